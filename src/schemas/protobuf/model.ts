@@ -1,0 +1,114 @@
+/** Linked protobuf definitions: the same shape whether they came from source or from descriptors. */
+import type { Value } from "../../value/value.js";
+
+export type ScalarType =
+  | "double"
+  | "float"
+  | "int32"
+  | "int64"
+  | "uint32"
+  | "uint64"
+  | "sint32"
+  | "sint64"
+  | "fixed32"
+  | "fixed64"
+  | "sfixed32"
+  | "sfixed64"
+  | "bool"
+  | "string"
+  | "bytes";
+
+/**
+ * Custom options by the extension's full name (`buf.validate.field`), typed by its definition: a message
+ * is a map keyed by declared field names, with only the fields that were set; a repeated field is always
+ * a list; an enum is its name; integers are exact.
+ */
+export type CustomOptions = ReadonlyMap<string, Value>;
+
+export interface Definition {
+  /** Without a leading dot. */
+  readonly fullName: string;
+  readonly file: string;
+  readonly line?: number;
+  readonly comment?: string;
+  readonly options: CustomOptions;
+}
+
+export interface EnumType extends Definition {
+  /** Declaration order; aliases share a number. */
+  readonly values: readonly { readonly name: string; readonly number: number }[];
+  /** A closed enum holds only its declared numbers. */
+  readonly closed: boolean;
+}
+
+export interface Oneof extends Definition {
+  readonly name: string;
+  readonly fields: readonly Field[];
+}
+
+export interface Field extends Definition {
+  /** For an extension, both names are its full name in square brackets, as ProtoJSON spells it. */
+  readonly name: string;
+  readonly jsonName: string;
+  readonly number: number;
+  /** Its key in a `Message`: `f` and the number, which cannot clash with anything an object inherits. */
+  readonly slot: string;
+  /** The type of the value, of each list element, or of each map value. */
+  readonly type: ScalarType | "enum" | "message";
+  readonly enumType?: EnumType;
+  readonly messageType?: MessageType;
+  readonly shape: "single" | "list" | "map";
+  readonly mapKey?: ScalarType;
+  /** Whether "unset" differs from the default value. False for lists and maps. */
+  readonly hasPresence: boolean;
+  /** proto2 `required`, or the editions' LEGACY_REQUIRED. */
+  readonly required: boolean;
+  readonly packed: boolean;
+  /** A group: framed by start and end tags, not by a length. */
+  readonly delimited: boolean;
+  /** A declared `[default = …]`. */
+  readonly defaultValue?: Scalar;
+  /** Never the synthetic oneof of a proto3 `optional`. */
+  readonly oneof?: Oneof;
+}
+
+export interface MessageType extends Definition {
+  /** Declaration order, then the loaded extensions. */
+  readonly fields: readonly Field[];
+  readonly oneofs: readonly Oneof[];
+  /** The definitions that it was loaded with, where an `Any` finds its type. */
+  readonly pool: Pool;
+}
+
+export interface Method extends Definition {
+  readonly name: string;
+  readonly input: MessageType;
+  readonly output: MessageType;
+  readonly clientStreaming: boolean;
+  readonly serverStreaming: boolean;
+}
+
+export interface Service extends Definition {
+  readonly methods: readonly Method[];
+}
+
+export interface Pool {
+  /** Finds any message, bundled ones (well-known types, google.rpc) included. */
+  findMessage(fullName: string): MessageType | undefined;
+  /** The messages of the user's own files, nested ones too, without map entries. */
+  readonly messages: readonly MessageType[];
+  readonly services: readonly Service[];
+}
+
+/** 64-bit integers are bigints; other integers, floats and enums are numbers. */
+export type Scalar = boolean | number | bigint | string | Uint8Array;
+export type Element = Scalar | Message;
+export type MapKey = boolean | number | bigint | string;
+export type FieldValue = Element | Element[] | Map<MapKey, Element>;
+
+/** A message's set fields, by slot. Well-known types are messages like any other. */
+export interface Message {
+  [slot: string]: FieldValue | undefined;
+  /** The encoded fields that the type does not declare. */
+  unknown?: Uint8Array;
+}

@@ -1,0 +1,36 @@
+import type { CodecContext } from "../formats/codec.js";
+import type { SourceError } from "../value/errors.js";
+import type { Value } from "../value/value.js";
+
+export type SchemaKind = "protobuf" | "json-schema" | "zod";
+
+export interface SchemaContext extends CodecContext {
+  /** How the other format spells values: `text` has no bytes, timestamps or 64-bit integers of its own. */
+  readonly spelling: "text" | "native";
+  /** False skips the validation rules. What a typed encoding needs (types, ranges) is checked regardless. */
+  readonly validate: boolean;
+}
+
+/** The binary encoding that only exists together with a schema. */
+export interface WireCodec<Datum> {
+  readonly format: "protobuf";
+  /** Reads and validates. */
+  decode(bytes: Uint8Array, context: SchemaContext): Datum;
+  encode(datum: Datum, context: SchemaContext): Uint8Array;
+}
+
+/** A compiled schema. `Datum` is its own form of a checked value; methods throw only `PolywireError`. */
+export interface Schema<Datum = unknown> {
+  readonly name: string;
+  readonly kind: SchemaKind;
+  readonly file: string;
+  /** Validates; a refusal lists every fault, with paths as the sender spelled them. */
+  fromValue(value: Value, context: SchemaContext): Datum;
+  toValue(datum: Datum, context: SchemaContext): Value;
+  readonly wire?: WireCodec<Datum>;
+}
+
+export interface CompileOptions {
+  /** Called for each rule or keyword that cannot be enforced. It throws to refuse, or returns to skip. */
+  readonly onUnsupportedRule: (problem: SourceError) => void;
+}

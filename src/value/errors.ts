@@ -1,0 +1,133 @@
+import { type Limits, MAX_FAULTS } from "./limits.js";
+
+/** Every code that a client can meet, with its HTTP status and title. */
+export const ERROR_CATALOGUE = {
+  malformed_body: { status: 400, title: "Malformed body" },
+  bad_parameter: { status: 400, title: "Bad parameter" },
+  bad_request: { status: 400, title: "Bad request" },
+  schema_required: { status: 400, title: "Schema required" },
+  unauthorized: { status: 401, title: "Unauthorized" },
+  route_not_found: { status: 404, title: "Route not found" },
+  schema_not_found: { status: 404, title: "Schema not found" },
+  method_not_allowed: { status: 405, title: "Method not allowed" },
+  not_acceptable: { status: 406, title: "Not acceptable" },
+  request_timeout: { status: 408, title: "Request timeout" },
+  body_too_large: { status: 413, title: "Body too large" },
+  too_deep: { status: 413, title: "Nested too deeply" },
+  unsupported_media_type: { status: 415, title: "Unsupported media type" },
+  validation_failed: { status: 422, title: "Validation failed" },
+  unrepresentable: { status: 422, title: "Unrepresentable value" },
+  headers_too_large: { status: 431, title: "Headers too large" },
+  internal_error: { status: 500, title: "Internal error" },
+  upstream_unreachable: { status: 502, title: "Service unreachable" },
+  upstream_invalid_response: { status: 502, title: "Invalid reply from the service" },
+  overloaded: { status: 503, title: "Overloaded" },
+  upstream_timeout: { status: 504, title: "Service timed out" },
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_CATALOGUE;
+
+/** One thing wrong with a body. `path` is a JSON Pointer; the empty one is the whole body. */
+export interface Fault {
+  readonly path: string;
+  readonly message: string;
+}
+
+export interface ErrorFacts {
+  readonly errors?: readonly Fault[];
+  /** Further members of the problem body, such as `line`, `offset` or `supported`. */
+  readonly members?: Readonly<Record<string, unknown>>;
+  /** Response headers that belong to the refusal, such as `Allow`. */
+  readonly headers?: Readonly<Record<string, string | string[]>>;
+  /** Overrides the catalogue's status. */
+  readonly status?: number;
+  readonly cause?: unknown;
+}
+
+/** A refusal. Its message is the problem's `detail`, and is safe to show to the client. */
+export class PolywireError extends Error {
+  override readonly name = "PolywireError";
+  readonly status: number;
+  readonly errors: readonly Fault[];
+
+  constructor(
+    readonly code: ErrorCode,
+    detail: string,
+    readonly facts: ErrorFacts = {},
+  ) {
+    super(detail, facts.cause === undefined ? undefined : { cause: facts.cause });
+    this.status = facts.status ?? ERROR_CATALOGUE[code].status;
+    this.errors = facts.errors ?? [];
+  }
+}
+
+/** A fault in a schema or a config file, which stops start-up. */
+export class SourceError extends Error {
+  override readonly name = "SourceError";
+
+  constructor(
+    readonly file: string,
+    readonly line: number | undefined,
+    readonly reason: string,
+  ) {
+    super(`${file}${line === undefined ? "" : `:${line}`}: ${reason}`);
+  }
+}
+
+export type PathSegment = string | number;
+
+export function pointer(segments: readonly PathSegment[]): string {
+  return segments.map((key) => `/${String(key).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
+}
+
+/** Quotes a user's text for a message, cut short so that a refusal stays small. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 60 ? `${text.slice(0, 60).toWellFormed()}…` : text);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+function describeFault({ path, message }: Fault): string {
+  return path === "" ? message : `${path}: ${message}`;
+}
+
+export function malformedAtOffset(format: string, offset: number, cause: string): PolywireError {
+  return new PolywireError("malformed_body", `Invalid ${format} at byte ${offset}: ${cause}`, {
+    members: { offset },
+  });
+}
+
+export function malformedAtLine(format: string, line: number, column: number, cause: string): PolywireError {
+  return new PolywireError(
+    "malformed_body",
+    `Invalid ${format} at line ${line}, column ${column}: ${cause}`,
+    {
+      members: { line, column },
+    },
+  );
+}
+
+export function tooDeep(limits: Limits): PolywireError {
+  return new PolywireError("too_deep", `The body is nested more than ${limits.depth} levels deep`);
+}
+
+export function tooLarge(limitBytes: number, what = "The body"): PolywireError {
+  return new PolywireError("body_too_large", `${what} is larger than the limit of ${limitBytes} bytes`);
+}
+
+export function unrepresentable(path: readonly PathSegment[], message: string): PolywireError {
+  const fault = { path: pointer(path), message };
+  return new PolywireError("unrepresentable", describeFault(fault), { errors: [fault] });
+}
+
+export function validationFailed(schemaName: string, faults: readonly Fault[]): PolywireError {
+  const others = faults.length > MAX_FAULTS ? `at least ${MAX_FAULTS}` : faults.length - 1;
+  const rest = faults.length > 1 ? ` (and ${others} more)` : "";
+  return new PolywireError(
+    "validation_failed",
+    `The body does not match ${schemaName}: ${describeFault(faults[0])}${rest}`,
+    { errors: faults.slice(0, MAX_FAULTS) },
+  );
+}

@@ -1,0 +1,66 @@
+/**
+ * The one model that every format reads into and writes from.
+ *
+ * Numbers have a single form each, so that the common ones need no wrapper:
+ * - an integer is a `number` when it is a safe integer, otherwise a `bigint`;
+ * - a float is a `number` when it is not whole (NaN and the infinities too), otherwise a `Float`.
+ *
+ * Build them with `integer` and `float`.
+ */
+export type Value =
+  null | boolean | number | bigint | Float | string | Uint8Array | Timestamp | Value[] | ValueMap | Tagged;
+
+/** Ordered, and safe for any key, `__proto__` included. */
+export type ValueMap = Map<Value, Value>;
+
+/** A float that a bare `number` would misreport: a whole one (`2.0`, `-0.0`), or one with extra digits. */
+export class Float {
+  constructor(
+    readonly value: number,
+    /** The number as JSON spells it, kept when the text it came from says more than `value` does. */
+    readonly literal?: string,
+  ) {}
+}
+
+/** An instant: seconds since 1970 UTC, plus 0 to 999,999,999 nanoseconds. */
+export class Timestamp {
+  constructor(
+    readonly seconds: bigint,
+    readonly nanos: number,
+  ) {}
+}
+
+/** A value with a meaning that only its own format can carry. */
+export class Tagged {
+  constructor(
+    /** A CBOR tag, a CBOR simple value (`value` is null), or a MessagePack extension (`value` is bytes). */
+    readonly origin: "cbor" | "cbor-simple" | "msgpack",
+    readonly tag: number | bigint,
+    readonly value: Value,
+  ) {}
+}
+
+const MAX_SAFE = BigInt(Number.MAX_SAFE_INTEGER);
+
+export function integer(value: bigint): number | bigint {
+  return value >= -MAX_SAFE && value <= MAX_SAFE ? Number(value) : value;
+}
+
+export function float(value: number): number | Float {
+  return Number.isInteger(value) ? new Float(value) : value;
+}
+
+/** What a value is, for messages such as "expected text, found a list". */
+export function describeValue(value: Value): string {
+  if (value === null) return "null";
+  if (typeof value === "boolean") return "a boolean";
+  if (typeof value === "string") return "text";
+  if (typeof value === "bigint" || Number.isInteger(value)) return "an integer";
+  if (typeof value === "number" || value instanceof Float) return "a float";
+  if (value instanceof Uint8Array) return "bytes";
+  if (value instanceof Timestamp) return "a timestamp";
+  if (Array.isArray(value)) return "a list";
+  if (value instanceof Map) return "a map";
+  if (value.origin === "cbor") return `CBOR tag ${value.tag}`;
+  return value.origin === "msgpack" ? `MessagePack extension ${value.tag}` : `CBOR simple value ${value.tag}`;
+}
