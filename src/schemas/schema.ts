@@ -33,4 +33,10 @@ export interface Schema<Datum = unknown> {
 export interface CompileOptions {
   /** Called for each rule or keyword that cannot be enforced. It throws to refuse, or returns to skip. */
   readonly onUnsupportedRule: (problem: SourceError) => void;
+  /** Called for each file in a folder that has a schema's ending but gives no schema. */
+  readonly onSkippedFile?: (notice: SourceError) => void;
+  /** False makes JSON Schema's `format` an annotation. By default it is checked. */
+  readonly assertFormats?: boolean;
+  /** For untrusted schemas: a pattern that cannot match in linear time counts as an unsupported rule. */
+  readonly linearPatternsOnly?: boolean;
 }

@@ -1,0 +1,42 @@
+import type { CompileOptions, Schema } from "./schema.js";
+import { createSchemaSet, type SchemaSet } from "./schema-set.js";
+import { findSourceFiles, type SourceFile, type SourceKind } from "./source-files.js";
+
+async function loadProtobuf(
+  sources: { files: string[]; roots: string[]; descriptorSets: string[] },
+  options: CompileOptions,
+): Promise<SchemaSet> {
+  const { loadPool } = await import("./protobuf/load/index.js");
+  const { protobufSchema } = await import("./protobuf/schema.js");
+  const pool = loadPool(sources);
+  const schemas = pool.messages.map((type) => protobufSchema(type, options));
+  return createSchemaSet(schemas, pool.services, (name) => {
+    const type = pool.findMessage(name);
+    return type && protobufSchema(type, options);
+  });
+}
+
+/**
+ * Compiles every schema in the given files and folders, or throws a `SourceError`. A compiler is imported
+ * only when a file needs it, which keeps start-up quick.
+ */
+export async function loadSchemas(paths: readonly string[], options: CompileOptions): Promise<SchemaSet> {
+  const { files, roots } = findSourceFiles(paths);
+  const filesOf = (kind: SourceKind): SourceFile[] => files.filter((file) => file.kind === kind);
+  const pathsOf = (kind: SourceKind): string[] => filesOf(kind).map((file) => file.path);
+
+  const sources = { files: pathsOf("proto"), roots, descriptorSets: pathsOf("descriptors") };
+  const hasProtobuf = sources.files.length + sources.descriptorSets.length > 0;
+  const protobuf = hasProtobuf ? await loadProtobuf(sources, options) : undefined;
+
+  const schemas: Schema[] = [...(protobuf?.all ?? [])];
+  if (filesOf("document").length > 0) {
+    const { loadJsonSchemas } = await import("./json-schema-files.js");
+    schemas.push(...loadJsonSchemas(filesOf("document"), options));
+  }
+  if (filesOf("module").length > 0) {
+    const { loadZodModules } = await import("./zod-module.js");
+    schemas.push(...(await loadZodModules(filesOf("module"), options)));
+  }
+  return createSchemaSet(schemas, protobuf?.services, protobuf?.get);
+}

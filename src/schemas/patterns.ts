@@ -1,0 +1,30 @@
+import { RE2JS } from "re2js";
+import { messageOf } from "../value/errors.js";
+import { readEcmaPattern, translateToRe2 } from "./pattern-syntax.js";
+
+export interface Pattern {
+  /** Whether the pattern matches anywhere in the text. */
+  test(text: string): boolean;
+}
+
+/** A valid pattern that only a backtracking engine can run. */
+export class NeedsBacktracking extends Error {}
+
+/** Compiles RE2 syntax, which matches in linear time. Throws when the pattern is not valid. */
+export function compileRe2Pattern(source: string): Pattern {
+  return RE2JS.compile(source);
+}
+
+/**
+ * Compiles ECMA-262 syntax, to match in linear time where it can. Throws a `SyntaxError` when the pattern
+ * is not valid, and `NeedsBacktracking` when it needs the native engine and may not have it.
+ */
+export function compileEcmaPattern(source: string, allowBacktracking: boolean): Pattern {
+  const native = readEcmaPattern(source);
+  try {
+    return compileRe2Pattern(translateToRe2(native));
+  } catch (error) {
+    if (allowBacktracking) return native;
+    throw new NeedsBacktracking(messageOf(error));
+  }
+}

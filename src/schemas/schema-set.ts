@@ -1,0 +1,32 @@
+import { SourceError } from "../value/errors.js";
+import type { Service } from "./protobuf/model.js";
+import type { Schema } from "./schema.js";
+
+export interface SchemaSet {
+  /** Also finds the bundled protobuf types, which `all` leaves out. */
+  get(name: string): Schema | undefined;
+  readonly all: readonly Schema[];
+  readonly services: readonly Service[];
+}
+
+/** Throws when two schemas share a name. */
+export function createSchemaSet(
+  all: readonly Schema[],
+  services: readonly Service[] = [],
+  findBundled?: (name: string) => Schema | undefined,
+): SchemaSet {
+  const byName = new Map<string, Schema>();
+  for (const schema of all) {
+    const rival = byName.get(schema.name);
+    if (rival) {
+      throw new SourceError(schema.file, undefined, `the name "${schema.name}" is taken by ${rival.file}`);
+    }
+    byName.set(schema.name, schema);
+  }
+  const get = (name: string): Schema | undefined => {
+    const schema = byName.get(name) ?? findBundled?.(name);
+    if (schema) byName.set(name, schema);
+    return schema;
+  };
+  return { get, all, services };
+}

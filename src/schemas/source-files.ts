@@ -1,0 +1,84 @@
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { basename, extname, join, resolve } from "node:path";
+import { decodeText } from "../formats/text.js";
+import { messageOf, SourceError } from "../value/errors.js";
+
+const ENDINGS = {
+  proto: [".proto"],
+  descriptors: [".binpb", ".pb", ".desc", ".protoset", ".fds"],
+  document: [".json", ".yaml", ".yml"],
+  module: [".js", ".mjs", ".cjs"],
+};
+const SCHEMA_MARK = /\.(?:schema|zod)$/i;
+
+export type SourceKind = keyof typeof ENDINGS;
+
+export interface SourceFile {
+  readonly path: string;
+  readonly kind: SourceKind;
+  /** The name of the schema that it holds. */
+  readonly name: string;
+  /** Listed by itself or named like `user.schema.json`, so it cannot be a stray file. */
+  readonly declared: boolean;
+}
+
+function describeFile(path: string, listed: boolean): SourceFile | undefined {
+  const ending = extname(path);
+  const kinds = Object.keys(ENDINGS) as SourceKind[];
+  const kind = kinds.find((candidate) => ENDINGS[candidate].includes(ending.toLowerCase()));
+  const stem = basename(path, ending);
+  return (
+    kind && { path, kind, name: stem.replace(SCHEMA_MARK, ""), declared: listed || SCHEMA_MARK.test(stem) }
+  );
+}
+
+function reading<Result>(path: string, read: () => Result): Result {
+  try {
+    return read();
+  } catch (error) {
+    throw new SourceError(path, undefined, existsSync(path) ? messageOf(error) : "no such file or folder");
+  }
+}
+
+export function readSourceText(path: string): string {
+  return reading(path, () => decodeText(readFileSync(path)));
+}
+
+/** Each file once, however many paths and links lead to it; `roots` are the folders among `paths`. */
+export function findSourceFiles(paths: readonly string[]): { files: SourceFile[]; roots: string[] } {
+  const files = new Map<string, SourceFile>();
+  const visited = new Set<string>();
+  const roots = new Set<string>();
+
+  function add(file: SourceFile): void {
+    const real = reading(file.path, () => realpathSync(file.path));
+    if (!files.has(real) || (file.declared && !files.get(real)?.declared)) files.set(real, file);
+  }
+
+  function walk(folder: string): void {
+    const real = realpathSync(folder);
+    if (visited.has(real)) return;
+    visited.add(real);
+    for (const entry of reading(folder, () => readdirSync(folder)).sort()) {
+      if (entry.startsWith(".") || entry === "node_modules") continue;
+      const path = join(folder, entry);
+      const file = describeFile(path, false);
+      if (existsSync(path) && statSync(path).isDirectory()) walk(path);
+      else if (file) add(file);
+    }
+  }
+
+  for (const path of paths.map((given) => resolve(given))) {
+    const file = describeFile(path, true);
+    if (reading(path, () => statSync(path)).isDirectory()) {
+      roots.add(path);
+      walk(path);
+    } else if (file) {
+      add(file);
+    } else {
+      const endings = Object.values(ENDINGS).flat().join(" ");
+      throw new SourceError(path, undefined, `the name of a schema file ends in one of ${endings}`);
+    }
+  }
+  return { files: [...files.values()], roots: [...roots] };
+}
