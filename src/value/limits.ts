@@ -15,3 +15,17 @@ export const MAX_NUMBER_DIGITS = 4096;
 
 /** How many faults one refusal lists. */
 export const MAX_FAULTS = 50;
+
+/** An empty map is one byte on the wire and about 200 in memory, so the size of a body is not bound enough. */
+export function maxContainers({ bodyBytes }: Limits): number {
+  return Math.floor(Math.max(bodyBytes, DEFAULT_LIMITS.bodyBytes) / 16);
+}
+
+/** The most entries that a JavaScript Map holds. */
+export const MAX_MAP_ENTRIES = 2 ** 24;
+
+/** Keys past 64 bits in one map. V8 hashes only their low 64 bits, so many can take quadratic time. */
+export const MAX_BIGNUM_KEYS = 256;
+
+/** The longest JSON that is written. Indentation can make it hundreds of times longer than its input. */
+export const MAX_OUTPUT_BYTES = 256 * 1024 * 1024;

@@ -1,0 +1,41 @@
+import { PolywireError, tooDeep } from "../value/errors.js";
+import { type Limits, MAX_MAP_ENTRIES, MAX_NUMBER_DIGITS, maxContainers } from "../value/limits.js";
+import { Refusal } from "./refusal.js";
+
+/** What one document may still spend on depth and on values that are costly in memory. */
+export class Budget {
+  private depth = 0;
+  private containers: number;
+
+  constructor(private readonly limits: Limits) {
+    this.containers = maxContainers(limits);
+  }
+
+  enter(): void {
+    if (++this.depth > this.limits.depth) throw tooDeep(this.limits);
+    this.count();
+  }
+
+  leave(): void {
+    this.depth--;
+  }
+
+  /** For what costs as much as a container, but does not nest. */
+  count(): void {
+    if (--this.containers >= 0) return;
+    const limit = maxContainers(this.limits);
+    throw new PolywireError(
+      "body_too_large",
+      `The body holds more than ${limit} lists, maps, byte strings and tagged values`,
+    );
+  }
+}
+
+export function checkRoomInMap(size: number): void {
+  if (size < MAX_MAP_ENTRIES) return;
+  throw new PolywireError("body_too_large", `A map has more than ${MAX_MAP_ENTRIES} entries`);
+}
+
+export function tooManyDigits(): Refusal {
+  return new Refusal(`the number has more than ${MAX_NUMBER_DIGITS} digits`);
+}

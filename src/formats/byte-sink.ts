@@ -1,0 +1,29 @@
+import { tooLarge } from "../value/errors.js";
+import { MAX_OUTPUT_BYTES } from "../value/limits.js";
+
+/** A buffer that grows. Writers `reserve`, then store into `bytes` and move `length`. */
+export class ByteSink {
+  protected bytes = Buffer.allocUnsafe(1024);
+  protected length = 0;
+
+  append(bytes: Uint8Array): void {
+    this.reserve(bytes.length);
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
+  finish(): Buffer {
+    return this.bytes.subarray(0, this.length);
+  }
+
+  protected reserve(count: number): void {
+    if (this.length + count > this.bytes.length) this.grow(this.length + count);
+  }
+
+  private grow(needed: number): void {
+    if (needed > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The converted body");
+    const larger = Buffer.allocUnsafe(Math.min(needed * 2, MAX_OUTPUT_BYTES));
+    this.bytes.copy(larger, 0, 0, this.length);
+    this.bytes = larger;
+  }
+}

@@ -1,0 +1,33 @@
+import { quote } from "../../value/errors.js";
+
+/** What people write by habit from JavaScript, Python or a word processor. */
+const HABITS: readonly (readonly [RegExp, string])[] = [
+  [/^(\/[/*]|#)/, "comments are not allowed"],
+  [/^['`]/, "single quotes are not allowed; use double quotes"],
+  [/^[‘’‚“”„«»]/, "curly quotes are not allowed; use straight double quotes"],
+  [/^[-+]?(NaN|Infinity)\b/, "NaN and Infinity are not JSON numbers"],
+];
+
+export const A_KEY = "a key in double quotes";
+
+/** Says why the text at `index` is not the thing that was expected there. */
+export function causeAt(text: string, index: number, expected: string): string {
+  if (index >= text.length) {
+    return text.trim() === "" ? "the body is empty" : `the text ends early; expected ${expected}`;
+  }
+  const ahead = text.slice(index, index + 40);
+  const word = /^[\p{L}_$][\p{L}\d_$]*/u.exec(ahead)?.[0];
+  if (word && expected === A_KEY) return `the key ${quote(word)} is unquoted; put it in double quotes`;
+  const habit = HABITS.find(([pattern]) => pattern.test(ahead));
+  if (habit) return habit[1];
+  if (/^[\]}]/.test(ahead) && text.slice(0, index).trimEnd().endsWith(",")) {
+    return "a trailing comma is not allowed";
+  }
+  return `expected ${expected}, found ${word ? quote(word) : describeCharacter(ahead)}`;
+}
+
+export function describeCharacter(text: string): string {
+  const point = text.codePointAt(0) ?? 0;
+  if (point > 0x20 && point < 0x7f) return quote(text[0]);
+  return `U+${point.toString(16).toUpperCase().padStart(4, "0")}`;
+}

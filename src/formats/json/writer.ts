@@ -1,0 +1,126 @@
+import { Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
+import { ByteSink } from "../byte-sink.js";
+import type { Options } from "../options.js";
+import { under } from "../refusal.js";
+import { spellAsText, spellFloat, spellNonFinite, type Target, untag, withTextKeys } from "../spelling.js";
+
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+/** Past this length, V8's own escaping and encoding beat a loop. */
+const LONG_TEXT = 128;
+
+/** Writes UTF-8 directly: joining strings would take tens of bytes of memory for each value. */
+export class JsonWriter extends ByteSink {
+  private readonly target: Target;
+  private readonly pretty: boolean;
+
+  constructor({ lossy, pretty }: Options) {
+    super();
+    this.target = { name: "JSON", lossy };
+    this.pretty = pretty;
+  }
+
+  document(value: Value): Buffer {
+    this.value(value, 0);
+    return this.finish();
+  }
+
+  private value(value: Value, depth: number): void {
+    if (typeof value === "string") this.string(value);
+    else if (typeof value === "number") this.number(value);
+    else if (typeof value !== "object" || value === null) this.ascii(String(value));
+    else if (value instanceof Map) this.map(value, depth);
+    else if (Array.isArray(value)) this.list(value, depth);
+    else if (value instanceof Float) this.float(value);
+    else if (value instanceof Tagged) this.value(untag(value, this.target), depth);
+    else this.string(spellAsText(value));
+  }
+
+  private number(value: number): void {
+    if (Number.isFinite(value)) this.ascii(`${value}`);
+    else this.string(spellNonFinite(value, this.target));
+  }
+
+  private float(float: Float): void {
+    if (Number.isFinite(float.value)) this.ascii(spellFloat(float));
+    else this.number(float.value);
+  }
+
+  private list(list: Value[], depth: number): void {
+    this.byte(0x5b);
+    let index = 0;
+    try {
+      for (; index < list.length; index++) {
+        if (index > 0) this.byte(COMMA);
+        if (this.pretty) this.newLine(depth + 1);
+        this.value(list[index], depth + 1);
+      }
+    } catch (error) {
+      throw under(index, error);
+    }
+    if (this.pretty && index > 0) this.newLine(depth);
+    this.byte(0x5d);
+  }
+
+  private map(map: ValueMap, depth: number): void {
+    this.byte(0x7b);
+    let first = true;
+    for (const [key, value] of withTextKeys(map, this.target)) {
+      if (!first) this.byte(COMMA);
+      first = false;
+      if (this.pretty) this.newLine(depth + 1);
+      this.string(key);
+      this.byte(0x3a);
+      if (this.pretty) this.byte(0x20);
+      try {
+        this.value(value, depth + 1);
+      } catch (error) {
+        throw under(key, error);
+      }
+    }
+    if (this.pretty && !first) this.newLine(depth);
+    this.byte(0x7d);
+  }
+
+  private string(text: string): void {
+    if (text.length <= LONG_TEXT && this.plainString(text)) return;
+    const quoted = JSON.stringify(text);
+    this.reserve(quoted.length <= 4096 ? quoted.length * 3 : Buffer.byteLength(quoted));
+    this.length += this.bytes.write(quoted, this.length);
+  }
+
+  /** Writes text that is ASCII and needs no escapes; for any other, writes nothing and returns false. */
+  private plainString(text: string): boolean {
+    this.reserve(text.length + 2);
+    const { bytes } = this;
+    let at = this.length;
+    bytes[at++] = QUOTE;
+    for (let index = 0; index < text.length; index++) {
+      const code = text.charCodeAt(index);
+      if (code < 0x20 || code > 0x7f || code === QUOTE || code === 0x5c) return false;
+      bytes[at++] = code;
+    }
+    bytes[at++] = QUOTE;
+    this.length = at;
+    return true;
+  }
+
+  private ascii(text: string): void {
+    this.reserve(text.length);
+    const { bytes, length } = this;
+    for (let index = 0; index < text.length; index++) bytes[length + index] = text.charCodeAt(index);
+    this.length += text.length;
+  }
+
+  private newLine(depth: number): void {
+    this.byte(0x0a);
+    this.reserve(depth * 2);
+    this.bytes.fill(0x20, this.length, this.length + depth * 2);
+    this.length += depth * 2;
+  }
+
+  private byte(byte: number): void {
+    this.reserve(1);
+    this.bytes[this.length++] = byte;
+  }
+}

@@ -1,0 +1,37 @@
+import { toBase64 } from "../value/base64.js";
+import { Float, Tagged, Timestamp, type Value } from "../value/value.js";
+
+type Compound = Extract<Value, object>;
+
+/**
+ * Numbers the keys that a Map would compare by reference, so that equal ones get equal numbers.
+ * Each part is described once, however deeply keys nest inside keys.
+ */
+export class KeyIdentities {
+  private readonly byContent = new Map<string, number>();
+  private readonly byReference = new Map<Compound, number>();
+
+  of(key: Compound): number {
+    const known = this.byReference.get(key);
+    if (known !== undefined) return known;
+    const content = this.content(key);
+    const identity = this.byContent.get(content) ?? this.byContent.size;
+    this.byContent.set(content, identity);
+    if (key instanceof Map) this.byReference.set(key, identity);
+    return identity;
+  }
+
+  private content(key: Compound): string {
+    if (key instanceof Float) return `f${Object.is(key.value, -0) ? "-0" : key.value}`;
+    if (key instanceof Uint8Array) return `b${toBase64(key)}`;
+    if (key instanceof Timestamp) return `t${key.seconds}.${key.nanos}`;
+    if (key instanceof Tagged) return `x${key.origin} ${key.tag} ${this.part(key.value)}`;
+    if (Array.isArray(key)) return `l${key.map((item) => this.part(item))}`;
+    return `m${Array.from(key, ([name, value]) => `${this.part(name)}:${this.part(value)}`).sort()}`;
+  }
+
+  private part(value: Value): string {
+    if (typeof value === "string") return JSON.stringify(value);
+    return typeof value === "object" && value !== null ? `#${this.of(value)}` : String(value);
+  }
+}

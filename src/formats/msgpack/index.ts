@@ -1,0 +1,9 @@
+import type { Codec } from "../codec.js";
+import { withPaths } from "../refusal.js";
+import { MsgpackReader } from "./reader.js";
+import { writeMsgpack } from "./writer.js";
+
+export const msgpack: Codec = {
+  decode: (bytes, { limits }) => new MsgpackReader(bytes, limits).document(),
+  encode: (value, { options }) => withPaths(() => writeMsgpack(value, options.lossy)),
+};

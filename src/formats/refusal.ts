@@ -1,0 +1,28 @@
+import { toBase64 } from "../value/base64.js";
+import { type PathSegment, unrepresentable } from "../value/errors.js";
+import { describeValue, type Value } from "../value/value.js";
+
+/** A value that cannot be held. It gathers its path on the way out, so that success pays for none. */
+export class Refusal extends Error {
+  readonly path: PathSegment[] = [];
+}
+
+/** For a container's `catch`: records the key or index under which a refusal arose. */
+export function under(key: Value, error: unknown): unknown {
+  if (error instanceof Refusal) error.path.unshift(segmentFor(key));
+  return error;
+}
+
+/** Runs a reader or a writer, and turns its refusal into the error that a client sees. */
+export function withPaths<Result>(action: () => Result): Result {
+  try {
+    return action();
+  } catch (error) {
+    throw error instanceof Refusal ? unrepresentable(error.path, error.message) : error;
+  }
+}
+
+function segmentFor(key: Value): string {
+  if (key instanceof Uint8Array) return toBase64(key);
+  return typeof key === "object" && key !== null ? `(${describeValue(key)})` : String(key);
+}
