@@ -1,0 +1,136 @@
+/** Hosts, IP addresses and URIs as protovalidate defines them. Every test takes linear time. */
+import { isIPv4, isIPv6 } from "node:net";
+
+const MAX_HOSTNAME = 253;
+const MAX_IPV6 = 45;
+const LABEL = /^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/i;
+
+/** Whether every part between dots matches. A repeated regex group would overflow on a long text. */
+export function isDotted(text: string, part: RegExp): boolean {
+  let start = 0;
+  for (let dot = text.indexOf("."); dot >= 0; dot = text.indexOf(".", start)) {
+    if (!part.test(text.slice(start, dot))) return false;
+    start = dot + 1;
+  }
+  return part.test(text.slice(start));
+}
+
+function cut(text: string, separator: string): [before: string, after?: string] {
+  const at = text.indexOf(separator);
+  return at < 0 ? [text] : [text.slice(0, at), text.slice(at + separator.length)];
+}
+
+function isDecimalUpTo(text: string, max: number): boolean {
+  return /^(?:0|[1-9]\d{0,4})$/.test(text) && Number(text) <= max;
+}
+
+export function isHostname(text: string): boolean {
+  if (text.length > MAX_HOSTNAME) return false;
+  const name = text.endsWith(".") ? text.slice(0, -1) : text;
+  return isDotted(name, LABEL) && /\D/.test(name.slice(name.lastIndexOf(".") + 1));
+}
+
+/** The HTML standard's definition. */
+export function isEmail(text: string): boolean {
+  const [local, domain] = cut(text, "@");
+  return domain !== undefined && /^[\w.!#$%&'*+/=?^`{|}~-]+$/.test(local) && isDotted(domain, LABEL);
+}
+
+function isBareIpv6(text: string): boolean {
+  return text.length <= MAX_IPV6 && !text.includes("%") && isIPv6(text);
+}
+
+/** Any text may name the zone. */
+export function isIpv6(text: string): boolean {
+  const [address, zone] = cut(text, "%");
+  return zone !== "" && isBareIpv6(address);
+}
+
+export function isIp(text: string): boolean {
+  return isIPv4(text) || isIpv6(text);
+}
+
+function binary(parts: string[], radix: number, width: number): string {
+  return parts.map((part) => Number.parseInt(part, radix).toString(2).padStart(width, "0")).join("");
+}
+
+/** The binary digits of an IPv4 address, or of IPv6 groups that may end in one. */
+function groupBits(groups: string): string {
+  if (groups === "") return "";
+  return groups
+    .split(":")
+    .map((group) => (group.includes(".") ? binary(group.split("."), 10, 8) : binary([group], 16, 16)))
+    .join("");
+}
+
+/** An address with a prefix length. In a `network`, every bit after the prefix is zero. */
+export function isPrefixed(text: string, version: 4 | 6, kind: "address" | "network"): boolean {
+  const [address, length = ""] = cut(text, "/");
+  const width = version === 4 ? 32 : 128;
+  if (!isDecimalUpTo(length, width) || !(version === 4 ? isIPv4(address) : isBareIpv6(address))) return false;
+  if (kind === "address") return true;
+  const [head, tail = ""] = cut(address, "::");
+  const low = groupBits(tail);
+  return !(groupBits(head).padEnd(width - low.length, "0") + low).includes("1", Number(length));
+}
+
+export function isHostAndPort(text: string): boolean {
+  const colon = text.lastIndexOf(":");
+  if (colon < 0 || !isDecimalUpTo(text.slice(colon + 1), 65535)) return false;
+  const host = text.slice(0, colon);
+  return host.startsWith("[") && host.endsWith("]")
+    ? isIpv6(host.slice(1, -1))
+    : isHostname(host) || isIPv4(host);
+}
+
+const SCHEME = /^[a-z][a-z\d+.-]*:/i;
+const BROKEN_ESCAPE = /%(?![\da-f]{2})/i;
+const PATH_OR_QUERY = /^[\w.~!$&'()*+,;=%:@/?-]*$/;
+const USER_INFO = /^[\w.~!$&'()*+,;=%:-]*$/;
+const REGISTERED_NAME = /^[\w.~!$&'()*+,;=%-]*$/;
+const FUTURE_IP = /^v[\da-fA-F]+\.[\w.~!$&'()*+,;=:-]+$/;
+
+function hasUtf8Escapes(host: string): boolean {
+  try {
+    decodeURIComponent(host);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function isUriHost(host: string): boolean {
+  if (host.includes("%") && !hasUtf8Escapes(host)) return false;
+  if (!host.startsWith("[") || !host.endsWith("]")) return REGISTERED_NAME.test(host);
+  const literal = host.slice(1, -1);
+  const [address, zone] = cut(literal, "%25");
+  return FUTURE_IP.test(literal) || (isBareIpv6(address) && (zone === undefined || /^[\w.~%-]+$/.test(zone)));
+}
+
+function isAuthority(authority: string): boolean {
+  const at = authority.indexOf("@");
+  if (at >= 0 && !USER_INFO.test(authority.slice(0, at))) return false;
+  const server = authority.slice(at + 1);
+  const colon = server.indexOf(":", server.indexOf("]") + 1);
+  if (colon < 0) return isUriHost(server);
+  return isUriHost(server.slice(0, colon)) && !/\D/.test(server.slice(colon + 1));
+}
+
+/** RFC 3986, with the zones of RFC 6874. */
+export function isUriReference(text: string): boolean {
+  if (BROKEN_ESCAPE.test(text)) return false;
+  const scheme = SCHEME.exec(text)?.[0] ?? "";
+  // A colon in the first segment of a relative path would read as the end of a scheme.
+  if (scheme === "" && /^[^/?#:]*:/.test(text)) return false;
+  const [target, fragment = ""] = cut(text.slice(scheme.length), "#");
+  const authority = /^\/\/[^/?]*/.exec(target)?.[0] ?? "";
+  return (
+    isAuthority(authority.slice(2)) &&
+    PATH_OR_QUERY.test(target.slice(authority.length)) &&
+    PATH_OR_QUERY.test(fragment)
+  );
+}
+
+export function isUri(text: string): boolean {
+  return SCHEME.test(text) && isUriReference(text);
+}

@@ -1,0 +1,125 @@
+/** Rules for lists and maps. */
+import { asBuffer } from "../../../value/base64.js";
+import type { Element, Field, MapKey } from "../model.js";
+import { sizeRules } from "./comparisons.js";
+import type { Declared } from "./declared.js";
+import { type ElementType, elementRules, rulesOfKind, wrappedBy, zeroOf } from "./elements.js";
+import { readIgnore } from "./presence.js";
+import { allOf, explainAt, isFull, type Rule, rule, unless } from "./rule.js";
+
+export interface ValueRules<T> {
+  readonly rules: Rule<T>[];
+  /** False when the schema also waives the rules inside the messages that the field holds. */
+  readonly descends: boolean;
+}
+
+type Entries = Map<MapKey, Element>;
+
+const NO_RULES: ValueRules<never> = { rules: [], descends: true };
+
+function memberRules(declared: Declared, type: ElementType): ValueRules<Element> {
+  const ignore = readIgnore(declared);
+  // An item, a key or a value is always there.
+  declared.take("required");
+  const rules = elementRules(declared, type);
+  if (ignore !== "IGNORE_IF_ZERO_VALUE" || type.messageType) {
+    return { rules, descends: ignore !== "IGNORE_ALWAYS" };
+  }
+  const zero = zeroOf(type);
+  const isZero = (value: Element): boolean =>
+    value instanceof Uint8Array ? value.length === 0 : value === zero;
+  return { rules: unless(isZero, rules), descends: true };
+}
+
+const MAX_PAIRWISE = 16;
+
+/** Sorts, since a sender can choose values that collide in a hash table. NaN differs from itself. */
+function isDistinct(items: readonly Element[]): boolean {
+  if (items.length <= MAX_PAIRWISE)
+    return items.every((item, index) => !(items.indexOf(item, index + 1) > 0));
+  let sorted: ArrayLike<Element>;
+  if (typeof items[0] === "number") sorted = new Float64Array(items as number[]).sort();
+  else if (typeof items[0] === "bigint") sorted = new BigUint64Array(items as bigint[]).sort();
+  else sorted = items.toSorted();
+  for (let at = 1; at < sorted.length; at++) if (sorted[at] === sorted[at - 1]) return false;
+  return true;
+}
+
+function uniqueRule(declared: Declared, field: Field): Rule<Element[]> {
+  const wrapped = wrappedBy(field);
+  if (field.messageType && !wrapped) throw declared.invalid("unique", "does not apply to messages");
+  const comparable = (item: Element): Element => {
+    const scalar = wrapped ? wrapped.read(item) : item;
+    return scalar instanceof Uint8Array ? asBuffer(scalar).toString("latin1") : scalar;
+  };
+  const holds =
+    wrapped || field.type === "bytes" ? (items: Element[]) => isDistinct(items.map(comparable)) : isDistinct;
+  return rule(holds, "must not hold the same item twice");
+}
+
+function everyItem(item: Rule<Element>): Rule<Element[]> {
+  return {
+    holds: (items) => items.every(item.holds),
+    explain(items, faults) {
+      for (let index = 0; index < items.length && !isFull(faults); index++) {
+        explainAt({ index }, item, items[index], faults);
+      }
+    },
+  };
+}
+
+export function listRules(declared: Declared, field: Field): ValueRules<Element[]> {
+  const list = rulesOfKind(declared, "repeated");
+  if (!list) return NO_RULES;
+  const rules = sizeRules<Element[]>(
+    list,
+    { min: "min_items", max: "max_items" },
+    "item",
+    (all) => all.length,
+  );
+  if (list.flag("unique")) rules.push(uniqueRule(list, field));
+  const items = memberRules(list.child("items"), field);
+  if (items.rules.length > 0) rules.push(everyItem(allOf(items.rules)));
+  return { rules, descends: items.descends };
+}
+
+/** A key and its value share a path, so the message tells them apart. */
+function aboutKey({ holds, explain }: Rule<Element>): Rule<Element> {
+  return {
+    holds,
+    explain(key, faults) {
+      const start = faults.length;
+      explain(key, faults);
+      for (const { steps, message } of faults.splice(start))
+        faults.push({ steps, message: `the key ${message}` });
+    },
+  };
+}
+
+function everyEntry(keyRule: Rule<Element>, valueRule: Rule<Element>): Rule<Entries> {
+  return {
+    holds(entries) {
+      for (const [key, value] of entries) if (!keyRule.holds(key) || !valueRule.holds(value)) return false;
+      return true;
+    },
+    explain(entries, faults) {
+      for (const [key, value] of entries) {
+        if (isFull(faults)) return;
+        explainAt({ key }, keyRule, key, faults);
+        explainAt({ key }, valueRule, value, faults);
+      }
+    },
+  };
+}
+
+export function mapRules(declared: Declared, field: Field): ValueRules<Entries> {
+  const map = rulesOfKind(declared, "map");
+  if (!map) return NO_RULES;
+  const rules = sizeRules<Entries>(map, { min: "min_pairs", max: "max_pairs" }, "key", (all) => all.size);
+  const keys = memberRules(map.child("keys"), { type: field.mapKey ?? "string" });
+  const values = memberRules(map.child("values"), field);
+  if (keys.rules.length + values.rules.length > 0) {
+    rules.push(everyEntry(aboutKey(allOf(keys.rules)), allOf(values.rules)));
+  }
+  return { rules, descends: values.descends };
+}

@@ -1,0 +1,114 @@
+/** Rules for one value: a single field, a list item, a map key or a map value. */
+import { Float, type Value } from "../../../value/value.js";
+import type { Element, EnumType, Field, Message, Scalar } from "../model.js";
+import { among, equalityRules, listed, orderedRules } from "./comparisons.js";
+import type { Declared } from "./declared.js";
+import { type Rule, rule, through } from "./rule.js";
+import { bytesRules, stringRules } from "./text.js";
+import { anyRules, durationRules, fieldMaskRules, timestampRules } from "./well-known.js";
+
+export type ElementType = Pick<Field, "type" | "enumType" | "messageType">;
+
+type Compiler = (declared: Declared, type: ElementType) => Rule<Element>[];
+
+function toNumber(value: Value): number {
+  return value instanceof Float ? value.value : Number(value);
+}
+
+function floatRules(declared: Declared, { type }: ElementType): Rule<number>[] {
+  const rules =
+    type === "double"
+      ? orderedRules(declared, { read: toNumber, show: String })
+      : orderedRules(declared, { read: (value) => Math.fround(toNumber(value)), show: showFloat });
+  return declared.flag("finite") ? [...rules, rule(Number.isFinite, "must be finite")] : rules;
+}
+
+/** Spells the 32-bit float nearest to 0.1 as the schema did, not as 0.10000000149011612. */
+function showFloat(value: number): string {
+  const short = Number(value.toPrecision(6));
+  return String(Math.fround(short) === value ? short : Number(value.toPrecision(9)));
+}
+
+function enumRules(declared: Declared, { enumType }: ElementType): Rule<number>[] {
+  const values: EnumType["values"] = enumType?.values ?? [];
+  const show = (number: number): string => values.find((each) => each.number === number)?.name ?? `${number}`;
+  const rules = equalityRules(declared, { read: Number, show });
+  if (!declared.flag("defined_only")) return rules;
+  const isDefined = among(values.map(({ number }) => number));
+  return [...rules, rule(isDefined, `must be a defined value: ${listed(values.map(({ name }) => name))}`)];
+}
+
+const narrowRules: Compiler = (declared) => orderedRules(declared, { read: Number, show: String });
+const wideRules: Compiler = (declared) =>
+  orderedRules(declared, { read: (value) => BigInt(String(value)), show: String });
+
+/** By the key that holds the rules. For scalars it is the name of the type. */
+const COMPILERS: Record<string, Compiler> = {
+  float: floatRules,
+  double: floatRules,
+  int32: narrowRules,
+  uint32: narrowRules,
+  sint32: narrowRules,
+  fixed32: narrowRules,
+  sfixed32: narrowRules,
+  int64: wideRules,
+  uint64: wideRules,
+  sint64: wideRules,
+  fixed64: wideRules,
+  sfixed64: wideRules,
+  bool: (declared) => equalityRules(declared, { read: Boolean, show: String }),
+  string: stringRules,
+  bytes: bytesRules,
+  enum: enumRules,
+  any: anyRules,
+  duration: durationRules,
+  timestamp: timestampRules,
+  field_mask: fieldMaskRules,
+};
+
+const RULE_KINDS = [...Object.keys(COMPILERS), "repeated", "map"];
+
+const MESSAGE_KINDS = new Map([
+  ["google.protobuf.Any", "any"],
+  ["google.protobuf.Duration", "duration"],
+  ["google.protobuf.Timestamp", "timestamp"],
+  ["google.protobuf.FieldMask", "field_mask"],
+]);
+
+const WRAPPER = /^google\.protobuf\.(?:Double|Float|U?Int(?:32|64)|Bool|String|Bytes)Value$/;
+
+export function zeroOf({ type, enumType }: ElementType): Scalar {
+  if (type === "string") return "";
+  if (type === "bytes") return new Uint8Array();
+  if (type === "bool") return false;
+  return type.endsWith("64") ? 0n : (enumType?.values[0]?.number ?? 0);
+}
+
+export interface Wrapped {
+  readonly field: Field;
+  readonly read: (wrapper: Element) => Element;
+}
+
+/** The scalar inside a wrapper type such as `StringValue`. */
+export function wrappedBy({ messageType }: ElementType): Wrapped | undefined {
+  if (!messageType || !WRAPPER.test(messageType.fullName)) return undefined;
+  const [field] = messageType.fields;
+  const zero = zeroOf(field);
+  return { field, read: (wrapper) => ((wrapper as Message).f1 as Scalar | undefined) ?? zero };
+}
+
+/** The rules of the one kind that fits. Any other kind is a fault in the schema. */
+export function rulesOfKind(declared: Declared, kind: string): Declared | undefined {
+  const misfit = RULE_KINDS.find((other) => other !== kind && declared.has(other));
+  if (misfit === undefined) return declared.has(kind) ? declared.child(kind) : undefined;
+  const advice = kind === "message" ? "a message" : `this type, which takes ${kind} rules`;
+  throw declared.invalid(misfit, `does not apply to ${advice}`);
+}
+
+export function elementRules(declared: Declared, type: ElementType): Rule<Element>[] {
+  const wrapped = wrappedBy(type);
+  if (wrapped) return through(wrapped.read, elementRules(declared, wrapped.field));
+  const kind = MESSAGE_KINDS.get(type.messageType?.fullName ?? "") ?? type.type;
+  const typed = rulesOfKind(declared, kind);
+  return typed ? COMPILERS[kind](typed, type) : [];
+}

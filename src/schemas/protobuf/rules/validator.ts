@@ -1,0 +1,74 @@
+import * as z from "zod";
+import type { Field, FieldValue, MapKey, Message } from "../model.js";
+import type { OwnRules } from "./message.js";
+import { allOf, explainAt, isFull, prefixFaults, type RuleFault } from "./rule.js";
+
+/** Only slots, which we name, reach the generated code. Operands stay inside the predicates. */
+function toZod({ fields, whole }: OwnRules): z.ZodType {
+  const slots = fields.map(({ field, rule }): [string, z.ZodType] => {
+    const schema = z.custom((value) => rule.holds(value as FieldValue | undefined));
+    return [field.slot, rule.holds(undefined) ? schema.optional() : schema];
+  });
+  const object = z.object(Object.fromEntries(slots));
+  return z.compile(
+    whole.length > 0 ? z.custom(allOf(whole).holds as (value: unknown) => boolean).pipe(object) : object,
+  );
+}
+
+/**
+ * Validates one message type. Its zod schema covers the type's own rules, and nested messages are walked
+ * outside it: zod does not compile a recursive schema, and reruns a failed one, which would double the
+ * work at each level.
+ */
+export class Validator {
+  /** The fields that lead to more rules. */
+  readonly nested: { readonly field: Field; readonly validator: Validator }[] = [];
+  readonly hasOwnRules: boolean;
+  private schema?: z.ZodType;
+
+  constructor(readonly own: OwnRules) {
+    this.hasOwnRules = own.fields.length + own.whole.length > 0;
+  }
+
+  collect(message: Message, faults: RuleFault[]): void {
+    if (this.hasOwnRules) {
+      this.schema ??= toZod(this.own);
+      if (!z.validate(this.schema, message)) this.explain(message, faults);
+    }
+    for (const { field, validator } of this.nested) {
+      const value = message[field.slot];
+      if (value === undefined) continue;
+      const start = faults.length;
+      if (isFull(faults)) return;
+      if (field.shape === "single") validator.collect(value as Message, faults);
+      else if (field.shape === "list") validator.collectItems(value as Message[], faults);
+      else validator.collectEntries(value as Map<MapKey, Message>, faults);
+      prefixFaults(faults, start, field);
+    }
+  }
+
+  private collectItems(items: readonly Message[], faults: RuleFault[]): void {
+    for (let index = 0; index < items.length && !isFull(faults); index++) {
+      const start = faults.length;
+      this.collect(items[index], faults);
+      if (faults.length > start) prefixFaults(faults, start, { index });
+    }
+  }
+
+  private collectEntries(entries: Map<MapKey, Message>, faults: RuleFault[]): void {
+    for (const [key, value] of entries) {
+      if (isFull(faults)) return;
+      const start = faults.length;
+      this.collect(value, faults);
+      if (faults.length > start) prefixFaults(faults, start, { key });
+    }
+  }
+
+  private explain(message: Message, faults: RuleFault[]): void {
+    for (const { field, rule } of this.own.fields) {
+      if (isFull(faults)) return;
+      explainAt(field, rule, message[field.slot], faults);
+    }
+    for (const rule of this.own.whole) if (!rule.holds(message)) rule.explain(message, faults);
+  }
+}
