@@ -1,0 +1,41 @@
+import { type Fault, type PathSegment, pointer, validationFailed } from "../../value/errors.js";
+import { MAX_FAULTS } from "../../value/limits.js";
+
+/** Gathers what is wrong with one body, and ends the work as soon as a refusal is full. */
+export class Faults {
+  readonly found: Fault[] = [];
+  private readonly guessed = new Set<string>();
+
+  constructor(
+    private readonly schemaName: string,
+    /** Where the reader stands; it pushes and pops as it goes. */
+    readonly path: PathSegment[] = [],
+  ) {}
+
+  /** Records a fault where the reader stands, or at `below` from there. */
+  add(message: string, ...below: PathSegment[]): void {
+    this.record({ path: pointer([...this.path, ...below]), message });
+  }
+
+  /** Notes that the list or map where the reader stands lost an element to a fault. */
+  markIncomplete(): void {
+    this.guessed.add(pointer(this.path));
+  }
+
+  /** Adds rule faults, except those about a value that stands in for a misfit. */
+  addRuleFaults(faults: readonly Fault[]): void {
+    const faulty = this.found.map(({ path }) => path);
+    for (const fault of faults) {
+      const isEcho = faulty.some((path) => fault.path === path || fault.path.startsWith(`${path}/`));
+      if (!isEcho && !this.guessed.has(fault.path)) this.record(fault);
+    }
+  }
+
+  throwIfAny(): void {
+    if (this.found.length > 0) throw validationFailed(this.schemaName, this.found);
+  }
+
+  private record(fault: Fault): void {
+    if (this.found.push(fault) > MAX_FAULTS) this.throwIfAny();
+  }
+}

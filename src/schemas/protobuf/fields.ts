@@ -1,0 +1,81 @@
+/** Look-up tables and presence: what every reader and writer asks about a field. */
+import type { Options } from "../../formats/options.js";
+import type { Element, EnumType, Field, FieldValue, Message, MessageType, ScalarType } from "./model.js";
+
+/** Computes once per definition, on first use, and lets go when the definition is dropped. */
+export function cached<Key extends object, Result>(build: (key: Key) => Result): (key: Key) => Result {
+  const results = new WeakMap<Key, Result>();
+  return (key) => {
+    const known = results.get(key);
+    if (known !== undefined) return known;
+    const result = build(key);
+    results.set(key, result);
+    return result;
+  };
+}
+
+export interface FieldTable {
+  /** By ascending number, the order in which fields are written. */
+  readonly ordered: readonly Field[];
+  readonly byNumber: ReadonlyMap<number, Field>;
+  /** Both spellings. Where one field's JSON name is another's declared name, the JSON name wins. */
+  readonly byName: ReadonlyMap<string, Field>;
+}
+
+export const fieldTable = cached(
+  ({ fields }: MessageType): FieldTable => ({
+    ordered: fields.toSorted((a, b) => a.number - b.number),
+    byNumber: new Map(fields.map((field) => [field.number, field])),
+    byName: new Map([
+      ...fields.map((field) => [field.name, field] as const),
+      ...fields.map((field) => [field.jsonName, field] as const),
+    ]),
+  }),
+);
+
+export interface EnumTable {
+  readonly numbers: ReadonlyMap<string, number>;
+  /** Among aliases, the first declared. */
+  readonly names: ReadonlyMap<number, string>;
+}
+
+export const enumTable = cached(
+  ({ values }: EnumType): EnumTable => ({
+    numbers: new Map(values.map(({ name, number }) => [name, number])),
+    names: new Map(values.toReversed().map(({ name, number }) => [number, name])),
+  }),
+);
+
+/** Shared, so that a list of empty messages costs a pointer each. */
+export const EMPTY_MESSAGE: Message = Object.freeze({});
+export const NO_BYTES = new Uint8Array(0);
+
+export function is64Bit(type: Field["type"]): boolean {
+  return type.endsWith("64");
+}
+
+export function zeroScalar(type: ScalarType): boolean | number | bigint | string | Uint8Array {
+  if (type === "string") return "";
+  if (type === "bytes") return NO_BYTES;
+  if (type === "bool") return false;
+  return is64Bit(type) ? 0n : 0;
+}
+
+/** The value of an element that the wire leaves out. */
+export function zeroElement({ type, enumType }: Field): Element {
+  if (type === "message") return EMPTY_MESSAGE;
+  return type === "enum" ? (enumType?.values[0]?.number ?? 0) : zeroScalar(type);
+}
+
+/** Whether a value is worth writing: without presence, the default is the same as nothing. */
+export function isSet(field: Field, value: FieldValue | undefined): value is FieldValue {
+  if (value === undefined) return false;
+  if (field.hasPresence) return true;
+  if (value instanceof Map) return value.size > 0;
+  if (Array.isArray(value) || value instanceof Uint8Array) return value.length > 0;
+  return !(Object.is(value, 0) || value === "" || value === false || value === 0n);
+}
+
+export function outputName(field: Field, options: Options): string {
+  return options.protoNames ? field.name : field.jsonName;
+}

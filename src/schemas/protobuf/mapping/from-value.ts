@@ -1,0 +1,165 @@
+/** A value, in ProtoJSON or with native types, to a message. */
+import { z } from "zod";
+import { quote, tooDeep } from "../../../value/errors.js";
+import { describeValue, type Value, type ValueMap } from "../../../value/value.js";
+import type { SchemaContext } from "../../schema.js";
+import { checkShape, type ElementCheck, enumCheck, scalarCheck } from "../checks.js";
+import type { Faults } from "../faults.js";
+import { EMPTY_MESSAGE, enumTable, fieldTable, zeroElement } from "../fields.js";
+import type {
+  Element,
+  EnumType,
+  Field,
+  FieldValue,
+  MapKey,
+  Message,
+  MessageType,
+  ScalarType,
+} from "../model.js";
+import { didYouMean, show } from "./hints.js";
+import { unspellKey, unspellScalar } from "./read-scalar.js";
+import { type Reading, readWellKnown } from "./read-well-known.js";
+import { isNullValue, spelledName, spellingOf } from "./spellings.js";
+
+/** Null means "unset", except to the two types that can hold it. */
+function holdsNull(field: Field): boolean {
+  if (field.shape !== "single") return false;
+  return field.messageType ? spellingOf(field.messageType) === "Value" : isNullValue(field);
+}
+
+function keySegment(key: Value): string {
+  return typeof key === "string" ? key : show(key);
+}
+
+/**
+ * Checks types but no rules, and leaves what it finds in `faults`. A default stands in for each misfit,
+ * so that the result is always well typed and the rules can still run over it.
+ */
+export class ValueReader implements Reading {
+  constructor(
+    readonly context: SchemaContext,
+    readonly faults: Faults,
+  ) {}
+
+  message(type: MessageType, value: Value): Message {
+    const { limits } = this.context;
+    if (this.faults.path.length > limits.depth) throw tooDeep(limits);
+    const spelling = spellingOf(type);
+    if (spelling !== "fields") return readWellKnown(spelling, type, value, this);
+    if (!(value instanceof Map)) return this.misfit(`a map (${type.fullName})`, value);
+    const message = value.size === 0 ? EMPTY_MESSAGE : this.fields(type, value);
+    checkShape(type, message, (field, problem) =>
+      this.faults.add(problem, spelledName(field, value, this.context.options)),
+    );
+    return message;
+  }
+
+  /** The whole value of one field. Undefined leaves it unset. */
+  field(field: Field, value: Value): FieldValue | undefined {
+    if (field.mapKey) return this.map(field, field.mapKey, value);
+    return field.shape === "list" ? this.list(field, value) : this.element(field, value);
+  }
+
+  misfit(expected: string, found: Value): Message {
+    this.faults.add(`expected ${expected}, found ${show(found)}`);
+    return EMPTY_MESSAGE;
+  }
+
+  unknownKey(type: MessageType, key: Value): void {
+    if (typeof key !== "string") {
+      this.faults.add(`expected a field name as the key, found ${describeValue(key)}`, keySegment(key));
+    } else if (this.context.options.unknownFields === "reject") {
+      const hint = didYouMean(key, fieldTable(type).byName.keys());
+      this.faults.add(`${type.fullName} has no field ${quote(key)}${hint}`, key);
+    }
+  }
+
+  private fields(type: MessageType, members: ValueMap): Message {
+    const { byName } = fieldTable(type);
+    const { faults } = this;
+    const message: Message = {};
+    for (const [key, value] of members) {
+      const field = typeof key === "string" ? byName.get(key) : undefined;
+      if (!field) {
+        this.unknownKey(type, key);
+      } else if (key !== field.jsonName && members.has(field.jsonName)) {
+        faults.add(`this field is also given as ${quote(field.jsonName)}`, field.name);
+      } else if (value !== null || holdsNull(field)) {
+        faults.path.push(key as string);
+        message[field.slot] = this.field(field, value);
+        faults.path.pop();
+      }
+    }
+    return message;
+  }
+
+  private list(field: Field, value: Value): Element[] {
+    const list: Element[] = [];
+    if (!Array.isArray(value)) {
+      this.misfit("a list", value);
+      return list;
+    }
+    const { faults } = this;
+    const faultsBefore = faults.found.length;
+    for (let index = 0; index < value.length; index++) {
+      faults.path.push(index);
+      const element = this.element(field, value[index]);
+      if (element !== undefined) list.push(element);
+      faults.path.pop();
+    }
+    if (faults.found.length > faultsBefore && !field.messageType) faults.markIncomplete();
+    return list;
+  }
+
+  private map(field: Field, keyType: ScalarType, value: Value): Map<MapKey, Element> {
+    const map = new Map<MapKey, Element>();
+    if (!(value instanceof Map)) {
+      this.misfit("a map", value);
+      return map;
+    }
+    const { faults } = this;
+    let lostKey = false;
+    for (const [spelledKey, member] of value) {
+      faults.path.push(keySegment(spelledKey));
+      const candidate = unspellKey(keyType, spelledKey, this.context);
+      const key = this.checked(scalarCheck(keyType), candidate, spelledKey, " as the key") as
+        | MapKey
+        | undefined;
+      const element = this.element(field, member);
+      if (key === undefined) lostKey = true;
+      else if (map.has(key)) faults.add("this key is given twice, in two spellings");
+      else if (element !== undefined) map.set(key, element);
+      faults.path.pop();
+    }
+    if (lostKey) faults.markIncomplete();
+    return map;
+  }
+
+  /** Undefined only for an enum name that is unknown and ignored. */
+  private element(field: Field, value: Value): Element | undefined {
+    const { type } = field;
+    if (type === "message") return this.message(field.messageType as MessageType, value);
+    if (type === "enum") return this.enumValue(field, field.enumType as EnumType, value);
+    return (
+      this.checked(scalarCheck(type), unspellScalar(type, value, this.context), value) ?? zeroElement(field)
+    );
+  }
+
+  private enumValue(field: Field, type: EnumType, value: Value): Element | undefined {
+    if (value === null && isNullValue(field)) return 0;
+    const { numbers } = enumTable(type);
+    const isName = typeof value === "string";
+    const number = isName ? numbers.get(value) : unspellScalar("int32", value, this.context);
+    const isUnknownName = isName && number === undefined;
+    if (isUnknownName && this.context.options.unknownFields === "ignore") return undefined;
+    const hint = isUnknownName ? didYouMean(value, numbers.keys()) : "";
+    return this.checked(enumCheck(type), number, value, hint) ?? zeroElement(field);
+  }
+
+  private checked(check: ElementCheck, candidate: unknown, sent: Value, suffix = ""): Element | undefined {
+    if (z.validate(check, candidate)) return candidate as Element;
+    const expected = check.safeParse(candidate).error?.issues[0].message;
+    this.faults.add(`expected ${expected}, found ${show(sent)}${suffix}`);
+    return undefined;
+  }
+}

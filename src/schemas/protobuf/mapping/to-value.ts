@@ -1,0 +1,191 @@
+/** A message to a value: canonical ProtoJSON, or the same names with native types. */
+import { toBase64 } from "../../../value/base64.js";
+import { type PathSegment, PolywireError, quote, tooDeep, unrepresentable } from "../../../value/errors.js";
+import { formatTimestamp } from "../../../value/timestamp.js";
+import { float, integer, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
+import type { SchemaContext } from "../../schema.js";
+import { Faults } from "../faults.js";
+import { EMPTY_MESSAGE, enumTable, fieldTable, isSet, NO_BYTES, outputName, zeroElement } from "../fields.js";
+import type { Element, Field, FieldValue, MapKey, Message, MessageType } from "../model.js";
+import { doubleAsText, shortestFloat32 } from "../numbers.js";
+import { decodeWithFaults } from "../wire/decode.js";
+import {
+  formatDuration,
+  formatFieldMask,
+  hasOwnSpelling,
+  isNullValue,
+  isValidTimestamp,
+  spellingOf,
+  typeOfUrl,
+} from "./spellings.js";
+
+/** Two bytes of input can stand for a whole message of defaults, so those are limited with the body. */
+const BODY_BYTES_PER_DEFAULT = 4;
+
+export class ValueWriter {
+  private readonly path: PathSegment[] = [];
+  private readonly isText: boolean;
+  /** Each type's empty message is spelled once, however often it occurs. */
+  private readonly empties = new Map<MessageType, { value: Value; defaults: number }>();
+  private defaults = 0;
+
+  constructor(private readonly context: SchemaContext) {
+    this.isText = context.spelling === "text";
+  }
+
+  message(type: MessageType, message: Message): Value {
+    if (this.path.length > this.context.limits.depth) throw tooDeep(this.context.limits);
+    if (message !== EMPTY_MESSAGE) return this.spell(type, message);
+    let empty = this.empties.get(type);
+    if (empty) this.countDefaults(empty.defaults);
+    else {
+      const before = this.defaults;
+      empty = { value: this.spell(type, message), defaults: this.defaults - before };
+      this.empties.set(type, empty);
+    }
+    return empty.value;
+  }
+
+  /** The whole value of one field; its default when it is unset. */
+  field(field: Field, value: FieldValue | undefined): Value {
+    if (field.shape === "single") {
+      return this.element(field, (value as Element | undefined) ?? field.defaultValue ?? zeroElement(field));
+    }
+    if (field.shape === "list") {
+      return ((value ?? []) as Element[]).map((element, index) => this.elementAt(index, field, element));
+    }
+    const map: ValueMap = new Map();
+    for (const [key, element] of (value ?? []) as Iterable<[MapKey, Element]>) {
+      const text = String(key);
+      const nativeKey = typeof key === "bigint" ? integer(key) : key;
+      map.set(this.isText ? text : nativeKey, this.elementAt(text, field, element));
+    }
+    return map;
+  }
+
+  private spell(type: MessageType, message: Message): Value {
+    switch (spellingOf(type)) {
+      case "fields":
+        return this.fields(type, message, new Map());
+      case "wrapper":
+      case "Struct":
+      case "ListValue":
+        return this.field(type.fields[0], message.f1);
+      case "Timestamp":
+      case "Duration":
+        return this.time(type, (message.f1 ?? 0n) as bigint, (message.f2 ?? 0) as number);
+      case "FieldMask":
+        return (
+          formatFieldMask((message.f1 ?? []) as string[]) ??
+          this.refuse("a path of this FieldMask has no lowerCamelCase spelling")
+        );
+      case "Value":
+        return this.dynamic(type, message);
+      case "Any":
+        return this.any(type, (message.f1 ?? "") as string, (message.f2 ?? NO_BYTES) as Uint8Array);
+    }
+  }
+
+  private fields(type: MessageType, message: Message, members: ValueMap): ValueMap {
+    const { options } = this.context;
+    for (const field of fieldTable(type).ordered) {
+      const value = message[field.slot];
+      if (!isSet(field, value)) {
+        const isExtension = field.name.startsWith("[");
+        if (!options.emitDefaults || field.hasPresence || isExtension) continue;
+        this.countDefaults(1);
+      }
+      const name = outputName(field, options);
+      this.path.push(name);
+      members.set(name, this.field(field, value));
+      this.path.pop();
+    }
+    return members;
+  }
+
+  private countDefaults(count: number): void {
+    this.defaults += count;
+    const limit = Math.ceil(this.context.limits.bodyBytes / BODY_BYTES_PER_DEFAULT);
+    if (this.defaults <= limit) return;
+    throw new PolywireError(
+      "body_too_large",
+      `emitDefaults would add more than the limit of ${limit} fields`,
+    );
+  }
+
+  private elementAt(segment: PathSegment, field: Field, element: Element): Value {
+    this.path.push(segment);
+    const value = this.element(field, element);
+    this.path.pop();
+    return value;
+  }
+
+  private element(field: Field, element: Element): Value {
+    const { options } = this.context;
+    if (field.messageType) return this.message(field.messageType, element as Message);
+    if (typeof element === "bigint") {
+      return this.isText && options.int64 === "string" ? String(element) : integer(element);
+    }
+    if (element instanceof Uint8Array) return this.isText ? toBase64(element) : element;
+    if (typeof element !== "number") return element as string | boolean;
+    if (field.enumType) {
+      if (element === 0 && isNullValue(field)) return null;
+      return options.enumNumbers ? element : (enumTable(field.enumType).names.get(element) ?? element);
+    }
+    if (field.type !== "double" && field.type !== "float") return element;
+    if (!this.isText) return float(element);
+    return doubleAsText(field.type === "float" ? shortestFloat32(element) : element);
+  }
+
+  private time(type: MessageType, seconds: bigint, nanos: number): Value {
+    let value: Value | undefined;
+    if (spellingOf(type) === "Duration") value = formatDuration(seconds, nanos);
+    else {
+      const instant = new Timestamp(seconds, nanos);
+      if (isValidTimestamp(instant)) value = this.isText ? formatTimestamp(instant) : instant;
+    }
+    return (
+      value ?? this.refuse(`${seconds} seconds and ${nanos} nanoseconds are not a valid ${type.fullName}`)
+    );
+  }
+
+  private dynamic(type: MessageType, message: Message): Value {
+    const kind = type.fields.find(({ slot }) => message[slot] !== undefined);
+    if (!kind) return this.refuse("this google.protobuf.Value has no kind set");
+    if (this.isText && typeof message.f2 === "number" && !Number.isFinite(message.f2)) {
+      // Spelled as text, it would come back as a string.
+      return this.refuse(`a google.protobuf.Value of ${message.f2} has no JSON spelling`);
+    }
+    return this.field(kind, message[kind.slot]);
+  }
+
+  private any(any: MessageType, url: string, bytes: Uint8Array): Value {
+    const members: ValueMap = new Map();
+    if (url === "" && bytes.length === 0) return members;
+    const type =
+      typeOfUrl(any, url) ?? this.refuse(`the Any holds ${quote(url)}, which is not a loaded type`);
+    const payload = this.unpack(type, bytes);
+    members.set("@type", url);
+    if (!hasOwnSpelling(type)) return this.fields(type, payload, members);
+    this.path.push("value");
+    members.set("value", this.message(type, payload));
+    this.path.pop();
+    return members;
+  }
+
+  private unpack(type: MessageType, bytes: Uint8Array): Message {
+    const faults = new Faults(type.fullName, [...this.path]);
+    try {
+      const payload = decodeWithFaults(type, bytes, this.context, faults, this.path.length);
+      faults.throwIfAny();
+      return payload;
+    } catch (error) {
+      if (!(error instanceof PolywireError) || error.code !== "malformed_body") throw error;
+      return this.refuse(`the Any does not hold a ${type.fullName} (${error.message})`);
+    }
+  }
+
+  private refuse(problem: string): never {
+    throw unrepresentable(this.path, problem);
+  }
+}

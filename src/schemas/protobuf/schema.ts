@@ -1,0 +1,52 @@
+import type { Value } from "../../value/value.js";
+import type { CompileOptions, Schema, SchemaContext, WireCodec } from "../schema.js";
+import { Faults } from "./faults.js";
+import { ValueReader } from "./mapping/from-value.js";
+import { ValueWriter } from "./mapping/to-value.js";
+import type { Message, MessageType } from "./model.js";
+import { compileRules } from "./rules/index.js";
+import { ruleFaults, validateMessage } from "./validate.js";
+import { decodeWithFaults } from "./wire/decode.js";
+import { encodeMessage } from "./wire/encode.js";
+
+export interface ProtobufSchema extends Schema<Message> {
+  readonly type: MessageType;
+  readonly wire: WireCodec<Message>;
+  /** Checks `required` and the rules on a well-typed message that was assembled from parts. */
+  validate(message: Message, context: SchemaContext): void;
+}
+
+/** The rules compile here, so that one we cannot enforce is refused at load; all else on first use. */
+export function protobufSchema(type: MessageType, options: CompileOptions): ProtobufSchema {
+  const rules = compileRules(type, options);
+
+  /** One refusal lists the faults of types and of rules together. */
+  function accept(message: Message, faults: Faults, context: SchemaContext, source?: Value): Message {
+    if (rules && context.validate) faults.addRuleFaults(ruleFaults(rules, message, context.options, source));
+    faults.throwIfAny();
+    return message;
+  }
+
+  return {
+    name: type.fullName,
+    kind: "protobuf",
+    file: type.file,
+    type,
+    fromValue(value, context) {
+      const faults = new Faults(type.fullName);
+      return accept(new ValueReader(context, faults).message(type, value), faults, context, value);
+    },
+    toValue: (message, context) => new ValueWriter(context).message(type, message),
+    validate(message, context) {
+      validateMessage(type, message, context.validate ? rules : undefined, context.options);
+    },
+    wire: {
+      format: "protobuf",
+      decode(bytes, context) {
+        const faults = new Faults(type.fullName);
+        return accept(decodeWithFaults(type, bytes, context, faults), faults, context);
+      },
+      encode: (message) => encodeMessage(type, message),
+    },
+  };
+}

@@ -1,0 +1,88 @@
+/** Checks on a message that is already assembled. */
+import type { Options } from "../../formats/options.js";
+import { type Fault, type PathSegment, pointer } from "../../value/errors.js";
+import type { Value } from "../../value/value.js";
+import { checkShape } from "./checks.js";
+import { Faults } from "./faults.js";
+import { cached, outputName } from "./fields.js";
+import { hasOwnSpelling, spelledName } from "./mapping/spellings.js";
+import type { Element, MapKey, Message, MessageType } from "./model.js";
+import type { MessageRules, RuleFault } from "./rules/index.js";
+
+const reachesRequired = cached((type: MessageType): boolean => {
+  const reached = new Set([type]);
+  for (const { fields } of reached) {
+    for (const { required, messageType } of fields) {
+      if (required) return true;
+      if (messageType) reached.add(messageType);
+    }
+  }
+  return false;
+});
+
+/** Reports the `required` fields that are missing, at any depth. */
+export function checkRequired(type: MessageType, message: Message, options: Options, faults: Faults): void {
+  if (!reachesRequired(type)) return;
+  checkShape(type, message, (field, problem) => faults.add(problem, outputName(field, options)));
+  for (const field of type.fields) {
+    const { messageType } = field;
+    const value = message[field.slot];
+    if (!messageType || value === undefined || !reachesRequired(messageType)) continue;
+    faults.path.push(outputName(field, options));
+    if (field.shape === "single") checkRequired(messageType, value as Message, options, faults);
+    else {
+      for (const [key, element] of (value as Element[] | Map<MapKey, Element>).entries()) {
+        faults.path.push(String(key));
+        checkRequired(messageType, element as Message, options, faults);
+        faults.path.pop();
+      }
+    }
+    faults.path.pop();
+  }
+}
+
+/** The path of a rule fault, with each field named as it is in `source`, the value that was sent. */
+function pathOf(steps: RuleFault["steps"], options: Options, source: Value | undefined): string {
+  const path: PathSegment[] = [];
+  let here = source;
+  let isOpaque = false;
+  for (const step of steps) {
+    if ("slot" in step) {
+      // The fields inside a Timestamp or a wrapper have no place in a document.
+      if (isOpaque) break;
+      isOpaque = step.messageType !== undefined && hasOwnSpelling(step.messageType);
+      const name = spelledName(step, here, options);
+      path.push(name);
+      here = here instanceof Map ? here.get(name) : undefined;
+    } else if ("index" in step) {
+      path.push(step.index);
+      here = Array.isArray(here) ? here[step.index] : undefined;
+    } else {
+      const { key } = step;
+      path.push(String(key));
+      here =
+        here instanceof Map ? (here.get(String(key)) ?? here.get(key) ?? here.get(Number(key))) : undefined;
+    }
+  }
+  return pointer(path);
+}
+
+export function ruleFaults(rules: MessageRules, message: Message, options: Options, source?: Value): Fault[] {
+  return rules(message).map((fault) => ({
+    path: pathOf(fault.steps, options, source),
+    message: fault.message,
+  }));
+}
+
+/** Refuses a well-typed message that lacks a `required` field or breaks one of `rules`. */
+export function validateMessage(
+  type: MessageType,
+  message: Message,
+  rules: MessageRules | undefined,
+  options: Options,
+): void {
+  const faults = new Faults(type.fullName);
+  checkRequired(type, message, options, faults);
+  if (rules) faults.addRuleFaults(ruleFaults(rules, message, options));
+  faults.throwIfAny();
+}

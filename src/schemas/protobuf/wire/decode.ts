@@ -1,0 +1,207 @@
+import protobuf from "protobufjs";
+import type { CodecContext } from "../../../formats/codec.js";
+import { PolywireError, tooDeep } from "../../../value/errors.js";
+import { Faults } from "../faults.js";
+import { EMPTY_MESSAGE, enumTable, fieldTable, outputName, zeroElement, zeroScalar } from "../fields.js";
+import type { Element, Field, MapKey, Message, MessageType, ScalarType } from "../model.js";
+import { checkRequired } from "../validate.js";
+import { Cursor } from "./cursor.js";
+import { LENGTH, START_GROUP, VARINT, wireTypeOf, writeTag } from "./scalars.js";
+
+/** A message takes far more memory than its few bytes, so their number is limited along with the body. */
+const BODY_BYTES_PER_MESSAGE = 8;
+
+/** Reads a message and checks its types, but no rules. Bytes fields are views of `bytes`. */
+export function decodeMessage(type: MessageType, bytes: Uint8Array, context: CodecContext): Message {
+  const faults = new Faults(type.fullName);
+  const message = decodeWithFaults(type, bytes, context, faults);
+  faults.throwIfAny();
+  return message;
+}
+
+/** Leaves validation faults in `faults`. `depth` counts the levels around the message. */
+export function decodeWithFaults(
+  type: MessageType,
+  bytes: Uint8Array,
+  context: CodecContext,
+  faults: Faults,
+  depth = 0,
+): Message {
+  const cursor = new Cursor(bytes, context.limits);
+  const message: Message = {};
+  cursor.guard(() => new Decoder(cursor, context, faults).readFields(type, message, depth, 0));
+  // Only now, since a later occurrence of a message can supply what an earlier one lacked.
+  checkRequired(type, message, context.options, faults);
+  return message;
+}
+
+function isOutsideClosedEnum({ enumType }: Field, element: Element): boolean {
+  return enumType?.closed === true && !enumTable(enumType).names.has(element as number);
+}
+
+class Decoder {
+  private messages = 0;
+
+  constructor(
+    private readonly cursor: Cursor,
+    private readonly context: CodecContext,
+    private readonly faults: Faults,
+  ) {}
+
+  readFields(type: MessageType, message: Message, outerDepth: number, group: number): void {
+    const { cursor } = this;
+    // A Value only wraps its list or map, so a Struct may nest as deeply as the JSON that it holds.
+    const depth = type.fullName === "google.protobuf.Value" ? outerDepth : outerDepth + 1;
+    if (depth > this.context.limits.depth) throw tooDeep(this.context.limits);
+    const { byNumber } = fieldTable(type);
+    for (let tag = cursor.nextTag(group); tag !== 0; tag = cursor.nextTag(group)) {
+      const start = cursor.fieldStart;
+      const field = byNumber.get(tag >>> 3);
+      if (field && this.readField(field, tag & 7, message, depth)) continue;
+      cursor.skip(tag, depth);
+      if (this.keepsUnknown) this.keep(message, cursor.bytes.subarray(start, cursor.reader.pos));
+      else if (!field) this.faults.add(`${type.fullName} has no field number ${tag >>> 3}`, tag >>> 3);
+      else
+        this.refuse(field, `field number ${field.number} (${field.type}) cannot have wire type ${tag & 7}`);
+    }
+  }
+
+  private get keepsUnknown(): boolean {
+    return this.context.options.unknownFields === "ignore";
+  }
+
+  private refuse(field: Field, problem: string): void {
+    this.faults.add(problem, outputName(field, this.context.options));
+  }
+
+  /** False, with nothing read, when the wire type is not one that the field can have. */
+  private readField(field: Field, wireType: number, message: Message, depth: number): boolean {
+    const { cursor } = this;
+    const { type, mapKey } = field;
+    if (mapKey) {
+      if (wireType !== LENGTH) return false;
+      this.readEntry(field, mapKey, message, depth);
+    } else if (wireType === wireTypeOf(type, field.delimited)) {
+      if (type === "message") this.readChild(field, wireType, message, depth);
+      else this.store(field, message, cursor.scalar(type));
+    } else {
+      if (wireType !== LENGTH || field.shape !== "list" || type === "message") return false;
+      const outerEnd = cursor.enter();
+      while (!cursor.atEnd) this.store(field, message, cursor.scalar(type));
+      cursor.leave(outerEnd);
+    }
+    return true;
+  }
+
+  private readChild(field: Field, wireType: number, message: Message, depth: number): void {
+    const { path } = this.faults;
+    const earlier = message[field.slot];
+    const group = wireType === START_GROUP ? field.number : 0;
+    const isList = field.shape === "list";
+    path.push(outputName(field, this.context.options));
+    if (isList) path.push((earlier as Element[] | undefined)?.length ?? 0);
+    const child = this.readMessage(
+      field,
+      isList ? undefined : (earlier as Message | undefined),
+      depth,
+      group,
+    );
+    if (isList) path.pop();
+    path.pop();
+    this.store(field, message, child);
+  }
+
+  /** A message that occurs twice is merged into its `earlier` self. */
+  private readMessage(field: Field, earlier: Message | undefined, depth: number, group: number): Message {
+    const { cursor } = this;
+    const outerEnd = group === 0 ? cursor.enter() : cursor.reader.len;
+    let message = earlier ?? EMPTY_MESSAGE;
+    if (message === EMPTY_MESSAGE && (group !== 0 || !cursor.atEnd)) message = this.newMessage();
+    this.readFields(field.messageType as MessageType, message, depth, group);
+    cursor.leave(outerEnd);
+    return message;
+  }
+
+  private newMessage(): Message {
+    const limit = Math.ceil(this.context.limits.bodyBytes / BODY_BYTES_PER_MESSAGE);
+    if (++this.messages <= limit) return {};
+    throw new PolywireError("body_too_large", `The body holds more than the limit of ${limit} messages`);
+  }
+
+  private store(field: Field, message: Message, element: Element): void {
+    if (isOutsideClosedEnum(field, element)) {
+      const writer = writeTag(protobuf.Writer.create(), field.number, VARINT).int32(element as number);
+      this.setAside(field, element, message, Uint8Array.from(writer.finish()));
+    } else if (field.shape === "list") {
+      const list = message[field.slot] as Element[] | undefined;
+      if (list) list.push(element);
+      else message[field.slot] = [element];
+    } else {
+      if (field.oneof) {
+        for (const { slot } of field.oneof.fields) if (message[slot] !== undefined) message[slot] = undefined;
+      }
+      message[field.slot] = element;
+    }
+  }
+
+  private readEntry(field: Field, keyType: ScalarType, message: Message, depth: number): void {
+    const { cursor, faults } = this;
+    const start = cursor.fieldStart;
+    const outerEnd = cursor.enter();
+    const keyTag = 8 + wireTypeOf(keyType);
+    const valueTag = 16 + wireTypeOf(field.type);
+    const key = this.findKey(keyTag, keyType, depth);
+    let element = zeroElement(field);
+    faults.path.push(outputName(field, this.context.options), String(key));
+    for (let tag = cursor.nextTag(); tag !== 0; tag = cursor.nextTag()) {
+      if (tag !== valueTag) {
+        cursor.skip(tag, depth);
+        if (tag === keyTag || this.keepsUnknown) continue;
+        faults.add(`a map entry has no field number ${tag >>> 3} of wire type ${tag & 7}`);
+      } else if (field.type === "message") element = this.readMessage(field, element as Message, depth, 0);
+      else element = cursor.scalar(field.type);
+    }
+    faults.path.length -= 2;
+    cursor.leave(outerEnd);
+    if (isOutsideClosedEnum(field, element)) {
+      this.setAside(field, element, message, cursor.bytes.subarray(start, cursor.reader.pos));
+    } else {
+      message[field.slot] ??= new Map();
+      (message[field.slot] as Map<MapKey, Element>).set(key, element);
+    }
+  }
+
+  /** Looks ahead, because the key may follow the value and a fault in the value needs it for its path. */
+  private findKey(keyTag: number, keyType: ScalarType, depth: number): MapKey {
+    const { cursor } = this;
+    const start = cursor.reader.pos;
+    let key = zeroScalar(keyType);
+    for (let tag = cursor.nextTag(); tag !== 0; tag = cursor.nextTag()) {
+      if (tag === keyTag) key = cursor.scalar(keyType);
+      else cursor.skip(tag, depth);
+    }
+    cursor.reader.pos = start;
+    return key as MapKey;
+  }
+
+  /** A number that a closed enum does not declare counts as an unknown field. */
+  private setAside(field: Field, number: Element, message: Message, encoded: Uint8Array): void {
+    if (this.keepsUnknown) this.keep(message, encoded);
+    else
+      this.refuse(field, `${field.enumType?.fullName} has no value ${number} (field number ${field.number})`);
+  }
+
+  /** Appends to `unknown`, doubling its room so that many small fields take linear time. */
+  private keep(message: Message, encoded: Uint8Array): void {
+    const kept = message.unknown;
+    if (!kept) {
+      message.unknown = encoded;
+      return;
+    }
+    const length = kept.length + encoded.length;
+    const hasRoom = kept.buffer !== this.cursor.bytes.buffer && kept.buffer.byteLength >= length;
+    message.unknown = new Uint8Array(hasRoom ? kept.buffer : new ArrayBuffer(2 * length), 0, length);
+    if (!hasRoom) message.unknown.set(kept);
+    message.unknown.set(encoded, kept.length);
+  }
+}
