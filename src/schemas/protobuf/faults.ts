@@ -1,10 +1,14 @@
 import { type Fault, type PathSegment, pointer, validationFailed } from "../../value/errors.js";
 import { MAX_FAULTS } from "../../value/limits.js";
 
+/** A huge map key would be repeated in the path of every fault under it. */
+const MAX_PATH_CHARACTERS = 65_536;
+
 /** Gathers what is wrong with one body, and ends the work as soon as a refusal is full. */
 export class Faults {
   readonly found: Fault[] = [];
   private readonly guessed = new Set<string>();
+  private pathCharacters = 0;
 
   constructor(
     private readonly schemaName: string,
@@ -23,7 +27,7 @@ export class Faults {
   }
 
   /** Adds rule faults, except those about a value that stands in for a misfit. */
-  addRuleFaults(faults: readonly Fault[]): void {
+  addRuleFaults(faults: Iterable<Fault>): void {
     const faulty = this.found.map(({ path }) => path);
     for (const fault of faults) {
       const isEcho = faulty.some((path) => fault.path === path || fault.path.startsWith(`${path}/`));
@@ -36,6 +40,7 @@ export class Faults {
   }
 
   private record(fault: Fault): void {
-    if (this.found.push(fault) > MAX_FAULTS) this.throwIfAny();
+    this.pathCharacters += fault.path.length;
+    if (this.found.push(fault) > MAX_FAULTS || this.pathCharacters > MAX_PATH_CHARACTERS) this.throwIfAny();
   }
 }

@@ -67,11 +67,14 @@ function pathOf(steps: RuleFault["steps"], options: Options, source: Value | und
   return pointer(path);
 }
 
-export function ruleFaults(rules: MessageRules, message: Message, options: Options, source?: Value): Fault[] {
-  return rules(message).map((fault) => ({
-    path: pathOf(fault.steps, options, source),
-    message: fault.message,
-  }));
+export function* ruleFaults(
+  rules: MessageRules,
+  message: Message,
+  options: Options,
+  source?: Value,
+): Iterable<Fault> {
+  for (const fault of rules(message))
+    yield { path: pathOf(fault.steps, options, source), message: fault.message };
 }
 
 /** Refuses a well-typed message that lacks a `required` field or breaks one of `rules`. */

@@ -1,6 +1,8 @@
 /** A message to a value: canonical ProtoJSON, or the same names with native types. */
+import { Budget } from "../../../formats/budget.js";
 import { toBase64 } from "../../../value/base64.js";
 import { type PathSegment, PolywireError, quote, tooDeep, unrepresentable } from "../../../value/errors.js";
+import { maxContainers } from "../../../value/limits.js";
 import { formatTimestamp } from "../../../value/timestamp.js";
 import { float, integer, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
@@ -20,7 +22,7 @@ import {
 } from "./spellings.js";
 
 /** Two bytes of input can stand for a whole message of defaults, so those are limited with the body. */
-const BODY_BYTES_PER_DEFAULT = 4;
+const DEFAULTS_PER_CONTAINER = 4;
 
 export class ValueWriter {
   private readonly path: PathSegment[] = [];
@@ -28,9 +30,12 @@ export class ValueWriter {
   /** Each type's empty message is spelled once, however often it occurs. */
   private readonly empties = new Map<MessageType, { value: Value; defaults: number }>();
   private defaults = 0;
+  /** Shared by the payloads of every Any. */
+  private readonly budget: Budget;
 
   constructor(private readonly context: SchemaContext) {
     this.isText = context.spelling === "text";
+    this.budget = new Budget(context.limits);
   }
 
   message(type: MessageType, message: Message): Value {
@@ -105,7 +110,7 @@ export class ValueWriter {
 
   private countDefaults(count: number): void {
     this.defaults += count;
-    const limit = Math.ceil(this.context.limits.bodyBytes / BODY_BYTES_PER_DEFAULT);
+    const limit = maxContainers(this.context.limits) * DEFAULTS_PER_CONTAINER;
     if (this.defaults <= limit) return;
     throw new PolywireError(
       "body_too_large",
@@ -176,7 +181,7 @@ export class ValueWriter {
   private unpack(type: MessageType, bytes: Uint8Array): Message {
     const faults = new Faults(type.fullName, [...this.path]);
     try {
-      const payload = decodeWithFaults(type, bytes, this.context, faults, this.path.length);
+      const payload = decodeWithFaults(type, bytes, this.context, faults, this.path.length, this.budget);
       faults.throwIfAny();
       return payload;
     } catch (error) {

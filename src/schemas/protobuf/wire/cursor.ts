@@ -1,8 +1,10 @@
 import protobuf, { type Reader } from "protobufjs";
+import type { Budget } from "../../../formats/budget.js";
 import { decodeUtf8 } from "../../../formats/text.js";
 import { asBuffer } from "../../../value/base64.js";
 import { malformedAtOffset, PolywireError, tooDeep } from "../../../value/errors.js";
 import type { Limits } from "../../../value/limits.js";
+import { NO_BYTES } from "../fields.js";
 import type { Scalar, ScalarType } from "../model.js";
 import { END_GROUP, FIXED_32, FIXED_64, LENGTH, readNumeric, START_GROUP, VARINT } from "./scalars.js";
 
@@ -15,6 +17,7 @@ export class Cursor {
   constructor(
     readonly bytes: Uint8Array,
     private readonly limits: Limits,
+    readonly budget: Budget,
   ) {
     this.reader = protobuf.Reader.create(asBuffer(bytes));
   }
@@ -71,7 +74,12 @@ export class Cursor {
     const end = this.readEnd();
     const start = this.reader.pos;
     this.reader.pos = end;
-    const value = type === "bytes" ? this.bytes.subarray(start, end) : decodeUtf8(this.bytes, start, end);
+    if (type === "bytes") {
+      if (start === end) return NO_BYTES;
+      this.budget.count();
+      return this.bytes.subarray(start, end);
+    }
+    const value = decodeUtf8(this.bytes, start, end);
     if (value === undefined) throw this.malformed("a string field is not valid UTF-8");
     return value;
   }

@@ -1,15 +1,13 @@
 import protobuf from "protobufjs";
+import { Budget, checkRoomInMap } from "../../../formats/budget.js";
 import type { CodecContext } from "../../../formats/codec.js";
-import { PolywireError, tooDeep } from "../../../value/errors.js";
+import { tooDeep } from "../../../value/errors.js";
 import { Faults } from "../faults.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, outputName, zeroElement, zeroScalar } from "../fields.js";
 import type { Element, Field, MapKey, Message, MessageType, ScalarType } from "../model.js";
 import { checkRequired } from "../validate.js";
 import { Cursor } from "./cursor.js";
 import { LENGTH, START_GROUP, VARINT, wireTypeOf, writeTag } from "./scalars.js";
-
-/** A message takes far more memory than its few bytes, so their number is limited along with the body. */
-const BODY_BYTES_PER_MESSAGE = 8;
 
 /** Reads a message and checks its types, but no rules. Bytes fields are views of `bytes`. */
 export function decodeMessage(type: MessageType, bytes: Uint8Array, context: CodecContext): Message {
@@ -19,15 +17,16 @@ export function decodeMessage(type: MessageType, bytes: Uint8Array, context: Cod
   return message;
 }
 
-/** Leaves validation faults in `faults`. `depth` counts the levels around the message. */
+/** Leaves validation faults in `faults`. The payload of an Any goes on with its body's `depth` and `budget`. */
 export function decodeWithFaults(
   type: MessageType,
   bytes: Uint8Array,
   context: CodecContext,
   faults: Faults,
   depth = 0,
+  budget = new Budget(context.limits),
 ): Message {
-  const cursor = new Cursor(bytes, context.limits);
+  const cursor = new Cursor(bytes, context.limits, budget);
   const message: Message = {};
   cursor.guard(() => new Decoder(cursor, context, faults).readFields(type, message, depth, 0));
   // Only now, since a later occurrence of a message can supply what an earlier one lacked.
@@ -40,8 +39,6 @@ function isOutsideClosedEnum({ enumType }: Field, element: Element): boolean {
 }
 
 class Decoder {
-  private messages = 0;
-
   constructor(
     private readonly cursor: Cursor,
     private readonly context: CodecContext,
@@ -116,16 +113,13 @@ class Decoder {
     const { cursor } = this;
     const outerEnd = group === 0 ? cursor.enter() : cursor.reader.len;
     let message = earlier ?? EMPTY_MESSAGE;
-    if (message === EMPTY_MESSAGE && (group !== 0 || !cursor.atEnd)) message = this.newMessage();
+    if (message === EMPTY_MESSAGE && (group !== 0 || !cursor.atEnd)) {
+      cursor.budget.count();
+      message = {};
+    }
     this.readFields(field.messageType as MessageType, message, depth, group);
     cursor.leave(outerEnd);
     return message;
-  }
-
-  private newMessage(): Message {
-    const limit = Math.ceil(this.context.limits.bodyBytes / BODY_BYTES_PER_MESSAGE);
-    if (++this.messages <= limit) return {};
-    throw new PolywireError("body_too_large", `The body holds more than the limit of ${limit} messages`);
   }
 
   private store(field: Field, message: Message, element: Element): void {
@@ -167,7 +161,9 @@ class Decoder {
       this.setAside(field, element, message, cursor.bytes.subarray(start, cursor.reader.pos));
     } else {
       message[field.slot] ??= new Map();
-      (message[field.slot] as Map<MapKey, Element>).set(key, element);
+      const map = message[field.slot] as Map<MapKey, Element>;
+      checkRoomInMap(map.size);
+      map.set(key, element);
     }
   }
 
