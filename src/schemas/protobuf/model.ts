@@ -76,6 +76,8 @@ export interface MessageType extends Definition {
   /** Declaration order, then the loaded extensions. */
   readonly fields: readonly Field[];
   readonly oneofs: readonly Oneof[];
+  /** `message_set_wire_format`: each extension is framed as an item of group 1. */
+  readonly messageSet?: boolean;
   /** The definitions that it was loaded with, where an `Any` finds its type. */
   readonly pool: Pool;
 }

@@ -1,0 +1,105 @@
+/** Finds .proto files on disk, and reads each once, whichever route leads to it. */
+import { readFileSync, realpathSync, statSync } from "node:fs";
+import { basename, dirname, join, relative, resolve, sep } from "node:path";
+import { decodeText } from "../../../formats/text.js";
+import { messageOf, quote, SourceError } from "../../../value/errors.js";
+import { isBundled } from "./bundled.js";
+import { parseProto } from "./parse.js";
+import type { FileRecord, ImportRecord } from "./records.js";
+
+const MAX_FILE_BYTES = 64 * 1024 * 1024;
+
+export function readSchemaFile<T>(path: string, decode: (bytes: Uint8Array) => T): T {
+  try {
+    const stats = statSync(path);
+    if (!stats.isFile()) throw new Error("it is not a regular file");
+    if (stats.size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES} bytes`);
+    return decode(readFileSync(path));
+  } catch (error) {
+    throw error instanceof SourceError
+      ? error
+      : new SourceError(path, undefined, `cannot read the file: ${messageOf(error)}`);
+  }
+}
+
+/** The one path of a file that has several, or undefined if there is no such file. */
+function identityOf(path: string): string | undefined {
+  try {
+    return statSync(path).isFile() ? realpathSync.native(path) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function holds(folder: string, path: string): boolean {
+  return resolve(path).startsWith(join(resolve(folder), sep));
+}
+
+function foldersAbove(path: string): string[] {
+  const folders = [dirname(resolve(path))];
+  while (dirname(folders[0]) !== folders[0]) folders.unshift(dirname(folders[0]));
+  return folders;
+}
+
+export class SourceTree {
+  readonly entries: FileRecord[];
+  private readonly roots: string[];
+  private readonly loaded = new Map<string, FileRecord>();
+
+  constructor(files: readonly string[], roots: readonly string[]) {
+    const loneFolders = files
+      .filter((file) => !roots.some((root) => holds(root, file)))
+      .map((file) => dirname(file));
+    this.roots = [...new Set([...roots, ...loneFolders])];
+    this.entries = [...new Set(files.map((file) => this.load(file)))];
+  }
+
+  /** The given files whose path ends in an import name. */
+  endingIn(name: string): FileRecord[] {
+    return this.entries.filter(({ path }) => resolve(path).endsWith(sep + join(name)));
+  }
+
+  /** Looks in the roots, the importer's own first. */
+  findInRoots({ name }: ImportRecord, importer: FileRecord): FileRecord | undefined {
+    const own = this.roots.filter((root) => holds(root, importer.path));
+    const path = [...own, ...this.roots].map((root) => join(root, name)).find(identityOf);
+    return path === undefined ? undefined : this.load(path);
+  }
+
+  /** For a folder that is not the import root: looks above the importer, then among the given files. */
+  findNearby({ name, line }: ImportRecord, importer: FileRecord): FileRecord | undefined {
+    const folders = importer.compiled || isBundled(importer) ? [] : foldersAbove(importer.path);
+    const above = folders.flatMap((folder) => identityOf(join(folder, name)) ?? []);
+    const paths = above.length > 0 ? [...new Set(above)] : this.endingIn(name).map(({ path }) => path);
+    if (paths.length > 1 && !isBundled(importer)) {
+      throw new SourceError(
+        importer.path,
+        line,
+        `the import ${quote(name)} could be ${paths[0]} or ${paths[1]}: give its root as a schema folder`,
+      );
+    }
+    return paths.length > 0 ? this.load(paths[0]) : undefined;
+  }
+
+  private load(path: string): FileRecord {
+    const identity = identityOf(path) ?? path;
+    const file = this.loaded.get(identity) ?? this.parse(path);
+    this.loaded.set(identity, file);
+    return file;
+  }
+
+  private parse(path: string): FileRecord {
+    const root = this.roots.find((folder) => holds(folder, path));
+    const name = root === undefined ? basename(path) : relative(root, path).replaceAll(sep, "/");
+    const file = parseProto(
+      readSchemaFile(path, (bytes) => decodeText(bytes)),
+      name,
+      path,
+    );
+    // Folders that spell the package show the true import name, wherever the given root is.
+    const conventional = [...file.package.split("."), basename(path)].join("/");
+    return resolve(path).endsWith(sep + join(conventional)) && file.package !== ""
+      ? { ...file, name: conventional }
+      : file;
+  }
+}

@@ -1,0 +1,64 @@
+/** Loads protobuf schemas. Source and descriptors become the same records, which one linker joins. */
+import { SourceError } from "../../../value/errors.js";
+import type { Pool } from "../model.js";
+import { isLibrary } from "./bundled.js";
+import { readDescriptor, sameDeclarations, splitDescriptorSet } from "./descriptors.js";
+import { readSchemaFile, SourceTree } from "./disk.js";
+import { parseProto } from "./parse.js";
+import { LinkedPool } from "./pool.js";
+import type { FileRecord } from "./records.js";
+
+export interface ProtoPaths {
+  readonly files: readonly string[];
+  /** Import roots. The folder of a file that is in none of them is one too. */
+  readonly roots: readonly string[];
+  readonly descriptorSets: readonly string[];
+}
+
+/** Descriptor sets carry their imports, so the same file often comes more than once. */
+function byName(descriptors: readonly FileRecord[]): Map<string, FileRecord> {
+  const files = new Map<string, FileRecord>();
+  for (const file of descriptors) {
+    const earlier = files.get(file.name);
+    if (!earlier) files.set(file.name, file);
+    else if (!isLibrary(file) && !sameDeclarations(earlier, file)) {
+      throw new SourceError(file.path, undefined, `differs from ${earlier.path}, which has the same name`);
+    }
+  }
+  return files;
+}
+
+function poolOf(files: ReadonlyMap<string, FileRecord>): Pool {
+  return new LinkedPool([...files.values()], ({ name }) => files.get(name));
+}
+
+export function loadPool({ files, roots, descriptorSets }: ProtoPaths): Pool {
+  const tree = new SourceTree(files, roots);
+  const compiled = byName(
+    descriptorSets.flatMap((path) =>
+      readSchemaFile(path, (bytes) => splitDescriptorSet(bytes, path)).map((file) =>
+        readDescriptor(file, path),
+      ),
+    ),
+  );
+  // Where a file is given both ways, its source is the one that loads.
+  for (const [name, descriptor] of compiled) {
+    const source = tree.endingIn(name).find((file) => file.package === descriptor.package);
+    if (source) compiled.set(name, source);
+  }
+  return new LinkedPool(
+    [...tree.entries, ...compiled.values()],
+    (wanted, importer) =>
+      compiled.get(wanted.name) ?? tree.findInRoots(wanted, importer) ?? tree.findNearby(wanted, importer),
+  );
+}
+
+/** `sources` maps import names to text. Only the bundled files are read from disk. */
+export function poolFromSources(sources: ReadonlyMap<string, string>): Pool {
+  return poolOf(new Map([...sources].map(([name, text]) => [name, parseProto(text, name, name)])));
+}
+
+/** `files` are encoded FileDescriptorProtos, in any order. `origin` names where they came from, for faults. */
+export function poolFromDescriptors(files: readonly Uint8Array[], origin: string): Pool {
+  return poolOf(byName(files.map((bytes) => readDescriptor(bytes, origin))));
+}

@@ -1,0 +1,54 @@
+/** Typed options as plain values, in one form whichever way they were written or encoded. */
+import { float, integer, type Value } from "../../../value/value.js";
+import type { CustomOptions, Field, Scalar } from "../model.js";
+import type { Fail } from "./literals.js";
+import type { ItemTypes, OptionItem, OptionTree } from "./options.js";
+
+function zeroOf({ type, enumType }: Field): OptionItem {
+  if (type === "message") return new Map();
+  if (type === "bytes") return new Uint8Array();
+  if (type === "string") return "";
+  return type === "bool" ? false : (enumType?.values[0].number ?? 0);
+}
+
+function isZero(item: OptionItem): boolean {
+  return item instanceof Uint8Array
+    ? item.length === 0
+    : [0, 0n, "", false].some((zero) => Object.is(zero, item));
+}
+
+function scalarValue({ type, enumType, fullName }: Field, item: Scalar, fail: Fail): Value {
+  if (typeof item === "bigint") return integer(item);
+  if (typeof item !== "number") return item;
+  if (!enumType) return type === "float" || type === "double" ? float(item) : item;
+  const name = enumType.values.find(({ number }) => number === item)?.name;
+  return name ?? fail(`${fullName} is set to ${item}, which ${enumType.fullName} does not define`);
+}
+
+export function customOptions(root: OptionTree, itemTypes: ItemTypes, fail: Fail): CustomOptions {
+  const itemValue = (field: Field, item: OptionItem): Value =>
+    item instanceof Map ? new Map(members(item)) : scalarValue(field, item, fail);
+
+  const fieldValue = (field: Field, items: OptionItem[]): Value => {
+    if (field.shape === "single") return itemValue(field, items[0]);
+    if (field.shape === "list") return items.map((item) => itemValue(field, item));
+    const parts = itemTypes.get(field)?.fields ?? [];
+    const entries = (items as OptionTree[]).map((entry) =>
+      parts.map((part) => itemValue(part, entry.get(part)?.[0] ?? zeroOf(part))),
+    );
+    return new Map(entries as [Value, Value][]);
+  };
+
+  // A field without presence that holds its zero is not encoded, so it counts as unset in source too.
+  const members = (tree: OptionTree): [string, Value][] =>
+    [...tree]
+      .filter(([field, [first]]) => field.shape !== "single" || field.hasPresence || !isZero(first))
+      .sort(([left], [right]) => left.number - right.number)
+      .map(([field, items]) => [field.name, fieldValue(field, items)]);
+
+  return new Map(
+    members(root).flatMap(([name, value]) =>
+      name.startsWith("[") ? [[name.slice(1, -1), value] as const] : [],
+    ),
+  );
+}

@@ -1,0 +1,136 @@
+/** Gives options their types, from source or from bytes, by the definition of the options message. */
+import type { Field, MessageType, Scalar } from "../model.js";
+import { describeLiteral, type Fail, scalarFromLiteral, utf8Text, wrapInteger } from "./literals.js";
+import { type Literal, MAX_NESTING, type OptionEntry } from "./records.js";
+import { failAt, type Origin, type Symbols } from "./symbols.js";
+import { FIXED32, FIXED64, GROUP, LENGTH, readFields, readPacked, VARINT, type WireValue } from "./wire.js";
+
+/** The fields that are set in one message. A singular one has one item, and a map's items are entries. */
+export type OptionTree = Map<Field, OptionItem[]>;
+export type OptionItem = Scalar | OptionTree;
+
+/** The message type that a field's items have; for a map, that of its entries. */
+export type ItemTypes = ReadonlyMap<Field, MessageType>;
+
+function wireTypeOf({ type }: Field): number {
+  if (type === "string" || type === "bytes") return LENGTH;
+  if (type === "double" || type.endsWith("fixed64")) return FIXED64;
+  return type === "float" || type.endsWith("fixed32") ? FIXED32 : VARINT;
+}
+
+function scalarFromWire({ type }: Field, value: WireValue, fail: Fail): Scalar {
+  if (typeof value === "bigint") {
+    if (type === "bool") return value !== 0n;
+    return wrapInteger(type, type.startsWith("sint") ? (value >> 1n) ^ -(value & 1n) : value);
+  }
+  if (type === "string") return utf8Text(value, fail);
+  if (type === "bytes") return new Uint8Array(value);
+  const bytes = Buffer.from(value);
+  if (type === "float") return bytes.readFloatLE();
+  if (type === "double") return bytes.readDoubleLE();
+  return wrapInteger(type, bytes.length === 8 ? bytes.readBigUInt64LE() : BigInt(bytes.readUInt32LE()));
+}
+
+function itemsOf(tree: OptionTree, field: Field): OptionItem[] {
+  const items = tree.get(field) ?? [];
+  tree.set(field, items);
+  return items;
+}
+
+/** A singular message gathers all that is said about it; a repeated one starts afresh each time. */
+function subtreeOf(tree: OptionTree, field: Field): OptionTree {
+  const items = itemsOf(tree, field);
+  if (field.shape !== "single" || items.length === 0) items.push(new Map());
+  return items.at(-1) as OptionTree;
+}
+
+function rivalOf(tree: OptionTree, field: Field): Field | undefined {
+  return field.oneof?.fields.find((other) => other !== field && tree.has(other));
+}
+
+export class OptionReader {
+  constructor(
+    private readonly symbols: Symbols,
+    private readonly itemTypes: ItemTypes,
+    private readonly origin: Origin,
+  ) {}
+
+  read(type: MessageType, options: OptionEntry[] | Uint8Array): OptionTree {
+    const tree: OptionTree = new Map();
+    if (Array.isArray(options)) this.assignAll(tree, type, options);
+    else this.decode(tree, type, options, 0);
+    return tree;
+  }
+
+  private fieldNamed(type: MessageType, { name, extension }: OptionEntry, fail: Fail): Field {
+    if (extension) {
+      const { field } = this.symbols.resolve(name, ["extension"], {
+        ...this.origin,
+        fail: (reason) => fail(`unknown option: ${reason}`),
+      });
+      return type.fields.includes(field)
+        ? field
+        : fail(`the option ${field.fullName} does not extend ${type.fullName}`);
+    }
+    // The text format calls a group by the name of its type.
+    const isGroup = (field: Field): boolean =>
+      field.name === name.toLowerCase() && field.messageType?.fullName === `${type.fullName}.${name}`;
+    const field = type.fields.find((candidate) => candidate.name === name) ?? type.fields.find(isGroup);
+    return field ?? fail(`unknown option: ${type.fullName} has no field ${name}`);
+  }
+
+  private assignAll(tree: OptionTree, type: MessageType, entries: readonly OptionEntry[]): void {
+    for (const entry of entries) {
+      const fail = failAt(this.origin.file, entry.line);
+      const field = this.fieldNamed(type, entry, fail);
+      const rival = rivalOf(tree, field);
+      if (rival)
+        fail(`the options ${rival.fullName} and ${field.name} are in one oneof, so only one can be set`);
+      const { value } = entry;
+      for (const item of value.kind === "list" && field.shape !== "single" ? value.items : [value]) {
+        this.assign(tree, field, item, fail);
+      }
+    }
+  }
+
+  private assign(tree: OptionTree, field: Field, literal: Literal, fail: Fail): void {
+    const dotted = literal.kind === "message" && literal.dotted;
+    if (field.shape === "single" && tree.has(field) && !dotted)
+      fail(`the option ${field.fullName} is set twice`);
+    const itemType = this.itemTypes.get(field);
+    if (!itemType) {
+      itemsOf(tree, field).push(scalarFromLiteral(field, literal, fail));
+      return;
+    }
+    if (literal.kind !== "message")
+      fail(`${field.fullName} takes a message, found ${describeLiteral(literal)}`);
+    if (dotted && field.shape !== "single")
+      fail(`${field.fullName} is repeated, so each value is written whole, in braces`);
+    this.assignAll(subtreeOf(tree, field), itemType, literal.entries);
+  }
+
+  private decode(tree: OptionTree, type: MessageType, bytes: Uint8Array, depth: number): void {
+    const { fail } = this.origin;
+    if (depth > MAX_NESTING) fail(`an option is nested more than ${MAX_NESTING} levels deep`);
+    for (const { number, wireType, value } of readFields(bytes, fail)) {
+      const field =
+        type.fields.find((candidate) => candidate.number === number) ??
+        fail(`unknown option: ${type.fullName} has no field or loaded extension with the number ${number}`);
+      const mismatch = (): never => fail(`the option ${field.fullName} is not encoded as its type`);
+      const rival = rivalOf(tree, field);
+      if (rival) tree.delete(rival);
+      const itemType = this.itemTypes.get(field);
+      if (itemType) {
+        if (wireType !== LENGTH && wireType !== GROUP) mismatch();
+        this.decode(subtreeOf(tree, field), itemType, value as Uint8Array, depth + 1);
+        continue;
+      }
+      const packed = wireType !== wireTypeOf(field);
+      if (packed && (wireType !== LENGTH || field.shape !== "list")) mismatch();
+      if (field.shape === "single") tree.delete(field);
+      for (const item of packed ? readPacked(value as Uint8Array, wireTypeOf(field), fail) : [value]) {
+        itemsOf(tree, field).push(scalarFromWire(field, item, fail));
+      }
+    }
+  }
+}
