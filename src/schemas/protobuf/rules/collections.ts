@@ -1,9 +1,10 @@
 /** Rules for lists and maps. */
 import { asBuffer } from "../../../value/base64.js";
+import { zeroElement, zeroScalar } from "../fields.js";
 import type { Element, Field, MapKey } from "../model.js";
 import { sizeRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
-import { type ElementType, elementRules, rulesOfKind, wrappedBy, zeroOf } from "./elements.js";
+import { type ElementType, elementRules, rulesOfKind, wrappedBy } from "./elements.js";
 import { readIgnore } from "./presence.js";
 import { allOf, explainAt, isFull, type Rule, rule, unless } from "./rule.js";
 
@@ -17,7 +18,7 @@ type Entries = Map<MapKey, Element>;
 
 const NO_RULES: ValueRules<never> = { rules: [], descends: true };
 
-function memberRules(declared: Declared, type: ElementType): ValueRules<Element> {
+function memberRules(declared: Declared, type: ElementType, zero: Element): ValueRules<Element> {
   const ignore = readIgnore(declared);
   // An item, a key or a value is always there.
   declared.take("required");
@@ -25,7 +26,6 @@ function memberRules(declared: Declared, type: ElementType): ValueRules<Element>
   if (ignore !== "IGNORE_IF_ZERO_VALUE" || type.messageType) {
     return { rules, descends: ignore !== "IGNORE_ALWAYS" };
   }
-  const zero = zeroOf(type);
   const isZero = (value: Element): boolean =>
     value instanceof Uint8Array ? value.length === 0 : value === zero;
   return { rules: unless(isZero, rules), descends: true };
@@ -78,7 +78,7 @@ export function listRules(declared: Declared, field: Field): ValueRules<Element[
     (all) => all.length,
   );
   if (list.flag("unique")) rules.push(uniqueRule(list, field));
-  const items = memberRules(list.child("items"), field);
+  const items = memberRules(list.child("items"), field, zeroElement(field));
   if (items.rules.length > 0) rules.push(everyItem(allOf(items.rules)));
   return { rules, descends: items.descends };
 }
@@ -116,8 +116,9 @@ export function mapRules(declared: Declared, field: Field): ValueRules<Entries> 
   const map = rulesOfKind(declared, "map");
   if (!map) return NO_RULES;
   const rules = sizeRules<Entries>(map, { min: "min_pairs", max: "max_pairs" }, "key", (all) => all.size);
-  const keys = memberRules(map.child("keys"), { type: field.mapKey ?? "string" });
-  const values = memberRules(map.child("values"), field);
+  const keyType = field.mapKey ?? "string";
+  const keys = memberRules(map.child("keys"), { type: keyType }, zeroScalar(keyType));
+  const values = memberRules(map.child("values"), field, zeroElement(field));
   if (keys.rules.length + values.rules.length > 0) {
     rules.push(everyEntry(aboutKey(allOf(keys.rules)), allOf(values.rules)));
   }

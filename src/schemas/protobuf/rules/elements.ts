@@ -1,5 +1,6 @@
 /** Rules for one value: a single field, a list item, a map key or a map value. */
 import { Float, type Value } from "../../../value/value.js";
+import { zeroElement } from "../fields.js";
 import type { Element, EnumType, Field, Message, Scalar } from "../model.js";
 import { among, equalityRules, listed, orderedRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
@@ -77,13 +78,6 @@ const MESSAGE_KINDS = new Map([
 
 const WRAPPER = /^google\.protobuf\.(?:Double|Float|U?Int(?:32|64)|Bool|String|Bytes)Value$/;
 
-export function zeroOf({ type, enumType }: ElementType): Scalar {
-  if (type === "string") return "";
-  if (type === "bytes") return new Uint8Array();
-  if (type === "bool") return false;
-  return type.endsWith("64") ? 0n : (enumType?.values[0]?.number ?? 0);
-}
-
 export interface Wrapped {
   readonly field: Field;
   readonly read: (wrapper: Element) => Element;
@@ -93,7 +87,7 @@ export interface Wrapped {
 export function wrappedBy({ messageType }: ElementType): Wrapped | undefined {
   if (!messageType || !WRAPPER.test(messageType.fullName)) return undefined;
   const [field] = messageType.fields;
-  const zero = zeroOf(field);
+  const zero = zeroElement(field);
   return { field, read: (wrapper) => ((wrapper as Message).f1 as Scalar | undefined) ?? zero };
 }
 

@@ -1,12 +1,13 @@
 /** Reads the rules that one message type declares, without those of the types inside it. */
 import { quote } from "../../../value/errors.js";
 import type { CompileOptions } from "../../schema.js";
+import { isSet, zeroElement } from "../fields.js";
 import type { Field, FieldValue, Message, MessageType, Oneof } from "../model.js";
 import { listRules, mapRules, type ValueRules } from "./collections.js";
 import { listed } from "./comparisons.js";
 import { Declared } from "./declared.js";
-import { elementRules, zeroOf } from "./elements.js";
-import { FIELD_OPTION, hasRequiredBehavior, isRequiredByRule, isSetTest, readIgnore } from "./presence.js";
+import { elementRules } from "./elements.js";
+import { FIELD_OPTION, hasRequiredBehavior, isRequiredByRule, readIgnore } from "./presence.js";
 import { allOf, type Rule, rule, through, unless } from "./rule.js";
 
 export interface FieldRule {
@@ -34,28 +35,27 @@ function valueRules(declared: Declared, field: Field): ValueRules<FieldValue> {
 }
 
 function emptyValue(field: Field): FieldValue {
-  if (field.shape === "single") return zeroOf(field);
+  if (field.shape === "single") return zeroElement(field);
   return field.shape === "list" ? [] : new Map();
 }
 
 /** Settles what an unset field means: a fault, no rules, or the rules applied to its zero value. */
 function slotRules(field: Field, rules: Rule[], waivedIfUnset: boolean): FieldRule["rule"][] {
-  const isSet = isSetTest(field);
   if (isRequiredByRule(field)) {
     const { holds, explain } = allOf(rules);
-    const zero = field.shape === "single" && field.type !== "string" && field.type !== "bytes";
+    const isNumeric = field.shape === "single" && field.type !== "string" && field.type !== "bytes";
     const message = field.hasPresence
       ? "is required"
-      : `is required, and must not be ${zero ? "the default value" : "empty"}`;
+      : `is required, and must not be ${isNumeric ? "the default value" : "empty"}`;
     return [
       {
-        holds: (value: FieldValue) => isSet(value) && holds(value),
+        holds: (value: FieldValue) => isSet(field, value) && holds(value),
         explain: (value: FieldValue, faults) =>
-          isSet(value) ? explain(value, faults) : faults.push({ steps: [], message }),
+          isSet(field, value) ? explain(value, faults) : faults.push({ steps: [], message }),
       },
     ];
   }
-  if (field.hasPresence || waivedIfUnset) return unless<FieldValue>((value) => !isSet(value), rules);
+  if (field.hasPresence || waivedIfUnset) return unless<FieldValue>((value) => !isSet(field, value), rules);
   const empty = emptyValue(field);
   return through((value: FieldValue | undefined) => value ?? empty, rules);
 }
@@ -73,10 +73,9 @@ function readChoice(declared: Declared, type: MessageType): Choice {
 }
 
 function choiceRule({ fields, required }: Choice): Rule<Message> {
-  const members = fields.map((field) => ({ slot: field.slot, isSet: isSetTest(field) }));
   const holds = (message: Message): boolean => {
     let count = 0;
-    for (const { slot, isSet } of members) if (isSet(message[slot])) count++;
+    for (const field of fields) if (isSet(field, message[field.slot])) count++;
     return count === 1 || (count === 0 && !required);
   };
   const names = listed(fields.map(({ name }) => name));

@@ -1,5 +1,5 @@
-/** Whether a field is set, whether it has to be, and when its rules are waived. */
-import type { Field, FieldValue } from "../model.js";
+/** Whether a field has to be set, and when its rules are waived. */
+import type { Field } from "../model.js";
 import type { Declared } from "./declared.js";
 
 export const FIELD_OPTION = "buf.validate.field";
@@ -10,16 +10,6 @@ export function readIgnore(declared: Declared): (typeof IGNORE_MODES)[number] | 
   const mode = declared.choice("ignore", IGNORE_MODES);
   if (mode === "IGNORE_ALWAYS") declared.discard();
   return mode;
-}
-
-/** A field without presence counts as set when it would be encoded, which -0.0 and NaN are. */
-export function isSetTest(field: Field): (value: FieldValue | undefined) => boolean {
-  if (field.hasPresence) return (value) => value !== undefined;
-  if (field.shape === "map") return (value) => value instanceof Map && value.size > 0;
-  if (field.shape === "list" || field.type === "bytes") {
-    return (value) => value !== undefined && (value as ArrayLike<unknown>).length > 0;
-  }
-  return (value) => (typeof value === "number" ? !Object.is(value, 0) : Boolean(value));
 }
 
 export function hasRequiredBehavior(field: Field): boolean {
