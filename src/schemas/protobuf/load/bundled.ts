@@ -42,10 +42,14 @@ export function bundledFile(name: string): FileRecord | undefined {
   return parsed.get(name);
 }
 
-/** The bundled files of the package that `fullName` would be in. */
-export function bundledFilesNear(fullName: string): FileRecord[] {
+/** The bundled file that would declare a message of this name, if there is one. */
+export function bundledFilesFor(fullName: string): FileRecord[] {
   const folder = `${fullName.split(".", 2).join("/")}/`;
-  return bundledNames().flatMap((name) => (name.startsWith(folder) ? (bundledFile(name) ?? []) : []));
+  return bundledNames()
+    .flatMap((name) => (name.startsWith(folder) ? (bundledFile(name) ?? []) : []))
+    .filter((file) =>
+      file.messages.some(({ name }) => `${fullName}.`.startsWith(`${file.package}.${name}.`)),
+    );
 }
 
 export function isBundled(file: FileRecord): boolean {

@@ -38,8 +38,8 @@ export class Linker {
     private readonly pool: Pool,
   ) {}
 
-  link(files: readonly FileRecord[]): void {
-    for (const file of files) this.file(file);
+  link(files: readonly FileRecord[], { extensions }: { extensions: boolean }): void {
+    for (const file of files) this.file(file, extensions ? file : { ...file, extensions: [] });
     for (const tasks of this.pending.values()) for (const task of tasks.splice(0)) task();
     for (const [{ fields, record }] of this.extended) {
       const extensions = fields
@@ -60,13 +60,14 @@ export class Linker {
     scope: string,
     parent?: Site,
   ): Site {
+    const line = record.line ?? (Array.isArray(record.options) ? record.options.at(0)?.line : undefined);
     const site: Site = {
       kind,
       file,
       scope,
       parent,
       written: record.options,
-      fail: failAt(file, record.line),
+      fail: failAt(file, line),
     };
     if (record.options.length > 0) this.later("options", () => this.readOptions(site));
     return site;
@@ -109,12 +110,12 @@ export class Linker {
     return [definition, site];
   }
 
-  private file(file: FileRecord): void {
+  private file(file: FileRecord, contents: Container): void {
     this.library = isLibrary(file);
     const site = this.site("File", file, file, file.package);
     for (let name = file.package; name !== ""; name = parentScope(name))
       this.symbols.declare(name, { kind: "package" }, site);
-    this.contents(file, site, file.package);
+    this.contents(contents, site, file.package);
     for (const service of file.services)
       if (!this.givesWay(service, site, file.package)) this.service(service, site);
   }

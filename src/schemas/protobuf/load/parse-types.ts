@@ -125,7 +125,8 @@ export class TypeParser {
     const ranges = [this.range()];
     while (this.tokens.accept(",")) ranges.push(this.range());
     const options = parseBracketedOptions(this.tokens);
-    for (const range of ranges) message.extensionRanges.push({ ...range, options });
+    // The ranges share their options, so checking those once is enough.
+    for (const range of ranges) message.extensionRanges.push({ ...range, options: options.splice(0) });
     this.tokens.expect(";");
   }
 

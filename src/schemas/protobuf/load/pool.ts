@@ -1,5 +1,5 @@
 import type { MessageType, Pool, Service } from "../model.js";
-import { bundledFile, bundledFilesNear, DESCRIPTOR_PROTO, isBundled, isLibrary } from "./bundled.js";
+import { bundledFile, bundledFilesFor, DESCRIPTOR_PROTO, isBundled, isLibrary } from "./bundled.js";
 import { type FindImport, ImportGraph } from "./imports.js";
 import { Linker } from "./link.js";
 import type { FileRecord } from "./records.js";
@@ -27,17 +27,17 @@ export class LinkedPool implements Pool {
     this.messages = this.#linker.messages;
     this.services = this.#linker.services;
     // descriptor.proto says what the standard options are, whether or not a file imports it.
-    this.#load(entries.concat(bundledFile(DESCRIPTOR_PROTO) ?? []), find);
+    const files = this.#imports.add(entries.concat(bundledFile(DESCRIPTOR_PROTO) ?? []), find);
+    this.#linker.link(inOrderOfClaim(files), { extensions: true });
   }
 
   findMessage(fullName: string): MessageType | undefined {
-    if (!this.#symbols.get(fullName)) this.#load(bundledFilesNear(fullName), () => undefined);
+    // A late file leaves out its extensions: they would change, or clash with, types that are in use.
+    if (!this.#symbols.get(fullName)) {
+      const added = this.#imports.add(bundledFilesFor(fullName), () => undefined);
+      if (added.length > 0) this.#linker.link(added, { extensions: false });
+    }
     const found = this.#symbols.get(fullName);
     return found?.kind === "message" ? found.type : undefined;
-  }
-
-  #load(entries: readonly FileRecord[], find: FindImport): void {
-    const added = this.#imports.add(entries, find);
-    if (added.length > 0) this.#linker.link(inOrderOfClaim(added));
   }
 }
