@@ -1,0 +1,88 @@
+import { pathToFileURL } from "node:url";
+import { SourceError } from "../value/errors.js";
+import type { Value } from "../value/value.js";
+import { isKeyword } from "./json-schema/dialects.js";
+import { readDocument, type SchemaDocument } from "./json-schema/document.js";
+import { compileJsonSchemas } from "./json-schema/index.js";
+import { TYPE_NAMES } from "./json-schema/value-keywords.js";
+import type { CompileOptions, Schema } from "./schema.js";
+import { readSourceText, type SourceFile } from "./source-files.js";
+
+const SCHEMA_LIKE_TEXT =
+  /json-schema\.org|(?:^|[\s{,])["']?(?:properties|\$ref|\$defs|allOf|anyOf|oneOf)["']?\s*:/;
+
+const isSubschema = (value: Value): boolean => value instanceof Map || typeof value === "boolean";
+const isTypeName = (value: Value): boolean => typeof value === "string" && TYPE_NAMES.has(value);
+
+/** Whether a member has both the name and the shape of a keyword that plain data seldom has. */
+function isTelltale([key, value]: [Value, Value]): boolean {
+  switch (key) {
+    case "type":
+      return Array.isArray(value) ? value.some(isTypeName) : isTypeName(value);
+    case "properties":
+    case "patternProperties":
+    case "$defs":
+    case "definitions":
+      return value instanceof Map && [...value.values()].some((member) => member instanceof Map);
+    case "allOf":
+    case "anyOf":
+    case "oneOf":
+    case "enum":
+    case "required":
+      return Array.isArray(value);
+    case "additionalProperties":
+    case "not":
+    case "if":
+      return isSubschema(value);
+    default:
+      return key === "$ref" || key === "$id" || key === "const";
+  }
+}
+
+function looksLikeSchema(root: Value): boolean {
+  if (!(root instanceof Map)) return false;
+  // Config files use `$schema` as well, to name the schema that they follow.
+  if (String(root.get("$schema")).includes("//json-schema.org/")) return true;
+  const keywords = [...root.keys()].filter((key) => isKeyword(String(key)));
+  return [...root].some(isTelltale) && keywords.length * 2 >= root.size;
+}
+
+/** Such a file would accept any body, so it gets no name. */
+function onlyDefines(root: Value): boolean {
+  if (!(root instanceof Map) || !(root.has("$defs") || root.has("definitions"))) return false;
+  return [...root.keys()].every((key) =>
+    /^(?:\$(?:defs|schema|id|comment)|definitions|title|description|x-.*)$/.test(String(key)),
+  );
+}
+
+function readFile({ path, name, declared }: SourceFile): SchemaDocument | SourceError {
+  let text = "";
+  try {
+    text = readSourceText(path);
+    const syntax = /\.json$/i.test(path) ? "json" : "yaml";
+    return readDocument({ name, file: path, uri: pathToFileURL(path).href, text, syntax });
+  } catch (error) {
+    if (!(error instanceof SourceError) || declared || SCHEMA_LIKE_TEXT.test(text)) throw error;
+    return error;
+  }
+}
+
+/** Stray files are skipped, though a `$ref` can still point into them. */
+export function loadJsonSchemas(files: readonly SourceFile[], options: CompileOptions): Schema[] {
+  const skip = (file: string, line: number | undefined, reason: string): void =>
+    options.onSkippedFile?.(new SourceError(file, line, `skipped: ${reason}`));
+  const schemas: SchemaDocument[] = [];
+  const others: SchemaDocument[] = [];
+  for (const file of files) {
+    const document = readFile(file);
+    if (document instanceof SourceError) {
+      skip(file.path, document.line, document.reason);
+    } else if (file.declared || looksLikeSchema(document.root)) {
+      schemas.push(document);
+    } else {
+      others.push(document);
+      skip(file.path, undefined, "it does not look like a JSON Schema; add $schema if it is one");
+    }
+  }
+  return compileJsonSchemas(schemas, options, others).filter(({ document }) => !onlyDefines(document.root));
+}

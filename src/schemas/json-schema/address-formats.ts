@@ -1,0 +1,77 @@
+import { isIPv4, isIPv6 } from "node:net";
+import { domainToASCII, domainToUnicode } from "node:url";
+
+const LABEL = /^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/i;
+const LOCAL_PART = /^(?:[\w!#$%&'*+/=?^`{|}~-]+(?:\.[\w!#$%&'*+/=?^`{|}~-]+)*|"(?:[ !#-[\]-~]|\\[ -~])*")$/;
+const URI_PARTS = /^(?:([^:/?#]*):)?(?:\/\/([^/?#]*))?([^?#]*)(?:\?([^#]*))?(?:#(.*))?$/s;
+const AUTHORITY = /^(?:([^@]*)@)?(?:\[([^\]]*)\]|([^:@]*))(?::\d*)?$/;
+const BAD_PERCENT = /%(?![\da-f]{2})/i;
+
+/** What RFC 5892 rules out and the URL parser lets through. */
+const BAD_IN_LABEL = [
+  /^-|-$|^..--/u,
+  /[\u0640\u07fa\u3031-\u3035\u303b]|\u302e|\u302f/u,
+  /[^\p{L}\p{Mn}\p{Mc}\p{Nd}\p{Join_Control}\u00b7\u0375\u05f3\u05f4\u06fd\u06fe\u0f0b\u3007\u30fb-]/u,
+  /(?<!l)\u00b7|\u00b7(?!l)/u,
+  /\u0375(?!\p{Script=Greek})/u,
+  /(?<!\p{Script=Hebrew})[\u05f3\u05f4]/u,
+  /^(?!.*[\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Han}]).*\u30fb/u,
+  /^(?=.*[\u0660-\u0669]).*[\u06f0-\u06f9]/u,
+];
+
+export function isIpv6(text: string): boolean {
+  return !text.includes("%") && isIPv6(text);
+}
+
+function isLabel(label: string): boolean {
+  if (!LABEL.test(label)) return false;
+  if (!/^xn--/i.test(label)) return true;
+  const decoded = domainToUnicode(label);
+  return domainToASCII(decoded) === label.toLowerCase() && !BAD_IN_LABEL.some((rule) => rule.test(decoded));
+}
+
+export function isHostname(text: string): boolean {
+  return text.length <= 253 && text.split(".").every(isLabel);
+}
+
+export function isEmail(text: string): boolean {
+  const at = text.lastIndexOf("@");
+  if (at < 1 || text.length > 254 || !LOCAL_PART.test(text.slice(0, at))) return false;
+  const domain = text.slice(at + 1);
+  const [literal, isSix, address] = /^\[(IPv6:)?(.*)\]$/i.exec(domain) ?? [];
+  if (literal === undefined) return isHostname(domain);
+  return isSix ? isIpv6(address) : isIPv4(address);
+}
+
+/** RFC 3986, or RFC 3987 when `international`. */
+export function uriTest(kind: { absolute: boolean; international: boolean }): (text: string) => boolean {
+  const beyondAscii = kind.international ? String.raw`\u{a0}-\u{10fffd}` : "";
+  const forbidden = new RegExp(String.raw`[^\w.~!$&'()*+,;=%:@/?${beyondAscii}-]`, "u");
+  return (text) => {
+    const [, scheme, authority = "", path, query, fragment] = URI_PARTS.exec(text) ?? [];
+    if (scheme === undefined ? kind.absolute : !/^[a-z][a-z\d+.-]*$/i.test(scheme)) return false;
+    const [matched, user, literal, host] = AUTHORITY.exec(authority) ?? [];
+    if (matched === undefined || BAD_PERCENT.test(text)) return false;
+    if (literal !== undefined && !isIpv6(literal) && !/^v[\da-f]+\.[\w.~!$&'()*+,;=:-]+$/i.test(literal))
+      return false;
+    return ![user, host, path, query, fragment].some((part = "") => forbidden.test(part));
+  };
+}
+
+function isTemplateVariable(text: string): boolean {
+  const name = text.replace(/(?::[1-9]\d{0,3}|\*)$/, "");
+  return name.split(".").every((part) => /^[\w%]+$/.test(part));
+}
+
+/** RFC 6570. */
+export function isUriTemplate(text: string): boolean {
+  // Splitting on a group leaves the literals at even indexes and the expressions at odd ones.
+  const isValid = (part: string, index: number): boolean =>
+    index % 2 === 0
+      ? !/[\p{Cc} "<>\\^`{|}]/u.test(part)
+      : part
+          .replace(/^[+#./;?&=,!@|]/, "")
+          .split(",")
+          .every(isTemplateVariable);
+  return !BAD_PERCENT.test(text) && text.split(/\{([^{}]*)\}/).every(isValid);
+}

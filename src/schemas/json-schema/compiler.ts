@@ -1,0 +1,140 @@
+import { type PathSegment, quote } from "../../value/errors.js";
+import { describeValue, type Value } from "../../value/value.js";
+import type { CompileOptions } from "../schema.js";
+import { type Catalogue, faultIn, type Place, type Resource } from "./catalogue.js";
+import { belongsTo, isInert, isKeyword } from "./dialects.js";
+import { Keywords } from "./keywords.js";
+import { listChecks } from "./list-keywords.js";
+import { logicChecks, outlineOf, withUnevaluated } from "./logic-keywords.js";
+import { type Handover, refuseLoops } from "./loops.js";
+import { mapChecks } from "./map-keywords.js";
+import { allChecks, type Check, type Node } from "./run.js";
+import { valueChecks } from "./value-keywords.js";
+
+const ACCEPT: Node = { check: () => true };
+const REJECT: Node = { check: (_, run) => run.fail("not allowed by the schema") };
+const SAME_VALUE_KEYWORDS = /^(?:allOf|anyOf|oneOf|not|if|then|else|dependentSchemas|dependencies)$/;
+
+/** Turns places in documents into checks. It works through a queue, so long chains of references are safe. */
+export class Compiler {
+  private readonly queue = new Map<Value, { place: Place; node: Node }>();
+  private readonly handovers = new Map<Node, Handover[]>();
+  private readonly scopes = new Map<Resource, Map<string, Node>>();
+  private readonly dynamicReferences: { node: Node; from: Place; anchor: string }[] = [];
+
+  constructor(
+    private readonly catalogue: Catalogue,
+    private readonly options: CompileOptions,
+  ) {}
+
+  compile(roots: readonly Place[]): Node[] {
+    const nodes = roots.map((root) => this.nodeFor(root));
+    for (const { place, node } of this.queue.values()) this.build(place, node);
+    for (const { node, from, anchor } of this.dynamicReferences) {
+      for (const scope of this.scopes.values()) {
+        const to = scope.get(anchor);
+        if (to) this.handovers.get(node)?.push({ from, keyword: "$dynamicRef", to });
+      }
+    }
+    refuseLoops(this.handovers);
+    return nodes;
+  }
+
+  private nodeFor(place: Place): Node {
+    const { value } = place;
+    if (typeof value === "boolean") return value ? ACCEPT : REJECT;
+    if (!(value instanceof Map)) {
+      const subject = place.path.length === 0 ? "a schema" : quote(place.path.slice(-2).join("/"));
+      throw faultIn(place, [], `${subject} must be an object, true or false; found ${describeValue(value)}`);
+    }
+    const entry = this.queue.get(value) ?? { place, node: { check: REJECT.check } };
+    this.queue.set(value, entry);
+    return entry.node;
+  }
+
+  /** The keywords that count. Each of the others is reported, unless it could never change a verdict. */
+  private activeMembers(place: Place): Map<string, Value> {
+    const members = place.value as Map<string, Value>;
+    const { dialect } = place.resource;
+    const isOverridden = dialect === "draft-07" && members.has("$ref");
+    const objectionTo = (key: string): string | undefined => {
+      if (!isKeyword(key)) return `unknown keyword ${quote(key)}; start its name with "x-" if it is a note`;
+      if (!belongsTo(dialect, key)) return `${key} is not a keyword of ${dialect}`;
+      return isOverridden && key !== "$ref"
+        ? `${key} has no effect beside $ref in draft-07; use allOf`
+        : undefined;
+    };
+    const active = new Map<string, Value>();
+    for (const [key, value] of members) {
+      const objection = isInert(key) ? undefined : objectionTo(key);
+      if (objection === undefined) active.set(key, value);
+      else this.options.onUnsupportedRule(faultIn(place, [key], objection));
+    }
+    return active;
+  }
+
+  private build(place: Place, node: Node): void {
+    const handovers: Handover[] = [];
+    this.handovers.set(node, handovers);
+    const nodeAt = (...keys: PathSegment[]): Node => {
+      const keyword = String(keys[0]);
+      const to = this.nodeFor(this.catalogue.below(place, keys) as Place);
+      if (SAME_VALUE_KEYWORDS.test(keyword)) handovers.push({ from: place, keyword, to });
+      return to;
+    };
+    const keywords = new Keywords(place, this.activeMembers(place), this.options, nodeAt);
+    // Definitions that nothing uses are compiled too, for their faults.
+    keywords.namedSchemas("$defs");
+    keywords.namedSchemas("definitions");
+    const check = allChecks([
+      ...valueChecks(keywords),
+      this.referenceCheck(keywords, node, "$ref"),
+      this.referenceCheck(keywords, node, "$dynamicRef"),
+      ...listChecks(keywords),
+      ...mapChecks(keywords),
+      ...logicChecks(keywords),
+    ]);
+    node.outline = outlineOf(keywords);
+    node.check = this.inScopeOf(place.resource, withUnevaluated(keywords, check));
+  }
+
+  private referenceCheck(keywords: Keywords, node: Node, keyword: "$ref" | "$dynamicRef"): Check | undefined {
+    const reference = keywords.text(keyword);
+    if (reference === undefined) return undefined;
+    const from = keywords.place;
+    const place = this.catalogue.resolve(reference, from);
+    const subject = `${keyword} ${JSON.stringify(reference.slice(0, 200))}`;
+    if (!place) throw faultIn(from, [keyword], `${subject} points at nothing`);
+    if (place === "elsewhere") {
+      return keywords.unsupported(
+        [keyword],
+        `${subject} is not among the loaded schemas, and is never fetched`,
+      );
+    }
+    const to = this.nodeFor(place);
+    node.target = to;
+    this.handovers.get(node)?.push({ from, keyword, to });
+    const anchor = reference.slice(reference.indexOf("#") + 1);
+    if (keyword === "$ref" || place.resource.dynamicAnchors.get(anchor) !== place) {
+      return (value, run, evaluated) => run.follow(to, value, evaluated);
+    }
+    this.dynamicReferences.push({ node, from, anchor });
+    return (value, run, evaluated) =>
+      run.follow(run.scope.find((scope) => scope.has(anchor))?.get(anchor) ?? to, value, evaluated);
+  }
+
+  private inScopeOf(resource: Resource, check: Check): Check {
+    if (resource.dynamicAnchors.size === 0) return check;
+    const scope =
+      this.scopes.get(resource) ??
+      new Map(Array.from(resource.dynamicAnchors, ([anchor, place]) => [anchor, this.nodeFor(place)]));
+    this.scopes.set(resource, scope);
+    return (value, run, evaluated) => {
+      if (run.scope.includes(scope)) return check(value, run, evaluated);
+      run.scope.push(scope);
+      const valid = check(value, run, evaluated);
+      run.scope.pop();
+      return valid;
+    };
+  }
+}

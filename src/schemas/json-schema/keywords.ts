@@ -1,0 +1,92 @@
+import { messageOf, type PathSegment, quote, type SourceError } from "../../value/errors.js";
+import type { Value } from "../../value/value.js";
+import { compileEcmaPattern, NeedsBacktracking, type Pattern } from "../patterns.js";
+import type { CompileOptions } from "../schema.js";
+import { faultIn, type Place } from "./catalogue.js";
+import { compare, isInteger, isJsonNumber, type Numeric, spellNumber } from "./numbers.js";
+import type { Node } from "./run.js";
+
+/** Reads the keywords of one schema, and refuses a malformed one with its line. */
+export class Keywords {
+  constructor(
+    readonly place: Place,
+    private readonly members: ReadonlyMap<string, Value>,
+    readonly options: CompileOptions,
+    /** The compiled schema at a path below this one. */
+    readonly nodeAt: (...keys: PathSegment[]) => Node,
+  ) {}
+
+  get(keyword: string): Value | undefined {
+    return this.members.get(keyword);
+  }
+
+  malformed(keyword: string, expected: string, ...below: PathSegment[]): SourceError {
+    return faultIn(this.place, [keyword, ...below], `${keyword} must be ${expected}`);
+  }
+
+  unsupported(keys: readonly PathSegment[], reason: string): undefined {
+    this.options.onUnsupportedRule(faultIn(this.place, keys, reason));
+    return undefined;
+  }
+
+  read<Kind extends Value>(
+    keyword: string,
+    expected: string,
+    test: (value: Value) => value is Kind,
+  ): Kind | undefined {
+    const value = this.get(keyword);
+    if (value === undefined || test(value)) return value;
+    throw this.malformed(keyword, expected);
+  }
+
+  text(keyword: string): string | undefined {
+    return this.read(keyword, "text", (value) => typeof value === "string");
+  }
+
+  number(keyword: string): Numeric | undefined {
+    return this.read(keyword, "a number", isJsonNumber);
+  }
+
+  count(keyword: string): number | undefined {
+    const isCount = (value: Value): value is Numeric => isInteger(value) && compare(value, 0) >= 0;
+    const count = this.read(keyword, "a whole number, 0 or more", isCount);
+    return count === undefined ? undefined : Number(spellNumber(count));
+  }
+
+  entries(keyword: string): [string, Value][] {
+    const map = this.read(keyword, "an object", (value) => value instanceof Map) ?? [];
+    return Array.from(map, ([key, value]) => [String(key), value]);
+  }
+
+  schema(keyword: string): Node | undefined {
+    return this.members.has(keyword) ? this.nodeAt(keyword) : undefined;
+  }
+
+  schemaList(keyword: string): Node[] | undefined {
+    const isFilled = (value: Value): value is Value[] => Array.isArray(value) && value.length > 0;
+    return this.read(keyword, "a list of one or more schemas", isFilled)?.map((_, index) =>
+      this.nodeAt(keyword, index),
+    );
+  }
+
+  namedSchemas(keyword: string): [string, Node][] {
+    return this.entries(keyword).map(([name]) => [name, this.nodeAt(keyword, name)]);
+  }
+
+  /** Undefined when the pattern is unsupported and skipped. */
+  pattern(source: string, ...keys: PathSegment[]): Pattern | undefined {
+    try {
+      return compileEcmaPattern(source, !this.options.linearPatternsOnly);
+    } catch (error) {
+      const subject = `${keys[0]} ${quote(source)}`;
+      if (error instanceof NeedsBacktracking) {
+        return this.unsupported(keys, `${subject} cannot be matched in linear time: ${error.message}`);
+      }
+      throw faultIn(
+        this.place,
+        keys,
+        `${subject} is not a regular expression: ${messageOf(error).split(": ").at(-1)}`,
+      );
+    }
+  }
+}

@@ -1,0 +1,65 @@
+import { equalityKey } from "./equality.js";
+import type { Keywords } from "./keywords.js";
+import type { Check } from "./run.js";
+
+function itemsCheck(keywords: Keywords): Check | undefined {
+  const isTuple = Array.isArray(keywords.get("items"));
+  if (isTuple && keywords.place.resource.dialect !== "draft-07") {
+    throw keywords.malformed(
+      "items",
+      "one schema in draft 2020-12: use prefixItems, or name draft-07 in $schema",
+    );
+  }
+  const prefix = keywords.schemaList(isTuple ? "items" : "prefixItems") ?? [];
+  const additional = keywords.schema("additionalItems");
+  const rest = isTuple ? additional : keywords.schema("items");
+  if (prefix.length === 0 && !rest) return undefined;
+  return (value, run, evaluated) => {
+    if (!Array.isArray(value)) return true;
+    let valid = true;
+    for (let index = 0; index < value.length; index++) {
+      const node = index < prefix.length ? prefix[index] : rest;
+      if (!node) break;
+      if (run.member(node, value[index], index, evaluated)) continue;
+      if (run.satisfied) return false;
+      valid = false;
+    }
+    return valid;
+  };
+}
+
+function containsCheck(keywords: Keywords): Check | undefined {
+  const least = keywords.count("minContains") ?? 1;
+  const most = keywords.count("maxContains") ?? Infinity;
+  const node = keywords.schema("contains");
+  if (!node) return undefined;
+  return (value, run, evaluated) => {
+    if (!Array.isArray(value)) return true;
+    let count = 0;
+    for (let index = 0; index < value.length; index++) {
+      if (!run.matches(node, value[index])) continue;
+      count++;
+      evaluated?.add(index);
+    }
+    if (count >= least && count <= most) return true;
+    const bound = count < least ? `at least ${least}` : `at most ${most}`;
+    return run.fail(`${bound} of the items must match "contains", found ${count}`);
+  };
+}
+
+const uniqueCheck: Check = (value, run) => {
+  if (!Array.isArray(value)) return true;
+  const firstAt = new Map<string, number>();
+  return run.all(value.keys(), (index) => {
+    const key = equalityKey(value[index]);
+    const first = firstAt.get(key);
+    if (first !== undefined) return run.fail(`repeats item ${first}`, index);
+    firstAt.set(key, index);
+    return true;
+  });
+};
+
+export function listChecks(keywords: Keywords): (Check | undefined)[] {
+  const unique = keywords.read("uniqueItems", "true or false", (value) => typeof value === "boolean");
+  return [itemsCheck(keywords), containsCheck(keywords), unique ? uniqueCheck : undefined];
+}

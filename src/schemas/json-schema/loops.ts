@@ -1,0 +1,37 @@
+import { faultIn, type Place } from "./catalogue.js";
+import type { Node } from "./run.js";
+
+/** The most schemas that can stand between a value and its members; each takes room on the call stack. */
+const MAX_CHAIN = 200;
+
+/** One schema handing the very same value to another. */
+export interface Handover {
+  readonly from: Place;
+  readonly keyword: string;
+  readonly to: Node;
+}
+
+/** Throws if some schema can reach itself without stepping into the value, which would never end. */
+export function refuseLoops(handovers: ReadonlyMap<Node, readonly Handover[]>): void {
+  const heights = new Map<Node, number>();
+  const open = new Set<Node>();
+
+  function heightOf(node: Node): number {
+    const known = heights.get(node);
+    if (known !== undefined) return known;
+    let height = 0;
+    open.add(node);
+    for (const { from, keyword, to } of handovers.get(node) ?? []) {
+      if (open.has(to))
+        throw faultIn(from, [keyword], `${keyword} leads back to itself without reading any input`);
+      height = Math.max(height, 1 + (open.size > MAX_CHAIN ? MAX_CHAIN : heightOf(to)));
+      if (height > MAX_CHAIN)
+        throw faultIn(from, [keyword], `${keyword} is in a chain of more than ${MAX_CHAIN} schemas`);
+    }
+    open.delete(node);
+    heights.set(node, height);
+    return height;
+  }
+
+  for (const node of handovers.keys()) heightOf(node);
+}

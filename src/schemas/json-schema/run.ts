@@ -1,0 +1,126 @@
+import { type Fault, type PathSegment, PolywireError, pointer } from "../../value/errors.js";
+import { MAX_FAULTS } from "../../value/limits.js";
+import type { Value } from "../../value/value.js";
+
+/** The members of a value that some keyword has judged, kept only for `unevaluated…` to read. */
+export type Evaluated = Set<PathSegment> | undefined;
+
+export type Check = (value: Value, run: Run, evaluated: Evaluated) => boolean;
+
+/** A compiled schema. It exists before its check does, so that schemas can refer to each other. */
+export interface Node {
+  check: Check;
+  /** A rough test of whether a value was meant for this schema, to choose which faults to report. */
+  outline?: Node;
+  /** Where its `$ref` leads. */
+  target?: Node;
+}
+
+const FREE_STEPS = 1_000_000;
+const STEPS_PER_VALUE = 1000;
+/** A cheaper verdict is quicker to reach again than to remember. */
+const STEPS_WORTH_REMEMBERING = 64;
+
+function countValues(value: Value): number {
+  let count = 1;
+  if (Array.isArray(value) || value instanceof Map)
+    for (const member of value.values()) count += countValues(member);
+  return count;
+}
+
+/** The state of one validation. */
+export class Run {
+  /** The `$dynamicAnchor`s of the resources that have been entered, outermost first. */
+  readonly scope: ReadonlyMap<string, Node>[] = [];
+  private readonly path: PathSegment[] = [];
+  /** Set while trying an alternative, whose faults are not the body's. */
+  private quiet = false;
+  private steps = 0;
+  private stepLimit = FREE_STEPS;
+  private verdicts?: Map<Node, Map<Value, boolean>>;
+
+  constructor(
+    private readonly root: Value,
+    private readonly faults: Fault[],
+  ) {}
+
+  /** Whether a further fault would go unreported, so that a check can stop at its first. */
+  get satisfied(): boolean {
+    return this.quiet || this.faults.length > MAX_FAULTS;
+  }
+
+  fail(message: string, key?: PathSegment): false {
+    if (this.satisfied) return false;
+    this.faults.push({ path: pointer(key === undefined ? this.path : [...this.path, key]), message });
+    return false;
+  }
+
+  /** Whether `test` holds for each item; it goes on after a failure for as long as faults are wanted. */
+  all<Item>(items: Iterable<Item>, test: (item: Item) => boolean): boolean {
+    let valid = true;
+    for (const item of items) {
+      if (test(item)) continue;
+      if (this.satisfied) return false;
+      valid = false;
+    }
+    return valid;
+  }
+
+  member(node: Node, value: Value, key: PathSegment, evaluated: Evaluated): boolean {
+    evaluated?.add(key);
+    this.path.push(key);
+    const valid = node.check(value, this, undefined);
+    this.path.pop();
+    return valid;
+  }
+
+  /** Tries a schema without reporting. What it evaluated counts only if it matches. */
+  matches(node: Node, value: Value, evaluated?: Evaluated): boolean {
+    const { quiet } = this;
+    const own = evaluated && new Set<PathSegment>();
+    this.quiet = true;
+    const valid = node.check(value, this, own);
+    this.quiet = quiet;
+    if (valid && own) for (const key of own) evaluated.add(key);
+    return valid;
+  }
+
+  /** Follows a reference. Costly verdicts are remembered, or recursive alternatives would take 2^depth. */
+  follow(node: Node, value: Value, evaluated: Evaluated): boolean {
+    if (++this.steps > this.stepLimit) this.extendLimit();
+    if (evaluated || this.scope.length > 0) return node.check(value, this, evaluated);
+    const known = this.verdicts?.get(node)?.get(value);
+    if (known || (known === false && this.satisfied)) return known;
+    const before = this.steps;
+    const valid = node.check(value, this, undefined);
+    if (this.steps - before >= STEPS_WORTH_REMEMBERING) {
+      this.verdicts ??= new Map();
+      this.verdicts.set(node, (this.verdicts.get(node) ?? new Map()).set(value, valid));
+    }
+    return valid;
+  }
+
+  private extendLimit(): void {
+    this.stepLimit = FREE_STEPS + STEPS_PER_VALUE * countValues(this.root);
+    if (this.steps <= this.stepLimit) return;
+    throw new PolywireError(
+      "too_deep",
+      `Checking the body would follow more than ${this.stepLimit} references`,
+    );
+  }
+}
+
+/** One check that runs them all; absent ones are left out. */
+export function allChecks(candidates: readonly (Check | undefined)[]): Check {
+  const checks = candidates.filter((check) => check !== undefined);
+  if (checks.length === 1) return checks[0];
+  return (value, run, evaluated) => {
+    let valid = true;
+    for (const check of checks) {
+      if (check(value, run, evaluated)) continue;
+      if (run.satisfied) return false;
+      valid = false;
+    }
+    return valid;
+  };
+}

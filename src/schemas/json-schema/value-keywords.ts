@@ -1,0 +1,150 @@
+import { quote } from "../../value/errors.js";
+import { describeValue, type Value } from "../../value/value.js";
+import { equalityKey } from "./equality.js";
+import { FORMATS } from "./formats.js";
+import type { Keywords } from "./keywords.js";
+import { compare, isInteger, isJsonNumber, isMultiple, isNumeric, spellNumber } from "./numbers.js";
+import type { Check } from "./run.js";
+
+const TYPES: Readonly<Record<string, (value: Value) => boolean>> = {
+  null: (value) => value === null,
+  boolean: (value) => typeof value === "boolean",
+  string: (value) => typeof value === "string",
+  number: isJsonNumber,
+  integer: isInteger,
+  array: Array.isArray,
+  object: (value) => value instanceof Map,
+};
+
+export const TYPE_NAMES: ReadonlySet<string> = new Set(Object.keys(TYPES));
+
+const BOUNDS: readonly [keyword: string, words: string, holds: (order: number) => boolean][] = [
+  ["minimum", "at least", (order) => order >= 0],
+  ["maximum", "at most", (order) => order <= 0],
+  ["exclusiveMinimum", "greater than", (order) => order > 0],
+  ["exclusiveMaximum", "less than", (order) => order < 0],
+];
+
+const MAX_CHOICES_SHOWN = 10;
+
+function show(value: Value): string {
+  if (typeof value === "string") return quote(value);
+  if (isNumeric(value)) return spellNumber(value);
+  return value === null || typeof value === "boolean"
+    ? String(value)
+    : `${describeValue(value)} given in the schema`;
+}
+
+export function typeCheck(keywords: Keywords): Check | undefined {
+  const type = keywords.get("type");
+  if (type === undefined) return undefined;
+  const names = Array.isArray(type) ? type : [type];
+  const wrong = names.find((name) => typeof name !== "string" || !TYPE_NAMES.has(name));
+  if (wrong !== undefined || names.length === 0) {
+    const found =
+      wrong === null ? "null without quotes" : wrong === undefined ? "an empty list" : show(wrong);
+    throw keywords.malformed("type", `one or more of ${[...TYPE_NAMES].join(", ")}; found ${found}`);
+  }
+  const tests = names.map((name) => TYPES[String(name)]);
+  const test = tests.length === 1 ? tests[0] : (value: Value): boolean => tests.some((each) => each(value));
+  const expected = `expected ${names.join(" or ")}, found `;
+  return (value, run) =>
+    test(value) ||
+    run.fail(expected + (isNumeric(value) && !isJsonNumber(value) ? value : describeValue(value)));
+}
+
+function choiceCheck(choices: readonly Value[] | undefined): Check | undefined {
+  if (!choices) return undefined;
+  const texts = new Set<Value>(choices.filter((choice) => typeof choice === "string"));
+  const keys = new Set(choices.map(equalityKey));
+  const hasContainer = choices.some((choice) => Array.isArray(choice) || choice instanceof Map);
+  const shown = choices.slice(0, MAX_CHOICES_SHOWN).map(show).join(", ");
+  const rest = choices.length > MAX_CHOICES_SHOWN ? ` and ${choices.length - MAX_CHOICES_SHOWN} more` : "";
+  const message = choices.length === 1 ? `must be ${shown}` : `must be one of ${shown || "no values"}${rest}`;
+  return (value, run) => {
+    if (typeof value === "string") return texts.has(value) || run.fail(message);
+    const mayMatch = hasContainer || !(Array.isArray(value) || value instanceof Map);
+    return (mayMatch && keys.has(equalityKey(value))) || run.fail(message);
+  };
+}
+
+function numberChecks(keywords: Keywords): (Check | undefined)[] {
+  const checks = BOUNDS.map(([keyword, words, holds]): Check | undefined => {
+    const bound = keywords.number(keyword);
+    if (bound === undefined) return undefined;
+    const message = `must be ${words} ${spellNumber(bound)}`;
+    return (value, run) => !isNumeric(value) || holds(compare(value, bound)) || run.fail(message);
+  });
+  const divisor = keywords.number("multipleOf");
+  if (divisor === undefined) return checks;
+  if (compare(divisor, 0) <= 0) throw keywords.malformed("multipleOf", "greater than 0");
+  const message = `must be a multiple of ${spellNumber(divisor)}`;
+  return [...checks, (value, run) => !isNumeric(value) || isMultiple(value, divisor) || run.fail(message)];
+}
+
+function countCodePoints(text: string): number {
+  let count = text.length;
+  for (let index = 0; index < text.length; index++) if ((text.charCodeAt(index) & 0xfc00) === 0xdc00) count--;
+  return count;
+}
+
+const SIZES: readonly [
+  suffix: string,
+  one: string,
+  many: string,
+  sizeOf: (value: Value) => number | undefined,
+][] = [
+  [
+    "Length",
+    "character",
+    "characters",
+    (value) => (typeof value === "string" ? countCodePoints(value) : undefined),
+  ],
+  ["Items", "item", "items", (value) => (Array.isArray(value) ? value.length : undefined)],
+  ["Properties", "property", "properties", (value) => (value instanceof Map ? value.size : undefined)],
+];
+
+function sizeChecks(keywords: Keywords): (Check | undefined)[] {
+  return SIZES.map(([suffix, one, many, sizeOf]): Check | undefined => {
+    const least = keywords.count(`min${suffix}`) ?? 0;
+    const most = keywords.count(`max${suffix}`) ?? Infinity;
+    if (least === 0 && most === Infinity) return undefined;
+    const tooFew = `must have at least ${least} ${least === 1 ? one : many}`;
+    const tooMany = `must have at most ${most} ${most === 1 ? one : many}`;
+    return (value, run) => {
+      const size = sizeOf(value);
+      return size === undefined || (size < least ? run.fail(tooFew) : size <= most || run.fail(tooMany));
+    };
+  });
+}
+
+function patternCheck(keywords: Keywords): Check | undefined {
+  const source = keywords.text("pattern");
+  const pattern = source === undefined ? undefined : keywords.pattern(source, "pattern");
+  if (!pattern) return undefined;
+  const message = `must match the pattern ${quote(source ?? "")}`;
+  return (value, run) => typeof value !== "string" || pattern.test(value) || run.fail(message);
+}
+
+function formatCheck(keywords: Keywords): Check | undefined {
+  const name = keywords.text("format");
+  if (name === undefined || keywords.options.assertFormats === false) return undefined;
+  const test = FORMATS.get(name);
+  if (!test) return keywords.unsupported(["format"], `format ${quote(name)} cannot be checked`);
+  const message = `must be a valid ${name}`;
+  return (value, run) => test(value) || run.fail(message);
+}
+
+/** The keywords that judge a value without looking at it through another schema. */
+export function valueChecks(keywords: Keywords): (Check | undefined)[] {
+  const constant = keywords.get("const");
+  return [
+    typeCheck(keywords),
+    choiceCheck(constant === undefined ? undefined : [constant]),
+    choiceCheck(keywords.read("enum", "a list", (value) => Array.isArray(value))),
+    ...numberChecks(keywords),
+    ...sizeChecks(keywords),
+    patternCheck(keywords),
+    formatCheck(keywords),
+  ];
+}
