@@ -34,8 +34,11 @@ export function writeTag(writer: Writer, number: number, wireType: number): Writ
   return writer.uint32(number * 8 + wireType);
 }
 
+/** Each bigint is an allocation many times the size of a one-byte varint, so those are shared. */
+const ONE_BYTE_INTEGERS = Array.from({ length: 128 }, (_, value) => BigInt(value));
+
 function fromLong({ low, high, unsigned }: Long): bigint {
-  if (high === 0) return BigInt(low >>> 0);
+  if (high === 0) return low >>> 7 === 0 ? ONE_BYTE_INTEGERS[low] : BigInt(low >>> 0);
   return (BigInt(unsigned ? high >>> 0 : high) << 32n) | BigInt(low >>> 0);
 }
 
