@@ -2,6 +2,9 @@ import { RE2JS } from "re2js";
 import { messageOf } from "../value/errors.js";
 import { readEcmaPattern, translateToRe2 } from "./pattern-syntax.js";
 
+/** Compiling a pattern takes more than linear time. */
+export const MAX_PATTERN_LENGTH = 8192;
+
 export interface Pattern {
   /** Whether the pattern matches anywhere in the text. */
   test(text: string): boolean;
@@ -20,6 +23,7 @@ export function compileRe2Pattern(source: string): Pattern {
  * is not valid, and `NeedsBacktracking` when it needs the native engine and may not have it.
  */
 export function compileEcmaPattern(source: string, allowBacktracking: boolean): Pattern {
+  if (source.length > MAX_PATTERN_LENGTH) throw new SyntaxError(`more than ${MAX_PATTERN_LENGTH} characters`);
   const native = readEcmaPattern(source);
   try {
     return compileRe2Pattern(translateToRe2(native));

@@ -5,6 +5,7 @@ import { types } from "node:util";
 import { type $ZodType, config } from "zod/v4/core";
 import english from "zod/v4/locales/en.js";
 import { messageOf, SourceError } from "../value/errors.js";
+import { lendZodTo } from "./lend-zod.js";
 import type { CompileOptions, Schema } from "./schema.js";
 import { readSourceText, type SourceFile } from "./source-files.js";
 import { zodSchema } from "./zod-schema.js";
@@ -40,6 +41,7 @@ function lineOfFault(path: string, error: unknown): number | undefined {
 }
 
 async function exportsOf({ path, name }: SourceFile): Promise<[string, unknown][]> {
+  lendZodTo(path);
   try {
     const { default: main, "module.exports": _, ...named } = await import(pathToFileURL(path).href);
     // A CommonJS module's exports all arrive as its default.

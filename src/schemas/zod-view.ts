@@ -3,7 +3,7 @@ import { fromBase64 } from "../value/base64.js";
 import { type Fault, type PathSegment, PolywireError, pointer } from "../value/errors.js";
 import { MAX_FAULTS } from "../value/limits.js";
 import { parseTimestamp } from "../value/timestamp.js";
-import { Float, Timestamp, type Value } from "../value/value.js";
+import { describeValue, Float, Timestamp, type Value } from "../value/value.js";
 import { spellLeaf, withTextKeys } from "./json-spelling.js";
 
 /** The schemas that may judge one place in a value, with wrappers and unions taken apart. */
@@ -48,10 +48,16 @@ function mayJudge({ _zod: { def } }: $ZodTypes, members: Map<string, Value>): bo
   });
 }
 
+/** A refined `z.instanceof` is a copy, and only the original remembers its class. */
+function isForBytes({ _zod: { bag, parent } }: $ZodType): boolean {
+  return bag.Class === Uint8Array || bag.Class === Buffer || (parent !== undefined && isForBytes(parent));
+}
+
 function wants(judges: Judges, type: "bigint" | "number" | "string" | "date" | "bytes"): boolean {
-  return judges.some(({ _zod: { def, bag } }) => {
+  return judges.some((judge) => {
+    const { def } = judge._zod;
     if (def.type === "literal") return def.values.some((literal) => typeof literal === type);
-    if (def.type === "custom") return type === "bytes" && (bag.Class === Uint8Array || bag.Class === Buffer);
+    if (def.type === "custom") return type === "bytes" && isForBytes(judge);
     return def.type === type;
   });
 }
@@ -78,7 +84,9 @@ function viewLeaf(value: Value, judges: Judges): unknown {
     // A copy, so that a refinement cannot write to the body.
     if (bytes instanceof Uint8Array) return Buffer.from(bytes);
   }
-  return spellLeaf(value);
+  const spelled = spellLeaf(value);
+  // What JSON cannot spell must not pass for an object.
+  return typeof spelled === "object" && spelled !== null ? Symbol(describeValue(spelled)) : spelled;
 }
 
 /** zod keeps an issue for each failed check, so the number of values bounds its memory. */

@@ -2,7 +2,7 @@ import { isIPv4 } from "node:net";
 import { fromBase64 } from "../../value/base64.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import type { Value } from "../../value/value.js";
-import { readEcmaPattern } from "../pattern-syntax.js";
+import { MAX_PATTERN_LENGTH } from "../patterns.js";
 import { isEmail, isHostname, isIpv6, isUriTemplate, uriTest } from "./address-formats.js";
 import { compare, isInteger, isNumeric } from "./numbers.js";
 
@@ -13,8 +13,6 @@ const CLOCK_SPAN = String.raw`T(?:\d+H(?:\d+M(?:\d+S)?)?|\d+M(?:\d+S)?|\d+S)`;
 const CALENDAR_SPAN = String.raw`(?:\d+Y(?:\d+M(?:\d+D)?)?|\d+M(?:\d+D)?|\d+D)`;
 const DURATION = new RegExp(String.raw`^P(?:${CALENDAR_SPAN}(?:${CLOCK_SPAN})?|${CLOCK_SPAN}|\d+W)$`);
 const MINUTES_PER_DAY = 24 * 60;
-/** Reading a pattern takes more than linear time. */
-const MAX_REGEX_LENGTH = 4096;
 
 function isDate(text: string): boolean {
   return text.length === 10 && parseTimestamp(`${text}T00:00:00Z`) !== undefined;
@@ -39,7 +37,7 @@ function isRelativePointer(text: string): boolean {
 
 function isRegex(text: string): boolean {
   try {
-    return text.length <= MAX_REGEX_LENGTH && readEcmaPattern(text) instanceof RegExp;
+    return text.length <= MAX_PATTERN_LENGTH && new RegExp(text, "u") instanceof RegExp;
   } catch {
     return false;
   }

@@ -85,7 +85,7 @@ export class Keywords {
       throw faultIn(
         this.place,
         keys,
-        `${subject} is not a regular expression: ${messageOf(error).split(": ").at(-1)}`,
+        `${subject} cannot be compiled: ${messageOf(error).split(": ").at(-1)}`,
       );
     }
   }
