@@ -28,16 +28,19 @@ function hasAsyncFunction(part: unknown, visited = new Set<unknown>()): boolean 
   return members.some((member) => hasAsyncFunction(member, visited));
 }
 
+function lineAfter(place: string, trace: string): number | undefined {
+  return Number.parseInt(trace.split(`${place}:`)[1], 10) || undefined;
+}
+
 function lineOfFault(path: string, error: unknown): number | undefined {
   const real = realpathSync(path);
-  const lineIn = (trace: string): number | undefined => {
-    const after = trace.split(`${pathToFileURL(real).href}:`)[1] ?? trace.split(`${real}:`)[1];
-    return Number.parseInt(after, 10) || undefined;
-  };
-  const line = lineIn(error instanceof Error ? (error.stack ?? "") : "");
+  const stack = error instanceof Error ? (error.stack ?? "") : "";
+  const line = lineAfter(pathToFileURL(real).href, stack) ?? lineAfter(real, stack);
   if (line !== undefined || !(error instanceof SyntaxError)) return line;
   // The error of an ES module that does not parse has no position; only Node's own report has.
-  return lineIn(spawnSync(process.execPath, ["--check", real], { encoding: "utf8" }).stderr ?? "");
+  const flags = ["--check", "--input-type=module"];
+  const { stderr } = spawnSync(process.execPath, flags, { input: readSourceText(path), encoding: "utf8" });
+  return lineAfter("[stdin]", stderr ?? "");
 }
 
 async function exportsOf({ path, name }: SourceFile): Promise<[string, unknown][]> {
