@@ -22,6 +22,7 @@ export const ERROR_CATALOGUE = {
   upstream_unreachable: { status: 502, title: "Service unreachable" },
   upstream_invalid_response: { status: 502, title: "Invalid reply from the service" },
   overloaded: { status: 503, title: "Overloaded" },
+  not_ready: { status: 503, title: "Not ready" },
   upstream_timeout: { status: 504, title: "Service timed out" },
 } as const;
 

@@ -1,0 +1,18 @@
+# docker compose -f docker/compose.yaml up --build
+name: polywire-example
+services:
+  gateway:
+    build: ..
+    command: [serve, --config, examples/polywire.yaml]
+    ports: ["127.0.0.1:8080:8080"]
+    read_only: true
+    stop_grace_period: 30s
+
+  service:
+    build: ..
+    entrypoint: [node, examples/service.js]
+    # One network for both, as in a pod: only the gateway can reach the service.
+    network_mode: service:gateway
+    healthcheck: { disable: true }
+    init: true
+    read_only: true

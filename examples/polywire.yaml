@@ -1,0 +1,13 @@
+schemas: [./schemas]
+upstreams:
+  users: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: msgpack }
+  billing: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: protobuf }
+routes:
+  - { method: POST, path: /users, upstream: users, request: user }
+  - {
+      method: POST,
+      path: "/invoices/:id",
+      upstream: billing,
+      request: shop.v1.Invoice,
+      response: shop.v1.Receipt,
+    }

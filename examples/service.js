@@ -1,0 +1,49 @@
+// A service that knows nothing of JSON or of Polywire: one route in MessagePack, one in protobuf.
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { createServer } from "node:http";
+import { buffer } from "node:stream/consumers";
+import { fileURLToPath } from "node:url";
+import { decode, encode } from "@msgpack/msgpack";
+import protobuf from "protobufjs";
+
+const root = protobuf.Root.fromJSON(protobuf.common.get("google/protobuf/timestamp.proto"));
+protobuf.parse(readFileSync(new URL("schemas/shop/v1/billing.proto", import.meta.url), "utf8"), root);
+const Invoice = root.lookupType("shop.v1.Invoice");
+const Receipt = root.lookupType("shop.v1.Receipt");
+
+function createUser(body) {
+  const user = decode(body, { useBigInt64: true });
+  return [201, "application/msgpack", encode({ id: 1, ...user }, { useBigInt64: true })];
+}
+
+function payInvoice(invoiceId, body) {
+  const { customerId, currency, lines } = Invoice.decode(body);
+  const total = lines.reduce(
+    (sum, line) => sum + BigInt(line.quantity) * BigInt(String(line.priceCents)),
+    0n,
+  );
+  const receipt = Receipt.fromObject({ invoiceId, customerId, currency, totalCents: String(total) });
+  return [200, "application/protobuf", Receipt.encode(receipt).finish()];
+}
+
+async function answer(request) {
+  const [, resource, id] = request.url.split("?")[0].split("/");
+  const body = await buffer(request);
+  if (request.method === "POST" && resource === "users") return createUser(body);
+  if (request.method === "POST" && resource === "invoices") return payInvoice(id, body);
+  return [404, "application/msgpack", encode({ error: "no such route" })];
+}
+
+export async function startService(port) {
+  const server = createServer(async (request, response) => {
+    const [status, type, body] = await answer(request).catch((error) => [400, "text/plain", error.message]);
+    response.writeHead(status, { "content-type": type }).end(body);
+  });
+  await once(server.listen(port, "127.0.0.1"), "listening");
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  console.log(`The example service is at ${await startService(9000)}`);
+}

@@ -1,0 +1,29 @@
+// Runs the example service with the gateway in front of it, and prints requests to try.
+import { fileURLToPath } from "node:url";
+import { startGateway } from "../dist/cli/serve.js";
+import { startService } from "./service.js";
+
+process.env.SERVICE_URL = await startService(0);
+process.env.POLYWIRE_LOG_LEVEL ??= "warn";
+const config = fileURLToPath(new URL("polywire.yaml", import.meta.url));
+const { url, adminUrl } = await startGateway({ config }).catch((error) => {
+  console.error(`${error.message}\nPOLYWIRE_PORT and POLYWIRE_ADMIN_PORT choose other ports.`);
+  process.exit(1);
+});
+
+const json = "-H 'Content-Type: application/json'";
+console.log(`Polywire is at ${url} (admin: ${adminUrl}). Try:
+
+# JSON to MessagePack, with every digit kept
+curl -s '${url}/convert?to=msgpack' ${json} -d '86699530287996692' | od -An -tx1
+
+# A service that speaks MessagePack
+curl -s ${url}/users ${json} -d '{"name":"Ada","email":"ada@example.com"}'
+
+# A service that speaks protobuf
+curl -s ${url}/invoices/7 ${json} -d '{"customerId":9007199254740993,"currency":"EUR","lines":[{"product":"tea","quantity":2,"priceCents":450}]}'
+
+# A refusal, with every path and cause
+curl -s ${url}/invoices/7 ${json} -d '{"customerId":"a","currency":"EURO","lines":[]}'
+
+Ctrl-C stops it.`);

@@ -1,0 +1,48 @@
+import { type Command, Option } from "commander";
+import { z } from "zod";
+import type { Flags } from "../config/load.js";
+import { OVERRIDES } from "../config/overrides.js";
+import { optionsSchema } from "../formats/options.js";
+
+const append = (item: string, earlier: readonly string[] = []): string[] => [...earlier, item];
+const kebab = (name: string): string => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+
+export function addConfigFlags(command: Command): Command {
+  command.option("--config <file>", "a config file");
+  for (const { flag, argument, help, list, variableOnly } of OVERRIDES) {
+    if (variableOnly) continue;
+    const option = new Option(`--${flag} <${argument}>`, help);
+    command.addOption(list ? option.argParser(append) : option);
+  }
+  return command;
+}
+
+export function configFlagsOf(given: Flags): Flags {
+  return Object.fromEntries(Object.entries(given).map(([name, value]) => [kebab(name), value]));
+}
+
+export function addConversionFlags(command: Command): Command {
+  command
+    .option("--from <name>", "the input format (by the file's ending, else json)")
+    .option("--schemas <path>", "a schema file or folder; may be repeated", append)
+    .option("--schema <name>", "the schema to validate against")
+    .addOption(
+      new Option("--unsupported-rules <choice>", "what to do with a rule that cannot be enforced").choices([
+        "refuse",
+        "skip",
+      ]),
+    )
+    .option("--charset <name>", "the charset of text input")
+    .option("--body-bytes <size>", "the limit on the input's size");
+  for (const [name, schema] of Object.entries(optionsSchema.shape)) {
+    const argument = schema instanceof z.ZodBoolean ? "" : " <value>";
+    // The query parameter's own spelling works too.
+    for (const spelling of new Set([kebab(name), name])) {
+      const option = new Option(`--${spelling}${argument}`, schema.description).hideHelp(
+        spelling !== kebab(name),
+      );
+      command.addOption(schema instanceof z.ZodEnum ? option.choices(schema.options) : option);
+    }
+  }
+  return command;
+}

@@ -1,0 +1,50 @@
+#!/usr/bin/env node
+import { readFileSync } from "node:fs";
+import { Command } from "commander";
+import { messageOf, PolywireError } from "../value/errors.js";
+import { addConfigFlags, addConversionFlags, configFlagsOf } from "./flags.js";
+
+function report(error: unknown): string {
+  if (!(error instanceof PolywireError)) return messageOf(error);
+  const faults = error.errors.length > 1 ? error.errors : [];
+  return [
+    `${error.code}: ${error.message}`,
+    ...faults.map(({ path, message }) => `  ${path}: ${message}`),
+  ].join("\n");
+}
+
+const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
+  version: string;
+};
+const program = new Command("polywire")
+  .description(
+    "An HTTP serialization gateway: a value arrives exactly, or is refused with its path and the cause.",
+  )
+  .version(version);
+
+// Each command loads its own code, so that a conversion does not wait for the server's.
+addConfigFlags(program.command("serve").description("run the gateway")).action(async (given) => {
+  await (await import("./serve.js")).startGateway(configFlagsOf(given));
+});
+
+addConversionFlags(program.command("convert").description("convert one payload"))
+  .argument("[file]", "the input; standard input if absent or -")
+  .option("--to <name>", "the output format (by the ending of -o, else json)")
+  .option("-o, --output <file>", "write here, not to standard output")
+  .action(async (file, given) => (await import("./convert.js")).convertFile(file, given));
+
+addConfigFlags(
+  program.command("check").description("load the config and schemas, and print the routes"),
+).action(async (given) => (await import("./check.js")).check(configFlagsOf(given)));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  // Text from a payload must not reach a terminal as control codes.
+  const text = report(error).replace(
+    /(?!\n)\p{Cc}/gu,
+    (code) => `\\x${code.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  );
+  process.stderr.write(`polywire: ${text}\n`);
+  process.exitCode = 1;
+}

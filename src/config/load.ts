@@ -1,0 +1,72 @@
+import { dirname, resolve } from "node:path";
+import { type PathSegment, SourceError } from "../value/errors.js";
+import { type ConfigFile, type Environment, isSection, readConfigFile, type Section } from "./file.js";
+import { DEFAULT_UPSTREAM, OVERRIDES, type Override, variableOf } from "./overrides.js";
+import { type LocatedConfig, parseConfig } from "./parse.js";
+
+/** By the flag's name, without its dashes in front. */
+export type Flags = Readonly<Record<string, string | readonly string[] | undefined>>;
+
+interface Given {
+  readonly path: readonly string[];
+  readonly value: string | readonly string[];
+  readonly origin: string;
+}
+
+function given({ flag, path, list }: Override, flags: Flags, environment: Environment): Given[] {
+  const fromFlag = flags[flag];
+  if (fromFlag !== undefined) return [{ path, value: fromFlag, origin: `--${flag}` }];
+  const origin = variableOf(flag);
+  const text = environment[origin];
+  // Kubernetes sets POLYWIRE_PORT=tcp://… in every pod once a Service is named polywire.
+  if (!text || (text.startsWith("tcp://") && flag.endsWith("port"))) return [];
+  return [{ path, value: list ? text.split(",").map((item) => item.trim()) : text, origin }];
+}
+
+function assign(section: Section, [key, ...rest]: readonly string[], value: unknown): void {
+  if (rest.length === 0) {
+    section[key] = value;
+    return;
+  }
+  section[key] ??= {};
+  const inner = section[key];
+  if (isSection(inner)) assign(inner, rest, value);
+}
+
+function resolvePaths(settings: Section, folder: string): void {
+  if (!Array.isArray(settings.schemas)) return;
+  settings.schemas = settings.schemas.map((path) =>
+    typeof path === "string" ? resolve(folder, path) : path,
+  );
+}
+
+/** Flags beat environment variables, which beat the file. */
+export async function loadConfig(flags: Flags, environment: Environment): Promise<LocatedConfig> {
+  const path = (flags.config as string | undefined) ?? (environment[variableOf("config")] || undefined);
+  const file: ConfigFile | undefined =
+    path === undefined ? undefined : await readConfigFile(path, environment);
+  const settings = file?.settings ?? {};
+  if (path !== undefined) resolvePaths(settings, dirname(path));
+
+  const overrides = OVERRIDES.flatMap((override) => given(override, flags, environment));
+  for (const override of overrides) assign(settings, override.path, override.value);
+  const aboutUpstream = overrides.filter((override) => override.path[0] === "upstreams");
+  const hasUrl = aboutUpstream.some((override) => override.path.at(-1) === "url");
+  if (aboutUpstream.length > 0 && !hasUrl && !file) {
+    throw new SourceError(aboutUpstream[0].origin, undefined, "needs --upstream, the service's URL");
+  }
+  if (hasUrl) addCatchAllRoute(settings);
+
+  return parseConfig(settings, (at: readonly PathSegment[]) => {
+    const override = overrides.find((candidate) => candidate.path.every((key, index) => key === at[index]));
+    return override ? { file: override.origin } : { file: path ?? "config", line: file?.lineOf(at) };
+  });
+}
+
+function addCatchAllRoute(settings: Section): void {
+  settings.routes ??= [];
+  const { routes } = settings;
+  if (!Array.isArray(routes)) return;
+  if (routes.some((route) => isSection(route) && route.path === "/*" && route.method === undefined)) return;
+  routes.push({ path: "/*", upstream: DEFAULT_UPSTREAM });
+}

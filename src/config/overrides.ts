@@ -1,0 +1,78 @@
+/** A setting that a flag and a variable can give: `--admin-port` and `POLYWIRE_ADMIN_PORT`. */
+export interface Override {
+  readonly flag: string;
+  readonly argument: string;
+  readonly help: string;
+  readonly path: readonly string[];
+  /** The flag may be repeated; the variable separates its items with commas. */
+  readonly list?: true;
+  /** Other users of a machine can read a command line. */
+  readonly variableOnly?: true;
+}
+
+/** The name of the upstream that `--upstream` sets. */
+export const DEFAULT_UPSTREAM = "default";
+
+export const OVERRIDES: readonly Override[] = [
+  {
+    flag: "host",
+    argument: "host",
+    help: "address of the public listener (127.0.0.1)",
+    path: ["listen", "host"],
+  },
+  { flag: "port", argument: "port", help: "port of the public listener (8080)", path: ["listen", "port"] },
+  {
+    flag: "admin-host",
+    argument: "host",
+    help: "address of the admin listener (127.0.0.1)",
+    path: ["admin", "host"],
+  },
+  {
+    flag: "admin-port",
+    argument: "port",
+    help: "port of the admin listener (8081)",
+    path: ["admin", "port"],
+  },
+  {
+    flag: "admin-token",
+    argument: "token",
+    help: "token for admin writes",
+    path: ["admin", "token"],
+    variableOnly: true,
+  },
+  {
+    flag: "schemas",
+    argument: "path",
+    help: "a schema file or folder; may be repeated",
+    path: ["schemas"],
+    list: true,
+  },
+  {
+    flag: "upstream",
+    argument: "url",
+    help: "send every path to this service",
+    path: ["upstreams", DEFAULT_UPSTREAM, "url"],
+  },
+  {
+    flag: "upstream-format",
+    argument: "name",
+    help: "the format that it speaks (json)",
+    path: ["upstreams", DEFAULT_UPSTREAM, "format"],
+  },
+  {
+    flag: "unsupported-rules",
+    argument: "refuse|skip",
+    help: "what to do with a rule that cannot be enforced (refuse)",
+    path: ["validation", "unsupportedRules"],
+  },
+  {
+    flag: "log-level",
+    argument: "level",
+    help: "debug, info, warn, error or silent (info)",
+    path: ["log", "level"],
+  },
+];
+
+export function variableOf(flag: string): string {
+  return `POLYWIRE_${flag.toUpperCase().replaceAll("-", "_")}`;
+}

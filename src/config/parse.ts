@@ -1,0 +1,37 @@
+import type { z } from "zod";
+import { type PathSegment, quote, SourceError } from "../value/errors.js";
+import { type Config, configSchema } from "./schema.js";
+
+/** Where a setting was written: a file and line, a flag, or a variable. */
+export type Locate = (path: readonly PathSegment[]) => { readonly file: string; readonly line?: number };
+
+export interface LocatedConfig {
+  readonly config: Config;
+  /** Builds the error for a fault in the setting at `path`. */
+  readonly fault: (path: readonly PathSegment[], reason: string) => SourceError;
+}
+
+function spell(path: readonly PathSegment[]): string {
+  return path.map((key, at) => (typeof key === "number" ? `[${key}]` : at > 0 ? `.${key}` : key)).join("");
+}
+
+function faultFor(issue: z.core.$ZodIssue, fault: LocatedConfig["fault"]): SourceError {
+  const path = issue.path as PathSegment[];
+  if (issue.code !== "unrecognized_keys") return fault(path, issue.message);
+  return fault([...path, issue.keys[0]], `unknown key ${issue.keys.map(quote).join(", ")}`);
+}
+
+export function parseConfig(input: unknown, locate: Locate = () => ({ file: "config" })): LocatedConfig {
+  const fault: LocatedConfig["fault"] = (path, reason) => {
+    const { file, line } = locate(path);
+    return new SourceError(file, line, path.length > 0 ? `${spell(path)}: ${reason}` : reason);
+  };
+  const parsed = configSchema.safeParse(input);
+  if (parsed.success) return { config: parsed.data, fault };
+  // A misspelt key also shows up as a missing one, and the misspelling is the cause.
+  const isUnknownKey = (issue: z.core.$ZodIssue): number => Number(issue.code === "unrecognized_keys");
+  const issues = parsed.error.issues.toSorted((a, b) => isUnknownKey(b) - isUnknownKey(a));
+  const [first, ...others] = issues.map((issue) => faultFor(issue, fault));
+  first.message = [first, ...others].map((error) => error.message).join("\n");
+  throw first;
+}

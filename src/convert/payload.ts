@@ -1,0 +1,86 @@
+import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
+import { formatNamed } from "../formats/table.js";
+import { requireSchema } from "../schemas/find.js";
+import { loadSchemas } from "../schemas/load.js";
+import type { SchemaSet } from "../schemas/schema-set.js";
+import { PolywireError, type SourceError, tooLarge } from "../value/errors.js";
+import { DEFAULT_LIMITS, type Limits, MAX_DEPTH } from "../value/limits.js";
+import { type ConversionSpec, planConversion } from "./plan.js";
+
+export interface ConvertSettings extends Partial<Options> {
+  /** Format names; both default to `json`. */
+  readonly from?: string;
+  readonly to?: string;
+  readonly schema?: string;
+  /** Files and folders to load, or the result of `openSchemas`, which compiles them only once. */
+  readonly schemas?: readonly string[] | SchemaSet;
+  readonly charset?: string;
+  readonly limits?: Partial<Limits>;
+}
+
+export interface OpenSettings {
+  /** Given, a rule that cannot be enforced is skipped and reported here; otherwise it is refused. */
+  readonly onSkippedRule?: (problem: SourceError) => void;
+  /** Told of each file in a folder that has a schema's ending but holds no schema. */
+  readonly onSkippedFile?: (notice: SourceError) => void;
+  readonly assertFormats?: boolean;
+}
+
+function refuseRule(problem: SourceError): never {
+  problem.message +=
+    ". To load the schema without it, set validation.unsupportedRules to skip (--unsupported-rules skip)";
+  throw problem;
+}
+
+export function openSchemas(paths: readonly string[], settings: OpenSettings = {}): Promise<SchemaSet> {
+  const { onSkippedRule = refuseRule, ...rest } = settings;
+  return loadSchemas(paths, { onUnsupportedRule: onSkippedRule, ...rest });
+}
+
+/** Fills in the defaults, and refuses an option that does not exist or has a value that it does not take. */
+export function readOptions(given: Readonly<Record<string, unknown>>): Options {
+  const set = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
+  const parsed = optionsSchema.strict().safeParse({ ...DEFAULT_OPTIONS, ...set });
+  if (parsed.success) return parsed.data;
+  const [{ path, message }] = parsed.error.issues;
+  throw new PolywireError("bad_parameter", path.length > 0 ? `${path.join(".")}: ${message}` : message);
+}
+
+export async function resolveSettings(settings: ConvertSettings): Promise<ConversionSpec> {
+  const {
+    from = "json",
+    to = "json",
+    schema,
+    schemas = [],
+    charset: _charset,
+    limits,
+    ...options
+  } = settings;
+  if ((limits?.depth ?? 0) > MAX_DEPTH) {
+    throw new PolywireError("bad_parameter", `limits.depth can be at most ${MAX_DEPTH}`);
+  }
+  const loaded = "get" in schemas ? schemas : await openSchemas(schemas);
+  return {
+    from: formatNamed(from),
+    to: formatNamed(to),
+    schema: schema === undefined ? undefined : requireSchema(loaded, schema),
+    options: readOptions(options),
+    limits: { ...DEFAULT_LIMITS, ...limits },
+    validate: true,
+  };
+}
+
+/** Converts one payload, exactly as `POST /convert` does. It rejects with a `PolywireError`. */
+export async function convert(
+  input: Uint8Array | string,
+  settings: ConvertSettings = {},
+): Promise<Uint8Array> {
+  const spec = await resolveSettings(settings);
+  const isText = typeof input === "string";
+  if (isText && !input.isWellFormed()) {
+    throw new PolywireError("malformed_body", "The text holds a lone surrogate");
+  }
+  const bytes = isText ? Buffer.from(input) : input;
+  if (bytes.length > spec.limits.bodyBytes) throw tooLarge(spec.limits.bodyBytes);
+  return (await planConversion(spec))(bytes, isText ? "utf-8" : settings.charset);
+}

@@ -1,0 +1,105 @@
+import { readOptions } from "../convert/payload.js";
+import { type Conversion, canEncode, planConversion, planReader, type Terms } from "../convert/plan.js";
+import { optionsSchema } from "../formats/options.js";
+import { FORMATS, type Format, formatNamed } from "../formats/table.js";
+import { requireSchema } from "../schemas/find.js";
+import type { SchemaSet } from "../schemas/schema-set.js";
+import { BoundedCache } from "../value/bounded-cache.js";
+import { PolywireError, quote } from "../value/errors.js";
+import type { Exchange, Handler } from "./http/exchange.js";
+import { type Choice, Negotiator, unsupportedMediaType } from "./http/negotiation.js";
+
+const PARAMETERS = ["from", "to", "schema", "charset", ...Object.keys(optionsSchema.shape)];
+const everyFormat = new Negotiator(FORMATS);
+
+interface Asked {
+  readonly from: Format;
+  readonly to?: string;
+  readonly charset?: string;
+  readonly terms: Terms;
+}
+
+function readQuery(search: string): Record<string, string> {
+  const given: Record<string, string> = {};
+  for (const [name, value] of new URLSearchParams(search)) {
+    if (!PARAMETERS.includes(name)) {
+      throw new PolywireError(
+        "bad_parameter",
+        `${quote(name)} is not a parameter. Use ${PARAMETERS.join(", ")}`,
+      );
+    }
+    if (name in given && given[name] !== value) {
+      throw new PolywireError("bad_parameter", `${name} is given twice`);
+    }
+    given[name] = value;
+  }
+  return given;
+}
+
+/** A parameter with no value, as in `?pretty`, is switched on. */
+function asOption([name, text]: [string, string]): [string, string | boolean] {
+  return [name, text === "false" ? false : text === "true" || text === "" ? true : text];
+}
+
+function readRequest(exchange: Exchange, schemas: SchemaSet): Asked {
+  const { from, to, schema, charset, ...options } = readQuery(exchange.target.search);
+  const type = exchange.contentType;
+  const format = from === undefined ? type?.format : formatNamed(from);
+  if (!format) throw unsupportedMediaType(type, FORMATS);
+  const name = schema ?? type?.schemaName ?? everyFormat.choose(exchange.incoming.headers.accept)?.schemaName;
+  const terms: Terms = {
+    schema: name === undefined ? undefined : requireSchema(schemas, name),
+    options: readOptions(Object.fromEntries(Object.entries(options).map(asOption))),
+    limits: exchange.config.limits,
+    validate: true,
+  };
+  return { from: format, to, charset: charset ?? type?.charset, terms };
+}
+
+function chooseOutput({ to, terms }: Asked, accept: string | undefined): Choice {
+  if (to !== undefined) {
+    const format = formatNamed(to);
+    return new Negotiator([format]).choose(accept) ?? { format, mediaType: format.mediaTypes[0] };
+  }
+  const possible = new Negotiator(FORMATS.filter((format) => canEncode(format, terms.schema)));
+  // A client that takes nothing but protobuf is better told that it lacks a schema than given a 406.
+  return possible.choose(accept) ?? everyFormat.require(accept);
+}
+
+interface Planned {
+  readonly run: Conversion;
+  readonly charset?: string;
+  readonly mediaType: string;
+}
+
+/** `POST /convert`. */
+export function convertEndpoint(schemas: SchemaSet): Handler {
+  const plans = new BoundedCache<string, Planned>(256);
+
+  async function plan(exchange: Exchange): Promise<Planned> {
+    const asked = readRequest(exchange, schemas);
+    const { format, mediaType } = chooseOutput(asked, exchange.incoming.headers.accept);
+    const run = await planConversion({ ...asked.terms, from: asked.from, to: format });
+    return { run, charset: asked.charset, mediaType };
+  }
+
+  return async (exchange) => {
+    const { headers, url } = exchange.incoming;
+    const key = `${url}\n${headers["content-type"] ?? ""}\n${headers.accept ?? ""}`;
+    const { run, charset, mediaType } = plans.get(key) ?? plans.remember(key, await plan(exchange));
+    const body = run(await exchange.readBody(), charset);
+    return exchange.send(200, { "content-type": mediaType, vary: "Accept" }, body);
+  };
+}
+
+/** `POST /validate`: reads as `/convert` does, and writes nothing. */
+export function validateEndpoint(schemas: SchemaSet): Handler {
+  return async (exchange) => {
+    const { from, charset, terms } = readRequest(exchange, schemas);
+    if (!terms.schema)
+      throw new PolywireError("schema_required", "Name the schema to validate against with ?schema=");
+    const read = await planReader(from, terms);
+    read(await exchange.readBody(), charset);
+    return exchange.sendJson(200, { valid: true, schema: terms.schema.name });
+  };
+}

@@ -1,0 +1,104 @@
+import type { Transform } from "node:stream";
+import { promisify } from "node:util";
+import * as zlib from "node:zlib";
+import { BoundedCache } from "../../value/bounded-cache.js";
+import { messageOf, PolywireError, quote, tooLarge } from "../../value/errors.js";
+import { parseWeighted } from "./media-type.js";
+
+/** In order of preference. */
+const CODINGS = ["gzip", "br", "deflate"] as const;
+export type Coding = (typeof CODINGS)[number];
+
+const MAX_STACKED_CODINGS = 2;
+// Brotli's default quality is meant for static files, and costs a hundred times more.
+const BROTLI = { [zlib.constants.BROTLI_PARAM_QUALITY]: 4 };
+
+function codingNamed(name: string): Coding | undefined {
+  return name === "x-gzip" ? "gzip" : CODINGS.find((coding) => coding === name);
+}
+
+/** The codings of a Content-Encoding header, in the order in which they are to be undone. */
+export function parseContentEncoding(header: string | undefined): Coding[] {
+  if (header === undefined) return [];
+  const names = header.split(",").map((name) => name.trim().toLowerCase());
+  const codings = names.filter((name) => name !== "" && name !== "identity").map(codingNamed);
+  if (codings.length <= MAX_STACKED_CODINGS && codings.every((coding) => coding !== undefined)) {
+    return codings.reverse();
+  }
+  const detail = `Content-Encoding ${quote(header)} is not supported. Use at most ${MAX_STACKED_CODINGS} of ${CODINGS.join(", ")}`;
+  throw new PolywireError("unsupported_media_type", detail, {
+    members: { supported: CODINGS },
+    headers: { "accept-encoding": CODINGS.join(", ") },
+  });
+}
+
+function createInflater(coding: Coding, start: Uint8Array): Transform & zlib.Zlib {
+  if (coding === "gzip") return zlib.createGunzip();
+  if (coding === "br") return zlib.createBrotliDecompress();
+  // Some clients send "deflate" without the zlib wrapper that the name stands for.
+  const wrapped = (start[0] & 0x0f) === 8 && (start[0] * 256 + start[1]) % 31 === 0;
+  return wrapped ? zlib.createInflate() : zlib.createInflateRaw();
+}
+
+async function inflateOnce(bytes: Buffer, coding: Coding, limitBytes: number): Promise<Buffer> {
+  const inflater = createInflater(coding, bytes).end(bytes);
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of inflater as AsyncIterable<Buffer>) {
+      size += chunk.length;
+      if (size > limitBytes) break;
+      chunks.push(chunk);
+    }
+  } catch (error) {
+    throw new PolywireError("malformed_body", `The body is not valid ${coding}: ${messageOf(error)}`);
+  }
+  if (size > limitBytes) throw tooLarge(limitBytes, "The inflated body");
+  if (inflater.bytesWritten < bytes.length) {
+    throw new PolywireError("malformed_body", `The body has bytes after the end of its ${coding} data`);
+  }
+  return Buffer.concat(chunks, size);
+}
+
+export async function inflate(
+  bytes: Buffer,
+  codings: readonly Coding[],
+  limitBytes: number,
+): Promise<Buffer> {
+  let body = bytes;
+  for (const coding of codings) if (body.length > 0) body = await inflateOnce(body, coding, limitBytes);
+  return body;
+}
+
+const accepted = new BoundedCache<string, Coding[]>(64);
+
+/** The codings that a client prefers to none, best first. */
+export function acceptedCodings(header: string | undefined): Coding[] {
+  if (header === undefined) return [];
+  const known = accepted.get(header);
+  if (known) return known;
+  const weights = new Map(
+    parseWeighted(header).map(({ name, weight }) => [codingNamed(name) ?? name, weight]),
+  );
+  const weigh = (name: string): number => weights.get(name) ?? weights.get("*") ?? 0;
+  const codings = CODINGS.filter((coding) => weigh(coding) > 0 && weigh(coding) >= weigh("identity"));
+  return accepted.remember(
+    header,
+    codings.sort((a, b) => weigh(b) - weigh(a)),
+  );
+}
+
+const compressors = { gzip: promisify(zlib.gzip), deflate: promisify(zlib.deflate) };
+const brotliCompress = promisify(zlib.brotliCompress);
+
+export function compress(bytes: Uint8Array, coding: Coding): Promise<Buffer> {
+  return coding === "br" ? brotliCompress(bytes, { params: BROTLI }) : compressors[coding](bytes);
+}
+
+/** Flushes after each chunk, so that a slow stream is not held back. */
+export function createCompressor(coding: Coding): Transform {
+  if (coding === "br") {
+    return zlib.createBrotliCompress({ params: BROTLI, flush: zlib.constants.BROTLI_OPERATION_FLUSH });
+  }
+  return (coding === "gzip" ? zlib.createGzip : zlib.createDeflate)({ flush: zlib.constants.Z_SYNC_FLUSH });
+}

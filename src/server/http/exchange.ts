@@ -1,0 +1,186 @@
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { Readable } from "node:stream";
+import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from "fastify";
+import type { Config } from "../../config/schema.js";
+import { PolywireError, tooLarge } from "../../value/errors.js";
+import {
+  acceptedCodings,
+  type Coding,
+  compress,
+  createCompressor,
+  inflate,
+  parseContentEncoding,
+} from "./content-coding.js";
+import { type ContentType, parseContentType } from "./media-type.js";
+import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
+
+export type Handler = (exchange: Exchange) => Promise<void>;
+
+export const CLIENT_LEFT = new PolywireError("bad_request", "The client closed the connection", {
+  status: 499,
+});
+
+export function addVary(headers: OutgoingHttpHeaders, name: string): void {
+  const { vary } = headers;
+  if (vary === undefined) headers.vary = name;
+  else {
+    const listed = String(vary)
+      .toLowerCase()
+      .split(",")
+      .map((item) => item.trim());
+    if (!listed.includes("*") && !listed.includes(name.toLowerCase())) headers.vary = `${vary}, ${name}`;
+  }
+}
+
+/** A strong ETag promises the same bytes, which a translated or compressed body no longer has. */
+export function weakenEtag(headers: OutgoingHttpHeaders): void {
+  const { etag } = headers;
+  if (typeof etag === "string" && !etag.startsWith("W/")) headers.etag = `W/${etag}`;
+}
+
+/** One request and its reply. Bodies bypass Fastify's parsers and serializers, which would alter them. */
+export class Exchange {
+  readonly incoming: IncomingMessage;
+  readonly outgoing: ServerResponse;
+
+  constructor(
+    readonly request: FastifyRequest,
+    private readonly reply: FastifyReply,
+    readonly config: Config,
+  ) {
+    this.incoming = request.raw;
+    this.outgoing = reply.raw;
+  }
+
+  get log(): FastifyBaseLogger {
+    return this.request.log;
+  }
+
+  /** The request target as sent, split at the question mark, which stays with the query. */
+  get target(): { readonly path: string; readonly search: string } {
+    const sent = this.request.url;
+    // A client may send a whole URL (RFC 9112, section 3.2.2); its host chooses nothing.
+    const url = sent[0] === "/" ? sent : sent.replace(/^https?:\/\/[^/?]*\/?/i, "/");
+    const mark = url.indexOf("?");
+    return mark < 0 ? { path: url, search: "" } : { path: url.slice(0, mark), search: url.slice(mark) };
+  }
+
+  get contentType(): ContentType | undefined {
+    const header = this.incoming.headers["content-type"];
+    return header ? parseContentType(header) : undefined;
+  }
+
+  /** False when the headers show that there is none. A chunked body may still turn out empty. */
+  get mayHaveBody(): boolean {
+    const { headers } = this.incoming;
+    return headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
+  }
+
+  /** The whole body, inflated, within the limit. */
+  readBody(): Promise<Buffer> {
+    const { headers } = this.incoming;
+    const limit = this.config.limits.bodyBytes;
+    const codings = parseContentEncoding(headers["content-encoding"]);
+    if (Number(headers["content-length"]) > limit) throw tooLarge(limit);
+    const sent = this.collect(limit);
+    return codings.length === 0 ? sent : sent.then((bytes) => inflate(bytes, codings, limit));
+  }
+
+  /** Calls back if the connection ends before the reply has. */
+  onAbandoned(listener: () => void): void {
+    if (this.outgoing.destroyed) listener();
+    else this.outgoing.once("close", () => this.outgoing.writableFinished || listener());
+  }
+
+  /** Sends a whole body, compressed if the client asks for that and it is worth it. */
+  send(status: number, headers: OutgoingHttpHeaders, body: Uint8Array): Promise<void> | undefined {
+    if (body.length >= this.config.compression.thresholdBytes && body.length > 0) {
+      const coding = this.chooseCoding(headers);
+      if (coding) return compress(body, coding).then((packed) => this.sendAsIs(status, headers, packed));
+    }
+    this.sendAsIs(status, headers, body);
+  }
+
+  sendJson(status: number, document: unknown): Promise<void> | undefined {
+    return this.send(status, { "content-type": "application/json" }, Buffer.from(JSON.stringify(document)));
+  }
+
+  sendAsIs(status: number, headers: OutgoingHttpHeaders, body?: Uint8Array): void {
+    if (body) headers["content-length"] = body.length;
+    this.writeHead(status, headers);
+    this.outgoing.end(body);
+  }
+
+  /** Streams a body with back-pressure. If it fails, the connection is cut, so that it cannot look whole. */
+  stream(status: number, headers: OutgoingHttpHeaders, body: Readable, mayCompress = false): void {
+    const coding = mayCompress ? this.chooseCoding(headers) : undefined;
+    const compressor = coding && createCompressor(coding);
+    body.on("error", (error) => this.fail(error));
+    this.onAbandoned(() => {
+      body.destroy();
+      compressor?.destroy();
+    });
+    this.writeHead(status, headers);
+    if (body.readableLength === 0) this.outgoing.flushHeaders();
+    (compressor ? body.pipe(compressor) : body).pipe(this.outgoing);
+  }
+
+  /** The one place where an error becomes a response. */
+  fail(error: unknown): void {
+    const refusal = toRefusal(error);
+    const { code, status } = refusal;
+    // A refusal's detail may quote the body, so only its code is logged.
+    if (code === "internal_error") this.log.error({ err: error }, "request failed");
+    else if (status >= 500 && code !== "overloaded") this.log.warn({ code, status }, "request failed");
+    if (this.outgoing.headersSent) this.cut();
+    else {
+      const body = Buffer.from(JSON.stringify(problemBody(refusal, this.request.id)));
+      this.sendAsIs(status, { ...refusal.facts.headers, "content-type": PROBLEM_TYPE }, body);
+    }
+    // Unread, the rest of an upload would keep the client from seeing the answer.
+    this.incoming.unpipe().resume();
+  }
+
+  writeHead(status: number, headers: OutgoingHttpHeaders): void {
+    this.reply.hijack();
+    headers["x-request-id"] = this.request.id;
+    this.outgoing.writeHead(status, headers);
+  }
+
+  private cut(): void {
+    const { socket } = this.outgoing;
+    // Without chunks (HTTP/1.0), an orderly close is how a whole body ends.
+    if (socket && !this.outgoing.chunkedEncoding && !("encrypted" in socket)) socket.resetAndDestroy();
+    else this.outgoing.destroy();
+  }
+
+  private chooseCoding(headers: OutgoingHttpHeaders): Coding | undefined {
+    addVary(headers, "Accept-Encoding");
+    const [coding] = acceptedCodings(this.incoming.headers["accept-encoding"]);
+    if (coding) {
+      headers["content-encoding"] = coding;
+      delete headers["content-length"];
+      weakenEtag(headers);
+    }
+    return coding;
+  }
+
+  private collect(limitBytes: number): Promise<Buffer> {
+    const { incoming } = this;
+    return new Promise((resolve, reject) => {
+      let chunks: Buffer[] = [];
+      let size = 0;
+      incoming.on("data", (chunk: Buffer) => {
+        const wasWithinLimit = size <= limitBytes;
+        size += chunk.length;
+        if (size <= limitBytes) chunks.push(chunk);
+        else if (wasWithinLimit) {
+          chunks = [];
+          reject(tooLarge(limitBytes));
+        }
+      });
+      incoming.on("end", () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)));
+      incoming.on("error", () => reject(CLIENT_LEFT));
+    });
+  }
+}

@@ -1,0 +1,126 @@
+import type { Format } from "../../formats/table.js";
+import { BoundedCache } from "../../value/bounded-cache.js";
+import { PolywireError, quote } from "../../value/errors.js";
+import { type ContentType, parseWeighted, schemaNameIn, type WeightedItem } from "./media-type.js";
+
+export interface Choice {
+  readonly format: Format;
+  /** The media type that the client asked for, alias or not. */
+  readonly mediaType: string;
+  readonly schemaName?: string;
+}
+
+interface Match {
+  readonly range: WeightedItem;
+  readonly specificity: number;
+  readonly position: number;
+}
+
+const SCHEMA_PARAMETERS = new Set(["proto", "messagetype"]);
+
+/**
+ * How closely a range's parameters fit, or undefined where they ask for something that we do not write.
+ * One that means nothing to us (`version=2`) fits, but less well than its absence.
+ */
+function parameterFit({ parameters, weight }: WeightedItem, format: Format): number | undefined {
+  let fit = 1;
+  for (const [key, value] of parameters) {
+    if (key === "charset") {
+      if (format.spelling === "text" && !/^utf-?8$/i.test(value)) return undefined;
+    } else if (key === "encoding" && format.spelling === "native") {
+      if (value.toLowerCase() !== "binary") return undefined;
+    } else if (!SCHEMA_PARAMETERS.has(key)) {
+      return weight === 0 ? undefined : 0;
+    }
+    fit = 2;
+  }
+  return fit;
+}
+
+/** The most specific range that covers a media type decides its weight (RFC 9110, section 12.5.1). */
+function bestMatch(ranges: readonly WeightedItem[], format: Format, mediaType: string): Match | undefined {
+  // Wildcards do not reach aliases, so that refusing a format's usual type refuses the format.
+  const usual = mediaType === format.mediaTypes[0];
+  const covering = usual ? ["*/*", `${mediaType.split("/")[0]}/*`, mediaType] : ["", "", mediaType];
+  let best: Match | undefined;
+  for (const [position, range] of ranges.entries()) {
+    const closeness = covering.indexOf(range.name);
+    const fit = closeness < 0 ? undefined : parameterFit(range, format);
+    if (fit === undefined) continue;
+    const specificity = closeness * 3 + fit;
+    if (!best || specificity > best.specificity) best = { range, specificity, position };
+  }
+  return best;
+}
+
+export function parseAccept(header: string): WeightedItem[] {
+  return parseWeighted(header).filter((range) => /^[^/\s]+\/[^/\s]+$/.test(range.name));
+}
+
+/** Picks among a fixed list of formats, the first being the default. */
+export class Negotiator {
+  private readonly choices = new BoundedCache<string, Choice | null>(128);
+
+  constructor(readonly formats: readonly Format[]) {}
+
+  /** Null when the client accepts none of them. */
+  choose(accept = ""): Choice | null {
+    const known = this.choices.get(accept);
+    return known === undefined ? this.choices.remember(accept, this.rank(accept)) : known;
+  }
+
+  require(accept: string | undefined): Choice {
+    const choice = this.choose(accept);
+    if (choice) return choice;
+    throw this.refusal(accept);
+  }
+
+  refusal(accept = "", note = ""): PolywireError {
+    const supported = mediaTypesOf(this.formats);
+    const detail = `Nothing matches Accept ${quote(accept)}. Supported: ${supported.join(", ")}${note}`;
+    return new PolywireError("not_acceptable", detail, {
+      members: { supported },
+      headers: { vary: "Accept" },
+    });
+  }
+
+  private rank(accept: string): Choice | null {
+    const stated = parseAccept(accept);
+    const ranges = stated.length > 0 ? stated : parseAccept("*/*");
+    const candidates = this.formats.flatMap((format) =>
+      format.mediaTypes.flatMap((mediaType) => {
+        const match = bestMatch(ranges, format, mediaType);
+        return match && match.range.weight > 0 ? [{ format, mediaType, ...match }] : [];
+      }),
+    );
+    const closeness = (match: Match): number => Math.floor(match.specificity / 3);
+    const [best] = candidates.sort(
+      (a, b) => b.range.weight - a.range.weight || closeness(b) - closeness(a) || a.position - b.position,
+    );
+    return best
+      ? { format: best.format, mediaType: best.mediaType, schemaName: schemaNameIn(best.range) }
+      : null;
+  }
+}
+
+function mediaTypesOf(formats: readonly Format[]): string[] {
+  return formats.flatMap((format) => format.mediaTypes);
+}
+
+export function unsupportedMediaType(
+  type: ContentType | undefined,
+  formats: readonly Format[],
+): PolywireError {
+  const supported = mediaTypesOf(formats);
+  const cause = type
+    ? `Content-Type ${quote(type.name)} is not supported here`
+    : "The request has no Content-Type";
+  const hint =
+    type?.name === "application/x-www-form-urlencoded"
+      ? ". curl sends that type unless told otherwise: add -H 'Content-Type: application/json'"
+      : "";
+  return new PolywireError("unsupported_media_type", `${cause}${hint}. Supported: ${supported.join(", ")}`, {
+    members: { supported },
+    headers: { accept: supported.join(", ") },
+  });
+}

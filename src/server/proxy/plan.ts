@@ -1,0 +1,77 @@
+import type { RouteConfig, UpstreamConfig } from "../../config/schema.js";
+import { canEncode } from "../../convert/plan.js";
+import { PlanCache } from "../../convert/plan-cache.js";
+import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
+import { type Format, formatNamed } from "../../formats/table.js";
+import type { Schema } from "../../schemas/schema.js";
+import type { SchemaSet } from "../../schemas/schema-set.js";
+import type { HttpClient } from "../../upstreams/http/client.js";
+import type { Limits } from "../../value/limits.js";
+import { Negotiator } from "../http/negotiation.js";
+
+export interface ProxyParts {
+  readonly settings: RouteConfig;
+  readonly upstream: UpstreamConfig;
+  readonly client: HttpClient;
+  readonly request?: Schema;
+  readonly response?: Schema;
+  readonly errorResponse?: Schema;
+  /** How many segments come off the front of the path. */
+  readonly stripped: number;
+  readonly schemas: SchemaSet;
+  readonly limits: Limits;
+}
+
+/** All that a proxy route can decide before it sees a request. */
+export interface ProxyPlan extends ProxyParts {
+  readonly serviceFormat: Format;
+  readonly serviceMediaType: string;
+  readonly requestFormats: readonly Format[];
+  readonly negotiator: Negotiator;
+  readonly requests: PlanCache;
+  /** The conversions for a reply with this schema. */
+  replies(schema: Schema | undefined): PlanCache;
+}
+
+export function optionsOfRoute(settings: Partial<Options>): Options {
+  const given = Object.entries(settings).filter(
+    ([key, value]) => key in DEFAULT_OPTIONS && value !== undefined,
+  );
+  return { ...DEFAULT_OPTIONS, ...Object.fromEntries(given) };
+}
+
+export function planProxy(parts: ProxyParts): ProxyPlan {
+  const { settings, upstream, request, response, limits } = parts;
+  const serviceFormat = formatNamed(upstream.format);
+  for (const schema of [request, response]) {
+    if (schema && !canEncode(serviceFormat, schema)) {
+      throw new Error(
+        `the service speaks ${serviceFormat.name}, but ${schema.name} is of kind ${schema.kind}`,
+      );
+    }
+  }
+  const options = optionsOfRoute(settings);
+  // Skipping a reply's unknown fields lets a service deploy before its gateway.
+  const replyOptions: Options = { ...options, unknownFields: "ignore" };
+  const offered = settings.formats.map(formatNamed);
+  const usableWith = (schema: Schema | undefined): Format[] =>
+    offered.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
+  const replyPlans = new Map<Schema | undefined, PlanCache>();
+  return {
+    ...parts,
+    serviceFormat,
+    serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
+    requestFormats: usableWith(request),
+    negotiator: new Negotiator(usableWith(response)),
+    requests: new PlanCache({ schema: request, options, limits, validate: true }),
+    replies(schema) {
+      const known = replyPlans.get(schema);
+      if (known) return known;
+      const validate = settings.validateResponse && schema === response;
+      const needed = validate || schema?.wire ? schema : undefined;
+      const plans = new PlanCache({ schema: needed, options: replyOptions, limits, validate });
+      replyPlans.set(schema, plans);
+      return plans;
+    },
+  };
+}

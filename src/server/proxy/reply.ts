@@ -1,0 +1,132 @@
+import type { OutgoingHttpHeaders } from "node:http";
+import { canEncode } from "../../convert/plan.js";
+import type { PlanCache } from "../../convert/plan-cache.js";
+import type { Format } from "../../formats/table.js";
+import type { Schema } from "../../schemas/schema.js";
+import { blameReply, invalidReply } from "../../upstreams/failures.js";
+import type { HttpCall } from "../../upstreams/http/call.js";
+import { PolywireError, quote } from "../../value/errors.js";
+import { inflate, parseContentEncoding } from "../http/content-coding.js";
+import { addVary, type Exchange, weakenEtag } from "../http/exchange.js";
+import { type ContentType, parseContentType } from "../http/media-type.js";
+import type { Choice } from "../http/negotiation.js";
+import { PROBLEM_TYPE } from "../http/problem.js";
+import { markRewritten } from "./headers.js";
+import type { ProxyPlan } from "./plan.js";
+
+/** A service's reply on its way to the client; the body is still with `call`. */
+export interface Relay {
+  readonly exchange: Exchange;
+  readonly plan: ProxyPlan;
+  readonly call: HttpCall;
+  readonly choice: Choice | null;
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+}
+
+const WITHOUT_BODY = new Set([204, 205, 304]);
+
+function typeOfReply({ plan, status, headers }: Relay): ContentType | undefined {
+  const header = headers["content-type"];
+  if (header !== undefined) return parseContentType(String(header));
+  // Some servers name no type when they write no bytes, which is how an all-default message is encoded.
+  const emptyMessage =
+    status === 200 && headers["content-length"] === "0" && !plan.serviceFormat.load && plan.response;
+  return emptyMessage ? parseContentType(plan.serviceFormat.mediaTypes[0]) : undefined;
+}
+
+function schemaOfReply({ plan, status }: Relay, type: ContentType): Schema | undefined {
+  if (status < 300 && plan.response) return plan.response;
+  const named = type.schemaName === undefined ? undefined : plan.schemas.get(type.schemaName);
+  // An error body in another format is as likely to come from a framework as from the service.
+  return named ?? (status >= 400 && type.format === plan.serviceFormat ? plan.errorResponse : undefined);
+}
+
+function passThrough({ exchange, call, status, headers }: Relay, mayCompress = false): void {
+  exchange.stream(status, headers, call.stream(), mayCompress);
+}
+
+/** The service already speaks the client's format, so its bytes go on as they are. */
+async function relayUnchanged(relay: Relay): Promise<void> {
+  const { exchange, call, status, headers, plan } = relay;
+  const limit = plan.limits.bodyBytes;
+  if (headers["content-encoding"] !== undefined) return passThrough(relay);
+  if (!(Number(headers["content-length"]) <= limit)) return passThrough(relay, true);
+  return exchange.send(status, headers, await call.collect(limit));
+}
+
+async function relayTranslated(
+  relay: Relay,
+  type: ContentType,
+  from: Format,
+  to: Choice,
+  plans: PlanCache,
+): Promise<void> {
+  const { exchange, plan, call, status, headers } = relay;
+  const limit = plan.limits.bodyBytes;
+  const received = await call.collect(limit);
+  // Only an encoding that comes from a schema gives no bytes a meaning.
+  if (received.length === 0 && from.load && !plans.terms.validate) {
+    delete headers["content-type"];
+    return exchange.sendAsIs(status, headers, received);
+  }
+  let body: Uint8Array;
+  try {
+    const coding = headers["content-encoding"];
+    const bytes =
+      coding === undefined ? received : await inflate(received, parseContentEncoding(String(coding)), limit);
+    body = (await plans.get(from, to.format))(bytes, type.charset);
+  } catch (error) {
+    // The service's own account of a failure is worth more than ours of its encoding.
+    if (status >= 300 && error instanceof PolywireError) return exchange.sendAsIs(status, headers, received);
+    throw blameReply(plan.client.name, error);
+  }
+  markRewritten(headers, to.mediaType);
+  return exchange.send(status, headers, body);
+}
+
+export async function relayReply(relay: Relay): Promise<void> {
+  const { exchange, plan, status, headers, choice } = relay;
+  if (WITHOUT_BODY.has(status)) {
+    addVary(headers, "Accept");
+    if (choice && (choice.format !== plan.serviceFormat || plan.response)) {
+      weakenEtag(headers);
+      delete headers["content-type"];
+    }
+    delete headers["content-length"];
+    await relay.call.collect(plan.limits.bodyBytes);
+    return exchange.sendAsIs(status, headers);
+  }
+
+  const type = typeOfReply(relay);
+  const from = status === 206 || type?.name === PROBLEM_TYPE ? undefined : type?.format;
+  const plans = plan.replies(type && schemaOfReply(relay, type));
+  const { schema, options } = plans.terms;
+  if (!type || !from || !canEncode(from, schema)) {
+    if (status < 300 && plan.settings.validateResponse) {
+      const found = type ? `is ${quote(type.name)}` : "has no Content-Type";
+      throw invalidReply(plan.client.name, `${found}, so it cannot be validated`);
+    }
+    if (from) addVary(headers, "Accept");
+    return passThrough(relay);
+  }
+
+  addVary(headers, "Accept");
+  if (!choice) {
+    const { accept } = exchange.incoming.headers;
+    if (status >= 300 || accept?.toLowerCase().includes(type.name)) return passThrough(relay);
+    throw plan.negotiator.refusal(accept, `. The service has handled the request, with status ${status}`);
+  }
+  if (!canEncode(choice.format, schema)) return passThrough(relay);
+
+  const unchanged =
+    from === choice.format && !schema && !options.pretty && /^(?:utf-?8)?$/i.test(type.charset ?? "");
+  if (unchanged && type.name !== choice.mediaType && from.mediaTypes.includes(type.name)) {
+    headers["content-type"] = choice.mediaType;
+  }
+  if (exchange.request.method === "HEAD") {
+    if (!unchanged) markRewritten(headers, choice.mediaType);
+    return passThrough(relay);
+  }
+  return unchanged ? relayUnchanged(relay) : relayTranslated(relay, type, from, choice, plans);
+}

@@ -1,0 +1,61 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { PassThrough, type Readable } from "node:stream";
+import { canEncode } from "../../convert/plan.js";
+import { PolywireError } from "../../value/errors.js";
+import type { Exchange } from "../http/exchange.js";
+import type { ContentType } from "../http/media-type.js";
+import { unsupportedMediaType } from "../http/negotiation.js";
+import { markRewritten } from "./headers.js";
+import type { ProxyPlan } from "./plan.js";
+
+const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);
+
+/** Whether text is already what a service expects: UTF-8 with no byte-order mark. */
+function isPlainUtf8(bytes: Uint8Array, { charset }: ContentType): boolean {
+  if (charset !== undefined && !/^utf-?8$/i.test(charset)) return false;
+  return bytes[0] > 0 && bytes[0] < 0x80 && bytes[1] !== 0;
+}
+
+/** undici destroys a body that it cannot send, which must not take the client's connection with it. */
+function upload({ incoming }: Exchange): Readable {
+  return incoming.pipe(new PassThrough().on("error", () => incoming.unpipe().resume()));
+}
+
+/** The body for the service, validated and translated where it is ours to read. Updates `headers` to fit. */
+export async function requestBody(
+  exchange: Exchange,
+  plan: ProxyPlan,
+  headers: IncomingHttpHeaders,
+): Promise<Uint8Array | Readable | undefined> {
+  const { request: schema, serviceFormat, settings } = plan;
+  const { method } = exchange.request;
+  const needsBody = schema !== undefined && (METHODS_WITH_BODY.has(method) || method === settings.method);
+  if (!needsBody && !exchange.mayHaveBody) return undefined;
+
+  const type = exchange.contentType;
+  const format = type?.format;
+  if (!type || !format || !plan.requestFormats.includes(format) || !canEncode(format, schema)) {
+    if (!schema) return upload(exchange);
+    if (!type && !exchange.mayHaveBody) {
+      throw new PolywireError("malformed_body", `The body is empty, and this route expects ${schema.name}`);
+    }
+    throw unsupportedMediaType(type, plan.requestFormats);
+  }
+
+  const bytes = await exchange.readBody();
+  const sameFormat = format === serviceFormat;
+  const plain = format.spelling === "native" || isPlainUtf8(bytes, type);
+  if (bytes.length === 0 && !needsBody) {
+    markRewritten(headers, undefined);
+    return undefined;
+  }
+  if (sameFormat && plain && !schema) {
+    if (headers["content-encoding"] !== undefined) markRewritten(headers, undefined);
+    return bytes;
+  }
+  const body = (await plan.requests.get(format, serviceFormat))(bytes, type.charset);
+  // A type such as application/merge-patch+json says more than the format does.
+  const keepsType = sameFormat && !format.mediaTypes.includes(type.name);
+  markRewritten(headers, keepsType ? type.name : plan.serviceMediaType);
+  return body;
+}

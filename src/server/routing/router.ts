@@ -1,0 +1,120 @@
+import { PolywireError, quote } from "../../value/errors.js";
+
+/** `*` is one segment that is not empty; `**` is the rest of the path, and comes last. */
+export type Segment = { readonly literal: string } | "*" | "**";
+
+export interface Pattern {
+  /** Undefined for any method. */
+  readonly method?: string;
+  readonly segments: readonly Segment[];
+  /** What follows a colon at the end of the path. */
+  readonly verb?: string;
+}
+
+export interface RouteMatch<Target> {
+  readonly target: Target;
+  /** The path's segments as sent, still percent-encoded, without the verb. */
+  readonly segments: readonly string[];
+}
+
+interface Branch<Target> {
+  readonly literals: Map<string, Branch<Target>>;
+  one?: Branch<Target>;
+  rest?: Branch<Target>;
+  readonly byMethod: Map<string, Target>;
+}
+
+const ANY_METHOD = "*";
+/** `.` or `..` as a segment, in any spelling that some server resolves. */
+const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){1,2}(?:$|[/\\;#]|%2f|%5c)/i;
+
+const newBranch = <Target>(): Branch<Target> => ({ literals: new Map(), byMethod: new Map() });
+
+export function decodeSegment(segment: string): string {
+  if (!segment.includes("%")) return segment;
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    throw new PolywireError(
+      "bad_parameter",
+      `The path segment ${quote(segment)} is not percent-encoded UTF-8`,
+    );
+  }
+}
+
+/** A path that a service could resolve to another route's would get round that route's validation. */
+export function refuseDotSegments(path: string): void {
+  if (DOT_SEGMENT.test(path))
+    throw new PolywireError("bad_parameter", 'The path holds a "." or ".." segment');
+}
+
+/** Finds the most specific route: at each segment a literal beats `*`, which beats `**`. */
+export class Router<Target> {
+  private readonly byVerb = new Map<string | undefined, Branch<Target>>();
+
+  /** Returns the target that already has this pattern, if one does, and then adds nothing. */
+  add({ method = ANY_METHOD, segments, verb }: Pattern, target: Target): Target | undefined {
+    let branch = this.byVerb.get(verb) ?? newBranch();
+    this.byVerb.set(verb, branch);
+    for (const segment of segments) {
+      if (segment === "*") branch = branch.one ??= newBranch();
+      else if (segment === "**") branch = branch.rest ??= newBranch();
+      else {
+        const next = branch.literals.get(segment.literal) ?? newBranch();
+        branch.literals.set(segment.literal, next);
+        branch = next;
+      }
+    }
+    const taken = branch.byMethod.get(method);
+    if (!taken) branch.byMethod.set(method, target);
+    return taken;
+  }
+
+  /** Throws 404, or 405 where the path has routes for other methods only. */
+  find(method: string, path: string): RouteMatch<Target> {
+    const allowed = new Set<string>();
+    const colon = this.byVerb.size > 1 || !this.byVerb.has(undefined) ? path.lastIndexOf(":") : -1;
+    const match =
+      (colon > path.lastIndexOf("/") &&
+        this.search(path.slice(colon + 1), path.slice(0, colon), method, allowed)) ||
+      // Where a route declares the verb for this path, the verb is not data for another route.
+      (allowed.size === 0 && this.search(undefined, path, method, allowed));
+    if (match) return match;
+    if (allowed.size === 0) throw new PolywireError("route_not_found", `No route matches ${quote(path)}`);
+    if (allowed.has("GET")) allowed.add("HEAD");
+    const allow = [...allowed].sort().join(", ");
+    throw new PolywireError("method_not_allowed", `${quote(path)} takes ${allow}, not ${method}`, {
+      headers: { allow },
+    });
+  }
+
+  private search(
+    verb: string | undefined,
+    path: string,
+    method: string,
+    allowed: Set<string>,
+  ): RouteMatch<Target> | undefined {
+    const root = this.byVerb.get(verb);
+    if (!root || path[0] !== "/") return undefined;
+    const segments = path.slice(1).split("/");
+    const pick = ({ byMethod }: Branch<Target>): Target | undefined => {
+      const target =
+        byMethod.get(method) ??
+        (method === "HEAD" ? byMethod.get("GET") : undefined) ??
+        byMethod.get(ANY_METHOD);
+      if (!target) for (const other of byMethod.keys()) allowed.add(other);
+      return target;
+    };
+    const descend = (branch: Branch<Target> | undefined, at: number): Target | undefined => {
+      if (!branch) return undefined;
+      const closer =
+        at === segments.length
+          ? pick(branch)
+          : (descend(branch.literals.get(decodeSegment(segments[at])), at + 1) ??
+            (segments[at] === "" ? undefined : descend(branch.one, at + 1)));
+      return closer ?? (branch.rest && pick(branch.rest));
+    };
+    const target = descend(root, 0);
+    return target && { target, segments };
+  }
+}

@@ -1,0 +1,147 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { Readable } from "node:stream";
+import type { Dispatcher } from "undici";
+import { invalidReply, timedOut, unreachable } from "../failures.js";
+
+export interface ReplyHead {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+}
+
+interface BodySink {
+  data(chunk: Buffer): void;
+  end(): void;
+  fail(error: Error): void;
+}
+
+const TIMEOUT_CODES = new Set(["UND_ERR_HEADERS_TIMEOUT", "UND_ERR_BODY_TIMEOUT", "UND_ERR_CONNECT_TIMEOUT"]);
+const GARBLED_NAMES = new Set([
+  "HTTPParserError",
+  "HeadersOverflowError",
+  "ResponseContentLengthMismatchError",
+]);
+
+/** One request in flight. Await `head`, then take the body with either `collect` or `stream`. */
+export class HttpCall implements Dispatcher.DispatchHandler {
+  readonly head: Promise<ReplyHead>;
+  private resolveHead!: (head: ReplyHead) => void;
+  private rejectHead!: (error: Error) => void;
+  private controller?: Dispatcher.DispatchController;
+  private deadline?: NodeJS.Timeout;
+  private answered = false;
+  private outcome?: Error | "complete";
+  private sink?: BodySink;
+  /** What arrived in the same read as the head, before the caller chose a sink. */
+  private early: Buffer[] = [];
+
+  constructor(
+    private readonly upstream: string,
+    private readonly timeoutMs: number,
+  ) {
+    this.head = new Promise((resolve, reject) => {
+      this.resolveHead = resolve;
+      this.rejectHead = reject;
+    });
+  }
+
+  /** The service's time runs from the end of the request, so a slow upload is not held against it. */
+  startDeadline(): void {
+    if (this.outcome || this.sink) return;
+    this.deadline = setTimeout(() => this.cancel(timedOut(this.upstream, this.timeoutMs)), this.timeoutMs);
+  }
+
+  cancel(reason: Error): void {
+    if (this.outcome) return;
+    this.fail(reason);
+    this.controller?.abort(reason);
+  }
+
+  collect(limitBytes: number): Promise<Buffer> {
+    return new Promise((resolve, reject) => {
+      const chunks: Buffer[] = [];
+      let size = 0;
+      this.attach({
+        data: (chunk) => {
+          size += chunk.length;
+          if (size <= limitBytes) return void chunks.push(chunk);
+          const error = invalidReply(this.upstream, `is larger than the limit of ${limitBytes} bytes`);
+          reject(error);
+          this.cancel(error);
+        },
+        end: () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks, size)),
+        fail: reject,
+      });
+    });
+  }
+
+  /** From here on, the time limit applies to each pause in the body and not to the whole. */
+  stream(): Readable {
+    clearTimeout(this.deadline);
+    const body = new Readable({
+      read: () => this.controller?.resume(),
+      destroy: (error, done) => {
+        this.cancel(error ?? new Error("The reader left"));
+        done(error);
+      },
+    });
+    this.attach({
+      data: (chunk) => {
+        if (!body.push(chunk) && !this.outcome) this.controller?.pause();
+      },
+      end: () => body.push(null),
+      fail: (error) => body.destroy(error),
+    });
+    return body;
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.controller = controller;
+    if (this.outcome instanceof Error) controller.abort(this.outcome);
+  }
+
+  onResponseStart(_controller: unknown, status: number, headers: IncomingHttpHeaders): void {
+    if (status < 200) return;
+    this.answered = true;
+    this.resolveHead({ status, headers });
+  }
+
+  onResponseData(_controller: unknown, chunk: Buffer): void {
+    if (this.sink) this.sink.data(chunk);
+    else this.early.push(chunk);
+  }
+
+  onResponseEnd(): void {
+    if (this.outcome) return;
+    clearTimeout(this.deadline);
+    this.outcome = "complete";
+    this.sink?.end();
+  }
+
+  onResponseError(_controller: unknown, error: Error): void {
+    if (!this.outcome) this.fail(this.explain(error));
+  }
+
+  private attach(sink: BodySink): void {
+    const { outcome } = this;
+    this.sink = sink;
+    for (const chunk of this.early) sink.data(chunk);
+    this.early = [];
+    if (outcome === "complete") sink.end();
+    else if (outcome) sink.fail(outcome);
+  }
+
+  private fail(error: Error): void {
+    clearTimeout(this.deadline);
+    this.outcome = error;
+    this.rejectHead(error);
+    this.sink?.fail(error);
+  }
+
+  private explain(error: Error): Error {
+    if ("code" in error && TIMEOUT_CODES.has(String(error.code)))
+      return timedOut(this.upstream, this.timeoutMs);
+    if (this.answered) return invalidReply(this.upstream, "was cut short", error);
+    if (GARBLED_NAMES.has(error.name)) return invalidReply(this.upstream, "is not valid HTTP", error);
+    return unreachable(this.upstream, error);
+  }
+}
