@@ -25,13 +25,16 @@ export function positionAt(text: string, index: number): { line: number; column:
 /** Text without its BOM. A BOM outranks the declared charset, as it does in browsers. */
 export function decodeText(bytes: Uint8Array, charset?: string): string {
   const buffer = asBuffer(bytes);
-  const declared = charset === undefined ? "utf-8" : encodingNamed(charset);
-  const encoding = encodingByBom(buffer) ?? settleByZeroBytes(buffer, declared);
-  const text = decodeAs(buffer, encoding);
+  const text = decodeAs(buffer, detectEncoding(buffer, encodingNamed(charset)));
   return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
 }
 
-function encodingNamed(charset: string): string {
+export function detectEncoding(bytes: Buffer, declared: string): string {
+  return encodingByBom(bytes) ?? settleByZeroBytes(bytes, declared);
+}
+
+export function encodingNamed(charset: string | undefined): string {
+  if (charset === undefined) return "utf-8";
   const label = charset.trim().toLowerCase();
   if (/^utf-(8|16|32)$|^utf-(16|32)[lb]e$/.test(label)) return label;
   if (ASCII_LABELS.has(label)) return "us-ascii";
@@ -59,10 +62,11 @@ function settleByZeroBytes(bytes: Buffer, declared: string): string {
   return declared;
 }
 
-function decodeAs(bytes: Buffer, encoding: string): string {
+/** Keeps a BOM in Unicode encodings, and throws `InvalidText`. */
+export function decodeAs(bytes: Buffer, encoding: string): string {
   if (encoding === "utf-8") {
     if (isUtf8(bytes)) return bytes.toString("utf8");
-    throw invalidAfter(validUtf8Prefix(bytes), encoding);
+    throw new InvalidText(validUtf8Prefix(bytes), encoding);
   }
   if (encoding.startsWith("utf-16")) return decodeUtf16(bytes, encoding);
   if (encoding.startsWith("utf-32")) return decodeUtf32(bytes, encoding);
@@ -75,12 +79,12 @@ function decodeAs(bytes: Buffer, encoding: string): string {
     const text = bytes.toString("latin1");
     const fault = text.search(/[\x80-\xff]/);
     if (fault < 0) return text;
-    throw invalidAfter(text.slice(0, fault), encoding);
+    throw new InvalidText(text.slice(0, fault), encoding);
   }
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
-    throw invalidAfter(new TextDecoder(encoding).decode(bytes).split(REPLACEMENT, 1)[0], encoding);
+    throw new InvalidText(new TextDecoder(encoding).decode(bytes).split(REPLACEMENT, 1)[0], encoding);
   }
 }
 
@@ -101,8 +105,8 @@ function validUtf8Prefix(bytes: Buffer): string {
 function decodeUtf16(bytes: Buffer, encoding: string): string {
   const units = bytes.subarray(0, bytes.length - (bytes.length % 2));
   const text = (encoding === "utf-16be" ? Buffer.from(units).swap16() : units).toString("utf16le");
-  if (!text.isWellFormed()) throw invalidAfter(text.slice(0, text.search(/\p{Surrogate}/u)), encoding);
-  if (units.length < bytes.length) throw invalidAfter(text, encoding);
+  if (!text.isWellFormed()) throw new InvalidText(text.slice(0, text.search(/\p{Surrogate}/u)), encoding);
+  if (units.length < bytes.length) throw new InvalidText(text, encoding);
   return text;
 }
 
@@ -117,15 +121,26 @@ function decodeUtf32(bytes: Buffer, encoding: string): string {
     length = units.writeUInt16LE(point > 0xffff ? 0xdc00 + (point & 0x3ff) : point, length);
   }
   const text = units.toString("utf16le", 0, length);
-  if (at < bytes.length) throw invalidAfter(text, encoding);
+  if (at < bytes.length) throw new InvalidText(text, encoding);
   return text;
 }
 
-function invalidAfter(valid: string, encoding: string): PolywireError {
-  const text = valid.replace(/^\ufeff/, "");
-  const { line, column } = positionAt(text, text.length);
+export function notACharacter(encoding: string, line: number, column: number): PolywireError {
   const hint = "save the text as UTF-8, or declare its charset, as in charset=windows-1252";
   return malformedAtLine(encoding.toUpperCase(), line, column, `these bytes are not a character; ${hint}`);
+}
+
+/** Carries the text before the fault, which a stream still has to deliver. */
+export class InvalidText extends PolywireError {
+  constructor(
+    readonly valid: string,
+    encoding: string,
+  ) {
+    const text = valid.replace(/^\ufeff/, "");
+    const { line, column } = positionAt(text, text.length);
+    const { code, message, facts } = notACharacter(encoding, line, column);
+    super(code, message, facts);
+  }
 }
 
 const SHORT_TEXT = 24;
