@@ -1,0 +1,218 @@
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
+import { type ClientHttp2Stream, constants } from "node:http2";
+import { messageOf, PolywireError, quote } from "../../value/errors.js";
+import { invalidReply, timedOut, unreachable } from "../failures.js";
+import type { Connection } from "./connection.js";
+import type { Applicant, Endpoint } from "./endpoint.js";
+import { frameOf } from "./frames.js";
+import { Reply } from "./reply.js";
+import { formatGrpcTimeout } from "./status.js";
+
+const NOT_YET: IncomingHttpHeaders = Object.freeze({});
+const GRPC_CONTENT_TYPE = /^application\/grpc(?:$|[+;])/i;
+/** A longer timer would fire at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+const NOW = Promise.resolve();
+
+export interface CallTarget {
+  readonly name: string;
+  readonly endpoint: Endpoint;
+  readonly maxMessageBytes: number;
+}
+
+/** A stream's faults are handled when it closes. */
+function ignore(): void {}
+
+/** One gRPC call of any kind. It sets out after the tick of its first use, when its kind is known. */
+export class GrpcCall implements Applicant {
+  headers = NOT_YET;
+  trailers = NOT_YET;
+  long = false;
+  private readonly reply: Reply;
+  private readonly timer: NodeJS.Timeout | undefined;
+  private readonly deadline: number | undefined;
+  private stream: ClientHttp2Stream | undefined;
+  private aborter: AbortController | undefined;
+  private started = false;
+  private ended = false;
+  private streamed = false;
+  private resent = false;
+  /** Written before there was a stream. */
+  private unsent: Buffer[] | undefined;
+  /** Given to `end`, and kept until the reply begins in case it must be sent again. */
+  private lastFrame: Buffer | undefined;
+  private drained: Promise<void> | undefined;
+  private resolveDrained: (() => void) | undefined;
+
+  constructor(
+    private readonly target: CallTarget,
+    private readonly requestHeaders: OutgoingHttpHeaders,
+    timeoutMs: number | undefined,
+  ) {
+    this.reply = new Reply(target.name, target.maxMessageBytes, (error) => this.finish(error));
+    if (timeoutMs === undefined) return;
+    const delayMs = Math.min(timeoutMs, MAX_TIMER_MS);
+    this.deadline = performance.now() + delayMs;
+    this.timer = setTimeout(() => this.finish(timedOut(target.name, timeoutMs)), delayMs);
+  }
+
+  /** Whether the outcome is known. Messages may still wait to be read. */
+  get finished(): boolean {
+    return this.reply.over;
+  }
+
+  /** Returns a promise only when the caller should wait before writing more. It never rejects. */
+  write(message: Uint8Array): Promise<void> | undefined {
+    if (this.finished || this.ended) return undefined;
+    this.streamed = true;
+    this.start();
+    if (!this.stream) {
+      this.unsent ??= [];
+      this.unsent.push(frameOf(message));
+    } else if (this.stream.writableEnded || this.stream.write(frameOf(message))) return undefined;
+    this.drained ??= new Promise((resolve) => {
+      this.resolveDrained = resolve;
+    });
+    return this.drained;
+  }
+
+  end(message?: Uint8Array): void {
+    if (this.finished || this.ended) return;
+    this.ended = true;
+    this.lastFrame = message && frameOf(message);
+    if (this.stream) this.stream.end(this.lastFrame);
+    else this.start();
+  }
+
+  cancel(reason: Error): void {
+    this.reply.abandon(reason);
+  }
+
+  /** The next message, or undefined once the call has ended with OK. */
+  next(): Promise<Uint8Array | undefined> {
+    this.start();
+    const message = this.reply.read();
+    if (this.headers !== NOT_YET && !this.reply.backedUp) this.stream?.resume();
+    return message;
+  }
+
+  /** The only message of a call that ends with OK. */
+  single(): Promise<Uint8Array> {
+    this.reply.single = true;
+    return this.next() as Promise<Uint8Array>;
+  }
+
+  admit(connection: Connection): void {
+    if (this.deadline !== undefined) {
+      this.requestHeaders["grpc-timeout"] = formatGrpcTimeout(this.deadline - performance.now());
+    }
+    // Only a signal makes Node reset a stream with CANCEL without ending it first.
+    this.aborter = this.ended ? undefined : new AbortController();
+    let stream: ClientHttp2Stream;
+    try {
+      stream = connection.open(this.requestHeaders, this.long, this.aborter?.signal);
+    } catch (error) {
+      this.finish(
+        new PolywireError("bad_request", `The headers cannot be sent as gRPC metadata: ${messageOf(error)}`),
+      );
+      return;
+    }
+    this.stream = stream;
+    stream.on("error", ignore);
+    stream.on("response", (headers, flags) => this.onResponse(stream, headers, flags));
+    stream.on("close", () => this.onClose(stream, connection));
+    if (this.unsent) for (const frame of this.unsent.splice(0)) stream.write(frame);
+    if (this.ended) stream.end(this.lastFrame);
+    else stream.on("drain", () => this.releaseWriter());
+    if (!stream.writableNeedDrain) this.releaseWriter();
+  }
+
+  refuse(cause: Error): void {
+    this.finish(unreachable(this.target.name, cause));
+  }
+
+  private start(): void {
+    if (this.started) return;
+    this.started = true;
+    // Cheaper than queueMicrotask, which makes an async resource.
+    void NOW.then(() => {
+      this.long = this.streamed || !this.ended || !this.reply.single;
+      if (!this.finished) this.target.endpoint.apply(this);
+    });
+  }
+
+  private onResponse(stream: ClientHttp2Stream, headers: IncomingHttpHeaders, flags: number): void {
+    if (this.finished) return;
+    if (this.ended) this.lastFrame = undefined;
+    const type = headers["content-type"] ?? "";
+    const status = Number(headers[":status"]);
+    const last = (flags & constants.NGHTTP2_FLAG_END_STREAM) !== 0;
+    const isGrpc = status === 200 && GRPC_CONTENT_TYPE.test(type);
+    if (headers["grpc-status"] !== undefined && (last || (!isGrpc && headers["grpc-status"] !== "0"))) {
+      this.onTrailers(stream, headers);
+      return;
+    }
+    this.headers = headers;
+    if (!isGrpc) {
+      const problem = `is not gRPC: it has the HTTP status ${status} and the content type ${quote(type)}`;
+      this.finish(invalidReply(this.target.name, problem));
+      return;
+    }
+    this.reply.encoding = headers["grpc-encoding"];
+    stream.on("data", (chunk: Buffer) => {
+      this.reply.push(chunk);
+      if (this.reply.backedUp && !this.finished) stream.pause();
+    });
+    stream.on("trailers", (trailers) => this.onTrailers(stream, trailers));
+    stream.on("end", () => {
+      if (!stream.rstCode && !stream.destroyed) this.onTrailers(stream, NOT_YET);
+    });
+  }
+
+  private onTrailers(stream: ClientHttp2Stream, trailers: IncomingHttpHeaders): void {
+    if (this.finished) return;
+    this.trailers = trailers;
+    this.takeBuffered(stream);
+    // A stream that both sides have ended closes by itself, and servers count resets against a client.
+    this.finish(this.reply.faultIn(trailers), trailers !== NOT_YET && stream.writableFinished);
+  }
+
+  private onClose(stream: ClientHttp2Stream, connection: Connection): void {
+    connection.release(this.long);
+    if (this.finished) return;
+    this.stream = undefined;
+    const resendable = this.ended && !this.streamed && !this.resent && this.headers === NOT_YET;
+    if (resendable && connection.neverProcessed(stream)) {
+      this.resent = true;
+      this.target.endpoint.apply(this);
+      return;
+    }
+    this.takeBuffered(stream);
+    this.refuse(stream.errored ?? connection.cause);
+  }
+
+  /** Trailers and resets overtake the data that a paused stream holds, which is at most one window. */
+  private takeBuffered(stream: ClientHttp2Stream): void {
+    if (stream.readableLength === 0) return;
+    stream.removeAllListeners("data");
+    for (let chunk = stream.read(); chunk !== null; chunk = stream.read()) this.reply.push(chunk);
+  }
+
+  private finish(error: unknown, closesByItself = false): void {
+    if (this.finished) return;
+    clearTimeout(this.timer);
+    this.reply.end(error);
+    this.releaseWriter();
+    const { stream, aborter } = this;
+    if (!stream) this.target.endpoint.withdraw(this);
+    else if (closesByItself || stream.closed) stream.resume();
+    else if (aborter) aborter.abort();
+    else stream.resume().close(constants.NGHTTP2_CANCEL);
+  }
+
+  private releaseWriter(): void {
+    this.resolveDrained?.();
+    this.drained = undefined;
+    this.resolveDrained = undefined;
+  }
+}

@@ -1,0 +1,68 @@
+import type { IncomingHttpHeaders } from "node:http";
+
+const GRPC_UNKNOWN = 2;
+export const GRPC_UNIMPLEMENTED = 12;
+
+/** By gRPC code. */
+const HTTP_STATUSES = [200, 499, 500, 400, 504, 404, 409, 403, 429, 400, 409, 400, 501, 500, 503, 500, 401];
+const GRPC_CODES: Readonly<Record<number, number>> = {
+  400: 13,
+  401: 16,
+  403: 7,
+  404: 12,
+  429: 14,
+  502: 14,
+  503: 14,
+  504: 14,
+};
+const NANOSECONDS: Readonly<Record<string, number>> = { H: 36e11, M: 6e10, S: 1e9, m: 1e6, u: 1e3, n: 1 };
+
+/** A status other than OK, as the service sent it. `details` is an encoded google.rpc.Status. */
+export class GrpcStatusError extends Error {
+  override readonly name = "GrpcStatusError";
+
+  constructor(
+    readonly grpcCode: number,
+    message: string,
+    readonly details?: Uint8Array,
+  ) {
+    super(message);
+  }
+}
+
+export function httpStatusOf(grpcCode: number): number {
+  return HTTP_STATUSES[grpcCode] ?? 500;
+}
+
+/** What an HTTP status stands for in a reply that has no gRPC status. */
+export function grpcCodeOf(httpStatus: number): number {
+  return GRPC_CODES[httpStatus] ?? GRPC_UNKNOWN;
+}
+
+/** A `grpc-timeout` value in milliseconds, rounded up. */
+export function parseGrpcTimeout(text: string): number | undefined {
+  const match = /^(\d{1,8})([HMSmun])$/.exec(text);
+  return match ? Math.ceil((Number(match[1]) * NANOSECONDS[match[2]]) / 1e6) : undefined;
+}
+
+/** The header has room for eight digits. */
+export function formatGrpcTimeout(ms: number): string {
+  return ms <= 99_999_999 ? `${Math.max(1, Math.ceil(ms))}m` : `${Math.ceil(ms / 1000)}S`;
+}
+
+/** The protocol forbids dropping a message for a bad escape, so such an escape stays as it is. */
+function percentDecode(text: string): string {
+  const bytes = text.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
+    String.fromCharCode(Number.parseInt(hex, 16)),
+  );
+  return Buffer.from(bytes, "latin1").toString();
+}
+
+export function statusError(grpcCode: number, trailers: IncomingHttpHeaders): GrpcStatusError {
+  const details = trailers["grpc-status-details-bin"];
+  return new GrpcStatusError(
+    grpcCode,
+    percentDecode(String(trailers["grpc-message"] ?? "")),
+    typeof details === "string" ? Buffer.from(details, "base64") : undefined,
+  );
+}
