@@ -7,7 +7,7 @@ export async function check(flags: Flags): Promise<void> {
   const write = (line: string): void => void process.stderr.write(`warning: ${JSON.parse(line).msg}\n`);
   const logger = pino({ level: "warn" }, { write });
   const gateway = await assembleGateway(await loadConfig(flags, process.env), { logger });
-  await gateway.close();
+  await gateway.discover().finally(() => gateway.close());
   const rows = gateway.routes.map(({ method, path, upstream, format, request = "-", response = "-" }) => [
     method,
     path,

@@ -3,26 +3,14 @@ import { writeFile } from "node:fs/promises";
 import { type ConvertSettings, openSchemas, resolveSettings } from "../convert/payload.js";
 import { planConversion } from "../convert/plan.js";
 import { formatOfFile } from "../formats/table.js";
-import { PolywireError, type SourceError, tooLarge } from "../value/errors.js";
+import { PolywireError, type SourceError } from "../value/errors.js";
+import { gather } from "../value/gather.js";
 
 interface ConvertFlags extends Omit<ConvertSettings, "schemas" | "limits"> {
   readonly schemas?: readonly string[];
   readonly unsupportedRules?: "refuse" | "skip";
   readonly bodyBytes?: string;
   readonly output?: string;
-}
-
-async function readInput(file: string, limitBytes: number): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of (file === "-"
-    ? process.stdin
-    : createReadStream(file)) as AsyncIterable<Buffer>) {
-    size += chunk.length;
-    if (size > limitBytes) throw tooLarge(limitBytes, "The input (see --body-bytes)");
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks, size);
 }
 
 export async function convertFile(file = "-", flags: ConvertFlags = {}): Promise<void> {
@@ -40,7 +28,11 @@ export async function convertFile(file = "-", flags: ConvertFlags = {}): Promise
     limits: bodyBytes === undefined ? {} : { bodyBytes: Number(bodyBytes) },
   });
   const run = await planConversion(spec);
-  const result = run(await readInput(file, spec.limits.bodyBytes), settings.charset);
+  const input = file === "-" ? process.stdin : createReadStream(file);
+  const result = run(
+    await gather(input, spec.limits.bodyBytes, "The input (see --body-bytes)"),
+    settings.charset,
+  );
   const needsNewline = spec.to.spelling === "text" && result.at(-1) !== 0x0a;
   const bytes = needsNewline ? Buffer.concat([result, Buffer.from("\n")]) : result;
   if (output === undefined) process.stdout.write(bytes);

@@ -3,6 +3,7 @@ import { type PathSegment, SourceError } from "../value/errors.js";
 import { type ConfigFile, type Environment, isSection, readConfigFile, type Section } from "./file.js";
 import { DEFAULT_UPSTREAM, OVERRIDES, type Override, variableOf } from "./overrides.js";
 import { type LocatedConfig, parseConfig } from "./parse.js";
+import { isGrpcUrl } from "./schema.js";
 
 /** By the flag's name, without its dashes in front. */
 export type Flags = Readonly<Record<string, string | readonly string[] | undefined>>;
@@ -34,10 +35,11 @@ function assign(section: Section, [key, ...rest]: readonly string[], value: unkn
 }
 
 function resolvePaths(settings: Section, folder: string): void {
-  if (!Array.isArray(settings.schemas)) return;
-  settings.schemas = settings.schemas.map((path) =>
-    typeof path === "string" ? resolve(folder, path) : path,
-  );
+  const fromFolder = (path: unknown): unknown => (typeof path === "string" ? resolve(folder, path) : path);
+  if (Array.isArray(settings.schemas)) settings.schemas = settings.schemas.map(fromFolder);
+  for (const upstream of Object.values(isSection(settings.upstreams) ? settings.upstreams : {})) {
+    if (isSection(upstream) && isSection(upstream.tls)) upstream.tls.ca = fromFolder(upstream.tls.ca);
+  }
 }
 
 /** Flags beat environment variables, which beat the file. */
@@ -51,11 +53,12 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
   const overrides = OVERRIDES.flatMap((override) => given(override, flags, environment));
   for (const override of overrides) assign(settings, override.path, override.value);
   const aboutUpstream = overrides.filter((override) => override.path[0] === "upstreams");
-  const hasUrl = aboutUpstream.some((override) => override.path.at(-1) === "url");
-  if (aboutUpstream.length > 0 && !hasUrl && !file) {
+  const url = aboutUpstream.find((override) => override.path.at(-1) === "url")?.value;
+  if (aboutUpstream.length > 0 && url === undefined && !file) {
     throw new SourceError(aboutUpstream[0].origin, undefined, "needs --upstream, the service's URL");
   }
-  if (hasUrl) addCatchAllRoute(settings);
+  if (url !== undefined)
+    addCatchAllRoute(settings, isGrpcUrl(String(url)) ? ["service", "*"] : ["path", "/*"]);
 
   return parseConfig(settings, (at: readonly PathSegment[]) => {
     const override = overrides.find((candidate) => candidate.path.every((key, index) => key === at[index]));
@@ -63,10 +66,11 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
   });
 }
 
-function addCatchAllRoute(settings: Section): void {
+function addCatchAllRoute(settings: Section, [key, everything]: [string, string]): void {
   settings.routes ??= [];
   const { routes } = settings;
   if (!Array.isArray(routes)) return;
-  if (routes.some((route) => isSection(route) && route.path === "/*" && route.method === undefined)) return;
-  routes.push({ path: "/*", upstream: DEFAULT_UPSTREAM });
+  if (routes.some((route) => isSection(route) && route[key] === everything && route.method === undefined))
+    return;
+  routes.push({ [key]: everything, upstream: DEFAULT_UPSTREAM });
 }

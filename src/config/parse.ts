@@ -15,6 +15,15 @@ function spell(path: readonly PathSegment[]): string {
   return path.map((key, at) => (typeof key === "number" ? `[${key}]` : at > 0 ? `.${key}` : key)).join("");
 }
 
+/** Of the forms that a setting can take, the one with the fewest faults is the one that was meant. */
+function unfold(issue: z.core.$ZodIssue): z.core.$ZodIssue[] {
+  if (issue.code !== "invalid_union" || issue.errors.length === 0) return [issue];
+  const weigh = (issues: z.core.$ZodIssue[]): number =>
+    issues.reduce((sum, inner) => sum + (inner.code === "unrecognized_keys" ? inner.keys.length : 1), 0);
+  const [closest] = issue.errors.toSorted((a, b) => weigh(a) - weigh(b));
+  return closest.flatMap((inner) => unfold({ ...inner, path: [...issue.path, ...inner.path] }));
+}
+
 function faultFor(issue: z.core.$ZodIssue, fault: LocatedConfig["fault"]): SourceError {
   const path = issue.path as PathSegment[];
   if (issue.code !== "unrecognized_keys") return fault(path, issue.message);
@@ -30,7 +39,7 @@ export function parseConfig(input: unknown, locate: Locate = () => ({ file: "con
   if (parsed.success) return { config: parsed.data, fault };
   // A misspelt key also shows up as a missing one, and the misspelling is the cause.
   const isUnknownKey = (issue: z.core.$ZodIssue): number => Number(issue.code === "unrecognized_keys");
-  const issues = parsed.error.issues.toSorted((a, b) => isUnknownKey(b) - isUnknownKey(a));
+  const issues = parsed.error.issues.flatMap(unfold).toSorted((a, b) => isUnknownKey(b) - isUnknownKey(a));
   const [first, ...others] = issues.map((issue) => faultFor(issue, fault));
   first.message = [first, ...others].map((error) => error.message).join("\n");
   throw first;

@@ -21,14 +21,24 @@ const host = text.default("127.0.0.1");
 
 export const HTTP_METHODS: readonly string[] = METHODS.filter((method) => method !== "CONNECT");
 
+export function isGrpcUrl(url: string): boolean {
+  return url.startsWith("grpc");
+}
+
 function isServiceUrl(given: string): boolean {
-  if (!/^https?:\/\//.test(given) || !URL.canParse(given)) return false;
-  const { search, hash, username, password } = new URL(given);
+  if (!/^(?:http|grpc)s?:\/\//.test(given) || !URL.canParse(given)) return false;
+  const { search, hash, username, password, pathname } = new URL(given);
+  if (isGrpcUrl(given) && pathname.length > 1) return false;
   return search + hash + username + password === "";
 }
 
 const upstreamSchema = z.strictObject({
-  url: z.string().refine(isServiceUrl, "expected an http:// or https:// URL with no query or credentials"),
+  url: z
+    .string()
+    .refine(
+      isServiceUrl,
+      "expected an http://, https://, grpc:// or grpcs:// URL with no query or credentials",
+    ),
   format: formatName.default("json"),
   mediaType: z
     .string()
@@ -36,19 +46,31 @@ const upstreamSchema = z.strictObject({
     .optional(),
   timeoutMs: milliseconds(1).default(30_000),
   connections: whole(1, 65_535).default(1024),
+  reflection: toggle.optional(),
+  tls: z.strictObject({ ca: text.optional(), servername: text.optional() }).optional(),
 });
 
-const routeSchema = z.strictObject({
-  method: z.string().toUpperCase().pipe(z.enum(HTTP_METHODS, "expected an HTTP method")).optional(),
-  path: z.string().startsWith("/"),
+const routeKeys = {
   upstream: text,
+  validateResponse: toggle.default(false),
+  formats: z.array(formatName).min(1).default(["json", "protobuf", "msgpack", "cbor"]),
+  ...optionsSchema.partial().shape,
+};
+
+const pathRouteSchema = z.strictObject({
+  method: z.string().toUpperCase().pipe(z.enum(HTTP_METHODS, "expected an HTTP method")).optional(),
+  path: z.string("expected a path, or a service in its place").startsWith("/"),
   request: text.optional(),
   response: text.optional(),
   errorResponse: text.optional(),
-  validateResponse: toggle.default(false),
   stripPrefix: z.union([z.boolean(), z.string().startsWith("/")]).default(false),
-  formats: z.array(formatName).min(1).default(["json", "protobuf", "msgpack", "cbor"]),
-  ...optionsSchema.partial().shape,
+  ...routeKeys,
+});
+
+const serviceRouteSchema = z.strictObject({
+  service: text,
+  compat: z.literal("grpc-gateway").optional(),
+  ...routeKeys,
 });
 
 export const configSchema = z.strictObject({
@@ -84,12 +106,13 @@ export const configSchema = z.strictObject({
     .strictObject({ level: z.enum(["debug", "info", "warn", "error", "silent"]).default("info") })
     .prefault({}),
   upstreams: z.record(z.string(), upstreamSchema).default({}),
-  routes: z.array(routeSchema).default([]),
+  routes: z.array(z.union([pathRouteSchema, serviceRouteSchema])).default([]),
 });
 
 /** What a user writes. */
 export type ConfigInput = z.input<typeof configSchema>;
 /** The same, checked, with every default filled in. */
 export type Config = z.output<typeof configSchema>;
-export type RouteConfig = Config["routes"][number];
+export type PathRouteConfig = z.output<typeof pathRouteSchema>;
+export type ServiceRouteConfig = z.output<typeof serviceRouteSchema>;
 export type UpstreamConfig = z.output<typeof upstreamSchema>;

@@ -2,6 +2,7 @@ import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options
 import { formatNamed } from "../formats/table.js";
 import { requireSchema } from "../schemas/find.js";
 import { loadSchemas } from "../schemas/load.js";
+import type { CompileOptions } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
 import { PolywireError, type SourceError, tooLarge } from "../value/errors.js";
 import { DEFAULT_LIMITS, type Limits, MAX_DEPTH } from "../value/limits.js";
@@ -32,9 +33,12 @@ function refuseRule(problem: SourceError): never {
   throw problem;
 }
 
+export function compileOptions({ onSkippedRule = refuseRule, ...rest }: OpenSettings): CompileOptions {
+  return { onUnsupportedRule: onSkippedRule, ...rest };
+}
+
 export function openSchemas(paths: readonly string[], settings: OpenSettings = {}): Promise<SchemaSet> {
-  const { onSkippedRule = refuseRule, ...rest } = settings;
-  return loadSchemas(paths, { onUnsupportedRule: onSkippedRule, ...rest });
+  return loadSchemas(paths, compileOptions(settings));
 }
 
 /** Fills in the defaults, and refuses an option that does not exist or has a value that it does not take. */

@@ -12,6 +12,7 @@ export interface Terms {
   readonly limits: Limits;
   /** Whether the schema's validation rules are applied. */
   readonly validate: boolean;
+  readonly emitNulls?: boolean;
 }
 
 export interface ConversionSpec extends Terms {
@@ -29,8 +30,8 @@ export function canEncode(format: Format, schema: Schema | undefined): boolean {
   return format.load !== undefined || schema?.wire?.format === format.name;
 }
 
-export function contextFor(format: Format, { options, limits, validate }: Terms): SchemaContext {
-  return { options, limits, validate, spelling: format.spelling };
+export function contextFor(format: Format, { options, limits, validate, emitNulls }: Terms): SchemaContext {
+  return { options, limits, validate, emitNulls, spelling: format.spelling };
 }
 
 function wireCodec(format: Format, schema: Schema | undefined): WireCodec<unknown> {

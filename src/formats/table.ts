@@ -1,5 +1,6 @@
 import { PolywireError, quote } from "../value/errors.js";
 import type { Codec } from "./codec.js";
+import type { Framing } from "./framing/framing.js";
 
 export interface Format {
   readonly name: string;
@@ -56,3 +57,51 @@ export function formatOfFile(path: string): Format | undefined {
 
 export const JSON_FORMAT: Format = formatNamed("json");
 export const PROTOBUF_FORMAT: Format = formatNamed("protobuf");
+
+/** A run of records, each in another format. */
+export interface StreamFormat extends Format {
+  readonly records: { readonly format: Format; readonly load: () => Promise<Framing> };
+}
+
+function streamOf(
+  format: string,
+  name: string,
+  mediaTypes: string[],
+  load: () => Promise<Framing>,
+): StreamFormat {
+  const records = { format: formatNamed(format), load };
+  return { name, mediaTypes, fileEndings: [], spelling: records.format.spelling, records };
+}
+
+export const STREAM_FORMATS: readonly StreamFormat[] = [
+  streamOf(
+    "json",
+    "json-array",
+    ["application/json"],
+    async () => (await import("./framing/json-array.js")).jsonArray,
+  ),
+  streamOf(
+    "json",
+    "ndjson",
+    ["application/x-ndjson", "application/jsonl", "application/ndjson"],
+    async () => (await import("./framing/ndjson.js")).ndjson,
+  ),
+  streamOf(
+    "protobuf",
+    "protobuf-delimited",
+    PROTOBUF_FORMAT.mediaTypes.map((type) => `${type}; delimited=true`),
+    async () => (await import("./framing/protobuf-delimited.js")).protobufDelimited,
+  ),
+  streamOf(
+    "msgpack",
+    "msgpack-seq",
+    ["application/x-msgpack-seq"],
+    async () => (await import("./framing/msgpack-sequence.js")).msgpackSequence,
+  ),
+  streamOf(
+    "cbor",
+    "cbor-seq",
+    ["application/cbor-seq"],
+    async () => (await import("./framing/cbor-sequence.js")).cborSequence,
+  ),
+];

@@ -7,13 +7,8 @@ async function loadProtobuf(
   options: CompileOptions,
 ): Promise<SchemaSet> {
   const { loadPool } = await import("./protobuf/load/index.js");
-  const { protobufSchema } = await import("./protobuf/schema.js");
-  const pool = loadPool(sources);
-  const schemas = pool.messages.map((type) => protobufSchema(type, options));
-  return createSchemaSet(schemas, pool.services, (name) => {
-    const type = pool.findMessage(name);
-    return type && protobufSchema(type, options);
-  });
+  const { schemasOfPool } = await import("./protobuf/schema-set.js");
+  return schemasOfPool(loadPool(sources), options);
 }
 
 /**

@@ -30,3 +30,11 @@ export function createSchemaSet(
   };
   return { get, all, services };
 }
+
+/** Where sets share a name, the earlier one wins. */
+export function mergeSchemaSets(sets: readonly SchemaSet[]): SchemaSet {
+  const get = (name: string): Schema | undefined =>
+    sets.reduce<Schema | undefined>((found, set) => found ?? set.get(name), undefined);
+  const all = sets.flatMap((set) => set.all).filter((schema) => get(schema.name) === schema);
+  return { get, all, services: sets.flatMap((set) => set.services) };
+}

@@ -9,6 +9,8 @@ export interface SchemaContext extends CodecContext {
   readonly spelling: "text" | "native";
   /** False skips the validation rules. What a typed encoding needs (types, ranges) is checked regardless. */
   readonly validate: boolean;
+  /** Write an unset protobuf message field as null, as Go's `EmitUnpopulated` does. */
+  readonly emitNulls?: boolean;
 }
 
 /** The binary encoding that only exists together with a schema. */

@@ -1,10 +1,10 @@
 import { FORMATS } from "../formats/table.js";
-import type { SchemaSet } from "../schemas/schema-set.js";
 import { validateEndpoint } from "./convert-endpoint.js";
 import type { Listener } from "./listener.js";
+import type { Runtime } from "./runtime.js";
 
-export function serveAdminRoutes(listener: Listener, schemas: SchemaSet): void {
-  listener.serve("/validate", { POST: validateEndpoint(schemas) });
+export function serveAdminRoutes(listener: Listener, runtime: Runtime): void {
+  listener.serve("/validate", { POST: (exchange) => validateEndpoint(runtime.current.schemas)(exchange) });
   listener.serve("/formats", {
     GET: async (exchange) =>
       exchange.sendJson(
@@ -16,7 +16,7 @@ export function serveAdminRoutes(listener: Listener, schemas: SchemaSet): void {
     GET: async (exchange) =>
       exchange.sendJson(
         200,
-        schemas.all.map(({ name, kind }) => ({ name, kind })),
+        runtime.current.schemas.all.map(({ name, kind }) => ({ name, kind })),
       ),
   });
 }

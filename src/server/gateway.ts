@@ -1,14 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Logger, pino } from "pino";
 import type { LocatedConfig } from "../config/parse.js";
-import { openSchemas } from "../convert/payload.js";
-import { HttpClient } from "../upstreams/http/client.js";
-import { PolywireError, type SourceError } from "../value/errors.js";
+import { PolywireError } from "../value/errors.js";
 import { serveAdminRoutes } from "./admin.js";
-import { convertEndpoint } from "./convert-endpoint.js";
 import { Listener } from "./listener.js";
 import { shedUnderPressure } from "./overload.js";
-import { buildRouteTable, type RouteSummary } from "./routing/table.js";
+import type { RouteSummary } from "./routing/route.js";
+import { Runtime } from "./runtime.js";
+
+/** A service that is up describes itself within this, and the gateway is then ready as it starts to listen. */
+const DISCOVERY_GRACE_MS = 500;
 
 export interface Addresses {
   readonly url: string;
@@ -18,6 +19,8 @@ export interface Addresses {
 export interface Gateway {
   readonly routes: readonly RouteSummary[];
   readonly schemaNames: readonly string[];
+  /** Asks each reflecting service once, and rejects if one fails. `listen` keeps asking by itself. */
+  discover(): Promise<void>;
   listen(): Promise<Addresses>;
   /** Fails readiness, lets the requests in flight finish, and releases every socket. */
   close(): Promise<void>;
@@ -35,50 +38,45 @@ export async function assembleGateway(
 ): Promise<Gateway> {
   const { config } = located;
   const log = logger ?? pino({ level: config.log.level });
-  const warnSkipped = (problem: SourceError): void => log.warn(`rule skipped: ${problem.message}`);
-  const schemas = await openSchemas(config.schemas, {
-    onSkippedRule: config.validation.unsupportedRules === "skip" ? warnSkipped : undefined,
-    onSkippedFile: (notice) => log.warn(notice.message),
-    assertFormats: config.validation.assertFormats,
-  });
-  const clients = new Map(
-    Object.entries(config.upstreams).map(([name, settings]) => [name, new HttpClient(name, settings)]),
-  );
-  const { router, routes } = buildRouteTable(located, schemas, clients);
+  const runtime = await Runtime.load(located, log);
 
   let closing: Promise<void> | undefined;
   const edge = new Listener(config, log);
   const admin = new Listener(config, log.child({ listener: "admin" }));
   await shedUnderPressure(edge.app, config);
-  const convert = convertEndpoint(schemas);
   for (const listener of [edge, admin]) {
-    listener.serve("/convert", { POST: convert });
+    listener.serve("/convert", { POST: (exchange) => runtime.current.convert(exchange) });
     listener.serve("/healthz", { GET: async (exchange) => exchange.sendJson(200, { status: "ok" }) });
     listener.serve("/readyz", {
       GET: async (exchange) => {
         if (closing) throw new PolywireError("not_ready", "The gateway is shutting down");
+        const unready = runtime.unreadiness();
+        if (unready) throw unready;
         return exchange.sendJson(200, { status: "ready" });
       },
     });
   }
-  serveAdminRoutes(admin, schemas);
-  edge.serveAnyMethod("/*", async (exchange) => {
-    const { target, segments } = router.find(exchange.request.method, exchange.target.path);
-    return target.handle(exchange, segments);
-  });
+  serveAdminRoutes(admin, runtime);
+  edge.serveAnyMethod("/*", runtime.dispatch);
 
   async function shutDown(delayMs: number): Promise<void> {
     // Load balancers need a moment to notice that readiness has failed.
     await sleep(delayMs);
     await edge.drain(config.shutdown.timeoutMs);
     await admin.drain(config.shutdown.timeoutMs);
-    await Promise.all([...clients.values()].map((client) => client.close()));
+    await runtime.close();
   }
 
   return {
-    routes: routes.map((route) => route.summary),
-    schemaNames: schemas.all.map((schema) => schema.name),
+    get routes() {
+      return runtime.current.routes.map((route) => route.summary);
+    },
+    get schemaNames() {
+      return runtime.current.schemas.all.map((schema) => schema.name);
+    },
+    discover: () => runtime.discover(),
     async listen() {
+      await Promise.race([runtime.keepDiscovering(), sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
       try {
         return { adminUrl: await admin.listen(config.admin), url: await edge.listen(config.listen) };
       } catch (error) {

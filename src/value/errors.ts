@@ -19,6 +19,7 @@ export const ERROR_CATALOGUE = {
   unrepresentable: { status: 422, title: "Unrepresentable value" },
   headers_too_large: { status: 431, title: "Headers too large" },
   internal_error: { status: 500, title: "Internal error" },
+  upstream_error: { status: 502, title: "The service reported an error" },
   upstream_unreachable: { status: 502, title: "Service unreachable" },
   upstream_invalid_response: { status: 502, title: "Invalid reply from the service" },
   overloaded: { status: 503, title: "Overloaded" },

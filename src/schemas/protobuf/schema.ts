@@ -1,19 +1,22 @@
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema, SchemaContext, WireCodec } from "../schema.js";
+import { type Assignment, assign } from "./assignments.js";
 import { Faults } from "./faults.js";
 import { ValueReader } from "./mapping/from-value.js";
 import { ValueWriter } from "./mapping/to-value.js";
 import type { Message, MessageType } from "./model.js";
 import { compileRules } from "./rules/index.js";
-import { ruleFaults, validateMessage } from "./validate.js";
-import { decodeWithFaults } from "./wire/decode.js";
+import { checkRequired, ruleFaults } from "./validate.js";
+import { decodePartial, decodeWithFaults } from "./wire/decode.js";
 import { encodeMessage } from "./wire/encode.js";
+
+export type Body = { readonly value: Value } | { readonly bytes: Uint8Array };
 
 export interface ProtobufSchema extends Schema<Message> {
   readonly type: MessageType;
   readonly wire: WireCodec<Message>;
-  /** Checks `required` and the rules on a well-typed message that was assembled from parts. */
-  validate(message: Message, context: SchemaContext): void;
+  /** Reads a body, or its encoding, then sets further fields, and validates the whole. */
+  assemble(body: Body, assignments: readonly Assignment[], context: SchemaContext): Message;
 }
 
 /** The rules compile here, so that one we cannot enforce is refused at load; all else on first use. */
@@ -37,8 +40,16 @@ export function protobufSchema(type: MessageType, options: CompileOptions): Prot
       return accept(new ValueReader(context, faults).message(type, value), faults, context, value);
     },
     toValue: (message, context) => new ValueWriter(context).message(type, message),
-    validate(message, context) {
-      validateMessage(type, message, context.validate ? rules : undefined, context.options);
+    assemble(body, assignments, context) {
+      const faults = new Faults(type.fullName);
+      const source = "value" in body ? body.value : undefined;
+      const read =
+        "value" in body
+          ? new ValueReader(context, faults, true).message(type, body.value)
+          : decodePartial(type, body.bytes, context, faults);
+      const message = assignments.reduce(assign, read);
+      checkRequired(type, message, context.options, faults);
+      return accept(message, faults, context, source);
     },
     wire: {
       format: "protobuf",

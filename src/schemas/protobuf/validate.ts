@@ -3,7 +3,7 @@ import type { Options } from "../../formats/options.js";
 import { type Fault, type PathSegment, pointer } from "../../value/errors.js";
 import type { Value } from "../../value/value.js";
 import { checkShape } from "./checks.js";
-import { Faults } from "./faults.js";
+import type { Faults } from "./faults.js";
 import { cached, outputName } from "./fields.js";
 import { hasOwnSpelling, spelledName } from "./mapping/spellings.js";
 import type { Element, MapKey, Message, MessageType } from "./model.js";
@@ -75,17 +75,4 @@ export function* ruleFaults(
 ): Iterable<Fault> {
   for (const fault of rules(message))
     yield { path: pathOf(fault.steps, options, source), message: fault.message };
-}
-
-/** Refuses a well-typed message that lacks a `required` field or breaks one of `rules`. */
-export function validateMessage(
-  type: MessageType,
-  message: Message,
-  rules: MessageRules | undefined,
-  options: Options,
-): void {
-  const faults = new Faults(type.fullName);
-  checkRequired(type, message, options, faults);
-  if (rules) faults.addRuleFaults(ruleFaults(rules, message, options));
-  faults.throwIfAny();
 }

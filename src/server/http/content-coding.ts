@@ -1,8 +1,10 @@
-import type { Transform } from "node:stream";
+import { Readable, type Transform } from "node:stream";
+import { pipeline } from "node:stream/promises";
 import { promisify } from "node:util";
 import * as zlib from "node:zlib";
 import { BoundedCache } from "../../value/bounded-cache.js";
-import { messageOf, PolywireError, quote, tooLarge } from "../../value/errors.js";
+import { messageOf, PolywireError, quote } from "../../value/errors.js";
+import { gather } from "../../value/gather.js";
 import { parseWeighted } from "./media-type.js";
 
 /** In order of preference. */
@@ -40,24 +42,36 @@ function createInflater(coding: Coding, start: Uint8Array): Transform & zlib.Zli
   return wrapped ? zlib.createInflate() : zlib.createInflateRaw();
 }
 
-async function inflateOnce(bytes: Buffer, coding: Coding, limitBytes: number): Promise<Buffer> {
-  const inflater = createInflater(coding, bytes).end(bytes);
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of inflater as AsyncIterable<Buffer>) {
-      size += chunk.length;
-      if (size > limitBytes) break;
-      chunks.push(chunk);
+/** Inflates no faster than it is read, so a small input cannot fill memory. */
+export async function* inflateChunks(
+  source: AsyncIterable<Buffer> | Iterable<Buffer>,
+  coding: Coding,
+): AsyncGenerator<Buffer> {
+  const input = Readable.from(source, { objectMode: false });
+  const chunks: AsyncIterableIterator<Buffer> = input[Symbol.asyncIterator]();
+  const first = await chunks.next();
+  if (first.done) return;
+  const inflater = createInflater(coding, first.value);
+  let fed = 0;
+  const feeding = pipeline(async function* () {
+    for (let next: IteratorResult<Buffer> = first; !next.done; next = await chunks.next()) {
+      fed += next.value.length;
+      yield next.value;
     }
+  }, inflater).catch(() => {});
+  try {
+    yield* inflater.iterator({ destroyOnReturn: false });
+    if (inflater.bytesWritten >= fed) await feeding;
   } catch (error) {
+    if (error instanceof PolywireError) throw error;
     throw new PolywireError("malformed_body", `The body is not valid ${coding}: ${messageOf(error)}`);
+  } finally {
+    inflater.destroy();
+    input.destroy();
   }
-  if (size > limitBytes) throw tooLarge(limitBytes, "The inflated body");
-  if (inflater.bytesWritten < bytes.length) {
+  if (inflater.bytesWritten < fed) {
     throw new PolywireError("malformed_body", `The body has bytes after the end of its ${coding} data`);
   }
-  return Buffer.concat(chunks, size);
 }
 
 export async function inflate(
@@ -66,7 +80,8 @@ export async function inflate(
   limitBytes: number,
 ): Promise<Buffer> {
   let body = bytes;
-  for (const coding of codings) if (body.length > 0) body = await inflateOnce(body, coding, limitBytes);
+  for (const coding of codings)
+    body = await gather(inflateChunks([body], coding), limitBytes, "The inflated body");
   return body;
 }
 
@@ -96,9 +111,12 @@ export function compress(bytes: Uint8Array, coding: Coding): Promise<Buffer> {
 }
 
 /** Flushes after each chunk, so that a slow stream is not held back. */
-export function createCompressor(coding: Coding): Transform {
-  if (coding === "br") {
-    return zlib.createBrotliCompress({ params: BROTLI, flush: zlib.constants.BROTLI_OPERATION_FLUSH });
-  }
-  return (coding === "gzip" ? zlib.createGzip : zlib.createDeflate)({ flush: zlib.constants.Z_SYNC_FLUSH });
+export function compressChunks(source: AsyncIterable<Uint8Array>, coding: Coding): AsyncIterable<Buffer> {
+  const compressor =
+    coding === "br"
+      ? zlib.createBrotliCompress({ params: BROTLI, flush: zlib.constants.BROTLI_OPERATION_FLUSH })
+      : (coding === "gzip" ? zlib.createGzip : zlib.createDeflate)({ flush: zlib.constants.Z_SYNC_FLUSH });
+  // A failure reaches the reader through the compressor, which the pipeline destroys with it.
+  pipeline(source, compressor).catch(() => {});
+  return compressor;
 }

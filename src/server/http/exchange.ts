@@ -1,5 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
-import type { Readable } from "node:stream";
+import { PassThrough, type Readable } from "node:stream";
 import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from "fastify";
 import type { Config } from "../../config/schema.js";
 import { PolywireError, tooLarge } from "../../value/errors.js";
@@ -7,14 +7,21 @@ import {
   acceptedCodings,
   type Coding,
   compress,
-  createCompressor,
+  compressChunks,
   inflate,
+  inflateChunks,
   parseContentEncoding,
 } from "./content-coding.js";
 import { type ContentType, parseContentType } from "./media-type.js";
 import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
 
 export type Handler = (exchange: Exchange) => Promise<void>;
+
+export interface ErrorForm {
+  readonly status: number;
+  readonly mediaType: string;
+  readonly document: unknown;
+}
 
 export const CLIENT_LEFT = new PolywireError("bad_request", "The client closed the connection", {
   status: 499,
@@ -86,6 +93,19 @@ export class Exchange {
     return codings.length === 0 ? sent : sent.then((bytes) => inflate(bytes, codings, limit));
   }
 
+  /** The body as it arrives, inflated, with no limit on its size. */
+  bodyChunks(): AsyncIterable<Buffer> {
+    const codings = parseContentEncoding(this.incoming.headers["content-encoding"]);
+    return codings.reduce<AsyncIterable<Buffer>>(inflateChunks, this.detachedBody());
+  }
+
+  /** The body as sent, in a stream that a reader can destroy without closing the client's connection. */
+  detachedBody(): Readable {
+    const copy = new PassThrough().on("error", () => {}).on("close", () => this.discardBody());
+    if (this.incoming.destroyed) return copy.destroy(CLIENT_LEFT);
+    return this.incoming.on("error", () => copy.destroy(CLIENT_LEFT)).pipe(copy);
+  }
+
   /** Calls back if the connection ends before the reply has. */
   onAbandoned(listener: () => void): void {
     if (this.outgoing.destroyed) listener();
@@ -111,34 +131,62 @@ export class Exchange {
     this.outgoing.end(body);
   }
 
-  /** Streams a body with back-pressure. If it fails, the connection is cut, so that it cannot look whole. */
-  stream(status: number, headers: OutgoingHttpHeaders, body: Readable, mayCompress = false): void {
-    const coding = mayCompress ? this.chooseCoding(headers) : undefined;
-    const compressor = coding && createCompressor(coding);
-    body.on("error", (error) => this.fail(error));
-    this.onAbandoned(() => {
-      body.destroy();
-      compressor?.destroy();
-    });
-    this.writeHead(status, headers);
-    if (body.readableLength === 0) this.outgoing.flushHeaders();
-    (compressor ? body.pipe(compressor) : body).pipe(this.outgoing);
+  sendWithTrailers(
+    status: number,
+    headers: OutgoingHttpHeaders,
+    body: Uint8Array,
+    trailers: OutgoingHttpHeaders,
+  ): void {
+    const names = Object.keys(trailers).join(", ");
+    const canHaveThem = this.incoming.httpVersion !== "1.0" && this.request.method !== "HEAD";
+    this.writeHead(status, names && canHaveThem ? { ...headers, trailer: names } : headers);
+    this.outgoing.addTrailers(trailers);
+    this.outgoing.end(body);
   }
 
-  /** The one place where an error becomes a response. */
-  fail(error: unknown): void {
-    const refusal = toRefusal(error);
-    const { code, status } = refusal;
-    // A refusal's detail may quote the body, so only its code is logged.
-    if (code === "internal_error") this.log.error({ err: error }, "request failed");
+  /** Streams a body with back-pressure. If it rejects, `fail` cuts the connection, so it cannot look whole. */
+  async stream(
+    status: number,
+    headers: OutgoingHttpHeaders,
+    body: AsyncIterable<Uint8Array>,
+    mayCompress = false,
+  ): Promise<void> {
+    const { outgoing } = this;
+    const coding = mayCompress ? this.chooseCoding(headers) : undefined;
+    this.writeHead(status, headers);
+    outgoing.flushHeaders();
+    for await (const chunk of coding ? compressChunks(body, coding) : body) {
+      if (outgoing.destroyed) throw CLIENT_LEFT;
+      if (chunk.length > 0 && !outgoing.write(chunk)) await this.drained();
+    }
+    outgoing.end();
+    this.discardBody();
+  }
+
+  /** A refusal's detail may quote the body, so only its code is logged. */
+  report({ code, status, cause }: PolywireError): void {
+    if (code === "internal_error") this.log.error({ err: cause }, "request failed");
     else if (status >= 500 && code !== "overloaded") this.log.warn({ code, status }, "request failed");
+  }
+
+  /** The one place where an error becomes a response: a problem body, unless `form` gives another. */
+  fail(error: unknown, headers: OutgoingHttpHeaders = {}, form?: ErrorForm): void {
+    const refusal = toRefusal(error);
+    this.report(refusal);
     if (this.outgoing.headersSent) this.cut();
     else {
-      const body = Buffer.from(JSON.stringify(problemBody(refusal, this.request.id)));
-      this.sendAsIs(status, { ...refusal.facts.headers, "content-type": PROBLEM_TYPE }, body);
+      const { status, mediaType, document } = form ?? {
+        status: refusal.status,
+        mediaType: PROBLEM_TYPE,
+        document: problemBody(refusal, this.request.id),
+      };
+      this.sendAsIs(
+        status,
+        { ...headers, ...refusal.facts.headers, "content-type": mediaType },
+        Buffer.from(JSON.stringify(document)),
+      );
     }
-    // Unread, the rest of an upload would keep the client from seeing the answer.
-    this.incoming.unpipe().resume();
+    this.discardBody();
   }
 
   writeHead(status: number, headers: OutgoingHttpHeaders): void {
@@ -147,11 +195,27 @@ export class Exchange {
     this.outgoing.writeHead(status, headers);
   }
 
+  /** Unread, the rest of an upload would keep the client from seeing the answer. */
+  private discardBody(): void {
+    if (!this.incoming.complete) this.incoming.unpipe().resume();
+  }
+
+  private drained(): Promise<void> {
+    return new Promise((resolve) => {
+      const done = (): void => {
+        this.outgoing.off("drain", done).off("close", done);
+        resolve();
+      };
+      this.outgoing.on("drain", done).on("close", done);
+    });
+  }
+
   private cut(): void {
     const { socket } = this.outgoing;
+    if (!socket || socket.destroyed) this.outgoing.destroy();
     // Without chunks (HTTP/1.0), an orderly close is how a whole body ends.
-    if (socket && !this.outgoing.chunkedEncoding && !("encrypted" in socket)) socket.resetAndDestroy();
-    else this.outgoing.destroy();
+    else if (!this.outgoing.chunkedEncoding && !("encrypted" in socket)) socket.resetAndDestroy();
+    else socket.destroySoon();
   }
 
   private chooseCoding(headers: OutgoingHttpHeaders): Coding | undefined {

@@ -60,9 +60,18 @@ export function schemaNameIn({ parameters }: HeaderItem): string | undefined {
   return parameters.get("proto") ?? parameters.get("messagetype");
 }
 
-export function formatOf({ name }: HeaderItem): Format | undefined {
-  const format = FORMATS.find((candidate) => candidate.mediaTypes.includes(name));
-  return format ?? (/^[^/\s]+\/[^/\s]+\+json$/.test(name) ? JSON_FORMAT : undefined);
+export function isDelimited({ parameters }: HeaderItem): boolean {
+  return parameters.get("delimited")?.toLowerCase() === "true";
+}
+
+/** The type as the format table spells it. */
+export function tableName(item: HeaderItem): string {
+  return isDelimited(item) ? `${item.name}; delimited=true` : item.name;
+}
+
+export function formatOf(item: HeaderItem): Format | undefined {
+  const format = FORMATS.find((candidate) => candidate.mediaTypes.includes(tableName(item)));
+  return format ?? (/^[^/\s]+\/[^/\s]+\+json$/.test(item.name) ? JSON_FORMAT : undefined);
 }
 
 const contentTypes = new BoundedCache<string, ContentType>(256);

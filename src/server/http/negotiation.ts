@@ -1,10 +1,18 @@
 import type { Format } from "../../formats/table.js";
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { PolywireError, quote } from "../../value/errors.js";
-import { type ContentType, parseWeighted, schemaNameIn, type WeightedItem } from "./media-type.js";
+import {
+  type ContentType,
+  type HeaderItem,
+  isDelimited,
+  parseItem,
+  parseWeighted,
+  schemaNameIn,
+  type WeightedItem,
+} from "./media-type.js";
 
-export interface Choice {
-  readonly format: Format;
+export interface Choice<Offer extends Format = Format> {
+  readonly format: Offer;
   /** The media type that the client asked for, alias or not. */
   readonly mediaType: string;
   readonly schemaName?: string;
@@ -22,11 +30,14 @@ const SCHEMA_PARAMETERS = new Set(["proto", "messagetype"]);
  * How closely a range's parameters fit, or undefined where they ask for something that we do not write.
  * One that means nothing to us (`version=2`) fits, but less well than its absence.
  */
-function parameterFit({ parameters, weight }: WeightedItem, format: Format): number | undefined {
+function parameterFit(range: WeightedItem, format: Format, offer: HeaderItem): number | undefined {
+  const { parameters, weight } = range;
   let fit = 1;
   for (const [key, value] of parameters) {
     if (key === "charset") {
       if (format.spelling === "text" && !/^utf-?8$/i.test(value)) return undefined;
+    } else if (key === "delimited") {
+      if (isDelimited(range) !== isDelimited(offer)) return undefined;
     } else if (key === "encoding" && format.spelling === "native") {
       if (value.toLowerCase() !== "binary") return undefined;
     } else if (!SCHEMA_PARAMETERS.has(key)) {
@@ -41,11 +52,12 @@ function parameterFit({ parameters, weight }: WeightedItem, format: Format): num
 function bestMatch(ranges: readonly WeightedItem[], format: Format, mediaType: string): Match | undefined {
   // Wildcards do not reach aliases, so that refusing a format's usual type refuses the format.
   const usual = mediaType === format.mediaTypes[0];
-  const covering = usual ? ["*/*", `${mediaType.split("/")[0]}/*`, mediaType] : ["", "", mediaType];
+  const offer = parseItem(mediaType);
+  const covering = usual ? ["*/*", `${offer.name.split("/")[0]}/*`, offer.name] : ["", "", offer.name];
   let best: Match | undefined;
   for (const [position, range] of ranges.entries()) {
     const closeness = covering.indexOf(range.name);
-    const fit = closeness < 0 ? undefined : parameterFit(range, format);
+    const fit = closeness < 0 ? undefined : parameterFit(range, format, offer);
     if (fit === undefined) continue;
     const specificity = closeness * 3 + fit;
     if (!best || specificity > best.specificity) best = { range, specificity, position };
@@ -58,18 +70,18 @@ export function parseAccept(header: string): WeightedItem[] {
 }
 
 /** Picks among a fixed list of formats, the first being the default. */
-export class Negotiator {
-  private readonly choices = new BoundedCache<string, Choice | null>(128);
+export class Negotiator<Offer extends Format = Format> {
+  private readonly choices = new BoundedCache<string, Choice<Offer> | null>(128);
 
-  constructor(readonly formats: readonly Format[]) {}
+  constructor(readonly formats: readonly Offer[]) {}
 
   /** Null when the client accepts none of them. */
-  choose(accept = ""): Choice | null {
+  choose(accept = ""): Choice<Offer> | null {
     const known = this.choices.get(accept);
     return known === undefined ? this.choices.remember(accept, this.rank(accept)) : known;
   }
 
-  require(accept: string | undefined): Choice {
+  require(accept: string | undefined): Choice<Offer> {
     const choice = this.choose(accept);
     if (choice) return choice;
     throw this.refusal(accept);
@@ -84,7 +96,7 @@ export class Negotiator {
     });
   }
 
-  private rank(accept: string): Choice | null {
+  private rank(accept: string): Choice<Offer> | null {
     const stated = parseAccept(accept);
     const ranges = stated.length > 0 ? stated : parseAccept("*/*");
     const candidates = this.formats.flatMap((format) =>

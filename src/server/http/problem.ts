@@ -20,6 +20,7 @@ export function toRefusal(error: unknown): PolywireError {
   return new PolywireError(
     "internal_error",
     "The gateway failed; its log has the cause under this request id",
+    { cause: error },
   );
 }
 

@@ -1,16 +1,17 @@
-import type { RouteConfig, UpstreamConfig } from "../../config/schema.js";
+import type { PathRouteConfig, UpstreamConfig } from "../../config/schema.js";
 import { canEncode } from "../../convert/plan.js";
 import { PlanCache } from "../../convert/plan-cache.js";
-import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
+import type { Options } from "../../formats/options.js";
 import { type Format, formatNamed } from "../../formats/table.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
 import type { Limits } from "../../value/limits.js";
 import { Negotiator } from "../http/negotiation.js";
+import { optionsOfRoute } from "../routing/route.js";
 
 export interface ProxyParts {
-  readonly settings: RouteConfig;
+  readonly settings: PathRouteConfig;
   readonly upstream: UpstreamConfig;
   readonly client: HttpClient;
   readonly request?: Schema;
@@ -31,13 +32,6 @@ export interface ProxyPlan extends ProxyParts {
   readonly requests: PlanCache;
   /** The conversions for a reply with this schema. */
   replies(schema: Schema | undefined): PlanCache;
-}
-
-export function optionsOfRoute(settings: Partial<Options>): Options {
-  const given = Object.entries(settings).filter(
-    ([key, value]) => key in DEFAULT_OPTIONS && value !== undefined,
-  );
-  return { ...DEFAULT_OPTIONS, ...Object.fromEntries(given) };
 }
 
 export function planProxy(parts: ProxyParts): ProxyPlan {

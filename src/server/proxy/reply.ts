@@ -8,10 +8,10 @@ import type { HttpCall } from "../../upstreams/http/call.js";
 import { PolywireError, quote } from "../../value/errors.js";
 import { inflate, parseContentEncoding } from "../http/content-coding.js";
 import { addVary, type Exchange, weakenEtag } from "../http/exchange.js";
+import { markRewritten } from "../http/forwarding.js";
 import { type ContentType, parseContentType } from "../http/media-type.js";
 import type { Choice } from "../http/negotiation.js";
 import { PROBLEM_TYPE } from "../http/problem.js";
-import { markRewritten } from "./headers.js";
 import type { ProxyPlan } from "./plan.js";
 
 /** A service's reply on its way to the client; the body is still with `call`. */
@@ -42,8 +42,8 @@ function schemaOfReply({ plan, status }: Relay, type: ContentType): Schema | und
   return named ?? (status >= 400 && type.format === plan.serviceFormat ? plan.errorResponse : undefined);
 }
 
-function passThrough({ exchange, call, status, headers }: Relay, mayCompress = false): void {
-  exchange.stream(status, headers, call.stream(), mayCompress);
+function passThrough({ exchange, call, status, headers }: Relay, mayCompress = false): Promise<void> {
+  return exchange.stream(status, headers, call.stream(), mayCompress);
 }
 
 /** The service already speaks the client's format, so its bytes go on as they are. */

@@ -1,11 +1,11 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { PassThrough, type Readable } from "node:stream";
+import type { Readable } from "node:stream";
 import { canEncode } from "../../convert/plan.js";
 import { PolywireError } from "../../value/errors.js";
 import type { Exchange } from "../http/exchange.js";
+import { markRewritten } from "../http/forwarding.js";
 import type { ContentType } from "../http/media-type.js";
 import { unsupportedMediaType } from "../http/negotiation.js";
-import { markRewritten } from "./headers.js";
 import type { ProxyPlan } from "./plan.js";
 
 const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);
@@ -14,11 +14,6 @@ const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);
 function isPlainUtf8(bytes: Uint8Array, { charset }: ContentType): boolean {
   if (charset !== undefined && !/^utf-?8$/i.test(charset)) return false;
   return bytes[0] > 0 && bytes[0] < 0x80 && bytes[1] !== 0;
-}
-
-/** undici destroys a body that it cannot send, which must not take the client's connection with it. */
-function upload({ incoming }: Exchange): Readable {
-  return incoming.pipe(new PassThrough().on("error", () => incoming.unpipe().resume()));
 }
 
 /** The body for the service, validated and translated where it is ours to read. Updates `headers` to fit. */
@@ -35,7 +30,7 @@ export async function requestBody(
   const type = exchange.contentType;
   const format = type?.format;
   if (!type || !format || !plan.requestFormats.includes(format) || !canEncode(format, schema)) {
-    if (!schema) return upload(exchange);
+    if (!schema) return exchange.detachedBody();
     if (!type && !exchange.mayHaveBody) {
       throw new PolywireError("malformed_body", `The body is empty, and this route expects ${schema.name}`);
     }

@@ -84,6 +84,8 @@ export class HttpCall implements Dispatcher.DispatchHandler {
         done(error);
       },
     });
+    // The reader meets the error when it reads, which may be after it is emitted.
+    body.on("error", () => {});
     this.attach({
       data: (chunk) => {
         if (!body.push(chunk) && !this.outcome) this.controller?.pause();

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
+import type { SecureContextOptions } from "node:tls";
 import { Pool } from "undici";
 import { HttpCall } from "./call.js";
 
@@ -15,6 +16,7 @@ export interface HttpClientSettings {
   readonly url: string;
   readonly timeoutMs: number;
   readonly connections: number;
+  readonly tls?: SecureContextOptions & { readonly servername?: string };
 }
 
 /** Pooled connections to one HTTP service. */
@@ -29,10 +31,15 @@ export class HttpClient {
     private readonly settings: HttpClientSettings,
   ) {
     const { origin, pathname } = new URL(settings.url);
-    const { timeoutMs, connections } = settings;
+    const { timeoutMs, connections, tls } = settings;
     this.basePath = pathname.replace(/\/$/, "");
     this.baseUrl = origin + this.basePath;
-    this.pool = new Pool(origin, { connections, headersTimeout: timeoutMs, bodyTimeout: timeoutMs });
+    this.pool = new Pool(origin, {
+      connections,
+      connect: tls,
+      headersTimeout: timeoutMs,
+      bodyTimeout: timeoutMs,
+    });
   }
 
   send({ method, target, headers, body }: HttpRequest): HttpCall {

@@ -139,6 +139,11 @@ describe("rules", () => {
     const unchecked = contextWith({}, { validate: false });
     const message = ruled.schema.wire.decode(fromHex("1001"), unchecked);
     expect(paths(refusal(() => ruled.toJson("1001")).errors)).toEqual(["/userName"]);
-    expect(paths(refusal(() => ruled.schema.validate(message, contextWith())).errors)).toEqual(["/userName"]);
+    expect(
+      paths(
+        refusal(() => ruled.schema.assemble({ bytes: ruled.schema.wire.encode(message) }, [], contextWith()))
+          .errors,
+      ),
+    ).toEqual(["/userName"]);
   });
 });

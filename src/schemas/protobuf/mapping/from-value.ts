@@ -39,6 +39,8 @@ export class ValueReader implements Reading {
   constructor(
     readonly context: SchemaContext,
     readonly faults: Faults,
+    /** More fields are to come, so a required one may still be missing. */
+    private readonly isPartial = false,
   ) {}
 
   message(type: MessageType, value: Value): Message {
@@ -48,9 +50,10 @@ export class ValueReader implements Reading {
     if (spelling !== "fields") return readWellKnown(spelling, type, value, this);
     if (!(value instanceof Map)) return this.misfit(`a map (${type.fullName})`, value);
     const message = value.size === 0 ? EMPTY_MESSAGE : this.fields(type, value);
-    checkShape(type, message, (field, problem) =>
-      this.faults.add(problem, spelledName(field, value, this.context.options)),
-    );
+    checkShape(type, message, (field, problem) => {
+      if (this.isPartial && message[field.slot] === undefined) return;
+      this.faults.add(problem, spelledName(field, value, this.context.options));
+    });
     return message;
   }
 

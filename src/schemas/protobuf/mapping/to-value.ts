@@ -97,8 +97,13 @@ export class ValueWriter {
       const value = message[field.slot];
       if (!isSet(field, value)) {
         const isExtension = field.name.startsWith("[");
-        if (!options.emitDefaults || field.hasPresence || isExtension) continue;
+        if (!options.emitDefaults || isExtension) continue;
+        if (field.hasPresence && !(this.context.emitNulls && field.messageType && !field.oneof)) continue;
         this.countDefaults(1);
+        if (field.hasPresence) {
+          members.set(outputName(field, options), null);
+          continue;
+        }
       }
       const name = outputName(field, options);
       this.path.push(name);

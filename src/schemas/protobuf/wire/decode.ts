@@ -23,14 +23,27 @@ export function decodeWithFaults(
   bytes: Uint8Array,
   context: CodecContext,
   faults: Faults,
+  depth?: number,
+  budget?: Budget,
+): Message {
+  const message = decodePartial(type, bytes, context, faults, depth, budget);
+  // Only now, since a later occurrence of a message can supply what an earlier one lacked.
+  checkRequired(type, message, context.options, faults);
+  return message;
+}
+
+/** Does not ask for the required fields. */
+export function decodePartial(
+  type: MessageType,
+  bytes: Uint8Array,
+  context: CodecContext,
+  faults: Faults,
   depth = 0,
   budget = new Budget(context.limits),
 ): Message {
   const cursor = new Cursor(bytes, context.limits, budget);
   const message: Message = {};
   cursor.guard(() => new Decoder(cursor, context, faults).readFields(type, message, depth, 0));
-  // Only now, since a later occurrence of a message can supply what an earlier one lacked.
-  checkRequired(type, message, context.options, faults);
   return message;
 }
 

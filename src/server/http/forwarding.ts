@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
-import { type Exchange, weakenEtag } from "../http/exchange.js";
+import { type Exchange, weakenEtag } from "./exchange.js";
 
 /** RFC 9110, section 7.6.1, and the headers that the next connection sets for itself. */
 const HOP_BY_HOP = new Set([
@@ -27,6 +27,10 @@ const ABOUT_THE_BYTES = [
   "digest",
   "accept-ranges",
 ];
+
+export function isHopByHop(name: string): boolean {
+  return HOP_BY_HOP.has(name);
+}
 
 export function endToEnd(headers: IncomingHttpHeaders): IncomingHttpHeaders {
   const { connection = "keep-alive" } = headers;

@@ -1,0 +1,20 @@
+import { PolywireError } from "../../value/errors.js";
+import type { Field, FieldValue, Message } from "./model.js";
+
+/** A value for a field that comes from outside the body, such as a path or a query. */
+export interface Assignment {
+  /** From the top: single message fields, then the field to set. */
+  readonly fields: readonly Field[];
+  readonly value: FieldValue;
+}
+
+/** A copy of the message with the field set, in place of anything that it held. */
+export function assign(message: Message, { fields: [field, ...below], value }: Assignment): Message {
+  const rival = field.oneof?.fields.find((other) => other !== field && message[other.slot] !== undefined);
+  if (rival) {
+    const detail = `${field.jsonName} and ${rival.jsonName} are both given, and oneof ${field.oneof?.name} takes one`;
+    throw new PolywireError("bad_parameter", detail);
+  }
+  const inner = (message[field.slot] ?? {}) as Message;
+  return { ...message, [field.slot]: below.length === 0 ? value : assign(inner, { fields: below, value }) };
+}

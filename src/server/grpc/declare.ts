@@ -1,0 +1,63 @@
+import type { Config, ServiceRouteConfig } from "../../config/schema.js";
+import type { Service } from "../../schemas/protobuf/model.js";
+import type { SchemaSet } from "../../schemas/schema-set.js";
+import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import { quote } from "../../value/errors.js";
+import type { Handler } from "../http/exchange.js";
+import { toRefusal } from "../http/problem.js";
+import type { Route } from "../routing/route.js";
+import { bindingsOf } from "./binding.js";
+import { NATIVE } from "./dialect.js";
+import { GRPC_GATEWAY } from "./grpc-gateway.js";
+import { methodRoute } from "./route.js";
+
+const INFRASTRUCTURE = /^grpc\.(?:reflection|health|channelz)\./;
+
+/** `*` is every service that has no route of its own, but for gRPC's built-in ones. */
+function servicesOf(
+  { service: name }: ServiceRouteConfig,
+  config: Config,
+  { services }: SchemaSet,
+): Service[] {
+  const named = config.routes.map((route) => ("service" in route ? route.service : undefined));
+  const chosen = services.filter(({ fullName }) =>
+    name === "*" ? !INFRASTRUCTURE.test(fullName) && !named.includes(fullName) : fullName === name,
+  );
+  if (chosen.length > 0 || (name === "*" && services.length > 0)) return chosen;
+  const loaded = services.map(({ fullName }) => fullName).join(", ") || "none";
+  throw new Error(`no service matches ${quote(name)}. Loaded: ${loaded}`);
+}
+
+/** A route for each binding of each method that a `service` route of the config exposes. */
+export function declareServiceRoutes(
+  settings: ServiceRouteConfig,
+  config: Config,
+  schemas: SchemaSet,
+  client: GrpcClient,
+): Route[] {
+  const { timeoutMs } = config.upstreams[settings.upstream];
+  const dialect = settings.compat ? GRPC_GATEWAY : NATIVE;
+  const bindings = servicesOf(settings, config, schemas).flatMap((service) =>
+    service.methods.flatMap((method) => bindingsOf(service, method)),
+  );
+  return bindings.map((binding) => {
+    const { httpMethod, path, template, method } = binding;
+    return {
+      pattern: { method: httpMethod, segments: template.segments, verb: template.verb },
+      summary: {
+        method: httpMethod ?? "*",
+        path,
+        upstream: client.name,
+        format: "grpc",
+        request: method.input.fullName,
+        response: method.output.fullName,
+        rpc: method.fullName,
+      },
+      handle: methodRoute({ binding, settings, dialect, schemas, client, timeoutMs, limits: config.limits }),
+    };
+  });
+}
+
+export function refuseAsGrpcGateway(error: unknown): Handler {
+  return async (exchange) => GRPC_GATEWAY.fail(exchange, toRefusal(error), {}, false);
+}

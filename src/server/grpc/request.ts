@@ -1,0 +1,177 @@
+/** HTTP requests to encoded gRPC messages. */
+import protobuf from "protobufjs";
+import { contextFor } from "../../convert/plan.js";
+import { type FramedRecord, inRecord, NO_BYTES } from "../../formats/framing/framing.js";
+import { type Format, JSON_FORMAT, PROTOBUF_FORMAT, type StreamFormat } from "../../formats/table.js";
+import type { Assignment } from "../../schemas/protobuf/assignments.js";
+import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
+import type { Body } from "../../schemas/protobuf/schema.js";
+import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
+import { LENGTH, writeTag } from "../../schemas/protobuf/wire/scalars.js";
+import { PolywireError } from "../../value/errors.js";
+import type { Value } from "../../value/value.js";
+import type { Exchange } from "../http/exchange.js";
+import { tableName } from "../http/media-type.js";
+import { unsupportedMediaType } from "../http/negotiation.js";
+import { maskOf } from "./field-mask.js";
+import type { MethodPlan } from "./plan.js";
+
+type Encoder = (bytes: Uint8Array, charset?: string) => Uint8Array;
+
+const NO_BODY: Body = { bytes: NO_BYTES };
+
+function assemble(
+  { request }: MethodPlan,
+  body: Body,
+  assignments: readonly Assignment[],
+  format: Format,
+): Uint8Array {
+  const context = contextFor(format, request.terms);
+  return request.schema.wire.encode(request.schema.assemble(body, assignments, context), context);
+}
+
+function withMask(
+  { maskField, request }: MethodPlan,
+  value: Value,
+  assignments: readonly Assignment[],
+): readonly Assignment[] {
+  const isGiven = ({ fields, value: mask }: Assignment): boolean =>
+    fields[0] === maskField && (fields.length > 1 || ((mask as Message).f1 as string[]).length > 0);
+  if (!maskField || assignments.some(isGiven)) return assignments;
+  const paths = maskOf(request.field?.messageType as MessageType, value);
+  return [...assignments, { fields: [maskField], value: { f1: paths } }];
+}
+
+function asField({ number }: Field, bytes: Uint8Array): Uint8Array {
+  return writeTag(protobuf.Writer.create(), number, LENGTH).bytes(bytes).finish();
+}
+
+async function planEncoder(
+  plan: MethodPlan,
+  format: Format,
+  assignments: readonly Assignment[],
+): Promise<Encoder> {
+  const { field, conversions, terms } = plan.request;
+  if (!field && assignments.length === 0) return conversions.get(format, PROTOBUF_FORMAT);
+  const codec = await format.load?.();
+  return (bytes, charset) => {
+    if (!codec) return assemble(plan, { bytes: field ? asField(field, bytes) : bytes }, assignments, format);
+    const value = codec.decode(bytes, { ...terms, charset });
+    const whole = field ? new Map([[field.jsonName, value]]) : value;
+    return assemble(plan, { value: whole }, withMask(plan, value, assignments), format);
+  };
+}
+
+function rawMessage(
+  plan: MethodPlan,
+  data: Uint8Array,
+  contentType: string | undefined,
+  assignments: readonly Assignment[],
+): Uint8Array {
+  const { field, schema } = plan.request;
+  const httpBody = encodeMessage(field?.messageType ?? schema.type, { f1: contentType, f2: data });
+  return assemble(plan, { bytes: field ? asField(field, httpBody) : httpBody }, assignments, PROTOBUF_FORMAT);
+}
+
+function documentFormat(
+  { contentType }: Exchange,
+  { request, dialect }: MethodPlan,
+  others: readonly Format[] = [],
+): Format {
+  const format = contentType?.format ?? (dialect.assumesJson ? JSON_FORMAT : undefined);
+  if (format && request.formats.includes(format)) return format;
+  throw unsupportedMediaType(contentType, [...request.formats, ...others]);
+}
+
+/** The one message of a request. No bytes are an empty message, whatever type they claim. */
+export async function requestMessage(
+  exchange: Exchange,
+  plan: MethodPlan,
+  assignments: readonly Assignment[],
+): Promise<Uint8Array> {
+  const bytes = exchange.mayHaveBody ? await exchange.readBody() : undefined;
+  const takesBody = plan.binding.body !== undefined;
+  if (takesBody && plan.request.isRaw) {
+    return rawMessage(plan, bytes ?? NO_BYTES, exchange.incoming.headers["content-type"], assignments);
+  }
+  if (!bytes?.length) return assemble(plan, NO_BODY, assignments, JSON_FORMAT);
+  if (!takesBody) {
+    const isHarmless =
+      plan.request.terms.options.unknownFields === "ignore" ||
+      /^\s*\{\s*\}\s*$/.test(bytes.toString("latin1"));
+    if (isHarmless) return assemble(plan, NO_BODY, assignments, JSON_FORMAT);
+    throw new PolywireError(
+      "malformed_body",
+      "This route takes no body; its fields go in the path and the query",
+    );
+  }
+  const encode = await planEncoder(plan, documentFormat(exchange, plan), assignments);
+  return encode(bytes, exchange.contentType?.charset);
+}
+
+async function* rawMessages(
+  exchange: Exchange,
+  plan: MethodPlan,
+  assignments: readonly Assignment[],
+): AsyncIterable<Uint8Array> {
+  let count = 0;
+  for await (const chunk of exchange.bodyChunks()) {
+    yield rawMessage(
+      plan,
+      chunk,
+      count++ === 0 ? exchange.incoming.headers["content-type"] : undefined,
+      assignments,
+    );
+  }
+  if (count === 0) yield rawMessage(plan, NO_BYTES, exchange.incoming.headers["content-type"], assignments);
+}
+
+async function* recordMessages(
+  exchange: Exchange,
+  plan: MethodPlan,
+  { records }: StreamFormat,
+  assignments: readonly Assignment[],
+): AsyncIterable<Uint8Array> {
+  const splitter = (await records.load()).split({
+    ...plan.request.terms,
+    charset: exchange.contentType?.charset,
+  });
+  const encode = await planEncoder(plan, records.format, assignments);
+  let index = 0;
+  function* messages(framed: Iterable<FramedRecord>): Iterable<Uint8Array> {
+    for (const record of framed) {
+      let message: Uint8Array;
+      try {
+        message = encode(record.bytes);
+      } catch (error) {
+        throw inRecord(error, index, record);
+      }
+      index++;
+      yield message;
+    }
+  }
+  for await (const chunk of exchange.bodyChunks()) yield* messages(splitter.push(chunk));
+  yield* messages(splitter.end());
+}
+
+/** The messages of a client stream, as they arrive. The path and the query apply to each. */
+export async function requestMessages(
+  exchange: Exchange,
+  plan: MethodPlan,
+  assignments: readonly Assignment[],
+): Promise<AsyncIterable<Uint8Array> | Uint8Array[]> {
+  const { streamFormats, isRaw } = plan.request;
+  if (plan.binding.body === undefined) return [await requestMessage(exchange, plan, assignments)];
+  if (isRaw) return rawMessages(exchange, plan, assignments);
+  if (!exchange.mayHaveBody) return [];
+  const type = exchange.contentType;
+  const declared = type && streamFormats.find(({ mediaTypes }) => mediaTypes.includes(tableName(type)));
+  if (declared) return recordMessages(exchange, plan, declared, assignments);
+  // One document is a stream of one, but only protobuf's cannot be told from a sequence by its bytes.
+  const format = documentFormat(exchange, plan, streamFormats);
+  const sequence =
+    format !== PROTOBUF_FORMAT && streamFormats.find(({ records }) => records.format === format);
+  return sequence
+    ? recordMessages(exchange, plan, sequence, assignments)
+    : [await requestMessage(exchange, plan, assignments)];
+}

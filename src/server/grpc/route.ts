@@ -1,0 +1,185 @@
+import type { OutgoingHttpHeaders } from "node:http";
+import { contextFor } from "../../convert/plan.js";
+import { type Format, JSON_FORMAT, type StreamFormat } from "../../formats/table.js";
+import type { GrpcCall } from "../../upstreams/grpc/call.js";
+import { GrpcStatusError, httpStatusOf, parseGrpcTimeout } from "../../upstreams/grpc/status.js";
+import { BoundedCache } from "../../value/bounded-cache.js";
+import { PolywireError } from "../../value/errors.js";
+import { addVary, CLIENT_LEFT, type Exchange } from "../http/exchange.js";
+import type { Choice } from "../http/negotiation.js";
+import { toRefusal } from "../http/problem.js";
+import type { RouteHandler } from "../routing/route.js";
+import { readParameters } from "./parameters.js";
+import { type MethodParts, type MethodPlan, planMethod } from "./plan.js";
+import { planRenderer, type Renderer, rawRenderer } from "./reply.js";
+import { requestMessage, requestMessages } from "./request.js";
+import { decodeDetails } from "./status-details.js";
+import { RAW_FORM, type StreamForm } from "./stream-forms.js";
+
+/** How the reply is to be written, settled before the service is called. */
+interface Output {
+  readonly mediaType: string;
+  readonly render: Renderer;
+  /** Only for a server stream. */
+  readonly form?: StreamForm;
+}
+
+const usual = <Offer extends Format>(format: Offer): Choice<Offer> => ({
+  format,
+  mediaType: format.mediaTypes[0],
+});
+
+function chooseStream(
+  { streamNegotiator, negotiator, dialect }: MethodPlan,
+  accept: string | undefined,
+): Choice<StreamFormat> {
+  const choice = streamNegotiator.choose(accept);
+  if (choice) return choice;
+  // A client that asks for MessagePack can read a run of MessagePack values.
+  const wanted = negotiator.choose(accept)?.format ?? (dialect.assumesJson ? JSON_FORMAT : undefined);
+  const sequence = streamNegotiator.formats.find(({ records }) => records.format === wanted);
+  if (!sequence) throw streamNegotiator.refusal(accept);
+  return usual(sequence);
+}
+
+async function planOutput(plan: MethodPlan, accept: string | undefined): Promise<Output> {
+  const { serverStreaming } = plan.binding.method;
+  if (plan.reply.isRaw) {
+    return {
+      mediaType: "application/octet-stream",
+      render: rawRenderer(plan),
+      form: serverStreaming ? RAW_FORM : undefined,
+    };
+  }
+  if (serverStreaming) {
+    const { format, mediaType } = chooseStream(plan, accept);
+    return {
+      mediaType,
+      render: await planRenderer(plan, format.records.format),
+      form: await plan.dialect.streamForm(format),
+    };
+  }
+  const { negotiator, dialect } = plan;
+  const { format, mediaType } =
+    negotiator.choose(accept) ?? negotiator.require(dialect.assumesJson ? "*/*" : accept);
+  return { mediaType, render: await planRenderer(plan, format) };
+}
+
+/** A stream may rightly stay open for hours, so only its client can give it a deadline. */
+function deadlineOf({ incoming }: Exchange, { binding, timeoutMs }: MethodPlan): number | undefined {
+  const isStream = binding.method.clientStreaming || binding.method.serverStreaming;
+  const header = incoming.headers["grpc-timeout"];
+  if (header === undefined) return isStream ? undefined : timeoutMs;
+  const asked = parseGrpcTimeout(String(header));
+  if (asked === undefined) {
+    throw new PolywireError("bad_parameter", "Grpc-Timeout is up to 8 digits and one of H, M, S, m, u or n");
+  }
+  return isStream ? asked : Math.min(asked, timeoutMs);
+}
+
+function explain({ reply }: MethodPlan, error: unknown): PolywireError {
+  if (!(error instanceof GrpcStatusError)) return toRefusal(error);
+  const { grpcCode } = error;
+  const details = decodeDetails(error.details, reply.schema.type.pool, contextFor(JSON_FORMAT, reply.terms));
+  return new PolywireError("upstream_error", error.message, {
+    status: httpStatusOf(grpcCode),
+    members: { grpcCode, details },
+  });
+}
+
+/** A fault in the input cancels the call, so that the service never takes a part for the whole. */
+async function feed(call: GrpcCall, messages: AsyncIterable<Uint8Array> | Uint8Array[]): Promise<void> {
+  try {
+    for await (const message of messages) {
+      if (call.finished) return;
+      await call.write(message);
+    }
+    call.end();
+  } catch (error) {
+    call.cancel(toRefusal(error));
+  }
+}
+
+async function answer(
+  exchange: Exchange,
+  plan: MethodPlan,
+  call: GrpcCall,
+  { mediaType, render, form }: Output,
+): Promise<void> {
+  const { dialect } = plan;
+  // The status line waits for the first message, so that an early failure can be an HTTP error.
+  const first = await (form ? call.next() : call.single());
+  const headers: OutgoingHttpHeaders = dialect.replyHeaders(call);
+  headers["content-type"] = mediaType;
+  if (!plan.reply.isRaw) addVary(headers, "Accept");
+  const body = first && render(first, headers);
+  if (!form) {
+    const trailers = dialect.replyTrailers(exchange, call);
+    return trailers
+      ? exchange.sendWithTrailers(200, headers, body as Uint8Array, trailers)
+      : exchange.send(200, headers, body as Uint8Array);
+  }
+
+  async function* chunks({ frame, close, failure }: StreamForm): AsyncIterable<Uint8Array> {
+    if (exchange.request.method === "HEAD") return call.cancel(CLIENT_LEFT);
+    let count = 0;
+    try {
+      for (let record = body; record; ) {
+        yield frame(record, count++);
+        const message = await call.next();
+        record = message && render(message, {});
+      }
+      yield close(count);
+    } catch (error) {
+      if (!failure) throw error;
+      const refusal = explain(plan, error);
+      call.cancel(refusal);
+      exchange.report(refusal);
+      yield Buffer.from(failure(JSON.stringify(dialect.errorDocument(exchange, refusal))));
+    }
+  }
+  // Caches and buffering proxies would hold the messages back.
+  headers["cache-control"] ??= "no-cache";
+  return exchange.stream(200, headers, chunks(form));
+}
+
+/** The handler of one binding of a gRPC method. It plans at its first request, since most are never called. */
+export function methodRoute(parts: MethodParts): RouteHandler {
+  const { binding, dialect, client } = parts;
+  const outputs = new BoundedCache<string | undefined, Output>(32);
+  let plan: MethodPlan | undefined;
+
+  return async (exchange, segments) => {
+    plan ??= planMethod(parts);
+    let call: GrpcCall | undefined;
+    try {
+      const { accept } = exchange.incoming.headers;
+      const output = outputs.get(accept) ?? outputs.remember(accept, await planOutput(plan, accept));
+      const settings = {
+        path: binding.rpcPath,
+        metadata: dialect.metadata(exchange),
+        timeoutMs: deadlineOf(exchange, plan),
+      };
+      const assignments = readParameters(binding, segments, exchange.target.search, plan.parameterContext);
+      const input = await (binding.method.clientStreaming ? requestMessages : requestMessage)(
+        exchange,
+        plan,
+        assignments,
+      );
+      call = client.call(settings);
+      if (input instanceof Uint8Array) call.end(input);
+      else void feed(call, input);
+      exchange.onAbandoned(() => call?.cancel(CLIENT_LEFT));
+      await answer(exchange, plan, call, output);
+    } catch (error) {
+      const refusal = explain(plan, error);
+      call?.cancel(refusal);
+      dialect.fail(
+        exchange,
+        refusal,
+        call ? dialect.replyHeaders(call) : {},
+        binding.method.serverStreaming && call !== undefined,
+      );
+    }
+  };
+}

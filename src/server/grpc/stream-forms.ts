@@ -1,0 +1,35 @@
+import { type Framing, NO_BYTES } from "../../formats/framing/framing.js";
+import { JSON_FORMAT, type StreamFormat } from "../../formats/table.js";
+
+/** How a server stream is written. Without `failure`, the form has no way to say that it failed. */
+export interface StreamForm extends Pick<Framing, "frame" | "close"> {
+  failure?(errorJson: string): string;
+}
+
+export function wrapping(before: string, after: string): StreamForm {
+  const [head, tail] = [Buffer.from(before), Buffer.from(after)];
+  return { frame: (record) => Buffer.concat([head, record, tail]), close: () => NO_BYTES };
+}
+
+export const RAW_FORM: StreamForm = { frame: (record) => record, close: () => NO_BYTES };
+
+export const errorLine = (errorJson: string): string => `{"error":${errorJson}}\n`;
+
+const EVENTS: StreamForm = {
+  ...wrapping("data: ", "\n\n"),
+  failure: (errorJson) => `event: error\ndata: ${errorJson}\n\n`,
+};
+
+export const EVENT_STREAM: StreamFormat = {
+  name: "events",
+  mediaTypes: ["text/event-stream"],
+  fileEndings: [],
+  spelling: "text",
+  records: { format: JSON_FORMAT, load: () => Promise.reject(new Error("Events are written, never read")) },
+};
+
+export async function streamForm(format: StreamFormat): Promise<StreamForm> {
+  if (format === EVENT_STREAM) return EVENTS;
+  const framing = await format.records.load();
+  return format.name === "ndjson" ? { ...framing, failure: errorLine } : framing;
+}

@@ -1,0 +1,31 @@
+import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
+import type { Exchange } from "../http/exchange.js";
+import type { Pattern } from "./router.js";
+
+/** A route as `polywire check` lists it. */
+export interface RouteSummary {
+  readonly method: string;
+  readonly path: string;
+  readonly upstream: string;
+  readonly format: string;
+  readonly request?: string;
+  readonly response?: string;
+  /** The gRPC method behind it. */
+  readonly rpc?: string;
+}
+
+export type RouteHandler = (exchange: Exchange, segments: readonly string[]) => Promise<void>;
+
+export interface Route {
+  readonly pattern: Pattern;
+  readonly summary: RouteSummary;
+  readonly handle: RouteHandler;
+}
+
+/** Runs `resolve`, and blames any fault on this key of the route's config. */
+export type AtKey = <Result>(key: string, resolve: () => Result) => Result;
+
+export function optionsOfRoute(settings: Partial<Options>, defaults: Options = DEFAULT_OPTIONS): Options {
+  const given = Object.entries(settings).filter(([key, value]) => key in defaults && value !== undefined);
+  return { ...defaults, ...Object.fromEntries(given) };
+}
