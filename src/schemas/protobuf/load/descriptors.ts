@@ -130,7 +130,10 @@ class DescriptorReader {
 
   private message(wire: WireMessage, at: string, depth: number): MessageRecord {
     if (depth > MAX_NESTING) wire.fail(`nested more than ${MAX_NESTING} levels deep`);
-    const fields = this.each(wire, at, 2, this.field);
+    // protobufjs lists extensions among the fields, and again in the message that they extend.
+    const fields = this.each(wire, at, 2, (field, inner) =>
+      field.text(2) === "" && !field.text(1).startsWith(".") ? [this.field(field, inner)] : [],
+    ).flat();
     // The oneofs that stand for proto3 `optional` come last, and no field record points at them.
     const used = fields.reduce((count, { oneofIndex = -1 }) => Math.max(count, oneofIndex + 1), 0);
     return {

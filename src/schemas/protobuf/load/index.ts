@@ -6,6 +6,7 @@ import { readDescriptor, sameDeclarations, splitDescriptorSet } from "./descript
 import { readSchemaFile, SourceTree } from "./disk.js";
 import { parseProto } from "./parse.js";
 import { LinkedPool } from "./pool.js";
+import { mendProtoLoaderFile } from "./proto-loader.js";
 import type { FileRecord } from "./records.js";
 
 export interface ProtoPaths {
@@ -60,5 +61,5 @@ export function poolFromSources(sources: ReadonlyMap<string, string>): Pool {
 
 /** `files` are encoded FileDescriptorProtos, in any order. `origin` names where they came from, for faults. */
 export function poolFromDescriptors(files: readonly Uint8Array[], origin: string): Pool {
-  return poolOf(byName(files.map((bytes) => readDescriptor(bytes, origin))));
+  return poolOf(byName(files.map((bytes) => mendProtoLoaderFile(readDescriptor(bytes, origin)))));
 }
