@@ -69,7 +69,7 @@ export class GrpcCall implements Applicant {
     if (!this.stream) {
       this.unsent ??= [];
       this.unsent.push(frameOf(message));
-    } else if (this.stream.writableEnded || this.stream.write(frameOf(message))) return undefined;
+    } else if (!this.stream.writableEnded && this.stream.write(frameOf(message))) return undefined;
     this.drained ??= new Promise((resolve) => {
       this.resolveDrained = resolve;
     });

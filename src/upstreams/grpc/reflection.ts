@@ -1,5 +1,5 @@
 /** The server reflection client. The numbers are the field numbers of reflection.proto, alike in both versions. */
-import protobuf from "protobufjs";
+import protobuf from "protobufjs/minimal.js";
 import { WireMessage } from "../../schemas/protobuf/load/wire.js";
 import { PolywireError, quote } from "../../value/errors.js";
 import { invalidReply } from "../failures.js";
