@@ -16,3 +16,19 @@ services:
     healthcheck: { disable: true }
     init: true
     read_only: true
+
+  grpc-service:
+    # It needs @grpc/grpc-js, a development dependency that the gateway's image leaves out.
+    build:
+      context: ..
+      dockerfile_inline: |
+        FROM node:24-slim
+        WORKDIR /app
+        COPY package.json package-lock.json .npmrc tsconfig.json ./
+        RUN npm ci --ignore-scripts
+        COPY examples ./examples
+        USER 1000:1000
+    entrypoint: [node, examples/grpc-service.js]
+    network_mode: service:gateway
+    init: true
+    read_only: true

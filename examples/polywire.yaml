@@ -2,6 +2,7 @@ schemas: [./schemas]
 upstreams:
   users: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: msgpack }
   billing: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: protobuf }
+  orders: { url: "${GRPC_SERVICE_URL:-grpc://127.0.0.1:50051}" }
 routes:
   - { method: POST, path: /users, upstream: users, request: user }
   - {
@@ -11,3 +12,4 @@ routes:
       request: shop.v1.Invoice,
       response: shop.v1.Receipt,
     }
+  - { service: shop.v1.Orders, upstream: orders }

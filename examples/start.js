@@ -1,9 +1,11 @@
-// Runs the example service with the gateway in front of it, and prints requests to try.
+// Runs the example services with the gateway in front of them, and prints requests to try.
 import { fileURLToPath } from "node:url";
 import { startGateway } from "../dist/cli/serve.js";
+import { startGrpcService } from "./grpc-service.js";
 import { startService } from "./service.js";
 
 process.env.SERVICE_URL = await startService(0);
+process.env.GRPC_SERVICE_URL = await startGrpcService(0);
 process.env.POLYWIRE_LOG_LEVEL ??= "warn";
 const config = fileURLToPath(new URL("polywire.yaml", import.meta.url));
 const { url, adminUrl } = await startGateway({ config }).catch((error) => {
@@ -22,6 +24,12 @@ curl -s ${url}/users ${json} -d '{"name":"Ada","email":"ada@example.com"}'
 
 # A service that speaks protobuf
 curl -s ${url}/invoices/7 ${json} -d '{"customerId":9007199254740993,"currency":"EUR","lines":[{"product":"tea","quantity":2,"priceCents":450}]}'
+
+# A gRPC service, at the path that its .proto file gives
+curl -s ${url}/orders/18446744073709551615
+
+# A gRPC stream, one line for each message as it arrives
+curl -sN ${url}/orders/7:watch -H 'Accept: application/x-ndjson'
 
 # A refusal, with every path and cause
 curl -s ${url}/invoices/7 ${json} -d '{"customerId":"a","currency":"EURO","lines":[]}'

@@ -105,6 +105,8 @@ test("the curl lines that the example prints work", async () => {
     "cf 01 34 04 c3 71 02 5f 14",
     '{"id":1,"name":"Ada","email":"ada@example.com"}',
     '{"invoiceId":"7","customerId":"9007199254740993","totalCents":"900","currency":"EUR"}',
+    '{"id":"18446744073709551615","stage":"PACKED"}',
+    '{"id":"7","stage":"PACKED"}\n{"id":"7","stage":"SHIPPED"}\n{"id":"7","stage":"DELIVERED"}',
     expect.stringMatching(/validation_failed.*"\/customerId".*"\/currency".*"\/lines"/),
   ]);
 });
