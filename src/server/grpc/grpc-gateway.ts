@@ -74,7 +74,8 @@ export const GRPC_GATEWAY: Dialect = {
     if (status.code === UNAUTHENTICATED) headers["www-authenticate"] = status.message.replace(/[^ -~]/g, "?");
     const document = inStream ? { error: status } : status;
     exchange.fail(refusal, headers, {
-      status: httpStatusOf(status.code),
+      // That tool's 501 would blame the server for the client's mistake.
+      status: refusal.code === "method_not_allowed" ? refusal.status : httpStatusOf(status.code),
       mediaType: "application/json",
       document,
     });

@@ -1,6 +1,6 @@
 /** HTTP requests to encoded gRPC messages. */
 import protobuf from "protobufjs";
-import { contextFor } from "../../convert/plan.js";
+import { contextFor, type Terms } from "../../convert/plan.js";
 import { type FramedRecord, inRecord, NO_BYTES } from "../../formats/framing/framing.js";
 import { type Format, JSON_FORMAT, PROTOBUF_FORMAT, type StreamFormat } from "../../formats/table.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
@@ -25,21 +25,28 @@ function assemble(
   body: Body,
   assignments: readonly Assignment[],
   format: Format,
+  terms: Terms = request.terms,
 ): Uint8Array {
-  const context = contextFor(format, request.terms);
+  const context = contextFor(format, terms);
   return request.schema.wire.encode(request.schema.assemble(body, assignments, context), context);
 }
 
-function withMask(
-  { maskField, request }: MethodPlan,
+function assembleValue(
+  plan: MethodPlan,
   value: Value,
   assignments: readonly Assignment[],
-): readonly Assignment[] {
+  format: Format,
+): Uint8Array {
+  const { maskField, request } = plan;
+  const { field, terms } = request;
+  const body = { value: field ? new Map([[field.jsonName, value]]) : value };
   const isGiven = ({ fields, value: mask }: Assignment): boolean =>
     fields[0] === maskField && (fields.length > 1 || ((mask as Message).f1 as string[]).length > 0);
-  if (!maskField || assignments.some(isGiven)) return assignments;
-  const paths = maskOf(request.field?.messageType as MessageType, value);
-  return [...assignments, { fields: [maskField], value: { f1: paths } }];
+  if (!maskField || assignments.some(isGiven)) return assemble(plan, body, assignments, format);
+  const mask = { fields: [maskField], value: { f1: maskOf(field?.messageType as MessageType, value) } };
+  // A skipped key could leave the mask empty, which many services read as "replace everything".
+  const options = { ...terms.options, unknownFields: "reject" } as const;
+  return assemble(plan, body, [...assignments, mask], format, { ...terms, options });
 }
 
 function asField({ number }: Field, bytes: Uint8Array): Uint8Array {
@@ -56,9 +63,7 @@ async function planEncoder(
   const codec = await format.load?.();
   return (bytes, charset) => {
     if (!codec) return assemble(plan, { bytes: field ? asField(field, bytes) : bytes }, assignments, format);
-    const value = codec.decode(bytes, { ...terms, charset });
-    const whole = field ? new Map([[field.jsonName, value]]) : value;
-    return assemble(plan, { value: whole }, withMask(plan, value, assignments), format);
+    return assembleValue(plan, codec.decode(bytes, { ...terms, charset }), assignments, format);
   };
 }
 

@@ -65,16 +65,19 @@ async function planOutput(plan: MethodPlan, accept: string | undefined): Promise
   return { mediaType, render: await planRenderer(plan, format) };
 }
 
+/** Timers hold 32 bits of milliseconds, here and in grpc-js, and a longer one fires at once. */
+const LONGEST_DEADLINE_MS = 24 * 86_400_000;
+
 /** A stream may rightly stay open for hours, so only its client can give it a deadline. */
 function deadlineOf({ incoming }: Exchange, { binding, timeoutMs }: MethodPlan): number | undefined {
   const isStream = binding.method.clientStreaming || binding.method.serverStreaming;
   const header = incoming.headers["grpc-timeout"];
-  if (header === undefined) return isStream ? undefined : timeoutMs;
-  const asked = parseGrpcTimeout(String(header));
+  const asked = header === undefined ? Number.POSITIVE_INFINITY : parseGrpcTimeout(String(header));
   if (asked === undefined) {
     throw new PolywireError("bad_parameter", "Grpc-Timeout is up to 8 digits and one of H, M, S, m, u or n");
   }
-  return isStream ? asked : Math.min(asked, timeoutMs);
+  const allowed = isStream ? asked : Math.min(asked, timeoutMs);
+  return allowed > LONGEST_DEADLINE_MS ? undefined : allowed;
 }
 
 function explain({ reply }: MethodPlan, error: unknown): PolywireError {
