@@ -106,9 +106,14 @@ describe("a faulty message", () => {
     const client = open(url, "/collect", { "content-type": NDJSON });
     client.outgoing.write("{}\n");
     const { call } = await service.called();
+    let lookedWhole = false;
+    call.on("end", () => {
+      lookedWhole = !call.cancelled;
+    });
     client.outgoing.end(line);
     expect((await client.response).statusCode).toBe(status);
     await eventually(() => expect(call.cancelled).toBe(true));
+    expect(lookedWhole).toBe(false);
   });
 
   test("ends a reply that has begun with an error line", async () => {

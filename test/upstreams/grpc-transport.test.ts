@@ -6,7 +6,7 @@ import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { MAX_CONNECTIONS } from "../../src/upstreams/grpc/endpoint.js";
 import { FrameReader } from "../../src/upstreams/grpc/frames.js";
-import { grpcCodeOf, httpStatusOf, parseGrpcTimeout } from "../../src/upstreams/grpc/status.js";
+import { httpStatusOf, parseGrpcTimeout } from "../../src/upstreams/grpc/status.js";
 import { answer, clientOf, frame, GRPC_HEADERS, open, rawPeer, send, unary } from "./peers.js";
 
 const gzipped = (stream, bytes) => answer(stream, frame(bytes, 1), undefined, { "grpc-encoding": "gzip" });
@@ -32,7 +32,6 @@ test("finds the same messages however the bytes are cut", () => {
 
 test("maps statuses and timeouts", () => {
   expect([1, 9, 14, 16, 99].map(httpStatusOf)).toEqual([499, 400, 503, 401, 500]);
-  expect([400, 404, 429, 500].map(grpcCodeOf)).toEqual([13, 12, 14, 2]);
   expect(["1H", "2M", "3S", "4m", "5000u", "1n"].map(parseGrpcTimeout)).toEqual([36e5, 12e4, 3000, 4, 5, 1]);
   for (const text of ["", "1", "1s", "-1S", "123456789m"]) expect(parseGrpcTimeout(text)).toBeUndefined();
 });
@@ -111,7 +110,9 @@ test("a cancelled client stream is reset, and never ended", async () => {
   call.end();
   await expect(pending).rejects.toBe(reason);
   await expect(call.next()).rejects.toBe(reason);
-  await vi.waitFor(() => expect(frames().at(-1)).toMatchObject({ type: 3, code: constants.NGHTTP2_CANCEL }));
+  await vi.waitFor(() =>
+    expect(frames().at(-1)).toMatchObject({ type: 3, code: constants.NGHTTP2_INTERNAL_ERROR }),
+  );
   expect(frames().filter(({ ends }) => ends)).toEqual([]);
 });
 

@@ -32,7 +32,6 @@ export class GrpcCall implements Applicant {
   private readonly timer: NodeJS.Timeout | undefined;
   private readonly deadline: number | undefined;
   private stream: ClientHttp2Stream | undefined;
-  private aborter: AbortController | undefined;
   private started = false;
   private ended = false;
   private streamed = false;
@@ -106,11 +105,9 @@ export class GrpcCall implements Applicant {
     if (this.deadline !== undefined) {
       this.requestHeaders["grpc-timeout"] = formatGrpcTimeout(this.deadline - performance.now());
     }
-    // Only a signal makes Node reset a stream with CANCEL without ending it first.
-    this.aborter = this.ended ? undefined : new AbortController();
     let stream: ClientHttp2Stream;
     try {
-      stream = connection.open(this.requestHeaders, this.long, this.aborter?.signal);
+      stream = connection.open(this.requestHeaders, this.long);
     } catch (error) {
       this.finish(
         new PolywireError("bad_request", `The headers cannot be sent as gRPC metadata: ${messageOf(error)}`),
@@ -203,10 +200,11 @@ export class GrpcCall implements Applicant {
     clearTimeout(this.timer);
     this.reply.end(error);
     this.releaseWriter();
-    const { stream, aborter } = this;
+    const { stream } = this;
     if (!stream) this.target.endpoint.withdraw(this);
     else if (closesByItself || stream.closed) stream.resume();
-    else if (aborter) aborter.abort();
+    // close() would end the request first, and grpc-js hands even a bare CANCEL to a handler as a clean end.
+    else if (!stream.writableEnded) stream.destroy(new Error("The request was cut short"));
     else stream.resume().close(constants.NGHTTP2_CANCEL);
   }
 

@@ -104,8 +104,8 @@ export class Connection {
   }
 
   /** Each stream is given back with `release` when it closes. */
-  open(headers: OutgoingHttpHeaders, long: boolean, signal: AbortSignal | undefined): ClientHttp2Stream {
-    const stream = this.session.request(headers, signal && { signal });
+  open(headers: OutgoingHttpHeaders, long: boolean): ClientHttp2Stream {
+    const stream = this.session.request(headers);
     this.calls++;
     if (long) this.longCalls++;
     if ((stream.id ?? 0) > LAST_STREAM_ID) setImmediate(() => this.session.close());

@@ -1,20 +1,9 @@
 import type { IncomingHttpHeaders } from "node:http";
 
-const GRPC_UNKNOWN = 2;
 export const GRPC_UNIMPLEMENTED = 12;
 
 /** By gRPC code. */
 const HTTP_STATUSES = [200, 499, 500, 400, 504, 404, 409, 403, 429, 400, 409, 400, 501, 500, 503, 500, 401];
-const GRPC_CODES: Readonly<Record<number, number>> = {
-  400: 13,
-  401: 16,
-  403: 7,
-  404: 12,
-  429: 14,
-  502: 14,
-  503: 14,
-  504: 14,
-};
 const NANOSECONDS: Readonly<Record<string, number>> = { H: 36e11, M: 6e10, S: 1e9, m: 1e6, u: 1e3, n: 1 };
 
 /** A status other than OK, as the service sent it. `details` is an encoded google.rpc.Status. */
@@ -32,11 +21,6 @@ export class GrpcStatusError extends Error {
 
 export function httpStatusOf(grpcCode: number): number {
   return HTTP_STATUSES[grpcCode] ?? 500;
-}
-
-/** What an HTTP status stands for in a reply that has no gRPC status. */
-export function grpcCodeOf(httpStatus: number): number {
-  return GRPC_CODES[httpStatus] ?? GRPC_UNKNOWN;
 }
 
 /** A `grpc-timeout` value in milliseconds, rounded up. */
