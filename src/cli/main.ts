@@ -24,7 +24,7 @@ const program = new Command("polywire")
 
 // Each command loads its own code, so that a conversion does not wait for the server's.
 addConfigFlags(program.command("serve").description("run the gateway")).action(async (given) => {
-  await (await import("./serve.js")).startGateway(configFlagsOf(given));
+  await (await import("./serve.js")).serve(configFlagsOf(given));
 });
 
 addConversionFlags(program.command("convert").description("convert one payload"))
@@ -45,6 +45,6 @@ try {
     /(?!\n)\p{Cc}/gu,
     (code) => `\\x${code.charCodeAt(0).toString(16).padStart(2, "0")}`,
   );
-  process.stderr.write(`polywire: ${text}\n`);
-  process.exitCode = 1;
+  // A worker's channel to its supervisor would keep the process alive.
+  process.stderr.write(`polywire: ${text}\n`, () => process.exit(1));
 }

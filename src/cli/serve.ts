@@ -1,11 +1,26 @@
+import cluster from "node:cluster";
 import { type Flags, loadConfig } from "../config/load.js";
-import { type Addresses, assembleGateway } from "../server/gateway.js";
+import type { LocatedConfig } from "../config/parse.js";
+import type { Addresses } from "../server/gateway.js";
+import { superviseWorkers, WORKER_READY } from "./workers.js";
 
-/** Runs a gateway until the process is told to stop. */
-export async function startGateway(flags: Flags): Promise<Addresses> {
-  const gateway = await assembleGateway(await loadConfig(flags, process.env));
+async function run(located: LocatedConfig): Promise<Addresses> {
+  const { assembleGateway } = await import("../server/gateway.js");
+  const gateway = await assembleGateway(located);
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.
   for (const signal of ["SIGTERM", "SIGINT"])
     process.on(signal, () => gateway.close().then(() => process.exit(0)));
   return gateway.listen();
+}
+
+/** Runs a gateway in this process until it is told to stop. */
+export async function startGateway(flags: Flags): Promise<Addresses> {
+  return run(await loadConfig(flags, process.env));
+}
+
+export async function serve(flags: Flags): Promise<void> {
+  const located = await loadConfig(flags, process.env);
+  if (cluster.isPrimary && located.config.workers > 1) return superviseWorkers(located.config);
+  await run(located);
+  cluster.worker?.send(WORKER_READY);
 }

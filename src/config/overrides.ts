@@ -71,6 +71,7 @@ export const OVERRIDES: readonly Override[] = [
     help: "debug, info, warn, error or silent (info)",
     path: ["log", "level"],
   },
+  { flag: "workers", argument: "count", help: "how many processes serve requests (1)", path: ["workers"] },
 ];
 
 export function variableOf(flag: string): string {

@@ -101,6 +101,8 @@ export const configSchema = z.strictObject({
   shutdown: z
     .strictObject({ delayMs: milliseconds(0).default(0), timeoutMs: milliseconds(0).default(25_000) })
     .prefault({}),
+  workers: whole(1, 256).default(1),
+  directLane: toggle.default(true),
   trustProxy: toggle.default(false),
   log: z
     .strictObject({ level: z.enum(["debug", "info", "warn", "error", "silent"]).default("info") })

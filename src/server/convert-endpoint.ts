@@ -51,6 +51,7 @@ function readRequest(exchange: Exchange, schemas: SchemaSet): Asked {
     schema: name === undefined ? undefined : requireSchema(schemas, name),
     options: readOptions(Object.fromEntries(Object.entries(options).map(asOption))),
     limits: exchange.config.limits,
+    directLane: exchange.config.directLane,
     validate: true,
   };
   return { from: format, to, charset: charset ?? type?.charset, terms };

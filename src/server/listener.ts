@@ -34,7 +34,9 @@ export class Listener {
     this.app = Fastify({
       loggerInstance: log,
       // Fastify's own request lines hold the query string, which may hold credentials.
-      logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: "requestId" }),
+      logController: new LogController({ disableRequestLogging: true }),
+      // Most requests log nothing, and a child logger for each is costly.
+      childLoggerFactory: (logger) => logger,
       genReqId: requestIdOf,
       exposeHeadRoutes: false,
       return503OnClosing: false,

@@ -53,7 +53,16 @@ export function declareServiceRoutes(
         response: method.output.fullName,
         rpc: method.fullName,
       },
-      handle: methodRoute({ binding, settings, dialect, schemas, client, timeoutMs, limits: config.limits }),
+      handle: methodRoute({
+        binding,
+        settings,
+        dialect,
+        schemas,
+        client,
+        timeoutMs,
+        limits: config.limits,
+        directLane: config.directLane,
+      }),
     };
   });
 }

@@ -30,6 +30,7 @@ export interface MethodParts {
   readonly client: GrpcClient;
   readonly timeoutMs: number;
   readonly limits: Limits;
+  readonly directLane: boolean;
 }
 
 /** One direction of a call. */
@@ -56,12 +57,12 @@ export interface MethodPlan extends MethodParts {
 }
 
 export function planMethod(parts: MethodParts): MethodPlan {
-  const { binding, settings, dialect, schemas, limits } = parts;
+  const { binding, settings, dialect, schemas, limits, directLane } = parts;
   const { method } = binding;
 
   function side(type: MessageType, field: Field | undefined, rest: Omit<Terms, "limits">): Side {
     const schema = schemas.get(type.fullName) as ProtobufSchema;
-    const terms = { ...rest, schema, limits };
+    const terms = { ...rest, schema, limits, directLane };
     const bodyType = field ? (field.shape === "single" ? field.messageType : undefined) : type;
     // Protobuf has no encoding for a bare list or scalar.
     const formats = settings.formats

@@ -1,6 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { PassThrough, type Readable } from "node:stream";
-import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from "fastify";
+import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Config } from "../../config/schema.js";
 import { PolywireError, tooLarge } from "../../value/errors.js";
 import {
@@ -57,10 +57,6 @@ export class Exchange {
   ) {
     this.incoming = request.raw;
     this.outgoing = reply.raw;
-  }
-
-  get log(): FastifyBaseLogger {
-    return this.request.log;
   }
 
   /** The request target as sent, split at the question mark, which stays with the query. */
@@ -165,8 +161,9 @@ export class Exchange {
 
   /** A refusal's detail may quote the body, so only its code is logged. */
   report({ code, status, cause }: PolywireError): void {
-    if (code === "internal_error") this.log.error({ err: cause }, "request failed");
-    else if (status >= 500 && code !== "overloaded") this.log.warn({ code, status }, "request failed");
+    const { log, id: requestId } = this.request;
+    if (code === "internal_error") log.error({ requestId, err: cause }, "request failed");
+    else if (status >= 500 && code !== "overloaded") log.warn({ requestId, code, status }, "request failed");
   }
 
   /** The one place where an error becomes a response: a problem body, unless `form` gives another. */

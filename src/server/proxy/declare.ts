@@ -63,6 +63,7 @@ export function declarePathRoute(
     stripped,
     schemas,
     limits: config.limits,
+    directLane: config.directLane,
   };
   return {
     pattern: { method, segments },

@@ -21,6 +21,7 @@ export interface ProxyParts {
   readonly stripped: number;
   readonly schemas: SchemaSet;
   readonly limits: Limits;
+  readonly directLane: boolean;
 }
 
 /** All that a proxy route can decide before it sees a request. */
@@ -35,7 +36,7 @@ export interface ProxyPlan extends ProxyParts {
 }
 
 export function planProxy(parts: ProxyParts): ProxyPlan {
-  const { settings, upstream, request, response, limits } = parts;
+  const { settings, upstream, request, response, limits, directLane } = parts;
   const serviceFormat = formatNamed(upstream.format);
   for (const schema of [request, response]) {
     if (schema && !canEncode(serviceFormat, schema)) {
@@ -57,13 +58,13 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
     requestFormats: usableWith(request),
     negotiator: new Negotiator(usableWith(response)),
-    requests: new PlanCache({ schema: request, options, limits, validate: true }),
+    requests: new PlanCache({ schema: request, options, limits, directLane, validate: true }),
     replies(schema) {
       const known = replyPlans.get(schema);
       if (known) return known;
       const validate = settings.validateResponse && schema === response;
       const needed = validate || schema?.wire ? schema : undefined;
-      const plans = new PlanCache({ schema: needed, options: replyOptions, limits, validate });
+      const plans = new PlanCache({ schema: needed, options: replyOptions, limits, directLane, validate });
       replyPlans.set(schema, plans);
       return plans;
     },

@@ -1,0 +1,58 @@
+import cluster, { type Worker } from "node:cluster";
+import { once } from "node:events";
+import { pino } from "pino";
+import type { Config } from "../config/schema.js";
+
+export const WORKER_READY = "polywire:ready";
+
+const FIRST_RESTART_MS = 50;
+const LAST_RESTART_MS = 5000;
+
+/** Resolves to whether the worker got as far as listening. */
+function started(worker: Worker): Promise<boolean> {
+  return new Promise((resolve) => {
+    worker.on("message", (message) => message === WORKER_READY && resolve(true));
+    worker.once("exit", () => resolve(false));
+  });
+}
+
+/** Runs this command in several processes that share the ports, and replaces any that dies. */
+export async function superviseWorkers({ workers: count, log: { level } }: Config): Promise<void> {
+  const log = pino({ level });
+  const living = new Set<Worker>();
+  let stopping = false;
+
+  function fork(): Worker {
+    // An error here is a message sent to a worker that has just died, and its exit is handled.
+    const worker = cluster.fork().on("error", () => {});
+    living.add(worker);
+    return worker.once("exit", () => living.delete(worker));
+  }
+
+  /** A worker that cannot even start is tried less and less often. */
+  function keepAlive(worker: Worker, lastDelayMs = 0): void {
+    const outcome = lastDelayMs === 0 ? Promise.resolve(true) : started(worker);
+    worker.once("exit", async (code, signal) => {
+      if (stopping) return;
+      log.error({ worker: worker.process.pid, code, signal }, "a worker died; starting another");
+      const delayMs = (await outcome) ? FIRST_RESTART_MS : Math.min(lastDelayMs * 2, LAST_RESTART_MS);
+      setTimeout(() => stopping || keepAlive(fork(), delayMs), delayMs);
+    });
+  }
+
+  async function stop(): Promise<void> {
+    if (stopping) return;
+    stopping = true;
+    const exits = [...living].map((worker) => once(worker.process, "exit"));
+    for (const worker of living) worker.process.kill("SIGTERM");
+    await Promise.all(exits);
+    process.exit(0);
+  }
+  for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, stop);
+
+  // One goes ahead, so that a fault in the config or a schema is printed once.
+  const first = fork();
+  if (!(await started(first))) process.exit(stopping ? 0 : 1);
+  keepAlive(first);
+  for (let index = 1; index < count && !stopping; index++) keepAlive(fork(), FIRST_RESTART_MS);
+}
