@@ -1,0 +1,105 @@
+import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { cpus } from "node:os";
+import { parseArgs } from "node:util";
+import { DEFAULT_LIMITS } from "../../dist/value/limits.js";
+import { contenders, FORMATS, polywire } from "./contenders.js";
+import { ORDERS, orderOfSize, payloads } from "./documents.js";
+import { METHOD, measure } from "./measure.js";
+
+const PROTOBUF_TARGETS = { small: 5, medium: 8, large: 8 };
+const GROWTH_TARGET = 12;
+
+const { values: flags } = parseArgs({ options: { json: { type: "string" }, format: { type: "string" } } });
+const formats = FORMATS.filter((format) => format === (flags.format ?? format));
+assert(formats.length > 0, `--format takes one of ${FORMATS.join(", ")}`);
+
+const parse = (json) => JSON.parse(Buffer.from(json).toString());
+const times = (ratio) => `${ratio.toFixed(2)}x`;
+const verdict = (met) => (met ? "met" : "MISSED");
+
+function printRow(label, ...cells) {
+  console.log(label.padEnd(28) + cells.map((cell) => String(cell).padStart(11)).join(""));
+}
+
+/** Returns each contender's own encoding, once its round trip is known to give the document back. */
+function checkedEncodings(entrants, json) {
+  const encodings = {};
+  for (const [name, { there, back }] of Object.entries(entrants)) {
+    encodings[name] = Buffer.from(there(json));
+    assert.deepEqual(parse(back(encodings[name])), parse(json), `${name} changed the document`);
+  }
+  assert(encodings.direct.equals(encodings.general), "the direct lane and the general path differ");
+  return encodings;
+}
+
+function compare(format, entrants, { name: document, json }) {
+  const encodings = checkedEncodings(entrants, json);
+  const timings = measure(
+    Object.entries(entrants).flatMap(([name, { there, back }]) => [
+      () => there(json),
+      () => back(encodings[name]),
+    ]),
+  );
+  const [baseline, general, direct] = [0, 2, 4].map((index) => {
+    const [there, back] = timings.slice(index);
+    return { there, back, micros: there.median + back.median };
+  });
+  const ratio = baseline.micros / direct.micros;
+  const target = format === "protobuf" ? PROTOBUF_TARGETS[document] : 1;
+  printRow(
+    `${format} ${document}`,
+    ...[baseline, general, direct].map(({ micros }) => micros.toFixed(1)),
+    times(baseline.there.median / direct.there.median),
+    times(baseline.back.median / direct.back.median),
+    times(ratio),
+    `${target}x ${verdict(ratio >= target)}`,
+  );
+  return { format, document, bytes: json.length, baseline, general, direct, ratio, target };
+}
+
+async function scale(format, directLane, documents) {
+  const { there, back } = await polywire(format, directLane);
+  const trips = documents.map((json) => () => back(there(json)));
+  const micros = measure(trips, 3).map(({ median }) => median);
+  const growth = micros.slice(1).map((time, index) => time / micros[index]);
+  const path = directLane ? "direct" : "general";
+  printRow(
+    `${format} ${path}`,
+    ...micros.map((time) => time.toFixed(0)),
+    ...growth.map(times),
+    `${GROWTH_TARGET}x ${verdict(Math.max(...growth) <= GROWTH_TARGET)}`,
+  );
+  return { format, path, bytes: documents.map((json) => json.length), micros, growth };
+}
+
+const machine = `${cpus()[0]?.model}, ${cpus().length} cores, ${process.platform}, Node ${process.version}`;
+console.log(`${machine}
+CPU microseconds for JSON bytes to a format and back: the median of ${METHOD.rounds} interleaved rounds of
+${METHOD.sliceMs} ms in each direction, after ${METHOD.warmUpMs} ms of warm-up. Outputs are checked first.
+Baselines: protobufjs with protojson; JSON.parse and JSON.stringify with @msgpack/msgpack or cbor-x.
+Ratios are the baseline's time over the direct lane's.
+`);
+
+printRow("", "baseline", "general", "direct", "from JSON", "to JSON", "round trip", "target");
+const comparisons = [];
+for (const format of formats) {
+  const entrants = await contenders(format);
+  const documents = format === "protobuf" ? ORDERS : [...ORDERS, ...payloads()];
+  for (const document of documents) comparisons.push(compare(format, entrants, document));
+}
+
+const sized = [100, 10, 1].map((divisor) => orderOfSize(DEFAULT_LIMITS.bodyBytes / divisor));
+console.log("\nTen times the document, up to the body limit (median of 3 rounds):");
+printRow("", ...sized.map((json) => `${Math.round(json.length / 1024)} KiB`), "growth", "growth", "target");
+const scaling = [];
+for (const directLane of [true, false]) {
+  for (const format of formats) scaling.push(await scale(format, directLane, sized));
+}
+
+if (flags.json) {
+  writeFileSync(
+    flags.json,
+    `${JSON.stringify({ machine, method: METHOD, comparisons, scaling }, null, 2)}\n`,
+  );
+}
