@@ -4,6 +4,7 @@ import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
 import { PolywireError } from "../value/errors.js";
 import type { Limits } from "../value/limits.js";
 import type { Value } from "../value/value.js";
+import { type Lane, laneCounts, suitsLane } from "./lanes/lane.js";
 
 /** What both ends of a conversion share. */
 export interface Terms {
@@ -13,6 +14,8 @@ export interface Terms {
   /** Whether the schema's validation rules are applied. */
   readonly validate: boolean;
   readonly emitNulls?: boolean;
+  /** False sends every body down the general path. */
+  readonly directLane?: boolean;
 }
 
 export interface ConversionSpec extends Terms {
@@ -68,9 +71,30 @@ export async function planWriter(to: Format, terms: Terms): Promise<Writer> {
   return (datum) => codec.encode(schema ? schema.toValue(datum, context) : (datum as Value), context);
 }
 
+async function planLane(spec: ConversionSpec): Promise<Lane | undefined> {
+  const { from, to, schema, directLane = true } = spec;
+  if (!directLane || (from.name !== "json" && to.name !== "json")) return undefined;
+  const other = from.name === "json" ? to.name : from.name;
+  if (schema || (other !== "msgpack" && other !== "cbor")) return undefined;
+  return (await import("./lanes/binary/index.js")).planBinaryLane(spec);
+}
+
+/** Tries the lane, if there is one, before the general path, and counts which of them served. */
+export function withLane(lane: Lane | undefined, general: Conversion): Conversion {
+  return (bytes, charset) => {
+    const direct = lane && suitsLane(charset) ? lane(bytes) : undefined;
+    if (direct) {
+      laneCounts.direct++;
+      return direct;
+    }
+    laneCounts.general++;
+    return general(bytes, charset);
+  };
+}
+
 /** Makes every decision that does not depend on the body, once. */
 export async function planConversion(spec: ConversionSpec): Promise<Conversion> {
   const read = await planReader(spec.from, spec);
   const write = await planWriter(spec.to, spec);
-  return (bytes, charset) => write(read(bytes, charset));
+  return withLane(await planLane(spec), (bytes, charset) => write(read(bytes, charset)));
 }

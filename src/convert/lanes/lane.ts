@@ -1,0 +1,34 @@
+/** Converts bytes to bytes. Undefined hands the body to the general path, the only author of refusals. */
+export type Lane = (bytes: Uint8Array) => Uint8Array | undefined;
+
+/** How many conversions each path has served in this process. */
+export const laneCounts: { direct: number; general: number } = { direct: 0, general: 0 };
+
+/** Made once: capturing a stack would cost more than most conversions. */
+const HAND_OVER = new Error("The direct lane leaves this body to the general path");
+
+/** Leaves the lane from any depth. Call it only under `attempt`. */
+export function handOver(): never {
+  throw HAND_OVER;
+}
+
+/** Undefined when `run` hands over. `release` runs either way. */
+export function attempt<Argument, Result>(
+  run: (argument: Argument) => Result,
+  argument: Argument,
+  release?: () => void,
+): Result | undefined {
+  try {
+    return run(argument);
+  } catch (error) {
+    if (error === HAND_OVER) return undefined;
+    throw error;
+  } finally {
+    release?.();
+  }
+}
+
+/** Lanes read only UTF-8. */
+export function suitsLane(charset: string | undefined): boolean {
+  return charset === undefined || charset.toLowerCase() === "utf-8";
+}
