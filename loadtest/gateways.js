@@ -1,0 +1,65 @@
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { sendLoad } from "./load.js";
+import { freePorts, startServer } from "./processes.js";
+import { usageOf } from "./usage.js";
+import { refusedOrder } from "./workloads.js";
+
+const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+
+export async function startEchoService(servicePort) {
+  const [sparePort, httpPort] = await freePorts(2);
+  const grpcPort = servicePort || sparePort;
+  const command = [process.execPath, here("echo-service.js"), grpcPort, httpPort];
+  return { ...(await startServer("The echo service", command, httpPort)), grpcPort };
+}
+
+function polywireConfig(name, service) {
+  const grpc = (proto) => ({
+    schemas: [here(proto)],
+    upstreams: { echo: { url: `grpc://127.0.0.1:${service.grpcPort}` } },
+    routes: [{ service: "bench.v1.Orders", upstream: "echo" }],
+  });
+  const http = (format, types) => ({
+    schemas: [here("orders.proto")],
+    upstreams: { echo: { url: service.url, format } },
+    routes: [{ method: "POST", path: "/v1/orders", upstream: "echo", ...types }],
+  });
+  return {
+    "polywire-grpc": grpc("orders.proto"),
+    "polywire-validated": grpc("orders-validated.proto"),
+    "polywire-protobuf": http("protobuf", { request: "bench.v1.Order", response: "bench.v1.Order" }),
+    "polywire-passthrough": http("json"),
+  }[name];
+}
+
+async function startPolywire(name, { node, service, core }) {
+  const [port] = await freePorts(1);
+  const folder = mkdtempSync(join(tmpdir(), "polywire-loadtest-"));
+  try {
+    const config = join(folder, "polywire.json");
+    writeFileSync(config, JSON.stringify(polywireConfig(name, service)));
+    const flags = ["--config", config, "--port", port, "--admin-port", 0];
+    return await startServer(name, [node, here("../dist/cli/main.js"), "serve", ...flags], port, core);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+async function startPlainStack(name, { node, service, core }) {
+  const [port] = await freePorts(1);
+  return startServer(name, [node, here("plain-stack.js"), port, service.grpcPort], port, core);
+}
+
+/** A fresh process of the named gateway. The external one is only watched: never started, moved or stopped. */
+export async function startGateway(name, setup) {
+  if (name === "external") return { name, ...setup.external };
+  const server = await (name === "plain-stack" ? startPlainStack : startPolywire)(name, setup);
+  const gateway = { name, ...server, idleMb: usageOf(server.pid).residentMb };
+  // A figure for validation means nothing unless the rules are in force.
+  if (name === "polywire-validated")
+    await sendLoad(gateway, refusedOrder("small", 1001), { requests: 1, connections: 1, seconds: 1 });
+  return gateway;
+}

@@ -1,0 +1,83 @@
+// Exits with 1 on a wrong reply or any other fault. A missed target is a result, not a fault.
+import { execFileSync } from "node:child_process";
+import { accessSync, constants, writeFileSync } from "node:fs";
+import os from "node:os";
+import { dirname } from "node:path";
+import { drawChart } from "./chart.js";
+import { startEchoService } from "./gateways.js";
+import { measureInTurn } from "./measure.js";
+import { parseOptions, USAGE } from "./options.js";
+import { reserveGatewayCore } from "./processes.js";
+import { formatReport } from "./report.js";
+import { compare, SCENARIOS, WORKLOADS } from "./scenarios.js";
+import { HAS_PROC } from "./usage.js";
+import { SIZES } from "./workloads.js";
+
+function describeMachine(node) {
+  return {
+    cpu: os.cpus()[0]?.model ?? os.arch(),
+    cores: os.availableParallelism(),
+    system: `${os.type()} ${os.arch()}`,
+    node: execFileSync(node, ["-p", "process.versions.node"], { encoding: "utf8" }).trim(),
+  };
+}
+
+/** Scenarios that share a gateway and a request share its measurement. */
+async function measureAll(cases, setup) {
+  const measurements = [];
+  for (const [workload, makeWorkload] of Object.entries(WORKLOADS)) {
+    for (const size of SIZES) {
+      const here = cases.filter((item) => item.size === size && item.workload === workload);
+      const gateways = [...new Set(here.flatMap(({ baseline, subject }) => [baseline, subject]))];
+      if (gateways.length === 0) continue;
+      console.error(`Measuring the ${size} ${workload} order: ${gateways.join(", ")}`);
+      const request = makeWorkload(size);
+      for (const measured of await measureInTurn(gateways, request, setup))
+        measurements.push({ size, workload, bytes: request.body.length, ...measured });
+    }
+  }
+  const idle = measurements.find((m) => m.gateway === "external" && m.cpuMicros === 0);
+  if (idle) throw new Error(`Process ${setup.external.pid} used no CPU: is it the gateway at --url?`);
+  return measurements;
+}
+
+async function run(options) {
+  // A mistyped folder should not come to light only after minutes of measuring.
+  for (const file of [options.json, options.chart]) if (file) accessSync(dirname(file), constants.W_OK);
+  const cases = options.scenarios.flatMap((name) => {
+    const scenario = SCENARIOS[name];
+    return (options.sizes ?? scenario.defaultSizes ?? SIZES).map((size) => ({ ...scenario, name, size }));
+  });
+  const machine = describeMachine(options.node);
+  const core = reserveGatewayCore();
+  const service = await startEchoService(options.servicePort);
+  const measurements = await measureAll(cases, { ...options, service, core });
+  await service.stop();
+
+  const { runs, seconds, connections } = options;
+  const method = {
+    runs,
+    seconds,
+    connections,
+    pinned: core !== undefined,
+    source: HAS_PROC ? "/proc" : "ps",
+  };
+  const comparisons = cases.map(({ name, size }) => compare(name, size, measurements));
+  const results = { machine, method, measurements, comparisons };
+  console.log(formatReport(results));
+  if (options.json) writeFileSync(options.json, `${JSON.stringify(results, null, 2)}\n`);
+  if (options.chart) writeFileSync(options.chart, drawChart(measurements));
+}
+
+// Exiting, unlike dying of the signal, stops the servers that were started.
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"])
+  process.on(signal, () => process.exit(128 + os.constants.signals[signal]));
+
+try {
+  const options = parseOptions(process.argv.slice(2));
+  if (options.help) console.log(USAGE);
+  else await run(options);
+} catch (error) {
+  console.error(`loadtest: ${error.message}`);
+  process.exit(1);
+}

@@ -1,0 +1,62 @@
+import { echoedOrder, refusedOrder } from "./workloads.js";
+
+export const WORKLOADS = { valid: echoedOrder, invalid: refusedOrder };
+
+/**
+ * Each scenario compares the CPU per request of two gateways. A "less" ratio is baseline / subject, and its
+ * target is a floor; an "of" ratio is subject / baseline, and its target is a ceiling.
+ */
+export const SCENARIOS = {
+  grpc: {
+    title: "JSON edge, gRPC service",
+    subject: "polywire-grpc",
+    baseline: "plain-stack",
+    workload: "valid",
+    ratio: "less",
+    targets: { small: 1.7, medium: 4, large: 8 },
+  },
+  http: {
+    title: "JSON edge, protobuf over HTTP",
+    subject: "polywire-protobuf",
+    baseline: "polywire-passthrough",
+    workload: "valid",
+    ratio: "of",
+    targets: { small: 1.4, medium: 2, large: 2.5 },
+  },
+  validated: {
+    title: "gRPC service, validation rules",
+    subject: "polywire-validated",
+    baseline: "plain-stack",
+    workload: "valid",
+    ratio: "less",
+    targets: { medium: 2 },
+  },
+  rejected: {
+    title: "Rejected input",
+    subject: "polywire-grpc",
+    baseline: "plain-stack",
+    workload: "invalid",
+    ratio: "less",
+    targets: {},
+    defaultSizes: ["medium"],
+  },
+  external: {
+    title: "Polywire against the gateway at --url",
+    subject: "polywire-grpc",
+    baseline: "external",
+    workload: "valid",
+    ratio: "less",
+    targets: {},
+  },
+};
+
+/** The ratio of one scenario on one document size, held against its target. */
+export function compare(name, size, measurements) {
+  const { subject, baseline, workload, ratio: kind, targets } = SCENARIOS[name];
+  const cpuOf = (gateway) =>
+    measurements.find((m) => m.gateway === gateway && m.size === size && m.workload === workload).cpuMicros;
+  const ratio = kind === "less" ? cpuOf(baseline) / cpuOf(subject) : cpuOf(subject) / cpuOf(baseline);
+  const target = targets[size];
+  const met = target && (kind === "less" ? ratio >= target : ratio <= target);
+  return { scenario: name, size, kind, ratio, target, met };
+}

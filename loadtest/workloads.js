@@ -1,0 +1,45 @@
+// A workload is a request body, and a test that says whether a reply to it is right.
+import { readFileSync } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
+import protojson from "protobufjs/ext/protojson.js";
+import { Order } from "./order-type.js";
+
+export const SIZES = ["small", "medium", "large"];
+
+const readDocument = (size) => readFileSync(new URL(`documents/order-${size}.json`, import.meta.url));
+
+/** Gateways may differ in key order, field spelling and whether they write defaults. */
+function canonical(body) {
+  try {
+    const order = protojson.fromJsonString(Order, body.toString());
+    return protojson.toJson(Order, Order.decode(Order.encode(order).finish()));
+  } catch {
+    return undefined;
+  }
+}
+
+/** A valid order, which must come back with the same value. */
+export function echoedOrder(size) {
+  const body = readDocument(size);
+  const expected = canonical(body);
+  // Comparing bytes with replies already found right keeps the load generator cheap.
+  const knownRight = [body];
+  const isRight = (status, reply) => {
+    if (status !== 200) return false;
+    if (knownRight.some((known) => known.equals(reply))) return true;
+    if (!isDeepStrictEqual(canonical(reply), expected)) return false;
+    if (knownRight.length < 8) knownRight.push(reply);
+    return true;
+  };
+  return { body, isRight };
+}
+
+/** An order that must be refused for the quantity of its last item, so that all of it is read first. */
+export function refusedOrder(size, quantity = "many") {
+  const order = JSON.parse(readDocument(size));
+  order.items.at(-1).quantity = quantity;
+  return {
+    body: Buffer.from(JSON.stringify(order)),
+    isRight: (status, reply) => (status === 400 || status === 422) && reply.includes("quantity"),
+  };
+}
