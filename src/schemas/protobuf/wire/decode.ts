@@ -7,6 +7,7 @@ import { EMPTY_MESSAGE, enumTable, fieldTable, outputName, zeroElement, zeroScal
 import type { Element, Field, MapKey, Message, MessageType, ScalarType } from "../model.js";
 import { checkRequired } from "../validate.js";
 import { Cursor } from "./cursor.js";
+import { fitsItem, ITEM_TAG, scanItem } from "./message-set.js";
 import { LENGTH, START_GROUP, VARINT, wireTypeOf, writeTag } from "./scalars.js";
 
 /** Reads a message and checks its types, but no rules. Bytes fields are views of `bytes`. */
@@ -65,6 +66,10 @@ class Decoder {
     if (depth > this.context.limits.depth) throw tooDeep(this.context.limits);
     const { byNumber } = fieldTable(type);
     for (let tag = cursor.nextTag(group); tag !== 0; tag = cursor.nextTag(group)) {
+      if (tag === ITEM_TAG && type.messageSet) {
+        this.readItem(type, message, depth);
+        continue;
+      }
       const start = cursor.fieldStart;
       const field = byNumber.get(tag >>> 3);
       if (field && this.readField(field, tag & 7, message, depth)) continue;
@@ -101,6 +106,23 @@ class Decoder {
       cursor.leave(outerEnd);
     }
     return true;
+  }
+
+  private readItem(type: MessageType, message: Message, depth: number): void {
+    const { cursor, faults } = this;
+    const start = cursor.fieldStart;
+    const { number = 0, payloadAt, hasExtras } = scanItem(cursor, depth);
+    const end = cursor.reader.pos;
+    const field = fieldTable(type).byNumber.get(number);
+    if (field && fitsItem(field) && payloadAt !== undefined) {
+      if (hasExtras && !this.keepsUnknown)
+        this.refuse(field, "its item holds more than a number and a message");
+      cursor.reader.pos = payloadAt;
+      this.readChild(field, LENGTH, message, depth);
+      cursor.reader.pos = end;
+    } else if (this.keepsUnknown) this.keep(message, cursor.bytes.subarray(start, end));
+    else if (field) this.refuse(field, "its item holds no message");
+    else faults.add(`${type.fullName} has no extension number ${number}`, number);
   }
 
   private readChild(field: Field, wireType: number, message: Message, depth: number): void {

@@ -1,6 +1,7 @@
 import protobuf, { type Writer } from "protobufjs";
 import { fieldTable, isSet } from "../fields.js";
 import type { Element, Field, FieldValue, MapKey, Message, MessageType, Scalar } from "../model.js";
+import { fitsItem, writeItem } from "./message-set.js";
 import { END_GROUP, LENGTH, START_GROUP, wireTypeOf, writeScalar, writeTag } from "./scalars.js";
 
 /** Writes a well-typed message: its fields in number order, then the unknown ones as they came. */
@@ -13,7 +14,12 @@ export function encodeMessage(type: MessageType, message: Message): Uint8Array {
 function writeFields(writer: Writer, type: MessageType, message: Message): void {
   for (const field of fieldTable(type).ordered) {
     const value = message[field.slot];
-    if (isSet(field, value)) writeField(writer, field, value);
+    if (!isSet(field, value)) continue;
+    if (type.messageSet && fitsItem(field)) {
+      writeItem(writer, field.number, () =>
+        writeFields(writer, field.messageType as MessageType, value as Message),
+      );
+    } else writeField(writer, field, value);
   }
   if (message.unknown) writer.raw(message.unknown);
 }
