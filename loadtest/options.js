@@ -9,7 +9,7 @@ export const USAGE = `Usage: npm run loadtest -- [options]
   --sizes LIST       documents: small, medium, large (all three; medium for rejected)
   --runs N           measured runs of each gateway, 1 to 25 (5)
   --seconds S        length of a run, 0.1 to 60 (2)
-  --warmup S         longest warm-up of each gateway, 0 to 120 (8)
+  --warmup S         longest warm-up of each gateway, 0 to 120 (15)
   --connections N    open connections, 1 to 512 (32)
   --node PATH        the Node binary that runs the gateways (this one)
   --json FILE        write every figure, run by run
@@ -64,7 +64,7 @@ export function parseOptions(args) {
     sizes: list("sizes", SIZES),
     runs: whole("runs", 5, 1, 25),
     seconds: number("seconds", 2, 0.1, 60),
-    warmup: number("warmup", 8, 0, 120),
+    warmup: number("warmup", 15, 0, 120),
     connections: whole("connections", 32, 1, 512),
     node: values.node ?? process.execPath,
     json: values.json,

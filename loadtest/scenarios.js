@@ -57,6 +57,8 @@ export function compare(name, size, measurements) {
     measurements.find((m) => m.gateway === gateway && m.size === size && m.workload === workload).cpuMicros;
   const ratio = kind === "less" ? cpuOf(baseline) / cpuOf(subject) : cpuOf(subject) / cpuOf(baseline);
   const target = targets[size];
-  const met = target && (kind === "less" ? ratio >= target : ratio <= target);
+  // A run too short for the CPU clock to tick proves nothing.
+  const measured = ratio > 0 && Number.isFinite(ratio);
+  const met = target && measured && (kind === "less" ? ratio >= target : ratio <= target);
   return { scenario: name, size, kind, ratio, target, met };
 }
