@@ -19,7 +19,10 @@ function throughObjects(encoder, decoder) {
 
 const BASELINES = {
   protobuf() {
-    const type = protobuf.loadSync(PROTO).resolveAll().lookupType(MESSAGE);
+    const root = new protobuf.Root();
+    // The HTTP annotations say nothing about the messages.
+    root.resolvePath = (_origin, target) => (target.startsWith("google/api/") ? null : target);
+    const type = root.loadSync(PROTO).resolveAll().lookupType(MESSAGE);
     return {
       there: (json) => type.encode(protojson.fromJsonString(type, json.toString())).finish(),
       back: (bytes) => Buffer.from(protojson.toJsonString(type, type.decode(bytes))),

@@ -1,0 +1,155 @@
+import { handOver } from "../lane.js";
+import { Scratch } from "../scratch.js";
+import { ABSENT, type Dialect, type Heads, SIGNED } from "./dialects.js";
+
+/** Below this, a loop beats a call into the runtime. */
+const SHORT_MOVE = 96;
+
+/** How many bytes follow the first in the shortest head for a value below 2^32. */
+function widthOf(heads: Heads, value: number): number {
+  if (value < heads.inlineCount) return 0;
+  if (value < 0x100 && heads.one !== ABSENT) return 1;
+  return value < 0x10000 ? 2 : 4;
+}
+
+/**
+ * Writes items with their shortest heads. JSON tells a length only at the end, so a head gets one byte at
+ * first. Containers that need more are widened together in `finish`: no byte moves once for each level.
+ */
+export class BinaryOutput extends Scratch {
+  /** Pairs of position and count, in order of position. A count is inverted for a map, and 0 once settled. */
+  private containers: number[] = [];
+  private containersEnd = 0;
+  private widening = 0;
+
+  constructor(readonly dialect: Dialect) {
+    super();
+  }
+
+  /** An integer from its sign and the 32-bit halves of its magnitude, which is not zero when negative. */
+  integer(isNegative: boolean, high: number, low: number): void {
+    this.reserve(9);
+    const { unsigned, negative } = this.dialect;
+    if (!isNegative) this.argument(unsigned, high, low);
+    else if (negative) this.argument(negative, low === 0 ? (high - 1) | 0 : high, (low - 1) | 0);
+    else this.signed(low === 0 ? -high | 0 : ~high, -low | 0);
+  }
+
+  float(value: number): void {
+    this.byte(this.dialect.float64);
+    this.reserve(8);
+    this.view.setFloat64(this.length, value);
+    this.length += 8;
+  }
+
+  /** Gives a head to the text that follows the one byte left at `start`. */
+  closeText(start: number): void {
+    const { text } = this.dialect;
+    const size = this.length - start - 1;
+    if (size < text.inlineCount) {
+      this.bytes[start] = text.inline + size;
+      return;
+    }
+    const width = widthOf(text, size);
+    this.reserve(width);
+    this.moveUp(start + 1, this.length, width);
+    this.length += width;
+    this.head(start, text, width, size);
+  }
+
+  /** Returns what `closeContainer` takes. */
+  openContainer(): number {
+    const slot = this.containersEnd;
+    this.containers[slot] = this.length;
+    this.containers[slot + 1] = 0;
+    this.containersEnd = slot + 2;
+    this.byte(0);
+    return slot;
+  }
+
+  closeContainer(slot: number, heads: Heads, count: number): void {
+    if (count < heads.inlineCount) {
+      this.bytes[this.containers[slot]] = heads.inline + count;
+      if (this.containersEnd === slot + 2) this.containersEnd = slot;
+    } else {
+      this.containers[slot + 1] = heads === this.dialect.map ? ~count : count;
+      this.widening += widthOf(heads, count);
+    }
+  }
+
+  finish(): Buffer {
+    let shift = this.widening;
+    let end = this.length;
+    this.reserve(shift);
+    this.length += shift;
+    for (let slot = this.containersEnd - 2; shift > 0; slot -= 2) {
+      const stored = this.containers[slot + 1];
+      if (stored === 0) continue;
+      const start = this.containers[slot];
+      const heads = stored < 0 ? this.dialect.map : this.dialect.list;
+      const count = stored < 0 ? ~stored : stored;
+      const width = widthOf(heads, count);
+      this.moveUp(start + 1, end, shift);
+      shift -= width;
+      this.head(start + shift, heads, width, count);
+      end = start;
+    }
+    return this.result();
+  }
+
+  override release(): void {
+    super.release();
+    if (this.containers.length > 4096) this.containers = [];
+    this.containersEnd = 0;
+    this.widening = 0;
+  }
+
+  private argument(heads: Heads, high: number, low: number): void {
+    if (high !== 0) this.wide(heads, high, low);
+    else this.narrow(heads, low < 0 ? 4 : widthOf(heads, low), low);
+  }
+
+  private signed(high: number, low: number): void {
+    if (high >= 0) handOver();
+    if (high !== -1 || low >= 0) this.wide(SIGNED, high, low);
+    else if (low >= -SIGNED.inlineCount) this.bytes[this.length++] = low;
+    else this.narrow(SIGNED, low >= -0x80 ? 1 : low >= -0x8000 ? 2 : 4, low);
+  }
+
+  private narrow(heads: Heads, width: number, value: number): void {
+    this.head(this.length, heads, width, value);
+    this.length += 1 + width;
+  }
+
+  private wide(heads: Heads, high: number, low: number): void {
+    const { view, length } = this;
+    view.setUint8(length, heads.eight);
+    view.setInt32(length + 1, high);
+    view.setInt32(length + 5, low);
+    this.length = length + 9;
+  }
+
+  private head(at: number, heads: Heads, width: number, value: number): void {
+    const { view } = this;
+    if (width === 0) view.setUint8(at, heads.inline + value);
+    else if (width === 1) view.setUint16(at, (heads.one << 8) | (value & 0xff));
+    else if (width === 2) {
+      view.setUint8(at, heads.two);
+      view.setUint16(at + 1, value);
+    } else {
+      view.setUint8(at, heads.four);
+      view.setInt32(at + 1, value);
+    }
+  }
+
+  private moveUp(start: number, end: number, shift: number): void {
+    const { bytes, view } = this;
+    if (end - start > SHORT_MOVE) {
+      bytes.copyWithin(start + shift, start, end);
+      return;
+    }
+    let at = end;
+    for (; at - 4 >= start; at -= 4) view.setInt32(at - 4 + shift, view.getInt32(at - 4, true), true);
+    while (--at >= start) bytes[at + shift] = bytes[at];
+  }
+}

@@ -1,0 +1,50 @@
+import { ABSENT, type Dialect, type Heads, SIGNED } from "./dialects.js";
+
+/** What a first byte starts. Zero is whatever the lane hands over: tags, extensions, half floats, chunks. */
+export const TEXT = 1;
+export const UNSIGNED = 2;
+export const MAP = 3;
+export const LIST = 4;
+export const FLOAT = 5;
+export const NULL = 6;
+export const FALSE = 7;
+export const TRUE = 8;
+export const NEGATIVE = 9;
+export const TWOS_COMPLEMENT = 10;
+export const BYTES = 11;
+
+/** The count of a container that runs until a break. */
+export const UNTIL_BREAK = -1;
+
+/** For each first byte: its kind in bits 0 to 3, the width of its argument in 4 to 7, then an inline argument. */
+export function itemTable(dialect: Dialect): Int32Array {
+  const table = new Int32Array(256);
+
+  function put(head: number, kind: number, width = 0, argument = 0): void {
+    if (head !== ABSENT) table[head] = kind | (width << 4) | (argument << 8);
+  }
+
+  function putAll({ inline, inlineCount, one, two, four, eight }: Heads, kind: number, first = 0): void {
+    for (let index = 0; index < inlineCount; index++) put(inline + index, kind, 0, first + index);
+    put(one, kind, 1);
+    put(two, kind, 2);
+    put(four, kind, 4);
+    if (kind === UNSIGNED || kind === NEGATIVE || kind === TWOS_COMPLEMENT) put(eight, kind, 8);
+  }
+
+  putAll(dialect.unsigned, UNSIGNED);
+  if (dialect.negative) putAll(dialect.negative, NEGATIVE);
+  else putAll(SIGNED, TWOS_COMPLEMENT, -SIGNED.inlineCount);
+  putAll(dialect.text, TEXT);
+  putAll(dialect.bytes, BYTES);
+  putAll(dialect.list, LIST);
+  putAll(dialect.map, MAP);
+  put(dialect.openList, LIST, 0, UNTIL_BREAK);
+  put(dialect.openMap, MAP, 0, UNTIL_BREAK);
+  put(dialect.null, NULL);
+  put(dialect.false, FALSE);
+  put(dialect.true, TRUE);
+  put(dialect.float32, FLOAT, 4);
+  put(dialect.float64, FLOAT, 8);
+  return table;
+}

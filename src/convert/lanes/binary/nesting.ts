@@ -1,0 +1,88 @@
+import { type Limits, maxContainers } from "../../../value/limits.js";
+import { KeySet } from "../key-set.js";
+import { handOver } from "../lane.js";
+import type { Scratch } from "../scratch.js";
+
+const SLOT_BITS = 13;
+const KEPT_SPANS = 4096;
+
+/** Hands over where the general path refuses a body's shape: depth, number of containers, duplicate keys. */
+export class Nesting {
+  depth = 0;
+  private mostDepth = 0;
+  private containersLeft = 0;
+  /** Start and end, in `keyBytes`, of each key of the maps that are open. */
+  private spans: number[] = [];
+  private spansEnd = 0;
+  /** By a quick hash, the latest map that had such a key. Most maps need no closer look than this. */
+  private readonly seenIn = new Int32Array(1 << SLOT_BITS);
+  private map = 0;
+  private readonly suspects = new KeySet();
+
+  constructor(private readonly keyBytes: Scratch) {}
+
+  begin(limits: Limits): void {
+    this.depth = 0;
+    this.mostDepth = limits.depth;
+    this.containersLeft = Math.min(maxContainers(limits), 2 ** 30 - 1);
+  }
+
+  /** Returns what `leave` takes. */
+  enter(): number {
+    if (++this.depth > this.mostDepth) handOver();
+    this.count();
+    return this.spansEnd;
+  }
+
+  count(): void {
+    if (--this.containersLeft < 0) handOver();
+  }
+
+  key(start: number, end: number): void {
+    const { spans, spansEnd } = this;
+    spans[spansEnd] = start;
+    spans[spansEnd + 1] = end;
+    this.spansEnd = spansEnd + 2;
+  }
+
+  leave(firstSpan: number): void {
+    if (this.spansEnd - firstSpan > 2 && this.mayRepeat(firstSpan)) this.requireDistinct(firstSpan);
+    this.spansEnd = firstSpan;
+    this.depth--;
+  }
+
+  release(): void {
+    this.suspects.release();
+    this.spansEnd = 0;
+    if (this.spans.length > KEPT_SPANS) this.spans = [];
+  }
+
+  private mayRepeat(firstSpan: number): boolean {
+    const { spans, spansEnd, seenIn } = this;
+    const { view } = this.keyBytes;
+    // Wrapping around can only raise a false alarm.
+    const map = (this.map + 1) & 0x3fffffff;
+    this.map = map;
+    for (let span = firstSpan; span < spansEnd; span += 2) {
+      let at = spans[span];
+      const end = spans[span + 1];
+      let hash = end - at;
+      for (; at + 4 <= end; at += 4)
+        hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(at, true), 0x2c1b3c6d);
+      const tail = view.getInt32(at, true) & ((1 << ((end - at) << 3)) - 1);
+      const slot = Math.imul(hash ^ (hash >>> 15) ^ (tail << 8), 0x297a2d39) >>> (32 - SLOT_BITS);
+      if (seenIn[slot] === map) return true;
+      seenIn[slot] = map;
+    }
+    return false;
+  }
+
+  private requireDistinct(firstSpan: number): void {
+    const { spans, suspects } = this;
+    const map = suspects.newMap();
+    for (let span = firstSpan; span < this.spansEnd; span += 2) {
+      suspects.add(map, this.keyBytes.bytes, spans[span], spans[span + 1]);
+    }
+    suspects.release();
+  }
+}
