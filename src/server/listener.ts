@@ -21,6 +21,10 @@ function requestIdOf({ headers }: IncomingMessage): string {
   return typeof given === "string" && /^[\w.:;=@/+|-]{1,200}$/.test(given) ? given : randomUUID();
 }
 
+function unusedCompiler(): never {
+  throw new Error("Routes here declare no Fastify schemas");
+}
+
 /** A Fastify app that leaves bodies to its handlers and answers every error with a problem body. */
 export class Listener {
   readonly app: FastifyInstance;
@@ -37,6 +41,10 @@ export class Listener {
       logController: new LogController({ disableRequestLogging: true }),
       // Most requests log nothing, and a child logger for each is costly.
       childLoggerFactory: (logger) => logger,
+      // zod does the validating, and Fastify loads Ajv and its serializer unless it is given others.
+      schemaController: {
+        compilersFactory: { buildValidator: unusedCompiler, buildSerializer: unusedCompiler },
+      },
       genReqId: requestIdOf,
       exposeHeadRoutes: false,
       return503OnClosing: false,

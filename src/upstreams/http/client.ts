@@ -1,8 +1,12 @@
 import type { IncomingHttpHeaders } from "node:http";
+import { createRequire } from "node:module";
 import { Readable } from "node:stream";
 import type { SecureContextOptions } from "node:tls";
-import { Pool } from "undici";
+import type { Pool } from "undici";
 import { HttpCall } from "./call.js";
+
+/** undici's index also loads fetch, WebSocket, caches and mocks, which cost 10 MB and a tenth of a second. */
+const loadPool = (): typeof Pool => createRequire(import.meta.url)("undici/lib/dispatcher/pool.js");
 
 export interface HttpRequest {
   readonly method: string;
@@ -34,7 +38,7 @@ export class HttpClient {
     const { timeoutMs, connections, tls } = settings;
     this.basePath = pathname.replace(/\/$/, "");
     this.baseUrl = origin + this.basePath;
-    this.pool = new Pool(origin, {
+    this.pool = new (loadPool())(origin, {
       connections,
       connect: tls,
       headersTimeout: timeoutMs,
