@@ -1,10 +1,13 @@
 import type { Options } from "../formats/options.js";
 import type { Format } from "../formats/table.js";
+import type { Field } from "../schemas/protobuf/model.js";
+import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
 import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
 import { PolywireError } from "../value/errors.js";
 import type { Limits } from "../value/limits.js";
 import type { Value } from "../value/value.js";
 import { type Lane, laneCounts, suitsLane } from "./lanes/lane.js";
+import type { AssigningLane } from "./lanes/protobuf/index.js";
 
 /** What both ends of a conversion share. */
 export interface Terms {
@@ -71,10 +74,15 @@ export async function planWriter(to: Format, terms: Terms): Promise<Writer> {
   return (datum) => codec.encode(schema ? schema.toValue(datum, context) : (datum as Value), context);
 }
 
-async function planLane(spec: ConversionSpec): Promise<Lane | undefined> {
+/** With `field`, the JSON stands for that field of a protobuf message. */
+export async function planLane(spec: ConversionSpec, field?: Field): Promise<AssigningLane | undefined> {
   const { from, to, schema, directLane = true } = spec;
   if (!directLane || (from.name !== "json" && to.name !== "json")) return undefined;
   const other = from.name === "json" ? to.name : from.name;
+  if (other === "protobuf" && schema?.kind === "protobuf") {
+    const { planFromJson, planToJson } = await import("./lanes/protobuf/index.js");
+    return (from.name === "json" ? planFromJson : planToJson)((schema as ProtobufSchema).type, spec, field);
+  }
   if (schema || (other !== "msgpack" && other !== "cbor")) return undefined;
   return (await import("./lanes/binary/index.js")).planBinaryLane(spec);
 }

@@ -1,9 +1,10 @@
 /** Encoded gRPC messages to HTTP bodies. */
 import type { OutgoingHttpHeaders } from "node:http";
-import { type Conversion, contextFor } from "../../convert/plan.js";
+import { type Conversion, contextFor, planLane, withLane } from "../../convert/plan.js";
 import { type Format, PROTOBUF_FORMAT } from "../../formats/table.js";
+import { cached } from "../../schemas/protobuf/fields.js";
 import { ValueWriter } from "../../schemas/protobuf/mapping/to-value.js";
-import type { Message, MessageType } from "../../schemas/protobuf/model.js";
+import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
 import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
 import { blameReply, invalidReply } from "../../upstreams/failures.js";
 import type { MethodPlan } from "./plan.js";
@@ -25,16 +26,27 @@ function blaming({ client }: MethodPlan, render: Renderer): Renderer {
   };
 }
 
-async function planBody(plan: MethodPlan, format: Format): Promise<Conversion> {
-  const { field, conversions, terms } = plan.reply;
-  if (!field) return conversions.get(PROTOBUF_FORMAT, format);
+async function planFieldBody(plan: MethodPlan, field: Field, format: Format): Promise<Conversion> {
+  const { terms } = plan.reply;
+  const lane = await planLane({ ...terms, from: PROTOBUF_FORMAT, to: format }, field);
   const codec = await format.load?.();
   const context = contextFor(format, terms);
-  return (bytes) => {
+  return withLane(lane, (bytes) => {
     const value = decode(plan, bytes)[field.slot];
     if (codec) return codec.encode(new ValueWriter(context).field(field, value), context);
     return encodeMessage(field.messageType as MessageType, (value ?? {}) as Message);
-  };
+  });
+}
+
+const fieldBodies = cached((_: MethodPlan) => new Map<Format, Promise<Conversion>>());
+
+function planBody(plan: MethodPlan, format: Format): Promise<Conversion> {
+  const { field, conversions } = plan.reply;
+  if (!field) return conversions.get(PROTOBUF_FORMAT, format);
+  const planned = fieldBodies(plan);
+  const body = planned.get(format) ?? planFieldBody(plan, field, format);
+  planned.set(format, body);
+  return body;
 }
 
 export async function planRenderer(plan: MethodPlan, format: Format): Promise<Renderer> {

@@ -1,9 +1,10 @@
 /** HTTP requests to encoded gRPC messages. */
-import protobuf from "protobufjs";
-import { contextFor, type Terms } from "../../convert/plan.js";
+import protobuf from "protobufjs/minimal.js";
+import { type Conversion, contextFor, planLane, type Terms, withLane } from "../../convert/plan.js";
 import { type FramedRecord, inRecord, NO_BYTES } from "../../formats/framing/framing.js";
 import { type Format, JSON_FORMAT, PROTOBUF_FORMAT, type StreamFormat } from "../../formats/table.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
+import { cached } from "../../schemas/protobuf/fields.js";
 import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
 import type { Body } from "../../schemas/protobuf/schema.js";
 import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
@@ -15,8 +16,6 @@ import { tableName } from "../http/media-type.js";
 import { unsupportedMediaType } from "../http/negotiation.js";
 import { maskOf } from "./field-mask.js";
 import type { MethodPlan } from "./plan.js";
-
-type Encoder = (bytes: Uint8Array, charset?: string) => Uint8Array;
 
 const NO_BODY: Body = { bytes: NO_BYTES };
 
@@ -31,6 +30,13 @@ function assemble(
   return request.schema.wire.encode(request.schema.assemble(body, assignments, context), context);
 }
 
+/** Whether the field mask of a PATCH has to be worked out from its body. */
+function derivesMask({ maskField }: MethodPlan, assignments: readonly Assignment[]): boolean {
+  const isGiven = ({ fields, value: mask }: Assignment): boolean =>
+    fields[0] === maskField && (fields.length > 1 || ((mask as Message).f1 as string[]).length > 0);
+  return maskField !== undefined && !assignments.some(isGiven);
+}
+
 function assembleValue(
   plan: MethodPlan,
   value: Value,
@@ -40,9 +46,7 @@ function assembleValue(
   const { maskField, request } = plan;
   const { field, terms } = request;
   const body = { value: field ? new Map([[field.jsonName, value]]) : value };
-  const isGiven = ({ fields, value: mask }: Assignment): boolean =>
-    fields[0] === maskField && (fields.length > 1 || ((mask as Message).f1 as string[]).length > 0);
-  if (!maskField || assignments.some(isGiven)) return assemble(plan, body, assignments, format);
+  if (!maskField || !derivesMask(plan, assignments)) return assemble(plan, body, assignments, format);
   const mask = { fields: [maskField], value: { f1: maskOf(field?.messageType as MessageType, value) } };
   // A skipped key could leave the mask empty, which many services read as "replace everything".
   const options = { ...terms.options, unknownFields: "reject" } as const;
@@ -53,18 +57,26 @@ function asField({ number }: Field, bytes: Uint8Array): Uint8Array {
   return writeTag(protobuf.Writer.create(), number, LENGTH).bytes(bytes).finish();
 }
 
+/** Even a module that is already loaded is slow to import for each request. */
+const codecOf = cached(async (format: Format) => format.load?.());
+
+const jsonLane = cached(({ request }: MethodPlan) =>
+  planLane({ ...request.terms, from: JSON_FORMAT, to: PROTOBUF_FORMAT }, request.field),
+);
+
 async function planEncoder(
   plan: MethodPlan,
   format: Format,
   assignments: readonly Assignment[],
-): Promise<Encoder> {
+): Promise<Conversion> {
   const { field, conversions, terms } = plan.request;
   if (!field && assignments.length === 0) return conversions.get(format, PROTOBUF_FORMAT);
-  const codec = await format.load?.();
-  return (bytes, charset) => {
+  const lane = format === JSON_FORMAT && !derivesMask(plan, assignments) ? await jsonLane(plan) : undefined;
+  const codec = await codecOf(format);
+  return withLane(lane && ((bytes) => lane(bytes, assignments)), (bytes, charset) => {
     if (!codec) return assemble(plan, { bytes: field ? asField(field, bytes) : bytes }, assignments, format);
     return assembleValue(plan, codec.decode(bytes, { ...terms, charset }), assignments, format);
-  };
+  });
 }
 
 function rawMessage(

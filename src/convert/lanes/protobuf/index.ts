@@ -1,0 +1,84 @@
+/** The direct lane between JSON and protobuf. */
+import type { Options } from "../../../formats/options.js";
+import type { Assignment } from "../../../schemas/protobuf/assignments.js";
+import type { Field, MessageType } from "../../../schemas/protobuf/model.js";
+import { type Limits, maxContainers } from "../../../value/limits.js";
+import { attempt, type Lane } from "../lane.js";
+import { assignAll } from "./assign.js";
+import { readField, readMessage } from "./from-json.js";
+import { planRuleCheck } from "./rules.js";
+import { type FieldPlan, type MessagePlan, messagePlan } from "./tables.js";
+import { writeMessage, writeSoleField } from "./to-json.js";
+import { input, job, output, releaseWorkspace, type Settings, wire } from "./workspace.js";
+
+interface LaneTerms {
+  readonly options: Options;
+  readonly limits: Limits;
+  readonly validate: boolean;
+  readonly emitNulls?: boolean;
+}
+
+/** Sets further fields after it has read the body. */
+export type AssigningLane = (
+  bytes: Uint8Array,
+  assignments?: readonly Assignment[],
+) => Uint8Array | undefined;
+
+interface Parts {
+  readonly plan: MessagePlan;
+  readonly sole: FieldPlan | undefined;
+  readonly settings: Settings;
+  readonly checkRules: (() => void) | undefined;
+}
+
+function prepare(type: MessageType, terms: LaneTerms, field: Field | undefined): Parts | undefined {
+  const { options, limits, validate, emitNulls = false } = terms;
+  const plan = messagePlan(type);
+  if (plan.form === "foreign" || (field && (plan.form !== "fields" || plan.requiredCount > 0)))
+    return undefined;
+  // The message around a sole field is a level too.
+  const depth = field ? limits.depth - 1 : limits.depth;
+  if (depth < 1) return undefined;
+  return {
+    plan,
+    sole: field && plan.find(field.number),
+    settings: { options, emitNulls, depth, containers: maxContainers(limits) },
+    checkRules: validate ? planRuleCheck(type) : undefined,
+  };
+}
+
+/** With `field`, the JSON is the value of that field alone. */
+export function planFromJson(type: MessageType, terms: LaneTerms, field?: Field): AssigningLane | undefined {
+  const parts = prepare(type, terms, field);
+  if (!parts) return undefined;
+  const { plan, sole, settings, checkRules } = parts;
+  const convert = (bytes: Uint8Array, assignments: readonly Assignment[] | undefined): Uint8Array => {
+    job.start(settings);
+    input.open(bytes);
+    input.peek();
+    if (!sole) readMessage(plan, 0, 0);
+    else if (sole.holdsNull || !input.takeNull()) readField(sole, 0, 0);
+    input.close();
+    if (assignments) assignAll(type, assignments);
+    checkRules?.();
+    return wire.result();
+  };
+  return (bytes, assignments) => attempt((body) => convert(body, assignments), bytes, releaseWorkspace);
+}
+
+/** With `field`, the JSON is the value of that field alone. */
+export function planToJson(type: MessageType, terms: LaneTerms, field?: Field): Lane | undefined {
+  const parts = prepare(type, terms, field);
+  if (!parts) return undefined;
+  const { plan, sole, settings, checkRules } = parts;
+  const convert = (bytes: Uint8Array): Uint8Array => {
+    job.start(settings);
+    wire.load(bytes);
+    wire.at = 0;
+    if (sole) writeSoleField(plan, sole);
+    else writeMessage(plan, bytes.length, 0, 0);
+    checkRules?.();
+    return output.result();
+  };
+  return (bytes) => attempt(convert, bytes, releaseWorkspace);
+}

@@ -1,0 +1,167 @@
+/** Applies a type's validation rules to the checked message on the wire, decoding only what they look at. */
+import { decodeUtf8 } from "../../../formats/text.js";
+import { cached, EMPTY_MESSAGE, zeroElement, zeroScalar } from "../../../schemas/protobuf/fields.js";
+import type {
+  Element,
+  Field,
+  MapKey,
+  Message,
+  MessageType,
+  Scalar,
+} from "../../../schemas/protobuf/model.js";
+import { compileRules, type MessageRules } from "../../../schemas/protobuf/rules/index.js";
+import { readOwnRules } from "../../../schemas/protobuf/rules/message.js";
+import { FIXED_64 } from "../../../schemas/protobuf/wire/scalars.js";
+import { handOver } from "../lane.js";
+import { type FieldPlan, type MessagePlan, messagePlan } from "./tables.js";
+import { wire } from "./workspace.js";
+
+/** The rules that were compiled when the schema was loaded, which is also when unsupported ones were reported. */
+function rulesOf(type: MessageType): MessageRules | undefined {
+  return compileRules(type, {
+    onUnsupportedRule(problem) {
+      throw problem;
+    },
+  });
+}
+
+interface Watched {
+  readonly field: FieldPlan;
+  readonly slot: string;
+  /** Whether rules look inside its messages, or only at whether they are there. */
+  readonly isOpened: boolean;
+  view: View | undefined;
+}
+
+interface View {
+  readonly plan: MessagePlan;
+  /** By the field's index. */
+  readonly watched: readonly (Watched | undefined)[];
+}
+
+/** A field's rules can read any part of a well-known type. */
+const isWellKnown = (type: MessageType | undefined): boolean =>
+  type?.fullName.startsWith("google.protobuf.") === true;
+
+const viewOf = cached((type: MessageType): View => {
+  const plan = messagePlan(type);
+  const own = readOwnRules(type, { onUnsupportedRule() {} });
+  const ruled = new Set(own.fields.map(({ field }) => field));
+  const opened = new Set(own.nested.filter((nested) => rulesOf(nested.type)).map(({ field }) => field));
+  const watchesAll = own.whole.length > 0 || isWellKnown(type);
+  const watched = plan.fields.map((each): Watched | undefined => {
+    const { field } = each;
+    if (!watchesAll && !ruled.has(field) && !opened.has(field)) return undefined;
+    const isOpened = opened.has(field) || isWellKnown(field.messageType);
+    return { field: each, slot: field.slot, isOpened, view: undefined };
+  });
+  return { plan, watched };
+});
+
+const halves = new DataView(new ArrayBuffer(8));
+
+function decode64(type: Field["type"], isFixed: boolean): bigint {
+  halves.setInt32(0, isFixed ? wire.fixed32() : wire.varint(), true);
+  halves.setInt32(4, isFixed ? wire.fixed32() : wire.high, true);
+  if (type === "int64" || type === "sfixed64") return halves.getBigInt64(0, true);
+  const value = halves.getBigUint64(0, true);
+  return type === "sint64" ? (value >> 1n) ^ -(value & 1n) : value;
+}
+
+function decodeScalar(type: Field["type"], wireType: number, limit: number): Scalar {
+  switch (type) {
+    case "string":
+    case "bytes": {
+      const end = wire.end(limit);
+      const { at, bytes } = wire;
+      wire.at = end;
+      return type === "bytes" ? bytes.subarray(at, end) : (decodeUtf8(bytes, at, end) ?? handOver());
+    }
+    case "int32":
+    case "enum":
+      return wire.varint();
+    case "double":
+      wire.at += 8;
+      return wire.view.getFloat64(wire.at - 8, true);
+    case "float":
+      wire.at += 4;
+      return wire.view.getFloat32(wire.at - 4, true);
+    case "bool":
+      return wire.varint() !== 0;
+    case "uint32":
+      return wire.varint() >>> 0;
+    case "sint32": {
+      const zigzag = wire.varint();
+      return (zigzag >>> 1) ^ -(zigzag & 1);
+    }
+    case "fixed32":
+      return wire.fixed32() >>> 0;
+    case "sfixed32":
+      return wire.fixed32();
+    default:
+      return decode64(type, wireType === FIXED_64);
+  }
+}
+
+function decodeElement(watched: Watched, limit: number): Element {
+  const { type, wireType, field } = watched.field;
+  if (type !== "message") return decodeScalar(type, wireType, limit);
+  const end = wire.end(limit);
+  if (!watched.isOpened || end === wire.at) {
+    wire.at = end;
+    return EMPTY_MESSAGE;
+  }
+  watched.view ??= viewOf(field.messageType as MessageType);
+  return decodeView(watched.view, end);
+}
+
+function decodeEntry(watched: Watched, map: Map<MapKey, Element>, end: number): void {
+  const { keyType, keyWireType, field } = watched.field;
+  let key = zeroScalar(field.mapKey ?? "string");
+  let element = zeroElement(field);
+  while (wire.at < end) {
+    if (wire.tag() >>> 3 === 1) key = decodeScalar(keyType, keyWireType, end);
+    else element = decodeElement(watched, end);
+  }
+  map.set(key as MapKey, element);
+}
+
+function decodeView({ plan, watched: all }: View, end: number): Message {
+  const message: Message = {};
+  while (wire.at < end) {
+    const tag = wire.tag();
+    const field = plan.find(tag >>> 3);
+    const watched = field && all[field.index];
+    if (!field || !watched) {
+      wire.skip(tag, end);
+      continue;
+    }
+    const { slot } = watched;
+    if (field.shape === "single") {
+      if (tag !== field.tag) handOver();
+      message[slot] = decodeElement(watched, end);
+    } else if (field.shape === "map") {
+      message[slot] ??= new Map();
+      decodeEntry(watched, message[slot] as Map<MapKey, Element>, wire.end(end));
+    } else {
+      message[slot] ??= [];
+      const list = message[slot] as Element[];
+      if ((tag & 7) === field.wireType) list.push(decodeElement(watched, end));
+      else
+        for (const packedEnd = wire.end(end); wire.at < packedEnd; )
+          list.push(decodeElement(watched, packedEnd));
+    }
+  }
+  return message;
+}
+
+/** Undefined for a type without rules. The check hands over when one is broken. */
+export function planRuleCheck(type: MessageType): (() => void) | undefined {
+  const rules = rulesOf(type);
+  if (!rules) return undefined;
+  const view = viewOf(type);
+  return () => {
+    wire.at = 0;
+    if (rules(decodeView(view, wire.length)).length > 0) handOver();
+  };
+}

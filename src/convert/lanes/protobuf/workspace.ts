@@ -1,0 +1,100 @@
+/** What a conversion works in. It never waits, so one set serves the whole process. */
+import type { Options } from "../../../formats/options.js";
+import { JsonInput } from "../json-input.js";
+import { JsonOutput } from "../json-output.js";
+import { KeySet } from "../key-set.js";
+import { handOver } from "../lane.js";
+import { Scratch } from "../scratch.js";
+import { Wire } from "./wire.js";
+
+export const input = new JsonInput();
+export const output = new JsonOutput();
+export const wire = new Wire();
+/** Holds a message while its fields are put in order. */
+export const spare = new Scratch();
+export const keys = new KeySet();
+
+export interface Settings {
+  readonly options: Options;
+  readonly emitNulls: boolean;
+  readonly depth: number;
+  readonly containers: number;
+}
+
+/** The conversion under way. It counts more strictly than the general path, so it always stops first. */
+class Job {
+  skipsUnknown = false;
+  pretty = false;
+  emitDefaults = false;
+  emitNulls = false;
+  protoNames = false;
+  enumNumbers = false;
+  quotesInt64 = true;
+  private depth = 0;
+  private containers = 0;
+  private defaults = 0;
+
+  start({ options, emitNulls, depth, containers }: Settings): void {
+    this.skipsUnknown = options.unknownFields === "ignore";
+    this.pretty = options.pretty;
+    this.emitDefaults = options.emitDefaults;
+    this.emitNulls = emitNulls;
+    this.protoNames = options.protoNames;
+    this.enumNumbers = options.enumNumbers;
+    this.quotesInt64 = options.int64 === "string";
+    this.depth = depth;
+    this.containers = containers;
+    this.defaults = containers;
+  }
+
+  /** Counts a container that lies inside `depth` others. */
+  enter(depth: number): void {
+    if (depth >= this.depth) handOver();
+    this.count();
+  }
+
+  count(): void {
+    if (--this.containers < 0) handOver();
+  }
+
+  countDefault(): void {
+    if (--this.defaults < 0) handOver();
+  }
+}
+
+export const job = new Job();
+
+const MOST_VISITS = 2 ** 30;
+
+/** Which fields and oneofs the open messages have seen. Each visit has its own stamp, so none is cleared. */
+class Marks {
+  private stamps = new Int32Array(1024);
+  private visit = 0;
+
+  /** A stamp for a message whose marks lie below `end`. */
+  open(end: number): number {
+    if (end > this.stamps.length) {
+      const larger = new Int32Array(end * 2);
+      larger.set(this.stamps);
+      this.stamps = larger;
+    }
+    this.visit = (this.visit & (MOST_VISITS - 1)) + 1;
+    return this.visit;
+  }
+
+  /** Hands over the second time. */
+  once(index: number, stamp: number): void {
+    if (this.stamps[index] === stamp) handOver();
+    this.stamps[index] = stamp;
+  }
+}
+
+export const marks = new Marks();
+
+export function releaseWorkspace(): void {
+  input.release();
+  output.release();
+  wire.release();
+  spare.release();
+  keys.release();
+}
