@@ -1,0 +1,88 @@
+import assert from "node:assert/strict";
+import { FORMATS, STREAM_FORMATS } from "../../../src/formats/table.js";
+import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
+import { protobufSchema } from "../../../src/schemas/protobuf/schema.js";
+import { bindingsOf } from "../../../src/server/grpc/binding.js";
+import { readParameters } from "../../../src/server/grpc/parameters.js";
+import { acceptedCodings, parseContentEncoding } from "../../../src/server/http/content-coding.js";
+import { parseContentType } from "../../../src/server/http/media-type.js";
+import { Negotiator } from "../../../src/server/http/negotiation.js";
+import { Router, refuseDotSegments } from "../../../src/server/routing/router.js";
+import { parseGrpcTimeout } from "../../../src/upstreams/grpc/status.js";
+import { mutateText } from "../mutate.js";
+import { seedsEndingIn } from "../seeds.js";
+import { attempt, CONTEXT, type Target } from "../target.js";
+
+const HEADERS = [
+  'application/x-protobuf; proto="a.B"; delimited=true;q=0.5, application/*;q=0, */*;q=.1',
+  'application/vnd.a+json; charset="utf\\-8", application/cbor',
+  "gzip;q=1.0, br, identity;q=0, *",
+  "100m",
+];
+const HEADER_WORDS = [...'",;=\\*/ ', "q=", "q=2", "charset=", "msgpack", "constructor", "__proto__", "gzip"];
+const negotiators = [FORMATS, STREAM_FORMATS].map((formats) => new Negotiator(formats));
+
+const headers: Target = {
+  name: "headers",
+  generate: (random) => mutateText(random, random.pick(HEADERS), HEADER_WORDS).subarray(0, 16_384),
+  check(input) {
+    const header = input.toString("latin1");
+    parseContentType(header);
+    assert.ok((parseGrpcTimeout(header) ?? 0) >= 0);
+    for (const coding of [
+      ...acceptedCodings(header),
+      ...(attempt(() => parseContentEncoding(header)).value ?? []),
+    ]) {
+      assert.match(coding, /^(gzip|deflate|br|zstd)$/);
+    }
+    const choices = negotiators.map((negotiator) => attempt(() => negotiator.require(header)).value);
+    for (const choice of choices) assert.ok(!choice || choice.format.mediaTypes.includes(choice.mediaType));
+    return choices.some(Boolean);
+  },
+};
+
+const [service] = poolFromSources(new Map([["a.proto", seedsEndingIn("service.proto")[0]]])).services;
+const [method] = service.methods;
+const schema = protobufSchema(method.input, {});
+const URL_WORDS = [
+  ..."/{}*:=.&[],+%?",
+  ...`** %2F %ff %00 %2e%2e %F0%9F%98%80 name child tags by_id at free boxed
+  kind flag blob took mask word -1 1e999 NaN null __proto__ 9223372036854775808`.split(/\s+/),
+];
+const URLS = [
+  "/v1/a%20b/c/d%2Fe:get?tags=a&tags[]=b&by_id[1]=x&child.child.flag=true&kind=B&blob=AQ+/",
+  '/v1/a/c/d:get?at=2024-02-29T00:00:00Z&took=1.5s&mask=a_b,c&boxed=1&free={"a":[1]}&word=a',
+];
+
+function route(binding, url: string): boolean {
+  const router = new Router();
+  router.add(binding.template, binding);
+  const [, path, search] = /^([^?]*)(.*)$/s.exec(url);
+  const { refusal } = attempt(() => {
+    refuseDotSegments(path);
+    const assignments = readParameters(binding, router.find("GET", path).segments, search, CONTEXT);
+    return schema.wire.encode(schema.assemble({ value: new Map() }, assignments, CONTEXT));
+  });
+  return !refusal;
+}
+
+const templates: Target = {
+  name: "path-templates",
+  generate: (random) => mutateText(random, "/v1/{name}/{child.name=c/**}:get", URL_WORDS),
+  check(input, random) {
+    const options = new Map([["google.api.http", new Map([["get", input.toString()]])]]);
+    const bindings = attempt(() => bindingsOf(service, { ...method, options })).value;
+    for (const binding of bindings ?? []) route(binding, random.pick(URLS));
+    return bindings !== undefined;
+  },
+};
+
+const binding = bindingsOf(service, method).find(({ httpMethod }) => httpMethod === "GET");
+
+const urls: Target = {
+  name: "urls",
+  generate: (random) => mutateText(random, random.pick(URLS), URL_WORDS).subarray(0, 16_384),
+  check: (input) => route(binding, input.toString("latin1")),
+};
+
+export const httpTargets: Target[] = [headers, templates, urls];
