@@ -60,8 +60,8 @@ function compare(format, entrants, { name: document, json }) {
 
 async function scale(format, directLane, documents) {
   const { there, back } = await polywire(format, directLane);
-  const trips = documents.map((json) => () => back(there(json)));
-  const micros = measure(trips, 3).map(({ median }) => median);
+  // One size at a time: taking turns would charge the largest document's garbage to the smaller ones.
+  const micros = documents.map((json) => measure([() => back(there(json))], 3)[0].median);
   const growth = micros.slice(1).map((time, index) => time / micros[index]);
   const path = directLane ? "direct" : "general";
   printRow(

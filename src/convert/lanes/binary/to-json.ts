@@ -28,6 +28,8 @@ export class ToJson {
   convert(bytes: Uint8Array, limits: Limits, pretty: boolean): Uint8Array {
     this.nesting.begin(limits);
     this.input.load(bytes);
+    // JSON is seldom much longer, and growing step by step would copy a large body several times.
+    this.output.reserve(bytes.length + (bytes.length >> 3));
     this.at = 0;
     this.pretty = pretty;
     this.value();
