@@ -25,8 +25,10 @@ function runSuite([program, ...prefix], lane, folder) {
     { encoding: "utf8", maxBuffer: 2 ** 28, timeout: 600_000 },
   );
   const log = `${stdout}${stderr}`;
+  // The first verdict is that of the binary and JSON suite, in which nothing may be skipped.
   const [, summary, successes] = /CONFORMANCE SUITE PASSED: ((\d+) successes.*)/.exec(log) ?? [];
-  if (status !== 0 || !(Number(successes) > 0)) throw new Error(`${log}\nLane ${lane}: ${error ?? "failed"}`);
+  if (status !== 0 || !(Number(successes) > 0) || !summary.includes(" 0 skipped"))
+    throw new Error(`${log}\nLane ${lane}: ${error ?? "failed"}`);
   const served = statSync(tally).size;
   console.log(`Lane ${lane}: ${summary} The direct lane served ${served}.`);
   if (served > 0 !== (lane === "on")) throw new Error(`The lane was ${lane}, but served ${served} requests`);
