@@ -140,6 +140,7 @@ export class JsonMaker {
     }
     if (name === ".Duration")
       return `"${random.pick(["", "-"])}${random.below(10 ** random.below(12))}${nanos(random)}s"`;
+    if (name === ".FieldMask") return `"${random.some(3, () => random.pick(["a", "userName", "a.bC"]))}"`;
     if (name === ".Value") return this.dynamic(depth);
     if (name === ".Struct" || name === ".ListValue") return this.dynamic(depth, name === ".Struct" ? 4 : 5);
     if (/^\.\w+Value$/.test(name)) return scalar(random, type.fields[0].type);
@@ -188,11 +189,7 @@ export class JsonMaker {
 
 /** Whether the lane is meant to serve the field. */
 export function isOrdinary({ delimited, messageType }) {
-  return (
-    !delimited &&
-    !messageType?.messageSet &&
-    !/^google\.protobuf\.(Any|FieldMask)$/.test(messageType?.fullName)
-  );
+  return !delimited && !messageType?.messageSet && messageType?.fullName !== "google.protobuf.Any";
 }
 
 const frame = (tag, content) => protobuf.Writer.create().uint32(tag).bytes(content).finish();

@@ -15,22 +15,17 @@ function expectDirectBothWays(text, { fromJson, toJson } = tree) {
 }
 
 describe("against the general path", () => {
-  test.each(TYPE_NAMES)(
-    "%s gives the same bytes, and ordinary bodies stay in the lane",
-    async (name) => {
-      let ordinary = 0;
-      const handedOver = [];
-      for (let seed = 1; seed <= 40; seed++) {
-        const tally = await compareProtobufLane(seed, 8, name);
-        ordinary += tally.ordinary;
-        handedOver.push(...tally.handedOver);
-      }
-      expect(ordinary).toBeGreaterThan(200);
-      // A decimal that lies halfway between two floats is handed over.
-      expect(handedOver.length, handedOver[0]).toBeLessThan(ordinary / 100);
-    },
-    30_000,
-  );
+  test.each(TYPE_NAMES)("%s gives the same bytes, and ordinary bodies stay in the lane", async (name) => {
+    let ordinary = 0;
+    const handedOver = [];
+    for (let seed = 1; seed <= 30; seed++) {
+      const tally = await compareProtobufLane(seed, 8, name);
+      ordinary += tally.ordinary;
+      handedOver.push(...tally.handedOver);
+    }
+    expect(ordinary).toBeGreaterThan(150);
+    expect(handedOver).toEqual([]);
+  });
 
   test("floats and doubles of any bits are spelled alike", () => {
     const random = randomFrom(1);
@@ -62,6 +57,12 @@ describe("against the general path", () => {
       reversed = Buffer.from([0x12, ...size, ...reversed, 0x0a, 1, 0x61]);
     }
     expect(deep.toJson(reversed).isDirect).toBe(true);
+  });
+
+  test("the ends of every month in 400 years are read and written alike", () => {
+    const days = Array.from({ length: 146_097 }, (_, day) => new Date(day * 86_400_000));
+    const times = days.filter((day) => day.getUTCDate() === 1 || day.getUTCDate() >= 28);
+    expectDirectBothWays(JSON.stringify({ times }));
   });
 
   test("the limit on containers holds", () => {

@@ -1,17 +1,9 @@
 import { isUtf8 } from "node:buffer";
-import {
-  BACKSLASH,
-  EXACT_DIGITS,
-  MINUS,
-  needsEscape,
-  PLUS,
-  POINT,
-  POWERS_OF_TEN,
-  QUOTE,
-  ZERO,
-} from "./json-syntax.js";
+import * as syntax from "./json-syntax.js";
 import { handOver } from "./lane.js";
 import { Scratch } from "./scratch.js";
+
+const { BACKSLASH, EXACT_DIGITS, MINUS, needsEscape, PLUS, POINT, POWERS_OF_TEN, QUOTE, ZERO } = syntax;
 
 /** Far below the general path's limit on digits. */
 const LONGEST_NUMBER = 400;

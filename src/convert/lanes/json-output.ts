@@ -1,6 +1,8 @@
-import { MINUS, needsEscape, POINT, POWERS_OF_TEN, QUOTE, ZERO } from "./json-syntax.js";
+import * as syntax from "./json-syntax.js";
 import { handOver } from "./lane.js";
 import { Scratch } from "./scratch.js";
+
+const { MINUS, needsEscape, POINT, POWERS_OF_TEN, QUOTE, ZERO } = syntax;
 
 const ESCAPES = Array.from({ length: 0x60 }, (_, code) =>
   JSON.stringify(String.fromCharCode(code)).slice(1, -1),

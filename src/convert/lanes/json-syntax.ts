@@ -1,3 +1,7 @@
+/**
+ * Hot modules copy these into constants of their own. V8 folds those into compiled code, but loads an
+ * imported binding at every use.
+ */
 export const QUOTE = 0x22;
 export const PLUS = 0x2b;
 export const COMMA = 0x2c;

@@ -2,24 +2,17 @@
  * JSON in `input` to protobuf in `wire`. Each reader starts at its value, with white space skipped.
  * `depth` counts the containers around that value, and `base` is the first mark that is free.
  */
-import {
-  CLOSE_LIST,
-  CLOSE_MAP,
-  COLON,
-  COMMA,
-  EXACT_DIGITS,
-  MINUS,
-  OPEN_LIST,
-  OPEN_MAP,
-  QUOTE,
-  ZERO,
-} from "../json-syntax.js";
+import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";
+import { readFieldMask } from "./field-mask.js";
 import { sortFields } from "./order.js";
 import { readEnum, readScalar, readString, takeByte, writeDouble } from "./read-scalars.js";
 import type { FieldPlan, MessagePlan } from "./tables.js";
 import { readDuration, readTimestamp } from "./time.js";
-import { input, job, keys, marks, wire } from "./workspace.js";
+import * as workspace from "./workspace.js";
+
+const { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, EXACT_DIGITS, MINUS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
+const { input, job, keys, marks, wire } = workspace;
 
 /** False when the container is empty, and so already closed. */
 function enter(open: number, close: number, depth: number): boolean {
@@ -182,6 +175,7 @@ export function readMessage(plan: MessagePlan, depth: number, base: number): voi
   else if (form === "Timestamp") readTimestamp();
   else if (form === "Duration") readDuration();
   else if (form === "inner") readField(plan.fields[0], depth, base);
+  else if (form === "FieldMask") readFieldMask();
   else if (form === "Value") readDynamic(plan, depth, base);
   else handOver();
 }

@@ -1,5 +1,7 @@
 import { decodeUtf8 } from "../../../formats/text.js";
-import { input, output, wire } from "./workspace.js";
+import * as workspace from "./workspace.js";
+
+const { input, output, wire } = workspace;
 
 /** Fixed JSON text, held as 32-bit words to be compared and written four bytes at a time. */
 export class Token {

@@ -1,6 +1,8 @@
 /** Finds and sorts the fields of a message that lies on the wire. */
 import { handOver } from "../lane.js";
-import { spare, wire } from "./workspace.js";
+import * as workspace from "./workspace.js";
+
+const { spare, wire } = workspace;
 
 /** A run is a stretch of fields with one number. Only interleaved lists have more than their type has fields. */
 const MOST_RUNS = 4096;

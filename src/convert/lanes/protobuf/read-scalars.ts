@@ -1,10 +1,14 @@
 /** One JSON scalar to the wire, without its tag. */
 import type { Field } from "../../../schemas/protobuf/model.js";
-import { QUOTE } from "../json-syntax.js";
+import { nearestFloat32 } from "../../../schemas/protobuf/numbers.js";
+import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";
 import { Token } from "./names.js";
 import type { EnumPlan, FieldPlan } from "./tables.js";
-import { input, wire } from "./workspace.js";
+import * as workspace from "./workspace.js";
+
+const { EXACT_DIGITS, QUOTE } = syntax;
+const { input, wire } = workspace;
 
 const NOT_FINITE = [Number.NaN, Infinity, -Infinity].map((value) => ({
   value,
@@ -75,11 +79,13 @@ export function writeDouble(value: number): void {
 
 function readFloat(): void {
   const value = double();
-  const rounded = Math.fround(value);
+  let rounded = Math.fround(value);
   if (rounded !== value && !Number.isNaN(value)) {
-    // Halfway between two floats, only the digits can tell which is nearer.
     const other = 2 * value - rounded;
-    if (!Number.isFinite(other) || Math.fround(other) === other) handOver();
+    if (!Number.isFinite(other)) handOver();
+    // Halfway between two floats the digits decide, and only a few of them survive in a double.
+    if (Math.fround(other) === other)
+      rounded = input.digitCount <= EXACT_DIGITS ? nearestFloat32(value) : handOver();
   }
   wire.reserve(4);
   wire.view.setFloat32(wire.length, rounded, true);

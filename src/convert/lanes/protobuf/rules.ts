@@ -14,7 +14,9 @@ import { readOwnRules } from "../../../schemas/protobuf/rules/message.js";
 import { FIXED_64 } from "../../../schemas/protobuf/wire/scalars.js";
 import { handOver } from "../lane.js";
 import { type FieldPlan, type MessagePlan, messagePlan } from "./tables.js";
-import { wire } from "./workspace.js";
+import * as workspace from "./workspace.js";
+
+const { wire } = workspace;
 
 /** The rules that were compiled when the schema was loaded, which is also when unsupported ones were reported. */
 function rulesOf(type: MessageType): MessageRules | undefined {

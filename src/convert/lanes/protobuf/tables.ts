@@ -7,7 +7,7 @@ import { handOver } from "../lane.js";
 import { Names, Token } from "./names.js";
 
 /** How a message is spelled. `foreign` ones are left to the general path. */
-export type Form = "fields" | "inner" | "Timestamp" | "Duration" | "Value" | "foreign";
+export type Form = "fields" | "inner" | "Timestamp" | "Duration" | "FieldMask" | "Value" | "foreign";
 
 /** Field numbers below this are looked up in an array. */
 const DENSE_NUMBERS = 512;
@@ -106,7 +106,7 @@ function formOf(type: MessageType): Form {
   const { byName } = fieldTable(type);
   const hasClash = type.fields.some((field) => byName.get(field.jsonName) !== field);
   const spelling = spellingOf(type);
-  if (hasClash || type.messageSet || spelling === "Any" || spelling === "FieldMask") return "foreign";
+  if (hasClash || type.messageSet || spelling === "Any") return "foreign";
   return spelling === "wrapper" || spelling === "Struct" || spelling === "ListValue" ? "inner" : spelling;
 }
 

@@ -1,8 +1,11 @@
 /** Timestamp and Duration, between their text and their two fields. */
-import { COLON, MINUS, PLUS, POINT, POWERS_OF_TEN, QUOTE, ZERO } from "../json-syntax.js";
+import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";
 import { takeByte } from "./read-scalars.js";
-import { input, job, output, wire } from "./workspace.js";
+import * as workspace from "./workspace.js";
+
+const { COLON, MINUS, PLUS, POINT, POWERS_OF_TEN, QUOTE, ZERO } = syntax;
+const { input, job, output, wire } = workspace;
 
 const [SECONDS_TAG, NANOS_TAG] = [0x08, 0x10];
 const [LETTER_T, LETTER_Z, LETTER_S] = [0x54, 0x5a, 0x73];

@@ -3,13 +3,17 @@
  * first mark that is free. Every member and item is followed by a comma, which closing takes back.
  */
 import { LENGTH } from "../../../schemas/protobuf/wire/scalars.js";
-import { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, OPEN_LIST, OPEN_MAP, QUOTE } from "../json-syntax.js";
+import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";
+import { writeFieldMask } from "./field-mask.js";
 import { findRun, sortFields } from "./order.js";
 import type { FieldPlan, MessagePlan } from "./tables.js";
 import { writeTime } from "./time.js";
-import { job, keys, marks, output, wire } from "./workspace.js";
+import * as workspace from "./workspace.js";
 import { NULL, writeEnum, writeScalar, writeString } from "./write-scalars.js";
+
+const { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, OPEN_LIST, OPEN_MAP, QUOTE } = syntax;
+const { job, keys, marks, output, wire } = workspace;
 
 const SPACE = 0x20;
 
@@ -222,6 +226,7 @@ export function writeMessage(plan: MessagePlan, end: number, depth: number, base
   if (form === "fields") writeFields(plan, end, depth, base);
   else if (form === "Timestamp" || form === "Duration") writeTime(form, end);
   else if (form === "inner") writeOnly(plan.fields[0], end, depth, base);
+  else if (form === "FieldMask") writeFieldMask(end);
   else if (form === "Value") writeDynamic(plan, end, depth, base);
   else handOver();
   if (wire.at !== end) handOver();

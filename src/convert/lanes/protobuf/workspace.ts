@@ -1,4 +1,7 @@
-/** What a conversion works in. It never waits, so one set serves the whole process. */
+/**
+ * What a conversion works in. It never waits, so one set serves the whole process.
+ * Hot modules copy these into constants of their own, for the reason given in json-syntax.ts.
+ */
 import type { Options } from "../../../formats/options.js";
 import { JsonInput } from "../json-input.js";
 import { JsonOutput } from "../json-output.js";

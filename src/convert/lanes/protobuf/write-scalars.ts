@@ -1,11 +1,14 @@
 /** One scalar on the wire to JSON. */
 import type { Field } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32, shortestFloat32 } from "../../../schemas/protobuf/numbers.js";
-import { POWERS_OF_TEN, QUOTE } from "../json-syntax.js";
+import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";
 import { Token } from "./names.js";
 import type { EnumPlan, FieldPlan } from "./tables.js";
-import { job, output, wire } from "./workspace.js";
+import * as workspace from "./workspace.js";
+
+const { POWERS_OF_TEN, QUOTE } = syntax;
+const { job, output, wire } = workspace;
 
 export const NULL = new Token("null");
 const TRUE = new Token("true");

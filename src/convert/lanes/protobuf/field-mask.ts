@@ -1,0 +1,29 @@
+/** FieldMask, between its text and its list of paths. It is short and rare, so it goes through strings. */
+import { formatFieldMask, parseFieldMask } from "../../../schemas/protobuf/mapping/spellings.js";
+import { handOver } from "../lane.js";
+import { input, output, wire } from "./workspace.js";
+
+const PATH_TAG = 0x0a;
+
+export function readFieldMask(): void {
+  const start = wire.length;
+  input.string(wire);
+  const paths = parseFieldMask(wire.bytes.toString("latin1", start, wire.length)) ?? handOver();
+  wire.length = start;
+  for (const path of paths) {
+    wire.byte(PATH_TAG);
+    wire.writeVarint(path.length);
+    wire.reserve(path.length);
+    wire.length += wire.bytes.write(path, wire.length, "latin1");
+  }
+}
+
+export function writeFieldMask(end: number): void {
+  const paths: string[] = [];
+  while (wire.at < end) {
+    const pathEnd = wire.tag() === PATH_TAG ? wire.end(end) : handOver();
+    paths.push(wire.bytes.toString("latin1", wire.at, pathEnd));
+    wire.at = pathEnd;
+  }
+  output.ascii(`"${formatFieldMask(paths) ?? handOver()}"`);
+}
