@@ -7,7 +7,7 @@ import { Token } from "./names.js";
 import type { EnumPlan, FieldPlan } from "./tables.js";
 import * as workspace from "./workspace.js";
 
-const { EXACT_DIGITS, QUOTE } = syntax;
+const { QUOTE } = syntax;
 const { input, wire } = workspace;
 
 const NOT_FINITE = [Number.NaN, Infinity, -Infinity].map((value) => ({
@@ -83,9 +83,11 @@ function readFloat(): void {
   if (rounded !== value && !Number.isNaN(value)) {
     const other = 2 * value - rounded;
     if (!Number.isFinite(other)) handOver();
-    // Halfway between two floats the digits decide, and only a few of them survive in a double.
-    if (Math.fround(other) === other)
-      rounded = input.digitCount <= EXACT_DIGITS ? nearestFloat32(value) : handOver();
+    // Halfway between two floats, only the digits can tell which is nearer.
+    if (Math.fround(other) === other) {
+      const digits = input.bytes.toString("latin1", input.numberStart, input.at).replace('"', "");
+      rounded = nearestFloat32(value, digits);
+    }
   }
   wire.reserve(4);
   wire.view.setFloat32(wire.length, rounded, true);
