@@ -1,3 +1,4 @@
+import { tooDeep } from "../../value/errors.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema, SchemaContext, WireCodec } from "../schema.js";
 import { type Assignment, assign } from "./assignments.js";
@@ -41,6 +42,8 @@ export function protobufSchema(type: MessageType, options: CompileOptions): Prot
     },
     toValue: (message, context) => new ValueWriter(context).message(type, message),
     assemble(body, assignments, context) {
+      if (assignments.some(({ fields }) => fields.length > context.limits.depth))
+        throw tooDeep(context.limits);
       const faults = new Faults(type.fullName);
       const source = "value" in body ? body.value : undefined;
       const read =
