@@ -2,7 +2,7 @@ import { MAX_OUTPUT_BYTES } from "../../value/limits.js";
 import { handOver } from "./lane.js";
 
 const FIRST_BYTES = 16 * 1024;
-/** A buffer that grew past this is dropped after use. */
+/** A buffer that grew past this is left to the garbage collector after use. */
 const KEPT_BYTES = 2 * 1024 * 1024;
 /** Well short of the limit on output, so that the general path decides what is too large. */
 const MOST_BYTES = MAX_OUTPUT_BYTES / 2;
@@ -17,6 +17,8 @@ export class Scratch {
   view: DataView = new DataView(this.bytes.buffer);
   length = 0;
   private room = FIRST_BYTES - SLACK;
+  /** Fresh memory costs more than converting does, so a large buffer is taken back if it is still there. */
+  private retired: WeakRef<Buffer> | undefined = undefined;
 
   reserve(count: number): void {
     if (this.length + count > this.room) this.grow(this.length + count);
@@ -58,19 +60,23 @@ export class Scratch {
   /** Call it after each body, converted or not. */
   release(): void {
     this.length = 0;
-    if (this.room > KEPT_BYTES) this.allocate(FIRST_BYTES);
+    if (this.room <= KEPT_BYTES) return;
+    this.retired = new WeakRef(this.bytes);
+    this.use(Buffer.allocUnsafeSlow(FIRST_BYTES));
   }
 
   private grow(needed: number): void {
     if (needed > MOST_BYTES) handOver();
     const { bytes } = this;
-    this.allocate(Math.max(needed + (needed >> 2), this.room * 2) + SLACK);
+    const size = Math.max(needed + (needed >> 2), this.room * 2) + SLACK;
+    const retired = size > KEPT_BYTES ? this.retired?.deref() : undefined;
+    this.use(retired && retired.length >= size ? retired : Buffer.allocUnsafeSlow(size));
     bytes.copy(this.bytes, 0, 0, this.length);
   }
 
-  private allocate(size: number): void {
-    this.bytes = Buffer.allocUnsafeSlow(size);
+  private use(bytes: Buffer): void {
+    this.bytes = bytes;
     this.view = new DataView(this.bytes.buffer);
-    this.room = size - SLACK;
+    this.room = bytes.length - SLACK;
   }
 }

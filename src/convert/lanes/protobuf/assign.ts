@@ -50,7 +50,10 @@ function assignAt(
   if (to < end) sortFields(start, wire.length);
 }
 
-export function assignAll(type: MessageType, assignments: readonly Assignment[]): void {
+export function assignAll(type: MessageType, assignments: readonly Assignment[], depth: number): void {
   if (assignments.length > MOST_ASSIGNMENTS) handOver();
-  for (const { fields, value } of assignments) assignAt(0, type, fields, value);
+  for (const { fields, value } of assignments) {
+    if (fields.length > depth) handOver();
+    assignAt(0, type, fields, value);
+  }
 }

@@ -59,7 +59,7 @@ export function planFromJson(type: MessageType, terms: LaneTerms, field?: Field)
     if (!sole) readMessage(plan, 0, 0);
     else if (sole.holdsNull || !input.takeNull()) readField(sole, 0, 0);
     input.close();
-    if (assignments) assignAll(type, assignments);
+    if (assignments) assignAll(type, assignments, settings.depth);
     checkRules?.();
     return wire.result();
   };
