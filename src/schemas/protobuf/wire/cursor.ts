@@ -1,4 +1,4 @@
-import protobuf, { type Reader } from "protobufjs";
+import protobuf, { type Reader } from "protobufjs/minimal.js";
 import type { Budget } from "../../../formats/budget.js";
 import { decodeUtf8 } from "../../../formats/text.js";
 import { asBuffer } from "../../../value/base64.js";

@@ -1,4 +1,4 @@
-import protobuf from "protobufjs";
+import protobuf from "protobufjs/minimal.js";
 import { Budget, checkRoomInMap } from "../../../formats/budget.js";
 import type { CodecContext } from "../../../formats/codec.js";
 import { tooDeep } from "../../../value/errors.js";

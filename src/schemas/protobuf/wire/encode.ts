@@ -1,4 +1,4 @@
-import protobuf, { type Writer } from "protobufjs";
+import protobuf, { type Writer } from "protobufjs/minimal.js";
 import { fieldTable, isSet } from "../fields.js";
 import type { Element, Field, FieldValue, MapKey, Message, MessageType, Scalar } from "../model.js";
 import { fitsItem, writeItem } from "./message-set.js";
