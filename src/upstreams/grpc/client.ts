@@ -28,14 +28,15 @@ export class GrpcClient {
   }
 
   call({ path, metadata, timeoutMs }: GrpcRequest): GrpcCall {
-    const headers = {
-      ...metadata,
+    // Spreading the metadata first would make V8 build new hidden classes on every call.
+    const headers: OutgoingHttpHeaders = {
       ":method": "POST",
       ":path": path,
       "content-type": "application/grpc",
       "grpc-accept-encoding": "identity,gzip",
       te: "trailers",
     };
+    for (const name in metadata) if (!Object.hasOwn(headers, name)) headers[name] = metadata[name];
     return new GrpcCall(this.target, headers, timeoutMs);
   }
 
