@@ -67,6 +67,8 @@ function checkFormat(name: string, input: Buffer): boolean {
   if (REFERENCES[name] && !expected.refusal) {
     for (const bytes of [input, written]) {
       const theirs = consult(() => REFERENCES[name](bytes));
+      // cbor-x reads an empty bignum as 0n, where any other small one becomes a number.
+      if (name === "cbor" && /c[23]40/.test(bytes.toString("hex"))) continue;
       if (bytes === written || !theirs.refusal) assert.deepEqual(theirs, expected);
     }
   }
