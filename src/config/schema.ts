@@ -1,5 +1,6 @@
 import { METHODS } from "node:http";
 import { z } from "zod";
+import { KEY_STYLES } from "../convert/reshape.js";
 import { optionsSchema } from "../formats/options.js";
 import { FORMAT_NAMES } from "../formats/table.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
@@ -50,10 +51,15 @@ const upstreamSchema = z.strictObject({
   tls: z.strictObject({ ca: text.optional(), servername: text.optional() }).optional(),
 });
 
+/** Without XML among them, a browser gets JSON. */
+export const DEFAULT_ROUTE_FORMATS = ["json", "protobuf", "msgpack", "cbor"];
+
 const routeKeys = {
   upstream: text,
   validateResponse: toggle.default(false),
-  formats: z.array(formatName).min(1).default(["json", "protobuf", "msgpack", "cbor"]),
+  formats: z.array(formatName).min(1).default(DEFAULT_ROUTE_FORMATS),
+  keys: z.strictObject({ client: z.enum(KEY_STYLES), upstream: z.enum(KEY_STYLES) }).optional(),
+  omit: z.array(z.string().startsWith("/", "expected a JSON Pointer, such as /items/*/cost")).optional(),
   ...optionsSchema.partial().shape,
 };
 

@@ -1,17 +1,29 @@
 import type { Format } from "../formats/table.js";
-import { type Conversion, planConversion, type Terms } from "./plan.js";
+import { type Conversion, planConversion } from "./plan.js";
+import { planStream, type StreamConversion } from "./streams.js";
+import type { ConversionSpec, Terms } from "./terms.js";
+
+function byPair<Plan>(
+  terms: Terms,
+  plan: (spec: ConversionSpec) => Plan,
+): (from: Format, to: Format) => Plan {
+  const plans = new Map<Format, Map<Format, Plan>>();
+  return (from, to) => {
+    const known = plans.get(from)?.get(to);
+    if (known) return known;
+    const planned = plan({ ...terms, from, to });
+    plans.set(from, (plans.get(from) ?? new Map()).set(to, planned));
+    return planned;
+  };
+}
 
 /** The conversions under one set of terms, each planned when it is first needed. */
 export class PlanCache {
-  private readonly plans = new Map<Format, Map<Format, Promise<Conversion>>>();
+  readonly get: (from: Format, to: Format) => Promise<Conversion>;
+  readonly stream: (from: Format, to: Format) => Promise<StreamConversion>;
 
-  constructor(readonly terms: Terms) {}
-
-  get(from: Format, to: Format): Promise<Conversion> {
-    const known = this.plans.get(from)?.get(to);
-    if (known) return known;
-    const plan = planConversion({ ...this.terms, from, to });
-    this.plans.set(from, (this.plans.get(from) ?? new Map()).set(to, plan));
-    return plan;
+  constructor(readonly terms: Terms) {
+    this.get = byPair(terms, planConversion);
+    this.stream = byPair(terms, planStream);
   }
 }

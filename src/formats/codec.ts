@@ -1,4 +1,5 @@
 import type { Limits } from "../value/limits.js";
+import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 import type { Options } from "./options.js";
 
@@ -7,10 +8,39 @@ export interface CodecContext {
   readonly limits: Limits;
   /** The charset that text input declares, if any. */
   readonly charset?: string;
+  /** From the schema, if there is one: the shape of the document, or of each record. */
+  readonly shape?: Shape;
+}
+
+/** Where a record starts in its stream: a line in text, otherwise a byte offset if one means anything. */
+export interface Place {
+  readonly line?: number;
+  readonly column?: number;
+  readonly offset?: number;
+}
+
+export interface PlacedValue extends Place {
+  readonly value: Value;
 }
 
 /** Bytes to a value and back. Both throw only `PolywireError`, and return memory that is theirs to give. */
 export interface Codec {
   decode(bytes: Uint8Array, context: CodecContext): Value;
   encode(value: Value, context: CodecContext): Uint8Array;
+  /** For a format in which one body can hold several documents, which are then a record stream. */
+  decodeEach?(bytes: Uint8Array, context: CodecContext): PlacedValue[];
+}
+
+/** It may hold records back, within a stated limit, and then returns no bytes. */
+export interface RecordWriter {
+  /** A refusal's path starts at this record; the caller adds which record it is. */
+  write(value: Value): Uint8Array;
+  end(): Uint8Array;
+}
+
+/** A stream whose records are not documents in some other format. `limits.bodyBytes` bounds each record. */
+export interface RecordCodec {
+  /** Yields lazy batches, to spare a promise for each record. Its own refusals say where they arose. */
+  read(chunks: AsyncIterable<Uint8Array>, context: CodecContext): AsyncIterable<Iterable<PlacedValue>>;
+  writer(context: CodecContext): RecordWriter;
 }

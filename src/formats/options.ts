@@ -11,6 +11,12 @@ export const optionsSchema = z.object({
   enumNumbers: flag("write protobuf enums as numbers"),
   pretty: flag("indent text output"),
   lossy: flag("use a documented fallback for a value that the target cannot hold"),
+  infer: flag("guess the types of CSV cells that no schema types"),
+  escapeFormulas: flag("keep a spreadsheet from running CSV text as a formula"),
+  delimiter: z.string().min(1).describe("what separates CSV cells: one character, or tab").optional(),
+  columns: z.string().min(1).describe("the Parquet or Arrow columns to read, separated by commas").optional(),
+  root: z.string().min(1).describe("the name of the XML root element").optional(),
+  codec: z.enum(["null", "deflate", "snappy"]).describe("how the blocks of an Avro container are compressed"),
 });
 
 export type Options = Readonly<z.infer<typeof optionsSchema>>;
@@ -23,4 +29,7 @@ export const DEFAULT_OPTIONS: Options = Object.freeze({
   enumNumbers: false,
   pretty: false,
   lossy: false,
+  infer: false,
+  escapeFormulas: true,
+  codec: "null",
 });

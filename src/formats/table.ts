@@ -1,45 +1,172 @@
 import { PolywireError, quote } from "../value/errors.js";
-import type { Codec } from "./codec.js";
+import type { Codec, RecordCodec } from "./codec.js";
 import type { Framing } from "./framing/framing.js";
 
+/** Code is loaded on first use. A format with none of `load`, `records` and `loadRecords` is encoded by a schema. */
 export interface Format {
   readonly name: string;
   /** The first is the usual one; the rest are aliases. */
   readonly mediaTypes: readonly string[];
   readonly fileEndings: readonly string[];
   readonly spelling: "text" | "native";
-  /** Loads the codec on first use. A format without one is encoded by a schema of the same name. */
+  /** It reads or writes by the schema's `Shape`. */
+  readonly usesShape?: true;
+  /** One document. */
   readonly load?: () => Promise<Codec>;
+  /** A stream of documents in another format. */
+  readonly records?: { readonly format: Format; readonly load: () => Promise<Framing> };
+  /** A stream with an encoding of its own. */
+  readonly loadRecords?: () => Promise<RecordCodec>;
 }
+
+export type FramedFormat = Format & Required<Pick<Format, "records">>;
+
+function framed(
+  format: Format,
+  name: string,
+  mediaTypes: string[],
+  fileEndings: string[],
+  load: () => Promise<Framing>,
+): FramedFormat {
+  return { name, mediaTypes, fileEndings, spelling: format.spelling, records: { format, load } };
+}
+
+export const JSON_FORMAT: Format = {
+  name: "json",
+  mediaTypes: ["application/json"],
+  fileEndings: [".json"],
+  spelling: "text",
+  load: async () => (await import("./json/index.js")).json,
+};
+
+export const PROTOBUF_FORMAT: Format = {
+  name: "protobuf",
+  mediaTypes: ["application/protobuf", "application/x-protobuf", "application/vnd.google.protobuf"],
+  fileEndings: [".binpb", ".pb"],
+  spelling: "native",
+};
+
+const MSGPACK: Format = {
+  name: "msgpack",
+  mediaTypes: ["application/msgpack", "application/vnd.msgpack", "application/x-msgpack"],
+  fileEndings: [".msgpack", ".mpk"],
+  spelling: "native",
+  load: async () => (await import("./msgpack/index.js")).msgpack,
+};
+
+const CBOR: Format = {
+  name: "cbor",
+  mediaTypes: ["application/cbor"],
+  fileEndings: [".cbor"],
+  spelling: "native",
+  load: async () => (await import("./cbor/index.js")).cbor,
+};
+
+/** JSON, where a list is read or written element by element. It is not a format of its own to users. */
+export const JSON_ARRAY: FramedFormat = framed(
+  JSON_FORMAT,
+  "json-array",
+  ["application/json"],
+  [],
+  async () => (await import("./framing/json-array.js")).jsonArray,
+);
 
 /** In order of preference, where a client has none. */
 export const FORMATS: readonly Format[] = [
+  JSON_FORMAT,
+  PROTOBUF_FORMAT,
+  MSGPACK,
+  CBOR,
   {
-    name: "json",
-    mediaTypes: ["application/json"],
-    fileEndings: [".json"],
+    name: "yaml",
+    mediaTypes: ["application/yaml", "application/x-yaml", "text/yaml", "text/x-yaml"],
+    fileEndings: [".yaml", ".yml"],
     spelling: "text",
-    load: async () => (await import("./json/index.js")).json,
+    load: async () => (await import("./yaml/index.js")).yaml,
   },
   {
-    name: "protobuf",
-    mediaTypes: ["application/protobuf", "application/x-protobuf", "application/vnd.google.protobuf"],
-    fileEndings: [".binpb", ".pb"],
-    spelling: "native",
+    name: "toml",
+    mediaTypes: ["application/toml", "application/x-toml", "text/toml", "text/x-toml"],
+    fileEndings: [".toml"],
+    spelling: "text",
+    load: async () => (await import("./toml/index.js")).toml,
   },
   {
-    name: "msgpack",
-    mediaTypes: ["application/msgpack", "application/vnd.msgpack", "application/x-msgpack"],
-    fileEndings: [".msgpack", ".mpk"],
-    spelling: "native",
-    load: async () => (await import("./msgpack/index.js")).msgpack,
+    name: "xml",
+    mediaTypes: ["application/xml", "text/xml"],
+    fileEndings: [".xml"],
+    spelling: "text",
+    usesShape: true,
+    load: async () => (await import("./xml/index.js")).xml,
+  },
+  { name: "avro", mediaTypes: ["application/avro", "avro/binary"], fileEndings: [], spelling: "native" },
+  framed(
+    JSON_FORMAT,
+    "ndjson",
+    ["application/x-ndjson", "application/jsonl", "application/ndjson"],
+    [".ndjson", ".jsonl"],
+    async () => (await import("./framing/ndjson.js")).ndjson,
+  ),
+  {
+    name: "csv",
+    mediaTypes: ["text/csv", "application/csv"],
+    fileEndings: [".csv"],
+    spelling: "text",
+    usesShape: true,
+    loadRecords: async () => (await import("./csv/index.js")).csv,
   },
   {
-    name: "cbor",
-    mediaTypes: ["application/cbor"],
-    fileEndings: [".cbor"],
+    name: "tsv",
+    mediaTypes: ["text/tab-separated-values"],
+    fileEndings: [".tsv", ".tab"],
+    spelling: "text",
+    usesShape: true,
+    loadRecords: async () => (await import("./csv/index.js")).tsv,
+  },
+  framed(
+    MSGPACK,
+    "msgpack-seq",
+    ["application/x-msgpack-seq"],
+    [".msgpack-seq"],
+    async () => (await import("./framing/msgpack-sequence.js")).msgpackSequence,
+  ),
+  framed(
+    CBOR,
+    "cbor-seq",
+    ["application/cbor-seq"],
+    [".cbor-seq", ".cborseq"],
+    async () => (await import("./framing/cbor-sequence.js")).cborSequence,
+  ),
+  framed(
+    PROTOBUF_FORMAT,
+    "protobuf-delimited",
+    PROTOBUF_FORMAT.mediaTypes.map((type) => `${type}; delimited=true`),
+    [".ldpb"],
+    async () => (await import("./framing/protobuf-delimited.js")).protobufDelimited,
+  ),
+  {
+    name: "avro-container",
+    mediaTypes: ["application/vnd.apache.avro.container"],
+    fileEndings: [".avro"],
     spelling: "native",
-    load: async () => (await import("./cbor/index.js")).cbor,
+    usesShape: true,
+    loadRecords: async () => (await import("./avro/container.js")).avroContainer,
+  },
+  {
+    name: "parquet",
+    mediaTypes: ["application/vnd.apache.parquet"],
+    fileEndings: [".parquet"],
+    spelling: "native",
+    usesShape: true,
+    loadRecords: async () => (await import("./parquet/index.js")).parquet,
+  },
+  {
+    name: "arrow",
+    mediaTypes: ["application/vnd.apache.arrow.stream"],
+    fileEndings: [".arrows", ".arrow"],
+    spelling: "native",
+    usesShape: true,
+    loadRecords: async () => (await import("./arrow/index.js")).arrow,
   },
 ];
 
@@ -55,53 +182,17 @@ export function formatOfFile(path: string): Format | undefined {
   return FORMATS.find((format) => format.fileEndings.some((ending) => path.toLowerCase().endsWith(ending)));
 }
 
-export const JSON_FORMAT: Format = formatNamed("json");
-export const PROTOBUF_FORMAT: Format = formatNamed("protobuf");
-
-/** A run of records, each in another format. */
-export interface StreamFormat extends Format {
-  readonly records: { readonly format: Format; readonly load: () => Promise<Framing> };
+export function isStream(format: Format): boolean {
+  return format.records !== undefined || format.loadRecords !== undefined;
 }
 
-function streamOf(
-  format: string,
-  name: string,
-  mediaTypes: string[],
-  load: () => Promise<Framing>,
-): StreamFormat {
-  const records = { format: formatNamed(format), load };
-  return { name, mediaTypes, fileEndings: [], spelling: records.format.spelling, records };
+/** The kind of schema without which this format means nothing, if there is one. */
+export function schemaKindOf(format: Format): string | undefined {
+  if (format.records) return schemaKindOf(format.records.format);
+  return format.load || format.loadRecords ? undefined : format.name;
 }
 
-export const STREAM_FORMATS: readonly StreamFormat[] = [
-  streamOf(
-    "json",
-    "json-array",
-    ["application/json"],
-    async () => (await import("./framing/json-array.js")).jsonArray,
-  ),
-  streamOf(
-    "json",
-    "ndjson",
-    ["application/x-ndjson", "application/jsonl", "application/ndjson"],
-    async () => (await import("./framing/ndjson.js")).ndjson,
-  ),
-  streamOf(
-    "protobuf",
-    "protobuf-delimited",
-    PROTOBUF_FORMAT.mediaTypes.map((type) => `${type}; delimited=true`),
-    async () => (await import("./framing/protobuf-delimited.js")).protobufDelimited,
-  ),
-  streamOf(
-    "msgpack",
-    "msgpack-seq",
-    ["application/x-msgpack-seq"],
-    async () => (await import("./framing/msgpack-sequence.js")).msgpackSequence,
-  ),
-  streamOf(
-    "cbor",
-    "cbor-seq",
-    ["application/cbor-seq"],
-    async () => (await import("./framing/cbor-sequence.js")).cborSequence,
-  ),
+export const FRAMED_FORMATS: readonly FramedFormat[] = [
+  JSON_ARRAY,
+  ...FORMATS.filter((format): format is FramedFormat => format.records !== undefined),
 ];

@@ -1,8 +1,10 @@
 import type { CodecContext } from "../formats/codec.js";
+import type { Options } from "../formats/options.js";
 import type { SourceError } from "../value/errors.js";
+import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 
-export type SchemaKind = "protobuf" | "json-schema" | "zod";
+export type SchemaKind = "protobuf" | "avro" | "json-schema" | "zod";
 
 export interface SchemaContext extends CodecContext {
   /** How the other format spells values: `text` has no bytes, timestamps or 64-bit integers of its own. */
@@ -15,7 +17,7 @@ export interface SchemaContext extends CodecContext {
 
 /** The binary encoding that only exists together with a schema. */
 export interface WireCodec<Datum> {
-  readonly format: "protobuf";
+  readonly format: "protobuf" | "avro";
   /** Reads and validates. */
   decode(bytes: Uint8Array, context: SchemaContext): Datum;
   encode(datum: Datum, context: SchemaContext): Uint8Array;
@@ -29,6 +31,8 @@ export interface Schema<Datum = unknown> {
   /** Validates; a refusal lists every fault, with paths as the sender spelled them. */
   fromValue(value: Value, context: SchemaContext): Datum;
   toValue(datum: Datum, context: SchemaContext): Value;
+  /** The types of what `toValue` gives and `fromValue` takes, under these options. Costly, so ask once. */
+  shape?(options: Options): Shape;
   readonly wire?: WireCodec<Datum>;
 }
 

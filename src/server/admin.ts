@@ -1,5 +1,5 @@
 import { laneCounts } from "../convert/lanes/lane.js";
-import { FORMATS } from "../formats/table.js";
+import { FORMATS, isStream, schemaKindOf } from "../formats/table.js";
 import { validateEndpoint } from "./convert-endpoint.js";
 import type { Listener } from "./listener.js";
 import type { Runtime } from "./runtime.js";
@@ -10,7 +10,14 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime): void {
     GET: async (exchange) =>
       exchange.sendJson(
         200,
-        FORMATS.map(({ name, mediaTypes, load }) => ({ name, mediaTypes, needsSchema: !load })),
+        FORMATS.map((format) => ({
+          name: format.name,
+          mediaTypes: format.mediaTypes,
+          fileEndings: format.fileEndings,
+          text: format.spelling === "text",
+          stream: isStream(format),
+          needsSchema: schemaKindOf(format),
+        })),
       ),
   });
   listener.serve("/metrics", {

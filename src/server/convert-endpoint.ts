@@ -1,13 +1,16 @@
 import { readOptions } from "../convert/payload.js";
-import { type Conversion, canEncode, planConversion, planReader, type Terms } from "../convert/plan.js";
-import { optionsSchema } from "../formats/options.js";
+import { planConversion } from "../convert/plan.js";
+import { checkBody, isStreaming, planStream } from "../convert/streams.js";
+import { canEncode, type Terms } from "../convert/terms.js";
+import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 import { FORMATS, type Format, formatNamed } from "../formats/table.js";
 import { requireSchema } from "../schemas/find.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
 import { BoundedCache } from "../value/bounded-cache.js";
 import { PolywireError, quote } from "../value/errors.js";
 import type { Exchange, Handler } from "./http/exchange.js";
-import { type Choice, Negotiator, unsupportedMediaType } from "./http/negotiation.js";
+import { holdBack } from "./http/hold-back.js";
+import { type Choice, contentTypeOf, Negotiator, unsupportedMediaType } from "./http/negotiation.js";
 
 const PARAMETERS = ["from", "to", "schema", "charset", ...Object.keys(optionsSchema.shape)];
 const everyFormat = new Negotiator(FORMATS);
@@ -36,8 +39,9 @@ function readQuery(search: string): Record<string, string> {
   return given;
 }
 
-/** A parameter with no value, as in `?pretty`, is switched on. */
+/** A switch with no value, as in `?pretty`, is on. */
 function asOption([name, text]: [string, string]): [string, string | boolean] {
+  if (typeof DEFAULT_OPTIONS[name as keyof Options] !== "boolean") return [name, text];
   return [name, text === "false" ? false : text === "true" || text === "" ? true : text];
 }
 
@@ -67,29 +71,31 @@ function chooseOutput({ to, terms }: Asked, accept: string | undefined): Choice 
   return possible.choose(accept) ?? everyFormat.require(accept);
 }
 
-interface Planned {
-  readonly run: Conversion;
-  readonly charset?: string;
-  readonly mediaType: string;
+async function planHandler(exchange: Exchange, schemas: SchemaSet): Promise<Handler> {
+  const asked = readRequest(exchange, schemas);
+  const choice = chooseOutput(asked, exchange.incoming.headers.accept);
+  const { charset } = asked;
+  const spec = { ...asked.terms, from: asked.from, to: choice.format };
+  const contentType = contentTypeOf(choice);
+  if (isStreaming(spec)) {
+    const run = await planStream(spec);
+    return async (each) => {
+      const output = await holdBack(run(each.bodyChunks(), charset), each.incoming.headers, spec.limits);
+      return each.sendOutput(200, { "content-type": contentType, vary: "Accept" }, output);
+    };
+  }
+  const run = await planConversion(spec);
+  return async (each) =>
+    each.send(200, { "content-type": contentType, vary: "Accept" }, run(await each.readBody(), charset));
 }
 
 /** `POST /convert`. */
 export function convertEndpoint(schemas: SchemaSet): Handler {
-  const plans = new BoundedCache<string, Planned>(256);
-
-  async function plan(exchange: Exchange): Promise<Planned> {
-    const asked = readRequest(exchange, schemas);
-    const { format, mediaType } = chooseOutput(asked, exchange.incoming.headers.accept);
-    const run = await planConversion({ ...asked.terms, from: asked.from, to: format });
-    return { run, charset: asked.charset, mediaType };
-  }
-
+  const handlers = new BoundedCache<string, Handler>(256);
   return async (exchange) => {
     const { headers, url } = exchange.incoming;
     const key = `${url}\n${headers["content-type"] ?? ""}\n${headers.accept ?? ""}`;
-    const { run, charset, mediaType } = plans.get(key) ?? plans.remember(key, await plan(exchange));
-    const body = run(await exchange.readBody(), charset);
-    return exchange.send(200, { "content-type": mediaType, vary: "Accept" }, body);
+    return (handlers.get(key) ?? handlers.remember(key, await planHandler(exchange, schemas)))(exchange);
   };
 }
 
@@ -99,8 +105,7 @@ export function validateEndpoint(schemas: SchemaSet): Handler {
     const { from, charset, terms } = readRequest(exchange, schemas);
     if (!terms.schema)
       throw new PolywireError("schema_required", "Name the schema to validate against with ?schema=");
-    const read = await planReader(from, terms);
-    read(await exchange.readBody(), charset);
+    await checkBody(from, terms, exchange.bodyChunks(), charset);
     return exchange.sendJson(200, { valid: true, schema: terms.schema.name });
   };
 }

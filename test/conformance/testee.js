@@ -3,7 +3,7 @@ import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import protobuf from "protobufjs";
 import { laneCounts } from "../../dist/convert/lanes/lane.js";
-import { planReader } from "../../dist/convert/plan.js";
+import { planReader } from "../../dist/convert/stages.js";
 import { PlanCache } from "../../dist/convert/plan-cache.js";
 import { DEFAULT_OPTIONS } from "../../dist/formats/options.js";
 import { JSON_FORMAT, PROTOBUF_FORMAT } from "../../dist/formats/table.js";

@@ -1,6 +1,7 @@
 /** Runs the same bodies through the protobuf lane and the general path, and throws where they differ. */
 import { readFileSync } from "node:fs";
-import { contextFor, planConversion, planLane } from "../../src/convert/plan.js";
+import { planConversion, planLane } from "../../src/convert/plan.js";
+import { contextFor } from "../../src/convert/terms.js";
 import { json } from "../../src/formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../src/formats/options.js";
 import { JSON_FORMAT, PROTOBUF_FORMAT } from "../../src/formats/table.js";

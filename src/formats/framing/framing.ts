@@ -1,12 +1,10 @@
 import { PolywireError } from "../../value/errors.js";
-import type { CodecContext } from "../codec.js";
+import type { CodecContext, Place } from "../codec.js";
 
 /** One record, and where it starts. Text is UTF-8 whatever arrived, so decode it with no charset. */
-export interface FramedRecord {
+export interface FramedRecord extends Place {
   /** May be a view of the chunk that was pushed. */
   readonly bytes: Uint8Array;
-  readonly line?: number;
-  readonly column?: number;
   /** In text, this counts the bytes of the UTF-8 after any BOM. */
   readonly offset: number;
 }
@@ -30,21 +28,19 @@ export interface Framing {
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 /** Restates a refusal of the record at `index` (from 0) in terms of the whole stream. */
-export function inRecord(error: unknown, index: number, record: FramedRecord): unknown {
+export function inRecord(error: unknown, index: number, record: Place): unknown {
   if (!(error instanceof PolywireError)) return error;
   const { detail, place } = relocate(error, record);
-  const start = record.line === undefined ? `byte ${record.offset}` : `line ${record.line}`;
-  return new PolywireError(error.code, `Record ${index + 1} (${start}): ${detail}`, {
+  const { line, offset } = record;
+  const start = line !== undefined ? ` (line ${line})` : offset !== undefined ? ` (byte ${offset})` : "";
+  return new PolywireError(error.code, `Record ${index + 1}${start}: ${detail}`, {
     ...error.facts,
     errors: error.facts.errors?.map((fault) => ({ ...fault, path: `/${index}${fault.path}` })),
     members: { ...error.facts.members, ...place, record: index + 1 },
   });
 }
 
-function relocate(
-  { message, facts }: PolywireError,
-  record: FramedRecord,
-): { detail: string; place: Record<string, number> } {
+function relocate({ message, facts }: PolywireError, record: Place): { detail: string; place: Place } {
   const { line, column, offset } = facts.members ?? {};
   if (typeof line === "number" && typeof column === "number" && record.line !== undefined) {
     const place = {
@@ -54,7 +50,7 @@ function relocate(
     const absolute = `at line ${place.line}, column ${place.column}`;
     return { detail: message.replace(`at line ${line}, column ${column}`, absolute), place };
   }
-  if (typeof offset === "number") {
+  if (typeof offset === "number" && record.offset !== undefined) {
     const place = { offset: record.offset + offset };
     return { detail: message.replace(`at byte ${offset}`, `at byte ${place.offset}`), place };
   }

@@ -20,7 +20,11 @@ class ArraySplitter extends JsonTextSplitter {
   private readonly position = new TextPosition();
   private readonly scanner: JsonScanner;
 
-  constructor(context: CodecContext) {
+  constructor(
+    context: CodecContext,
+    /** The input is one JSON document, and no more or less. */
+    private readonly isDocument: boolean,
+  ) {
     super(context);
     const { limits } = context;
     this.scanner = new JsonScanner(limits.depth, () => this.record.refusal(tooDeep(limits)));
@@ -51,6 +55,7 @@ class ArraySplitter extends JsonTextSplitter {
     if (this.inValue && !this.scanner.bare) {
       throw this.record.refusal(malformedAtLine("JSON", 1, 1, "the value is never closed"));
     }
+    if (this.stage === "start" && this.isDocument) throw this.malformed("the body is empty");
     if (this.stage === "values") {
       if (this.inValue) yield this.finish(NO_BYTES, 0, 0);
     } else if (this.stage !== "start" && this.stage !== "closed") {
@@ -62,6 +67,7 @@ class ArraySplitter extends JsonTextSplitter {
   private takePunctuation(byte: number): boolean {
     const { stage } = this;
     if (stage === "closed") throw this.malformed("data follows the end of the array");
+    if (stage === "values" && this.isDocument) throw this.malformed("data follows the end of the document");
     if (stage === "start" && byte === OPEN) this.stage = "opened";
     else if (byte === CLOSE && (stage === "opened" || stage === "afterElement")) this.stage = "closed";
     else if (stage === "afterElement") {
@@ -83,7 +89,10 @@ class ArraySplitter extends JsonTextSplitter {
 
 /** The elements of one JSON array. Input that does not start with `[` is read as consecutive values. */
 export const jsonArray: Framing = {
-  split: (context) => new ArraySplitter(context),
+  split: (context) => new ArraySplitter(context, false),
   frame: (record, index) => Buffer.concat([index === 0 ? BEFORE_FIRST : BEFORE_NEXT, record]),
   close: (count) => Buffer.from(count === 0 ? "[]" : "]"),
 };
+
+/** One JSON document: the elements of an array, or any other value as a single record. */
+export const jsonDocument: Framing = { ...jsonArray, split: (context) => new ArraySplitter(context, true) };

@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
-import type { StreamFormat } from "../../formats/table.js";
+import type { FramedFormat } from "../../formats/table.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import type { PolywireError } from "../../value/errors.js";
 import type { Exchange } from "../http/exchange.js";
@@ -19,7 +19,7 @@ export interface Dialect {
   replyHeaders(call: GrpcCall): OutgoingHttpHeaders;
   /** What follows the body of a unary reply, if anything does. */
   replyTrailers(exchange: Exchange, call: GrpcCall): OutgoingHttpHeaders | undefined;
-  streamForm(format: StreamFormat): Promise<StreamForm>;
+  streamForm(format: FramedFormat): Promise<StreamForm>;
   errorDocument(exchange: Exchange, refusal: PolywireError): unknown;
   fail(exchange: Exchange, refusal: PolywireError, headers: OutgoingHttpHeaders, inStream: boolean): void;
 }

@@ -1,13 +1,13 @@
 import type { ServiceRouteConfig } from "../../config/schema.js";
-import { contextFor, type Terms } from "../../convert/plan.js";
 import { PlanCache } from "../../convert/plan-cache.js";
+import { canEncode, contextFor, type Terms } from "../../convert/terms.js";
 import {
   type Format,
+  FRAMED_FORMATS,
+  type FramedFormat,
   formatNamed,
+  isStream,
   JSON_FORMAT,
-  PROTOBUF_FORMAT,
-  STREAM_FORMATS,
-  type StreamFormat,
 } from "../../formats/table.js";
 import type { Field, MessageType } from "../../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
@@ -17,6 +17,7 @@ import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import type { Limits } from "../../value/limits.js";
 import { Negotiator } from "../http/negotiation.js";
 import { optionsOfRoute } from "../routing/route.js";
+import { shapingOf } from "../routing/shaping.js";
 import { type Binding, isHttpBody } from "./binding.js";
 import type { Dialect } from "./dialect.js";
 import { patchMaskField } from "./field-mask.js";
@@ -43,7 +44,9 @@ export interface Side {
   /** The HTTP body is the data of a google.api.HttpBody. */
   readonly isRaw: boolean;
   readonly formats: readonly Format[];
-  readonly streamFormats: readonly StreamFormat[];
+  readonly streamFormats: readonly FramedFormat[];
+  /** Streams with an encoding of their own, such as CSV. They are written here, never read. */
+  readonly tableFormats: readonly Format[];
 }
 
 /** All that a binding can decide before it sees a request. */
@@ -53,23 +56,28 @@ export interface MethodPlan extends MethodParts {
   readonly parameterContext: SchemaContext;
   readonly maskField?: Field;
   readonly negotiator: Negotiator;
-  readonly streamNegotiator: Negotiator<StreamFormat>;
+  readonly streamNegotiator: Negotiator;
 }
 
 export function planMethod(parts: MethodParts): MethodPlan {
   const { binding, settings, dialect, schemas, limits, directLane } = parts;
   const { method } = binding;
 
-  function side(type: MessageType, field: Field | undefined, rest: Omit<Terms, "limits">): Side {
+  function side(
+    sender: "client" | "upstream",
+    type: MessageType,
+    field: Field | undefined,
+    rest: Omit<Terms, "limits">,
+  ): Side {
     const schema = schemas.get(type.fullName) as ProtobufSchema;
-    const terms = { ...rest, schema, limits, directLane };
+    const shaping = shapingOf(sender, settings, schema, rest.options);
+    const terms = { ...rest, schema, limits, directLane, shaping };
     const bodyType = field ? (field.shape === "single" ? field.messageType : undefined) : type;
     // Protobuf has no encoding for a bare list or scalar.
-    const formats = settings.formats
-      .map(formatNamed)
-      .filter((format) => bodyType || format !== PROTOBUF_FORMAT);
-    const streamFormats = formats.flatMap((format) =>
-      STREAM_FORMATS.filter(({ records }) => records.format === format),
+    const named = settings.formats.map(formatNamed).filter((format) => canEncode(format, bodyType && schema));
+    const formats = named.filter((format) => !isStream(format));
+    const streamFormats = named.flatMap((format) =>
+      FRAMED_FORMATS.filter((stream) => stream === format || stream.records.format === format),
     );
     return {
       schema,
@@ -78,20 +86,22 @@ export function planMethod(parts: MethodParts): MethodPlan {
       field,
       isRaw: isHttpBody(bodyType),
       formats,
-      streamFormats,
+      streamFormats: [...new Set(streamFormats)],
+      tableFormats: named.filter((format) => format.loadRecords),
     };
   }
 
   const options = optionsOfRoute(settings, dialect.options);
-  const request = side(method.input, binding.body === "*" ? undefined : binding.body, {
+  const request = side("client", method.input, binding.body === "*" ? undefined : binding.body, {
     options,
     validate: true,
   });
-  const reply = side(method.output, binding.responseBody, {
+  const reply = side("upstream", method.output, binding.responseBody, {
     // A message of a stream takes one line.
     options: { ...options, unknownFields: "ignore", pretty: options.pretty && !method.serverStreaming },
     validate: settings.validateResponse,
     emitNulls: dialect.emitNulls,
+    isRecord: method.serverStreaming,
   });
   const events = reply.formats.includes(JSON_FORMAT) ? [EVENT_STREAM] : [];
   return {
@@ -100,7 +110,7 @@ export function planMethod(parts: MethodParts): MethodPlan {
     reply,
     parameterContext: contextFor(JSON_FORMAT, request.terms),
     maskField: patchMaskField(binding),
-    negotiator: new Negotiator(reply.formats),
-    streamNegotiator: new Negotiator([...reply.streamFormats, ...events]),
+    negotiator: new Negotiator([...reply.formats, ...reply.tableFormats]),
+    streamNegotiator: new Negotiator([...reply.streamFormats, ...events, ...reply.tableFormats]),
   };
 }

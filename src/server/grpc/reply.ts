@@ -1,13 +1,15 @@
 /** Encoded gRPC messages to HTTP bodies. */
 import type { OutgoingHttpHeaders } from "node:http";
-import { type Conversion, contextFor, planLane, withLane } from "../../convert/plan.js";
-import { type Format, PROTOBUF_FORMAT } from "../../formats/table.js";
-import { cached } from "../../schemas/protobuf/fields.js";
-import { ValueWriter } from "../../schemas/protobuf/mapping/to-value.js";
-import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
-import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
+import { planLane, withLane } from "../../convert/plan.js";
+import { planSink } from "../../convert/sink.js";
+import { planWriter, type Writer } from "../../convert/stages.js";
+import { contextFor, type Terms } from "../../convert/terms.js";
+import { type Format, isStream, PROTOBUF_FORMAT } from "../../formats/table.js";
+import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
+import type { Field, Message } from "../../schemas/protobuf/model.js";
 import { blameReply, invalidReply } from "../../upstreams/failures.js";
 import type { MethodPlan } from "./plan.js";
+import type { StreamForm } from "./stream-forms.js";
 
 /** Turns a reply into the body for the client, and may set its Content-Type. */
 export type Renderer = (message: Uint8Array, headers: OutgoingHttpHeaders) => Uint8Array;
@@ -26,32 +28,49 @@ function blaming({ client }: MethodPlan, render: Renderer): Renderer {
   };
 }
 
-async function planFieldBody(plan: MethodPlan, field: Field, format: Format): Promise<Conversion> {
-  const { terms } = plan.reply;
-  const lane = await planLane({ ...terms, from: PROTOBUF_FORMAT, to: format }, field);
-  const codec = await format.load?.();
-  const context = contextFor(format, terms);
-  return withLane(lane, (bytes) => {
-    const value = decode(plan, bytes)[field.slot];
-    if (codec) return codec.encode(new ValueWriter(context).field(field, value), context);
-    return encodeMessage(field.messageType as MessageType, (value ?? {}) as Message);
-  });
+/** The terms for a body that is one field's value: a schema of that field alone stands in for the message's. */
+function termsOfBody({ reply: { field, terms, schema } }: MethodPlan): Terms {
+  return field ? { ...terms, schema: fieldSchema(schema, field) } : terms;
 }
 
-const fieldBodies = cached((_: MethodPlan) => new Map<Format, Promise<Conversion>>());
-
-function planBody(plan: MethodPlan, format: Format): Promise<Conversion> {
-  const { field, conversions } = plan.reply;
-  if (!field) return conversions.get(PROTOBUF_FORMAT, format);
-  const planned = fieldBodies(plan);
-  const body = planned.get(format) ?? planFieldBody(plan, field, format);
-  planned.set(format, body);
-  return body;
-}
-
-export async function planRenderer(plan: MethodPlan, format: Format): Promise<Renderer> {
-  const convert = await planBody(plan, format);
+export async function planRenderer(plan: MethodPlan, to: Format): Promise<Renderer> {
+  const { field, conversions, terms } = plan.reply;
+  if (!field) {
+    const convert = await conversions.get(PROTOBUF_FORMAT, to);
+    return blaming(plan, (message) => convert(message));
+  }
+  const lane = await planLane({ ...terms, from: PROTOBUF_FORMAT, to }, field);
+  const write = isStream(to)
+    ? await planTableWriter(plan, field, to)
+    : await planWriter(to, termsOfBody(plan));
+  const convert = withLane(lane, (bytes) => write(decode(plan, bytes)[field.slot]));
   return blaming(plan, (message) => convert(message));
+}
+
+/** A field's value as a table: a row for each element of a list, otherwise one row. */
+async function planTableWriter({ reply }: MethodPlan, field: Field, to: Format): Promise<Writer> {
+  const isList = field.shape === "list";
+  const schema = fieldSchema(reply.schema, isList ? { ...field, shape: "single" } : field);
+  const openSink = await planSink(to, { ...reply.terms, schema });
+  return (value) => {
+    const sink = openSink();
+    const rows = isList ? ((value ?? []) as unknown[]) : [value];
+    return Buffer.concat([...rows.map((row) => sink.write(row)), sink.end()]);
+  };
+}
+
+/** For a server stream written as one table. Each call of the result starts a table. */
+export async function planTableForm(plan: MethodPlan, to: Format): Promise<() => StreamForm> {
+  const { field } = plan.reply;
+  const openSink = await planSink(to, termsOfBody(plan));
+  return () => {
+    const sink = openSink();
+    const write = blaming(plan, (bytes) => {
+      const message = decode(plan, bytes);
+      return sink.write(field ? message[field.slot] : message);
+    });
+    return { frame: (message) => write(message, {}), close: sink.end };
+  };
 }
 
 /** For google.api.HttpBody, whose data is the body. */

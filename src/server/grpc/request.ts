@@ -1,9 +1,13 @@
 /** HTTP requests to encoded gRPC messages. */
 import protobuf from "protobufjs/minimal.js";
-import { type Conversion, contextFor, planLane, type Terms, withLane } from "../../convert/plan.js";
+import { type Conversion, planLane, withLane } from "../../convert/plan.js";
+import { planIntake } from "../../convert/stages.js";
+import { contextFor, type Terms } from "../../convert/terms.js";
 import { type FramedRecord, inRecord, NO_BYTES } from "../../formats/framing/framing.js";
-import { type Format, JSON_FORMAT, PROTOBUF_FORMAT, type StreamFormat } from "../../formats/table.js";
+import { type Format, type FramedFormat, JSON_FORMAT, PROTOBUF_FORMAT } from "../../formats/table.js";
+import { checkingSchema } from "../../schemas/checking-schema.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
+import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import { cached } from "../../schemas/protobuf/fields.js";
 import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
 import type { Body } from "../../schemas/protobuf/schema.js";
@@ -60,6 +64,13 @@ function asField({ number }: Field, bytes: Uint8Array): Uint8Array {
 /** Even a module that is already loaded is slow to import for each request. */
 const codecOf = cached(async (format: Format) => format.load?.());
 
+/** Reads a body's value as the route wants it, renamed and typed, but leaves validation to the assembly. */
+const intakeOf = cached(({ request: { terms, schema, field } }: MethodPlan) => {
+  const { shape } = field ? fieldSchema(schema, field) : schema;
+  const unchecked = { ...checkingSchema(schema, () => []), shape };
+  return cached((format: Format) => planIntake(format, { ...terms, schema: unchecked }));
+});
+
 const jsonLane = cached(({ request }: MethodPlan) =>
   planLane({ ...request.terms, from: JSON_FORMAT, to: PROTOBUF_FORMAT }, request.field),
 );
@@ -69,13 +80,19 @@ async function planEncoder(
   format: Format,
   assignments: readonly Assignment[],
 ): Promise<Conversion> {
-  const { field, conversions, terms } = plan.request;
+  const { field, conversions } = plan.request;
   if (!field && assignments.length === 0) return conversions.get(format, PROTOBUF_FORMAT);
   const lane = format === JSON_FORMAT && !derivesMask(plan, assignments) ? await jsonLane(plan) : undefined;
   const codec = await codecOf(format);
   return withLane(lane && ((bytes) => lane(bytes, assignments)), (bytes, charset) => {
     if (!codec) return assemble(plan, { bytes: field ? asField(field, bytes) : bytes }, assignments, format);
-    return assembleValue(plan, codec.decode(bytes, { ...terms, charset }), assignments, format);
+    const { context, run } = intakeOf(plan)(format);
+    return assembleValue(
+      plan,
+      run(codec.decode(bytes, { ...context, charset })) as Value,
+      assignments,
+      format,
+    );
   });
 }
 
@@ -146,7 +163,7 @@ async function* rawMessages(
 async function* recordMessages(
   exchange: Exchange,
   plan: MethodPlan,
-  { records }: StreamFormat,
+  { records }: FramedFormat,
   assignments: readonly Assignment[],
 ): AsyncIterable<Uint8Array> {
   const splitter = (await records.load()).split({

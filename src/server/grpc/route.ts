@@ -1,17 +1,17 @@
 import type { OutgoingHttpHeaders } from "node:http";
-import { contextFor } from "../../convert/plan.js";
-import { type Format, JSON_FORMAT, type StreamFormat } from "../../formats/table.js";
+import { contextFor } from "../../convert/terms.js";
+import { type Format, JSON_FORMAT } from "../../formats/table.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import { GrpcStatusError, httpStatusOf, parseGrpcTimeout } from "../../upstreams/grpc/status.js";
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { PolywireError } from "../../value/errors.js";
 import { addVary, CLIENT_LEFT, type Exchange } from "../http/exchange.js";
-import type { Choice } from "../http/negotiation.js";
+import { type Choice, contentTypeOf } from "../http/negotiation.js";
 import { toRefusal } from "../http/problem.js";
 import type { RouteHandler } from "../routing/route.js";
 import { readParameters } from "./parameters.js";
 import { type MethodParts, type MethodPlan, planMethod } from "./plan.js";
-import { planRenderer, type Renderer, rawRenderer } from "./reply.js";
+import { planRenderer, planTableForm, type Renderer, rawRenderer } from "./reply.js";
 import { requestMessage, requestMessages } from "./request.js";
 import { decodeDetails } from "./status-details.js";
 import { RAW_FORM, type StreamForm } from "./stream-forms.js";
@@ -21,7 +21,7 @@ interface Output {
   readonly mediaType: string;
   readonly render: Renderer;
   /** Only for a server stream. */
-  readonly form?: StreamForm;
+  readonly openForm?: () => StreamForm;
 }
 
 const usual = <Offer extends Format>(format: Offer): Choice<Offer> => ({
@@ -32,12 +32,14 @@ const usual = <Offer extends Format>(format: Offer): Choice<Offer> => ({
 function chooseStream(
   { streamNegotiator, negotiator, dialect }: MethodPlan,
   accept: string | undefined,
-): Choice<StreamFormat> {
+): Choice {
   const choice = streamNegotiator.choose(accept);
   if (choice) return choice;
   // A client that asks for MessagePack can read a run of MessagePack values.
   const wanted = negotiator.choose(accept)?.format ?? (dialect.assumesJson ? JSON_FORMAT : undefined);
-  const sequence = streamNegotiator.formats.find(({ records }) => records.format === wanted);
+  const sequence = streamNegotiator.formats.find(
+    ({ records }) => records !== undefined && records.format === wanted,
+  );
   if (!sequence) throw streamNegotiator.refusal(accept);
   return usual(sequence);
 }
@@ -48,21 +50,26 @@ async function planOutput(plan: MethodPlan, accept: string | undefined): Promise
     return {
       mediaType: "application/octet-stream",
       render: rawRenderer(plan),
-      form: serverStreaming ? RAW_FORM : undefined,
+      openForm: serverStreaming ? () => RAW_FORM : undefined,
     };
   }
   if (serverStreaming) {
     const { format, mediaType } = chooseStream(plan, accept);
-    return {
-      mediaType,
-      render: await planRenderer(plan, format.records.format),
-      form: await plan.dialect.streamForm(format),
-    };
+    const { records } = format;
+    if (!records) {
+      return {
+        mediaType: contentTypeOf({ mediaType }),
+        render: (message) => message,
+        openForm: await planTableForm(plan, format),
+      };
+    }
+    const form = await plan.dialect.streamForm({ ...format, records });
+    return { mediaType, render: await planRenderer(plan, records.format), openForm: () => form };
   }
   const { negotiator, dialect } = plan;
   const { format, mediaType } =
     negotiator.choose(accept) ?? negotiator.require(dialect.assumesJson ? "*/*" : accept);
-  return { mediaType, render: await planRenderer(plan, format) };
+  return { mediaType: contentTypeOf({ mediaType }), render: await planRenderer(plan, format) };
 }
 
 /** Timers hold 32 bits of milliseconds, here and in grpc-js, and a longer one fires at once. */
@@ -107,9 +114,10 @@ async function answer(
   exchange: Exchange,
   plan: MethodPlan,
   call: GrpcCall,
-  { mediaType, render, form }: Output,
+  { mediaType, render, openForm }: Output,
 ): Promise<void> {
   const { dialect } = plan;
+  const form = openForm?.();
   // The status line waits for the first message, so that an early failure can be an HTTP error.
   const first = await (form ? call.next() : call.single());
   const headers: OutgoingHttpHeaders = dialect.replyHeaders(call);

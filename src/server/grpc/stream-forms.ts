@@ -1,5 +1,5 @@
 import { type Framing, NO_BYTES } from "../../formats/framing/framing.js";
-import { JSON_FORMAT, type StreamFormat } from "../../formats/table.js";
+import { type FramedFormat, JSON_FORMAT } from "../../formats/table.js";
 
 /** How a server stream is written. Without `failure`, the form has no way to say that it failed. */
 export interface StreamForm extends Pick<Framing, "frame" | "close"> {
@@ -20,7 +20,7 @@ const EVENTS: StreamForm = {
   failure: (errorJson) => `event: error\ndata: ${errorJson}\n\n`,
 };
 
-export const EVENT_STREAM: StreamFormat = {
+export const EVENT_STREAM: FramedFormat = {
   name: "events",
   mediaTypes: ["text/event-stream"],
   fileEndings: [],
@@ -28,8 +28,8 @@ export const EVENT_STREAM: StreamFormat = {
   records: { format: JSON_FORMAT, load: () => Promise.reject(new Error("Events are written, never read")) },
 };
 
-export async function streamForm(format: StreamFormat): Promise<StreamForm> {
-  if (format === EVENT_STREAM) return EVENTS;
+export async function streamForm(format: FramedFormat): Promise<StreamForm> {
+  if (format.name === EVENT_STREAM.name) return EVENTS;
   const framing = await format.records.load();
   return format.name === "ndjson" ? { ...framing, failure: errorLine } : framing;
 }

@@ -117,6 +117,17 @@ export class Exchange {
     this.sendAsIs(status, headers, body);
   }
 
+  /** Sends converted output, which is whole or still flowing. */
+  sendOutput(
+    status: number,
+    headers: OutgoingHttpHeaders,
+    output: Uint8Array | AsyncIterable<Uint8Array>,
+  ): Promise<void> | undefined {
+    return output instanceof Uint8Array
+      ? this.send(status, headers, output)
+      : this.stream(status, headers, output, true);
+  }
+
   sendJson(status: number, document: unknown): Promise<void> | undefined {
     return this.send(status, { "content-type": "application/json" }, Buffer.from(JSON.stringify(document)));
   }

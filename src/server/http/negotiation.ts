@@ -65,6 +65,11 @@ function bestMatch(ranges: readonly WeightedItem[], format: Format, mediaType: s
   return best;
 }
 
+/** HTTP's default for `text/*` is not UTF-8, though all our text is. */
+export function contentTypeOf({ mediaType }: Pick<Choice, "mediaType">): string {
+  return mediaType.startsWith("text/") ? `${mediaType}; charset=utf-8` : mediaType;
+}
+
 export function parseAccept(header: string): WeightedItem[] {
   return parseWeighted(header).filter((range) => /^[^/\s]+\/[^/\s]+$/.test(range.name));
 }

@@ -1,14 +1,15 @@
-import type { PathRouteConfig, UpstreamConfig } from "../../config/schema.js";
-import { canEncode } from "../../convert/plan.js";
+import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig, type UpstreamConfig } from "../../config/schema.js";
 import { PlanCache } from "../../convert/plan-cache.js";
+import { canEncode } from "../../convert/terms.js";
 import type { Options } from "../../formats/options.js";
-import { type Format, formatNamed } from "../../formats/table.js";
+import { FORMATS, type Format, formatNamed } from "../../formats/table.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
 import type { Limits } from "../../value/limits.js";
 import { Negotiator } from "../http/negotiation.js";
 import { optionsOfRoute } from "../routing/route.js";
+import { shapingOf } from "../routing/shaping.js";
 
 export interface ProxyParts {
   readonly settings: PathRouteConfig;
@@ -29,6 +30,8 @@ export interface ProxyPlan extends ProxyParts {
   readonly serviceFormat: Format;
   readonly serviceMediaType: string;
   readonly requestFormats: readonly Format[];
+  /** The formats in which a reply is ours to translate. */
+  readonly replyFormats: readonly Format[];
   readonly negotiator: Negotiator;
   readonly requests: PlanCache;
   /** The conversions for a reply with this schema. */
@@ -51,20 +54,40 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
   const offered = settings.formats.map(formatNamed);
   const usableWith = (schema: Schema | undefined): Format[] =>
     offered.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
+  const usesShape = [serviceFormat, ...offered].some((format) => format.usesShape);
   const replyPlans = new Map<Schema | undefined, PlanCache>();
   return {
     ...parts,
     serviceFormat,
     serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
+    // A download in some other format is left alone, unless it could hold what must be omitted.
+    replyFormats: settings.omit?.length
+      ? FORMATS
+      : [...DEFAULT_ROUTE_FORMATS.map(formatNamed), ...offered, serviceFormat],
     requestFormats: usableWith(request),
     negotiator: new Negotiator(usableWith(response)),
-    requests: new PlanCache({ schema: request, options, limits, directLane, validate: true }),
+    requests: new PlanCache({
+      schema: request,
+      options,
+      limits,
+      directLane,
+      validate: true,
+      shaping: shapingOf("client", settings, request, options),
+    }),
     replies(schema) {
       const known = replyPlans.get(schema);
       if (known) return known;
       const validate = settings.validateResponse && schema === response;
-      const needed = validate || schema?.wire ? schema : undefined;
-      const plans = new PlanCache({ schema: needed, options: replyOptions, limits, directLane, validate });
+      const shaping = shapingOf("upstream", settings, schema, replyOptions);
+      const needed = validate || shaping || schema?.wire || usesShape ? schema : undefined;
+      const plans = new PlanCache({
+        schema: needed,
+        options: replyOptions,
+        limits,
+        directLane,
+        validate,
+        shaping,
+      });
       replyPlans.set(schema, plans);
       return plans;
     },

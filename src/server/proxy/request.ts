@@ -1,9 +1,11 @@
 import type { IncomingHttpHeaders } from "node:http";
-import type { Readable } from "node:stream";
-import { canEncode } from "../../convert/plan.js";
+import { Readable } from "node:stream";
+import { isStreaming } from "../../convert/streams.js";
+import { canEncode } from "../../convert/terms.js";
 import { PolywireError } from "../../value/errors.js";
 import type { Exchange } from "../http/exchange.js";
 import { markRewritten } from "../http/forwarding.js";
+import { holdBack } from "../http/hold-back.js";
 import type { ContentType } from "../http/media-type.js";
 import { unsupportedMediaType } from "../http/negotiation.js";
 import type { ProxyPlan } from "./plan.js";
@@ -37,14 +39,27 @@ export async function requestBody(
     throw unsupportedMediaType(type, plan.requestFormats);
   }
 
-  const bytes = await exchange.readBody();
   const sameFormat = format === serviceFormat;
+  const untouched = sameFormat && !schema && !plan.requests.terms.shaping;
+  if (isStreaming({ from: format, to: serviceFormat })) {
+    if (untouched) return exchange.detachedBody();
+    const run = await plan.requests.stream(format, serviceFormat);
+    const output = await holdBack(
+      run(exchange.bodyChunks(), type.charset),
+      exchange.incoming.headers,
+      plan.limits,
+    );
+    markRewritten(headers, plan.serviceMediaType);
+    return output instanceof Uint8Array ? output : Readable.from(output, { objectMode: false });
+  }
+
+  const bytes = await exchange.readBody();
   const plain = format.spelling === "native" || isPlainUtf8(bytes, type);
   if (bytes.length === 0 && !needsBody) {
     markRewritten(headers, undefined);
     return undefined;
   }
-  if (sameFormat && plain && !schema) {
+  if (untouched && plain) {
     if (headers["content-encoding"] !== undefined) markRewritten(headers, undefined);
     return bytes;
   }

@@ -14,7 +14,9 @@ import { requestBody } from "./request.js";
 function acceptForService(plan: ProxyPlan, accept: string): string {
   const others = plan.response
     ? []
-    : parseAccept(accept).filter((range) => !formatOf(range) && range.weight > 0);
+    : parseAccept(accept).filter(
+        (range) => !plan.replyFormats.some((format) => format === formatOf(range)) && range.weight > 0,
+      );
   const lesser = others.map(({ name, weight }) => `${name};q=${Math.min(weight, 0.9)}`);
   return [plan.serviceMediaType, ...lesser].join(", ");
 }
@@ -50,7 +52,7 @@ export function proxyRoute(
       headers["accept-encoding"] = acceptedCodings(headers["accept-encoding"]).join(", ") || "identity";
     }
     // A part of the service's bytes cannot be translated.
-    if (plan.response && headers.range !== undefined) delete headers.range;
+    if ((plan.response || plan.settings.omit) && headers.range !== undefined) delete headers.range;
     const body = await requestBody(exchange, plan, headers);
 
     const call = plan.client.send({ method: exchange.request.method, target, headers, body });

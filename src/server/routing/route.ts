@@ -1,4 +1,4 @@
-import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
+import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
 import type { Exchange } from "../http/exchange.js";
 import type { Pattern } from "./router.js";
 
@@ -26,6 +26,8 @@ export interface Route {
 export type AtKey = <Result>(key: string, resolve: () => Result) => Result;
 
 export function optionsOfRoute(settings: Partial<Options>, defaults: Options = DEFAULT_OPTIONS): Options {
-  const given = Object.entries(settings).filter(([key, value]) => key in defaults && value !== undefined);
+  const given = Object.entries(settings).filter(
+    ([key, value]) => key in optionsSchema.shape && value !== undefined,
+  );
   return { ...defaults, ...Object.fromEntries(given) };
 }

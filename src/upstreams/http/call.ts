@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
+import { PolywireError } from "../../value/errors.js";
 import { invalidReply, timedOut, unreachable } from "../failures.js";
 
 export interface ReplyHead {
@@ -140,6 +141,8 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   }
 
   private explain(error: Error): Error {
+    // The request's own body was refused while it was being sent.
+    if (error instanceof PolywireError) return error;
     if ("code" in error && TIMEOUT_CODES.has(String(error.code)))
       return timedOut(this.upstream, this.timeoutMs);
     if (this.answered) return invalidReply(this.upstream, "was cut short", error);

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { FORMATS, STREAM_FORMATS } from "../../../src/formats/table.js";
+import { FORMATS, FRAMED_FORMATS } from "../../../src/formats/table.js";
 import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { protobufSchema } from "../../../src/schemas/protobuf/schema.js";
 import { bindingsOf } from "../../../src/server/grpc/binding.js";
@@ -20,7 +20,7 @@ const HEADERS = [
   "100m",
 ];
 const HEADER_WORDS = [...'",;=\\*/ ', "q=", "q=2", "charset=", "msgpack", "constructor", "__proto__", "gzip"];
-const negotiators = [FORMATS, STREAM_FORMATS].map((formats) => new Negotiator(formats));
+const negotiators = [FORMATS, FRAMED_FORMATS].map((formats) => new Negotiator(formats));
 
 const headers: Target = {
   name: "headers",

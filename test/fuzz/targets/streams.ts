@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
-import { STREAM_FORMATS } from "../../../src/formats/table.js";
+import { FRAMED_FORMATS } from "../../../src/formats/table.js";
 import { FrameReader, frameOf } from "../../../src/upstreams/grpc/frames.js";
 import { CODECS, documentIn, jsonText } from "../documents.js";
 import { mutate } from "../mutate.js";
@@ -49,7 +49,7 @@ async function framingTarget({ name, records }): Promise<Target> {
   };
 }
 
-export const framingTargets: Target[] = await Promise.all(STREAM_FORMATS.map(framingTarget));
+export const framingTargets: Target[] = await Promise.all(FRAMED_FORMATS.map(framingTarget));
 
 function* readFrames(chunks) {
   const reader = new FrameReader("fuzz", 4096);

@@ -1,0 +1,152 @@
+/** A route's changes to a body: keys in another style, and fields left out. */
+import { Refusal, under, withPaths } from "../formats/refusal.js";
+import { quote } from "../value/errors.js";
+import { ANY, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
+import type { Value, ValueMap } from "../value/value.js";
+
+export const KEY_STYLES = ["camel", "snake", "kebab", "pascal"] as const;
+export type KeyStyle = (typeof KEY_STYLES)[number];
+
+export interface Reshape {
+  /** `shape` says which keys are data. The value that is given is never changed. */
+  value(value: Value, shape: Shape): Value;
+  /** What the change makes of a shape. */
+  shape(shape: Shape): Shape;
+}
+
+const NAME = /^([_$@]*)(\p{L}[\p{L}\p{N}]*(?:[_-][\p{L}\p{N}]+)*)$/u;
+const WORD_BREAK = /[_-]|(?<=[\p{Ll}\p{N}])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})/u;
+const LONGEST_NAME = 256;
+
+/** A key that is not made of words, such as a date or a URL, stays as it is. So do marks in front, as in `_id`. */
+export function restyle(key: string, style: KeyStyle): string {
+  const [, marks, name] = (key.length <= LONGEST_NAME && NAME.exec(key)) || [];
+  if (name === undefined) return key;
+  const words = name.split(WORD_BREAK).map((word) => word.toLowerCase());
+  if (style === "snake" || style === "kebab") return marks + words.join(style === "snake" ? "_" : "-");
+  // A digit has no capital, so `line_1` keeps its break and comes back as it was.
+  const capital = (word: string): string =>
+    word.replace(/^\p{N}/u, "_$&").replace(/^\p{L}/u, (first) => first.toUpperCase());
+  return marks + words.map((word, at) => (at === 0 && style === "camel" ? word : capital(word))).join("");
+}
+
+export function renaming(style: KeyStyle): Reshape {
+  function rename(value: Value, shape: Shape): Value {
+    const isList = Array.isArray(value);
+    if (!isList && !(value instanceof Map)) return value;
+    const renamed: ValueMap = new Map();
+    const items: Value[] = [];
+    for (const [key, member] of value.entries()) {
+      const inner = isList ? (shape.kind === "list" ? shape.item : ANY) : shapeUnder(shape, String(key));
+      const name = typeof key === "string" && shape.kind !== "map" ? restyle(key, style) : key;
+      try {
+        if (isList) items.push(rename(member, inner));
+        else if (renamed.has(name))
+          throw new Refusal(`two keys collide as ${quote(String(name))} in ${style} case`);
+        else renamed.set(name, rename(member, inner));
+      } catch (error) {
+        throw under(key, error);
+      }
+    }
+    return isList ? items : renamed;
+  }
+
+  const records = new WeakMap<RecordShape, RecordShape>();
+  function renameShape(shape: Shape): Shape {
+    if (shape.kind === "list")
+      return {
+        kind: "list",
+        get item() {
+          return renameShape(shape.item);
+        },
+      };
+    if (shape.kind === "map")
+      return {
+        kind: "map",
+        get value() {
+          return renameShape(shape.value);
+        },
+      };
+    if (shape.kind !== "record") return shape;
+    const known = records.get(shape);
+    if (known) return known;
+    const fields: RecordShape["fields"][number][] = [];
+    const record = { kind: "record", name: shape.name, rest: shape.rest, fields } as const;
+    // Noted before its fields are, since one of them may lead back here.
+    records.set(shape, record);
+    for (const field of shape.fields) {
+      const aliases = [field.name, ...(field.aliases ?? [])];
+      fields.push({ ...field, name: restyle(field.name, style), aliases, shape: renameShape(field.shape) });
+    }
+    return record;
+  }
+
+  return { value: (value, shape) => withPaths(() => rename(value, shape)), shape: renameShape };
+}
+
+type Pointer = readonly string[];
+
+/** A name matches in any style, so that no option or renaming can bring a hidden field back. */
+const plain = (name: string): string => restyle(name, "snake");
+
+function below(pointers: readonly Pointer[], key: string): Pointer[] {
+  const name = plain(key);
+  return pointers.filter(([first]) => first === "*" || first === name).map((pointer) => pointer.slice(1));
+}
+
+const endsHere = (pointers: readonly Pointer[]): boolean => pointers.some((pointer) => pointer.length === 0);
+
+function omit(value: Value, pointers: readonly Pointer[]): Value {
+  const isList = Array.isArray(value);
+  if (pointers.length === 0 || (!isList && !(value instanceof Map))) return value;
+  const kept: [Value, Value][] = [];
+  for (const [key, member] of value.entries()) {
+    const inner = below(pointers, String(key));
+    if (!endsHere(inner)) kept.push([key, omit(member, inner)]);
+  }
+  return isList ? kept.map(([, member]) => member) : new Map(kept);
+}
+
+function omitFromShape(shape: Shape, pointers: readonly Pointer[]): Shape {
+  if (pointers.length === 0) return shape;
+  if (shape.kind === "list") return { kind: "list", item: omitFromShape(shape.item, below(pointers, "*")) };
+  if (shape.kind === "map") return { kind: "map", value: omitFromShape(shape.value, below(pointers, "*")) };
+  if (shape.kind !== "record") return shape;
+  const fields = shape.fields.flatMap((field) => {
+    const inner = below(pointers, field.name);
+    return endsHere(inner) ? [] : { ...field, shape: omitFromShape(field.shape, inner) };
+  });
+  return { kind: "record", name: shape.name, rest: shape.rest, fields };
+}
+
+/** `paths` are JSON Pointers, with `*` for any key or index. */
+export function omitting(paths: readonly string[]): Reshape {
+  const given = paths.map((path) =>
+    path
+      .slice(1)
+      .split("/")
+      .map((segment) => plain(segment.replaceAll("~1", "/").replaceAll("~0", "~"))),
+  );
+  // A list and a stream of its records are one reply in two formats, and must lose the same fields.
+  const forList = [...given, ...given.map((pointer) => ["*", ...pointer])];
+  return {
+    value: (value) => omit(value, Array.isArray(value) ? forList : given),
+    shape: (shape) => omitFromShape(shape, shape.kind === "list" ? forList : given),
+  };
+}
+
+/** For one record of a stream, which is changed as it would be in a list. */
+export function perRecord(reshape: Reshape): Reshape {
+  return {
+    value: (value, item) => (reshape.value([value], { kind: "list", item }) as Value[])[0] ?? new Map(),
+    shape: (item) => (reshape.shape({ kind: "list", item }) as Shape & { kind: "list" }).item,
+  };
+}
+
+export function inTurn(first: Reshape | undefined, second: Reshape | undefined): Reshape | undefined {
+  if (!first || !second) return first ?? second;
+  return {
+    value: (value, shape) => second.value(first.value(value, shape), shape),
+    shape: (shape) => second.shape(first.shape(shape)),
+  };
+}

@@ -1,0 +1,118 @@
+/** Where records go: into a stream, or into a document that holds them as a list. */
+
+import type { Place } from "../formats/codec.js";
+import { inRecord, NO_BYTES } from "../formats/framing/framing.js";
+import { type Format, JSON_ARRAY, JSON_FORMAT } from "../formats/table.js";
+import { PolywireError, tooLarge } from "../value/errors.js";
+import { Tagged, type Value } from "../value/value.js";
+import { planOutlet, planWriter } from "./stages.js";
+import type { Terms } from "./terms.js";
+
+export interface Sink {
+  write(datum: unknown): Uint8Array;
+  end(): Uint8Array;
+}
+
+/** The stream that stands for a format. Indented JSON is written whole, like any other document. */
+export function asStreamTarget(to: Format, { options }: Terms): Format {
+  return to === JSON_FORMAT && !options.pretty ? JSON_ARRAY : to;
+}
+
+/** One record of text takes one line. */
+export function recordTerms<Given extends Terms>(terms: Given): Given {
+  return { ...terms, isRecord: true, options: { ...terms.options, pretty: false } };
+}
+
+/** About the least that any encoding needs. */
+function sizeOf(value: Value): number {
+  if (typeof value === "string" || value instanceof Uint8Array) return value.length + 1;
+  if (value instanceof Tagged) return sizeOf(value.value) + 1;
+  let size = 2;
+  if (Array.isArray(value)) for (const item of value) size += sizeOf(item);
+  else if (value instanceof Map) for (const [key, item] of value) size += sizeOf(key) + sizeOf(item);
+  // A container takes far more memory than bytes.
+  return Array.isArray(value) || value instanceof Map ? size + 14 : size;
+}
+
+async function planListSink(
+  to: Format,
+  load: NonNullable<Format["load"]>,
+  terms: Terms,
+): Promise<() => Sink> {
+  const codec = await load();
+  const { context, run } = planOutlet(to, { ...terms, isRecord: true });
+  const { bodyBytes } = terms.limits;
+  return () => {
+    const list: Value[] = [];
+    let size = 0;
+    return {
+      write(datum) {
+        const value = run(datum);
+        size += sizeOf(value);
+        if (size > bodyBytes)
+          throw tooLarge(bodyBytes, `The list, which ${to.name} must hold in one document,`);
+        list.push(value);
+        return NO_BYTES;
+      },
+      end: () =>
+        codec.encode(list, { ...context, shape: context.shape && { kind: "list", item: context.shape } }),
+    };
+  };
+}
+
+async function planSingleSink(to: Format, terms: Terms): Promise<() => Sink> {
+  const write = await planWriter(to, recordTerms(terms));
+  const refusal = (found: string): PolywireError =>
+    new PolywireError("unrepresentable", `${to.name} holds exactly one record, and the input has ${found}`);
+  return () => {
+    let only: Uint8Array | undefined;
+    return {
+      write(datum) {
+        if (only) throw refusal("more");
+        only = write(datum);
+        return NO_BYTES;
+      },
+      end() {
+        if (!only) throw refusal("none");
+        return only;
+      },
+    };
+  };
+}
+
+/** Resolves to a function that opens a sink, one for each body. */
+export async function planSink(format: Format, terms: Terms): Promise<() => Sink> {
+  const to = asStreamTarget(format, terms);
+  if (to.records) {
+    const framing = await to.records.load();
+    const write = await planWriter(to.records.format, recordTerms(terms));
+    return () => {
+      let count = 0;
+      return { write: (datum) => framing.frame(write(datum), count++), end: () => framing.close(count) };
+    };
+  }
+  if (to.loadRecords) {
+    const codec = await to.loadRecords();
+    const { context, run } = planOutlet(to, recordTerms(terms));
+    return () => {
+      const writer = codec.writer(context);
+      return { write: (datum) => writer.write(run(datum)), end: () => writer.end() };
+    };
+  }
+  return to.load ? planListSink(to, to.load, terms) : planSingleSink(to, terms);
+}
+
+/** Counts the records as it passes them to `convert`, so that a refusal can name its own. */
+export function numbered<Item extends Place>(
+  convert: (item: Item) => Uint8Array,
+): (item: Item) => Uint8Array {
+  let index = -1;
+  return (item) => {
+    index++;
+    try {
+      return convert(item);
+    } catch (error) {
+      throw inRecord(error, index, item);
+    }
+  };
+}

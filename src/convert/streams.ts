@@ -1,0 +1,149 @@
+/** Conversions whose input arrives in chunks, and whose limit is for each record. */
+import { Readable } from "node:stream";
+import { finished } from "node:stream/promises";
+import type { Place, PlacedValue } from "../formats/codec.js";
+import { type FramedRecord, type Framing, NO_BYTES } from "../formats/framing/framing.js";
+import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
+import { gather } from "../value/gather.js";
+import { planConversion } from "./plan.js";
+import { asStreamTarget, numbered, planSink, recordTerms, type Sink } from "./sink.js";
+import { planIntake, planReader } from "./stages.js";
+import type { ConversionSpec, Terms } from "./terms.js";
+
+type Chunks = AsyncIterable<Uint8Array>;
+
+/** A refusal ends the output with an error, possibly after some of it. */
+export type StreamConversion = (chunks: Chunks, charset?: string) => Chunks;
+
+const OUTPUT_CHUNK_BYTES = 64 * 1024;
+
+export function isStreaming({ from, to }: { readonly from: Format; readonly to: Format }): boolean {
+  return isStream(from) || isStream(to);
+}
+
+async function* split(
+  framing: Framing,
+  chunks: Chunks,
+  terms: Terms,
+  charset?: string,
+): AsyncIterable<Iterable<FramedRecord>> {
+  const splitter = framing.split({ options: terms.options, limits: terms.limits, charset });
+  for await (const chunk of chunks) yield splitter.push(chunk);
+  yield splitter.end();
+}
+
+/** Joins the output of each batch, since a chunk for every record would cost more than converting it. */
+async function* pump<Item extends Place>(
+  batches: AsyncIterable<Iterable<Item>>,
+  convert: (item: Item) => Uint8Array,
+  end: () => Uint8Array,
+): Chunks {
+  const next = numbered(convert);
+  let parts: Uint8Array[] = [];
+  let size = 0;
+  const flush = (): Uint8Array => {
+    const joined = parts.length === 1 ? parts[0] : Buffer.concat(parts, size);
+    parts = [];
+    size = 0;
+    return joined;
+  };
+  for await (const batch of batches) {
+    for (const item of batch) {
+      const bytes = next(item);
+      if (bytes.length > 0) size += parts[parts.push(bytes) - 1].length;
+      if (size >= OUTPUT_CHUNK_BYTES) yield flush();
+    }
+    if (size > 0) yield flush();
+  }
+  yield end();
+}
+
+/** Record by record through the ordinary conversion, so that the direct lanes serve streams too. */
+async function planReframing(
+  source: Framing,
+  target: Framing,
+  spec: ConversionSpec,
+): Promise<StreamConversion> {
+  const convert = await planConversion(recordTerms(spec));
+  return (chunks, charset) => {
+    let count = 0;
+    return pump(
+      split(source, chunks, spec, charset),
+      ({ bytes }) => target.frame(convert(bytes), count++),
+      () => target.close(count),
+    );
+  };
+}
+
+/** JSON counts too: where the other side is a stream, its list is read element by element. */
+async function framingOf(from: Format): Promise<{ format: Format; framing: Framing } | undefined> {
+  if (from.records) return { format: from.records.format, framing: await from.records.load() };
+  if (from !== JSON_FORMAT) return undefined;
+  return { format: from, framing: (await import("../formats/framing/json-array.js")).jsonDocument };
+}
+
+async function planFromRecords(
+  from: Format,
+  terms: Terms,
+  openSink: () => Sink,
+): Promise<StreamConversion | undefined> {
+  if (from.loadRecords) {
+    const codec = await from.loadRecords();
+    const { context, run } = planIntake(from, recordTerms(terms));
+    return (chunks, charset) => {
+      const sink = openSink();
+      return pump<PlacedValue>(
+        codec.read(chunks, { ...context, charset }),
+        ({ value }) => sink.write(run(value)),
+        sink.end,
+      );
+    };
+  }
+  const source = await framingOf(from);
+  if (!source) return undefined;
+  const read = await planReader(source.format, recordTerms(terms));
+  return (chunks, charset) => {
+    const sink = openSink();
+    return pump(
+      split(source.framing, chunks, terms, charset),
+      ({ bytes }) => sink.write(read(bytes)),
+      sink.end,
+    );
+  };
+}
+
+async function planStreaming(spec: ConversionSpec): Promise<StreamConversion | undefined> {
+  const source = await framingOf(spec.from);
+  const { records } = asStreamTarget(spec.to, spec);
+  if (!source || !records) return planFromRecords(spec.from, spec, await planSink(spec.to, spec));
+  return planReframing(source.framing, await records.load(), {
+    ...spec,
+    from: source.format,
+    to: records.format,
+  });
+}
+
+/** Serves every pair of formats. A source that is one document is gathered first, under the body limit. */
+export async function planStream(spec: ConversionSpec): Promise<StreamConversion> {
+  const streamed = isStreaming(spec) ? await planStreaming(spec) : undefined;
+  if (streamed) return streamed;
+  const convert = await planConversion(spec);
+  return async function* (chunks, charset) {
+    yield convert(await gather(chunks, spec.limits.bodyBytes), charset);
+  };
+}
+
+const DISCARD: Sink = { write: () => NO_BYTES, end: () => NO_BYTES };
+
+/** Reads and validates a body, and keeps nothing. */
+export async function checkBody(from: Format, terms: Terms, chunks: Chunks, charset?: string): Promise<void> {
+  const streamed = isStream(from) && (await planFromRecords(from, terms, () => DISCARD));
+  if (streamed) await finished(Readable.from(streamed(chunks, charset)).resume());
+  else {
+    const bytes = await gather(chunks, terms.limits.bodyBytes);
+    const documents = (await from.load?.())?.decodeEach;
+    const { context, run } = planIntake(from, terms);
+    if (documents) for (const { value } of documents(bytes, { ...context, charset })) run(value);
+    else (await planReader(from, terms))(bytes, charset);
+  }
+}

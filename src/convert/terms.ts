@@ -1,0 +1,42 @@
+import type { Options } from "../formats/options.js";
+import { type Format, schemaKindOf } from "../formats/table.js";
+import type { Schema, SchemaContext } from "../schemas/schema.js";
+import type { Limits } from "../value/limits.js";
+import type { KeyStyle } from "./reshape.js";
+
+/** What a route changes in a body on purpose. */
+export interface Shaping {
+  /** Keys are renamed before the schema sees them: from the sender's style to the schema's. */
+  readonly renameBefore?: { readonly from: KeyStyle; readonly to: KeyStyle };
+  readonly renameAfter?: KeyStyle;
+  readonly omit?: readonly string[];
+}
+
+/** What both ends of a conversion share. */
+export interface Terms {
+  readonly schema?: Schema;
+  readonly options: Options;
+  readonly limits: Limits;
+  /** Whether the schema's validation rules are applied. */
+  readonly validate: boolean;
+  readonly emitNulls?: boolean;
+  /** False sends every body down the general path. */
+  readonly directLane?: boolean;
+  readonly shaping?: Shaping;
+  /** Each body is one record of a stream. */
+  readonly isRecord?: boolean;
+}
+
+export interface ConversionSpec extends Terms {
+  readonly from: Format;
+  readonly to: Format;
+}
+
+export function canEncode(format: Format, schema: Schema | undefined): boolean {
+  const needed = schemaKindOf(format);
+  return needed === undefined || schema?.wire?.format === needed;
+}
+
+export function contextFor(format: Format, { options, limits, validate, emitNulls }: Terms): SchemaContext {
+  return { options, limits, validate, emitNulls, spelling: format.spelling };
+}

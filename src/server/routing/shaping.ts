@@ -1,0 +1,55 @@
+import type { PathRouteConfig } from "../../config/schema.js";
+import { restyle } from "../../convert/reshape.js";
+import type { Shaping } from "../../convert/terms.js";
+import type { Options } from "../../formats/options.js";
+import type { Schema } from "../../schemas/schema.js";
+import type { Shape } from "../../value/shape.js";
+
+type Settings = Pick<PathRouteConfig, "keys" | "omit">;
+type Keys = NonNullable<Settings["keys"]>;
+
+function fieldNames(top: Shape | undefined): string[] {
+  const shapes = new Set(top ? [top] : []);
+  const names: string[] = [];
+  for (const shape of shapes) {
+    if (shape.kind === "list") shapes.add(shape.item);
+    if (shape.kind === "map") shapes.add(shape.value);
+    for (const field of shape.kind === "record" ? shape.fields : []) {
+      names.push(field.name);
+      shapes.add(field.shape);
+    }
+  }
+  return names;
+}
+
+/** A schema may be written in either side's style; the names of its fields tell which. */
+function styleOfSchema(
+  schema: Schema | undefined,
+  { client, upstream }: Keys,
+  options: Options,
+): Keys["client"] {
+  const names = fieldNames(schema?.shape?.({ ...options, protoNames: true }));
+  const misfits = (style: Keys["client"]): number =>
+    names.filter((name) => restyle(name, style) !== name).length;
+  return misfits(client) < misfits(upstream) ? client : upstream;
+}
+
+/** What a route's `keys` and `omit` mean for the bodies that one side sends. */
+export function shapingOf(
+  sender: keyof Keys,
+  { keys, omit }: Settings,
+  schema: Schema | undefined,
+  options: Options,
+): Shaping | undefined {
+  const omitted = sender === "upstream" && omit?.length ? omit : undefined;
+  if (!keys) return omitted && { omit: omitted };
+  const from = keys[sender];
+  const to = keys[sender === "client" ? "upstream" : "client"];
+  const between = styleOfSchema(schema, keys, options);
+  return {
+    renameBefore: between === from ? undefined : { from, to: between },
+    // A protobuf schema writes names its own way, whatever it read.
+    renameAfter: between === to && schema?.kind !== "protobuf" ? undefined : to,
+    omit: omitted,
+  };
+}

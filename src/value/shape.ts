@@ -1,0 +1,59 @@
+/**
+ * What a schema says about types, in terms that no format owns. Formats without types (CSV, XML) read by it,
+ * and formats that declare them (Avro, Parquet, Arrow) write by it. It never validates, and it may be cyclic.
+ */
+export type Shape =
+  | { readonly kind: "any" | "boolean" | "text" | "bytes" | "timestamp" }
+  /** Without `bits`, of any size. */
+  | { readonly kind: "integer"; readonly bits?: 32 | 64; readonly unsigned?: boolean }
+  | { readonly kind: "float"; readonly bits: 32 | 64 }
+  /** An integer or a float, as JSON Schema's `number`. */
+  | { readonly kind: "number" }
+  /** Text, or the number that stands for it. */
+  | { readonly kind: "enum" }
+  | { readonly kind: "list"; readonly item: Shape }
+  /** Its keys are data. */
+  | { readonly kind: "map"; readonly value: Shape }
+  | RecordShape;
+
+export interface RecordShape {
+  readonly kind: "record";
+  readonly name?: string;
+  readonly fields: readonly FieldShape[];
+  /** The shape of keys that `fields` does not list. Undefined where there can be none. */
+  readonly rest?: Shape;
+}
+
+export interface FieldShape {
+  /** As it is written. */
+  readonly name: string;
+  /** Other names that are read. */
+  readonly aliases?: readonly string[];
+  readonly shape: Shape;
+  /** It may be left out. */
+  readonly optional: boolean;
+  /** It may be null. */
+  readonly nullable: boolean;
+}
+
+export const ANY: Shape = { kind: "any" };
+
+const indexes = new WeakMap<RecordShape, ReadonlyMap<string, FieldShape>>();
+
+export function fieldNamed(record: RecordShape, name: string): FieldShape | undefined {
+  let index = indexes.get(record);
+  if (!index) {
+    const aliased = record.fields.flatMap((field) =>
+      (field.aliases ?? []).map((alias) => [alias, field] as const),
+    );
+    index = new Map([...aliased, ...record.fields.map((field) => [field.name, field] as const)]);
+    indexes.set(record, index);
+  }
+  return index.get(name);
+}
+
+/** The shape of what a record or a map holds under this key. */
+export function shapeUnder(shape: Shape, key: string): Shape {
+  if (shape.kind === "map") return shape.value;
+  return shape.kind === "record" ? (fieldNamed(shape, key)?.shape ?? shape.rest ?? ANY) : ANY;
+}
