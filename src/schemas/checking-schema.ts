@@ -1,4 +1,5 @@
 import { type Fault, validationFailed } from "../value/errors.js";
+import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 import type { Schema } from "./schema.js";
 
@@ -6,7 +7,9 @@ import type { Schema } from "./schema.js";
 export function checkingSchema(
   identity: Pick<Schema, "name" | "kind" | "file">,
   findFaults: (value: Value) => readonly Fault[],
+  findShape: () => Shape,
 ): Schema<Value> {
+  let shape: Shape | undefined;
   return {
     ...identity,
     fromValue(value, context): Value {
@@ -15,5 +18,9 @@ export function checkingSchema(
       return value;
     },
     toValue: (value): Value => value,
+    shape(): Shape {
+      shape ??= findShape();
+      return shape;
+    },
   };
 }

@@ -4,6 +4,7 @@ import { MAX_FAULTS } from "../value/limits.js";
 import type { Value } from "../value/value.js";
 import { checkingSchema } from "./checking-schema.js";
 import type { Schema } from "./schema.js";
+import { zodShape } from "./zod-shape.js";
 import { viewForZod } from "./zod-view.js";
 
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
@@ -34,5 +35,9 @@ function findFaults(zod: $ZodType, value: Value): Fault[] {
 }
 
 export function zodSchema(name: string, file: string, zod: $ZodType): Schema<Value> {
-  return checkingSchema({ name, kind: "zod", file }, (value) => findFaults(zod, value));
+  return checkingSchema(
+    { name, kind: "zod", file },
+    (value) => findFaults(zod, value),
+    () => zodShape(name, zod),
+  );
 }

@@ -8,6 +8,7 @@ import { Catalogue } from "./catalogue.js";
 import { Compiler } from "./compiler.js";
 import type { SchemaDocument } from "./document.js";
 import { type Node, Run } from "./run.js";
+import { jsonSchemaShape } from "./shape.js";
 
 export interface JsonSchema extends Schema<Value> {
   readonly document: SchemaDocument;
@@ -49,9 +50,8 @@ export function compileJsonSchemas(
   references: readonly SchemaDocument[] = [],
 ): JsonSchema[] {
   const catalogue = new Catalogue(references, options);
-  const nodes = new Compiler(catalogue, options).compile(
-    documents.map((document) => catalogue.open(document)),
-  );
+  const roots = documents.map((document) => catalogue.open(document));
+  const nodes = new Compiler(catalogue, options).compile(roots);
   return documents.map((document, index) => {
     const zod = toZod(nodes[index]);
     const schema = checkingSchema(
@@ -60,6 +60,7 @@ export function compileJsonSchemas(
         const issues = (zod.safeParse(value).error?.issues ?? []) as z.core.$ZodIssueCustom[];
         return issues.map((issue) => issue.params as Fault);
       },
+      () => jsonSchemaShape(catalogue, roots[index]),
     );
     return { ...schema, document };
   });

@@ -7,6 +7,7 @@ import { ValueReader } from "./mapping/from-value.js";
 import { ValueWriter } from "./mapping/to-value.js";
 import type { Message, MessageType } from "./model.js";
 import { compileRules } from "./rules/index.js";
+import { messageShape } from "./shape.js";
 import { checkRequired, ruleFaults } from "./validate.js";
 import { decodePartial, decodeWithFaults } from "./wire/decode.js";
 import { encodeMessage } from "./wire/encode.js";
@@ -41,6 +42,7 @@ export function protobufSchema(type: MessageType, options: CompileOptions): Prot
       return accept(new ValueReader(context, faults).message(type, value), faults, context, value);
     },
     toValue: (message, context) => new ValueWriter(context).message(type, message),
+    shape: (given) => messageShape(type, given),
     assemble(body, assignments, context) {
       if (assignments.some(({ fields }) => fields.length > context.limits.depth))
         throw tooDeep(context.limits);

@@ -1,0 +1,85 @@
+/** A schema with its references and combinators multiplied out: a value meets one of the alternatives. */
+import { Float, type Value } from "../../value/value.js";
+import type { Catalogue, Place } from "./catalogue.js";
+
+/** Schemas whose own keywords all apply. With none, anything goes. */
+export type Alternative = readonly Place[];
+
+export const ANYTHING: readonly Alternative[] = [[]];
+const MAX_ALTERNATIVES = 256;
+const MAX_NESTING = 200;
+
+export function keyword({ value, resource }: Place, name: string): Value | undefined {
+  if (!(value instanceof Map)) return undefined;
+  return resource.dialect === "draft-07" && name !== "$ref" && value.has("$ref")
+    ? undefined
+    : value.get(name);
+}
+
+/** Leaves out a factor that would make too many, which only loosens the result. */
+export function product(factors: readonly (readonly Alternative[])[]): readonly Alternative[] {
+  return factors.reduce((left, right) => {
+    if (left.length * right.length > MAX_ALTERNATIVES) return left;
+    return left.flatMap((first) => right.map((second) => [...new Set([...first, ...second])]));
+  }, ANYTHING);
+}
+
+export function expander(catalogue: Catalogue): (place: Place | undefined) => readonly Alternative[] {
+  const known = new Map<Place, readonly Alternative[]>();
+
+  function expand(place: Place | undefined, depth: number): readonly Alternative[] {
+    if (place?.value === false) return [];
+    if (!place || !(place.value instanceof Map) || depth > MAX_NESTING) return ANYTHING;
+    const cached = known.get(place);
+    if (cached) return cached;
+    const branches = (name: string): (readonly Alternative[])[] => {
+      const list = keyword(place, name);
+      if (!Array.isArray(list)) return [ANYTHING];
+      return list.map((_, index) => expand(catalogue.below(place, [name, index]), depth + 1));
+    };
+    const targets = ["$ref", "$dynamicRef"].map((name) => {
+      const reference = keyword(place, name);
+      const target = typeof reference === "string" ? catalogue.resolve(reference, place) : undefined;
+      return expand(target === "elsewhere" ? undefined : target, depth + 1);
+    });
+    known.set(
+      place,
+      product([
+        [[place]],
+        ...targets,
+        ...branches("allOf"),
+        branches("anyOf").flat(),
+        branches("oneOf").flat(),
+      ]),
+    );
+    return expand(place, depth);
+  }
+
+  return (place) => expand(place, 0);
+}
+
+function typeOfConstant(value: Value): string {
+  if (value === null) return "null";
+  if (typeof value === "bigint" || Number.isInteger(value)) return "integer";
+  if (value instanceof Float) return "number";
+  return Array.isArray(value) ? "array" : typeof value;
+}
+
+/** The names of the types that an alternative allows, `integer` beside `number`; undefined for all. */
+export function typesOf(alternative: Alternative): string[] | undefined {
+  const limits = alternative.flatMap((place) => {
+    const [type, choices, constant] = ["type", "enum", "const"].map((name) => keyword(place, name));
+    return [
+      type === undefined ? undefined : [type].flat().map(String),
+      Array.isArray(choices) ? choices.map(typeOfConstant) : undefined,
+      constant === undefined ? undefined : [typeOfConstant(constant)],
+    ]
+      .filter((names) => names !== undefined)
+      .map((names) => (names.includes("number") ? [...names, "integer"] : names));
+  });
+  if (limits.length > 0) return limits.reduce((left, right) => left.filter((name) => right.includes(name)));
+  // People leave out `type` where other keywords make it plain.
+  const has = (name: string): boolean => alternative.some((place) => keyword(place, name) !== undefined);
+  if (has("properties")) return ["object"];
+  return has("items") ? ["array"] : undefined;
+}

@@ -1,0 +1,148 @@
+import { ANY, type FieldShape, type Shape } from "../../value/shape.js";
+import { type Alternative, ANYTHING, expander, keyword, product, typesOf } from "./alternatives.js";
+import type { Catalogue, Place } from "./catalogue.js";
+
+type Union = readonly Alternative[];
+
+/** Unions of unions can combine in more ways than are worth listing. Past this, a container is `any`. */
+const MAX_CONTAINERS = 20_000;
+const SCALARS: Readonly<Record<string, Shape>> = {
+  string: { kind: "text" },
+  boolean: { kind: "boolean" },
+  integer: { kind: "integer" },
+  "integer,number": { kind: "number" },
+};
+
+function propertyNames(place: Place): string[] {
+  const properties = keyword(place, "properties");
+  return properties instanceof Map ? [...properties.keys()].map(String) : [];
+}
+
+function requires(place: Place, name: string): boolean {
+  const required = keyword(place, "required");
+  return Array.isArray(required) && required.includes(name);
+}
+
+/** Containers are filled in from a queue, so that cycles and long chains of references are safe. */
+class ShapeBuilder {
+  private readonly expand: (place: Place | undefined) => Union;
+  private readonly ids = new Map<Place, number>();
+  private readonly containers = new Map<string, Shape>();
+  private readonly unfilled: (() => void)[] = [];
+
+  constructor(private readonly catalogue: Catalogue) {
+    this.expand = expander(catalogue);
+  }
+
+  build(root: Place): Shape {
+    const shape = this.shapeOf(this.expand(root), root.document.name);
+    for (const fill of this.unfilled) fill();
+    return shape;
+  }
+
+  private shapeOf(union: Union, name?: string): Shape {
+    const names = new Set(union.flatMap((alternative) => typesOf(alternative) ?? "any"));
+    names.delete("null");
+    const type = [...names].sort().join();
+    if (type !== "object" && type !== "array") return SCALARS[type] ?? ANY;
+    const members = union.filter((alternative) => typesOf(alternative)?.includes(type));
+    const key = this.keyOf(members);
+    let shape = this.containers.get(key);
+    if (!shape && this.containers.size < MAX_CONTAINERS) {
+      shape = type === "array" ? this.list(members) : this.object(members, name);
+      this.containers.set(key, shape);
+    }
+    return shape ?? ANY;
+  }
+
+  /** A bare reference adds nothing, so every use of one definition has the same key. */
+  private keyOf(union: Union): string {
+    const idOf = (place: Place): number[] => {
+      if (keyword(place, "$ref") !== undefined && (place.value as Map<string, unknown>).size === 1) return [];
+      if (!this.ids.has(place)) this.ids.set(place, this.ids.size);
+      return [this.ids.get(place) as number];
+    };
+    return [...new Set(union.map((places) => places.flatMap(idOf).sort().join()))].sort().join("|");
+  }
+
+  private below(place: Place, ...keys: [string, ...(string | number)[]]): Union {
+    return keyword(place, keys[0]) === undefined ? ANYTHING : this.expand(this.catalogue.below(place, keys));
+  }
+
+  /** What the alternatives allow in one member, given what each of their schemas says of it. */
+  private across(union: Union, say: (place: Place) => Union): Union {
+    const all = union.flatMap((places) => product(places.map(say)));
+    return product([[...new Map(all.map((places) => [this.keyOf([places]), places])).values()]]);
+  }
+
+  private items(place: Place): Union {
+    const isOldTuple = Array.isArray(keyword(place, "items"));
+    const [first, rest] = isOldTuple ? ["items", "additionalItems"] : ["prefixItems", "items"];
+    const prefix = keyword(place, first);
+    const leading = Array.isArray(prefix)
+      ? prefix.flatMap((_, index) => this.below(place, first, index))
+      : [];
+    return [...leading, ...this.below(place, rest)];
+  }
+
+  private rest(place: Place): Union {
+    const patterns = keyword(place, "patternProperties");
+    const matched = [...(patterns instanceof Map ? patterns.keys() : [])].flatMap((pattern) =>
+      this.below(place, "patternProperties", String(pattern)),
+    );
+    return [...matched, ...this.below(place, "additionalProperties")];
+  }
+
+  private list(union: Union): Shape {
+    const list = { kind: "list" as const, item: ANY };
+    this.unfilled.push(() => {
+      list.item = this.shapeOf(this.across(union, (place) => this.items(place)));
+    });
+    return list;
+  }
+
+  private object(union: Union, name: string | undefined): Shape {
+    const names = new Set(union.flat().flatMap(propertyNames));
+    const rest = this.across(union, (place) => this.rest(place));
+    if (names.size === 0 && rest.length > 0) {
+      const map = { kind: "map" as const, value: ANY };
+      this.unfilled.push(() => {
+        map.value = this.shapeOf(rest);
+      });
+      return map;
+    }
+    const record = {
+      kind: "record" as const,
+      name,
+      fields: [] as FieldShape[],
+      rest: undefined as Shape | undefined,
+    };
+    this.unfilled.push(() => {
+      record.fields = [...names].map((field) => this.field(union, field));
+      if (rest.length > 0) record.rest = this.shapeOf(rest);
+    });
+    return record;
+  }
+
+  private field(union: Union, name: string): FieldShape {
+    const declares = (place: Place): boolean => {
+      const properties = keyword(place, "properties");
+      return properties instanceof Map && properties.has(name);
+    };
+    const allowed = this.across(
+      union.filter((places) => places.some(declares)),
+      (place) => (declares(place) ? this.below(place, "properties", name) : ANYTHING),
+    );
+    return {
+      name,
+      shape: this.shapeOf(allowed),
+      optional: !union.every((places) => places.some((place) => requires(place, name))),
+      nullable: allowed.some((places) => typesOf(places)?.includes("null") ?? true),
+    };
+  }
+}
+
+/** `format` is not read: a JSON Schema never alters a value, so a date stays text. */
+export function jsonSchemaShape(catalogue: Catalogue, root: Place): Shape {
+  return new ShapeBuilder(catalogue).build(root);
+}
