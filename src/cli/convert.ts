@@ -1,40 +1,35 @@
-import { createReadStream } from "node:fs";
-import { writeFile } from "node:fs/promises";
-import { type ConvertSettings, openSchemas, resolveSettings } from "../convert/payload.js";
-import { planConversion } from "../convert/plan.js";
-import { formatOfFile } from "../formats/table.js";
-import { PolywireError, type SourceError } from "../value/errors.js";
-import { gather } from "../value/gather.js";
+import { statSync } from "node:fs";
+import { planStream } from "../convert/streams.js";
+import { keepHeapSmall } from "./heap.js";
+import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
+import { writeStandardOutput, writeWhole } from "./output.js";
+import { withProgress } from "./progress.js";
 
-interface ConvertFlags extends Omit<ConvertSettings, "schemas" | "limits"> {
-  readonly schemas?: readonly string[];
-  readonly unsupportedRules?: "refuse" | "skip";
-  readonly bodyBytes?: string;
-  readonly output?: string;
+async function* endingInNewline(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+  let last = 0x0a;
+  for await (const chunk of chunks) {
+    last = chunk.at(-1) ?? last;
+    yield chunk;
+  }
+  if (last !== 0x0a) yield Buffer.from("\n");
 }
 
-export async function convertFile(file = "-", flags: ConvertFlags = {}): Promise<void> {
-  const { schemas = [], unsupportedRules, bodyBytes, output, ...settings } = flags;
-  if (bodyBytes !== undefined && !/^\d+$/.test(bodyBytes)) {
-    throw new PolywireError("bad_parameter", "--body-bytes takes a number of bytes");
+export async function convertFile(file = STANDARD_STREAM, flags: ConversionFlags = {}): Promise<void> {
+  keepHeapSmall();
+  const { output = STANDARD_STREAM } = flags;
+  const spec = await resolveFlags(file, flags);
+  const isText = spec.to.spelling === "text";
+  const toTerminal = output === STANDARD_STREAM && process.stdout.isTTY;
+  if (toTerminal && !isText) {
+    throw new Error(`${spec.to.name} is binary and would garble the terminal. Use -o FILE, or a pipe`);
   }
-  const warn = (problem: SourceError): void =>
-    void process.stderr.write(`warning: rule skipped: ${problem.message}\n`);
-  const spec = await resolveSettings({
-    ...settings,
-    from: settings.from ?? formatOfFile(file)?.name,
-    to: settings.to ?? formatOfFile(output ?? "")?.name,
-    schemas: await openSchemas(schemas, { onSkippedRule: unsupportedRules === "skip" ? warn : undefined }),
-    limits: bodyBytes === undefined ? {} : { bodyBytes: Number(bodyBytes) },
-  });
-  const run = await planConversion(spec);
-  const input = file === "-" ? process.stdin : createReadStream(file);
-  const result = run(
-    await gather(input, spec.limits.bodyBytes, "The input (see --body-bytes)"),
-    settings.charset,
+  const run = await planStream(spec);
+  const totalBytes = file === STANDARD_STREAM ? undefined : statSync(file).size;
+  const input = openInput(file);
+  const converted = run(
+    process.stderr.isTTY && !toTerminal ? withProgress(input, totalBytes) : input,
+    flags.charset,
   );
-  const needsNewline = spec.to.spelling === "text" && result.at(-1) !== 0x0a;
-  const bytes = needsNewline ? Buffer.concat([result, Buffer.from("\n")]) : result;
-  if (output === undefined) process.stdout.write(bytes);
-  else await writeFile(output, bytes);
+  const chunks = isText ? endingInNewline(converted) : converted;
+  await (output === STANDARD_STREAM ? writeStandardOutput(chunks) : writeWhole(output, chunks));
 }

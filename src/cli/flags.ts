@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { z } from "zod";
 import type { Flags } from "../config/load.js";
 import { OVERRIDES } from "../config/overrides.js";
-import { optionsSchema } from "../formats/options.js";
+import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 
 const append = (item: string, earlier: readonly string[] = []): string[] => [...earlier, item];
 const kebab = (name: string): string => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
@@ -33,16 +33,20 @@ export function addConversionFlags(command: Command): Command {
       ]),
     )
     .option("--charset <name>", "the charset of text input")
-    .option("--body-bytes <size>", "the limit on the input's size");
+    .option("--body-bytes <size>", "the limit on a document, or on each record of a stream");
   for (const [name, schema] of Object.entries(optionsSchema.shape)) {
-    const argument = schema instanceof z.ZodBoolean ? "" : " <value>";
+    const isSwitch = schema instanceof z.ZodBoolean;
+    const isOnByDefault = DEFAULT_OPTIONS[name as keyof Options] === true;
+    const help = (schema instanceof z.ZodOptional ? schema.unwrap() : schema).description;
     // The query parameter's own spelling works too.
     for (const spelling of new Set([kebab(name), name])) {
-      const option = new Option(`--${spelling}${argument}`, schema.description).hideHelp(
-        spelling !== kebab(name),
-      );
+      const argument = !isSwitch ? " <value>" : isOnByDefault ? " <true|false>" : "";
+      const option = new Option(`--${spelling}${argument}`, help).hideHelp(spelling !== kebab(name));
+      if (isOnByDefault)
+        option.argParser((text) => (text === "true" || text === "false" ? text === "true" : text));
       command.addOption(schema instanceof z.ZodEnum ? option.choices(schema.options) : option);
     }
+    if (isOnByDefault) command.addOption(new Option(`--no-${kebab(name)}`).hideHelp());
   }
   return command;
 }

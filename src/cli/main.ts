@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { messageOf, PolywireError } from "../value/errors.js";
 import { addConfigFlags, addConversionFlags, configFlagsOf } from "./flags.js";
+import { printable } from "./table.js";
 
 function report(error: unknown): string {
   if (!(error instanceof PolywireError)) return messageOf(error);
@@ -33,6 +34,10 @@ addConversionFlags(program.command("convert").description("convert one payload")
   .option("-o, --output <file>", "write here, not to standard output")
   .action(async (file, given) => (await import("./convert.js")).convertFile(file, given));
 
+addConversionFlags(program.command("compare").description("show a payload's size and speed in each format"))
+  .argument("[file]", "the input; standard input if absent or -")
+  .action(async (file, given) => (await import("./compare.js")).compareFile(file, given));
+
 addConfigFlags(
   program.command("check").description("load the config and schemas, and print the routes"),
 ).action(async (given) => (await import("./check.js")).check(configFlagsOf(given)));
@@ -40,11 +45,6 @@ addConfigFlags(
 try {
   await program.parseAsync();
 } catch (error) {
-  // Text from a payload must not reach a terminal as control codes.
-  const text = report(error).replace(
-    /(?!\n)\p{Cc}/gu,
-    (code) => `\\x${code.charCodeAt(0).toString(16).padStart(2, "0")}`,
-  );
   // A worker's channel to its supervisor would keep the process alive.
-  process.stderr.write(`polywire: ${text}\n`, () => process.exit(1));
+  process.stderr.write(`polywire: ${printable(report(error))}\n`, () => process.exit(1));
 }

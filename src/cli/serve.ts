@@ -1,13 +1,12 @@
 import cluster from "node:cluster";
-import { setFlagsFromString } from "node:v8";
 import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
 import type { Addresses } from "../server/gateway.js";
+import { keepHeapSmall } from "./heap.js";
 import { superviseWorkers, WORKER_READY } from "./workers.js";
 
 async function run(located: LocatedConfig): Promise<Addresses> {
-  // Left alone, V8 lets garbage grow to four times the live heap, which a sidecar's memory limit does not allow.
-  setFlagsFromString("--heap-growing-percent=50");
+  keepHeapSmall();
   const { assembleGateway } = await import("../server/gateway.js");
   const gateway = await assembleGateway(located);
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.

@@ -11,3 +11,8 @@ export function formatTable(rows: readonly (readonly string[])[]): string {
     )
     .join("");
 }
+
+/** Text from a payload must not reach a terminal as control codes. */
+export function printable(text: string): string {
+  return text.replace(/(?!\n)\p{Cc}/gu, (code) => `\\x${code.charCodeAt(0).toString(16).padStart(2, "0")}`);
+}

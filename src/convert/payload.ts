@@ -1,14 +1,12 @@
-import { Readable } from "node:stream";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 import { formatNamed } from "../formats/table.js";
 import { requireSchema } from "../schemas/find.js";
 import { loadSchemas } from "../schemas/load.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
-import { PolywireError, type SourceError } from "../value/errors.js";
-import { gather } from "../value/gather.js";
-import { DEFAULT_LIMITS, type Limits, MAX_DEPTH, MAX_OUTPUT_BYTES } from "../value/limits.js";
-import { planStream } from "./streams.js";
+import { PolywireError, type SourceError, tooLarge } from "../value/errors.js";
+import { DEFAULT_LIMITS, type Limits, MAX_DEPTH } from "../value/limits.js";
+import { isStreaming, planWhole } from "./streams.js";
 import type { ConversionSpec } from "./terms.js";
 
 export interface ConvertSettings extends Partial<Options> {
@@ -88,6 +86,6 @@ export async function convert(
     throw new PolywireError("malformed_body", "The text holds a lone surrogate");
   }
   const bytes = isText ? Buffer.from(input) : input;
-  const output = (await planStream(spec))(Readable.from([bytes]), isText ? "utf-8" : settings.charset);
-  return gather(output, MAX_OUTPUT_BYTES, "The output");
+  if (!isStreaming(spec) && bytes.length > spec.limits.bodyBytes) throw tooLarge(spec.limits.bodyBytes);
+  return (await planWhole(spec))(bytes, isText ? "utf-8" : settings.charset);
 }

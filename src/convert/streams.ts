@@ -5,6 +5,7 @@ import type { Place, PlacedValue } from "../formats/codec.js";
 import { type FramedRecord, type Framing, NO_BYTES } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
 import { gather } from "../value/gather.js";
+import { MAX_OUTPUT_BYTES } from "../value/limits.js";
 import { planConversion } from "./plan.js";
 import { asStreamTarget, numbered, planSink, recordTerms, type Sink } from "./sink.js";
 import { planIntake, planReader } from "./stages.js";
@@ -131,6 +132,15 @@ export async function planStream(spec: ConversionSpec): Promise<StreamConversion
   return async function* (chunks, charset) {
     yield convert(await gather(chunks, spec.limits.bodyBytes), charset);
   };
+}
+
+export type WholeConversion = (bytes: Uint8Array, charset?: string) => Uint8Array | Promise<Uint8Array>;
+
+/** For any pair of formats, where the input is in memory and the output is wanted there. */
+export async function planWhole(spec: ConversionSpec): Promise<WholeConversion> {
+  if (!isStreaming(spec)) return planConversion(spec);
+  const run = await planStream(spec);
+  return (bytes, charset) => gather(run(Readable.from([bytes]), charset), MAX_OUTPUT_BYTES, "The output");
 }
 
 const DISCARD: Sink = { write: () => NO_BYTES, end: () => NO_BYTES };

@@ -14,6 +14,7 @@ import type { Body } from "../../schemas/protobuf/schema.js";
 import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
 import { LENGTH, writeTag } from "../../schemas/protobuf/wire/scalars.js";
 import { PolywireError } from "../../value/errors.js";
+import { ANY } from "../../value/shape.js";
 import type { Value } from "../../value/value.js";
 import type { Exchange } from "../http/exchange.js";
 import { tableName } from "../http/media-type.js";
@@ -66,8 +67,12 @@ const codecOf = cached(async (format: Format) => format.load?.());
 
 /** Reads a body's value as the route wants it, renamed and typed, but leaves validation to the assembly. */
 const intakeOf = cached(({ request: { terms, schema, field } }: MethodPlan) => {
-  const { shape } = field ? fieldSchema(schema, field) : schema;
-  const unchecked = { ...checkingSchema(schema, () => []), shape };
+  const body = field ? fieldSchema(schema, field) : schema;
+  const unchecked = checkingSchema(
+    schema,
+    () => [],
+    () => body.shape?.(terms.options) ?? ANY,
+  );
   return cached((format: Format) => planIntake(format, { ...terms, schema: unchecked }));
 });
 

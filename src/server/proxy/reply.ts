@@ -182,7 +182,8 @@ export async function relayReply(relay: Relay): Promise<void> {
     return passThrough(relay);
   }
   if (unchanged) return relayUnchanged(relay);
-  return (isStreaming({ from, to: to.format }) ? relayRecords : relayTranslated)(
+  const isEmptyDocument = from.load && headers["content-length"] === "0";
+  return (isStreaming({ from, to: to.format }) && !isEmptyDocument ? relayRecords : relayTranslated)(
     relay,
     type,
     from,

@@ -1,0 +1,38 @@
+import { createReadStream } from "node:fs";
+import type { Readable } from "node:stream";
+import { type ConvertSettings, openSchemas, resolveSettings } from "../convert/payload.js";
+import type { ConversionSpec } from "../convert/terms.js";
+import { formatOfFile } from "../formats/table.js";
+import { PolywireError, type SourceError } from "../value/errors.js";
+
+export interface ConversionFlags extends Omit<ConvertSettings, "schemas" | "limits"> {
+  readonly schemas?: readonly string[];
+  readonly unsupportedRules?: "refuse" | "skip";
+  readonly bodyBytes?: string;
+  readonly output?: string;
+}
+
+export const STANDARD_STREAM = "-";
+
+export function openInput(file: string): Readable {
+  if (file !== STANDARD_STREAM) return createReadStream(file);
+  if (process.stdin.isTTY) throw new Error("Name a file, or pipe the input in");
+  return process.stdin;
+}
+
+/** Formats that no flag names are guessed from file endings. */
+export async function resolveFlags(file: string, flags: ConversionFlags): Promise<ConversionSpec> {
+  const { schemas = [], unsupportedRules, bodyBytes, output = "", ...settings } = flags;
+  if (bodyBytes !== undefined && !/^\d+$/.test(bodyBytes)) {
+    throw new PolywireError("bad_parameter", "--body-bytes takes a number of bytes");
+  }
+  const warn = (problem: SourceError): void =>
+    void process.stderr.write(`warning: rule skipped: ${problem.message}\n`);
+  return resolveSettings({
+    ...settings,
+    from: settings.from ?? formatOfFile(file)?.name,
+    to: settings.to ?? formatOfFile(output)?.name,
+    schemas: await openSchemas(schemas, { onSkippedRule: unsupportedRules === "skip" ? warn : undefined }),
+    limits: bodyBytes === undefined ? {} : { bodyBytes: Number(bodyBytes) },
+  });
+}

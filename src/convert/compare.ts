@@ -1,0 +1,30 @@
+import { Readable } from "node:stream";
+import { promisify } from "node:util";
+import { gzip } from "node:zlib";
+import { FORMATS, type Format } from "../formats/table.js";
+import { PolywireError } from "../value/errors.js";
+import { checkBody, planWhole } from "./streams.js";
+import type { Terms } from "./terms.js";
+
+export type Rendition =
+  | { readonly format: Format; readonly bytes: Uint8Array; readonly gzippedBytes: number }
+  | { readonly format: Format; readonly refusal: PolywireError };
+
+/** One payload in every format, or why a format cannot hold it. A fault in the payload itself is thrown. */
+export async function* renditions(
+  input: Uint8Array,
+  from: Format,
+  terms: Terms,
+  charset?: string,
+): AsyncIterable<Rendition> {
+  await checkBody(from, terms, Readable.from([input]), charset);
+  for (const format of FORMATS) {
+    try {
+      const bytes = await (await planWhole({ ...terms, from, to: format }))(input, charset);
+      yield { format, bytes, gzippedBytes: (await promisify(gzip)(bytes)).length };
+    } catch (error) {
+      if (!(error instanceof PolywireError)) throw error;
+      yield { format, refusal: error };
+    }
+  }
+}

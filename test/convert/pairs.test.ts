@@ -1,0 +1,62 @@
+import { describe, expect, test } from "vitest";
+import { FORMATS, isStream, schemaKindOf } from "../../src/formats/table.js";
+import { convert, openSchemas } from "../../src/index.js";
+import { folderWith, toText } from "../support/helpers.js";
+
+const schemas = await openSchemas([
+  folderWith({
+    "row.proto": `syntax = "proto3";
+      message Row { int64 id = 1; string name = 2; double price = 3; bool gift = 4; repeated string tags = 5; Place place = 6; }
+      message Place { string zip = 1; }`,
+    "avro-row.avsc": JSON.stringify({
+      type: "record",
+      name: "AvroRow",
+      fields: [
+        { name: "id", type: "long" },
+        { name: "name", type: "string" },
+        { name: "price", type: "double" },
+        { name: "gift", type: "boolean" },
+        { name: "tags", type: { type: "array", items: "string" } },
+        {
+          name: "place",
+          type: { type: "record", name: "AvroPlace", fields: [{ name: "zip", type: "string" }] },
+        },
+      ],
+    }),
+  }),
+]);
+
+const ROW = String.raw`{"id":-9007199254740993,"name":"=é \"NO\", <&>\n😀","price":0.1,"gift":true,"tags":["1","true"],"place":{"zip":"007"}}`;
+const schemaOf = (format) => (schemaKindOf(format) === "avro" ? "avro-row" : "Row");
+const run = (input, from, to, schema) =>
+  convert(input, { from: from.name, to: to.name, schemas, schema, int64: "number" });
+const [json] = FORMATS;
+
+describe.each(FORMATS)("from $name", (from) => {
+  test.each(FORMATS)("to $name, a record arrives exactly", async (to) => {
+    const kinds = new Set([schemaKindOf(from), schemaKindOf(to)].filter(Boolean));
+    const schema = schemaOf(schemaKindOf(from) ? from : to);
+    const start = await run(ROW, json, from, schemaOf(schemaKindOf(from) ? from : to));
+    // One conversion has one schema, and these two encodings each need their own kind.
+    if (kinds.size > 1)
+      return expect(run(start, from, to, schema)).rejects.toMatchObject({ code: "schema_required" });
+    const isList = isStream(from) && to.load !== undefined;
+    if (isList && to.name === "toml")
+      return expect(run(start, from, to, schema)).rejects.toMatchObject({ code: "unrepresentable" });
+
+    const result = await run(start, from, to, schema);
+    const lines = await convert(result, { from: to.name, to: "ndjson", schemas, schema, int64: "number" });
+    expect(toText(lines)).toBe(`${ROW}\n`);
+  });
+});
+
+const SELF_DESCRIBING = FORMATS.filter(
+  (format) => !schemaKindOf(format) && !["toml", "xml", "csv", "tsv"].includes(format.name),
+);
+
+describe.each(SELF_DESCRIBING)("with no schema, from $name", (from) => {
+  test.each(SELF_DESCRIBING)("to $name, a list arrives exactly", async (to) => {
+    const list = `[${ROW},${ROW.replace("0.1", "2.0")}]`;
+    expect(toText(await run(await run(await run(list, json, from), from, to), to, json))).toBe(list);
+  });
+});
