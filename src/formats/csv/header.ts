@@ -1,0 +1,111 @@
+/** Turns a header into the tree that its dotted names describe. */
+import { malformedAtLine, type PathSegment, tooDeep } from "../../value/errors.js";
+import { ANY, fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
+import type { CodecContext } from "../codec.js";
+import { parseColumnName } from "./column-names.js";
+import { unescapeFormula } from "./formulas.js";
+import { isFilled, type Row } from "./rows.js";
+
+export interface Slot {
+  readonly shape: Shape;
+  /** What an empty cell stands for, where a schema says. */
+  readonly whenEmpty?: "unset" | "null";
+  /** The column that bears this very path, if there is one. */
+  column?: number;
+  /** Every column at or under this path. */
+  readonly columns: number[];
+  readonly children: Map<PathSegment, Slot>;
+}
+
+export interface Header {
+  readonly root: Slot;
+  readonly names: readonly string[];
+}
+
+export function shapeAt(shape: Shape, segment: PathSegment): Shape {
+  return shape.kind === "list" && typeof segment === "number"
+    ? shape.item
+    : shapeUnder(shape, String(segment));
+}
+
+/** Repeats gain `_2`, `_3` and so on, passing over names that the file itself uses. */
+function columnNames(row: Row, { options }: CodecContext): string[] {
+  const given = row.cells.map((cell, at) => {
+    if (cell.includes("\0")) throw malformedAtLine("CSV", row.line, 1, "the header is binary data, not text");
+    if (!isFilled(row, at)) return `column_${at + 1}`;
+    return options.escapeFormulas ? unescapeFormula(cell.trim()) : cell.trim();
+  });
+  const taken = new Set(given);
+  const counts = new Map<string, number>();
+  return given.map((name) => {
+    let count = (counts.get(name) ?? 0) + 1;
+    while (count > 1 && taken.has(`${name}_${count}`)) count++;
+    counts.set(name, count);
+    return count === 1 ? name : `${name}_${count}`;
+  });
+}
+
+function childOf(parent: Slot, segment: PathSegment): Slot {
+  const { shape, children } = parent;
+  const key = shape.kind === "map" || shape.kind === "record" ? String(segment) : segment;
+  let child = children.get(key);
+  if (!child) {
+    const field = shape.kind === "record" ? fieldNamed(shape, String(key)) : undefined;
+    const inner = shapeAt(shape, key);
+    const mayBeUnset = field ? field.optional : shape.kind === "map" || inner.kind !== "any";
+    const whenEmpty = mayBeUnset ? "unset" : field?.nullable ? "null" : undefined;
+    child = { shape: inner, whenEmpty, columns: [], children: new Map() };
+    children.set(key, child);
+  }
+  return child;
+}
+
+/** Indexes make a list only if they are all there, from 0, with no names among them. */
+function isSound({ children }: Slot): boolean {
+  const indexes = [...children.keys()].filter((key) => typeof key === "number");
+  const isList = indexes.length === children.size && indexes.every((index) => index < children.size);
+  return (indexes.length === 0 || isList) && [...children.values()].every(isSound);
+}
+
+function plant(paths: readonly PathSegment[][], shape: Shape, row: Row): Slot {
+  const root: Slot = { shape, columns: [], children: new Map() };
+  for (const [column, path] of paths.entries()) {
+    let slot = root;
+    for (const segment of path) {
+      slot = childOf(slot, segment);
+      slot.columns.push(column);
+    }
+    if (slot.column !== undefined) {
+      throw malformedAtLine(
+        "CSV",
+        row.line,
+        1,
+        `columns ${slot.column + 1} and ${column + 1} name one value`,
+      );
+    }
+    slot.column = column;
+  }
+  return root;
+}
+
+export function readHeader(row: Row, context: CodecContext): Header {
+  const { shape = ANY, limits } = context;
+  const names = columnNames(row, context);
+  const paths = names.map((name) => {
+    if (shape.kind === "record" && fieldNamed(shape, name)) return [name];
+    const path = parseColumnName(name, limits.depth + 1);
+    if (path.length > limits.depth) throw tooDeep(limits);
+    const inner = shapeAt(shape, path[0]).kind;
+    const canNest = inner === "any" || inner === "list" || inner === "map" || inner === "record";
+    return canNest || path.length === 1 ? path : [name];
+  });
+  for (const slot of plant(paths, shape, row).children.values()) {
+    if (!isSound(slot)) for (const column of slot.columns) paths[column] = [names[column]];
+  }
+  const root = plant(paths, shape, row);
+  for (const [key, slot] of root.children) {
+    const isUnnamed = slot.column !== undefined && !isFilled(row, slot.column);
+    if (isUnnamed) root.children.set(key, { ...slot, whenEmpty: "unset" });
+  }
+  return { root, names };
+}

@@ -1,0 +1,99 @@
+import { isAscii, isUtf8 } from "node:buffer";
+import { malformedAtLine, PolywireError, tooLarge } from "../../value/errors.js";
+import type { CodecContext } from "../codec.js";
+import { decodeAs, InvalidText, notACharacter } from "../text.js";
+import { TextStream } from "../text-stream.js";
+
+export interface Line {
+  readonly text: string;
+  readonly number: number;
+  readonly bytes: number;
+  /** What ended the line before, which a quoted cell keeps. */
+  readonly after: string;
+}
+
+/** Read as Latin-1: bytes that Windows-1252 leaves undefined, and the commonest sequences of UTF-8. */
+const NOT_WINDOWS_1252 = /[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]/;
+const UTF8_BOM = "\xef\xbb\xbf";
+
+export function recordTooLarge(limit: number, line: number): PolywireError {
+  const { code, message } = tooLarge(limit, `The record at line ${line}`);
+  return new PolywireError(code, message, { members: { line } });
+}
+
+/** Cuts bytes into lines of text. Where nothing names the charset, the first line past ASCII settles it. */
+export class LineReader {
+  private readonly stream: TextStream;
+  private encoding: "utf-8" | "windows-1252" | undefined;
+  private head = "";
+  /** The start of the line, a character for each byte. */
+  private held = "";
+  private number = 1;
+  private after = "";
+
+  constructor(private readonly context: CodecContext) {
+    this.stream = new TextStream(context.charset);
+    if (context.charset !== undefined) this.encoding = "utf-8";
+  }
+
+  *push(chunk: Uint8Array): Iterable<Line> {
+    if (this.head.length < UTF8_BOM.length) {
+      this.head += String.fromCharCode(...chunk.subarray(0, UTF8_BOM.length));
+      if (this.head.startsWith(UTF8_BOM)) this.encoding = "utf-8";
+    }
+    for (const bytes of this.stream.push(chunk)) yield* this.cut(bytes);
+  }
+
+  *end(): Iterable<Line> {
+    for (const bytes of this.stream.end()) yield* this.cut(bytes);
+    if (this.held !== "") yield this.finish("", false);
+  }
+
+  private *cut(chunk: Buffer): Iterable<Line> {
+    const ascii = isAscii(chunk);
+    // Each is searched for again only once it is passed, so a chunk that lacks one is read once.
+    let lf = -1;
+    let cr = -1;
+    for (let start = 0; start < chunk.length; ) {
+      if (this.after === "\r" && this.held === "" && chunk[start] === 0x0a) {
+        this.after = "\r\n";
+        start++;
+        continue;
+      }
+      if (lf < start) lf = chunk.indexOf(0x0a, start) >>> 0;
+      if (cr < start) cr = chunk.indexOf(0x0d, start) >>> 0;
+      const end = Math.min(lf, cr, chunk.length);
+      const limit = this.context.limits.bodyBytes;
+      if (this.held.length + end - start > limit) throw recordTooLarge(limit, this.number);
+      const piece = chunk.toString("latin1", start, end);
+      if (end === chunk.length) this.held += piece;
+      else {
+        yield this.finish(piece, ascii && this.held === "");
+        this.after = end === cr ? "\r" : "\n";
+      }
+      start = end + 1;
+    }
+  }
+
+  private finish(piece: string, ascii: boolean): Line {
+    const raw = this.held + piece;
+    this.held = "";
+    const text = ascii || !/[\x80-\xff]/.test(raw) ? raw : this.decode(raw);
+    return { text, number: this.number++, bytes: raw.length, after: this.after };
+  }
+
+  private decode(raw: string): string {
+    const bytes = Buffer.from(raw, "latin1");
+    this.encoding ??= isUtf8(bytes) ? "utf-8" : "windows-1252";
+    if (this.encoding === "windows-1252" && (isUtf8(bytes) || NOT_WINDOWS_1252.test(raw))) {
+      const cause = "the file is neither all UTF-8 nor all Windows-1252; name its encoding with charset=";
+      throw malformedAtLine("text", this.number, raw.search(/[\x80-\xff]/) + 1, cause);
+    }
+    try {
+      return decodeAs(bytes, this.encoding);
+    } catch (error) {
+      if (!(error instanceof InvalidText)) throw error;
+      throw notACharacter(this.encoding, this.number, error.valid.length + 1);
+    }
+  }
+}

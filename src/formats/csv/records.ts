@@ -1,0 +1,155 @@
+import { malformedAtLine, quote } from "../../value/errors.js";
+import type { Shape } from "../../value/shape.js";
+import type { Value, ValueMap } from "../../value/value.js";
+import type { CodecContext } from "../codec.js";
+import { Refusal, under, withPaths } from "../refusal.js";
+import { readFloat } from "../spelling.js";
+import { typeText } from "../typed-text.js";
+import { unescapeFormula } from "./formulas.js";
+import { type Header, readHeader, type Slot } from "./header.js";
+import type { Layout } from "./layout.js";
+import { NumberStyle } from "./numbers.js";
+import { extent, type Row } from "./rows.js";
+
+/** No leading zero or plus, and no more digits than a spreadsheet keeps: the rest are ids. */
+const GUESSED_INTEGER = /^(?:0|-?[1-9]\d{0,14})$/;
+const GUESSED_FLOAT = /^-?(?:0|[1-9]\d{0,14})(?:\.\d{1,30}(?:[eE][-+]?\d{1,2})?|e[-+]\d{1,2})$/;
+
+export const isNumeric = ({ kind }: Shape): boolean =>
+  kind === "integer" || kind === "float" || kind === "number";
+
+/** Makes a record of each row below one header. */
+export class RecordBuilder {
+  private readonly header: Header;
+  private readonly styles: NumberStyle[];
+  private readonly namedWidth: number;
+
+  constructor(
+    private readonly headerRow: Row,
+    { delimiter, body }: Layout,
+    private readonly context: CodecContext,
+  ) {
+    this.header = readHeader(headerRow, context);
+    this.namedWidth = extent(headerRow);
+    this.styles = headerRow.cells.map((_, column) => {
+      const style = new NumberStyle(delimiter);
+      for (const { cells } of body) style.normalize(cells[column]?.trim() ?? "");
+      return style;
+    });
+  }
+
+  checkWidth(row: Row): void {
+    const isShort = row.cells.length < this.namedWidth && !this.context.options.lossy;
+    if (!isShort && extent(row) <= this.styles.length) return;
+    const counts = `the row has ${row.cells.length} cells and the header (line ${this.headerRow.line}) has ${this.styles.length}`;
+    const fix = isShort
+      ? "lossy=true reads the missing ones as empty"
+      : "quote the cell that holds a delimiter";
+    throw malformedAtLine("CSV", row.line, 1, `${counts}; ${fix}, or set delimiter=`);
+  }
+
+  build(row: Row): Value {
+    return withPaths(() => this.map(this.header.root, row));
+  }
+
+  private map({ children }: Slot, row: Row): ValueMap {
+    const map: ValueMap = new Map();
+    for (const [key, slot] of children) {
+      try {
+        if (slot.children.size > 0 && holdsBoth(slot, row)) this.spread(slot, row, map);
+        else if (slot.whenEmpty === undefined || !isEmpty(slot, row)) put(map, key, this.value(slot, row));
+        else if (slot.whenEmpty === "null") put(map, key, null);
+      } catch (error) {
+        throw under(key, error);
+      }
+    }
+    return map;
+  }
+
+  /** `price` beside `price.currency` cannot nest, so each keeps its column's name. */
+  private spread({ columns }: Slot, row: Row, map: ValueMap): void {
+    for (const column of columns)
+      put(map, this.header.names[column], this.cell(column, { kind: "any" }, row));
+  }
+
+  private list({ children }: Slot, row: Row): Value[] {
+    const slots: Slot[] = [];
+    for (const [index, slot] of children) slots[Number(index)] = slot;
+    while (slots.length > 0 && slots[slots.length - 1].columns.every((at) => isVacant(row, at))) slots.pop();
+    return slots.map((slot, index) => {
+      try {
+        if (holdsBoth(slot, row)) throw new Refusal("the item has a cell of its own, and cells under it");
+        return slot.whenEmpty !== undefined && isEmpty(slot, row) ? null : this.value(slot, row);
+      } catch (error) {
+        throw under(index, error);
+      }
+    });
+  }
+
+  private value(slot: Slot, row: Row): Value {
+    const { column, children, shape } = slot;
+    if (column !== undefined && children.size === 0) return this.cell(column, shape, row);
+    if (column === undefined || isVacant(row, column)) {
+      return children.has(0) ? this.list(slot, row) : this.map(slot, row);
+    }
+    return (
+      (row.quoted[column] ? undefined : emptyContainer(row.cells[column])) ?? this.cell(column, shape, row)
+    );
+  }
+
+  private cell(column: number, shape: Shape, row: Row): Value {
+    const { escapeFormulas, infer } = this.context.options;
+    const raw = row.cells[column] ?? "";
+    const text = escapeFormulas ? unescapeFormula(raw) : raw;
+    if (shape.kind === "text" || (shape.kind === "any" && !infer)) return text;
+    if (shape.kind === "any") return text === raw ? this.guess(text, column, row) : text;
+    const trimmed = text.trim();
+    if (shape.kind === "list") return trimmed === "" ? [] : (emptyContainer(trimmed) ?? text);
+    if (shape.kind === "map" || shape.kind === "record") return emptyContainer(trimmed || "{}") ?? text;
+    if (!isNumeric(shape)) return typeText(trimmed, shape);
+    const number = this.styles[column].normalize(trimmed);
+    if (number === undefined) {
+      const fix = `write ${trimmed.replace(/[.,]/, "")} or ${trimmed}0`;
+      throw new Refusal(
+        `${quote(trimmed)} is ambiguous: its mark may group thousands or start decimals; ${fix}`,
+      );
+    }
+    const value = typeText(number, shape);
+    return value === number && number !== trimmed ? text : value;
+  }
+
+  private guess(text: string, column: number, row: Row): Value {
+    if (GUESSED_INTEGER.test(text)) return Number(text);
+    if (GUESSED_FLOAT.test(text))
+      return this.styles[column].normalize(text) === text ? readFloat(text) : text;
+    if (/^(?:true|false)$/i.test(text)) return text.length === "true".length;
+    if (row.quoted[column]) return text;
+    return text === "" ? null : (emptyContainer(text) ?? text);
+  }
+}
+
+function put(map: ValueMap, key: string | number, value: Value): void {
+  const { size } = map;
+  if (map.set(key, value).size === size) throw new Refusal(`two columns give the key ${quote(String(key))}`);
+}
+
+function emptyContainer(text: string): Value | undefined {
+  return text === "[]" ? [] : text === "{}" ? new Map() : undefined;
+}
+
+const isVacant = (row: Row, column: number): boolean => !row.cells[column] && !row.quoted[column];
+
+function holdsBoth({ column, columns }: Slot, row: Row): boolean {
+  if (column === undefined || isVacant(row, column)) return false;
+  return columns.some((other) => other !== column && !isVacant(row, other));
+}
+
+/** `""` is a value only where text or bytes can stand. */
+function isEmpty({ shape: { kind }, column, columns, children }: Slot, row: Row): boolean {
+  if (column !== undefined && children.size === 0) {
+    const canBeEmpty = kind === "text" || kind === "bytes" || kind === "any";
+    return canBeEmpty ? isVacant(row, column) : !row.cells[column]?.trim();
+  }
+  if (column !== undefined && !isVacant(row, column)) return false;
+  return columns.every((at) => !row.cells[at]) && [...children.values()].every((slot) => isEmpty(slot, row));
+}

@@ -1,0 +1,194 @@
+import type { PathSegment } from "../../value/errors.js";
+import type { Shape } from "../../value/shape.js";
+import { describeValue, Float, Tagged, type Timestamp, type Value } from "../../value/value.js";
+import type { CodecContext, RecordWriter } from "../codec.js";
+import { NO_BYTES } from "../framing/framing.js";
+import { Refusal, under, withPaths } from "../refusal.js";
+import {
+  cannotHold,
+  spellAsText,
+  spellFloat,
+  spellNonFinite,
+  type Target,
+  untag,
+  withTextKeys,
+} from "../spelling.js";
+import { type Column, Columns } from "./columns.js";
+import { escapeFormula } from "./formulas.js";
+import { chosenDelimiter } from "./layout.js";
+import { AMBIGUOUS } from "./numbers.js";
+import { isNumeric } from "./records.js";
+
+export interface Dialect {
+  readonly name: string;
+  readonly delimiter: string;
+  readonly lineEnd: string;
+}
+
+/** How much is held back to find the columns: records, characters, and cells counting the empty ones. */
+const LOOK_AHEAD = { records: 10_000, characters: 4 * 1024 * 1024, cells: 1_000_000 };
+/** Any delimiter that a reader might guess, padding, and text that would pass for an empty cell or container. */
+const NEEDS_QUOTES = /[",;\t|\r\n]|^\s|\s$|^(?:\[\]|\{\})?$/;
+const NUMBER = /^-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
+const EMPTY = '""';
+
+/** A record's cells as they are written, and the column of each. */
+interface Cells {
+  readonly columns: Column[];
+  readonly texts: string[];
+}
+
+export class TableWriter implements RecordWriter {
+  private readonly delimiter: string;
+  private readonly target: Target;
+  private readonly columns: Columns;
+  private held: Cells[] = [];
+  private heldCharacters = 0;
+  private width: number | undefined;
+
+  constructor(
+    private readonly dialect: Dialect,
+    private readonly context: CodecContext,
+  ) {
+    this.delimiter = chosenDelimiter(context) ?? dialect.delimiter;
+    this.target = { name: dialect.name, lossy: context.options.lossy };
+    this.columns = withPaths(() => new Columns(context));
+  }
+
+  write(value: Value): Uint8Array {
+    const cells = withPaths(() => this.flatten(value));
+    if (this.width !== undefined) return Buffer.from(this.row(cells));
+    const count = this.held.push(cells);
+    for (const text of cells.texts) this.heldCharacters += text.length;
+    const isFull =
+      count >= LOOK_AHEAD.records ||
+      this.heldCharacters >= LOOK_AHEAD.characters ||
+      count * this.columns.size >= LOOK_AHEAD.cells;
+    return isFull || this.columns.isClosed ? this.release() : NO_BYTES;
+  }
+
+  end(): Uint8Array {
+    return this.width === undefined ? this.release() : NO_BYTES;
+  }
+
+  private release(): Uint8Array {
+    const names = this.columns.fix().map((name) => this.text(name));
+    this.width = names.length;
+    const rows = this.held.splice(0);
+    if (names.length > 0) {
+      const header = names.join(this.delimiter) + this.dialect.lineEnd;
+      return Buffer.from(header + rows.map((cells) => this.row(cells)).join(""));
+    }
+    return withPaths(() => {
+      if (rows.length > 0) throw new Refusal(`${this.target.name} needs a column, and no record has a key`);
+      return NO_BYTES;
+    });
+  }
+
+  private row({ columns, texts }: Cells): string {
+    const row: string[] = new Array(this.width).fill("");
+    for (let at = 0; at < texts.length; at++) row[placeOf(columns[at])] = texts[at];
+    if (texts.length === 0) row[0] = EMPTY;
+    return row.join(this.delimiter) + this.dialect.lineEnd;
+  }
+
+  private flatten(record: Value): Cells {
+    const value = record instanceof Tagged ? untag(record, this.target) : record;
+    if (!(value instanceof Map) && !this.target.lossy) {
+      throw cannotHold(
+        this.target.name,
+        `a record that is ${describeValue(value)}`,
+        "it in a column named value",
+      );
+    }
+    const cells: Cells = { columns: [], texts: [] };
+    const { root } = this.columns;
+    const entries = value instanceof Map ? withTextKeys(value, this.target) : new Map([["value", value]]);
+    for (const [key, item] of entries) this.addUnder(root, key, item, cells);
+    if (cells.texts.length === 0 && root.children.size > 0) this.addPlaceholder(root, "a record", cells);
+    return cells;
+  }
+
+  private addUnder(parent: Column, segment: PathSegment, value: Value, cells: Cells): void {
+    try {
+      this.add(this.columns.under(parent, segment), value, cells);
+    } catch (error) {
+      throw under(segment, error);
+    }
+  }
+
+  private add(column: Column, value: Value, cells: Cells): void {
+    if (value === null) return;
+    if (value instanceof Tagged) this.add(column, untag(value, this.target), cells);
+    else if (Array.isArray(value)) this.addList(column, value, cells);
+    else if (!(value instanceof Map)) this.put(column, this.scalar(value, column.shape), cells);
+    else if (value.size === 0) this.put(column, "{}", cells);
+    else for (const [key, item] of withTextKeys(value, this.target)) this.addUnder(column, key, item, cells);
+  }
+
+  private addList(column: Column, list: Value[], cells: Cells): void {
+    if (list.length === 0) this.put(column, "[]", cells);
+    for (const [index, item] of list.entries()) {
+      const before = cells.texts.length;
+      this.addUnder(column, index, item, cells);
+      if (index < list.length - 1 || cells.texts.length > before) continue;
+      this.addPlaceholder(this.columns.under(column, index), "a list's last item", cells);
+    }
+  }
+
+  /** Readers pass over a blank row, and blank cells at the end of a list, so one cell has to show `""`. */
+  private addPlaceholder(column: Column, what: string, cells: Cells): void {
+    const { shape } = this.context;
+    const harmless = findLeaf(column, ({ kind }) => !shape || !["text", "bytes", "any"].includes(kind));
+    if (!harmless && !this.target.lossy) {
+      throw cannotHold(this.target.name, `${what} with nothing but null or unset text`, "empty text");
+    }
+    cells.columns.push(harmless ?? column);
+    cells.texts.push(EMPTY);
+  }
+
+  private put(column: Column, text: string, cells: Cells): void {
+    this.columns.use(column);
+    cells.columns.push(column);
+    cells.texts.push(text);
+  }
+
+  private scalar(
+    value: string | boolean | number | bigint | Float | Uint8Array | Timestamp,
+    shape: Shape,
+  ): string {
+    if (typeof value === "string")
+      return isNumeric(shape) && NUMBER.test(value) ? this.number(value) : this.text(value);
+    if (value instanceof Float) return this.number(spellFloat(value));
+    if (typeof value === "object") return this.text(spellAsText(value));
+    if (typeof value !== "number" || Number.isFinite(value)) return this.number(String(value));
+    return this.text(spellNonFinite(value, this.target));
+  }
+
+  /** Among semicolons `1.234` could be a thousand, and `1.2340` cannot. */
+  private number(text: string): string {
+    if (this.delimiter === ";" && AMBIGUOUS.test(text)) return `${text}0`;
+    return text.includes(this.delimiter) ? `"${text}"` : text;
+  }
+
+  private text(text: string): string {
+    const safe = this.context.options.escapeFormulas ? escapeFormula(text) : text;
+    return NEEDS_QUOTES.test(safe) || safe.includes(this.delimiter)
+      ? `"${safe.replaceAll('"', '""')}"`
+      : safe;
+  }
+}
+
+function findLeaf(column: Column, suits: (shape: Shape) => boolean): Column | undefined {
+  if (column.children.size === 0) return suits(column.shape) ? column : undefined;
+  for (const child of column.children.values()) {
+    const leaf = findLeaf(child, suits);
+    if (leaf) return leaf;
+  }
+  return undefined;
+}
+
+/** A placeholder's path may have no column of its own, and then takes the first one under it. */
+function placeOf(column: Column): number {
+  return column.index ?? findLeaf(column, () => true)?.index ?? 0;
+}
