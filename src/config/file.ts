@@ -1,6 +1,9 @@
+import { LineIndex } from "../formats/line-index.js";
 import { readSourceText } from "../schemas/source-files.js";
 import { type PathSegment, SourceError } from "../value/errors.js";
-import { Float, type Value } from "../value/value.js";
+import { DEFAULT_LIMITS } from "../value/limits.js";
+import { formatTimestamp } from "../value/timestamp.js";
+import { Float, Timestamp, type Value } from "../value/value.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 export type Section = Record<string, unknown>;
@@ -10,26 +13,38 @@ export interface ConfigFile {
   lineOf(path: readonly PathSegment[]): number | undefined;
 }
 
+interface ParsedFile extends Pick<ConfigFile, "lineOf"> {
+  readonly root: Value;
+}
+
 const VARIABLE = /\$(\$?)\{(\w+)(?::-([^}]*))?\}/g;
 
 export function isSection(value: unknown): value is Section {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-export async function readConfigFile(file: string, environment: Environment): Promise<ConfigFile> {
+async function parseToml(file: string, text: string): Promise<ParsedFile> {
+  const { parseFile } = await import("../schemas/json-schema/document.js");
+  const { TomlReader } = await import("../formats/toml/reader.js");
+  const lines = new LineIndex(text);
+  const reader = new TomlReader(text, DEFAULT_LIMITS, (path, index) => lines.note(path, index));
+  const lineOf: ParsedFile["lineOf"] = (path) => lines.lineOf(path);
+  return { root: parseFile(file, () => reader.document(), lineOf), lineOf };
+}
+
+async function parseJsonOrYaml(file: string, text: string): Promise<ParsedFile> {
   const { readDocument } = await import("../schemas/json-schema/document.js");
   const { findLine } = await import("../schemas/json-schema/yaml.js");
+  const syntax = /\.json$/i.test(file) ? "json" : "yaml";
+  const document = readDocument({ name: file, file, uri: file, text, syntax });
+  return { root: document.root, lineOf: (path) => findLine(document, path) };
+}
+
+export async function readConfigFile(file: string, environment: Environment): Promise<ConfigFile> {
   const text = readSourceText(file);
-  const lineOf: ConfigFile["lineOf"] = (path) => findLine(document, path);
-  if (text.split("\n").every((line) => /^\s*(?:#|$)/.test(line)))
+  if (text.split(/[\r\n]/).every((line) => /^\s*(?:#|$)/.test(line)))
     return { settings: {}, lineOf: () => undefined };
-  const document = readDocument({
-    name: file,
-    file,
-    uri: file,
-    text,
-    syntax: /\.json$/i.test(file) ? "json" : "yaml",
-  });
+  const { root, lineOf } = await (/\.toml$/i.test(file) ? parseToml : parseJsonOrYaml)(file, text);
 
   // Variables are filled in after parsing, so that their text can never add a key.
   const fillIn = (given: string, path: readonly PathSegment[]): string =>
@@ -41,11 +56,12 @@ export async function readConfigFile(file: string, environment: Environment): Pr
   const toPlain = (value: Value, path: readonly PathSegment[]): unknown => {
     if (typeof value === "string") return fillIn(value, path);
     if (Array.isArray(value)) return value.map((item, index) => toPlain(item, [...path, index]));
+    if (value instanceof Timestamp) return formatTimestamp(value);
     if (!(value instanceof Map)) return value instanceof Float ? value.value : value;
     return Object.fromEntries([...value].map(([key, item]) => [key, toPlain(item, [...path, String(key)])]));
   };
 
-  const settings = toPlain(document.root, []);
+  const settings = toPlain(root, []);
   if (!isSection(settings)) throw new SourceError(file, 1, "expected a map of settings");
   return { settings, lineOf };
 }

@@ -4,6 +4,8 @@ import { DEFAULT_LIMITS } from "../../value/limits.js";
 import type { Value } from "../../value/value.js";
 import { findLine, parseYaml } from "./yaml.js";
 
+type LineFinder = (path: readonly PathSegment[]) => number | undefined;
+
 export interface SchemaSource {
   readonly name: string;
   /** What messages call the source. */
@@ -18,15 +20,28 @@ export interface SchemaDocument extends SchemaSource {
   readonly root: Value;
 }
 
-export function readDocument(source: SchemaSource): SchemaDocument {
-  const { file, text, syntax } = source;
+/** Runs a format's reader on a file, and gives its refusal the file's name and the line. */
+export function parseFile(file: string, parse: () => Value, lineOf: LineFinder): Value {
   try {
-    return { ...source, root: syntax === "json" ? parseJson(text, DEFAULT_LIMITS) : parseYaml(text, file) };
+    return parse();
   } catch (error) {
     if (!(error instanceof PolywireError)) throw error;
-    const line = error.facts.members?.line;
+    const line = error.facts.members?.line ?? (error.errors[0] && lineOf(segmentsOf(error.errors[0].path)));
     throw new SourceError(file, typeof line === "number" ? line : undefined, error.message);
   }
+}
+
+function segmentsOf(pointer: string): string[] {
+  return pointer
+    .split("/")
+    .slice(1)
+    .map((key) => key.replaceAll("~1", "/").replaceAll("~0", "~"));
+}
+
+export function readDocument(source: SchemaSource): SchemaDocument {
+  const { file, text, syntax } = source;
+  const parse = (): Value => (syntax === "json" ? parseJson(text, DEFAULT_LIMITS) : parseYaml(text));
+  return { ...source, root: parseFile(file, parse, (path) => findLine(source, path)) };
 }
 
 export function faultAt(document: SchemaDocument, path: readonly PathSegment[], reason: string): SourceError {

@@ -1,97 +1,56 @@
-import * as yaml from "js-yaml";
-import { parseJson } from "../../formats/json/index.js";
-import { messageOf, type PathSegment, pointer, SourceError } from "../../value/errors.js";
+import { LineIndex } from "../../formats/line-index.js";
+import { Refusal, under, withPaths } from "../../formats/refusal.js";
+import { spellAsText, withTextKeys } from "../../formats/spelling.js";
+import { EVENT, parseEvents, scalarText, startOf } from "../../formats/yaml/events.js";
+import { YamlReader } from "../../formats/yaml/reader.js";
+import { type PathSegment, PolywireError } from "../../value/errors.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
-import { integer, type Value } from "../../value/value.js";
+import { Timestamp, type Value } from "../../value/value.js";
 
-const INTEGER = /^(?:[-+]?\d+|0o[0-7]+|0x[\da-fA-F]+)$/;
-const DECIMAL = /^(?:\+|(-))?(?=\.?\d)0*(\d*)(?:\.(\d*))?([eE][-+]?\d+)?$/;
-/** Aliases can make a short text stand for a huge value, or an endless one. */
-const MAX_VALUES = 1_000_000;
-
-function numberTag(name: string, resolve: (text: string) => Value | undefined): yaml.TagDefinition {
-  return yaml.defineScalarTag(`tag:yaml.org,2002:${name}`, {
-    implicit: true,
-    implicitFirstChars: [..."-+.0123456789"],
-    resolve: (text) => resolve(text) ?? yaml.NOT_RESOLVED,
-    identify: () => false,
-  });
+function asJson(value: Value): Value {
+  if (Array.isArray(value)) return value.map((item, index) => asJsonUnder(index, item));
+  if (value instanceof Uint8Array || value instanceof Timestamp) return spellAsText(value);
+  if (typeof value === "number" && !Number.isFinite(value)) throw new Refusal(`JSON cannot hold ${value}`);
+  if (!(value instanceof Map)) return value;
+  const entries = withTextKeys(value, { name: "JSON", lossy: false });
+  return new Map(Array.from(entries, ([key, item]) => [key, asJsonUnder(key, item)]));
 }
 
-// The library's own tags round numbers.
-const EXACT = yaml.CORE_SCHEMA.withTags(
-  numberTag("int", (text) => (INTEGER.test(text) ? integer(BigInt(text)) : undefined)),
-  numberTag("float", (text) => {
-    const [matched, sign = "", whole, fraction, exponent = ""] = DECIMAL.exec(text) ?? [];
-    return matched && parseJson(`${sign}${whole || 0}.${fraction || 0}${exponent}`, DEFAULT_LIMITS);
-  }),
-  yaml.realMapTag,
-  yaml.mergeTag,
-);
-
-/** Reads one YAML document as JSON would hold it: text keys, and no value in two places. */
-export function parseYaml(text: string, file: string): Value {
-  let count = 0;
-  const expand = (value: Value, depth: number): Value => {
-    if (++count > MAX_VALUES || depth > DEFAULT_LIMITS.depth) {
-      throw new Error(`it expands to more than ${MAX_VALUES} values or ${DEFAULT_LIMITS.depth} levels`);
-    }
-    if (Array.isArray(value)) return value.map((member) => expand(member, depth + 1));
-    if (!(value instanceof Map)) return value;
-    const map = new Map<Value, Value>();
-    for (const [key, member] of value) {
-      if ((typeof key === "object" && key !== null) || map.has(String(key))) {
-        throw new Error("a key is not text, or is there twice; put it in quotes");
-      }
-      map.set(String(key), expand(member, depth + 1));
-    }
-    return map;
-  };
+function asJsonUnder(key: PathSegment, value: Value): Value {
   try {
-    return expand(yaml.load(text, { schema: EXACT }) as Value, 0);
+    return asJson(value);
   } catch (error) {
-    if (!(error instanceof yaml.YAMLException)) throw new SourceError(file, undefined, messageOf(error));
-    throw new SourceError(file, error.mark && error.mark.line + 1, `Invalid YAML: ${error.reason}`);
+    throw under(key, error);
   }
 }
 
-function startOf(event: yaml.Event): number {
-  if ("valueStart" in event) return event.valueStart;
-  if ("start" in event) return event.start;
-  return "anchorStart" in event ? event.anchorStart : -1;
+/** Reads one YAML document as JSON would hold it. */
+export function parseYaml(text: string): Value {
+  return withPaths(() => asJson(new YamlReader(text, DEFAULT_LIMITS).only()));
 }
 
-/** The line of each key and list item, by JSON Pointer. */
-function indexLines(text: string): Map<string, number> {
-  const lines = new Map<string, number>();
-  const events = yaml.parseEvents(text, { maxDepth: DEFAULT_LIMITS.depth * 2 });
-  const breaks = text.matchAll(/\r\n?|\n/g);
-  let nextBreak = breaks.next();
-  let line = 1;
+function indexLines(text: string): LineIndex {
+  const lines = new LineIndex(text);
+  const events = parseEvents(text, DEFAULT_LIMITS);
   let next = 1;
-  const note = (path: string): void => {
-    for (; !nextBreak.done && nextBreak.value.index < startOf(events[next]); line++)
-      nextBreak = breaks.next();
-    if (!lines.has(path)) lines.set(path, line);
-  };
-  const walk = (path: string): void => {
-    note(path);
+  const walk = (path: readonly PathSegment[]): void => {
+    lines.note(path, startOf(events[next]));
     const { type } = events[next++];
-    if (type !== yaml.EVENT_ID.MAPPING && type !== yaml.EVENT_ID.SEQUENCE) return;
-    for (let index = 0; events[next].type !== yaml.EVENT_ID.POP; index++) {
+    if (type !== EVENT.MAPPING && type !== EVENT.SEQUENCE) return;
+    for (let index = 0; events[next].type !== EVENT.POP; index++) {
       const first = events[next];
-      const isKey = type === yaml.EVENT_ID.MAPPING && first.type === yaml.EVENT_ID.SCALAR;
-      const member = path + pointer([isKey ? yaml.getScalarValue(text, first) : index]);
-      if (type === yaml.EVENT_ID.MAPPING) walk(member);
+      const isKey = type === EVENT.MAPPING && first.type === EVENT.SCALAR;
+      const member = [...path, isKey ? scalarText(text, first) : index];
+      if (type === EVENT.MAPPING) walk(member);
       walk(member);
     }
     next++;
   };
-  walk("");
+  if (events.length > 0) walk([]);
   return lines;
 }
 
-const indexes = new WeakMap<object, Map<string, number>>();
+const indexes = new WeakMap<object, LineIndex>();
 
 /** Serves JSON too, which is YAML. A path that leads through an alias gets the line of the alias. */
 export function findLine(
@@ -100,13 +59,10 @@ export function findLine(
 ): number | undefined {
   try {
     if (!indexes.has(source)) indexes.set(source, indexLines(source.text));
-  } catch {
+  } catch (error) {
+    if (!(error instanceof PolywireError)) throw error;
     // JSON allows a few control characters that YAML does not.
-    indexes.set(source, new Map());
+    indexes.set(source, new LineIndex(""));
   }
-  for (let length = path.length; length >= 0; length--) {
-    const line = indexes.get(source)?.get(pointer(path.slice(0, length)));
-    if (line !== undefined) return line;
-  }
-  return undefined;
+  return indexes.get(source)?.lineOf(path);
 }

@@ -1,0 +1,138 @@
+import { malformedAtLine, type PolywireError } from "../../value/errors.js";
+import { describeCharacter } from "../json/causes.js";
+import { positionAt } from "../text.js";
+
+const BLANKS = /[ \t]*/y;
+const COMMENT = /#[\t\x20-\x7e\x80-\uffff]*/y;
+const BARE_KEY = /[\w-]+/y;
+const BASIC_RUN = /[\t !#-[\]-~\x80-\uffff]*/y;
+const LITERAL_RUN = /[\t -&(-~\x80-\uffff]*/y;
+const CODE_POINT = /x[\da-fA-F]{2}|u[\da-fA-F]{4}|U[\da-fA-F]{8}/y;
+const ESCAPES = new Map(
+  Object.entries({ b: "\b", t: "\t", n: "\n", f: "\f", r: "\r", e: "\x1b", '"': '"', "\\": "\\" }),
+);
+/** Pieces of a string are joined this many at a time, since each costs far more than its characters. */
+const PIECES = 4096;
+
+/** The white space, keys and strings of TOML 1.1, which includes all of 1.0. */
+export class TomlScanner {
+  at = 0;
+
+  constructor(private readonly text: string) {}
+
+  get ended(): boolean {
+    return this.at >= this.text.length;
+  }
+
+  take(token: string): boolean {
+    if (!this.text.startsWith(token, this.at)) return false;
+    this.at += token.length;
+    return true;
+  }
+
+  expect(token: string, expected = `"${token}"`): void {
+    if (!this.take(token)) throw this.unexpected(expected);
+  }
+
+  /** Takes what a sticky pattern matches here, which may be nothing. */
+  match(pattern: RegExp): string {
+    const start = this.at;
+    pattern.lastIndex = start;
+    if (pattern.test(this.text)) this.at = pattern.lastIndex;
+    return this.text.slice(start, this.at);
+  }
+
+  skipBlanks(): void {
+    this.match(BLANKS);
+  }
+
+  /** Passes blanks, comments and line ends, and says whether a line ended. */
+  skipLines(): boolean {
+    for (let crossed = false; ; crossed = true) {
+      this.skipBlanks();
+      this.match(COMMENT);
+      if (!this.lineEnd()) return crossed;
+    }
+  }
+
+  /** One part of a dotted key, with the blanks around it. */
+  key(): string {
+    this.skipBlanks();
+    const key = this.match(BARE_KEY) || this.string(false);
+    if (key === undefined) throw this.unexpected("a key");
+    this.skipBlanks();
+    return key;
+  }
+
+  /** Undefined when no string starts here. */
+  string(mayBeMultiline: boolean): string | undefined {
+    const start = this.at;
+    const mark = this.text[start];
+    if (mark !== '"' && mark !== "'") return undefined;
+    const triple = mark.repeat(3);
+    const multiline = mayBeMultiline && this.take(triple);
+    if (multiline) this.lineEnd();
+    else this.at++;
+    let joined = "";
+    const pieces: string[] = [];
+    for (;;) {
+      pieces.push(this.match(mark === '"' ? BASIC_RUN : LITERAL_RUN));
+      if (this.take(multiline ? triple : mark)) break;
+      if (this.take(mark)) pieces.push(mark);
+      else if (this.take("\\")) pieces.push(this.escape(multiline));
+      else if (multiline && this.lineEnd()) pieces.push("\n");
+      else if (this.ended || this.lineEnd()) throw this.malformed(start, "the string is never closed");
+      else throw this.malformed(this.at, `the control character ${this.found()} must be escaped`);
+      if (pieces.length >= PIECES) joined += pieces.splice(0).join("");
+    }
+    // Up to two quotes may stand just inside the closing three.
+    for (let extra = 0; multiline && extra < 2 && this.take(mark); extra++) pieces.push(mark);
+    return joined + pieces.join("");
+  }
+
+  unexpected(expected: string): PolywireError {
+    const cause = this.ended
+      ? `the text ends early; expected ${expected}`
+      : `expected ${expected}, found ${this.found()}`;
+    return this.malformed(this.at, cause);
+  }
+
+  malformed(index: number, cause: string): PolywireError {
+    const { line, column } = positionAt(this.text, index);
+    return malformedAtLine("TOML", line, column, cause);
+  }
+
+  private found(): string {
+    const ahead = this.text.slice(this.at, this.at + 2);
+    if (/^\r?\n/.test(ahead)) return "the end of the line";
+    return ahead[0] === "\r"
+      ? "a CR without LF, which does not end a line in TOML"
+      : describeCharacter(ahead);
+  }
+
+  private lineEnd(): boolean {
+    return this.take("\n") || this.take("\r\n");
+  }
+
+  private escape(multiline: boolean): string {
+    const start = this.at - 1;
+    const simple = ESCAPES.get(this.text[this.at]);
+    if (simple !== undefined) {
+      this.at++;
+      return simple;
+    }
+    const digits = this.match(CODE_POINT).slice(1);
+    if (digits) {
+      const point = Number.parseInt(digits, 16);
+      if (point <= 0x10ffff && (point < 0xd800 || point > 0xdfff)) return String.fromCodePoint(point);
+      throw this.malformed(start, "the escape is a surrogate, or beyond Unicode");
+    }
+    this.skipBlanks();
+    if (!multiline || !this.lineEnd()) {
+      throw this.malformed(start, "invalid escape; a backslash itself is written \\\\");
+    }
+    do this.skipBlanks();
+    while (this.lineEnd());
+    return "";
+  }
+}

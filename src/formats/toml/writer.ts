@@ -1,0 +1,128 @@
+import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { Refusal, under } from "../refusal.js";
+import { cannotHold, spellAsText, spellFloat, type Target, untag, withTextKeys } from "../spelling.js";
+import { TextSink } from "../text-sink.js";
+
+/** Each header repeats its parents' keys, so past this length tables are written inline. */
+const MAX_HEADER_LENGTH = 200;
+
+const basicString = (text: string): string => JSON.stringify(text).replaceAll("\x7f", "\\u007f");
+const keyText = (key: string): string => (/^[\w-]+$/.test(key) ? key : basicString(key));
+
+function isSection(value: Value): boolean {
+  if (!Array.isArray(value)) return value instanceof Map;
+  return value.length > 0 && value.every((item) => item instanceof Map);
+}
+
+function floatText(float: Float): string {
+  if (Number.isFinite(float.value)) return spellFloat(float);
+  return Number.isNaN(float.value) ? "nan" : float.value > 0 ? "inf" : "-inf";
+}
+
+function within(key: Value, write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    throw under(key, error);
+  }
+}
+
+/** Writes TOML 1.0, in the order of the keys. */
+export class TomlWriter {
+  private readonly out = new TextSink();
+  private readonly target: Target;
+  private started = false;
+
+  constructor(lossy: boolean) {
+    this.target = { name: "TOML", lossy };
+  }
+
+  document(value: Value): Buffer {
+    const root = this.untagged(value);
+    if (!(root instanceof Map)) {
+      throw new Refusal(`TOML cannot hold ${describeValue(root)} at the top; put it under a key`);
+    }
+    this.table(root, "");
+    return this.out.finish();
+  }
+
+  /** A header ends its parent's plain keys, so only the tables after the last of those can have one. */
+  private table(table: ValueMap, prefix: string): void {
+    const entries = this.entries(table);
+    const lastPlain = entries.findLastIndex(
+      ([key, value]) => !isSection(value) || prefix.length + key.length > MAX_HEADER_LENGTH,
+    );
+    entries.forEach(([key, value], index) => {
+      within(key, () =>
+        index > lastPlain ? this.section(prefix + keyText(key), value) : this.line(key, value),
+      );
+    });
+  }
+
+  private line(key: string, value: Value): void {
+    this.out.write(`${keyText(key)} = `);
+    this.inline(value);
+    this.out.write("\n");
+    this.started = true;
+  }
+
+  private section(name: string, value: Value, header = `[${name}]`): void {
+    if (Array.isArray(value)) {
+      for (const [index, item] of value.entries())
+        within(index, () => this.section(name, item, `[${header}]`));
+      return;
+    }
+    this.out.write(`${this.started ? "\n" : ""}${header}\n`);
+    this.started = true;
+    this.table(value as ValueMap, `${name}.`);
+  }
+
+  private inline(given: Value): void {
+    const value = this.untagged(given);
+    if (Array.isArray(value)) this.list(value);
+    else if (value instanceof Map) this.inlineTable(value);
+    else this.out.write(this.scalar(value));
+  }
+
+  private list(list: Value[]): void {
+    this.out.write("[");
+    list.forEach((item, index) => {
+      if (index > 0) this.out.write(", ");
+      within(index, () => this.inline(item));
+    });
+    this.out.write("]");
+  }
+
+  private inlineTable(table: ValueMap): void {
+    const entries = this.entries(table);
+    entries.forEach(([key, value], index) => {
+      this.out.write(`${index === 0 ? "{" : ","} ${keyText(key)} = `);
+      within(key, () => this.inline(value));
+    });
+    this.out.write(entries.length === 0 ? "{}" : " }");
+  }
+
+  private scalar(value: Exclude<Value, Value[] | ValueMap | Tagged>): string {
+    if (typeof value === "string") return basicString(value);
+    if (value === null)
+      throw new Refusal(
+        "TOML cannot hold null; lossy=true leaves out a key that is null, but not a list item",
+      );
+    if (value instanceof Float) return floatText(value);
+    if (value instanceof Timestamp) return spellAsText(value);
+    if (value instanceof Uint8Array) return `"${spellAsText(value)}"`;
+    if (typeof value === "number" && !Number.isInteger(value)) return floatText(new Float(value));
+    if (typeof value !== "bigint" || BigInt.asIntN(64, value) === value) return String(value);
+    if (this.target.lossy) return `"${value}"`;
+    throw cannotHold("TOML", "an integer outside the signed 64-bit range", "its digits as text");
+  }
+
+  private entries(table: ValueMap): [string, Value][] {
+    const entries = [...withTextKeys(table, this.target)];
+    return this.target.lossy ? entries.filter(([, value]) => this.untagged(value) !== null) : entries;
+  }
+
+  private untagged(value: Value): Exclude<Value, Tagged> {
+    return value instanceof Tagged ? this.untagged(untag(value, this.target)) : value;
+  }
+}

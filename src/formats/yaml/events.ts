@@ -1,0 +1,72 @@
+/** The syntax of YAML, from js-yaml. What the nodes mean is decided by the reader. */
+import { createRequire } from "node:module";
+import type * as JsYaml from "js-yaml";
+import { malformedAtLine, PolywireError, tooDeep } from "../../value/errors.js";
+import { type Limits, maxContainers } from "../../value/limits.js";
+import { positionAt } from "../text.js";
+
+export const EVENT: typeof JsYaml.EVENT_ID = {
+  DOCUMENT: 1,
+  SEQUENCE: 2,
+  MAPPING: 3,
+  SCALAR: 4,
+  ALIAS: 5,
+  POP: 6,
+};
+export const PLAIN: typeof JsYaml.SCALAR_STYLE.PLAIN = 1;
+
+const MAX_REASON_LENGTH = 200;
+
+let loaded: typeof JsYaml | undefined;
+
+/** Schema files are read synchronously, and those in JSON should not pay for this library. */
+function library(): typeof JsYaml {
+  loaded ??= createRequire(import.meta.url)("js-yaml") as typeof JsYaml;
+  return loaded;
+}
+
+export function malformedYaml(text: string, index: number, cause: string): PolywireError {
+  const { line, column } = positionAt(text, Math.min(index, text.length));
+  return malformedAtLine("YAML", line, column, cause);
+}
+
+/**
+ * js-yaml keeps an event of about 100 bytes for each node, and has no limit on their number.
+ * It compares with `maxDepth` once for each node that it tries, which is the one place to count them.
+ */
+function countingDepthLimit(limits: Limits): number {
+  const most = maxContainers(limits) * 2;
+  let nodes = 0;
+  const countNode = (): number => {
+    // Its levels include scalars and trial keys. The reader applies the exact limit.
+    if (++nodes <= most) return limits.depth + 4;
+    throw new PolywireError("body_too_large", `The YAML holds more than ${most} keys and values`);
+  };
+  return { valueOf: countNode } as number;
+}
+
+export function parseEvents(text: string, limits: Limits): JsYaml.Event[] {
+  try {
+    return library().parseEvents(text, { maxDepth: countingDepthLimit(limits) });
+  } catch (error) {
+    if (!(error instanceof library().YAMLException)) throw error;
+    if (error.reason.startsWith("nesting exceeded")) throw tooDeep(limits);
+    throw malformedYaml(
+      text,
+      error.mark?.position ?? 0,
+      error.reason.slice(0, MAX_REASON_LENGTH).toWellFormed(),
+    );
+  }
+}
+
+export function scalarText(text: string, event: JsYaml.ScalarEvent): string {
+  return library().getScalarValue(text, event);
+}
+
+/** Where a node starts, or -1 for one that is left out, as the value in `key:` is. */
+export function startOf(event: JsYaml.Event): number {
+  if (event.type === EVENT.DOCUMENT || event.type === EVENT.POP) return -1;
+  if (event.type === EVENT.ALIAS) return event.anchorStart - 1;
+  const start = event.type === EVENT.SCALAR ? event.valueStart : event.start;
+  return start >= 0 ? start : Math.max(event.tagStart, event.anchorStart);
+}
