@@ -1,0 +1,54 @@
+/** What an element without marks stands for, where a shape leaves a choice. */
+import { fieldNamed, type Shape } from "../../value/shape.js";
+import { attributeKey, declares, defaultRootName, elementKey, isBlank, isKeyed } from "./mapping.js";
+import { localName, XSI } from "./names.js";
+import type { Element } from "./parse.js";
+
+export function childrenOf({ parts }: Element): Element[] {
+  return parts.filter((part) => typeof part !== "string");
+}
+
+export function keyOf({ name, marks }: Element, parent: Shape): string {
+  return marks.key ?? elementKey(name, parent);
+}
+
+export function isNil({ attributes, parts, marks }: Element): boolean {
+  if (attributes.length === 0 || parts.length > 0 || marks.type) return false;
+  const [nil, ...others] = attributes.filter(({ name, text }) => !name.startsWith("xmlns:") || text !== XSI);
+  return (
+    others.length === 0 && nil?.uri === XSI && localName(nil.name) === "nil" && /^(?:true|1)$/.test(nil.text)
+  );
+}
+
+/** Whether it has neither text nor attributes of its own. */
+export function holdsOnlyElements({ attributes, parts }: Element, shape: Shape): boolean {
+  return (
+    parts.every((part) => typeof part !== "string" || isBlank(part)) &&
+    attributes.every(({ name, uri }) => attributeKey(name, uri, shape) === undefined)
+  );
+}
+
+/** Whether it is a list's envelope, as in `<tags><tag>a</tag></tags>`, and not its only item. */
+export function isEnvelope(element: Element, shape: Shape, isRoot: boolean): boolean {
+  if (shape.kind !== "list" || element.marks.type || !holdsOnlyElements(element, shape)) return false;
+  const { item } = shape;
+  const children = childrenOf(element);
+  if (children.length === 0) return isRoot;
+  if (children.some(({ name, marks }) => name !== children[0].name || marks.key !== undefined)) return false;
+  if (item.kind !== "record") return isRoot || (item.kind !== "any" && item.kind !== "map");
+  // A child with nothing but text is more likely a misspelt field than a record.
+  const mayBeRecord = (child: Element): boolean =>
+    child.attributes.length > 0 || child.parts.some((part) => typeof part !== "string");
+  return !declares(item, keyOf(children[0], item)) && (isRoot || children.some(mayBeRecord));
+}
+
+/** Whether the schema describes the document as it reads without one, with the root's name as a key. */
+export function isRootAField(root: Element, shape: Shape): boolean {
+  const field = shape.kind === "record" ? fieldNamed(shape, keyOf(root, shape)) : undefined;
+  if (!field || (field.optional && root.name === defaultRootName(shape))) return false;
+  const inner = [
+    ...childrenOf(root).map((child) => keyOf(child, shape)),
+    ...root.attributes.flatMap(({ name, uri }) => attributeKey(name, uri, shape) ?? []),
+  ];
+  return !inner.some((key) => declares(shape, key)) && (isKeyed(field.shape) || inner.length === 0);
+}
