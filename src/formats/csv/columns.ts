@@ -1,5 +1,5 @@
 /** The columns of a table that is being written, as a tree of the paths that they stand for. */
-import { type PathSegment, quote } from "../../value/errors.js";
+import { type PathSegment, quote, unrepresentable } from "../../value/errors.js";
 import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
 import { Refusal } from "../refusal.js";
@@ -75,6 +75,9 @@ export class Columns {
       const asItIs = isKnown && column.children.size === 0 && key !== "" && key === key.trim();
       visit(column, asItIs ? key : column.name);
     }
+    const seen = new Set<string>();
+    const twice = listed.find((name) => seen.size === seen.add(name).size);
+    if (twice !== undefined) throw unrepresentable([], `two fields share the column name ${quote(twice)}`);
     return listed;
   }
 

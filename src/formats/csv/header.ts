@@ -1,10 +1,10 @@
 /** Turns a header into the tree that its dotted names describe. */
-import { malformedAtLine, type PathSegment, tooDeep } from "../../value/errors.js";
+import { malformedAtLine, type PathSegment, PolywireError, tooDeep } from "../../value/errors.js";
 import { ANY, fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
 import { parseColumnName } from "./column-names.js";
 import { unescapeFormula } from "./formulas.js";
-import { isFilled, type Row } from "./rows.js";
+import { isFilled, MAX_COLUMNS, type Row } from "./rows.js";
 
 export interface Slot {
   readonly shape: Shape;
@@ -45,9 +45,20 @@ function columnNames(row: Row, { options }: CodecContext): string[] {
   });
 }
 
-function childOf(parent: Slot, segment: PathSegment): Slot {
-  const { shape, children } = parent;
-  const key = shape.kind === "map" || shape.kind === "record" ? String(segment) : segment;
+/** Where the schema allows no other keys, `Price` can only mean its field `price`. */
+function keyIn(shape: Shape, segment: PathSegment): PathSegment {
+  if (shape.kind !== "record") return shape.kind === "map" ? String(segment) : segment;
+  const key = String(segment);
+  if (shape.rest || fieldNamed(shape, key)) return key;
+  const lower = key.toLowerCase();
+  const alike = shape.fields.filter(({ name, aliases = [] }) =>
+    [name, ...aliases].some((known) => known.toLowerCase() === lower),
+  );
+  return alike.length === 1 ? alike[0].name : key;
+}
+
+function childOf({ shape, children }: Slot, segment: PathSegment): Slot {
+  const key = keyIn(shape, segment);
   let child = children.get(key);
   if (!child) {
     const field = shape.kind === "record" ? fieldNamed(shape, String(key)) : undefined;
@@ -69,11 +80,14 @@ function isSound({ children }: Slot): boolean {
 
 function plant(paths: readonly PathSegment[][], shape: Shape, row: Row): Slot {
   const root: Slot = { shape, columns: [], children: new Map() };
+  let slots = 0;
   for (const [column, path] of paths.entries()) {
     let slot = root;
     for (const segment of path) {
       slot = childOf(slot, segment);
-      slot.columns.push(column);
+      if (slot.columns.push(column) === 1 && ++slots > MAX_COLUMNS) {
+        throw new PolywireError("body_too_large", `The header describes more than ${MAX_COLUMNS} paths`);
+      }
     }
     if (slot.column !== undefined) {
       throw malformedAtLine(

@@ -52,18 +52,24 @@ function namesAField({ cells }: Row, shape: Shape | undefined): boolean {
 const hasNumbers = ({ cells }: Row): boolean => cells.some((cell) => NUMERIC.test(cell));
 
 /** As in `Smith, John`: the delimiters are punctuation. */
-function isProse(row: Row): boolean {
+export function isProse(row: Row): boolean {
   return row.cells.slice(1, extent(row)).every((cell) => cell.startsWith(" "));
 }
+
+const countFilled = (row: Row): number => row.cells.filter((_, at) => isFilled(row, at)).length;
 
 /** Skipping a row loses it, so the row below must look like a header, and those above must not. */
 function isHeaderBelowTitle(above: Row[], row: Row, below: Row[], afterGap: boolean, shape?: Shape): boolean {
   const width = extent(row);
-  if (width < 2 || above.some((title) => extent(title) >= width)) return false;
+  if (width < 2 || above.some((title) => countFilled(title) >= width)) return false;
   if (namesAField(row, shape)) return true;
   if (NUMERIC.test(row.cells[0]) || below.some((record) => extent(record) > row.cells.length)) return false;
   if (!above.every((title) => isProse(title) || title.cells[0].startsWith("#"))) {
-    return afterGap && !hasNumbers(row) && row.cells.slice(0, width).every((_, at) => isFilled(row, at));
+    const namesGroups = above.every(
+      (title) => countFilled(title) * 2 <= width && title.cells.length >= width,
+    );
+    const standsOut = afterGap || (namesGroups && width > 2 && below.some(hasNumbers));
+    return standsOut && !hasNumbers(row) && countFilled(row) === width;
   }
   if (afterGap) return true;
   if (below.length === 0) return false;
@@ -75,6 +81,9 @@ function isHeaderBelowTitle(above: Row[], row: Row, below: Row[], afterGap: bool
 /** The index of the header among the rows that are not blank. */
 function headerIndex(rows: Row[], filled: Row[], shape: Shape | undefined): number {
   if (filled.length === 0 || (namesAField(filled[0], shape) && extent(filled[0]) > 1)) return 0;
+  const isComplete = extent(filled[0]) >= (filled[1]?.cells.length ?? 0) && !isFilled(filled[0], 0);
+  // A data frame leaves the name of its index, and only that, empty.
+  if (isComplete && countFilled(filled[0]) === extent(filled[0]) - 1) return 0;
   const index = filled.findIndex((row, at) => {
     if (at === 0) return false;
     if (namesAField(filled[0], shape) && !namesAField(row, shape)) return false;
@@ -92,7 +101,10 @@ function tryDelimiter(lines: readonly Line[], delimiter: string, shape?: Shape):
   if (!header || header.cells.length < 2) return { delimiter, headerLine: 0, body, score: 0 };
   const width = header.cells.length;
   const fitting = body.filter((row) => row.cells.length >= extent(header) && extent(row) <= width).length;
-  const agreement = (fitting + 1) / (body.length + 1) / (broken ? 2 : 1);
+  // Signs of the wrong delimiter: quotes inside a bare name, or a title that looks like a header.
+  const cutsQuotes = header.cells.some((cell, at) => !header.quoted[at] && cell.includes('"'));
+  const skipsHeader = index > 0 && /\S[,;\t]\S/.test(filled[0].cells[0]);
+  const agreement = (fitting + 1) / (body.length + 1) / (broken || cutsQuotes || skipsHeader ? 2 : 1);
   // Between delimiters that fit equally: no title, then the one that is rarer in text, then more columns.
   const tieBreak = (index === 0 ? 4 : 0) + (delimiter === ";" || delimiter === "\t" ? 2 : 0) - 1 / width;
   const score = delimiter === "|" && agreement < 1 ? 0 : agreement + tieBreak / 1e4;

@@ -7,7 +7,7 @@ import { readFloat } from "../spelling.js";
 import { typeText } from "../typed-text.js";
 import { unescapeFormula } from "./formulas.js";
 import { type Header, readHeader, type Slot } from "./header.js";
-import type { Layout } from "./layout.js";
+import { isProse, type Layout } from "./layout.js";
 import { NumberStyle } from "./numbers.js";
 import { extent, type Row } from "./rows.js";
 
@@ -23,6 +23,8 @@ export class RecordBuilder {
   private readonly header: Header;
   private readonly styles: NumberStyle[];
   private readonly namedWidth: number;
+  /** The header has a space after each delimiter, so such a space is no part of a cell. */
+  private readonly isSpaced: boolean;
 
   constructor(
     private readonly headerRow: Row,
@@ -31,6 +33,7 @@ export class RecordBuilder {
   ) {
     this.header = readHeader(headerRow, context);
     this.namedWidth = extent(headerRow);
+    this.isSpaced = this.namedWidth > 1 && isProse(headerRow);
     this.styles = headerRow.cells.map((_, column) => {
       const style = new NumberStyle(delimiter);
       for (const { cells } of body) style.normalize(cells[column]?.trim() ?? "");
@@ -49,6 +52,9 @@ export class RecordBuilder {
   }
 
   build(row: Row): Value {
+    for (let at = 1; this.isSpaced && at < row.cells.length; at++) {
+      if (!row.quoted[at] && row.cells[at][0] === " ") row.cells[at] = row.cells[at].slice(1);
+    }
     return withPaths(() => this.map(this.header.root, row));
   }
 

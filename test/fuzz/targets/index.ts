@@ -1,5 +1,6 @@
 import type { Target } from "../target.js";
 import { configTarget } from "./config.js";
+import { csvTarget } from "./csv.js";
 import { formatTargets, textTarget } from "./formats.js";
 import { httpTargets } from "./http.js";
 import { jsonSchemaTarget, patternTarget } from "./json-schema.js";
@@ -7,11 +8,16 @@ import { laneTargets } from "./lanes.js";
 import { descriptorTarget, protoSourceTarget } from "./proto-source.js";
 import { protobufTargets } from "./protobuf.js";
 import { framingTargets, grpcFramesTarget } from "./streams.js";
+import { xmlSyntaxTarget } from "./xml.js";
+import { tomlSyntaxTarget, yamlSyntaxTarget } from "./yaml-toml.js";
 
 /** A format or framing in the product's tables joins by itself; any other parser adds a line here. */
 export const TARGETS: readonly Target[] = [
   textTarget,
   ...formatTargets,
+  yamlSyntaxTarget,
+  tomlSyntaxTarget,
+  xmlSyntaxTarget,
   ...framingTargets,
   grpcFramesTarget,
   ...protobufTargets,
@@ -22,4 +28,5 @@ export const TARGETS: readonly Target[] = [
   patternTarget,
   ...httpTargets,
   configTarget,
+  csvTarget,
 ];
