@@ -1,6 +1,6 @@
 import type { CompileOptions, Schema } from "./schema.js";
 import { createSchemaSet, type SchemaSet } from "./schema-set.js";
-import { findSourceFiles, type SourceFile, type SourceKind } from "./source-files.js";
+import { findSourceFiles, readSourceText, type SourceFile, type SourceKind } from "./source-files.js";
 
 async function loadProtobuf(
   sources: { files: string[]; roots: string[]; descriptorSets: string[] },
@@ -25,6 +25,12 @@ export async function loadSchemas(paths: readonly string[], options: CompileOpti
   const protobuf = hasProtobuf ? await loadProtobuf(sources, options) : undefined;
 
   const schemas: Schema[] = [...(protobuf?.all ?? [])];
+  if (filesOf("avro").length > 0) {
+    const { avroCompiler } = await import("./avro/index.js");
+    const texts = filesOf("avro").map(({ name, path }) => ({ name, file: path, text: readSourceText(path) }));
+    const compile = avroCompiler(texts);
+    schemas.push(...texts.map((_, index) => compile(index)));
+  }
   if (filesOf("document").length > 0) {
     const { loadJsonSchemas } = await import("./json-schema-files.js");
     schemas.push(...loadJsonSchemas(filesOf("document"), options));

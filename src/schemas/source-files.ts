@@ -6,6 +6,7 @@ import { messageOf, SourceError } from "../value/errors.js";
 const ENDINGS = {
   proto: [".proto"],
   descriptors: [".binpb", ".pb", ".desc", ".protoset", ".fds"],
+  avro: [".avsc"],
   document: [".json", ".yaml", ".yml"],
   module: [".js", ".mjs", ".cjs"],
 };

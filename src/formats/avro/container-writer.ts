@@ -1,0 +1,79 @@
+import { randomBytes } from "node:crypto";
+import { unrepresentable } from "../../value/errors.js";
+import { Timestamp, type Value } from "../../value/value.js";
+import type { CodecContext, RecordWriter } from "../codec.js";
+import { NO_BYTES } from "../framing/framing.js";
+import { settlingWriter } from "../infer-shape.js";
+import type { Options } from "../options.js";
+import { COMPRESSIONS } from "./compression.js";
+import { writeHeader } from "./container-header.js";
+import { SYNC_BYTES } from "./container-input.js";
+import { typeForShape } from "./from-shape.js";
+import type { WriteRules } from "./leaf-writer.js";
+import { AvroOutput } from "./output.js";
+import { typeBehind } from "./shape.js";
+import type { AvroType } from "./types.js";
+import { AvroWriter } from "./writer.js";
+
+/** A block is closed when it reaches either. */
+const BLOCK = { bytes: 64 * 1024, records: 16 * 1024 } as const;
+
+function blockWriter(type: AvroType, rules: WriteRules, codec: Options["codec"], hint = ""): RecordWriter {
+  const sync = randomBytes(SYNC_BYTES);
+  let header: Uint8Array = writeHeader(type, codec, sync);
+  let block = new AvroWriter(rules);
+  let count = 0;
+
+  function flush(): Uint8Array {
+    const output = new AvroOutput();
+    output.append(header);
+    if (count > 0) {
+      output.long(count);
+      output.sized(COMPRESSIONS[codec].pack(block.finish()));
+      output.append(sync);
+    }
+    header = NO_BYTES;
+    block = new AvroWriter(rules);
+    count = 0;
+    return output.finish();
+  }
+
+  return {
+    write(record): Uint8Array {
+      const misfit = block.write(type, record);
+      if (misfit) throw unrepresentable(misfit.path, misfit.message + hint);
+      return ++count >= BLOCK.records || block.size >= BLOCK.bytes ? flush() : NO_BYTES;
+    },
+    end: flush,
+  };
+}
+
+function needsNanos(value: Value): boolean {
+  if (value instanceof Timestamp) return value.nanos % 1000 !== 0;
+  return (value instanceof Map || Array.isArray(value)) && [...value.values()].some(needsNanos);
+}
+
+export function containerWriter(context: CodecContext): RecordWriter {
+  const { shape, options } = context;
+  const { codec, lossy } = options;
+  const declared = shape && typeBehind(shape);
+  if (declared) return blockWriter(declared, { spelling: "native", lossy }, codec);
+
+  // A JSON Schema leaves bytes as the base64 that they came in.
+  const rules: WriteRules = { spelling: shape ? "text" : "native", lossy, refuseCounts: true };
+  const hint =
+    "; the container's types were settled by its first records, so name an Avro schema to set them";
+  let timeUnit: "micros" | "nanos" = "micros";
+  let settled = false;
+  const writer = settlingWriter(context, (concrete) => {
+    settled = true;
+    return blockWriter(typeForShape(concrete, timeUnit), rules, codec, hint);
+  });
+  return {
+    write(record): Uint8Array {
+      if (!settled && needsNanos(record)) timeUnit = "nanos";
+      return writer.write(record);
+    },
+    end: writer.end,
+  };
+}

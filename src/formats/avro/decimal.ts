@@ -1,0 +1,54 @@
+import { asBuffer } from "../../value/base64.js";
+import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
+import { Float, type Value } from "../../value/value.js";
+import type { LogicalType } from "./types.js";
+
+const DECIMAL = /^([+-]?)(\d+)(?:\.(\d+))?(?:[eE]([+-]?\d{1,9}))?$/;
+
+function textOf(value: Value): string {
+  if (value instanceof Float) return value.literal ?? String(value.value);
+  return typeof value === "object" ? "" : String(value);
+}
+
+function unscale(text: string, precision: number, scale: number): bigint | undefined {
+  const match = text.length <= 2 * MAX_NUMBER_DIGITS ? DECIMAL.exec(text) : null;
+  if (!match) return undefined;
+  const [, sign, whole, fraction = "", exponent = "0"] = match;
+  const digits = (whole + fraction).replace(/^0+/, "");
+  if (digits === "") return 0n;
+  const shift = scale + Number(exponent) - fraction.length;
+  if (digits.length + shift > precision || (shift < 0 && /[^0]/.test(digits.slice(shift)))) return undefined;
+  return BigInt(sign + (shift < 0 ? digits.slice(0, shift) : digits + "0".repeat(shift)));
+}
+
+function twosComplement(number: bigint, fixedSize: number | undefined): Buffer {
+  const size = fixedSize ?? ((number < 0n ? ~number : number).toString(2).length >> 3) + 1;
+  const hex = BigInt.asUintN(size * 8, number).toString(16);
+  return Buffer.from(hex.padStart(size * 2, "0"), "hex");
+}
+
+/** Its value is text, since no float is exact. Undefined for attributes that make no valid decimal. */
+export function decimal(precision: number, scale: number, size: number | undefined): LogicalType | undefined {
+  const room = size === undefined ? MAX_NUMBER_DIGITS : Math.floor((size * 8 - 1) * Math.log10(2));
+  if (!Number.isInteger(precision) || !Number.isInteger(scale) || room > MAX_NUMBER_DIGITS) return undefined;
+  if (precision < 1 || precision > room || scale < 0 || scale > precision) return undefined;
+  return {
+    name: "decimal",
+    shape: { kind: "text" },
+    expected: `a decimal with at most ${precision - scale} digits before the point and ${scale} after it`,
+    read(underlying): Value | undefined {
+      const bytes = asBuffer(underlying as Uint8Array);
+      if (bytes.length === 0 || bytes.length > MAX_NUMBER_DIGITS) return undefined;
+      const number = BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString("hex")}`));
+      const digits = String(number < 0n ? -number : number);
+      if (digits.length > precision) return undefined;
+      const padded = digits.padStart(scale + 1, "0");
+      const text = scale === 0 ? digits : `${padded.slice(0, -scale)}.${padded.slice(-scale)}`;
+      return number < 0n ? `-${text}` : text;
+    },
+    write(value): Value | undefined {
+      const number = unscale(textOf(value), precision, scale);
+      return number === undefined ? undefined : twosComplement(number, size);
+    },
+  };
+}

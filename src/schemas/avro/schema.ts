@@ -1,0 +1,59 @@
+import type { WriteRules } from "../../formats/avro/leaf-writer.js";
+import { AvroReader } from "../../formats/avro/reader.js";
+import { shapeOf } from "../../formats/avro/shape.js";
+import type { AvroType } from "../../formats/avro/types.js";
+import { AvroWriter } from "../../formats/avro/writer.js";
+import { validationFailed } from "../../value/errors.js";
+import type { Value } from "../../value/value.js";
+import { shortestFloat32 } from "../protobuf/numbers.js";
+import type { Schema, SchemaContext } from "../schema.js";
+import { faultFinder } from "./faults.js";
+
+/** The encoding is the checked form: unlike a value, it remembers each union's branch. */
+export interface AvroDatum {
+  readonly bytes: Uint8Array;
+  /** What the bytes read as, where that is known already and is the same in every spelling. */
+  readonly value?: Value;
+}
+
+export interface AvroSchema extends Schema<AvroDatum> {
+  readonly kind: "avro";
+  readonly type: AvroType;
+}
+
+function rulesOf({ spelling, options }: SchemaContext): WriteRules {
+  return { spelling, ignoreUnknown: options.unknownFields === "ignore", lossy: options.lossy };
+}
+
+export function avroSchema(name: string, file: string, type: AvroType): AvroSchema {
+  const findFaults = faultFinder(type);
+  return {
+    name,
+    kind: "avro",
+    file,
+    type,
+    fromValue(value, context): AvroDatum {
+      const rules = rulesOf(context);
+      const writer = new AvroWriter(rules);
+      if (writer.write(type, value)) throw validationFailed(name, findFaults(value, rules));
+      return { bytes: writer.finish() };
+    },
+    toValue({ bytes, value }, { spelling, limits }): Value {
+      const widen = spelling === "text" ? shortestFloat32 : Number;
+      return value ?? new AvroReader(type, bytes, limits, widen).document();
+    },
+    shape: () => shapeOf(type),
+    wire: {
+      format: "avro",
+      decode(bytes, { limits }): AvroDatum {
+        let sameInText = true;
+        const value = new AvroReader(type, bytes, limits, (single) => {
+          sameInText = false;
+          return single;
+        }).document();
+        return sameInText ? { bytes, value } : { bytes };
+      },
+      encode: ({ bytes }) => bytes,
+    },
+  };
+}
