@@ -3,6 +3,7 @@ import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value } from "../../value/value.js";
 import { attributeKey } from "./mapping.js";
 import {
+  AttributeNames,
   declaredPrefix,
   isPlainName,
   localName,
@@ -37,7 +38,7 @@ export function pickAttributes(
     namespaces.declare(prefix, value);
     declarations.add(key);
   }
-  const seen = new Set<string>();
+  const seen = new AttributeNames();
   for (const key of picked.keys()) {
     if (declarations.has(key)) continue;
     const name = key.slice(1);
@@ -46,7 +47,7 @@ export function pickAttributes(
       declaredPrefix(name) === undefined &&
       isWritableName(name, namespaces) &&
       attributeKey(name, uri, shape) === key &&
-      seen.size < seen.add(`${localName(name)} ${uri}`).size;
+      seen.add(name, uri);
     if (!fits) picked.delete(key);
   }
   return picked;

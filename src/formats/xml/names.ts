@@ -3,6 +3,9 @@ export const XSI = "http://www.w3.org/2001/XMLSchema-instance";
 export const MARKS = "urn:polywire";
 export const MARK_PREFIX = "pw";
 
+/** Each use of a prefix compares its URI, so a huge one would take quadratic time. */
+export const MAX_URI_LENGTH = 2048;
+
 const XML = "http://www.w3.org/XML/1998/namespace";
 const XMLNS = "http://www.w3.org/2000/xmlns/";
 
@@ -30,8 +33,21 @@ export function declaredPrefix(name: string): string | undefined {
 }
 
 export function mayDeclare(prefix: string, uri: string): boolean {
+  if (uri.length > MAX_URI_LENGTH) return false;
   if (prefix === "xmlns" || uri === XMLNS || (prefix === "xml") !== (uri === XML)) return false;
   return prefix === "" || uri !== "";
+}
+
+/** The attributes of one element, which must differ in namespace or in local name. */
+export class AttributeNames {
+  private readonly byUri = new Map<string, Set<string>>();
+
+  /** False if it is there already. */
+  add(name: string, uri: string): boolean {
+    const locals = this.byUri.get(uri) ?? new Set();
+    this.byUri.set(uri, locals);
+    return locals.size < locals.add(localName(name)).size;
+  }
 }
 
 /** The prefixes in scope. A look-up costs the same at any depth. */

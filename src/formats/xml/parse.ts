@@ -5,7 +5,15 @@ import { malformedAtLine, PolywireError, quote, tooDeep } from "../../value/erro
 import { type Limits, maxContainers } from "../../value/limits.js";
 import { decodeText } from "../text.js";
 import type { Part } from "./mapping.js";
-import { declaredPrefix, localName, MARKS, mayDeclare, Namespaces } from "./names.js";
+import {
+  AttributeNames,
+  declaredPrefix,
+  localName,
+  MARKS,
+  MAX_URI_LENGTH,
+  mayDeclare,
+  Namespaces,
+} from "./names.js";
 
 export interface Attribute {
   readonly name: string;
@@ -117,16 +125,17 @@ class TreeBuilder {
     for (const [name, uri] of entries) {
       const prefix = declaredPrefix(name);
       if (prefix === undefined) continue;
+      if (uri.length > MAX_URI_LENGTH) this.fail(`a namespace has more than ${MAX_URI_LENGTH} characters`);
       if (!mayDeclare(prefix, uri)) this.fail(`${quote(name)} cannot be ${quote(uri)}`);
       this.namespaces.declare(prefix, uri);
     }
     const attributes: Attribute[] = [];
     const marks: Marks = {};
-    const seen = new Set<string>();
+    const seen = new AttributeNames();
     for (const [name, text] of entries) {
       const uri = this.uriOf(name);
       const local = localName(name);
-      if (uri !== "" && seen.size === seen.add(`${local} ${uri}`).size) {
+      if (uri !== "" && !seen.add(name, uri)) {
         this.fail(`duplicate attribute ${quote(name)}`);
       }
       if (uri === MARKS) {
