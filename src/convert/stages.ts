@@ -73,7 +73,8 @@ export function outgoingReshape({ shaping, isRecord }: Terms): Reshape | undefin
 export function planOutlet(to: Format, terms: Terms): Stage<unknown, Value> {
   const { schema } = terms;
   const shape = shapeFor(to, terms);
-  const context = contextFor(to, terms);
+  const options = to.needsDefaults ? { ...terms.options, emitDefaults: true } : terms.options;
+  const context = contextFor(to, { ...terms, options });
   const reshape = outgoingReshape(terms);
   return {
     context: { ...context, shape: shape && reshape ? reshape.shape(shape) : shape },

@@ -11,6 +11,8 @@ export interface Format {
   readonly spelling: "text" | "native";
   /** It reads or writes by the schema's `Shape`. */
   readonly usesShape?: true;
+  /** A missing key becomes null in it, so protobuf fields that hold their default are written out. */
+  readonly needsDefaults?: true;
   /** One document. */
   readonly load?: () => Promise<Codec>;
   /** A stream of documents in another format. */
@@ -158,6 +160,7 @@ export const FORMATS: readonly Format[] = [
     fileEndings: [".parquet"],
     spelling: "native",
     usesShape: true,
+    needsDefaults: true,
     loadRecords: async () => (await import("./parquet/index.js")).parquet,
   },
   {
@@ -166,6 +169,7 @@ export const FORMATS: readonly Format[] = [
     fileEndings: [".arrows", ".arrow"],
     spelling: "native",
     usesShape: true,
+    needsDefaults: true,
     loadRecords: async () => (await import("./arrow/index.js")).arrow,
   },
 ];

@@ -29,7 +29,8 @@ export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 /** Restates a refusal of the record at `index` (from 0) in terms of the whole stream. */
 export function inRecord(error: unknown, index: number, record: Place): unknown {
-  if (!(error instanceof PolywireError)) return error;
+  // A writer that holds records back has already named the one at fault.
+  if (!(error instanceof PolywireError) || error.facts.members?.record !== undefined) return error;
   const { detail, place } = relocate(error, record);
   const { line, offset } = record;
   const start = line !== undefined ? ` (line ${line})` : offset !== undefined ? ` (byte ${offset})` : "";
