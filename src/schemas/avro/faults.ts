@@ -16,6 +16,9 @@ import { type Fault, type PathSegment, pointer } from "../../value/errors.js";
 import { MAX_FAULTS } from "../../value/limits.js";
 import type { Value, ValueMap } from "../../value/value.js";
 
+/** zod takes many stack frames for each level. Below this depth, a value yields only its first fault. */
+const MAX_LISTED_DEPTH = 100;
+
 type Issues = z.core.$ZodRawIssue[];
 export type FaultFinder = (value: Value, rules: WriteRules) => Fault[];
 
@@ -25,6 +28,7 @@ export function faultFinder(root: AvroType): FaultFinder {
   let rules: WriteRules;
   let writer: AvroWriter | undefined;
   let room = 0;
+  let depth = 0;
 
   function report(issues: Issues, { path, message }: Misfit): void {
     if (room-- > 0) issues.push({ code: "custom", input: undefined, path: [...path], message });
@@ -33,7 +37,10 @@ export function faultFinder(root: AvroType): FaultFinder {
   /** zod's own objects and records cannot take a key such as `__proto__`, nor stop at a number of faults. */
   function descend(issues: Issues, path: PathSegment[], type: AvroType, input: Value): void {
     if (room <= 0) return;
-    for (const issue of validatorOf(type).safeParse(input).error?.issues ?? []) {
+    depth++;
+    const { error } = validatorOf(type).safeParse(input);
+    depth--;
+    for (const issue of error?.issues ?? []) {
       issues.push({ code: "custom", input, path: [...path, ...issue.path], message: issue.message });
     }
   }
@@ -54,9 +61,16 @@ export function faultFinder(root: AvroType): FaultFinder {
     }
   }
 
+  function checkWhole(issues: Issues, type: AvroType, value: Value): void {
+    writer ??= new AvroWriter(rules);
+    const misfit = writer.write(type, value);
+    if (misfit) report(issues, misfit);
+  }
+
   function check(issues: Issues, type: AvroType, value: Value): void {
     const sole = type.kind === "union" && value !== null ? soleBranch(type) : undefined;
-    if (sole) check(issues, sole, value);
+    if (depth >= MAX_LISTED_DEPTH) checkWhole(issues, type, value);
+    else if (sole) check(issues, sole, value);
     else if (type.kind === "record" && value instanceof Map) checkRecord(issues, type, value);
     else if (type.kind === "array" && Array.isArray(value)) {
       for (const [index, item] of value.entries()) descend(issues, [index], type.member, item);
@@ -64,11 +78,7 @@ export function faultFinder(root: AvroType): FaultFinder {
       const map = textKeyed(value);
       if (!(map instanceof Map)) report(issues, map);
       else for (const [key, member] of map) descend(issues, [key], type.member, member);
-    } else {
-      writer ??= new AvroWriter(rules);
-      const misfit = writer.write(type, value);
-      if (misfit) report(issues, misfit);
-    }
+    } else checkWhole(issues, type, value);
   }
 
   function validatorOf(type: AvroType): z.ZodType {
@@ -80,6 +90,7 @@ export function faultFinder(root: AvroType): FaultFinder {
 
   return (value, given) => {
     rules = given;
+    depth = 0;
     room = MAX_FAULTS + 1;
     try {
       const issues = validatorOf(root).safeParse(value).error?.issues ?? [];

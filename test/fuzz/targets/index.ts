@@ -1,4 +1,5 @@
 import type { Target } from "../target.js";
+import { avroTargets } from "./avro.js";
 import { configTarget } from "./config.js";
 import { csvTarget } from "./csv.js";
 import { formatTargets, textTarget } from "./formats.js";
@@ -28,5 +29,6 @@ export const TARGETS: readonly Target[] = [
   patternTarget,
   ...httpTargets,
   configTarget,
+  ...avroTargets,
   csvTarget,
 ];
