@@ -19,7 +19,7 @@ export function weightOf(value: Value): number {
   if (typeof value === "string" || value instanceof Uint8Array) return value.length + 16;
   let weight = 16;
   if (Array.isArray(value)) for (const item of value) weight += weightOf(item);
-  else if (value instanceof Map) for (const item of value.values()) weight += 32 + weightOf(item);
+  else if (value instanceof Map) for (const [key, item] of value) weight += weightOf(key) + weightOf(item);
   return weight;
 }
 

@@ -1,0 +1,84 @@
+import type { CodecContext, PlacedValue } from "../codec.js";
+import { Allowance, Holding } from "../columnar/allowance.js";
+import { Damage, readingError } from "../columnar/damage.js";
+import { RowCounter, recordOf, selectColumns } from "../columnar/rows.js";
+import { Batch } from "./batch.js";
+import { ColumnReader, type Dictionary } from "./columns.js";
+import { type ArrowSchema, type Field, readSchema } from "./fields.js";
+import type { Column } from "./fixed-width.js";
+import { MESSAGE, type Message, readMessages } from "./messages.js";
+
+/** What follows the schema in a stream. */
+class Batches {
+  private readonly dictionaries = new Map<number, Dictionary>();
+  private readonly dictionaryMemory = new Map<number, Holding>();
+  private readonly counter = new RowCounter("Arrow");
+  private readonly selected: readonly Field[];
+
+  constructor(
+    private readonly schema: ArrowSchema,
+    private readonly allowance: Allowance,
+    columns?: string,
+  ) {
+    this.selected = selectColumns(schema.fields, columns);
+  }
+
+  addDictionary(message: Message): void {
+    const id = message.header.integer(0, 8);
+    const field = this.schema.dictionaries.get(id);
+    if (!field) throw new Damage("a dictionary belongs to no field");
+    const isDelta = message.header.integer(2, 1) !== 0;
+    const memory = this.dictionaryMemory.get(id) ?? new Holding(this.allowance);
+    this.dictionaryMemory.set(id, memory);
+    if (!isDelta) memory.release();
+    const batch = new Batch(message.header.table(1), message, memory);
+    const values = new ColumnReader(batch, this.dictionaries, this.allowance).column(field);
+    const parts = (isDelta && this.dictionaries.get(id)) || [];
+    const start = parts.at(-1)?.end ?? 0;
+    parts.push({ start, end: start + batch.length, values });
+    this.dictionaries.set(id, parts);
+  }
+
+  *rows(message: Message): Iterable<Iterable<PlacedValue>> {
+    const memory = new Holding(this.allowance);
+    const batch = new Batch(message.header, message, memory);
+    this.allowance.expect(batch.length * (1 + this.selected.length));
+    const reader = new ColumnReader(batch, this.dictionaries, this.allowance);
+    const parts = new Map<Field, { name: string; read: Column }>(
+      this.selected.map((field) => [field, { name: field.name, read: () => null }]),
+    );
+    for (const field of this.schema.fields) {
+      const part = parts.get(field);
+      batch.isWanted = part !== undefined;
+      const column = reader.column(field);
+      if (column.count !== batch.length) throw new Damage("a column is not as long as its batch");
+      if (part) part.read = column;
+    }
+    const columns = [...parts.values()];
+    yield* this.counter.batches(batch.length, (row) => {
+      this.allowance.startRow();
+      return recordOf(columns, ({ read }) => read(row));
+    });
+    memory.release();
+  }
+}
+
+export async function* readArrow(
+  chunks: AsyncIterable<Uint8Array>,
+  { limits, options }: CodecContext,
+): AsyncIterable<Iterable<PlacedValue>> {
+  const allowance = new Allowance(limits);
+  let batches: Batches | undefined;
+  try {
+    for await (const message of readMessages(chunks, limits.bodyBytes, allowance)) {
+      if (!batches && message.type === MESSAGE.schema) {
+        batches = new Batches(readSchema(message.header, limits), allowance, options.columns);
+      } else if (batches && message.type === MESSAGE.dictionary) batches.addDictionary(message);
+      else if (batches && message.type === MESSAGE.batch) yield* batches.rows(message);
+      else throw new Damage("it is not one schema followed by dictionaries and batches");
+    }
+    if (!batches) throw new Damage("it has no schema");
+  } catch (error) {
+    throw readingError("Arrow", error);
+  }
+}

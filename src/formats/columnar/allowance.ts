@@ -1,0 +1,77 @@
+import { PolywireError, tooLarge } from "../../value/errors.js";
+import { DEFAULT_LIMITS, type Limits } from "../../value/limits.js";
+
+/** What a value counts for, besides the length of its text or bytes. */
+export const VALUE_COST = 16;
+const HELD_BODIES = 8;
+const FREE_BODIES = 4;
+const MAX_EXPANSION = 4096;
+
+/** Runs, dictionaries and compression let a few bytes stand for any amount of data. This bounds it. */
+export class Allowance {
+  /** The most that may be in memory at once: pages or a batch, with their dictionaries. */
+  readonly heldLimit: number;
+  private held = 0;
+  private leftInAll: number;
+  private leftInRow = 0;
+
+  constructor(private readonly limits: Limits) {
+    this.heldLimit = HELD_BODIES * limits.bodyBytes;
+    this.leftInAll = FREE_BODIES * Math.max(limits.bodyBytes, DEFAULT_LIMITS.bodyBytes);
+  }
+
+  earn(inputBytes: number): void {
+    this.leftInAll += MAX_EXPANSION * inputBytes;
+  }
+
+  /** Refuses a declared number of values before any work is done on them. */
+  expect(values: number): void {
+    if (values * VALUE_COST <= this.leftInAll) return;
+    throw new PolywireError(
+      "body_too_large",
+      `The body expands to more than ${MAX_EXPANSION} times its size`,
+    );
+  }
+
+  /** Call it before allocating. */
+  hold(bytes: number): void {
+    this.held += bytes;
+    if (this.held > this.heldLimit) throw tooLarge(this.heldLimit, "The column data to be held at once");
+    this.leftInAll -= bytes;
+    this.expect(0);
+  }
+
+  release(bytes: number): void {
+    this.held -= bytes;
+  }
+
+  startRow(): void {
+    this.leftInRow = this.limits.bodyBytes;
+    this.spend(VALUE_COST);
+  }
+
+  spend(cost: number): void {
+    this.leftInRow -= cost;
+    this.leftInAll -= cost;
+    if (this.leftInRow < 0) throw tooLarge(this.limits.bodyBytes, "The record");
+    this.expect(0);
+  }
+}
+
+/** Memory that is taken from an allowance piece by piece, and given back together. */
+export class Holding {
+  private bytes = 0;
+
+  constructor(private readonly allowance: Allowance) {}
+
+  add(bytes: number): void {
+    if (!(bytes >= 0)) throw new RangeError("negative size");
+    this.allowance.hold(bytes);
+    this.bytes += bytes;
+  }
+
+  release(): void {
+    this.allowance.release(this.bytes);
+    this.bytes = 0;
+  }
+}

@@ -1,0 +1,156 @@
+/** Checks values against their columns. Both libraries would wrap, round or drop what does not fit. */
+import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
+import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { Refusal, under } from "../refusal.js";
+import { foreignTag, type Target, withTextKeys } from "../spelling.js";
+import { VALUE_COST } from "./allowance.js";
+import { NANOS_PER_SECOND } from "./scalars.js";
+
+/** A value as both libraries take it. Records have no prototype, so that `__proto__` is a plain key. */
+export type Cell = null | boolean | number | bigint | string | Uint8Array | Cell[] | Map<string, Cell> | Row;
+export interface Row {
+  [name: string]: Cell;
+}
+
+type Fit = (value: Value) => Cell;
+
+export interface MeteredTarget extends Target {
+  /** Told of the room that each cell takes, which for a sparse record is far more than its own size. */
+  spend(weight: number): void;
+}
+
+function columnCount(shape: Shape): number {
+  if (shape.kind === "record") return shape.fields.reduce((sum, field) => sum + columnCount(field.shape), 0);
+  if (shape.kind === "list") return columnCount(shape.item);
+  return shape.kind === "map" ? 1 + columnCount(shape.value) : 1;
+}
+
+const PLURALS: Partial<Record<Shape["kind"], string>> = {
+  boolean: "booleans",
+  integer: "integers",
+  float: "floats",
+  timestamp: "timestamps",
+  list: "lists",
+  map: "maps",
+  record: "maps",
+};
+
+function fitInteger(value: number | bigint, bits: number, unsigned: boolean): Cell {
+  const exact = BigInt(value);
+  if (exact === (unsigned ? BigInt.asUintN(bits, exact) : BigInt.asIntN(bits, exact))) {
+    return bits === 64 ? exact : value;
+  }
+  throw new Refusal(`the integer is outside the range of the column, ${unsigned ? "u" : ""}int${bits}`);
+}
+
+/** Whether `narrow` is this number, or the 32-bit float that prints as it. */
+function standsFor(narrow: number, value: number): boolean {
+  if (Object.is(narrow, value)) return true;
+  for (let digits = 1; digits <= 9; digits++) {
+    const printed = Number(narrow.toPrecision(digits));
+    if (Math.fround(printed) === narrow) return printed === value;
+  }
+  return false;
+}
+
+function fitFloat(value: number | bigint | Float, bits: number): number {
+  const wide = value instanceof Float ? value.value : Number(value);
+  const isExact = typeof value !== "bigint" || (Number.isFinite(wide) && BigInt(wide) === value);
+  if (isExact && (bits === 64 || standsFor(Math.fround(wide), wide)))
+    return bits === 64 ? wide : Math.fround(wide);
+  throw new Refusal(`the column holds ${bits}-bit floats, which would round this number`);
+}
+
+function fitTimestamp({ seconds, nanos }: Timestamp): bigint {
+  const ticks = seconds * NANOS_PER_SECOND + BigInt(nanos);
+  if (BigInt.asIntN(64, ticks) === ticks) return ticks;
+  throw new Refusal("a column of nanosecond timestamps reaches only from 1677-09-21 to 2262-04-11");
+}
+
+function fitUnder(key: Value, fit: Fit, value: Value): Cell {
+  try {
+    return fit(value);
+  } catch (error) {
+    throw under(key, error);
+  }
+}
+
+/** Its result is undefined for a value of another kind. */
+function fitterOfKind(shape: Shape, target: MeteredTarget): (value: Value) => Cell | undefined {
+  switch (shape.kind) {
+    case "boolean":
+      return (value) => (typeof value === "boolean" ? value : undefined);
+    case "bytes":
+      return (value) => (value instanceof Uint8Array ? value : undefined);
+    case "timestamp":
+      return (value) => (value instanceof Timestamp ? fitTimestamp(value) : undefined);
+    case "integer":
+      return (value) =>
+        typeof value === "bigint" || (typeof value === "number" && Number.isInteger(value))
+          ? fitInteger(value, shape.bits ?? 64, shape.unsigned ?? false)
+          : undefined;
+    case "float":
+      return (value) =>
+        typeof value === "number" || typeof value === "bigint" || value instanceof Float
+          ? fitFloat(value, shape.bits)
+          : undefined;
+    case "list": {
+      const fit = fitter(shape.item, target);
+      return (value) => (Array.isArray(value) ? value.map((item, at) => fitUnder(at, fit, item)) : undefined);
+    }
+    case "map": {
+      const fit = fitter(shape.value, target);
+      return (value) => {
+        if (!(value instanceof Map)) return undefined;
+        const cells = new Map<string, Cell>();
+        for (const [key, item] of withTextKeys(value, target)) {
+          target.spend(VALUE_COST + key.length);
+          cells.set(key, fitUnder(key, fit, item));
+        }
+        return cells;
+      };
+    }
+    case "record": {
+      const fit = rowFitter(shape, target);
+      return (value) => (value instanceof Map ? fit(value) : undefined);
+    }
+    default:
+      return (value) => (typeof value === "string" ? value : undefined);
+  }
+}
+
+function fitter(shape: Shape, target: MeteredTarget): Fit {
+  const fit = fitterOfKind(shape, target);
+  const leastWeight = columnCount(shape) * VALUE_COST;
+  return (value) => {
+    target.spend(leastWeight + (typeof value === "string" || value instanceof Uint8Array ? value.length : 0));
+    const cell = value === null ? null : fit(value);
+    if (cell !== undefined) return cell;
+    if (value instanceof Tagged) throw foreignTag(target.name, value);
+    const held = PLURALS[shape.kind] ?? shape.kind;
+    throw new Refusal(`the ${target.name} column holds ${held}, and this is ${describeValue(value)}`);
+  };
+}
+
+function fieldFitter({ shape, nullable }: FieldShape, target: MeteredTarget): Fit {
+  const fit = fitter(shape, target);
+  return (value) => {
+    if (value === null && !nullable) throw new Refusal("the schema requires a value in this column");
+    return fit(value);
+  };
+}
+
+/** A key that is missing becomes null. A key without a column is refused. */
+export function rowFitter({ fields }: RecordShape, target: MeteredTarget): (record: ValueMap) => Row {
+  const fits = new Map(fields.map((field) => [field.name, fieldFitter(field, target)]));
+  return (record) => {
+    const named = withTextKeys(record, target);
+    for (const key of named.keys()) {
+      if (!fits.has(key))
+        throw under(key, new Refusal("the schema and the first records gave this key no column"));
+    }
+    const row: Row = Object.create(null);
+    for (const [name, fit] of fits) row[name] = fitUnder(name, fit, named.get(name) ?? null);
+    return row;
+  };
+}

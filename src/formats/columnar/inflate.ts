@@ -1,0 +1,76 @@
+import { createContext, Script } from "node:vm";
+import zlib from "node:zlib";
+import { decompress } from "fzstd";
+import { snappyUncompress } from "hyparquet";
+import { Damage } from "./damage.js";
+import { lz4Block, lz4Frame, lz4Hadoop } from "./lz4.js";
+
+type Inflater = (input: Buffer, size: number) => Buffer;
+type NativeInflater = (input: Buffer, options: { maxOutputLength: number }) => Buffer;
+
+function native(run: NativeInflater): Inflater {
+  return (input, size) => run(input, { maxOutputLength: size });
+}
+
+function filling(fill: (input: Buffer, output: Buffer) => number): Inflater {
+  return (input, size) => {
+    const output = Buffer.alloc(size);
+    return output.subarray(0, fill(input, output));
+  };
+}
+
+function snappy(input: Buffer, output: Buffer): number {
+  snappyUncompress(input, output);
+  return output.length;
+}
+
+/** The size that a Zstandard frame states, if it does. */
+function zstdContentSize(frame: Buffer): number | undefined {
+  const descriptor = frame.readUInt8(4);
+  const singleSegment = (descriptor >> 5) & 1;
+  const at = 6 - singleSegment + [0, 1, 2, 4][descriptor & 3];
+  const width = [singleSegment, 2, 4, 6][descriptor >> 6];
+  return width === 0 ? undefined : frame.readUIntLE(at, width) + (width === 2 ? 256 : 0);
+}
+
+const watched = createContext({ task: undefined });
+const RUN_TASK = new Script("task()");
+
+/** fzstd stays inside `output`, but a few crafted bytes keep it copying past the end for minutes. */
+function portableZstd(input: Buffer, output: Buffer): number {
+  if ((zstdContentSize(input) ?? output.length) !== output.length) return 0;
+  watched.task = (): number => decompress(input, output).length;
+  try {
+    return RUN_TASK.runInContext(watched, { timeout: 2000 + Math.ceil(output.length / 10_000) });
+  } finally {
+    watched.task = undefined;
+  }
+}
+
+/** Node has Zstandard from version 22.15. */
+const { zstdDecompressSync } = zlib as { zstdDecompressSync?: NativeInflater };
+
+const INFLATERS = {
+  snappy: filling(snappy),
+  gzip: native(zlib.gunzipSync),
+  brotli: native(zlib.brotliDecompressSync),
+  zstd: zstdDecompressSync ? native(zstdDecompressSync) : filling(portableZstd),
+  lz4: filling(lz4Hadoop),
+  lz4_raw: filling(lz4Block),
+  lz4_frame: filling(lz4Frame),
+} satisfies Record<string, Inflater>;
+
+export type Compression = keyof typeof INFLATERS;
+
+/** Never allocates more than `size`, which the caller has checked against its limits. */
+export function inflate(compression: Compression, input: Buffer, size: number): Buffer {
+  if (size === 0) return Buffer.alloc(0);
+  let output: Buffer | undefined;
+  try {
+    output = INFLATERS[compression](input, size);
+  } catch {
+    // Each library has errors of its own, and all of them mean the same here.
+  }
+  if (output?.length === size) return output;
+  throw new Damage(`${compression} data does not inflate to its stated ${size} bytes`);
+}

@@ -1,0 +1,108 @@
+/** What Parquet and Arrow input share once their columns can be read. */
+import { PolywireError, quote } from "../../value/errors.js";
+import { MAX_BIGNUM_KEYS } from "../../value/limits.js";
+import type { Value, ValueMap } from "../../value/value.js";
+import type { PlacedValue } from "../codec.js";
+import { inRecord } from "../framing/framing.js";
+import { KeyIdentities } from "../key-identity.js";
+import { Refusal, under } from "../refusal.js";
+import { Damage, readingError } from "./damage.js";
+
+const ROWS_AT_ONCE = 1024;
+
+/** Fields at all levels of a schema that is read. */
+export const MAX_COLUMNS = 16_384;
+
+export interface Named {
+  readonly name: string;
+}
+
+export function checkDistinct(fields: readonly Named[]): void {
+  const names = new Set<string>();
+  for (const { name } of fields) {
+    if (names.has(name)) throw new Damage(`two fields are named ${quote(name)}`);
+    names.add(name);
+  }
+}
+
+/** The columns that `columns=` names, in its order. */
+export function selectColumns<Column extends Named>(
+  all: readonly Column[],
+  wanted?: string,
+): readonly Column[] {
+  checkDistinct(all);
+  if (wanted === undefined) return all;
+  const byName = new Map(all.map((column) => [column.name, column]));
+  const chosen = (byName.has(wanted) ? [wanted] : wanted.split(",")).map((name) => {
+    const column = byName.get(name) ?? byName.get(name.trim());
+    if (column) return column;
+    const known = all.slice(0, 50).map((other) => quote(other.name));
+    throw new PolywireError(
+      "bad_parameter",
+      `There is no column ${quote(name)}. There are ${known.join(", ")}`,
+    );
+  });
+  return [...new Set(chosen)];
+}
+
+export function recordOf<Field extends Named>(
+  fields: readonly Field[],
+  read: (field: Field) => Value,
+): ValueMap {
+  const record: ValueMap = new Map();
+  for (const field of fields) {
+    try {
+      record.set(field.name, read(field));
+    } catch (error) {
+      throw under(field.name, error);
+    }
+  }
+  return record;
+}
+
+/** Both formats store a map as a list of records that hold a key and, usually, a value. */
+export function mapOf(entries: readonly Value[]): ValueMap {
+  const map: ValueMap = new Map();
+  const identities = new KeyIdentities();
+  const compoundKeys = new Set<number>();
+  let bignums = 0;
+  for (const entry of entries) {
+    if (!(entry instanceof Map) || entry.size > 2) throw new Damage("a map entry is not a key and a value");
+    const [key = null, value = null] = entry.values();
+    if (typeof key === "bigint" && BigInt.asIntN(65, key) !== key && ++bignums > MAX_BIGNUM_KEYS) {
+      throw new Refusal(`a map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
+    }
+    const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
+    if (identity === undefined ? map.has(key) : compoundKeys.has(identity)) {
+      throw under(key, new Damage("a map has this key twice"));
+    }
+    if (identity !== undefined) compoundKeys.add(identity);
+    map.set(key, value);
+  }
+  return map;
+}
+
+/** Hands out rows in lazy batches, and numbers them through the whole input for refusals. */
+export class RowCounter {
+  private index = 0;
+
+  constructor(private readonly format: string) {}
+
+  *batches(count: number, read: (row: number) => Value): Iterable<Iterable<PlacedValue>> {
+    for (let start = 0; start < count; start += ROWS_AT_ONCE) {
+      yield this.rows(start, Math.min(count, start + ROWS_AT_ONCE), read);
+    }
+  }
+
+  private *rows(start: number, end: number, read: (row: number) => Value): Iterable<PlacedValue> {
+    for (let row = start; row < end; row++, this.index++) {
+      let value: Value;
+      try {
+        value = read(row);
+      } catch (error) {
+        throw inRecord(readingError(this.format, error), this.index, {});
+      }
+      yield { value };
+    }
+  }
+}

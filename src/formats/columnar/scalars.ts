@@ -1,0 +1,83 @@
+/** The values that Parquet's and Arrow's logical types stand for. */
+import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
+import { formatNanos } from "../../value/timestamp.js";
+import { float, integer, Timestamp, type Value } from "../../value/value.js";
+import { tooManyDigits } from "../budget.js";
+import { spellAsText } from "../spelling.js";
+import { decodeUtf8 } from "../text.js";
+import { Damage } from "./damage.js";
+
+export const NANOS_PER_SECOND = 1_000_000_000n;
+export const SECONDS_PER_DAY = 86_400n;
+/** Ticks in a second, for seconds, milliseconds, microseconds and nanoseconds. */
+const TICKS = [1n, 1000n, 1_000_000n, NANOS_PER_SECOND];
+
+export function textOf(bytes: Uint8Array): string {
+  const text = decodeUtf8(bytes, 0, bytes.length);
+  if (text === undefined) throw new Damage("text is not valid UTF-8");
+  return text;
+}
+
+/** `unit` is 0 for seconds, up to 3 for nanoseconds. */
+export function instantOf(ticks: bigint, unit: number): Timestamp {
+  const perSecond = TICKS[unit];
+  if (!perSecond) throw new Damage("the unit of time is unknown");
+  const fraction = ((ticks % perSecond) + perSecond) % perSecond;
+  return new Timestamp((ticks - fraction) / perSecond, Number((fraction * NANOS_PER_SECOND) / perSecond));
+}
+
+/** Without a zone it names no instant, so it is text with no offset. */
+export function timestampOf(ticks: bigint, unit: number, zoned: boolean): Value {
+  const instant = instantOf(ticks, unit);
+  return zoned ? instant : spellAsText(instant).slice(0, -1);
+}
+
+export function dateOf(days: bigint): string {
+  return spellAsText(new Timestamp(days * SECONDS_PER_DAY, 0)).slice(0, 10);
+}
+
+export function timeOf(ticks: bigint, unit: number): string {
+  const time = instantOf(ticks, unit);
+  if (time.seconds === SECONDS_PER_DAY && time.nanos === 0) return "24:00:00";
+  if (ticks < 0n || time.seconds >= SECONDS_PER_DAY) throw new Damage("a time of day is outside the day");
+  return spellAsText(time).slice(11, -1);
+}
+
+export function durationOf(ticks: bigint, unit: number): string {
+  const { seconds, nanos } = instantOf(ticks < 0n ? -ticks : ticks, unit);
+  return `${ticks < 0n ? "-" : ""}${seconds}${formatNanos(nanos)}s`;
+}
+
+export function intervalOf(months: number, days: number, nanoseconds: bigint): Value {
+  return new Map<Value, Value>([
+    ["months", months],
+    ["days", days],
+    ["nanoseconds", integer(nanoseconds)],
+  ]);
+}
+
+/** Text where there is a fraction, since a binary float would round it. */
+export function decimalOf(unscaled: bigint, scale: number): Value {
+  if (Math.abs(scale) > MAX_NUMBER_DIGITS) throw tooManyDigits();
+  if (scale <= 0) return integer(unscaled * 10n ** BigInt(-scale));
+  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, "0");
+  return `${unscaled < 0n ? "-" : ""}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}
+
+/** Two's complement, most significant byte first. */
+export function signedOf(bytes: Buffer): bigint {
+  if (bytes.length * Math.log10(256) > MAX_NUMBER_DIGITS) throw tooManyDigits();
+  return BigInt.asIntN(bytes.length * 8, BigInt(`0x0${bytes.toString("hex")}`));
+}
+
+export function uuidOf(bytes: Buffer): string {
+  return bytes.toString("hex").replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+}
+
+export function halfFloatOf(bits: number): Value {
+  const sign = bits & 0x8000 ? -1 : 1;
+  const exponent = (bits >> 10) & 0x1f;
+  const fraction = bits & 0x3ff;
+  if (exponent === 0x1f) return fraction ? Number.NaN : sign * Number.POSITIVE_INFINITY;
+  return float(sign * (exponent ? (1024 + fraction) * 2 ** (exponent - 25) : fraction * 2 ** -24));
+}

@@ -1,0 +1,95 @@
+/** Puts nested values back together from the repetition and definition levels of their leaf columns. */
+import type { Value } from "../../value/value.js";
+import { type Allowance, VALUE_COST } from "../columnar/allowance.js";
+import { Damage } from "../columnar/damage.js";
+import { mapOf, recordOf } from "../columnar/rows.js";
+import { under } from "../refusal.js";
+import type { ColumnChunk } from "./column.js";
+import type { Next, Storage } from "./encodings.js";
+import type { Field } from "./fields.js";
+import { meaningOf, storageOf } from "./logical-types.js";
+
+export interface Assembly {
+  readonly chunks: readonly ColumnChunk[];
+  readonly read: Next<Value>;
+}
+
+/** Before lists had three levels, the repeated field was the item itself. */
+function isOwnItem(list: Field, repeated: Field): boolean {
+  const { name, children } = repeated;
+  return children.length !== 1 || children[0].isRepeated || name === "array" || name === `${list.name}_tuple`;
+}
+
+export class Assembler {
+  constructor(
+    private readonly open: (leaf: Field, storage: Storage) => ColumnChunk,
+    private readonly allowance: Allowance,
+  ) {}
+
+  record(fields: readonly Field[]): Assembly {
+    const parts = fields.map((field) => ({ name: field.name, ...this.field(field) }));
+    return {
+      chunks: parts.flatMap(({ chunks }) => chunks),
+      read: () => recordOf(parts, (part) => part.read()),
+    };
+  }
+
+  private field(field: Field, { chunks, read }: Assembly = this.content(field)): Assembly {
+    const present: Next<Value> = () => {
+      this.allowance.spend(VALUE_COST);
+      return read();
+    };
+    if (field.isRequired) return { chunks, read: present };
+    if (!field.isRepeated) return { chunks, read: () => (this.skipAbsent(field, chunks) ? null : present()) };
+    return { chunks, read: () => (this.skipAbsent(field, chunks) ? [] : items(field, chunks, present)) };
+  }
+
+  private skipAbsent({ definition }: Field, chunks: readonly ColumnChunk[]): boolean {
+    if (chunks[0].definition >= definition) return false;
+    this.allowance.spend(VALUE_COST * chunks.length);
+    for (const chunk of chunks) {
+      if (chunk.definition >= definition || chunk.definition < 0)
+        throw new Damage("its columns disagree about a row");
+      chunk.advance();
+    }
+    return true;
+  }
+
+  private content(field: Field): Assembly {
+    if (field.children.length === 0) return this.leaf(field);
+    if (!field.wraps) return this.record(field.children);
+    const [repeated] = field.children;
+    if (field.wraps === "list") {
+      return isOwnItem(field, repeated)
+        ? this.field(repeated)
+        : this.field(repeated, this.field(repeated.children[0]));
+    }
+    const { chunks, read } = this.field(repeated);
+    return { chunks, read: () => mapOf(read() as Value[]) };
+  }
+
+  private leaf(field: Field): Assembly {
+    const storage = storageOf(field.element);
+    const meaning = meaningOf(field.element, storage);
+    const chunk = this.open(field, storage);
+    const read: Next<Value> = () => {
+      const stored = chunk.take();
+      if (typeof stored === "object") this.allowance.spend(stored.length);
+      return meaning(stored);
+    };
+    return { chunks: [chunk], read };
+  }
+}
+
+function items({ repetition }: Field, chunks: readonly ColumnChunk[], read: Next<Value>): Value[] {
+  const list: Value[] = [];
+  try {
+    do list.push(read());
+    while (chunks.every((chunk) => chunk.repetition === repetition));
+  } catch (error) {
+    throw under(list.length, error);
+  }
+  if (chunks.some((chunk) => chunk.repetition >= repetition))
+    throw new Damage("its columns disagree about a list");
+  return list;
+}

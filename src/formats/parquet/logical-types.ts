@@ -1,0 +1,113 @@
+/** What a stored value means, by the annotations of its SchemaElement. */
+import { float, integer, type Value } from "../../value/value.js";
+import { Damage } from "../columnar/damage.js";
+import * as scalars from "../columnar/scalars.js";
+import { PHYSICAL, type Storage, type Stored } from "./encodings.js";
+import type { Struct } from "./thrift.js";
+
+export type Meaning = (stored: Stored) => Value;
+
+interface Annotation {
+  readonly name?: string;
+  readonly unit?: number;
+  readonly zoned?: boolean;
+  readonly scale?: number;
+}
+
+const JULIAN_DAY_OF_1970 = 2_440_588n;
+const UNSIGNED = { name: "unsigned" };
+const TEXT = { name: "text" };
+
+/** By ConvertedType, which older writers use alone. */
+const CONVERTED: Readonly<Record<number, Annotation>> = {
+  0: TEXT,
+  1: { name: "map" },
+  2: { name: "map" },
+  3: { name: "list" },
+  4: TEXT,
+  5: { name: "decimal" },
+  6: { name: "date" },
+  7: { name: "time", unit: 1 },
+  8: { name: "time", unit: 2 },
+  9: { name: "timestamp", unit: 1 },
+  10: { name: "timestamp", unit: 2 },
+  11: UNSIGNED,
+  12: UNSIGNED,
+  13: UNSIGNED,
+  14: UNSIGNED,
+  19: TEXT,
+  21: { name: "interval" },
+};
+
+/** By the field of the LogicalType union. */
+const LOGICAL: Readonly<Record<number, (type: Struct) => Annotation>> = {
+  1: () => TEXT,
+  2: () => ({ name: "map" }),
+  3: () => ({ name: "list" }),
+  4: () => TEXT,
+  5: (type) => ({ name: "decimal", scale: type.number(1) }),
+  6: () => ({ name: "date" }),
+  7: (type) => ({ name: "time", unit: type.struct(2).choice() }),
+  8: (type) => ({ name: "timestamp", unit: type.struct(2).choice(), zoned: type.flag(1, true) }),
+  10: (type) => (type.flag(2, true) ? {} : UNSIGNED),
+  12: () => TEXT,
+  14: () => ({ name: "uuid" }),
+  15: () => ({ name: "float16" }),
+};
+
+export function annotationOf(element: Struct): Annotation {
+  const choice = element.has(10) ? element.struct(10).choice() : 0;
+  if (choice in LOGICAL) return LOGICAL[choice](element.struct(10).struct(choice));
+  return { scale: element.number(7, 0), ...CONVERTED[element.number(6, -1)] };
+}
+
+export function storageOf(element: Struct): Storage {
+  const physical = element.size(1);
+  if (physical > PHYSICAL.fixed) throw new Damage(`the physical type ${physical} is unknown`);
+  return {
+    physical,
+    width: physical === PHYSICAL.fixed ? element.size(2) : [0, 4, 8, 12, 4, 8, 0][physical],
+  };
+}
+
+function ofInteger(annotation: Annotation, bits: number): ((stored: bigint) => Value) | undefined {
+  const { name, unit = 0, zoned = true, scale = 0 } = annotation;
+  if (name === "unsigned") return (stored) => integer(BigInt.asUintN(bits, stored));
+  if (name === "decimal") return (stored) => scalars.decimalOf(stored, scale);
+  if (name === "date") return scalars.dateOf;
+  if (name === "time") return (stored) => scalars.timeOf(stored, unit);
+  if (name === "timestamp") return (stored) => scalars.timestampOf(stored, unit, zoned);
+  return name === undefined ? integer : undefined;
+}
+
+function ofBytes({ name, scale = 0 }: Annotation, width: number): ((stored: Buffer) => Value) | undefined {
+  if (name === "text") return scalars.textOf;
+  if (name === "decimal") return (stored) => scalars.decimalOf(scalars.signedOf(stored), scale);
+  if (name === "uuid" && width === 16) return scalars.uuidOf;
+  if (name === "float16" && width === 2) return (stored) => scalars.halfFloatOf(stored.readUInt16LE(0));
+  if (name === "interval" && width === 12) {
+    return (stored) =>
+      scalars.intervalOf(
+        stored.readUInt32LE(0),
+        stored.readUInt32LE(4),
+        BigInt(stored.readUInt32LE(8)) * 1_000_000n,
+      );
+  }
+  // A copy, so that a record does not keep its whole page in memory.
+  return name === undefined ? (stored) => Buffer.from(stored) : undefined;
+}
+
+function int96(stored: Buffer): Value {
+  const seconds = (BigInt(stored.readInt32LE(8)) - JULIAN_DAY_OF_1970) * scalars.SECONDS_PER_DAY;
+  return scalars.instantOf(seconds * scalars.NANOS_PER_SECOND + stored.readBigInt64LE(0), 3);
+}
+
+export function meaningOf(element: Struct, { physical, width }: Storage): Meaning {
+  if (physical === PHYSICAL.boolean) return (stored) => stored;
+  if (physical === PHYSICAL.int96) return int96 as Meaning;
+  if (physical === PHYSICAL.float || physical === PHYSICAL.double) return float as Meaning;
+  const annotation = annotationOf(element);
+  const meaning = physical >= PHYSICAL.bytes ? ofBytes(annotation, width) : ofInteger(annotation, width * 8);
+  if (!meaning) throw new Damage(`a column of physical type ${physical} is marked as ${annotation.name}`);
+  return meaning as Meaning;
+}
