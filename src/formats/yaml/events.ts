@@ -14,7 +14,9 @@ export const EVENT: typeof JsYaml.EVENT_ID = {
   POP: 6,
 };
 export const PLAIN: typeof JsYaml.SCALAR_STYLE.PLAIN = 1;
+const DOUBLE_QUOTED: typeof JsYaml.SCALAR_STYLE.DOUBLE_QUOTED = 3;
 
+const ESCAPE = /\\(?:\\|U(\w{8}))/g;
 const MAX_REASON_LENGTH = 200;
 
 let loaded: typeof JsYaml | undefined;
@@ -45,21 +47,35 @@ function countingDepthLimit(limits: Limits): number {
   return { valueOf: countNode } as number;
 }
 
+/** What copying from a web page or a chat leaves behind, which the parser notices only further on. */
+function hintFor(text: string, index: number): string {
+  if (text.startsWith("```")) return "; remove the Markdown fence";
+  const space = text.lastIndexOf(":\u00a0", index);
+  if (space < 0) return "";
+  return `; the colon on line ${positionAt(text, space).line} is followed by a no-break space, not a plain one`;
+}
+
 export function parseEvents(text: string, limits: Limits): JsYaml.Event[] {
   try {
     return library().parseEvents(text, { maxDepth: countingDepthLimit(limits) });
   } catch (error) {
     if (!(error instanceof library().YAMLException)) throw error;
     if (error.reason.startsWith("nesting exceeded")) throw tooDeep(limits);
-    throw malformedYaml(
-      text,
-      error.mark?.position ?? 0,
-      error.reason.slice(0, MAX_REASON_LENGTH).toWellFormed(),
-    );
+    const index = error.mark?.position ?? 0;
+    const reason = error.reason.slice(0, MAX_REASON_LENGTH).toWellFormed();
+    throw malformedYaml(text, index, reason + hintFor(text, index));
   }
 }
 
 export function scalarText(text: string, event: JsYaml.ScalarEvent): string {
+  if (event.style === DOUBLE_QUOTED && !event.fast) {
+    // js-yaml wraps such an escape around to some other character.
+    for (const { 1: digits, index } of text.slice(event.valueStart, event.valueEnd).matchAll(ESCAPE)) {
+      if (digits && Number.parseInt(digits, 16) > 0x10ffff) {
+        throw malformedYaml(text, event.valueStart + index, "the escape is beyond Unicode");
+      }
+    }
+  }
   return library().getScalarValue(text, event);
 }
 

@@ -29,16 +29,22 @@ export const textTarget: Target = {
   },
 };
 
+/** Without a message, a failed assertion parses this file to make one, which can take seconds. */
+const UNLIKE = "the libraries have no such value";
+
 /** The value as the libraries give it. It throws where they are not exact or not alike. */
 function asLibraryValue(value) {
   if (Array.isArray(value)) return value.map(asLibraryValue);
   if (value instanceof Map) {
-    assert.ok([...value.keys()].every((key) => typeof key === "string" && key !== "__proto__"));
+    assert.ok(
+      [...value.keys()].every((key) => typeof key === "string" && key !== "__proto__"),
+      UNLIKE,
+    );
     return Object.fromEntries([...value].map(([key, item]) => [asLibraryValue(key), asLibraryValue(item)]));
   }
   if (value instanceof Float) return value.value;
-  assert.ok(value === null || !["object", "bigint"].includes(typeof value));
-  assert.ok(!String(value).startsWith("\ufeff"));
+  assert.ok(value === null || !["object", "bigint"].includes(typeof value), UNLIKE);
+  assert.ok(!String(value).startsWith("\ufeff"), UNLIKE);
   return value;
 }
 
@@ -59,6 +65,9 @@ function checkFormat(name: string, input: Buffer): boolean {
     if (refusal) assert.match(refusal.message, STRICTER_THAN_JSON_PARSE);
   } else if (name === "json") assert.ok(refusal, "JSON.parse refuses this");
   if (refusal) return false;
+  // TOML reads integers of any size, and writes only those that every reader takes.
+  if (name === "toml" && /64-bit range/.test(attempt(() => codec.encode(value, CONTEXT)).refusal?.message))
+    return true;
   const written = Buffer.from(codec.encode(value, CONTEXT));
   const again = codec.decode(written, CONTEXT);
   assert.deepEqual(again, value);
