@@ -201,6 +201,14 @@ describe("input", () => {
     expect([error.code, error.facts.members.line]).toEqual(["malformed_body", 1]);
   });
 
+  test("attributes are bounded, and the writer stays within the bound", async () => {
+    const names = Array.from({ length: 10_001 }, (_, index) => `a${index}`);
+    const error = await failure(toJson(`<a ${names.map((name) => `${name}=""`).join(" ")}/>`));
+    expect(error.message).toMatch(/10000 attributes/);
+    const json = `{${names.map((name) => `"@${name}":""`)}}`;
+    expect(await toJson(await toXml(json))).toBe(json);
+  });
+
   test("depth and the number of elements are bounded", async () => {
     expect((await failure(toJson("<a>".repeat(100_000)))).code).toBe("too_deep");
     expect((await failure(toJson(`<a>${"<b/>".repeat(2 ** 21)}</a>`))).code).toBe("body_too_large");

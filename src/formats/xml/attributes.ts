@@ -9,10 +9,13 @@ import {
   localName,
   MARK_PREFIX,
   MARKS,
+  MAX_ATTRIBUTES,
   mayDeclare,
   type Namespaces,
 } from "./names.js";
 import { isScalar, type Scalar } from "./scalars.js";
+
+const ROOM_FOR_MARKS = 5;
 
 export function isWritableName(name: string, namespaces: Namespaces): boolean {
   return isPlainName(localName(name)) && namespaces.uriOf(name) !== undefined;
@@ -28,6 +31,7 @@ export function pickAttributes(
   const picked = new Map<string, Scalar>();
   const declarations = new Set<string>();
   for (const [key, value] of map) {
+    if (picked.size === MAX_ATTRIBUTES - ROOM_FOR_MARKS) break;
     if (key[0] !== "@" || !isScalar(value) || !isPlain(value, shapeUnder(shape, key))) continue;
     const name = key.slice(1);
     const prefix = declaredPrefix(name);

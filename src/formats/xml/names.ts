@@ -5,6 +5,8 @@ export const MARK_PREFIX = "pw";
 
 /** Each use of a prefix compares its URI, so a huge one would take quadratic time. */
 export const MAX_URI_LENGTH = 2048;
+/** On one element. */
+export const MAX_ATTRIBUTES = 10_000;
 
 const XML = "http://www.w3.org/XML/1998/namespace";
 const XMLNS = "http://www.w3.org/2000/xmlns/";

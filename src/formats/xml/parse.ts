@@ -10,6 +10,7 @@ import {
   declaredPrefix,
   localName,
   MARKS,
+  MAX_ATTRIBUTES,
   MAX_URI_LENGTH,
   mayDeclare,
   Namespaces,
@@ -59,6 +60,7 @@ class TreeBuilder {
   private readonly namespaces = new Namespaces();
   private readonly open: Element[] = [{ name: "", ...BARE, parts: [] }];
   private nodes = 0;
+  private attributesInTag = 0;
 
   constructor(private readonly limits: Limits) {}
 
@@ -66,7 +68,11 @@ class TreeBuilder {
     const { parser } = this;
     parser.on("error", ({ message }) => this.fail(message.replace(/^\d+:\d+: |\.$/g, "").slice(0, 120)));
     parser.on("doctype", () => this.fail("a DTD is not allowed; remove the DOCTYPE"));
-    parser.on("attribute", () => this.count());
+    parser.on("attribute", () => {
+      if (++this.attributesInTag > MAX_ATTRIBUTES)
+        this.fail(`an element has more than ${MAX_ATTRIBUTES} attributes`);
+      this.count();
+    });
     parser.on("opentag", (tag) => this.start(tag));
     parser.on("closetag", () => {
       this.open.pop();
@@ -107,6 +113,7 @@ class TreeBuilder {
     // The innermost element may be a leaf, which is no level of the value.
     if (this.open.length > this.limits.depth + 1) throw tooDeep(this.limits);
     this.count();
+    this.attributesInTag = 0;
     this.namespaces.enter();
     const entries = Object.entries(attributes);
     const sorted = entries.length === 0 ? BARE : this.sort(entries);
