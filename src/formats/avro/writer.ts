@@ -118,35 +118,43 @@ export class AvroWriter extends LeafWriter {
   private union(type: UnionType, value: Value): Misfit | undefined {
     const sole = value === null ? undefined : soleBranch(type);
     if (sole) return this.branch(type, type.branches.indexOf(sole), value);
-    const verdict =
-      value instanceof Map || Array.isArray(value) ? this.recall(type, value) : this.choose(type, value);
-    return typeof verdict === "number" ? this.branch(type, verdict, value) : verdict;
+    const known = value instanceof Map || Array.isArray(value) ? this.verdictsOf(type) : undefined;
+    const earlier = known?.get(value);
+    if (typeof earlier === "number") return this.branch(type, earlier, value);
+    const verdict = earlier ?? this.writeBestBranch(type, value);
+    known?.set(value, verdict);
+    return typeof verdict === "number" ? undefined : verdict;
   }
 
-  private recall(type: UnionType, value: Value): number | Misfit {
+  private verdictsOf(type: UnionType): Map<Value, number | Misfit> {
     this.verdicts ??= new Map();
     const known = this.verdicts.get(type) ?? new Map<Value, number | Misfit>();
     this.verdicts.set(type, known);
-    const verdict = known.get(value) ?? this.choose(type, value);
-    known.set(value, verdict);
-    return verdict;
+    return known;
   }
 
-  /** The first of the branches that change the value least, or else the misfit that lies deepest. */
-  private choose(type: UnionType, value: Value): number | Misfit {
-    const { length, cost } = this;
+  /** Returns the first of the branches that change the value least, or else the misfit that lies deepest. */
+  private writeBestBranch(type: UnionType, value: Value): number | Misfit {
+    const { length: start, cost } = this;
     let best: number | undefined;
     let lowest = Number.POSITIVE_INFINITY;
     let deepest: Misfit | undefined;
+    let end = start;
     for (let index = 0; index < type.branches.length && lowest > 0; index++) {
       if ((type.branches[index].kind === "null") !== (value === null)) continue;
       this.cost = 0;
-      const misfit = this.write(type.branches[index], value);
-      this.length = length;
-      if (!misfit && this.cost < lowest) [best, lowest] = [index, this.cost];
+      // Each try goes after the best so far, and replaces it if it is better.
+      const misfit = this.branch(type, index, value);
+      if (!misfit && this.cost < lowest) {
+        if (end > start) this.bytes.copyWithin(start, end, this.length);
+        end = start + this.length - end;
+        best = index;
+        lowest = this.cost;
+      }
+      this.length = end;
       if (misfit && misfit.path.length > (deepest?.path.length ?? 0)) deepest = misfit;
     }
-    this.cost = cost;
+    this.cost = cost + lowest;
     return best ?? deepest ?? here(mismatch(type, value));
   }
 }
