@@ -5,6 +5,7 @@ import type { Table } from "./flatbuffer.js";
 import type { Message } from "./messages.js";
 
 const NOT_COMPRESSED = -1;
+const OBJECT_OVERHEAD = 16;
 
 /** Gives out the numbers of a vector of 64-bit integers, or of structs of them, in turn. */
 function inTurn(vector: Buffer): () => number {
@@ -36,7 +37,8 @@ export class Batch {
     this.nodes = inTurn(header.vector(1, 16));
     this.regions = inTurn(header.vector(2, 16));
     this.variadicCount = inTurn(header.vector(4, 8));
-    memory.add(message.size);
+    // Besides its bytes, each node and buffer becomes objects, which a dictionary keeps.
+    memory.add(message.size + OBJECT_OVERHEAD * (message.size - message.body.length));
   }
 
   node(): { length: number; nulls: number } {
