@@ -1,5 +1,6 @@
 import type { Target } from "../target.js";
 import { avroTargets } from "./avro.js";
+import { columnarTargets } from "./columnar.js";
 import { configTarget } from "./config.js";
 import { csvTarget } from "./csv.js";
 import { formatTargets, textTarget } from "./formats.js";
@@ -20,6 +21,7 @@ export const TARGETS: readonly Target[] = [
   tomlSyntaxTarget,
   xmlSyntaxTarget,
   ...framingTargets,
+  ...columnarTargets,
   grpcFramesTarget,
   ...protobufTargets,
   ...laneTargets,
