@@ -2,6 +2,8 @@ import type { PlacedValue } from "../formats/codec.js";
 import { isStream } from "../formats/table.js";
 import type { Field } from "../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
+import { tooLarge } from "../value/errors.js";
+import { MAX_OUTPUT_BYTES } from "../value/limits.js";
 import { type Lane, laneCounts, suitsLane } from "./lanes/lane.js";
 import type { AssigningLane } from "./lanes/protobuf/index.js";
 import { numbered, planSink } from "./sink.js";
@@ -50,12 +52,20 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
     const sink = openSink();
     if (!codec) return Buffer.concat([sink.write(read(bytes)), sink.end()]);
     const shape = context.shape && !write ? ({ kind: "list", item: context.shape } as const) : context.shape;
-    const reading = { ...context, charset, shape };
+    const reading = { ...context, charset, shape, wantsRecords: !write };
     const documents = codec.decodeEach?.(bytes, reading) ?? [{ value: codec.decode(bytes, reading) }];
     const only = documents.length === 1 ? documents[0].value : undefined;
     if (write && only !== undefined) return write(run(only));
     const records = Array.isArray(only) ? only.map((value) => ({ value })) : documents;
-    const parts = records.map(numbered(({ value }: PlacedValue) => sink.write(run(value))));
+    let size = 0;
+    const writeRecord = numbered(({ value }: PlacedValue) => {
+      const part = sink.write(run(value));
+      // Every row of a table is as wide as its widest, so a small document can make a huge one.
+      size += part.length;
+      if (size > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The output");
+      return part;
+    });
+    const parts = records.map(writeRecord);
     return Buffer.concat([...parts, sink.end()]);
   };
 }

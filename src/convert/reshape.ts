@@ -1,6 +1,6 @@
 /** A route's changes to a body: keys in another style, and fields left out. */
 import { Refusal, under, withPaths } from "../formats/refusal.js";
-import { quote } from "../value/errors.js";
+import { parsePointer, quote } from "../value/errors.js";
 import { ANY, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
 import type { Value, ValueMap } from "../value/value.js";
 
@@ -121,12 +121,7 @@ function omitFromShape(shape: Shape, pointers: readonly Pointer[]): Shape {
 
 /** `paths` are JSON Pointers, with `*` for any key or index. */
 export function omitting(paths: readonly string[]): Reshape {
-  const given = paths.map((path) =>
-    path
-      .slice(1)
-      .split("/")
-      .map((segment) => plain(segment.replaceAll("~1", "/").replaceAll("~0", "~"))),
-  );
+  const given = paths.map((path) => parsePointer(path).map(plain));
   // A list and a stream of its records are one reply in two formats, and must lose the same fields.
   const forList = [...given, ...given.map((pointer) => ["*", ...pointer])];
   return {

@@ -10,6 +10,8 @@ export interface CodecContext {
   readonly charset?: string;
   /** From the schema, if there is one: the shape of the document, or of each record. */
   readonly shape?: Shape;
+  /** The document is on its way to a record stream. */
+  readonly wantsRecords?: boolean;
 }
 
 /** Where a record starts in its stream: a line in text, otherwise a byte offset if one means anything. */

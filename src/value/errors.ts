@@ -82,6 +82,14 @@ export function pointer(segments: readonly PathSegment[]): string {
   return segments.map((key) => `/${String(key).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
 }
 
+/** The keys along a JSON Pointer. */
+export function parsePointer(text: string): string[] {
+  return text
+    .split("/")
+    .slice(1)
+    .map((key) => key.replaceAll("~1", "/").replaceAll("~0", "~"));
+}
+
 /** Quotes a user's text for a message, cut short so that a refusal stays small. */
 export function quote(text: string): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 60).toWellFormed()}…` : text);

@@ -60,3 +60,11 @@ describe.each(SELF_DESCRIBING)("with no schema, from $name", (from) => {
     expect(toText(await run(await run(await run(list, json, from), from, to), to, json))).toBe(list);
   });
 });
+
+test("the rows of someone else's XML become records", async () => {
+  const rows = (xml) => convert(xml, { from: "xml", to: "ndjson" }).then(toText);
+  expect(await rows('<rows>\n <row id="1"/>\n <row><id>2</id></row>\n</rows>')).toBe(
+    '{"@id":"1"}\n{"id":"2"}\n',
+  );
+  expect(await rows("<user><name>a</name></user>")).toBe('{"user":{"name":"a"}}\n');
+});

@@ -1,5 +1,5 @@
 /** What an element without marks stands for, where a shape leaves a choice. */
-import { fieldNamed, type Shape } from "../../value/shape.js";
+import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
 import { attributeKey, declares, defaultRootName, elementKey, isBlank, isKeyed } from "./mapping.js";
 import { localName, XSI } from "./names.js";
 import type { Element } from "./parse.js";
@@ -28,6 +28,15 @@ export function holdsOnlyElements({ attributes, parts }: Element, shape: Shape):
   );
 }
 
+function mayBeRecord(child: Element): boolean {
+  return child.attributes.length > 0 || child.parts.some((part) => typeof part !== "string");
+}
+
+/** Whether, with no schema to say so, the root is a list of records, as in `<rows><row a="1"/></rows>`. */
+export function isTable(root: Element): boolean {
+  return isEnvelope(root, { kind: "list", item: ANY }, true) && childrenOf(root).some(mayBeRecord);
+}
+
 /** Whether it is a list's envelope, as in `<tags><tag>a</tag></tags>`, and not its only item. */
 export function isEnvelope(element: Element, shape: Shape, isRoot: boolean): boolean {
   if (shape.kind !== "list" || element.marks.type || !holdsOnlyElements(element, shape)) return false;
@@ -37,8 +46,6 @@ export function isEnvelope(element: Element, shape: Shape, isRoot: boolean): boo
   if (children.some(({ name, marks }) => name !== children[0].name || marks.key !== undefined)) return false;
   if (item.kind !== "record") return isRoot || (item.kind !== "any" && item.kind !== "map");
   // A child with nothing but text is more likely a misspelt field than a record.
-  const mayBeRecord = (child: Element): boolean =>
-    child.attributes.length > 0 || child.parts.some((part) => typeof part !== "string");
   return !declares(item, keyOf(children[0], item)) && (isRoot || children.some(mayBeRecord));
 }
 

@@ -6,7 +6,7 @@ import { Budget } from "../budget.js";
 import type { CodecContext } from "../codec.js";
 import { Refusal, under } from "../refusal.js";
 import { typeText } from "../typed-text.js";
-import { childrenOf, holdsOnlyElements, isEnvelope, isNil, isRootAField, keyOf } from "./guess.js";
+import { childrenOf, holdsOnlyElements, isEnvelope, isNil, isRootAField, isTable, keyOf } from "./guess.js";
 import {
   at,
   attributeKey,
@@ -47,6 +47,7 @@ class Reader {
     if (root.marks.type === "list" || isEnvelope(root, shape ?? ANY, true)) {
       if (shape || isValue) return this.list(childrenOf(this.checked(root)), itemShape(shape ?? ANY));
     }
+    if (!shape && this.context.wantsRecords && isTable(root)) return this.list(childrenOf(root), ANY);
     // On its way to a stream, a document that is not a list is one record.
     const own = shape?.kind === "list" ? shape.item : (shape ?? ANY);
     if (isValue || (shape && !isRootAField(root, own))) return this.element(root, own);

@@ -1,4 +1,4 @@
-import { type PathSegment, quote, type SourceError } from "../../value/errors.js";
+import { type PathSegment, parsePointer, quote, type SourceError } from "../../value/errors.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
 import { belongsTo, type Dialect, dialectNamed, HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "./dialects.js";
@@ -92,8 +92,7 @@ export class Catalogue {
       const root = this.find(uri);
       if (!root) continue;
       if (fragment !== "" && fragment[0] !== "/") return root.resource.anchors.get(fragment);
-      const keys = fragment.split("/").map((key) => key.replaceAll("~1", "/").replaceAll("~0", "~"));
-      return this.below(root, keys.slice(1));
+      return this.below(root, parsePointer(fragment));
     }
     return targets.some(Boolean) ? "elsewhere" : undefined;
   }

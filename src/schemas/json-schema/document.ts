@@ -1,5 +1,5 @@
 import { parseJson } from "../../formats/json/index.js";
-import { type PathSegment, PolywireError, SourceError } from "../../value/errors.js";
+import { type PathSegment, PolywireError, parsePointer, SourceError } from "../../value/errors.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
 import type { Value } from "../../value/value.js";
 import { findLine, parseYaml } from "./yaml.js";
@@ -26,16 +26,9 @@ export function parseFile(file: string, parse: () => Value, lineOf: LineFinder):
     return parse();
   } catch (error) {
     if (!(error instanceof PolywireError)) throw error;
-    const line = error.facts.members?.line ?? (error.errors[0] && lineOf(segmentsOf(error.errors[0].path)));
+    const line = error.facts.members?.line ?? (error.errors[0] && lineOf(parsePointer(error.errors[0].path)));
     throw new SourceError(file, typeof line === "number" ? line : undefined, error.message);
   }
-}
-
-function segmentsOf(pointer: string): string[] {
-  return pointer
-    .split("/")
-    .slice(1)
-    .map((key) => key.replaceAll("~1", "/").replaceAll("~0", "~"));
 }
 
 export function readDocument(source: SchemaSource): SchemaDocument {
