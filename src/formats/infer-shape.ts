@@ -15,7 +15,7 @@ const TEXT: Shape = { kind: "text" };
 const DOUBLE: Shape = { kind: "float", bits: 64 };
 
 /** Roughly the memory that a value takes, in bytes. */
-export function weightOf(value: Value): number {
+function weightOf(value: Value): number {
   if (typeof value === "string" || value instanceof Uint8Array) return value.length + 16;
   let weight = 16;
   if (Array.isArray(value)) for (const item of value) weight += weightOf(item);

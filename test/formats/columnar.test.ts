@@ -161,6 +161,13 @@ describe.each(["parquet", "arrow"])("%s", (format) => {
     ]);
   });
 
+  test("reads a null as the missing key that it was, under the same schema", async () => {
+    const settings = { schemas, schema: "user" };
+    const text = '{"name":"a"}\n{"name":"b","age":3}\n';
+    const bytes = await convert(Buffer.from(text), { from: "ndjson", to: format, ...settings });
+    expect(toText(await convert(bytes, { from: format, to: "ndjson", ...settings }))).toBe(text);
+  });
+
   test("writes protobuf defaults as values", async () => {
     const settings = { schemas, schema: "shop.Item" };
     const bytes = await convert(Buffer.from("{}\n"), { from: "ndjson", to: format, ...settings });

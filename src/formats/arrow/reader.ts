@@ -12,15 +12,16 @@ import { MESSAGE, type Message, readMessages } from "./messages.js";
 class Batches {
   private readonly dictionaries = new Map<number, Dictionary>();
   private readonly dictionaryMemory = new Map<number, Holding>();
-  private readonly counter = new RowCounter("Arrow");
+  private readonly counter: RowCounter;
   private readonly selected: readonly Field[];
 
   constructor(
     private readonly schema: ArrowSchema,
     private readonly allowance: Allowance,
-    columns?: string,
+    { options, shape }: CodecContext,
   ) {
-    this.selected = selectColumns(schema.fields, columns);
+    this.selected = selectColumns(schema.fields, options.columns);
+    this.counter = new RowCounter("Arrow", shape);
   }
 
   addDictionary(message: Message): void {
@@ -65,14 +66,15 @@ class Batches {
 
 export async function* readArrow(
   chunks: AsyncIterable<Uint8Array>,
-  { limits, options }: CodecContext,
+  context: CodecContext,
 ): AsyncIterable<Iterable<PlacedValue>> {
+  const { limits } = context;
   const allowance = new Allowance(limits);
   let batches: Batches | undefined;
   try {
     for await (const message of readMessages(chunks, limits.bodyBytes, allowance)) {
       if (!batches && message.type === MESSAGE.schema) {
-        batches = new Batches(readSchema(message.header, limits), allowance, options.columns);
+        batches = new Batches(readSchema(message.header, limits), allowance, context);
       } else if (batches && message.type === MESSAGE.dictionary) batches.addDictionary(message);
       else if (batches && message.type === MESSAGE.batch) yield* batches.rows(message);
       else throw new Damage("it is not one schema followed by dictionaries and batches");

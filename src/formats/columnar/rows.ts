@@ -1,6 +1,7 @@
 /** What Parquet and Arrow input share once their columns can be read. */
 import { PolywireError, quote } from "../../value/errors.js";
 import { MAX_BIGNUM_KEYS } from "../../value/limits.js";
+import { fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { PlacedValue } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
@@ -82,11 +83,25 @@ export function mapOf(entries: readonly Value[]): ValueMap {
   return map;
 }
 
+/** Undoes what writing does: where a schema lets a key be missing but not null, null stands for missing. */
+function dropAbsent(value: Value, shape: Shape): void {
+  if (shape.kind === "list" && Array.isArray(value)) for (const item of value) dropAbsent(item, shape.item);
+  if (shape.kind === "any" || !(value instanceof Map)) return;
+  for (const [key, item] of value) {
+    const field = shape.kind === "record" ? fieldNamed(shape, String(key)) : undefined;
+    if (item === null && field?.optional && !field.nullable) value.delete(key);
+    else dropAbsent(item, shapeUnder(shape, String(key)));
+  }
+}
+
 /** Hands out rows in lazy batches, and numbers them through the whole input for refusals. */
 export class RowCounter {
   private index = 0;
 
-  constructor(private readonly format: string) {}
+  constructor(
+    private readonly format: string,
+    private readonly shape?: Shape,
+  ) {}
 
   *batches(count: number, read: (row: number) => Value): Iterable<Iterable<PlacedValue>> {
     for (let start = 0; start < count; start += ROWS_AT_ONCE) {
@@ -102,6 +117,7 @@ export class RowCounter {
       } catch (error) {
         throw inRecord(readingError(this.format, error), this.index, {});
       }
+      if (this.shape) dropAbsent(value, this.shape);
       yield { value };
     }
   }

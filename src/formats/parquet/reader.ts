@@ -24,7 +24,7 @@ function readFooter(file: Buffer, limits: Limits): Struct {
   return readStruct(new Cursor(slice(file, file.length - 8 - length, length)), maxContainers(limits));
 }
 
-function* readRows(file: Buffer, { limits, options }: CodecContext): Iterable<Iterable<PlacedValue>> {
+function* readRows(file: Buffer, { limits, options, shape }: CodecContext): Iterable<Iterable<PlacedValue>> {
   const footer = readFooter(file, limits);
   const fields = selectColumns(readFields(footer.structs(2), limits), options.columns);
   const groups = footer.structs(4);
@@ -34,7 +34,7 @@ function* readRows(file: Buffer, { limits, options }: CodecContext): Iterable<It
   allowance.expect(rows * (1 + fields.length));
   // Some writers leave the total at 0.
   if (footer.size(3) > rows) throw new Damage("its row groups hold fewer rows than it states");
-  const counter = new RowCounter("Parquet");
+  const counter = new RowCounter("Parquet", shape);
 
   for (const group of groups) {
     const columns = group.structs(1);
