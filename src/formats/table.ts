@@ -152,6 +152,7 @@ export const FORMATS: readonly Format[] = [
     fileEndings: [".avro"],
     spelling: "native",
     usesShape: true,
+    needsDefaults: true,
     loadRecords: async () => (await import("./avro/container.js")).avroContainer,
   },
   {

@@ -68,3 +68,8 @@ test("the rows of someone else's XML become records", async () => {
   );
   expect(await rows("<user><name>a</name></user>")).toBe('{"user":{"name":"a"}}\n');
 });
+
+test.each(["avro-container", "parquet", "arrow"])("protobuf's defaults are not null in %s", async (to) => {
+  const table = await convert("{}", { to, schemas, schema: "Place" });
+  expect(toText(await convert(table, { from: to }))).toBe('[{"zip":""}]');
+});
