@@ -1,13 +1,22 @@
 import { pino } from "pino";
 import { type Flags, loadConfig } from "../config/load.js";
+import { DEFAULT_STORE } from "../config/schema.js";
 import { assembleGateway } from "../server/gateway.js";
 import { formatTable } from "./table.js";
 
 export async function check(flags: Flags): Promise<void> {
   const write = (line: string): void => void process.stderr.write(`warning: ${JSON.parse(line).msg}\n`);
   const logger = pino({ level: "warn" }, { write });
-  const gateway = await assembleGateway(await loadConfig(flags, process.env), { logger });
+  const located = await loadConfig(flags, process.env);
+  const gateway = await assembleGateway(located, { logger });
   await gateway.discover().finally(() => gateway.close());
+  // With no store named, a schema that is nowhere is more likely a slip than a subject to come.
+  const waiting = gateway.routes.find((route) => route.waiting);
+  if (waiting && located.config.registry.store === DEFAULT_STORE) {
+    throw new Error(
+      `${waiting.path}: no such schema is on disk. ${waiting.waiting}. If it is to come, set registry.store`,
+    );
+  }
   const rows = gateway.routes.map(({ method, path, upstream, format, request = "-", response = "-" }) => [
     method,
     path,

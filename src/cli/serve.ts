@@ -12,6 +12,7 @@ async function run(located: LocatedConfig): Promise<Addresses> {
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.
   for (const signal of ["SIGTERM", "SIGINT"])
     process.on(signal, () => gateway.close().then(() => process.exit(0)));
+  process.on("SIGHUP", () => gateway.reload());
   return gateway.listen();
 }
 

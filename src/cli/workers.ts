@@ -8,10 +8,16 @@ export const WORKER_READY = "polywire:ready";
 const FIRST_RESTART_MS = 50;
 const LAST_RESTART_MS = 5000;
 
+const listening = new WeakSet<Worker>();
+
 /** Resolves to whether the worker got as far as listening. */
 function started(worker: Worker): Promise<boolean> {
   return new Promise((resolve) => {
-    worker.on("message", (message) => message === WORKER_READY && resolve(true));
+    worker.on("message", (message) => {
+      if (message !== WORKER_READY) return;
+      listening.add(worker);
+      resolve(true);
+    });
     worker.once("exit", () => resolve(false));
   });
 }
@@ -49,6 +55,10 @@ export async function superviseWorkers({ workers: count, log: { level } }: Confi
     process.exit(0);
   }
   for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, stop);
+  // A worker that is still starting has no handler yet, and is reading the files anyway.
+  process.on("SIGHUP", () => {
+    for (const worker of living) if (listening.has(worker)) worker.process.kill("SIGHUP");
+  });
 
   // One goes ahead, so that a fault in the config or a schema is printed once.
   const first = fork();

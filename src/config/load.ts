@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { type PathSegment, SourceError } from "../value/errors.js";
 import { type ConfigFile, type Environment, isSection, readConfigFile, type Section } from "./file.js";
@@ -37,6 +38,9 @@ function assign(section: Section, [key, ...rest]: readonly string[], value: unkn
 function resolvePaths(settings: Section, folder: string): void {
   const fromFolder = (path: unknown): unknown => (typeof path === "string" ? resolve(folder, path) : path);
   if (Array.isArray(settings.schemas)) settings.schemas = settings.schemas.map(fromFolder);
+  const { registry } = settings;
+  if (isSection(registry) && !/^\w+:\/\//.test(String(registry.store)))
+    registry.store = fromFolder(registry.store);
   for (const upstream of Object.values(isSection(settings.upstreams) ? settings.upstreams : {})) {
     if (isSection(upstream) && isSection(upstream.tls)) upstream.tls.ca = fromFolder(upstream.tls.ca);
   }
@@ -60,10 +64,17 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
   if (url !== undefined)
     addCatchAllRoute(settings, isGrpcUrl(String(url)) ? ["service", "*"] : ["path", "/*"]);
 
-  return parseConfig(settings, (at: readonly PathSegment[]) => {
+  const located = parseConfig(settings, (at: readonly PathSegment[]) => {
     const override = overrides.find((candidate) => candidate.path.every((key, index) => key === at[index]));
     return override ? { file: override.origin } : { file: path ?? "config", line: file?.lineOf(at) };
   });
+  if (path === undefined) return located;
+  const reread = async (): Promise<LocatedConfig> => {
+    // An editor or a failed copy leaves an empty file; nobody means it as "no routes".
+    if (statSync(path).size === 0) throw new SourceError(path, undefined, "the file is empty");
+    return loadConfig(flags, environment);
+  };
+  return { ...located, file: path, reread };
 }
 
 function addCatchAllRoute(settings: Section, [key, everything]: [string, string]): void {

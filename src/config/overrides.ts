@@ -72,6 +72,12 @@ export const OVERRIDES: readonly Override[] = [
     path: ["log", "level"],
   },
   { flag: "workers", argument: "count", help: "how many processes serve requests (1)", path: ["workers"] },
+  {
+    flag: "store",
+    argument: "dir|url",
+    help: "where the registry is kept: a folder or postgres:// (./.polywire)",
+    path: ["registry", "store"],
+  },
 ];
 
 export function variableOf(flag: string): string {

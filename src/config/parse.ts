@@ -9,6 +9,10 @@ export interface LocatedConfig {
   readonly config: Config;
   /** Builds the error for a fault in the setting at `path`. */
   readonly fault: (path: readonly PathSegment[], reason: string) => SourceError;
+  /** The config file, if there is one. */
+  readonly file?: string;
+  /** Reads it again, under the same flags and variables. */
+  readonly reread?: () => Promise<LocatedConfig>;
 }
 
 function spell(path: readonly PathSegment[]): string {

@@ -22,6 +22,12 @@ const host = text.default("127.0.0.1");
 
 export const HTTP_METHODS: readonly string[] = METHODS.filter((method) => method !== "CONNECT");
 
+export const DEFAULT_STORE = "./.polywire";
+
+export function isLoopback(host: string): boolean {
+  return /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
+}
+
 export function isGrpcUrl(url: string): boolean {
   return url.startsWith("grpc");
 }
@@ -63,12 +69,17 @@ const routeKeys = {
   ...optionsSchema.partial().shape,
 };
 
+const schemaReference = z.union([
+  text,
+  z.strictObject({ subject: text, version: whole(1, 2 ** 31 - 1).optional(), message: text.optional() }),
+]);
+
 const pathRouteSchema = z.strictObject({
   method: z.string().toUpperCase().pipe(z.enum(HTTP_METHODS, "expected an HTTP method")).optional(),
   path: z.string("expected a path, or a service in its place").startsWith("/"),
-  request: text.optional(),
-  response: text.optional(),
-  errorResponse: text.optional(),
+  request: schemaReference.optional(),
+  response: schemaReference.optional(),
+  errorResponse: schemaReference.optional(),
   stripPrefix: z.union([z.boolean(), z.string().startsWith("/")]).default(false),
   ...routeKeys,
 });
@@ -81,7 +92,15 @@ const serviceRouteSchema = z.strictObject({
 
 export const configSchema = z.strictObject({
   listen: z.strictObject({ host, port: whole(0, 65_535).default(8080) }).prefault({}),
-  admin: z.strictObject({ host, port: whole(0, 65_535).default(8081), token: text.optional() }).prefault({}),
+  admin: z
+    .strictObject({ host, port: whole(0, 65_535).default(8081), token: text.optional() })
+    .refine((admin) => admin.token !== undefined || isLoopback(admin.host), {
+      path: ["host"],
+      error: "beyond loopback, the admin listener needs admin.token (POLYWIRE_ADMIN_TOKEN)",
+    })
+    .prefault({}),
+  registry: z.strictObject({ store: text.default(DEFAULT_STORE) }).prefault({}),
+  watch: toggle.default(true),
   schemas: z.array(text).default([]),
   validation: z
     .strictObject({
@@ -124,3 +143,4 @@ export type Config = z.output<typeof configSchema>;
 export type PathRouteConfig = z.output<typeof pathRouteSchema>;
 export type ServiceRouteConfig = z.output<typeof serviceRouteSchema>;
 export type UpstreamConfig = z.output<typeof upstreamSchema>;
+export type SchemaReference = z.output<typeof schemaReference>;

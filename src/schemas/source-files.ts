@@ -41,6 +41,16 @@ function reading<Result>(path: string, read: () => Result): Result {
   }
 }
 
+/** Differs whenever the file does, or the link that leads to it. */
+export function stampOf(path: string): string {
+  try {
+    const { ino, size, mtimeMs, ctimeMs } = statSync(path);
+    return `${ino}-${size}-${mtimeMs}-${ctimeMs}-${path}`;
+  } catch {
+    return path;
+  }
+}
+
 export function readSourceText(path: string): string {
   return reading(path, () => decodeText(readFileSync(path)));
 }

@@ -1,5 +1,6 @@
 import { spawnSync } from "node:child_process";
 import { realpathSync } from "node:fs";
+import { createRequire } from "node:module";
 import { pathToFileURL } from "node:url";
 import { types } from "node:util";
 import { type $ZodType, config } from "zod/v4/core";
@@ -7,7 +8,7 @@ import english from "zod/v4/locales/en.js";
 import { messageOf, SourceError } from "../value/errors.js";
 import { lendZodTo } from "./lend-zod.js";
 import type { CompileOptions, Schema } from "./schema.js";
-import { readSourceText, type SourceFile } from "./source-files.js";
+import { readSourceText, type SourceFile, stampOf } from "./source-files.js";
 import { zodSchema } from "./zod-schema.js";
 
 const IMPORTS_ZOD = /(?:\bfrom|\bimport\s*\(|\brequire\s*\()\s*["']zod(?:\/[\w/-]+)?["']/;
@@ -43,10 +44,22 @@ function lineOfFault(path: string, error: unknown): number | undefined {
   return lineAfter("[stdin]", stderr ?? "");
 }
 
+const firstStamps = new Map<string, string>();
+
+/** Node keeps a module by its URL for good, so an edited file needs a new one. */
+function freshUrl(path: string): string {
+  const real = realpathSync(path);
+  const stamp = stampOf(real);
+  if (!firstStamps.has(real)) firstStamps.set(real, stamp);
+  if (firstStamps.get(real) === stamp) return pathToFileURL(real).href;
+  delete createRequire(real).cache[real];
+  return `${pathToFileURL(real).href}?${encodeURIComponent(stamp)}`;
+}
+
 async function exportsOf({ path, name }: SourceFile): Promise<[string, unknown][]> {
   lendZodTo(path);
   try {
-    const { default: main, "module.exports": _, ...named } = await import(pathToFileURL(path).href);
+    const { default: main, "module.exports": _, ...named } = await import(freshUrl(path));
     // A CommonJS module's exports all arrive as its default.
     const isBundle = isObject(main) && !("~standard" in main) && !isZod(main);
     const { default: inner, ...members } = isBundle ? main : { default: main };

@@ -1,11 +1,35 @@
 import { laneCounts } from "../convert/lanes/lane.js";
 import { FORMATS, isStream, schemaKindOf } from "../formats/table.js";
-import { validateEndpoint } from "./convert-endpoint.js";
 import type { Listener } from "./listener.js";
-import type { Runtime } from "./runtime.js";
+import { serveRegistry } from "./registry/index.js";
+import type { Runtime } from "./runtime/runtime.js";
+
+const KINDS = { AVRO: "avro", JSON: "json-schema", PROTOBUF: "protobuf" } as const;
+
+function listSchemas({ current, registry }: Runtime): unknown[] {
+  const loaded = current.schemas.all.map((schema) => ({
+    name: schema.name,
+    kind: schema.kind,
+    source: current.sources.schemas.get(schema.name) === schema ? "disk" : "reflection",
+  }));
+  const registered = registry.subjects().map((subject) => {
+    const versions = registry.versions(subject);
+    const { id, type, version } = versions[versions.length - 1];
+    return {
+      name: subject,
+      kind: KINDS[type],
+      source: "registry",
+      subject,
+      id,
+      version,
+      versions: versions.map((each) => each.version),
+    };
+  });
+  return [...loaded, ...registered];
+}
 
 export function serveAdminRoutes(listener: Listener, runtime: Runtime): void {
-  listener.serve("/validate", { POST: (exchange) => validateEndpoint(runtime.current.schemas)(exchange) });
+  listener.serve("/validate", { POST: runtime.validate });
   listener.serve("/formats", {
     GET: async (exchange) =>
       exchange.sendJson(
@@ -29,11 +53,6 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime): void {
       return exchange.send(200, { "content-type": "text/plain; version=0.0.4" }, Buffer.from(text));
     },
   });
-  listener.serve("/schemas", {
-    GET: async (exchange) =>
-      exchange.sendJson(
-        200,
-        runtime.current.schemas.all.map(({ name, kind }) => ({ name, kind })),
-      ),
-  });
+  listener.serve("/schemas", { GET: async (exchange) => exchange.sendJson(200, listSchemas(runtime)) });
+  serveRegistry(listener, runtime.registry);
 }

@@ -4,6 +4,7 @@ import { checkBody, isStreaming, planStream } from "../convert/streams.js";
 import { canEncode, type Terms } from "../convert/terms.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 import { FORMATS, type Format, formatNamed } from "../formats/table.js";
+import type { Catalog } from "../registry/model.js";
 import { requireSchema } from "../schemas/find.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
 import { BoundedCache } from "../value/bounded-cache.js";
@@ -90,7 +91,7 @@ async function planHandler(exchange: Exchange, schemas: SchemaSet): Promise<Hand
 }
 
 /** `POST /convert`. */
-export function convertEndpoint(schemas: SchemaSet): Handler {
+export function convertEndpoint(schemas: SchemaSet, _catalog: Catalog): Handler {
   const handlers = new BoundedCache<string, Handler>(256);
   return async (exchange) => {
     const { headers, url } = exchange.incoming;
@@ -100,7 +101,7 @@ export function convertEndpoint(schemas: SchemaSet): Handler {
 }
 
 /** `POST /validate`: reads as `/convert` does, and writes nothing. */
-export function validateEndpoint(schemas: SchemaSet): Handler {
+export function validateEndpoint(schemas: SchemaSet, _catalog: Catalog): Handler {
   return async (exchange) => {
     const { from, charset, terms } = readRequest(exchange, schemas);
     if (!terms.schema)

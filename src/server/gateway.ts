@@ -6,7 +6,7 @@ import { serveAdminRoutes } from "./admin.js";
 import { Listener } from "./listener.js";
 import { shedUnderPressure } from "./overload.js";
 import type { RouteSummary } from "./routing/route.js";
-import { Runtime } from "./runtime.js";
+import { Runtime } from "./runtime/runtime.js";
 
 /** A service that is up describes itself within this, and the gateway is then ready as it starts to listen. */
 const DISCOVERY_GRACE_MS = 500;
@@ -21,6 +21,8 @@ export interface Gateway {
   readonly schemaNames: readonly string[];
   /** Asks each reflecting service once, and rejects if one fails. `listen` keeps asking by itself. */
   discover(): Promise<void>;
+  /** Reads the config file and the schemas again. After a fault, which it logs, it resolves to false. */
+  reload(): Promise<boolean>;
   listen(): Promise<Addresses>;
   /** Fails readiness, lets the requests in flight finish, and releases every socket. */
   close(): Promise<void>;
@@ -45,7 +47,7 @@ export async function assembleGateway(
   const admin = new Listener(config, log.child({ listener: "admin" }));
   await shedUnderPressure(edge.app, config);
   for (const listener of [edge, admin]) {
-    listener.serve("/convert", { POST: (exchange) => runtime.current.convert(exchange) });
+    listener.serve("/convert", { POST: runtime.convert });
     listener.serve("/healthz", { GET: async (exchange) => exchange.sendJson(200, { status: "ok" }) });
     listener.serve("/readyz", {
       GET: async (exchange) => {
@@ -75,8 +77,9 @@ export async function assembleGateway(
       return runtime.current.schemas.all.map((schema) => schema.name);
     },
     discover: () => runtime.discover(),
+    reload: () => runtime.reload(),
     async listen() {
-      await Promise.race([runtime.keepDiscovering(), sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
+      await Promise.race([runtime.follow(), sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
       try {
         return { adminUrl: await admin.listen(config.admin), url: await edge.listen(config.listen) };
       } catch (error) {

@@ -1,11 +1,13 @@
 import type { Config, PathRouteConfig } from "../../config/schema.js";
-import { requireSchema } from "../../schemas/find.js";
+import type { Catalog } from "../../registry/model.js";
+import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
-import { quote } from "../../value/errors.js";
+import { messageOf, PolywireError, quote } from "../../value/errors.js";
 import type { AtKey, Route } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";
 import { proxyRoute } from "./route.js";
+import { resolveReference, subjectOf } from "./route-schemas.js";
 
 function parsePath(path: string): Segment[] {
   return path
@@ -32,49 +34,64 @@ function strippedSegments({ stripPrefix, path }: PathRouteConfig, segments: read
   return prefix.split("/").length - 1;
 }
 
+export interface Surroundings {
+  readonly config: Config;
+  readonly onDisk: SchemaSet;
+  readonly schemas: SchemaSet;
+  readonly catalog: Catalog;
+  readonly client: HttpClient;
+}
+
+const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
+
 /** Ties a `path` route of the config to its schemas and its service. */
-export function declarePathRoute(
-  settings: PathRouteConfig,
-  config: Config,
-  schemas: SchemaSet,
-  client: HttpClient,
-  at: AtKey,
-): Route {
-  const [request, response, errorResponse] = (["request", "response", "errorResponse"] as const).map(
-    (key) => {
-      const name = settings[key];
-      return name === undefined ? undefined : at(key, () => requireSchema(schemas, name));
-    },
-  );
-  at("validateResponse", () => {
-    if (settings.validateResponse && !response) throw new Error("needs a response schema");
-  });
+export function declarePathRoute(settings: PathRouteConfig, around: Surroundings, at: AtKey): Route {
+  const { config, onDisk, schemas, catalog, client } = around;
   const { method, path } = settings;
+  at("validateResponse", () => {
+    if (settings.validateResponse && !settings.response) throw new Error("needs a response schema");
+  });
   const upstream = config.upstreams[settings.upstream];
   const segments = at("path", () => parsePath(path));
   const stripped = at("stripPrefix", () => strippedSegments(settings, segments));
-  const parts = {
-    settings,
-    upstream,
-    client,
-    request,
-    response,
-    errorResponse,
-    stripped,
-    schemas,
-    limits: config.limits,
-    directLane: config.directLane,
+  const pattern = { method, segments };
+  const summary = { method: method ?? "*", path, upstream: client.name, format: upstream.format };
+
+  // What the registry holds can change at any time, so its faults stop one route and not the gateway.
+  const isSubject = (key: (typeof SCHEMA_KEYS)[number]): boolean => {
+    const reference = settings[key];
+    return reference !== undefined && subjectOf(reference, onDisk) !== undefined;
   };
-  return {
-    pattern: { method, segments },
-    summary: {
-      method: method ?? "*",
-      path,
-      upstream: client.name,
-      format: upstream.format,
-      request: request?.name,
-      response: response?.name,
-    },
-    handle: at("upstream", () => proxyRoute(parts)),
+  const resolve = (key: (typeof SCHEMA_KEYS)[number]): Schema | undefined => {
+    const reference = settings[key];
+    return reference === undefined ? undefined : resolveReference(reference, onDisk, schemas, catalog);
   };
+  for (const key of SCHEMA_KEYS) if (!isSubject(key)) at(key, () => resolve(key));
+  const build = (): Route => {
+    const [request, response, errorResponse] = SCHEMA_KEYS.map(resolve);
+    const { limits, directLane } = config;
+    const handle = proxyRoute({
+      settings,
+      upstream,
+      client,
+      request,
+      response,
+      errorResponse,
+      stripped,
+      schemas,
+      limits,
+      directLane,
+    });
+    return { pattern, summary: { ...summary, request: request?.name, response: response?.name }, handle };
+  };
+  if (!SCHEMA_KEYS.some(isSubject)) return at("upstream", build);
+  try {
+    return build();
+  } catch (error) {
+    const waiting = messageOf(error);
+    const refusal = new PolywireError("not_ready", `This route waits for its schema. ${waiting}`, {
+      headers: { "retry-after": "1" },
+    });
+    return { pattern, summary: { ...summary, waiting }, handle: () => Promise.reject(refusal) };
+  }
 }

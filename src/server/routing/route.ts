@@ -12,6 +12,8 @@ export interface RouteSummary {
   readonly response?: string;
   /** The gRPC method behind it. */
   readonly rpc?: string;
+  /** Why it answers 503 for now: a subject that it names is still to come, or does not fit. */
+  readonly waiting?: string;
 }
 
 export type RouteHandler = (exchange: Exchange, segments: readonly string[]) => Promise<void>;

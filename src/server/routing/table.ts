@@ -1,10 +1,11 @@
 import type { LocatedConfig } from "../../config/parse.js";
+import type { Catalog } from "../../registry/model.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import { HttpClient } from "../../upstreams/http/client.js";
 import { messageOf, quote, SourceError } from "../../value/errors.js";
-import type { Client } from "../clients.js";
 import type { Handler } from "../http/exchange.js";
 import { declarePathRoute } from "../proxy/declare.js";
+import type { Client } from "../runtime/clients.js";
 import type { AtKey, Route } from "./route.js";
 import { Router } from "./router.js";
 
@@ -16,7 +17,10 @@ export interface RouteTable {
 }
 
 export interface RouteSources {
+  readonly located: LocatedConfig;
+  /** Those from disk. */
   readonly schemas: SchemaSet;
+  readonly catalog: Catalog;
   readonly clients: ReadonlyMap<string, Client>;
   /** By upstream, for those that describe themselves; undefined until one has. */
   readonly reflected: ReadonlyMap<string, SchemaSet | undefined>;
@@ -29,11 +33,9 @@ function describe({ summary: { method, path, rpc } }: Route): string {
 }
 
 /** Ties the config's routes to their schemas and upstreams. Any fault is a `SourceError`. */
-export async function buildRouteTable(
-  { config, fault }: LocatedConfig,
-  sources: RouteSources,
-): Promise<RouteTable> {
-  const { schemas, clients, reflected } = sources;
+export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaSet): Promise<RouteTable> {
+  const { located, schemas, catalog, clients, reflected } = sources;
+  const { config, fault } = located;
   const grpc = config.routes.some((route) => "service" in route)
     ? await import("../grpc/declare.js")
     : undefined;
@@ -61,7 +63,9 @@ export async function buildRouteTable(
         declared = at("service", () => grpc.declareServiceRoutes(settings, config, described, client));
     } else {
       if (!(client instanceof HttpClient)) throw refusal("path", "a route to gRPC has a service, not a path");
-      declared = [declarePathRoute(settings, config, schemas, client, at)];
+      declared = [
+        declarePathRoute(settings, { config, onDisk: schemas, schemas: allSchemas, catalog, client }, at),
+      ];
     }
     const key = "service" in settings ? "service" : "path";
     for (const route of declared) {

@@ -1,0 +1,199 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
+import type { Logger } from "pino";
+import type { LocatedConfig } from "../../config/parse.js";
+import type { Config } from "../../config/schema.js";
+import { Registry } from "../../registry/registry.js";
+import { openStore } from "../../registry/stores/index.js";
+import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import { messageOf, PolywireError } from "../../value/errors.js";
+import type { Exchange, Handler } from "../http/exchange.js";
+import type { RouteSources } from "../routing/table.js";
+import type { Client } from "./clients.js";
+import { Discovery } from "./discovery.js";
+import { compileOptionsOf, loadSources, type Snapshot, takeSnapshot } from "./snapshot.js";
+import { stampListed, watchSources } from "./watch.js";
+
+const RELOADED_KEYS: readonly string[] = [
+  "schemas",
+  "validation",
+  "upstreams",
+  "routes",
+] satisfies (keyof Config)[];
+/** How long a request for a missing schema waits to see whether another process has just registered it. */
+const CATCH_UP_MS = 250;
+
+/** Holds the schemas and routes in force, and replaces them as files, services and the registry change. */
+export class Runtime {
+  private changes: Promise<unknown> = Promise.resolve();
+  /** Replaced, but still serving the requests that began with them. */
+  private readonly retiring = new Set<Snapshot>();
+  private readonly clients = new Set<Client>();
+  private readonly discovery: Discovery;
+  private stopWatching?: () => void;
+
+  private constructor(
+    readonly registry: Registry,
+    private readonly log: Logger,
+    private readonly loadedStamp: string,
+    public current: Snapshot,
+  ) {
+    this.discovery = new Discovery((name) => this.reflect(name), log);
+    registry.onChange(() => this.change(async (sources) => sources));
+    this.install(current);
+  }
+
+  static async load(located: LocatedConfig, log: Logger): Promise<Runtime> {
+    const { config } = located;
+    const stamp = stampListed(located);
+    const store = await openStore(config.registry.store);
+    try {
+      const registry = await Registry.open(store, { compile: compileOptionsOf(config, log), log });
+      return new Runtime(registry, log, stamp, await takeSnapshot(await loadSources(located, registry, log)));
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+  }
+
+  readonly dispatch: Handler = this.catchingUp(async (exchange) => {
+    const snapshot = this.current;
+    let match: ReturnType<Snapshot["router"]["find"]>;
+    try {
+      match = snapshot.router.find(exchange.request.method, exchange.target.path);
+    } catch (error) {
+      // The route may be one of those still to come.
+      const refusal = this.unreadiness() ?? error;
+      if (!snapshot.refuse) throw refusal;
+      return snapshot.refuse(refusal)(exchange);
+    }
+    snapshot.inFlight++;
+    try {
+      await match.target.handle(exchange, match.segments);
+    } finally {
+      if (--snapshot.inFlight === 0 && snapshot !== this.current) this.releaseUnused();
+    }
+  });
+
+  readonly convert: Handler = this.catchingUp((exchange) => this.current.convert(exchange));
+  readonly validate: Handler = this.catchingUp((exchange) => this.current.validate(exchange));
+
+  unreadiness(): PolywireError | undefined {
+    const { waitingFor } = this.current;
+    if (waitingFor.length === 0) return undefined;
+    const detail = `Waiting for the schemas of ${waitingFor.join(", ")} by server reflection; the log has the cause`;
+    return new PolywireError("not_ready", detail, { headers: { "retry-after": "1" } });
+  }
+
+  /** Asks each service once, and rejects if one fails. */
+  async discover(): Promise<void> {
+    await Promise.all(this.current.waitingFor.map((name) => this.reflect(name)));
+  }
+
+  /** Starts to follow changes. Resolves once each service has been asked to describe itself. */
+  follow(): Promise<void> {
+    const { sources, waitingFor } = this.current;
+    if (sources.located.config.watch) {
+      this.stopWatching = watchSources(
+        () => this.current.sources,
+        this.loadedStamp,
+        () => this.reload(),
+      );
+    }
+    return this.discovery.start(waitingFor);
+  }
+
+  /** Reads the config and the schemas again. On any fault it logs, keeps what it has, and resolves to false. */
+  async reload(): Promise<boolean> {
+    try {
+      await this.change(async (earlier) =>
+        loadSources(await this.reread(earlier.located), this.registry, this.log, earlier),
+      );
+    } catch (error) {
+      this.log.error(`reload failed, so the last good schemas and routes stay: ${messageOf(error)}`);
+      return false;
+    }
+    this.log.info("schemas and routes reloaded");
+    void this.discovery.start([...this.current.sources.reflected.keys()]);
+    return true;
+  }
+
+  async close(): Promise<void> {
+    this.stopWatching?.();
+    this.discovery.stop();
+    await Promise.all([this.registry.close(), ...[...this.clients].map((client) => client.close())]);
+  }
+
+  private catchingUp(handler: Handler): Handler {
+    return (exchange: Exchange) => {
+      const snapshot = this.current;
+      return handler(exchange).catch(async (error: unknown) => {
+        const isMissing =
+          error instanceof PolywireError && (error.code === "schema_not_found" || error.code === "not_ready");
+        if (!isMissing || exchange.incoming.readableDidRead) throw error;
+        await Promise.race([this.registry.refresh().catch(() => {}), sleep(CATCH_UP_MS)]);
+        if (this.current === snapshot) throw error;
+        return handler(exchange);
+      });
+    };
+  }
+
+  /** Listeners, limits and the rest are in use as they were, so they keep their values. */
+  private async reread(earlier: LocatedConfig): Promise<LocatedConfig> {
+    const fresh = (await earlier.reread?.()) ?? earlier;
+    const kept = Object.entries(earlier.config).filter(([key]) => !RELOADED_KEYS.includes(key));
+    const changed = kept.filter(
+      ([key, value]) => !isDeepStrictEqual(fresh.config[key as keyof Config], value),
+    );
+    if (changed.length > 0)
+      this.log.warn(`a change to ${changed.map(([key]) => key).join(", ")} needs a restart`);
+    return { ...fresh, config: { ...fresh.config, ...Object.fromEntries(kept) } };
+  }
+
+  private async reflect(name: string): Promise<void> {
+    const { reflectSchemas } = await import("../grpc/reflected.js");
+    const { clients, reflected, located } = this.current.sources;
+    if (!reflected.has(name)) return;
+    const { config } = located;
+    const set = await reflectSchemas(
+      clients.get(name) as GrpcClient,
+      config.upstreams[name].timeoutMs,
+      compileOptionsOf(config, this.log),
+    );
+    await this.change(async (sources) =>
+      sources.reflected.has(name)
+        ? { ...sources, reflected: new Map(sources.reflected).set(name, set) }
+        : sources,
+    );
+    this.log.info({ upstream: name }, "schemas loaded by reflection");
+  }
+
+  /** One change at a time, so that none is built on a snapshot that another has replaced. */
+  private change(update: (sources: RouteSources) => Promise<RouteSources>): Promise<void> {
+    const done = this.changes.then(async () =>
+      this.install(await takeSnapshot(await update(this.current.sources))),
+    );
+    this.changes = done.catch(() => {});
+    return done;
+  }
+
+  private install(snapshot: Snapshot): void {
+    const known = this.current === snapshot ? [] : this.current.routes.map(({ summary }) => summary.waiting);
+    for (const { summary } of snapshot.routes) {
+      if (summary.waiting && !known.includes(summary.waiting))
+        this.log.warn(`${summary.path} answers 503: ${summary.waiting}`);
+    }
+    this.retiring.add(this.current);
+    this.current = snapshot;
+    for (const client of snapshot.sources.clients.values()) this.clients.add(client);
+    this.releaseUnused();
+  }
+
+  private releaseUnused(): void {
+    for (const snapshot of this.retiring) if (snapshot.inFlight === 0) this.retiring.delete(snapshot);
+    const used = [this.current, ...this.retiring].flatMap(({ sources }) => [...sources.clients.values()]);
+    for (const client of this.clients) {
+      if (!used.includes(client) && this.clients.delete(client)) void client.close();
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import type { Logger } from "pino";
+import type { LocatedConfig } from "../../config/parse.js";
+import type { Config } from "../../config/schema.js";
+import { compileOptions } from "../../convert/payload.js";
+import type { Catalog } from "../../registry/model.js";
+import { subjectsAsSchemas } from "../../registry/resolve.js";
+import { loadSchemas } from "../../schemas/load.js";
+import type { CompileOptions } from "../../schemas/schema.js";
+import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
+import type { SourceError } from "../../value/errors.js";
+import { convertEndpoint, validateEndpoint } from "../convert-endpoint.js";
+import type { Handler } from "../http/exchange.js";
+import { buildRouteTable, type RouteSources, type RouteTable } from "../routing/table.js";
+import { createClients } from "./clients.js";
+
+/** All that a request needs. It is replaced whole, so a request never sees half a change. */
+export interface Snapshot extends RouteTable {
+  readonly sources: RouteSources;
+  /** From disk, then from reflection, then from the registry: the first with a name wins it. */
+  readonly schemas: SchemaSet;
+  readonly convert: Handler;
+  readonly validate: Handler;
+  /** The upstreams that have yet to describe themselves. */
+  readonly waitingFor: readonly string[];
+  /** How many requests are using its routes. */
+  inFlight: number;
+}
+
+export function compileOptionsOf({ validation }: Config, log: Logger): CompileOptions {
+  const warnSkipped = (problem: SourceError): void => log.warn(`rule skipped: ${problem.message}`);
+  return compileOptions({
+    onSkippedRule: validation.unsupportedRules === "skip" ? warnSkipped : undefined,
+    onSkippedFile: (notice) => log.warn(notice.message),
+    assertFormats: validation.assertFormats,
+  });
+}
+
+/** Reads what the config names. What an unchanged upstream has said of itself is kept from `earlier`. */
+export async function loadSources(
+  located: LocatedConfig,
+  catalog: Catalog,
+  log: Logger,
+  earlier?: RouteSources,
+): Promise<RouteSources> {
+  const { config } = located;
+  const schemas = await loadSchemas(config.schemas, compileOptionsOf(config, log));
+  const clients = await createClients(located, earlier?.clients);
+  const reflected = new Map<string, SchemaSet | undefined>();
+  for (const [name, { reflection }] of Object.entries(config.upstreams)) {
+    const isExposed = config.routes.some((route) => "service" in route && route.upstream === name);
+    if (reflection ?? (isExposed && schemas.services.length === 0))
+      reflected.set(name, earlier?.reflected.get(name));
+  }
+  return { located, schemas, catalog, clients, reflected };
+}
+
+export async function takeSnapshot(sources: RouteSources): Promise<Snapshot> {
+  const { catalog } = sources;
+  const reflected = [...sources.reflected];
+  const described = reflected.flatMap(([, set]) => set ?? []);
+  const schemas = mergeSchemaSets([sources.schemas, ...described, subjectsAsSchemas(catalog)]);
+  return {
+    ...(await buildRouteTable(sources, schemas)),
+    sources,
+    schemas,
+    convert: convertEndpoint(schemas, catalog),
+    validate: validateEndpoint(schemas, catalog),
+    waitingFor: reflected.flatMap(([name, set]) => (set ? [] : name)),
+    inFlight: 0,
+  };
+}

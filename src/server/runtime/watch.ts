@@ -1,0 +1,73 @@
+import type { MessageType } from "../../schemas/protobuf/model.js";
+import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
+import { findSourceFiles, stampOf } from "../../schemas/source-files.js";
+import { messageOf } from "../../value/errors.js";
+import type { RouteSources } from "../routing/table.js";
+
+const POLL_MS = 250;
+/** Looking takes at most a hundredth of the time, however many files there are. */
+const REST_PER_WORK = 100;
+
+/** A .proto file may import others that no listed path covers. */
+function importedFiles({ schemas }: RouteSources): string[] {
+  const types = new Set<MessageType>(
+    schemas.all.flatMap((schema) => (schema.kind === "protobuf" ? (schema as ProtobufSchema).type : [])),
+  );
+  const files = new Set<string>();
+  for (const type of types) {
+    files.add(type.file);
+    for (const { messageType, enumType } of type.fields) {
+      if (messageType) types.add(messageType);
+      if (enumType) files.add(enumType.file);
+    }
+  }
+  return [...files];
+}
+
+export function stampListed({ config, file }: RouteSources["located"]): string {
+  const own = [file, ...Object.values(config.upstreams).map(({ tls }) => tls?.ca)].filter(
+    (path) => path !== undefined,
+  );
+  try {
+    return [...own, ...findSourceFiles(config.schemas).files.map(({ path }) => path)].map(stampOf).join("\n");
+  } catch (error) {
+    return own.map(stampOf).join("\n") + messageOf(error);
+  }
+}
+
+/**
+ * Calls `reload` when the files behind the current sources change. It polls, because file events miss what matters
+ * most: a swapped symbolic link, a replaced folder, a network disk. `loaded` is `stampListed` from before loading.
+ */
+export function watchSources(
+  current: () => RouteSources,
+  loaded: string,
+  reload: () => Promise<unknown>,
+): () => void {
+  let imported = importedFiles(current());
+  const stampImports = (): string => imported.map(stampOf).join("\n");
+  let applied = loaded + stampImports();
+  let seen = applied;
+  let timer: NodeJS.Timeout | undefined;
+
+  async function poll(): Promise<void> {
+    const start = performance.now();
+    const listed = stampListed(current().located);
+    const stamp = listed + stampImports();
+    const restMs = Math.max(POLL_MS, (performance.now() - start) * REST_PER_WORK);
+    // Only files that have stopped changing are read, so that a save in progress is not taken for an edit.
+    if (stamp !== applied && stamp === seen) {
+      await reload();
+      imported = importedFiles(current());
+      applied = listed + stampImports();
+    }
+    seen = stamp;
+    if (timer) timer = setTimeout(poll, Math.min(restMs, 5000)).unref();
+  }
+
+  timer = setTimeout(poll, POLL_MS).unref();
+  return () => {
+    clearTimeout(timer);
+    timer = undefined;
+  };
+}
