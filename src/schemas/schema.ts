@@ -3,6 +3,7 @@ import type { Options } from "../formats/options.js";
 import type { SourceError } from "../value/errors.js";
 import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
+import type { PatternBudget } from "./pattern-budget.js";
 
 export type SchemaKind = "protobuf" | "avro" | "json-schema" | "zod";
 
@@ -45,4 +46,6 @@ export interface CompileOptions {
   readonly assertFormats?: boolean;
   /** For untrusted schemas: a pattern that cannot match in linear time counts as an unsupported rule. */
   readonly linearPatternsOnly?: boolean;
+  /** For untrusted schemas: every pattern is charged to it before it compiles. */
+  readonly patternBudget?: PatternBudget;
 }

@@ -76,6 +76,7 @@ export class Keywords {
   /** Undefined when the pattern is unsupported and skipped. */
   pattern(source: string, ...keys: PathSegment[]): Pattern | undefined {
     try {
+      this.options.patternBudget?.spend(source);
       return compileEcmaPattern(source, !this.options.linearPatternsOnly);
     } catch (error) {
       const subject = `${keys[0]} ${quote(source)}`;

@@ -89,6 +89,7 @@ class DescriptorReader {
       name,
       path,
       syntax,
+      edition: syntax !== "editions" ? undefined : root.integer(14) === 1000 ? "2023" : "2024",
       compiled: true,
       package: packageName,
       options: root.merged(8),
@@ -204,7 +205,11 @@ export function splitDescriptorSet(bytes: Uint8Array, origin: string): Uint8Arra
 export function readDescriptor(bytes: Uint8Array, origin: string): FileRecord {
   const name = new WireMessage(bytes, failIn(origin)).text(1);
   if (!/^[^\p{Cc}]{1,1024}$/u.test(name)) failIn(origin)("not a valid descriptor: a file has no usable name");
-  const path = `${origin}(${name})`;
+  return readNamedDescriptor(bytes, name, `${origin}(${name})`);
+}
+
+/** For a file that goes by another name than the one inside it. */
+export function readNamedDescriptor(bytes: Uint8Array, name: string, path: string): FileRecord {
   return new DescriptorReader(new WireMessage(bytes, failIn(path))).file(name, path);
 }
 

@@ -24,7 +24,17 @@ const STEPS = ["types", "maps", "options", "features", "values"] as const;
 const NOT_MAP_KEYS: readonly Field["type"][] = ["float", "double", "bytes", "enum", "message"];
 const NO_OPTIONS = new Map();
 
+/** What a record came to mean. */
+export interface Link {
+  readonly site: Site;
+  definition?: Definition;
+  /** The enum or message that a field names; for a map, its entry. */
+  type?: Definition;
+  extendee?: Definition;
+}
+
 export class Linker {
+  readonly links = new Map<object, Link>();
   readonly messages: MessageType[] = [];
   readonly services: Service[] = [];
   private readonly itemTypes = new Map<Field, MessageType>();
@@ -69,8 +79,13 @@ export class Linker {
       written: record.options,
       fail: failAt(file, line),
     };
+    this.links.set(record, { site });
     if (record.options.length > 0) this.later("options", () => this.readOptions(site));
     return site;
+  }
+
+  private note(record: Declaration, facts: Omit<Link, "site">): void {
+    Object.assign(this.links.get(record) ?? {}, facts);
   }
 
   private readOptions(site: Site): void {
@@ -101,6 +116,7 @@ export class Linker {
       options: NO_OPTIONS,
     };
     const definition = Object.assign(common, members);
+    this.note(record, { definition });
     this.symbols.declare(common.fullName, meaning(definition), site);
     if (record.options.length > 0) {
       this.later("values", () => {
@@ -206,6 +222,7 @@ export class Linker {
 
   private resolveType(field: Draft<Field>, record: FieldRecord, site: Site): void {
     const found = this.symbols.resolve(record.typeName, ["message", "enum"], site);
+    this.note(record, { type: found.type });
     if (found.kind === "enum") {
       field.type = "enum";
       field.enumType = found.type;
@@ -237,6 +254,7 @@ export class Linker {
       if (!target.record.extensionRanges.some(({ from, to }) => from <= number && number <= to)) {
         site.fail(`${target.type.fullName} has no extension range that holds ${number}`);
       }
+      this.note(record, { extendee: target.type });
       const taken = this.extended.get(target) ?? new Map<number, Field>();
       const rival = taken.get(number);
       if (rival) site.fail(`${fullName} has the number ${number}, which ${rival.fullName} already has`);

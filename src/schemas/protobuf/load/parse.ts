@@ -2,25 +2,19 @@
 import { quote } from "../../../value/errors.js";
 import { acceptOption } from "./parse-options.js";
 import { TypeParser } from "./parse-types.js";
-import type {
-  FileRecord,
-  ImportRecord,
-  MethodRecord,
-  OptionEntry,
-  ServiceRecord,
-  Syntax,
-} from "./records.js";
+import type { FileRecord, ImportRecord, MethodRecord, OptionEntry, ServiceRecord } from "./records.js";
 import { Tokens } from "./tokens.js";
 
-function parseSyntax(tokens: Tokens): Syntax {
-  if (!tokens.at("syntax") && !tokens.at("edition")) return "proto2";
+function parseSyntax(tokens: Tokens): Pick<FileRecord, "syntax" | "edition"> {
+  if (!tokens.at("syntax") && !tokens.at("edition")) return { syntax: "proto2" };
   const { line } = tokens.current;
   const keyword = tokens.take();
   tokens.expect("=");
   const name = tokens.text();
   tokens.expect(";");
-  if (keyword === "syntax" && (name === "proto2" || name === "proto3")) return name;
-  if (keyword === "edition" && (name === "2023" || name === "2024")) return "editions";
+  if (keyword === "syntax" && (name === "proto2" || name === "proto3")) return { syntax: name };
+  if (keyword === "edition" && (name === "2023" || name === "2024"))
+    return { syntax: "editions", edition: name };
   return tokens.failAt(
     line,
     `${keyword} ${quote(name)} is not supported: use proto2, proto3, or edition 2023 or 2024`,
@@ -69,13 +63,14 @@ function parseService(tokens: Tokens): ServiceRecord {
 
 export function parseProto(source: string, name: string, path: string): FileRecord {
   const tokens = new Tokens(source.replace(/^\uFEFF/, "").replace(/\r\n?/g, "\n"), path);
-  const syntax = parseSyntax(tokens);
+  const { syntax, edition } = parseSyntax(tokens);
   const types = new TypeParser(tokens, syntax);
   const options: OptionEntry[] = [];
   let file: FileRecord = {
     name,
     path,
     syntax,
+    edition,
     options,
     package: "",
     imports: [],

@@ -1,8 +1,9 @@
+import { SourceError } from "../../../value/errors.js";
 import type { MessageType, Pool, Service } from "../model.js";
 import { bundledFile, bundledFilesFor, DESCRIPTOR_PROTO, isBundled, isLibrary } from "./bundled.js";
 import { type FindImport, ImportGraph } from "./imports.js";
-import { Linker } from "./link.js";
-import type { FileRecord } from "./records.js";
+import { type Link, Linker } from "./link.js";
+import type { Declaration, FileRecord } from "./records.js";
 import { Symbols } from "./symbols.js";
 
 /** The first to declare a name keeps it: the user's files, then their copies of ours, then ours. */
@@ -29,6 +30,12 @@ export class LinkedPool implements Pool {
     // descriptor.proto says what the standard options are, whether or not a file imports it.
     const files = this.#imports.add(entries.concat(bundledFile(DESCRIPTOR_PROTO) ?? []), find);
     this.#linker.link(inOrderOfClaim(files), { extensions: true });
+  }
+
+  linkOf(record: Pick<Declaration, "options"> & { readonly name?: string }): Link {
+    const link = this.#linker.links.get(record);
+    if (link) return link;
+    throw new SourceError(record.name ?? "schema", undefined, "the name is already declared by another file");
   }
 
   findMessage(fullName: string): MessageType | undefined {

@@ -119,6 +119,7 @@ export interface FileRecord extends Declaration, Container {
   readonly path: string;
   readonly package: string;
   readonly syntax: Syntax;
+  readonly edition?: "2023" | "2024";
   readonly imports: ImportRecord[];
   readonly services: ServiceRecord[];
   /** From a descriptor. Some servers list no imports in theirs, so it may use any loaded name. */

@@ -1,0 +1,76 @@
+import { bundledFile } from "../../schemas/protobuf/load/bundled.js";
+import { readNamedDescriptor } from "../../schemas/protobuf/load/descriptors.js";
+import { parseProto } from "../../schemas/protobuf/load/parse.js";
+import { LinkedPool } from "../../schemas/protobuf/load/pool.js";
+import { type Container, type FileRecord, qualify } from "../../schemas/protobuf/load/records.js";
+import { protobufSchema } from "../../schemas/protobuf/schema.js";
+import type { CompileOptions, Schema } from "../../schemas/schema.js";
+import { fromBase64, toBase64 } from "../../value/base64.js";
+import { PolywireError, quote, SourceError } from "../../value/errors.js";
+import type { Compiled, NamedText } from "../model.js";
+import { writeDescriptor } from "./write-descriptor.js";
+
+const LAYOUT_KEYS: ReadonlySet<string> = new Set(["line", "comment", "path"]);
+
+/** Source that declares anything has a `;` or a brace, and base64 has neither. */
+function readFile({ name, text }: NamedText): FileRecord {
+  const bytes = fromBase64(text.trim().replaceAll(/\r?\n/g, ""));
+  return bytes?.length && !text.trimStart().startsWith("/")
+    ? readNamedDescriptor(bytes, name, name)
+    : parseProto(text, name, name);
+}
+
+function link(file: FileRecord, references: readonly NamedText[]): LinkedPool {
+  const files = new Map(references.map((reference) => [reference.name, readFile(reference)]));
+  return new LinkedPool([file], ({ name }) => files.get(name));
+}
+
+/** The full names of the messages, outer before inner, without map entries. */
+function messageNames({ messages }: Container, scope: string): string[] {
+  return messages
+    .filter(({ mapEntry }) => !mapEntry)
+    .flatMap((message) => [
+      qualify(scope, message.name),
+      ...messageNames(message, qualify(scope, message.name)),
+    ]);
+}
+
+export function compileProtobuf(
+  main: NamedText,
+  references: readonly NamedText[],
+  options: CompileOptions,
+): Compiled {
+  const file = readFile(main);
+  const pool = link(file, references);
+  // All of them now, so that a rule which cannot be enforced is refused at registration.
+  const schemas = new Map<string, Schema>();
+  for (const name of messageNames(file, file.package)) {
+    const type = pool.findMessage(name);
+    if (type) schemas.set(name, protobufSchema(type, options));
+  }
+  const [first] = schemas.values();
+  const schema = (message?: string): Schema => {
+    const found =
+      message === undefined ? first : (schemas.get(message) ?? schemas.get(qualify(file.package, message)));
+    if (found) return found;
+    const known = [...schemas.keys()].slice(0, 10).join(", ");
+    const lack = first ? `no message ${quote(message ?? "")}. It has ${known}` : "no message";
+    throw new PolywireError("schema_not_found", `${quote(main.name)} declares ${lack}`);
+  };
+  return { type: "PROTOBUF", file, pool, schema };
+}
+
+export function canonicalProtobuf(text: string, references: readonly NamedText[]): string {
+  const file = readFile({ name: "schema", text });
+  try {
+    return toBase64(writeDescriptor(file, link(file, references)));
+  } catch (error) {
+    if (!(error instanceof SourceError)) throw error;
+    // Without its imports a name cannot be resolved, so names count as they are written.
+    return JSON.stringify(file, (key, value: unknown) => (LAYOUT_KEYS.has(key) ? undefined : value));
+  }
+}
+
+export function protobufImports(text: string): string[] {
+  return readFile({ name: "schema", text }).imports.flatMap(({ name }) => (bundledFile(name) ? [] : name));
+}
