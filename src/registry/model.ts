@@ -1,4 +1,4 @@
-import type { AvroSchema } from "../schemas/avro/index.js";
+import type { AvroSchema } from "../schemas/avro/schema.js";
 import type { SchemaDocument } from "../schemas/json-schema/document.js";
 import type { FileRecord } from "../schemas/protobuf/load/records.js";
 import type { Pool } from "../schemas/protobuf/model.js";

@@ -4,6 +4,7 @@ import { connect } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { afterAll } from "vitest";
 import { createGateway } from "../../src/index.js";
+import { folderWith } from "./helpers.js";
 
 const cleanups = [];
 afterAll(async () => {
@@ -55,6 +56,7 @@ export async function startGateway(config = {}, settings = undefined) {
   const gateway = await createGateway(
     {
       log: { level: "silent" },
+      registry: { store: folderWith() },
       // A busy test machine is not an overloaded gateway.
       overload: { eventLoopDelayMs: 0 },
       shutdown: { timeoutMs: 500 },
