@@ -42,6 +42,15 @@ addConfigFlags(
   program.command("check").description("load the config and schemas, and print the routes"),
 ).action(async (given) => (await import("./check.js")).check(configFlagsOf(given)));
 
+program
+  .command("register")
+  .description("register a schema file and what it imports; POLYWIRE_ADMIN_TOKEN gives the token")
+  .argument("<file>", "a .proto, .avsc or JSON Schema file")
+  .option("--subject <name>", "the subject (the file's name without its endings)")
+  .option("--admin-url <url>", "the admin listener (POLYWIRE_ADMIN_URL, else http://127.0.0.1:8081)")
+  .option("--schemas <folder...>", "import roots to search first")
+  .action(async (file, given) => (await import("./register.js")).registerFile(file, given));
+
 try {
   await program.parseAsync();
 } catch (error) {

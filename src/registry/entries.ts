@@ -1,0 +1,70 @@
+import { z } from "zod";
+import { messageOf } from "../value/errors.js";
+import { COMPATIBILITY_LEVELS } from "./model.js";
+import { StoreError } from "./stores/store.js";
+
+const FORMAT = 1;
+
+const ordinal = z.int().min(1);
+export const SCHEMA_TYPE = z.enum(["AVRO", "JSON", "PROTOBUF"]);
+const REFERENCE = z.strictObject({ name: z.string(), subject: z.string(), version: ordinal });
+export const POLICY = z.object({
+  compatibility: z.enum(COMPATIBILITY_LEVELS).optional(),
+  protobufRules: z.enum(["json", "wire"]).optional(),
+});
+const CONTENT = z.strictObject({
+  type: SCHEMA_TYPE,
+  text: z.string(),
+  references: z.array(REFERENCE),
+  fingerprint: z.string().regex(/^[0-9a-f]{64}$/),
+});
+
+const ENTRY = z.discriminatedUnion("op", [
+  z.object({
+    op: z.literal("register"),
+    subject: z.string(),
+    version: ordinal,
+    id: ordinal,
+    /** Only where the id is new. */
+    schema: CONTENT.optional(),
+  }),
+  z.object({
+    op: z.literal("delete"),
+    subject: z.string(),
+    versions: z.array(ordinal),
+    permanent: z.boolean(),
+  }),
+  /** Replaces the subject's own policy, or without a subject the global one. */
+  z.object({ op: z.literal("configure"), subject: z.string().optional(), policy: POLICY }),
+]);
+
+export type Reference = z.infer<typeof REFERENCE>;
+export type Policy = z.infer<typeof POLICY>;
+export type Content = z.infer<typeof CONTENT>;
+export type Entry = z.infer<typeof ENTRY>;
+
+export function writeEntry(entry: Entry): string {
+  return JSON.stringify({ format: FORMAT, ...entry });
+}
+
+export function damagedEntry(position: number, cause: string): StoreError {
+  return new StoreError("damaged", `Entry ${position} of the registry's store is damaged: ${cause}`);
+}
+
+export function readEntry(text: string, position: number): Entry {
+  let document: { format?: unknown } | null;
+  try {
+    document = JSON.parse(text);
+  } catch (error) {
+    throw damagedEntry(position, messageOf(error));
+  }
+  const format = document?.format;
+  if (typeof format === "number" && format > FORMAT) {
+    const detail = `has format ${format}, and this Polywire reads ${FORMAT}; a newer one wrote it`;
+    throw new StoreError("newer", `Entry ${position} of the registry's store ${detail}`);
+  }
+  if (format !== FORMAT) throw damagedEntry(position, "it names no format");
+  const { data, error } = ENTRY.safeParse(document);
+  if (error) throw damagedEntry(position, `${error.issues[0].path.join(".")}: ${error.issues[0].message}`);
+  return data;
+}

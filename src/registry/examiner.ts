@@ -1,0 +1,80 @@
+import { createHash } from "node:crypto";
+import type { CompileOptions } from "../schemas/schema.js";
+import { SourceError } from "../value/errors.js";
+import { breakingChanges } from "./compat/index.js";
+import { canonicalText, compileSource, importsOf } from "./compile/index.js";
+import type { Content, Policy } from "./entries.js";
+import { refuse } from "./errors.js";
+import { REGISTRY_LIMITS } from "./limits.js";
+import type { Compiled, SchemaType } from "./model.js";
+import { gatherReferences, pinReferences, type WantedReference } from "./references.js";
+import type { State, StoredVersion } from "./state.js";
+
+/** A schema as a client sends it. */
+export interface Submission {
+  readonly type: SchemaType;
+  readonly text: string;
+  /** Absent for a raw file, each of whose imports is the latest version of the subject of that name. */
+  readonly references?: readonly WantedReference[];
+  /** The id that the client insists on. */
+  readonly id?: number;
+}
+
+function orInvalid<Result>(action: () => Result): Result {
+  try {
+    return action();
+  } catch (error) {
+    throw error instanceof SourceError ? refuse("badSchema", `Invalid schema: ${error.message}`) : error;
+  }
+}
+
+/** All that needs a schema compiler, kept apart so that an empty registry loads none. */
+export class Examiner {
+  private readonly options: CompileOptions;
+
+  constructor(
+    private readonly state: State,
+    options: CompileOptions,
+  ) {
+    this.options = { ...options, linearPatternsOnly: true };
+  }
+
+  /** Pins the references, and takes a fingerprint that layout does not change. */
+  identify({ type, text, references: given }: Submission): Content {
+    const { schemaBytes } = REGISTRY_LIMITS;
+    if (Buffer.byteLength(text) > schemaBytes) {
+      throw refuse("tooLarge", `The schema is larger than the limit of ${schemaBytes} bytes`);
+    }
+    return orInvalid(() => {
+      const references = pinReferences(
+        this.state,
+        given ?? importsOf(type, text).map((name) => ({ name, subject: name, version: "latest" })),
+      );
+      const targets = references.map(({ name, subject, version }) =>
+        JSON.stringify([name, subject, version]),
+      );
+      const canonical = canonicalText(type, text, gatherReferences(this.state, type, references));
+      const identity = JSON.stringify([type, canonical, targets.sort()]);
+      return { type, text, references, fingerprint: createHash("sha256").update(identity).digest("hex") };
+    });
+  }
+
+  compile(subject: string, { type, text, references }: Content): Compiled {
+    const texts = gatherReferences(this.state, type, references);
+    return orInvalid(() => compileSource(type, { name: subject, text }, texts, this.options));
+  }
+
+  /** Compiles the candidate, and lists what it would break for users of the earlier versions. */
+  breaks(
+    subject: string,
+    candidate: Content,
+    earlier: readonly StoredVersion[],
+    { compatibility, protobufRules }: Required<Policy>,
+  ): string[] {
+    const compiled = this.compile(subject, candidate);
+    if (compatibility === "NONE" || earlier.length === 0) return [];
+    const relevant = compatibility.endsWith("_TRANSITIVE") ? earlier : earlier.slice(-1);
+    const others = relevant.map((stored) => ({ version: stored.version, compiled: stored.compiled() }));
+    return breakingChanges(compiled, others, compatibility, protobufRules);
+  }
+}

@@ -1,0 +1,75 @@
+import { posix } from "node:path";
+import { quote } from "../value/errors.js";
+import type { Reference } from "./entries.js";
+import { refuse } from "./errors.js";
+import { REGISTRY_LIMITS } from "./limits.js";
+import type { NamedText, SchemaType } from "./model.js";
+import { describeVersion, type State, type StoredVersion } from "./state.js";
+
+/** A reference whose version may still be "the latest". */
+export interface WantedReference extends Omit<Reference, "version"> {
+  readonly version: number | "latest";
+}
+
+/** Pins each reference to a version that is there. */
+export function pinReferences(state: State, wanted: readonly WantedReference[]): Reference[] {
+  if (wanted.length > REGISTRY_LIMITS.references) throw tooMany();
+  return wanted.map(({ name, subject, version }) => {
+    const found = state.versions(subject).findLast((it) => version === "latest" || it.version === version);
+    if (found) return { name, subject, version: found.version };
+    const target =
+      version === "latest" ? `the subject ${quote(subject)}` : describeVersion({ subject, version });
+    throw refuse("badSchema", `The reference ${quote(name)} needs ${target}; register that first`);
+  });
+}
+
+function tooMany(): Error {
+  const limit = REGISTRY_LIMITS.references;
+  return refuse("badSchema", `A schema may have at most ${limit} references, direct and indirect`);
+}
+
+/** A `$ref` is relative to the document that holds it. Imports and Avro names mean the same everywhere. */
+function nameFromRoot(type: SchemaType, holder: string, name: string): string {
+  if (type !== "JSON" || URL.canParse(name)) return name;
+  if (URL.canParse(name, holder)) return new URL(name, holder).href;
+  return name.startsWith("/") ? name : posix.join(posix.dirname(holder), name);
+}
+
+/** The texts that a schema refers to, directly or not, each after those that it needs itself. */
+export function gatherReferences(state: State, type: SchemaType, direct: readonly Reference[]): NamedText[] {
+  const { references: most, referenceDepth, referencedBytes } = REGISTRY_LIMITS;
+  const gathered = new Map<string, { readonly stored: StoredVersion; readonly height: number }>();
+  let bytes = 0;
+
+  function visit(reference: Reference): number {
+    const { name } = reference;
+    const stored = state.requireVersion(reference.subject, reference.version, true);
+    if (stored.type !== type) {
+      throw refuse("badSchema", `The reference ${quote(name)} is a ${stored.type} schema, not ${type}`);
+    }
+    const inner = stored.references.map((next) => ({ ...next, name: nameFromRoot(type, name, next.name) }));
+    const height = gathered.has(name) ? 0 : 1 + Math.max(0, ...inner.map(visit));
+    const known = gathered.get(name);
+    if (known?.stored.id === stored.id) return known.height;
+    if (known) {
+      const both = `${describeVersion(known.stored)} and ${describeVersion(stored)}`;
+      throw refuse("badSchema", `The reference ${quote(name)} stands for both ${both}`);
+    }
+    gathered.set(name, { stored, height });
+    bytes += Buffer.byteLength(stored.text);
+    if (gathered.size > most) throw tooMany();
+    if (height > referenceDepth) {
+      throw refuse("badSchema", `References may be at most ${referenceDepth} levels deep`);
+    }
+    if (bytes > referencedBytes) {
+      throw refuse(
+        "tooLarge",
+        `The references together are larger than the limit of ${referencedBytes} bytes`,
+      );
+    }
+    return height;
+  }
+
+  for (const reference of direct) visit(reference);
+  return [...gathered].map(([name, { stored }]) => ({ name, text: stored.text }));
+}

@@ -1,0 +1,199 @@
+import type { CompileOptions } from "../schemas/schema.js";
+import { messageOf } from "../value/errors.js";
+import type { Change } from "./changes.js";
+import { readEntry, writeEntry } from "./entries.js";
+import { refuse } from "./errors.js";
+import type { Examiner } from "./examiner.js";
+import type { Catalog, Registered, SubjectVersion } from "./model.js";
+import { State } from "./state.js";
+import { type Store, StoreError } from "./stores/store.js";
+
+const RETRY_MS = 500;
+/** How long a look-up waits for a store that does not answer, before it makes do with memory. */
+const PATIENCE_MS = 1000;
+
+export interface RegistrySettings {
+  readonly compile: CompileOptions;
+  readonly log: { warn(message: string): void; error(message: string): void };
+}
+
+type ChangeListener = () => void | Promise<void>;
+
+function isUnavailable(error: unknown): boolean {
+  return error instanceof StoreError && error.problem === "unavailable";
+}
+
+/** Keeps a `State` in step with a store, and appends changes to it. */
+export class Registry implements Catalog {
+  private readonly state: State = new State((stored) => {
+    if (!this.loadedExaminer) throw new Error("An entry was applied before the compilers were loaded");
+    return this.loadedExaminer.compile(stored.subject, stored);
+  });
+  private loadedExaminer?: Examiner;
+  private readonly listeners: ChangeListener[] = [];
+  private announcedPosition = 0;
+  private announcing: Promise<void> = Promise.resolve();
+  private writing: Promise<unknown> = Promise.resolve();
+  private reading: Promise<void> = Promise.resolve();
+  private nextRead?: Promise<void>;
+  private retry?: NodeJS.Timeout;
+  /** Why the last read failed, if it did. */
+  private trouble?: string;
+  private hasRead = false;
+  private closed = false;
+
+  private constructor(
+    private readonly store: Store,
+    private readonly settings: RegistrySettings,
+  ) {}
+
+  /** Rejects for a damaged or newer store. With an unavailable one it starts empty, and catches up later. */
+  static async open(store: Store, settings: RegistrySettings): Promise<Registry> {
+    const registry = new Registry(store, settings);
+    // A notice that arrives during the first read queues another behind it.
+    const opening = registry.read();
+    registry.reading = opening.catch(() => {});
+    store.watch(() => void registry.catchUp());
+    try {
+      await opening;
+    } catch (error) {
+      if (!isUnavailable(error)) {
+        await registry.close();
+        throw error;
+      }
+      registry.noteTrouble(error);
+    }
+    registry.announcedPosition = registry.state.position;
+    return registry;
+  }
+
+  subjects(): readonly string[] {
+    return this.state.subjects();
+  }
+
+  versions(subject: string): readonly SubjectVersion[] {
+    return this.state.versions(subject);
+  }
+
+  byId(id: number): Registered | undefined {
+    return this.state.withId(id)[0];
+  }
+
+  /** Writes and `refresh` wait for the listeners, so a listener must wait for neither. */
+  onChange(listener: ChangeListener): void {
+    this.listeners.push(listener);
+  }
+
+  /** Takes in what other processes have written. It never rejects, and does not wait for a store that is down. */
+  refresh(): Promise<void> {
+    if (this.trouble !== undefined) return Promise.resolve();
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, PATIENCE_MS);
+      void this.catchUp().then(() => resolve(clearTimeout(timer)));
+    });
+  }
+
+  /** The refreshed state. Until the store has been read once, "not found" would be a guess, so it refuses. */
+  async current(): Promise<State> {
+    await this.refresh();
+    if (!this.hasRead) throw refuse("storeUnavailable", "The registry's store has not been reached yet");
+    return this.state;
+  }
+
+  async examiner(): Promise<Examiner> {
+    if (this.loadedExaminer) return this.loadedExaminer;
+    const { Examiner } = await import("./examiner.js");
+    this.loadedExaminer ??= new Examiner(this.state, this.settings.compile);
+    return this.loadedExaminer;
+  }
+
+  /** Plans a change against the very latest state, again if another process gets in first, and stores it. */
+  async write<Answer>(plan: (state: State) => Change<Answer>): Promise<Answer> {
+    const written = this.writing.then(() => this.append(plan));
+    this.writing = written.catch(() => {});
+    try {
+      return await written;
+    } catch (error) {
+      if (!(error instanceof StoreError)) throw error;
+      this.settings.log.error(`A change to the registry was not stored: ${error.message}`);
+      throw isUnavailable(error)
+        ? refuse("storeUnavailable", "The registry's store cannot be written now; the log has the cause")
+        : refuse("storeBroken", `The registry's store is ${error.problem}; the log has the cause`, error);
+    } finally {
+      await this.announce();
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    clearTimeout(this.retry);
+    await this.writing;
+    await this.store.close();
+    await this.announcing;
+  }
+
+  private async append<Answer>(plan: (state: State) => Change<Answer>): Promise<Answer> {
+    let seen = this.state.position;
+    let decided: { answer: Answer; text?: string } | undefined;
+    await this.store.append(seen, async (missed) => {
+      await this.absorb(seen, missed);
+      seen += missed.length;
+      const { answer, entry } = plan(this.state);
+      decided = { answer, text: entry && writeEntry(entry) };
+      return decided.text;
+    });
+    if (!decided) throw new Error("The store did not ask what to append");
+    if (decided.text) await this.absorb(seen, [decided.text]);
+    return decided.answer;
+  }
+
+  /** Reads and writes overlap, so either may bring entries that the other has applied. */
+  private async absorb(after: number, texts: readonly string[]): Promise<void> {
+    if (texts.length > 0) await this.examiner();
+    const { state } = this;
+    for (const text of texts.slice(state.position - after)) state.apply(readEntry(text, state.position + 1));
+    this.hasRead = true;
+  }
+
+  private async read(): Promise<void> {
+    const after = this.state.position;
+    await this.absorb(after, await this.store.read(after));
+    this.trouble = undefined;
+  }
+
+  /** A read under way may have missed the latest write, so callers share the one after it. */
+  private catchUp(): Promise<void> {
+    this.nextRead ??= this.reading.then(async () => {
+      this.nextRead = undefined;
+      if (this.closed) return;
+      await this.read().catch((error: unknown) => this.noteTrouble(error));
+      await this.announce();
+    });
+    this.reading = this.nextRead;
+    return this.nextRead;
+  }
+
+  private noteTrouble(error: unknown): void {
+    if (this.closed) return;
+    const trouble = `The registry serves from memory, as its store cannot be read: ${messageOf(error)}`;
+    if (trouble !== this.trouble) this.settings.log[isUnavailable(error) ? "warn" : "error"](trouble);
+    this.trouble = trouble;
+    clearTimeout(this.retry);
+    this.retry = setTimeout(() => void this.catchUp(), RETRY_MS).unref();
+  }
+
+  private announce(): Promise<void> {
+    this.announcing = this.announcing.then(async () => {
+      if (this.closed || this.announcedPosition === this.state.position) return;
+      this.announcedPosition = this.state.position;
+      for (const listener of this.listeners) {
+        try {
+          await listener();
+        } catch (error) {
+          this.settings.log.error(`A change to the registry was not taken up: ${messageOf(error)}`);
+        }
+      }
+    });
+    return this.announcing;
+  }
+}

@@ -1,0 +1,31 @@
+import type { StoredVersion } from "../../registry/state.js";
+import type { Call } from "./call.js";
+
+/** A name-based UUID (version 8), so that every replica gives a schema the same one. */
+export function guidOf(fingerprint: string): string {
+  return fingerprint.replace(/^(.{8})(.{4})(.{3})(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5");
+}
+
+/** Protobuf goes out as source, or with `format=serialized` as a descriptor, whichever way it came in. */
+export async function schemaText(stored: StoredVersion, call: Call): Promise<string> {
+  if (stored.type !== "PROTOBUF") return stored.text;
+  const { protobufAsDescriptor, protobufAsSource } = await import("../../registry/compile/index.js");
+  if (call.query.get("format") === "serialized") return protobufAsDescriptor(stored.compiled());
+  // Base64 has no semicolon or brace, and source keeps its comments.
+  return /[;{]/.test(stored.text) ? stored.text : protobufAsSource(stored.compiled());
+}
+
+export async function schemaDocument(stored: StoredVersion, call: Call): Promise<object> {
+  const { type, references, fingerprint } = stored;
+  return {
+    guid: guidOf(fingerprint),
+    schemaType: type,
+    schema: await schemaText(stored, call),
+    references: references.length > 0 ? references : undefined,
+  };
+}
+
+export async function versionDocument(stored: StoredVersion, call: Call): Promise<object> {
+  const { subject, version, id, deleted } = stored;
+  return { subject, version, id, ...(await schemaDocument(stored, call)), deleted: deleted || undefined };
+}
