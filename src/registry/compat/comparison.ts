@@ -1,0 +1,52 @@
+/** The work that one verdict may take, over all the versions that it covers. */
+const MAX_STEPS = 1_000_000;
+const MAX_DEPTH = 200;
+
+export class TooComplex extends Error {}
+
+export class Budget {
+  private steps = 0;
+  private depth = 0;
+
+  spend(steps = 1): void {
+    this.steps += steps;
+    if (this.steps > MAX_STEPS) throw new TooComplex(`more than ${MAX_STEPS} steps`);
+  }
+
+  nested<Result>(work: () => Result): Result {
+    this.spend();
+    if (++this.depth > MAX_DEPTH) throw new TooComplex(`more than ${MAX_DEPTH} levels`);
+    const result = work();
+    this.depth--;
+    return result;
+  }
+}
+
+/** What messages call the schema that reads and the one that wrote. */
+export interface Roles {
+  readonly reader: string;
+  readonly writer: string;
+}
+
+/** `backward`: the new schema reads old data. `forward`: the old schema reads new data. */
+export interface Directions {
+  readonly backward: boolean;
+  readonly forward: boolean;
+}
+
+/** Pairs of types to compare, each once. Iteration reaches those added meanwhile, so nothing recurses. */
+export class PairQueue<Type> {
+  private readonly pairs: [Type, Type][] = [];
+  private readonly seen = new Map<Type, Set<Type>>();
+
+  add(left: Type, right: Type): void {
+    const partners = this.seen.get(left) ?? new Set();
+    if (partners.has(right)) return;
+    this.seen.set(left, partners.add(right));
+    this.pairs.push([left, right]);
+  }
+
+  [Symbol.iterator](): Iterator<[Type, Type]> {
+    return this.pairs.values();
+  }
+}

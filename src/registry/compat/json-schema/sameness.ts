@@ -1,0 +1,46 @@
+import { keyword } from "../../../schemas/json-schema/alternatives.js";
+import type { Place } from "../../../schemas/json-schema/catalogue.js";
+import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../../../schemas/json-schema/dialects.js";
+import { equalityKey } from "../../../schemas/json-schema/equality.js";
+import type { Value } from "../../../value/value.js";
+import { PairQueue } from "../comparison.js";
+import type { Proof } from "./proof.js";
+import { assertionsOf } from "./side.js";
+
+/** A keyword's value, without the schemas in it. */
+function outline(place: Place, name: string): string {
+  const value = keyword(place, name);
+  if (value === undefined) return "";
+  if (name === "$ref") return name;
+  if (HOLDS_SCHEMAS.has(name)) return Array.isArray(value) ? String(value.length) : name;
+  if (!HOLDS_NAMED_SCHEMAS.has(name) || !(value instanceof Map)) return equalityKey(value);
+  return equalityKey(
+    new Map<Value, Value>(Array.from(value, ([key, one]) => [key, Array.isArray(one) ? one : null])),
+  );
+}
+
+/** Whether two schemas have the same rules under `keywords`, wherever their references lead. */
+export function saySame(
+  { writer, reader, budget }: Proof,
+  written: Place,
+  target: Place,
+  keywords?: readonly string[],
+): boolean {
+  const pairs = new PairQueue<Place>();
+  function alike(left: Place, right: Place, only?: readonly string[]): boolean {
+    if (!(left.value instanceof Map && right.value instanceof Map)) return left.value === right.value;
+    const names = only ?? [...new Set([...assertionsOf(left), ...assertionsOf(right)])];
+    budget.spend(1 + names.length);
+    return names.every((name) => {
+      if (outline(left, name) !== outline(right, name)) return false;
+      const [lefts, rights] = [writer.parts(left, name), reader.parts(right, name)];
+      if (lefts.length !== rights.length) return false;
+      budget.spend(lefts.length);
+      for (const [index, part] of lefts.entries()) pairs.add(part, rights[index]);
+      return true;
+    });
+  }
+  if (!alike(written, target, keywords)) return false;
+  for (const [left, right] of pairs) if (!alike(left, right)) return false;
+  return true;
+}

@@ -1,0 +1,104 @@
+import { type Alternative, expander, keyword } from "../../../schemas/json-schema/alternatives.js";
+import { Catalogue, type Place } from "../../../schemas/json-schema/catalogue.js";
+import { Compiler } from "../../../schemas/json-schema/compiler.js";
+import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "../../../schemas/json-schema/dialects.js";
+import { type Node, Run } from "../../../schemas/json-schema/run.js";
+import { compileEcmaPattern, type Pattern } from "../../../schemas/patterns.js";
+import type { CompileOptions } from "../../../schemas/schema.js";
+import { PolywireError } from "../../../value/errors.js";
+import type { Value } from "../../../value/value.js";
+import type { Compiled } from "../../model.js";
+import { TooComplex } from "../comparison.js";
+
+export type JsonCompiled = Extract<Compiled, { type: "JSON" }>;
+
+/** The schema has been compiled once already, which is when its faults were reported. */
+const OPTIONS: CompileOptions = { onUnsupportedRule: () => undefined, linearPatternsOnly: true };
+
+/** The keywords of a schema that can change a verdict. */
+export function assertionsOf(place: Place): string[] {
+  const keys = place.value instanceof Map ? [...place.value.keys()].map(String) : [];
+  return keys.filter((key) => !isInert(key) && keyword(place, key) !== undefined);
+}
+
+export function namesIn(place: Place, name: string): string[] {
+  const value = keyword(place, name);
+  return value instanceof Map ? [...value.keys()].map(String) : Array.isArray(value) ? value.map(String) : [];
+}
+
+/** One of the two schemas in a comparison: finds its parts, and lets the validator judge values by them. */
+export class Side {
+  readonly root: Place;
+  readonly alternatives: (place: Place) => readonly Alternative[];
+  /** Whether it has a `$dynamicRef`, whose target depends on the way that a value came. */
+  readonly isDynamic: boolean;
+  private readonly catalogue: Catalogue;
+  private readonly reachable = new Map<Value, Place>();
+  private readonly patterns = new Map<string, Pattern>();
+  private nodes?: Map<Value, Node>;
+
+  constructor({ document, references }: JsonCompiled) {
+    this.catalogue = new Catalogue(references, OPTIONS);
+    this.root = this.catalogue.open(document);
+    this.alternatives = expander(this.catalogue);
+    this.reachable.set(this.root.value, this.root);
+    for (const place of this.reachable.values()) {
+      for (const part of assertionsOf(place).flatMap((name) => this.parts(place, name))) {
+        this.reachable.set(part.value, part);
+      }
+    }
+    this.isDynamic = [...this.reachable.values()].some(
+      (place) => keyword(place, "$dynamicRef") !== undefined,
+    );
+  }
+
+  part(place: Place, name: string, ...keys: (string | number)[]): Place | undefined {
+    return keyword(place, name) === undefined ? undefined : this.catalogue.below(place, [name, ...keys]);
+  }
+
+  /** The schemas that a keyword holds or refers to. */
+  parts(place: Place, name: string): Place[] {
+    const value = keyword(place, name);
+    if (name === "$ref" && typeof value === "string") {
+      const target = this.catalogue.resolve(value, place);
+      return typeof target === "object" ? [target] : [];
+    }
+    if (HOLDS_NAMED_SCHEMAS.has(name) && value instanceof Map) {
+      const keys = namesIn(place, name).filter((key) => !Array.isArray(value.get(key)));
+      return keys.sort().flatMap((key) => this.part(place, name, key) ?? []);
+    }
+    if (!HOLDS_SCHEMAS.has(name)) return [];
+    const found = Array.isArray(value)
+      ? value.map((_, index) => this.part(place, name, index))
+      : [this.part(place, name)];
+    return found.filter((part) => part !== undefined);
+  }
+
+  /** The schema and all those that it reaches through these keywords. */
+  closure(place: Place, keywords: readonly string[]): Place[] {
+    const found = new Set([place]);
+    for (const one of found)
+      for (const part of keywords.flatMap((name) => this.parts(one, name))) found.add(part);
+    return [...found];
+  }
+
+  matches(source: string, text: string): boolean {
+    const pattern = this.patterns.get(source) ?? compileEcmaPattern(source, false);
+    this.patterns.set(source, pattern);
+    return pattern.test(text);
+  }
+
+  accepts(place: Place, value: Value): boolean {
+    if (!this.nodes) {
+      const places = [...this.reachable.values()];
+      const nodes = new Compiler(this.catalogue, OPTIONS).compile(places);
+      this.nodes = new Map(places.map((one, index) => [one.value, nodes[index]]));
+    }
+    const node = this.nodes.get(place.value);
+    try {
+      return node !== undefined && new Run(value, []).matches(node, value);
+    } catch (error) {
+      throw error instanceof PolywireError ? new TooComplex("too many references") : error;
+    }
+  }
+}
