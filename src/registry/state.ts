@@ -3,7 +3,7 @@ import { type Content, damagedEntry, type Entry, type Policy, type Reference } f
 import { refuse } from "./errors.js";
 import type { Compiled, SubjectVersion } from "./model.js";
 
-export interface StoredVersion extends SubjectVersion, Content {
+export interface StoredVersion extends SubjectVersion, Readonly<Content> {
   deleted: boolean;
 }
 
