@@ -53,7 +53,8 @@ export async function startPostgres() {
   const server = {
     async start() {
       if (child) return;
-      const flags = `-D data -p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=`;
+      // Only the process crashes here, never the machine; syncing would make each recovery take seconds.
+      const flags = `-D data -p ${port} -c fsync=off -c listen_addresses=127.0.0.1 -c unix_socket_directories=`;
       child = spawn(join(home, "bin/postgres"), flags.split(" "), settings);
       let log = "";
       await new Promise((resolve, reject) => {

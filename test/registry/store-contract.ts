@@ -136,7 +136,7 @@ export function storeContract({ fresh, remove, upgrade }) {
     await remove(location, position);
     const damaged = { problem: "damaged", message: expect.stringMatching(`${position}\\S* is missing`) };
     const decide = vi.fn(async () => "4");
-    await expect(store.read(3)).rejects.toMatchObject(damaged);
+    await expect((await opened(location)).read(3)).rejects.toMatchObject(damaged);
     await expect(store.append(3, decide)).rejects.toMatchObject(damaged);
     expect(decide).not.toHaveBeenCalled();
   });

@@ -32,26 +32,13 @@ export class FolderStore implements Store {
   }
 
   async read(after: number): Promise<string[]> {
-    try {
-      const last = await this.lastPosition();
-      if (last < after) throw this.damaged(`${entryName(last + 1)} is missing`);
-      const entries: string[] = [];
-      for (let position = after + 1; position <= last; position++) {
-        const entry = decodeEntry(position, await readFile(this.pathOf(position)));
-        if (entry === undefined) throw this.damaged(`${entryName(position)} does not match its checksum`);
-        entries.push(entry);
-      }
-      this.lastRead = Math.max(this.lastRead, last);
-      return entries;
-    } catch (error) {
-      throw error instanceof StoreError ? error : this.unavailable("read", error);
-    }
+    return (await this.stillEndsAt(after)) ? [] : this.scan(after);
   }
 
   async append(after: number, decide: (missed: string[]) => Promise<string | undefined>): Promise<void> {
     // A lost race means that another writer has made progress, so this loop is never stuck.
     for (let seen = after; ; ) {
-      const missed = await this.read(seen);
+      const missed = await this.scan(seen);
       seen += missed.length;
       const entry = await decide(missed);
       if (entry === undefined || (await this.write(seen + 1, entry))) return;
@@ -66,6 +53,39 @@ export class FolderStore implements Store {
   async close(): Promise<void> {
     this.listeners.length = 0;
     clearTimeout(this.timer);
+  }
+
+  /** Most reads find nothing new, and need not list a folder of thousands of files to learn it. */
+  private async stillEndsAt(position: number): Promise<boolean> {
+    if (position !== this.lastRead || position === 0) return false;
+    try {
+      const [next] = await Promise.all([
+        stat(this.pathOf(position + 1)).catch(ignoreMissing),
+        stat(this.pathOf(position)),
+        this.checkFormat(true),
+      ]);
+      return next === undefined;
+    } catch {
+      // The scan names the fault.
+      return false;
+    }
+  }
+
+  private async scan(after: number): Promise<string[]> {
+    try {
+      const last = await this.lastPosition();
+      if (last < after) throw this.damaged(`${entryName(last + 1)} is missing`);
+      const entries: string[] = [];
+      for (let position = after + 1; position <= last; position++) {
+        const entry = decodeEntry(position, await readFile(this.pathOf(position)));
+        if (entry === undefined) throw this.damaged(`${entryName(position)} does not match its checksum`);
+        entries.push(entry);
+      }
+      this.lastRead = Math.max(this.lastRead, last);
+      return entries;
+    } catch (error) {
+      throw error instanceof StoreError ? error : this.unavailable("read", error);
+    }
   }
 
   /** Checks the format, and that no entry is missing before the last. */
