@@ -51,6 +51,19 @@ program
   .option("--schemas <folder...>", "import roots to search first")
   .action(async (file, given) => (await import("./register.js")).registerFile(file, given));
 
+program
+  .command("compat")
+  .description("list the changes between two schema files that the registry would refuse")
+  .argument("<old>", "a .proto, .avsc or JSON Schema file")
+  .argument("<new>", "its next version")
+  .option("--level <name>", "NONE, BACKWARD, FORWARD, FULL or a _TRANSITIVE form", "BACKWARD")
+  .option("--protobuf-rules <name>", "json, or wire if no client speaks JSON", "json")
+  .option("--schemas <folder>", "another import root; repeatable", (root: string, roots: string[] = []) => [
+    ...roots,
+    root,
+  ])
+  .action(async (was, is, given) => (await import("./compat.js")).checkCompatibility(was, is, given));
+
 try {
   await program.parseAsync();
 } catch (error) {

@@ -1,3 +1,5 @@
+import type { ProtobufRules } from "../model.js";
+
 /** The work that one verdict may take, over all the versions that it covers. */
 const MAX_STEPS = 1_000_000;
 const MAX_DEPTH = 200;
@@ -28,10 +30,13 @@ export interface Roles {
   readonly writer: string;
 }
 
-/** `backward`: the new schema reads old data. `forward`: the old schema reads new data. */
-export interface Directions {
+export interface Terms {
+  /** The new schema has to read old data. */
   readonly backward: boolean;
+  /** The old schema has to read new data. */
   readonly forward: boolean;
+  readonly rules: ProtobufRules;
+  readonly budget: Budget;
 }
 
 /** Pairs of types to compare, each once. Iteration reaches those added meanwhile, so nothing recurses. */

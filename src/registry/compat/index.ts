@@ -1,6 +1,6 @@
 import type { CompatibilityLevel, Compiled, ProtobufRules } from "../model.js";
 import { avroProblems } from "./avro.js";
-import { Budget, type Directions, type Roles, TooComplex } from "./comparison.js";
+import { Budget, type Roles, type Terms, TooComplex } from "./comparison.js";
 import { jsonSchemaProblems } from "./json-schema/index.js";
 import { protobufChanges } from "./protobuf/index.js";
 import { reusedNumbers } from "./protobuf/reuse.js";
@@ -12,11 +12,6 @@ const [OLD, NEW] = ["the old schema", "the new schema"];
 interface Earlier {
   readonly version: number;
   readonly compiled: Compiled;
-}
-
-interface Terms extends Directions {
-  readonly rules: ProtobufRules;
-  readonly budget: Budget;
 }
 
 function readingProblems(reader: Compiled, writer: Compiled, roles: Roles, budget: Budget): Iterable<string> {

@@ -7,16 +7,8 @@ import type { Proof } from "./proof.js";
 import { assertionsOf, namesIn, type Side } from "./side.js";
 
 const ALWAYS_APPLIED = ["$ref", "allOf"];
-const MAYBE_APPLIED = [
-  ...ALWAYS_APPLIED,
-  "anyOf",
-  "oneOf",
-  "if",
-  "then",
-  "else",
-  "dependentSchemas",
-  "dependencies",
-];
+const CONDITIONAL = ["if", "then", "else", "dependentSchemas", "dependencies"];
+const MAYBE_APPLIED = [...ALWAYS_APPLIED, ...CONDITIONAL, "anyOf", "oneOf"];
 
 const saysNothing = (place: Place): boolean => place.value !== false && assertionsOf(place).length === 0;
 
@@ -56,10 +48,13 @@ export function writtenAs(proof: Proof, { places }: Typed, name: string): Place[
 }
 
 function declaredNames({ writer, budget }: Proof, { places }: Typed): Set<string> {
-  const hasUnevaluated = (place: Place): boolean => keyword(place, "unevaluatedProperties") !== undefined;
-  const all = places.flatMap((place) =>
-    hasUnevaluated(place) ? writer.closure(place, MAYBE_APPLIED) : [place],
+  // A case holds its own branch of a union already, but none of the schemas that depend on a condition.
+  const further = places.flatMap((place) =>
+    keyword(place, "unevaluatedProperties") === undefined
+      ? CONDITIONAL.flatMap((name) => writer.parts(place, name))
+      : [place],
   );
+  const all = [...places, ...further.flatMap((place) => writer.closure(place, MAYBE_APPLIED))];
   const names = [...all.flatMap((place) => namesIn(place, "properties")), ...requiredNames(places)];
   budget.spend(all.length + names.length);
   return new Set(names);

@@ -1,13 +1,8 @@
 import { type Container, qualify, type Reservations } from "../../../schemas/protobuf/load/records.js";
-import type { Compiled, ProtobufRules } from "../../model.js";
-import type { Budget, Directions } from "../comparison.js";
+import type { Compiled } from "../../model.js";
+import type { Budget, Terms } from "../comparison.js";
 
 export type Protobuf = Extract<Compiled, { type: "PROTOBUF" }>;
-
-export interface Terms extends Directions {
-  readonly rules: ProtobufRules;
-  readonly budget: Budget;
-}
 
 /** A field or an enum value. */
 export interface Member {

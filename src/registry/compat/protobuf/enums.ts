@@ -1,5 +1,6 @@
 import type { Reservations } from "../../../schemas/protobuf/load/records.js";
-import { type Member, removalChanges, type Terms } from "./declarations.js";
+import type { Terms } from "../comparison.js";
+import { type Member, removalChanges } from "./declarations.js";
 
 export function* enumChanges(
   fullName: string,

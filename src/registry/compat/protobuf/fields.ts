@@ -1,6 +1,6 @@
 import type { Field } from "../../../schemas/protobuf/model.js";
 import { quote } from "../../../value/errors.js";
-import type { Terms } from "./declarations.js";
+import type { Terms } from "../comparison.js";
 
 /** The types that read every encoded value of another as that same value. */
 const WIDER: Readonly<Record<string, readonly string[]>> = {

@@ -1,9 +1,10 @@
 import { qualify } from "../../../schemas/protobuf/load/records.js";
 import type { EnumType, Field, MessageType } from "../../../schemas/protobuf/model.js";
-import { PairQueue } from "../comparison.js";
-import { declarationsOf, type Protobuf, removalChanges, type Terms } from "./declarations.js";
+import { PairQueue, type Terms } from "../comparison.js";
+import { declarationsOf, type Protobuf, removalChanges } from "./declarations.js";
 import { enumChanges } from "./enums.js";
 import { fieldChanges } from "./fields.js";
+import { fieldRuleChanges, messageRuleChanges, mustBeSet } from "./validation.js";
 
 type Kept = readonly [before: Field, after: Field];
 
@@ -50,21 +51,24 @@ export function* protobufChanges(before: Protobuf, after: Protobuf, terms: Terms
         yield `${field.fullName}: its number changed from ${field.number} to ${namesake.number}`;
       } else if (successor) {
         kept.push([field, successor]);
-      } else if (field.required && terms.forward) {
-        yield `${field.fullName}: a required field was removed`;
+      } else if (terms.forward && mustBeSet(was, field, terms)) {
+        yield `${field.fullName}: was removed, and the old schema refuses a message without it`;
       } else {
         yield* removalChanges(field.fullName, field, declared.get(is.fullName), terms);
       }
     }
     for (const [field, successor] of kept) {
       yield* fieldChanges(field, successor, terms);
+      yield* fieldRuleChanges(field, successor, terms);
       if (field.messageType && successor.messageType) messages.add(field.messageType, successor.messageType);
       if (field.enumType && successor.enumType) enums.add(field.enumType, successor.enumType);
     }
     for (const field of unmatched.values()) {
-      if (field.required && terms.backward) yield `${field.fullName}: a required field was added`;
+      if (terms.backward && mustBeSet(is, field, terms))
+        yield `${field.fullName}: was added, and the new schema refuses a message without it`;
     }
     yield* oneofChanges(kept);
+    yield* messageRuleChanges(was, is, terms);
   }
 
   yield* fileChanges(before, after);

@@ -1,11 +1,5 @@
-import {
-  declarationsOf,
-  type Member,
-  type Protobuf,
-  reservesName,
-  reservesNumber,
-  type Terms,
-} from "./declarations.js";
+import type { Terms } from "../comparison.js";
+import { declarationsOf, type Member, type Protobuf, reservesName, reservesNumber } from "./declarations.js";
 import { fieldChanges } from "./fields.js";
 
 function membersOf(schema: Protobuf, fullName: string): readonly Member[] {
