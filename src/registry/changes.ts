@@ -1,5 +1,4 @@
 import { quote } from "../value/errors.js";
-import { MAX_FAULTS } from "../value/limits.js";
 import type { Entry, Policy } from "./entries.js";
 import { refuse } from "./errors.js";
 import type { Examiner, Submission } from "./examiner.js";
@@ -29,15 +28,6 @@ function checkRoom(wanted: number, limit: number, what: string): void {
   }
 }
 
-function incompatible(subject: string, level: string, breaks: readonly string[]): Error {
-  const rest = breaks.length > MAX_FAULTS ? `; and ${breaks.length - MAX_FAULTS} more` : "";
-  const listed = breaks.slice(0, MAX_FAULTS).join("; ");
-  return refuse(
-    "incompatible",
-    `The schema is not ${level} compatible in ${quote(subject)}: ${listed}${rest}`,
-  );
-}
-
 export function registration(
   state: State,
   examiner: Examiner,
@@ -64,7 +54,10 @@ export function registration(
   checkRoom(state.textBytes + addedBytes, REGISTRY_LIMITS.totalBytes, "bytes of schemas");
   const policy = state.policyFor(subject);
   const breaks = examiner.breaks(subject, content, live, policy);
-  if (breaks.length > 0) throw incompatible(subject, policy.compatibility, breaks);
+  if (breaks.length > 0) {
+    const verdict = `The schema is not ${policy.compatibility} compatible in ${quote(subject)}`;
+    throw refuse("incompatible", `${verdict}: ${breaks.join("; ")}`);
+  }
 
   const answer = { subject, version: (history.at(-1)?.version ?? 0) + 1, id };
   return { answer, entry: { op: "register", ...answer, schema: knownId ? undefined : content } };

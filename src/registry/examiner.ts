@@ -72,9 +72,13 @@ export class Examiner {
     { compatibility, protobufRules }: Required<Policy>,
   ): string[] {
     const compiled = this.compile(subject, candidate);
-    if (compatibility === "NONE" || earlier.length === 0) return [];
-    const relevant = compatibility.endsWith("_TRANSITIVE") ? earlier : earlier.slice(-1);
-    const others = relevant.map((stored) => ({ version: stored.version, compiled: stored.compiled() }));
+    // Lazily, since most levels look at only the latest.
+    const others = earlier.map((stored) => ({
+      version: stored.version,
+      get compiled(): Compiled {
+        return stored.compiled();
+      },
+    }));
     return breakingChanges(compiled, others, compatibility, protobufRules);
   }
 }
