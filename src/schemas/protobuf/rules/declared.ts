@@ -14,6 +14,7 @@ export class Declared {
     private readonly owner: Definition,
     private readonly path: string,
     value: Value | undefined,
+    readonly patternBudget: CompileOptions["patternBudget"],
   ) {
     this.unread = new Map(value instanceof Map ? value : []);
   }
@@ -25,7 +26,7 @@ export class Declared {
     options: CompileOptions,
     compile: (declared: Declared) => T,
   ): T {
-    const declared = new Declared(owner, `(${option})`, owner.options.get(option));
+    const declared = new Declared(owner, `(${option})`, owner.options.get(option), options.patternBudget);
     const compiled = compile(declared);
     const legacy = LEGACY_OPTIONS.filter((name) => owner.options.has(name)).map((name) => `(${name})`);
     for (const name of [...declared.unreadNames(), ...legacy]) {
@@ -80,7 +81,7 @@ export class Declared {
   }
 
   private adopt(key: string, value: Value | undefined): Declared {
-    const child = new Declared(this.owner, `${this.path}.${key}`, value);
+    const child = new Declared(this.owner, `${this.path}.${key}`, value, this.patternBudget);
     this.children.push(child);
     return child;
   }
