@@ -48,7 +48,7 @@ program
   .argument("<file>", "a .proto, .avsc or JSON Schema file")
   .option("--subject <name>", "the subject (the file's name without its endings)")
   .option("--admin-url <url>", "the admin listener (POLYWIRE_ADMIN_URL, else http://127.0.0.1:8081)")
-  .option("--schemas <folder...>", "import roots to search first")
+  .option("--schemas <folder...>", "further import roots")
   .action(async (file, given) => (await import("./register.js")).registerFile(file, given));
 
 program

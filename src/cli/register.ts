@@ -1,10 +1,10 @@
-import { statSync } from "node:fs";
-import { dirname, join, relative, resolve, sep } from "node:path";
+import { posix } from "node:path";
 import { importsOf } from "../registry/compile/index.js";
 import type { Reference } from "../registry/entries.js";
-import type { SchemaType } from "../registry/model.js";
-import { findSourceFiles, readSourceText, type SourceKind } from "../schemas/source-files.js";
-import { messageOf, SourceError } from "../value/errors.js";
+import type { NamedText } from "../registry/model.js";
+import { findSourceFiles } from "../schemas/source-files.js";
+import { messageOf } from "../value/errors.js";
+import { readWithImports, type SchemaFiles } from "./schema-files.js";
 import { printable } from "./table.js";
 
 interface RegisterFlags {
@@ -20,82 +20,49 @@ interface Reply {
   readonly message?: string;
 }
 
-const TYPES: Partial<Record<SourceKind, SchemaType>> = { proto: "PROTOBUF", avro: "AVRO", document: "JSON" };
 const TIMEOUT_MS = 60_000;
-
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
-}
-
-function foldersAbove(path: string): string[] {
-  const folder = dirname(path);
-  return folder === path ? [] : [folder, ...foldersAbove(folder)];
-}
 
 /** Sends a file after those that it needs, each once. */
 class Upload {
-  private readonly versions = new Map<string, number>();
+  private readonly versions = new Map<NamedText, number>();
 
   constructor(
-    private readonly type: SchemaType,
-    private readonly mainFile: string,
-    private readonly roots: readonly string[],
+    private readonly files: SchemaFiles,
     private readonly adminUrl: string,
   ) {}
 
-  async send(file: string, subject: string, importers: readonly string[] = []): Promise<number> {
+  async send(file: NamedText, subject: string, importers: readonly NamedText[] = []): Promise<number> {
+    const chain = [...importers, file];
     if (importers.includes(file)) {
-      throw new Error(
-        `Files that refer to each other cannot be registered: ${[...importers, file].join(" → ")}`,
-      );
+      const names = chain.map(({ name }) => name).join(" → ");
+      throw new Error(`Files that refer to each other cannot be registered: ${names}`);
     }
     const known = this.versions.get(file);
     if (known) return known;
-    const schema = readSourceText(file).replace(/\r\n?/g, "\n");
+    const schemaType = this.files.type;
+    const schema = file.text.replace(/\r\n?/g, "\n");
     const references: Reference[] = [];
-    for (const name of this.importsIn(file, schema)) {
-      const path = this.locate(name, file);
-      const target = path && this.type === "JSON" ? this.relativeName(path) : name;
-      const version = path
-        ? await this.send(path, target, [...importers, file])
+    for (const name of importsOf(schemaType, schema)) {
+      const found = this.find(name, file);
+      const version = found
+        ? await this.send(found, found.name, chain)
         : (await this.ask(name, "/latest")).version;
       // Whether a missing one matters is the registry's to say: another reference may declare it.
-      if (version) references.push({ name, subject: target, version });
+      if (version) references.push({ name, subject: found?.name ?? name, version });
     }
-    const { id, version, code, message } = await this.ask(subject, "", {
-      schemaType: this.type,
-      schema,
-      references,
-    });
-    if (code) throw new Error(`${code}: ${file}: ${message}`);
+    const { id, version, code, message } = await this.ask(subject, "", { schemaType, schema, references });
+    if (code) throw new Error(`${code}: ${file.name}: ${message}`);
     process.stdout.write(printable(`${subject}: version ${version}, id ${id}\n`));
     this.versions.set(file, version);
     return version;
   }
 
-  private importsIn(file: string, schema: string): string[] {
-    try {
-      return importsOf(this.type, schema);
-    } catch (error) {
-      throw error instanceof SourceError ? new SourceError(file, error.line, error.reason) : error;
-    }
-  }
-
-  private relativeName(path: string): string {
-    return relative(dirname(this.mainFile), path).replaceAll(sep, "/");
-  }
-
-  private locate(name: string, importer: string): string | undefined {
-    if (this.type === "JSON") return [resolve(dirname(importer), name)].find(isFile);
-    const isAvro = this.type === "AVRO";
-    const folders = [...this.roots, ...(isAvro ? [dirname(importer)] : foldersAbove(this.mainFile))];
-    const short = name.slice(name.lastIndexOf(".") + 1);
-    const names = isAvro ? [name, short, short.toLowerCase()].map((stem) => `${stem}.avsc`) : [name];
-    return folders.flatMap((folder) => names.map((candidate) => join(folder, candidate))).find(isFile);
+  /** A JSON Schema is listed under its path from the main file's folder. */
+  private find(name: string, importer: NamedText): NamedText | undefined {
+    const { type, main, references } = this.files;
+    const folder = importer === main ? "." : posix.dirname(importer.name);
+    const address = type === "JSON" ? posix.join(folder, name) : name;
+    return references.find((file) => file.name === address) ?? references.find((file) => file.name === name);
   }
 
   /** A refusal resolves too, with its `code`. */
@@ -123,14 +90,11 @@ class Upload {
 }
 
 export async function registerFile(given: string, flags: RegisterFlags): Promise<void> {
-  const { files, roots } = findSourceFiles([given]);
-  const type = roots.length === 0 && !/\.ya?ml$/i.test(given) ? TYPES[files[0].kind] : undefined;
-  if (!type) throw new Error(`${given}: the registry takes one .proto, .avsc or .json file`);
+  const files = readWithImports(given, flags.schemas ?? []);
   const adminUrl = flags.adminUrl ?? (process.env.POLYWIRE_ADMIN_URL || "http://127.0.0.1:8081");
   if (!/^https?:\/\/[^@]+$/i.test(adminUrl) || !URL.canParse(adminUrl)) {
     throw new Error("--admin-url takes an http:// or https:// URL without credentials");
   }
-  const [{ path, name }] = files;
-  const importRoots = (flags.schemas ?? []).map((folder) => resolve(folder));
-  await new Upload(type, path, importRoots, adminUrl.replace(/\/+$/, "")).send(path, flags.subject ?? name);
+  const subject = flags.subject ?? findSourceFiles([given]).files[0].name;
+  await new Upload(files, adminUrl.replace(/\/+$/, "")).send(files.main, subject);
 }

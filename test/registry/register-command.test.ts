@@ -45,7 +45,7 @@ it.each([
 it.each([
   ["cents.json", "wrong", /unauthorized/],
   ["loop/a.json", undefined, /refer to each other/],
-  ["proto", undefined, /takes one .proto/],
+  ["proto", undefined, /expected one .proto/],
 ])("says why %s fails", async (file, token, cause) => {
   expect(await register([file], token)).toMatchObject({ code: 1, stderr: expect.stringMatching(cause) });
 });
