@@ -2,7 +2,7 @@ import { ERROR_CATALOGUE, type ErrorCode, PolywireError } from "../value/errors.
 
 /** Confluent's `error_code`, whose first three digits are the HTTP status, and our own code for the same. */
 const REFUSALS = {
-  otherOrigin: [40301, "unauthorized"],
+  otherOrigin: [40301, "forbidden"],
   noSubject: [40401, "schema_not_found"],
   noVersion: [40402, "schema_not_found"],
   noSchema: [40403, "schema_not_found"],
@@ -12,7 +12,7 @@ const REFUSALS = {
   versionNotDeleted: [40407, "schema_not_found"],
   noConfig: [40408, "schema_not_found"],
   noMode: [40409, "schema_not_found"],
-  incompatible: [40901, "validation_failed"],
+  incompatible: [40901, "incompatible_schema"],
   badSchema: [42201, "validation_failed"],
   badVersion: [42202, "bad_parameter"],
   badLevel: [42203, "bad_parameter"],
