@@ -6,13 +6,23 @@ import { mutate } from "../mutate.js";
 import { attempt, CONTEXT, type Target } from "../target.js";
 
 function read(schema, format: string, bytes, options) {
-  const context = { ...CONTEXT, options, spelling: formatNamed(format).spelling };
+  const context = {
+    ...CONTEXT,
+    options,
+    spelling: formatNamed(format).spelling,
+    shape: schema.shape(options),
+  };
   const codec = CODECS[format];
   return codec ? schema.fromValue(codec.decode(bytes, context), context) : schema.wire.decode(bytes, context);
 }
 
 function write(schema, format: string, message, options): Buffer {
-  const context = { ...CONTEXT, options, spelling: formatNamed(format).spelling };
+  const context = {
+    ...CONTEXT,
+    options,
+    spelling: formatNamed(format).spelling,
+    shape: schema.shape(options),
+  };
   return Buffer.from(
     CODECS[format]?.encode(schema.toValue(message, context), context) ?? schema.wire.encode(message),
   );
