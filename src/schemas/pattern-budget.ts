@@ -43,7 +43,7 @@ export class PatternBudget {
     if (this.spent <= MAX_PATTERN_COST) this.spent += expandedSize(source.replaceAll(/\[\^?\]/g, "x"));
     if (!(this.spent <= MAX_PATTERN_COST))
       throw new SyntaxError(
-        "the schema's patterns are too large together: use fewer counted repeats or Unicode classes",
+        "the schema's patterns are too large together; use fewer counted repeats or Unicode classes",
       );
   }
 }

@@ -1,5 +1,6 @@
 import { RE2JS } from "re2js";
 import { messageOf } from "../value/errors.js";
+import type { PatternBudget } from "./pattern-budget.js";
 import { readEcmaPattern, translateToRe2 } from "./pattern-syntax.js";
 
 /** Compiling a pattern takes more than linear time. */
@@ -13,20 +14,34 @@ export interface Pattern {
 /** A valid pattern that only a backtracking engine can run. */
 export class NeedsBacktracking extends Error {}
 
+/**
+ * For a pattern that starts with an anchor, re2js builds a faster matcher, in cubic time.
+ * An empty group in front spares an untrusted one that, and changes no match.
+ */
+function compileLinear(source: string, untrusted: boolean): Pattern {
+  return RE2JS.compile(untrusted && !/^[*+?{]/.test(source) ? `()${source}` : source);
+}
+
 /** Compiles RE2 syntax, which matches in linear time. Throws when the pattern is not valid. */
-export function compileRe2Pattern(source: string): Pattern {
-  return RE2JS.compile(source);
+export function compileRe2Pattern(source: string, budget?: PatternBudget): Pattern {
+  budget?.spend(source);
+  return compileLinear(source, budget !== undefined);
 }
 
 /**
  * Compiles ECMA-262 syntax, to match in linear time where it can. Throws a `SyntaxError` when the pattern
  * is not valid, and `NeedsBacktracking` when it needs the native engine and may not have it.
  */
-export function compileEcmaPattern(source: string, allowBacktracking: boolean): Pattern {
+export function compileEcmaPattern(
+  source: string,
+  allowBacktracking: boolean,
+  budget?: PatternBudget,
+): Pattern {
   if (source.length > MAX_PATTERN_LENGTH) throw new SyntaxError(`more than ${MAX_PATTERN_LENGTH} characters`);
+  budget?.spend(source);
   const native = readEcmaPattern(source);
   try {
-    return compileRe2Pattern(translateToRe2(native));
+    return compileLinear(translateToRe2(native), budget !== undefined);
   } catch (error) {
     if (allowBacktracking) return native;
     throw new NeedsBacktracking(messageOf(error));

@@ -56,7 +56,7 @@ function encodeOptions(tree: OptionTree, pool: LinkedPool): Uint8Array {
           [field.slot]: field.shape === "single" ? (items[0] as Scalar) : (items as Scalar[]),
         });
       const empty: MessageType = { ...field, fields: [], oneofs: [], pool };
-      const type = holder({ shape: "list", type: "message", messageType: empty });
+      const type = holder({ shape: "list", mapKey: undefined, type: "message", messageType: empty });
       const encoded = (item: OptionItem): Message => ({ unknown: encodeOptions(item as OptionTree, pool) });
       return encodeMessage(type, { [field.slot]: items.map(encoded) });
     });

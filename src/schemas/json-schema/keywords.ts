@@ -76,8 +76,7 @@ export class Keywords {
   /** Undefined when the pattern is unsupported and skipped. */
   pattern(source: string, ...keys: PathSegment[]): Pattern | undefined {
     try {
-      this.options.patternBudget?.spend(source);
-      return compileEcmaPattern(source, !this.options.linearPatternsOnly);
+      return compileEcmaPattern(source, !this.options.linearPatternsOnly, this.options.patternBudget);
     } catch (error) {
       const subject = `${keys[0]} ${quote(source)}`;
       if (error instanceof NeedsBacktracking) {

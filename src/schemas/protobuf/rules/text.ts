@@ -59,8 +59,7 @@ function patternRules(declared: Declared): Rule<string>[] {
   const source = declared.take("pattern");
   if (typeof source !== "string") return [];
   try {
-    declared.patternBudget?.spend(source);
-    const pattern = compileRe2Pattern(source);
+    const pattern = compileRe2Pattern(source, declared.patternBudget);
     return [rule((text) => pattern.test(text), `must match the pattern ${quote(source)}`)];
   } catch (error) {
     throw declared.invalid("pattern", `is not an RE2 pattern: ${messageOf(error)}`);
