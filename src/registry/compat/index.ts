@@ -3,7 +3,7 @@ import { avroProblems } from "./avro.js";
 import { Budget, type Roles, type Terms, TooComplex } from "./comparison.js";
 import { jsonSchemaProblems } from "./json-schema/index.js";
 import { protobufChanges } from "./protobuf/index.js";
-import { reusedNumbers } from "./protobuf/reuse.js";
+import { reuseFinder } from "./protobuf/reuse.js";
 
 const MAX_CHANGES = 50;
 const MAX_CHANGE_LENGTH = 500;
@@ -54,19 +54,23 @@ export function breakingChanges(
     budget: new Budget(),
   };
 
-  function* changesSince(one: Earlier, newest: Compiled): Iterable<string> {
+  const reusedSince =
+    candidate.type === "PROTOBUF" && latest.compiled.type === "PROTOBUF"
+      ? reuseFinder(latest.compiled, candidate, terms)
+      : undefined;
+
+  function* changesSince(one: Earlier): Iterable<string> {
     if (one === latest || level.endsWith("_TRANSITIVE"))
       yield* changesBetween(one.compiled, candidate, terms);
-    if (candidate.type !== "PROTOBUF" || newest.type !== "PROTOBUF") return;
     // Stored payloads outlive the level, so a number stays taken however long ago it was given up.
-    if (one.compiled.type === "PROTOBUF") yield* reusedNumbers(one.compiled, newest, candidate, terms);
+    if (reusedSince && one.compiled.type === "PROTOBUF") yield* reusedSince(one.compiled);
   }
 
   const found = new Map<string, string>();
   for (const one of [...earlier].reverse()) {
     const name = nameVersion(one.version);
     try {
-      for (const change of changesSince(one, latest.compiled)) {
+      for (const change of changesSince(one)) {
         if (found.has(change)) continue;
         if (found.size === MAX_CHANGES)
           return [...found.values(), `and more: only ${MAX_CHANGES} are listed`];

@@ -1,5 +1,5 @@
 /** Splits what a writer allows into cases that are simple enough to reason about. Their union may be wider. */
-import { type Alternative, keyword, product } from "../../../schemas/json-schema/alternatives.js";
+import { type Alternative, keyword } from "../../../schemas/json-schema/alternatives.js";
 import type { Place } from "../../../schemas/json-schema/catalogue.js";
 import type { Value } from "../../../value/value.js";
 import type { Budget } from "../comparison.js";
@@ -32,7 +32,7 @@ export function requiredNames(places: Alternative): Set<string> {
 }
 
 export function casesOf(side: Side, schemas: readonly Place[], budget: Budget): Case[] {
-  return product(schemas.map((schema) => side.alternatives(schema))).flatMap((places): Case[] => {
+  return side.alternatives(schemas).flatMap((places): Case[] => {
     const listed = places.map(listedValues).find(Boolean);
     budget.spend((1 + places.length) * (listed?.length ?? 1));
     const types = listed ? [] : OPEN_TYPES.filter((type) => places.every((place) => allowsType(place, type)));

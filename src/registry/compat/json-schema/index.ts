@@ -114,14 +114,6 @@ class Prover implements Proof {
   }
 }
 
-const sides = new WeakMap<JsonCompiled, Side>();
-
-function sideOf(schema: JsonCompiled): Side {
-  const side = sides.get(schema) ?? new Side(schema);
-  sides.set(schema, side);
-  return side;
-}
-
 function contentOf({ document, references }: JsonCompiled): string {
   return equalityKey([document.root, ...references.map(({ uri, root }) => [uri, root])]);
 }
@@ -133,7 +125,7 @@ export function jsonSchemaProblems(
   budget: Budget,
 ): readonly string[] {
   if (contentOf(reader) === contentOf(writer)) return [];
-  const prover = new Prover(sideOf(reader), sideOf(writer), roles, budget);
+  const prover = new Prover(new Side(reader, budget), new Side(writer, budget), roles, budget);
   if (prover.reader.isDynamic || prover.writer.isDynamic) {
     return ["#: cannot prove that a change is compatible in a schema that uses $dynamicRef"];
   }

@@ -19,9 +19,11 @@ function hasType(value: Value, type: Typed["type"]): boolean {
 
 function propertyExcludes(proof: Proof, written: Typed, place: Place, depth: number): boolean {
   const demanded = namesIn(place, "required");
+  const names = new Set([...requiredNames(written.places), ...demanded]);
+  proof.budget.spend(names.size);
   if (demanded.some((name) => writtenAs(proof, written, name).some(({ value }) => value === false)))
     return true;
-  return [...new Set([...requiredNames(written.places), ...demanded])].some((name) => {
+  return [...names].some((name) => {
     const wanted = proof.reader.part(place, "properties", name);
     if (!wanted || depth === 0) return false;
     const cases = casesOf(proof.writer, writtenAs(proof, written, name), proof.budget);
@@ -34,14 +36,14 @@ function excludes(proof: Proof, written: Case, target: Place, depth = DISCRIMINA
   proof.budget.spend();
   if ("value" in written) return !proof.reader.accepts(target, written.value);
   const rulesOut = (place: Place): boolean => {
-    proof.budget.spend();
+    proof.budget.spend(1 + (listedValues(place)?.length ?? 0));
     return (
       !allowsType(place, written.type) ||
       listedValues(place)?.every((value) => !hasType(value, written.type)) ||
       (written.type === "object" && propertyExcludes(proof, written, place, depth))
     );
   };
-  return proof.reader.alternatives(target).every((places) => places.some(rulesOut));
+  return proof.reader.alternatives([target]).every((places) => places.some(rulesOut));
 }
 
 function unionProblems(proof: Proof, written: Typed, target: Place, name: string): readonly string[] {

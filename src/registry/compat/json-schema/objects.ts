@@ -30,7 +30,6 @@ function restOf(proof: Proof, place: Place, name?: string): Place[] {
   const unevaluated = writer.parts(place, "unevaluatedProperties");
   if (additional.length > 0 || unevaluated.length === 0) return additional;
   const applied = writer.closure(place, MAYBE_APPLIED).slice(1);
-  proof.budget.spend(applied.length);
   const mayEvaluate = (one: Place): boolean =>
     ["patternProperties", "additionalProperties", "unevaluatedProperties"].some(
       (key) => keyword(one, key) !== undefined,

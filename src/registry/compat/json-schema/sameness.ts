@@ -19,6 +19,16 @@ function outline(place: Place, name: string): string {
   );
 }
 
+const outlines = new WeakMap<Place, Map<string, string>>();
+
+/** A long `enum` may be compared many times. */
+function knownOutline(place: Place, name: string): string {
+  const known = outlines.get(place) ?? new Map<string, string>();
+  const text = known.get(name) ?? outline(place, name);
+  outlines.set(place, known.set(name, text));
+  return text;
+}
+
 /** Whether two schemas have the same rules under `keywords`, wherever their references lead. */
 export function saySame(
   { writer, reader, budget }: Proof,
@@ -32,7 +42,7 @@ export function saySame(
     const names = only ?? [...new Set([...assertionsOf(left), ...assertionsOf(right)])];
     budget.spend(1 + names.length);
     return names.every((name) => {
-      if (outline(left, name) !== outline(right, name)) return false;
+      if (knownOutline(left, name) !== knownOutline(right, name)) return false;
       const [lefts, rights] = [writer.parts(left, name), reader.parts(right, name)];
       if (lefts.length !== rights.length) return false;
       budget.spend(lefts.length);

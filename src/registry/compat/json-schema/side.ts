@@ -1,4 +1,4 @@
-import { type Alternative, expander, keyword } from "../../../schemas/json-schema/alternatives.js";
+import { type Alternative, ANYTHING, keyword, product } from "../../../schemas/json-schema/alternatives.js";
 import { Catalogue, type Place } from "../../../schemas/json-schema/catalogue.js";
 import { Compiler } from "../../../schemas/json-schema/compiler.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "../../../schemas/json-schema/dialects.js";
@@ -8,18 +8,27 @@ import type { CompileOptions } from "../../../schemas/schema.js";
 import { PolywireError } from "../../../value/errors.js";
 import type { Value } from "../../../value/value.js";
 import type { Compiled } from "../../model.js";
-import { TooComplex } from "../comparison.js";
+import { type Budget, TooComplex } from "../comparison.js";
 
 export type JsonCompiled = Extract<Compiled, { type: "JSON" }>;
 
 /** The schema has been compiled once already, which is when its faults were reported. */
 const OPTIONS: CompileOptions = { onUnsupportedRule: () => undefined, linearPatternsOnly: true };
 
+const SAME_VALUE = ["$ref", "allOf", "anyOf", "oneOf", "not", "if", "then", "else"];
+/** Running a compiled check, or copying a place, costs about this share of a step of reasoning. */
+const LIGHT_STEP = 0.05;
+
 /** The keywords of a schema that can change a verdict. */
 export function assertionsOf(place: Place): string[] {
   const keys = place.value instanceof Map ? [...place.value.keys()].map(String) : [];
   return keys.filter((key) => !isInert(key) && keyword(place, key) !== undefined);
 }
+
+const countValues = (value: Value): number =>
+  Array.isArray(value) || value instanceof Map
+    ? [...value.values()].reduce<number>((sum, one) => sum + countValues(one), 1)
+    : 1;
 
 export function namesIn(place: Place, name: string): string[] {
   const value = keyword(place, name);
@@ -29,21 +38,25 @@ export function namesIn(place: Place, name: string): string[] {
 /** One of the two schemas in a comparison: finds its parts, and lets the validator judge values by them. */
 export class Side {
   readonly root: Place;
-  readonly alternatives: (place: Place) => readonly Alternative[];
   /** Whether it has a `$dynamicRef`, whose target depends on the way that a value came. */
   readonly isDynamic: boolean;
   private readonly catalogue: Catalogue;
   private readonly reachable = new Map<Value, Place>();
   private readonly patterns = new Map<string, Pattern>();
+  private readonly expanded = new Map<Place, readonly Alternative[]>();
+  private readonly weights = new Map<Place, number>();
   private nodes?: Map<Value, Node>;
 
-  constructor({ document, references }: JsonCompiled) {
+  constructor(
+    { document, references }: JsonCompiled,
+    private readonly budget: Budget,
+  ) {
     this.catalogue = new Catalogue(references, OPTIONS);
     this.root = this.catalogue.open(document);
-    this.alternatives = expander(this.catalogue);
     this.reachable.set(this.root.value, this.root);
     for (const place of this.reachable.values()) {
       for (const part of assertionsOf(place).flatMap((name) => this.parts(place, name))) {
+        budget.spend();
         this.reachable.set(part.value, part);
       }
     }
@@ -79,7 +92,48 @@ export class Side {
     const found = new Set([place]);
     for (const one of found)
       for (const part of keywords.flatMap((name) => this.parts(one, name))) found.add(part);
+    this.budget.spend(found.size);
     return [...found];
+  }
+
+  /** The ways to meet all of these schemas, with references and unions multiplied out. */
+  alternatives(schemas: readonly Place[]): readonly Alternative[] {
+    return this.multiply(schemas.map((place) => this.expand(place)));
+  }
+
+  private expand(place: Place): readonly Alternative[] {
+    if (typeof place.value === "boolean") return place.value ? ANYTHING : [];
+    const found =
+      this.expanded.get(place) ??
+      this.budget.nested(() => {
+        const each = (name: string): (readonly Alternative[])[] =>
+          this.parts(place, name).map((part) => this.expand(part));
+        const unions = [each("anyOf"), each("oneOf")].filter((branches) => branches.length > 0);
+        return this.multiply([
+          [[place]],
+          ...each("$ref"),
+          ...each("allOf"),
+          ...unions.map((branches) => branches.flat()),
+        ]);
+      });
+    this.expanded.set(place, found);
+    return found;
+  }
+
+  private multiply(factors: readonly (readonly Alternative[])[]): readonly Alternative[] {
+    return factors.reduce((left, right) => {
+      const result = product([left, right]);
+      this.budget.spend(LIGHT_STEP * result.reduce((sum, places) => sum + places.length, right.length));
+      return result;
+    }, ANYTHING);
+  }
+
+  /** About how many checks the validator may run for a value. */
+  private costOf(place: Place, value: Value): number {
+    if (Array.isArray(value) || value instanceof Map) return this.reachable.size * countValues(value);
+    const weight = this.weights.get(place) ?? this.closure(place, SAME_VALUE).length;
+    this.weights.set(place, weight);
+    return weight;
   }
 
   matches(source: string, text: string): boolean {
@@ -94,6 +148,7 @@ export class Side {
       const nodes = new Compiler(this.catalogue, OPTIONS).compile(places);
       this.nodes = new Map(places.map((one, index) => [one.value, nodes[index]]));
     }
+    this.budget.spend(LIGHT_STEP * this.costOf(place, value));
     const node = this.nodes.get(place.value);
     try {
       return node !== undefined && new Run(value, []).matches(node, value);
