@@ -4,7 +4,8 @@ import { type PathSegment, SourceError } from "../value/errors.js";
 import { type ConfigFile, type Environment, isSection, readConfigFile, type Section } from "./file.js";
 import { DEFAULT_UPSTREAM, OVERRIDES, type Override, variableOf } from "./overrides.js";
 import { type LocatedConfig, parseConfig } from "./parse.js";
-import { isGrpcUrl } from "./schema.js";
+import { TLS_FILES } from "./tls.js";
+import { isGrpcUrl } from "./upstream.js";
 
 /** By the flag's name, without its dashes in front. */
 export type Flags = Readonly<Record<string, string | readonly string[] | undefined>>;
@@ -41,8 +42,10 @@ function resolvePaths(settings: Section, folder: string): void {
   const { registry } = settings;
   if (isSection(registry) && !/^\w+:\/\//.test(String(registry.store)))
     registry.store = fromFolder(registry.store);
-  for (const upstream of Object.values(isSection(settings.upstreams) ? settings.upstreams : {})) {
-    if (isSection(upstream) && isSection(upstream.tls)) upstream.tls.ca = fromFolder(upstream.tls.ca);
+  const upstreams = Object.values(isSection(settings.upstreams) ? settings.upstreams : {});
+  for (const owner of [settings.listen, settings.admin, ...upstreams]) {
+    const tls = isSection(owner) && isSection(owner.tls) ? owner.tls : {};
+    for (const key of TLS_FILES) if (key in tls) tls[key] = fromFolder(tls[key]);
   }
 }
 

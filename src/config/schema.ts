@@ -2,22 +2,10 @@ import { METHODS } from "node:http";
 import { z } from "zod";
 import { KEY_STYLES } from "../convert/reshape.js";
 import { optionsSchema } from "../formats/options.js";
-import { FORMAT_NAMES } from "../formats/table.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
+import { formatName, milliseconds, text, toggle, whole } from "./primitives.js";
+import { upstreamSchema } from "./upstream.js";
 
-/** Flags, variables and `${NAME}` all give text, so numbers and booleans may be spelled as text. */
-const whole = (min: number, max: number): z.ZodType<number, number | string> =>
-  z.preprocess(
-    (given: number | string) => (typeof given === "string" && /^\d+$/.test(given) ? Number(given) : given),
-    z.int().min(min).max(max),
-  );
-const toggle: z.ZodType<boolean, boolean | string> = z.preprocess(
-  (given: boolean | string) => (given === "true" || given === "false" ? given === "true" : given),
-  z.boolean(),
-);
-const milliseconds = (min: number): z.ZodType<number, number | string> => whole(min, 2 ** 31 - 1);
-const text = z.string().min(1);
-const formatName = z.enum(FORMAT_NAMES);
 const host = text.default("127.0.0.1");
 
 export const HTTP_METHODS: readonly string[] = METHODS.filter((method) => method !== "CONNECT");
@@ -27,35 +15,6 @@ export const DEFAULT_STORE = "./.polywire";
 export function isLoopback(host: string): boolean {
   return /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
 }
-
-export function isGrpcUrl(url: string): boolean {
-  return url.startsWith("grpc");
-}
-
-function isServiceUrl(given: string): boolean {
-  if (!/^(?:http|grpc)s?:\/\//.test(given) || !URL.canParse(given)) return false;
-  const { search, hash, username, password, pathname } = new URL(given);
-  if (isGrpcUrl(given) && pathname.length > 1) return false;
-  return search + hash + username + password === "";
-}
-
-const upstreamSchema = z.strictObject({
-  url: z
-    .string()
-    .refine(
-      isServiceUrl,
-      "expected an http://, https://, grpc:// or grpcs:// URL with no query or credentials",
-    ),
-  format: formatName.default("json"),
-  mediaType: z
-    .string()
-    .regex(/^[\w.+-]+\/[ -~]+$/, "expected a media type")
-    .optional(),
-  timeoutMs: milliseconds(1).default(30_000),
-  connections: whole(1, 65_535).default(1024),
-  reflection: toggle.optional(),
-  tls: z.strictObject({ ca: text.optional(), servername: text.optional() }).optional(),
-});
 
 /** Without XML among them, a browser gets JSON. */
 export const DEFAULT_ROUTE_FORMATS = ["json", "protobuf", "msgpack", "cbor"];
@@ -90,10 +49,30 @@ const serviceRouteSchema = z.strictObject({
   ...routeKeys,
 });
 
+/** With `clientCa`, clients must show a certificate that it signed. */
+const tls = z.strictObject({ cert: text, key: text, clientCa: text.optional() }).optional();
+
+const origin = z
+  .string()
+  .regex(/^(?:\*|[a-z][\w+.-]*:\/\/[^/\s]+)$/, "expected * or an origin such as https://example.com");
+const headerNames = z.array(z.string().regex(/^[\w-]+$/, "expected a header's name"));
+
+const corsSchema = z
+  .strictObject({
+    origins: z.array(origin).min(1),
+    credentials: toggle.default(false),
+    exposeHeaders: headerNames.default(["x-request-id", "retry-after"]),
+    maxAgeSeconds: whole(0, 86_400).default(600),
+  })
+  .refine((cors) => !cors.credentials || !cors.origins.includes("*"), {
+    path: ["credentials"],
+    error: "browsers send credentials only to named origins, not to *",
+  });
+
 export const configSchema = z.strictObject({
-  listen: z.strictObject({ host, port: whole(0, 65_535).default(8080) }).prefault({}),
+  listen: z.strictObject({ host, port: whole(0, 65_535).default(8080), tls }).prefault({}),
   admin: z
-    .strictObject({ host, port: whole(0, 65_535).default(8081), token: text.optional() })
+    .strictObject({ host, port: whole(0, 65_535).default(8081), token: text.optional(), tls })
     .refine((admin) => admin.token !== undefined || isLoopback(admin.host), {
       path: ["host"],
       error: "beyond loopback, the admin listener needs admin.token (POLYWIRE_ADMIN_TOKEN)",
@@ -111,6 +90,7 @@ export const configSchema = z.strictObject({
   limits: z
     .strictObject({
       bodyBytes: whole(1, 256 * 1024 * 1024).default(DEFAULT_LIMITS.bodyBytes),
+      bufferedBytes: whole(1, Number.MAX_SAFE_INTEGER).optional(),
       depth: whole(1, MAX_DEPTH).default(DEFAULT_LIMITS.depth),
     })
     .prefault({}),
@@ -128,9 +108,29 @@ export const configSchema = z.strictObject({
     .prefault({}),
   workers: whole(1, 256).default(1),
   directLane: toggle.default(true),
-  trustProxy: toggle.default(false),
+  convert: toggle.default(true),
+  trustProxy: z
+    .union([toggle, z.array(z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]))])
+    .default(false),
+  rateLimit: z
+    .strictObject({ max: whole(1, 2 ** 31 - 1), windowMs: milliseconds(1).default(1000) })
+    .optional(),
+  cors: corsSchema.optional(),
+  timeouts: z
+    .strictObject({
+      headersMs: milliseconds(1).default(15_000),
+      bodyMs: milliseconds(1).default(60_000),
+      streamIdleMs: milliseconds(1).default(600_000),
+      sendMs: milliseconds(1).default(60_000),
+      // Longer than Google Cloud's load balancers (600 s), AWS's (60 s, 350 s) and nginx (60 s).
+      keepAliveMs: milliseconds(1).default(620_000),
+    })
+    .prefault({}),
   log: z
-    .strictObject({ level: z.enum(["debug", "info", "warn", "error", "silent"]).default("info") })
+    .strictObject({
+      level: z.enum(["debug", "info", "warn", "error", "silent"]).default("info"),
+      access: toggle.default(true),
+    })
     .prefault({}),
   upstreams: z.record(z.string(), upstreamSchema).default({}),
   routes: z.array(z.union([pathRouteSchema, serviceRouteSchema])).default([]),
@@ -142,5 +142,4 @@ export type ConfigInput = z.input<typeof configSchema>;
 export type Config = z.output<typeof configSchema>;
 export type PathRouteConfig = z.output<typeof pathRouteSchema>;
 export type ServiceRouteConfig = z.output<typeof serviceRouteSchema>;
-export type UpstreamConfig = z.output<typeof upstreamSchema>;
 export type SchemaReference = z.output<typeof schemaReference>;

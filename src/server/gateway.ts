@@ -3,6 +3,7 @@ import { type Logger, pino } from "pino";
 import type { LocatedConfig } from "../config/parse.js";
 import { PolywireError } from "../value/errors.js";
 import { serveAdminRoutes } from "./admin.js";
+import { applyEdgePolicies } from "./edge-policies.js";
 import { Listener } from "./listener.js";
 import { shedUnderPressure } from "./overload.js";
 import type { RouteSummary } from "./routing/route.js";
@@ -10,6 +11,8 @@ import { Runtime } from "./runtime/runtime.js";
 
 /** A service that is up describes itself within this, and the gateway is then ready as it starts to listen. */
 const DISCOVERY_GRACE_MS = 500;
+
+const ADMIN_DRAIN_MS = 1000;
 
 export interface Addresses {
   readonly url: string;
@@ -40,14 +43,15 @@ export async function assembleGateway(
 ): Promise<Gateway> {
   const { config } = located;
   const log = logger ?? pino({ level: config.log.level });
+  const edge = new Listener(located, "listen", log);
+  const admin = new Listener(located, "admin", log.child({ listener: "admin" }));
   const runtime = await Runtime.load(located, log);
 
   let closing: Promise<void> | undefined;
-  const edge = new Listener(config, log);
-  const admin = new Listener(config, log.child({ listener: "admin" }));
+  await applyEdgePolicies(edge.app, config);
   await shedUnderPressure(edge.app, config);
   for (const listener of [edge, admin]) {
-    listener.serve("/convert", { POST: runtime.convert });
+    if (config.convert || listener === admin) listener.serve("/convert", { POST: runtime.convert });
     listener.serve("/healthz", { GET: async (exchange) => exchange.sendJson(200, { status: "ok" }) });
     listener.serve("/readyz", {
       GET: async (exchange) => {
@@ -59,13 +63,14 @@ export async function assembleGateway(
     });
   }
   serveAdminRoutes(admin, runtime);
-  edge.serveAnyMethod("/*", runtime.dispatch);
+  edge.serveOtherPaths(runtime.dispatch);
 
   async function shutDown(delayMs: number): Promise<void> {
+    edge.isDraining = true;
     // Load balancers need a moment to notice that readiness has failed.
     await sleep(delayMs);
-    await edge.drain(config.shutdown.timeoutMs);
-    await admin.drain(config.shutdown.timeoutMs);
+    await edge.drain(config.shutdown.timeoutMs, () => runtime.closeClients());
+    await admin.drain(ADMIN_DRAIN_MS);
     await runtime.close();
   }
 
@@ -81,7 +86,7 @@ export async function assembleGateway(
     async listen() {
       await Promise.race([runtime.follow(), sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
       try {
-        return { adminUrl: await admin.listen(config.admin), url: await edge.listen(config.listen) };
+        return { adminUrl: await admin.listen(), url: await edge.listen() };
       } catch (error) {
         closing ??= shutDown(0);
         await closing;

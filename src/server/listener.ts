@@ -1,6 +1,8 @@
 import { randomUUID } from "node:crypto";
-import type { IncomingMessage } from "node:http";
-import type { AddressInfo } from "node:net";
+import { once } from "node:events";
+import { createServer, type IncomingMessage } from "node:http";
+import { createServer as createSecureServer } from "node:https";
+import type { AddressInfo, Socket } from "node:net";
 import Fastify, {
   type FastifyBaseLogger,
   type FastifyInstance,
@@ -8,12 +10,17 @@ import Fastify, {
   type FastifyRequest,
   LogController,
 } from "fastify";
+import type { LocatedConfig } from "../config/parse.js";
 import { type Config, HTTP_METHODS } from "../config/schema.js";
-import { PolywireError } from "../value/errors.js";
-import { Exchange, type Handler } from "./http/exchange.js";
+import { readTlsFiles } from "../config/tls.js";
+import { messageOf, PolywireError } from "../value/errors.js";
+import { Exchange, type Handler, type ListenerState } from "./http/exchange.js";
 import { answerClientError } from "./http/problem.js";
 
-const REQUEST_TIMEOUT_MS = 300_000;
+/** Once draining starts, a connection has this long to send its first byte. */
+const SILENCE_GRACE_MS = 1000;
+/** Past the deadline, streams have this long to tell their clients that they failed. */
+const FAREWELL_MS = 250;
 
 /** A client's own id is kept if it is safe to repeat in headers and logs. */
 function requestIdOf({ headers }: IncomingMessage): string {
@@ -26,16 +33,50 @@ function unusedCompiler(): never {
 }
 
 /** A Fastify app that leaves bodies to its handlers and answers every error with a problem body. */
-export class Listener {
+export class Listener implements ListenerState {
   readonly app: FastifyInstance;
+  readonly config: Config;
+  isDraining = false;
+  private readonly sockets = new Set<Socket>();
+  private readonly address: Config["listen"];
+  private otherPaths: Handler = () =>
+    Promise.reject(new PolywireError("route_not_found", "No route matches this path"));
 
-  constructor(
-    private readonly config: Config,
-    log: FastifyBaseLogger,
-  ) {
+  constructor(located: LocatedConfig, key: "listen" | "admin", log: FastifyBaseLogger) {
+    const { config } = located;
+    const { headersMs, keepAliveMs } = config.timeouts;
+    this.config = config;
+    this.address = config[key];
     const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void =>
-      new Exchange(request, reply, config).fail(error);
+      new Exchange(request, reply, this).fail(error);
+    // Bodies have timers of their own, since a stream may rightly last for hours.
+    const timing = {
+      requestTimeout: 0,
+      headersTimeout: headersMs,
+      keepAliveTimeout: keepAliveMs,
+      connectionsCheckingInterval: Math.min(headersMs, 1000),
+    };
+    const tls =
+      this.address.tls &&
+      readTlsFiles(this.address.tls, (file, reason) => located.fault([key, "tls", file], reason));
     this.app = Fastify({
+      serverFactory: (handler) => {
+        if (!tls) return createServer(timing, handler);
+        const { cert, key: privateKey, clientCa: ca } = tls;
+        const secure = {
+          cert,
+          key: privateKey,
+          ca,
+          requestCert: ca !== undefined,
+          handshakeTimeout: headersMs,
+        };
+        try {
+          return createSecureServer({ ...timing, ...secure }, handler);
+        } catch (error) {
+          throw located.fault([key, "tls"], `the certificate and key cannot be used: ${messageOf(error)}`);
+        }
+      },
+      trustProxy: config.trustProxy,
       loggerInstance: log,
       // Fastify's own request lines hold the query string, which may hold credentials.
       logController: new LogController({ disableRequestLogging: true }),
@@ -48,16 +89,17 @@ export class Listener {
       genReqId: requestIdOf,
       exposeHeadRoutes: false,
       return503OnClosing: false,
-      requestTimeout: REQUEST_TIMEOUT_MS,
+      forceCloseConnections: false,
       clientErrorHandler: answerClientError,
       frameworkErrors: fail,
     });
     for (const method of HTTP_METHODS)
       this.app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
     this.app.setErrorHandler(fail);
-    this.app.setNotFoundHandler((request, reply) =>
-      fail(new PolywireError("route_not_found", "No route matches this path"), request, reply),
-    );
+    this.app.setNotFoundHandler((request, reply) => this.run(this.otherPaths, request, reply));
+    this.app.server.on("connection", (socket: Socket) => {
+      this.sockets.add(socket.once("close", () => this.sockets.delete(socket)));
+    });
   }
 
   /** Serves a path by method; the other methods get 405. */
@@ -78,27 +120,52 @@ export class Listener {
   }
 
   serveAnyMethod(path: string, handler: Handler): void {
-    this.app.all(path, (request, reply) => {
-      const exchange = new Exchange(request, reply, this.config);
-      handler(exchange).catch((error: unknown) => exchange.fail(error));
-    });
+    this.app.all(path, (request, reply) => this.run(handler, request, reply));
+  }
+
+  /** Serves every path that has no handler of its own. */
+  serveOtherPaths(handler: Handler): void {
+    this.otherPaths = handler;
+    // The CORS plugin takes OPTIONS, and passes what is not a preflight to the not-found handler.
+    const method = HTTP_METHODS.filter((each) => each !== "OPTIONS" || !this.app.hasPlugin("@fastify/cors"));
+    this.app.route({ method, url: "/*", handler: (request, reply) => this.run(handler, request, reply) });
   }
 
   /** Resolves to the URL, with the port that was given out where 0 was asked for. */
-  async listen({ host, port }: { host: string; port: number }): Promise<string> {
-    await this.app.listen({ host, port, listenTextResolver: (address) => `listening on ${address}` });
-    const bound = this.app.server.address() as AddressInfo;
-    return `http://${host.includes(":") ? `[${host}]` : host}:${bound.port}`;
+  async listen(): Promise<string> {
+    const { host, port, tls } = this.address;
+    const urlOf = (): string => {
+      const bound = this.app.server.address() as AddressInfo;
+      return `${tls ? "https" : "http"}://${host.includes(":") ? `[${host}]` : host}:${bound.port}`;
+    };
+    await this.app.listen({ host, port, listenTextResolver: () => `listening on ${urlOf()}` });
+    return urlOf();
   }
 
-  /** Stops listening, and gives the requests in flight until the deadline. */
-  async drain(timeoutMs: number): Promise<void> {
+  /** Stops listening, and gives the requests in flight until the deadline, when `interrupt` should fail them. */
+  async drain(timeoutMs: number, interrupt: () => unknown = () => {}): Promise<void> {
     const { server } = this.app;
-    // Node closes only the connections that are idle at the moment of asking.
-    const sweep = setInterval(() => server.closeIdleConnections(), 20);
-    const deadline = setTimeout(() => server.closeAllConnections(), timeoutMs);
-    await this.app.close();
+    const start = performance.now();
+    let isInterrupted = false;
+    const sweep = setInterval(() => {
+      const elapsedMs = performance.now() - start;
+      // Node closes only the connections that are idle at the moment of asking.
+      server.closeIdleConnections();
+      if (elapsedMs > timeoutMs && !isInterrupted) {
+        isInterrupted = true;
+        interrupt();
+      }
+      for (const socket of this.sockets) {
+        const isSilent = socket.bytesRead === 0 && elapsedMs > SILENCE_GRACE_MS;
+        if (isSilent || elapsedMs > timeoutMs + FAREWELL_MS) socket.destroy();
+      }
+    }, 20);
+    await Promise.all([server.listening && once(server.close(), "close"), this.app.close()]);
     clearInterval(sweep);
-    clearTimeout(deadline);
+  }
+
+  private run(handler: Handler, request: FastifyRequest, reply: FastifyReply): void {
+    const exchange = new Exchange(request, reply, this);
+    handler(exchange).catch((error: unknown) => exchange.fail(error));
   }
 }

@@ -154,7 +154,7 @@ async function* rawMessages(
   assignments: readonly Assignment[],
 ): AsyncIterable<Uint8Array> {
   let count = 0;
-  for await (const chunk of exchange.bodyChunks()) {
+  for await (const chunk of exchange.bodyChunks(exchange.config.timeouts.streamIdleMs)) {
     yield rawMessage(
       plan,
       chunk,
@@ -189,7 +189,8 @@ async function* recordMessages(
       yield message;
     }
   }
-  for await (const chunk of exchange.bodyChunks()) yield* messages(splitter.push(chunk));
+  for await (const chunk of exchange.bodyChunks(exchange.config.timeouts.streamIdleMs))
+    yield* messages(splitter.push(chunk));
   yield* messages(splitter.end());
 }
 

@@ -1,31 +1,32 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
-import { PassThrough, type Readable } from "node:stream";
+import type { Readable } from "node:stream";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Config } from "../../config/schema.js";
-import { PolywireError, tooLarge } from "../../value/errors.js";
+import type { PolywireError } from "../../value/errors.js";
 import {
   acceptedCodings,
   type Coding,
   compress,
   compressChunks,
-  inflate,
   inflateChunks,
   parseContentEncoding,
 } from "./content-coding.js";
 import { type ContentType, parseContentType } from "./media-type.js";
 import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
+import { CLIENT_LEFT, detachBody, discardRest, readWholeBody } from "./request-body.js";
 
 export type Handler = (exchange: Exchange) => Promise<void>;
+
+export interface ListenerState {
+  readonly config: Config;
+  readonly isDraining: boolean;
+}
 
 export interface ErrorForm {
   readonly status: number;
   readonly mediaType: string;
   readonly document: unknown;
 }
-
-export const CLIENT_LEFT = new PolywireError("bad_request", "The client closed the connection", {
-  status: 499,
-});
 
 export function addVary(headers: OutgoingHttpHeaders, name: string): void {
   const { vary } = headers;
@@ -49,12 +50,15 @@ export function weakenEtag(headers: OutgoingHttpHeaders): void {
 export class Exchange {
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
+  readonly config: Config;
+  private isDiscarding = false;
 
   constructor(
     readonly request: FastifyRequest,
     private readonly reply: FastifyReply,
-    readonly config: Config,
+    private readonly listener: ListenerState,
   ) {
+    this.config = listener.config;
     this.incoming = request.raw;
     this.outgoing = reply.raw;
   }
@@ -81,25 +85,18 @@ export class Exchange {
 
   /** The whole body, inflated, within the limit. */
   readBody(): Promise<Buffer> {
-    const { headers } = this.incoming;
-    const limit = this.config.limits.bodyBytes;
-    const codings = parseContentEncoding(headers["content-encoding"]);
-    if (Number(headers["content-length"]) > limit) throw tooLarge(limit);
-    const sent = this.collect(limit);
-    return codings.length === 0 ? sent : sent.then((bytes) => inflate(bytes, codings, limit));
+    return readWholeBody(this.incoming, this.outgoing, this.config);
   }
 
   /** The body as it arrives, inflated, with no limit on its size. */
-  bodyChunks(): AsyncIterable<Buffer> {
+  bodyChunks(idleMs?: number): AsyncIterable<Buffer> {
     const codings = parseContentEncoding(this.incoming.headers["content-encoding"]);
-    return codings.reduce<AsyncIterable<Buffer>>(inflateChunks, this.detachedBody());
+    return codings.reduce<AsyncIterable<Buffer>>(inflateChunks, this.detachedBody(idleMs));
   }
 
   /** The body as sent, in a stream that a reader can destroy without closing the client's connection. */
-  detachedBody(): Readable {
-    const copy = new PassThrough().on("error", () => {}).on("close", () => this.discardBody());
-    if (this.incoming.destroyed) return copy.destroy(CLIENT_LEFT);
-    return this.incoming.on("error", () => copy.destroy(CLIENT_LEFT)).pipe(copy);
+  detachedBody(idleMs = this.config.timeouts.bodyMs): Readable {
+    return detachBody(this.incoming, idleMs).on("close", () => this.discardBody());
   }
 
   /** Calls back if the connection ends before the reply has. */
@@ -135,7 +132,7 @@ export class Exchange {
   sendAsIs(status: number, headers: OutgoingHttpHeaders, body?: Uint8Array): void {
     if (body) headers["content-length"] = body.length;
     this.writeHead(status, headers);
-    this.outgoing.end(body);
+    this.end(body);
   }
 
   sendWithTrailers(
@@ -148,7 +145,7 @@ export class Exchange {
     const canHaveThem = this.incoming.httpVersion !== "1.0" && this.request.method !== "HEAD";
     this.writeHead(status, names && canHaveThem ? { ...headers, trailer: names } : headers);
     this.outgoing.addTrailers(trailers);
-    this.outgoing.end(body);
+    this.end(body);
   }
 
   /** Streams a body with back-pressure. If it rejects, `fail` cuts the connection, so it cannot look whole. */
@@ -166,8 +163,7 @@ export class Exchange {
       if (outgoing.destroyed) throw CLIENT_LEFT;
       if (chunk.length > 0 && !outgoing.write(chunk)) await this.drained();
     }
-    outgoing.end();
-    this.discardBody();
+    this.end();
   }
 
   /** A refusal's detail may quote the body, so only its code is logged. */
@@ -194,36 +190,68 @@ export class Exchange {
         Buffer.from(JSON.stringify(document)),
       );
     }
+  }
+
+  private writeHead(status: number, headers: OutgoingHttpHeaders): void {
+    const { cors, rateLimit } = this.config;
+    this.reply.hijack();
+    headers["x-request-id"] = this.request.id;
+    for (const [name, value] of cors || rateLimit ? Object.entries(this.reply.getHeaders()) : []) {
+      if (name === "vary") addVary(headers, String(value));
+      else headers[name] = value;
+    }
+    // A client that is told so takes its next request elsewhere, and never meets a closing connection.
+    if (this.listener.isDraining) this.outgoing.shouldKeepAlive = false;
+    this.outgoing.writeHead(status, headers);
+  }
+
+  private end(body?: Uint8Array): void {
+    const { outgoing } = this;
+    outgoing.end(body);
+    if (outgoing.writableLength > 0) this.expectReader();
     this.discardBody();
   }
 
-  writeHead(status: number, headers: OutgoingHttpHeaders): void {
-    this.reply.hijack();
-    headers["x-request-id"] = this.request.id;
-    this.outgoing.writeHead(status, headers);
+  /** The socket's own timer starts again whenever the client takes some of the reply. */
+  private expectReader(): void {
+    this.outgoing.setTimeout(this.config.timeouts.sendMs);
+    if (this.outgoing.listenerCount("timeout") === 0) this.outgoing.on("timeout", () => this.reset());
   }
 
   /** Unread, the rest of an upload would keep the client from seeing the answer. */
   private discardBody(): void {
-    if (!this.incoming.complete) this.incoming.unpipe().resume();
+    if (this.isDiscarding || this.incoming.complete || !this.mayHaveBody) return;
+    this.isDiscarding = true;
+    discardRest(this.incoming, this.config.timeouts.bodyMs);
   }
 
   private drained(): Promise<void> {
+    const { outgoing } = this;
+    this.expectReader();
     return new Promise((resolve) => {
       const done = (): void => {
-        this.outgoing.off("drain", done).off("close", done);
+        outgoing.off("drain", done).off("close", done).setTimeout(0);
         resolve();
       };
-      this.outgoing.on("drain", done).on("close", done);
+      outgoing.on("drain", done).on("close", done);
     });
   }
 
+  /** Sends what has been written, and then breaks off. */
   private cut(): void {
-    const { socket } = this.outgoing;
-    if (!socket || socket.destroyed) this.outgoing.destroy();
+    const { socket, chunkedEncoding } = this.outgoing;
     // Without chunks (HTTP/1.0), an orderly close is how a whole body ends.
-    else if (!this.outgoing.chunkedEncoding && !("encrypted" in socket)) socket.resetAndDestroy();
-    else socket.destroySoon();
+    if (!socket || socket.destroyed || !chunkedEncoding) this.reset();
+    else {
+      this.expectReader();
+      socket.destroySoon();
+    }
+  }
+
+  private reset(): void {
+    const { socket } = this.outgoing;
+    if (socket && !socket.destroyed && !("encrypted" in socket)) socket.resetAndDestroy();
+    else this.outgoing.destroy();
   }
 
   private chooseCoding(headers: OutgoingHttpHeaders): Coding | undefined {
@@ -235,24 +263,5 @@ export class Exchange {
       weakenEtag(headers);
     }
     return coding;
-  }
-
-  private collect(limitBytes: number): Promise<Buffer> {
-    const { incoming } = this;
-    return new Promise((resolve, reject) => {
-      let chunks: Buffer[] = [];
-      let size = 0;
-      incoming.on("data", (chunk: Buffer) => {
-        const wasWithinLimit = size <= limitBytes;
-        size += chunk.length;
-        if (size <= limitBytes) chunks.push(chunk);
-        else if (wasWithinLimit) {
-          chunks = [];
-          reject(tooLarge(limitBytes));
-        }
-      });
-      incoming.on("end", () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)));
-      incoming.on("error", () => reject(CLIENT_LEFT));
-    });
   }
 }

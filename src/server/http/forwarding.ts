@@ -1,4 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
+import { BlockList } from "node:net";
+import type { Config } from "../../config/schema.js";
 import { type Exchange, weakenEtag } from "./exchange.js";
 
 /** RFC 9110, section 7.6.1, and the headers that the next connection sets for itself. */
@@ -48,14 +50,32 @@ export function endToEnd(headers: IncomingHttpHeaders): IncomingHttpHeaders {
   return kept;
 }
 
+const trustedRanges = new WeakMap<readonly string[], BlockList>();
+const familyOf = (address: string): "ipv4" | "ipv6" => (address.includes(":") ? "ipv6" : "ipv4");
+
+function trusts(trustProxy: Config["trustProxy"], peer: string): boolean {
+  if (typeof trustProxy === "boolean") return trustProxy;
+  let ranges = trustedRanges.get(trustProxy);
+  if (!ranges) {
+    ranges = new BlockList();
+    for (const [address, bits] of trustProxy.map((range) => range.split("/"))) {
+      if (bits === undefined) ranges.addAddress(address, familyOf(address));
+      else ranges.addSubnet(address, Number(bits), familyOf(address));
+    }
+    trustedRanges.set(trustProxy, ranges);
+  }
+  return ranges.check(peer, familyOf(peer));
+}
+
 /** The client's headers as the service is to see them. */
 export function forwardedHeaders({ incoming, request, config }: Exchange): IncomingHttpHeaders {
   const headers = endToEnd(incoming.headers);
   const { socket } = incoming;
   const peer = socket.remoteAddress ?? "unknown";
   // Anyone can send these, so they count only behind a proxy that the config vouches for.
-  const earlier = config.trustProxy ? incoming.headers : {};
-  if (!config.trustProxy && headers.forwarded !== undefined) delete headers.forwarded;
+  const isTrusted = trusts(config.trustProxy, peer);
+  const earlier = isTrusted ? incoming.headers : {};
+  if (!isTrusted && headers.forwarded !== undefined) delete headers.forwarded;
   headers["x-forwarded-for"] = earlier["x-forwarded-for"] ? `${earlier["x-forwarded-for"]}, ${peer}` : peer;
   headers["x-forwarded-host"] = earlier["x-forwarded-host"] ?? incoming.headers.host ?? "";
   headers["x-forwarded-proto"] = earlier["x-forwarded-proto"] ?? ("encrypted" in socket ? "https" : "http");

@@ -1,4 +1,5 @@
-import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig, type UpstreamConfig } from "../../config/schema.js";
+import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig } from "../../config/schema.js";
+import type { UpstreamConfig } from "../../config/upstream.js";
 import { PlanCache } from "../../convert/plan-cache.js";
 import { canEncode } from "../../convert/terms.js";
 import type { Options } from "../../formats/options.js";

@@ -1,10 +1,11 @@
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { PolywireError } from "../../value/errors.js";
 import { acceptedCodings } from "../http/content-coding.js";
-import { CLIENT_LEFT, type Exchange } from "../http/exchange.js";
+import type { Exchange } from "../http/exchange.js";
 import { endToEnd, forwardedHeaders, rewriteLocation } from "../http/forwarding.js";
 import { formatOf } from "../http/media-type.js";
 import { parseAccept } from "../http/negotiation.js";
+import { CLIENT_LEFT } from "../http/request-body.js";
 import { refuseDotSegments } from "../routing/router.js";
 import { type ProxyParts, type ProxyPlan, planProxy } from "./plan.js";
 import { relayReply } from "./reply.js";

@@ -26,8 +26,6 @@ export interface RouteSources {
   readonly reflected: ReadonlyMap<string, SchemaSet | undefined>;
 }
 
-const OWN_PATHS = new Set(["/convert", "/healthz", "/readyz"]);
-
 function describe({ summary: { method, path, rpc } }: Route): string {
   return rpc ? `${method} ${path} (${rpc})` : `${method} ${path}`;
 }
@@ -39,6 +37,7 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
   const grpc = config.routes.some((route) => "service" in route)
     ? await import("../grpc/declare.js")
     : undefined;
+  const ownPaths = ["/healthz", "/readyz", ...(config.convert ? ["/convert"] : [])];
   const router = new Router<Route>();
 
   const routes = config.routes.flatMap((settings, index) => {
@@ -69,7 +68,8 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
     }
     const key = "service" in settings ? "service" : "path";
     for (const route of declared) {
-      if (OWN_PATHS.has(route.summary.path)) throw refusal(key, `${route.summary.path} is the gateway's own`);
+      if (ownPaths.includes(route.summary.path))
+        throw refusal(key, `${route.summary.path} is the gateway's own`);
       const rival = router.add(route.pattern, route);
       if (rival) throw refusal(key, `${describe(route)} conflicts with ${describe(rival)}`);
     }

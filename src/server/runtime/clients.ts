@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import type { LocatedConfig } from "../../config/parse.js";
-import { isGrpcUrl } from "../../config/schema.js";
+import { isGrpcUrl } from "../../config/upstream.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { HttpClient } from "../../upstreams/http/client.js";
 import { messageOf } from "../../value/errors.js";

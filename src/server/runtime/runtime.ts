@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
@@ -20,8 +19,6 @@ const RELOADED_KEYS: readonly string[] = [
   "upstreams",
   "routes",
 ] satisfies (keyof Config)[];
-/** How long a request for a missing schema waits to see whether another process has just registered it. */
-const CATCH_UP_MS = 250;
 
 /** Holds the schemas and routes in force, and replaces them as files, services and the registry change. */
 export class Runtime {
@@ -121,7 +118,14 @@ export class Runtime {
   async close(): Promise<void> {
     this.stopWatching?.();
     this.discovery.stop();
-    await Promise.all([this.registry.close(), ...[...this.clients].map((client) => client.close())]);
+    await Promise.all([this.registry.close(), this.closeClients()]);
+  }
+
+  /** Fails every call in flight. */
+  async closeClients(): Promise<void> {
+    const clients = [...this.clients];
+    this.clients.clear();
+    await Promise.all(clients.map((client) => client.close()));
   }
 
   private catchingUp(handler: Handler): Handler {
@@ -131,7 +135,8 @@ export class Runtime {
         const isMissing =
           error instanceof PolywireError && (error.code === "schema_not_found" || error.code === "not_ready");
         if (!isMissing || exchange.incoming.readableDidRead) throw error;
-        await Promise.race([this.registry.refresh().catch(() => {}), sleep(CATCH_UP_MS)]);
+        // Another process may have registered it a moment ago.
+        await this.registry.refresh();
         if (this.current === snapshot) throw error;
         return handler(exchange);
       });

@@ -1,0 +1,22 @@
+import { readFileSync } from "node:fs";
+import { messageOf } from "../value/errors.js";
+
+/** The keys of a `tls` section that name files. */
+export const TLS_FILES = ["ca", "cert", "key", "clientCa"] as const;
+type TlsFile = (typeof TLS_FILES)[number];
+
+export function readTlsFiles(
+  paths: Partial<Record<TlsFile, string>>,
+  fault: (key: TlsFile, reason: string) => Error,
+): Partial<Record<TlsFile, Buffer>> {
+  const files: Partial<Record<TlsFile, Buffer>> = {};
+  for (const key of TLS_FILES) {
+    const path = paths[key];
+    try {
+      if (path !== undefined) files[key] = readFileSync(path);
+    } catch (error) {
+      throw fault(key, messageOf(error));
+    }
+  }
+  return files;
+}

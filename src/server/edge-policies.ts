@@ -1,0 +1,45 @@
+import type { FastifyCorsOptions } from "@fastify/cors";
+import type { FastifyInstance, FastifyRequest } from "fastify";
+import { type Config, HTTP_METHODS } from "../config/schema.js";
+import { PolywireError } from "../value/errors.js";
+
+/** How many client addresses are counted at once; the least recent is forgotten. */
+const COUNTED_CLIENTS = 50_000;
+
+async function allowOrigins(app: FastifyInstance, cors: NonNullable<Config["cors"]>): Promise<void> {
+  const options: FastifyCorsOptions = {
+    origin: cors.origins,
+    credentials: cors.credentials,
+    exposedHeaders: cors.exposeHeaders,
+    maxAge: cors.maxAgeSeconds,
+    methods: [...HTTP_METHODS],
+  };
+  // An OPTIONS request that is not a preflight is the service's to answer.
+  const delegator = async ({ headers }: FastifyRequest): Promise<FastifyCorsOptions> => ({
+    ...options,
+    preflight: headers.origin !== undefined && headers["access-control-request-method"] !== undefined,
+  });
+  await app.register(import("@fastify/cors"), { delegator });
+}
+
+async function limitRate(
+  app: FastifyInstance,
+  { max, windowMs }: NonNullable<Config["rateLimit"]>,
+): Promise<void> {
+  await app.register(import("@fastify/rate-limit"), {
+    global: false,
+    max,
+    timeWindow: windowMs,
+    cache: COUNTED_CLIENTS,
+    allowList: ({ routeOptions }) => routeOptions.url === "/healthz" || routeOptions.url === "/readyz",
+    errorResponseBuilder: () =>
+      new PolywireError("rate_limited", `The limit is ${max} requests in ${windowMs} ms`),
+  });
+  app.addHook("onRequest", app.rateLimit());
+}
+
+/** CORS comes first, so that a page can read a refusal too. Neither plugin is loaded unless it is configured. */
+export async function applyEdgePolicies(app: FastifyInstance, { cors, rateLimit }: Config): Promise<void> {
+  if (cors) await allowOrigins(app, cors);
+  if (rateLimit) await limitRate(app, rateLimit);
+}
