@@ -1,9 +1,12 @@
 ARG BASE=node:24-slim
 
-FROM ${BASE} AS build
+FROM ${BASE} AS dependencies
 WORKDIR /app
 COPY package.json package-lock.json .npmrc tsconfig.json ./
 RUN npm ci --ignore-scripts
+
+FROM dependencies AS build
+COPY scripts ./scripts
 COPY src ./src
 RUN npm run build && npm prune --omit=dev --ignore-scripts
 
@@ -15,10 +18,11 @@ COPY --from=build /app/dist ./dist
 COPY package.json LICENSE ./
 COPY proto ./proto
 COPY examples ./examples
+RUN ln -s /app/dist/cli/main.js /usr/local/bin/polywire
 # A number, so that Kubernetes can verify runAsNonRoot.
 USER 1000:1000
 EXPOSE 8080
 HEALTHCHECK --interval=10s --timeout=3s --start-period=5s \
   CMD ["node", "-e", "fetch(`http://127.0.0.1:${Number(process.env.POLYWIRE_PORT) || 8080}/healthz`).then((r) => process.exit(r.ok ? 0 : 1), () => process.exit(1))"]
-ENTRYPOINT ["node", "/app/dist/cli/main.js"]
+ENTRYPOINT ["polywire"]
 CMD ["serve"]

@@ -19,15 +19,9 @@ services:
 
   grpc-service:
     # It needs @grpc/grpc-js, a development dependency that the gateway's image leaves out.
-    build:
-      context: ..
-      dockerfile_inline: |
-        FROM node:24-slim
-        WORKDIR /app
-        COPY package.json package-lock.json .npmrc tsconfig.json ./
-        RUN npm ci --ignore-scripts
-        COPY examples ./examples
-        USER 1000:1000
+    build: { context: .., target: dependencies }
+    volumes: ["../examples:/app/examples:ro"]
+    user: "1000:1000"
     entrypoint: [node, examples/grpc-service.js]
     network_mode: service:gateway
     init: true
