@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { MAX_SOCKET_PATH_BYTES, parseAddress } from "../upstreams/address.js";
 import { formatName, milliseconds, text, toggle, whole } from "./primitives.js";
 
 export function isGrpcUrl(url: string): boolean {
@@ -6,28 +7,70 @@ export function isGrpcUrl(url: string): boolean {
 }
 
 function isServiceUrl(given: string): boolean {
-  if (!/^(?:http|grpc)s?:\/\//.test(given) || !URL.canParse(given)) return false;
-  const { search, hash, username, password, pathname } = new URL(given);
-  if (isGrpcUrl(given) && pathname.length > 1) return false;
-  return search + hash + username + password === "";
+  if (!/^(?:(?:http|grpc)(?:s|\+unix)?|unix):\/\//.test(given)) return false;
+  try {
+    const { search, hash, username, password } = new URL(given);
+    const { basePath, socketPath } = parseAddress(given);
+    if (isGrpcUrl(given) && basePath !== "") return false;
+    if (socketPath !== undefined && !/^\/[^\0]+$/.test(socketPath)) return false;
+    return search + hash + username + password === "";
+  } catch {
+    return false;
+  }
 }
 
-export const upstreamSchema = z.strictObject({
-  url: z
-    .string()
-    .refine(
-      isServiceUrl,
-      "expected an http://, https://, grpc:// or grpcs:// URL with no query or credentials",
-    ),
-  format: formatName.default("json"),
-  mediaType: z
-    .string()
-    .regex(/^[\w.+-]+\/[ -~]+$/, "expected a media type")
-    .optional(),
-  timeoutMs: milliseconds(1).default(30_000),
-  connections: whole(1, 65_535).default(1024),
-  reflection: toggle.optional(),
-  tls: z.strictObject({ ca: text.optional(), servername: text.optional() }).optional(),
-});
+const serviceUrl = z
+  .string()
+  .refine(isServiceUrl, {
+    error:
+      "expected an http://, https://, grpc://, grpcs://, unix:/// or grpc+unix:/// URL with no query or credentials",
+    abort: true,
+  })
+  .refine(
+    (url) => Buffer.byteLength(parseAddress(url).socketPath ?? "") <= MAX_SOCKET_PATH_BYTES,
+    `a socket's path has at most ${MAX_SOCKET_PATH_BYTES} bytes`,
+  );
+
+const tlsSchema = z
+  .strictObject({
+    ca: text.optional(),
+    cert: text.optional(),
+    key: text.optional(),
+    servername: text.optional(),
+    verify: toggle.default(true),
+  })
+  .refine(({ cert, key }) => (cert === undefined) === (key === undefined), "cert and key go together");
+
+export function urlsOf({ url, urls = [] }: { url?: string; urls?: string[] }): string[] {
+  return url === undefined ? urls : [url];
+}
+
+export const upstreamSchema = z
+  .strictObject({
+    url: serviceUrl.optional(),
+    urls: z
+      .array(serviceUrl)
+      .min(1)
+      .max(256)
+      .refine((urls) => new Set(urls.map(isGrpcUrl)).size < 2, "expected all HTTP or all gRPC")
+      .optional(),
+    format: formatName.default("json"),
+    mediaType: z
+      .string()
+      .regex(/^[\w.+-]+\/[ -~]+$/, "expected a media type")
+      .optional(),
+    timeoutMs: milliseconds(1).default(30_000),
+    connections: whole(1, 65_535).default(1024),
+    reflection: toggle.optional(),
+    tls: tlsSchema.optional(),
+  })
+  .refine(({ url, urls }) => (url === undefined) !== (urls === undefined), {
+    path: ["url"],
+    error: "expected either url or urls",
+  })
+  .refine((upstream) => !upstream.tls || urlsOf(upstream).every((url) => /^\w+s:/.test(url)), {
+    path: ["tls"],
+    error: "needs https:// or grpcs:// URLs",
+  });
 
 export type UpstreamConfig = z.output<typeof upstreamSchema>;

@@ -1,11 +1,26 @@
 import { PolywireError } from "../value/errors.js";
 
+const TLS_CAUSES: readonly (readonly [RegExp, string])[] = [
+  [/ALERT_(?:\w*CERTIFICATE|UNKNOWN_CA)/, "it wants a client certificate that it trusts"],
+  [/ALTNAME/, "its certificate is for another name"],
+  [/^CERT_(?:HAS_EXPIRED|NOT_YET_VALID)/, "its certificate is out of date"],
+  [/SELF_SIGNED|^UNABLE_TO_|^CERT_/, "its certificate is not from a trusted authority"],
+  [/^ERR_(?:SSL|TLS)_/, "the TLS handshake failed"],
+];
+
 /** The messages name the upstream and the kind of fault, never its address. */
 export function unreachable(upstream: string, cause: unknown): PolywireError {
-  const code = cause instanceof Error && "code" in cause ? ` (${String(cause.code)})` : "";
-  return new PolywireError("upstream_unreachable", `The service ${upstream} could not be reached${code}`, {
-    cause,
-  });
+  const code = cause instanceof Error && "code" in cause ? String(cause.code) : "";
+  const reason = TLS_CAUSES.find(([pattern]) => pattern.test(code))?.[1];
+  const detail = `The service ${upstream} could not be reached${reason ? `: ${reason}` : ""}${code && ` (${code})`}`;
+  return new PolywireError("upstream_unreachable", detail, { cause });
+}
+
+export function clientClosed(upstream: string): PolywireError {
+  return new PolywireError(
+    "upstream_unreachable",
+    `The gateway closed its connections to the service ${upstream} before the call ended`,
+  );
 }
 
 export function timedOut(upstream: string, timeoutMs: number): PolywireError {

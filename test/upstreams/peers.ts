@@ -7,7 +7,11 @@ import { GrpcClient } from "../../src/upstreams/grpc/client.js";
 export const GRPC_HEADERS = { ":status": 200, "content-type": "application/grpc" };
 
 export function clientOf(port, { origin = "grpc://127.0.0.1", ...settings } = {}) {
-  const client = new GrpcClient("svc", { url: `${origin}:${port}`, maxMessageBytes: 1 << 20, ...settings });
+  const client = new GrpcClient("svc", {
+    urls: [`${origin}:${port}`],
+    maxMessageBytes: 1 << 20,
+    ...settings,
+  });
   onTestFinished(() => client.close());
   return client;
 }
@@ -33,14 +37,14 @@ export function frame(message, flag = 0) {
 }
 
 /** A @grpc/grpc-js server. A function given as `handler` serves /t.T/M, with bytes for messages. */
-export async function grpcServer({ kind = "unary", handler, setUp, port = 0, credentials, options }) {
+export async function grpcServer({ kind = "unary", handler, setUp, port = 0, address = `127.0.0.1:${port}`, credentials, options }) {
   const server = new grpc.Server(options);
   if (handler) server.register("/t.T/M", handler, Buffer.from, Buffer.from, kind);
   setUp?.(server);
   onTestFinished(() => server.forceShutdown());
   const bound = await new Promise((resolve, reject) =>
     server.bindAsync(
-      `127.0.0.1:${port}`,
+      address,
       credentials ?? grpc.ServerCredentials.createInsecure(),
       (error, bound) => (error ? reject(error) : resolve(bound)),
     ),
@@ -59,11 +63,21 @@ export async function rawPeer(onStream, options = {}) {
     for (const session of sessions) session.destroy();
     server.close();
   });
-  return { client: clientOf(server.address().port), sessions };
+  const { port } = server.address();
+  return { client: clientOf(port), port, sessions };
 }
 
 export function answer(stream, body, trailers = { "grpc-status": "0" }, headers = {}) {
   stream.respond({ ...GRPC_HEADERS, ...headers }, { waitForTrailers: true });
   stream.on("wantTrailers", () => stream.sendTrailers(trailers));
   stream.end(body);
+}
+
+/** A loopback port that was ours a moment ago, and on which nothing listens. */
+export async function deadUrl() {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address();
+  await once(server.close(), "close");
+  return `http://127.0.0.1:${port}`;
 }

@@ -63,7 +63,7 @@ export function proxyRoute(
       const replyHeaders = endToEnd(head.headers);
       if (replyHeaders.location !== undefined) {
         const prefix = segments.slice(0, plan.stripped).map((segment) => `/${segment}`);
-        rewriteLocation(replyHeaders, plan.client.baseUrl, prefix.join(""));
+        for (const baseUrl of plan.client.baseUrls) rewriteLocation(replyHeaders, baseUrl, prefix.join(""));
       }
       await relayReply({ exchange, plan, call, choice, status: head.status, headers: replyHeaders });
     } catch (error) {

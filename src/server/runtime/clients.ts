@@ -1,7 +1,8 @@
-import { readFileSync } from "node:fs";
+import type { ConnectionOptions } from "node:tls";
 import { isDeepStrictEqual } from "node:util";
 import type { LocatedConfig } from "../../config/parse.js";
-import { isGrpcUrl } from "../../config/upstream.js";
+import { readTlsFiles } from "../../config/tls.js";
+import { isGrpcUrl, type UpstreamConfig, urlsOf } from "../../config/upstream.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { HttpClient } from "../../upstreams/http/client.js";
 import { messageOf } from "../../value/errors.js";
@@ -10,6 +11,22 @@ export type Client = HttpClient | GrpcClient;
 
 const madeFrom = new WeakMap<Client, unknown>();
 
+/** Bad files are refused here, so that a reload keeps the last good ones. */
+async function tlsOptions(
+  given: NonNullable<UpstreamConfig["tls"]>,
+  fault: (key: string, reason: string) => Error,
+): Promise<ConnectionOptions> {
+  const files = readTlsFiles(given, fault);
+  // OpenSSL would take any other file for an empty list.
+  if (files.ca && !files.ca.includes("CERTIFICATE-----")) throw fault("ca", "holds no PEM certificate");
+  try {
+    (await import("node:tls")).createSecureContext(files);
+  } catch (error) {
+    throw fault("cert", `cannot be used with this key: ${messageOf(error)}`);
+  }
+  return { ...files, servername: given.servername, rejectUnauthorized: given.verify };
+}
+
 /** A client for each upstream. None connects before its first call, and one whose settings stand is kept. */
 export async function createClients(
   { config, fault }: LocatedConfig,
@@ -17,19 +34,11 @@ export async function createClients(
 ): Promise<Map<string, Client>> {
   const clients = new Map<string, Client>();
   for (const [name, given] of Object.entries(config.upstreams)) {
-    const readCa = (path: string): Buffer => {
-      try {
-        return readFileSync(path);
-      } catch (error) {
-        throw fault(["upstreams", name, "tls", "ca"], messageOf(error));
-      }
-    };
-    const tls = given.tls && {
-      ...given.tls,
-      ca: given.tls.ca === undefined ? undefined : readCa(given.tls.ca),
-    };
-    const settings = { ...given, tls, maxMessageBytes: config.limits.bodyBytes };
-    const isGrpc = isGrpcUrl(settings.url);
+    const tls =
+      given.tls &&
+      (await tlsOptions(given.tls, (key, reason) => fault(["upstreams", name, "tls", key], reason)));
+    const settings = { ...given, urls: urlsOf(given), tls, maxMessageBytes: config.limits.bodyBytes };
+    const isGrpc = isGrpcUrl(settings.urls[0]);
     if (settings.reflection && !isGrpc)
       throw fault(["upstreams", name, "reflection"], "needs a grpc:// or grpcs:// URL");
     let client = earlier?.get(name);

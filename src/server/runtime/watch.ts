@@ -25,9 +25,10 @@ function importedFiles({ schemas }: RouteSources): string[] {
 }
 
 export function stampListed({ config, file }: RouteSources["located"]): string {
-  const own = [file, ...Object.values(config.upstreams).map(({ tls }) => tls?.ca)].filter(
-    (path) => path !== undefined,
-  );
+  const own = [
+    file,
+    ...Object.values(config.upstreams).flatMap(({ tls }) => [tls?.ca, tls?.cert, tls?.key]),
+  ].filter((path) => path !== undefined);
   try {
     return [...own, ...findSourceFiles(config.schemas).files.map(({ path }) => path)].map(stampOf).join("\n");
   } catch (error) {

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { type ClientHttp2Stream, constants } from "node:http2";
 import { messageOf, PolywireError, quote } from "../../value/errors.js";
+import type { Balancer, Member } from "../balancer.js";
 import { invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Connection } from "./connection.js";
 import type { Applicant, Endpoint } from "./endpoint.js";
@@ -16,7 +17,9 @@ const NOW = Promise.resolve();
 
 export interface CallTarget {
   readonly name: string;
-  readonly endpoint: Endpoint;
+  readonly balancer: Balancer<Endpoint>;
+  /** A call that runs out of less time than this says nothing about the address. */
+  readonly allowedMs: number;
   readonly maxMessageBytes: number;
 }
 
@@ -32,6 +35,8 @@ export class GrpcCall implements Applicant {
   private readonly timer: NodeJS.Timeout | undefined;
   private readonly deadline: number | undefined;
   private stream: ClientHttp2Stream | undefined;
+  private member: Member<Endpoint> | undefined;
+  private unreached: Member<Endpoint>[] | undefined;
   private started = false;
   private ended = false;
   private streamed = false;
@@ -52,7 +57,7 @@ export class GrpcCall implements Applicant {
     if (timeoutMs === undefined) return;
     const delayMs = Math.min(timeoutMs, MAX_TIMER_MS);
     this.deadline = performance.now() + delayMs;
-    this.timer = setTimeout(() => this.finish(timedOut(target.name, timeoutMs)), delayMs);
+    this.timer = setTimeout(() => this.onTimeout(timeoutMs), delayMs);
   }
 
   /** Whether the outcome is known. Messages may still wait to be read. */
@@ -125,7 +130,27 @@ export class GrpcCall implements Applicant {
   }
 
   refuse(cause: Error): void {
-    this.finish(unreachable(this.target.name, cause));
+    if (cause instanceof PolywireError) {
+      this.finish(cause);
+      return;
+    }
+    const member = this.member as Member<Endpoint>;
+    member.eject();
+    this.unreached = [...(this.unreached ?? []), member];
+    if (!this.apply()) this.finish(unreachable(this.target.name, cause));
+  }
+
+  /** Returns whether there was an address left to try. */
+  private apply(): boolean {
+    const member = this.target.balancer.pick(this.unreached);
+    this.member = member;
+    member?.link.apply(this);
+    return member !== undefined;
+  }
+
+  private onTimeout(timeoutMs: number): void {
+    if (this.headers === NOT_YET && !this.long && timeoutMs >= this.target.allowedMs) this.member?.failed();
+    this.finish(timedOut(this.target.name, timeoutMs));
   }
 
   private start(): void {
@@ -134,12 +159,13 @@ export class GrpcCall implements Applicant {
     // Cheaper than queueMicrotask, which makes an async resource.
     void NOW.then(() => {
       this.long = this.streamed || !this.ended || !this.reply.single;
-      if (!this.finished) this.target.endpoint.apply(this);
+      if (!this.finished) this.apply();
     });
   }
 
   private onResponse(stream: ClientHttp2Stream, headers: IncomingHttpHeaders, flags: number): void {
     if (this.finished) return;
+    this.member?.answered();
     if (this.ended) this.lastFrame = undefined;
     const type = headers["content-type"] ?? "";
     const status = Number(headers[":status"]);
@@ -181,11 +207,15 @@ export class GrpcCall implements Applicant {
     const resendable = this.ended && !this.streamed && !this.resent && this.headers === NOT_YET;
     if (resendable && connection.neverProcessed(stream)) {
       this.resent = true;
-      this.target.endpoint.apply(this);
+      this.apply();
       return;
     }
     this.takeBuffered(stream);
-    this.refuse(stream.errored ?? connection.cause);
+    if (this.headers === NOT_YET) this.member?.failed();
+    const { cause } = connection;
+    this.finish(
+      cause instanceof PolywireError ? cause : unreachable(this.target.name, stream.errored ?? cause),
+    );
   }
 
   /** Trailers and resets overtake the data that a paused stream holds, which is at most one window. */
@@ -201,7 +231,7 @@ export class GrpcCall implements Applicant {
     this.reply.end(error);
     this.releaseWriter();
     const { stream } = this;
-    if (!stream) this.target.endpoint.withdraw(this);
+    if (!stream) this.member?.link.withdraw(this);
     else if (closesByItself || stream.closed) stream.resume();
     // close() would end the request first, and grpc-js hands even a bare CANCEL to a handler as a clean end.
     else if (!stream.writableEnded) stream.destroy(new Error("The request was cut short"));

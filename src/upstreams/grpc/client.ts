@@ -1,6 +1,9 @@
 import type { OutgoingHttpHeaders } from "node:http";
+import type { ConnectionOptions } from "node:tls";
+import { parseAddress } from "../address.js";
+import { Balancer, connectTimeoutMs } from "../balancer.js";
+import { clientClosed } from "../failures.js";
 import { type CallTarget, GrpcCall } from "./call.js";
-import type { Address } from "./connection.js";
 import { Endpoint } from "./endpoint.js";
 
 export interface GrpcRequest {
@@ -11,7 +14,11 @@ export interface GrpcRequest {
   readonly timeoutMs?: number;
 }
 
-export interface GrpcClientSettings extends Address {
+export interface GrpcClientSettings {
+  readonly urls: readonly string[];
+  readonly tls?: ConnectionOptions;
+  /** The time that the service is allowed. Each call states its own limit. */
+  readonly timeoutMs?: number;
   /** The limit on each message of a reply, before and after inflating. */
   readonly maxMessageBytes: number;
 }
@@ -22,9 +29,11 @@ export class GrpcClient {
 
   constructor(
     readonly name: string,
-    settings: GrpcClientSettings,
+    { urls, tls, timeoutMs, maxMessageBytes }: GrpcClientSettings,
   ) {
-    this.target = { name, endpoint: new Endpoint(settings), maxMessageBytes: settings.maxMessageBytes };
+    const dialling = { tls, connectTimeoutMs: connectTimeoutMs(urls.length, timeoutMs) };
+    const balancer = new Balancer(urls.map((url) => new Endpoint({ ...parseAddress(url), ...dialling })));
+    this.target = { name, balancer, maxMessageBytes, allowedMs: timeoutMs ?? 0 };
   }
 
   call({ path, metadata, timeoutMs }: GrpcRequest): GrpcCall {
@@ -41,7 +50,8 @@ export class GrpcClient {
   }
 
   /** Calls that are still open fail. */
-  close(): Promise<void> {
-    return this.target.endpoint.close();
+  async close(): Promise<void> {
+    const reason = clientClosed(this.name);
+    await Promise.all(this.target.balancer.links.map((endpoint) => endpoint.close(reason)));
   }
 }

@@ -7,8 +7,8 @@ import {
 } from "node:http2";
 import { connect as connectTcp, isIP, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectTls } from "node:tls";
+import type { Address } from "../address.js";
 
-const CONNECT_TIMEOUT_MS = 5000;
 const KEEP_ALIVE_MS = 30_000;
 /** Also the most that a service can send ahead of a slow reader. */
 const STREAM_WINDOW_BYTES = 1 << 20;
@@ -18,8 +18,8 @@ const SESSION_MEMORY_MB = 65_536;
 /** Stream ids end at 2^31, so a connection is replaced well before. */
 const LAST_STREAM_ID = 2 ** 30;
 
-export interface Address {
-  readonly url: string;
+export interface Destination extends Address {
+  readonly connectTimeoutMs: number;
   readonly tls?: ConnectionOptions;
 }
 
@@ -30,9 +30,11 @@ export interface ConnectionEvents {
   changed(): void;
 }
 
-function dial({ protocol, hostname, port }: URL, tls: ConnectionOptions | undefined): Socket {
+function dial({ origin, socketPath, tls }: Destination): Socket {
+  if (socketPath !== undefined) return connectTcp({ path: socketPath });
+  const { protocol, hostname, port } = new URL(origin);
   const host = hostname.replace(/^\[|\]$/g, "");
-  if (protocol !== "grpcs:") return connectTcp({ host, port: Number(port || 80) });
+  if (protocol !== "https:") return connectTcp({ host, port: Number(port || 80) });
   const servername = tls?.servername ?? (isIP(host) ? undefined : host);
   return connectTls({ ...tls, host, port: Number(port || 443), servername, ALPNProtocols: ["h2"] });
 }
@@ -54,17 +56,16 @@ export class Connection {
   private readonly session: ClientHttp2Session;
 
   constructor(
-    address: Address,
+    destination: Destination,
     private readonly events: ConnectionEvents,
   ) {
-    const url = new URL(address.url);
-    this.socket = dial(url, address.tls).setKeepAlive(true, KEEP_ALIVE_MS);
-    this.session = connect(`${url.protocol === "grpcs:" ? "https" : "http"}://${url.host}`, {
+    this.socket = dial(destination).setKeepAlive(true, KEEP_ALIVE_MS);
+    this.session = connect(destination.origin, {
       createConnection: () => this.socket,
       maxSessionMemory: SESSION_MEMORY_MB,
       settings: { enablePush: false, initialWindowSize: STREAM_WINDOW_BYTES },
     });
-    const timer = setTimeout(() => this.destroy(fault("ETIMEDOUT")), CONNECT_TIMEOUT_MS);
+    const timer = setTimeout(() => this.destroy(fault("ETIMEDOUT")), destination.connectTimeoutMs);
     this.session.on("remoteSettings", ({ maxConcurrentStreams = Number.POSITIVE_INFINITY }) => {
       clearTimeout(timer);
       this.onSettings(maxConcurrentStreams);

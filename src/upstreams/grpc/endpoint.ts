@@ -1,4 +1,4 @@
-import { type Address, Connection } from "./connection.js";
+import { Connection, type Destination } from "./connection.js";
 
 export const MAX_CONNECTIONS = 16;
 const FIRST_BACK_OFF_MS = 20;
@@ -14,6 +14,7 @@ export interface Applicant {
   /** Whether it may hold its stream for long. */
   readonly long: boolean;
   admit(connection: Connection): void;
+  /** Nothing of it was sent. */
   refuse(cause: Error): void;
 }
 
@@ -27,7 +28,7 @@ export class Endpoint {
   private retryTimer: NodeJS.Timeout | undefined;
   private closure: Error | undefined;
 
-  constructor(private readonly address: Address) {}
+  constructor(private readonly destination: Destination) {}
 
   apply(applicant: Applicant): void {
     if (this.closure) {
@@ -47,8 +48,8 @@ export class Endpoint {
     (applicant.long ? this.longQueue : this.shortQueue).delete(applicant);
   }
 
-  async close(): Promise<void> {
-    this.closure = new Error("The client is closed");
+  async close(reason: Error): Promise<void> {
+    this.closure = reason;
     clearTimeout(this.retryTimer);
     this.refuseAll(this.closure);
     for (const connection of this.connections) connection.destroy(this.closure);
@@ -106,7 +107,7 @@ export class Endpoint {
   private dial(): void {
     this.dialling = true;
     try {
-      const connection = new Connection(this.address, {
+      const connection = new Connection(this.destination, {
         ready: () => this.onReady(),
         failed: (cause) => this.onFailure(cause),
         changed: () => this.dispatch(),

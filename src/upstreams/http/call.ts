@@ -2,7 +2,9 @@ import type { IncomingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import { PolywireError } from "../../value/errors.js";
-import { invalidReply, timedOut, unreachable } from "../failures.js";
+import type { Meter } from "../../value/gather.js";
+import { clientClosed, invalidReply, timedOut, unreachable } from "../failures.js";
+import type { Delivery } from "./delivery.js";
 
 export interface ReplyHead {
   readonly status: number;
@@ -15,7 +17,7 @@ interface BodySink {
   fail(error: Error): void;
 }
 
-const TIMEOUT_CODES = new Set(["UND_ERR_HEADERS_TIMEOUT", "UND_ERR_BODY_TIMEOUT", "UND_ERR_CONNECT_TIMEOUT"]);
+const TIMEOUT_CODES = new Set(["UND_ERR_HEADERS_TIMEOUT", "UND_ERR_BODY_TIMEOUT"]);
 const GARBLED_NAMES = new Set([
   "HTTPParserError",
   "HeadersOverflowError",
@@ -29,6 +31,9 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   private rejectHead!: (error: Error) => void;
   private controller?: Dispatcher.DispatchController;
   private deadline?: NodeJS.Timeout;
+  /** What is left of the time limit while an upload has stopped the clock. */
+  private leftMs = 0;
+  private uploadDueAt: number | undefined;
   private answered = false;
   private outcome?: Error | "complete";
   private sink?: BodySink;
@@ -38,17 +43,16 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   constructor(
     private readonly upstream: string,
     private readonly timeoutMs: number,
+    private readonly delivery: Delivery,
   ) {
     this.head = new Promise((resolve, reject) => {
       this.resolveHead = resolve;
       this.rejectHead = reject;
     });
-  }
-
-  /** The service's time runs from the end of the request, so a slow upload is not held against it. */
-  startDeadline(): void {
-    if (this.outcome || this.sink) return;
-    this.deadline = setTimeout(() => this.cancel(timedOut(this.upstream, this.timeoutMs)), this.timeoutMs);
+    this.startClock(timeoutMs);
+    const { body } = delivery.request;
+    if (body instanceof Readable) this.watchUpload(body);
+    delivery.attempt(this);
   }
 
   cancel(reason: Error): void {
@@ -57,19 +61,22 @@ export class HttpCall implements Dispatcher.DispatchHandler {
     this.controller?.abort(reason);
   }
 
-  collect(limitBytes: number): Promise<Buffer> {
+  collect(limitBytes: number, meter?: Meter): Promise<Buffer> {
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];
       let size = 0;
       this.attach({
         data: (chunk) => {
           size += chunk.length;
-          if (size <= limitBytes) return void chunks.push(chunk);
+          if (size <= limitBytes) {
+            chunks.push(chunk);
+            return this.pauseUntil(meter?.take(chunk.length));
+          }
           const error = invalidReply(this.upstream, `is larger than the limit of ${limitBytes} bytes`);
           reject(error);
           this.cancel(error);
         },
-        end: () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks, size)),
+        end: () => resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks.splice(0), size)),
         fail: reject,
       });
     });
@@ -99,12 +106,26 @@ export class HttpCall implements Dispatcher.DispatchHandler {
 
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.controller = controller;
-    if (this.outcome instanceof Error) controller.abort(this.outcome);
+    // undici queues a running request again after some faults that it deems harmless.
+    if (this.delivery.sent) this.cancel(unreachable(this.upstream, undefined));
+    if (this.outcome instanceof Error) {
+      controller.abort(this.outcome);
+      return;
+    }
+    this.delivery.sent = true;
+    if (this.uploadDueAt === undefined) return;
+    clearTimeout(this.deadline);
+    this.leftMs = Math.max(1, this.uploadDueAt - performance.now());
+  }
+
+  onResponseStarted(): void {
+    this.delivery.heard = true;
   }
 
   onResponseStart(_controller: unknown, status: number, headers: IncomingHttpHeaders): void {
     if (status < 200) return;
     this.answered = true;
+    this.delivery.member.answered();
     this.resolveHead({ status, headers });
   }
 
@@ -121,7 +142,47 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   }
 
   onResponseError(_controller: unknown, error: Error): void {
-    if (!this.outcome) this.fail(this.explain(error));
+    const again = this.delivery.recover(error);
+    if (this.outcome) return;
+    if (again) {
+      this.controller = undefined;
+      // undici is still clearing up the connection that failed.
+      queueMicrotask(() => this.outcome || this.delivery.attempt(this));
+      return;
+    }
+    if (!(error instanceof PolywireError)) this.blameAddress();
+    this.fail(this.explain(error));
+  }
+
+  private startClock(ms: number): void {
+    this.deadline = setTimeout(() => {
+      this.blameAddress();
+      this.cancel(timedOut(this.upstream, this.timeoutMs));
+    }, ms);
+  }
+
+  /** The clock stops while the body flows, so a slow upload is not held against the service. */
+  private watchUpload(body: Readable): void {
+    this.uploadDueAt = performance.now() + this.timeoutMs;
+    body.once("end", () => {
+      this.uploadDueAt = undefined;
+      if (this.leftMs > 0 && !this.outcome && !this.sink) this.startClock(this.leftMs);
+    });
+    // undici does not listen to a body that waits for a connection.
+    body.on("error", (error) => this.delivery.sent || this.cancel(this.explain(error)));
+  }
+
+  private blameAddress(): void {
+    if (this.delivery.sent && !this.answered) this.delivery.member.failed();
+  }
+
+  private pauseUntil(turn: Promise<void> | undefined): void {
+    if (!turn) return;
+    if (!this.outcome) this.controller?.pause();
+    turn.then(
+      () => this.outcome ?? this.controller?.resume(),
+      (error: Error) => this.cancel(error),
+    );
   }
 
   private attach(sink: BodySink): void {
@@ -143,6 +204,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   private explain(error: Error): Error {
     // The request's own body was refused while it was being sent.
     if (error instanceof PolywireError) return error;
+    if ("code" in error && error.code === "UND_ERR_DESTROYED") return clientClosed(this.upstream);
     if ("code" in error && TIMEOUT_CODES.has(String(error.code)))
       return timedOut(this.upstream, this.timeoutMs);
     if (this.answered) return invalidReply(this.upstream, "was cut short", error);

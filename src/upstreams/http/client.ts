@@ -1,60 +1,41 @@
-import type { IncomingHttpHeaders } from "node:http";
-import { createRequire } from "node:module";
-import { Readable } from "node:stream";
-import type { SecureContextOptions } from "node:tls";
-import type { Pool } from "undici";
+import { parseAddress } from "../address.js";
+import { Balancer, connectTimeoutMs } from "../balancer.js";
+import { clientClosed } from "../failures.js";
 import { HttpCall } from "./call.js";
+import { Delivery, type HttpRequest } from "./delivery.js";
+import { ConnectionPool, type PoolSettings } from "./pool.js";
 
-/** undici's index also loads fetch, WebSocket, caches and mocks, which cost 10 MB and a tenth of a second. */
-const loadPool = (): typeof Pool => createRequire(import.meta.url)("undici/lib/dispatcher/pool.js");
-
-export interface HttpRequest {
-  readonly method: string;
-  /** Path and query, sent as they are. */
-  readonly target: string;
-  readonly headers: IncomingHttpHeaders;
-  readonly body?: Uint8Array | Readable;
+export interface HttpClientSettings extends PoolSettings {
+  readonly urls: readonly string[];
 }
 
-export interface HttpClientSettings {
-  readonly url: string;
-  readonly timeoutMs: number;
-  readonly connections: number;
-  readonly tls?: SecureContextOptions & { readonly servername?: string };
-}
-
-/** Pooled connections to one HTTP service. */
+/** Pooled connections to the addresses of one HTTP service. */
 export class HttpClient {
-  /** The origin and any path prefix, without a closing slash. */
-  readonly baseUrl: string;
-  private readonly basePath: string;
-  private readonly pool: Pool;
+  /** Each origin with any path prefix and no closing slash, the longest first. */
+  readonly baseUrls: readonly string[];
+  private readonly balancer: Balancer<ConnectionPool>;
 
   constructor(
     readonly name: string,
     private readonly settings: HttpClientSettings,
   ) {
-    const { origin, pathname } = new URL(settings.url);
-    const { timeoutMs, connections, tls } = settings;
-    this.basePath = pathname.replace(/\/$/, "");
-    this.baseUrl = origin + this.basePath;
-    this.pool = new (loadPool())(origin, {
-      connections,
-      connect: tls,
-      headersTimeout: timeoutMs,
-      bodyTimeout: timeoutMs,
-    });
+    const addresses = settings.urls.map(parseAddress);
+    const connectMs = connectTimeoutMs(addresses.length, settings.timeoutMs);
+    this.baseUrls = addresses
+      .map(({ origin, basePath }) => origin + basePath)
+      .sort((a, b) => b.length - a.length);
+    this.balancer = new Balancer(
+      addresses.map((address) => new ConnectionPool(address, settings, connectMs)),
+    );
   }
 
-  send({ method, target, headers, body }: HttpRequest): HttpCall {
-    const call = new HttpCall(this.name, this.settings.timeoutMs);
-    if (body instanceof Readable) body.once("end", () => call.startDeadline());
-    else call.startDeadline();
-    this.pool.dispatch({ method, path: this.basePath + target, headers, body }, call);
-    return call;
+  send(request: HttpRequest): HttpCall {
+    return new HttpCall(this.name, this.settings.timeoutMs, new Delivery(this.balancer, request));
   }
 
-  close(): Promise<void> {
-    return this.pool.destroy();
+  /** Calls that are still open fail. */
+  async close(): Promise<void> {
+    const reason = clientClosed(this.name);
+    await Promise.all(this.balancer.links.map((pool) => pool.close(reason)));
   }
 }

@@ -1,0 +1,65 @@
+import type { IncomingHttpHeaders } from "node:http";
+import { Readable } from "node:stream";
+import type { Dispatcher } from "undici";
+import type { Balancer, Member } from "../balancer.js";
+import type { ConnectionPool } from "./pool.js";
+
+export interface HttpRequest {
+  readonly method: string;
+  /** Path and query, sent as they are. */
+  readonly target: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly body?: Uint8Array | Readable;
+}
+
+/** RFC 9110, section 9.2.2. */
+const IDEMPOTENT = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE"]);
+const HANG_UP_CODES = new Set(["UND_ERR_SOCKET", "ECONNRESET", "EPIPE"]);
+/** A request that itself makes the service hang up must not use up the whole pool. */
+const MAX_RESENDS = 2;
+
+/** Where one request goes, and whether it may go again. */
+export class Delivery {
+  /** Whether any of this attempt may have reached the service. */
+  sent = false;
+  /** Whether any byte of a reply has come. */
+  heard = false;
+  member: Member<ConnectionPool>;
+  private unreached: Member<ConnectionPool>[] | undefined;
+  private resends = 0;
+
+  constructor(
+    private readonly balancer: Balancer<ConnectionPool>,
+    readonly request: HttpRequest,
+  ) {
+    this.member = balancer.pick();
+  }
+
+  attempt(handler: Dispatcher.DispatchHandler): void {
+    const { method, target, headers, body } = this.request;
+    const pool = this.member.link;
+    pool.dispatch({ method, path: pool.address.basePath + target, headers, body }, handler);
+  }
+
+  /** Takes note of a failed attempt, and returns whether another is safe and has somewhere to go. */
+  recover(error: Error): boolean {
+    const { member } = this;
+    if (!this.sent && member.link.failedToConnect.has(error)) {
+      member.eject();
+      this.unreached = [...(this.unreached ?? []), member];
+    } else if (this.mayResend(error)) this.resends++;
+    else return false;
+    const next = this.balancer.pick(this.unreached);
+    if (!next) return false;
+    this.member = next;
+    this.sent = false;
+    return true;
+  }
+
+  private mayResend(error: NodeJS.ErrnoException): boolean {
+    const { method, body } = this.request;
+    const stale =
+      !this.heard && HANG_UP_CODES.has(error.code ?? "") && this.member.link.brokeAfterUse.has(error);
+    return stale && IDEMPOTENT.has(method) && !(body instanceof Readable) && this.resends < MAX_RESENDS;
+  }
+}

@@ -1,0 +1,62 @@
+import { createRequire } from "node:module";
+import type { Socket } from "node:net";
+import type { ConnectionOptions } from "node:tls";
+import type { buildConnector, Dispatcher, Pool } from "undici";
+import type { Address } from "../address.js";
+
+/** undici's index also loads fetch, WebSocket, caches and mocks, which cost 10 MB and a tenth of a second. */
+const load = <Part>(file: string): Part => createRequire(import.meta.url)(`undici/lib/${file}`);
+
+export interface PoolSettings {
+  readonly timeoutMs: number;
+  readonly connections: number;
+  readonly tls?: ConnectionOptions;
+}
+
+/** The connections to one address. It knows what undici does not tell: on what kind an error arose. */
+export class ConnectionPool {
+  readonly failedToConnect = new WeakSet<Error>();
+  readonly brokeAfterUse = new WeakSet<Error>();
+  private readonly sockets = new Set<Socket>();
+  private readonly pool: Pool;
+
+  constructor(
+    readonly address: Address,
+    { timeoutMs, connections, tls }: PoolSettings,
+    connectTimeoutMs: number,
+  ) {
+    const options = { ...tls, socketPath: address.socketPath, timeout: connectTimeoutMs };
+    const dial = load<typeof buildConnector>("core/connect.js")(options as buildConnector.BuildOptions);
+    this.pool = new (load<typeof Pool>("dispatcher/pool.js"))(address.origin, {
+      connections,
+      headersTimeout: timeoutMs,
+      bodyTimeout: timeoutMs,
+      connect: (target, done) => {
+        const socket: unknown = dial(target, (...outcome) => {
+          if (outcome[0]) this.failedToConnect.add(outcome[0]);
+          done(...outcome);
+        });
+        this.watch(socket as Socket);
+      },
+    });
+  }
+
+  dispatch(request: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {
+    this.pool.dispatch(request, handler);
+  }
+
+  close(reason: Error): Promise<void> {
+    const closed = this.pool.destroy(reason);
+    // undici leaves those that are still connecting, and those it opened after a failure to connect.
+    for (const socket of this.sockets) socket.destroy(reason);
+    return closed;
+  }
+
+  private watch(socket: Socket): void {
+    this.sockets.add(socket);
+    socket.on("close", () => this.sockets.delete(socket));
+    socket.on("error", (error) => {
+      if (socket.bytesRead > 0) this.brokeAfterUse.add(error);
+    });
+  }
+}
