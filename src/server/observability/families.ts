@@ -1,0 +1,59 @@
+import { createRequire } from "node:module";
+import type { AggregatorRegistry } from "prom-client";
+import { logOutput } from "./log-output.js";
+
+export interface Sample {
+  readonly labels: Readonly<Record<string, string | number>>;
+  readonly value: number;
+  /** Only in a histogram, whose samples have names of their own. */
+  readonly metricName?: string;
+}
+
+/** One metric of one process, in the JSON form of prom-client. */
+export interface Family {
+  readonly name: string;
+  readonly help: string;
+  readonly type: "counter" | "gauge" | "histogram";
+  /** How the figures of several processes combine. */
+  readonly aggregator: "sum" | "max";
+  readonly values: readonly Sample[];
+}
+
+export const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
+
+export function family(type: Family["type"], name: string, help: string, values: number | Sample[]): Family {
+  const samples = typeof values === "number" ? [{ labels: {}, value: values }] : values;
+  return { name, help, type, aggregator: "sum", values: samples };
+}
+
+/** Loaded at the first scrape, and alone: the package's index brings the OpenTelemetry API along. */
+function aggregate(reports: readonly (readonly Family[])[]): ReturnType<typeof AggregatorRegistry.aggregate> {
+  const aggregator: typeof AggregatorRegistry = createRequire(import.meta.url)("prom-client/lib/cluster.js");
+  return aggregator.aggregate([...reports]);
+}
+
+/** The reports of several processes as one. */
+export async function combine(reports: readonly (readonly Family[])[]): Promise<Family[]> {
+  return (await aggregate(reports).getMetricsAsJSON()) as unknown as Family[];
+}
+
+/** The reports of one or more processes in Prometheus's text format. */
+export function exposition(reports: readonly (readonly Family[])[]): Promise<string> {
+  return aggregate(reports).metrics();
+}
+
+export function processFamilies(): Family[] {
+  const { user, system } = process.cpuUsage();
+  const { rss, heapUsed } = process.memoryUsage();
+  return [
+    family("counter", "process_cpu_seconds_total", "User and system CPU time.", (user + system) / 1e6),
+    family("gauge", "process_resident_memory_bytes", "Resident memory.", rss),
+    family("gauge", "nodejs_heap_size_used_bytes", "JavaScript heap in use.", heapUsed),
+    family(
+      "counter",
+      "polywire_log_lines_dropped_total",
+      "Lines that standard output did not take.",
+      logOutput.droppedLines,
+    ),
+  ];
+}

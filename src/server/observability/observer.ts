@@ -1,0 +1,87 @@
+import { monitorEventLoopDelay } from "node:perf_hooks";
+import { type Logger, pino } from "pino";
+import type { Config } from "../../config/schema.js";
+import { laneCounts } from "../../convert/lanes/lane.js";
+import { exposition, type Family, family, processFamilies } from "./families.js";
+import { ListenerWatch } from "./listener-watch.js";
+import { logOutput } from "./log-output.js";
+import type { Tracing } from "./tracing.js";
+
+const LOOP_SAMPLE_MS = 50;
+
+/** Given the means to read this process's figures, returns the means to get the text for all processes. */
+export type MetricsScope = (report: () => Family[]) => () => Promise<string>;
+
+const THIS_PROCESS: MetricsScope = (report) => () => exposition([report()]);
+
+function wantsTracing(env: NodeJS.ProcessEnv): boolean {
+  const endpoint = env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT?.trim() || env.OTEL_EXPORTER_OTLP_ENDPOINT?.trim();
+  const isDisabled = env.OTEL_SDK_DISABLED?.trim().toLowerCase() === "true";
+  return Boolean(endpoint) && !isDisabled && /\botlp\b/i.test(env.OTEL_TRACES_EXPORTER || "otlp");
+}
+
+/** The log, the metrics and the traces of one gateway. */
+export class Observer {
+  readonly edge: ListenerWatch;
+  readonly admin: ListenerWatch;
+  readonly scrape: () => Promise<string>;
+  private readonly loopDelay = monitorEventLoopDelay({ resolution: LOOP_SAMPLE_MS });
+
+  static async open(config: Config, logger?: Logger, scope = THIS_PROCESS): Promise<Observer> {
+    const log = logger ?? pino({ level: config.log.level }, logOutput);
+    const tracing = wantsTracing(process.env)
+      ? await (await import("./tracing.js")).startTracing(log)
+      : undefined;
+    return new Observer(log, config.log.access, tracing, scope);
+  }
+
+  private constructor(
+    readonly log: Logger,
+    logsAccess: boolean,
+    private readonly tracing: Tracing | undefined,
+    scope: MetricsScope,
+  ) {
+    this.edge = new ListenerWatch("public", log, logsAccess, tracing);
+    this.admin = new ListenerWatch("admin", log.child({ listener: "admin" }), logsAccess, tracing);
+    this.scrape = scope(() => this.report());
+  }
+
+  /** Not before the gateway listens, since loading schemas delays no request. */
+  start(): void {
+    this.loopDelay.enable();
+  }
+
+  async close(): Promise<void> {
+    this.loopDelay.disable();
+    await this.tracing?.close();
+  }
+
+  private report(): Family[] {
+    const lanes = Object.entries(laneCounts).map(([lane, value]) => ({ labels: { lane }, value }));
+    return [
+      ...this.edge.metrics.families(),
+      ...this.admin.metrics.families(),
+      family("counter", "polywire_conversions_total", "Conversions, by the lane that served them.", lanes),
+      ...this.takeLoopDelay(),
+      family("gauge", "polywire_workers", "Processes that serve requests.", 1),
+      ...processFamilies(),
+    ];
+  }
+
+  private takeLoopDelay(): Family[] {
+    const { loopDelay } = this;
+    const gauges = Object.entries({ mean: loopDelay.mean || 0, max: loopDelay.max }).map(
+      ([kind, ns]): Family => {
+        // Node records the time between samples, of which only the excess is delay.
+        const seconds = Math.max(0, ns / 1e6 - LOOP_SAMPLE_MS) / 1000;
+        const help = `The ${kind} event loop delay since the last scrape, in the worst worker.`;
+        return {
+          ...family("gauge", `polywire_event_loop_delay_${kind}_seconds`, help, seconds),
+          aggregator: "max",
+        };
+      },
+    );
+    loopDelay.reset();
+    return gauges;
+  }
+}

@@ -1,0 +1,120 @@
+/** Imported only when the environment names a collector. It registers nothing globally. */
+import type { IncomingHttpHeaders } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  defaultTextMapGetter,
+  defaultTextMapSetter,
+  ROOT_CONTEXT,
+  type Span,
+  SpanKind,
+  SpanStatusCode,
+  trace,
+} from "@opentelemetry/api";
+import { getStringFromEnv, W3CTraceContextPropagator } from "@opentelemetry/core";
+import {
+  defaultResource,
+  detectResources,
+  envDetector,
+  resourceFromAttributes,
+} from "@opentelemetry/resources";
+import { BasicTracerProvider, BatchSpanProcessor, type SpanExporter } from "@opentelemetry/sdk-trace-base";
+import type { Logger } from "pino";
+import { NONE, OTHER, type RequestRecord } from "./record.js";
+
+/** A collector that is down must not hold up a shutdown. */
+const FLUSH_MS = 2000;
+
+export interface RequestSpan {
+  end(record: RequestRecord, path: string): void;
+}
+
+export interface Tracing {
+  /** Starts a server span, and makes `headers` name it as the parent of whatever they are sent on to. */
+  begin(headers: IncomingHttpHeaders): RequestSpan;
+  close(): Promise<void>;
+}
+
+/** The exporters read the endpoint, headers, timeout and compression from the environment themselves. */
+async function exporterFor(protocol: string): Promise<SpanExporter | undefined> {
+  if (protocol === "http/protobuf")
+    return new (await import("@opentelemetry/exporter-trace-otlp-proto")).OTLPTraceExporter();
+  if (protocol === "http/json")
+    return new (await import("@opentelemetry/exporter-trace-otlp-http")).OTLPTraceExporter();
+  return undefined;
+}
+
+/** The SDK is silent about failures. One line stands for each run of them. */
+function loggingFailures(exporter: SpanExporter, log: Logger): SpanExporter {
+  let isFailing = false;
+  return {
+    export: (spans, done) =>
+      exporter.export(spans, (result) => {
+        if (result.error && !isFailing)
+          log.warn({ reason: result.error.message }, "spans could not be exported");
+        isFailing = result.error !== undefined;
+        done(result);
+      }),
+    shutdown: () => exporter.shutdown(),
+  };
+}
+
+/** By OpenTelemetry's conventions for HTTP servers, under which a client's fault is not the span's. */
+function describe(span: Span, record: RequestRecord, path: string): void {
+  const { method, status, error } = record;
+  const route = record.route === NONE ? undefined : record.route;
+  const verb = method === OTHER ? "HTTP" : method;
+  const hasFailed = status >= 500 || (status < 400 && error !== undefined && error !== "client_left");
+  span.updateName(route ? `${verb} ${route}` : verb).setAttributes({
+    "http.request.method": method === OTHER ? "_OTHER" : method,
+    "http.route": route,
+    "url.path": path,
+    "http.response.status_code": status,
+    "http.request.body.size": record.requestBytes,
+    "http.response.body.size": record.replyBytes,
+    "error.type": hasFailed ? (error ?? String(status)) : undefined,
+    "polywire.code": error,
+    "polywire.request_id": record.id,
+    "polywire.upstream": record.upstream,
+  });
+  if (hasFailed) span.setStatus({ code: SpanStatusCode.ERROR });
+}
+
+export async function startTracing(log: Logger): Promise<Tracing | undefined> {
+  const protocol =
+    getStringFromEnv("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL") ??
+    getStringFromEnv("OTEL_EXPORTER_OTLP_PROTOCOL") ??
+    "http/protobuf";
+  const exporter = await exporterFor(protocol.trim());
+  if (!exporter) {
+    // Platforms set these variables for every container, so this is no reason to refuse to start.
+    log.warn({ protocol }, "no spans are exported: the OTLP protocol must be http/protobuf or http/json");
+    return undefined;
+  }
+  const provider = new BasicTracerProvider({
+    resource: defaultResource()
+      .merge(resourceFromAttributes({ "service.name": "polywire" }))
+      .merge(detectResources({ detectors: [envDetector] })),
+    spanProcessors: [new BatchSpanProcessor(loggingFailures(exporter, log))],
+  });
+  const tracer = provider.getTracer("polywire");
+  const propagator = new W3CTraceContextPropagator();
+  return {
+    begin(headers) {
+      const parent = propagator.extract(ROOT_CONTEXT, headers, defaultTextMapGetter);
+      const span = tracer.startSpan("HTTP", { kind: SpanKind.SERVER }, parent);
+      // State that came without a valid parent belongs to another trace.
+      if (headers.tracestate !== undefined) delete headers.tracestate;
+      propagator.inject(trace.setSpan(parent, span), headers, defaultTextMapSetter);
+      return {
+        end(record, path) {
+          if (span.isRecording()) describe(span, record, path);
+          span.end();
+        },
+      };
+    },
+    async close() {
+      // A failure has been logged already.
+      await Promise.race([provider.shutdown().catch(() => {}), sleep(FLUSH_MS, undefined, { ref: false })]);
+    },
+  };
+}
