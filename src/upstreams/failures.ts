@@ -9,9 +9,9 @@ const TLS_CAUSES: readonly (readonly [RegExp, string])[] = [
 ];
 
 /** The messages name the upstream and the kind of fault, never its address. */
-export function unreachable(upstream: string, cause: unknown): PolywireError {
+export function unreachable(upstream: string, cause: unknown, hint?: string): PolywireError {
   const code = cause instanceof Error && "code" in cause ? String(cause.code) : "";
-  const reason = TLS_CAUSES.find(([pattern]) => pattern.test(code))?.[1];
+  const reason = TLS_CAUSES.find(([pattern]) => pattern.test(code))?.[1] ?? hint;
   const detail = `The service ${upstream} could not be reached${reason ? `: ${reason}` : ""}${code && ` (${code})`}`;
   return new PolywireError("upstream_unreachable", detail, { cause });
 }

@@ -209,6 +209,6 @@ export class HttpCall implements Dispatcher.DispatchHandler {
       return timedOut(this.upstream, this.timeoutMs);
     if (this.answered) return invalidReply(this.upstream, "was cut short", error);
     if (GARBLED_NAMES.has(error.name)) return invalidReply(this.upstream, "is not valid HTTP", error);
-    return unreachable(this.upstream, error);
+    return unreachable(this.upstream, error, this.delivery.hint(error));
   }
 }

@@ -56,10 +56,21 @@ export class Delivery {
     return true;
   }
 
-  private mayResend(error: NodeJS.ErrnoException): boolean {
+  /** In TLS 1.3 a client's certificate is judged after its handshake, and some servers send no alert. */
+  hint(error: Error): string | undefined {
+    const { address, brokeAfterUse } = this.member.link;
+    return address.origin.startsWith("https:") && this.hungUp(error) && !brokeAfterUse.has(error)
+      ? "it hung up after the TLS handshake, perhaps because it wants a client certificate that it trusts"
+      : undefined;
+  }
+
+  private hungUp({ code = "" }: NodeJS.ErrnoException): boolean {
+    return this.sent && !this.heard && HANG_UP_CODES.has(code);
+  }
+
+  private mayResend(error: Error): boolean {
     const { method, body } = this.request;
-    const stale =
-      !this.heard && HANG_UP_CODES.has(error.code ?? "") && this.member.link.brokeAfterUse.has(error);
+    const stale = this.hungUp(error) && this.member.link.brokeAfterUse.has(error);
     return stale && IDEMPOTENT.has(method) && !(body instanceof Readable) && this.resends < MAX_RESENDS;
   }
 }
