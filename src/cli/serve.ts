@@ -2,13 +2,15 @@ import cluster from "node:cluster";
 import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
 import type { Addresses } from "../server/gateway.js";
+import type { MetricsScope } from "../server/observability/observer.js";
 import { keepHeapSmall } from "./heap.js";
+import { throughPrimary } from "./worker-metrics.js";
 import { superviseWorkers, WORKER_READY } from "./workers.js";
 
-async function run(located: LocatedConfig): Promise<Addresses> {
+async function run(located: LocatedConfig, metricsScope?: MetricsScope): Promise<Addresses> {
   keepHeapSmall();
   const { assembleGateway } = await import("../server/gateway.js");
-  const gateway = await assembleGateway(located);
+  const gateway = await assembleGateway(located, {}, metricsScope);
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.
   for (const signal of ["SIGTERM", "SIGINT"])
     process.on(signal, () => gateway.close().then(() => process.exit(0)));
@@ -24,6 +26,10 @@ export async function startGateway(flags: Flags): Promise<Addresses> {
 export async function serve(flags: Flags): Promise<void> {
   const located = await loadConfig(flags, process.env);
   if (cluster.isPrimary && located.config.workers > 1) return superviseWorkers(located.config);
-  await run(located);
+  // Under a process manager that has a cluster of its own, the primary is not ours to ask.
+  await run(
+    located,
+    located.config.workers > 1 && cluster.worker ? throughPrimary(cluster.worker) : undefined,
+  );
   cluster.worker?.send(WORKER_READY);
 }

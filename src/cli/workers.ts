@@ -2,6 +2,8 @@ import cluster, { type Worker } from "node:cluster";
 import { once } from "node:events";
 import { pino } from "pino";
 import type { Config } from "../config/schema.js";
+import { logOutput } from "../server/observability/log-output.js";
+import { WorkerMetrics } from "./worker-metrics.js";
 
 export const WORKER_READY = "polywire:ready";
 
@@ -24,7 +26,8 @@ function started(worker: Worker): Promise<boolean> {
 
 /** Runs this command in several processes that share the ports, and replaces any that dies. */
 export async function superviseWorkers({ workers: count, log: { level } }: Config): Promise<void> {
-  const log = pino({ level });
+  const log = pino({ level }, logOutput);
+  const metrics = new WorkerMetrics();
   const living = new Set<Worker>();
   let stopping = false;
 
@@ -32,6 +35,7 @@ export async function superviseWorkers({ workers: count, log: { level } }: Confi
     // An error here is a message sent to a worker that has just died, and its exit is handled.
     const worker = cluster.fork().on("error", () => {});
     living.add(worker);
+    metrics.include(worker);
     return worker.once("exit", () => living.delete(worker));
   }
 

@@ -71,6 +71,12 @@ export const OVERRIDES: readonly Override[] = [
     help: "debug, info, warn, error or silent (info)",
     path: ["log", "level"],
   },
+  {
+    flag: "access-log",
+    argument: "true|false",
+    help: "log one line for each request (true)",
+    path: ["log", "access"],
+  },
   { flag: "workers", argument: "count", help: "how many processes serve requests (1)", path: ["workers"] },
   {
     flag: "store",

@@ -1,6 +1,6 @@
-import { laneCounts } from "../convert/lanes/lane.js";
 import { FORMATS, isStream, schemaKindOf } from "../formats/table.js";
 import type { Listener } from "./listener.js";
+import { METRICS_TYPE } from "./observability/families.js";
 import { serveRegistry } from "./registry/index.js";
 import type { Runtime } from "./runtime/runtime.js";
 
@@ -28,7 +28,7 @@ function listSchemas({ current, registry }: Runtime): unknown[] {
   return [...loaded, ...registered];
 }
 
-export function serveAdminRoutes(listener: Listener, runtime: Runtime): void {
+export function serveAdminRoutes(listener: Listener, runtime: Runtime, scrape: () => Promise<string>): void {
   listener.serve("/validate", { POST: runtime.validate });
   listener.serve("/formats", {
     GET: async (exchange) =>
@@ -45,13 +45,8 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime): void {
       ),
   });
   listener.serve("/metrics", {
-    GET: async (exchange) => {
-      const samples = Object.entries(laneCounts).map(
-        ([lane, count]) => `polywire_conversions_total{lane="${lane}"} ${count}\n`,
-      );
-      const text = `# TYPE polywire_conversions_total counter\n${samples.join("")}`;
-      return exchange.send(200, { "content-type": "text/plain; version=0.0.4" }, Buffer.from(text));
-    },
+    GET: async (exchange) =>
+      exchange.send(200, { "content-type": METRICS_TYPE }, Buffer.from(await scrape())),
   });
   listener.serve("/schemas", { GET: async (exchange) => exchange.sendJson(200, listSchemas(runtime)) });
   serveRegistry(listener, runtime.registry);

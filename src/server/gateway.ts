@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Logger, pino } from "pino";
+import type { Logger } from "pino";
 import type { LocatedConfig } from "../config/parse.js";
 import { PolywireError } from "../value/errors.js";
 import { serveAdminRoutes } from "./admin.js";
 import { applyEdgePolicies } from "./edge-policies.js";
 import { Listener } from "./listener.js";
+import { type MetricsScope, Observer } from "./observability/observer.js";
 import { shedUnderPressure } from "./overload.js";
 import type { RouteSummary } from "./routing/route.js";
 import { Runtime } from "./runtime/runtime.js";
@@ -40,11 +41,13 @@ export interface GatewaySettings {
 export async function assembleGateway(
   located: LocatedConfig,
   { logger }: GatewaySettings = {},
+  metricsScope?: MetricsScope,
 ): Promise<Gateway> {
   const { config } = located;
-  const log = logger ?? pino({ level: config.log.level });
-  const edge = new Listener(located, "listen", log);
-  const admin = new Listener(located, "admin", log.child({ listener: "admin" }));
+  const observer = await Observer.open(config, logger, metricsScope);
+  const { log } = observer;
+  const edge = new Listener(located, "listen", observer.edge);
+  const admin = new Listener(located, "admin", observer.admin);
   const runtime = await Runtime.load(located, log);
 
   let closing: Promise<void> | undefined;
@@ -62,7 +65,7 @@ export async function assembleGateway(
       },
     });
   }
-  serveAdminRoutes(admin, runtime);
+  serveAdminRoutes(admin, runtime, observer.scrape);
   edge.serveOtherPaths(runtime.dispatch);
 
   async function shutDown(delayMs: number): Promise<void> {
@@ -71,7 +74,7 @@ export async function assembleGateway(
     await sleep(delayMs);
     await edge.drain(config.shutdown.timeoutMs, () => runtime.closeClients());
     await admin.drain(ADMIN_DRAIN_MS);
-    await runtime.close();
+    await Promise.all([runtime.close(), observer.close()]);
   }
 
   return {
@@ -85,6 +88,7 @@ export async function assembleGateway(
     reload: () => runtime.reload(),
     async listen() {
       await Promise.race([runtime.follow(), sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
+      observer.start();
       try {
         return { adminUrl: await admin.listen(), url: await edge.listen() };
       } catch (error) {

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { createServer, type IncomingMessage } from "node:http";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import { createServer as createSecureServer } from "node:https";
 import type { AddressInfo, Socket } from "node:net";
 import Fastify, {
@@ -16,16 +16,21 @@ import { readTlsFiles } from "../config/tls.js";
 import { messageOf, PolywireError } from "../value/errors.js";
 import { Exchange, type Handler, type ListenerState } from "./http/exchange.js";
 import { answerClientError } from "./http/problem.js";
+import type { ListenerWatch } from "./observability/listener-watch.js";
+import { RecordedRequest, recordOf } from "./observability/record.js";
 
 /** Once draining starts, a connection has this long to send its first byte. */
 const SILENCE_GRACE_MS = 1000;
 /** Past the deadline, streams have this long to tell their clients that they failed. */
 const FAREWELL_MS = 250;
+const OTHER_PATHS = "/*";
 
 /** A client's own id is kept if it is safe to repeat in headers and logs. */
-function requestIdOf({ headers }: IncomingMessage): string {
-  const given = headers["x-request-id"];
-  return typeof given === "string" && /^[\w.:;=@/+|-]{1,200}$/.test(given) ? given : randomUUID();
+function assignRequestId(incoming: IncomingMessage): string {
+  const given = incoming.headers["x-request-id"];
+  const id = typeof given === "string" && /^[\w.:;=@/+|-]{1,200}$/.test(given) ? given : randomUUID();
+  recordOf(incoming).id = id;
+  return id;
 }
 
 function unusedCompiler(): never {
@@ -42,15 +47,21 @@ export class Listener implements ListenerState {
   private otherPaths: Handler = () =>
     Promise.reject(new PolywireError("route_not_found", "No route matches this path"));
 
-  constructor(located: LocatedConfig, key: "listen" | "admin", log: FastifyBaseLogger) {
+  constructor(located: LocatedConfig, key: "listen" | "admin", watch: ListenerWatch) {
     const { config } = located;
     const { headersMs, keepAliveMs } = config.timeouts;
     this.config = config;
     this.address = config[key];
-    const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void =>
-      new Exchange(request, reply, this).fail(error);
+    const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
+      const exchange = new Exchange(request, reply, this);
+      // A request that is turned away before its handler has only Fastify's route to go by.
+      const { url = OTHER_PATHS } = request.routeOptions;
+      if (url !== OTHER_PATHS) exchange.record.route = url;
+      exchange.fail(error);
+    };
     // Bodies have timers of their own, since a stream may rightly last for hours.
-    const timing = {
+    const options = {
+      IncomingMessage: RecordedRequest,
       requestTimeout: 0,
       headersTimeout: headersMs,
       keepAliveTimeout: keepAliveMs,
@@ -60,8 +71,13 @@ export class Listener implements ListenerState {
       this.address.tls &&
       readTlsFiles(this.address.tls, (file, reason) => located.fault([key, "tls", file], reason));
     this.app = Fastify({
-      serverFactory: (handler) => {
-        if (!tls) return createServer(timing, handler);
+      serverFactory: (route) => {
+        // Ahead of Fastify, so that what its plugins answer by themselves is seen too.
+        const handler = (incoming: RecordedRequest, outgoing: ServerResponse): void => {
+          watch.follow(incoming, outgoing);
+          route(incoming, outgoing);
+        };
+        if (!tls) return createServer(options, handler) as Server;
         const { cert, key: privateKey, clientCa: ca } = tls;
         const secure = {
           cert,
@@ -71,13 +87,13 @@ export class Listener implements ListenerState {
           handshakeTimeout: headersMs,
         };
         try {
-          return createSecureServer({ ...timing, ...secure }, handler);
+          return createSecureServer({ ...options, ...secure }, handler) as Server;
         } catch (error) {
           throw located.fault([key, "tls"], `the certificate and key cannot be used: ${messageOf(error)}`);
         }
       },
       trustProxy: config.trustProxy,
-      loggerInstance: log,
+      loggerInstance: watch.log as FastifyBaseLogger,
       // Fastify's own request lines hold the query string, which may hold credentials.
       logController: new LogController({ disableRequestLogging: true }),
       // Most requests log nothing, and a child logger for each is costly.
@@ -86,11 +102,14 @@ export class Listener implements ListenerState {
       schemaController: {
         compilersFactory: { buildValidator: unusedCompiler, buildSerializer: unusedCompiler },
       },
-      genReqId: requestIdOf,
+      genReqId: assignRequestId,
       exposeHeadRoutes: false,
       return503OnClosing: false,
       forceCloseConnections: false,
-      clientErrorHandler: answerClientError,
+      clientErrorHandler: (error, socket) => {
+        const record = answerClientError(error, socket);
+        if (record) watch.conclude(record);
+      },
       frameworkErrors: fail,
     });
     for (const method of HTTP_METHODS)
@@ -120,7 +139,10 @@ export class Listener implements ListenerState {
   }
 
   serveAnyMethod(path: string, handler: Handler): void {
-    this.app.all(path, (request, reply) => this.run(handler, request, reply));
+    this.app.all(path, (request, reply) => {
+      recordOf(request.raw).route = path;
+      this.run(handler, request, reply);
+    });
   }
 
   /** Serves every path that has no handler of its own. */
@@ -128,7 +150,11 @@ export class Listener implements ListenerState {
     this.otherPaths = handler;
     // The CORS plugin takes OPTIONS, and passes what is not a preflight to the not-found handler.
     const method = HTTP_METHODS.filter((each) => each !== "OPTIONS" || !this.app.hasPlugin("@fastify/cors"));
-    this.app.route({ method, url: "/*", handler: (request, reply) => this.run(handler, request, reply) });
+    this.app.route({
+      method,
+      url: OTHER_PATHS,
+      handler: (request, reply) => this.run(handler, request, reply),
+    });
   }
 
   /** Resolves to the URL, with the port that was given out where 0 was asked for. */

@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { STATUS_CODES } from "node:http";
+import { type ServerResponse, STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
 import { ERROR_CATALOGUE, PolywireError } from "../../value/errors.js";
+import { CLIENT_LEFT_STATUS, RequestRecord, recordOf } from "../observability/record.js";
 
 export const PROBLEM_TYPE = "application/problem+json";
 
@@ -49,12 +50,22 @@ function refusalOfClientError(code: string | undefined): PolywireError {
   return new PolywireError("bad_request", `The request is not valid HTTP (${code})`);
 }
 
-/** Answers what Node's parser refused, for which there is no request object. */
-export function answerClientError(error: NodeJS.ErrnoException, socket: Duplex): void {
-  const replying = (socket as { _httpMessage?: { headersSent: boolean } })._httpMessage?.headersSent;
-  if (socket.writable && !replying) {
+/**
+ * Answers what Node's parser refused. Returns the record of a request that ends here, which is one
+ * that never got as far as having a request object.
+ */
+export function answerClientError(error: NodeJS.ErrnoException, socket: Duplex): RequestRecord | undefined {
+  const reply = (socket as { _httpMessage?: ServerResponse | null })._httpMessage;
+  // An upload that just stops is a client that left, whatever the parser calls it.
+  const hasLeft = error.code === "HPE_INVALID_EOF_STATE";
+  let record: RequestRecord | undefined;
+  if (socket.writable && !reply?.headersSent) {
     const refusal = refusalOfClientError(error.code);
-    const body = JSON.stringify(problemBody(refusal, randomUUID()));
+    record = reply ? recordOf(reply.req) : new RequestRecord();
+    record.id ||= randomUUID();
+    record.status = hasLeft ? CLIENT_LEFT_STATUS : refusal.status;
+    record.error = hasLeft ? "client_left" : refusal.code;
+    const body = JSON.stringify(problemBody(refusal, record.id));
     const head = [
       `HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status]}`,
       `content-type: ${PROBLEM_TYPE}`,
@@ -64,4 +75,5 @@ export function answerClientError(error: NodeJS.ErrnoException, socket: Duplex):
     socket.write(`${head.join("\r\n")}\r\n\r\n${body}`);
   }
   socket.destroy();
+  return reply ? undefined : record;
 }
