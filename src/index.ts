@@ -6,6 +6,12 @@ export type { ConfigInput } from "./config/schema.js";
 export { type ConvertSettings, convert, type OpenSettings, openSchemas } from "./convert/payload.js";
 export type { SchemaSet } from "./schemas/schema-set.js";
 export type { Addresses, Gateway, GatewaySettings } from "./server/gateway.js";
+export {
+  type PolywirePluginOptions,
+  type PolywireRouteOptions,
+  PreciseDate,
+  polywirePlugin,
+} from "./server/plugin/index.js";
 export { type ErrorCode, type Fault, PolywireError, SourceError } from "./value/errors.js";
 
 /** Builds a gateway from the keys of a config file. Relative paths start at the working directory. */

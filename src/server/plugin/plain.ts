@@ -1,0 +1,145 @@
+/** Between the value model and the plain JavaScript that a handler works with. */
+import { Refusal, under, withPaths } from "../../formats/refusal.js";
+import {
+  describeValue,
+  Float,
+  float,
+  integer,
+  Tagged,
+  Timestamp,
+  type Value,
+  type ValueMap,
+} from "../../value/value.js";
+
+const NANOS_PER_MILLI = 1_000_000;
+
+/** A Date that remembers what lies below its millisecond. */
+export class PreciseDate extends Date {
+  constructor(
+    milliseconds: number,
+    /** 0 to 999,999. */
+    readonly extraNanos: number,
+  ) {
+    super(milliseconds);
+    if (!Number.isInteger(extraNanos) || extraNanos < 0 || extraNanos >= NANOS_PER_MILLI) {
+      throw new RangeError("extraNanos is a whole number from 0 to 999999");
+    }
+  }
+}
+
+/** Which of the keys that can poison a careless merge are refused. */
+export interface KeyGuards {
+  readonly proto: boolean;
+  readonly constructorPrototype: boolean;
+}
+
+function toDate({ seconds, nanos }: Timestamp): Date {
+  const milliseconds = Number(seconds) * 1000 + Math.floor(nanos / NANOS_PER_MILLI);
+  const extra = nanos % NANOS_PER_MILLI;
+  const date = extra === 0 ? new Date(milliseconds) : new PreciseDate(milliseconds, extra);
+  if (Number.isNaN(date.getTime())) throw new Refusal("the timestamp is outside the range of a Date");
+  return date;
+}
+
+function fromDate(date: Date): Timestamp {
+  const milliseconds = date.getTime();
+  if (Number.isNaN(milliseconds)) throw new Refusal("the Date is invalid");
+  const seconds = Math.floor(milliseconds / 1000);
+  const extra = date instanceof PreciseDate ? date.extraNanos : 0;
+  return new Timestamp(BigInt(seconds), (milliseconds - seconds * 1000) * NANOS_PER_MILLI + extra);
+}
+
+function isPoison(key: Value, member: Value, guards: KeyGuards): boolean {
+  if (key === "__proto__") return guards.proto;
+  return (
+    key === "constructor" && guards.constructorPrototype && member instanceof Map && member.has("prototype")
+  );
+}
+
+export function toPlain(root: Value, guards: KeyGuards): unknown {
+  function container(value: Value[] | ValueMap): unknown {
+    const members = new Map<unknown, unknown>();
+    const items: unknown[] = [];
+    let hasTextKeys = true;
+    for (const [key, member] of value.entries()) {
+      try {
+        if (Array.isArray(value)) {
+          items.push(plain(member));
+          continue;
+        }
+        if (isPoison(key, member, guards)) throw new Refusal("this key could change an object's prototype");
+        const name = plain(key);
+        if (members.has(name) || Object.is(name, -0))
+          throw new Refusal("a Map cannot tell this key from another number");
+        hasTextKeys &&= typeof name === "string";
+        members.set(name, plain(member));
+      } catch (error) {
+        throw under(key, error);
+      }
+    }
+    if (Array.isArray(value)) return items;
+    // This defines properties and assigns none, so `__proto__` is a key like any other.
+    return hasTextKeys ? Object.fromEntries(members) : members;
+  }
+
+  function plain(value: Value): unknown {
+    if (typeof value !== "object" || value === null) return value;
+    // A copy, since a view would keep the whole body alive and show its neighbours through `buffer`.
+    if (value instanceof Uint8Array) return new Uint8Array(value);
+    if (value instanceof Timestamp) return toDate(value);
+    if (value instanceof Tagged) throw new Refusal(`${describeValue(value)} has no form in JavaScript`);
+    if (!(value instanceof Float)) return container(value);
+    if (!Number.isFinite(value.value)) throw new Refusal("the number is too large for a float");
+    return value.value;
+  }
+
+  return withPaths(() => plain(root));
+}
+
+/** The limit on depth also stops a value that holds itself. */
+export function fromPlain(root: unknown, depthLimit: number): Value {
+  function child(key: Value, member: unknown, depth: number): Value {
+    try {
+      return read(member, depth + 1);
+    } catch (error) {
+      throw under(key, error);
+    }
+  }
+
+  function container(given: object, depth: number): Value {
+    if (depth >= depthLimit)
+      throw new Refusal(`it is nested more than ${depthLimit} levels deep, or holds itself`);
+    if (Array.isArray(given)) return Array.from(given, (item, index) => child(index, item, depth));
+    const kind = Object.prototype.toString.call(given).slice(8, -1);
+    if (kind !== "Object" && !(given instanceof Map))
+      throw new Refusal(`an object of kind ${kind} is not data`);
+    const map: ValueMap = new Map();
+    for (const [name, member] of given instanceof Map ? given : Object.entries(given)) {
+      if (member === undefined) continue;
+      const key = read(name, depth + 1);
+      if (map.has(key)) throw under(key, new Refusal("two keys are the same integer"));
+      map.set(key, child(key, member, depth));
+    }
+    return map;
+  }
+
+  function read(given: unknown, depth: number, mayAsk = true): Value {
+    if (given === null || typeof given === "boolean") return given;
+    if (typeof given === "bigint") return integer(given);
+    if (typeof given === "number")
+      return Number.isSafeInteger(given) && !Object.is(given, -0) ? given : float(given);
+    if (typeof given === "string") {
+      if (!given.isWellFormed()) throw new Refusal("the text holds a lone surrogate");
+      return given;
+    }
+    if (typeof given !== "object") throw new Refusal(`a value of type ${typeof given} is not data`);
+    if (given instanceof Uint8Array) return given;
+    if (given instanceof Date) return fromDate(given);
+    // Models hide their private fields this way.
+    if (mayAsk && "toJSON" in given && typeof given.toJSON === "function")
+      return read(given.toJSON(), depth, false);
+    return container(given, depth);
+  }
+
+  return withPaths(() => read(root, 0));
+}
