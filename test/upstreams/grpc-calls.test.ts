@@ -123,7 +123,7 @@ test("fails while the service is down, and succeeds on the first call after it i
 test("closing fails open and later calls", async () => {
   const handler = vi.fn();
   const client = clientOf((await grpcServer({ handler })).port);
-  const failure = expect(unary(client)).rejects.toMatchObject(UNREACHABLE);
+  const failure = expect(unary(client)).rejects.toThrow("closed its connections");
   await vi.waitFor(() => expect(handler).toHaveBeenCalled());
   await client.close();
   await failure;

@@ -37,16 +37,22 @@ export function frame(message, flag = 0) {
 }
 
 /** A @grpc/grpc-js server. A function given as `handler` serves /t.T/M, with bytes for messages. */
-export async function grpcServer({ kind = "unary", handler, setUp, port = 0, address = `127.0.0.1:${port}`, credentials, options }) {
+export async function grpcServer({
+  kind = "unary",
+  handler,
+  setUp,
+  port = 0,
+  address = `127.0.0.1:${port}`,
+  credentials,
+  options,
+}) {
   const server = new grpc.Server(options);
   if (handler) server.register("/t.T/M", handler, Buffer.from, Buffer.from, kind);
   setUp?.(server);
   onTestFinished(() => server.forceShutdown());
   const bound = await new Promise((resolve, reject) =>
-    server.bindAsync(
-      address,
-      credentials ?? grpc.ServerCredentials.createInsecure(),
-      (error, bound) => (error ? reject(error) : resolve(bound)),
+    server.bindAsync(address, credentials ?? grpc.ServerCredentials.createInsecure(), (error, bound) =>
+      error ? reject(error) : resolve(bound),
     ),
   );
   return { server, port: bound };
