@@ -12,6 +12,7 @@ import { PolywireError } from "../value/errors.js";
 import { type Asked, everyFormat, readRequest } from "./convert-request.js";
 import type { Exchange, Handler } from "./http/exchange.js";
 import { holdBack } from "./http/hold-back.js";
+import { counted, metered, weightOf } from "./http/metered.js";
 import { type Choice, contentTypeOf, Negotiator } from "./http/negotiation.js";
 
 type Planner = (intake: Intake, asked: Asked, accept: string | undefined) => Promise<BodyUse<Exchange>>;
@@ -48,17 +49,19 @@ const planConverting: Planner = async ({ from, terms, outlet }, asked, accept) =
   if (isStreaming(spec)) {
     const run = await planStream(spec);
     return async (exchange, body) => {
-      const chunks = run(body.bodyChunks(), charset);
+      exchange.record.requestFormat = from.name;
+      const chunks = metered(exchange, body.bodyChunks(), (input) => run(input, charset), weightOf(to, spec));
       const output = await holdBack(
         header ? behind(header, chunks) : chunks,
         exchange.incoming.headers,
-        spec.limits,
+        exchange,
       );
       return exchange.sendOutput(200, { "content-type": contentType, vary: "Accept" }, output);
     };
   }
   const run = await planConversion(spec);
   return async (exchange, body) => {
+    exchange.record.requestFormat = from.name;
     const output = run(await body.readBody(), charset);
     return exchange.send(
       200,
@@ -73,7 +76,8 @@ const planValidating: Planner = async ({ from, terms }, { charset }) => {
   if (!schema)
     throw new PolywireError("schema_required", "Name the schema to validate against with ?schema=");
   return async (exchange, body) => {
-    await checkBody(from, terms, body.bodyChunks(), charset);
+    exchange.record.requestFormat = from.name;
+    await checkBody(from, terms, counted(exchange, body.bodyChunks()), charset);
     return exchange.sendJson(200, { valid: true, schema: schema.name });
   };
 };

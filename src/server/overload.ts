@@ -7,13 +7,27 @@ const OVERLOADED = new PolywireError("overloaded", "The gateway is overloaded; t
   headers: { "retry-after": "1" },
 });
 
+const SAMPLE_MS = 500;
+/** One long conversion spoils two samples: the one it falls in, and the next, which may be empty. */
+const SUSTAINED_SAMPLES = 4;
+
 /** Sheds every request but the liveness probe: a restart would only add to the load. */
 export async function shedUnderPressure(app: FastifyInstance, { overload }: Config): Promise<void> {
+  const { eventLoopDelayMs, rssBytes } = overload;
+  let lateSamples = 0;
   await app.register(underPressure, {
-    maxEventLoopDelay: overload.eventLoopDelayMs,
-    maxRssBytes: overload.rssBytes,
+    sampleInterval: SAMPLE_MS,
+    maxEventLoopDelay: eventLoopDelayMs,
+    maxRssBytes: rssBytes,
     pressureHandler: (request, reply) => {
+      const isFull = rssBytes > 0 && app.memoryUsage().rssBytes > rssBytes;
+      if (!isFull && lateSamples < SUSTAINED_SAMPLES) return;
       if (request.routeOptions.url !== "/healthz") reply.send(OVERLOADED);
     },
   });
+  if (eventLoopDelayMs === 0) return;
+  const sampler = setInterval(() => {
+    lateSamples = app.memoryUsage().eventLoopDelay > eventLoopDelayMs ? lateSamples + 1 : 0;
+  }, SAMPLE_MS).unref();
+  app.addHook("onClose", async () => clearInterval(sampler));
 }

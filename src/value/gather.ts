@@ -1,17 +1,47 @@
 import { tooLarge } from "./errors.js";
 
+/** Is told of bytes as they are kept. It may make their reader wait, or refuse them. */
+export interface Meter {
+  take(bytes: number): Promise<void> | undefined;
+  give(bytes: number): void;
+}
+
+const LOOSE_PARTS = 1024;
+
+/** Chunks to be joined. A chunk costs some 200 bytes however short it is, so runs of them are joined early. */
+export class Pile {
+  size = 0;
+  private parts: Uint8Array[] = [];
+  private joined = 0;
+
+  add(chunk: Uint8Array): void {
+    const { parts } = this;
+    this.size += chunk.length;
+    if (parts.push(chunk) - this.joined < LOOSE_PARTS) return;
+    const run = Buffer.concat(parts.splice(this.joined));
+    this.joined = parts.push(run);
+  }
+
+  /** Call it once: it lets go of the parts. */
+  join(): Buffer {
+    const { parts } = this;
+    this.parts = [];
+    return parts.length === 1 && Buffer.isBuffer(parts[0]) ? parts[0] : Buffer.concat(parts, this.size);
+  }
+}
+
 /** All of a stream's bytes. It stops reading as soon as they pass the limit. */
 export async function gather(
   chunks: AsyncIterable<Uint8Array>,
   limitBytes: number,
   what?: string,
+  meter?: Meter,
 ): Promise<Buffer> {
-  const parts: Uint8Array[] = [];
-  let size = 0;
+  const pile = new Pile();
   for await (const chunk of chunks) {
-    size += chunk.length;
-    if (size > limitBytes) throw tooLarge(limitBytes, what);
-    parts.push(chunk);
+    if (pile.size + chunk.length > limitBytes) throw tooLarge(limitBytes, what);
+    pile.add(chunk);
+    await meter?.take(chunk.length);
   }
-  return Buffer.concat(parts, size);
+  return pile.join();
 }

@@ -18,6 +18,7 @@ import { ANY } from "../../value/shape.js";
 import type { Value } from "../../value/value.js";
 import type { Exchange } from "../http/exchange.js";
 import { tableName } from "../http/media-type.js";
+import { metered } from "../http/metered.js";
 import { unsupportedMediaType } from "../http/negotiation.js";
 import { maskOf } from "./field-mask.js";
 import type { MethodPlan } from "./plan.js";
@@ -189,9 +190,14 @@ async function* recordMessages(
       yield message;
     }
   }
-  for await (const chunk of exchange.bodyChunks(exchange.config.timeouts.streamIdleMs))
-    yield* messages(splitter.push(chunk));
-  yield* messages(splitter.end());
+  yield* metered(
+    exchange,
+    exchange.bodyChunks(exchange.config.timeouts.streamIdleMs),
+    async function* (chunks) {
+      for await (const chunk of chunks) yield* messages(splitter.push(chunk));
+      yield* messages(splitter.end());
+    },
+  );
 }
 
 /** The messages of a client stream, as they arrive. The path and the query apply to each. */

@@ -4,7 +4,7 @@ import { promisify } from "node:util";
 import * as zlib from "node:zlib";
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { messageOf, PolywireError, quote } from "../../value/errors.js";
-import { gather } from "../../value/gather.js";
+import { gather, type Meter } from "../../value/gather.js";
 import { parseWeighted } from "./media-type.js";
 
 /** In order of preference. */
@@ -42,15 +42,29 @@ function createInflater(coding: Coding, start: Uint8Array): Transform & zlib.Zli
   return wrapped ? zlib.createInflate() : zlib.createInflateRaw();
 }
 
+/** A Brotli decoder fills a window of up to 16 MiB before it gives any output (RFC 7932, section 9.1). */
+function windowBytes(coding: Coding, [first]: Uint8Array): number {
+  if (coding !== "br") return 0;
+  return 2 ** (first & 1 ? 17 + ((first >> 1) & 7) : 16);
+}
+
 /** Inflates no faster than it is read, so a small input cannot fill memory. */
-export async function* inflateChunks(
+async function* inflateOnce(
   source: AsyncIterable<Buffer> | Iterable<Buffer>,
   coding: Coding,
+  meter: Meter,
 ): AsyncGenerator<Buffer> {
   const input = Readable.from(source, { objectMode: false });
   const chunks: AsyncIterableIterator<Buffer> = input[Symbol.asyncIterator]();
   const first = await chunks.next();
   if (first.done) return;
+  const window = windowBytes(coding, first.value);
+  try {
+    await meter.take(window);
+  } catch (error) {
+    input.destroy();
+    throw error;
+  }
   const inflater = createInflater(coding, first.value);
   let fed = 0;
   const feeding = pipeline(async function* () {
@@ -66,6 +80,7 @@ export async function* inflateChunks(
     if (error instanceof PolywireError) throw error;
     throw new PolywireError("malformed_body", `The body is not valid ${coding}: ${messageOf(error)}`);
   } finally {
+    meter.give(window);
     inflater.destroy();
     input.destroy();
   }
@@ -74,14 +89,23 @@ export async function* inflateChunks(
   }
 }
 
+export function inflateChunks(
+  source: AsyncIterable<Buffer>,
+  codings: readonly Coding[],
+  meter: Meter,
+): AsyncIterable<Buffer> {
+  return codings.reduce((chunks, coding) => inflateOnce(chunks, coding, meter), source);
+}
+
 export async function inflate(
   bytes: Buffer,
   codings: readonly Coding[],
   limitBytes: number,
+  meter: Meter,
 ): Promise<Buffer> {
   let body = bytes;
   for (const coding of codings)
-    body = await gather(inflateChunks([body], coding), limitBytes, "The inflated body");
+    body = await gather(inflateOnce([body], coding, meter), limitBytes, "The inflated body", meter);
   return body;
 }
 

@@ -3,6 +3,8 @@ import type { Readable } from "node:stream";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Config } from "../../config/schema.js";
 import type { PolywireError } from "../../value/errors.js";
+import { type RequestRecord, recordOf } from "../observability/record.js";
+import { Account } from "./byte-budget.js";
 import {
   acceptedCodings,
   type Coding,
@@ -51,6 +53,8 @@ export class Exchange {
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   readonly config: Config;
+  readonly account: Account;
+  readonly record: RequestRecord;
   private isDiscarding = false;
 
   constructor(
@@ -61,6 +65,8 @@ export class Exchange {
     this.config = listener.config;
     this.incoming = request.raw;
     this.outgoing = reply.raw;
+    this.record = recordOf(request.raw);
+    this.account = new Account(this.config, this.outgoing);
   }
 
   /** The request target as sent, split at the question mark, which stays with the query. */
@@ -85,13 +91,13 @@ export class Exchange {
 
   /** The whole body, inflated, within the limit. */
   readBody(): Promise<Buffer> {
-    return readWholeBody(this.incoming, this.outgoing, this.config);
+    return readWholeBody(this.incoming, this.account, this.config);
   }
 
   /** The body as it arrives, inflated, with no limit on its size. */
   bodyChunks(idleMs?: number): AsyncIterable<Buffer> {
     const codings = parseContentEncoding(this.incoming.headers["content-encoding"]);
-    return codings.reduce<AsyncIterable<Buffer>>(inflateChunks, this.detachedBody(idleMs));
+    return inflateChunks(this.detachedBody(idleMs), codings, this.account);
   }
 
   /** The body as sent, in a stream that a reader can destroy without closing the client's connection. */
@@ -107,6 +113,7 @@ export class Exchange {
 
   /** Sends a whole body, compressed if the client asks for that and it is worth it. */
   send(status: number, headers: OutgoingHttpHeaders, body: Uint8Array): Promise<void> | undefined {
+    this.account.keepOnly(body.length);
     if (body.length >= this.config.compression.thresholdBytes && body.length > 0) {
       const coding = this.chooseCoding(headers);
       if (coding) return compress(body, coding).then((packed) => this.sendAsIs(status, headers, packed));
@@ -161,6 +168,7 @@ export class Exchange {
     outgoing.flushHeaders();
     for await (const chunk of coding ? compressChunks(body, coding) : body) {
       if (outgoing.destroyed) throw CLIENT_LEFT;
+      this.record.replyBytes += chunk.length;
       if (chunk.length > 0 && !outgoing.write(chunk)) await this.drained();
     }
     this.end();
@@ -169,6 +177,7 @@ export class Exchange {
   /** A refusal's detail may quote the body, so only its code is logged. */
   report({ code, status, cause }: PolywireError): void {
     const { log, id: requestId } = this.request;
+    this.record.error ??= code;
     if (code === "internal_error") log.error({ requestId, err: cause }, "request failed");
     else if (status >= 500 && code !== "overloaded") log.warn({ requestId, code, status }, "request failed");
   }
@@ -202,11 +211,13 @@ export class Exchange {
     }
     // A client that is told so takes its next request elsewhere, and never meets a closing connection.
     if (this.listener.isDraining) this.outgoing.shouldKeepAlive = false;
+    this.record.replyType = headers["content-type"];
     this.outgoing.writeHead(status, headers);
   }
 
   private end(body?: Uint8Array): void {
     const { outgoing } = this;
+    if (body) this.record.replyBytes += body.length;
     outgoing.end(body);
     if (outgoing.writableLength > 0) this.expectReader();
     this.discardBody();

@@ -1,18 +1,22 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Limits } from "../../value/limits.js";
+import { Pile } from "../../value/gather.js";
+import type { Account } from "./byte-budget.js";
+import type { Exchange } from "./exchange.js";
 
 /** Of a stream with no stated length, at most this much is held, and for at most this long. */
 const HELD_BYTES = 1024 * 1024;
 const HELD_MS = 200;
 
 async function* resume(
-  held: Uint8Array[],
+  account: Account,
+  held: Pile,
   pending: Promise<IteratorResult<Uint8Array>>,
   rest: AsyncIterator<Uint8Array>,
 ): AsyncIterable<Uint8Array> {
   try {
-    yield Buffer.concat(held.splice(0));
+    yield held.join();
+    account.give(held.size);
     for (let next = await pending; !next.done; next = await rest.next()) yield next.value;
   } finally {
     rest.return?.().catch(() => {});
@@ -27,21 +31,26 @@ async function* resume(
 export async function holdBack(
   output: AsyncIterable<Uint8Array>,
   source: IncomingHttpHeaders | OutgoingHttpHeaders,
-  { bodyBytes }: Limits,
+  { account, config }: Exchange,
 ): Promise<Uint8Array | AsyncIterable<Uint8Array>> {
+  const { bodyBytes } = config.limits;
   const isSized = Number(source["content-length"]) <= bodyBytes;
   const mostBytes = isSized ? Math.max(bodyBytes, HELD_BYTES) : HELD_BYTES;
   const iterator = output[Symbol.asyncIterator]();
-  const held: Uint8Array[] = [];
+  const held = new Pile();
   let timeUp: Promise<undefined> | undefined;
-  for (let size = 0; ; ) {
+  for (;;) {
     const pending = iterator.next();
     pending.catch(() => {});
-    const next = size > mostBytes ? undefined : await (timeUp ? Promise.race([timeUp, pending]) : pending);
-    if (!next) return resume(held, pending, iterator);
-    if (next.done) return held.length === 1 ? held[0] : Buffer.concat(held);
-    held.push(next.value);
-    size += next.value.length;
+    const next =
+      held.size > mostBytes ? undefined : await (timeUp ? Promise.race([timeUp, pending]) : pending);
+    if (!next) return resume(account, held, pending, iterator);
+    if (next.done) return held.join();
+    held.add(next.value);
+    await account.take(next.value.length)?.catch((error: unknown) => {
+      iterator.return?.().catch(() => {});
+      throw error;
+    });
     if (!isSized) timeUp ??= sleep(HELD_MS, undefined, { ref: false });
   }
 }

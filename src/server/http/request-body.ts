@@ -1,7 +1,8 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
+import type { IncomingMessage } from "node:http";
 import { type Readable, Transform } from "node:stream";
 import type { Config } from "../../config/schema.js";
 import { PolywireError, tooLarge } from "../../value/errors.js";
+import { type Meter, Pile } from "../../value/gather.js";
 import { inflate, parseContentEncoding } from "./content-coding.js";
 
 export const CLIENT_LEFT = new PolywireError("bad_request", "The client closed the connection", {
@@ -13,13 +14,17 @@ function tooSlow(problem: string): PolywireError {
 }
 
 /** The time limit is for the whole body, so that a trickle cannot hold memory for ever. */
-function collect(incoming: IncomingMessage, limitBytes: number, timeoutMs: number): Promise<Buffer> {
+function collect(
+  incoming: IncomingMessage,
+  limitBytes: number,
+  timeoutMs: number,
+  meter: Meter,
+): Promise<Buffer> {
   return new Promise((resolve, reject) => {
-    let chunks: Buffer[] | undefined = [];
-    let size = 0;
+    let pile: Pile | undefined = new Pile();
     const fail = (error: Error): void => {
       clearTimeout(timer);
-      chunks = undefined;
+      pile = undefined;
       reject(error);
     };
     const timer = setTimeout(
@@ -27,14 +32,18 @@ function collect(incoming: IncomingMessage, limitBytes: number, timeoutMs: numbe
       timeoutMs,
     );
     incoming.on("data", (chunk: Buffer) => {
-      size += chunk.length;
-      if (chunks && size > limitBytes) fail(tooLarge(limitBytes));
-      chunks?.push(chunk);
+      if (!pile) return;
+      if (pile.size + chunk.length > limitBytes) return fail(tooLarge(limitBytes));
+      pile.add(chunk);
+      const turn = meter.take(chunk.length);
+      if (!turn || incoming.isPaused()) return void turn?.catch(fail);
+      incoming.pause();
+      turn.then(() => incoming.resume(), fail);
     });
     incoming.on("end", () => {
       clearTimeout(timer);
-      if (chunks) resolve(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
-      chunks = undefined;
+      if (pile) resolve(pile.join());
+      pile = undefined;
     });
     incoming.on("error", () => fail(CLIENT_LEFT));
     if (incoming.destroyed) fail(CLIENT_LEFT);
@@ -43,14 +52,14 @@ function collect(incoming: IncomingMessage, limitBytes: number, timeoutMs: numbe
 
 export function readWholeBody(
   incoming: IncomingMessage,
-  _outgoing: ServerResponse,
+  meter: Meter,
   { limits, timeouts }: Config,
 ): Promise<Buffer> {
   const { headers } = incoming;
   const codings = parseContentEncoding(headers["content-encoding"]);
   if (Number(headers["content-length"]) > limits.bodyBytes) throw tooLarge(limits.bodyBytes);
-  const sent = collect(incoming, limits.bodyBytes, timeouts.bodyMs);
-  return codings.length === 0 ? sent : sent.then((bytes) => inflate(bytes, codings, limits.bodyBytes));
+  const sent = collect(incoming, limits.bodyBytes, timeouts.bodyMs, meter);
+  return codings.length === 0 ? sent : sent.then((bytes) => inflate(bytes, codings, limits.bodyBytes, meter));
 }
 
 /** A copy of the body that fails when the client leaves or falls silent. */

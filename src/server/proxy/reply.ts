@@ -12,6 +12,7 @@ import { addVary, type Exchange, weakenEtag } from "../http/exchange.js";
 import { markRewritten } from "../http/forwarding.js";
 import { holdBack } from "../http/hold-back.js";
 import { type ContentType, parseContentType, tableName } from "../http/media-type.js";
+import { metered, weightOf } from "../http/metered.js";
 import { type Choice, contentTypeOf } from "../http/negotiation.js";
 import { PROBLEM_TYPE } from "../http/problem.js";
 import type { ProxyPlan } from "./plan.js";
@@ -55,7 +56,7 @@ async function relayUnchanged(relay: Relay): Promise<void> {
   const limit = plan.limits.bodyBytes;
   if (headers["content-encoding"] !== undefined) return passThrough(relay);
   if (!(Number(headers["content-length"]) <= limit)) return passThrough(relay, true);
-  return exchange.send(status, headers, await call.collect(limit));
+  return exchange.send(status, headers, await call.collect(limit, exchange.account));
 }
 
 /** A problem body stays one, if only its keys have changed. */
@@ -75,12 +76,13 @@ async function relayRecords(
   async function* converted(): AsyncIterable<Uint8Array> {
     try {
       const codings = parseContentEncoding(headers["content-encoding"]?.toString());
-      yield* run(codings.reduce<AsyncIterable<Buffer>>(inflateChunks, call.stream()), type.charset);
+      const chunks = inflateChunks(call.stream(), codings, exchange.account);
+      yield* metered(exchange, chunks, (input) => run(input, type.charset), weightOf(to.format, plans.terms));
     } catch (error) {
       throw blameReply(plan.client.name, error);
     }
   }
-  const output = await holdBack(converted(), headers, plan.limits);
+  const output = await holdBack(converted(), headers, exchange);
   markRewritten(headers, contentTypeOf(to));
   return exchange.sendOutput(status, headers, output);
 }
@@ -111,7 +113,7 @@ async function relayTranslated(
 ): Promise<void> {
   const { exchange, plan, call, status, headers } = relay;
   const limit = plan.limits.bodyBytes;
-  const received = await call.collect(limit);
+  const received = await call.collect(limit, exchange.account);
   // Only an encoding that comes from a schema gives no bytes a meaning.
   if (received.length === 0 && from.load && !plans.terms.validate) {
     delete headers["content-type"];
@@ -121,7 +123,9 @@ async function relayTranslated(
   try {
     const coding = headers["content-encoding"];
     const bytes =
-      coding === undefined ? received : await inflate(received, parseContentEncoding(String(coding)), limit);
+      coding === undefined
+        ? received
+        : await inflate(received, parseContentEncoding(String(coding)), limit, exchange.account);
     body = (await plans.get(from, to.format))(bytes, type.charset);
   } catch (error) {
     // The service's own account of a failure is worth more than ours of its encoding.

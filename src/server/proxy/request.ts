@@ -7,6 +7,7 @@ import type { Exchange } from "../http/exchange.js";
 import { markRewritten } from "../http/forwarding.js";
 import { holdBack } from "../http/hold-back.js";
 import type { ContentType } from "../http/media-type.js";
+import { metered, weightOf } from "../http/metered.js";
 import { unsupportedMediaType } from "../http/negotiation.js";
 import type { ProxyPlan } from "./plan.js";
 
@@ -44,10 +45,11 @@ export async function requestBody(
   if (isStreaming({ from: format, to: serviceFormat })) {
     if (untouched) return exchange.detachedBody();
     const run = await plan.requests.stream(format, serviceFormat);
+    const weight = weightOf(serviceFormat, plan.requests.terms);
     const output = await holdBack(
-      run(exchange.bodyChunks(), type.charset),
+      metered(exchange, exchange.bodyChunks(), (input) => run(input, type.charset), weight),
       exchange.incoming.headers,
-      plan.limits,
+      exchange,
     );
     markRewritten(headers, plan.serviceMediaType);
     return output instanceof Uint8Array ? output : Readable.from(output, { objectMode: false });
@@ -64,6 +66,7 @@ export async function requestBody(
     return bytes;
   }
   const body = (await plan.requests.get(format, serviceFormat))(bytes, type.charset);
+  exchange.account.keepOnly(body.length);
   // A type such as application/merge-patch+json says more than the format does.
   const keepsType = sameFormat && !format.mediaTypes.includes(type.name);
   markRewritten(headers, keepsType ? type.name : plan.serviceMediaType);
