@@ -1,6 +1,7 @@
 /** Conversions whose input arrives in chunks, and whose limit is for each record. */
 import { Readable } from "node:stream";
 import { finished } from "node:stream/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Place, PlacedValue } from "../formats/codec.js";
 import { type FramedRecord, type Framing, NO_BYTES } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
@@ -17,6 +18,8 @@ type Chunks = AsyncIterable<Uint8Array>;
 export type StreamConversion = (chunks: Chunks, charset?: string) => Chunks;
 
 const OUTPUT_CHUNK_BYTES = 64 * 1024;
+/** Compressed input can stand for millions of records, with no wait for input or output between them. */
+const RECORDS_PER_TURN = 4096;
 
 export function isStreaming({ from, to }: { readonly from: Format; readonly to: Format }): boolean {
   return isStream(from) || isStream(to);
@@ -42,6 +45,7 @@ async function* pump<Item extends Place>(
   const next = numbered(convert);
   let parts: Uint8Array[] = [];
   let size = 0;
+  let records = 0;
   const flush = (): Uint8Array => {
     const joined = parts.length === 1 ? parts[0] : Buffer.concat(parts, size);
     parts = [];
@@ -53,6 +57,12 @@ async function* pump<Item extends Place>(
       const bytes = next(item);
       if (bytes.length > 0) size += parts[parts.push(bytes) - 1].length;
       if (size >= OUTPUT_CHUNK_BYTES) yield flush();
+      // A long record counts as many.
+      records += 1 + (bytes.length >> 8);
+      if (records >= RECORDS_PER_TURN) {
+        records = 0;
+        await nextTurn();
+      }
     }
     if (size > 0) yield flush();
   }

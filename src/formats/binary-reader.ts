@@ -115,7 +115,10 @@ export abstract class BinaryReader {
     const list: Value[] = count > 0 && count <= PREALLOCATED_ITEMS ? new Array(count) : [];
     let index = 0;
     try {
-      for (; count === INDEFINITE ? !this.atBreak() : index < count; index++) list[index] = this.value();
+      for (; count === INDEFINITE ? !this.atBreak() : index < count; index++) {
+        this.budget.item();
+        list[index] = this.value();
+      }
     } catch (error) {
       throw under(index, error);
     }
@@ -133,6 +136,7 @@ export abstract class BinaryReader {
       const start = this.offset;
       const key = this.value();
       checkRoomInMap(size);
+      this.budget.item();
       if (typeof key === "object" && key !== null) {
         this.budget.count();
         this.identities ??= new KeyIdentities();

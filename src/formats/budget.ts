@@ -1,14 +1,22 @@
 import { PolywireError, tooDeep } from "../value/errors.js";
-import { type Limits, MAX_MAP_ENTRIES, MAX_NUMBER_DIGITS, maxContainers } from "../value/limits.js";
+import {
+  type Limits,
+  MAX_MAP_ENTRIES,
+  MAX_NUMBER_DIGITS,
+  maxContainers,
+  maxValues,
+} from "../value/limits.js";
 import { Refusal } from "./refusal.js";
 
 /** What one document may still spend on depth and on values that are costly in memory. */
 export class Budget {
   private depth = 0;
   private containers: number;
+  private values: number;
 
   constructor(private readonly limits: Limits) {
     this.containers = maxContainers(limits);
+    this.values = maxValues(limits);
   }
 
   enter(): void {
@@ -18,6 +26,13 @@ export class Budget {
 
   leave(): void {
     this.depth--;
+  }
+
+  /** For each item of a list and each entry of a map. */
+  item(): void {
+    if (--this.values >= 0) return;
+    const limit = maxValues(this.limits);
+    throw new PolywireError("body_too_large", `The body holds more than ${limit} list items and map entries`);
   }
 
   /** For what costs as much as a container, but does not nest. */

@@ -1,6 +1,9 @@
 import { tooLarge } from "../value/errors.js";
 import { MAX_OUTPUT_BYTES } from "../value/limits.js";
 
+/** Past this, take all the room at once: pages cost nothing until they are written, and copies would add up. */
+const LAST_COPY_BYTES = 32 * 1024 * 1024;
+
 /** A buffer that grows. Writers `reserve`, then store into `bytes` and move `length`. */
 export class ByteSink {
   protected bytes = Buffer.allocUnsafe(1024);
@@ -22,7 +25,7 @@ export class ByteSink {
 
   private grow(needed: number): void {
     if (needed > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The converted body");
-    const larger = Buffer.allocUnsafe(Math.min(needed * 2, MAX_OUTPUT_BYTES));
+    const larger = Buffer.allocUnsafe(needed > LAST_COPY_BYTES ? MAX_OUTPUT_BYTES : needed * 2);
     this.bytes.copy(larger, 0, 0, this.length);
     this.bytes = larger;
   }

@@ -1,4 +1,6 @@
 import { toBase64 } from "../value/base64.js";
+import { PolywireError } from "../value/errors.js";
+import { MAX_KEY_PARTS } from "../value/limits.js";
 import { Float, Tagged, Timestamp, type Value } from "../value/value.js";
 
 type Compound = Extract<Value, object>;
@@ -10,6 +12,7 @@ type Compound = Extract<Value, object>;
 export class KeyIdentities {
   private readonly byContent = new Map<string, number>();
   private readonly byReference = new Map<Compound, number>();
+  private parts = 0;
 
   of(key: Compound): number {
     const known = this.byReference.get(key);
@@ -31,6 +34,12 @@ export class KeyIdentities {
   }
 
   private part(value: Value): string {
+    if (++this.parts > MAX_KEY_PARTS) {
+      throw new PolywireError(
+        "body_too_large",
+        `The keys that are lists or maps hold more than ${MAX_KEY_PARTS} values`,
+      );
+    }
     if (typeof value === "string") return JSON.stringify(value);
     return typeof value === "object" && value !== null ? `#${this.of(value)}` : String(value);
   }

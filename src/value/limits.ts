@@ -21,6 +21,14 @@ export function maxContainers({ bodyBytes }: Limits): number {
   return Math.floor(Math.max(bodyBytes, DEFAULT_LIMITS.bodyBytes) / 16);
 }
 
+/** List items and map entries in one document. Each may be one byte on the wire, and is 8 to 100 in memory. */
+export function maxValues(limits: Limits): number {
+  return 3 * maxContainers(limits);
+}
+
+/** Values inside the keys that are lists, maps or tagged values, in one document. Each is spelled out as text. */
+export const MAX_KEY_PARTS = 2 ** 18;
+
 /** The most entries that a JavaScript Map holds. */
 export const MAX_MAP_ENTRIES = 2 ** 24;
 

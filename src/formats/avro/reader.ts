@@ -120,6 +120,7 @@ export class AvroReader extends BinaryReader {
   }
 
   private member(key: Value, type: AvroType): Value {
+    this.budget.item();
     try {
       return this.read(type);
     } catch (error) {

@@ -89,8 +89,10 @@ export class JsonReader {
     const list: Value[] = [];
     if (!this.take(CLOSE_LIST)) {
       try {
-        do list.push(this.value());
-        while (this.take(COMMA));
+        do {
+          this.budget.item();
+          list.push(this.value());
+        } while (this.take(COMMA));
       } catch (error) {
         throw under(list.length, error);
       }
@@ -120,6 +122,7 @@ export class JsonReader {
     if (!this.take(COLON)) throw this.unexpected('":"');
     const { size } = map;
     checkRoomInMap(size);
+    this.budget.item();
     try {
       map.set(key, this.value());
     } catch (error) {

@@ -117,6 +117,7 @@ export class TomlReader {
 
   private value(): Value {
     const { scanner } = this;
+    this.budget.item();
     if (scanner.take("[")) return this.list();
     if (scanner.take("{")) return this.inlineTable();
     const start = scanner.at;

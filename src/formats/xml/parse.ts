@@ -44,7 +44,6 @@ const MARK_VALUES = new Map([
 ]);
 const DECLARED_ENCODING = /^<\?xml\s[^>]*?\bencoding\s*=\s*["']([\w.:-]+)["']/;
 const DECLARATION_BYTES = 1024;
-const NODES_PER_CONTAINER = 2;
 /** Shared by the many elements that have none. */
 const BARE: Pick<Element, "attributes" | "marks"> = { attributes: [], marks: {} };
 
@@ -89,7 +88,7 @@ class TreeBuilder {
   }
 
   private count(): void {
-    const limit = maxContainers(this.limits) * NODES_PER_CONTAINER;
+    const limit = maxContainers(this.limits);
     if (++this.nodes <= limit) return;
     throw new PolywireError("body_too_large", `The body holds more than ${limit} elements and attributes`);
   }

@@ -8,6 +8,27 @@ export type Alternative = readonly Place[];
 export const ANYTHING: readonly Alternative[] = [[]];
 const MAX_ALTERNATIVES = 256;
 const MAX_NESTING = 200;
+/** The most schemas that the alternatives of one shape may list in all. */
+const MAX_WORK = 2_000_000;
+
+/** What is left of the work that one shape may take. Once it is spent, what remains allows anything. */
+export class Effort {
+  private left = MAX_WORK;
+
+  get isSpent(): boolean {
+    return this.left < 0;
+  }
+
+  /** False when there is not enough. */
+  spend(steps: number): boolean {
+    this.left -= steps;
+    return this.left >= 0;
+  }
+}
+
+export function sizeOf(alternatives: readonly Alternative[]): number {
+  return alternatives.reduce((sum, places) => sum + places.length, alternatives.length);
+}
 
 export function keyword({ value, resource }: Place, name: string): Value | undefined {
   if (!(value instanceof Map)) return undefined;
@@ -17,21 +38,29 @@ export function keyword({ value, resource }: Place, name: string): Value | undef
 }
 
 /** Leaves out a factor that would make too many, which only loosens the result. */
-export function product(factors: readonly (readonly Alternative[])[]): readonly Alternative[] {
+export function product(
+  factors: readonly (readonly Alternative[])[],
+  effort?: Effort,
+): readonly Alternative[] {
   return factors.reduce((left, right) => {
     if (left.length * right.length > MAX_ALTERNATIVES) return left;
+    if (effort && !effort.spend(sizeOf(left) * right.length + sizeOf(right) * left.length)) return ANYTHING;
     return left.flatMap((first) => right.map((second) => [...new Set([...first, ...second])]));
   }, ANYTHING);
 }
 
-export function expander(catalogue: Catalogue): (place: Place | undefined) => readonly Alternative[] {
+export function expander(
+  catalogue: Catalogue,
+  effort: Effort,
+): (place: Place | undefined) => readonly Alternative[] {
   const known = new Map<Place, readonly Alternative[]>();
 
   function expand(place: Place | undefined, depth: number): readonly Alternative[] {
     if (place?.value === false) return [];
     if (!place || !(place.value instanceof Map) || depth > MAX_NESTING) return ANYTHING;
     const cached = known.get(place);
-    if (cached) return cached;
+    if (cached) return effort.spend(cached.length) ? cached : ANYTHING;
+    if (!effort.spend(1)) return ANYTHING;
     const branches = (name: string): (readonly Alternative[])[] => {
       const list = keyword(place, name);
       if (!Array.isArray(list)) return [ANYTHING];
@@ -44,13 +73,10 @@ export function expander(catalogue: Catalogue): (place: Place | undefined) => re
     });
     known.set(
       place,
-      product([
-        [[place]],
-        ...targets,
-        ...branches("allOf"),
-        branches("anyOf").flat(),
-        branches("oneOf").flat(),
-      ]),
+      product(
+        [[[place]], ...targets, ...branches("allOf"), branches("anyOf").flat(), branches("oneOf").flat()],
+        effort,
+      ),
     );
     return expand(place, depth);
   }

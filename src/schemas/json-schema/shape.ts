@@ -1,5 +1,14 @@
 import { ANY, type FieldShape, type Shape } from "../../value/shape.js";
-import { type Alternative, ANYTHING, expander, keyword, product, typesOf } from "./alternatives.js";
+import {
+  type Alternative,
+  ANYTHING,
+  Effort,
+  expander,
+  keyword,
+  product,
+  sizeOf,
+  typesOf,
+} from "./alternatives.js";
 import type { Catalogue, Place } from "./catalogue.js";
 
 type Union = readonly Alternative[];
@@ -26,12 +35,13 @@ function requires(place: Place, name: string): boolean {
 /** Containers are filled in from a queue, so that cycles and long chains of references are safe. */
 class ShapeBuilder {
   private readonly expand: (place: Place | undefined) => Union;
+  private readonly effort = new Effort();
   private readonly ids = new Map<Place, number>();
   private readonly containers = new Map<string, Shape>();
   private readonly unfilled: (() => void)[] = [];
 
   constructor(private readonly catalogue: Catalogue) {
-    this.expand = expander(catalogue);
+    this.expand = expander(catalogue, this.effort);
   }
 
   build(root: Place): Shape {
@@ -40,7 +50,12 @@ class ShapeBuilder {
     return shape;
   }
 
+  private affords(union: Union): boolean {
+    return !this.effort.isSpent && this.effort.spend(sizeOf(union));
+  }
+
   private shapeOf(union: Union, name?: string): Shape {
+    if (!this.affords(union)) return ANY;
     const names = new Set(union.flatMap((alternative) => typesOf(alternative) ?? "any"));
     names.delete("null");
     const type = [...names].sort().join();
@@ -71,7 +86,8 @@ class ShapeBuilder {
 
   /** What the alternatives allow in one member, given what each of their schemas says of it. */
   private across(union: Union, say: (place: Place) => Union): Union {
-    const all = union.flatMap((places) => product(places.map(say)));
+    if (!this.affords(union)) return ANYTHING;
+    const all = union.flatMap((places) => product(places.map(say), this.effort));
     return product([[...new Map(all.map((places) => [this.keyOf([places]), places])).values()]]);
   }
 
@@ -125,6 +141,7 @@ class ShapeBuilder {
   }
 
   private field(union: Union, name: string): FieldShape {
+    if (!this.affords(union)) return { name, shape: ANY, optional: true, nullable: true };
     const declares = (place: Place): boolean => {
       const properties = keyword(place, "properties");
       return properties instanceof Map && properties.has(name);

@@ -78,7 +78,7 @@ export class FromJson {
       input.expect(CLOSE_LIST);
     }
     output.closeContainer(slot, this.dialect.list, count);
-    nesting.leave(mark);
+    nesting.leave(mark, count);
   }
 
   private map(): void {
@@ -99,6 +99,6 @@ export class FromJson {
       input.expect(CLOSE_MAP);
     }
     output.closeContainer(slot, this.dialect.map, count);
-    nesting.leave(mark);
+    nesting.leave(mark, count);
   }
 }

@@ -1,4 +1,4 @@
-import { type Limits, maxContainers } from "../../../value/limits.js";
+import { type Limits, maxContainers, maxValues } from "../../../value/limits.js";
 import { KeySet } from "../key-set.js";
 import { handOver } from "../lane.js";
 import type { Scratch } from "../scratch.js";
@@ -6,11 +6,12 @@ import type { Scratch } from "../scratch.js";
 const SLOT_BITS = 13;
 const KEPT_SPANS = 4096;
 
-/** Hands over where the general path refuses a body's shape: depth, number of containers, duplicate keys. */
+/** Hands over where the general path refuses a body's shape: depth, number of containers and values, duplicate keys. */
 export class Nesting {
   depth = 0;
   private mostDepth = 0;
   private containersLeft = 0;
+  private valuesLeft = 0;
   /** Start and end, in `keyBytes`, of each key of the maps that are open. */
   private spans: number[] = [];
   private spansEnd = 0;
@@ -25,6 +26,7 @@ export class Nesting {
     this.depth = 0;
     this.mostDepth = limits.depth;
     this.containersLeft = Math.min(maxContainers(limits), 2 ** 30 - 1);
+    this.valuesLeft = Math.min(maxValues(limits), 2 ** 30 - 1);
   }
 
   /** Returns what `leave` takes. */
@@ -45,7 +47,9 @@ export class Nesting {
     this.spansEnd = spansEnd + 2;
   }
 
-  leave(firstSpan: number): void {
+  leave(firstSpan: number, members: number): void {
+    this.valuesLeft -= members;
+    if (this.valuesLeft < 0) handOver();
     if (this.spansEnd - firstSpan > 2 && this.mayRepeat(firstSpan)) this.requireDistinct(firstSpan);
     this.spansEnd = firstSpan;
     this.depth--;

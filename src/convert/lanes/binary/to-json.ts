@@ -161,7 +161,7 @@ export class ToJson {
   }
 
   private close(mark: number, count: number, bracket: number): void {
-    this.nesting.leave(mark);
+    this.nesting.leave(mark, count);
     if (this.pretty && count > 0) this.output.newLine(this.nesting.depth);
     this.output.byte(bracket);
   }

@@ -24,6 +24,7 @@ function enter(open: number, close: number, depth: number): boolean {
 /** Takes a comma, or else the closing bracket. */
 function hasMore(close: number): boolean {
   const code = input.peek();
+  job.countValues(1);
   input.at++;
   if (code !== COMMA) return code === close ? false : handOver();
   input.peek();

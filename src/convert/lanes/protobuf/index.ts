@@ -2,7 +2,7 @@
 import type { Options } from "../../../formats/options.js";
 import type { Assignment } from "../../../schemas/protobuf/assignments.js";
 import type { Field, MessageType } from "../../../schemas/protobuf/model.js";
-import { type Limits, maxContainers } from "../../../value/limits.js";
+import { type Limits, maxContainers, maxValues } from "../../../value/limits.js";
 import { attempt, type Lane } from "../lane.js";
 import { assignAll } from "./assign.js";
 import { readField, readMessage } from "./from-json.js";
@@ -42,7 +42,7 @@ function prepare(type: MessageType, terms: LaneTerms, field: Field | undefined):
   return {
     plan,
     sole: field && plan.find(field.number),
-    settings: { options, emitNulls, depth, containers: maxContainers(limits) },
+    settings: { options, emitNulls, depth, containers: maxContainers(limits), values: maxValues(limits) },
     checkRules: validate ? planRuleCheck(type) : undefined,
   };
 }

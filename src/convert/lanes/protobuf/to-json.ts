@@ -78,6 +78,7 @@ function writeMembers(plan: MessagePlan, end: number, depth: number, base: numbe
       wire.skip(tag, end);
       continue;
     }
+    job.countValues(1);
     const { index } = field;
     if (index <= last) return false;
     last = index;
@@ -155,6 +156,7 @@ function writeList(field: FieldPlan, first: number, end: number, depth: number, 
 }
 
 function writeItem(field: FieldPlan, end: number, depth: number, base: number): void {
+  job.countValues(1);
   if (job.pretty) output.newLine(depth);
   writeElement(field, end, depth, base);
   output.byte(COMMA);
@@ -185,6 +187,7 @@ function writeMap(field: FieldPlan, first: number, end: number, depth: number, b
   for (let tag = first; tag !== 0; tag = nextOf(field, end)) {
     const entryEnd = tag === field.tag ? wire.end(end) : handOver();
     if (job.pretty) output.newLine(depth + 1);
+    job.countValues(1);
     const keyStart = output.length;
     writeMapKey(field, entryEnd);
     keys.add(map, output.bytes, keyStart + 1, output.length - 1);
@@ -223,6 +226,8 @@ function writeDynamic(plan: MessagePlan, end: number, depth: number, base: numbe
 export function writeMessage(plan: MessagePlan, end: number, depth: number, base: number): void {
   const { form } = plan;
   job.enter(depth);
+  // The general path counts the fields of these too. One takes two bytes at least, and only a mask has over two.
+  if (form !== "fields") job.countValues(form === "FieldMask" ? (end - wire.at) >> 1 : 2);
   if (form === "fields") writeFields(plan, end, depth, base);
   else if (form === "Timestamp" || form === "Duration") writeTime(form, end);
   else if (form === "inner") writeOnly(plan.fields[0], end, depth, base);
@@ -235,6 +240,7 @@ export function writeMessage(plan: MessagePlan, end: number, depth: number, base
 /** Writes one field of the message on the wire. The others are written only to be checked, and dropped. */
 export function writeSoleField(plan: MessagePlan, field: FieldPlan): void {
   const { length } = wire;
+  job.countValues(1);
   sortFields(0, length);
   const [from, to] = findRun(field.number, 0, length);
   if (to - from < length) {

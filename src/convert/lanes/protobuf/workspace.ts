@@ -22,6 +22,7 @@ export interface Settings {
   readonly emitNulls: boolean;
   readonly depth: number;
   readonly containers: number;
+  readonly values: number;
 }
 
 /** The conversion under way. It counts more strictly than the general path, so it always stops first. */
@@ -36,8 +37,9 @@ class Job {
   private depth = 0;
   private containers = 0;
   private defaults = 0;
+  private values = 0;
 
-  start({ options, emitNulls, depth, containers }: Settings): void {
+  start({ options, emitNulls, depth, containers, values }: Settings): void {
     this.skipsUnknown = options.unknownFields === "ignore";
     this.pretty = options.pretty;
     this.emitDefaults = options.emitDefaults;
@@ -48,6 +50,7 @@ class Job {
     this.depth = depth;
     this.containers = containers;
     this.defaults = containers;
+    this.values = values;
   }
 
   /** Counts a container that lies inside `depth` others. */
@@ -58,6 +61,11 @@ class Job {
 
   count(): void {
     if (--this.containers < 0) handOver();
+  }
+
+  countValues(count: number): void {
+    this.values -= count;
+    if (this.values < 0) handOver();
   }
 
   countDefault(): void {

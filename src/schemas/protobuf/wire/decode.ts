@@ -158,6 +158,7 @@ class Decoder {
   }
 
   private store(field: Field, message: Message, element: Element): void {
+    this.cursor.budget.item();
     if (isOutsideClosedEnum(field, element)) {
       const writer = writeTag(protobuf.Writer.create(), field.number, VARINT).int32(element as number);
       this.setAside(field, element, message, Uint8Array.from(writer.finish()));
@@ -177,6 +178,7 @@ class Decoder {
     const { cursor, faults } = this;
     const start = cursor.fieldStart;
     const outerEnd = cursor.enter();
+    cursor.budget.item();
     const keyTag = 8 + wireTypeOf(keyType);
     const valueTag = 16 + wireTypeOf(field.type);
     const key = this.findKey(keyTag, keyType, depth);
