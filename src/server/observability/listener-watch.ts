@@ -1,13 +1,11 @@
 import type { ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { Logger } from "pino";
-import { HTTP_METHODS } from "../../config/schema.js";
 import { parseContentType } from "../http/media-type.js";
 import { CLIENT_LEFT_STATUS, NONE, OTHER, type RecordedRequest, type RequestRecord } from "./record.js";
 import { RequestMetrics } from "./request-metrics.js";
 import type { RequestSpan, Tracing } from "./tracing.js";
 
-const METHODS = new Set<string | undefined>(HTTP_METHODS);
 /** Machines ask for these every few seconds. */
 const ROUTINE = new Set(["/healthz", "/readyz", "/metrics"]);
 const MAX_PATH_CHARACTERS = 512;
@@ -42,14 +40,15 @@ export class ListenerWatch {
     const span = this.tracing?.begin(incoming.headers);
     this.metrics.inFlight++;
     const end = (isLost = false): void => {
-      const { record, method = OTHER } = incoming;
+      const { record, method = NONE } = incoming;
       this.metrics.inFlight--;
       record.durationMs = performance.now() - start;
-      record.method = METHODS.has(method) ? method : OTHER;
+      // Node's parser takes only the methods that it knows.
+      record.method = method;
       record.status ||= outgoing.headersSent && !isLost ? outgoing.statusCode : CLIENT_LEFT_STATUS;
       if (record.status === CLIENT_LEFT_STATUS && record.error !== "upstream_error")
         record.error = "client_left";
-      else if (!outgoing.writableFinished) record.error ??= "client_left";
+      else if (!outgoing.writableFinished || incoming.socket.errored) record.error ??= "client_left";
       if (record.requestFormat === NONE) record.requestFormat = formatOf(incoming.headers["content-type"]);
       record.replyFormat = formatOf(record.replyType);
       if (method === "HEAD") record.replyBytes = 0;

@@ -1,13 +1,11 @@
-import { monitorEventLoopDelay } from "node:perf_hooks";
 import { type Logger, pino } from "pino";
 import type { Config } from "../../config/schema.js";
 import { laneCounts } from "../../convert/lanes/lane.js";
 import { exposition, type Family, family, processFamilies } from "./families.js";
 import { ListenerWatch } from "./listener-watch.js";
 import { logOutput } from "./log-output.js";
+import { LoopDelay } from "./loop-delay.js";
 import type { Tracing } from "./tracing.js";
-
-const LOOP_SAMPLE_MS = 50;
 
 /** Given the means to read this process's figures, returns the means to get the text for all processes. */
 export type MetricsScope = (report: () => Family[]) => () => Promise<string>;
@@ -25,7 +23,7 @@ export class Observer {
   readonly edge: ListenerWatch;
   readonly admin: ListenerWatch;
   readonly scrape: () => Promise<string>;
-  private readonly loopDelay = monitorEventLoopDelay({ resolution: LOOP_SAMPLE_MS });
+  private readonly loopDelay = new LoopDelay();
 
   static async open(config: Config, logger?: Logger, scope = THIS_PROCESS): Promise<Observer> {
     const log = logger ?? pino({ level: config.log.level }, logOutput);
@@ -48,11 +46,11 @@ export class Observer {
 
   /** Not before the gateway listens, since loading schemas delays no request. */
   start(): void {
-    this.loopDelay.enable();
+    this.loopDelay.start();
   }
 
   async close(): Promise<void> {
-    this.loopDelay.disable();
+    this.loopDelay.stop();
     await this.tracing?.close();
   }
 
@@ -62,26 +60,9 @@ export class Observer {
       ...this.edge.metrics.families(),
       ...this.admin.metrics.families(),
       family("counter", "polywire_conversions_total", "Conversions, by the lane that served them.", lanes),
-      ...this.takeLoopDelay(),
+      ...this.loopDelay.take(),
       family("gauge", "polywire_workers", "Processes that serve requests.", 1),
       ...processFamilies(),
     ];
-  }
-
-  private takeLoopDelay(): Family[] {
-    const { loopDelay } = this;
-    const gauges = Object.entries({ mean: loopDelay.mean || 0, max: loopDelay.max }).map(
-      ([kind, ns]): Family => {
-        // Node records the time between samples, of which only the excess is delay.
-        const seconds = Math.max(0, ns / 1e6 - LOOP_SAMPLE_MS) / 1000;
-        const help = `The ${kind} event loop delay since the last scrape, in the worst worker.`;
-        return {
-          ...family("gauge", `polywire_event_loop_delay_${kind}_seconds`, help, seconds),
-          aggregator: "max",
-        };
-      },
-    );
-    loopDelay.reset();
-    return gauges;
   }
 }

@@ -19,7 +19,7 @@ import {
 } from "@opentelemetry/resources";
 import { BasicTracerProvider, BatchSpanProcessor, type SpanExporter } from "@opentelemetry/sdk-trace-base";
 import type { Logger } from "pino";
-import { NONE, OTHER, type RequestRecord } from "./record.js";
+import { NONE, type RequestRecord } from "./record.js";
 
 /** A collector that is down must not hold up a shutdown. */
 const FLUSH_MS = 2000;
@@ -62,10 +62,9 @@ function loggingFailures(exporter: SpanExporter, log: Logger): SpanExporter {
 function describe(span: Span, record: RequestRecord, path: string): void {
   const { method, status, error } = record;
   const route = record.route === NONE ? undefined : record.route;
-  const verb = method === OTHER ? "HTTP" : method;
   const hasFailed = status >= 500 || (status < 400 && error !== undefined && error !== "client_left");
-  span.updateName(route ? `${verb} ${route}` : verb).setAttributes({
-    "http.request.method": method === OTHER ? "_OTHER" : method,
+  span.updateName(route ? `${method} ${route}` : method).setAttributes({
+    "http.request.method": method,
     "http.route": route,
     "url.path": path,
     "http.response.status_code": status,

@@ -64,6 +64,7 @@ export class Runtime {
       if (!snapshot.refuse) throw refusal;
       return snapshot.refuse(refusal)(exchange);
     }
+    exchange.record.routedTo(match.target.summary);
     snapshot.inFlight++;
     try {
       await match.target.handle(exchange, match.segments);
