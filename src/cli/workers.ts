@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { pino } from "pino";
 import type { Config } from "../config/schema.js";
 import { logOutput } from "../server/observability/log-output.js";
+import { closeOrphanedConnections } from "./handoffs.js";
 import { WorkerMetrics } from "./worker-metrics.js";
 
 export const WORKER_READY = "polywire:ready";
@@ -35,6 +36,7 @@ export async function superviseWorkers({ workers: count, log: { level } }: Confi
     // An error here is a message sent to a worker that has just died, and its exit is handled.
     const worker = cluster.fork().on("error", () => {});
     living.add(worker);
+    closeOrphanedConnections(worker);
     metrics.include(worker);
     return worker.once("exit", () => living.delete(worker));
   }
