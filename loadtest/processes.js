@@ -65,5 +65,5 @@ export async function startServer(name, command, port, core) {
     child.kill("SIGKILL");
     return closed;
   };
-  return { url, pid: child.pid, readyMs: performance.now() - started, stop };
+  return { url, child, pid: child.pid, readyMs: performance.now() - started, stop };
 }
