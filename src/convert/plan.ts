@@ -3,6 +3,7 @@ import { isStream } from "../formats/table.js";
 import type { Field } from "../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
 import { tooLarge } from "../value/errors.js";
+import { Pile } from "../value/gather.js";
 import { MAX_OUTPUT_BYTES } from "../value/limits.js";
 import { type Lane, laneCounts, suitsLane } from "./lanes/lane.js";
 import type { AssigningLane } from "./lanes/protobuf/index.js";
@@ -56,17 +57,17 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
     const documents = codec.decodeEach?.(bytes, reading) ?? [{ value: codec.decode(bytes, reading) }];
     const only = documents.length === 1 ? documents[0].value : undefined;
     if (write && only !== undefined) return write(run(only));
-    const records = Array.isArray(only) ? only.map((value) => ({ value })) : documents;
-    let size = 0;
+    const output = new Pile();
     const writeRecord = numbered(({ value }: PlacedValue) => {
       const part = sink.write(run(value));
       // Every row of a table is as wide as its widest, so a small document can make a huge one.
-      size += part.length;
-      if (size > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The output");
+      if (output.size + part.length > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The output");
       return part;
     });
-    const parts = records.map(writeRecord);
-    return Buffer.concat([...parts, sink.end()]);
+    if (Array.isArray(only)) for (const value of only) output.add(writeRecord({ value }));
+    else for (const document of documents) output.add(writeRecord(document));
+    output.add(sink.end());
+    return output.join();
   };
 }
 

@@ -1,5 +1,6 @@
 /** Where records go: into a stream, or into a document that holds them as a list. */
 
+import { Budget } from "../formats/budget.js";
 import type { Place } from "../formats/codec.js";
 import { inRecord, NO_BYTES } from "../formats/framing/framing.js";
 import { type Format, JSON_ARRAY, JSON_FORMAT } from "../formats/table.js";
@@ -24,14 +25,20 @@ export function recordTerms<Given extends Terms>(terms: Given): Given {
 }
 
 /** About the least that any encoding needs. */
-function sizeOf(value: Value): number {
+function sizeOf(value: Value, budget: Budget): number {
   if (typeof value === "string" || value instanceof Uint8Array) return value.length + 1;
-  if (value instanceof Tagged) return sizeOf(value.value) + 1;
+  if (value instanceof Tagged) return sizeOf(value.value, budget) + 1;
   let size = 2;
-  if (Array.isArray(value)) for (const item of value) size += sizeOf(item);
-  else if (value instanceof Map) for (const [key, item] of value) size += sizeOf(key) + sizeOf(item);
+  if (Array.isArray(value)) for (const item of value) size += sizeOfMember(item, budget);
+  else if (value instanceof Map)
+    for (const [key, item] of value) size += sizeOf(key, budget) + sizeOfMember(item, budget);
   // A container takes far more memory than bytes.
   return Array.isArray(value) || value instanceof Map ? size + 14 : size;
+}
+
+function sizeOfMember(value: Value, budget: Budget): number {
+  budget.item();
+  return sizeOf(value, budget);
 }
 
 async function planListSink(
@@ -44,11 +51,12 @@ async function planListSink(
   const { bodyBytes } = terms.limits;
   return () => {
     const list: Value[] = [];
+    const budget = new Budget(terms.limits);
     let size = 0;
     return {
       write(datum) {
         const value = run(datum);
-        size += sizeOf(value);
+        size += sizeOfMember(value, budget);
         if (size > bodyBytes)
           throw tooLarge(bodyBytes, `The list, which ${to.name} must hold in one document,`);
         list.push(value);

@@ -61,6 +61,7 @@ async function* pump<Item extends Place>(
       records += 1 + (bytes.length >> 8);
       if (records >= RECORDS_PER_TURN) {
         records = 0;
+        if (size > 0) yield flush();
         await nextTurn();
       }
     }

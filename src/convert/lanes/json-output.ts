@@ -2,6 +2,8 @@ import * as syntax from "./json-syntax.js";
 import { handOver } from "./lane.js";
 import { Scratch } from "./scratch.js";
 
+/** Indented output can be huge, and what a lane drops is still in memory while the general path starts again. */
+const MOST_INDENTED_BYTES = 48 * 1024 * 1024;
 const { MINUS, needsEscape, POINT, POWERS_OF_TEN, QUOTE, ZERO } = syntax;
 
 const ESCAPES = Array.from({ length: 0x60 }, (_, code) =>
@@ -22,6 +24,7 @@ export class JsonOutput extends Scratch {
   }
 
   newLine(depth: number): void {
+    if (this.length > MOST_INDENTED_BYTES) handOver();
     this.reserve(1 + depth * 2);
     const { view } = this;
     const end = this.length + 1 + depth * 2;

@@ -140,6 +140,8 @@ class Reader {
   private content(parts: Element["parts"]): Value[] {
     const single = (child: Element): ValueMap => {
       const key = keyOf(child, ANY);
+      // With its key and the text beside it, it takes the memory of two.
+      this.budget.count();
       return this.nested(() => new Map([[key, at(key, () => this.element(child, ANY))]]));
     };
     return this.nested(() =>

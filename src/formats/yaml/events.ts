@@ -2,7 +2,7 @@
 import { createRequire } from "node:module";
 import type * as JsYaml from "js-yaml";
 import { malformedAtLine, PolywireError, tooDeep } from "../../value/errors.js";
-import { type Limits, maxContainers } from "../../value/limits.js";
+import { type Limits, maxValues } from "../../value/limits.js";
 import { positionAt } from "../text.js";
 
 export const EVENT: typeof JsYaml.EVENT_ID = {
@@ -37,7 +37,7 @@ export function malformedYaml(text: string, index: number, cause: string): Polyw
  * It compares with `maxDepth` once for each node that it tries, which is the one place to count them.
  */
 function countingDepthLimit(limits: Limits): number {
-  const most = maxContainers(limits) * 2;
+  const most = Math.floor(maxValues(limits) / 2);
   let nodes = 0;
   const countNode = (): number => {
     // Its levels include scalars and trial keys. The reader applies the exact limit.
