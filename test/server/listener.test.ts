@@ -69,6 +69,8 @@ describe("slow clients", async () => {
     service.answer = answerWith(200, { "content-type": type }, Buffer.alloc(size, "1"));
     const socket = dial(url).pause();
     socket.write("GET /x HTTP/1.1\r\nhost: a\r\n\r\n");
+    // The stall counts from the reply's first bytes, which a busy machine sends late.
+    await once(socket, "readable");
     await new Promise((resolve) => setTimeout(resolve, 2500));
     await closed(socket.resume());
     expect(socket.bytesRead).toBeLessThan(size);
