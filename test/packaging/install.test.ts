@@ -1,0 +1,81 @@
+import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
+import { beforeAll, describe, expect, it } from "vitest";
+import { folderWith } from "../support/helpers.js";
+import { ROOT, startProgram } from "../support/processes.js";
+import { postJson } from "../support/servers.js";
+import { run } from "./commands.js";
+
+const PRICE = '{"id":1,"amount":{"units":"5"}}';
+const PRICE_AS_PROTOBUF = "080112021005";
+
+/** The working tree without what Git ignores, so that each install has to build for itself. */
+async function copyOfSource(extraFiles = {}) {
+  const folder = folderWith(extraFiles);
+  const names = await run("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], {
+    cwd: ROOT,
+  });
+  for (const name of names.split("\0")) {
+    if (name && existsSync(ROOT + name)) cpSync(ROOT + name, `${folder}/${name}`);
+  }
+  return folder;
+}
+
+async function tarball(extraFiles = {}) {
+  const cwd = await copyOfSource(extraFiles);
+  symlinkSync(`${ROOT}node_modules`, `${cwd}/node_modules`);
+  return `${cwd}/${(await run("npm", ["pack", "--silent"], { cwd })).trim()}`;
+}
+
+async function gitUrl() {
+  const cwd = await copyOfSource();
+  const git = (line) => run("git", line.split(" "), { cwd });
+  await git("init --quiet");
+  await git("add --all");
+  await git(
+    "-c user.name=test -c user.email=test@example.com -c commit.gpgsign=false commit --quiet -m Source",
+  );
+  return `git+file://${cwd}`;
+}
+
+it("packs assets, and leaves out stale output and sources", async () => {
+  const packed = await tarball({ "src/server/page/app.js": "", "dist/gone/old.js": "", "dist/old.d.ts": "" });
+  const names = (await run("tar", ["-tzf", packed])).trim().split("\n");
+  expect(names).toContain("package/dist/server/page/app.js");
+  expect(names.filter((name) => /\/old\.|(?<!\.d)\.ts$/.test(name))).toEqual([]);
+});
+
+describe.each([
+  ["npm pack", tarball],
+  ["a git URL", gitUrl],
+])("installed from %s", (_name, source) => {
+  const cwd = folderWith({ "package.json": '{"type":"module"}', "price.json": PRICE });
+  const polywire = `${cwd}/node_modules/.bin/polywire`;
+
+  beforeAll(async () => {
+    cpSync(`${ROOT}test/packaging/consumer`, cwd, { recursive: true });
+    await run("npm", ["install", "--prefer-offline", "--no-audit", await source()], { cwd });
+  });
+
+  it("brings no development tools", () => {
+    expect(readdirSync(`${cwd}/node_modules/.bin`)).not.toContain("tsc");
+  });
+
+  it("converts a file, with the bundled protos", async () => {
+    const args = "convert price.json --to protobuf --schemas schemas --schema Price".split(" ");
+    expect(await run(polywire, args, { cwd, encoding: "hex" })).toBe(PRICE_AS_PROTOBUF);
+  });
+
+  it("serves", async () => {
+    const listening = /listening on (http[^"]+)[\s\S]*listening on (http[^"]+)/;
+    const args = "serve --port 0 --admin-port 0 --schemas schemas".split(" ");
+    const { output } = await startProgram([polywire, ...args], listening, { cwd });
+    const reply = await postJson(listening.exec(output)[2], "/convert?to=protobuf&schema=Price", PRICE);
+    expect(reply.hex).toBe(PRICE_AS_PROTOBUF);
+  });
+
+  it("gives the library and the Fastify plugin, with types that pass a strict compiler", async () => {
+    await run(`${ROOT}node_modules/.bin/tsc`, [], { cwd });
+    expect(await run("node", ["library.js"], { cwd })).toBe("cf013404c371025f14 malformed_body 200\n");
+    expect(await run("node", ["plugin.js"], { cwd })).toBe("8107 422\n");
+  });
+});
