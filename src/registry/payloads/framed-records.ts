@@ -1,7 +1,9 @@
 /** A length-delimited stream in which every record has a Confluent header. */
+
 import type { Terms } from "../../convert/terms.js";
 import { type FramedRecord, type Framing, inRecord } from "../../formats/framing/framing.js";
 import type { FramedFormat } from "../../formats/table.js";
+import type { Meter } from "../../value/gather.js";
 
 type Chunks = AsyncIterable<Uint8Array>;
 
@@ -47,6 +49,7 @@ export async function peekRecord(
   format: FramedFormat,
   source: Chunks,
   terms: Terms,
+  meter?: Meter,
 ): Promise<{ first?: Uint8Array; chunks: Chunks }> {
   const splitter = (await format.records.load()).split(terms);
   const rest = source[Symbol.asyncIterator]();
@@ -55,11 +58,17 @@ export async function peekRecord(
   for (let done = false; !first && !done; ) {
     const next = await rest.next();
     done = next.done === true;
-    if (!done) seen.push(next.value);
+    if (!done) {
+      seen.push(next.value);
+      await meter?.take(next.value.length);
+    }
     [first] = done ? splitter.end() : splitter.push(next.value);
   }
   async function* chunks(): Chunks {
-    yield* seen.splice(0);
+    for (const chunk of seen.splice(0)) {
+      meter?.give(chunk.length);
+      yield chunk;
+    }
     yield* { [Symbol.asyncIterator]: () => rest };
   }
   return { first: first?.bytes, chunks: chunks() };

@@ -11,6 +11,7 @@ import {
 } from "../../formats/table.js";
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { PolywireError } from "../../value/errors.js";
+import type { Meter } from "../../value/gather.js";
 import type { Catalog } from "../model.js";
 import { carrying, readingBy } from "./carry.js";
 import { type Frame, frameHeader, MAGIC_BYTE, readFrame } from "./frame.js";
@@ -21,6 +22,7 @@ import { framedVersions, namedVersions, type Selection, type Version, type Versi
 const MAX_PLANS = 64;
 
 export interface Body {
+  readonly account?: Meter;
   readBody(): Promise<Uint8Array>;
   bodyChunks(): AsyncIterable<Uint8Array>;
 }
@@ -141,7 +143,7 @@ function planFramedStream<Call extends Body>(
   };
   const planOf = perFrame(catalog, request, planFor);
   return async (call) => {
-    const { first, chunks } = await peekRecord(from, call.bodyChunks(), terms);
+    const { first, chunks } = await peekRecord(from, call.bodyChunks(), terms, call.account);
     const use = await (first ? planOf(readFrame(first, catalog)) : planFor(namedVersions(catalog, request)));
     return use(call, { readBody: () => call.readBody(), bodyChunks: () => chunks });
   };
