@@ -3,7 +3,7 @@ import { handOver } from "./lane.js";
 import { Scratch } from "./scratch.js";
 
 /** Indented output can be huge, and what a lane drops is still in memory while the general path starts again. */
-const MOST_INDENTED_BYTES = 48 * 1024 * 1024;
+const MOST_INDENTED_BYTES = 24 * 1024 * 1024;
 const { MINUS, needsEscape, POINT, POWERS_OF_TEN, QUOTE, ZERO } = syntax;
 
 const ESCAPES = Array.from({ length: 0x60 }, (_, code) =>
