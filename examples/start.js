@@ -14,7 +14,7 @@ const { url, adminUrl } = await startGateway({ config }).catch((error) => {
 });
 
 const json = "-H 'Content-Type: application/json'";
-console.log(`Polywire is at ${url} (admin: ${adminUrl}). Try:
+console.log(`Polywire is at ${url}, and its playground at ${adminUrl}. Try:
 
 # JSON to MessagePack, with every digit kept
 curl -s '${url}/convert?to=msgpack' ${json} -d '86699530287996692' | od -An -tx1
