@@ -1,6 +1,7 @@
 import { FORMATS, isStream, schemaKindOf } from "../formats/table.js";
 import type { Listener } from "./listener.js";
 import { METRICS_TYPE } from "./observability/families.js";
+import { servePlayground } from "./playground/index.js";
 import { serveRegistry } from "./registry/index.js";
 import type { Runtime } from "./runtime/runtime.js";
 
@@ -50,4 +51,5 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime, scrape: (
   });
   listener.serve("/schemas", { GET: async (exchange) => exchange.sendJson(200, listSchemas(runtime)) });
   serveRegistry(listener, runtime.registry);
+  servePlayground(listener);
 }
