@@ -64,8 +64,11 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
   if (aboutUpstream.length > 0 && url === undefined && !file) {
     throw new SourceError(aboutUpstream[0].origin, undefined, "needs --upstream, the service's URL");
   }
-  if (url !== undefined)
+  if (url !== undefined) {
+    // One URL from outside the file takes the place of the file's list.
+    assign(settings, ["upstreams", DEFAULT_UPSTREAM, "urls"], undefined);
     addCatchAllRoute(settings, isGrpcUrl(String(url)) ? ["service", "*"] : ["path", "/*"]);
+  }
 
   const located = parseConfig(settings, (at: readonly PathSegment[]) => {
     const override = overrides.find((candidate) => candidate.path.every((key, index) => key === at[index]));

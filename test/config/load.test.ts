@@ -18,6 +18,13 @@ test("flags beat variables, which beat the file", async () => {
   });
 });
 
+test("--upstream takes the place of the file's list of URLs", async () => {
+  const config = fileWith('upstreams: { default: { urls: ["http://127.0.0.1:1"], format: cbor } }');
+  const loaded = await loadConfig({ config, upstream: "http://127.0.0.1:2" }, {});
+  expect(loaded.config.upstreams.default).toMatchObject({ url: "http://127.0.0.1:2", format: "cbor" });
+  expect(loaded.config.upstreams.default.urls).toBeUndefined();
+});
+
 test("the variable that Kubernetes makes for a Service is not a port", async () => {
   expect((await loadConfig({}, { POLYWIRE_PORT: "tcp://192.0.2.1:80" })).config.listen.port).toBe(8080);
 });
