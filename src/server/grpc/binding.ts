@@ -89,6 +89,17 @@ function bind(method: Method, rpcPath: string, rule: ValueMap): Binding {
   };
 }
 
+function faultInRule(method: Method, problem: string): SourceError {
+  return new SourceError(method.file, method.line, `google.api.http of ${method.fullName}: ${problem}`);
+}
+
+/** No request could pass on a path whose field lies deeper than a message may. */
+export function checkPathDepth({ method, pathFields }: Binding, depth: number): void {
+  const deep = pathFields.find(({ fields }) => fields.length > depth);
+  if (deep)
+    throw faultInRule(method, `${quote(deep.fieldPath)} lies deeper than limits.depth, which is ${depth}`);
+}
+
 export function bindingsOf(service: Service, method: Method): Binding[] {
   const rpcPath = `/${service.fullName}/${method.name}`;
   const unannotated: ValueMap = new Map().set("post", rpcPath).set("body", "*");
@@ -99,10 +110,6 @@ export function bindingsOf(service: Service, method: Method): Binding[] {
       throw new Error("additional_bindings do not nest");
     return [rule, ...further].map((each) => bind(method, rpcPath, each));
   } catch (error) {
-    throw new SourceError(
-      method.file,
-      method.line,
-      `google.api.http of ${method.fullName}: ${messageOf(error)}`,
-    );
+    throw faultInRule(method, messageOf(error));
   }
 }

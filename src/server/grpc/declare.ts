@@ -6,7 +6,7 @@ import { quote } from "../../value/errors.js";
 import type { Handler } from "../http/exchange.js";
 import { toRefusal } from "../http/problem.js";
 import type { Route } from "../routing/route.js";
-import { bindingsOf } from "./binding.js";
+import { bindingsOf, checkPathDepth } from "./binding.js";
 import { NATIVE } from "./dialect.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
 import { methodRoute } from "./route.js";
@@ -40,6 +40,7 @@ export function declareServiceRoutes(
   const bindings = servicesOf(settings, config, schemas).flatMap((service) =>
     service.methods.flatMap((method) => bindingsOf(service, method)),
   );
+  for (const binding of bindings) checkPathDepth(binding, config.limits.depth);
   return bindings.map((binding) => {
     const { httpMethod, path, template, method } = binding;
     return {
