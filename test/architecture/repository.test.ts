@@ -1,0 +1,49 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { expect, test } from "vitest";
+import {
+  fastifyOutsideServer,
+  filesOutsideLayers,
+  importCycles,
+  importsAgainstLayers,
+  undeclaredPackages,
+  unreachableFiles,
+  unusedPackages,
+} from "./checks.js";
+import { importsOf, packagesReadBy, readSources } from "./imports.js";
+
+const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+const ENTRIES = ["src/index.ts", "src/cli/main.ts", "src/server/plugin/index.ts"];
+/** Run as commands, or read by the compiler. */
+const TOOLS = ["@biomejs/biome", "@types/node", "tsx", "typescript"];
+
+const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+const sources = readSources(ROOT, "src");
+const modules = Object.keys(sources).filter((path) => path.endsWith(".ts"));
+const imports = importsOf(sources);
+
+test("every file is in a layer", () => expect(filesOutsideLayers(modules)).toEqual([]));
+
+test("imports follow the order of the layers", () => expect(importsAgainstLayers(imports)).toEqual([]));
+
+test("there is no import cycle", () => expect(importCycles(imports)).toEqual([]));
+
+test("only the server imports Fastify", () => expect(fastifyOutsideServer(imports)).toEqual([]));
+
+test("every module is reached from an entry point", () => {
+  expect(unreachableFiles(modules, imports, ENTRIES)).toEqual([]);
+});
+
+test("the dependencies are exactly the packages that the source imports", () => {
+  const declared = Object.keys(manifest.dependencies);
+  expect(unusedPackages(declared, imports)).toEqual([]);
+  expect(undeclaredPackages(declared, imports)).toEqual([]);
+});
+
+test("every development dependency is used", () => {
+  const folders = ["test", "loadtest", "examples", "scripts"].map((folder) => readSources(ROOT, folder));
+  const notImported = [...TOOLS, ...folders.flatMap(packagesReadBy)];
+  const declared = Object.keys(manifest.devDependencies).filter((name) => !notImported.includes(name));
+  expect(unusedPackages(declared, folders.flatMap(importsOf))).toEqual([]);
+});
