@@ -43,11 +43,26 @@ it("matches a header to a closed schema in any letter case", async () => {
 });
 
 it("escapes formulas in cells and headers, and leaves numbers alone", async () => {
-  const records = [{ "=a": "@b", c: "'+d", e: "'f", g: "-5", h: -5 }];
+  const records = [{ "=a": "@b", c: "'+d", e: "'f", g: "-5+1", h: -5 }];
   const text = await write(records);
-  expect(text).toBe("'=a,c,e,g,h\r\n'@b,''+d,'f,'-5,-5\r\n");
+  expect(text).toBe("'=a,c,e,g,h\r\n'@b,''+d,'f,'-5+1,-5\r\n");
   expect(await read(text, { infer: true })).toEqual(records);
-  expect(await write(records, { escapeFormulas: false })).toBe("=a,c,e,g,h\r\n@b,'+d,'f,-5,-5\r\n");
+  expect(await write(records, { escapeFormulas: false })).toBe("=a,c,e,g,h\r\n@b,'+d,'f,-5+1,-5\r\n");
+});
+
+it.each([
+  ["-12.50", "-12.50"],
+  ["-5", "-5"],
+  ["-1.5e-7", "-1.5e-7"],
+  ["'-12.50", "''-12.50"],
+  ["-12.50-A1", "'-12.50-A1"],
+  ["-1\n=A1", `"'-1\n=A1"`],
+  ["+4930123", "'+4930123"],
+  ["-", "'-"],
+])("writes the text %j as %j, and reads it back", async (a, cell) => {
+  const text = await write([{ a }]);
+  expect(text).toBe(`a\r\n${cell}\r\n`);
+  expect(await read(text)).toEqual([{ a }]);
 });
 
 it("takes late keys within the look-ahead, and refuses them by name after it", async () => {

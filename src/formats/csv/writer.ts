@@ -14,7 +14,7 @@ import {
   withTextKeys,
 } from "../spelling.js";
 import { type Column, Columns } from "./columns.js";
-import { escapeFormula } from "./formulas.js";
+import { escapeFormula, NUMBER } from "./formulas.js";
 import { chosenDelimiter } from "./layout.js";
 import { AMBIGUOUS } from "./numbers.js";
 import { isNumeric } from "./records.js";
@@ -29,7 +29,6 @@ export interface Dialect {
 const LOOK_AHEAD = { records: 10_000, characters: 4 * 1024 * 1024, cells: 1_000_000 };
 /** Any delimiter that a reader might guess, padding, and text that would pass for an empty cell or container. */
 const NEEDS_QUOTES = /[",;\t|\r\n]|^\s|\s$|^(?:\[\]|\{\})?$/;
-const NUMBER = /^-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
 const EMPTY = '""';
 
 /** A record's cells as they are written, and the column of each. */
