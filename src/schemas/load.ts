@@ -8,7 +8,7 @@ async function loadProtobuf(
 ): Promise<SchemaSet> {
   const { loadPool } = await import("./protobuf/load/index.js");
   const { schemasOfPool } = await import("./protobuf/schema-set.js");
-  return schemasOfPool(loadPool(sources), options);
+  return schemasOfPool(loadPool(sources, options.onUnsupportedRule), options);
 }
 
 /**

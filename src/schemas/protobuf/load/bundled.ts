@@ -58,5 +58,7 @@ export function isBundled(file: FileRecord): boolean {
 
 /** Whether a file is a bundled one, or the user's copy of one. */
 export function isLibrary(file: FileRecord): boolean {
-  return bundledNames().some((name) => `/${file.name}`.endsWith(`/${name}`));
+  return bundledNames().some(
+    (name) => `/${file.name}`.endsWith(`/${name}`) && bundledFile(name)?.package === file.package,
+  );
 }

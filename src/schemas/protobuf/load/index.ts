@@ -4,6 +4,7 @@ import type { Pool } from "../model.js";
 import { isLibrary } from "./bundled.js";
 import { readDescriptor, sameDeclarations, splitDescriptorSet } from "./descriptors.js";
 import { readSchemaFile, SourceTree } from "./disk.js";
+import type { OnUnknownRule } from "./options.js";
 import { parseProto } from "./parse.js";
 import { LinkedPool } from "./pool.js";
 import { mendProtoLoaderFile } from "./proto-loader.js";
@@ -33,7 +34,7 @@ function poolOf(files: ReadonlyMap<string, FileRecord>): Pool {
   return new LinkedPool([...files.values()], ({ name }) => files.get(name));
 }
 
-export function loadPool({ files, roots, descriptorSets }: ProtoPaths): Pool {
+export function loadPool({ files, roots, descriptorSets }: ProtoPaths, onUnknownRule?: OnUnknownRule): Pool {
   const tree = new SourceTree(files, roots);
   const compiled = byName(
     descriptorSets.flatMap((path) =>
@@ -51,6 +52,7 @@ export function loadPool({ files, roots, descriptorSets }: ProtoPaths): Pool {
     [...tree.entries, ...compiled.values()],
     (wanted, importer) =>
       compiled.get(wanted.name) ?? tree.findInRoots(wanted, importer) ?? tree.findNearby(wanted, importer),
+    onUnknownRule,
   );
 }
 

@@ -4,7 +4,7 @@ import { isLibrary } from "./bundled.js";
 import { checkEnum, checkFieldNumber, checkMessage } from "./checks.js";
 import { applyFeatures, feature, type Site, standardOption } from "./features.js";
 import { customOptions } from "./option-values.js";
-import { OptionReader } from "./options.js";
+import { type OnUnknownRule, OptionReader } from "./options.js";
 import {
   type Container,
   camelCase,
@@ -46,6 +46,7 @@ export class Linker {
   constructor(
     private readonly symbols: Symbols,
     private readonly pool: Pool,
+    private readonly onUnknownRule?: OnUnknownRule,
   ) {}
 
   link(files: readonly FileRecord[], { extensions }: { extensions: boolean }): void {
@@ -76,6 +77,7 @@ export class Linker {
       file,
       scope,
       parent,
+      line,
       written: record.options,
       fail: failAt(file, line),
     };
@@ -91,7 +93,8 @@ export class Linker {
   private readOptions(site: Site): void {
     const name = `google.protobuf.${site.kind}Options`;
     const type = this.pool.findMessage(name) ?? site.fail(`${name} is not a message`);
-    site.options = new OptionReader(this.symbols, this.itemTypes, site).read(type, site.written);
+    const reader = new OptionReader(this.symbols, this.itemTypes, site, this.onUnknownRule);
+    site.options = reader.read(type, site.written);
     if (site.file.syntax !== "editions" && !site.file.compiled && standardOption(site, "features")) {
       site.fail(`features belong to editions, and this file is ${site.file.syntax}`);
     }

@@ -1,4 +1,5 @@
 /** Gives options their types, from source or from bytes, by the definition of the options message. */
+import { SourceError } from "../../../value/errors.js";
 import type { Field, MessageType, Scalar } from "../model.js";
 import { describeLiteral, type Fail, scalarFromLiteral, utf8Text, wrapInteger } from "./literals.js";
 import { type Literal, MAX_NESTING, type OptionEntry } from "./records.js";
@@ -11,6 +12,11 @@ export type OptionItem = Scalar | OptionTree;
 
 /** The message type that a field's items have; for a map, that of its entries. */
 export type ItemTypes = ReadonlyMap<Field, MessageType>;
+
+/** Hears of a validation rule that its definition lacks. It throws to refuse, or returns to skip. */
+export type OnUnknownRule = (problem: SourceError) => void;
+
+const RULE_MESSAGE = /^(?:buf\.)?validate\.\w+$/;
 
 function wireTypeOf({ type }: Field): number {
   if (type === "string" || type === "bytes") return LENGTH;
@@ -53,6 +59,7 @@ export class OptionReader {
     private readonly symbols: Symbols,
     private readonly itemTypes: ItemTypes,
     private readonly origin: Origin,
+    private readonly onUnknownRule?: OnUnknownRule,
   ) {}
 
   read(type: MessageType, options: OptionEntry[] | Uint8Array): OptionTree {
@@ -62,7 +69,19 @@ export class OptionReader {
     return tree;
   }
 
-  private fieldNamed(type: MessageType, { name, extension }: OptionEntry, fail: Fail): Field {
+  /** A schema may use rules that are newer than the bundled definitions. Nothing else can be skipped. */
+  private unknown(type: MessageType, reason: string, line: number | undefined): undefined {
+    const problem = new SourceError(this.origin.file.path, line, `unknown option: ${reason}`);
+    if (!this.onUnknownRule || !RULE_MESSAGE.test(type.fullName)) throw problem;
+    this.onUnknownRule(problem);
+    return undefined;
+  }
+
+  private fieldNamed(
+    type: MessageType,
+    { name, extension, line }: OptionEntry,
+    fail: Fail,
+  ): Field | undefined {
     if (extension) {
       const { field } = this.symbols.resolve(name, ["extension"], {
         ...this.origin,
@@ -76,13 +95,32 @@ export class OptionReader {
     const isGroup = (field: Field): boolean =>
       field.name === name.toLowerCase() && field.messageType?.fullName === `${type.fullName}.${name}`;
     const field = type.fields.find((candidate) => candidate.name === name) ?? type.fields.find(isGroup);
-    return field ?? fail(`unknown option: ${type.fullName} has no field ${name}`);
+    return field ?? this.unknown(type, `${type.fullName} has no field ${name}`, line);
+  }
+
+  /** Whether `given`, a name or a number, is a value that a rule's enum lacks, and is to be skipped. */
+  private skipsValue(
+    type: MessageType,
+    { enumType }: Field,
+    given: string | undefined,
+    line: number | undefined,
+  ): boolean {
+    if (!enumType || given === undefined || !this.onUnknownRule || !RULE_MESSAGE.test(type.fullName))
+      return false;
+    if (enumType.values.some(({ name, number }) => given === name || Number(given) === number)) return false;
+    this.unknown(type, `${enumType.fullName} has no value ${given}`, line);
+    return true;
   }
 
   private assignAll(tree: OptionTree, type: MessageType, entries: readonly OptionEntry[]): void {
     for (const entry of entries) {
       const fail = failAt(this.origin.file, entry.line);
       const field = this.fieldNamed(type, entry, fail);
+      if (
+        !field ||
+        this.skipsValue(type, field, entry.value.kind === "word" ? entry.value.text : undefined, entry.line)
+      )
+        continue;
       const rival = rivalOf(tree, field);
       if (rival)
         fail(`the options ${rival.fullName} and ${field.name} are in one oneof, so only one can be set`);
@@ -110,12 +148,18 @@ export class OptionReader {
   }
 
   private decode(tree: OptionTree, type: MessageType, bytes: Uint8Array, depth: number): void {
-    const { fail } = this.origin;
+    const { fail, line } = this.origin;
     if (depth > MAX_NESTING) fail(`an option is nested more than ${MAX_NESTING} levels deep`);
     for (const { number, wireType, value } of readFields(bytes, fail)) {
       const field =
         type.fields.find((candidate) => candidate.number === number) ??
-        fail(`unknown option: ${type.fullName} has no field or loaded extension with the number ${number}`);
+        this.unknown(
+          type,
+          `${type.fullName} has no field or loaded extension with the number ${number}`,
+          line,
+        );
+      if (!field || this.skipsValue(type, field, typeof value === "bigint" ? String(value) : undefined, line))
+        continue;
       const mismatch = (): never => fail(`the option ${field.fullName} is not encoded as its type`);
       const rival = rivalOf(tree, field);
       if (rival) tree.delete(rival);

@@ -3,6 +3,7 @@ import type { MessageType, Pool, Service } from "../model.js";
 import { bundledFile, bundledFilesFor, DESCRIPTOR_PROTO, isBundled, isLibrary } from "./bundled.js";
 import { type FindImport, ImportGraph } from "./imports.js";
 import { type Link, Linker } from "./link.js";
+import type { OnUnknownRule } from "./options.js";
 import type { Declaration, FileRecord } from "./records.js";
 import { Symbols } from "./symbols.js";
 
@@ -22,9 +23,10 @@ export class LinkedPool implements Pool {
   readonly services: readonly Service[];
   readonly #imports = new ImportGraph();
   readonly #symbols = new Symbols(this.#imports);
-  readonly #linker = new Linker(this.#symbols, this);
+  readonly #linker: Linker;
 
-  constructor(entries: readonly FileRecord[], find: FindImport) {
+  constructor(entries: readonly FileRecord[], find: FindImport, onUnknownRule?: OnUnknownRule) {
+    this.#linker = new Linker(this.#symbols, this, onUnknownRule);
     this.messages = this.#linker.messages;
     this.services = this.#linker.services;
     // descriptor.proto says what the standard options are, whether or not a file imports it.

@@ -25,6 +25,7 @@ export type Meaning =
 export interface Origin {
   readonly file: FileRecord;
   readonly scope: string;
+  readonly line?: number;
   readonly fail: Fail;
 }
 
