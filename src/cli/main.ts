@@ -42,6 +42,10 @@ addConfigFlags(
   program.command("check").description("load the config and schemas, and print the routes"),
 ).action(async (given) => (await import("./check.js")).check(configFlagsOf(given)));
 
+addConfigFlags(program.command("openapi").description("print the OpenAPI description of the routes")).action(
+  async (given) => (await import("./openapi.js")).printOpenApi(configFlagsOf(given)),
+);
+
 program
   .command("register")
   .description("register a schema file and what it imports; POLYWIRE_ADMIN_TOKEN gives the token")

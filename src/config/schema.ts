@@ -26,6 +26,13 @@ const routeKeys = {
   keys: z.strictObject({ client: z.enum(KEY_STYLES), upstream: z.enum(KEY_STYLES) }).optional(),
   omit: z.array(z.string().startsWith("/", "expected a JSON Pointer, such as /items/*/cost")).optional(),
   ...optionsSchema.partial().shape,
+  emitDefaults: toggle.optional(),
+  protoNames: toggle.optional(),
+  enumNumbers: toggle.optional(),
+  pretty: toggle.optional(),
+  lossy: toggle.optional(),
+  infer: toggle.optional(),
+  escapeFormulas: toggle.optional(),
 };
 
 const schemaReference = z.union([
@@ -39,7 +46,7 @@ const pathRouteSchema = z.strictObject({
   request: schemaReference.optional(),
   response: schemaReference.optional(),
   errorResponse: schemaReference.optional(),
-  stripPrefix: z.union([z.boolean(), z.string().startsWith("/")]).default(false),
+  stripPrefix: z.union([toggle, z.string().startsWith("/")]).default(false),
   ...routeKeys,
 });
 
@@ -70,6 +77,7 @@ const corsSchema = z
   });
 
 export const configSchema = z.strictObject({
+  $schema: text.optional(),
   listen: z.strictObject({ host, port: whole(0, 65_535).default(8080), tls }).prefault({}),
   admin: z
     .strictObject({ host, port: whole(0, 65_535).default(8081), token: text.optional(), tls })

@@ -1,3 +1,4 @@
+import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../config/parse.js";
@@ -27,6 +28,8 @@ export interface Gateway {
   discover(): Promise<void>;
   /** Reads the config file and the schemas again. After a fault, which it logs, it resolves to false. */
   reload(): Promise<boolean>;
+  /** The OpenAPI description of the routes in force, as JSON text. */
+  openApi(): Promise<string>;
   listen(): Promise<Addresses>;
   /** Fails readiness, lets the requests in flight finish, and releases every socket. */
   close(): Promise<void>;
@@ -66,7 +69,16 @@ export async function assembleGateway(
     });
   }
   serveAdminRoutes(admin, runtime, observer.scrape);
+  admin.serve("/openapi.json", {
+    GET: async (exchange) =>
+      exchange.send(200, { "content-type": "application/json" }, Buffer.from(await openApi())),
+  });
   edge.serveOtherPaths(runtime.dispatch);
+
+  async function openApi(): Promise<string> {
+    const { openApiOf } = await import("./openapi/index.js");
+    return openApiOf(runtime.current, config, (edge.app.server.address() as AddressInfo | null)?.port);
+  }
 
   async function shutDown(delayMs: number): Promise<void> {
     edge.isDraining = true;
@@ -86,6 +98,7 @@ export async function assembleGateway(
     },
     discover: () => runtime.discover(),
     reload: () => runtime.reload(),
+    openApi,
     async listen() {
       await Promise.race([runtime.follow(), sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
       observer.start();

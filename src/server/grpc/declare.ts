@@ -9,7 +9,12 @@ import type { Route } from "../routing/route.js";
 import { bindingsOf, checkPathDepth } from "./binding.js";
 import { NATIVE } from "./dialect.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
+import type { MethodParts } from "./plan.js";
 import { methodRoute } from "./route.js";
+
+export interface MethodRoute extends Route {
+  readonly methodParts: MethodParts;
+}
 
 const INFRASTRUCTURE = /^grpc\.(?:reflection|health|channelz)\./;
 
@@ -34,7 +39,7 @@ export function declareServiceRoutes(
   config: Config,
   schemas: SchemaSet,
   client: GrpcClient,
-): Route[] {
+): MethodRoute[] {
   const { timeoutMs } = config.upstreams[settings.upstream];
   const dialect = settings.compat ? GRPC_GATEWAY : NATIVE;
   const bindings = servicesOf(settings, config, schemas).flatMap((service) =>
@@ -43,6 +48,8 @@ export function declareServiceRoutes(
   for (const binding of bindings) checkPathDepth(binding, config.limits.depth);
   return bindings.map((binding) => {
     const { httpMethod, path, template, method } = binding;
+    const { limits, directLane } = config;
+    const methodParts = { binding, settings, dialect, schemas, client, timeoutMs, limits, directLane };
     return {
       pattern: { method: httpMethod, segments: template.segments, verb: template.verb },
       summary: {
@@ -54,16 +61,8 @@ export function declareServiceRoutes(
         response: method.output.fullName,
         rpc: method.fullName,
       },
-      handle: methodRoute({
-        binding,
-        settings,
-        dialect,
-        schemas,
-        client,
-        timeoutMs,
-        limits: config.limits,
-        directLane: config.directLane,
-      }),
+      handle: methodRoute(methodParts),
+      methodParts,
     };
   });
 }

@@ -6,6 +6,7 @@ import type { HttpClient } from "../../upstreams/http/client.js";
 import { messageOf, PolywireError, quote } from "../../value/errors.js";
 import type { AtKey, Route } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";
+import type { ProxyParts } from "./plan.js";
 import { proxyRoute } from "./route.js";
 import { resolveReference, subjectOf } from "./route-schemas.js";
 
@@ -42,10 +43,15 @@ export interface Surroundings {
   readonly client: HttpClient;
 }
 
+export interface PathRoute extends Route {
+  /** Undefined while it waits for a subject. */
+  readonly parts?: ProxyParts;
+}
+
 const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
 
 /** Ties a `path` route of the config to its schemas and its service. */
-export function declarePathRoute(settings: PathRouteConfig, around: Surroundings, at: AtKey): Route {
+export function declarePathRoute(settings: PathRouteConfig, around: Surroundings, at: AtKey): PathRoute {
   const { config, onDisk, schemas, catalog, client } = around;
   const { method, path } = settings;
   at("validateResponse", () => {
@@ -67,10 +73,10 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
     return reference === undefined ? undefined : resolveReference(reference, onDisk, schemas, catalog);
   };
   for (const key of SCHEMA_KEYS) if (!isSubject(key)) at(key, () => resolve(key));
-  const build = (): Route => {
+  const build = (): PathRoute => {
     const [request, response, errorResponse] = SCHEMA_KEYS.map(resolve);
     const { limits, directLane } = config;
-    const handle = proxyRoute({
+    const parts: ProxyParts = {
       settings,
       upstream,
       client,
@@ -81,8 +87,14 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
       schemas,
       limits,
       directLane,
-    });
-    return { pattern, summary: { ...summary, request: request?.name, response: response?.name }, handle };
+    };
+    const handle = proxyRoute(parts);
+    return {
+      pattern,
+      summary: { ...summary, request: request?.name, response: response?.name },
+      handle,
+      parts,
+    };
   };
   if (!SCHEMA_KEYS.some(isSubject)) return at("upstream", build);
   try {
