@@ -38,6 +38,11 @@ addConversionFlags(program.command("compare").description("show a payload's size
   .argument("[file]", "the input; standard input if absent or -")
   .action(async (file, given) => (await import("./compare.js")).compareFile(file, given));
 
+addConversionFlags(program.command("inspect").description("show what each byte of a binary payload means"))
+  .argument("[file]", "the input; standard input if absent or -")
+  .option("--json", "print the spans as JSON")
+  .action(async (file, given) => (await import("./inspect.js")).inspectFile(file, given));
+
 addConfigFlags(
   program.command("check").description("load the config and schemas, and print the routes"),
 ).action(async (given) => (await import("./check.js")).check(configFlagsOf(given)));

@@ -4,6 +4,7 @@ import { METRICS_TYPE } from "./observability/families.js";
 import { servePlayground } from "./playground/index.js";
 import { serveRegistry } from "./registry/index.js";
 import type { Runtime } from "./runtime/runtime.js";
+import { serveTools } from "./tools/index.js";
 
 const KINDS = { AVRO: "avro", JSON: "json-schema", PROTOBUF: "protobuf" } as const;
 
@@ -50,6 +51,7 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime, scrape: (
       exchange.send(200, { "content-type": METRICS_TYPE }, Buffer.from(await scrape())),
   });
   listener.serve("/schemas", { GET: async (exchange) => exchange.sendJson(200, listSchemas(runtime)) });
+  serveTools(listener, runtime);
   serveRegistry(listener, runtime.registry);
   servePlayground(listener);
 }

@@ -1,0 +1,62 @@
+/** A document that a schema accepts. Drafts are guesses, and the schema itself has the last word. */
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { type Fault, PolywireError, quote } from "../../value/errors.js";
+import type { Value } from "../../value/value.js";
+import type { AvroSchema } from "../avro/schema.js";
+import { Catalogue } from "../json-schema/catalogue.js";
+import type { SchemaDocument } from "../json-schema/document.js";
+import type { JsonSchema } from "../json-schema/index.js";
+import type { ProtobufSchema } from "../protobuf/schema.js";
+import type { Schema, SchemaContext } from "../schema.js";
+import { sampleAvro } from "./avro.js";
+import { Draft, OutOfRoom, ROOT } from "./draft.js";
+import { JsonSchemaSampler } from "./json-schema.js";
+import { ProtobufSampler } from "./protobuf.js";
+
+const MAX_DRAFTS = 32;
+
+async function writerOf(
+  schema: Schema,
+  draft: Draft,
+  others: readonly SchemaDocument[],
+): Promise<() => Value> {
+  if (schema.kind === "avro") return () => sampleAvro((schema as AvroSchema).type, draft, ROOT);
+  if (schema.kind === "protobuf")
+    return () => new ProtobufSampler(draft).message((schema as ProtobufSchema).type, ROOT);
+  const document =
+    schema.kind === "zod"
+      ? await (await import("./zod.js")).zodDocument(schema)
+      : (schema as JsonSchema).document;
+  const catalogue = new Catalogue(others, { onUnsupportedRule: () => undefined });
+  const root = catalogue.open(document);
+  const sampler = new JsonSchemaSampler(catalogue, draft);
+  return () => sampler.value([root], ROOT);
+}
+
+function noSample({ name }: Schema, cause: string, errors?: readonly Fault[]): PolywireError {
+  return new PolywireError("unrepresentable", `No valid sample of ${quote(name)} was found: ${cause}`, {
+    errors,
+  });
+}
+
+/** `others` are the documents that a JSON Schema's `$ref` may point into. */
+export async function sampleOf(
+  schema: Schema,
+  context: SchemaContext,
+  others: readonly SchemaDocument[] = [],
+): Promise<Value> {
+  const draft = new Draft();
+  const write = await writerOf(schema, draft, others);
+  for (let drafts = 1; ; drafts++) {
+    try {
+      return schema.toValue(schema.fromValue(write(), context), context);
+    } catch (error) {
+      if (error instanceof OutOfRoom) throw noSample(schema, "it would be too large or too deep");
+      if (!(error instanceof PolywireError)) throw error;
+      if (drafts === MAX_DRAFTS || error.errors.length === 0)
+        throw noSample(schema, error.message, error.errors);
+      draft.learn(error.errors);
+    }
+    await nextTurn();
+  }
+}
