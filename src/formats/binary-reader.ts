@@ -2,7 +2,7 @@ import { asBuffer } from "../value/base64.js";
 import { malformedAtOffset, PolywireError, quote } from "../value/errors.js";
 import { type Limits, MAX_BIGNUM_KEYS } from "../value/limits.js";
 import { describeValue, integer, type Value, type ValueMap } from "../value/value.js";
-import { Budget, checkRoomInMap } from "./budget.js";
+import { Budget, checkRoomInMap, tooManyBignumKeys } from "./budget.js";
 import { KeyIdentities } from "./key-identity.js";
 import { under, withPaths } from "./refusal.js";
 import { decodeUtf8 } from "./text.js";
@@ -145,7 +145,7 @@ export abstract class BinaryReader {
         if (compoundKeys.has(identity)) throw this.duplicate(start, key);
         compoundKeys.add(identity);
       } else if (isBignum(key) && ++bignumKeys > MAX_BIGNUM_KEYS) {
-        throw new PolywireError("body_too_large", `A map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
+        throw tooManyBignumKeys();
       }
       try {
         map.set(key, this.value());

@@ -1,6 +1,7 @@
 import { PolywireError, tooDeep } from "../value/errors.js";
 import {
   type Limits,
+  MAX_BIGNUM_KEYS,
   MAX_MAP_ENTRIES,
   MAX_NUMBER_DIGITS,
   maxContainers,
@@ -53,4 +54,8 @@ export function checkRoomInMap(size: number): void {
 
 export function tooManyDigits(): Refusal {
   return new Refusal(`the number has more than ${MAX_NUMBER_DIGITS} digits`);
+}
+
+export function tooManyBignumKeys(): PolywireError {
+  return new PolywireError("body_too_large", `A map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
 }

@@ -42,3 +42,8 @@ export function withFallbacks(root: Value, fallback: Fallback): Value {
 
   return copy(root);
 }
+
+/** A copy for a target that has no tags of any kind. */
+export function withoutTags(root: Value): Value {
+  return withFallbacks(root, (value) => (value instanceof Tagged ? value.value : value));
+}

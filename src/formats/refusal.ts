@@ -13,6 +13,15 @@ export function under(key: Value, error: unknown): unknown {
   return error;
 }
 
+/** `under` around one step. Loops that count their stack frames or their time write the `catch` themselves. */
+export function within<Result>(key: Value, step: () => Result): Result {
+  try {
+    return step();
+  } catch (error) {
+    throw under(key, error);
+  }
+}
+
 /** Runs a reader or a writer, and turns its refusal into the error that a client sees. */
 export function withPaths<Result>(action: () => Result): Result {
   try {

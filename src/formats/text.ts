@@ -22,6 +22,14 @@ export function positionAt(text: string, index: number): { line: number; column:
   return { line, column };
 }
 
+/** Of text without lone surrogates. */
+export function countCodePoints(text: string): number {
+  if (!/[\ud800-\udbff]/.test(text)) return text.length;
+  let count = text.length;
+  for (let index = 0; index < text.length; index++) if ((text.charCodeAt(index) & 0xfc00) === 0xdc00) count--;
+  return count;
+}
+
 /** Text without its BOM. A BOM outranks the declared charset, as it does in browsers. */
 export function decodeText(bytes: Uint8Array, charset?: string): string {
   const buffer = asBuffer(bytes);

@@ -1,5 +1,7 @@
 import { Timestamp } from "./value.js";
 
+export const NANOS_PER_SECOND = 1_000_000_000n;
+
 const FIRST_SECOND = -62167219200n; // 0000-01-01T00:00:00Z
 const LAST_SECOND = 253402300799n; // 9999-12-31T23:59:59Z
 const RFC_3339 =
@@ -32,4 +34,14 @@ export function parseTimestamp(text: string): Timestamp | undefined {
   const offset = (match[8] === "-" ? -60 : 60) * (offsetHours * 60 + offsetMinutes);
   const seconds = date.getTime() / 1000 + hour * 3600 + minute * 60 + second - offset;
   return new Timestamp(BigInt(seconds), Number((match[7] ?? "").padEnd(9, "0")));
+}
+
+/** The instant that many nanoseconds after 1970 began, or before it. */
+export function fromEpochNanos(total: bigint): Timestamp {
+  const nanos = ((total % NANOS_PER_SECOND) + NANOS_PER_SECOND) % NANOS_PER_SECOND;
+  return new Timestamp((total - nanos) / NANOS_PER_SECOND, Number(nanos));
+}
+
+export function toEpochNanos({ seconds, nanos }: Timestamp): bigint {
+  return seconds * NANOS_PER_SECOND + BigInt(nanos);
 }

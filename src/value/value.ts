@@ -64,3 +64,11 @@ export function describeValue(value: Value): string {
   if (value.origin === "cbor") return `CBOR tag ${value.tag}`;
   return value.origin === "msgpack" ? `MessagePack extension ${value.tag}` : `CBOR simple value ${value.tag}`;
 }
+
+/** The value itself, with the items and members at every level inside it. */
+export function countValues(value: Value): number {
+  let count = 1;
+  if (Array.isArray(value) || value instanceof Map)
+    for (const member of value.values()) count += countValues(member);
+  return count;
+}

@@ -1,9 +1,11 @@
 /** Turns the buffers of a batch into functions from a row's index to its value. */
+
 import type { Value } from "../../value/value.js";
 import { type Allowance, VALUE_COST } from "../columnar/allowance.js";
 import { Damage, OUTSIDE_DATA, slice } from "../columnar/damage.js";
 import { checkDistinct, mapOf, recordOf } from "../columnar/rows.js";
-import { textOf, uuidOf } from "../columnar/scalars.js";
+import { textOf } from "../columnar/scalars.js";
+import { uuidText } from "../packed.js";
 import { under } from "../refusal.js";
 import type { Batch } from "./batch.js";
 import type { Field } from "./fields.js";
@@ -71,7 +73,7 @@ export class ColumnReader {
       case "fixedBinary":
         // A copy, so that a record does not keep its whole batch in memory.
         return this.strings(field, (bytes) =>
-          field.isUuid && bytes.length === 16 ? uuidOf(bytes) : Buffer.from(bytes),
+          field.isUuid && bytes.length === 16 ? uuidText(bytes) : Buffer.from(bytes),
         );
       case "list":
       case "largeList":

@@ -1,6 +1,7 @@
 import { asBuffer } from "../../value/base64.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { Float, type Value } from "../../value/value.js";
+import { decimalText, signedInteger } from "../packed.js";
 import type { LogicalType } from "./types.js";
 
 const DECIMAL = /^([+-]?)(\d+)(?:\.(\d+))?(?:[eE]([+-]?\d{1,9}))?$/;
@@ -39,12 +40,10 @@ export function decimal(precision: number, scale: number, size: number | undefin
     read(underlying): Value | undefined {
       const bytes = asBuffer(underlying as Uint8Array);
       if (bytes.length === 0 || bytes.length > MAX_NUMBER_DIGITS) return undefined;
-      const number = BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString("hex")}`));
-      const digits = String(number < 0n ? -number : number);
-      if (digits.length > precision) return undefined;
-      const padded = digits.padStart(scale + 1, "0");
-      const text = scale === 0 ? digits : `${padded.slice(0, -scale)}.${padded.slice(-scale)}`;
-      return number < 0n ? `-${text}` : text;
+      const number = signedInteger(bytes);
+      return String(number < 0n ? -number : number).length > precision
+        ? undefined
+        : decimalText(number, scale);
     },
     write(value): Value | undefined {
       const number = unscale(textOf(value), precision, scale);

@@ -1,11 +1,17 @@
 import { asBuffer } from "../../value/base64.js";
-import { formatTimestamp, parseTimestamp } from "../../value/timestamp.js";
+import {
+  formatTimestamp,
+  fromEpochNanos,
+  NANOS_PER_SECOND,
+  parseTimestamp,
+  toEpochNanos,
+} from "../../value/timestamp.js";
 import { integer, Timestamp, type Value } from "../../value/value.js";
+import { uuidText } from "../packed.js";
 import { decimal } from "./decimal.js";
 import type { LogicalType } from "./types.js";
 
-const SECOND = 1_000_000_000n;
-const DAY = 86_400n * SECOND;
+const DAY = 86_400n * NANOS_PER_SECOND;
 const UNITS = [
   ["millis", 1_000_000n, "millisecond"],
   ["micros", 1_000n, "microsecond"],
@@ -15,14 +21,12 @@ const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const DURATION_PARTS = ["months", "days", "milliseconds"];
 
 function instantOf(count: Value, unit: bigint): Timestamp {
-  const total = BigInt(count as number | bigint) * unit;
-  const nanos = ((total % SECOND) + SECOND) % SECOND;
-  return new Timestamp((total - nanos) / SECOND, Number(nanos));
+  return fromEpochNanos(BigInt(count as number | bigint) * unit);
 }
 
 function countOf(instant: Value | undefined, unit: bigint): Value | undefined {
   if (!(instant instanceof Timestamp)) return undefined;
-  const total = instant.seconds * SECOND + BigInt(instant.nanos);
+  const total = toEpochNanos(instant);
   const count = total / unit;
   return total % unit === 0n && BigInt.asIntN(64, count) === count ? integer(count) : undefined;
 }
@@ -74,10 +78,7 @@ const textUuid: LogicalType = {
 
 const fixedUuid: LogicalType = {
   ...textUuid,
-  read: (bytes) =>
-    asBuffer(bytes as Uint8Array)
-      .toString("hex")
-      .replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-"),
+  read: (bytes) => uuidText(asBuffer(bytes as Uint8Array)),
   write(value): Value | undefined {
     const text = asUuid(value);
     return text && Buffer.from(text.replaceAll("-", ""), "hex");

@@ -1,18 +1,11 @@
 import { float, integer, Tagged, type Value } from "../../value/value.js";
 import { BinaryReader, INDEFINITE } from "../binary-reader.js";
 import { ByteSink } from "../byte-sink.js";
+import { halfFloat } from "../packed.js";
 import { MAJOR, readBignum, readTime, TAG } from "./tags.js";
 
 const BREAK = 0xff;
 const INDEFINITE_INFO = 31;
-
-function halfFloat(bits: number): number {
-  const exponent = (bits >> 10) & 0x1f;
-  const fraction = bits & 0x3ff;
-  const sign = bits & 0x8000 ? -1 : 1;
-  if (exponent === 0x1f) return fraction === 0 ? sign * Number.POSITIVE_INFINITY : Number.NaN;
-  return sign * (exponent === 0 ? fraction * 2 ** -24 : (fraction + 0x400) * 2 ** (exponent - 25));
-}
 
 const startsNumber = (head: number): boolean => head >> 5 <= MAJOR.negative || (head >= 0xf9 && head <= 0xfb);
 

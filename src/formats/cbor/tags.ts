@@ -1,5 +1,5 @@
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
-import { formatTimestamp, parseTimestamp } from "../../value/timestamp.js";
+import { formatTimestamp, fromEpochNanos, parseTimestamp } from "../../value/timestamp.js";
 import { Float, integer, Tagged, Timestamp, type Value } from "../../value/value.js";
 import { tooManyDigits } from "../budget.js";
 
@@ -17,7 +17,6 @@ export const TAG = { dateTime: 0, epochTime: 1, bignum: 2, negativeBignum: 3, se
 
 const BIGNUM_BOUND = 10n ** BigInt(MAX_NUMBER_DIGITS);
 const BIGNUM_BYTES = Math.ceil(MAX_NUMBER_DIGITS / Math.log10(256));
-const NANOS = 1_000_000_000n;
 
 export function readBignum(bytes: Buffer, negative: boolean): number | bigint {
   const first = bytes.findIndex((byte) => byte !== 0);
@@ -48,7 +47,5 @@ function fractionalTime(seconds: number): Timestamp | undefined {
   const decimal = Math.abs(seconds) < 1e-6 ? seconds.toFixed(9) : String(seconds);
   const [whole, fraction] = decimal.split(".");
   if (fraction.length > 9 || Number(decimal) !== seconds) return undefined;
-  const total = BigInt(whole + fraction.padEnd(9, "0"));
-  const nanos = ((total % NANOS) + NANOS) % NANOS;
-  return new Timestamp((total - nanos) / NANOS, Number(nanos));
+  return fromEpochNanos(BigInt(whole + fraction.padEnd(9, "0")));
 }

@@ -1,9 +1,9 @@
 import { tooLarge, unrepresentable } from "../../value/errors.js";
 import type { Limits } from "../../value/limits.js";
 import type { RecordShape } from "../../value/shape.js";
-import { Tagged, type Value, type ValueMap } from "../../value/value.js";
+import type { ValueMap } from "../../value/value.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
-import { withFallbacks } from "../fallbacks.js";
+import { withoutTags } from "../fallbacks.js";
 import { NO_BYTES } from "../framing/framing.js";
 import { settlingWriter } from "../infer-shape.js";
 import { withPaths } from "../refusal.js";
@@ -52,8 +52,6 @@ function inBatches(shape: RecordShape, target: Target, limits: Limits, encoder: 
   };
 }
 
-const untagged = (value: Value): Value => (value instanceof Tagged ? value.value : value);
-
 /** Settles the columns, checks each record against them, and encodes batches of bounded size. */
 export function batchWriter(
   name: string,
@@ -65,5 +63,5 @@ export function batchWriter(
     inBatches(shape, { name, lossy }, context.limits, open(shape)),
   );
   if (!lossy) return writer;
-  return { ...writer, write: (record) => writer.write(withPaths(() => withFallbacks(record, untagged))) };
+  return { ...writer, write: (record) => writer.write(withPaths(() => withoutTags(record))) };
 }

@@ -1,10 +1,11 @@
 /** Checks values against their columns. Both libraries would wrap, round or drop what does not fit. */
+
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
+import { toEpochNanos } from "../../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { Refusal, under } from "../refusal.js";
 import { foreignTag, type Target, withTextKeys } from "../spelling.js";
 import { VALUE_COST } from "./allowance.js";
-import { NANOS_PER_SECOND } from "./scalars.js";
 
 /** A value as both libraries take it. Records have no prototype, so that `__proto__` is a plain key. */
 export type Cell = null | boolean | number | bigint | string | Uint8Array | Cell[] | Map<string, Cell> | Row;
@@ -61,8 +62,8 @@ function fitFloat(value: number | bigint | Float, bits: number): number {
   throw new Refusal(`the column holds ${bits}-bit floats, which would round this number`);
 }
 
-function fitTimestamp({ seconds, nanos }: Timestamp): bigint {
-  const ticks = seconds * NANOS_PER_SECOND + BigInt(nanos);
+function fitTimestamp(instant: Timestamp): bigint {
+  const ticks = toEpochNanos(instant);
   if (BigInt.asIntN(64, ticks) === ticks) return ticks;
   throw new Refusal("a column of nanosecond timestamps reaches only from 1677-09-21 to 2262-04-11");
 }

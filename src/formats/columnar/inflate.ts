@@ -1,11 +1,11 @@
 import { createContext, Script } from "node:vm";
 import zlib from "node:zlib";
 import { decompress } from "fzstd";
-import { snappyUncompress } from "hyparquet";
+import { snappyHeader, unsnappy } from "../snappy.js";
 import { Damage } from "./damage.js";
 import { lz4Block, lz4Frame, lz4Hadoop } from "./lz4.js";
 
-type Inflater = (input: Buffer, size: number) => Buffer;
+type Inflater = (input: Buffer, size: number) => Buffer | undefined;
 type NativeInflater = (input: Buffer, options: { maxOutputLength: number }) => Buffer;
 
 function native(run: NativeInflater): Inflater {
@@ -19,9 +19,9 @@ function filling(fill: (input: Buffer, output: Buffer) => number): Inflater {
   };
 }
 
-function snappy(input: Buffer, output: Buffer): number {
-  snappyUncompress(input, output);
-  return output.length;
+function snappy(input: Buffer, size: number): Buffer | undefined {
+  const header = snappyHeader(input);
+  return header?.size === size ? unsnappy(input.subarray(header.start), size) : undefined;
 }
 
 /** The size that a Zstandard frame states, if it does. */
@@ -51,7 +51,7 @@ function portableZstd(input: Buffer, output: Buffer): number {
 const { zstdDecompressSync } = zlib as { zstdDecompressSync?: NativeInflater };
 
 const INFLATERS = {
-  snappy: filling(snappy),
+  snappy,
   gzip: native(zlib.gunzipSync),
   brotli: native(zlib.brotliDecompressSync),
   zstd: zstdDecompressSync ? native(zstdDecompressSync) : filling(portableZstd),

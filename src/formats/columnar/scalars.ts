@@ -1,13 +1,14 @@
 /** The values that Parquet's and Arrow's logical types stand for. */
+
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
-import { formatNanos } from "../../value/timestamp.js";
+import { formatNanos, fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, Timestamp, type Value } from "../../value/value.js";
 import { tooManyDigits } from "../budget.js";
+import { decimalText, halfFloat, signedInteger } from "../packed.js";
 import { spellAsText } from "../spelling.js";
 import { decodeUtf8 } from "../text.js";
 import { Damage } from "./damage.js";
 
-export const NANOS_PER_SECOND = 1_000_000_000n;
 export const SECONDS_PER_DAY = 86_400n;
 /** Ticks in a second, for seconds, milliseconds, microseconds and nanoseconds. */
 const TICKS = [1n, 1000n, 1_000_000n, NANOS_PER_SECOND];
@@ -19,11 +20,10 @@ export function textOf(bytes: Uint8Array): string {
 }
 
 /** `unit` is 0 for seconds, up to 3 for nanoseconds. */
-export function instantOf(ticks: bigint, unit: number): Timestamp {
+function instantOf(ticks: bigint, unit: number): Timestamp {
   const perSecond = TICKS[unit];
   if (!perSecond) throw new Damage("the unit of time is unknown");
-  const fraction = ((ticks % perSecond) + perSecond) % perSecond;
-  return new Timestamp((ticks - fraction) / perSecond, Number((fraction * NANOS_PER_SECOND) / perSecond));
+  return fromEpochNanos(ticks * (NANOS_PER_SECOND / perSecond));
 }
 
 /** Without a zone it names no instant, so it is text with no offset. */
@@ -59,25 +59,15 @@ export function intervalOf(months: number, days: number, nanoseconds: bigint): V
 /** Text where there is a fraction, since a binary float would round it. */
 export function decimalOf(unscaled: bigint, scale: number): Value {
   if (Math.abs(scale) > MAX_NUMBER_DIGITS) throw tooManyDigits();
-  if (scale <= 0) return integer(unscaled * 10n ** BigInt(-scale));
-  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, "0");
-  return `${unscaled < 0n ? "-" : ""}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+  return scale <= 0 ? integer(unscaled * 10n ** BigInt(-scale)) : decimalText(unscaled, scale);
 }
 
 /** Two's complement, most significant byte first. */
 export function signedOf(bytes: Buffer): bigint {
   if (bytes.length * Math.log10(256) > MAX_NUMBER_DIGITS) throw tooManyDigits();
-  return BigInt.asIntN(bytes.length * 8, BigInt(`0x0${bytes.toString("hex")}`));
-}
-
-export function uuidOf(bytes: Buffer): string {
-  return bytes.toString("hex").replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+  return signedInteger(bytes);
 }
 
 export function halfFloatOf(bits: number): Value {
-  const sign = bits & 0x8000 ? -1 : 1;
-  const exponent = (bits >> 10) & 0x1f;
-  const fraction = bits & 0x3ff;
-  if (exponent === 0x1f) return fraction ? Number.NaN : sign * Number.POSITIVE_INFINITY;
-  return float(sign * (exponent ? (1024 + fraction) * 2 ** (exponent - 25) : fraction * 2 ** -24));
+  return float(halfFloat(bits));
 }

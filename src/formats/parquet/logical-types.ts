@@ -1,7 +1,9 @@
 /** What a stored value means, by the annotations of its SchemaElement. */
+import { fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, type Value } from "../../value/value.js";
 import { Damage } from "../columnar/damage.js";
 import * as scalars from "../columnar/scalars.js";
+import { uuidText } from "../packed.js";
 import { PHYSICAL, type Storage, type Stored } from "./encodings.js";
 import type { Struct } from "./thrift.js";
 
@@ -83,7 +85,7 @@ function ofInteger(annotation: Annotation, bits: number): ((stored: bigint) => V
 function ofBytes({ name, scale = 0 }: Annotation, width: number): ((stored: Buffer) => Value) | undefined {
   if (name === "text") return scalars.textOf;
   if (name === "decimal") return (stored) => scalars.decimalOf(scalars.signedOf(stored), scale);
-  if (name === "uuid" && width === 16) return scalars.uuidOf;
+  if (name === "uuid" && width === 16) return uuidText;
   if (name === "float16" && width === 2) return (stored) => scalars.halfFloatOf(stored.readUInt16LE(0));
   if (name === "interval" && width === 12) {
     return (stored) =>
@@ -99,7 +101,7 @@ function ofBytes({ name, scale = 0 }: Annotation, width: number): ((stored: Buff
 
 function int96(stored: Buffer): Value {
   const seconds = (BigInt(stored.readInt32LE(8)) - JULIAN_DAY_OF_1970) * scalars.SECONDS_PER_DAY;
-  return scalars.instantOf(seconds * scalars.NANOS_PER_SECOND + stored.readBigInt64LE(0), 3);
+  return fromEpochNanos(seconds * NANOS_PER_SECOND + stored.readBigInt64LE(0));
 }
 
 export function meaningOf(element: Struct, { physical, width }: Storage): Meaning {

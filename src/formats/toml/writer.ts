@@ -1,5 +1,5 @@
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { Refusal, under } from "../refusal.js";
+import { Refusal, within } from "../refusal.js";
 import { cannotHold, spellAsText, spellFloat, type Target, untag, withTextKeys } from "../spelling.js";
 import { TextSink } from "../text-sink.js";
 
@@ -17,14 +17,6 @@ function isSection(value: Value): boolean {
 function floatText(float: Float): string {
   if (Number.isFinite(float.value)) return spellFloat(float);
   return Number.isNaN(float.value) ? "nan" : float.value > 0 ? "inf" : "-inf";
-}
-
-function within(key: Value, write: () => void): void {
-  try {
-    write();
-  } catch (error) {
-    throw under(key, error);
-  }
 }
 
 /** Writes TOML 1.0, in the order of the keys. */

@@ -1,6 +1,5 @@
 /** The rules that reader and writer share. The writer adds a mark wherever they alone would misread it. */
 import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
-import { under } from "../refusal.js";
 import { declaredPrefix, isPlainName, localName, XSI } from "./names.js";
 
 export const TEXT_KEY = "#text";
@@ -8,15 +7,6 @@ export const CONTENT_KEY = "#content";
 
 /** Text, or a child element. */
 export type Part<Child = { readonly key: string }> = string | Child;
-
-/** Runs a step of reading or writing, and adds the key to the path of its refusal. */
-export function at<Result>(key: string | number, step: () => Result): Result {
-  try {
-    return step();
-  } catch (error) {
-    throw under(key, error);
-  }
-}
 
 export function isBlank(text: string): boolean {
   return !/[^ \t\r\n]/.test(text);

@@ -1,14 +1,12 @@
-import { ByteSink } from "../byte-sink.js";
+import { TextSink } from "../text-sink.js";
 import { MARK_PREFIX, MARKS } from "./names.js";
 import { attribute } from "./scalars.js";
 
 const DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
-const PENDING_CHARACTERS = 16_384;
 
 /** The document's text. The namespace of the marks is declared on the root, if one is used. */
 export class Output {
-  private readonly sink = new ByteSink();
-  private pending = "";
+  private readonly sink = new TextSink();
   private rootName: string | undefined;
   private hasMarks = false;
 
@@ -19,10 +17,7 @@ export class Output {
   }
 
   add(text: string): void {
-    this.pending += text;
-    if (this.pending.length < PENDING_CHARACTERS) return;
-    this.sink.append(Buffer.from(this.pending));
-    this.pending = "";
+    this.sink.write(text);
   }
 
   mark(name: "type" | "key" | "item" | "wrapper", text: string | undefined): string {
@@ -34,6 +29,6 @@ export class Output {
   finish(): Uint8Array {
     const namespace = this.hasMarks ? attribute(`xmlns:${MARK_PREFIX}`, MARKS) : "";
     const head = Buffer.from(`${DECLARATION}<${this.rootName}${namespace}`);
-    return Buffer.concat([head, this.sink.finish(), Buffer.from(`${this.pending}\n`)]);
+    return Buffer.concat([head, this.sink.finish(), Buffer.from("\n")]);
   }
 }

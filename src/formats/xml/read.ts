@@ -4,11 +4,10 @@ import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
 import type { CodecContext } from "../codec.js";
-import { Refusal, under } from "../refusal.js";
+import { Refusal, under, within } from "../refusal.js";
 import { typeText } from "../typed-text.js";
 import { childrenOf, holdsOnlyElements, isEnvelope, isNil, isRootAField, isTable, keyOf } from "./guess.js";
 import {
-  at,
   attributeKey,
   CONTENT_KEY,
   declares,
@@ -83,7 +82,7 @@ class Reader {
   }
 
   private list(items: readonly Element[], shape: Shape): Value[] {
-    return this.nested(() => items.map((item, index) => at(index, () => this.element(item, shape))));
+    return this.nested(() => items.map((item, index) => within(index, () => this.element(item, shape))));
   }
 
   private map(element: Element, shape: Shape): ValueMap {
@@ -120,7 +119,7 @@ class Reader {
       put(
         members,
         CONTENT_KEY,
-        at(CONTENT_KEY, () => this.content(kept)),
+        within(CONTENT_KEY, () => this.content(kept)),
       );
       return;
     }
@@ -128,7 +127,7 @@ class Reader {
       put(
         members,
         key,
-        at(key, () => this.member(group, shapeUnder(shape, key))),
+        within(key, () => this.member(group, shapeUnder(shape, key))),
       );
     }
     const [text] = parts;
@@ -142,10 +141,10 @@ class Reader {
       const key = keyOf(child, ANY);
       // With its key and the text beside it, it takes the memory of two.
       this.budget.count();
-      return this.nested(() => new Map([[key, at(key, () => this.element(child, ANY))]]));
+      return this.nested(() => new Map([[key, within(key, () => this.element(child, ANY))]]));
     };
     return this.nested(() =>
-      parts.map((part, index) => (typeof part === "string" ? part : at(index, () => single(part)))),
+      parts.map((part, index) => (typeof part === "string" ? part : within(index, () => single(part)))),
     );
   }
 

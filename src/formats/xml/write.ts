@@ -1,12 +1,13 @@
 /** A value to XML. */
+
 import { PolywireError, quote } from "../../value/errors.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import { Tagged, type Value } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
+import { within } from "../refusal.js";
 import { type Target, untag, withTextKeys } from "../spelling.js";
 import { isWritableName, pickAttributes } from "./attributes.js";
 import {
-  at,
   CONTENT_KEY,
   declares,
   defaultRootName,
@@ -74,7 +75,7 @@ class Writer {
     const isNamed = shape !== undefined || options.root !== undefined;
     const [key, only = null] = !isNamed && value instanceof Map && value.size === 1 ? [...value][0] : [];
     if (typeof key === "string" && isPlainName(localName(key)) && !Array.isArray(only)) {
-      at(key, () => this.element({ key, parent: ANY, marks: "" }, only, ANY));
+      within(key, () => this.element({ key, parent: ANY, marks: "" }, only, ANY));
     } else {
       const marks = this.output.mark("wrapper", isNamed ? undefined : "true");
       this.element({ key: options.root ?? defaultRootName(shape), parent: ANY, marks }, value, shape ?? ANY);
@@ -87,7 +88,7 @@ class Writer {
   }
 
   private spell(key: string | number, value: Scalar): string {
-    return at(key, () => spellScalar(value, this.target.lossy));
+    return within(key, () => spellScalar(value, this.target.lossy));
   }
 
   /** Without a schema every scalar reads back as text, and none is marked. */
@@ -146,7 +147,8 @@ class Writer {
   }
 
   private items(slot: Slot, list: readonly Value[], shape: Shape): void {
-    for (const [index, item] of list.entries()) at(index, () => this.element(slot, item, itemShape(shape)));
+    for (const [index, item] of list.entries())
+      within(index, () => this.element(slot, item, itemShape(shape)));
   }
 
   private member(key: string, given: Value, parent: Shape): void {
@@ -189,10 +191,10 @@ class Writer {
     this.keepsBlanks = inner || (parts !== undefined && !isGrouped);
     if (text !== undefined) this.endWithText(name, text);
     else if (parts)
-      this.endWithChildren(name, parts.length, () => at(CONTENT_KEY, () => this.content(parts)));
+      this.endWithChildren(name, parts.length, () => within(CONTENT_KEY, () => this.content(parts)));
     else {
       this.endWithChildren(name, members.size, () => {
-        for (const [key, value] of members) at(key, () => this.member(key, value, shape));
+        for (const [key, value] of members) within(key, () => this.member(key, value, shape));
       });
     }
     this.keepsBlanks = outer;
@@ -209,7 +211,10 @@ class Writer {
   private content(parts: readonly ContentPart[]): void {
     for (const [index, part] of parts.entries()) {
       if (typeof part === "string") this.output.add(escapeText(this.spell(index, part)));
-      else at(index, () => at(part.key, () => this.element({ ...ITEM, key: part.key }, part.value, ANY)));
+      else
+        within(index, () =>
+          within(part.key, () => this.element({ ...ITEM, key: part.key }, part.value, ANY)),
+        );
     }
   }
 }

@@ -1,7 +1,6 @@
-import { PolywireError } from "../../value/errors.js";
 import { MAX_BIGNUM_KEYS } from "../../value/limits.js";
 import type { Value, ValueMap } from "../../value/value.js";
-import { checkRoomInMap } from "../budget.js";
+import { checkRoomInMap, tooManyBignumKeys } from "../budget.js";
 import type { KeyIdentities } from "../key-identity.js";
 
 /** A map's own entries beat merged ones, wherever they stand; among merged ones the first wins. */
@@ -36,7 +35,7 @@ export class MapBuilder {
     checkRoomInMap(this.map.size);
     if (typeof key === "bigint" && BigInt.asUintN(64, key < 0n ? -key : key) !== (key < 0n ? -key : key)) {
       if (++this.bignumKeys > MAX_BIGNUM_KEYS) {
-        throw new PolywireError("body_too_large", `A map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
+        throw tooManyBignumKeys();
       }
     }
     if (typeof key !== "object" || key === null) return key;

@@ -1,11 +1,10 @@
-import { isIPv4, isIPv6 } from "node:net";
+import { isIPv4 } from "node:net";
 import { domainToASCII, domainToUnicode } from "node:url";
+import { BROKEN_ESCAPE, isBareIpv6, LABEL, MAX_HOSTNAME } from "../address-parts.js";
 
-const LABEL = /^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/i;
 const LOCAL_PART = /^(?:[\w!#$%&'*+/=?^`{|}~-]+(?:\.[\w!#$%&'*+/=?^`{|}~-]+)*|"(?:[ !#-[\]-~]|\\[ -~])*")$/;
 const URI_PARTS = /^(?:([^:/?#]*):)?(?:\/\/([^/?#]*))?([^?#]*)(?:\?([^#]*))?(?:#(.*))?$/s;
 const AUTHORITY = /^(?:([^@]*)@)?(?:\[([^\]]*)\]|([^:@]*))(?::\d*)?$/;
-const BAD_PERCENT = /%(?![\da-f]{2})/i;
 
 /** What RFC 5892 rules out and the URL parser lets through. */
 const BAD_IN_LABEL = [
@@ -19,10 +18,6 @@ const BAD_IN_LABEL = [
   /^(?=.*[\u0660-\u0669]).*[\u06f0-\u06f9]/u,
 ];
 
-export function isIpv6(text: string): boolean {
-  return !text.includes("%") && isIPv6(text);
-}
-
 function isLabel(label: string): boolean {
   if (!LABEL.test(label)) return false;
   if (!/^xn--/i.test(label)) return true;
@@ -31,7 +26,7 @@ function isLabel(label: string): boolean {
 }
 
 export function isHostname(text: string): boolean {
-  return text.length <= 253 && text.split(".").every(isLabel);
+  return text.length <= MAX_HOSTNAME && text.split(".").every(isLabel);
 }
 
 export function isEmail(text: string): boolean {
@@ -40,7 +35,7 @@ export function isEmail(text: string): boolean {
   const domain = text.slice(at + 1);
   const [literal, isSix, address] = /^\[(IPv6:)?(.*)\]$/i.exec(domain) ?? [];
   if (literal === undefined) return isHostname(domain);
-  return isSix ? isIpv6(address) : isIPv4(address);
+  return isSix ? isBareIpv6(address) : isIPv4(address);
 }
 
 /** RFC 3986, or RFC 3987 when `international`. */
@@ -51,8 +46,8 @@ export function uriTest(kind: { absolute: boolean; international: boolean }): (t
     const [, scheme, authority = "", path, query, fragment] = URI_PARTS.exec(text) ?? [];
     if (scheme === undefined ? kind.absolute : !/^[a-z][a-z\d+.-]*$/i.test(scheme)) return false;
     const [matched, user, literal, host] = AUTHORITY.exec(authority) ?? [];
-    if (matched === undefined || BAD_PERCENT.test(text)) return false;
-    if (literal !== undefined && !isIpv6(literal) && !/^v[\da-f]+\.[\w.~!$&'()*+,;=:-]+$/i.test(literal))
+    if (matched === undefined || BROKEN_ESCAPE.test(text)) return false;
+    if (literal !== undefined && !isBareIpv6(literal) && !/^v[\da-f]+\.[\w.~!$&'()*+,;=:-]+$/i.test(literal))
       return false;
     return ![user, host, path, query, fragment].some((part = "") => forbidden.test(part));
   };
@@ -73,5 +68,5 @@ export function isUriTemplate(text: string): boolean {
           .replace(/^[+#./;?&=,!@|]/, "")
           .split(",")
           .every(isTemplateVariable);
-  return !BAD_PERCENT.test(text) && text.split(/\{([^{}]*)\}/).every(isValid);
+  return !BROKEN_ESCAPE.test(text) && text.split(/\{([^{}]*)\}/).every(isValid);
 }

@@ -2,8 +2,9 @@ import { isIPv4 } from "node:net";
 import { fromBase64 } from "../../value/base64.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import type { Value } from "../../value/value.js";
+import { isBareIpv6 } from "../address-parts.js";
 import { MAX_PATTERN_LENGTH } from "../patterns.js";
-import { isEmail, isHostname, isIpv6, isUriTemplate, uriTest } from "./address-formats.js";
+import { isEmail, isHostname, isUriTemplate, uriTest } from "./address-formats.js";
 import { compare, isInteger, isNumeric } from "./numbers.js";
 
 type Test = (value: Value) => boolean;
@@ -65,7 +66,7 @@ export const FORMATS: ReadonlyMap<string, Test> = new Map(
     email: onText(isEmail),
     hostname: onText(isHostname),
     ipv4: onText(isIPv4),
-    ipv6: onText(isIpv6),
+    ipv6: onText(isBareIpv6),
     uri: onText(uriTest({ absolute: true, international: false })),
     "uri-reference": onText(uriTest({ absolute: false, international: false })),
     iri: onText(uriTest({ absolute: true, international: true })),

@@ -1,6 +1,6 @@
 import { type Fault, type PathSegment, PolywireError, pointer } from "../../value/errors.js";
 import { MAX_FAULTS } from "../../value/limits.js";
-import type { Value } from "../../value/value.js";
+import { countValues, type Value } from "../../value/value.js";
 
 /** The members of a value that some keyword has judged, kept only for `unevaluated…` to read. */
 export type Evaluated = Set<PathSegment> | undefined;
@@ -20,13 +20,6 @@ const FREE_STEPS = 1_000_000;
 const STEPS_PER_VALUE = 1000;
 /** A cheaper verdict is quicker to reach again than to remember. */
 const STEPS_WORTH_REMEMBERING = 64;
-
-function countValues(value: Value): number {
-  let count = 1;
-  if (Array.isArray(value) || value instanceof Map)
-    for (const member of value.values()) count += countValues(member);
-  return count;
-}
 
 /** The state of one validation. */
 export class Run {

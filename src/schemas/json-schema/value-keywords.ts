@@ -1,3 +1,4 @@
+import { countCodePoints } from "../../formats/text.js";
 import { quote } from "../../value/errors.js";
 import { describeValue, type Value } from "../../value/value.js";
 import { equalityKey } from "./equality.js";
@@ -27,12 +28,11 @@ const BOUNDS: readonly [keyword: string, words: string, holds: (order: number) =
 
 const MAX_CHOICES_SHOWN = 10;
 
-function show(value: Value): string {
+/** A value from a schema, for a message. `source` follows the kind of one that is too long to spell. */
+export function showConstant(value: Value, source = "given in the schema"): string {
   if (typeof value === "string") return quote(value);
   if (isNumeric(value)) return spellNumber(value);
-  return value === null || typeof value === "boolean"
-    ? String(value)
-    : `${describeValue(value)} given in the schema`;
+  return value === null || typeof value === "boolean" ? String(value) : `${describeValue(value)} ${source}`;
 }
 
 export function typeCheck(keywords: Keywords): Check | undefined {
@@ -42,7 +42,7 @@ export function typeCheck(keywords: Keywords): Check | undefined {
   const wrong = names.find((name) => typeof name !== "string" || !TYPE_NAMES.has(name));
   if (wrong !== undefined || names.length === 0) {
     const found =
-      wrong === null ? "null without quotes" : wrong === undefined ? "an empty list" : show(wrong);
+      wrong === null ? "null without quotes" : wrong === undefined ? "an empty list" : showConstant(wrong);
     throw keywords.malformed("type", `one or more of ${[...TYPE_NAMES].join(", ")}; found ${found}`);
   }
   const tests = names.map((name) => TYPES[String(name)]);
@@ -58,7 +58,10 @@ function choiceCheck(choices: readonly Value[] | undefined): Check | undefined {
   const texts = new Set<Value>(choices.filter((choice) => typeof choice === "string"));
   const keys = new Set(choices.map(equalityKey));
   const hasContainer = choices.some((choice) => Array.isArray(choice) || choice instanceof Map);
-  const shown = choices.slice(0, MAX_CHOICES_SHOWN).map(show).join(", ");
+  const shown = choices
+    .slice(0, MAX_CHOICES_SHOWN)
+    .map((choice) => showConstant(choice))
+    .join(", ");
   const rest = choices.length > MAX_CHOICES_SHOWN ? ` and ${choices.length - MAX_CHOICES_SHOWN} more` : "";
   const message = choices.length === 1 ? `must be ${shown}` : `must be one of ${shown || "no values"}${rest}`;
   return (value, run) => {
@@ -80,12 +83,6 @@ function numberChecks(keywords: Keywords): (Check | undefined)[] {
   if (compare(divisor, 0) <= 0) throw keywords.malformed("multipleOf", "greater than 0");
   const message = `must be a multiple of ${spellNumber(divisor)}`;
   return [...checks, (value, run) => !isNumeric(value) || isMultiple(value, divisor) || run.fail(message)];
-}
-
-function countCodePoints(text: string): number {
-  let count = text.length;
-  for (let index = 0; index < text.length; index++) if ((text.charCodeAt(index) & 0xfc00) === 0xdc00) count--;
-  return count;
 }
 
 const SIZES: readonly [

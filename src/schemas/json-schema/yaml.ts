@@ -1,5 +1,5 @@
 import { LineIndex } from "../../formats/line-index.js";
-import { Refusal, under, withPaths } from "../../formats/refusal.js";
+import { Refusal, within, withPaths } from "../../formats/refusal.js";
 import { spellAsText, withTextKeys } from "../../formats/spelling.js";
 import { EVENT, parseEvents, scalarText, startOf } from "../../formats/yaml/events.js";
 import { YamlReader } from "../../formats/yaml/reader.js";
@@ -8,20 +8,12 @@ import { DEFAULT_LIMITS } from "../../value/limits.js";
 import { Timestamp, type Value } from "../../value/value.js";
 
 function asJson(value: Value): Value {
-  if (Array.isArray(value)) return value.map((item, index) => asJsonUnder(index, item));
+  if (Array.isArray(value)) return value.map((item, index) => within(index, () => asJson(item)));
   if (value instanceof Uint8Array || value instanceof Timestamp) return spellAsText(value);
   if (typeof value === "number" && !Number.isFinite(value)) throw new Refusal(`JSON cannot hold ${value}`);
   if (!(value instanceof Map)) return value;
   const entries = withTextKeys(value, { name: "JSON", lossy: false });
-  return new Map(Array.from(entries, ([key, item]) => [key, asJsonUnder(key, item)]));
-}
-
-function asJsonUnder(key: PathSegment, value: Value): Value {
-  try {
-    return asJson(value);
-  } catch (error) {
-    throw under(key, error);
-  }
+  return new Map(Array.from(entries, ([key, item]) => [key, within(key, () => asJson(item))]));
 }
 
 /** Reads one YAML document as JSON would hold it. */

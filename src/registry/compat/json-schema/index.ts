@@ -1,9 +1,10 @@
 /** Proves that a reader's JSON Schema accepts all that a writer's allows, or says where the proof stops. */
+
 import type { Place } from "../../../schemas/json-schema/catalogue.js";
 import { equalityKey } from "../../../schemas/json-schema/equality.js";
-import { isNumeric, spellNumber } from "../../../schemas/json-schema/numbers.js";
-import { pointer, quote } from "../../../value/errors.js";
-import { describeValue, type Value } from "../../../value/value.js";
+import { showConstant } from "../../../schemas/json-schema/value-keywords.js";
+import { pointer } from "../../../value/errors.js";
+import type { Value } from "../../../value/value.js";
 import type { Budget, Roles } from "../comparison.js";
 import { boundProblems, isEmpty } from "./bounds.js";
 import { allowsType, type Case, casesOf, listedValues, type Typed } from "./cases.js";
@@ -16,14 +17,6 @@ import { assertionsOf, type JsonCompiled, Side } from "./side.js";
 
 /** More than a verdict lists, so that it can tell when there are more. */
 const MAX_PROBLEMS = 64;
-
-function show(value: Value): string {
-  if (typeof value === "string") return quote(value);
-  if (isNumeric(value)) return spellNumber(value);
-  return value === null || typeof value === "boolean"
-    ? String(value)
-    : `${describeValue(value)} that it lists`;
-}
 
 function distinct(problems: Iterable<string>): string[] {
   const found = new Set<string>();
@@ -65,7 +58,9 @@ class Prover implements Proof {
   caseProblems(written: Case, target: Place): readonly string[] {
     return this.budget.nested(() => {
       if ("value" in written) {
-        return this.reader.accepts(target, written.value) ? [] : [this.refusal(target, show(written.value))];
+        return this.reader.accepts(target, written.value)
+          ? []
+          : [this.refusal(target, showConstant(written.value, "that it lists"))];
       }
       if (isEmpty(written)) return [];
       const problems = distinct(this.typedProblems(written, target));

@@ -6,7 +6,7 @@ import { type Node, Run } from "../../../schemas/json-schema/run.js";
 import { compileEcmaPattern, type Pattern } from "../../../schemas/patterns.js";
 import type { CompileOptions } from "../../../schemas/schema.js";
 import { PolywireError } from "../../../value/errors.js";
-import type { Value } from "../../../value/value.js";
+import { countValues, type Value } from "../../../value/value.js";
 import type { Compiled } from "../../model.js";
 import { type Budget, TooComplex } from "../comparison.js";
 
@@ -24,11 +24,6 @@ export function assertionsOf(place: Place): string[] {
   const keys = place.value instanceof Map ? [...place.value.keys()].map(String) : [];
   return keys.filter((key) => !isInert(key) && keyword(place, key) !== undefined);
 }
-
-const countValues = (value: Value): number =>
-  Array.isArray(value) || value instanceof Map
-    ? [...value.values()].reduce<number>((sum, one) => sum + countValues(one), 1)
-    : 1;
 
 export function namesIn(place: Place, name: string): string[] {
   const value = keyword(place, name);

@@ -1,10 +1,12 @@
 /** Gives options their types, from source or from bytes, by the definition of the options message. */
+
 import { SourceError } from "../../../value/errors.js";
 import type { Field, MessageType, Scalar } from "../model.js";
+import { wireTypeOf } from "../wire/scalars.js";
 import { describeLiteral, type Fail, scalarFromLiteral, utf8Text, wrapInteger } from "./literals.js";
 import { type Literal, MAX_NESTING, type OptionEntry } from "./records.js";
 import { failAt, type Origin, type Symbols } from "./symbols.js";
-import { FIXED32, FIXED64, GROUP, LENGTH, readFields, readPacked, VARINT, type WireValue } from "./wire.js";
+import { GROUP, LENGTH, readFields, readPacked, type WireValue } from "./wire.js";
 
 /** The fields that are set in one message. A singular one has one item, and a map's items are entries. */
 export type OptionTree = Map<Field, OptionItem[]>;
@@ -17,12 +19,6 @@ export type ItemTypes = ReadonlyMap<Field, MessageType>;
 export type OnUnknownRule = (problem: SourceError) => void;
 
 const RULE_MESSAGE = /^(?:buf\.)?validate\.\w+$/;
-
-function wireTypeOf({ type }: Field): number {
-  if (type === "string" || type === "bytes") return LENGTH;
-  if (type === "double" || type.endsWith("fixed64")) return FIXED64;
-  return type === "float" || type.endsWith("fixed32") ? FIXED32 : VARINT;
-}
 
 function scalarFromWire({ type }: Field, value: WireValue, fail: Fail): Scalar {
   if (typeof value === "bigint") {
@@ -169,10 +165,10 @@ export class OptionReader {
         this.decode(subtreeOf(tree, field), itemType, value as Uint8Array, depth + 1);
         continue;
       }
-      const packed = wireType !== wireTypeOf(field);
+      const packed = wireType !== wireTypeOf(field.type);
       if (packed && (wireType !== LENGTH || field.shape !== "list")) mismatch();
       if (field.shape === "single") tree.delete(field);
-      for (const item of packed ? readPacked(value as Uint8Array, wireTypeOf(field), fail) : [value]) {
+      for (const item of packed ? readPacked(value as Uint8Array, wireTypeOf(field.type), fail) : [value]) {
         itemsOf(tree, field).push(scalarFromWire(field, item, fail));
       }
     }

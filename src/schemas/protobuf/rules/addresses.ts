@@ -1,9 +1,7 @@
 /** Hosts, IP addresses and URIs as protovalidate defines them. Every test takes linear time. */
-import { isIPv4, isIPv6 } from "node:net";
 
-const MAX_HOSTNAME = 253;
-const MAX_IPV6 = 45;
-const LABEL = /^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/i;
+import { isIPv4 } from "node:net";
+import { BROKEN_ESCAPE, isBareIpv6, LABEL, MAX_HOSTNAME } from "../../address-parts.js";
 
 /** Whether every part between dots matches. A repeated regex group would overflow on a long text. */
 export function isDotted(text: string, part: RegExp): boolean {
@@ -34,10 +32,6 @@ export function isHostname(text: string): boolean {
 export function isEmail(text: string): boolean {
   const [local, domain] = cut(text, "@");
   return domain !== undefined && /^[\w.!#$%&'*+/=?^`{|}~-]+$/.test(local) && isDotted(domain, LABEL);
-}
-
-function isBareIpv6(text: string): boolean {
-  return text.length <= MAX_IPV6 && !text.includes("%") && isIPv6(text);
 }
 
 /** Any text may name the zone. */
@@ -84,7 +78,6 @@ export function isHostAndPort(text: string): boolean {
 }
 
 const SCHEME = /^[a-z][a-z\d+.-]*:/i;
-const BROKEN_ESCAPE = /%(?![\da-f]{2})/i;
 const PATH_OR_QUERY = /^[\w.~!$&'()*+,;=%:@/?-]*$/;
 const USER_INFO = /^[\w.~!$&'()*+,;=%:-]*$/;
 const REGISTERED_NAME = /^[\w.~!$&'()*+,;=%-]*$/;

@@ -1,6 +1,8 @@
 /** Rules for one value: a single field, a list item, a map key or a map value. */
+
 import { Float, type Value } from "../../../value/value.js";
 import { zeroElement } from "../fields.js";
+import { spellingOf } from "../mapping/spellings.js";
 import type { Element, EnumType, Field, Message, Scalar } from "../model.js";
 import { among, equalityRules, listed, orderedRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
@@ -76,8 +78,6 @@ const MESSAGE_KINDS = new Map([
   ["google.protobuf.FieldMask", "field_mask"],
 ]);
 
-const WRAPPER = /^google\.protobuf\.(?:Double|Float|U?Int(?:32|64)|Bool|String|Bytes)Value$/;
-
 export interface Wrapped {
   readonly field: Field;
   readonly read: (wrapper: Element) => Element;
@@ -85,7 +85,7 @@ export interface Wrapped {
 
 /** The scalar inside a wrapper type such as `StringValue`. */
 export function wrappedBy({ messageType }: ElementType): Wrapped | undefined {
-  if (!messageType || !WRAPPER.test(messageType.fullName)) return undefined;
+  if (!messageType || spellingOf(messageType) !== "wrapper") return undefined;
   const [field] = messageType.fields;
   const zero = zeroElement(field);
   return { field, read: (wrapper) => ((wrapper as Message).f1 as Scalar | undefined) ?? zero };

@@ -1,5 +1,7 @@
 /** Rules for strings and bytes. */
+
 import { isUtf8 } from "node:buffer";
+import { countCodePoints } from "../../../formats/text.js";
 import { asBuffer, toBase64 } from "../../../value/base64.js";
 import { messageOf, quote } from "../../../value/errors.js";
 import { compileRe2Pattern } from "../../patterns.js";
@@ -64,13 +66,6 @@ function patternRules(declared: Declared): Rule<string>[] {
   } catch (error) {
     throw declared.invalid("pattern", `is not an RE2 pattern: ${messageOf(error)}`);
   }
-}
-
-function countCodePoints(text: string): number {
-  if (!/[\ud800-\udbff]/.test(text)) return text.length;
-  let count = 0;
-  for (const _ of text) count++;
-  return count;
 }
 
 export function stringRules(declared: Declared): Rule<string>[] {

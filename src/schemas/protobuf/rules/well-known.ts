@@ -1,17 +1,15 @@
 /** Rules for Duration, Timestamp, Any and FieldMask. */
 import { quote } from "../../../value/errors.js";
-import { formatNanos, formatTimestamp } from "../../../value/timestamp.js";
-import { Timestamp, type Value } from "../../../value/value.js";
+import { formatNanos, formatTimestamp, fromEpochNanos, NANOS_PER_SECOND } from "../../../value/timestamp.js";
+import type { Value } from "../../../value/value.js";
 import type { Message } from "../model.js";
 import { among, listed, membershipRules, type Operand, orderedRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
 import { type Rule, rule, through } from "./rule.js";
 import { TEXT } from "./text.js";
 
-const SECOND = 1_000_000_000n;
-
 function toNanos(seconds: unknown, nanos: unknown): bigint {
-  return BigInt((seconds ?? 0) as number | bigint) * SECOND + BigInt((nanos ?? 0) as number);
+  return BigInt((seconds ?? 0) as number | bigint) * NANOS_PER_SECOND + BigInt((nanos ?? 0) as number);
 }
 
 function operandNanos(value: Value): bigint {
@@ -23,13 +21,13 @@ function messageNanos(message: Message): bigint {
 }
 
 function showDuration(nanos: bigint): string {
-  return nanos < 0n ? `-${showDuration(-nanos)}` : `${nanos / SECOND}${formatNanos(Number(nanos % SECOND))}s`;
+  return nanos < 0n
+    ? `-${showDuration(-nanos)}`
+    : `${nanos / NANOS_PER_SECOND}${formatNanos(Number(nanos % NANOS_PER_SECOND))}s`;
 }
 
 function showInstant(nanos: bigint): string {
-  const fraction = ((nanos % SECOND) + SECOND) % SECOND;
-  const instant = new Timestamp((nanos - fraction) / SECOND, Number(fraction));
-  return formatTimestamp(instant) ?? `${showDuration(nanos)} from 1970`;
+  return formatTimestamp(fromEpochNanos(nanos)) ?? `${showDuration(nanos)} from 1970`;
 }
 
 function now(): bigint {
