@@ -1,8 +1,8 @@
-/** A route's changes to a body: keys in another style, and fields left out. */
+/** A route's changes to a body, and the first of them: keys in another style. */
 import { Refusal, under, withPaths } from "../formats/refusal.js";
-import { parsePointer, quote } from "../value/errors.js";
+import { quote } from "../value/errors.js";
 import { ANY, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
-import type { Value, ValueMap } from "../value/value.js";
+import { Tagged, type Value, type ValueMap } from "../value/value.js";
 
 export const KEY_STYLES = ["camel", "snake", "kebab", "pascal"] as const;
 export type KeyStyle = (typeof KEY_STYLES)[number];
@@ -32,6 +32,7 @@ export function restyle(key: string, style: KeyStyle): string {
 
 export function renaming(style: KeyStyle): Reshape {
   function rename(value: Value, shape: Shape): Value {
+    if (value instanceof Tagged) return new Tagged(value.origin, value.tag, rename(value.value, shape));
     const isList = Array.isArray(value);
     if (!isList && !(value instanceof Map)) return value;
     const renamed: ValueMap = new Map();
@@ -82,52 +83,6 @@ export function renaming(style: KeyStyle): Reshape {
   }
 
   return { value: (value, shape) => withPaths(() => rename(value, shape)), shape: renameShape };
-}
-
-type Pointer = readonly string[];
-
-/** A name matches in any style, so that no option or renaming can bring a hidden field back. */
-const plain = (name: string): string => restyle(name, "snake");
-
-function below(pointers: readonly Pointer[], key: string): Pointer[] {
-  const name = plain(key);
-  return pointers.filter(([first]) => first === "*" || first === name).map((pointer) => pointer.slice(1));
-}
-
-const endsHere = (pointers: readonly Pointer[]): boolean => pointers.some((pointer) => pointer.length === 0);
-
-function omit(value: Value, pointers: readonly Pointer[]): Value {
-  const isList = Array.isArray(value);
-  if (pointers.length === 0 || (!isList && !(value instanceof Map))) return value;
-  const kept: [Value, Value][] = [];
-  for (const [key, member] of value.entries()) {
-    const inner = below(pointers, String(key));
-    if (!endsHere(inner)) kept.push([key, omit(member, inner)]);
-  }
-  return isList ? kept.map(([, member]) => member) : new Map(kept);
-}
-
-function omitFromShape(shape: Shape, pointers: readonly Pointer[]): Shape {
-  if (pointers.length === 0) return shape;
-  if (shape.kind === "list") return { kind: "list", item: omitFromShape(shape.item, below(pointers, "*")) };
-  if (shape.kind === "map") return { kind: "map", value: omitFromShape(shape.value, below(pointers, "*")) };
-  if (shape.kind !== "record") return shape;
-  const fields = shape.fields.flatMap((field) => {
-    const inner = below(pointers, field.name);
-    return endsHere(inner) ? [] : { ...field, shape: omitFromShape(field.shape, inner) };
-  });
-  return { kind: "record", name: shape.name, rest: shape.rest, fields };
-}
-
-/** `paths` are JSON Pointers, with `*` for any key or index. */
-export function omitting(paths: readonly string[]): Reshape {
-  const given = paths.map((path) => parsePointer(path).map(plain));
-  // A list and a stream of its records are one reply in two formats, and must lose the same fields.
-  const forList = [...given, ...given.map((pointer) => ["*", ...pointer])];
-  return {
-    value: (value) => omit(value, Array.isArray(value) ? forList : given),
-    shape: (shape) => omitFromShape(shape, shape.kind === "list" ? forList : given),
-  };
 }
 
 /** For one record of a stream, which is changed as it would be in a list. */

@@ -4,7 +4,8 @@ import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
 import { PolywireError } from "../value/errors.js";
 import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
-import { inTurn, type KeyStyle, omitting, perRecord, type Reshape, renaming, restyle } from "./reshape.js";
+import { omitting } from "./omit.js";
+import { inTurn, type KeyStyle, perRecord, type Reshape, renaming, restyle } from "./reshape.js";
 import { contextFor, type Terms } from "./terms.js";
 
 /** A reader yields the schema's own form of the body, or a plain value where there is no schema. */
@@ -62,7 +63,7 @@ export function planIntake(from: Format, terms: Terms): Stage<Value, unknown> {
 }
 
 /** What the route changes in a value on its way out, if anything. */
-export function outgoingReshape({ shaping, isRecord }: Terms): Reshape | undefined {
+function outgoingReshape({ shaping, isRecord }: Terms): Reshape | undefined {
   const omit = shaping?.omit && omitting(shaping.omit);
   return inTurn(
     omit && isRecord ? perRecord(omit) : omit,

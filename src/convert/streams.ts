@@ -145,13 +145,23 @@ export async function planStream(spec: ConversionSpec): Promise<StreamConversion
   };
 }
 
-export type WholeConversion = (bytes: Uint8Array, charset?: string) => Uint8Array | Promise<Uint8Array>;
+/** Runs a stream's conversion on input that is in memory, and gathers the output. */
+export function convertWhole(
+  run: StreamConversion,
+  bytes: Uint8Array,
+  charset: string | undefined,
+  limitBytes: number,
+): Promise<Buffer> {
+  return gather(run(Readable.from([bytes]), charset), limitBytes, "The output");
+}
+
+type WholeConversion = (bytes: Uint8Array, charset?: string) => Uint8Array | Promise<Uint8Array>;
 
 /** For any pair of formats, where the input is in memory and the output is wanted there. */
 export async function planWhole(spec: ConversionSpec): Promise<WholeConversion> {
   if (!isStreaming(spec)) return planConversion(spec);
   const run = await planStream(spec);
-  return (bytes, charset) => gather(run(Readable.from([bytes]), charset), MAX_OUTPUT_BYTES, "The output");
+  return (bytes, charset) => convertWhole(run, bytes, charset, MAX_OUTPUT_BYTES);
 }
 
 const DISCARD: Sink = { write: () => NO_BYTES, end: () => NO_BYTES };

@@ -37,8 +37,13 @@ export function invalidReply(upstream: string, problem: string, cause?: unknown)
 }
 
 /** A fault in a reply's body is the service's, whatever it would be called in a request. */
-export function blameReply(upstream: string, error: unknown): unknown {
+export function blameReply(upstream: string, error: unknown, omit: readonly string[] | undefined): unknown {
   if (!(error instanceof PolywireError) || error.status >= 500) return error;
+  if (omit?.length)
+    return invalidReply(
+      upstream,
+      `was refused as ${error.code}. The cause is not shown, since it could quote an omitted field`,
+    );
   const detail = `The reply of the service ${upstream} was refused. ${error.message}`;
   return new PolywireError("upstream_invalid_response", detail, { errors: error.errors });
 }

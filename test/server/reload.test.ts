@@ -1,4 +1,4 @@
-import { mkdirSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { folderWith } from "../support/helpers.js";
@@ -38,6 +38,21 @@ test("a ConfigMap's link swap reloads, with no request dropped", async () => {
     { timeout: 15_000, interval: 1 },
   );
   expect([...statuses]).toEqual([200]);
+});
+
+test("a zod module runs once for each edit, however often the rest reloads", async () => {
+  const module = (key) =>
+    `import { appendFileSync } from "node:fs"; import { z } from "zod";
+     appendFileSync(new URL("runs.txt", import.meta.url), "${key}");
+     export default z.object({ ${key}: z.number() });`;
+  const folder = folderWith({ "z.mjs": module("a") });
+  const gateway = await startGateway({ schemas: [folder], watch: false });
+  for (const key of ["bb", "ccc"]) {
+    writeFileSync(join(folder, "z.mjs"), module(key));
+    for (let count = 0; count < 5; count++) expect(await gateway.reload()).toBe(true);
+    expect(await statusOf(gateway.url, "/convert?schema=z", { [key]: 1 })).toBe(200);
+  }
+  expect(readFileSync(join(folder, "runs.txt"), "utf8")).toBe("abbccc");
 });
 
 test("an edited zod module, and an import beside a lone .proto file, reload", async () => {

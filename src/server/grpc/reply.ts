@@ -8,6 +8,8 @@ import { type Format, isStream, PROTOBUF_FORMAT } from "../../formats/table.js";
 import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import type { Field, Message } from "../../schemas/protobuf/model.js";
 import { blameReply, invalidReply } from "../../upstreams/failures.js";
+import { quote } from "../../value/errors.js";
+import { parseContentType } from "../http/media-type.js";
 import type { MethodPlan } from "./plan.js";
 import type { StreamForm } from "./stream-forms.js";
 
@@ -18,12 +20,12 @@ function decode({ reply }: MethodPlan, bytes: Uint8Array): Message {
   return reply.schema.wire.decode(bytes, contextFor(PROTOBUF_FORMAT, reply.terms));
 }
 
-function blaming({ client }: MethodPlan, render: Renderer): Renderer {
+function blaming({ client, settings }: MethodPlan, render: Renderer): Renderer {
   return (message, headers) => {
     try {
       return render(message, headers);
     } catch (error) {
-      throw blameReply(client.name, error);
+      throw blameReply(client.name, error, settings.omit);
     }
   };
 }
@@ -75,13 +77,19 @@ export async function planTableForm(plan: MethodPlan, to: Format): Promise<() =>
 
 /** For google.api.HttpBody, whose data is the body. */
 export function rawRenderer(plan: MethodPlan): Renderer {
-  const { field } = plan.reply;
+  const { field, terms } = plan.reply;
   return blaming(plan, (bytes, headers) => {
     const message = decode(plan, bytes);
     const { f1: type, f2: data } = (field ? (message[field.slot] ?? {}) : message) as Message;
     if (typeof type === "string" && type !== "") {
       if (/[^\t -~]/.test(type))
         throw invalidReply(plan.client.name, "has a content_type that no header can hold");
+      // Even with no data, since a stream names its type once and may send the data later.
+      if (terms.shaping?.omit && parseContentType(type).format)
+        throw invalidReply(
+          plan.client.name,
+          `is an HttpBody in ${quote(type)}, so fields cannot be omitted from it`,
+        );
       headers["content-type"] = type;
     }
     return (data ?? new Uint8Array(0)) as Uint8Array;

@@ -1,77 +1,18 @@
 import type { OutgoingHttpHeaders } from "node:http";
-import { contextFor } from "../../convert/terms.js";
-import { type Format, JSON_FORMAT } from "../../formats/table.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import { GrpcStatusError, httpStatusOf, parseGrpcTimeout } from "../../upstreams/grpc/status.js";
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { PolywireError } from "../../value/errors.js";
 import { addVary, type Exchange } from "../http/exchange.js";
-import { type Choice, contentTypeOf } from "../http/negotiation.js";
 import { toRefusal } from "../http/problem.js";
 import { CLIENT_LEFT } from "../http/request-body.js";
 import type { RouteHandler } from "../routing/route.js";
+import { type Output, planOutput } from "./output.js";
 import { readParameters } from "./parameters.js";
 import { type MethodParts, type MethodPlan, planMethod } from "./plan.js";
-import { planRenderer, planTableForm, type Renderer, rawRenderer } from "./reply.js";
 import { requestMessage, requestMessages } from "./request.js";
 import { decodeDetails } from "./status-details.js";
-import { RAW_FORM, type StreamForm } from "./stream-forms.js";
-
-/** How the reply is to be written, settled before the service is called. */
-interface Output {
-  readonly mediaType: string;
-  readonly render: Renderer;
-  /** Only for a server stream. */
-  readonly openForm?: () => StreamForm;
-}
-
-const usual = <Offer extends Format>(format: Offer): Choice<Offer> => ({
-  format,
-  mediaType: format.mediaTypes[0],
-});
-
-function chooseStream(
-  { streamNegotiator, negotiator, dialect }: MethodPlan,
-  accept: string | undefined,
-): Choice {
-  const choice = streamNegotiator.choose(accept);
-  if (choice) return choice;
-  // A client that asks for MessagePack can read a run of MessagePack values.
-  const wanted = negotiator.choose(accept)?.format ?? (dialect.assumesJson ? JSON_FORMAT : undefined);
-  const sequence = streamNegotiator.formats.find(
-    ({ records }) => records !== undefined && records.format === wanted,
-  );
-  if (!sequence) throw streamNegotiator.refusal(accept);
-  return usual(sequence);
-}
-
-async function planOutput(plan: MethodPlan, accept: string | undefined): Promise<Output> {
-  const { serverStreaming } = plan.binding.method;
-  if (plan.reply.isRaw) {
-    return {
-      mediaType: "application/octet-stream",
-      render: rawRenderer(plan),
-      openForm: serverStreaming ? () => RAW_FORM : undefined,
-    };
-  }
-  if (serverStreaming) {
-    const { format, mediaType } = chooseStream(plan, accept);
-    const { records } = format;
-    if (!records) {
-      return {
-        mediaType: contentTypeOf({ mediaType }),
-        render: (message) => message,
-        openForm: await planTableForm(plan, format),
-      };
-    }
-    const form = await plan.dialect.streamForm({ ...format, records });
-    return { mediaType, render: await planRenderer(plan, records.format), openForm: () => form };
-  }
-  const { negotiator, dialect } = plan;
-  const { format, mediaType } =
-    negotiator.choose(accept) ?? negotiator.require(dialect.assumesJson ? "*/*" : accept);
-  return { mediaType: contentTypeOf({ mediaType }), render: await planRenderer(plan, format) };
-}
+import type { StreamForm } from "./stream-forms.js";
 
 /** Timers hold 32 bits of milliseconds, here and in grpc-js, and a longer one fires at once. */
 const LONGEST_DEADLINE_MS = 24 * 86_400_000;
@@ -91,7 +32,7 @@ function deadlineOf({ incoming }: Exchange, { binding, timeoutMs }: MethodPlan):
 function explain({ reply }: MethodPlan, error: unknown): PolywireError {
   if (!(error instanceof GrpcStatusError)) return toRefusal(error);
   const { grpcCode } = error;
-  const details = decodeDetails(error.details, reply.schema.type.pool, contextFor(JSON_FORMAT, reply.terms));
+  const details = decodeDetails(error.details, reply.schema.type.pool, reply.terms);
   return new PolywireError("upstream_error", error.message, {
     status: httpStatusOf(grpcCode),
     members: { grpcCode, details },

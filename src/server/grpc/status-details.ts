@@ -1,10 +1,14 @@
+import { omitting } from "../../convert/omit.js";
+import { contextFor, type Terms } from "../../convert/terms.js";
+import { NO_BYTES } from "../../formats/framing/framing.js";
 import { stringifyJson } from "../../formats/json/index.js";
+import { JSON_FORMAT } from "../../formats/table.js";
 import { ValueWriter } from "../../schemas/protobuf/mapping/to-value.js";
 import type { Message, MessageType, Pool } from "../../schemas/protobuf/model.js";
 import { decodeMessage } from "../../schemas/protobuf/wire/decode.js";
-import type { SchemaContext } from "../../schemas/schema.js";
 import { toBase64 } from "../../value/base64.js";
 import { PolywireError } from "../../value/errors.js";
+import { ANY } from "../../value/shape.js";
 
 function attempt<Result>(action: () => Result): Result | undefined {
   try {
@@ -15,21 +19,22 @@ function attempt<Result>(action: () => Result): Result | undefined {
   }
 }
 
-/** The details of an encoded google.rpc.Status as ProtoJSON. One that cannot be read keeps its bytes. */
-export function decodeDetails(encoded: Uint8Array | undefined, pool: Pool, given: SchemaContext): unknown[] {
+/**
+ * The details of an encoded google.rpc.Status as ProtoJSON, each without the fields in `omit`.
+ * One that cannot be read keeps its bytes, unless they could hold such a field.
+ */
+export function decodeDetails(encoded: Uint8Array | undefined, pool: Pool, terms: Terms): unknown[] {
   if (!encoded) return [];
   // The result passes through JSON.parse, which keeps a 64-bit integer only as text.
-  const context: SchemaContext = { ...given, options: { ...given.options, int64: "string" } };
+  const context = contextFor(JSON_FORMAT, { ...terms, options: { ...terms.options, int64: "string" } });
+  const omit = terms.shaping?.omit && omitting(terms.shaping.omit);
   const status = pool.findMessage("google.rpc.Status") as MessageType;
   const any = pool.findMessage("google.protobuf.Any") as MessageType;
   const details = (attempt(() => decodeMessage(status, encoded, context))?.f3 ?? []) as Message[];
-  return details.map(
-    (detail) =>
-      attempt((): unknown =>
-        JSON.parse(stringifyJson(new ValueWriter(context).message(any, detail), context)),
-      ) ?? {
-        "@type": detail.f1,
-        value: toBase64((detail.f2 ?? new Uint8Array(0)) as Uint8Array),
-      },
-  );
+  function read(detail: Message): unknown {
+    const value = new ValueWriter(context).message(any, detail);
+    return JSON.parse(stringifyJson(omit ? omit.value(value, ANY) : value, context));
+  }
+  const bytesOf = ({ f2 = NO_BYTES }: Message): object => (omit ? {} : { value: toBase64(f2 as Uint8Array) });
+  return details.map((detail) => attempt(() => read(detail)) ?? { "@type": detail.f1, ...bytesOf(detail) });
 }

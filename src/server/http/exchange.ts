@@ -15,7 +15,8 @@ import {
 } from "./content-coding.js";
 import { type ContentType, parseContentType } from "./media-type.js";
 import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
-import { CLIENT_LEFT, detachBody, discardRest, readWholeBody } from "./request-body.js";
+import { cut, drained, expectReader } from "./reply-socket.js";
+import { CLIENT_LEFT, detachBody, discardRest, hasChunks, readWholeBody } from "./request-body.js";
 
 export type Handler = (exchange: Exchange) => Promise<void>;
 
@@ -24,7 +25,7 @@ export interface ListenerState {
   readonly isDraining: boolean;
 }
 
-export interface ErrorForm {
+interface ErrorForm {
   readonly status: number;
   readonly mediaType: string;
   readonly document: unknown;
@@ -87,6 +88,12 @@ export class Exchange {
   get mayHaveBody(): boolean {
     const { headers } = this.incoming;
     return headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
+  }
+
+  /** Whether there is any body, for certain. It may wait for the first chunk. */
+  async hasBody(): Promise<boolean> {
+    if (this.incoming.headers["transfer-encoding"] === undefined) return this.mayHaveBody;
+    return hasChunks(this.incoming, this.config.timeouts.bodyMs);
   }
 
   /** The whole body, inflated, within the limit. */
@@ -169,7 +176,7 @@ export class Exchange {
     for await (const chunk of coding ? compressChunks(body, coding) : body) {
       if (outgoing.destroyed) throw CLIENT_LEFT;
       this.record.replyBytes += chunk.length;
-      if (chunk.length > 0 && !outgoing.write(chunk)) await this.drained();
+      if (chunk.length > 0 && !outgoing.write(chunk)) await drained(outgoing, this.config.timeouts.sendMs);
     }
     this.end();
   }
@@ -186,7 +193,7 @@ export class Exchange {
   fail(error: unknown, headers: OutgoingHttpHeaders = {}, form?: ErrorForm): void {
     const refusal = toRefusal(error);
     this.report(refusal);
-    if (this.outgoing.headersSent) this.cut();
+    if (this.outgoing.headersSent) cut(this.outgoing, this.config.timeouts.sendMs);
     else {
       const { status, mediaType, document } = form ?? {
         status: refusal.status,
@@ -219,14 +226,8 @@ export class Exchange {
     const { outgoing } = this;
     if (body) this.record.replyBytes += body.length;
     outgoing.end(body);
-    if (outgoing.writableLength > 0) this.expectReader();
+    if (outgoing.writableLength > 0) expectReader(outgoing, this.config.timeouts.sendMs);
     this.discardBody();
-  }
-
-  /** The socket's own timer starts again whenever the client takes some of the reply. */
-  private expectReader(): void {
-    this.outgoing.setTimeout(this.config.timeouts.sendMs);
-    if (this.outgoing.listenerCount("timeout") === 0) this.outgoing.on("timeout", () => this.reset());
   }
 
   /** Unread, the rest of an upload would keep the client from seeing the answer. */
@@ -234,35 +235,6 @@ export class Exchange {
     if (this.isDiscarding || this.incoming.complete || !this.mayHaveBody) return;
     this.isDiscarding = true;
     discardRest(this.incoming, this.config.timeouts.bodyMs);
-  }
-
-  private drained(): Promise<void> {
-    const { outgoing } = this;
-    this.expectReader();
-    return new Promise((resolve) => {
-      const done = (): void => {
-        outgoing.off("drain", done).off("close", done).setTimeout(0);
-        resolve();
-      };
-      outgoing.on("drain", done).on("close", done);
-    });
-  }
-
-  /** Sends what has been written, and then breaks off. */
-  private cut(): void {
-    const { socket, chunkedEncoding } = this.outgoing;
-    // Without chunks (HTTP/1.0), an orderly close is how a whole body ends.
-    if (!socket || socket.destroyed || !chunkedEncoding) this.reset();
-    else {
-      this.expectReader();
-      socket.destroySoon();
-    }
-  }
-
-  private reset(): void {
-    const { socket } = this.outgoing;
-    if (socket && !socket.destroyed && !("encrypted" in socket)) socket.resetAndDestroy();
-    else this.outgoing.destroy();
   }
 
   private chooseCoding(headers: OutgoingHttpHeaders): Coding | undefined {

@@ -30,6 +30,9 @@ const ABOUT_THE_BYTES = [
   "accept-ranges",
 ];
 
+/** A body means something else without these, so `Connection` cannot name them (RFC 9110, section 7.6.1). */
+const OF_THE_BODY = new Set(["content-type", "content-encoding", "content-length"]);
+
 export function isHopByHop(name: string): boolean {
   return HOP_BY_HOP.has(name);
 }
@@ -42,7 +45,8 @@ export function endToEnd(headers: IncomingHttpHeaders): IncomingHttpHeaders {
       : String(connection)
           .toLowerCase()
           .split(",")
-          .map((name) => name.trim());
+          .map((name) => name.trim())
+          .filter((name) => !OF_THE_BODY.has(name));
   const kept: IncomingHttpHeaders = {};
   for (const name in headers) {
     if (!HOP_BY_HOP.has(name) && !named.includes(name)) kept[name] = headers[name];

@@ -111,8 +111,15 @@ export class Negotiator<Offer extends Format = Format> {
       }),
     );
     const closeness = (match: Match): number => Math.floor(match.specificity / 3);
+    // A type with no parameters covers its delimited form too, but means the plain one.
+    const isAsNamed = ({ range, mediaType }: (typeof candidates)[number]): number =>
+      Number(range.name === mediaType);
     const [best] = candidates.sort(
-      (a, b) => b.range.weight - a.range.weight || closeness(b) - closeness(a) || a.position - b.position,
+      (a, b) =>
+        b.range.weight - a.range.weight ||
+        closeness(b) - closeness(a) ||
+        a.position - b.position ||
+        isAsNamed(b) - isAsNamed(a),
     );
     return best
       ? { format: best.format, mediaType: best.mediaType, schemaName: schemaNameIn(best.range) }

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { type Readable, Transform } from "node:stream";
 import type { Config } from "../../config/schema.js";
-import { PolywireError, tooLarge } from "../../value/errors.js";
+import { PolywireError, quote, tooLarge } from "../../value/errors.js";
 import { type Meter, Pile } from "../../value/gather.js";
 import { inflate, parseContentEncoding } from "./content-coding.js";
 
@@ -11,6 +11,33 @@ export const CLIENT_LEFT = new PolywireError("bad_request", "The client closed t
 
 function tooSlow(problem: string): PolywireError {
   return new PolywireError("request_timeout", problem, { headers: { connection: "close" } });
+}
+
+const fellSilent = (idleMs: number): PolywireError => tooSlow(`Nothing of the body arrived for ${idleMs} ms`);
+
+/** Node undoes only the chunking, and the header that names any other coding is not passed on. */
+function refuseTransferCoding(header: string | undefined): void {
+  if (header === undefined || /^chunked$/i.test(header)) return;
+  const detail = `Transfer-Encoding ${quote(header)} is not supported. Use chunked, and compress with Content-Encoding`;
+  throw new PolywireError("bad_request", detail);
+}
+
+/** Waits until a chunked body shows whether it has any bytes, and reads none of them. */
+export function hasChunks(incoming: IncomingMessage, timeoutMs: number): Promise<boolean> {
+  if (incoming.complete || incoming.readableLength > 0) return Promise.resolve(incoming.readableLength > 0);
+  return new Promise((resolve, reject) => {
+    const settle = (failure?: Error): void => {
+      clearTimeout(timer);
+      incoming.off("readable", onReadable).off("close", onClose);
+      if (failure) reject(failure);
+      else resolve(incoming.readableLength > 0);
+    };
+    const onReadable = (): void => settle();
+    const onClose = (): void => settle(incoming.complete ? undefined : CLIENT_LEFT);
+    const timer = setTimeout(() => settle(fellSilent(timeoutMs)), timeoutMs);
+    incoming.on("readable", onReadable).on("close", onClose);
+    if (incoming.destroyed) onClose();
+  });
 }
 
 /** The time limit is for the whole body, so that a trickle cannot hold memory for ever. */
@@ -56,6 +83,7 @@ export function readWholeBody(
   { limits, timeouts }: Config,
 ): Promise<Buffer> {
   const { headers } = incoming;
+  refuseTransferCoding(headers["transfer-encoding"]);
   const codings = parseContentEncoding(headers["content-encoding"]);
   if (Number(headers["content-length"]) > limits.bodyBytes) throw tooLarge(limits.bodyBytes);
   const sent = collect(incoming, limits.bodyBytes, timeouts.bodyMs, meter);
@@ -64,10 +92,11 @@ export function readWholeBody(
 
 /** A copy of the body that fails when the client leaves or falls silent. */
 export function detachBody(incoming: IncomingMessage, idleMs: number): Readable {
+  refuseTransferCoding(incoming.headers["transfer-encoding"]);
   const timer = setTimeout(() => {
     // While we hold the client back, its silence is not its own.
     if (incoming.isPaused()) timer.refresh();
-    else if (!incoming.complete) copy.destroy(tooSlow(`Nothing of the body arrived for ${idleMs} ms`));
+    else if (!incoming.complete) copy.destroy(fellSilent(idleMs));
   }, idleMs).unref();
   const copy: Transform = new Transform({
     transform(chunk: Buffer, _encoding, done) {

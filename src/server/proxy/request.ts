@@ -19,6 +19,10 @@ function isPlainUtf8(bytes: Uint8Array, { charset }: ContentType): boolean {
   return bytes[0] > 0 && bytes[0] < 0x80 && bytes[1] !== 0;
 }
 
+function withoutBody(headers: IncomingHttpHeaders): undefined {
+  markRewritten(headers, undefined);
+}
+
 /** The body for the service, validated and translated where it is ours to read. Updates `headers` to fit. */
 export async function requestBody(
   exchange: Exchange,
@@ -34,7 +38,8 @@ export async function requestBody(
   const format = type?.format;
   if (!type || !format || !plan.requestFormats.includes(format) || !canEncode(format, schema)) {
     if (!schema) return exchange.detachedBody();
-    if (!type && !exchange.mayHaveBody) {
+    if ((!needsBody || !type) && !(await exchange.hasBody())) {
+      if (!needsBody) return withoutBody(headers);
       throw new PolywireError("malformed_body", `The body is empty, and this route expects ${schema.name}`);
     }
     throw unsupportedMediaType(type, plan.requestFormats);
@@ -44,6 +49,7 @@ export async function requestBody(
   const untouched = sameFormat && !schema && !plan.requests.terms.shaping;
   if (isStreaming({ from: format, to: serviceFormat })) {
     if (untouched) return exchange.detachedBody();
+    if (!needsBody && !(await exchange.hasBody())) return withoutBody(headers);
     const run = await plan.requests.stream(format, serviceFormat);
     const weight = weightOf(serviceFormat, plan.requests.terms);
     const output = await holdBack(
@@ -57,10 +63,7 @@ export async function requestBody(
 
   const bytes = await exchange.readBody();
   const plain = format.spelling === "native" || isPlainUtf8(bytes, type);
-  if (bytes.length === 0 && !needsBody) {
-    markRewritten(headers, undefined);
-    return undefined;
-  }
+  if (bytes.length === 0 && !needsBody) return withoutBody(headers);
   if (untouched && plain) {
     if (headers["content-encoding"] !== undefined) markRewritten(headers, undefined);
     return bytes;

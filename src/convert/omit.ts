@@ -1,0 +1,73 @@
+/** Fields that a route leaves out of its replies. */
+import { parsePointer } from "../value/errors.js";
+import { ANY, type FieldShape, fieldNamed, type Shape, shapeUnder } from "../value/shape.js";
+import { Tagged, type Value } from "../value/value.js";
+import { KEY_STYLES, type Reshape, restyle } from "./reshape.js";
+
+/** For each segment, the plain names that it matches. */
+type Pointer = readonly (readonly string[])[];
+
+const ANY_KEY = ["*"];
+
+/** A name matches in any style, so that no option or renaming can bring a hidden field back. */
+const plain = (name: string): string => restyle(name, "snake");
+
+/** Some breaks between words do not survive a change of style: `pos_x_y` is `posXY`, and `line_1` is `line1`. */
+function namesOfSegment(segment: string): readonly string[] {
+  if (segment === "*") return ANY_KEY;
+  const styled = KEY_STYLES.map((style) => restyle(segment, style));
+  const spelledOut = segment.replace(/(?<=\p{L})\p{Lu}/gu, "_$&");
+  const spellings = [segment, spelledOut, ...styled, ...styled.map((name) => name.replace(/_(?=\d)/g, ""))];
+  return [...new Set(spellings.map(plain))];
+}
+
+/** `field` is what a schema says of the key, which may know it by other names. */
+function below(pointers: readonly Pointer[], key: string, field?: FieldShape): Pointer[] {
+  const names = (field?.aliases?.length ? [field.name, ...field.aliases] : [key]).map(plain);
+  return pointers
+    .filter(([first]) => first === ANY_KEY || names.some((name) => first?.includes(name)))
+    .map((pointer) => pointer.slice(1));
+}
+
+const endsHere = (pointers: readonly Pointer[]): boolean => pointers.some((pointer) => pointer.length === 0);
+
+function omit(value: Value, shape: Shape, pointers: readonly Pointer[]): Value {
+  if (pointers.length === 0) return value;
+  if (value instanceof Tagged) return new Tagged(value.origin, value.tag, omit(value.value, shape, pointers));
+  const isList = Array.isArray(value);
+  if (!isList && !(value instanceof Map)) return value;
+  const kept: [Value, Value][] = [];
+  for (const [key, member] of value.entries()) {
+    const name = String(key);
+    const inner = below(pointers, name, shape.kind === "record" ? fieldNamed(shape, name) : undefined);
+    if (endsHere(inner)) continue;
+    const memberShape = isList ? (shape.kind === "list" ? shape.item : ANY) : shapeUnder(shape, name);
+    kept.push([key, omit(member, memberShape, inner)]);
+  }
+  return isList ? kept.map(([, member]) => member) : new Map(kept);
+}
+
+function omitFromShape(shape: Shape, pointers: readonly Pointer[]): Shape {
+  if (pointers.length === 0) return shape;
+  if (shape.kind === "list") return { kind: "list", item: omitFromShape(shape.item, below(pointers, "*")) };
+  if (shape.kind === "map") return { kind: "map", value: omitFromShape(shape.value, below(pointers, "*")) };
+  if (shape.kind !== "record") return shape;
+  const fields = shape.fields.flatMap((field) => {
+    const inner = below(pointers, field.name, field);
+    return endsHere(inner) ? [] : { ...field, shape: omitFromShape(field.shape, inner) };
+  });
+  return { kind: "record", name: shape.name, rest: shape.rest, fields };
+}
+
+/** `paths` are JSON Pointers, with `*` for any key or index. */
+export function omitting(paths: readonly string[]): Reshape {
+  const given = paths.map((path) => parsePointer(path).map(namesOfSegment));
+  // A list and a stream of its records are one reply in two formats, and must lose the same fields.
+  const forList = [...given, ...given.map((pointer) => [ANY_KEY, ...pointer])];
+  const isList = (value: Value): boolean =>
+    value instanceof Tagged ? isList(value.value) : Array.isArray(value);
+  return {
+    value: (value, shape) => omit(value, shape, isList(value) ? forList : given),
+    shape: (shape) => omitFromShape(shape, shape.kind === "list" ? forList : given),
+  };
+}

@@ -1,0 +1,36 @@
+/** The connection under a reply: waiting for a slow reader, and breaking off so that the break shows. */
+import type { ServerResponse } from "node:http";
+
+function reset(outgoing: ServerResponse): void {
+  const { socket } = outgoing;
+  if (socket && !socket.destroyed && !("encrypted" in socket)) socket.resetAndDestroy();
+  else outgoing.destroy();
+}
+
+/** The socket's own timer starts again whenever the client takes some of the reply. */
+export function expectReader(outgoing: ServerResponse, sendMs: number): void {
+  outgoing.setTimeout(sendMs);
+  if (outgoing.listenerCount("timeout") === 0) outgoing.on("timeout", () => reset(outgoing));
+}
+
+export function drained(outgoing: ServerResponse, sendMs: number): Promise<void> {
+  expectReader(outgoing, sendMs);
+  return new Promise((resolve) => {
+    const done = (): void => {
+      outgoing.off("drain", done).off("close", done).setTimeout(0);
+      resolve();
+    };
+    outgoing.on("drain", done).on("close", done);
+  });
+}
+
+/** Sends what has been written, and then breaks off. */
+export function cut(outgoing: ServerResponse, sendMs: number): void {
+  const { socket, chunkedEncoding } = outgoing;
+  // Without chunks (HTTP/1.0), an orderly close is how a whole body ends.
+  if (!socket || socket.destroyed || !chunkedEncoding) reset(outgoing);
+  else {
+    expectReader(outgoing, sendMs);
+    socket.destroySoon();
+  }
+}
