@@ -11,7 +11,7 @@ export interface Change<Answer> {
   readonly entry?: Entry;
 }
 
-export type Registration = Pick<Entry & { op: "register" }, "subject" | "version" | "id">;
+type Registration = Pick<Entry & { op: "register" }, "subject" | "version" | "id">;
 
 function checkName(name: string, what: string): void {
   const { nameLength } = REGISTRY_LIMITS;

@@ -12,7 +12,7 @@ const RETRY_MS = 500;
 /** How long a look-up waits for a store that does not answer, before it makes do with memory. */
 const PATIENCE_MS = 1000;
 
-export interface RegistrySettings {
+interface RegistrySettings {
   readonly compile: CompileOptions;
   readonly log: { warn(message: string): void; error(message: string): void };
 }

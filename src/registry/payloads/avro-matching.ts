@@ -31,7 +31,7 @@ export function matchAmong(from: AvroType, candidates: readonly AvroType[]): num
   return tests.reduce((found, test) => (found < 0 ? candidates.findIndex(test) : found), -1);
 }
 
-export interface Pairing {
+interface Pairing {
   /** For each of the reader's fields, the index of the writer's. */
   readonly sources: readonly (number | undefined)[];
   /** The indexes of the writer's fields that nothing reads. */

@@ -1,7 +1,8 @@
 /** A length-delimited stream in which every record has a Confluent header. */
 
+import { numbered } from "../../convert/sink.js";
 import type { Terms } from "../../convert/terms.js";
-import { type FramedRecord, type Framing, inRecord } from "../../formats/framing/framing.js";
+import type { FramedRecord, Framing } from "../../formats/framing/framing.js";
 import type { FramedFormat } from "../../formats/table.js";
 import type { Meter } from "../../value/gather.js";
 
@@ -26,18 +27,9 @@ export function readingHeaders(
   return changing(format, (framing) => ({
     split(context) {
       const splitter = framing.split(context);
-      let index = 0;
+      const next = numbered(({ bytes }: FramedRecord) => unwrap(bytes));
       function* unwrapped(records: Iterable<FramedRecord>): Iterable<FramedRecord> {
-        for (const record of records) {
-          let bytes: Uint8Array;
-          try {
-            bytes = unwrap(record.bytes);
-          } catch (error) {
-            throw inRecord(error, index, record);
-          }
-          index++;
-          yield { ...record, bytes };
-        }
+        for (const record of records) yield { ...record, bytes: next(record) };
       }
       return { push: (chunk) => unwrapped(splitter.push(chunk)), end: () => unwrapped(splitter.end()) };
     },

@@ -35,7 +35,7 @@ export interface PayloadRequest extends Selection {
 }
 
 /** A format to write, and what goes in front of the output. */
-export interface Outlet {
+interface Outlet {
   readonly to: Format;
   readonly header?: Uint8Array;
 }

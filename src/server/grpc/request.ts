@@ -1,9 +1,10 @@
 /** HTTP requests to encoded gRPC messages. */
 import protobuf from "protobufjs/minimal.js";
 import { type Conversion, planLane, withLane } from "../../convert/plan.js";
+import { numbered } from "../../convert/sink.js";
 import { planIntake } from "../../convert/stages.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
-import { type FramedRecord, inRecord, NO_BYTES } from "../../formats/framing/framing.js";
+import { type FramedRecord, NO_BYTES } from "../../formats/framing/framing.js";
 import { type Format, type FramedFormat, JSON_FORMAT, PROTOBUF_FORMAT } from "../../formats/table.js";
 import { checkingSchema } from "../../schemas/checking-schema.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
@@ -177,18 +178,9 @@ async function* recordMessages(
     charset: exchange.contentType?.charset,
   });
   const encode = await planEncoder(plan, records.format, assignments);
-  let index = 0;
+  const next = numbered(({ bytes }: FramedRecord) => encode(bytes));
   function* messages(framed: Iterable<FramedRecord>): Iterable<Uint8Array> {
-    for (const record of framed) {
-      let message: Uint8Array;
-      try {
-        message = encode(record.bytes);
-      } catch (error) {
-        throw inRecord(error, index, record);
-      }
-      index++;
-      yield message;
-    }
+    for (const record of framed) yield next(record);
   }
   yield* metered(
     exchange,

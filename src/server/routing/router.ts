@@ -11,7 +11,7 @@ export interface Pattern {
   readonly verb?: string;
 }
 
-export interface RouteMatch<Target> {
+interface RouteMatch<Target> {
   readonly target: Target;
   /** The path's segments as sent, still percent-encoded, without the verb. */
   readonly segments: readonly string[];

@@ -6,7 +6,7 @@ import { clientClosed } from "../failures.js";
 import { type CallTarget, GrpcCall } from "./call.js";
 import { Endpoint } from "./endpoint.js";
 
-export interface GrpcRequest {
+interface GrpcRequest {
   /** `/package.Service/Method` */
   readonly path: string;
   /** Lower-case names. The values of `-bin` names are in base64. */
@@ -14,7 +14,7 @@ export interface GrpcRequest {
   readonly timeoutMs?: number;
 }
 
-export interface GrpcClientSettings {
+interface GrpcClientSettings {
   readonly urls: readonly string[];
   readonly tls?: ConnectionOptions;
   /** The time that the service is allowed. Each call states its own limit. */

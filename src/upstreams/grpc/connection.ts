@@ -23,7 +23,7 @@ export interface Destination extends Address {
   readonly tls?: ConnectionOptions;
 }
 
-export interface ConnectionEvents {
+interface ConnectionEvents {
   ready(): void;
   failed(cause: Error): void;
   /** It has room for another call, or will never take one again. */

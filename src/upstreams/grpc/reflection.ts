@@ -16,7 +16,7 @@ const INFRASTRUCTURE = /^grpc\.(?:reflection|health|channelz)\./;
 const ASK = { fileByName: 3, fileBySymbol: 4, services: 7 };
 const ANSWER = { files: 4, services: 6, error: 7 };
 
-export interface Reflected {
+interface Reflected {
   /** Encoded FileDescriptorProtos. */
   readonly files: Uint8Array[];
   /** The full names of the services that the server lists and describes. */

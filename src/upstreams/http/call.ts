@@ -6,7 +6,7 @@ import type { Meter } from "../../value/gather.js";
 import { clientClosed, invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Delivery } from "./delivery.js";
 
-export interface ReplyHead {
+interface ReplyHead {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
 }

@@ -5,7 +5,7 @@ import { HttpCall } from "./call.js";
 import { Delivery, type HttpRequest } from "./delivery.js";
 import { ConnectionPool, type PoolSettings } from "./pool.js";
 
-export interface HttpClientSettings extends PoolSettings {
+interface HttpClientSettings extends PoolSettings {
   readonly urls: readonly string[];
 }
 

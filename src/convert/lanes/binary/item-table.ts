@@ -14,7 +14,7 @@ export const TWOS_COMPLEMENT = 10;
 export const BYTES = 11;
 
 /** The count of a container that runs until a break. */
-export const UNTIL_BREAK = -1;
+const UNTIL_BREAK = -1;
 
 /** For each first byte: its kind in bits 0 to 3, the width of its argument in 4 to 7, then an inline argument. */
 export function itemTable(dialect: Dialect): Int32Array {

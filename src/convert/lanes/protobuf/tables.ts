@@ -7,7 +7,7 @@ import { handOver } from "../lane.js";
 import { Names, Token } from "./names.js";
 
 /** How a message is spelled. `foreign` ones are left to the general path. */
-export type Form = "fields" | "inner" | "Timestamp" | "Duration" | "FieldMask" | "Value" | "foreign";
+type Form = "fields" | "inner" | "Timestamp" | "Duration" | "FieldMask" | "Value" | "foreign";
 
 /** Field numbers below this are looked up in an array. */
 const DENSE_NUMBERS = 512;
