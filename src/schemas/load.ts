@@ -32,11 +32,11 @@ export async function loadSchemas(paths: readonly string[], options: CompileOpti
     schemas.push(...texts.map((_, index) => compile(index)));
   }
   if (filesOf("document").length > 0) {
-    const { loadJsonSchemas } = await import("./json-schema-files.js");
+    const { loadJsonSchemas } = await import("./json-schema/files.js");
     schemas.push(...loadJsonSchemas(filesOf("document"), options));
   }
   if (filesOf("module").length > 0) {
-    const { loadZodModules } = await import("./zod-module.js");
+    const { loadZodModules } = await import("./zod/modules.js");
     schemas.push(...(await loadZodModules(filesOf("module"), options)));
   }
   return createSchemaSet(schemas, protobuf?.services, protobuf?.get);

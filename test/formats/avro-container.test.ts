@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { avroContainer } from "../../src/formats/avro/container.js";
 import { AvroOutput } from "../../src/formats/avro/output.js";
-import { snappy, snappyHeader, unsnappy } from "../../src/formats/snappy.js";
+import { snappy, snappyHeader, unsnappy } from "../../src/formats/bytes/snappy.js";
 import { convert, openSchemas } from "../../src/index.js";
 import { logical, record, withAvro } from "../support/avro.js";
 import { contextWith, folderWith, toText } from "../support/helpers.js";

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { DEFAULT_OPTIONS } from "../../src/formats/options.js";
 import { openSchemas } from "../../src/index.js";
-import { zodSchema } from "../../src/schemas/zod-schema.js";
+import { zodSchema } from "../../src/schemas/zod/schema.js";
 import { fieldNamed, shapeUnder } from "../../src/value/shape.js";
 import { folderWith } from "../support/helpers.js";
 

@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { loadSchemas } from "../../src/schemas/load.js";
-import { zodSchema } from "../../src/schemas/zod-schema.js";
+import { zodSchema } from "../../src/schemas/zod/schema.js";
 import { Float, Tagged, Timestamp } from "../../src/value/value.js";
 import { contextWith, folderWith, refusal } from "../support/helpers.js";
 import { faultsOf, json, pathsOf, STRICT } from "./support.js";

@@ -1,11 +1,11 @@
 /** Turns the buffers of a batch into functions from a row's index to its value. */
 
 import type { Value } from "../../value/value.js";
+import { uuidText } from "../bytes/packed.js";
 import { type Allowance, VALUE_COST } from "../columnar/allowance.js";
 import { Damage, OUTSIDE_DATA, slice } from "../columnar/damage.js";
 import { checkDistinct, mapOf, recordOf } from "../columnar/rows.js";
 import { textOf } from "../columnar/scalars.js";
-import { uuidText } from "../packed.js";
 import { under } from "../refusal.js";
 import type { Batch } from "./batch.js";
 import type { Field } from "./fields.js";

@@ -1,5 +1,5 @@
 import { tooLarge } from "../../value/errors.js";
-import { ChunkReader } from "../chunk-reader.js";
+import { ChunkReader } from "../bytes/chunk-reader.js";
 import type { Allowance } from "../columnar/allowance.js";
 import { Damage } from "../columnar/damage.js";
 

@@ -1,7 +1,7 @@
 import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
 import { type PolywireError, tooLarge } from "../../value/errors.js";
+import { snappy, snappyHeader, unsnappy } from "../bytes/snappy.js";
 import type { Options } from "../options.js";
-import { snappy, snappyHeader, unsnappy } from "../snappy.js";
 
 export interface Compression {
   pack(block: Buffer): Buffer;

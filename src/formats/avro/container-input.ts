@@ -1,5 +1,5 @@
 import { malformedAtOffset, type PolywireError } from "../../value/errors.js";
-import { ChunkReader } from "../chunk-reader.js";
+import { ChunkReader } from "../bytes/chunk-reader.js";
 import { MAX_VARINT_BYTES } from "./reader.js";
 
 export const MAGIC = Buffer.from("Obj\x01", "latin1");

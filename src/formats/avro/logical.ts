@@ -7,7 +7,7 @@ import {
   toEpochNanos,
 } from "../../value/timestamp.js";
 import { integer, Timestamp, type Value } from "../../value/value.js";
-import { uuidText } from "../packed.js";
+import { uuidText } from "../bytes/packed.js";
 import { decimal } from "./decimal.js";
 import type { LogicalType } from "./types.js";
 

@@ -1,4 +1,4 @@
-import { ByteSink } from "../byte-sink.js";
+import { ByteSink } from "../bytes/byte-sink.js";
 import { MAX_VARINT_BYTES } from "./reader.js";
 
 /** Avro's primitive encodings. */

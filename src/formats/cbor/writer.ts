@@ -1,6 +1,6 @@
 import { addExtension, Encoder, Tag } from "cbor-x";
 import { Float, integer, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { ByteSink } from "../byte-sink.js";
+import { ByteSink } from "../bytes/byte-sink.js";
 import { withFallbacks } from "../fallbacks.js";
 import { under } from "../refusal.js";
 import { foreignTag, spellAsText } from "../spelling.js";

@@ -1,7 +1,7 @@
 import { createContext, Script } from "node:vm";
 import zlib from "node:zlib";
 import { decompress } from "fzstd";
-import { snappyHeader, unsnappy } from "../snappy.js";
+import { snappyHeader, unsnappy } from "../bytes/snappy.js";
 import { Damage } from "./damage.js";
 import { lz4Block, lz4Frame, lz4Hadoop } from "./lz4.js";
 

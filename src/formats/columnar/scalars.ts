@@ -4,7 +4,7 @@ import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { formatNanos, fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, Timestamp, type Value } from "../../value/value.js";
 import { tooManyDigits } from "../budget.js";
-import { decimalText, halfFloat, signedInteger } from "../packed.js";
+import { decimalText, halfFloat, signedInteger } from "../bytes/packed.js";
 import { spellAsText } from "../spelling.js";
 import { decodeUtf8 } from "../text.js";
 import { Damage } from "./damage.js";

@@ -1,5 +1,5 @@
 import { Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
-import { ByteSink } from "../byte-sink.js";
+import { ByteSink } from "../bytes/byte-sink.js";
 import type { Options } from "../options.js";
 import { under } from "../refusal.js";
 import { spellAsText, spellFloat, spellNonFinite, type Target, untag, withTextKeys } from "../spelling.js";

@@ -1,9 +1,9 @@
 /** What a stored value means, by the annotations of its SchemaElement. */
 import { fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, type Value } from "../../value/value.js";
+import { uuidText } from "../bytes/packed.js";
 import { Damage } from "../columnar/damage.js";
 import * as scalars from "../columnar/scalars.js";
-import { uuidText } from "../packed.js";
 import { PHYSICAL, type Storage, type Stored } from "./encodings.js";
 import type { Struct } from "./thrift.js";
 

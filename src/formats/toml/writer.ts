@@ -1,7 +1,7 @@
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { TextSink } from "../bytes/text-sink.js";
 import { Refusal, within } from "../refusal.js";
 import { cannotHold, spellAsText, spellFloat, type Target, untag, withTextKeys } from "../spelling.js";
-import { TextSink } from "../text-sink.js";
 
 /** Each header repeats its parents' keys, so past this length tables are written inline. */
 const MAX_HEADER_LENGTH = 200;

@@ -1,7 +1,7 @@
 import { Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { TextSink } from "../bytes/text-sink.js";
 import { under } from "../refusal.js";
 import { foreignTag, spellAsText, spellFloat } from "../spelling.js";
-import { TextSink } from "../text-sink.js";
 import { portableFloat } from "./scalars.js";
 import { fitsBlock, inlineString } from "./strings.js";
 

@@ -2,11 +2,11 @@
 
 import { SourceError } from "../../../value/errors.js";
 import type { Field, MessageType, Scalar } from "../model.js";
-import { wireTypeOf } from "../wire/scalars.js";
+import { LENGTH, START_GROUP, wireTypeOf } from "../wire/scalars.js";
 import { describeLiteral, type Fail, scalarFromLiteral, utf8Text, wrapInteger } from "./literals.js";
 import { type Literal, MAX_NESTING, type OptionEntry } from "./records.js";
 import { failAt, type Origin, type Symbols } from "./symbols.js";
-import { GROUP, LENGTH, readFields, readPacked, type WireValue } from "./wire.js";
+import { readFields, readPacked, type WireValue } from "./wire.js";
 
 /** The fields that are set in one message. A singular one has one item, and a map's items are entries. */
 export type OptionTree = Map<Field, OptionItem[]>;
@@ -161,7 +161,7 @@ export class OptionReader {
       if (rival) tree.delete(rival);
       const itemType = this.itemTypes.get(field);
       if (itemType) {
-        if (wireType !== LENGTH && wireType !== GROUP) mismatch();
+        if (wireType !== LENGTH && wireType !== START_GROUP) mismatch();
         this.decode(subtreeOf(tree, field), itemType, value as Uint8Array, depth + 1);
         continue;
       }

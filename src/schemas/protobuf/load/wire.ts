@@ -1,13 +1,9 @@
 /** An encoded message as bare numbered fields, for descriptors and their options. */
+
 import protobuf from "protobufjs/minimal.js";
 import { messageOf } from "../../../value/errors.js";
+import { LENGTH, START_GROUP, VARINT } from "../wire/scalars.js";
 import { type Fail, utf8Text } from "./literals.js";
-
-export const VARINT = 0;
-export const FIXED64 = 1;
-export const LENGTH = 2;
-export const GROUP = 3;
-export const FIXED32 = 5;
 
 /** The bits of a varint, or the bytes of anything else. */
 export type WireValue = bigint | Uint8Array;
@@ -25,11 +21,11 @@ function readValue(reader: protobuf.Reader, wireType: number): WireValue {
     return (BigInt(high >>> 0) << 32n) | BigInt(low >>> 0);
   }
   const start = reader.pos;
-  if (wireType !== GROUP) return reader.buf.subarray(start, reader.skipType(wireType).pos);
+  if (wireType !== START_GROUP) return reader.buf.subarray(start, reader.skipType(wireType).pos);
   for (;;) {
     const end = reader.pos;
     const innerType = reader.uint32() & 7;
-    if (innerType === GROUP + 1) return reader.buf.subarray(start, end);
+    if (innerType === START_GROUP + 1) return reader.buf.subarray(start, end);
     reader.skipType(innerType);
   }
 }

@@ -1,8 +1,8 @@
 import { type $ZodType, toJSONSchema } from "zod/v4/core";
-import { ANY, type Shape } from "../value/shape.js";
-import { Catalogue } from "./json-schema/catalogue.js";
-import { readDocument } from "./json-schema/document.js";
-import { jsonSchemaShape } from "./json-schema/shape.js";
+import { ANY, type Shape } from "../../value/shape.js";
+import { Catalogue } from "../json-schema/catalogue.js";
+import { readDocument } from "../json-schema/document.js";
+import { jsonSchemaShape } from "../json-schema/shape.js";
 
 /** How JSON carries the types that JSON Schema lacks. */
 const CARRIED_AS: Readonly<Record<string, "integer" | "string">> = { bigint: "integer", date: "string" };

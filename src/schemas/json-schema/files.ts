@@ -1,12 +1,12 @@
 import { pathToFileURL } from "node:url";
-import { SourceError } from "../value/errors.js";
-import type { Value } from "../value/value.js";
-import { isKeyword } from "./json-schema/dialects.js";
-import { readDocument, type SchemaDocument } from "./json-schema/document.js";
-import { compileJsonSchemas } from "./json-schema/index.js";
-import { TYPE_NAMES } from "./json-schema/value-keywords.js";
-import type { CompileOptions, Schema } from "./schema.js";
-import { readSourceText, type SourceFile } from "./source-files.js";
+import { SourceError } from "../../value/errors.js";
+import type { Value } from "../../value/value.js";
+import type { CompileOptions, Schema } from "../schema.js";
+import { readSourceText, type SourceFile } from "../source-files.js";
+import { isKeyword } from "./dialects.js";
+import { readDocument, type SchemaDocument } from "./document.js";
+import { compileJsonSchemas } from "./index.js";
+import { TYPE_NAMES } from "./value-keywords.js";
 
 const SCHEMA_LIKE_TEXT =
   /json-schema\.org|(?:^|[\s{,])["']?(?:properties|\$ref|\$defs|allOf|anyOf|oneOf)["']?\s*:/;

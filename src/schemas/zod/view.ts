@@ -1,10 +1,10 @@
 import type { $ZodType, $ZodTypes } from "zod/v4/core";
-import { fromBase64 } from "../value/base64.js";
-import { type Fault, type PathSegment, PolywireError, pointer } from "../value/errors.js";
-import { MAX_FAULTS } from "../value/limits.js";
-import { parseTimestamp } from "../value/timestamp.js";
-import { describeValue, Float, Timestamp, type Value } from "../value/value.js";
-import { spellLeaf, withTextKeys } from "./json-spelling.js";
+import { fromBase64 } from "../../value/base64.js";
+import { type Fault, type PathSegment, PolywireError, pointer } from "../../value/errors.js";
+import { MAX_FAULTS } from "../../value/limits.js";
+import { parseTimestamp } from "../../value/timestamp.js";
+import { describeValue, Float, Timestamp, type Value } from "../../value/value.js";
+import { spellLeaf, withTextKeys } from "../json-spelling.js";
 
 /** The schemas that may judge one place in a value, with wrappers and unions taken apart. */
 type Judges = readonly $ZodTypes[];

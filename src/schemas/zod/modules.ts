@@ -5,11 +5,11 @@ import { pathToFileURL } from "node:url";
 import { types } from "node:util";
 import { type $ZodType, config } from "zod/v4/core";
 import english from "zod/v4/locales/en.js";
-import { messageOf, SourceError } from "../value/errors.js";
-import { lendZodTo } from "./lend-zod.js";
-import type { CompileOptions, Schema } from "./schema.js";
-import { readSourceText, type SourceFile, stampOf } from "./source-files.js";
-import { zodSchema } from "./zod-schema.js";
+import { messageOf, SourceError } from "../../value/errors.js";
+import type { CompileOptions, Schema } from "../schema.js";
+import { readSourceText, type SourceFile, stampOf } from "../source-files.js";
+import { lendZodTo } from "./lend.js";
+import { zodSchema } from "./schema.js";
 
 const IMPORTS_ZOD = /(?:\bfrom|\bimport\s*\(|\brequire\s*\()\s*["']zod(?:\/[\w/-]+)?["']/;
 

@@ -1,11 +1,11 @@
 import { type $ZodRawIssue, type $ZodType, config, util } from "zod/v4/core";
-import { type Fault, messageOf, type PathSegment, pointer } from "../value/errors.js";
-import { MAX_FAULTS } from "../value/limits.js";
-import type { Value } from "../value/value.js";
-import { checkingSchema } from "./checking-schema.js";
-import type { Schema } from "./schema.js";
-import { zodShape } from "./zod-shape.js";
-import { viewForZod } from "./zod-view.js";
+import { type Fault, messageOf, type PathSegment, pointer } from "../../value/errors.js";
+import { MAX_FAULTS } from "../../value/limits.js";
+import type { Value } from "../../value/value.js";
+import { checkingSchema } from "../checking-schema.js";
+import type { Schema } from "../schema.js";
+import { zodShape } from "./shape.js";
+import { viewForZod } from "./view.js";
 
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
 const MAX_VALUES_FOR_ALL_FAULTS = 10_000;
