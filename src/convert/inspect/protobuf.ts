@@ -29,6 +29,7 @@ function fits(field: Field, wireType: number): boolean {
 /** Lists fields as they lie on the wire: a tag is a key, a length is a head. No rule is checked. */
 export class ProtobufLister {
   private readonly cursor: Cursor;
+  private nesting = 0;
 
   constructor(
     bytes: Uint8Array,
@@ -58,29 +59,31 @@ export class ProtobufLister {
   }
 
   private message(type: MessageType | undefined, parent: Position, group: number): void {
-    if (!type) {
-      this.fields(() => undefined, parent, group);
-      return;
-    }
+    // Levels count as they do in a conversion, where a Value only wraps its list or map.
+    const levels = type && spellingOf(type) === "Value" ? 0 : 1;
+    this.nesting += levels;
+    if (this.nesting > this.context.limits.depth) throw tooDeep(this.context.limits);
+    this.fields(type ? this.layoutOf(type, parent, group) : () => undefined, parent, group);
+    this.nesting -= levels;
+  }
+
+  private layoutOf(type: MessageType, parent: Position, group: number): Layout {
     const { options, limits } = this.context;
     const url = spellingOf(type) === "Any" && group === 0 && findScalar(this.rest, limits, 1, "string");
     const packed = url ? typeOfUrl(type, String(url)) : undefined;
-    const layout: Layout = (tag) => {
+    return (tag) => {
       const field = fieldTable(type).byNumber.get(tag >>> 3);
       if (!field || !fits(field, tag & 7)) return undefined;
       const name = outputName(field, options);
       const at = { depth: parent.depth + 1, path: below(parent.path, name), field: name };
       return { at, field: packed && field.number === 2 ? { type: "message", messageType: packed } : field };
     };
-    this.fields(layout, parent, group);
   }
 
   private fields(layout: Layout, parent: Position, group: number): void {
     const counts = new Map<Field, number>();
     const { cursor } = this;
     const depth = parent.depth + 1;
-    // A map's entry and a Struct's Value are levels here that a conversion does not count.
-    if (depth > 3 * this.context.limits.depth) throw tooDeep(this.context.limits);
     for (let tag = cursor.nextTag(group); tag !== 0; tag = cursor.nextTag(group)) {
       const known = layout(tag);
       if (!known) {

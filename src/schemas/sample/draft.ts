@@ -2,7 +2,7 @@ import { type Fault, pointer } from "../../value/errors.js";
 import type { Value } from "../../value/value.js";
 
 /** For all drafts of one sample together. A value, or 16 characters of text, is one step. */
-const MAX_STEPS = 200_000;
+const MAX_STEPS = 100_000;
 const MAX_LEVELS = 64;
 /** Past this many levels or values, only what is required is written. */
 const OPTIONAL_LEVELS = 5;

@@ -28,6 +28,15 @@ function limit(places: Alternative, name: string): number | undefined {
 const keysUnder = (places: Alternative, name: string): string[] =>
   all(places, name).flatMap((map) => (map instanceof Map ? [...map.keys()].map(String) : []));
 
+/** The steps that it takes to read a schema's own keywords, such as a long `enum`. */
+function weightOf({ value }: Place): number {
+  let size = 16;
+  for (const member of value instanceof Map ? value.values() : []) {
+    size += Array.isArray(member) ? member.length : member instanceof Map ? member.size : 1;
+  }
+  return size / 16;
+}
+
 export class JsonSchemaSampler {
   private readonly effort = new Effort();
   private readonly expand: (place: Place | undefined) => readonly Alternative[];
@@ -64,7 +73,8 @@ export class JsonSchemaSampler {
 
   private union(schemas: readonly (Place | undefined)[]): readonly Alternative[] {
     const union = product(schemas.map(this.expand), this.effort);
-    for (const places of union) this.draft.spend(1 + places.length);
+    this.draft.spend(union.length);
+    for (const place of union.flat()) this.draft.spend(weightOf(place));
     return union;
   }
 
@@ -180,6 +190,7 @@ export class JsonSchemaSampler {
   /** Fills the object up to `size` with keys of its own making. */
   private addEntries(members: ValueMap, places: Alternative, spot: Spot, size: number): void {
     const { draft } = this;
+    draft.spend(Math.max(0, size - members.size));
     const [pattern] = keysUnder(places, "patternProperties");
     const schemas =
       pattern === undefined

@@ -62,17 +62,21 @@ export function sampleNumber(draft: Draft, spot: Spot, limits: NumberLimits): nu
   draft.spend(bounds.length ** 2);
   const liked = whole ? Math.floor(numberFor(spot)) : numberFor(spot);
   const [first = 0, second = first] = bounds.map(asNumber);
-  const shifted = [first + 1 + spot.index, first - 1 - spot.index];
   const onStep = (candidate: number | bigint): (number | bigint)[] =>
     step && typeof candidate === "number"
       ? [Math.ceil, Math.floor].map((round) => Number((round(candidate / step) * step).toPrecision(15)))
       : [candidate];
-  const candidates = [liked, ...shifted, (first + second) / 2, ...bounds.flatMap(near), -liked, 0]
+  const candidates = [liked, liked + 1, ...bounds.flatMap(near), (first + second) / 2, -liked, 0]
     .flatMap(onStep)
     .filter((each) => typeof each === "bigint" || (whole ? Number.isInteger(each) : Number.isFinite(each)))
     .map((each) => (Number.isInteger(each) ? integer(BigInt(each)) : each))
     .filter(allows);
-  return draft.choose(spot, [...new Set(candidates)]) ?? liked;
+  const chosen = draft.choose(spot, [...new Set(candidates)]) ?? liked;
+  // Each item of a list moves away from the first by its index, so that none repeats.
+  const moved = [spot.index, -spot.index].map((by) =>
+    typeof chosen === "bigint" ? integer(chosen + BigInt(by)) : chosen + by * (step ?? 1),
+  );
+  return moved.find((each) => Math.abs(Number(each)) !== Number.POSITIVE_INFINITY && allows(each)) ?? chosen;
 }
 
 export function anyNumber(draft: Draft, spot: Spot, whole: boolean): number | bigint {

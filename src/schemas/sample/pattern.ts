@@ -85,5 +85,6 @@ class PatternWriter {
 
 /** An open repeat is taken `stretch` times, and `variant` picks among characters and alternatives. */
 export function textMatching(pattern: string, draft: Draft, stretch: number, variant: number): string {
+  draft.spend(pattern.length / 16);
   return new PatternWriter(pattern, draft, stretch, variant).alternatives();
 }

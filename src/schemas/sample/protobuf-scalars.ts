@@ -87,7 +87,9 @@ export function sampleEnum({ values }: EnumType, field: ValueMap, draft: Draft, 
   const allowed = values.map(({ number }) => number).filter((each) => !barred.has(each));
   // Zero is most often "unspecified".
   const meant = allowed.filter((each) => each !== 0);
-  return draft.choose(spot, [given, meant, allowed].find(({ length }) => length > 0) ?? [], spot.index) ?? 0;
+  const chosen =
+    draft.choose(spot, [given, meant, allowed].find(({ length }) => length > 0) ?? [], spot.index) ?? 0;
+  return draft.copy(values.find(({ number }) => number === chosen)?.name ?? chosen);
 }
 
 function nanosOf(time: Value): bigint {

@@ -87,7 +87,7 @@ function wordsOf({ name }: Spot): string {
 }
 
 export function textsInFormat(format: string): string[] {
-  return lookUp(BY_FORMAT, format.replaceAll("_", "-"));
+  return lookUp(BY_FORMAT, format.slice(0, 100).replaceAll("_", "-"));
 }
 
 export function textsFor(spot: Spot): string[] {
@@ -98,5 +98,5 @@ export function textsFor(spot: Spot): string[] {
 }
 
 export function numberFor(spot: Spot): number {
-  return lookUp(NUMBER_BY_NAME, wordsOf(spot))[0] + spot.index;
+  return lookUp(NUMBER_BY_NAME, wordsOf(spot))[0];
 }

@@ -5,6 +5,7 @@ import { configTarget } from "./config.js";
 import { csvTarget } from "./csv.js";
 import { formatTargets, textTarget } from "./formats.js";
 import { httpTargets } from "./http.js";
+import { inspectTargets } from "./inspect.js";
 import { jsonSchemaTarget, patternTarget } from "./json-schema.js";
 import { laneTargets } from "./lanes.js";
 import { descriptorTarget, protoSourceTarget } from "./proto-source.js";
@@ -25,6 +26,7 @@ export const TARGETS: readonly Target[] = [
   grpcFramesTarget,
   ...protobufTargets,
   ...laneTargets,
+  ...inspectTargets,
   protoSourceTarget,
   descriptorTarget,
   jsonSchemaTarget,
