@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../polywire.schema.json
 schemas: [./schemas]
 upstreams:
   users: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: msgpack }
