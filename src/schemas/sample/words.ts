@@ -78,7 +78,8 @@ function lookUp<Entry>(table: Table<Entry>, key: string): Entry[] {
   return (table.find(([pattern]) => pattern.test(key))?.slice(1) ?? []) as Entry[];
 }
 
-function wordsOf({ name }: Spot): string {
+function wordsOf({ name, path }: Spot): string {
+  if (/(item|product|line)s?(\/\d+)?\/name$/i.test(path.slice(-40))) return "product";
   return name
     .slice(0, 100)
     .replace(/([a-z\d])([A-Z])/g, "$1 $2")
