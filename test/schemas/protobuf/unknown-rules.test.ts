@@ -10,6 +10,7 @@ import { DEFAULT_LIMITS } from "../../../src/value/limits.js";
 import { refusal } from "../../support/helpers.js";
 
 const BUF = createRequire(import.meta.url).resolve("@bufbuild/buf/bin/buf");
+const BUNDLED = readFileSync(new URL("../../../proto/buf/validate/validate.proto", import.meta.url), "utf8");
 const CONTEXT = { options: DEFAULT_OPTIONS, limits: DEFAULT_LIMITS, spelling: "text", validate: true };
 const root = mkdtempSync(join(tmpdir(), "polywire-rules-"));
 afterAll(() => rmSync(root, { recursive: true }));
@@ -59,9 +60,10 @@ describe("a rule that cannot be enforced is refused, or skipped with a warning w
     ["string.novel = true", "StringRules has no field or loaded extension with the number 900"],
     ["ignore = IGNORE_NOVEL", "buf.validate.Ignore has no value 9"],
   ])("%s, in a descriptor set without its imports", async (rule, cause) => {
-    const newer = readFileSync(new URL("../../../proto/buf/validate/validate.proto", import.meta.url), "utf8")
-      .replace("message StringRules {", "$& optional bool novel = 900;")
-      .replace("IGNORE_ALWAYS = 3;", "$& IGNORE_NOVEL = 9;");
+    const newer = BUNDLED.replace("message StringRules {", "$& optional bool novel = 900;").replace(
+      "IGNORE_ALWAYS = 3;",
+      "$& IGNORE_NOVEL = 9;",
+    );
     const folder = folderOf({
       "buf/validate/validate.proto": newer,
       "a.proto": source(`(buf.validate.field).${rule}`).replace(/ import "validate.*/, ""),
@@ -70,6 +72,14 @@ describe("a rule that cannot be enforced is refused, or skipped with a warning w
     execFileSync(process.execPath, [BUF, "build", ...flags], { cwd: folder });
     await expectSkipped(join(folder, "a.binpb"), cause);
   });
+});
+
+it("finds the legacy import beside a copy of buf/validate/validate.proto", () => {
+  const files = {
+    "a.proto": source("(validate.rules).string.uuid = true"),
+    "buf/validate/validate.proto": BUNDLED,
+  };
+  return expectSkipped(folderOf(files), "(validate.rules) on M.v");
 });
 
 it("never skips an unknown option that is no rule", async () => {

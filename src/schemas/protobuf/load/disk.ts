@@ -3,7 +3,7 @@ import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { decodeText } from "../../../formats/text.js";
 import { messageOf, quote, SourceError } from "../../../value/errors.js";
-import { isBundled } from "./bundled.js";
+import { bundledFile, isBundled, isLibrary } from "./bundled.js";
 import { parseProto } from "./parse.js";
 import type { FileRecord, ImportRecord } from "./records.js";
 
@@ -56,7 +56,9 @@ export class SourceTree {
 
   /** The given files whose path ends in an import name. */
   endingIn(name: string): FileRecord[] {
-    return this.entries.filter(({ path }) => resolve(path).endsWith(sep + join(name)));
+    const matches = this.entries.filter(({ path }) => resolve(path).endsWith(sep + join(name)));
+    // A copy of buf/validate/validate.proto is not validate/validate.proto.
+    return matches.filter((file) => !isLibrary(file) || file.package === (bundledFile(name) ?? file).package);
   }
 
   /** Looks in the roots, the importer's own first. */
