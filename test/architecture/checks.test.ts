@@ -57,6 +57,11 @@ test.each([...RUNNING, ...ERASED])("layers and Fastify are checked through %j", 
   ]);
 });
 
+test("calls that load no module of ours are not imports", () => {
+  const calls = ['Promise.resolve("a");', 'offers.require("a/b");', `import(\`$\{url}?fresh\`);`];
+  expect(importsOf({ "a.ts": calls.join("\n") })).toEqual([]);
+});
+
 test("a folder that is no layer is found, and cannot be imported", () => {
   expect(filesOutsideLayers(["src/index.ts", "src/cli/a.ts", "src/util/b.ts"])).toEqual(["src/util/b.ts"]);
   expect(importsAgainstLayers(importsOf({ "src/cli/a.ts": 'import "../../test/b.js";' }))).toHaveLength(1);

@@ -14,7 +14,9 @@ export interface Import {
 }
 
 const STATEMENT = /^(?:import|export)\s+(type\s)?(?:[\w$\s{},*]*?\sfrom\s+)?"([^"]+)"/gm;
-const CALL = /(typeof\s+)?\b(?:import|require|resolve|createRequire\([^()]*\))\(\s*["`]([^"`]+)["`]\s*[,)]/g;
+const LOADER = /(?<![.\w])(?:import(?:\.meta\.resolve)?|(?:require|createRequire\([^()]*\))(?:\.resolve)?)/;
+/** A specifier that starts with a placeholder names a user's file. */
+const CALL = new RegExp(`(typeof\\s+)?${LOADER.source}\\(\\s*["\`](?!\\$)([^"\`]+)["\`]\\s*[,)]`, "g");
 const INSTALLED_FILE = /\bnode_modules\/((?:@[\w.-]+\/)?[\w.-]+)/g;
 const COMMENT = /^\s*(?:\/\/.*|\/\*[\s\S]*?\*\/)/gm;
 
