@@ -12,7 +12,7 @@ export const HTTP_METHODS: readonly string[] = METHODS.filter((method) => method
 
 export const DEFAULT_STORE = "./.polywire";
 
-export function isLoopback(host: string): boolean {
+function isLoopback(host: string): boolean {
   return /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
 }
 

@@ -1,7 +1,7 @@
 /** What a request to `/convert` or `/validate` asks for. */
 import { readOptions } from "../convert/payload.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
-import { FORMATS, formatNamed } from "../formats/table.js";
+import { FORMATS, type Format, formatNamed } from "../formats/table.js";
 import type { PayloadRequest } from "../registry/payloads/index.js";
 import { PolywireError, quote } from "../value/errors.js";
 import type { Exchange } from "./http/exchange.js";
@@ -55,13 +55,13 @@ function readVersion(name: string, text: string | undefined): number | undefined
   throw new PolywireError("bad_parameter", `${name} takes a number from 1, or latest; found ${quote(text)}`);
 }
 
-export function readRequest(exchange: Exchange): Asked {
+export function readRequest(exchange: Exchange, assumed?: Format): Asked {
   const query = readQuery(exchange.target.search);
   const { from, to, schema, charset, version, message, toVersion, framing, ...options } = query;
   if (framing !== undefined && framing !== "confluent")
     throw new PolywireError("bad_parameter", `framing takes confluent; found ${quote(framing)}`);
   const type = exchange.contentType;
-  const format = from === undefined ? type?.format : formatNamed(from);
+  const format = from === undefined ? (assumed ?? type?.format) : formatNamed(from);
   if (!format && !framing) throw unsupportedMediaType(type, FORMATS);
   return {
     from: format,

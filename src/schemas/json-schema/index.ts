@@ -12,6 +12,8 @@ import { jsonSchemaShape } from "./shape.js";
 
 export interface JsonSchema extends Schema<Value> {
   readonly document: SchemaDocument;
+  /** The other documents that its `$ref`s may point into. */
+  references(): SchemaDocument[];
 }
 
 function findFaults(node: Node, value: Value): Fault[] {
@@ -62,6 +64,10 @@ export function compileJsonSchemas(
       },
       () => jsonSchemaShape(catalogue, roots[index]),
     );
-    return { ...schema, document };
+    return {
+      ...schema,
+      document,
+      references: () => [...documents, ...references].filter((other) => other !== document),
+    };
   });
 }

@@ -4,7 +4,6 @@ import { type Fault, PolywireError, quote } from "../../value/errors.js";
 import type { Value } from "../../value/value.js";
 import type { AvroSchema } from "../avro/schema.js";
 import { Catalogue } from "../json-schema/catalogue.js";
-import type { SchemaDocument } from "../json-schema/document.js";
 import type { JsonSchema } from "../json-schema/index.js";
 import type { ProtobufSchema } from "../protobuf/schema.js";
 import type { Schema, SchemaContext } from "../schema.js";
@@ -15,19 +14,12 @@ import { ProtobufSampler } from "./protobuf.js";
 
 const MAX_DRAFTS = 32;
 
-async function writerOf(
-  schema: Schema,
-  draft: Draft,
-  others: readonly SchemaDocument[],
-): Promise<() => Value> {
+function writerOf(schema: Schema, draft: Draft): () => Value {
   if (schema.kind === "avro") return () => sampleAvro((schema as AvroSchema).type, draft, ROOT);
   if (schema.kind === "protobuf")
     return () => new ProtobufSampler(draft).message((schema as ProtobufSchema).type, ROOT);
-  const document =
-    schema.kind === "zod"
-      ? await (await import("./zod.js")).zodDocument(schema)
-      : (schema as JsonSchema).document;
-  const catalogue = new Catalogue(others, { onUnsupportedRule: () => undefined });
+  const { document, references } = schema as JsonSchema;
+  const catalogue = new Catalogue(references(), { onUnsupportedRule: () => undefined });
   const root = catalogue.open(document);
   const sampler = new JsonSchemaSampler(catalogue, draft);
   return () => sampler.value([root], ROOT);
@@ -39,14 +31,9 @@ function noSample({ name }: Schema, cause: string, errors?: readonly Fault[]): P
   });
 }
 
-/** `others` are the documents that a JSON Schema's `$ref` may point into. */
-export async function sampleOf(
-  schema: Schema,
-  context: SchemaContext,
-  others: readonly SchemaDocument[] = [],
-): Promise<Value> {
+export async function sampleOf(schema: Schema, context: SchemaContext): Promise<Value> {
   const draft = new Draft();
-  const write = await writerOf(schema, draft, others);
+  const write = writerOf(schema, draft);
   for (let drafts = 1; ; drafts++) {
     try {
       return schema.toValue(schema.fromValue(write(), context), context);

@@ -1,10 +1,14 @@
 import { type $ZodRawIssue, type $ZodType, config, util } from "zod/v4/core";
 import { type Fault, messageOf, type PathSegment, pointer } from "../../value/errors.js";
 import { MAX_FAULTS } from "../../value/limits.js";
+import { ANY, type Shape } from "../../value/shape.js";
 import type { Value } from "../../value/value.js";
 import { checkingSchema } from "../checking-schema.js";
-import type { Schema } from "../schema.js";
-import { zodShape } from "./shape.js";
+import { Catalogue } from "../json-schema/catalogue.js";
+import type { SchemaDocument } from "../json-schema/document.js";
+import type { JsonSchema } from "../json-schema/index.js";
+import { jsonSchemaShape } from "../json-schema/shape.js";
+import { zodDocument } from "./document.js";
 import { viewForZod } from "./view.js";
 
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
@@ -34,10 +38,30 @@ function findFaults(zod: $ZodType, value: Value): Fault[] {
   }
 }
 
-export function zodSchema(name: string, file: string, zod: $ZodType): Schema<Value> {
-  return checkingSchema(
-    { name, kind: "zod", file },
-    (value) => findFaults(zod, value),
-    () => zodShape(name, zod),
-  );
+function shapeOf(document: SchemaDocument): Shape {
+  try {
+    const catalogue = new Catalogue([], { onUnsupportedRule: () => undefined });
+    return jsonSchemaShape(catalogue, catalogue.open(document));
+  } catch {
+    // Its author's metadata can be anything. It still validates without a shape.
+    return ANY;
+  }
+}
+
+/** It has a JSON Schema's members too, so that whatever describes one describes both. */
+export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema {
+  let described: SchemaDocument | undefined;
+  const schema: JsonSchema = {
+    ...checkingSchema(
+      { name, kind: "zod", file },
+      (value) => findFaults(zod, value),
+      () => shapeOf(schema.document),
+    ),
+    get document() {
+      described ??= zodDocument(name, file, zod);
+      return described;
+    },
+    references: () => [],
+  };
+  return schema;
 }

@@ -4,7 +4,7 @@ import { PolywireError } from "../../value/errors.js";
 import { isHopByHop } from "../http/forwarding.js";
 
 /** Names that belong to gRPC or to one HTTP message, and are never metadata. */
-export function isReserved(name: string): boolean {
+function isReserved(name: string): boolean {
   return /^(?::|grpc-|content-(?:type|length|encoding)$)/.test(name) || isHopByHop(name);
 }
 

@@ -19,15 +19,15 @@ function serverUrl({ host, port, tls }: Config["listen"]): string {
   return `${tls ? "https" : "http"}://${name}:${port}`;
 }
 
-async function describe({ routes, router, sources }: Snapshot, { listen, convert }: Config): Promise<string> {
-  const describer = new Describer(sources);
+function describe({ routes, router }: Snapshot, { listen, convert }: Config): string {
+  const describer = new Describer();
   const paths = new Paths(router, ["/healthz", "/readyz", ...(convert ? ["/convert"] : [])]);
   if (convert) paths.items.set("/convert", { post: convertOperation() });
   for (const route of routes) {
     const isGrpc = "methodParts" in route;
     paths.add(
       route,
-      isGrpc ? grpcOperation(route as MethodRoute, describer) : await proxyOperation(route, describer),
+      isGrpc ? grpcOperation(route as MethodRoute, describer) : proxyOperation(route, describer),
     );
   }
   return printDocument({
@@ -38,10 +38,10 @@ async function describe({ routes, router, sources }: Snapshot, { listen, convert
   });
 }
 
-const documents = new WeakMap<Snapshot, { readonly port: number; readonly text: Promise<string> }>();
+const documents = new WeakMap<Snapshot, { readonly port: number; readonly text: string }>();
 
 /** As JSON text. `config` is the one in force since the start, and `port` the one that is really bound. */
-export function openApiOf(snapshot: Snapshot, config: Config, port = config.listen.port): Promise<string> {
+export function openApiOf(snapshot: Snapshot, config: Config, port = config.listen.port): string {
   const known = documents.get(snapshot);
   if (known?.port === port) return known.text;
   const text = describe(snapshot, { ...config, listen: { ...config.listen, port } });

@@ -34,10 +34,7 @@ function slotsOf(path: string): Map<number, Slot> {
   );
 }
 
-export async function proxyOperation(
-  { summary, parts }: PathRoute,
-  describer: Describer,
-): Promise<Operation> {
+export function proxyOperation({ summary, parts }: PathRoute, describer: Describer): Operation {
   const common = { tag: summary.upstream, slots: slotsOf(summary.path), parameters: [ANY_QUERY] };
   if (!parts) {
     const description = `This route waits for its schema, and answers 503. ${summary.waiting}`;
@@ -47,11 +44,11 @@ export async function proxyOperation(
   const { settings } = plan;
   const options = optionsOfRoute(settings);
 
-  async function body(key: "request" | "response" | "errorResponse"): Promise<Node> {
-    const [schema, reference, isRequest] = [plan[key], settings[key], key === "request"];
-    if (!schema || !reference) return {};
+  function body(key: "request" | "response" | "errorResponse"): Node {
+    const [schema, isRequest] = [plan[key], key === "request"];
+    if (!schema) return {};
     const validate = isRequest || (key === "response" && settings.validateResponse);
-    const node = await describer.describe(schema, reference, { isRequest, options, validate });
+    const node = describer.describe(schema, { isRequest, options, validate });
     const shaping = shapingOf(isRequest ? "client" : "upstream", settings, schema, options);
     if (!isRequest) return shapedReply(node, shaping);
     const style = schema.kind === "protobuf" ? settings.keys?.client : shaping?.renameBefore?.from;
@@ -65,16 +62,16 @@ export async function proxyOperation(
     ...common,
     requestBody: {
       required: plan.request !== undefined,
-      content: contentOf(plan.requestFormats, await body("request")),
+      content: contentOf(plan.requestFormats, body("request")),
     },
     responses: {
       "2XX": {
         description: "The service's reply.",
-        content: contentOf(plan.negotiator.formats, await body("response")),
+        content: contentOf(plan.negotiator.formats, body("response")),
       },
       default: {
         description: "A refusal by the gateway, or an error from the service.",
-        content: { ...PROBLEM_CONTENT, ...contentOf(errorFormats, await body("errorResponse")) },
+        content: { ...PROBLEM_CONTENT, ...contentOf(errorFormats, body("errorResponse")) },
       },
     },
   };

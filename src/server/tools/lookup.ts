@@ -18,10 +18,7 @@ export interface Found {
 
 /** The parameters of `/convert`, without those that change a payload's schema or framing on the way. */
 export function readToolRequest(exchange: Exchange, bodiless = false): Asked {
-  const { target, contentType, incoming, config } = exchange;
-  // Without a body there is no format to name, and `/convert` would ask for one.
-  const view = { target, incoming, config, contentType: bodiless ? { format: JSON_FORMAT } : contentType };
-  const asked = readRequest(view as Exchange);
+  const asked = readRequest(exchange, bodiless ? JSON_FORMAT : undefined);
   if (asked.framed || asked.toVersion !== undefined)
     throw new PolywireError("bad_parameter", "framing and toVersion are only for /convert and /validate");
   return asked;

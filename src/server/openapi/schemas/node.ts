@@ -52,7 +52,7 @@ export function both(first: Node, second: Node): Node {
 
 export const all = (nodes: readonly Node[]): Node => nodes.reduce(both, {});
 
-export function mapMembers<From, To>(
+function mapMembers<From, To>(
   members: Readonly<Record<string, From>>,
   change: (member: From, name: string) => To,
 ): Record<string, To> {
