@@ -105,7 +105,7 @@ describe("converting", () => {
 
   test("keeps a large payload out of the document, and downloads all of it", async () => {
     const page = await openPlayground(bare);
-    const rows = Array.from({ length: 50_000 }, (_, id) => ({ id, name: `row ${id}` }));
+    const rows = Array.from({ length: 20_000 }, (_, id) => ({ id, name: `row ${id}` }));
     await page.evaluate((text) => navigator.clipboard.writeText(text), JSON.stringify(rows));
     await enter(page, { text: "" });
     await page.press("#text", "ControlOrMeta+v");
@@ -119,7 +119,7 @@ describe("converting", () => {
     expect(download.suggestedFilename()).toBe("result.msgpack");
     expect(readFileSync(await download.path()).equals(expected)).toBe(true);
     await enter(page, { to: "json" });
-    expect((await textOf(page, "#result")).length).toBeLessThan(61_000);
+    expect((await textOf(page, "#result")).length).toBeLessThan(31_000);
   });
 });
 
@@ -138,7 +138,8 @@ describe("looking at bytes", () => {
   test("protobuf with no schema shows field numbers and wire types", async () => {
     const page = await openPlayground(bare);
     await enter(page, { from: "protobuf", text: INVOICE_HEX });
-    expect(await page.locator("#input-bytes .fields li").first().textContent()).toMatch(/1.*varint.*150/i);
+    const rows = await page.locator("#input-bytes .fields li").allTextContents();
+    expect(rows).toEqual(["1varint150", "2varint1", "3len (message)7 bytes", "1len (string)tea", "2varint2"]);
   });
 
   test("marks the byte at which the input goes wrong", async () => {
@@ -154,6 +155,7 @@ describe("looking at bytes", () => {
     await settled(page);
     expect(await shownHex(page)).toBe(INVOICE_HEX);
     await press(page, "Use as input");
+    await enter(page, { schema: "shop.v1.Invoice" });
     expect(JSON.parse(await textOf(page, "#result"))).toEqual(JSON.parse(INVOICE));
   });
 });
@@ -231,7 +233,7 @@ describe("the page", () => {
     ["light", "rgb(244, 245, 248)"],
     ["dark", "rgb(14, 16, 22)"],
   ])("fits a phone, in %s", async (colorScheme, background) => {
-    const page = await openPlayground(shop, { colorScheme, viewport: { width: 360, height: 740 } });
+    const page = await openPlayground(shop, { colorScheme, width: 360 });
     expect(await page.evaluate(() => getComputedStyle(document.body).backgroundColor)).toBe(background);
     for (const [name, content] of [
       ["Convert", ".dump"],

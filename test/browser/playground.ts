@@ -17,24 +17,25 @@ afterFile(() => browser.close());
 
 export const settled = (page) => page.locator('#convert-view[aria-busy="false"]').waitFor();
 
-/** Opens the page. The test fails on any exception, policy violation or request to another origin. */
-export async function openPlayground({ adminUrl }, options = {}) {
-  const context = await browser.newContext({
-    permissions: ["clipboard-read", "clipboard-write"],
-    ...options,
-  });
-  const page = await context.newPage();
+// One tab serves every test, since starting a renderer takes longer than most of them.
+const tab = await browser.newPage({ permissions: ["clipboard-read", "clipboard-write"] });
+
+/** Loads the page afresh. The test fails on any exception, policy violation or request to another origin. */
+export async function openPlayground({ adminUrl }, { colorScheme = "light", width = 1280 } = {}) {
   const faults = [];
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (line) => /Content Security|Trusted/.test(line.text()) && faults.push(line.text()));
-  page.on("request", (request) => new URL(request.url()).origin === adminUrl || faults.push(request.url()));
+  tab.on("pageerror", (error) => faults.push(error.message));
+  tab.on("console", (line) => /Content Security|Trusted/.test(line.text()) && faults.push(line.text()));
+  tab.on("request", (request) => new URL(request.url()).origin === adminUrl || faults.push(request.url()));
   onTestFinished(async () => {
-    await context.close();
+    for (const event of ["pageerror", "console", "request"]) tab.removeAllListeners(event);
+    await tab.unrouteAll();
     expect(faults).toEqual([]);
   });
-  await page.goto(adminUrl);
-  await settled(page);
-  return page;
+  await tab.emulateMedia({ colorScheme });
+  await tab.setViewportSize({ width, height: 740 });
+  await tab.goto(adminUrl);
+  await settled(tab);
+  return tab;
 }
 
 /** Sets the controls in the order given, and waits for the result. */

@@ -16,7 +16,6 @@ export function urlOf(path, parameters = {}) {
 }
 
 export async function fetchBytes(path, parameters, { bytes, signal } = {}) {
-  // Chromium copies a typed array on the main thread, slowly, and a blob elsewhere.
   const request = bytes ? { method: "POST", body: new Blob([bytes]), signal } : { signal };
   const lost = (cause) => {
     throw new Error("The gateway did not answer, or broke off. Is it running?", { cause });
@@ -53,11 +52,13 @@ function faultRow({ path, message }) {
 export function failureView({ problem, message }) {
   if (!problem) return emptyState(element("b", { className: "bad" }, message));
   const faults = problem.errors ?? [];
+  // The detail ends by repeating the first fault.
+  const lead = faults[0]?.path ? message.split(`: ${faults[0].path}: `)[0] : message;
   return element(
     "div",
     { className: "problem" },
     element("h3", {}, problem.title, element("code", {}, problem.code)),
-    element("p", {}, message),
+    element("p", {}, lead),
     faults.length > 0 && element("ul", {}, faults.map(faultRow)),
   );
 }

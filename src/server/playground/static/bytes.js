@@ -10,7 +10,8 @@ export const toText = (bytes) => new TextDecoder("utf-8", { ignoreBOM: true }).d
 export function toBase64(bytes) {
   let text = "";
   for (let start = 0; start < bytes.length; start += BASE64_CHUNK) {
-    text += btoa(String.fromCharCode(...bytes.subarray(start, start + BASE64_CHUNK)));
+    // Spreading would go through the iterator, which is much slower.
+    text += btoa(String.fromCharCode.apply(null, bytes.subarray(start, start + BASE64_CHUNK)));
   }
   return text;
 }

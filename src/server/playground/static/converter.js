@@ -1,7 +1,7 @@
 // Ties the controls of the Convert view to its results.
 import { failureView, fetchBytes, newestOnly } from "./api.js";
 import { byId } from "./dom.js";
-import { holdsWork, setPayload, setSpelling, watchInput } from "./input.js";
+import { holdsWork, setExample, setPayload, setSpelling, watchInput } from "./input.js";
 import { currentResult, enableExports, showResults } from "./results.js";
 import { chooseSchema, chosenSchema, formatOfFile, readSettings } from "./settings.js";
 
@@ -34,9 +34,7 @@ function refresh(delayMs = 0) {
 }
 
 async function loadSample(signal) {
-  const sample = await fetchBytes("sample", readSettings().naming, { signal });
-  const indented = await fetchBytes("convert", { from: "json", pretty: true }, { bytes: sample, signal });
-  setPayload(indented, true);
+  setExample(await fetchBytes("sample", { ...readSettings().naming, pretty: true }, { signal }));
   byId("from").value = "json";
 }
 
@@ -97,7 +95,7 @@ export function startConverter(schemaName) {
   byId("sample").addEventListener("click", useSample);
   byId("swap").addEventListener("click", useResultAsInput);
 
-  setPayload(new TextEncoder().encode(EXAMPLE), true);
+  setExample(new TextEncoder().encode(EXAMPLE));
   byId("to").value = "msgpack";
   return replaceResults(async (signal) => {
     if (schemaName) {

@@ -15,7 +15,7 @@ export function curlCommand({ url, mediaType, payload: { bytes, text, fileName }
   if (fileName) lines.push(`--data-binary ${quoted(`@./${fileName}`)}`);
   else if (text !== undefined && survivesPasting(text)) lines.push(`--data-raw ${quoted(text)}`);
   else {
-    lines.unshift(`printf %s ${quoted(toBase64(bytes))} | base64 -d |`);
+    lines.splice(0, 1, `printf %s '${toBase64(bytes)}'`, `| base64 -d | ${lines[0]}`);
     lines.push("--data-binary @-");
   }
   return lines.join(" \\\n  ");

@@ -1,5 +1,5 @@
 /** More text than this makes layout slow enough to feel. */
-const SHOWN_CHARACTERS = 60_000;
+const SHOWN_CHARACTERS = 30_000;
 const CONFIRMATION_MS = 1500;
 
 export const byId = (id) => document.getElementById(id);

@@ -10,7 +10,7 @@ const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, Home: -
 const glyphOf = (byte) => (byte >= 0x20 && byte < 0x7f ? String.fromCharCode(byte) : "·");
 
 /** Joins the key, head and value of one field, which come as neighbours with one path. */
-function fieldsOf(spans) {
+function fieldsOf(spans, isProtobuf) {
   const fields = [];
   for (const part of spans) {
     const last = fields.at(-1);
@@ -20,7 +20,10 @@ function fieldsOf(spans) {
     field.parts.push(part);
     field.end = part.end;
     field.name ??= part.field;
-    field.type = part.type;
+    if (isProtobuf && part.role === "key") field.tag = part;
+    // With no schema, what a length-delimited field holds is a guess, so its wire type stays in view.
+    const isGuess = field.tag?.type === "len" && part.type !== "len";
+    field.type = isGuess ? `len (${part.type})` : part.type;
     field.value = part.role === "key" ? undefined : (part.value ?? field.value);
   }
   return fields;
@@ -38,9 +41,10 @@ function lineOf(start, cells, glyphs) {
   return element("div", { className: "line" }, offset, span("cells", cells), span("glyphs", glyphs));
 }
 
-function describe({ path, type, value, start, end }) {
+function describe({ path, type, value, tag, start, end }) {
   const range = end - start === 1 ? `byte ${count(start)}` : `bytes ${count(start)}–${count(end - 1)}`;
-  return [element("b", {}, path || "(root)"), span("type", type), span("value", value), span("note", range)];
+  const place = tag ? `${tag.value} · ${range}` : range;
+  return [element("b", {}, path || "(root)"), span("type", type), span("value", value), span("note", place)];
 }
 
 /** Scrolls only `box`: scrollIntoView would also move the page under the pointer. */
@@ -107,8 +111,8 @@ function pageView(bytes, allFields, faultOffset, start) {
 }
 
 /** `inspection` is the reply of POST /inspect, or a `note` that says why there is none. */
-export function hexView(bytes, { spans = [], error, truncated, note } = {}) {
-  const fields = fieldsOf(spans);
+export function hexView(bytes, { format = "", spans = [], error, truncated, note } = {}) {
+  const fields = fieldsOf(spans, format.startsWith("protobuf"));
   const page = element("div", { className: "page" });
   const position = span("note push");
   const previous = button("Previous", () => turnTo(start - PAGE_BYTES));

@@ -32,6 +32,11 @@ export function setPayload(bytes, isText) {
   hold(isEditable ? undefined : { label: `A payload of ${byteCount(bytes.length)}`, bytes });
   editor.value = isEditable ? text : "";
   setSpelling(isText ? "text" : "hex");
+  isUsersOwn = true;
+}
+
+export function setExample(jsonBytes) {
+  setPayload(jsonBytes, true);
   isUsersOwn = false;
 }
 

@@ -54,8 +54,9 @@ function chooseTarget(name) {
   byId("to").focus();
 }
 
-async function showSizes(bytes, { from, to, naming }, signal) {
-  const view = await fetchJson("compare", { from: from.name, ...naming }, { bytes, signal }).then(
+async function showSizes(bytes, { from, to, naming, options }, signal) {
+  const parameters = { from: from.name, ...naming, ...options, pretty: false };
+  const view = await fetchJson("compare", parameters, { bytes, signal }).then(
     (sizes) => sizeChart(sizes, to.name, chooseTarget),
     () => emptyState("Sizes appear once the input is valid."),
   );

@@ -11,10 +11,10 @@ const nextSignal = newestOnly();
 export const schemaLink = (name, ...children) =>
   element("a", { href: `#schemas?${new URLSearchParams({ name })}` }, ...children);
 
-function sourceBar({ name, versions }, version, file) {
+function sourceBar({ name, kind, versions }, version, file) {
   const choices = versions?.map((each) => new Option(each, each, false, each === version));
   const onchange = async ({ target }) => {
-    await showSource({ name, versions }, Number(target.value));
+    await showSource({ name, kind, versions }, Number(target.value));
     byId("schema-source").querySelector("select")?.focus();
   };
   const tryIt = button("Try it", () => {
@@ -27,7 +27,7 @@ function sourceBar({ name, versions }, version, file) {
     element("h2", {}, name),
     choices && element("label", {}, "Version", element("select", { onchange }, choices)),
     span("note push", file),
-    tryIt,
+    kind && tryIt,
   );
 }
 
@@ -64,7 +64,9 @@ function listSchemas(schemas, chosen) {
 
 export async function showSchemas(parameters, signal) {
   const schemas = await fetchJson("schemas", {}, { signal });
-  const chosen = schemas.find(({ name }) => name === parameters.get("name")) ?? schemas[0];
+  const asked = parameters.get("name");
+  // A route may name a message that is not listed, such as a well-known type.
+  const chosen = asked ? (schemas.find(({ name }) => name === asked) ?? { name: asked }) : schemas[0];
   offerSchemas(schemas);
   listSchemas(schemas, chosen);
   byId("schema-filter").oninput = () => listSchemas(schemas, chosen);
