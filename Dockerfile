@@ -11,8 +11,9 @@ COPY src ./src
 RUN npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM ${BASE}
-# The heap that the default limits need, in a container of 512 MB. Node alone would take half of that memory.
-ENV NODE_ENV=production POLYWIRE_HOST=0.0.0.0 NODE_OPTIONS=--max-old-space-size=384
+ENV NODE_ENV=production POLYWIRE_HOST=0.0.0.0
+# Sized for the default limits in a container of 512 MB. Node 24 alone lets short-lived garbage take far more.
+ENV NODE_OPTIONS="--max-old-space-size=384 --max-semi-space-size=16"
 WORKDIR /app
 COPY --from=build /app/node_modules ./node_modules
 COPY --from=build /app/dist ./dist
