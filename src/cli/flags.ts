@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { z } from "zod";
+import * as z from "zod";
 import type { Flags } from "../config/load.js";
 import { OVERRIDES } from "../config/overrides.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";

@@ -7,3 +7,13 @@ import { setFlagsFromString } from "node:v8";
 export function keepHeapSmall(): void {
   setFlagsFromString("--heap-growing-percent=150");
 }
+
+/** Most of what start-up makes lives on, which V8 answers with a young generation that an idle gateway has no use for. */
+export async function withSmallYoungGeneration<Result>(start: () => Promise<Result>): Promise<Result> {
+  setFlagsFromString("--semi-space-growth-factor=1");
+  try {
+    return await start();
+  } finally {
+    setFlagsFromString("--semi-space-growth-factor=2");
+  }
+}

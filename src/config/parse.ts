@@ -1,4 +1,4 @@
-import type { z } from "zod";
+import type * as z from "zod";
 import { type PathSegment, quote, SourceError } from "../value/errors.js";
 import { type Config, configSchema } from "./schema.js";
 

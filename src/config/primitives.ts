@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { FORMAT_NAMES } from "../formats/table.js";
 
 /** Flags, variables and `${NAME}` all give text, so numbers and booleans may be spelled as text. */

@@ -1,8 +1,8 @@
-import { METHODS } from "node:http";
-import { z } from "zod";
+import * as z from "zod";
 import { KEY_STYLES } from "../convert/reshape.js";
 import { optionsSchema } from "../formats/options.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
+import { METHODS } from "./node-http.js";
 import { formatName, milliseconds, text, toggle, whole } from "./primitives.js";
 import { upstreamSchema } from "./upstream.js";
 

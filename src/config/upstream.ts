@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { MAX_SOCKET_PATH_BYTES, parseAddress } from "../upstreams/address.js";
 import { formatName, milliseconds, text, toggle, whole } from "./primitives.js";
 

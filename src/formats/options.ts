@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 const flag = (help: string): z.ZodBoolean => z.boolean().describe(help);
 

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { messageOf } from "../value/errors.js";
 import { COMPATIBILITY_LEVELS } from "./model.js";
 import { StoreError } from "./stores/store.js";

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import { createServer as createSecureServer } from "node:https";
 import type { AddressInfo, Socket } from "node:net";
 import Fastify, {
@@ -10,6 +10,7 @@ import Fastify, {
   type FastifyRequest,
   LogController,
 } from "fastify";
+import { createServer } from "../config/node-http.js";
 import type { LocatedConfig } from "../config/parse.js";
 import { type Config, HTTP_METHODS } from "../config/schema.js";
 import { readTlsFiles } from "../config/tls.js";

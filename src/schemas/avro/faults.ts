@@ -1,5 +1,5 @@
 /** An Avro type as a zod schema, which lists every fault where the encoder stops at the first. */
-import { z } from "zod";
+import * as z from "zod";
 import type { WriteRules } from "../../formats/avro/leaf-writer.js";
 import { type AvroType, type Field, type RecordType, soleBranch } from "../../formats/avro/types.js";
 import {

@@ -3,7 +3,7 @@
  * They are shallow, and the readers apply them as they go. A recursive schema could not be compiled, and
  * would collect an issue for every element of a huge list before any cap applied.
  */
-import { z } from "zod";
+import * as z from "zod";
 import { cached, enumTable } from "./fields.js";
 import type { Element, EnumType, Field, Message, MessageType, ScalarType } from "./model.js";
 

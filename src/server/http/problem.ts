@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { type ServerResponse, STATUS_CODES } from "node:http";
+import type { ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
+import { STATUS_CODES } from "../../config/node-http.js";
 import { ERROR_CATALOGUE, PolywireError } from "../../value/errors.js";
 import { CLIENT_LEFT_STATUS, RequestRecord, recordOf } from "../observability/record.js";
 

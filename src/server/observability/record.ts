@@ -1,4 +1,5 @@
-import { IncomingMessage } from "node:http";
+import type * as http from "node:http";
+import { IncomingMessage } from "../../config/node-http.js";
 import type { ErrorCode } from "../../value/errors.js";
 
 export const NONE = "none";
@@ -40,6 +41,6 @@ export class RecordedRequest extends IncomingMessage {
 }
 
 /** A request of somebody else's server gets a record that nothing reads. */
-export function recordOf(incoming: IncomingMessage): RequestRecord {
+export function recordOf(incoming: http.IncomingMessage): RequestRecord {
   return incoming instanceof RecordedRequest ? incoming.record : new RequestRecord();
 }

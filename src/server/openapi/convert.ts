@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
 import { FORMAT_NAMES, FORMATS } from "../../formats/table.js";
 import { contentOf, PROBLEM_RESPONSE, TEXT } from "./operation.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { parseJson } from "../../formats/json/index.js";
 import { decodeText } from "../../formats/text.js";
 import { POLICY, type Policy, SCHEMA_TYPE } from "../../registry/entries.js";

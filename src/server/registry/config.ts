@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { configuration, configurationReset } from "../../registry/changes.js";
 import type { Policy } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";

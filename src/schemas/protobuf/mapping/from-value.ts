@@ -1,5 +1,5 @@
 /** A value, in ProtoJSON or with native types, to a message. */
-import { z } from "zod";
+import * as z from "zod";
 import { quote, tooDeep } from "../../../value/errors.js";
 import { describeValue, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
