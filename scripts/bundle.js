@@ -35,6 +35,7 @@ export async function bundleCommand() {
     input: COMMAND,
     platform: "node",
     external: (name, importer) => importer !== undefined && isLibrary(name) && !isZod(name),
+    checks: { ineffectiveDynamicImport: false },
     plugins: [keepModuleUrls],
     output: {
       dir: "dist",

@@ -37,7 +37,7 @@ const BASELINES = {
 
 export const FORMATS = Object.keys(BASELINES);
 
-export async function polywire(format, directLane) {
+async function polywire(format, directLane) {
   const schema = format === "protobuf" ? { schemas: [PROTO], schema: MESSAGE } : {};
   const plan = async (ends) =>
     planConversion({ ...(await resolveSettings({ ...schema, ...ends })), directLane });

@@ -18,16 +18,3 @@ export function payloads() {
       return { name: file.replace(/\.\w+$/, ""), json: Buffer.from(json) };
     });
 }
-
-/** The large order with its items repeated or cut, to just under `bytes`. */
-export function orderOfSize(bytes) {
-  const order = JSON.parse(ORDERS[2].json);
-  const items = [];
-  let size = Buffer.byteLength(JSON.stringify({ ...order, items }));
-  for (;;) {
-    const item = order.items[items.length % order.items.length];
-    size += Buffer.byteLength(JSON.stringify(item)) + 1;
-    if (size > bytes) return Buffer.from(JSON.stringify({ ...order, items }));
-    items.push(item);
-  }
-}

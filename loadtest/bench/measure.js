@@ -6,7 +6,7 @@ function cpuMicros() {
   return user + system;
 }
 
-function microsPerCall(action, calls) {
+export function microsPerCall(action, calls) {
   const start = cpuMicros();
   for (let call = 0; call < calls; call++) action();
   return (cpuMicros() - start) / calls;
@@ -22,7 +22,8 @@ function warmUp(action) {
 }
 
 /** Microseconds per call for each action. They take turns, so a noisy moment falls on all alike. */
-export function measure(actions, rounds = METHOD.rounds) {
+export function measure(actions) {
+  const { rounds } = METHOD;
   const calls = actions.map(warmUp);
   const samples = actions.map(() => []);
   for (let round = 0; round < rounds; round++) {

@@ -2,13 +2,18 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
-import { DEFAULT_LIMITS } from "../../dist/value/limits.js";
-import { contenders, FORMATS, polywire } from "./contenders.js";
-import { ORDERS, orderOfSize, payloads } from "./documents.js";
-import { METHOD, measure } from "./measure.js";
+import { growingOrders, growthHead, growthRow, measureGrowth } from "../growth.js";
+import { contenders, FORMATS } from "./contenders.js";
+import { ORDERS, payloads } from "./documents.js";
+import { METHOD, measure, microsPerCall } from "./measure.js";
 
 const PROTOBUF_TARGETS = { small: 5, medium: 8, large: 8 };
-const GROWTH_TARGET = 12;
+/** The largest order takes seconds on the slower paths. The lane gets it several times in a row, garbage and all. */
+const GROWTH_METHODS = {
+  direct: { rounds: 7, repeats: 4 },
+  general: { rounds: 3, repeats: 1 },
+  baseline: { rounds: 3, repeats: 1 },
+};
 
 const { values: flags } = parseArgs({ options: { json: { type: "string" }, format: { type: "string" } } });
 const formats = FORMATS.filter((format) => format === (flags.format ?? format));
@@ -58,19 +63,14 @@ function compare(format, entrants, { name: document, json }) {
   return { format, document, bytes: json.length, baseline, general, direct, ratio, target };
 }
 
-async function scale(format, directLane, documents) {
-  const { there, back } = await polywire(format, directLane);
-  // One size at a time: taking turns would charge the largest document's garbage to the smaller ones.
-  const micros = documents.map((json) => measure([() => back(there(json))], 3)[0].median);
-  const growth = micros.slice(1).map((time, index) => time / micros[index]);
-  const path = directLane ? "direct" : "general";
-  printRow(
-    `${format} ${path}`,
-    ...micros.map((time) => time.toFixed(0)),
-    ...growth.map(times),
-    `${GROWTH_TARGET}x ${verdict(Math.max(...growth) <= GROWTH_TARGET)}`,
+async function scale(format, path, orders) {
+  const { there, back } = (await contenders(format))[path];
+  const { rounds, repeats } = GROWTH_METHODS[path];
+  const growth = await measureGrowth(orders, rounds, ({ json, copies }) =>
+    microsPerCall(() => back(there(json)), copies * repeats),
   );
-  return { format, path, bytes: documents.map((json) => json.length), micros, growth };
+  console.log(growthRow(`${format} ${path}`, growth));
+  return { format, path, ...growth };
 }
 
 const machine = `${cpus()[0]?.model}, ${cpus().length} cores, ${process.platform}, Node ${process.version}`;
@@ -89,12 +89,11 @@ for (const format of formats) {
   for (const document of documents) comparisons.push(compare(format, entrants, document));
 }
 
-const sized = [100, 10, 1].map((divisor) => orderOfSize(DEFAULT_LIMITS.bodyBytes / divisor));
-console.log("\nTen times the document, up to the body limit (median of 3 rounds):");
-printRow("", ...sized.map((json) => `${Math.round(json.length / 1024)} KiB`), "growth", "growth", "target");
+const orders = growingOrders();
+console.log(`\nTen times the document, up to the body limit:\n${growthHead(orders)}`);
 const scaling = [];
-for (const directLane of [true, false]) {
-  for (const format of formats) scaling.push(await scale(format, directLane, sized));
+for (const path of Object.keys(GROWTH_METHODS)) {
+  for (const format of formats) scaling.push(await scale(format, path, orders));
 }
 
 if (flags.json) {

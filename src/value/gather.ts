@@ -1,4 +1,5 @@
 import { tooLarge } from "./errors.js";
+import { expectLargeBuffers, LARGE_BYTES } from "./large-buffers.js";
 
 /** Is told of bytes as they are kept. It may make their reader wait, or refuse them. */
 export interface Meter {
@@ -26,6 +27,7 @@ export class Pile {
   join(): Buffer {
     const { parts } = this;
     this.parts = [];
+    if (this.size > LARGE_BYTES) expectLargeBuffers();
     return parts.length === 1 && Buffer.isBuffer(parts[0]) ? parts[0] : Buffer.concat(parts, this.size);
   }
 }

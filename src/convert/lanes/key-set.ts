@@ -1,23 +1,47 @@
 import { randomInt } from "node:crypto";
 import { MAX_MAP_ENTRIES } from "../../value/limits.js";
 import { handOver } from "./lane.js";
+import { Scratch } from "./scratch.js";
 
-const FIRST_SLOTS = 256;
-const KEPT_SLOTS = 32_768;
+const PRINT_BYTES = 8;
+const SLOTS = 8192;
+/** A table for all the keys of a large body would miss the processor's cache, so they are compared in groups. */
+const GROUP_BYTES = (SLOTS / 4) * PRINT_BYTES;
 /** Bounds the work that keys chosen to collide can cause. */
 const MOST_PROBES = 128;
 const [SEED, CHECK_SEED] = [randomInt(2 ** 30), randomInt(2 ** 30)];
+
+/** Two numbers a slot: the group that filled it, and where its fingerprint lies. */
+const slots = new Int32Array(SLOTS * 2);
+let latestGroup = 0;
+
+function requireDistinctIn(prints: DataView, start: number, end: number): void {
+  if (latestGroup === 2 ** 30 - 1) {
+    slots.fill(0);
+    latestGroup = 0;
+  }
+  const group = ++latestGroup;
+  for (let at = start; at < end; at += PRINT_BYTES) {
+    const hash = prints.getInt32(at, true);
+    let slot = (hash & (SLOTS - 1)) * 2;
+    for (let probes = 1; slots[slot] === group; probes++, slot = (slot + 2) & (SLOTS * 2 - 1)) {
+      const other = slots[slot + 1];
+      const matches =
+        prints.getInt32(other, true) === hash && prints.getInt32(other + 4) === prints.getInt32(at + 4);
+      if (matches || probes === MOST_PROBES) handOver();
+    }
+    slots[slot] = group;
+    slots[slot + 1] = at;
+  }
+}
 
 /**
  * Finds duplicate keys in all the maps of one body by 64-bit fingerprints, and hands over on a match.
  * A false match costs only time, since the general path then decides.
  */
 export class KeySet {
-  /** Three numbers a slot: the body that filled it, and the two halves of the fingerprint. */
-  private slots = new Int32Array(FIRST_SLOTS * 3);
-  private mask = FIRST_SLOTS - 1;
-  private body = 1;
-  private size = 0;
+  private readonly prints = new Scratch();
+  private readonly grouped = new Scratch();
   private maps = 0;
 
   /** A number that tells one map's keys from those of the others. */
@@ -32,42 +56,54 @@ export class KeySet {
       hash = Math.imul(hash ^ (hash >>> 15) ^ bytes[at], 0x2c1b3c6d);
       check = (Math.imul(check ^ (check >>> 13), 0x297a2d39) + bytes[at]) | 0;
     }
-    if (++this.size * 2 > this.mask) this.grow();
-    this.insert(hash ^ (hash >>> 16), check);
+    const { prints } = this;
+    prints.reserve(PRINT_BYTES);
+    prints.view.setInt32(prints.length, hash ^ (hash >>> 16), true);
+    prints.view.setInt32(prints.length + 4, check, true);
+    prints.length += PRINT_BYTES;
+  }
+
+  /** Call it once the body has been read, and before its output is used. */
+  requireDistinct(): void {
+    const { view, length } = this.prints;
+    if (length >= MAX_MAP_ENTRIES * PRINT_BYTES) handOver();
+    if (length <= GROUP_BYTES) requireDistinctIn(view, 0, length);
+    else {
+      let start = 0;
+      for (const end of this.group()) {
+        requireDistinctIn(this.grouped.view, start, end);
+        start = end;
+      }
+    }
   }
 
   /** Call it after each body. */
   release(): void {
     this.maps = 0;
-    if (this.size === 0) return;
-    this.size = 0;
-    if (++this.body < 2 ** 30 && this.mask < KEPT_SLOTS) return;
-    this.slots = new Int32Array(FIRST_SLOTS * 3);
-    this.mask = FIRST_SLOTS - 1;
-    this.body = 1;
+    this.prints.release();
+    this.grouped.release();
   }
 
-  private insert(hash: number, check: number): void {
-    const { slots, mask, body } = this;
-    for (let probe = 0; probe < MOST_PROBES; probe++) {
-      const at = ((hash + probe) & mask) * 3;
-      if (slots[at] !== body) {
-        slots[at] = body;
-        slots[at + 1] = hash;
-        slots[at + 2] = check;
-        return;
-      }
-      if (slots[at + 1] === hash && slots[at + 2] === check) break;
+  /** Copies the fingerprints to `grouped`, in the order of their highest bits. Returns where each group ends. */
+  private group(): Int32Array {
+    const { view: from, length } = this.prints;
+    const shift = Math.clz32(length / GROUP_BYTES);
+    const next = new Int32Array(2 ** (32 - shift));
+    for (let at = 0; at < length; at += PRINT_BYTES) next[from.getInt32(at, true) >>> shift] += PRINT_BYTES;
+    for (let index = 0, start = 0; index < next.length; index++) {
+      const size = next[index];
+      next[index] = start;
+      start += size;
     }
-    handOver();
-  }
-
-  private grow(): void {
-    if (this.size * 2 >= MAX_MAP_ENTRIES) handOver();
-    const old = this.slots;
-    this.slots = new Int32Array(old.length * 2);
-    this.mask = this.mask * 2 + 1;
-    for (let at = 0; at < old.length; at += 3)
-      if (old[at] === this.body) this.insert(old[at + 1], old[at + 2]);
+    this.grouped.reserve(length);
+    const to = this.grouped.view;
+    for (let at = 0; at < length; at += PRINT_BYTES) {
+      const hash = from.getInt32(at, true);
+      const place = next[hash >>> shift];
+      next[hash >>> shift] = place + PRINT_BYTES;
+      to.setInt32(place, hash, true);
+      to.setInt32(place + 4, from.getInt32(at + 4));
+    }
+    return next;
   }
 }

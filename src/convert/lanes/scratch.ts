@@ -1,9 +1,8 @@
+import { borrowLargeBuffer, LARGE_BYTES, returnLargeBuffer } from "../../value/large-buffers.js";
 import { MAX_OUTPUT_BYTES } from "../../value/limits.js";
 import { handOver } from "./lane.js";
 
 const FIRST_BYTES = 16 * 1024;
-/** A buffer that grew past this is left to the garbage collector after use. */
-const KEPT_BYTES = 2 * 1024 * 1024;
 /** Well short of the limit on output, so that the general path decides what is too large. */
 const MOST_BYTES = MAX_OUTPUT_BYTES / 2;
 /** Room past every reservation, so that loops can move four bytes at a time. */
@@ -17,8 +16,6 @@ export class Scratch {
   view: DataView = new DataView(this.bytes.buffer);
   length = 0;
   private room = FIRST_BYTES - SLACK;
-  /** Fresh memory costs more than converting does, so a large buffer is taken back if it is still there. */
-  private retired: WeakRef<Buffer> | undefined = undefined;
 
   reserve(count: number): void {
     if (this.length + count > this.room) this.grow(this.length + count);
@@ -60,8 +57,8 @@ export class Scratch {
   /** Call it after each body, converted or not. */
   release(): void {
     this.length = 0;
-    if (this.room <= KEPT_BYTES) return;
-    this.retired = new WeakRef(this.bytes);
+    if (this.bytes.length <= LARGE_BYTES) return;
+    returnLargeBuffer(this.bytes);
     this.use(Buffer.allocUnsafeSlow(FIRST_BYTES));
   }
 
@@ -69,8 +66,7 @@ export class Scratch {
     if (needed > MOST_BYTES) handOver();
     const { bytes } = this;
     const size = Math.max(needed + (needed >> 2), this.room * 2) + SLACK;
-    const retired = size > KEPT_BYTES ? this.retired?.deref() : undefined;
-    this.use(retired && retired.length >= size ? retired : Buffer.allocUnsafeSlow(size));
+    this.use(size > LARGE_BYTES ? borrowLargeBuffer(size) : Buffer.allocUnsafeSlow(size));
     bytes.copy(this.bytes, 0, 0, this.length);
   }
 

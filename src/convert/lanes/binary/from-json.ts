@@ -22,6 +22,7 @@ export class FromJson {
     this.input.open(bytes);
     this.value();
     this.input.close();
+    this.nesting.end();
     return this.output.finish();
   }
 

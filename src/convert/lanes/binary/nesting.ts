@@ -1,10 +1,10 @@
 import { type Limits, maxContainers, maxValues } from "../../../value/limits.js";
 import { KeySet } from "../key-set.js";
 import { handOver } from "../lane.js";
-import type { Scratch } from "../scratch.js";
+import { Scratch } from "../scratch.js";
 
 const SLOT_BITS = 13;
-const KEPT_SPANS = 4096;
+const SPAN_BYTES = 8;
 
 /** Hands over where the general path refuses a body's shape: depth, number of containers and values, duplicate keys. */
 export class Nesting {
@@ -13,8 +13,7 @@ export class Nesting {
   private containersLeft = 0;
   private valuesLeft = 0;
   /** Start and end, in `keyBytes`, of each key of the maps that are open. */
-  private spans: number[] = [];
-  private spansEnd = 0;
+  private readonly spans = new Scratch();
   /** By a quick hash, the latest map that had such a key. Most maps need no closer look than this. */
   private readonly seenIn = new Int32Array(1 << SLOT_BITS);
   private map = 0;
@@ -33,7 +32,7 @@ export class Nesting {
   enter(): number {
     if (++this.depth > this.mostDepth) handOver();
     this.count();
-    return this.spansEnd;
+    return this.spans.length;
   }
 
   count(): void {
@@ -41,35 +40,41 @@ export class Nesting {
   }
 
   key(start: number, end: number): void {
-    const { spans, spansEnd } = this;
-    spans[spansEnd] = start;
-    spans[spansEnd + 1] = end;
-    this.spansEnd = spansEnd + 2;
+    const { spans } = this;
+    spans.reserve(SPAN_BYTES);
+    spans.view.setInt32(spans.length, start, true);
+    spans.view.setInt32(spans.length + 4, end, true);
+    spans.length += SPAN_BYTES;
   }
 
   leave(firstSpan: number, members: number): void {
     this.valuesLeft -= members;
     if (this.valuesLeft < 0) handOver();
-    if (this.spansEnd - firstSpan > 2 && this.mayRepeat(firstSpan)) this.requireDistinct(firstSpan);
-    this.spansEnd = firstSpan;
+    if (this.spans.length - firstSpan > SPAN_BYTES && this.mayRepeat(firstSpan)) this.suspect(firstSpan);
+    this.spans.length = firstSpan;
     this.depth--;
+  }
+
+  /** Call it once the body has been read. */
+  end(): void {
+    this.suspects.requireDistinct();
   }
 
   release(): void {
     this.suspects.release();
-    this.spansEnd = 0;
-    if (this.spans.length > KEPT_SPANS) this.spans = [];
+    this.spans.release();
   }
 
   private mayRepeat(firstSpan: number): boolean {
-    const { spans, spansEnd, seenIn } = this;
+    const { seenIn } = this;
+    const { view: spans, length: spansEnd } = this.spans;
     const { view } = this.keyBytes;
     // Wrapping around can only raise a false alarm.
     const map = (this.map + 1) & 0x3fffffff;
     this.map = map;
-    for (let span = firstSpan; span < spansEnd; span += 2) {
-      let at = spans[span];
-      const end = spans[span + 1];
+    for (let span = firstSpan; span < spansEnd; span += SPAN_BYTES) {
+      let at = spans.getInt32(span, true);
+      const end = spans.getInt32(span + 4, true);
       let hash = end - at;
       for (; at + 4 <= end; at += 4)
         hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(at, true), 0x2c1b3c6d);
@@ -81,12 +86,12 @@ export class Nesting {
     return false;
   }
 
-  private requireDistinct(firstSpan: number): void {
-    const { spans, suspects } = this;
+  private suspect(firstSpan: number): void {
+    const { suspects } = this;
+    const { view: spans, length: spansEnd } = this.spans;
     const map = suspects.newMap();
-    for (let span = firstSpan; span < this.spansEnd; span += 2) {
-      suspects.add(map, this.keyBytes.bytes, spans[span], spans[span + 1]);
+    for (let span = firstSpan; span < spansEnd; span += SPAN_BYTES) {
+      suspects.add(map, this.keyBytes.bytes, spans.getInt32(span, true), spans.getInt32(span + 4, true));
     }
-    suspects.release();
   }
 }

@@ -34,6 +34,7 @@ export class ToJson {
     this.pretty = pretty;
     this.value();
     if (this.at !== bytes.length) handOver();
+    this.nesting.end();
     return this.output.result();
   }
 

@@ -9,7 +9,7 @@ import { readField, readMessage } from "./from-json.js";
 import { planRuleCheck } from "./rules.js";
 import { type FieldPlan, type MessagePlan, messagePlan } from "./tables.js";
 import { writeMessage, writeSoleField } from "./to-json.js";
-import { input, job, output, releaseWorkspace, type Settings, wire } from "./workspace.js";
+import { input, job, keys, output, releaseWorkspace, type Settings, wire } from "./workspace.js";
 
 interface LaneTerms {
   readonly options: Options;
@@ -59,6 +59,7 @@ export function planFromJson(type: MessageType, terms: LaneTerms, field?: Field)
     if (!sole) readMessage(plan, 0, 0);
     else if (sole.holdsNull || !input.takeNull()) readField(sole, 0, 0);
     input.close();
+    keys.requireDistinct();
     if (assignments) assignAll(type, assignments, settings.depth);
     checkRules?.();
     return wire.result();
@@ -77,6 +78,7 @@ export function planToJson(type: MessageType, terms: LaneTerms, field?: Field): 
     wire.at = 0;
     if (sole) writeSoleField(plan, sole);
     else writeMessage(plan, bytes.length, 0, 0);
+    keys.requireDistinct();
     checkRules?.();
     return output.result();
   };
