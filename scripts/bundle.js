@@ -9,7 +9,7 @@ const PARTS = "command";
 
 /** What a sidecar loads as it starts. Each takes what it imports, unless an earlier one has it. */
 const STARTING_PARTS = [
-  ["core", /dist.(cli.(flags|heap|table)|convert.(payload|streams)|formats.json.index)\.js$/],
+  ["core", /dist.(cli.(flags|table|v8-settings)|convert.(payload|streams)|formats.json.index)\.js$/],
   ["config", /dist.cli.serve\.js$/],
   ["server", /dist.server.gateway\.js$/],
   ["protobuf", /dist.schemas.protobuf.(schema-set|load.index)\.js$/],

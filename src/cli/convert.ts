@@ -1,9 +1,9 @@
 import { statSync } from "node:fs";
 import { planStream } from "../convert/streams.js";
-import { keepHeapSmall } from "./heap.js";
 import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
 import { writeStandardOutput, writeWhole } from "./output.js";
 import { withProgress } from "./progress.js";
+import { keepHeapSmall } from "./v8-settings.js";
 
 async function* endingInNewline(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
   let last = 0x0a;

@@ -3,8 +3,8 @@ import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { messageOf, PolywireError } from "../value/errors.js";
 import { addConfigFlags, addConversionFlags, configFlagsOf } from "./flags.js";
-import { withSmallYoungGeneration } from "./heap.js";
 import { printable } from "./table.js";
+import { withoutOptimizer, withSmallYoungGeneration } from "./v8-settings.js";
 
 function report(error: unknown): string {
   if (!(error instanceof PolywireError)) return messageOf(error);
@@ -26,7 +26,10 @@ const program = new Command("polywire")
 
 // Each command loads its own code, so that a conversion does not wait for the server's.
 addConfigFlags(program.command("serve").description("run the gateway")).action(async (given) => {
-  await withSmallYoungGeneration(async () => (await import("./serve.js")).serve(configFlagsOf(given)));
+  await withSmallYoungGeneration(async () => {
+    const { serve } = await withoutOptimizer(() => import("./serve.js"));
+    await serve(configFlagsOf(given));
+  });
 });
 
 addConversionFlags(program.command("convert").description("convert one payload"))

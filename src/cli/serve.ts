@@ -3,13 +3,13 @@ import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
 import type { Addresses } from "../server/gateway.js";
 import type { MetricsScope } from "../server/observability/observer.js";
-import { keepHeapSmall } from "./heap.js";
+import { keepHeapSmall, withoutOptimizer } from "./v8-settings.js";
 import { throughPrimary } from "./worker-metrics.js";
 import { superviseWorkers, WORKER_READY } from "./workers.js";
 
 async function run(located: LocatedConfig, metricsScope?: MetricsScope): Promise<Addresses> {
   keepHeapSmall();
-  const { assembleGateway } = await import("../server/gateway.js");
+  const { assembleGateway } = await withoutOptimizer(() => import("../server/gateway.js"));
   const gateway = await assembleGateway(located, {}, metricsScope);
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.
   for (const signal of ["SIGTERM", "SIGINT"])

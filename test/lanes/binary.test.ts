@@ -74,8 +74,27 @@ describe.each(BINARY_FORMATS)("JSON and %s", (format) => {
     expect((await comparison({ to: format }))(Buffer.from(json))).toBe(outcome);
   });
 
-  it("finds one duplicate among many keys", async () => {
-    expect((await comparison({ to: format }))(Buffer.from(`{${keys(5000)},"key7":0}`))).toBe("refused");
+  // Around the sizes at which the keys are compared in more groups.
+  it.each([2047, 2048, 4095, 4096, 70_000])(
+    "finds one duplicate among %i keys, either way",
+    async (count) => {
+      const there = await comparison({ to: format });
+      const back = await comparison({ from: format });
+      const distinct = Buffer.from(`{${keys(count)},"kez7":0}`);
+      const encoded = Buffer.from(await convert(distinct, { to: format }));
+      expect([there(distinct), back(encoded)]).toEqual(["direct", "direct"]);
+      for (const body of [distinct, encoded]) body.write("key7", body.lastIndexOf("kez7"));
+      expect([there(distinct), back(encoded)]).toEqual(["refused", "refused"]);
+    },
+  );
+
+  it("keeps large bodies apart, though they share their buffers", async () => {
+    const large = (letter, size) => JSON.stringify([letter.repeat(size), { [letter]: 1 }]);
+    const first = await convert(large("a", 5e6), { to: format });
+    expect(await outcomes(large("b", 3e6))).toEqual(["direct", "direct"]);
+    expect(Buffer.from(await convert(first, { from: format })).toString() === large("a", 5e6)).toBe(true);
+    const cut = Buffer.from(large("a", 3e6).slice(0, 25e5));
+    expect((await comparison({ to: format }))(cut)).toBe("refused");
   });
 
   it("serves conversions, and returns bytes that a later body does not overwrite", async () => {

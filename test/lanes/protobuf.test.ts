@@ -42,6 +42,15 @@ describe("against the general path", () => {
     expectDirectBothWays('{"name":"small"}');
   });
 
+  test.each([3, 40_000])("a key given twice among %i is left to the general path, either way", (count) => {
+    const entries = Array.from({ length: count }, (_, index) => `"key${index}":{}`);
+    const text = Buffer.from(`{"byName":{${entries},"kez1":{"name":"last"}}}`);
+    const encoded = tree.fromJson(text).output;
+    for (const body of [text, encoded]) body.write("key1", body.lastIndexOf("kez1"));
+    expect(tree.fromJson(text)).toEqual({ output: undefined, isDirect: false });
+    expect(tree.toJson(encoded).isDirect).toBe(false);
+  });
+
   test("fields out of order at every level of the deepest nesting are served", async () => {
     const deep = await comparisons(
       termsOf("lane.Tree", {}, { limits: { ...DEFAULT_LIMITS, depth: MAX_DEPTH } }),

@@ -3,7 +3,8 @@ import * as syntax from "./json-syntax.js";
 import { handOver } from "./lane.js";
 import { Scratch } from "./scratch.js";
 
-const { BACKSLASH, EXACT_DIGITS, MINUS, needsEscape, PLUS, POINT, POWERS_OF_TEN, QUOTE, ZERO } = syntax;
+const { BACKSLASH, COLON, COMMA, EXACT_DIGITS, MINUS, needsEscape, PLUS, POINT, POWERS_OF_TEN, QUOTE, ZERO } =
+  syntax;
 
 /** Far below the general path's limit on digits. */
 const LONGEST_NUMBER = 400;
@@ -59,6 +60,23 @@ export class JsonInput extends Scratch {
   expect(code: number): void {
     if (this.peek() !== code) handOver();
     this.at++;
+  }
+
+  /** Takes a colon, and returns the first byte of the value after it. */
+  takeColon(): number {
+    const { bytes, at } = this;
+    if (bytes[at] === COLON) this.at = at + 1;
+    else this.expect(COLON);
+    return this.peek();
+  }
+
+  /** Takes a comma and the white space after it, or else the closing bracket. True for a comma. */
+  takeSeparator(close: number): boolean {
+    const code = this.peek();
+    this.at++;
+    if (code !== COMMA) return code === close ? false : handOver();
+    this.peek();
+    return true;
   }
 
   /** This and the readers below start at `at`: `peek` first. */

@@ -122,7 +122,11 @@ export class GrpcCall implements Applicant {
     this.stream = stream;
     stream.on("error", ignore);
     stream.on("response", (headers, flags) => this.onResponse(stream, headers, flags));
-    stream.on("close", () => this.onClose(stream, connection));
+    stream.on("close", () => {
+      this.onClose(stream, connection);
+      // A closed stream stays reachable until a full collection, and its listeners would keep the call with it.
+      stream.removeAllListeners().on("error", ignore);
+    });
     if (this.unsent) for (const frame of this.unsent.splice(0)) stream.write(frame);
     if (this.ended) stream.end(this.lastFrame);
     else stream.on("drain", () => this.releaseWriter());

@@ -8,6 +8,7 @@ import {
 import { connect as connectTcp, isIP, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectTls } from "node:tls";
 import type { Address } from "../address.js";
+import { openStream } from "./open-stream.js";
 
 const KEEP_ALIVE_MS = 30_000;
 /** Also the most that a service can send ahead of a slow reader. */
@@ -106,7 +107,7 @@ export class Connection {
 
   /** Each stream is given back with `release` when it closes. */
   open(headers: OutgoingHttpHeaders, long: boolean): ClientHttp2Stream {
-    const stream = this.session.request(headers);
+    const stream = openStream(this.session, headers);
     this.calls++;
     if (long) this.longCalls++;
     if ((stream.id ?? 0) > LAST_STREAM_ID) setImmediate(() => this.session.close());

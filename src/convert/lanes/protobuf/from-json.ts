@@ -11,8 +11,10 @@ import type { FieldPlan, MessagePlan } from "./tables.js";
 import { readDuration, readTimestamp } from "./time.js";
 import * as workspace from "./workspace.js";
 
-const { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, EXACT_DIGITS, MINUS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
+const { CLOSE_LIST, CLOSE_MAP, EXACT_DIGITS, MINUS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
 const { input, job, keys, marks, wire } = workspace;
+
+const LETTER_N = 0x6e;
 
 /** False when the container is empty, and so already closed. */
 function enter(open: number, close: number, depth: number): boolean {
@@ -23,17 +25,8 @@ function enter(open: number, close: number, depth: number): boolean {
 
 /** Takes a comma, or else the closing bracket. */
 function hasMore(close: number): boolean {
-  const code = input.peek();
   job.countValues(1);
-  input.at++;
-  if (code !== COMMA) return code === close ? false : handOver();
-  input.peek();
-  return true;
-}
-
-function takeColon(): void {
-  input.expect(COLON);
-  input.peek();
+  return input.takeSeparator(close);
 }
 
 const startsNumber = (code: number): boolean => code === MINUS || (code >= ZERO && code <= ZERO + 9);
@@ -41,7 +34,7 @@ const startsNumber = (code: number): boolean => code === MINUS || (code >= ZERO 
 /** The key has been appended to the wire, from `start`. */
 function skipMember(map: number, start: number, depth: number): void {
   keys.add(map, wire.bytes, start, wire.length);
-  takeColon();
+  input.takeColon();
   skipValue(depth);
   wire.length = start;
 }
@@ -87,16 +80,24 @@ function readFields(plan: MessagePlan, depth: number, base: number): void {
     previous = name;
     const field = name.meaning;
     marks.once(base + field.index, stamp);
-    takeColon();
-    if (!field.holdsNull && input.takeNull()) continue;
+    if (input.takeColon() === LETTER_N && !field.holdsNull && input.takeNull()) continue;
     if (field.oneof >= 0) marks.once(base + field.oneof, stamp);
     if (field.isRequired) required++;
-    readField(field, depth + 1, free);
+    if (field.isPlainText) readTextField(field);
+    else readField(field, depth + 1, free);
     if (field.index < last) isOrdered = false;
     last = field.index;
   }
   if (required !== plan.requiredCount) handOver();
   if (!isOrdered) sortFields(start, wire.length);
+}
+
+/** What `readField` does, for the commonest kind of field. */
+function readTextField(field: FieldPlan): void {
+  const start = wire.openField(field.tag);
+  input.string(wire);
+  if (wire.length > start || field.hasPresence) wire.close(start);
+  else wire.length = start - 2;
 }
 
 export function readField(field: FieldPlan, depth: number, base: number): void {
@@ -138,7 +139,7 @@ function readMap(field: FieldPlan, depth: number, base: number): void {
     readScalar(keyType);
     if (keyType === "bool") takeByte(QUOTE);
     keys.add(map, wire.bytes, start + 1, wire.length);
-    takeColon();
+    input.takeColon();
     wire.byte(0x10 | field.wireType);
     readElement(field, depth + 1, base);
     wire.close(start);
@@ -166,7 +167,8 @@ function readDynamic({ fields }: MessagePlan, depth: number, base: number): void
     writeDouble(input.double());
     return;
   }
-  const index = code === QUOTE ? 2 : code === OPEN_MAP ? 4 : code === OPEN_LIST ? 5 : code === 0x6e ? 0 : 3;
+  const index =
+    code === QUOTE ? 2 : code === OPEN_MAP ? 4 : code === OPEN_LIST ? 5 : code === LETTER_N ? 0 : 3;
   readField(fields[index], depth, base);
 }
 

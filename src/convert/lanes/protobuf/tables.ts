@@ -43,6 +43,8 @@ export class FieldPlan {
   /** Of the field as it is written: packed lists and maps have a length. */
   readonly tag: number;
   readonly isPacked: boolean;
+  /** One string, with a tag of one byte. */
+  readonly isPlainText: boolean;
   readonly hasPresence: boolean;
   readonly isRequired: boolean;
   readonly isNullValue: boolean;
@@ -72,6 +74,7 @@ export class FieldPlan {
     this.keyWireType = wireTypeOf(this.keyType);
     this.isPacked = shape === "list" && field.packed && type !== "message";
     this.tag = (field.number << 3) | (this.isPacked || shape === "map" ? LENGTH : this.wireType);
+    this.isPlainText = type === "string" && shape === "single" && field.number < 16;
     this.hasPresence = field.hasPresence;
     this.isRequired = field.required;
     this.isNullValue = isNullValue(field);

@@ -80,6 +80,15 @@ export class Wire extends Scratch {
     return ++this.length;
   }
 
+  /** `open`, after a tag of one byte. */
+  openField(tag: number): number {
+    this.reserve(2);
+    const { length } = this;
+    this.bytes[length] = tag;
+    this.length = length + 2;
+    return length + 2;
+  }
+
   close(start: number): void {
     const size = this.length - start;
     if (size < 0x80) this.bytes[start - 1] = size;

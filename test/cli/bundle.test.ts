@@ -1,0 +1,109 @@
+/** The command is bundled, so what the other suites prove of the source is sampled here in what ships. */
+import { readdirSync, readFileSync } from "node:fs";
+import { describe, expect, test, vi } from "vitest";
+import { FORMATS, schemaKindOf } from "../../src/formats/table.js";
+import { convert, openSchemas } from "../../src/index.js";
+import { importCycles } from "../architecture/checks.js";
+import { importsOf, readSources } from "../architecture/imports.js";
+import { folderWith } from "../support/helpers.js";
+import { CLI, ROOT, serveCli, startProgram } from "../support/processes.js";
+import { post, postJson, send } from "../support/servers.js";
+
+const folder = folderWith({
+  "row.proto": 'syntax = "proto3"; message Row { int64 id = 1; string name = 2; double price = 3; }',
+  "avro-row.avsc": JSON.stringify({
+    type: "record",
+    name: "AvroRow",
+    fields: [
+      { name: "id", type: "long" },
+      { name: "name", type: "string" },
+      { name: "price", type: "double" },
+    ],
+  }),
+  "guest.mjs": `import { z } from "zod";
+    export default z.object({ name: z.string().min(2).meta({ description: "What to call them" }) });`,
+  "polywire.json": JSON.stringify({
+    schemas: ["guest.mjs", "row.proto", "avro-row.avsc"],
+    upstreams: { service: { url: "http://127.0.0.1:1", format: "msgpack" } },
+    routes: [{ method: "POST", path: "/guests", upstream: "service", request: "guest" }],
+  }),
+});
+const ROW = '{"id":-9007199254740993,"name":"é","price":2.5}';
+const ORDERS = `${ROOT}loadtest/orders-validated.proto`;
+
+test("no part imports another in a cycle, so each can be loaded first", () => {
+  const sources = { ...readSources(ROOT, "dist/command"), "dist/cli/main.js": readFileSync(CLI, "utf8") };
+  const staticOnly = Object.entries(sources).map(([path, text]) => [path, text.replaceAll("import(", "(")]);
+  const imports = importsOf(Object.fromEntries(staticOnly));
+  expect(imports.filter(({ to }) => to === "dist/command/core.js").length).toBeGreaterThan(50);
+  expect(importCycles(imports)).toEqual([]);
+});
+
+describe("a running command", async () => {
+  const { url, adminUrl } = await serveCli(["--config", `${folder}/polywire.json`]);
+  const schemas = await openSchemas([`${folder}/row.proto`, `${folder}/avro-row.avsc`]);
+
+  test.each(FORMATS)("reads and writes $name as the library does", async (format) => {
+    const schema = schemaKindOf(format) === "avro" ? "avro-row" : "Row";
+    const query = `/convert?schema=${schema}&int64=number`;
+    const written = await postJson(url, `${query}&to=${format.name}`, ROW);
+    const read = await post(url, `${query}&to=json`, format.mediaTypes[0], written.bytes);
+    const expected = await convert(written.bytes, { from: format.name, schemas, schema, int64: "number" });
+    expect(read.text).toBe(Buffer.from(expected).toString());
+    expect(read.text).toContain(ROW);
+  });
+
+  test("validates and describes a zod module, which has another copy of zod", async () => {
+    expect((await postJson(url, "/guests", { name: "A" })).json.errors).toEqual([
+      { path: "/name", message: "Too small: expected string to have >=2 characters" },
+    ]);
+    expect((await send(adminUrl, "/openapi.json")).text).toContain("What to call them");
+  });
+
+  test("finds the playground's files", async () => {
+    expect((await send(adminUrl, "/")).text).toContain("<title>Polywire");
+  });
+});
+
+test("a gRPC sidecar starts from a few files, and loads no format or client that it does not use", async () => {
+  const coverage = folderWith();
+  const args = ["--schemas", ORDERS, "--upstream", "grpc://127.0.0.1:1"];
+  const gateway = await serveCli(args, { env: { NODE_V8_COVERAGE: coverage } });
+  gateway.child.kill();
+  await gateway.exited;
+  const loaded = readdirSync(coverage).flatMap((file) =>
+    JSON.parse(readFileSync(`${coverage}/${file}`, "utf8")).result.map((script) => script.url),
+  );
+  const own = loaded.filter((url) => url.includes("/dist/command/"));
+  expect(own.length).toBeGreaterThan(4);
+  expect(own.length).toBeLessThan(20);
+  const unused =
+    /undici|js-yaml|saxes|cbor-x|msgpack|hyparquet|flechette|postgres|opentelemetry|node_modules\/zod/;
+  expect(loaded.filter((url) => unused.test(url))).toEqual([]);
+});
+
+describe("V8's optimizer", () => {
+  const serveUnder = async (flag) => {
+    const args = [flag, CLI, "serve", "--port", "0", "--admin-port", "0"];
+    const program = await startProgram(args, /listening on[\s\S]*listening on/);
+    return Object.assign(program, { url: /listening on (http[^"]+)/.exec(program.output)[1] });
+  };
+
+  test("is back on once the gateway has started", async () => {
+    const gateway = await serveUnder("--trace-opt");
+    const body = JSON.stringify(Array(100_000).fill("text"));
+    await vi.waitUntil(
+      async () => {
+        await postJson(gateway.url, "/convert?to=msgpack", body);
+        return /completed optimizing .*JSFunction (list|value|text|string) .*TURBOFAN/.test(gateway.output);
+      },
+      { timeout: 20_000 },
+    );
+  }, 30_000);
+
+  test("is not turned on under --jitless", async () => {
+    const gateway = await serveUnder("--jitless");
+    const reply = await postJson(gateway.url, "/convert?to=msgpack", Array(200_000).fill("text"));
+    expect(reply.bytes).toHaveLength(5 + 200_000 * 5);
+  });
+});
