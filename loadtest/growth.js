@@ -1,10 +1,9 @@
 // How the time grows with the document, for a codec or for a whole gateway.
 import { readFileSync } from "node:fs";
 import { DEFAULT_LIMITS } from "../dist/value/limits.js";
+import { median } from "./quantile.js";
 
 export const GROWTH_TARGET = 12;
-
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** The large order with its items repeated or cut, to just under `bytes`. */
 function orderOfSize(bytes) {

@@ -1,16 +1,10 @@
 import { startGateway } from "./gateways.js";
 import { sendLoad } from "./load.js";
+import { median, quantile } from "./quantile.js";
 import { usageOf } from "./usage.js";
 
 const SETTLED_WITHIN = 0.1;
 const SETTLED_ROUNDS = 3;
-
-function quantile(values, share) {
-  const sorted = Float64Array.from(values).sort();
-  const place = (sorted.length - 1) * share;
-  const below = sorted[Math.floor(place)];
-  return below + (sorted[Math.ceil(place)] - below) * (place % 1);
-}
 
 /** One run of about `seconds`, going by the rate of the run before it. */
 async function runOnce(gateway, workload, connections, seconds, previous) {
@@ -42,17 +36,13 @@ async function warmUp(gateway, workload, { connections, seconds, warmup }) {
 }
 
 function summarize({ gateway, settled, runs }) {
-  const median = (key) =>
-    quantile(
-      runs.map((run) => run[key]),
-      0.5,
-    );
+  const medianOf = (key) => median(runs.map((run) => run[key]));
   return {
     gateway: gateway.name,
-    requestsPerSecond: median("requestsPerSecond"),
-    p50Ms: median("p50Ms"),
-    p99Ms: median("p99Ms"),
-    cpuMicros: median("cpuMicros"),
+    requestsPerSecond: medianOf("requestsPerSecond"),
+    p50Ms: medianOf("p50Ms"),
+    p99Ms: medianOf("p99Ms"),
+    cpuMicros: medianOf("cpuMicros"),
     peakMb: Math.max(...runs.map((run) => run.peakMb)),
     idleMb: gateway.idleMb,
     readyMs: gateway.readyMs,

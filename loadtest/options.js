@@ -7,7 +7,7 @@ export const USAGE = `Usage: npm run loadtest -- [options]
 
   --only LIST        scenarios: grpc, http, validated, rejected (all four), external
   --sizes LIST       documents: small, medium, large (all three; medium for rejected)
-  --runs N           measured runs of each gateway, 1 to 25 (5)
+  --runs N           measured runs of each gateway, 1 to 25 (9)
   --seconds S        length of a run, 0.1 to 60 (2)
   --warmup S         longest warm-up of each gateway, 0 to 120 (15)
   --connections N    open connections, 1 to 512 (32)
@@ -62,7 +62,7 @@ export function parseOptions(args) {
     help: values.help,
     scenarios: hasUrl ? [...new Set([...chosen, "external"])] : chosen,
     sizes: list("sizes", SIZES),
-    runs: whole("runs", 5, 1, 25),
+    runs: whole("runs", 9, 1, 25),
     seconds: number("seconds", 2, 0.1, 60),
     warmup: number("warmup", 15, 0, 120),
     connections: whole("connections", 32, 1, 512),

@@ -53,6 +53,7 @@ export function formatReport({ machine, method, measurements, comparisons }) {
     `Machine: ${machine.cpu}, ${machine.cores} cores, ${machine.system}; gateways on Node ${machine.node}.`,
     `Method: autocannon on loopback, ${method.connections} connections, every reply checked.`,
     `After a warm-up the gateways take turns; medians of ${method.runs} runs of about ${method.seconds} s.`,
+    "A ratio is the median of the ratios within each round.",
     `CPU (user and system) and resident memory are the gateway's, with its children, from ${method.source}.`,
     method.pinned
       ? "Each gateway started here has one core; the load and the echo service share another."

@@ -1,3 +1,4 @@
+import { median } from "./quantile.js";
 import { echoedOrder, refusedOrder } from "./workloads.js";
 
 export const WORKLOADS = { valid: echoedOrder, invalid: refusedOrder };
@@ -54,8 +55,12 @@ export const SCENARIOS = {
 export function compare(name, size, measurements) {
   const { subject, baseline, workload, ratio: kind, targets } = SCENARIOS[name];
   const cpuOf = (gateway) =>
-    measurements.find((m) => m.gateway === gateway && m.size === size && m.workload === workload).cpuMicros;
-  const ratio = kind === "less" ? cpuOf(baseline) / cpuOf(subject) : cpuOf(subject) / cpuOf(baseline);
+    measurements
+      .find((m) => m.gateway === gateway && m.size === size && m.workload === workload)
+      .runs.map((run) => run.cpuMicros);
+  const [above, below] = (kind === "less" ? [baseline, subject] : [subject, baseline]).map(cpuOf);
+  // Runs of one round are seconds apart, so their ratio holds while the machine's speed drifts.
+  const ratio = median(above.map((cpu, round) => cpu / below[round]));
   const target = targets[size];
   // A run too short for the CPU clock to tick proves nothing.
   const measured = ratio > 0 && Number.isFinite(ratio);

@@ -1,3 +1,5 @@
+import { median } from "../quantile.js";
+
 export const METHOD = { rounds: 7, warmUpMs: 120, sliceMs: 40 };
 
 /** CPU time of every thread, so that collecting garbage is charged and waiting for a core is not. */
@@ -32,5 +34,5 @@ export function measure(actions) {
       samples[index].push(microsPerCall(actions[index], calls[index]));
     }
   }
-  return samples.map((all) => ({ median: all.toSorted((a, b) => a - b)[rounds >> 1], samples: all }));
+  return samples.map((all) => ({ median: median(all), samples: all }));
 }

@@ -169,12 +169,11 @@ const DISCARD: Sink = { write: () => NO_BYTES, end: () => NO_BYTES };
 /** Reads and validates a body, and keeps nothing. */
 export async function checkBody(from: Format, terms: Terms, chunks: Chunks, charset?: string): Promise<void> {
   const streamed = isStream(from) && (await planFromRecords(from, terms, () => DISCARD));
-  if (streamed) await finished(Readable.from(streamed(chunks, charset)).resume());
-  else {
-    const bytes = await gather(chunks, terms.limits.bodyBytes);
-    const documents = (await from.load?.())?.decodeEach;
-    const { context, run } = planIntake(from, terms);
-    if (documents) for (const { value } of documents(bytes, { ...context, charset })) run(value);
-    else (await planReader(from, terms))(bytes, charset);
-  }
+  if (streamed) return finished(Readable.from(streamed(chunks, charset)).resume());
+  const bytes = await gather(chunks, terms.limits.bodyBytes);
+  const { context, run } = planIntake(from, terms);
+  const documents = (await from.load?.())?.decodeEach?.(bytes, { ...context, charset });
+  if (!documents) (await planReader(from, terms))(bytes, charset);
+  else if (documents.length === 1) run(documents[0].value);
+  else documents.forEach(numbered(({ value }) => DISCARD.write(run(value))));
 }

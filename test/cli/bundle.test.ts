@@ -1,6 +1,7 @@
 /** The command is bundled, so what the other suites prove of the source is sampled here in what ships. */
+import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { FORMATS, schemaKindOf } from "../../src/formats/table.js";
 import { convert, openSchemas } from "../../src/index.js";
 import { importCycles } from "../architecture/checks.js";
@@ -82,28 +83,17 @@ test("a gRPC sidecar starts from a few files, and loads no format or client that
   expect(loaded.filter((url) => unused.test(url))).toEqual([]);
 });
 
-describe("V8's optimizer", () => {
-  const serveUnder = async (flag) => {
-    const args = [flag, CLI, "serve", "--port", "0", "--admin-port", "0"];
-    const program = await startProgram(args, /listening on[\s\S]*listening on/);
-    return Object.assign(program, { url: /listening on (http[^"]+)/.exec(program.output)[1] });
-  };
-
-  test("is back on once the gateway has started", async () => {
-    const gateway = await serveUnder("--trace-opt");
-    const body = JSON.stringify(Array(100_000).fill("text"));
-    await vi.waitUntil(
-      async () => {
-        await postJson(gateway.url, "/convert?to=msgpack", body);
-        return /completed optimizing .*JSFunction (list|value|text|string) .*TURBOFAN/.test(gateway.output);
-      },
-      { timeout: 20_000 },
-    );
-  }, 30_000);
-
-  test("is not turned on under --jitless", async () => {
-    const gateway = await serveUnder("--jitless");
-    const reply = await postJson(gateway.url, "/convert?to=msgpack", Array(200_000).fill("text"));
-    expect(reply.bytes).toHaveLength(5 + 200_000 * 5);
-  });
+test.each([
+  ["is back on once the gateway has started", [], true],
+  ["stays off for a user who turned it off", ["--no-opt"], false],
+])("V8's optimizer %s", async (_name, flags, isOn) => {
+  const tracing = ["--trace-opt", "--no-concurrent-recompilation"];
+  const args = [...flags, ...tracing, CLI, "serve", "--port", "0", "--admin-port", "0"];
+  const gateway = await startProgram(args, /listening on[\s\S]*listening on/);
+  const [, url] = /listening on (http[^"]+)/.exec(gateway.output);
+  const reply = await postJson(url, "/convert?to=msgpack", Array(1_000_000).fill("text"));
+  expect(reply.bytes).toHaveLength(5 + 5_000_000);
+  gateway.child.kill();
+  await once(gateway.child, "close");
+  expect(/JSFunction (list|value|text|string) .*TURBOFAN/.test(gateway.output)).toBe(isOn);
 });

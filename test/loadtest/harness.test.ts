@@ -6,6 +6,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
+import { measureGrowth } from "../../loadtest/growth.js";
 import { sendLoad } from "../../loadtest/load.js";
 import { parseOptions } from "../../loadtest/options.js";
 import { compare } from "../../loadtest/scenarios.js";
@@ -81,21 +82,28 @@ test.each([
   expect(() => parseOptions(args.split(" "))).toThrow(cause);
 });
 
-test("a target is a floor for a saving and a ceiling for an overhead", () => {
+test("a target is a floor for a saving and a ceiling for an overhead, round by round", () => {
   const cpu = {
-    "plain-stack": 300,
-    "polywire-grpc": 150,
-    "polywire-passthrough": 50,
-    "polywire-protobuf": 75,
+    "plain-stack": [300, 600, 600],
+    "polywire-grpc": [150, 300, 150],
+    "polywire-passthrough": [50, 100, 100],
+    "polywire-protobuf": [75, 150, 75],
   };
-  const measurements = Object.entries(cpu).map(([gateway, cpuMicros]) => ({
+  const measurements = Object.entries(cpu).map(([gateway, rounds]) => ({
     gateway,
-    cpuMicros,
+    runs: rounds.map((cpuMicros) => ({ cpuMicros })),
     size: "small",
     workload: "valid",
   }));
   expect(compare("grpc", "small", measurements)).toMatchObject({ ratio: 2, met: true });
   expect(compare("http", "small", measurements)).toMatchObject({ ratio: 1.5, met: false });
+});
+
+test("growth leaves out its warm-up, and is missed by any one step past twelve", async () => {
+  const orders = [1, 10, 100].map((size) => ({ json: Buffer.alloc(size) }));
+  const growthOf = (...times) => measureGrowth(orders, 1, () => times.shift());
+  expect(await growthOf(1, 50, 900, 1, 12, 120)).toMatchObject({ steps: [12, 10], met: true });
+  expect(await growthOf(1, 10, 100, 1, 5, 65)).toMatchObject({ steps: [5, 13], met: false });
 });
 
 test.runIf(HAS_PROC)("usage counts the processes below the one that is named", async () => {

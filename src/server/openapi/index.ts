@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import type { Config } from "../../config/schema.js";
 import type { MethodRoute } from "../grpc/declare.js";
+import { ownPathsOf } from "../routing/table.js";
 import type { Snapshot } from "../runtime/snapshot.js";
 import { printDocument } from "./components.js";
 import { convertOperation } from "./convert.js";
@@ -21,7 +22,7 @@ function serverUrl({ host, port, tls }: Config["listen"]): string {
 
 function describe({ routes, router }: Snapshot, { listen, convert }: Config): string {
   const describer = new Describer();
-  const paths = new Paths(router, ["/healthz", "/readyz", ...(convert ? ["/convert"] : [])]);
+  const paths = new Paths(router, ownPathsOf({ convert }));
   if (convert) paths.items.set("/convert", { post: convertOperation() });
   for (const route of routes) {
     const isGrpc = "methodParts" in route;

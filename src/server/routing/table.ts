@@ -1,4 +1,5 @@
 import type { LocatedConfig } from "../../config/parse.js";
+import type { Config } from "../../config/schema.js";
 import type { Catalog } from "../../registry/model.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import { HttpClient } from "../../upstreams/http/client.js";
@@ -26,6 +27,11 @@ export interface RouteSources {
   readonly reflected: ReadonlyMap<string, SchemaSet | undefined>;
 }
 
+/** What the public listener answers itself, ahead of every route. */
+export function ownPathsOf({ convert }: Pick<Config, "convert">): string[] {
+  return ["/healthz", "/readyz", ...(convert ? ["/convert"] : [])];
+}
+
 function describe({ summary: { method, path, rpc } }: Route): string {
   return rpc ? `${method} ${path} (${rpc})` : `${method} ${path}`;
 }
@@ -37,7 +43,7 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
   const grpc = config.routes.some((route) => "service" in route)
     ? await import("../grpc/declare.js")
     : undefined;
-  const ownPaths = ["/healthz", "/readyz", ...(config.convert ? ["/convert"] : [])];
+  const ownPaths = ownPathsOf(config);
   const router = new Router<Route>();
 
   const routes = config.routes.flatMap((settings, index) => {
