@@ -109,3 +109,13 @@ test("accepts no syntax that JSON.parse refuses", () => {
     { ...RUNS, numRuns: 3000 },
   );
 });
+
+test("a key is never taken for an earlier one that starts or is spelt alike", () => {
+  const key = fc.array(fc.constantFrom("a", "n", "\\n", "\\\\", '\\"', "\\u0061", ":"), { maxLength: 3 });
+  const records = fc.array(key.map((parts) => `{"${parts.join("")}":1},{"key${parts.join("")}":2}`));
+  const property = fc.property(records, (parts) => {
+    const text = `[${parts}]`;
+    expect(plain(read("json", text))).toEqual(JSON.parse(text));
+  });
+  fc.assert(property, RUNS);
+});

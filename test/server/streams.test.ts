@@ -78,6 +78,8 @@ describe("/convert", () => {
     ]) {
       const { json } = await post(base, `${path}schema=shop.Item`, NDJSON, '{}\n\n{"id":"a"}\n');
       expect(json).toMatchObject({ status: 422, record: 2, line: 3, errors: [{ path: "/1/id" }] });
+      const yaml = await post(base, `${path}schema=shop.Item`, "application/yaml", "count: 1\n---\nid: a\n");
+      expect(yaml.json).toMatchObject({ status: 422, record: 2, errors: [{ path: "/1/id" }] });
     }
   });
 

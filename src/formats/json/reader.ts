@@ -32,6 +32,7 @@ const isDigit = (code: number): boolean => code >= ZERO && code <= ZERO + 9;
 export class JsonReader {
   private at = 0;
   private readonly budget: Budget;
+  private readonly recentKeys: (string | undefined)[] = new Array(64);
 
   constructor(
     private readonly text: string,
@@ -99,7 +100,8 @@ export class JsonReader {
       if (!this.take(CLOSE_LIST)) throw this.unexpected('"," or "]"');
     }
     this.budget.leave();
-    return list;
+    // Pushing leaves room for 17 items, which a copy does not have.
+    return list.length > 0 && list.length < 8 ? list.slice() : list;
   }
 
   private map(): ValueMap {
@@ -118,7 +120,7 @@ export class JsonReader {
   private entry(map: ValueMap): void {
     if (this.peek() !== QUOTE) throw this.unexpected(A_KEY);
     const start = this.at;
-    const key = this.string();
+    const key = this.key();
     if (!this.take(COLON)) throw this.unexpected('":"');
     const { size } = map;
     checkRoomInMap(size);
@@ -129,6 +131,25 @@ export class JsonReader {
       throw under(key, error);
     }
     if (map.size === size) throw this.malformed(start, `duplicate key ${quote(key)}`);
+  }
+
+  /** Records repeat their keys, and one string for all of them is less to hash, and less to keep. */
+  private key(): string {
+    const { text, at, recentKeys } = this;
+    const slot = (text.charCodeAt(at + 1) * 5 + text.charCodeAt(at + 2) * 3 + text.charCodeAt(at + 3)) & 63;
+    const known = recentKeys[slot];
+    if (known !== undefined && text.charCodeAt(at + 1 + known.length) === QUOTE) {
+      let same = 0;
+      while (same < known.length && known.charCodeAt(same) === text.charCodeAt(at + 1 + same)) same++;
+      if (same === known.length) {
+        this.at = at + same + 2;
+        return known;
+      }
+    }
+    const key = this.string();
+    // Only a key without escapes is the same as its spelling.
+    if (this.at - at === key.length + 2) recentKeys[slot] = key;
+    return key;
   }
 
   private string(): string {
