@@ -48,11 +48,22 @@ function asLibraryValue(value) {
   return value;
 }
 
+/** cbor-x gives some bignums as a bigint however small they are, such as an empty or a padded one. */
+function withSmallBignumsAsNumbers(value) {
+  if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+  if (Array.isArray(value)) return value.map(withSmallBignumsAsNumbers);
+  if (value === null || typeof value !== "object" || Object.getPrototypeOf(value) !== Object.prototype)
+    return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, item]) => [key, withSmallBignumsAsNumbers(item)]),
+  );
+}
+
 const cborDecoder = new Decoder({ useRecords: false, mapsAsObjects: true, int64AsNumber: true });
 const REFERENCES = {
   json: (bytes) => JSON.parse(decodeText(bytes)),
   msgpack: decodeMsgpack,
-  cbor: (bytes) => cborDecoder.decode(bytes),
+  cbor: (bytes) => withSmallBignumsAsNumbers(cborDecoder.decode(bytes)),
 };
 
 /** What JSON.parse takes, and Polywire refuses on purpose. */
@@ -76,8 +87,6 @@ function checkFormat(name: string, input: Buffer): boolean {
   if (REFERENCES[name] && !expected.refusal) {
     for (const bytes of [input, written]) {
       const theirs = consult(() => REFERENCES[name](bytes));
-      // cbor-x reads an empty bignum as 0n, where any other small one becomes a number.
-      if (name === "cbor" && /c[23]40/.test(bytes.toString("hex"))) continue;
       if (bytes === written || !theirs.refusal) assert.deepEqual(theirs, expected);
     }
   }
