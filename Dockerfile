@@ -13,7 +13,7 @@ RUN npm run build && npm prune --omit=dev --ignore-scripts
 FROM ${BASE}
 ENV NODE_ENV=production POLYWIRE_HOST=0.0.0.0
 # Sized for the default limits in a container of 512 MB. Node 24 alone lets short-lived garbage take far more.
-ENV NODE_OPTIONS="--max-old-space-size=384 --max-semi-space-size=16"
+ENV NODE_OPTIONS="--max-old-space-size=384 --max-semi-space-size=8"
 WORKDIR /app
 COPY --from=build /app/node_modules ./node_modules
 COPY --from=build /app/dist ./dist

@@ -129,3 +129,9 @@ test("closing fails open and later calls", async () => {
   await failure;
   await expect(unary(client)).rejects.toMatchObject(UNREACHABLE);
 });
+
+test.each([65_536, 65_537, 900_000])("a message of %i bytes arrives whole", async (size) => {
+  const { port } = await grpcServer({ handler: echo });
+  const message = randomBytes(size);
+  expect(message.equals(await send(clientOf(port), message).single())).toBe(true);
+});

@@ -5,7 +5,7 @@ import type { Balancer, Member } from "../balancer.js";
 import { invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Connection } from "./connection.js";
 import type { Applicant, Endpoint } from "./endpoint.js";
-import { frameOf } from "./frames.js";
+import { endWith, frameOf } from "./frames.js";
 import { Reply } from "./reply.js";
 import { formatGrpcTimeout } from "./status.js";
 
@@ -44,7 +44,7 @@ export class GrpcCall implements Applicant {
   /** Written before there was a stream. */
   private unsent: Buffer[] | undefined;
   /** Given to `end`, and kept until the reply begins in case it must be sent again. */
-  private lastFrame: Buffer | undefined;
+  private lastMessage: Uint8Array | undefined;
   private drained: Promise<void> | undefined;
   private resolveDrained: (() => void) | undefined;
 
@@ -83,8 +83,8 @@ export class GrpcCall implements Applicant {
   end(message?: Uint8Array): void {
     if (this.finished || this.ended) return;
     this.ended = true;
-    this.lastFrame = message && frameOf(message);
-    if (this.stream) this.stream.end(this.lastFrame);
+    this.lastMessage = message;
+    if (this.stream) endWith(this.stream, message);
     else this.start();
   }
 
@@ -128,7 +128,7 @@ export class GrpcCall implements Applicant {
       stream.removeAllListeners().on("error", ignore);
     });
     if (this.unsent) for (const frame of this.unsent.splice(0)) stream.write(frame);
-    if (this.ended) stream.end(this.lastFrame);
+    if (this.ended) endWith(stream, this.lastMessage);
     else stream.on("drain", () => this.releaseWriter());
     if (!stream.writableNeedDrain) this.releaseWriter();
   }
@@ -170,7 +170,7 @@ export class GrpcCall implements Applicant {
   private onResponse(stream: ClientHttp2Stream, headers: IncomingHttpHeaders, flags: number): void {
     if (this.finished) return;
     this.member?.answered();
-    if (this.ended) this.lastFrame = undefined;
+    if (this.ended) this.lastMessage = undefined;
     const type = headers["content-type"] ?? "";
     const status = Number(headers[":status"]);
     const last = (flags & constants.NGHTTP2_FLAG_END_STREAM) !== 0;

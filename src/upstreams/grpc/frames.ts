@@ -1,3 +1,4 @@
+import type { Writable } from "node:stream";
 import { gunzipSync } from "node:zlib";
 import { quote } from "../../value/errors.js";
 import { invalidReply } from "../failures.js";
@@ -5,12 +6,31 @@ import { invalidReply } from "../failures.js";
 /** A compression flag and a big-endian length. */
 const PREFIX_BYTES = 5;
 
-export function frameOf(message: Uint8Array): Buffer {
-  const frame = Buffer.allocUnsafe(PREFIX_BYTES + message.length);
+/** Past this, a second write costs less than copying the message behind its prefix. */
+const LONG_MESSAGE_BYTES = 64 * 1024;
+
+function withPrefix(messageBytes: number, room: number): Buffer {
+  const frame = Buffer.allocUnsafe(PREFIX_BYTES + room);
   frame[0] = 0;
-  frame.writeUInt32BE(message.length, 1);
+  frame.writeUInt32BE(messageBytes, 1);
+  return frame;
+}
+
+export function frameOf(message: Uint8Array): Buffer {
+  const frame = withPrefix(message.length, message.length);
   frame.set(message, PREFIX_BYTES);
   return frame;
+}
+
+/** Ends a request, after its last message if it has one. */
+export function endWith(stream: Writable, message: Uint8Array | undefined): void {
+  if (!message || message.length <= LONG_MESSAGE_BYTES) {
+    stream.end(message && frameOf(message));
+    return;
+  }
+  stream.cork();
+  stream.write(withPrefix(message.length, 0));
+  stream.end(message);
 }
 
 /** Cuts a reply into messages. They are inflated only when taken, so those that wait stay small. */
