@@ -23,6 +23,10 @@ export async function baseFiles() {
     for (const library of (await run("ldd", [from])).match(/\/\S+\.so\S*/g))
       copy(realpathSync(library), library);
   }
+  // The bundler needs librt, which is part of glibc and so in the real image.
+  const [libc] = (await run("ldd", [process.execPath])).match(/\/\S+\/libc\.so\S*/);
+  const librt = join(dirname(libc), "librt.so.1");
+  copy(realpathSync(librt), librt);
   copy(dirname(dirname(await pathOf("npm"))), "usr/local/lib/node_modules/npm");
   await run("ln", ["-s", "../lib/node_modules/npm/bin/npm-cli.js", join(root, "usr/local/bin/npm")]);
   await run("mkdir", ["-m", "1777", join(root, "tmp")]);
