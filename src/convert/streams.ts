@@ -5,7 +5,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Place, PlacedValue } from "../formats/codec.js";
 import { type FramedRecord, type Framing, NO_BYTES } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
-import { gather } from "../value/gather.js";
+import { gather, Pile } from "../value/gather.js";
 import { MAX_OUTPUT_BYTES } from "../value/limits.js";
 import { planConversion } from "./plan.js";
 import { asStreamTarget, numbered, planSink, recordTerms, type Sink } from "./sink.js";
@@ -43,29 +43,27 @@ async function* pump<Item extends Place>(
   end: () => Uint8Array,
 ): Chunks {
   const next = numbered(convert);
-  let parts: Uint8Array[] = [];
-  let size = 0;
+  let pile = new Pile();
   let records = 0;
   const flush = (): Uint8Array => {
-    const joined = parts.length === 1 ? parts[0] : Buffer.concat(parts, size);
-    parts = [];
-    size = 0;
+    const joined = pile.join();
+    pile = new Pile();
     return joined;
   };
   for await (const batch of batches) {
     for (const item of batch) {
       const bytes = next(item);
-      if (bytes.length > 0) size += parts[parts.push(bytes) - 1].length;
-      if (size >= OUTPUT_CHUNK_BYTES) yield flush();
+      if (bytes.length > 0) pile.add(bytes);
+      if (pile.size >= OUTPUT_CHUNK_BYTES) yield flush();
       // A long record counts as many.
       records += 1 + (bytes.length >> 8);
       if (records >= RECORDS_PER_TURN) {
         records = 0;
-        if (size > 0) yield flush();
+        if (pile.size > 0) yield flush();
         await nextTurn();
       }
     }
-    if (size > 0) yield flush();
+    if (pile.size > 0) yield flush();
   }
   yield end();
 }

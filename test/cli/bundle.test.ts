@@ -2,25 +2,17 @@
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { FORMATS, schemaKindOf } from "../../src/formats/table.js";
+import { FORMATS } from "../../src/formats/table.js";
 import { convert, openSchemas } from "../../src/index.js";
 import { importCycles } from "../architecture/checks.js";
 import { importsOf, readSources } from "../architecture/imports.js";
 import { folderWith } from "../support/helpers.js";
 import { CLI, ROOT, serveCli, startProgram } from "../support/processes.js";
+import { ROW, ROW_FILES, schemaOf } from "../support/row.js";
 import { post, postJson, send } from "../support/servers.js";
 
 const folder = folderWith({
-  "row.proto": 'syntax = "proto3"; message Row { int64 id = 1; string name = 2; double price = 3; }',
-  "avro-row.avsc": JSON.stringify({
-    type: "record",
-    name: "AvroRow",
-    fields: [
-      { name: "id", type: "long" },
-      { name: "name", type: "string" },
-      { name: "price", type: "double" },
-    ],
-  }),
+  ...ROW_FILES,
   "guest.mjs": `import { z } from "zod";
     export default z.object({ name: z.string().min(2).meta({ description: "What to call them" }) });`,
   "polywire.json": JSON.stringify({
@@ -29,7 +21,6 @@ const folder = folderWith({
     routes: [{ method: "POST", path: "/guests", upstream: "service", request: "guest" }],
   }),
 });
-const ROW = '{"id":-9007199254740993,"name":"é","price":2.5}';
 const ORDERS = `${ROOT}loadtest/orders-validated.proto`;
 
 test("no part imports another in a cycle, so each can be loaded first", () => {
@@ -45,7 +36,7 @@ describe("a running command", async () => {
   const schemas = await openSchemas([`${folder}/row.proto`, `${folder}/avro-row.avsc`]);
 
   test.each(FORMATS)("reads and writes $name as the library does", async (format) => {
-    const schema = schemaKindOf(format) === "avro" ? "avro-row" : "Row";
+    const schema = schemaOf(format);
     const query = `/convert?schema=${schema}&int64=number`;
     const written = await postJson(url, `${query}&to=${format.name}`, ROW);
     const read = await post(url, `${query}&to=json`, format.mediaTypes[0], written.bytes);

@@ -2,32 +2,10 @@ import { describe, expect, test } from "vitest";
 import { FORMATS, isStream, schemaKindOf } from "../../src/formats/table.js";
 import { convert, openSchemas } from "../../src/index.js";
 import { folderWith, toText } from "../support/helpers.js";
+import { ROW, ROW_FILES, schemaOf } from "../support/row.js";
 
-const schemas = await openSchemas([
-  folderWith({
-    "row.proto": `syntax = "proto3";
-      message Row { int64 id = 1; string name = 2; double price = 3; bool gift = 4; repeated string tags = 5; Place place = 6; }
-      message Place { string zip = 1; }`,
-    "avro-row.avsc": JSON.stringify({
-      type: "record",
-      name: "AvroRow",
-      fields: [
-        { name: "id", type: "long" },
-        { name: "name", type: "string" },
-        { name: "price", type: "double" },
-        { name: "gift", type: "boolean" },
-        { name: "tags", type: { type: "array", items: "string" } },
-        {
-          name: "place",
-          type: { type: "record", name: "AvroPlace", fields: [{ name: "zip", type: "string" }] },
-        },
-      ],
-    }),
-  }),
-]);
+const schemas = await openSchemas([folderWith(ROW_FILES)]);
 
-const ROW = String.raw`{"id":-9007199254740993,"name":"=é \"NO\", <&>\n😀","price":0.1,"gift":true,"tags":["1","true"],"place":{"zip":"007"}}`;
-const schemaOf = (format) => (schemaKindOf(format) === "avro" ? "avro-row" : "Row");
 const run = (input, from, to, schema) =>
   convert(input, { from: from.name, to: to.name, schemas, schema, int64: "number" });
 const [json] = FORMATS;

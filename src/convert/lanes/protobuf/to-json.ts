@@ -93,8 +93,7 @@ function writeMembers(plan: MessagePlan, end: number, depth: number, base: numbe
     if (job.emitDefaults) writeDefaults(plan, written, index, depth + 1);
     written = index + 1;
     writeKey(field, depth + 1);
-    if (field.isPlainText && tag === field.tag) writeString(end);
-    else writeField(field, tag, end, depth + 1, free);
+    writeField(field, tag, end, depth + 1, free);
     output.byte(COMMA);
   }
   if (required !== plan.requiredCount) handOver();
