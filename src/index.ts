@@ -3,7 +3,8 @@ import type { ConfigInput } from "./config/schema.js";
 import type { Gateway, GatewaySettings } from "./server/gateway.js";
 
 export type { ConfigInput } from "./config/schema.js";
-export { type ConvertSettings, convert, type OpenSettings, openSchemas } from "./convert/payload.js";
+export { type Converter, convert, createConverter } from "./convert/converter.js";
+export { type ConvertSettings, type OpenSettings, openSchemas } from "./convert/payload.js";
 export type { SchemaSet } from "./schemas/schema-set.js";
 export type { Addresses, Gateway, GatewaySettings } from "./server/gateway.js";
 export {

@@ -3,6 +3,7 @@ import type { Readable } from "node:stream";
 import { type ConvertSettings, openSchemas, resolveSettings } from "../convert/payload.js";
 import type { ConversionSpec } from "../convert/terms.js";
 import { formatOfFile } from "../formats/table.js";
+import { unappliedChanges } from "../schemas/unapplied.js";
 import { PolywireError, type SourceError } from "../value/errors.js";
 
 export interface ConversionFlags extends Omit<ConvertSettings, "schemas" | "limits"> {
@@ -28,11 +29,14 @@ export async function resolveFlags(file: string, flags: ConversionFlags): Promis
   }
   const warn = (problem: SourceError): void =>
     void process.stderr.write(`warning: rule skipped: ${problem.message}\n`);
-  return resolveSettings({
+  const spec = await resolveSettings({
     ...settings,
     from: settings.from ?? formatOfFile(file)?.name,
     to: settings.to ?? formatOfFile(output)?.name,
     schemas: await openSchemas(schemas, { onSkippedRule: unsupportedRules === "skip" ? warn : undefined }),
     limits: bodyBytes === undefined ? {} : { bodyBytes: Number(bodyBytes) },
   });
+  const warning = unappliedChanges(spec.schema, spec.options);
+  if (warning) process.stderr.write(`warning: ${warning}\n`);
+  return spec;
 }

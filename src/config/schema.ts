@@ -31,6 +31,9 @@ const routeKeys = {
   enumNumbers: toggle.optional(),
   pretty: toggle.optional(),
   lossy: toggle.optional(),
+  nativeTypes: toggle.optional(),
+  typedJson: toggle.optional(),
+  applySchema: toggle.optional(),
   infer: toggle.optional(),
   escapeFormulas: toggle.optional(),
 };

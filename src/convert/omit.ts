@@ -5,7 +5,7 @@ import { Tagged, type Value } from "../value/value.js";
 import { KEY_STYLES, type Reshape, restyle } from "./reshape.js";
 
 /** For each segment, the plain names that it matches. */
-type Pointer = readonly (readonly string[])[];
+export type Pointer = readonly (readonly string[])[];
 
 const ANY_KEY = ["*"];
 
@@ -22,14 +22,20 @@ function namesOfSegment(segment: string): readonly string[] {
 }
 
 /** `field` is what a schema says of the key, which may know it by other names. */
-function below(pointers: readonly Pointer[], key: string, field?: FieldShape): Pointer[] {
+export function below(pointers: readonly Pointer[], key: string, field?: FieldShape): Pointer[] {
   const names = (field?.aliases?.length ? [field.name, ...field.aliases] : [key]).map(plain);
   return pointers
     .filter(([first]) => first === ANY_KEY || names.some((name) => first?.includes(name)))
     .map((pointer) => pointer.slice(1));
 }
 
-const endsHere = (pointers: readonly Pointer[]): boolean => pointers.some((pointer) => pointer.length === 0);
+export const endsHere = (pointers: readonly Pointer[]): boolean =>
+  pointers.some((pointer) => pointer.length === 0);
+
+/** Whether the pointers tell one key, or one index, from another. */
+export function namesAny(pointers: readonly Pointer[], what: "key" | "index"): boolean {
+  return pointers.some(([first]) => first !== ANY_KEY && (what === "key" || /^\d+$/.test(first[0])));
+}
 
 function omit(value: Value, shape: Shape, pointers: readonly Pointer[]): Value {
   if (pointers.length === 0) return value;
@@ -60,10 +66,14 @@ function omitFromShape(shape: Shape, pointers: readonly Pointer[]): Shape {
 }
 
 /** `paths` are JSON Pointers, with `*` for any key or index. */
-export function omitting(paths: readonly string[]): Reshape {
+export function pointersOf(paths: readonly string[]): { given: Pointer[]; forList: Pointer[] } {
   const given = paths.map((path) => parsePointer(path).map(namesOfSegment));
   // A list and a stream of its records are one reply in two formats, and must lose the same fields.
-  const forList = [...given, ...given.map((pointer) => [ANY_KEY, ...pointer])];
+  return { given, forList: [...given, ...given.map((pointer) => [ANY_KEY, ...pointer])] };
+}
+
+export function omitting(paths: readonly string[]): Reshape {
+  const { given, forList } = pointersOf(paths);
   const isList = (value: Value): boolean =>
     value instanceof Tagged ? isList(value.value) : Array.isArray(value);
   return {

@@ -4,9 +4,9 @@ import { requireSchema } from "../schemas/find.js";
 import { loadSchemas } from "../schemas/load.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
-import { PolywireError, type SourceError, tooLarge } from "../value/errors.js";
+import { PolywireError, type SourceError } from "../value/errors.js";
 import { DEFAULT_LIMITS, type Limits, MAX_DEPTH } from "../value/limits.js";
-import { isStreaming, planWhole } from "./streams.js";
+import { checkSchemaOptions } from "./layout/index.js";
 import type { ConversionSpec } from "./terms.js";
 
 export interface ConvertSettings extends Partial<Options> {
@@ -65,7 +65,7 @@ export async function resolveSettings(settings: ConvertSettings): Promise<Conver
     throw new PolywireError("bad_parameter", `limits.depth can be at most ${MAX_DEPTH}`);
   }
   const loaded = "get" in schemas ? schemas : await openSchemas(schemas);
-  return {
+  const spec = {
     from: formatNamed(from),
     to: formatNamed(to),
     schema: schema === undefined ? undefined : requireSchema(loaded, schema),
@@ -73,19 +73,6 @@ export async function resolveSettings(settings: ConvertSettings): Promise<Conver
     limits: { ...DEFAULT_LIMITS, ...limits },
     validate: true,
   };
-}
-
-/** Converts one payload, exactly as `POST /convert` does. It rejects with a `PolywireError`. */
-export async function convert(
-  input: Uint8Array | string,
-  settings: ConvertSettings = {},
-): Promise<Uint8Array> {
-  const spec = await resolveSettings(settings);
-  const isText = typeof input === "string";
-  if (isText && !input.isWellFormed()) {
-    throw new PolywireError("malformed_body", "The text holds a lone surrogate");
-  }
-  const bytes = isText ? Buffer.from(input) : input;
-  if (!isStreaming(spec) && bytes.length > spec.limits.bodyBytes) throw tooLarge(spec.limits.bodyBytes);
-  return (await planWhole(spec))(bytes, isText ? "utf-8" : settings.charset);
+  checkSchemaOptions(spec.options, [spec.schema]);
+  return spec;
 }

@@ -5,6 +5,7 @@ import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
 import { tooLarge } from "../value/errors.js";
 import { Pile } from "../value/gather.js";
 import { MAX_OUTPUT_BYTES } from "../value/limits.js";
+import type { Value } from "../value/value.js";
 import { type Lane, laneCounts, suitsLane } from "./lanes/lane.js";
 import type { AssigningLane } from "./lanes/protobuf/index.js";
 import { numbered, planSink } from "./sink.js";
@@ -16,13 +17,13 @@ export type Conversion = (bytes: Uint8Array, charset?: string) => Uint8Array;
 /** With `field`, the JSON stands for that field of a protobuf message. */
 export async function planLane(spec: ConversionSpec, field?: Field): Promise<AssigningLane | undefined> {
   const { from, to, schema, shaping, directLane = true } = spec;
-  if (!directLane || shaping || (from.name !== "json" && to.name !== "json")) return undefined;
+  if (!directLane || spec.options.typedJson || (from.name !== "json" && to.name !== "json")) return undefined;
   const other = from.name === "json" ? to.name : from.name;
-  if (other === "protobuf" && schema?.kind === "protobuf") {
+  if (other === "protobuf" && schema?.kind === "protobuf" && !shaping) {
     const { planFromJson, planToJson } = await import("./lanes/protobuf/index.js");
     return (from.name === "json" ? planFromJson : planToJson)((schema as ProtobufSchema).type, spec, field);
   }
-  if (schema || (other !== "msgpack" && other !== "cbor")) return undefined;
+  if (other !== "msgpack" && other !== "cbor") return undefined;
   return (await import("./lanes/binary/index.js")).planBinaryLane(spec);
 }
 
@@ -37,6 +38,12 @@ export function withLane(lane: Lane | undefined, general: Conversion): Conversio
     laneCounts.general++;
     return general(bytes, charset);
   };
+}
+
+/** Under `structs=array`, a list of records holds nothing but lists and maps. */
+function isOneRecord(list: readonly Value[], { from, schema, options }: ConversionSpec): boolean {
+  if (!schema || !from.takesStructs || options.structs !== "array") return false;
+  return !list.every((item) => Array.isArray(item) || item instanceof Map);
 }
 
 /** A document goes to a stream as its list's elements, or else as one record. So do several documents. */
@@ -64,7 +71,8 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
       if (output.size + part.length > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The output");
       return part;
     });
-    if (Array.isArray(only)) for (const value of only) output.add(writeRecord({ value }));
+    if (Array.isArray(only) && !isOneRecord(only, spec))
+      for (const value of only) output.add(writeRecord({ value }));
     else for (const document of documents) output.add(writeRecord(document));
     output.add(sink.end());
     return output.join();

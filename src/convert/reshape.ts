@@ -1,5 +1,6 @@
 /** A route's changes to a body, and the first of them: keys in another style. */
 import { Refusal, under, withPaths } from "../formats/refusal.js";
+import { BoundedCache } from "../value/bounded-cache.js";
 import { quote } from "../value/errors.js";
 import { ANY, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
@@ -18,9 +19,23 @@ const NAME = /^([_$@]*)(\p{L}[\p{L}\p{N}]*(?:[_-][\p{L}\p{N}]+)*)$/u;
 const WORD_BREAK = /[_-]|(?<=[\p{Ll}\p{N}])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})/u;
 const LONGEST_NAME = 256;
 
+/** Records repeat their keys, and splitting one into words costs more than the rest of its conversion. */
+const restyled = Object.fromEntries(
+  KEY_STYLES.map((style) => [style, new BoundedCache<string, string>(1024)]),
+);
+
 /** A key that is not made of words, such as a date or a URL, stays as it is. So do marks in front, as in `_id`. */
 export function restyle(key: string, style: KeyStyle): string {
-  const [, marks, name] = (key.length <= LONGEST_NAME && NAME.exec(key)) || [];
+  if (key.length > LONGEST_NAME) return key;
+  const known = restyled[style].get(key);
+  if (known !== undefined) return known;
+  // A copy, since a key that was cut from a body would keep all of that body in memory.
+  const own = JSON.parse(JSON.stringify(key)) as string;
+  return restyled[style].remember(own, inStyle(own, style));
+}
+
+function inStyle(key: string, style: KeyStyle): string {
+  const [, marks, name] = NAME.exec(key) ?? [];
   if (name === undefined) return key;
   const words = name.split(WORD_BREAK).map((word) => word.toLowerCase());
   if (style === "snake" || style === "kebab") return marks + words.join(style === "snake" ? "_" : "-");
@@ -30,28 +45,38 @@ export function restyle(key: string, style: KeyStyle): string {
   return marks + words.map((word, at) => (at === 0 && style === "camel" ? word : capital(word))).join("");
 }
 
-export function renaming(style: KeyStyle): Reshape {
-  function rename(value: Value, shape: Shape): Value {
-    if (value instanceof Tagged) return new Tagged(value.origin, value.tag, rename(value.value, shape));
-    const isList = Array.isArray(value);
-    if (!isList && !(value instanceof Map)) return value;
-    const renamed: ValueMap = new Map();
-    const items: Value[] = [];
-    for (const [key, member] of value.entries()) {
-      const inner = isList ? (shape.kind === "list" ? shape.item : ANY) : shapeUnder(shape, String(key));
-      const name = typeof key === "string" && shape.kind !== "map" ? restyle(key, style) : key;
-      try {
-        if (isList) items.push(rename(member, inner));
-        else if (renamed.has(name))
-          throw new Refusal(`two keys collide as ${quote(String(name))} in ${style} case`);
-        else renamed.set(name, rename(member, inner));
-      } catch (error) {
-        throw under(key, error);
-      }
-    }
-    return isList ? items : renamed;
-  }
+/** `shape` is that of the map, and says whether its keys are data. */
+export function renamedKey(key: Value, shape: Shape, style: KeyStyle): Value {
+  return typeof key === "string" && shape.kind !== "map" ? restyle(key, style) : key;
+}
 
+export function keyCollision(key: Value, style: KeyStyle | undefined): Refusal {
+  return new Refusal(`two keys collide as ${quote(String(key))}${style ? ` in ${style} case` : ""}`);
+}
+
+/** Throws `Refusal`. */
+export function renameKeys(value: Value, shape: Shape, style: KeyStyle): Value {
+  if (value instanceof Tagged)
+    return new Tagged(value.origin, value.tag, renameKeys(value.value, shape, style));
+  const isList = Array.isArray(value);
+  if (!isList && !(value instanceof Map)) return value;
+  const renamed: ValueMap = new Map();
+  const items: Value[] = [];
+  for (const [key, member] of value.entries()) {
+    const inner = isList ? (shape.kind === "list" ? shape.item : ANY) : shapeUnder(shape, String(key));
+    const name = renamedKey(key, shape, style);
+    try {
+      if (isList) items.push(renameKeys(member, inner, style));
+      else if (renamed.has(name)) throw keyCollision(name, style);
+      else renamed.set(name, renameKeys(member, inner, style));
+    } catch (error) {
+      throw under(key, error);
+    }
+  }
+  return isList ? items : renamed;
+}
+
+export function renaming(style: KeyStyle): Reshape {
   const records = new WeakMap<RecordShape, RecordShape>();
   function renameShape(shape: Shape): Shape {
     if (shape.kind === "list")
@@ -82,7 +107,7 @@ export function renaming(style: KeyStyle): Reshape {
     return record;
   }
 
-  return { value: (value, shape) => withPaths(() => rename(value, shape)), shape: renameShape };
+  return { value: (value, shape) => withPaths(() => renameKeys(value, shape, style)), shape: renameShape };
 }
 
 /** For one record of a stream, which is changed as it would be in a list. */
@@ -90,13 +115,5 @@ export function perRecord(reshape: Reshape): Reshape {
   return {
     value: (value, item) => (reshape.value([value], { kind: "list", item }) as Value[])[0] ?? new Map(),
     shape: (item) => (reshape.shape({ kind: "list", item }) as Shape & { kind: "list" }).item,
-  };
-}
-
-export function inTurn(first: Reshape | undefined, second: Reshape | undefined): Reshape | undefined {
-  if (!first || !second) return first ?? second;
-  return {
-    value: (value, shape) => second.value(first.value(value, shape), shape),
-    shape: (shape) => second.shape(first.shape(shape)),
   };
 }

@@ -4,8 +4,11 @@ import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
 import { PolywireError } from "../value/errors.js";
 import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
+import { layoutFor } from "./layout/index.js";
+import { LayoutReader } from "./layout/reader.js";
+import { LayoutWriter } from "./layout/writer.js";
 import { omitting } from "./omit.js";
-import { inTurn, type KeyStyle, perRecord, type Reshape, renaming, restyle } from "./reshape.js";
+import { type KeyStyle, perRecord, renaming, restyle } from "./reshape.js";
 import { contextFor, type Terms } from "./terms.js";
 
 /** A reader yields the schema's own form of the body, or a plain value where there is no schema. */
@@ -39,49 +42,58 @@ function inStyle(error: unknown, style: KeyStyle): unknown {
   return new PolywireError(error.code, detail, { ...error.facts, errors });
 }
 
-export function planIntake(from: Format, terms: Terms): Stage<Value, unknown> {
-  const { schema, shaping } = terms;
-  const shape = shapeFor(from, terms);
-  const context = contextFor(from, terms);
-  const accept = (value: Value): unknown => (schema ? schema.fromValue(value, context) : value);
-  if (!shaping?.renameBefore) return { context: { ...context, shape }, run: accept };
-
-  const styles = shaping.renameBefore;
-  const sentShape = shape && renaming(styles.from).shape(shape);
-  const rename = renaming(styles.to);
-  return {
-    context: { ...context, shape: sentShape },
-    run(value) {
-      const renamed = rename.value(value, sentShape ?? ANY);
-      try {
-        return accept(renamed);
-      } catch (error) {
-        throw inStyle(error, styles.from);
-      }
-    },
+/** Paths in refusals are spelled as the sender spelled its keys. */
+function withSentPaths<From, To>(run: (input: From) => To, { shaping }: Terms): (input: From) => To {
+  const style = shaping?.renameBefore?.from;
+  if (!style) return run;
+  return (input) => {
+    try {
+      return run(input);
+    } catch (error) {
+      throw inStyle(error, style);
+    }
   };
 }
 
-/** What the route changes in a value on its way out, if anything. */
-function outgoingReshape({ shaping, isRecord }: Terms): Reshape | undefined {
-  const omit = shaping?.omit && omitting(shaping.omit);
-  return inTurn(
-    omit && isRecord ? perRecord(omit) : omit,
-    shaping?.renameAfter && renaming(shaping.renameAfter),
-  );
+/** The schema's shape, with its names in the sender's style. */
+export function sentShapeFor(from: Format, terms: Terms): Shape | undefined {
+  const shape = shapeFor(from, terms);
+  const styles = terms.shaping?.renameBefore;
+  return shape && styles ? renaming(styles.from).shape(shape) : shape;
+}
+
+export function planIntake(from: Format, terms: Terms): Stage<Value, unknown> {
+  const { schema, shaping } = terms;
+  const context = contextFor(from, terms);
+  const shape = sentShapeFor(from, terms);
+  const layout = layoutFor(from, terms, "read");
+  const style = shaping?.renameBefore?.to;
+  const accept = withSentPaths((value: Value) => (schema ? schema.fromValue(value, context) : value), terms);
+  const prepare = (value: Value): Value => new LayoutReader(value, context, style).run(layout, shape);
+  return {
+    context: { ...context, shape },
+    run: layout || style ? (value) => accept(prepare(value)) : accept,
+  };
 }
 
 export function planOutlet(to: Format, terms: Terms): Stage<unknown, Value> {
-  const { schema } = terms;
+  const { schema, shaping, isRecord } = terms;
   const shape = shapeFor(to, terms);
   const options = to.needsDefaults ? { ...terms.options, emitDefaults: true } : terms.options;
-  const context = contextFor(to, { ...terms, options });
-  const reshape = outgoingReshape(terms);
+  const keepsZeros = to.takesStructs && options.structs === "array";
+  const context = { ...contextFor(to, { ...terms, options }), keepsZeros };
+  const omit = shaping?.omit && (isRecord ? perRecord(omitting(shaping.omit)) : omitting(shaping.omit));
+  const layout = layoutFor(to, terms, "write");
+  const style = shaping?.renameAfter;
+  const write = (value: Value): Value => new LayoutWriter(value, context, style).run(layout, shape);
+  const finish = layout ? withSentPaths(write, terms) : style && write;
+  const keptShape = shape && omit ? omit.shape(shape) : shape;
   return {
-    context: { ...context, shape: shape && reshape ? reshape.shape(shape) : shape },
+    context: { ...context, shape: keptShape && style ? renaming(style).shape(keptShape) : keptShape },
     run(datum) {
       const value = schema ? schema.toValue(datum, context) : (datum as Value);
-      return reshape ? reshape.value(value, shape ?? ANY) : value;
+      const kept = omit ? omit.value(value, shape ?? ANY) : value;
+      return finish ? finish(kept) : kept;
     },
   };
 }

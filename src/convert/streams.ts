@@ -5,9 +5,10 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Place, PlacedValue } from "../formats/codec.js";
 import { type FramedRecord, type Framing, NO_BYTES } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
+import { PolywireError, tooLarge } from "../value/errors.js";
 import { gather, Pile } from "../value/gather.js";
 import { MAX_OUTPUT_BYTES } from "../value/limits.js";
-import { planConversion } from "./plan.js";
+import { type Conversion, planConversion } from "./plan.js";
 import { asStreamTarget, numbered, planSink, recordTerms, type Sink } from "./sink.js";
 import { planIntake, planReader } from "./stages.js";
 import type { ConversionSpec, Terms } from "./terms.js";
@@ -68,23 +69,6 @@ async function* pump<Item extends Place>(
   yield end();
 }
 
-/** Record by record through the ordinary conversion, so that the direct lanes serve streams too. */
-async function planReframing(
-  source: Framing,
-  target: Framing,
-  spec: ConversionSpec,
-): Promise<StreamConversion> {
-  const convert = await planConversion(recordTerms(spec));
-  return (chunks, charset) => {
-    let count = 0;
-    return pump(
-      split(source, chunks, spec, charset),
-      ({ bytes }) => target.frame(convert(bytes), count++),
-      () => target.close(count),
-    );
-  };
-}
-
 /** JSON counts too: where the other side is a stream, its list is read element by element. */
 async function framingOf(from: Format): Promise<{ format: Format; framing: Framing } | undefined> {
   if (from.records) return { format: from.records.format, framing: await from.records.load() };
@@ -92,14 +76,43 @@ async function framingOf(from: Format): Promise<{ format: Format; framing: Frami
   return { format: from, framing: (await import("../formats/framing/json-array.js")).jsonDocument };
 }
 
-async function planFromRecords(
-  from: Format,
-  terms: Terms,
-  openSink: () => Sink,
-): Promise<StreamConversion | undefined> {
+/** A source that a framing cuts into records, and what takes them. `open` is called for each body. */
+interface FramedSource {
+  readonly framing: Framing;
+  open(): { write(record: FramedRecord): Uint8Array; end(): Uint8Array };
+}
+
+async function planFramed(spec: ConversionSpec, givenSink?: Sink): Promise<FramedSource | undefined> {
+  const source = await framingOf(spec.from);
+  if (!source) return undefined;
+  const { format: from, framing } = source;
+  const { records } = asStreamTarget(spec.to, spec);
+  if (records && !givenSink) {
+    // Record by record through the ordinary conversion, so that the direct lanes serve streams too.
+    const convert = await planConversion(recordTerms({ ...spec, from, to: records.format }));
+    const target = await records.load();
+    const open: FramedSource["open"] = () => {
+      let count = 0;
+      return { write: ({ bytes }) => target.frame(convert(bytes), count++), end: () => target.close(count) };
+    };
+    return { framing, open };
+  }
+  const openSink = givenSink ? (): Sink => givenSink : await planSink(spec.to, spec);
+  const read = await planReader(from, recordTerms(spec));
+  const open: FramedSource["open"] = () => {
+    const sink = openSink();
+    return { write: ({ bytes }) => sink.write(read(bytes)), end: sink.end };
+  };
+  return { framing, open };
+}
+
+/** Undefined for a source that is one document. `givenSink` takes the place of the target. */
+async function planStreaming(spec: ConversionSpec, givenSink?: Sink): Promise<StreamConversion | undefined> {
+  const { from } = spec;
   if (from.loadRecords) {
+    const openSink = givenSink ? (): Sink => givenSink : await planSink(spec.to, spec);
     const codec = await from.loadRecords();
-    const { context, run } = planIntake(from, recordTerms(terms));
+    const { context, run } = planIntake(from, recordTerms(spec));
     return (chunks, charset) => {
       const sink = openSink();
       return pump<PlacedValue>(
@@ -109,28 +122,12 @@ async function planFromRecords(
       );
     };
   }
-  const source = await framingOf(from);
+  const source = await planFramed(spec, givenSink);
   if (!source) return undefined;
-  const read = await planReader(source.format, recordTerms(terms));
   return (chunks, charset) => {
-    const sink = openSink();
-    return pump(
-      split(source.framing, chunks, terms, charset),
-      ({ bytes }) => sink.write(read(bytes)),
-      sink.end,
-    );
+    const { write, end } = source.open();
+    return pump(split(source.framing, chunks, spec, charset), write, end);
   };
-}
-
-async function planStreaming(spec: ConversionSpec): Promise<StreamConversion | undefined> {
-  const source = await framingOf(spec.from);
-  const { records } = asStreamTarget(spec.to, spec);
-  if (!source || !records) return planFromRecords(spec.from, spec, await planSink(spec.to, spec));
-  return planReframing(source.framing, await records.load(), {
-    ...spec,
-    from: source.format,
-    to: records.format,
-  });
 }
 
 /** Serves every pair of formats. A source that is one document is gathered first, under the body limit. */
@@ -162,11 +159,41 @@ export async function planWhole(spec: ConversionSpec): Promise<WholeConversion> 
   return (bytes, charset) => convertWhole(run, bytes, charset, MAX_OUTPUT_BYTES);
 }
 
+/** As `planWhole`, without ever waiting. The readers of tables and containers must wait, so they are refused. */
+export async function planSynchronous(spec: ConversionSpec): Promise<Conversion> {
+  if (spec.from.loadRecords) {
+    throw new PolywireError("bad_parameter", `${spec.from.name} cannot be read synchronously; use convert`);
+  }
+  const source = isStreaming(spec) ? await planFramed(spec) : undefined;
+  if (!source) {
+    const convert = await planConversion(spec);
+    const { bodyBytes } = spec.limits;
+    return (bytes, charset) => {
+      if (bytes.length > bodyBytes) throw tooLarge(bodyBytes);
+      return convert(bytes, charset);
+    };
+  }
+  return (bytes, charset) => {
+    const splitter = source.framing.split({ options: spec.options, limits: spec.limits, charset });
+    const sink = source.open();
+    const write = numbered(sink.write);
+    const output = new Pile();
+    const add = (part: Uint8Array): void => {
+      if (output.size + part.length > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The output");
+      output.add(part);
+    };
+    for (const record of splitter.push(bytes)) add(write(record));
+    for (const record of splitter.end()) add(write(record));
+    add(sink.end());
+    return output.join();
+  };
+}
+
 const DISCARD: Sink = { write: () => NO_BYTES, end: () => NO_BYTES };
 
 /** Reads and validates a body, and keeps nothing. */
 export async function checkBody(from: Format, terms: Terms, chunks: Chunks, charset?: string): Promise<void> {
-  const streamed = isStream(from) && (await planFromRecords(from, terms, () => DISCARD));
+  const streamed = isStream(from) && (await planStreaming({ ...terms, from, to: from }, DISCARD));
   if (streamed) return finished(Readable.from(streamed(chunks, charset)).resume());
   const bytes = await gather(chunks, terms.limits.bodyBytes);
   const { context, run } = planIntake(from, terms);

@@ -11,6 +11,10 @@ export interface Format {
   readonly spelling: "text" | "native";
   /** It reads or writes by the schema's `Shape`. */
   readonly usesShape?: true;
+  /** `nativeTypes` applies to it. */
+  readonly takesNativeTypes?: boolean;
+  /** `structs` applies to it. */
+  readonly takesStructs?: boolean;
   /** A missing key becomes null in it, so protobuf fields that hold their default are written out. */
   readonly needsDefaults?: true;
   /** One document. */
@@ -53,6 +57,8 @@ const MSGPACK: Format = {
   mediaTypes: ["application/msgpack", "application/vnd.msgpack", "application/x-msgpack"],
   fileEndings: [".msgpack", ".mpk"],
   spelling: "native",
+  takesNativeTypes: true,
+  takesStructs: true,
   load: async () => (await import("./msgpack/index.js")).msgpack,
 };
 
@@ -61,6 +67,8 @@ const CBOR: Format = {
   mediaTypes: ["application/cbor"],
   fileEndings: [".cbor"],
   spelling: "native",
+  takesNativeTypes: true,
+  takesStructs: true,
   load: async () => (await import("./cbor/index.js")).cbor,
 };
 

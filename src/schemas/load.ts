@@ -37,7 +37,7 @@ export async function loadSchemas(paths: readonly string[], options: CompileOpti
   }
   if (filesOf("module").length > 0) {
     const { loadZodModules } = await import("./zod/modules.js");
-    schemas.push(...(await loadZodModules(filesOf("module"), options)));
+    schemas.push(...(await loadZodModules(filesOf("module"), schemas, options)));
   }
   return createSchemaSet(schemas, protobuf?.services, protobuf?.get);
 }

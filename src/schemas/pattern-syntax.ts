@@ -111,3 +111,42 @@ function repairToken(token: string): string {
 export function readEcmaPattern(source: string): RegExp {
   return new RegExp(source.replaceAll(TOKEN, repairToken), "u");
 }
+
+const QUANTIFIER = /^(?:[*+?]|\{\d+(?:,\d*)?\})$/;
+const DIGITS = /^(?:\d|\\d|\[(?:\d(?:-\d)?|\\d)+\])$/;
+
+/** Whether every text that the pattern matches is digits, perhaps after a minus sign. */
+export function allowsOnlyIntegers(source: string): boolean {
+  const tokens = source.match(TOKEN) ?? [];
+  let depth = 0;
+  const outline = tokens.map((token) => {
+    if (token === "(" || token === "(?:") depth++;
+    else if (token === ")") depth--;
+    else if (token === "|") return depth === 0 ? token : ",";
+    else if (token === "^" || token === "$") return depth === 0 ? token : "x";
+    else if (token === "-" || token === "\\-") return "-";
+    else if (!QUANTIFIER.test(token)) return DIGITS.test(token) ? "0" : "x";
+    return "";
+  });
+  return outline
+    .join("")
+    .split("|")
+    .every((alternative) => /^\^-?0+(?:,-?0+)*\$$/.test(alternative));
+}
+
+const MOST_ATTEMPTS = 256;
+
+/** Whether a backtracking engine takes linear time on it: no groups, and few ways to share out the text. */
+export function backtracksLittle({ source }: RegExp): boolean {
+  const tokens: string[] = source.match(TOKEN) ?? [];
+  if (tokens.some((token) => /^(?:[(|]|\\[1-9k])/.test(token))) return false;
+  // Without an anchor, each position is tried as a start.
+  let unbounded = tokens[0] === "^" ? 0 : 1;
+  let attempts = 1;
+  for (const token of tokens.filter((each) => QUANTIFIER.test(each))) {
+    const [least, most = least] = token === "?" ? ["0", "1"] : token.slice(1, -1).split(",");
+    if (most === "") unbounded++;
+    else attempts *= Number(most) - Number(least) + 1;
+  }
+  return unbounded <= 1 && attempts <= MOST_ATTEMPTS;
+}

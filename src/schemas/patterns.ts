@@ -1,10 +1,13 @@
 import { RE2JS } from "re2js";
 import { messageOf } from "../value/errors.js";
 import type { PatternBudget } from "./pattern-budget.js";
-import { readEcmaPattern, translateToRe2 } from "./pattern-syntax.js";
+import { backtracksLittle, readEcmaPattern, translateToRe2 } from "./pattern-syntax.js";
 
 /** Compiling a pattern takes more than linear time. */
 export const MAX_PATTERN_LENGTH = 8192;
+
+/** On short text, the native engine runs a simple pattern many times faster than RE2 does. */
+const SHORT_TEXT = 256;
 
 export interface Pattern {
   /** Whether the pattern matches anywhere in the text. */
@@ -41,7 +44,9 @@ export function compileEcmaPattern(
   budget?.spend(source);
   const native = readEcmaPattern(source);
   try {
-    return compileLinear(translateToRe2(native), budget !== undefined);
+    const linear = compileLinear(translateToRe2(native), budget !== undefined);
+    if (!backtracksLittle(native)) return linear;
+    return { test: (text) => (text.length <= SHORT_TEXT ? native.test(text) : linear.test(text)) };
   } catch (error) {
     if (allowBacktracking) return native;
     throw new NeedsBacktracking(messageOf(error));

@@ -1,6 +1,7 @@
 import type { CodecContext } from "../formats/codec.js";
 import type { Options } from "../formats/options.js";
 import type { SourceError } from "../value/errors.js";
+import type { Layout } from "../value/layout.js";
 import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 import type { PatternBudget } from "./pattern-budget.js";
@@ -14,6 +15,8 @@ export interface SchemaContext extends CodecContext {
   readonly validate: boolean;
   /** Write an unset protobuf message field as null, as Go's `EmitUnpopulated` does. */
   readonly emitNulls?: boolean;
+  /** Write a protobuf field that was given its default value. In an array, leaving it out would make it nil. */
+  readonly keepsZeros?: boolean;
 }
 
 /** The binary encoding that only exists together with a schema. */
@@ -34,6 +37,15 @@ export interface Schema<Datum = unknown> {
   toValue(datum: Datum, context: SchemaContext): Value;
   /** The types of what `toValue` gives and `fromValue` takes, under these options. Costly, so ask once. */
   shape?(options: Options): Shape;
+  /** What `nativeTypes` and `structs` make of those values. Costly too. */
+  layout?(options: Options, direction: "read" | "write"): Layout | undefined;
+  /**
+   * A compiled zod schema's verdict on a body that `JSON.parse` read exactly, with the number of values in it.
+   * Only true is final. Undefined where zod cannot express the schema.
+   */
+  parsedJsonCheck?(): ((parsed: unknown, values: number) => boolean) | undefined;
+  /** What it would change in a body under `applySchema`, such as `a default`, if its author is likely to expect that. */
+  readonly changes?: string;
   readonly wire?: WireCodec<Datum>;
 }
 

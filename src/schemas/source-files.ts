@@ -8,9 +8,16 @@ const ENDINGS = {
   descriptors: [".binpb", ".pb", ".desc", ".protoset", ".fds"],
   avro: [".avsc"],
   document: [".json", ".yaml", ".yml"],
-  module: [".js", ".mjs", ".cjs"],
+  module: [".js", ".mjs", ".cjs", ".ts", ".mts", ".cts"],
 };
 const SCHEMA_MARK = /\.(?:schema|zod)$/i;
+
+/** Declarations hold no values, and tests run by themselves. */
+const NEVER_A_SCHEMA = /\.(?:d|test|spec)\.[cm]?ts$/i;
+
+export function isTypeScript(path: string): boolean {
+  return /\.[cm]?ts$/i.test(path);
+}
 
 export type SourceKind = keyof typeof ENDINGS;
 
@@ -28,9 +35,13 @@ function describeFile(path: string, listed: boolean): SourceFile | undefined {
   const kinds = Object.keys(ENDINGS) as SourceKind[];
   const kind = kinds.find((candidate) => ENDINGS[candidate].includes(ending.toLowerCase()));
   const stem = basename(path, ending);
-  return (
-    kind && { path, kind, name: stem.replace(SCHEMA_MARK, ""), declared: listed || SCHEMA_MARK.test(stem) }
-  );
+  // An editor's backup, such as `user.schema.json~`, has no ending.
+  const declared = listed || (SCHEMA_MARK.test(stem) && /^\.\w+$/.test(ending));
+  if (kind && (listed || !NEVER_A_SCHEMA.test(path)))
+    return { path, kind, name: stem.replace(SCHEMA_MARK, ""), declared };
+  if (!declared) return undefined;
+  const endings = Object.values(ENDINGS).flat().join(" ");
+  throw new SourceError(path, undefined, `the name of a schema file ends in one of ${endings}`);
 }
 
 function reading<Result>(path: string, read: () => Result): Result {
@@ -61,7 +72,8 @@ export function findSourceFiles(paths: readonly string[]): { files: SourceFile[]
   const visited = new Set<string>();
   const roots = new Set<string>();
 
-  function add(file: SourceFile): void {
+  function add(file: SourceFile | undefined): void {
+    if (!file) return;
     const real = reading(file.path, () => realpathSync(file.path));
     if (!files.has(real) || (file.declared && !files.get(real)?.declared)) files.set(real, file);
   }
@@ -73,23 +85,16 @@ export function findSourceFiles(paths: readonly string[]): { files: SourceFile[]
     for (const entry of reading(folder, () => readdirSync(folder)).sort()) {
       if (entry.startsWith(".") || entry === "node_modules") continue;
       const path = join(folder, entry);
-      const file = describeFile(path, false);
       if (existsSync(path) && statSync(path).isDirectory()) walk(path);
-      else if (file) add(file);
+      else add(describeFile(path, false));
     }
   }
 
   for (const path of paths.map((given) => resolve(given))) {
-    const file = describeFile(path, true);
     if (reading(path, () => statSync(path)).isDirectory()) {
       roots.add(path);
       walk(path);
-    } else if (file) {
-      add(file);
-    } else {
-      const endings = Object.values(ENDINGS).flat().join(" ");
-      throw new SourceError(path, undefined, `the name of a schema file ends in one of ${endings}`);
-    }
+    } else add(describeFile(path, true));
   }
   return { files: [...files.values()], roots: [...roots] };
 }

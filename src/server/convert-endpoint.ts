@@ -1,3 +1,4 @@
+import { checkSchemaOptions } from "../convert/layout/index.js";
 import { planConversion } from "../convert/plan.js";
 import { checkBody, isStreaming, planStream } from "../convert/streams.js";
 import { canEncode } from "../convert/terms.js";
@@ -41,6 +42,7 @@ async function* behind(header: Uint8Array, chunks: AsyncIterable<Uint8Array>): A
 }
 
 const planConverting: Planner = async ({ from, terms, outlet }, asked, accept) => {
+  checkSchemaOptions(terms.options, [terms.schema]);
   const choice = chooseOutput(asked.to, terms.schema, accept);
   const { to, header } = outlet?.(choice.format) ?? { to: choice.format };
   const { charset } = asked;

@@ -22,6 +22,9 @@ export class Float {
   ) {}
 }
 
+/** A float that 32 bits hold exactly, and that MessagePack is to write in them. */
+export class Float32 extends Float {}
+
 /** An instant: seconds since 1970 UTC, plus 0 to 999,999,999 nanoseconds. */
 export class Timestamp {
   constructor(

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
+import { convert } from "../../src/convert/converter.js";
 import { laneCounts } from "../../src/convert/lanes/lane.js";
-import { convert } from "../../src/convert/payload.js";
 import { DEFAULT_LIMITS, maxContainers } from "../../src/value/limits.js";
 import { fromHex, toHex } from "../support/helpers.js";
 import { readVector, VECTORS_DIR, vectorPath } from "../support/vectors.js";
@@ -119,7 +119,7 @@ it.each([
   ["msgpack", "an encoded surrogate", "a3 eda080", "refused"],
   ["msgpack", "a count past the body", "dd ffffffff", "refused"],
   ["msgpack", "NaN", "ca 7fc00000", "refused"],
-  ["msgpack", "a timestamp", "d6ff 00000001", "general"],
+  ["msgpack", "a timestamp", "d6ff 00000001", "direct"],
   ["cbor", "a duplicate key before a break", "bf 6161 01 6161 02 ff", "refused"],
   ["cbor", "a break after a key", "bf 6161 ff", "refused"],
   ["cbor", "a break in a counted list", "82 01 ff", "refused"],

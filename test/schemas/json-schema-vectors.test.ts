@@ -5,10 +5,10 @@ import { compileJsonSchemas } from "../../src/schemas/json-schema/index.js";
 import { SourceError } from "../../src/value/errors.js";
 import { DEFAULT_LIMITS } from "../../src/value/limits.js";
 import { readVector, VECTORS_DIR, vectorPath } from "../support/vectors.js";
-import { faultsOf, STRICT } from "./support.js";
+import { faultsOf, STRICT, zodVerdict } from "./support.js";
 
 function runSuite(folder, dialect, assertFormats) {
-  const outcome = { cases: 0, loaded: 0, wrong: [], refused: [] };
+  const outcome = { cases: 0, loaded: 0, byZod: 0, wrong: [], refused: [] };
   for (const file of readdirSync(vectorPath("json-schema", folder)).filter((name) =>
     name.endsWith(".json"),
   )) {
@@ -21,7 +21,10 @@ function runSuite(folder, dialect, assertFormats) {
         const [schema] = compileJsonSchemas([document], { ...STRICT, assertFormats });
         for (const each of group.get("tests")) {
           outcome.loaded++;
-          if ((faultsOf(schema, each.get("data")).length === 0) === each.get("valid")) continue;
+          const [data, valid] = [each.get("data"), each.get("valid")];
+          const byZod = zodVerdict(schema, data);
+          if (byZod !== undefined) outcome.byZod++;
+          if ((faultsOf(schema, data).length === 0) === valid && byZod !== !valid) continue;
           outcome.wrong.push(`${file}: ${group.get("description")}: ${each.get("description")}`);
         }
       } catch (error) {
@@ -39,8 +42,9 @@ describe.skipIf(!VECTORS_DIR)("JSON-Schema-Test-Suite", () => {
     ["draft7", "http://json-schema.org/draft-07/schema#", false, 0.95],
     ["draft2020-12/optional/format", "https://json-schema.org/draft/2020-12/schema", true, 0.8],
   ])("%s gets no wrong verdict", (folder, dialect, assertFormats, share) => {
-    const { cases, loaded, wrong, refused } = runSuite(folder, dialect, assertFormats);
-    console.info(`${folder}: ${loaded} of ${cases} cases load, ${wrong.length} wrong`);
+    const { cases, loaded, byZod, wrong, refused } = runSuite(folder, dialect, assertFormats);
+    console.info(`${folder}: ${loaded} of ${cases} cases load, ${byZod} with zod too, ${wrong.length} wrong`);
+    expect(byZod / loaded).toBeGreaterThan(0.55);
     expect(wrong).toEqual([]);
     expect(loaded / cases, refused.join("\n")).toBeGreaterThan(share);
   });

@@ -24,9 +24,9 @@ export async function runCli(args, { input = "", env = {}, cwd = ROOT } = {}) {
   return { code, bytes, stdout: bytes.toString(), stderr };
 }
 
-/** Starts a Node program, and resolves once its output matches `ready`. */
-export async function startProgram(args, ready, { env = {}, cwd = ROOT } = {}) {
-  const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env } });
+/** Starts a program, by default in Node, and resolves once its output matches `ready`. */
+export async function startProgram(args, ready, { env = {}, cwd = ROOT, command = process.execPath } = {}) {
+  const child = spawn(command, args, { cwd, env: { ...process.env, ...env } });
   const program = { child, output: "", exited: once(child, "exit") };
   for (const stream of [child.stdout, child.stderr]) {
     stream.on("data", (chunk) => {

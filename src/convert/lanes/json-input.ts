@@ -62,6 +62,11 @@ export class JsonInput extends Scratch {
     this.at++;
   }
 
+  /** As `expect`, where no white space may come first. */
+  takeByte(code: number): void {
+    if (this.bytes[this.at++] !== code) handOver();
+  }
+
   /** Takes a colon, and returns the first byte of the value after it. */
   takeColon(): number {
     const { bytes, at } = this;

@@ -38,6 +38,11 @@ export class Scratch {
     this.length = length + end - start;
   }
 
+  appendText(text: string): void {
+    this.reserve(3 * text.length);
+    this.length += this.bytes.write(text, this.length);
+  }
+
   /** Replaces the content. Zeros follow it, so that a reader needs no check for the end in its loops. */
   load(source: Uint8Array): void {
     this.length = 0;

@@ -1,5 +1,6 @@
 import { malformedAtLine, type PolywireError, tooDeep } from "../../value/errors.js";
 import type { CodecContext } from "../codec.js";
+import { typedJsonDepth } from "../json/typed.js";
 import { TextPosition } from "../text-position.js";
 import { type FramedRecord, type Framing, NO_BYTES } from "./framing.js";
 import { JsonScanner, startsNoValue } from "./json-scanner.js";
@@ -26,8 +27,9 @@ class ArraySplitter extends JsonTextSplitter {
     private readonly isDocument: boolean,
   ) {
     super(context);
-    const { limits } = context;
-    this.scanner = new JsonScanner(limits.depth, () => this.record.refusal(tooDeep(limits)));
+    const { limits, options } = context;
+    const depth = options.typedJson ? typedJsonDepth(limits) : limits.depth;
+    this.scanner = new JsonScanner(depth, () => this.record.refusal(tooDeep(limits)));
   }
 
   protected *cut(chunk: Buffer): Iterable<FramedRecord> {

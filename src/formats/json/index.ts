@@ -1,9 +1,11 @@
+import { PolywireError, tooDeep } from "../../value/errors.js";
 import type { Limits } from "../../value/limits.js";
 import type { Value } from "../../value/value.js";
 import type { Codec, CodecContext } from "../codec.js";
 import { withPaths } from "../refusal.js";
 import { decodeText } from "../text.js";
 import { JsonReader } from "./reader.js";
+import { fromTypedJson, toTypedJson, typedJsonDepth } from "./typed.js";
 import { JsonWriter } from "./writer.js";
 
 export function parseJson(text: string, limits: Limits): Value {
@@ -18,7 +20,18 @@ function encode(value: Value, { options }: CodecContext): Buffer {
   return withPaths(() => new JsonWriter(options).document(value));
 }
 
+function parseTypedJson(text: string, limits: Limits): Value {
+  try {
+    const wrapped = parseJson(text, { ...limits, depth: typedJsonDepth(limits) });
+    return withPaths(() => fromTypedJson(wrapped, limits));
+  } catch (error) {
+    // The message names the limit that the user set.
+    throw error instanceof PolywireError && error.code === "too_deep" ? tooDeep(limits) : error;
+  }
+}
+
 export const json: Codec = {
-  decode: (bytes, { charset, limits }) => parseJson(decodeText(bytes, charset), limits),
-  encode,
+  decode: (bytes, { charset, limits, options }) =>
+    (options.typedJson ? parseTypedJson : parseJson)(decodeText(bytes, charset), limits),
+  encode: (value, context) => encode(context.options.typedJson ? toTypedJson(value) : value, context),
 };

@@ -1,5 +1,5 @@
 import { Encoder } from "@msgpack/msgpack";
-import { Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { Float, Float32, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { withFallbacks } from "../fallbacks.js";
 import { under } from "../refusal.js";
 import { cannotHold, foreignTag } from "../spelling.js";
@@ -16,6 +16,7 @@ interface OpenEncoder {
   writeU8(value: number): void;
   writeU16(value: number): void;
   writeU32(value: number): void;
+  writeF32(value: number): void;
 }
 
 const OpenEncoder = Encoder as unknown as new (options: { maxDepth: number }) => OpenEncoder;
@@ -32,7 +33,10 @@ class ValueEncoder extends OpenEncoder {
   encodeObject(value: Extract<Value, object | bigint>): void {
     if (value instanceof Map) this.map(value);
     else if (Array.isArray(value)) this.list(value);
-    else if (value instanceof Float) this.encodeNumberAsFloat(value.value);
+    else if (value instanceof Float32) {
+      this.writeU8(0xca);
+      this.writeF32(value.value);
+    } else if (value instanceof Float) this.encodeNumberAsFloat(value.value);
     else if (value instanceof Uint8Array) this.encodeBinary(value);
     else if (value instanceof Timestamp) {
       this.encodeExtension({ type: TIMESTAMP_EXTENSION, data: packTimestamp(value) });

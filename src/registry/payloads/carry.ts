@@ -44,6 +44,7 @@ export function carrying(source: Schema, target: Schema): WireSchema {
   return {
     ...target,
     fromValue: (value, context) => carry(source.fromValue(value, { ...context, validate: false }), context),
+    layout: (options, direction) => (direction === "read" ? source : target).layout?.(options, direction),
     wire: {
       ...to,
       decode: (bytes, context) => carry(from.decode(bytes, { ...context, validate: false }), context),

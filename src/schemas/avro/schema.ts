@@ -7,7 +7,8 @@ import { validationFailed } from "../../value/errors.js";
 import type { Value } from "../../value/value.js";
 import { shortestFloat32 } from "../protobuf/numbers.js";
 import type { Schema, SchemaContext } from "../schema.js";
-import { faultFinder } from "./faults.js";
+import { findFaults } from "./faults.js";
+import { avroLayout } from "./layout.js";
 
 /** The encoding is the checked form: unlike a value, it remembers each union's branch. */
 export interface AvroDatum {
@@ -26,7 +27,6 @@ function rulesOf({ spelling, options }: SchemaContext): WriteRules {
 }
 
 export function avroSchema(name: string, file: string, type: AvroType): AvroSchema {
-  const findFaults = faultFinder(type);
   return {
     name,
     kind: "avro",
@@ -35,7 +35,7 @@ export function avroSchema(name: string, file: string, type: AvroType): AvroSche
     fromValue(value, context): AvroDatum {
       const rules = rulesOf(context);
       const writer = new AvroWriter(rules);
-      if (writer.write(type, value)) throw validationFailed(name, findFaults(value, rules));
+      if (writer.write(type, value)) throw validationFailed(name, findFaults(type, value, rules));
       return { bytes: writer.finish() };
     },
     toValue({ bytes, value }, { spelling, limits }): Value {
@@ -43,6 +43,7 @@ export function avroSchema(name: string, file: string, type: AvroType): AvroSche
       return value ?? new AvroReader(type, bytes, limits, widen).document();
     },
     shape: () => shapeOf(type),
+    layout: (options) => avroLayout(type, options),
     wire: {
       format: "avro",
       decode(bytes, { limits }): AvroDatum {

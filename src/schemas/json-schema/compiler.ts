@@ -8,11 +8,9 @@ import { listChecks } from "./list-keywords.js";
 import { logicChecks, outlineOf, withUnevaluated } from "./logic-keywords.js";
 import { type Handover, refuseLoops } from "./loops.js";
 import { mapChecks } from "./map-keywords.js";
-import { allChecks, type Check, type Node } from "./run.js";
+import { ACCEPT, allChecks, type Check, type Node, REJECT } from "./run.js";
 import { valueChecks } from "./value-keywords.js";
 
-const ACCEPT: Node = { check: () => true };
-const REJECT: Node = { check: (_, run) => run.fail("not allowed by the schema") };
 const SAME_VALUE_KEYWORDS = /^(?:allOf|anyOf|oneOf|not|if|then|else|dependentSchemas|dependencies)$/;
 
 /** Turns places in documents into checks. It works through a queue, so long chains of references are safe. */
@@ -76,16 +74,20 @@ export class Compiler {
   private build(place: Place, node: Node): void {
     const handovers: Handover[] = [];
     this.handovers.set(node, handovers);
+    const children = new Set<Node>();
     const nodeAt = (...keys: PathSegment[]): Node => {
       const keyword = String(keys[0]);
       const to = this.nodeFor(this.catalogue.below(place, keys) as Place);
+      if (node.keywords) return to;
       if (SAME_VALUE_KEYWORDS.test(keyword)) handovers.push({ from: place, keyword, to });
+      children.add(to);
       return to;
     };
     const keywords = new Keywords(place, this.activeMembers(place), this.options, nodeAt);
     // Definitions that nothing uses are compiled too, for their faults.
     keywords.namedSchemas("$defs");
     keywords.namedSchemas("definitions");
+    children.clear();
     const check = allChecks([
       ...valueChecks(keywords),
       this.referenceCheck(keywords, node, "$ref"),
@@ -96,6 +98,8 @@ export class Compiler {
     ]);
     node.outline = outlineOf(keywords);
     node.check = this.inScopeOf(place.resource, withUnevaluated(keywords, check));
+    node.children = node.target ? [...children, node.target] : [...children];
+    node.keywords = keywords;
   }
 
   private referenceCheck(keywords: Keywords, node: Node, keyword: "$ref" | "$dynamicRef"): Check | undefined {

@@ -1,6 +1,6 @@
 import { isIPv4 } from "node:net";
+import { regexes } from "zod";
 import { fromBase64 } from "../../value/base64.js";
-import { parseTimestamp } from "../../value/timestamp.js";
 import type { Value } from "../../value/value.js";
 import { isBareIpv6 } from "../address-parts.js";
 import { MAX_PATTERN_LENGTH } from "../patterns.js";
@@ -16,7 +16,7 @@ const DURATION = new RegExp(String.raw`^P(?:${CALENDAR_SPAN}(?:${CLOCK_SPAN})?|$
 const MINUTES_PER_DAY = 24 * 60;
 
 function isDate(text: string): boolean {
-  return text.length === 10 && parseTimestamp(`${text}T00:00:00Z`) !== undefined;
+  return regexes.date.test(text);
 }
 
 function isTime(text: string): boolean {

@@ -1,14 +1,15 @@
-import * as z from "zod";
-import { type Fault, PolywireError } from "../../value/errors.js";
+import { validationFailed } from "../../value/errors.js";
+import { once } from "../../value/once.js";
 import type { Value } from "../../value/value.js";
-import { checkingSchema } from "../checking-schema.js";
-import { spellAsJson } from "../json-spelling.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import { Catalogue } from "./catalogue.js";
+import { Catalogue, type Place } from "./catalogue.js";
 import { Compiler } from "./compiler.js";
+import { defaultFiller } from "./defaults.js";
 import type { SchemaDocument } from "./document.js";
-import { type Node, Run } from "./run.js";
+import { jsonSchemaLayout } from "./layout.js";
+import { findFaults, type Node } from "./run.js";
 import { jsonSchemaShape } from "./shape.js";
+import { compileToZod } from "./to-zod.js";
 
 export interface JsonSchema extends Schema<Value> {
   readonly document: SchemaDocument;
@@ -16,30 +17,25 @@ export interface JsonSchema extends Schema<Value> {
   references(): SchemaDocument[];
 }
 
-function findFaults(node: Node, value: Value): Fault[] {
-  const faults: Fault[] = [];
-  try {
-    const spelled = spellAsJson(value, faults);
-    if (faults.length > 0) return faults;
-    const run = new Run(spelled, faults);
-    if (!node.check(spelled, run, undefined) && faults.length === 0) run.fail("not allowed by the schema");
-    return faults;
-  } catch (error) {
-    // The depth of the body times the length of a chain of references can exceed the call stack.
-    if (!(error instanceof RangeError)) throw error;
-    throw new PolywireError("too_deep", "The body is nested too deeply for its schema to check", {
-      cause: error,
-    });
-  }
-}
-
-/** zod's own types cannot express exact numbers, `__proto__` or `unevaluated…`, so the rules are one check. */
-function toZod(node: Node): z.ZodType<Value> {
-  return z.custom<Value>().check(({ value, issues }) => {
-    for (const fault of findFaults(node, value)) {
-      issues.push({ code: "custom", input: value, message: fault.message, params: fault });
-    }
-  });
+function jsonSchema(catalogue: Catalogue, root: Place, node: Node): Omit<JsonSchema, "references"> {
+  const { document } = root;
+  const filler = once(() => defaultFiller(node));
+  return {
+    name: document.name,
+    kind: "json-schema",
+    file: document.file,
+    document,
+    fromValue(given, { options, limits, validate }): Value {
+      const value = options.applySchema ? filler()(given, limits) : given;
+      const faults = validate ? findFaults(node, value) : [];
+      if (faults.length > 0) throw validationFailed(document.name, faults);
+      return value;
+    },
+    toValue: (value) => value,
+    shape: once(() => jsonSchemaShape(catalogue, root)),
+    layout: (options) => jsonSchemaLayout(node, options),
+    parsedJsonCheck: once(() => compileToZod(node)),
+  };
 }
 
 /**
@@ -54,20 +50,8 @@ export function compileJsonSchemas(
   const catalogue = new Catalogue(references, options);
   const roots = documents.map((document) => catalogue.open(document));
   const nodes = new Compiler(catalogue, options).compile(roots);
-  return documents.map((document, index) => {
-    const zod = toZod(nodes[index]);
-    const schema = checkingSchema(
-      { name: document.name, kind: "json-schema", file: document.file },
-      (value) => {
-        const issues = (zod.safeParse(value).error?.issues ?? []) as z.core.$ZodIssueCustom[];
-        return issues.map((issue) => issue.params as Fault);
-      },
-      () => jsonSchemaShape(catalogue, roots[index]),
-    );
-    return {
-      ...schema,
-      document,
-      references: () => [...documents, ...references].filter((other) => other !== document),
-    };
-  });
+  return documents.map((document, index) => ({
+    ...jsonSchema(catalogue, roots[index], nodes[index]),
+    references: () => [...documents, ...references].filter((other) => other !== document),
+  }));
 }

@@ -8,6 +8,8 @@ import type { Node } from "./run.js";
 
 /** Reads the keywords of one schema, and refuses a malformed one with its line. */
 export class Keywords {
+  private patterns: Map<string, Pattern | undefined> | undefined;
+
   constructor(
     readonly place: Place,
     private readonly members: ReadonlyMap<string, Value>,
@@ -18,6 +20,11 @@ export class Keywords {
 
   get(keyword: string): Value | undefined {
     return this.members.get(keyword);
+  }
+
+  /** In the document's order. */
+  names(): string[] {
+    return [...this.members.keys()];
   }
 
   malformed(keyword: string, expected: string, ...below: PathSegment[]): SourceError {
@@ -75,6 +82,12 @@ export class Keywords {
 
   /** Undefined when the pattern is unsupported and skipped. */
   pattern(source: string, ...keys: PathSegment[]): Pattern | undefined {
+    this.patterns ??= new Map();
+    if (!this.patterns.has(source)) this.patterns.set(source, this.compilePattern(source, keys));
+    return this.patterns.get(source);
+  }
+
+  private compilePattern(source: string, keys: PathSegment[]): Pattern | undefined {
     try {
       return compileEcmaPattern(source, !this.options.linearPatternsOnly, this.options.patternBudget);
     } catch (error) {

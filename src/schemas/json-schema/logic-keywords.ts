@@ -13,7 +13,7 @@ function noneMatched(keyword: string, nodes: readonly Node[], value: Value, run:
   return false;
 }
 
-function fitsOutline(node: Node, value: Value, run: Run): boolean {
+export function fitsOutline(node: Node, value: Value, run: Run): boolean {
   if (node.outline && !run.matches(node.outline, value)) return false;
   return !node.target || fitsOutline(node.target, value, run);
 }

@@ -1,6 +1,8 @@
 import { type Fault, type PathSegment, PolywireError, pointer } from "../../value/errors.js";
 import { MAX_FAULTS } from "../../value/limits.js";
 import { countValues, type Value } from "../../value/value.js";
+import { spellAsJson } from "../json-spelling.js";
+import type { Keywords } from "./keywords.js";
 
 /** The members of a value that some keyword has judged, kept only for `unevaluated…` to read. */
 export type Evaluated = Set<PathSegment> | undefined;
@@ -14,7 +16,14 @@ export interface Node {
   outline?: Node;
   /** Where its `$ref` leads. */
   target?: Node;
+  /** Absent for `true` and `false`. */
+  keywords?: Keywords;
+  /** The schemas that its check uses. */
+  children?: readonly Node[];
 }
+
+export const ACCEPT: Node = { check: () => true };
+export const REJECT: Node = { check: (_, run) => run.fail("not allowed by the schema") };
 
 const FREE_STEPS = 1_000_000;
 const STEPS_PER_VALUE = 1000;
@@ -116,4 +125,26 @@ export function allChecks(candidates: readonly (Check | undefined)[]): Check {
     }
     return valid;
   };
+}
+
+/** The exact checker. It judges a value as JSON would spell it. */
+export function findFaults(node: Node, value: Value): Fault[] {
+  const faults: Fault[] = [];
+  try {
+    const spelled = spellAsJson(value, faults);
+    if (faults.length > 0) return faults;
+    const run = new Run(spelled, faults);
+    if (!node.check(spelled, run, undefined) && faults.length === 0) run.fail("not allowed by the schema");
+    return faults;
+  } catch (error) {
+    // The depth of the body times the length of a chain of references can exceed the call stack.
+    if (!(error instanceof RangeError)) throw error;
+    throw new PolywireError("too_deep", "The body is nested too deeply for its schema to check", {
+      cause: error,
+    });
+  }
+}
+
+export function accepts(node: Node, value: Value): boolean {
+  return findFaults(node, value).length === 0;
 }

@@ -2,6 +2,7 @@ import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
 import type { Schema } from "../schema.js";
 import { Faults } from "./faults.js";
 import { EMPTY_MESSAGE } from "./fields.js";
+import { protobufLayouts } from "./layout.js";
 import { ValueReader } from "./mapping/from-value.js";
 import { ValueWriter } from "./mapping/to-value.js";
 import type { Field, FieldValue, Message } from "./model.js";
@@ -29,6 +30,7 @@ export function fieldSchema(owner: ProtobufSchema, field: Field): Schema<FieldVa
       // A list's field may be given as a single one, to stand for each of its elements.
       return own.kind === "list" && field.shape === "single" ? own.item : own;
     },
+    layout: (options) => protobufLayouts(options).field(field),
     wire: type && {
       format: "protobuf",
       decode: (bytes, context) => decodeMessage(type, bytes, context),

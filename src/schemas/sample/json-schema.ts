@@ -196,11 +196,13 @@ export class JsonSchemaSampler {
       pattern === undefined
         ? this.below(places, "additionalProperties")
         : this.below(places, "patternProperties", pattern);
+    const names = this.below(places, "propertyNames");
+    const keyPattern = pattern ?? all(names, "pattern")[0];
     for (let index = 0, missing = size - members.size; index < missing; index++) {
       const key =
-        pattern === undefined
-          ? String(this.value(this.below(places, "propertyNames"), { ...spot, name: "key", index }))
-          : textMatching(pattern, draft, 4, index);
+        keyPattern === undefined
+          ? String(this.value(names, { ...spot, name: "key", index }))
+          : textMatching(String(keyPattern), draft, 4, index);
       members.set(key, this.value(schemas, { ...draft.enter(spot, key), name: spot.name, index }));
     }
   }

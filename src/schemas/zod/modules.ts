@@ -1,14 +1,10 @@
-import { spawnSync } from "node:child_process";
-import { realpathSync } from "node:fs";
-import { createRequire } from "node:module";
-import { pathToFileURL } from "node:url";
 import { types } from "node:util";
 import { type $ZodType, config } from "zod/v4/core";
 import english from "zod/v4/locales/en.js";
-import { messageOf, SourceError } from "../../value/errors.js";
+import { SourceError } from "../../value/errors.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import { readSourceText, type SourceFile, stampOf } from "../source-files.js";
-import { lendZodTo } from "./lend.js";
+import { isTypeScript, readSourceText, type SourceFile } from "../source-files.js";
+import { forgetEditedModules, importModule } from "./import.js";
 import { zodSchema } from "./schema.js";
 
 const IMPORTS_ZOD = /(?:\bfrom|\bimport\s*\(|\brequire\s*\()\s*["']zod(?:\/[\w/-]+)?["']/;
@@ -29,44 +25,15 @@ function hasAsyncFunction(part: unknown, visited = new Set<unknown>()): boolean 
   return members.some((member) => hasAsyncFunction(member, visited));
 }
 
-function lineAfter(place: string, trace: string): number | undefined {
-  return Number.parseInt(trace.split(`${place}:`)[1], 10) || undefined;
-}
-
-function lineOfFault(path: string, error: unknown): number | undefined {
-  const real = realpathSync(path);
-  const stack = error instanceof Error ? (error.stack ?? "") : "";
-  const line = lineAfter(pathToFileURL(real).href, stack) ?? lineAfter(real, stack);
-  if (line !== undefined || !(error instanceof SyntaxError)) return line;
-  // The error of an ES module that does not parse has no position; only Node's own report has.
-  const flags = ["--check", "--input-type=module"];
-  const { stderr } = spawnSync(process.execPath, flags, { input: readSourceText(path), encoding: "utf8" });
-  return lineAfter("[stdin]", stderr ?? "");
-}
-
-const firstStamps = new Map<string, string>();
-
-/** Node keeps a module by its URL for good, so an edited file needs a new one. */
-function freshUrl(path: string): string {
-  const real = realpathSync(path);
-  const stamp = stampOf(real);
-  if (!firstStamps.has(real)) firstStamps.set(real, stamp);
-  if (firstStamps.get(real) === stamp) return pathToFileURL(real).href;
-  delete createRequire(real).cache[real];
-  return `${pathToFileURL(real).href}?${encodeURIComponent(stamp)}`;
-}
-
 async function exportsOf({ path, name }: SourceFile): Promise<[string, unknown][]> {
-  lendZodTo(path);
-  try {
-    const { default: main, "module.exports": _, ...named } = await import(freshUrl(path));
-    // A CommonJS module's exports all arrive as its default.
-    const isBundle = isObject(main) && !("~standard" in main) && !isZod(main);
-    const { default: inner, ...members } = isBundle ? main : { default: main };
-    return [[name, inner], ...Object.entries({ ...members, ...named })];
-  } catch (error) {
-    throw new SourceError(path, lineOfFault(path, error), messageOf(error));
-  }
+  const exported = await importModule(path);
+  if (isZod(exported)) return [[name, exported]];
+  const { default: main, "module.exports": _, ...named } = { ...exported };
+  // A CommonJS module's exports all arrive as its default.
+  const isBundle = isObject(main) && !("~standard" in main) && !isZod(main);
+  const { default: inner, ...members } = isBundle ? main : { default: main };
+  const others = Object.entries({ ...members, ...named });
+  return [[name, inner], ...others.sort(([one], [other]) => (one < other ? -1 : 1))];
 }
 
 async function zodExportsOf(file: SourceFile): Promise<[string, $ZodType][]> {
@@ -88,27 +55,49 @@ async function zodExportsOf(file: SourceFile): Promise<[string, $ZodType][]> {
   return found;
 }
 
+/** Empty for a file that gives no schema, which is reported. */
+async function schemasIn(file: SourceFile, options: CompileOptions): Promise<[string, $ZodType][]> {
+  let exported: [string, $ZodType][] = [];
+  let fault = new SourceError(file.path, undefined, "it does not both import zod and export a schema");
+  try {
+    // Importing runs the file, so a script that merely shares the folder is left alone.
+    if (file.declared || IMPORTS_ZOD.test(readSourceText(file.path))) exported = await zodExportsOf(file);
+  } catch (error) {
+    // A project's other TypeScript may use zod too, and need much that is not here.
+    if (file.declared || !isTypeScript(file.path) || !(error instanceof SourceError)) throw error;
+    fault = error;
+  }
+  if (exported.length > 0) return exported;
+  if (file.declared) throw new SourceError(file.path, undefined, "it exports no zod schema");
+  options.onSkippedFile?.(new SourceError(fault.file, fault.line, `skipped: ${fault.reason}`));
+  return [];
+}
+
+/** `others` are the schemas of other kinds. A name that one of them or JavaScript has is not given to TypeScript. */
 export async function loadZodModules(
   files: readonly SourceFile[],
+  others: readonly Schema[],
   options: CompileOptions,
 ): Promise<Schema[]> {
   // zod/mini sets no language, and would call every fault "Invalid input".
   if (!config().localeError) config(english());
   const schemas: Schema[] = [];
   const loaded = new Map<string, $ZodType>();
-  for (const file of files) {
-    // Importing runs the file, so a script that merely shares the folder is left alone.
-    const exported =
-      file.declared || IMPORTS_ZOD.test(readSourceText(file.path)) ? await zodExportsOf(file) : [];
-    if (exported.length === 0) {
-      if (file.declared) throw new SourceError(file.path, undefined, "it exports no zod schema");
-      const reason = "skipped: it does not both import zod and export a schema";
-      options.onSkippedFile?.(new SourceError(file.path, undefined, reason));
-    }
-    for (const [name, zod] of exported) {
+  forgetEditedModules();
+  for (const file of files.toSorted((a, b) => Number(isTypeScript(a.path)) - Number(isTypeScript(b.path)))) {
+    for (const [name, zod] of await schemasIn(file, options)) {
       // An index file that exports a schema again does not make a second one.
-      if (loaded.get(name) !== zod) schemas.push(zodSchema(name, file.path, zod));
-      loaded.set(name, zod);
+      if (loaded.get(name) === zod) continue;
+      // What was built from TypeScript often lies beside it.
+      const isBuilt = (schema: Schema): boolean => schema.name === name && !isTypeScript(schema.file);
+      const built = isTypeScript(file.path) && (schemas.find(isBuilt) ?? others.find(isBuilt));
+      if (built) {
+        const reason = `the schema "${name}" is taken from ${built.file}, and not from this file`;
+        options.onSkippedFile?.(new SourceError(file.path, undefined, reason));
+      } else {
+        schemas.push(zodSchema(name, file.path, zod));
+        loaded.set(name, zod);
+      }
     }
   }
   return schemas;

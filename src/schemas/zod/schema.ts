@@ -1,18 +1,30 @@
-import { type $ZodRawIssue, type $ZodType, config, util } from "zod/v4/core";
-import { type Fault, messageOf, type PathSegment, pointer } from "../../value/errors.js";
+import { compile } from "zod";
+import {
+  $ZodAsyncError,
+  type $ZodRawIssue,
+  type $ZodType,
+  config,
+  util,
+  validate,
+  version,
+} from "zod/v4/core";
+import { type Fault, messageOf, type PathSegment, pointer, validationFailed } from "../../value/errors.js";
 import { MAX_FAULTS } from "../../value/limits.js";
+import { once } from "../../value/once.js";
 import { ANY, type Shape } from "../../value/shape.js";
-import type { Value } from "../../value/value.js";
-import { checkingSchema } from "../checking-schema.js";
 import { Catalogue } from "../json-schema/catalogue.js";
 import type { SchemaDocument } from "../json-schema/document.js";
-import type { JsonSchema } from "../json-schema/index.js";
+import { compileJsonSchemas, type JsonSchema } from "../json-schema/index.js";
 import { jsonSchemaShape } from "../json-schema/shape.js";
-import { zodDocument } from "./document.js";
-import { viewForZod } from "./view.js";
+import { adaptSchema } from "./adapt.js";
+import { layoutDocument, zodDocument } from "./document.js";
+import { valueOfOutput } from "./output.js";
+import { findChange } from "./parts.js";
+import { MAX_VALUES, type View, viewForZod } from "./view.js";
 
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
 const MAX_VALUES_FOR_ALL_FAULTS = 10_000;
+const LENIENT = { onUnsupportedRule: (): undefined => undefined };
 
 function faultsOf(raw: $ZodRawIssue): Fault[] {
   const issue = util.finalizeIssue(raw, undefined, config());
@@ -23,24 +35,25 @@ function faultsOf(raw: $ZodRawIssue): Fault[] {
     .map((key) => ({ path: pointer([...path, key]), message: "unexpected property" }));
 }
 
-function findFaults(zod: $ZodType, value: Value): Fault[] {
-  const { view, size, faults } = viewForZod(value, zod);
-  if (faults.length > 0) return faults;
+function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; faults: Fault[] } {
   try {
-    // `safeParse` would drop the promise of an async refinement, and its rejection would end the process.
-    const context = { async: true, abortEarly: size > MAX_VALUES_FOR_ALL_FAULTS };
-    const result = zod._zod.run({ value: view, issues: [] }, context);
-    if (!(result instanceof Promise)) return result.issues.slice(0, MAX_FAULTS + 1).flatMap(faultsOf);
-    result.catch(() => undefined);
-    return [{ path: "", message: "the schema has an asynchronous check, which cannot be run" }];
+    // `safeParse` would write a message for every issue, and there may be millions.
+    const context = { async: false, abortEarly: size > MAX_VALUES_FOR_ALL_FAULTS };
+    const result = zod._zod.run({ value: plain, issues: [] }, context);
+    if (result instanceof Promise) throw new $ZodAsyncError();
+    return { output: result.value, faults: result.issues.slice(0, MAX_FAULTS + 1).flatMap(faultsOf) };
   } catch (error) {
-    return [{ path: "", message: `a check in the schema threw: ${messageOf(error).slice(0, 200)}` }];
+    const message =
+      error instanceof $ZodAsyncError
+        ? "the schema has an asynchronous check, which cannot be run"
+        : `a check in the schema threw: ${messageOf(error).slice(0, 200)}`;
+    return { faults: [{ path: "", message }] };
   }
 }
 
 function shapeOf(document: SchemaDocument): Shape {
   try {
-    const catalogue = new Catalogue([], { onUnsupportedRule: () => undefined });
+    const catalogue = new Catalogue([], LENIENT);
     return jsonSchemaShape(catalogue, catalogue.open(document));
   } catch {
     // Its author's metadata can be anything. It still validates without a shape.
@@ -50,18 +63,54 @@ function shapeOf(document: SchemaDocument): Shape {
 
 /** It has a JSON Schema's members too, so that whatever describes one describes both. */
 export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema {
-  let described: SchemaDocument | undefined;
-  const schema: JsonSchema = {
-    ...checkingSchema(
-      { name, kind: "zod", file },
-      (value) => findFaults(zod, value),
-      () => shapeOf(schema.document),
-    ),
+  // Our compiler applies the rules of our version of zod, and another's may differ.
+  const isCompilable = zod._zod.version.major === version.major && zod._zod.version.minor === version.minor;
+  const prepare = (adapted: $ZodType): $ZodType => (isCompilable ? compile(adapted) : adapted);
+  const rounded = new Set<bigint>();
+  const usual = once(() => prepare(adaptSchema(zod)));
+  const forBigInts = once(() => prepare(adaptSchema(zod, (exact) => rounded.add(exact))));
+  const document = once(() => zodDocument(name, file, zod));
+  const [forInput, forOutput] = [false, true].map((isOutput) =>
+    once(() => compileJsonSchemas([layoutDocument(name, file, zod, isOutput)], LENIENT)[0]),
+  );
+
+  return {
+    name,
+    kind: "zod",
+    file,
+    changes: findChange(zod),
+    fromValue(value, { validate: isChecked, options, limits }) {
+      if (!isChecked && !options.applySchema) return value;
+      const view = viewForZod(value);
+      if (view.faults.length > 0) throw validationFailed(name, view.faults);
+      try {
+        const { output, faults } = parse(view.hasBigInt ? forBigInts() : usual(), view);
+        if (faults.length > 0) throw validationFailed(name, faults);
+        return options.applySchema ? valueOfOutput(output, value, rounded, limits.depth) : value;
+      } finally {
+        rounded.clear();
+      }
+    },
+    toValue: (value) => value,
+    shape: once(() => shapeOf(document())),
+    layout(options, direction) {
+      try {
+        const described = direction === "write" && options.applySchema ? forOutput() : forInput();
+        return described.layout?.(options, direction);
+      } catch (error) {
+        return { conflict: `the types of ${name} cannot be read: ${messageOf(error).slice(0, 200)}` };
+      }
+    },
+    parsedJsonCheck: () => (parsed, values) => {
+      try {
+        return values <= MAX_VALUES && validate(usual(), parsed);
+      } catch {
+        return false;
+      }
+    },
     get document() {
-      described ??= zodDocument(name, file, zod);
-      return described;
+      return document();
     },
     references: () => [],
   };
-  return schema;
 }

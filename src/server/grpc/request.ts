@@ -6,7 +6,6 @@ import { planIntake } from "../../convert/stages.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
 import { type FramedRecord, NO_BYTES } from "../../formats/framing/framing.js";
 import { type Format, type FramedFormat, JSON_FORMAT, PROTOBUF_FORMAT } from "../../formats/table.js";
-import { checkingSchema } from "../../schemas/checking-schema.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
 import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import { cached } from "../../schemas/protobuf/fields.js";
@@ -15,7 +14,6 @@ import type { Body } from "../../schemas/protobuf/schema.js";
 import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
 import { LENGTH, writeTag } from "../../schemas/protobuf/wire/scalars.js";
 import { PolywireError } from "../../value/errors.js";
-import { ANY } from "../../value/shape.js";
 import type { Value } from "../../value/value.js";
 import type { Exchange } from "../http/exchange.js";
 import { tableName } from "../http/media-type.js";
@@ -70,11 +68,7 @@ const codecOf = cached(async (format: Format) => format.load?.());
 /** Reads a body's value as the route wants it, renamed and typed, but leaves validation to the assembly. */
 const intakeOf = cached(({ request: { terms, schema, field } }: MethodPlan) => {
   const body = field ? fieldSchema(schema, field) : schema;
-  const unchecked = checkingSchema(
-    schema,
-    () => [],
-    () => body.shape?.(terms.options) ?? ANY,
-  );
+  const unchecked = { ...body, fromValue: (value: Value): Value => value };
   return cached((format: Format) => planIntake(format, { ...terms, schema: unchecked }));
 });
 

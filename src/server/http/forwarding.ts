@@ -21,7 +21,6 @@ const HOP_BY_HOP = new Set([
 
 /** These describe a body's bytes, and are wrong once it is translated. */
 const ABOUT_THE_BYTES = [
-  "content-length",
   "content-encoding",
   "content-md5",
   "content-digest",
@@ -87,7 +86,14 @@ export function forwardedHeaders({ incoming, request, config }: Exchange): Incom
   return headers;
 }
 
-export function markRewritten(headers: OutgoingHttpHeaders, mediaType: string | undefined): void {
+/** Give the new body's `length` where it is known, since deleting a key makes every later use of the object slow. */
+export function markRewritten(
+  headers: OutgoingHttpHeaders,
+  mediaType: string | undefined,
+  length?: number,
+): void {
+  if (length === undefined) delete headers["content-length"];
+  else headers["content-length"] = String(length);
   for (const name of ABOUT_THE_BYTES) if (headers[name] !== undefined) delete headers[name];
   if (mediaType !== undefined) headers["content-type"] = mediaType;
   weakenEtag(headers);

@@ -46,7 +46,8 @@ export function proxyOperation({ summary, parts }: PathRoute, describer: Describ
 
   function body(key: "request" | "response" | "errorResponse"): Node {
     const [schema, isRequest] = [plan[key], key === "request"];
-    if (!schema) return {};
+    // The schema describes the value, and not the wrappers of typed JSON.
+    if (!schema || options.typedJson) return {};
     const validate = isRequest || (key === "response" && settings.validateResponse);
     const node = describer.describe(schema, { isRequest, options, validate });
     const shaping = shapingOf(isRequest ? "client" : "upstream", settings, schema, options);

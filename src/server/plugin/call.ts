@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { planReader } from "../../convert/stages.js";
+import { fromPlain, type KeyGuards, toPlain } from "../../formats/plain-values.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { asBuffer } from "../../value/base64.js";
 import { PolywireError } from "../../value/errors.js";
@@ -11,7 +12,6 @@ import { addVary, weakenEtag } from "../http/exchange.js";
 import { type ContentType, parseContentType } from "../http/media-type.js";
 import { contentTypeOf, unsupportedMediaType } from "../http/negotiation.js";
 import { PROBLEM_TYPE, problemBody } from "../http/problem.js";
-import { fromPlain, type KeyGuards, toPlain } from "./plain.js";
 import type { RoutePlan } from "./route-plan.js";
 
 const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);

@@ -3,12 +3,13 @@ import type { FastifyInstance, FastifyRequest } from "fastify";
 import { configSchema, DEFAULT_ROUTE_FORMATS } from "../../config/schema.js";
 import { openSchemas, readOptions } from "../../convert/payload.js";
 import { type Format, formatNamed, JSON_FORMAT } from "../../formats/table.js";
+import { unappliedChanges } from "../../schemas/unapplied.js";
 import { messageOf, PolywireError } from "../../value/errors.js";
 import { Call } from "./call.js";
 import { planRoute, type RoutePlan } from "./route-plan.js";
 import type { PolywirePluginOptions } from "./settings.js";
 
-export { PreciseDate } from "./plain.js";
+export { PreciseDate } from "../../formats/plain-values.js";
 export type { PolywirePluginOptions, PolywireRouteOptions } from "./settings.js";
 
 const JSON_SUFFIX = /^[^/]+\/[^;]+\+json(?:;|$)/;
@@ -88,9 +89,16 @@ export async function polywirePlugin(
 
   addParsers(app, defaults.formats, (request) => calls.get(request));
   // A mistake in a route's settings stops start-up, and does not wait for a request.
+  const warnings = new Set<string>();
   app.addHook("onRoute", ({ method, url, config: route }) => {
+    if (!route?.polywire) return;
     try {
-      if (route?.polywire) planRoute(route.polywire, defaults, config.limits);
+      const { requests } = planRoute(route.polywire, defaults, config.limits);
+      const warning = unappliedChanges(requests.schema, requests.options);
+      if (warning && !warnings.has(warning)) {
+        warnings.add(warning);
+        app.log.warn(warning);
+      }
     } catch (cause) {
       throw new Error(`config.polywire of ${method} ${url}: ${messageOf(cause)}`, { cause });
     }

@@ -1,3 +1,4 @@
+import { checkSchemaOptions } from "../../convert/layout/index.js";
 import { readOptions } from "../../convert/payload.js";
 import { numbered, planSink } from "../../convert/sink.js";
 import { planIntake, planOutlet, planReader, planWriter } from "../../convert/stages.js";
@@ -14,7 +15,7 @@ import { Negotiator } from "../http/negotiation.js";
 import type { PolywireRouteOptions } from "./settings.js";
 
 /** What a handler sees has every type that CBOR has, so a schema spells values for it in the same way. */
-const NATIVE = formatNamed("cbor");
+const NATIVE: Format = { ...formatNamed("cbor"), takesStructs: false };
 
 type ValueReader = (bytes: Uint8Array, charset?: string) => Value | Promise<Value>;
 type ValueWriter = (value: Value) => Uint8Array;
@@ -89,7 +90,10 @@ export function planRoute(settings: PolywireRouteOptions, defaults: Defaults, li
     name === undefined ? undefined : requireSchema(defaults.schemas, name),
   );
   const requests = { schema: requestSchema, options, limits, validate: true };
-  const replies = { schema: responseSchema, options, limits, validate: validateResponse };
+  const replyOptions = { ...options, applySchema: false };
+  const replies = { schema: responseSchema, options: replyOptions, limits, validate: validateResponse };
+  // The plugin's own options also reach routes that have no schema.
+  if (requestSchema ?? responseSchema) checkSchemaOptions(options, [requestSchema, responseSchema]);
   return {
     requests,
     replies,

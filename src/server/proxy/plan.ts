@@ -1,5 +1,6 @@
 import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig } from "../../config/schema.js";
 import type { UpstreamConfig } from "../../config/upstream.js";
+import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
 import { PlanCache } from "../../convert/plan-cache.js";
 import { canEncode } from "../../convert/terms.js";
 import type { Options } from "../../formats/options.js";
@@ -51,11 +52,12 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
   }
   const options = optionsOfRoute(settings);
   // Skipping a reply's unknown fields lets a service deploy before its gateway.
-  const replyOptions: Options = { ...options, unknownFields: "ignore" };
+  const replyOptions: Options = { ...options, unknownFields: "ignore", applySchema: false };
+  checkSchemaOptions(options, [request, response]);
   const offered = settings.formats.map(formatNamed);
   const usableWith = (schema: Schema | undefined): Format[] =>
     offered.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
-  const usesShape = [serviceFormat, ...offered].some((format) => format.usesShape);
+  const usesTypes = usesLayout(options) || [serviceFormat, ...offered].some((format) => format.usesShape);
   const replyPlans = new Map<Schema | undefined, PlanCache>();
   return {
     ...parts,
@@ -80,7 +82,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
       if (known) return known;
       const validate = settings.validateResponse && schema === response;
       const shaping = shapingOf("upstream", settings, schema, replyOptions);
-      const needed = validate || shaping || schema?.wire || usesShape ? schema : undefined;
+      const needed = validate || shaping || schema?.wire || usesTypes ? schema : undefined;
       const plans = new PlanCache({
         schema: needed,
         options: replyOptions,

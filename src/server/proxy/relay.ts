@@ -91,6 +91,6 @@ export async function relayWhole(relay: Relay, { from, charset, to, plans }: Tra
       return exchange.sendAsIs(status, headers, received);
     throw blameReply(plan.client.name, error, plan.settings.omit);
   }
-  markRewritten(headers, contentTypeOf(to));
+  markRewritten(headers, contentTypeOf(to), body.length);
   return exchange.send(status, headers, body);
 }

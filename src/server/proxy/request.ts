@@ -72,6 +72,6 @@ export async function requestBody(
   exchange.account.keepOnly(body.length);
   // A type such as application/merge-patch+json says more than the format does.
   const keepsType = sameFormat && !format.mediaTypes.includes(type.name);
-  markRewritten(headers, keepsType ? type.name : plan.serviceMediaType);
+  markRewritten(headers, keepsType ? type.name : plan.serviceMediaType, body.length);
   return body;
 }

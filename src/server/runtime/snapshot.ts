@@ -7,6 +7,7 @@ import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { loadSchemas } from "../../schemas/load.js";
 import type { CompileOptions } from "../../schemas/schema.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
+import { unappliedChanges } from "../../schemas/unapplied.js";
 import type { SourceError } from "../../value/errors.js";
 import { convertEndpoint, validateEndpoint } from "../convert-endpoint.js";
 import type { Handler } from "../http/exchange.js";
@@ -35,6 +36,24 @@ export function compileOptionsOf({ validation }: Config, log: Logger): CompileOp
   });
 }
 
+/** Once for each module, unless every route that takes requests by it has `applySchema`. */
+function warnOfUnappliedChanges(schemas: SchemaSet, { routes }: Config, log: Logger): void {
+  for (const file of new Set(schemas.all.flatMap((schema) => (schema.changes ? schema.file : [])))) {
+    const own = schemas.all.filter((schema) => schema.file === file);
+    const uses = own.flatMap((schema) =>
+      routes.flatMap((route) =>
+        "request" in route && route.request === schema.name ? { schema, route } : [],
+      ),
+    );
+    const warnings =
+      uses.length > 0
+        ? uses.map(({ schema, route }) => unappliedChanges(schema, route))
+        : own.map((schema) => unappliedChanges(schema, {}));
+    const warning = warnings.find(Boolean);
+    if (warning) log.warn(warning);
+  }
+}
+
 /** Reads what the config names. What an unchanged upstream has said of itself is kept from `earlier`. */
 export async function loadSources(
   located: LocatedConfig,
@@ -44,6 +63,7 @@ export async function loadSources(
 ): Promise<RouteSources> {
   const { config } = located;
   const schemas = await loadSchemas(config.schemas, compileOptionsOf(config, log));
+  warnOfUnappliedChanges(schemas, config, log);
   const clients = await createClients(located, earlier?.clients);
   const reflected = new Map<string, SchemaSet | undefined>();
   for (const [name, { reflection }] of Object.entries(config.upstreams)) {

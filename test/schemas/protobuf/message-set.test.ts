@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { convert } from "../../../src/convert/payload.js";
+import { convert } from "../../../src/convert/converter.js";
 import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { schemasOfPool } from "../../../src/schemas/protobuf/schema-set.js";
 import { fromHex, toHex, toText } from "../../support/helpers.js";

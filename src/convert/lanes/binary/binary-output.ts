@@ -20,7 +20,6 @@ export class BinaryOutput extends Scratch {
   /** Pairs of position and count, in order of position. A count is inverted for a map, and 0 once settled. */
   private containers: number[] = [];
   private containersEnd = 0;
-  private widening = 0;
 
   constructor(readonly dialect: Dialect) {
     super();
@@ -35,26 +34,45 @@ export class BinaryOutput extends Scratch {
     else this.signed(low === 0 ? -high | 0 : ~high, -low | 0);
   }
 
-  float(value: number): void {
-    this.byte(this.dialect.float64);
-    this.reserve(8);
-    this.view.setFloat64(this.length, value);
-    this.length += 8;
+  safeInteger(value: number): void {
+    const size = Math.abs(value);
+    this.integer(value < 0, (size / 2 ** 32) | 0, size | 0);
   }
 
-  /** Gives a head to the text that follows the one byte left at `start`. */
-  closeText(start: number): void {
-    const { text } = this.dialect;
+  /** Only MessagePack has decoders that need 32 bits. */
+  float(value: number, prefers32Bits = false): void {
+    const { dialect } = this;
+    const isShort = prefers32Bits && dialect.name === "msgpack" && Math.fround(value) === value;
+    this.byte(isShort ? dialect.float32 : dialect.float64);
+    this.reserve(8);
+    if (isShort) this.view.setFloat32(this.length, value);
+    else this.view.setFloat64(this.length, value);
+    this.length += isShort ? 4 : 8;
+  }
+
+  nils(count: number): void {
+    this.reserve(count);
+    for (let left = count; left > 0; left--) this.bytes[this.length++] = this.dialect.null;
+  }
+
+  /** For a list whose length is known beforehand. */
+  listHead(count: number): void {
+    this.reserve(5);
+    this.narrow(this.dialect.list, widthOf(this.dialect.list, count), count);
+  }
+
+  /** Gives a head to the text or the bytes that follow the one byte left at `start`. */
+  closeString(start: number, heads: Heads): void {
     const size = this.length - start - 1;
-    if (size < text.inlineCount) {
-      this.bytes[start] = text.inline + size;
+    if (size < heads.inlineCount) {
+      this.bytes[start] = heads.inline + size;
       return;
     }
-    const width = widthOf(text, size);
+    const width = widthOf(heads, size);
     this.reserve(width);
     this.moveUp(start + 1, this.length, width);
     this.length += width;
-    this.head(start, text, width, size);
+    this.head(start, heads, width, size);
   }
 
   /** Returns what `closeContainer` takes. */
@@ -73,12 +91,22 @@ export class BinaryOutput extends Scratch {
       if (this.containersEnd === slot + 2) this.containersEnd = slot;
     } else {
       this.containers[slot + 1] = heads === this.dialect.map ? ~count : count;
-      this.widening += widthOf(heads, count);
     }
   }
 
-  finish(): Buffer {
-    let shift = this.widening;
+  get nextSlot(): number {
+    return this.containersEnd;
+  }
+
+  /** Widens the heads from `firstSlot` on, which must all be closed. What they hold can then be moved. */
+  settle(firstSlot: number): void {
+    if (this.containersEnd === firstSlot) return;
+    const { containers, dialect } = this;
+    let shift = 0;
+    for (let slot = firstSlot; slot < this.containersEnd; slot += 2) {
+      const stored = containers[slot + 1];
+      shift += stored < 0 ? widthOf(dialect.map, ~stored) : widthOf(dialect.list, stored);
+    }
     let end = this.length;
     this.reserve(shift);
     this.length += shift;
@@ -94,6 +122,11 @@ export class BinaryOutput extends Scratch {
       this.head(start + shift, heads, width, count);
       end = start;
     }
+    this.containersEnd = firstSlot;
+  }
+
+  finish(): Buffer {
+    this.settle(0);
     return this.result();
   }
 
@@ -101,7 +134,6 @@ export class BinaryOutput extends Scratch {
     super.release();
     if (this.containers.length > 4096) this.containers = [];
     this.containersEnd = 0;
-    this.widening = 0;
   }
 
   private argument(heads: Heads, high: number, low: number): void {

@@ -15,6 +15,7 @@ export interface Heads {
 export const ABSENT = -1;
 
 export interface Dialect {
+  readonly name: "msgpack" | "cbor";
   readonly unsigned: Heads;
   /** Heads for -1 - n, as in CBOR. Without them, integers below zero are MessagePack's two's complement. */
   readonly negative: Heads | undefined;
@@ -53,6 +54,7 @@ export const SIGNED: Heads = heads(0xe0, 32, [0xd0, 0xd1, 0xd2, 0xd3]);
 
 export const DIALECTS: Readonly<Record<string, Dialect | undefined>> = {
   msgpack: {
+    name: "msgpack",
     unsigned: heads(0, 128, [0xcc, 0xcd, 0xce, 0xcf]),
     negative: undefined,
     text: heads(0xa0, 32, [0xd9, 0xda, 0xdb]),
@@ -68,6 +70,7 @@ export const DIALECTS: Readonly<Record<string, Dialect | undefined>> = {
     openMap: ABSENT,
   },
   cbor: {
+    name: "cbor",
     unsigned: major(0),
     negative: major(1),
     text: major(3),

@@ -1,26 +1,39 @@
-import type { Limits } from "../../../value/limits.js";
+import { readFloat } from "../../../formats/spelling.js";
+import { Float } from "../../../value/value.js";
 import { JsonInput } from "../json-input.js";
-import { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } from "../json-syntax.js";
+import * as syntax from "../json-syntax.js";
+import { handOver } from "../lane.js";
 import { BinaryOutput } from "./binary-output.js";
 import type { Dialect } from "./dialects.js";
+import type { Job } from "./job.js";
 import { Nesting } from "./nesting.js";
+
+const { CLOSE_LIST, CLOSE_MAP, EXACT_DIGITS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
 
 /** JSON bytes to MessagePack or CBOR bytes. Integers past 64 bits are handed over. */
 export class FromJson {
-  private readonly input = new JsonInput();
-  private readonly output: BinaryOutput;
-  private readonly nesting: Nesting;
+  protected readonly input = new JsonInput();
+  protected readonly output: BinaryOutput;
+  protected readonly nesting: Nesting;
+  private needsExactParse = false;
 
-  constructor(private readonly dialect: Dialect) {
+  constructor(protected readonly dialect: Dialect) {
     this.output = new BinaryOutput(dialect);
     // Keys are compared with their escapes undone.
-    this.nesting = new Nesting(this.output);
+    this.nesting = new Nesting(this.output, 1);
   }
 
-  convert(bytes: Uint8Array, limits: Limits): Uint8Array {
-    this.nesting.begin(limits);
+  get valueCount(): number {
+    return this.nesting.valueCount;
+  }
+
+  protected begin(bytes: Uint8Array, { limits, needsExactParse }: Job): void {
+    this.needsExactParse = needsExactParse;
+    this.nesting.begin(limits, needsExactParse);
     this.input.open(bytes);
-    this.value();
+  }
+
+  protected end(): Uint8Array {
     this.input.close();
     this.nesting.end();
     return this.output.finish();
@@ -32,31 +45,40 @@ export class FromJson {
     this.nesting.release();
   }
 
-  private value(): void {
+  /** `code` is its first byte. */
+  protected value(code: number): void {
     const { input, output, dialect } = this;
-    const code = input.peek();
     if (code === QUOTE) this.text();
-    else if (code <= ZERO + 9) this.number();
-    else if (code === OPEN_MAP) this.map();
+    else if (code <= ZERO + 9) {
+      this.takeNumber();
+      this.writeNumber();
+    } else if (code === OPEN_MAP) this.map();
     else if (code === OPEN_LIST) this.list();
     else if (input.takeNull()) output.byte(dialect.null);
     else output.byte(input.boolean() ? dialect.true : dialect.false);
   }
 
-  /** Returns the length of the text, which ends the output. */
-  private text(): number {
+  protected text(): void {
     const { output } = this;
-    const start = output.length;
-    output.byte(0);
+    // `string` reserves room, and the byte for the head fits in the slack before that.
+    const start = output.length++;
     this.input.string(output);
-    const size = output.length - start - 1;
-    output.closeText(start);
-    return size;
+    output.closeString(start, this.dialect.text);
   }
 
-  private number(): void {
-    const { input, output } = this;
+  protected takeNumber(): void {
+    const { input } = this;
     input.number();
+    const isShort = input.digitCount <= EXACT_DIGITS && input.exponent <= 0 && input.exponent > -300;
+    if (isShort || !this.needsExactParse) return;
+    // Past the safe integers, zod's checks of a number are not those of its digits.
+    if (Math.abs(input.double()) > Number.MAX_SAFE_INTEGER) handOver();
+    const read = readFloat(input.bytes.toString("latin1", input.numberStart, input.at));
+    if (read instanceof Float && read.literal !== undefined) handOver();
+  }
+
+  protected writeNumber(): void {
+    const { input, output } = this;
     // -0 is a float, so that it keeps its sign.
     if (!input.isInteger || (input.isNegative && input.mantissa === 0)) output.float(input.double());
     else {
@@ -73,10 +95,9 @@ export class FromJson {
     input.at++;
     if (!input.take(CLOSE_LIST)) {
       do {
-        this.value();
+        this.value(input.bytes[input.at]);
         count++;
-      } while (input.take(COMMA));
-      input.expect(CLOSE_LIST);
+      } while (input.takeSeparator(CLOSE_LIST));
     }
     output.closeContainer(slot, this.dialect.list, count);
     nesting.leave(mark, count);
@@ -90,14 +111,14 @@ export class FromJson {
     input.at++;
     if (!input.take(CLOSE_MAP)) {
       do {
-        input.peek();
-        const size = this.text();
-        nesting.key(output.length - size, output.length);
-        input.expect(COLON);
-        this.value();
+        const start = output.length;
+        this.text();
+        nesting.key(start, output.length);
+        const code = input.takeColon();
+        if (code === QUOTE) this.text();
+        else this.value(code);
         count++;
-      } while (input.take(COMMA));
-      input.expect(CLOSE_MAP);
+      } while (input.takeSeparator(CLOSE_MAP));
     }
     output.closeContainer(slot, this.dialect.map, count);
     nesting.leave(mark, count);

@@ -1,32 +1,106 @@
-import type { Options } from "../../../formats/options.js";
-import type { Format } from "../../../formats/table.js";
-import type { Limits } from "../../../value/limits.js";
+import { ANY } from "../../../value/shape.js";
+import { layoutFor } from "../../layout/index.js";
+import { pointersOf } from "../../omit.js";
+import { sentShapeFor } from "../../stages.js";
+import type { ConversionSpec, Shaping } from "../../terms.js";
 import { attempt, type Lane } from "../lane.js";
-import { DIALECTS } from "./dialects.js";
-import { FromJson } from "./from-json.js";
-import { ToJson } from "./to-json.js";
+import type { Scratch } from "../scratch.js";
+import { BinaryOutput } from "./binary-output.js";
+import { DIALECTS, type Dialect } from "./dialects.js";
+import type { Job } from "./job.js";
+import { Transforms } from "./transform.js";
+import { TransformingFromJson } from "./transforming-from-json.js";
+import { TransformingToJson } from "./transforming-to-json.js";
 
-/** The part of a conversion's spec that decides its lane. */
-interface BinarySpec {
-  readonly from: Format;
-  readonly to: Format;
-  readonly schema?: object;
-  readonly options: Options;
-  readonly limits: Limits;
-}
+type Converter = TransformingFromJson | TransformingToJson;
 
 /** One for each pair of formats, so that all plans share its buffers. */
-const converters = new Map<string, FromJson | ToJson>();
+const converters = new Map<string, Converter>();
+const keyOutputs = new Map<Dialect, BinaryOutput>();
 
-/** The lane between JSON and MessagePack or CBOR, either way, for bodies without a schema. */
-export function planBinaryLane({ from, to, schema, options, limits }: BinarySpec): Lane | undefined {
+function writeBinaryKey(dialect: Dialect, key: string | number, to: Scratch): void {
+  const output = keyOutputs.get(dialect) ?? new BinaryOutput(dialect);
+  keyOutputs.set(dialect, output);
+  output.length = 0;
+  if (typeof key === "number") output.safeInteger(key);
+  else {
+    output.byte(0);
+    output.appendText(key);
+    output.closeString(0, dialect.text);
+  }
+  to.append(output, 0, output.length);
+}
+
+/** The job is planned again once clients have filled it with keys, so that those which matter can get back in. */
+function planJob(
+  spec: ConversionSpec,
+  dialect: Dialect,
+  shaping: Shaping,
+  needsExactParse: boolean,
+): () => Job {
+  const { from, to, options, limits } = spec;
+  const readsJson = from.name === "json";
+  const layout = readsJson ? layoutFor(to, spec, "write") : layoutFor(from, spec, "read");
+  const shape = sentShapeFor(from, spec) ?? ANY;
+  const { given, forList } = pointersOf(shaping.omit ?? []);
+  let transforms: Transforms | undefined;
+  let job: Job;
+  return () => {
+    if (transforms && !transforms.isFull) return job;
+    transforms = new Transforms({
+      readsJson,
+      styleBefore: shaping.renameBefore?.to,
+      styleAfter: shaping.renameAfter,
+      writeKey: (key, keys) =>
+        readsJson ? writeBinaryKey(dialect, key, keys) : keys.appendText(JSON.stringify(key)),
+    });
+    job = {
+      limits,
+      pretty: options.pretty,
+      needsExactParse,
+      skipsUnknown: options.unknownFields === "ignore",
+      forList: transforms.at(shape, layout, forList),
+      forOthers: transforms.at(shape, layout, given),
+      keys: transforms.keys,
+    };
+    return job;
+  };
+}
+
+/** The lane between JSON and MessagePack or CBOR, either way, with no schema, a JSON Schema or a zod module. */
+export function planBinaryLane(spec: ConversionSpec): Lane | undefined {
+  const { from, to, schema, options, shaping = {} } = spec;
   const readsJson = from.name === "json";
   const dialect = DIALECTS[readsJson ? to.name : from.name];
-  if (schema || !dialect || !(readsJson || to.name === "json")) return undefined;
+  if (!dialect || !(readsJson || to.name === "json")) return undefined;
+  if (schema && (!schema.parsedJsonCheck || options.applySchema)) return undefined;
+  if (shaping.omit && (readsJson || spec.isRecord)) return undefined;
+  const validates = schema !== undefined && spec.validate;
+  const check = validates ? schema.parsedJsonCheck?.() : undefined;
+  if (validates && !check) return undefined;
+
   const pair = `${from.name} ${to.name}`;
-  const converter = converters.get(pair) ?? (readsJson ? new FromJson(dialect) : new ToJson(dialect));
+  const converter =
+    converters.get(pair) ?? new (readsJson ? TransformingFromJson : TransformingToJson)(dialect);
   converters.set(pair, converter);
-  const run = (bytes: Uint8Array): Uint8Array => converter.convert(bytes, limits, options.pretty);
   const release = (): void => converter.release();
-  return (bytes) => attempt(run, bytes, release);
+  // The schema judges a reply before fields are omitted or renamed, which takes a pass of its own.
+  const takesTwoPasses = validates && !readsJson && Boolean(shaping.omit ?? shaping.renameAfter);
+  const job = planJob(spec, dialect, shaping, validates && !takesTwoPasses);
+  const convert = (bytes: Uint8Array): Uint8Array => converter.convert(bytes, job());
+  if (!check) return (bytes) => attempt(convert, bytes, release);
+
+  const judgedJob = takesTwoPasses
+    ? planJob(spec, dialect, { renameBefore: shaping.renameBefore }, true)
+    : job;
+  const convertJudged = (bytes: Uint8Array): { output: Uint8Array; text: string; values: number } => ({
+    output: converter.convert(bytes, judgedJob()),
+    text: converter.jsonText(),
+    values: converter.valueCount,
+  });
+  return (bytes) => {
+    const judged = attempt(convertJudged, bytes, release);
+    if (!judged || !check(JSON.parse(judged.text), judged.values)) return undefined;
+    return takesTwoPasses ? attempt(convert, bytes, release) : judged.output;
+  };
 }

@@ -1,6 +1,7 @@
+import type { JsonType } from "../../../value/layout.js";
 import { ABSENT, type Dialect, type Heads, SIGNED } from "./dialects.js";
 
-/** What a first byte starts. Zero is whatever the lane hands over: tags, extensions, half floats, chunks. */
+/** What a first byte starts. Zero is a timestamp, or what the lane hands over: other tags, half floats, chunks. */
 export const TEXT = 1;
 export const UNSIGNED = 2;
 export const MAP = 3;
@@ -12,6 +13,15 @@ export const TRUE = 8;
 export const NEGATIVE = 9;
 export const TWOS_COMPLEMENT = 10;
 export const BYTES = 11;
+
+export const isInteger = (kind: number): boolean =>
+  kind === UNSIGNED || kind === NEGATIVE || kind === TWOS_COMPLEMENT;
+
+/** For what is no container, integer or null. A float may be whole. */
+export function jsonTypesOf(kind: number): JsonType[] {
+  if (kind === FLOAT) return ["number", "integer"];
+  return kind === TRUE || kind === FALSE ? ["boolean"] : ["string"];
+}
 
 /** The count of a container that runs until a break. */
 const UNTIL_BREAK = -1;
@@ -29,7 +39,7 @@ export function itemTable(dialect: Dialect): Int32Array {
     put(one, kind, 1);
     put(two, kind, 2);
     put(four, kind, 4);
-    if (kind === UNSIGNED || kind === NEGATIVE || kind === TWOS_COMPLEMENT) put(eight, kind, 8);
+    if (isInteger(kind)) put(eight, kind, 8);
   }
 
   putAll(dialect.unsigned, UNSIGNED);

@@ -5,13 +5,16 @@ import { Scratch } from "../scratch.js";
 
 const SLOT_BITS = 13;
 const SPAN_BYTES = 8;
+const PROTO_KEY = Buffer.from("__proto__");
 
 /** Hands over where the general path refuses a body's shape: depth, number of containers and values, duplicate keys. */
 export class Nesting {
   depth = 0;
   private mostDepth = 0;
   private containersLeft = 0;
+  private mostValues = 0;
   private valuesLeft = 0;
+  private refusesProto = false;
   /** Start and end, in `keyBytes`, of each key of the maps that are open. */
   private readonly spans = new Scratch();
   /** By a quick hash, the latest map that had such a key. Most maps need no closer look than this. */
@@ -19,13 +22,24 @@ export class Nesting {
   private map = 0;
   private readonly suspects = new KeySet();
 
-  constructor(private readonly keyBytes: Scratch) {}
+  /** A key's span has `keyOverhead` bytes besides its text, one of them in front: a short head, or quotes. */
+  constructor(
+    private readonly keyBytes: Scratch,
+    private readonly keyOverhead: number,
+  ) {}
 
-  begin(limits: Limits): void {
+  /** In the body so far, its root included. */
+  get valueCount(): number {
+    return 1 + this.mostValues - this.valuesLeft;
+  }
+
+  begin(limits: Limits, refusesProto: boolean): void {
+    this.refusesProto = refusesProto;
     this.depth = 0;
     this.mostDepth = limits.depth;
     this.containersLeft = Math.min(maxContainers(limits), 2 ** 30 - 1);
-    this.valuesLeft = Math.min(maxValues(limits), 2 ** 30 - 1);
+    this.mostValues = Math.min(maxValues(limits), 2 ** 30 - 1);
+    this.valuesLeft = this.mostValues;
   }
 
   /** Returns what `leave` takes. */
@@ -41,6 +55,7 @@ export class Nesting {
 
   key(start: number, end: number): void {
     const { spans } = this;
+    if (this.refusesProto && end - start === PROTO_KEY.length + this.keyOverhead) this.refuseProto(start + 1);
     spans.reserve(SPAN_BYTES);
     spans.view.setInt32(spans.length, start, true);
     spans.view.setInt32(spans.length + 4, end, true);
@@ -65,6 +80,12 @@ export class Nesting {
     this.spans.release();
   }
 
+  private refuseProto(start: number): void {
+    const { bytes } = this.keyBytes;
+    if (bytes[start] === PROTO_KEY[0] && PROTO_KEY.every((byte, at) => bytes[start + at] === byte))
+      handOver();
+  }
+
   private mayRepeat(firstSpan: number): boolean {
     const { seenIn } = this;
     const { view: spans, length: spansEnd } = this.spans;
@@ -73,13 +94,14 @@ export class Nesting {
     const map = (this.map + 1) & 0x3fffffff;
     this.map = map;
     for (let span = firstSpan; span < spansEnd; span += SPAN_BYTES) {
-      let at = spans.getInt32(span, true);
-      const end = spans.getInt32(span + 4, true);
-      let hash = end - at;
-      for (; at + 4 <= end; at += 4)
-        hash = Math.imul(hash ^ (hash >>> 15) ^ view.getInt32(at, true), 0x2c1b3c6d);
-      const tail = view.getInt32(at, true) & ((1 << ((end - at) << 3)) - 1);
-      const slot = Math.imul(hash ^ (hash >>> 15) ^ (tail << 8), 0x297a2d39) >>> (32 - SLOT_BITS);
+      const start = spans.getInt32(span, true);
+      const size = spans.getInt32(span + 4, true) - start;
+      // The length and both ends tell most keys apart, with no loop.
+      const first = view.getInt32(start, true) << (size < 4 ? (4 - size) << 3 : 0);
+      const last = size < 4 ? 0 : view.getInt32(start + size - 4, true);
+      const slot =
+        Math.imul((Math.imul(first ^ (first >>> 15), 0x2c1b3c6d) + size) ^ last, 0x297a2d39) >>>
+        (32 - SLOT_BITS);
       if (seenIn[slot] === map) return true;
       seenIn[slot] = map;
     }

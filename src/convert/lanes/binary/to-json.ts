@@ -1,39 +1,55 @@
 import { spellFloat } from "../../../formats/spelling.js";
-import type { Limits } from "../../../value/limits.js";
 import { Float } from "../../../value/value.js";
 import { JsonOutput } from "../json-output.js";
-import { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, OPEN_LIST, OPEN_MAP } from "../json-syntax.js";
+import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";
 import { Scratch } from "../scratch.js";
+import { instant, writeTimestamp } from "../timestamps.js";
 import type { Dialect } from "./dialects.js";
 import * as item from "./item-table.js";
+import type { Job } from "./job.js";
+import { EPOCH_TAG, readDateText, readExtension, TEXT_TAG } from "./native-timestamps.js";
 import { Nesting } from "./nesting.js";
 
+const { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, OPEN_LIST, OPEN_MAP, QUOTE } = syntax;
 const BREAK = 0xff;
-const { TEXT, UNSIGNED, MAP, LIST, FLOAT, NULL, FALSE, TRUE, NEGATIVE, TWOS_COMPLEMENT, BYTES } = item;
+const { TEXT, UNSIGNED, MAP, LIST, FLOAT, NULL, FALSE, TRUE, NEGATIVE, BYTES, isInteger } = item;
 
-/** MessagePack or CBOR bytes to JSON bytes. A map with a key that is not text is handed over. */
+/** MessagePack or CBOR bytes to JSON bytes. A key that is neither text nor an integer is handed over. */
 export class ToJson {
   private readonly input = new Scratch();
-  private readonly output = new JsonOutput();
-  private readonly nesting = new Nesting(this.input);
+  protected readonly output = new JsonOutput();
+  /** Keys are compared as they are written, since `1` and `"1"` collide in JSON. */
+  protected readonly nesting = new Nesting(this.output, 2);
   private readonly table: Int32Array;
+  private readonly firstTextHead: number = 0;
+  private readonly shortTextSizes: number = 0;
   private at = 0;
   private pretty = false;
+  private needsExactParse = false;
 
-  constructor(dialect: Dialect) {
+  constructor(private readonly dialect: Dialect) {
     this.table = item.itemTable(dialect);
+    this.firstTextHead = dialect.text.inline;
+    this.shortTextSizes = dialect.text.inlineCount;
   }
 
-  convert(bytes: Uint8Array, limits: Limits, pretty: boolean): Uint8Array {
-    this.nesting.begin(limits);
+  get valueCount(): number {
+    return this.nesting.valueCount;
+  }
+
+  protected begin(bytes: Uint8Array, { limits, pretty, needsExactParse }: Job): void {
+    this.nesting.begin(limits, needsExactParse);
     this.input.load(bytes);
     // JSON is seldom much longer, and growing step by step would copy a large body several times.
     this.output.reserve(bytes.length + (bytes.length >> 3));
     this.at = 0;
     this.pretty = pretty;
-    this.value();
-    if (this.at !== bytes.length) handOver();
+    this.needsExactParse = needsExactParse;
+  }
+
+  protected end(): Uint8Array {
+    if (this.at !== this.input.length) handOver();
     this.nesting.end();
     return this.output.result();
   }
@@ -44,28 +60,32 @@ export class ToJson {
     this.nesting.release();
   }
 
-  private value(): void {
+  protected value(): void {
     const { output } = this;
     const entry = this.head();
     const kind = entry & 15;
     if (kind === TEXT) output.string(this.input, this.content(entry), this.at);
-    else if (kind === UNSIGNED) output.integer64(this.high(entry), this.low(entry), false);
-    else if (kind === MAP) this.map(this.size(entry));
+    else if (isInteger(kind)) {
+      if (this.needsExactParse && widthOf(entry) === 8) this.safeInteger(entry);
+      this.integer(entry);
+    } else if (kind === MAP) this.map(this.size(entry));
     else if (kind === LIST) this.list(this.size(entry));
     else if (kind === FLOAT) this.float(entry);
     else if (kind === NULL) output.ascii("null");
     else if (kind === FALSE) output.ascii("false");
     else if (kind === TRUE) output.ascii("true");
-    else if (kind === NEGATIVE) this.negative(entry);
-    else if (kind === TWOS_COMPLEMENT) this.twosComplement(entry);
     else if (kind === BYTES) {
       this.nesting.count();
       output.base64(this.input, this.content(entry), this.at);
-    } else handOver();
+    } else this.timestamp(this.at - 1);
+  }
+
+  protected nextKind(): number {
+    return this.table[this.input.bytes[this.at]] & 15;
   }
 
   /** Moves past a first byte and its argument, and returns their entry in the table. */
-  private head(): number {
+  protected head(): number {
     const entry = this.table[this.input.bytes[this.at]];
     this.at += 1 + widthOf(entry);
     if (this.at > this.input.length) handOver();
@@ -86,7 +106,7 @@ export class ToJson {
   }
 
   /** A length or a count, which the rest of the input must be able to hold. */
-  private size(entry: number): number {
+  protected size(entry: number): number {
     const size = this.low(entry);
     if (size > this.input.length - this.at || (size < 0 && widthOf(entry) > 0)) handOver();
     return size;
@@ -99,17 +119,49 @@ export class ToJson {
     return start;
   }
 
-  private negative(entry: number): void {
+  private integer(entry: number): void {
+    const kind = entry & 15;
     const high = this.high(entry);
-    if (high < 0) handOver();
-    this.output.integer64(~high, ~this.low(entry), true);
+    if (kind === UNSIGNED) this.output.integer64(high, this.low(entry), false);
+    else if (widthOf(entry) < 8) this.output.integer(this.safeInteger(entry));
+    else if (kind !== NEGATIVE) this.output.integer64(high, this.low(entry), true);
+    else this.output.integer64(high < 0 ? handOver() : ~high, ~this.low(entry), true);
   }
 
-  private twosComplement(entry: number): void {
+  /** The integer whose head has just been read. One past 2^53 is handed over. */
+  protected safeInteger(entry: number): number {
+    const kind = entry & 15;
     const width = widthOf(entry);
+    const [high, low] = [this.high(entry), this.low(entry)];
+    const size = (high >>> 0) * 2 ** 32 + (low >>> 0);
     const unused = 32 - width * 8;
-    if (width === 8) this.output.integer64(this.high(entry), this.low(entry), true);
-    else this.output.integer((this.low(entry) << unused) >> unused);
+    const signed = width === 8 ? high * 2 ** 32 + (low >>> 0) : (low << unused) >> unused;
+    const value = kind === UNSIGNED ? size : kind === NEGATIVE ? -1 - size : signed;
+    return Number.isSafeInteger(value) ? value : handOver();
+  }
+
+  protected quotedInteger(entry: number): void {
+    this.output.byte(QUOTE);
+    this.integer(entry);
+    this.output.byte(QUOTE);
+  }
+
+  private timestamp(start: number): void {
+    const { input, output } = this;
+    if (this.dialect.name === "msgpack") this.at = readExtension(input, start);
+    else {
+      const entry = this.head();
+      const tag = input.bytes[start];
+      if (tag === TEXT_TAG && (entry & 15) === TEXT) readDateText(input, this.content(entry), this.at);
+      else if (tag === EPOCH_TAG && isInteger(entry & 15)) {
+        instant.seconds = this.safeInteger(entry);
+        instant.nanos = 0;
+      } else handOver();
+    }
+    this.nesting.count();
+    output.byte(QUOTE);
+    writeTimestamp(output, instant.seconds, instant.nanos);
+    output.byte(QUOTE);
   }
 
   private float(entry: number): void {
@@ -120,50 +172,78 @@ export class ToJson {
     else if (Number.isSafeInteger(value) && !Object.is(value, -0)) {
       this.output.integer(value);
       this.output.ascii(".0");
-    } else this.output.ascii(spellFloat(new Float(value)));
+    } else if (this.needsExactParse && value !== 0) handOver();
+    else this.output.ascii(spellFloat(new Float(value)));
   }
 
   private list(count: number): void {
     const mark = this.nesting.enter();
     this.output.byte(OPEN_LIST);
     let index = 0;
-    for (; this.next(index, count); index++) this.value();
-    this.close(mark, index, CLOSE_LIST);
+    for (; this.hasItem(index, count); index++) {
+      this.separate(index);
+      if (!this.shortText()) this.value();
+    }
+    this.close(mark, index, index, CLOSE_LIST);
   }
 
   private map(count: number): void {
-    const { output, nesting } = this;
-    const mark = nesting.enter();
-    output.byte(OPEN_MAP);
+    const mark = this.nesting.enter();
+    this.output.byte(OPEN_MAP);
     let index = 0;
-    for (; this.next(index, count); index++) {
-      const entry = this.head();
-      if ((entry & 15) !== TEXT) handOver();
-      const start = this.content(entry);
-      nesting.key(start, this.at);
-      output.string(this.input, start, this.at);
-      output.byte(COLON);
-      if (this.pretty) output.byte(0x20);
-      this.value();
+    for (; this.hasItem(index, count); index++) {
+      this.separate(index);
+      const start = this.output.length;
+      if (!this.shortText()) this.key();
+      this.closeKey(start);
+      if (!this.shortText()) this.value();
     }
-    this.close(mark, index, CLOSE_MAP);
+    this.close(mark, index, index, CLOSE_MAP);
   }
 
-  /** Whether the container has another item. If so, it writes what goes before it. */
-  private next(index: number, count: number): boolean {
-    if (index === count) return false;
-    if (count < 0 && this.input.bytes[this.at] === BREAK) {
-      this.at++;
-      return false;
-    }
-    if (index > 0) this.output.byte(COMMA);
-    if (this.pretty) this.output.newLine(this.nesting.depth);
+  /** Most items are text with its length in the first byte. False for any other, which is left unread. */
+  protected shortText(): boolean {
+    const { input, at } = this;
+    const size = input.bytes[at] - this.firstTextHead;
+    if (size < 0 || size >= this.shortTextSizes) return false;
+    const end = at + 1 + size;
+    if (end > input.length) handOver();
+    this.at = end;
+    this.output.string(input, at + 1, end);
     return true;
   }
 
-  private close(mark: number, count: number, bracket: number): void {
-    this.nesting.leave(mark, count);
-    if (this.pretty && count > 0) this.output.newLine(this.nesting.depth);
+  protected key(): void {
+    const entry = this.head();
+    if ((entry & 15) === TEXT) this.output.string(this.input, this.content(entry), this.at);
+    else if (isInteger(entry & 15)) this.quotedInteger(entry);
+    else handOver();
+  }
+
+  /** For the key that has been written from `start`. */
+  protected closeKey(start: number): void {
+    const { output } = this;
+    this.nesting.key(start, output.length);
+    output.byte(COLON);
+    if (this.pretty) output.byte(0x20);
+  }
+
+  protected hasItem(index: number, count: number): boolean {
+    if (index === count) return false;
+    if (count >= 0 || this.input.bytes[this.at] !== BREAK) return true;
+    this.at++;
+    return false;
+  }
+
+  /** Writes what goes before an item, given how many have been written. */
+  protected separate(written: number): void {
+    if (written > 0) this.output.byte(COMMA);
+    if (this.pretty) this.output.newLine(this.nesting.depth);
+  }
+
+  protected close(mark: number, read: number, written: number, bracket: number): void {
+    this.nesting.leave(mark, read);
+    if (this.pretty && written > 0) this.output.newLine(this.nesting.depth);
     this.output.byte(bracket);
   }
 }

@@ -6,7 +6,7 @@ import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";
 import { readFieldMask } from "./field-mask.js";
 import { sortFields } from "./order.js";
-import { readEnum, readScalar, readString, takeByte, writeDouble } from "./read-scalars.js";
+import { readEnum, readScalar, readString, writeDouble } from "./read-scalars.js";
 import type { FieldPlan, MessagePlan } from "./tables.js";
 import { readDuration, readTimestamp } from "./time.js";
 import * as workspace from "./workspace.js";
@@ -18,7 +18,7 @@ const LETTER_N = 0x6e;
 
 /** False when the container is empty, and so already closed. */
 function enter(open: number, close: number, depth: number): boolean {
-  takeByte(open);
+  input.takeByte(open);
   job.enter(depth);
   return !input.take(close);
 }
@@ -137,7 +137,7 @@ function readMap(field: FieldPlan, depth: number, base: number): void {
     if (input.bytes[input.at] !== QUOTE) handOver();
     if (keyType === "bool") input.at++;
     readScalar(keyType);
-    if (keyType === "bool") takeByte(QUOTE);
+    if (keyType === "bool") input.takeByte(QUOTE);
     keys.add(map, wire.bytes, start + 1, wire.length);
     input.takeColon();
     wire.byte(0x10 | field.wireType);

@@ -1,6 +1,7 @@
 /** One JSON scalar to the wire, without its tag. */
 import type { Field } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32 } from "../../../schemas/protobuf/numbers.js";
+import { takeBase64 } from "../base64.js";
 import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";
 import { Token } from "./names.js";
@@ -15,24 +16,13 @@ const NOT_FINITE = [Number.NaN, Infinity, -Infinity].map((value) => ({
   token: new Token(`"${value}"`),
 }));
 
-/** Both alphabets; -1 for any other byte. */
-const SEXTETS = new Int8Array(256).fill(-1);
-for (const ending of ["+/", "-_"]) {
-  const alphabet = `ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789${ending}`;
-  for (let index = 0; index < 64; index++) SEXTETS[alphabet.charCodeAt(index)] = index;
-}
-
-export function takeByte(code: number): void {
-  if (input.bytes[input.at++] !== code) handOver();
-}
-
 /** Bare or in quotes. */
 function takeInteger(): void {
   const isQuoted = input.bytes[input.at] === QUOTE;
   if (isQuoted) input.at++;
   input.number();
   input.magnitude();
-  if (isQuoted) takeByte(QUOTE);
+  if (isQuoted) input.takeByte(QUOTE);
 }
 
 function signed32(): number {
@@ -61,7 +51,7 @@ function quotedDouble(): number {
   input.at++;
   input.number();
   const value = input.double();
-  takeByte(QUOTE);
+  input.takeByte(QUOTE);
   return value;
 }
 
@@ -94,27 +84,9 @@ function readFloat(): void {
   wire.length += 4;
 }
 
-/** Decodes in place, since the bytes are shorter than their text. */
 function readBase64(): void {
   const start = wire.open();
-  input.string(wire);
-  const { bytes } = wire;
-  let end = wire.length;
-  if (end > start && (end - start) % 4 === 0 && bytes[end - 1] === 0x3d)
-    end -= bytes[end - 2] === 0x3d ? 2 : 1;
-  const rest = (end - start) % 4;
-  if (rest === 1) handOver();
-  for (let at = end; at < end + 3; at++) bytes[at] = 0x41;
-  let to = start;
-  for (let at = start; at < end; at += 4) {
-    const upper = (SEXTETS[bytes[at]] << 18) | (SEXTETS[bytes[at + 1]] << 12);
-    const group = upper | (SEXTETS[bytes[at + 2]] << 6) | SEXTETS[bytes[at + 3]];
-    if (group < 0) handOver();
-    bytes[to++] = group >> 16;
-    bytes[to++] = group >> 8;
-    bytes[to++] = group;
-  }
-  wire.length = rest === 0 ? to : to - 4 + rest;
+  takeBase64(input, wire);
   wire.close(start);
 }
 

@@ -92,10 +92,10 @@ export class ValueWriter {
   }
 
   private fields(type: MessageType, message: Message, members: ValueMap): ValueMap {
-    const { options } = this.context;
+    const { options, keepsZeros } = this.context;
     for (const field of fieldTable(type).ordered) {
       const value = message[field.slot];
-      if (!isSet(field, value)) {
+      if (!isSet(field, value) && !(keepsZeros && value !== undefined)) {
         const isExtension = field.name.startsWith("[");
         if (!options.emitDefaults || isExtension) continue;
         if (field.hasPresence && !(this.context.emitNulls && field.messageType && !field.oneof)) continue;

@@ -1,5 +1,5 @@
-/** Between the value model and the plain JavaScript that a handler works with. */
-import { Refusal, under, withPaths } from "../../formats/refusal.js";
+/** Between the value model and the plain JavaScript that handlers and zod work with. */
+
 import {
   describeValue,
   Float,
@@ -9,7 +9,8 @@ import {
   Timestamp,
   type Value,
   type ValueMap,
-} from "../../value/value.js";
+} from "../value/value.js";
+import { Refusal, under, withPaths } from "./refusal.js";
 
 const NANOS_PER_MILLI = 1_000_000;
 
@@ -33,7 +34,7 @@ export interface KeyGuards {
   readonly constructorPrototype: boolean;
 }
 
-function toDate({ seconds, nanos }: Timestamp): Date {
+export function toDate({ seconds, nanos }: Timestamp): Date {
   const milliseconds = Number(seconds) * 1000 + Math.floor(nanos / NANOS_PER_MILLI);
   const extra = nanos % NANOS_PER_MILLI;
   const date = extra === 0 ? new Date(milliseconds) : new PreciseDate(milliseconds, extra);
@@ -97,7 +98,7 @@ export function toPlain(root: Value, guards: KeyGuards): unknown {
 }
 
 /** The limit on depth also stops a value that holds itself. */
-export function fromPlain(root: unknown, depthLimit: number): Value {
+export function fromPlain(root: unknown, depthLimit: number, symbols?: WeakMap<symbol, Value>): Value {
   function child(key: Value, member: unknown, depth: number): Value {
     try {
       return read(member, depth + 1);
@@ -132,6 +133,7 @@ export function fromPlain(root: unknown, depthLimit: number): Value {
       if (!given.isWellFormed()) throw new Refusal("the text holds a lone surrogate");
       return given;
     }
+    if (typeof given === "symbol" && symbols?.has(given)) return symbols.get(given) as Value;
     if (typeof given !== "object") throw new Refusal(`a value of type ${typeof given} is not data`);
     if (given instanceof Uint8Array) return given;
     if (given instanceof Date) return fromDate(given);

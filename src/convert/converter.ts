@@ -1,0 +1,60 @@
+/** The library's conversions of one payload. */
+import { unappliedChanges } from "../schemas/unapplied.js";
+import { BoundedCache } from "../value/bounded-cache.js";
+import { PolywireError, tooLarge } from "../value/errors.js";
+import { type ConvertSettings, resolveSettings } from "./payload.js";
+import { isStreaming, planSynchronous, planWhole } from "./streams.js";
+import type { ConversionSpec } from "./terms.js";
+
+/** It throws a `PolywireError`. */
+export type Converter = (input: Uint8Array | string) => Uint8Array;
+
+type AnyConverter = (input: Uint8Array | string) => Uint8Array | Promise<Uint8Array>;
+
+const warned = new BoundedCache<string, true>(1024);
+
+async function prepare<Output>(
+  settings: ConvertSettings,
+  plan: (spec: ConversionSpec) => Promise<(bytes: Uint8Array, charset?: string) => Output>,
+): Promise<(input: Uint8Array | string) => Output> {
+  const { charset } = settings;
+  const spec = await resolveSettings(settings);
+  const warning = unappliedChanges(spec.schema, spec.options);
+  if (warning && !warned.has(warning)) {
+    warned.remember(warning, true);
+    process.emitWarning(warning, "PolywireWarning");
+  }
+  const run = await plan(spec);
+  const mostBytes = isStreaming(spec) ? Infinity : spec.limits.bodyBytes;
+  return (input) => {
+    const isText = typeof input === "string";
+    if (isText && !input.isWellFormed()) {
+      throw new PolywireError("malformed_body", "The text holds a lone surrogate");
+    }
+    const bytes = isText ? Buffer.from(input) : input;
+    if (bytes.length > mostBytes) throw tooLarge(mostBytes);
+    return run(bytes, isText ? "utf-8" : charset);
+  };
+}
+
+/** Plans a conversion once, for any number of payloads. */
+export function createConverter(settings: ConvertSettings = {}): Promise<Converter> {
+  return prepare(settings, planSynchronous);
+}
+
+const NO_SCHEMAS = {};
+const recent = new WeakMap<object, BoundedCache<string, AnyConverter>>();
+
+/** Converts one payload, exactly as `POST /convert` does. It rejects with a `PolywireError`. */
+export async function convert(
+  input: Uint8Array | string,
+  settings: ConvertSettings = {},
+): Promise<Uint8Array> {
+  const { schemas, limits, ...others } = settings;
+  // Files are read again at each call, since they may have changed.
+  if (Array.isArray(schemas)) return (await prepare(settings, planWhole))(input);
+  const converters = recent.get(schemas ?? NO_SCHEMAS) ?? new BoundedCache(64);
+  recent.set(schemas ?? NO_SCHEMAS, converters);
+  const key = `${limits?.bodyBytes} ${limits?.depth} ${JSON.stringify(others)}`;
+  return (converters.get(key) ?? converters.remember(key, await prepare(settings, planWhole)))(input);
+}

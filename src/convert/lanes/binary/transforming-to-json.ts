@@ -1,0 +1,154 @@
+import type { JsonType } from "../../../value/layout.js";
+import * as syntax from "../json-syntax.js";
+import { jsonText } from "../json-text.js";
+import { handOver } from "../lane.js";
+import * as item from "./item-table.js";
+import type { Job } from "./job.js";
+import { ToJson } from "./to-json.js";
+import type { Member, Transform } from "./transform.js";
+
+const { CLOSE_LIST, CLOSE_MAP, OPEN_LIST, OPEN_MAP } = syntax;
+const { LIST, MAP, NULL, isInteger } = item;
+
+/** The keys that one map may lose. They are compared with each other, since a duplicate is a fault even there. */
+const MOST_DROPPED_KEYS = 64;
+
+const narrowed = (transform: Transform, type: JsonType): Transform | undefined =>
+  transform.isDecided ? transform : transform.narrow(type);
+
+/** `ToJson` with `keys`, `omit`, `nativeTypes` and `structs`. Wherever they change nothing, that takes over. */
+export class TransformingToJson extends ToJson {
+  private job!: Job;
+  private readonly dropped: (string | number)[] = [];
+
+  convert(bytes: Uint8Array, job: Job): Uint8Array {
+    this.job = job;
+    this.dropped.length = 0;
+    this.begin(bytes, job);
+    const isList =
+      this.nextKind() === LIST && job.forOthers && narrowed(job.forOthers, "array")?.struct?.form !== "array";
+    this.transformed(isList ? job.forList : job.forOthers);
+    return this.end();
+  }
+
+  /** The latest body as its schema is to see it. */
+  jsonText(): string {
+    return jsonText(this.output, 0);
+  }
+
+  private transformed(given: Transform | undefined): void {
+    const kind = this.nextKind();
+    if (!given || kind === NULL) this.value();
+    else if (kind === MAP || kind === LIST) {
+      const transform = narrowed(given, kind === MAP ? "object" : "array");
+      if (!transform) this.value();
+      else if (kind === MAP) this.members(transform, this.size(this.head()));
+      else if (transform.struct?.form === "array") this.fields(transform, this.size(this.head()));
+      else this.items(transform, this.size(this.head()));
+    } else if (isInteger(kind)) {
+      if (narrowed(given, "integer")?.text === "int64") this.quotedInteger(this.head());
+      else this.value();
+    } else {
+      // Nothing changes any other value, unless the schema is in conflict about it.
+      if (!given.isDecided) for (const type of item.jsonTypesOf(kind)) given.narrow(type);
+      this.value();
+    }
+  }
+
+  /** Reads a value for its faults alone, and takes the output back to `length`. */
+  private drop(transform: Transform | undefined, length: number): void {
+    this.transformed(transform);
+    this.output.length = length;
+  }
+
+  private dropKey(key: string | number, first: number): void {
+    const { dropped } = this;
+    if (dropped.length - first >= MOST_DROPPED_KEYS || dropped.includes(key, first)) handOver();
+    dropped.push(key);
+  }
+
+  private items(transform: Transform, count: number): void {
+    const { output } = this;
+    const mark = this.nesting.enter();
+    output.byte(OPEN_LIST);
+    let [index, written] = [0, 0];
+    for (; this.hasItem(index, count); index++) {
+      const member = transform.item(index);
+      if (member.isOmitted) this.drop(member.transform, output.length);
+      else {
+        this.separate(written++);
+        this.transformed(member.transform);
+      }
+    }
+    this.close(mark, index, written, CLOSE_LIST);
+  }
+
+  private fields(transform: Transform, count: number): void {
+    const { output } = this;
+    const mark = this.nesting.enter();
+    output.byte(OPEN_MAP);
+    let [index, written] = [0, 0];
+    for (; this.hasItem(index, count); index++) {
+      const member = transform.field(index);
+      if (this.nextKind() === NULL && !member?.isNullable) this.head();
+      else if (!member && !this.job.skipsUnknown) handOver();
+      else if (!member || member.isOmitted) this.drop(member?.transform, output.length);
+      else {
+        this.separate(written++);
+        const start = output.length;
+        output.append(this.job.keys, member.writtenStart, member.writtenEnd);
+        this.closeKey(start);
+        this.transformed(member.transform);
+      }
+    }
+    this.close(mark, index, written, CLOSE_MAP);
+  }
+
+  /** Writes the key as it is to stay. Returns its number where the struct has no such field. */
+  private readKey(transform: Transform): Member | number {
+    const { output } = this;
+    const start = output.length;
+    let member: Member | undefined;
+    if (transform.struct?.form === "numbered" && isInteger(this.nextKind())) {
+      const position = this.safeInteger(this.head());
+      member = transform.field(position);
+      if (!member) return this.job.skipsUnknown ? position : handOver();
+    } else {
+      this.key();
+      member =
+        transform.tellsKeys || transform.renames ? transform.member(output, start) : transform.anyMember;
+    }
+    if (member.writtenEnd > 0) {
+      output.length = start;
+      output.append(this.job.keys, member.writtenStart, member.writtenEnd);
+    }
+    return member;
+  }
+
+  private members(transform: Transform, count: number): void {
+    const { output, dropped } = this;
+    const mark = this.nesting.enter();
+    const firstDropped = dropped.length;
+    output.byte(OPEN_MAP);
+    let [index, written] = [0, 0];
+    for (; this.hasItem(index, count); index++) {
+      const before = output.length;
+      this.separate(written);
+      const start = output.length;
+      const member = this.readKey(transform);
+      if (typeof member === "number") {
+        this.dropKey(member, firstDropped);
+        this.drop(undefined, before);
+      } else if (member.isOmitted) {
+        this.dropKey(member.name, firstDropped);
+        this.drop(member.transform, before);
+      } else {
+        written++;
+        this.closeKey(start);
+        this.transformed(member.transform);
+      }
+    }
+    if (dropped.length > firstDropped) dropped.length = firstDropped;
+    this.close(mark, index, written, CLOSE_MAP);
+  }
+}

@@ -1,0 +1,116 @@
+/** What reading and writing by a layout share: unions, renamed keys, lists and limits. */
+import { isDeepStrictEqual } from "node:util";
+import { Budget } from "../../formats/budget.js";
+import type { CodecContext } from "../../formats/codec.js";
+import { Refusal, under, withPaths } from "../../formats/refusal.js";
+import { PolywireError } from "../../value/errors.js";
+import type { Branch, JsonType, Layout } from "../../value/layout.js";
+import { ANY, type Shape } from "../../value/shape.js";
+import { countValues, Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
+import { WorkLimit } from "../../value/work-limit.js";
+import { type KeyStyle, keyCollision, renamedKey, renameKeys } from "../reshape.js";
+
+export function jsonTypeOf(value: Value): JsonType {
+  if (value === null || value instanceof Tagged) return "null";
+  if (typeof value === "bigint" || Number.isInteger(value)) return "integer";
+  if (value instanceof Float) return Number.isInteger(value.value) ? "integer" : "number";
+  if (typeof value === "number" || typeof value === "boolean") return typeof value as JsonType;
+  return value instanceof Map ? "object" : Array.isArray(value) ? "array" : "string";
+}
+
+/** Keys are renamed in the same pass, since a struct has no names left by which to tell fields from data. */
+export abstract class LayoutWalker {
+  protected readonly budget: Budget;
+  private readonly work: WorkLimit;
+  /** Branches of a recursive union share their members, which would otherwise take exponential time. */
+  private readonly decided = new Map<Layout, Map<Value, Value | Refusal>>();
+  private openUnions = 0;
+
+  constructor(
+    private readonly body: Value,
+    protected readonly context: CodecContext,
+    protected readonly style: KeyStyle | undefined,
+  ) {
+    this.budget = new Budget(context.limits);
+    this.work = new WorkLimit(body);
+  }
+
+  /** For a layout that is no union. */
+  protected abstract convert(value: Value, layout: Layout, shape: Shape): Value;
+  /** The branches that the value could belong to, without a close look. */
+  protected abstract candidates(value: Value, branches: readonly Branch[]): readonly Branch[];
+  /** What each branch that the value belongs to makes of it. */
+  protected abstract outcomes(value: Value, branches: readonly Branch[], shape: Shape): (Value | Refusal)[];
+
+  run(layout: Layout | undefined, shape: Shape = ANY): Value {
+    try {
+      return withPaths(() => this.walk(this.body, layout, shape));
+    } catch (cause) {
+      // Each union on the way takes room on the call stack.
+      if (!(cause instanceof RangeError)) throw cause;
+      throw new PolywireError("too_deep", "The body is nested too deeply for its schema's unions", { cause });
+    }
+  }
+
+  private walk(value: Value, layout: Layout | undefined, shape: Shape): Value {
+    if (!layout || value instanceof Tagged) return this.style ? renameKeys(value, shape, this.style) : value;
+    if (value === null) return value;
+    if (layout.conflict) throw new Refusal(layout.conflict);
+    if (!layout.branches) return this.convert(value, layout, shape);
+    const branches = this.candidates(value, layout.branches);
+    if (branches.length < 2) return this.walk(value, branches[0]?.layout(), shape);
+    const known = this.decided.get(layout) ?? new Map<Value, Value | Refusal>();
+    const outcome = known.get(value) ?? this.decide(value, branches, shape);
+    if (this.openUnions > 0) this.decided.set(layout, known.set(value, outcome));
+    else this.decided.clear();
+    if (!(outcome instanceof Refusal)) return outcome;
+    // A refusal gathers its path as it unwinds, so each use needs its own.
+    const copy = new Refusal(outcome.message);
+    copy.path.push(...outcome.path);
+    throw copy;
+  }
+
+  protected attempt(value: Value, branch: Branch, shape: Shape): Value | Refusal {
+    try {
+      return this.walk(value, branch.layout(), shape);
+    } catch (error) {
+      if (error instanceof Refusal) return error;
+      throw error;
+    }
+  }
+
+  protected walkAt(key: Value, value: Value, layout: Layout | undefined, shape: Shape): Value {
+    try {
+      return this.walk(value, layout, shape);
+    } catch (error) {
+      throw under(key, error);
+    }
+  }
+
+  protected list(list: readonly Value[], layout: Layout, shape: Shape): Value[] {
+    const item = shape.kind === "list" ? shape.item : ANY;
+    return list.map((value, index) => this.walkAt(index, value, layout.item?.(index), item));
+  }
+
+  protected renamed(key: Value, shape: Shape): Value {
+    return this.style ? renamedKey(key, shape, this.style) : key;
+  }
+
+  protected put(map: ValueMap, key: Value, sentKey: Value, value: Value): void {
+    if (map.has(key)) throw under(sentKey, keyCollision(key, this.style));
+    map.set(key, value);
+  }
+
+  private decide(value: Value, branches: readonly Branch[], shape: Shape): Value | Refusal {
+    this.work.spend(countValues(value) * branches.length);
+    this.openUnions++;
+    const [first, ...others] = this.outcomes(value, branches, shape);
+    this.openUnions--;
+    const isSame = (other: Value | Refusal): boolean =>
+      first instanceof Refusal ? other instanceof Refusal : isDeepStrictEqual(other, first);
+    if (others.every(isSame)) return first;
+    return new Refusal(
+      "it does not match exactly one branch of a union, and the branches differ in its types or fields",
+    );
+  }
+}

@@ -1,0 +1,199 @@
+/** Typed JSON: what JSON has no type for is wrapped in an object with one key, such as `{"$bytes":"AP8Q"}`. */
+import { fromBase64, toBase64 } from "../../value/base64.js";
+import { type Limits, MAX_BIGNUM_KEYS, MAX_NUMBER_DIGITS } from "../../value/limits.js";
+import {
+  formatNanos,
+  formatTimestamp,
+  fromEpochNanos,
+  NANOS_PER_SECOND,
+  parseTimestamp,
+  toEpochNanos,
+} from "../../value/timestamp.js";
+import { Float, integer, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { Budget, tooManyBignumKeys } from "../budget.js";
+import { TAG } from "../cbor/tags.js";
+import { KeyIdentities } from "../key-identity.js";
+import { TIMESTAMP_EXTENSION } from "../msgpack/timestamp.js";
+import { Refusal, within } from "../refusal.js";
+import { readFloat, spellFloat } from "../spelling.js";
+
+/** What each wrapper holds. */
+const WRAPPERS: ReadonlyMap<Value, string> = new Map([
+  ["$bytes", "base64 text"],
+  ["$timestamp", "RFC 3339 text, to the nanosecond at most"],
+  ["$float", 'a number as text, "NaN", "Infinity" or "-Infinity"'],
+  ["$int", `an integer of at most ${MAX_NUMBER_DIGITS} digits as text`],
+  ["$map", "a list of [key, value] pairs"],
+  ["$ext", "[type, base64 text], with a type from -128 to 127 other than -1"],
+  ["$tag", "[number, value], with text under tag 0, a number under tag 1, and $int in place of tags 2 and 3"],
+  ["$simple", "a CBOR simple value: 0 to 19, 23, or 32 to 255"],
+]);
+
+const INTEGER = /^-?(?:0|[1-9]\d*)$/;
+const DECIMAL = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
+const EPOCH_SECONDS = /^(-?\d{1,20})(?:\.(\d{1,9}))?$/;
+
+/** A `$map` takes three levels of JSON for one level of the value, and an `$ext` inside it two more. */
+export function typedJsonDepth({ depth }: Limits): number {
+  return 3 * depth + 2;
+}
+
+const wrap = (name: string, content: Value): ValueMap => new Map([[name, content]]);
+
+function wrapperName(map: ValueMap): string | undefined {
+  const [name] = map.size === 1 ? map.keys() : [];
+  return WRAPPERS.has(name) ? (name as string) : undefined;
+}
+
+/** A JavaScript object lists the keys that look like array indexes first, in ascending order. */
+function fitsObject(map: ValueMap): boolean {
+  let lastIndex = -1;
+  for (const key of map.keys()) {
+    if (typeof key !== "string") return false;
+    const index = /^(?:0|[1-9]\d{0,9})$/.test(key) ? Number(key) : Infinity;
+    if (index < lastIndex) return false;
+    lastIndex = index < 2 ** 32 - 1 ? index : Infinity;
+  }
+  return wrapperName(map) === undefined;
+}
+
+/** RFC 3339 spells only the years 0000 to 9999. Any other instant is its seconds since 1970. */
+function spellTimestamp(time: Timestamp): string {
+  const text = formatTimestamp(time);
+  if (text !== undefined) return text;
+  const nanos = toEpochNanos(time);
+  const size = nanos < 0n ? -nanos : nanos;
+  return `${nanos < 0n ? "-" : ""}${size / NANOS_PER_SECOND}${formatNanos(Number(size % NANOS_PER_SECOND))}`;
+}
+
+export function toTypedJson(value: Value): Value {
+  if (typeof value === "number") return Number.isFinite(value) ? value : wrap("$float", String(value));
+  if (typeof value === "bigint") return wrap("$int", String(value));
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(toTypedJson);
+  if (value instanceof Map) {
+    const pairs = Array.from(value, ([key, member]): [Value, Value] => [
+      toTypedJson(key),
+      toTypedJson(member),
+    ]);
+    return fitsObject(value) ? new Map(pairs) : wrap("$map", pairs);
+  }
+  if (value instanceof Float) {
+    return Number.isFinite(value.value) ? wrap("$float", spellFloat(value)) : toTypedJson(value.value);
+  }
+  if (value instanceof Uint8Array) return wrap("$bytes", toBase64(value));
+  if (value instanceof Timestamp) return wrap("$timestamp", spellTimestamp(value));
+  if (value.origin === "cbor-simple") return wrap("$simple", value.tag);
+  if (value.origin === "msgpack") return wrap("$ext", [value.tag, toBase64(value.value as Uint8Array)]);
+  return wrap("$tag", [toTypedJson(value.tag), toTypedJson(value.value)]);
+}
+
+function readText(name: string, text: string): Value | undefined {
+  if (name === "$bytes") return fromBase64(text);
+  if (text.length > MAX_NUMBER_DIGITS + 1) return undefined;
+  if (name === "$int") return INTEGER.test(text) ? integer(BigInt(text)) : undefined;
+  if (name === "$float") {
+    if (/^(?:NaN|-?Infinity)$/.test(text)) return Number(text);
+    return DECIMAL.test(text) ? readFloat(text) : undefined;
+  }
+  if (name !== "$timestamp") return undefined;
+  const [, whole, fraction = ""] = EPOCH_SECONDS.exec(text) ?? [];
+  const far = whole === undefined ? undefined : fromEpochNanos(BigInt(whole + fraction.padEnd(9, "0")));
+  // Bare digits that RFC 3339 could spell are as likely to be a year, or milliseconds.
+  return far && formatTimestamp(far) === undefined ? far : parseTimestamp(text);
+}
+
+const isIntegerIn = (value: Value, least: number, most: number | bigint): value is number | bigint =>
+  (typeof value === "bigint" || Number.isInteger(value)) &&
+  (value as number) >= least &&
+  (value as number) <= most;
+
+const isPair = (value: Value): value is [Value, Value] => Array.isArray(value) && value.length === 2;
+
+/** CBOR gives the first four tags a content of one type, and a reader refuses any other. */
+function suitsTag(tag: number | bigint, content: Value): boolean {
+  if (tag === TAG.dateTime) return typeof content === "string";
+  if (tag !== TAG.epochTime) return tag !== TAG.bignum && tag !== TAG.negativeBignum;
+  return (
+    typeof content === "number" ||
+    content instanceof Float ||
+    isIntegerIn(content, -(2 ** 64), 2n ** 64n - 1n)
+  );
+}
+
+/** Throws `Refusal`, with a path into the JSON as it was sent. */
+export function fromTypedJson(root: Value, limits: Limits): Value {
+  const budget = new Budget(limits);
+  const identities = new KeyIdentities();
+
+  function nested<Result>(readInside: () => Result): Result {
+    budget.enter();
+    const result = readInside();
+    budget.leave();
+    return result;
+  }
+
+  const readAt = (key: Value, member: Value): Value => within(key, () => read(member));
+
+  function readPairs(pairs: [Value, Value][]): ValueMap {
+    const map: ValueMap = new Map();
+    const compoundKeys = new Set<number>();
+    let bignumKeys = 0;
+    for (const [index, pair] of pairs.entries()) {
+      within(index, () => {
+        const key = readAt(0, pair[0]);
+        if (typeof key === "bigint" && !isIntegerIn(key, -(2 ** 64), 2n ** 64n - 1n)) bignumKeys++;
+        if (bignumKeys > MAX_BIGNUM_KEYS) throw tooManyBignumKeys();
+        const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
+        if (identity === undefined ? map.has(key) : compoundKeys.has(identity)) {
+          throw new Refusal("an earlier pair has the same key");
+        }
+        if (identity !== undefined) compoundKeys.add(identity);
+        map.set(key, readAt(1, pair[1]));
+      });
+    }
+    return map;
+  }
+
+  function readTagged(name: string, [first, second]: [Value, Value]): Tagged | undefined {
+    if (name === "$ext") {
+      const bytes = typeof second === "string" ? fromBase64(second) : undefined;
+      const isType = isIntegerIn(first, -128, 127) && first !== TIMESTAMP_EXTENSION;
+      return bytes && isType ? new Tagged("msgpack", first, bytes) : undefined;
+    }
+    const tag = readAt(0, first);
+    const content = readAt(1, second);
+    const isValid = isIntegerIn(tag, 0, 2n ** 64n - 1n) && suitsTag(tag, content);
+    return isValid ? new Tagged("cbor", tag, content) : undefined;
+  }
+
+  function unwrap(name: string, content: Value): Value | undefined {
+    if (typeof content === "string") return readText(name, content);
+    if (name === "$simple") {
+      const isSimple = content === 23 || isIntegerIn(content, 0, 19) || isIntegerIn(content, 32, 255);
+      return isSimple ? new Tagged("cbor-simple", content as number, null) : undefined;
+    }
+    if (name === "$map") {
+      return Array.isArray(content) && content.every(isPair) ? nested(() => readPairs(content)) : undefined;
+    }
+    if (!isPair(content)) return undefined;
+    if (name === "$tag") return nested(() => readTagged(name, content));
+    return name === "$ext" ? readTagged(name, content) : undefined;
+  }
+
+  function read(value: Value): Value {
+    if (Array.isArray(value)) return nested(() => value.map((item, index) => readAt(index, item)));
+    if (!(value instanceof Map)) return value;
+    const name = wrapperName(value);
+    if (name === undefined) {
+      return nested(() => new Map(Array.from(value, ([key, member]) => [key, readAt(key, member)])));
+    }
+    return within(name, () => {
+      const unwrapped = unwrap(name, value.get(name) as Value);
+      if (unwrapped === undefined) throw new Refusal(`${name} takes ${WRAPPERS.get(name)}`);
+      return unwrapped;
+    });
+  }
+
+  return read(root);
+}

@@ -1,0 +1,150 @@
+/** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, and a number for a bigint. */
+import * as z from "zod";
+import { $ZodAsyncError, type $ZodCheck, type $ZodType, util } from "zod/v4/core";
+import { toDate } from "../../formats/plain-values.js";
+import { fromBase64 } from "../../value/base64.js";
+import { parseTimestamp } from "../../value/timestamp.js";
+import { Timestamp } from "../../value/value.js";
+import { type Definition, definitionOf, isForBytes, OTHER_VALUES, partsOf, SAME_VALUE } from "./parts.js";
+import { unspellable } from "./view.js";
+
+type Convert = (input: unknown) => unknown;
+type Callback = (...given: unknown[]) => unknown;
+
+/** A Date reaches this far from 1970. */
+const DATE_SECONDS = 8_640_000_000_000n;
+
+const asBigInt: Convert = (input) => (Number.isSafeInteger(input) ? BigInt(input as number) : input);
+const asBytes: Convert = (input) => (typeof input === "string" && fromBase64(input)) || input;
+
+const asDate: Convert = (input) => {
+  const time = typeof input === "string" ? parseTimestamp(input) : unspellable.get(input as symbol);
+  const fits = time instanceof Timestamp && time.seconds >= -DATE_SECONDS && time.seconds < DATE_SECONDS;
+  return fits ? toDate(time) : input;
+};
+
+/** Otherwise an absent `constructor` would seem to be there. What zod gives to refinements has a prototype again. */
+const withoutPrototype: Convert = (input) =>
+  util.isPlainObject(input) ? Object.assign(Object.create(null), input) : input;
+
+/** zod would drop the promise of an async callback, and its rejection would end the process. */
+function synchronous(callback: Callback): Callback {
+  return (...given) => {
+    const result = callback(...given);
+    if (!(result instanceof Promise)) return result;
+    result.catch(() => undefined);
+    throw new $ZodAsyncError();
+  };
+}
+
+function synchronousCheck(check: $ZodCheck<never>): $ZodCheck<never> {
+  const { def } = check._zod;
+  if (def.check !== "custom") return check;
+  const fn = "fn" in def ? synchronous(def.fn as Callback) : undefined;
+  const internals = {
+    def: { value: util.mergeDefs(def, { fn }) },
+    check: { value: synchronous(check._zod.check as Callback) },
+  };
+  return { _zod: Object.create(check._zod, internals) };
+}
+
+function callbacksOf(schema: $ZodType, def: Definition): Record<string, unknown> {
+  const callbacks: Record<string, unknown> = {};
+  if (def.checks?.some((check) => check._zod.def.check === "custom"))
+    callbacks.checks = def.checks.map(synchronousCheck);
+  if ("transform" in def && def.transform) callbacks.transform = synchronous(def.transform as Callback);
+  if (def.type === "custom" && !schema._zod.bag.Class) callbacks.fn = synchronous(def.fn as Callback);
+  return callbacks;
+}
+
+/** Given `onRounded`, `z.number()` takes an integer past 2^53 too, as the nearest number. */
+export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void): $ZodType {
+  const [converting, literal] = [new Map<$ZodType, $ZodType>(), new Map<$ZodType, $ZodType>()];
+
+  const asNumber: Convert = (input) => {
+    if (typeof input !== "bigint") return input;
+    onRounded?.(input);
+    return Number(input);
+  };
+
+  function converterOf(schema: $ZodType): Convert | undefined {
+    const def = definitionOf(schema);
+    if (def.type === "bigint") return asBigInt;
+    if (def.type === "date") return asDate;
+    if (def.type === "number") return onRounded && asNumber;
+    if (def.type === "custom") return isForBytes(schema) ? asBytes : undefined;
+    if (def.type !== "literal" || !def.values.some((value) => typeof value === "bigint")) return undefined;
+    return (input) => (def.values.includes(input as number) ? input : asBigInt(input));
+  }
+
+  function convertsInput(schema: $ZodType): boolean {
+    return converterOf(schema) !== undefined || partsOf(schema, SAME_VALUE).some(convertsInput);
+  }
+
+  /** Only the keys of the definition that change. */
+  function adaptParts(schema: $ZodType, def: Definition, converts: boolean): Record<string, unknown> {
+    if (def.type === "lazy") {
+      return { getter: () => adapt(partsOf(schema, [])[0], converts), _cachedInner: undefined };
+    }
+    const changed: Record<string, unknown> = {};
+    for (const key of [...SAME_VALUE, ...OTHER_VALUES]) {
+      const parts = partsOf(schema, [key]);
+      // Keys are text, and only a preprocessor hands its output what may still be JSON's spelling.
+      const isPipedInto = key === "out" && def.type === "pipe" && definitionOf(def.in).type !== "transform";
+      const partConverts = SAME_VALUE.includes(key) ? converts : key !== "keyType" && !isPipedInto;
+      let adapted = parts.map((part) => adapt(part, partConverts));
+      // A union first tries the value as it is, so that a big integer is never rounded if a branch can take it.
+      if (key === "options") adapted = [...new Set([...parts.map((part) => adapt(part, false)), ...adapted])];
+      if (adapted.length === parts.length && adapted.every((part, index) => part === parts[index])) continue;
+      changed[key] = key === "options" || key === "items" ? adapted : adapted[0];
+    }
+    if (def.type !== "object") return changed;
+    const shape = Object.entries(def.shape).map(([name, field]) => [name, adapt(field, true)] as const);
+    if (shape.some(([name, field]) => field !== def.shape[name])) changed.shape = Object.fromEntries(shape);
+    return changed;
+  }
+
+  function copy(schema: $ZodType, converts: boolean): $ZodType {
+    const def = definitionOf(schema);
+    const changed = { ...adaptParts(schema, def, converts), ...callbacksOf(schema, def) };
+    if (Object.keys(changed).length === 0) return schema;
+    const merged = util.mergeDefs(def, changed);
+    const options = changed.options as $ZodType[] | undefined;
+    if (def.type !== "union" || !options || def.inclusive !== false) return util.clone(schema, merged);
+    if (!("discriminator" in def)) {
+      // Only one branch of `z.xor` may match, so it is tried with every branch as it is, and then converting.
+      const tries = [false, converts].map((each) => def.options.map((option) => adapt(option, each)));
+      return z.union(tries.map((each) => util.clone(schema, util.mergeDefs(merged, { options: each }))));
+    }
+    const name = def.discriminator as string;
+    const hasHiddenValues = (option: $ZodType): boolean =>
+      [...(option._zod.propValues?.[name] ?? [])].some((value) => typeof value === "bigint") ||
+      inheritsField(definitionOf(option));
+    // zod cannot read a discriminator's values through a conversion.
+    if (!def.options.some(hasHiddenValues)) return util.clone(schema, merged);
+    return new z.ZodUnion({ type: "union", options, checks: merged.checks });
+  }
+
+  function adapt(schema: $ZodType, mayConvert: boolean): $ZodType {
+    const converts = mayConvert && convertsInput(schema);
+    const known = converts ? converting : literal;
+    const found = known.get(schema);
+    if (found) return found;
+    // A field may lead back here before the copy is made.
+    known.set(
+      schema,
+      z.lazy(() => adapted),
+    );
+    const convert = inheritsField(definitionOf(schema)) ? withoutPrototype : converts && converterOf(schema);
+    const copied = copy(schema, converts);
+    const adapted: $ZodType = convert ? z.preprocess(convert, copied) : copied;
+    known.set(schema, adapted);
+    return adapted;
+  }
+
+  return adapt(root, true);
+}
+
+function inheritsField(def: Definition): boolean {
+  return def.type === "object" && Object.keys(def.shape).some((name) => name in Object.prototype);
+}
