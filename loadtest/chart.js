@@ -8,8 +8,11 @@ const LABELS = {
   "polywire-validated": "gRPC: Polywire, validating",
   "polywire-protobuf": "HTTP: Polywire, to protobuf",
   "polywire-passthrough": "HTTP: Polywire, unconverted",
+  "ajv-stack": "MessagePack: Ajv stack",
+  "polywire-json-schema": "MessagePack: JSON Schema",
+  "polywire-zod": "MessagePack: zod module",
 };
-const BASELINES = ["plain-stack", "external", "polywire-passthrough"];
+const BASELINES = ["plain-stack", "ajv-stack", "external", "polywire-passthrough"];
 const [WIDTH, MARGIN, BAR_START, BAR_ROOM, ROW] = [720, 20, 220, 410, 22];
 
 // The chart brings its own background, since a page's theme need not match the system's.
@@ -27,7 +30,9 @@ export function drawChart(measurements) {
   const parts = [text(MARGIN, title, "heading")];
   for (const workload of ["valid", "invalid"]) {
     for (const size of SIZES) {
-      const panel = measurements.filter((m) => m.size === size && m.workload === workload);
+      const panel = measurements.filter(
+        (m) => m.size === size && m.workload === workload && m.gateway in LABELS,
+      );
       if (panel.length === 0) continue;
       const longest = Math.max(1, ...panel.map((m) => m.cpuMicros));
       const name = `${size[0].toUpperCase()}${size.slice(1)} order, ${(panel[0].bytes / 1000).toFixed(1)} KB`;

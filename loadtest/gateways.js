@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { sendLoad } from "./load.js";
+import { MSGPACK_ROUTES } from "./msgpack-routes.js";
 import { freePorts, startServer } from "./processes.js";
 import { usageOf } from "./usage.js";
 import { refusedOrder } from "./workloads.js";
@@ -27,6 +28,12 @@ function polywireConfig(name, service) {
     upstreams: { echo: { url: service.url, format } },
     routes: [{ method: "POST", path: "/v1/orders", upstream: "echo", ...types }],
   });
+  if (name in MSGPACK_ROUTES) {
+    const { file, keys } = MSGPACK_ROUTES[name];
+    const route = http("msgpack", { request: "order", response: "order", ...keys });
+    // Its baseline has no access log either.
+    return { ...route, schemas: [here(file)], log: { access: false } };
+  }
   return {
     "polywire-grpc": grpc("orders.proto"),
     "polywire-validated": grpc("orders-validated.proto"),
@@ -48,18 +55,19 @@ async function startPolywire(name, { node, service, core }) {
   }
 }
 
-async function startPlainStack(name, { node, service, core }) {
+async function startBaseline(name, { node, service, core }) {
   const [port] = await freePorts(1);
-  return startServer(name, [node, here("plain-stack.js"), port, service.grpcPort], port, core);
+  const address = name === "plain-stack" ? service.grpcPort : service.url;
+  return startServer(name, [node, here(`${name}.js`), port, address], port, core);
 }
 
 /** A fresh process of the named gateway. The external one is only watched: never started, moved or stopped. */
 export async function startGateway(name, setup) {
   if (name === "external") return { name, ...setup.external };
-  const server = await (name === "plain-stack" ? startPlainStack : startPolywire)(name, setup);
+  const server = await (name.startsWith("polywire") ? startPolywire : startBaseline)(name, setup);
   const gateway = { name, ...server, idleMb: usageOf(server.pid).residentMb };
   // A figure for validation means nothing unless the rules are in force.
-  if (name === "polywire-validated")
+  if (name === "polywire-validated" || name === "ajv-stack" || name in MSGPACK_ROUTES)
     await sendLoad(gateway, refusedOrder("small", 1001), { requests: 1, connections: 1, seconds: 1 });
   return gateway;
 }

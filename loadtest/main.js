@@ -28,12 +28,15 @@ async function measureAll(cases, setup) {
   for (const [workload, makeWorkload] of Object.entries(WORKLOADS)) {
     for (const size of SIZES) {
       const here = cases.filter((item) => item.size === size && item.workload === workload);
-      const gateways = [...new Set(here.flatMap(({ baseline, subject }) => [baseline, subject]))];
-      if (gateways.length === 0) continue;
-      console.error(`Measuring the ${size} ${workload} order: ${gateways.join(", ")}`);
-      const request = makeWorkload(size);
-      for (const measured of await measureInTurn(gateways, request, setup))
-        measurements.push({ size, workload, bytes: request.body.length, ...measured });
+      // Few take turns together, since V8 drops the optimized code of a process that waits long.
+      for (const batch of new Set(here.map((item) => item.batch))) {
+        const together = here.filter((item) => item.batch === batch);
+        const gateways = [...new Set(together.flatMap(({ baseline, subject }) => [baseline, subject]))];
+        console.error(`Measuring the ${size} ${workload} order: ${gateways.join(", ")}`);
+        const request = makeWorkload(size);
+        for (const measured of await measureInTurn(gateways, request, setup))
+          measurements.push({ size, workload, batch, bytes: request.body.length, ...measured });
+      }
     }
   }
   const idle = measurements.find((m) => m.gateway === "external" && m.cpuMicros === 0);

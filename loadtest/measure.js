@@ -7,7 +7,8 @@ const SETTLED_WITHIN = 0.1;
 const SETTLED_ROUNDS = 3;
 
 /** One run of about `seconds`, going by the rate of the run before it. */
-async function runOnce(gateway, workload, connections, seconds, previous) {
+async function runOnce(gateway, shared, connections, seconds, previous) {
+  const workload = gateway.name.endsWith("-omit") ? shared.afterOmit() : shared;
   const requests = Math.max(2 * connections, Math.round((previous?.requestsPerSecond ?? 0) * seconds));
   const before = usageOf(gateway.pid);
   const { latencies, elapsedSeconds } = await sendLoad(gateway, workload, { requests, connections, seconds });

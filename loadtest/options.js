@@ -5,7 +5,7 @@ import { SIZES } from "./workloads.js";
 
 export const USAGE = `Usage: npm run loadtest -- [options]
 
-  --only LIST        scenarios: grpc, http, validated, rejected (all four), external
+  --only LIST        scenarios: grpc, http, validated, rejected, msgpack, options (all six), external
   --sizes LIST       documents: small, medium, large (all three; medium for rejected)
   --runs N           measured runs of each gateway, 1 to 25 (9)
   --seconds S        length of a run, 0.1 to 60 (2)
@@ -55,12 +55,15 @@ export function parseOptions(args) {
 
   const hasUrl = values.url !== undefined;
   if (hasUrl !== (values.pid !== undefined)) throw new Error("--url and --pid go together");
-  const names = Object.keys(SCENARIOS);
+  const groupOf = (name) => SCENARIOS[name].group ?? name;
+  const names = [...new Set(Object.keys(SCENARIOS).map(groupOf))];
   const chosen = list("only", names) ?? (hasUrl ? [] : names.filter((name) => name !== "external"));
   if (!hasUrl && chosen.includes("external")) throw new Error("--only external needs --url and --pid");
   return {
     help: values.help,
-    scenarios: hasUrl ? [...new Set([...chosen, "external"])] : chosen,
+    scenarios: Object.keys(SCENARIOS).filter(
+      (name) => chosen.includes(groupOf(name)) || (hasUrl && name === "external"),
+    ),
     sizes: list("sizes", SIZES),
     runs: whole("runs", 9, 1, 25),
     seconds: number("seconds", 2, 0.1, 60),

@@ -1,7 +1,35 @@
+import { ORDER_SCHEMAS, ROUTE_OPTIONS } from "./msgpack-routes.js";
 import { median } from "./quantile.js";
 import { echoedOrder, refusedOrder } from "./workloads.js";
 
 export const WORKLOADS = { valid: echoedOrder, invalid: refusedOrder };
+
+function msgpackScenarios(kind) {
+  const plain = {
+    group: "msgpack",
+    batch: "msgpack",
+    title: `MessagePack service, ${kind}`,
+    subject: `polywire-${kind}`,
+    baseline: "ajv-stack",
+    workload: "valid",
+    ratio: "less",
+    targets: { small: 0.9, medium: 1.2, large: 2 },
+  };
+  const withOption = (option) => ({
+    group: "options",
+    batch: kind,
+    title: `${plain.title}, ${option}`,
+    subject: `${plain.subject}-${option}`,
+    baseline: plain.subject,
+    workload: "valid",
+    ratio: "of",
+    targets: { small: 1.5, medium: 1.5, large: 1.5 },
+  });
+  return [
+    [kind, plain],
+    ...Object.keys(ROUTE_OPTIONS).map((option) => [`${kind}-${option}`, withOption(option)]),
+  ];
+}
 
 /**
  * Each scenario compares the CPU per request of two gateways. A "less" ratio is baseline / subject, and its
@@ -41,6 +69,7 @@ export const SCENARIOS = {
     targets: {},
     defaultSizes: ["medium"],
   },
+  ...Object.fromEntries(Object.keys(ORDER_SCHEMAS).flatMap(msgpackScenarios)),
   external: {
     title: "Polywire against the gateway at --url",
     subject: "polywire-grpc",
@@ -53,10 +82,10 @@ export const SCENARIOS = {
 
 /** The ratio of one scenario on one document size, held against its target. */
 export function compare(name, size, measurements) {
-  const { subject, baseline, workload, ratio: kind, targets } = SCENARIOS[name];
+  const { subject, baseline, workload, batch, ratio: kind, targets } = SCENARIOS[name];
   const cpuOf = (gateway) =>
     measurements
-      .find((m) => m.gateway === gateway && m.size === size && m.workload === workload)
+      .find((m) => m.gateway === gateway && m.size === size && m.workload === workload && m.batch === batch)
       .runs.map((run) => run.cpuMicros);
   const [above, below] = (kind === "less" ? [baseline, subject] : [subject, baseline]).map(cpuOf);
   // Runs of one round are seconds apart, so their ratio holds while the machine's speed drifts.

@@ -18,20 +18,32 @@ function canonical(body) {
   }
 }
 
+/** The order without the fields that the `omit` routes hide. */
+function omitFields(body) {
+  const order = JSON.parse(body);
+  delete order.signature;
+  for (const item of order.items) delete item.priceCents;
+  return Buffer.from(JSON.stringify(order));
+}
+
 /** A valid order, which must come back with the same value. */
 export function echoedOrder(size) {
   const body = readDocument(size);
+  const omitted = { body, isRight: replyTest(omitFields(body)) };
+  return { body, isRight: replyTest(body), afterOmit: () => omitted };
+}
+
+function replyTest(body) {
   const expected = canonical(body);
   // Comparing bytes with replies already found right keeps the load generator cheap.
   const knownRight = [body];
-  const isRight = (status, reply) => {
+  return (status, reply) => {
     if (status !== 200) return false;
     if (knownRight.some((known) => known.equals(reply))) return true;
     if (!isDeepStrictEqual(canonical(reply), expected)) return false;
     if (knownRight.length < 8) knownRight.push(reply);
     return true;
   };
-  return { body, isRight };
 }
 
 /** An order that must be refused for the quantity of its last item, so that all of it is read first. */
