@@ -5,7 +5,9 @@ upstreams:
   billing: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: protobuf }
   orders: { url: "${GRPC_SERVICE_URL:-grpc://127.0.0.1:50051}" }
 routes:
-  - { method: POST, path: /users, upstream: users, request: user }
+  - { method: POST, path: /users, upstream: users, request: user, nativeTypes: true }
+  - { method: GET, path: "/users/:id", upstream: users, response: user, nativeTypes: true }
+  - { method: PUT, path: "/users/:id", upstream: users, request: user, nativeTypes: true }
   - {
       method: POST,
       path: "/invoices/:id",

@@ -1,4 +1,4 @@
-// A service that knows nothing of JSON or of Polywire: one route in MessagePack, one in protobuf.
+// A service that knows nothing of JSON or of Polywire: users in MessagePack, invoices in protobuf.
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
@@ -11,6 +11,20 @@ const root = protobuf.Root.fromJSON(protobuf.common.get("google/protobuf/timesta
 protobuf.parse(readFileSync(new URL("schemas/shop/v1/billing.proto", import.meta.url), "utf8"), root);
 const Invoice = root.lookupType("shop.v1.Invoice");
 const Receipt = root.lookupType("shop.v1.Receipt");
+
+/** A user in the types that JSON lacks. It is written out here, since JavaScript has no whole float or integer key. */
+const STORED_USER = Buffer.concat([
+  Buffer.from("87", "hex"),
+  ...Object.entries({
+    id: encode(9007199254740993n, { useBigInt64: true }),
+    name: encode("Ada"),
+    email: encode("ada@example.com"),
+    avatar: encode(Uint8Array.of(0, 255, 16)),
+    joined: Buffer.from("d7ff1d6f345469bffce8", "hex"), // A timestamp, to the nanosecond
+    rating: encode(5, { forceIntegerToFloat: true }),
+    postsByYear: Buffer.from("81cd07ea03", "hex"), // {2026: 3}
+  }).flatMap(([key, value]) => [encode(key), value]),
+]);
 
 function createUser(body) {
   const user = decode(body, { useBigInt64: true });
@@ -31,6 +45,9 @@ async function answer(request) {
   const [, resource, id] = request.url.split("?")[0].split("/");
   const body = await buffer(request);
   if (request.method === "POST" && resource === "users") return createUser(body);
+  if (request.method === "GET" && resource === "users") return [200, "application/msgpack", STORED_USER];
+  if (request.method === "PUT" && resource === "users")
+    return [200, "application/msgpack", encode({ sameBytesAsStored: body.equals(STORED_USER) })];
   if (request.method === "POST" && resource === "invoices") return payInvoice(id, body);
   return [404, "application/msgpack", encode({ error: "no such route" })];
 }
