@@ -3,7 +3,7 @@ import { median } from "../quantile.js";
 export const METHOD = { rounds: 7, warmUpMs: 120, sliceMs: 40 };
 
 /** CPU time of every thread, so that collecting garbage is charged and waiting for a core is not. */
-function cpuMicros() {
+export function cpuMicros() {
   const { user, system } = process.cpuUsage();
   return user + system;
 }

@@ -5,6 +5,7 @@ import { parseArgs } from "node:util";
 import { growingOrders, growthHead, growthRow, measureGrowth } from "../growth.js";
 import { contenders, FORMATS } from "./contenders.js";
 import { ORDERS, payloads } from "./documents.js";
+import { measureLibrary } from "./library.js";
 import { METHOD, measure, microsPerCall } from "./measure.js";
 
 const PROTOBUF_TARGETS = { small: 5, medium: 8, large: 8 };
@@ -89,6 +90,11 @@ for (const format of formats) {
   for (const document of documents) comparisons.push(compare(format, entrants, document));
 }
 
+const library = await measureLibrary(ORDERS[0].json);
+console.log(`
+The library, on the small order to MessagePack: convert takes ${library.convert.toFixed(1)} µs a call, \
+and a function from createConverter ${library.converter.toFixed(1)}.`);
+
 const orders = growingOrders();
 console.log(`\nTen times the document, up to the body limit:\n${growthHead(orders)}`);
 const scaling = [];
@@ -99,6 +105,6 @@ for (const path of Object.keys(GROWTH_METHODS)) {
 if (flags.json) {
   writeFileSync(
     flags.json,
-    `${JSON.stringify({ machine, method: METHOD, comparisons, scaling }, null, 2)}\n`,
+    `${JSON.stringify({ machine, method: METHOD, comparisons, library, scaling }, null, 2)}\n`,
   );
 }

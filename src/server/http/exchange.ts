@@ -31,6 +31,19 @@ interface ErrorForm {
   readonly document: unknown;
 }
 
+/** The request target as sent, split at the question mark, which stays with the query. */
+interface Target {
+  readonly path: string;
+  readonly search: string;
+}
+
+function splitTarget(sent: string): Target {
+  // A client may send a whole URL (RFC 9112, section 3.2.2); its host chooses nothing.
+  const url = sent[0] === "/" ? sent : sent.replace(/^https?:\/\/[^/?]*\/?/i, "/");
+  const mark = url.indexOf("?");
+  return mark < 0 ? { path: url, search: "" } : { path: url.slice(0, mark), search: url.slice(mark) };
+}
+
 export function addVary(headers: OutgoingHttpHeaders, name: string): void {
   const { vary } = headers;
   if (vary === undefined) headers.vary = name;
@@ -56,6 +69,7 @@ export class Exchange {
   readonly config: Config;
   readonly account: Account;
   readonly record: RequestRecord;
+  readonly target: Target;
   private isDiscarding = false;
 
   constructor(
@@ -67,16 +81,8 @@ export class Exchange {
     this.incoming = request.raw;
     this.outgoing = reply.raw;
     this.record = recordOf(request.raw);
+    this.target = splitTarget(request.url);
     this.account = new Account(this.config, this.outgoing);
-  }
-
-  /** The request target as sent, split at the question mark, which stays with the query. */
-  get target(): { readonly path: string; readonly search: string } {
-    const sent = this.request.url;
-    // A client may send a whole URL (RFC 9112, section 3.2.2); its host chooses nothing.
-    const url = sent[0] === "/" ? sent : sent.replace(/^https?:\/\/[^/?]*\/?/i, "/");
-    const mark = url.indexOf("?");
-    return mark < 0 ? { path: url, search: "" } : { path: url.slice(0, mark), search: url.slice(mark) };
   }
 
   get contentType(): ContentType | undefined {

@@ -77,7 +77,7 @@ function collect(
   });
 }
 
-export function readWholeBody(
+export async function readWholeBody(
   incoming: IncomingMessage,
   meter: Meter,
   { limits, timeouts }: Config,
@@ -85,9 +85,17 @@ export function readWholeBody(
   const { headers } = incoming;
   refuseTransferCoding(headers["transfer-encoding"]);
   const codings = parseContentEncoding(headers["content-encoding"]);
-  if (Number(headers["content-length"]) > limits.bodyBytes) throw tooLarge(limits.bodyBytes);
-  const sent = collect(incoming, limits.bodyBytes, timeouts.bodyMs, meter);
-  return codings.length === 0 ? sent : sent.then((bytes) => inflate(bytes, codings, limits.bodyBytes, meter));
+  const length = Number(headers["content-length"]);
+  if (length > limits.bodyBytes) throw tooLarge(limits.bodyBytes);
+  // A small body comes in the same read as the headers, and after this turn needs no timer or listeners.
+  await Promise.resolve();
+  let sent: Buffer;
+  if (length > 0 && incoming.readableLength === length && !incoming.destroyed) {
+    sent = incoming.read();
+    incoming.resume();
+    await meter.take(length);
+  } else sent = await collect(incoming, limits.bodyBytes, timeouts.bodyMs, meter);
+  return codings.length === 0 ? sent : inflate(sent, codings, limits.bodyBytes, meter);
 }
 
 /** A copy of the body that fails when the client leaves or falls silent. */
