@@ -26,5 +26,10 @@ export async function check(flags: Flags): Promise<void> {
   ]);
   if (rows.length > 0)
     process.stdout.write(formatTable([["METHOD", "PATH", "UPSTREAM", "REQUEST", "RESPONSE"], ...rows]));
+  const wider = gateway.routes.flatMap(({ method, path, besideGuarded }) =>
+    besideGuarded ? [[`${method} ${path}`, besideGuarded.join(", ")]] : [],
+  );
+  if (wider.length > 0)
+    process.stdout.write(`\n${formatTable([["WIDER ROUTE", "BESIDE GUARDED"], ...wider])}\n`);
   process.stdout.write(`OK. Routes: ${rows.length}. Schemas: ${gateway.schemaNames.length}.\n`);
 }

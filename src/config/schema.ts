@@ -12,7 +12,7 @@ export const HTTP_METHODS: readonly string[] = METHODS.filter((method) => method
 
 export const DEFAULT_STORE = "./.polywire";
 
-function isLoopback(host: string): boolean {
+export function isLoopback(host: string): boolean {
   return /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
 }
 
@@ -21,6 +21,7 @@ export const DEFAULT_ROUTE_FORMATS = ["json", "protobuf", "msgpack", "cbor"];
 
 const routeKeys = {
   upstream: text,
+  timeoutMs: milliseconds(1).optional(),
   validateResponse: toggle.default(false),
   formats: z.array(formatName).min(1).default(DEFAULT_ROUTE_FORMATS),
   keys: z.strictObject({ client: z.enum(KEY_STYLES), upstream: z.enum(KEY_STYLES) }).optional(),

@@ -61,6 +61,7 @@ export const upstreamSchema = z
       .optional(),
     timeoutMs: milliseconds(1).default(30_000),
     connections: whole(1, 65_535).default(1024),
+    preserveHost: toggle.default(false),
     reflection: toggle.optional(),
     tls: tlsSchema.optional(),
   })
@@ -71,6 +72,10 @@ export const upstreamSchema = z
   .refine((upstream) => !upstream.tls || urlsOf(upstream).every((url) => /^\w+s:/.test(url)), {
     path: ["tls"],
     error: "needs https:// or grpcs:// URLs",
+  })
+  .refine((upstream) => !upstream.preserveHost || !urlsOf(upstream).some(isGrpcUrl), {
+    path: ["preserveHost"],
+    error: "is for HTTP services; a gRPC service finds the host in x-forwarded-host",
   });
 
 export type UpstreamConfig = z.output<typeof upstreamSchema>;

@@ -2,7 +2,7 @@
 import { parsePointer } from "../value/errors.js";
 import { ANY, type FieldShape, fieldNamed, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value } from "../value/value.js";
-import { KEY_STYLES, type Reshape, restyle } from "./reshape.js";
+import { KEY_STYLES, restyle } from "./reshape.js";
 
 /** For each segment, the plain names that it matches. */
 export type Pointer = readonly (readonly string[])[];
@@ -72,12 +72,36 @@ export function pointersOf(paths: readonly string[]): { given: Pointer[]; forLis
   return { given, forList: [...given, ...given.map((pointer) => [ANY_KEY, ...pointer])] };
 }
 
-export function omitting(paths: readonly string[]): Reshape {
+/** What the pointers name within the record at an index of a stream, as they would in a list. */
+function byIndex(given: readonly Pointer[]): (index: number) => Pointer[] {
+  const forAny = below(given, "*");
+  return namesAny(given, "index") ? (index) => below(given, String(index)) : () => forAny;
+}
+
+/** Tells whether a pointer names the whole record at an index. */
+export function omitsRecord(paths: readonly string[] = []): (index: number) => boolean {
+  const within = byIndex(pointersOf(paths).given);
+  return (index) => endsHere(within(index));
+}
+
+interface Omission {
+  /** `index` is the value's place in a stream, if it has one. The value that is given is never changed. */
+  value(value: Value, shape: Shape, index?: number): Value;
+  shape(shape: Shape): Shape;
+}
+
+/** With `isRecord`, each value is an element of the reply's list, and not a reply in its own right. */
+export function omitting(paths: readonly string[], isRecord = false): Omission {
   const { given, forList } = pointersOf(paths);
+  const within = byIndex(given);
   const isList = (value: Value): boolean =>
     value instanceof Tagged ? isList(value.value) : Array.isArray(value);
+  const forRecord = [...given, ...below(given, "*")];
   return {
-    value: (value, shape) => omit(value, shape, isList(value) ? forList : given),
-    shape: (shape) => omitFromShape(shape, shape.kind === "list" ? forList : given),
+    value(value, shape, index) {
+      const own = isRecord ? forRecord : isList(value) ? forList : given;
+      return omit(value, shape, index === undefined ? own : [...own, ...within(index)]);
+    },
+    shape: (shape) => omitFromShape(shape, isRecord ? forRecord : shape.kind === "list" ? forList : given),
   };
 }

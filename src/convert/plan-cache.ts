@@ -1,5 +1,6 @@
 import type { Format } from "../formats/table.js";
-import { type Conversion, planConversion } from "./plan.js";
+import type { Conversion } from "./lanes/lane.js";
+import { planConversion } from "./plan.js";
 import { planStream, type StreamConversion } from "./streams.js";
 import type { ConversionSpec, Terms } from "./terms.js";
 

@@ -1,18 +1,17 @@
 import type { PlacedValue } from "../formats/codec.js";
-import { isStream } from "../formats/table.js";
+import { formatNamed, isStream } from "../formats/table.js";
 import type { Field } from "../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
 import { tooLarge } from "../value/errors.js";
 import { Pile } from "../value/gather.js";
 import { MAX_OUTPUT_BYTES } from "../value/limits.js";
 import type { Value } from "../value/value.js";
-import { type Lane, laneCounts, suitsLane } from "./lanes/lane.js";
+import { mayKeepBytes, planKeeping } from "./keep-bytes.js";
+import { type Conversion, withLane } from "./lanes/lane.js";
 import type { AssigningLane } from "./lanes/protobuf/index.js";
 import { numbered, planSink } from "./sink.js";
 import { planIntake, planReader, planWriter } from "./stages.js";
 import type { ConversionSpec } from "./terms.js";
-
-export type Conversion = (bytes: Uint8Array, charset?: string) => Uint8Array;
 
 /** With `field`, the JSON stands for that field of a protobuf message. */
 export async function planLane(spec: ConversionSpec, field?: Field): Promise<AssigningLane | undefined> {
@@ -27,19 +26,6 @@ export async function planLane(spec: ConversionSpec, field?: Field): Promise<Ass
   return (await import("./lanes/binary/index.js")).planBinaryLane(spec);
 }
 
-/** Tries the lane, if there is one, before the general path, and counts which of them served. */
-export function withLane(lane: Lane | undefined, general: Conversion): Conversion {
-  return (bytes, charset) => {
-    const direct = lane && suitsLane(charset) ? lane(bytes) : undefined;
-    if (direct) {
-      laneCounts.direct++;
-      return direct;
-    }
-    laneCounts.general++;
-    return general(bytes, charset);
-  };
-}
-
 /** Under `structs=array`, a list of records holds nothing but lists and maps. */
 function isOneRecord(list: readonly Value[], { from, schema, options }: ConversionSpec): boolean {
   if (!schema || !from.takesStructs || options.structs !== "array") return false;
@@ -52,18 +38,18 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
   const codec = await from.load?.();
   const write = isStream(to) ? undefined : await planWriter(to, spec);
   const read = await planReader(from, spec);
-  if (write && !codec?.decodeEach) return (bytes, charset) => write(read(bytes, charset));
+  if (write && !codec?.decodeEach) return (bytes, charset, index) => write(read(bytes, charset), index);
 
   const openSink = await planSink(to, spec);
   const { context, run } = planIntake(from, spec);
-  return (bytes, charset) => {
+  return (bytes, charset, index) => {
     const sink = openSink();
     if (!codec) return Buffer.concat([sink.write(read(bytes)), sink.end()]);
     const shape = context.shape && !write ? ({ kind: "list", item: context.shape } as const) : context.shape;
     const reading = { ...context, charset, shape, wantsRecords: !write };
     const documents = codec.decodeEach?.(bytes, reading) ?? [{ value: codec.decode(bytes, reading) }];
     const only = documents.length === 1 ? documents[0].value : undefined;
-    if (write && only !== undefined) return write(run(only));
+    if (write && only !== undefined) return write(run(only), index);
     const output = new Pile();
     const writeRecord = numbered(({ value }: PlacedValue) => {
       const part = sink.write(run(value));
@@ -82,5 +68,9 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
 /** Makes every decision that does not depend on the body, once. The source is a document, not a stream. */
 export async function planConversion(spec: ConversionSpec): Promise<Conversion> {
   const general = await planGeneralPath(spec);
-  return withLane(await planLane(spec), general);
+  const convert = withLane(await planLane(spec), general);
+  if (!mayKeepBytes(spec)) return convert;
+  // The lane is the fastest judge, even though its output is not wanted.
+  const to = formatNamed(spec.from.name === "json" ? "msgpack" : "json");
+  return planKeeping(spec, convert, await planLane({ ...spec, to }));
 }

@@ -8,7 +8,7 @@ import { Tagged, type Value, type ValueMap } from "../value/value.js";
 export const KEY_STYLES = ["camel", "snake", "kebab", "pascal"] as const;
 export type KeyStyle = (typeof KEY_STYLES)[number];
 
-export interface Reshape {
+interface Reshape {
   /** `shape` says which keys are data. The value that is given is never changed. */
   value(value: Value, shape: Shape): Value;
   /** What the change makes of a shape. */
@@ -108,12 +108,4 @@ export function renaming(style: KeyStyle): Reshape {
   }
 
   return { value: (value, shape) => withPaths(() => renameKeys(value, shape, style)), shape: renameShape };
-}
-
-/** For one record of a stream, which is changed as it would be in a list. */
-export function perRecord(reshape: Reshape): Reshape {
-  return {
-    value: (value, item) => (reshape.value([value], { kind: "list", item }) as Value[])[0] ?? new Map(),
-    shape: (item) => (reshape.shape({ kind: "list", item }) as Shape & { kind: "list" }).item,
-  };
 }

@@ -6,12 +6,18 @@ import { inRecord, NO_BYTES } from "../formats/framing/framing.js";
 import { type Format, JSON_ARRAY, JSON_FORMAT } from "../formats/table.js";
 import { PolywireError, tooLarge } from "../value/errors.js";
 import { Tagged, type Value } from "../value/value.js";
+import { omitsRecord } from "./omit.js";
 import { planOutlet, planWriter } from "./stages.js";
 import type { Terms } from "./terms.js";
 
 export interface Sink {
   write(datum: unknown): Uint8Array;
   end(): Uint8Array;
+}
+
+/** Is told each record's index in the input, which `omit` may name. */
+interface IndexedSink extends Pick<Sink, "end"> {
+  write(datum: unknown, index: number): Uint8Array;
 }
 
 /** The stream that stands for a format. Indented JSON is written whole, like any other document. */
@@ -45,7 +51,7 @@ async function planListSink(
   to: Format,
   load: NonNullable<Format["load"]>,
   terms: Terms,
-): Promise<() => Sink> {
+): Promise<() => IndexedSink> {
   const codec = await load();
   const { context, run } = planOutlet(to, { ...terms, isRecord: true });
   const { bodyBytes } = terms.limits;
@@ -54,8 +60,8 @@ async function planListSink(
     const budget = new Budget(terms.limits);
     let size = 0;
     return {
-      write(datum) {
-        const value = run(datum);
+      write(datum, index) {
+        const value = run(datum, index);
         size += sizeOfMember(value, budget);
         if (size > bodyBytes)
           throw tooLarge(bodyBytes, `The list, which ${to.name} must hold in one document,`);
@@ -68,16 +74,16 @@ async function planListSink(
   };
 }
 
-async function planSingleSink(to: Format, terms: Terms): Promise<() => Sink> {
+async function planSingleSink(to: Format, terms: Terms): Promise<() => IndexedSink> {
   const write = await planWriter(to, recordTerms(terms));
   const refusal = (found: string): PolywireError =>
     new PolywireError("unrepresentable", `${to.name} holds exactly one record, and the input has ${found}`);
   return () => {
     let only: Uint8Array | undefined;
     return {
-      write(datum) {
+      write(datum, index) {
         if (only) throw refusal("more");
-        only = write(datum);
+        only = write(datum, index);
         return NO_BYTES;
       },
       end() {
@@ -88,15 +94,17 @@ async function planSingleSink(to: Format, terms: Terms): Promise<() => Sink> {
   };
 }
 
-/** Resolves to a function that opens a sink, one for each body. */
-export async function planSink(format: Format, terms: Terms): Promise<() => Sink> {
+async function planIndexedSink(format: Format, terms: Terms): Promise<() => IndexedSink> {
   const to = asStreamTarget(format, terms);
   if (to.records) {
     const framing = await to.records.load();
     const write = await planWriter(to.records.format, recordTerms(terms));
     return () => {
       let count = 0;
-      return { write: (datum) => framing.frame(write(datum), count++), end: () => framing.close(count) };
+      return {
+        write: (datum, index) => framing.frame(write(datum, index), count++),
+        end: () => framing.close(count),
+      };
     };
   }
   if (to.loadRecords) {
@@ -104,10 +112,21 @@ export async function planSink(format: Format, terms: Terms): Promise<() => Sink
     const { context, run } = planOutlet(to, recordTerms(terms));
     return () => {
       const writer = codec.writer(context);
-      return { write: (datum) => writer.write(run(datum)), end: () => writer.end() };
+      return { write: (datum, index) => writer.write(run(datum, index)), end: () => writer.end() };
     };
   }
   return to.load ? planListSink(to, to.load, terms) : planSingleSink(to, terms);
+}
+
+/** Resolves to a function that opens a sink, one for each body. */
+export async function planSink(format: Format, terms: Terms): Promise<() => Sink> {
+  const open = await planIndexedSink(format, terms);
+  const omits = omitsRecord(terms.shaping?.omit);
+  return () => {
+    const { write, end } = open();
+    let index = -1;
+    return { write: (datum) => (omits(++index) ? NO_BYTES : write(datum, index)), end };
+  };
 }
 
 /** Counts the records as it passes them to `convert`, so that a refusal can name its own. */

@@ -8,17 +8,18 @@ import { layoutFor } from "./layout/index.js";
 import { LayoutReader } from "./layout/reader.js";
 import { LayoutWriter } from "./layout/writer.js";
 import { omitting } from "./omit.js";
-import { type KeyStyle, perRecord, renaming, restyle } from "./reshape.js";
+import { type KeyStyle, renaming, restyle } from "./reshape.js";
 import { contextFor, type Terms } from "./terms.js";
 
 /** A reader yields the schema's own form of the body, or a plain value where there is no schema. */
 export type Reader = (bytes: Uint8Array, charset?: string) => unknown;
-export type Writer = (datum: unknown) => Uint8Array;
+/** `index` is the datum's place in a stream, if it has one. */
+export type Writer = (datum: unknown, index?: number) => Uint8Array;
 
 /** Between a codec and a schema. `context` is the codec's. */
 export interface Stage<From, To> {
   readonly context: SchemaContext;
-  run(input: From): To;
+  run(input: From, index?: number): To;
 }
 
 function wireCodec(format: Format, schema: Schema | undefined): WireCodec<unknown> {
@@ -82,7 +83,7 @@ export function planOutlet(to: Format, terms: Terms): Stage<unknown, Value> {
   const options = to.needsDefaults ? { ...terms.options, emitDefaults: true } : terms.options;
   const keepsZeros = to.takesStructs && options.structs === "array";
   const context = { ...contextFor(to, { ...terms, options }), keepsZeros };
-  const omit = shaping?.omit && (isRecord ? perRecord(omitting(shaping.omit)) : omitting(shaping.omit));
+  const omit = shaping?.omit && omitting(shaping.omit, isRecord);
   const layout = layoutFor(to, terms, "write");
   const style = shaping?.renameAfter;
   const write = (value: Value): Value => new LayoutWriter(value, context, style).run(layout, shape);
@@ -90,9 +91,9 @@ export function planOutlet(to: Format, terms: Terms): Stage<unknown, Value> {
   const keptShape = shape && omit ? omit.shape(shape) : shape;
   return {
     context: { ...context, shape: keptShape && style ? renaming(style).shape(keptShape) : keptShape },
-    run(datum) {
+    run(datum, index) {
       const value = schema ? schema.toValue(datum, context) : (datum as Value);
-      const kept = omit ? omit.value(value, shape ?? ANY) : value;
+      const kept = omit ? omit.value(value, shape ?? ANY, index) : value;
       return finish ? finish(kept) : kept;
     },
   };
@@ -115,7 +116,7 @@ export async function planWriter(to: Format, terms: Terms): Promise<Writer> {
   if (to.load) {
     const codec = await to.load();
     const { context, run } = planOutlet(to, terms);
-    return (datum) => codec.encode(run(datum), context);
+    return (datum, index) => codec.encode(run(datum, index), context);
   }
   const { schema, shaping } = terms;
   const wire = wireCodec(to, schema);
@@ -126,5 +127,5 @@ export async function planWriter(to: Format, terms: Terms): Promise<Writer> {
     shaping: shaping?.omit && { omit: shaping.omit },
   });
   if (!schema || !shaping?.omit) return (datum) => wire.encode(datum, context);
-  return (datum) => wire.encode(schema.fromValue(run(datum), context), context);
+  return (datum, index) => wire.encode(schema.fromValue(run(datum, index), context), context);
 }

@@ -8,7 +8,8 @@ import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
 import { PolywireError, tooLarge } from "../value/errors.js";
 import { gather, Pile } from "../value/gather.js";
 import { MAX_OUTPUT_BYTES } from "../value/limits.js";
-import { type Conversion, planConversion } from "./plan.js";
+import type { Conversion } from "./lanes/lane.js";
+import { planConversion } from "./plan.js";
 import { asStreamTarget, numbered, planSink, recordTerms, type Sink } from "./sink.js";
 import { planIntake, planReader } from "./stages.js";
 import type { ConversionSpec, Terms } from "./terms.js";
@@ -87,9 +88,11 @@ async function planFramed(spec: ConversionSpec, givenSink?: Sink): Promise<Frame
   if (!source) return undefined;
   const { format: from, framing } = source;
   const { records } = asStreamTarget(spec.to, spec);
-  if (records && !givenSink) {
+  if (records && !givenSink && !spec.shaping?.omit) {
     // Record by record through the ordinary conversion, so that the direct lanes serve streams too.
-    const convert = await planConversion(recordTerms({ ...spec, from, to: records.format }));
+    // An element of a JSON list may span lines, so only a record that keeps its framing can keep its bytes.
+    const keepsBytes = spec.keepsBytes && spec.from === spec.to;
+    const convert = await planConversion(recordTerms({ ...spec, from, to: records.format, keepsBytes }));
     const target = await records.load();
     const open: FramedSource["open"] = () => {
       let count = 0;

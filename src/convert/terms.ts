@@ -23,6 +23,8 @@ export interface Terms {
   /** False sends every body down the general path. */
   readonly directLane?: boolean;
   readonly shaping?: Shaping;
+  /** A valid body that needs no change is given back as it came, and not written again. */
+  readonly keepsBytes?: boolean;
   /** Each body is one record of a stream. */
   readonly isRecord?: boolean;
 }

@@ -182,3 +182,9 @@ function shortAscii(bytes: Uint8Array, start: number, end: number): string | und
   recent[slot] = String.fromCharCode(...codes);
   return recent[slot];
 }
+
+/** Whether text that starts with an ASCII character is UTF-8 with no byte-order mark, as services expect it. */
+export function isPlainUtf8(bytes: Uint8Array, charset: string | undefined): boolean {
+  if (charset !== undefined && !/^utf-?8$/i.test(charset)) return false;
+  return bytes[0] > 0 && bytes[0] < 0x80 && bytes[1] !== 0;
+}

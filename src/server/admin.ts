@@ -2,6 +2,7 @@ import { FORMATS, isStream, schemaKindOf } from "../formats/table.js";
 import type { Listener } from "./listener.js";
 import { METRICS_TYPE } from "./observability/families.js";
 import { servePlayground } from "./playground/index.js";
+import { foreignHostRefusal } from "./registry/guard.js";
 import { serveRegistry } from "./registry/index.js";
 import type { Runtime } from "./runtime/runtime.js";
 import { serveTools } from "./tools/index.js";
@@ -31,6 +32,9 @@ function listSchemas({ current, registry }: Runtime): unknown[] {
 }
 
 export function serveAdminRoutes(listener: Listener, runtime: Runtime, scrape: () => Promise<string>): void {
+  listener.app.addHook("onRequest", ({ headers }, _reply, next) =>
+    next(foreignHostRefusal(headers, listener.config.admin)),
+  );
   listener.serve("/validate", { POST: runtime.validate });
   listener.serve("/formats", {
     GET: async (exchange) =>

@@ -34,6 +34,17 @@ function assignRequestId(incoming: IncomingMessage): string {
   return id;
 }
 
+const TWO_HOSTS = new PolywireError("bad_request", "The request has more than one Host header");
+
+/** Node keeps the first, and a proxy in front may have gone by the other (RFC 9112, section 3.2). */
+function hasTwoHosts({ rawHeaders }: IncomingMessage): boolean {
+  let hosts = 0;
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    if (rawHeaders[at].length === 4 && rawHeaders[at].toLowerCase() === "host") hosts++;
+  }
+  return hosts > 1;
+}
+
 function unusedCompiler(): never {
   throw new Error("Routes here declare no Fastify schemas");
 }
@@ -193,6 +204,7 @@ export class Listener implements ListenerState {
 
   private run(handler: Handler, request: FastifyRequest, reply: FastifyReply): void {
     const exchange = new Exchange(request, reply, this);
-    handler(exchange).catch((error: unknown) => exchange.fail(error));
+    if (hasTwoHosts(request.raw)) exchange.fail(TWO_HOSTS);
+    else handler(exchange).catch((error: unknown) => exchange.fail(error));
   }
 }

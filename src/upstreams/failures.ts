@@ -16,6 +16,11 @@ export function unreachable(upstream: string, cause: unknown, hint?: string): Po
   return new PolywireError("upstream_unreachable", detail, { cause });
 }
 
+export function hungUp(upstream: string, cause: unknown): PolywireError {
+  const detail = `The service ${upstream} closed the connection before it answered, and may have handled the request`;
+  return new PolywireError("upstream_unreachable", detail, { cause });
+}
+
 export function clientClosed(upstream: string): PolywireError {
   return new PolywireError(
     "upstream_unreachable",

@@ -42,6 +42,15 @@ describe("check", () => {
     ]);
   });
 
+  test("shows the wider routes beside guarded ones", async () => {
+    const config = `upstreams: { teams: { url: "http://127.0.0.1:1" } }
+routes:
+  - { path: "/teams/:id", upstream: teams }
+  - { path: "/teams/:id/owner", upstream: teams, omit: [/password] }`;
+    const { stdout } = await runCli(["check", "--config", `${folderWith({ "a.yaml": config })}/a.yaml`]);
+    expect(stdout).toContain("WIDER ROUTE   BESIDE GUARDED\n* /teams/:id  * /teams/:id/owner\n");
+  });
+
   test("a rule that cannot be enforced is refused by name, or skipped with a warning", async () => {
     const schemas = folderWith({
       "a.proto": `syntax = "proto3";\nimport "buf/validate/validate.proto";\nmessage A { int32 n = 1 [(buf.validate.field).cel = {id: "x", expression: "this > 1"}]; }`,

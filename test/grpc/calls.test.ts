@@ -101,7 +101,7 @@ describe("deadlines", () => {
   const minutesLeft = () => Math.round((service.last.call.getDeadline() - Date.now()) / 60_000);
 
   test("the service learns the deadline: timeoutMs for unary calls, Grpc-Timeout for any", async () => {
-    const patient = await gatewayFor(service, { upstream: { timeoutMs: 600_000 } });
+    const patient = await gatewayFor(service, { upstream: { timeoutMs: 1 }, route: { timeoutMs: 600_000 } });
     for (const [path, timeout, minutes] of [
       ["/find", undefined, 10],
       ["/find", "5M", 5],

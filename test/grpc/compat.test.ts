@@ -78,6 +78,7 @@ describe("headers", () => {
   test("only listed and prefixed ones reach the service", async () => {
     const headers = {
       "grpc-metadata-foo": "a",
+      "grpc-metadata-x-real-ip": "203.0.113.9",
       "grpc-metadata-key-bin": "/wA=",
       "grpc-metadata-name": "é",
       authorization: "Bearer t",
@@ -96,7 +97,7 @@ describe("headers", () => {
       "x-forwarded-for": "10.0.0.1, 127.0.0.1",
       "x-forwarded-host": new URL(url).host,
     });
-    for (const name of ["x-tenant", "cookie", "name", "grpc-metadata-foo"])
+    for (const name of ["x-tenant", "cookie", "name", "grpc-metadata-foo", "x-real-ip"])
       expect(metadata).not.toHaveProperty(name);
   });
 

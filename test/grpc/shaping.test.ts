@@ -96,6 +96,16 @@ describe("omit", () => {
     expect([status, text.includes("secret")]).toEqual([200, false]);
   });
 
+  test.each(["application/json", "application/x-ndjson", "text/event-stream", "text/csv"])(
+    "counts the messages of a stream in %s as a list's",
+    async (accept) => {
+      const indexed = await gatewayFor(service, { route: { formats, omit: ["/1/text", "/2"] } });
+      service.handler = streamOf([0, 1, 2, 3].map((index) => ({ text: `text${index}` })));
+      const { text } = await send(indexed.url, "/watch", { headers: { accept } });
+      expect(text.match(/text\d/g)).toEqual(["text0", "text3"]);
+    },
+  );
+
   test("holds for the details of an error, and for a detail that cannot be read", async () => {
     const status = richStatus(3, "no", [{ "@type": "type.googleapis.com/lab.v1.Book", ...book }]);
     service.handler = failWith(status);

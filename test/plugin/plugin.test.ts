@@ -53,6 +53,19 @@ test("a handler gets plain values, and they go back exactly", async () => {
   expect(await textOf(post("null"))).toBe("null");
 });
 
+test("each format has its own ETag, and the handler sees its own", async () => {
+  const handler = async ({ headers }, reply) =>
+    headers["if-none-match"] === '"7"'
+      ? reply.code(304).header("etag", '"7"').send()
+      : reply.header("etag", '"7"').send({});
+  const { url } = await serve({ route: { method: "GET", handler } });
+  const etag = (await fetch(url, { headers: { accept: MSGPACK } })).headers.get("etag");
+  const revalidate = (accept) => fetch(url, { headers: { accept, "if-none-match": etag } });
+  const [same, other] = [await revalidate(MSGPACK), await revalidate(JSON_TYPE)];
+  expect([same.status, same.headers.get("etag"), other.status]).toEqual([304, etag, 200]);
+  expect(other.headers.get("etag")).not.toBe(etag);
+});
+
 test("nanoseconds and keys that are not text survive", async () => {
   const { post, seen } = await serve();
   const sent = Buffer.from("8101d7ff0000000400000002", "hex");

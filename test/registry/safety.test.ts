@@ -51,6 +51,35 @@ describe("writes", () => {
   });
 });
 
+describe("the admin listener", () => {
+  it("compiles a schema only for a holder of the token", async () => {
+    const { call } = await startRegistry({ admin: { token: "t" } });
+    const [body, holder] = [{ schema: '"int"' }, { authorization: "Bearer t" }];
+    await call("POST /subjects/a/versions", body, holder);
+    for (const path of [
+      "/subjects/a",
+      "/compatibility/subjects/a/versions",
+      "/compatibility/subjects/a/versions/1",
+    ]) {
+      const replies = [await call(`POST ${path}`, body), await call(`POST ${path}`, body, holder)];
+      expect(
+        replies.map(({ status }) => status),
+        path,
+      ).toEqual([401, 200]);
+    }
+  });
+
+  it("on loopback is not read under a foreign name, but by a holder of the token", async () => {
+    const { call } = await startRegistry({ admin: { token: "t" } });
+    for (const path of ["/subjects", "/schemas", "/metrics", "/openapi.json", "/formats"]) {
+      const statusWith = async (headers) => (await call(`GET ${path}`, undefined, headers)).status;
+      expect(await statusWith({ host: "other.example" }), path).toBe(403);
+      expect(await statusWith({ host: "other.example", authorization: "Bearer t" }), path).toBe(200);
+      expect(await statusWith({ host: "[::1]:8081" }), path).toBe(200);
+    }
+  });
+});
+
 describe("a registered schema", () => {
   it("reads no file and fetches no URL", async () => {
     const folder = folderWith({ "local.proto": proto("message Local {}"), "local.json": "{}" });

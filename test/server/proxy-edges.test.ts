@@ -120,19 +120,20 @@ test.each(["content-length", "content-encoding", "content-type"])(
 
 describe("a reply", () => {
   test.each([
-    ["/json", "application/json", '"1"'],
-    ["/json", "text/csv", 'W/"1"'],
-    ["/json", "application/x-ndjson", 'W/"1"'],
-    ["/pretty", "application/json", 'W/"1"'],
-    ["/keys", "application/json", 'W/"1"'],
-    ["/omit", "application/json", 'W/"1"'],
+    ["/json", "application/json", /^"1"$/],
+    ["/json", "text/csv", /^"1~pw-csv"$/],
+    ["/json", "application/x-ndjson", /^"1~pw-ndjson"$/],
+    ["/pretty", "application/json", /^"1~pw-json\.\w{6}"$/],
+    ["/keys", "application/json", /^"1~pw-json\.\w{6}"$/],
+    ["/omit", "application/json", /^"1~pw-json\.\w{6}"$/],
   ])("from %s in %s has one ETag for GET, HEAD and 304", async (path, accept, etag) => {
     service.answer = answerWith(200, { ...JSON_TYPE, etag: '"1"' }, '[{"a":1}]');
     const whole = await send(url, path, { headers: { accept } });
     const head = await send(url, path, { method: "HEAD", headers: { accept } });
     service.answer = answerWith(304, { etag: '"1"' });
     const unchanged = await send(url, path, { headers: { accept } });
-    expect([whole, head, unchanged].map(({ headers }) => headers.etag)).toEqual([etag, etag, etag]);
+    expect(whole.headers.etag).toMatch(etag);
+    expect([head.headers.etag, unchanged.headers.etag]).toEqual([whole.headers.etag, whole.headers.etag]);
     expect([head.headers["content-type"], unchanged.status]).toEqual([whole.headers["content-type"], 304]);
   });
 
@@ -204,7 +205,6 @@ describe("omit", () => {
     [200, PLAIN, ["\ufeff [", "\n{", '"password":"secret"}]']],
     [200, { ...PLAIN, "content-encoding": "gzip" }, [gzipSync(SECRET)]],
     [200, { "content-type": "application/octet-stream" }, [SECRET]],
-    [200, { "content-type": "text/json" }, [SECRET]],
   ])("refuses a document that does not say what it is: %i %j %#", async (status, headers, parts) => {
     service.answer = async (_call, outgoing) => {
       outgoing.writeHead(status, headers);

@@ -213,7 +213,7 @@ describe("requests", () => {
 });
 
 describe("replies", () => {
-  test("status, cookies and a weakened ETag", async () => {
+  test("status, cookies and an ETag of its own", async () => {
     const headers = {
       ...MSGPACK,
       etag: '"v1"',
@@ -227,7 +227,7 @@ describe("replies", () => {
     const reply = await send(url, "/any/x");
     expect([reply.status, reply.text]).toEqual([201, '{"a":1}']);
     expect(reply.headers).toMatchObject({
-      etag: 'W/"v1"',
+      etag: '"v1~pw-json"',
       vary: "Origin, Accept",
       "set-cookie": ["a=1", "b=2"],
       "content-length": "7",
@@ -248,7 +248,7 @@ describe("replies", () => {
       200,
       "application/json",
       undefined,
-      'W/"v1"',
+      '"v1~pw-json"',
     ]);
   });
 
@@ -262,7 +262,7 @@ describe("replies", () => {
   });
 
   test.each([
-    ["/next?a", "/next?a"],
+    ["/next?a", "/old/next?a"],
     [`${service.url}/next`, "/old/next"],
     [`${service.url}0/x`, `${service.url}0/x`],
   ])("a redirect %# is not followed", async (location, expected) => {

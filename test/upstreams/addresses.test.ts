@@ -52,12 +52,14 @@ test("verifies the service unless told not to, and names the cause", async () =>
     trusted: { url, tls: { ca } },
     unchecked: { url, tls: { verify: false } },
     unknown: { url },
+    hosted: { url, tls: { ca }, preserveHost: true },
     misnamed: { url, tls: { ca, servername: "other.test" } },
     plain: { url: (await listenOn(createServer())).replace("http", "https") },
     nameless: { url: strict, tls: { ca } },
   });
   for (const path of ["/trusted", "/unchecked"])
     expect((await send(gateway.url, path)).text).toBe("anonymous");
+  expect((await send(gateway.url, "/hosted", { headers: { host: "other.test" } })).text).toBe("anonymous");
   for (const [path, cause] of [
     ["/unknown", "not from a trusted authority"],
     ["/misnamed", "for another name"],

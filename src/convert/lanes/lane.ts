@@ -32,3 +32,19 @@ export function attempt<Argument, Result>(
 export function suitsLane(charset: string | undefined): boolean {
   return charset === undefined || charset.toLowerCase() === "utf-8";
 }
+
+/** `index` is the body's place in a stream, if it has one. */
+export type Conversion = (bytes: Uint8Array, charset?: string, index?: number) => Uint8Array;
+
+/** Tries the lane, if there is one, before the general path, and counts which of them served. */
+export function withLane(lane: Lane | undefined, general: Conversion): Conversion {
+  return (bytes, charset, index) => {
+    const direct = lane && suitsLane(charset) ? lane(bytes) : undefined;
+    if (direct) {
+      laneCounts.direct++;
+      return direct;
+    }
+    laneCounts.general++;
+    return general(bytes, charset, index);
+  };
+}

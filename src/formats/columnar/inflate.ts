@@ -1,6 +1,4 @@
-import { createContext, Script } from "node:vm";
 import zlib from "node:zlib";
-import { decompress } from "fzstd";
 import { snappyHeader, unsnappy } from "../bytes/snappy.js";
 import { Damage } from "./damage.js";
 import { lz4Block, lz4Frame, lz4Hadoop } from "./lz4.js";
@@ -24,29 +22,6 @@ function snappy(input: Buffer, size: number): Buffer | undefined {
   return header?.size === size ? unsnappy(input.subarray(header.start), size) : undefined;
 }
 
-/** The size that a Zstandard frame states, if it does. */
-function zstdContentSize(frame: Buffer): number | undefined {
-  const descriptor = frame.readUInt8(4);
-  const singleSegment = (descriptor >> 5) & 1;
-  const at = 6 - singleSegment + [0, 1, 2, 4][descriptor & 3];
-  const width = [singleSegment, 2, 4, 6][descriptor >> 6];
-  return width === 0 ? undefined : frame.readUIntLE(at, width) + (width === 2 ? 256 : 0);
-}
-
-const watched = createContext({ task: undefined });
-const RUN_TASK = new Script("task()");
-
-/** fzstd stays inside `output`, but a few crafted bytes keep it copying past the end for minutes. */
-function portableZstd(input: Buffer, output: Buffer): number {
-  if ((zstdContentSize(input) ?? output.length) !== output.length) return 0;
-  watched.task = (): number => decompress(input, output).length;
-  try {
-    return RUN_TASK.runInContext(watched, { timeout: 2000 + Math.ceil(output.length / 10_000) });
-  } finally {
-    watched.task = undefined;
-  }
-}
-
 /** Node has Zstandard from version 22.15. */
 const { zstdDecompressSync } = zlib as { zstdDecompressSync?: NativeInflater };
 
@@ -54,7 +29,7 @@ const INFLATERS = {
   snappy,
   gzip: native(zlib.gunzipSync),
   brotli: native(zlib.brotliDecompressSync),
-  zstd: zstdDecompressSync ? native(zstdDecompressSync) : filling(portableZstd),
+  zstd: zstdDecompressSync ? native(zstdDecompressSync) : (await import("../bytes/zstd.js")).unzstd,
   lz4: filling(lz4Hadoop),
   lz4_raw: filling(lz4Block),
   lz4_frame: filling(lz4Frame),

@@ -40,7 +40,7 @@ export function declareServiceRoutes(
   schemas: SchemaSet,
   client: GrpcClient,
 ): MethodRoute[] {
-  const { timeoutMs } = config.upstreams[settings.upstream];
+  const { timeoutMs = config.upstreams[settings.upstream].timeoutMs } = settings;
   const dialect = settings.compat ? GRPC_GATEWAY : NATIVE;
   const bindings = servicesOf(settings, config, schemas).flatMap((service) =>
     service.methods.flatMap((method) => bindingsOf(service, method)),

@@ -3,8 +3,9 @@ import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
 import type { FramedFormat } from "../../formats/table.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import type { PolywireError } from "../../value/errors.js";
+import { unmarkConditions } from "../http/etags.js";
 import type { Exchange } from "../http/exchange.js";
-import { forwardedHeaders } from "../http/forwarding.js";
+import { addVia, forwardedHeaders } from "../http/forwarding.js";
 import { problemBody } from "../http/problem.js";
 import { addMetadata, copyMetadata } from "./metadata.js";
 import { type StreamForm, streamForm } from "./stream-forms.js";
@@ -30,6 +31,8 @@ export const NATIVE: Dialect = {
   assumesJson: false,
   metadata(exchange) {
     const headers = forwardedHeaders(exchange);
+    unmarkConditions(headers);
+    addVia(headers, exchange.incoming.httpVersion);
     const metadata: OutgoingHttpHeaders = {};
     for (const name in headers) {
       if (name !== "accept" && name !== "accept-encoding") addMetadata(metadata, name, headers[name]);

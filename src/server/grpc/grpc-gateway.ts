@@ -3,7 +3,7 @@ import type { OutgoingHttpHeaders } from "node:http";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { httpStatusOf } from "../../upstreams/grpc/status.js";
 import type { ErrorCode, PolywireError } from "../../value/errors.js";
-import { forwardedHeaders } from "../http/forwarding.js";
+import { forwardedHeaders, isForged } from "../http/forwarding.js";
 import type { Dialect } from "./dialect.js";
 import { addMetadata, copyMetadata } from "./metadata.js";
 import { errorLine, streamForm, wrapping } from "./stream-forms.js";
@@ -55,7 +55,9 @@ export const GRPC_GATEWAY: Dialect = {
   metadata(exchange) {
     const metadata: OutgoingHttpHeaders = {};
     for (const [name, value] of Object.entries(exchange.incoming.headers)) {
-      if (name.startsWith(METADATA_PREFIX)) addMetadata(metadata, name.slice(METADATA_PREFIX.length), value);
+      const key = name.startsWith(METADATA_PREFIX) ? name.slice(METADATA_PREFIX.length) : undefined;
+      // A proxy in front would not have removed a forwarding header under this prefix.
+      if (key !== undefined && !isForged(key, false)) addMetadata(metadata, key, value);
       else if (PREFIXED.test(name)) addMetadata(metadata, `grpcgateway-${name}`, value);
     }
     const forwarded = forwardedHeaders(exchange);

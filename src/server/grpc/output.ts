@@ -1,4 +1,5 @@
 /** Chooses the form of a gRPC method's reply from the client's Accept. */
+import { omitsRecord } from "../../convert/omit.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { type Choice, contentTypeOf } from "../http/negotiation.js";
 import type { MethodPlan } from "./plan.js";
@@ -11,6 +12,8 @@ export interface Output {
   readonly render: Renderer;
   /** Only for a server stream. */
   readonly openForm?: () => StreamForm;
+  /** Whether the route leaves out the whole message at this index of a stream. */
+  readonly omitsMessage?: (index: number) => boolean;
 }
 
 function chooseStream(
@@ -48,7 +51,12 @@ export async function planOutput(plan: MethodPlan, accept: string | undefined): 
       };
     }
     const form = await plan.dialect.streamForm({ ...format, records });
-    return { mediaType, render: await planRenderer(plan, records.format), openForm: () => form };
+    return {
+      mediaType,
+      render: await planRenderer(plan, records.format),
+      openForm: () => form,
+      omitsMessage: omitsRecord(plan.settings.omit),
+    };
   }
   const { negotiator, dialect } = plan;
   const { format, mediaType } =

@@ -1,6 +1,7 @@
 /** Encoded gRPC messages to HTTP bodies. */
 import type { OutgoingHttpHeaders } from "node:http";
-import { planLane, withLane } from "../../convert/plan.js";
+import { withLane } from "../../convert/lanes/lane.js";
+import { planLane } from "../../convert/plan.js";
 import { planSink } from "../../convert/sink.js";
 import { planWriter, type Writer } from "../../convert/stages.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
@@ -9,21 +10,22 @@ import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import type { Field, Message } from "../../schemas/protobuf/model.js";
 import { blameReply, invalidReply } from "../../upstreams/failures.js";
 import { quote } from "../../value/errors.js";
+import { holdsJson, mayHoldJson } from "../http/json-in-text.js";
 import { parseContentType } from "../http/media-type.js";
 import type { MethodPlan } from "./plan.js";
 import type { StreamForm } from "./stream-forms.js";
 
-/** Turns a reply into the body for the client, and may set its Content-Type. */
-export type Renderer = (message: Uint8Array, headers: OutgoingHttpHeaders) => Uint8Array;
+/** Turns a reply into the body for the client, and may set its Content-Type. `index` is its place in a stream. */
+export type Renderer = (message: Uint8Array, headers: OutgoingHttpHeaders, index?: number) => Uint8Array;
 
 function decode({ reply }: MethodPlan, bytes: Uint8Array): Message {
   return reply.schema.wire.decode(bytes, contextFor(PROTOBUF_FORMAT, reply.terms));
 }
 
 function blaming({ client, settings }: MethodPlan, render: Renderer): Renderer {
-  return (message, headers) => {
+  return (message, headers, index) => {
     try {
-      return render(message, headers);
+      return render(message, headers, index);
     } catch (error) {
       throw blameReply(client.name, error, settings.omit);
     }
@@ -39,14 +41,14 @@ export async function planRenderer(plan: MethodPlan, to: Format): Promise<Render
   const { field, conversions, terms } = plan.reply;
   if (!field) {
     const convert = await conversions.get(PROTOBUF_FORMAT, to);
-    return blaming(plan, (message) => convert(message));
+    return blaming(plan, (message, _headers, index) => convert(message, undefined, index));
   }
   const lane = await planLane({ ...terms, from: PROTOBUF_FORMAT, to }, field);
   const write = isStream(to)
     ? await planTableWriter(plan, field, to)
     : await planWriter(to, termsOfBody(plan));
-  const convert = withLane(lane, (bytes) => write(decode(plan, bytes)[field.slot]));
-  return blaming(plan, (message) => convert(message));
+  const convert = withLane(lane, (bytes, _charset, index) => write(decode(plan, bytes)[field.slot], index));
+  return blaming(plan, (message, _headers, index) => convert(message, undefined, index));
 }
 
 /** A field's value as a table: a row for each element of a list, otherwise one row. */
@@ -92,6 +94,16 @@ export function rawRenderer(plan: MethodPlan): Renderer {
         );
       headers["content-type"] = type;
     }
-    return (data ?? new Uint8Array(0)) as Uint8Array;
+    const body = (data ?? new Uint8Array(0)) as Uint8Array;
+    if (
+      terms.shaping?.omit &&
+      mayHoldJson(parseContentType(String(type ?? "")).name, body) &&
+      holdsJson(body)
+    )
+      throw invalidReply(
+        plan.client.name,
+        "is an HttpBody that holds JSON, so fields cannot be omitted from it",
+      );
+    return body;
   });
 }

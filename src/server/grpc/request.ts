@@ -1,6 +1,7 @@
 /** HTTP requests to encoded gRPC messages. */
 import protobuf from "protobufjs/minimal.js";
-import { type Conversion, planLane, withLane } from "../../convert/plan.js";
+import { type Conversion, withLane } from "../../convert/lanes/lane.js";
+import { planLane } from "../../convert/plan.js";
 import { numbered } from "../../convert/sink.js";
 import { planIntake } from "../../convert/stages.js";
 import { contextFor, type Terms } from "../../convert/terms.js";

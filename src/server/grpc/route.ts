@@ -3,8 +3,11 @@ import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import { GrpcStatusError, httpStatusOf, parseGrpcTimeout } from "../../upstreams/grpc/status.js";
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { PolywireError } from "../../value/errors.js";
-import { addVary, type Exchange } from "../http/exchange.js";
+import { markEtag } from "../http/etags.js";
+import type { Exchange } from "../http/exchange.js";
+import { parseContentType } from "../http/media-type.js";
 import { toRefusal } from "../http/problem.js";
+import { addVary } from "../http/representation.js";
 import { CLIENT_LEFT } from "../http/request-body.js";
 import type { RouteHandler } from "../routing/route.js";
 import { type Output, planOutput } from "./output.js";
@@ -56,7 +59,7 @@ async function answer(
   exchange: Exchange,
   plan: MethodPlan,
   call: GrpcCall,
-  { mediaType, render, openForm }: Output,
+  { mediaType, render, openForm, omitsMessage }: Output,
 ): Promise<void> {
   const { dialect } = plan;
   const form = openForm?.();
@@ -64,8 +67,11 @@ async function answer(
   const first = await (form ? call.next() : call.single());
   const headers: OutgoingHttpHeaders = dialect.replyHeaders(call);
   headers["content-type"] = mediaType;
-  if (!plan.reply.isRaw) addVary(headers, "Accept");
-  const body = first && render(first, headers);
+  if (!plan.reply.isRaw) {
+    addVary(headers, "Accept");
+    markEtag(headers, parseContentType(mediaType).format?.name ?? "json");
+  }
+  const body = first && render(first, headers, form && 0);
   if (!form) {
     const trailers = dialect.replyTrailers(exchange, call);
     return trailers
@@ -77,10 +83,10 @@ async function answer(
     if (exchange.request.method === "HEAD") return call.cancel(CLIENT_LEFT);
     let count = 0;
     try {
-      for (let record = body; record; ) {
-        yield frame(record, count++);
+      for (let record = body, index = 0; record; index++) {
+        if (!omitsMessage?.(index)) yield frame(record, count++);
         const message = await call.next();
-        record = message && render(message, {});
+        record = message && render(message, {}, index + 1);
       }
       yield close(count);
     } catch (error) {

@@ -3,7 +3,7 @@ import { pipeline } from "node:stream/promises";
 import { promisify } from "node:util";
 import * as zlib from "node:zlib";
 import { BoundedCache } from "../../value/bounded-cache.js";
-import { messageOf, PolywireError, quote } from "../../value/errors.js";
+import { messageOf, PolywireError, quote, tooLarge } from "../../value/errors.js";
 import { gather, type Meter } from "../../value/gather.js";
 import { parseWeighted } from "./media-type.js";
 
@@ -11,26 +11,33 @@ import { parseWeighted } from "./media-type.js";
 const CODINGS = ["gzip", "br", "deflate"] as const;
 export type Coding = (typeof CODINGS)[number];
 
+const READABLE_CODINGS = [...CODINGS, "zstd"] as const;
+type ReadableCoding = (typeof READABLE_CODINGS)[number];
+
+type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
+
 const MAX_STACKED_CODINGS = 2;
 // Brotli's default quality is meant for static files, and costs a hundred times more.
 const BROTLI = { [zlib.constants.BROTLI_PARAM_QUALITY]: 4 };
 
-function codingNamed(name: string): Coding | undefined {
+export function codingNamed(name: string): Coding | undefined {
   return name === "x-gzip" ? "gzip" : CODINGS.find((coding) => coding === name);
 }
 
 /** The codings of a Content-Encoding header, in the order in which they are to be undone. */
-export function parseContentEncoding(header: string | undefined): Coding[] {
+export function parseContentEncoding(header: string | undefined): ReadableCoding[] {
   if (header === undefined) return [];
   const names = header.split(",").map((name) => name.trim().toLowerCase());
-  const codings = names.filter((name) => name !== "" && name !== "identity").map(codingNamed);
+  const codings = names
+    .filter((name) => name !== "" && name !== "identity")
+    .map((name) => (name === "zstd" ? name : codingNamed(name)));
   if (codings.length <= MAX_STACKED_CODINGS && codings.every((coding) => coding !== undefined)) {
     return codings.reverse();
   }
-  const detail = `Content-Encoding ${quote(header)} is not supported. Use at most ${MAX_STACKED_CODINGS} of ${CODINGS.join(", ")}`;
+  const detail = `Content-Encoding ${quote(header)} is not supported. Use at most ${MAX_STACKED_CODINGS} of ${READABLE_CODINGS.join(", ")}`;
   throw new PolywireError("unsupported_media_type", detail, {
-    members: { supported: CODINGS },
-    headers: { "accept-encoding": CODINGS.join(", ") },
+    members: { supported: READABLE_CODINGS },
+    headers: { "accept-encoding": READABLE_CODINGS.join(", ") },
   });
 }
 
@@ -49,11 +56,7 @@ function windowBytes(coding: Coding, [first]: Uint8Array): number {
 }
 
 /** Inflates no faster than it is read, so a small input cannot fill memory. */
-async function* inflateOnce(
-  source: AsyncIterable<Buffer> | Iterable<Buffer>,
-  coding: Coding,
-  meter: Meter,
-): AsyncGenerator<Buffer> {
+async function* inflateOnce(source: Chunks, coding: Coding, meter: Meter): AsyncGenerator<Buffer> {
   const input = Readable.from(source, { objectMode: false });
   const chunks: AsyncIterableIterator<Buffer> = input[Symbol.asyncIterator]();
   const first = await chunks.next();
@@ -89,23 +92,49 @@ async function* inflateOnce(
   }
 }
 
-export function inflateChunks(
-  source: AsyncIterable<Buffer>,
-  codings: readonly Coding[],
+/** Node 20 has no Zstandard, and the decoder that serves in its place needs the whole input. */
+async function* inflateZstd(source: Chunks, limitBytes: number, meter: Meter): AsyncGenerator<Buffer> {
+  const { mostZstdBytes, unzstd } = await import("../../formats/bytes/zstd.js");
+  const input = await gather(Readable.from(source), limitBytes, "A zstd body", meter);
+  if (input.length === 0) return;
+  const most = mostZstdBytes(input);
+  const room = Math.min(most ?? 0, limitBytes);
+  await meter.take(room);
+  const output = most === undefined ? undefined : unzstd(input, room);
+  meter.give(room + input.length);
+  if (output) yield output;
+  else if (most !== undefined && most > limitBytes) throw tooLarge(limitBytes, "The inflated body");
+  else throw new PolywireError("malformed_body", "The body is not valid zstd: it is damaged or cut short");
+}
+
+function undo(
+  source: Chunks,
+  coding: ReadableCoding,
+  limitBytes: number,
   meter: Meter,
 ): AsyncIterable<Buffer> {
-  return codings.reduce((chunks, coding) => inflateOnce(chunks, coding, meter), source);
+  return coding === "zstd" ? inflateZstd(source, limitBytes, meter) : inflateOnce(source, coding, meter);
+}
+
+/** `limitBytes` holds only for zstd, which is read whole. */
+export function inflateChunks(
+  source: AsyncIterable<Buffer>,
+  codings: readonly ReadableCoding[],
+  limitBytes: number,
+  meter: Meter,
+): AsyncIterable<Buffer> {
+  return codings.reduce((chunks, coding) => undo(chunks, coding, limitBytes, meter), source);
 }
 
 export async function inflate(
   bytes: Buffer,
-  codings: readonly Coding[],
+  codings: readonly ReadableCoding[],
   limitBytes: number,
   meter: Meter,
 ): Promise<Buffer> {
   let body = bytes;
   for (const coding of codings)
-    body = await gather(inflateOnce([body], coding, meter), limitBytes, "The inflated body", meter);
+    body = await gather(undo([body], coding, limitBytes, meter), limitBytes, "The inflated body", meter);
   return body;
 }
 

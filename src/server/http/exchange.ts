@@ -2,20 +2,15 @@ import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:
 import type { Readable } from "node:stream";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Config } from "../../config/schema.js";
+import { NO_BYTES } from "../../formats/framing/framing.js";
 import type { PolywireError } from "../../value/errors.js";
 import { type RequestRecord, recordOf } from "../observability/record.js";
 import { Account } from "./byte-budget.js";
-import {
-  acceptedCodings,
-  type Coding,
-  compress,
-  compressChunks,
-  inflateChunks,
-  parseContentEncoding,
-} from "./content-coding.js";
+import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
 import { type ContentType, parseContentType } from "./media-type.js";
 import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
 import { cut, drained, expectReader } from "./reply-socket.js";
+import { addVary, chooseCoding } from "./representation.js";
 import { CLIENT_LEFT, detachBody, discardRest, hasChunks, readWholeBody } from "./request-body.js";
 
 export type Handler = (exchange: Exchange) => Promise<void>;
@@ -42,24 +37,6 @@ function splitTarget(sent: string): Target {
   const url = sent[0] === "/" ? sent : sent.replace(/^https?:\/\/[^/?]*\/?/i, "/");
   const mark = url.indexOf("?");
   return mark < 0 ? { path: url, search: "" } : { path: url.slice(0, mark), search: url.slice(mark) };
-}
-
-export function addVary(headers: OutgoingHttpHeaders, name: string): void {
-  const { vary } = headers;
-  if (vary === undefined) headers.vary = name;
-  else {
-    const listed = String(vary)
-      .toLowerCase()
-      .split(",")
-      .map((item) => item.trim());
-    if (!listed.includes("*") && !listed.includes(name.toLowerCase())) headers.vary = `${vary}, ${name}`;
-  }
-}
-
-/** A strong ETag promises the same bytes, which a translated or compressed body no longer has. */
-export function weakenEtag(headers: OutgoingHttpHeaders): void {
-  const { etag } = headers;
-  if (typeof etag === "string" && !etag.startsWith("W/")) headers.etag = `W/${etag}`;
 }
 
 /** One request and its reply. Bodies bypass Fastify's parsers and serializers, which would alter them. */
@@ -110,7 +87,7 @@ export class Exchange {
   /** The body as it arrives, inflated, with no limit on its size. */
   bodyChunks(idleMs?: number): AsyncIterable<Buffer> {
     const codings = parseContentEncoding(this.incoming.headers["content-encoding"]);
-    return inflateChunks(this.detachedBody(idleMs), codings, this.account);
+    return inflateChunks(this.detachedBody(idleMs), codings, this.config.limits.bodyBytes, this.account);
   }
 
   /** The body as sent, in a stream that a reader can destroy without closing the client's connection. */
@@ -128,7 +105,7 @@ export class Exchange {
   send(status: number, headers: OutgoingHttpHeaders, body: Uint8Array): Promise<void> | undefined {
     this.account.keepOnly(body.length);
     if (body.length >= this.config.compression.thresholdBytes && body.length > 0) {
-      const coding = this.chooseCoding(headers);
+      const coding = chooseCoding(this.incoming.headers, headers);
       if (coding) return compress(body, coding).then((packed) => this.sendAsIs(status, headers, packed));
     }
     this.sendAsIs(status, headers, body);
@@ -176,9 +153,10 @@ export class Exchange {
     mayCompress = false,
   ): Promise<void> {
     const { outgoing } = this;
-    const coding = mayCompress ? this.chooseCoding(headers) : undefined;
+    const coding = mayCompress ? chooseCoding(this.incoming.headers, headers) : undefined;
     this.writeHead(status, headers);
-    outgoing.flushHeaders();
+    // This sends the headers byte for byte, where flushHeaders would encode them as UTF-8.
+    outgoing.write(NO_BYTES);
     for await (const chunk of coding ? compressChunks(body, coding) : body) {
       if (outgoing.destroyed) throw CLIENT_LEFT;
       this.record.replyBytes += chunk.length;
@@ -225,7 +203,15 @@ export class Exchange {
     // A client that is told so takes its next request elsewhere, and never meets a closing connection.
     if (this.listener.isDraining) this.outgoing.shouldKeepAlive = false;
     this.record.replyType = headers["content-type"];
-    this.outgoing.writeHead(status, headers);
+    if (headers["content-disposition"] === undefined) this.outgoing.writeHead(status, headers);
+    else {
+      // Node garbles a Content-Disposition that is not ASCII if a Content-Length comes before it.
+      const { "content-length": length, ...others } = headers;
+      this.outgoing.writeHead(
+        status,
+        length === undefined ? others : { ...others, "content-length": length },
+      );
+    }
   }
 
   private end(body?: Uint8Array): void {
@@ -241,16 +227,5 @@ export class Exchange {
     if (this.isDiscarding || this.incoming.complete || !this.mayHaveBody) return;
     this.isDiscarding = true;
     discardRest(this.incoming, this.config.timeouts.bodyMs);
-  }
-
-  private chooseCoding(headers: OutgoingHttpHeaders): Coding | undefined {
-    addVary(headers, "Accept-Encoding");
-    const [coding] = acceptedCodings(this.incoming.headers["accept-encoding"]);
-    if (coding) {
-      headers["content-encoding"] = coding;
-      delete headers["content-length"];
-      weakenEtag(headers);
-    }
-    return coding;
   }
 }

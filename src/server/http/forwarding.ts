@@ -1,7 +1,7 @@
-import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
+import type { IncomingHttpHeaders } from "node:http";
 import { BlockList } from "node:net";
 import type { Config } from "../../config/schema.js";
-import { type Exchange, weakenEtag } from "./exchange.js";
+import type { Exchange } from "./exchange.js";
 
 /** RFC 9110, section 7.6.1, and the headers that the next connection sets for itself. */
 const HOP_BY_HOP = new Set([
@@ -18,16 +18,6 @@ const HOP_BY_HOP = new Set([
   "transfer-encoding",
   "upgrade",
 ]);
-
-/** These describe a body's bytes, and are wrong once it is translated. */
-const ABOUT_THE_BYTES = [
-  "content-encoding",
-  "content-md5",
-  "content-digest",
-  "repr-digest",
-  "digest",
-  "accept-ranges",
-];
 
 /** A body means something else without these, so `Connection` cannot name them (RFC 9110, section 7.6.1). */
 const OF_THE_BODY = new Set(["content-type", "content-encoding", "content-length"]);
@@ -70,15 +60,32 @@ function trusts(trustProxy: Config["trustProxy"], peer: string): boolean {
   return ranges.check(peer, familyOf(peer));
 }
 
+/** What frameworks take for a proxy's word on who asked, and for what. */
+const FORWARDING =
+  /^(?:x-forwarded(?:-.*)?|forwarded(?:-for)?|x-real-ip|(?:x-|true-|x-cluster-)?client-ip|x-original-(?:ur[il]|for|forwarded-for|host|proto|prefix)|x-rewrite-url|(?:x-)?script-name|x-(?:url-)?scheme|front-end-https)$/;
+const SET_HERE = /^(?:x-request-id|transfer-encoding|content-(?:type|length|encoding))$/;
+
+/** Anyone can send a forwarding header, so one counts only from a proxy that the config vouches for. */
+export function isForged(name: string, isTrusted: boolean): boolean {
+  if (!name.includes("_") && !name.includes(".")) return !isTrusted && FORWARDING.test(name);
+  // WSGI, Rack and PHP read these as the name with dashes, and a proxy in front would not have removed them.
+  const dashed = name.replace(/[_.]/g, "-");
+  return FORWARDING.test(dashed) || SET_HERE.test(dashed);
+}
+
+export function isFromTrustedProxy({ incoming, config }: Exchange): boolean {
+  return trusts(config.trustProxy, incoming.socket.remoteAddress ?? "unknown");
+}
+
 /** The client's headers as the service is to see them. */
-export function forwardedHeaders({ incoming, request, config }: Exchange): IncomingHttpHeaders {
-  const headers = endToEnd(incoming.headers);
+export function forwardedHeaders(exchange: Exchange): IncomingHttpHeaders {
+  const { incoming, request } = exchange;
   const { socket } = incoming;
   const peer = socket.remoteAddress ?? "unknown";
-  // Anyone can send these, so they count only behind a proxy that the config vouches for.
-  const isTrusted = trusts(config.trustProxy, peer);
+  const isTrusted = isFromTrustedProxy(exchange);
   const earlier = isTrusted ? incoming.headers : {};
-  if (!isTrusted && headers.forwarded !== undefined) delete headers.forwarded;
+  const headers = endToEnd(incoming.headers);
+  for (const name in headers) if (isForged(name, isTrusted)) delete headers[name];
   headers["x-forwarded-for"] = earlier["x-forwarded-for"] ? `${earlier["x-forwarded-for"]}, ${peer}` : peer;
   headers["x-forwarded-host"] = earlier["x-forwarded-host"] ?? incoming.headers.host ?? "";
   headers["x-forwarded-proto"] = earlier["x-forwarded-proto"] ?? ("encrypted" in socket ? "https" : "http");
@@ -86,25 +93,7 @@ export function forwardedHeaders({ incoming, request, config }: Exchange): Incom
   return headers;
 }
 
-/** Give the new body's `length` where it is known, since deleting a key makes every later use of the object slow. */
-export function markRewritten(
-  headers: OutgoingHttpHeaders,
-  mediaType: string | undefined,
-  length?: number,
-): void {
-  if (length === undefined) delete headers["content-length"];
-  else headers["content-length"] = String(length);
-  for (const name of ABOUT_THE_BYTES) if (headers[name] !== undefined) delete headers[name];
-  if (mediaType !== undefined) headers["content-type"] = mediaType;
-  weakenEtag(headers);
-}
-
-/** A redirect to the service's own address, which the client cannot reach, becomes one to the gateway. */
-export function rewriteLocation(headers: OutgoingHttpHeaders, baseUrl: string, prefix: string): void {
-  const { location } = headers;
-  if (typeof location !== "string" || !location.startsWith(baseUrl)) return;
-  const rest = location.slice(baseUrl.length);
-  // Two slashes in front would name another host.
-  if (/^\/(?![/\\])/.test(rest)) headers.location = prefix + rest;
-  else if (/^(?:$|[?#])/.test(rest)) headers.location = `${prefix}/${rest}`;
+/** RFC 9110, section 7.6.3. `version` is that of the HTTP in which the message came. */
+export function addVia(headers: IncomingHttpHeaders, version: string): void {
+  headers.via = headers.via ? `${headers.via}, ${version} polywire` : `${version} polywire`;
 }

@@ -29,6 +29,11 @@ function splitOutsideQuotes(text: string, separator: string): string[] {
   return [...parts, text.slice(start)];
 }
 
+/** The elements of a comma-separated header, as they were written. */
+export function splitList(header: string): string[] {
+  return splitOutsideQuotes(header, ",").flatMap((item) => item.trim() || []);
+}
+
 export function parseItem(text: string): HeaderItem {
   const [name, ...pairs] = splitOutsideQuotes(text, ";");
   const parameters = new Map<string, string>();
@@ -72,6 +77,31 @@ export function tableName(item: HeaderItem): string {
 export function formatOf(item: HeaderItem): Format | undefined {
   const format = FORMATS.find((candidate) => candidate.mediaTypes.includes(tableName(item)));
   return format ?? (/^[^/\s]+\/[^/\s]+\+json$/.test(item.name) ? JSON_FORMAT : undefined);
+}
+
+/** A type such as application/merge-patch+json says more than its format does. */
+export function isVendorType(item: HeaderItem): boolean {
+  return formatOf(item)?.mediaTypes.includes(tableName(item)) === false;
+}
+
+export function isUtf8({ parameters }: HeaderItem): boolean {
+  return /^utf-?8$/i.test(parameters.get("charset") ?? "utf-8");
+}
+
+/** `sent` with `mediaType` in place of an alias of it. A vendor's type stays, and so do the parameters. */
+export function withUsualName(sent: string, mediaType: string): string {
+  const item = parseItem(sent);
+  if (item.name === mediaType || isVendorType(item)) return sent;
+  const usual = parseItem(mediaType);
+  const parameters = splitOutsideQuotes(sent, ";").slice(1);
+  const isNew = (pair: string): boolean => !usual.parameters.has(pair.split("=")[0].trim().toLowerCase());
+  return [mediaType, ...parameters.filter(isNew)].join(";");
+}
+
+/** The Content-Type for a body that is written again in the format that it was `sent` in, so in UTF-8. */
+export function typeOfRewritten(sent: string, mediaType: string): string {
+  const inUtf8 = isUtf8(parseItem(sent)) ? sent : sent.replace(/;\s*charset\s*=[^;]*/gi, "");
+  return withUsualName(inUtf8, mediaType);
 }
 
 const contentTypes = new BoundedCache<string, ContentType>(256);

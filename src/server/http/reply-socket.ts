@@ -1,5 +1,5 @@
 /** The connection under a reply: waiting for a slow reader, and breaking off so that the break shows. */
-import type { ServerResponse } from "node:http";
+import type { IncomingHttpHeaders, ServerResponse } from "node:http";
 
 function reset(outgoing: ServerResponse): void {
   const { socket } = outgoing;
@@ -33,4 +33,14 @@ export function cut(outgoing: ServerResponse, sendMs: number): void {
     expectReader(outgoing, sendMs);
     socket.destroySoon();
   }
+}
+
+/** Node's own `writeEarlyHints` refuses many a valid Link, and hints without one. */
+export function sendEarlyHints(outgoing: ServerResponse, headers: IncomingHttpHeaders): void {
+  // A pipelined reply has no socket until its turn, and HTTP/1.0 has no interim replies.
+  if (outgoing.headersSent || outgoing.req.httpVersion !== "1.1") return;
+  const lines = Object.entries(headers).flatMap(([name, values]) =>
+    [values].flat().map((value) => `${name}: ${value}\r\n`),
+  );
+  outgoing.socket?.write(`HTTP/1.1 103 Early Hints\r\n${lines.join("")}\r\n`, "latin1");
 }

@@ -40,12 +40,16 @@ export function hasChunks(incoming: IncomingMessage, timeoutMs: number): Promise
   });
 }
 
-/** The time limit is for the whole body, so that a trickle cannot hold memory for ever. */
+/**
+ * The time limit is for the whole body, so that a trickle cannot hold memory for ever. With `putsBack`, a body that
+ * passes the size limit is left to be read again, and the result is its start.
+ */
 function collect(
   incoming: IncomingMessage,
   limitBytes: number,
   timeoutMs: number,
   meter: Meter,
+  putsBack = false,
 ): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     let pile: Pile | undefined = new Pile();
@@ -60,8 +64,15 @@ function collect(
     );
     incoming.on("data", (chunk: Buffer) => {
       if (!pile) return;
-      if (pile.size + chunk.length > limitBytes) return fail(tooLarge(limitBytes));
       pile.add(chunk);
+      if (pile.size > limitBytes) {
+        if (!putsBack) return fail(tooLarge(limitBytes));
+        const start = pile.join();
+        clearTimeout(timer);
+        pile = undefined;
+        incoming.pause().unshift(start);
+        return resolve(start);
+      }
       const turn = meter.take(chunk.length);
       if (!turn || incoming.isPaused()) return void turn?.catch(fail);
       incoming.pause();
@@ -96,6 +107,17 @@ export async function readWholeBody(
     await meter.take(length);
   } else sent = await collect(incoming, limits.bodyBytes, timeouts.bodyMs, meter);
   return codings.length === 0 ? sent : inflate(sent, codings, limits.bodyBytes, meter);
+}
+
+/** The whole body as sent; or, if it has more than `mostBytes`, more than that of it, which stays unread. */
+export function peekBody(
+  incoming: IncomingMessage,
+  mostBytes: number,
+  meter: Meter,
+  { timeouts }: Config,
+): Promise<Buffer> {
+  refuseTransferCoding(incoming.headers["transfer-encoding"]);
+  return collect(incoming, mostBytes, timeouts.bodyMs, meter, true);
 }
 
 /** A copy of the body that fails when the client leaves or falls silent. */

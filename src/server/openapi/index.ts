@@ -1,7 +1,9 @@
 /** The OpenAPI 3.1 description of the public listener. */
+
 import { readFileSync } from "node:fs";
 import type { Config } from "../../config/schema.js";
 import type { MethodRoute } from "../grpc/declare.js";
+import { isPathRoute } from "../proxy/declare.js";
 import { ownPathsOf } from "../routing/table.js";
 import type { Snapshot } from "../runtime/snapshot.js";
 import { printDocument } from "./components.js";
@@ -25,10 +27,9 @@ function describe({ routes, router }: Snapshot, { listen, convert }: Config): st
   const paths = new Paths(router, ownPathsOf({ convert }));
   if (convert) paths.items.set("/convert", { post: convertOperation() });
   for (const route of routes) {
-    const isGrpc = "methodParts" in route;
     paths.add(
       route,
-      isGrpc ? grpcOperation(route as MethodRoute, describer) : proxyOperation(route, describer),
+      isPathRoute(route) ? proxyOperation(route, describer) : grpcOperation(route as MethodRoute, describer),
     );
   }
   return printDocument({

@@ -7,11 +7,12 @@ import { asBuffer } from "../../value/base64.js";
 import { PolywireError } from "../../value/errors.js";
 import type { Meter } from "../../value/gather.js";
 import type { Value } from "../../value/value.js";
-import { acceptedCodings, compress, inflate, parseContentEncoding } from "../http/content-coding.js";
-import { addVary, weakenEtag } from "../http/exchange.js";
+import { compress, inflate, parseContentEncoding } from "../http/content-coding.js";
+import { markEtag, restoreConditions, tagOfCopy } from "../http/etags.js";
 import { type ContentType, parseContentType } from "../http/media-type.js";
 import { contentTypeOf, unsupportedMediaType } from "../http/negotiation.js";
 import { PROBLEM_TYPE, problemBody } from "../http/problem.js";
+import { addVary, chooseCoding } from "../http/representation.js";
 import type { RoutePlan } from "./route-plan.js";
 
 const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);
@@ -35,6 +36,8 @@ export class Call {
   /** Whether the reply is data that we are to write. */
   private isOurs = false;
   private value?: Value;
+  /** The tags of the client's copies that a 304 may be about. */
+  private copies: readonly string[] = [];
 
   constructor(
     private readonly request: FastifyRequest,
@@ -52,6 +55,9 @@ export class Call {
   admit(): void {
     const { request, plan } = this;
     if (plan.replies.schema) plan.negotiator.require(request.headers.accept);
+    const wanted = plan.negotiator.choose(request.headers.accept)?.format.name;
+    // A tag with no mark is that of a reply which the app wrote itself.
+    this.copies = restoreConditions(request.method, request.headers, (format = wanted) => format === wanted);
     const { schema } = plan.requests;
     if (!schema) return;
     const type = this.contentType;
@@ -110,7 +116,10 @@ export class Call {
 
   /** Undefined for a reply that is not ours to write. */
   writeReply(serialized: unknown, thresholdBytes: number): Promise<Buffer> | undefined {
-    return this.isOurs ? this.encode(serialized, thresholdBytes) : undefined;
+    const { reply } = this;
+    const copy = reply.statusCode === 304 && tagOfCopy(this.copies, reply.getHeader("etag"));
+    if (copy) reply.header("etag", copy);
+    return this.isOurs && !copy ? this.encode(serialized, thresholdBytes) : undefined;
   }
 
   /** Answers a refusal. Any other error is thrown on, to the app's error handler. */
@@ -125,12 +134,14 @@ export class Call {
     const headers = {
       vary: reply.getHeader("vary")?.toString(),
       etag: reply.getHeader("etag")?.toString(),
+      "cache-control": reply.getHeader("cache-control"),
     } as OutgoingHttpHeaders;
     try {
       const choice = plan.negotiator.require(request.headers.accept);
       const value = this.value === undefined ? await this.readSerialized(String(payload)) : this.value;
       body = (await plan.writer(choice.format))(value);
       headers["content-type"] = contentTypeOf(choice);
+      markEtag(headers, choice.format.name);
     } catch (error) {
       const isClients =
         error instanceof PolywireError && ["not_acceptable", "unrepresentable"].includes(error.code);
@@ -138,13 +149,8 @@ export class Call {
       throw handlerFault(error);
     }
     addVary(headers, "Accept");
-    weakenEtag(headers);
-    if (body.length >= thresholdBytes) {
-      addVary(headers, "Accept-Encoding");
-      const [coding] = acceptedCodings(request.headers["accept-encoding"]);
-      if (coding) body = await compress(body, coding);
-      headers["content-encoding"] = coding;
-    }
+    const coding = body.length >= thresholdBytes && chooseCoding(request.headers, headers);
+    if (coding) body = await compress(body, coding);
     for (const [name, value] of Object.entries(headers)) if (value !== undefined) reply.header(name, value);
     return asBuffer(body);
   }

@@ -7,7 +7,7 @@ import { messageOf, PolywireError, quote } from "../../value/errors.js";
 import type { AtKey, Route } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";
 import type { ProxyParts } from "./plan.js";
-import { proxyRoute } from "./route.js";
+import { destinationOf, type Forward, planForwarding } from "./route.js";
 import { resolveReference, subjectOf } from "./route-schemas.js";
 
 function parsePath(path: string): Segment[] {
@@ -44,8 +44,19 @@ export interface Surroundings {
 }
 
 export interface PathRoute extends Route {
+  summary: Route["summary"];
+  handle: Route["handle"];
+  readonly settings: PathRouteConfig;
+  readonly client: HttpClient;
+  /** How many segments come off the front of the path. */
+  readonly stripped: number;
+  readonly forward: Forward;
   /** Undefined while it waits for a subject. */
   readonly parts?: ProxyParts;
+}
+
+export function isPathRoute(route: Route): route is PathRoute {
+  return "forward" in route;
 }
 
 const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
@@ -73,6 +84,16 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
     return reference === undefined ? undefined : resolveReference(reference, onDisk, schemas, catalog);
   };
   for (const key of SCHEMA_KEYS) if (!isSubject(key)) at(key, () => resolve(key));
+  const routeWith = (forward: Forward, facts: Partial<Route["summary"]>, parts?: ProxyParts): PathRoute => ({
+    pattern,
+    summary: { ...summary, ...facts },
+    handle: (exchange, sent) => forward(exchange, destinationOf(exchange, sent, stripped)),
+    settings,
+    client,
+    stripped,
+    forward,
+    parts,
+  });
   const build = (): PathRoute => {
     const [request, response, errorResponse] = SCHEMA_KEYS.map(resolve);
     const { limits, directLane } = config;
@@ -88,13 +109,7 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
       limits,
       directLane,
     };
-    const handle = proxyRoute(parts);
-    return {
-      pattern,
-      summary: { ...summary, request: request?.name, response: response?.name },
-      handle,
-      parts,
-    };
+    return routeWith(planForwarding(parts), { request: request?.name, response: response?.name }, parts);
   };
   if (!SCHEMA_KEYS.some(isSubject)) return at("upstream", build);
   try {
@@ -104,6 +119,6 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
     const refusal = new PolywireError("not_ready", `This route waits for its schema. ${waiting}`, {
       headers: { "retry-after": "1" },
     });
-    return { pattern, summary: { ...summary, waiting }, handle: () => Promise.reject(refusal) };
+    return routeWith(() => Promise.reject(refusal), { waiting });
   }
 }

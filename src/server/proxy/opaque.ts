@@ -1,67 +1,117 @@
 /** Replies that are not ours to translate. They go on as they are, unless the route promises something about them. */
-import { blameReply, invalidReply } from "../../upstreams/failures.js";
+import { omitsRecord } from "../../convert/omit.js";
+import { JSON_FORMAT } from "../../formats/table.js";
+import { invalidReply } from "../../upstreams/failures.js";
 import { quote } from "../../value/errors.js";
-import { addVary } from "../http/exchange.js";
-import { markRewritten } from "../http/forwarding.js";
-import type { ContentType } from "../http/media-type.js";
-import { inflatedChunks, passThrough, type Relay } from "./relay.js";
+import { INFLATED, listsTag, markEtag } from "../http/etags.js";
+import { holdBack } from "../http/hold-back.js";
+import { isMediaType, mayHoldJson, refusingJson } from "../http/json-in-text.js";
+import { type ContentType, isUtf8 } from "../http/media-type.js";
+import { metered } from "../http/metered.js";
+import { addVary, markRewritten } from "../http/representation.js";
+import { CLIENT_LEFT } from "../http/request-body.js";
+import { type Filter, type StreamFilter, streamFilterFor } from "./json-streams.js";
+import { blamed, inflatedChunks, markTranslated, passThrough, type Relay, relayWhole } from "./relay.js";
 
-/** What servers call JSON when nobody has told them its type. */
-const VAGUE_TYPES = new Set(["text/plain", "text/json", "application/octet-stream"]);
-const JSON_START = /^[\s[]*\{\s*"/;
-const COULD_BE_JSON_START = /^[\s[]*(?:\{\s*)?$/;
-const LONGEST_START = 4096;
+/** Such as text/json, application/x-json and application/x-amz-json-1.1. */
+const JSON_LIKE = /json(?!p)/;
 
 function describe(type: ContentType | undefined): string {
   return type ? `is ${quote(type.name)}` : "has no Content-Type";
 }
 
-function cannotOmit({ plan }: Relay, type: ContentType | undefined): Error {
-  const problem = `${describe(type)} and cannot be read here, so fields cannot be omitted from it`;
-  return invalidReply(plan.client.name, problem);
+function cannotOmit({ plan }: Relay, type: ContentType | undefined, why = "cannot be read here"): Error {
+  return invalidReply(plan.client.name, `${describe(type)} and ${why}, so fields cannot be omitted from it`);
 }
 
-/** Reads far enough to tell a document, which may hold what must be omitted, from other bytes. */
-async function relayVague(relay: Relay, type: ContentType | undefined): Promise<void> {
-  const { exchange, plan, status, headers } = relay;
-  let start = Buffer.alloc(0);
-  // The decoder drops a byte-order mark, and keeps back a character that is cut short.
-  const text = (): string => new TextDecoder().decode(start.subarray(0, LONGEST_START), { stream: true });
-  let chunks: AsyncIterator<Buffer>;
+/** Text goes on only as far as it holds no JSON, and other bytes go on unread. */
+async function relayWatched(relay: Relay, type: ContentType | undefined): Promise<void> {
+  const { exchange, status, headers } = relay;
+  const chunks = blamed(relay, inflatedChunks(relay))[Symbol.asyncIterator]();
   try {
-    chunks = inflatedChunks(relay)[Symbol.asyncIterator]();
-    while (start.length < LONGEST_START && COULD_BE_JSON_START.test(text())) {
-      const next = await chunks.next();
-      if (next.done) break;
-      start = Buffer.concat([start, next.value]);
+    const start: Buffer = (await chunks.next()).value ?? Buffer.alloc(0);
+    if (!type && status < 300 && start.length > 0) throw cannotOmit(relay, type);
+    async function* whole(): AsyncIterable<Buffer> {
+      yield start;
+      yield* { [Symbol.asyncIterator]: () => chunks };
     }
-  } catch (error) {
-    throw blameReply(plan.client.name, error, plan.settings.omit);
-  }
-  async function* body(): AsyncIterable<Buffer> {
-    yield start;
-    yield* { [Symbol.asyncIterator]: () => chunks };
-  }
-  try {
-    const isUnnamed = !type && status < 300 && start.length > 0;
-    if (isUnnamed || JSON_START.test(text())) throw cannotOmit(relay, type);
+    const output = mayHoldJson(type?.name ?? "", start)
+      ? await holdBack(refusingJson(whole(), cannotOmit(relay, type, "holds JSON")), headers, exchange)
+      : whole();
     const wasCompressed = headers["content-encoding"] !== undefined;
-    if (wasCompressed) markRewritten(headers, undefined);
-    await exchange.stream(status, headers, body(), wasCompressed);
+    if (wasCompressed) {
+      markRewritten(headers, undefined);
+      markEtag(headers, INFLATED);
+      await exchange.sendOutput(status, headers, output);
+    } else if (output instanceof Uint8Array) exchange.sendAsIs(status, headers, output);
+    else await exchange.stream(status, headers, output);
   } finally {
     chunks.return?.().catch(() => {});
   }
 }
 
-export function relayOpaque(relay: Relay, type: ContentType | undefined): Promise<void> {
-  const { plan, status, headers } = relay;
+async function relayFiltered(relay: Relay, type: ContentType, filterStream: StreamFilter): Promise<void> {
+  const { exchange, plan, status, headers } = relay;
+  if (!isUtf8(type)) throw cannotOmit(relay, type);
+  const convert = await plan.omitting.get(JSON_FORMAT, JSON_FORMAT);
+  const omits = omitsRecord(plan.settings.omit);
+  let index = -1;
+  const filter: Filter = (json) => (omits(++index) ? undefined : convert(json, undefined, index));
+  const filtered = blamed(
+    relay,
+    metered(exchange, inflatedChunks(relay), (input) => filterStream(input, filter, plan.limits.bodyBytes)),
+  );
+  // A client of a live stream waits for the headers, however long the first record takes.
+  const output =
+    headers["content-length"] === undefined ? filtered : await holdBack(filtered, headers, exchange);
+  markTranslated(relay, JSON_FORMAT, undefined);
+  if (output instanceof Uint8Array) return exchange.sendAsIs(status, headers, output);
+  return exchange.stream(status, headers, output);
+}
+
+function relayOmitting(relay: Relay, type: ContentType | undefined): Promise<void> {
+  const { exchange, plan, status } = relay;
+  const name = type?.name ?? "";
+  const filterStream = streamFilterFor(name);
+  if (isMediaType(name)) return passThrough(relay);
+  // Nothing shows what the rest of a part held.
+  if (status === 206 || (type?.format && !filterStream)) throw cannotOmit(relay, type);
+  const isFiltered = type && (filterStream || JSON_LIKE.test(name));
+  if (exchange.request.method === "HEAD") {
+    if (isFiltered) markTranslated(relay, JSON_FORMAT, undefined);
+    return passThrough(relay);
+  }
+  if (!isFiltered) return relayWatched(relay, type);
+  if (filterStream) return relayFiltered(relay, type, filterStream);
+  const contentType = isUtf8(type) ? String(relay.headers["content-type"]) : name;
+  const { charset } = type;
+  return relayWhole(relay, {
+    from: JSON_FORMAT,
+    to: JSON_FORMAT,
+    charset,
+    contentType,
+    plans: plan.omitting,
+  });
+}
+
+/** The service was not shown this tag, since it could have stood for another format. */
+function isCached({ exchange, status, headers }: Relay): boolean {
+  const { method, headers: sent } = exchange.incoming;
+  return (
+    status === 200 && (method === "GET" || method === "HEAD") && listsTag(sent["if-none-match"], headers.etag)
+  );
+}
+
+export async function relayOpaque(relay: Relay, type: ContentType | undefined): Promise<void> {
+  const { exchange, plan, call, status, headers } = relay;
   if (status < 300 && plan.settings.validateResponse) {
     throw invalidReply(plan.client.name, `${describe(type)}, so it cannot be validated`);
   }
-  if (plan.settings.omit?.length) {
-    if (type?.format) throw cannotOmit(relay, type);
-    if (!type || VAGUE_TYPES.has(type.name)) return relayVague(relay, type);
-  }
   if (type?.format) addVary(headers, "Accept");
-  return passThrough(relay);
+  if (isCached(relay)) {
+    call.cancel(CLIENT_LEFT);
+    delete headers["content-length"];
+    return exchange.sendAsIs(304, headers);
+  }
+  return plan.settings.omit?.length ? relayOmitting(relay, type) : passThrough(relay);
 }

@@ -1,9 +1,11 @@
+import { createHash } from "node:crypto";
+import { isDeepStrictEqual } from "node:util";
 import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig } from "../../config/schema.js";
 import type { UpstreamConfig } from "../../config/upstream.js";
 import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
 import { PlanCache } from "../../convert/plan-cache.js";
 import { canEncode } from "../../convert/terms.js";
-import type { Options } from "../../formats/options.js";
+import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
 import { FORMATS, type Format, formatNamed } from "../../formats/table.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
@@ -36,6 +38,12 @@ export interface ProxyPlan extends ProxyParts {
   readonly replyFormats: readonly Format[];
   readonly negotiator: Negotiator;
   readonly requests: PlanCache;
+  /** Whether a reply is changed even for a client that wants the format that it is in. */
+  readonly changesReplies: boolean;
+  /** For JSON of a type that is not translated, from which fields are only omitted. */
+  readonly omitting: PlanCache;
+  /** Tells the entity tag of a reply in this format from the service's own, and from that under other settings. */
+  etagMark(format: Format): string;
   /** The conversions for a reply with this schema. */
   replies(schema: Schema | undefined): PlanCache;
 }
@@ -59,8 +67,19 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     offered.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
   const usesTypes = usesLayout(options) || [serviceFormat, ...offered].some((format) => format.usesShape);
   const replyPlans = new Map<Schema | undefined, PlanCache>();
+  const { keys, omit } = settings;
+  const isPlain = !keys && !omit?.length && isDeepStrictEqual(options, DEFAULT_OPTIONS);
+  const variant = isPlain
+    ? ""
+    : `.${createHash("sha256")
+        .update(JSON.stringify([keys, omit, options]))
+        .digest("hex")
+        .slice(0, 6)}`;
   return {
     ...parts,
+    changesReplies: Boolean(keys || omit?.length || options.pretty),
+    omitting: new PlanCache({ options: DEFAULT_OPTIONS, limits, validate: false, shaping: { omit } }),
+    etagMark: (format) => format.name + variant,
     serviceFormat,
     serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
     // A download in some other format is left alone, unless it could hold what must be omitted.
@@ -75,6 +94,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
       limits,
       directLane,
       validate: true,
+      keepsBytes: true,
       shaping: shapingOf("client", settings, request, options),
     }),
     replies(schema) {
@@ -90,6 +110,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
         directLane,
         validate,
         shaping,
+        keepsBytes: true,
       });
       replyPlans.set(schema, plans);
       return plans;

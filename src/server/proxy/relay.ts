@@ -7,11 +7,13 @@ import { blameReply } from "../../upstreams/failures.js";
 import type { HttpCall } from "../../upstreams/http/call.js";
 import { PolywireError } from "../../value/errors.js";
 import { inflate, inflateChunks, parseContentEncoding } from "../http/content-coding.js";
+import { markEtag } from "../http/etags.js";
 import type { Exchange } from "../http/exchange.js";
-import { markRewritten } from "../http/forwarding.js";
 import { holdBack } from "../http/hold-back.js";
+import { parseContentType } from "../http/media-type.js";
 import { metered, weightOf } from "../http/metered.js";
-import { type Choice, contentTypeOf } from "../http/negotiation.js";
+import type { Choice } from "../http/negotiation.js";
+import { markRewritten } from "../http/representation.js";
 import type { ProxyPlan } from "./plan.js";
 
 /** A service's reply on its way to the client; the body is still with `call`. */
@@ -20,6 +22,8 @@ export interface Relay {
   readonly plan: ProxyPlan;
   readonly call: HttpCall;
   readonly choice: Choice | null;
+  /** The tags of the client's copies that a 304 may be about. */
+  readonly copies: readonly string[];
   readonly status: number;
   readonly headers: OutgoingHttpHeaders;
 }
@@ -27,12 +31,43 @@ export interface Relay {
 interface Translation {
   readonly from: Format;
   readonly charset?: string;
-  readonly to: Choice;
+  readonly to: Format;
+  readonly contentType: string;
   readonly plans: PlanCache;
 }
 
-export function passThrough({ exchange, call, status, headers }: Relay, mayCompress = false): Promise<void> {
-  return exchange.stream(status, headers, call.stream(), mayCompress);
+/** An event stream may rightly be quiet for longer than a reply may take. */
+function bodyOf({ exchange, call, headers }: Relay): AsyncIterable<Buffer> {
+  const isEvents = parseContentType(String(headers["content-type"])).name === "text/event-stream";
+  return call.stream(isEvents ? exchange.config.timeouts.streamIdleMs : 0);
+}
+
+export function passThrough(relay: Relay, mayCompress = false): Promise<void> {
+  return relay.exchange.stream(relay.status, relay.headers, bodyOf(relay), mayCompress);
+}
+
+export function markTranslated(
+  { plan, headers }: Relay,
+  to: Format,
+  contentType: string | undefined,
+  length?: number,
+): void {
+  markRewritten(headers, contentType, length);
+  if (headers.etag !== undefined) markEtag(headers, plan.etagMark(to));
+}
+
+/** For the service's own bytes. Its tag stands for those in its usual format, so any other needs a mark. */
+export function markUnchanged({ plan, headers }: Relay, format: Format): void {
+  if (format !== plan.serviceFormat) markEtag(headers, plan.etagMark(format));
+}
+
+/** Reports any fault in the chunks as the service's. */
+export async function* blamed<Chunk>({ plan }: Relay, chunks: AsyncIterable<Chunk>): AsyncIterable<Chunk> {
+  try {
+    yield* chunks;
+  } catch (error) {
+    throw blameReply(plan.client.name, error, plan.settings.omit);
+  }
 }
 
 /** The service already speaks the client's format, so its bytes go on as they are. */
@@ -45,28 +80,33 @@ export async function relayUnchanged(relay: Relay): Promise<void> {
 }
 
 /** The body as it arrives, inflated. Call it before the headers are rewritten. */
-export function inflatedChunks({ exchange, call, headers }: Relay): AsyncIterable<Buffer> {
-  const codings = parseContentEncoding(headers["content-encoding"]?.toString());
-  return inflateChunks(call.stream(), codings, exchange.account);
+export function inflatedChunks(relay: Relay): AsyncIterable<Buffer> {
+  const { exchange, plan, headers } = relay;
+  try {
+    const codings = parseContentEncoding(headers["content-encoding"]?.toString());
+    return inflateChunks(bodyOf(relay), codings, plan.limits.bodyBytes, exchange.account);
+  } catch (error) {
+    throw blameReply(plan.client.name, error, plan.settings.omit);
+  }
 }
 
-export async function relayRecords(relay: Relay, { from, charset, to, plans }: Translation): Promise<void> {
-  const { exchange, plan, status, headers } = relay;
-  const run = await plans.stream(from, to.format);
-  const weight = weightOf(to.format, plans.terms);
-  async function* converted(): AsyncIterable<Uint8Array> {
-    try {
-      yield* metered(exchange, inflatedChunks(relay), (input) => run(input, charset), weight);
-    } catch (error) {
-      throw blameReply(plan.client.name, error, plan.settings.omit);
-    }
-  }
-  const output = await holdBack(converted(), headers, exchange);
-  markRewritten(headers, contentTypeOf(to));
+export async function relayRecords(relay: Relay, translation: Translation): Promise<void> {
+  const { from, charset, to, contentType, plans } = translation;
+  const { exchange, status, headers } = relay;
+  const run = await plans.stream(from, to);
+  const converted = metered(
+    exchange,
+    inflatedChunks(relay),
+    (input) => run(input, charset),
+    weightOf(to, plans.terms),
+  );
+  const output = await holdBack(blamed(relay, converted), headers, exchange);
+  markTranslated(relay, to, contentType);
   return exchange.sendOutput(status, headers, output);
 }
 
-export async function relayWhole(relay: Relay, { from, charset, to, plans }: Translation): Promise<void> {
+export async function relayWhole(relay: Relay, translation: Translation): Promise<void> {
+  const { from, charset, to, contentType, plans } = translation;
   const { exchange, plan, call, status, headers } = relay;
   const limit = plan.limits.bodyBytes;
   const received = await call.collect(limit, exchange.account);
@@ -83,14 +123,17 @@ export async function relayWhole(relay: Relay, { from, charset, to, plans }: Tra
         ? received
         : await inflate(received, parseContentEncoding(String(coding)), limit, exchange.account);
     body = isStream(from)
-      ? await convertWhole(await plans.stream(from, to.format), bytes, charset, limit)
-      : (await plans.get(from, to.format))(bytes, charset);
+      ? await convertWhole(await plans.stream(from, to), bytes, charset, limit)
+      : (await plans.get(from, to))(bytes, charset);
   } catch (error) {
     // The service's own account of a failure is worth more than ours of its encoding.
     if (status >= 300 && error instanceof PolywireError && !plans.terms.shaping?.omit)
       return exchange.sendAsIs(status, headers, received);
     throw blameReply(plan.client.name, error, plan.settings.omit);
   }
-  markRewritten(headers, contentTypeOf(to), body.length);
+  if (body === received) {
+    headers["content-type"] = contentType;
+    markUnchanged(relay, to);
+  } else markTranslated(relay, to, contentType, body.length);
   return exchange.send(status, headers, body);
 }

@@ -1,17 +1,33 @@
 /** Decides what becomes of a service's reply. */
+import { mayKeepBytes } from "../../convert/keep-bytes.js";
 import { isStreaming } from "../../convert/streams.js";
 import { canEncode, type Terms } from "../../convert/terms.js";
 import { type Format, isStream, JSON_FORMAT, schemaKindOf } from "../../formats/table.js";
 import type { Schema } from "../../schemas/schema.js";
-import { addVary, weakenEtag } from "../http/exchange.js";
-import { markRewritten } from "../http/forwarding.js";
-import { type ContentType, parseContentType, tableName } from "../http/media-type.js";
+import { isOfCompressed, tagOfCopy } from "../http/etags.js";
+import {
+  type ContentType,
+  isUtf8,
+  parseContentType,
+  tableName,
+  typeOfRewritten,
+} from "../http/media-type.js";
 import { type Choice, contentTypeOf } from "../http/negotiation.js";
 import { PROBLEM_TYPE } from "../http/problem.js";
+import { addVary, markRewritten } from "../http/representation.js";
+import { AS_JSON, vendorChoice } from "./accept.js";
 import { relayOpaque } from "./opaque.js";
-import { passThrough, type Relay, relayRecords, relayUnchanged, relayWhole } from "./relay.js";
+import {
+  markTranslated,
+  markUnchanged,
+  passThrough,
+  type Relay,
+  relayRecords,
+  relayUnchanged,
+  relayWhole,
+} from "./relay.js";
 
-const AS_JSON: Choice = { format: JSON_FORMAT, mediaType: JSON_FORMAT.mediaTypes[0] };
+const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);
 const WITHOUT_BODY = new Set([204, 205, 304]);
 
 function typeOfReply({ plan, status, headers }: Relay): ContentType | undefined {
@@ -44,6 +60,12 @@ function targetOf(
   if (choice) return canEncode(choice.format, schema) ? choice : own;
   const { accept } = exchange.incoming.headers;
   if (status >= 300 || accept?.toLowerCase().includes(type.name)) return own;
+  if (from === JSON_FORMAT) return own;
+  // A refusal would make the client repeat what the service has done.
+  const hasActed = !SAFE_METHODS.has(exchange.request.method);
+  if (hasActed) return plan.negotiator.formats.includes(JSON_FORMAT) ? AS_JSON : own;
+  const asVendorJson = vendorChoice(plan, accept);
+  if (asVendorJson) return asVendorJson;
   throw plan.negotiator.refusal(accept, `. The service has handled the request, with status ${status}`);
 }
 
@@ -53,11 +75,19 @@ function rewrites({ schema, shaping, options }: Terms): boolean {
 }
 
 /** Its headers must agree with those of the reply with a body, which a cache may hold. */
-async function relayBodiless({ exchange, plan, call, status, headers, choice }: Relay): Promise<void> {
+async function relayBodiless(relay: Relay): Promise<void> {
+  const { exchange, plan, call, status, headers, choice, copies } = relay;
+  const { etag } = headers;
   addVary(headers, "Accept");
-  if (choice && (choice.format !== plan.serviceFormat || rewrites(plan.replies(plan.response).terms))) {
-    weakenEtag(headers);
+  if (choice && (choice.format !== plan.serviceFormat || plan.changesReplies)) {
+    markTranslated(relay, choice.format, undefined);
     delete headers["content-type"];
+  }
+  const copy = status === 304 ? tagOfCopy(copies, etag) : undefined;
+  if (copy) headers.etag = copy;
+  if (copy && isOfCompressed(copy)) {
+    markRewritten(headers, undefined);
+    addVary(headers, "Accept-Encoding");
   }
   delete headers["content-length"];
   await call.collect(plan.limits.bodyBytes);
@@ -72,22 +102,35 @@ export async function relayReply(relay: Relay): Promise<void> {
   const from = status === 206 ? undefined : type?.format;
   const plans = plan.replies(type && schemaOfReply(relay, type));
   const { schema } = plans.terms;
-  if (!type || !from || !plan.replyFormats.includes(from) || !canEncode(from, schema))
+  const isLines = type?.name === "application/stream+json" && plan.settings.omit?.length;
+  if (!type || !from || !plan.replyFormats.includes(from) || !canEncode(from, schema) || isLines)
     return relayOpaque(relay, type);
 
   addVary(headers, "Accept");
   const to = targetOf(relay, type, from, schema);
-  const unchanged = from === to.format && !rewrites(plans.terms) && /^(?:utf-?8)?$/i.test(type.charset ?? "");
-  if (unchanged && type.name !== to.mediaType && from.mediaTypes.includes(type.name)) {
-    headers["content-type"] = contentTypeOf(to);
+  const unchanged = from === to.format && !rewrites(plans.terms) && isUtf8(type);
+  const sentType = from === to.format ? headers["content-type"] : undefined;
+  const contentType = sentType ? typeOfRewritten(String(sentType), contentTypeOf(to)) : contentTypeOf(to);
+  const isHead = exchange.request.method === "HEAD";
+  // Validating a reply does not change it.
+  const looksUnchanged = unchanged || (isHead && mayKeepBytes({ ...plans.terms, from, to: to.format }));
+  if (looksUnchanged) {
+    headers["content-type"] = contentType;
+    markUnchanged(relay, from);
   }
-  if (exchange.request.method === "HEAD") {
-    if (!unchanged) markRewritten(headers, contentTypeOf(to));
+  if (isHead) {
+    if (!looksUnchanged) markTranslated(relay, to.format, contentType);
     return passThrough(relay);
   }
   if (unchanged) return relayUnchanged(relay);
   const isEmptyDocument = from.load && headers["content-length"] === "0";
   // An error is read whole, so that it can still go on as it is where it is not what its type says.
   const flows = isStreaming({ from, to: to.format }) && !isEmptyDocument && status < 300;
-  return (flows ? relayRecords : relayWhole)(relay, { from, charset: type.charset, to, plans });
+  return (flows ? relayRecords : relayWhole)(relay, {
+    from,
+    charset: type.charset,
+    to: to.format,
+    contentType,
+    plans,
+  });
 }

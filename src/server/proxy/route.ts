@@ -1,71 +1,99 @@
+import type { IncomingHttpHeaders } from "node:http";
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { PolywireError } from "../../value/errors.js";
 import { acceptedCodings } from "../http/content-coding.js";
+import { restoreConditions } from "../http/etags.js";
 import type { Exchange } from "../http/exchange.js";
-import { endToEnd, forwardedHeaders, rewriteLocation } from "../http/forwarding.js";
-import { formatOf } from "../http/media-type.js";
-import { parseAccept } from "../http/negotiation.js";
+import { addVia, endToEnd, forwardedHeaders } from "../http/forwarding.js";
+import type { Choice } from "../http/negotiation.js";
+import { sendEarlyHints } from "../http/reply-socket.js";
 import { CLIENT_LEFT } from "../http/request-body.js";
 import { refuseDotSegments } from "../routing/router.js";
+import { acceptForService, vendorChoice } from "./accept.js";
+import { rewriteLinks } from "./links.js";
 import { type ProxyParts, type ProxyPlan, planProxy } from "./plan.js";
 import { relayReply } from "./reply.js";
-import { requestBody } from "./request.js";
+import { requestBody, withoutOverride } from "./request.js";
 
-/** Asks for the service's own format first, then for whatever the client takes that we would not translate. */
-function acceptForService(plan: ProxyPlan, accept: string): string {
-  const others = plan.response
-    ? []
-    : parseAccept(accept).filter(
-        (range) => !plan.replyFormats.some((format) => format === formatOf(range)) && range.weight > 0,
-      );
-  const lesser = others.map(({ name, weight }) => `${name};q=${Math.min(weight, 0.9)}`);
-  return [plan.serviceMediaType, ...lesser].join(", ");
+/** Where a request goes, which the route that it matched decides, whichever route's guards it gets. */
+export interface Destination {
+  /** As the service gets it, but for the upstream's base path. */
+  readonly path: string;
+  /** The segments that came off the front. */
+  readonly stripped: readonly string[];
+  /** The methods that the body must not name in `_method`, since they are guarded on this path. */
+  readonly guardedMethods?: readonly string[];
 }
 
-function pathForService(plan: ProxyPlan, path: string, segments: readonly string[]): string {
-  refuseDotSegments(path);
-  const sent = plan.stripped === 0 ? path : `/${segments.slice(plan.stripped).join("/")}`;
+export type Forward = (exchange: Exchange, destination: Destination) => Promise<void>;
+
+export function destinationOf(
+  { target }: Exchange,
+  segments: readonly string[],
+  stripped: number,
+): Destination {
+  refuseDotSegments(target.path);
+  const path = stripped === 0 ? target.path : `/${segments.slice(stripped).join("/")}`;
   // A URL parser reads what follows as a host, and drops what follows a hash.
-  if (/^\/[/\\]|#/.test(sent)) {
+  if (/^\/[/\\]|#/.test(path)) {
     throw new PolywireError("bad_parameter", 'The path starts with two slashes, or holds a "#"');
   }
-  return sent;
+  return { path, stripped: segments.slice(0, stripped) };
 }
 
-/** The handler of one route to an HTTP service. */
-export function proxyRoute(
-  parts: ProxyParts,
-): (exchange: Exchange, segments: readonly string[]) => Promise<void> {
+/** Whether a cached copy is in the format that this request would get. One with no mark has the service's bytes. */
+function suits(plan: ProxyPlan, choice: Choice | null, mark: string | undefined): boolean {
+  if (!choice) return mark === undefined;
+  if (mark !== undefined) return mark === plan.etagMark(choice.format);
+  return choice.format === plan.serviceFormat && !plan.changesReplies;
+}
+
+/** Sends requests to an HTTP service under one route's settings. */
+export function planForwarding(parts: ProxyParts): Forward {
   const plan = planProxy(parts);
+  const { negotiator, client, settings, upstream } = plan;
   const accepts = new BoundedCache<string, string>(128);
   const typed = plan.request !== undefined || plan.response !== undefined;
 
-  return async (exchange, segments) => {
-    const { path, search } = exchange.target;
-    const target = pathForService(plan, path, segments) + search;
+  return async (exchange, { path, stripped, guardedMethods }) => {
+    const { method } = exchange.request;
+    const { accept = "", host } = exchange.incoming.headers;
     const headers = forwardedHeaders(exchange);
-    const { accept = "" } = exchange.incoming.headers;
+    addVia(headers, exchange.incoming.httpVersion);
+    if (upstream.preserveHost && host) headers.host = host;
     // Without a schema the service may well have what the client wants, such as an image.
-    const choice = typed ? plan.negotiator.require(accept) : plan.negotiator.choose(accept);
+    const choice =
+      negotiator.choose(accept) ??
+      (typed ? (vendorChoice(plan, accept) ?? negotiator.require(accept)) : null);
     if (choice)
       headers.accept = accepts.get(accept) ?? accepts.remember(accept, acceptForService(plan, accept));
+    const copies = restoreConditions(method, headers, (mark) => suits(plan, choice, mark));
     if (headers["accept-encoding"] !== undefined) {
       headers["accept-encoding"] = acceptedCodings(headers["accept-encoding"]).join(", ") || "identity";
     }
     // A part of the service's bytes cannot be translated.
-    if ((plan.response || plan.settings.omit) && headers.range !== undefined) delete headers.range;
-    const body = await requestBody(exchange, plan, headers);
+    if ((plan.response || settings.omit) && headers.range !== undefined) delete headers.range;
+    let body = await requestBody(exchange, plan, headers);
+    if (body && guardedMethods?.length) body = await withoutOverride(exchange, body, headers, guardedMethods);
 
-    const call = plan.client.send({ method: exchange.request.method, target, headers, body });
+    const forClient = (sent: IncomingHttpHeaders): IncomingHttpHeaders => {
+      const kept = endToEnd(sent);
+      rewriteLinks(kept, { addresses: client.addresses, stripped, host: headers.host });
+      addVia(kept, "1.1");
+      return kept;
+    };
+    const call = client.send({
+      method,
+      target: path + exchange.target.search,
+      headers,
+      body,
+      timeoutMs: settings.timeoutMs,
+      onEarlyHints: (hints) => sendEarlyHints(exchange.outgoing, forClient(hints)),
+    });
     exchange.onAbandoned(() => call.cancel(CLIENT_LEFT));
     try {
-      const head = await call.head;
-      const replyHeaders = endToEnd(head.headers);
-      if (replyHeaders.location !== undefined) {
-        const prefix = segments.slice(0, plan.stripped).map((segment) => `/${segment}`);
-        for (const baseUrl of plan.client.baseUrls) rewriteLocation(replyHeaders, baseUrl, prefix.join(""));
-      }
-      await relayReply({ exchange, plan, call, choice, status: head.status, headers: replyHeaders });
+      const { status, headers: sent } = await call.head;
+      await relayReply({ exchange, plan, call, choice, copies, status, headers: forClient(sent) });
     } catch (error) {
       call.cancel(CLIENT_LEFT);
       throw error;

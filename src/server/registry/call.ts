@@ -9,7 +9,7 @@ import type { Registry } from "../../registry/registry.js";
 import type { VersionName } from "../../registry/state.js";
 import { PolywireError, quote } from "../../value/errors.js";
 import type { Exchange } from "../http/exchange.js";
-import { guardWrite } from "./guard.js";
+import { guardToken, guardWrite } from "./guard.js";
 
 export const API_TYPES = [
   "application/vnd.schemaregistry.v1+json",
@@ -72,7 +72,9 @@ export class Call {
     return this.query.get(name)?.toLowerCase() === "true";
   }
 
+  /** Compiling a schema can take seconds, so it needs the token even where nothing is stored. */
   async submission(): Promise<Submission> {
+    guardToken(this.exchange);
     const type = FILE_TYPES.get(this.exchange.contentType?.name ?? "");
     if (type) return { type, text: (await this.text()).replace(/\r\n?/g, "\n") };
     const { data, error } = SUBMISSION.safeParse(await this.document([...FILE_TYPES.keys()]));

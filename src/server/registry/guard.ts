@@ -1,6 +1,7 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
+import { type Config, isLoopback } from "../../config/schema.js";
 import { refuse } from "../../registry/errors.js";
 import { PolywireError, quote } from "../../value/errors.js";
 import type { Exchange } from "../http/exchange.js";
@@ -29,25 +30,37 @@ function isFromOtherOrigin({ origin, host, "sec-fetch-site": site }: IncomingHtt
 }
 
 /** A page whose DNS name has been pointed at this machine counts as same-origin, but Host gives it away. */
-function cannotBeRebound(host: string, ownHost: string): boolean {
+function cannotBeRebound(host: string): boolean {
   const name = urlOf(`http://${host}`)?.hostname.replace(/^\[|\]$/g, "") ?? "";
-  return isIP(name) !== 0 || name === "localhost" || name === ownHost;
+  return isIP(name) !== 0 || name === "localhost";
+}
+
+function holdsToken({ authorization }: IncomingHttpHeaders, token: string | undefined): boolean {
+  return token !== undefined && timingSafeEqual(digest(presentedToken(authorization)), digest(token));
+}
+
+/** Why an admin listener on loopback refuses a request with these headers, if it does. */
+export function foreignHostRefusal(headers: IncomingHttpHeaders, admin: Config["admin"]): Error | undefined {
+  const { host } = headers;
+  if (host === undefined || !isLoopback(admin.host)) return undefined;
+  if (cannotBeRebound(host) || holdsToken(headers, admin.token)) return undefined;
+  const rule = "Without the admin token, a request must be addressed to localhost or an IP address";
+  return refuse("otherOrigin", `${rule}, not ${quote(host)}`);
+}
+
+/** Throws unless the request has the admin token, or none is set. */
+export function guardToken({ incoming: { headers }, config: { admin } }: Exchange): void {
+  if (admin.token === undefined || holdsToken(headers, admin.token)) return;
+  throw new PolywireError("unauthorized", "Send the admin token, as a bearer token or a Basic password", {
+    headers: { "www-authenticate": 'Bearer realm="polywire"' },
+    members: { error_code: 40101 },
+  });
 }
 
 /** Throws unless this request may change the registry. */
-export function guardWrite({ incoming: { headers }, config: { admin } }: Exchange): void {
-  if (isFromOtherOrigin(headers)) {
+export function guardWrite(exchange: Exchange): void {
+  if (isFromOtherOrigin(exchange.incoming.headers)) {
     throw refuse("otherOrigin", "A page from another origin cannot change the registry");
   }
-  if (admin.token === undefined) {
-    if (headers.host === undefined || cannotBeRebound(headers.host, admin.host)) return;
-    const rule = "Without an admin token, changes must be addressed to localhost or an IP address";
-    throw refuse("otherOrigin", `${rule}, not ${quote(headers.host)}`);
-  }
-  if (!timingSafeEqual(digest(presentedToken(headers.authorization)), digest(admin.token))) {
-    throw new PolywireError("unauthorized", "Send the admin token, as a bearer token or a Basic password", {
-      headers: { "www-authenticate": 'Bearer realm="polywire"' },
-      members: { error_code: 40101 },
-    });
-  }
+  guardToken(exchange);
 }

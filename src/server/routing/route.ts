@@ -14,6 +14,8 @@ export interface RouteSummary {
   readonly rpc?: string;
   /** Why it answers 503 for now: a subject that it names is still to come, or does not fit. */
   readonly waiting?: string;
+  /** The guarded routes of the same service that some of its requests could be read as. */
+  readonly besideGuarded?: readonly string[];
 }
 
 export type RouteHandler = (exchange: Exchange, segments: readonly string[]) => Promise<void>;

@@ -5,7 +5,8 @@ import type { SchemaSet } from "../../schemas/schema-set.js";
 import { HttpClient } from "../../upstreams/http/client.js";
 import { messageOf, quote, SourceError } from "../../value/errors.js";
 import type { Handler } from "../http/exchange.js";
-import { declarePathRoute } from "../proxy/declare.js";
+import { declarePathRoute, isPathRoute } from "../proxy/declare.js";
+import { guardRoutes } from "../proxy/guards.js";
 import type { Client } from "../runtime/clients.js";
 import type { AtKey, Route } from "./route.js";
 import { Router } from "./router.js";
@@ -81,6 +82,8 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
     }
     return declared;
   });
+
+  guardRoutes(routes.filter(isPathRoute));
 
   const allCompat = config.routes.every((route) => "compat" in route && route.compat !== undefined);
   return { routes, router, refuse: allCompat ? grpc?.refuseAsGrpcGateway : undefined };

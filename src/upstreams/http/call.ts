@@ -3,7 +3,7 @@ import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import { PolywireError } from "../../value/errors.js";
 import type { Meter } from "../../value/gather.js";
-import { clientClosed, invalidReply, timedOut, unreachable } from "../failures.js";
+import { clientClosed, hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Delivery } from "./delivery.js";
 
 interface ReplyHead {
@@ -17,12 +17,9 @@ interface BodySink {
   fail(error: Error): void;
 }
 
-const TIMEOUT_CODES = new Set(["UND_ERR_HEADERS_TIMEOUT", "UND_ERR_BODY_TIMEOUT"]);
-const GARBLED_NAMES = new Set([
-  "HTTPParserError",
-  "HeadersOverflowError",
-  "ResponseContentLengthMismatchError",
-]);
+const MAX_EARLY_HINTS = 8;
+/** undici goes by Node's limit, which a flag can change. */
+const MAX_HEADER_BYTES = process.getBuiltinModule("node:http").maxHeaderSize;
 
 /** One request in flight. Await `head`, then take the body with either `collect` or `stream`. */
 export class HttpCall implements Dispatcher.DispatchHandler {
@@ -34,6 +31,8 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   /** What is left of the time limit while an upload has stopped the clock. */
   private leftMs = 0;
   private uploadDueAt: number | undefined;
+  private pauseTimer?: NodeJS.Timeout;
+  private earlyHints = 0;
   private answered = false;
   private outcome?: Error | "complete";
   private sink?: BodySink;
@@ -62,6 +61,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   }
 
   collect(limitBytes: number, meter?: Meter): Promise<Buffer> {
+    if (this.leftMs > 0) this.limitPauses(this.timeoutMs);
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];
       let size = 0;
@@ -82,11 +82,12 @@ export class HttpCall implements Dispatcher.DispatchHandler {
     });
   }
 
-  /** From here on, the time limit applies to each pause in the body and not to the whole. */
-  stream(): Readable {
+  /** From here on, a time limit applies to each pause in the body and not to the whole. It is at least `pauseMs`. */
+  stream(pauseMs = 0): Readable {
     clearTimeout(this.deadline);
+    this.limitPauses(Math.max(pauseMs, this.timeoutMs));
     const body = new Readable({
-      read: () => this.controller?.resume(),
+      read: () => this.resume(),
       destroy: (error, done) => {
         this.cancel(error ?? new Error("The reader left"));
         done(error);
@@ -107,7 +108,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.controller = controller;
     // undici queues a running request again after some faults that it deems harmless.
-    if (this.delivery.sent) this.cancel(unreachable(this.upstream, undefined));
+    if (this.delivery.sent) this.cancel(hungUp(this.upstream, undefined));
     if (this.outcome instanceof Error) {
       controller.abort(this.outcome);
       return;
@@ -123,21 +124,24 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   }
 
   onResponseStart(_controller: unknown, status: number, headers: IncomingHttpHeaders): void {
+    if (status === 103 && this.earlyHints++ < MAX_EARLY_HINTS) this.delivery.request.onEarlyHints?.(headers);
     if (status < 200) return;
     this.answered = true;
     this.delivery.member.answered();
     this.resolveHead({ status, headers });
+    // These end with their headers, though undici would miss the body that a Content-Length describes.
+    if (status === 204 || status === 304) this.onResponseEnd();
   }
 
   onResponseData(_controller: unknown, chunk: Buffer): void {
+    this.pauseTimer?.refresh();
     if (this.sink) this.sink.data(chunk);
     else this.early.push(chunk);
   }
 
   onResponseEnd(): void {
     if (this.outcome) return;
-    clearTimeout(this.deadline);
-    this.outcome = "complete";
+    this.settle("complete");
     this.sink?.end();
   }
 
@@ -161,6 +165,21 @@ export class HttpCall implements Dispatcher.DispatchHandler {
     }, ms);
   }
 
+  private limitPauses(ms: number): void {
+    if (this.outcome) return;
+    this.pauseTimer = setTimeout(() => {
+      // While we hold the service back, its silence is not its own.
+      if (this.controller?.paused) this.pauseTimer?.refresh();
+      else this.cancel(timedOut(this.upstream, ms));
+    }, ms);
+  }
+
+  private resume(): void {
+    if (this.outcome || !this.controller?.paused) return;
+    this.pauseTimer?.refresh();
+    this.controller.resume();
+  }
+
   /** The clock stops while the body flows, so a slow upload is not held against the service. */
   private watchUpload(body: Readable): void {
     this.uploadDueAt = performance.now() + this.timeoutMs;
@@ -180,7 +199,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
     if (!turn) return;
     if (!this.outcome) this.controller?.pause();
     turn.then(
-      () => this.outcome ?? this.controller?.resume(),
+      () => this.resume(),
       (error: Error) => this.cancel(error),
     );
   }
@@ -194,21 +213,31 @@ export class HttpCall implements Dispatcher.DispatchHandler {
     else if (outcome) sink.fail(outcome);
   }
 
-  private fail(error: Error): void {
+  private settle(outcome: Error | "complete"): void {
     clearTimeout(this.deadline);
-    this.outcome = error;
+    clearTimeout(this.pauseTimer);
+    this.outcome = outcome;
+  }
+
+  private fail(error: Error): void {
+    this.settle(error);
     this.rejectHead(error);
     this.sink?.fail(error);
   }
 
-  private explain(error: Error): Error {
+  private explain(error: NodeJS.ErrnoException): Error {
+    const { upstream, delivery } = this;
     // The request's own body was refused while it was being sent.
     if (error instanceof PolywireError) return error;
-    if ("code" in error && error.code === "UND_ERR_DESTROYED") return clientClosed(this.upstream);
-    if ("code" in error && TIMEOUT_CODES.has(String(error.code)))
-      return timedOut(this.upstream, this.timeoutMs);
-    if (this.answered) return invalidReply(this.upstream, "was cut short", error);
-    if (GARBLED_NAMES.has(error.name)) return invalidReply(this.upstream, "is not valid HTTP", error);
-    return unreachable(this.upstream, error, this.delivery.hint(error));
+    if (error.code === "UND_ERR_DESTROYED") return clientClosed(upstream);
+    if (error.code === "UND_ERR_HEADERS_TIMEOUT") return timedOut(upstream, this.timeoutMs);
+    if (error.code === "UND_ERR_HEADERS_OVERFLOW")
+      return invalidReply(upstream, `has headers larger than the limit of ${MAX_HEADER_BYTES} bytes`, error);
+    if (this.answered) return invalidReply(upstream, "was cut short", error);
+    if (error.name === "HTTPParserError") return invalidReply(upstream, "is not valid HTTP", error);
+    if (delivery.heard)
+      return invalidReply(upstream, "ended before it had a final status and headers", error);
+    const hint = delivery.hint(error);
+    return delivery.hungUp(error) && !hint ? hungUp(upstream, error) : unreachable(upstream, error, hint);
   }
 }

@@ -1,4 +1,4 @@
-import { parseAddress } from "../address.js";
+import { type Address, parseAddress } from "../address.js";
 import { Balancer, connectTimeoutMs } from "../balancer.js";
 import { clientClosed } from "../failures.js";
 import { HttpCall } from "./call.js";
@@ -7,12 +7,13 @@ import { ConnectionPool, type PoolSettings } from "./pool.js";
 
 interface HttpClientSettings extends PoolSettings {
   readonly urls: readonly string[];
+  readonly timeoutMs: number;
 }
 
 /** Pooled connections to the addresses of one HTTP service. */
 export class HttpClient {
-  /** Each origin with any path prefix and no closing slash, the longest first. */
-  readonly baseUrls: readonly string[];
+  /** The one with the longest base path first. */
+  readonly addresses: readonly Address[];
   private readonly balancer: Balancer<ConnectionPool>;
 
   constructor(
@@ -21,16 +22,15 @@ export class HttpClient {
   ) {
     const addresses = settings.urls.map(parseAddress);
     const connectMs = connectTimeoutMs(addresses.length, settings.timeoutMs);
-    this.baseUrls = addresses
-      .map(({ origin, basePath }) => origin + basePath)
-      .sort((a, b) => b.length - a.length);
+    this.addresses = [...addresses].sort((a, b) => b.basePath.length - a.basePath.length);
     this.balancer = new Balancer(
       addresses.map((address) => new ConnectionPool(address, settings, connectMs)),
     );
   }
 
   send(request: HttpRequest): HttpCall {
-    return new HttpCall(this.name, this.settings.timeoutMs, new Delivery(this.balancer, request));
+    const { timeoutMs = this.settings.timeoutMs } = request;
+    return new HttpCall(this.name, timeoutMs, new Delivery(this.balancer, request, timeoutMs));
   }
 
   /** Calls that are still open fail. */

@@ -10,6 +10,10 @@ export interface HttpRequest {
   readonly target: string;
   readonly headers: IncomingHttpHeaders;
   readonly body?: Uint8Array | Readable;
+  /** In place of the client's own. */
+  readonly timeoutMs?: number;
+  /** Is given the headers of each 103. */
+  readonly onEarlyHints?: (headers: IncomingHttpHeaders) => void;
 }
 
 /** RFC 9110, section 9.2.2. */
@@ -31,6 +35,7 @@ export class Delivery {
   constructor(
     private readonly balancer: Balancer<ConnectionPool>,
     readonly request: HttpRequest,
+    private readonly timeoutMs: number,
   ) {
     this.member = balancer.pick();
   }
@@ -38,7 +43,8 @@ export class Delivery {
   attempt(handler: Dispatcher.DispatchHandler): void {
     const { method, target, headers, body } = this.request;
     const pool = this.member.link;
-    pool.dispatch({ method, path: pool.address.basePath + target, headers, body }, handler);
+    const path = pool.address.basePath + target;
+    pool.dispatch({ method, path, headers, body, headersTimeout: this.timeoutMs }, handler);
   }
 
   /** Takes note of a failed attempt, and returns whether another is safe and has somewhere to go. */
@@ -64,7 +70,7 @@ export class Delivery {
       : undefined;
   }
 
-  private hungUp({ code = "" }: NodeJS.ErrnoException): boolean {
+  hungUp({ code = "" }: NodeJS.ErrnoException): boolean {
     return this.sent && !this.heard && HANG_UP_CODES.has(code);
   }
 

@@ -3,12 +3,12 @@ import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import type { buildConnector, Dispatcher, Pool } from "undici";
 import type { Address } from "../address.js";
+import { tolerateLegalReplies } from "./tolerance.js";
 
 /** undici's index also loads fetch, WebSocket, caches and mocks, which cost 10 MB and a tenth of a second. */
 const load = <Part>(file: string): Part => createRequire(import.meta.url)(`undici/lib/${file}`);
 
 export interface PoolSettings {
-  readonly timeoutMs: number;
   readonly connections: number;
   readonly tls?: ConnectionOptions;
 }
@@ -22,17 +22,18 @@ export class ConnectionPool {
 
   constructor(
     readonly address: Address,
-    { timeoutMs, connections, tls }: PoolSettings,
+    { connections, tls }: PoolSettings,
     connectTimeoutMs: number,
   ) {
     const options = { ...tls, socketPath: address.socketPath, timeout: connectTimeoutMs };
     const dial = load<typeof buildConnector>("core/connect.js")(options as buildConnector.BuildOptions);
     this.pool = new (load<typeof Pool>("dispatcher/pool.js"))(address.origin, {
       connections,
-      headersTimeout: timeoutMs,
-      bodyTimeout: timeoutMs,
+      // How long a reply may pause depends on its type, so the call times that itself.
+      bodyTimeout: 0,
       connect: (target, done) => {
-        const socket: unknown = dial(target, (...outcome) => {
+        // The certificate is checked against the configured name, and never a Host that a client chose.
+        const socket: unknown = dial({ ...target, servername: undefined }, (...outcome) => {
           if (outcome[0]) this.failedToConnect.add(outcome[0]);
           done(...outcome);
         });
@@ -42,7 +43,8 @@ export class ConnectionPool {
   }
 
   dispatch(request: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {
-    this.pool.dispatch(request, handler);
+    // undici would take the name from Host, and connect again whenever that changes.
+    this.pool.dispatch(Object.assign(request, { servername: this.address.origin }), handler);
   }
 
   close(reason: Error): Promise<void> {
@@ -53,6 +55,7 @@ export class ConnectionPool {
   }
 
   private watch(socket: Socket): void {
+    tolerateLegalReplies(socket);
     this.sockets.add(socket);
     socket.on("close", () => this.sockets.delete(socket));
     socket.on("error", (error) => {

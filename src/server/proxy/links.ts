@@ -1,0 +1,62 @@
+/** Turns the service's own addresses in a reply's headers into the gateway's, so that a client can follow them. */
+import type { IncomingHttpHeaders } from "node:http";
+import type { Address } from "../../upstreams/address.js";
+
+export interface Mount {
+  /** The one with the longest base path first. */
+  readonly addresses: readonly Address[];
+  /** The segments that the route takes off the front of the path, as the client sent them. */
+  readonly stripped: readonly string[];
+  /** The gateway's host, where the service has been told that it is its own. */
+  readonly host?: string;
+}
+
+/** Undefined for a path outside the service's base path, which the gateway does not serve. */
+function gatewayPath(path: string, basePath: string, { stripped }: Mount): string | undefined {
+  const rest = path.slice(basePath.length);
+  if (!path.startsWith(basePath) || !/^(?:$|[/?#])/.test(rest)) return undefined;
+  // These would end a cookie's path or a link.
+  const prefix = stripped.map((segment) => `/${segment.replace(/[;,<>"\\]/g, encodeURIComponent)}`).join("");
+  const mapped = prefix + rest;
+  // Two slashes in front would name another host.
+  if (/^\/[/\\]/.test(mapped)) return undefined;
+  return mapped.startsWith("/") ? mapped : `/${mapped}`;
+}
+
+function gatewayReference(reference: string, mount: Mount): string {
+  const [, origin = "", host, path] = /^((?:https?:)?\/\/([^/?#]*))?(.*)$/is.exec(reference) ?? [];
+  if (origin === "" && !path.startsWith("/")) return reference;
+  const isGateway = origin === "" || host.toLowerCase() === mount.host?.toLowerCase();
+  for (const address of mount.addresses) {
+    const isService = origin.toLowerCase() === address.origin || address.origin.endsWith(`:${origin}`);
+    const mapped = isGateway || isService ? gatewayPath(path, address.basePath, mount) : undefined;
+    if (mapped !== undefined) return isGateway ? origin + mapped : mapped;
+  }
+  return reference;
+}
+
+/** `Path=/` stays: it covers the route already, and a `__Host-` cookie must have it. */
+function gatewayCookie(cookie: string, mount: Mount): string {
+  return cookie.replace(/(?<=;\s{0,8}path\s{0,8}=\s{0,8})\/[^;\s][^;]*/gi, (path) =>
+    gatewayReference(path.trim(), mount),
+  );
+}
+
+function gatewayLinks(header: string, mount: Mount): string {
+  return header.replace(/(?<=(?:^|,)\s{0,8}<)[^<>]*(?=>)/g, (target) => gatewayReference(target, mount));
+}
+
+const REWRITES = Object.entries({
+  location: gatewayReference,
+  "content-location": gatewayReference,
+  link: gatewayLinks,
+  "set-cookie": gatewayCookie,
+});
+
+export function rewriteLinks(headers: IncomingHttpHeaders, mount: Mount): void {
+  for (const [name, rewrite] of REWRITES) {
+    const value = headers[name];
+    if (value === undefined) continue;
+    headers[name] = Array.isArray(value) ? value.map((each) => rewrite(each, mount)) : rewrite(value, mount);
+  }
+}
