@@ -1,5 +1,10 @@
 import { defineConfig } from "vitest/config";
 
 export default defineConfig({
-  test: { include: ["test/packaging/*.test.ts"], testTimeout: 60_000, hookTimeout: 600_000 },
+  test: {
+    include: ["test/packaging/*.test.ts"],
+    setupFiles: ["test/support/setup.ts"],
+    testTimeout: 60_000,
+    hookTimeout: 600_000,
+  },
 });

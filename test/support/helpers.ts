@@ -1,9 +1,9 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { afterAll } from "vitest";
 import { DEFAULT_OPTIONS } from "../../src/formats/options.js";
 import { DEFAULT_LIMITS } from "../../src/value/limits.js";
+import { afterFile } from "./cleanup.js";
 
 export const fromHex = (hex) => Buffer.from(hex.replaceAll(/[\s-]/g, ""), "hex");
 export const toHex = (bytes) => Buffer.from(bytes).toString("hex");
@@ -28,15 +28,10 @@ export function refusal(action) {
   throw new Error("expected a refusal, but the call succeeded");
 }
 
-const folders = [];
-afterAll(() => {
-  for (const folder of folders) rmSync(folder, { recursive: true, force: true });
-});
-
 /** Writes `{ "relative/name": content }` to a folder that is removed after the test file. */
 export function folderWith(files = {}) {
   const folder = mkdtempSync(join(tmpdir(), "polywire-"));
-  folders.push(folder);
+  afterFile(() => rmSync(folder, { recursive: true, force: true }));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), content);

@@ -2,17 +2,11 @@ import { once } from "node:events";
 import { createServer, request } from "node:http";
 import { connect } from "node:net";
 import { buffer } from "node:stream/consumers";
-import { afterAll } from "vitest";
 import { createGateway } from "../../src/index.js";
+import { afterFile } from "./cleanup.js";
 import { folderWith } from "./helpers.js";
 
-const cleanups = [];
-afterAll(async () => {
-  for (const cleanup of cleanups.reverse()) await cleanup();
-});
-
-/** Runs after the test file, last registered first. */
-export const afterFile = (cleanup) => cleanups.push(cleanup);
+export { afterFile };
 
 /** Starts any net or http server on a free loopback port, and resolves to its URL. */
 export async function listenOn(server, port = 0) {

@@ -69,6 +69,8 @@ async function loaderFor(hasZod: boolean): Promise<Jiti> {
   const jiti = createJiti(import.meta.url, {
     // A module with no zod beside it, as in a folder mounted into the container, gets ours.
     alias: hasZod ? {} : { zod: ownZod },
+    // Required from CommonJS, zod would otherwise be transpiled, which takes seconds.
+    nativeModules: ["zod"],
     fsCache: false,
     moduleCache: false,
     tryNative: false,
