@@ -8,6 +8,10 @@ const ISOLATED = [
   "test/registry/store-folder.test.ts",
   "test/value/large-buffers.test.ts",
 ];
+/** These keep every core busy, and have a command of their own. */
+const LOAD = ["test/overload/{flood,bombs}.test.ts", "test/loadtest/harness.test.ts"];
+/** These check the repository and its tools, not the product at run time. */
+const REPOSITORY = ["test/{architecture,deployment,docs,loadtest}/*.test.ts"];
 
 export default defineConfig({
   test: {
@@ -24,10 +28,12 @@ export default defineConfig({
           name: "shared",
           isolate: false,
           include: ["test/**/*.test.ts"],
-          exclude: [...OTHER_SUITES, ...ISOLATED],
+          exclude: [...OTHER_SUITES, ...ISOLATED, ...LOAD, ...REPOSITORY],
         },
       },
       { extends: true, test: { name: "isolated", include: ISOLATED } },
+      { extends: true, test: { name: "repository", isolate: false, include: REPOSITORY, exclude: LOAD } },
+      { extends: true, test: { name: "load", include: LOAD } },
     ],
   },
 });

@@ -110,6 +110,7 @@ describe("a method override", () => {
     [`${FORM}; charset=utf-16`, Buffer.from("_method=PUT", "utf16le")],
     [FORM, gzipSync("_method=PUT"), { "content-encoding": "gzip" }],
     [MULTIPART, part("_method", "put")],
+    [FORM, "_method=a&".repeat(101)],
     ["", "_method=PUT"],
     ["application/json", '{"a":1, "\\u005fmethod" : "P\\u0055T"}'],
     ["application/cbor", Buffer.from("\xa1\x67_method\x63PUT", "latin1")],

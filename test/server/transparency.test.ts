@@ -153,6 +153,10 @@ describe("Accept", () => {
     }
   });
 
+  test("of a vendor's JSON is met by /convert too", async () => {
+    expect((await postJson(url, "/convert", "1", { accept: "application/vnd.api+json" })).text).toBe("1");
+  });
+
   test.each([
     ["POST", "text/html"],
     ["GET", "application/vnd.api+json"],

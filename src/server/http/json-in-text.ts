@@ -1,7 +1,7 @@
 /** Finds JSON objects inside other text, such as a page or a JSONP call, where `omit` cannot reach their fields. */
 
 /** A brace and a quote, as they stand in JSON, in a script's string or in an HTML attribute. */
-const OBJECT_START = /\{(?:\s*\\+[nrt])*\s*(?:\\*"|\\+(?:u00|x)22|&quot;|&#0*34;|&#x0*22;)/i;
+const OBJECT_START = /\{[\s\\nrt]*(?:"|u0022|x22|&quot;|&#0*34;|&#x0*22;)/i;
 const STARTS_AS_JSON = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s[]*\{/;
 const TEXT_TYPE = /^(?:text|multipart|message)\/|script|xml|json/;
 const MEDIA_TYPE = /^(?:image|audio|video|font)\//;
@@ -37,7 +37,7 @@ export async function* refusingJson(chunks: AsyncIterable<Buffer>, refusal: Erro
     const text = openBrace + asAscii(chunk);
     if (OBJECT_START.test(text)) throw refusal;
     const brace = text.lastIndexOf("{");
-    const after = text.slice(brace + 1).replace(/^(?:\s*\\+[nrt])*\s*/, "");
+    const after = text.slice(brace + 1).replace(/^[\s\\nrt]+/, "");
     openBrace = brace >= 0 && after.length <= LONGEST_QUOTE ? `{${after}` : "";
     yield chunk;
   }

@@ -5,6 +5,7 @@ import {
   type ContentType,
   type HeaderItem,
   isDelimited,
+  isVendorType,
   parseItem,
   parseWeighted,
   schemaNameIn,
@@ -86,10 +87,11 @@ export class Negotiator<Offer extends Format = Format> {
     return known === undefined ? this.choices.remember(accept, this.rank(accept)) : known;
   }
 
-  require(accept: string | undefined): Choice<Offer> {
-    const choice = this.choose(accept);
+  /** `note` ends the message of the refusal. */
+  require(accept: string | undefined, note = ""): Choice<Offer> {
+    const choice = this.choose(accept) ?? this.chooseForVendorType(accept);
     if (choice) return choice;
-    throw this.refusal(accept);
+    throw this.refusal(accept, note);
   }
 
   refusal(accept = "", note = ""): PolywireError {
@@ -99,6 +101,12 @@ export class Negotiator<Offer extends Format = Format> {
       members: { supported },
       headers: { vary: "Accept" },
     });
+  }
+
+  /** JSON will do for a client that names only a type such as application/vnd.api+json. */
+  private chooseForVendorType(accept = ""): Choice<Offer> | null {
+    const isWanted = parseAccept(accept).some((range) => range.weight > 0 && isVendorType(range));
+    return isWanted ? this.choose("application/json") : null;
   }
 
   private rank(accept: string): Choice<Offer> | null {

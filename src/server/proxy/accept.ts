@@ -1,19 +1,10 @@
-/** What a proxy route makes of a client's Accept. */
-import { JSON_FORMAT } from "../../formats/table.js";
+/** The Accept header that a service gets. */
 import { formatOf, isVendorType, parseWeighted, splitList, withUsualName } from "../http/media-type.js";
-import { type Choice, parseAccept } from "../http/negotiation.js";
+import { parseAccept } from "../http/negotiation.js";
 import type { ProxyPlan } from "./plan.js";
-
-export const AS_JSON: Choice = { format: JSON_FORMAT, mediaType: JSON_FORMAT.mediaTypes[0] };
 
 /** The gateway's own negotiation uses these up. */
 const OUR_PARAMETERS = new Set(["charset", "delimited", "encoding", "proto", "messagetype"]);
-
-/** JSON, for a client that names a type such as application/vnd.api+json. */
-export function vendorChoice({ negotiator }: ProxyPlan, accept = ""): Choice | undefined {
-  const isWanted = parseAccept(accept).some((range) => range.weight > 0 && isVendorType(range));
-  return isWanted && negotiator.formats.includes(JSON_FORMAT) ? AS_JSON : undefined;
-}
 
 /** The client's own words for the service's format, where they say more than the format does, as a version does. */
 function ownRanges({ serviceFormat, serviceMediaType }: ProxyPlan, accept: string): string[] {

@@ -18,6 +18,7 @@ const OVERRIDE_HEADER = /^x[-_.](?:http[-_.]method(?:[-_.]override)?|method[-_.]
 const ASCII_CHARSET = /^(?:utf-?8|(?:us-)?ascii|iso-8859-|windows-|latin)/i;
 /** A field's value must show within this many bytes of its name. */
 const WINDOW_BYTES = 1024;
+const MAX_FIELDS = 100;
 
 /** Any of these characters, as it is or escaped as in a URL, in JSON or in a quoted string. */
 function anySpelling(characters: string): string {
@@ -60,6 +61,7 @@ function refusal(problem: string): PolywireError {
 }
 
 async function* scan(chunks: Chunks, syntax: FieldSyntax, methods: readonly string[]): AsyncIterable<Buffer> {
+  let fields = 0;
   let held = "";
   /** What came just before `held`, which shows whether a name starts there. */
   let before = "";
@@ -67,6 +69,7 @@ async function* scan(chunks: Chunks, syntax: FieldSyntax, methods: readonly stri
     const text = before + held;
     for (const { index, 0: name } of text.matchAll(syntax.name)) {
       if (index < before.length || index >= before.length + length) continue;
+      if (++fields > MAX_FIELDS) throw refusal(`has more than ${MAX_FIELDS} _method fields`);
       const start = index + name.length;
       const [, value] = syntax.value.exec(text.slice(start, start + WINDOW_BYTES)) ?? [];
       if (value === undefined || value.length === WINDOW_BYTES)

@@ -15,7 +15,6 @@ import {
 import { type Choice, contentTypeOf } from "../http/negotiation.js";
 import { PROBLEM_TYPE } from "../http/problem.js";
 import { addVary, markRewritten } from "../http/representation.js";
-import { AS_JSON, vendorChoice } from "./accept.js";
 import { relayOpaque } from "./opaque.js";
 import {
   markTranslated,
@@ -27,6 +26,7 @@ import {
   relayWhole,
 } from "./relay.js";
 
+const AS_JSON: Choice = { format: JSON_FORMAT, mediaType: JSON_FORMAT.mediaTypes[0] };
 const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);
 const WITHOUT_BODY = new Set([204, 205, 304]);
 
@@ -64,9 +64,7 @@ function targetOf(
   // A refusal would make the client repeat what the service has done.
   const hasActed = !SAFE_METHODS.has(exchange.request.method);
   if (hasActed) return plan.negotiator.formats.includes(JSON_FORMAT) ? AS_JSON : own;
-  const asVendorJson = vendorChoice(plan, accept);
-  if (asVendorJson) return asVendorJson;
-  throw plan.negotiator.refusal(accept, `. The service has handled the request, with status ${status}`);
+  return plan.negotiator.require(accept, `. The service has handled the request, with status ${status}`);
 }
 
 /** Whether a reply is rewritten even for a client that wants the format that it is in. */
@@ -102,6 +100,7 @@ export async function relayReply(relay: Relay): Promise<void> {
   const from = status === 206 ? undefined : type?.format;
   const plans = plan.replies(type && schemaOfReply(relay, type));
   const { schema } = plans.terms;
+  // Despite its suffix, this type holds many documents.
   const isLines = type?.name === "application/stream+json" && plan.settings.omit?.length;
   if (!type || !from || !plan.replyFormats.includes(from) || !canEncode(from, schema) || isLines)
     return relayOpaque(relay, type);

@@ -9,7 +9,7 @@ import type { Choice } from "../http/negotiation.js";
 import { sendEarlyHints } from "../http/reply-socket.js";
 import { CLIENT_LEFT } from "../http/request-body.js";
 import { refuseDotSegments } from "../routing/router.js";
-import { acceptForService, vendorChoice } from "./accept.js";
+import { acceptForService } from "./accept.js";
 import { rewriteLinks } from "./links.js";
 import { type ProxyParts, type ProxyPlan, planProxy } from "./plan.js";
 import { relayReply } from "./reply.js";
@@ -62,9 +62,7 @@ export function planForwarding(parts: ProxyParts): Forward {
     addVia(headers, exchange.incoming.httpVersion);
     if (upstream.preserveHost && host) headers.host = host;
     // Without a schema the service may well have what the client wants, such as an image.
-    const choice =
-      negotiator.choose(accept) ??
-      (typed ? (vendorChoice(plan, accept) ?? negotiator.require(accept)) : null);
+    const choice = typed ? negotiator.require(accept) : negotiator.choose(accept);
     if (choice)
       headers.accept = accepts.get(accept) ?? accepts.remember(accept, acceptForService(plan, accept));
     const copies = restoreConditions(method, headers, (mark) => suits(plan, choice, mark));
