@@ -73,16 +73,11 @@ export function isForged(name: string, isTrusted: boolean): boolean {
   return FORWARDING.test(dashed) || SET_HERE.test(dashed);
 }
 
-export function isFromTrustedProxy({ incoming, config }: Exchange): boolean {
-  return trusts(config.trustProxy, incoming.socket.remoteAddress ?? "unknown");
-}
-
 /** The client's headers as the service is to see them. */
-export function forwardedHeaders(exchange: Exchange): IncomingHttpHeaders {
-  const { incoming, request } = exchange;
+export function forwardedHeaders({ incoming, request, config }: Exchange): IncomingHttpHeaders {
   const { socket } = incoming;
   const peer = socket.remoteAddress ?? "unknown";
-  const isTrusted = isFromTrustedProxy(exchange);
+  const isTrusted = trusts(config.trustProxy, peer);
   const earlier = isTrusted ? incoming.headers : {};
   const headers = endToEnd(incoming.headers);
   for (const name in headers) if (isForged(name, isTrusted)) delete headers[name];

@@ -1,4 +1,5 @@
 /** Finds JSON objects inside other text, such as a page or a JSONP call, where `omit` cannot reach their fields. */
+import { asBuffer } from "../../value/base64.js";
 
 /** A brace and a quote, as they stand in JSON, in a script's string or in an HTML attribute. */
 const OBJECT_START = /\{[\s\\nrt]*(?:"|u0022|x22|&quot;|&#0*34;|&#x0*22;)/i;
@@ -10,7 +11,7 @@ const LONGEST_QUOTE = 32;
 
 /** Without its zeros, the ASCII in UTF-16 and UTF-32 reads as it does in UTF-8. */
 function asAscii(bytes: Uint8Array): string {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("latin1").replaceAll("\0", "");
+  return asBuffer(bytes).toString("latin1").replaceAll("\0", "");
 }
 
 export function isMediaType(typeName: string): boolean {

@@ -90,7 +90,7 @@ export function isUtf8({ parameters }: HeaderItem): boolean {
 
 /** `sent` with `mediaType` in place of an alias of it. A vendor's type stays, and so do the parameters. */
 export function withUsualName(sent: string, mediaType: string): string {
-  const item = parseItem(sent);
+  const item = parseContentType(sent);
   if (item.name === mediaType || isVendorType(item)) return sent;
   const usual = parseItem(mediaType);
   const parameters = splitOutsideQuotes(sent, ";").slice(1);
@@ -100,7 +100,7 @@ export function withUsualName(sent: string, mediaType: string): string {
 
 /** The Content-Type for a body that is written again in the format that it was `sent` in, so in UTF-8. */
 export function typeOfRewritten(sent: string, mediaType: string): string {
-  const inUtf8 = isUtf8(parseItem(sent)) ? sent : sent.replace(/;\s*charset\s*=[^;]*/gi, "");
+  const inUtf8 = isUtf8(parseContentType(sent)) ? sent : sent.replace(/;\s*charset\s*=[^;]*/gi, "");
   return withUsualName(inUtf8, mediaType);
 }
 

@@ -1,4 +1,5 @@
 /** Applies `omit` to streams of JSON that the gateway does not translate, and leaves their framing as it is. */
+import { asBuffer } from "../../value/base64.js";
 import { PolywireError, tooLarge } from "../../value/errors.js";
 import { Pile } from "../../value/gather.js";
 import { holdsJson } from "../http/json-in-text.js";
@@ -14,7 +15,7 @@ const BYTE_ORDER_MARK = /^\xef\xbb\xbf/;
 
 /** Text is held as Latin-1 here, so that every byte stays what it was. */
 const bytesOf = (text: string): Buffer => Buffer.from(text, "latin1");
-const textOf = (bytes: Uint8Array): string => Buffer.from(bytes).toString("latin1");
+const textOf = (bytes: Uint8Array): string => asBuffer(bytes).toString("latin1");
 
 /** Yields, for each chunk, the pieces that it completes. Each ends with its `separator`, but for the last. */
 async function* split(chunks: Chunks, separator: RegExp, limitBytes: number): AsyncIterable<string[]> {
