@@ -5,6 +5,7 @@ import os from "node:os";
 import { dirname } from "node:path";
 import { drawChart } from "./chart.js";
 import { startEchoService } from "./gateways.js";
+import { formatHeavy, measureHeavy } from "./heavy.js";
 import { measureInTurn } from "./measure.js";
 import { parseOptions, USAGE } from "./options.js";
 import { reserveGatewayCore } from "./processes.js";
@@ -52,6 +53,9 @@ async function run(options) {
     return (options.sizes ?? scenario.defaultSizes ?? SIZES).map((size) => ({ ...scenario, name, size }));
   });
   const machine = describeMachine(options.node);
+  // First, since threads need the cores that the other scenarios keep the gateway off.
+  const heavy = options.heavyFormats && (await measureHeavy(options.heavyFormats, options.node));
+  if (heavy) console.log(`${formatHeavy(heavy)}\n`);
   const core = reserveGatewayCore();
   const service = await startEchoService(options.servicePort);
   const measurements = await measureAll(cases, { ...options, service, core });
@@ -66,8 +70,8 @@ async function run(options) {
     source: HAS_PROC ? "/proc" : "ps",
   };
   const comparisons = cases.map(({ name, size }) => compare(name, size, measurements));
-  const results = { machine, method, measurements, comparisons };
-  console.log(formatReport(results));
+  const results = { machine, method, measurements, comparisons, heavy };
+  if (cases.length > 0) console.log(formatReport(results));
   if (options.json) writeFileSync(options.json, `${JSON.stringify(results, null, 2)}\n`);
   if (options.chart) writeFileSync(options.chart, drawChart(measurements));
 }

@@ -1,11 +1,13 @@
 import { isIPv4 } from "node:net";
 import { parseArgs } from "node:util";
+import { HEAVY_BODIES } from "./heavy-bodies.js";
 import { SCENARIOS } from "./scenarios.js";
 import { SIZES } from "./workloads.js";
 
 export const USAGE = `Usage: npm run loadtest -- [options]
 
-  --only LIST        scenarios: grpc, http, validated, rejected, msgpack, options (all six), external
+  --only LIST        scenarios: grpc, http, validated, rejected, msgpack, options (all six), heavy, external
+  --formats LIST     for heavy: the formats of the heavy bodies (all)
   --sizes LIST       documents: small, medium, large (all three; medium for rejected)
   --runs N           measured runs of each gateway, 1 to 25 (9)
   --seconds S        length of a run, 0.1 to 60 (2)
@@ -19,7 +21,8 @@ export const USAGE = `Usage: npm run loadtest -- [options]
 
 The echo service also runs alone: node loadtest/echo-service.js PORT`;
 
-const TEXT_FLAGS = "only sizes runs seconds warmup connections node json chart url pid service-port";
+const HEAVY_FORMATS = Object.keys(HEAVY_BODIES);
+const TEXT_FLAGS = "only formats sizes runs seconds warmup connections node json chart url pid service-port";
 
 function loopbackOrigin(text) {
   const url = URL.canParse(text) ? new URL(text) : undefined;
@@ -57,13 +60,14 @@ export function parseOptions(args) {
   if (hasUrl !== (values.pid !== undefined)) throw new Error("--url and --pid go together");
   const groupOf = (name) => SCENARIOS[name].group ?? name;
   const names = [...new Set(Object.keys(SCENARIOS).map(groupOf))];
-  const chosen = list("only", names) ?? (hasUrl ? [] : names.filter((name) => name !== "external"));
+  const chosen = list("only", [...names, "heavy"]) ?? (hasUrl ? [] : names.filter((name) => name !== "external"));
   if (!hasUrl && chosen.includes("external")) throw new Error("--only external needs --url and --pid");
   return {
     help: values.help,
     scenarios: Object.keys(SCENARIOS).filter(
       (name) => chosen.includes(groupOf(name)) || (hasUrl && name === "external"),
     ),
+    heavyFormats: chosen.includes("heavy") ? (list("formats", HEAVY_FORMATS) ?? HEAVY_FORMATS) : undefined,
     sizes: list("sizes", SIZES),
     runs: whole("runs", 9, 1, 25),
     seconds: number("seconds", 2, 0.1, 60),

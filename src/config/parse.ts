@@ -1,5 +1,6 @@
 import type * as z from "zod";
 import { type PathSegment, quote, SourceError } from "../value/errors.js";
+import type { FileSnapshot } from "../value/file-snapshot.js";
 import { type Config, configSchema } from "./schema.js";
 
 /** Where a setting was written: a file and line, a flag, or a variable. */
@@ -11,6 +12,8 @@ export interface LocatedConfig {
   readonly fault: (path: readonly PathSegment[], reason: string) => SourceError;
   /** The config file, if there is one. */
   readonly file?: string;
+  /** What has been read of the files that it names. A load that is given this sees them as they were. */
+  readonly files?: FileSnapshot;
   /** Reads it again, under the same flags and variables. */
   readonly reread?: () => Promise<LocatedConfig>;
 }

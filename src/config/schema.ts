@@ -118,6 +118,17 @@ export const configSchema = z.strictObject({
   shutdown: z
     .strictObject({ delayMs: milliseconds(0).default(0), timeoutMs: milliseconds(0).default(25_000) })
     .prefault({}),
+  threads: z
+    .strictObject({
+      count: whole(0, 64).default(2),
+      inlineBytes: whole(0, 2 ** 30).default(48 * 1024),
+      queue: whole(0, 100_000).default(256),
+      memoryBytes: whole(1, Number.MAX_SAFE_INTEGER).optional(),
+      heapBytes: whole(32 * 1024 * 1024, 2 ** 40).optional(),
+      timeoutMs: milliseconds(1).optional(),
+      idleMs: milliseconds(1).default(10_000),
+    })
+    .prefault({}),
   workers: whole(1, 256).default(1),
   directLane: toggle.default(true),
   convert: toggle.default(true),

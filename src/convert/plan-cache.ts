@@ -4,7 +4,7 @@ import { planConversion } from "./plan.js";
 import { planStream, type StreamConversion } from "./streams.js";
 import type { ConversionSpec, Terms } from "./terms.js";
 
-function byPair<Plan>(
+export function byPair<Plan>(
   terms: Terms,
   plan: (spec: ConversionSpec) => Plan,
 ): (from: Format, to: Format) => Plan {

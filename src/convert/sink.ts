@@ -13,10 +13,12 @@ import type { Terms } from "./terms.js";
 export interface Sink {
   write(datum: unknown): Uint8Array;
   end(): Uint8Array;
+  /** For a sink that keeps every record until the end: about how many bytes they would take to encode. */
+  heldBytes?(): number;
 }
 
 /** Is told each record's index in the input, which `omit` may name. */
-interface IndexedSink extends Pick<Sink, "end"> {
+interface IndexedSink extends Omit<Sink, "write"> {
   write(datum: unknown, index: number): Uint8Array;
 }
 
@@ -68,8 +70,12 @@ async function planListSink(
         list.push(value);
         return NO_BYTES;
       },
+      heldBytes: () => size,
       end: () =>
-        codec.encode(list, { ...context, shape: context.shape && { kind: "list", item: context.shape } }),
+        codec.encode(list.splice(0), {
+          ...context,
+          shape: context.shape && { kind: "list", item: context.shape },
+        }),
     };
   };
 }
@@ -123,21 +129,23 @@ export async function planSink(format: Format, terms: Terms): Promise<() => Sink
   const open = await planIndexedSink(format, terms);
   const omits = omitsRecord(terms.shaping?.omit);
   return () => {
-    const { write, end } = open();
+    const { write, ...rest } = open();
     let index = -1;
-    return { write: (datum) => (omits(++index) ? NO_BYTES : write(datum, index)), end };
+    return { write: (datum) => (omits(++index) ? NO_BYTES : write(datum, index)), ...rest };
   };
 }
 
 /** Counts the records as it passes them to `convert`, so that a refusal can name its own. */
-export function numbered<Item extends Place>(
-  convert: (item: Item) => Uint8Array,
-): (item: Item) => Uint8Array {
+export function numbered<Item extends Place, Output extends Uint8Array | Promise<Uint8Array>>(
+  convert: (item: Item) => Output,
+): (item: Item) => Output {
   let index = -1;
   return (item) => {
     index++;
     try {
-      return convert(item);
+      const output = convert(item);
+      if (!(output instanceof Promise)) return output;
+      return output.catch((error: unknown) => Promise.reject(inRecord(error, index, item))) as Output;
     } catch (error) {
       throw inRecord(error, index, item);
     }

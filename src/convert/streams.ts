@@ -7,6 +7,7 @@ import { type FramedRecord, type Framing, NO_BYTES } from "../formats/framing/fr
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
 import { PolywireError, tooLarge } from "../value/errors.js";
 import { gather, Pile } from "../value/gather.js";
+import { countSteps } from "../value/inline-work.js";
 import { MAX_OUTPUT_BYTES } from "../value/limits.js";
 import type { Conversion } from "./lanes/lane.js";
 import { planConversion } from "./plan.js";
@@ -16,15 +17,23 @@ import type { ConversionSpec, Terms } from "./terms.js";
 
 type Chunks = AsyncIterable<Uint8Array>;
 
+/** Is told that records have been read without any output, and the size of the list that they are kept in, if any. */
+export type OnProgress = (heldBytes: number) => Promise<unknown>;
+
 /** A refusal ends the output with an error, possibly after some of it. */
-export type StreamConversion = (chunks: Chunks, charset?: string) => Chunks;
+export type StreamConversion = (chunks: Chunks, charset?: string, onProgress?: OnProgress) => Chunks;
 
 const OUTPUT_CHUNK_BYTES = 64 * 1024;
 /** Compressed input can stand for millions of records, with no wait for input or output between them. */
-const RECORDS_PER_TURN = 4096;
+const RECORDS_PER_TURN = 1024;
 
 export function isStreaming({ from, to }: { readonly from: Format; readonly to: Format }): boolean {
   return isStream(from) || isStream(to);
+}
+
+/** False where the source is one document, which is gathered first. A JSON list is read element by element. */
+export function readsRecords({ from, to }: { readonly from: Format; readonly to: Format }): boolean {
+  return isStream(from) || (from === JSON_FORMAT && isStream(to));
 }
 
 async function* split(
@@ -38,13 +47,17 @@ async function* split(
   yield splitter.end();
 }
 
+interface RecordSink<Item, Output = Uint8Array> extends Omit<Sink, "write"> {
+  write(item: Item): Output;
+}
+
 /** Joins the output of each batch, since a chunk for every record would cost more than converting it. */
-async function* pump<Item extends Place>(
+export async function* pump<Item extends Place>(
   batches: AsyncIterable<Iterable<Item>>,
-  convert: (item: Item) => Uint8Array,
-  end: () => Uint8Array,
+  { write, end, heldBytes }: RecordSink<Item, Uint8Array | Promise<Uint8Array>>,
+  onProgress?: OnProgress,
 ): Chunks {
-  const next = numbered(convert);
+  const next = numbered(write);
   let pile = new Pile();
   let records = 0;
   const flush = (): Uint8Array => {
@@ -53,8 +66,10 @@ async function* pump<Item extends Place>(
     return joined;
   };
   for await (const batch of batches) {
+    const before = records;
     for (const item of batch) {
-      const bytes = next(item);
+      const output = next(item);
+      const bytes = output instanceof Promise ? await output : output;
       if (bytes.length > 0) pile.add(bytes);
       if (pile.size >= OUTPUT_CHUNK_BYTES) yield flush();
       // A long record counts as many.
@@ -62,10 +77,11 @@ async function* pump<Item extends Place>(
       if (records >= RECORDS_PER_TURN) {
         records = 0;
         if (pile.size > 0) yield flush();
-        await nextTurn();
+        await (onProgress?.(heldBytes?.() ?? 0) ?? nextTurn());
       }
     }
     if (pile.size > 0) yield flush();
+    else if (records !== before) await onProgress?.(heldBytes?.() ?? 0);
   }
   yield end();
 }
@@ -80,20 +96,62 @@ async function framingOf(from: Format): Promise<{ format: Format; framing: Frami
 /** A source that a framing cuts into records, and what takes them. `open` is called for each body. */
 interface FramedSource {
   readonly framing: Framing;
-  open(): { write(record: FramedRecord): Uint8Array; end(): Uint8Array };
+  open(): RecordSink<FramedRecord>;
+}
+
+/** Between two framings, each record is a document for the ordinary conversion, so the direct lanes serve it. */
+interface Reframing {
+  /** That of one record. */
+  readonly spec: ConversionSpec;
+  readonly source: Framing;
+  readonly target: Framing;
+}
+
+async function planReframing(spec: ConversionSpec): Promise<Reframing | undefined> {
+  const source = await framingOf(spec.from);
+  const { records } = asStreamTarget(spec.to, spec);
+  if (!source || !records || spec.shaping?.omit) return undefined;
+  // An element of a JSON list may span lines, so only a record that keeps its framing can keep its bytes.
+  const keepsBytes = spec.keepsBytes && spec.from === spec.to;
+  return {
+    spec: recordTerms({ ...spec, from: source.format, to: records.format, keepsBytes }),
+    source: source.framing,
+    target: await records.load(),
+  };
+}
+
+type RecordConversion = (bytes: Uint8Array) => Uint8Array | Promise<Uint8Array>;
+
+/** For a stream whose records do not depend on one another. The caller converts each of them, by `spec`. */
+export async function planRecordStream(
+  whole: ConversionSpec,
+): Promise<
+  | { spec: ConversionSpec; run(convert: RecordConversion, chunks: Chunks, charset?: string): Chunks }
+  | undefined
+> {
+  const reframing = await planReframing(whole);
+  if (!reframing) return undefined;
+  const { spec, source, target } = reframing;
+  const run = (convert: RecordConversion, chunks: Chunks, charset?: string): Chunks => {
+    let count = 0;
+    const frame = (record: Uint8Array): Uint8Array => target.frame(record, count++);
+    const write = ({ bytes }: FramedRecord): ReturnType<RecordConversion> => {
+      const record = convert(bytes);
+      return record instanceof Promise ? record.then(frame) : frame(record);
+    };
+    return pump(split(source, chunks, whole, charset), { write, end: () => target.close(count) });
+  };
+  return { spec, run };
 }
 
 async function planFramed(spec: ConversionSpec, givenSink?: Sink): Promise<FramedSource | undefined> {
   const source = await framingOf(spec.from);
   if (!source) return undefined;
   const { format: from, framing } = source;
-  const { records } = asStreamTarget(spec.to, spec);
-  if (records && !givenSink && !spec.shaping?.omit) {
-    // Record by record through the ordinary conversion, so that the direct lanes serve streams too.
-    // An element of a JSON list may span lines, so only a record that keeps its framing can keep its bytes.
-    const keepsBytes = spec.keepsBytes && spec.from === spec.to;
-    const convert = await planConversion(recordTerms({ ...spec, from, to: records.format, keepsBytes }));
-    const target = await records.load();
+  const reframing = givenSink ? undefined : await planReframing(spec);
+  if (reframing) {
+    const { target } = reframing;
+    const convert = await planConversion(reframing.spec);
     const open: FramedSource["open"] = () => {
       let count = 0;
       return { write: ({ bytes }) => target.frame(convert(bytes), count++), end: () => target.close(count) };
@@ -104,7 +162,7 @@ async function planFramed(spec: ConversionSpec, givenSink?: Sink): Promise<Frame
   const read = await planReader(from, recordTerms(spec));
   const open: FramedSource["open"] = () => {
     const sink = openSink();
-    return { write: ({ bytes }) => sink.write(read(bytes)), end: sink.end };
+    return { ...sink, write: ({ bytes }) => sink.write(read(bytes)) };
   };
   return { framing, open };
 }
@@ -116,21 +174,19 @@ async function planStreaming(spec: ConversionSpec, givenSink?: Sink): Promise<St
     const openSink = givenSink ? (): Sink => givenSink : await planSink(spec.to, spec);
     const codec = await from.loadRecords();
     const { context, run } = planIntake(from, recordTerms(spec));
-    return (chunks, charset) => {
+    return (chunks, charset, onProgress) => {
       const sink = openSink();
       return pump<PlacedValue>(
         codec.read(chunks, { ...context, charset }),
-        ({ value }) => sink.write(run(value)),
-        sink.end,
+        { ...sink, write: ({ value }) => sink.write(run(value)) },
+        onProgress,
       );
     };
   }
   const source = await planFramed(spec, givenSink);
   if (!source) return undefined;
-  return (chunks, charset) => {
-    const { write, end } = source.open();
-    return pump(split(source.framing, chunks, spec, charset), write, end);
-  };
+  return (chunks, charset, onProgress) =>
+    pump(split(source.framing, chunks, spec, charset), source.open(), onProgress);
 }
 
 /** Serves every pair of formats. A source that is one document is gathered first, under the body limit. */
@@ -194,14 +250,32 @@ export async function planSynchronous(spec: ConversionSpec): Promise<Conversion>
 
 const DISCARD: Sink = { write: () => NO_BYTES, end: () => NO_BYTES };
 
-/** Reads and validates a body, and keeps nothing. */
-export async function checkBody(from: Format, terms: Terms, chunks: Chunks, charset?: string): Promise<void> {
-  const streamed = isStream(from) && (await planStreaming({ ...terms, from, to: from }, DISCARD));
-  if (streamed) return finished(Readable.from(streamed(chunks, charset)).resume());
-  const bytes = await gather(chunks, terms.limits.bodyBytes);
+/** Reads and validates a document, and keeps nothing. */
+export async function planCheck(
+  from: Format,
+  terms: Terms,
+): Promise<(bytes: Uint8Array, charset?: string) => void> {
+  const codec = await from.load?.();
+  const read = await planReader(from, terms);
   const { context, run } = planIntake(from, terms);
-  const documents = (await from.load?.())?.decodeEach?.(bytes, { ...context, charset });
-  if (!documents) (await planReader(from, terms))(bytes, charset);
-  else if (documents.length === 1) run(documents[0].value);
-  else documents.forEach(numbered(({ value }) => DISCARD.write(run(value))));
+  return (bytes, charset) => {
+    countSteps(bytes.length);
+    const documents = codec?.decodeEach?.(bytes, { ...context, charset });
+    if (!documents) read(bytes, charset);
+    else if (documents.length === 1) run(documents[0].value);
+    else documents.forEach(numbered(({ value }) => DISCARD.write(run(value))));
+  };
+}
+
+/** The same for a body in any format. */
+export async function checkBody(
+  from: Format,
+  terms: Terms,
+  chunks: Chunks,
+  charset?: string,
+  onProgress?: OnProgress,
+): Promise<void> {
+  const streamed = isStream(from) && (await planStreaming({ ...terms, from, to: from }, DISCARD));
+  if (streamed) return finished(Readable.from(streamed(chunks, charset, onProgress)).resume());
+  (await planCheck(from, terms))(await gather(chunks, terms.limits.bodyBytes), charset);
 }

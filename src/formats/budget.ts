@@ -1,4 +1,5 @@
 import { PolywireError, tooDeep } from "../value/errors.js";
+import { countSteps } from "../value/inline-work.js";
 import {
   type Limits,
   MAX_BIGNUM_KEYS,
@@ -31,6 +32,7 @@ export class Budget {
 
   /** For each item of a list and each entry of a map. */
   item(): void {
+    countSteps(1);
     if (--this.values >= 0) return;
     const limit = maxValues(this.limits);
     throw new PolywireError("body_too_large", `The body holds more than ${limit} list items and map entries`);

@@ -17,6 +17,8 @@ export interface Format {
   readonly takesStructs?: boolean;
   /** A missing key becomes null in it, so protobuf fields that hold their default are written out. */
   readonly needsDefaults?: true;
+  /** It compresses its own data, so a short body may stand for a great many values. */
+  readonly isCompressed?: true;
   /** One document. */
   readonly load?: () => Promise<Codec>;
   /** A stream of documents in another format. */
@@ -161,6 +163,7 @@ export const FORMATS: readonly Format[] = [
     spelling: "native",
     usesShape: true,
     needsDefaults: true,
+    isCompressed: true,
     loadRecords: async () => (await import("./avro/container.js")).avroContainer,
   },
   {
@@ -170,6 +173,7 @@ export const FORMATS: readonly Format[] = [
     spelling: "native",
     usesShape: true,
     needsDefaults: true,
+    isCompressed: true,
     loadRecords: async () => (await import("./parquet/index.js")).parquet,
   },
   {
@@ -179,6 +183,7 @@ export const FORMATS: readonly Format[] = [
     spelling: "native",
     usesShape: true,
     needsDefaults: true,
+    isCompressed: true,
     loadRecords: async () => (await import("./arrow/index.js")).arrow,
   },
 ];

@@ -1,7 +1,7 @@
 import { quote } from "../value/errors.js";
 import type { Entry, Policy } from "./entries.js";
 import { refuse } from "./errors.js";
-import type { Examiner, Submission } from "./examiner.js";
+import type { SchemaChecks, Submission } from "./examiner.js";
 import { REGISTRY_LIMITS } from "./limits.js";
 import { describeVersion, type State, type VersionName } from "./state.js";
 
@@ -28,15 +28,15 @@ function checkRoom(wanted: number, limit: number, what: string): void {
   }
 }
 
-export function registration(
+export async function registration(
   state: State,
-  examiner: Examiner,
+  checks: SchemaChecks,
   subject: string,
   submission: Submission,
-): Change<Registration> {
+): Promise<Change<Registration>> {
   checkName(subject, "subject");
   for (const { name } of submission.references ?? []) checkName(name, "reference");
-  const content = examiner.identify(submission);
+  const content = await checks.identify(submission);
   const knownId = state.idsByFingerprint.get(content.fingerprint);
   const id = knownId ?? state.lastId + 1;
   if (submission.id !== undefined && submission.id !== id) {
@@ -53,7 +53,12 @@ export function registration(
   checkRoom(state.versionCount + 1, REGISTRY_LIMITS.versions, "versions");
   checkRoom(state.textBytes + addedBytes, REGISTRY_LIMITS.totalBytes, "bytes of schemas");
   const policy = state.policyFor(subject);
-  const breaks = examiner.breaks(subject, content, live, policy);
+  const breaks = await checks.breaks(
+    subject,
+    content,
+    live.map(({ version }) => version),
+    policy,
+  );
   if (breaks.length > 0) {
     const verdict = `The schema is not ${policy.compatibility} compatible in ${quote(subject)}`;
     throw refuse("incompatible", `${verdict}: ${breaks.join("; ")}`);

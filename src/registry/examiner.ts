@@ -3,6 +3,7 @@ import type { CompileOptions } from "../schemas/schema.js";
 import { SourceError } from "../value/errors.js";
 import { breakingChanges } from "./compat/index.js";
 import { canonicalText, compileSource, importsOf } from "./compile/index.js";
+import { CompiledCache } from "./compiled-cache.js";
 import type { Content, Policy } from "./entries.js";
 import { refuse } from "./errors.js";
 import { REGISTRY_LIMITS } from "./limits.js";
@@ -28,18 +29,36 @@ function orInvalid<Result>(action: () => Result): Result {
   }
 }
 
+type Eventually<Result> = Result | Promise<Result>;
+
+/** The costly steps of a registration, which a server may run in a worker thread. */
+export interface SchemaChecks {
+  /** Pins the references, and takes a fingerprint that layout does not change. */
+  identify(submission: Submission): Eventually<Content>;
+  /** Compiles the candidate, and lists what it would break for users of these earlier versions. */
+  breaks(
+    subject: string,
+    candidate: Content,
+    versions: readonly number[],
+    policy: Required<Policy>,
+  ): Eventually<string[]>;
+}
+
+/** An id is never given out again, and a compiled schema is named after its subject. */
+const keyOf = ({ id, subject }: StoredVersion): string => `${id} ${subject}`;
+
 /** All that needs a schema compiler, kept apart so that an empty registry loads none. */
-export class Examiner {
+export class Examiner implements SchemaChecks {
   private readonly options: CompileOptions;
 
   constructor(
     private readonly state: State,
     options: CompileOptions,
+    readonly cache: CompiledCache = new CompiledCache(),
   ) {
     this.options = { ...options, linearPatternsOnly: true };
   }
 
-  /** Pins the references, and takes a fingerprint that layout does not change. */
   identify({ type, text, references: given }: Submission): Content {
     const { schemaBytes } = REGISTRY_LIMITS;
     if (Buffer.byteLength(text) > schemaBytes) {
@@ -59,25 +78,31 @@ export class Examiner {
     });
   }
 
-  compile(subject: string, { type, text, references }: Content): Compiled {
+  compiled(stored: StoredVersion): Compiled {
+    return this.cache.compiled(keyOf(stored), () => this.compile(stored.subject, stored));
+  }
+
+  private compile(subject: string, { type, text, references }: Content): Compiled {
     const texts = gatherReferences(this.state, type, references);
     return orInvalid(() => compileSource(type, { name: subject, text }, texts, this.options));
   }
 
-  /** Compiles the candidate, and lists what it would break for users of the earlier versions. */
   breaks(
     subject: string,
     candidate: Content,
-    earlier: readonly StoredVersion[],
+    versions: readonly number[],
     { compatibility, protobufRules }: Required<Policy>,
   ): string[] {
     const compiled = this.compile(subject, candidate);
+    const wanted = new Set(versions);
+    const earlier = this.state.versions(subject, true).filter(({ version }) => wanted.has(version));
     // Lazily, since most levels look at only the latest.
     const others = earlier.map((stored) => ({
       version: stored.version,
       get compiled(): Compiled {
         return stored.compiled();
       },
+      numbering: () => this.cache.numbering(keyOf(stored), stored.compiled),
     }));
     return breakingChanges(compiled, others, compatibility, protobufRules);
   }

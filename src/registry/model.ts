@@ -6,6 +6,8 @@ import type { Schema } from "../schemas/schema.js";
 
 export type SchemaType = "AVRO" | "JSON" | "PROTOBUF";
 
+export const SCHEMA_KINDS = { AVRO: "avro", JSON: "json-schema", PROTOBUF: "protobuf" } as const;
+
 export const COMPATIBILITY_LEVELS = [
   "NONE",
   "BACKWARD",
@@ -28,6 +30,8 @@ export interface NamedText {
 }
 
 interface CompiledBase {
+  /** An estimate of what it holds. */
+  readonly memoryBytes: number;
   /** For protobuf, the message with this name, or the file's first. It throws `schema_not_found`. */
   schema(message?: string): Schema;
 }
@@ -45,7 +49,7 @@ export interface Registered {
   readonly id: number;
   readonly type: SchemaType;
   readonly text: string;
-  /** Compiled on first use, and then the same object. */
+  /** Compiled on first use, and the same object for as long as it, or a schema of it, is in use. */
   compiled(): Compiled;
 }
 
@@ -62,4 +66,6 @@ export interface Catalog {
   versions(subject: string): readonly SubjectVersion[];
   /** Also finds a soft-deleted schema, since payloads that were written with it may still arrive. */
   byId(id: number): Registered | undefined;
+  /** The subjects in which a version that is not deleted has this id. */
+  subjectsWithId(id: number): readonly string[];
 }

@@ -17,6 +17,7 @@ interface RegistrySettings {
   readonly log: { warn(message: string): void; error(message: string): void };
 }
 
+type Planner<Answer> = (state: State) => Change<Answer> | Promise<Change<Answer>>;
 type ChangeListener = () => void | Promise<void>;
 
 function isUnavailable(error: unknown): boolean {
@@ -25,9 +26,10 @@ function isUnavailable(error: unknown): boolean {
 
 /** Keeps a `State` in step with a store, and appends changes to it. */
 export class Registry implements Catalog {
-  private readonly state: State = new State((stored) => {
+  /** As far as this process has read the store. `current` reads on first. */
+  readonly state: State = new State((stored) => {
     if (!this.loadedExaminer) throw new Error("An entry was applied before the compilers were loaded");
-    return this.loadedExaminer.compile(stored.subject, stored);
+    return this.loadedExaminer.compiled(stored);
   });
   private loadedExaminer?: Examiner;
   private readonly listeners: ChangeListener[] = [];
@@ -76,7 +78,16 @@ export class Registry implements Catalog {
   }
 
   byId(id: number): Registered | undefined {
-    return this.state.withId(id)[0];
+    return this.state.byId(id);
+  }
+
+  subjectsWithId(id: number): readonly string[] {
+    return this.state.subjectsWithId(id);
+  }
+
+  /** Grows whenever a compiled schema is dropped to save memory. */
+  get evictions(): number {
+    return this.loadedExaminer?.cache.evictions ?? 0;
   }
 
   /** Writes and `refresh` wait for the listeners, so a listener must wait for neither. */
@@ -108,7 +119,7 @@ export class Registry implements Catalog {
   }
 
   /** Plans a change against the very latest state, again if another process gets in first, and stores it. */
-  async write<Answer>(plan: (state: State) => Change<Answer>): Promise<Answer> {
+  async write<Answer>(plan: Planner<Answer>): Promise<Answer> {
     const written = this.writing.then(() => this.append(plan));
     this.writing = written.catch(() => {});
     try {
@@ -132,13 +143,13 @@ export class Registry implements Catalog {
     await this.announcing;
   }
 
-  private async append<Answer>(plan: (state: State) => Change<Answer>): Promise<Answer> {
+  private async append<Answer>(plan: Planner<Answer>): Promise<Answer> {
     let seen = this.state.position;
     let decided: { answer: Answer; text?: string } | undefined;
     await this.store.append(seen, async (missed) => {
       await this.absorb(seen, missed);
       seen += missed.length;
-      const { answer, entry } = plan(this.state);
+      const { answer, entry } = await plan(this.state);
       decided = { answer, text: entry && writeEntry(entry) };
       return decided.text;
     });

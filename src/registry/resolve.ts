@@ -22,12 +22,23 @@ export function findVersion(catalog: Catalog, { subject, version }: SubjectRefer
   throw new PolywireError("schema_not_found", detail);
 }
 
+const origins = new WeakMap<Schema, SubjectReference>();
+
 export function resolveSubject(catalog: Catalog, reference: SubjectReference): Schema {
-  return findVersion(catalog, reference).compiled().schema(reference.message);
+  const { subject, version, compiled } = findVersion(catalog, reference);
+  const schema = compiled().schema(reference.message);
+  origins.set(schema, { subject, version, message: reference.message });
+  return schema;
+}
+
+/** For a schema that `resolveSubject` gave: the reference that will find it again, whatever is registered later. */
+export function originOf(schema: Schema): SubjectReference | undefined {
+  return origins.get(schema);
 }
 
 /** Finds a subject's latest version by name. It lists nothing, so that only what is used is compiled. */
 export function subjectsAsSchemas(catalog: Catalog): SchemaSet {
-  const get = (subject: string): Schema | undefined => catalog.versions(subject).at(-1)?.compiled().schema();
+  const get = (subject: string): Schema | undefined =>
+    catalog.versions(subject).length > 0 ? resolveSubject(catalog, { subject }) : undefined;
   return { get, all: [], services: [] };
 }

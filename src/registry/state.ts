@@ -1,7 +1,7 @@
 import { quote } from "../value/errors.js";
 import { type Content, damagedEntry, type Entry, type Policy, type Reference } from "./entries.js";
 import { refuse } from "./errors.js";
-import type { Compiled, SubjectVersion } from "./model.js";
+import type { Catalog, Compiled, SubjectVersion } from "./model.js";
 
 export interface StoredVersion extends SubjectVersion, Readonly<Content> {
   deleted: boolean;
@@ -16,7 +16,7 @@ export function describeVersion({ subject, version }: Omit<Reference, "name">): 
 }
 
 /** What the log amounts to. Only `apply` changes it. */
-export class State {
+export class State implements Catalog {
   /** How many entries have been applied. */
   position = 0;
   lastId = 0;
@@ -27,9 +27,9 @@ export class State {
   /** The global policy is under `undefined`. */
   readonly policies = new Map<string | undefined, Policy>();
   readonly idsByFingerprint = new Map<string, number>();
-  private readonly holders = new Map<number, readonly StoredVersion[]>();
+  protected readonly holders = new Map<number, readonly StoredVersion[]>();
 
-  constructor(private readonly compile: (version: StoredVersion) => Compiled) {}
+  constructor(protected readonly compile: (version: StoredVersion) => Compiled) {}
 
   subjects(withDeleted = false): string[] {
     return [...this.histories.keys()].filter((name) => this.versions(name, withDeleted).length > 0).sort();
@@ -42,6 +42,14 @@ export class State {
   /** The versions, in any subject, that have this id. */
   withId(id: number): readonly StoredVersion[] {
     return this.holders.get(id) ?? [];
+  }
+
+  byId(id: number): StoredVersion | undefined {
+    return this.withId(id)[0];
+  }
+
+  subjectsWithId(id: number): string[] {
+    return [...new Set(this.withId(id).flatMap(({ subject, deleted }) => (deleted ? [] : subject)))];
   }
 
   find({ subject, version }: Omit<Reference, "name">): StoredVersion | undefined {
@@ -98,14 +106,16 @@ export class State {
     const missing = references.find((reference) => !this.find(reference));
     if (missing) throw this.contradiction(`it refers to ${describeVersion(missing)}, which is not there`);
 
-    let compiled: Compiled | undefined;
     const stored: StoredVersion = {
-      ...{ subject, version, id, type, text, references, fingerprint },
+      subject,
+      version,
+      id,
+      type,
+      text,
+      references,
+      fingerprint,
       deleted: false,
-      compiled: () => {
-        compiled ??= this.compile(stored);
-        return compiled;
-      },
+      compiled: () => this.compile(stored),
     };
     this.histories.set(subject, [...history, stored]);
     this.holders.set(id, [...this.withId(id), stored]);

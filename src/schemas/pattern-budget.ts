@@ -1,3 +1,5 @@
+import { countSteps } from "../value/inline-work.js";
+
 /** About the instructions that all patterns of one untrusted schema may compile to. */
 const MAX_PATTERN_COST = 200_000;
 /** A Unicode class spells out to hundreds of ranges. */
@@ -34,6 +36,7 @@ export class PatternBudget {
 
   /** Throws a `SyntaxError` if the pattern is one too many. */
   spend(source: string): void {
+    const before = this.spent;
     this.spent += source.length;
     for (const [name] of source.matchAll(UNICODE_CLASS)) {
       this.spent += this.classes.has(name) ? CLASS_COST : NEW_CLASS_COST;
@@ -45,5 +48,6 @@ export class PatternBudget {
       throw new SyntaxError(
         "the schema's patterns are too large together; use fewer counted repeats or Unicode classes",
       );
+    countSteps(8 * (this.spent - before));
   }
 }

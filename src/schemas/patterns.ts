@@ -1,5 +1,6 @@
 import { RE2JS } from "re2js";
 import { messageOf } from "../value/errors.js";
+import { countSteps } from "../value/inline-work.js";
 import type { PatternBudget } from "./pattern-budget.js";
 import { backtracksLittle, readEcmaPattern, translateToRe2 } from "./pattern-syntax.js";
 
@@ -22,7 +23,14 @@ export class NeedsBacktracking extends Error {}
  * An empty group in front spares an untrusted one that, and changes no match.
  */
 function compileLinear(source: string, untrusted: boolean): Pattern {
-  return RE2JS.compile(untrusted && !/^[*+?{]/.test(source) ? `()${source}` : source);
+  const compiled = RE2JS.compile(untrusted && !/^[*+?{]/.test(source) ? `()${source}` : source);
+  const stepsPerCharacter = 1 + (compiled.programSize() >> 6);
+  return {
+    test(text) {
+      countSteps(text.length * stepsPerCharacter);
+      return compiled.test(text);
+    },
+  };
 }
 
 /** Compiles RE2 syntax, which matches in linear time. Throws when the pattern is not valid. */

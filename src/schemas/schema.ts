@@ -46,6 +46,8 @@ export interface Schema<Datum = unknown> {
   parsedJsonCheck?(): ((parsed: unknown, values: number) => boolean) | undefined;
   /** What it would change in a body under `applySchema`, such as `a default`, if its author is likely to expect that. */
   readonly changes?: string;
+  /** It runs its author's functions, or a pattern that backtracks, so a short body may take any time to check. */
+  readonly mayRunLong?: boolean;
   readonly wire?: WireCodec<Datum>;
 }
 

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "n
 import { basename, extname, join, resolve } from "node:path";
 import { decodeText } from "../formats/text.js";
 import { messageOf, SourceError } from "../value/errors.js";
+import { FileSnapshot } from "../value/file-snapshot.js";
 
 const ENDINGS = {
   proto: [".proto"],
@@ -62,8 +63,8 @@ export function stampOf(path: string): string {
   }
 }
 
-export function readSourceText(path: string): string {
-  return reading(path, () => decodeText(readFileSync(path)));
+export function readSourceText(path: string, disk = new FileSnapshot()): string {
+  return disk.remember("text", path, () => reading(path, () => decodeText(readFileSync(path))));
 }
 
 /** Each file once, however many paths and links lead to it; `roots` are the folders among `paths`. */

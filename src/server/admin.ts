@@ -1,4 +1,5 @@
 import { FORMATS, isStream, schemaKindOf } from "../formats/table.js";
+import { SCHEMA_KINDS } from "../registry/model.js";
 import type { Listener } from "./listener.js";
 import { METRICS_TYPE } from "./observability/families.js";
 import { servePlayground } from "./playground/index.js";
@@ -6,8 +7,6 @@ import { foreignHostRefusal } from "./registry/guard.js";
 import { serveRegistry } from "./registry/index.js";
 import type { Runtime } from "./runtime/runtime.js";
 import { serveTools } from "./tools/index.js";
-
-const KINDS = { AVRO: "avro", JSON: "json-schema", PROTOBUF: "protobuf" } as const;
 
 function listSchemas({ current, registry }: Runtime): unknown[] {
   const loaded = current.schemas.all.map((schema) => ({
@@ -20,7 +19,7 @@ function listSchemas({ current, registry }: Runtime): unknown[] {
     const { id, type, version } = versions[versions.length - 1];
     return {
       name: subject,
-      kind: KINDS[type],
+      kind: SCHEMA_KINDS[type],
       source: "registry",
       subject,
       id,
@@ -35,7 +34,7 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime, scrape: (
   listener.app.addHook("onRequest", ({ headers }, _reply, next) =>
     next(foreignHostRefusal(headers, listener.config.admin)),
   );
-  listener.serve("/validate", { POST: runtime.validate });
+  listener.serve("/validate", { POST: runtime.payloadHandler("validate") });
   listener.serve("/formats", {
     GET: async (exchange) =>
       exchange.sendJson(

@@ -1,117 +1,150 @@
-import { checkSchemaOptions } from "../convert/layout/index.js";
-import { planConversion } from "../convert/plan.js";
-import { checkBody, isStreaming, planStream } from "../convert/streams.js";
-import { canEncode } from "../convert/terms.js";
-import { FORMATS, formatNamed } from "../formats/table.js";
-import type { Catalog } from "../registry/model.js";
-import type { BodyUse, Intake } from "../registry/payloads/index.js";
-import { requireSchema } from "../schemas/find.js";
-import type { Schema } from "../schemas/schema.js";
-import type { SchemaSet } from "../schemas/schema-set.js";
+/** Serves the endpoints that take a payload: inline where that is quick, and otherwise in a thread. */
+import { readsRecords } from "../convert/streams.js";
+import { formatNamed, isStream } from "../formats/table.js";
+import type { Catalog, Registered } from "../registry/model.js";
+import type { Registry } from "../registry/registry.js";
+import { subjectsAsSchemas } from "../registry/resolve.js";
+import { mergeSchemaSets, type SchemaSet } from "../schemas/schema-set.js";
 import { BoundedCache } from "../value/bounded-cache.js";
-import { PolywireError } from "../value/errors.js";
-import { type Asked, everyFormat, readRequest } from "./convert-request.js";
+import { gather } from "../value/gather.js";
+import { NEEDS_THREAD, NeedsThread } from "../value/inline-work.js";
+import { type Asked, everyFormat, headersOf, readRequest } from "./convert-request.js";
 import type { Exchange, Handler } from "./http/exchange.js";
 import { holdBack } from "./http/hold-back.js";
-import { counted, metered, weightOf } from "./http/metered.js";
-import { type Choice, contentTypeOf, Negotiator } from "./http/negotiation.js";
+import { metered } from "./http/metered.js";
+import {
+  type Described,
+  type OperationName,
+  type PayloadParameters,
+  planOperation,
+} from "./payload-operations.js";
+import { peek } from "./threads/peek.js";
+import { type Chunks, inMemory, type Job, type Operation, type Output } from "./threads/protocol.js";
+import { shareSet } from "./threads/shared-schemas.js";
+import { VALUE_WEIGHT } from "./threads/stream-memory.js";
+import type { Threads } from "./threads/threads.js";
 
-type Planner = (intake: Intake, asked: Asked, accept: string | undefined) => Promise<BodyUse<Exchange>>;
+const MAX_PLANS = 256;
 
-function chooseOutput(
-  to: string | undefined,
-  schema: Schema | undefined,
-  accept: string | undefined,
-): Choice {
-  if (to !== undefined) {
-    const format = formatNamed(to);
-    return new Negotiator([format]).choose(accept) ?? { format, mediaType: format.mediaTypes[0] };
-  }
-  const possible = new Negotiator(FORMATS.filter((format) => canEncode(format, schema)));
-  // A client that takes nothing but protobuf is better told that it lacks a schema than given a 406.
-  return possible.choose(accept) ?? everyFormat.require(accept);
+interface Plan {
+  /** Throws a `NeedsThread` if it proves heavy. */
+  readonly operation: Operation<Described>;
+  readonly takesStream: boolean;
+  readonly from?: string;
+  job(): Job;
 }
 
-async function* behind(header: Uint8Array, chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
-  let waiting = [header];
-  // The header waits for the first output, so that a refusal before it still gets its own status.
-  for await (const chunk of chunks) {
-    yield Buffer.concat([...waiting, chunk]);
-    waiting = [];
+/** The registry as the event loop may use it: a large schema is compiled only in threads. */
+function inlineCatalog(registry: Catalog, { inline }: Threads): Catalog {
+  const limited = <Each extends Registered>(each: Each): Each => ({
+    ...each,
+    compiled: () => inline(each.compiled),
+  });
+  return {
+    subjects: () => registry.subjects(),
+    subjectsWithId: (id) => registry.subjectsWithId(id),
+    versions: (subject) => registry.versions(subject).map(limited),
+    byId(id) {
+      const registered = registry.byId(id);
+      return registered && limited(registered);
+    },
+  };
+}
+
+function takesStream(name: OperationName, { from, to, accept }: Asked): boolean {
+  if (!from || name !== "convert") return name === "validate" && from !== undefined && isStream(from);
+  const wanted = to === undefined ? everyFormat.choose(accept)?.format : formatNamed(to);
+  return readsRecords({ from, to: wanted ?? from });
+}
+
+function needsThread(error: unknown): NeedsThread {
+  if (error instanceof NeedsThread) return error;
+  throw error;
+}
+
+async function runWhole(
+  exchange: Exchange,
+  { operation, job }: Plan,
+  bytes: Uint8Array,
+): Promise<Output<Described>> {
+  try {
+    const { head, body } = await operation(inMemory(bytes));
+    return { head, body: body instanceof Uint8Array ? body : await holdBack(body, {}, exchange, true) };
+  } catch (error) {
+    return exchange.threads.run<Described>(job(), exchange.signal, bytes, needsThread(error));
   }
 }
 
-const planConverting: Planner = async ({ from, terms, outlet }, asked, accept) => {
-  checkSchemaOptions(terms.options, [terms.schema]);
-  const choice = chooseOutput(asked.to, terms.schema, accept);
-  const { to, header } = outlet?.(choice.format) ?? { to: choice.format };
-  const { charset } = asked;
-  const spec = { ...terms, from, to };
-  const contentType = contentTypeOf(choice);
-  if (isStreaming(spec)) {
-    const run = await planStream(spec);
-    return async (exchange, body) => {
-      exchange.record.requestFormat = from.name;
-      const chunks = metered(exchange, body.bodyChunks(), (input) => run(input, charset), weightOf(to, spec));
-      const output = await holdBack(
-        header ? behind(header, chunks) : chunks,
-        exchange.incoming.headers,
-        exchange,
-      );
-      return exchange.sendOutput(200, { "content-type": contentType, vary: "Accept" }, output);
+async function runStream(exchange: Exchange, { operation, job }: Plan): Promise<Output<Described>> {
+  const { threads, config, incoming } = exchange;
+  let head: Described | undefined;
+  async function* inline(chunks: Chunks): Chunks {
+    const readBody = (): Promise<Buffer> => gather(chunks, config.limits.bodyBytes);
+    const output = await operation({ bodyChunks: () => chunks, readBody });
+    head = output.head;
+    yield* output.body instanceof Uint8Array ? [output.body] : output.body;
+  }
+  const answer = async (chunks: Chunks, isWhole?: boolean): Promise<Output<Described>> => {
+    const body = await holdBack(chunks, incoming.headers, exchange, isWhole);
+    return { head: head as Described, body };
+  };
+  const keepHead = (given: Described): void => {
+    head = given;
+  };
+  const inThread = (chunks: Chunks): Promise<Output<Described>> =>
+    answer(threads.stream(job(), chunks, exchange, keepHead));
+
+  if (!threads.isOn) return answer(metered(exchange, exchange.bodyChunks(), inline, VALUE_WEIGHT));
+  const { chunks, isShort } = await peek(exchange.bodyChunks(), threads.settings.inlineBytes);
+  if (!isShort) return inThread(chunks);
+  const { bodyChunks } = inMemory(await gather(chunks, threads.settings.inlineBytes));
+  return answer(inline(bodyChunks()), true).catch((error) => needsThread(error) && inThread(bodyChunks()));
+}
+
+export type PayloadEndpoints = (name: OperationName, exchange: Exchange) => ReturnType<Handler>;
+
+/** `loaded` are the sets from disk and from reflection. A subject is used only if none of them has the name. */
+export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registry): PayloadEndpoints {
+  async function planFor(name: OperationName, exchange: Exchange): Promise<Plan> {
+    const { threads } = exchange;
+    const request = headersOf(exchange, name);
+    const asked = readRequest(request);
+    const catalog = inlineCatalog(registry, threads);
+    const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(catalog)]);
+    const operation = await planOperation(name, asked, { schemas, catalog }, threads.inline).catch(
+      (error: unknown) => needsThread(error) && (() => Promise.reject(NEEDS_THREAD)),
+    );
+    const { subject = "", needsRegistry, from } = asked;
+    const set = needsRegistry ? undefined : loaded.find((each) => each.get(subject));
+    const job = (): Job => ({
+      task: "payload",
+      parameters: { name, request, set: set && shareSet(set) } satisfies PayloadParameters,
+      spelling: from?.spelling,
+      mayRunLong: set?.get(subject)?.mayRunLong,
+    });
+    return {
+      operation,
+      job,
+      takesStream: takesStream(name, asked),
+      from: name === "sample" ? undefined : from?.name,
     };
   }
-  const run = await planConversion(spec);
-  return async (exchange, body) => {
-    exchange.record.requestFormat = from.name;
-    const output = run(await body.readBody(), charset);
-    return exchange.send(
-      200,
-      { "content-type": contentType, vary: "Accept" },
-      header ? Buffer.concat([header, output]) : output,
-    );
-  };
-};
 
-const planValidating: Planner = async ({ from, terms }, { charset }) => {
-  const { schema } = terms;
-  if (!schema)
-    throw new PolywireError("schema_required", "Name the schema to validate against with ?schema=");
-  return async (exchange, body) => {
-    exchange.record.requestFormat = from.name;
-    await checkBody(from, terms, counted(exchange, body.bodyChunks()), charset);
-    return exchange.sendJson(200, { valid: true, schema: schema.name });
-  };
-};
-
-function endpoint(planner: Planner, schemas: SchemaSet, catalog: Catalog): Handler {
-  async function planHandler(exchange: Exchange): Promise<Handler> {
-    const asked = readRequest(exchange);
-    const { accept } = exchange.incoming.headers;
-    const { from, subject, terms } = asked;
-    if (asked.needsRegistry || !from) {
-      const { planPayloads } = await import("../registry/payloads/index.js");
-      return planPayloads(catalog, asked, (intake) => planner(intake, asked, accept));
-    }
-    const schema = subject === undefined ? undefined : requireSchema(schemas, subject);
-    const use = await planner({ from, terms: { ...terms, schema } }, asked, accept);
-    return (each) => use(each, each);
-  }
-
-  const handlers = new BoundedCache<string, Handler>(256);
-  return async (exchange) => {
+  const plans = new BoundedCache<string, Plan>(MAX_PLANS);
+  let { evictions } = registry;
+  return async (name, exchange) => {
+    // A plan would keep alive the schemas that the registry has dropped.
+    if (evictions !== registry.evictions) plans.clear();
+    ({ evictions } = registry);
     const { headers, url } = exchange.incoming;
     const key = `${url}\n${headers["content-type"] ?? ""}\n${headers.accept ?? ""}`;
-    return (handlers.get(key) ?? handlers.remember(key, await planHandler(exchange)))(exchange);
+    const plan = plans.get(key) ?? plans.remember(key, await planFor(name, exchange));
+    if (plan.from) exchange.record.requestFormat = plan.from;
+    const { head, body } = await (plan.takesStream
+      ? runStream(exchange, plan)
+      : runWhole(exchange, plan, await exchange.readBody()));
+    if (name !== "sample") exchange.record.requestFormat = head.from;
+    const vary = name === "convert" ? { vary: "Accept" } : {};
+    return exchange.sendOutput(200, { "content-type": head.contentType, ...vary }, body);
   };
-}
-
-/** `POST /convert`. */
-export function convertEndpoint(schemas: SchemaSet, catalog: Catalog): Handler {
-  return endpoint(planConverting, schemas, catalog);
-}
-
-/** `POST /validate`: reads as `/convert` does, and writes nothing. */
-export function validateEndpoint(schemas: SchemaSet, catalog: Catalog): Handler {
-  return endpoint(planValidating, schemas, catalog);
 }

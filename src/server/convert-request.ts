@@ -1,10 +1,13 @@
 /** What a request to `/convert` or `/validate` asks for. */
+
+import type { Config } from "../config/schema.js";
 import { readOptions } from "../convert/payload.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
-import { FORMATS, type Format, formatNamed } from "../formats/table.js";
+import { FORMATS, formatNamed, JSON_FORMAT } from "../formats/table.js";
 import type { PayloadRequest } from "../registry/payloads/index.js";
 import { PolywireError, quote } from "../value/errors.js";
 import type { Exchange } from "./http/exchange.js";
+import { parseContentType } from "./http/media-type.js";
 import { Negotiator, unsupportedMediaType } from "./http/negotiation.js";
 
 const REGISTRY_PARAMETERS = ["version", "message", "toVersion", "framing"];
@@ -23,7 +26,22 @@ export interface Asked extends PayloadRequest {
   /** Whether `subject` can only be a subject, and no schema from a file. */
   readonly needsRegistry: boolean;
   readonly to?: string;
+  readonly accept?: string;
   readonly charset?: string;
+}
+
+/** All of a request that says what it asks for, as plain data. */
+export interface PayloadHeaders extends Pick<Config, "limits" | "directLane"> {
+  readonly endpoint: string;
+  readonly search: string;
+  readonly contentType?: string;
+  readonly accept?: string;
+}
+
+export function headersOf({ target, incoming, config }: Exchange, endpoint: string): PayloadHeaders {
+  const { "content-type": contentType, accept } = incoming.headers;
+  const { limits, directLane } = config;
+  return { endpoint, search: target.search, contentType, accept, limits, directLane };
 }
 
 function readQuery(search: string): Record<string, string> {
@@ -55,19 +73,24 @@ function readVersion(name: string, text: string | undefined): number | undefined
   throw new PolywireError("bad_parameter", `${name} takes a number from 1, or latest; found ${quote(text)}`);
 }
 
-export function readRequest(exchange: Exchange, assumed?: Format): Asked {
-  const query = readQuery(exchange.target.search);
+export function readRequest(request: PayloadHeaders): Asked {
+  const { endpoint, accept, limits, directLane } = request;
+  const query = readQuery(request.search);
   const { from, to, schema, charset, version, message, toVersion, framing, ...options } = query;
   if (framing !== undefined && framing !== "confluent")
     throw new PolywireError("bad_parameter", `framing takes confluent; found ${quote(framing)}`);
-  const type = exchange.contentType;
+  if ((framing ?? toVersion) !== undefined && endpoint !== "convert" && endpoint !== "validate")
+    throw new PolywireError("bad_parameter", "framing and toVersion are only for /convert and /validate");
+  const type = request.contentType ? parseContentType(request.contentType) : undefined;
+  const assumed = endpoint === "sample" || endpoint === "source" ? JSON_FORMAT : undefined;
   const format = from === undefined ? (assumed ?? type?.format) : formatNamed(from);
   if (!format && !framing) throw unsupportedMediaType(type, FORMATS);
   return {
     from: format,
     to,
+    accept,
     charset: charset ?? type?.charset,
-    subject: schema ?? type?.schemaName ?? everyFormat.choose(exchange.incoming.headers.accept)?.schemaName,
+    subject: schema ?? type?.schemaName ?? everyFormat.choose(accept)?.schemaName,
     version: readVersion("version", version),
     message,
     toVersion: toVersion === "latest" ? toVersion : readVersion("toVersion", toVersion),
@@ -75,8 +98,8 @@ export function readRequest(exchange: Exchange, assumed?: Format): Asked {
     needsRegistry: REGISTRY_PARAMETERS.some((name) => name in query),
     terms: {
       options: readOptions(Object.fromEntries(Object.entries(options).map(asOption))),
-      limits: exchange.config.limits,
-      directLane: exchange.config.directLane,
+      limits,
+      directLane,
       validate: true,
     },
   };

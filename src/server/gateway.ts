@@ -6,10 +6,13 @@ import { PolywireError } from "../value/errors.js";
 import { serveAdminRoutes } from "./admin.js";
 import { applyEdgePolicies } from "./edge-policies.js";
 import { Listener } from "./listener.js";
+import { reloadFamilies, threadFamilies } from "./observability/gateway-metrics.js";
 import { type MetricsScope, Observer } from "./observability/observer.js";
 import { shedUnderPressure } from "./overload.js";
 import type { RouteSummary } from "./routing/route.js";
 import { Runtime } from "./runtime/runtime.js";
+import { threadSettings } from "./threads/settings.js";
+import { Threads } from "./threads/threads.js";
 
 /** A service that is up describes itself within this, and the gateway is then ready as it starts to listen. */
 const DISCOVERY_GRACE_MS = 500;
@@ -49,15 +52,25 @@ export async function assembleGateway(
   const { config } = located;
   const observer = await Observer.open(config, logger, metricsScope);
   const { log } = observer;
-  const edge = new Listener(located, "listen", observer.edge);
-  const admin = new Listener(located, "admin", observer.admin);
   const runtime = await Runtime.load(located, log);
+  const threads = new Threads(threadSettings(config), runtime.registry.state);
+  let edge: Listener;
+  let admin: Listener;
+  try {
+    edge = new Listener(located, "listen", observer.edge, threads);
+    admin = new Listener(located, "admin", observer.admin, threads);
+  } catch (error) {
+    await runtime.close();
+    throw error;
+  }
+  observer.include(() => [...threadFamilies(threads), ...reloadFamilies(runtime)]);
 
   let closing: Promise<void> | undefined;
   await applyEdgePolicies(edge.app, config);
   await shedUnderPressure(edge.app, config);
   for (const listener of [edge, admin]) {
-    if (config.convert || listener === admin) listener.serve("/convert", { POST: runtime.convert });
+    if (config.convert || listener === admin)
+      listener.serve("/convert", { POST: runtime.payloadHandler("convert") });
     listener.serve("/healthz", { GET: async (exchange) => exchange.sendJson(200, { status: "ok" }) });
     listener.serve("/readyz", {
       GET: async (exchange) => {
@@ -77,7 +90,7 @@ export async function assembleGateway(
 
   async function openApi(): Promise<string> {
     const { openApiOf } = await import("./openapi/index.js");
-    return openApiOf(runtime.current, config, (edge.app.server.address() as AddressInfo | null)?.port);
+    return openApiOf(runtime.current, threads, (edge.app.server.address() as AddressInfo | null)?.port);
   }
 
   async function shutDown(delayMs: number): Promise<void> {
@@ -86,7 +99,7 @@ export async function assembleGateway(
     await sleep(delayMs);
     await edge.drain(config.shutdown.timeoutMs, () => runtime.closeClients());
     await admin.drain(ADMIN_DRAIN_MS);
-    await Promise.all([runtime.close(), observer.close()]);
+    await Promise.all([threads.close(), runtime.close(), observer.close()]);
   }
 
   return {

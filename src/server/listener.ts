@@ -19,6 +19,7 @@ import { Exchange, type Handler, type ListenerState } from "./http/exchange.js";
 import { answerClientError } from "./http/problem.js";
 import type { ListenerWatch } from "./observability/listener-watch.js";
 import { RecordedRequest, recordOf } from "./observability/record.js";
+import type { Threads } from "./threads/threads.js";
 
 /** Once draining starts, a connection has this long to send its first byte. */
 const SILENCE_GRACE_MS = 1000;
@@ -59,7 +60,12 @@ export class Listener implements ListenerState {
   private otherPaths: Handler = () =>
     Promise.reject(new PolywireError("route_not_found", "No route matches this path"));
 
-  constructor(located: LocatedConfig, key: "listen" | "admin", watch: ListenerWatch) {
+  constructor(
+    located: LocatedConfig,
+    key: "listen" | "admin",
+    watch: ListenerWatch,
+    readonly threads: Threads,
+  ) {
     const { config } = located;
     const { headersMs, keepAliveMs } = config.timeouts;
     this.config = config;

@@ -41,9 +41,9 @@ export function invalidReply(upstream: string, problem: string, cause?: unknown)
   });
 }
 
-/** A fault in a reply's body is the service's, whatever it would be called in a request. */
+/** A fault in a reply's body is the service's, whatever it would be called in a request. 499 is a client that left. */
 export function blameReply(upstream: string, error: unknown, omit: readonly string[] | undefined): unknown {
-  if (!(error instanceof PolywireError) || error.status >= 500) return error;
+  if (!(error instanceof PolywireError) || error.status >= 499) return error;
   if (omit?.length)
     return invalidReply(
       upstream,

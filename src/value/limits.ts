@@ -22,8 +22,8 @@ export function maxContainers({ bodyBytes }: Limits): number {
 }
 
 /** List items and map entries in one document. Each may be one byte on the wire, and is 8 to 100 in memory. */
-export function maxValues(limits: Limits): number {
-  return 3 * maxContainers(limits);
+export function maxValues(limits: Limits & { readonly values?: number }): number {
+  return limits.values ?? 3 * maxContainers(limits);
 }
 
 /** Values inside the keys that are lists, maps or tagged values, in one document. Each is spelled out as text. */

@@ -1,4 +1,5 @@
 import { PolywireError } from "./errors.js";
+import { countSteps } from "./inline-work.js";
 import { countValues, type Value } from "./value.js";
 
 const FREE_STEPS = 1_000_000;
@@ -12,6 +13,7 @@ export class WorkLimit {
   constructor(private readonly body: Value) {}
 
   spend(steps: number): void {
+    countSteps(steps);
     this.steps += steps;
     if (this.steps <= this.limit) return;
     this.limit = FREE_STEPS + STEPS_PER_VALUE * countValues(this.body);

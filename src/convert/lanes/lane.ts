@@ -1,3 +1,5 @@
+import { countSteps } from "../../value/inline-work.js";
+
 /** Converts bytes to bytes. Undefined hands the body to the general path, the only author of refusals. */
 export type Lane = (bytes: Uint8Array) => Uint8Array | undefined;
 
@@ -36,14 +38,18 @@ export function suitsLane(charset: string | undefined): boolean {
 /** `index` is the body's place in a stream, if it has one. */
 export type Conversion = (bytes: Uint8Array, charset?: string, index?: number) => Uint8Array;
 
+const LANE_BYTES_PER_STEP = 16;
+
 /** Tries the lane, if there is one, before the general path, and counts which of them served. */
 export function withLane(lane: Lane | undefined, general: Conversion): Conversion {
   return (bytes, charset, index) => {
+    countSteps(Math.ceil(bytes.length / LANE_BYTES_PER_STEP));
     const direct = lane && suitsLane(charset) ? lane(bytes) : undefined;
     if (direct) {
       laneCounts.direct++;
       return direct;
     }
+    countSteps(bytes.length);
     laneCounts.general++;
     return general(bytes, charset, index);
   };

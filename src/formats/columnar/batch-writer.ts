@@ -1,4 +1,5 @@
 import { tooLarge, unrepresentable } from "../../value/errors.js";
+import { countSteps } from "../../value/inline-work.js";
 import type { Limits } from "../../value/limits.js";
 import type { RecordShape } from "../../value/shape.js";
 import type { ValueMap } from "../../value/value.js";
@@ -29,6 +30,7 @@ function inBatches(shape: RecordShape, target: Target, limits: Limits, encoder: 
   const fit = rowFitter(shape, {
     ...target,
     spend(weight) {
+      countSteps(1);
       rowWeight += weight;
       if (rowWeight > rowLimit) throw tooLarge(rowLimit, "The record, with a cell in every column,");
     },

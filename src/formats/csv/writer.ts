@@ -1,4 +1,5 @@
 import type { PathSegment } from "../../value/errors.js";
+import { countSteps } from "../../value/inline-work.js";
 import type { Shape } from "../../value/shape.js";
 import { describeValue, Float, Tagged, type Timestamp, type Value } from "../../value/value.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
@@ -85,6 +86,7 @@ export class TableWriter implements RecordWriter {
   }
 
   private row({ columns, texts }: Cells): string {
+    countSteps((this.width ?? 0) >> 4);
     const row: string[] = new Array(this.width).fill("");
     for (let at = 0; at < texts.length; at++) row[placeOf(columns[at])] = texts[at];
     if (texts.length === 0) row[0] = EMPTY;

@@ -1,4 +1,5 @@
 import { PolywireError } from "../../value/errors.js";
+import { countSteps } from "../../value/inline-work.js";
 import type { Limits } from "../../value/limits.js";
 import { Float, type Value } from "../../value/value.js";
 import type { Budget } from "../budget.js";
@@ -22,7 +23,9 @@ export class AliasExpander {
   ) {}
 
   copy(value: Value): Value {
-    this.characters += lengthOf(value);
+    const length = lengthOf(value);
+    countSteps(2 + (length >> 4));
+    this.characters += length;
     if (++this.values > MAX_ALIASED_VALUES || this.characters > this.limits.bodyBytes) {
       throw new PolywireError(
         "body_too_large",

@@ -14,6 +14,7 @@ import { differsIn11, readPlain, SCALAR_TYPES } from "./scalars.js";
 
 type NodeEvent = ScalarEvent | SequenceEvent | MappingEvent;
 
+const READ: Event = { type: EVENT.POP };
 const STANDARD = "tag:yaml.org,2002:";
 
 /** Builds values from js-yaml's events. Its own builder rounds numbers, and lets aliases form cycles. */
@@ -90,7 +91,9 @@ export class YamlReader {
   }
 
   private node(): Value {
-    const event = this.events[this.next++] as NodeEvent | AliasEvent;
+    const event = this.events[this.next] as NodeEvent | AliasEvent;
+    // Events take as much memory as the values that they become, so each is let go once it is read.
+    this.events[this.next++] = READ;
     this.at = Math.max(this.at, startOf(event));
     if (event.type === EVENT.ALIAS) return this.alias(event);
     if (event.anchorStart < 0) return this.content(event);

@@ -1,3 +1,4 @@
+import { countSteps } from "../../value/inline-work.js";
 import type { ProtobufRules } from "../model.js";
 
 /** The work that one verdict may take, over all the versions that it covers. */
@@ -11,6 +12,7 @@ export class Budget {
   private depth = 0;
 
   spend(steps = 1): void {
+    countSteps(steps);
     this.steps += steps;
     if (this.steps > MAX_STEPS) throw new TooComplex(`more than ${MAX_STEPS} steps`);
   }

@@ -3,7 +3,7 @@ import { avroProblems } from "./avro.js";
 import { Budget, type Roles, type Terms, TooComplex } from "./comparison.js";
 import { jsonSchemaProblems } from "./json-schema/index.js";
 import { protobufChanges } from "./protobuf/index.js";
-import { reuseFinder } from "./protobuf/reuse.js";
+import { numberingOf, reuseFinder } from "./protobuf/reuse.js";
 
 const MAX_CHANGES = 50;
 const MAX_CHANGE_LENGTH = 500;
@@ -12,6 +12,8 @@ const [OLD, NEW] = ["the old schema", "the new schema"];
 interface Earlier {
   readonly version: number;
   readonly compiled: Compiled;
+  /** A remembered `numberingOf(compiled)`, which spares compiling it. */
+  numbering?(): string;
 }
 
 function readingProblems(reader: Compiled, writer: Compiled, roles: Roles, budget: Budget): Iterable<string> {
@@ -54,7 +56,7 @@ export function breakingChanges(
     budget: new Budget(),
   };
 
-  const reusedSince =
+  const reuse =
     candidate.type === "PROTOBUF" && latest.compiled.type === "PROTOBUF"
       ? reuseFinder(latest.compiled, candidate, terms)
       : undefined;
@@ -63,7 +65,8 @@ export function breakingChanges(
     if (one === latest || level.endsWith("_TRANSITIVE"))
       yield* changesBetween(one.compiled, candidate, terms);
     // Stored payloads outlive the level, so a number stays taken however long ago it was given up.
-    if (reusedSince && one.compiled.type === "PROTOBUF") yield* reusedSince(one.compiled);
+    if (!reuse?.mayConcern(() => one.numbering?.() ?? numberingOf(one.compiled))) return;
+    if (one.compiled.type === "PROTOBUF") yield* reuse.since(one.compiled);
   }
 
   const found = new Map<string, string>();

@@ -6,7 +6,7 @@ import { readDocument, type SchemaDocument } from "../../schemas/json-schema/doc
 import { compileJsonSchemas } from "../../schemas/json-schema/index.js";
 import type { CompileOptions, Schema } from "../../schemas/schema.js";
 import { PolywireError, quote } from "../../value/errors.js";
-import { Float, type Value } from "../../value/value.js";
+import { countValues, Float, type Value } from "../../value/value.js";
 import type { Compiled, NamedText } from "../model.js";
 
 const AVRO_KEYWORDS: ReadonlySet<string> = new Set([...PRIMITIVES, "array", "map"]);
@@ -23,6 +23,14 @@ function rootOf(text: string): Value {
   return documentOf({ name: "schema", text }).root;
 }
 
+/** Measured, with what a first conversion builds. */
+const BYTES_PER_VALUE = 1500;
+const AVRO_BYTES_PER_CHARACTER = 20;
+
+function memoryOf(roots: readonly Value[]): number {
+  return countValues([...roots]) * BYTES_PER_VALUE;
+}
+
 function only(schema: Schema): Compiled["schema"] {
   return (message) => {
     if (message === undefined) return schema;
@@ -34,7 +42,8 @@ function only(schema: Schema): Compiled["schema"] {
 export function compileAvroText(main: NamedText, references: readonly NamedText[]): Compiled {
   const [source, ...others] = [main, ...references].map((named) => ({ ...named, file: named.name }));
   const avro = compileAvro(source, others);
-  return { type: "AVRO", avro, schema: only(avro) };
+  const characters = [main, ...references].reduce((sum, { text }) => sum + text.length, 0);
+  return { type: "AVRO", avro, schema: only(avro), memoryBytes: characters * AVRO_BYTES_PER_CHARACTER };
 }
 
 export function compileJsonText(
@@ -46,7 +55,8 @@ export function compileJsonText(
   const document = { ...documentOf(main), uri: `@${encodeURIComponent(main.name.toWellFormed())}` };
   const references = named.map(documentOf);
   const [schema] = compileJsonSchemas([document], options, references);
-  return { type: "JSON", document, references, schema: only(schema) };
+  const memoryBytes = memoryOf([document, ...references].map(({ root }) => root));
+  return { type: "JSON", document, references, schema: only(schema), memoryBytes };
 }
 
 function spell(value: Value): string {

@@ -2,6 +2,7 @@
 
 import { PatternBudget } from "../../schemas/pattern-budget.js";
 import type { CompileOptions } from "../../schemas/schema.js";
+import { countSteps } from "../../value/inline-work.js";
 import type { Compiled, NamedText, SchemaType } from "../model.js";
 import { avroImports, canonicalJson, compileAvroText, compileJsonText, jsonImports } from "./documents.js";
 import { canonicalProtobuf, compileProtobuf, protobufImports } from "./protobuf.js";
@@ -12,6 +13,10 @@ export { protobufAsSource } from "./write-source.js";
 const COMPILERS = { AVRO: compileAvroText, JSON: compileJsonText, PROTOBUF: compileProtobuf };
 const IMPORT_FINDERS = { AVRO: avroImports, JSON: jsonImports, PROTOBUF: protobufImports };
 
+function countReading(text: string, references: readonly NamedText[] = []): void {
+  countSteps(references.reduce((sum, reference) => sum + reference.text.length, text.length));
+}
+
 /** `references` holds all that `main` needs, directly or not. Throws a `SourceError`. */
 export function compileSource(
   type: SchemaType,
@@ -19,6 +24,7 @@ export function compileSource(
   references: readonly NamedText[],
   options: CompileOptions,
 ): Compiled {
+  countReading(main.text, references);
   const untrusted = { ...options, linearPatternsOnly: true, patternBudget: new PatternBudget() };
   return COMPILERS[type](main, references, untrusted);
 }
@@ -28,10 +34,12 @@ export function compileSource(
  * of one protobuf file are equal when its imports are bundled or among `references`. Throws a `SourceError`.
  */
 export function canonicalText(type: SchemaType, text: string, references: readonly NamedText[] = []): string {
+  countReading(text, references);
   return type === "PROTOBUF" ? canonicalProtobuf(text, references) : canonicalJson(text);
 }
 
 /** The files, `$ref` targets or Avro type names that a text needs from elsewhere. Throws a `SourceError`. */
 export function importsOf(type: SchemaType, text: string): string[] {
+  countReading(text);
   return [...new Set(IMPORT_FINDERS[type](text))];
 }

@@ -1,5 +1,6 @@
 import { bundledFile } from "../../schemas/protobuf/load/bundled.js";
 import { readNamedDescriptor } from "../../schemas/protobuf/load/descriptors.js";
+import type { FindImport } from "../../schemas/protobuf/load/imports.js";
 import { parseProto } from "../../schemas/protobuf/load/parse.js";
 import { LinkedPool } from "../../schemas/protobuf/load/pool.js";
 import { type Container, type FileRecord, qualify } from "../../schemas/protobuf/load/records.js";
@@ -9,6 +10,9 @@ import { fromBase64, toBase64 } from "../../value/base64.js";
 import { PolywireError, quote, SourceError } from "../../value/errors.js";
 import type { Compiled, NamedText } from "../model.js";
 import { writeDescriptor } from "./write-descriptor.js";
+
+/** Measured, with the tables that a first conversion builds. */
+const BYTES_PER_DECLARATION = 2500;
 
 const LAYOUT_KEYS: ReadonlySet<string> = new Set(["line", "comment", "path"]);
 
@@ -22,7 +26,14 @@ function readFile({ name, text }: NamedText): FileRecord {
 
 function link(file: FileRecord, references: readonly NamedText[]): LinkedPool {
   const files = new Map(references.map((reference) => [reference.name, readFile(reference)]));
-  return new LinkedPool([file], ({ name }) => files.get(name));
+  const find: FindImport = ({ name }) => files.get(name);
+  try {
+    return new LinkedPool([file], find, undefined, true);
+  } catch (error) {
+    if (!(error instanceof SourceError)) throw error;
+    // A descriptor may use the types of descriptor.proto without listing it as an import.
+    return new LinkedPool([file], find);
+  }
 }
 
 /** The full names of the messages, outer before inner, without map entries. */
@@ -57,7 +68,7 @@ export function compileProtobuf(
     const lack = first ? `no message ${quote(message ?? "")}. It has ${known}` : "no message";
     throw new PolywireError("schema_not_found", `${quote(main.name)} declares ${lack}`);
   };
-  return { type: "PROTOBUF", file, pool, schema };
+  return { type: "PROTOBUF", file, pool, schema, memoryBytes: pool.size * BYTES_PER_DECLARATION };
 }
 
 export function canonicalProtobuf(text: string, references: readonly NamedText[]): string {

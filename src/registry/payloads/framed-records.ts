@@ -4,7 +4,6 @@ import { numbered } from "../../convert/sink.js";
 import type { Terms } from "../../convert/terms.js";
 import type { FramedRecord, Framing } from "../../formats/framing/framing.js";
 import type { FramedFormat } from "../../formats/table.js";
-import type { Meter } from "../../value/gather.js";
 
 type Chunks = AsyncIterable<Uint8Array>;
 
@@ -41,7 +40,6 @@ export async function peekRecord(
   format: FramedFormat,
   source: Chunks,
   terms: Terms,
-  meter?: Meter,
 ): Promise<{ first?: Uint8Array; chunks: Chunks }> {
   const splitter = (await format.records.load()).split(terms);
   const rest = source[Symbol.asyncIterator]();
@@ -50,17 +48,11 @@ export async function peekRecord(
   for (let done = false; !first && !done; ) {
     const next = await rest.next();
     done = next.done === true;
-    if (!done) {
-      seen.push(next.value);
-      await meter?.take(next.value.length);
-    }
+    if (!done) seen.push(next.value);
     [first] = done ? splitter.end() : splitter.push(next.value);
   }
   async function* chunks(): Chunks {
-    for (const chunk of seen.splice(0)) {
-      meter?.give(chunk.length);
-      yield chunk;
-    }
+    yield* seen.splice(0);
     yield* { [Symbol.asyncIterator]: () => rest };
   }
   return { first: first?.bytes, chunks: chunks() };

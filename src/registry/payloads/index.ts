@@ -1,5 +1,6 @@
 /** Conversions by a registered schema: at a version, between two, and with Confluent's framing. */
 import { Readable } from "node:stream";
+import type { OnProgress } from "../../convert/streams.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
 import {
   type Format,
@@ -11,7 +12,6 @@ import {
 } from "../../formats/table.js";
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { PolywireError } from "../../value/errors.js";
-import type { Meter } from "../../value/gather.js";
 import type { Catalog } from "../model.js";
 import { carrying, readingBy } from "./carry.js";
 import { type Frame, frameHeader, MAGIC_BYTE, readFrame } from "./frame.js";
@@ -22,7 +22,7 @@ import { framedVersions, namedVersions, type Selection, type Version, type Versi
 const MAX_PLANS = 64;
 
 export interface Body {
-  readonly account?: Meter;
+  readonly onProgress?: OnProgress;
   readBody(): Promise<Uint8Array>;
   bodyChunks(): AsyncIterable<Uint8Array>;
 }
@@ -47,7 +47,7 @@ export interface Intake {
   outlet?(to: Format): Outlet;
 }
 
-export type BodyUse<Call> = (call: Call, body: Body) => Promise<void>;
+export type BodyUse<Result> = (body: Body) => Promise<Result>;
 
 function encodingOf({ schema }: Version): string {
   return schema.wire?.format ?? "json";
@@ -117,14 +117,14 @@ function perFrame<Plan>(
 }
 
 /** The first record chooses the schema. Each record is then brought to that one's plain encoding. */
-function planFramedStream<Call extends Body>(
+function planFramedStream<Result>(
   catalog: Catalog,
   request: PayloadRequest & { readonly from: FramedFormat },
-  plan: (intake: Intake) => Promise<BodyUse<Call>>,
-): (call: Call) => Promise<void> {
+  plan: (intake: Intake) => Promise<BodyUse<Result>>,
+): BodyUse<Result> {
   const { from, terms } = request;
   const context = contextFor(PROTOBUF_FORMAT, terms);
-  const planFor = ({ target }: Versions): Promise<BodyUse<Call>> => {
+  const planFor = ({ target }: Versions): Promise<BodyUse<Result>> => {
     const carrierOf = perFrame(catalog, request, (versions): ((bytes: Uint8Array) => Uint8Array) => {
       if (versions.target.schema !== target.schema)
         throw new PolywireError(
@@ -142,42 +142,40 @@ function planFramedStream<Call extends Body>(
     return plan(framedIntake({ source: target, target }, unwrapping, terms));
   };
   const planOf = perFrame(catalog, request, planFor);
-  return async (call) => {
-    const { first, chunks } = await peekRecord(from, call.bodyChunks(), terms, call.account);
+  return async (body) => {
+    const { first, chunks } = await peekRecord(from, body.bodyChunks(), terms);
     const use = await (first ? planOf(readFrame(first, catalog)) : planFor(namedVersions(catalog, request)));
-    return use(call, { readBody: () => call.readBody(), bodyChunks: () => chunks });
+    return use({ ...body, bodyChunks: () => chunks });
   };
 }
 
 /** `plan` is called once for each schema that the bodies of such requests turn out to have. */
-export async function planPayloads<Call extends Body>(
+export async function planPayloads<Result>(
   catalog: Catalog,
   request: PayloadRequest,
-  plan: (intake: Intake) => Promise<BodyUse<Call>>,
-): Promise<(call: Call) => Promise<void>> {
+  plan: (intake: Intake) => Promise<BodyUse<Result>>,
+): Promise<BodyUse<Result>> {
   const { from, framed, subject, terms } = request;
   const mayBeFramed = framed && (!from || schemaKindOf(from) !== undefined || from.name === "json");
   if (mayBeFramed && from?.records)
     return planFramedStream(catalog, { ...request, from: from as FramedFormat }, plan);
 
-  let plain: Promise<BodyUse<Call>> | undefined;
-  const planPlain = (format: Format): Promise<BodyUse<Call>> => {
+  let plain: Promise<BodyUse<Result>> | undefined;
+  const planPlain = (format: Format): Promise<BodyUse<Result>> => {
     plain ??= plan(plainIntake(namedVersions(catalog, request), format, request));
     return plain;
   };
   const isJson = from?.name === "json" && subject !== undefined;
-  if (from && (!mayBeFramed || (isJson && namedVersions(catalog, request).source.schema.wire))) {
-    const use = await planPlain(from);
-    return (call) => use(call, call);
-  }
+  if (from && (!mayBeFramed || (isJson && namedVersions(catalog, request).source.schema.wire)))
+    return planPlain(from);
   const planOf = perFrame(catalog, request, (versions) =>
     plan(framedIntake(versions, formatNamed(encodingOf(versions.source)), terms)),
   );
-  return async (call) => {
-    const bytes = await call.readBody();
+  return async (body) => {
+    const bytes = await body.readBody();
     // Under a JSON Schema both sides may be JSON, and the first byte tells which of them is framed.
-    if (isJson && bytes[0] !== MAGIC_BYTE) return (await planPlain(from))(call, inMemory(bytes));
+    if (isJson && bytes[0] !== MAGIC_BYTE) return (await planPlain(from))(inMemory(bytes));
     const frame = readFrame(bytes, catalog);
-    return (await planOf(frame))(call, inMemory(frame.payload));
+    return (await planOf(frame))(inMemory(frame.payload));
   };
 }

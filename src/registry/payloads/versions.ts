@@ -74,7 +74,7 @@ export function framedVersions(
   const { version, toVersion } = selection;
   if ((selection.subject ?? version ?? toVersion) === undefined) return { source, target: source };
 
-  const owners = catalog.subjects().filter((name) => catalog.versions(name).some((each) => each.id === id));
+  const owners = catalog.subjectsWithId(id);
   const subject = selection.subject ?? (owners.length === 1 ? owners[0] : undefined);
   if (subject === undefined)
     throw new PolywireError(

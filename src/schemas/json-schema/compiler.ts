@@ -38,6 +38,17 @@ export class Compiler {
     return nodes;
   }
 
+  /** Whether a check that starts at `root` can get to a pattern that backtracks. */
+  backtracksFrom(root: Node): boolean {
+    // A dynamic reference can lead to any of them.
+    const reached = new Set([root, ...[...this.scopes.values()].flatMap((scope) => [...scope.values()])]);
+    for (const node of reached) {
+      if (node.keywords?.backtracks) return true;
+      for (const child of node.children ?? []) reached.add(child);
+    }
+    return false;
+  }
+
   private nodeFor(place: Place): Node {
     const { value } = place;
     if (typeof value === "boolean") return value ? ACCEPT : REJECT;

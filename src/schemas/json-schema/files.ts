@@ -1,5 +1,6 @@
 import { pathToFileURL } from "node:url";
 import { SourceError } from "../../value/errors.js";
+import { FileSnapshot } from "../../value/file-snapshot.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema } from "../schema.js";
 import { readSourceText, type SourceFile } from "../source-files.js";
@@ -55,10 +56,10 @@ function onlyDefines(root: Value): boolean {
   );
 }
 
-function readFile({ path, name, declared }: SourceFile): SchemaDocument | SourceError {
+function readFile({ path, name, declared }: SourceFile, disk: FileSnapshot): SchemaDocument | SourceError {
   let text = "";
   try {
-    text = readSourceText(path);
+    text = readSourceText(path, disk);
     const syntax = /\.json$/i.test(path) ? "json" : "yaml";
     return readDocument({ name, file: path, uri: pathToFileURL(path).href, text, syntax });
   } catch (error) {
@@ -68,13 +69,17 @@ function readFile({ path, name, declared }: SourceFile): SchemaDocument | Source
 }
 
 /** Stray files are skipped, though a `$ref` can still point into them. */
-export function loadJsonSchemas(files: readonly SourceFile[], options: CompileOptions): Schema[] {
+export function loadJsonSchemas(
+  files: readonly SourceFile[],
+  options: CompileOptions,
+  disk = new FileSnapshot(),
+): Schema[] {
   const skip = (file: string, line: number | undefined, reason: string): void =>
     options.onSkippedFile?.(new SourceError(file, line, `skipped: ${reason}`));
   const schemas: SchemaDocument[] = [];
   const others: SchemaDocument[] = [];
   for (const file of files) {
-    const document = readFile(file);
+    const document = readFile(file, disk);
     if (document instanceof SourceError) {
       skip(file.path, document.line, document.reason);
     } else if (file.declared || looksLikeSchema(document.root)) {

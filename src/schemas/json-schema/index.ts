@@ -2,6 +2,7 @@ import { validationFailed } from "../../value/errors.js";
 import { once } from "../../value/once.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema } from "../schema.js";
+import { passesInTime, withTimeLimit } from "../time-limit.js";
 import { Catalogue, type Place } from "./catalogue.js";
 import { Compiler } from "./compiler.js";
 import { defaultFiller } from "./defaults.js";
@@ -17,24 +18,34 @@ export interface JsonSchema extends Schema<Value> {
   references(): SchemaDocument[];
 }
 
-function jsonSchema(catalogue: Catalogue, root: Place, node: Node): Omit<JsonSchema, "references"> {
+function jsonSchema(
+  catalogue: Catalogue,
+  root: Place,
+  node: Node,
+  mayRunLong: boolean,
+): Omit<JsonSchema, "references"> {
   const { document } = root;
   const filler = once(() => defaultFiller(node));
+  const fromValue: JsonSchema["fromValue"] = (given, { options, limits, validate }) => {
+    const value = options.applySchema ? filler()(given, limits) : given;
+    const faults = validate ? findFaults(node, value) : [];
+    if (faults.length > 0) throw validationFailed(document.name, faults);
+    return value;
+  };
   return {
     name: document.name,
     kind: "json-schema",
     file: document.file,
     document,
-    fromValue(given, { options, limits, validate }): Value {
-      const value = options.applySchema ? filler()(given, limits) : given;
-      const faults = validate ? findFaults(node, value) : [];
-      if (faults.length > 0) throw validationFailed(document.name, faults);
-      return value;
-    },
+    mayRunLong,
+    fromValue: mayRunLong ? (value, context) => withTimeLimit(() => fromValue(value, context)) : fromValue,
     toValue: (value) => value,
     shape: once(() => jsonSchemaShape(catalogue, root)),
     layout: (options) => jsonSchemaLayout(node, options),
-    parsedJsonCheck: once(() => compileToZod(node)),
+    parsedJsonCheck: once(() => {
+      const check = compileToZod(node);
+      return check && mayRunLong ? (parsed: unknown) => passesInTime(() => check(parsed)) : check;
+    }),
   };
 }
 
@@ -49,9 +60,10 @@ export function compileJsonSchemas(
 ): JsonSchema[] {
   const catalogue = new Catalogue(references, options);
   const roots = documents.map((document) => catalogue.open(document));
-  const nodes = new Compiler(catalogue, options).compile(roots);
+  const compiler = new Compiler(catalogue, options);
+  const nodes = compiler.compile(roots);
   return documents.map((document, index) => ({
-    ...jsonSchema(catalogue, roots[index], nodes[index]),
+    ...jsonSchema(catalogue, roots[index], nodes[index], compiler.backtracksFrom(nodes[index])),
     references: () => [...documents, ...references].filter((other) => other !== document),
   }));
 }

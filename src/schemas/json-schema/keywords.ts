@@ -80,6 +80,11 @@ export class Keywords {
     return this.entries(keyword).map(([name]) => [name, this.nodeAt(keyword, name)]);
   }
 
+  /** Whether one of its patterns needs the native engine, which may take exponential time. */
+  get backtracks(): boolean {
+    return [...(this.patterns?.values() ?? [])].some((pattern) => pattern instanceof RegExp);
+  }
+
   /** Undefined when the pattern is unsupported and skipped. */
   pattern(source: string, ...keys: PathSegment[]): Pattern | undefined {
     this.patterns ??= new Map();

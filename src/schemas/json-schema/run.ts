@@ -1,4 +1,5 @@
 import { type Fault, type PathSegment, PolywireError, pointer } from "../../value/errors.js";
+import { countSteps } from "../../value/inline-work.js";
 import { MAX_FAULTS } from "../../value/limits.js";
 import { countValues, type Value } from "../../value/value.js";
 import { spellAsJson } from "../json-spelling.js";
@@ -89,6 +90,7 @@ export class Run {
 
   /** Follows a reference. Costly verdicts are remembered, or recursive alternatives would take 2^depth. */
   follow(node: Node, value: Value, evaluated: Evaluated): boolean {
+    countSteps(1);
     if (++this.steps > this.stepLimit) this.extendLimit();
     if (evaluated || this.scope.length > 0) return node.check(value, this, evaluated);
     const known = this.verdicts?.get(node)?.get(value);

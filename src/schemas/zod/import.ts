@@ -6,6 +6,7 @@ import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Jiti, ModuleCache, TransformOptions, TransformResult } from "jiti";
 import { messageOf, SourceError } from "../../value/errors.js";
+import { FileSnapshot } from "../../value/file-snapshot.js";
 import { isTypeScript, readSourceText, stampOf } from "../source-files.js";
 
 type Exports = Record<string, unknown>;
@@ -47,15 +48,25 @@ function hasOwnZod(path: string): boolean {
   }
 }
 
-/** The stamp of each file that jiti has run. */
+function textIfReadable(path: string, disk?: FileSnapshot): string | undefined {
+  try {
+    return readSourceText(path, disk);
+  } catch {
+    return undefined;
+  }
+}
+
+/** What jiti reads from: the files of the load that is under way. */
+let loading = new FileSnapshot();
+/** The text of each file that jiti has run. */
 const transformed = new Map<string, string>();
 let cache: ModuleCache = {};
 /** By whether their modules have a zod of their own. */
 const loaders = new Map<boolean, Jiti>();
 
 /** Any of jiti's modules may import an edited one, so all run again. */
-export function forgetEditedModules(): void {
-  if ([...transformed].every(([file, stamp]) => stampOf(file) === stamp)) return;
+export function forgetEditedModules(disk: FileSnapshot): void {
+  if ([...transformed].every(([file, text]) => textIfReadable(file, disk) === text)) return;
   cache = {};
   transformed.clear();
 }
@@ -78,21 +89,23 @@ async function loaderFor(hasZod: boolean): Promise<Jiti> {
     interopDefault: false,
     transform: (options: TransformOptions): TransformResult => {
       const file = options.filename as string;
-      transformed.set(file, stampOf(file));
       // jiti reads every file as UTF-8.
-      return transform?.({ ...options, source: readSourceText(file) }) as TransformResult;
+      const source = readSourceText(file, loading);
+      transformed.set(file, source);
+      return transform?.({ ...options, source }) as TransformResult;
     },
   });
   loaders.set(hasZod, jiti);
   return jiti;
 }
 
-async function throughJiti(real: string): Promise<Exports> {
+async function throughJiti(real: string, disk: FileSnapshot): Promise<Exports> {
   const jiti = await loaderFor(hasOwnZod(real));
+  loading = disk;
   if (cache[real]?.loaded) return cache[real].exports;
   const options = { filename: real, async: true, forceTranspile: true, cache };
   try {
-    return (await jiti.evalModule(readSourceText(real), options)) as Exports;
+    return (await jiti.evalModule(readSourceText(real, disk), options)) as Exports;
   } catch (error) {
     // jiti keeps a module that failed halfway, and would give it to the next importer.
     for (const [file, { loaded }] of Object.entries(cache)) if (!loaded) delete cache[file];
@@ -100,13 +113,15 @@ async function throughJiti(real: string): Promise<Exports> {
   }
 }
 
-export async function importModule(path: string): Promise<Exports> {
-  const real = realpathSync(path);
+export async function importModule(path: string, disk: FileSnapshot): Promise<Exports> {
+  const real = disk.remember("real", path, () => realpathSync(path));
   try {
-    if (isTypeScript(path) || !hasOwnZod(real)) return await throughJiti(real);
+    // Node can only run what is on disk now.
+    const hasChanged = textIfReadable(real, disk) !== textIfReadable(real);
+    if (isTypeScript(path) || !hasOwnZod(real) || hasChanged) return await throughJiti(real, disk);
     return await import(freshUrl(real)).catch((error: NodeJS.ErrnoException) => {
       if (!NEEDS_JITI.test(error.code ?? "")) throw error;
-      return throughJiti(real);
+      return throughJiti(real, disk);
     });
   } catch (error) {
     throw new SourceError(path, lineOfFault(path, error), messageOf(error).split("\n")[0].trim());

@@ -2,6 +2,7 @@ import { types } from "node:util";
 import { type $ZodType, config } from "zod/v4/core";
 import english from "zod/v4/locales/en.js";
 import { SourceError } from "../../value/errors.js";
+import type { FileSnapshot } from "../../value/file-snapshot.js";
 import type { CompileOptions, Schema } from "../schema.js";
 import { isTypeScript, readSourceText, type SourceFile } from "../source-files.js";
 import { forgetEditedModules, importModule } from "./import.js";
@@ -25,8 +26,8 @@ function hasAsyncFunction(part: unknown, visited = new Set<unknown>()): boolean 
   return members.some((member) => hasAsyncFunction(member, visited));
 }
 
-async function exportsOf({ path, name }: SourceFile): Promise<[string, unknown][]> {
-  const exported = await importModule(path);
+async function exportsOf({ path, name }: SourceFile, disk: FileSnapshot): Promise<[string, unknown][]> {
+  const exported = await importModule(path, disk);
   if (isZod(exported)) return [[name, exported]];
   const { default: main, "module.exports": _, ...named } = { ...exported };
   // A CommonJS module's exports all arrive as its default.
@@ -36,9 +37,9 @@ async function exportsOf({ path, name }: SourceFile): Promise<[string, unknown][
   return [[name, inner], ...others.sort(([one], [other]) => (one < other ? -1 : 1))];
 }
 
-async function zodExportsOf(file: SourceFile): Promise<[string, $ZodType][]> {
+async function zodExportsOf(file: SourceFile, disk: FileSnapshot): Promise<[string, $ZodType][]> {
   const found: [string, $ZodType][] = [];
-  for (const [name, exported] of await exportsOf(file)) {
+  for (const [name, exported] of await exportsOf(file, disk)) {
     if (isZod(exported)) {
       if (hasAsyncFunction(exported)) {
         throw new SourceError(
@@ -56,12 +57,17 @@ async function zodExportsOf(file: SourceFile): Promise<[string, $ZodType][]> {
 }
 
 /** Empty for a file that gives no schema, which is reported. */
-async function schemasIn(file: SourceFile, options: CompileOptions): Promise<[string, $ZodType][]> {
+async function schemasIn(
+  file: SourceFile,
+  options: CompileOptions,
+  disk: FileSnapshot,
+): Promise<[string, $ZodType][]> {
   let exported: [string, $ZodType][] = [];
   let fault = new SourceError(file.path, undefined, "it does not both import zod and export a schema");
   try {
     // Importing runs the file, so a script that merely shares the folder is left alone.
-    if (file.declared || IMPORTS_ZOD.test(readSourceText(file.path))) exported = await zodExportsOf(file);
+    if (file.declared || IMPORTS_ZOD.test(readSourceText(file.path, disk)))
+      exported = await zodExportsOf(file, disk);
   } catch (error) {
     // A project's other TypeScript may use zod too, and need much that is not here.
     if (file.declared || !isTypeScript(file.path) || !(error instanceof SourceError)) throw error;
@@ -78,14 +84,15 @@ export async function loadZodModules(
   files: readonly SourceFile[],
   others: readonly Schema[],
   options: CompileOptions,
+  disk: FileSnapshot,
 ): Promise<Schema[]> {
   // zod/mini sets no language, and would call every fault "Invalid input".
   if (!config().localeError) config(english());
   const schemas: Schema[] = [];
   const loaded = new Map<string, $ZodType>();
-  forgetEditedModules();
+  forgetEditedModules(disk);
   for (const file of files.toSorted((a, b) => Number(isTypeScript(a.path)) - Number(isTypeScript(b.path)))) {
-    for (const [name, zod] of await schemasIn(file, options)) {
+    for (const [name, zod] of await schemasIn(file, options, disk)) {
       // An index file that exports a schema again does not make a second one.
       if (loaded.get(name) === zod) continue;
       // What was built from TypeScript often lies beside it.

@@ -1,5 +1,6 @@
 /** How one zod schema is made of others. */
-import type { $ZodType, $ZodTypes } from "zod/v4/core";
+import { type $ZodType, type $ZodTypes, regexes } from "zod/v4/core";
+import { backtracksLittle } from "../pattern-syntax.js";
 
 export type Definition = $ZodTypes["_zod"]["def"];
 
@@ -27,17 +28,41 @@ function changeMadeBy(def: Definition): string | undefined {
   return overwrites || ("transform" in def && def.transform) ? "a transform" : undefined;
 }
 
-/** The first thing found that makes the schema's output differ from its input, stripped keys aside. */
-export function findChange(root: $ZodType): string | undefined {
+/** The definitions of a schema and of its parts, the outermost first. */
+function definitionsIn(root: $ZodType): Definition[] {
   const reached = new Set([root]);
   for (const schema of reached) {
+    if (reached.size > MOST_SEARCHED) break;
     const def = definitionOf(schema);
-    const change = changeMadeBy(def);
-    if (change || reached.size > MOST_SEARCHED) return change;
     const fields = def.type === "object" ? Object.values(def.shape) : [];
     for (const part of [...fields, ...partsOf(schema, [...SAME_VALUE, ...OTHER_VALUES])]) reached.add(part);
   }
-  return undefined;
+  return [...reached].map(definitionOf);
+}
+
+/** The first thing found that makes the schema's output differ from its input, stripped keys aside. */
+export function findChange(root: $ZodType): string | undefined {
+  return definitionsIn(root).map(changeMadeBy).find(Boolean);
+}
+
+/** For the definition of a schema or of a check. zod's own formats bring patterns that are safe. */
+function isUnbounded(def: object): boolean {
+  const { type, check, format, pattern, fn, transform } = def as Record<string, unknown>;
+  if (fn || transform || check === "custom" || type === "template_literal") return true;
+  const isUsers = pattern instanceof RegExp && (format === "regex" || !isOwnPattern(format, pattern));
+  return isUsers && !backtracksLittle(pattern);
+}
+
+/** Only `z.email` takes a pattern in place of its own. */
+function isOwnPattern(format: unknown, pattern: RegExp): boolean {
+  return format !== "email" || pattern.source === regexes.email.source;
+}
+
+/** Whether it calls a function of its author's, or has a pattern that may backtrack. */
+export function mayRunLong(root: $ZodType): boolean {
+  const definitions = definitionsIn(root);
+  const checks = definitions.flatMap((def) => def.checks ?? []).map((check) => check._zod.def);
+  return definitions.length > MOST_SEARCHED || [...definitions, ...checks].some(isUnbounded);
 }
 
 /** A refined `z.instanceof` is a copy, and only the original remembers its class. */

@@ -16,10 +16,11 @@ import { Catalogue } from "../json-schema/catalogue.js";
 import type { SchemaDocument } from "../json-schema/document.js";
 import { compileJsonSchemas, type JsonSchema } from "../json-schema/index.js";
 import { jsonSchemaShape } from "../json-schema/shape.js";
+import { passesInTime, withTimeLimit } from "../time-limit.js";
 import { adaptSchema } from "./adapt.js";
 import { layoutDocument, zodDocument } from "./document.js";
 import { valueOfOutput } from "./output.js";
-import { findChange } from "./parts.js";
+import { findChange, mayRunLong } from "./parts.js";
 import { MAX_VALUES, type View, viewForZod } from "./view.js";
 
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
@@ -74,8 +75,19 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
     once(() => compileJsonSchemas([layoutDocument(name, file, zod, isOutput)], LENIENT)[0]),
   );
 
+  const isTimed = mayRunLong(zod);
+
+  function passes(compiled: $ZodType, parsed: unknown): boolean {
+    try {
+      return validate(compiled, parsed);
+    } catch {
+      return false;
+    }
+  }
+
   return {
     name,
+    mayRunLong: isTimed,
     kind: "zod",
     file,
     changes: findChange(zod),
@@ -84,7 +96,10 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
       const view = viewForZod(value);
       if (view.faults.length > 0) throw validationFailed(name, view.faults);
       try {
-        const { output, faults } = parse(view.hasBigInt ? forBigInts() : usual(), view);
+        const compiled = view.hasBigInt ? forBigInts() : usual();
+        const { output, faults } = isTimed
+          ? withTimeLimit(() => parse(compiled, view))
+          : parse(compiled, view);
         if (faults.length > 0) throw validationFailed(name, faults);
         return options.applySchema ? valueOfOutput(output, value, rounded, limits.depth) : value;
       } finally {
@@ -102,11 +117,9 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
       }
     },
     parsedJsonCheck: () => (parsed, values) => {
-      try {
-        return values <= MAX_VALUES && validate(usual(), parsed);
-      } catch {
-        return false;
-      }
+      if (values > MAX_VALUES) return false;
+      const compiled = usual();
+      return isTimed ? passesInTime(() => passes(compiled, parsed)) : passes(compiled, parsed);
     },
     get document() {
       return document();

@@ -7,7 +7,7 @@ import type { Handler } from "../http/exchange.js";
 import { toRefusal } from "../http/problem.js";
 import type { Route } from "../routing/route.js";
 import { bindingsOf, checkPathDepth } from "./binding.js";
-import { NATIVE } from "./dialect.js";
+import { type Dialect, NATIVE } from "./dialect.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
 import type { MethodParts } from "./plan.js";
 import { methodRoute } from "./route.js";
@@ -17,6 +17,10 @@ export interface MethodRoute extends Route {
 }
 
 const INFRASTRUCTURE = /^grpc\.(?:reflection|health|channelz)\./;
+
+export function dialectOf({ compat }: ServiceRouteConfig): Dialect {
+  return compat ? GRPC_GATEWAY : NATIVE;
+}
 
 /** `*` is every service that has no route of its own, but for gRPC's built-in ones. */
 function servicesOf(
@@ -41,7 +45,7 @@ export function declareServiceRoutes(
   client: GrpcClient,
 ): MethodRoute[] {
   const { timeoutMs = config.upstreams[settings.upstream].timeoutMs } = settings;
-  const dialect = settings.compat ? GRPC_GATEWAY : NATIVE;
+  const dialect = dialectOf(settings);
   const bindings = servicesOf(settings, config, schemas).flatMap((service) =>
     service.methods.flatMap((method) => bindingsOf(service, method)),
   );
@@ -49,7 +53,7 @@ export function declareServiceRoutes(
   return bindings.map((binding) => {
     const { httpMethod, path, template, method } = binding;
     const { limits, directLane } = config;
-    const methodParts = { binding, settings, dialect, schemas, client, timeoutMs, limits, directLane };
+    const methodParts = { binding, settings, dialect, schemas, timeoutMs, limits, directLane };
     return {
       pattern: { method: httpMethod, segments: template.segments, verb: template.verb },
       summary: {
@@ -61,7 +65,7 @@ export function declareServiceRoutes(
         response: method.output.fullName,
         rpc: method.fullName,
       },
-      handle: methodRoute(methodParts),
+      handle: methodRoute(methodParts, client),
       methodParts,
     };
   });

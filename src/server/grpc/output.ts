@@ -3,7 +3,7 @@ import { omitsRecord } from "../../convert/omit.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { type Choice, contentTypeOf } from "../http/negotiation.js";
 import type { MethodPlan } from "./plan.js";
-import { planRenderer, planTableForm, type Renderer, rawRenderer } from "./reply.js";
+import { planRenderer, planTableRenderer, type Renderer, rawRenderer, type TableRenderer } from "./reply.js";
 import { RAW_FORM, type StreamForm } from "./stream-forms.js";
 
 /** How the reply is to be written, settled before the service is called. */
@@ -11,7 +11,9 @@ export interface Output {
   readonly mediaType: string;
   readonly render: Renderer;
   /** Only for a server stream. */
-  readonly openForm?: () => StreamForm;
+  readonly form?: StreamForm;
+  /** For a server stream that is written as one table: it takes the messages as they are. */
+  readonly renderTable?: TableRenderer;
   /** Whether the route leaves out the whole message at this index of a stream. */
   readonly omitsMessage?: (index: number) => boolean;
 }
@@ -37,7 +39,7 @@ export async function planOutput(plan: MethodPlan, accept: string | undefined): 
     return {
       mediaType: "application/octet-stream",
       render: rawRenderer(plan),
-      openForm: serverStreaming ? () => RAW_FORM : undefined,
+      form: serverStreaming ? RAW_FORM : undefined,
     };
   }
   if (serverStreaming) {
@@ -46,15 +48,16 @@ export async function planOutput(plan: MethodPlan, accept: string | undefined): 
     if (!records) {
       return {
         mediaType: contentTypeOf({ mediaType }),
-        render: (message) => message,
-        openForm: await planTableForm(plan, format),
+        render: (_exchange, message) => message,
+        form: RAW_FORM,
+        renderTable: await planTableRenderer(plan, format),
       };
     }
     const form = await plan.dialect.streamForm({ ...format, records });
     return {
       mediaType,
       render: await planRenderer(plan, records.format),
-      openForm: () => form,
+      form,
       omitsMessage: omitsRecord(plan.settings.omit),
     };
   }

@@ -13,11 +13,11 @@ import type { Field, MessageType } from "../../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
 import type { SchemaContext } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
-import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import type { Limits } from "../../value/limits.js";
 import { Negotiator } from "../http/negotiation.js";
 import { optionsOfRoute } from "../routing/route.js";
 import { shapingOf } from "../routing/shaping.js";
+import { type SharedSet, shareSet } from "../threads/shared-schemas.js";
 import { type Binding, isHttpBody } from "./binding.js";
 import type { Dialect } from "./dialect.js";
 import { patchMaskField } from "./field-mask.js";
@@ -28,10 +28,32 @@ export interface MethodParts {
   readonly settings: ServiceRouteConfig;
   readonly dialect: Dialect;
   readonly schemas: SchemaSet;
-  readonly client: GrpcClient;
   readonly timeoutMs: number;
   readonly limits: Limits;
   readonly directLane: boolean;
+}
+
+/** The same as plain data, for a worker thread. */
+export interface SharedMethod
+  extends Omit<MethodParts, "binding" | "dialect" | "schemas">,
+    Pick<Binding, "httpMethod" | "path"> {
+  readonly set: SharedSet;
+  readonly rpc: string;
+}
+
+export function shareMethod(parts: MethodParts): SharedMethod {
+  const { binding, schemas, settings, timeoutMs, limits, directLane } = parts;
+  const { httpMethod, path, method } = binding;
+  return {
+    set: shareSet(schemas),
+    rpc: method.fullName,
+    httpMethod,
+    path,
+    settings,
+    timeoutMs,
+    limits,
+    directLane,
+  };
 }
 
 /** One direction of a call. */

@@ -4,18 +4,28 @@ import type { CompileOptions } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { reflect } from "../../upstreams/grpc/reflection.js";
+import { type SetSource, shareable } from "../threads/shared-schemas.js";
 
-/** The schemas that a service gives of itself, with only the services that it says it serves. */
+type Description = Extract<SetSource, { upstream: string }>;
+
+/** With only the services that the upstream says it serves. */
+export function compileReflected(
+  { upstream, descriptors, services }: Description,
+  options: CompileOptions,
+): SchemaSet {
+  const pool = poolFromDescriptors(descriptors, upstream);
+  const served = pool.services.filter((service) => services.includes(service.fullName));
+  return schemasOfPool(pool, options, served);
+}
+
+/** The schemas that a service gives of itself. */
 export async function reflectSchemas(
   client: GrpcClient,
   timeoutMs: number,
   options: CompileOptions,
+  validation: Description["validation"],
 ): Promise<SchemaSet> {
   const { files, services } = await reflect(client, timeoutMs);
-  const pool = poolFromDescriptors(files, client.name);
-  return schemasOfPool(
-    pool,
-    options,
-    pool.services.filter((service) => services.includes(service.fullName)),
-  );
+  const source = { upstream: client.name, descriptors: files, services, validation };
+  return shareable(compileReflected(source, options), source);
 }

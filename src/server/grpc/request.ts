@@ -20,8 +20,22 @@ import type { Exchange } from "../http/exchange.js";
 import { tableName } from "../http/media-type.js";
 import { metered } from "../http/metered.js";
 import { unsupportedMediaType } from "../http/negotiation.js";
+import { type BodyConversion, offloading } from "../threads/conversions.js";
 import { maskOf } from "./field-mask.js";
-import type { MethodPlan } from "./plan.js";
+import { type MethodPlan, type SharedMethod, shareMethod } from "./plan.js";
+
+/** The fields that a request's path and query set, and the text that they were read from. */
+export interface UrlFields {
+  readonly assignments: readonly Assignment[];
+  readonly segments: readonly string[];
+  readonly search: string;
+}
+
+export interface RequestParameters extends Omit<UrlFields, "assignments"> {
+  readonly method: SharedMethod;
+  readonly from: string;
+  readonly charset?: string;
+}
 
 const NO_BODY: Body = { bytes: NO_BYTES };
 
@@ -77,7 +91,7 @@ const jsonLane = cached(({ request }: MethodPlan) =>
   planLane({ ...request.terms, from: JSON_FORMAT, to: PROTOBUF_FORMAT }, request.field),
 );
 
-async function planEncoder(
+export async function planEncoder(
   plan: MethodPlan,
   format: Format,
   assignments: readonly Assignment[],
@@ -95,6 +109,20 @@ async function planEncoder(
       assignments,
       format,
     );
+  });
+}
+
+async function planOffloaded(plan: MethodPlan, format: Format, url: UrlFields): Promise<BodyConversion> {
+  const { assignments, segments, search } = url;
+  return offloading(await planEncoder(plan, format, assignments), (charset) => {
+    const parameters: RequestParameters = {
+      method: shareMethod(plan),
+      from: format.name,
+      segments,
+      search,
+      charset,
+    };
+    return { task: "grpcRequest", parameters, spelling: format.spelling };
   });
 }
 
@@ -123,8 +151,9 @@ function documentFormat(
 export async function requestMessage(
   exchange: Exchange,
   plan: MethodPlan,
-  assignments: readonly Assignment[],
+  url: UrlFields,
 ): Promise<Uint8Array> {
+  const { assignments } = url;
   const bytes = exchange.mayHaveBody ? await exchange.readBody() : undefined;
   const takesBody = plan.binding.body !== undefined;
   if (takesBody && plan.request.isRaw) {
@@ -141,8 +170,8 @@ export async function requestMessage(
       "This route takes no body; its fields go in the path and the query",
     );
   }
-  const encode = await planEncoder(plan, documentFormat(exchange, plan), assignments);
-  return encode(bytes, exchange.contentType?.charset);
+  const encode = await planOffloaded(plan, documentFormat(exchange, plan), url);
+  return encode(exchange, bytes, exchange.contentType?.charset);
 }
 
 async function* rawMessages(
@@ -166,15 +195,15 @@ async function* recordMessages(
   exchange: Exchange,
   plan: MethodPlan,
   { records }: FramedFormat,
-  assignments: readonly Assignment[],
+  url: UrlFields,
 ): AsyncIterable<Uint8Array> {
   const splitter = (await records.load()).split({
     ...plan.request.terms,
     charset: exchange.contentType?.charset,
   });
-  const encode = await planEncoder(plan, records.format, assignments);
-  const next = numbered(({ bytes }: FramedRecord) => encode(bytes));
-  function* messages(framed: Iterable<FramedRecord>): Iterable<Uint8Array> {
+  const encode = await planOffloaded(plan, records.format, url);
+  const next = numbered(({ bytes }: FramedRecord) => encode(exchange, bytes));
+  async function* messages(framed: Iterable<FramedRecord>): AsyncIterable<Uint8Array> {
     for (const record of framed) yield next(record);
   }
   yield* metered(
@@ -191,20 +220,20 @@ async function* recordMessages(
 export async function requestMessages(
   exchange: Exchange,
   plan: MethodPlan,
-  assignments: readonly Assignment[],
+  url: UrlFields,
 ): Promise<AsyncIterable<Uint8Array> | Uint8Array[]> {
   const { streamFormats, isRaw } = plan.request;
-  if (plan.binding.body === undefined) return [await requestMessage(exchange, plan, assignments)];
-  if (isRaw) return rawMessages(exchange, plan, assignments);
+  if (plan.binding.body === undefined) return [await requestMessage(exchange, plan, url)];
+  if (isRaw) return rawMessages(exchange, plan, url.assignments);
   if (!exchange.mayHaveBody) return [];
   const type = exchange.contentType;
   const declared = type && streamFormats.find(({ mediaTypes }) => mediaTypes.includes(tableName(type)));
-  if (declared) return recordMessages(exchange, plan, declared, assignments);
+  if (declared) return recordMessages(exchange, plan, declared, url);
   // One document is a stream of one, but only protobuf's cannot be told from a sequence by its bytes.
   const format = documentFormat(exchange, plan, streamFormats);
   const sequence =
     format !== PROTOBUF_FORMAT && streamFormats.find(({ records }) => records.format === format);
   return sequence
-    ? recordMessages(exchange, plan, sequence, assignments)
-    : [await requestMessage(exchange, plan, assignments)];
+    ? recordMessages(exchange, plan, sequence, url)
+    : [await requestMessage(exchange, plan, url)];
 }

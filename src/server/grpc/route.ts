@@ -1,5 +1,6 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
+import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { GrpcStatusError, httpStatusOf, parseGrpcTimeout } from "../../upstreams/grpc/status.js";
 import { BoundedCache } from "../../value/bounded-cache.js";
 import { PolywireError } from "../../value/errors.js";
@@ -59,10 +60,9 @@ async function answer(
   exchange: Exchange,
   plan: MethodPlan,
   call: GrpcCall,
-  { mediaType, render, openForm, omitsMessage }: Output,
+  { mediaType, render, form, renderTable, omitsMessage }: Output,
 ): Promise<void> {
   const { dialect } = plan;
-  const form = openForm?.();
   // The status line waits for the first message, so that an early failure can be an HTTP error.
   const first = await (form ? call.next() : call.single());
   const headers: OutgoingHttpHeaders = dialect.replyHeaders(call);
@@ -71,7 +71,8 @@ async function answer(
     addVary(headers, "Accept");
     markEtag(headers, parseContentType(mediaType).format?.name ?? "json");
   }
-  const body = first && render(first, headers, form && 0);
+  const rendered = first && render(exchange, first, headers, form && 0);
+  const body = rendered instanceof Promise ? await rendered : rendered;
   if (!form) {
     const trailers = dialect.replyTrailers(exchange, call);
     return trailers
@@ -86,9 +87,9 @@ async function answer(
       for (let record = body, index = 0; record; index++) {
         if (!omitsMessage?.(index)) yield frame(record, count++);
         const message = await call.next();
-        record = message && render(message, {}, index + 1);
+        record = message && (await render(exchange, message, {}, index + 1));
       }
-      yield close(count);
+      if (!renderTable) yield close(count);
     } catch (error) {
       if (!failure) throw error;
       const refusal = explain(plan, error);
@@ -99,12 +100,13 @@ async function answer(
   }
   // Caches and buffering proxies would hold the messages back.
   headers["cache-control"] ??= "no-cache";
-  return exchange.stream(200, headers, chunks(form));
+  const isTable = renderTable && exchange.request.method !== "HEAD";
+  return exchange.stream(200, headers, isTable ? renderTable(exchange, chunks(form)) : chunks(form));
 }
 
 /** The handler of one binding of a gRPC method. It plans at its first request, since most are never called. */
-export function methodRoute(parts: MethodParts): RouteHandler {
-  const { binding, dialect, client } = parts;
+export function methodRoute(parts: MethodParts, client: GrpcClient): RouteHandler {
+  const { binding, dialect } = parts;
   const outputs = new BoundedCache<string | undefined, Output>(32);
   let plan: MethodPlan | undefined;
 
@@ -119,11 +121,12 @@ export function methodRoute(parts: MethodParts): RouteHandler {
         metadata: dialect.metadata(exchange),
         timeoutMs: deadlineOf(exchange, plan),
       };
-      const assignments = readParameters(binding, segments, exchange.target.search, plan.parameterContext);
+      const { search } = exchange.target;
+      const assignments = readParameters(binding, segments, search, plan.parameterContext);
       const input = await (binding.method.clientStreaming ? requestMessages : requestMessage)(
         exchange,
         plan,
-        assignments,
+        { assignments, segments, search },
       );
       call = client.call(settings);
       if (input instanceof Uint8Array) call.end(input);

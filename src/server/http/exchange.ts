@@ -5,6 +5,7 @@ import type { Config } from "../../config/schema.js";
 import { NO_BYTES } from "../../formats/framing/framing.js";
 import type { PolywireError } from "../../value/errors.js";
 import { type RequestRecord, recordOf } from "../observability/record.js";
+import type { Threads } from "../threads/threads.js";
 import { Account } from "./byte-budget.js";
 import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
 import { type ContentType, parseContentType } from "./media-type.js";
@@ -18,6 +19,7 @@ export type Handler = (exchange: Exchange) => Promise<void>;
 export interface ListenerState {
   readonly config: Config;
   readonly isDraining: boolean;
+  readonly threads: Threads;
 }
 
 interface ErrorForm {
@@ -48,6 +50,7 @@ export class Exchange {
   readonly record: RequestRecord;
   readonly target: Target;
   private isDiscarding = false;
+  private closed?: AbortSignal;
 
   constructor(
     readonly request: FastifyRequest,
@@ -60,6 +63,28 @@ export class Exchange {
     this.record = recordOf(request.raw);
     this.target = splitTarget(request.url);
     this.account = new Account(this.config, this.outgoing);
+  }
+
+  get threads(): Threads {
+    return this.listener.threads;
+  }
+
+  /** Aborts once the reply or its connection has ended, when work for this request is of no more use. */
+  get signal(): AbortSignal {
+    if (this.closed) return this.closed;
+    const { outgoing } = this;
+    const { socket } = this.incoming;
+    const controller = new AbortController();
+    const close = (): void => {
+      socket.off("close", close);
+      controller.abort(CLIENT_LEFT);
+    };
+    if (outgoing.destroyed || socket.destroyed) close();
+    else outgoing.once("close", close);
+    // A pipelined reply that never had the connection is not told when that ends.
+    if (!outgoing.socket) socket.once("close", close);
+    this.closed = controller.signal;
+    return this.closed;
   }
 
   get contentType(): ContentType | undefined {

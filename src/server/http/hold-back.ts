@@ -32,9 +32,10 @@ export async function holdBack(
   output: AsyncIterable<Uint8Array>,
   source: IncomingHttpHeaders | OutgoingHttpHeaders,
   { account, config }: Exchange,
+  isInputWhole = false,
 ): Promise<Uint8Array | AsyncIterable<Uint8Array>> {
   const { bodyBytes } = config.limits;
-  const isSized = Number(source["content-length"]) <= bodyBytes;
+  const isSized = isInputWhole || Number(source["content-length"]) <= bodyBytes;
   const mostBytes = isSized ? Math.max(bodyBytes, HELD_BYTES) : HELD_BYTES;
   const iterator = output[Symbol.asyncIterator]();
   const held = new Pile();

@@ -24,6 +24,7 @@ export class Observer {
   readonly admin: ListenerWatch;
   readonly scrape: () => Promise<string>;
   private readonly loopDelay = new LoopDelay();
+  private readonly reports: (() => Family[])[] = [];
 
   static async open(config: Config, logger?: Logger, scope = THIS_PROCESS): Promise<Observer> {
     const log = logger ?? pino({ level: config.log.level }, logOutput);
@@ -44,6 +45,10 @@ export class Observer {
     this.scrape = scope(() => this.report());
   }
 
+  include(report: () => Family[]): void {
+    this.reports.push(report);
+  }
+
   /** Not before the gateway listens, since loading schemas delays no request. */
   start(): void {
     this.loopDelay.start();
@@ -60,6 +65,7 @@ export class Observer {
       ...this.edge.metrics.families(),
       ...this.admin.metrics.families(),
       family("counter", "polywire_conversions_total", "Conversions, by the lane that served them.", lanes),
+      ...this.reports.flatMap((report) => report()),
       ...this.loopDelay.take(),
       family("gauge", "polywire_workers", "Processes that serve requests.", 1),
       ...processFamilies(),

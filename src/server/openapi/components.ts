@@ -1,6 +1,7 @@
 /** Gives the definitions that a document reaches their names, and writes it out. */
 import { stringifyJson } from "../../formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
+import { countSteps } from "../../value/inline-work.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
 import { integer, type Value } from "../../value/value.js";
 import { Definition, type Node } from "./schemas/node.js";
@@ -9,6 +10,7 @@ type Naming = (definition: Definition) => string;
 
 /** Through our own value model, since the bounds of a schema may need more digits than a double has. */
 function toValue(part: unknown, nameOf: Naming): Value {
+  countSteps(2);
   if (part instanceof Definition) return `#/components/schemas/${nameOf(part)}`;
   if (Array.isArray(part)) return part.map((item) => toValue(item, nameOf));
   if (typeof part === "bigint") return integer(part);

@@ -2,10 +2,13 @@
 
 import { readFileSync } from "node:fs";
 import type { Config } from "../../config/schema.js";
+import { countSteps } from "../../value/inline-work.js";
 import type { MethodRoute } from "../grpc/declare.js";
 import { isPathRoute } from "../proxy/declare.js";
-import { ownPathsOf } from "../routing/table.js";
+import { ownPathsOf, type RouteTable } from "../routing/table.js";
 import type { Snapshot } from "../runtime/snapshot.js";
+import { type SharedSet, shareSet } from "../threads/shared-schemas.js";
+import type { Threads } from "../threads/threads.js";
 import { printDocument } from "./components.js";
 import { convertOperation } from "./convert.js";
 import { grpcOperation } from "./grpc.js";
@@ -17,15 +20,18 @@ const { version } = JSON.parse(readFileSync(new URL("../../../package.json", imp
   version: string;
 };
 
+const STEPS_PER_ROUTE = 500;
+
 function serverUrl({ host, port, tls }: Config["listen"]): string {
   const name = host === "0.0.0.0" || host === "::" ? "localhost" : host.replace(/^[\da-f]*:.*/i, "[$&]");
   return `${tls ? "https" : "http"}://${name}:${port}`;
 }
 
-function describe({ routes, router }: Snapshot, { listen, convert }: Config): string {
+export function describeRoutes({ routes, router }: RouteTable, { listen, convert }: Config): string {
   const describer = new Describer();
   const paths = new Paths(router, ownPathsOf({ convert }));
   if (convert) paths.items.set("/convert", { post: convertOperation() });
+  countSteps(routes.length * STEPS_PER_ROUTE);
   for (const route of routes) {
     paths.add(
       route,
@@ -40,13 +46,36 @@ function describe({ routes, router }: Snapshot, { listen, convert }: Config): st
   });
 }
 
-const documents = new WeakMap<Snapshot, { readonly port: number; readonly text: string }>();
+export interface OpenApiParameters {
+  readonly config: Config;
+  readonly onDisk: SharedSet;
+  readonly described: readonly (readonly [upstream: string, set?: SharedSet])[];
+}
 
-/** As JSON text. `config` is the one in force since the start, and `port` the one that is really bound. */
-export function openApiOf(snapshot: Snapshot, config: Config, port = config.listen.port): string {
+async function describe(snapshot: Snapshot, threads: Threads, port?: number): Promise<string> {
+  const { located, schemas, reflected } = snapshot.sources;
+  const { listen } = located.config;
+  const config = { ...located.config, listen: { ...listen, port: port ?? listen.port } };
+  return threads.inlineOr(
+    () => describeRoutes(snapshot, config),
+    async () => {
+      const described = [...reflected].map(([name, set]) => [name, set && shareSet(set)] as const);
+      const parameters: OpenApiParameters = { config, onDisk: shareSet(schemas), described };
+      // Several requests may wait for it, so none of them can stop it.
+      const job = { task: "openApi", parameters, memoryBytes: Number.POSITIVE_INFINITY } as const;
+      return (await threads.run(job, new AbortController().signal)).body.toString();
+    },
+  );
+}
+
+const documents = new WeakMap<Snapshot, { readonly port?: number; readonly text: Promise<string> }>();
+
+/** As JSON text. `port` is the one that is really bound. */
+export function openApiOf(snapshot: Snapshot, threads: Threads, port?: number): Promise<string> {
   const known = documents.get(snapshot);
-  if (known?.port === port) return known.text;
-  const text = describe(snapshot, { ...config, listen: { ...config.listen, port } });
+  if (known && known.port === port) return known.text;
+  const text = describe(snapshot, threads, port);
   documents.set(snapshot, { port, text });
+  text.catch(() => documents.delete(snapshot));
   return text;
 }

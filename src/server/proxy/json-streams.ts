@@ -7,7 +7,7 @@ import { holdsJson } from "../http/json-in-text.js";
 type Chunks = AsyncIterable<Uint8Array>;
 
 /** The stream's next JSON document without its omitted fields; undefined if all of it is omitted. */
-export type Filter = (json: Uint8Array) => Uint8Array | undefined;
+export type Filter = (json: Uint8Array) => Promise<Uint8Array | undefined>;
 export type StreamFilter = (chunks: Chunks, filter: Filter, limitBytes: number) => Chunks;
 
 const RECORD_SEPARATOR = "\x1e";
@@ -37,14 +37,17 @@ async function* split(chunks: Chunks, separator: RegExp, limitBytes: number): As
   yield [textOf(open.join())];
 }
 
-function filterText(json: string, filter: Filter, before: string): string {
-  const kept = json.trim() === "" ? undefined : filter(bytesOf(json));
+async function filterText(json: string, filter: Filter, before: string): Promise<string> {
+  const kept = json.trim() === "" ? undefined : await filter(bytesOf(json));
   return kept ? `${before}${textOf(kept)}\n` : "";
 }
 
 export const filterLines: StreamFilter = async function* (chunks, filter, limitBytes) {
-  for await (const lines of split(chunks, /\n/g, limitBytes))
-    yield bytesOf(lines.map((line) => filterText(line, filter, "")).join(""));
+  for await (const lines of split(chunks, /\n/g, limitBytes)) {
+    let output = "";
+    for (const line of lines) output += await filterText(line, filter, "");
+    yield bytesOf(output);
+  }
 };
 
 /** RFC 7464. A record may span lines, so only one that is whole at its first line feed goes on without waiting. */
@@ -58,12 +61,12 @@ export const filterSequence: StreamFilter = async function* (chunks, filter, lim
       record += isClosed ? piece.slice(0, -1) : piece;
       if (record.length > limitBytes) throw tooLarge(limitBytes, "A record");
       if (!isClosed && !(isFirstLine && isJson(record))) continue;
-      output += filterText(record, filter, RECORD_SEPARATOR);
+      output += await filterText(record, filter, RECORD_SEPARATOR);
       record = "";
     }
     yield bytesOf(output);
   }
-  yield bytesOf(filterText(record, filter, RECORD_SEPARATOR));
+  yield bytesOf(await filterText(record, filter, RECORD_SEPARATOR));
 };
 
 function isJson(text: string): boolean {
@@ -82,13 +85,13 @@ function refuseJsonIn(text: string): string {
 }
 
 /** The data of one event, given as its lines. Text that is not JSON goes on as it is. */
-function filterData(lines: readonly string[], filter: Filter): string {
+async function filterData(lines: readonly string[], filter: Filter): Promise<string> {
   const data = lines.map((line) => line.slice("data:".length).replace(/\r?\n?$/, "")).join("\n");
   if (!/^\s*[{[]/.test(data) || !isJson(data)) {
     refuseJsonIn(data);
     return lines.join("");
   }
-  const kept = filter(bytesOf(data));
+  const kept = await filter(bytesOf(data));
   return kept ? `${textOf(kept).trimEnd().replace(/^/gm, "data: ")}\n` : "";
 }
 
@@ -109,14 +112,14 @@ export const filterEvents: StreamFilter = async function* (chunks, filter, limit
         size += line.length;
         if (size > limitBytes) throw tooLarge(limitBytes, "An event");
       } else if (line === "\n") {
-        output += `${filterData(data, filter)}\n`;
+        output += `${await filterData(data, filter)}\n`;
         data = [];
         size = 0;
       } else output += refuseJsonIn(line);
     }
     yield bytesOf(output);
   }
-  yield bytesOf(filterData(data, filter));
+  yield bytesOf(await filterData(data, filter));
 };
 
 /** The filter for a media type that is a stream of JSON documents, if it is one. */

@@ -56,7 +56,8 @@ async function relayFiltered(relay: Relay, type: ContentType, filterStream: Stre
   const convert = await plan.omitting.get(JSON_FORMAT, JSON_FORMAT);
   const omits = omitsRecord(plan.settings.omit);
   let index = -1;
-  const filter: Filter = (json) => (omits(++index) ? undefined : convert(json, undefined, index));
+  const filter: Filter = async (json) =>
+    omits(++index) ? undefined : convert(exchange, json, undefined, index);
   const filtered = blamed(
     relay,
     metered(exchange, inflatedChunks(relay), (input) => filterStream(input, filter, plan.limits.bodyBytes)),

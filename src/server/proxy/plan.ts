@@ -3,7 +3,6 @@ import { isDeepStrictEqual } from "node:util";
 import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig } from "../../config/schema.js";
 import type { UpstreamConfig } from "../../config/upstream.js";
 import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
-import { PlanCache } from "../../convert/plan-cache.js";
 import { canEncode } from "../../convert/terms.js";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
 import { FORMATS, type Format, formatNamed } from "../../formats/table.js";
@@ -14,6 +13,7 @@ import type { Limits } from "../../value/limits.js";
 import { Negotiator } from "../http/negotiation.js";
 import { optionsOfRoute } from "../routing/route.js";
 import { shapingOf } from "../routing/shaping.js";
+import { Conversions } from "../threads/conversions.js";
 
 export interface ProxyParts {
   readonly settings: PathRouteConfig;
@@ -37,15 +37,15 @@ export interface ProxyPlan extends ProxyParts {
   /** The formats in which a reply is ours to translate. */
   readonly replyFormats: readonly Format[];
   readonly negotiator: Negotiator;
-  readonly requests: PlanCache;
+  readonly requests: Conversions;
   /** Whether a reply is changed even for a client that wants the format that it is in. */
   readonly changesReplies: boolean;
   /** For JSON of a type that is not translated, from which fields are only omitted. */
-  readonly omitting: PlanCache;
+  readonly omitting: Conversions;
   /** Tells the entity tag of a reply in this format from the service's own, and from that under other settings. */
   etagMark(format: Format): string;
   /** The conversions for a reply with this schema. */
-  replies(schema: Schema | undefined): PlanCache;
+  replies(schema: Schema | undefined): Conversions;
 }
 
 export function planProxy(parts: ProxyParts): ProxyPlan {
@@ -66,7 +66,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
   const usableWith = (schema: Schema | undefined): Format[] =>
     offered.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
   const usesTypes = usesLayout(options) || [serviceFormat, ...offered].some((format) => format.usesShape);
-  const replyPlans = new Map<Schema | undefined, PlanCache>();
+  const replyPlans = new Map<Schema | undefined, Conversions>();
   const { keys, omit } = settings;
   const isPlain = !keys && !omit?.length && isDeepStrictEqual(options, DEFAULT_OPTIONS);
   const variant = isPlain
@@ -78,7 +78,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
   return {
     ...parts,
     changesReplies: Boolean(keys || omit?.length || options.pretty),
-    omitting: new PlanCache({ options: DEFAULT_OPTIONS, limits, validate: false, shaping: { omit } }),
+    omitting: new Conversions({ options: DEFAULT_OPTIONS, limits, validate: false, shaping: { omit } }),
     etagMark: (format) => format.name + variant,
     serviceFormat,
     serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
@@ -88,7 +88,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
       : [...DEFAULT_ROUTE_FORMATS.map(formatNamed), ...offered, serviceFormat],
     requestFormats: usableWith(request),
     negotiator: new Negotiator(usableWith(response)),
-    requests: new PlanCache({
+    requests: new Conversions({
       schema: request,
       options,
       limits,
@@ -103,7 +103,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
       const validate = settings.validateResponse && schema === response;
       const shaping = shapingOf("upstream", settings, schema, replyOptions);
       const needed = validate || shaping || schema?.wire || usesTypes ? schema : undefined;
-      const plans = new PlanCache({
+      const plans = new Conversions({
         schema: needed,
         options: replyOptions,
         limits,

@@ -1,19 +1,20 @@
 /** The ways in which the body of a service's reply gets to the client. */
 import type { OutgoingHttpHeaders } from "node:http";
-import type { PlanCache } from "../../convert/plan-cache.js";
-import { convertWhole } from "../../convert/streams.js";
 import { type Format, isStream } from "../../formats/table.js";
 import { blameReply } from "../../upstreams/failures.js";
 import type { HttpCall } from "../../upstreams/http/call.js";
 import { PolywireError } from "../../value/errors.js";
+import { gather } from "../../value/gather.js";
 import { inflate, inflateChunks, parseContentEncoding } from "../http/content-coding.js";
 import { markEtag } from "../http/etags.js";
 import type { Exchange } from "../http/exchange.js";
 import { holdBack } from "../http/hold-back.js";
 import { parseContentType } from "../http/media-type.js";
-import { metered, weightOf } from "../http/metered.js";
 import type { Choice } from "../http/negotiation.js";
 import { markRewritten } from "../http/representation.js";
+import type { Conversions } from "../threads/conversions.js";
+import { isSameBody } from "../threads/document-pool.js";
+import { inMemory } from "../threads/protocol.js";
 import type { ProxyPlan } from "./plan.js";
 
 /** A service's reply on its way to the client; the body is still with `call`. */
@@ -33,7 +34,7 @@ interface Translation {
   readonly charset?: string;
   readonly to: Format;
   readonly contentType: string;
-  readonly plans: PlanCache;
+  readonly plans: Conversions;
 }
 
 /** An event stream may rightly be quiet for longer than a reply may take. */
@@ -94,12 +95,7 @@ export async function relayRecords(relay: Relay, translation: Translation): Prom
   const { from, charset, to, contentType, plans } = translation;
   const { exchange, status, headers } = relay;
   const run = await plans.stream(from, to);
-  const converted = metered(
-    exchange,
-    inflatedChunks(relay),
-    (input) => run(input, charset),
-    weightOf(to, plans.terms),
-  );
+  const converted = run(exchange, inflatedChunks(relay), charset);
   const output = await holdBack(blamed(relay, converted), headers, exchange);
   markTranslated(relay, to, contentType);
   return exchange.sendOutput(status, headers, output);
@@ -115,23 +111,27 @@ export async function relayWhole(relay: Relay, translation: Translation): Promis
     delete headers["content-type"];
     return exchange.sendAsIs(status, headers, received);
   }
+  const coding = headers["content-encoding"];
+  // The service's own account of a failure is worth more than ours of its encoding.
+  const fallback = status >= 300 && !plans.terms.shaping?.omit ? Buffer.from(received) : undefined;
   let body: Uint8Array;
   try {
-    const coding = headers["content-encoding"];
     const bytes =
       coding === undefined
         ? received
         : await inflate(received, parseContentEncoding(String(coding)), limit, exchange.account);
     body = isStream(from)
-      ? await convertWhole(await plans.stream(from, to), bytes, charset, limit)
-      : (await plans.get(from, to))(bytes, charset);
+      ? await gather(
+          (await plans.stream(from, to))(exchange, inMemory(bytes).bodyChunks(), charset),
+          limit,
+          "The output",
+        )
+      : await (await plans.get(from, to))(exchange, bytes, charset);
   } catch (error) {
-    // The service's own account of a failure is worth more than ours of its encoding.
-    if (status >= 300 && error instanceof PolywireError && !plans.terms.shaping?.omit)
-      return exchange.sendAsIs(status, headers, received);
+    if (fallback && error instanceof PolywireError) return exchange.sendAsIs(status, headers, fallback);
     throw blameReply(plan.client.name, error, plan.settings.omit);
   }
-  if (body === received) {
+  if (coding === undefined && isSameBody(body, received)) {
     headers["content-type"] = contentType;
     markUnchanged(relay, to);
   } else markTranslated(relay, to, contentType, body.length);

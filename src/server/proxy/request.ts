@@ -8,10 +8,10 @@ import { PolywireError, tooLarge } from "../../value/errors.js";
 import type { Exchange } from "../http/exchange.js";
 import { holdBack } from "../http/hold-back.js";
 import { typeOfRewritten } from "../http/media-type.js";
-import { metered, weightOf } from "../http/metered.js";
 import { unsupportedMediaType } from "../http/negotiation.js";
 import { markRewritten } from "../http/representation.js";
 import { peekBody } from "../http/request-body.js";
+import { isSameBody } from "../threads/document-pool.js";
 import { refusingOverride } from "./method-override.js";
 import type { ProxyPlan } from "./plan.js";
 
@@ -80,9 +80,8 @@ export async function requestBody(
     if (untouched) return exchange.detachedBody();
     if (!needsBody && !(await exchange.hasBody())) return withoutBody(headers);
     const run = await plan.requests.stream(format, serviceFormat);
-    const weight = weightOf(serviceFormat, plan.requests.terms);
     const output = await holdBack(
-      metered(exchange, exchange.bodyChunks(), (input) => run(input, type.charset), weight),
+      run(exchange, exchange.bodyChunks(), type.charset),
       exchange.incoming.headers,
       exchange,
     );
@@ -105,9 +104,9 @@ export async function requestBody(
     if (isCompressed) markRewritten(headers, undefined);
     return bytes;
   }
-  const body = (await plan.requests.get(format, serviceFormat))(bytes, type.charset);
+  const body = await (await plan.requests.get(format, serviceFormat))(exchange, bytes, type.charset);
   exchange.account.keepOnly(body.length);
-  if (body === bytes && !isCompressed) headers["content-type"] = mediaType;
+  if (isSameBody(body, bytes) && !isCompressed) headers["content-type"] = mediaType;
   else markRewritten(headers, mediaType, body.length);
   return body;
 }

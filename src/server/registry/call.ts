@@ -4,6 +4,7 @@ import { decodeText } from "../../formats/text.js";
 import { POLICY, type Policy, SCHEMA_TYPE } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
 import type { Submission } from "../../registry/examiner.js";
+import { REGISTRY_LIMITS } from "../../registry/limits.js";
 import type { SchemaType } from "../../registry/model.js";
 import type { Registry } from "../../registry/registry.js";
 import type { VersionName } from "../../registry/state.js";
@@ -23,6 +24,10 @@ const FILE_TYPES = new Map<string, SchemaType>([
   ["application/vnd.apache.avro+json", "AVRO"],
 ]);
 
+/** The largest schema, with every character of it escaped. */
+const MOST_CHARACTERS = 7 * REGISTRY_LIMITS.schemaBytes;
+/** Far more than a schema's references and metadata need. */
+const MOST_VALUES = 30_000;
 const LATEST = -1;
 const MAX_VERSION = 2 ** 31 - 1;
 
@@ -43,7 +48,7 @@ export class Call {
 
   constructor(
     readonly registry: Registry,
-    private readonly exchange: Exchange,
+    readonly exchange: Exchange,
     /** The path's variable segments, decoded. */
     readonly parameters: Readonly<Record<string, string>>,
   ) {
@@ -113,8 +118,11 @@ export class Call {
       });
     }
     const text = await this.text();
+    if (text.length > MOST_CHARACTERS)
+      throw refuse("tooLarge", `The body is larger than the limit of ${MOST_CHARACTERS} characters`);
     // The strict reader refuses what JSON.parse lets by, such as a repeated key, and says where.
-    parseJson(text, this.exchange.config.limits);
+    const limits = { ...this.exchange.config.limits, values: MOST_VALUES };
+    parseJson(text, limits);
     return JSON.parse(text);
   }
 

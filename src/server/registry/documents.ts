@@ -1,5 +1,6 @@
 import type { StoredVersion } from "../../registry/state.js";
 import type { Call } from "./call.js";
+import { printProtobuf } from "./tasks.js";
 
 /** A name-based UUID (version 8), so that every replica gives a schema the same one. */
 export function guidOf(fingerprint: string): string {
@@ -9,10 +10,10 @@ export function guidOf(fingerprint: string): string {
 /** Protobuf goes out as source, or with `format=serialized` as a descriptor, whichever way it came in. */
 export async function schemaText(stored: StoredVersion, call: Call): Promise<string> {
   if (stored.type !== "PROTOBUF") return stored.text;
-  const { protobufAsDescriptor, protobufAsSource } = await import("../../registry/compile/index.js");
-  if (call.query.get("format") === "serialized") return protobufAsDescriptor(stored.compiled());
+  if (call.query.get("format") === "serialized")
+    return printProtobuf(stored, "protobufAsDescriptor", call.exchange);
   // Base64 has no semicolon or brace, and source keeps its comments.
-  return /[;{]/.test(stored.text) ? stored.text : protobufAsSource(stored.compiled());
+  return /[;{]/.test(stored.text) ? stored.text : printProtobuf(stored, "protobufAsSource", call.exchange);
 }
 
 export async function schemaDocument(stored: StoredVersion, call: Call): Promise<object> {

@@ -4,6 +4,7 @@ import type { StoredVersion } from "../../registry/state.js";
 import { quote } from "../../value/errors.js";
 import type { Call, Routes } from "./call.js";
 import { schemaText, versionDocument } from "./documents.js";
+import { schemaChecks } from "./tasks.js";
 
 async function namedVersion(call: Call): Promise<StoredVersion> {
   const { subject, version, registry } = call;
@@ -13,16 +14,16 @@ async function namedVersion(call: Call): Promise<StoredVersion> {
 async function register(call: Call): Promise<object> {
   const registry = call.writable();
   const submission = await call.submission();
-  const examiner = await registry.examiner();
-  return registry.write((state) => registration(state, examiner, call.subject, submission));
+  const checks = await schemaChecks(registry, call.exchange);
+  return registry.write((state) => registration(state, checks, call.subject, submission));
 }
 
 async function lookUp(call: Call): Promise<object> {
   const { subject, registry } = call;
   const submission = await call.submission();
-  const examiner = await registry.examiner();
+  const checks = await schemaChecks(registry, call.exchange);
   const versions = (await registry.current()).requireVersions(subject, call.flag("deleted"));
-  const { fingerprint } = examiner.identify(submission);
+  const { fingerprint } = await checks.identify(submission);
   const found = versions.findLast((stored) => stored.fingerprint === fingerprint);
   if (!found) throw refuse("noSchema", `No version of ${quote(subject)} is this schema`);
   return versionDocument(found, call);
@@ -33,14 +34,15 @@ async function testCompatibility(call: Call): Promise<object> {
   const { subject, registry } = call;
   const version = "version" in call.parameters ? call.version : undefined;
   const submission = await call.submission();
-  const examiner = await registry.examiner();
+  const checks = await schemaChecks(registry, call.exchange);
   const state = await registry.current();
   const live = state.versions(subject);
   const wantsOne = version !== undefined && (version !== "latest" || live.length > 0);
   const earlier = wantsOne ? [state.requireVersion(subject, version)] : live;
-  const content = examiner.identify(submission);
+  const content = await checks.identify(submission);
   const isKnown = earlier.some(({ fingerprint }) => fingerprint === content.fingerprint);
-  const messages = isKnown ? [] : examiner.breaks(subject, content, earlier, state.policyFor(subject));
+  const numbers = earlier.map((stored) => stored.version);
+  const messages = isKnown ? [] : await checks.breaks(subject, content, numbers, state.policyFor(subject));
   return { is_compatible: messages.length === 0, messages: call.flag("verbose") ? messages : undefined };
 }
 

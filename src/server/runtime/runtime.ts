@@ -7,6 +7,7 @@ import { openStore } from "../../registry/stores/index.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { messageOf, PolywireError } from "../../value/errors.js";
 import type { Exchange, Handler } from "../http/exchange.js";
+import type { OperationName } from "../payload-operations.js";
 import type { RouteSources } from "../routing/table.js";
 import type { Client } from "./clients.js";
 import { Discovery } from "./discovery.js";
@@ -22,6 +23,7 @@ const RELOADED_KEYS: readonly string[] = [
 
 /** Holds the schemas and routes in force, and replaces them as files, services and the registry change. */
 export class Runtime {
+  readonly reloads = { succeeded: 0, failed: 0 };
   private changes: Promise<unknown> = Promise.resolve();
   /** Replaced, but still serving the requests that began with them. */
   private readonly retiring = new Set<Snapshot>();
@@ -46,7 +48,12 @@ export class Runtime {
     const store = await openStore(config.registry.store);
     try {
       const registry = await Registry.open(store, { compile: compileOptionsOf(config, log), log });
-      return new Runtime(registry, log, stamp, await takeSnapshot(await loadSources(located, registry, log)));
+      return new Runtime(
+        registry,
+        log,
+        stamp,
+        await takeSnapshot(await loadSources(located, registry, log), registry),
+      );
     } catch (error) {
       await store.close();
       throw error;
@@ -73,8 +80,9 @@ export class Runtime {
     }
   });
 
-  readonly convert: Handler = this.catchingUp((exchange) => this.current.convert(exchange));
-  readonly validate: Handler = this.catchingUp((exchange) => this.current.validate(exchange));
+  payloadHandler(name: OperationName): Handler {
+    return this.catchingUp((exchange) => this.current.servePayload(name, exchange));
+  }
 
   unreadiness(): PolywireError | undefined {
     const { waitingFor } = this.current;
@@ -129,7 +137,8 @@ export class Runtime {
     await Promise.all(clients.map((client) => client.close()));
   }
 
-  private catchingUp(handler: Handler): Handler {
+  /** Tries a request again if the schema that it lacked has just been registered. */
+  catchingUp(handler: Handler): Handler {
     return (exchange: Exchange) => {
       const snapshot = this.current;
       return handler(exchange).catch(async (error: unknown) => {
@@ -153,7 +162,7 @@ export class Runtime {
     );
     if (changed.length > 0)
       this.log.warn(`a change to ${changed.map(([key]) => key).join(", ")} needs a restart`);
-    return { ...fresh, config: { ...fresh.config, ...Object.fromEntries(kept) } };
+    return { ...fresh, files: undefined, config: { ...fresh.config, ...Object.fromEntries(kept) } };
   }
 
   private async reflect(name: string): Promise<void> {
@@ -165,6 +174,7 @@ export class Runtime {
       clients.get(name) as GrpcClient,
       config.upstreams[name].timeoutMs,
       compileOptionsOf(config, this.log),
+      config.validation,
     );
     await this.change(async (sources) =>
       sources.reflected.has(name)
@@ -177,7 +187,7 @@ export class Runtime {
   /** One change at a time, so that none is built on a snapshot that another has replaced. */
   private change(update: (sources: RouteSources) => Promise<RouteSources>): Promise<void> {
     const done = this.changes.then(async () =>
-      this.install(await takeSnapshot(await update(this.current.sources))),
+      this.install(await takeSnapshot(await update(this.current.sources), this.registry)),
     );
     this.changes = done.catch(() => {});
     return done;

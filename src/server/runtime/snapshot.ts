@@ -2,16 +2,17 @@ import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
 import { compileOptions } from "../../convert/payload.js";
-import type { Catalog } from "../../registry/model.js";
+import type { Registry } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { loadSchemas } from "../../schemas/load.js";
 import type { CompileOptions } from "../../schemas/schema.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
 import { unappliedChanges } from "../../schemas/unapplied.js";
 import type { SourceError } from "../../value/errors.js";
-import { convertEndpoint, validateEndpoint } from "../convert-endpoint.js";
-import type { Handler } from "../http/exchange.js";
+import { FileSnapshot } from "../../value/file-snapshot.js";
+import { type PayloadEndpoints, payloadEndpoints } from "../convert-endpoint.js";
 import { buildRouteTable, type RouteSources, type RouteTable } from "../routing/table.js";
+import { shareable } from "../threads/shared-schemas.js";
 import { createClients } from "./clients.js";
 
 /** All that a request needs. It is replaced whole, so a request never sees half a change. */
@@ -19,8 +20,9 @@ export interface Snapshot extends RouteTable {
   readonly sources: RouteSources;
   /** From disk, then from reflection, then from the registry: the first with a name wins it. */
   readonly schemas: SchemaSet;
-  readonly convert: Handler;
-  readonly validate: Handler;
+  /** The same without the registry. */
+  readonly loaded: readonly SchemaSet[];
+  readonly servePayload: PayloadEndpoints;
   /** The upstreams that have yet to describe themselves. */
   readonly waitingFor: readonly string[];
   /** How many requests are using its routes. */
@@ -57,12 +59,14 @@ function warnOfUnappliedChanges(schemas: SchemaSet, { routes }: Config, log: Log
 /** Reads what the config names. What an unchanged upstream has said of itself is kept from `earlier`. */
 export async function loadSources(
   located: LocatedConfig,
-  catalog: Catalog,
+  catalog: Registry,
   log: Logger,
   earlier?: RouteSources,
 ): Promise<RouteSources> {
-  const { config } = located;
-  const schemas = await loadSchemas(config.schemas, compileOptionsOf(config, log));
+  const { config, files = new FileSnapshot() } = located;
+  const { schemas: paths, validation } = config;
+  const source = { paths, validation, files: files.entries };
+  const schemas = shareable(await loadSchemas(paths, compileOptionsOf(config, log), files), source);
   warnOfUnappliedChanges(schemas, config, log);
   const clients = await createClients(located, earlier?.clients);
   const reflected = new Map<string, SchemaSet | undefined>();
@@ -71,20 +75,19 @@ export async function loadSources(
     if (reflection ?? (isExposed && schemas.services.length === 0))
       reflected.set(name, earlier?.reflected.get(name));
   }
-  return { located, schemas, catalog, clients, reflected };
+  return { located: { ...located, files }, schemas, catalog, clients, reflected };
 }
 
-export async function takeSnapshot(sources: RouteSources): Promise<Snapshot> {
-  const { catalog } = sources;
+export async function takeSnapshot(sources: RouteSources, registry: Registry): Promise<Snapshot> {
   const reflected = [...sources.reflected];
-  const described = reflected.flatMap(([, set]) => set ?? []);
-  const schemas = mergeSchemaSets([sources.schemas, ...described, subjectsAsSchemas(catalog)]);
+  const loaded = [sources.schemas, ...reflected.flatMap(([, set]) => set ?? [])];
+  const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(registry)]);
   return {
     ...(await buildRouteTable(sources, schemas)),
     sources,
     schemas,
-    convert: convertEndpoint(schemas, catalog),
-    validate: validateEndpoint(schemas, catalog),
+    loaded,
+    servePayload: payloadEndpoints(loaded, registry),
     waitingFor: reflected.flatMap(([name, set]) => (set ? [] : name)),
     inFlight: 0,
   };

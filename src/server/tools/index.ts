@@ -3,17 +3,11 @@ import type { Listener } from "../listener.js";
 import type { Runtime } from "../runtime/runtime.js";
 
 export function serveTools(listener: Listener, runtime: Runtime): void {
-  listener.serve("/inspect", {
-    POST: async (exchange) => (await import("./payloads.js")).inspectPayload(exchange, runtime),
-  });
-  listener.serve("/compare", {
-    POST: async (exchange) => (await import("./payloads.js")).comparePayload(exchange, runtime),
-  });
-  listener.serve("/sample", {
-    GET: async (exchange) => (await import("./sample.js")).sendSample(exchange, runtime),
-  });
+  listener.serve("/inspect", { POST: runtime.payloadHandler("inspect") });
+  listener.serve("/compare", { POST: runtime.payloadHandler("compare") });
+  listener.serve("/sample", { GET: runtime.payloadHandler("sample") });
   listener.serve("/source", {
-    GET: async (exchange) => (await import("./source.js")).sendSource(exchange, runtime),
+    GET: runtime.catchingUp(async (exchange) => (await import("./source.js")).sendSource(exchange, runtime)),
   });
   listener.serve("/routes", {
     GET: async (exchange) =>

@@ -1,17 +1,45 @@
 import { basename } from "node:path";
-import { readSourceText, type SourceKind } from "../../schemas/source-files.js";
+import { SCHEMA_KINDS } from "../../registry/model.js";
+import { findVersion } from "../../registry/resolve.js";
+import { requireSchema } from "../../schemas/find.js";
+import { mergeSchemaSets } from "../../schemas/schema-set.js";
+import {
+  findSourceFiles,
+  readSourceText,
+  type SourceFile,
+  type SourceKind,
+} from "../../schemas/source-files.js";
+import { PolywireError, SourceError } from "../../value/errors.js";
+import { headersOf, readRequest } from "../convert-request.js";
 import type { Exchange } from "../http/exchange.js";
 import type { Runtime } from "../runtime/runtime.js";
-import { findSchema, listedFiles, readToolRequest } from "./lookup.js";
+import type { Snapshot } from "../runtime/snapshot.js";
 
 /** A module is code, which may hold more than schemas. */
 const SHOWN_KINDS: readonly SourceKind[] = ["proto", "avro", "document"];
 
-export async function sendSource(exchange: Exchange, runtime: Runtime): Promise<void> {
-  const { schema, registered } = await findSchema(runtime, readToolRequest(exchange, true));
+/** The schema files that the config leads to now. A path that has gone since the load leads to none. */
+function listedFiles({ sources }: Snapshot): SourceFile[] {
+  return sources.located.config.schemas.flatMap((path) => {
+    try {
+      return findSourceFiles([path]).files;
+    } catch (error) {
+      if (error instanceof SourceError) return [];
+      throw error;
+    }
+  });
+}
+
+export async function sendSource(exchange: Exchange, { current, registry }: Runtime): Promise<void> {
+  const { subject, version, needsRegistry } = readRequest(headersOf(exchange, "source"));
+  if (subject === undefined) throw new PolywireError("schema_required", "Name a schema with ?schema=");
+  const loaded = mergeSchemaSets(current.loaded);
+  if (needsRegistry || (!loaded.get(subject) && registry.versions(subject).length > 0)) {
+    const { type, text } = findVersion(registry, { subject, version });
+    return exchange.sendJson(200, { name: subject, kind: SCHEMA_KINDS[type], text });
+  }
+  const schema = requireSchema(loaded, subject);
   const { name, kind, file } = schema;
-  if (registered) return exchange.sendJson(200, { name: registered.subject, kind, text: registered.text });
-  const { current } = runtime;
   // A descriptor can give its file any name, so only what the config itself leads to is read.
   const isOnDisk = current.sources.schemas.get(name) === schema;
   const listed = isOnDisk ? listedFiles(current).find(({ path }) => path === file) : undefined;

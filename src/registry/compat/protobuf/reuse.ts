@@ -1,3 +1,5 @@
+import { countSteps } from "../../../value/inline-work.js";
+import type { Compiled } from "../../model.js";
 import type { Terms } from "../comparison.js";
 import { declarationsOf, type Member, type Protobuf, reservesName, reservesNumber } from "./declarations.js";
 import { fieldChanges } from "./fields.js";
@@ -26,25 +28,64 @@ function isRestored(
   );
 }
 
+function typeNames(schema: Protobuf): string[] {
+  const imported = schema.pool.messages.map(({ fullName }) => fullName);
+  return [...new Set([...declarationsOf(schema).keys(), ...imported])];
+}
+
+/** For each type: its name, the ranges of numbers that it uses or reserves, and the names that it reserves. */
+type Numbering = [string, [number, number][], readonly string[]][];
+
+/** A `Numbering` as JSON, which is small enough to keep for every version. */
+export function numberingOf(schema: Compiled): string {
+  if (schema.type !== "PROTOBUF") return "[]";
+  const numbering: Numbering = typeNames(schema).map((name) => {
+    const { reservedNumbers = [], reservedNames = [] } = declarationsOf(schema).get(name) ?? {};
+    const ranges = reservedNumbers.map(({ from, to }): [number, number] => [from, to]);
+    for (const { number } of membersOf(schema, name)) {
+      const last = ranges.at(-1);
+      if (last?.[1] === number - 1) last[1] = number;
+      else ranges.push([number, number]);
+    }
+    return [name, ranges, reservedNames];
+  });
+  return JSON.stringify(numbering);
+}
+
 /** The fields and enum values of each type whose numbers `latest` does not use. */
 function additionsTo(latest: Protobuf, candidate: Protobuf): { name: string; added: Member[] }[] {
-  const imported = candidate.pool.messages.map(({ fullName }) => fullName);
-  return [...new Set([...declarationsOf(candidate).keys(), ...imported])].flatMap((name) => {
+  return typeNames(candidate).flatMap((name) => {
     const taken = new Set(membersOf(latest, name).map(({ number }) => number));
     const added = membersOf(candidate, name).filter(({ number }) => !taken.has(number));
     return added.length > 0 ? [{ name, added }] : [];
   });
 }
 
+interface ReuseFinder {
+  /** False where a past version's numbering shows that `since` would find nothing. */
+  mayConcern(numbering: () => string): boolean;
+  since(past: Protobuf): Iterable<string>;
+}
+
 /** Finds the numbers that `candidate` adds to `latest`, although a past version reserved or used them. */
-export function reuseFinder(
-  latest: Protobuf,
-  candidate: Protobuf,
-  terms: Terms,
-): (past: Protobuf) => Iterable<string> {
+export function reuseFinder(latest: Protobuf, candidate: Protobuf, terms: Terms): ReuseFinder {
   const { budget, rules } = terms;
   const additions = additionsTo(latest, candidate);
-  return function* (past): Iterable<string> {
+  const addedTo = new Map(additions.map(({ name, added }) => [name, added]));
+
+  function mayConcern(numbering: () => string): boolean {
+    if (additions.length === 0) return false;
+    const text = numbering();
+    countSteps(text.length >> 3);
+    return (JSON.parse(text) as Numbering).some(([owner, ranges, names]) =>
+      addedTo.get(owner)?.some(({ name, number }) => {
+        budget.spend(ranges.length + names.length);
+        return names.includes(name) || ranges.some(([from, to]) => number >= from && number <= to);
+      }),
+    );
+  }
+
+  function* since(past: Protobuf): Iterable<string> {
     for (const owner of additions) {
       const reserved = declarationsOf(past).get(owner.name);
       const members = membersOf(past, owner.name);
@@ -65,5 +106,7 @@ export function reuseFinder(
         }
       }
     }
-  };
+  }
+
+  return { mayConcern, since };
 }

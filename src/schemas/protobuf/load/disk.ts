@@ -3,18 +3,23 @@ import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { decodeText } from "../../../formats/text.js";
 import { messageOf, quote, SourceError } from "../../../value/errors.js";
+import type { FileSnapshot } from "../../../value/file-snapshot.js";
 import { bundledFile, isBundled, isLibrary } from "./bundled.js";
 import { parseProto } from "./parse.js";
 import type { FileRecord, ImportRecord } from "./records.js";
 
 const MAX_FILE_BYTES = 64 * 1024 * 1024;
 
-export function readSchemaFile<T>(path: string, decode: (bytes: Uint8Array) => T): T {
+function readBytes(path: string): Uint8Array {
+  const stats = statSync(path);
+  if (!stats.isFile()) throw new Error("it is not a regular file");
+  if (stats.size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES} bytes`);
+  return readFileSync(path);
+}
+
+export function readSchemaFile<T>(path: string, disk: FileSnapshot, decode: (bytes: Uint8Array) => T): T {
   try {
-    const stats = statSync(path);
-    if (!stats.isFile()) throw new Error("it is not a regular file");
-    if (stats.size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES} bytes`);
-    return decode(readFileSync(path));
+    return decode(disk.remember("bytes", path, () => readBytes(path)));
   } catch (error) {
     throw error instanceof SourceError
       ? error
@@ -46,7 +51,11 @@ export class SourceTree {
   private readonly roots: string[];
   private readonly loaded = new Map<string, FileRecord>();
 
-  constructor(files: readonly string[], roots: readonly string[]) {
+  constructor(
+    files: readonly string[],
+    roots: readonly string[],
+    private readonly disk: FileSnapshot,
+  ) {
     const loneFolders = files
       .filter((file) => !roots.some((root) => holds(root, file)))
       .map((file) => dirname(file));
@@ -64,14 +73,16 @@ export class SourceTree {
   /** Looks in the roots, the importer's own first. */
   findInRoots({ name }: ImportRecord, importer: FileRecord): FileRecord | undefined {
     const own = this.roots.filter((root) => holds(root, importer.path));
-    const path = [...own, ...this.roots].map((root) => join(root, name)).find(identityOf);
+    const path = [...own, ...this.roots]
+      .map((root) => join(root, name))
+      .find((each) => this.identityOf(each));
     return path === undefined ? undefined : this.load(path);
   }
 
   /** For a folder that is not the import root: looks above the importer, then among the given files. */
   findNearby({ name, line }: ImportRecord, importer: FileRecord): FileRecord | undefined {
     const folders = importer.compiled || isBundled(importer) ? [] : foldersAbove(importer.path);
-    const above = folders.flatMap((folder) => identityOf(join(folder, name)) ?? []);
+    const above = folders.flatMap((folder) => this.identityOf(join(folder, name)) ?? []);
     const paths = above.length > 0 ? [...new Set(above)] : this.endingIn(name).map(({ path }) => path);
     if (paths.length > 1 && !isBundled(importer)) {
       throw new SourceError(
@@ -83,8 +94,12 @@ export class SourceTree {
     return paths.length > 0 ? this.load(paths[0]) : undefined;
   }
 
+  private identityOf(path: string): string | undefined {
+    return this.disk.remember("identity", path, () => identityOf(path));
+  }
+
   private load(path: string): FileRecord {
-    const identity = identityOf(path) ?? path;
+    const identity = this.identityOf(path) ?? path;
     const file = this.loaded.get(identity) ?? this.parse(path);
     this.loaded.set(identity, file);
     return file;
@@ -94,7 +109,7 @@ export class SourceTree {
     const root = this.roots.find((folder) => holds(folder, path));
     const name = root === undefined ? basename(path) : relative(root, path).replaceAll(sep, "/");
     const file = parseProto(
-      readSchemaFile(path, (bytes) => decodeText(bytes)),
+      readSchemaFile(path, this.disk, (bytes) => decodeText(bytes)),
       name,
       path,
     );

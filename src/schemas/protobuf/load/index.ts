@@ -1,5 +1,6 @@
 /** Loads protobuf schemas. Source and descriptors become the same records, which one linker joins. */
 import { SourceError } from "../../../value/errors.js";
+import { FileSnapshot } from "../../../value/file-snapshot.js";
 import type { Pool } from "../model.js";
 import { isLibrary } from "./bundled.js";
 import { readDescriptor, sameDeclarations, splitDescriptorSet } from "./descriptors.js";
@@ -34,11 +35,15 @@ function poolOf(files: ReadonlyMap<string, FileRecord>): Pool {
   return new LinkedPool([...files.values()], ({ name }) => files.get(name));
 }
 
-export function loadPool({ files, roots, descriptorSets }: ProtoPaths, onUnknownRule?: OnUnknownRule): Pool {
-  const tree = new SourceTree(files, roots);
+export function loadPool(
+  { files, roots, descriptorSets }: ProtoPaths,
+  onUnknownRule?: OnUnknownRule,
+  disk = new FileSnapshot(),
+): Pool {
+  const tree = new SourceTree(files, roots, disk);
   const compiled = byName(
     descriptorSets.flatMap((path) =>
-      readSchemaFile(path, (bytes) => splitDescriptorSet(bytes, path)).map((file) =>
+      readSchemaFile(path, disk, (bytes) => splitDescriptorSet(bytes, path)).map((file) =>
         readDescriptor(file, path),
       ),
     ),

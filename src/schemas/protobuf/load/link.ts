@@ -37,7 +37,7 @@ export class Linker {
   readonly links = new Map<object, Link>();
   readonly messages: MessageType[] = [];
   readonly services: Service[] = [];
-  private readonly itemTypes = new Map<Field, MessageType>();
+  readonly itemTypes = new Map<Field, MessageType>();
   private readonly pending = new Map(STEPS.map((step) => [step, [] as (() => void)[]]));
   private readonly extended = new Map<MessageSymbol, Map<number, Field>>();
   /** Whether the file being declared is a library, which gives way to names that are already taken. */
@@ -47,6 +47,8 @@ export class Linker {
     private readonly symbols: Symbols,
     private readonly pool: Pool,
     private readonly onUnknownRule?: OnUnknownRule,
+    /** Has the standard options, for files that are linked without descriptor.proto. */
+    private readonly standard?: Linker,
   ) {}
 
   link(files: readonly FileRecord[], { extensions }: { extensions: boolean }): void {
@@ -92,8 +94,9 @@ export class Linker {
 
   private readOptions(site: Site): void {
     const name = `google.protobuf.${site.kind}Options`;
-    const type = this.pool.findMessage(name) ?? site.fail(`${name} is not a message`);
-    const reader = new OptionReader(this.symbols, this.itemTypes, site, this.onUnknownRule);
+    const owner = this.symbols.get(name) ? this : (this.standard ?? this);
+    const type = owner.pool.findMessage(name) ?? site.fail(`${name} is not a message`);
+    const reader = new OptionReader(this.symbols, owner.itemTypes, site, this.onUnknownRule);
     site.options = reader.read(type, site.written);
     if (site.file.syntax !== "editions" && !site.file.compiled && standardOption(site, "features")) {
       site.fail(`features belong to editions, and this file is ${site.file.syntax}`);

@@ -1,4 +1,5 @@
 import { SourceError } from "../../../value/errors.js";
+import { once } from "../../../value/once.js";
 import type { MessageType, Pool, Service } from "../model.js";
 import { bundledFile, bundledFilesFor, DESCRIPTOR_PROTO, isBundled, isLibrary } from "./bundled.js";
 import { type FindImport, ImportGraph } from "./imports.js";
@@ -18,6 +19,8 @@ function inOrderOfClaim(files: readonly FileRecord[]): FileRecord[] {
   return ranked.map(({ file }) => file);
 }
 
+const standardPool = once((): LinkedPool => new LinkedPool([], () => undefined));
+
 export class LinkedPool implements Pool {
   readonly messages: readonly MessageType[];
   readonly services: readonly Service[];
@@ -25,13 +28,28 @@ export class LinkedPool implements Pool {
   readonly #symbols = new Symbols(this.#imports);
   readonly #linker: Linker;
 
-  constructor(entries: readonly FileRecord[], find: FindImport, onUnknownRule?: OnUnknownRule) {
-    this.#linker = new Linker(this.#symbols, this, onUnknownRule);
+  /**
+   * descriptor.proto says what the standard options are, whether or not a file imports it. Linked, it outweighs
+   * most schemas, so with `sharesOptions` a pool has a copy of its own only if a file does import it.
+   */
+  constructor(
+    entries: readonly FileRecord[],
+    find: FindImport,
+    onUnknownRule?: OnUnknownRule,
+    sharesOptions = false,
+  ) {
+    const standard = sharesOptions ? standardPool().#linker : undefined;
+    this.#linker = new Linker(this.#symbols, this, onUnknownRule, standard);
     this.messages = this.#linker.messages;
     this.services = this.#linker.services;
-    // descriptor.proto says what the standard options are, whether or not a file imports it.
-    const files = this.#imports.add(entries.concat(bundledFile(DESCRIPTOR_PROTO) ?? []), find);
+    const implied = standard ? undefined : bundledFile(DESCRIPTOR_PROTO);
+    const files = this.#imports.add(entries.concat(implied ?? []), find);
     this.#linker.link(inOrderOfClaim(files), { extensions: true });
+  }
+
+  /** How many files, types, fields and the like it has linked. */
+  get size(): number {
+    return this.#linker.links.size;
   }
 
   linkOf(record: Pick<Declaration, "options"> & { readonly name?: string }): Link {

@@ -2,6 +2,7 @@
 import { Budget } from "../../../formats/budget.js";
 import { toBase64 } from "../../../value/base64.js";
 import { type PathSegment, PolywireError, quote, tooDeep, unrepresentable } from "../../../value/errors.js";
+import { countSteps } from "../../../value/inline-work.js";
 import { maxContainers } from "../../../value/limits.js";
 import { formatTimestamp } from "../../../value/timestamp.js";
 import { float, integer, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
@@ -114,6 +115,7 @@ export class ValueWriter {
   }
 
   private countDefaults(count: number): void {
+    countSteps(count);
     this.defaults += count;
     const limit = maxContainers(this.context.limits) * DEFAULTS_PER_CONTAINER;
     if (this.defaults <= limit) return;

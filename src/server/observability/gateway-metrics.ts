@@ -1,0 +1,30 @@
+import type { Threads } from "../threads/threads.js";
+import { type Family, family } from "./families.js";
+
+export function threadFamilies({ small, large, jobCount }: Threads): Family[] {
+  const states = (["running", "waiting"] as const).map((state) => ({
+    labels: { state },
+    value: small.queue[state] + large.queue[state],
+  }));
+  return [
+    family("counter", "polywire_thread_jobs_total", "Jobs and streams sent to worker threads.", jobCount),
+    family("gauge", "polywire_thread_jobs", "Jobs that run in a worker thread, or wait for one.", states),
+  ];
+}
+
+export function reloadFamilies({ reloads }: { reloads: { succeeded: number; failed: number } }): Family[] {
+  return [
+    family(
+      "counter",
+      "polywire_reloads_total",
+      "Reloads of the config and the schemas.",
+      reloads.succeeded + reloads.failed,
+    ),
+    family(
+      "counter",
+      "polywire_reload_failures_total",
+      "Reloads that left the last good set in force.",
+      reloads.failed,
+    ),
+  ];
+}

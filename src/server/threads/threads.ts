@@ -1,0 +1,144 @@
+/** Keeps heavy work off the event loop. Work is tried inline first, and goes to a thread if it proves too much. */
+import { laneCounts } from "../../convert/lanes/lane.js";
+import { NO_BYTES } from "../../formats/framing/framing.js";
+import type { State } from "../../registry/state.js";
+import { checkLater, postponingChecks } from "../../schemas/time-limit.js";
+import { asBuffer } from "../../value/base64.js";
+import { NeedsThread, withinSteps } from "../../value/inline-work.js";
+import { DocumentPool } from "./document-pool.js";
+import { THREAD_STOPPED } from "./failures.js";
+import { type Chunks, type Client, type Job, type Output, transferable, unpackError } from "./protocol.js";
+import type { ThreadSettings } from "./settings.js";
+import { StreamMemory } from "./stream-memory.js";
+import { StreamThread } from "./stream-thread.js";
+
+export type Eventually<Result> = Result | Promise<Result>;
+
+/** The most memory that a byte of a body can come to, as `[{},{}]` does in JSON and its like in MessagePack. */
+const MEMORY_PER_BYTE = { text: 80, native: 200 };
+/** Small jobs have this share of the memory, and threads of their own, so that they never wait for large ones. */
+const SMALL_SHARE = 1 / 4;
+
+export class Threads {
+  readonly small: DocumentPool;
+  readonly large: DocumentPool;
+  /** How many jobs and streams have been sent to threads. */
+  jobCount = 0;
+  private streamThreads: StreamThread[] = [];
+  private isClosed = false;
+
+  constructor(
+    readonly settings: ThreadSettings,
+    private readonly registry: State,
+  ) {
+    this.small = new DocumentPool(settings, registry, settings.memoryBytes * SMALL_SHARE);
+    this.large = new DocumentPool(settings, registry, settings.memoryBytes);
+  }
+
+  get isOn(): boolean {
+    return this.settings.count > 0;
+  }
+
+  /** Throws a `NeedsThread` if `run` proves heavy. */
+  readonly inline = <Result>(run: () => Result): Result =>
+    this.isOn ? withinSteps(this.settings.inlineBytes, run) : run();
+
+  /** The result of `run`, or of `otherwise` if `run` proves heavy. It may call `run` twice. */
+  inlineOr<Result>(
+    run: () => Result,
+    otherwise: (reason: NeedsThread) => Promise<Result>,
+  ): Eventually<Result> {
+    const handOver = (error: unknown): Promise<Result> => {
+      if (error instanceof NeedsThread) return otherwise(error);
+      throw error;
+    };
+    const checks: (() => boolean)[] = [];
+    try {
+      const result = postponingChecks(checks, () => this.inline(run));
+      if (checks.length === 0) return result;
+      laneCounts.direct--;
+      return checkLater(checks)
+        .then((passed) => {
+          if (!passed) return this.inline(run);
+          laneCounts.direct++;
+          return result;
+        })
+        .catch(handOver);
+    } catch (error) {
+      return handOver(error);
+    }
+  }
+
+  /** `body` is handed to the thread, and is empty afterwards. */
+  run<Head>(
+    job: Job,
+    signal: AbortSignal,
+    body: Uint8Array = NO_BYTES,
+    reason?: NeedsThread,
+  ): Promise<Output<Head, Buffer>> {
+    const { memoryBytes, heapBytes } = this.settings;
+    const needed = Math.min(
+      heapBytes,
+      job.memoryBytes ?? body.length * MEMORY_PER_BYTE[job.spelling ?? "native"],
+    );
+    const isLarge = reason?.isSlow || needed > memoryBytes * SMALL_SHARE;
+    this.jobCount++;
+    return (isLarge ? this.large : this.small).run(job, body, needed, signal);
+  }
+
+  /** The thread reads and writes only as the caller asks for output. `onHead` is called before the first. */
+  async *stream<Head>(job: Job, chunks: Chunks, client: Client, onHead?: (head: Head) => void): Chunks {
+    const { signal } = client;
+    signal.throwIfAborted();
+    this.jobCount++;
+    const session = this.leastLoaded().open(job);
+    const memory = new StreamMemory(this.large.queue, client, this.settings.limits.bodyBytes);
+    const input = chunks[Symbol.asyncIterator]();
+    // Output that nobody asks for any more would leave this generator waiting for good.
+    const close = (): Promise<void> => session.close().then(() => memory.release());
+    signal.addEventListener("abort", close);
+    try {
+      for (let event = await session.next(null); event.kind !== "end"; ) {
+        let answer: Buffer<ArrayBuffer> | null = null;
+        if (event.kind === "failure") throw unpackError(event.failure);
+        if (event.kind === "head") onHead?.(event.head as Head);
+        if (event.kind === "progress") memory.noteRecords(event.heldBytes);
+        if (event.kind === "output") {
+          memory.noteOutput();
+          memory.release();
+          yield asBuffer(event.chunk);
+        }
+        if (event.kind === "read") {
+          const { done, value } = await memory.whileWaiting(input.next());
+          // A copy, since whoever read the chunk may still hold it.
+          answer = done ? null : transferable(Buffer.from(value));
+          memory.noteInput(answer?.length ?? 0);
+        }
+        await memory.admit();
+        event = await session.next(answer);
+      }
+    } catch (error) {
+      throw signal.reason ?? error;
+    } finally {
+      signal.removeEventListener("abort", close);
+      input.return?.().catch(() => {});
+      await close();
+    }
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    const streams = this.streamThreads.map((thread) => thread.stop());
+    await Promise.all([this.small.close(), this.large.close(), ...streams]);
+  }
+
+  private leastLoaded(): StreamThread {
+    if (this.isClosed) throw THREAD_STOPPED;
+    this.streamThreads = this.streamThreads.filter((thread) => !thread.isStopped);
+    const [least] = this.streamThreads.toSorted((a, b) => a.load - b.load);
+    if (least && (least.load === 0 || this.streamThreads.length >= this.settings.count)) return least;
+    const thread = new StreamThread(this.settings, this.registry);
+    this.streamThreads.push(thread);
+    return thread;
+  }
+}
