@@ -14,6 +14,8 @@ FROM ${BASE}
 ENV NODE_ENV=production POLYWIRE_HOST=0.0.0.0
 # Sized for the default limits in a container of 512 MB. Node 24 alone lets short-lived garbage take far more.
 ENV NODE_OPTIONS="--max-old-space-size=384 --max-semi-space-size=8"
+# glibc would keep the memory of large bodies after they are freed.
+ENV MALLOC_MMAP_THRESHOLD_=1048576 MALLOC_TRIM_THRESHOLD_=8388608
 WORKDIR /app
 COPY --from=build /app/node_modules ./node_modules
 COPY --from=build /app/dist ./dist

@@ -17,7 +17,9 @@ export const HEAVY_TARGETS = { p99Ms: 100, peakMb: 512 };
 const AT_ONCE = 4;
 /** Small requests are sent by the clock, so a stall counts once for each request that it delays. */
 const SMALL_EVERY_MS = 5;
-const IMAGE_FLAGS = /NODE_OPTIONS="(.*)"/.exec(readFileSync(here("../Dockerfile"), "utf8"))[1].split(" ");
+const IMAGE_SETTINGS = readFileSync(here("../Dockerfile"), "utf8")
+  .match(/\b(?:NODE_OPTIONS=".*"|MALLOC_\w+=\d+)/g)
+  .map((setting) => setting.replaceAll('"', ""));
 const SMALL = readFileSync(here("documents/order-small.json"));
 
 async function post(url, body, agent) {
@@ -52,7 +54,7 @@ async function timeSmallRequests(url, during) {
 async function measure(name, uploads, node, folder) {
   const [port] = await freePorts(1);
   const flags = ["--schemas", folder, "--port", port, "--admin-port", 0];
-  const command = [node, ...IMAGE_FLAGS, here("../dist/cli/main.js"), "serve", ...flags];
+  const command = ["env", ...IMAGE_SETTINGS, node, here("../dist/cli/main.js"), "serve", ...flags];
   const gateway = await startServer("Polywire", command, port);
   try {
     const start = performance.now();
@@ -87,7 +89,9 @@ export async function measureHeavy(formats, node) {
       results.push(await measure(`${from} to ${to}`, Array(AT_ONCE).fill(upload), node, folder));
     }
     if (uploads.length >= AT_ONCE)
-      results.push(await measure(formats.slice(0, AT_ONCE).join(", "), uploads.slice(0, AT_ONCE), node, folder));
+      results.push(
+        await measure(formats.slice(0, AT_ONCE).join(", "), uploads.slice(0, AT_ONCE), node, folder),
+      );
     return results;
   } finally {
     rmSync(folder, { recursive: true, force: true });

@@ -60,7 +60,8 @@ export function parseOptions(args) {
   if (hasUrl !== (values.pid !== undefined)) throw new Error("--url and --pid go together");
   const groupOf = (name) => SCENARIOS[name].group ?? name;
   const names = [...new Set(Object.keys(SCENARIOS).map(groupOf))];
-  const chosen = list("only", [...names, "heavy"]) ?? (hasUrl ? [] : names.filter((name) => name !== "external"));
+  const chosen =
+    list("only", [...names, "heavy"]) ?? (hasUrl ? [] : names.filter((name) => name !== "external"));
   if (!hasUrl && chosen.includes("external")) throw new Error("--only external needs --url and --pid");
   return {
     help: values.help,

@@ -11,6 +11,9 @@ data:
   polywire.yaml: |
     admin: { host: 0.0.0.0 }
     convert: false
+    # The addresses of your ingress or load balancer. Without them every client looks like the ingress, to the service
+    # and to rateLimit. These ranges trust all of a private network, so narrow them to the ingress's own.
+    trustProxy: [10.0.0.0/8, 172.16.0.0/12, 192.168.0.0/16]
     upstreams:
       users: { url: "${USERS_URL}", format: msgpack }
     routes:

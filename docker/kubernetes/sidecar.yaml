@@ -7,6 +7,8 @@ metadata:
 data:
   polywire.yaml: |
     schemas: [./users.proto]
+    # Clients need only the routes, and /convert would let any of them spend the pod's CPU.
+    convert: false
     upstreams:
       users: { url: "${USERS_URL}", format: protobuf }
     routes:
@@ -77,6 +79,7 @@ spec:
       containers:
         - name: users
           image: registry.example.com/users:1.0.0
+          # The service must bind to loopback (127.0.0.1:9000). On 0.0.0.0, any pod can call it past the validation.
           # Add the service's own readiness probe: Polywire's does not call it.
           lifecycle:
             # Both containers keep serving until the pod has left the Service.

@@ -1,16 +1,20 @@
-import cluster from "node:cluster";
+import cluster, { type Worker } from "node:cluster";
 import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
 import type { Addresses } from "../server/gateway.js";
-import type { MetricsScope } from "../server/observability/observer.js";
+import { askForConfig, saveConfig } from "./last-good-config.js";
 import { keepHeapSmall, withoutOptimizer } from "./v8-settings.js";
 import { throughPrimary } from "./worker-metrics.js";
-import { superviseWorkers, WORKER_READY } from "./workers.js";
+import { SUPERVISED, superviseWorkers, WORKER_READY } from "./workers.js";
 
-async function run(located: LocatedConfig, metricsScope?: MetricsScope): Promise<Addresses> {
+async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> {
   keepHeapSmall();
   const { assembleGateway } = await withoutOptimizer(() => import("../server/gateway.js"));
-  const gateway = await assembleGateway(located, {}, metricsScope);
+  const gateway = await assembleGateway(
+    located,
+    {},
+    worker && { metricsScope: throughPrimary(worker), onLoaded: (loaded) => saveConfig(worker, loaded) },
+  );
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.
   for (const signal of ["SIGTERM", "SIGINT"])
     process.on(signal, () => gateway.close().then(() => process.exit(0)));
@@ -24,12 +28,10 @@ export async function startGateway(flags: Flags): Promise<Addresses> {
 }
 
 export async function serve(flags: Flags): Promise<void> {
-  const located = await loadConfig(flags, process.env);
-  if (cluster.isPrimary && located.config.workers > 1) return superviseWorkers(located.config);
   // Under a process manager that has a cluster of its own, the primary is not ours to ask.
-  await run(
-    located,
-    located.config.workers > 1 && cluster.worker ? throughPrimary(cluster.worker) : undefined,
-  );
+  const worker = process.env[SUPERVISED] ? cluster.worker : undefined;
+  const located = (worker && (await askForConfig(worker, flags))) ?? (await loadConfig(flags, process.env));
+  if (cluster.isPrimary && located.config.workers > 1) return superviseWorkers(located.config);
+  await run(located, worker);
   cluster.worker?.send(WORKER_READY);
 }

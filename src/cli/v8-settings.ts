@@ -7,9 +7,10 @@ const wasGiven = (flag: RegExp): boolean => flag.test(`${process.execArgv} ${pro
 /**
  * Left alone, V8 lets garbage grow to four times the live heap, which a sidecar's memory limit does not allow. Much
  * less than this, and the buffers of large bodies set off a full collection every few dozen requests.
+ * A heap limit, as the image sets, says that memory matters more: the heaviest bodies then leave little room for garbage.
  */
 export function keepHeapSmall(): void {
-  setFlagsFromString("--heap-growing-percent=150");
+  setFlagsFromString(`--heap-growing-percent=${wasGiven(/--max.old.space.size/) ? 12 : 150}`);
 }
 
 /** For each half of the young generation. Node 24 would take 64 MiB, where Node 20 stops at 16 by itself. */

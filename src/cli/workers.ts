@@ -4,14 +4,19 @@ import { pino } from "pino";
 import type { Config } from "../config/schema.js";
 import { logOutput } from "../server/observability/log-output.js";
 import { closeOrphanedConnections } from "./handoffs.js";
+import { LastGoodConfig } from "./last-good-config.js";
 import { WorkerMetrics } from "./worker-metrics.js";
 
 export const WORKER_READY = "polywire:ready";
+
+/** The variable by which a worker knows that its primary is ours. */
+export const SUPERVISED = "POLYWIRE_SUPERVISED";
 
 const FIRST_RESTART_MS = 50;
 const LAST_RESTART_MS = 5000;
 
 const listening = new WeakSet<Worker>();
+const owedReload = new WeakSet<Worker>();
 
 /** Resolves to whether the worker got as far as listening. */
 function started(worker: Worker): Promise<boolean> {
@@ -19,6 +24,7 @@ function started(worker: Worker): Promise<boolean> {
     worker.on("message", (message) => {
       if (message !== WORKER_READY) return;
       listening.add(worker);
+      if (owedReload.has(worker)) worker.process.kill("SIGHUP");
       resolve(true);
     });
     worker.once("exit", () => resolve(false));
@@ -29,15 +35,17 @@ function started(worker: Worker): Promise<boolean> {
 export async function superviseWorkers({ workers: count, log: { level } }: Config): Promise<void> {
   const log = pino({ level }, logOutput);
   const metrics = new WorkerMetrics();
+  const lastGood = new LastGoodConfig();
   const living = new Set<Worker>();
   let stopping = false;
 
   function fork(): Worker {
     // An error here is a message sent to a worker that has just died, and its exit is handled.
-    const worker = cluster.fork().on("error", () => {});
+    const worker = cluster.fork({ [SUPERVISED]: "1" }).on("error", () => {});
     living.add(worker);
     closeOrphanedConnections(worker);
     metrics.include(worker);
+    lastGood.include(worker);
     return worker.once("exit", () => living.delete(worker));
   }
 
@@ -61,9 +69,12 @@ export async function superviseWorkers({ workers: count, log: { level } }: Confi
     process.exit(0);
   }
   for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, stop);
-  // A worker that is still starting has no handler yet, and is reading the files anyway.
+  // A worker that is still starting has no handler yet.
   process.on("SIGHUP", () => {
-    for (const worker of living) if (listening.has(worker)) worker.process.kill("SIGHUP");
+    for (const worker of living) {
+      if (listening.has(worker)) worker.process.kill("SIGHUP");
+      else owedReload.add(worker);
+    }
   });
 
   // One goes ahead, so that a fault in the config or a schema is printed once.

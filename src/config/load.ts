@@ -74,13 +74,21 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
     const override = overrides.find((candidate) => candidate.path.every((key, index) => key === at[index]));
     return override ? { file: override.origin } : { file: path ?? "config", line: file?.lineOf(at) };
   });
-  if (path === undefined) return located;
-  const reread = async (): Promise<LocatedConfig> => {
+  return path === undefined
+    ? located
+    : { ...located, file: path, reread: rereading(path, flags, environment) };
+}
+
+export function rereading(
+  path: string,
+  flags: Flags,
+  environment: Environment,
+): () => Promise<LocatedConfig> {
+  return async () => {
     // An editor or a failed copy leaves an empty file; nobody means it as "no routes".
     if (statSync(path).size === 0) throw new SourceError(path, undefined, "the file is empty");
     return loadConfig(flags, environment);
   };
-  return { ...located, file: path, reread };
 }
 
 function addCatchAllRoute(settings: Section, [key, everything]: [string, string]): void {

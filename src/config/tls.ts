@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { messageOf } from "../value/errors.js";
+import { FileSnapshot } from "../value/file-snapshot.js";
 
 /** The keys of a `tls` section that name files. */
 export const TLS_FILES = ["ca", "cert", "key", "clientCa"] as const;
@@ -8,12 +9,13 @@ type TlsFile = (typeof TLS_FILES)[number];
 export function readTlsFiles(
   paths: Partial<Record<TlsFile, string>>,
   fault: (key: TlsFile, reason: string) => Error,
+  disk = new FileSnapshot(),
 ): Partial<Record<TlsFile, Buffer>> {
   const files: Partial<Record<TlsFile, Buffer>> = {};
   for (const key of TLS_FILES) {
     const path = paths[key];
     try {
-      if (path !== undefined) files[key] = readFileSync(path);
+      if (path !== undefined) files[key] = disk.remember("bytes", path, () => readFileSync(path));
     } catch (error) {
       throw fault(key, messageOf(error));
     }

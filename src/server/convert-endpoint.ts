@@ -71,7 +71,7 @@ async function runWhole(
     const { head, body } = await operation(inMemory(bytes));
     return { head, body: body instanceof Uint8Array ? body : await holdBack(body, {}, exchange, true) };
   } catch (error) {
-    return exchange.threads.run<Described>(job(), exchange.signal, bytes, needsThread(error));
+    return exchange.threads.run<Described>(job(), exchange, bytes, needsThread(error));
   }
 }
 
@@ -142,7 +142,7 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     if (plan.from) exchange.record.requestFormat = plan.from;
     const { head, body } = await (plan.takesStream
       ? runStream(exchange, plan)
-      : runWhole(exchange, plan, await exchange.readBody()));
+      : runWhole(exchange, plan, await exchange.readForConversion()));
     if (name !== "sample") exchange.record.requestFormat = head.from;
     const vary = name === "convert" ? { vary: "Accept" } : {};
     return exchange.sendOutput(200, { "content-type": head.contentType, ...vary }, body);

@@ -43,16 +43,23 @@ export interface GatewaySettings {
   readonly logger?: Logger;
 }
 
+/** What a worker process shares with its primary. */
+interface ClusterHooks {
+  readonly metricsScope: MetricsScope;
+  /** Is told of each config that comes into force. */
+  onLoaded(located: LocatedConfig): void;
+}
+
 /** Loads the schemas and builds the routes, without listening yet. */
 export async function assembleGateway(
   located: LocatedConfig,
   { logger }: GatewaySettings = {},
-  metricsScope?: MetricsScope,
+  cluster?: ClusterHooks,
 ): Promise<Gateway> {
   const { config } = located;
-  const observer = await Observer.open(config, logger, metricsScope);
+  const observer = await Observer.open(config, logger, cluster?.metricsScope);
   const { log } = observer;
-  const runtime = await Runtime.load(located, log);
+  const runtime = await Runtime.load(located, log, cluster?.onLoaded);
   const threads = new Threads(threadSettings(config), runtime.registry.state);
   let edge: Listener;
   let admin: Listener;

@@ -1,3 +1,9 @@
+import type { LookupFunction } from "node:net";
+import type { Address } from "./address.js";
+import { hostNameOf, lookupPinnedTo, resolveName } from "./resolver.js";
+
+/** How old a name's addresses may get while it is in use, and how old they must be for a failure to renew them. */
+export const RESOLVE_AFTER = { everyMs: 30_000, failureMs: 1000 };
 const FIRST_EJECTION_MS = 500;
 const LONGEST_EJECTION_MS = 10_000;
 /** One slow or broken call may be the request's doing. */
@@ -9,7 +15,10 @@ export class Member<Link> {
   private ejectionMs = 0;
   private ejectedUntil = 0;
 
-  constructor(readonly link: Link) {}
+  constructor(
+    readonly link: Link,
+    private readonly onFailure: () => void,
+  ) {}
 
   answered(): void {
     this.failures = 0;
@@ -18,10 +27,16 @@ export class Member<Link> {
 
   /** A call was sent to it and got no answer. */
   failed(): void {
+    this.onFailure();
     if (++this.failures >= FAILURES_TO_EJECT) this.eject();
   }
 
   eject(): void {
+    this.onFailure();
+    this.sitOut();
+  }
+
+  private sitOut(): void {
     this.ejectionMs ||= FIRST_EJECTION_MS;
     this.ejectedUntil = performance.now() + this.ejectionMs;
   }
@@ -31,24 +46,64 @@ export class Member<Link> {
     if (this.ejectionMs === 0) return true;
     if (performance.now() < this.ejectedUntil) return false;
     this.ejectionMs = Math.min(this.ejectionMs * 2, LONGEST_EJECTION_MS);
-    this.eject();
+    this.sitOut();
     return true;
   }
 }
 
-/** Hands out a service's addresses in turn. Ejected ones come last, so a call never fails untried. */
-export class Balancer<Link> {
-  private readonly members: readonly Member<Link>[];
-  private turn = 0;
+/** The connections to one address. */
+interface Connections {
+  /** Closes them once their calls have ended. */
+  drain(): Promise<void>;
+  close(reason: Error): Promise<void>;
+}
 
-  constructor(readonly links: readonly Link[]) {
-    this.members = links.map((link) => new Member(link));
+export interface Destination extends Address {
+  readonly connectTimeoutMs: number;
+  /** Leads to one of the addresses of the host's name. */
+  readonly lookup?: LookupFunction;
+}
+
+/** One URL of a service. */
+interface Host<Link> {
+  readonly address: Address;
+  readonly name?: string;
+  /** By IP address. Until the name has had several, the one key is empty and each connection resolves the name itself. */
+  members: Map<string, Member<Link>>;
+}
+
+/** Hands out a service's addresses in turn. Ejected ones come last, so a call never fails untried. */
+export class Balancer<Link extends Connections> {
+  private readonly hosts: readonly Host<Link>[];
+  private members: readonly Member<Link>[] = [];
+  private readonly links = new Set<Link>();
+  private turn = 0;
+  private hasNames: boolean;
+  private resolvedAt = Number.NEGATIVE_INFINITY;
+  private isResolving = false;
+  private hasFailed = false;
+
+  /** `timeoutMs` is the time that a call is allowed. */
+  constructor(
+    addresses: readonly Address[],
+    private readonly connect: (destination: Destination) => Link,
+    private readonly timeoutMs = Number.POSITIVE_INFINITY,
+  ) {
+    this.hosts = addresses.map((address) => ({ address, name: hostNameOf(address), members: new Map() }));
+    this.hasNames = this.hosts.some(({ name }) => name !== undefined);
+    this.update(addresses.map(() => [""]));
+  }
+
+  async close(reason: Error): Promise<void> {
+    this.hasNames = false;
+    await Promise.all([...this.links].map((link) => link.close(reason)));
   }
 
   /** `unreached` are those that this call could not connect to. */
   pick(): Member<Link>;
   pick(unreached: readonly Member<Link>[] | undefined): Member<Link> | undefined;
   pick(unreached?: readonly Member<Link>[]): Member<Link> | undefined {
+    if (this.hasNames) void this.resolveIfStale();
     const { members } = this;
     let lastResort: Member<Link> | undefined;
     for (let step = 0; step < members.length; step++) {
@@ -61,9 +116,49 @@ export class Balancer<Link> {
     if (lastResort) this.turn = (members.indexOf(lastResort) + 1) % members.length;
     return lastResort;
   }
+
+  /** No call waits for it. */
+  private async resolveIfStale(): Promise<void> {
+    const ageMs = performance.now() - this.resolvedAt;
+    if (this.isResolving || ageMs < (this.hasFailed ? RESOLVE_AFTER.failureMs : RESOLVE_AFTER.everyMs))
+      return;
+    this.isResolving = true;
+    this.hasFailed = false;
+    const found = await Promise.all(
+      this.hosts.map(({ name }) => (name === undefined ? [] : resolveName(name))),
+    );
+    this.isResolving = false;
+    this.resolvedAt = performance.now();
+    const keysOf = (ips: string[], at: number): string[] => {
+      const known = [...this.hosts[at].members.keys()];
+      return ips.length === 0 ? known : ips.length === 1 && known[0] === "" ? known : ips;
+    };
+    if (this.hasNames) this.update(found.map(keysOf));
+  }
+
+  private update(keys: readonly (readonly string[])[]): void {
+    const timeoutMs = connectTimeoutMs(keys.flat().length, this.timeoutMs);
+    const noteFailure = (): void => {
+      this.hasFailed = true;
+    };
+    const create = (address: Address, ip: string): Member<Link> => {
+      const lookup = ip === "" ? undefined : lookupPinnedTo(ip);
+      const link = this.connect({ ...address, lookup, connectTimeoutMs: timeoutMs });
+      this.links.add(link);
+      return new Member(link, noteFailure);
+    };
+    for (const [at, host] of this.hosts.entries()) {
+      const earlier = host.members;
+      host.members = new Map(keys[at].map((ip) => [ip, earlier.get(ip) ?? create(host.address, ip)]));
+      for (const [ip, { link }] of earlier)
+        if (!host.members.has(ip)) void link.drain().then(() => this.links.delete(link));
+    }
+    this.members = this.hosts.flatMap((host) => [...host.members.values()]);
+    this.turn %= this.members.length;
+  }
 }
 
 /** A silent address must leave time for the others. */
-export function connectTimeoutMs(addresses: number, timeoutMs = Number.POSITIVE_INFINITY): number {
+function connectTimeoutMs(addresses: number, timeoutMs: number): number {
   return addresses === 1 ? 5000 : Math.ceil(Math.min(2000, timeoutMs / addresses));
 }

@@ -1,5 +1,5 @@
 import { tooLarge } from "./errors.js";
-import { expectLargeBuffers, LARGE_BYTES } from "./large-buffers.js";
+import { LARGE_BYTES } from "./large-buffers.js";
 
 /** Is told of bytes as they are kept. It may make their reader wait, or refuse them. */
 export interface Meter {
@@ -14,10 +14,23 @@ export class Pile {
   size = 0;
   private parts: Uint8Array[] = [];
   private joined = 0;
+  private whole?: Buffer;
+
+  /** Given the size to expect, a large body is gathered in its final place, and so is never held twice. */
+  constructor(private readonly expectedSize = 0) {}
 
   add(chunk: Uint8Array): void {
-    const { parts } = this;
+    const { parts, size, expectedSize } = this;
     this.size += chunk.length;
+    if (this.size > LARGE_BYTES && this.size <= expectedSize) {
+      if (!this.whole) {
+        this.whole = Buffer.allocUnsafeSlow(expectedSize);
+        Buffer.concat(parts).copy(this.whole);
+      }
+      this.whole.set(chunk, size);
+      this.parts = [this.whole.subarray(0, this.size)];
+      return;
+    }
     if (parts.push(chunk) - this.joined < LOOSE_PARTS) return;
     const run = Buffer.concat(parts.splice(this.joined));
     this.joined = parts.push(run);
@@ -27,7 +40,7 @@ export class Pile {
   join(): Buffer {
     const { parts } = this;
     this.parts = [];
-    if (this.size > LARGE_BYTES) expectLargeBuffers();
+    this.whole = undefined;
     return parts.length === 1 && Buffer.isBuffer(parts[0]) ? parts[0] : Buffer.concat(parts, this.size);
   }
 }

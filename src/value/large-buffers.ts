@@ -3,19 +3,6 @@
 export const LARGE_BYTES = 2 * 1024 * 1024;
 const MOST_SPARE_BYTES = 64 * 1024 * 1024;
 const SPARE_FOR_MS = 2000;
-/** Just under the highest that glibc's threshold goes: see M_MMAP_THRESHOLD in mallopt(3). */
-const LARGEST_HEAP_BLOCK = 31 * 1024 * 1024;
-
-let isExpected = false;
-
-/**
- * glibc keeps freed memory up to twice the size of the largest block that it has unmapped. One untouched block,
- * soon collected, raises that to what a body at the default limit goes through. Other allocators ignore it.
- */
-export function expectLargeBuffers(): void {
-  if (!isExpected) Buffer.allocUnsafeSlow(LARGEST_HEAP_BLOCK);
-  isExpected = true;
-}
 
 /** Smallest first. */
 const spares: Buffer[] = [];
@@ -23,7 +10,6 @@ let expiry: NodeJS.Timeout | undefined;
 
 /** At least `size` bytes of any content. It is the largest spare, so that a buffer that grows moves once. */
 export function borrowLargeBuffer(size: number): Buffer {
-  expectLargeBuffers();
   const fits = (spares.at(-1)?.length ?? 0) >= size;
   return fits ? (spares.pop() as Buffer) : Buffer.allocUnsafeSlow(size);
 }

@@ -14,7 +14,12 @@ import {
 import { importsOf, packagesReadBy, readSources } from "./imports.js";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-const ENTRIES = ["src/index.ts", "src/cli/main.ts", "src/server/plugin/index.ts"];
+const ENTRIES = [
+  "src/index.ts",
+  "src/cli/main.ts",
+  "src/server/plugin/index.ts",
+  "src/server/threads/worker.ts",
+];
 /** Run as commands, or read by the compiler. */
 const TOOLS = ["@biomejs/biome", "@types/node", "tsx", "typescript"];
 

@@ -22,6 +22,8 @@ describe("slow clients", async () => {
     ...proxyTo(service),
     timeouts: { headersMs: 300, bodyMs: 600, sendMs: 300 },
   });
+  // On a busy machine, starting the thread for streams can take longer than these limits.
+  await send(url, "/convert?from=ndjson&to=json", { body: "1\n".repeat(50_000) });
   const head = (path, type, length = 1000) =>
     `POST ${path} HTTP/1.1\r\nhost: a\r\ncontent-type: ${type}\r\ncontent-length: ${length}\r\n\r\n`;
 

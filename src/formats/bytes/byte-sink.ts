@@ -2,7 +2,7 @@ import { tooLarge } from "../../value/errors.js";
 import { MAX_OUTPUT_BYTES } from "../../value/limits.js";
 
 /** Past this, take all the room at once: pages cost nothing until they are written, and copies would add up. */
-const LAST_COPY_BYTES = 32 * 1024 * 1024;
+const LAST_COPY_BYTES = 4 * 1024 * 1024;
 
 /** A buffer that grows. Writers `reserve`, then store into `bytes` and move `length`. */
 export class ByteSink {

@@ -1,6 +1,7 @@
 /** Bytes to a tree of elements. */
 import { SaxesParser, type SaxesTagPlain } from "saxes";
 import { asBuffer } from "../../value/base64.js";
+import { BoundedCache } from "../../value/bounded-cache.js";
 import { malformedAtLine, PolywireError, quote, tooDeep } from "../../value/errors.js";
 import { type Limits, maxContainers } from "../../value/limits.js";
 import { decodeText } from "../text.js";
@@ -58,6 +59,8 @@ class TreeBuilder {
   private readonly parser = new SaxesParser();
   private readonly namespaces = new Namespaces();
   private readonly open: Element[] = [{ name: "", ...BARE, parts: [] }];
+  /** Each name once: a copy for every element would take a fifth of the tree's memory. */
+  private readonly names = new BoundedCache<string, string>(1024);
   private nodes = 0;
   private attributesInTag = 0;
 
@@ -118,7 +121,12 @@ class TreeBuilder {
     const sorted = entries.length === 0 ? BARE : this.sort(entries);
     if (name.startsWith("xmlns:")) this.fail("an element cannot have the prefix xmlns");
     this.uriOf(name);
-    const element: Element = { name, attributes: sorted.attributes, marks: sorted.marks, parts: [] };
+    const element: Element = {
+      name: this.names.get(name) ?? this.names.remember(name, name),
+      attributes: sorted.attributes,
+      marks: sorted.marks,
+      parts: [],
+    };
     this.add(element);
     this.open.push(element);
   }

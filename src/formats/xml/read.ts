@@ -20,6 +20,7 @@ import {
 import { localName } from "./names.js";
 import type { Element } from "./parse.js";
 
+const NO_PARTS: Element["parts"] = [];
 const ANY_LIST: Shape = { kind: "list", item: ANY };
 const MARKED_SCALARS: Readonly<Record<string, Shape>> = {
   text: { kind: "text" },
@@ -82,7 +83,13 @@ class Reader {
   }
 
   private list(items: readonly Element[], shape: Shape): Value[] {
-    return this.nested(() => items.map((item, index) => within(index, () => this.element(item, shape))));
+    const read = (item: Element, index: number): Value => {
+      const value = within(index, () => this.element(item, shape));
+      // The tree takes as much memory as the values, so it is let go piece by piece.
+      item.parts = NO_PARTS;
+      return value;
+    };
+    return this.nested(() => items.map(read));
   }
 
   private map(element: Element, shape: Shape): ValueMap {

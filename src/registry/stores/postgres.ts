@@ -2,6 +2,7 @@ import postgres, { type Sql, type TransactionSql } from "postgres";
 import { messageOf } from "../../value/errors.js";
 import { codeOf } from "./durable-files.js";
 import { lockForWriting, migrate, refuseNewer } from "./postgres-schema.js";
+import { type PostgresTarget, readPostgresUrl } from "./postgres-url.js";
 import { type Store, StoreError } from "./store.js";
 
 const CHANNEL = "polywire_entries";
@@ -13,12 +14,9 @@ const POLL_MS = 5000;
 const REST_MS = 500;
 const PAGE_ENTRIES = 100;
 
-function connect(url: string): Sql {
-  // The driver would take part of such a password for the host, and name it in its errors.
-  if (/^[^/]+\/\/[^/?]*[/?][^=]*@/.test(url)) {
-    throw new Error("The PostgreSQL URL is not valid: percent-encode any / ? or @ in its password");
-  }
+function connect({ url, ssl }: PostgresTarget): Sql {
   return postgres(url, {
+    ssl,
     max: 3,
     connect_timeout: 2,
     queue_timeout: 3,
@@ -67,6 +65,7 @@ async function entriesAfter(sql: Sql | TransactionSql, after: number): Promise<s
 /** A row for each entry, shared by any number of replicas. */
 export class PostgresStore implements Store {
   private readonly sql: Sql;
+  private readonly searchPath?: string;
   private readonly listeners: (() => void)[] = [];
   private migrated: Promise<unknown> | undefined;
   private outage: { readonly error: StoreError; readonly until: number } | undefined;
@@ -74,18 +73,21 @@ export class PostgresStore implements Store {
   private timer: NodeJS.Timeout | undefined;
 
   constructor(url: string) {
-    this.sql = connect(url);
+    const target = readPostgresUrl(url);
+    this.sql = connect(target);
+    this.searchPath = target.searchPath;
   }
 
   read(after: number): Promise<string[]> {
-    return this.withTables(() => entriesAfter(this.sql, after));
+    const read = (sql: Sql | TransactionSql): Promise<string[]> => entriesAfter(sql, after);
+    return this.withTables(() => (this.searchPath === undefined ? read(this.sql) : this.transaction(read)));
   }
 
   async append(after: number, decide: (missed: string[]) => Promise<string | undefined>): Promise<void> {
     let decision: Promise<string | undefined> | undefined;
     try {
       await this.withTables(() =>
-        this.sql.begin(ISOLATION, async (sql) => {
+        this.transaction(async (sql) => {
           await lockForWriting(sql);
           const missed = await entriesAfter(sql, after);
           const position = after + missed.length + 1;
@@ -128,6 +130,14 @@ export class PostgresStore implements Store {
     });
   }
 
+  private transaction<Result>(work: (sql: TransactionSql) => Promise<Result>): Promise<Result> {
+    const { searchPath } = this;
+    return this.sql.begin(ISOLATION, async (sql) => {
+      if (searchPath !== undefined) await sql`select set_config('search_path', ${searchPath}, true)`;
+      return work(sql);
+    }) as Promise<Result>;
+  }
+
   private announce(): void {
     for (const listener of this.listeners) listener();
   }
@@ -135,7 +145,7 @@ export class PostgresStore implements Store {
   private async withTables<T>(work: () => Promise<T>): Promise<T> {
     if (this.outage && performance.now() < this.outage.until) throw this.outage.error;
     try {
-      this.migrated ??= this.sql.begin(ISOLATION, migrate);
+      this.migrated ??= this.transaction(migrate);
       await this.migrated;
       return await work();
     } catch (cause) {

@@ -154,7 +154,9 @@ export async function requestMessage(
   url: UrlFields,
 ): Promise<Uint8Array> {
   const { assignments } = url;
-  const bytes = exchange.mayHaveBody ? await exchange.readBody() : undefined;
+  const read = (): Promise<Buffer> =>
+    plan.request.isRaw ? exchange.readBody() : exchange.readForConversion();
+  const bytes = exchange.mayHaveBody ? await read() : undefined;
   const takesBody = plan.binding.body !== undefined;
   if (takesBody && plan.request.isRaw) {
     return rawMessage(plan, bytes ?? NO_BYTES, exchange.incoming.headers["content-type"], assignments);

@@ -6,6 +6,7 @@ import { NO_BYTES } from "../../formats/framing/framing.js";
 import type { PolywireError } from "../../value/errors.js";
 import { type RequestRecord, recordOf } from "../observability/record.js";
 import type { Threads } from "../threads/threads.js";
+import type { UploadTurn } from "../threads/upload-turn.js";
 import { Account } from "./byte-budget.js";
 import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
 import { type ContentType, parseContentType } from "./media-type.js";
@@ -49,6 +50,7 @@ export class Exchange {
   readonly account: Account;
   readonly record: RequestRecord;
   readonly target: Target;
+  upload?: UploadTurn;
   private isDiscarding = false;
   private closed?: AbortSignal;
 
@@ -107,6 +109,14 @@ export class Exchange {
   /** The whole body, inflated, within the limit. */
   readBody(): Promise<Buffer> {
     return readWholeBody(this.incoming, this.account, this.config);
+  }
+
+  /** The same, for a body that is going to be converted. */
+  readForConversion(): Promise<Buffer> {
+    const { "content-length": length, "content-encoding": coding } = this.incoming.headers;
+    const mostBytes = length && !coding ? Number(length) : this.config.limits.bodyBytes;
+    this.upload = this.threads.uploadTurn(this, mostBytes);
+    return readWholeBody(this.incoming, this.upload ?? this.account, this.config);
   }
 
   /** The body as it arrives, inflated, with no limit on its size. */

@@ -52,7 +52,7 @@ function collect(
   putsBack = false,
 ): Promise<Buffer> {
   return new Promise((resolve, reject) => {
-    let pile: Pile | undefined = new Pile();
+    let pile: Pile | undefined = new Pile(Math.min(Number(incoming.headers["content-length"]), limitBytes));
     const fail = (error: Error): void => {
       clearTimeout(timer);
       pile = undefined;

@@ -37,7 +37,7 @@ export class ListenerWatch {
 
   follow(incoming: RecordedRequest, outgoing: ServerResponse): void {
     const start = performance.now();
-    const span = this.tracing?.begin(incoming.headers);
+    const span = this.tracing?.begin(incoming.headers, "encrypted" in incoming.socket ? "https" : "http");
     this.metrics.inFlight++;
     const end = (isLost = false): void => {
       const { record, method = NONE } = incoming;

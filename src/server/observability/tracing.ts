@@ -10,19 +10,30 @@ import {
   SpanStatusCode,
   trace,
 } from "@opentelemetry/api";
-import { getStringFromEnv, W3CTraceContextPropagator } from "@opentelemetry/core";
+import { getNumberFromEnv, getStringFromEnv, W3CTraceContextPropagator } from "@opentelemetry/core";
 import {
   defaultResource,
   detectResources,
   envDetector,
   resourceFromAttributes,
 } from "@opentelemetry/resources";
-import { BasicTracerProvider, BatchSpanProcessor, type SpanExporter } from "@opentelemetry/sdk-trace-base";
+import {
+  AlwaysOffSampler,
+  AlwaysOnSampler,
+  BasicTracerProvider,
+  BatchSpanProcessor,
+  ParentBasedSampler,
+  type Sampler,
+  type SpanExporter,
+  TraceIdRatioBasedSampler,
+} from "@opentelemetry/sdk-trace-base";
 import type { Logger } from "pino";
 import { NONE, type RequestRecord } from "./record.js";
 
 /** A collector that is down must not hold up a shutdown. */
 const FLUSH_MS = 2000;
+
+const KNOWN_METHODS = "CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE";
 
 export interface RequestSpan {
   end(record: RequestRecord, path: string): void;
@@ -30,16 +41,36 @@ export interface RequestSpan {
 
 export interface Tracing {
   /** Starts a server span, and makes `headers` name it as the parent of whatever they are sent on to. */
-  begin(headers: IncomingHttpHeaders): RequestSpan;
+  begin(headers: IncomingHttpHeaders, scheme: "http" | "https"): RequestSpan;
   close(): Promise<void>;
 }
 
-/** The exporters read the endpoint, headers, timeout and compression from the environment themselves. */
+/** The specification lets these values have any letter case, and the SDK does not. */
+function choiceFromEnv(...names: string[]): string | undefined {
+  return names.map(getStringFromEnv).find(Boolean)?.trim().toLowerCase();
+}
+
+/** Undefined leaves the choice to the SDK, which has the default. */
+function samplerFromEnv(): Sampler | undefined {
+  const [, isParentBased, name] =
+    /^(parentbased_)?(.*)$/s.exec(choiceFromEnv("OTEL_TRACES_SAMPLER") ?? "") ?? [];
+  const ratio = getNumberFromEnv("OTEL_TRACES_SAMPLER_ARG") ?? 1;
+  const root = new Map<string, Sampler>([
+    ["always_on", new AlwaysOnSampler()],
+    ["always_off", new AlwaysOffSampler()],
+    ["traceidratio", new TraceIdRatioBasedSampler(ratio >= 0 ? ratio : 1)],
+  ]).get(name);
+  return root && isParentBased ? new ParentBasedSampler({ root }) : root;
+}
+
+/** The exporters read the endpoint, headers and timeout from the environment themselves. */
 async function exporterFor(protocol: string): Promise<SpanExporter | undefined> {
+  const wanted = choiceFromEnv("OTEL_EXPORTER_OTLP_TRACES_COMPRESSION", "OTEL_EXPORTER_OTLP_COMPRESSION");
+  const settings = { compression: (wanted === "gzip" ? "gzip" : "none") as never };
   if (protocol === "http/protobuf")
-    return new (await import("@opentelemetry/exporter-trace-otlp-proto")).OTLPTraceExporter();
+    return new (await import("@opentelemetry/exporter-trace-otlp-proto")).OTLPTraceExporter(settings);
   if (protocol === "http/json")
-    return new (await import("@opentelemetry/exporter-trace-otlp-http")).OTLPTraceExporter();
+    return new (await import("@opentelemetry/exporter-trace-otlp-http")).OTLPTraceExporter(settings);
   return undefined;
 }
 
@@ -59,12 +90,15 @@ function loggingFailures(exporter: SpanExporter, log: Logger): SpanExporter {
 }
 
 /** By OpenTelemetry's conventions for HTTP servers, under which a client's fault is not the span's. */
-function describe(span: Span, record: RequestRecord, path: string): void {
+function describe(span: Span, record: RequestRecord, path: string, knownMethods: readonly string[]): void {
   const { method, status, error } = record;
+  const isKnown = knownMethods.includes(method);
+  const name = isKnown ? method : "HTTP";
   const route = record.route === NONE ? undefined : record.route;
   const hasFailed = status >= 500 || (status < 400 && error !== undefined && error !== "client_left");
-  span.updateName(route ? `${method} ${route}` : method).setAttributes({
-    "http.request.method": method,
+  span.updateName(route ? `${name} ${route}` : name).setAttributes({
+    "http.request.method": isKnown ? method : "_OTHER",
+    "http.request.method_original": isKnown ? undefined : method,
     "http.route": route,
     "url.path": path,
     "http.response.status_code": status,
@@ -80,16 +114,18 @@ function describe(span: Span, record: RequestRecord, path: string): void {
 
 export async function startTracing(log: Logger): Promise<Tracing | undefined> {
   const protocol =
-    getStringFromEnv("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL") ??
-    getStringFromEnv("OTEL_EXPORTER_OTLP_PROTOCOL") ??
-    "http/protobuf";
-  const exporter = await exporterFor(protocol.trim());
+    choiceFromEnv("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL", "OTEL_EXPORTER_OTLP_PROTOCOL") ?? "http/protobuf";
+  const exporter = await exporterFor(protocol);
   if (!exporter) {
     // Platforms set these variables for every container, so this is no reason to refuse to start.
     log.warn({ protocol }, "no spans are exported: the OTLP protocol must be http/protobuf or http/json");
     return undefined;
   }
+  const sampler = samplerFromEnv();
+  const methods = getStringFromEnv("OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS") ?? KNOWN_METHODS;
+  const knownMethods = methods.split(",").map((method) => method.trim());
   const provider = new BasicTracerProvider({
+    ...(sampler && { sampler }),
     resource: defaultResource()
       .merge(resourceFromAttributes({ "service.name": "polywire" }))
       .merge(detectResources({ detectors: [envDetector] })),
@@ -98,15 +134,19 @@ export async function startTracing(log: Logger): Promise<Tracing | undefined> {
   const tracer = provider.getTracer("polywire");
   const propagator = new W3CTraceContextPropagator();
   return {
-    begin(headers) {
+    begin(headers, scheme) {
       const parent = propagator.extract(ROOT_CONTEXT, headers, defaultTextMapGetter);
-      const span = tracer.startSpan("HTTP", { kind: SpanKind.SERVER }, parent);
+      const span = tracer.startSpan(
+        "HTTP",
+        { kind: SpanKind.SERVER, attributes: { "url.scheme": scheme } },
+        parent,
+      );
       // State that came without a valid parent belongs to another trace.
       if (headers.tracestate !== undefined) delete headers.tracestate;
       propagator.inject(trace.setSpan(parent, span), headers, defaultTextMapSetter);
       return {
         end(record, path) {
-          if (span.isRecording()) describe(span, record, path);
+          if (span.isRecording()) describe(span, record, path, knownMethods);
           span.end();
         },
       };

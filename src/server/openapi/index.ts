@@ -63,7 +63,7 @@ async function describe(snapshot: Snapshot, threads: Threads, port?: number): Pr
       const parameters: OpenApiParameters = { config, onDisk: shareSet(schemas), described };
       // Several requests may wait for it, so none of them can stop it.
       const job = { task: "openApi", parameters, memoryBytes: Number.POSITIVE_INFINITY } as const;
-      return (await threads.run(job, new AbortController().signal)).body.toString();
+      return (await threads.run(job, new AbortController())).body.toString();
     },
   );
 }

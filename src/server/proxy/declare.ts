@@ -1,5 +1,6 @@
 import type { Config, PathRouteConfig } from "../../config/schema.js";
 import type { Catalog } from "../../registry/model.js";
+import { closestName } from "../../schemas/find.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
@@ -115,8 +116,15 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
   try {
     return build();
   } catch (error) {
-    const waiting = messageOf(error);
-    const refusal = new PolywireError("not_ready", `This route waits for its schema. ${waiting}`, {
+    const cause = messageOf(error);
+    const unknown = SCHEMA_KEYS.flatMap(
+      (key) => (isSubject(key) && subjectOf(settings[key] ?? "", onDisk)) || [],
+    ).find(({ subject }) => catalog.versions(subject).length === 0);
+    const names = [...schemas.all.map(({ name }) => name), ...catalog.subjects()];
+    const near = unknown && closestName(names, unknown.subject);
+    // The other names are for the operator, not for clients.
+    const waiting = near ? `${cause}. Did you mean ${quote(near)}?` : cause;
+    const refusal = new PolywireError("not_ready", `This route waits for its schema. ${cause}`, {
       headers: { "retry-after": "1" },
     });
     return routeWith(() => Promise.reject(refusal), { waiting });

@@ -93,7 +93,8 @@ export async function requestBody(
   const length = Number(headers["content-length"]);
   const isCompressed = headers["content-encoding"] !== undefined;
   const mayStream = untouched && !isCompressed && !(length <= bodyBytes);
-  const bytes = await (mayStream ? readUntouched(exchange) : exchange.readBody());
+  const read = (): Promise<Buffer> => (untouched ? exchange.readBody() : exchange.readForConversion());
+  const bytes = await (mayStream ? readUntouched(exchange) : read());
   const goesAsIs = untouched && (format.spelling === "native" || isPlainUtf8(bytes, type.charset));
   if (length > bodyBytes || bytes.length > bodyBytes) {
     if (goesAsIs) return exchange.detachedBody();

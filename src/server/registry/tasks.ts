@@ -20,7 +20,7 @@ function answering<Given, Answer>(
 
 async function ask<Answer>(exchange: Exchange, job: Job, { text }: { text: string }): Promise<Answer> {
   const memoryBytes = text.length * MEMORY_PER_CHARACTER;
-  return (await exchange.threads.run<Answer>({ ...job, memoryBytes }, exchange.signal)).head;
+  return (await exchange.threads.run<Answer>({ ...job, memoryBytes }, exchange)).head;
 }
 
 type Comparison = Parameters<SchemaChecks["breaks"]>;

@@ -15,8 +15,9 @@ const madeFrom = new WeakMap<Client, unknown>();
 async function tlsOptions(
   given: NonNullable<UpstreamConfig["tls"]>,
   fault: (key: string, reason: string) => Error,
+  disk: LocatedConfig["files"],
 ): Promise<ConnectionOptions> {
-  const files = readTlsFiles(given, fault);
+  const files = readTlsFiles(given, fault, disk);
   // OpenSSL would take any other file for an empty list.
   if (files.ca && !files.ca.includes("CERTIFICATE-----")) throw fault("ca", "holds no PEM certificate");
   try {
@@ -29,14 +30,14 @@ async function tlsOptions(
 
 /** A client for each upstream. None connects before its first call, and one whose settings stand is kept. */
 export async function createClients(
-  { config, fault }: LocatedConfig,
+  { config, fault, files }: LocatedConfig,
   earlier?: ReadonlyMap<string, Client>,
 ): Promise<Map<string, Client>> {
   const clients = new Map<string, Client>();
   for (const [name, given] of Object.entries(config.upstreams)) {
     const tls =
       given.tls &&
-      (await tlsOptions(given.tls, (key, reason) => fault(["upstreams", name, "tls", key], reason)));
+      (await tlsOptions(given.tls, (key, reason) => fault(["upstreams", name, "tls", key], reason), files));
     const settings = { ...given, urls: urlsOf(given), tls, maxMessageBytes: config.limits.bodyBytes };
     const isGrpc = isGrpcUrl(settings.urls[0]);
     if (settings.reflection && !isGrpc)

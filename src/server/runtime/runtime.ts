@@ -1,7 +1,5 @@
-import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
-import type { Config } from "../../config/schema.js";
 import { Registry } from "../../registry/registry.js";
 import { openStore } from "../../registry/stores/index.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
@@ -11,15 +9,9 @@ import type { OperationName } from "../payload-operations.js";
 import type { RouteSources } from "../routing/table.js";
 import type { Client } from "./clients.js";
 import { Discovery } from "./discovery.js";
+import { findBrokenRoute, mergeReloaded } from "./reload.js";
 import { compileOptionsOf, loadSources, type Snapshot, takeSnapshot } from "./snapshot.js";
-import { stampListed, watchSources } from "./watch.js";
-
-const RELOADED_KEYS: readonly string[] = [
-  "schemas",
-  "validation",
-  "upstreams",
-  "routes",
-] satisfies (keyof Config)[];
+import { watchSources } from "./watch.js";
 
 /** Holds the schemas and routes in force, and replaces them as files, services and the registry change. */
 export class Runtime {
@@ -30,28 +22,29 @@ export class Runtime {
   private readonly clients = new Set<Client>();
   private readonly discovery: Discovery;
   private stopWatching?: () => void;
+  /** A reload that was refused only because a schema was missing, which the registry may yet get. */
+  private postponed?: RouteSources;
 
   private constructor(
     readonly registry: Registry,
     private readonly log: Logger,
-    private readonly loadedStamp: string,
+    private readonly onLoaded: ((located: LocatedConfig) => void) | undefined,
     public current: Snapshot,
   ) {
     this.discovery = new Discovery((name) => this.reflect(name), log);
-    registry.onChange(() => this.change(async (sources) => sources));
+    registry.onChange(() => this.followRegistry());
     this.install(current);
   }
 
-  static async load(located: LocatedConfig, log: Logger): Promise<Runtime> {
+  static async load(located: LocatedConfig, log: Logger, onLoaded?: Runtime["onLoaded"]): Promise<Runtime> {
     const { config } = located;
-    const stamp = stampListed(located);
     const store = await openStore(config.registry.store);
     try {
       const registry = await Registry.open(store, { compile: compileOptionsOf(config, log), log });
       return new Runtime(
         registry,
         log,
-        stamp,
+        onLoaded,
         await takeSnapshot(await loadSources(located, registry, log), registry),
       );
     } catch (error) {
@@ -102,7 +95,6 @@ export class Runtime {
     if (sources.located.config.watch) {
       this.stopWatching = watchSources(
         () => this.current.sources,
-        this.loadedStamp,
         () => this.reload(),
       );
     }
@@ -111,15 +103,26 @@ export class Runtime {
 
   /** Reads the config and the schemas again. On any fault it logs, keeps what it has, and resolves to false. */
   async reload(): Promise<boolean> {
+    let needRestart: string[] = [];
     try {
-      await this.change(async (earlier) =>
-        loadSources(await this.reread(earlier.located), this.registry, this.log, earlier),
-      );
+      await this.change(async (earlier) => {
+        this.postponed = undefined;
+        const fresh = (await earlier.located.reread?.()) ?? earlier.located;
+        const { config, ignored } = mergeReloaded(earlier.located.config, fresh.config);
+        needRestart = ignored;
+        return loadSources({ ...fresh, config, files: undefined }, this.registry, this.log, earlier);
+      });
     } catch (error) {
+      this.reloads.failed++;
       this.log.error(`reload failed, so the last good schemas and routes stay: ${messageOf(error)}`);
       return false;
     }
-    this.log.info("schemas and routes reloaded");
+    this.reloads.succeeded++;
+    if (needRestart.length === 0) this.log.info("schemas and routes reloaded");
+    else
+      this.log.warn(
+        `a change to ${needRestart.join(", ")} needs a restart; only schemas and routes were read again`,
+      );
     void this.discovery.start([...this.current.sources.reflected.keys()]);
     return true;
   }
@@ -153,18 +156,6 @@ export class Runtime {
     };
   }
 
-  /** Listeners, limits and the rest are in use as they were, so they keep their values. */
-  private async reread(earlier: LocatedConfig): Promise<LocatedConfig> {
-    const fresh = (await earlier.reread?.()) ?? earlier;
-    const kept = Object.entries(earlier.config).filter(([key]) => !RELOADED_KEYS.includes(key));
-    const changed = kept.filter(
-      ([key, value]) => !isDeepStrictEqual(fresh.config[key as keyof Config], value),
-    );
-    if (changed.length > 0)
-      this.log.warn(`a change to ${changed.map(([key]) => key).join(", ")} needs a restart`);
-    return { ...fresh, files: undefined, config: { ...fresh.config, ...Object.fromEntries(kept) } };
-  }
-
   private async reflect(name: string): Promise<void> {
     const { reflectSchemas } = await import("../grpc/reflected.js");
     const { clients, reflected, located } = this.current.sources;
@@ -193,7 +184,22 @@ export class Runtime {
     return done;
   }
 
+  private async followRegistry(): Promise<void> {
+    await this.change(async (sources) => sources);
+    if (!this.postponed) return;
+    await this.change(async (sources) => this.postponed ?? sources).catch(() => {});
+    if (this.postponed) return;
+    this.log.info("schemas and routes reloaded, now that the registry has what they name");
+    void this.discovery.start(this.current.waitingFor);
+  }
+
   private install(snapshot: Snapshot): void {
+    const { sources, routes } = snapshot;
+    const isReload = sources.located !== this.current.sources.located;
+    const broken = isReload ? findBrokenRoute(this.current.routes, routes) : undefined;
+    if (isReload) this.postponed = broken && sources;
+    if (broken) throw new Error(`${broken.path} would answer 503: ${broken.waiting}`);
+    if (isReload || this.current === snapshot) this.onLoaded?.(sources.located);
     const known = this.current === snapshot ? [] : this.current.routes.map(({ summary }) => summary.waiting);
     for (const { summary } of snapshot.routes) {
       if (summary.waiting && !known.includes(summary.waiting))

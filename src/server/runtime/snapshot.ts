@@ -14,6 +14,7 @@ import { type PayloadEndpoints, payloadEndpoints } from "../convert-endpoint.js"
 import { buildRouteTable, type RouteSources, type RouteTable } from "../routing/table.js";
 import { shareable } from "../threads/shared-schemas.js";
 import { createClients } from "./clients.js";
+import { stampAtLoad } from "./watch.js";
 
 /** All that a request needs. It is replaced whole, so a request never sees half a change. */
 export interface Snapshot extends RouteTable {
@@ -58,12 +59,14 @@ function warnOfUnappliedChanges(schemas: SchemaSet, { routes }: Config, log: Log
 
 /** Reads what the config names. What an unchanged upstream has said of itself is kept from `earlier`. */
 export async function loadSources(
-  located: LocatedConfig,
+  given: LocatedConfig,
   catalog: Registry,
   log: Logger,
   earlier?: RouteSources,
 ): Promise<RouteSources> {
-  const { config, files = new FileSnapshot() } = located;
+  const { config, files = new FileSnapshot() } = given;
+  const located = { ...given, files };
+  stampAtLoad(located);
   const { schemas: paths, validation } = config;
   const source = { paths, validation, files: files.entries };
   const schemas = shareable(await loadSchemas(paths, compileOptionsOf(config, log), files), source);
@@ -75,7 +78,7 @@ export async function loadSources(
     if (reflection ?? (isExposed && schemas.services.length === 0))
       reflected.set(name, earlier?.reflected.get(name));
   }
-  return { located: { ...located, files }, schemas, catalog, clients, reflected };
+  return { located, schemas, catalog, clients, reflected };
 }
 
 export async function takeSnapshot(sources: RouteSources, registry: Registry): Promise<Snapshot> {

@@ -24,7 +24,12 @@ function importedFiles({ schemas }: RouteSources): string[] {
   return [...files];
 }
 
-export function stampListed({ config, file }: RouteSources["located"]): string {
+/** The state of the files just before they were read. The first call must come then. */
+export function stampAtLoad(located: RouteSources["located"]): string | undefined {
+  return located.files?.remember("stamp", "", () => stampListed(located));
+}
+
+function stampListed({ config, file }: RouteSources["located"]): string {
   const own = [
     file,
     ...Object.values(config.upstreams).flatMap(({ tls }) => [tls?.ca, tls?.cert, tls?.key]),
@@ -38,16 +43,11 @@ export function stampListed({ config, file }: RouteSources["located"]): string {
 
 /**
  * Calls `reload` when the files behind the current sources change. It polls, because file events miss what matters
- * most: a swapped symbolic link, a replaced folder, a network disk. `loaded` is `stampListed` from before loading.
- */
-export function watchSources(
-  current: () => RouteSources,
-  loaded: string,
-  reload: () => Promise<unknown>,
-): () => void {
+ * most: a swapped symbolic link, a replaced folder, a network disk. */
+export function watchSources(current: () => RouteSources, reload: () => Promise<unknown>): () => void {
   let imported = importedFiles(current());
   const stampImports = (): string => imported.map(stampOf).join("\n");
-  let applied = loaded + stampImports();
+  let applied = stampAtLoad(current().located) + stampImports();
   let seen = applied;
   let timer: NodeJS.Timeout | undefined;
 

@@ -70,8 +70,7 @@ export function offloading(
   return (exchange, bytes, charset, index) =>
     exchange.threads.inlineOr(
       () => convert(bytes, charset, index),
-      async (reason) =>
-        (await exchange.threads.run(job(charset, index), exchange.signal, bytes, reason)).body,
+      async (reason) => (await exchange.threads.run(job(charset, index), exchange, bytes, reason)).body,
     );
 }
 
@@ -102,9 +101,8 @@ async function planChunks(spec: ConversionSpec): Promise<ChunksConversion> {
     const convert = await planBody(spec);
     return async function* (exchange, chunks, charset) {
       const bytes = await gather(chunks, spec.limits.bodyBytes, undefined, exchange.account);
-      const { length } = bytes;
       const output = await convert(exchange, bytes, charset);
-      exchange.account.give(length);
+      exchange.account.give(bytes.length);
       yield output;
     };
   }

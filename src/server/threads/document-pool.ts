@@ -4,6 +4,7 @@ import { asBuffer } from "../../value/base64.js";
 import { once } from "../../value/once.js";
 import { isOutOfMemory, THREAD_STOPPED, tookTooLong, tookTooMuchMemory } from "./failures.js";
 import {
+  type Client,
   type DocumentMessage,
   type DocumentResult,
   type Job,
@@ -12,7 +13,7 @@ import {
   transferable,
   unpackError,
 } from "./protocol.js";
-import { AdmissionQueue } from "./queue.js";
+import { AdmissionQueue, type Release } from "./queue.js";
 import { openRegistryLine } from "./remote-registry.js";
 import type { ThreadSettings } from "./settings.js";
 import { startPool } from "./start-pool.js";
@@ -45,16 +46,19 @@ export class DocumentPool {
     memoryBytes: number,
   ) {
     const { count, queue, timeoutMs } = settings;
-    this.queue = new AdmissionQueue({ running: count, memoryBytes, waiting: queue, waitMs: 2 * timeoutMs });
+    this.queue = new AdmissionQueue({ running: count, memoryBytes, waiting: queue, waitMs: 1.5 * timeoutMs });
   }
 
   async run<Head>(
     job: Job,
     body: Uint8Array,
     memoryBytes: number,
-    signal: AbortSignal,
+    { signal, account }: Client,
+    place?: Release,
   ): Promise<Output<Head, Buffer>> {
-    const release = await this.queue.admit(memoryBytes, signal);
+    const release = place ?? (await this.queue.admit(memoryBytes, signal));
+    // The body now counts as part of the job.
+    account?.give(body.length);
     const result = await this.runAdmitted(job, transferable(body), signal).finally(release);
     countLanes(result);
     if ("failure" in result) throw unpackError(result.failure);

@@ -6,6 +6,8 @@ import { asBuffer } from "../../value/base64.js";
 import { type ErrorCode, type ErrorFacts, PolywireError } from "../../value/errors.js";
 import type { Meter } from "../../value/gather.js";
 
+import type { UploadTurn } from "./upload-turn.js";
+
 export type Chunks = AsyncIterable<Uint8Array>;
 
 export interface Input {
@@ -62,11 +64,14 @@ export interface Job {
   readonly mayRunLong?: boolean;
 }
 
-/** The request that a stream belongs to. */
+/** The request that a job belongs to. */
 export interface Client {
-  readonly account: Meter;
+  readonly account?: Meter;
+  readonly upload?: UploadTurn;
   readonly signal: AbortSignal;
 }
+
+export type StreamClient = Client & { readonly account: Meter };
 
 export interface JobMessage extends Job {
   readonly registry: RegistryLine;

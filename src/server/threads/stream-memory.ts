@@ -1,5 +1,5 @@
 import type { Meter } from "../../value/gather.js";
-import type { Client } from "./protocol.js";
+import type { StreamClient } from "./protocol.js";
 import type { AdmissionQueue, Release } from "./queue.js";
 
 /** A record being gathered, or a list being built, makes a stream a large job once it is this long. */
@@ -19,7 +19,7 @@ export class StreamMemory {
 
   constructor(
     private readonly queue: AdmissionQueue,
-    private readonly client: Client,
+    private readonly client: StreamClient,
     private readonly bodyBytes: number,
   ) {}
 

@@ -7,10 +7,19 @@ import { asBuffer } from "../../value/base64.js";
 import { NeedsThread, withinSteps } from "../../value/inline-work.js";
 import { DocumentPool } from "./document-pool.js";
 import { THREAD_STOPPED } from "./failures.js";
-import { type Chunks, type Client, type Job, type Output, transferable, unpackError } from "./protocol.js";
+import {
+  type Chunks,
+  type Client,
+  type Job,
+  type Output,
+  type StreamClient,
+  transferable,
+  unpackError,
+} from "./protocol.js";
 import type { ThreadSettings } from "./settings.js";
 import { StreamMemory } from "./stream-memory.js";
 import { StreamThread } from "./stream-thread.js";
+import { UploadTurn } from "./upload-turn.js";
 
 export type Eventually<Result> = Result | Promise<Result>;
 
@@ -70,9 +79,9 @@ export class Threads {
   }
 
   /** `body` is handed to the thread, and is empty afterwards. */
-  run<Head>(
+  async run<Head>(
     job: Job,
-    signal: AbortSignal,
+    client: Client,
     body: Uint8Array = NO_BYTES,
     reason?: NeedsThread,
   ): Promise<Output<Head, Buffer>> {
@@ -83,11 +92,20 @@ export class Threads {
     );
     const isLarge = reason?.isSlow || needed > memoryBytes * SMALL_SHARE;
     this.jobCount++;
-    return (isLarge ? this.large : this.small).run(job, body, needed, signal);
+    const place = await client.upload?.place();
+    return (isLarge || place ? this.large : this.small).run(job, body, needed, client, place);
+  }
+
+  /** For a body of this length that is going to be converted. */
+  uploadTurn(client: StreamClient, length: number): UploadTurn | undefined {
+    const { inlineBytes, heapBytes } = this.settings;
+    if (!this.isOn || length <= inlineBytes) return undefined;
+    const needed = Math.min(heapBytes, length * MEMORY_PER_BYTE.native);
+    return new UploadTurn(client.account, () => this.large.queue.admit(needed, client.signal));
   }
 
   /** The thread reads and writes only as the caller asks for output. `onHead` is called before the first. */
-  async *stream<Head>(job: Job, chunks: Chunks, client: Client, onHead?: (head: Head) => void): Chunks {
+  async *stream<Head>(job: Job, chunks: Chunks, client: StreamClient, onHead?: (head: Head) => void): Chunks {
     const { signal } = client;
     signal.throwIfAborted();
     this.jobCount++;

@@ -6,6 +6,7 @@ import type { Config } from "../../config/schema.js";
 import { laneCounts } from "../../convert/lanes/lane.js";
 import { asBuffer } from "../../value/base64.js";
 import { gather } from "../../value/gather.js";
+import { LARGE_BYTES } from "../../value/large-buffers.js";
 import { MAX_OUTPUT_BYTES } from "../../value/limits.js";
 import {
   type Chunks,
@@ -59,7 +60,9 @@ async function convertDocument(job: DocumentMessage): Promise<DocumentResult> {
   try {
     const { head, body } = await runTask(job, inMemory(input));
     const bytes = body instanceof Uint8Array ? body : await gather(body, MAX_OUTPUT_BYTES, "The output");
-    return { head, body: transferable(bytes), isInput: bytes === input, ...report() };
+    // A codec's output is its caller's to keep, and a large one shares its memory with nothing that is still in use.
+    const output = bytes.length > LARGE_BYTES ? bytes : transferable(bytes);
+    return { head, body: output, isInput: bytes === input, ...report() };
   } catch (error) {
     return { failure: packError(error), ...report() };
   }
@@ -67,6 +70,8 @@ async function convertDocument(job: DocumentMessage): Promise<DocumentResult> {
 
 export async function runDocument(job: DocumentMessage): Promise<unknown> {
   const result = await convertDocument(job);
+  // The pool keeps the job until it has the result.
+  Object.assign(job, { body: undefined });
   await collectGarbage();
   if ("failure" in result) return result;
   const movable = { [Tinypool.transferableSymbol]: result.body.buffer, [Tinypool.valueSymbol]: result };

@@ -35,6 +35,7 @@ export class GrpcCall implements Applicant {
   private readonly timer: NodeJS.Timeout | undefined;
   private readonly deadline: number | undefined;
   private stream: ClientHttp2Stream | undefined;
+  private connection: Connection | undefined;
   private member: Member<Endpoint> | undefined;
   private unreached: Member<Endpoint>[] | undefined;
   private started = false;
@@ -114,12 +115,12 @@ export class GrpcCall implements Applicant {
     try {
       stream = connection.open(this.requestHeaders, this.long);
     } catch (error) {
-      this.finish(
-        new PolywireError("bad_request", `The headers cannot be sent as gRPC metadata: ${messageOf(error)}`),
-      );
+      const detail = `The headers cannot be sent as gRPC metadata: ${messageOf(error)}`;
+      this.finish(error instanceof PolywireError ? error : new PolywireError("bad_request", detail));
       return;
     }
     this.stream = stream;
+    this.connection = connection;
     stream.on("error", ignore);
     stream.on("response", (headers, flags) => this.onResponse(stream, headers, flags));
     stream.on("close", () => {
@@ -154,6 +155,7 @@ export class GrpcCall implements Applicant {
 
   private onTimeout(timeoutMs: number): void {
     if (this.headers === NOT_YET && !this.long && timeoutMs >= this.target.allowedMs) this.member?.failed();
+    if (this.headers === NOT_YET) this.connection?.keepalive.callTimedOut();
     this.finish(timedOut(this.target.name, timeoutMs));
   }
 
@@ -168,6 +170,7 @@ export class GrpcCall implements Applicant {
   }
 
   private onResponse(stream: ClientHttp2Stream, headers: IncomingHttpHeaders, flags: number): void {
+    this.connection?.keepalive.heard();
     if (this.finished) return;
     this.member?.answered();
     if (this.ended) this.lastMessage = undefined;
@@ -187,6 +190,7 @@ export class GrpcCall implements Applicant {
     }
     this.reply.encoding = headers["grpc-encoding"];
     stream.on("data", (chunk: Buffer) => {
+      this.connection?.keepalive.heard();
       this.reply.push(chunk);
       if (this.reply.backedUp && !this.finished) stream.pause();
     });

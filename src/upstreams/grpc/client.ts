@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import type { ConnectionOptions } from "node:tls";
 import { parseAddress } from "../address.js";
-import { Balancer, connectTimeoutMs } from "../balancer.js";
+import { Balancer } from "../balancer.js";
 import { clientClosed } from "../failures.js";
 import { type CallTarget, GrpcCall } from "./call.js";
 import { Endpoint } from "./endpoint.js";
@@ -31,8 +31,7 @@ export class GrpcClient {
     readonly name: string,
     { urls, tls, timeoutMs, maxMessageBytes }: GrpcClientSettings,
   ) {
-    const dialling = { tls, connectTimeoutMs: connectTimeoutMs(urls.length, timeoutMs) };
-    const balancer = new Balancer(urls.map((url) => new Endpoint({ ...parseAddress(url), ...dialling })));
+    const balancer = new Balancer(urls.map(parseAddress), (to) => new Endpoint({ ...to, tls }), timeoutMs);
     this.target = { name, balancer, maxMessageBytes, allowedMs: timeoutMs ?? 0 };
   }
 
@@ -40,6 +39,7 @@ export class GrpcClient {
     // Spreading the metadata first would make V8 build new hidden classes on every call.
     const headers: OutgoingHttpHeaders = {
       ":method": "POST",
+      ":authority": "",
       ":path": path,
       "content-type": "application/grpc",
       "grpc-accept-encoding": "identity,gzip",
@@ -51,7 +51,6 @@ export class GrpcClient {
 
   /** Calls that are still open fail. */
   async close(): Promise<void> {
-    const reason = clientClosed(this.name);
-    await Promise.all(this.target.balancer.links.map((endpoint) => endpoint.close(reason)));
+    await this.target.balancer.close(clientClosed(this.name));
   }
 }

@@ -7,7 +7,9 @@ import {
 } from "node:http2";
 import { connect as connectTcp, isIP, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectTls } from "node:tls";
-import type { Address } from "../address.js";
+import { PolywireError } from "../../value/errors.js";
+import type { Destination } from "../balancer.js";
+import { Keepalive } from "./keepalive.js";
 import { openStream } from "./open-stream.js";
 
 const KEEP_ALIVE_MS = 30_000;
@@ -19,8 +21,12 @@ const SESSION_MEMORY_MB = 65_536;
 /** Stream ids end at 2^31, so a connection is replaced well before. */
 const LAST_STREAM_ID = 2 ** 30;
 
-export interface Destination extends Address {
-  readonly connectTimeoutMs: number;
+/** What each header counts for besides its name and value (RFC 9113, section 6.5.2). */
+const HEADER_OVERHEAD = 32;
+/** Node adds it. */
+const SCHEME_BYTES = ":scheme".length + "https".length + HEADER_OVERHEAD;
+
+export interface GrpcDestination extends Destination {
   readonly tls?: ConnectionOptions;
 }
 
@@ -31,13 +37,29 @@ interface ConnectionEvents {
   changed(): void;
 }
 
-function dial({ origin, socketPath, tls }: Destination): Socket {
+function dial({ origin, socketPath, tls, lookup }: GrpcDestination): Socket {
   if (socketPath !== undefined) return connectTcp({ path: socketPath });
   const { protocol, hostname, port } = new URL(origin);
   const host = hostname.replace(/^\[|\]$/g, "");
-  if (protocol !== "https:") return connectTcp({ host, port: Number(port || 80) });
+  if (protocol !== "https:") return connectTcp({ host, port: Number(port || 80), lookup });
   const servername = tls?.servername ?? (isIP(host) ? undefined : host);
-  return connectTls({ ...tls, host, port: Number(port || 443), servername, ALPNProtocols: ["h2"] });
+  return connectTls({ ...tls, host, port: Number(port || 443), lookup, servername, ALPNProtocols: ["h2"] });
+}
+
+/** Node's own would leave the brackets off an IPv6 address. */
+function authorityOf({ origin, tls }: GrpcDestination): string {
+  const { protocol, hostname, port } = new URL(origin);
+  return tls?.servername ?? `${hostname}:${port || (protocol === "https:" ? 443 : 80)}`;
+}
+
+function sizeOf(headers: OutgoingHttpHeaders): number {
+  let size = SCHEME_BYTES;
+  for (const name in headers) {
+    const value = headers[name];
+    if (Array.isArray(value)) for (const each of value) size += name.length + each.length + HEADER_OVERHEAD;
+    else if (value !== undefined) size += name.length + String(value).length + HEADER_OVERHEAD;
+  }
+  return size;
 }
 
 function fault(code: string): Error {
@@ -49,6 +71,9 @@ export class Connection {
   longCalls = 0;
   connecting = true;
   readonly closed: Promise<void>;
+  readonly keepalive: Keepalive;
+  private readonly authority: string;
+  private headerLimit = Number.POSITIVE_INFINITY;
   private calls = 0;
   private streamLimit = 0;
   private lastProcessedId = Number.POSITIVE_INFINITY;
@@ -57,7 +82,7 @@ export class Connection {
   private readonly session: ClientHttp2Session;
 
   constructor(
-    destination: Destination,
+    destination: GrpcDestination,
     private readonly events: ConnectionEvents,
   ) {
     this.socket = dial(destination).setKeepAlive(true, KEEP_ALIVE_MS);
@@ -66,15 +91,25 @@ export class Connection {
       maxSessionMemory: SESSION_MEMORY_MB,
       settings: { enablePush: false, initialWindowSize: STREAM_WINDOW_BYTES },
     });
-    const timer = setTimeout(() => this.destroy(fault("ETIMEDOUT")), destination.connectTimeoutMs);
-    this.session.on("remoteSettings", ({ maxConcurrentStreams = Number.POSITIVE_INFINITY }) => {
-      clearTimeout(timer);
-      this.onSettings(maxConcurrentStreams);
+    this.authority = authorityOf(destination);
+    this.keepalive = new Keepalive({
+      session: this.session,
+      hasCalls: () => this.calls > 0,
+      retire: () => this.retire(),
+      giveUp: () => this.destroy(fault("ETIMEDOUT")),
     });
+    const timer = setTimeout(() => this.destroy(fault("ETIMEDOUT")), destination.connectTimeoutMs);
+    this.session.on(
+      "remoteSettings",
+      ({ maxConcurrentStreams = Number.POSITIVE_INFINITY, maxHeaderListSize }) => {
+        this.headerLimit = maxHeaderListSize ?? this.headerLimit;
+        clearTimeout(timer);
+        this.onSettings(maxConcurrentStreams);
+      },
+    );
     this.session.on("goaway", (_code, lastStreamId) => {
       this.lastProcessedId = lastStreamId;
-      this.session.close();
-      events.changed();
+      this.retire();
     });
     // Node would wait for the peer to close its side, which a stuck one never does.
     this.session.on("error", (error) => this.destroy(error));
@@ -83,6 +118,7 @@ export class Connection {
     this.closed = new Promise((resolve) => {
       this.socket.once("close", () => {
         clearTimeout(timer);
+        this.keepalive.stop();
         this.session.destroy();
         if (this.connecting) events.failed(this.cause);
         else events.changed();
@@ -105,9 +141,17 @@ export class Connection {
     return this.error ?? fault("ECONNRESET");
   }
 
-  /** Each stream is given back with `release` when it closes. */
+  /** Each stream is given back with `release` when it closes. Throws if the headers cannot be sent. */
   open(headers: OutgoingHttpHeaders, long: boolean): ClientHttp2Stream {
+    headers[":authority"] = this.authority;
+    // A server may answer headers past its limit by closing the connection, with everyone's calls on it.
+    const size = sizeOf(headers);
+    if (size > this.headerLimit) {
+      const detail = `The headers come to ${size} bytes as gRPC metadata, and the service takes at most ${this.headerLimit}`;
+      throw new PolywireError("headers_too_large", detail);
+    }
     const stream = openStream(this.session, headers);
+    this.keepalive.callOpened();
     this.calls++;
     if (long) this.longCalls++;
     if ((stream.id ?? 0) > LAST_STREAM_ID) setImmediate(() => this.session.close());
@@ -123,6 +167,13 @@ export class Connection {
   neverProcessed({ id = 0, rstCode }: ClientHttp2Stream): boolean {
     // A stream also inherits the code of a GOAWAY, which says nothing about that stream.
     return id > this.lastProcessedId || (rstCode === constants.NGHTTP2_REFUSED_STREAM && !this.error);
+  }
+
+  /** It takes no more calls, and closes when those that are open have ended. */
+  retire(): void {
+    if (this.connecting) this.destroy(fault("ECONNABORTED"));
+    else this.session.close();
+    this.events.changed();
   }
 
   destroy(cause: Error): void {

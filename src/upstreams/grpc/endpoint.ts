@@ -1,4 +1,4 @@
-import { Connection, type Destination } from "./connection.js";
+import { Connection, type GrpcDestination } from "./connection.js";
 
 export const MAX_CONNECTIONS = 16;
 const FIRST_BACK_OFF_MS = 20;
@@ -27,8 +27,9 @@ export class Endpoint {
   private outage: { readonly cause: Error; readonly backOffMs: number; readonly until: number } | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
   private closure: Error | undefined;
+  private onIdle: (() => void) | undefined;
 
-  constructor(private readonly destination: Destination) {}
+  constructor(private readonly destination: GrpcDestination) {}
 
   apply(applicant: Applicant): void {
     if (this.closure) {
@@ -46,6 +47,20 @@ export class Endpoint {
 
   withdraw(applicant: Applicant): void {
     (applicant.long ? this.longQueue : this.shortQueue).delete(applicant);
+    this.onIdle?.();
+  }
+
+  async drain(): Promise<void> {
+    await new Promise<void>((resolve) => {
+      this.onIdle = () => this.waiting === 0 && resolve();
+      this.onIdle();
+    });
+    for (const connection of this.connections) connection.retire();
+    await Promise.all([...this.connections].map(({ closed }) => closed));
+  }
+
+  private get waiting(): number {
+    return this.longQueue.size + this.shortQueue.size;
   }
 
   async close(reason: Error): Promise<void> {
@@ -74,9 +89,10 @@ export class Endpoint {
   }
 
   private dispatch(): void {
-    if (this.longQueue.size + this.shortQueue.size === 0) return;
+    if (this.waiting === 0) return;
     this.admitFrom(this.longQueue);
     this.admitFrom(this.shortQueue);
+    this.onIdle?.();
     if (this.shortQueue.size > 0 || (this.longQueue.size > 0 && this.longCallsMaySpread)) this.grow();
   }
 
@@ -140,5 +156,6 @@ export class Endpoint {
       for (const applicant of queue) applicant.refuse(cause);
       queue.clear();
     }
+    this.onIdle?.();
   }
 }

@@ -1,5 +1,5 @@
 import { type Address, parseAddress } from "../address.js";
-import { Balancer, connectTimeoutMs } from "../balancer.js";
+import { Balancer } from "../balancer.js";
 import { clientClosed } from "../failures.js";
 import { HttpCall } from "./call.js";
 import { Delivery, type HttpRequest } from "./delivery.js";
@@ -21,11 +21,8 @@ export class HttpClient {
     private readonly settings: HttpClientSettings,
   ) {
     const addresses = settings.urls.map(parseAddress);
-    const connectMs = connectTimeoutMs(addresses.length, settings.timeoutMs);
     this.addresses = [...addresses].sort((a, b) => b.basePath.length - a.basePath.length);
-    this.balancer = new Balancer(
-      addresses.map((address) => new ConnectionPool(address, settings, connectMs)),
-    );
+    this.balancer = new Balancer(addresses, (to) => new ConnectionPool(to, settings), settings.timeoutMs);
   }
 
   send(request: HttpRequest): HttpCall {
@@ -35,7 +32,6 @@ export class HttpClient {
 
   /** Calls that are still open fail. */
   async close(): Promise<void> {
-    const reason = clientClosed(this.name);
-    await Promise.all(this.balancer.links.map((pool) => pool.close(reason)));
+    await this.balancer.close(clientClosed(this.name));
   }
 }

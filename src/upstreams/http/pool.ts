@@ -2,7 +2,7 @@ import { createRequire } from "node:module";
 import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import type { buildConnector, Dispatcher, Pool } from "undici";
-import type { Address } from "../address.js";
+import type { Destination } from "../balancer.js";
 import { tolerateLegalReplies } from "./tolerance.js";
 
 /** undici's index also loads fetch, WebSocket, caches and mocks, which cost 10 MB and a tenth of a second. */
@@ -21,11 +21,11 @@ export class ConnectionPool {
   private readonly pool: Pool;
 
   constructor(
-    readonly address: Address,
+    readonly address: Destination,
     { connections, tls }: PoolSettings,
-    connectTimeoutMs: number,
   ) {
-    const options = { ...tls, socketPath: address.socketPath, timeout: connectTimeoutMs };
+    const { socketPath, lookup, connectTimeoutMs } = address;
+    const options = { ...tls, socketPath, lookup, timeout: connectTimeoutMs };
     const dial = load<typeof buildConnector>("core/connect.js")(options as buildConnector.BuildOptions);
     this.pool = new (load<typeof Pool>("dispatcher/pool.js"))(address.origin, {
       connections,
@@ -45,6 +45,10 @@ export class ConnectionPool {
   dispatch(request: Dispatcher.DispatchOptions, handler: Dispatcher.DispatchHandler): void {
     // undici would take the name from Host, and connect again whenever that changes.
     this.pool.dispatch(Object.assign(request, { servername: this.address.origin }), handler);
+  }
+
+  drain(): Promise<void> {
+    return this.pool.close().catch(() => {});
   }
 
   close(reason: Error): Promise<void> {

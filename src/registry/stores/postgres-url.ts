@@ -1,0 +1,72 @@
+/** The parameters of a PostgreSQL URL that the driver reads otherwise than libpq does. */
+import { existsSync, readFileSync } from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
+import type { ConnectionOptions } from "node:tls";
+import { messageOf, quote } from "../../value/errors.js";
+
+const MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
+/** The driver's own spellings, in `ssl` or `PGSSL`. */
+const ALIASES: Readonly<Record<string, string>> = { true: "verify-full", false: "disable" };
+const DEFAULT_FILES = {
+  sslrootcert: "root.crt",
+  sslcrl: "root.crl",
+  sslcert: "postgresql.crt",
+  sslkey: "postgresql.key",
+};
+const OWN_PARAMETERS = ["ssl", "sslmode", "sslpassword", "search_path", ...Object.keys(DEFAULT_FILES)];
+
+export interface PostgresTarget {
+  readonly url: string;
+  readonly ssl: false | "prefer" | ConnectionOptions;
+  /** Set in each transaction, since a connection pooler refuses it at start-up. */
+  readonly searchPath?: string;
+}
+
+function tlsOf(query: URLSearchParams, env: NodeJS.ProcessEnv): PostgresTarget["ssl"] {
+  const named = (key: string): string | undefined =>
+    query.get(key) || env[`PG${key.toUpperCase()}`] || undefined;
+  const trustsNode = named("sslrootcert") === "system";
+  const given = query.get("sslmode") || query.get("ssl") || env.PGSSLMODE || env.PGSSL || "prefer";
+  const asked = Object.hasOwn(ALIASES, given) ? ALIASES[given] : given;
+  if (!MODES.includes(asked)) throw new Error(`sslmode is one of ${MODES.join(", ")}, not ${quote(given)}`);
+  const mode = trustsNode ? "verify-full" : asked;
+  if (mode === "disable") return false;
+
+  const read = (key: keyof typeof DEFAULT_FILES): Buffer | undefined => {
+    const path = named(key) ?? join(env.HOME ?? homedir(), ".postgresql", DEFAULT_FILES[key]);
+    try {
+      return named(key) || existsSync(path) ? readFileSync(path) : undefined;
+    } catch (error) {
+      throw new Error(`${key} cannot be read: ${messageOf(error)}`);
+    }
+  };
+  // The driver can fall back to plain text only where it is given no files.
+  const needsFiles = named("sslcert") || query.get("sslrootcert");
+  if ((mode === "prefer" || mode === "allow") && !needsFiles) return "prefer";
+  const ca = trustsNode ? undefined : read("sslrootcert");
+  const passphrase = query.get("sslpassword") ?? undefined;
+  const files = { ca, crl: ca && read("sslcrl"), cert: read("sslcert"), key: read("sslkey"), passphrase };
+  if (mode === "verify-full") return files;
+  if (ca) return { ...files, checkServerIdentity: () => undefined };
+  if (mode !== "verify-ca") return { ...files, rejectUnauthorized: false };
+  throw new Error("sslmode=verify-ca needs the authority's certificate, in sslrootcert or PGSSLROOTCERT");
+}
+
+export function readPostgresUrl(given: string, env: NodeJS.ProcessEnv = process.env): PostgresTarget {
+  // The driver would take part of such a password for the host, and name it in its errors.
+  if (/^[^/]+\/\/[^/?]*[/?][^=]*@/.test(given)) {
+    throw new Error("The PostgreSQL URL is not valid: percent-encode any / ? or @ in its password");
+  }
+  const [base, search] = given.split(/\?(.*)/s);
+  const query = new URLSearchParams(search);
+  let ssl: PostgresTarget["ssl"];
+  try {
+    ssl = tlsOf(query, env);
+  } catch (error) {
+    throw new Error(`The PostgreSQL URL is not valid: ${messageOf(error)}`);
+  }
+  const searchPath = query.get("search_path") ?? undefined;
+  for (const name of OWN_PARAMETERS) query.delete(name);
+  return { url: query.size > 0 ? `${base}?${query}` : base, ssl, searchPath };
+}
