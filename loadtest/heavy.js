@@ -51,11 +51,16 @@ async function timeSmallRequests(url, during) {
   }
 }
 
+/** A gateway with the memory settings of the image. */
+export async function startAsInImage(flags, node = process.execPath) {
+  const [port, adminPort] = await freePorts(2);
+  const serve = [here("../dist/cli/main.js"), "serve", "--port", port, "--admin-port", adminPort, ...flags];
+  const gateway = await startServer("Polywire", ["env", ...IMAGE_SETTINGS, node, ...serve], port);
+  return { ...gateway, adminUrl: `http://127.0.0.1:${adminPort}` };
+}
+
 async function measure(name, uploads, node, folder) {
-  const [port] = await freePorts(1);
-  const flags = ["--schemas", folder, "--port", port, "--admin-port", 0];
-  const command = ["env", ...IMAGE_SETTINGS, node, here("../dist/cli/main.js"), "serve", ...flags];
-  const gateway = await startServer("Polywire", command, port);
+  const gateway = await startAsInImage(["--schemas", folder], node);
   try {
     const start = performance.now();
     const sendAll = () => Promise.all(uploads.map(({ path, body }) => post(gateway.url + path, body)));

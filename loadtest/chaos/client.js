@@ -41,6 +41,8 @@ export function send(url, job, agent, hungAfterMs = HUNG_AFTER_MS) {
   const started = performance.now();
   return new Promise((resolve) => {
     const headers = { "content-type": type, accept, "x-request-id": id };
+    // A stream has no deadline but its client's, and a silent connection is given longer than a client waits here.
+    if (kind.startsWith("grpc")) headers["grpc-timeout"] = "5S";
     const call = request(`${url}${path}`, { method: "POST", agent, headers });
     const finish = (result) => {
       clearTimeout(timer);

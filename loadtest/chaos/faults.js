@@ -1,6 +1,16 @@
 // What is done to the rig, and which errors each deed excuses in the requests that meet it.
 import { setTimeout as sleep } from "node:timers/promises";
 
+const HEAVY_RECORDS = 100_000;
+const HEAVY_YAML = "- name: some text\n".repeat(HEAVY_RECORDS);
+
+async function convertHeavyBody(url) {
+  const reply = await fetch(`${url}/convert?from=yaml&to=json`, { method: "POST", body: HEAVY_YAML });
+  const records = await reply.json();
+  if (records.length !== HEAVY_RECORDS)
+    throw new Error(`A heavy body got ${reply.status}: ${records.detail}`);
+}
+
 export const FAULTS = {
   "kill the service": {
     async run(rig) {
@@ -17,6 +27,14 @@ export const FAULTS = {
     },
     // Calls to a gRPC service share a connection. Any other request has one to itself.
     excuses: ({ kind }) => kind.startsWith("grpc"),
+  },
+  "silence connections": {
+    run: (rig) => rig.silenceGrpc(),
+    excuses: ({ kind, end }) => kind.startsWith("grpc") && end === "refused",
+  },
+  "send heavy bodies": {
+    run: (rig) => Promise.all([1, 2, 3, 4].map(() => convertHeavyBody(rig.gateway.url))),
+    excuses: () => false,
   },
   "reload schemas": {
     async run(rig) {

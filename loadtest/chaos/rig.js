@@ -8,6 +8,7 @@ import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { freePorts, startServer } from "../processes.js";
+import { startRelay } from "./relay.js";
 
 const WORKERS = 2;
 const WAIT_MS = 20_000;
@@ -19,7 +20,7 @@ async function until(isDone, what) {
   }
 }
 
-function configFor({ http, grpc }) {
+function configFor({ http }, grpc) {
   const url = `http://127.0.0.1:${http}`;
   const route = (name, more) => ({ method: "POST", path: `/${name}`, upstream: name, ...more });
   return {
@@ -50,12 +51,17 @@ export class Rig {
   #killed = new Set();
   #reloaded = new Set();
   #edits = 0;
+  #relay;
 
   async start() {
     process.on("exit", () => rmSync(this.#folder, { recursive: true, force: true }));
     const [http, grpc, gateway] = await freePorts(3);
     this.ports = { http, grpc, gateway };
-    writeFileSync(join(this.#folder, "polywire.json"), JSON.stringify(configFor(this.ports)));
+    this.#relay = await startRelay(grpc);
+    writeFileSync(
+      join(this.#folder, "polywire.json"),
+      JSON.stringify(configFor(this.ports, this.#relay.port)),
+    );
     this.#editSchema();
     await this.startService();
     await this.startGateway();
@@ -104,6 +110,12 @@ export class Rig {
     this.#killed.add(pid);
     process.kill(pid, "SIGKILL");
     await this.#allWorkers();
+  }
+
+  /** Resolves once the gateway has given up on each connection to the gRPC service. */
+  async silenceGrpc() {
+    this.#relay.silence();
+    await until(() => this.#relay.silentCount() === 0, "the silent connections to be replaced");
   }
 
   async reload() {

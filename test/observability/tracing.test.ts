@@ -88,3 +88,27 @@ test("a collector that refuses is logged, and harms nothing", async () => {
   await gateway.close();
   expect(gateway.lines.at(-1).msg).toBe("spans could not be exported");
 });
+
+test("a span has the scheme, and a method that the conventions do not know is _OTHER", async () => {
+  const collector = await startCollector({ OTEL_EXPORTER_OTLP_PROTOCOL: "HTTP/JSON" });
+  const gateway = await loggedGateway(proxyTo(await startService()));
+  for (const method of ["GET", "PURGE"]) await send(gateway.url, "/items/1", { method });
+  await gateway.close();
+  expect(collector.spans().map(({ name }) => name)).toEqual(["GET /items/:id", "HTTP /items/:id"]);
+  expect(collector.spans().map(attributesOf)).toMatchObject([
+    { "url.scheme": "http", "http.request.method": "GET" },
+    { "http.request.method": "_OTHER", "http.request.method_original": "PURGE" },
+  ]);
+});
+
+test.each([
+  [{ OTEL_TRACES_SAMPLER: "ALWAYS_OFF" }, []],
+  [{ OTEL_TRACES_SAMPLER: "ParentBased_TraceIdRatio", OTEL_TRACES_SAMPLER_ARG: "0" }, []],
+  [{ OTEL_TRACES_SAMPLER: "Always_On", OTEL_EXPORTER_OTLP_COMPRESSION: "GZIP" }, ["gzip"]],
+])("%j counts in any letter case", async (variables, codings) => {
+  const collector = await startCollector(variables);
+  const gateway = await loggedGateway(proxyTo(await startService()));
+  await send(gateway.url, "/items/1");
+  await gateway.close();
+  expect(collector.calls.map(({ headers }) => headers["content-encoding"])).toEqual(codings);
+});

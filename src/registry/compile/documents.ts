@@ -25,7 +25,7 @@ function rootOf(text: string): Value {
 
 /** Measured, with what a first conversion builds. */
 const BYTES_PER_VALUE = 1500;
-const AVRO_BYTES_PER_CHARACTER = 20;
+const AVRO_BYTES_PER_CHARACTER = 35;
 
 function memoryOf(roots: readonly Value[]): number {
   return countValues([...roots]) * BYTES_PER_VALUE;

@@ -12,7 +12,7 @@ import type { Compiled, NamedText } from "../model.js";
 import { writeDescriptor } from "./write-descriptor.js";
 
 /** Measured, with the tables that a first conversion builds. */
-const BYTES_PER_DECLARATION = 2500;
+const BYTES_PER_DECLARATION = 1800;
 
 const LAYOUT_KEYS: ReadonlySet<string> = new Set(["line", "comment", "path"]);
 

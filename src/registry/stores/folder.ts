@@ -18,11 +18,16 @@ const POLL_MS = 100;
 /** Entries that were announced but are still unread, as after a failed read, are announced again. */
 const POLLS_PER_REMINDER = 50;
 
+/** A write first lists the folder, to find any gap. In a large store, writes that follow each other share a listing. */
+const MANY_ENTRIES = 500;
+const LIST_EVERY_MS = 5000;
+
 /** A file for each entry. It takes no lock, so a killed process leaves none behind. */
 export class FolderStore implements Store {
   private readonly folder: string;
   private readonly listeners: (() => void)[] = [];
   private lastRead = 0;
+  private listedAt = 0;
   private lastAnnounced = 0;
   private timer: NodeJS.Timeout | undefined;
   private swept = false;
@@ -38,7 +43,8 @@ export class FolderStore implements Store {
   async append(after: number, decide: (missed: string[]) => Promise<string | undefined>): Promise<void> {
     // A lost race means that another writer has made progress, so this loop is never stuck.
     for (let seen = after; ; ) {
-      const missed = await this.scan(seen);
+      const isListed = seen > MANY_ENTRIES && performance.now() - this.listedAt < LIST_EVERY_MS;
+      const missed = await (isListed ? this.read(seen) : this.scan(seen));
       seen += missed.length;
       const entry = await decide(missed);
       if (entry === undefined || (await this.write(seen + 1, entry))) return;
@@ -82,6 +88,7 @@ export class FolderStore implements Store {
         entries.push(entry);
       }
       this.lastRead = Math.max(this.lastRead, last);
+      this.listedAt = performance.now();
       return entries;
     } catch (error) {
       throw error instanceof StoreError ? error : this.unavailable("read", error);
