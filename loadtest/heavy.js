@@ -17,7 +17,7 @@ export const HEAVY_TARGETS = { p99Ms: 100, peakMb: 512 };
 const AT_ONCE = 4;
 /** Small requests are sent by the clock, so a stall counts once for each request that it delays. */
 const SMALL_EVERY_MS = 5;
-const IMAGE_SETTINGS = readFileSync(here("../Dockerfile"), "utf8")
+export const IMAGE_SETTINGS = readFileSync(here("../Dockerfile"), "utf8")
   .match(/\b(?:NODE_OPTIONS=".*"|MALLOC_\w+=\d+)/g)
   .map((setting) => setting.replaceAll('"', ""));
 const SMALL = readFileSync(here("documents/order-small.json"));

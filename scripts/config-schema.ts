@@ -19,6 +19,7 @@ const OTHER_MEANINGS: Readonly<Record<string, string>> = {
   compression: "The compression of replies",
   overload: "When requests are shed",
   shutdown: "What happens after SIGTERM or SIGINT",
+  threads: "The worker threads that convert large bodies",
   rateLimit: "A limit on each client's requests",
   "rateLimit.windowMs": "The length of a window",
   cors: "Calls from web pages",

@@ -44,6 +44,10 @@ export class CompiledCache {
     sizeCalculation: (text) => text.length + ENTRY_BYTES,
   });
 
+  has(key: string): boolean {
+    return this.recent.has(key) || this.dropped.get(key)?.deref() !== undefined;
+  }
+
   compiled(key: string, compile: () => Compiled): Compiled {
     const known = this.recent.get(key);
     if (known) return known;

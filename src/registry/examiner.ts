@@ -1,8 +1,9 @@
 import { createHash } from "node:crypto";
 import type { CompileOptions } from "../schemas/schema.js";
 import { SourceError } from "../value/errors.js";
+import { runWithPauses } from "../value/pausable.js";
 import { breakingChanges } from "./compat/index.js";
-import { canonicalText, compileSource, importsOf } from "./compile/index.js";
+import { canonicalText, compileSource, compilingSource, importsOf } from "./compile/index.js";
 import { CompiledCache } from "./compiled-cache.js";
 import type { Content, Policy } from "./entries.js";
 import { refuse } from "./errors.js";
@@ -80,6 +81,15 @@ export class Examiner implements SchemaChecks {
 
   compiled(stored: StoredVersion): Compiled {
     return this.cache.compiled(keyOf(stored), () => this.compile(stored.subject, stored));
+  }
+
+  /** Compiles with pauses, so that `compiled` then answers at once. */
+  async prepare(stored: StoredVersion): Promise<void> {
+    if (this.cache.has(keyOf(stored))) return;
+    const { type, subject: name, text, references } = stored;
+    const texts = gatherReferences(this.state, type, references);
+    const compiled = await runWithPauses(compilingSource(type, { name, text }, texts, this.options));
+    this.cache.compiled(keyOf(stored), () => compiled);
   }
 
   private compile(subject: string, { type, text, references }: Content): Compiled {

@@ -1,4 +1,5 @@
 import { FileSnapshot } from "../value/file-snapshot.js";
+import { mapPausably, runWithPauses } from "../value/pausable.js";
 import type { CompileOptions, Schema } from "./schema.js";
 import { createSchemaSet, type SchemaSet } from "./schema-set.js";
 import { findSourceFiles, readSourceText, type SourceFile, type SourceKind } from "./source-files.js";
@@ -10,7 +11,8 @@ async function loadProtobuf(
 ): Promise<SchemaSet> {
   const { loadPool } = await import("./protobuf/load/index.js");
   const { schemasOfPool } = await import("./protobuf/schema-set.js");
-  return schemasOfPool(loadPool(sources, options.onUnsupportedRule, disk), options);
+  const pool = await runWithPauses(loadPool(sources, options.onUnsupportedRule, disk));
+  return runWithPauses(schemasOfPool(pool, options));
 }
 
 /**
@@ -39,11 +41,11 @@ export async function loadSchemas(
       text: readSourceText(path, disk),
     }));
     const compile = avroCompiler(texts);
-    schemas.push(...texts.map((_, index) => compile(index)));
+    schemas.push(...(await runWithPauses(mapPausably(texts.keys(), compile))));
   }
   if (filesOf("document").length > 0) {
     const { loadJsonSchemas } = await import("./json-schema/files.js");
-    schemas.push(...loadJsonSchemas(filesOf("document"), options, disk));
+    schemas.push(...(await runWithPauses(loadJsonSchemas(filesOf("document"), options, disk))));
   }
   if (filesOf("module").length > 0) {
     const { loadZodModules } = await import("./zod/modules.js");

@@ -32,6 +32,17 @@ async function fakeGateway(answer) {
   return { name: "fake", url: `http://127.0.0.1:${server.address().port}` };
 }
 
+test.runIf(HAS_PROC)(
+  "measures small requests beside heavy bodies",
+  async () => {
+    const { code, stdout, stderr } = await loadtest("--only", "heavy", "--formats", "msgpack");
+    expect(code, stderr).toBe(0);
+    const [, peakMb] = /msgpack to yaml .* \| (\d+) \| \w+ \|/.exec(stdout);
+    expect(Number(peakMb)).toBeLessThan(512);
+  },
+  120_000,
+);
+
 test("runs the scenarios, and writes the table, the figures and the chart", async () => {
   const folder = mkdtempSync(join(tmpdir(), "loadtest-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
+import { IMAGE_SETTINGS } from "../../loadtest/heavy.js";
 import { folderWith } from "../support/helpers.js";
-import { ROOT, serveCli } from "../support/processes.js";
+import { serveCli } from "../support/processes.js";
 
 export const MB = 1024 * 1024;
 export const BODY_LIMIT = 16 * MB;
@@ -17,13 +18,11 @@ const SCHEMAS = {
   "chain.avsc": '{"type":"record","name":"Chain","fields":[{"name":"next","type":["null","Chain"]}]}',
 };
 
-const IMAGE_NODE_OPTIONS = /NODE_OPTIONS="(.*)"/.exec(readFileSync(`${ROOT}Dockerfile`, "utf8"))[1];
-
 /** The built gateway as a process of its own, with the heap that the image gives it for a 512 MB container. */
 export async function startCapped(config = {}) {
   const settings = { schemas: [folderWith(SCHEMAS)], overload: { eventLoopDelayMs: 0 }, ...config };
   const cwd = folderWith({ "polywire.json": JSON.stringify(settings) });
-  const env = { NODE_OPTIONS: IMAGE_NODE_OPTIONS };
+  const env = Object.fromEntries(IMAGE_SETTINGS.map((setting) => setting.split(/=(.*)/)));
   const gateway = await serveCli(["--config", "polywire.json"], { cwd, env });
   const peakMb = () =>
     Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${gateway.child.pid}/status`, "utf8"))[1]) / 1024;

@@ -201,7 +201,9 @@ test.each([
         headers,
         body: method === "GET" ? undefined : body,
       };
-      statuses.add((await expectSame(gateways, ({ url }) => send(url, target, request).catch(() => CUT))).status);
+      statuses.add(
+        (await expectSame(gateways, ({ url }) => send(url, target, request).catch(() => CUT))).status,
+      );
     }
   }
   expect([...statuses]).toEqual(expect.arrayContaining([200, 400, 422]));

@@ -2,7 +2,8 @@ import { writeFileSync } from "node:fs";
 import { request } from "node:http";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { eventually } from "../support/grpc.js";
+import { openSchemas } from "../../src/index.js";
+import { eventually, open } from "../support/grpc.js";
 import { folderWith } from "../support/helpers.js";
 import { proto, startRegistry } from "../support/registry.js";
 import { post, postJson, send, startGateway, startService } from "../support/servers.js";
@@ -183,4 +184,28 @@ test("a large schema is registered and used in threads alone, version after vers
   expect((await withFields("int32 a = 1; int32 b = 2;")).status).toBe(200);
   expect((await encode()).hex).toBe("1001");
   expect(await jobsOf(gateway)).toBe(6);
+});
+
+test("the event loop gets turns while a large file is compiled", async () => {
+  const messages = Array.from({ length: 20_000 }, (_, at) => `message M${at} { string text = 1; }`);
+  const folder = folderWith({ "large.proto": proto(messages.join("\n")) });
+  // Loading the compiler's own code gives turns too, so that comes first.
+  await openSchemas([folderWith({ "small.proto": proto(messages[0]) })]);
+  let turns = 0;
+  const counter = setInterval(() => turns++, 1);
+  const { all } = await openSchemas([folder]).finally(() => clearInterval(counter));
+  expect(all).toHaveLength(20_000);
+  expect(turns).toBeGreaterThan(3);
+});
+
+test("more streams than threads all flow while they are open, also as the thread starts", async () => {
+  const { url } = await startGateway({ threads: { count: 1 } });
+  const streams = [0, 1, 2, 3, 4].map(() => open(url, "/convert?to=ndjson", { "content-type": "text/csv" }));
+  const reads = streams.map((stream, at) => {
+    stream.outgoing.write(`id\n${`${at}\n`.repeat(100_000)}`);
+    return stream.read();
+  });
+  await eventually(() => expect(streams.map(({ text }) => text[7])).toEqual(["0", "1", "2", "3", "4"]));
+  for (const { outgoing } of streams) outgoing.end();
+  expect(await Promise.all(reads)).toEqual(Array(5).fill("whole"));
 });

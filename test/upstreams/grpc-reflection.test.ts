@@ -7,6 +7,7 @@ import { ReflectionService } from "@grpc/reflection";
 import { expect, test } from "vitest";
 import { poolFromDescriptors } from "../../src/schemas/protobuf/load/index.js";
 import { reflect } from "../../src/upstreams/grpc/reflection.js";
+import { runThrough } from "../../src/value/pausable.js";
 import { folderWith } from "../support/helpers.js";
 import { clientOf, grpcServer } from "./peers.js";
 
@@ -33,7 +34,7 @@ async function reflected(setUp) {
 
 function expectShop({ files, services }) {
   expect(services).toEqual(["shop.v1.Shop"]);
-  const [method] = poolFromDescriptors(files, "svc").services[0].methods;
+  const [method] = runThrough(poolFromDescriptors(files, "svc")).services[0].methods;
   const [item, others, count, card, , extra, old] = method.output.fields;
   expect([method.serverStreaming, item.shape, others.shape]).toEqual([true, "map", "list"]);
   expect([item, others].map((field) => field.messageType.fullName)).toEqual(["shop.v1.Item", "shop.v1.Item"]);
@@ -75,7 +76,7 @@ test("loads a Node service that imports annotations and validation rules", async
   const includeDirs = [folderWith({ "p.proto": source }), "proto", "node_modules/protobufjs"];
   const definition = loadSync("p.proto", { includeDirs });
   const { files } = await reflected((server) => new ReflectionService(definition).addToServer(server));
-  const [method] = poolFromDescriptors(files, "svc").services[0].methods;
+  const [method] = runThrough(poolFromDescriptors(files, "svc")).services[0].methods;
   expect(method.output.fields[0].name).toBe("content_type");
 });
 

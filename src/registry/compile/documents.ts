@@ -1,11 +1,13 @@
 /** The two kinds of schema that are written in JSON. */
+
 import { declaresName, findDeclarations, qualify } from "../../formats/avro/declarations.js";
 import { namespaceOf, PRIMITIVES } from "../../formats/avro/types.js";
 import { compileAvro } from "../../schemas/avro/index.js";
 import { readDocument, type SchemaDocument } from "../../schemas/json-schema/document.js";
-import { compileJsonSchemas } from "../../schemas/json-schema/index.js";
+import { compilingJsonSchemas } from "../../schemas/json-schema/index.js";
 import type { CompileOptions, Schema } from "../../schemas/schema.js";
 import { PolywireError, quote } from "../../value/errors.js";
+import { mapPausably, type Pausable } from "../../value/pausable.js";
 import { countValues, Float, type Value } from "../../value/value.js";
 import type { Compiled, NamedText } from "../model.js";
 
@@ -39,22 +41,23 @@ function only(schema: Schema): Compiled["schema"] {
   };
 }
 
-export function compileAvroText(main: NamedText, references: readonly NamedText[]): Compiled {
+export function* compileAvroText(main: NamedText, references: readonly NamedText[]): Pausable<Compiled> {
+  yield;
   const [source, ...others] = [main, ...references].map((named) => ({ ...named, file: named.name }));
   const avro = compileAvro(source, others);
   const characters = [main, ...references].reduce((sum, { text }) => sum + text.length, 0);
   return { type: "AVRO", avro, schema: only(avro), memoryBytes: characters * AVRO_BYTES_PER_CHARACTER };
 }
 
-export function compileJsonText(
+export function* compileJsonText(
   main: NamedText,
   named: readonly NamedText[],
   options: CompileOptions,
-): Compiled {
+): Pausable<Compiled> {
   // A subject's name is no address: `team/user` must find the reference `address.json` under just that name.
   const document = { ...documentOf(main), uri: `@${encodeURIComponent(main.name.toWellFormed())}` };
-  const references = named.map(documentOf);
-  const [schema] = compileJsonSchemas([document], options, references);
+  const references = yield* mapPausably(named, documentOf);
+  const [schema] = yield* compilingJsonSchemas([document], options, references);
   const memoryBytes = memoryOf([document, ...references].map(({ root }) => root));
   return { type: "JSON", document, references, schema: only(schema), memoryBytes };
 }

@@ -3,6 +3,7 @@
 import { PatternBudget } from "../../schemas/pattern-budget.js";
 import type { CompileOptions } from "../../schemas/schema.js";
 import { countSteps } from "../../value/inline-work.js";
+import { type Pausable, runThrough } from "../../value/pausable.js";
 import type { Compiled, NamedText, SchemaType } from "../model.js";
 import { avroImports, canonicalJson, compileAvroText, compileJsonText, jsonImports } from "./documents.js";
 import { canonicalProtobuf, compileProtobuf, protobufImports } from "./protobuf.js";
@@ -18,15 +19,19 @@ function countReading(text: string, references: readonly NamedText[] = []): void
 }
 
 /** `references` holds all that `main` needs, directly or not. Throws a `SourceError`. */
-export function compileSource(
+export function compilingSource(
   type: SchemaType,
   main: NamedText,
   references: readonly NamedText[],
   options: CompileOptions,
-): Compiled {
+): Pausable<Compiled> {
   countReading(main.text, references);
   const untrusted = { ...options, linearPatternsOnly: true, patternBudget: new PatternBudget() };
   return COMPILERS[type](main, references, untrusted);
+}
+
+export function compileSource(...given: Parameters<typeof compilingSource>): Compiled {
+  return runThrough(compilingSource(...given));
 }
 
 /**

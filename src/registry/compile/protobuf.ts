@@ -1,13 +1,14 @@
 import { bundledFile } from "../../schemas/protobuf/load/bundled.js";
 import { readNamedDescriptor } from "../../schemas/protobuf/load/descriptors.js";
 import type { FindImport } from "../../schemas/protobuf/load/imports.js";
-import { parseProto } from "../../schemas/protobuf/load/parse.js";
+import { parsingProto } from "../../schemas/protobuf/load/parse.js";
 import { LinkedPool } from "../../schemas/protobuf/load/pool.js";
 import { type Container, type FileRecord, qualify } from "../../schemas/protobuf/load/records.js";
 import { protobufSchema } from "../../schemas/protobuf/schema.js";
 import type { CompileOptions, Schema } from "../../schemas/schema.js";
 import { fromBase64, toBase64 } from "../../value/base64.js";
 import { PolywireError, quote, SourceError } from "../../value/errors.js";
+import { type Pausable, runThrough } from "../../value/pausable.js";
 import type { Compiled, NamedText } from "../model.js";
 import { writeDescriptor } from "./write-descriptor.js";
 
@@ -17,22 +18,23 @@ const BYTES_PER_DECLARATION = 1800;
 const LAYOUT_KEYS: ReadonlySet<string> = new Set(["line", "comment", "path"]);
 
 /** Source that declares anything has a `;` or a brace, and base64 has neither. */
-function readFile({ name, text }: NamedText): FileRecord {
+function* readFile({ name, text }: NamedText): Pausable<FileRecord> {
   const bytes = fromBase64(text.trim().replaceAll(/\r?\n/g, ""));
   return bytes?.length && !text.trimStart().startsWith("/")
     ? readNamedDescriptor(bytes, name, name)
-    : parseProto(text, name, name);
+    : yield* parsingProto(text, name, name);
 }
 
-function link(file: FileRecord, references: readonly NamedText[]): LinkedPool {
-  const files = new Map(references.map((reference) => [reference.name, readFile(reference)]));
+function* link(file: FileRecord, references: readonly NamedText[]): Pausable<LinkedPool> {
+  const files = new Map<string, FileRecord>();
+  for (const reference of references) files.set(reference.name, yield* readFile(reference));
   const find: FindImport = ({ name }) => files.get(name);
   try {
-    return new LinkedPool([file], find, undefined, true);
+    return yield* LinkedPool.link([file], find, undefined, true);
   } catch (error) {
     if (!(error instanceof SourceError)) throw error;
     // A descriptor may use the types of descriptor.proto without listing it as an import.
-    return new LinkedPool([file], find);
+    return yield* LinkedPool.link([file], find);
   }
 }
 
@@ -46,16 +48,17 @@ function messageNames({ messages }: Container, scope: string): string[] {
     ]);
 }
 
-export function compileProtobuf(
+export function* compileProtobuf(
   main: NamedText,
   references: readonly NamedText[],
   options: CompileOptions,
-): Compiled {
-  const file = readFile(main);
-  const pool = link(file, references);
+): Pausable<Compiled> {
+  const file = yield* readFile(main);
+  const pool = yield* link(file, references);
   // All of them now, so that a rule which cannot be enforced is refused at registration.
   const schemas = new Map<string, Schema>();
   for (const name of messageNames(file, file.package)) {
+    yield;
     const type = pool.findMessage(name);
     if (type) schemas.set(name, protobufSchema(type, options));
   }
@@ -72,9 +75,9 @@ export function compileProtobuf(
 }
 
 export function canonicalProtobuf(text: string, references: readonly NamedText[]): string {
-  const file = readFile({ name: "schema", text });
+  const file = runThrough(readFile({ name: "schema", text }));
   try {
-    return toBase64(writeDescriptor(file, link(file, references)));
+    return toBase64(writeDescriptor(file, runThrough(link(file, references))));
   } catch (error) {
     if (!(error instanceof SourceError)) throw error;
     // Without its imports a name cannot be resolved, so names count as they are written.
@@ -83,5 +86,7 @@ export function canonicalProtobuf(text: string, references: readonly NamedText[]
 }
 
 export function protobufImports(text: string): string[] {
-  return readFile({ name: "schema", text }).imports.flatMap(({ name }) => (bundledFile(name) ? [] : name));
+  return runThrough(readFile({ name: "schema", text })).imports.flatMap(({ name }) =>
+    bundledFile(name) ? [] : name,
+  );
 }

@@ -1,4 +1,5 @@
 import { type PathSegment, quote } from "../../value/errors.js";
+import { mapPausably, type Pausable } from "../../value/pausable.js";
 import { describeValue, type Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
 import { type Catalogue, faultIn, type Place, type Resource } from "./catalogue.js";
@@ -25,9 +26,9 @@ export class Compiler {
     private readonly options: CompileOptions,
   ) {}
 
-  compile(roots: readonly Place[]): Node[] {
+  *compile(roots: readonly Place[]): Pausable<Node[]> {
     const nodes = roots.map((root) => this.nodeFor(root));
-    for (const { place, node } of this.queue.values()) this.build(place, node);
+    yield* mapPausably(this.queue.values(), ({ place, node }) => this.build(place, node));
     for (const { node, from, anchor } of this.dynamicReferences) {
       for (const scope of this.scopes.values()) {
         const to = scope.get(anchor);

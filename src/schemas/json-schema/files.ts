@@ -1,12 +1,13 @@
 import { pathToFileURL } from "node:url";
 import { SourceError } from "../../value/errors.js";
 import { FileSnapshot } from "../../value/file-snapshot.js";
+import type { Pausable } from "../../value/pausable.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema } from "../schema.js";
 import { readSourceText, type SourceFile } from "../source-files.js";
 import { isKeyword } from "./dialects.js";
 import { readDocument, type SchemaDocument } from "./document.js";
-import { compileJsonSchemas } from "./index.js";
+import { compilingJsonSchemas } from "./index.js";
 import { TYPE_NAMES } from "./value-keywords.js";
 
 const SCHEMA_LIKE_TEXT =
@@ -69,16 +70,17 @@ function readFile({ path, name, declared }: SourceFile, disk: FileSnapshot): Sch
 }
 
 /** Stray files are skipped, though a `$ref` can still point into them. */
-export function loadJsonSchemas(
+export function* loadJsonSchemas(
   files: readonly SourceFile[],
   options: CompileOptions,
   disk = new FileSnapshot(),
-): Schema[] {
+): Pausable<Schema[]> {
   const skip = (file: string, line: number | undefined, reason: string): void =>
     options.onSkippedFile?.(new SourceError(file, line, `skipped: ${reason}`));
   const schemas: SchemaDocument[] = [];
   const others: SchemaDocument[] = [];
   for (const file of files) {
+    yield;
     const document = readFile(file, disk);
     if (document instanceof SourceError) {
       skip(file.path, document.line, document.reason);
@@ -89,5 +91,6 @@ export function loadJsonSchemas(
       skip(file.path, undefined, "it does not look like a JSON Schema; add $schema if it is one");
     }
   }
-  return compileJsonSchemas(schemas, options, others).filter(({ document }) => !onlyDefines(document.root));
+  const compiled = yield* compilingJsonSchemas(schemas, options, others);
+  return compiled.filter(({ document }) => !onlyDefines(document.root));
 }

@@ -1,5 +1,6 @@
 import { validationFailed } from "../../value/errors.js";
 import { once } from "../../value/once.js";
+import { mapPausably, type Pausable, runThrough } from "../../value/pausable.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema } from "../schema.js";
 import { passesInTime, withTimeLimit } from "../time-limit.js";
@@ -53,17 +54,21 @@ function jsonSchema(
  * Compiles each of `documents`, or throws a `SourceError`. They can refer to each other and to
  * `references`, of which only the parts in use are compiled. Nothing is read from disk or network.
  */
-export function compileJsonSchemas(
+export function* compilingJsonSchemas(
   documents: readonly SchemaDocument[],
   options: CompileOptions,
   references: readonly SchemaDocument[] = [],
-): JsonSchema[] {
+): Pausable<JsonSchema[]> {
   const catalogue = new Catalogue(references, options);
-  const roots = documents.map((document) => catalogue.open(document));
+  const roots = yield* mapPausably(documents, (document) => catalogue.open(document));
   const compiler = new Compiler(catalogue, options);
-  const nodes = compiler.compile(roots);
+  const nodes = yield* compiler.compile(roots);
   return documents.map((document, index) => ({
     ...jsonSchema(catalogue, roots[index], nodes[index], compiler.backtracksFrom(nodes[index])),
     references: () => [...documents, ...references].filter((other) => other !== document),
   }));
+}
+
+export function compileJsonSchemas(...given: Parameters<typeof compilingJsonSchemas>): JsonSchema[] {
+  return runThrough(compilingJsonSchemas(...given));
 }

@@ -4,18 +4,19 @@ import type { CompileOptions } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { reflect } from "../../upstreams/grpc/reflection.js";
+import { runWithPauses } from "../../value/pausable.js";
 import { type SetSource, shareable } from "../threads/shared-schemas.js";
 
 type Description = Extract<SetSource, { upstream: string }>;
 
 /** With only the services that the upstream says it serves. */
-export function compileReflected(
+export async function compileReflected(
   { upstream, descriptors, services }: Description,
   options: CompileOptions,
-): SchemaSet {
-  const pool = poolFromDescriptors(descriptors, upstream);
+): Promise<SchemaSet> {
+  const pool = await runWithPauses(poolFromDescriptors(descriptors, upstream));
   const served = pool.services.filter((service) => services.includes(service.fullName));
-  return schemasOfPool(pool, options, served);
+  return runWithPauses(schemasOfPool(pool, options, served));
 }
 
 /** The schemas that a service gives of itself. */
@@ -27,5 +28,5 @@ export async function reflectSchemas(
 ): Promise<SchemaSet> {
   const { files, services } = await reflect(client, timeoutMs);
   const source = { upstream: client.name, descriptors: files, services, validation };
-  return shareable(compileReflected(source, options), source);
+  return shareable(await compileReflected(source, options), source);
 }

@@ -60,7 +60,7 @@ export function isPathRoute(route: Route): route is PathRoute {
   return "forward" in route;
 }
 
-const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
+export const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
 
 /** Ties a `path` route of the config to its schemas and its service. */
 export function declarePathRoute(settings: PathRouteConfig, around: Surroundings, at: AtKey): PathRoute {

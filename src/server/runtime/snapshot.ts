@@ -11,6 +11,8 @@ import { unappliedChanges } from "../../schemas/unapplied.js";
 import type { SourceError } from "../../value/errors.js";
 import { FileSnapshot } from "../../value/file-snapshot.js";
 import { type PayloadEndpoints, payloadEndpoints } from "../convert-endpoint.js";
+import { SCHEMA_KEYS } from "../proxy/declare.js";
+import { subjectOf } from "../proxy/route-schemas.js";
 import { buildRouteTable, type RouteSources, type RouteTable } from "../routing/table.js";
 import { shareable } from "../threads/shared-schemas.js";
 import { createClients } from "./clients.js";
@@ -81,7 +83,22 @@ export async function loadSources(
   return { located, schemas, catalog, clients, reflected };
 }
 
+/** Routes are built in one go, so the subjects that they name are compiled first, with pauses. */
+async function prepareSubjects({ located, schemas }: RouteSources, registry: Registry): Promise<void> {
+  const references = located.config.routes.flatMap((route) =>
+    "path" in route ? SCHEMA_KEYS.flatMap((key) => route[key] ?? []) : [],
+  );
+  for (const { subject, version } of references.flatMap((each) => subjectOf(each, schemas) ?? [])) {
+    const stored = registry.state
+      .versions(subject)
+      .findLast((each) => each.version === (version ?? each.version));
+    // The route meets any fault again, and reports it.
+    if (stored) await (await registry.examiner()).prepare(stored).catch(() => {});
+  }
+}
+
 export async function takeSnapshot(sources: RouteSources, registry: Registry): Promise<Snapshot> {
+  await prepareSubjects(sources, registry);
   const reflected = [...sources.reflected];
   const loaded = [sources.schemas, ...reflected.flatMap(([, set]) => set ?? [])];
   const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(registry)]);

@@ -101,8 +101,9 @@ async function planChunks(spec: ConversionSpec): Promise<ChunksConversion> {
     const convert = await planBody(spec);
     return async function* (exchange, chunks, charset) {
       const bytes = await gather(chunks, spec.limits.bodyBytes, undefined, exchange.account);
+      const { length } = bytes;
       const output = await convert(exchange, bytes, charset);
-      exchange.account.give(bytes.length);
+      exchange.account.give(length);
       yield output;
     };
   }

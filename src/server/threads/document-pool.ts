@@ -57,9 +57,9 @@ export class DocumentPool {
     place?: Release,
   ): Promise<Output<Head, Buffer>> {
     const release = place ?? (await this.queue.admit(memoryBytes, signal));
-    // The body now counts as part of the job.
-    account?.give(body.length);
-    const result = await this.runAdmitted(job, transferable(body), signal).finally(release);
+    const { length } = body;
+    const running = this.runAdmitted(job, transferable(body), signal);
+    const result = await (account?.lend(length, running) ?? running).finally(release);
     countLanes(result);
     if ("failure" in result) throw unpackError(result.failure);
     const output = asBuffer(result.body);

@@ -1,4 +1,5 @@
 import { MessageChannel } from "node:worker_threads";
+import type { Tinypool } from "tinypool";
 import type { State } from "../../registry/state.js";
 import { once } from "../../value/once.js";
 import { countLanes } from "./document-pool.js";
@@ -19,6 +20,7 @@ export interface StreamSession {
 /** A stream goes at its client's pace, so it cannot have a thread to itself. Streams take turns in this one. */
 export class StreamThread {
   isStopped = false;
+  private started?: Promise<Tinypool>;
   /** The means to fail each open stream. */
   private readonly streams = new Set<(error: unknown) => void>();
   private readonly pool = once(() =>
@@ -57,8 +59,9 @@ export class StreamThread {
       step?.resolve(event);
       step = undefined;
     });
+    if (this.load === 0) this.started = this.start();
     this.streams.add(fail);
-    const ended = this.pool()
+    const ended = (this.started as Promise<Tinypool>)
       .then((pool) =>
         pool.run(message, { name: "runStream", transferList: [port, registry.line.port] as never }),
       )
@@ -89,6 +92,13 @@ export class StreamThread {
         await ended;
       },
     };
+  }
+
+  /** Of the tasks that it gets while its thread starts, tinypool begins each only when another has ended. */
+  private async start(): Promise<Tinypool> {
+    const pool = await this.pool();
+    await pool.run(undefined, { name: "wake" });
+    return pool;
   }
 
   async stop(): Promise<void> {

@@ -101,7 +101,7 @@ export class Threads {
     const { inlineBytes, heapBytes } = this.settings;
     if (!this.isOn || length <= inlineBytes) return undefined;
     const needed = Math.min(heapBytes, length * MEMORY_PER_BYTE.native);
-    return new UploadTurn(client.account, () => this.large.queue.admit(needed, client.signal));
+    return new UploadTurn(client.account, this.large.queue, needed, client.signal);
   }
 
   /** The thread reads and writes only as the caller asks for output. `onHead` is called before the first. */

@@ -1,4 +1,4 @@
-/** What a worker thread runs. tinypool calls `runDocument` and `runStream` by name. */
+/** What a worker thread runs. tinypool calls its exports by name. */
 import { on } from "node:events";
 import { getHeapStatistics } from "node:v8";
 import { Tinypool } from "tinypool";
@@ -67,6 +67,8 @@ async function convertDocument(job: DocumentMessage): Promise<DocumentResult> {
     return { failure: packError(error), ...report() };
   }
 }
+
+export function wake(): void {}
 
 export async function runDocument(job: DocumentMessage): Promise<unknown> {
   const result = await convertDocument(job);

@@ -9,6 +9,7 @@ import { describe, expect, it } from "vitest";
 import { splitDescriptorSet } from "../../../src/schemas/protobuf/load/descriptors.js";
 import { loadPool, poolFromDescriptors, poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { SourceError } from "../../../src/value/errors.js";
+import { runThrough } from "../../../src/value/pausable.js";
 import { Float } from "../../../src/value/value.js";
 import { folderWith, refusal } from "../../support/helpers.js";
 
@@ -19,7 +20,7 @@ const bufBuild = (folder, ...flags) =>
     cwd: folder,
     maxBuffer: 1 << 26,
   });
-const fromSet = (bytes) => poolFromDescriptors(splitDescriptorSet(bytes, "set").reverse(), "set");
+const fromSet = (bytes) => runThrough(poolFromDescriptors(splitDescriptorSet(bytes, "set").reverse(), "set"));
 const fromSources = (sources) => poolFromSources(new Map(Object.entries(sources)));
 const names = (pool) => pool.messages.map((message) => message.fullName);
 const fieldsOf = (pool, name) =>
@@ -239,7 +240,7 @@ describe("the model", () => {
         const damaged = Uint8Array.from(files[index]);
         damaged[offset % damaged.length] = byte;
         try {
-          poolFromDescriptors(files.with(index, damaged), "set");
+          runThrough(poolFromDescriptors(files.with(index, damaged), "set"));
         } catch (error) {
           expect(error).toBeInstanceOf(SourceError);
         }
@@ -314,7 +315,7 @@ describe("bundled files", () => {
       bufBuild("proto", "--path", "google/api", "--path", "google/rpc", "--path", "google/type"),
       "set",
     );
-    expect(poolFromDescriptors(all, "set").findMessage("google.type.Money").file).toBe(
+    expect(runThrough(poolFromDescriptors(all, "set")).findMessage("google.type.Money").file).toBe(
       "set(google/type/money.proto)",
     );
   });
@@ -348,7 +349,7 @@ describe("files on disk", () => {
   };
   const load = (folder, files, roots = [], sets = []) => {
     const inside = (paths) => paths.map((path) => join(folder, path));
-    return loadPool({ files: inside(files), roots: inside(roots), descriptorSets: inside(sets) });
+    return runThrough(loadPool({ files: inside(files), roots: inside(roots), descriptorSets: inside(sets) }));
   };
 
   it.each([

@@ -2,13 +2,14 @@ import { describe, expect, it } from "vitest";
 import { convert } from "../../../src/convert/converter.js";
 import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { schemasOfPool } from "../../../src/schemas/protobuf/schema-set.js";
+import { runThrough } from "../../../src/value/pausable.js";
 import { fromHex, toHex, toText } from "../../support/helpers.js";
 import { STRICT } from "../support.js";
 
 const SOURCE = `syntax = "proto2";
 message Set { option message_set_wire_format = true; extensions 4 to max; }
 message Note { extend Set { optional Note note = 5; } optional int32 n = 1; }`;
-const schemas = schemasOfPool(poolFromSources(new Map([["set.proto", SOURCE]])), STRICT);
+const schemas = runThrough(schemasOfPool(poolFromSources(new Map([["set.proto", SOURCE]])), STRICT));
 const read = (hex, rest = {}) => convert(fromHex(hex), { schemas, schema: "Set", from: "protobuf", ...rest });
 const JSON_TEXT = '{"[Note.note]":{"n":7}}';
 

@@ -6,6 +6,7 @@ import { type Node, Run } from "../../../schemas/json-schema/run.js";
 import { compileEcmaPattern, type Pattern } from "../../../schemas/patterns.js";
 import type { CompileOptions } from "../../../schemas/schema.js";
 import { PolywireError } from "../../../value/errors.js";
+import { runThrough } from "../../../value/pausable.js";
 import { countValues, type Value } from "../../../value/value.js";
 import type { Compiled } from "../../model.js";
 import { type Budget, TooComplex } from "../comparison.js";
@@ -140,7 +141,7 @@ export class Side {
   accepts(place: Place, value: Value): boolean {
     if (!this.nodes) {
       const places = [...this.reachable.values()];
-      const nodes = new Compiler(this.catalogue, OPTIONS).compile(places);
+      const nodes = runThrough(new Compiler(this.catalogue, OPTIONS).compile(places));
       this.nodes = new Map(places.map((one, index) => [one.value, nodes[index]]));
     }
     this.budget.spend(LIGHT_STEP * this.costOf(place, value));

@@ -1,11 +1,13 @@
 /** Finds .proto files on disk, and reads each once, whichever route leads to it. */
+
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { decodeText } from "../../../formats/text.js";
 import { messageOf, quote, SourceError } from "../../../value/errors.js";
 import type { FileSnapshot } from "../../../value/file-snapshot.js";
+import { type Pausable, runThrough } from "../../../value/pausable.js";
 import { bundledFile, isBundled, isLibrary } from "./bundled.js";
-import { parseProto } from "./parse.js";
+import { parsingProto } from "./parse.js";
 import type { FileRecord, ImportRecord } from "./records.js";
 
 const MAX_FILE_BYTES = 64 * 1024 * 1024;
@@ -47,12 +49,12 @@ function foldersAbove(path: string): string[] {
 }
 
 export class SourceTree {
-  readonly entries: FileRecord[];
+  entries: FileRecord[] = [];
   private readonly roots: string[];
   private readonly loaded = new Map<string, FileRecord>();
 
   constructor(
-    files: readonly string[],
+    private readonly files: readonly string[],
     roots: readonly string[],
     private readonly disk: FileSnapshot,
   ) {
@@ -60,7 +62,12 @@ export class SourceTree {
       .filter((file) => !roots.some((root) => holds(root, file)))
       .map((file) => dirname(file));
     this.roots = [...new Set([...roots, ...loneFolders])];
-    this.entries = [...new Set(files.map((file) => this.load(file)))];
+  }
+
+  *readEntries(): Pausable<void> {
+    const entries = new Set<FileRecord>();
+    for (const file of this.files) entries.add(yield* this.load(file));
+    this.entries = [...entries];
   }
 
   /** The given files whose path ends in an import name. */
@@ -76,7 +83,7 @@ export class SourceTree {
     const path = [...own, ...this.roots]
       .map((root) => join(root, name))
       .find((each) => this.identityOf(each));
-    return path === undefined ? undefined : this.load(path);
+    return path === undefined ? undefined : runThrough(this.load(path));
   }
 
   /** For a folder that is not the import root: looks above the importer, then among the given files. */
@@ -91,24 +98,24 @@ export class SourceTree {
         `the import ${quote(name)} could be ${paths[0]} or ${paths[1]}: give its root as a schema folder`,
       );
     }
-    return paths.length > 0 ? this.load(paths[0]) : undefined;
+    return paths.length > 0 ? runThrough(this.load(paths[0])) : undefined;
   }
 
   private identityOf(path: string): string | undefined {
     return this.disk.remember("identity", path, () => identityOf(path));
   }
 
-  private load(path: string): FileRecord {
+  private *load(path: string): Pausable<FileRecord> {
     const identity = this.identityOf(path) ?? path;
-    const file = this.loaded.get(identity) ?? this.parse(path);
+    const file = this.loaded.get(identity) ?? (yield* this.parse(path));
     this.loaded.set(identity, file);
     return file;
   }
 
-  private parse(path: string): FileRecord {
+  private *parse(path: string): Pausable<FileRecord> {
     const root = this.roots.find((folder) => holds(folder, path));
     const name = root === undefined ? basename(path) : relative(root, path).replaceAll(sep, "/");
-    const file = parseProto(
+    const file = yield* parsingProto(
       readSchemaFile(path, this.disk, (bytes) => decodeText(bytes)),
       name,
       path,

@@ -1,6 +1,8 @@
 /** Loads protobuf schemas. Source and descriptors become the same records, which one linker joins. */
+
 import { SourceError } from "../../../value/errors.js";
 import { FileSnapshot } from "../../../value/file-snapshot.js";
+import { mapPausably, type Pausable, runThrough } from "../../../value/pausable.js";
 import type { Pool } from "../model.js";
 import { isLibrary } from "./bundled.js";
 import { readDescriptor, sameDeclarations, splitDescriptorSet } from "./descriptors.js";
@@ -31,29 +33,27 @@ function byName(descriptors: readonly FileRecord[]): Map<string, FileRecord> {
   return files;
 }
 
-function poolOf(files: ReadonlyMap<string, FileRecord>): Pool {
-  return new LinkedPool([...files.values()], ({ name }) => files.get(name));
+function poolOf(files: ReadonlyMap<string, FileRecord>): Pausable<Pool> {
+  return LinkedPool.link([...files.values()], ({ name }) => files.get(name));
 }
 
-export function loadPool(
+export function* loadPool(
   { files, roots, descriptorSets }: ProtoPaths,
   onUnknownRule?: OnUnknownRule,
   disk = new FileSnapshot(),
-): Pool {
+): Pausable<Pool> {
   const tree = new SourceTree(files, roots, disk);
-  const compiled = byName(
-    descriptorSets.flatMap((path) =>
-      readSchemaFile(path, disk, (bytes) => splitDescriptorSet(bytes, path)).map((file) =>
-        readDescriptor(file, path),
-      ),
-    ),
+  yield* tree.readEntries();
+  const encoded = descriptorSets.flatMap((path) =>
+    readSchemaFile(path, disk, (bytes) => splitDescriptorSet(bytes, path)).map((file) => ({ file, path })),
   );
+  const compiled = byName(yield* mapPausably(encoded, ({ file, path }) => readDescriptor(file, path)));
   // Where a file is given both ways, its source is the one that loads.
   for (const [name, descriptor] of compiled) {
     const source = tree.endingIn(name).find((file) => file.package === descriptor.package);
     if (source) compiled.set(name, source);
   }
-  return new LinkedPool(
+  return yield* LinkedPool.link(
     [...tree.entries, ...compiled.values()],
     (wanted, importer) =>
       compiled.get(wanted.name) ?? tree.findInRoots(wanted, importer) ?? tree.findNearby(wanted, importer),
@@ -63,10 +63,13 @@ export function loadPool(
 
 /** `sources` maps import names to text. Only the bundled files are read from disk. */
 export function poolFromSources(sources: ReadonlyMap<string, string>): Pool {
-  return poolOf(new Map([...sources].map(([name, text]) => [name, parseProto(text, name, name)])));
+  return runThrough(
+    poolOf(new Map([...sources].map(([name, text]) => [name, parseProto(text, name, name)]))),
+  );
 }
 
 /** `files` are encoded FileDescriptorProtos, in any order. `origin` names where they came from, for faults. */
-export function poolFromDescriptors(files: readonly Uint8Array[], origin: string): Pool {
-  return poolOf(byName(files.map((bytes) => mendProtoLoaderFile(readDescriptor(bytes, origin)))));
+export function* poolFromDescriptors(files: readonly Uint8Array[], origin: string): Pausable<Pool> {
+  const records = yield* mapPausably(files, (bytes) => mendProtoLoaderFile(readDescriptor(bytes, origin)));
+  return yield* poolOf(byName(records));
 }

@@ -1,4 +1,5 @@
 /** Turns the records of a set of files into linked definitions. */
+import { mapPausably, type Pausable } from "../../../value/pausable.js";
 import type { Definition, EnumType, Field, MessageType, Method, Oneof, Pool, Service } from "../model.js";
 import { isLibrary } from "./bundled.js";
 import { checkEnum, checkFieldNumber, checkMessage } from "./checks.js";
@@ -51,9 +52,9 @@ export class Linker {
     private readonly standard?: Linker,
   ) {}
 
-  link(files: readonly FileRecord[], { extensions }: { extensions: boolean }): void {
-    for (const file of files) this.file(file, extensions ? file : { ...file, extensions: [] });
-    for (const tasks of this.pending.values()) for (const task of tasks.splice(0)) task();
+  *link(files: readonly FileRecord[], { extensions }: { extensions: boolean }): Pausable<void> {
+    for (const file of files) yield* this.file(file, extensions ? file : { ...file, extensions: [] });
+    for (const tasks of this.pending.values()) yield* mapPausably(tasks.splice(0), (task) => task());
     for (const [{ fields, record }] of this.extended) {
       const extensions = fields
         .splice(record.fields.length)
@@ -132,12 +133,12 @@ export class Linker {
     return [definition, site];
   }
 
-  private file(file: FileRecord, contents: Container): void {
+  private *file(file: FileRecord, contents: Container): Pausable<void> {
     this.library = isLibrary(file);
     const site = this.site("File", file, file, file.package);
     for (let name = file.package; name !== ""; name = parentScope(name))
       this.symbols.declare(name, { kind: "package" }, site);
-    this.contents(contents, site, file.package);
+    yield* this.contents(contents, site, file.package);
     for (const service of file.services)
       if (!this.givesWay(service, site, file.package)) this.service(service, site);
   }
@@ -146,10 +147,11 @@ export class Linker {
     return this.library && this.symbols.share(qualify(scope, record.name), parent.file);
   }
 
-  private contents(container: Container, parent: Site, scope: string): void {
+  private *contents(container: Container, parent: Site, scope: string): Pausable<void> {
+    yield;
     for (const record of container.messages) {
       const site = this.givesWay(record, parent, scope) ? parent : this.message(record, parent, scope);
-      this.contents(record, site, qualify(scope, record.name));
+      yield* this.contents(record, site, qualify(scope, record.name));
     }
     for (const record of container.enums)
       if (!this.givesWay(record, parent, scope)) this.enumeration(record, parent, scope);

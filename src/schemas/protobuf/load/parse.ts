@@ -1,5 +1,7 @@
 /** The syntax of a .proto file's top level. */
+
 import { quote } from "../../../value/errors.js";
+import { type Pausable, runThrough } from "../../../value/pausable.js";
 import { acceptOption } from "./parse-options.js";
 import { TypeParser } from "./parse-types.js";
 import type { FileRecord, ImportRecord, MethodRecord, OptionEntry, ServiceRecord } from "./records.js";
@@ -62,6 +64,10 @@ function parseService(tokens: Tokens): ServiceRecord {
 }
 
 export function parseProto(source: string, name: string, path: string): FileRecord {
+  return runThrough(parsingProto(source, name, path));
+}
+
+export function* parsingProto(source: string, name: string, path: string): Pausable<FileRecord> {
   const tokens = new Tokens(source.replace(/^\uFEFF/, "").replace(/\r\n?/g, "\n"), path);
   const { syntax, edition } = parseSyntax(tokens);
   const types = new TypeParser(tokens, syntax);
@@ -81,6 +87,7 @@ export function parseProto(source: string, name: string, path: string): FileReco
     compiled: false,
   };
   while (tokens.current.kind !== "end") {
+    yield;
     if (tokens.accept(";") || acceptOption(tokens, options) || types.acceptType(file)) continue;
     if (tokens.at("import")) file.imports.push(parseImport(tokens));
     else if (tokens.at("service")) file.services.push(parseService(tokens));

@@ -1,5 +1,6 @@
 import { SourceError } from "../../../value/errors.js";
 import { once } from "../../../value/once.js";
+import { type Pausable, runThrough } from "../../../value/pausable.js";
 import type { MessageType, Pool, Service } from "../model.js";
 import { bundledFile, bundledFilesFor, DESCRIPTOR_PROTO, isBundled, isLibrary } from "./bundled.js";
 import { type FindImport, ImportGraph } from "./imports.js";
@@ -19,7 +20,7 @@ function inOrderOfClaim(files: readonly FileRecord[]): FileRecord[] {
   return ranked.map(({ file }) => file);
 }
 
-const standardPool = once((): LinkedPool => new LinkedPool([], () => undefined));
+const standardPool = once((): LinkedPool => runThrough(LinkedPool.link([], () => undefined)));
 
 export class LinkedPool implements Pool {
   readonly messages: readonly MessageType[];
@@ -28,23 +29,28 @@ export class LinkedPool implements Pool {
   readonly #symbols = new Symbols(this.#imports);
   readonly #linker: Linker;
 
+  private constructor(onUnknownRule?: OnUnknownRule, standard?: Linker) {
+    this.#linker = new Linker(this.#symbols, this, onUnknownRule, standard);
+    this.messages = this.#linker.messages;
+    this.services = this.#linker.services;
+  }
+
   /**
    * descriptor.proto says what the standard options are, whether or not a file imports it. Linked, it outweighs
    * most schemas, so with `sharesOptions` a pool has a copy of its own only if a file does import it.
    */
-  constructor(
+  static *link(
     entries: readonly FileRecord[],
     find: FindImport,
     onUnknownRule?: OnUnknownRule,
     sharesOptions = false,
-  ) {
+  ): Pausable<LinkedPool> {
     const standard = sharesOptions ? standardPool().#linker : undefined;
-    this.#linker = new Linker(this.#symbols, this, onUnknownRule, standard);
-    this.messages = this.#linker.messages;
-    this.services = this.#linker.services;
+    const pool = new LinkedPool(onUnknownRule, standard);
     const implied = standard ? undefined : bundledFile(DESCRIPTOR_PROTO);
-    const files = this.#imports.add(entries.concat(implied ?? []), find);
-    this.#linker.link(inOrderOfClaim(files), { extensions: true });
+    const files = pool.#imports.add(entries.concat(implied ?? []), find);
+    yield* pool.#linker.link(inOrderOfClaim(files), { extensions: true });
+    return pool;
   }
 
   /** How many files, types, fields and the like it has linked. */
@@ -62,7 +68,7 @@ export class LinkedPool implements Pool {
     // A late file leaves out its extensions: they would change, or clash with, types that are in use.
     if (!this.#symbols.get(fullName)) {
       const added = this.#imports.add(bundledFilesFor(fullName), () => undefined);
-      if (added.length > 0) this.#linker.link(added, { extensions: false });
+      if (added.length > 0) runThrough(this.#linker.link(added, { extensions: false }));
     }
     const found = this.#symbols.get(fullName);
     return found?.kind === "message" ? found.type : undefined;
