@@ -83,13 +83,6 @@ export class Account {
     this.hold(Math.max(0, this.held - bytes));
   }
 
-  /** Leaves bytes out of the count for as long as something else accounts for them. */
-  async lend<Result>(bytes: number, use: Promise<Result>): Promise<Result> {
-    const lent = Math.min(bytes, this.held);
-    this.give(lent);
-    return use.finally(() => this.hold(this.held + lent));
-  }
-
   /** Counts finished output in place of all that it was made from. Waiting would free nothing, so it never waits. */
   keepOnly(bytes: number): void {
     const grows = bytes > this.held;

@@ -53,13 +53,11 @@ export class DocumentPool {
     job: Job,
     body: Uint8Array,
     memoryBytes: number,
-    { signal, account }: Client,
+    { signal }: Client,
     place?: Release,
   ): Promise<Output<Head, Buffer>> {
     const release = place ?? (await this.queue.admit(memoryBytes, signal));
-    const { length } = body;
-    const running = this.runAdmitted(job, transferable(body), signal);
-    const result = await (account?.lend(length, running) ?? running).finally(release);
+    const result = await this.runAdmitted(job, transferable(body), signal).finally(release);
     countLanes(result);
     if ("failure" in result) throw unpackError(result.failure);
     const output = asBuffer(result.body);

@@ -4,7 +4,7 @@ import type { OnProgress } from "../../convert/streams.js";
 import type { Format } from "../../formats/table.js";
 import { asBuffer } from "../../value/base64.js";
 import { type ErrorCode, type ErrorFacts, PolywireError } from "../../value/errors.js";
-import type { Account } from "../http/byte-budget.js";
+import type { Meter } from "../../value/gather.js";
 
 import type { UploadTurn } from "./upload-turn.js";
 
@@ -66,12 +66,11 @@ export interface Job {
 
 /** The request that a job belongs to. */
 export interface Client {
-  readonly account?: Account;
   readonly upload?: UploadTurn;
   readonly signal: AbortSignal;
 }
 
-export type StreamClient = Client & { readonly account: Account };
+export type StreamClient = Client & { readonly account: Meter };
 
 export interface JobMessage extends Job {
   readonly registry: RegistryLine;
