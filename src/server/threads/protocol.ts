@@ -1,4 +1,5 @@
 /** What passes between the event loop and a worker thread. */
+import type { IncomingMessage } from "node:http";
 import type { MessagePort } from "node:worker_threads";
 import type { OnProgress } from "../../convert/streams.js";
 import type { Format } from "../../formats/table.js";
@@ -70,7 +71,10 @@ export interface Client {
   readonly signal: AbortSignal;
 }
 
-export type StreamClient = Client & { readonly account: Meter };
+export type StreamClient = Client & {
+  readonly account: Meter;
+  readonly incoming: Pick<IncomingMessage, "headers">;
+};
 
 export interface JobMessage extends Job {
   readonly registry: RegistryLine;

@@ -5,6 +5,7 @@ import type { State } from "../../registry/state.js";
 import { checkLater, postponingChecks } from "../../schemas/time-limit.js";
 import { asBuffer } from "../../value/base64.js";
 import { NeedsThread, withinSteps } from "../../value/inline-work.js";
+import { LARGE_BYTES } from "../../value/large-buffers.js";
 import { DocumentPool } from "./document-pool.js";
 import { THREAD_STOPPED } from "./failures.js";
 import {
@@ -33,7 +34,9 @@ export class Threads {
   readonly large: DocumentPool;
   /** How many jobs and streams have been sent to threads. */
   jobCount = 0;
-  private streamThreads: StreamThread[] = [];
+  private readonly streamThreads = new Set<StreamThread>();
+  /** Large uploads share one thread, which saves memory and keeps their long steps away from live streams. */
+  private bulkThread?: StreamThread;
   private isClosed = false;
 
   constructor(
@@ -109,7 +112,8 @@ export class Threads {
     const { signal } = client;
     signal.throwIfAborted();
     this.jobCount++;
-    const session = this.leastLoaded().open(job);
+    const isBulk = Number(client.incoming.headers["content-length"]) > LARGE_BYTES && !job.mayRunLong;
+    const session = this.streamThread(isBulk).open(job);
     const memory = new StreamMemory(this.large.queue, client, this.settings.limits.bodyBytes);
     const input = chunks[Symbol.asyncIterator]();
     // Output that nobody asks for any more would leave this generator waiting for good.
@@ -146,17 +150,19 @@ export class Threads {
 
   async close(): Promise<void> {
     this.isClosed = true;
-    const streams = this.streamThreads.map((thread) => thread.stop());
+    const streams = [...this.streamThreads].map((thread) => thread.stop());
     await Promise.all([this.small.close(), this.large.close(), ...streams]);
   }
 
-  private leastLoaded(): StreamThread {
+  private streamThread(isBulk: boolean): StreamThread {
     if (this.isClosed) throw THREAD_STOPPED;
-    this.streamThreads = this.streamThreads.filter((thread) => !thread.isStopped);
-    const [least] = this.streamThreads.toSorted((a, b) => a.load - b.load);
-    if (least && (least.load === 0 || this.streamThreads.length >= this.settings.count)) return least;
+    for (const thread of this.streamThreads) if (thread.isStopped) this.streamThreads.delete(thread);
+    const candidates = [...this.streamThreads].filter((thread) => (thread === this.bulkThread) === isBulk);
+    const [least] = candidates.sort((a, b) => a.load - b.load);
+    if (least && (least.load === 0 || isBulk || candidates.length >= this.settings.count)) return least;
     const thread = new StreamThread(this.settings, this.registry);
-    this.streamThreads.push(thread);
+    this.streamThreads.add(thread);
+    if (isBulk) this.bulkThread = thread;
     return thread;
   }
 }

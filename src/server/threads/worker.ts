@@ -26,6 +26,7 @@ import { TASKS } from "./tasks.js";
 import { ThreadSchemas } from "./thread-schemas.js";
 
 const GARBAGE_BYTES = 48 * 1024 * 1024;
+const QUIET_MS = 250;
 let liveBytes = 0;
 
 function usedBytes(): number {
@@ -34,8 +35,8 @@ function usedBytes(): number {
 }
 
 /** The next large job may go to another thread, and is admitted on the promise that this one's memory is free. */
-async function collectGarbage(): Promise<void> {
-  if (usedBytes() < liveBytes + GARBAGE_BYTES || !process.features.inspector) return;
+async function collectGarbage(leastBytes = GARBAGE_BYTES): Promise<void> {
+  if (usedBytes() < liveBytes + leastBytes || !process.features.inspector) return;
   const session = new (await import("node:inspector/promises")).Session();
   session.connect();
   await session.post("HeapProfiler.collectGarbage");
@@ -43,7 +44,11 @@ async function collectGarbage(): Promise<void> {
   liveBytes = usedBytes();
 }
 
+/** A thread that waits, perhaps for a large job in another, gives back even a little. */
+const whenQuiet = setTimeout(() => collectGarbage(GARBAGE_BYTES / 16), QUIET_MS).unref();
+
 function report(): Report {
+  whenQuiet.refresh();
   const lanes = { ...laneCounts };
   Object.assign(laneCounts, { direct: 0, general: 0 });
   return { lanes };
