@@ -1,7 +1,6 @@
 import type { Format } from "../formats/table.js";
 import type { Conversion } from "./lanes/lane.js";
 import { planConversion } from "./plan.js";
-import { planStream, type StreamConversion } from "./streams.js";
 import type { ConversionSpec, Terms } from "./terms.js";
 
 export function byPair<Plan>(
@@ -21,10 +20,8 @@ export function byPair<Plan>(
 /** The conversions under one set of terms, each planned when it is first needed. */
 export class PlanCache {
   readonly get: (from: Format, to: Format) => Promise<Conversion>;
-  readonly stream: (from: Format, to: Format) => Promise<StreamConversion>;
 
   constructor(readonly terms: Terms) {
     this.get = byPair(terms, planConversion);
-    this.stream = byPair(terms, planStream);
   }
 }
