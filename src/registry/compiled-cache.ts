@@ -4,7 +4,7 @@ import { countSteps } from "../value/inline-work.js";
 import { numberingOf } from "./compat/protobuf/reuse.js";
 import type { Compiled } from "./model.js";
 
-const COMPILED_BYTES = 24 * 1024 * 1024;
+const COMPILED_BYTES = 8 * 1024 * 1024;
 const NUMBERING_BYTES = 8 * 1024 * 1024;
 const ENTRY_BYTES = 100;
 

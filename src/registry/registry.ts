@@ -159,10 +159,14 @@ export class Registry implements Catalog {
   }
 
   /** Reads and writes overlap, so either may bring entries that the other has applied. */
-  private async absorb(after: number, texts: readonly string[]): Promise<void> {
+  private async absorb(after: number, texts: string[]): Promise<void> {
     if (texts.length > 0) await this.examiner();
     const { state } = this;
-    for (const text of texts.slice(state.position - after)) state.apply(readEntry(text, state.position + 1));
+    for (let at = state.position - after; at < texts.length; at++) {
+      state.apply(readEntry(texts[at], state.position + 1));
+      // At start-up these are the whole log, which would otherwise be held twice.
+      texts[at] = "";
+    }
     this.hasRead = true;
   }
 
