@@ -34,7 +34,8 @@ function seen({ status, headers, bytes }) {
   let body = bytes.toString("latin1").replaceAll(id, "");
   // An Avro container ends with its random marker.
   if (body.startsWith("Obj\x01")) body = body.replaceAll(body.slice(-16), "");
-  return { status, headers: others, body };
+  // That marker also changes how well the container compresses.
+  return { status, headers: others, body: body.replace(/("avro-container",[^}]*"gzippedBytes":)\d+/, "$1") };
 }
 
 /** A stream that fails after its headers. */
