@@ -53,10 +53,12 @@ export function send(url, job, agent, hungAfterMs = HUNG_AFTER_MS) {
       if (call.socket && !call.socket.connecting) call.socket.resetAndDestroy();
       else call.destroy();
     };
-    const broken = (error) => finish({ end: "broken", detail: error.code });
+    let hadBegun = false;
+    const broken = (error) => finish({ end: "broken", detail: error.code, hadBegun });
     const timer = setTimeout(() => giveUp("hung"), hungAfterMs);
     call.on("error", broken).on("response", (reply) => {
       const chunks = [];
+      hadBegun = true;
       reply.on("error", broken);
       if (leave) return giveUp("left");
       reply.on("data", (chunk) => chunks.push(chunk));

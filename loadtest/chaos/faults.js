@@ -30,7 +30,9 @@ export const FAULTS = {
   },
   "silence connections": {
     run: (rig) => rig.silenceGrpc(),
-    excuses: ({ kind, end }) => kind.startsWith("grpc") && end === "refused",
+    // A JSON array that has begun has no way to report a failure, so its connection is cut.
+    excuses: ({ kind, end, hadBegun }) =>
+      kind.startsWith("grpc") && (end === "refused" || (kind === "grpc array" && hadBegun === true)),
   },
   "send heavy bodies": {
     run: (rig) => Promise.all([1, 2, 3, 4].map(() => convertHeavyBody(rig.gateway.url))),

@@ -22,6 +22,7 @@ const ANSWERS = {
   "a record short": (reply) => reply.end(lines(job.expected.slice(0, 1))),
   "half a record short": (reply) => reply.end(lines(job.expected).slice(0, -9)),
   cut: (reply) => reply.write(lines(job.expected.slice(0, 1)), () => reply.destroy()),
+  dropped: (reply) => reply.destroy(),
   "a late error": (reply) => reply.end(lines([job.expected[0], { error: { status: 503, code: "any" } }])),
   400: problem(400),
   500: problem(500),
@@ -68,6 +69,16 @@ test.each([
   ["cut", "restart the gateway", ""],
 ])("%s during %j passes", async (answer, fault, ledger) => {
   expect(await judge(answer, fault, ledger)).toEqual([]);
+});
+
+test.each([
+  ["grpc array", "cut", 0],
+  ["grpc array", "dropped", 1],
+  ["grpc lines", "cut", 1],
+])("with silent connections, a %s that is %s gives %i failures", async (kind, answer, failures) => {
+  const outcome = await send(await listen(ANSWERS[answer]), makeJob({ id: "a", kind, count: 2 }), false);
+  const periods = [{ fault: "silence connections", started: 0, ended: outcome.ended }];
+  expect(judgeRequests([outcome], periods, DELIVERED)).toHaveLength(failures);
 });
 
 test("memory may grow while the heap warms up, and not after", () => {
