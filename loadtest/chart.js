@@ -3,6 +3,7 @@ import { SIZES } from "./workloads.js";
 
 const LABELS = {
   "plain-stack": "gRPC: plain stack",
+  "bare-relay": "gRPC: relay, no conversion",
   external: "gRPC: other gateway",
   "polywire-grpc": "gRPC: Polywire",
   "polywire-validated": "gRPC: Polywire, validating",
@@ -12,7 +13,7 @@ const LABELS = {
   "polywire-json-schema": "MessagePack: JSON Schema",
   "polywire-zod": "MessagePack: zod module",
 };
-const BASELINES = ["plain-stack", "ajv-stack", "external", "polywire-passthrough"];
+const BASELINES = ["plain-stack", "bare-relay", "ajv-stack", "external", "polywire-passthrough"];
 const [WIDTH, MARGIN, BAR_START, BAR_ROOM, ROW] = [720, 20, 220, 410, 22];
 
 // The chart brings its own background, since a page's theme need not match the system's.

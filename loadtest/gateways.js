@@ -57,7 +57,7 @@ async function startPolywire(name, { node, service, core }) {
 
 async function startBaseline(name, { node, service, core }) {
   const [port] = await freePorts(1);
-  const address = name === "plain-stack" ? service.grpcPort : service.url;
+  const address = name === "ajv-stack" ? service.url : service.grpcPort;
   return startServer(name, [node, here(`${name}.js`), port, address], port, core);
 }
 

@@ -6,9 +6,9 @@ import { SIZES } from "./workloads.js";
 
 export const USAGE = `Usage: npm run loadtest -- [options]
 
-  --only LIST        scenarios: grpc, http, validated, rejected, msgpack, options (all six), heavy, external
+  --only LIST        scenarios: grpc, relay, http, validated, rejected, msgpack, options (all six), heavy, external
   --formats LIST     for heavy: the formats of the heavy bodies (all)
-  --sizes LIST       documents: small, medium, large (all three; medium for rejected)
+  --sizes LIST       documents: small, medium, large (all three; small for relay, medium for rejected)
   --runs N           measured runs of each gateway, 1 to 25 (9)
   --seconds S        length of a run, 0.1 to 60 (2)
   --warmup S         longest warm-up of each gateway, 0 to 120 (15)

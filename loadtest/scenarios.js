@@ -44,6 +44,15 @@ export const SCENARIOS = {
     ratio: "less",
     targets: { small: 1.7, medium: 4, large: 8 },
   },
+  relay: {
+    title: "JSON edge, gRPC service",
+    subject: "polywire-grpc",
+    baseline: "bare-relay",
+    workload: "valid",
+    ratio: "of",
+    targets: { small: 1.4 },
+    defaultSizes: ["small"],
+  },
   http: {
     title: "JSON edge, protobuf over HTTP",
     subject: "polywire-protobuf",

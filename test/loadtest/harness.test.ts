@@ -47,21 +47,22 @@ test("runs the scenarios, and writes the table, the figures and the chart", asyn
   const folder = mkdtempSync(join(tmpdir(), "loadtest-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const [json, chart] = [join(folder, "out.json"), join(folder, "out.svg")];
-  const only = "grpc,http,validated,rejected,msgpack";
+  const only = "grpc,relay,http,validated,rejected,msgpack";
   const { code, stdout, stderr } = await loadtest("--only", only, "--json", json, "--chart", chart);
   expect(code, stderr).toBe(0);
   expect(stdout).toMatch(/gRPC service +\| plain-stack +\| small .* at least 1.7x \| +(met|missed)/);
   const { measurements, comparisons } = JSON.parse(readFileSync(json, "utf8"));
   expect(comparisons.map(({ scenario }) => scenario)).toEqual([
     "grpc",
+    "relay",
     "http",
     "validated",
     "rejected",
     "json-schema",
     "zod",
   ]);
-  expect(measurements.filter(({ peakMb }) => peakMb > 0)).toHaveLength(10);
-  expect(readFileSync(chart, "utf8").match(/<rect class="(subject|baseline)"/g)).toHaveLength(10);
+  expect(measurements.filter(({ peakMb }) => peakMb > 0)).toHaveLength(11);
+  expect(readFileSync(chart, "utf8").match(/<rect class="(subject|baseline)"/g)).toHaveLength(11);
 }, 60_000);
 
 test("fails on a gateway that starts to round an id once the warm-up is over", async () => {
