@@ -6,7 +6,7 @@ const OTHER_SUITES = [...configDefaults.exclude, "test/{browser,interop,packagin
 const ISOLATED = [
   "test/observability/*.test.ts",
   "test/registry/store-folder.test.ts",
-  "test/value/large-buffers.test.ts",
+  "test/bytes/large-buffers.test.ts",
 ];
 /** These keep every core busy, and have a command of their own. */
 const LOAD = ["test/overload/{flood,bombs}.test.ts", "test/loadtest/harness.test.ts"];

@@ -1,9 +1,9 @@
+import { gather } from "../bytes/chunks.js";
 import { renditions } from "../convert/compare.js";
 import { planWhole } from "../convert/streams.js";
 import type { ConversionSpec } from "../convert/terms.js";
+import { PolywireError } from "../errors/errors.js";
 import { DEFAULT_OPTIONS } from "../formats/options.js";
-import { PolywireError } from "../value/errors.js";
-import { gather } from "../value/gather.js";
 import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
 import { formatTable, printable } from "./table.js";
 

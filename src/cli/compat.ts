@@ -1,7 +1,7 @@
+import { quote } from "../errors/errors.js";
 import { breakingChanges } from "../registry/compat/index.js";
 import { compileSource } from "../registry/compile/index.js";
 import { COMPATIBILITY_LEVELS, type Compiled } from "../registry/model.js";
-import { quote } from "../value/errors.js";
 import { readWithImports } from "./schema-files.js";
 import { printable } from "./table.js";
 

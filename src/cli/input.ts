@@ -2,9 +2,9 @@ import { createReadStream } from "node:fs";
 import type { Readable } from "node:stream";
 import { type ConvertSettings, openSchemas, resolveSettings } from "../convert/payload.js";
 import type { ConversionSpec } from "../convert/terms.js";
+import { PolywireError, type SourceError } from "../errors/errors.js";
 import { formatOfFile } from "../formats/table.js";
 import { unappliedChanges } from "../schemas/unapplied.js";
-import { PolywireError, type SourceError } from "../value/errors.js";
 
 export interface ConversionFlags extends Omit<ConvertSettings, "schemas" | "limits"> {
   readonly schemas?: readonly string[];

@@ -1,8 +1,8 @@
 import { Readable } from "node:stream";
+import { gather } from "../bytes/chunks.js";
 import { inspect } from "../convert/inspect/index.js";
 import type { Span } from "../convert/inspect/spans.js";
-import { PolywireError } from "../value/errors.js";
-import { gather } from "../value/gather.js";
+import { PolywireError } from "../errors/errors.js";
 import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
 import { writeStandardOutput } from "./output.js";
 import { formatTable } from "./table.js";

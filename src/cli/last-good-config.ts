@@ -4,7 +4,7 @@ import { on } from "node:events";
 import { deserialize, serialize } from "node:v8";
 import { type Flags, rereading } from "../config/load.js";
 import { type LocatedConfig, parseConfig } from "../config/parse.js";
-import { FileSnapshot } from "../value/file-snapshot.js";
+import { FileSnapshot } from "../formats/source/file-snapshot.js";
 
 /** `saved` is a config with the files that it names, serialized and in base64. */
 interface Message {

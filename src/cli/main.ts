@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs";
 import { Command } from "commander";
-import { messageOf, PolywireError } from "../value/errors.js";
+import { messageOf, PolywireError } from "../errors/errors.js";
 import { addConfigFlags, addConversionFlags, configFlagsOf } from "./flags.js";
 import { printable } from "./table.js";
 import { withoutOptimizer, withSmallYoungGeneration } from "./v8-settings.js";

@@ -1,9 +1,9 @@
 import { posix } from "node:path";
+import { messageOf } from "../errors/errors.js";
 import { importsOf } from "../registry/compile/index.js";
 import type { Reference } from "../registry/entries.js";
 import type { NamedText } from "../registry/model.js";
 import { findSourceFiles } from "../schemas/source-files.js";
-import { messageOf } from "../value/errors.js";
 import { readWithImports, type SchemaFiles } from "./schema-files.js";
 import { printable } from "./table.js";
 

@@ -1,12 +1,13 @@
 /** Gathers a schema file and what it imports from disk, in the form that the registry compiles. */
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
+import { SourceError } from "../errors/errors.js";
 import { findDeclarations } from "../formats/avro/declarations.js";
+import { readDocument } from "../formats/source/document.js";
+import { readSourceText } from "../formats/source/files.js";
 import { importsOf } from "../registry/compile/index.js";
 import type { NamedText, SchemaType } from "../registry/model.js";
-import { readDocument } from "../schemas/json-schema/document.js";
-import { findSourceFiles, readSourceText, type SourceKind } from "../schemas/source-files.js";
-import { SourceError } from "../value/errors.js";
+import { findSourceFiles, type SourceKind } from "../schemas/source-files.js";
 
 const TYPES: Partial<Record<SourceKind, SchemaType>> = { proto: "PROTOBUF", avro: "AVRO", document: "JSON" };
 

@@ -1,6 +1,7 @@
+import { SourceError } from "../errors/errors.js";
+import type { PathSegment } from "../errors/issue.js";
 import { LineIndex } from "../formats/line-index.js";
-import { readSourceText } from "../schemas/source-files.js";
-import { type PathSegment, SourceError } from "../value/errors.js";
+import { readSourceText } from "../formats/source/files.js";
 import { DEFAULT_LIMITS } from "../value/limits.js";
 import { formatTimestamp } from "../value/timestamp.js";
 import { Float, Timestamp, type Value } from "../value/value.js";
@@ -24,7 +25,7 @@ export function isSection(value: unknown): value is Section {
 }
 
 async function parseToml(file: string, text: string): Promise<ParsedFile> {
-  const { parseFile } = await import("../schemas/json-schema/document.js");
+  const { parseFile } = await import("../formats/source/document.js");
   const { TomlReader } = await import("../formats/toml/reader.js");
   const lines = new LineIndex(text);
   const reader = new TomlReader(text, DEFAULT_LIMITS, (path, index) => lines.note(path, index));
@@ -33,8 +34,8 @@ async function parseToml(file: string, text: string): Promise<ParsedFile> {
 }
 
 async function parseJsonOrYaml(file: string, text: string): Promise<ParsedFile> {
-  const { readDocument } = await import("../schemas/json-schema/document.js");
-  const { findLine } = await import("../schemas/json-schema/yaml.js");
+  const { readDocument } = await import("../formats/source/document.js");
+  const { findLine } = await import("../formats/source/yaml.js");
   const syntax = /\.json$/i.test(file) ? "json" : "yaml";
   const document = readDocument({ name: file, file, uri: file, text, syntax });
   return { root: document.root, lineOf: (path) => findLine(document, path) };

@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { type PathSegment, SourceError } from "../value/errors.js";
+import { SourceError } from "../errors/errors.js";
+import type { PathSegment } from "../errors/issue.js";
 import { type ConfigFile, type Environment, isSection, readConfigFile, type Section } from "./file.js";
 import { DEFAULT_UPSTREAM, OVERRIDES, type Override, variableOf } from "./overrides.js";
 import { type LocatedConfig, parseConfig } from "./parse.js";

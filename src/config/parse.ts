@@ -1,6 +1,7 @@
 import type * as z from "zod";
-import { type PathSegment, quote, SourceError } from "../value/errors.js";
-import type { FileSnapshot } from "../value/file-snapshot.js";
+import { quote, SourceError } from "../errors/errors.js";
+import type { PathSegment } from "../errors/issue.js";
+import type { FileSnapshot } from "../formats/source/file-snapshot.js";
 import { type Config, configSchema } from "./schema.js";
 
 /** Where a setting was written: a file and line, a flag, or a variable. */

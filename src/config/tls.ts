@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
-import { messageOf } from "../value/errors.js";
-import { FileSnapshot } from "../value/file-snapshot.js";
+import { messageOf } from "../errors/errors.js";
+import { FileSnapshot } from "../formats/source/file-snapshot.js";
 
 /** The keys of a `tls` section that name files. */
 export const TLS_FILES = ["ca", "cert", "key", "clientCa"] as const;

@@ -1,8 +1,8 @@
 import { Readable } from "node:stream";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
+import { PolywireError } from "../errors/errors.js";
 import { FORMATS, type Format } from "../formats/table.js";
-import { PolywireError } from "../value/errors.js";
 import { checkBody, planWhole } from "./streams.js";
 import type { Terms } from "./terms.js";
 

@@ -1,7 +1,8 @@
 /** The library's conversions of one payload. */
+import { LRUCache } from "lru-cache";
+import { PolywireError, tooLarge } from "../errors/errors.js";
 import { unappliedChanges } from "../schemas/unapplied.js";
-import { BoundedCache } from "../value/bounded-cache.js";
-import { PolywireError, tooLarge } from "../value/errors.js";
+import { getOrCreate } from "../util/cache.js";
 import { type ConvertSettings, resolveSettings } from "./payload.js";
 import { isStreaming, planSynchronous, planWhole } from "./streams.js";
 import type { ConversionSpec } from "./terms.js";
@@ -11,7 +12,7 @@ export type Converter = (input: Uint8Array | string) => Uint8Array;
 
 type AnyConverter = (input: Uint8Array | string) => Uint8Array | Promise<Uint8Array>;
 
-const warned = new BoundedCache<string, true>(1024);
+const warned = new LRUCache<string, true>({ max: 1024 });
 
 async function prepare<Output>(
   settings: ConvertSettings,
@@ -21,7 +22,7 @@ async function prepare<Output>(
   const spec = await resolveSettings(settings);
   const warning = unappliedChanges(spec.schema, spec.options);
   if (warning && !warned.has(warning)) {
-    warned.remember(warning, true);
+    warned.set(warning, true);
     process.emitWarning(warning, "PolywireWarning");
   }
   const run = await plan(spec);
@@ -43,7 +44,7 @@ export function createConverter(settings: ConvertSettings = {}): Promise<Convert
 }
 
 const NO_SCHEMAS = {};
-const recent = new WeakMap<object, BoundedCache<string, AnyConverter>>();
+const recent = new WeakMap<object, LRUCache<string, AnyConverter>>();
 
 /** Converts one payload, exactly as `POST /convert` does. It rejects with a `PolywireError`. */
 export async function convert(
@@ -53,8 +54,8 @@ export async function convert(
   const { schemas, limits, ...others } = settings;
   // Files are read again at each call, since they may have changed.
   if (Array.isArray(schemas)) return (await prepare(settings, planWhole))(input);
-  const converters = recent.get(schemas ?? NO_SCHEMAS) ?? new BoundedCache(64);
+  const converters = recent.get(schemas ?? NO_SCHEMAS) ?? new LRUCache({ max: 64 });
   recent.set(schemas ?? NO_SCHEMAS, converters);
   const key = `${limits?.bodyBytes} ${limits?.depth} ${JSON.stringify(others)}`;
-  return (converters.get(key) ?? converters.remember(key, await prepare(settings, planWhole)))(input);
+  return (await getOrCreate(converters, key, () => prepare(settings, planWhole)))(input);
 }

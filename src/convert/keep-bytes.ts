@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { isPlainUtf8 } from "../formats/text.js";
+import { isPlainUtf8 } from "../bytes/text.js";
 import { type Conversion, type Lane, withLane } from "./lanes/lane.js";
 import { usesLayout } from "./layout/index.js";
 import { planReader } from "./stages.js";

@@ -1,10 +1,10 @@
+import { PolywireError, type SourceError } from "../errors/errors.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 import { formatNamed } from "../formats/table.js";
 import { requireSchema } from "../schemas/find.js";
 import { loadSchemas } from "../schemas/load.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
-import { PolywireError, type SourceError } from "../value/errors.js";
 import { DEFAULT_LIMITS, type Limits, MAX_DEPTH } from "../value/limits.js";
 import { checkSchemaOptions } from "./layout/index.js";
 import type { ConversionSpec } from "./terms.js";

@@ -1,10 +1,10 @@
+import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
+import { Pile } from "../bytes/chunks.js";
+import { tooLarge } from "../errors/errors.js";
 import type { PlacedValue } from "../formats/codec.js";
 import { formatNamed, isStream } from "../formats/table.js";
 import type { Field } from "../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
-import { tooLarge } from "../value/errors.js";
-import { Pile } from "../value/gather.js";
-import { MAX_OUTPUT_BYTES } from "../value/limits.js";
 import type { Value } from "../value/value.js";
 import { mayKeepBytes, planKeeping } from "./keep-bytes.js";
 import { type Conversion, withLane } from "./lanes/lane.js";

@@ -1,7 +1,8 @@
 /** A route's changes to a body, and the first of them: keys in another style. */
-import { Refusal, under, withPaths } from "../formats/refusal.js";
-import { BoundedCache } from "../value/bounded-cache.js";
-import { quote } from "../value/errors.js";
+import { LRUCache } from "lru-cache";
+import { quote } from "../errors/errors.js";
+import { IssueError } from "../errors/issue.js";
+import { under, withPaths } from "../value/paths.js";
 import { ANY, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
 
@@ -21,7 +22,7 @@ const LONGEST_NAME = 256;
 
 /** Records repeat their keys, and splitting one into words costs more than the rest of its conversion. */
 const restyled = Object.fromEntries(
-  KEY_STYLES.map((style) => [style, new BoundedCache<string, string>(1024)]),
+  KEY_STYLES.map((style) => [style, new LRUCache<string, string>({ max: 1024 })]),
 );
 
 /** A key that is not made of words, such as a date or a URL, stays as it is. So do marks in front, as in `_id`. */
@@ -31,7 +32,9 @@ export function restyle(key: string, style: KeyStyle): string {
   if (known !== undefined) return known;
   // A copy, since a key that was cut from a body would keep all of that body in memory.
   const own = JSON.parse(JSON.stringify(key)) as string;
-  return restyled[style].remember(own, inStyle(own, style));
+  const name = inStyle(own, style);
+  restyled[style].set(own, name);
+  return name;
 }
 
 function inStyle(key: string, style: KeyStyle): string {
@@ -50,11 +53,11 @@ export function renamedKey(key: Value, shape: Shape, style: KeyStyle): Value {
   return typeof key === "string" && shape.kind !== "map" ? restyle(key, style) : key;
 }
 
-export function keyCollision(key: Value, style: KeyStyle | undefined): Refusal {
-  return new Refusal(`two keys collide as ${quote(String(key))}${style ? ` in ${style} case` : ""}`);
+export function keyCollision(key: Value, style: KeyStyle | undefined): IssueError {
+  return new IssueError(`two keys collide as ${quote(String(key))}${style ? ` in ${style} case` : ""}`);
 }
 
-/** Throws `Refusal`. */
+/** Throws `IssueError`. */
 export function renameKeys(value: Value, shape: Shape, style: KeyStyle): Value {
   if (value instanceof Tagged)
     return new Tagged(value.origin, value.tag, renameKeys(value.value, shape, style));

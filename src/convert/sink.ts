@@ -1,10 +1,10 @@
 /** Where records go: into a stream, or into a document that holds them as a list. */
-
+import { NO_BYTES } from "../bytes/buffers.js";
+import { PolywireError, tooLarge } from "../errors/errors.js";
 import { Budget } from "../formats/budget.js";
 import type { Place } from "../formats/codec.js";
-import { inRecord, NO_BYTES } from "../formats/framing/framing.js";
+import { inRecord } from "../formats/framing/framing.js";
 import { type Format, JSON_ARRAY, JSON_FORMAT } from "../formats/table.js";
-import { PolywireError, tooLarge } from "../value/errors.js";
 import { Tagged, type Value } from "../value/value.js";
 import { omitsRecord } from "./omit.js";
 import { planOutlet, planWriter } from "./stages.js";

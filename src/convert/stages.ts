@@ -1,7 +1,7 @@
 /** The two halves of the general path: bytes to the schema's own form of a body, and that form to bytes. */
+import { PolywireError } from "../errors/errors.js";
 import type { Format } from "../formats/table.js";
 import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
-import { PolywireError } from "../value/errors.js";
 import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 import { layoutFor } from "./layout/index.js";

@@ -2,20 +2,19 @@
 import { Readable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { NO_BYTES } from "../bytes/buffers.js";
+import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
+import { type Chunks, gather, Pile } from "../bytes/chunks.js";
+import { PolywireError, tooLarge } from "../errors/errors.js";
 import type { Place, PlacedValue } from "../formats/codec.js";
-import { type FramedRecord, type Framing, NO_BYTES } from "../formats/framing/framing.js";
+import type { FramedRecord, Framing } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
-import { PolywireError, tooLarge } from "../value/errors.js";
-import { gather, Pile } from "../value/gather.js";
-import { countSteps } from "../value/inline-work.js";
-import { MAX_OUTPUT_BYTES } from "../value/limits.js";
+import { countSteps } from "../util/inline-work.js";
 import type { Conversion } from "./lanes/lane.js";
 import { planConversion } from "./plan.js";
 import { asStreamTarget, numbered, planSink, recordTerms, type Sink } from "./sink.js";
 import { planIntake, planReader } from "./stages.js";
 import type { ConversionSpec, Terms } from "./terms.js";
-
-type Chunks = AsyncIterable<Uint8Array>;
 
 /** Is told that records have been read without any output, and the size of the list that they are kept in, if any. */
 export type OnProgress = (heldBytes: number) => Promise<unknown>;

@@ -1,11 +1,11 @@
-import { asBuffer } from "../value/base64.js";
-import { malformedAtOffset, PolywireError, quote } from "../value/errors.js";
+import { asBuffer } from "../bytes/buffers.js";
+import { decodeUtf8 } from "../bytes/text.js";
+import { malformedAtOffset, PolywireError, quote } from "../errors/errors.js";
 import { type Limits, MAX_BIGNUM_KEYS } from "../value/limits.js";
+import { under, withPaths } from "../value/paths.js";
 import { describeValue, integer, type Value, type ValueMap } from "../value/value.js";
 import { Budget, checkRoomInMap, tooManyBignumKeys } from "./budget.js";
 import { KeyIdentities } from "./key-identity.js";
-import { under, withPaths } from "./refusal.js";
-import { decodeUtf8 } from "./text.js";
 
 /** The bytes end inside an item: the one fault that more input could cure. */
 export class TruncatedError extends PolywireError {
@@ -76,7 +76,7 @@ export abstract class BinaryReader {
     throw new TruncatedError(this.format, this.offset, cause);
   }
 
-  protected uint8(): number {
+  uint8(): number {
     return this.bytes[this.take(1)];
   }
 

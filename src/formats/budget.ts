@@ -1,5 +1,6 @@
-import { PolywireError, tooDeep } from "../value/errors.js";
-import { countSteps } from "../value/inline-work.js";
+import { PolywireError } from "../errors/errors.js";
+import { IssueError } from "../errors/issue.js";
+import { countSteps } from "../util/inline-work.js";
 import {
   type Limits,
   MAX_BIGNUM_KEYS,
@@ -7,8 +8,8 @@ import {
   MAX_NUMBER_DIGITS,
   maxContainers,
   maxValues,
+  tooDeep,
 } from "../value/limits.js";
-import { Refusal } from "./refusal.js";
 
 /** What one document may still spend on depth and on values that are costly in memory. */
 export class Budget {
@@ -54,8 +55,8 @@ export function checkRoomInMap(size: number): void {
   throw new PolywireError("body_too_large", `A map has more than ${MAX_MAP_ENTRIES} entries`);
 }
 
-export function tooManyDigits(): Refusal {
-  return new Refusal(`the number has more than ${MAX_NUMBER_DIGITS} digits`);
+export function tooManyDigits(): IssueError {
+  return new IssueError(`the number has more than ${MAX_NUMBER_DIGITS} digits`);
 }
 
 export function tooManyBignumKeys(): PolywireError {

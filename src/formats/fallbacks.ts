@@ -1,6 +1,7 @@
+import { IssueError } from "../errors/issue.js";
+import { under } from "../value/paths.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
 import { KeyIdentities } from "./key-identity.js";
-import { Refusal, under } from "./refusal.js";
 
 /** Returns the stand-in for a value that the target lacks, and any other value as it is. */
 type Fallback = (value: Value) => Value;
@@ -32,7 +33,7 @@ export function withFallbacks(root: Value, fallback: Fallback): Value {
       const key = copy(original);
       const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
       if (identity === undefined ? result.has(key) : compoundKeys.has(identity)) {
-        throw under(key, new Refusal("two keys collide once the lossy fallback is applied"));
+        throw under(key, new IssueError("two keys collide once the lossy fallback is applied"));
       }
       if (identity !== undefined) compoundKeys.add(identity);
       result.set(key, copyUnder(key, value));

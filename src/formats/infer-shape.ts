@@ -1,9 +1,10 @@
 /** For formats that declare their types before the first record: Avro containers, Parquet and Arrow. */
-import { unrepresentable } from "../value/errors.js";
+import { NO_BYTES } from "../bytes/buffers.js";
+import { unrepresentable } from "../errors/errors.js";
 import { ANY, type FieldShape, fieldNamed, type RecordShape, type Shape } from "../value/shape.js";
 import { describeValue, Float, Timestamp, type Value, type ValueMap } from "../value/value.js";
 import type { CodecContext, RecordWriter } from "./codec.js";
-import { inRecord, NO_BYTES } from "./framing/framing.js";
+import { inRecord } from "./framing/framing.js";
 
 /** Types are settled after this many records, or this much `weightOf`, whichever comes first. */
 export const LOOK_AHEAD = { records: 1000, weight: 4 * 1024 * 1024 } as const;

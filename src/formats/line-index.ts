@@ -1,4 +1,4 @@
-import { type PathSegment, pointer } from "../value/errors.js";
+import { type PathSegment, pointer } from "../errors/issue.js";
 
 /** The lines of the keys and list items in one text. It must hear of them in the order that they stand in. */
 export class LineIndex {

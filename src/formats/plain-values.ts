@@ -1,5 +1,6 @@
 /** Between the value model and the plain JavaScript that handlers and zod work with. */
-
+import { IssueError } from "../errors/issue.js";
+import { under, withPaths } from "../value/paths.js";
 import {
   describeValue,
   Float,
@@ -10,7 +11,6 @@ import {
   type Value,
   type ValueMap,
 } from "../value/value.js";
-import { Refusal, under, withPaths } from "./refusal.js";
 
 const NANOS_PER_MILLI = 1_000_000;
 
@@ -38,13 +38,13 @@ export function toDate({ seconds, nanos }: Timestamp): Date {
   const milliseconds = Number(seconds) * 1000 + Math.floor(nanos / NANOS_PER_MILLI);
   const extra = nanos % NANOS_PER_MILLI;
   const date = extra === 0 ? new Date(milliseconds) : new PreciseDate(milliseconds, extra);
-  if (Number.isNaN(date.getTime())) throw new Refusal("the timestamp is outside the range of a Date");
+  if (Number.isNaN(date.getTime())) throw new IssueError("the timestamp is outside the range of a Date");
   return date;
 }
 
 function fromDate(date: Date): Timestamp {
   const milliseconds = date.getTime();
-  if (Number.isNaN(milliseconds)) throw new Refusal("the Date is invalid");
+  if (Number.isNaN(milliseconds)) throw new IssueError("the Date is invalid");
   const seconds = Math.floor(milliseconds / 1000);
   const extra = date instanceof PreciseDate ? date.extraNanos : 0;
   return new Timestamp(BigInt(seconds), (milliseconds - seconds * 1000) * NANOS_PER_MILLI + extra);
@@ -68,10 +68,11 @@ export function toPlain(root: Value, guards: KeyGuards): unknown {
           items.push(plain(member));
           continue;
         }
-        if (isPoison(key, member, guards)) throw new Refusal("this key could change an object's prototype");
+        if (isPoison(key, member, guards))
+          throw new IssueError("this key could change an object's prototype");
         const name = plain(key);
         if (members.has(name) || Object.is(name, -0))
-          throw new Refusal("a Map cannot tell this key from another number");
+          throw new IssueError("a Map cannot tell this key from another number");
         hasTextKeys &&= typeof name === "string";
         members.set(name, plain(member));
       } catch (error) {
@@ -88,9 +89,9 @@ export function toPlain(root: Value, guards: KeyGuards): unknown {
     // A copy, since a view would keep the whole body alive and show its neighbours through `buffer`.
     if (value instanceof Uint8Array) return new Uint8Array(value);
     if (value instanceof Timestamp) return toDate(value);
-    if (value instanceof Tagged) throw new Refusal(`${describeValue(value)} has no form in JavaScript`);
+    if (value instanceof Tagged) throw new IssueError(`${describeValue(value)} has no form in JavaScript`);
     if (!(value instanceof Float)) return container(value);
-    if (!Number.isFinite(value.value)) throw new Refusal("the number is too large for a float");
+    if (!Number.isFinite(value.value)) throw new IssueError("the number is too large for a float");
     return value.value;
   }
 
@@ -109,16 +110,16 @@ export function fromPlain(root: unknown, depthLimit: number, symbols?: WeakMap<s
 
   function container(given: object, depth: number): Value {
     if (depth >= depthLimit)
-      throw new Refusal(`it is nested more than ${depthLimit} levels deep, or holds itself`);
+      throw new IssueError(`it is nested more than ${depthLimit} levels deep, or holds itself`);
     if (Array.isArray(given)) return Array.from(given, (item, index) => child(index, item, depth));
     const kind = Object.prototype.toString.call(given).slice(8, -1);
     if (kind !== "Object" && !(given instanceof Map))
-      throw new Refusal(`an object of kind ${kind} is not data`);
+      throw new IssueError(`an object of kind ${kind} is not data`);
     const map: ValueMap = new Map();
     for (const [name, member] of given instanceof Map ? given : Object.entries(given)) {
       if (member === undefined) continue;
       const key = read(name, depth + 1);
-      if (map.has(key)) throw under(key, new Refusal("two keys are the same integer"));
+      if (map.has(key)) throw under(key, new IssueError("two keys are the same integer"));
       map.set(key, child(key, member, depth));
     }
     return map;
@@ -130,11 +131,11 @@ export function fromPlain(root: unknown, depthLimit: number, symbols?: WeakMap<s
     if (typeof given === "number")
       return Number.isSafeInteger(given) && !Object.is(given, -0) ? given : float(given);
     if (typeof given === "string") {
-      if (!given.isWellFormed()) throw new Refusal("the text holds a lone surrogate");
+      if (!given.isWellFormed()) throw new IssueError("the text holds a lone surrogate");
       return given;
     }
     if (typeof given === "symbol" && symbols?.has(given)) return symbols.get(given) as Value;
-    if (typeof given !== "object") throw new Refusal(`a value of type ${typeof given} is not data`);
+    if (typeof given !== "object") throw new IssueError(`a value of type ${typeof given} is not data`);
     if (given instanceof Uint8Array) return given;
     if (given instanceof Date) return fromDate(given);
     // Models hide their private fields this way.

@@ -1,12 +1,13 @@
 /**
  * How a format spells a value that it has no type for, and what `lossy` falls back to.
- * These throw `Refusal`; call them inside `withPaths`.
+ * These throw `IssueError`; call them inside `withPaths`.
  */
-import { toBase64 } from "../value/base64.js";
-import { quote } from "../value/errors.js";
+import { toBase64 } from "../bytes/base64.js";
+import { quote } from "../errors/errors.js";
+import { IssueError } from "../errors/issue.js";
+import { under } from "../value/paths.js";
 import { formatTimestamp } from "../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../value/value.js";
-import { Refusal, under } from "./refusal.js";
 
 /** The format being written: its name for messages, and whether fallbacks are allowed. */
 export interface Target {
@@ -14,11 +15,11 @@ export interface Target {
   readonly lossy: boolean;
 }
 
-export function cannotHold(format: string, what: string, fallback: string): Refusal {
-  return new Refusal(`${format} cannot hold ${what}; lossy=true writes ${fallback}`);
+export function cannotHold(format: string, what: string, fallback: string): IssueError {
+  return new IssueError(`${format} cannot hold ${what}; lossy=true writes ${fallback}`);
 }
 
-export function foreignTag(format: string, tagged: Tagged): Refusal {
+export function foreignTag(format: string, tagged: Tagged): IssueError {
   return cannotHold(format, describeValue(tagged), tagged.origin === "cbor-simple" ? "null" : "its content");
 }
 
@@ -43,7 +44,7 @@ export function spellFloat({ value, literal }: Float): string {
 export function spellAsText(value: Uint8Array | Timestamp): string {
   const text = value instanceof Timestamp ? formatTimestamp(value) : toBase64(value);
   if (text === undefined)
-    throw new Refusal("RFC 3339 cannot spell a timestamp outside the years 0000 to 9999");
+    throw new IssueError("RFC 3339 cannot spell a timestamp outside the years 0000 to 9999");
   return text;
 }
 
@@ -52,7 +53,7 @@ function spellKey(key: Value, target: Target): string {
   if (typeof key === "boolean" || typeof key === "bigint" || Number.isInteger(key)) return String(key);
   if (key instanceof Uint8Array || key instanceof Timestamp) return spellAsText(key);
   if (key instanceof Tagged) return spellKey(untag(key, target), target);
-  throw new Refusal(`${target.name} cannot hold a map key that is ${describeValue(key)}`);
+  throw new IssueError(`${target.name} cannot hold a map key that is ${describeValue(key)}`);
 }
 
 function hasOnlyTextKeys(map: ValueMap): map is Map<string, Value> {
@@ -67,7 +68,7 @@ export function withTextKeys(map: ValueMap, target: Target): Map<string, Value> 
   for (const [key, value] of map) {
     const text = spellKey(key, target);
     if (spelt.has(text)) {
-      throw under(text, new Refusal(`two keys collide: both are ${quote(text)} in ${target.name}`));
+      throw under(text, new IssueError(`two keys collide: both are ${quote(text)} in ${target.name}`));
     }
     spelt.set(text, value);
   }
@@ -90,7 +91,7 @@ function significantDigits(decimal: string): string {
 /** Reads a float in JSON's syntax, keeping the text when a double cannot repeat it. */
 export function readFloat(literal: string): number | Float {
   const value = Number(literal);
-  if (!Number.isFinite(value)) throw new Refusal(`${quote(literal)} is too large for a 64-bit float`);
+  if (!Number.isFinite(value)) throw new IssueError(`${quote(literal)} is too large for a 64-bit float`);
   if (saysMore(literal, value)) return new Float(value, literal);
   return Number.isInteger(value) ? new Float(value) : value;
 }

@@ -1,4 +1,4 @@
-import { quote } from "../value/errors.js";
+import { quote } from "../errors/errors.js";
 import type { Entry, Policy } from "./entries.js";
 import { refuse } from "./errors.js";
 import type { SchemaChecks, Submission } from "./examiner.js";

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Schema } from "../schemas/schema.js";
-import { countSteps } from "../value/inline-work.js";
+import { countSteps } from "../util/inline-work.js";
 import { numberingOf } from "./compat/protobuf/reuse.js";
 import type { Compiled } from "./model.js";
 

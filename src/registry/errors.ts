@@ -1,4 +1,5 @@
-import { ERROR_CATALOGUE, type ErrorCode, PolywireError } from "../value/errors.js";
+import { ERROR_CATALOGUE, type ErrorCode } from "../errors/catalogue.js";
+import { PolywireError } from "../errors/errors.js";
 
 /** Confluent's `error_code`, whose first three digits are the HTTP status, and our own code for the same. */
 const REFUSALS = {

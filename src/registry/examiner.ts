@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
+import { SourceError } from "../errors/errors.js";
 import type { CompileOptions } from "../schemas/schema.js";
-import { SourceError } from "../value/errors.js";
-import { runWithPauses } from "../value/pausable.js";
+import type { Eventually } from "../util/eventually.js";
+import { runWithPauses } from "../util/pausable.js";
 import { breakingChanges } from "./compat/index.js";
 import { canonicalText, compileSource, compilingSource, importsOf } from "./compile/index.js";
 import { CompiledCache } from "./compiled-cache.js";
@@ -29,8 +30,6 @@ function orInvalid<Result>(action: () => Result): Result {
     throw error instanceof SourceError ? refuse("badSchema", `Invalid schema: ${error.message}`) : error;
   }
 }
-
-type Eventually<Result> = Result | Promise<Result>;
 
 /** The costly steps of a registration, which a server may run in a worker thread. */
 export interface SchemaChecks {

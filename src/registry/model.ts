@@ -1,5 +1,5 @@
+import type { SchemaDocument } from "../formats/source/document.js";
 import type { AvroSchema } from "../schemas/avro/schema.js";
-import type { SchemaDocument } from "../schemas/json-schema/document.js";
 import type { FileRecord } from "../schemas/protobuf/load/records.js";
 import type { Pool } from "../schemas/protobuf/model.js";
 import type { Schema } from "../schemas/schema.js";

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { quote } from "../value/errors.js";
+import { quote } from "../errors/errors.js";
 import type { Reference } from "./entries.js";
 import { refuse } from "./errors.js";
 import { REGISTRY_LIMITS } from "./limits.js";

@@ -1,5 +1,5 @@
+import { messageOf } from "../errors/errors.js";
 import type { CompileOptions } from "../schemas/schema.js";
-import { messageOf } from "../value/errors.js";
 import type { Change } from "./changes.js";
 import { readEntry, writeEntry } from "./entries.js";
 import { refuse } from "./errors.js";

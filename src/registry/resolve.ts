@@ -1,6 +1,6 @@
+import { PolywireError, quote } from "../errors/errors.js";
 import type { Schema } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
-import { PolywireError, quote } from "../value/errors.js";
 import type { Catalog, SubjectVersion } from "./model.js";
 
 export interface SubjectReference {

@@ -1,4 +1,4 @@
-import { PolywireError, quote } from "../value/errors.js";
+import { PolywireError, quote } from "../errors/errors.js";
 import type { Schema } from "./schema.js";
 import type { SchemaSet } from "./schema-set.js";
 

@@ -1,6 +1,5 @@
-import { toBase64 } from "../value/base64.js";
-import { type Fault, type PathSegment, pointer } from "../value/errors.js";
-import { MAX_FAULTS } from "../value/limits.js";
+import { toBase64 } from "../bytes/base64.js";
+import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../errors/issue.js";
 import { formatTimestamp } from "../value/timestamp.js";
 import { describeValue, Timestamp, type Value, type ValueMap } from "../value/value.js";
 
@@ -20,16 +19,16 @@ function spellKey(key: Value): string | undefined {
 export function withTextKeys(
   map: ValueMap,
   path: readonly PathSegment[],
-  faults: Fault[],
+  faults: Issue[],
 ): Map<string, Value> {
   for (const key of map.keys()) if (typeof key !== "string") return respellKeys(map, path, faults);
   return map as Map<string, Value>;
 }
 
-function respellKeys(map: ValueMap, path: readonly PathSegment[], faults: Fault[]): Map<string, Value> {
+function respellKeys(map: ValueMap, path: readonly PathSegment[], faults: Issue[]): Map<string, Value> {
   const respelled = new Map<string, Value>();
   for (const [key, member] of map) {
-    if (faults.length > MAX_FAULTS) break;
+    if (faults.length > MAX_ISSUES) break;
     const text = spellKey(key);
     if (text === undefined) {
       faults.push({ path: pointer(path), message: `${describeValue(key)} cannot be a property name` });
@@ -43,7 +42,7 @@ function respellKeys(map: ValueMap, path: readonly PathSegment[], faults: Fault[
 }
 
 /** The value as JSON would carry it. Only the lists and maps that differ are copied. */
-export function spellAsJson(value: Value, faults: Fault[], path: PathSegment[] = []): Value {
+export function spellAsJson(value: Value, faults: Issue[], path: PathSegment[] = []): Value {
   if (typeof value !== "object" || value === null) return value;
   const spellMember = (member: Value, key: PathSegment): Value => {
     path.push(key);

@@ -1,8 +1,9 @@
-import { FileSnapshot } from "../value/file-snapshot.js";
-import { mapPausably, runWithPauses } from "../value/pausable.js";
+import { FileSnapshot } from "../formats/source/file-snapshot.js";
+import { readSourceText } from "../formats/source/files.js";
+import { mapPausably, runWithPauses } from "../util/pausable.js";
 import type { CompileOptions, Schema } from "./schema.js";
 import { createSchemaSet, type SchemaSet } from "./schema-set.js";
-import { findSourceFiles, readSourceText, type SourceFile, type SourceKind } from "./source-files.js";
+import { findSourceFiles, type SourceFile, type SourceKind } from "./source-files.js";
 
 async function loadProtobuf(
   sources: { files: string[]; roots: string[]; descriptorSets: string[] },

@@ -1,4 +1,4 @@
-import { countSteps } from "../value/inline-work.js";
+import { countSteps } from "../util/inline-work.js";
 
 /** About the instructions that all patterns of one untrusted schema may compile to. */
 const MAX_PATTERN_COST = 200_000;

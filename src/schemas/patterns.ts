@@ -1,6 +1,6 @@
 import { RE2JS } from "re2js";
-import { messageOf } from "../value/errors.js";
-import { countSteps } from "../value/inline-work.js";
+import { messageOf } from "../errors/errors.js";
+import { countSteps } from "../util/inline-work.js";
 import type { PatternBudget } from "./pattern-budget.js";
 import { backtracksLittle, readEcmaPattern, translateToRe2 } from "./pattern-syntax.js";
 

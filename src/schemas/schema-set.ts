@@ -1,4 +1,4 @@
-import { SourceError } from "../value/errors.js";
+import { SourceError } from "../errors/errors.js";
 import type { Service } from "./protobuf/model.js";
 import type { Schema } from "./schema.js";
 

@@ -1,6 +1,6 @@
+import type { SourceError } from "../errors/errors.js";
 import type { CodecContext } from "../formats/codec.js";
 import type { Options } from "../formats/options.js";
-import type { SourceError } from "../value/errors.js";
 import type { Layout } from "../value/layout.js";
 import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";

@@ -1,8 +1,7 @@
-import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, extname, join, resolve } from "node:path";
-import { decodeText } from "../formats/text.js";
-import { messageOf, SourceError } from "../value/errors.js";
-import { FileSnapshot } from "../value/file-snapshot.js";
+import { SourceError } from "../errors/errors.js";
+import { reading } from "../formats/source/files.js";
 
 const ENDINGS = {
   proto: [".proto"],
@@ -43,28 +42,6 @@ function describeFile(path: string, listed: boolean): SourceFile | undefined {
   if (!declared) return undefined;
   const endings = Object.values(ENDINGS).flat().join(" ");
   throw new SourceError(path, undefined, `the name of a schema file ends in one of ${endings}`);
-}
-
-function reading<Result>(path: string, read: () => Result): Result {
-  try {
-    return read();
-  } catch (error) {
-    throw new SourceError(path, undefined, existsSync(path) ? messageOf(error) : "no such file or folder");
-  }
-}
-
-/** Differs whenever the file does, or the link that leads to it. */
-export function stampOf(path: string): string {
-  try {
-    const { ino, size, mtimeMs, ctimeMs } = statSync(path);
-    return `${ino}-${size}-${mtimeMs}-${ctimeMs}-${path}`;
-  } catch {
-    return path;
-  }
-}
-
-export function readSourceText(path: string, disk = new FileSnapshot()): string {
-  return disk.remember("text", path, () => reading(path, () => decodeText(readFileSync(path))));
 }
 
 /** Each file once, however many paths and links lead to it; `roots` are the folders among `paths`. */

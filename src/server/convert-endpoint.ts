@@ -1,13 +1,14 @@
 /** Serves the endpoints that take a payload: inline where that is quick, and otherwise in a thread. */
+import { LRUCache } from "lru-cache";
+import { type Chunks, gather } from "../bytes/chunks.js";
 import { readsRecords } from "../convert/streams.js";
 import { formatNamed, isStream } from "../formats/table.js";
 import type { Catalog, Registered } from "../registry/model.js";
 import type { Registry } from "../registry/registry.js";
 import { subjectsAsSchemas } from "../registry/resolve.js";
 import { mergeSchemaSets, type SchemaSet } from "../schemas/schema-set.js";
-import { BoundedCache } from "../value/bounded-cache.js";
-import { gather } from "../value/gather.js";
-import { NEEDS_THREAD, NeedsThread } from "../value/inline-work.js";
+import { getOrCreate } from "../util/cache.js";
+import { NEEDS_THREAD, NeedsThread } from "../util/inline-work.js";
 import { type Asked, everyFormat, headersOf, readRequest } from "./convert-request.js";
 import type { Exchange, Handler } from "./http/exchange.js";
 import { holdBack } from "./http/hold-back.js";
@@ -19,7 +20,7 @@ import {
   planOperation,
 } from "./payload-operations.js";
 import { peek } from "./threads/peek.js";
-import { type Chunks, inMemory, type Job, type Operation, type Output } from "./threads/protocol.js";
+import { inMemory, type Job, type Operation, type Output } from "./threads/protocol.js";
 import { shareSet } from "./threads/shared-schemas.js";
 import { VALUE_WEIGHT } from "./threads/stream-memory.js";
 import type { Threads } from "./threads/threads.js";
@@ -130,7 +131,7 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     };
   }
 
-  const plans = new BoundedCache<string, Plan>(MAX_PLANS);
+  const plans = new LRUCache<string, Plan>({ max: MAX_PLANS });
   let { evictions } = registry;
   return async (name, exchange) => {
     // A plan would keep alive the schemas that the registry has dropped.
@@ -138,7 +139,7 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     ({ evictions } = registry);
     const { headers, url } = exchange.incoming;
     const key = `${url}\n${headers["content-type"] ?? ""}\n${headers.accept ?? ""}`;
-    const plan = plans.get(key) ?? plans.remember(key, await planFor(name, exchange));
+    const plan = await getOrCreate(plans, key, () => planFor(name, exchange));
     if (plan.from) exchange.record.requestFormat = plan.from;
     const { head, body } = await (plan.takesStream
       ? runStream(exchange, plan)

@@ -1,11 +1,10 @@
 /** What a request to `/convert` or `/validate` asks for. */
-
 import type { Config } from "../config/schema.js";
 import { readOptions } from "../convert/payload.js";
+import { PolywireError, quote } from "../errors/errors.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 import { FORMATS, formatNamed, JSON_FORMAT } from "../formats/table.js";
 import type { PayloadRequest } from "../registry/payloads/index.js";
-import { PolywireError, quote } from "../value/errors.js";
 import type { Exchange } from "./http/exchange.js";
 import { parseContentType } from "./http/media-type.js";
 import { Negotiator, unsupportedMediaType } from "./http/negotiation.js";

@@ -2,7 +2,7 @@ import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../config/parse.js";
-import { PolywireError } from "../value/errors.js";
+import { PolywireError } from "../errors/errors.js";
 import { serveAdminRoutes } from "./admin.js";
 import { applyEdgePolicies } from "./edge-policies.js";
 import { Listener } from "./listener.js";

@@ -14,7 +14,7 @@ import { createServer } from "../config/node-http.js";
 import type { LocatedConfig } from "../config/parse.js";
 import { type Config, HTTP_METHODS } from "../config/schema.js";
 import { readTlsFiles } from "../config/tls.js";
-import { messageOf, PolywireError } from "../value/errors.js";
+import { messageOf, PolywireError } from "../errors/errors.js";
 import { Exchange, type Handler, type ListenerState } from "./http/exchange.js";
 import { answerClientError } from "./http/problem.js";
 import type { ListenerWatch } from "./observability/listener-watch.js";

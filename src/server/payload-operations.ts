@@ -1,8 +1,10 @@
 /** What `/convert`, `/validate` and the tools do with a payload. It runs on the event loop or in a thread. */
+import type { Chunks } from "../bytes/chunks.js";
 import { checkSchemaOptions } from "../convert/layout/index.js";
 import { planConversion } from "../convert/plan.js";
 import { checkBody, planCheck, planStream, readsRecords } from "../convert/streams.js";
 import { canEncode, contextFor } from "../convert/terms.js";
+import { PolywireError } from "../errors/errors.js";
 import { FORMATS, formatNamed, isStream, JSON_FORMAT } from "../formats/table.js";
 import type { Catalog } from "../registry/model.js";
 import type { Intake } from "../registry/payloads/index.js";
@@ -10,12 +12,11 @@ import { subjectsAsSchemas } from "../registry/resolve.js";
 import { requireSchema } from "../schemas/find.js";
 import type { Schema } from "../schemas/schema.js";
 import { mergeSchemaSets, type SchemaSet } from "../schemas/schema-set.js";
-import { PolywireError } from "../value/errors.js";
-import { countSteps } from "../value/inline-work.js";
+import { countSteps } from "../util/inline-work.js";
 import { type Asked, everyFormat, type PayloadHeaders, readRequest } from "./convert-request.js";
 import { type Choice, contentTypeOf, Negotiator } from "./http/negotiation.js";
 import { mayBeHeavy } from "./threads/conversions.js";
-import type { Chunks, Operation, Output } from "./threads/protocol.js";
+import type { Operation, Output } from "./threads/protocol.js";
 import type { SharedSet } from "./threads/shared-schemas.js";
 import type { Task } from "./threads/thread-schemas.js";
 

@@ -1,3 +1,5 @@
+import { PolywireError } from "../errors/errors.js";
+
 export interface Limits {
   /** The largest body, counted after inflating. */
   readonly bodyBytes: number;
@@ -12,9 +14,6 @@ export const MAX_DEPTH = 500;
 
 /** Turning digits into a bigint, and back, takes more than linear time. */
 export const MAX_NUMBER_DIGITS = 4096;
-
-/** How many faults one refusal lists. */
-export const MAX_FAULTS = 50;
 
 /** An empty map is one byte on the wire and about 200 in memory, so the size of a body is not bound enough. */
 export function maxContainers({ bodyBytes }: Limits): number {
@@ -35,5 +34,6 @@ export const MAX_MAP_ENTRIES = 2 ** 24;
 /** Keys past 64 bits in one map. V8 hashes only their low 64 bits, so many can take quadratic time. */
 export const MAX_BIGNUM_KEYS = 256;
 
-/** The longest JSON that is written. Indentation can make it hundreds of times longer than its input. */
-export const MAX_OUTPUT_BYTES = 256 * 1024 * 1024;
+export function tooDeep(limits: Limits): PolywireError {
+  return new PolywireError("too_deep", `The body is nested more than ${limits.depth} levels deep`);
+}

@@ -63,7 +63,7 @@ test("calls that load no module of ours are not imports", () => {
 });
 
 test("a folder that is no layer is found, and cannot be imported", () => {
-  expect(filesOutsideLayers(["src/index.ts", "src/cli/a.ts", "src/util/b.ts"])).toEqual(["src/util/b.ts"]);
+  expect(filesOutsideLayers(["src/index.ts", "src/cli/a.ts", "src/misc/b.ts"])).toEqual(["src/misc/b.ts"]);
   expect(importsAgainstLayers(importsOf({ "src/cli/a.ts": 'import "../../test/b.js";' }))).toHaveLength(1);
 });
 

@@ -2,7 +2,20 @@ import { isBuiltin } from "node:module";
 import type { Import } from "./imports.js";
 
 /** A file may import from its own layer and from those before it. */
-const LAYERS = ["value", "formats", "schemas", "convert", "registry", "upstreams", "config", "server", "cli"];
+const LAYERS = [
+  "util",
+  "errors",
+  "bytes",
+  "value",
+  "formats",
+  "schemas",
+  "convert",
+  "registry",
+  "upstreams",
+  "config",
+  "server",
+  "cli",
+];
 
 function layerOf(path: string): number {
   return LAYERS.indexOf(path === "src/index.ts" ? "cli" : (/^src\/([^/]+)\//.exec(path)?.[1] ?? ""));

@@ -5,11 +5,11 @@ import protobuf from "protobufjs";
 import { laneCounts } from "../../dist/convert/lanes/lane.js";
 import { PlanCache } from "../../dist/convert/plan-cache.js";
 import { planReader } from "../../dist/convert/stages.js";
+import { PolywireError } from "../../dist/errors/errors.js";
 import { DEFAULT_OPTIONS } from "../../dist/formats/options.js";
 import { JSON_FORMAT, PROTOBUF_FORMAT } from "../../dist/formats/table.js";
 import { poolFromSources } from "../../dist/schemas/protobuf/load/index.js";
 import { protobufSchema } from "../../dist/schemas/protobuf/schema.js";
-import { PolywireError } from "../../dist/value/errors.js";
 import { DEFAULT_LIMITS } from "../../dist/value/limits.js";
 import { INCLUDE, TEST_SOURCES } from "./package.js";
 

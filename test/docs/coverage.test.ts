@@ -4,8 +4,8 @@ import { expect, test } from "vitest";
 import { z } from "zod";
 import { OVERRIDES, variableOf } from "../../src/config/overrides.js";
 import { configSchema } from "../../src/config/schema.js";
+import { ERROR_CATALOGUE } from "../../src/errors/catalogue.js";
 import { FORMATS } from "../../src/formats/table.js";
-import { ERROR_CATALOGUE } from "../../src/value/errors.js";
 import { ROOT, runCli } from "../support/processes.js";
 
 const pages = [

@@ -3,9 +3,9 @@ import { Readable } from "node:stream";
 import { deflateRawSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { snappy, snappySize, unsnappy } from "../../src/bytes/compression/snappy.js";
 import { avroContainer } from "../../src/formats/avro/container.js";
 import { AvroOutput } from "../../src/formats/avro/output.js";
-import { snappy, snappyHeader, unsnappy } from "../../src/formats/bytes/snappy.js";
 import { convert, openSchemas } from "../../src/index.js";
 import { logical, record, withAvro } from "../support/avro.js";
 import { contextWith, folderWith, toText } from "../support/helpers.js";
@@ -118,13 +118,16 @@ describe("reading", () => {
   });
 });
 
+test("a snappy literal whose length overflows 32 bits is refused, and does not loop", () => {
+  expect(unsnappy(Buffer.from("0afcfaffffff0000", "hex"), 10)).toBeUndefined();
+});
+
 test("snappy gives back what it was given", () => {
   const pieces = fc.array(fc.tuple(fc.uint8Array({ maxLength: 400, size: "max" }), fc.nat(40)));
   const property = fc.property(pieces, (parts) => {
     const input = Buffer.concat(parts.flatMap(([bytes, times]) => Array(times).fill(bytes)));
     const packed = snappy(input);
-    const { size, start } = snappyHeader(packed);
-    expect(unsnappy(packed.subarray(start), size).equals(input)).toBe(true);
+    expect(unsnappy(packed, snappySize(packed)).equals(input)).toBe(true);
   });
   fc.assert(property, { seed: 1 });
 });

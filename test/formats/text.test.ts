@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { decodeText, decodeUtf8, positionAt } from "../../src/formats/text.js";
+import { decodeText, decodeUtf8, positionAt } from "../../src/bytes/text.js";
 import { fromHex, refusal } from "../support/helpers.js";
 import { RUNS } from "./support.js";
 

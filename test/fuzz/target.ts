@@ -1,5 +1,5 @@
+import { PolywireError, SourceError } from "../../src/errors/errors.js";
 import { DEFAULT_OPTIONS } from "../../src/formats/options.js";
-import { PolywireError, SourceError } from "../../src/value/errors.js";
 import { DEFAULT_LIMITS } from "../../src/value/limits.js";
 import type { Random } from "./random.js";
 

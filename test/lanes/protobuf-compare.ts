@@ -2,13 +2,13 @@
 import { readFileSync } from "node:fs";
 import { planConversion, planLane } from "../../src/convert/plan.js";
 import { contextFor } from "../../src/convert/terms.js";
+import { PolywireError } from "../../src/errors/errors.js";
 import { json } from "../../src/formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../src/formats/options.js";
 import { JSON_FORMAT, PROTOBUF_FORMAT } from "../../src/formats/table.js";
 import { poolFromSources } from "../../src/schemas/protobuf/load/index.js";
 import { ValueWriter } from "../../src/schemas/protobuf/mapping/to-value.js";
 import { protobufSchema } from "../../src/schemas/protobuf/schema.js";
-import { PolywireError } from "../../src/value/errors.js";
 import { DEFAULT_LIMITS } from "../../src/value/limits.js";
 import { isOrdinary, JsonMaker, mutate, randomFrom, rearrange } from "./protobuf-cases.js";
 

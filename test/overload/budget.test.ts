@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { gather } from "../../src/value/gather.js";
+import { gather } from "../../src/bytes/chunks.js";
 import {
   afterFile,
   answerWith,

@@ -5,6 +5,7 @@ import { createFileRegistry, fromBinary, toBinary, toJson } from "@bufbuild/prot
 import { FileDescriptorProtoSchema, FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
+import { SourceError } from "../../src/errors/errors.js";
 import {
   canonicalText,
   compileSource,
@@ -12,7 +13,6 @@ import {
   protobufAsDescriptor,
   protobufAsSource,
 } from "../../src/registry/compile/index.js";
-import { SourceError } from "../../src/value/errors.js";
 import { contextWith, folderWith, refusal } from "../support/helpers.js";
 
 const STRICT = {

@@ -1,8 +1,8 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { SourceError } from "../../src/errors/errors.js";
 import { parseJson } from "../../src/formats/json/index.js";
 import { compileJsonSchemas } from "../../src/schemas/json-schema/index.js";
-import { SourceError } from "../../src/value/errors.js";
 import { DEFAULT_LIMITS } from "../../src/value/limits.js";
 import { readVector, VECTORS_DIR, vectorPath } from "../support/vectors.js";
 import { faultsOf, STRICT, zodVerdict } from "./support.js";

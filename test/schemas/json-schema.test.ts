@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { readDocument } from "../../src/schemas/json-schema/document.js";
+import { MAX_ISSUES } from "../../src/errors/issue.js";
+import { readDocument } from "../../src/formats/source/document.js";
 import { compileJsonSchemas } from "../../src/schemas/json-schema/index.js";
-import { MAX_FAULTS } from "../../src/value/limits.js";
 import { Tagged, Timestamp } from "../../src/value/value.js";
 import { contextWith, refusal } from "../support/helpers.js";
 import { faultsOf, json, pathsOf, STRICT } from "./support.js";
@@ -118,7 +118,7 @@ describe("faults", () => {
   });
 
   test("a million are cut to the cap", () => {
-    expect(faultsOf(compile("items: {type: string}"), new Array(1e6).fill(1))).toHaveLength(MAX_FAULTS);
+    expect(faultsOf(compile("items: {type: string}"), new Array(1e6).fill(1))).toHaveLength(MAX_ISSUES);
   });
 
   test("a repeat is found in a long list", () => {

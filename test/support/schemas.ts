@@ -1,4 +1,4 @@
-import { readDocument } from "../../src/schemas/json-schema/document.js";
+import { readDocument } from "../../src/formats/source/document.js";
 import { compileJsonSchemas } from "../../src/schemas/json-schema/index.js";
 import { createSchemaSet } from "../../src/schemas/schema-set.js";
 import { zodSchema } from "../../src/schemas/zod/schema.js";

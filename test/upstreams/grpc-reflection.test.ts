@@ -7,7 +7,7 @@ import { ReflectionService } from "@grpc/reflection";
 import { expect, test } from "vitest";
 import { poolFromDescriptors } from "../../src/schemas/protobuf/load/index.js";
 import { reflect } from "../../src/upstreams/grpc/reflection.js";
-import { runThrough } from "../../src/value/pausable.js";
+import { runThrough } from "../../src/util/pausable.js";
 import { folderWith } from "../support/helpers.js";
 import { clientOf, grpcServer } from "./peers.js";
 

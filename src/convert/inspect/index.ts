@@ -1,7 +1,7 @@
 /** Says what each byte of a binary payload means. */
+import { PolywireError } from "../../errors/errors.js";
 import { FORMATS, type Format, PROTOBUF_FORMAT } from "../../formats/table.js";
 import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
-import { PolywireError } from "../../value/errors.js";
 import type { Terms } from "../terms.js";
 import { WATCHING_READERS } from "./binary.js";
 import { ProtobufLister } from "./protobuf.js";

@@ -1,12 +1,11 @@
 /** What a protobuf field's content is, found before it is listed. Faults are left for the listing to meet. */
-import { Budget } from "../../formats/budget.js";
-import { decodeUtf8 } from "../../formats/text.js";
+import { decodeUtf8 } from "../../bytes/text.js";
+import { PolywireError } from "../../errors/errors.js";
 import { zeroScalar } from "../../schemas/protobuf/fields.js";
-import { formatDuration, isValidTimestamp, spellingOf } from "../../schemas/protobuf/mapping/spellings.js";
 import type { MessageType, Scalar, ScalarType } from "../../schemas/protobuf/model.js";
+import { formatDuration, isValidTimestamp, spellingOf } from "../../schemas/protobuf/spellings.js";
 import { Cursor } from "../../schemas/protobuf/wire/cursor.js";
 import { wireTypeOf } from "../../schemas/protobuf/wire/scalars.js";
-import { PolywireError } from "../../value/errors.js";
 import type { Limits } from "../../value/limits.js";
 import { Timestamp } from "../../value/value.js";
 import { show } from "./spans.js";
@@ -16,7 +15,7 @@ const MAX_GUESSED_DEPTH = 16;
 
 /** False if the bytes are not a message. */
 function scan(bytes: Uint8Array, limits: Limits, visit: (cursor: Cursor, tag: number) => void): boolean {
-  const cursor = new Cursor(bytes, limits, new Budget(limits));
+  const cursor = new Cursor(bytes, limits);
   try {
     cursor.guard(() => {
       for (let tag = cursor.nextTag(); tag !== 0; tag = cursor.nextTag()) visit(cursor, tag);

@@ -1,12 +1,11 @@
-import { Budget } from "../../formats/budget.js";
 import type { CodecContext } from "../../formats/codec.js";
 import { enumTable, fieldTable, outputName } from "../../schemas/protobuf/fields.js";
-import { spellingOf, typeOfUrl } from "../../schemas/protobuf/mapping/spellings.js";
 import type { Field, MessageType, ScalarType } from "../../schemas/protobuf/model.js";
-import { shortestFloat32 } from "../../schemas/protobuf/numbers.js";
+import { spellingOf, typeOfUrl } from "../../schemas/protobuf/spellings.js";
 import { Cursor } from "../../schemas/protobuf/wire/cursor.js";
 import { FIXED_32, LENGTH, START_GROUP, VARINT, wireTypeOf } from "../../schemas/protobuf/wire/scalars.js";
-import { tooDeep } from "../../value/errors.js";
+import { shortestFloat32 } from "../../value/decimals.js";
+import { tooDeep } from "../../value/limits.js";
 import { findScalar, guessContent, spellTime } from "./look-ahead.js";
 import { below, counted, type Listing, type Position, show } from "./spans.js";
 
@@ -36,7 +35,7 @@ export class ProtobufLister {
     private readonly context: CodecContext,
     private readonly listing: Listing,
   ) {
-    this.cursor = new Cursor(bytes, context.limits, new Budget(context.limits));
+    this.cursor = new Cursor(bytes, context.limits);
   }
 
   document(type: MessageType | undefined): void {

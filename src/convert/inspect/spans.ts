@@ -1,6 +1,6 @@
+import { asBuffer } from "../../bytes/buffers.js";
+import { type PathSegment, pointer } from "../../errors/issue.js";
 import { spellFloat } from "../../formats/spelling.js";
-import { asBuffer } from "../../value/base64.js";
-import { type PathSegment, pointer } from "../../value/errors.js";
 import { formatTimestamp } from "../../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value } from "../../value/value.js";
 

@@ -1,4 +1,4 @@
-import { countSteps } from "../../value/inline-work.js";
+import { countSteps } from "../../util/inline-work.js";
 
 /** Converts bytes to bytes. Undefined hands the body to the general path, the only author of refusals. */
 export type Lane = (bytes: Uint8Array) => Uint8Array | undefined;

@@ -1,5 +1,5 @@
-import { borrowLargeBuffer, LARGE_BYTES, returnLargeBuffer } from "../../value/large-buffers.js";
-import { MAX_OUTPUT_BYTES } from "../../value/limits.js";
+import { MAX_OUTPUT_BYTES } from "../../bytes/byte-sink.js";
+import { borrowLargeBuffer, LARGE_BYTES, returnLargeBuffer } from "../../bytes/large-buffers.js";
 import { handOver } from "./lane.js";
 
 const FIRST_BYTES = 16 * 1024;

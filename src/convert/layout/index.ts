@@ -1,8 +1,9 @@
 /** `nativeTypes` and `structs` on the general path. */
+import { PolywireError } from "../../errors/errors.js";
+import { pointer } from "../../errors/issue.js";
 import type { Options } from "../../formats/options.js";
 import type { Format } from "../../formats/table.js";
 import type { Schema } from "../../schemas/schema.js";
-import { PolywireError, pointer } from "../../value/errors.js";
 import { findConflict, type Layout } from "../../value/layout.js";
 import type { Terms } from "../terms.js";
 

@@ -1,5 +1,6 @@
-import { Refusal, under } from "../../formats/refusal.js";
+import { IssueError } from "../../errors/issue.js";
 import { type Branch, branchesReadFrom, type Layout, type Struct } from "../../value/layout.js";
+import { under } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { jsonTypeOf, LayoutWalker } from "./walker.js";
@@ -16,9 +17,9 @@ export class LayoutReader extends LayoutWalker {
   }
 
   /** Only what a branch has read can be judged by it. */
-  protected outcomes(value: Value, branches: readonly Branch[], shape: Shape): (Value | Refusal)[] {
+  protected outcomes(value: Value, branches: readonly Branch[], shape: Shape): (Value | IssueError)[] {
     const all = branches.map((branch) => this.attempt(value, branch, shape));
-    const matching = all.filter((read, at) => !(read instanceof Refusal) && branches[at].accepts(read));
+    const matching = all.filter((read, at) => !(read instanceof IssueError) && branches[at].accepts(read));
     if (matching.length > 0) return matching;
     // A body that is not validated may match none. It passes if the choice makes no difference.
     return all;
@@ -52,7 +53,7 @@ export class LayoutReader extends LayoutWalker {
         if (this.context.options.unknownFields === "ignore") continue;
         throw under(
           key,
-          new Refusal("the schema has no field at this position; unknownFields=ignore skips it"),
+          new IssueError("the schema has no field at this position; unknownFields=ignore skips it"),
         );
       }
       const name = field?.name ?? this.renamed(key, shape);

@@ -1,9 +1,9 @@
-/** Single values under `nativeTypes`, from JSON's spelling to their own type. These throw `Refusal`. */
-import { Refusal } from "../../formats/refusal.js";
+/** Single values under `nativeTypes`, from JSON's spelling to their own type. These throw `IssueError`. */
+import { fromBase64 } from "../../bytes/base64.js";
+import { quote } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
 import { readFloat, spellAsText } from "../../formats/spelling.js";
-import { exactInteger } from "../../schemas/protobuf/numbers.js";
-import { fromBase64 } from "../../value/base64.js";
-import { quote } from "../../value/errors.js";
+import { exactInteger } from "../../value/decimals.js";
 import type { Layout } from "../../value/layout.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Float, Float32, float, integer, Timestamp, type Value } from "../../value/value.js";
@@ -12,7 +12,7 @@ import { Float, Float32, float, integer, Timestamp, type Value } from "../../val
 const PLAIN_INTEGER = /^(?:0|-?[1-9]\d{0,19})$/;
 
 function cannotType(text: string, type: string): never {
-  throw new Refusal(`${quote(text)} is not ${type}; x-native: false in the schema leaves it as text`);
+  throw new IssueError(`${quote(text)} is not ${type}; x-native: false in the schema leaves it as text`);
 }
 
 function integerOfText(text: string, most: bigint, type: string): Value {
@@ -37,7 +37,7 @@ function nearestDouble(whole: bigint, lossy: boolean): number {
   const read = readFloat(`${whole}.0`) as Float;
   // JavaScript writes a large float as its shortest digits, with zeros after them.
   if (lossy || read.literal === undefined || BigInt(read.value) === whole) return read.value;
-  throw new Refusal("a 64-bit float cannot hold this integer; lossy=true writes the nearest one");
+  throw new IssueError("a 64-bit float cannot hold this integer; lossy=true writes the nearest one");
 }
 
 function typedNumber(value: number | bigint | Float, type: Layout["number"], lossy: boolean): Value {

@@ -1,13 +1,14 @@
 /** What reading and writing by a layout share: unions, renamed keys, lists and limits. */
 import { isDeepStrictEqual } from "node:util";
+import { PolywireError } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
 import { Budget } from "../../formats/budget.js";
 import type { CodecContext } from "../../formats/codec.js";
-import { Refusal, under, withPaths } from "../../formats/refusal.js";
-import { PolywireError } from "../../value/errors.js";
+import { WorkLimit } from "../../schemas/work-limit.js";
 import type { Branch, JsonType, Layout } from "../../value/layout.js";
+import { under, withPaths } from "../../value/paths.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import { countValues, Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
-import { WorkLimit } from "../../value/work-limit.js";
 import { type KeyStyle, keyCollision, renamedKey, renameKeys } from "../reshape.js";
 
 export function jsonTypeOf(value: Value): JsonType {
@@ -23,7 +24,7 @@ export abstract class LayoutWalker {
   protected readonly budget: Budget;
   private readonly work: WorkLimit;
   /** Branches of a recursive union share their members, which would otherwise take exponential time. */
-  private readonly decided = new Map<Layout, Map<Value, Value | Refusal>>();
+  private readonly decided = new Map<Layout, Map<Value, Value | IssueError>>();
   private openUnions = 0;
 
   constructor(
@@ -40,7 +41,11 @@ export abstract class LayoutWalker {
   /** The branches that the value could belong to, without a close look. */
   protected abstract candidates(value: Value, branches: readonly Branch[]): readonly Branch[];
   /** What each branch that the value belongs to makes of it. */
-  protected abstract outcomes(value: Value, branches: readonly Branch[], shape: Shape): (Value | Refusal)[];
+  protected abstract outcomes(
+    value: Value,
+    branches: readonly Branch[],
+    shape: Shape,
+  ): (Value | IssueError)[];
 
   run(layout: Layout | undefined, shape: Shape = ANY): Value {
     try {
@@ -55,26 +60,24 @@ export abstract class LayoutWalker {
   private walk(value: Value, layout: Layout | undefined, shape: Shape): Value {
     if (!layout || value instanceof Tagged) return this.style ? renameKeys(value, shape, this.style) : value;
     if (value === null) return value;
-    if (layout.conflict) throw new Refusal(layout.conflict);
+    if (layout.conflict) throw new IssueError(layout.conflict);
     if (!layout.branches) return this.convert(value, layout, shape);
     const branches = this.candidates(value, layout.branches);
     if (branches.length < 2) return this.walk(value, branches[0]?.layout(), shape);
-    const known = this.decided.get(layout) ?? new Map<Value, Value | Refusal>();
+    const known = this.decided.get(layout) ?? new Map<Value, Value | IssueError>();
     const outcome = known.get(value) ?? this.decide(value, branches, shape);
     if (this.openUnions > 0) this.decided.set(layout, known.set(value, outcome));
     else this.decided.clear();
-    if (!(outcome instanceof Refusal)) return outcome;
+    if (!(outcome instanceof IssueError)) return outcome;
     // A refusal gathers its path as it unwinds, so each use needs its own.
-    const copy = new Refusal(outcome.message);
-    copy.path.push(...outcome.path);
-    throw copy;
+    throw new IssueError(outcome.message, [...outcome.path]);
   }
 
-  protected attempt(value: Value, branch: Branch, shape: Shape): Value | Refusal {
+  protected attempt(value: Value, branch: Branch, shape: Shape): Value | IssueError {
     try {
       return this.walk(value, branch.layout(), shape);
     } catch (error) {
-      if (error instanceof Refusal) return error;
+      if (error instanceof IssueError) return error;
       throw error;
     }
   }
@@ -101,15 +104,15 @@ export abstract class LayoutWalker {
     map.set(key, value);
   }
 
-  private decide(value: Value, branches: readonly Branch[], shape: Shape): Value | Refusal {
+  private decide(value: Value, branches: readonly Branch[], shape: Shape): Value | IssueError {
     this.work.spend(countValues(value) * branches.length);
     this.openUnions++;
     const [first, ...others] = this.outcomes(value, branches, shape);
     this.openUnions--;
-    const isSame = (other: Value | Refusal): boolean =>
-      first instanceof Refusal ? other instanceof Refusal : isDeepStrictEqual(other, first);
+    const isSame = (other: Value | IssueError): boolean =>
+      first instanceof IssueError ? other instanceof IssueError : isDeepStrictEqual(other, first);
     if (others.every(isSame)) return first;
-    return new Refusal(
+    return new IssueError(
       "it does not match exactly one branch of a union, and the branches differ in its types or fields",
     );
   }

@@ -1,5 +1,6 @@
-import { Refusal, under, within } from "../../formats/refusal.js";
+import { IssueError } from "../../errors/issue.js";
 import { type Branch, branchesFor, type Layout, type Struct } from "../../value/layout.js";
+import { under, within } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { integerKey, typedScalar } from "./scalars.js";
@@ -11,7 +12,7 @@ export class LayoutWriter extends LayoutWalker {
     return branchesFor(branches, jsonTypeOf(value));
   }
 
-  protected outcomes(value: Value, branches: readonly Branch[], shape: Shape): (Value | Refusal)[] {
+  protected outcomes(value: Value, branches: readonly Branch[], shape: Shape): (Value | IssueError)[] {
     const matching = branches.filter((branch) => branch.accepts(value));
     // A body that was not validated may match none. It passes if the choice makes no difference.
     return (matching.length > 0 ? matching : branches).map((branch) => this.attempt(value, branch, shape));
@@ -42,7 +43,7 @@ export class LayoutWriter extends LayoutWalker {
       if (field) fields.set(field.position, this.member(key, member, layout, shape));
       else if (this.context.options.unknownFields === "reject") {
         const cause = `the schema lacks this key, so structs=${form} has no place for it`;
-        throw under(key, new Refusal(`${cause}; unknownFields=ignore drops it`));
+        throw under(key, new IssueError(`${cause}; unknownFields=ignore drops it`));
       }
     }
     if (form === "numbered") return fields;

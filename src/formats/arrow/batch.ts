@@ -1,5 +1,6 @@
+import { slice } from "../../bytes/cursor.js";
+import { CorruptData } from "../../errors/issue.js";
 import type { Holding } from "../columnar/allowance.js";
-import { Damage, slice } from "../columnar/damage.js";
 import { inflate } from "../columnar/inflate.js";
 import type { Table } from "./flatbuffer.js";
 import type { Message } from "./messages.js";
@@ -12,7 +13,7 @@ function inTurn(vector: Buffer): () => number {
   let at = 0;
   return () => {
     const value = at < vector.length ? Number(vector.readBigInt64LE(at)) : -1;
-    if (value < 0) throw new Damage("a batch does not match its schema");
+    if (value < 0) throw new CorruptData("a batch does not match its schema");
     at += 8;
     return value;
   };
@@ -33,7 +34,7 @@ export class Batch {
     private readonly memory: Holding,
   ) {
     this.length = header.integer(0, 8);
-    if (this.length < 0) throw new Damage("a batch has a negative length");
+    if (this.length < 0) throw new CorruptData("a batch has a negative length");
     this.nodes = inTurn(header.vector(1, 16));
     this.regions = inTurn(header.vector(2, 16));
     this.variadicCount = inTurn(header.vector(4, 8));

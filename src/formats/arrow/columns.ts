@@ -1,12 +1,12 @@
 /** Turns the buffers of a batch into functions from a row's index to its value. */
-
+import { OUTSIDE_DATA, slice } from "../../bytes/cursor.js";
+import { uuidText } from "../../bytes/packed.js";
+import { CorruptData } from "../../errors/issue.js";
+import { under } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
-import { uuidText } from "../bytes/packed.js";
 import { type Allowance, VALUE_COST } from "../columnar/allowance.js";
-import { Damage, OUTSIDE_DATA, slice } from "../columnar/damage.js";
 import { checkDistinct, mapOf, recordOf } from "../columnar/rows.js";
 import { textOf } from "../columnar/scalars.js";
-import { under } from "../refusal.js";
 import type { Batch } from "./batch.js";
 import type { Field } from "./fields.js";
 import { bits, type Column, fixedWidth, integers } from "./fixed-width.js";
@@ -28,7 +28,7 @@ function search(count: number, endOf: Column<number>, index: number): number {
 }
 
 function childOf({ children }: Field, index = 0): Field {
-  if (index >= children.length) throw new Damage("a nested type lacks its child");
+  if (index >= children.length) throw new CorruptData("a nested type lacks its child");
   return children[index];
 }
 
@@ -44,7 +44,7 @@ export class ColumnReader {
     const isValid = this.validity(field, nulls);
     const values = field.dictionary ? this.lookUps(field.dictionary) : this.values(field);
     const read: Column = (index) => {
-      if (!(index >= 0 && index < length)) throw new Damage(OUTSIDE_DATA);
+      if (!(index >= 0 && index < length)) throw new CorruptData(OUTSIDE_DATA);
       this.allowance.spend(VALUE_COST);
       return !isValid || isValid(index) ? values(index) : null;
     };
@@ -146,7 +146,7 @@ export class ColumnReader {
       const length = views.readInt32LE(at);
       if (length <= INLINE_VIEW_BYTES) return slice(views, at + 4, length);
       const data = buffers[views.readInt32LE(at + 8)];
-      if (!data) throw new Damage(OUTSIDE_DATA);
+      if (!data) throw new CorruptData(OUTSIDE_DATA);
       return slice(data, views.readInt32LE(at + 12), length);
     };
   }
@@ -156,7 +156,7 @@ export class ColumnReader {
     const item = this.column(childOf(field));
     return (index) => {
       const [first, count] = [start(index), length(index)];
-      if (count < 0) throw new Damage(OUTSIDE_DATA);
+      if (count < 0) throw new CorruptData(OUTSIDE_DATA);
       const list: Value[] = [];
       try {
         while (list.length < count) list.push(item(first + list.length));
@@ -176,7 +176,7 @@ export class ColumnReader {
     );
     return (index) => {
       const member = members.get(choices.readInt8(index));
-      if (!member) throw new Damage("a union names a member that it lacks");
+      if (!member) throw new CorruptData("a union names a member that it lacks");
       return member(position(index));
     };
   }
@@ -189,7 +189,7 @@ export class ColumnReader {
     return (index) => {
       const key = Number(keys(index));
       const found = search(count, (at) => parts[at].end, key);
-      if (found === count) throw new Damage("an index is outside its dictionary");
+      if (found === count) throw new CorruptData("an index is outside its dictionary");
       return parts[found].values(key - parts[found].start);
     };
   }

@@ -1,7 +1,8 @@
-import { PolywireError, tooDeep } from "../../value/errors.js";
+import { PolywireError } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
 import type { Limits } from "../../value/limits.js";
+import { tooDeep } from "../../value/limits.js";
 import { MAX_COLUMNS } from "../columnar/rows.js";
-import { Refusal } from "../refusal.js";
 import type { Table } from "./flatbuffer.js";
 
 /** The members of the Type union, from 1. */
@@ -29,7 +30,7 @@ export interface ArrowSchema {
 }
 
 export function readSchema(schema: Table, limits: Limits): ArrowSchema {
-  if (schema.integer(0, 2) !== 0) throw new Refusal("big-endian Arrow is not supported");
+  if (schema.integer(0, 2) !== 0) throw new IssueError("big-endian Arrow is not supported");
   const dictionaries = new Map<number, Field>();
   let count = 0;
   let textBytes = 0;
@@ -55,7 +56,7 @@ export function readSchema(schema: Table, limits: Limits): ArrowSchema {
   function field(table: Table, depth: number, isEntries = false): Field {
     if (depth > limits.depth) throw tooDeep(limits);
     const kind = KINDS[counted(table).integer(2, 1) - 1];
-    if (!kind) throw new Refusal(`Arrow type ${table.integer(2, 1)} is not supported`);
+    if (!kind) throw new IssueError(`Arrow type ${table.integer(2, 1)} is not supported`);
     // A map and its entries count as one level.
     const below = kind === "map" && !isEntries ? depth : depth + 1;
     const children = Array.from(table.tables(5), (child) => field(child, below, kind === "map"));

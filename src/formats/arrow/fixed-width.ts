@@ -1,6 +1,7 @@
 /** The types whose values all take the same room, in one buffer. */
+import { slice } from "../../bytes/cursor.js";
+import { CorruptData } from "../../errors/issue.js";
 import { float, integer, type Value } from "../../value/value.js";
-import { Damage, slice } from "../columnar/damage.js";
 import * as scalars from "../columnar/scalars.js";
 import type { Field } from "./fields.js";
 import type { Table } from "./flatbuffer.js";
@@ -19,7 +20,7 @@ function ticks(data: Buffer, bits: number): Column<bigint> {
 export function integers(data: Buffer, type?: Table): Column<number | bigint> {
   const width = (type?.integer(0, 4) ?? 32) / 8;
   const signed = type?.integer(1, 1) !== 0;
-  if (![1, 2, 4, 8].includes(width)) throw new Damage("an integer type has an impossible width");
+  if (![1, 2, 4, 8].includes(width)) throw new CorruptData("an integer type has an impossible width");
   if (width === 8)
     return (index) => integer(signed ? data.readBigInt64LE(index * 8) : data.readBigUInt64LE(index * 8));
   return (index) => (signed ? data.readIntLE(index * width, width) : data.readUIntLE(index * width, width));
@@ -36,7 +37,7 @@ function floats(data: Buffer, precision: number): Column {
 
 function decimals(data: Buffer, type: Table): Column {
   const [scale, width] = [type.integer(1, 4), type.integer(2, 4, 128) / 8];
-  if (![4, 8, 16, 32].includes(width)) throw new Damage("a decimal type has an impossible width");
+  if (![4, 8, 16, 32].includes(width)) throw new CorruptData("a decimal type has an impossible width");
   return (index) =>
     scalars.decimalOf(scalars.signedOf(Buffer.from(slice(data, index * width, width)).reverse()), scale);
 }

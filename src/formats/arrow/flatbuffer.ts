@@ -1,4 +1,5 @@
-import { Damage, slice } from "../columnar/damage.js";
+import { slice } from "../../bytes/cursor.js";
+import { CorruptData } from "../../errors/issue.js";
 import { textOf } from "../columnar/scalars.js";
 
 /** A FlatBuffers table. Fields go by their place in Arrow's .fbs files, where a union takes two. */
@@ -26,7 +27,7 @@ export class Table {
 
   table(field: number): Table {
     const at = this.position(field);
-    if (at === undefined) throw new Damage("a part of its metadata is missing");
+    if (at === undefined) throw new CorruptData("a part of its metadata is missing");
     return new Table(this.bytes, at);
   }
 

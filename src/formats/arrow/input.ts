@@ -1,7 +1,7 @@
-import { tooLarge } from "../../value/errors.js";
-import { ChunkReader } from "../bytes/chunk-reader.js";
+import { ChunkReader } from "../../bytes/chunk-reader.js";
+import { tooLarge } from "../../errors/errors.js";
+import { CorruptData } from "../../errors/issue.js";
 import type { Allowance } from "../columnar/allowance.js";
-import { Damage } from "../columnar/damage.js";
 
 /** Credits what it reads to the allowance, and keeps it for as long as the whole file may be needed. */
 export class Input extends ChunkReader {
@@ -36,16 +36,16 @@ export class Input extends ChunkReader {
   }
 
   async exactly(length: number, limit: number, what: string): Promise<Buffer> {
-    if (length < 0) throw new Damage(`${what} has a negative length`);
+    if (length < 0) throw new CorruptData(`${what} has a negative length`);
     if (length > limit) throw tooLarge(limit, `In Arrow input, ${what}`);
     const bytes = await this.upTo(length);
-    if (bytes.length < length) throw new Damage(`it is cut short in ${what}`);
+    if (bytes.length < length) throw new CorruptData(`it is cut short in ${what}`);
     return bytes;
   }
 
   async word(): Promise<number> {
     const bytes = await this.upTo(4);
-    if (bytes.length < 4) throw new Damage("it is cut short before its end-of-stream marker");
+    if (bytes.length < 4) throw new CorruptData("it is cut short before its end-of-stream marker");
     return bytes.readInt32LE(0);
   }
 }

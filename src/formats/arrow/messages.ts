@@ -1,7 +1,7 @@
 /** Cuts Arrow IPC into messages as it arrives. A file is a stream between a magic word and a footer. */
+import { slice } from "../../bytes/cursor.js";
+import { CorruptData, IssueError } from "../../errors/issue.js";
 import type { Allowance } from "../columnar/allowance.js";
-import { Damage, slice } from "../columnar/damage.js";
-import { Refusal } from "../refusal.js";
 import { Table } from "./flatbuffer.js";
 import { Input } from "./input.js";
 
@@ -25,7 +25,7 @@ export interface Message {
 function readMetadata(bytes: Buffer): Omit<Message, "body" | "size"> & { bodyLength: number } {
   const message = new Table(bytes);
   const version = message.integer(0, 2);
-  if (version < VERSION_4) throw new Refusal("Arrow metadata before version 4 is not supported");
+  if (version < VERSION_4) throw new IssueError("Arrow metadata before version 4 is not supported");
   return {
     type: message.integer(1, 1),
     header: message.table(2),
@@ -36,7 +36,7 @@ function readMetadata(bytes: Buffer): Omit<Message, "body" | "size"> & { bodyLen
 
 function footerOf(tail: Buffer): Table {
   if (tail.subarray(-MAGIC.length).toString("latin1") !== MAGIC)
-    throw new Damage("it is cut short in its footer");
+    throw new CorruptData("it is cut short in its footer");
   const end = tail.length - MAGIC.length - 4;
   const length = tail.readInt32LE(end);
   return new Table(slice(tail, end - length, length));
@@ -71,12 +71,12 @@ async function* messagesOf(input: Input, metadataLimit: number, bodyLimit: numbe
   const isFile = word === Buffer.from(MAGIC).readInt32LE(0);
   if (isFile) {
     if ((await input.word()) !== Buffer.from(MAGIC).readInt16LE(4))
-      throw new Damage("its magic word is wrong");
+      throw new CorruptData("its magic word is wrong");
     word = 0;
     for (let at = 8; word === 0 && at <= MAX_ALIGNMENT; at += 4) word = await input.word();
   } else if (word !== CONTINUATION && (word % 4 !== 0 || word > metadataLimit)) {
     // Streams from before Arrow 0.15 start with a bare length. So does anything that is not Arrow at all.
-    throw new Damage("it does not start with a message");
+    throw new CorruptData("it does not start with a message");
   }
   let message = isFile && word !== CONTINUATION ? undefined : await readMessage(word);
   if (isFile && message?.type !== MESSAGE.schema) return yield* byFooter(await input.whole(bodyLimit));
@@ -89,9 +89,9 @@ async function* messagesOf(input: Input, metadataLimit: number, bodyLimit: numbe
   if (isFile) {
     const listed = footerOf(await input.upTo(metadataLimit)).vector(3, FOOTER_BLOCK_BYTES);
     if (listed.length !== batches * FOOTER_BLOCK_BYTES)
-      throw new Damage("its footer lists other batches than it holds");
+      throw new CorruptData("its footer lists other batches than it holds");
   }
-  if (await input.hasMore()) throw new Damage("there are bytes after its end");
+  if (await input.hasMore()) throw new CorruptData("there are bytes after its end");
 }
 
 export async function* readMessages(

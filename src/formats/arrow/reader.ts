@@ -1,6 +1,7 @@
+import { CorruptData } from "../../errors/issue.js";
 import type { CodecContext, PlacedValue } from "../codec.js";
 import { Allowance, Holding } from "../columnar/allowance.js";
-import { Damage, readingError } from "../columnar/damage.js";
+import { readingError } from "../columnar/damage.js";
 import { RowCounter, recordOf, selectColumns } from "../columnar/rows.js";
 import { Batch } from "./batch.js";
 import { ColumnReader, type Dictionary } from "./columns.js";
@@ -27,7 +28,7 @@ class Batches {
   addDictionary(message: Message): void {
     const id = message.header.integer(0, 8);
     const field = this.schema.dictionaries.get(id);
-    if (!field) throw new Damage("a dictionary belongs to no field");
+    if (!field) throw new CorruptData("a dictionary belongs to no field");
     const isDelta = message.header.integer(2, 1) !== 0;
     const memory = this.dictionaryMemory.get(id) ?? new Holding(this.allowance);
     this.dictionaryMemory.set(id, memory);
@@ -52,7 +53,7 @@ class Batches {
       const part = parts.get(field);
       batch.isWanted = part !== undefined;
       const column = reader.column(field);
-      if (column.count !== batch.length) throw new Damage("a column is not as long as its batch");
+      if (column.count !== batch.length) throw new CorruptData("a column is not as long as its batch");
       if (part) part.read = column;
     }
     const columns = [...parts.values()];
@@ -77,9 +78,9 @@ export async function* readArrow(
         batches = new Batches(readSchema(message.header, limits), allowance, context);
       } else if (batches && message.type === MESSAGE.dictionary) batches.addDictionary(message);
       else if (batches && message.type === MESSAGE.batch) yield* batches.rows(message);
-      else throw new Damage("it is not one schema followed by dictionaries and batches");
+      else throw new CorruptData("it is not one schema followed by dictionaries and batches");
     }
-    if (!batches) throw new Damage("it has no schema");
+    if (!batches) throw new CorruptData("it has no schema");
   } catch (error) {
     throw readingError("Arrow", error);
   }

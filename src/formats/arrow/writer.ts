@@ -1,5 +1,5 @@
 import * as flechette from "@uwdata/flechette";
-import { asBuffer } from "../../value/base64.js";
+import { asBuffer } from "../../bytes/buffers.js";
 import type { RecordShape, Shape } from "../../value/shape.js";
 import type { BatchEncoder } from "../columnar/batch-writer.js";
 import type { Row } from "../columnar/cells.js";

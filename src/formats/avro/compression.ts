@@ -1,6 +1,6 @@
 import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
-import { type PolywireError, tooLarge } from "../../value/errors.js";
-import { snappy, snappyHeader, unsnappy } from "../bytes/snappy.js";
+import { snappy, snappySize, unsnappy } from "../../bytes/compression/snappy.js";
+import { type PolywireError, tooLarge } from "../../errors/errors.js";
 import type { Options } from "../options.js";
 
 export interface Compression {
@@ -34,10 +34,11 @@ export const COMPRESSIONS: Readonly<Record<Options["codec"], Compression>> = {
       return Buffer.concat([snappy(block), checksum]);
     },
     unpack(packed, limitBytes): Buffer | undefined {
-      const header = snappyHeader(packed.subarray(0, -CRC_BYTES));
-      if (!header) return undefined;
-      if (header.size > limitBytes) throw blockTooLarge(limitBytes);
-      const block = unsnappy(packed.subarray(header.start, -CRC_BYTES), header.size);
+      const data = packed.subarray(0, -CRC_BYTES);
+      const size = snappySize(data);
+      if (size === undefined) return undefined;
+      if (size > limitBytes) throw blockTooLarge(limitBytes);
+      const block = unsnappy(data, size);
       return block && crc32(block) === packed.readUInt32BE(packed.length - CRC_BYTES) ? block : undefined;
     },
   },

@@ -1,10 +1,11 @@
-import { PolywireError, pointer, quote, tooLarge } from "../../value/errors.js";
+import { decodeText } from "../../bytes/text.js";
+import { PolywireError, quote, tooLarge } from "../../errors/errors.js";
+import { IssueError, pointer } from "../../errors/issue.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../../value/limits.js";
 import { parseJson } from "../json/index.js";
-import { decodeText } from "../text.js";
 import { COMPRESSIONS, type Compression } from "./compression.js";
 import { type ContainerInput, MAGIC, malformed, SYNC_BYTES } from "./container-input.js";
-import { rootSite, SchemaFault } from "./declarations.js";
+import { rootSite } from "./declarations.js";
 import { AvroOutput } from "./output.js";
 import { SchemaParser } from "./parse.js";
 import { printSchema } from "./print.js";
@@ -50,8 +51,8 @@ function parseSchema(bytes: Buffer | undefined): AvroType {
     const root = parseJson(decodeText(bytes), { ...DEFAULT_LIMITS, depth: MAX_DEPTH });
     return new SchemaParser(undefined, true).parse(root, rootSite(0));
   } catch (error) {
-    if (!(error instanceof SchemaFault || error instanceof PolywireError)) throw error;
-    const place = error instanceof SchemaFault ? ` at ${quote(pointer(error.site.path))}` : "";
+    if (!(error instanceof IssueError || error instanceof PolywireError)) throw error;
+    const place = error instanceof IssueError ? ` at ${quote(pointer(error.path.slice(1)))}` : "";
     throw malformed(MAGIC.length, `the header's schema is invalid${place}: ${error.message}`);
   }
 }

@@ -1,6 +1,6 @@
-import { malformedAtOffset, type PolywireError } from "../../value/errors.js";
-import { ChunkReader } from "../bytes/chunk-reader.js";
-import { MAX_VARINT_BYTES } from "./reader.js";
+import { ChunkReader } from "../../bytes/chunk-reader.js";
+import { fromZigzag, isLastVarintByte, MAX_VARINT_BYTES, varintOf } from "../../bytes/varint.js";
+import { malformedAtOffset, type PolywireError } from "../../errors/errors.js";
 
 export const MAGIC = Buffer.from("Obj\x01", "latin1");
 export const SYNC_BYTES = 16;
@@ -19,11 +19,10 @@ export class ContainerInput extends ChunkReader {
   /** A count or a size. Past 53 bits it is inexact, and far past every limit. */
   async long(): Promise<number> {
     const start = this.offset;
-    let zigzag = 0;
-    for (let index = 0; index < MAX_VARINT_BYTES; index++) {
+    for (const bytes: number[] = []; bytes.length < MAX_VARINT_BYTES; ) {
       const [byte] = await this.take(1);
-      zigzag += (byte & 0x7f) * 128 ** index;
-      if (byte < 0x80) return zigzag % 2 === 0 ? zigzag / 2 : -(zigzag + 1) / 2;
+      bytes.push(byte);
+      if (isLastVarintByte(byte)) return fromZigzag(varintOf(bytes));
     }
     throw malformed(start, "the number has more than 64 bits");
   }

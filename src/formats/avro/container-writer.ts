@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
-import { unrepresentable } from "../../value/errors.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import { unrepresentable } from "../../errors/errors.js";
 import { Timestamp, type Value } from "../../value/value.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
-import { NO_BYTES } from "../framing/framing.js";
 import { settlingWriter } from "../infer-shape.js";
 import type { Options } from "../options.js";
 import { COMPRESSIONS } from "./compression.js";

@@ -1,7 +1,7 @@
-import { asBuffer } from "../../value/base64.js";
+import { asBuffer } from "../../bytes/buffers.js";
+import { decimalText, signedInteger } from "../../bytes/packed.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { Float, type Value } from "../../value/value.js";
-import { decimalText, signedInteger } from "../bytes/packed.js";
 import type { LogicalType } from "./types.js";
 
 const DECIMAL = /^([+-]?)(\d+)(?:\.(\d+))?(?:[eE]([+-]?\d{1,9}))?$/;

@@ -1,5 +1,5 @@
 /** Where the named types of a schema are declared, which is known before any of them is parsed. */
-import type { PathSegment } from "../../value/errors.js";
+import { IssueError, type PathSegment } from "../../errors/issue.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { namespaceOf } from "./types.js";
 
@@ -16,13 +16,9 @@ export interface Declaration {
   readonly site: Site;
 }
 
-export class SchemaFault extends Error {
-  constructor(
-    readonly site: Site,
-    reason: string,
-  ) {
-    super(reason);
-  }
+/** The path starts with the index of the document. */
+export function invalidAt({ document, path }: Site, reason: string): IssueError {
+  return new IssueError(reason, [document, ...path]);
 }
 
 export const rootSite = (document: number): Site => ({ document, path: [], namespace: "" });

@@ -1,4 +1,5 @@
-import { type PathSegment, unrepresentable } from "../../value/errors.js";
+import { unrepresentable } from "../../errors/errors.js";
+import type { PathSegment } from "../../errors/issue.js";
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { rootSite } from "./declarations.js";

@@ -1,4 +1,5 @@
-import { asBuffer } from "../../value/base64.js";
+import { asBuffer } from "../../bytes/buffers.js";
+import { uuidText } from "../../bytes/packed.js";
 import {
   formatTimestamp,
   fromEpochNanos,
@@ -7,7 +8,6 @@ import {
   toEpochNanos,
 } from "../../value/timestamp.js";
 import { integer, Timestamp, type Value } from "../../value/value.js";
-import { uuidText } from "../bytes/packed.js";
 import { decimal } from "./decimal.js";
 import type { LogicalType } from "./types.js";
 

@@ -1,5 +1,5 @@
-import { ByteSink } from "../bytes/byte-sink.js";
-import { MAX_VARINT_BYTES } from "./reader.js";
+import { ByteSink } from "../../bytes/byte-sink.js";
+import { MAX_VARINT_BYTES, toZigzag, writeVarint } from "../../bytes/varint.js";
 
 /** Avro's primitive encodings. */
 export class AvroOutput extends ByteSink {
@@ -9,15 +9,7 @@ export class AvroOutput extends ByteSink {
 
   long(value: number | bigint): void {
     this.reserve(MAX_VARINT_BYTES);
-    if (typeof value === "number" && (value | 0) === value) {
-      let rest = ((value << 1) ^ (value >> 31)) >>> 0;
-      for (; rest > 0x7f; rest >>>= 7) this.bytes[this.length++] = rest | 0x80;
-      this.bytes[this.length++] = rest;
-      return;
-    }
-    let rest = (BigInt(value) << 1n) ^ (BigInt(value) >> 63n);
-    for (; rest > 0x7fn; rest >>= 7n) this.bytes[this.length++] = Number(rest & 0x7fn) | 0x80;
-    this.bytes[this.length++] = Number(rest);
+    this.length = writeVarint(this.bytes, this.length, toZigzag(value));
   }
 
   sized(bytes: Uint8Array): void {

@@ -1,13 +1,14 @@
 import { isDeepStrictEqual } from "node:util";
-import { pointer, quote } from "../../value/errors.js";
+import { quote } from "../../errors/errors.js";
+import { pointer } from "../../errors/issue.js";
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";
 import {
   at,
   type Declaration,
   declaresName,
   fullNameOf,
+  invalidAt,
   qualify,
-  SchemaFault,
   type Site,
 } from "./declarations.js";
 import { logicalTypeOf } from "./logical.js";
@@ -33,7 +34,7 @@ type Naming = Pick<NamedType, "name" | "aliases" | "source">;
 const primitiveNamed = (name: Value | undefined): (typeof PRIMITIVES)[number] | undefined =>
   PRIMITIVES.find((kind) => kind === name);
 
-/** Parses one schema, and throws `SchemaFault`. */
+/** Parses one schema, and throws what `invalidAt` makes. */
 export class SchemaParser {
   private readonly named = new Map<string, NamedType>();
   private readonly defaults: { field: Field; value: Value; site: Site }[] = [];
@@ -54,11 +55,11 @@ export class SchemaParser {
       const subject = `the default of ${quote(field.name)}`;
       if (misfit) {
         const where = misfit.path.length > 0 ? ` at ${pointer(misfit.path)}` : "";
-        throw new SchemaFault(place, `${subject} does not fit its type${where}: ${misfit.message}`);
+        throw invalidAt(place, `${subject} does not fit its type${where}: ${misfit.message}`);
       }
       field.default = Buffer.from(writer.finish());
       if (field.default.length > MAX_DEFAULT_BYTES) {
-        throw new SchemaFault(place, `${subject} is larger than ${MAX_DEFAULT_BYTES} bytes`);
+        throw invalidAt(place, `${subject} is larger than ${MAX_DEFAULT_BYTES} bytes`);
       }
     }
     return type;
@@ -66,14 +67,14 @@ export class SchemaParser {
 
   private type(node: Value | undefined, site: Site): AvroType {
     if (++this.depth > MAX_TYPE_DEPTH) {
-      throw new SchemaFault(site, `types are nested more than ${MAX_TYPE_DEPTH} deep`);
+      throw invalidAt(site, `types are nested more than ${MAX_TYPE_DEPTH} deep`);
     }
     try {
       if (typeof node === "string") return this.reference(node, site);
       if (Array.isArray(node)) return this.union(node, site);
       if (node instanceof Map) return this.declared(node, site);
       const found = node === undefined ? "nothing" : describeValue(node);
-      throw new SchemaFault(site, `expected a type (a name in quotes, a list or an object), found ${found}`);
+      throw invalidAt(site, `expected a type (a name in quotes, a list or an object), found ${found}`);
     } finally {
       this.depth--;
     }
@@ -88,11 +89,11 @@ export class SchemaParser {
       const all = this.declarations.get(fullName) ?? [];
       const own = all.find((declaration) => declaration.site.document === site.document);
       if (!own && all.some(({ node }) => !isDeepStrictEqual(node, all[0].node))) {
-        throw new SchemaFault(site, `other files declare ${quote(fullName)} in different ways`);
+        throw invalidAt(site, `other files declare ${quote(fullName)} in different ways`);
       }
       if (all.length > 0) return this.namedType(own ?? all[0]);
     }
-    throw new SchemaFault(site, `unknown type ${quote(name)}`);
+    throw invalidAt(site, `unknown type ${quote(name)}`);
   }
 
   private union(nodes: Value[], site: Site): AvroType {
@@ -100,9 +101,9 @@ export class SchemaParser {
     const branches = nodes.map((node, index) => {
       const place = at(site, index);
       const branch = this.type(node, place);
-      if (branch.kind === "union") throw new SchemaFault(place, "a union cannot hold a union directly");
+      if (branch.kind === "union") throw invalidAt(place, "a union cannot hold a union directly");
       const name = nameOf(branch);
-      if (seen.has(name)) throw new SchemaFault(place, `the union has two branches of type ${quote(name)}`);
+      if (seen.has(name)) throw invalidAt(place, `the union has two branches of type ${quote(name)}`);
       seen.add(name);
       return branch;
     });
@@ -114,24 +115,24 @@ export class SchemaParser {
     if (declaresName(kind)) return this.namedType({ node: source, site });
     if (kind === "array" || kind === "map") {
       const key = kind === "array" ? "items" : "values";
-      if (!source.has(key)) throw new SchemaFault(site, `the ${kind} lacks "${key}"`);
+      if (!source.has(key)) throw invalidAt(site, `the ${kind} lacks "${key}"`);
       return { kind, source, member: this.type(source.get(key), at(site, key)) };
     }
     const primitive = primitiveNamed(kind);
     if (primitive) return { kind: primitive, source, logical: logicalTypeOf(source) };
-    if (kind === undefined) throw new SchemaFault(site, 'the object lacks "type"');
+    if (kind === undefined) throw invalidAt(site, 'the object lacks "type"');
     return this.type(kind, at(site, "type"));
   }
 
   private namedType({ node, site }: Declaration): NamedType {
     const name = fullNameOf({ node, site });
-    if (name === undefined) throw new SchemaFault(site, `the ${node.get("type")} needs a name`);
+    if (name === undefined) throw invalidAt(site, `the ${node.get("type")} needs a name`);
     for (const part of name.split(".")) this.checkName(part, at(site, "name"));
-    if (primitiveNamed(name)) throw new SchemaFault(at(site, "name"), `${quote(name)} names a primitive`);
+    if (primitiveNamed(name)) throw invalidAt(at(site, "name"), `${quote(name)} names a primitive`);
     const known = this.named.get(name);
     // Files that stand alone often repeat the types that they share.
     if (known && isDeepStrictEqual(known.source, node)) return known;
-    if (known) throw new SchemaFault(at(site, "name"), `${quote(name)} is declared twice`);
+    if (known) throw invalidAt(at(site, "name"), `${quote(name)} is declared twice`);
     const namespace = namespaceOf(name);
     const aliases = this.texts(node, "aliases", site, []).map((alias) => qualify(alias, namespace));
     const naming = { name, aliases, source: node };
@@ -139,7 +140,7 @@ export class SchemaParser {
     if (node.get("type") !== "fixed") return this.record(naming, node.get("fields"), { ...site, namespace });
     const size = node.get("size");
     if (typeof size !== "number" || size >>> 0 !== size) {
-      throw new SchemaFault(at(site, "size"), '"size" must be a whole number of bytes');
+      throw invalidAt(at(site, "size"), '"size" must be a whole number of bytes');
     }
     return this.remember({ ...naming, kind: "fixed", size, logical: logicalTypeOf(node, size) });
   }
@@ -155,18 +156,18 @@ export class SchemaParser {
     for (const [index, symbol] of symbols.entries()) {
       const place = at(site, "symbols", index);
       this.checkName(symbol, place);
-      if (indexes.has(symbol)) throw new SchemaFault(place, `the symbol ${quote(symbol)} is listed twice`);
+      if (indexes.has(symbol)) throw invalidAt(place, `the symbol ${quote(symbol)} is listed twice`);
       indexes.set(symbol, index);
     }
     const fallback = symbols.find((symbol) => symbol === node.get("default"));
     if (node.has("default") && fallback === undefined && !this.lenient) {
-      throw new SchemaFault(at(site, "default"), "the default is not one of the symbols");
+      throw invalidAt(at(site, "default"), "the default is not one of the symbols");
     }
     return { ...naming, kind: "enum", symbols, indexes, default: fallback };
   }
 
   private record(naming: Naming, fields: Value | undefined, site: Site): RecordType {
-    if (!Array.isArray(fields)) throw new SchemaFault(site, 'the record needs a list of "fields"');
+    if (!Array.isArray(fields)) throw invalidAt(site, 'the record needs a list of "fields"');
     const record = this.remember<RecordType>({
       ...naming,
       kind: "record",
@@ -178,7 +179,7 @@ export class SchemaParser {
       const place = at(site, "fields", index);
       const name = source instanceof Map ? source.get("name") : undefined;
       if (!(source instanceof Map) || typeof name !== "string" || !source.has("type")) {
-        throw new SchemaFault(place, 'a field is an object with a "name" and a "type"');
+        throw invalidAt(place, 'a field is an object with a "name" and a "type"');
       }
       this.checkName(name, at(place, "name"));
       // A field's own name outranks another's alias.
@@ -187,7 +188,7 @@ export class SchemaParser {
         : this.texts(source, "aliases", place, []).filter((one) => !names.has(one));
       const field = { name, aliases, source, type: this.type(source.get("type"), at(place, "type")) };
       for (const key of new Set([name, ...aliases])) {
-        if (record.fieldsByKey.has(key)) throw new SchemaFault(place, `two fields are named ${quote(key)}`);
+        if (record.fieldsByKey.has(key)) throw invalidAt(place, `two fields are named ${quote(key)}`);
         record.fieldsByKey.set(key, field);
       }
       record.fields.push(field);
@@ -200,11 +201,11 @@ export class SchemaParser {
   private texts(node: ValueMap, key: string, site: Site, absent?: string[]): string[] {
     const list = node.get(key) ?? absent;
     if (Array.isArray(list) && list.every((item) => typeof item === "string")) return list;
-    throw new SchemaFault(at(site, key), `"${key}" must be a list of names`);
+    throw invalidAt(at(site, key), `"${key}" must be a list of names`);
   }
 
   private checkName(name: string, site: Site): void {
     if (this.lenient || isAvroName(name)) return;
-    throw new SchemaFault(site, `${quote(name)} is not a name: use letters, _ and, after the first, digits`);
+    throw invalidAt(site, `${quote(name)} is not a name: use letters, _ and, after the first, digits`);
   }
 }

@@ -1,12 +1,12 @@
-import { quote } from "../../value/errors.js";
+import { fromZigzag, readVarint } from "../../bytes/varint.js";
+import { quote } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
 import type { Limits } from "../../value/limits.js";
+import { under } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { BinaryReader } from "../binary-reader.js";
 import { checkRoomInMap } from "../budget.js";
-import { Refusal, under } from "../refusal.js";
 import type { AvroType, LeafType, RecordType } from "./types.js";
-
-export const MAX_VARINT_BYTES = 10;
 
 /** Avro's binary encoding to a value. A union gives the value of its branch. */
 export class AvroReader extends BinaryReader {
@@ -50,7 +50,7 @@ export class AvroReader extends BinaryReader {
     const underlying = this.leaf(type);
     if (!type.logical) return underlying;
     const value = type.logical.read(underlying);
-    if (value === undefined) throw new Refusal(`the stored value is not ${type.logical.expected}`);
+    if (value === undefined) throw new IssueError(`the stored value is not ${type.logical.expected}`);
     return value;
   }
 
@@ -89,19 +89,9 @@ export class AvroReader extends BinaryReader {
 
   private long(): number | bigint {
     const start = this.offset;
-    let low = 0;
-    // Seven bytes hold 49 bits, which a double counts exactly.
-    for (let scale = 1; scale < 2 ** 49; scale *= 128) {
-      const byte = this.uint8();
-      low += (byte & 0x7f) * scale;
-      if (byte < 0x80) return low % 2 === 0 ? low / 2 : -(low + 1) / 2;
-    }
-    let zigzag = BigInt(low);
-    for (let shift = 49n; this.offset - start < MAX_VARINT_BYTES; shift += 7n) {
-      const byte = this.uint8();
-      zigzag |= BigInt(byte & 0x7f) << shift;
-      if (byte < 0x80 && zigzag >> 64n === 0n) return integer((zigzag >> 1n) ^ -(zigzag & 1n));
-    }
+    const zigzag = readVarint(this);
+    if (typeof zigzag === "number") return fromZigzag(zigzag);
+    if (zigzag !== undefined && zigzag >> 64n === 0n) return integer(fromZigzag(zigzag));
     throw this.malformed(start, "the number has more than 64 bits");
   }
 

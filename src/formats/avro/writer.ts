@@ -1,18 +1,15 @@
-import { type PathSegment, quote } from "../../value/errors.js";
+import { quote } from "../../errors/errors.js";
+import { type Issue, IssueError, type Path, type PathSegment } from "../../errors/issue.js";
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";
-import { Refusal } from "../refusal.js";
 import { withTextKeys } from "../spelling.js";
 import { LeafWriter, LOST, mismatch, RESPELLED } from "./leaf-writer.js";
 import { type AvroType, type Field, type RecordType, soleBranch, type UnionType } from "./types.js";
 
-/** Why a value does not fit its type, and where. */
-export interface Misfit {
-  readonly path: readonly PathSegment[];
-  readonly message: string;
-}
-
-const here = (message: string): Misfit => ({ path: [], message });
-const inside = (key: PathSegment, { path, message }: Misfit): Misfit => ({ path: [key, ...path], message });
+const here = (message: string): Issue<Path> => ({ path: [], message });
+const inside = (key: PathSegment, { path, message }: Issue<Path>): Issue<Path> => ({
+  path: [key, ...path],
+  message,
+});
 
 export const MISSING_FIELD = "this field is required";
 export const unknownField = (record: RecordType): string => `${record.name} has no such field`;
@@ -24,11 +21,11 @@ export function keyOf(field: Field, map: ValueMap): string {
 }
 
 /** An Avro map's keys are text. */
-export function textKeyed(map: ValueMap): Map<string, Value> | Misfit {
+export function textKeyed(map: ValueMap): Map<string, Value> | Issue<Path> {
   try {
     return withTextKeys(map, { name: "Avro", lossy: false });
   } catch (error) {
-    if (error instanceof Refusal) return { path: error.path, message: error.message };
+    if (error instanceof IssueError) return { path: error.path, message: error.message };
     throw error;
   }
 }
@@ -39,9 +36,9 @@ export const keyText = (key: Value): string =>
 /** A value to Avro's binary encoding. After a misfit, what was written means nothing. */
 export class AvroWriter extends LeafWriter {
   /** What each union made of each list or map. Nested unions would otherwise take exponential time. */
-  private verdicts: Map<UnionType, Map<Value, number | Misfit>> | undefined;
+  private verdicts: Map<UnionType, Map<Value, number | Issue<Path>>> | undefined;
 
-  write(type: AvroType, value: Value): Misfit | undefined {
+  write(type: AvroType, value: Value): Issue<Path> | undefined {
     switch (type.kind) {
       case "union":
         return this.union(type, value);
@@ -58,7 +55,7 @@ export class AvroWriter extends LeafWriter {
     }
   }
 
-  private record(type: RecordType, map: ValueMap): Misfit | undefined {
+  private record(type: RecordType, map: ValueMap): Issue<Path> | undefined {
     let taken = 0;
     for (const field of type.fields) {
       const key = field.aliases.length === 0 ? field.name : keyOf(field, map);
@@ -76,7 +73,7 @@ export class AvroWriter extends LeafWriter {
     return taken === map.size ? undefined : this.leftOver(type, map);
   }
 
-  private leftOver(type: RecordType, map: ValueMap): Misfit | undefined {
+  private leftOver(type: RecordType, map: ValueMap): Issue<Path> | undefined {
     for (const key of map.keys()) {
       const field = typeof key === "string" ? type.fieldsByKey.get(key) : undefined;
       if (field) {
@@ -87,7 +84,7 @@ export class AvroWriter extends LeafWriter {
     return undefined;
   }
 
-  private items(type: AvroType, list: Value[]): Misfit | undefined {
+  private items(type: AvroType, list: Value[]): Issue<Path> | undefined {
     if (list.length > 0) this.long(list.length);
     for (let index = 0; index < list.length; index++) {
       const misfit = this.write(type, list[index]);
@@ -97,7 +94,7 @@ export class AvroWriter extends LeafWriter {
     return undefined;
   }
 
-  private entries(type: AvroType, given: ValueMap): Misfit | undefined {
+  private entries(type: AvroType, given: ValueMap): Issue<Path> | undefined {
     const map = textKeyed(given);
     if (!(map instanceof Map)) return map;
     if (map.size > 0) this.long(map.size);
@@ -110,12 +107,12 @@ export class AvroWriter extends LeafWriter {
     return undefined;
   }
 
-  private branch(type: UnionType, index: number, value: Value): Misfit | undefined {
+  private branch(type: UnionType, index: number, value: Value): Issue<Path> | undefined {
     this.long(index);
     return this.write(type.branches[index], value);
   }
 
-  private union(type: UnionType, value: Value): Misfit | undefined {
+  private union(type: UnionType, value: Value): Issue<Path> | undefined {
     const sole = value === null ? undefined : soleBranch(type);
     if (sole) return this.branch(type, type.branches.indexOf(sole), value);
     const known = value instanceof Map || Array.isArray(value) ? this.verdictsOf(type) : undefined;
@@ -126,19 +123,19 @@ export class AvroWriter extends LeafWriter {
     return typeof verdict === "number" ? undefined : verdict;
   }
 
-  private verdictsOf(type: UnionType): Map<Value, number | Misfit> {
+  private verdictsOf(type: UnionType): Map<Value, number | Issue<Path>> {
     this.verdicts ??= new Map();
-    const known = this.verdicts.get(type) ?? new Map<Value, number | Misfit>();
+    const known = this.verdicts.get(type) ?? new Map<Value, number | Issue<Path>>();
     this.verdicts.set(type, known);
     return known;
   }
 
   /** Returns the first of the branches that change the value least, or else the misfit that lies deepest. */
-  private writeBestBranch(type: UnionType, value: Value): number | Misfit {
+  private writeBestBranch(type: UnionType, value: Value): number | Issue<Path> {
     const { length: start, cost } = this;
     let best: number | undefined;
     let lowest = Number.POSITIVE_INFINITY;
-    let deepest: Misfit | undefined;
+    let deepest: Issue<Path> | undefined;
     let end = start;
     for (let index = 0; index < type.branches.length && lowest > 0; index++) {
       if ((type.branches[index].kind === "null") !== (value === null)) continue;

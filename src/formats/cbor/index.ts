@@ -1,5 +1,5 @@
+import { withPaths } from "../../value/paths.js";
 import type { Codec } from "../codec.js";
-import { withPaths } from "../refusal.js";
 import { CborReader } from "./reader.js";
 import { writeCbor } from "./writer.js";
 

@@ -1,7 +1,7 @@
+import { ByteSink } from "../../bytes/byte-sink.js";
+import { halfFloat } from "../../bytes/packed.js";
 import { float, integer, Tagged, type Value } from "../../value/value.js";
 import { BinaryReader, INDEFINITE } from "../binary-reader.js";
-import { ByteSink } from "../bytes/byte-sink.js";
-import { halfFloat } from "../bytes/packed.js";
 import { MAJOR, readBignum, readTime, TAG } from "./tags.js";
 
 const BREAK = 0xff;

@@ -1,8 +1,8 @@
 import { addExtension, Encoder, Tag } from "cbor-x";
+import { ByteSink } from "../../bytes/byte-sink.js";
+import { under } from "../../value/paths.js";
 import { Float, integer, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { ByteSink } from "../bytes/byte-sink.js";
 import { withFallbacks } from "../fallbacks.js";
-import { under } from "../refusal.js";
 import { foreignTag, spellAsText } from "../spelling.js";
 import { MAJOR, TAG } from "./tags.js";
 

@@ -1,4 +1,4 @@
-import { PolywireError, tooLarge } from "../../value/errors.js";
+import { PolywireError, tooLarge } from "../../errors/errors.js";
 import { DEFAULT_LIMITS, type Limits } from "../../value/limits.js";
 
 /** What a value counts for, besides the length of its text or bytes. */

@@ -1,13 +1,13 @@
-import { tooLarge, unrepresentable } from "../../value/errors.js";
-import { countSteps } from "../../value/inline-work.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import { tooLarge, unrepresentable } from "../../errors/errors.js";
+import { countSteps } from "../../util/inline-work.js";
 import type { Limits } from "../../value/limits.js";
+import { withPaths } from "../../value/paths.js";
 import type { RecordShape } from "../../value/shape.js";
 import type { ValueMap } from "../../value/value.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
 import { withoutTags } from "../fallbacks.js";
-import { NO_BYTES } from "../framing/framing.js";
 import { settlingWriter } from "../infer-shape.js";
-import { withPaths } from "../refusal.js";
 import type { Target } from "../spelling.js";
 import { type Row, rowFitter } from "./cells.js";
 

@@ -1,9 +1,9 @@
 /** Checks values against their columns. Both libraries would wrap, round or drop what does not fit. */
-
+import { IssueError } from "../../errors/issue.js";
+import { under } from "../../value/paths.js";
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
 import { toEpochNanos } from "../../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { Refusal, under } from "../refusal.js";
 import { foreignTag, type Target, withTextKeys } from "../spelling.js";
 import { VALUE_COST } from "./allowance.js";
 
@@ -41,7 +41,7 @@ function fitInteger(value: number | bigint, bits: number, unsigned: boolean): Ce
   if (exact === (unsigned ? BigInt.asUintN(bits, exact) : BigInt.asIntN(bits, exact))) {
     return bits === 64 ? exact : value;
   }
-  throw new Refusal(`the integer is outside the range of the column, ${unsigned ? "u" : ""}int${bits}`);
+  throw new IssueError(`the integer is outside the range of the column, ${unsigned ? "u" : ""}int${bits}`);
 }
 
 /** Whether `narrow` is this number, or the 32-bit float that prints as it. */
@@ -59,13 +59,13 @@ function fitFloat(value: number | bigint | Float, bits: number): number {
   const isExact = typeof value !== "bigint" || (Number.isFinite(wide) && BigInt(wide) === value);
   if (isExact && (bits === 64 || standsFor(Math.fround(wide), wide)))
     return bits === 64 ? wide : Math.fround(wide);
-  throw new Refusal(`the column holds ${bits}-bit floats, which would round this number`);
+  throw new IssueError(`the column holds ${bits}-bit floats, which would round this number`);
 }
 
 function fitTimestamp(instant: Timestamp): bigint {
   const ticks = toEpochNanos(instant);
   if (BigInt.asIntN(64, ticks) === ticks) return ticks;
-  throw new Refusal("a column of nanosecond timestamps reaches only from 1677-09-21 to 2262-04-11");
+  throw new IssueError("a column of nanosecond timestamps reaches only from 1677-09-21 to 2262-04-11");
 }
 
 function fitUnder(key: Value, fit: Fit, value: Value): Cell {
@@ -129,14 +129,14 @@ function fitter(shape: Shape, target: MeteredTarget): Fit {
     if (cell !== undefined) return cell;
     if (value instanceof Tagged) throw foreignTag(target.name, value);
     const held = PLURALS[shape.kind] ?? shape.kind;
-    throw new Refusal(`the ${target.name} column holds ${held}, and this is ${describeValue(value)}`);
+    throw new IssueError(`the ${target.name} column holds ${held}, and this is ${describeValue(value)}`);
   };
 }
 
 function fieldFitter({ shape, nullable }: FieldShape, target: MeteredTarget): Fit {
   const fit = fitter(shape, target);
   return (value) => {
-    if (value === null && !nullable) throw new Refusal("the schema requires a value in this column");
+    if (value === null && !nullable) throw new IssueError("the schema requires a value in this column");
     return fit(value);
   };
 }
@@ -148,7 +148,7 @@ export function rowFitter({ fields }: RecordShape, target: MeteredTarget): (reco
     const named = withTextKeys(record, target);
     for (const key of named.keys()) {
       if (!fits.has(key))
-        throw under(key, new Refusal("the schema and the first records gave this key no column"));
+        throw under(key, new IssueError("the schema and the first records gave this key no column"));
     }
     const row: Row = Object.create(null);
     for (const [name, fit] of fits) row[name] = fitUnder(name, fit, named.get(name) ?? null);

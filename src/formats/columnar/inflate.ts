@@ -1,7 +1,7 @@
 import zlib from "node:zlib";
-import { snappyHeader, unsnappy } from "../bytes/snappy.js";
-import { Damage } from "./damage.js";
-import { lz4Block, lz4Frame, lz4Hadoop } from "./lz4.js";
+import { lz4Block, lz4Frame, lz4Hadoop } from "../../bytes/compression/lz4.js";
+import { unsnappy } from "../../bytes/compression/snappy.js";
+import { CorruptData } from "../../errors/issue.js";
 
 type Inflater = (input: Buffer, size: number) => Buffer | undefined;
 type NativeInflater = (input: Buffer, options: { maxOutputLength: number }) => Buffer;
@@ -17,19 +17,16 @@ function filling(fill: (input: Buffer, output: Buffer) => number): Inflater {
   };
 }
 
-function snappy(input: Buffer, size: number): Buffer | undefined {
-  const header = snappyHeader(input);
-  return header?.size === size ? unsnappy(input.subarray(header.start), size) : undefined;
-}
-
 /** Node has Zstandard from version 22.15. */
 const { zstdDecompressSync } = zlib as { zstdDecompressSync?: NativeInflater };
 
 const INFLATERS = {
-  snappy,
+  snappy: unsnappy,
   gzip: native(zlib.gunzipSync),
   brotli: native(zlib.brotliDecompressSync),
-  zstd: zstdDecompressSync ? native(zstdDecompressSync) : (await import("../bytes/zstd.js")).unzstd,
+  zstd: zstdDecompressSync
+    ? native(zstdDecompressSync)
+    : (await import("../../bytes/compression/zstd.js")).unzstd,
   lz4: filling(lz4Hadoop),
   lz4_raw: filling(lz4Block),
   lz4_frame: filling(lz4Frame),
@@ -47,5 +44,5 @@ export function inflate(compression: Compression, input: Buffer, size: number): 
     // Each library has errors of its own, and all of them mean the same here.
   }
   if (output?.length === size) return output;
-  throw new Damage(`${compression} data does not inflate to its stated ${size} bytes`);
+  throw new CorruptData(`${compression} data does not inflate to its stated ${size} bytes`);
 }

@@ -1,13 +1,14 @@
 /** What Parquet and Arrow input share once their columns can be read. */
-import { PolywireError, quote } from "../../value/errors.js";
+import { PolywireError, quote } from "../../errors/errors.js";
+import { CorruptData, IssueError } from "../../errors/issue.js";
 import { MAX_BIGNUM_KEYS } from "../../value/limits.js";
+import { under } from "../../value/paths.js";
 import { fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { PlacedValue } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
 import { KeyIdentities } from "../key-identity.js";
-import { Refusal, under } from "../refusal.js";
-import { Damage, readingError } from "./damage.js";
+import { readingError } from "./damage.js";
 
 const ROWS_AT_ONCE = 1024;
 
@@ -21,7 +22,7 @@ export interface Named {
 export function checkDistinct(fields: readonly Named[]): void {
   const names = new Set<string>();
   for (const { name } of fields) {
-    if (names.has(name)) throw new Damage(`two fields are named ${quote(name)}`);
+    if (names.has(name)) throw new CorruptData(`two fields are named ${quote(name)}`);
     names.add(name);
   }
 }
@@ -68,14 +69,15 @@ export function mapOf(entries: readonly Value[]): ValueMap {
   const compoundKeys = new Set<number>();
   let bignums = 0;
   for (const entry of entries) {
-    if (!(entry instanceof Map) || entry.size > 2) throw new Damage("a map entry is not a key and a value");
+    if (!(entry instanceof Map) || entry.size > 2)
+      throw new CorruptData("a map entry is not a key and a value");
     const [key = null, value = null] = entry.values();
     if (typeof key === "bigint" && BigInt.asIntN(65, key) !== key && ++bignums > MAX_BIGNUM_KEYS) {
-      throw new Refusal(`a map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
+      throw new IssueError(`a map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
     }
     const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
     if (identity === undefined ? map.has(key) : compoundKeys.has(identity)) {
-      throw under(key, new Damage("a map has this key twice"));
+      throw under(key, new CorruptData("a map has this key twice"));
     }
     if (identity !== undefined) compoundKeys.add(identity);
     map.set(key, value);

@@ -1,13 +1,12 @@
 /** The values that Parquet's and Arrow's logical types stand for. */
-
+import { decimalText, halfFloat, signedInteger } from "../../bytes/packed.js";
+import { decodeUtf8 } from "../../bytes/text.js";
+import { CorruptData } from "../../errors/issue.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { formatNanos, fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, Timestamp, type Value } from "../../value/value.js";
 import { tooManyDigits } from "../budget.js";
-import { decimalText, halfFloat, signedInteger } from "../bytes/packed.js";
 import { spellAsText } from "../spelling.js";
-import { decodeUtf8 } from "../text.js";
-import { Damage } from "./damage.js";
 
 export const SECONDS_PER_DAY = 86_400n;
 /** Ticks in a second, for seconds, milliseconds, microseconds and nanoseconds. */
@@ -15,14 +14,14 @@ const TICKS = [1n, 1000n, 1_000_000n, NANOS_PER_SECOND];
 
 export function textOf(bytes: Uint8Array): string {
   const text = decodeUtf8(bytes, 0, bytes.length);
-  if (text === undefined) throw new Damage("text is not valid UTF-8");
+  if (text === undefined) throw new CorruptData("text is not valid UTF-8");
   return text;
 }
 
 /** `unit` is 0 for seconds, up to 3 for nanoseconds. */
 function instantOf(ticks: bigint, unit: number): Timestamp {
   const perSecond = TICKS[unit];
-  if (!perSecond) throw new Damage("the unit of time is unknown");
+  if (!perSecond) throw new CorruptData("the unit of time is unknown");
   return fromEpochNanos(ticks * (NANOS_PER_SECOND / perSecond));
 }
 
@@ -39,7 +38,8 @@ export function dateOf(days: bigint): string {
 export function timeOf(ticks: bigint, unit: number): string {
   const time = instantOf(ticks, unit);
   if (time.seconds === SECONDS_PER_DAY && time.nanos === 0) return "24:00:00";
-  if (ticks < 0n || time.seconds >= SECONDS_PER_DAY) throw new Damage("a time of day is outside the day");
+  if (ticks < 0n || time.seconds >= SECONDS_PER_DAY)
+    throw new CorruptData("a time of day is outside the day");
   return spellAsText(time).slice(11, -1);
 }
 

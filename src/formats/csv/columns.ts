@@ -1,8 +1,8 @@
 /** The columns of a table that is being written, as a tree of the paths that they stand for. */
-import { type PathSegment, quote, unrepresentable } from "../../value/errors.js";
+import { quote, unrepresentable } from "../../errors/errors.js";
+import { IssueError, type PathSegment } from "../../errors/issue.js";
 import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
-import { Refusal } from "../refusal.js";
 import { spellSegment, standsForItself } from "./column-names.js";
 import { shapeAt } from "./header.js";
 import { MAX_COLUMNS } from "./rows.js";
@@ -41,11 +41,11 @@ export class Columns {
     const name = (isTop ? "" : `${parent.name}.`) + spellSegment(segment, isTop);
     if (this.isFixed) throw lateColumn(name);
     if (parent.children.size > 0 && parent.children.has(0) !== (typeof segment === "number")) {
-      throw new Refusal(`${quote(parent.name)} is a list in one record and a map in another`);
+      throw new IssueError(`${quote(parent.name)} is a list in one record and a map in another`);
     }
     this.nameLength += name.length;
     if (++this.size > MAX_COLUMNS || this.nameLength > this.context.limits.bodyBytes) {
-      throw new Refusal(`a header holds at most ${MAX_COLUMNS} paths, and no more bytes than a record`);
+      throw new IssueError(`a header holds at most ${MAX_COLUMNS} paths, and no more bytes than a record`);
     }
     const column = { name, shape: shapeAt(parent.shape, segment), children: new Map(), hasCells: false };
     parent.children.set(segment, column);
@@ -98,7 +98,7 @@ export class Columns {
   }
 }
 
-function lateColumn(name: string): Refusal {
+function lateColumn(name: string): IssueError {
   const fix = "move a record that has it to the start, or name a schema that lists it";
-  return new Refusal(`the header is already written, and has no column ${quote(name)}; ${fix}`);
+  return new IssueError(`the header is already written, and has no column ${quote(name)}; ${fix}`);
 }

@@ -1,5 +1,7 @@
 /** Turns a header into the tree that its dotted names describe. */
-import { malformedAtLine, type PathSegment, PolywireError, tooDeep } from "../../value/errors.js";
+import { malformedAtLine, PolywireError } from "../../errors/errors.js";
+import type { PathSegment } from "../../errors/issue.js";
+import { tooDeep } from "../../value/limits.js";
 import { ANY, fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
 import { parseColumnName } from "./column-names.js";

@@ -1,8 +1,8 @@
 import { isAscii, isUtf8 } from "node:buffer";
-import { malformedAtLine, PolywireError, tooLarge } from "../../value/errors.js";
+import { decodeAs, InvalidText, notACharacter } from "../../bytes/text.js";
+import { TextStream } from "../../bytes/text-stream.js";
+import { malformedAtLine, PolywireError, tooLarge } from "../../errors/errors.js";
 import type { CodecContext } from "../codec.js";
-import { decodeAs, InvalidText, notACharacter } from "../text.js";
-import { TextStream } from "../text-stream.js";
 
 export interface Line {
   readonly text: string;

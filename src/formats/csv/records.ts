@@ -1,8 +1,9 @@
-import { malformedAtLine, quote } from "../../value/errors.js";
+import { malformedAtLine, quote } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
+import { under, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
-import { Refusal, under, withPaths } from "../refusal.js";
 import { readFloat } from "../spelling.js";
 import { typeText } from "../typed-text.js";
 import { unescapeFormula } from "./formulas.js";
@@ -84,7 +85,7 @@ export class RecordBuilder {
     while (slots.length > 0 && slots[slots.length - 1].columns.every((at) => isVacant(row, at))) slots.pop();
     return slots.map((slot, index) => {
       try {
-        if (holdsBoth(slot, row)) throw new Refusal("the item has a cell of its own, and cells under it");
+        if (holdsBoth(slot, row)) throw new IssueError("the item has a cell of its own, and cells under it");
         return slot.whenEmpty !== undefined && isEmpty(slot, row) ? null : this.value(slot, row);
       } catch (error) {
         throw under(index, error);
@@ -116,7 +117,7 @@ export class RecordBuilder {
     const number = this.styles[column].normalize(trimmed);
     if (number === undefined) {
       const fix = `write ${trimmed.replace(/[.,]/, "")} or ${trimmed}0`;
-      throw new Refusal(
+      throw new IssueError(
         `${quote(trimmed)} is ambiguous: its mark may group thousands or start decimals; ${fix}`,
       );
     }
@@ -136,7 +137,8 @@ export class RecordBuilder {
 
 function put(map: ValueMap, key: string | number, value: Value): void {
   const { size } = map;
-  if (map.set(key, value).size === size) throw new Refusal(`two columns give the key ${quote(String(key))}`);
+  if (map.set(key, value).size === size)
+    throw new IssueError(`two columns give the key ${quote(String(key))}`);
 }
 
 function emptyContainer(text: string): Value | undefined {

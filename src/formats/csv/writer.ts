@@ -1,10 +1,10 @@
-import type { PathSegment } from "../../value/errors.js";
-import { countSteps } from "../../value/inline-work.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import { IssueError, type PathSegment } from "../../errors/issue.js";
+import { countSteps } from "../../util/inline-work.js";
+import { under, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import { describeValue, Float, Tagged, type Timestamp, type Value } from "../../value/value.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
-import { NO_BYTES } from "../framing/framing.js";
-import { Refusal, under, withPaths } from "../refusal.js";
 import {
   cannotHold,
   spellAsText,
@@ -80,7 +80,8 @@ export class TableWriter implements RecordWriter {
       return Buffer.from(header + rows.map((cells) => this.row(cells)).join(""));
     }
     return withPaths(() => {
-      if (rows.length > 0) throw new Refusal(`${this.target.name} needs a column, and no record has a key`);
+      if (rows.length > 0)
+        throw new IssueError(`${this.target.name} needs a column, and no record has a key`);
       return NO_BYTES;
     });
   }

@@ -1,4 +1,4 @@
-import { PolywireError } from "../../value/errors.js";
+import { PolywireError } from "../../errors/errors.js";
 import type { CodecContext, Place } from "../codec.js";
 
 /** One record, and where it starts. Text is UTF-8 whatever arrived, so decode it with no charset. */
@@ -24,8 +24,6 @@ export interface Framing {
   /** What ends a whole stream of `count` records; may be empty. */
   close(count: number): Uint8Array;
 }
-
-export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 /** Restates a refusal of the record at `index` (from 0) in terms of the whole stream. */
 export function inRecord(error: unknown, index: number, record: Place): unknown {

@@ -1,6 +1,8 @@
-import { malformedAtOffset, tooDeep } from "../../value/errors.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import { malformedAtOffset } from "../../errors/errors.js";
 import type { Limits } from "../../value/limits.js";
-import { type FramedRecord, type Framing, NO_BYTES, type Splitter } from "./framing.js";
+import { tooDeep } from "../../value/limits.js";
+import type { FramedRecord, Framing, Splitter } from "./framing.js";
 import { RecordBuffer } from "./record-buffer.js";
 
 /** What the first byte of a MessagePack or CBOR item says about its extent. */

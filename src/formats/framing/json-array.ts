@@ -1,8 +1,10 @@
-import { malformedAtLine, type PolywireError, tooDeep } from "../../value/errors.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import { TextPosition } from "../../bytes/text-position.js";
+import { malformedAtLine, type PolywireError } from "../../errors/errors.js";
+import { tooDeep } from "../../value/limits.js";
 import type { CodecContext } from "../codec.js";
 import { typedJsonDepth } from "../json/typed.js";
-import { TextPosition } from "../text-position.js";
-import { type FramedRecord, type Framing, NO_BYTES } from "./framing.js";
+import type { FramedRecord, Framing } from "./framing.js";
 import { JsonScanner, startsNoValue } from "./json-scanner.js";
 import { isJsonSpace, JsonTextSplitter } from "./text-splitter.js";
 

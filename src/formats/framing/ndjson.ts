@@ -1,4 +1,5 @@
-import { type FramedRecord, type Framing, NO_BYTES } from "./framing.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import type { FramedRecord, Framing } from "./framing.js";
 import { isJsonSpace, JsonTextSplitter } from "./text-splitter.js";
 
 const LF = 0x0a;

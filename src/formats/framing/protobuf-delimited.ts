@@ -1,12 +1,13 @@
-import { malformedAtOffset } from "../../value/errors.js";
-import { type FramedRecord, type Framing, NO_BYTES, type Splitter } from "./framing.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import { isLastVarintByte, MAX_VARINT_BYTES, varintOf, writeVarint } from "../../bytes/varint.js";
+import { malformedAtOffset } from "../../errors/errors.js";
+import type { FramedRecord, Framing, Splitter } from "./framing.js";
 import { RecordBuffer } from "./record-buffer.js";
-
-const MAX_VARINT_BYTES = 10;
 
 class DelimitedSplitter implements Splitter {
   private offset = 0;
-  private prefixBytes = 0;
+  /** The bytes of the current message's length. */
+  private prefix: number[] = [];
   private size = 0;
   private inMessage = false;
 
@@ -20,7 +21,7 @@ class DelimitedSplitter implements Splitter {
       if (end > chunk.length) this.record.hold(chunk, at, chunk.length);
       else {
         this.inMessage = false;
-        this.prefixBytes = 0;
+        this.prefix = [];
         this.size = 0;
         yield this.record.finish(chunk, at, end);
       }
@@ -30,21 +31,21 @@ class DelimitedSplitter implements Splitter {
   }
 
   end(): Iterable<FramedRecord> {
-    if (this.prefixBytes === 0) return [];
-    if (!this.inMessage) throw this.malformed(this.prefixBytes, "the stream ends inside a length");
+    if (this.prefix.length === 0) return [];
+    if (!this.inMessage) throw this.malformed(this.prefix.length, "the stream ends inside a length");
     const { length } = this.record;
     throw this.malformed(length, `the stream ends after ${length} of the message's ${this.size} bytes`);
   }
 
   private readPrefix(byte: number, offset: number): void {
-    if (this.prefixBytes === 0) this.record.begin(offset);
-    this.size += (byte & 0x7f) * 128 ** this.prefixBytes++;
-    if (byte < 0x80) {
+    if (this.prefix.push(byte) === 1) this.record.begin(offset);
+    if (isLastVarintByte(byte)) {
+      this.size = varintOf(this.prefix);
       // The record starts after its length, so that offsets within the message add up.
       this.record.begin(offset + 1);
       this.record.expect(this.size);
       this.inMessage = true;
-    } else if (this.prefixBytes === MAX_VARINT_BYTES) {
+    } else if (this.prefix.length === MAX_VARINT_BYTES) {
       throw this.malformed(0, `a length takes at most ${MAX_VARINT_BYTES} bytes`);
     }
   }
@@ -58,14 +59,10 @@ class DelimitedSplitter implements Splitter {
 export const protobufDelimited: Framing = {
   split: ({ limits }) => new DelimitedSplitter(new RecordBuffer(limits.bodyBytes)),
   frame(record) {
-    const prefix: number[] = [];
-    let rest = record.length;
-    for (; rest > 0x7f; rest >>>= 7) prefix.push((rest & 0x7f) | 0x80);
-    prefix.push(rest);
-    const framed = Buffer.allocUnsafe(prefix.length + record.length);
-    framed.set(prefix);
-    framed.set(record, prefix.length);
-    return framed;
+    const framed = Buffer.allocUnsafe(MAX_VARINT_BYTES + record.length);
+    const start = writeVarint(framed, 0, record.length);
+    framed.set(record, start);
+    return framed.subarray(0, start + record.length);
   },
   close: () => NO_BYTES,
 };

@@ -1,5 +1,6 @@
-import { tooLarge } from "../../value/errors.js";
-import { type FramedRecord, inRecord, NO_BYTES } from "./framing.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import { tooLarge } from "../../errors/errors.js";
+import { type FramedRecord, inRecord } from "./framing.js";
 
 /** The record being cut: where it starts, and its bytes from earlier chunks. */
 export class RecordBuffer {

@@ -1,6 +1,6 @@
-import { malformedAtLine } from "../../value/errors.js";
+import { TextStream } from "../../bytes/text-stream.js";
+import { malformedAtLine } from "../../errors/errors.js";
 import type { CodecContext } from "../codec.js";
-import { TextStream } from "../text-stream.js";
 import type { FramedRecord, Splitter } from "./framing.js";
 import { RecordBuffer } from "./record-buffer.js";
 

@@ -1,4 +1,4 @@
-import { quote } from "../../value/errors.js";
+import { quote } from "../../errors/errors.js";
 
 /** What people write by habit from JavaScript, Python or a word processor. */
 const HABITS: readonly (readonly [RegExp, string])[] = [

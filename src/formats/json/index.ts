@@ -1,9 +1,10 @@
-import { PolywireError, tooDeep } from "../../value/errors.js";
+import { decodeText } from "../../bytes/text.js";
+import { PolywireError } from "../../errors/errors.js";
 import type { Limits } from "../../value/limits.js";
+import { tooDeep } from "../../value/limits.js";
+import { withPaths } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import type { Codec, CodecContext } from "../codec.js";
-import { withPaths } from "../refusal.js";
-import { decodeText } from "../text.js";
 import { JsonReader } from "./reader.js";
 import { fromTypedJson, toTypedJson, typedJsonDepth } from "./typed.js";
 import { JsonWriter } from "./writer.js";

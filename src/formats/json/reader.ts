@@ -1,10 +1,10 @@
-import { malformedAtLine, type PolywireError, quote } from "../../value/errors.js";
+import { positionAt } from "../../bytes/text.js";
+import { malformedAtLine, type PolywireError, quote } from "../../errors/errors.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
+import { under } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { Budget, checkRoomInMap, tooManyDigits } from "../budget.js";
-import { under } from "../refusal.js";
 import { readFloat } from "../spelling.js";
-import { positionAt } from "../text.js";
 import { A_KEY, causeAt, describeCharacter } from "./causes.js";
 
 const END = -1;

@@ -1,6 +1,8 @@
 /** Typed JSON: what JSON has no type for is wrapped in an object with one key, such as `{"$bytes":"AP8Q"}`. */
-import { fromBase64, toBase64 } from "../../value/base64.js";
+import { fromBase64, toBase64 } from "../../bytes/base64.js";
+import { IssueError } from "../../errors/issue.js";
 import { type Limits, MAX_BIGNUM_KEYS, MAX_NUMBER_DIGITS } from "../../value/limits.js";
+import { within } from "../../value/paths.js";
 import {
   formatNanos,
   formatTimestamp,
@@ -14,7 +16,6 @@ import { Budget, tooManyBignumKeys } from "../budget.js";
 import { TAG } from "../cbor/tags.js";
 import { KeyIdentities } from "../key-identity.js";
 import { TIMESTAMP_EXTENSION } from "../msgpack/timestamp.js";
-import { Refusal, within } from "../refusal.js";
 import { readFloat, spellFloat } from "../spelling.js";
 
 /** What each wrapper holds. */
@@ -121,7 +122,7 @@ function suitsTag(tag: number | bigint, content: Value): boolean {
   );
 }
 
-/** Throws `Refusal`, with a path into the JSON as it was sent. */
+/** Throws `IssueError`, with a path into the JSON as it was sent. */
 export function fromTypedJson(root: Value, limits: Limits): Value {
   const budget = new Budget(limits);
   const identities = new KeyIdentities();
@@ -146,7 +147,7 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
         if (bignumKeys > MAX_BIGNUM_KEYS) throw tooManyBignumKeys();
         const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
         if (identity === undefined ? map.has(key) : compoundKeys.has(identity)) {
-          throw new Refusal("an earlier pair has the same key");
+          throw new IssueError("an earlier pair has the same key");
         }
         if (identity !== undefined) compoundKeys.add(identity);
         map.set(key, readAt(1, pair[1]));
@@ -190,7 +191,7 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
     }
     return within(name, () => {
       const unwrapped = unwrap(name, value.get(name) as Value);
-      if (unwrapped === undefined) throw new Refusal(`${name} takes ${WRAPPERS.get(name)}`);
+      if (unwrapped === undefined) throw new IssueError(`${name} takes ${WRAPPERS.get(name)}`);
       return unwrapped;
     });
   }

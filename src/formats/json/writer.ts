@@ -1,7 +1,7 @@
+import { ByteSink } from "../../bytes/byte-sink.js";
+import { under } from "../../value/paths.js";
 import { Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
-import { ByteSink } from "../bytes/byte-sink.js";
 import type { Options } from "../options.js";
-import { under } from "../refusal.js";
 import { spellAsText, spellFloat, spellNonFinite, type Target, untag, withTextKeys } from "../spelling.js";
 
 const QUOTE = 0x22;

@@ -1,5 +1,5 @@
+import { withPaths } from "../../value/paths.js";
 import type { Codec } from "../codec.js";
-import { withPaths } from "../refusal.js";
 import { MsgpackReader } from "./reader.js";
 import { writeMsgpack } from "./writer.js";
 

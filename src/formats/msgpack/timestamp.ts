@@ -1,5 +1,5 @@
+import { IssueError } from "../../errors/issue.js";
 import { Timestamp } from "../../value/value.js";
-import { Refusal } from "../refusal.js";
 
 export const TIMESTAMP_EXTENSION = -1;
 
@@ -23,7 +23,7 @@ export function packTimestamp({ seconds, nanos }: Timestamp): Buffer {
     return data.subarray(data.readUInt32BE(0) === 0 ? 4 : 0, 8);
   }
   if (BigInt.asIntN(64, seconds) !== seconds) {
-    throw new Refusal("MessagePack cannot hold a timestamp whose seconds pass 64 bits");
+    throw new IssueError("MessagePack cannot hold a timestamp whose seconds pass 64 bits");
   }
   data.writeUInt32BE(nanos);
   data.writeBigInt64BE(seconds, 4);

@@ -1,7 +1,7 @@
 import { Encoder } from "@msgpack/msgpack";
+import { under } from "../../value/paths.js";
 import { Float, Float32, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { withFallbacks } from "../fallbacks.js";
-import { under } from "../refusal.js";
 import { cannotHold, foreignTag } from "../spelling.js";
 import { packTimestamp, TIMESTAMP_EXTENSION } from "./timestamp.js";
 

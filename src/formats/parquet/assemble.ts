@@ -1,9 +1,9 @@
 /** Puts nested values back together from the repetition and definition levels of their leaf columns. */
+import { CorruptData } from "../../errors/issue.js";
+import { under } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import { type Allowance, VALUE_COST } from "../columnar/allowance.js";
-import { Damage } from "../columnar/damage.js";
 import { mapOf, recordOf } from "../columnar/rows.js";
-import { under } from "../refusal.js";
 import type { ColumnChunk } from "./column.js";
 import type { Next, Storage } from "./encodings.js";
 import type { Field } from "./fields.js";
@@ -49,7 +49,7 @@ export class Assembler {
     this.allowance.spend(VALUE_COST * chunks.length);
     for (const chunk of chunks) {
       if (chunk.definition >= definition || chunk.definition < 0)
-        throw new Damage("its columns disagree about a row");
+        throw new CorruptData("its columns disagree about a row");
       chunk.advance();
     }
     return true;
@@ -90,6 +90,6 @@ function items({ repetition }: Field, chunks: readonly ColumnChunk[], read: Next
     throw under(list.length, error);
   }
   if (chunks.some((chunk) => chunk.repetition >= repetition))
-    throw new Damage("its columns disagree about a list");
+    throw new CorruptData("its columns disagree about a list");
   return list;
 }

@@ -1,9 +1,8 @@
 import { crc32 } from "node:zlib";
+import { ByteCursor, slice } from "../../bytes/cursor.js";
+import { CorruptData, IssueError } from "../../errors/issue.js";
 import { type Allowance, Holding } from "../columnar/allowance.js";
-import { Damage, slice } from "../columnar/damage.js";
 import { type Compression, inflate } from "../columnar/inflate.js";
-import { Refusal } from "../refusal.js";
-import { Cursor } from "./cursor.js";
 import { decoder, ENCODING, type Next, plain, runs, type Storage, type Stored } from "./encodings.js";
 import { readStruct, type Struct } from "./thrift.js";
 
@@ -33,7 +32,7 @@ export class ColumnChunk {
   /** Both are -1 after the last entry. */
   definition = -1;
   repetition = -1;
-  private readonly cursor: Cursor;
+  private readonly cursor: ByteCursor;
   private readonly codec: number;
   private readonly pageMemory: Holding;
   private readonly dictionaryMemory: Holding;
@@ -53,7 +52,7 @@ export class ColumnChunk {
   ) {
     // Writers put 0 for a page that they did not write.
     const starts = [metadata.size(9), metadata.size(11, 0)].filter((offset) => offset > 0);
-    this.cursor = new Cursor(file, Math.min(file.length, ...starts));
+    this.cursor = new ByteCursor(file, Math.min(file.length, ...starts));
     this.codec = metadata.size(4);
     this.leftInChunk = metadata.size(5);
     this.pageMemory = new Holding(allowance);
@@ -62,7 +61,7 @@ export class ColumnChunk {
   }
 
   take(): Stored {
-    if (this.definition !== this.leaf.definition) throw new Damage("its columns disagree about a row");
+    if (this.definition !== this.leaf.definition) throw new CorruptData("its columns disagree about a row");
     const value = this.nextValue();
     this.advance();
     return value;
@@ -91,18 +90,18 @@ export class ColumnChunk {
     this.pageMemory.add(stored.length + 256 * (this.cursor.at - start - stored.length));
     this.pageMemory.release();
     if (header.has(4) && crc32(stored) !== header.number(4) >>> 0)
-      throw new Damage("a page fails its checksum");
+      throw new CorruptData("a page fails its checksum");
     const [type, size] = [header.number(1), header.size(2)];
     if (type === PAGE.dictionary) this.readDictionary(header.struct(7), stored, size);
     else if (type === PAGE.data) this.readData(header.struct(5), stored, size);
     else if (type === PAGE.dataV2) this.readDataV2(header.struct(8), stored, size);
-    if (this.leftInPage > this.leftInChunk) throw new Damage("a page has more values than its column");
+    if (this.leftInPage > this.leftInChunk) throw new CorruptData("a page has more values than its column");
   }
 
   private inflated(stored: Buffer, size: number, memory: Holding): Buffer {
     if (this.codec === 0) return stored;
     if (!(this.codec in CODECS))
-      throw new Refusal(`Parquet compression codec ${this.codec} is not supported`);
+      throw new IssueError(`Parquet compression codec ${this.codec} is not supported`);
     memory.add(size);
     return inflate(CODECS[this.codec], stored, size);
   }
@@ -116,10 +115,11 @@ export class ColumnChunk {
   }
 
   private readData(header: Struct, stored: Buffer, size: number): void {
-    const page = new Cursor(this.inflated(stored, size, this.pageMemory));
+    const page = new ByteCursor(this.inflated(stored, size, this.pageMemory));
     const levels = (most: number, encoding: number): Next<number> => {
       if (most === 0) return ZERO;
-      if (encoding !== ENCODING.rle) throw new Refusal("Parquet's old BIT_PACKED levels are not supported");
+      if (encoding !== ENCODING.rle)
+        throw new IssueError("Parquet's old BIT_PACKED levels are not supported");
       return levelsIn(page.sized(), most);
     };
     this.nextRepetition = levels(this.leaf.repetition, header.number(4));
@@ -128,7 +128,7 @@ export class ColumnChunk {
   }
 
   private readDataV2(header: Struct, stored: Buffer, size: number): void {
-    const page = new Cursor(stored);
+    const page = new ByteCursor(stored);
     this.nextRepetition = levelsIn(page.take(header.size(6)), this.leaf.repetition);
     this.nextDefinition = levelsIn(page.take(header.size(5)), this.leaf.definition);
     const valuesSize = size - page.at;
@@ -154,7 +154,7 @@ export class ColumnChunk {
     const index = runs(slice(bytes, 1, bytes.length - 1), bytes[0]);
     return () => {
       const value = this.dictionary[index()];
-      if (value === undefined) throw new Damage("an index is outside its dictionary");
+      if (value === undefined) throw new CorruptData("an index is outside its dictionary");
       return value;
     };
   }

@@ -1,8 +1,7 @@
 /** Each decoder returns a function that gives the next value, so that a long run takes no memory. */
+import { ByteCursor, slice } from "../../bytes/cursor.js";
+import { CorruptData, IssueError } from "../../errors/issue.js";
 import type { Holding } from "../columnar/allowance.js";
-import { Damage, slice } from "../columnar/damage.js";
-import { Refusal } from "../refusal.js";
-import { Cursor } from "./cursor.js";
 
 export const PHYSICAL = { boolean: 0, int32: 1, int64: 2, int96: 3, float: 4, double: 5, bytes: 6, fixed: 7 };
 export const ENCODING = {
@@ -36,8 +35,8 @@ function bitsAt(bytes: Buffer, position: number, width: number): number {
 
 /** Runs of one value, mixed with bit-packed groups of eight. */
 export function runs(bytes: Buffer, width: number): Next<number> {
-  if (width > 32) throw new Damage("a bit width is above 32");
-  const cursor = new Cursor(bytes);
+  if (width > 32) throw new CorruptData("a bit width is above 32");
+  const cursor = new ByteCursor(bytes);
   let left = 0;
   let repeated: number | undefined;
   let position = 0;
@@ -56,7 +55,7 @@ export function runs(bytes: Buffer, width: number): Next<number> {
 }
 
 export function plain(bytes: Buffer, { physical, width }: Storage): Next<Stored> {
-  const cursor = new Cursor(bytes);
+  const cursor = new ByteCursor(bytes);
   switch (physical) {
     case PHYSICAL.boolean:
       return () => bitsAt(bytes, cursor.skip(1), 1) === 1;
@@ -76,10 +75,11 @@ export function plain(bytes: Buffer, { physical, width }: Storage): Next<Stored>
 }
 
 /** All at once, because what follows the numbers starts where they end. */
-function deltas(cursor: Cursor, bits: number, holding: Holding): Next<bigint> {
+function deltas(cursor: ByteCursor, bits: number, holding: Holding): Next<bigint> {
   const [blockSize, miniblocks, count] = [cursor.count(), cursor.count(), cursor.count()];
   const perMiniblock = blockSize / miniblocks;
-  if (!(perMiniblock > 0 && perMiniblock % 8 === 0)) throw new Damage("a delta block has an impossible size");
+  if (!(perMiniblock > 0 && perMiniblock % 8 === 0))
+    throw new CorruptData("a delta block has an impossible size");
   holding.add(count * 8);
   const values = new BigInt64Array(count);
   values[0] = cursor.zigzag();
@@ -87,7 +87,7 @@ function deltas(cursor: Cursor, bits: number, holding: Holding): Next<bigint> {
     const least = cursor.zigzag();
     for (const width of cursor.take(miniblocks)) {
       if (index >= count) break;
-      if (width > 64) throw new Damage("a bit width is above 64");
+      if (width > 64) throw new CorruptData("a bit width is above 64");
       let position = 8 * cursor.skip((perMiniblock * width) / 8);
       for (const end = Math.min(count, index + perMiniblock); index < end; index++, position += width) {
         const high = width > 32 ? BigInt(bitsAt(cursor.bytes, position + 32, width - 32)) << 32n : 0n;
@@ -98,17 +98,17 @@ function deltas(cursor: Cursor, bits: number, holding: Holding): Next<bigint> {
   }
   let next = 0;
   return () => {
-    if (next >= count) throw new Damage("a page has fewer values than it states");
+    if (next >= count) throw new CorruptData("a page has fewer values than it states");
     return BigInt.asIntN(bits, values[next++]);
   };
 }
 
-function deltaLengths(cursor: Cursor, holding: Holding): Next<Buffer> {
+function deltaLengths(cursor: ByteCursor, holding: Holding): Next<Buffer> {
   const length = deltas(cursor, 32, holding);
   return () => cursor.take(Number(length()));
 }
 
-function sharedPrefixes(cursor: Cursor, holding: Holding): Next<Buffer> {
+function sharedPrefixes(cursor: ByteCursor, holding: Holding): Next<Buffer> {
   const prefixLength = deltas(cursor, 32, holding);
   const suffix = deltaLengths(cursor, holding);
   let previous = Buffer.alloc(0);
@@ -120,7 +120,7 @@ function sharedPrefixes(cursor: Cursor, holding: Holding): Next<Buffer> {
 
 function joinStreams(bytes: Buffer, width: number): Buffer {
   const count = bytes.length / width;
-  if (!Number.isInteger(count)) throw new Damage("split byte streams differ in length");
+  if (!Number.isInteger(count)) throw new CorruptData("split byte streams differ in length");
   const joined = Buffer.alloc(bytes.length);
   for (let at = 0; at < joined.length; at++)
     joined[at] = bytes[(at % width) * count + Math.floor(at / width)];
@@ -130,7 +130,7 @@ function joinStreams(bytes: Buffer, width: number): Buffer {
 /** For every encoding but the dictionary's. */
 export function decoder(encoding: number, bytes: Buffer, storage: Storage, holding: Holding): Next<Stored> {
   const { physical, width } = storage;
-  const cursor = new Cursor(bytes);
+  const cursor = new ByteCursor(bytes);
   if (encoding === ENCODING.plain) return plain(bytes, storage);
   if (encoding === ENCODING.rle && physical === PHYSICAL.boolean) {
     const bit = runs(cursor.sized(), 1);
@@ -145,5 +145,5 @@ export function decoder(encoding: number, bytes: Buffer, storage: Storage, holdi
     holding.add(bytes.length);
     return plain(joinStreams(bytes, width), storage);
   }
-  throw new Refusal(`Parquet encoding ${encoding} is not supported for this column`);
+  throw new IssueError(`Parquet encoding ${encoding} is not supported for this column`);
 }

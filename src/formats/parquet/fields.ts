@@ -1,6 +1,7 @@
-import { PolywireError, tooDeep } from "../../value/errors.js";
+import { PolywireError } from "../../errors/errors.js";
+import { CorruptData } from "../../errors/issue.js";
 import type { Limits } from "../../value/limits.js";
-import { Damage } from "../columnar/damage.js";
+import { tooDeep } from "../../value/limits.js";
 import { checkDistinct, MAX_COLUMNS } from "../columnar/rows.js";
 import { textOf } from "../columnar/scalars.js";
 import type { Levels } from "./column.js";
@@ -30,7 +31,7 @@ export function readFields(elements: readonly Struct[], limits: Limits): readonl
   let columns = 0;
 
   function take(): Struct {
-    if (next === elements.length) throw new Damage("its schema ends early");
+    if (next === elements.length) throw new CorruptData("its schema ends early");
     return elements[next++];
   }
 
@@ -70,6 +71,6 @@ export function readFields(elements: readonly Struct[], limits: Limits): readonl
   }
 
   const fields = childrenOf(take(), { definition: 0, repetition: 0 }, 1);
-  if (next < elements.length) throw new Damage("its schema has fields outside its root");
+  if (next < elements.length) throw new CorruptData("its schema has fields outside its root");
   return fields;
 }

@@ -1,8 +1,8 @@
 /** What a stored value means, by the annotations of its SchemaElement. */
+import { uuidText } from "../../bytes/packed.js";
+import { CorruptData } from "../../errors/issue.js";
 import { fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, type Value } from "../../value/value.js";
-import { uuidText } from "../bytes/packed.js";
-import { Damage } from "../columnar/damage.js";
 import * as scalars from "../columnar/scalars.js";
 import { PHYSICAL, type Storage, type Stored } from "./encodings.js";
 import type { Struct } from "./thrift.js";
@@ -65,7 +65,7 @@ export function annotationOf(element: Struct): Annotation {
 
 export function storageOf(element: Struct): Storage {
   const physical = element.size(1);
-  if (physical > PHYSICAL.fixed) throw new Damage(`the physical type ${physical} is unknown`);
+  if (physical > PHYSICAL.fixed) throw new CorruptData(`the physical type ${physical} is unknown`);
   return {
     physical,
     width: physical === PHYSICAL.fixed ? element.size(2) : [0, 4, 8, 12, 4, 8, 0][physical],
@@ -110,6 +110,7 @@ export function meaningOf(element: Struct, { physical, width }: Storage): Meanin
   if (physical === PHYSICAL.float || physical === PHYSICAL.double) return float as Meaning;
   const annotation = annotationOf(element);
   const meaning = physical >= PHYSICAL.bytes ? ofBytes(annotation, width) : ofInteger(annotation, width * 8);
-  if (!meaning) throw new Damage(`a column of physical type ${physical} is marked as ${annotation.name}`);
+  if (!meaning)
+    throw new CorruptData(`a column of physical type ${physical} is marked as ${annotation.name}`);
   return meaning as Meaning;
 }

@@ -1,13 +1,13 @@
-import { gather } from "../../value/gather.js";
+import { gather } from "../../bytes/chunks.js";
+import { ByteCursor, slice } from "../../bytes/cursor.js";
+import { CorruptData, IssueError } from "../../errors/issue.js";
 import { type Limits, maxContainers } from "../../value/limits.js";
 import type { CodecContext, PlacedValue } from "../codec.js";
 import { Allowance } from "../columnar/allowance.js";
-import { Damage, readingError, slice } from "../columnar/damage.js";
+import { readingError } from "../columnar/damage.js";
 import { RowCounter, selectColumns } from "../columnar/rows.js";
-import { Refusal } from "../refusal.js";
 import { Assembler } from "./assemble.js";
 import { ColumnChunk } from "./column.js";
-import { Cursor } from "./cursor.js";
 import { readFields } from "./fields.js";
 import { readStruct, type Struct } from "./thrift.js";
 
@@ -17,11 +17,12 @@ const ENCRYPTED_MAGIC = "PARE";
 /** The FileMetaData. */
 function readFooter(file: Buffer, limits: Limits): Struct {
   const [head, tail] = [file.subarray(0, 4), file.subarray(-4)].map((magic) => magic.toString("latin1"));
-  if (head === ENCRYPTED_MAGIC) throw new Refusal("encrypted Parquet is not supported");
-  if (head !== MAGIC) throw new Damage(`it does not start with ${MAGIC}`);
-  if (tail !== MAGIC || file.length < 12) throw new Damage(`it is cut short: it does not end with ${MAGIC}`);
+  if (head === ENCRYPTED_MAGIC) throw new IssueError("encrypted Parquet is not supported");
+  if (head !== MAGIC) throw new CorruptData(`it does not start with ${MAGIC}`);
+  if (tail !== MAGIC || file.length < 12)
+    throw new CorruptData(`it is cut short: it does not end with ${MAGIC}`);
   const length = file.readUInt32LE(file.length - 8);
-  return readStruct(new Cursor(slice(file, file.length - 8 - length, length)), maxContainers(limits));
+  return readStruct(new ByteCursor(slice(file, file.length - 8 - length, length)), maxContainers(limits));
 }
 
 function* readRows(file: Buffer, { limits, options, shape }: CodecContext): Iterable<Iterable<PlacedValue>> {
@@ -33,7 +34,7 @@ function* readRows(file: Buffer, { limits, options, shape }: CodecContext): Iter
   const rows = groups.reduce((sum, group) => sum + group.size(3), 0);
   allowance.expect(rows * (1 + fields.length));
   // Some writers leave the total at 0.
-  if (footer.size(3) > rows) throw new Damage("its row groups hold fewer rows than it states");
+  if (footer.size(3) > rows) throw new CorruptData("its row groups hold fewer rows than it states");
   const counter = new RowCounter("Parquet", shape);
 
   for (const group of groups) {
@@ -41,18 +42,18 @@ function* readRows(file: Buffer, { limits, options, shape }: CodecContext): Iter
     const { chunks, read } = new Assembler((leaf, storage) => {
       const column = columns[leaf.column];
       if (column?.has(1) || column?.has(8))
-        throw new Refusal("a column is encrypted, or kept in another file");
+        throw new IssueError("a column is encrypted, or kept in another file");
       if (column?.struct(3).number(1) !== storage.physical)
-        throw new Damage("a row group does not match the schema");
+        throw new CorruptData("a row group does not match the schema");
       return new ColumnChunk(file, column.struct(3), { ...leaf, ...storage }, allowance);
     }, allowance).record(fields);
     yield* counter.batches(group.size(3), () => {
       allowance.startRow();
-      if (chunks.some((chunk) => chunk.repetition !== 0)) throw new Damage("a column lacks this row");
+      if (chunks.some((chunk) => chunk.repetition !== 0)) throw new CorruptData("a column lacks this row");
       return read();
     });
     if (chunks.some((chunk) => chunk.repetition >= 0))
-      throw new Damage("a column has more rows than its row group");
+      throw new CorruptData("a column has more rows than its row group");
   }
 }
 

@@ -1,7 +1,7 @@
 /** Thrift's compact protocol, in which Parquet writes its footer and page headers. */
-import { PolywireError } from "../../value/errors.js";
-import { Damage } from "../columnar/damage.js";
-import type { Cursor } from "./cursor.js";
+import type { ByteCursor } from "../../bytes/cursor.js";
+import { PolywireError } from "../../errors/errors.js";
+import { CorruptData } from "../../errors/issue.js";
 
 type Item = boolean | number | Buffer | Struct | Item[];
 
@@ -63,19 +63,19 @@ export class Struct {
 }
 
 function missing(): never {
-  throw new Damage("a field of its metadata is missing or out of range");
+  throw new CorruptData("a field of its metadata is missing or out of range");
 }
 
 function asStruct(item: Item): Struct {
   return item instanceof Struct ? item : missing();
 }
 
-export function readStruct(cursor: Cursor, maxItems: number): Struct {
+export function readStruct(cursor: ByteCursor, maxItems: number): Struct {
   let items = 0;
 
   function struct(depth: number): Struct {
     const fields: Record<number, Item> = {};
-    for (let id = 0, header = cursor.byte(); header !== 0; header = cursor.byte()) {
+    for (let id = 0, header = cursor.uint8(); header !== 0; header = cursor.uint8()) {
       id = header >> 4 ? id + (header >> 4) : Number(cursor.zigzag());
       const type = header & 15;
       const value = item(type, depth);
@@ -86,7 +86,7 @@ export function readStruct(cursor: Cursor, maxItems: number): Struct {
   }
 
   function list(depth: number): Item[] {
-    const header = cursor.byte();
+    const header = cursor.uint8();
     const type = (header & 15) <= TYPE.false ? TYPE.byte : header & 15;
     const result: Item[] = [];
     for (let left = header >> 4 === 15 ? cursor.count() : header >> 4; left > 0; left--) {
@@ -98,15 +98,15 @@ export function readStruct(cursor: Cursor, maxItems: number): Struct {
   function item(type: number, depth: number): Item {
     if (++items > maxItems)
       throw new PolywireError("body_too_large", `Parquet metadata has more than ${maxItems} items`);
-    if (depth > MAX_NESTING) throw new Damage("its metadata is nested too deeply");
+    if (depth > MAX_NESTING) throw new CorruptData("its metadata is nested too deeply");
     if (type === TYPE.true || type === TYPE.false) return type === TYPE.true;
-    if (type === TYPE.byte) return cursor.byte();
+    if (type === TYPE.byte) return cursor.uint8();
     if (type >= TYPE.i16 && type <= TYPE.i64) return Number(cursor.zigzag());
     if (type === TYPE.double) return cursor.take(8);
     if (type === TYPE.binary) return cursor.take(cursor.count());
     if (type === TYPE.list) return list(depth + 1);
     if (type === TYPE.struct) return struct(depth + 1);
-    throw new Damage(`its metadata has the unknown Thrift type ${type}`);
+    throw new CorruptData(`its metadata has the unknown Thrift type ${type}`);
   }
 
   return struct(0);

@@ -1,6 +1,6 @@
+import { decodeText } from "../../bytes/text.js";
+import { withPaths } from "../../value/paths.js";
 import type { Codec } from "../codec.js";
-import { withPaths } from "../refusal.js";
-import { decodeText } from "../text.js";
 import { TomlReader } from "./reader.js";
 import { TomlWriter } from "./writer.js";
 

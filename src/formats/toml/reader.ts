@@ -1,8 +1,9 @@
-import { type PathSegment, type PolywireError, quote, tooDeep, unrepresentable } from "../../value/errors.js";
+import { type PolywireError, quote, unrepresentable } from "../../errors/errors.js";
+import { IssueError, type PathSegment } from "../../errors/issue.js";
 import type { Limits } from "../../value/limits.js";
+import { tooDeep } from "../../value/limits.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget, checkRoomInMap } from "../budget.js";
-import { Refusal } from "../refusal.js";
 import { BARE_VALUE, readBare } from "./scalars.js";
 import { TomlScanner } from "./scanner.js";
 
@@ -41,7 +42,7 @@ export class TomlReader {
         if (!scanner.skipLines() && !scanner.ended) throw scanner.unexpected("the end of the line");
       }
     } catch (error) {
-      throw error instanceof Refusal ? unrepresentable(this.path, error.message) : error;
+      throw error instanceof IssueError ? unrepresentable(this.path, error.message) : error;
     }
     return root;
   }

@@ -1,9 +1,9 @@
-import { quote } from "../../value/errors.js";
+import { quote } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { integer, type Value } from "../../value/value.js";
 import { tooManyDigits } from "../budget.js";
-import { Refusal } from "../refusal.js";
 import { readFloat } from "../spelling.js";
 
 /** The extent of a value without quotes. Only a date and its time may have a space between them. */
@@ -45,7 +45,7 @@ function readDateTime(token: string): Value | undefined {
   const local = [date, minutes && minutes + seconds + fraction].filter(Boolean).join("T");
   const value = offset ? parseTimestamp(local + offset) : local;
   if (value !== undefined) return value;
-  throw new Refusal(
+  throw new IssueError(
     `a timestamp cannot hold ${quote(token)}: it is a leap second, or finer than a nanosecond`,
   );
 }

@@ -1,6 +1,6 @@
-import { malformedAtLine, type PolywireError } from "../../value/errors.js";
+import { positionAt } from "../../bytes/text.js";
+import { malformedAtLine, type PolywireError } from "../../errors/errors.js";
 import { describeCharacter } from "../json/causes.js";
-import { positionAt } from "../text.js";
 
 const BLANKS = /[ \t]*/y;
 const COMMENT = /#[\t\x20-\x7e\x80-\uffff]*/y;

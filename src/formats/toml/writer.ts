@@ -1,6 +1,7 @@
+import { TextSink } from "../../bytes/text-sink.js";
+import { IssueError } from "../../errors/issue.js";
+import { within } from "../../value/paths.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { TextSink } from "../bytes/text-sink.js";
-import { Refusal, within } from "../refusal.js";
 import { cannotHold, spellAsText, spellFloat, type Target, untag, withTextKeys } from "../spelling.js";
 
 /** Each header repeats its parents' keys, so past this length tables are written inline. */
@@ -32,7 +33,7 @@ export class TomlWriter {
   document(value: Value): Buffer {
     const root = this.untagged(value);
     if (!(root instanceof Map)) {
-      throw new Refusal(`TOML cannot hold ${describeValue(root)} at the top; put it under a key`);
+      throw new IssueError(`TOML cannot hold ${describeValue(root)} at the top; put it under a key`);
     }
     this.table(root, "");
     return this.out.finish();
@@ -97,7 +98,7 @@ export class TomlWriter {
   private scalar(value: Exclude<Value, Value[] | ValueMap | Tagged>): string {
     if (typeof value === "string") return basicString(value);
     if (value === null)
-      throw new Refusal(
+      throw new IssueError(
         "TOML cannot hold null; lossy=true leaves out a key that is null, but not a list item",
       );
     if (value instanceof Float) return floatText(value);

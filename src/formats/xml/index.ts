@@ -1,5 +1,5 @@
+import { withPaths } from "../../value/paths.js";
 import type { Codec } from "../codec.js";
-import { withPaths } from "../refusal.js";
 import { parseXml } from "./parse.js";
 import { readXml } from "./read.js";
 import { writeXml } from "./write.js";

@@ -1,4 +1,4 @@
-import { TextSink } from "../bytes/text-sink.js";
+import { TextSink } from "../../bytes/text-sink.js";
 import { MARK_PREFIX, MARKS } from "./names.js";
 import { attribute } from "./scalars.js";
 

@@ -1,10 +1,9 @@
 /** Bytes to a tree of elements. */
 import { SaxesParser, type SaxesTagPlain } from "saxes";
-import { asBuffer } from "../../value/base64.js";
-import { BoundedCache } from "../../value/bounded-cache.js";
-import { malformedAtLine, PolywireError, quote, tooDeep } from "../../value/errors.js";
-import { type Limits, maxContainers } from "../../value/limits.js";
-import { decodeText } from "../text.js";
+import { asBuffer } from "../../bytes/buffers.js";
+import { decodeText } from "../../bytes/text.js";
+import { malformedAtLine, PolywireError, quote } from "../../errors/errors.js";
+import { type Limits, maxContainers, tooDeep } from "../../value/limits.js";
 import type { Part } from "./mapping.js";
 import {
   AttributeNames,
@@ -45,6 +44,7 @@ const MARK_VALUES = new Map([
 ]);
 const DECLARED_ENCODING = /^<\?xml\s[^>]*?\bencoding\s*=\s*["']([\w.:-]+)["']/;
 const DECLARATION_BYTES = 1024;
+const MAX_SHARED_NAMES = 1024;
 /** Shared by the many elements that have none. */
 const BARE: Pick<Element, "attributes" | "marks"> = { attributes: [], marks: {} };
 
@@ -60,7 +60,7 @@ class TreeBuilder {
   private readonly namespaces = new Namespaces();
   private readonly open: Element[] = [{ name: "", ...BARE, parts: [] }];
   /** Each name once: a copy for every element would take a fifth of the tree's memory. */
-  private readonly names = new BoundedCache<string, string>(1024);
+  private readonly names = new Map<string, string>();
   private nodes = 0;
   private attributesInTag = 0;
 
@@ -121,8 +121,9 @@ class TreeBuilder {
     const sorted = entries.length === 0 ? BARE : this.sort(entries);
     if (name.startsWith("xmlns:")) this.fail("an element cannot have the prefix xmlns");
     this.uriOf(name);
+    if (this.names.size < MAX_SHARED_NAMES && !this.names.has(name)) this.names.set(name, name);
     const element: Element = {
-      name: this.names.get(name) ?? this.names.remember(name, name),
+      name: this.names.get(name) ?? name,
       attributes: sorted.attributes,
       marks: sorted.marks,
       parts: [],

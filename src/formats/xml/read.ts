@@ -1,10 +1,11 @@
 /** A tree of elements to a value. */
-import { PolywireError, quote } from "../../value/errors.js";
+import { PolywireError, quote } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
+import { under, within } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
 import type { CodecContext } from "../codec.js";
-import { Refusal, under, within } from "../refusal.js";
 import { typeText } from "../typed-text.js";
 import { childrenOf, holdsOnlyElements, isEnvelope, isNil, isRootAField, isTable, keyOf } from "./guess.js";
 import {
@@ -56,7 +57,7 @@ class Reader {
 
   private checked(list: Element): Element {
     if (holdsOnlyElements(list, ANY_LIST)) return list;
-    throw new Refusal("an element marked as a list has text or attributes");
+    throw new IssueError("an element marked as a list has text or attributes");
   }
 
   private element(element: Element, shape: Shape): Value {
@@ -74,7 +75,7 @@ class Reader {
     if (marked) {
       const value = isLeaf ? typeText(text, marked) : undefined;
       if (value !== undefined && (typeof value === "string") === (marked.kind === "text")) return value;
-      throw new Refusal(`the element is marked as ${marks.type}, but holds something else`);
+      throw new IssueError(`the element is marked as ${marks.type}, but holds something else`);
     }
     if (!isLeaf || marks.type || (isKeyed(shape) && isBlank(text)) || declares(shape, TEXT_KEY)) {
       return this.map(element, shape);
@@ -199,7 +200,7 @@ function groupsOf(element: Element, shape: Shape): Map<string, Element[]> {
 }
 
 function put(map: ValueMap, key: string, value: Value): void {
-  if (map.has(key)) throw under(key, new Refusal("an attribute and an element both have this key"));
+  if (map.has(key)) throw under(key, new IssueError("an attribute and an element both have this key"));
   map.set(key, value);
 }
 

@@ -1,7 +1,7 @@
 /** Values that are written as text. */
+import { IssueError } from "../../errors/issue.js";
 import type { Shape } from "../../value/shape.js";
 import { Float, Tagged, Timestamp, type Value } from "../../value/value.js";
-import { Refusal } from "../refusal.js";
 import { cannotHold, spellAsText, spellFloat } from "../spelling.js";
 import { isKeyed } from "./mapping.js";
 
@@ -52,7 +52,7 @@ export function attribute(name: string, text: string): string {
 /** There is no fallback for a key, which could then collide with another. */
 export function checkKey(key: string): string {
   const forbidden = forbiddenIn(key);
-  if (forbidden !== undefined) throw new Refusal(`XML cannot hold ${forbidden} in a key`);
+  if (forbidden !== undefined) throw new IssueError(`XML cannot hold ${forbidden} in a key`);
   return key;
 }
 

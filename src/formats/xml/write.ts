@@ -1,10 +1,9 @@
 /** A value to XML. */
-
-import { PolywireError, quote } from "../../value/errors.js";
+import { PolywireError, quote } from "../../errors/errors.js";
+import { within } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import { Tagged, type Value } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
-import { within } from "../refusal.js";
 import { type Target, untag, withTextKeys } from "../spelling.js";
 import { isWritableName, pickAttributes } from "./attributes.js";
 import {

@@ -1,5 +1,5 @@
-import { PolywireError } from "../../value/errors.js";
-import { countSteps } from "../../value/inline-work.js";
+import { PolywireError } from "../../errors/errors.js";
+import { countSteps } from "../../util/inline-work.js";
 import type { Limits } from "../../value/limits.js";
 import { Float, type Value } from "../../value/value.js";
 import type { Budget } from "../budget.js";

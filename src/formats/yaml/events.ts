@@ -1,9 +1,9 @@
 /** The syntax of YAML, from js-yaml. What the nodes mean is decided by the reader. */
 import { createRequire } from "node:module";
 import type * as JsYaml from "js-yaml";
-import { malformedAtLine, PolywireError, tooDeep } from "../../value/errors.js";
-import { type Limits, maxValues } from "../../value/limits.js";
-import { positionAt } from "../text.js";
+import { positionAt } from "../../bytes/text.js";
+import { malformedAtLine, PolywireError } from "../../errors/errors.js";
+import { type Limits, maxValues, tooDeep } from "../../value/limits.js";
 
 export const EVENT: typeof JsYaml.EVENT_ID = {
   DOCUMENT: 1,

@@ -1,7 +1,7 @@
+import { decodeText } from "../../bytes/text.js";
+import { withPaths } from "../../value/paths.js";
 import type { Codec, CodecContext } from "../codec.js";
 import { withoutTags } from "../fallbacks.js";
-import { withPaths } from "../refusal.js";
-import { decodeText } from "../text.js";
 import { YamlReader } from "./reader.js";
 import { YamlWriter } from "./writer.js";
 

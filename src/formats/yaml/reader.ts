@@ -1,12 +1,13 @@
 import type { AliasEvent, DocumentEvent, Event, MappingEvent, ScalarEvent, SequenceEvent } from "js-yaml";
-import { type PolywireError, quote } from "../../value/errors.js";
+import { type PolywireError, quote } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
 import type { Limits } from "../../value/limits.js";
+import { under, withPaths } from "../../value/paths.js";
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
 import type { PlacedValue } from "../codec.js";
 import { KeyIdentities } from "../key-identity.js";
 import { lineCounter } from "../line-index.js";
-import { Refusal, under, withPaths } from "../refusal.js";
 import { AliasExpander } from "./aliases.js";
 import { EVENT, malformedYaml, PLAIN, parseEvents, scalarText, startOf } from "./events.js";
 import { MapBuilder } from "./map-builder.js";
@@ -134,7 +135,7 @@ export class YamlReader {
     const type = name.startsWith(STANDARD) ? name.slice(STANDARD.length) : "";
     if (SCALAR_TYPES.has(type) || type === "seq" || type === "map") return type;
     if (tag === "!" || this.lossy) return event.type === EVENT.SCALAR ? "str" : undefined;
-    throw new Refusal(`the YAML tag ${quote(tag)} is not supported; lossy=true reads its content`);
+    throw new IssueError(`the YAML tag ${quote(tag)} is not supported; lossy=true reads its content`);
   }
 
   private scalar(event: ScalarEvent, type: string | undefined): Value {

@@ -1,6 +1,6 @@
+import { TextSink } from "../../bytes/text-sink.js";
+import { under } from "../../value/paths.js";
 import { Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { TextSink } from "../bytes/text-sink.js";
-import { under } from "../refusal.js";
 import { foreignTag, spellAsText, spellFloat } from "../spelling.js";
 import { portableFloat } from "./scalars.js";
 import { fitsBlock, inlineString } from "./strings.js";

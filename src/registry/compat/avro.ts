@@ -1,6 +1,6 @@
 /** The schema resolution rules of the Avro specification, as a verdict on every value that a writer has. */
+import { quote } from "../../errors/errors.js";
 import { type AvroType, type EnumType, nameOf, type RecordType } from "../../formats/avro/types.js";
-import { quote } from "../../value/errors.js";
 import { type Budget, PairQueue, type Roles } from "./comparison.js";
 
 const PROMOTIONS: Readonly<Record<string, readonly string[]>> = {

@@ -1,4 +1,4 @@
-import { countSteps } from "../../value/inline-work.js";
+import { countSteps } from "../../util/inline-work.js";
 import type { ProtobufRules } from "../model.js";
 
 /** The work that one verdict may take, over all the versions that it covers. */

@@ -1,6 +1,6 @@
 /** Values as the protobuf language spells them. */
 import type { Field, Scalar } from "../../schemas/protobuf/model.js";
-import { shortestFloat32 } from "../../schemas/protobuf/numbers.js";
+import { shortestFloat32 } from "../../value/decimals.js";
 
 const ESCAPES: Readonly<Record<string, string>> = {
   "\n": "n",

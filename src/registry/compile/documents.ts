@@ -1,13 +1,12 @@
 /** The two kinds of schema that are written in JSON. */
-
+import { PolywireError, quote } from "../../errors/errors.js";
 import { declaresName, findDeclarations, qualify } from "../../formats/avro/declarations.js";
 import { namespaceOf, PRIMITIVES } from "../../formats/avro/types.js";
+import { readDocument, type SchemaDocument } from "../../formats/source/document.js";
 import { compileAvro } from "../../schemas/avro/index.js";
-import { readDocument, type SchemaDocument } from "../../schemas/json-schema/document.js";
 import { compilingJsonSchemas } from "../../schemas/json-schema/index.js";
 import type { CompileOptions, Schema } from "../../schemas/schema.js";
-import { PolywireError, quote } from "../../value/errors.js";
-import { mapPausably, type Pausable } from "../../value/pausable.js";
+import { mapPausably, type Pausable } from "../../util/pausable.js";
 import { countValues, Float, type Value } from "../../value/value.js";
 import type { Compiled, NamedText } from "../model.js";
 

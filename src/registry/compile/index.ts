@@ -1,9 +1,8 @@
 /** Compiles a registered schema. Its text is untrusted: only bundled files are ever read, and no URL. */
-
 import { PatternBudget } from "../../schemas/pattern-budget.js";
 import type { CompileOptions } from "../../schemas/schema.js";
-import { countSteps } from "../../value/inline-work.js";
-import { type Pausable, runThrough } from "../../value/pausable.js";
+import { countSteps } from "../../util/inline-work.js";
+import { type Pausable, runThrough } from "../../util/pausable.js";
 import type { Compiled, NamedText, SchemaType } from "../model.js";
 import { avroImports, canonicalJson, compileAvroText, compileJsonText, jsonImports } from "./documents.js";
 import { canonicalProtobuf, compileProtobuf, protobufImports } from "./protobuf.js";

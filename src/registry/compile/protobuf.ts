@@ -1,3 +1,5 @@
+import { fromBase64, toBase64 } from "../../bytes/base64.js";
+import { PolywireError, quote, SourceError } from "../../errors/errors.js";
 import { bundledFile } from "../../schemas/protobuf/load/bundled.js";
 import { readNamedDescriptor } from "../../schemas/protobuf/load/descriptors.js";
 import type { FindImport } from "../../schemas/protobuf/load/imports.js";
@@ -6,9 +8,7 @@ import { LinkedPool } from "../../schemas/protobuf/load/pool.js";
 import { type Container, type FileRecord, qualify } from "../../schemas/protobuf/load/records.js";
 import { protobufSchema } from "../../schemas/protobuf/schema.js";
 import type { CompileOptions, Schema } from "../../schemas/schema.js";
-import { fromBase64, toBase64 } from "../../value/base64.js";
-import { PolywireError, quote, SourceError } from "../../value/errors.js";
-import { type Pausable, runThrough } from "../../value/pausable.js";
+import { type Pausable, runThrough } from "../../util/pausable.js";
 import type { Compiled, NamedText } from "../model.js";
 import { writeDescriptor } from "./write-descriptor.js";
 

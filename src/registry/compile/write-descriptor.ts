@@ -1,5 +1,6 @@
 /** Writes a linked file as a FileDescriptorProto; the numbers here are the field numbers of descriptor.proto. */
 import protobuf from "protobufjs/minimal.js";
+import { toBase64 } from "../../bytes/base64.js";
 import type { OptionItem, OptionTree } from "../../schemas/protobuf/load/options.js";
 import { LinkedPool } from "../../schemas/protobuf/load/pool.js";
 import {
@@ -15,7 +16,6 @@ import {
 } from "../../schemas/protobuf/load/records.js";
 import type { Field, Message, MessageType, Method, Scalar } from "../../schemas/protobuf/model.js";
 import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
-import { toBase64 } from "../../value/base64.js";
 import type { Compiled } from "../model.js";
 import { spellScalar } from "./constants.js";
 

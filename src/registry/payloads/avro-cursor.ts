@@ -1,3 +1,4 @@
+import { fromZigzag, readVarint } from "../../bytes/varint.js";
 import type { AvroType } from "../../formats/avro/types.js";
 
 const WIDTHS = { null: 0, boolean: 1, float: 4, double: 8 };
@@ -8,14 +9,13 @@ export class AvroCursor {
 
   constructor(private readonly bytes: Uint8Array) {}
 
+  uint8(): number {
+    return this.bytes[this.offset++];
+  }
+
   /** A length, a count or an index. */
   count(): number {
-    let zigzag = 0;
-    for (let scale = 1; ; scale *= 128) {
-      const byte = this.bytes[this.offset++];
-      zigzag += (byte & 0x7f) * scale;
-      if (byte < 0x80) return zigzag % 2 === 0 ? zigzag / 2 : -(zigzag + 1) / 2;
-    }
+    return fromZigzag(Number(readVarint(this)));
   }
 
   /** The number of members in the next block of an array or a map; zero at its end. */

@@ -1,6 +1,6 @@
 /** Which types and fields of two Avro schemas pair up. A writer's aliases count too, for the way back. */
 import type { AvroType, NamedType, RecordType } from "../../formats/avro/types.js";
-import { cached } from "../../schemas/protobuf/fields.js";
+import { cached } from "../../util/memoize.js";
 
 const PROMOTIONS: Partial<Record<AvroType["kind"], readonly AvroType["kind"][]>> = {
   int: ["long", "float", "double"],

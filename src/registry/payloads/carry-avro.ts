@@ -1,5 +1,8 @@
 /** Avro's schema resolution, from bytes to bytes: a value would forget which branch of a union it took. */
 import { isUtf8 } from "node:buffer";
+import { asBuffer } from "../../bytes/buffers.js";
+import { quote, tooLarge } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
 import { AvroOutput } from "../../formats/avro/output.js";
 import { AvroReader } from "../../formats/avro/reader.js";
 import {
@@ -10,10 +13,8 @@ import {
   type RecordType,
 } from "../../formats/avro/types.js";
 import { AvroWriter } from "../../formats/avro/writer.js";
-import { Refusal, under } from "../../formats/refusal.js";
 import type { SchemaContext } from "../../schemas/schema.js";
-import { asBuffer } from "../../value/base64.js";
-import { quote, tooLarge } from "../../value/errors.js";
+import { under } from "../../value/paths.js";
 import { Float, type Value } from "../../value/value.js";
 import { AvroCursor } from "./avro-cursor.js";
 import { matchAmong, pairFields } from "./avro-matching.js";
@@ -36,7 +37,7 @@ export class AvroCarrier extends AvroOutput {
     const candidates = wanted.kind === "union" ? wanted.branches : [wanted];
     const index = matchAmong(from, candidates);
     if (index < 0)
-      throw new Refusal(
+      throw new IssueError(
         `the target version's ${candidates.map(nameOf).join(" or ")} cannot hold this ${nameOf(from)}`,
       );
     if (wanted.kind === "union") this.long(index);
@@ -78,7 +79,10 @@ export class AvroCarrier extends AvroOutput {
         starts[index + 1] = input.offset;
       } else if (field.default) this.append(field.default);
       else
-        throw under(field.name, new Refusal("the target version needs this field, and gives it no default"));
+        throw under(
+          field.name,
+          new IssueError("the target version needs this field, and gives it no default"),
+        );
     }
     for (const index of dropped) {
       seek(index);
@@ -108,7 +112,7 @@ export class AvroCarrier extends AvroOutput {
   private symbol(symbol: string, to: EnumType): void {
     const lack = `the target version's ${to.name} has no symbol ${quote(symbol)}`;
     const index = to.indexes.get(symbol) ?? to.indexes.get(to.default ?? "");
-    if (index === undefined) throw new Refusal(lack);
+    if (index === undefined) throw new IssueError(lack);
     if (!to.indexes.has(symbol)) allowLoss(this.context, lack);
     this.long(index);
   }
@@ -119,7 +123,8 @@ export class AvroCarrier extends AvroOutput {
     if (from.logical && to.logical && from.logical.expected !== to.logical.expected) {
       // The same number means something else in another unit or scale.
       const writer = new AvroWriter({ spelling: "native", ignoreUnknown: false, lossy: false });
-      if (writer.write(to, read(from))) throw new Refusal(`the target version needs ${to.logical.expected}`);
+      if (writer.write(to, read(from)))
+        throw new IssueError(`the target version needs ${to.logical.expected}`);
       this.append(writer.finish());
     } else if (from.kind !== to.kind && (to.kind === "float" || to.kind === "double")) {
       const value = read({ ...from, logical: undefined });
@@ -129,7 +134,7 @@ export class AvroCarrier extends AvroOutput {
         allowLoss(this.context, `the target version's ${to.kind} cannot hold ${exact} exactly`);
       this.float(nearest, to.kind === "float");
     } else if (from.kind === "bytes" && to.kind === "string" && !isUtf8(new AvroCursor(encoded).sized())) {
-      throw new Refusal("the target version needs text, and these bytes are not UTF-8");
+      throw new IssueError("the target version needs text, and these bytes are not UTF-8");
     } else this.append(encoded);
   }
 }

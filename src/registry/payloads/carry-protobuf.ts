@@ -1,9 +1,8 @@
 /** Moves a message to another version of its type: fields pair up by number, and keep their values. */
 import { isUtf8 } from "node:buffer";
-import { under } from "../../formats/refusal.js";
+import { asBuffer } from "../../bytes/buffers.js";
 import { enumTable, fieldTable, is64Bit, isSet, outputName } from "../../schemas/protobuf/fields.js";
 import { wrapInteger } from "../../schemas/protobuf/load/literals.js";
-import { hasOwnSpelling } from "../../schemas/protobuf/mapping/spellings.js";
 import type {
   Element,
   Field,
@@ -13,11 +12,12 @@ import type {
   MessageType,
   Scalar,
 } from "../../schemas/protobuf/model.js";
+import { hasOwnSpelling } from "../../schemas/protobuf/spellings.js";
 import { decodeMessage } from "../../schemas/protobuf/wire/decode.js";
 import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
 import type { SchemaContext } from "../../schemas/schema.js";
-import { asBuffer } from "../../value/base64.js";
-import { tooDeep } from "../../value/errors.js";
+import { tooDeep } from "../../value/limits.js";
+import { under } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import { allowLoss } from "./loss.js";
 

@@ -1,11 +1,11 @@
+import { PolywireError, quote } from "../../errors/errors.js";
 import type { Codec, CodecContext } from "../../formats/codec.js";
-import { withPaths } from "../../formats/refusal.js";
 import type { Format } from "../../formats/table.js";
 import type { AvroDatum, AvroSchema } from "../../schemas/avro/schema.js";
 import type { Message } from "../../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
 import type { Schema, SchemaContext, WireCodec } from "../../schemas/schema.js";
-import { PolywireError, quote } from "../../value/errors.js";
+import { withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import { AvroCarrier } from "./carry-avro.js";
 import { ProtobufCarrier } from "./carry-protobuf.js";

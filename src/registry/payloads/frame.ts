@@ -1,4 +1,7 @@
 /** Confluent's header: a zero byte, the schema's id, and for protobuf the message's place in its file. */
+import { asBuffer } from "../../bytes/buffers.js";
+import { fromZigzag, readVarint } from "../../bytes/varint.js";
+import { malformedAtOffset, PolywireError } from "../../errors/errors.js";
 import { AvroOutput } from "../../formats/avro/output.js";
 import {
   type Container,
@@ -7,13 +10,11 @@ import {
   type MessageRecord,
   qualify,
 } from "../../schemas/protobuf/load/records.js";
-import { asBuffer } from "../../value/base64.js";
-import { malformedAtOffset, PolywireError } from "../../value/errors.js";
 import type { Catalog, Registered } from "../model.js";
 
 export const MAGIC_BYTE = 0;
 const ID_END = 5;
-const MAX_VARINT_BYTES = 5;
+const MAX_INDEX_BYTES = 5;
 
 export interface Frame {
   readonly registered: Registered;
@@ -35,15 +36,14 @@ function readIndexes(bytes: Uint8Array): { indexes: number[]; end: number } {
   let end = ID_END;
   const next = (): number => {
     const start = end;
-    for (let zigzag = 0; end - start < MAX_VARINT_BYTES; end++) {
+    const uint8 = (): number => {
+      if (end - start === MAX_INDEX_BYTES) throw malformed(start, "a message index has more than 32 bits");
       if (end === bytes.length) throw malformed(end, "the payload ends before its message indexes do");
-      zigzag += (bytes[end] & 0x7f) * 128 ** (end - start);
-      if (bytes[end] >= 0x80) continue;
-      if (zigzag % 2 === 1) throw malformed(start, "a message index is negative");
-      end++;
-      return zigzag / 2;
-    }
-    throw malformed(start, "a message index has more than 32 bits");
+      return bytes[end++];
+    };
+    const index = fromZigzag(Number(readVarint({ uint8 })));
+    if (index < 0) throw malformed(start, "a message index is negative");
+    return index;
   };
   const count = next();
   if (count > MAX_NESTING) throw malformed(ID_END, `there are more than ${MAX_NESTING} message indexes`);

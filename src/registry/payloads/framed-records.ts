@@ -1,11 +1,9 @@
 /** A length-delimited stream in which every record has a Confluent header. */
-
+import type { Chunks } from "../../bytes/chunks.js";
 import { numbered } from "../../convert/sink.js";
 import type { Terms } from "../../convert/terms.js";
 import type { FramedRecord, Framing } from "../../formats/framing/framing.js";
 import type { FramedFormat } from "../../formats/table.js";
-
-type Chunks = AsyncIterable<Uint8Array>;
 
 function changing(format: FramedFormat, change: (framing: Framing) => Partial<Framing>): FramedFormat {
   const load = (): Promise<Framing> =>

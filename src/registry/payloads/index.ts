@@ -1,7 +1,9 @@
 /** Conversions by a registered schema: at a version, between two, and with Confluent's framing. */
 import { Readable } from "node:stream";
+import { LRUCache } from "lru-cache";
 import type { OnProgress } from "../../convert/streams.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
+import { PolywireError } from "../../errors/errors.js";
 import {
   type Format,
   type FramedFormat,
@@ -10,8 +12,6 @@ import {
   PROTOBUF_FORMAT,
   schemaKindOf,
 } from "../../formats/table.js";
-import { BoundedCache } from "../../value/bounded-cache.js";
-import { PolywireError } from "../../value/errors.js";
 import type { Catalog } from "../model.js";
 import { carrying, readingBy } from "./carry.js";
 import { type Frame, frameHeader, MAGIC_BYTE, readFrame } from "./frame.js";
@@ -97,12 +97,12 @@ function inMemory(bytes: Uint8Array): Body {
 }
 
 /** Builds something for each id and message that frames name, once. */
-function perFrame<Plan>(
+function perFrame<Plan extends object>(
   catalog: Catalog,
   request: PayloadRequest,
   build: (versions: Versions) => Plan,
 ): (frame: Frame) => Plan {
-  const plans = new BoundedCache<string, Plan>(MAX_PLANS);
+  const plans = new LRUCache<string, Plan>({ max: MAX_PLANS });
   return (frame) => {
     const key = `${frame.registered.id} ${frame.message}`;
     const known = plans.get(key);
@@ -112,7 +112,9 @@ function perFrame<Plan>(
       const detail = `The payload's id, ${frame.registered.id}, is for ${encodingOf(versions.source)}, not ${request.from.name}`;
       throw new PolywireError("malformed_body", detail);
     }
-    return plans.remember(key, build(versions));
+    const plan = build(versions);
+    plans.set(key, plan);
+    return plan;
   };
 }
 

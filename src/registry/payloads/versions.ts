@@ -1,6 +1,6 @@
 /** Decides which registered schema a payload is read by, and which it is written by. */
+import { PolywireError, quote } from "../../errors/errors.js";
 import type { Schema } from "../../schemas/schema.js";
-import { PolywireError, quote } from "../../value/errors.js";
 import type { Catalog, Registered } from "../model.js";
 import { findVersion } from "../resolve.js";
 import type { Frame } from "./frame.js";

@@ -1,6 +1,6 @@
 import { readdir, readFile, stat } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { messageOf } from "../../value/errors.js";
+import { messageOf } from "../../errors/errors.js";
 import { createFile, ignoreMissing, makeFolder, removeAbandonedDrafts } from "./durable-files.js";
 import {
   decodeEntry,

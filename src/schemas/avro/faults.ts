@@ -1,4 +1,5 @@
 /** Lists every fault in a value, where the encoder stops at the first. */
+import { type Issue, MAX_ISSUES, type Path, type PathSegment, pointer } from "../../errors/issue.js";
 import type { WriteRules } from "../../formats/avro/leaf-writer.js";
 import { type AvroType, type RecordType, soleBranch } from "../../formats/avro/types.js";
 import {
@@ -6,30 +7,27 @@ import {
   keyOf,
   keyText,
   MISSING_FIELD,
-  type Misfit,
   repeatedField,
   textKeyed,
   unknownField,
 } from "../../formats/avro/writer.js";
-import { type Fault, type PathSegment, pointer } from "../../value/errors.js";
-import { MAX_FAULTS } from "../../value/limits.js";
 import type { Value, ValueMap } from "../../value/value.js";
 
 /** Below this depth, a value yields only its first fault. */
 const MAX_LISTED_DEPTH = 100;
 
-export function findFaults(root: AvroType, body: Value, rules: WriteRules): Fault[] {
-  const faults: Fault[] = [];
+export function findFaults(root: AvroType, body: Value, rules: WriteRules): Issue[] {
+  const faults: Issue[] = [];
   const path: PathSegment[] = [];
   const writer = new AvroWriter(rules);
 
-  function report(misfit: Misfit): void {
-    if (faults.length <= MAX_FAULTS)
+  function report(misfit: Issue<Path>): void {
+    if (faults.length <= MAX_ISSUES)
       faults.push({ path: pointer([...path, ...misfit.path]), message: misfit.message });
   }
 
   function descend(key: PathSegment, type: AvroType, value: Value): void {
-    if (faults.length > MAX_FAULTS) return;
+    if (faults.length > MAX_ISSUES) return;
     path.push(key);
     check(type, value);
     path.pop();

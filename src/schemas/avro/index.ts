@@ -1,6 +1,7 @@
-import { findDeclarations, rootSite, SchemaFault } from "../../formats/avro/declarations.js";
+import { IssueError } from "../../errors/issue.js";
+import { findDeclarations, rootSite } from "../../formats/avro/declarations.js";
 import { SchemaParser } from "../../formats/avro/parse.js";
-import { faultAt, readDocument } from "../json-schema/document.js";
+import { faultAt, readDocument } from "../../formats/source/document.js";
 import { type AvroSchema, avroSchema } from "./schema.js";
 
 export interface AvroSource {
@@ -21,8 +22,9 @@ export function avroCompiler(sources: readonly AvroSource[]): (index: number) =>
     try {
       return avroSchema(name, file, new SchemaParser(declarations).parse(root, rootSite(index)));
     } catch (error) {
-      if (!(error instanceof SchemaFault)) throw error;
-      throw faultAt(documents[error.site.document], error.site.path, error.message);
+      if (!(error instanceof IssueError)) throw error;
+      const [document, ...path] = error.path;
+      throw faultAt(documents[Number(document)], path, error.message);
     }
   };
 }

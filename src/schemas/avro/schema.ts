@@ -1,11 +1,11 @@
+import { validationFailed } from "../../errors/errors.js";
 import type { WriteRules } from "../../formats/avro/leaf-writer.js";
 import { AvroReader } from "../../formats/avro/reader.js";
 import { shapeOf } from "../../formats/avro/shape.js";
 import type { AvroType } from "../../formats/avro/types.js";
 import { AvroWriter } from "../../formats/avro/writer.js";
-import { validationFailed } from "../../value/errors.js";
+import { shortestFloat32 } from "../../value/decimals.js";
 import type { Value } from "../../value/value.js";
-import { shortestFloat32 } from "../protobuf/numbers.js";
 import type { Schema, SchemaContext } from "../schema.js";
 import { findFaults } from "./faults.js";
 import { avroLayout } from "./layout.js";

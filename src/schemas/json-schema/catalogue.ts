@@ -1,8 +1,9 @@
-import { type PathSegment, parsePointer, quote, type SourceError } from "../../value/errors.js";
+import { quote, type SourceError } from "../../errors/errors.js";
+import { type PathSegment, parsePointer } from "../../errors/issue.js";
+import { faultAt, type SchemaDocument } from "../../formats/source/document.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
 import { belongsTo, type Dialect, dialectNamed, HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "./dialects.js";
-import { faultAt, type SchemaDocument } from "./document.js";
 
 /** Gives relative URIs something to be relative to. */
 const DEFAULT_BASE = "polywire:/";

@@ -1,5 +1,6 @@
-import { type PathSegment, quote } from "../../value/errors.js";
-import { mapPausably, type Pausable } from "../../value/pausable.js";
+import { quote } from "../../errors/errors.js";
+import type { PathSegment } from "../../errors/issue.js";
+import { mapPausably, type Pausable } from "../../util/pausable.js";
 import { describeValue, type Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
 import { type Catalogue, faultIn, type Place, type Resource } from "./catalogue.js";

@@ -1,11 +1,12 @@
 /** `applySchema` for a JSON Schema: each absent property gets its `default`. */
 import { isDeepStrictEqual } from "node:util";
+import { tooLarge } from "../../errors/errors.js";
+import { IssueError } from "../../errors/issue.js";
 import { Budget } from "../../formats/budget.js";
-import { Refusal, within, withPaths } from "../../formats/refusal.js";
-import { tooLarge } from "../../value/errors.js";
 import type { Limits } from "../../value/limits.js";
+import { within, withPaths } from "../../value/paths.js";
 import { countValues, type Value, type ValueMap } from "../../value/value.js";
-import { WorkLimit } from "../../value/work-limit.js";
+import { WorkLimit } from "../work-limit.js";
 import { type Applicable, SchemaWalker, unconditional } from "./applicable.js";
 import type { Node } from "./run.js";
 
@@ -68,7 +69,7 @@ export function defaultFiller(root: Node): (value: Value, limits: Limits) => Val
           .filter((branch) => branch.accepts(value))
           .map((branch) => fill(value, branch.next()));
         if (others.every((other) => isDeepStrictEqual(other, first))) return first;
-        throw new Refusal("it matches several branches of a union, and their defaults differ");
+        throw new IssueError("it matches several branches of a union, and their defaults differ");
       }
       budget.enter();
       const filled = Array.isArray(value)

@@ -1,12 +1,13 @@
 import { pathToFileURL } from "node:url";
-import { SourceError } from "../../value/errors.js";
-import { FileSnapshot } from "../../value/file-snapshot.js";
-import type { Pausable } from "../../value/pausable.js";
+import { SourceError } from "../../errors/errors.js";
+import { readDocument, type SchemaDocument } from "../../formats/source/document.js";
+import { FileSnapshot } from "../../formats/source/file-snapshot.js";
+import { readSourceText } from "../../formats/source/files.js";
+import type { Pausable } from "../../util/pausable.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import { readSourceText, type SourceFile } from "../source-files.js";
+import type { SourceFile } from "../source-files.js";
 import { isKeyword } from "./dialects.js";
-import { readDocument, type SchemaDocument } from "./document.js";
 import { compilingJsonSchemas } from "./index.js";
 import { TYPE_NAMES } from "./value-keywords.js";
 

@@ -1,6 +1,6 @@
 import { isIPv4 } from "node:net";
 import { regexes } from "zod";
-import { fromBase64 } from "../../value/base64.js";
+import { fromBase64 } from "../../bytes/base64.js";
 import type { Value } from "../../value/value.js";
 import { isBareIpv6 } from "../address-parts.js";
 import { MAX_PATTERN_LENGTH } from "../patterns.js";

@@ -1,13 +1,13 @@
-import { validationFailed } from "../../value/errors.js";
-import { once } from "../../value/once.js";
-import { mapPausably, type Pausable, runThrough } from "../../value/pausable.js";
+import { validationFailed } from "../../errors/errors.js";
+import type { SchemaDocument } from "../../formats/source/document.js";
+import { once } from "../../util/memoize.js";
+import { mapPausably, type Pausable, runThrough } from "../../util/pausable.js";
+import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import { passesInTime, withTimeLimit } from "../time-limit.js";
 import { Catalogue, type Place } from "./catalogue.js";
 import { Compiler } from "./compiler.js";
 import { defaultFiller } from "./defaults.js";
-import type { SchemaDocument } from "./document.js";
 import { jsonSchemaLayout } from "./layout.js";
 import { findFaults, type Node } from "./run.js";
 import { jsonSchemaShape } from "./shape.js";

@@ -1,4 +1,5 @@
-import { messageOf, type PathSegment, quote, type SourceError } from "../../value/errors.js";
+import { messageOf, quote, type SourceError } from "../../errors/errors.js";
+import type { PathSegment } from "../../errors/issue.js";
 import type { Value } from "../../value/value.js";
 import { compileEcmaPattern, NeedsBacktracking, type Pattern } from "../patterns.js";
 import type { CompileOptions } from "../schema.js";

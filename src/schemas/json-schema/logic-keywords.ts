@@ -1,4 +1,4 @@
-import type { PathSegment } from "../../value/errors.js";
+import type { PathSegment } from "../../errors/issue.js";
 import type { Value } from "../../value/value.js";
 import type { Keywords } from "./keywords.js";
 import { allChecks, type Check, type Node, type Run } from "./run.js";

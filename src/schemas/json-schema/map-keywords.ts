@@ -1,4 +1,5 @@
-import { type PathSegment, quote } from "../../value/errors.js";
+import { quote } from "../../errors/errors.js";
+import type { PathSegment } from "../../errors/issue.js";
 import type { Value } from "../../value/value.js";
 import type { Keywords } from "./keywords.js";
 import type { Check, Node } from "./run.js";

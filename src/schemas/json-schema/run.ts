@@ -1,6 +1,6 @@
-import { type Fault, type PathSegment, PolywireError, pointer } from "../../value/errors.js";
-import { countSteps } from "../../value/inline-work.js";
-import { MAX_FAULTS } from "../../value/limits.js";
+import { PolywireError } from "../../errors/errors.js";
+import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
+import { countSteps } from "../../util/inline-work.js";
 import { countValues, type Value } from "../../value/value.js";
 import { spellAsJson } from "../json-spelling.js";
 import type { Keywords } from "./keywords.js";
@@ -44,12 +44,12 @@ export class Run {
 
   constructor(
     private readonly root: Value,
-    private readonly faults: Fault[],
+    private readonly faults: Issue[],
   ) {}
 
   /** Whether a further fault would go unreported, so that a check can stop at its first. */
   get satisfied(): boolean {
-    return this.quiet || this.faults.length > MAX_FAULTS;
+    return this.quiet || this.faults.length > MAX_ISSUES;
   }
 
   fail(message: string, key?: PathSegment): false {
@@ -130,8 +130,8 @@ export function allChecks(candidates: readonly (Check | undefined)[]): Check {
 }
 
 /** The exact checker. It judges a value as JSON would spell it. */
-export function findFaults(node: Node, value: Value): Fault[] {
-  const faults: Fault[] = [];
+export function findFaults(node: Node, value: Value): Issue[] {
+  const faults: Issue[] = [];
   try {
     const spelled = spellAsJson(value, faults);
     if (faults.length > 0) return faults;

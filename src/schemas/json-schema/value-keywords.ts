@@ -1,5 +1,5 @@
-import { countCodePoints } from "../../formats/text.js";
-import { quote } from "../../value/errors.js";
+import { countCodePoints } from "../../bytes/text.js";
+import { quote } from "../../errors/errors.js";
 import { describeValue, type Value } from "../../value/value.js";
 import { equalityKey } from "./equality.js";
 import { FORMATS } from "./formats.js";

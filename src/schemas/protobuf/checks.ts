@@ -4,7 +4,8 @@
  * would collect an issue for every element of a huge list before any cap applied.
  */
 import * as z from "zod";
-import { cached, enumTable } from "./fields.js";
+import { cached } from "../../util/memoize.js";
+import { enumTable } from "./fields.js";
 import type { Element, EnumType, Field, Message, MessageType, ScalarType } from "./model.js";
 
 /** Its issues say what was expected. */

@@ -1,12 +1,12 @@
-import { type Fault, type PathSegment, pointer, validationFailed } from "../../value/errors.js";
-import { MAX_FAULTS } from "../../value/limits.js";
+import { validationFailed } from "../../errors/errors.js";
+import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
 
 /** A huge map key would be repeated in the path of every fault under it. */
 const MAX_PATH_CHARACTERS = 65_536;
 
 /** Gathers what is wrong with one body, and ends the work as soon as a refusal is full. */
 export class Faults {
-  readonly found: Fault[] = [];
+  readonly found: Issue[] = [];
   private readonly guessed = new Set<string>();
   private pathCharacters = 0;
 
@@ -27,7 +27,7 @@ export class Faults {
   }
 
   /** Adds rule faults, except those about a value that stands in for a misfit. */
-  addRuleFaults(faults: Iterable<Fault>): void {
+  addRuleFaults(faults: Iterable<Issue>): void {
     const faulty = this.found.map(({ path }) => path);
     for (const fault of faults) {
       const isEcho = faulty.some((path) => fault.path === path || fault.path.startsWith(`${path}/`));
@@ -39,8 +39,8 @@ export class Faults {
     if (this.found.length > 0) throw validationFailed(this.schemaName, this.found);
   }
 
-  private record(fault: Fault): void {
+  private record(fault: Issue): void {
     this.pathCharacters += fault.path.length;
-    if (this.found.push(fault) > MAX_FAULTS || this.pathCharacters > MAX_PATH_CHARACTERS) this.throwIfAny();
+    if (this.found.push(fault) > MAX_ISSUES || this.pathCharacters > MAX_PATH_CHARACTERS) this.throwIfAny();
   }
 }

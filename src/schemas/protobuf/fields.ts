@@ -1,18 +1,8 @@
 /** Look-up tables and presence: what every reader and writer asks about a field. */
+import { NO_BYTES } from "../../bytes/buffers.js";
 import type { Options } from "../../formats/options.js";
+import { cached } from "../../util/memoize.js";
 import type { Element, EnumType, Field, FieldValue, Message, MessageType, ScalarType } from "./model.js";
-
-/** Computes once per definition, on first use, and lets go when the definition is dropped. */
-export function cached<Key extends object, Result>(build: (key: Key) => Result): (key: Key) => Result {
-  const results = new WeakMap<Key, Result>();
-  return (key) => {
-    const known = results.get(key);
-    if (known !== undefined) return known;
-    const result = build(key);
-    results.set(key, result);
-    return result;
-  };
-}
 
 export interface FieldTable {
   /** By ascending number, the order in which fields are written. */
@@ -48,7 +38,6 @@ export const enumTable = cached(
 
 /** Shared, so that a list of empty messages costs a pointer each. */
 export const EMPTY_MESSAGE: Message = Object.freeze({});
-export const NO_BYTES = new Uint8Array(0);
 
 export function is64Bit(type: Field["type"]): boolean {
   return type.endsWith("64");

@@ -1,8 +1,8 @@
 import type { Options } from "../../formats/options.js";
 import { type Layout, structLayout } from "../../value/layout.js";
 import { outputName } from "./fields.js";
-import { isNullValue, spellingOf } from "./mapping/spellings.js";
 import type { Field, MessageType } from "./model.js";
+import { isNullValue, spellingOf } from "./spellings.js";
 
 /** Protobuf has native types of its own, so only `structs` counts. Well-known types keep their spellings. */
 export function protobufLayouts(options: Options): {

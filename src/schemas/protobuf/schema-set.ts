@@ -1,4 +1,4 @@
-import { mapPausably, type Pausable } from "../../value/pausable.js";
+import { mapPausably, type Pausable } from "../../util/pausable.js";
 import type { CompileOptions } from "../schema.js";
 import { createSchemaSet, type SchemaSet } from "../schema-set.js";
 import type { Pool, Service } from "./model.js";

@@ -1,4 +1,4 @@
-import { tooDeep } from "../../value/errors.js";
+import { tooDeep } from "../../value/limits.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema, SchemaContext, WireCodec } from "../schema.js";
 import { type Assignment, assign } from "./assignments.js";

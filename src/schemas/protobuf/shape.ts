@@ -1,8 +1,8 @@
 import type { Options } from "../../formats/options.js";
 import { ANY, type FieldShape, type Shape } from "../../value/shape.js";
 import { is64Bit } from "./fields.js";
-import { isNullValue, spellingOf } from "./mapping/spellings.js";
 import type { Field, MessageType } from "./model.js";
+import { isNullValue, spellingOf } from "./spellings.js";
 
 const TEXT: Shape = { kind: "text" };
 const WELL_KNOWN: Readonly<Record<string, Shape>> = {

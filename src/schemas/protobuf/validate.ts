@@ -1,13 +1,15 @@
 /** Checks on a message that is already assembled. */
+import { type Issue, type PathSegment, pointer } from "../../errors/issue.js";
 import type { Options } from "../../formats/options.js";
-import { type Fault, type PathSegment, pointer } from "../../value/errors.js";
+import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";
 import { checkShape } from "./checks.js";
 import type { Faults } from "./faults.js";
-import { cached, outputName } from "./fields.js";
-import { hasOwnSpelling, spelledName } from "./mapping/spellings.js";
+import { outputName } from "./fields.js";
 import type { Element, MapKey, Message, MessageType } from "./model.js";
-import type { MessageRules, RuleFault } from "./rules/index.js";
+import type { MessageRules } from "./rules/index.js";
+import type { FieldPath } from "./rules/rule.js";
+import { hasOwnSpelling, spelledName } from "./spellings.js";
 
 const reachesRequired = cached((type: MessageType): boolean => {
   const reached = new Set([type]);
@@ -42,7 +44,7 @@ export function checkRequired(type: MessageType, message: Message, options: Opti
 }
 
 /** The path of a rule fault, with each field named as it is in `source`, the value that was sent. */
-function pathOf(steps: RuleFault["steps"], options: Options, source: Value | undefined): string {
+function pathOf(steps: FieldPath, options: Options, source: Value | undefined): string {
   const path: PathSegment[] = [];
   let here = source;
   let isOpaque = false;
@@ -72,7 +74,7 @@ export function* ruleFaults(
   message: Message,
   options: Options,
   source?: Value,
-): Iterable<Fault> {
+): Iterable<Issue> {
   for (const fault of rules(message))
-    yield { path: pathOf(fault.steps, options, source), message: fault.message };
+    yield { path: pathOf(fault.path, options, source), message: fault.message };
 }

@@ -1,5 +1,5 @@
+import { toBase64 } from "../../bytes/base64.js";
 import type { AvroType, LeafType } from "../../formats/avro/types.js";
-import { toBase64 } from "../../value/base64.js";
 import type { Value } from "../../value/value.js";
 import type { Draft, Spot } from "./draft.js";
 import { anyNumber, sampleCount, sampleText } from "./leaves.js";

@@ -1,4 +1,4 @@
-import { type Fault, pointer } from "../../value/errors.js";
+import { type Issue, pointer } from "../../errors/issue.js";
 import type { Value } from "../../value/value.js";
 
 /** For all drafts of one sample together. A value, or 16 characters of text, is one step. */
@@ -81,7 +81,7 @@ export class Draft {
   }
 
   /** Starts the next draft. */
-  learn(faults: readonly Fault[]): void {
+  learn(faults: readonly Issue[]): void {
     this.values = 0;
     const paths = new Set(faults.map(({ path }) => path));
     const within = [...paths].flatMap((path) =>

@@ -1,6 +1,7 @@
 /** A document that a schema accepts. Drafts are guesses, and the schema itself has the last word. */
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { type Fault, PolywireError, quote } from "../../value/errors.js";
+import { PolywireError, quote } from "../../errors/errors.js";
+import type { Issue } from "../../errors/issue.js";
 import type { Value } from "../../value/value.js";
 import type { AvroSchema } from "../avro/schema.js";
 import { Catalogue } from "../json-schema/catalogue.js";
@@ -25,7 +26,7 @@ function writerOf(schema: Schema, draft: Draft): () => Value {
   return () => sampler.value([root], ROOT);
 }
 
-function noSample({ name }: Schema, cause: string, errors?: readonly Fault[]): PolywireError {
+function noSample({ name }: Schema, cause: string, errors?: readonly Issue[]): PolywireError {
   return new PolywireError("unrepresentable", `No valid sample of ${quote(name)} was found: ${cause}`, {
     errors,
   });

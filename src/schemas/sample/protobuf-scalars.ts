@@ -1,10 +1,11 @@
 /** ProtoJSON leaves that meet their buf.validate rules. */
-import { asBuffer, toBase64 } from "../../value/base64.js";
+import { toBase64 } from "../../bytes/base64.js";
+import { asBuffer } from "../../bytes/buffers.js";
 import { formatTimestamp, parseTimestamp } from "../../value/timestamp.js";
 import { Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { compare, isJsonNumber } from "../json-schema/numbers.js";
-import { formatDuration } from "../protobuf/mapping/spellings.js";
 import type { EnumType, ScalarType } from "../protobuf/model.js";
+import { formatDuration } from "../protobuf/spellings.js";
 import type { Draft, Spot } from "./draft.js";
 import { anyNumber, asNumber, sampleNumber, sampleText } from "./leaves.js";
 import { INSTANT } from "./words.js";

@@ -1,6 +1,6 @@
 import type { Value, ValueMap } from "../../value/value.js";
-import { isNullValue, spellingOf, typeOfUrl } from "../protobuf/mapping/spellings.js";
 import type { Field, MessageType, ScalarType } from "../protobuf/model.js";
+import { isNullValue, spellingOf, typeOfUrl } from "../protobuf/spellings.js";
 import type { Draft, Spot } from "./draft.js";
 import { asNumber, sampleCount, sampleText } from "./leaves.js";
 import { listUnder, rulesUnder, sampleEnum, sampleScalar, sampleTime } from "./protobuf-scalars.js";

@@ -1,8 +1,8 @@
 /** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, and a number for a bigint. */
 import * as z from "zod";
 import { $ZodAsyncError, type $ZodCheck, type $ZodType, util } from "zod/v4/core";
+import { fromBase64 } from "../../bytes/base64.js";
 import { toDate } from "../../formats/plain-values.js";
-import { fromBase64 } from "../../value/base64.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Timestamp } from "../../value/value.js";
 import { type Definition, definitionOf, isForBytes, OTHER_VALUES, partsOf, SAME_VALUE } from "./parts.js";

@@ -5,9 +5,10 @@ import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Jiti, ModuleCache, TransformOptions, TransformResult } from "jiti";
-import { messageOf, SourceError } from "../../value/errors.js";
-import { FileSnapshot } from "../../value/file-snapshot.js";
-import { isTypeScript, readSourceText, stampOf } from "../source-files.js";
+import { messageOf, SourceError } from "../../errors/errors.js";
+import { FileSnapshot } from "../../formats/source/file-snapshot.js";
+import { readSourceText, stampOf } from "../../formats/source/files.js";
+import { isTypeScript } from "../source-files.js";
 
 type Exports = Record<string, unknown>;
 

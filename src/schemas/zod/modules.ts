@@ -1,10 +1,11 @@
 import { types } from "node:util";
 import { type $ZodType, config } from "zod/v4/core";
 import english from "zod/v4/locales/en.js";
-import { SourceError } from "../../value/errors.js";
-import type { FileSnapshot } from "../../value/file-snapshot.js";
+import { SourceError } from "../../errors/errors.js";
+import type { FileSnapshot } from "../../formats/source/file-snapshot.js";
+import { readSourceText } from "../../formats/source/files.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import { isTypeScript, readSourceText, type SourceFile } from "../source-files.js";
+import { isTypeScript, type SourceFile } from "../source-files.js";
 import { forgetEditedModules, importModule } from "./import.js";
 import { zodSchema } from "./schema.js";
 

@@ -8,15 +8,15 @@ import {
   validate,
   version,
 } from "zod/v4/core";
-import { type Fault, messageOf, type PathSegment, pointer, validationFailed } from "../../value/errors.js";
-import { MAX_FAULTS } from "../../value/limits.js";
-import { once } from "../../value/once.js";
+import { messageOf, validationFailed } from "../../errors/errors.js";
+import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
+import type { SchemaDocument } from "../../formats/source/document.js";
+import { once } from "../../util/memoize.js";
+import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import { Catalogue } from "../json-schema/catalogue.js";
-import type { SchemaDocument } from "../json-schema/document.js";
 import { compileJsonSchemas, type JsonSchema } from "../json-schema/index.js";
 import { jsonSchemaShape } from "../json-schema/shape.js";
-import { passesInTime, withTimeLimit } from "../time-limit.js";
 import { adaptSchema } from "./adapt.js";
 import { layoutDocument, zodDocument } from "./document.js";
 import { valueOfOutput } from "./output.js";
@@ -27,22 +27,22 @@ import { MAX_VALUES, type View, viewForZod } from "./view.js";
 const MAX_VALUES_FOR_ALL_FAULTS = 10_000;
 const LENIENT = { onUnsupportedRule: (): undefined => undefined };
 
-function faultsOf(raw: $ZodRawIssue): Fault[] {
+function faultsOf(raw: $ZodRawIssue): Issue[] {
   const issue = util.finalizeIssue(raw, undefined, config());
   const path = issue.path as PathSegment[];
   if (issue.code !== "unrecognized_keys") return [{ path: pointer(path), message: issue.message }];
   return issue.keys
-    .slice(0, MAX_FAULTS + 1)
+    .slice(0, MAX_ISSUES + 1)
     .map((key) => ({ path: pointer([...path, key]), message: "unexpected property" }));
 }
 
-function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; faults: Fault[] } {
+function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; faults: Issue[] } {
   try {
     // `safeParse` would write a message for every issue, and there may be millions.
     const context = { async: false, abortEarly: size > MAX_VALUES_FOR_ALL_FAULTS };
     const result = zod._zod.run({ value: plain, issues: [] }, context);
     if (result instanceof Promise) throw new $ZodAsyncError();
-    return { output: result.value, faults: result.issues.slice(0, MAX_FAULTS + 1).flatMap(faultsOf) };
+    return { output: result.value, faults: result.issues.slice(0, MAX_ISSUES + 1).flatMap(faultsOf) };
   } catch (error) {
     const message =
       error instanceof $ZodAsyncError

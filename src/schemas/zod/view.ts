@@ -1,6 +1,6 @@
 /** A value as zod sees it: plain JavaScript, spelled as JSON would be, with a bigint for an integer past 2^53. */
-import { type Fault, type PathSegment, PolywireError, pointer } from "../../value/errors.js";
-import { MAX_FAULTS } from "../../value/limits.js";
+import { PolywireError } from "../../errors/errors.js";
+import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
 import { describeValue, Float, type Value } from "../../value/value.js";
 import { spellLeaf, withTextKeys } from "../json-spelling.js";
 
@@ -14,11 +14,11 @@ export interface View {
   readonly plain: unknown;
   readonly size: number;
   readonly hasBigInt: boolean;
-  readonly faults: Fault[];
+  readonly faults: Issue[];
 }
 
 export function viewForZod(root: Value): View {
-  const faults: Fault[] = [];
+  const faults: Issue[] = [];
   const path: PathSegment[] = [];
   let size = 0;
   let hasBigInt = false;
@@ -53,7 +53,7 @@ export function viewForZod(root: Value): View {
     const object: Record<string, unknown> = {};
     for (const [key, member] of withTextKeys(value, path, faults)) {
       if (key !== "__proto__") object[key] = viewMember(member, key);
-      else if (faults.length <= MAX_FAULTS)
+      else if (faults.length <= MAX_ISSUES)
         faults.push({ path: pointer([...path, key]), message: "zod cannot check a property with this name" });
     }
     return object;

@@ -1,9 +1,9 @@
 /** Reads a method's google.api.http rules. */
 import { HTTP_METHODS } from "../../config/schema.js";
+import { messageOf, quote, SourceError } from "../../errors/errors.js";
 import { fieldTable } from "../../schemas/protobuf/fields.js";
-import { hasOwnSpelling } from "../../schemas/protobuf/mapping/spellings.js";
 import type { Field, MessageType, Method, Service } from "../../schemas/protobuf/model.js";
-import { messageOf, quote, SourceError } from "../../value/errors.js";
+import { hasOwnSpelling } from "../../schemas/protobuf/spellings.js";
 import type { ValueMap } from "../../value/value.js";
 import { parseTemplate, type Template, type Variable } from "./template.js";
 

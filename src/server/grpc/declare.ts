@@ -1,8 +1,8 @@
 import type { Config, ServiceRouteConfig } from "../../config/schema.js";
+import { quote } from "../../errors/errors.js";
 import type { Service } from "../../schemas/protobuf/model.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
-import { quote } from "../../value/errors.js";
 import type { Handler } from "../http/exchange.js";
 import { toRefusal } from "../http/problem.js";
 import type { Route } from "../routing/route.js";

@@ -1,8 +1,8 @@
 import type { OutgoingHttpHeaders } from "node:http";
+import type { PolywireError } from "../../errors/errors.js";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
 import type { FramedFormat } from "../../formats/table.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
-import type { PolywireError } from "../../value/errors.js";
 import { unmarkConditions } from "../http/etags.js";
 import type { Exchange } from "../http/exchange.js";
 import { addVia, forwardedHeaders } from "../http/forwarding.js";

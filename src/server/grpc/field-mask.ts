@@ -1,7 +1,7 @@
 /** A PATCH whose body is one field gets a field mask of what that body mentions. */
 import { fieldTable } from "../../schemas/protobuf/fields.js";
-import { spellingOf } from "../../schemas/protobuf/mapping/spellings.js";
 import type { Field, MessageType } from "../../schemas/protobuf/model.js";
+import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { Value } from "../../value/value.js";
 import type { Binding } from "./binding.js";
 

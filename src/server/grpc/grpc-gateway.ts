@@ -1,8 +1,9 @@
 /** `compat: grpc-gateway`: what that tool's clients expect from its default settings. */
 import type { OutgoingHttpHeaders } from "node:http";
+import type { ErrorCode } from "../../errors/catalogue.js";
+import type { PolywireError } from "../../errors/errors.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { httpStatusOf } from "../../upstreams/grpc/status.js";
-import type { ErrorCode, PolywireError } from "../../value/errors.js";
 import { forwardedHeaders, isForged } from "../http/forwarding.js";
 import type { Dialect } from "./dialect.js";
 import { addMetadata, copyMetadata } from "./metadata.js";

@@ -1,12 +1,12 @@
 /** The fields of a request that come from its path and its query. */
+import { PolywireError, quote } from "../../errors/errors.js";
 import { parseJson } from "../../formats/json/index.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
 import { Faults } from "../../schemas/protobuf/faults.js";
 import { ValueReader } from "../../schemas/protobuf/mapping/from-value.js";
-import { spellingOf } from "../../schemas/protobuf/mapping/spellings.js";
 import type { Field, FieldValue } from "../../schemas/protobuf/model.js";
+import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { SchemaContext } from "../../schemas/schema.js";
-import { PolywireError, quote } from "../../value/errors.js";
 import type { Value } from "../../value/value.js";
 import { type Binding, resolveFieldPath } from "./binding.js";
 import { capture } from "./template.js";

@@ -4,7 +4,7 @@ import type { CompileOptions } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { reflect } from "../../upstreams/grpc/reflection.js";
-import { runWithPauses } from "../../value/pausable.js";
+import { runWithPauses } from "../../util/pausable.js";
 import { type SetSource, shareable } from "../threads/shared-schemas.js";
 
 type Description = Extract<SetSource, { upstream: string }>;

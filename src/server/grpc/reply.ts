@@ -1,22 +1,23 @@
 /** Encoded gRPC messages to HTTP bodies. */
 import type { OutgoingHttpHeaders } from "node:http";
+import type { Chunks } from "../../bytes/chunks.js";
 import { type Conversion, withLane } from "../../convert/lanes/lane.js";
 import { planLane } from "../../convert/plan.js";
 import { planSink } from "../../convert/sink.js";
 import { planWriter, type Writer } from "../../convert/stages.js";
 import type { OnProgress } from "../../convert/streams.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
+import { quote } from "../../errors/errors.js";
 import { type Format, isStream, PROTOBUF_FORMAT } from "../../formats/table.js";
 import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import type { Field, Message } from "../../schemas/protobuf/model.js";
 import { blameReply, invalidReply } from "../../upstreams/failures.js";
-import { quote } from "../../value/errors.js";
+import type { Eventually } from "../../util/eventually.js";
 import type { Exchange } from "../http/exchange.js";
 import { holdsJson, mayHoldJson } from "../http/json-in-text.js";
 import { parseContentType } from "../http/media-type.js";
 import { offloading, offloadingStream } from "../threads/conversions.js";
-import type { Chunks, Job } from "../threads/protocol.js";
-import type { Eventually } from "../threads/threads.js";
+import type { Job } from "../threads/protocol.js";
 import { type MethodPlan, type SharedMethod, shareMethod } from "./plan.js";
 
 /** Turns a reply into the body for the client, and may set its Content-Type. `index` is its place in a stream. */

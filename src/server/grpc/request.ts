@@ -1,20 +1,21 @@
 /** HTTP requests to encoded gRPC messages. */
 import protobuf from "protobufjs/minimal.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
 import { type Conversion, withLane } from "../../convert/lanes/lane.js";
 import { planLane } from "../../convert/plan.js";
 import { numbered } from "../../convert/sink.js";
 import { planIntake } from "../../convert/stages.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
-import { type FramedRecord, NO_BYTES } from "../../formats/framing/framing.js";
+import { PolywireError } from "../../errors/errors.js";
+import type { FramedRecord } from "../../formats/framing/framing.js";
 import { type Format, type FramedFormat, JSON_FORMAT, PROTOBUF_FORMAT } from "../../formats/table.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
 import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
-import { cached } from "../../schemas/protobuf/fields.js";
 import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
 import type { Body } from "../../schemas/protobuf/schema.js";
 import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
 import { LENGTH, writeTag } from "../../schemas/protobuf/wire/scalars.js";
-import { PolywireError } from "../../value/errors.js";
+import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";
 import type { Exchange } from "../http/exchange.js";
 import { tableName } from "../http/media-type.js";

@@ -1,9 +1,11 @@
 import type { OutgoingHttpHeaders } from "node:http";
+import { LRUCache } from "lru-cache";
+import { PolywireError } from "../../errors/errors.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { GrpcStatusError, httpStatusOf, parseGrpcTimeout } from "../../upstreams/grpc/status.js";
-import { BoundedCache } from "../../value/bounded-cache.js";
-import { PolywireError } from "../../value/errors.js";
+import { getOrCreate } from "../../util/cache.js";
+import { once } from "../../util/memoize.js";
 import { markEtag } from "../http/etags.js";
 import type { Exchange } from "../http/exchange.js";
 import { parseContentType } from "../http/media-type.js";
@@ -107,15 +109,15 @@ async function answer(
 /** The handler of one binding of a gRPC method. It plans at its first request, since most are never called. */
 export function methodRoute(parts: MethodParts, client: GrpcClient): RouteHandler {
   const { binding, dialect } = parts;
-  const outputs = new BoundedCache<string | undefined, Output>(32);
-  let plan: MethodPlan | undefined;
+  const outputs = once(() => new LRUCache<string, Output>({ max: 32 }));
+  const planOnce = once(() => planMethod(parts));
 
   return async (exchange, segments) => {
-    plan ??= planMethod(parts);
+    const plan = planOnce();
     let call: GrpcCall | undefined;
     try {
-      const { accept } = exchange.incoming.headers;
-      const output = outputs.get(accept) ?? outputs.remember(accept, await planOutput(plan, accept));
+      const { accept = "" } = exchange.incoming.headers;
+      const output = await getOrCreate(outputs(), accept, () => planOutput(plan, accept));
       const settings = {
         path: binding.rpcPath,
         metadata: dialect.metadata(exchange),

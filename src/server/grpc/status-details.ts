@@ -1,13 +1,13 @@
+import { toBase64 } from "../../bytes/base64.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
 import { omitting } from "../../convert/omit.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
-import { NO_BYTES } from "../../formats/framing/framing.js";
+import { PolywireError } from "../../errors/errors.js";
 import { stringifyJson } from "../../formats/json/index.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { ValueWriter } from "../../schemas/protobuf/mapping/to-value.js";
 import type { Message, MessageType, Pool } from "../../schemas/protobuf/model.js";
 import { decodeMessage } from "../../schemas/protobuf/wire/decode.js";
-import { toBase64 } from "../../value/base64.js";
-import { PolywireError } from "../../value/errors.js";
 import { ANY } from "../../value/shape.js";
 
 function attempt<Result>(action: () => Result): Result | undefined {

@@ -1,4 +1,5 @@
-import { type Framing, NO_BYTES } from "../../formats/framing/framing.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import type { Framing } from "../../formats/framing/framing.js";
 import { type FramedFormat, JSON_FORMAT } from "../../formats/table.js";
 
 /** How a server stream is written. Without `failure`, the form has no way to say that it failed. */

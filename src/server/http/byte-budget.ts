@@ -1,7 +1,7 @@
 /** One bound on the bytes that all requests hold in memory together. */
 import type { ServerResponse } from "node:http";
 import type { Config } from "../../config/schema.js";
-import { PolywireError } from "../../value/errors.js";
+import { PolywireError } from "../../errors/errors.js";
 import { CLIENT_LEFT } from "./request-body.js";
 
 /** A request that holds no more than this is not counted, so it never waits. */

@@ -2,9 +2,9 @@ import { Readable, type Transform } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { promisify } from "node:util";
 import * as zlib from "node:zlib";
-import { BoundedCache } from "../../value/bounded-cache.js";
-import { messageOf, PolywireError, quote, tooLarge } from "../../value/errors.js";
-import { gather, type Meter } from "../../value/gather.js";
+import { gather, type Meter } from "../../bytes/chunks.js";
+import { messageOf, PolywireError, quote, tooLarge } from "../../errors/errors.js";
+import { memoizeRecent } from "../../util/cache.js";
 import { parseWeighted } from "./media-type.js";
 
 /** In order of preference. */
@@ -94,7 +94,7 @@ async function* inflateOnce(source: Chunks, coding: Coding, meter: Meter): Async
 
 /** Node 20 has no Zstandard, and the decoder that serves in its place needs the whole input. */
 async function* inflateZstd(source: Chunks, limitBytes: number, meter: Meter): AsyncGenerator<Buffer> {
-  const { mostZstdBytes, unzstd } = await import("../../formats/bytes/zstd.js");
+  const { mostZstdBytes, unzstd } = await import("../../bytes/compression/zstd.js");
   const input = await gather(Readable.from(source), limitBytes, "A zstd body", meter);
   if (input.length === 0) return;
   const most = mostZstdBytes(input);
@@ -138,23 +138,19 @@ export async function inflate(
   return body;
 }
 
-const accepted = new BoundedCache<string, Coding[]>(64);
-
 /** The codings that a client prefers to none, best first. */
 export function acceptedCodings(header: string | undefined): Coding[] {
-  if (header === undefined) return [];
-  const known = accepted.get(header);
-  if (known) return known;
+  return header === undefined ? [] : rankCodings(header);
+}
+
+const rankCodings = memoizeRecent(64, (header): Coding[] => {
   const weights = new Map(
     parseWeighted(header).map(({ name, weight }) => [codingNamed(name) ?? name, weight]),
   );
   const weigh = (name: string): number => weights.get(name) ?? weights.get("*") ?? 0;
   const codings = CODINGS.filter((coding) => weigh(coding) > 0 && weigh(coding) >= weigh("identity"));
-  return accepted.remember(
-    header,
-    codings.sort((a, b) => weigh(b) - weigh(a)),
-  );
-}
+  return codings.sort((a, b) => weigh(b) - weigh(a));
+});
 
 const compressors = { gzip: promisify(zlib.gzip), deflate: promisify(zlib.deflate) };
 const brotliCompress = promisify(zlib.brotliCompress);

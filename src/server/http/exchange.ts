@@ -1,9 +1,9 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import type { Readable } from "node:stream";
 import type { FastifyReply, FastifyRequest } from "fastify";
+import { NO_BYTES } from "../../bytes/buffers.js";
 import type { Config } from "../../config/schema.js";
-import { NO_BYTES } from "../../formats/framing/framing.js";
-import type { PolywireError } from "../../value/errors.js";
+import type { PolywireError } from "../../errors/errors.js";
 import { type RequestRecord, recordOf } from "../observability/record.js";
 import type { Threads } from "../threads/threads.js";
 import type { UploadTurn } from "../threads/upload-turn.js";

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Pile } from "../../value/gather.js";
+import { Pile } from "../../bytes/chunks.js";
 import type { Account } from "./byte-budget.js";
 import type { Exchange } from "./exchange.js";
 

@@ -1,5 +1,5 @@
 /** Finds JSON objects inside other text, such as a page or a JSONP call, where `omit` cannot reach their fields. */
-import { asBuffer } from "../../value/base64.js";
+import { asBuffer } from "../../bytes/buffers.js";
 
 /** A brace and a quote, as they stand in JSON, in a script's string or in an HTML attribute. */
 const OBJECT_START = /\{[\s\\nrt]*(?:"|u0022|x22|&quot;|&#0*34;|&#x0*22;)/i;

@@ -1,5 +1,5 @@
 import { FORMATS, type Format, JSON_FORMAT } from "../../formats/table.js";
-import { BoundedCache } from "../../value/bounded-cache.js";
+import { memoizeRecent } from "../../util/cache.js";
 
 /** One element of a header such as Accept: a lower-case name, and parameters with lower-case keys. */
 export interface HeaderItem {
@@ -104,16 +104,8 @@ export function typeOfRewritten(sent: string, mediaType: string): string {
   return withUsualName(inUtf8, mediaType);
 }
 
-const contentTypes = new BoundedCache<string, ContentType>(256);
-
-export function parseContentType(header: string): ContentType {
-  const known = contentTypes.get(header);
-  if (known) return known;
+export const parseContentType = memoizeRecent(256, (header): ContentType => {
   const item = parseItem(header);
-  const facts = {
-    format: formatOf(item),
-    charset: item.parameters.get("charset"),
-    schemaName: schemaNameIn(item),
-  };
-  return contentTypes.remember(header, { ...item, ...facts });
-}
+  const charset = item.parameters.get("charset");
+  return { ...item, format: formatOf(item), charset, schemaName: schemaNameIn(item) };
+});

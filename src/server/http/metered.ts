@@ -1,6 +1,5 @@
+import type { Chunks } from "../../bytes/chunks.js";
 import type { Exchange } from "./exchange.js";
-
-type Chunks = AsyncIterable<Uint8Array>;
 
 /** Counts the input that `convert` has read since it last wrote: a record, or a file being gathered. */
 export async function* metered(

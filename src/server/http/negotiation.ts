@@ -1,6 +1,6 @@
+import { PolywireError, quote } from "../../errors/errors.js";
 import type { Format } from "../../formats/table.js";
-import { BoundedCache } from "../../value/bounded-cache.js";
-import { PolywireError, quote } from "../../value/errors.js";
+import { memoizeRecent } from "../../util/cache.js";
 import {
   type ContentType,
   type HeaderItem,
@@ -77,14 +77,13 @@ export function parseAccept(header: string): WeightedItem[] {
 
 /** Picks among a fixed list of formats, the first being the default. */
 export class Negotiator<Offer extends Format = Format> {
-  private readonly choices = new BoundedCache<string, Choice<Offer> | null>(128);
+  private readonly choices = memoizeRecent(128, (accept) => this.rank(accept) ?? false);
 
   constructor(readonly formats: readonly Offer[]) {}
 
   /** Null when the client accepts none of them. */
   choose(accept = ""): Choice<Offer> | null {
-    const known = this.choices.get(accept);
-    return known === undefined ? this.choices.remember(accept, this.rank(accept)) : known;
+    return this.choices(accept) || null;
   }
 
   /** `note` ends the message of the refusal. */

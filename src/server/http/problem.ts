@@ -2,7 +2,8 @@ import { randomUUID } from "node:crypto";
 import type { ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
 import { STATUS_CODES } from "../../config/node-http.js";
-import { ERROR_CATALOGUE, PolywireError } from "../../value/errors.js";
+import { ERROR_CATALOGUE } from "../../errors/catalogue.js";
+import { PolywireError } from "../../errors/errors.js";
 import { CLIENT_LEFT_STATUS, RequestRecord, recordOf } from "../observability/record.js";
 
 export const PROBLEM_TYPE = "application/problem+json";

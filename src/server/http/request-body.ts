@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import { type Readable, Transform } from "node:stream";
+import { type Meter, Pile } from "../../bytes/chunks.js";
 import type { Config } from "../../config/schema.js";
-import { PolywireError, quote, tooLarge } from "../../value/errors.js";
-import { type Meter, Pile } from "../../value/gather.js";
+import { PolywireError, quote, tooLarge } from "../../errors/errors.js";
 import { inflate, parseContentEncoding } from "./content-coding.js";
 
 export const CLIENT_LEFT = new PolywireError("bad_request", "The client closed the connection", {

@@ -1,6 +1,6 @@
 import type * as http from "node:http";
 import { IncomingMessage } from "../../config/node-http.js";
-import type { ErrorCode } from "../../value/errors.js";
+import type { ErrorCode } from "../../errors/catalogue.js";
 
 export const NONE = "none";
 export const OTHER = "other";

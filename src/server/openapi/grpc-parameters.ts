@@ -1,8 +1,8 @@
 /** The fields of a gRPC request that its path and its query give. */
 import type { Options } from "../../formats/options.js";
 import { outputName } from "../../schemas/protobuf/fields.js";
-import { spellingOf } from "../../schemas/protobuf/mapping/spellings.js";
 import type { Field, MessageType } from "../../schemas/protobuf/model.js";
+import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { Binding } from "../grpc/binding.js";
 import type { Slot } from "./operation.js";
 import type { Node } from "./schemas/node.js";

@@ -1,8 +1,7 @@
 /** The OpenAPI 3.1 description of the public listener. */
-
 import { readFileSync } from "node:fs";
 import type { Config } from "../../config/schema.js";
-import { countSteps } from "../../value/inline-work.js";
+import { countSteps } from "../../util/inline-work.js";
 import type { MethodRoute } from "../grpc/declare.js";
 import { isPathRoute } from "../proxy/declare.js";
 import { ownPathsOf, type RouteTable } from "../routing/table.js";

@@ -1,5 +1,5 @@
+import { ERROR_CATALOGUE } from "../../errors/catalogue.js";
 import type { Format } from "../../formats/table.js";
-import { ERROR_CATALOGUE } from "../../value/errors.js";
 import { PROBLEM_TYPE } from "../http/problem.js";
 import { Definition, type Node } from "./schemas/node.js";
 

@@ -1,11 +1,11 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
+import { asBuffer } from "../../bytes/buffers.js";
+import type { Meter } from "../../bytes/chunks.js";
 import { planReader } from "../../convert/stages.js";
+import { PolywireError } from "../../errors/errors.js";
 import { fromPlain, type KeyGuards, toPlain } from "../../formats/plain-values.js";
 import { JSON_FORMAT } from "../../formats/table.js";
-import { asBuffer } from "../../value/base64.js";
-import { PolywireError } from "../../value/errors.js";
-import type { Meter } from "../../value/gather.js";
 import type { Value } from "../../value/value.js";
 import { compress, inflate, parseContentEncoding } from "../http/content-coding.js";
 import { markEtag, restoreConditions, tagOfCopy } from "../http/etags.js";

@@ -1,10 +1,8 @@
 /** Applies `omit` to streams of JSON that the gateway does not translate, and leaves their framing as it is. */
-import { asBuffer } from "../../value/base64.js";
-import { PolywireError, tooLarge } from "../../value/errors.js";
-import { Pile } from "../../value/gather.js";
+import { asBuffer } from "../../bytes/buffers.js";
+import { type Chunks, Pile } from "../../bytes/chunks.js";
+import { PolywireError, tooLarge } from "../../errors/errors.js";
 import { holdsJson } from "../http/json-in-text.js";
-
-type Chunks = AsyncIterable<Uint8Array>;
 
 /** The stream's next JSON document without its omitted fields; undefined if all of it is omitted. */
 export type Filter = (json: Uint8Array) => Promise<Uint8Array | undefined>;

@@ -1,8 +1,8 @@
 /** The ways in which a request can ask a framework to treat it as one with another method. */
 import type { IncomingHttpHeaders } from "node:http";
+import { asBuffer } from "../../bytes/buffers.js";
+import { PolywireError, quote } from "../../errors/errors.js";
 import { JSON_FORMAT } from "../../formats/table.js";
-import { asBuffer } from "../../value/base64.js";
-import { PolywireError, quote } from "../../value/errors.js";
 import { parseContentType } from "../http/media-type.js";
 
 type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;

@@ -1,8 +1,8 @@
 /** Replies that are not ours to translate. They go on as they are, unless the route promises something about them. */
 import { omitsRecord } from "../../convert/omit.js";
+import { quote } from "../../errors/errors.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { invalidReply } from "../../upstreams/failures.js";
-import { quote } from "../../value/errors.js";
 import { INFLATED, listsTag, markEtag } from "../http/etags.js";
 import { holdBack } from "../http/hold-back.js";
 import { isMediaType, mayHoldJson, refusingJson } from "../http/json-in-text.js";

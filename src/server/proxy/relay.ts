@@ -1,10 +1,10 @@
 /** The ways in which the body of a service's reply gets to the client. */
 import type { OutgoingHttpHeaders } from "node:http";
+import { gather } from "../../bytes/chunks.js";
+import { PolywireError } from "../../errors/errors.js";
 import { type Format, isStream } from "../../formats/table.js";
 import { blameReply } from "../../upstreams/failures.js";
 import type { HttpCall } from "../../upstreams/http/call.js";
-import { PolywireError } from "../../value/errors.js";
-import { gather } from "../../value/gather.js";
 import { inflate, inflateChunks, parseContentEncoding } from "../http/content-coding.js";
 import { markEtag } from "../http/etags.js";
 import type { Exchange } from "../http/exchange.js";

@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
+import { isPlainUtf8 } from "../../bytes/text.js";
 import type { PathRouteConfig } from "../../config/schema.js";
 import { isStreaming } from "../../convert/streams.js";
 import { canEncode } from "../../convert/terms.js";
-import { isPlainUtf8 } from "../../formats/text.js";
-import { PolywireError, tooLarge } from "../../value/errors.js";
+import { PolywireError, tooLarge } from "../../errors/errors.js";
 import type { Exchange } from "../http/exchange.js";
 import { holdBack } from "../http/hold-back.js";
 import { typeOfRewritten } from "../http/media-type.js";

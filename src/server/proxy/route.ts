@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { BoundedCache } from "../../value/bounded-cache.js";
-import { PolywireError } from "../../value/errors.js";
+import { PolywireError } from "../../errors/errors.js";
+import { memoizeRecent } from "../../util/cache.js";
 import { acceptedCodings } from "../http/content-coding.js";
 import { restoreConditions } from "../http/etags.js";
 import type { Exchange } from "../http/exchange.js";
@@ -52,7 +52,7 @@ function suits(plan: ProxyPlan, choice: Choice | null, mark: string | undefined)
 export function planForwarding(parts: ProxyParts): Forward {
   const plan = planProxy(parts);
   const { negotiator, client, settings, upstream } = plan;
-  const accepts = new BoundedCache<string, string>(128);
+  const accepts = memoizeRecent(128, (accept) => acceptForService(plan, accept));
   const typed = plan.request !== undefined || plan.response !== undefined;
 
   return async (exchange, { path, stripped, guardedMethods }) => {
@@ -63,8 +63,7 @@ export function planForwarding(parts: ProxyParts): Forward {
     if (upstream.preserveHost && host) headers.host = host;
     // Without a schema the service may well have what the client wants, such as an image.
     const choice = typed ? negotiator.require(accept) : negotiator.choose(accept);
-    if (choice)
-      headers.accept = accepts.get(accept) ?? accepts.remember(accept, acceptForService(plan, accept));
+    if (choice) headers.accept = accepts(accept);
     const copies = restoreConditions(method, headers, (mark) => suits(plan, choice, mark));
     if (headers["accept-encoding"] !== undefined) {
       headers["accept-encoding"] = acceptedCodings(headers["accept-encoding"]).join(", ") || "identity";

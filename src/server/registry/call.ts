@@ -1,6 +1,7 @@
 import * as z from "zod";
+import { decodeText } from "../../bytes/text.js";
+import { PolywireError, quote } from "../../errors/errors.js";
 import { parseJson } from "../../formats/json/index.js";
-import { decodeText } from "../../formats/text.js";
 import { POLICY, type Policy, SCHEMA_TYPE } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
 import type { Submission } from "../../registry/examiner.js";
@@ -8,7 +9,6 @@ import { REGISTRY_LIMITS } from "../../registry/limits.js";
 import type { SchemaType } from "../../registry/model.js";
 import type { Registry } from "../../registry/registry.js";
 import type { VersionName } from "../../registry/state.js";
-import { PolywireError, quote } from "../../value/errors.js";
 import type { Exchange } from "../http/exchange.js";
 import { guardToken, guardWrite } from "./guard.js";
 

@@ -1,8 +1,8 @@
 import * as z from "zod";
+import { quote } from "../../errors/errors.js";
 import { configuration, configurationReset } from "../../registry/changes.js";
 import type { Policy } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
-import { quote } from "../../value/errors.js";
 import type { Call, Routes } from "./call.js";
 
 const ONLY_MODE = { mode: "READWRITE" } as const;

@@ -2,8 +2,8 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
 import { type Config, isLoopback } from "../../config/schema.js";
+import { PolywireError, quote } from "../../errors/errors.js";
 import { refuse } from "../../registry/errors.js";
-import { PolywireError, quote } from "../../value/errors.js";
 import type { Exchange } from "../http/exchange.js";
 
 /** The bearer token, or the password of Basic credentials. */

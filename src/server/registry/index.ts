@@ -1,5 +1,5 @@
+import { PolywireError } from "../../errors/errors.js";
 import type { Registry } from "../../registry/registry.js";
-import { PolywireError } from "../../value/errors.js";
 import type { Exchange } from "../http/exchange.js";
 import { parseAccept } from "../http/negotiation.js";
 import { problemBody, toRefusal } from "../http/problem.js";

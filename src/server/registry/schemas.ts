@@ -1,7 +1,7 @@
+import { quote } from "../../errors/errors.js";
 import { SCHEMA_TYPE } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
 import type { StoredVersion } from "../../registry/state.js";
-import { quote } from "../../value/errors.js";
 import type { Call, Routes } from "./call.js";
 import { guidOf, schemaDocument, schemaText } from "./documents.js";
 

@@ -1,7 +1,7 @@
+import { quote } from "../../errors/errors.js";
 import { registration, subjectDeletion, versionDeletion } from "../../registry/changes.js";
 import { refuse } from "../../registry/errors.js";
 import type { StoredVersion } from "../../registry/state.js";
-import { quote } from "../../value/errors.js";
 import type { Call, Routes } from "./call.js";
 import { schemaText, versionDocument } from "./documents.js";
 import { schemaChecks } from "./tasks.js";

@@ -1,13 +1,13 @@
 /** The registry's costly steps: inline for a small schema, and otherwise in a worker thread. */
-import { NO_BYTES } from "../../formats/framing/framing.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
 import type { Content } from "../../registry/entries.js";
 import type { SchemaChecks, Submission } from "../../registry/examiner.js";
 import type { Registry } from "../../registry/registry.js";
 import type { StoredVersion } from "../../registry/state.js";
+import type { Eventually } from "../../util/eventually.js";
 import type { Exchange } from "../http/exchange.js";
 import type { Job } from "../threads/protocol.js";
 import type { Task, ThreadSchemas } from "../threads/thread-schemas.js";
-import type { Eventually } from "../threads/threads.js";
 
 /** While it is compiled and compared. */
 const MEMORY_PER_CHARACTER = 200;

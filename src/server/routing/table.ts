@@ -1,9 +1,9 @@
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
+import { messageOf, quote, SourceError } from "../../errors/errors.js";
 import type { Catalog } from "../../registry/model.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import { HttpClient } from "../../upstreams/http/client.js";
-import { messageOf, quote, SourceError } from "../../value/errors.js";
 import type { Handler } from "../http/exchange.js";
 import { declarePathRoute, isPathRoute } from "../proxy/declare.js";
 import { guardRoutes } from "../proxy/guards.js";

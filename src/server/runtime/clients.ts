@@ -3,9 +3,9 @@ import { isDeepStrictEqual } from "node:util";
 import type { LocatedConfig } from "../../config/parse.js";
 import { readTlsFiles } from "../../config/tls.js";
 import { isGrpcUrl, type UpstreamConfig, urlsOf } from "../../config/upstream.js";
+import { messageOf } from "../../errors/errors.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { HttpClient } from "../../upstreams/http/client.js";
-import { messageOf } from "../../value/errors.js";
 
 export type Client = HttpClient | GrpcClient;
 

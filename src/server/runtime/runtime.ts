@@ -1,9 +1,9 @@
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
+import { messageOf, PolywireError } from "../../errors/errors.js";
 import { Registry } from "../../registry/registry.js";
 import { openStore } from "../../registry/stores/index.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
-import { messageOf, PolywireError } from "../../value/errors.js";
 import type { Exchange, Handler } from "../http/exchange.js";
 import type { OperationName } from "../payload-operations.js";
 import type { RouteSources } from "../routing/table.js";

@@ -1,7 +1,8 @@
+import { messageOf } from "../../errors/errors.js";
+import { stampOf } from "../../formats/source/files.js";
 import type { MessageType } from "../../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
-import { findSourceFiles, stampOf } from "../../schemas/source-files.js";
-import { messageOf } from "../../value/errors.js";
+import { findSourceFiles } from "../../schemas/source-files.js";
 import type { RouteSources } from "../routing/table.js";
 
 const POLL_MS = 250;

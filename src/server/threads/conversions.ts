@@ -1,19 +1,19 @@
 /** A route's conversions, each run inline or in a thread as its body requires. */
+import { type Chunks, gather } from "../../bytes/chunks.js";
 import type { Conversion } from "../../convert/lanes/lane.js";
 import { planConversion } from "../../convert/plan.js";
 import { byPair } from "../../convert/plan-cache.js";
 import { planRecordStream, planStream, readsRecords } from "../../convert/streams.js";
 import type { ConversionSpec, Terms } from "../../convert/terms.js";
 import { type Format, formatNamed } from "../../formats/table.js";
-import { gather } from "../../value/gather.js";
+import type { Eventually } from "../../util/eventually.js";
 import type { Exchange } from "../http/exchange.js";
 import { metered } from "../http/metered.js";
 import { peek } from "./peek.js";
-import type { Chunks, Job } from "./protocol.js";
+import type { Job } from "./protocol.js";
 import { type SharedSchema, shareSchema } from "./shared-schemas.js";
 import { VALUE_WEIGHT } from "./stream-memory.js";
 import type { Task } from "./thread-schemas.js";
-import type { Eventually } from "./threads.js";
 
 /** If it goes to a thread, `bytes` is empty afterwards. */
 export type BodyConversion = (

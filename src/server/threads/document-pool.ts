@@ -1,7 +1,7 @@
+import { asBuffer } from "../../bytes/buffers.js";
 import { laneCounts } from "../../convert/lanes/lane.js";
 import type { State } from "../../registry/state.js";
-import { asBuffer } from "../../value/base64.js";
-import { once } from "../../value/once.js";
+import { once } from "../../util/memoize.js";
 import { isOutOfMemory, THREAD_STOPPED, tookTooLong, tookTooMuchMemory } from "./failures.js";
 import {
   type Client,

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Chunks } from "./protocol.js";
+import type { Chunks } from "../../bytes/chunks.js";
 
 /** A short body comes with its headers, or right behind them. */
 const WAIT_MS = 10;

@@ -1,15 +1,13 @@
 /** What passes between the event loop and a worker thread. */
 import type { IncomingMessage } from "node:http";
 import type { MessagePort } from "node:worker_threads";
+import { asBuffer } from "../../bytes/buffers.js";
+import type { Chunks, Meter } from "../../bytes/chunks.js";
 import type { OnProgress } from "../../convert/streams.js";
+import type { ErrorCode } from "../../errors/catalogue.js";
+import { type ErrorFacts, PolywireError } from "../../errors/errors.js";
 import type { Format } from "../../formats/table.js";
-import { asBuffer } from "../../value/base64.js";
-import { type ErrorCode, type ErrorFacts, PolywireError } from "../../value/errors.js";
-import type { Meter } from "../../value/gather.js";
-
 import type { UploadTurn } from "./upload-turn.js";
-
-export type Chunks = AsyncIterable<Uint8Array>;
 
 export interface Input {
   readBody(): Promise<Uint8Array>;

@@ -1,8 +1,8 @@
 /** Lets a thread read the registry. It asks and blocks, so it holds no copy that could fall behind. */
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
+import { PolywireError } from "../../errors/errors.js";
 import type { Compiled } from "../../registry/model.js";
 import { State, type StoredVersion } from "../../registry/state.js";
-import { PolywireError } from "../../value/errors.js";
 import type { RegistryLine } from "./protocol.js";
 
 type Outline = Omit<StoredVersion, "text" | "compiled">;

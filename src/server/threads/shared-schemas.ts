@@ -5,7 +5,7 @@ import type { Config } from "../../config/schema.js";
 import { originOf, type SubjectReference } from "../../registry/resolve.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
-import { once } from "../../value/once.js";
+import { once } from "../../util/memoize.js";
 
 export type SetSource = { readonly validation: Config["validation"] } & (
   | { readonly paths: readonly string[]; readonly files: Map<string, unknown> }

@@ -1,4 +1,4 @@
-import type { Meter } from "../../value/gather.js";
+import type { Meter } from "../../bytes/chunks.js";
 import type { StreamClient } from "./protocol.js";
 import type { AdmissionQueue, Release } from "./queue.js";
 

@@ -1,7 +1,7 @@
 import { MessageChannel } from "node:worker_threads";
 import type { Tinypool } from "tinypool";
 import type { State } from "../../registry/state.js";
-import { once } from "../../value/once.js";
+import { once } from "../../util/memoize.js";
 import { countLanes } from "./document-pool.js";
 import { isOutOfMemory, THREAD_STOPPED, tookTooLong, tookTooMuchMemory } from "./failures.js";
 import type { Job, StreamEvent, StreamMessage } from "./protocol.js";

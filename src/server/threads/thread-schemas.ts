@@ -2,6 +2,7 @@
 import { deserialize } from "node:v8";
 import type { Config } from "../../config/schema.js";
 import { compileOptions } from "../../convert/payload.js";
+import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { CompiledCache } from "../../registry/compiled-cache.js";
 import { Examiner } from "../../registry/examiner.js";
 import { resolveSubject } from "../../registry/resolve.js";
@@ -9,7 +10,6 @@ import { requireSchema } from "../../schemas/find.js";
 import { loadSchemas } from "../../schemas/load.js";
 import type { CompileOptions, Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
-import { FileSnapshot } from "../../value/file-snapshot.js";
 import type { Operation, RegistryLine } from "./protocol.js";
 import { RemoteState } from "./remote-registry.js";
 import type { SetSource, SharedSchema, SharedSet } from "./shared-schemas.js";

@@ -1,15 +1,15 @@
 /** Keeps heavy work off the event loop. Work is tried inline first, and goes to a thread if it proves too much. */
+import { asBuffer, NO_BYTES } from "../../bytes/buffers.js";
+import type { Chunks } from "../../bytes/chunks.js";
+import { LARGE_BYTES } from "../../bytes/large-buffers.js";
 import { laneCounts } from "../../convert/lanes/lane.js";
-import { NO_BYTES } from "../../formats/framing/framing.js";
 import type { State } from "../../registry/state.js";
-import { checkLater, postponingChecks } from "../../schemas/time-limit.js";
-import { asBuffer } from "../../value/base64.js";
-import { NeedsThread, withinSteps } from "../../value/inline-work.js";
-import { LARGE_BYTES } from "../../value/large-buffers.js";
+import type { Eventually } from "../../util/eventually.js";
+import { NeedsThread, withinSteps } from "../../util/inline-work.js";
+import { checkLater, postponingChecks } from "../../util/time-limit.js";
 import { DocumentPool } from "./document-pool.js";
 import { THREAD_STOPPED } from "./failures.js";
 import {
-  type Chunks,
   type Client,
   type Job,
   type Output,
@@ -21,8 +21,6 @@ import type { ThreadSettings } from "./settings.js";
 import { StreamMemory } from "./stream-memory.js";
 import { StreamThread } from "./stream-thread.js";
 import { UploadTurn } from "./upload-turn.js";
-
-export type Eventually<Result> = Result | Promise<Result>;
 
 /** The most memory that a byte of a body can come to, as `[{},{}]` does in JSON and its like in MessagePack. */
 const MEMORY_PER_BYTE = { text: 80, native: 200 };

@@ -1,4 +1,4 @@
-import type { Meter } from "../../value/gather.js";
+import type { Meter } from "../../bytes/chunks.js";
 import type { AdmissionQueue, Release } from "./queue.js";
 
 const READ_AHEAD_BYTES = 1024 * 1024;

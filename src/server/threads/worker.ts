@@ -2,14 +2,13 @@
 import { on } from "node:events";
 import { getHeapStatistics } from "node:v8";
 import { Tinypool } from "tinypool";
+import { asBuffer } from "../../bytes/buffers.js";
+import { MAX_OUTPUT_BYTES } from "../../bytes/byte-sink.js";
+import { type Chunks, gather } from "../../bytes/chunks.js";
+import { LARGE_BYTES } from "../../bytes/large-buffers.js";
 import type { Config } from "../../config/schema.js";
 import { laneCounts } from "../../convert/lanes/lane.js";
-import { asBuffer } from "../../value/base64.js";
-import { gather } from "../../value/gather.js";
-import { LARGE_BYTES } from "../../value/large-buffers.js";
-import { MAX_OUTPUT_BYTES } from "../../value/limits.js";
 import {
-  type Chunks,
   type DocumentMessage,
   type DocumentResult,
   type Input,

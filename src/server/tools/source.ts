@@ -1,15 +1,11 @@
 import { basename } from "node:path";
+import { PolywireError, SourceError } from "../../errors/errors.js";
+import { readSourceText } from "../../formats/source/files.js";
 import { SCHEMA_KINDS } from "../../registry/model.js";
 import { findVersion } from "../../registry/resolve.js";
 import { requireSchema } from "../../schemas/find.js";
 import { mergeSchemaSets } from "../../schemas/schema-set.js";
-import {
-  findSourceFiles,
-  readSourceText,
-  type SourceFile,
-  type SourceKind,
-} from "../../schemas/source-files.js";
-import { PolywireError, SourceError } from "../../value/errors.js";
+import { findSourceFiles, type SourceFile, type SourceKind } from "../../schemas/source-files.js";
 import { headersOf, readRequest } from "../convert-request.js";
 import type { Exchange } from "../http/exchange.js";
 import type { Runtime } from "../runtime/runtime.js";

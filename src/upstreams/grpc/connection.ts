@@ -7,7 +7,7 @@ import {
 } from "node:http2";
 import { connect as connectTcp, isIP, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectTls } from "node:tls";
-import { PolywireError } from "../../value/errors.js";
+import { PolywireError } from "../../errors/errors.js";
 import type { Destination } from "../balancer.js";
 import { Keepalive } from "./keepalive.js";
 import { openStream } from "./open-stream.js";

@@ -1,7 +1,7 @@
 /** The server reflection client. The numbers are the field numbers of reflection.proto, alike in both versions. */
 import protobuf from "protobufjs/minimal.js";
-import { WireMessage } from "../../schemas/protobuf/load/wire.js";
-import { PolywireError, quote } from "../../value/errors.js";
+import { PolywireError, quote } from "../../errors/errors.js";
+import { WireMessage } from "../../schemas/protobuf/wire/raw-message.js";
 import { invalidReply } from "../failures.js";
 import type { GrpcCall } from "./call.js";
 import type { GrpcClient } from "./client.js";

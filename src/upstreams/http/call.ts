@@ -1,8 +1,8 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
-import { PolywireError } from "../../value/errors.js";
-import type { Meter } from "../../value/gather.js";
+import type { Meter } from "../../bytes/chunks.js";
+import { PolywireError } from "../../errors/errors.js";
 import { clientClosed, hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Delivery } from "./delivery.js";
 

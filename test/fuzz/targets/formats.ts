@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { isUtf8 } from "node:buffer";
 import { decode as decodeMsgpack } from "@msgpack/msgpack";
 import { Decoder } from "cbor-x";
-import { decodeText, decodeUtf8 } from "../../../src/formats/text.js";
+import { decodeText, decodeUtf8 } from "../../../src/bytes/text.js";
 import { Float } from "../../../src/value/value.js";
 import { CODECS, documentIn, jsonText } from "../documents.js";
 import { mutate } from "../mutate.js";

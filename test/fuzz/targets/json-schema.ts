@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readDocument } from "../../../src/schemas/json-schema/document.js";
+import { readDocument } from "../../../src/formats/source/document.js";
 import { FORMATS } from "../../../src/schemas/json-schema/formats.js";
 import { compileJsonSchemas } from "../../../src/schemas/json-schema/index.js";
 import { compileEcmaPattern, NeedsBacktracking } from "../../../src/schemas/patterns.js";

@@ -5,7 +5,7 @@ import { splitDescriptorSet } from "../../../src/schemas/protobuf/load/descripto
 import { poolFromDescriptors, poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { protobufSchema } from "../../../src/schemas/protobuf/schema.js";
 import { bindingsOf } from "../../../src/server/grpc/binding.js";
-import { runThrough } from "../../../src/value/pausable.js";
+import { runThrough } from "../../../src/util/pausable.js";
 import { mutate, mutateText } from "../mutate.js";
 import { SEEDS, seedsEndingIn } from "../seeds.js";
 import { attempt, CONTEXT, type Target } from "../target.js";

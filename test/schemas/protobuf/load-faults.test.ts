@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
+import { SourceError } from "../../../src/errors/errors.js";
 import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
-import { SourceError } from "../../../src/value/errors.js";
 import { refusal } from "../../support/helpers.js";
 
 const load = (sources) => poolFromSources(new Map(Object.entries(sources)));

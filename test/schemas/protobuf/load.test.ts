@@ -6,10 +6,10 @@ import fc from "fast-check";
 import protobuf from "protobufjs";
 import descriptor from "protobufjs/ext/descriptor.js";
 import { describe, expect, it } from "vitest";
+import { SourceError } from "../../../src/errors/errors.js";
 import { splitDescriptorSet } from "../../../src/schemas/protobuf/load/descriptors.js";
 import { loadPool, poolFromDescriptors, poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
-import { SourceError } from "../../../src/value/errors.js";
-import { runThrough } from "../../../src/value/pausable.js";
+import { runThrough } from "../../../src/util/pausable.js";
 import { Float } from "../../../src/value/value.js";
 import { folderWith, refusal } from "../../support/helpers.js";
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { MAX_FAULTS } from "../../../src/value/limits.js";
+import { MAX_ISSUES } from "../../../src/errors/issue.js";
 import { Float, Timestamp } from "../../../src/value/value.js";
 import { contextWith, fromHex, refusal } from "../../support/helpers.js";
 import { conversionsOf } from "./sample.js";
@@ -60,7 +60,7 @@ describe("ProtoJSON", () => {
 
   it("lists every fault, up to the cap", () => {
     expect(paths(faultsOf('{"i32":"x","nope":1,"flag":0}'))).toEqual(["/i32", "/nope", "/flag"]);
-    expect(faultsOf(JSON.stringify({ numbers: Array(100_000).fill("x") }))).toHaveLength(MAX_FAULTS);
+    expect(faultsOf(JSON.stringify({ numbers: Array(100_000).fill("x") }))).toHaveLength(MAX_ISSUES);
   });
 
   it("stops listing when a huge key would be repeated in every path", () => {

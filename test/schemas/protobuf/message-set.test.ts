@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import { convert } from "../../../src/convert/converter.js";
 import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { schemasOfPool } from "../../../src/schemas/protobuf/schema-set.js";
-import { runThrough } from "../../../src/value/pausable.js";
+import { runThrough } from "../../../src/util/pausable.js";
 import { fromHex, toHex, toText } from "../../support/helpers.js";
 import { STRICT } from "../support.js";
 

@@ -5,7 +5,7 @@ import fc from "fast-check";
 import protobuf from "protobufjs";
 import protojson from "protobufjs/ext/protojson.js";
 import { describe, expect, it } from "vitest";
-import { nearestFloat32, shortestFloat32 } from "../../../src/schemas/protobuf/numbers.js";
+import { nearestFloat32, shortestFloat32 } from "../../../src/value/decimals.js";
 import { folderWith, fromHex, toHex, toText } from "../../support/helpers.js";
 import { conversionsOf, SAMPLE_PROTO } from "./sample.js";
 

@@ -1,8 +1,9 @@
 import { describe, expect, it } from "vitest";
+import { SourceError } from "../../../src/errors/errors.js";
+import { MAX_ISSUES } from "../../../src/errors/issue.js";
 import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { compileRules, isRequired } from "../../../src/schemas/protobuf/rules/index.js";
-import { SourceError } from "../../../src/value/errors.js";
-import { MAX_DEPTH, MAX_FAULTS } from "../../../src/value/limits.js";
+import { MAX_DEPTH } from "../../../src/value/limits.js";
 import { refusal } from "../../support/helpers.js";
 
 const LEGACY = `syntax = "proto2"; package validate; import "google/protobuf/descriptor.proto";
@@ -38,7 +39,7 @@ function faultsOf(body, message, others) {
     typeOf(body, others),
     strict,
   )(message).map(
-    ({ steps, message }) =>
+    ({ path: steps, message }) =>
       `${steps.map((step) => step.name ?? step.index ?? step.key).join("/")}: ${message}`,
   );
 }
@@ -75,10 +76,10 @@ describe("faults", () => {
 
   it("stops just past the cap", () => {
     const numbers = field("repeated int32", "repeated: {items: {int32: {gt: 0}}}");
-    expect(faultsOf(numbers, { f1: Array(10_000).fill(0) })).toHaveLength(MAX_FAULTS + 1);
+    expect(faultsOf(numbers, { f1: Array(10_000).fill(0) })).toHaveLength(MAX_ISSUES + 1);
     const item = `message Item { ${field("int32", "required: true")} }`;
     expect(faultsOf("repeated Item all = 1;", { f1: Array(10_000).fill({}) }, item)).toHaveLength(
-      MAX_FAULTS + 1,
+      MAX_ISSUES + 1,
     );
   });
 

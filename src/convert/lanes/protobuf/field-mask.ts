@@ -1,5 +1,5 @@
 /** FieldMask, between its text and its list of paths. It is short and rare, so it goes through strings. */
-import { formatFieldMask, parseFieldMask } from "../../../schemas/protobuf/mapping/spellings.js";
+import { formatFieldMask, parseFieldMask } from "../../../schemas/protobuf/spellings.js";
 import { handOver } from "../lane.js";
 import { input, output, wire } from "./workspace.js";
 

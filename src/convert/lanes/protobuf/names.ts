@@ -1,4 +1,4 @@
-import { decodeUtf8 } from "../../../formats/text.js";
+import { decodeUtf8 } from "../../../bytes/text.js";
 import * as workspace from "./workspace.js";
 
 const { input, output, wire } = workspace;

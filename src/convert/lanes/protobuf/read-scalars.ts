@@ -1,6 +1,6 @@
 /** One JSON scalar to the wire, without its tag. */
 import type { Field } from "../../../schemas/protobuf/model.js";
-import { nearestFloat32 } from "../../../schemas/protobuf/numbers.js";
+import { nearestFloat32 } from "../../../value/decimals.js";
 import { takeBase64 } from "../base64.js";
 import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";

@@ -1,6 +1,6 @@
 /** Applies a type's validation rules to the checked message on the wire, decoding only what they look at. */
-import { decodeUtf8 } from "../../../formats/text.js";
-import { cached, EMPTY_MESSAGE, zeroElement, zeroScalar } from "../../../schemas/protobuf/fields.js";
+import { decodeUtf8 } from "../../../bytes/text.js";
+import { EMPTY_MESSAGE, zeroElement, zeroScalar } from "../../../schemas/protobuf/fields.js";
 import type {
   Element,
   Field,
@@ -12,6 +12,7 @@ import type {
 import { compileRules, type MessageRules } from "../../../schemas/protobuf/rules/index.js";
 import { readOwnRules } from "../../../schemas/protobuf/rules/message.js";
 import { FIXED_64 } from "../../../schemas/protobuf/wire/scalars.js";
+import { cached } from "../../../util/memoize.js";
 import { handOver } from "../lane.js";
 import { type FieldPlan, type MessagePlan, messagePlan } from "./tables.js";
 import * as workspace from "./workspace.js";

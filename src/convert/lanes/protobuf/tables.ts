@@ -1,8 +1,9 @@
 /** What the lane knows about a message type, worked out once and shared by all options. */
-import { cached, enumTable, fieldTable, zeroElement } from "../../../schemas/protobuf/fields.js";
-import { isNullValue, spellingOf } from "../../../schemas/protobuf/mapping/spellings.js";
+import { enumTable, fieldTable, zeroElement } from "../../../schemas/protobuf/fields.js";
 import type { EnumType, Field, MessageType } from "../../../schemas/protobuf/model.js";
+import { isNullValue, spellingOf } from "../../../schemas/protobuf/spellings.js";
 import { LENGTH, wireTypeOf } from "../../../schemas/protobuf/wire/scalars.js";
+import { cached } from "../../../util/memoize.js";
 import { handOver } from "../lane.js";
 import { Names, Token } from "./names.js";
 

@@ -1,6 +1,6 @@
 /** One scalar on the wire to JSON. */
 import type { Field } from "../../../schemas/protobuf/model.js";
-import { nearestFloat32, shortestFloat32 } from "../../../schemas/protobuf/numbers.js";
+import { nearestFloat32, shortestFloat32 } from "../../../value/decimals.js";
 import * as syntax from "../json-syntax.js";
 import { handOver } from "../lane.js";
 import { Token } from "./names.js";

@@ -1,4 +1,5 @@
 /** The keywords that limit a value without looking at it through another schema. */
+import { quote } from "../../../errors/errors.js";
 import { keyword } from "../../../schemas/json-schema/alternatives.js";
 import type { Place } from "../../../schemas/json-schema/catalogue.js";
 import {
@@ -9,7 +10,6 @@ import {
   type Numeric,
   spellNumber,
 } from "../../../schemas/json-schema/numbers.js";
-import { quote } from "../../../value/errors.js";
 import { requiredNames, type Typed } from "./cases.js";
 import type { Proof } from "./proof.js";
 

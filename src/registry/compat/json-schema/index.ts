@@ -1,9 +1,8 @@
 /** Proves that a reader's JSON Schema accepts all that a writer's allows, or says where the proof stops. */
-
+import { pointer } from "../../../errors/issue.js";
 import type { Place } from "../../../schemas/json-schema/catalogue.js";
 import { equalityKey } from "../../../schemas/json-schema/equality.js";
 import { showConstant } from "../../../schemas/json-schema/value-keywords.js";
-import { pointer } from "../../../value/errors.js";
 import type { Value } from "../../../value/value.js";
 import type { Budget, Roles } from "../comparison.js";
 import { boundProblems, isEmpty } from "./bounds.js";

@@ -1,6 +1,6 @@
+import { quote } from "../../../errors/errors.js";
 import { keyword } from "../../../schemas/json-schema/alternatives.js";
 import type { Place } from "../../../schemas/json-schema/catalogue.js";
-import { quote } from "../../../value/errors.js";
 import { boundProblems } from "./bounds.js";
 import { requiredNames, type Typed } from "./cases.js";
 import type { Proof } from "./proof.js";

@@ -1,3 +1,4 @@
+import { PolywireError } from "../../../errors/errors.js";
 import { type Alternative, ANYTHING, keyword, product } from "../../../schemas/json-schema/alternatives.js";
 import { Catalogue, type Place } from "../../../schemas/json-schema/catalogue.js";
 import { Compiler } from "../../../schemas/json-schema/compiler.js";
@@ -5,8 +6,7 @@ import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "../../../schemas/js
 import { type Node, Run } from "../../../schemas/json-schema/run.js";
 import { compileEcmaPattern, type Pattern } from "../../../schemas/patterns.js";
 import type { CompileOptions } from "../../../schemas/schema.js";
-import { PolywireError } from "../../../value/errors.js";
-import { runThrough } from "../../../value/pausable.js";
+import { runThrough } from "../../../util/pausable.js";
 import { countValues, type Value } from "../../../value/value.js";
 import type { Compiled } from "../../model.js";
 import { type Budget, TooComplex } from "../comparison.js";

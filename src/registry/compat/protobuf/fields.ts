@@ -1,5 +1,5 @@
+import { quote } from "../../../errors/errors.js";
 import type { Field } from "../../../schemas/protobuf/model.js";
-import { quote } from "../../../value/errors.js";
 import type { Terms } from "../comparison.js";
 
 /** The types that read every encoded value of another as that same value. */

@@ -1,4 +1,4 @@
-import { countSteps } from "../../../value/inline-work.js";
+import { countSteps } from "../../../util/inline-work.js";
 import type { Compiled } from "../../model.js";
 import type { Terms } from "../comparison.js";
 import { declarationsOf, type Member, type Protobuf, reservesName, reservesNumber } from "./declarations.js";

@@ -2,8 +2,9 @@
  * Reads encoded FileDescriptorProtos; the numbers here are the field numbers of descriptor.proto.
  * protobufjs's `Root.fromDescriptor` is not used, as it drops custom options and lines.
  */
-import { quote, SourceError } from "../../../value/errors.js";
-import { type Fail, unescapeString, utf8Text } from "./literals.js";
+import { quote, SourceError } from "../../../errors/errors.js";
+import { type Fail, utf8Text, WireMessage } from "../wire/raw-message.js";
+import { unescapeString } from "./literals.js";
 import {
   type Declaration,
   type EnumRecord,
@@ -19,7 +20,6 @@ import {
   type Syntax,
   tidyComment,
 } from "./records.js";
-import { WireMessage } from "./wire.js";
 
 type Place = Pick<Declaration, "line" | "comment">;
 

@@ -1,11 +1,10 @@
 /** Finds .proto files on disk, and reads each once, whichever route leads to it. */
-
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
-import { decodeText } from "../../../formats/text.js";
-import { messageOf, quote, SourceError } from "../../../value/errors.js";
-import type { FileSnapshot } from "../../../value/file-snapshot.js";
-import { type Pausable, runThrough } from "../../../value/pausable.js";
+import { decodeText } from "../../../bytes/text.js";
+import { messageOf, quote, SourceError } from "../../../errors/errors.js";
+import type { FileSnapshot } from "../../../formats/source/file-snapshot.js";
+import { type Pausable, runThrough } from "../../../util/pausable.js";
 import { bundledFile, isBundled, isLibrary } from "./bundled.js";
 import { parsingProto } from "./parse.js";
 import type { FileRecord, ImportRecord } from "./records.js";

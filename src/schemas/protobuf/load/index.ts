@@ -1,8 +1,7 @@
 /** Loads protobuf schemas. Source and descriptors become the same records, which one linker joins. */
-
-import { SourceError } from "../../../value/errors.js";
-import { FileSnapshot } from "../../../value/file-snapshot.js";
-import { mapPausably, type Pausable, runThrough } from "../../../value/pausable.js";
+import { SourceError } from "../../../errors/errors.js";
+import { FileSnapshot } from "../../../formats/source/file-snapshot.js";
+import { mapPausably, type Pausable, runThrough } from "../../../util/pausable.js";
 import type { Pool } from "../model.js";
 import { isLibrary } from "./bundled.js";
 import { readDescriptor, sameDeclarations, splitDescriptorSet } from "./descriptors.js";

@@ -1,5 +1,5 @@
 /** Turns the records of a set of files into linked definitions. */
-import { mapPausably, type Pausable } from "../../../value/pausable.js";
+import { mapPausably, type Pausable } from "../../../util/pausable.js";
 import type { Definition, EnumType, Field, MessageType, Method, Oneof, Pool, Service } from "../model.js";
 import { isLibrary } from "./bundled.js";
 import { checkEnum, checkFieldNumber, checkMessage } from "./checks.js";

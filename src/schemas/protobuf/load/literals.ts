@@ -1,10 +1,8 @@
 /** Constants of the protobuf language, read exactly. */
-import { isUtf8 } from "node:buffer";
-import { quote } from "../../../value/errors.js";
+import { quote } from "../../../errors/errors.js";
 import type { Field, Scalar } from "../model.js";
+import { type Fail, utf8Text } from "../wire/raw-message.js";
 import type { Literal } from "./records.js";
-
-export type Fail = (reason: string) => never;
 
 const ESCAPE =
   /\\(?:([0-7]{1,3})|[xX]([\da-fA-F]{1,2})|((?:u[\da-fA-F]{4}\\(?=u[dD][c-fC-F]))?u[\da-fA-F]{4})|U([\da-fA-F]{8})|(.?))/gs;
@@ -40,10 +38,6 @@ export function unescapeString(text: string, fail: Fail): Uint8Array {
     done = match.index + match[0].length;
   }
   return Buffer.concat([...parts, Buffer.from(text.slice(done))]);
-}
-
-export function utf8Text(bytes: Uint8Array, fail: Fail): string {
-  return isUtf8(bytes) ? Buffer.from(bytes).toString() : fail("a string is not valid UTF-8");
 }
 
 export function parseInteger(text: string): bigint | undefined {

@@ -1,7 +1,7 @@
 /** Typed options as plain values, in one form whichever way they were written or encoded. */
 import { float, integer, type Value } from "../../../value/value.js";
 import type { CustomOptions, Field, Scalar } from "../model.js";
-import type { Fail } from "./literals.js";
+import type { Fail } from "../wire/raw-message.js";
 import type { ItemTypes, OptionItem, OptionTree } from "./options.js";
 
 function zeroOf({ type, enumType }: Field): OptionItem {

@@ -1,12 +1,11 @@
 /** Gives options their types, from source or from bytes, by the definition of the options message. */
-
-import { SourceError } from "../../../value/errors.js";
+import { SourceError } from "../../../errors/errors.js";
 import type { Field, MessageType, Scalar } from "../model.js";
+import { type Fail, readFields, readPacked, utf8Text, type WireValue } from "../wire/raw-message.js";
 import { LENGTH, START_GROUP, wireTypeOf } from "../wire/scalars.js";
-import { describeLiteral, type Fail, scalarFromLiteral, utf8Text, wrapInteger } from "./literals.js";
+import { describeLiteral, scalarFromLiteral, wrapInteger } from "./literals.js";
 import { type Literal, MAX_NESTING, type OptionEntry } from "./records.js";
 import { failAt, type Origin, type Symbols } from "./symbols.js";
-import { readFields, readPacked, type WireValue } from "./wire.js";
 
 /** The fields that are set in one message. A singular one has one item, and a map's items are entries. */
 export type OptionTree = Map<Field, OptionItem[]>;

@@ -1,5 +1,5 @@
 /** The syntax of messages, enums and extensions. */
-import { utf8Text } from "./literals.js";
+import { utf8Text } from "../wire/raw-message.js";
 import { acceptOption, parseBracketedOptions } from "./parse-options.js";
 import {
   type Container,

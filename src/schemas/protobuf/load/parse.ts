@@ -1,7 +1,6 @@
 /** The syntax of a .proto file's top level. */
-
-import { quote } from "../../../value/errors.js";
-import { type Pausable, runThrough } from "../../../value/pausable.js";
+import { quote } from "../../../errors/errors.js";
+import { type Pausable, runThrough } from "../../../util/pausable.js";
 import { acceptOption } from "./parse-options.js";
 import { TypeParser } from "./parse-types.js";
 import type { FileRecord, ImportRecord, MethodRecord, OptionEntry, ServiceRecord } from "./records.js";

@@ -1,6 +1,6 @@
-import { SourceError } from "../../../value/errors.js";
-import { once } from "../../../value/once.js";
-import { type Pausable, runThrough } from "../../../value/pausable.js";
+import { SourceError } from "../../../errors/errors.js";
+import { once } from "../../../util/memoize.js";
+import { type Pausable, runThrough } from "../../../util/pausable.js";
 import type { MessageType, Pool, Service } from "../model.js";
 import { bundledFile, bundledFilesFor, DESCRIPTOR_PROTO, isBundled, isLibrary } from "./bundled.js";
 import { type FindImport, ImportGraph } from "./imports.js";

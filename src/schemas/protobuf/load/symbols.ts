@@ -1,8 +1,8 @@
 /** Every declared name, and protobuf's rules for finding one from inside a scope. */
-import { quote, SourceError } from "../../../value/errors.js";
+import { quote, SourceError } from "../../../errors/errors.js";
 import type { EnumType, Field, MessageType } from "../model.js";
+import type { Fail } from "../wire/raw-message.js";
 import type { ImportGraph } from "./imports.js";
-import type { Fail } from "./literals.js";
 import { type FileRecord, type MessageRecord, parentScope, qualify } from "./records.js";
 
 export type Draft<T> = { -readonly [Key in keyof T]: T[Key] };

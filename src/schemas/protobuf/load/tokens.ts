@@ -2,8 +2,9 @@
  * The tokens of a .proto file. protobufjs's parser is not used: it keeps no line for a definition, rounds
  * 64-bit constants, and does not tell a string from a name in an option's value.
  */
-import { quote, SourceError } from "../../../value/errors.js";
-import { type Fail, parseInteger, unescapeString, utf8Text } from "./literals.js";
+import { quote, SourceError } from "../../../errors/errors.js";
+import { type Fail, utf8Text } from "../wire/raw-message.js";
+import { parseInteger, unescapeString } from "./literals.js";
 import { MAX_NESTING, MAX_WORD_LENGTH, tidyComment } from "./records.js";
 
 interface Token {

@@ -1,6 +1,7 @@
 /** A value, in ProtoJSON or with native types, to a message. */
 import * as z from "zod";
-import { quote, tooDeep } from "../../../value/errors.js";
+import { quote } from "../../../errors/errors.js";
+import { tooDeep } from "../../../value/limits.js";
 import { describeValue, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
 import { checkShape, type ElementCheck, enumCheck, scalarCheck } from "../checks.js";
@@ -16,10 +17,10 @@ import type {
   MessageType,
   ScalarType,
 } from "../model.js";
+import { isNullValue, spelledName, spellingOf } from "../spellings.js";
 import { didYouMean, show } from "./hints.js";
 import { unspellKey, unspellScalar } from "./read-scalar.js";
 import { type Reading, readWellKnown } from "./read-well-known.js";
-import { isNullValue, spelledName, spellingOf } from "./spellings.js";
 
 /** Null means "unset", except to the two types that can hold it. */
 function holdsNull(field: Field): boolean {

@@ -1,5 +1,5 @@
 /** The words of a refusal: what was found, and what may have been meant. */
-import { quote } from "../../../value/errors.js";
+import { quote } from "../../../errors/errors.js";
 import { describeValue, Float, type Value } from "../../../value/value.js";
 
 const LONGEST_SHOWN = 40;

@@ -1,10 +1,10 @@
 /** Undoes the spellings of scalars. What cannot be undone comes back in a form that its check refuses. */
-import { fromBase64 } from "../../../value/base64.js";
+import { fromBase64 } from "../../../bytes/base64.js";
+import { exactInteger, isDecimal, nearestFloat32, shortestFloat32 } from "../../../value/decimals.js";
 import { Float, type Value } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
 import { is64Bit } from "../fields.js";
 import type { ScalarType } from "../model.js";
-import { exactInteger, isDecimal, nearestFloat32, shortestFloat32 } from "../numbers.js";
 
 const NOT_FINITE = new Set(["NaN", "Infinity", "-Infinity"]);
 const PLAIN_INTEGER = /^(?:0|-?[1-9]\d*)$/;

@@ -1,12 +1,11 @@
 /** Reads the well-known types that are not spelled as a map of their fields. */
-import { quote } from "../../../value/errors.js";
+import { quote } from "../../../errors/errors.js";
 import { parseTimestamp } from "../../../value/timestamp.js";
 import { Float, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
 import type { Faults } from "../faults.js";
 import { EMPTY_MESSAGE } from "../fields.js";
 import type { Field, FieldValue, Message, MessageType } from "../model.js";
-import { encodeMessage } from "../wire/encode.js";
 import {
   hasOwnSpelling,
   isValidTimestamp,
@@ -14,7 +13,8 @@ import {
   parseFieldMask,
   type Spelling,
   typeOfUrl,
-} from "./spellings.js";
+} from "../spellings.js";
+import { encodeMessage } from "../wire/encode.js";
 
 export interface Reading {
   readonly context: SchemaContext;

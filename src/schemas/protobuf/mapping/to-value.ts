@@ -1,17 +1,18 @@
 /** A message to a value: canonical ProtoJSON, or the same names with native types. */
+import { toBase64 } from "../../../bytes/base64.js";
+import { NO_BYTES } from "../../../bytes/buffers.js";
+import { PolywireError, quote, unrepresentable } from "../../../errors/errors.js";
+import type { PathSegment } from "../../../errors/issue.js";
 import { Budget } from "../../../formats/budget.js";
-import { toBase64 } from "../../../value/base64.js";
-import { type PathSegment, PolywireError, quote, tooDeep, unrepresentable } from "../../../value/errors.js";
-import { countSteps } from "../../../value/inline-work.js";
-import { maxContainers } from "../../../value/limits.js";
+import { countSteps } from "../../../util/inline-work.js";
+import { doubleAsText, shortestFloat32 } from "../../../value/decimals.js";
+import { maxContainers, tooDeep } from "../../../value/limits.js";
 import { formatTimestamp } from "../../../value/timestamp.js";
 import { float, integer, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
 import { Faults } from "../faults.js";
-import { EMPTY_MESSAGE, enumTable, fieldTable, isSet, NO_BYTES, outputName, zeroElement } from "../fields.js";
+import { EMPTY_MESSAGE, enumTable, fieldTable, isSet, outputName, zeroElement } from "../fields.js";
 import type { Element, Field, FieldValue, MapKey, Message, MessageType } from "../model.js";
-import { doubleAsText, shortestFloat32 } from "../numbers.js";
-import { decodeWithFaults } from "../wire/decode.js";
 import {
   formatDuration,
   formatFieldMask,
@@ -20,7 +21,8 @@ import {
   isValidTimestamp,
   spellingOf,
   typeOfUrl,
-} from "./spellings.js";
+} from "../spellings.js";
+import { decodeWithFaults } from "../wire/decode.js";
 
 /** Two bytes of input can stand for a whole message of defaults, so those are limited with the body. */
 const DEFAULTS_PER_CONTAINER = 4;

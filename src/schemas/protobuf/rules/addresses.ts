@@ -1,5 +1,4 @@
 /** Hosts, IP addresses and URIs as protovalidate defines them. Every test takes linear time. */
-
 import { isIPv4 } from "node:net";
 import { BROKEN_ESCAPE, isBareIpv6, LABEL, MAX_HOSTNAME } from "../../address-parts.js";
 

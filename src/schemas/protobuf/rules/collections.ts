@@ -1,5 +1,5 @@
 /** Rules for lists and maps. */
-import { asBuffer } from "../../../value/base64.js";
+import { asBuffer } from "../../../bytes/buffers.js";
 import { zeroElement, zeroScalar } from "../fields.js";
 import type { Element, Field, MapKey } from "../model.js";
 import { sizeRules } from "./comparisons.js";
@@ -90,8 +90,8 @@ function aboutKey({ holds, explain }: Rule<Element>): Rule<Element> {
     explain(key, faults) {
       const start = faults.length;
       explain(key, faults);
-      for (const { steps, message } of faults.splice(start))
-        faults.push({ steps, message: `the key ${message}` });
+      for (const { path, message } of faults.splice(start))
+        faults.push({ path, message: `the key ${message}` });
     },
   };
 }

@@ -1,4 +1,4 @@
-import { SourceError } from "../../../value/errors.js";
+import { SourceError } from "../../../errors/errors.js";
 import type { Value, ValueMap } from "../../../value/value.js";
 import type { CompileOptions } from "../../schema.js";
 import type { Definition } from "../model.js";

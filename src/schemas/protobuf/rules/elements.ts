@@ -1,9 +1,8 @@
 /** Rules for one value: a single field, a list item, a map key or a map value. */
-
 import { Float, type Value } from "../../../value/value.js";
 import { zeroElement } from "../fields.js";
-import { spellingOf } from "../mapping/spellings.js";
 import type { Element, EnumType, Field, Message, Scalar } from "../model.js";
+import { spellingOf } from "../spellings.js";
 import { among, equalityRules, listed, orderedRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
 import { type Rule, rule, through } from "./rule.js";

@@ -1,14 +1,14 @@
 /** Enforces `buf.validate` rules and `google.api.field_behavior = REQUIRED`. */
+import type { Issue } from "../../../errors/issue.js";
 import type { CompileOptions } from "../../schema.js";
 import type { Message, MessageType } from "../model.js";
 import { readOwnRules } from "./message.js";
-import type { RuleFault } from "./rule.js";
+import type { FieldPath } from "./rule.js";
 import { Validator } from "./validator.js";
 
 export { isRequired } from "./presence.js";
-export type { RuleFault };
 
-export type MessageRules = (message: Message) => readonly RuleFault[];
+export type MessageRules = (message: Message) => readonly Issue<FieldPath>[];
 
 /** Holds undefined for a type that reaches no rule. */
 const validators = new WeakMap<MessageType, Validator | undefined>();
@@ -57,7 +57,7 @@ export function compileRules(type: MessageType, options: CompileOptions): Messag
   const validator = validators.get(type);
   if (!validator) return undefined;
   return (message) => {
-    const faults: RuleFault[] = [];
+    const faults: Issue<FieldPath>[] = [];
     validator.collect(message, faults);
     return faults;
   };

@@ -1,5 +1,5 @@
 /** Reads the rules that one message type declares, without those of the types inside it. */
-import { quote } from "../../../value/errors.js";
+import { quote } from "../../../errors/errors.js";
 import type { CompileOptions } from "../../schema.js";
 import { isSet, zeroElement } from "../fields.js";
 import type { Field, FieldValue, Message, MessageType, Oneof } from "../model.js";
@@ -51,7 +51,7 @@ function slotRules(field: Field, rules: Rule[], waivedIfUnset: boolean): FieldRu
       {
         holds: (value: FieldValue) => isSet(field, value) && holds(value),
         explain: (value: FieldValue, faults) =>
-          isSet(field, value) ? explain(value, faults) : faults.push({ steps: [], message }),
+          isSet(field, value) ? explain(value, faults) : faults.push({ path: [], message }),
       },
     ];
   }

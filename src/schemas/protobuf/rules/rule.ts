@@ -1,22 +1,20 @@
-import { MAX_FAULTS } from "../../../value/limits.js";
+import { type Issue, MAX_ISSUES } from "../../../errors/issue.js";
 import type { Field, FieldValue, MapKey } from "../model.js";
 
 export type Step = Field | { readonly index: number } | { readonly key: MapKey };
 
-export interface RuleFault {
-  readonly steps: readonly Step[];
-  readonly message: string;
-}
+/** Its fields are spelled only when the issue is reported, since that depends on the request's options. */
+export type FieldPath = readonly Step[];
 
 /** A condition on a value. Nearly every value passes, so the verdict is separate from the reasons. */
 export interface Rule<T = FieldValue> {
   holds(value: T): boolean;
   /** Adds the faults of a value that does not hold, with paths that start at that value. */
-  explain(value: T, faults: RuleFault[]): void;
+  explain(value: T, faults: Issue<FieldPath>[]): void;
 }
 
 export function rule<T>(holds: (value: T) => boolean, message: string): Rule<T> {
-  return { holds, explain: (_, faults) => faults.push({ steps: [], message }) };
+  return { holds, explain: (_, faults) => faults.push({ path: [], message }) };
 }
 
 export function allOf<T>(rules: readonly Rule<T>[]): Rule<T> {
@@ -46,13 +44,13 @@ export function unless<T>(isExempt: (value: T) => boolean, rules: readonly Rule<
 }
 
 /** Puts a step in front of the faults from `start` on. Paths grow outwards, so valid values build none. */
-export function prefixFaults(faults: RuleFault[], start: number, step: Step): void {
+export function prefixFaults(faults: Issue<FieldPath>[], start: number, step: Step): void {
   for (let at = start; at < faults.length; at++) {
-    faults[at] = { steps: [step, ...faults[at].steps], message: faults[at].message };
+    faults[at] = { path: [step, ...faults[at].path], message: faults[at].message };
   }
 }
 
-export function explainAt<T>(step: Step, condition: Rule<T>, value: T, faults: RuleFault[]): void {
+export function explainAt<T>(step: Step, condition: Rule<T>, value: T, faults: Issue<FieldPath>[]): void {
   if (condition.holds(value)) return;
   const start = faults.length;
   condition.explain(value, faults);
@@ -60,6 +58,6 @@ export function explainAt<T>(step: Step, condition: Rule<T>, value: T, faults: R
 }
 
 /** One more than a refusal lists, so that it can tell that there were more. */
-export function isFull(faults: readonly RuleFault[]): boolean {
-  return faults.length > MAX_FAULTS;
+export function isFull(faults: readonly Issue<FieldPath>[]): boolean {
+  return faults.length > MAX_ISSUES;
 }

@@ -1,9 +1,9 @@
 /** Rules for strings and bytes. */
-
 import { isUtf8 } from "node:buffer";
-import { countCodePoints } from "../../../formats/text.js";
-import { asBuffer, toBase64 } from "../../../value/base64.js";
-import { messageOf, quote } from "../../../value/errors.js";
+import { toBase64 } from "../../../bytes/base64.js";
+import { asBuffer } from "../../../bytes/buffers.js";
+import { countCodePoints } from "../../../bytes/text.js";
+import { messageOf, quote } from "../../../errors/errors.js";
 import { compileRe2Pattern } from "../../patterns.js";
 import { equalityRules, membershipRules, type Operand, sizeRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
@@ -84,7 +84,7 @@ function onUtf8({ holds, explain }: Rule<string>): Rule<Uint8Array> {
     holds: (bytes) => isUtf8(bytes) && holds(asBuffer(bytes).toString()),
     explain(bytes, faults) {
       if (isUtf8(bytes)) explain(asBuffer(bytes).toString(), faults);
-      else faults.push({ steps: [], message: "must be UTF-8, to be matched against a pattern" });
+      else faults.push({ path: [], message: "must be UTF-8, to be matched against a pattern" });
     },
   };
 }

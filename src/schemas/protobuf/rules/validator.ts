@@ -1,7 +1,8 @@
 import * as z from "zod";
+import type { Issue } from "../../../errors/issue.js";
 import type { Field, FieldValue, MapKey, Message } from "../model.js";
 import type { OwnRules } from "./message.js";
-import { allOf, explainAt, isFull, prefixFaults, type RuleFault } from "./rule.js";
+import { allOf, explainAt, type FieldPath, isFull, prefixFaults } from "./rule.js";
 
 /** Only slots, which we name, reach the generated code. Operands stay inside the predicates. */
 function toZod({ fields, whole }: OwnRules): z.ZodType {
@@ -30,7 +31,7 @@ export class Validator {
     this.hasOwnRules = own.fields.length + own.whole.length > 0;
   }
 
-  collect(message: Message, faults: RuleFault[]): void {
+  collect(message: Message, faults: Issue<FieldPath>[]): void {
     if (this.hasOwnRules) {
       this.schema ??= toZod(this.own);
       if (!z.validate(this.schema, message)) this.explain(message, faults);
@@ -47,7 +48,7 @@ export class Validator {
     }
   }
 
-  private collectItems(items: readonly Message[], faults: RuleFault[]): void {
+  private collectItems(items: readonly Message[], faults: Issue<FieldPath>[]): void {
     for (let index = 0; index < items.length && !isFull(faults); index++) {
       const start = faults.length;
       this.collect(items[index], faults);
@@ -55,7 +56,7 @@ export class Validator {
     }
   }
 
-  private collectEntries(entries: Map<MapKey, Message>, faults: RuleFault[]): void {
+  private collectEntries(entries: Map<MapKey, Message>, faults: Issue<FieldPath>[]): void {
     for (const [key, value] of entries) {
       if (isFull(faults)) return;
       const start = faults.length;
@@ -64,7 +65,7 @@ export class Validator {
     }
   }
 
-  private explain(message: Message, faults: RuleFault[]): void {
+  private explain(message: Message, faults: Issue<FieldPath>[]): void {
     for (const { field, rule } of this.own.fields) {
       if (isFull(faults)) return;
       explainAt(field, rule, message[field.slot], faults);

@@ -1,10 +1,10 @@
 import protobuf, { type Reader } from "protobufjs/minimal.js";
-import type { Budget } from "../../../formats/budget.js";
-import { decodeUtf8 } from "../../../formats/text.js";
-import { asBuffer } from "../../../value/base64.js";
-import { malformedAtOffset, PolywireError, tooDeep } from "../../../value/errors.js";
+import { asBuffer, NO_BYTES } from "../../../bytes/buffers.js";
+import { decodeUtf8 } from "../../../bytes/text.js";
+import { malformedAtOffset, PolywireError } from "../../../errors/errors.js";
+import { Budget } from "../../../formats/budget.js";
 import type { Limits } from "../../../value/limits.js";
-import { NO_BYTES } from "../fields.js";
+import { tooDeep } from "../../../value/limits.js";
 import type { Scalar, ScalarType } from "../model.js";
 import { END_GROUP, FIXED_32, FIXED_64, LENGTH, readNumeric, START_GROUP, VARINT } from "./scalars.js";
 
@@ -17,7 +17,7 @@ export class Cursor {
   constructor(
     readonly bytes: Uint8Array,
     private readonly limits: Limits,
-    readonly budget: Budget,
+    readonly budget: Budget = new Budget(limits),
   ) {
     this.reader = protobuf.Reader.create(asBuffer(bytes));
   }

@@ -1,7 +1,7 @@
 import protobuf from "protobufjs/minimal.js";
 import { Budget, checkRoomInMap } from "../../../formats/budget.js";
 import type { CodecContext } from "../../../formats/codec.js";
-import { tooDeep } from "../../../value/errors.js";
+import { tooDeep } from "../../../value/limits.js";
 import { Faults } from "../faults.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, outputName, zeroElement, zeroScalar } from "../fields.js";
 import type { Element, Field, MapKey, Message, MessageType, ScalarType } from "../model.js";

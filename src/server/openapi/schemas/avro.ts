@@ -1,5 +1,5 @@
 import type { AvroType, NamedType } from "../../../formats/avro/types.js";
-import { cached } from "../../../schemas/protobuf/fields.js";
+import { cached } from "../../../util/memoize.js";
 import { BASE64, Definition, isClosed, type Node, suffixOf, type View } from "./node.js";
 
 const PRIMITIVES = {

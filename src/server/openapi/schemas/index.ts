@@ -1,9 +1,9 @@
 import type { Shaping } from "../../../convert/terms.js";
+import { parsePointer } from "../../../errors/issue.js";
 import type { AvroSchema } from "../../../schemas/avro/schema.js";
 import type { JsonSchema } from "../../../schemas/json-schema/index.js";
 import type { ProtobufSchema } from "../../../schemas/protobuf/schema.js";
 import type { Schema } from "../../../schemas/schema.js";
-import { parsePointer } from "../../../value/errors.js";
 import { avroSchemas } from "./avro.js";
 import { describeJsonSchema } from "./json-schema.js";
 import type { Node, View } from "./node.js";

@@ -1,8 +1,8 @@
 /** JSON Schemas of either dialect, in 2020-12, with each `$ref` turned into a definition. */
+import type { PathSegment } from "../../../errors/issue.js";
+import type { SchemaDocument } from "../../../formats/source/document.js";
 import { Catalogue, type Place } from "../../../schemas/json-schema/catalogue.js";
 import { belongsTo, HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../../../schemas/json-schema/dialects.js";
-import type { SchemaDocument } from "../../../schemas/json-schema/document.js";
-import type { PathSegment } from "../../../value/errors.js";
 import type { Value, ValueMap } from "../../../value/value.js";
 import { both, Definition, type Node } from "./node.js";
 

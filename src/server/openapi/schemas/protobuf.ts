@@ -1,6 +1,5 @@
 /** Protobuf messages as ProtoJSON spells them. */
-import { cached, is64Bit, outputName, zeroElement } from "../../../schemas/protobuf/fields.js";
-import { isNullValue, type Spelling, spellingOf } from "../../../schemas/protobuf/mapping/spellings.js";
+import { is64Bit, outputName, zeroElement } from "../../../schemas/protobuf/fields.js";
 import type { EnumType, Field, MessageType, ScalarType } from "../../../schemas/protobuf/model.js";
 import { readOwnRules } from "../../../schemas/protobuf/rules/message.js";
 import {
@@ -8,6 +7,8 @@ import {
   hasRequiredBehavior,
   isRequiredByRule,
 } from "../../../schemas/protobuf/rules/presence.js";
+import { isNullValue, type Spelling, spellingOf } from "../../../schemas/protobuf/spellings.js";
+import { cached } from "../../../util/memoize.js";
 import type { Value, ValueMap } from "../../../value/value.js";
 import { all, BASE64, both, Definition, isClosed, type Node, suffixOf, type View } from "./node.js";
 import { elementRules, rulesUnder, spellings } from "./protobuf-rules.js";

@@ -1,6 +1,6 @@
 /** What a route's `keys`, `omit` and path variables make of a schema. */
 import { type KeyStyle, restyle } from "../../../convert/reshape.js";
-import { cached } from "../../../schemas/protobuf/fields.js";
+import { cached } from "../../../util/memoize.js";
 import { Definition, mapInner, type Node } from "./node.js";
 
 function changed(definition: Definition, change: (body: Node) => Node): Definition {

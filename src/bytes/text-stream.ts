@@ -1,5 +1,5 @@
 import { TextDecoder } from "node:util";
-import { asBuffer } from "../value/base64.js";
+import { asBuffer } from "./buffers.js";
 import { decodeAs, detectEncoding, encodingNamed, InvalidText, notACharacter } from "./text.js";
 import { TextPosition } from "./text-position.js";
 

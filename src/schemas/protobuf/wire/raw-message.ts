@@ -1,9 +1,9 @@
 /** An encoded message as bare numbered fields, for descriptors and their options. */
-
-import protobuf from "protobufjs/minimal.js";
-import { messageOf } from "../../../value/errors.js";
-import { LENGTH, START_GROUP, VARINT } from "../wire/scalars.js";
-import { type Fail, utf8Text } from "./literals.js";
+import { isUtf8 } from "node:buffer";
+import { PolywireError } from "../../../errors/errors.js";
+import { DEFAULT_LIMITS } from "../../../value/limits.js";
+import { Cursor } from "./cursor.js";
+import { LENGTH, START_GROUP, VARINT } from "./scalars.js";
 
 /** The bits of a varint, or the bytes of anything else. */
 export type WireValue = bigint | Uint8Array;
@@ -14,42 +14,40 @@ export interface WireField {
   readonly value: WireValue;
 }
 
-function readValue(reader: protobuf.Reader, wireType: number): WireValue {
-  if (wireType === LENGTH) return reader.bytes();
-  if (wireType === VARINT) {
-    const { low, high } = reader.uint64();
-    return (BigInt(high >>> 0) << 32n) | BigInt(low >>> 0);
-  }
+function readValue(cursor: Cursor, tag: number): WireValue {
+  const { reader, bytes } = cursor;
+  const wireType = tag & 7;
+  if (wireType === LENGTH || wireType === VARINT)
+    return cursor.scalar(wireType === LENGTH ? "bytes" : "uint64") as WireValue;
   const start = reader.pos;
-  if (wireType !== START_GROUP) return reader.buf.subarray(start, reader.skipType(wireType).pos);
-  for (;;) {
-    const end = reader.pos;
-    const innerType = reader.uint32() & 7;
-    if (innerType === START_GROUP + 1) return reader.buf.subarray(start, end);
-    reader.skipType(innerType);
-  }
+  cursor.skip(tag, 0);
+  // A group's content stops where its end tag begins.
+  return bytes.subarray(start, wireType === START_GROUP ? cursor.fieldStart : reader.pos);
 }
 
-function readAll<T>(bytes: Uint8Array, fail: Fail, read: (reader: protobuf.Reader) => T): T[] {
-  const reader = new protobuf.Reader(bytes);
-  const items: T[] = [];
+function readAll<Item>(bytes: Uint8Array, fail: Fail, read: (cursor: Cursor) => Item): Item[] {
+  const cursor = new Cursor(bytes, DEFAULT_LIMITS);
+  const items: Item[] = [];
   try {
-    while (reader.pos < reader.len) items.push(read(reader));
+    cursor.guard(() => {
+      while (!cursor.atEnd) items.push(read(cursor));
+    });
   } catch (error) {
-    fail(`not a valid descriptor: ${messageOf(error)}`);
+    if (!(error instanceof PolywireError)) throw error;
+    fail(`not a valid descriptor: ${error.message}`);
   }
   return items;
 }
 
 export function readFields(bytes: Uint8Array, fail: Fail): WireField[] {
-  return readAll(bytes, fail, (reader) => {
-    const tag = reader.uint32();
-    return { number: tag >>> 3, wireType: tag & 7, value: readValue(reader, tag & 7) };
+  return readAll(bytes, fail, (cursor) => {
+    const tag = cursor.nextTag();
+    return { number: tag >>> 3, wireType: tag & 7, value: readValue(cursor, tag) };
   });
 }
 
 export function readPacked(bytes: Uint8Array, wireType: number, fail: Fail): WireValue[] {
-  return readAll(bytes, fail, (reader) => readValue(reader, wireType));
+  return readAll(bytes, fail, (cursor) => readValue(cursor, wireType));
 }
 
 export class WireMessage {
@@ -98,4 +96,10 @@ export class WireMessage {
   integer(number: number): number {
     return this.integers(number).at(-1) ?? 0;
   }
+}
+
+export type Fail = (reason: string) => never;
+
+export function utf8Text(bytes: Uint8Array, fail: Fail): string {
+  return isUtf8(bytes) ? Buffer.from(bytes).toString() : fail("a string is not valid UTF-8");
 }

@@ -1,6 +1,6 @@
 /** Exact arithmetic on decimal text, and the spelling of floats. */
-import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
-import { Float, type Value } from "../../value/value.js";
+import { MAX_NUMBER_DIGITS } from "./limits.js";
+import { Float, type Value } from "./value.js";
 
 const JSON_NUMBER = /^(-?(?:0|[1-9]\d*))(?:\.(\d+))?(?:[eE]([+-]?\d+))?$/;
 /** 2^64 has 20 digits, so a larger power of ten fits no field. */

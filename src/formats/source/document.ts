@@ -1,7 +1,8 @@
-import { parseJson } from "../../formats/json/index.js";
-import { type PathSegment, PolywireError, parsePointer, SourceError } from "../../value/errors.js";
+import { PolywireError, SourceError } from "../../errors/errors.js";
+import { type PathSegment, parsePointer } from "../../errors/issue.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
 import type { Value } from "../../value/value.js";
+import { parseJson } from "../json/index.js";
 import { findLine, parseYaml } from "./yaml.js";
 
 type LineFinder = (path: readonly PathSegment[]) => number | undefined;

@@ -1,9 +1,10 @@
 /** The ProtoJSON spellings that reading and writing share. */
-import type { Options } from "../../../formats/options.js";
-import { formatNanos } from "../../../value/timestamp.js";
-import type { Timestamp, Value } from "../../../value/value.js";
-import { cached, outputName } from "../fields.js";
-import type { Field, Message, MessageType } from "../model.js";
+import type { Options } from "../../formats/options.js";
+import { cached } from "../../util/memoize.js";
+import { formatNanos } from "../../value/timestamp.js";
+import type { Timestamp, Value } from "../../value/value.js";
+import { outputName } from "./fields.js";
+import type { Field, Message, MessageType } from "./model.js";
 
 const OWN_SPELLINGS = ["Any", "Timestamp", "Duration", "FieldMask", "Struct", "ListValue", "Value"] as const;
 const WRAPPER = /^google\.protobuf\.(?:Double|Float|U?Int64|U?Int32|Bool|String|Bytes)Value$/;

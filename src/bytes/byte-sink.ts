@@ -1,5 +1,4 @@
-import { tooLarge } from "../../value/errors.js";
-import { MAX_OUTPUT_BYTES } from "../../value/limits.js";
+import { tooLarge } from "../errors/errors.js";
 
 /** Past this, take all the room at once: pages cost nothing until they are written, and copies would add up. */
 const LAST_COPY_BYTES = 4 * 1024 * 1024;
@@ -30,3 +29,6 @@ export class ByteSink {
     this.bytes = larger;
   }
 }
+
+/** The longest JSON that is written. Indentation can make it hundreds of times longer than its input. */
+export const MAX_OUTPUT_BYTES = 256 * 1024 * 1024;

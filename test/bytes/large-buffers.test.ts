@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, beforeEach, expect, test, vi } from "vitest";
-import { borrowLargeBuffer, returnLargeBuffer } from "../../src/value/large-buffers.js";
+import { borrowLargeBuffer, returnLargeBuffer } from "../../src/bytes/large-buffers.js";
 
 const MIB = 2 ** 20;
 

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { TextDecoder } from "node:util";
-import { asBuffer } from "../value/base64.js";
-import { malformedAtLine, PolywireError, quote } from "../value/errors.js";
+import { malformedAtLine, PolywireError, quote } from "../errors/errors.js";
+import { asBuffer } from "./buffers.js";
 
 const REPLACEMENT = "\ufffd";
 const ASCII_LABELS = new Set(["us-ascii", "ascii", "ansi_x3.4-1968"]);

@@ -1,7 +1,7 @@
 /** Stops a user's function or a backtracking pattern that runs too long on the event loop. */
 import { createContext, Script } from "node:vm";
-import { giveUpInline, isInline, NeedsThread } from "../value/inline-work.js";
-import { once } from "../value/once.js";
+import { giveUpInline, isInline, NeedsThread } from "./inline-work.js";
+import { once } from "./memoize.js";
 
 const LIMIT_MS = 50;
 /** Checks share one timer until it is this old. */

@@ -1,4 +1,4 @@
-import { tooLarge } from "./errors.js";
+import { tooLarge } from "../errors/errors.js";
 import { LARGE_BYTES } from "./large-buffers.js";
 
 /** Is told of bytes as they are kept. It may make their reader wait, or refuse them. */
@@ -60,3 +60,5 @@ export async function gather(
   }
   return pile.join();
 }
+
+export type Chunks = AsyncIterable<Uint8Array>;

@@ -1,15 +1,11 @@
-import { toBase64 } from "../value/base64.js";
-import { type PathSegment, unrepresentable } from "../value/errors.js";
-import { describeValue, type Value } from "../value/value.js";
-
-/** A value that cannot be held. It gathers its path on the way out, so that success pays for none. */
-export class Refusal extends Error {
-  readonly path: PathSegment[] = [];
-}
+import { toBase64 } from "../bytes/base64.js";
+import { unrepresentable } from "../errors/errors.js";
+import { IssueError } from "../errors/issue.js";
+import { describeValue, type Value } from "./value.js";
 
 /** For a container's `catch`: records the key or index under which a refusal arose. */
 export function under(key: Value, error: unknown): unknown {
-  if (error instanceof Refusal) error.path.unshift(segmentFor(key));
+  if (error instanceof IssueError) error.path.unshift(segmentFor(key));
   return error;
 }
 
@@ -27,7 +23,7 @@ export function withPaths<Result>(action: () => Result): Result {
   try {
     return action();
   } catch (error) {
-    throw error instanceof Refusal ? unrepresentable(error.path, error.message) : error;
+    throw error instanceof IssueError ? unrepresentable(error.path, error.message) : error;
   }
 }
 

@@ -1,6 +1,6 @@
-import { PolywireError } from "./errors.js";
-import { countSteps } from "./inline-work.js";
-import { countValues, type Value } from "./value.js";
+import { PolywireError } from "../errors/errors.js";
+import { countSteps } from "../util/inline-work.js";
+import { countValues, type Value } from "../value/value.js";
 
 const FREE_STEPS = 1_000_000;
 const STEPS_PER_VALUE = 50;

@@ -1,4 +1,4 @@
-import { asBuffer } from "../../value/base64.js";
+import { asBuffer } from "./buffers.js";
 
 /** Takes given counts of bytes from chunks of any size, and asks for no more chunks than that needs. */
 export class ChunkReader {

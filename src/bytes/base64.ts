@@ -1,7 +1,4 @@
-/** A view of the same memory, not a copy. */
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-}
+import { asBuffer } from "./buffers.js";
 
 export function toBase64(bytes: Uint8Array): string {
   return asBuffer(bytes).toString("base64");

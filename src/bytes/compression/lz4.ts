@@ -1,5 +1,6 @@
 /** LZ4 blocks, and the two ways to frame them. Each function fills `output` and returns how much it wrote. */
-import { Damage, slice } from "./damage.js";
+import { CorruptData } from "../../errors/issue.js";
+import { slice } from "../cursor.js";
 
 const FRAME_MAGIC = 0x184d2204;
 
@@ -23,14 +24,14 @@ export function lz4Block(input: Buffer, output: Buffer, start = 0): number {
     at += 2;
     const stop = end + lengthFrom(token & 15) + 4;
     if (distance === 0 || distance > end || stop > output.length)
-      throw new Damage("an LZ4 match is out of range");
+      throw new CorruptData("an LZ4 match is out of range");
     for (; end < stop; end++) output[end] = output[end - distance];
   }
   return end;
 }
 
 export function lz4Frame(input: Buffer, output: Buffer): number {
-  if (input.readUInt32LE(0) !== FRAME_MAGIC) throw new Damage("an LZ4 frame lacks its magic number");
+  if (input.readUInt32LE(0) !== FRAME_MAGIC) throw new CorruptData("an LZ4 frame lacks its magic number");
   const flags = input.readUInt8(4);
   const [blockChecksum, contentSize, dictionaryId] = [flags & 0x10 ? 4 : 0, flags & 8, flags & 1 ? 4 : 0];
   let at = 7 + contentSize + dictionaryId;

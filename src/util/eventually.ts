@@ -1,0 +1,1 @@
+export type Eventually<Result> = Result | Promise<Result>;

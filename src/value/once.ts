@@ -1,8 +1,0 @@
-/** Runs `make` at the first call, and gives its result to every call. */
-export function once<Result>(make: () => Result): () => Result {
-  let made: { readonly result: Result } | undefined;
-  return () => {
-    made ??= { result: make() };
-    return made.result;
-  };
-}
