@@ -12,7 +12,7 @@ const STARTING_PARTS = [
   ["core", /dist.(cli.(flags|table|v8-settings)|convert.(payload|streams)|formats.json.index)\.js$/],
   ["config", /dist.cli.serve\.js$/],
   ["server", /dist.server.gateway\.js$/],
-  ["protobuf", /dist.schemas.protobuf.(schema-set|load.index)\.js$/],
+  ["protobuf", /dist.schemas.protobuf.index\.js$/],
   ["grpc", /dist.(server.grpc.declare|upstreams.grpc.client)\.js$/],
 ];
 

@@ -1,7 +1,9 @@
-import { quote } from "../errors/errors.js";
-import { breakingChanges } from "../registry/compat/index.js";
-import { compileSource } from "../registry/compile/index.js";
+import { quote, type SourceError } from "../errors/errors.js";
+import { breakingChanges } from "../registry/compatibility.js";
+import { compileSource } from "../registry/compile.js";
 import { COMPATIBILITY_LEVELS, type Compiled } from "../registry/model.js";
+import { type Languages, loadLanguages } from "../schemas/table.js";
+import { runThrough } from "../util/pausable.js";
 import { readWithImports } from "./schema-files.js";
 import { printable } from "./table.js";
 
@@ -17,19 +19,23 @@ function choose<Name extends string>(flag: string, given: string, names: readonl
   return name;
 }
 
-function compileFile(path: string, roots: readonly string[]): Compiled {
-  const { type, main, references } = readWithImports(path, roots);
-  return compileSource(type, main, references, {
-    onUnsupportedRule(problem): void {
-      throw problem;
-    },
-  });
+function compileFile(languages: Languages, path: string, roots: readonly string[]): Compiled {
+  const { type, main, references } = readWithImports(languages, path, roots);
+  const onUnsupportedRule = (problem: SourceError): never => {
+    throw problem;
+  };
+  return runThrough(compileSource(languages, type, main, references, { onUnsupportedRule }));
 }
 
-export function checkCompatibility(oldFile: string, newFile: string, flags: CompatFlags): void {
+export async function checkCompatibility(
+  oldFile: string,
+  newFile: string,
+  flags: CompatFlags,
+): Promise<void> {
+  const languages = await loadLanguages();
   const level = choose("--level", flags.level, COMPATIBILITY_LEVELS);
   const rules = choose("--protobuf-rules", flags.protobufRules, ["json", "wire"]);
-  const [before, after] = [oldFile, newFile].map((path) => compileFile(path, flags.schemas ?? []));
+  const [before, after] = [oldFile, newFile].map((path) => compileFile(languages, path, flags.schemas ?? []));
   const changes = breakingChanges(after, [{ version: 1, compiled: before }], level, rules, () => oldFile);
   const verdict = `${newFile} is ${changes.length > 0 ? "not " : ""}compatible with ${oldFile} (${level})`;
   process.stdout.write(printable([verdict, ...changes.map((change) => `  ${change}`), ""].join("\n")));

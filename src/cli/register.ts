@@ -1,9 +1,9 @@
-import { posix } from "node:path";
 import { messageOf } from "../errors/errors.js";
-import { importsOf } from "../registry/compile/index.js";
+import { importsOf } from "../registry/compile.js";
 import type { Reference } from "../registry/entries.js";
-import type { NamedText } from "../registry/model.js";
+import type { NamedText } from "../schemas/language.js";
 import { findSourceFiles } from "../schemas/source-files.js";
+import { loadLanguages } from "../schemas/table.js";
 import { readWithImports, type SchemaFiles } from "./schema-files.js";
 import { printable } from "./table.js";
 
@@ -42,7 +42,7 @@ class Upload {
     const schemaType = this.files.type;
     const schema = file.text.replace(/\r\n?/g, "\n");
     const references: Reference[] = [];
-    for (const name of importsOf(schemaType, schema)) {
+    for (const name of importsOf(this.files.language, schema)) {
       const found = this.find(name, file);
       const version = found
         ? await this.send(found, found.name, chain)
@@ -57,11 +57,10 @@ class Upload {
     return version;
   }
 
-  /** A JSON Schema is listed under its path from the main file's folder. */
+  /** Where imports are relative, a file is listed under its path from the main file's folder. */
   private find(name: string, importer: NamedText): NamedText | undefined {
-    const { type, main, references } = this.files;
-    const folder = importer === main ? "." : posix.dirname(importer.name);
-    const address = type === "JSON" ? posix.join(folder, name) : name;
+    const { language, main, references } = this.files;
+    const address = language.resolveImport?.(importer === main ? "" : importer.name, name) ?? name;
     return references.find((file) => file.name === address) ?? references.find((file) => file.name === name);
   }
 
@@ -90,7 +89,7 @@ class Upload {
 }
 
 export async function registerFile(given: string, flags: RegisterFlags): Promise<void> {
-  const files = readWithImports(given, flags.schemas ?? []);
+  const files = readWithImports(await loadLanguages(), given, flags.schemas ?? []);
   const adminUrl = flags.adminUrl ?? (process.env.POLYWIRE_ADMIN_URL || "http://127.0.0.1:8081");
   if (!/^https?:\/\/[^@]+$/i.test(adminUrl) || !URL.canParse(adminUrl)) {
     throw new Error("--admin-url takes an http:// or https:// URL without credentials");

@@ -4,7 +4,6 @@ import { tooLarge } from "../errors/errors.js";
 import type { PlacedValue } from "../formats/codec.js";
 import { formatNamed, isStream } from "../formats/table.js";
 import type { Field } from "../schemas/protobuf/model.js";
-import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
 import type { Value } from "../value/value.js";
 import { mayKeepBytes, planKeeping } from "./keep-bytes.js";
 import { type Conversion, withLane } from "./lanes/lane.js";
@@ -18,10 +17,8 @@ export async function planLane(spec: ConversionSpec, field?: Field): Promise<Ass
   const { from, to, schema, shaping, directLane = true } = spec;
   if (!directLane || spec.options.typedJson || (from.name !== "json" && to.name !== "json")) return undefined;
   const other = from.name === "json" ? to.name : from.name;
-  if (other === "protobuf" && schema?.kind === "protobuf" && !shaping) {
-    const { planFromJson, planToJson } = await import("./lanes/protobuf/index.js");
-    return (from.name === "json" ? planFromJson : planToJson)((schema as ProtobufSchema).type, spec, field);
-  }
+  if (other === "protobuf" && schema?.wire?.format === other && !shaping)
+    return (await import("./lanes/protobuf/index.js")).planProtobufLane(spec, field);
   if (other !== "msgpack" && other !== "cbor") return undefined;
   return (await import("./lanes/binary/index.js")).planBinaryLane(spec);
 }

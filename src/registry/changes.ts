@@ -1,7 +1,7 @@
 import { quote } from "../errors/errors.js";
+import type { SchemaChecks, Submission } from "./checker.js";
 import type { Entry, Policy } from "./entries.js";
 import { refuse } from "./errors.js";
-import type { SchemaChecks, Submission } from "./examiner.js";
 import { REGISTRY_LIMITS } from "./limits.js";
 import { describeVersion, type State, type VersionName } from "./state.js";
 

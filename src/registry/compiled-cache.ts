@@ -1,11 +1,11 @@
 import { LRUCache } from "lru-cache";
 import type { Schema } from "../schemas/schema.js";
 import { countSteps } from "../util/inline-work.js";
-import { numberingOf } from "./compat/protobuf/reuse.js";
+import { summaryOf } from "./compatibility.js";
 import type { Compiled } from "./model.js";
 
 const COMPILED_BYTES = 8 * 1024 * 1024;
-const NUMBERING_BYTES = 8 * 1024 * 1024;
+const SUMMARY_BYTES = 8 * 1024 * 1024;
 const ENTRY_BYTES = 100;
 
 /** A schema that is in use keeps its version alive. */
@@ -39,8 +39,8 @@ export class CompiledCache {
       this.dropped.set(key, new WeakRef(compiled));
     },
   });
-  private readonly numberings = new LRUCache<string, string>({
-    maxSize: NUMBERING_BYTES,
+  private readonly summaries = new LRUCache<string, string>({
+    maxSize: SUMMARY_BYTES,
     sizeCalculation: (text) => text.length + ENTRY_BYTES,
   });
 
@@ -58,10 +58,10 @@ export class CompiledCache {
     return compiled;
   }
 
-  /** Each registration looks at the numbers of every earlier version, so these are kept longer. */
-  numbering(key: string, compiled: () => Compiled): string {
-    const numbering = this.numberings.get(key) ?? numberingOf(compiled());
-    this.numberings.set(key, numbering);
-    return numbering;
+  /** Each registration looks at the summary of every earlier version, so these are kept longer. */
+  summary(key: string, compiled: () => Compiled): string {
+    const summary = this.summaries.get(key) ?? summaryOf(compiled());
+    this.summaries.set(key, summary);
+    return summary;
   }
 }

@@ -1,12 +1,13 @@
 import * as z from "zod";
 import { messageOf } from "../errors/errors.js";
+import { REGISTRY_LANGUAGES } from "../schemas/table.js";
 import { COMPATIBILITY_LEVELS } from "./model.js";
 import { StoreError } from "./stores/store.js";
 
 const FORMAT = 1;
 
 const ordinal = z.int().min(1);
-export const SCHEMA_TYPE = z.enum(["AVRO", "JSON", "PROTOBUF"]);
+export const SCHEMA_TYPE = z.enum(REGISTRY_LANGUAGES.map(({ type }) => type).sort());
 const REFERENCE = z.strictObject({ name: z.string(), subject: z.string(), version: ordinal });
 export const POLICY = z.object({
   compatibility: z.enum(COMPATIBILITY_LEVELS).optional(),

@@ -1,12 +1,4 @@
-import type { SchemaDocument } from "../formats/source/document.js";
-import type { AvroSchema } from "../schemas/avro/schema.js";
-import type { FileRecord } from "../schemas/protobuf/load/records.js";
-import type { Pool } from "../schemas/protobuf/model.js";
-import type { Schema } from "../schemas/schema.js";
-
-export type SchemaType = "AVRO" | "JSON" | "PROTOBUF";
-
-export const SCHEMA_KINDS = { AVRO: "avro", JSON: "json-schema", PROTOBUF: "protobuf" } as const;
+import type { CompiledText, RegistryLanguage } from "../schemas/language.js";
 
 export const COMPATIBILITY_LEVELS = [
   "NONE",
@@ -19,35 +11,15 @@ export const COMPATIBILITY_LEVELS = [
 ] as const;
 export type CompatibilityLevel = (typeof COMPATIBILITY_LEVELS)[number];
 
-/** Whom a change to a protobuf schema must not break: JSON and binary clients, or binary ones alone. */
-export type ProtobufRules = "json" | "wire";
-
-/** A schema's text under the name by which others import or refer to it. */
-export interface NamedText {
-  readonly name: string;
-  /** For protobuf, .proto source or a FileDescriptorProto in base64. */
-  readonly text: string;
+export interface Compiled extends CompiledText {
+  /** Its `schemaType`. */
+  readonly type: string;
+  readonly language: RegistryLanguage;
 }
-
-interface CompiledBase {
-  /** An estimate of what it holds. */
-  readonly memoryBytes: number;
-  /** For protobuf, the message with this name, or the file's first. It throws `schema_not_found`. */
-  schema(message?: string): Schema;
-}
-
-export type Compiled =
-  | (CompiledBase & { readonly type: "PROTOBUF"; readonly file: FileRecord; readonly pool: Pool })
-  | (CompiledBase & {
-      readonly type: "JSON";
-      readonly document: SchemaDocument;
-      readonly references: readonly SchemaDocument[];
-    })
-  | (CompiledBase & { readonly type: "AVRO"; readonly avro: AvroSchema });
 
 export interface Registered {
   readonly id: number;
-  readonly type: SchemaType;
+  readonly type: string;
   readonly text: string;
   /** Compiled on first use, and the same object for as long as it, or a schema of it, is in use. */
   compiled(): Compiled;

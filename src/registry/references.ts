@@ -1,9 +1,9 @@
-import { posix } from "node:path";
 import { quote } from "../errors/errors.js";
-import type { Reference } from "./entries.js";
+import type { NamedText } from "../schemas/language.js";
+import type { Languages } from "../schemas/table.js";
+import type { Content, Reference } from "./entries.js";
 import { refuse } from "./errors.js";
 import { REGISTRY_LIMITS } from "./limits.js";
-import type { NamedText, SchemaType } from "./model.js";
 import { describeVersion, type State, type StoredVersion } from "./state.js";
 
 /** A reference whose version may still be "the latest". */
@@ -28,15 +28,13 @@ function tooMany(): Error {
   return refuse("badSchema", `A schema may have at most ${limit} references, direct and indirect`);
 }
 
-/** A `$ref` is relative to the document that holds it. Imports and Avro names mean the same everywhere. */
-function nameFromRoot(type: SchemaType, holder: string, name: string): string {
-  if (type !== "JSON" || URL.canParse(name)) return name;
-  if (URL.canParse(name, holder)) return new URL(name, holder).href;
-  return name.startsWith("/") ? name : posix.join(posix.dirname(holder), name);
-}
-
 /** The texts that a schema refers to, directly or not, each after those that it needs itself. */
-export function gatherReferences(state: State, type: SchemaType, direct: readonly Reference[]): NamedText[] {
+export function gatherReferences(
+  state: State,
+  languages: Languages,
+  { type, references: direct }: Pick<Content, "type" | "references">,
+): NamedText[] {
+  const { resolveImport = (_importer, name) => name } = languages.ofType(type);
   const { references: most, referenceDepth, referencedBytes } = REGISTRY_LIMITS;
   const gathered = new Map<string, { readonly stored: StoredVersion; readonly height: number }>();
   let bytes = 0;
@@ -47,7 +45,7 @@ export function gatherReferences(state: State, type: SchemaType, direct: readonl
     if (stored.type !== type) {
       throw refuse("badSchema", `The reference ${quote(name)} is a ${stored.type} schema, not ${type}`);
     }
-    const inner = stored.references.map((next) => ({ ...next, name: nameFromRoot(type, name, next.name) }));
+    const inner = stored.references.map((next) => ({ ...next, name: resolveImport(name, next.name) }));
     const height = gathered.has(name) ? 0 : 1 + Math.max(0, ...inner.map(visit));
     const known = gathered.get(name);
     if (known?.stored.id === stored.id) return known.height;

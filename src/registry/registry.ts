@@ -1,9 +1,10 @@
 import { messageOf } from "../errors/errors.js";
 import type { CompileOptions } from "../schemas/schema.js";
+import { loadLanguages } from "../schemas/table.js";
 import type { Change } from "./changes.js";
+import type { CompatibilityChecker } from "./checker.js";
 import { readEntry, writeEntry } from "./entries.js";
 import { refuse } from "./errors.js";
-import type { Examiner } from "./examiner.js";
 import type { Catalog, Registered, SubjectVersion } from "./model.js";
 import { State } from "./state.js";
 import { type Store, StoreError } from "./stores/store.js";
@@ -28,10 +29,10 @@ function isUnavailable(error: unknown): boolean {
 export class Registry implements Catalog {
   /** As far as this process has read the store. `current` reads on first. */
   readonly state: State = new State((stored) => {
-    if (!this.loadedExaminer) throw new Error("An entry was applied before the compilers were loaded");
-    return this.loadedExaminer.compiled(stored);
+    if (!this.loadedChecker) throw new Error("An entry was applied before the compilers were loaded");
+    return this.loadedChecker.compiled(stored);
   });
-  private loadedExaminer?: Examiner;
+  private loadedChecker?: CompatibilityChecker;
   private readonly listeners: ChangeListener[] = [];
   private announcedPosition = 0;
   private announcing: Promise<void> = Promise.resolve();
@@ -87,7 +88,7 @@ export class Registry implements Catalog {
 
   /** Grows whenever a compiled schema is dropped to save memory. */
   get evictions(): number {
-    return this.loadedExaminer?.cache.evictions ?? 0;
+    return this.loadedChecker?.cache.evictions ?? 0;
   }
 
   /** Writes and `refresh` wait for the listeners, so a listener must wait for neither. */
@@ -111,11 +112,12 @@ export class Registry implements Catalog {
     return this.state;
   }
 
-  async examiner(): Promise<Examiner> {
-    if (this.loadedExaminer) return this.loadedExaminer;
-    const { Examiner } = await import("./examiner.js");
-    this.loadedExaminer ??= new Examiner(this.state, this.settings.compile);
-    return this.loadedExaminer;
+  async checker(): Promise<CompatibilityChecker> {
+    if (this.loadedChecker) return this.loadedChecker;
+    const { CompatibilityChecker } = await import("./checker.js");
+    const languages = await loadLanguages();
+    this.loadedChecker ??= new CompatibilityChecker(this.state, languages, this.settings.compile);
+    return this.loadedChecker;
   }
 
   /** Plans a change against the very latest state, again if another process gets in first, and stores it. */
@@ -160,7 +162,7 @@ export class Registry implements Catalog {
 
   /** Reads and writes overlap, so either may bring entries that the other has applied. */
   private async absorb(after: number, texts: string[]): Promise<void> {
-    if (texts.length > 0) await this.examiner();
+    if (texts.length > 0) await this.checker();
     const { state } = this;
     for (let at = state.position - after; at < texts.length; at++) {
       state.apply(readEntry(texts[at], state.position + 1));

@@ -1,40 +1,54 @@
 import { SourceError } from "../errors/errors.js";
-import type { Service } from "./protobuf/model.js";
 import type { Schema } from "./schema.js";
 
+export interface Service {
+  /** The schema language that declares it. */
+  readonly kind: string;
+  readonly fullName: string;
+  readonly methods: readonly { readonly name: string; readonly fullName: string }[];
+}
+
 export interface SchemaSet {
-  /** Also finds the bundled protobuf types, which `all` leaves out. */
+  /** Also finds bundled types, such as `google.protobuf.Empty`, which `all` leaves out. */
   get(name: string): Schema | undefined;
   readonly all: readonly Schema[];
   readonly services: readonly Service[];
+  /** The files that its schemas depend on, which may lie outside the paths that were loaded. */
+  importedFiles?(): string[];
+}
+
+/** What one language has loaded. */
+export type LoadedSchemas = Pick<SchemaSet, "all"> & Partial<SchemaSet>;
+
+function findIn(sets: readonly LoadedSchemas[], name: string): Schema | undefined {
+  return sets.reduce<Schema | undefined>((found, set) => found ?? set.get?.(name), undefined);
 }
 
 /** Throws when two schemas share a name. */
-export function createSchemaSet(
-  all: readonly Schema[],
-  services: readonly Service[] = [],
-  findBundled?: (name: string) => Schema | undefined,
-): SchemaSet {
+export function createSchemaSet(...parts: readonly LoadedSchemas[]): SchemaSet {
+  const all = parts.flatMap((part) => part.all);
   const byName = new Map<string, Schema>();
   for (const schema of all) {
-    const rival = byName.get(schema.name);
-    if (rival) {
-      throw new SourceError(schema.file, undefined, `the name "${schema.name}" is taken by ${rival.file}`);
+    const other = byName.get(schema.name);
+    if (other) {
+      throw new SourceError(schema.file, undefined, `the name "${schema.name}" is taken by ${other.file}`);
     }
     byName.set(schema.name, schema);
   }
-  const get = (name: string): Schema | undefined => {
-    const schema = byName.get(name) ?? findBundled?.(name);
-    if (schema) byName.set(name, schema);
-    return schema;
+  return {
+    all,
+    services: parts.flatMap((part) => part.services ?? []),
+    importedFiles: () => parts.flatMap((part) => part.importedFiles?.() ?? []),
+    get(name) {
+      const schema = byName.get(name) ?? findIn(parts, name);
+      if (schema) byName.set(name, schema);
+      return schema;
+    },
   };
-  return { get, all, services };
 }
 
 /** Where sets share a name, the earlier one wins. */
 export function mergeSchemaSets(sets: readonly SchemaSet[]): SchemaSet {
-  const get = (name: string): Schema | undefined =>
-    sets.reduce<Schema | undefined>((found, set) => found ?? set.get(name), undefined);
-  const all = sets.flatMap((set) => set.all).filter((schema) => get(schema.name) === schema);
-  return { get, all, services: sets.flatMap((set) => set.services) };
+  const all = sets.flatMap((set) => set.all).filter((schema) => findIn(sets, schema.name) === schema);
+  return { get: (name) => findIn(sets, name), all, services: sets.flatMap((set) => set.services) };
 }

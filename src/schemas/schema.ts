@@ -4,9 +4,7 @@ import type { Options } from "../formats/options.js";
 import type { Layout } from "../value/layout.js";
 import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
-import type { PatternBudget } from "./pattern-budget.js";
-
-export type SchemaKind = "protobuf" | "avro" | "json-schema" | "zod";
+import type { PatternBudget } from "./patterns/budget.js";
 
 export interface SchemaContext extends CodecContext {
   /** How the other format spells values: `text` has no bytes, timestamps or 64-bit integers of its own. */
@@ -21,7 +19,8 @@ export interface SchemaContext extends CodecContext {
 
 /** The binary encoding that only exists together with a schema. */
 export interface WireCodec<Datum> {
-  readonly format: "protobuf" | "avro";
+  /** Its name in the table of formats. */
+  readonly format: string;
   /** Reads and validates. */
   decode(bytes: Uint8Array, context: SchemaContext): Datum;
   encode(datum: Datum, context: SchemaContext): Uint8Array;
@@ -30,7 +29,8 @@ export interface WireCodec<Datum> {
 /** A compiled schema. `Datum` is its own form of a checked value; methods throw only `PolywireError`. */
 export interface Schema<Datum = unknown> {
   readonly name: string;
-  readonly kind: SchemaKind;
+  /** Its language, as the table names it. */
+  readonly kind: string;
   readonly file: string;
   /** Validates; a refusal lists every fault, with paths as the sender spelled them. */
   fromValue(value: Value, context: SchemaContext): Datum;
@@ -48,6 +48,8 @@ export interface Schema<Datum = unknown> {
   readonly changes?: string;
   /** It runs its author's functions, or a pattern that backtracks, so a short body may take any time to check. */
   readonly mayRunLong?: boolean;
+  /** `toValue` writes field names in the schema's own spelling, whichever spelling `fromValue` read. */
+  readonly respellsNames?: boolean;
   readonly wire?: WireCodec<Datum>;
 }
 

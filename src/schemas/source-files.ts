@@ -2,45 +2,29 @@ import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, extname, join, resolve } from "node:path";
 import { SourceError } from "../errors/errors.js";
 import { reading } from "../formats/source/files.js";
+import type { SourceFile } from "./language.js";
+import { LANGUAGES } from "./table.js";
 
-const ENDINGS = {
-  proto: [".proto"],
-  descriptors: [".binpb", ".pb", ".desc", ".protoset", ".fds"],
-  avro: [".avsc"],
-  document: [".json", ".yaml", ".yml"],
-  module: [".js", ".mjs", ".cjs", ".ts", ".mts", ".cts"],
-};
+const KINDS_BY_ENDING = new Map(
+  LANGUAGES.flatMap(({ kind, textEndings, otherEndings = [] }) =>
+    [...textEndings, ...otherEndings].map((ending) => [ending, kind] as const),
+  ),
+);
 const SCHEMA_MARK = /\.(?:schema|zod)$/i;
 
 /** Declarations hold no values, and tests run by themselves. */
 const NEVER_A_SCHEMA = /\.(?:d|test|spec)\.[cm]?ts$/i;
 
-export function isTypeScript(path: string): boolean {
-  return /\.[cm]?ts$/i.test(path);
-}
-
-export type SourceKind = keyof typeof ENDINGS;
-
-export interface SourceFile {
-  readonly path: string;
-  readonly kind: SourceKind;
-  /** The name of the schema that it holds. */
-  readonly name: string;
-  /** Listed by itself or named like `user.schema.json`, so it cannot be a stray file. */
-  readonly declared: boolean;
-}
-
 function describeFile(path: string, listed: boolean): SourceFile | undefined {
   const ending = extname(path);
-  const kinds = Object.keys(ENDINGS) as SourceKind[];
-  const kind = kinds.find((candidate) => ENDINGS[candidate].includes(ending.toLowerCase()));
+  const kind = KINDS_BY_ENDING.get(ending.toLowerCase());
   const stem = basename(path, ending);
   // An editor's backup, such as `user.schema.json~`, has no ending.
   const declared = listed || (SCHEMA_MARK.test(stem) && /^\.\w+$/.test(ending));
   if (kind && (listed || !NEVER_A_SCHEMA.test(path)))
     return { path, kind, name: stem.replace(SCHEMA_MARK, ""), declared };
   if (!declared) return undefined;
-  const endings = Object.values(ENDINGS).flat().join(" ");
+  const endings = [...KINDS_BY_ENDING.keys()].join(" ");
   throw new SourceError(path, undefined, `the name of a schema file ends in one of ${endings}`);
 }
 

@@ -1,5 +1,5 @@
 import { FORMATS, isStream, schemaKindOf } from "../formats/table.js";
-import { SCHEMA_KINDS } from "../registry/model.js";
+import { languageOfType } from "../schemas/table.js";
 import type { Listener } from "./listener.js";
 import { METRICS_TYPE } from "./observability/families.js";
 import { servePlayground } from "./playground/index.js";
@@ -19,7 +19,7 @@ function listSchemas({ current, registry }: Runtime): unknown[] {
     const { id, type, version } = versions[versions.length - 1];
     return {
       name: subject,
-      kind: SCHEMA_KINDS[type],
+      kind: languageOfType(type).kind,
       source: "registry",
       subject,
       id,

@@ -134,7 +134,7 @@ const sample: Planner = async (intake, _asked, inline) => {
   const context = contextFor(JSON_FORMAT, intake.terms);
   return async () => {
     requireThread(inline);
-    const { sampleOf } = await import("../schemas/sample/index.js");
+    const { sampleOf } = await import("../schemas/sample.js");
     const { json } = await import("../formats/json/index.js");
     return asJson(intake, json.encode(await sampleOf(schema, context), context));
   };

@@ -3,7 +3,7 @@ import { decode as decodeCbor } from "cbor-x";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { convert } from "../../src/index.js";
-import { allowsOnlyIntegers } from "../../src/schemas/pattern-syntax.js";
+import { allowsOnlyIntegers } from "../../src/schemas/patterns/syntax.js";
 import { toHex, toText } from "../support/helpers.js";
 import { withSchema } from "../support/schemas.js";
 

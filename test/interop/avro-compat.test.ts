@@ -1,7 +1,7 @@
 import avro from "avsc";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { changesIn } from "../registry/compat-support.js";
+import { changesIn } from "../support/compatibility.js";
 
 const leaf = fc.oneof(
   fc.constantFrom("null", "boolean", "int", "long", "float", "double", "string", "bytes"),

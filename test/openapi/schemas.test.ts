@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { rangePattern } from "../../src/server/openapi/schemas/digits.js";
+import { rangePattern } from "../../src/schemas/protobuf/describe/digits.js";
 import { folderWith } from "../support/helpers.js";
 import { answerWith, echo, postJson, send, startGateway, startService } from "../support/servers.js";
 import { documentOf } from "./support.js";

@@ -6,27 +6,14 @@ import { FileDescriptorProtoSchema, FileDescriptorSetSchema } from "@bufbuild/pr
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { SourceError } from "../../src/errors/errors.js";
-import {
-  canonicalText,
-  compileSource,
-  importsOf,
-  protobufAsDescriptor,
-  protobufAsSource,
-} from "../../src/registry/compile/index.js";
+import { canonicalText, importsOf } from "../../src/registry/compile.js";
+import { compile as compileText, languages } from "../support/compatibility.js";
 import { contextWith, folderWith, refusal } from "../support/helpers.js";
 
-const STRICT = {
-  onUnsupportedRule(problem) {
-    throw problem;
-  },
-};
 const compile = (type, text, references = {}, name = "main.proto") =>
-  compileSource(
-    type,
-    { name, text },
-    Object.entries(references).map(([name, text]) => ({ name, text })),
-    STRICT,
-  );
+  compileText(type, text, references, name);
+const protobufAsSource = (compiled) => compiled.language.print("", () => compiled, false);
+const protobufAsDescriptor = (compiled) => compiled.language.print("", () => compiled, true);
 const proto3 = (body) => `syntax = "proto3"; ${body}`;
 
 const BASE = proto3("package base; message Money { int64 units = 1; }");
@@ -98,7 +85,7 @@ describe("protobuf as source and as a descriptor", () => {
       const printed = protobufAsSource(compile("PROTOBUF", descriptor, references));
       expect(read(buildWithBuf(printed).descriptor)).toEqual(read(descriptor));
       const forms = [text, descriptor, printed].map((form) =>
-        canonicalText("PROTOBUF", form, [{ name: "base.proto", text: BASE }]),
+        canonicalText(languages.ofType("PROTOBUF"), form, [{ name: "base.proto", text: BASE }]),
       );
       expect(new Set(forms).size).toBe(1);
     },
@@ -147,7 +134,7 @@ describe("protobuf as source and as a descriptor", () => {
     const text = proto3(
       `${files.map((file) => `import "${file}.proto";`).join("")} message M { confluent.type.Decimal d = 1; }`,
     );
-    expect(importsOf("PROTOBUF", text)).toEqual([]);
+    expect(importsOf(languages.ofType("PROTOBUF"), text)).toEqual([]);
     expect(compile("PROTOBUF", text).schema().name).toBe("M");
   });
 });
@@ -171,27 +158,28 @@ describe("canonical text", () => {
     ],
     ["PROTOBUF", importing("A a = 1;"), importing("\n/* note */ A  a=1;"), importing("B a = 1;")],
   ])("ignores layout and nothing else: %s %s", (type, text, same, other) => {
-    expect(canonicalText(type, same)).toBe(canonicalText(type, text));
-    expect(canonicalText(type, other)).not.toBe(canonicalText(type, text));
+    expect(canonicalText(languages.ofType(type), same)).toBe(canonicalText(languages.ofType(type), text));
+    expect(canonicalText(languages.ofType(type), other)).not.toBe(
+      canonicalText(languages.ofType(type), text),
+    );
   });
 });
 
 describe("references", () => {
   it("lists what a text needs from elsewhere", () => {
-    expect(importsOf("PROTOBUF", SOURCES.proto3)).toEqual(["base.proto"]);
+    expect(importsOf(languages.ofType("PROTOBUF"), SOURCES.proto3)).toEqual(["base.proto"]);
     const json = {
       properties: { enum: { $ref: "a.json#/$defs/x" }, b: { $ref: "#" } },
       const: { $ref: "data" },
     };
-    expect(importsOf("JSON", JSON.stringify(json))).toEqual(["a.json"]);
+    expect(importsOf(languages.ofType("JSON"), JSON.stringify(json))).toEqual(["a.json"]);
     const fields = [
       { name: "a", type: ["null", "Address", "User"] },
       { name: "b", type: { type: "array", items: "x.Tag" } },
     ];
-    expect(importsOf("AVRO", JSON.stringify({ type: "record", name: "crm.User", fields }))).toEqual([
-      "crm.Address",
-      "x.Tag",
-    ]);
+    expect(
+      importsOf(languages.ofType("AVRO"), JSON.stringify({ type: "record", name: "crm.User", fields })),
+    ).toEqual(["crm.Address", "x.Tag"]);
   });
 
   it.each(["user", "team/user", "urn:user", "address.json"])(
@@ -252,7 +240,7 @@ describe("an untrusted schema", () => {
         .fill(byte, at, at + 1)
         .toString("base64");
       try {
-        canonicalText("PROTOBUF", text);
+        canonicalText(languages.ofType("PROTOBUF"), text);
         expect(protobufAsSource(compile("PROTOBUF", text))).toContain("syntax");
       } catch (error) {
         if (!(error instanceof SourceError)) throw error;

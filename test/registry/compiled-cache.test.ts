@@ -1,13 +1,13 @@
 import { expect, test, vi } from "vitest";
 import { registration } from "../../src/registry/changes.js";
-import { compileSource } from "../../src/registry/compile/index.js";
 import { CompiledCache } from "../../src/registry/compiled-cache.js";
 import { Registry } from "../../src/registry/registry.js";
 import { openStore } from "../../src/registry/stores/index.js";
+import { compile as compileText } from "../support/compatibility.js";
 import { folderWith } from "../support/helpers.js";
 import { proto } from "../support/registry.js";
 
-const compile = (text) => compileSource("PROTOBUF", { name: "a", text }, [], {});
+const compile = (text) => compileText("PROTOBUF", text, {}, "a");
 
 test("a small protobuf version does not link a descriptor.proto of its own", () => {
   const { pool } = compile(proto('option go_package = "a"; message A { int32 a = 1 [deprecated = true]; }'));
@@ -26,15 +26,15 @@ test("the cache drops the oldest versions, but one that is in use stays the same
 
 test("a registration compiles only those earlier versions whose numbers it could reuse", async () => {
   const registry = await Registry.open(await openStore(folderWith()), { compile: {}, log: console });
-  const examiner = await registry.examiner();
+  const checker = await registry.checker();
   const register = (fields) => {
     const submission = { type: "PROTOBUF", text: proto(`message A { ${fields} }`), references: [] };
-    return registry.write((state) => registration(state, examiner, "a", submission));
+    return registry.write((state) => registration(state, checker, "a", submission));
   };
   await register("reserved 9;");
   const fields = [1, 2, 3, 4].map((number) => `int32 f${number} = ${number};`);
   for (const count of [1, 2, 3]) await register(fields.slice(0, count).join(""));
-  const compiled = vi.spyOn(examiner, "compiled");
+  const compiled = vi.spyOn(checker, "compiled");
   const versionsUsed = () => [...new Set(compiled.mock.calls.map(([{ version }]) => version))].sort();
   await register(fields.join(""));
   expect(versionsUsed()).toEqual([4]);

@@ -34,9 +34,9 @@ function storeOver(log) {
 const open = (store) => Registry.open(store, { compile: {}, log: { warn() {}, error() {} } });
 
 async function register(registry, subject, title) {
-  const examiner = await registry.examiner();
+  const checker = await registry.checker();
   const submission = { type: "JSON", text: JSON.stringify({ title }), references: [] };
-  return registry.write((state) => registration(state, examiner, subject, submission));
+  return registry.write((state) => registration(state, checker, subject, submission));
 }
 
 const contents = (registry) =>

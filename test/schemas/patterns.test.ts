@@ -1,6 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { compileEcmaPattern, compileRe2Pattern, NeedsBacktracking } from "../../src/schemas/patterns.js";
+import {
+  compileEcmaPattern,
+  compileRe2Pattern,
+  NeedsBacktracking,
+} from "../../src/schemas/patterns/index.js";
 
 const ATOMS =
   String.raw`a b . é 😀 \s \S \d \D \w \W \n \cJ \x61 \u0062 \u{1F600} \ud83d\ude00 \. \/ \0 [] [^]

@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest";
 import { openSchemas } from "../../src/convert/payload.js";
 import { stringifyJson } from "../../src/formats/json/index.js";
 import { convert } from "../../src/index.js";
-import { sampleOf } from "../../src/schemas/sample/index.js";
+import { sampleOf } from "../../src/schemas/sample.js";
 import { contextWith, folderWith } from "../support/helpers.js";
 import { ROOT } from "../support/processes.js";
 

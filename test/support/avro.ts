@@ -1,10 +1,10 @@
-import { compileAvro } from "../../src/schemas/avro/index.js";
+import { compileAvro } from "../../src/schemas/avro/compile.js";
 import { createSchemaSet } from "../../src/schemas/schema-set.js";
 
 export const avroOf = (type) => compileAvro({ name: "it", file: "it.avsc", text: JSON.stringify(type) });
 
 /** The settings of `convert` that name this Avro type as the schema. */
-export const withAvro = (type) => ({ schemas: createSchemaSet([avroOf(type)]), schema: "it" });
+export const withAvro = (type) => ({ schemas: createSchemaSet({ all: [avroOf(type)] }), schema: "it" });
 
 export const record = (name, fields) => ({
   type: "record",

@@ -1,5 +1,5 @@
 import { readDocument } from "../../src/formats/source/document.js";
-import { compileJsonSchemas } from "../../src/schemas/json-schema/index.js";
+import { compileJsonSchemas } from "../../src/schemas/json-schema/schema.js";
 import { createSchemaSet } from "../../src/schemas/schema-set.js";
 import { zodSchema } from "../../src/schemas/zod/schema.js";
 import { STRICT } from "../schemas/support.js";
@@ -13,4 +13,7 @@ export function compileSchema(source) {
 }
 
 /** The settings with which `convert` uses it. */
-export const withSchema = (source) => ({ schemas: createSchemaSet([compileSchema(source)]), schema: "s" });
+export const withSchema = (source) => ({
+  schemas: createSchemaSet({ all: [compileSchema(source)] }),
+  schema: "s",
+});

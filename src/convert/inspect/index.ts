@@ -1,7 +1,7 @@
 /** Says what each byte of a binary payload means. */
 import { PolywireError } from "../../errors/errors.js";
 import { FORMATS, type Format, PROTOBUF_FORMAT } from "../../formats/table.js";
-import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
+import { isProtobufSchema } from "../../schemas/protobuf/schema.js";
 import type { Terms } from "../terms.js";
 import { WATCHING_READERS } from "./binary.js";
 import { ProtobufLister } from "./protobuf.js";
@@ -33,7 +33,7 @@ function list(bytes: Uint8Array, from: Format, terms: Terms, listing: Listing): 
     else new Reader(bytes, limits, listing, { depth: 0, path: "" }).document();
     return;
   }
-  const type = schema?.kind === "protobuf" ? (schema as ProtobufSchema).type : undefined;
+  const type = isProtobufSchema(schema) ? schema.type : undefined;
   const lister = new ProtobufLister(bytes, terms, listing);
   if (from.records) eachRecord((at) => lister.record(type, at));
   else lister.document(type);

@@ -24,3 +24,11 @@ export function stampOf(path: string): string {
 export function readSourceText(path: string, disk = new FileSnapshot()): string {
   return disk.remember("text", path, () => reading(path, () => decodeText(readFileSync(path))));
 }
+
+export function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}

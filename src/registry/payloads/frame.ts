@@ -1,35 +1,24 @@
-/** Confluent's header: a zero byte, the schema's id, and for protobuf the message's place in its file. */
+/** Confluent's header: a zero byte, the schema's id, and where a schema has several messages, the indexes of one. */
 import { asBuffer } from "../../bytes/buffers.js";
-import { fromZigzag, readVarint } from "../../bytes/varint.js";
+import { fromZigzag, readVarint, toZigzag, writeVarint } from "../../bytes/varint.js";
 import { malformedAtOffset, PolywireError } from "../../errors/errors.js";
-import { AvroOutput } from "../../formats/avro/output.js";
-import {
-  type Container,
-  type FileRecord,
-  MAX_NESTING,
-  type MessageRecord,
-  qualify,
-} from "../../schemas/protobuf/load/records.js";
 import type { Catalog, Registered } from "../model.js";
 
 export const MAGIC_BYTE = 0;
 const ID_END = 5;
 const MAX_INDEX_BYTES = 5;
+/** Declarations nest no deeper than this. */
+const MAX_INDEXES = 64;
 
 export interface Frame {
   readonly registered: Registered;
-  /** A protobuf message's full name. */
+  /** The full name of the message that the indexes name. */
   readonly message?: string;
   readonly payload: Uint8Array;
 }
 
 function malformed(offset: number, cause: string): PolywireError {
   return malformedAtOffset("Confluent framing", offset, cause);
-}
-
-/** Confluent's Java and JavaScript clients do not count the entry types of maps. */
-function counted({ messages }: Container): MessageRecord[] {
-  return messages.filter(({ mapEntry }) => !mapEntry);
 }
 
 function readIndexes(bytes: Uint8Array): { indexes: number[]; end: number } {
@@ -46,7 +35,7 @@ function readIndexes(bytes: Uint8Array): { indexes: number[]; end: number } {
     return index;
   };
   const count = next();
-  if (count > MAX_NESTING) throw malformed(ID_END, `there are more than ${MAX_NESTING} message indexes`);
+  if (count > MAX_INDEXES) throw malformed(ID_END, `there are more than ${MAX_INDEXES} message indexes`);
   const indexes = count === 0 ? [0] : Array.from({ length: count }, next);
   return { indexes, end };
 }
@@ -58,41 +47,23 @@ export function readFrame(bytes: Uint8Array, catalog: Catalog): Frame {
   const registered = catalog.byId(id);
   if (!registered) throw new PolywireError("schema_not_found", `No schema has the payload's id, ${id}`);
   const compiled = registered.compiled();
-  if (compiled.type !== "PROTOBUF") return { registered, payload: bytes.subarray(ID_END) };
+  if (!compiled.messageAt) return { registered, payload: bytes.subarray(ID_END) };
 
   const { indexes, end } = readIndexes(bytes);
-  let container: Container = compiled.file;
-  let message = compiled.file.package;
-  for (const index of indexes) {
-    const inner = counted(container).at(index);
-    if (!inner)
-      throw malformed(ID_END, `the schema with the id ${id} has no message at [${indexes.join(", ")}]`);
-    container = inner;
-    message = qualify(message, inner.name);
-  }
+  const message = compiled.messageAt(indexes);
+  if (message === undefined)
+    throw malformed(ID_END, `the schema with the id ${id} has no message at [${indexes.join(", ")}]`);
   return { registered, message, payload: bytes.subarray(end) };
 }
 
-function indexesOf(file: FileRecord, fullName: string): number[] {
-  let container: Container = file;
-  const names = fullName.slice(qualify(file.package, "").length).split(".");
-  return names.map((name) => {
-    const messages = counted(container);
-    const index = messages.findIndex((message) => message.name === name);
-    container = messages[index];
-    return index;
-  });
-}
-
-/** `message` is the full name of one of a protobuf schema's own messages. */
+/** `message` is the full name of one of the schema's own messages. */
 export function frameHeader(registered: Registered, message: string): Uint8Array {
   const start = Buffer.alloc(ID_END, MAGIC_BYTE);
   start.writeUInt32BE(registered.id, 1);
-  const compiled = registered.compiled();
-  if (compiled.type !== "PROTOBUF") return start;
-  const indexes = indexesOf(compiled.file, message);
-  // Indexes are zigzag varints, as Avro's numbers are.
-  const output = new AvroOutput();
-  for (const number of indexes.join() === "0" ? [0] : [indexes.length, ...indexes]) output.long(number);
-  return Buffer.concat([start, output.finish()]);
+  const indexes = registered.compiled().indexesOf?.(message);
+  if (!indexes) return start;
+  const numbers = indexes.join() === "0" ? [0] : [indexes.length, ...indexes];
+  const header = Buffer.concat([start], ID_END + numbers.length * MAX_INDEX_BYTES);
+  const end = numbers.reduce((at, number) => writeVarint(header, at, toZigzag(number)), ID_END);
+  return header.subarray(0, end);
 }

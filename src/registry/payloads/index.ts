@@ -4,18 +4,11 @@ import { LRUCache } from "lru-cache";
 import type { OnProgress } from "../../convert/streams.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
 import { PolywireError } from "../../errors/errors.js";
-import {
-  type Format,
-  type FramedFormat,
-  formatNamed,
-  isStream,
-  PROTOBUF_FORMAT,
-  schemaKindOf,
-} from "../../formats/table.js";
+import { type Format, type FramedFormat, formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import type { Catalog } from "../model.js";
-import { carrying, readingBy } from "./carry.js";
 import { type Frame, frameHeader, MAGIC_BYTE, readFrame } from "./frame.js";
 import { peekRecord, readingHeaders, writingHeaders } from "./framed-records.js";
+import { migrating, readingBy } from "./migration.js";
 import { framedVersions, namedVersions, type Selection, type Version, type Versions } from "./versions.js";
 
 /** How many ids and messages one kind of request keeps a plan for. */
@@ -66,7 +59,7 @@ function carriedIntake({ source, target }: Versions, from: Format, terms: Terms)
   if (source.schema === target.schema) return { from, terms: { ...terms, schema: target.schema } };
   return {
     from: readingBy(from, from.usesShape && source.schema.shape?.(terms.options)),
-    terms: { ...terms, schema: carrying(source.schema, target.schema), directLane: false },
+    terms: { ...terms, schema: migrating({ source, target }), directLane: false },
   };
 }
 
@@ -125,7 +118,7 @@ function planFramedStream<Result>(
   plan: (intake: Intake) => Promise<BodyUse<Result>>,
 ): BodyUse<Result> {
   const { from, terms } = request;
-  const context = contextFor(PROTOBUF_FORMAT, terms);
+  const context = contextFor(from, terms);
   const planFor = ({ target }: Versions): Promise<BodyUse<Result>> => {
     const carrierOf = perFrame(catalog, request, (versions): ((bytes: Uint8Array) => Uint8Array) => {
       if (versions.target.schema !== target.schema)
@@ -134,7 +127,7 @@ function planFramedStream<Result>(
           "The header differs from the first record's. To mix versions of one message, give toVersion",
         );
       if (versions.source.schema === target.schema) return (bytes) => bytes;
-      const { wire } = carrying(versions.source.schema, target.schema);
+      const { wire } = migrating(versions);
       return (bytes) => wire.encode(wire.decode(bytes, context), context);
     });
     const unwrapping = readingHeaders(from, (bytes) => {

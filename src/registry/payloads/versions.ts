@@ -39,10 +39,10 @@ function targetOf(
     version: toVersion === "latest" ? undefined : toVersion,
   });
   const [from, to] = [source.registered.compiled(), registered.compiled()];
-  if (from.type !== "PROTOBUF" || to.type !== "PROTOBUF") return versionOf(registered, undefined);
+  if (!from.hasMessage || !to.hasMessage) return versionOf(registered, undefined);
   const { name } = source.schema;
   const renamed =
-    source.schema === from.schema() && !to.pool.findMessage(name) && !from.pool.findMessage(to.schema().name);
+    source.schema === from.schema() && !to.hasMessage(name) && !from.hasMessage(to.schema().name);
   return versionOf(registered, renamed ? undefined : name);
 }
 

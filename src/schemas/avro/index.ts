@@ -1,35 +1,29 @@
-import { IssueError } from "../../errors/issue.js";
-import { findDeclarations, rootSite } from "../../formats/avro/declarations.js";
-import { SchemaParser } from "../../formats/avro/parse.js";
-import { faultAt, readDocument } from "../../formats/source/document.js";
-import { type AvroSchema, avroSchema } from "./schema.js";
+import { readSourceText } from "../../formats/source/files.js";
+import { mapPausably, runWithPauses } from "../../util/pausable.js";
+import { readingProblems } from "../comparison.js";
+import { canonicalJson } from "../json-text.js";
+import type { RegistryLanguage } from "../language.js";
+import { ROOT } from "../sampling/draft.js";
+import { avroProblems } from "./compare.js";
+import { avroCompiler, avroImports, type CompiledAvro, compileAvroText, findAvroFile } from "./compile.js";
+import { avroSchemas } from "./describe.js";
+import { AvroMigration } from "./migrate/index.js";
+import { sampleAvro } from "./sample.js";
+import type { AvroDatum, AvroSchema } from "./schema.js";
 
-export interface AvroSource {
-  readonly name: string;
-  /** What messages call the source. */
-  readonly file: string;
-  readonly text: string;
-}
-
-/** Returns a compiler for the source at an index. Each may use the named types of all the others. */
-export function avroCompiler(sources: readonly AvroSource[]): (index: number) => AvroSchema {
-  const documents = sources.map((source) =>
-    readDocument({ ...source, text: source.text.replace(/^\ufeff/, ""), uri: source.file, syntax: "json" }),
-  );
-  const declarations = findDeclarations(documents.map(({ root }) => root));
-  return (index) => {
-    const { name, file, root } = documents[index];
-    try {
-      return avroSchema(name, file, new SchemaParser(declarations).parse(root, rootSite(index)));
-    } catch (error) {
-      if (!(error instanceof IssueError)) throw error;
-      const [document, ...path] = error.path;
-      throw faultAt(documents[Number(document)], path, error.message);
-    }
-  };
-}
-
-/** Compiles one schema, which may use the named types of `references`, or throws a `SourceError`. */
-export function compileAvro(source: AvroSource, references: readonly AvroSource[] = []): AvroSchema {
-  return avroCompiler([source, ...references])(0);
-}
+export const avro: RegistryLanguage<AvroSchema, CompiledAvro> = {
+  async load(files, { disk }) {
+    const texts = files.map(({ name, path }) => ({ name, file: path, text: readSourceText(path, disk) }));
+    return { all: await runWithPauses(mapPausably(texts.keys(), avroCompiler(texts))) };
+  },
+  sample: (schema, draft) => () => sampleAvro(schema.type, draft, ROOT),
+  describe: (schema, view) => avroSchemas(view)(schema.type),
+  migrate: (source, target, { bytes }: AvroDatum, context) =>
+    new AvroMigration(bytes, context).migrate(source.type, target.type).finish(),
+  compile: compileAvroText,
+  canonicalText: canonicalJson,
+  imports: avroImports,
+  findImportFile: findAvroFile,
+  compare: (before, after, comparison) =>
+    readingProblems(before.avro.type, after.avro.type, comparison, avroProblems),
+};

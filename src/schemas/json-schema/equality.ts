@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { toBase64 } from "../../bytes/base64.js";
+import { canonicalNumber, isNumeric } from "../../value/numbers.js";
 import { Tagged, Timestamp, type Value } from "../../value/value.js";
-import { canonicalNumber, isNumeric } from "./numbers.js";
 
 /** V8 hashes very long strings by length alone, which would make a set of them quadratic. */
 const LONGEST_KEY = 1024;

@@ -5,10 +5,10 @@ import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText } from "../../formats/source/files.js";
 import type { Pausable } from "../../util/pausable.js";
 import type { Value } from "../../value/value.js";
+import type { SourceFile } from "../language.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import type { SourceFile } from "../source-files.js";
 import { isKeyword } from "./dialects.js";
-import { compilingJsonSchemas } from "./index.js";
+import { compilingJsonSchemas } from "./schema.js";
 import { TYPE_NAMES } from "./value-keywords.js";
 
 const SCHEMA_LIKE_TEXT =

@@ -1,11 +1,11 @@
 import { isIPv4 } from "node:net";
 import { regexes } from "zod";
 import { fromBase64 } from "../../bytes/base64.js";
+import { compare, isInteger, isNumeric } from "../../value/numbers.js";
 import type { Value } from "../../value/value.js";
 import { isBareIpv6 } from "../address-parts.js";
-import { MAX_PATTERN_LENGTH } from "../patterns.js";
+import { MAX_PATTERN_LENGTH } from "../patterns/index.js";
 import { isEmail, isHostname, isUriTemplate, uriTest } from "./address-formats.js";
-import { compare, isInteger, isNumeric } from "./numbers.js";
 
 type Test = (value: Value) => boolean;
 

@@ -1,74 +1,38 @@
-import { validationFailed } from "../../errors/errors.js";
-import type { SchemaDocument } from "../../formats/source/document.js";
-import { once } from "../../util/memoize.js";
-import { mapPausably, type Pausable, runThrough } from "../../util/pausable.js";
-import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
-import type { Value } from "../../value/value.js";
-import type { CompileOptions, Schema } from "../schema.js";
-import { Catalogue, type Place } from "./catalogue.js";
-import { Compiler } from "./compiler.js";
-import { defaultFiller } from "./defaults.js";
-import { jsonSchemaLayout } from "./layout.js";
-import { findFaults, type Node } from "./run.js";
-import { jsonSchemaShape } from "./shape.js";
-import { compileToZod } from "./to-zod.js";
+import { dirname, posix, resolve } from "node:path";
+import { isFile } from "../../formats/source/files.js";
+import { runWithPauses } from "../../util/pausable.js";
+import { readingProblems } from "../comparison.js";
+import { canonicalJson } from "../json-text.js";
+import type { RegistryLanguage } from "../language.js";
+import { ROOT } from "../sampling/draft.js";
+import { Catalogue } from "./catalogue.js";
+import { jsonSchemaProblems } from "./compare/index.js";
+import { type CompiledJsonSchema, compileJsonText, jsonImports } from "./compile.js";
+import { describeJsonSchema } from "./describe.js";
+import { loadJsonSchemas } from "./files.js";
+import { JsonSchemaSampler } from "./sample.js";
+import type { JsonSchema } from "./schema.js";
 
-export interface JsonSchema extends Schema<Value> {
-  readonly document: SchemaDocument;
-  /** The other documents that its `$ref`s may point into. */
-  references(): SchemaDocument[];
-}
-
-function jsonSchema(
-  catalogue: Catalogue,
-  root: Place,
-  node: Node,
-  mayRunLong: boolean,
-): Omit<JsonSchema, "references"> {
-  const { document } = root;
-  const filler = once(() => defaultFiller(node));
-  const fromValue: JsonSchema["fromValue"] = (given, { options, limits, validate }) => {
-    const value = options.applySchema ? filler()(given, limits) : given;
-    const faults = validate ? findFaults(node, value) : [];
-    if (faults.length > 0) throw validationFailed(document.name, faults);
-    return value;
-  };
-  return {
-    name: document.name,
-    kind: "json-schema",
-    file: document.file,
-    document,
-    mayRunLong,
-    fromValue: mayRunLong ? (value, context) => withTimeLimit(() => fromValue(value, context)) : fromValue,
-    toValue: (value) => value,
-    shape: once(() => jsonSchemaShape(catalogue, root)),
-    layout: (options) => jsonSchemaLayout(node, options),
-    parsedJsonCheck: once(() => {
-      const check = compileToZod(node);
-      return check && mayRunLong ? (parsed: unknown) => passesInTime(() => check(parsed)) : check;
-    }),
-  };
-}
-
-/**
- * Compiles each of `documents`, or throws a `SourceError`. They can refer to each other and to
- * `references`, of which only the parts in use are compiled. Nothing is read from disk or network.
- */
-export function* compilingJsonSchemas(
-  documents: readonly SchemaDocument[],
-  options: CompileOptions,
-  references: readonly SchemaDocument[] = [],
-): Pausable<JsonSchema[]> {
-  const catalogue = new Catalogue(references, options);
-  const roots = yield* mapPausably(documents, (document) => catalogue.open(document));
-  const compiler = new Compiler(catalogue, options);
-  const nodes = yield* compiler.compile(roots);
-  return documents.map((document, index) => ({
-    ...jsonSchema(catalogue, roots[index], nodes[index], compiler.backtracksFrom(nodes[index])),
-    references: () => [...documents, ...references].filter((other) => other !== document),
-  }));
-}
-
-export function compileJsonSchemas(...given: Parameters<typeof compilingJsonSchemas>): JsonSchema[] {
-  return runThrough(compilingJsonSchemas(...given));
-}
+export const jsonSchema: RegistryLanguage<JsonSchema, CompiledJsonSchema> = {
+  load: async (files, { options, disk }) => ({
+    all: await runWithPauses(loadJsonSchemas(files, options, disk)),
+  }),
+  sample({ document, references }, draft) {
+    const catalogue = new Catalogue(references(), { onUnsupportedRule: () => undefined });
+    const root = catalogue.open(document);
+    const sampler = new JsonSchemaSampler(catalogue, draft);
+    return () => sampler.value([root], ROOT);
+  },
+  describe: ({ document, references }) => describeJsonSchema(document, references()),
+  compile: compileJsonText,
+  canonicalText: canonicalJson,
+  imports: jsonImports,
+  resolveImport(importer, name) {
+    if (URL.canParse(name)) return name;
+    if (URL.canParse(name, importer)) return new URL(name, importer).href;
+    return name.startsWith("/") ? name : posix.join(posix.dirname(importer), name);
+  },
+  findImportFile: (name, { importer, roots }) =>
+    [dirname(importer), ...roots].map((folder) => resolve(folder, name)).find(isFile),
+  compare: (before, after, comparison) => readingProblems(before, after, comparison, jsonSchemaProblems),
+};

@@ -1,10 +1,10 @@
 import { messageOf, quote, type SourceError } from "../../errors/errors.js";
 import type { PathSegment } from "../../errors/issue.js";
+import { compare, isInteger, isJsonNumber, type Numeric, spellNumber } from "../../value/numbers.js";
 import type { Value } from "../../value/value.js";
-import { compileEcmaPattern, NeedsBacktracking, type Pattern } from "../patterns.js";
+import { compileEcmaPattern, NeedsBacktracking, type Pattern } from "../patterns/index.js";
 import type { CompileOptions } from "../schema.js";
 import { faultIn, type Place } from "./catalogue.js";
-import { compare, isInteger, isJsonNumber, type Numeric, spellNumber } from "./numbers.js";
 import type { Node } from "./run.js";
 
 /** Reads the keywords of one schema, and refuses a malformed one with its line. */

@@ -2,7 +2,7 @@
 import type { Options } from "../../formats/options.js";
 import { type Layout, structLayout } from "../../value/layout.js";
 import type { Value } from "../../value/value.js";
-import { allowsOnlyIntegers } from "../pattern-syntax.js";
+import { allowsOnlyIntegers } from "../patterns/syntax.js";
 import { typesOf } from "./alternatives.js";
 import { type Applicable, SchemaWalker, unconditional } from "./applicable.js";
 import type { Keywords } from "./keywords.js";

@@ -5,11 +5,11 @@
 import * as z from "zod";
 import { fromPlain } from "../../formats/plain-values.js";
 import { MAX_DEPTH } from "../../value/limits.js";
+import { isMultiple, type Numeric } from "../../value/numbers.js";
 import { Float, type Value } from "../../value/value.js";
 import { equalityKey } from "./equality.js";
 import { FORMATS } from "./formats.js";
 import type { Keywords } from "./keywords.js";
-import { isMultiple, type Numeric } from "./numbers.js";
 import { ACCEPT, type Node, REJECT } from "./run.js";
 
 /** zod writes out a definition wherever it is used, so a few references can stand for a huge function. */

@@ -90,7 +90,8 @@ export interface Method extends Definition {
   readonly serverStreaming: boolean;
 }
 
-export interface Service extends Definition {
+export interface ProtobufService extends Definition {
+  readonly kind: "protobuf";
   readonly methods: readonly Method[];
 }
 
@@ -99,7 +100,7 @@ export interface Pool {
   findMessage(fullName: string): MessageType | undefined;
   /** The messages of the user's own files, nested ones too, without map entries. */
   readonly messages: readonly MessageType[];
-  readonly services: readonly Service[];
+  readonly services: readonly ProtobufService[];
 }
 
 /** 64-bit integers are bigints; other integers, floats and enums are numbers. */

@@ -36,6 +36,7 @@ export function protobufSchema(type: MessageType, options: CompileOptions): Prot
   return {
     name: type.fullName,
     kind: "protobuf",
+    respellsNames: true,
     file: type.file,
     type,
     fromValue(value, context) {
@@ -67,4 +68,8 @@ export function protobufSchema(type: MessageType, options: CompileOptions): Prot
       encode: (message) => encodeMessage(type, message),
     },
   };
+}
+
+export function isProtobufSchema(schema: Schema | undefined): schema is ProtobufSchema {
+  return schema?.kind === "protobuf" && "type" in schema;
 }

@@ -8,7 +8,6 @@ import type { Jiti, ModuleCache, TransformOptions, TransformResult } from "jiti"
 import { messageOf, SourceError } from "../../errors/errors.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText, stampOf } from "../../formats/source/files.js";
-import { isTypeScript } from "../source-files.js";
 
 type Exports = Record<string, unknown>;
 
@@ -127,4 +126,8 @@ export async function importModule(path: string, disk: FileSnapshot): Promise<Ex
   } catch (error) {
     throw new SourceError(path, lineOfFault(path, error), messageOf(error).split("\n")[0].trim());
   }
+}
+
+export function isTypeScript(path: string): boolean {
+  return /\.[cm]?ts$/i.test(path);
 }

@@ -4,9 +4,9 @@ import english from "zod/v4/locales/en.js";
 import { SourceError } from "../../errors/errors.js";
 import type { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText } from "../../formats/source/files.js";
+import type { SourceFile } from "../language.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import { isTypeScript, type SourceFile } from "../source-files.js";
-import { forgetEditedModules, importModule } from "./import.js";
+import { forgetEditedModules, importModule, isTypeScript } from "./import.js";
 import { zodSchema } from "./schema.js";
 
 const IMPORTS_ZOD = /(?:\bfrom|\bimport\s*\(|\brequire\s*\()\s*["']zod(?:\/[\w/-]+)?["']/;

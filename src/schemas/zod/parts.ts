@@ -1,6 +1,6 @@
 /** How one zod schema is made of others. */
 import { type $ZodType, type $ZodTypes, regexes } from "zod/v4/core";
-import { backtracksLittle } from "../pattern-syntax.js";
+import { backtracksLittle } from "../patterns/syntax.js";
 
 export type Definition = $ZodTypes["_zod"]["def"];
 

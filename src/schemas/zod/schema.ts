@@ -15,7 +15,7 @@ import { once } from "../../util/memoize.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import { Catalogue } from "../json-schema/catalogue.js";
-import { compileJsonSchemas, type JsonSchema } from "../json-schema/index.js";
+import { compileJsonSchemas, type JsonSchema } from "../json-schema/schema.js";
 import { jsonSchemaShape } from "../json-schema/shape.js";
 import { adaptSchema } from "./adapt.js";
 import { layoutDocument, zodDocument } from "./document.js";

@@ -2,7 +2,7 @@
 import { HTTP_METHODS } from "../../config/schema.js";
 import { messageOf, quote, SourceError } from "../../errors/errors.js";
 import { fieldTable } from "../../schemas/protobuf/fields.js";
-import type { Field, MessageType, Method, Service } from "../../schemas/protobuf/model.js";
+import type { Field, MessageType, Method, ProtobufService } from "../../schemas/protobuf/model.js";
 import { hasOwnSpelling } from "../../schemas/protobuf/spellings.js";
 import type { ValueMap } from "../../value/value.js";
 import { parseTemplate, type Template, type Variable } from "./template.js";
@@ -100,7 +100,7 @@ export function checkPathDepth({ method, pathFields }: Binding, depth: number): 
     throw faultInRule(method, `${quote(deep.fieldPath)} lies deeper than limits.depth, which is ${depth}`);
 }
 
-export function bindingsOf(service: Service, method: Method): Binding[] {
+export function bindingsOf(service: ProtobufService, method: Method): Binding[] {
   const rpcPath = `/${service.fullName}/${method.name}`;
   const unannotated: ValueMap = new Map().set("post", rpcPath).set("body", "*");
   const rule = (method.options.get("google.api.http") as ValueMap | undefined) ?? unannotated;

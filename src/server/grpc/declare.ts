@@ -1,6 +1,7 @@
 import type { Config, ServiceRouteConfig } from "../../config/schema.js";
 import { quote } from "../../errors/errors.js";
-import type { Service } from "../../schemas/protobuf/model.js";
+import type { ProtobufService } from "../../schemas/protobuf/model.js";
+import { protobufServices } from "../../schemas/protobuf/schema-set.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import type { Handler } from "../http/exchange.js";
@@ -26,8 +27,9 @@ export function dialectOf({ compat }: ServiceRouteConfig): Dialect {
 function servicesOf(
   { service: name }: ServiceRouteConfig,
   config: Config,
-  { services }: SchemaSet,
-): Service[] {
+  schemas: SchemaSet,
+): ProtobufService[] {
+  const services = protobufServices(schemas);
   const named = config.routes.map((route) => ("service" in route ? route.service : undefined));
   const chosen = services.filter(({ fullName }) =>
     name === "*" ? !INFRASTRUCTURE.test(fullName) && !named.includes(fullName) : fullName === name,

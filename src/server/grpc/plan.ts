@@ -11,6 +11,7 @@ import {
 } from "../../formats/table.js";
 import type { Field, MessageType } from "../../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
+import { schemaOfType } from "../../schemas/protobuf/schema-set.js";
 import type { SchemaContext } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { Limits } from "../../value/limits.js";
@@ -91,7 +92,7 @@ export function planMethod(parts: MethodParts): MethodPlan {
     field: Field | undefined,
     rest: Omit<Terms, "limits">,
   ): Side {
-    const schema = schemas.get(type.fullName) as ProtobufSchema;
+    const schema = schemaOfType(schemas, type);
     const shaping = shapingOf(sender, settings, schema, rest.options);
     const terms = { ...rest, schema, limits, directLane, shaping };
     const bodyType = field ? (field.shape === "single" ? field.messageType : undefined) : type;

@@ -1,5 +1,6 @@
 /** The conversions of a gRPC method, as a worker thread runs them. */
 import { formatNamed } from "../../formats/table.js";
+import { protobufServices } from "../../schemas/protobuf/schema-set.js";
 import type { Task, ThreadSchemas } from "../threads/thread-schemas.js";
 import { bindingsOf } from "./binding.js";
 import { dialectOf } from "./declare.js";
@@ -11,7 +12,7 @@ import { planEncoder, type RequestParameters } from "./request.js";
 async function planShared(shared: SharedMethod, thread: ThreadSchemas): Promise<MethodPlan> {
   const { set, rpc, httpMethod, path, ...parts } = shared;
   const schemas = await thread.set(set);
-  const binding = schemas.services
+  const binding = protobufServices(schemas)
     .flatMap((service) =>
       service.methods.flatMap((method) => (method.fullName === rpc ? bindingsOf(service, method) : [])),
     )

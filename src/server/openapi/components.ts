@@ -1,10 +1,10 @@
 /** Gives the definitions that a document reaches their names, and writes it out. */
 import { stringifyJson } from "../../formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
+import { Definition, type Node } from "../../schemas/description.js";
 import { countSteps } from "../../util/inline-work.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
 import { integer, type Value } from "../../value/value.js";
-import { Definition, type Node } from "./schemas/node.js";
 
 type Naming = (definition: Definition) => string;
 

@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
 import { FORMAT_NAMES, FORMATS } from "../../formats/table.js";
+import type { Node } from "../../schemas/description.js";
 import { contentOf, PROBLEM_RESPONSE, TEXT } from "./operation.js";
-import type { Node } from "./schemas/node.js";
 
 const FORMAT = { type: "string", enum: FORMAT_NAMES };
 const VERSION = { type: "string", pattern: "^([1-9][0-9]{0,9}|latest)$" };

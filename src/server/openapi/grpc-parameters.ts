@@ -1,18 +1,18 @@
 /** The fields of a gRPC request that its path and its query give. */
 import type { Options } from "../../formats/options.js";
+import type { Node } from "../../schemas/description.js";
+import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
 import { outputName } from "../../schemas/protobuf/fields.js";
 import type { Field, MessageType } from "../../schemas/protobuf/model.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { Binding } from "../grpc/binding.js";
 import type { Slot } from "./operation.js";
-import type { Node } from "./schemas/node.js";
-import type { ProtobufSchemas } from "./schemas/protobuf.js";
 
 const MAX_QUERY_FIELDS = 500;
 const SPELLED_AS_TEXT = ["wrapper", "Timestamp", "Duration", "FieldMask"];
 
 /** A client encodes the slashes in a value, so each `*` of a variable is a parameter of its own. */
-export function slotsOf({ template, pathFields }: Binding, schemas: ProtobufSchemas): Map<number, Slot> {
+export function slotsOf({ template, pathFields }: Binding, schemas: ProtobufDescriber): Map<number, Slot> {
   const { segments } = template;
   const slots = new Map<number, Slot>();
   for (const [at, segment] of segments.entries()) {
@@ -40,7 +40,7 @@ interface Level {
 }
 
 /** Breadth first, so that the limit cuts off the deepest fields. */
-export function queryParameters(binding: Binding, schemas: ProtobufSchemas, options: Options): Node[] {
+export function queryParameters(binding: Binding, schemas: ProtobufDescriber, options: Options): Node[] {
   const { method, body, pathFields } = binding;
   const parameters: Node[] = [];
   const levels: Level[] = body === "*" ? [] : [{ types: [method.input], fields: [], required: true }];

@@ -1,12 +1,13 @@
 import { JSON_ARRAY } from "../../formats/table.js";
+import { Definition, type Node } from "../../schemas/description.js";
+import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
+import { describerFor } from "../../schemas/protobuf/describe/index.js";
 import { outputName } from "../../schemas/protobuf/fields.js";
 import type { MethodRoute } from "../grpc/declare.js";
 import { type MethodPlan, planMethod, type Side } from "../grpc/plan.js";
 import { queryParameters, slotsOf } from "./grpc-parameters.js";
 import { BINARY, contentOf, type Operation, PROBLEM_RESPONSE, STATUS_DETAILS, TEXT } from "./operation.js";
 import { type Describer, shapedReply } from "./schemas/index.js";
-import { Definition, type Node } from "./schemas/node.js";
-import type { ProtobufSchemas } from "./schemas/protobuf.js";
 import { type Gap, restyled, withGaps } from "./schemas/reshape.js";
 
 const STATUS: Node = {
@@ -18,10 +19,13 @@ const STATUS: Node = {
   })),
 };
 
-const bodyOf = ({ field, schema }: Side, schemas: ProtobufSchemas): Node =>
+const bodyOf = ({ field, schema }: Side, schemas: ProtobufDescriber): Node =>
   field ? schemas.field(field) : schemas.message(schema.type);
 
-function requestBody({ binding, request, settings }: MethodPlan, schemas: ProtobufSchemas): Node | undefined {
+function requestBody(
+  { binding, request, settings }: MethodPlan,
+  schemas: ProtobufDescriber,
+): Node | undefined {
   if (binding.body === undefined) return undefined;
   if (request.isRaw) return { content: { "*/*": BINARY } };
   const { field, terms, formats, streamFormats } = request;
@@ -39,7 +43,7 @@ function requestBody({ binding, request, settings }: MethodPlan, schemas: Protob
   };
 }
 
-function replyContent(plan: MethodPlan, schemas: ProtobufSchemas): Node {
+function replyContent(plan: MethodPlan, schemas: ProtobufDescriber): Node {
   const { binding, reply, settings, negotiator, streamNegotiator } = plan;
   if (reply.isRaw) return { "*/*": BINARY };
   const schema = shapedReply(bodyOf(reply, schemas), reply.terms.shaping);
@@ -62,7 +66,7 @@ export function grpcOperation({ methodParts }: MethodRoute, describer: Describer
   const { binding, request, reply, maskField } = plan;
   const { method } = binding;
   const [input, output] = [request, reply].map(({ terms: { options, validate, emitNulls } }, at) =>
-    describer.protobuf({ isRequest: at === 0, options, validate, emitNulls }),
+    describerFor(describer.shared({ isRequest: at === 0, options, validate, emitNulls })),
   );
   const service = binding.rpcPath.split("/")[1];
   // The gateway works a PATCH's mask out from its body.

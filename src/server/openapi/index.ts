@@ -1,6 +1,7 @@
 /** The OpenAPI 3.1 description of the public listener. */
 import { readFileSync } from "node:fs";
 import type { Config } from "../../config/schema.js";
+import { type Languages, loadLanguages } from "../../schemas/table.js";
 import { countSteps } from "../../util/inline-work.js";
 import type { MethodRoute } from "../grpc/declare.js";
 import { isPathRoute } from "../proxy/declare.js";
@@ -26,8 +27,12 @@ function serverUrl({ host, port, tls }: Config["listen"]): string {
   return `${tls ? "https" : "http"}://${name}:${port}`;
 }
 
-export function describeRoutes({ routes, router }: RouteTable, { listen, convert }: Config): string {
-  const describer = new Describer();
+export function describeRoutes(
+  { routes, router }: RouteTable,
+  { listen, convert }: Config,
+  languages: Languages,
+): string {
+  const describer = new Describer(languages);
   const paths = new Paths(router, ownPathsOf({ convert }));
   if (convert) paths.items.set("/convert", { post: convertOperation() });
   countSteps(routes.length * STEPS_PER_ROUTE);
@@ -55,8 +60,9 @@ async function describe(snapshot: Snapshot, threads: Threads, port?: number): Pr
   const { located, schemas, reflected } = snapshot.sources;
   const { listen } = located.config;
   const config = { ...located.config, listen: { ...listen, port: port ?? listen.port } };
+  const languages = await loadLanguages();
   return threads.inlineOr(
-    () => describeRoutes(snapshot, config),
+    () => describeRoutes(snapshot, config, languages),
     async () => {
       const described = [...reflected].map(([name, set]) => [name, set && shareSet(set)] as const);
       const parameters: OpenApiParameters = { config, onDisk: shareSet(schemas), described };

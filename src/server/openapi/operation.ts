@@ -1,7 +1,7 @@
 import { ERROR_CATALOGUE } from "../../errors/catalogue.js";
 import type { Format } from "../../formats/table.js";
+import { Definition, type Node } from "../../schemas/description.js";
 import { PROBLEM_TYPE } from "../http/problem.js";
-import { Definition, type Node } from "./schemas/node.js";
 
 /** A variable segment of a path. */
 export interface Slot {

@@ -1,9 +1,9 @@
 /** Places routes under the paths and methods that OpenAPI can name. */
+import type { Node } from "../../schemas/description.js";
 import type { Route } from "../routing/route.js";
 import type { Router, Segment } from "../routing/router.js";
 import { claim } from "./components.js";
 import { type Operation, type Slot, TEXT } from "./operation.js";
-import type { Node } from "./schemas/node.js";
 
 /** A parameter cannot hold a slash, so a closing wildcard is listed once for each of these counts of segments. */
 const WILDCARD_LENGTHS = [1, 2, 3, 4];

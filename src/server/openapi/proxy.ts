@@ -1,5 +1,6 @@
 import { canEncode } from "../../convert/terms.js";
 import { type Format, formatNamed, isStream } from "../../formats/table.js";
+import type { Node } from "../../schemas/description.js";
 import type { PathRoute } from "../proxy/declare.js";
 import { planProxy } from "../proxy/plan.js";
 import { optionsOfRoute } from "../routing/route.js";
@@ -13,7 +14,6 @@ import {
   TEXT,
 } from "./operation.js";
 import { type Describer, shapedReply } from "./schemas/index.js";
-import type { Node } from "./schemas/node.js";
 import { restyled } from "./schemas/reshape.js";
 
 const ANY_QUERY: Node = {
@@ -52,7 +52,7 @@ export function proxyOperation({ summary, parts }: PathRoute, describer: Describ
     const node = describer.describe(schema, { isRequest, options, validate });
     const shaping = shapingOf(isRequest ? "client" : "upstream", settings, schema, options);
     if (!isRequest) return shapedReply(node, shaping);
-    const style = schema.kind === "protobuf" ? settings.keys?.client : shaping?.renameBefore?.from;
+    const style = schema.respellsNames ? settings.keys?.client : shaping?.renameBefore?.from;
     return style ? restyled(node, style) : node;
   }
 

@@ -29,5 +29,8 @@ export const openApiTask: Task<OpenApiParameters> = async ({ config, onDisk, des
   ]);
   const clients = await createClients(located);
   const table = await buildRouteTable({ located, schemas, catalog, clients, reflected }, all);
-  return async () => ({ head: undefined, body: Buffer.from(describeRoutes(table, config)) });
+  return async () => ({
+    head: undefined,
+    body: Buffer.from(describeRoutes(table, config, thread.checker.languages)),
+  });
 };

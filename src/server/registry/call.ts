@@ -2,13 +2,14 @@ import * as z from "zod";
 import { decodeText } from "../../bytes/text.js";
 import { PolywireError, quote } from "../../errors/errors.js";
 import { parseJson } from "../../formats/json/index.js";
+import type { Submission } from "../../registry/checker.js";
 import { POLICY, type Policy, SCHEMA_TYPE } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
-import type { Submission } from "../../registry/examiner.js";
 import { REGISTRY_LIMITS } from "../../registry/limits.js";
-import type { SchemaType } from "../../registry/model.js";
+
 import type { Registry } from "../../registry/registry.js";
 import type { VersionName } from "../../registry/state.js";
+import { DEFAULT_SCHEMA_TYPE, REGISTRY_LANGUAGES } from "../../schemas/table.js";
 import type { Exchange } from "../http/exchange.js";
 import { guardToken, guardWrite } from "./guard.js";
 
@@ -18,11 +19,7 @@ export const API_TYPES = [
   "application/json",
 ];
 
-const FILE_TYPES = new Map<string, SchemaType>([
-  ["text/x-protobuf", "PROTOBUF"],
-  ["application/schema+json", "JSON"],
-  ["application/vnd.apache.avro+json", "AVRO"],
-]);
+const FILE_TYPES = new Map(REGISTRY_LANGUAGES.map(({ mediaType, type }) => [mediaType, type]));
 
 /** The largest schema, with every character of it escaped. */
 const MOST_CHARACTERS = 7 * REGISTRY_LIMITS.schemaBytes;
@@ -88,7 +85,7 @@ export class Call {
       throw refuse("badSchema", `${describeIssue(error)}. ${hint}`);
     }
     return {
-      type: data.schemaType || "AVRO",
+      type: data.schemaType || DEFAULT_SCHEMA_TYPE,
       text: data.schema.replace(/^\ufeff/, ""),
       references: (data.references ?? []).map((reference) => ({
         ...reference,

@@ -1,19 +1,10 @@
 import type { StoredVersion } from "../../registry/state.js";
 import type { Call } from "./call.js";
-import { printProtobuf } from "./tasks.js";
+import { schemaText } from "./tasks.js";
 
 /** A name-based UUID (version 8), so that every replica gives a schema the same one. */
 export function guidOf(fingerprint: string): string {
   return fingerprint.replace(/^(.{8})(.{4})(.{3})(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5");
-}
-
-/** Protobuf goes out as source, or with `format=serialized` as a descriptor, whichever way it came in. */
-export async function schemaText(stored: StoredVersion, call: Call): Promise<string> {
-  if (stored.type !== "PROTOBUF") return stored.text;
-  if (call.query.get("format") === "serialized")
-    return printProtobuf(stored, "protobufAsDescriptor", call.exchange);
-  // Base64 has no semicolon or brace, and source keeps its comments.
-  return /[;{]/.test(stored.text) ? stored.text : printProtobuf(stored, "protobufAsSource", call.exchange);
 }
 
 export async function schemaDocument(stored: StoredVersion, call: Call): Promise<object> {

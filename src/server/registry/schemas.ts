@@ -3,7 +3,8 @@ import { SCHEMA_TYPE } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
 import type { StoredVersion } from "../../registry/state.js";
 import type { Call, Routes } from "./call.js";
-import { guidOf, schemaDocument, schemaText } from "./documents.js";
+import { guidOf, schemaDocument } from "./documents.js";
+import { schemaText } from "./tasks.js";
 
 /** Never empty. */
 async function withNamedId({ registry, parameters: { id } }: Call): Promise<readonly StoredVersion[]> {

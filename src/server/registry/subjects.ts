@@ -3,8 +3,8 @@ import { registration, subjectDeletion, versionDeletion } from "../../registry/c
 import { refuse } from "../../registry/errors.js";
 import type { StoredVersion } from "../../registry/state.js";
 import type { Call, Routes } from "./call.js";
-import { schemaText, versionDocument } from "./documents.js";
-import { schemaChecks } from "./tasks.js";
+import { versionDocument } from "./documents.js";
+import { schemaChecks, schemaText } from "./tasks.js";
 
 async function namedVersion(call: Call): Promise<StoredVersion> {
   const { subject, version, registry } = call;

@@ -1,13 +1,15 @@
 /** The registry's costly steps: inline for a small schema, and otherwise in a worker thread. */
 import { NO_BYTES } from "../../bytes/buffers.js";
+import type { SchemaChecks, Submission } from "../../registry/checker.js";
 import type { Content } from "../../registry/entries.js";
-import type { SchemaChecks, Submission } from "../../registry/examiner.js";
 import type { Registry } from "../../registry/registry.js";
 import type { StoredVersion } from "../../registry/state.js";
+import { type Languages, loadLanguages } from "../../schemas/table.js";
 import type { Eventually } from "../../util/eventually.js";
 import type { Exchange } from "../http/exchange.js";
 import type { Job } from "../threads/protocol.js";
 import type { Task, ThreadSchemas } from "../threads/thread-schemas.js";
+import type { Call } from "./call.js";
 
 /** While it is compiled and compared. */
 const MEMORY_PER_CHARACTER = 200;
@@ -25,7 +27,7 @@ async function ask<Answer>(exchange: Exchange, job: Job, { text }: { text: strin
 
 type Comparison = Parameters<SchemaChecks["breaks"]>;
 
-export const identifyTask: Task<Submission, Content> = answering((submission, { examiner }) =>
+export const identifyTask: Task<Submission, Content> = answering((submission, { checker: examiner }) =>
   examiner.identify(submission),
 );
 
@@ -34,23 +36,25 @@ interface Verdict {
   readonly skippedRules: string[];
 }
 
-export const breaksTask: Task<Comparison, Verdict> = answering((comparison, { examiner, skippedRules }) => ({
-  breaks: examiner.breaks(...comparison),
-  skippedRules,
-}));
+export const breaksTask: Task<Comparison, Verdict> = answering(
+  (comparison, { checker: examiner, skippedRules }) => ({
+    breaks: examiner.breaks(...comparison),
+    skippedRules,
+  }),
+);
 
 export async function schemaChecks(registry: Registry, exchange: Exchange): Promise<SchemaChecks> {
-  const examiner = await registry.examiner();
+  const checker = await registry.checker();
   const { threads, request } = exchange;
   return {
     identify: (submission) =>
       threads.inlineOr(
-        () => examiner.identify(submission),
+        () => checker.identify(submission),
         () => ask<Content>(exchange, { task: "identify", parameters: submission }, submission),
       ),
     breaks: (...comparison) =>
       threads.inlineOr(
-        () => examiner.breaks(...comparison),
+        () => checker.breaks(...comparison),
         async () => {
           const verdict = await ask<Verdict>(
             exchange,
@@ -65,25 +69,24 @@ export async function schemaChecks(registry: Registry, exchange: Exchange): Prom
 }
 
 interface Printing extends Pick<StoredVersion, "subject" | "version"> {
-  readonly form: "protobufAsDescriptor" | "protobufAsSource";
+  readonly serialized: boolean;
 }
 
-export const schemaTextTask: Task<Printing, string> = answering(
-  async ({ subject, version, form }, { state }) =>
-    (await import("../../registry/compile/index.js"))[form](
-      state.requireVersion(subject, version, true).compiled(),
-    ),
+function print({ type, text, compiled }: StoredVersion, serialized: boolean, languages: Languages): string {
+  return languages.ofType(type).print?.(text, compiled, serialized) ?? text;
+}
+
+export const schemaTextTask: Task<Printing, string> = answering(({ subject, version, serialized }, thread) =>
+  print(thread.state.requireVersion(subject, version, true), serialized, thread.checker.languages),
 );
 
-export async function printProtobuf(
-  stored: StoredVersion,
-  form: Printing["form"],
-  exchange: Exchange,
-): Promise<string> {
-  const print = (await import("../../registry/compile/index.js"))[form];
-  const parameters: Printing = { subject: stored.subject, version: stored.version, form };
+/** A schema goes out as source, or with `format=serialized` in its binary form, whichever way it came in. */
+export async function schemaText(stored: StoredVersion, { query, exchange }: Call): Promise<string> {
+  const languages = await loadLanguages();
+  const { subject, version } = stored;
+  const parameters: Printing = { subject, version, serialized: query.get("format") === "serialized" };
   return exchange.threads.inlineOr(
-    () => print(stored.compiled()),
+    () => print(stored, parameters.serialized, languages),
     () => ask<string>(exchange, { task: "schemaText", parameters }, stored),
   );
 }

@@ -48,8 +48,7 @@ export function shapingOf(
   const between = styleOfSchema(schema, keys, options);
   return {
     renameBefore: between === from ? undefined : { from, to: between },
-    // A protobuf schema writes names its own way, whatever it read.
-    renameAfter: between === to && schema?.kind !== "protobuf" ? undefined : to,
+    renameAfter: between === to && !schema?.respellsNames ? undefined : to,
     omit: omitted,
   };
 }

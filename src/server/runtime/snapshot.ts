@@ -93,7 +93,7 @@ async function prepareSubjects({ located, schemas }: RouteSources, registry: Reg
       .versions(subject)
       .findLast((each) => each.version === (version ?? each.version));
     // The route meets any fault again, and reports it.
-    if (stored) await (await registry.examiner()).prepare(stored).catch(() => {});
+    if (stored) await (await registry.checker()).prepare(stored).catch(() => {});
   }
 }
 

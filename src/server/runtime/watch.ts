@@ -1,29 +1,11 @@
 import { messageOf } from "../../errors/errors.js";
 import { stampOf } from "../../formats/source/files.js";
-import type { MessageType } from "../../schemas/protobuf/model.js";
-import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
 import { findSourceFiles } from "../../schemas/source-files.js";
 import type { RouteSources } from "../routing/table.js";
 
 const POLL_MS = 250;
 /** Looking takes at most a hundredth of the time, however many files there are. */
 const REST_PER_WORK = 100;
-
-/** A .proto file may import others that no listed path covers. */
-function importedFiles({ schemas }: RouteSources): string[] {
-  const types = new Set<MessageType>(
-    schemas.all.flatMap((schema) => (schema.kind === "protobuf" ? (schema as ProtobufSchema).type : [])),
-  );
-  const files = new Set<string>();
-  for (const type of types) {
-    files.add(type.file);
-    for (const { messageType, enumType } of type.fields) {
-      if (messageType) types.add(messageType);
-      if (enumType) files.add(enumType.file);
-    }
-  }
-  return [...files];
-}
 
 /** The state of the files just before they were read. The first call must come then. */
 export function stampAtLoad(located: RouteSources["located"]): string | undefined {
@@ -46,7 +28,8 @@ function stampListed({ config, file }: RouteSources["located"]): string {
  * Calls `reload` when the files behind the current sources change. It polls, because file events miss what matters
  * most: a swapped symbolic link, a replaced folder, a network disk. */
 export function watchSources(current: () => RouteSources, reload: () => Promise<unknown>): () => void {
-  let imported = importedFiles(current());
+  const importedFiles = (): string[] => current().schemas.importedFiles?.() ?? [];
+  let imported = importedFiles();
   const stampImports = (): string => imported.map(stampOf).join("\n");
   let applied = stampAtLoad(current().located) + stampImports();
   let seen = applied;
@@ -60,7 +43,7 @@ export function watchSources(current: () => RouteSources, reload: () => Promise<
     // Only files that have stopped changing are read, so that a save in progress is not taken for an edit.
     if (stamp !== applied && stamp === seen) {
       await reload();
-      imported = importedFiles(current());
+      imported = importedFiles();
       applied = listed + stampImports();
     }
     seen = stamp;

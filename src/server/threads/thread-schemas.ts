@@ -3,13 +3,14 @@ import { deserialize } from "node:v8";
 import type { Config } from "../../config/schema.js";
 import { compileOptions } from "../../convert/payload.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
+import { CompatibilityChecker } from "../../registry/checker.js";
 import { CompiledCache } from "../../registry/compiled-cache.js";
-import { Examiner } from "../../registry/examiner.js";
 import { resolveSubject } from "../../registry/resolve.js";
 import { requireSchema } from "../../schemas/find.js";
 import { loadSchemas } from "../../schemas/load.js";
 import type { CompileOptions, Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
+import type { Languages } from "../../schemas/table.js";
 import type { Operation, RegistryLine } from "./protocol.js";
 import { RemoteState } from "./remote-registry.js";
 import type { SetSource, SharedSchema, SharedSet } from "./shared-schemas.js";
@@ -40,13 +41,18 @@ export type Task<Parameters, Head = undefined> = (
 
 export class ThreadSchemas {
   readonly state: RemoteState;
-  readonly examiner: Examiner;
+  readonly checker: CompatibilityChecker;
   /** The rules of registered schemas that this job has skipped. */
   readonly skippedRules: string[] = [];
 
-  constructor(line: RegistryLine, validation: Config["validation"]) {
-    this.state = new RemoteState(line, (stored) => this.examiner.compiled(stored));
-    this.examiner = new Examiner(this.state, optionsOf(validation, this.skippedRules), compiledVersions);
+  constructor(line: RegistryLine, validation: Config["validation"], languages: Languages) {
+    this.state = new RemoteState(line, (stored) => this.checker.compiled(stored));
+    this.checker = new CompatibilityChecker(
+      this.state,
+      languages,
+      optionsOf(validation, this.skippedRules),
+      compiledVersions,
+    );
   }
 
   set({ id, source: bytes }: SharedSet): Promise<SchemaSet> {

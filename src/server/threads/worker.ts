@@ -8,6 +8,7 @@ import { type Chunks, gather } from "../../bytes/chunks.js";
 import { LARGE_BYTES } from "../../bytes/large-buffers.js";
 import type { Config } from "../../config/schema.js";
 import { laneCounts } from "../../convert/lanes/lane.js";
+import { loadLanguages } from "../../schemas/table.js";
 import {
   type DocumentMessage,
   type DocumentResult,
@@ -54,7 +55,11 @@ function report(): Report {
 }
 
 async function runTask({ task, parameters, registry }: JobMessage, input: Input): Promise<Output> {
-  const schemas = new ThreadSchemas(registry, Tinypool.workerData as Config["validation"]);
+  const schemas = new ThreadSchemas(
+    registry,
+    Tinypool.workerData as Config["validation"],
+    await loadLanguages(),
+  );
   const plan = await TASKS[task]();
   return (await plan(parameters as never, schemas))(input);
 }

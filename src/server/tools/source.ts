@@ -1,18 +1,16 @@
-import { basename } from "node:path";
+import { basename, extname } from "node:path";
 import { PolywireError, SourceError } from "../../errors/errors.js";
 import { readSourceText } from "../../formats/source/files.js";
-import { SCHEMA_KINDS } from "../../registry/model.js";
 import { findVersion } from "../../registry/resolve.js";
 import { requireSchema } from "../../schemas/find.js";
+import type { SourceFile } from "../../schemas/language.js";
 import { mergeSchemaSets } from "../../schemas/schema-set.js";
-import { findSourceFiles, type SourceFile, type SourceKind } from "../../schemas/source-files.js";
+import { findSourceFiles } from "../../schemas/source-files.js";
+import { languageOfKind, languageOfType } from "../../schemas/table.js";
 import { headersOf, readRequest } from "../convert-request.js";
 import type { Exchange } from "../http/exchange.js";
 import type { Runtime } from "../runtime/runtime.js";
 import type { Snapshot } from "../runtime/snapshot.js";
-
-/** A module is code, which may hold more than schemas. */
-const SHOWN_KINDS: readonly SourceKind[] = ["proto", "avro", "document"];
 
 /** The schema files that the config leads to now. A path that has gone since the load leads to none. */
 function listedFiles({ sources }: Snapshot): SourceFile[] {
@@ -32,13 +30,14 @@ export async function sendSource(exchange: Exchange, { current, registry }: Runt
   const loaded = mergeSchemaSets(current.loaded);
   if (needsRegistry || (!loaded.get(subject) && registry.versions(subject).length > 0)) {
     const { type, text } = findVersion(registry, { subject, version });
-    return exchange.sendJson(200, { name: subject, kind: SCHEMA_KINDS[type], text });
+    return exchange.sendJson(200, { name: subject, kind: languageOfType(type).kind, text });
   }
   const schema = requireSchema(loaded, subject);
   const { name, kind, file } = schema;
   // A descriptor can give its file any name, so only what the config itself leads to is read.
   const isOnDisk = current.sources.schemas.get(name) === schema;
   const listed = isOnDisk ? listedFiles(current).find(({ path }) => path === file) : undefined;
-  const text = listed && SHOWN_KINDS.includes(listed.kind) ? readSourceText(listed.path) : undefined;
+  const isText = listed && languageOfKind(kind).textEndings.includes(extname(listed.path).toLowerCase());
+  const text = isText ? readSourceText(listed.path) : undefined;
   return exchange.sendJson(200, { name, kind, file: listed && basename(listed.path), text });
 }

@@ -3,7 +3,7 @@ import { Readable } from "node:stream";
 import { avroContainer } from "../../../src/formats/avro/container.js";
 import { printSchema } from "../../../src/formats/avro/print.js";
 import { json } from "../../../src/formats/json/index.js";
-import { compileAvro } from "../../../src/schemas/avro/index.js";
+import { compileAvro } from "../../../src/schemas/avro/compile.js";
 import { array, avroOf, fixed, logical, record } from "../../support/avro.js";
 import { mutate, mutateText } from "../mutate.js";
 import { asRefusal, attempt, CONTEXT, type Target } from "../target.js";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { readDocument } from "../../../src/formats/source/document.js";
 import { FORMATS } from "../../../src/schemas/json-schema/formats.js";
-import { compileJsonSchemas } from "../../../src/schemas/json-schema/index.js";
-import { compileEcmaPattern, NeedsBacktracking } from "../../../src/schemas/patterns.js";
+import { compileJsonSchemas } from "../../../src/schemas/json-schema/schema.js";
+import { compileEcmaPattern, NeedsBacktracking } from "../../../src/schemas/patterns/index.js";
 import { CODECS, documentIn, jsonNumber, jsonText } from "../documents.js";
 import { mutate } from "../mutate.js";
 import type { Random } from "../random.js";

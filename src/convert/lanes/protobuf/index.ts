@@ -1,8 +1,9 @@
 /** The direct lane between JSON and protobuf. */
-import type { Options } from "../../../formats/options.js";
 import type { Assignment } from "../../../schemas/protobuf/assignments.js";
 import type { Field, MessageType } from "../../../schemas/protobuf/model.js";
-import { type Limits, maxContainers, maxValues } from "../../../value/limits.js";
+import { isProtobufSchema } from "../../../schemas/protobuf/schema.js";
+import { maxContainers, maxValues } from "../../../value/limits.js";
+import type { ConversionSpec, Terms } from "../../terms.js";
 import { attempt, type Lane } from "../lane.js";
 import { assignAll } from "./assign.js";
 import { readField, readMessage } from "./from-json.js";
@@ -10,13 +11,6 @@ import { planRuleCheck } from "./rules.js";
 import { type FieldPlan, type MessagePlan, messagePlan } from "./tables.js";
 import { writeMessage, writeSoleField } from "./to-json.js";
 import { input, job, keys, output, releaseWorkspace, type Settings, wire } from "./workspace.js";
-
-interface LaneTerms {
-  readonly options: Options;
-  readonly limits: Limits;
-  readonly validate: boolean;
-  readonly emitNulls?: boolean;
-}
 
 /** Sets further fields after it has read the body. */
 export type AssigningLane = (
@@ -31,7 +25,7 @@ interface Parts {
   readonly checkRules: (() => void) | undefined;
 }
 
-function prepare(type: MessageType, terms: LaneTerms, field: Field | undefined): Parts | undefined {
+function prepare(type: MessageType, terms: Terms, field: Field | undefined): Parts | undefined {
   const { options, limits, validate, emitNulls = false } = terms;
   const plan = messagePlan(type);
   if (plan.form === "foreign" || (field && (plan.form !== "fields" || plan.requiredCount > 0)))
@@ -47,11 +41,7 @@ function prepare(type: MessageType, terms: LaneTerms, field: Field | undefined):
   };
 }
 
-/** With `field`, the JSON is the value of that field alone. */
-export function planFromJson(type: MessageType, terms: LaneTerms, field?: Field): AssigningLane | undefined {
-  const parts = prepare(type, terms, field);
-  if (!parts) return undefined;
-  const { plan, sole, settings, checkRules } = parts;
+function fromJson(type: MessageType, { plan, sole, settings, checkRules }: Parts): AssigningLane {
   const convert = (bytes: Uint8Array, assignments: readonly Assignment[] | undefined): Uint8Array => {
     job.start(settings);
     input.open(bytes);
@@ -67,11 +57,7 @@ export function planFromJson(type: MessageType, terms: LaneTerms, field?: Field)
   return (bytes, assignments) => attempt((body) => convert(body, assignments), bytes, releaseWorkspace);
 }
 
-/** With `field`, the JSON is the value of that field alone. */
-export function planToJson(type: MessageType, terms: LaneTerms, field?: Field): Lane | undefined {
-  const parts = prepare(type, terms, field);
-  if (!parts) return undefined;
-  const { plan, sole, settings, checkRules } = parts;
+function toJson({ plan, sole, settings, checkRules }: Parts): Lane {
   const convert = (bytes: Uint8Array): Uint8Array => {
     job.start(settings);
     wire.load(bytes);
@@ -83,4 +69,12 @@ export function planToJson(type: MessageType, terms: LaneTerms, field?: Field): 
     return output.result();
   };
   return (bytes) => attempt(convert, bytes, releaseWorkspace);
+}
+
+/** With `field`, the JSON is the value of that field alone. */
+export function planProtobufLane(spec: ConversionSpec, field?: Field): AssigningLane | undefined {
+  const { schema, from } = spec;
+  if (!isProtobufSchema(schema)) return undefined;
+  const parts = prepare(schema.type, spec, field);
+  return parts && (from.name === "json" ? fromJson(schema.type, parts) : toJson(parts));
 }

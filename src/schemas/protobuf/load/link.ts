@@ -1,6 +1,15 @@
 /** Turns the records of a set of files into linked definitions. */
 import { mapPausably, type Pausable } from "../../../util/pausable.js";
-import type { Definition, EnumType, Field, MessageType, Method, Oneof, Pool, Service } from "../model.js";
+import type {
+  Definition,
+  EnumType,
+  Field,
+  MessageType,
+  Method,
+  Oneof,
+  Pool,
+  ProtobufService,
+} from "../model.js";
 import { isLibrary } from "./bundled.js";
 import { checkEnum, checkFieldNumber, checkMessage } from "./checks.js";
 import { applyFeatures, feature, type Site, standardOption } from "./features.js";
@@ -37,7 +46,7 @@ export interface Link {
 export class Linker {
   readonly links = new Map<object, Link>();
   readonly messages: MessageType[] = [];
-  readonly services: Service[] = [];
+  readonly services: ProtobufService[] = [];
   readonly itemTypes = new Map<Field, MessageType>();
   private readonly pending = new Map(STEPS.map((step) => [step, [] as (() => void)[]]));
   private readonly extended = new Map<MessageSymbol, Map<number, Field>>();
@@ -288,7 +297,8 @@ export class Linker {
 
   private service(record: ServiceRecord, parent: Site): void {
     const methods: Method[] = [];
-    const [service, serviceSite] = this.define("Service", record, parent, parent.scope, { methods }, () => ({
+    const members = { kind: "protobuf", methods } as const;
+    const [service, serviceSite] = this.define("Service", record, parent, parent.scope, members, () => ({
       kind: "service",
     }));
     for (const declared of record.methods) {

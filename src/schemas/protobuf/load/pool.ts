@@ -1,7 +1,8 @@
 import { SourceError } from "../../../errors/errors.js";
 import { once } from "../../../util/memoize.js";
 import { type Pausable, runThrough } from "../../../util/pausable.js";
-import type { MessageType, Pool, Service } from "../model.js";
+import type { CompiledText } from "../../language.js";
+import type { MessageType, Pool, ProtobufService } from "../model.js";
 import { bundledFile, bundledFilesFor, DESCRIPTOR_PROTO, isBundled, isLibrary } from "./bundled.js";
 import { type FindImport, ImportGraph } from "./imports.js";
 import { type Link, Linker } from "./link.js";
@@ -24,7 +25,7 @@ const standardPool = once((): LinkedPool => runThrough(LinkedPool.link([], () =>
 
 export class LinkedPool implements Pool {
   readonly messages: readonly MessageType[];
-  readonly services: readonly Service[];
+  readonly services: readonly ProtobufService[];
   readonly #imports = new ImportGraph();
   readonly #symbols = new Symbols(this.#imports);
   readonly #linker: Linker;
@@ -73,4 +74,10 @@ export class LinkedPool implements Pool {
     const found = this.#symbols.get(fullName);
     return found?.kind === "message" ? found.type : undefined;
   }
+}
+
+/** A registered .proto file. */
+export interface CompiledProto extends CompiledText {
+  readonly file: FileRecord;
+  readonly pool: LinkedPool;
 }

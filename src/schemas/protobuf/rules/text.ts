@@ -4,7 +4,7 @@ import { toBase64 } from "../../../bytes/base64.js";
 import { asBuffer } from "../../../bytes/buffers.js";
 import { countCodePoints } from "../../../bytes/text.js";
 import { messageOf, quote } from "../../../errors/errors.js";
-import { compileRe2Pattern } from "../../patterns.js";
+import { compileRe2Pattern } from "../../patterns/index.js";
 import { equalityRules, membershipRules, type Operand, sizeRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
 import { type Rule, rule } from "./rule.js";

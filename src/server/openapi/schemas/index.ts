@@ -1,31 +1,25 @@
 import type { Shaping } from "../../../convert/terms.js";
 import { parsePointer } from "../../../errors/issue.js";
-import type { AvroSchema } from "../../../schemas/avro/schema.js";
-import type { JsonSchema } from "../../../schemas/json-schema/index.js";
-import type { ProtobufSchema } from "../../../schemas/protobuf/schema.js";
+import type { Node, View } from "../../../schemas/description.js";
 import type { Schema } from "../../../schemas/schema.js";
-import { avroSchemas } from "./avro.js";
-import { describeJsonSchema } from "./json-schema.js";
-import type { Node, View } from "./node.js";
-import { ProtobufSchemas } from "./protobuf.js";
+import type { Languages } from "../../../schemas/table.js";
 import { restyled, withGaps } from "./reshape.js";
 
 /** Describes the schemas of one snapshot. */
 export class Describer {
-  private readonly protobufByView = new Map<string, ProtobufSchemas>();
+  private readonly views = new Map<string, View>();
 
-  protobuf(view: View): ProtobufSchemas {
+  constructor(private readonly languages: Languages) {}
+
+  /** One object for all equal views, so that a language can keep its definitions for each. */
+  shared(view: View): View {
     const key = JSON.stringify(view);
-    const schemas = this.protobufByView.get(key) ?? new ProtobufSchemas(view);
-    this.protobufByView.set(key, schemas);
-    return schemas;
+    if (!this.views.has(key)) this.views.set(key, view);
+    return this.views.get(key) as View;
   }
 
   describe(schema: Schema, view: View): Node {
-    if (schema.kind === "protobuf") return this.protobuf(view).message((schema as ProtobufSchema).type);
-    if (schema.kind === "avro") return avroSchemas(view)((schema as AvroSchema).type);
-    const { document, references } = schema as JsonSchema;
-    return describeJsonSchema(document, references());
+    return this.languages.ofKind(schema.kind).describe(schema, this.shared(view));
   }
 }
 

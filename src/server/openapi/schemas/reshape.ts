@@ -1,7 +1,8 @@
 /** What a route's `keys`, `omit` and path variables make of a schema. */
 import { type KeyStyle, restyle } from "../../../convert/reshape.js";
+import { Definition, type Node } from "../../../schemas/description.js";
+import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../../../schemas/json-schema/dialects.js";
 import { cached } from "../../../util/memoize.js";
-import { Definition, mapInner, type Node } from "./node.js";
 
 function changed(definition: Definition, change: (body: Node) => Node): Definition {
   return new Definition(definition.name, () => change(definition.body), definition.suffix);
@@ -73,4 +74,22 @@ export function withGaps(given: Node, allGaps: readonly Gap[], isTop = true): No
     node.required = required.length > 0 ? required : undefined;
   }
   return node;
+}
+
+function mapMembers<From, To>(
+  members: Readonly<Record<string, From>>,
+  change: (member: From, name: string) => To,
+): Record<string, To> {
+  return Object.fromEntries(Object.entries(members).map(([name, member]) => [name, change(member, name)]));
+}
+
+/** A copy with each schema directly inside it changed. It does not follow `$ref`. */
+export function mapInner(node: Node, change: (inner: Node, keyword: string, name?: string) => Node): Node {
+  return mapMembers(node, (value, keyword) => {
+    const visit = (inner: unknown, name?: string): unknown =>
+      typeof inner === "object" ? change(inner as Node, keyword, name) : inner;
+    if (value && HOLDS_NAMED_SCHEMAS.has(keyword)) return mapMembers(value as Node, visit);
+    if (!HOLDS_SCHEMAS.has(keyword)) return value;
+    return Array.isArray(value) ? value.map((inner) => visit(inner)) : visit(value);
+  });
 }

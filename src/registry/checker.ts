@@ -1,0 +1,125 @@
+import { createHash } from "node:crypto";
+import { SourceError } from "../errors/errors.js";
+import type { CompileOptions } from "../schemas/schema.js";
+import type { Languages } from "../schemas/table.js";
+import type { Eventually } from "../util/eventually.js";
+import { type Pausable, runThrough, runWithPauses } from "../util/pausable.js";
+import { breakingChanges } from "./compatibility.js";
+import { canonicalText, compileSource, importsOf } from "./compile.js";
+import { CompiledCache } from "./compiled-cache.js";
+import type { Content, Policy } from "./entries.js";
+import { refuse } from "./errors.js";
+import { REGISTRY_LIMITS } from "./limits.js";
+import type { Compiled } from "./model.js";
+import { gatherReferences, pinReferences, type WantedReference } from "./references.js";
+import type { State, StoredVersion } from "./state.js";
+
+/** A schema as a client sends it. */
+export interface Submission {
+  readonly type: string;
+  readonly text: string;
+  /** Absent for a raw file, each of whose imports is the latest version of the subject of that name. */
+  readonly references?: readonly WantedReference[];
+  /** The id that the client insists on. */
+  readonly id?: number;
+}
+
+function orInvalid<Result>(action: () => Result): Result {
+  try {
+    return action();
+  } catch (error) {
+    throw error instanceof SourceError ? refuse("badSchema", `Invalid schema: ${error.message}`) : error;
+  }
+}
+
+/** The costly steps of a registration, which a server may run in a worker thread. */
+export interface SchemaChecks {
+  /** Pins the references, and takes a fingerprint that layout does not change. */
+  identify(submission: Submission): Eventually<Content>;
+  /** Compiles the candidate, and lists what it would break for users of these earlier versions. */
+  breaks(
+    subject: string,
+    candidate: Content,
+    versions: readonly number[],
+    policy: Required<Policy>,
+  ): Eventually<string[]>;
+}
+
+/** An id is never given out again, and a compiled schema is named after its subject. */
+const keyOf = ({ id, subject }: StoredVersion): string => `${id} ${subject}`;
+
+/** Compiles versions and compares them. It is loaded at first use, so that an empty registry loads no compiler. */
+export class CompatibilityChecker implements SchemaChecks {
+  constructor(
+    private readonly state: State,
+    readonly languages: Languages,
+    private readonly options: CompileOptions,
+    readonly cache: CompiledCache = new CompiledCache(),
+  ) {}
+
+  identify({ type, text, references: given }: Submission): Content {
+    const { schemaBytes } = REGISTRY_LIMITS;
+    if (Buffer.byteLength(text) > schemaBytes) {
+      throw refuse("tooLarge", `The schema is larger than the limit of ${schemaBytes} bytes`);
+    }
+    const language = this.languages.ofType(type);
+    return orInvalid(() => {
+      const references = pinReferences(
+        this.state,
+        given ?? importsOf(language, text).map((name) => ({ name, subject: name, version: "latest" })),
+      );
+      const targets = references.map(({ name, subject, version }) =>
+        JSON.stringify([name, subject, version]),
+      );
+      const canonical = canonicalText(
+        language,
+        text,
+        gatherReferences(this.state, this.languages, { type, references }),
+      );
+      const identity = JSON.stringify([type, canonical, targets.sort()]);
+      return { type, text, references, fingerprint: createHash("sha256").update(identity).digest("hex") };
+    });
+  }
+
+  compiled(stored: StoredVersion): Compiled {
+    return this.cache.compiled(keyOf(stored), () => this.compile(stored.subject, stored));
+  }
+
+  /** Compiles with pauses, so that `compiled` then answers at once. */
+  async prepare(stored: StoredVersion): Promise<void> {
+    if (this.cache.has(keyOf(stored))) return;
+    const compiled = await runWithPauses(this.compiling(stored.subject, stored));
+    this.cache.compiled(keyOf(stored), () => compiled);
+  }
+
+  private compiling(name: string, content: Content): Pausable<Compiled> {
+    const { state, languages, options } = this;
+    const references = gatherReferences(state, languages, content);
+    return compileSource(languages, content.type, { name, text: content.text }, references, options);
+  }
+
+  private compile(subject: string, content: Content): Compiled {
+    return orInvalid(() => runThrough(this.compiling(subject, content)));
+  }
+
+  breaks(
+    subject: string,
+    candidate: Content,
+    versions: readonly number[],
+    { compatibility, protobufRules }: Required<Policy>,
+  ): string[] {
+    const compiled = this.compile(subject, candidate);
+    const wanted = new Set(versions);
+    const earlier = this.state.versions(subject, true).filter(({ version }) => wanted.has(version));
+    // Lazily, since most levels look at only the latest.
+    const others = earlier.map((stored) => ({
+      version: stored.version,
+      get compiled(): Compiled {
+        return stored.compiled();
+      },
+      type: stored.type,
+      summary: () => this.cache.summary(keyOf(stored), stored.compiled),
+    }));
+    return breakingChanges(compiled, others, compatibility, protobufRules);
+  }
+}

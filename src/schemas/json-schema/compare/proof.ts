@@ -1,0 +1,20 @@
+import type { ComparisonBudget, Roles } from "../../comparison.js";
+import type { Place } from "../catalogue.js";
+import type { Case } from "./cases.js";
+import type { Side } from "./side.js";
+
+/** What the rules for each keyword need of the comparison that they are part of. */
+export interface Proof {
+  readonly reader: Side;
+  readonly writer: Side;
+  readonly roles: Roles;
+  readonly budget: ComparisonBudget;
+  /** Why a value that meets all of the writer's `schemas` might not meet the reader's `target`. */
+  problems(schemas: readonly Place[], target: Place): readonly string[];
+  caseProblems(written: Case, target: Place): readonly string[];
+  /** Whether the writer's schema says the same as the reader's in these keywords. */
+  agree(written: Place, target: Place, keywords: readonly string[]): boolean;
+  /** A problem, with the place of the reader's schema before it. */
+  at(target: Place, problem: string): string;
+  unproven(target: Place, keyword: string): string;
+}

@@ -1,0 +1,121 @@
+import { fromBase64, toBase64 } from "../../bytes/base64.js";
+import { PolywireError, quote, SourceError } from "../../errors/errors.js";
+import { type Pausable, runThrough } from "../../util/pausable.js";
+import type { NamedText } from "../language.js";
+import type { CompileOptions, Schema } from "../schema.js";
+import { readNamedDescriptor } from "./load/descriptors.js";
+import type { FindImport } from "./load/imports.js";
+import { parsingProto } from "./load/parse.js";
+import { type CompiledProto, LinkedPool } from "./load/pool.js";
+import { type Container, type FileRecord, type MessageRecord, qualify } from "./load/records.js";
+import { writeDescriptor } from "./print/descriptor.js";
+import { protobufSchema } from "./schema.js";
+
+/** Measured, with the tables that a first conversion builds. */
+const BYTES_PER_DECLARATION = 1800;
+
+const LAYOUT_KEYS: ReadonlySet<string> = new Set(["line", "comment", "path"]);
+
+/** Source that declares anything has a `;` or a brace, and base64 has neither. */
+export function* readFile({ name, text }: NamedText): Pausable<FileRecord> {
+  const bytes = fromBase64(text.trim().replaceAll(/\r?\n/g, ""));
+  return bytes?.length && !text.trimStart().startsWith("/")
+    ? readNamedDescriptor(bytes, name, name)
+    : yield* parsingProto(text, name, name);
+}
+
+function* link(file: FileRecord, references: readonly NamedText[]): Pausable<LinkedPool> {
+  const files = new Map<string, FileRecord>();
+  for (const reference of references) files.set(reference.name, yield* readFile(reference));
+  const find: FindImport = ({ name }) => files.get(name);
+  try {
+    return yield* LinkedPool.link([file], find, undefined, true);
+  } catch (error) {
+    if (!(error instanceof SourceError)) throw error;
+    // A descriptor may use the types of descriptor.proto without listing it as an import.
+    return yield* LinkedPool.link([file], find);
+  }
+}
+
+/** The full names of the messages, outer before inner, without map entries. */
+function messageNames({ messages }: Container, scope: string): string[] {
+  return messages
+    .filter(({ mapEntry }) => !mapEntry)
+    .flatMap((message) => [
+      qualify(scope, message.name),
+      ...messageNames(message, qualify(scope, message.name)),
+    ]);
+}
+
+export function* compileProtobuf(
+  main: NamedText,
+  references: readonly NamedText[],
+  options: CompileOptions,
+): Pausable<CompiledProto> {
+  const file = yield* readFile(main);
+  const pool = yield* link(file, references);
+  // All of them now, so that a rule which cannot be enforced is refused at registration.
+  const schemas = new Map<string, Schema>();
+  for (const name of messageNames(file, file.package)) {
+    yield;
+    const type = pool.findMessage(name);
+    if (type) schemas.set(name, protobufSchema(type, options));
+  }
+  const [first] = schemas.values();
+  const schema = (message?: string): Schema => {
+    const found =
+      message === undefined ? first : (schemas.get(message) ?? schemas.get(qualify(file.package, message)));
+    if (found) return found;
+    const known = [...schemas.keys()].slice(0, 10).join(", ");
+    const lack = first ? `no message ${quote(message ?? "")}. It has ${known}` : "no message";
+    throw new PolywireError("schema_not_found", `${quote(main.name)} declares ${lack}`);
+  };
+  return {
+    file,
+    pool,
+    schema,
+    memoryBytes: pool.size * BYTES_PER_DECLARATION,
+    hasMessage: (fullName) => pool.findMessage(fullName) !== undefined,
+    messageAt: (indexes) => messageAt(file, indexes),
+    indexesOf: (fullName) => indexesOf(file, fullName),
+  };
+}
+
+export function canonicalProtobuf(text: string, references: readonly NamedText[]): string {
+  const file = runThrough(readFile({ name: "schema", text }));
+  try {
+    return toBase64(writeDescriptor(file, runThrough(link(file, references))));
+  } catch (error) {
+    if (!(error instanceof SourceError)) throw error;
+    // Without its imports a name cannot be resolved, so names count as they are written.
+    return JSON.stringify(file, (key, value: unknown) => (LAYOUT_KEYS.has(key) ? undefined : value));
+  }
+}
+
+/** Confluent's Java and JavaScript clients do not count the entry types of maps. */
+function counted({ messages }: Container): MessageRecord[] {
+  return messages.filter(({ mapEntry }) => !mapEntry);
+}
+
+function indexesOf(file: FileRecord, fullName: string): number[] {
+  let container: Container = file;
+  const names = fullName.slice(qualify(file.package, "").length).split(".");
+  return names.map((name) => {
+    const messages = counted(container);
+    const index = messages.findIndex((message) => message.name === name);
+    container = messages[index];
+    return index;
+  });
+}
+
+function messageAt(file: FileRecord, indexes: readonly number[]): string | undefined {
+  let container: Container = file;
+  let fullName = file.package;
+  for (const index of indexes) {
+    const inner = counted(container).at(index);
+    if (!inner) return undefined;
+    container = inner;
+    fullName = qualify(fullName, inner.name);
+  }
+  return fullName;
+}

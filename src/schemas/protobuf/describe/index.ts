@@ -1,0 +1,183 @@
+/** Protobuf messages as ProtoJSON spells them. */
+import { cached } from "../../../util/memoize.js";
+import type { Value, ValueMap } from "../../../value/value.js";
+import {
+  all,
+  BASE64,
+  both,
+  Definition,
+  isClosed,
+  type Node,
+  suffixOf,
+  type View,
+} from "../../description.js";
+import { is64Bit, outputName, zeroElement } from "../fields.js";
+import type { EnumType, Field, MessageType, ScalarType } from "../model.js";
+import { readOwnRules } from "../rules/message.js";
+import { FIELD_OPTION, hasRequiredBehavior, isRequiredByRule } from "../rules/presence.js";
+import { isNullValue, type Spelling, spellingOf } from "../spellings.js";
+import { elementRules, rulesUnder, spellings } from "./rules.js";
+
+const WELL_KNOWN: Partial<Record<Spelling, Node>> = {
+  Any: { type: "object", properties: { "@type": { type: "string" } }, additionalProperties: true },
+  Timestamp: { type: "string", format: "date-time" },
+  Duration: { type: "string", pattern: "^-?[0-9]+(\\.[0-9]+)?s$" },
+  FieldMask: { type: "string", format: "field-mask" },
+  Struct: { type: "object", additionalProperties: true },
+  ListValue: { type: "array", items: {} },
+  Value: {},
+};
+
+const isUnsigned = (type: ScalarType): boolean => /^(?:uint|fixed)/.test(type);
+const digitsOf = (type: ScalarType): string => (isUnsigned(type) ? "^[0-9]+$" : "^-?[0-9]+$");
+
+function scalar(type: ScalarType, { isRequest, options }: View): Node {
+  if (type === "bool") return { type: "boolean" };
+  if (type === "string") return { type };
+  if (type === "bytes") return BASE64;
+  if (type === "float" || type === "double") return { type: "number", format: type };
+  const format = `${isUnsigned(type) ? "u" : ""}int${type.slice(-2)}`;
+  if (!is64Bit(type)) {
+    const minimum = isUnsigned(type) ? 0 : -(2 ** 31);
+    return { type: "integer", format, minimum, maximum: minimum + 2 ** 32 - 1 };
+  }
+  const asNumber = { type: "integer", format, minimum: isUnsigned(type) ? 0 : undefined };
+  const asText = { type: "string", format, pattern: digitsOf(type) };
+  if (isRequest) return { ...asNumber, ...asText, type: ["string", "integer"] };
+  return options.int64 === "number" ? asNumber : asText;
+}
+
+/** The fields that break a rule by being left out. */
+const neededByRules = cached((type: MessageType): ReadonlySet<Field> => {
+  const { fields } = readOwnRules(type, { onUnsupportedRule: () => undefined });
+  return new Set(fields.filter(({ rule }) => !rule.holds(undefined)).map(({ field }) => field));
+});
+
+export class ProtobufDescriber {
+  constructor(private readonly view: View) {}
+
+  private readonly messageDefinition = cached(
+    (type: MessageType) => new Definition(type.fullName, () => this.fields(type), suffixOf(this.view)),
+  );
+
+  private readonly enumDefinition = cached(({ fullName, comment, values }: EnumType) => {
+    const byNumber = this.view.options.enumNumbers;
+    const members = [...new Set(values.map(({ name, number }) => (byNumber ? number : name)))];
+    const body = { description: comment, type: byNumber ? "integer" : "string", enum: members };
+    return new Definition(fullName, () => body);
+  });
+
+  message(type: MessageType, rules: ValueMap = new Map()): Node {
+    const spelling = spellingOf(type);
+    if (spelling === "wrapper") return this.element(type.fields[0], rules);
+    return WELL_KNOWN[spelling] ?? { $ref: this.messageDefinition(type) };
+  }
+
+  isRequired(type: MessageType, field: Field): boolean {
+    const { isRequest, options, validate } = this.view;
+    if (field.required || (!isRequest && options.emitDefaults && !field.hasPresence)) return true;
+    return validate && neededByRules(type).has(field);
+  }
+
+  field(field: Field): Node {
+    const declared = this.view.validate ? field.options.get(FIELD_OPTION) : undefined;
+    const rules: ValueMap = declared instanceof Map ? declared : new Map();
+    const value = this.unlessIgnored(field, rules, (active) => this.value(field, active));
+    const needsValue = this.view.validate && isRequiredByRule(field) && !field.hasPresence;
+    return {
+      description: field.comment,
+      ...both(value, needsValue ? this.notEmpty(field) : {}),
+      "x-buf-validate": declared,
+    };
+  }
+
+  private zeros(field: Field): Value[] {
+    if (field.shape !== "single") return [field.shape === "list" ? [] : new Map()];
+    return field.type === "bytes" ? [""] : spellings(field, zeroElement(field) as Value, this.view);
+  }
+
+  private notEmpty(field: Field): Node {
+    if (field.shape !== "single") return field.shape === "list" ? { minItems: 1 } : { minProperties: 1 };
+    const isText = field.type === "string" || field.type === "bytes";
+    return isText ? { minLength: 1 } : { not: { enum: this.zeros(field) } };
+  }
+
+  private unlessIgnored(field: Field, rules: ValueMap, describe: (active: ValueMap) => Node): Node {
+    const ignore = rules.get("ignore");
+    const node = describe(ignore === "IGNORE_ALWAYS" ? new Map() : rules);
+    const waivesZero = ignore === "IGNORE_IF_ZERO_VALUE" && !field.hasPresence && field.type !== "message";
+    return waivesZero ? { anyOf: [node, { enum: this.zeros(field) }] } : node;
+  }
+
+  private value(field: Field, declared: ValueMap): Node {
+    if (field.shape === "single") return this.element(field, declared);
+    const rules = rulesUnder(declared, field.shape === "list" ? "repeated" : "map");
+    const each = (single: Field, key: string): Node =>
+      this.unlessIgnored(single, rulesUnder(rules, key), (active) => this.element(single, active));
+    const single: Field = { ...field, shape: "single" };
+    if (field.shape === "list") {
+      return {
+        type: "array",
+        items: each(single, "items"),
+        minItems: rules.get("min_items"),
+        maxItems: rules.get("max_items"),
+        uniqueItems: rules.get("unique"),
+      };
+    }
+    const { mapKey = "string" } = field;
+    const key: Field = { ...single, type: mapKey, enumType: undefined, messageType: undefined };
+    const otherKeys = mapKey === "bool" ? { enum: ["true", "false"] } : { pattern: digitsOf(mapKey) };
+    return {
+      type: "object",
+      propertyNames: mapKey !== "string" ? otherKeys : rules.has("keys") ? each(key, "keys") : undefined,
+      additionalProperties: each(single, "values"),
+      minProperties: rules.get("min_pairs"),
+      maxProperties: rules.get("max_pairs"),
+    };
+  }
+
+  private element(field: Field, declared: ValueMap): Node {
+    if (field.messageType) return this.message(field.messageType, declared);
+    if (isNullValue(field)) return { type: "null" };
+    const rules = Object.entries(elementRules(field, declared, this.view));
+    const { enumType, type } = field;
+    const plain = enumType ? { $ref: this.enumDefinition(enumType) } : scalar(type as ScalarType, this.view);
+    return { ...plain, ...Object.fromEntries(rules) };
+  }
+
+  private choice(fields: readonly Field[], isRequired: boolean): Node {
+    const cases = fields.map((field) => ({ required: [outputName(field, this.view.options)] }));
+    if (isRequired) return { oneOf: cases };
+    // As a negation, which code generators pass over, where `oneOf` would split the type.
+    return cases.length > 1 ? { not: { anyOf: cases, not: { oneOf: cases } } } : {};
+  }
+
+  private fields(type: MessageType): Node {
+    const { options, validate, emitNulls, isRequest } = this.view;
+    const property = (field: Field): Node =>
+      emitNulls && options.emitDefaults && field.hasPresence && !field.oneof
+        ? { anyOf: [this.field(field), { type: "null" }] }
+        : this.field(field);
+    const required = type.fields.filter((field) => this.isRequired(type, field));
+    const oneofs = (isRequest ? type.oneofs : []).map(({ fields, options: declared }) => {
+      const isRequired = rulesUnder(new Map(declared), "buf.validate.oneof").get("required") === true;
+      return this.choice(fields, isRequired || fields.some(hasRequiredBehavior));
+    });
+    return all([
+      {
+        description: type.comment,
+        type: "object",
+        properties: Object.fromEntries(
+          type.fields.map((field) => [outputName(field, options), property(field)]),
+        ),
+        required: required.length > 0 ? required.map((field) => outputName(field, options)) : undefined,
+        additionalProperties: isClosed(this.view) ? false : undefined,
+        "x-buf-validate": validate ? type.options.get("buf.validate.message") : undefined,
+      },
+      ...oneofs,
+    ]);
+  }
+}
+
+/** One for each view, so that the routes which share a view share its definitions. */
+export const describerFor = cached((view: View) => new ProtobufDescriber(view));

@@ -1,0 +1,45 @@
+import { toBase64 } from "../../bytes/base64.js";
+import { runWithPauses } from "../../util/pausable.js";
+import type { RegistryLanguage } from "../language.js";
+import { ROOT } from "../sampling/draft.js";
+import { protobufChanges } from "./compare/index.js";
+import { numberingOf, reuseFinder } from "./compare/reuse.js";
+import { canonicalProtobuf, compileProtobuf } from "./compile.js";
+import { describerFor } from "./describe/index.js";
+import { findProtoFile, protobufImports } from "./imports.js";
+import { loadPool } from "./load/index.js";
+import type { CompiledProto } from "./load/pool.js";
+import { ProtobufMigration } from "./migrate.js";
+import type { Message } from "./model.js";
+import { writeDescriptor } from "./print/descriptor.js";
+import { writeSource } from "./print/source.js";
+import { ProtobufSampler } from "./sample/index.js";
+import type { ProtobufSchema } from "./schema.js";
+import { schemasOfPool } from "./schema-set.js";
+
+export const protobuf: RegistryLanguage<ProtobufSchema, CompiledProto> = {
+  async load(sources, { roots, options, disk }) {
+    const paths = sources.map(({ path }) => path);
+    const files = paths.filter((path) => /\.proto$/i.test(path));
+    const descriptorSets = paths.filter((path) => !/\.proto$/i.test(path));
+    const loading = loadPool({ files, roots, descriptorSets }, options.onUnsupportedRule, disk);
+    return runWithPauses(schemasOfPool(await runWithPauses(loading), options));
+  },
+  sample: (schema, draft) => () => new ProtobufSampler(draft).message(schema.type, ROOT),
+  describe: (schema, view) => describerFor(view).message(schema.type),
+  migrate: (source, target, message: Message, context) =>
+    target.wire.encode(new ProtobufMigration(context).message(source.type, target.type, message), context),
+  compile: compileProtobuf,
+  canonicalText: canonicalProtobuf,
+  imports: protobufImports,
+  findImportFile: findProtoFile,
+  compare: protobufChanges,
+  checkHistory: reuseFinder,
+  summarize: numberingOf,
+  print(text, compiled, serialized) {
+    // Base64 has no semicolon or brace, and source keeps its comments.
+    if (!serialized && /[;{]/.test(text)) return text;
+    const { file, pool } = compiled();
+    return serialized ? toBase64(writeDescriptor(file, pool)) : writeSource(file, pool);
+  },
+};

@@ -1,0 +1,149 @@
+import type { Value, ValueMap } from "../../../value/value.js";
+import type { Draft, Spot } from "../../sampling/draft.js";
+import { asNumber, sampleCount, sampleText } from "../../sampling/leaves.js";
+import type { Field, MessageType, ScalarType } from "../model.js";
+import { isNullValue, spellingOf, typeOfUrl } from "../spellings.js";
+import { listUnder, rulesUnder, sampleEnum, sampleScalar, sampleTime } from "./scalars.js";
+
+const ANY_CONTENT = "type.googleapis.com/google.protobuf.StringValue";
+
+const rulesOf = (field: Field): ValueMap => rulesUnder(field.options, "buf.validate.field");
+const isRequired = (field: Field): boolean => field.required || rulesOf(field).get("required") === true;
+
+/** Sets of fields of which at most one is set: oneofs, and those that a message's rules declare. */
+function choicesOf(type: MessageType, draft: Draft): { fields: readonly Field[]; required: boolean }[] {
+  const declared = listUnder(rulesUnder(type.options, "buf.validate.message"), "oneof") as ValueMap[];
+  draft.spend(type.fields.length * (1 + declared.length));
+  return [
+    ...type.oneofs.map(({ fields, options }) => ({
+      fields,
+      required: rulesUnder(options, "buf.validate.oneof").get("required") === true || fields.some(isRequired),
+    })),
+    ...declared.map((rule) => {
+      const names = new Set(listUnder(rule, "fields"));
+      return {
+        fields: type.fields.filter(({ name }) => names.has(name)),
+        required: rule.get("required") === true,
+      };
+    }),
+  ];
+}
+
+export class ProtobufSampler {
+  /** The messages that are being written. */
+  private readonly open: MessageType[] = [];
+
+  constructor(private readonly draft: Draft) {}
+
+  message(type: MessageType, spot: Spot, rules: ValueMap = new Map()): Value {
+    const { draft } = this;
+    switch (spellingOf(type)) {
+      case "wrapper":
+        return sampleScalar(type.fields[0].type as ScalarType, rules, draft, spot);
+      case "Timestamp":
+        return sampleTime("timestamp", rules, draft, spot);
+      case "Duration":
+        return sampleTime("duration", rules, draft, spot);
+      case "FieldMask":
+        return this.fieldMask(rulesUnder(rules, "field_mask"));
+      case "Struct":
+        return new Map([["note", "example"]]);
+      case "ListValue":
+        return ["example", 7];
+      case "Value":
+        return sampleText(draft, spot);
+      case "Any":
+        return this.any(type, rulesUnder(rules, "any"), spot);
+      default:
+        return this.fields(type, spot);
+    }
+  }
+
+  private fieldMask(rules: ValueMap): Value {
+    const fixed = listUnder(rulesUnder(rules, "const"), "paths");
+    const paths = rules.has("const") ? fixed : [listUnder(rules, "in")[0] ?? "name"];
+    return this.draft.copy(paths.join().replace(/_[a-z]/g, (pair) => pair[1].toUpperCase()));
+  }
+
+  private any(type: MessageType, rules: ValueMap, spot: Spot): Value {
+    const url = String(this.draft.copy(this.draft.choose(spot, listUnder(rules, "in")) ?? ANY_CONTENT));
+    const packed = typeOfUrl(type, url);
+    if (!packed) return new Map();
+    const members: Iterable<[Value, Value]> =
+      spellingOf(packed) === "fields"
+        ? this.fields(packed, spot)
+        : [["value", this.message(packed, this.draft.enter(spot, "value"))]];
+    return new Map<Value, Value>([["@type", url], ...members]);
+  }
+
+  private fields(type: MessageType, spot: Spot): ValueMap {
+    const { draft, open } = this;
+    // A message inside itself is shown once, with only what it must have and what does not nest.
+    const isRepeat = open.includes(type);
+    const nests = ({ messageType }: Field): boolean =>
+      messageType !== undefined && spellingOf(messageType) === "fields";
+    const [barred, needed] = [new Set<Field>(), new Set<Field>()];
+    for (const { fields, required } of choicesOf(type, draft)) {
+      const ranked =
+        isRepeat || !draft.wants(spot) ? fields.toSorted((a, b) => +nests(a) - +nests(b)) : fields;
+      const chosen = fields.find(isRequired) ?? draft.chooseBranch(spot, ranked);
+      for (const field of fields) if (field !== chosen) barred.add(field);
+      if (chosen && required) needed.add(chosen);
+    }
+    open.push(type);
+    const members: ValueMap = new Map();
+    for (const field of type.fields.filter((each) => !barred.has(each))) {
+      const inner = draft.enter(spot, field.jsonName);
+      const wanted = draft.wants(inner) && !(isRepeat && nests(field));
+      const value = this.field(field, inner, wanted, needed.has(field) || isRequired(field));
+      if (value !== undefined) members.set(field.jsonName, value);
+    }
+    open.pop();
+    return members;
+  }
+
+  private field(field: Field, spot: Spot, wanted: boolean, required: boolean): Value | undefined {
+    const { draft } = this;
+    const { mapKey } = field;
+    if (field.shape === "single") {
+      // Without presence, rules also apply to a field that is left out.
+      const hasRules =
+        !field.hasPresence && rulesOf(field).size > 0 && rulesOf(field).get("ignore") === undefined;
+      return wanted || required || hasRules ? this.element(field, rulesOf(field), spot) : undefined;
+    }
+    const rules = rulesUnder(rulesOf(field), mapKey ? "map" : "repeated");
+    const [least = 0, most] = ["min", "max"].map((end) =>
+      asNumber(rules.get(`${end}_${mapKey ? "pairs" : "items"}`)),
+    );
+    const count = sampleCount(draft, spot, wanted, Math.max(least, Number(required)), most);
+    if (count === 0) return undefined;
+    draft.spend(count);
+    const indexes = Array.from({ length: count }, (_, index) => index);
+    if (!mapKey)
+      return indexes.map((index) =>
+        this.element(field, rulesUnder(rules, "items"), draft.enter(spot, index)),
+      );
+    return new Map(
+      indexes.map((index) => {
+        const key = this.key(mapKey, rulesUnder(rules, "keys"), { ...spot, name: "key", index });
+        const inner = { ...draft.enter(spot, key), name: spot.name, index };
+        return [key, this.element(field, rulesUnder(rules, "values"), inner)];
+      }),
+    );
+  }
+
+  /** A refused key is reported at its own path, so that is where to look for the next one. */
+  private key(type: ScalarType, rules: ValueMap, map: Spot): string {
+    const first = String(sampleScalar(type, rules, this.draft, map));
+    const at = { ...this.draft.enter(map, first), name: map.name };
+    return rules.size === 0 ? first : String(sampleScalar(type, rules, this.draft, at));
+  }
+
+  private element(field: Field, rules: ValueMap, spot: Spot): Value {
+    const { messageType, enumType, type } = field;
+    if (messageType) return this.message(messageType, spot, rules);
+    if (isNullValue(field)) return null;
+    if (enumType) return sampleEnum(enumType, rules, this.draft, spot);
+    return sampleScalar(type as ScalarType, rules, this.draft, spot);
+  }
+}

@@ -1,0 +1,33 @@
+/** A document that a schema accepts. Drafts are guesses, and the schema itself has the last word. */
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { PolywireError, quote } from "../errors/errors.js";
+import type { Issue } from "../errors/issue.js";
+import type { Value } from "../value/value.js";
+import { Draft, OutOfRoom } from "./sampling/draft.js";
+import type { Schema, SchemaContext } from "./schema.js";
+import { languageOfKind } from "./table.js";
+
+const MAX_DRAFTS = 32;
+
+function noSample({ name }: Schema, cause: string, errors?: readonly Issue[]): PolywireError {
+  return new PolywireError("unrepresentable", `No valid sample of ${quote(name)} was found: ${cause}`, {
+    errors,
+  });
+}
+
+export async function sampleOf(schema: Schema, context: SchemaContext): Promise<Value> {
+  const draft = new Draft();
+  const write = (await languageOfKind(schema.kind).load()).sample(schema, draft);
+  for (let drafts = 1; ; drafts++) {
+    try {
+      return schema.toValue(schema.fromValue(write(), context), context);
+    } catch (error) {
+      if (error instanceof OutOfRoom) throw noSample(schema, "it would be too large or too deep");
+      if (!(error instanceof PolywireError)) throw error;
+      if (drafts === MAX_DRAFTS || error.errors.length === 0)
+        throw noSample(schema, error.message, error.errors);
+      draft.learn(error.errors);
+    }
+    await nextTurn();
+  }
+}

@@ -1,0 +1,90 @@
+/** Text and numbers within limits that no kind of schema owns. */
+import { isNumeric, spellNumber } from "../../value/numbers.js";
+import { integer, type Value } from "../../value/value.js";
+import type { Draft, Spot } from "./draft.js";
+import { textMatching } from "./pattern.js";
+import { numberFor, textsFor, textsInFormat } from "./words.js";
+
+export interface TextLimits {
+  readonly least?: number;
+  readonly most?: number;
+  readonly formats?: readonly string[];
+  readonly patterns?: readonly string[];
+  readonly prefix?: string;
+  readonly contains?: string;
+  readonly suffix?: string;
+}
+
+export interface NumberLimits {
+  readonly whole: boolean;
+  /** Whether a bound itself is allowed is left to the schema to say. */
+  readonly bounds: readonly Value[];
+  readonly allows: (candidate: number | bigint) => boolean;
+  readonly step?: number;
+}
+
+export function asNumber(value: Value | undefined): number | undefined {
+  return value !== undefined && isNumeric(value) ? Number(spellNumber(value)) : undefined;
+}
+
+export function sampleText(draft: Draft, spot: Spot, limits: TextLimits = {}): string {
+  const { least = 0, most = Number.POSITIVE_INFINITY, prefix = "", contains = "", suffix = "" } = limits;
+  const fixed = prefix.length + contains.length + suffix.length;
+  draft.spend((least + fixed) / 4);
+  const inTurn = (texts: string[]): string => {
+    const text = texts[spot.index % texts.length];
+    return spot.index < texts.length ? text : `${spot.index}${text}`;
+  };
+  const fitted = (text: string): string =>
+    prefix + contains + text.padEnd(least - fixed, "x").slice(0, Math.max(0, most - fixed)) + suffix;
+  const formatted = (limits.formats ?? []).flatMap(textsInFormat);
+  const plain = inTurn(textsFor(spot));
+  const variant = spot.index + Math.floor(draft.refusals(spot) / 4);
+  const matching = (limits.patterns ?? []).flatMap((pattern) =>
+    [4, least, Math.max(0, least - textMatching(pattern, draft, 0, variant).length + 1), 1, 0]
+      .map((stretch) => textMatching(pattern, draft, stretch, variant))
+      .filter((text) => text.length >= least && text.length <= most),
+  );
+  const natural = formatted.length > 0 ? [inTurn(formatted), ...formatted] : [fitted(plain)];
+  const others =
+    matching.length > 0 ? matching : [fitted(plain.toLowerCase().replace(/\W/g, "")), fitted("A1")];
+  return draft.choose(spot, [...new Set([...natural, ...others])]) as string;
+}
+
+function near(bound: Value): (number | bigint)[] {
+  if (typeof bound === "bigint") return [bound + 1n, bound - 1n, bound].map(integer);
+  const at = asNumber(bound) ?? 0;
+  return [at + 1, at - 1, at, Math.ceil(at), Math.floor(at)];
+}
+
+export function sampleNumber(draft: Draft, spot: Spot, limits: NumberLimits): number | bigint {
+  const { whole, bounds, allows, step } = limits;
+  draft.spend(bounds.length ** 2);
+  const liked = whole ? Math.floor(numberFor(spot)) : numberFor(spot);
+  const [first = 0, second = first] = bounds.map(asNumber);
+  const onStep = (candidate: number | bigint): (number | bigint)[] =>
+    step && typeof candidate === "number"
+      ? [Math.ceil, Math.floor].map((round) => Number((round(candidate / step) * step).toPrecision(15)))
+      : [candidate];
+  const candidates = [liked, liked + 1, ...bounds.flatMap(near), (first + second) / 2, -liked, 0]
+    .flatMap(onStep)
+    .filter((each) => typeof each === "bigint" || (whole ? Number.isInteger(each) : Number.isFinite(each)))
+    .map((each) => (Number.isInteger(each) ? integer(BigInt(each)) : each))
+    .filter(allows);
+  const chosen = draft.choose(spot, [...new Set(candidates)]) ?? liked;
+  // Each item of a list moves away from the first by its index, so that none repeats.
+  const moved = [spot.index, -spot.index].map((by) =>
+    typeof chosen === "bigint" ? integer(chosen + BigInt(by)) : chosen + by * (step ?? 1),
+  );
+  return moved.find((each) => Math.abs(Number(each)) !== Number.POSITIVE_INFINITY && allows(each)) ?? chosen;
+}
+
+export function anyNumber(draft: Draft, spot: Spot, whole: boolean): number | bigint {
+  return sampleNumber(draft, spot, { whole, bounds: [], allows: () => true });
+}
+
+/** How many items or entries to write. */
+export function sampleCount(draft: Draft, spot: Spot, wanted: boolean, least = 0, most = 2): number {
+  const liked = wanted && draft.wants(spot) ? (draft.choose(spot, [2, 1]) as number) : 0;
+  return Math.max(least, Math.min(liked, most));
+}
