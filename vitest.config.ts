@@ -4,12 +4,12 @@ import { configDefaults, defineConfig } from "vitest/config";
 const OTHER_SUITES = [...configDefaults.exclude, "test/{browser,interop,packaging}/**"];
 /** These mock a module, or depend on the state of the whole process. */
 const ISOLATED = [
-  "test/observability/*.test.ts",
+  "test/telemetry/*.test.ts",
   "test/registry/store-folder.test.ts",
   "test/bytes/large-buffers.test.ts",
 ];
 /** These keep every core busy, and have a command of their own. */
-const LOAD = ["test/overload/{flood,bombs}.test.ts", "test/loadtest/harness.test.ts"];
+const LOAD = ["test/http/overload/{flood,bombs}.test.ts", "test/loadtest/harness.test.ts"];
 /** These check the repository and its tools, not the product at run time. */
 const REPOSITORY = ["test/{architecture,deployment,docs,loadtest}/*.test.ts"];
 

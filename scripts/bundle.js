@@ -11,9 +11,9 @@ const PARTS = "command";
 const STARTING_PARTS = [
   ["core", /dist.(cli.(flags|table|v8-settings)|convert.(payload|streams)|formats.json.index)\.js$/],
   ["config", /dist.cli.serve\.js$/],
-  ["server", /dist.server.gateway\.js$/],
+  ["server", /dist.server\.js$/],
   ["protobuf", /dist.schemas.protobuf.index\.js$/],
-  ["grpc", /dist.(server.grpc.declare|upstreams.grpc.client)\.js$/],
+  ["grpc", /dist.(gateway.grpc.declare|upstreams.grpc.client)\.js$/],
 ];
 
 const isLibrary = (name) => /^[\w@]/.test(name) && !/^[a-z]:\\/i.test(name);

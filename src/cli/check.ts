@@ -1,7 +1,7 @@
 import { pino } from "pino";
 import { type Flags, loadConfig } from "../config/load.js";
 import { DEFAULT_STORE } from "../config/schema.js";
-import { assembleGateway } from "../server/gateway.js";
+import { assembleGateway } from "../server.js";
 import { formatTable } from "./table.js";
 
 export async function check(flags: Flags): Promise<void> {

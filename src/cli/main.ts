@@ -1,7 +1,7 @@
 #!/usr/bin/env node
-import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { messageOf, PolywireError } from "../errors/errors.js";
+import { packageVersion } from "../util/package-files.js";
 import { addConfigFlags, addConversionFlags, configFlagsOf } from "./flags.js";
 import { printable } from "./table.js";
 import { withoutOptimizer, withSmallYoungGeneration } from "./v8-settings.js";
@@ -15,14 +15,11 @@ function report(error: unknown): string {
   ].join("\n");
 }
 
-const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
-  version: string;
-};
 const program = new Command("polywire")
   .description(
     "An HTTP serialization gateway: a value arrives exactly, or is refused with its path and the cause.",
   )
-  .version(version);
+  .version(packageVersion());
 
 // Each command loads its own code, so that a conversion does not wait for the server's.
 addConfigFlags(program.command("serve").description("run the gateway")).action(async (given) => {

@@ -1,6 +1,6 @@
 import { pino } from "pino";
 import { type Flags, loadConfig } from "../config/load.js";
-import { assembleGateway } from "../server/gateway.js";
+import { assembleGateway } from "../server.js";
 import { writeStandardOutput } from "./output.js";
 
 export async function printOpenApi(flags: Flags): Promise<void> {

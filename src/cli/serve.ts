@@ -1,7 +1,7 @@
 import cluster, { type Worker } from "node:cluster";
 import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
-import type { Addresses } from "../server/gateway.js";
+import type { Addresses } from "../server.js";
 import { askForConfig, saveConfig } from "./last-good-config.js";
 import { keepHeapSmall, withoutOptimizer } from "./v8-settings.js";
 import { throughPrimary } from "./worker-metrics.js";
@@ -9,7 +9,7 @@ import { SUPERVISED, superviseWorkers, WORKER_READY } from "./workers.js";
 
 async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> {
   keepHeapSmall();
-  const { assembleGateway } = await withoutOptimizer(() => import("../server/gateway.js"));
+  const { assembleGateway } = await withoutOptimizer(() => import("../server.js"));
   const gateway = await assembleGateway(
     located,
     {},

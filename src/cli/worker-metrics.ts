@@ -1,7 +1,7 @@
 /** Whichever worker is scraped asks the primary, which gathers the figures of all. */
 import type { Worker } from "node:cluster";
-import { combine, exposition, type Family, processFamilies } from "../server/observability/families.js";
-import type { MetricsScope } from "../server/observability/observer.js";
+import { combine, exposition, type Family, processFamilies } from "../telemetry/families.js";
+import type { MetricsScope } from "../telemetry/observer.js";
 
 /** A worker that is too busy to report within this is represented by its last report. */
 const REPORT_WAIT_MS = 1000;

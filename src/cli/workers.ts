@@ -2,7 +2,7 @@ import cluster, { type Worker } from "node:cluster";
 import { once } from "node:events";
 import { pino } from "pino";
 import type { Config } from "../config/schema.js";
-import { logOutput } from "../server/observability/log-output.js";
+import { logOutput } from "../telemetry/log-output.js";
 import { closeOrphanedConnections } from "./handoffs.js";
 import { LastGoodConfig } from "./last-good-config.js";
 import { WorkerMetrics } from "./worker-metrics.js";

@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { KEY_STYLES } from "../convert/reshape.js";
 import { optionsSchema } from "../formats/options.js";
+import { METHODS } from "../util/node-http.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
-import { METHODS } from "./node-http.js";
 import { formatName, milliseconds, text, toggle, whole } from "./primitives.js";
 import { upstreamSchema } from "./upstream.js";
 

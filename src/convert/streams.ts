@@ -278,3 +278,19 @@ export async function checkBody(
   if (streamed) return finished(Readable.from(streamed(chunks, charset, onProgress)).resume());
   (await planCheck(from, terms))(await gather(chunks, terms.limits.bodyBytes), charset);
 }
+
+/** A body that its reader may take whole or in chunks. */
+export interface Input {
+  readBody(): Promise<Uint8Array>;
+  bodyChunks(): Chunks;
+  readonly onProgress?: OnProgress;
+}
+
+export function inMemory(bytes: Uint8Array): Input {
+  return {
+    readBody: async () => bytes,
+    async *bodyChunks() {
+      yield bytes;
+    },
+  };
+}

@@ -1,9 +1,11 @@
 import { expect, test } from "vitest";
 import {
-  fastifyOutsideServer,
+  fastifyOutsideHttp,
   filesOutsideLayers,
+  folderCycles,
   importCycles,
   importsAgainstLayers,
+  languagesOutOfPlace,
   undeclaredPackages,
   unreachableFiles,
   unusedPackages,
@@ -49,12 +51,32 @@ test.each([...RUNNING, ...ERASED])("layers and Fastify are checked through %j", 
   const fastify = importsOf({
     "src/cli/a.ts": form.replace("TARGET", "fastify"),
     "src/config/b.ts": form.replace("TARGET", "@fastify/cors"),
-    "src/server/c.ts": form.replace("TARGET", "fastify"),
+    "src/http/c.ts": form.replace("TARGET", "fastify"),
   });
-  expect(fastifyOutsideServer(fastify)).toEqual([
+  expect(fastifyOutsideHttp(fastify)).toEqual([
     "src/cli/a.ts -> fastify",
     "src/config/b.ts -> @fastify/cors",
   ]);
+});
+
+test.each([...RUNNING, ...ERASED])("two folders that import each other are found through %j", (form) => {
+  const sources = {
+    "src/gateway/grpc/a.ts": form.replace("TARGET", "../routing/b.js"),
+    "src/gateway/routing/b.ts": "",
+    "src/gateway/grpc/d.ts": "",
+  };
+  expect(folderCycles(importsOf(sources))).toEqual([]);
+  expect(
+    folderCycles(importsOf({ ...sources, "src/gateway/routing/c.ts": 'import "../grpc/d.js";' })),
+  ).toEqual(["src/gateway/grpc -> src/gateway/routing -> src/gateway/grpc"]);
+});
+
+test("an import of a schema language is found in the registry, and allowed in the table", () => {
+  const imports = importsOf({
+    "src/registry/a.ts": 'import "../schemas/avro/b.js";',
+    "src/schemas/table.ts": 'import "./avro/b.js";',
+  });
+  expect(languagesOutOfPlace(imports)).toEqual(["src/registry/a.ts -> src/schemas/avro/b.ts"]);
 });
 
 test("calls that load no module of ours are not imports", () => {

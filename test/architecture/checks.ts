@@ -1,24 +1,23 @@
 import { isBuiltin } from "node:module";
+import { LANGUAGES } from "../../src/schemas/table.js";
 import type { Import } from "./imports.js";
 
 /** A file may import from its own layer and from those before it. */
 const LAYERS = [
-  "util",
-  "errors",
-  "bytes",
-  "value",
-  "formats",
-  "schemas",
-  "convert",
-  "registry",
-  "upstreams",
-  "config",
-  "server",
-  "cli",
+  ...["util", "errors", "bytes", "value", "formats", "schemas", "convert", "registry", "upstreams", "config"],
+  ...["threads", "telemetry", "http", "gateway", "admin", "plugin", "worker", "server.ts", "cli", "index.ts"],
 ];
 
+/** Besides its own folder and the table, what may import from each schema language, and why. */
+const LANGUAGE_USERS: Readonly<Record<string, RegExp>> = {
+  // gRPC, and the wire format's direct lane and listing.
+  protobuf: /^src\/(?:gateway\/grpc|upstreams\/grpc|threads|convert)\//,
+  // JSON Schema describes zod schemas, and is the language of OpenAPI.
+  "json-schema": /^src\/(?:schemas\/zod|gateway\/describe)\//,
+};
+
 function layerOf(path: string): number {
-  return LAYERS.indexOf(path === "src/index.ts" ? "cli" : (/^src\/([^/]+)\//.exec(path)?.[1] ?? ""));
+  return LAYERS.indexOf(/^src\/([^/]+)/.exec(path)?.[1] ?? "");
 }
 
 export function filesOutsideLayers(paths: readonly string[]): string[] {
@@ -32,20 +31,46 @@ export function importsAgainstLayers(imports: readonly Import[]): string[] {
     .map(spell);
 }
 
-export function fastifyOutsideServer(imports: readonly Import[]): string[] {
+export function fastifyOutsideHttp(imports: readonly Import[]): string[] {
   return imports
     .filter(
-      ({ from, to, isPackage }) => isPackage && /^@?fastify\b/.test(to) && !from.startsWith("src/server/"),
+      ({ from, to, isPackage }) =>
+        isPackage && /^@?fastify\b/.test(to) && !/^src\/(?:http|plugin)\//.test(from),
     )
+    .map(spell);
+}
+
+export function languagesOutOfPlace(imports: readonly Import[]): string[] {
+  return imports
+    .filter(({ from, to }) => {
+      const language = LANGUAGES.find(({ kind }) => to.startsWith(`src/schemas/${kind}/`))?.kind;
+      if (!language || from.startsWith(`src/schemas/${language}/`)) return false;
+      return from !== "src/schemas/table.ts" && !LANGUAGE_USERS[language]?.test(from);
+    })
     .map(spell);
 }
 
 /** Cycles among the imports that run. Types may refer to each other. */
 export function importCycles(imports: readonly Import[]): string[] {
+  return cyclesAmong(imports.filter(({ isPackage, typeOnly }) => !isPackage && !typeOnly));
+}
+
+/** Cycles between a folder and the files and folders beside it, at any depth. Types count here. */
+export function folderCycles(imports: readonly Import[]): string[] {
+  const betweenSiblings = imports
+    .filter(({ isPackage }) => !isPackage)
+    .map((each) => {
+      const [from, to] = [each.from.split("/"), each.to.split("/")];
+      const depth = from.findIndex((name, at) => name !== to[at]) + 1;
+      return { from: from.slice(0, depth).join("/"), to: to.slice(0, depth).join("/") };
+    });
+  const hasFolder = (cycle: string): boolean => cycle.split(" -> ").some((path) => !/\.[jt]s$/.test(path));
+  return [...new Set(cyclesAmong(betweenSiblings).filter(hasFolder))];
+}
+
+function cyclesAmong(imports: readonly Pick<Import, "from" | "to">[]): string[] {
   const edges = new Map<string, string[]>();
-  for (const { from, to, isPackage, typeOnly } of imports) {
-    if (!isPackage && !typeOnly) edges.set(from, [...(edges.get(from) ?? []), to]);
-  }
+  for (const { from, to } of imports) edges.set(from, [...(edges.get(from) ?? []), to]);
   const cycles: string[] = [];
   const finished = new Set<string>();
   const visit = (file: string, trail: readonly string[]): void => {

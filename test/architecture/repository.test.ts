@@ -3,10 +3,12 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import {
-  fastifyOutsideServer,
+  fastifyOutsideHttp,
   filesOutsideLayers,
+  folderCycles,
   importCycles,
   importsAgainstLayers,
+  languagesOutOfPlace,
   undeclaredPackages,
   unreachableFiles,
   unusedPackages,
@@ -14,12 +16,7 @@ import {
 import { importsOf, packagesReadBy, readSources } from "./imports.js";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
-const ENTRIES = [
-  "src/index.ts",
-  "src/cli/main.ts",
-  "src/server/plugin/index.ts",
-  "src/server/threads/worker.ts",
-];
+const ENTRIES = ["src/index.ts", "src/cli/main.ts", "src/plugin/index.ts", "src/worker/index.ts"];
 /** Run as commands, or read by the compiler. */
 const TOOLS = ["@biomejs/biome", "@types/node", "tsx", "typescript"];
 
@@ -34,7 +31,13 @@ test("imports follow the order of the layers", () => expect(importsAgainstLayers
 
 test("there is no import cycle", () => expect(importCycles(imports)).toEqual([]));
 
-test("only the server imports Fastify", () => expect(fastifyOutsideServer(imports)).toEqual([]));
+test("the folders inside a layer import one way", () => expect(folderCycles(imports)).toEqual([]));
+
+test("only http and the plugin import Fastify", () => expect(fastifyOutsideHttp(imports)).toEqual([]));
+
+test("a schema language is known only where it must be", () => {
+  expect(languagesOutOfPlace(imports)).toEqual([]);
+});
 
 test("every module is reached from an entry point", () => {
   expect(unreachableFiles(modules, imports, ENTRIES)).toEqual([]);

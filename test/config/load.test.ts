@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { loadConfig } from "../../src/config/load.js";
 import { convert, createGateway } from "../../src/index.js";
-import { assembleGateway } from "../../src/server/gateway.js";
+import { assembleGateway } from "../../src/server.js";
 import { folderWith, toHex } from "../support/helpers.js";
 import { shopSchemas } from "../support/shop.js";
 

@@ -38,9 +38,9 @@ async function gitUrl() {
 }
 
 it("packs assets, and leaves out stale output and sources", async () => {
-  const packed = await tarball({ "src/server/page/app.js": "", "dist/gone/old.js": "", "dist/old.d.ts": "" });
+  const packed = await tarball({ "src/admin/page/app.js": "", "dist/gone/old.js": "", "dist/old.d.ts": "" });
   const names = (await run("tar", ["-tzf", packed])).trim().split("\n");
-  expect(names).toContain("package/dist/server/page/app.js");
+  expect(names).toContain("package/dist/admin/page/app.js");
   expect(names.filter((name) => /\/old\.|(?<!\.d)\.ts$/.test(name))).toEqual([]);
 });
 

@@ -7,7 +7,7 @@ import Fastify from "fastify";
 import { expect, onTestFinished, test } from "vitest";
 import { Order } from "../../loadtest/order-type.js";
 import { fromPlain, toPlain } from "../../src/formats/plain-values.js";
-import polywire, { PreciseDate } from "../../src/server/plugin/index.js";
+import polywire, { PreciseDate } from "../../src/plugin/index.js";
 
 const [JSON_TYPE, MSGPACK, CBOR, PROTOBUF] = ["json", "msgpack", "cbor", "protobuf"].map(
   (name) => `application/${name}`,

@@ -1,7 +1,6 @@
 /** Conversions by a registered schema: at a version, between two, and with Confluent's framing. */
-import { Readable } from "node:stream";
 import { LRUCache } from "lru-cache";
-import type { OnProgress } from "../../convert/streams.js";
+import { type Input, inMemory } from "../../convert/streams.js";
 import { contextFor, type Terms } from "../../convert/terms.js";
 import { PolywireError } from "../../errors/errors.js";
 import { type Format, type FramedFormat, formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
@@ -13,12 +12,6 @@ import { framedVersions, namedVersions, type Selection, type Version, type Versi
 
 /** How many ids and messages one kind of request keeps a plan for. */
 const MAX_PLANS = 64;
-
-export interface Body {
-  readonly onProgress?: OnProgress;
-  readBody(): Promise<Uint8Array>;
-  bodyChunks(): AsyncIterable<Uint8Array>;
-}
 
 export interface PayloadRequest extends Selection {
   /** A framed payload needs none, since its id tells. */
@@ -40,7 +33,7 @@ export interface Intake {
   outlet?(to: Format): Outlet;
 }
 
-export type BodyUse<Result> = (body: Body) => Promise<Result>;
+export type BodyUse<Result> = (body: Input) => Promise<Result>;
 
 function encodingOf({ schema }: Version): string {
   return schema.wire?.format ?? "json";
@@ -83,10 +76,6 @@ function framedIntake(versions: Versions, from: Format, terms: Terms): Intake {
   const outlet = (to: Format): Outlet =>
     target.schema.wire && isEncodingOf(target, to) ? framedOutlet(target, to) : { to };
   return { ...carriedIntake(versions, from, terms), outlet };
-}
-
-function inMemory(bytes: Uint8Array): Body {
-  return { readBody: async () => bytes, bodyChunks: () => Readable.from([bytes]) };
 }
 
 /** Builds something for each id and message that frames name, once. */

@@ -1,4 +1,4 @@
-import { equalityKey } from "./equality.js";
+import { equalityKey } from "../../value/equality.js";
 import type { Keywords } from "./keywords.js";
 import type { Check } from "./run.js";
 

@@ -4,10 +4,10 @@
  */
 import * as z from "zod";
 import { fromPlain } from "../../formats/plain-values.js";
+import { equalityKey } from "../../value/equality.js";
 import { MAX_DEPTH } from "../../value/limits.js";
 import { isMultiple, type Numeric } from "../../value/numbers.js";
 import { Float, type Value } from "../../value/value.js";
-import { equalityKey } from "./equality.js";
 import { FORMATS } from "./formats.js";
 import type { Keywords } from "./keywords.js";
 import { ACCEPT, type Node, REJECT } from "./run.js";

@@ -1,8 +1,8 @@
 import { countCodePoints } from "../../bytes/text.js";
 import { quote } from "../../errors/errors.js";
+import { equalityKey } from "../../value/equality.js";
 import { compare, isInteger, isJsonNumber, isMultiple, isNumeric, spellNumber } from "../../value/numbers.js";
 import { describeValue, type Value } from "../../value/value.js";
-import { equalityKey } from "./equality.js";
 import { FORMATS } from "./formats.js";
 import type { Keywords } from "./keywords.js";
 import type { Check } from "./run.js";

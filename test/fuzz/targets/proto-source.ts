@@ -1,10 +1,10 @@
 import { execFileSync } from "node:child_process";
 import { createRequire } from "node:module";
 import { join } from "node:path";
+import { bindingsOf } from "../../../src/gateway/grpc/binding.js";
 import { splitDescriptorSet } from "../../../src/schemas/protobuf/load/descriptors.js";
 import { poolFromDescriptors, poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { protobufSchema } from "../../../src/schemas/protobuf/schema.js";
-import { bindingsOf } from "../../../src/server/grpc/binding.js";
 import { runThrough } from "../../../src/util/pausable.js";
 import { mutate, mutateText } from "../mutate.js";
 import { SEEDS, seedsEndingIn } from "../seeds.js";

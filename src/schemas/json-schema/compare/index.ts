@@ -1,10 +1,10 @@
 /** Proves that a reader's JSON Schema accepts all that a writer's allows, or says where the proof stops. */
 import { pointer } from "../../../errors/issue.js";
+import { equalityKey } from "../../../value/equality.js";
 import type { Value } from "../../../value/value.js";
 import type { ComparisonBudget, Roles } from "../../comparison.js";
 import type { Place } from "../catalogue.js";
 import type { CompiledJsonSchema } from "../compile.js";
-import { equalityKey } from "../equality.js";
 import { showConstant } from "../value-keywords.js";
 import { boundProblems, isEmpty } from "./bounds.js";
 import { allowsType, type Case, casesOf, listedValues, type Typed } from "./cases.js";

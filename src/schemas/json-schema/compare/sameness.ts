@@ -1,9 +1,9 @@
+import { equalityKey } from "../../../value/equality.js";
 import type { Value } from "../../../value/value.js";
 import { PairQueue } from "../../comparison.js";
 import { keyword } from "../alternatives.js";
 import type { Place } from "../catalogue.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../dialects.js";
-import { equalityKey } from "../equality.js";
 import type { Proof } from "./proof.js";
 import { assertionsOf } from "./side.js";
 

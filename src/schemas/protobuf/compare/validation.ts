@@ -1,8 +1,9 @@
 /** The gateway enforces `buf.validate`, so a stricter rule refuses payloads that used to pass. */
+
+import { equalityKey } from "../../../value/equality.js";
 import { compare, isJsonNumber } from "../../../value/numbers.js";
 import type { Value } from "../../../value/value.js";
 import type { Comparison } from "../../comparison.js";
-import { equalityKey } from "../../json-schema/equality.js";
 import type { Definition, Field, MessageType } from "../model.js";
 import { readOwnRules } from "../rules/message.js";
 import { FIELD_OPTION, hasRequiredBehavior } from "../rules/presence.js";

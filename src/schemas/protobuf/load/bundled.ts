@@ -3,12 +3,13 @@ import { readdirSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { packageFile } from "../../../util/package-files.js";
 import { parseProto } from "./parse.js";
 import type { FileRecord } from "./records.js";
 
 export const DESCRIPTOR_PROTO = "google/protobuf/descriptor.proto";
 
-const OWN_FOLDER = fileURLToPath(new URL("../../../../proto/", import.meta.url));
+const ownFolder = (): string => fileURLToPath(packageFile("proto/"));
 const FROM_PROTOBUFJS = [
   DESCRIPTOR_PROTO,
   "google/protobuf/api.proto",
@@ -23,7 +24,7 @@ let names: readonly string[] | undefined;
 const parsed = new Map<string, FileRecord>();
 
 function bundledNames(): readonly string[] {
-  names ??= readdirSync(OWN_FOLDER, { recursive: true, encoding: "utf8" })
+  names ??= readdirSync(ownFolder(), { recursive: true, encoding: "utf8" })
     .map((name) => name.replaceAll("\\", "/"))
     .filter((name) => name.endsWith(".proto"))
     .concat(FROM_PROTOBUFJS);
@@ -31,7 +32,7 @@ function bundledNames(): readonly string[] {
 }
 
 function readBundled(name: string): string {
-  if (!FROM_PROTOBUFJS.includes(name)) return readFileSync(join(OWN_FOLDER, name), "utf8");
+  if (!FROM_PROTOBUFJS.includes(name)) return readFileSync(join(ownFolder(), name), "utf8");
   const path = createRequire(import.meta.url).resolve(`protobufjs/${name}`);
   return readFileSync(path, "utf8").replace(COMPILER_HINTS, "");
 }

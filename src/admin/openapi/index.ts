@@ -1,0 +1,73 @@
+/** The OpenAPI 3.1 description of the public listener. */
+import type { Config } from "../../config/schema.js";
+import { Describer } from "../../gateway/describe/describer.js";
+import { ownPathsOf, type RouteTable } from "../../gateway/runtime/route-table.js";
+import type { Snapshot } from "../../gateway/runtime/snapshot.js";
+import { type Languages, loadLanguages } from "../../schemas/table.js";
+import { type SharedSet, shareSet } from "../../threads/shared-schemas.js";
+import type { Threads } from "../../threads/threads.js";
+import { countSteps } from "../../util/inline-work.js";
+import { packageVersion } from "../../util/package-files.js";
+import { printDocument } from "./components.js";
+import { convertOperation } from "./convert.js";
+import { Paths } from "./paths.js";
+
+const STEPS_PER_ROUTE = 500;
+
+function serverUrl({ host, port, tls }: Config["listen"]): string {
+  const name = host === "0.0.0.0" || host === "::" ? "localhost" : host.replace(/^[\da-f]*:.*/i, "[$&]");
+  return `${tls ? "https" : "http"}://${name}:${port}`;
+}
+
+export function describeRoutes(
+  { routes, router }: RouteTable,
+  { listen, convert }: Config,
+  languages: Languages,
+): string {
+  const describer = new Describer(languages);
+  const paths = new Paths(router, ownPathsOf({ convert }));
+  if (convert) paths.items.set("/convert", { post: convertOperation() });
+  countSteps(routes.length * STEPS_PER_ROUTE);
+  for (const route of routes) paths.add(route, route.describe(describer));
+  return printDocument({
+    openapi: "3.1.0",
+    info: { title: "Polywire", version: packageVersion() },
+    servers: [{ url: serverUrl(listen) }],
+    paths: paths.items,
+  });
+}
+
+export interface OpenApiParameters {
+  readonly config: Config;
+  readonly onDisk: SharedSet;
+  readonly described: readonly (readonly [upstream: string, set?: SharedSet])[];
+}
+
+async function describe(snapshot: Snapshot, threads: Threads, port?: number): Promise<string> {
+  const { located, schemas, reflected } = snapshot.sources;
+  const { listen } = located.config;
+  const config = { ...located.config, listen: { ...listen, port: port ?? listen.port } };
+  const languages = await loadLanguages();
+  return threads.inlineOr(
+    () => describeRoutes(snapshot, config, languages),
+    async () => {
+      const described = [...reflected].map(([name, set]) => [name, set && shareSet(set)] as const);
+      const parameters: OpenApiParameters = { config, onDisk: shareSet(schemas), described };
+      // Several requests may wait for it, so none of them can stop it.
+      const job = { task: "openApi", parameters, memoryBytes: Number.POSITIVE_INFINITY } as const;
+      return (await threads.run(job, new AbortController())).body.toString();
+    },
+  );
+}
+
+const documents = new WeakMap<Snapshot, { readonly port?: number; readonly text: Promise<string> }>();
+
+/** As JSON text. `port` is the one that is really bound. */
+export function openApiOf(snapshot: Snapshot, threads: Threads, port?: number): Promise<string> {
+  const known = documents.get(snapshot);
+  if (known && known.port === port) return known.text;
+  const text = describe(snapshot, threads, port);
+  documents.set(snapshot, { port, text });
+  text.catch(() => documents.delete(snapshot));
+  return text;
+}

@@ -1,0 +1,134 @@
+/** A route's conversions, each run inline or in a thread as its body requires. */
+import { type Chunks, gather } from "../bytes/chunks.js";
+import { peek } from "../bytes/peek.js";
+import type { Conversion } from "../convert/lanes/lane.js";
+import { planConversion } from "../convert/plan.js";
+import { byPair } from "../convert/plan-cache.js";
+import { planRecordStream, planStream, readsRecords } from "../convert/streams.js";
+import type { ConversionSpec, Terms } from "../convert/terms.js";
+import { type Format, formatNamed } from "../formats/table.js";
+import type { Exchange } from "../http/exchange.js";
+import { metered } from "../http/metered.js";
+import type { Job } from "../threads/protocol.js";
+import { type SharedSchema, shareSchema } from "../threads/shared-schemas.js";
+import { VALUE_WEIGHT } from "../threads/stream-memory.js";
+import type { Task } from "../threads/thread-schemas.js";
+import type { Eventually } from "../util/eventually.js";
+
+/** If it goes to a thread, `bytes` is empty afterwards. */
+export type BodyConversion = (
+  exchange: Exchange,
+  bytes: Uint8Array,
+  charset?: string,
+  index?: number,
+) => Eventually<Uint8Array>;
+
+export type ChunksConversion = (exchange: Exchange, chunks: Chunks, charset?: string) => Chunks;
+
+interface Parameters {
+  readonly terms: Omit<Terms, "schema">;
+  readonly schema?: SharedSchema;
+  readonly from: string;
+  readonly to: string;
+  readonly isStream: boolean;
+  readonly charset?: string;
+  readonly index?: number;
+}
+
+export const conversionTask: Task<Parameters> = async (parameters, schemas) => {
+  const { terms, from, to, isStream, charset, index } = parameters;
+  const schema = parameters.schema && (await schemas.schema(parameters.schema));
+  const spec = { ...terms, schema, from: formatNamed(from), to: formatNamed(to) };
+  if (isStream) {
+    const run = await planStream(spec);
+    return async (input) => ({ head: undefined, body: run(input.bodyChunks(), charset, input.onProgress) });
+  }
+  const run = await planConversion(spec);
+  return async (input) => ({ head: undefined, body: run(await input.readBody(), charset, index) });
+};
+
+function jobFor(spec: ConversionSpec, isStream: boolean, charset?: string, index?: number): Job {
+  const { schema, from, to, ...terms } = spec;
+  const shared = schema && shareSchema(schema);
+  const parameters: Parameters = {
+    terms,
+    schema: shared,
+    from: from.name,
+    to: to.name,
+    isStream,
+    charset,
+    index,
+  };
+  return { task: "conversion", parameters, spelling: from.spelling, mayRunLong: schema?.mayRunLong };
+}
+
+/** Runs `convert` inline, or else the job that does the same. */
+export function offloading(
+  convert: Conversion,
+  job: (charset?: string, index?: number) => Job,
+): BodyConversion {
+  return (exchange, bytes, charset, index) =>
+    exchange.threads.inlineOr(
+      () => convert(bytes, charset, index),
+      async (reason) => (await exchange.threads.run(job(charset, index), exchange, bytes, reason)).body,
+    );
+}
+
+/** Runs a short stream inline, and any other as a job. */
+export async function* offloadingStream(
+  exchange: Exchange,
+  source: Chunks,
+  convert: (chunks: Chunks) => Chunks,
+  job: () => Job,
+): Chunks {
+  const { threads } = exchange;
+  if (!threads.isOn) return yield* metered(exchange, source, convert, VALUE_WEIGHT);
+  const { chunks, isShort } = await peek(source, threads.settings.inlineBytes);
+  yield* isShort ? convert(chunks) : threads.stream(job(), chunks, exchange);
+}
+
+/** Whether even a short stream may be heavy. Steps are not counted across a stream, nor is its time limited. */
+export function mayBeHeavy({ from, schema }: ConversionSpec): boolean {
+  return Boolean(from.isCompressed || schema?.mayRunLong);
+}
+
+async function planBody(spec: ConversionSpec): Promise<BodyConversion> {
+  return offloading(await planConversion(spec), (charset, index) => jobFor(spec, false, charset, index));
+}
+
+async function planChunks(spec: ConversionSpec): Promise<ChunksConversion> {
+  if (!readsRecords(spec)) {
+    const convert = await planBody(spec);
+    return async function* (exchange, chunks, charset) {
+      const bytes = await gather(chunks, spec.limits.bodyBytes, undefined, exchange.account);
+      const { length } = bytes;
+      const output = await convert(exchange, bytes, charset);
+      exchange.account.give(length);
+      yield output;
+    };
+  }
+  // Live streams go record by record, so that they never wait for a thread that another stream keeps busy.
+  const records = mayBeHeavy(spec) ? undefined : await planRecordStream(spec);
+  if (records) {
+    const convert = await planBody(records.spec);
+    return (exchange, chunks, charset) =>
+      metered(exchange, chunks, (input) => records.run((bytes) => convert(exchange, bytes), input, charset));
+  }
+  const run = await planStream(spec);
+  return (exchange, chunks, charset) => {
+    const job = (): Job => jobFor(spec, true, charset);
+    if (mayBeHeavy(spec) && exchange.threads.isOn) return exchange.threads.stream(job(), chunks, exchange);
+    return offloadingStream(exchange, chunks, (input) => run(input, charset), job);
+  };
+}
+
+/** The conversions under one set of terms, each planned when it is first needed. */
+export class Conversions {
+  readonly get: (from: Format, to: Format) => Promise<BodyConversion>;
+  readonly stream: (from: Format, to: Format) => Promise<ChunksConversion>;
+
+  constructor(readonly terms: Terms) {
+    this.get = byPair(terms, planBody);
+    this.stream = byPair(terms, planChunks);
+  }
+}

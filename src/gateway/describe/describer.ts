@@ -1,0 +1,33 @@
+import type { Shaping } from "../../convert/terms.js";
+import { parsePointer } from "../../errors/issue.js";
+import type { Node, View } from "../../schemas/description.js";
+import type { Schema } from "../../schemas/schema.js";
+import type { Languages } from "../../schemas/table.js";
+import { restyled, withGaps } from "./transform.js";
+
+/** Describes the schemas of one snapshot. */
+export class Describer {
+  private readonly views = new Map<string, View>();
+
+  constructor(private readonly languages: Languages) {}
+
+  /** One object for all equal views, so that a language can keep its definitions for each. */
+  shared(view: View): View {
+    const key = JSON.stringify(view);
+    if (!this.views.has(key)) this.views.set(key, view);
+    return this.views.get(key) as View;
+  }
+
+  describe(schema: Schema, view: View): Node {
+    return this.languages.ofKind(schema.kind).describe(schema, this.shared(view));
+  }
+}
+
+/** A reply as the client gets it. */
+export function shapedReply(node: Node, { omit = [], renameAfter }: Shaping = {}): Node {
+  const kept = withGaps(
+    node,
+    omit.map((path) => ({ steps: parsePointer(path), kind: "omitted" })),
+  );
+  return renameAfter ? restyled(kept, renameAfter) : kept;
+}

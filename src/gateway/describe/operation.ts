@@ -1,0 +1,75 @@
+import { ERROR_CATALOGUE } from "../../errors/catalogue.js";
+import type { Format } from "../../formats/table.js";
+import { PROBLEM_TYPE } from "../../http/problem.js";
+import { Definition, type Node } from "../../schemas/description.js";
+
+/** A variable segment of a path. */
+export interface Slot {
+  readonly name: string;
+  readonly schema?: Node;
+  readonly description?: string;
+}
+
+/** What a route takes and gives, whichever method and path it is reached by. */
+export interface Operation {
+  /** Made from the method and the path where there is none. */
+  readonly id?: string;
+  readonly tag: string;
+  readonly description?: string;
+  /** By the index of each variable segment of the route's pattern. */
+  readonly slots: ReadonlyMap<number, Slot>;
+  readonly parameters: readonly Node[];
+  readonly requestBody?: Node;
+  readonly responses: Node;
+}
+
+export const BINARY: Node = { schema: { type: "string", format: "binary" } };
+export const TEXT: Node = { type: "string" };
+
+/** These hold the same tree of plain values as JSON does. */
+const SPELLED_AS_JSON = ["json", "yaml", "toml"];
+
+function mediaOf({ name, records, spelling }: Format, schema: Node): Node {
+  if (SPELLED_AS_JSON.includes(name)) return { schema };
+  if (name === "json-array") return { schema: { type: "array", items: schema } };
+  if (records?.format.name === "json") return { schema: TEXT, "x-oai-itemSchema": schema };
+  return spelling === "text" ? { schema: TEXT } : BINARY;
+}
+
+export function contentOf(formats: readonly Format[], schema: Node): Node {
+  return Object.fromEntries(formats.map((format) => [format.mediaTypes[0], mediaOf(format, schema)]));
+}
+
+const INTEGER = { type: "integer" };
+
+export const STATUS_DETAILS: Node = {
+  type: "array",
+  items: { type: "object", properties: { "@type": TEXT }, additionalProperties: true },
+};
+
+const PROBLEM = new Definition("polywire.Problem", () => ({
+  description: "A refusal by the gateway, or a gRPC service's error (RFC 9457).",
+  type: "object",
+  properties: {
+    title: TEXT,
+    status: INTEGER,
+    detail: TEXT,
+    code: { type: "string", enum: Object.keys(ERROR_CATALOGUE) },
+    requestId: TEXT,
+    errors: {
+      description: "Each fault in the body, by its JSON Pointer.",
+      type: "array",
+      items: { type: "object", properties: { path: TEXT, message: TEXT }, required: ["path", "message"] },
+    },
+    line: INTEGER,
+    column: INTEGER,
+    offset: INTEGER,
+    supported: { type: "array", items: TEXT },
+    grpcCode: INTEGER,
+    details: STATUS_DETAILS,
+  },
+  required: ["title", "status", "detail", "code", "requestId"],
+}));
+
+export const PROBLEM_CONTENT: Node = { [PROBLEM_TYPE]: { schema: { $ref: PROBLEM } } };
+export const PROBLEM_RESPONSE: Node = { description: "A refusal.", content: PROBLEM_CONTENT };

@@ -1,0 +1,95 @@
+/** What a route's `keys`, `omit` and path variables make of a schema. */
+import { type KeyStyle, restyle } from "../../convert/reshape.js";
+import { Definition, type Node } from "../../schemas/description.js";
+import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../../schemas/json-schema/dialects.js";
+import { cached } from "../../util/memoize.js";
+
+function changed(definition: Definition, change: (body: Node) => Node): Definition {
+  return new Definition(definition.name, () => change(definition.body), definition.suffix);
+}
+
+export function restyled(top: Node, style: KeyStyle): Node {
+  const name = (key: string): string => restyle(key, style);
+  const definitionOf = cached((definition: Definition): Definition => changed(definition, rename));
+  function rename(given: Node): Node {
+    const node = { ...mapInner(given, rename) };
+    if (node.$ref instanceof Definition) node.$ref = definitionOf(node.$ref);
+    if (Array.isArray(node.required)) node.required = [...new Set(node.required.map(name))];
+    for (const keyword of ["properties", "dependentSchemas", "dependentRequired"]) {
+      if (!node[keyword]) continue;
+      const members = Object.entries(node[keyword] as Node);
+      node[keyword] = Object.fromEntries(
+        members.map(([key, member]) => [name(key), Array.isArray(member) ? member.map(name) : member]),
+      );
+    }
+    return node;
+  }
+  return rename(top);
+}
+
+/** A place in a body whose value is gone, or need not be sent. */
+export interface Gap {
+  readonly steps: readonly string[];
+  readonly kind: "omitted" | "optional";
+}
+
+const IN_PLACE = new Set(["allOf", "anyOf", "oneOf", "then", "else", "dependentSchemas"]);
+
+function below(gaps: readonly Gap[], key: string): Gap[] {
+  return gaps
+    .filter(({ steps: [first] }) => first === "*" || restyle(first, "snake") === restyle(key, "snake"))
+    .map((gap) => ({ ...gap, steps: gap.steps.slice(1) }));
+}
+
+const endsHere = ({ steps }: Gap): boolean => steps.length === 0;
+
+/** What is omitted from one item or key stays in the others, so the schema that they share only stops requiring it. */
+function belowAny(gaps: readonly Gap[]): Gap[] {
+  return gaps.map(({ steps: [first, ...steps], kind }) => ({
+    steps,
+    kind: first === "*" ? kind : "optional",
+  }));
+}
+
+export function withGaps(given: Node, allGaps: readonly Gap[], isTop = true): Node {
+  const gaps = allGaps.filter((gap) => !endsHere(gap));
+  if (gaps.length === 0) return given;
+  const node = {
+    ...mapInner(given, (inner, keyword, name = "") => {
+      if (IN_PLACE.has(keyword)) return withGaps(inner, gaps, isTop);
+      if (keyword === "properties") return withGaps(inner, below(gaps, name), false);
+      if (!/^(?:items|prefixItems|additionalProperties|patternProperties)$/.test(keyword)) return inner;
+      // In a list, a pointer applies to each record too.
+      return withGaps(inner, [...belowAny(gaps), ...(isTop && keyword === "items" ? gaps : [])], false);
+    }),
+  };
+  if (node.$ref instanceof Definition) node.$ref = changed(node.$ref, (body) => withGaps(body, gaps, isTop));
+  const isOmitted = (key: string): boolean =>
+    below(gaps, key).some((gap) => endsHere(gap) && gap.kind === "omitted");
+  const isOptional = (key: string): boolean => below(gaps, key).some(({ kind }) => kind === "optional");
+  if (node.properties)
+    node.properties = Object.fromEntries(Object.entries(node.properties).filter(([key]) => !isOmitted(key)));
+  if (Array.isArray(node.required)) {
+    const required = node.required.filter((key) => !isOmitted(key) && !isOptional(key));
+    node.required = required.length > 0 ? required : undefined;
+  }
+  return node;
+}
+
+function mapMembers<From, To>(
+  members: Readonly<Record<string, From>>,
+  change: (member: From, name: string) => To,
+): Record<string, To> {
+  return Object.fromEntries(Object.entries(members).map(([name, member]) => [name, change(member, name)]));
+}
+
+/** A copy with each schema directly inside it changed. It does not follow `$ref`. */
+export function mapInner(node: Node, change: (inner: Node, keyword: string, name?: string) => Node): Node {
+  return mapMembers(node, (value, keyword) => {
+    const visit = (inner: unknown, name?: string): unknown =>
+      typeof inner === "object" ? change(inner as Node, keyword, name) : inner;
+    if (value && HOLDS_NAMED_SCHEMAS.has(keyword)) return mapMembers(value as Node, visit);
+    if (!HOLDS_SCHEMAS.has(keyword)) return value;
+    return Array.isArray(value) ? value.map((inner) => visit(inner)) : visit(value);
+  });
+}

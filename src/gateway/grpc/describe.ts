@@ -1,0 +1,97 @@
+import { JSON_ARRAY } from "../../formats/table.js";
+import { Definition, type Node } from "../../schemas/description.js";
+import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
+import { describerFor } from "../../schemas/protobuf/describe/index.js";
+import { outputName } from "../../schemas/protobuf/fields.js";
+import { type Describer, shapedReply } from "../describe/describer.js";
+import {
+  BINARY,
+  contentOf,
+  type Operation,
+  PROBLEM_RESPONSE,
+  STATUS_DETAILS,
+  TEXT,
+} from "../describe/operation.js";
+import { type Gap, restyled, withGaps } from "../describe/transform.js";
+import { queryParameters, slotsOf } from "./describe-parameters.js";
+import { type MethodParts, type MethodPlan, planMethod, type Side } from "./plan.js";
+
+const STATUS: Node = {
+  $ref: new Definition("polywire.Status", () => ({
+    description: "An error as grpc-gateway writes it.",
+    type: "object",
+    properties: { code: { type: "integer" }, message: TEXT, details: STATUS_DETAILS },
+    required: ["code", "message", "details"],
+  })),
+};
+
+const bodyOf = ({ field, schema }: Side, schemas: ProtobufDescriber): Node =>
+  field ? schemas.field(field) : schemas.message(schema.type);
+
+function requestBody(
+  { binding, request, settings }: MethodPlan,
+  schemas: ProtobufDescriber,
+): Node | undefined {
+  if (binding.body === undefined) return undefined;
+  if (request.isRaw) return { content: { "*/*": BINARY } };
+  const { field, terms, formats, streamFormats } = request;
+  const inPath = binding.pathFields
+    .filter(({ fields }) => !field || fields[0] === field)
+    .map(({ fields }): Gap => {
+      const steps = fields.slice(field ? 1 : 0).map((step) => outputName(step, terms.options));
+      return { steps, kind: "optional" };
+    });
+  const node = withGaps(bodyOf(request, schemas), inPath);
+  const schema = settings.keys ? restyled(node, settings.keys.client) : node;
+  return {
+    required: true,
+    content: contentOf(binding.method.clientStreaming ? streamFormats : formats, schema),
+  };
+}
+
+function replyContent(plan: MethodPlan, schemas: ProtobufDescriber): Node {
+  const { binding, reply, settings, negotiator, streamNegotiator } = plan;
+  if (reply.isRaw) return { "*/*": BINARY };
+  const schema = shapedReply(bodyOf(reply, schemas), reply.terms.shaping);
+  if (!binding.method.serverStreaming) return contentOf(negotiator.formats, schema);
+  const content = contentOf(streamNegotiator.formats, schema);
+  if (!settings.compat || !streamNegotiator.formats.includes(JSON_ARRAY)) return content;
+  const line = { type: "object", properties: { result: schema, error: STATUS } };
+  return { ...content, "application/json": { schema: { description: "One on each line.", ...line } } };
+}
+
+function errorResponse({ settings, binding }: MethodPlan): Node {
+  if (!settings.compat) return PROBLEM_RESPONSE;
+  const inStream = { type: "object", properties: { error: STATUS }, required: ["error"] };
+  const schema = binding.method.serverStreaming ? { anyOf: [STATUS, inStream] } : STATUS;
+  return { description: "An error.", content: { "application/json": { schema } } };
+}
+
+export function grpcOperation(methodParts: MethodParts, describer: Describer): Operation {
+  const plan = planMethod(methodParts);
+  const { binding, request, reply, maskField } = plan;
+  const { method } = binding;
+  const [input, output] = [request, reply].map(({ terms: { options, validate, emitNulls } }, at) =>
+    describerFor(describer.shared({ isRequest: at === 0, options, validate, emitNulls })),
+  );
+  const service = binding.rpcPath.split("/")[1];
+  // The gateway works a PATCH's mask out from its body.
+  const mask = maskField && outputName(maskField, request.terms.options);
+  return {
+    id: `${service.split(".").at(-1)}_${method.name}`,
+    tag: service,
+    description: method.comment,
+    slots: slotsOf(binding, input),
+    parameters: queryParameters(binding, input, request.terms.options).map((parameter) =>
+      parameter.name === mask ? { ...parameter, required: undefined } : parameter,
+    ),
+    requestBody: requestBody(plan, input),
+    responses: {
+      200: {
+        description: method.serverStreaming ? "Each message as it arrives." : "The service's reply.",
+        content: replyContent(plan, output),
+      },
+      default: errorResponse(plan),
+    },
+  };
+}

@@ -1,0 +1,242 @@
+/** HTTP requests to encoded gRPC messages. */
+import protobuf from "protobufjs/minimal.js";
+import { NO_BYTES } from "../../bytes/buffers.js";
+import { type Conversion, withLane } from "../../convert/lanes/lane.js";
+import { planLane } from "../../convert/plan.js";
+import { numbered } from "../../convert/sink.js";
+import { planIntake } from "../../convert/stages.js";
+import { contextFor, type Terms } from "../../convert/terms.js";
+import { PolywireError } from "../../errors/errors.js";
+import type { FramedRecord } from "../../formats/framing/framing.js";
+import { tableName } from "../../formats/media-type.js";
+import { type Format, type FramedFormat, JSON_FORMAT, PROTOBUF_FORMAT } from "../../formats/table.js";
+import type { Exchange } from "../../http/exchange.js";
+import { metered } from "../../http/metered.js";
+import { unsupportedMediaType } from "../../http/negotiation.js";
+import type { Assignment } from "../../schemas/protobuf/assignments.js";
+import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
+import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
+import type { Body } from "../../schemas/protobuf/schema.js";
+import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
+import { LENGTH, writeTag } from "../../schemas/protobuf/wire/scalars.js";
+import { cached } from "../../util/memoize.js";
+import type { Value } from "../../value/value.js";
+import { type BodyConversion, offloading } from "../conversions.js";
+import { maskOf } from "./field-mask.js";
+import { type MethodPlan, type SharedMethod, shareMethod } from "./plan.js";
+
+/** The fields that a request's path and query set, and the text that they were read from. */
+export interface UrlFields {
+  readonly assignments: readonly Assignment[];
+  readonly segments: readonly string[];
+  readonly search: string;
+}
+
+export interface RequestParameters extends Omit<UrlFields, "assignments"> {
+  readonly method: SharedMethod;
+  readonly from: string;
+  readonly charset?: string;
+}
+
+const NO_BODY: Body = { bytes: NO_BYTES };
+
+function assemble(
+  { request }: MethodPlan,
+  body: Body,
+  assignments: readonly Assignment[],
+  format: Format,
+  terms: Terms = request.terms,
+): Uint8Array {
+  const context = contextFor(format, terms);
+  return request.schema.wire.encode(request.schema.assemble(body, assignments, context), context);
+}
+
+/** Whether the field mask of a PATCH has to be worked out from its body. */
+function derivesMask({ maskField }: MethodPlan, assignments: readonly Assignment[]): boolean {
+  const isGiven = ({ fields, value: mask }: Assignment): boolean =>
+    fields[0] === maskField && (fields.length > 1 || ((mask as Message).f1 as string[]).length > 0);
+  return maskField !== undefined && !assignments.some(isGiven);
+}
+
+function assembleValue(
+  plan: MethodPlan,
+  value: Value,
+  assignments: readonly Assignment[],
+  format: Format,
+): Uint8Array {
+  const { maskField, request } = plan;
+  const { field, terms } = request;
+  const body = { value: field ? new Map([[field.jsonName, value]]) : value };
+  if (!maskField || !derivesMask(plan, assignments)) return assemble(plan, body, assignments, format);
+  const mask = { fields: [maskField], value: { f1: maskOf(field?.messageType as MessageType, value) } };
+  // A skipped key could leave the mask empty, which many services read as "replace everything".
+  const options = { ...terms.options, unknownFields: "reject" } as const;
+  return assemble(plan, body, [...assignments, mask], format, { ...terms, options });
+}
+
+function asField({ number }: Field, bytes: Uint8Array): Uint8Array {
+  return writeTag(protobuf.Writer.create(), number, LENGTH).bytes(bytes).finish();
+}
+
+/** Even a module that is already loaded is slow to import for each request. */
+const codecOf = cached(async (format: Format) => format.load?.());
+
+/** Reads a body's value as the route wants it, renamed and typed, but leaves validation to the assembly. */
+const intakeOf = cached(({ request: { terms, schema, field } }: MethodPlan) => {
+  const body = field ? fieldSchema(schema, field) : schema;
+  const unchecked = { ...body, fromValue: (value: Value): Value => value };
+  return cached((format: Format) => planIntake(format, { ...terms, schema: unchecked }));
+});
+
+const jsonLane = cached(({ request }: MethodPlan) =>
+  planLane({ ...request.terms, from: JSON_FORMAT, to: PROTOBUF_FORMAT }, request.field),
+);
+
+export async function planEncoder(
+  plan: MethodPlan,
+  format: Format,
+  assignments: readonly Assignment[],
+): Promise<Conversion> {
+  const { field, conversions } = plan.request;
+  if (!field && assignments.length === 0) return conversions.get(format, PROTOBUF_FORMAT);
+  const lane = format === JSON_FORMAT && !derivesMask(plan, assignments) ? await jsonLane(plan) : undefined;
+  const codec = await codecOf(format);
+  return withLane(lane && ((bytes) => lane(bytes, assignments)), (bytes, charset) => {
+    if (!codec) return assemble(plan, { bytes: field ? asField(field, bytes) : bytes }, assignments, format);
+    const { context, run } = intakeOf(plan)(format);
+    return assembleValue(
+      plan,
+      run(codec.decode(bytes, { ...context, charset })) as Value,
+      assignments,
+      format,
+    );
+  });
+}
+
+async function planOffloaded(plan: MethodPlan, format: Format, url: UrlFields): Promise<BodyConversion> {
+  const { assignments, segments, search } = url;
+  return offloading(await planEncoder(plan, format, assignments), (charset) => {
+    const parameters: RequestParameters = {
+      method: shareMethod(plan),
+      from: format.name,
+      segments,
+      search,
+      charset,
+    };
+    return { task: "grpcRequest", parameters, spelling: format.spelling };
+  });
+}
+
+function rawMessage(
+  plan: MethodPlan,
+  data: Uint8Array,
+  contentType: string | undefined,
+  assignments: readonly Assignment[],
+): Uint8Array {
+  const { field, schema } = plan.request;
+  const httpBody = encodeMessage(field?.messageType ?? schema.type, { f1: contentType, f2: data });
+  return assemble(plan, { bytes: field ? asField(field, httpBody) : httpBody }, assignments, PROTOBUF_FORMAT);
+}
+
+function documentFormat(
+  { contentType }: Exchange,
+  { request, dialect }: MethodPlan,
+  others: readonly Format[] = [],
+): Format {
+  const format = contentType?.format ?? (dialect.assumesJson ? JSON_FORMAT : undefined);
+  if (format && request.formats.includes(format)) return format;
+  throw unsupportedMediaType(contentType, [...request.formats, ...others]);
+}
+
+/** The one message of a request. No bytes are an empty message, whatever type they claim. */
+export async function requestMessage(
+  exchange: Exchange,
+  plan: MethodPlan,
+  url: UrlFields,
+): Promise<Uint8Array> {
+  const { assignments } = url;
+  const read = (): Promise<Buffer> =>
+    plan.request.isRaw ? exchange.readBody() : exchange.readForConversion();
+  const bytes = exchange.mayHaveBody ? await read() : undefined;
+  const takesBody = plan.binding.body !== undefined;
+  if (takesBody && plan.request.isRaw) {
+    return rawMessage(plan, bytes ?? NO_BYTES, exchange.incoming.headers["content-type"], assignments);
+  }
+  if (!bytes?.length) return assemble(plan, NO_BODY, assignments, JSON_FORMAT);
+  if (!takesBody) {
+    const isHarmless =
+      plan.request.terms.options.unknownFields === "ignore" ||
+      /^\s*\{\s*\}\s*$/.test(bytes.toString("latin1"));
+    if (isHarmless) return assemble(plan, NO_BODY, assignments, JSON_FORMAT);
+    throw new PolywireError(
+      "malformed_body",
+      "This route takes no body; its fields go in the path and the query",
+    );
+  }
+  const encode = await planOffloaded(plan, documentFormat(exchange, plan), url);
+  return encode(exchange, bytes, exchange.contentType?.charset);
+}
+
+async function* rawMessages(
+  exchange: Exchange,
+  plan: MethodPlan,
+  assignments: readonly Assignment[],
+): AsyncIterable<Uint8Array> {
+  let count = 0;
+  for await (const chunk of exchange.bodyChunks(exchange.config.timeouts.streamIdleMs)) {
+    yield rawMessage(
+      plan,
+      chunk,
+      count++ === 0 ? exchange.incoming.headers["content-type"] : undefined,
+      assignments,
+    );
+  }
+  if (count === 0) yield rawMessage(plan, NO_BYTES, exchange.incoming.headers["content-type"], assignments);
+}
+
+async function* recordMessages(
+  exchange: Exchange,
+  plan: MethodPlan,
+  { records }: FramedFormat,
+  url: UrlFields,
+): AsyncIterable<Uint8Array> {
+  const splitter = (await records.load()).split({
+    ...plan.request.terms,
+    charset: exchange.contentType?.charset,
+  });
+  const encode = await planOffloaded(plan, records.format, url);
+  const next = numbered(({ bytes }: FramedRecord) => encode(exchange, bytes));
+  async function* messages(framed: Iterable<FramedRecord>): AsyncIterable<Uint8Array> {
+    for (const record of framed) yield next(record);
+  }
+  yield* metered(
+    exchange,
+    exchange.bodyChunks(exchange.config.timeouts.streamIdleMs),
+    async function* (chunks) {
+      for await (const chunk of chunks) yield* messages(splitter.push(chunk));
+      yield* messages(splitter.end());
+    },
+  );
+}
+
+/** The messages of a client stream, as they arrive. The path and the query apply to each. */
+export async function requestMessages(
+  exchange: Exchange,
+  plan: MethodPlan,
+  url: UrlFields,
+): Promise<AsyncIterable<Uint8Array> | Uint8Array[]> {
+  const { streamFormats, isRaw } = plan.request;
+  if (plan.binding.body === undefined) return [await requestMessage(exchange, plan, url)];
+  if (isRaw) return rawMessages(exchange, plan, url.assignments);
+  if (!exchange.mayHaveBody) return [];
+  const type = exchange.contentType;
+  const declared = type && streamFormats.find(({ mediaTypes }) => mediaTypes.includes(tableName(type)));
+  if (declared) return recordMessages(exchange, plan, declared, url);
+  // One document is a stream of one, but only protobuf's cannot be told from a sequence by its bytes.
+  const format = documentFormat(exchange, plan, streamFormats);
+  const sequence =
+    format !== PROTOBUF_FORMAT && streamFormats.find(({ records }) => records.format === format);
+  return sequence
+    ? recordMessages(exchange, plan, sequence, url)
+    : [await requestMessage(exchange, plan, url)];
+}

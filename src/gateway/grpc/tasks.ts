@@ -1,0 +1,40 @@
+/** The conversions of a gRPC method, as a worker thread runs them. */
+import { formatNamed } from "../../formats/table.js";
+import { protobufServices } from "../../schemas/protobuf/schema-set.js";
+import type { Task, ThreadSchemas } from "../../threads/thread-schemas.js";
+import { bindingsOf } from "./binding.js";
+import { dialectOf } from "./declare.js";
+import { readParameters } from "./parameters.js";
+import { type MethodPlan, planMethod, type SharedMethod } from "./plan.js";
+import { planReplyConversion, planTable, type ReplyParameters } from "./reply.js";
+import { planEncoder, type RequestParameters } from "./request.js";
+
+async function planShared(shared: SharedMethod, thread: ThreadSchemas): Promise<MethodPlan> {
+  const { set, rpc, httpMethod, path, ...parts } = shared;
+  const schemas = await thread.set(set);
+  const binding = protobufServices(schemas)
+    .flatMap((service) =>
+      service.methods.flatMap((method) => (method.fullName === rpc ? bindingsOf(service, method) : [])),
+    )
+    .find((each) => each.httpMethod === httpMethod && each.path === path);
+  if (!binding) throw new Error(`The thread's schemas have no method ${rpc}`);
+  return planMethod({ ...parts, schemas, binding, dialect: dialectOf(parts.settings) });
+}
+
+export const requestTask: Task<RequestParameters> = async (parameters, thread) => {
+  const { method, from, segments, search, charset } = parameters;
+  const plan = await planShared(method, thread);
+  const assignments = readParameters(plan.binding, segments, search, plan.parameterContext);
+  const encode = await planEncoder(plan, formatNamed(from), assignments);
+  return async (input) => ({ head: undefined, body: encode(await input.readBody(), charset) });
+};
+
+export const replyTask: Task<ReplyParameters> = async ({ method, to, index }, thread) => {
+  const convert = await planReplyConversion(await planShared(method, thread), formatNamed(to));
+  return async (input) => ({ head: undefined, body: convert(await input.readBody(), undefined, index) });
+};
+
+export const tableTask: Task<ReplyParameters> = async ({ method, to }, thread) => {
+  const write = await planTable(await planShared(method, thread), formatNamed(to));
+  return async (input) => ({ head: undefined, body: write(input.bodyChunks(), input.onProgress) });
+};

@@ -1,0 +1,146 @@
+/** Serves the endpoints that take a payload: inline where that is quick, and otherwise in a thread. */
+import { LRUCache } from "lru-cache";
+import { type Chunks, gather } from "../../bytes/chunks.js";
+import { peek } from "../../bytes/peek.js";
+import { inMemory, readsRecords } from "../../convert/streams.js";
+import { formatNamed, isStream } from "../../formats/table.js";
+import type { Exchange, Handler } from "../../http/exchange.js";
+import { holdBack } from "../../http/hold-back.js";
+import { metered } from "../../http/metered.js";
+import type { Catalog, Registered } from "../../registry/model.js";
+import type { Registry } from "../../registry/registry.js";
+import { subjectsAsSchemas } from "../../registry/resolve.js";
+import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
+import type { Job, Operation, Output } from "../../threads/protocol.js";
+import { shareSet } from "../../threads/shared-schemas.js";
+import { VALUE_WEIGHT } from "../../threads/stream-memory.js";
+import type { Threads } from "../../threads/threads.js";
+import { getOrCreate } from "../../util/cache.js";
+import { NEEDS_THREAD, NeedsThread } from "../../util/inline-work.js";
+import { type Described, type OperationName, type PayloadParameters, planOperation } from "./operations.js";
+import { type Asked, everyFormat, headersOf, readRequest } from "./request.js";
+
+const MAX_PLANS = 256;
+
+interface Plan {
+  /** Throws a `NeedsThread` if it proves heavy. */
+  readonly operation: Operation<Described>;
+  readonly takesStream: boolean;
+  readonly from?: string;
+  job(): Job;
+}
+
+/** The registry as the event loop may use it: a large schema is compiled only in threads. */
+function inlineCatalog(registry: Catalog, { inline }: Threads): Catalog {
+  const limited = <Each extends Registered>(each: Each): Each => ({
+    ...each,
+    compiled: () => inline(each.compiled),
+  });
+  return {
+    subjects: () => registry.subjects(),
+    subjectsWithId: (id) => registry.subjectsWithId(id),
+    versions: (subject) => registry.versions(subject).map(limited),
+    byId(id) {
+      const registered = registry.byId(id);
+      return registered && limited(registered);
+    },
+  };
+}
+
+function takesStream(name: OperationName, { from, to, accept }: Asked): boolean {
+  if (!from || name !== "convert") return name === "validate" && from !== undefined && isStream(from);
+  const wanted = to === undefined ? everyFormat.choose(accept)?.format : formatNamed(to);
+  return readsRecords({ from, to: wanted ?? from });
+}
+
+function needsThread(error: unknown): NeedsThread {
+  if (error instanceof NeedsThread) return error;
+  throw error;
+}
+
+async function runWhole(
+  exchange: Exchange,
+  { operation, job }: Plan,
+  bytes: Uint8Array,
+): Promise<Output<Described>> {
+  try {
+    const { head, body } = await operation(inMemory(bytes));
+    return { head, body: body instanceof Uint8Array ? body : await holdBack(body, {}, exchange, true) };
+  } catch (error) {
+    return exchange.threads.run<Described>(job(), exchange, bytes, needsThread(error));
+  }
+}
+
+async function runStream(exchange: Exchange, { operation, job }: Plan): Promise<Output<Described>> {
+  const { threads, config, incoming } = exchange;
+  let head: Described | undefined;
+  async function* inline(chunks: Chunks): Chunks {
+    const readBody = (): Promise<Buffer> => gather(chunks, config.limits.bodyBytes);
+    const output = await operation({ bodyChunks: () => chunks, readBody });
+    head = output.head;
+    yield* output.body instanceof Uint8Array ? [output.body] : output.body;
+  }
+  const answer = async (chunks: Chunks, isWhole?: boolean): Promise<Output<Described>> => {
+    const body = await holdBack(chunks, incoming.headers, exchange, isWhole);
+    return { head: head as Described, body };
+  };
+  const keepHead = (given: Described): void => {
+    head = given;
+  };
+  const inThread = (chunks: Chunks): Promise<Output<Described>> =>
+    answer(threads.stream(job(), chunks, exchange, keepHead));
+
+  if (!threads.isOn) return answer(metered(exchange, exchange.bodyChunks(), inline, VALUE_WEIGHT));
+  const { chunks, isShort } = await peek(exchange.bodyChunks(), threads.settings.inlineBytes);
+  if (!isShort) return inThread(chunks);
+  const { bodyChunks } = inMemory(await gather(chunks, threads.settings.inlineBytes));
+  return answer(inline(bodyChunks()), true).catch((error) => needsThread(error) && inThread(bodyChunks()));
+}
+
+export type PayloadEndpoints = (name: OperationName, exchange: Exchange) => ReturnType<Handler>;
+
+/** `loaded` are the sets from disk and from reflection. A subject is used only if none of them has the name. */
+export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registry): PayloadEndpoints {
+  async function planFor(name: OperationName, exchange: Exchange): Promise<Plan> {
+    const { threads } = exchange;
+    const request = headersOf(exchange, name);
+    const asked = readRequest(request);
+    const catalog = inlineCatalog(registry, threads);
+    const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(catalog)]);
+    const operation = await planOperation(name, asked, { schemas, catalog }, threads.inline).catch(
+      (error: unknown) => needsThread(error) && (() => Promise.reject(NEEDS_THREAD)),
+    );
+    const { subject = "", needsRegistry, from } = asked;
+    const set = needsRegistry ? undefined : loaded.find((each) => each.get(subject));
+    const job = (): Job => ({
+      task: "payload",
+      parameters: { name, request, set: set && shareSet(set) } satisfies PayloadParameters,
+      spelling: from?.spelling,
+      mayRunLong: set?.get(subject)?.mayRunLong,
+    });
+    return {
+      operation,
+      job,
+      takesStream: takesStream(name, asked),
+      from: name === "sample" ? undefined : from?.name,
+    };
+  }
+
+  const plans = new LRUCache<string, Plan>({ max: MAX_PLANS });
+  let { evictions } = registry;
+  return async (name, exchange) => {
+    // A plan would keep alive the schemas that the registry has dropped.
+    if (evictions !== registry.evictions) plans.clear();
+    ({ evictions } = registry);
+    const { headers, url } = exchange.incoming;
+    const key = `${url}\n${headers["content-type"] ?? ""}\n${headers.accept ?? ""}`;
+    const plan = await getOrCreate(plans, key, () => planFor(name, exchange));
+    if (plan.from) exchange.record.requestFormat = plan.from;
+    const { head, body } = await (plan.takesStream
+      ? runStream(exchange, plan)
+      : runWhole(exchange, plan, await exchange.readForConversion()));
+    if (name !== "sample") exchange.record.requestFormat = head.from;
+    const vary = name === "convert" ? { vary: "Accept" } : {};
+    return exchange.sendOutput(200, { "content-type": head.contentType, ...vary }, body);
+  };
+}

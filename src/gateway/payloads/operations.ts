@@ -1,0 +1,177 @@
+/** What `/convert`, `/validate` and the tools do with a payload. It runs on the event loop or in a thread. */
+import type { Chunks } from "../../bytes/chunks.js";
+import { checkSchemaOptions } from "../../convert/layout/index.js";
+import { planConversion } from "../../convert/plan.js";
+import { checkBody, planCheck, planStream, readsRecords } from "../../convert/streams.js";
+import { canEncode, contextFor } from "../../convert/terms.js";
+import { PolywireError } from "../../errors/errors.js";
+import { FORMATS, formatNamed, isStream, JSON_FORMAT } from "../../formats/table.js";
+import { type Choice, contentTypeOf, Negotiator } from "../../http/negotiation.js";
+import type { Catalog } from "../../registry/model.js";
+import type { Intake } from "../../registry/payloads/index.js";
+import { subjectsAsSchemas } from "../../registry/resolve.js";
+import { requireSchema } from "../../schemas/find.js";
+import type { Schema } from "../../schemas/schema.js";
+import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
+import type { Operation, Output } from "../../threads/protocol.js";
+import type { SharedSet } from "../../threads/shared-schemas.js";
+import type { Task } from "../../threads/thread-schemas.js";
+import { countSteps } from "../../util/inline-work.js";
+import { mayBeHeavy } from "../conversions.js";
+import { type Asked, everyFormat, type PayloadHeaders, readRequest } from "./request.js";
+
+export interface Described {
+  readonly contentType: string;
+  /** Which a framed payload leaves to its schema. */
+  readonly from: string;
+}
+
+/** Runs a step that does not wait. On the event loop, it throws a `NeedsThread` if the step proves heavy. */
+type Inline = <Result>(run: () => Result) => Result;
+
+type Planner = (intake: Intake, asked: Asked, inline: Inline) => Promise<Operation<Described>>;
+
+function chooseOutput({ to, accept }: Asked, schema: Schema | undefined): Choice {
+  if (to !== undefined) {
+    const format = formatNamed(to);
+    return new Negotiator([format]).choose(accept) ?? { format, mediaType: format.mediaTypes[0] };
+  }
+  const possible = new Negotiator(FORMATS.filter((format) => canEncode(format, schema)));
+  // A client that takes nothing but protobuf is better told that it lacks a schema than given a 406.
+  return possible.choose(accept) ?? everyFormat.require(accept);
+}
+
+async function* behind(header: Uint8Array, chunks: Chunks): Chunks {
+  let waiting = [header];
+  // The header waits for the first output, so that a refusal before it still gets its own status.
+  for await (const chunk of chunks) {
+    yield Buffer.concat([...waiting, chunk]);
+    waiting = [];
+  }
+}
+
+function requireThread(inline: Inline): void {
+  inline(() => countSteps(Number.POSITIVE_INFINITY));
+}
+
+function asJson({ from }: Intake, document: unknown): Output<Described> {
+  const body = document instanceof Uint8Array ? document : Buffer.from(JSON.stringify(document));
+  return { head: { contentType: "application/json", from: from.name }, body };
+}
+
+function namedSchema({ terms }: Intake, hint: string): Schema {
+  if (!terms.schema) throw new PolywireError("schema_required", hint);
+  return terms.schema;
+}
+
+const convert: Planner = async ({ from, terms, outlet }, asked, inline) => {
+  checkSchemaOptions(terms.options, [terms.schema]);
+  const choice = chooseOutput(asked, terms.schema);
+  const { to, header } = outlet?.(choice.format) ?? { to: choice.format };
+  const { charset } = asked;
+  const spec = { ...terms, from, to };
+  const head = { contentType: contentTypeOf(choice), from: from.name };
+  if (readsRecords(spec)) {
+    const run = await planStream(spec);
+    return async (input) => {
+      if (mayBeHeavy(spec)) requireThread(inline);
+      const chunks = run(input.bodyChunks(), charset, input.onProgress);
+      return { head, body: header ? behind(header, chunks) : chunks };
+    };
+  }
+  const run = await planConversion(spec);
+  return async (input) => {
+    const bytes = await input.readBody();
+    const output = inline(() => run(bytes, charset));
+    return { head, body: header ? Buffer.concat([header, output]) : output };
+  };
+};
+
+const validate: Planner = async (intake, { charset }, inline) => {
+  const { from, terms } = intake;
+  const { name } = namedSchema(intake, "Name the schema to validate against with ?schema=");
+  const check = isStream(from) ? undefined : await planCheck(from, terms);
+  return async (input) => {
+    if (check) {
+      const bytes = await input.readBody();
+      inline(() => check(bytes, charset));
+    } else {
+      if (mayBeHeavy({ ...terms, from, to: from })) requireThread(inline);
+      await checkBody(from, terms, input.bodyChunks(), charset, input.onProgress);
+    }
+    return asJson(intake, { valid: true, schema: name });
+  };
+};
+
+const inspect: Planner = async (intake, _asked, inline) => {
+  const { inspect: list } = await import("../../convert/inspect/index.js");
+  return async (input) => {
+    const bytes = await input.readBody();
+    inline(() => countSteps(4 * bytes.length));
+    return asJson(intake, list(bytes, intake.from, intake.terms));
+  };
+};
+
+const compare: Planner = async (intake, { charset }, inline) => {
+  return async (input) => {
+    requireThread(inline);
+    const { renditions } = await import("../../convert/compare.js");
+    const sizes: unknown[] = [];
+    for await (const rendition of renditions(await input.readBody(), intake.from, intake.terms, charset)) {
+      const format = rendition.format.name;
+      sizes.push(
+        "refusal" in rendition
+          ? { format, refusal: rendition.refusal.message }
+          : { format, bytes: rendition.bytes.length, gzippedBytes: rendition.gzippedBytes },
+      );
+    }
+    return asJson(intake, sizes);
+  };
+};
+
+const sample: Planner = async (intake, _asked, inline) => {
+  const schema = namedSchema(intake, "Name a schema with ?schema=");
+  const context = contextFor(JSON_FORMAT, intake.terms);
+  return async () => {
+    requireThread(inline);
+    const { sampleOf } = await import("../../schemas/sample.js");
+    const { json } = await import("../../formats/json/index.js");
+    return asJson(intake, json.encode(await sampleOf(schema, context), context));
+  };
+};
+
+const PLANNERS = { convert, validate, inspect, compare, sample };
+
+export type OperationName = keyof typeof PLANNERS;
+
+export interface Lookups {
+  readonly schemas: SchemaSet;
+  readonly catalog: Catalog;
+}
+
+export async function planOperation(
+  name: OperationName,
+  asked: Asked,
+  { schemas, catalog }: Lookups,
+  inline: Inline,
+): Promise<Operation<Described>> {
+  const { from, subject, terms } = asked;
+  const plan = (intake: Intake): Promise<Operation<Described>> => PLANNERS[name](intake, asked, inline);
+  if (asked.needsRegistry || !from)
+    return (await import("../../registry/payloads/index.js")).planPayloads(catalog, asked, plan);
+  const schema = subject === undefined ? undefined : requireSchema(schemas, subject);
+  return plan({ from, terms: { ...terms, schema } });
+}
+
+export interface PayloadParameters {
+  readonly name: OperationName;
+  readonly request: PayloadHeaders;
+  /** The set from disk or from reflection that has the schema, if one does. */
+  readonly set?: SharedSet;
+}
+
+export const payloadTask: Task<PayloadParameters, Described> = async ({ name, request, set }, thread) => {
+  const loaded = set ? [await thread.set(set)] : [];
+  const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(thread.state)]);
+  return planOperation(name, readRequest(request), { schemas, catalog: thread.state }, (run) => run());
+};

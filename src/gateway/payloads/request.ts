@@ -1,0 +1,105 @@
+/** What a request to `/convert` or `/validate` asks for. */
+import type { Config } from "../../config/schema.js";
+import { readOptions } from "../../convert/payload.js";
+import { PolywireError, quote } from "../../errors/errors.js";
+import { parseContentType } from "../../formats/media-type.js";
+import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
+import { FORMATS, formatNamed, JSON_FORMAT } from "../../formats/table.js";
+import type { Exchange } from "../../http/exchange.js";
+import { Negotiator, unsupportedMediaType } from "../../http/negotiation.js";
+import type { PayloadRequest } from "../../registry/payloads/index.js";
+
+const REGISTRY_PARAMETERS = ["version", "message", "toVersion", "framing"];
+const PARAMETERS = [
+  "from",
+  "to",
+  "schema",
+  "charset",
+  ...REGISTRY_PARAMETERS,
+  ...Object.keys(optionsSchema.shape),
+];
+
+export const everyFormat = new Negotiator(FORMATS);
+
+export interface Asked extends PayloadRequest {
+  /** Whether `subject` can only be a subject, and no schema from a file. */
+  readonly needsRegistry: boolean;
+  readonly to?: string;
+  readonly accept?: string;
+  readonly charset?: string;
+}
+
+/** All of a request that says what it asks for, as plain data. */
+export interface PayloadHeaders extends Pick<Config, "limits" | "directLane"> {
+  readonly endpoint: string;
+  readonly search: string;
+  readonly contentType?: string;
+  readonly accept?: string;
+}
+
+export function headersOf({ target, incoming, config }: Exchange, endpoint: string): PayloadHeaders {
+  const { "content-type": contentType, accept } = incoming.headers;
+  const { limits, directLane } = config;
+  return { endpoint, search: target.search, contentType, accept, limits, directLane };
+}
+
+function readQuery(search: string): Record<string, string> {
+  const given: Record<string, string> = {};
+  for (const [name, value] of new URLSearchParams(search)) {
+    if (!PARAMETERS.includes(name)) {
+      throw new PolywireError(
+        "bad_parameter",
+        `${quote(name)} is not a parameter. Use ${PARAMETERS.join(", ")}`,
+      );
+    }
+    if (name in given && given[name] !== value) {
+      throw new PolywireError("bad_parameter", `${name} is given twice`);
+    }
+    given[name] = value;
+  }
+  return given;
+}
+
+/** A switch with no value, as in `?pretty`, is on. */
+function asOption([name, text]: [string, string]): [string, string | boolean] {
+  if (typeof DEFAULT_OPTIONS[name as keyof Options] !== "boolean") return [name, text];
+  return [name, text === "false" ? false : text === "true" || text === "" ? true : text];
+}
+
+function readVersion(name: string, text: string | undefined): number | undefined {
+  if (text === undefined || text === "latest") return undefined;
+  if (/^[1-9]\d{0,9}$/.test(text)) return Number(text);
+  throw new PolywireError("bad_parameter", `${name} takes a number from 1, or latest; found ${quote(text)}`);
+}
+
+export function readRequest(request: PayloadHeaders): Asked {
+  const { endpoint, accept, limits, directLane } = request;
+  const query = readQuery(request.search);
+  const { from, to, schema, charset, version, message, toVersion, framing, ...options } = query;
+  if (framing !== undefined && framing !== "confluent")
+    throw new PolywireError("bad_parameter", `framing takes confluent; found ${quote(framing)}`);
+  if ((framing ?? toVersion) !== undefined && endpoint !== "convert" && endpoint !== "validate")
+    throw new PolywireError("bad_parameter", "framing and toVersion are only for /convert and /validate");
+  const type = request.contentType ? parseContentType(request.contentType) : undefined;
+  const assumed = endpoint === "sample" || endpoint === "source" ? JSON_FORMAT : undefined;
+  const format = from === undefined ? (assumed ?? type?.format) : formatNamed(from);
+  if (!format && !framing) throw unsupportedMediaType(type, FORMATS);
+  return {
+    from: format,
+    to,
+    accept,
+    charset: charset ?? type?.charset,
+    subject: schema ?? type?.schemaName ?? everyFormat.choose(accept)?.schemaName,
+    version: readVersion("version", version),
+    message,
+    toVersion: toVersion === "latest" ? toVersion : readVersion("toVersion", toVersion),
+    framed: framing !== undefined,
+    needsRegistry: REGISTRY_PARAMETERS.some((name) => name in query),
+    terms: {
+      options: readOptions(Object.fromEntries(Object.entries(options).map(asOption))),
+      limits,
+      directLane,
+      validate: true,
+    },
+  };
+}

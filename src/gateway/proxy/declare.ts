@@ -1,0 +1,127 @@
+import type { Config, PathRouteConfig } from "../../config/schema.js";
+import { messageOf, PolywireError, quote } from "../../errors/errors.js";
+import type { Catalog } from "../../registry/model.js";
+import { closestName } from "../../schemas/find.js";
+import type { Schema } from "../../schemas/schema.js";
+import type { SchemaSet } from "../../schemas/schema-set.js";
+import type { HttpClient } from "../../upstreams/http/client.js";
+import type { AtKey, Route } from "../routing/route.js";
+import type { Segment } from "../routing/router.js";
+import { proxyOperation } from "./describe.js";
+import type { ProxyParts } from "./plan.js";
+import { destinationOf, type Forward, planForwarding } from "./route.js";
+import { resolveReference, subjectOf } from "./route-schemas.js";
+
+function parsePath(path: string): Segment[] {
+  return path
+    .slice(1)
+    .split("/")
+    .map((segment, at, all): Segment => {
+      if (segment === "*" && at === all.length - 1) return "**";
+      if (/^:\w+$/.test(segment)) return "*";
+      if (/^:|[*?#{}]/.test(segment)) {
+        throw new Error(`${quote(segment)} is not a segment: use plain text, :name, or a closing *`);
+      }
+      return { literal: decodeURIComponent(segment) };
+    });
+}
+
+/** How many segments `stripPrefix` takes off: the ones it names, or for `true` all before the first variable. */
+function strippedSegments({ stripPrefix, path }: PathRouteConfig, segments: readonly Segment[]): number {
+  if (stripPrefix === false) return 0;
+  const firstVariable = segments.findIndex((segment) => typeof segment === "string");
+  if (stripPrefix === true) return firstVariable < 0 ? segments.length : firstVariable;
+  const prefix = stripPrefix.replace(/\/$/, "");
+  if (!`${path}/`.startsWith(`${prefix}/`))
+    throw new Error(`${quote(path)} does not start with ${quote(prefix)}`);
+  return prefix.split("/").length - 1;
+}
+
+export interface Surroundings {
+  readonly config: Config;
+  readonly onDisk: SchemaSet;
+  readonly schemas: SchemaSet;
+  readonly catalog: Catalog;
+  readonly client: HttpClient;
+}
+
+export interface PathRoute extends Route {
+  summary: Route["summary"];
+  handle: Route["handle"];
+  readonly settings: PathRouteConfig;
+  readonly client: HttpClient;
+  /** How many segments come off the front of the path. */
+  readonly stripped: number;
+  readonly forward: Forward;
+}
+
+export const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
+
+/** Ties a `path` route of the config to its schemas and its service. */
+export function declarePathRoute(settings: PathRouteConfig, around: Surroundings, at: AtKey): PathRoute {
+  const { config, onDisk, schemas, catalog, client } = around;
+  const { method, path } = settings;
+  at("validateResponse", () => {
+    if (settings.validateResponse && !settings.response) throw new Error("needs a response schema");
+  });
+  const upstream = config.upstreams[settings.upstream];
+  const segments = at("path", () => parsePath(path));
+  const stripped = at("stripPrefix", () => strippedSegments(settings, segments));
+  const pattern = { method, segments };
+  const summary = { method: method ?? "*", path, upstream: client.name, format: upstream.format };
+
+  // What the registry holds can change at any time, so its faults stop one route and not the gateway.
+  const isSubject = (key: (typeof SCHEMA_KEYS)[number]): boolean => {
+    const reference = settings[key];
+    return reference !== undefined && subjectOf(reference, onDisk) !== undefined;
+  };
+  const resolve = (key: (typeof SCHEMA_KEYS)[number]): Schema | undefined => {
+    const reference = settings[key];
+    return reference === undefined ? undefined : resolveReference(reference, onDisk, schemas, catalog);
+  };
+  for (const key of SCHEMA_KEYS) if (!isSubject(key)) at(key, () => resolve(key));
+  const routeWith = (forward: Forward, facts: Partial<Route["summary"]>, parts?: ProxyParts): PathRoute => ({
+    pattern,
+    summary: { ...summary, ...facts },
+    handle: (exchange, sent) => forward(exchange, destinationOf(exchange, sent, stripped)),
+    settings,
+    client,
+    stripped,
+    forward,
+    describe: (describer) => proxyOperation({ ...summary, ...facts }, parts, describer),
+  });
+  const build = (): PathRoute => {
+    const [request, response, errorResponse] = SCHEMA_KEYS.map(resolve);
+    const { limits, directLane } = config;
+    const parts: ProxyParts = {
+      settings,
+      upstream,
+      client,
+      request,
+      response,
+      errorResponse,
+      stripped,
+      schemas,
+      limits,
+      directLane,
+    };
+    return routeWith(planForwarding(parts), { request: request?.name, response: response?.name }, parts);
+  };
+  if (!SCHEMA_KEYS.some(isSubject)) return at("upstream", build);
+  try {
+    return build();
+  } catch (error) {
+    const cause = messageOf(error);
+    const unknown = SCHEMA_KEYS.flatMap(
+      (key) => (isSubject(key) && subjectOf(settings[key] ?? "", onDisk)) || [],
+    ).find(({ subject }) => catalog.versions(subject).length === 0);
+    const names = [...schemas.all.map(({ name }) => name), ...catalog.subjects()];
+    const near = unknown && closestName(names, unknown.subject);
+    // The other names are for the operator, not for clients.
+    const waiting = near ? `${cause}. Did you mean ${quote(near)}?` : cause;
+    const refusal = new PolywireError("not_ready", `This route waits for its schema. ${cause}`, {
+      headers: { "retry-after": "1" },
+    });
+    return routeWith(() => Promise.reject(refusal), { waiting });
+  }
+}

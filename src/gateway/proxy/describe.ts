@@ -1,0 +1,82 @@
+import { canEncode } from "../../convert/terms.js";
+import { type Format, formatNamed, isStream } from "../../formats/table.js";
+import type { Node } from "../../schemas/description.js";
+import { type Describer, shapedReply } from "../describe/describer.js";
+import {
+  contentOf,
+  type Operation,
+  PROBLEM_CONTENT,
+  PROBLEM_RESPONSE,
+  type Slot,
+  TEXT,
+} from "../describe/operation.js";
+import { restyled } from "../describe/transform.js";
+import { optionsOfRoute, type RouteSummary } from "../routing/route.js";
+import { shapingOf } from "../routing/transform.js";
+import { type ProxyParts, planProxy } from "./plan.js";
+
+const ANY_QUERY: Node = {
+  name: "query",
+  in: "query",
+  description: "Any parameters, which the service gets as they are.",
+  style: "form",
+  explode: true,
+  schema: { type: "object", additionalProperties: TEXT },
+};
+
+function slotsOf(path: string): Map<number, Slot> {
+  const segments = [...path.split("/").slice(1).entries()];
+  return new Map(
+    segments
+      .filter(([, segment]) => /^[:*]/.test(segment))
+      .map(([at, segment]) => [at, { name: segment.slice(1) || "path" }]),
+  );
+}
+
+export function proxyOperation(
+  summary: RouteSummary,
+  parts: ProxyParts | undefined,
+  describer: Describer,
+): Operation {
+  const common = { tag: summary.upstream, slots: slotsOf(summary.path), parameters: [ANY_QUERY] };
+  if (!parts) {
+    const description = `This route waits for its schema, and answers 503. ${summary.waiting}`;
+    return { ...common, description, responses: { default: PROBLEM_RESPONSE } };
+  }
+  const plan = planProxy(parts);
+  const { settings } = plan;
+  const options = optionsOfRoute(settings);
+
+  function body(key: "request" | "response" | "errorResponse"): Node {
+    const [schema, isRequest] = [plan[key], key === "request"];
+    // The schema describes the value, and not the wrappers of typed JSON.
+    if (!schema || options.typedJson) return {};
+    const validate = isRequest || (key === "response" && settings.validateResponse);
+    const node = describer.describe(schema, { isRequest, options, validate });
+    const shaping = shapingOf(isRequest ? "client" : "upstream", settings, schema, options);
+    if (!isRequest) return shapedReply(node, shaping);
+    const style = schema.respellsNames ? settings.keys?.client : shaping?.renameBefore?.from;
+    return style ? restyled(node, style) : node;
+  }
+
+  const errorFormats = settings.formats
+    .map(formatNamed)
+    .filter((format: Format) => !isStream(format) && canEncode(format, plan.errorResponse));
+  return {
+    ...common,
+    requestBody: {
+      required: plan.request !== undefined,
+      content: contentOf(plan.requestFormats, body("request")),
+    },
+    responses: {
+      "2XX": {
+        description: "The service's reply.",
+        content: contentOf(plan.negotiator.formats, body("response")),
+      },
+      default: {
+        description: "A refusal by the gateway, or an error from the service.",
+        content: { ...PROBLEM_CONTENT, ...contentOf(errorFormats, body("errorResponse")) },
+      },
+    },
+  };
+}

@@ -1,0 +1,157 @@
+/**
+ * A route's request schema, `omit` and `validateResponse` are its guards. A request that matches one route, but that
+ * the service could read as another that is guarded, gets that route's guards or is refused.
+ */
+import { isDeepStrictEqual } from "node:util";
+import { HTTP_METHODS, type PathRouteConfig } from "../../config/schema.js";
+import { PolywireError, quote } from "../../errors/errors.js";
+import type { Exchange } from "../../http/exchange.js";
+import {
+  decodeLeniently,
+  foldPattern,
+  matchesLiteral,
+  matchesReading,
+  readingsOf,
+} from "../routing/readings.js";
+import type { Route } from "../routing/route.js";
+import type { Segment } from "../routing/router.js";
+import type { PathRoute } from "./declare.js";
+import { overridesOf } from "./method-override.js";
+import { expectsBody } from "./request.js";
+import { destinationOf } from "./route.js";
+
+/** A route with its path as the service sees it. */
+interface Endpoint {
+  readonly route: PathRoute;
+  readonly exact: readonly Segment[];
+  readonly folded: readonly Segment[];
+}
+
+const basePathOf = ({ client }: PathRoute): string => client.addresses[0].basePath;
+const nameOf = ({ route: { summary } }: Endpoint): string => `${summary.method} ${summary.path}`;
+
+function endpointOf(route: PathRoute): Endpoint {
+  const base = basePathOf(route).split("/").slice(1);
+  const own = route.pattern.segments.slice(route.stripped);
+  const exact = [...base.map((text) => ({ literal: decodeLeniently(text) })), ...own];
+  return { route, exact, folded: foldPattern(exact) };
+}
+
+function shareService({ client: one }: PathRoute, { client: other }: PathRoute): boolean {
+  return one.addresses.some((a) =>
+    other.addresses.some((b) => a.origin === b.origin && a.socketPath === b.socketPath),
+  );
+}
+
+function lacksRequestGuard(own: PathRouteConfig, other: PathRouteConfig): boolean {
+  return other.request !== undefined && !isDeepStrictEqual(own.request, other.request);
+}
+
+function lacksReplyGuard(
+  own: PathRouteConfig,
+  { omit = [], validateResponse, response }: PathRouteConfig,
+): boolean {
+  if (omit.some((pointer) => !own.omit?.includes(pointer))) return true;
+  return validateResponse && !(own.validateResponse && isDeepStrictEqual(own.response, response));
+}
+
+function isGuarded({ request, omit, validateResponse }: PathRouteConfig): boolean {
+  return request !== undefined || Boolean(omit?.length) || validateResponse;
+}
+
+/** False only where no path that `own` matches can be read as `other`. A variable can hold any number of slashes. */
+function mayOverlap(own: readonly Segment[], other: readonly Segment[]): boolean {
+  for (const [at, segment] of own.entries()) {
+    const theirs = other[at];
+    if (typeof segment === "string" || /[;\\]/.test(segment.literal) || theirs === "**") return true;
+    if (theirs === undefined) return false;
+    if (theirs !== "*" && !matchesLiteral(theirs.literal, segment.literal, true)) return false;
+  }
+  return other.length === own.length || other[own.length] === "**";
+}
+
+function takes({ route: { pattern } }: Endpoint, method: string): boolean {
+  return (pattern.method ?? method) === method || (pattern.method === "GET" && method === "HEAD");
+}
+
+/** Of two routes that both match, whether the config means `own` as an exception to `other`. */
+function isException(own: Endpoint, other: Endpoint): boolean {
+  const breadth = (segment: Segment | undefined): number => (segment === "**" ? 2 : Number(segment === "*"));
+  for (let at = 0; at < Math.max(own.folded.length, other.folded.length); at++) {
+    const difference = breadth(other.folded[at]) - breadth(own.folded[at]);
+    if (difference !== 0) return difference > 0;
+  }
+  if (!isDeepStrictEqual(own.exact, other.exact)) return false;
+  return own.route.pattern.method !== undefined || other.route.pattern.method === undefined;
+}
+
+function guardedHandler(own: Endpoint, guarded: readonly Endpoint[]): Route["handle"] {
+  const { route } = own;
+  const mostSegments = 1 + Math.max(...[own, ...guarded].map(({ folded }) => folded.length));
+  const exceptions = new Set(guarded.filter((other) => isException(own, other)));
+
+  return async (exchange: Exchange, segments) => {
+    const destination = destinationOf(exchange, segments, route.stripped);
+    const readings = readingsOf(basePathOf(route) + destination.path, mostSegments);
+    const onPath = guarded.filter(({ folded }) =>
+      readings.some((reading) => matchesReading(folded, reading)),
+    );
+    if (onPath.length === 0) return route.forward(exchange, destination);
+
+    const isReadAs = (other: Endpoint, method: string): boolean => {
+      const { settings } = other.route;
+      const hasBody = exchange.mayHaveBody || expectsBody(settings, method);
+      if (!takes(other, method) || !(hasBody || lacksReplyGuard(route.settings, settings))) return false;
+      const isExempt = exceptions.has(other) && takes(own, method);
+      return readings.some(
+        (reading) =>
+          matchesReading(other.folded, reading) && !(isExempt && matchesReading(own.folded, reading)),
+      );
+    };
+    const { method, headers } = exchange.request;
+    const named = new Set(overridesOf(headers, exchange.target.search));
+    const methods = HTTP_METHODS.filter((each) => each === method || named.has(each));
+    const rivals = onPath.filter((other) => methods.some((each) => isReadAs(other, each)));
+    const [rival] = rivals;
+    if (rival) {
+      // Guards cannot be added together, and a request can be checked only by a route that reads its body.
+      const fits = rivals.length === 1 && rival.route.client === route.client && !isGuarded(route.settings);
+      if (!fits || !(method === "POST" || takes(rival, method))) {
+        const detail = `The service could read this request as ${quote(nameOf(rival))}, which is guarded. Use that route's own method and path`;
+        throw new PolywireError("bad_request", detail);
+      }
+    }
+    const unchecked = method === "POST" ? onPath.filter((other) => other !== rival) : [];
+    const guardedMethods = HTTP_METHODS.filter((each) => unchecked.some((other) => isReadAs(other, each)));
+    return (rival ?? own).route.forward(exchange, { ...destination, guardedMethods });
+  };
+}
+
+/** Whether `polywire check` should point out that `own` is wider than `other`. */
+function isWider(own: Endpoint, other: Endpoint): boolean {
+  const { method } = own.route.pattern;
+  // Frameworks let a POST stand for any method.
+  if (method !== undefined && !takes(other, method)) return method === "POST";
+  const example = own.folded.map((segment) => (typeof segment === "string" ? segment : segment.literal));
+  return !(isException(own, other) && matchesReading(other.folded, example));
+}
+
+/** Makes each route watch for the guarded ones beside it. A route with none beside it is left as it is. */
+export function guardRoutes(routes: readonly PathRoute[]): void {
+  const endpoints = routes.map(endpointOf);
+  const allGuarded = endpoints.filter(({ route }) => isGuarded(route.settings));
+  for (const own of endpoints) {
+    const { route } = own;
+    const guarded = allGuarded.filter(
+      ({ route: other, folded }) =>
+        mayOverlap(own.folded, folded) &&
+        shareService(route, other) &&
+        (lacksRequestGuard(route.settings, other.settings) ||
+          lacksReplyGuard(route.settings, other.settings)),
+    );
+    if (guarded.length === 0) continue;
+    route.handle = guardedHandler(own, guarded);
+    const besideGuarded = guarded.filter((other) => isWider(own, other)).map(nameOf);
+    if (besideGuarded.length > 0) route.summary = { ...route.summary, besideGuarded };
+  }
+}

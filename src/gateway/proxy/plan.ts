@@ -1,0 +1,119 @@
+import { createHash } from "node:crypto";
+import { isDeepStrictEqual } from "node:util";
+import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig } from "../../config/schema.js";
+import type { UpstreamConfig } from "../../config/upstream.js";
+import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
+import { canEncode } from "../../convert/terms.js";
+import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
+import { FORMATS, type Format, formatNamed } from "../../formats/table.js";
+import { Negotiator } from "../../http/negotiation.js";
+import type { Schema } from "../../schemas/schema.js";
+import type { SchemaSet } from "../../schemas/schema-set.js";
+import type { HttpClient } from "../../upstreams/http/client.js";
+import type { Limits } from "../../value/limits.js";
+import { Conversions } from "../conversions.js";
+import { optionsOfRoute } from "../routing/route.js";
+import { shapingOf } from "../routing/transform.js";
+
+export interface ProxyParts {
+  readonly settings: PathRouteConfig;
+  readonly upstream: UpstreamConfig;
+  readonly client: HttpClient;
+  readonly request?: Schema;
+  readonly response?: Schema;
+  readonly errorResponse?: Schema;
+  /** How many segments come off the front of the path. */
+  readonly stripped: number;
+  readonly schemas: SchemaSet;
+  readonly limits: Limits;
+  readonly directLane: boolean;
+}
+
+/** All that a proxy route can decide before it sees a request. */
+export interface ProxyPlan extends ProxyParts {
+  readonly serviceFormat: Format;
+  readonly serviceMediaType: string;
+  readonly requestFormats: readonly Format[];
+  /** The formats in which a reply is ours to translate. */
+  readonly replyFormats: readonly Format[];
+  readonly negotiator: Negotiator;
+  readonly requests: Conversions;
+  /** Whether a reply is changed even for a client that wants the format that it is in. */
+  readonly changesReplies: boolean;
+  /** For JSON of a type that is not translated, from which fields are only omitted. */
+  readonly omitting: Conversions;
+  /** Tells the entity tag of a reply in this format from the service's own, and from that under other settings. */
+  etagMark(format: Format): string;
+  /** The conversions for a reply with this schema. */
+  replies(schema: Schema | undefined): Conversions;
+}
+
+export function planProxy(parts: ProxyParts): ProxyPlan {
+  const { settings, upstream, request, response, limits, directLane } = parts;
+  const serviceFormat = formatNamed(upstream.format);
+  for (const schema of [request, response]) {
+    if (schema && !canEncode(serviceFormat, schema)) {
+      throw new Error(
+        `the service speaks ${serviceFormat.name}, but ${schema.name} is of kind ${schema.kind}`,
+      );
+    }
+  }
+  const options = optionsOfRoute(settings);
+  // Skipping a reply's unknown fields lets a service deploy before its gateway.
+  const replyOptions: Options = { ...options, unknownFields: "ignore", applySchema: false };
+  checkSchemaOptions(options, [request, response]);
+  const offered = settings.formats.map(formatNamed);
+  const usableWith = (schema: Schema | undefined): Format[] =>
+    offered.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
+  const usesTypes = usesLayout(options) || [serviceFormat, ...offered].some((format) => format.usesShape);
+  const replyPlans = new Map<Schema | undefined, Conversions>();
+  const { keys, omit } = settings;
+  const isPlain = !keys && !omit?.length && isDeepStrictEqual(options, DEFAULT_OPTIONS);
+  const variant = isPlain
+    ? ""
+    : `.${createHash("sha256")
+        .update(JSON.stringify([keys, omit, options]))
+        .digest("hex")
+        .slice(0, 6)}`;
+  return {
+    ...parts,
+    changesReplies: Boolean(keys || omit?.length || options.pretty),
+    omitting: new Conversions({ options: DEFAULT_OPTIONS, limits, validate: false, shaping: { omit } }),
+    etagMark: (format) => format.name + variant,
+    serviceFormat,
+    serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
+    // A download in some other format is left alone, unless it could hold what must be omitted.
+    replyFormats: settings.omit?.length
+      ? FORMATS
+      : [...DEFAULT_ROUTE_FORMATS.map(formatNamed), ...offered, serviceFormat],
+    requestFormats: usableWith(request),
+    negotiator: new Negotiator(usableWith(response)),
+    requests: new Conversions({
+      schema: request,
+      options,
+      limits,
+      directLane,
+      validate: true,
+      keepsBytes: true,
+      shaping: shapingOf("client", settings, request, options),
+    }),
+    replies(schema) {
+      const known = replyPlans.get(schema);
+      if (known) return known;
+      const validate = settings.validateResponse && schema === response;
+      const shaping = shapingOf("upstream", settings, schema, replyOptions);
+      const needed = validate || shaping || schema?.wire || usesTypes ? schema : undefined;
+      const plans = new Conversions({
+        schema: needed,
+        options: replyOptions,
+        limits,
+        directLane,
+        validate,
+        shaping,
+        keepsBytes: true,
+      });
+      replyPlans.set(schema, plans);
+      return plans;
+    },
+  };
+}

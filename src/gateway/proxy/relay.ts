@@ -1,0 +1,139 @@
+/** The ways in which the body of a service's reply gets to the client. */
+import type { OutgoingHttpHeaders } from "node:http";
+import { gather } from "../../bytes/chunks.js";
+import { inMemory } from "../../convert/streams.js";
+import { PolywireError } from "../../errors/errors.js";
+import { parseContentType } from "../../formats/media-type.js";
+import { type Format, isStream } from "../../formats/table.js";
+import { inflate, inflateChunks, parseContentEncoding } from "../../http/content-coding.js";
+import { markEtag } from "../../http/etags.js";
+import type { Exchange } from "../../http/exchange.js";
+import { holdBack } from "../../http/hold-back.js";
+import type { Choice } from "../../http/negotiation.js";
+import { markRewritten } from "../../http/representation.js";
+import { isSameBody } from "../../threads/document-pool.js";
+import { blameReply } from "../../upstreams/failures.js";
+import type { HttpCall } from "../../upstreams/http/call.js";
+import type { Conversions } from "../conversions.js";
+import type { ProxyPlan } from "./plan.js";
+
+/** A service's reply on its way to the client; the body is still with `call`. */
+export interface Relay {
+  readonly exchange: Exchange;
+  readonly plan: ProxyPlan;
+  readonly call: HttpCall;
+  readonly choice: Choice | null;
+  /** The tags of the client's copies that a 304 may be about. */
+  readonly copies: readonly string[];
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+}
+
+interface Translation {
+  readonly from: Format;
+  readonly charset?: string;
+  readonly to: Format;
+  readonly contentType: string;
+  readonly plans: Conversions;
+}
+
+/** An event stream may rightly be quiet for longer than a reply may take. */
+function bodyOf({ exchange, call, headers }: Relay): AsyncIterable<Buffer> {
+  const isEvents = parseContentType(String(headers["content-type"])).name === "text/event-stream";
+  return call.stream(isEvents ? exchange.config.timeouts.streamIdleMs : 0);
+}
+
+export function passThrough(relay: Relay, mayCompress = false): Promise<void> {
+  return relay.exchange.stream(relay.status, relay.headers, bodyOf(relay), mayCompress);
+}
+
+export function markTranslated(
+  { plan, headers }: Relay,
+  to: Format,
+  contentType: string | undefined,
+  length?: number,
+): void {
+  markRewritten(headers, contentType, length);
+  if (headers.etag !== undefined) markEtag(headers, plan.etagMark(to));
+}
+
+/** For the service's own bytes. Its tag stands for those in its usual format, so any other needs a mark. */
+export function markUnchanged({ plan, headers }: Relay, format: Format): void {
+  if (format !== plan.serviceFormat) markEtag(headers, plan.etagMark(format));
+}
+
+/** Reports any fault in the chunks as the service's. */
+export async function* blamed<Chunk>({ plan }: Relay, chunks: AsyncIterable<Chunk>): AsyncIterable<Chunk> {
+  try {
+    yield* chunks;
+  } catch (error) {
+    throw blameReply(plan.client.name, error, plan.settings.omit);
+  }
+}
+
+/** The service already speaks the client's format, so its bytes go on as they are. */
+export async function relayUnchanged(relay: Relay): Promise<void> {
+  const { exchange, call, status, headers, plan } = relay;
+  const limit = plan.limits.bodyBytes;
+  if (headers["content-encoding"] !== undefined) return passThrough(relay);
+  if (!(Number(headers["content-length"]) <= limit)) return passThrough(relay, true);
+  return exchange.send(status, headers, await call.collect(limit, exchange.account));
+}
+
+/** The body as it arrives, inflated. Call it before the headers are rewritten. */
+export function inflatedChunks(relay: Relay): AsyncIterable<Buffer> {
+  const { exchange, plan, headers } = relay;
+  try {
+    const codings = parseContentEncoding(headers["content-encoding"]?.toString());
+    return inflateChunks(bodyOf(relay), codings, plan.limits.bodyBytes, exchange.account);
+  } catch (error) {
+    throw blameReply(plan.client.name, error, plan.settings.omit);
+  }
+}
+
+export async function relayRecords(relay: Relay, translation: Translation): Promise<void> {
+  const { from, charset, to, contentType, plans } = translation;
+  const { exchange, status, headers } = relay;
+  const run = await plans.stream(from, to);
+  const converted = run(exchange, inflatedChunks(relay), charset);
+  const output = await holdBack(blamed(relay, converted), headers, exchange);
+  markTranslated(relay, to, contentType);
+  return exchange.sendOutput(status, headers, output);
+}
+
+export async function relayWhole(relay: Relay, translation: Translation): Promise<void> {
+  const { from, charset, to, contentType, plans } = translation;
+  const { exchange, plan, call, status, headers } = relay;
+  const limit = plan.limits.bodyBytes;
+  const received = await call.collect(limit, exchange.account);
+  // Only an encoding that comes from a schema gives no bytes a meaning.
+  if (received.length === 0 && from.load && !plans.terms.validate) {
+    delete headers["content-type"];
+    return exchange.sendAsIs(status, headers, received);
+  }
+  const coding = headers["content-encoding"];
+  // The service's own account of a failure is worth more than ours of its encoding.
+  const fallback = status >= 300 && !plans.terms.shaping?.omit ? Buffer.from(received) : undefined;
+  let body: Uint8Array;
+  try {
+    const bytes =
+      coding === undefined
+        ? received
+        : await inflate(received, parseContentEncoding(String(coding)), limit, exchange.account);
+    body = isStream(from)
+      ? await gather(
+          (await plans.stream(from, to))(exchange, inMemory(bytes).bodyChunks(), charset),
+          limit,
+          "The output",
+        )
+      : await (await plans.get(from, to))(exchange, bytes, charset);
+  } catch (error) {
+    if (fallback && error instanceof PolywireError) return exchange.sendAsIs(status, headers, fallback);
+    throw blameReply(plan.client.name, error, plan.settings.omit);
+  }
+  if (coding === undefined && isSameBody(body, received)) {
+    headers["content-type"] = contentType;
+    markUnchanged(relay, to);
+  } else markTranslated(relay, to, contentType, body.length);
+  return exchange.send(status, headers, body);
+}

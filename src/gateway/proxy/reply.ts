@@ -1,0 +1,135 @@
+/** Decides what becomes of a service's reply. */
+import { mayKeepBytes } from "../../convert/keep-bytes.js";
+import { isStreaming } from "../../convert/streams.js";
+import { canEncode, type Terms } from "../../convert/terms.js";
+import {
+  type ContentType,
+  isUtf8,
+  parseContentType,
+  tableName,
+  typeOfRewritten,
+} from "../../formats/media-type.js";
+import { type Format, isStream, JSON_FORMAT, schemaKindOf } from "../../formats/table.js";
+import { isOfCompressed, tagOfCopy } from "../../http/etags.js";
+import { type Choice, contentTypeOf } from "../../http/negotiation.js";
+import { PROBLEM_TYPE } from "../../http/problem.js";
+import { addVary, markRewritten } from "../../http/representation.js";
+import type { Schema } from "../../schemas/schema.js";
+import { relayOpaque } from "./opaque.js";
+import {
+  markTranslated,
+  markUnchanged,
+  passThrough,
+  type Relay,
+  relayRecords,
+  relayUnchanged,
+  relayWhole,
+} from "./relay.js";
+
+const AS_JSON: Choice = { format: JSON_FORMAT, mediaType: JSON_FORMAT.mediaTypes[0] };
+const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);
+const WITHOUT_BODY = new Set([204, 205, 304]);
+
+function typeOfReply({ plan, status, headers }: Relay): ContentType | undefined {
+  const header = headers["content-type"];
+  if (header !== undefined) return parseContentType(String(header));
+  // Some servers name no type when they write no bytes, which is how an all-default message is encoded.
+  const emptyMessage =
+    status === 200 && headers["content-length"] === "0" && schemaKindOf(plan.serviceFormat) && plan.response;
+  return emptyMessage ? parseContentType(plan.serviceFormat.mediaTypes[0]) : undefined;
+}
+
+function schemaOfReply({ plan, status }: Relay, type: ContentType): Schema | undefined {
+  if (status < 300 && plan.response) return plan.response;
+  const named = type.schemaName === undefined ? undefined : plan.schemas.get(type.schemaName);
+  // An error body in another format is as likely to come from a framework as from the service.
+  return named ?? (status >= 400 && type.format === plan.serviceFormat ? plan.errorResponse : undefined);
+}
+
+/** The client's choice where the reply can be written in it, and otherwise the reply's own format. */
+function targetOf(
+  { exchange, plan, status, choice }: Relay,
+  type: ContentType,
+  from: Format,
+  schema: Schema | undefined,
+): Choice {
+  const own = { format: from, mediaType: tableName(type) };
+  if (type.name === PROBLEM_TYPE) return own;
+  // An error is a document, not a table of one row.
+  if (choice && status >= 300 && isStream(choice.format)) return AS_JSON;
+  if (choice) return canEncode(choice.format, schema) ? choice : own;
+  const { accept } = exchange.incoming.headers;
+  if (status >= 300 || accept?.toLowerCase().includes(type.name)) return own;
+  if (from === JSON_FORMAT) return own;
+  // A refusal would make the client repeat what the service has done.
+  const hasActed = !SAFE_METHODS.has(exchange.request.method);
+  if (hasActed) return plan.negotiator.formats.includes(JSON_FORMAT) ? AS_JSON : own;
+  return plan.negotiator.require(accept, `. The service has handled the request, with status ${status}`);
+}
+
+/** Whether a reply is rewritten even for a client that wants the format that it is in. */
+function rewrites({ schema, shaping, options }: Terms): boolean {
+  return schema !== undefined || shaping !== undefined || options.pretty;
+}
+
+/** Its headers must agree with those of the reply with a body, which a cache may hold. */
+async function relayBodiless(relay: Relay): Promise<void> {
+  const { exchange, plan, call, status, headers, choice, copies } = relay;
+  const { etag } = headers;
+  addVary(headers, "Accept");
+  if (choice && (choice.format !== plan.serviceFormat || plan.changesReplies)) {
+    markTranslated(relay, choice.format, undefined);
+    delete headers["content-type"];
+  }
+  const copy = status === 304 ? tagOfCopy(copies, etag) : undefined;
+  if (copy) headers.etag = copy;
+  if (copy && isOfCompressed(copy)) {
+    markRewritten(headers, undefined);
+    addVary(headers, "Accept-Encoding");
+  }
+  delete headers["content-length"];
+  await call.collect(plan.limits.bodyBytes);
+  exchange.sendAsIs(status, headers);
+}
+
+export async function relayReply(relay: Relay): Promise<void> {
+  const { exchange, plan, status, headers } = relay;
+  if (WITHOUT_BODY.has(status)) return relayBodiless(relay);
+
+  const type = typeOfReply(relay);
+  const from = status === 206 ? undefined : type?.format;
+  const plans = plan.replies(type && schemaOfReply(relay, type));
+  const { schema } = plans.terms;
+  // Despite its suffix, this type holds many documents.
+  const isLines = type?.name === "application/stream+json" && plan.settings.omit?.length;
+  if (!type || !from || !plan.replyFormats.includes(from) || !canEncode(from, schema) || isLines)
+    return relayOpaque(relay, type);
+
+  addVary(headers, "Accept");
+  const to = targetOf(relay, type, from, schema);
+  const unchanged = from === to.format && !rewrites(plans.terms) && isUtf8(type);
+  const sentType = from === to.format ? headers["content-type"] : undefined;
+  const contentType = sentType ? typeOfRewritten(String(sentType), contentTypeOf(to)) : contentTypeOf(to);
+  const isHead = exchange.request.method === "HEAD";
+  // Validating a reply does not change it.
+  const looksUnchanged = unchanged || (isHead && mayKeepBytes({ ...plans.terms, from, to: to.format }));
+  if (looksUnchanged) {
+    headers["content-type"] = contentType;
+    markUnchanged(relay, from);
+  }
+  if (isHead) {
+    if (!looksUnchanged) markTranslated(relay, to.format, contentType);
+    return passThrough(relay);
+  }
+  if (unchanged) return relayUnchanged(relay);
+  const isEmptyDocument = from.load && headers["content-length"] === "0";
+  // An error is read whole, so that it can still go on as it is where it is not what its type says.
+  const flows = isStreaming({ from, to: to.format }) && !isEmptyDocument && status < 300;
+  return (flows ? relayRecords : relayWhole)(relay, {
+    from,
+    charset: type.charset,
+    to: to.format,
+    contentType,
+    plans,
+  });
+}

@@ -1,0 +1,92 @@
+import type { LocatedConfig } from "../../config/parse.js";
+import type { Config } from "../../config/schema.js";
+import { messageOf, quote, SourceError } from "../../errors/errors.js";
+import type { Handler } from "../../http/exchange.js";
+import type { Catalog } from "../../registry/model.js";
+import type { SchemaSet } from "../../schemas/schema-set.js";
+import { HttpClient } from "../../upstreams/http/client.js";
+import { declarePathRoute, type PathRoute } from "../proxy/declare.js";
+import { guardRoutes } from "../proxy/guards.js";
+import type { AtKey, Route } from "../routing/route.js";
+import { Router } from "../routing/router.js";
+import type { Client } from "./clients.js";
+
+export interface RouteTable {
+  readonly routes: readonly Route[];
+  readonly router: Router<Route>;
+  /** Answers a request that matches no route, where a problem body is not what clients expect. */
+  readonly refuse?: (error: unknown) => Handler;
+}
+
+export interface RouteSources {
+  readonly located: LocatedConfig;
+  /** Those from disk. */
+  readonly schemas: SchemaSet;
+  readonly catalog: Catalog;
+  readonly clients: ReadonlyMap<string, Client>;
+  /** By upstream, for those that describe themselves; undefined until one has. */
+  readonly reflected: ReadonlyMap<string, SchemaSet | undefined>;
+}
+
+/** What the public listener answers itself, ahead of every route. */
+export function ownPathsOf({ convert }: Pick<Config, "convert">): string[] {
+  return ["/healthz", "/readyz", ...(convert ? ["/convert"] : [])];
+}
+
+function describe({ summary: { method, path, rpc } }: Route): string {
+  return rpc ? `${method} ${path} (${rpc})` : `${method} ${path}`;
+}
+
+/** Ties the config's routes to their schemas and upstreams. Any fault is a `SourceError`. */
+export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaSet): Promise<RouteTable> {
+  const { located, schemas, catalog, clients, reflected } = sources;
+  const { config, fault } = located;
+  const grpc = config.routes.some((route) => "service" in route)
+    ? await import("../grpc/declare.js")
+    : undefined;
+  const ownPaths = ownPathsOf(config);
+  const router = new Router<Route>();
+  const pathRoutes: PathRoute[] = [];
+
+  const routes = config.routes.flatMap((settings, index) => {
+    const refusal = (key: string, reason: string): SourceError => fault(["routes", index, key], reason);
+    const at: AtKey = (key, resolve) => {
+      try {
+        return resolve();
+      } catch (error) {
+        throw error instanceof SourceError ? error : refusal(key, messageOf(error));
+      }
+    };
+    const name = settings.upstream;
+    const client = clients.get(name);
+    if (!client) throw refusal("upstream", `no upstream is named ${quote(name)}`);
+
+    let declared: readonly Route[] = [];
+    if ("service" in settings) {
+      if (client instanceof HttpClient)
+        throw refusal("upstream", `${quote(name)} has no grpc:// or grpcs:// URL`);
+      const described = reflected.has(name) ? reflected.get(name) : schemas;
+      if (grpc && described)
+        declared = at("service", () => grpc.declareServiceRoutes(settings, config, described, client));
+    } else {
+      if (!(client instanceof HttpClient)) throw refusal("path", "a route to gRPC has a service, not a path");
+      const context = { config, onDisk: schemas, schemas: allSchemas, catalog, client };
+      const route = declarePathRoute(settings, context, at);
+      pathRoutes.push(route);
+      declared = [route];
+    }
+    const key = "service" in settings ? "service" : "path";
+    for (const route of declared) {
+      if (ownPaths.includes(route.summary.path))
+        throw refusal(key, `${route.summary.path} is the gateway's own`);
+      const rival = router.add(route.pattern, route);
+      if (rival) throw refusal(key, `${describe(route)} conflicts with ${describe(rival)}`);
+    }
+    return declared;
+  });
+
+  guardRoutes(pathRoutes);
+
+  const allCompat = config.routes.every((route) => "compat" in route && route.compat !== undefined);
+  return { routes, router, refuse: allCompat ? grpc?.refuseAsGrpcGateway : undefined };
+}

@@ -1,0 +1,221 @@
+import type { Logger } from "pino";
+import type { LocatedConfig } from "../../config/parse.js";
+import { messageOf, PolywireError } from "../../errors/errors.js";
+import type { Exchange, Handler } from "../../http/exchange.js";
+import { Registry } from "../../registry/registry.js";
+import { openStore } from "../../registry/stores/index.js";
+import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import type { OperationName } from "../payloads/operations.js";
+import type { Client } from "./clients.js";
+import { Discovery } from "./discovery.js";
+import { findBrokenRoute, mergeReloaded } from "./reload.js";
+import type { RouteSources } from "./route-table.js";
+import { compileOptionsOf, loadSources, type Snapshot, takeSnapshot } from "./snapshot.js";
+import { watchSources } from "./watch.js";
+
+/** Holds the schemas and routes in force, and replaces them as files, services and the registry change. */
+export class Runtime {
+  readonly reloads = { succeeded: 0, failed: 0 };
+  private changes: Promise<unknown> = Promise.resolve();
+  /** Replaced, but still serving the requests that began with them. */
+  private readonly retiring = new Set<Snapshot>();
+  private readonly clients = new Set<Client>();
+  private readonly discovery: Discovery;
+  private stopWatching?: () => void;
+  /** A reload that was refused only because a schema was missing, which the registry may yet get. */
+  private postponed?: RouteSources;
+
+  private constructor(
+    readonly registry: Registry,
+    private readonly log: Logger,
+    private readonly onLoaded: ((located: LocatedConfig) => void) | undefined,
+    public current: Snapshot,
+  ) {
+    this.discovery = new Discovery((name) => this.reflect(name), log);
+    registry.onChange(() => this.followRegistry());
+    this.install(current);
+  }
+
+  static async load(located: LocatedConfig, log: Logger, onLoaded?: Runtime["onLoaded"]): Promise<Runtime> {
+    const { config } = located;
+    const store = await openStore(config.registry.store);
+    try {
+      const registry = await Registry.open(store, { compile: compileOptionsOf(config, log), log });
+      return new Runtime(
+        registry,
+        log,
+        onLoaded,
+        await takeSnapshot(await loadSources(located, registry, log), registry),
+      );
+    } catch (error) {
+      await store.close();
+      throw error;
+    }
+  }
+
+  readonly dispatch: Handler = this.catchingUp(async (exchange) => {
+    const snapshot = this.current;
+    let match: ReturnType<Snapshot["router"]["find"]>;
+    try {
+      match = snapshot.router.find(exchange.request.method, exchange.target.path);
+    } catch (error) {
+      // The route may be one of those still to come.
+      const refusal = this.unreadiness() ?? error;
+      if (!snapshot.refuse) throw refusal;
+      return snapshot.refuse(refusal)(exchange);
+    }
+    exchange.record.routedTo(match.target.summary);
+    snapshot.inFlight++;
+    try {
+      await match.target.handle(exchange, match.segments);
+    } finally {
+      if (--snapshot.inFlight === 0 && snapshot !== this.current) this.releaseUnused();
+    }
+  });
+
+  payloadHandler(name: OperationName): Handler {
+    return this.catchingUp((exchange) => this.current.servePayload(name, exchange));
+  }
+
+  unreadiness(): PolywireError | undefined {
+    const { waitingFor } = this.current;
+    if (waitingFor.length === 0) return undefined;
+    const detail = `Waiting for the schemas of ${waitingFor.join(", ")} by server reflection; the log has the cause`;
+    return new PolywireError("not_ready", detail, { headers: { "retry-after": "1" } });
+  }
+
+  /** Asks each service once, and rejects if one fails. */
+  async discover(): Promise<void> {
+    await Promise.all(this.current.waitingFor.map((name) => this.reflect(name)));
+  }
+
+  /** Starts to follow changes. Resolves once each service has been asked to describe itself. */
+  follow(): Promise<void> {
+    const { sources, waitingFor } = this.current;
+    if (sources.located.config.watch) {
+      this.stopWatching = watchSources(
+        () => this.current.sources,
+        () => this.reload(),
+      );
+    }
+    return this.discovery.start(waitingFor);
+  }
+
+  /** Reads the config and the schemas again. On any fault it logs, keeps what it has, and resolves to false. */
+  async reload(): Promise<boolean> {
+    let needRestart: string[] = [];
+    try {
+      await this.change(async (earlier) => {
+        this.postponed = undefined;
+        const fresh = (await earlier.located.reread?.()) ?? earlier.located;
+        const { config, ignored } = mergeReloaded(earlier.located.config, fresh.config);
+        needRestart = ignored;
+        return loadSources({ ...fresh, config, files: undefined }, this.registry, this.log, earlier);
+      });
+    } catch (error) {
+      this.reloads.failed++;
+      this.log.error(`reload failed, so the last good schemas and routes stay: ${messageOf(error)}`);
+      return false;
+    }
+    this.reloads.succeeded++;
+    if (needRestart.length === 0) this.log.info("schemas and routes reloaded");
+    else
+      this.log.warn(
+        `a change to ${needRestart.join(", ")} needs a restart; only schemas and routes were read again`,
+      );
+    void this.discovery.start([...this.current.sources.reflected.keys()]);
+    return true;
+  }
+
+  async close(): Promise<void> {
+    this.stopWatching?.();
+    this.discovery.stop();
+    await Promise.all([this.registry.close(), this.closeClients()]);
+  }
+
+  /** Fails every call in flight. */
+  async closeClients(): Promise<void> {
+    const clients = [...this.clients];
+    this.clients.clear();
+    await Promise.all(clients.map((client) => client.close()));
+  }
+
+  /** Tries a request again if the schema that it lacked has just been registered. */
+  catchingUp(handler: Handler): Handler {
+    return (exchange: Exchange) => {
+      const snapshot = this.current;
+      return handler(exchange).catch(async (error: unknown) => {
+        const isMissing =
+          error instanceof PolywireError && (error.code === "schema_not_found" || error.code === "not_ready");
+        if (!isMissing || exchange.incoming.readableDidRead) throw error;
+        // Another process may have registered it a moment ago.
+        await this.registry.refresh();
+        if (this.current === snapshot) throw error;
+        return handler(exchange);
+      });
+    };
+  }
+
+  private async reflect(name: string): Promise<void> {
+    const { reflectSchemas } = await import("../grpc/reflected.js");
+    const { clients, reflected, located } = this.current.sources;
+    if (!reflected.has(name)) return;
+    const { config } = located;
+    const set = await reflectSchemas(
+      clients.get(name) as GrpcClient,
+      config.upstreams[name].timeoutMs,
+      compileOptionsOf(config, this.log),
+      config.validation,
+    );
+    await this.change(async (sources) =>
+      sources.reflected.has(name)
+        ? { ...sources, reflected: new Map(sources.reflected).set(name, set) }
+        : sources,
+    );
+    this.log.info({ upstream: name }, "schemas loaded by reflection");
+  }
+
+  /** One change at a time, so that none is built on a snapshot that another has replaced. */
+  private change(update: (sources: RouteSources) => Promise<RouteSources>): Promise<void> {
+    const done = this.changes.then(async () =>
+      this.install(await takeSnapshot(await update(this.current.sources), this.registry)),
+    );
+    this.changes = done.catch(() => {});
+    return done;
+  }
+
+  private async followRegistry(): Promise<void> {
+    await this.change(async (sources) => sources);
+    if (!this.postponed) return;
+    await this.change(async (sources) => this.postponed ?? sources).catch(() => {});
+    if (this.postponed) return;
+    this.log.info("schemas and routes reloaded, now that the registry has what they name");
+    void this.discovery.start(this.current.waitingFor);
+  }
+
+  private install(snapshot: Snapshot): void {
+    const { sources, routes } = snapshot;
+    const isReload = sources.located !== this.current.sources.located;
+    const broken = isReload ? findBrokenRoute(this.current.routes, routes) : undefined;
+    if (isReload) this.postponed = broken && sources;
+    if (broken) throw new Error(`${broken.path} would answer 503: ${broken.waiting}`);
+    if (isReload || this.current === snapshot) this.onLoaded?.(sources.located);
+    const known = this.current === snapshot ? [] : this.current.routes.map(({ summary }) => summary.waiting);
+    for (const { summary } of snapshot.routes) {
+      if (summary.waiting && !known.includes(summary.waiting))
+        this.log.warn(`${summary.path} answers 503: ${summary.waiting}`);
+    }
+    this.retiring.add(this.current);
+    this.current = snapshot;
+    for (const client of snapshot.sources.clients.values()) this.clients.add(client);
+    this.releaseUnused();
+  }
+
+  private releaseUnused(): void {
+    for (const snapshot of this.retiring) if (snapshot.inFlight === 0) this.retiring.delete(snapshot);
+    const used = [this.current, ...this.retiring].flatMap(({ sources }) => [...sources.clients.values()]);
+    for (const client of this.clients) {
+      if (!used.includes(client) && this.clients.delete(client)) void client.close();
+    }
+  }
+}

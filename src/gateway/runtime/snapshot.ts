@@ -1,0 +1,114 @@
+import type { Logger } from "pino";
+import type { LocatedConfig } from "../../config/parse.js";
+import type { Config } from "../../config/schema.js";
+import { compileOptions } from "../../convert/payload.js";
+import type { SourceError } from "../../errors/errors.js";
+import { FileSnapshot } from "../../formats/source/file-snapshot.js";
+import type { Registry } from "../../registry/registry.js";
+import { subjectsAsSchemas } from "../../registry/resolve.js";
+import { loadSchemas } from "../../schemas/load.js";
+import type { CompileOptions } from "../../schemas/schema.js";
+import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
+import { unappliedChanges } from "../../schemas/unapplied.js";
+import { shareable } from "../../threads/shared-schemas.js";
+import { type PayloadEndpoints, payloadEndpoints } from "../payloads/endpoint.js";
+import { SCHEMA_KEYS } from "../proxy/declare.js";
+import { subjectOf } from "../proxy/route-schemas.js";
+import { createClients } from "./clients.js";
+import { buildRouteTable, type RouteSources, type RouteTable } from "./route-table.js";
+import { stampAtLoad } from "./watch.js";
+
+/** All that a request needs. It is replaced whole, so a request never sees half a change. */
+export interface Snapshot extends RouteTable {
+  readonly sources: RouteSources;
+  /** From disk, then from reflection, then from the registry: the first with a name wins it. */
+  readonly schemas: SchemaSet;
+  /** The same without the registry. */
+  readonly loaded: readonly SchemaSet[];
+  readonly servePayload: PayloadEndpoints;
+  /** The upstreams that have yet to describe themselves. */
+  readonly waitingFor: readonly string[];
+  /** How many requests are using its routes. */
+  inFlight: number;
+}
+
+export function compileOptionsOf({ validation }: Config, log: Logger): CompileOptions {
+  const warnSkipped = (problem: SourceError): void => log.warn(`rule skipped: ${problem.message}`);
+  return compileOptions({
+    onSkippedRule: validation.unsupportedRules === "skip" ? warnSkipped : undefined,
+    onSkippedFile: (notice) => log.warn(notice.message),
+    assertFormats: validation.assertFormats,
+  });
+}
+
+/** Once for each module, unless every route that takes requests by it has `applySchema`. */
+function warnOfUnappliedChanges(schemas: SchemaSet, { routes }: Config, log: Logger): void {
+  for (const file of new Set(schemas.all.flatMap((schema) => (schema.changes ? schema.file : [])))) {
+    const own = schemas.all.filter((schema) => schema.file === file);
+    const uses = own.flatMap((schema) =>
+      routes.flatMap((route) =>
+        "request" in route && route.request === schema.name ? { schema, route } : [],
+      ),
+    );
+    const warnings =
+      uses.length > 0
+        ? uses.map(({ schema, route }) => unappliedChanges(schema, route))
+        : own.map((schema) => unappliedChanges(schema, {}));
+    const warning = warnings.find(Boolean);
+    if (warning) log.warn(warning);
+  }
+}
+
+/** Reads what the config names. What an unchanged upstream has said of itself is kept from `earlier`. */
+export async function loadSources(
+  given: LocatedConfig,
+  catalog: Registry,
+  log: Logger,
+  earlier?: RouteSources,
+): Promise<RouteSources> {
+  const { config, files = new FileSnapshot() } = given;
+  const located = { ...given, files };
+  stampAtLoad(located);
+  const { schemas: paths, validation } = config;
+  const source = { paths, validation, files: files.entries };
+  const schemas = shareable(await loadSchemas(paths, compileOptionsOf(config, log), files), source);
+  warnOfUnappliedChanges(schemas, config, log);
+  const clients = await createClients(located, earlier?.clients);
+  const reflected = new Map<string, SchemaSet | undefined>();
+  for (const [name, { reflection }] of Object.entries(config.upstreams)) {
+    const isExposed = config.routes.some((route) => "service" in route && route.upstream === name);
+    if (reflection ?? (isExposed && schemas.services.length === 0))
+      reflected.set(name, earlier?.reflected.get(name));
+  }
+  return { located, schemas, catalog, clients, reflected };
+}
+
+/** Routes are built in one go, so the subjects that they name are compiled first, with pauses. */
+async function prepareSubjects({ located, schemas }: RouteSources, registry: Registry): Promise<void> {
+  const references = located.config.routes.flatMap((route) =>
+    "path" in route ? SCHEMA_KEYS.flatMap((key) => route[key] ?? []) : [],
+  );
+  for (const { subject, version } of references.flatMap((each) => subjectOf(each, schemas) ?? [])) {
+    const stored = registry.state
+      .versions(subject)
+      .findLast((each) => each.version === (version ?? each.version));
+    // The route meets any fault again, and reports it.
+    if (stored) await (await registry.checker()).prepare(stored).catch(() => {});
+  }
+}
+
+export async function takeSnapshot(sources: RouteSources, registry: Registry): Promise<Snapshot> {
+  await prepareSubjects(sources, registry);
+  const reflected = [...sources.reflected];
+  const loaded = [sources.schemas, ...reflected.flatMap(([, set]) => set ?? [])];
+  const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(registry)]);
+  return {
+    ...(await buildRouteTable(sources, schemas)),
+    sources,
+    schemas,
+    loaded,
+    servePayload: payloadEndpoints(loaded, registry),
+    waitingFor: reflected.flatMap(([name, set]) => (set ? [] : name)),
+    inFlight: 0,
+  };
+}

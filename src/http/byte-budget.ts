@@ -1,0 +1,149 @@
+/** One bound on the bytes that all requests hold in memory together. */
+import type { ServerResponse } from "node:http";
+import type { Config } from "../config/schema.js";
+import { PolywireError } from "../errors/errors.js";
+import { CLIENT_LEFT } from "./request-body.js";
+
+/** A request that holds no more than this is not counted, so it never waits. */
+const FREE_BYTES = 64 * 1024;
+const DEFAULT_BYTES = 48 * 1024 * 1024;
+const WAIT_MS = 5000;
+/** Finished output is not thrown away until the budget is overdrawn this many times. */
+const OUTPUT_CEILING = 2;
+
+const NO_ROOM = new PolywireError(
+  "overloaded",
+  "The gateway holds as many bytes as it may; try again shortly",
+  { headers: { "retry-after": "1" } },
+);
+
+/**
+ * Bytes count as they arrive, so a declared length costs nothing. Requests that each hold part of a body would
+ * then wait for one another for ever, so one at a time may overdraw: the oldest that is waiting.
+ */
+class ByteBudget {
+  used = 0;
+  /** Oldest first. */
+  readonly accounts = new Set<Account>();
+  overdrawn: Account | undefined;
+
+  constructor(readonly limit: number) {}
+
+  admits(account: Account): boolean {
+    if (this.used <= this.limit) return true;
+    this.overdrawn ??= account;
+    return this.overdrawn === account;
+  }
+
+  wake(): void {
+    if (this.used <= this.limit) this.overdrawn = undefined;
+    for (const account of this.accounts) {
+      if (!account.isWaiting) continue;
+      if (!this.admits(account)) return;
+      account.endWait();
+    }
+  }
+}
+
+const budgets = new WeakMap<Config, ByteBudget>();
+
+function budgetOf(config: Config): ByteBudget {
+  const { bufferedBytes, bodyBytes } = config.limits;
+  const budget = budgets.get(config) ?? new ByteBudget(bufferedBytes ?? Math.max(DEFAULT_BYTES, bodyBytes));
+  budgets.set(config, budget);
+  return budget;
+}
+
+/** What one request holds. All of it is given back when its reply or its connection ends. */
+export class Account {
+  private held = 0;
+  private counted = 0;
+  private budget: ByteBudget | undefined;
+  private turn: Promise<void> | undefined;
+  private settleTurn: ((refusal?: Error) => void) | undefined;
+
+  constructor(
+    private readonly config: Config,
+    private readonly outgoing: ServerResponse,
+  ) {}
+
+  get isWaiting(): boolean {
+    return this.turn !== undefined;
+  }
+
+  /** Counts bytes that have arrived. Given a promise, read no more until it resolves. */
+  take(bytes: number): Promise<void> | undefined {
+    this.hold(this.held + bytes);
+    if (this.held <= FREE_BYTES) return undefined;
+    if (this.isOver) return Promise.reject(CLIENT_LEFT);
+    return this.budget?.admits(this) ? undefined : this.wait();
+  }
+
+  give(bytes: number): void {
+    this.hold(Math.max(0, this.held - bytes));
+  }
+
+  /** Counts finished output in place of all that it was made from. Waiting would free nothing, so it never waits. */
+  keepOnly(bytes: number): void {
+    const grows = bytes > this.held;
+    this.hold(bytes);
+    const { budget } = this;
+    if (!grows || !budget || this.counted === 0 || budget.admits(this)) return;
+    if (budget.used <= OUTPUT_CEILING * budget.limit) return;
+    this.hold(0);
+    throw NO_ROOM;
+  }
+
+  endWait(refusal?: Error): void {
+    this.settleTurn?.(refusal);
+    this.turn = undefined;
+    this.settleTurn = undefined;
+  }
+
+  private get isOver(): boolean {
+    return this.outgoing.destroyed || this.outgoing.req.socket?.destroyed !== false;
+  }
+
+  private hold(bytes: number): void {
+    this.held = bytes;
+    const counted = bytes <= FREE_BYTES || this.isOver ? 0 : bytes;
+    const change = counted - this.counted;
+    if (change === 0) return;
+    this.budget ??= this.open();
+    const { budget } = this;
+    this.counted = counted;
+    budget.used += change;
+    if (counted > 0) budget.accounts.add(this);
+    else {
+      budget.accounts.delete(this);
+      if (budget.overdrawn === this) budget.overdrawn = undefined;
+      this.endWait(this.isOver ? CLIENT_LEFT : undefined);
+    }
+    if (change < 0) budget.wake();
+  }
+
+  private open(): ByteBudget {
+    const { outgoing } = this;
+    const { socket } = outgoing.req;
+    const close = (): void => {
+      socket.off("close", close);
+      this.hold(0);
+    };
+    outgoing.once("close", close);
+    // A pipelined reply that never had the connection is not told when that ends.
+    if (!outgoing.socket) socket.once("close", close);
+    return budgetOf(this.config);
+  }
+
+  private wait(): Promise<void> {
+    this.turn ??= new Promise((resolve, reject) => {
+      const timer = setTimeout(() => this.endWait(NO_ROOM), WAIT_MS).unref();
+      this.settleTurn = (refusal) => {
+        clearTimeout(timer);
+        if (refusal) reject(refusal);
+        else resolve();
+      };
+    });
+    return this.turn;
+  }
+}

@@ -1,0 +1,266 @@
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { Readable } from "node:stream";
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { NO_BYTES } from "../bytes/buffers.js";
+import type { Config } from "../config/schema.js";
+import type { PolywireError } from "../errors/errors.js";
+import { type ContentType, parseContentType } from "../formats/media-type.js";
+import { type RequestRecord, recordOf } from "../telemetry/record.js";
+import type { Threads } from "../threads/threads.js";
+import type { UploadTurn } from "../threads/upload-turn.js";
+import { Account } from "./byte-budget.js";
+import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
+import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
+import { cut, drained, expectReader } from "./reply-socket.js";
+import { addVary, chooseCoding } from "./representation.js";
+import { CLIENT_LEFT, detachBody, discardRest, hasChunks, readWholeBody } from "./request-body.js";
+
+export type Handler = (exchange: Exchange) => Promise<void>;
+
+export interface ListenerState {
+  readonly config: Config;
+  readonly isDraining: boolean;
+  readonly threads: Threads;
+}
+
+interface ErrorForm {
+  readonly status: number;
+  readonly mediaType: string;
+  readonly document: unknown;
+}
+
+/** The request target as sent, split at the question mark, which stays with the query. */
+interface Target {
+  readonly path: string;
+  readonly search: string;
+}
+
+function splitTarget(sent: string): Target {
+  // A client may send a whole URL (RFC 9112, section 3.2.2); its host chooses nothing.
+  const url = sent[0] === "/" ? sent : sent.replace(/^https?:\/\/[^/?]*\/?/i, "/");
+  const mark = url.indexOf("?");
+  return mark < 0 ? { path: url, search: "" } : { path: url.slice(0, mark), search: url.slice(mark) };
+}
+
+/** One request and its reply. Bodies bypass Fastify's parsers and serializers, which would alter them. */
+export class Exchange {
+  readonly incoming: IncomingMessage;
+  readonly outgoing: ServerResponse;
+  readonly config: Config;
+  readonly account: Account;
+  readonly record: RequestRecord;
+  readonly target: Target;
+  upload?: UploadTurn;
+  private isDiscarding = false;
+  private closed?: AbortSignal;
+
+  constructor(
+    readonly request: FastifyRequest,
+    private readonly reply: FastifyReply,
+    private readonly listener: ListenerState,
+  ) {
+    this.config = listener.config;
+    this.incoming = request.raw;
+    this.outgoing = reply.raw;
+    this.record = recordOf(request.raw);
+    this.target = splitTarget(request.url);
+    this.account = new Account(this.config, this.outgoing);
+  }
+
+  get threads(): Threads {
+    return this.listener.threads;
+  }
+
+  /** Aborts once the reply or its connection has ended, when work for this request is of no more use. */
+  get signal(): AbortSignal {
+    if (this.closed) return this.closed;
+    const { outgoing } = this;
+    const { socket } = this.incoming;
+    const controller = new AbortController();
+    const close = (): void => {
+      socket.off("close", close);
+      controller.abort(CLIENT_LEFT);
+    };
+    if (outgoing.destroyed || socket.destroyed) close();
+    else outgoing.once("close", close);
+    // A pipelined reply that never had the connection is not told when that ends.
+    if (!outgoing.socket) socket.once("close", close);
+    this.closed = controller.signal;
+    return this.closed;
+  }
+
+  get contentType(): ContentType | undefined {
+    const header = this.incoming.headers["content-type"];
+    return header ? parseContentType(header) : undefined;
+  }
+
+  /** False when the headers show that there is none. A chunked body may still turn out empty. */
+  get mayHaveBody(): boolean {
+    const { headers } = this.incoming;
+    return headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
+  }
+
+  /** Whether there is any body, for certain. It may wait for the first chunk. */
+  async hasBody(): Promise<boolean> {
+    if (this.incoming.headers["transfer-encoding"] === undefined) return this.mayHaveBody;
+    return hasChunks(this.incoming, this.config.timeouts.bodyMs);
+  }
+
+  /** The whole body, inflated, within the limit. */
+  readBody(): Promise<Buffer> {
+    return readWholeBody(this.incoming, this.account, this.config);
+  }
+
+  /** The same, for a body that is going to be converted. */
+  readForConversion(): Promise<Buffer> {
+    const { "content-length": length, "content-encoding": coding } = this.incoming.headers;
+    const mostBytes = length && !coding ? Number(length) : this.config.limits.bodyBytes;
+    this.upload = this.threads.uploadTurn(this, mostBytes);
+    return readWholeBody(this.incoming, this.upload ?? this.account, this.config);
+  }
+
+  /** The body as it arrives, inflated, with no limit on its size. */
+  bodyChunks(idleMs?: number): AsyncIterable<Buffer> {
+    const codings = parseContentEncoding(this.incoming.headers["content-encoding"]);
+    return inflateChunks(this.detachedBody(idleMs), codings, this.config.limits.bodyBytes, this.account);
+  }
+
+  /** The body as sent, in a stream that a reader can destroy without closing the client's connection. */
+  detachedBody(idleMs = this.config.timeouts.bodyMs): Readable {
+    return detachBody(this.incoming, idleMs).on("close", () => this.discardBody());
+  }
+
+  /** Calls back if the connection ends before the reply has. */
+  onAbandoned(listener: () => void): void {
+    if (this.outgoing.destroyed) listener();
+    else this.outgoing.once("close", () => this.outgoing.writableFinished || listener());
+  }
+
+  /** Sends a whole body, compressed if the client asks for that and it is worth it. */
+  send(status: number, headers: OutgoingHttpHeaders, body: Uint8Array): Promise<void> | undefined {
+    this.account.keepOnly(body.length);
+    if (body.length >= this.config.compression.thresholdBytes && body.length > 0) {
+      const coding = chooseCoding(this.incoming.headers, headers);
+      if (coding) return compress(body, coding).then((packed) => this.sendAsIs(status, headers, packed));
+    }
+    this.sendAsIs(status, headers, body);
+  }
+
+  /** Sends converted output, which is whole or still flowing. */
+  sendOutput(
+    status: number,
+    headers: OutgoingHttpHeaders,
+    output: Uint8Array | AsyncIterable<Uint8Array>,
+  ): Promise<void> | undefined {
+    return output instanceof Uint8Array
+      ? this.send(status, headers, output)
+      : this.stream(status, headers, output, true);
+  }
+
+  sendJson(status: number, document: unknown): Promise<void> | undefined {
+    return this.send(status, { "content-type": "application/json" }, Buffer.from(JSON.stringify(document)));
+  }
+
+  sendAsIs(status: number, headers: OutgoingHttpHeaders, body?: Uint8Array): void {
+    if (body) headers["content-length"] = body.length;
+    this.writeHead(status, headers);
+    this.end(body);
+  }
+
+  sendWithTrailers(
+    status: number,
+    headers: OutgoingHttpHeaders,
+    body: Uint8Array,
+    trailers: OutgoingHttpHeaders,
+  ): void {
+    const names = Object.keys(trailers).join(", ");
+    const canHaveThem = this.incoming.httpVersion !== "1.0" && this.request.method !== "HEAD";
+    this.writeHead(status, names && canHaveThem ? { ...headers, trailer: names } : headers);
+    this.outgoing.addTrailers(trailers);
+    this.end(body);
+  }
+
+  /** Streams a body with back-pressure. If it rejects, `fail` cuts the connection, so it cannot look whole. */
+  async stream(
+    status: number,
+    headers: OutgoingHttpHeaders,
+    body: AsyncIterable<Uint8Array>,
+    mayCompress = false,
+  ): Promise<void> {
+    const { outgoing } = this;
+    const coding = mayCompress ? chooseCoding(this.incoming.headers, headers) : undefined;
+    this.writeHead(status, headers);
+    // This sends the headers byte for byte, where flushHeaders would encode them as UTF-8.
+    outgoing.write(NO_BYTES);
+    for await (const chunk of coding ? compressChunks(body, coding) : body) {
+      if (outgoing.destroyed) throw CLIENT_LEFT;
+      this.record.replyBytes += chunk.length;
+      if (chunk.length > 0 && !outgoing.write(chunk)) await drained(outgoing, this.config.timeouts.sendMs);
+    }
+    this.end();
+  }
+
+  /** A refusal's detail may quote the body, so only its code is logged. */
+  report({ code, status, cause }: PolywireError): void {
+    const { log, id: requestId } = this.request;
+    this.record.error ??= code;
+    if (code === "internal_error") log.error({ requestId, err: cause }, "request failed");
+    else if (status >= 500 && code !== "overloaded") log.warn({ requestId, code, status }, "request failed");
+  }
+
+  /** The one place where an error becomes a response: a problem body, unless `form` gives another. */
+  fail(error: unknown, headers: OutgoingHttpHeaders = {}, form?: ErrorForm): void {
+    const refusal = toRefusal(error);
+    this.report(refusal);
+    if (this.outgoing.headersSent) cut(this.outgoing, this.config.timeouts.sendMs);
+    else {
+      const { status, mediaType, document } = form ?? {
+        status: refusal.status,
+        mediaType: PROBLEM_TYPE,
+        document: problemBody(refusal, this.request.id),
+      };
+      this.sendAsIs(
+        status,
+        { ...headers, ...refusal.facts.headers, "content-type": mediaType },
+        Buffer.from(JSON.stringify(document)),
+      );
+    }
+  }
+
+  private writeHead(status: number, headers: OutgoingHttpHeaders): void {
+    const { cors, rateLimit } = this.config;
+    this.reply.hijack();
+    headers["x-request-id"] = this.request.id;
+    for (const [name, value] of cors || rateLimit ? Object.entries(this.reply.getHeaders()) : []) {
+      if (name === "vary") addVary(headers, String(value));
+      else headers[name] = value;
+    }
+    // A client that is told so takes its next request elsewhere, and never meets a closing connection.
+    if (this.listener.isDraining) this.outgoing.shouldKeepAlive = false;
+    this.record.replyType = headers["content-type"];
+    if (headers["content-disposition"] === undefined) this.outgoing.writeHead(status, headers);
+    else {
+      // Node garbles a Content-Disposition that is not ASCII if a Content-Length comes before it.
+      const { "content-length": length, ...others } = headers;
+      this.outgoing.writeHead(
+        status,
+        length === undefined ? others : { ...others, "content-length": length },
+      );
+    }
+  }
+
+  private end(body?: Uint8Array): void {
+    const { outgoing } = this;
+    if (body) this.record.replyBytes += body.length;
+    outgoing.end(body);
+    if (outgoing.writableLength > 0) expectReader(outgoing, this.config.timeouts.sendMs);
+    this.discardBody();
+  }
+
+  /** Unread, the rest of an upload would keep the client from seeing the answer. */
+  private discardBody(): void {
+    if (this.isDiscarding || this.incoming.complete || !this.mayHaveBody) return;
+    this.isDiscarding = true;
+    discardRest(this.incoming, this.config.timeouts.bodyMs);
+  }
+}

@@ -1,0 +1,216 @@
+import { randomUUID } from "node:crypto";
+import { once } from "node:events";
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
+import { createServer as createSecureServer } from "node:https";
+import type { AddressInfo, Socket } from "node:net";
+import Fastify, {
+  type FastifyBaseLogger,
+  type FastifyInstance,
+  type FastifyReply,
+  type FastifyRequest,
+  LogController,
+} from "fastify";
+import type { LocatedConfig } from "../config/parse.js";
+import { type Config, HTTP_METHODS } from "../config/schema.js";
+import { readTlsFiles } from "../config/tls.js";
+import { messageOf, PolywireError } from "../errors/errors.js";
+import type { ListenerWatch } from "../telemetry/listener-watch.js";
+import { RecordedRequest, recordOf } from "../telemetry/record.js";
+import type { Threads } from "../threads/threads.js";
+import { createServer } from "../util/node-http.js";
+import { Exchange, type Handler, type ListenerState } from "./exchange.js";
+import { answerClientError } from "./problem.js";
+
+/** Once draining starts, a connection has this long to send its first byte. */
+const SILENCE_GRACE_MS = 1000;
+/** Past the deadline, streams have this long to tell their clients that they failed. */
+const FAREWELL_MS = 250;
+const OTHER_PATHS = "/*";
+
+/** A client's own id is kept if it is safe to repeat in headers and logs. */
+function assignRequestId(incoming: IncomingMessage): string {
+  const given = incoming.headers["x-request-id"];
+  const id = typeof given === "string" && /^[\w.:;=@/+|-]{1,200}$/.test(given) ? given : randomUUID();
+  recordOf(incoming).id = id;
+  return id;
+}
+
+const TWO_HOSTS = new PolywireError("bad_request", "The request has more than one Host header");
+
+/** Node keeps the first, and a proxy in front may have gone by the other (RFC 9112, section 3.2). */
+function hasTwoHosts({ rawHeaders }: IncomingMessage): boolean {
+  let hosts = 0;
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    if (rawHeaders[at].length === 4 && rawHeaders[at].toLowerCase() === "host") hosts++;
+  }
+  return hosts > 1;
+}
+
+function unusedCompiler(): never {
+  throw new Error("Routes here declare no Fastify schemas");
+}
+
+/** A Fastify app that leaves bodies to its handlers and answers every error with a problem body. */
+export class Listener implements ListenerState {
+  readonly app: FastifyInstance;
+  readonly config: Config;
+  isDraining = false;
+  private readonly sockets = new Set<Socket>();
+  private readonly address: Config["listen"];
+  private otherPaths: Handler = () =>
+    Promise.reject(new PolywireError("route_not_found", "No route matches this path"));
+
+  constructor(
+    located: LocatedConfig,
+    key: "listen" | "admin",
+    watch: ListenerWatch,
+    readonly threads: Threads,
+  ) {
+    const { config } = located;
+    const { headersMs, keepAliveMs } = config.timeouts;
+    this.config = config;
+    this.address = config[key];
+    const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
+      const exchange = new Exchange(request, reply, this);
+      // A request that is turned away before its handler has only Fastify's route to go by.
+      const { url = OTHER_PATHS } = request.routeOptions;
+      if (url !== OTHER_PATHS) exchange.record.route = url;
+      exchange.fail(error);
+    };
+    // Bodies have timers of their own, since a stream may rightly last for hours.
+    const options = {
+      IncomingMessage: RecordedRequest,
+      requestTimeout: 0,
+      headersTimeout: headersMs,
+      keepAliveTimeout: keepAliveMs,
+      connectionsCheckingInterval: Math.min(headersMs, 1000),
+    };
+    const tls =
+      this.address.tls &&
+      readTlsFiles(this.address.tls, (file, reason) => located.fault([key, "tls", file], reason));
+    this.app = Fastify({
+      serverFactory: (route) => {
+        // Ahead of Fastify, so that what its plugins answer by themselves is seen too.
+        const handler = (incoming: RecordedRequest, outgoing: ServerResponse): void => {
+          watch.follow(incoming, outgoing);
+          route(incoming, outgoing);
+        };
+        if (!tls) return createServer(options, handler) as Server;
+        const { cert, key: privateKey, clientCa: ca } = tls;
+        const secure = {
+          cert,
+          key: privateKey,
+          ca,
+          requestCert: ca !== undefined,
+          handshakeTimeout: headersMs,
+        };
+        try {
+          return createSecureServer({ ...options, ...secure }, handler) as Server;
+        } catch (error) {
+          throw located.fault([key, "tls"], `the certificate and key cannot be used: ${messageOf(error)}`);
+        }
+      },
+      trustProxy: config.trustProxy,
+      loggerInstance: watch.log as FastifyBaseLogger,
+      // Fastify's own request lines hold the query string, which may hold credentials.
+      logController: new LogController({ disableRequestLogging: true }),
+      // Most requests log nothing, and a child logger for each is costly.
+      childLoggerFactory: (logger) => logger,
+      // zod does the validating, and Fastify loads Ajv and its serializer unless it is given others.
+      schemaController: {
+        compilersFactory: { buildValidator: unusedCompiler, buildSerializer: unusedCompiler },
+      },
+      genReqId: assignRequestId,
+      exposeHeadRoutes: false,
+      return503OnClosing: false,
+      forceCloseConnections: false,
+      clientErrorHandler: (error, socket) => {
+        const record = answerClientError(error, socket);
+        if (record) watch.conclude(record);
+      },
+      frameworkErrors: fail,
+    });
+    for (const method of HTTP_METHODS)
+      this.app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
+    this.app.setErrorHandler(fail);
+    this.app.setNotFoundHandler((request, reply) => this.run(this.otherPaths, request, reply));
+    this.app.server.on("connection", (socket: Socket) => {
+      this.sockets.add(socket.once("close", () => this.sockets.delete(socket)));
+    });
+  }
+
+  /** Serves a path by method; the other methods get 405. */
+  serve(path: string, handlers: Readonly<Record<string, Handler>>): void {
+    const byMethod: Record<string, Handler | undefined> = { HEAD: handlers.GET, ...handlers };
+    const allow = Object.keys(byMethod)
+      .filter((method) => byMethod[method])
+      .sort()
+      .join(", ");
+    this.serveAnyMethod(path, async (exchange) => {
+      const { method } = exchange.request;
+      const handler = byMethod[method];
+      if (handler) return handler(exchange);
+      throw new PolywireError("method_not_allowed", `${path} takes ${allow}, not ${method}`, {
+        headers: { allow },
+      });
+    });
+  }
+
+  serveAnyMethod(path: string, handler: Handler): void {
+    this.app.all(path, (request, reply) => {
+      recordOf(request.raw).route = path;
+      this.run(handler, request, reply);
+    });
+  }
+
+  /** Serves every path that has no handler of its own. */
+  serveOtherPaths(handler: Handler): void {
+    this.otherPaths = handler;
+    // The CORS plugin takes OPTIONS, and passes what is not a preflight to the not-found handler.
+    const method = HTTP_METHODS.filter((each) => each !== "OPTIONS" || !this.app.hasPlugin("@fastify/cors"));
+    this.app.route({
+      method,
+      url: OTHER_PATHS,
+      handler: (request, reply) => this.run(handler, request, reply),
+    });
+  }
+
+  /** Resolves to the URL, with the port that was given out where 0 was asked for. */
+  async listen(): Promise<string> {
+    const { host, port, tls } = this.address;
+    const urlOf = (): string => {
+      const bound = this.app.server.address() as AddressInfo;
+      return `${tls ? "https" : "http"}://${host.includes(":") ? `[${host}]` : host}:${bound.port}`;
+    };
+    await this.app.listen({ host, port, listenTextResolver: () => `listening on ${urlOf()}` });
+    return urlOf();
+  }
+
+  /** Stops listening, and gives the requests in flight until the deadline, when `interrupt` should fail them. */
+  async drain(timeoutMs: number, interrupt: () => unknown = () => {}): Promise<void> {
+    const { server } = this.app;
+    const start = performance.now();
+    let isInterrupted = false;
+    const sweep = setInterval(() => {
+      const elapsedMs = performance.now() - start;
+      // Node closes only the connections that are idle at the moment of asking.
+      server.closeIdleConnections();
+      if (elapsedMs > timeoutMs && !isInterrupted) {
+        isInterrupted = true;
+        interrupt();
+      }
+      for (const socket of this.sockets) {
+        const isSilent = socket.bytesRead === 0 && elapsedMs > SILENCE_GRACE_MS;
+        if (isSilent || elapsedMs > timeoutMs + FAREWELL_MS) socket.destroy();
+      }
+    }, 20);
+    await Promise.all([server.listening && once(server.close(), "close"), this.app.close()]);
+    clearInterval(sweep);
+  }
+
+  private run(handler: Handler, request: FastifyRequest, reply: FastifyReply): void {
+    const exchange = new Exchange(request, reply, this);
+    if (hasTwoHosts(request.raw)) exchange.fail(TWO_HOSTS);
+    else handler(exchange).catch((error: unknown) => exchange.fail(error));
+  }
+}

@@ -1,0 +1,81 @@
+import { randomUUID } from "node:crypto";
+import type { ServerResponse } from "node:http";
+import type { Duplex } from "node:stream";
+import { ERROR_CATALOGUE } from "../errors/catalogue.js";
+import { PolywireError } from "../errors/errors.js";
+import { CLIENT_LEFT_STATUS, RequestRecord, recordOf } from "../telemetry/record.js";
+import { STATUS_CODES } from "../util/node-http.js";
+
+export const PROBLEM_TYPE = "application/problem+json";
+
+/** Keeps our own refusals and Fastify's 4xx, and masks anything unexpected. */
+export function toRefusal(error: unknown): PolywireError {
+  if (error instanceof PolywireError) return error;
+  if (error instanceof Error && "code" in error && error.code === "FST_ERR_BAD_URL") {
+    return new PolywireError(
+      "bad_parameter",
+      "The path holds a percent sign that does not start a UTF-8 escape",
+    );
+  }
+  if (error instanceof Error && "statusCode" in error && Number(error.statusCode) < 500) {
+    return new PolywireError("bad_request", error.message, { status: Number(error.statusCode) });
+  }
+  return new PolywireError(
+    "internal_error",
+    "The gateway failed; its log has the cause under this request id",
+    { cause: error },
+  );
+}
+
+/** RFC 9457. */
+export function problemBody(refusal: PolywireError, requestId: string): Record<string, unknown> {
+  const { code, status, message, errors, facts } = refusal;
+  const faults = errors.length > 0 ? { errors } : {};
+  return {
+    title: ERROR_CATALOGUE[code].title,
+    status,
+    detail: message,
+    code,
+    requestId,
+    ...faults,
+    ...facts.members,
+  };
+}
+
+function refusalOfClientError(code: string | undefined): PolywireError {
+  if (code === "ERR_HTTP_REQUEST_TIMEOUT") {
+    return new PolywireError("request_timeout", "The request did not arrive in time");
+  }
+  if (code === "HPE_HEADER_OVERFLOW") {
+    return new PolywireError("headers_too_large", "The URL and headers are larger than the limit");
+  }
+  return new PolywireError("bad_request", `The request is not valid HTTP (${code})`);
+}
+
+/**
+ * Answers what Node's parser refused. Returns the record of a request that ends here, which is one
+ * that never got as far as having a request object.
+ */
+export function answerClientError(error: NodeJS.ErrnoException, socket: Duplex): RequestRecord | undefined {
+  const reply = (socket as { _httpMessage?: ServerResponse | null })._httpMessage;
+  // An upload that just stops is a client that left, whatever the parser calls it.
+  const hasLeft = error.code === "HPE_INVALID_EOF_STATE";
+  let record: RequestRecord | undefined;
+  if (socket.writable && !reply?.headersSent) {
+    const refusal = refusalOfClientError(error.code);
+    record = reply ? recordOf(reply.req) : new RequestRecord();
+    record.id ||= randomUUID();
+    record.status = hasLeft ? CLIENT_LEFT_STATUS : refusal.status;
+    record.error = hasLeft ? "client_left" : refusal.code;
+    const body = JSON.stringify(problemBody(refusal, record.id));
+    const head = [
+      `HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status]}`,
+      `content-type: ${PROBLEM_TYPE}`,
+      `content-length: ${Buffer.byteLength(body)}`,
+      "connection: close",
+    ];
+    socket.write(`${head.join("\r\n")}\r\n\r\n${body}`);
+  }
+  socket.destroy();
+  return reply ? undefined : record;
+}

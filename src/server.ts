@@ -1,0 +1,138 @@
+import type { AddressInfo } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "pino";
+import { serveAdminRoutes } from "./admin/index.js";
+import type { LocatedConfig } from "./config/parse.js";
+import { PolywireError } from "./errors/errors.js";
+import type { RouteSummary } from "./gateway/routing/route.js";
+import { Runtime } from "./gateway/runtime/runtime.js";
+import { applyEdgePolicies } from "./http/cors-and-rate-limit.js";
+import { Listener } from "./http/listener.js";
+import { shedUnderPressure } from "./http/overload.js";
+import { reloadFamilies, threadFamilies } from "./telemetry/gateway-metrics.js";
+import { type MetricsScope, Observer } from "./telemetry/observer.js";
+import { threadSettings } from "./threads/settings.js";
+import { Threads } from "./threads/threads.js";
+
+/** A service that is up describes itself within this, and the gateway is then ready as it starts to listen. */
+const DISCOVERY_GRACE_MS = 500;
+
+const ADMIN_DRAIN_MS = 1000;
+
+export interface Addresses {
+  readonly url: string;
+  readonly adminUrl: string;
+}
+
+export interface Gateway {
+  readonly routes: readonly RouteSummary[];
+  readonly schemaNames: readonly string[];
+  /** Asks each reflecting service once, and rejects if one fails. `listen` keeps asking by itself. */
+  discover(): Promise<void>;
+  /** Reads the config file and the schemas again. After a fault, which it logs, it resolves to false. */
+  reload(): Promise<boolean>;
+  /** The OpenAPI description of the routes in force, as JSON text. */
+  openApi(): Promise<string>;
+  listen(): Promise<Addresses>;
+  /** Fails readiness, lets the requests in flight finish, and releases every socket. */
+  close(): Promise<void>;
+}
+
+export interface GatewaySettings {
+  /** Takes the place of the default, which writes to standard output at `log.level`. */
+  readonly logger?: Logger;
+}
+
+/** What a worker process shares with its primary. */
+interface ClusterHooks {
+  readonly metricsScope: MetricsScope;
+  /** Is told of each config that comes into force. */
+  onLoaded(located: LocatedConfig): void;
+}
+
+/** Loads the schemas and builds the routes, without listening yet. */
+export async function assembleGateway(
+  located: LocatedConfig,
+  { logger }: GatewaySettings = {},
+  cluster?: ClusterHooks,
+): Promise<Gateway> {
+  const { config } = located;
+  const observer = await Observer.open(config, logger, cluster?.metricsScope);
+  const { log } = observer;
+  const runtime = await Runtime.load(located, log, cluster?.onLoaded);
+  const threads = new Threads(threadSettings(config), runtime.registry.state);
+  let edge: Listener;
+  let admin: Listener;
+  try {
+    edge = new Listener(located, "listen", observer.edge, threads);
+    admin = new Listener(located, "admin", observer.admin, threads);
+  } catch (error) {
+    await runtime.close();
+    throw error;
+  }
+  observer.include(() => [...threadFamilies(threads), ...reloadFamilies(runtime)]);
+
+  let closing: Promise<void> | undefined;
+  await applyEdgePolicies(edge.app, config);
+  await shedUnderPressure(edge.app, config);
+  for (const listener of [edge, admin]) {
+    if (config.convert || listener === admin)
+      listener.serve("/convert", { POST: runtime.payloadHandler("convert") });
+    listener.serve("/healthz", { GET: async (exchange) => exchange.sendJson(200, { status: "ok" }) });
+    listener.serve("/readyz", {
+      GET: async (exchange) => {
+        if (closing) throw new PolywireError("not_ready", "The gateway is shutting down");
+        const unready = runtime.unreadiness();
+        if (unready) throw unready;
+        return exchange.sendJson(200, { status: "ready" });
+      },
+    });
+  }
+  serveAdminRoutes(admin, runtime, observer.scrape);
+  admin.serve("/openapi.json", {
+    GET: async (exchange) =>
+      exchange.send(200, { "content-type": "application/json" }, Buffer.from(await openApi())),
+  });
+  edge.serveOtherPaths(runtime.dispatch);
+
+  async function openApi(): Promise<string> {
+    const { openApiOf } = await import("./admin/openapi/index.js");
+    return openApiOf(runtime.current, threads, (edge.app.server.address() as AddressInfo | null)?.port);
+  }
+
+  async function shutDown(delayMs: number): Promise<void> {
+    edge.isDraining = true;
+    // Load balancers need a moment to notice that readiness has failed.
+    await sleep(delayMs);
+    await edge.drain(config.shutdown.timeoutMs, () => runtime.closeClients());
+    await admin.drain(ADMIN_DRAIN_MS);
+    await Promise.all([threads.close(), runtime.close(), observer.close()]);
+  }
+
+  return {
+    get routes() {
+      return runtime.current.routes.map((route) => route.summary);
+    },
+    get schemaNames() {
+      return runtime.current.schemas.all.map((schema) => schema.name);
+    },
+    discover: () => runtime.discover(),
+    reload: () => runtime.reload(),
+    openApi,
+    async listen() {
+      await Promise.race([runtime.follow(), sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
+      observer.start();
+      try {
+        return { adminUrl: await admin.listen(), url: await edge.listen() };
+      } catch (error) {
+        closing ??= shutDown(0);
+        await closing;
+        throw error;
+      }
+    },
+    close() {
+      closing ??= shutDown(edge.app.server.listening ? config.shutdown.delayMs : 0);
+      return closing;
+    },
+  };
+}

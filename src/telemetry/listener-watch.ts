@@ -1,0 +1,103 @@
+import type { ServerResponse } from "node:http";
+import type { Socket } from "node:net";
+import type { Logger } from "pino";
+import { parseContentType } from "../formats/media-type.js";
+import { CLIENT_LEFT_STATUS, NONE, OTHER, type RecordedRequest, type RequestRecord } from "./record.js";
+import { RequestMetrics } from "./request-metrics.js";
+import type { RequestSpan, Tracing } from "./tracing.js";
+
+/** Machines ask for these every few seconds. */
+const ROUTINE = new Set(["/healthz", "/readyz", "/metrics"]);
+const MAX_PATH_CHARACTERS = 512;
+const TRACEPARENT = /^[\da-f]{2}-(?!0{32})([\da-f]{32})-[\da-f]{16}-[\da-f]{2}/;
+
+function formatOf(contentType: unknown): string {
+  return typeof contentType === "string" ? (parseContentType(contentType).format?.name ?? OTHER) : NONE;
+}
+
+/** Without the query, and without the front of a whole URL: either may hold credentials. */
+function pathOf(target = ""): string {
+  const [path] = target.split(/[?#]/, 1);
+  return (path[0] === "/" ? path : path.replace(/^[^/]*\/\/[^/]*/, "")).slice(0, MAX_PATH_CHARACTERS);
+}
+
+/** Follows each request of one listener to its end, and there counts it, logs it and ends its span. */
+export class ListenerWatch {
+  readonly metrics: RequestMetrics;
+  private readonly queued = new WeakMap<Socket, Set<(isLost: boolean) => void>>();
+
+  constructor(
+    listener: string,
+    readonly log: Logger,
+    private readonly logsAccess: boolean,
+    private readonly tracing: Tracing | undefined,
+  ) {
+    this.metrics = new RequestMetrics(listener);
+  }
+
+  follow(incoming: RecordedRequest, outgoing: ServerResponse): void {
+    const start = performance.now();
+    const span = this.tracing?.begin(incoming.headers, "encrypted" in incoming.socket ? "https" : "http");
+    this.metrics.inFlight++;
+    const end = (isLost = false): void => {
+      const { record, method = NONE } = incoming;
+      this.metrics.inFlight--;
+      record.durationMs = performance.now() - start;
+      // Node's parser takes only the methods that it knows.
+      record.method = method;
+      record.status ||= outgoing.headersSent && !isLost ? outgoing.statusCode : CLIENT_LEFT_STATUS;
+      if (record.status === CLIENT_LEFT_STATUS && record.error !== "upstream_error")
+        record.error = "client_left";
+      else if (!outgoing.writableFinished || incoming.socket.errored) record.error ??= "client_left";
+      if (record.requestFormat === NONE) record.requestFormat = formatOf(incoming.headers["content-type"]);
+      record.replyFormat = formatOf(record.replyType);
+      if (method === "HEAD") record.replyBytes = 0;
+      this.conclude(record, incoming, span);
+    };
+    if (outgoing.socket) outgoing.on("close", end);
+    else this.followQueued(incoming.socket, outgoing, end);
+  }
+
+  /** A request that the HTTP parser refused has nothing but its record. */
+  conclude(record: RequestRecord, incoming?: RecordedRequest, span?: RequestSpan): void {
+    this.metrics.add(record);
+    const isRoutine = ROUTINE.has(record.route) && record.upstream === undefined;
+    if (span && !isRoutine) span.end(record, pathOf(incoming?.url));
+    if (!this.logsAccess) return;
+    const traceparent = incoming?.headers.traceparent;
+    this.log[isRoutine ? "debug" : "info"](
+      {
+        method: incoming?.method,
+        route: record.route,
+        path: incoming && pathOf(incoming.url),
+        status: record.status,
+        durationMs: Math.round(record.durationMs * 1000) / 1000,
+        bytesIn: record.requestBytes,
+        bytesOut: record.replyBytes,
+        formatIn: record.requestFormat,
+        formatOut: record.replyFormat,
+        upstream: record.upstream,
+        code: record.error,
+        requestId: record.id,
+        traceId: traceparent && TRACEPARENT.exec(String(traceparent))?.[1],
+      },
+      "request",
+    );
+  }
+
+  /** A pipelined reply that still waits for its turn is not told when the connection ends. */
+  private followQueued(socket: Socket, outgoing: ServerResponse, end: (isLost?: boolean) => void): void {
+    const waiting = this.queued.get(socket) ?? new Set();
+    if (!this.queued.has(socket)) {
+      this.queued.set(socket, waiting);
+      socket.once("close", () => {
+        for (const each of waiting) each(true);
+      });
+    }
+    waiting.add(end);
+    outgoing.once("socket", () => {
+      waiting.delete(end);
+      outgoing.on("close", end);
+    });
+  }
+}

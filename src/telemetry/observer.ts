@@ -1,0 +1,74 @@
+import { type Logger, pino } from "pino";
+import type { Config } from "../config/schema.js";
+import { laneCounts } from "../convert/lanes/lane.js";
+import { exposition, type Family, family, processFamilies } from "./families.js";
+import { ListenerWatch } from "./listener-watch.js";
+import { logOutput } from "./log-output.js";
+import { LoopDelay } from "./loop-delay.js";
+import type { Tracing } from "./tracing.js";
+
+/** Given the means to read this process's figures, returns the means to get the text for all processes. */
+export type MetricsScope = (report: () => Family[]) => () => Promise<string>;
+
+const THIS_PROCESS: MetricsScope = (report) => () => exposition([report()]);
+
+function wantsTracing(env: NodeJS.ProcessEnv): boolean {
+  const endpoint = env.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT?.trim() || env.OTEL_EXPORTER_OTLP_ENDPOINT?.trim();
+  const isDisabled = env.OTEL_SDK_DISABLED?.trim().toLowerCase() === "true";
+  return Boolean(endpoint) && !isDisabled && /\botlp\b/i.test(env.OTEL_TRACES_EXPORTER || "otlp");
+}
+
+/** The log, the metrics and the traces of one gateway. */
+export class Observer {
+  readonly edge: ListenerWatch;
+  readonly admin: ListenerWatch;
+  readonly scrape: () => Promise<string>;
+  private readonly loopDelay = new LoopDelay();
+  private readonly reports: (() => Family[])[] = [];
+
+  static async open(config: Config, logger?: Logger, scope = THIS_PROCESS): Promise<Observer> {
+    const log = logger ?? pino({ level: config.log.level }, logOutput);
+    const tracing = wantsTracing(process.env)
+      ? await (await import("./tracing.js")).startTracing(log)
+      : undefined;
+    return new Observer(log, config.log.access, tracing, scope);
+  }
+
+  private constructor(
+    readonly log: Logger,
+    logsAccess: boolean,
+    private readonly tracing: Tracing | undefined,
+    scope: MetricsScope,
+  ) {
+    this.edge = new ListenerWatch("public", log, logsAccess, tracing);
+    this.admin = new ListenerWatch("admin", log.child({ listener: "admin" }), logsAccess, tracing);
+    this.scrape = scope(() => this.report());
+  }
+
+  include(report: () => Family[]): void {
+    this.reports.push(report);
+  }
+
+  /** Not before the gateway listens, since loading schemas delays no request. */
+  start(): void {
+    this.loopDelay.start();
+  }
+
+  async close(): Promise<void> {
+    this.loopDelay.stop();
+    await this.tracing?.close();
+  }
+
+  private report(): Family[] {
+    const lanes = Object.entries(laneCounts).map(([lane, value]) => ({ labels: { lane }, value }));
+    return [
+      ...this.edge.metrics.families(),
+      ...this.admin.metrics.families(),
+      family("counter", "polywire_conversions_total", "Conversions, by the lane that served them.", lanes),
+      ...this.reports.flatMap((report) => report()),
+      ...this.loopDelay.take(),
+      family("gauge", "polywire_workers", "Processes that serve requests.", 1),
+      ...processFamilies(),
+    ];
+  }
+}

@@ -1,0 +1,46 @@
+import type * as http from "node:http";
+import type { ErrorCode } from "../errors/catalogue.js";
+import { IncomingMessage } from "../util/node-http.js";
+
+export const NONE = "none";
+export const OTHER = "other";
+/** The status that proxies commonly log for a client that left before any was sent. */
+export const CLIENT_LEFT_STATUS = 499;
+
+/** What is known of one request. Those who serve it fill this in, and it is read when the reply has ended. */
+export class RequestRecord {
+  id = "";
+  method = NONE;
+  /** The route's pattern, never a path as sent. */
+  route = NONE;
+  upstream: string | undefined = undefined;
+  status = 0;
+  error: ErrorCode | "client_left" | undefined = undefined;
+  /** Set beforehand only where something other than Content-Type names it. */
+  requestFormat = NONE;
+  replyFormat = NONE;
+  replyType: unknown = undefined;
+  requestBytes = 0;
+  replyBytes = 0;
+  durationMs = 0;
+
+  routedTo({ path, upstream }: { readonly path: string; readonly upstream: string }): void {
+    this.route = path;
+    this.upstream = upstream;
+  }
+}
+
+/** Counts a body as the parser hands it over, whoever reads it and however it is framed. */
+export class RecordedRequest extends IncomingMessage {
+  readonly record = new RequestRecord();
+
+  override push(chunk: Buffer | null, encoding?: BufferEncoding): boolean {
+    if (chunk) this.record.requestBytes += chunk.length;
+    return super.push(chunk, encoding);
+  }
+}
+
+/** A request of somebody else's server gets a record that nothing reads. */
+export function recordOf(incoming: http.IncomingMessage): RequestRecord {
+  return incoming instanceof RecordedRequest ? incoming.record : new RequestRecord();
+}

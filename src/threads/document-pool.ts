@@ -1,0 +1,116 @@
+import { asBuffer } from "../bytes/buffers.js";
+import { laneCounts } from "../convert/lanes/lane.js";
+import type { State } from "../registry/state.js";
+import { once } from "../util/memoize.js";
+import { isOutOfMemory, THREAD_STOPPED, tookTooLong, tookTooMuchMemory } from "./failures.js";
+import {
+  type Client,
+  type DocumentMessage,
+  type DocumentResult,
+  type Job,
+  type Output,
+  type Report,
+  transferable,
+  unpackError,
+} from "./protocol.js";
+import { AdmissionQueue, type Release } from "./queue.js";
+import { openRegistryLine } from "./remote-registry.js";
+import type { ThreadSettings } from "./settings.js";
+import { startPool } from "./start-pool.js";
+
+const MEMORY_CHECK_MS = 10;
+
+export function countLanes({ lanes }: Report): void {
+  laneCounts.direct += lanes.direct;
+  laneCounts.general += lanes.general;
+}
+
+const givenBack = new WeakSet<Uint8Array>();
+
+/** Whether a conversion gave back its input. That is another object once it has been to a thread. */
+export function isSameBody(output: Uint8Array, input: Uint8Array): boolean {
+  return output === input || givenBack.has(output);
+}
+
+/** Runs each job in a thread that it has to itself, so that stopping the thread fails no other. */
+export class DocumentPool {
+  readonly queue: AdmissionQueue;
+  private readonly pool = once(() => startPool(this.settings, { maxThreads: this.settings.count }));
+  private readonly running = new Set<AbortController>();
+  private isUsed = false;
+  private isClosed = false;
+
+  constructor(
+    private readonly settings: ThreadSettings,
+    private readonly registry: State,
+    memoryBytes: number,
+  ) {
+    const { count, queue, timeoutMs } = settings;
+    this.queue = new AdmissionQueue({ running: count, memoryBytes, waiting: queue, waitMs: 1.5 * timeoutMs });
+  }
+
+  async run<Head>(
+    job: Job,
+    body: Uint8Array,
+    memoryBytes: number,
+    { signal }: Client,
+    place?: Release,
+  ): Promise<Output<Head, Buffer>> {
+    const release = place ?? (await this.queue.admit(memoryBytes, signal));
+    const result = await this.runAdmitted(job, transferable(body), signal).finally(release);
+    countLanes(result);
+    if ("failure" in result) throw unpackError(result.failure);
+    const output = asBuffer(result.body);
+    if (result.isInput) givenBack.add(output);
+    return { head: result.head as Head, body: output };
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    for (const job of this.running) job.abort(THREAD_STOPPED);
+    if (this.isUsed) await (await this.pool()).destroy();
+  }
+
+  private async runAdmitted(
+    job: Job,
+    body: Buffer<ArrayBuffer>,
+    signal: AbortSignal,
+  ): Promise<DocumentResult> {
+    const { timeoutMs, heapBytes } = this.settings;
+    this.isUsed = true;
+    const pool = await this.pool();
+    signal.throwIfAborted();
+    if (this.isClosed) throw THREAD_STOPPED;
+    const stop = new AbortController();
+    const leave = (): void => stop.abort(signal.reason);
+    signal.addEventListener("abort", leave);
+    const deadline = setTimeout(() => stop.abort(tookTooLong(timeoutMs)), timeoutMs);
+    const watch = job.mayRunLong ? this.watchMemory(stop) : undefined;
+    const { line, close } = openRegistryLine(this.registry);
+    const message: DocumentMessage = { task: job.task, parameters: job.parameters, registry: line, body };
+    this.running.add(stop);
+    try {
+      return await pool.run(message, {
+        signal: stop.signal,
+        transferList: [body.buffer, line.port] as never,
+      });
+    } catch (error) {
+      throw stop.signal.reason ?? (isOutOfMemory(error) ? tookTooMuchMemory(heapBytes) : error);
+    } finally {
+      this.running.delete(stop);
+      signal.removeEventListener("abort", leave);
+      clearTimeout(deadline);
+      clearInterval(watch);
+      close();
+    }
+  }
+
+  /** V8's limit does not count buffers, and ends the whole process if one huge list or map oversteps it. */
+  private watchMemory(stop: AbortController): NodeJS.Timeout {
+    const { heapBytes } = this.settings;
+    const most = process.memoryUsage.rss() + heapBytes;
+    return setInterval(() => {
+      if (process.memoryUsage.rss() > most) stop.abort(tookTooMuchMemory(heapBytes));
+    }, MEMORY_CHECK_MS);
+  }
+}

@@ -1,0 +1,111 @@
+/** What passes between the event loop and a worker thread. */
+import type { IncomingMessage } from "node:http";
+import type { MessagePort } from "node:worker_threads";
+import { asBuffer } from "../bytes/buffers.js";
+import type { Chunks, Meter } from "../bytes/chunks.js";
+import type { Input } from "../convert/streams.js";
+import type { ErrorCode } from "../errors/catalogue.js";
+import { type ErrorFacts, PolywireError } from "../errors/errors.js";
+import type { Format } from "../formats/table.js";
+import type { UploadTurn } from "./upload-turn.js";
+
+/** `head` is plain data, such as a media type. */
+export interface Output<Head = unknown, Body = Uint8Array | Chunks> {
+  readonly head: Head;
+  readonly body: Body;
+}
+
+/** Work on one body. The same code runs on the event loop and in a thread. */
+export type Operation<Head = unknown> = (input: Input) => Promise<Output<Head>>;
+
+/** How a thread reaches the registry, which stays with the event loop. */
+export interface RegistryLine {
+  readonly port: MessagePort;
+  /** Two flags: an answer is on the port, and no more answers will come. */
+  readonly flags: Int32Array;
+}
+
+export type TaskName =
+  | "conversion"
+  | "payload"
+  | "grpcRequest"
+  | "grpcReply"
+  | "grpcTable"
+  | "identify"
+  | "breaks"
+  | "schemaText"
+  | "openApi";
+
+/** A task, with its parameters as plain data. */
+export interface Job {
+  readonly task: TaskName;
+  readonly parameters: unknown;
+  /** That of the body's format, which tells how much memory the body may need once it is decoded. */
+  readonly spelling?: Format["spelling"];
+  /** The memory needed by a job that has no body. */
+  readonly memoryBytes?: number;
+  /** It runs a user's code. */
+  readonly mayRunLong?: boolean;
+}
+
+/** The request that a job belongs to. */
+export interface Client {
+  readonly upload?: UploadTurn;
+  readonly signal: AbortSignal;
+}
+
+export type StreamClient = Client & {
+  readonly account: Meter;
+  readonly incoming: Pick<IncomingMessage, "headers">;
+};
+
+export interface JobMessage extends Job {
+  readonly registry: RegistryLine;
+}
+
+export interface DocumentMessage extends JobMessage {
+  readonly body: Uint8Array;
+}
+
+export interface StreamMessage extends JobMessage {
+  readonly port: MessagePort;
+  readonly bodyBytes: number;
+}
+
+/** A structured clone of an error keeps only its message and its stack. */
+export type Failure =
+  { readonly code: ErrorCode; readonly detail: string; readonly facts: ErrorFacts } | Error;
+
+export function packError(error: unknown): Failure {
+  if (!(error instanceof PolywireError)) return error instanceof Error ? error : new Error(String(error));
+  const { cause: _cause, ...facts } = error.facts;
+  return { code: error.code, detail: error.message, facts };
+}
+
+export function unpackError(failure: Failure): Error {
+  return "facts" in failure ? new PolywireError(failure.code, failure.detail, failure.facts) : failure;
+}
+
+export interface Report {
+  /** The conversions that each lane has served since the thread's last report. */
+  readonly lanes: { readonly direct: number; readonly general: number };
+}
+
+export type DocumentResult = Report &
+  ((Output<unknown, Uint8Array> & { readonly isInput: boolean }) | { readonly failure: Failure });
+
+/** A stream's thread sends one of these, and then waits for the answer: a chunk of input, or null. */
+export type StreamEvent = Report &
+  (
+    | { readonly kind: "read" | "end" }
+    | { readonly kind: "head"; readonly head: unknown }
+    | { readonly kind: "progress"; readonly heldBytes: number }
+    | { readonly kind: "output"; readonly chunk: Uint8Array }
+    | { readonly kind: "failure"; readonly failure: Failure }
+  );
+
+/** The same bytes in memory that can be handed over. Only bytes that share theirs with others are copied. */
+export function transferable(bytes: Uint8Array): Buffer<ArrayBuffer> {
+  const isOwner = bytes.byteLength === bytes.buffer.byteLength && bytes.byteLength > Buffer.poolSize;
+  return asBuffer(isOwner ? bytes : new Uint8Array(bytes)) as Buffer<ArrayBuffer>;
+}

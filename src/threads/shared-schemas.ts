@@ -1,0 +1,55 @@
+/** A compiled schema cannot leave its thread. A job names what it was compiled from, and the thread does so again. */
+import { randomUUID } from "node:crypto";
+import { serialize } from "node:v8";
+import type { Config } from "../config/schema.js";
+import { originOf, type SubjectReference } from "../registry/resolve.js";
+import type { Reflection } from "../schemas/protobuf/reflected.js";
+import type { Schema } from "../schemas/schema.js";
+import type { SchemaSet } from "../schemas/schema-set.js";
+import { once } from "../util/memoize.js";
+
+export type SetSource = { readonly validation: Config["validation"] } & (
+  | { readonly paths: readonly string[]; readonly files: Map<string, unknown> }
+  | Reflection
+);
+
+/** A `SetSource` in shared memory, so that it costs a job nothing to carry. A thread that knows `id` skips it. */
+export interface SharedSet {
+  readonly id: string;
+  readonly source: SharedArrayBuffer;
+}
+
+export type SharedSchema = { readonly set: SharedSet; readonly name: string } | SubjectReference;
+
+const sharedSets = new WeakMap<SchemaSet, () => SharedSet>();
+const setsOfSchemas = new WeakMap<Schema, SchemaSet>();
+
+/** The same set, which threads can now be told of. */
+export function shareable(plain: SchemaSet, source: SetSource): SchemaSet {
+  const set: SchemaSet = {
+    ...plain,
+    get(name) {
+      const schema = plain.get(name);
+      if (schema) setsOfSchemas.set(schema, set);
+      return schema;
+    },
+  };
+  const share = (): SharedSet => {
+    const bytes = serialize(source);
+    const shared = new SharedArrayBuffer(bytes.length);
+    new Uint8Array(shared).set(bytes);
+    return { id: randomUUID(), source: shared };
+  };
+  sharedSets.set(set, once(share));
+  return set;
+}
+
+export function shareSet(set: SchemaSet | undefined): SharedSet {
+  const share = set && sharedSets.get(set);
+  if (!share) throw new Error("These schemas have no source that a thread could load");
+  return share();
+}
+
+export function shareSchema(schema: Schema): SharedSchema {
+  return originOf(schema) ?? { set: shareSet(setsOfSchemas.get(schema)), name: schema.name };
+}

@@ -1,0 +1,131 @@
+/** What a worker thread runs. tinypool calls its exports by name. */
+import { on } from "node:events";
+import { getHeapStatistics } from "node:v8";
+import { Tinypool } from "tinypool";
+import { asBuffer } from "../bytes/buffers.js";
+import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
+import { type Chunks, gather } from "../bytes/chunks.js";
+import { LARGE_BYTES } from "../bytes/large-buffers.js";
+import type { Config } from "../config/schema.js";
+import { laneCounts } from "../convert/lanes/lane.js";
+import { type Input, inMemory } from "../convert/streams.js";
+import { loadLanguages } from "../schemas/table.js";
+import {
+  type DocumentMessage,
+  type DocumentResult,
+  type JobMessage,
+  type Output,
+  packError,
+  type Report,
+  type StreamEvent,
+  type StreamMessage,
+  transferable,
+} from "../threads/protocol.js";
+import { ThreadSchemas } from "../threads/thread-schemas.js";
+import { TASKS } from "./tasks.js";
+
+const GARBAGE_BYTES = 48 * 1024 * 1024;
+const QUIET_MS = 250;
+let liveBytes = 0;
+
+function usedBytes(): number {
+  const { used_heap_size, external_memory } = getHeapStatistics();
+  return used_heap_size + external_memory;
+}
+
+/** The next large job may go to another thread, and is admitted on the promise that this one's memory is free. */
+async function collectGarbage(leastBytes = GARBAGE_BYTES): Promise<void> {
+  if (usedBytes() < liveBytes + leastBytes || !process.features.inspector) return;
+  const session = new (await import("node:inspector/promises")).Session();
+  session.connect();
+  await session.post("HeapProfiler.collectGarbage");
+  session.disconnect();
+  liveBytes = usedBytes();
+}
+
+/** A thread that waits, perhaps for a large job in another, gives back even a little. */
+const whenQuiet = setTimeout(() => collectGarbage(GARBAGE_BYTES / 16), QUIET_MS).unref();
+
+function report(): Report {
+  whenQuiet.refresh();
+  const lanes = { ...laneCounts };
+  Object.assign(laneCounts, { direct: 0, general: 0 });
+  return { lanes };
+}
+
+async function runTask({ task, parameters, registry }: JobMessage, input: Input): Promise<Output> {
+  const schemas = new ThreadSchemas(
+    registry,
+    Tinypool.workerData as Config["validation"],
+    await loadLanguages(),
+  );
+  const plan = await TASKS[task]();
+  return (await plan(parameters as never, schemas))(input);
+}
+
+async function convertDocument(job: DocumentMessage): Promise<DocumentResult> {
+  const input = asBuffer(job.body);
+  try {
+    const { head, body } = await runTask(job, inMemory(input));
+    const bytes = body instanceof Uint8Array ? body : await gather(body, MAX_OUTPUT_BYTES, "The output");
+    // A codec's output is its caller's to keep, and a large one shares its memory with nothing that is still in use.
+    const output = bytes.length > LARGE_BYTES ? bytes : transferable(bytes);
+    return { head, body: output, isInput: bytes === input, ...report() };
+  } catch (error) {
+    return { failure: packError(error), ...report() };
+  }
+}
+
+export function wake(): void {}
+
+export async function runDocument(job: DocumentMessage): Promise<unknown> {
+  const result = await convertDocument(job);
+  // The pool keeps the job until it has the result.
+  Object.assign(job, { body: undefined });
+  await collectGarbage();
+  if ("failure" in result) return result;
+  const movable = { [Tinypool.transferableSymbol]: result.body.buffer, [Tinypool.valueSymbol]: result };
+  return Tinypool.move(movable as never);
+}
+
+type Event<Each = StreamEvent> = Each extends Report ? Omit<Each, keyof Report> : never;
+
+/** Resolves once the event loop has closed the port, whether or not the stream came to its end. */
+export async function runStream(job: StreamMessage): Promise<void> {
+  const { port, bodyBytes } = job;
+  const closed = new AbortController();
+  port.once("close", () => closed.abort());
+  const answers = on(port, "message", { signal: closed.signal });
+
+  async function send(event: Event, transfer: ArrayBuffer[] = []): Promise<Uint8Array | null> {
+    port.postMessage({ ...event, ...report() }, transfer);
+    return (await answers.next()).value[0];
+  }
+
+  async function* bodyChunks(): Chunks {
+    for (let chunk = await send({ kind: "read" }); chunk; chunk = await send({ kind: "read" }))
+      yield asBuffer(chunk);
+  }
+
+  async function convert(): Promise<void> {
+    await answers.next();
+    const { head, body } = await runTask(job, {
+      bodyChunks,
+      readBody: () => gather(bodyChunks(), bodyBytes),
+      onProgress: (heldBytes) => send({ kind: "progress", heldBytes }),
+    });
+    await send({ kind: "head", head });
+    for await (const output of body instanceof Uint8Array ? [body] : body) {
+      const chunk = transferable(output);
+      await collectGarbage();
+      await send({ kind: "output", chunk }, [chunk.buffer]);
+    }
+  }
+
+  const last = await convert().then(
+    (): Event => ({ kind: "end" }),
+    (error: unknown): Event => ({ kind: "failure", failure: packError(error) }),
+  );
+  await collectGarbage();
+  await send(last).catch(() => {});
+}
