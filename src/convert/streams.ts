@@ -9,6 +9,7 @@ import { PolywireError, tooLarge } from "../errors/errors.js";
 import type { Place, PlacedValue } from "../formats/codec.js";
 import type { FramedRecord, Framing } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
+import type { Eventually } from "../util/eventually.js";
 import { countSteps } from "../util/inline-work.js";
 import type { Conversion } from "./lanes/lane.js";
 import { planConversion } from "./plan.js";
@@ -121,6 +122,21 @@ async function planReframing(spec: ConversionSpec): Promise<Reframing | undefine
 
 type RecordConversion = (bytes: Uint8Array) => Uint8Array | Promise<Uint8Array>;
 
+function reframingSink<Output extends Eventually<Uint8Array>>(
+  target: Framing,
+  convert: (bytes: Uint8Array) => Output,
+): RecordSink<FramedRecord, Output> {
+  let count = 0;
+  const frame = (record: Uint8Array): Uint8Array => target.frame(record, count++);
+  return {
+    write({ bytes }) {
+      const record: Eventually<Uint8Array> = convert(bytes);
+      return (record instanceof Promise ? record.then(frame) : frame(record)) as Output;
+    },
+    end: () => target.close(count),
+  };
+}
+
 /** For a stream whose records do not depend on one another. The caller converts each of them, by `spec`. */
 export async function planRecordStream(
   whole: ConversionSpec,
@@ -131,15 +147,8 @@ export async function planRecordStream(
   const reframing = await planReframing(whole);
   if (!reframing) return undefined;
   const { spec, source, target } = reframing;
-  const run = (convert: RecordConversion, chunks: Chunks, charset?: string): Chunks => {
-    let count = 0;
-    const frame = (record: Uint8Array): Uint8Array => target.frame(record, count++);
-    const write = ({ bytes }: FramedRecord): ReturnType<RecordConversion> => {
-      const record = convert(bytes);
-      return record instanceof Promise ? record.then(frame) : frame(record);
-    };
-    return pump(split(source, chunks, whole, charset), { write, end: () => target.close(count) });
-  };
+  const run = (convert: RecordConversion, chunks: Chunks, charset?: string): Chunks =>
+    pump(split(source, chunks, whole, charset), reframingSink(target, convert));
   return { spec, run };
 }
 
@@ -149,13 +158,8 @@ async function planFramed(spec: ConversionSpec, givenSink?: Sink): Promise<Frame
   const { format: from, framing } = source;
   const reframing = givenSink ? undefined : await planReframing(spec);
   if (reframing) {
-    const { target } = reframing;
     const convert = await planConversion(reframing.spec);
-    const open: FramedSource["open"] = () => {
-      let count = 0;
-      return { write: ({ bytes }) => target.frame(convert(bytes), count++), end: () => target.close(count) };
-    };
-    return { framing, open };
+    return { framing, open: () => reframingSink(reframing.target, convert) };
   }
   const openSink = givenSink ? (): Sink => givenSink : await planSink(spec.to, spec);
   const read = await planReader(from, recordTerms(spec));
@@ -198,23 +202,14 @@ export async function planStream(spec: ConversionSpec): Promise<StreamConversion
   };
 }
 
-/** Runs a stream's conversion on input that is in memory, and gathers the output. */
-export function convertWhole(
-  run: StreamConversion,
-  bytes: Uint8Array,
-  charset: string | undefined,
-  limitBytes: number,
-): Promise<Buffer> {
-  return gather(run(Readable.from([bytes]), charset), limitBytes, "The output");
-}
-
 type WholeConversion = (bytes: Uint8Array, charset?: string) => Uint8Array | Promise<Uint8Array>;
 
 /** For any pair of formats, where the input is in memory and the output is wanted there. */
 export async function planWhole(spec: ConversionSpec): Promise<WholeConversion> {
   if (!isStreaming(spec)) return planConversion(spec);
   const run = await planStream(spec);
-  return (bytes, charset) => convertWhole(run, bytes, charset, MAX_OUTPUT_BYTES);
+  return (bytes, charset) =>
+    gather(run(inMemory(bytes).bodyChunks(), charset), MAX_OUTPUT_BYTES, "The output");
 }
 
 /** As `planWhole`, without ever waiting. The readers of tables and containers must wait, so they are refused. */

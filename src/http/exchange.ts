@@ -2,6 +2,7 @@ import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:
 import type { Readable } from "node:stream";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { NO_BYTES } from "../bytes/buffers.js";
+import type { Chunks } from "../bytes/chunks.js";
 import type { Config } from "../config/schema.js";
 import type { PolywireError } from "../errors/errors.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
@@ -21,6 +22,15 @@ export interface ListenerState {
   readonly config: Config;
   readonly isDraining: boolean;
   readonly threads: Threads;
+}
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+  readonly body?: Uint8Array | Chunks;
+  /** Only after a whole body that is not compressed. */
+  readonly trailers?: OutgoingHttpHeaders;
+  readonly mayCompress?: boolean;
 }
 
 interface ErrorForm {
@@ -136,6 +146,14 @@ export class Exchange {
     else this.outgoing.once("close", () => this.outgoing.writableFinished || listener());
   }
 
+  /** The last step of every request. If it rejects, `fail` cuts the connection, so a part cannot look whole. */
+  respond({ status, headers, body, trailers, mayCompress }: Reply): Promise<void> | undefined {
+    if (body && !(body instanceof Uint8Array)) return this.stream(status, headers, body, mayCompress);
+    if (body && mayCompress) return this.send(status, headers, body);
+    if (trailers) this.sendWithTrailers(status, headers, body, trailers);
+    else this.sendAsIs(status, headers, body);
+  }
+
   /** Sends a whole body, compressed if the client asks for that and it is worth it. */
   send(status: number, headers: OutgoingHttpHeaders, body: Uint8Array): Promise<void> | undefined {
     this.account.keepOnly(body.length);
@@ -146,31 +164,20 @@ export class Exchange {
     this.sendAsIs(status, headers, body);
   }
 
-  /** Sends converted output, which is whole or still flowing. */
-  sendOutput(
-    status: number,
-    headers: OutgoingHttpHeaders,
-    output: Uint8Array | AsyncIterable<Uint8Array>,
-  ): Promise<void> | undefined {
-    return output instanceof Uint8Array
-      ? this.send(status, headers, output)
-      : this.stream(status, headers, output, true);
-  }
-
   sendJson(status: number, document: unknown): Promise<void> | undefined {
     return this.send(status, { "content-type": "application/json" }, Buffer.from(JSON.stringify(document)));
   }
 
-  sendAsIs(status: number, headers: OutgoingHttpHeaders, body?: Uint8Array): void {
+  private sendAsIs(status: number, headers: OutgoingHttpHeaders, body?: Uint8Array): void {
     if (body) headers["content-length"] = body.length;
     this.writeHead(status, headers);
     this.end(body);
   }
 
-  sendWithTrailers(
+  private sendWithTrailers(
     status: number,
     headers: OutgoingHttpHeaders,
-    body: Uint8Array,
+    body: Uint8Array | undefined,
     trailers: OutgoingHttpHeaders,
   ): void {
     const names = Object.keys(trailers).join(", ");
@@ -180,8 +187,7 @@ export class Exchange {
     this.end(body);
   }
 
-  /** Streams a body with back-pressure. If it rejects, `fail` cuts the connection, so it cannot look whole. */
-  async stream(
+  private async stream(
     status: number,
     headers: OutgoingHttpHeaders,
     body: AsyncIterable<Uint8Array>,

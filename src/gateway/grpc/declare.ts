@@ -11,7 +11,7 @@ import { bindingsOf, checkPathDepth } from "./binding.js";
 import { grpcOperation } from "./describe.js";
 import { type Dialect, NATIVE } from "./dialect.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
-import { methodRoute } from "./route.js";
+import { methodRoute } from "./handler.js";
 
 const INFRASTRUCTURE = /^grpc\.(?:reflection|health|channelz)\./;
 

@@ -23,6 +23,7 @@ import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";
 import { type BodyConversion, offloading } from "../conversions.js";
 import { maskOf } from "./field-mask.js";
+import { readParameters } from "./parameters.js";
 import { type MethodPlan, type SharedMethod, shareMethod } from "./plan.js";
 
 /** The fields that a request's path and query set, and the text that they were read from. */
@@ -148,16 +149,28 @@ function documentFormat(
   throw unsupportedMediaType(contentType, [...request.formats, ...others]);
 }
 
-/** The one message of a request. No bytes are an empty message, whatever type they claim. */
-export async function requestMessage(
+export function readUrl({ target }: Exchange, plan: MethodPlan, segments: readonly string[]): UrlFields {
+  const { search } = target;
+  return {
+    assignments: readParameters(plan.binding, segments, search, plan.parameterContext),
+    segments,
+    search,
+  };
+}
+
+export function readRequest(exchange: Exchange, { request }: MethodPlan): Promise<Buffer> | undefined {
+  if (!exchange.mayHaveBody) return undefined;
+  return request.isRaw ? exchange.readBody() : exchange.readForConversion();
+}
+
+/** The one message of a request. An empty body is an empty message, whatever its Content-Type. */
+export async function convertRequest(
   exchange: Exchange,
   plan: MethodPlan,
   url: UrlFields,
+  bytes: Buffer | undefined,
 ): Promise<Uint8Array> {
   const { assignments } = url;
-  const read = (): Promise<Buffer> =>
-    plan.request.isRaw ? exchange.readBody() : exchange.readForConversion();
-  const bytes = exchange.mayHaveBody ? await read() : undefined;
   const takesBody = plan.binding.body !== undefined;
   if (takesBody && plan.request.isRaw) {
     return rawMessage(plan, bytes ?? NO_BYTES, exchange.incoming.headers["content-type"], assignments);
@@ -220,13 +233,14 @@ async function* recordMessages(
 }
 
 /** The messages of a client stream, as they arrive. The path and the query apply to each. */
-export async function requestMessages(
+export async function streamRequest(
   exchange: Exchange,
   plan: MethodPlan,
   url: UrlFields,
 ): Promise<AsyncIterable<Uint8Array> | Uint8Array[]> {
   const { streamFormats, isRaw } = plan.request;
-  if (plan.binding.body === undefined) return [await requestMessage(exchange, plan, url)];
+  if (plan.binding.body === undefined)
+    return [await convertRequest(exchange, plan, url, await readRequest(exchange, plan))];
   if (isRaw) return rawMessages(exchange, plan, url.assignments);
   if (!exchange.mayHaveBody) return [];
   const type = exchange.contentType;
@@ -238,5 +252,5 @@ export async function requestMessages(
     format !== PROTOBUF_FORMAT && streamFormats.find(({ records }) => records.format === format);
   return sequence
     ? recordMessages(exchange, plan, sequence, url)
-    : [await requestMessage(exchange, plan, url)];
+    : [await convertRequest(exchange, plan, url, await readRequest(exchange, plan))];
 }

@@ -5,10 +5,13 @@ import { contextFor, type Terms } from "../../convert/terms.js";
 import { PolywireError } from "../../errors/errors.js";
 import { stringifyJson } from "../../formats/json/index.js";
 import { JSON_FORMAT } from "../../formats/table.js";
+import { toRefusal } from "../../http/problem.js";
 import { ValueWriter } from "../../schemas/protobuf/mapping/to-value.js";
 import type { Message, MessageType, Pool } from "../../schemas/protobuf/model.js";
 import { decodeMessage } from "../../schemas/protobuf/wire/decode.js";
+import { GrpcStatusError, httpStatusOf } from "../../upstreams/grpc/status.js";
 import { ANY } from "../../value/shape.js";
+import type { MethodPlan } from "./plan.js";
 
 function attempt<Result>(action: () => Result): Result | undefined {
   try {
@@ -37,4 +40,14 @@ export function decodeDetails(encoded: Uint8Array | undefined, pool: Pool, terms
   }
   const bytesOf = ({ f2 = NO_BYTES }: Message): object => (omit ? {} : { value: toBase64(f2 as Uint8Array) });
   return details.map((detail) => attempt(() => read(detail)) ?? { "@type": detail.f1, ...bytesOf(detail) });
+}
+
+export function toGrpcError({ reply }: MethodPlan, error: unknown): PolywireError {
+  if (!(error instanceof GrpcStatusError)) return toRefusal(error);
+  const { grpcCode } = error;
+  const details = decodeDetails(error.details, reply.schema.type.pool, reply.terms);
+  return new PolywireError("upstream_error", error.message, {
+    status: httpStatusOf(grpcCode),
+    members: { grpcCode, details },
+  });
 }

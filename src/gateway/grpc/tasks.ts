@@ -6,7 +6,7 @@ import { bindingsOf } from "./binding.js";
 import { dialectOf } from "./declare.js";
 import { readParameters } from "./parameters.js";
 import { type MethodPlan, planMethod, type SharedMethod } from "./plan.js";
-import { planReplyConversion, planTable, type ReplyParameters } from "./reply.js";
+import { planReplyConversion, planTable, type ReplyParameters } from "./render.js";
 import { planEncoder, type RequestParameters } from "./request.js";
 
 async function planShared(shared: SharedMethod, thread: ThreadSchemas): Promise<MethodPlan> {

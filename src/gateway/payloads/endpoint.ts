@@ -141,6 +141,11 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
       : runWhole(exchange, plan, await exchange.readForConversion()));
     if (name !== "sample") exchange.record.requestFormat = head.from;
     const vary = name === "convert" ? { vary: "Accept" } : {};
-    return exchange.sendOutput(200, { "content-type": head.contentType, ...vary }, body);
+    return exchange.respond({
+      status: 200,
+      headers: { "content-type": head.contentType, ...vary },
+      body,
+      mayCompress: true,
+    });
   };
 }

@@ -5,11 +5,12 @@ import { closestName } from "../../schemas/find.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
-import type { AtKey, Route } from "../routing/route.js";
+import type { AtKey, RouteSummary } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";
 import { proxyOperation } from "./describe.js";
-import type { ProxyParts } from "./plan.js";
-import { destinationOf, type Forward, planForwarding } from "./route.js";
+import { type PathRoute, servicePath } from "./destination.js";
+import { proxyRequest } from "./handler.js";
+import { planProxy } from "./plan.js";
 import { resolveReference, subjectOf } from "./route-schemas.js";
 
 function parsePath(path: string): Segment[] {
@@ -45,16 +46,6 @@ export interface Surroundings {
   readonly client: HttpClient;
 }
 
-export interface PathRoute extends Route {
-  summary: Route["summary"];
-  handle: Route["handle"];
-  readonly settings: PathRouteConfig;
-  readonly client: HttpClient;
-  /** How many segments come off the front of the path. */
-  readonly stripped: number;
-  readonly forward: Forward;
-}
-
 export const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
 
 /** Ties a `path` route of the config to its schemas and its service. */
@@ -80,20 +71,27 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
     return reference === undefined ? undefined : resolveReference(reference, onDisk, schemas, catalog);
   };
   for (const key of SCHEMA_KEYS) if (!isSubject(key)) at(key, () => resolve(key));
-  const routeWith = (forward: Forward, facts: Partial<Route["summary"]>, parts?: ProxyParts): PathRoute => ({
-    pattern,
-    summary: { ...summary, ...facts },
-    handle: (exchange, sent) => forward(exchange, destinationOf(exchange, sent, stripped)),
-    settings,
-    client,
-    stripped,
-    forward,
-    describe: (describer) => proxyOperation({ ...summary, ...facts }, parts, describer),
-  });
+  const routeWith = (plan: PathRoute["plan"], facts: Partial<RouteSummary>): PathRoute => {
+    const route: PathRoute = {
+      pattern,
+      summary: { ...summary, ...facts },
+      settings,
+      client,
+      stripped,
+      plan,
+      guard(exchange, sent) {
+        const { path, stripped: front } = servicePath(exchange, sent, stripped);
+        return { path, stripped: front, plan: plan() };
+      },
+      handle: (exchange, sent) => proxyRequest(route, exchange, sent),
+      describe: (describer) => proxyOperation(route, describer),
+    };
+    return route;
+  };
   const build = (): PathRoute => {
     const [request, response, errorResponse] = SCHEMA_KEYS.map(resolve);
     const { limits, directLane } = config;
-    const parts: ProxyParts = {
+    const plan = planProxy({
       settings,
       upstream,
       client,
@@ -104,8 +102,8 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
       schemas,
       limits,
       directLane,
-    };
-    return routeWith(planForwarding(parts), { request: request?.name, response: response?.name }, parts);
+    });
+    return routeWith(() => plan, { request: request?.name, response: response?.name });
   };
   if (!SCHEMA_KEYS.some(isSubject)) return at("upstream", build);
   try {
@@ -122,6 +120,11 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
     const refusal = new PolywireError("not_ready", `This route waits for its schema. ${cause}`, {
       headers: { "retry-after": "1" },
     });
-    return routeWith(() => Promise.reject(refusal), { waiting });
+    return routeWith(
+      () => {
+        throw refusal;
+      },
+      { waiting },
+    );
   }
 }

@@ -11,9 +11,9 @@ import {
   TEXT,
 } from "../describe/operation.js";
 import { restyled } from "../describe/transform.js";
-import { optionsOfRoute, type RouteSummary } from "../routing/route.js";
+import { optionsOfRoute } from "../routing/route.js";
 import { shapingOf } from "../routing/transform.js";
-import { type ProxyParts, planProxy } from "./plan.js";
+import type { PathRoute } from "./destination.js";
 
 const ANY_QUERY: Node = {
   name: "query",
@@ -33,17 +33,14 @@ function slotsOf(path: string): Map<number, Slot> {
   );
 }
 
-export function proxyOperation(
-  summary: RouteSummary,
-  parts: ProxyParts | undefined,
-  describer: Describer,
-): Operation {
+export function proxyOperation(route: PathRoute, describer: Describer): Operation {
+  const { summary } = route;
   const common = { tag: summary.upstream, slots: slotsOf(summary.path), parameters: [ANY_QUERY] };
-  if (!parts) {
+  if (summary.waiting) {
     const description = `This route waits for its schema, and answers 503. ${summary.waiting}`;
     return { ...common, description, responses: { default: PROBLEM_RESPONSE } };
   }
-  const plan = planProxy(parts);
+  const plan = route.plan();
   const { settings } = plan;
   const options = optionsOfRoute(settings);
 

@@ -5,7 +5,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { HTTP_METHODS, type PathRouteConfig } from "../../config/schema.js";
 import { PolywireError, quote } from "../../errors/errors.js";
-import type { Exchange } from "../../http/exchange.js";
 import {
   decodeLeniently,
   foldPattern,
@@ -13,12 +12,10 @@ import {
   matchesReading,
   readingsOf,
 } from "../routing/readings.js";
-import type { Route } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";
-import type { PathRoute } from "./declare.js";
+import { type PathRoute, servicePath } from "./destination.js";
 import { overridesOf } from "./method-override.js";
 import { expectsBody } from "./request.js";
-import { destinationOf } from "./route.js";
 
 /** A route with its path as the service sees it. */
 interface Endpoint {
@@ -85,18 +82,18 @@ function isException(own: Endpoint, other: Endpoint): boolean {
   return own.route.pattern.method !== undefined || other.route.pattern.method === undefined;
 }
 
-function guardedHandler(own: Endpoint, guarded: readonly Endpoint[]): Route["handle"] {
+function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): PathRoute["guard"] {
   const { route } = own;
   const mostSegments = 1 + Math.max(...[own, ...guarded].map(({ folded }) => folded.length));
   const exceptions = new Set(guarded.filter((other) => isException(own, other)));
 
-  return async (exchange: Exchange, segments) => {
-    const destination = destinationOf(exchange, segments, route.stripped);
+  return (exchange, segments) => {
+    const destination = servicePath(exchange, segments, route.stripped);
     const readings = readingsOf(basePathOf(route) + destination.path, mostSegments);
     const onPath = guarded.filter(({ folded }) =>
       readings.some((reading) => matchesReading(folded, reading)),
     );
-    if (onPath.length === 0) return route.forward(exchange, destination);
+    if (onPath.length === 0) return { ...destination, plan: route.plan() };
 
     const isReadAs = (other: Endpoint, method: string): boolean => {
       const { settings } = other.route;
@@ -123,7 +120,7 @@ function guardedHandler(own: Endpoint, guarded: readonly Endpoint[]): Route["han
     }
     const unchecked = method === "POST" ? onPath.filter((other) => other !== rival) : [];
     const guardedMethods = HTTP_METHODS.filter((each) => unchecked.some((other) => isReadAs(other, each)));
-    return (rival ?? own).route.forward(exchange, { ...destination, guardedMethods });
+    return { ...destination, plan: (rival ?? own).route.plan(), guardedMethods };
   };
 }
 
@@ -150,7 +147,7 @@ export function guardRoutes(routes: readonly PathRoute[]): void {
           lacksReplyGuard(route.settings, other.settings)),
     );
     if (guarded.length === 0) continue;
-    route.handle = guardedHandler(own, guarded);
+    route.guard = guardAgainst(own, guarded);
     const besideGuarded = guarded.filter((other) => isWider(own, other)).map(nameOf);
     if (besideGuarded.length > 0) route.summary = { ...route.summary, besideGuarded };
   }

@@ -10,10 +10,12 @@ import { Negotiator } from "../../http/negotiation.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
+import { memoizeRecent } from "../../util/cache.js";
 import type { Limits } from "../../value/limits.js";
 import { Conversions } from "../conversions.js";
 import { optionsOfRoute } from "../routing/route.js";
 import { shapingOf } from "../routing/transform.js";
+import { acceptForService } from "./accept.js";
 
 export interface ProxyParts {
   readonly settings: PathRouteConfig;
@@ -44,6 +46,8 @@ export interface ProxyPlan extends ProxyParts {
   readonly omitting: Conversions;
   /** Tells the entity tag of a reply in this format from the service's own, and from that under other settings. */
   etagMark(format: Format): string;
+  /** The Accept header that the service gets for the client's. */
+  acceptForService(accept: string): string;
   /** The conversions for a reply with this schema. */
   replies(schema: Schema | undefined): Conversions;
 }
@@ -75,8 +79,9 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
         .update(JSON.stringify([keys, omit, options]))
         .digest("hex")
         .slice(0, 6)}`;
-  return {
+  const plan: ProxyPlan = {
     ...parts,
+    acceptForService: memoizeRecent(128, (accept) => acceptForService(plan, accept)),
     changesReplies: Boolean(keys || omit?.length || options.pretty),
     omitting: new Conversions({ options: DEFAULT_OPTIONS, limits, validate: false, shaping: { omit } }),
     etagMark: (format) => format.name + variant,
@@ -116,4 +121,5 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
       return plans;
     },
   };
+  return plan;
 }

@@ -11,26 +11,28 @@ import {
 } from "../../formats/media-type.js";
 import { type Format, isStream, JSON_FORMAT, schemaKindOf } from "../../formats/table.js";
 import { isOfCompressed, tagOfCopy } from "../../http/etags.js";
+import type { Reply } from "../../http/exchange.js";
 import { type Choice, contentTypeOf } from "../../http/negotiation.js";
 import { PROBLEM_TYPE } from "../../http/problem.js";
 import { addVary, markRewritten } from "../../http/representation.js";
 import type { Schema } from "../../schemas/schema.js";
-import { relayOpaque } from "./opaque.js";
+import type { Eventually } from "../../util/eventually.js";
 import {
+  convertRecords,
+  convertWhole,
+  keepBytes,
   markTranslated,
   markUnchanged,
   passThrough,
-  type Relay,
-  relayRecords,
-  relayUnchanged,
-  relayWhole,
-} from "./relay.js";
+  type ServiceReply,
+} from "./reply-body.js";
+import { untranslatedReply } from "./untranslated.js";
 
 const AS_JSON: Choice = { format: JSON_FORMAT, mediaType: JSON_FORMAT.mediaTypes[0] };
 const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);
 const WITHOUT_BODY = new Set([204, 205, 304]);
 
-function typeOfReply({ plan, status, headers }: Relay): ContentType | undefined {
+function typeOfReply({ plan, status, headers }: ServiceReply): ContentType | undefined {
   const header = headers["content-type"];
   if (header !== undefined) return parseContentType(String(header));
   // Some servers name no type when they write no bytes, which is how an all-default message is encoded.
@@ -39,7 +41,7 @@ function typeOfReply({ plan, status, headers }: Relay): ContentType | undefined 
   return emptyMessage ? parseContentType(plan.serviceFormat.mediaTypes[0]) : undefined;
 }
 
-function schemaOfReply({ plan, status }: Relay, type: ContentType): Schema | undefined {
+function schemaOfReply({ plan, status }: ServiceReply, type: ContentType): Schema | undefined {
   if (status < 300 && plan.response) return plan.response;
   const named = type.schemaName === undefined ? undefined : plan.schemas.get(type.schemaName);
   // An error body in another format is as likely to come from a framework as from the service.
@@ -48,7 +50,7 @@ function schemaOfReply({ plan, status }: Relay, type: ContentType): Schema | und
 
 /** The client's choice where the reply can be written in it, and otherwise the reply's own format. */
 function targetOf(
-  { exchange, plan, status, choice }: Relay,
+  { exchange, plan, status, choice }: ServiceReply,
   type: ContentType,
   from: Format,
   schema: Schema | undefined,
@@ -73,12 +75,12 @@ function rewrites({ schema, shaping, options }: Terms): boolean {
 }
 
 /** Its headers must agree with those of the reply with a body, which a cache may hold. */
-async function relayBodiless(relay: Relay): Promise<void> {
-  const { exchange, plan, call, status, headers, choice, copies } = relay;
+async function withoutContent(reply: ServiceReply): Promise<Reply> {
+  const { plan, call, status, headers, choice, cachedTags: copies } = reply;
   const { etag } = headers;
   addVary(headers, "Accept");
   if (choice && (choice.format !== plan.serviceFormat || plan.changesReplies)) {
-    markTranslated(relay, choice.format, undefined);
+    markTranslated(reply, choice.format, undefined);
     delete headers["content-type"];
   }
   const copy = status === 304 ? tagOfCopy(copies, etag) : undefined;
@@ -89,24 +91,24 @@ async function relayBodiless(relay: Relay): Promise<void> {
   }
   delete headers["content-length"];
   await call.collect(plan.limits.bodyBytes);
-  exchange.sendAsIs(status, headers);
+  return { status, headers };
 }
 
-export async function relayReply(relay: Relay): Promise<void> {
-  const { exchange, plan, status, headers } = relay;
-  if (WITHOUT_BODY.has(status)) return relayBodiless(relay);
+export function convertReply(reply: ServiceReply): Eventually<Reply> {
+  const { exchange, plan, status, headers } = reply;
+  if (WITHOUT_BODY.has(status)) return withoutContent(reply);
 
-  const type = typeOfReply(relay);
+  const type = typeOfReply(reply);
   const from = status === 206 ? undefined : type?.format;
-  const plans = plan.replies(type && schemaOfReply(relay, type));
+  const plans = plan.replies(type && schemaOfReply(reply, type));
   const { schema } = plans.terms;
   // Despite its suffix, this type holds many documents.
   const isLines = type?.name === "application/stream+json" && plan.settings.omit?.length;
   if (!type || !from || !plan.replyFormats.includes(from) || !canEncode(from, schema) || isLines)
-    return relayOpaque(relay, type);
+    return untranslatedReply(reply, type);
 
   addVary(headers, "Accept");
-  const to = targetOf(relay, type, from, schema);
+  const to = targetOf(reply, type, from, schema);
   const unchanged = from === to.format && !rewrites(plans.terms) && isUtf8(type);
   const sentType = from === to.format ? headers["content-type"] : undefined;
   const contentType = sentType ? typeOfRewritten(String(sentType), contentTypeOf(to)) : contentTypeOf(to);
@@ -115,17 +117,17 @@ export async function relayReply(relay: Relay): Promise<void> {
   const looksUnchanged = unchanged || (isHead && mayKeepBytes({ ...plans.terms, from, to: to.format }));
   if (looksUnchanged) {
     headers["content-type"] = contentType;
-    markUnchanged(relay, from);
+    markUnchanged(reply, from);
   }
   if (isHead) {
-    if (!looksUnchanged) markTranslated(relay, to.format, contentType);
-    return passThrough(relay);
+    if (!looksUnchanged) markTranslated(reply, to.format, contentType);
+    return passThrough(reply);
   }
-  if (unchanged) return relayUnchanged(relay);
+  if (unchanged) return keepBytes(reply);
   const isEmptyDocument = from.load && headers["content-length"] === "0";
   // An error is read whole, so that it can still go on as it is where it is not what its type says.
   const flows = isStreaming({ from, to: to.format }) && !isEmptyDocument && status < 300;
-  return (flows ? relayRecords : relayWhole)(relay, {
+  return (flows ? convertRecords : convertWhole)(reply, {
     from,
     charset: type.charset,
     to: to.format,

@@ -1,17 +1,23 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
+import type { Chunks } from "../../bytes/chunks.js";
 import { isPlainUtf8 } from "../../bytes/text.js";
 import type { PathRouteConfig } from "../../config/schema.js";
 import { isStreaming } from "../../convert/streams.js";
 import { canEncode } from "../../convert/terms.js";
 import { PolywireError, tooLarge } from "../../errors/errors.js";
 import { typeOfRewritten } from "../../formats/media-type.js";
+import type { Format } from "../../formats/table.js";
+import { acceptedCodings } from "../../http/content-coding.js";
+import { restoreConditions } from "../../http/etags.js";
 import type { Exchange } from "../../http/exchange.js";
+import { addVia, forwardedHeaders } from "../../http/forwarding.js";
 import { holdBack } from "../../http/hold-back.js";
-import { unsupportedMediaType } from "../../http/negotiation.js";
+import { type Choice, unsupportedMediaType } from "../../http/negotiation.js";
 import { markRewritten } from "../../http/representation.js";
 import { peekBody } from "../../http/request-body.js";
 import { isSameBody } from "../../threads/document-pool.js";
+import type { Destination } from "./destination.js";
 import { refusingOverride } from "./method-override.js";
 import type { ProxyPlan } from "./plan.js";
 
@@ -39,32 +45,57 @@ function withoutBody(headers: IncomingHttpHeaders): undefined {
   markRewritten(headers, undefined);
 }
 
-/** The same body, unless its `_method` field names one of `methods`. */
-export async function withoutOverride(
-  exchange: Exchange,
-  body: Body,
-  headers: IncomingHttpHeaders,
-  methods: readonly string[],
-): Promise<Body> {
-  const watched = refusingOverride(body instanceof Uint8Array ? [body] : body, headers, methods);
-  return watched ? asBody(await holdBack(watched, headers, exchange)) : body;
+/** Whether a cached copy is in the format that this request would get. One with no mark has the service's bytes. */
+function matchesCachedFormat(plan: ProxyPlan, choice: Choice | null, mark: string | undefined): boolean {
+  if (!choice) return mark === undefined;
+  if (mark !== undefined) return mark === plan.etagMark(choice.format);
+  return choice.format === plan.serviceFormat && !plan.changesReplies;
 }
 
-/** The body for the service, validated and translated where it is ours to read. Updates `headers` to fit. */
-export async function requestBody(
+/** The head of the request to the service. Reading and converting the body keep `headers` true. */
+export interface ServiceRequest {
+  readonly headers: IncomingHttpHeaders;
+  /** The entity tags of the client's cached copies that a 304 may be about. */
+  readonly cachedTags: readonly string[];
+}
+
+export function serviceRequest(exchange: Exchange, plan: ProxyPlan, choice: Choice | null): ServiceRequest {
+  const { incoming, request } = exchange;
+  const { accept = "", host } = incoming.headers;
+  const headers = forwardedHeaders(exchange);
+  addVia(headers, incoming.httpVersion);
+  if (plan.upstream.preserveHost && host) headers.host = host;
+  if (choice) headers.accept = plan.acceptForService(accept);
+  const cachedTags = restoreConditions(request.method, headers, (mark) =>
+    matchesCachedFormat(plan, choice, mark),
+  );
+  if (headers["accept-encoding"] !== undefined) {
+    headers["accept-encoding"] = acceptedCodings(headers["accept-encoding"]).join(", ") || "identity";
+  }
+  // A part of the service's bytes cannot be translated.
+  if ((plan.response || plan.settings.omit) && headers.range !== undefined) delete headers.range;
+  return { headers, cachedTags };
+}
+
+/** A body that goes on as it is, or one in the format `from` that must be validated or converted. */
+type ReceivedBody =
+  | { readonly body: Body; readonly from?: undefined }
+  | { readonly body: Uint8Array | Chunks; readonly from: Format };
+
+/** Undefined for a request that has no body, and needs none. */
+export async function readRequest(
   exchange: Exchange,
   plan: ProxyPlan,
-  headers: IncomingHttpHeaders,
-): Promise<Body | undefined> {
+  { headers }: ServiceRequest,
+): Promise<ReceivedBody | undefined> {
   const { request: schema, serviceFormat, settings } = plan;
-  const { method } = exchange.request;
-  const needsBody = schema !== undefined && expectsBody(settings, method);
+  const needsBody = schema !== undefined && expectsBody(settings, exchange.request.method);
   if (!needsBody && !exchange.mayHaveBody) return undefined;
 
   const type = exchange.contentType;
-  const format = type?.format;
-  if (!type || !format || !plan.requestFormats.includes(format) || !canEncode(format, schema)) {
-    if (!schema) return exchange.detachedBody();
+  const from = type?.format;
+  if (!type || !from || !plan.requestFormats.includes(from) || !canEncode(from, schema)) {
+    if (!schema) return { body: exchange.detachedBody() };
     if ((!needsBody || !type) && !(await exchange.hasBody())) {
       if (!needsBody) return withoutBody(headers);
       throw new PolywireError("malformed_body", `The body is empty, and this route expects ${schema.name}`);
@@ -72,21 +103,11 @@ export async function requestBody(
     throw unsupportedMediaType(type, plan.requestFormats);
   }
 
-  const sameFormat = format === serviceFormat;
-  const untouched = sameFormat && !schema && !plan.requests.terms.shaping;
-  const sentType = String(headers["content-type"]);
-  const mediaType = sameFormat ? typeOfRewritten(sentType, plan.serviceMediaType) : plan.serviceMediaType;
-  if (isStreaming({ from: format, to: serviceFormat })) {
-    if (untouched) return exchange.detachedBody();
+  const untouched = from === serviceFormat && !schema && !plan.requests.terms.shaping;
+  if (isStreaming({ from, to: serviceFormat })) {
+    if (untouched) return { body: exchange.detachedBody() };
     if (!needsBody && !(await exchange.hasBody())) return withoutBody(headers);
-    const run = await plan.requests.stream(format, serviceFormat);
-    const output = await holdBack(
-      run(exchange, exchange.bodyChunks(), type.charset),
-      exchange.incoming.headers,
-      exchange,
-    );
-    markRewritten(headers, mediaType);
-    return asBody(output);
+    return { body: exchange.bodyChunks(), from };
   }
 
   const { bodyBytes } = plan.limits;
@@ -94,20 +115,51 @@ export async function requestBody(
   const isCompressed = headers["content-encoding"] !== undefined;
   const mayStream = untouched && !isCompressed && !(length <= bodyBytes);
   const read = (): Promise<Buffer> => (untouched ? exchange.readBody() : exchange.readForConversion());
-  const bytes = await (mayStream ? readUntouched(exchange) : read());
-  const goesAsIs = untouched && (format.spelling === "native" || isPlainUtf8(bytes, type.charset));
-  if (length > bodyBytes || bytes.length > bodyBytes) {
-    if (goesAsIs) return exchange.detachedBody();
+  const body = await (mayStream ? readUntouched(exchange) : read());
+  const goesAsIs = untouched && (from.spelling === "native" || isPlainUtf8(body, type.charset));
+  if (length > bodyBytes || body.length > bodyBytes) {
+    if (goesAsIs) return { body: exchange.detachedBody() };
     throw tooLarge(bodyBytes, "A body that must first be made plain UTF-8");
   }
-  if (bytes.length === 0 && !needsBody) return withoutBody(headers);
-  if (goesAsIs) {
-    if (isCompressed) markRewritten(headers, undefined);
-    return bytes;
+  if (body.length === 0 && !needsBody) return withoutBody(headers);
+  if (!goesAsIs) return { body, from };
+  if (isCompressed) markRewritten(headers, undefined);
+  return { body };
+}
+
+/** The body for the service: validated, in its format, and with no `_method` field that names a guarded route. */
+export async function convertRequest(
+  exchange: Exchange,
+  { plan, guardedMethods }: Destination,
+  { headers }: ServiceRequest,
+  { body, from }: ReceivedBody,
+): Promise<Body> {
+  const output = from ? await convertBody(exchange, plan, headers, body, from) : body;
+  if (!guardedMethods?.length) return output;
+  const checked = refusingOverride(output instanceof Uint8Array ? [output] : output, headers, guardedMethods);
+  return checked ? asBody(await holdBack(checked, headers, exchange)) : output;
+}
+
+async function convertBody(
+  exchange: Exchange,
+  { requests, serviceFormat: to, serviceMediaType }: ProxyPlan,
+  headers: IncomingHttpHeaders,
+  body: Uint8Array | Chunks,
+  from: Format,
+): Promise<Body> {
+  const charset = exchange.contentType?.charset;
+  const mediaType =
+    from === to ? typeOfRewritten(String(headers["content-type"]), serviceMediaType) : serviceMediaType;
+  if (!(body instanceof Uint8Array)) {
+    const convert = await requests.stream(from, to);
+    const output = await holdBack(convert(exchange, body, charset), exchange.incoming.headers, exchange);
+    markRewritten(headers, mediaType);
+    return asBody(output);
   }
-  const body = await (await plan.requests.get(format, serviceFormat))(exchange, bytes, type.charset);
-  exchange.account.keepOnly(body.length);
-  if (isSameBody(body, bytes) && !isCompressed) headers["content-type"] = mediaType;
-  else markRewritten(headers, mediaType, body.length);
-  return body;
+  const output = await (await requests.get(from, to))(exchange, body, charset);
+  exchange.account.keepOnly(output.length);
+  if (isSameBody(output, body) && headers["content-encoding"] === undefined)
+    headers["content-type"] = mediaType;
+  else markRewritten(headers, mediaType, output.length);
+  return output;
 }

@@ -6,7 +6,7 @@ import { clientClosed } from "../failures.js";
 import { type CallTarget, GrpcCall } from "./call.js";
 import { Endpoint } from "./endpoint.js";
 
-interface GrpcRequest {
+export interface GrpcRequest {
   /** `/package.Service/Method` */
   readonly path: string;
   /** Lower-case names. The values of `-bin` names are in base64. */

@@ -1,5 +1,4 @@
 /** The gateway enforces `buf.validate`, so a stricter rule refuses payloads that used to pass. */
-
 import { equalityKey } from "../../../value/equality.js";
 import { compare, isJsonNumber } from "../../../value/numbers.js";
 import type { Value } from "../../../value/value.js";

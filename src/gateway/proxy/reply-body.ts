@@ -1,4 +1,4 @@
-/** The ways in which the body of a service's reply gets to the client. */
+/** The ways to pass on the body of a service's reply: as it is, converted whole, or converted record by record. */
 import type { OutgoingHttpHeaders } from "node:http";
 import { gather } from "../../bytes/chunks.js";
 import { inMemory } from "../../convert/streams.js";
@@ -7,7 +7,7 @@ import { parseContentType } from "../../formats/media-type.js";
 import { type Format, isStream } from "../../formats/table.js";
 import { inflate, inflateChunks, parseContentEncoding } from "../../http/content-coding.js";
 import { markEtag } from "../../http/etags.js";
-import type { Exchange } from "../../http/exchange.js";
+import type { Exchange, Reply } from "../../http/exchange.js";
 import { holdBack } from "../../http/hold-back.js";
 import type { Choice } from "../../http/negotiation.js";
 import { markRewritten } from "../../http/representation.js";
@@ -18,13 +18,13 @@ import type { Conversions } from "../conversions.js";
 import type { ProxyPlan } from "./plan.js";
 
 /** A service's reply on its way to the client; the body is still with `call`. */
-export interface Relay {
+export interface ServiceReply {
   readonly exchange: Exchange;
   readonly plan: ProxyPlan;
   readonly call: HttpCall;
   readonly choice: Choice | null;
-  /** The tags of the client's copies that a 304 may be about. */
-  readonly copies: readonly string[];
+  /** The entity tags of the client's cached copies that a 304 may be about. */
+  readonly cachedTags: readonly string[];
   readonly status: number;
   readonly headers: OutgoingHttpHeaders;
 }
@@ -38,17 +38,17 @@ interface Translation {
 }
 
 /** An event stream may rightly be quiet for longer than a reply may take. */
-function bodyOf({ exchange, call, headers }: Relay): AsyncIterable<Buffer> {
+function bodyOf({ exchange, call, headers }: ServiceReply): AsyncIterable<Buffer> {
   const isEvents = parseContentType(String(headers["content-type"])).name === "text/event-stream";
   return call.stream(isEvents ? exchange.config.timeouts.streamIdleMs : 0);
 }
 
-export function passThrough(relay: Relay, mayCompress = false): Promise<void> {
-  return relay.exchange.stream(relay.status, relay.headers, bodyOf(relay), mayCompress);
+export function passThrough(reply: ServiceReply, mayCompress = false): Reply {
+  return { status: reply.status, headers: reply.headers, body: bodyOf(reply), mayCompress };
 }
 
 export function markTranslated(
-  { plan, headers }: Relay,
+  { plan, headers }: ServiceReply,
   to: Format,
   contentType: string | undefined,
   length?: number,
@@ -58,12 +58,15 @@ export function markTranslated(
 }
 
 /** For the service's own bytes. Its tag stands for those in its usual format, so any other needs a mark. */
-export function markUnchanged({ plan, headers }: Relay, format: Format): void {
+export function markUnchanged({ plan, headers }: ServiceReply, format: Format): void {
   if (format !== plan.serviceFormat) markEtag(headers, plan.etagMark(format));
 }
 
 /** Reports any fault in the chunks as the service's. */
-export async function* blamed<Chunk>({ plan }: Relay, chunks: AsyncIterable<Chunk>): AsyncIterable<Chunk> {
+export async function* blamingService<Chunk>(
+  { plan }: ServiceReply,
+  chunks: AsyncIterable<Chunk>,
+): AsyncIterable<Chunk> {
   try {
     yield* chunks;
   } catch (error) {
@@ -72,44 +75,44 @@ export async function* blamed<Chunk>({ plan }: Relay, chunks: AsyncIterable<Chun
 }
 
 /** The service already speaks the client's format, so its bytes go on as they are. */
-export async function relayUnchanged(relay: Relay): Promise<void> {
-  const { exchange, call, status, headers, plan } = relay;
+export async function keepBytes(reply: ServiceReply): Promise<Reply> {
+  const { exchange, call, status, headers, plan } = reply;
   const limit = plan.limits.bodyBytes;
-  if (headers["content-encoding"] !== undefined) return passThrough(relay);
-  if (!(Number(headers["content-length"]) <= limit)) return passThrough(relay, true);
-  return exchange.send(status, headers, await call.collect(limit, exchange.account));
+  if (headers["content-encoding"] !== undefined) return passThrough(reply);
+  if (!(Number(headers["content-length"]) <= limit)) return passThrough(reply, true);
+  return { status, headers, body: await call.collect(limit, exchange.account), mayCompress: true };
 }
 
 /** The body as it arrives, inflated. Call it before the headers are rewritten. */
-export function inflatedChunks(relay: Relay): AsyncIterable<Buffer> {
-  const { exchange, plan, headers } = relay;
+export function inflatedChunks(reply: ServiceReply): AsyncIterable<Buffer> {
+  const { exchange, plan, headers } = reply;
   try {
     const codings = parseContentEncoding(headers["content-encoding"]?.toString());
-    return inflateChunks(bodyOf(relay), codings, plan.limits.bodyBytes, exchange.account);
+    return inflateChunks(bodyOf(reply), codings, plan.limits.bodyBytes, exchange.account);
   } catch (error) {
     throw blameReply(plan.client.name, error, plan.settings.omit);
   }
 }
 
-export async function relayRecords(relay: Relay, translation: Translation): Promise<void> {
+export async function convertRecords(reply: ServiceReply, translation: Translation): Promise<Reply> {
   const { from, charset, to, contentType, plans } = translation;
-  const { exchange, status, headers } = relay;
+  const { exchange, status, headers } = reply;
   const run = await plans.stream(from, to);
-  const converted = run(exchange, inflatedChunks(relay), charset);
-  const output = await holdBack(blamed(relay, converted), headers, exchange);
-  markTranslated(relay, to, contentType);
-  return exchange.sendOutput(status, headers, output);
+  const converted = run(exchange, inflatedChunks(reply), charset);
+  const output = await holdBack(blamingService(reply, converted), headers, exchange);
+  markTranslated(reply, to, contentType);
+  return { status, headers, body: output, mayCompress: true };
 }
 
-export async function relayWhole(relay: Relay, translation: Translation): Promise<void> {
+export async function convertWhole(reply: ServiceReply, translation: Translation): Promise<Reply> {
   const { from, charset, to, contentType, plans } = translation;
-  const { exchange, plan, call, status, headers } = relay;
+  const { exchange, plan, call, status, headers } = reply;
   const limit = plan.limits.bodyBytes;
   const received = await call.collect(limit, exchange.account);
   // Only an encoding that comes from a schema gives no bytes a meaning.
   if (received.length === 0 && from.load && !plans.terms.validate) {
     delete headers["content-type"];
-    return exchange.sendAsIs(status, headers, received);
+    return { status, headers, body: received };
   }
   const coding = headers["content-encoding"];
   // The service's own account of a failure is worth more than ours of its encoding.
@@ -128,12 +131,12 @@ export async function relayWhole(relay: Relay, translation: Translation): Promis
         )
       : await (await plans.get(from, to))(exchange, bytes, charset);
   } catch (error) {
-    if (fallback && error instanceof PolywireError) return exchange.sendAsIs(status, headers, fallback);
+    if (fallback && error instanceof PolywireError) return { status, headers, body: fallback };
     throw blameReply(plan.client.name, error, plan.settings.omit);
   }
   if (coding === undefined && isSameBody(body, received)) {
     headers["content-type"] = contentType;
-    markUnchanged(relay, to);
-  } else markTranslated(relay, to, contentType, body.length);
-  return exchange.send(status, headers, body);
+    markUnchanged(reply, to);
+  } else markTranslated(reply, to, contentType, body.length);
+  return { status, headers, body, mayCompress: true };
 }

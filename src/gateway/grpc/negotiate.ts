@@ -3,7 +3,7 @@ import { omitsRecord } from "../../convert/omit.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { type Choice, contentTypeOf } from "../../http/negotiation.js";
 import type { MethodPlan } from "./plan.js";
-import { planRenderer, planTableRenderer, type Renderer, rawRenderer, type TableRenderer } from "./reply.js";
+import { planRenderer, planTableRenderer, type Renderer, rawRenderer, type TableRenderer } from "./render.js";
 import { RAW_FORM, type StreamForm } from "./stream-forms.js";
 
 /** How the reply is to be written, settled before the service is called. */
@@ -33,7 +33,7 @@ function chooseStream(
   return { format: sequence, mediaType: sequence.mediaTypes[0] };
 }
 
-export async function planOutput(plan: MethodPlan, accept: string | undefined): Promise<Output> {
+export async function negotiateOutput(plan: MethodPlan, accept: string | undefined): Promise<Output> {
   const { serverStreaming } = plan.binding.method;
   if (plan.reply.isRaw) {
     return {

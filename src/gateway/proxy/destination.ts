@@ -1,0 +1,47 @@
+import type { PathRouteConfig } from "../../config/schema.js";
+import { PolywireError } from "../../errors/errors.js";
+import type { Exchange } from "../../http/exchange.js";
+import type { HttpClient } from "../../upstreams/http/client.js";
+import type { Route, RouteSummary } from "../routing/route.js";
+import { refuseDotSegments } from "../routing/router.js";
+import type { ProxyPlan } from "./plan.js";
+
+export interface PathRoute extends Route {
+  summary: RouteSummary;
+  readonly settings: PathRouteConfig;
+  readonly client: HttpClient;
+  /** How many segments come off the front of the path. */
+  readonly stripped: number;
+  /** Throws 503 while the route waits for a subject. */
+  plan(): ProxyPlan;
+  /** Refuses a request that could get around validation or `omit`, and otherwise says where it goes. */
+  guard(exchange: Exchange, segments: readonly string[]): Destination;
+}
+
+export interface ServicePath {
+  /** As the service gets it, but for the upstream's base path. */
+  readonly path: string;
+  /** The segments that came off the front. */
+  readonly stripped: readonly string[];
+}
+
+export interface Destination extends ServicePath {
+  /** That of the matched route, or of a guarded one that the service could take the request for. */
+  readonly plan: ProxyPlan;
+  /** The methods that the body must not name in `_method`, since they are guarded on this path. */
+  readonly guardedMethods?: readonly string[];
+}
+
+export function servicePath(
+  { target }: Exchange,
+  segments: readonly string[],
+  stripped: number,
+): ServicePath {
+  refuseDotSegments(target.path);
+  const path = stripped === 0 ? target.path : `/${segments.slice(stripped).join("/")}`;
+  // A URL parser reads what follows as a host, and drops what follows a hash.
+  if (/^\/[/\\]|#/.test(path)) {
+    throw new PolywireError("bad_parameter", 'The path starts with two slashes, or holds a "#"');
+  }
+  return { path, stripped: segments.slice(0, stripped) };
+}

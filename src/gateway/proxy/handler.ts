@@ -1,0 +1,74 @@
+import type { IncomingHttpHeaders } from "node:http";
+import type { Readable } from "node:stream";
+import type { Exchange } from "../../http/exchange.js";
+import { addVia, endToEnd } from "../../http/forwarding.js";
+import type { Choice } from "../../http/negotiation.js";
+import { sendEarlyHints } from "../../http/reply-socket.js";
+import { CLIENT_LEFT } from "../../http/request-body.js";
+import type { HttpCall } from "../../upstreams/http/call.js";
+import type { Destination, PathRoute } from "./destination.js";
+import { rewriteLinks } from "./links.js";
+import type { ProxyPlan } from "./plan.js";
+import { convertReply } from "./reply.js";
+import { convertRequest, readRequest, type ServiceRequest, serviceRequest } from "./request.js";
+
+/** The steps of a request to an HTTP service. The router has matched it to `route`. */
+export async function proxyRequest(
+  route: PathRoute,
+  exchange: Exchange,
+  segments: readonly string[],
+): Promise<void> {
+  const destination = route.guard(exchange, segments);
+  const { plan } = destination;
+  const choice = negotiate(exchange, plan);
+  const request = serviceRequest(exchange, plan, choice);
+  const received = await readRequest(exchange, plan, request);
+  const body = received && (await convertRequest(exchange, destination, request, received));
+  const call = callService(exchange, destination, request, body);
+  try {
+    const { status, headers: sent } = await call.head;
+    const headers = clientHeaders(sent, destination, request);
+    const { cachedTags } = request;
+    await exchange.respond(await convertReply({ exchange, plan, call, choice, cachedTags, status, headers }));
+  } catch (error) {
+    call.cancel(CLIENT_LEFT);
+    throw error;
+  }
+}
+
+/** Without a schema, an unknown Accept is no error: the service may well have that type, such as an image. */
+function negotiate({ incoming }: Exchange, { negotiator, request, response }: ProxyPlan): Choice | null {
+  const { accept } = incoming.headers;
+  return request || response ? negotiator.require(accept) : negotiator.choose(accept);
+}
+
+function callService(
+  exchange: Exchange,
+  destination: Destination,
+  request: ServiceRequest,
+  body: Uint8Array | Readable | undefined,
+): HttpCall {
+  const { client, settings } = destination.plan;
+  const call = client.send({
+    method: exchange.request.method,
+    target: destination.path + exchange.target.search,
+    headers: request.headers,
+    body,
+    timeoutMs: settings.timeoutMs,
+    onEarlyHints: (hints) => sendEarlyHints(exchange.outgoing, clientHeaders(hints, destination, request)),
+  });
+  exchange.onAbandoned(() => call.cancel(CLIENT_LEFT));
+  return call;
+}
+
+/** The service's headers as the client is to see them. */
+function clientHeaders(
+  sent: IncomingHttpHeaders,
+  { plan, stripped }: Destination,
+  request: ServiceRequest,
+): IncomingHttpHeaders {
+  const headers = endToEnd(sent);
+  rewriteLinks(headers, { addresses: plan.client.addresses, stripped, host: request.headers.host });
+  addVia(headers, "1.1");
+  return headers;
+}

@@ -1,0 +1,137 @@
+/** Replies that are not ours to translate. They go on as they are, unless the route promises something about them. */
+import { omitsRecord } from "../../convert/omit.js";
+import { quote } from "../../errors/errors.js";
+import { type ContentType, isUtf8 } from "../../formats/media-type.js";
+import { JSON_FORMAT } from "../../formats/table.js";
+import { INFLATED, listsTag, markEtag } from "../../http/etags.js";
+import type { Reply } from "../../http/exchange.js";
+import { holdBack } from "../../http/hold-back.js";
+import { isMediaType, mayHoldJson, refusingJson } from "../../http/json-in-text.js";
+import { metered } from "../../http/metered.js";
+import { addVary, markRewritten } from "../../http/representation.js";
+import { CLIENT_LEFT } from "../../http/request-body.js";
+import { invalidReply } from "../../upstreams/failures.js";
+import type { Eventually } from "../../util/eventually.js";
+import { type Filter, type StreamFilter, streamFilterFor } from "./json-streams.js";
+import {
+  blamingService,
+  convertWhole,
+  inflatedChunks,
+  markTranslated,
+  passThrough,
+  type ServiceReply,
+} from "./reply-body.js";
+
+/** Such as text/json, application/x-json and application/x-amz-json-1.1. */
+const JSON_LIKE = /json(?!p)/;
+
+function describe(type: ContentType | undefined): string {
+  return type ? `is ${quote(type.name)}` : "has no Content-Type";
+}
+
+function cannotOmit(
+  { plan }: ServiceReply,
+  type: ContentType | undefined,
+  why = "cannot be read here",
+): Error {
+  return invalidReply(plan.client.name, `${describe(type)} and ${why}, so fields cannot be omitted from it`);
+}
+
+/** Text goes on only as far as it holds no JSON, and other bytes go on unread. */
+async function refuseEmbeddedJson(reply: ServiceReply, type: ContentType | undefined): Promise<Reply> {
+  const { exchange, status, headers } = reply;
+  const chunks = blamingService(reply, inflatedChunks(reply))[Symbol.asyncIterator]();
+  const start: Buffer = (await chunks.next()).value ?? Buffer.alloc(0);
+  const stop = (): void => void chunks.return?.().catch(() => {});
+  if (!type && status < 300 && start.length > 0) {
+    stop();
+    throw cannotOmit(reply, type);
+  }
+  async function* whole(): AsyncIterable<Buffer> {
+    try {
+      yield start;
+      yield* { [Symbol.asyncIterator]: () => chunks };
+    } finally {
+      stop();
+    }
+  }
+  const body = mayHoldJson(type?.name ?? "", start)
+    ? await holdBack(refusingJson(whole(), cannotOmit(reply, type, "holds JSON")), headers, exchange)
+    : whole();
+  const wasCompressed = headers["content-encoding"] !== undefined;
+  if (wasCompressed) {
+    markRewritten(headers, undefined);
+    markEtag(headers, INFLATED);
+  }
+  return { status, headers, body, mayCompress: wasCompressed };
+}
+
+async function omitFromStream(
+  reply: ServiceReply,
+  type: ContentType,
+  filterStream: StreamFilter,
+): Promise<Reply> {
+  const { exchange, plan, status, headers } = reply;
+  if (!isUtf8(type)) throw cannotOmit(reply, type);
+  const convert = await plan.omitting.get(JSON_FORMAT, JSON_FORMAT);
+  const omits = omitsRecord(plan.settings.omit);
+  let index = -1;
+  const filter: Filter = async (json) =>
+    omits(++index) ? undefined : convert(exchange, json, undefined, index);
+  const filtered = blamingService(
+    reply,
+    metered(exchange, inflatedChunks(reply), (input) => filterStream(input, filter, plan.limits.bodyBytes)),
+  );
+  // A client of a live stream waits for the headers, however long the first record takes.
+  const output =
+    headers["content-length"] === undefined ? filtered : await holdBack(filtered, headers, exchange);
+  markTranslated(reply, JSON_FORMAT, undefined);
+  return { status, headers, body: output };
+}
+
+function omitFromUntranslated(reply: ServiceReply, type: ContentType | undefined): Eventually<Reply> {
+  const { exchange, plan, status } = reply;
+  const name = type?.name ?? "";
+  const filterStream = streamFilterFor(name);
+  if (isMediaType(name)) return passThrough(reply);
+  // Nothing shows what the rest of a part held.
+  if (status === 206 || (type?.format && !filterStream)) throw cannotOmit(reply, type);
+  const isFiltered = type && (filterStream || JSON_LIKE.test(name));
+  if (exchange.request.method === "HEAD") {
+    if (isFiltered) markTranslated(reply, JSON_FORMAT, undefined);
+    return passThrough(reply);
+  }
+  if (!isFiltered) return refuseEmbeddedJson(reply, type);
+  if (filterStream) return omitFromStream(reply, type, filterStream);
+  const contentType = isUtf8(type) ? String(reply.headers["content-type"]) : name;
+  const { charset } = type;
+  return convertWhole(reply, {
+    from: JSON_FORMAT,
+    to: JSON_FORMAT,
+    charset,
+    contentType,
+    plans: plan.omitting,
+  });
+}
+
+/** The service was not shown this tag, since it could have stood for another format. */
+function isCached({ exchange, status, headers }: ServiceReply): boolean {
+  const { method, headers: sent } = exchange.incoming;
+  return (
+    status === 200 && (method === "GET" || method === "HEAD") && listsTag(sent["if-none-match"], headers.etag)
+  );
+}
+
+export function untranslatedReply(reply: ServiceReply, type: ContentType | undefined): Eventually<Reply> {
+  const { plan, call, status, headers } = reply;
+  if (status < 300 && plan.settings.validateResponse) {
+    throw invalidReply(plan.client.name, `${describe(type)}, so it cannot be validated`);
+  }
+  if (type?.format) addVary(headers, "Accept");
+  if (isCached(reply)) {
+    call.cancel(CLIENT_LEFT);
+    delete headers["content-length"];
+    return { status: 304, headers };
+  }
+  return plan.settings.omit?.length ? omitFromUntranslated(reply, type) : passThrough(reply);
+}
