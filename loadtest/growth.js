@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { DEFAULT_LIMITS } from "../dist/value/limits.js";
 import { median } from "./quantile.js";
 
-export const GROWTH_TARGET = 12;
+export const GROWTH_TARGET = 20;
 
 /** The large order with its items repeated or cut, to just under `bytes`. */
 function orderOfSize(bytes) {

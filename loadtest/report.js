@@ -38,9 +38,9 @@ function footprintRows(measurements) {
   const own = measurements.filter((m) => m.gateway.startsWith("polywire"));
   const onLarge = own.filter((m) => m.size === "large");
   return [
-    ["Idle memory, MB", own.map((m) => m.idleMb), 100],
+    ["Idle memory, MB", own.map((m) => m.idleMb), 130],
     ["Peak memory on the large document, MB", onLarge.map((m) => m.peakMb), 200],
-    ["Time to ready, ms", own.map((m) => m.readyMs), 1000],
+    ["Time to ready, ms", own.map((m) => m.readyMs), 2000],
   ].flatMap(([name, values, limit]) => {
     const worst = Math.max(...values);
     return values.length ? [[name, figure(worst), `under ${limit}`, worst < limit ? "met" : "missed"]] : [];

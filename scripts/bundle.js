@@ -9,7 +9,7 @@ const PARTS = "command";
 
 /** What a sidecar loads as it starts. Each takes what it imports, unless an earlier one has it. */
 const STARTING_PARTS = [
-  ["core", /dist.(cli.(flags|table|v8-settings)|convert.(payload|streams)|formats.json.index)\.js$/],
+  ["core", /dist.(cli.(flags|table)|convert.(payload|streams)|formats.json.index)\.js$/],
   ["config", /dist.cli.serve\.js$/],
   ["server", /dist.server\.js$/],
   ["protobuf", /dist.schemas.protobuf.index\.js$/],

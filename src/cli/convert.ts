@@ -3,7 +3,7 @@ import { planStream } from "../convert/streams.js";
 import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
 import { writeStandardOutput, writeWhole } from "./output.js";
 import { withProgress } from "./progress.js";
-import { keepHeapSmall } from "./v8-settings.js";
+import { limitHeapGrowth } from "./v8-settings.js";
 
 async function* endingInNewline(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
   let last = 0x0a;
@@ -15,7 +15,7 @@ async function* endingInNewline(chunks: AsyncIterable<Uint8Array>): AsyncIterabl
 }
 
 export async function convertFile(file = STANDARD_STREAM, flags: ConversionFlags = {}): Promise<void> {
-  keepHeapSmall();
+  limitHeapGrowth();
   const { output = STANDARD_STREAM } = flags;
   const spec = await resolveFlags(file, flags);
   const isText = spec.to.spelling === "text";

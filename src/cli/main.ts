@@ -4,7 +4,6 @@ import { messageOf, PolywireError } from "../errors/errors.js";
 import { packageVersion } from "../util/package-files.js";
 import { addConfigFlags, addConversionFlags, configFlagsOf } from "./flags.js";
 import { printable } from "./table.js";
-import { withoutOptimizer, withSmallYoungGeneration } from "./v8-settings.js";
 
 function report(error: unknown): string {
   if (!(error instanceof PolywireError)) return messageOf(error);
@@ -22,12 +21,9 @@ const program = new Command("polywire")
   .version(packageVersion());
 
 // Each command loads its own code, so that a conversion does not wait for the server's.
-addConfigFlags(program.command("serve").description("run the gateway")).action(async (given) => {
-  await withSmallYoungGeneration(async () => {
-    const { serve } = await withoutOptimizer(() => import("./serve.js"));
-    await serve(configFlagsOf(given));
-  });
-});
+addConfigFlags(program.command("serve").description("run the gateway")).action(async (given) =>
+  (await import("./serve.js")).serve(configFlagsOf(given)),
+);
 
 addConversionFlags(program.command("convert").description("convert one payload"))
   .argument("[file]", "the input; standard input if absent or -")

@@ -1,18 +1,20 @@
 import cluster, { type Worker } from "node:cluster";
+import { pino } from "pino";
 import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
 import type { Addresses } from "../server.js";
+import { logOutput } from "../telemetry/log-output.js";
 import { askForConfig, saveConfig } from "./last-good-config.js";
-import { keepHeapSmall, withoutOptimizer } from "./v8-settings.js";
+import { limitHeapGrowth } from "./v8-settings.js";
 import { throughPrimary } from "./worker-metrics.js";
 import { SUPERVISED, superviseWorkers, WORKER_READY } from "./workers.js";
 
 async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> {
-  keepHeapSmall();
-  const { assembleGateway } = await withoutOptimizer(() => import("../server.js"));
+  limitHeapGrowth();
+  const { assembleGateway } = await import("../server.js");
   const gateway = await assembleGateway(
     located,
-    {},
+    { logger: pino({ level: located.config.log.level }, logOutput) },
     worker && { metricsScope: throughPrimary(worker), onLoaded: (loaded) => saveConfig(worker, loaded) },
   );
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.

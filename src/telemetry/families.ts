@@ -26,10 +26,10 @@ export function family(type: Family["type"], name: string, help: string, values:
   return { name, help, type, aggregator: "sum", values: samples };
 }
 
-/** Loaded at the first scrape, and alone: the package's index brings the OpenTelemetry API along. */
+/** prom-client is loaded at the first scrape. */
 function aggregate(reports: readonly (readonly Family[])[]): ReturnType<typeof AggregatorRegistry.aggregate> {
-  const aggregator: typeof AggregatorRegistry = createRequire(import.meta.url)("prom-client/lib/cluster.js");
-  return aggregator.aggregate([...reports]);
+  const client: typeof import("prom-client") = createRequire(import.meta.url)("prom-client");
+  return client.AggregatorRegistry.aggregate([...reports]);
 }
 
 /** The reports of several processes as one. */

@@ -82,5 +82,5 @@ class LogOutput {
   }
 }
 
-/** One for the process, as standard output is. It takes whole lines. */
+/** It takes whole lines. Only the command writes to it, since it makes the process's standard output non-blocking. */
 export const logOutput = new LogOutput();

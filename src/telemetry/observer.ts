@@ -3,7 +3,6 @@ import type { Config } from "../config/schema.js";
 import { laneCounts } from "../convert/lanes/lane.js";
 import { exposition, type Family, family, processFamilies } from "./families.js";
 import { ListenerWatch } from "./listener-watch.js";
-import { logOutput } from "./log-output.js";
 import { LoopDelay } from "./loop-delay.js";
 import type { Tracing } from "./tracing.js";
 
@@ -27,7 +26,7 @@ export class Observer {
   private readonly reports: (() => Family[])[] = [];
 
   static async open(config: Config, logger?: Logger, scope = THIS_PROCESS): Promise<Observer> {
-    const log = logger ?? pino({ level: config.log.level }, logOutput);
+    const log = logger ?? pino({ level: config.log.level }, process.stdout);
     const tracing = wantsTracing(process.env)
       ? await (await import("./tracing.js")).startTracing(log)
       : undefined;

@@ -20,6 +20,9 @@ const ENTRIES = ["src/index.ts", "src/cli/main.ts", "src/plugin/index.ts", "src/
 /** Run as commands, or read by the compiler. */
 const TOOLS = ["@biomejs/biome", "@types/node", "tsx", "typescript"];
 
+/** docs/architecture.md says which parts, and which tests would notice a change in them. */
+const PRIVATE_PARTS_USED = ["@msgpack/msgpack", "cbor-x", "protobufjs", "undici", "zod"];
+
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 const sources = readSources(ROOT, "src");
 const modules = Object.keys(sources).filter((path) => path.endsWith(".ts"));
@@ -47,6 +50,18 @@ test("the dependencies are exactly the packages that the source imports", () => 
   const declared = Object.keys(manifest.dependencies);
   expect(unusedPackages(declared, imports)).toEqual([]);
   expect(undeclaredPackages(declared, imports)).toEqual([]);
+});
+
+test("a library whose private parts are used has an exact version", () => {
+  const exact = PRIVATE_PARTS_USED.filter((name) => /^\d+\.\d+\.\d+$/.test(manifest.dependencies[name]));
+  expect(exact).toEqual(PRIVATE_PARTS_USED);
+});
+
+test("only the command sets a V8 flag, and only one", () => {
+  const calls = modules.flatMap(
+    (path) => sources[path].match(/setFlagsFromString\(/g)?.map(() => path) ?? [],
+  );
+  expect(calls).toEqual(["src/cli/v8-settings.ts"]);
 });
 
 test("every development dependency is used", () => {

@@ -1,5 +1,3 @@
-/** The command is bundled, so what the other suites prove of the source is sampled here in what ships. */
-import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { FORMATS } from "../../src/formats/table.js";
@@ -7,7 +5,7 @@ import { convert, openSchemas } from "../../src/index.js";
 import { importCycles } from "../architecture/checks.js";
 import { importsOf, readSources } from "../architecture/imports.js";
 import { folderWith } from "../support/helpers.js";
-import { CLI, ROOT, serveCli, startProgram } from "../support/processes.js";
+import { CLI, ROOT, serveCli } from "../support/processes.js";
 import { ROW, ROW_FILES, schemaOf } from "../support/row.js";
 import { post, postJson, send } from "../support/servers.js";
 
@@ -72,19 +70,4 @@ test("a gRPC sidecar starts from a few files, and loads no format or client that
   const unused =
     /undici|js-yaml|saxes|cbor-x|msgpack|hyparquet|flechette|postgres|opentelemetry|node_modules\/zod/;
   expect(loaded.filter((url) => unused.test(url))).toEqual([]);
-});
-
-test.each([
-  ["is back on once the gateway has started", [], true],
-  ["stays off for a user who turned it off", ["--no-opt"], false],
-])("V8's optimizer %s", async (_name, flags, isOn) => {
-  const tracing = ["--trace-opt", "--no-concurrent-recompilation"];
-  const args = [...flags, ...tracing, CLI, "serve", "--port", "0", "--admin-port", "0"];
-  const gateway = await startProgram(args, /listening on[\s\S]*listening on/);
-  const [, url] = /listening on (http[^"]+)/.exec(gateway.output);
-  const reply = await postJson(url, "/convert?to=msgpack", Array(1_000_000).fill("text"));
-  expect(reply.bytes).toHaveLength(5 + 5_000_000);
-  gateway.child.kill();
-  await once(gateway.child, "close");
-  expect(/JSFunction (list|value|text|string) .*TURBOFAN/.test(gateway.output)).toBe(isOn);
 });

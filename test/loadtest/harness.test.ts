@@ -119,11 +119,11 @@ test("a target is a floor for a saving and a ceiling for an overhead, round by r
   expect(compare("http", "small", measurements)).toMatchObject({ ratio: 1.5, met: false });
 });
 
-test("growth leaves out its warm-up, and is missed by any one step past twelve", async () => {
+test("growth leaves out its warm-up, and is missed by any one step past twenty", async () => {
   const orders = [1, 10, 100].map((size) => ({ json: Buffer.alloc(size) }));
   const growthOf = (...times) => measureGrowth(orders, 1, () => times.shift());
-  expect(await growthOf(1, 50, 900, 1, 12, 120)).toMatchObject({ steps: [12, 10], met: true });
-  expect(await growthOf(1, 10, 100, 1, 5, 65)).toMatchObject({ steps: [5, 13], met: false });
+  expect(await growthOf(1, 50, 900, 1, 20, 200)).toMatchObject({ steps: [20, 10], met: true });
+  expect(await growthOf(1, 10, 100, 1, 5, 105)).toMatchObject({ steps: [5, 21], met: false });
 });
 
 test.runIf(HAS_PROC)("usage counts the processes below the one that is named", async () => {

@@ -81,7 +81,7 @@ test("a closed standard output does no harm", async () => {
   await stop(program);
 }, 60_000);
 
-test("--access-log false turns the lines off, and OpenTelemetry stays unloaded", async () => {
+test("--access-log false turns the lines off, and OpenTelemetry's SDK stays unloaded", async () => {
   const listModules = `data:text/javascript,import Module from "node:module";
     process.on("exit", () => console.error(Object.keys(Module._cache).filter((file) => /opentelemetry|prom-client/.test(file)).join()))`;
   const env = { NODE_OPTIONS: `--import=${encodeURI(listModules)}` };
@@ -90,5 +90,6 @@ test("--access-log false turns the lines off, and OpenTelemetry stays unloaded",
   await scrape(program.adminUrl);
   await stop(program);
   expect(program.output).toContain("prom-client");
-  expect(program.output).not.toMatch(/"request"|opentelemetry/);
+  // prom-client imports the API package, which does nothing without the SDK.
+  expect(program.output).not.toMatch(/"request"|opentelemetry.(?!api[\\/])/);
 }, 60_000);

@@ -1,6 +1,5 @@
 import { types } from "node:util";
-import { type $ZodType, config } from "zod/v4/core";
-import english from "zod/v4/locales/en.js";
+import type { $ZodType } from "zod/v4/core";
 import { SourceError } from "../../errors/errors.js";
 import type { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText } from "../../formats/source/files.js";
@@ -87,8 +86,6 @@ export async function loadZodModules(
   options: CompileOptions,
   disk: FileSnapshot,
 ): Promise<Schema[]> {
-  // zod/mini sets no language, and would call every fault "Invalid input".
-  if (!config().localeError) config(english());
   const schemas: Schema[] = [];
   const loaded = new Map<string, $ZodType>();
   forgetEditedModules(disk);

@@ -8,6 +8,7 @@ import {
   validate,
   version,
 } from "zod/v4/core";
+import english from "zod/v4/locales/en.js";
 import { messageOf, validationFailed } from "../../errors/errors.js";
 import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
 import type { SchemaDocument } from "../../formats/source/document.js";
@@ -28,7 +29,9 @@ const MAX_VALUES_FOR_ALL_FAULTS = 10_000;
 const LENIENT = { onUnsupportedRule: (): undefined => undefined };
 
 function faultsOf(raw: $ZodRawIssue): Issue[] {
-  const issue = util.finalizeIssue(raw, undefined, config());
+  // zod/mini sets no language, and would call every issue "Invalid input".
+  const localeError = config().localeError ?? english().localeError;
+  const issue = util.finalizeIssue(raw, undefined, { ...config(), localeError });
   const path = issue.path as PathSegment[];
   if (issue.code !== "unrecognized_keys") return [{ path: pointer(path), message: issue.message }];
   return issue.keys

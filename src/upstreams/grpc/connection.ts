@@ -10,7 +10,6 @@ import { type ConnectionOptions, connect as connectTls } from "node:tls";
 import { PolywireError } from "../../errors/errors.js";
 import type { Destination } from "../balancer.js";
 import { Keepalive } from "./keepalive.js";
-import { openStream } from "./open-stream.js";
 
 const KEEP_ALIVE_MS = 30_000;
 /** Also the most that a service can send ahead of a slow reader. */
@@ -150,7 +149,7 @@ export class Connection {
       const detail = `The headers come to ${size} bytes as gRPC metadata, and the service takes at most ${this.headerLimit}`;
       throw new PolywireError("headers_too_large", detail);
     }
-    const stream = openStream(this.session, headers);
+    const stream = this.session.request(headers);
     this.keepalive.callOpened();
     this.calls++;
     if (long) this.longCalls++;

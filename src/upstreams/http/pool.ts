@@ -2,11 +2,16 @@ import { createRequire } from "node:module";
 import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import type { buildConnector, Dispatcher, Pool } from "undici";
+import { once } from "../../util/memoize.js";
 import type { Destination } from "../balancer.js";
 import { tolerateLegalReplies } from "./tolerance.js";
 
-/** undici's index also loads fetch, WebSocket, caches and mocks, which cost 10 MB and a tenth of a second. */
-const load = <Part>(file: string): Part => createRequire(import.meta.url)(`undici/lib/${file}`);
+/** Loaded at first use, since a gateway to gRPC services never needs it. */
+const loadUndici = once((): typeof import("undici") => {
+  // undici takes over the host's `fetch` unless that has its dispatcher already, which reading `Response` brings about.
+  void globalThis.Response;
+  return createRequire(import.meta.url)("undici");
+});
 
 export interface PoolSettings {
   readonly connections: number;
@@ -24,10 +29,11 @@ export class ConnectionPool {
     readonly address: Destination,
     { connections, tls }: PoolSettings,
   ) {
+    const undici = loadUndici();
     const { socketPath, lookup, connectTimeoutMs } = address;
     const options = { ...tls, socketPath, lookup, timeout: connectTimeoutMs };
-    const dial = load<typeof buildConnector>("core/connect.js")(options as buildConnector.BuildOptions);
-    this.pool = new (load<typeof Pool>("dispatcher/pool.js"))(address.origin, {
+    const dial = undici.buildConnector(options as buildConnector.BuildOptions);
+    this.pool = new undici.Pool(address.origin, {
       connections,
       // How long a reply may pause depends on its type, so the call times that itself.
       bodyTimeout: 0,

@@ -1,5 +1,5 @@
 /** Two legal replies that undici would take for a broken connection. */
-import { subscribe } from "node:diagnostics_channel";
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import type { Socket } from "node:net";
 
 const STATUS_AT = "HTTP/1.1 ".length;
@@ -31,12 +31,14 @@ class InterimReplies {
   }
 }
 
-const interimReplies = new WeakMap<Socket, InterimReplies>();
+const SENDING_HEADERS = "undici:client:sendHeaders";
+/** For each of our open sockets. The channel is the whole process's, so we listen only while there is one. */
+const interimReplies = new Map<Socket, InterimReplies>();
 
-subscribe("undici:client:sendHeaders", (message) => {
+function onSendingHeaders(message: unknown): void {
   const { socket } = message as { socket: Socket };
   interimReplies.get(socket)?.expectReply(socket);
-});
+}
 
 type Written = (error?: NodeJS.ErrnoException | null) => void;
 
@@ -55,6 +57,11 @@ function outlastHangUp(socket: Socket): void {
 }
 
 export function tolerateLegalReplies(socket: Socket): void {
+  if (interimReplies.size === 0) subscribe(SENDING_HEADERS, onSendingHeaders);
   interimReplies.set(socket, new InterimReplies());
+  socket.once("close", () => {
+    interimReplies.delete(socket);
+    if (interimReplies.size === 0) unsubscribe(SENDING_HEADERS, onSendingHeaders);
+  });
   outlastHangUp(socket);
 }
