@@ -10,7 +10,7 @@ import { applyEdgePolicies } from "./http/cors-and-rate-limit.js";
 import { Listener } from "./http/listener.js";
 import { shedUnderPressure } from "./http/overload.js";
 import { reloadFamilies, threadFamilies } from "./telemetry/gateway-metrics.js";
-import { type MetricsScope, Observer } from "./telemetry/observer.js";
+import { type MetricsScope, Telemetry } from "./telemetry/telemetry.js";
 import { threadSettings } from "./threads/settings.js";
 import { Threads } from "./threads/threads.js";
 
@@ -57,7 +57,7 @@ export async function assembleGateway(
   cluster?: ClusterHooks,
 ): Promise<Gateway> {
   const { config } = located;
-  const observer = await Observer.open(config, logger, cluster?.metricsScope);
+  const observer = await Telemetry.open(config, logger, cluster?.metricsScope);
   const { log } = observer;
   const runtime = await Runtime.load(located, log, cluster?.onLoaded);
   const threads = new Threads(threadSettings(config), runtime.registry.state);
@@ -82,8 +82,8 @@ export async function assembleGateway(
     listener.serve("/readyz", {
       GET: async (exchange) => {
         if (closing) throw new PolywireError("not_ready", "The gateway is shutting down");
-        const unready = runtime.unreadiness();
-        if (unready) throw unready;
+        const notReady = runtime.notReadyError();
+        if (notReady) throw notReady;
         return exchange.sendJson(200, { status: "ready" });
       },
     });

@@ -7,7 +7,9 @@ export function serveTools(listener: Listener, runtime: Runtime): void {
   listener.serve("/compare", { POST: runtime.payloadHandler("compare") });
   listener.serve("/sample", { GET: runtime.payloadHandler("sample") });
   listener.serve("/source", {
-    GET: runtime.catchingUp(async (exchange) => (await import("./source.js")).sendSource(exchange, runtime)),
+    GET: runtime.retryingAfterRefresh(async (exchange) =>
+      (await import("./source.js")).sendSource(exchange, runtime),
+    ),
   });
   listener.serve("/routes", {
     GET: async (exchange) =>

@@ -2,7 +2,7 @@ import { tooLarge } from "../errors/errors.js";
 import { LARGE_BYTES } from "./large-buffers.js";
 
 /** Is told of bytes as they are kept. It may make their reader wait, or refuse them. */
-export interface Meter {
+export interface ByteMeter {
   take(bytes: number): Promise<void> | undefined;
   give(bytes: number): void;
 }
@@ -10,7 +10,7 @@ export interface Meter {
 const LOOSE_PARTS = 1024;
 
 /** Chunks to be joined. A chunk costs some 200 bytes however short it is, so runs of them are joined early. */
-export class Pile {
+export class ChunkList {
   size = 0;
   private parts: Uint8Array[] = [];
   private joined = 0;
@@ -50,15 +50,15 @@ export async function gather(
   chunks: AsyncIterable<Uint8Array>,
   limitBytes: number,
   what?: string,
-  meter?: Meter,
+  meter?: ByteMeter,
 ): Promise<Buffer> {
-  const pile = new Pile();
+  const chunkList = new ChunkList();
   for await (const chunk of chunks) {
-    if (pile.size + chunk.length > limitBytes) throw tooLarge(limitBytes, what);
-    pile.add(chunk);
+    if (chunkList.size + chunk.length > limitBytes) throw tooLarge(limitBytes, what);
+    chunkList.add(chunk);
     await meter?.take(chunk.length);
   }
-  return pile.join();
+  return chunkList.join();
 }
 
 export type Chunks = AsyncIterable<Uint8Array>;

@@ -38,7 +38,7 @@ export function decodeText(bytes: Uint8Array, charset?: string): string {
 }
 
 export function detectEncoding(bytes: Buffer, declared: string): string {
-  return encodingByBom(bytes) ?? settleByZeroBytes(bytes, declared);
+  return encodingByBom(bytes) ?? encodingFromZeroBytes(bytes, declared);
 }
 
 export function encodingNamed(charset: string | undefined): string {
@@ -62,7 +62,7 @@ function encodingByBom(bytes: Buffer): string | undefined {
 }
 
 /** Documents start with an ASCII character, so the zero bytes around it show width and byte order. */
-function settleByZeroBytes(bytes: Buffer, declared: string): string {
+function encodingFromZeroBytes(bytes: Buffer, declared: string): string {
   if (declared === "utf-16" || declared === "utf-32") return declared + (bytes[0] === 0 ? "be" : "le");
   if (declared !== "utf-8" || bytes.length % 2 !== 0) return declared;
   if (bytes[0] === 0) return bytes[1] === 0 ? "utf-32be" : "utf-16be";

@@ -1,7 +1,7 @@
 import { gather } from "../bytes/chunks.js";
-import { renditions } from "../convert/compare.js";
+import { encodeInEveryFormat } from "../convert/compare.js";
+import type { ConversionSpec } from "../convert/settings.js";
 import { planWhole } from "../convert/streams.js";
-import type { ConversionSpec } from "../convert/terms.js";
 import { PolywireError } from "../errors/errors.js";
 import { DEFAULT_OPTIONS } from "../formats/options.js";
 import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
@@ -36,7 +36,7 @@ export async function compareFile(file = STANDARD_STREAM, flags: ConversionFlags
   const options = { ...spec.options, columns: undefined, infer: DEFAULT_OPTIONS.infer };
   const rows = [["FORMAT", "BYTES", "GZIPPED", "ENCODE", "DECODE"]];
   const notes: string[] = [];
-  for await (const rendition of renditions(input, from, spec, flags.charset)) {
+  for await (const rendition of encodeInEveryFormat(input, from, spec, flags.charset)) {
     const { format } = rendition;
     if ("refusal" in rendition) {
       notes.push(`${format.name}: ${printable(rendition.refusal.message)}\n`);

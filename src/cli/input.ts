@@ -1,7 +1,7 @@
 import { createReadStream } from "node:fs";
 import type { Readable } from "node:stream";
 import { type ConvertSettings, openSchemas, resolveSettings } from "../convert/payload.js";
-import type { ConversionSpec } from "../convert/terms.js";
+import type { ConversionSpec } from "../convert/settings.js";
 import { PolywireError, type SourceError } from "../errors/errors.js";
 import { formatOfFile } from "../formats/table.js";
 import { unappliedChanges } from "../schemas/unapplied.js";

@@ -2,7 +2,7 @@
 import type { Worker } from "node:cluster";
 import { on } from "node:events";
 import { deserialize, serialize } from "node:v8";
-import { type Flags, rereading } from "../config/load.js";
+import { type Flags, withReread } from "../config/load.js";
 import { type LocatedConfig, parseConfig } from "../config/parse.js";
 import { FileSnapshot } from "../formats/source/file-snapshot.js";
 
@@ -38,8 +38,8 @@ export async function askForConfig(self: Worker, flags: Flags): Promise<LocatedC
     if (kind !== "config") continue;
     if (saved === undefined) break;
     const { config, file, entries } = deserialize(Buffer.from(saved, "base64"));
-    const reread = file && rereading(file, flags, process.env);
-    return { fault: parseConfig({}).fault, config, file, files: new FileSnapshot(entries), reread };
+    const reread = file && withReread(file, flags, process.env);
+    return { errorAt: parseConfig({}).errorAt, config, file, files: new FileSnapshot(entries), reread };
   }
   return undefined;
 }

@@ -7,10 +7,10 @@ import { printable } from "./table.js";
 
 function report(error: unknown): string {
   if (!(error instanceof PolywireError)) return messageOf(error);
-  const faults = error.errors.length > 1 ? error.errors : [];
+  const issues = error.errors.length > 1 ? error.errors : [];
   return [
     `${error.code}: ${error.message}`,
-    ...faults.map(({ path, message }) => `  ${path}: ${message}`),
+    ...issues.map(({ path, message }) => `  ${path}: ${message}`),
   ].join("\n");
 }
 

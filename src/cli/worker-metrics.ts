@@ -1,14 +1,14 @@
 /** Whichever worker is scraped asks the primary, which gathers the figures of all. */
 import type { Worker } from "node:cluster";
-import { combine, exposition, type Family, processFamilies } from "../telemetry/families.js";
-import type { MetricsScope } from "../telemetry/observer.js";
+import { combine, exposition, type MetricFamily, processFamilies } from "../telemetry/families.js";
+import type { MetricsScope } from "../telemetry/telemetry.js";
 
 /** A worker that is too busy to report within this is represented by its last report. */
 const REPORT_WAIT_MS = 1000;
 
 type Message =
   | { readonly kind: "scrape" | "collect"; readonly id: number }
-  | { readonly kind: "report"; readonly id: number; readonly families: Family[] }
+  | { readonly kind: "report"; readonly id: number; readonly families: MetricFamily[] }
   | { readonly kind: "text"; readonly id: number; readonly text: string };
 
 function tell(peer: Worker, message: Message): void {
@@ -41,9 +41,9 @@ export function throughPrimary(self: Worker): MetricsScope {
 
 /** The primary's side. It keeps the counts that a dead worker last reported, so that no counter goes back. */
 export class WorkerMetrics {
-  private readonly latest = new Map<Worker, Family[]>();
+  private readonly latest = new Map<Worker, MetricFamily[]>();
   private readonly rounds = new Map<number, (answered: Worker) => void>();
-  private readonly departed: Family[][] = [];
+  private readonly departed: MetricFamily[][] = [];
   private lastId = 0;
 
   include(worker: Worker): void {

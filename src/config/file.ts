@@ -49,8 +49,10 @@ export async function readConfigFile(file: string, environment: Environment): Pr
 
   // Variables are filled in after parsing, so that their text can never add a key.
   const fillIn = (given: string, path: readonly PathSegment[]): string =>
-    given.replace(VARIABLE, (whole: string, escaped: string, name: string, fallback?: string) => {
-      const value = escaped ? whole.slice(1) : ((environment[name] || fallback) ?? environment[name]);
+    given.replace(VARIABLE, (integerSetting: string, escaped: string, name: string, fallback?: string) => {
+      const value = escaped
+        ? integerSetting.slice(1)
+        : ((environment[name] || fallback) ?? environment[name]);
       if (value !== undefined) return value;
       throw new SourceError(file, lineOf(path), `the environment variable ${name} is not set`);
     });

@@ -77,10 +77,10 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
   });
   return path === undefined
     ? located
-    : { ...located, file: path, reread: rereading(path, flags, environment) };
+    : { ...located, file: path, reread: withReread(path, flags, environment) };
 }
 
-export function rereading(
+export function withReread(
   path: string,
   flags: Flags,
   environment: Environment,

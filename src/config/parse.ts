@@ -10,7 +10,7 @@ export type Locate = (path: readonly PathSegment[]) => { readonly file: string; 
 export interface LocatedConfig {
   readonly config: Config;
   /** Builds the error for a fault in the setting at `path`. */
-  readonly fault: (path: readonly PathSegment[], reason: string) => SourceError;
+  readonly errorAt: (path: readonly PathSegment[], reason: string) => SourceError;
   /** The config file, if there is one. */
   readonly file?: string;
   /** What has been read of the files that it names. A load that is given this sees them as they were. */
@@ -32,23 +32,23 @@ function unfold(issue: z.core.$ZodIssue): z.core.$ZodIssue[] {
   return closest.flatMap((inner) => unfold({ ...inner, path: [...issue.path, ...inner.path] }));
 }
 
-function faultFor(issue: z.core.$ZodIssue, fault: LocatedConfig["fault"]): SourceError {
+function faultFor(issue: z.core.$ZodIssue, errorAt: LocatedConfig["errorAt"]): SourceError {
   const path = issue.path as PathSegment[];
-  if (issue.code !== "unrecognized_keys") return fault(path, issue.message);
-  return fault([...path, issue.keys[0]], `unknown key ${issue.keys.map(quote).join(", ")}`);
+  if (issue.code !== "unrecognized_keys") return errorAt(path, issue.message);
+  return errorAt([...path, issue.keys[0]], `unknown key ${issue.keys.map(quote).join(", ")}`);
 }
 
 export function parseConfig(input: unknown, locate: Locate = () => ({ file: "config" })): LocatedConfig {
-  const fault: LocatedConfig["fault"] = (path, reason) => {
+  const errorAt: LocatedConfig["errorAt"] = (path, reason) => {
     const { file, line } = locate(path);
     return new SourceError(file, line, path.length > 0 ? `${spell(path)}: ${reason}` : reason);
   };
   const parsed = configSchema.safeParse(input);
-  if (parsed.success) return { config: parsed.data, fault };
+  if (parsed.success) return { config: parsed.data, errorAt };
   // A misspelt key also shows up as a missing one, and the misspelling is the cause.
   const isUnknownKey = (issue: z.core.$ZodIssue): number => Number(issue.code === "unrecognized_keys");
   const issues = parsed.error.issues.flatMap(unfold).toSorted((a, b) => isUnknownKey(b) - isUnknownKey(a));
-  const [first, ...others] = issues.map((issue) => faultFor(issue, fault));
+  const [first, ...others] = issues.map((issue) => faultFor(issue, errorAt));
   first.message = [first, ...others].map((error) => error.message).join("\n");
   throw first;
 }

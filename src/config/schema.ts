@@ -1,9 +1,9 @@
 import * as z from "zod";
-import { KEY_STYLES } from "../convert/reshape.js";
+import { KEY_STYLES } from "../convert/rename-keys.js";
 import { optionsSchema } from "../formats/options.js";
 import { METHODS } from "../util/node-http.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
-import { formatName, milliseconds, text, toggle, whole } from "./primitives.js";
+import { booleanSetting, formatName, integerSetting, milliseconds, text } from "./primitives.js";
 import { upstreamSchema } from "./upstream.js";
 
 const host = text.default("127.0.0.1");
@@ -22,26 +22,30 @@ export const DEFAULT_ROUTE_FORMATS = ["json", "protobuf", "msgpack", "cbor"];
 const routeKeys = {
   upstream: text,
   timeoutMs: milliseconds(1).optional(),
-  validateResponse: toggle.default(false),
+  validateResponse: booleanSetting.default(false),
   formats: z.array(formatName).min(1).default(DEFAULT_ROUTE_FORMATS),
   keys: z.strictObject({ client: z.enum(KEY_STYLES), upstream: z.enum(KEY_STYLES) }).optional(),
   omit: z.array(z.string().startsWith("/", "expected a JSON Pointer, such as /items/*/cost")).optional(),
   ...optionsSchema.partial().shape,
-  emitDefaults: toggle.optional(),
-  protoNames: toggle.optional(),
-  enumNumbers: toggle.optional(),
-  pretty: toggle.optional(),
-  lossy: toggle.optional(),
-  nativeTypes: toggle.optional(),
-  typedJson: toggle.optional(),
-  applySchema: toggle.optional(),
-  infer: toggle.optional(),
-  escapeFormulas: toggle.optional(),
+  emitDefaults: booleanSetting.optional(),
+  protoNames: booleanSetting.optional(),
+  enumNumbers: booleanSetting.optional(),
+  pretty: booleanSetting.optional(),
+  lossy: booleanSetting.optional(),
+  nativeTypes: booleanSetting.optional(),
+  typedJson: booleanSetting.optional(),
+  applySchema: booleanSetting.optional(),
+  infer: booleanSetting.optional(),
+  escapeFormulas: booleanSetting.optional(),
 };
 
 const schemaReference = z.union([
   text,
-  z.strictObject({ subject: text, version: whole(1, 2 ** 31 - 1).optional(), message: text.optional() }),
+  z.strictObject({
+    subject: text,
+    version: integerSetting(1, 2 ** 31 - 1).optional(),
+    message: text.optional(),
+  }),
 ]);
 
 const pathRouteSchema = z.strictObject({
@@ -50,7 +54,7 @@ const pathRouteSchema = z.strictObject({
   request: schemaReference.optional(),
   response: schemaReference.optional(),
   errorResponse: schemaReference.optional(),
-  stripPrefix: z.union([toggle, z.string().startsWith("/")]).default(false),
+  stripPrefix: z.union([booleanSetting, z.string().startsWith("/")]).default(false),
   ...routeKeys,
 });
 
@@ -71,9 +75,9 @@ const headerNames = z.array(z.string().regex(/^[\w-]+$/, "expected a header's na
 const corsSchema = z
   .strictObject({
     origins: z.array(origin).min(1),
-    credentials: toggle.default(false),
+    credentials: booleanSetting.default(false),
     exposeHeaders: headerNames.default(["x-request-id", "retry-after"]),
-    maxAgeSeconds: whole(0, 86_400).default(600),
+    maxAgeSeconds: integerSetting(0, 86_400).default(600),
   })
   .refine((cors) => !cors.credentials || !cors.origins.includes("*"), {
     path: ["credentials"],
@@ -82,37 +86,37 @@ const corsSchema = z
 
 export const configSchema = z.strictObject({
   $schema: text.optional(),
-  listen: z.strictObject({ host, port: whole(0, 65_535).default(8080), tls }).prefault({}),
+  listen: z.strictObject({ host, port: integerSetting(0, 65_535).default(8080), tls }).prefault({}),
   admin: z
-    .strictObject({ host, port: whole(0, 65_535).default(8081), token: text.optional(), tls })
+    .strictObject({ host, port: integerSetting(0, 65_535).default(8081), token: text.optional(), tls })
     .refine((admin) => admin.token !== undefined || isLoopback(admin.host), {
       path: ["host"],
       error: "beyond loopback, the admin listener needs admin.token (POLYWIRE_ADMIN_TOKEN)",
     })
     .prefault({}),
   registry: z.strictObject({ store: text.default(DEFAULT_STORE) }).prefault({}),
-  watch: toggle.default(true),
+  watch: booleanSetting.default(true),
   schemas: z.array(text).default([]),
   validation: z
     .strictObject({
       unsupportedRules: z.enum(["refuse", "skip"]).default("refuse"),
-      assertFormats: toggle.default(true),
+      assertFormats: booleanSetting.default(true),
     })
     .prefault({}),
   limits: z
     .strictObject({
-      bodyBytes: whole(1, 256 * 1024 * 1024).default(DEFAULT_LIMITS.bodyBytes),
-      bufferedBytes: whole(1, Number.MAX_SAFE_INTEGER).optional(),
-      depth: whole(1, MAX_DEPTH).default(DEFAULT_LIMITS.depth),
+      bodyBytes: integerSetting(1, 256 * 1024 * 1024).default(DEFAULT_LIMITS.bodyBytes),
+      bufferedBytes: integerSetting(1, Number.MAX_SAFE_INTEGER).optional(),
+      depth: integerSetting(1, MAX_DEPTH).default(DEFAULT_LIMITS.depth),
     })
     .prefault({}),
   compression: z
-    .strictObject({ thresholdBytes: whole(0, Number.MAX_SAFE_INTEGER).default(1024) })
+    .strictObject({ thresholdBytes: integerSetting(0, Number.MAX_SAFE_INTEGER).default(1024) })
     .prefault({}),
   overload: z
     .strictObject({
       eventLoopDelayMs: milliseconds(0).default(1000),
-      rssBytes: whole(0, Number.MAX_SAFE_INTEGER).default(0),
+      rssBytes: integerSetting(0, Number.MAX_SAFE_INTEGER).default(0),
     })
     .prefault({}),
   shutdown: z
@@ -120,23 +124,23 @@ export const configSchema = z.strictObject({
     .prefault({}),
   threads: z
     .strictObject({
-      count: whole(0, 64).default(2),
-      inlineBytes: whole(0, 2 ** 30).default(48 * 1024),
-      queue: whole(0, 100_000).default(256),
-      memoryBytes: whole(1, Number.MAX_SAFE_INTEGER).optional(),
-      heapBytes: whole(32 * 1024 * 1024, 2 ** 40).optional(),
+      count: integerSetting(0, 64).default(2),
+      inlineBytes: integerSetting(0, 2 ** 30).default(48 * 1024),
+      queue: integerSetting(0, 100_000).default(256),
+      memoryBytes: integerSetting(1, Number.MAX_SAFE_INTEGER).optional(),
+      heapBytes: integerSetting(32 * 1024 * 1024, 2 ** 40).optional(),
       timeoutMs: milliseconds(1).optional(),
       idleMs: milliseconds(1).default(10_000),
     })
     .prefault({}),
-  workers: whole(1, 256).default(1),
-  directLane: toggle.default(true),
-  convert: toggle.default(true),
+  workers: integerSetting(1, 256).default(1),
+  directLane: booleanSetting.default(true),
+  convert: booleanSetting.default(true),
   trustProxy: z
-    .union([toggle, z.array(z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]))])
+    .union([booleanSetting, z.array(z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]))])
     .default(false),
   rateLimit: z
-    .strictObject({ max: whole(1, 2 ** 31 - 1), windowMs: milliseconds(1).default(1000) })
+    .strictObject({ max: integerSetting(1, 2 ** 31 - 1), windowMs: milliseconds(1).default(1000) })
     .optional(),
   cors: corsSchema.optional(),
   timeouts: z
@@ -152,7 +156,7 @@ export const configSchema = z.strictObject({
   log: z
     .strictObject({
       level: z.enum(["debug", "info", "warn", "error", "silent"]).default("info"),
-      access: toggle.default(true),
+      access: booleanSetting.default(true),
     })
     .prefault({}),
   upstreams: z.record(z.string(), upstreamSchema).default({}),

@@ -8,7 +8,7 @@ type TlsFile = (typeof TLS_FILES)[number];
 
 export function readTlsFiles(
   paths: Partial<Record<TlsFile, string>>,
-  fault: (key: TlsFile, reason: string) => Error,
+  errorAt: (key: TlsFile, reason: string) => Error,
   disk = new FileSnapshot(),
 ): Partial<Record<TlsFile, Buffer>> {
   const files: Partial<Record<TlsFile, Buffer>> = {};
@@ -17,7 +17,7 @@ export function readTlsFiles(
     try {
       if (path !== undefined) files[key] = disk.remember("bytes", path, () => readFileSync(path));
     } catch (error) {
-      throw fault(key, messageOf(error));
+      throw errorAt(key, messageOf(error));
     }
   }
   return files;

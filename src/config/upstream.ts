@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { MAX_SOCKET_PATH_BYTES, parseAddress } from "../upstreams/address.js";
-import { formatName, milliseconds, text, toggle, whole } from "./primitives.js";
+import { booleanSetting, formatName, integerSetting, milliseconds, text } from "./primitives.js";
 
 export function isGrpcUrl(url: string): boolean {
   return url.startsWith("grpc");
@@ -37,7 +37,7 @@ const tlsSchema = z
     cert: text.optional(),
     key: text.optional(),
     servername: text.optional(),
-    verify: toggle.default(true),
+    verify: booleanSetting.default(true),
   })
   .refine(({ cert, key }) => (cert === undefined) === (key === undefined), "cert and key go together");
 
@@ -60,9 +60,9 @@ export const upstreamSchema = z
       .regex(/^[\w.+-]+\/[ -~]+$/, "expected a media type")
       .optional(),
     timeoutMs: milliseconds(1).default(30_000),
-    connections: whole(1, 65_535).default(1024),
-    preserveHost: toggle.default(false),
-    reflection: toggle.optional(),
+    connections: integerSetting(1, 65_535).default(1024),
+    preserveHost: booleanSetting.default(false),
+    reflection: booleanSetting.optional(),
     tls: tlsSchema.optional(),
   })
   .refine(({ url, urls }) => (url === undefined) !== (urls === undefined), {

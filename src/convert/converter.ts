@@ -4,8 +4,8 @@ import { PolywireError, tooLarge } from "../errors/errors.js";
 import { unappliedChanges } from "../schemas/unapplied.js";
 import { getOrCreate } from "../util/cache.js";
 import { type ConvertSettings, resolveSettings } from "./payload.js";
+import type { ConversionSpec } from "./settings.js";
 import { isStreaming, planSynchronous, planWhole } from "./streams.js";
-import type { ConversionSpec } from "./terms.js";
 
 /** It throws a `PolywireError`. */
 export type Converter = (input: Uint8Array | string) => Uint8Array;

@@ -2,11 +2,11 @@ import { isDeepStrictEqual } from "node:util";
 import { isPlainUtf8 } from "../bytes/text.js";
 import { type Conversion, type Lane, withLane } from "./lanes/lane.js";
 import { usesLayout } from "./layout/index.js";
+import { type ConversionSpec, contextFor } from "./settings.js";
 import { planReader } from "./stages.js";
-import { type ConversionSpec, contextFor } from "./terms.js";
 
 /** Gives back the very bytes of a valid body that needs no change, so that a signature over them still holds. */
-export async function planKeeping(
+export async function planKeepingBytes(
   spec: ConversionSpec,
   rewrite: Conversion,
   lane: Lane | undefined,
@@ -39,8 +39,8 @@ export async function planKeeping(
 /** Other formats are written again, since their parsers disagree on what the same bytes mean. */
 const UNAMBIGUOUS_FORMATS = ["json", "msgpack", "cbor"];
 
-export function mayKeepBytes({ keepsBytes, from, to, shaping, options }: ConversionSpec): boolean {
+export function mayKeepBytes({ keepsBytes, from, to, transform, options }: ConversionSpec): boolean {
   if (!keepsBytes || from !== to || !UNAMBIGUOUS_FORMATS.includes(from.name)) return false;
   const reshapes = from.name === "json" ? options.pretty || options.typedJson : usesLayout(options);
-  return !shaping && !options.applySchema && !reshapes;
+  return !transform && !options.applySchema && !reshapes;
 }

@@ -2,7 +2,7 @@
 import { parsePointer } from "../errors/issue.js";
 import { ANY, type FieldShape, fieldNamed, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value } from "../value/value.js";
-import { KEY_STYLES, restyle } from "./reshape.js";
+import { KEY_STYLES, restyle } from "./rename-keys.js";
 
 /** For each segment, the plain names that it matches. */
 export type Pointer = readonly (readonly string[])[];
@@ -91,7 +91,7 @@ interface Omission {
 }
 
 /** With `isRecord`, each value is an element of the reply's list, and not a reply in its own right. */
-export function omitting(paths: readonly string[], isRecord = false): Omission {
+export function createOmission(paths: readonly string[], isRecord = false): Omission {
   const { given, forList } = pointersOf(paths);
   const within = byIndex(given);
   const isList = (value: Value): boolean =>

@@ -7,7 +7,7 @@ import type { CompileOptions } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
 import { DEFAULT_LIMITS, type Limits, MAX_DEPTH } from "../value/limits.js";
 import { checkSchemaOptions } from "./layout/index.js";
-import type { ConversionSpec } from "./terms.js";
+import type { ConversionSpec } from "./settings.js";
 
 export interface ConvertSettings extends Partial<Options> {
   /** Format names; both default to `json`. */

@@ -1,17 +1,17 @@
 import type { Format } from "../formats/table.js";
 import type { Conversion } from "./lanes/lane.js";
 import { planConversion } from "./plan.js";
-import type { ConversionSpec, Terms } from "./terms.js";
+import type { ConversionSettings, ConversionSpec } from "./settings.js";
 
-export function byPair<Plan>(
-  terms: Terms,
+export function memoizeByFormats<Plan>(
+  settings: ConversionSettings,
   plan: (spec: ConversionSpec) => Plan,
 ): (from: Format, to: Format) => Plan {
   const plans = new Map<Format, Map<Format, Plan>>();
   return (from, to) => {
     const known = plans.get(from)?.get(to);
     if (known) return known;
-    const planned = plan({ ...terms, from, to });
+    const planned = plan({ ...settings, from, to });
     plans.set(from, (plans.get(from) ?? new Map()).set(to, planned));
     return planned;
   };
@@ -21,7 +21,7 @@ export function byPair<Plan>(
 export class PlanCache {
   readonly get: (from: Format, to: Format) => Promise<Conversion>;
 
-  constructor(readonly terms: Terms) {
-    this.get = byPair(terms, planConversion);
+  constructor(readonly settings: ConversionSettings) {
+    this.get = memoizeByFormats(settings, planConversion);
   }
 }

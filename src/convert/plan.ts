@@ -1,23 +1,23 @@
 import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
-import { Pile } from "../bytes/chunks.js";
+import { ChunkList } from "../bytes/chunks.js";
 import { tooLarge } from "../errors/errors.js";
-import type { PlacedValue } from "../formats/codec.js";
+import type { PositionedValue } from "../formats/codec.js";
 import { formatNamed, isStream } from "../formats/table.js";
 import type { Field } from "../schemas/protobuf/model.js";
 import type { Value } from "../value/value.js";
-import { mayKeepBytes, planKeeping } from "./keep-bytes.js";
+import { mayKeepBytes, planKeepingBytes } from "./keep-bytes.js";
 import { type Conversion, withLane } from "./lanes/lane.js";
 import type { AssigningLane } from "./lanes/protobuf/index.js";
-import { numbered, planSink } from "./sink.js";
-import { planIntake, planReader, planWriter } from "./stages.js";
-import type { ConversionSpec } from "./terms.js";
+import type { ConversionSpec } from "./settings.js";
+import { planSink, withRecordIndex } from "./sink.js";
+import { createDecoder, planReader, planWriter } from "./stages.js";
 
 /** With `field`, the JSON stands for that field of a protobuf message. */
 export async function planLane(spec: ConversionSpec, field?: Field): Promise<AssigningLane | undefined> {
-  const { from, to, schema, shaping, directLane = true } = spec;
+  const { from, to, schema, transform, directLane = true } = spec;
   if (!directLane || spec.options.typedJson || (from.name !== "json" && to.name !== "json")) return undefined;
   const other = from.name === "json" ? to.name : from.name;
-  if (other === "protobuf" && schema?.wire?.format === other && !shaping)
+  if (other === "protobuf" && schema?.wire?.format === other && !transform)
     return (await import("./lanes/protobuf/index.js")).planProtobufLane(spec, field);
   if (other !== "msgpack" && other !== "cbor") return undefined;
   return (await import("./lanes/binary/index.js")).planBinaryLane(spec);
@@ -38,7 +38,7 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
   if (write && !codec?.decodeEach) return (bytes, charset, index) => write(read(bytes, charset), index);
 
   const openSink = await planSink(to, spec);
-  const { context, run } = planIntake(from, spec);
+  const { context, run } = createDecoder(from, spec);
   return (bytes, charset, index) => {
     const sink = openSink();
     if (!codec) return Buffer.concat([sink.write(read(bytes)), sink.end()]);
@@ -47,8 +47,8 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
     const documents = codec.decodeEach?.(bytes, reading) ?? [{ value: codec.decode(bytes, reading) }];
     const only = documents.length === 1 ? documents[0].value : undefined;
     if (write && only !== undefined) return write(run(only), index);
-    const output = new Pile();
-    const writeRecord = numbered(({ value }: PlacedValue) => {
+    const output = new ChunkList();
+    const writeRecord = withRecordIndex(({ value }: PositionedValue) => {
       const part = sink.write(run(value));
       // Every row of a table is as wide as its widest, so a small document can make a huge one.
       if (output.size + part.length > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The output");
@@ -69,5 +69,5 @@ export async function planConversion(spec: ConversionSpec): Promise<Conversion> 
   if (!mayKeepBytes(spec)) return convert;
   // The lane is the fastest judge, even though its output is not wanted.
   const to = formatNamed(spec.from.name === "json" ? "msgpack" : "json");
-  return planKeeping(spec, convert, await planLane({ ...spec, to }));
+  return planKeepingBytes(spec, convert, await planLane({ ...spec, to }));
 }

@@ -2,13 +2,13 @@
 import { NO_BYTES } from "../bytes/buffers.js";
 import { PolywireError, tooLarge } from "../errors/errors.js";
 import { Budget } from "../formats/budget.js";
-import type { Place } from "../formats/codec.js";
+import type { RecordPosition } from "../formats/codec.js";
 import { inRecord } from "../formats/framing/framing.js";
 import { type Format, JSON_ARRAY, JSON_FORMAT } from "../formats/table.js";
 import { Tagged, type Value } from "../value/value.js";
 import { omitsRecord } from "./omit.js";
-import { planOutlet, planWriter } from "./stages.js";
-import type { Terms } from "./terms.js";
+import type { ConversionSettings } from "./settings.js";
+import { createEncoder, planWriter } from "./stages.js";
 
 export interface Sink {
   write(datum: unknown): Uint8Array;
@@ -23,13 +23,13 @@ interface IndexedSink extends Omit<Sink, "write"> {
 }
 
 /** The stream that stands for a format. Indented JSON is written whole, like any other document. */
-export function asStreamTarget(to: Format, { options }: Terms): Format {
+export function asStreamTarget(to: Format, { options }: ConversionSettings): Format {
   return to === JSON_FORMAT && !options.pretty ? JSON_ARRAY : to;
 }
 
 /** One record of text takes one line. */
-export function recordTerms<Given extends Terms>(terms: Given): Given {
-  return { ...terms, isRecord: true, options: { ...terms.options, pretty: false } };
+export function recordSettings<Given extends ConversionSettings>(settings: Given): Given {
+  return { ...settings, isRecord: true, options: { ...settings.options, pretty: false } };
 }
 
 /** About the least that any encoding needs. */
@@ -52,14 +52,14 @@ function sizeOfMember(value: Value, budget: Budget): number {
 async function planListSink(
   to: Format,
   load: NonNullable<Format["load"]>,
-  terms: Terms,
+  settings: ConversionSettings,
 ): Promise<() => IndexedSink> {
   const codec = await load();
-  const { context, run } = planOutlet(to, { ...terms, isRecord: true });
-  const { bodyBytes } = terms.limits;
+  const { context, run } = createEncoder(to, { ...settings, isRecord: true });
+  const { bodyBytes } = settings.limits;
   return () => {
     const list: Value[] = [];
-    const budget = new Budget(terms.limits);
+    const budget = new Budget(settings.limits);
     let size = 0;
     return {
       write(datum, index) {
@@ -80,8 +80,8 @@ async function planListSink(
   };
 }
 
-async function planSingleSink(to: Format, terms: Terms): Promise<() => IndexedSink> {
-  const write = await planWriter(to, recordTerms(terms));
+async function planSingleSink(to: Format, settings: ConversionSettings): Promise<() => IndexedSink> {
+  const write = await planWriter(to, recordSettings(settings));
   const refusal = (found: string): PolywireError =>
     new PolywireError("unrepresentable", `${to.name} holds exactly one record, and the input has ${found}`);
   return () => {
@@ -100,11 +100,11 @@ async function planSingleSink(to: Format, terms: Terms): Promise<() => IndexedSi
   };
 }
 
-async function planIndexedSink(format: Format, terms: Terms): Promise<() => IndexedSink> {
-  const to = asStreamTarget(format, terms);
+async function planIndexedSink(format: Format, settings: ConversionSettings): Promise<() => IndexedSink> {
+  const to = asStreamTarget(format, settings);
   if (to.records) {
     const framing = await to.records.load();
-    const write = await planWriter(to.records.format, recordTerms(terms));
+    const write = await planWriter(to.records.format, recordSettings(settings));
     return () => {
       let count = 0;
       return {
@@ -115,19 +115,19 @@ async function planIndexedSink(format: Format, terms: Terms): Promise<() => Inde
   }
   if (to.loadRecords) {
     const codec = await to.loadRecords();
-    const { context, run } = planOutlet(to, recordTerms(terms));
+    const { context, run } = createEncoder(to, recordSettings(settings));
     return () => {
       const writer = codec.writer(context);
       return { write: (datum, index) => writer.write(run(datum, index)), end: () => writer.end() };
     };
   }
-  return to.load ? planListSink(to, to.load, terms) : planSingleSink(to, terms);
+  return to.load ? planListSink(to, to.load, settings) : planSingleSink(to, settings);
 }
 
 /** Resolves to a function that opens a sink, one for each body. */
-export async function planSink(format: Format, terms: Terms): Promise<() => Sink> {
-  const open = await planIndexedSink(format, terms);
-  const omits = omitsRecord(terms.shaping?.omit);
+export async function planSink(format: Format, settings: ConversionSettings): Promise<() => Sink> {
+  const open = await planIndexedSink(format, settings);
+  const omits = omitsRecord(settings.transform?.omit);
   return () => {
     const { write, ...rest } = open();
     let index = -1;
@@ -136,7 +136,7 @@ export async function planSink(format: Format, terms: Terms): Promise<() => Sink
 }
 
 /** Counts the records as it passes them to `convert`, so that a refusal can name its own. */
-export function numbered<Item extends Place, Output extends Uint8Array | Promise<Uint8Array>>(
+export function withRecordIndex<Item extends RecordPosition, Output extends Uint8Array | Promise<Uint8Array>>(
   convert: (item: Item) => Output,
 ): (item: Item) => Output {
   let index = -1;

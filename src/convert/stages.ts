@@ -7,9 +7,9 @@ import type { Value } from "../value/value.js";
 import { layoutFor } from "./layout/index.js";
 import { LayoutReader } from "./layout/reader.js";
 import { LayoutWriter } from "./layout/writer.js";
-import { omitting } from "./omit.js";
-import { type KeyStyle, renaming, restyle } from "./reshape.js";
-import { contextFor, type Terms } from "./terms.js";
+import { createOmission } from "./omit.js";
+import { createKeyRenaming, type KeyStyle, restyle } from "./rename-keys.js";
+import { type ConversionSettings, contextFor } from "./settings.js";
 
 /** A reader yields the schema's own form of the body, or a plain value where there is no schema. */
 export type Reader = (bytes: Uint8Array, charset?: string) => unknown;
@@ -31,8 +31,8 @@ function wireCodec(format: Format, schema: Schema | undefined): WireCodec<unknow
   );
 }
 
-function shapeFor(format: Format, { schema, options, shaping }: Terms): Shape | undefined {
-  return format.usesShape || shaping ? schema?.shape?.(options) : undefined;
+function shapeFor(format: Format, { schema, options, transform }: ConversionSettings): Shape | undefined {
+  return format.usesShape || transform ? schema?.shape?.(options) : undefined;
 }
 
 function inStyle(error: unknown, style: KeyStyle): unknown {
@@ -44,8 +44,11 @@ function inStyle(error: unknown, style: KeyStyle): unknown {
 }
 
 /** Paths in refusals are spelled as the sender spelled its keys. */
-function withSentPaths<From, To>(run: (input: From) => To, { shaping }: Terms): (input: From) => To {
-  const style = shaping?.renameBefore?.from;
+function withSentPaths<From, To>(
+  run: (input: From) => To,
+  { transform }: ConversionSettings,
+): (input: From) => To {
+  const style = transform?.renameBefore?.from;
   if (!style) return run;
   return (input) => {
     try {
@@ -57,19 +60,22 @@ function withSentPaths<From, To>(run: (input: From) => To, { shaping }: Terms): 
 }
 
 /** The schema's shape, with its names in the sender's style. */
-export function sentShapeFor(from: Format, terms: Terms): Shape | undefined {
-  const shape = shapeFor(from, terms);
-  const styles = terms.shaping?.renameBefore;
-  return shape && styles ? renaming(styles.from).shape(shape) : shape;
+export function sentShapeFor(from: Format, settings: ConversionSettings): Shape | undefined {
+  const shape = shapeFor(from, settings);
+  const styles = settings.transform?.renameBefore;
+  return shape && styles ? createKeyRenaming(styles.from).shape(shape) : shape;
 }
 
-export function planIntake(from: Format, terms: Terms): Stage<Value, unknown> {
-  const { schema, shaping } = terms;
-  const context = contextFor(from, terms);
-  const shape = sentShapeFor(from, terms);
-  const layout = layoutFor(from, terms, "read");
-  const style = shaping?.renameBefore?.to;
-  const accept = withSentPaths((value: Value) => (schema ? schema.fromValue(value, context) : value), terms);
+export function createDecoder(from: Format, settings: ConversionSettings): Stage<Value, unknown> {
+  const { schema, transform } = settings;
+  const context = contextFor(from, settings);
+  const shape = sentShapeFor(from, settings);
+  const layout = layoutFor(from, settings, "read");
+  const style = transform?.renameBefore?.to;
+  const accept = withSentPaths(
+    (value: Value) => (schema ? schema.fromValue(value, context) : value),
+    settings,
+  );
   const prepare = (value: Value): Value => new LayoutReader(value, context, style).run(layout, shape);
   return {
     context: { ...context, shape },
@@ -77,20 +83,23 @@ export function planIntake(from: Format, terms: Terms): Stage<Value, unknown> {
   };
 }
 
-export function planOutlet(to: Format, terms: Terms): Stage<unknown, Value> {
-  const { schema, shaping, isRecord } = terms;
-  const shape = shapeFor(to, terms);
-  const options = to.needsDefaults ? { ...terms.options, emitDefaults: true } : terms.options;
+export function createEncoder(to: Format, settings: ConversionSettings): Stage<unknown, Value> {
+  const { schema, transform, isRecord } = settings;
+  const shape = shapeFor(to, settings);
+  const options = to.needsDefaults ? { ...settings.options, emitDefaults: true } : settings.options;
   const keepsZeros = to.takesStructs && options.structs === "array";
-  const context = { ...contextFor(to, { ...terms, options }), keepsZeros };
-  const omit = shaping?.omit && omitting(shaping.omit, isRecord);
-  const layout = layoutFor(to, terms, "write");
-  const style = shaping?.renameAfter;
+  const context = { ...contextFor(to, { ...settings, options }), keepsZeros };
+  const omit = transform?.omit && createOmission(transform.omit, isRecord);
+  const layout = layoutFor(to, settings, "write");
+  const style = transform?.renameAfter;
   const write = (value: Value): Value => new LayoutWriter(value, context, style).run(layout, shape);
-  const finish = layout ? withSentPaths(write, terms) : style && write;
+  const finish = layout ? withSentPaths(write, settings) : style && write;
   const keptShape = shape && omit ? omit.shape(shape) : shape;
   return {
-    context: { ...context, shape: keptShape && style ? renaming(style).shape(keptShape) : keptShape },
+    context: {
+      ...context,
+      shape: keptShape && style ? createKeyRenaming(style).shape(keptShape) : keptShape,
+    },
     run(datum, index) {
       const value = schema ? schema.toValue(datum, context) : (datum as Value);
       const kept = omit ? omit.value(value, shape ?? ANY, index) : value;
@@ -100,10 +109,10 @@ export function planOutlet(to: Format, terms: Terms): Stage<unknown, Value> {
 }
 
 /** For a format that holds one document. */
-export async function planReader(from: Format, terms: Terms): Promise<Reader> {
-  const { context, run } = planIntake(from, terms);
+export async function planReader(from: Format, settings: ConversionSettings): Promise<Reader> {
+  const { context, run } = createDecoder(from, settings);
   if (!from.load) {
-    const wire = wireCodec(from, terms.schema);
+    const wire = wireCodec(from, settings.schema);
     return (bytes) => wire.decode(bytes, context);
   }
   const codec = await from.load();
@@ -112,20 +121,20 @@ export async function planReader(from: Format, terms: Terms): Promise<Reader> {
 }
 
 /** For a format that holds one document. */
-export async function planWriter(to: Format, terms: Terms): Promise<Writer> {
+export async function planWriter(to: Format, settings: ConversionSettings): Promise<Writer> {
   if (to.load) {
     const codec = await to.load();
-    const { context, run } = planOutlet(to, terms);
+    const { context, run } = createEncoder(to, settings);
     return (datum, index) => codec.encode(run(datum, index), context);
   }
-  const { schema, shaping } = terms;
+  const { schema, transform } = settings;
   const wire = wireCodec(to, schema);
   // This encoding has no keys to rename, and what is left after omitting need not meet the rules.
-  const { context, run } = planOutlet(to, {
-    ...terms,
+  const { context, run } = createEncoder(to, {
+    ...settings,
     validate: false,
-    shaping: shaping?.omit && { omit: shaping.omit },
+    transform: transform?.omit && { omit: transform.omit },
   });
-  if (!schema || !shaping?.omit) return (datum) => wire.encode(datum, context);
+  if (!schema || !transform?.omit) return (datum) => wire.encode(datum, context);
   return (datum, index) => wire.encode(schema.fromValue(run(datum, index), context), context);
 }

@@ -4,18 +4,18 @@ import { finished } from "node:stream/promises";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { NO_BYTES } from "../bytes/buffers.js";
 import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
-import { type Chunks, gather, Pile } from "../bytes/chunks.js";
+import { ChunkList, type Chunks, gather } from "../bytes/chunks.js";
 import { PolywireError, tooLarge } from "../errors/errors.js";
-import type { Place, PlacedValue } from "../formats/codec.js";
+import type { PositionedValue, RecordPosition } from "../formats/codec.js";
 import type { FramedRecord, Framing } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
 import type { Eventually } from "../util/eventually.js";
 import { countSteps } from "../util/inline-work.js";
 import type { Conversion } from "./lanes/lane.js";
 import { planConversion } from "./plan.js";
-import { asStreamTarget, numbered, planSink, recordTerms, type Sink } from "./sink.js";
-import { planIntake, planReader } from "./stages.js";
-import type { ConversionSpec, Terms } from "./terms.js";
+import type { ConversionSettings, ConversionSpec } from "./settings.js";
+import { asStreamTarget, planSink, recordSettings, type Sink, withRecordIndex } from "./sink.js";
+import { createDecoder, planReader } from "./stages.js";
 
 /** Is told that records have been read without any output, and the size of the list that they are kept in, if any. */
 export type OnProgress = (heldBytes: number) => Promise<unknown>;
@@ -39,10 +39,10 @@ export function readsRecords({ from, to }: { readonly from: Format; readonly to:
 async function* split(
   framing: Framing,
   chunks: Chunks,
-  terms: Terms,
+  settings: ConversionSettings,
   charset?: string,
 ): AsyncIterable<Iterable<FramedRecord>> {
-  const splitter = framing.split({ options: terms.options, limits: terms.limits, charset });
+  const splitter = framing.split({ options: settings.options, limits: settings.limits, charset });
   for await (const chunk of chunks) yield splitter.push(chunk);
   yield splitter.end();
 }
@@ -52,17 +52,17 @@ interface RecordSink<Item, Output = Uint8Array> extends Omit<Sink, "write"> {
 }
 
 /** Joins the output of each batch, since a chunk for every record would cost more than converting it. */
-export async function* pump<Item extends Place>(
+export async function* pipeRecords<Item extends RecordPosition>(
   batches: AsyncIterable<Iterable<Item>>,
   { write, end, heldBytes }: RecordSink<Item, Uint8Array | Promise<Uint8Array>>,
   onProgress?: OnProgress,
 ): Chunks {
-  const next = numbered(write);
-  let pile = new Pile();
+  const next = withRecordIndex(write);
+  let chunkList = new ChunkList();
   let records = 0;
   const flush = (): Uint8Array => {
-    const joined = pile.join();
-    pile = new Pile();
+    const joined = chunkList.join();
+    chunkList = new ChunkList();
     return joined;
   };
   for await (const batch of batches) {
@@ -70,17 +70,17 @@ export async function* pump<Item extends Place>(
     for (const item of batch) {
       const output = next(item);
       const bytes = output instanceof Promise ? await output : output;
-      if (bytes.length > 0) pile.add(bytes);
-      if (pile.size >= OUTPUT_CHUNK_BYTES) yield flush();
+      if (bytes.length > 0) chunkList.add(bytes);
+      if (chunkList.size >= OUTPUT_CHUNK_BYTES) yield flush();
       // A long record counts as many.
       records += 1 + (bytes.length >> 8);
       if (records >= RECORDS_PER_TURN) {
         records = 0;
-        if (pile.size > 0) yield flush();
+        if (chunkList.size > 0) yield flush();
         await (onProgress?.(heldBytes?.() ?? 0) ?? nextTurn());
       }
     }
-    if (pile.size > 0) yield flush();
+    if (chunkList.size > 0) yield flush();
     else if (records !== before) await onProgress?.(heldBytes?.() ?? 0);
   }
   yield end();
@@ -110,11 +110,11 @@ interface Reframing {
 async function planReframing(spec: ConversionSpec): Promise<Reframing | undefined> {
   const source = await framingOf(spec.from);
   const { records } = asStreamTarget(spec.to, spec);
-  if (!source || !records || spec.shaping?.omit) return undefined;
+  if (!source || !records || spec.transform?.omit) return undefined;
   // An element of a JSON list may span lines, so only a record that keeps its framing can keep its bytes.
   const keepsBytes = spec.keepsBytes && spec.from === spec.to;
   return {
-    spec: recordTerms({ ...spec, from: source.format, to: records.format, keepsBytes }),
+    spec: recordSettings({ ...spec, from: source.format, to: records.format, keepsBytes }),
     source: source.framing,
     target: await records.load(),
   };
@@ -148,7 +148,7 @@ export async function planRecordStream(
   if (!reframing) return undefined;
   const { spec, source, target } = reframing;
   const run = (convert: RecordConversion, chunks: Chunks, charset?: string): Chunks =>
-    pump(split(source, chunks, whole, charset), reframingSink(target, convert));
+    pipeRecords(split(source, chunks, whole, charset), reframingSink(target, convert));
   return { spec, run };
 }
 
@@ -162,7 +162,7 @@ async function planFramed(spec: ConversionSpec, givenSink?: Sink): Promise<Frame
     return { framing, open: () => reframingSink(reframing.target, convert) };
   }
   const openSink = givenSink ? (): Sink => givenSink : await planSink(spec.to, spec);
-  const read = await planReader(from, recordTerms(spec));
+  const read = await planReader(from, recordSettings(spec));
   const open: FramedSource["open"] = () => {
     const sink = openSink();
     return { ...sink, write: ({ bytes }) => sink.write(read(bytes)) };
@@ -176,10 +176,10 @@ async function planStreaming(spec: ConversionSpec, givenSink?: Sink): Promise<St
   if (from.loadRecords) {
     const openSink = givenSink ? (): Sink => givenSink : await planSink(spec.to, spec);
     const codec = await from.loadRecords();
-    const { context, run } = planIntake(from, recordTerms(spec));
+    const { context, run } = createDecoder(from, recordSettings(spec));
     return (chunks, charset, onProgress) => {
       const sink = openSink();
-      return pump<PlacedValue>(
+      return pipeRecords<PositionedValue>(
         codec.read(chunks, { ...context, charset }),
         { ...sink, write: ({ value }) => sink.write(run(value)) },
         onProgress,
@@ -189,7 +189,7 @@ async function planStreaming(spec: ConversionSpec, givenSink?: Sink): Promise<St
   const source = await planFramed(spec, givenSink);
   if (!source) return undefined;
   return (chunks, charset, onProgress) =>
-    pump(split(source.framing, chunks, spec, charset), source.open(), onProgress);
+    pipeRecords(split(source.framing, chunks, spec, charset), source.open(), onProgress);
 }
 
 /** Serves every pair of formats. A source that is one document is gathered first, under the body limit. */
@@ -229,8 +229,8 @@ export async function planSynchronous(spec: ConversionSpec): Promise<Conversion>
   return (bytes, charset) => {
     const splitter = source.framing.split({ options: spec.options, limits: spec.limits, charset });
     const sink = source.open();
-    const write = numbered(sink.write);
-    const output = new Pile();
+    const write = withRecordIndex(sink.write);
+    const output = new ChunkList();
     const add = (part: Uint8Array): void => {
       if (output.size + part.length > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The output");
       output.add(part);
@@ -247,31 +247,31 @@ const DISCARD: Sink = { write: () => NO_BYTES, end: () => NO_BYTES };
 /** Reads and validates a document, and keeps nothing. */
 export async function planCheck(
   from: Format,
-  terms: Terms,
+  settings: ConversionSettings,
 ): Promise<(bytes: Uint8Array, charset?: string) => void> {
   const codec = await from.load?.();
-  const read = await planReader(from, terms);
-  const { context, run } = planIntake(from, terms);
+  const read = await planReader(from, settings);
+  const { context, run } = createDecoder(from, settings);
   return (bytes, charset) => {
     countSteps(bytes.length);
     const documents = codec?.decodeEach?.(bytes, { ...context, charset });
     if (!documents) read(bytes, charset);
     else if (documents.length === 1) run(documents[0].value);
-    else documents.forEach(numbered(({ value }) => DISCARD.write(run(value))));
+    else documents.forEach(withRecordIndex(({ value }) => DISCARD.write(run(value))));
   };
 }
 
 /** The same for a body in any format. */
 export async function checkBody(
   from: Format,
-  terms: Terms,
+  settings: ConversionSettings,
   chunks: Chunks,
   charset?: string,
   onProgress?: OnProgress,
 ): Promise<void> {
-  const streamed = isStream(from) && (await planStreaming({ ...terms, from, to: from }, DISCARD));
+  const streamed = isStream(from) && (await planStreaming({ ...settings, from, to: from }, DISCARD));
   if (streamed) return finished(Readable.from(streamed(chunks, charset, onProgress)).resume());
-  (await planCheck(from, terms))(await gather(chunks, terms.limits.bodyBytes), charset);
+  (await planCheck(from, settings))(await gather(chunks, settings.limits.bodyBytes), charset);
 }
 
 /** A body that its reader may take whole or in chunks. */

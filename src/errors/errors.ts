@@ -51,7 +51,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-function describeFault({ path, message }: Issue): string {
+function describeIssue({ path, message }: Issue): string {
   return path === "" ? message : `${path}: ${message}`;
 }
 
@@ -76,16 +76,16 @@ export function tooLarge(limitBytes: number, what = "The body"): PolywireError {
 }
 
 export function unrepresentable(path: readonly PathSegment[], message: string): PolywireError {
-  const fault = { path: pointer(path), message };
-  return new PolywireError("unrepresentable", describeFault(fault), { errors: [fault] });
+  const issue = { path: pointer(path), message };
+  return new PolywireError("unrepresentable", describeIssue(issue), { errors: [issue] });
 }
 
-export function validationFailed(schemaName: string, faults: readonly Issue[]): PolywireError {
-  const others = faults.length > MAX_ISSUES ? `at least ${MAX_ISSUES}` : faults.length - 1;
-  const rest = faults.length > 1 ? ` (and ${others} more)` : "";
+export function validationFailed(schemaName: string, issues: readonly Issue[]): PolywireError {
+  const others = issues.length > MAX_ISSUES ? `at least ${MAX_ISSUES}` : issues.length - 1;
+  const rest = issues.length > 1 ? ` (and ${others} more)` : "";
   return new PolywireError(
     "validation_failed",
-    `The body does not match ${schemaName}: ${describeFault(faults[0])}${rest}`,
-    { errors: faults.slice(0, MAX_ISSUES) },
+    `The body does not match ${schemaName}: ${describeIssue(issues[0])}${rest}`,
+    { errors: issues.slice(0, MAX_ISSUES) },
   );
 }

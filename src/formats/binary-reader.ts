@@ -2,7 +2,7 @@ import { asBuffer } from "../bytes/buffers.js";
 import { decodeUtf8 } from "../bytes/text.js";
 import { malformedAtOffset, PolywireError, quote } from "../errors/errors.js";
 import { type Limits, MAX_BIGNUM_KEYS } from "../value/limits.js";
-import { under, withPaths } from "../value/paths.js";
+import { prependKey, withPaths } from "../value/paths.js";
 import { describeValue, integer, type Value, type ValueMap } from "../value/value.js";
 import { Budget, checkRoomInMap, tooManyBignumKeys } from "./budget.js";
 import { KeyIdentities } from "./key-identity.js";
@@ -120,7 +120,7 @@ export abstract class BinaryReader {
         list[index] = this.value();
       }
     } catch (error) {
-      throw under(index, error);
+      throw prependKey(index, error);
     }
     this.budget.leave();
     return list;
@@ -150,7 +150,7 @@ export abstract class BinaryReader {
       try {
         map.set(key, this.value());
       } catch (error) {
-        throw under(key, error);
+        throw prependKey(key, error);
       }
       if (map.size === size) throw this.duplicate(start, key);
     }

@@ -15,13 +15,13 @@ export interface CodecContext {
 }
 
 /** Where a record starts in its stream: a line in text, otherwise a byte offset if one means anything. */
-export interface Place {
+export interface RecordPosition {
   readonly line?: number;
   readonly column?: number;
   readonly offset?: number;
 }
 
-export interface PlacedValue extends Place {
+export interface PositionedValue extends RecordPosition {
   readonly value: Value;
 }
 
@@ -30,7 +30,7 @@ export interface Codec {
   decode(bytes: Uint8Array, context: CodecContext): Value;
   encode(value: Value, context: CodecContext): Uint8Array;
   /** For a format in which one body can hold several documents, which are then a record stream. */
-  decodeEach?(bytes: Uint8Array, context: CodecContext): PlacedValue[];
+  decodeEach?(bytes: Uint8Array, context: CodecContext): PositionedValue[];
 }
 
 /** It may hold records back, within a stated limit, and then returns no bytes. */
@@ -43,6 +43,6 @@ export interface RecordWriter {
 /** A stream whose records are not documents in some other format. `limits.bodyBytes` bounds each record. */
 export interface RecordCodec {
   /** Yields lazy batches, to spare a promise for each record. Its own refusals say where they arose. */
-  read(chunks: AsyncIterable<Uint8Array>, context: CodecContext): AsyncIterable<Iterable<PlacedValue>>;
+  read(chunks: AsyncIterable<Uint8Array>, context: CodecContext): AsyncIterable<Iterable<PositionedValue>>;
   writer(context: CodecContext): RecordWriter;
 }

@@ -1,5 +1,5 @@
 import { IssueError } from "../errors/issue.js";
-import { under } from "../value/paths.js";
+import { prependKey } from "../value/paths.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
 import { KeyIdentities } from "./key-identity.js";
 
@@ -22,7 +22,7 @@ export function withFallbacks(root: Value, fallback: Fallback): Value {
     try {
       return copy(value);
     } catch (error) {
-      throw under(key, error);
+      throw prependKey(key, error);
     }
   }
 
@@ -33,7 +33,7 @@ export function withFallbacks(root: Value, fallback: Fallback): Value {
       const key = copy(original);
       const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
       if (identity === undefined ? result.has(key) : compoundKeys.has(identity)) {
-        throw under(key, new IssueError("two keys collide once the lossy fallback is applied"));
+        throw prependKey(key, new IssueError("two keys collide once the lossy fallback is applied"));
       }
       if (identity !== undefined) compoundKeys.add(identity);
       result.set(key, copyUnder(key, value));

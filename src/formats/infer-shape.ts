@@ -48,7 +48,7 @@ function guess(values: readonly Value[]): Shape {
   return named ? { kind: "record", fields: [], rest: ANY } : { kind: "map", value: ANY };
 }
 
-class Settler {
+class ShapeInference {
   private fieldCount = 0;
   /** The declared records that are being settled, to notice one that holds itself. */
   private readonly open: Shape[] = [];
@@ -125,11 +125,11 @@ class Settler {
 export function inferShape(declared: Shape | undefined, records: readonly Value[]): RecordShape {
   const rest = declared?.kind === "map" ? declared.value : ANY;
   const root: RecordShape = declared?.kind === "record" ? declared : { kind: "record", fields: [], rest };
-  return new Settler().record(root, records.filter(isMap));
+  return new ShapeInference().record(root, records.filter(isMap));
 }
 
 /** Holds the first records back, then opens the real writer with their shape and passes all records to it. */
-export function settlingWriter(
+export function inferringWriter(
   context: CodecContext,
   open: (shape: RecordShape) => RecordWriter,
 ): RecordWriter {

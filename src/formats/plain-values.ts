@@ -1,6 +1,6 @@
 /** Between the value model and the plain JavaScript that handlers and zod work with. */
 import { IssueError } from "../errors/issue.js";
-import { under, withPaths } from "../value/paths.js";
+import { prependKey, withPaths } from "../value/paths.js";
 import {
   describeValue,
   Float,
@@ -50,7 +50,7 @@ function fromDate(date: Date): Timestamp {
   return new Timestamp(BigInt(seconds), (milliseconds - seconds * 1000) * NANOS_PER_MILLI + extra);
 }
 
-function isPoison(key: Value, member: Value, guards: KeyGuards): boolean {
+function isPrototypePoisoning(key: Value, member: Value, guards: KeyGuards): boolean {
   if (key === "__proto__") return guards.proto;
   return (
     key === "constructor" && guards.constructorPrototype && member instanceof Map && member.has("prototype")
@@ -68,7 +68,7 @@ export function toPlain(root: Value, guards: KeyGuards): unknown {
           items.push(plain(member));
           continue;
         }
-        if (isPoison(key, member, guards))
+        if (isPrototypePoisoning(key, member, guards))
           throw new IssueError("this key could change an object's prototype");
         const name = plain(key);
         if (members.has(name) || Object.is(name, -0))
@@ -76,7 +76,7 @@ export function toPlain(root: Value, guards: KeyGuards): unknown {
         hasTextKeys &&= typeof name === "string";
         members.set(name, plain(member));
       } catch (error) {
-        throw under(key, error);
+        throw prependKey(key, error);
       }
     }
     if (Array.isArray(value)) return items;
@@ -104,7 +104,7 @@ export function fromPlain(root: unknown, depthLimit: number, symbols?: WeakMap<s
     try {
       return read(member, depth + 1);
     } catch (error) {
-      throw under(key, error);
+      throw prependKey(key, error);
     }
   }
 
@@ -119,7 +119,7 @@ export function fromPlain(root: unknown, depthLimit: number, symbols?: WeakMap<s
     for (const [name, member] of given instanceof Map ? given : Object.entries(given)) {
       if (member === undefined) continue;
       const key = read(name, depth + 1);
-      if (map.has(key)) throw under(key, new IssueError("two keys are the same integer"));
+      if (map.has(key)) throw prependKey(key, new IssueError("two keys are the same integer"));
       map.set(key, child(key, member, depth));
     }
     return map;

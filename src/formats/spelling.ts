@@ -5,7 +5,7 @@
 import { toBase64 } from "../bytes/base64.js";
 import { quote } from "../errors/errors.js";
 import { IssueError } from "../errors/issue.js";
-import { under } from "../value/paths.js";
+import { prependKey } from "../value/paths.js";
 import { formatTimestamp } from "../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../value/value.js";
 
@@ -30,18 +30,18 @@ export function untag(tagged: Tagged, target: Target): Value {
 }
 
 /** For a format without NaN and the infinities. The fallback is ProtoJSON's spelling. */
-export function spellNonFinite(value: number, target: Target): string {
+export function formatNonFinite(value: number, target: Target): string {
   if (!target.lossy) throw cannotHold(target.name, String(value), "it as text");
   return String(value);
 }
 
 /** A finite float, always with a point or an exponent so that it reads back as a float. */
-export function spellFloat({ value, literal }: Float): string {
+export function formatFloat({ value, literal }: Float): string {
   const text = literal ?? (Object.is(value, -0) ? "-0" : String(value));
   return /[.eE]/.test(text) ? text : `${text}.0`;
 }
 
-export function spellAsText(value: Uint8Array | Timestamp): string {
+export function formatAsText(value: Uint8Array | Timestamp): string {
   const text = value instanceof Timestamp ? formatTimestamp(value) : toBase64(value);
   if (text === undefined)
     throw new IssueError("RFC 3339 cannot spell a timestamp outside the years 0000 to 9999");
@@ -51,7 +51,7 @@ export function spellAsText(value: Uint8Array | Timestamp): string {
 function spellKey(key: Value, target: Target): string {
   if (typeof key === "string") return key;
   if (typeof key === "boolean" || typeof key === "bigint" || Number.isInteger(key)) return String(key);
-  if (key instanceof Uint8Array || key instanceof Timestamp) return spellAsText(key);
+  if (key instanceof Uint8Array || key instanceof Timestamp) return formatAsText(key);
   if (key instanceof Tagged) return spellKey(untag(key, target), target);
   throw new IssueError(`${target.name} cannot hold a map key that is ${describeValue(key)}`);
 }
@@ -68,7 +68,7 @@ export function withTextKeys(map: ValueMap, target: Target): Map<string, Value> 
   for (const [key, value] of map) {
     const text = spellKey(key, target);
     if (spelt.has(text)) {
-      throw under(text, new IssueError(`two keys collide: both are ${quote(text)} in ${target.name}`));
+      throw prependKey(text, new IssueError(`two keys collide: both are ${quote(text)} in ${target.name}`));
     }
     spelt.set(text, value);
   }

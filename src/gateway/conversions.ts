@@ -3,9 +3,9 @@ import { type Chunks, gather } from "../bytes/chunks.js";
 import { peek } from "../bytes/peek.js";
 import type { Conversion } from "../convert/lanes/lane.js";
 import { planConversion } from "../convert/plan.js";
-import { byPair } from "../convert/plan-cache.js";
+import { memoizeByFormats } from "../convert/plan-cache.js";
+import type { ConversionSettings, ConversionSpec } from "../convert/settings.js";
 import { planRecordStream, planStream, readsRecords } from "../convert/streams.js";
-import type { ConversionSpec, Terms } from "../convert/terms.js";
 import { type Format, formatNamed } from "../formats/table.js";
 import type { Exchange } from "../http/exchange.js";
 import { metered } from "../http/metered.js";
@@ -26,7 +26,7 @@ export type BodyConversion = (
 export type ChunksConversion = (exchange: Exchange, chunks: Chunks, charset?: string) => Chunks;
 
 interface Parameters {
-  readonly terms: Omit<Terms, "schema">;
+  readonly settings: Omit<ConversionSettings, "schema">;
   readonly schema?: SharedSchema;
   readonly from: string;
   readonly to: string;
@@ -36,9 +36,9 @@ interface Parameters {
 }
 
 export const conversionTask: Task<Parameters> = async (parameters, schemas) => {
-  const { terms, from, to, isStream, charset, index } = parameters;
+  const { settings, from, to, isStream, charset, index } = parameters;
   const schema = parameters.schema && (await schemas.schema(parameters.schema));
-  const spec = { ...terms, schema, from: formatNamed(from), to: formatNamed(to) };
+  const spec = { ...settings, schema, from: formatNamed(from), to: formatNamed(to) };
   if (isStream) {
     const run = await planStream(spec);
     return async (input) => ({ head: undefined, body: run(input.bodyChunks(), charset, input.onProgress) });
@@ -48,10 +48,10 @@ export const conversionTask: Task<Parameters> = async (parameters, schemas) => {
 };
 
 function jobFor(spec: ConversionSpec, isStream: boolean, charset?: string, index?: number): Job {
-  const { schema, from, to, ...terms } = spec;
+  const { schema, from, to, ...settings } = spec;
   const shared = schema && shareSchema(schema);
   const parameters: Parameters = {
-    terms,
+    settings,
     schema: shared,
     from: from.name,
     to: to.name,
@@ -63,7 +63,7 @@ function jobFor(spec: ConversionSpec, isStream: boolean, charset?: string, index
 }
 
 /** Runs `convert` inline, or else the job that does the same. */
-export function offloading(
+export function inlineOrInThread(
   convert: Conversion,
   job: (charset?: string, index?: number) => Job,
 ): BodyConversion {
@@ -75,7 +75,7 @@ export function offloading(
 }
 
 /** Runs a short stream inline, and any other as a job. */
-export async function* offloadingStream(
+export async function* streamInlineOrInThread(
   exchange: Exchange,
   source: Chunks,
   convert: (chunks: Chunks) => Chunks,
@@ -93,7 +93,9 @@ export function mayBeHeavy({ from, schema }: ConversionSpec): boolean {
 }
 
 async function planBody(spec: ConversionSpec): Promise<BodyConversion> {
-  return offloading(await planConversion(spec), (charset, index) => jobFor(spec, false, charset, index));
+  return inlineOrInThread(await planConversion(spec), (charset, index) =>
+    jobFor(spec, false, charset, index),
+  );
 }
 
 async function planChunks(spec: ConversionSpec): Promise<ChunksConversion> {
@@ -118,7 +120,7 @@ async function planChunks(spec: ConversionSpec): Promise<ChunksConversion> {
   return (exchange, chunks, charset) => {
     const job = (): Job => jobFor(spec, true, charset);
     if (mayBeHeavy(spec) && exchange.threads.isOn) return exchange.threads.stream(job(), chunks, exchange);
-    return offloadingStream(exchange, chunks, (input) => run(input, charset), job);
+    return streamInlineOrInThread(exchange, chunks, (input) => run(input, charset), job);
   };
 }
 
@@ -127,8 +129,8 @@ export class Conversions {
   readonly get: (from: Format, to: Format) => Promise<BodyConversion>;
   readonly stream: (from: Format, to: Format) => Promise<ChunksConversion>;
 
-  constructor(readonly terms: Terms) {
-    this.get = byPair(terms, planBody);
-    this.stream = byPair(terms, planChunks);
+  constructor(readonly settings: ConversionSettings) {
+    this.get = memoizeByFormats(settings, planBody);
+    this.stream = memoizeByFormats(settings, planChunks);
   }
 }

@@ -24,12 +24,12 @@ const NO_ROOM = new PolywireError(
 class ByteBudget {
   used = 0;
   /** Oldest first. */
-  readonly accounts = new Set<Account>();
-  overdrawn: Account | undefined;
+  readonly accounts = new Set<MemoryAccount>();
+  overdrawn: MemoryAccount | undefined;
 
   constructor(readonly limit: number) {}
 
-  admits(account: Account): boolean {
+  admits(account: MemoryAccount): boolean {
     if (this.used <= this.limit) return true;
     this.overdrawn ??= account;
     return this.overdrawn === account;
@@ -55,7 +55,7 @@ function budgetOf(config: Config): ByteBudget {
 }
 
 /** What one request holds. All of it is given back when its reply or its connection ends. */
-export class Account {
+export class MemoryAccount {
   private held = 0;
   private counted = 0;
   private budget: ByteBudget | undefined;

@@ -2,7 +2,7 @@ import { Readable, type Transform } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { promisify } from "node:util";
 import * as zlib from "node:zlib";
-import { gather, type Meter } from "../bytes/chunks.js";
+import { type ByteMeter, gather } from "../bytes/chunks.js";
 import { messageOf, PolywireError, quote, tooLarge } from "../errors/errors.js";
 import { parseWeighted } from "../formats/media-type.js";
 import { memoizeRecent } from "../util/cache.js";
@@ -56,7 +56,7 @@ function windowBytes(coding: Coding, [first]: Uint8Array): number {
 }
 
 /** Inflates no faster than it is read, so a small input cannot fill memory. */
-async function* inflateOnce(source: Chunks, coding: Coding, meter: Meter): AsyncGenerator<Buffer> {
+async function* inflateOnce(source: Chunks, coding: Coding, meter: ByteMeter): AsyncGenerator<Buffer> {
   const input = Readable.from(source, { objectMode: false });
   const chunks: AsyncIterableIterator<Buffer> = input[Symbol.asyncIterator]();
   const first = await chunks.next();
@@ -93,7 +93,7 @@ async function* inflateOnce(source: Chunks, coding: Coding, meter: Meter): Async
 }
 
 /** Node 20 has no Zstandard, and the decoder that serves in its place needs the whole input. */
-async function* inflateZstd(source: Chunks, limitBytes: number, meter: Meter): AsyncGenerator<Buffer> {
+async function* inflateZstd(source: Chunks, limitBytes: number, meter: ByteMeter): AsyncGenerator<Buffer> {
   const { mostZstdBytes, unzstd } = await import("../bytes/compression/zstd.js");
   const input = await gather(Readable.from(source), limitBytes, "A zstd body", meter);
   if (input.length === 0) return;
@@ -111,7 +111,7 @@ function undo(
   source: Chunks,
   coding: ReadableCoding,
   limitBytes: number,
-  meter: Meter,
+  meter: ByteMeter,
 ): AsyncIterable<Buffer> {
   return coding === "zstd" ? inflateZstd(source, limitBytes, meter) : inflateOnce(source, coding, meter);
 }
@@ -121,7 +121,7 @@ export function inflateChunks(
   source: AsyncIterable<Buffer>,
   codings: readonly ReadableCoding[],
   limitBytes: number,
-  meter: Meter,
+  meter: ByteMeter,
 ): AsyncIterable<Buffer> {
   return codings.reduce((chunks, coding) => undo(chunks, coding, limitBytes, meter), source);
 }
@@ -130,7 +130,7 @@ export async function inflate(
   bytes: Buffer,
   codings: readonly ReadableCoding[],
   limitBytes: number,
-  meter: Meter,
+  meter: ByteMeter,
 ): Promise<Buffer> {
   let body = bytes;
   for (const coding of codings)

@@ -8,8 +8,8 @@ import type { PolywireError } from "../errors/errors.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
 import { type RequestRecord, recordOf } from "../telemetry/record.js";
 import type { Threads } from "../threads/threads.js";
-import type { UploadTurn } from "../threads/upload-turn.js";
-import { Account } from "./byte-budget.js";
+import type { UploadSlot } from "../threads/upload-slot.js";
+import { MemoryAccount } from "./byte-budget.js";
 import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
 import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
 import { cut, drained, expectReader } from "./reply-socket.js";
@@ -57,10 +57,10 @@ export class Exchange {
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   readonly config: Config;
-  readonly account: Account;
+  readonly account: MemoryAccount;
   readonly record: RequestRecord;
   readonly target: Target;
-  upload?: UploadTurn;
+  upload?: UploadSlot;
   private isDiscarding = false;
   private closed?: AbortSignal;
 
@@ -74,7 +74,7 @@ export class Exchange {
     this.outgoing = reply.raw;
     this.record = recordOf(request.raw);
     this.target = splitTarget(request.url);
-    this.account = new Account(this.config, this.outgoing);
+    this.account = new MemoryAccount(this.config, this.outgoing);
   }
 
   get threads(): Threads {
@@ -125,7 +125,7 @@ export class Exchange {
   readForConversion(): Promise<Buffer> {
     const { "content-length": length, "content-encoding": coding } = this.incoming.headers;
     const mostBytes = length && !coding ? Number(length) : this.config.limits.bodyBytes;
-    this.upload = this.threads.uploadTurn(this, mostBytes);
+    this.upload = this.threads.uploadSlot(this, mostBytes);
     return readWholeBody(this.incoming, this.upload ?? this.account, this.config);
   }
 

@@ -14,8 +14,8 @@ import type { LocatedConfig } from "../config/parse.js";
 import { type Config, HTTP_METHODS } from "../config/schema.js";
 import { readTlsFiles } from "../config/tls.js";
 import { messageOf, PolywireError } from "../errors/errors.js";
-import type { ListenerWatch } from "../telemetry/listener-watch.js";
 import { RecordedRequest, recordOf } from "../telemetry/record.js";
+import type { RequestObserver } from "../telemetry/request-observer.js";
 import type { Threads } from "../threads/threads.js";
 import { createServer } from "../util/node-http.js";
 import { Exchange, type Handler, type ListenerState } from "./exchange.js";
@@ -24,7 +24,7 @@ import { answerClientError } from "./problem.js";
 /** Once draining starts, a connection has this long to send its first byte. */
 const SILENCE_GRACE_MS = 1000;
 /** Past the deadline, streams have this long to tell their clients that they failed. */
-const FAREWELL_MS = 250;
+const FINAL_ERROR_MS = 250;
 const OTHER_PATHS = "/*";
 
 /** A client's own id is kept if it is safe to repeat in headers and logs. */
@@ -63,7 +63,7 @@ export class Listener implements ListenerState {
   constructor(
     located: LocatedConfig,
     key: "listen" | "admin",
-    watch: ListenerWatch,
+    observer: RequestObserver,
     readonly threads: Threads,
   ) {
     const { config } = located;
@@ -87,12 +87,12 @@ export class Listener implements ListenerState {
     };
     const tls =
       this.address.tls &&
-      readTlsFiles(this.address.tls, (file, reason) => located.fault([key, "tls", file], reason));
+      readTlsFiles(this.address.tls, (file, reason) => located.errorAt([key, "tls", file], reason));
     this.app = Fastify({
       serverFactory: (route) => {
         // Ahead of Fastify, so that what its plugins answer by themselves is seen too.
         const handler = (incoming: RecordedRequest, outgoing: ServerResponse): void => {
-          watch.follow(incoming, outgoing);
+          observer.follow(incoming, outgoing);
           route(incoming, outgoing);
         };
         if (!tls) return createServer(options, handler) as Server;
@@ -107,11 +107,11 @@ export class Listener implements ListenerState {
         try {
           return createSecureServer({ ...options, ...secure }, handler) as Server;
         } catch (error) {
-          throw located.fault([key, "tls"], `the certificate and key cannot be used: ${messageOf(error)}`);
+          throw located.errorAt([key, "tls"], `the certificate and key cannot be used: ${messageOf(error)}`);
         }
       },
       trustProxy: config.trustProxy,
-      loggerInstance: watch.log as FastifyBaseLogger,
+      loggerInstance: observer.log as FastifyBaseLogger,
       // Fastify's own request lines hold the query string, which may hold credentials.
       logController: new LogController({ disableRequestLogging: true }),
       // Most requests log nothing, and a child logger for each is costly.
@@ -126,7 +126,7 @@ export class Listener implements ListenerState {
       forceCloseConnections: false,
       clientErrorHandler: (error, socket) => {
         const record = answerClientError(error, socket);
-        if (record) watch.conclude(record);
+        if (record) observer.finish(record);
       },
       frameworkErrors: fail,
     });
@@ -201,7 +201,7 @@ export class Listener implements ListenerState {
       }
       for (const socket of this.sockets) {
         const isSilent = socket.bytesRead === 0 && elapsedMs > SILENCE_GRACE_MS;
-        if (isSilent || elapsedMs > timeoutMs + FAREWELL_MS) socket.destroy();
+        if (isSilent || elapsedMs > timeoutMs + FINAL_ERROR_MS) socket.destroy();
       }
     }, 20);
     await Promise.all([server.listening && once(server.close(), "close"), this.app.close()]);

@@ -30,14 +30,14 @@ export function toRefusal(error: unknown): PolywireError {
 /** RFC 9457. */
 export function problemBody(refusal: PolywireError, requestId: string): Record<string, unknown> {
   const { code, status, message, errors, facts } = refusal;
-  const faults = errors.length > 0 ? { errors } : {};
+  const issues = errors.length > 0 ? { errors } : {};
   return {
     title: ERROR_CATALOGUE[code].title,
     status,
     detail: message,
     code,
     requestId,
-    ...faults,
+    ...issues,
     ...facts.members,
   };
 }

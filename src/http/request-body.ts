@@ -1,6 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { type Readable, Transform } from "node:stream";
-import { type Meter, Pile } from "../bytes/chunks.js";
+import { type ByteMeter, ChunkList } from "../bytes/chunks.js";
 import type { Config } from "../config/schema.js";
 import { PolywireError, quote, tooLarge } from "../errors/errors.js";
 import { inflate, parseContentEncoding } from "./content-coding.js";
@@ -48,14 +48,16 @@ function collect(
   incoming: IncomingMessage,
   limitBytes: number,
   timeoutMs: number,
-  meter: Meter,
+  meter: ByteMeter,
   putsBack = false,
 ): Promise<Buffer> {
   return new Promise((resolve, reject) => {
-    let pile: Pile | undefined = new Pile(Math.min(Number(incoming.headers["content-length"]), limitBytes));
+    let chunkList: ChunkList | undefined = new ChunkList(
+      Math.min(Number(incoming.headers["content-length"]), limitBytes),
+    );
     const fail = (error: Error): void => {
       clearTimeout(timer);
-      pile = undefined;
+      chunkList = undefined;
       reject(error);
     };
     const timer = setTimeout(
@@ -63,13 +65,13 @@ function collect(
       timeoutMs,
     );
     incoming.on("data", (chunk: Buffer) => {
-      if (!pile) return;
-      pile.add(chunk);
-      if (pile.size > limitBytes) {
+      if (!chunkList) return;
+      chunkList.add(chunk);
+      if (chunkList.size > limitBytes) {
         if (!putsBack) return fail(tooLarge(limitBytes));
-        const start = pile.join();
+        const start = chunkList.join();
         clearTimeout(timer);
-        pile = undefined;
+        chunkList = undefined;
         incoming.pause().unshift(start);
         return resolve(start);
       }
@@ -80,8 +82,8 @@ function collect(
     });
     incoming.on("end", () => {
       clearTimeout(timer);
-      if (pile) resolve(pile.join());
-      pile = undefined;
+      if (chunkList) resolve(chunkList.join());
+      chunkList = undefined;
     });
     incoming.on("error", () => fail(CLIENT_LEFT));
     if (incoming.destroyed) fail(CLIENT_LEFT);
@@ -90,7 +92,7 @@ function collect(
 
 export async function readWholeBody(
   incoming: IncomingMessage,
-  meter: Meter,
+  meter: ByteMeter,
   { limits, timeouts }: Config,
 ): Promise<Buffer> {
   const { headers } = incoming;
@@ -113,7 +115,7 @@ export async function readWholeBody(
 export function peekBody(
   incoming: IncomingMessage,
   mostBytes: number,
-  meter: Meter,
+  meter: ByteMeter,
   { timeouts }: Config,
 ): Promise<Buffer> {
   refuseTransferCoding(incoming.headers["transfer-encoding"]);

@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { asBuffer } from "../bytes/buffers.js";
-import type { Meter } from "../bytes/chunks.js";
+import type { ByteMeter } from "../bytes/chunks.js";
 import { planReader } from "../convert/stages.js";
 import { PolywireError } from "../errors/errors.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
@@ -18,7 +18,7 @@ import type { RoutePlan } from "./route-plan.js";
 const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);
 
 /** The app has no budget across its requests, only a limit for each. */
-const UNMETERED: Meter = { take: () => undefined, give: () => {} };
+const UNMETERED: ByteMeter = { take: () => undefined, give: () => {} };
 
 /** What Fastify calls a reply whose handler gave it no type. */
 const UNTYPED = "application/json; charset=utf-8";

@@ -1,10 +1,10 @@
 import { checkSchemaOptions } from "../convert/layout/index.js";
 import { readOptions } from "../convert/payload.js";
-import { numbered, planSink } from "../convert/sink.js";
-import { planIntake, planOutlet, planReader, planWriter } from "../convert/stages.js";
+import { type ConversionSettings, canEncode } from "../convert/settings.js";
+import { planSink, withRecordIndex } from "../convert/sink.js";
+import { createDecoder, createEncoder, planReader, planWriter } from "../convert/stages.js";
 import { planWhole } from "../convert/streams.js";
-import { canEncode, type Terms } from "../convert/terms.js";
-import type { PlacedValue } from "../formats/codec.js";
+import type { PositionedValue } from "../formats/codec.js";
 import type { Options } from "../formats/options.js";
 import { type Format, formatNamed, isStream } from "../formats/table.js";
 import { Negotiator } from "../http/negotiation.js";
@@ -29,8 +29,8 @@ export interface Defaults {
 
 /** All that a route can decide before it sees a request. */
 export interface RoutePlan {
-  readonly requests: Terms;
-  readonly replies: Terms;
+  readonly requests: ConversionSettings;
+  readonly replies: ConversionSettings;
   readonly requestFormats: readonly Format[];
   readonly negotiator: Negotiator;
   /** Validates a body that some other parser has read. */
@@ -40,47 +40,47 @@ export interface RoutePlan {
 }
 
 /** A stream of records is read as their list. */
-async function planValueReader(from: Format, terms: Terms): Promise<ValueReader> {
+async function planValueReader(from: Format, settings: ConversionSettings): Promise<ValueReader> {
   if (isStream(from)) {
-    const toList = await planWhole({ ...terms, from, to: NATIVE });
-    const readList = await planReader(NATIVE, { ...terms, schema: undefined });
+    const toList = await planWhole({ ...settings, from, to: NATIVE });
+    const readList = await planReader(NATIVE, { ...settings, schema: undefined });
     return async (bytes, charset) => readList(await toList(bytes, charset)) as Value;
   }
-  const read = await planReader(from, terms);
-  const { run } = planOutlet(NATIVE, terms);
+  const read = await planReader(from, settings);
+  const { run } = createEncoder(NATIVE, settings);
   return (bytes, charset) => run(read(bytes, charset));
 }
 
-async function planValueWriter(to: Format, terms: Terms): Promise<ValueWriter> {
-  const { run } = planIntake(NATIVE, terms);
+async function planValueWriter(to: Format, settings: ConversionSettings): Promise<ValueWriter> {
+  const { run } = createDecoder(NATIVE, settings);
   if (!isStream(to)) {
-    const write = await planWriter(to, terms);
+    const write = await planWriter(to, settings);
     return (value) => write(run(value));
   }
-  const openSink = await planSink(to, terms);
+  const openSink = await planSink(to, settings);
   return (whole) => {
     const sink = openSink();
-    const writeRecord = numbered(({ value }: PlacedValue) => sink.write(run(value)));
+    const writeRecord = withRecordIndex(({ value }: PositionedValue) => sink.write(run(value)));
     const parts = (Array.isArray(whole) ? whole : [whole]).map((value) => writeRecord({ value }));
     return Buffer.concat([...parts, sink.end()]);
   };
 }
 
 function byFormat<Plan>(
-  terms: Terms,
-  plan: (format: Format, terms: Terms) => Plan,
+  settings: ConversionSettings,
+  plan: (format: Format, settings: ConversionSettings) => Plan,
 ): (format: Format) => Plan {
   const plans = new Map<Format, Plan>();
   return (format) => {
-    const planned = plans.get(format) ?? plan(format, terms);
+    const planned = plans.get(format) ?? plan(format, settings);
     plans.set(format, planned);
     return planned;
   };
 }
 
 /** Throws if the route names a schema, a format or an option that is not there. */
-export function planRoute(settings: PolywireRouteOptions, defaults: Defaults, limits: Limits): RoutePlan {
-  const { request, response, validateResponse = false, formats, ...given } = settings;
+export function planRoute(routeOptions: PolywireRouteOptions, defaults: Defaults, limits: Limits): RoutePlan {
+  const { request, response, validateResponse = false, formats, ...given } = routeOptions;
   if (validateResponse && !response) throw new Error("validateResponse needs a response schema");
   const offered = formats?.map(formatNamed) ?? defaults.formats;
   const stranger = offered.find((format) => !defaults.formats.includes(format));
@@ -99,7 +99,7 @@ export function planRoute(settings: PolywireRouteOptions, defaults: Defaults, li
     replies,
     requestFormats: offered.filter((format) => canEncode(format, requestSchema)),
     negotiator: new Negotiator(offered.filter((format) => canEncode(format, responseSchema))),
-    check: (value) => planOutlet(NATIVE, requests).run(planIntake(NATIVE, requests).run(value)),
+    check: (value) => createEncoder(NATIVE, requests).run(createDecoder(NATIVE, requests).run(value)),
     reader: byFormat(requests, planValueReader),
     writer: byFormat(replies, planValueWriter),
   };

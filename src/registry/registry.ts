@@ -11,7 +11,7 @@ import { type Store, StoreError } from "./stores/store.js";
 
 const RETRY_MS = 500;
 /** How long a look-up waits for a store that does not answer, before it makes do with memory. */
-const PATIENCE_MS = 1000;
+const REFRESH_WAIT_MS = 1000;
 
 interface RegistrySettings {
   readonly compile: CompileOptions;
@@ -34,14 +34,14 @@ export class Registry implements Catalog {
   });
   private loadedChecker?: CompatibilityChecker;
   private readonly listeners: ChangeListener[] = [];
-  private announcedPosition = 0;
-  private announcing: Promise<void> = Promise.resolve();
+  private notifiedPosition = 0;
+  private notifying: Promise<void> = Promise.resolve();
   private writing: Promise<unknown> = Promise.resolve();
   private reading: Promise<void> = Promise.resolve();
   private nextRead?: Promise<void>;
   private retry?: NodeJS.Timeout;
   /** Why the last read failed, if it did. */
-  private trouble?: string;
+  private readFailure?: string;
   private hasRead = false;
   private closed = false;
 
@@ -64,9 +64,9 @@ export class Registry implements Catalog {
         await registry.close();
         throw error;
       }
-      registry.noteTrouble(error);
+      registry.noteReadFailure(error);
     }
-    registry.announcedPosition = registry.state.position;
+    registry.notifiedPosition = registry.state.position;
     return registry;
   }
 
@@ -98,9 +98,9 @@ export class Registry implements Catalog {
 
   /** Takes in what other processes have written. It never rejects, and does not wait for a store that is down. */
   refresh(): Promise<void> {
-    if (this.trouble !== undefined) return Promise.resolve();
+    if (this.readFailure !== undefined) return Promise.resolve();
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, PATIENCE_MS);
+      const timer = setTimeout(resolve, REFRESH_WAIT_MS);
       void this.catchUp().then(() => resolve(clearTimeout(timer)));
     });
   }
@@ -133,7 +133,7 @@ export class Registry implements Catalog {
         ? refuse("storeUnavailable", "The registry's store cannot be written now; the log has the cause")
         : refuse("storeBroken", `The registry's store is ${error.problem}; the log has the cause`, error);
     } finally {
-      await this.announce();
+      await this.notifyListeners();
     }
   }
 
@@ -142,26 +142,26 @@ export class Registry implements Catalog {
     clearTimeout(this.retry);
     await this.writing;
     await this.store.close();
-    await this.announcing;
+    await this.notifying;
   }
 
   private async append<Answer>(plan: Planner<Answer>): Promise<Answer> {
     let seen = this.state.position;
     let decided: { answer: Answer; text?: string } | undefined;
     await this.store.append(seen, async (missed) => {
-      await this.absorb(seen, missed);
+      await this.applyEntries(seen, missed);
       seen += missed.length;
       const { answer, entry } = await plan(this.state);
       decided = { answer, text: entry && writeEntry(entry) };
       return decided.text;
     });
     if (!decided) throw new Error("The store did not ask what to append");
-    if (decided.text) await this.absorb(seen, [decided.text]);
+    if (decided.text) await this.applyEntries(seen, [decided.text]);
     return decided.answer;
   }
 
   /** Reads and writes overlap, so either may bring entries that the other has applied. */
-  private async absorb(after: number, texts: string[]): Promise<void> {
+  private async applyEntries(after: number, texts: string[]): Promise<void> {
     if (texts.length > 0) await this.checker();
     const { state } = this;
     for (let at = state.position - after; at < texts.length; at++) {
@@ -174,8 +174,8 @@ export class Registry implements Catalog {
 
   private async read(): Promise<void> {
     const after = this.state.position;
-    await this.absorb(after, await this.store.read(after));
-    this.trouble = undefined;
+    await this.applyEntries(after, await this.store.read(after));
+    this.readFailure = undefined;
   }
 
   /** A read under way may have missed the latest write, so callers share the one after it. */
@@ -183,26 +183,27 @@ export class Registry implements Catalog {
     this.nextRead ??= this.reading.then(async () => {
       this.nextRead = undefined;
       if (this.closed) return;
-      await this.read().catch((error: unknown) => this.noteTrouble(error));
-      await this.announce();
+      await this.read().catch((error: unknown) => this.noteReadFailure(error));
+      await this.notifyListeners();
     });
     this.reading = this.nextRead;
     return this.nextRead;
   }
 
-  private noteTrouble(error: unknown): void {
+  private noteReadFailure(error: unknown): void {
     if (this.closed) return;
-    const trouble = `The registry serves from memory, as its store cannot be read: ${messageOf(error)}`;
-    if (trouble !== this.trouble) this.settings.log[isUnavailable(error) ? "warn" : "error"](trouble);
-    this.trouble = trouble;
+    const readFailure = `The registry serves from memory, as its store cannot be read: ${messageOf(error)}`;
+    if (readFailure !== this.readFailure)
+      this.settings.log[isUnavailable(error) ? "warn" : "error"](readFailure);
+    this.readFailure = readFailure;
     clearTimeout(this.retry);
     this.retry = setTimeout(() => void this.catchUp(), RETRY_MS).unref();
   }
 
-  private announce(): Promise<void> {
-    this.announcing = this.announcing.then(async () => {
-      if (this.closed || this.announcedPosition === this.state.position) return;
-      this.announcedPosition = this.state.position;
+  private notifyListeners(): Promise<void> {
+    this.notifying = this.notifying.then(async () => {
+      if (this.closed || this.notifiedPosition === this.state.position) return;
+      this.notifiedPosition = this.state.position;
       for (const listener of this.listeners) {
         try {
           await listener();
@@ -211,6 +212,6 @@ export class Registry implements Catalog {
         }
       }
     });
-    return this.announcing;
+    return this.notifying;
   }
 }

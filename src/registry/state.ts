@@ -128,13 +128,14 @@ export class State implements Catalog {
 
   private remove({ subject, versions, permanent }: Entry & { op: "delete" }): void {
     const history = this.histories.get(subject) ?? [];
-    const doomed = history.filter(({ version }) => versions.includes(version));
-    if (doomed.length !== versions.length) throw this.contradiction("it deletes a version that is not there");
-    for (const stored of doomed) stored.deleted = true;
+    const removed = history.filter(({ version }) => versions.includes(version));
+    if (removed.length !== versions.length)
+      throw this.contradiction("it deletes a version that is not there");
+    for (const stored of removed) stored.deleted = true;
     if (!permanent) return;
 
-    for (const stored of doomed) this.release(stored);
-    const kept = history.filter((stored) => !doomed.includes(stored));
+    for (const stored of removed) this.release(stored);
+    const kept = history.filter((stored) => !removed.includes(stored));
     if (kept.length > 0) this.histories.set(subject, kept);
     else {
       this.histories.delete(subject);

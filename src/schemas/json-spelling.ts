@@ -4,13 +4,13 @@ import { formatTimestamp } from "../value/timestamp.js";
 import { describeValue, Timestamp, type Value, type ValueMap } from "../value/value.js";
 
 /** Bytes and timestamps as JSON spells them; any other value as it is. */
-export function spellLeaf(value: Value): Value {
+export function leafAsJson(value: Value): Value {
   if (value instanceof Uint8Array) return toBase64(value);
   return value instanceof Timestamp ? (formatTimestamp(value) ?? value) : value;
 }
 
 function spellKey(key: Value): string | undefined {
-  const spelled = spellLeaf(key);
+  const spelled = leafAsJson(key);
   const hasText = typeof spelled === "number" ? Number.isInteger(spelled) : typeof spelled !== "object";
   return hasText ? String(spelled) : undefined;
 }
@@ -19,21 +19,21 @@ function spellKey(key: Value): string | undefined {
 export function withTextKeys(
   map: ValueMap,
   path: readonly PathSegment[],
-  faults: Issue[],
+  issues: Issue[],
 ): Map<string, Value> {
-  for (const key of map.keys()) if (typeof key !== "string") return respellKeys(map, path, faults);
+  for (const key of map.keys()) if (typeof key !== "string") return respellKeys(map, path, issues);
   return map as Map<string, Value>;
 }
 
-function respellKeys(map: ValueMap, path: readonly PathSegment[], faults: Issue[]): Map<string, Value> {
+function respellKeys(map: ValueMap, path: readonly PathSegment[], issues: Issue[]): Map<string, Value> {
   const respelled = new Map<string, Value>();
   for (const [key, member] of map) {
-    if (faults.length > MAX_ISSUES) break;
+    if (issues.length > MAX_ISSUES) break;
     const text = spellKey(key);
     if (text === undefined) {
-      faults.push({ path: pointer(path), message: `${describeValue(key)} cannot be a property name` });
+      issues.push({ path: pointer(path), message: `${describeValue(key)} cannot be a property name` });
     } else if (respelled.has(text)) {
-      faults.push({ path: pointer([...path, text]), message: "two keys have this spelling" });
+      issues.push({ path: pointer([...path, text]), message: "two keys have this spelling" });
     } else {
       respelled.set(text, member);
     }
@@ -42,11 +42,11 @@ function respellKeys(map: ValueMap, path: readonly PathSegment[], faults: Issue[
 }
 
 /** The value as JSON would carry it. Only the lists and maps that differ are copied. */
-export function spellAsJson(value: Value, faults: Issue[], path: PathSegment[] = []): Value {
+export function asJsonValue(value: Value, issues: Issue[], path: PathSegment[] = []): Value {
   if (typeof value !== "object" || value === null) return value;
   const spellMember = (member: Value, key: PathSegment): Value => {
     path.push(key);
-    const spelled = spellAsJson(member, faults, path);
+    const spelled = asJsonValue(member, issues, path);
     path.pop();
     return spelled;
   };
@@ -61,8 +61,8 @@ export function spellAsJson(value: Value, faults: Issue[], path: PathSegment[] =
     }
     return list;
   }
-  if (!(value instanceof Map)) return spellLeaf(value);
-  const members = withTextKeys(value, path, faults);
+  if (!(value instanceof Map)) return leafAsJson(value);
+  const members = withTextKeys(value, path, issues);
   let map = members;
   for (const [key, member] of members) {
     if (typeof member !== "object") continue;

@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { PolywireError, quote } from "../errors/errors.js";
 import type { Issue } from "../errors/issue.js";
 import type { Value } from "../value/value.js";
-import { Draft, OutOfRoom } from "./sampling/draft.js";
+import { Draft, SampleTooLarge } from "./sampling/draft.js";
 import type { Schema, SchemaContext } from "./schema.js";
 import { languageOfKind } from "./table.js";
 
@@ -22,7 +22,7 @@ export async function sampleOf(schema: Schema, context: SchemaContext): Promise<
     try {
       return schema.toValue(schema.fromValue(write(), context), context);
     } catch (error) {
-      if (error instanceof OutOfRoom) throw noSample(schema, "it would be too large or too deep");
+      if (error instanceof SampleTooLarge) throw noSample(schema, "it would be too large or too deep");
       if (!(error instanceof PolywireError)) throw error;
       if (drafts === MAX_DRAFTS || error.errors.length === 0)
         throw noSample(schema, error.message, error.errors);

@@ -10,7 +10,7 @@ export interface Sample {
 }
 
 /** One metric of one process, in the JSON form of prom-client. */
-export interface Family {
+export interface MetricFamily {
   readonly name: string;
   readonly help: string;
   readonly type: "counter" | "gauge" | "histogram";
@@ -21,28 +21,35 @@ export interface Family {
 
 export const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 
-export function family(type: Family["type"], name: string, help: string, values: number | Sample[]): Family {
+export function family(
+  type: MetricFamily["type"],
+  name: string,
+  help: string,
+  values: number | Sample[],
+): MetricFamily {
   const samples = typeof values === "number" ? [{ labels: {}, value: values }] : values;
   return { name, help, type, aggregator: "sum", values: samples };
 }
 
 /** prom-client is loaded at the first scrape. */
-function aggregate(reports: readonly (readonly Family[])[]): ReturnType<typeof AggregatorRegistry.aggregate> {
+function aggregate(
+  reports: readonly (readonly MetricFamily[])[],
+): ReturnType<typeof AggregatorRegistry.aggregate> {
   const client: typeof import("prom-client") = createRequire(import.meta.url)("prom-client");
   return client.AggregatorRegistry.aggregate([...reports]);
 }
 
 /** The reports of several processes as one. */
-export async function combine(reports: readonly (readonly Family[])[]): Promise<Family[]> {
-  return (await aggregate(reports).getMetricsAsJSON()) as unknown as Family[];
+export async function combine(reports: readonly (readonly MetricFamily[])[]): Promise<MetricFamily[]> {
+  return (await aggregate(reports).getMetricsAsJSON()) as unknown as MetricFamily[];
 }
 
 /** The reports of one or more processes in Prometheus's text format. */
-export function exposition(reports: readonly (readonly Family[])[]): Promise<string> {
+export function exposition(reports: readonly (readonly MetricFamily[])[]): Promise<string> {
   return aggregate(reports).metrics();
 }
 
-export function processFamilies(): Family[] {
+export function processFamilies(): MetricFamily[] {
   const { user, system } = process.cpuUsage();
   const { rss, heapUsed } = process.memoryUsage();
   return [

@@ -1,7 +1,7 @@
 import type { Threads } from "../threads/threads.js";
-import { type Family, family } from "./families.js";
+import { family, type MetricFamily } from "./families.js";
 
-export function threadFamilies({ small, large, jobCount }: Threads): Family[] {
+export function threadFamilies({ small, large, jobCount }: Threads): MetricFamily[] {
   const states = (["running", "waiting"] as const).map((state) => ({
     labels: { state },
     value: small.queue[state] + large.queue[state],
@@ -12,7 +12,11 @@ export function threadFamilies({ small, large, jobCount }: Threads): Family[] {
   ];
 }
 
-export function reloadFamilies({ reloads }: { reloads: { succeeded: number; failed: number } }): Family[] {
+export function reloadFamilies({
+  reloads,
+}: {
+  reloads: { succeeded: number; failed: number };
+}): MetricFamily[] {
   return [
     family(
       "counter",

@@ -1,8 +1,8 @@
-import { type Family, family } from "./families.js";
+import { family, type MetricFamily } from "./families.js";
 
 const SAMPLE_MS = 100;
 
-function worstOf(kind: string, delayMs: number): Family {
+function worstOf(kind: string, delayMs: number): MetricFamily {
   const help = `The ${kind} event loop delay since the last scrape, in the worst worker.`;
   return {
     ...family("gauge", `polywire_event_loop_delay_${kind}_seconds`, help, delayMs / 1000),
@@ -32,7 +32,7 @@ export class LoopDelay {
   }
 
   /** The delays since the last call. */
-  take(): Family[] {
+  take(): MetricFamily[] {
     const { count, totalMs, maxMs } = this.delays;
     this.delays = { count: 0, totalMs: 0, maxMs: 0 };
     return [worstOf("mean", count && totalMs / count), worstOf("max", maxMs)];

@@ -1,4 +1,4 @@
-import { type Family, family, type Sample } from "./families.js";
+import { family, type MetricFamily, type Sample } from "./families.js";
 import { NONE, OTHER, type RequestRecord } from "./record.js";
 
 const BUCKETS_MS = [0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000];
@@ -7,7 +7,7 @@ const DURATION = "polywire_request_duration_seconds";
 export const MAX_ROUTES = 1000;
 
 /** Counts by two labels, without building a key for each request. */
-class Tally<Inner extends string | number = string> {
+class LabelledCounter<Inner extends string | number = string> {
   private readonly rows = new Map<string, Map<Inner, { value: number }>>();
 
   add(outer: string, inner: Inner, amount = 1): void {
@@ -25,7 +25,7 @@ class Tally<Inner extends string | number = string> {
 }
 
 class RouteCounts {
-  readonly requests = new Tally<number>();
+  readonly requests = new LabelledCounter<number>();
   private readonly buckets = new Float64Array(BUCKETS_MS.length + 1);
   private totalMs = 0;
 
@@ -59,9 +59,9 @@ class RouteCounts {
 export class RequestMetrics {
   inFlight = 0;
   private readonly routes = new Map<string, RouteCounts>();
-  private readonly bytes = new Tally();
-  private readonly errors = new Tally();
-  private readonly upstreamErrors = new Tally();
+  private readonly bytes = new LabelledCounter();
+  private readonly errors = new LabelledCounter();
+  private readonly upstreamErrors = new LabelledCounter();
   private readonly shed = { overloaded: 0, rate_limited: 0 };
 
   constructor(private readonly listener: string) {}
@@ -79,7 +79,7 @@ export class RequestMetrics {
     } else if (upstream !== undefined && record.status >= 500) this.upstreamErrors.add(upstream, "http_5xx");
   }
 
-  families(): Family[] {
+  families(): MetricFamily[] {
     const { listener } = this;
     const routes = [...this.routes.values()];
     const errors = this.errors.samples((route, code) => ({ listener, route, code }));

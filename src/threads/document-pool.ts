@@ -14,7 +14,7 @@ import {
   unpackError,
 } from "./protocol.js";
 import { AdmissionQueue, type Release } from "./queue.js";
-import { openRegistryLine } from "./remote-registry.js";
+import { openRegistryChannel } from "./remote-registry.js";
 import type { ThreadSettings } from "./settings.js";
 import { startPool } from "./start-pool.js";
 
@@ -86,13 +86,13 @@ export class DocumentPool {
     signal.addEventListener("abort", leave);
     const deadline = setTimeout(() => stop.abort(tookTooLong(timeoutMs)), timeoutMs);
     const watch = job.mayRunLong ? this.watchMemory(stop) : undefined;
-    const { line, close } = openRegistryLine(this.registry);
-    const message: DocumentMessage = { task: job.task, parameters: job.parameters, registry: line, body };
+    const { channel, close } = openRegistryChannel(this.registry);
+    const message: DocumentMessage = { task: job.task, parameters: job.parameters, registry: channel, body };
     this.running.add(stop);
     try {
       return await pool.run(message, {
         signal: stop.signal,
-        transferList: [body.buffer, line.port] as never,
+        transferList: [body.buffer, channel.port] as never,
       });
     } catch (error) {
       throw stop.signal.reason ?? (isOutOfMemory(error) ? tookTooMuchMemory(heapBytes) : error);

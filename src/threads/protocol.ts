@@ -2,12 +2,12 @@
 import type { IncomingMessage } from "node:http";
 import type { MessagePort } from "node:worker_threads";
 import { asBuffer } from "../bytes/buffers.js";
-import type { Chunks, Meter } from "../bytes/chunks.js";
+import type { ByteMeter, Chunks } from "../bytes/chunks.js";
 import type { Input } from "../convert/streams.js";
 import type { ErrorCode } from "../errors/catalogue.js";
 import { type ErrorFacts, PolywireError } from "../errors/errors.js";
 import type { Format } from "../formats/table.js";
-import type { UploadTurn } from "./upload-turn.js";
+import type { UploadSlot } from "./upload-slot.js";
 
 /** `head` is plain data, such as a media type. */
 export interface Output<Head = unknown, Body = Uint8Array | Chunks> {
@@ -19,7 +19,7 @@ export interface Output<Head = unknown, Body = Uint8Array | Chunks> {
 export type Operation<Head = unknown> = (input: Input) => Promise<Output<Head>>;
 
 /** How a thread reaches the registry, which stays with the event loop. */
-export interface RegistryLine {
+export interface RegistryChannel {
   readonly port: MessagePort;
   /** Two flags: an answer is on the port, and no more answers will come. */
   readonly flags: Int32Array;
@@ -50,17 +50,17 @@ export interface Job {
 
 /** The request that a job belongs to. */
 export interface Client {
-  readonly upload?: UploadTurn;
+  readonly upload?: UploadSlot;
   readonly signal: AbortSignal;
 }
 
 export type StreamClient = Client & {
-  readonly account: Meter;
+  readonly account: ByteMeter;
   readonly incoming: Pick<IncomingMessage, "headers">;
 };
 
 export interface JobMessage extends Job {
-  readonly registry: RegistryLine;
+  readonly registry: RegistryChannel;
 }
 
 export interface DocumentMessage extends JobMessage {

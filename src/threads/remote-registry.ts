@@ -3,30 +3,32 @@ import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
 import { PolywireError } from "../errors/errors.js";
 import type { Compiled } from "../registry/model.js";
 import { State, type StoredVersion } from "../registry/state.js";
-import type { RegistryLine } from "./protocol.js";
+import type { RegistryChannel } from "./protocol.js";
 
-type Outline = Omit<StoredVersion, "text" | "compiled">;
+type VersionMetadata = Omit<StoredVersion, "text" | "compiled">;
 
-const outlineOf = ({ text: _text, compiled: _compiled, ...outline }: StoredVersion): Outline => outline;
+const metadataOf = ({ text: _text, compiled: _compiled, ...outline }: StoredVersion): VersionMetadata =>
+  outline;
 
-const QUESTIONS = {
+const QUERIES = {
   subjects: (state: State, withDeleted: boolean): string[] => state.subjects(withDeleted),
-  history: (state: State, subject: string): Outline[] => state.versions(subject, true).map(outlineOf),
-  withId: (state: State, id: number): Outline[] => state.withId(id).map(outlineOf),
+  history: (state: State, subject: string): VersionMetadata[] =>
+    state.versions(subject, true).map(metadataOf),
+  withId: (state: State, id: number): VersionMetadata[] => state.withId(id).map(metadataOf),
   text: (state: State, id: number): string | undefined => state.byId(id)?.text,
 };
 
-type Questions = typeof QUESTIONS;
+type Queries = typeof QUERIES;
 
 const [ANSWERED, CLOSED] = [0, 1];
 const CHECK_CLOSED_MS = 50;
 
 /** The event loop's end. */
-export function openRegistryLine(state: State): { line: RegistryLine; close(): void } {
+export function openRegistryChannel(state: State): { channel: RegistryChannel; close(): void } {
   const { port1: own, port2: port } = new MessageChannel();
   const flags = new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT));
-  own.on("message", ([question, argument]: [keyof Questions, never]) => {
-    own.postMessage(QUESTIONS[question](state, argument));
+  own.on("message", ([question, argument]: [keyof Queries, never]) => {
+    own.postMessage(QUERIES[question](state, argument));
     Atomics.store(flags, ANSWERED, 1);
     Atomics.notify(flags, ANSWERED);
   });
@@ -34,13 +36,13 @@ export function openRegistryLine(state: State): { line: RegistryLine; close(): v
     Atomics.store(flags, CLOSED, 1);
     own.close();
   };
-  return { line: { port, flags }, close };
+  return { channel: { port, flags }, close };
 }
 
 /** The thread's end, for one job. */
 export class RemoteState extends State {
   constructor(
-    private readonly line: RegistryLine,
+    private readonly channel: RegistryChannel,
     compile: (version: StoredVersion) => Compiled,
   ) {
     super(compile);
@@ -60,17 +62,17 @@ export class RemoteState extends State {
     return super.withId(id);
   }
 
-  private fill(outlines: readonly Outline[]): StoredVersion[] {
+  private fill(entries: readonly VersionMetadata[]): StoredVersion[] {
     const textOf = (id: number): string => {
       const text = this.ask("text", id);
       if (text !== undefined) return text;
       throw new PolywireError("schema_not_found", `The schema with the id ${id} has just been deleted`);
     };
-    return outlines.map((outline) => {
+    return entries.map((metadata) => {
       const stored: StoredVersion = {
-        ...outline,
+        ...metadata,
         get text() {
-          return textOf(outline.id);
+          return textOf(metadata.id);
         },
         compiled: () => this.compile(stored),
       };
@@ -78,13 +80,13 @@ export class RemoteState extends State {
     });
   }
 
-  private ask<Name extends keyof Questions>(
-    question: Name,
-    argument: Parameters<Questions[Name]>[1],
-  ): ReturnType<Questions[Name]> {
-    const { port, flags } = this.line;
+  private ask<Name extends keyof Queries>(
+    query: Name,
+    argument: Parameters<Queries[Name]>[1],
+  ): ReturnType<Queries[Name]> {
+    const { port, flags } = this.channel;
     Atomics.store(flags, ANSWERED, 0);
-    port.postMessage([question, argument]);
+    port.postMessage([query, argument]);
     while (Atomics.load(flags, CLOSED) === 0) {
       Atomics.wait(flags, ANSWERED, 0, CHECK_CLOSED_MS);
       const answer = receiveMessageOnPort(port);

@@ -1,4 +1,4 @@
-import type { Meter } from "../bytes/chunks.js";
+import type { ByteMeter } from "../bytes/chunks.js";
 import type { StreamClient } from "./protocol.js";
 import type { AdmissionQueue, Release } from "./queue.js";
 
@@ -65,7 +65,7 @@ export class StreamMemory {
     return Math.min(this.recordBytes, this.bodyBytes) + Math.max(waiting, this.listBytes) * VALUE_WEIGHT;
   }
 
-  private count(account: Meter, bytes: number): Promise<void> | undefined {
+  private count(account: ByteMeter, bytes: number): Promise<void> | undefined {
     const change = bytes - this.countedBytes;
     this.countedBytes = bytes;
     if (change < 0) account.give(-change);

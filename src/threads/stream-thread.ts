@@ -5,7 +5,7 @@ import { once } from "../util/memoize.js";
 import { countLanes } from "./document-pool.js";
 import { isOutOfMemory, THREAD_STOPPED, tookTooLong, tookTooMuchMemory } from "./failures.js";
 import type { Job, StreamEvent, StreamMessage } from "./protocol.js";
-import { openRegistryLine } from "./remote-registry.js";
+import { openRegistryChannel } from "./remote-registry.js";
 import type { ThreadSettings } from "./settings.js";
 import { startPool } from "./start-pool.js";
 
@@ -39,8 +39,8 @@ export class StreamThread {
   open({ task, parameters }: Job): StreamSession {
     const { timeoutMs, heapBytes, limits } = this.settings;
     const { port1: own, port2: port } = new MessageChannel();
-    const registry = openRegistryLine(this.registry);
-    const message: StreamMessage = { task, parameters, port, registry: registry.line, ...limits };
+    const registry = openRegistryChannel(this.registry);
+    const message: StreamMessage = { task, parameters, port, registry: registry.channel, ...limits };
     let step: { resolve(event: StreamEvent): void; reject(error: unknown): void } | undefined;
     let failure: unknown;
     let deadline: NodeJS.Timeout | undefined;
@@ -63,7 +63,7 @@ export class StreamThread {
     this.streams.add(fail);
     const ended = (this.started as Promise<Tinypool>)
       .then((pool) =>
-        pool.run(message, { name: "runStream", transferList: [port, registry.line.port] as never }),
+        pool.run(message, { name: "runStream", transferList: [port, registry.channel.port] as never }),
       )
       .catch((error: unknown) => {
         if (!isOutOfMemory(error)) fail(error);

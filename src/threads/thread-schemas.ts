@@ -11,7 +11,7 @@ import { loadSchemas } from "../schemas/load.js";
 import type { CompileOptions, Schema } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
 import type { Languages } from "../schemas/table.js";
-import type { Operation, RegistryLine } from "./protocol.js";
+import type { Operation, RegistryChannel } from "./protocol.js";
 import { RemoteState } from "./remote-registry.js";
 import type { SetSource, SharedSchema, SharedSet } from "./shared-schemas.js";
 
@@ -45,8 +45,8 @@ export class ThreadSchemas {
   /** The rules of registered schemas that this job has skipped. */
   readonly skippedRules: string[] = [];
 
-  constructor(line: RegistryLine, validation: Config["validation"], languages: Languages) {
-    this.state = new RemoteState(line, (stored) => this.checker.compiled(stored));
+  constructor(channel: RegistryChannel, validation: Config["validation"], languages: Languages) {
+    this.state = new RemoteState(channel, (stored) => this.checker.compiled(stored));
     this.checker = new CompatibilityChecker(
       this.state,
       languages,

@@ -20,7 +20,7 @@ import {
 import type { ThreadSettings } from "./settings.js";
 import { StreamMemory } from "./stream-memory.js";
 import { StreamThread } from "./stream-thread.js";
-import { UploadTurn } from "./upload-turn.js";
+import { UploadSlot } from "./upload-slot.js";
 
 /** The most memory that a byte of a body can come to, as `[{},{}]` does in JSON and its like in MessagePack. */
 const MEMORY_PER_BYTE = { text: 80, native: 200 };
@@ -58,7 +58,7 @@ export class Threads {
     run: () => Result,
     otherwise: (reason: NeedsThread) => Promise<Result>,
   ): Eventually<Result> {
-    const handOver = (error: unknown): Promise<Result> => {
+    const toThread = (error: unknown): Promise<Result> => {
       if (error instanceof NeedsThread) return otherwise(error);
       throw error;
     };
@@ -73,9 +73,9 @@ export class Threads {
           laneCounts.direct++;
           return result;
         })
-        .catch(handOver);
+        .catch(toThread);
     } catch (error) {
-      return handOver(error);
+      return toThread(error);
     }
   }
 
@@ -98,11 +98,11 @@ export class Threads {
   }
 
   /** For a body of this length that is going to be converted. */
-  uploadTurn(client: StreamClient, length: number): UploadTurn | undefined {
+  uploadSlot(client: StreamClient, length: number): UploadSlot | undefined {
     const { inlineBytes, heapBytes } = this.settings;
     if (!this.isOn || length <= inlineBytes) return undefined;
     const needed = Math.min(heapBytes, length * MEMORY_PER_BYTE.native);
-    return new UploadTurn(client.account, this.large.queue, needed, client.signal);
+    return new UploadSlot(client.account, this.large.queue, needed, client.signal);
   }
 
   /** The thread reads and writes only as the caller asks for output. `onHead` is called before the first. */

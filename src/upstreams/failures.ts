@@ -42,7 +42,11 @@ export function invalidReply(upstream: string, problem: string, cause?: unknown)
 }
 
 /** A fault in a reply's body is the service's, whatever it would be called in a request. 499 is a client that left. */
-export function blameReply(upstream: string, error: unknown, omit: readonly string[] | undefined): unknown {
+export function asUpstreamError(
+  upstream: string,
+  error: unknown,
+  omit: readonly string[] | undefined,
+): unknown {
   if (!(error instanceof PolywireError) || error.status >= 499) return error;
   if (omit?.length)
     return invalidReply(

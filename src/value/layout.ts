@@ -77,9 +77,9 @@ export function structLayout(
     if (typeof position !== "number" || !Number.isInteger(position) || position < least || position > most) {
       return { conflict: `the x-index of ${quote(name)} must be one whole number from ${least} to ${most}` };
     }
-    const rival = byPosition.get(position);
-    if (rival) {
-      const names = `${quote(rival.name)} and ${quote(name)}`;
+    const conflicting = byPosition.get(position);
+    if (conflicting) {
+      const names = `${quote(conflicting.name)} and ${quote(name)}`;
       return { conflict: `${names} both have position ${position}; give each its own x-index` };
     }
     const field = { name, position, isNullable };

@@ -19,12 +19,12 @@ export function isJsonNumber(value: Value): value is Numeric {
   return typeof value === "number" ? Number.isFinite(value) : isNumeric(value);
 }
 
-export function spellNumber(value: Numeric): string {
+export function formatNumber(value: Numeric): string {
   return value instanceof Float ? (value.literal ?? String(value.value)) : String(value);
 }
 
 function toDecimal(value: Numeric): Decimal {
-  const [mantissa, power = "0"] = spellNumber(value).split(/e/i);
+  const [mantissa, power = "0"] = formatNumber(value).split(/e/i);
   const [whole, fraction = ""] = mantissa.split(".");
   const padded = (whole + fraction).replace(/^-?0*/, "");
   let end = padded.length;

@@ -4,17 +4,17 @@ import { IssueError } from "../errors/issue.js";
 import { describeValue, type Value } from "./value.js";
 
 /** For a container's `catch`: records the key or index under which a refusal arose. */
-export function under(key: Value, error: unknown): unknown {
+export function prependKey(key: Value, error: unknown): unknown {
   if (error instanceof IssueError) error.path.unshift(segmentFor(key));
   return error;
 }
 
-/** `under` around one step. Loops that count their stack frames or their time write the `catch` themselves. */
-export function within<Result>(key: Value, step: () => Result): Result {
+/** `prependKey` around one step. Loops that count their stack frames or their time write the `catch` themselves. */
+export function atKey<Result>(key: Value, step: () => Result): Result {
   try {
     return step();
   } catch (error) {
-    throw under(key, error);
+    throw prependKey(key, error);
   }
 }
 

@@ -72,8 +72,8 @@ function messageText(random: Random, { fields }, depth: number): string {
     const name = `"${random.pick([field.name, field.jsonName])}"${random.pick([":", " : "])}`;
     const element = () => elementText(random, field, depth);
     const key = () => scalarText(random, field.mapKey).replace(/^[^"].*/, '"$&"');
-    if (field.shape === "map") return `${name}{${random.upTo(3, () => `${key()}:${element()}`)}}`;
-    return name + (field.shape === "list" ? `[${random.upTo(3, element)}]` : element());
+    if (field.cardinality === "map") return `${name}{${random.upTo(3, () => `${key()}:${element()}`)}}`;
+    return name + (field.cardinality === "list" ? `[${random.upTo(3, element)}]` : element());
   });
   return `{${members}}`;
 }

@@ -36,7 +36,7 @@ function expectShop({ files, services }) {
   expect(services).toEqual(["shop.v1.Shop"]);
   const [method] = runThrough(poolFromDescriptors(files, "svc")).services[0].methods;
   const [item, others, count, card, , extra, old] = method.output.fields;
-  expect([method.serverStreaming, item.shape, others.shape]).toEqual([true, "map", "list"]);
+  expect([method.serverStreaming, item.cardinality, others.cardinality]).toEqual([true, "map", "list"]);
   expect([item, others].map((field) => field.messageType.fullName)).toEqual(["shop.v1.Item", "shop.v1.Item"]);
   expect([count.hasPresence, count.oneof, card.oneof.name]).toEqual([true, undefined, "pay"]);
   expect(extra.messageType.fields[0].name).toBe("null_value");

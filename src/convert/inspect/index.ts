@@ -2,7 +2,7 @@
 import { PolywireError } from "../../errors/errors.js";
 import { FORMATS, type Format, PROTOBUF_FORMAT } from "../../formats/table.js";
 import { isProtobufSchema } from "../../schemas/protobuf/schema.js";
-import type { Terms } from "../terms.js";
+import type { ConversionSettings } from "../settings.js";
 import { WATCHING_READERS } from "./binary.js";
 import { ProtobufLister } from "./protobuf.js";
 import { Listing, ListingFull, type Position, type Span } from "./spans.js";
@@ -22,8 +22,8 @@ export const INSPECTABLE: readonly Format[] = FORMATS.filter(
   (format) => documentFormat(format) === PROTOBUF_FORMAT || WATCHING_READERS[documentFormat(format).name],
 );
 
-function list(bytes: Uint8Array, from: Format, terms: Terms, listing: Listing): void {
-  const { schema, limits } = terms;
+function list(bytes: Uint8Array, from: Format, settings: ConversionSettings, listing: Listing): void {
+  const { schema, limits } = settings;
   const Reader = WATCHING_READERS[documentFormat(from).name];
   const eachRecord = (read: (at: Position) => unknown): void => {
     for (let index = 0; listing.end < bytes.length; index++) read({ depth: 0, path: `/${index}` });
@@ -34,13 +34,13 @@ function list(bytes: Uint8Array, from: Format, terms: Terms, listing: Listing): 
     return;
   }
   const type = isProtobufSchema(schema) ? schema.type : undefined;
-  const lister = new ProtobufLister(bytes, terms, listing);
+  const lister = new ProtobufLister(bytes, settings, listing);
   if (from.records) eachRecord((at) => lister.record(type, at));
   else lister.document(type);
 }
 
 /** A fault in the payload is part of the result. Only a format that cannot be listed is refused. */
-export function inspect(bytes: Uint8Array, from: Format, terms: Terms): Inspection {
+export function inspect(bytes: Uint8Array, from: Format, settings: ConversionSettings): Inspection {
   if (!INSPECTABLE.includes(from)) {
     const supported = INSPECTABLE.map(({ name }) => name);
     const detail = `${from.name} cannot be inspected. Use ${supported.join(", ")}`;
@@ -49,7 +49,7 @@ export function inspect(bytes: Uint8Array, from: Format, terms: Terms): Inspecti
   const listing = new Listing();
   const inspection = { format: from.name, size: bytes.length, truncated: false, spans: listing.spans };
   try {
-    list(bytes, from, terms, listing);
+    list(bytes, from, settings, listing);
     return inspection;
   } catch (error) {
     if (error instanceof ListingFull) return { ...inspection, truncated: true };

@@ -21,7 +21,7 @@ const typeName = ({ type, enumType, messageType }: Content): string =>
 
 function fits(field: Field, wireType: number): boolean {
   if (field.mapKey) return wireType === LENGTH;
-  const isPacked = wireType === LENGTH && field.shape === "list" && field.type !== "message";
+  const isPacked = wireType === LENGTH && field.cardinality === "list" && field.type !== "message";
   return isPacked || wireType === wireTypeOf(field.type, field.delimited);
 }
 
@@ -90,8 +90,8 @@ export class ProtobufLister {
         continue;
       }
       const { at, field } = known;
-      if ("shape" in field && field.mapKey) this.entry(field, field.mapKey, tag, at);
-      else if ("shape" in field && field.shape === "list") this.items(field, tag, at, counts);
+      if ("cardinality" in field && field.mapKey) this.entry(field, field.mapKey, tag, at);
+      else if ("cardinality" in field && field.cardinality === "list") this.items(field, tag, at, counts);
       else this.single(field, tag, at);
     }
     this.add(parent, "head", "end group");

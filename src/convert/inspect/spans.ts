@@ -1,6 +1,6 @@
 import { asBuffer } from "../../bytes/buffers.js";
 import { type PathSegment, pointer } from "../../errors/issue.js";
-import { spellFloat } from "../../formats/spelling.js";
+import { formatFloat } from "../../formats/spelling.js";
 import { formatTimestamp } from "../../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value } from "../../value/value.js";
 
@@ -60,7 +60,7 @@ export function show(value: Value): string {
   if (typeof value === "string")
     return value.length > SHOWN_CHARACTERS ? `${value.slice(0, SHOWN_CHARACTERS).toWellFormed()}…` : value;
   if (value instanceof Uint8Array) return show(asBuffer(value).toString("hex", 0, SHOWN_CHARACTERS));
-  if (value instanceof Float) return spellFloat(value);
+  if (value instanceof Float) return formatFloat(value);
   if (value instanceof Timestamp) return formatTimestamp(value) ?? `${value.seconds} s ${value.nanos} ns`;
   if (value instanceof Tagged && value.value instanceof Uint8Array) return show(value.value);
   return typeof value === "object" && value !== null ? describeValue(value) : show(String(value));

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import * as syntax from "./json-syntax.js";
-import { handOver } from "./lane.js";
+import { fallBack } from "./lane.js";
 import { Scratch } from "./scratch.js";
 
 const { BACKSLASH, COLON, COMMA, EXACT_DIGITS, MINUS, needsEscape, PLUS, POINT, POWERS_OF_TEN, QUOTE, ZERO } =
@@ -33,7 +33,7 @@ export class JsonInput extends Scratch {
 
   /** Checks the UTF-8 of the whole body at once, so that strings can be copied unchecked. */
   open(source: Uint8Array): void {
-    if (!isUtf8(source)) handOver();
+    if (!isUtf8(source)) fallBack();
     this.load(source);
     const { bytes } = this;
     this.at = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0;
@@ -42,7 +42,7 @@ export class JsonInput extends Scratch {
   /** Only white space may remain. */
   close(): void {
     this.peek();
-    if (this.at !== this.length) handOver();
+    if (this.at !== this.length) fallBack();
   }
 
   /** Skips white space, and returns the next byte without taking it; 0 at the end. */
@@ -58,13 +58,13 @@ export class JsonInput extends Scratch {
   }
 
   expect(code: number): void {
-    if (this.peek() !== code) handOver();
+    if (this.peek() !== code) fallBack();
     this.at++;
   }
 
   /** As `expect`, where no white space may come first. */
   takeByte(code: number): void {
-    if (this.bytes[this.at++] !== code) handOver();
+    if (this.bytes[this.at++] !== code) fallBack();
   }
 
   /** Takes a colon, and returns the first byte of the value after it. */
@@ -79,7 +79,7 @@ export class JsonInput extends Scratch {
   takeSeparator(close: number): boolean {
     const code = this.peek();
     this.at++;
-    if (code !== COMMA) return code === close ? false : handOver();
+    if (code !== COMMA) return code === close ? false : fallBack();
     this.peek();
     return true;
   }
@@ -97,7 +97,7 @@ export class JsonInput extends Scratch {
       this.at = at + 4;
       return true;
     }
-    if (this.bytes[at] !== 0x66 || view.getInt32(at + 1, true) !== ALSE) handOver();
+    if (this.bytes[at] !== 0x66 || view.getInt32(at + 1, true) !== ALSE) fallBack();
     this.at = at + 5;
     return false;
   }
@@ -106,7 +106,7 @@ export class JsonInput extends Scratch {
   string(output: Scratch): void {
     const { bytes, view } = this;
     let at = this.at;
-    if (bytes[at++] !== QUOTE) handOver();
+    if (bytes[at++] !== QUOTE) fallBack();
     output.reserve(this.length - at);
     const target = output.view;
     let to = output.length;
@@ -141,7 +141,7 @@ export class JsonInput extends Scratch {
     let digit = bytes[at] - ZERO;
     for (; digit >= 0 && digit <= 9; digit = bytes[++at] - ZERO) mantissa = mantissa * 10 + digit;
     const whole = at - first;
-    if (whole === 0 || (whole > 1 && bytes[first] === ZERO)) handOver();
+    if (whole === 0 || (whole > 1 && bytes[first] === ZERO)) fallBack();
     let decimals = 0;
     if (digit === POINT - ZERO) {
       const fraction = ++at;
@@ -149,7 +149,7 @@ export class JsonInput extends Scratch {
         mantissa = mantissa * 10 + digit;
       }
       decimals = at - fraction;
-      if (decimals === 0) handOver();
+      if (decimals === 0) fallBack();
     }
     this.mantissa = mantissa;
     this.digitCount = whole + decimals;
@@ -157,7 +157,7 @@ export class JsonInput extends Scratch {
     this.isInteger = decimals === 0;
     this.at = at;
     if ((bytes[at] | 0x20) === 0x65) this.takeExponent();
-    if (this.at - first > LONGEST_NUMBER) handOver();
+    if (this.at - first > LONGEST_NUMBER) fallBack();
   }
 
   /** The double nearest to the latest number; call it before reading on. It hands over on overflow. */
@@ -169,12 +169,12 @@ export class JsonInput extends Scratch {
       return this.isNegative ? -size : size;
     }
     const value = Number(this.bytes.toString("latin1", this.numberStart, this.at));
-    return Number.isFinite(value) ? value : handOver();
+    return Number.isFinite(value) ? value : fallBack();
   }
 
   /** Puts the latest number, without its sign, in `high` and `low`. It must be an integer below 2^64. */
   magnitude(): void {
-    if (!this.isInteger) handOver();
+    if (!this.isInteger) fallBack();
     if (this.digitCount <= EXACT_DIGITS) {
       this.low = this.mantissa | 0;
       this.high = (this.mantissa / TWO_TO_32) | 0;
@@ -188,7 +188,7 @@ export class JsonInput extends Scratch {
       low -= carry * TWO_TO_32;
       high = high * 10 + carry;
     }
-    if (high >= TWO_TO_32) handOver();
+    if (high >= TWO_TO_32) fallBack();
     this.high = high | 0;
     this.low = low | 0;
   }
@@ -209,7 +209,7 @@ export class JsonInput extends Scratch {
     let at = first;
     let power = 0;
     for (; bytes[at] >= ZERO && bytes[at] <= ZERO + 9; at++) power = power * 10 + (bytes[at] - ZERO);
-    if (at === first || at - first > 4) handOver();
+    if (at === first || at - first > 4) fallBack();
     this.exponent += sign === MINUS ? 0 - power : power;
     this.isInteger = false;
     this.at = at;
@@ -218,9 +218,9 @@ export class JsonInput extends Scratch {
   /** Writes what the escape at `at` stands for, and returns where it ends. */
   private unescape(at: number, output: Scratch): number {
     const { bytes } = this;
-    if (bytes[at] !== BACKSLASH) handOver();
+    if (bytes[at] !== BACKSLASH) fallBack();
     if (bytes[at + 1] !== 0x75) {
-      output.bytes[output.length++] = UNESCAPED[bytes[at + 1]] || handOver();
+      output.bytes[output.length++] = UNESCAPED[bytes[at + 1]] || fallBack();
       return at + 2;
     }
     const unit = this.codeUnit(at + 2);
@@ -228,9 +228,9 @@ export class JsonInput extends Scratch {
       writeCodePoint(output, unit);
       return at + 6;
     }
-    if (unit > 0xdbff || bytes[at + 6] !== BACKSLASH || bytes[at + 7] !== 0x75) handOver();
+    if (unit > 0xdbff || bytes[at + 6] !== BACKSLASH || bytes[at + 7] !== 0x75) fallBack();
     const trail = this.codeUnit(at + 8) - 0xdc00;
-    if (trail < 0 || trail > 0x3ff) handOver();
+    if (trail < 0 || trail > 0x3ff) fallBack();
     writeCodePoint(output, 0x10000 + ((unit - 0xd800) << 10) + trail);
     return at + 12;
   }
@@ -241,7 +241,7 @@ export class JsonInput extends Scratch {
       const code = this.bytes[at];
       const letter = (code | 0x20) - 0x61;
       if (code >= ZERO && code <= ZERO + 9) unit = unit * 16 + code - ZERO;
-      else unit = letter >= 0 && letter < 6 ? unit * 16 + 10 + letter : handOver();
+      else unit = letter >= 0 && letter < 6 ? unit * 16 + 10 + letter : fallBack();
     }
     return unit;
   }

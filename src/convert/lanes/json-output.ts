@@ -1,5 +1,5 @@
 import * as syntax from "./json-syntax.js";
-import { handOver } from "./lane.js";
+import { fallBack } from "./lane.js";
 import { Scratch } from "./scratch.js";
 
 /** Indented output can be huge, and what a lane drops is still in memory while the general path starts again. */
@@ -24,7 +24,7 @@ export class JsonOutput extends Scratch {
   }
 
   newLine(depth: number): void {
-    if (this.length > MOST_INDENTED_BYTES) handOver();
+    if (this.length > MOST_INDENTED_BYTES) fallBack();
     this.reserve(1 + depth * 2);
     const { view } = this;
     const end = this.length + 1 + depth * 2;
@@ -168,10 +168,10 @@ export class JsonOutput extends Scratch {
 function sequenceLength(bytes: Uint8Array, at: number, end: number): number {
   const lead = bytes[at];
   const size = lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
-  if (lead < 0xc2 || lead > 0xf4 || at + size > end) handOver();
+  if (lead < 0xc2 || lead > 0xf4 || at + size > end) fallBack();
   const second = bytes[at + 1];
-  if (second < (lead === 0xe0 ? 0xa0 : lead === 0xf0 ? 0x90 : 0x80)) handOver();
-  if (second > (lead === 0xed ? 0x9f : lead === 0xf4 ? 0x8f : 0xbf)) handOver();
-  for (let next = at + 2; next < at + size; next++) if ((bytes[next] & 0xc0) !== 0x80) handOver();
+  if (second < (lead === 0xe0 ? 0xa0 : lead === 0xf0 ? 0x90 : 0x80)) fallBack();
+  if (second > (lead === 0xed ? 0x9f : lead === 0xf4 ? 0x8f : 0xbf)) fallBack();
+  for (let next = at + 2; next < at + size; next++) if ((bytes[next] & 0xc0) !== 0x80) fallBack();
   return size;
 }

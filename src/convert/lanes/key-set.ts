@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 import { MAX_MAP_ENTRIES } from "../../value/limits.js";
-import { handOver } from "./lane.js";
+import { fallBack } from "./lane.js";
 import { Scratch } from "./scratch.js";
 
 const PRINT_BYTES = 8;
@@ -28,7 +28,7 @@ function requireDistinctIn(prints: DataView, start: number, end: number): void {
       const other = slots[slot + 1];
       const matches =
         prints.getInt32(other, true) === hash && prints.getInt32(other + 4) === prints.getInt32(at + 4);
-      if (matches || probes === MOST_PROBES) handOver();
+      if (matches || probes === MOST_PROBES) fallBack();
     }
     slots[slot] = group;
     slots[slot + 1] = at;
@@ -66,7 +66,7 @@ export class KeySet {
   /** Call it once the body has been read, and before its output is used. */
   requireDistinct(): void {
     const { view, length } = this.prints;
-    if (length >= MAX_MAP_ENTRIES * PRINT_BYTES) handOver();
+    if (length >= MAX_MAP_ENTRIES * PRINT_BYTES) fallBack();
     if (length <= GROUP_BYTES) requireDistinctIn(view, 0, length);
     else {
       let start = 0;

@@ -10,7 +10,7 @@ export const laneCounts: { direct: number; general: number } = { direct: 0, gene
 const HAND_OVER = new Error("The direct lane leaves this body to the general path");
 
 /** Leaves the lane from any depth. Call it only under `attempt`. */
-export function handOver(): never {
+export function fallBack(): never {
   throw HAND_OVER;
 }
 

@@ -1,6 +1,6 @@
 import { MAX_OUTPUT_BYTES } from "../../bytes/byte-sink.js";
 import { borrowLargeBuffer, LARGE_BYTES, returnLargeBuffer } from "../../bytes/large-buffers.js";
-import { handOver } from "./lane.js";
+import { fallBack } from "./lane.js";
 
 const FIRST_BYTES = 16 * 1024;
 /** Well short of the limit on output, so that the general path decides what is too large. */
@@ -68,7 +68,7 @@ export class Scratch {
   }
 
   private grow(needed: number): void {
-    if (needed > MOST_BYTES) handOver();
+    if (needed > MOST_BYTES) fallBack();
     const { bytes } = this;
     const size = Math.max(needed + (needed >> 2), this.room * 2) + SLACK;
     this.use(size > LARGE_BYTES ? borrowLargeBuffer(size) : Buffer.allocUnsafeSlow(size));

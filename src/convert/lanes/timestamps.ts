@@ -2,7 +2,7 @@
 import type { JsonInput } from "./json-input.js";
 import type { JsonOutput } from "./json-output.js";
 import * as syntax from "./json-syntax.js";
-import { handOver } from "./lane.js";
+import { fallBack } from "./lane.js";
 
 const { COLON, MINUS, PLUS, POINT, POWERS_OF_TEN, QUOTE, ZERO } = syntax;
 
@@ -25,13 +25,13 @@ export function takeDigits(input: JsonInput, fewest: number, most: number): numb
   let at = start;
   for (; bytes[at] >= ZERO && bytes[at] <= ZERO + 9; at++) value = value * 10 + (bytes[at] - ZERO);
   input.at = at;
-  return at - start >= fewest && at - start <= most ? value : handOver();
+  return at - start >= fewest && at - start <= most ? value : fallBack();
 }
 
 function takePair(input: JsonInput, before: number, most: number): number {
   input.takeByte(before);
   const value = takeDigits(input, 2, 2);
-  return value <= most ? value : handOver();
+  return value <= most ? value : fallBack();
 }
 
 export function takeNanos(input: JsonInput): number {
@@ -45,7 +45,7 @@ function takeDays(input: JsonInput): number {
   const month = takePair(input, MINUS, 12);
   const day = takePair(input, MINUS, MONTH_DAYS[month]);
   const isLeap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
-  if (year === 0 || day === 0 || (month === 2 && day === 29 && !isLeap)) handOver();
+  if (year === 0 || day === 0 || (month === 2 && day === 29 && !isLeap)) fallBack();
   return (
     daysBeforeYear(month > 2 ? year : year - 1) +
     daysBeforeMonth((month + 9) % 12) +
@@ -77,7 +77,7 @@ export function takeTimestamp(input: JsonInput): void {
   instant.nanos = takeNanos(input);
   instant.seconds = day + time - takeOffset(input);
   input.takeByte(QUOTE);
-  if (instant.seconds < FIRST_SECOND || instant.seconds > LAST_SECOND) handOver();
+  if (instant.seconds < FIRST_SECOND || instant.seconds > LAST_SECOND) fallBack();
 }
 
 function writePair(output: JsonOutput, before: number, value: number): void {
@@ -86,7 +86,7 @@ function writePair(output: JsonOutput, before: number, value: number): void {
 }
 
 export function writeNanos(output: JsonOutput, nanos: number): void {
-  if (nanos < 0 || nanos > 999_999_999) handOver();
+  if (nanos < 0 || nanos > 999_999_999) fallBack();
   if (nanos === 0) return;
   output.byte(POINT);
   if (nanos % 1e6 === 0) output.digits(nanos / 1e6, 3);
@@ -96,7 +96,7 @@ export function writeNanos(output: JsonOutput, nanos: number): void {
 
 /** Without quotes. */
 export function writeTimestamp(output: JsonOutput, seconds: number, nanos: number): void {
-  if (seconds < FIRST_SECOND || seconds > LAST_SECOND) handOver();
+  if (seconds < FIRST_SECOND || seconds > LAST_SECOND) fallBack();
   const since1970 = Math.floor(seconds / DAY);
   const time = (seconds - since1970 * DAY) | 0;
   const days = (since1970 + DAYS_BEFORE_1970) | 0;

@@ -5,11 +5,11 @@ import type { Options } from "../../formats/options.js";
 import type { Format } from "../../formats/table.js";
 import type { Schema } from "../../schemas/schema.js";
 import { findConflict, type Layout } from "../../value/layout.js";
-import type { Terms } from "../terms.js";
+import type { ConversionSettings } from "../settings.js";
 
 export function layoutFor(
   format: Format,
-  { schema, options }: Terms,
+  { schema, options }: ConversionSettings,
   direction: "read" | "write",
 ): Layout | undefined {
   const nativeTypes = options.nativeTypes && format.takesNativeTypes === true;

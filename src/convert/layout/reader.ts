@@ -1,6 +1,6 @@
 import { IssueError } from "../../errors/issue.js";
 import { type Branch, branchesReadFrom, type Layout, type Struct } from "../../value/layout.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { jsonTypeOf, LayoutWalker } from "./walker.js";
@@ -51,7 +51,7 @@ export class LayoutReader extends LayoutWalker {
       if (isArray && member === null && !field?.isNullable) continue;
       if (isPosition && !field) {
         if (this.context.options.unknownFields === "ignore") continue;
-        throw under(
+        throw prependKey(
           key,
           new IssueError("the schema has no field at this position; unknownFields=ignore skips it"),
         );

@@ -2,7 +2,7 @@
 import { fromBase64 } from "../../bytes/base64.js";
 import { quote } from "../../errors/errors.js";
 import { IssueError } from "../../errors/issue.js";
-import { readFloat, spellAsText } from "../../formats/spelling.js";
+import { formatAsText, readFloat } from "../../formats/spelling.js";
 import { exactInteger } from "../../value/decimals.js";
 import type { Layout } from "../../value/layout.js";
 import { parseTimestamp } from "../../value/timestamp.js";
@@ -54,7 +54,7 @@ function typedNumber(value: number | bigint | Float, type: Layout["number"], los
 export function typedScalar(value: Value, { text, number }: Layout, lossy: boolean): Value {
   if (typeof value === "string") return typedText(value, text);
   if (value instanceof Uint8Array || value instanceof Timestamp)
-    return text === "text" ? spellAsText(value) : value;
+    return text === "text" ? formatAsText(value) : value;
   const isNumber = typeof value === "number" || typeof value === "bigint" || value instanceof Float;
   return isNumber && number ? typedNumber(value, number, lossy) : value;
 }

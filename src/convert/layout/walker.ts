@@ -6,10 +6,10 @@ import { Budget } from "../../formats/budget.js";
 import type { CodecContext } from "../../formats/codec.js";
 import { WorkLimit } from "../../schemas/work-limit.js";
 import type { Branch, JsonType, Layout } from "../../value/layout.js";
-import { under, withPaths } from "../../value/paths.js";
+import { prependKey, withPaths } from "../../value/paths.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import { countValues, Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
-import { type KeyStyle, keyCollision, renamedKey, renameKeys } from "../reshape.js";
+import { type KeyStyle, keyCollision, renamedKey, renameKeys } from "../rename-keys.js";
 
 export function jsonTypeOf(value: Value): JsonType {
   if (value === null || value instanceof Tagged) return "null";
@@ -86,7 +86,7 @@ export abstract class LayoutWalker {
     try {
       return this.walk(value, layout, shape);
     } catch (error) {
-      throw under(key, error);
+      throw prependKey(key, error);
     }
   }
 
@@ -100,7 +100,7 @@ export abstract class LayoutWalker {
   }
 
   protected put(map: ValueMap, key: Value, sentKey: Value, value: Value): void {
-    if (map.has(key)) throw under(sentKey, keyCollision(key, this.style));
+    if (map.has(key)) throw prependKey(sentKey, keyCollision(key, this.style));
     map.set(key, value);
   }
 

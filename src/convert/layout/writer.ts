@@ -1,6 +1,6 @@
 import { IssueError } from "../../errors/issue.js";
 import { type Branch, branchesFor, type Layout, type Struct } from "../../value/layout.js";
-import { under, within } from "../../value/paths.js";
+import { atKey, prependKey } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { integerKey, typedScalar } from "./scalars.js";
@@ -25,7 +25,7 @@ export class LayoutWriter extends LayoutWalker {
     const map: ValueMap = new Map();
     for (const [key, member] of value) {
       const isInteger = layout.hasIntegerKeys && typeof key === "string";
-      const written = isInteger ? within(key, () => integerKey(key)) : this.renamed(key, shape);
+      const written = isInteger ? atKey(key, () => integerKey(key)) : this.renamed(key, shape);
       this.put(map, written, key, this.member(key, member, layout, shape));
     }
     return map;
@@ -43,7 +43,7 @@ export class LayoutWriter extends LayoutWalker {
       if (field) fields.set(field.position, this.member(key, member, layout, shape));
       else if (this.context.options.unknownFields === "reject") {
         const cause = `the schema lacks this key, so structs=${form} has no place for it`;
-        throw under(key, new IssueError(`${cause}; unknownFields=ignore drops it`));
+        throw prependKey(key, new IssueError(`${cause}; unknownFields=ignore drops it`));
       }
     }
     if (form === "numbered") return fields;

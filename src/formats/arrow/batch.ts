@@ -1,7 +1,7 @@
 import { slice } from "../../bytes/cursor.js";
 import { CorruptData } from "../../errors/issue.js";
-import type { Holding } from "../columnar/allowance.js";
 import { inflate } from "../columnar/inflate.js";
+import type { Allocation } from "../columnar/memory-limit.js";
 import type { Table } from "./flatbuffer.js";
 import type { Message } from "./messages.js";
 
@@ -31,7 +31,7 @@ export class Batch {
   constructor(
     private readonly header: Table,
     readonly message: Message,
-    private readonly memory: Holding,
+    private readonly memory: Allocation,
   ) {
     this.length = header.integer(0, 8);
     if (this.length < 0) throw new CorruptData("a batch has a negative length");

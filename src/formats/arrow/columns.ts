@@ -2,9 +2,9 @@
 import { OUTSIDE_DATA, slice } from "../../bytes/cursor.js";
 import { uuidText } from "../../bytes/packed.js";
 import { CorruptData } from "../../errors/issue.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
-import { type Allowance, VALUE_COST } from "../columnar/allowance.js";
+import { type MemoryLimit, VALUE_COST } from "../columnar/memory-limit.js";
 import { checkDistinct, mapOf, recordOf } from "../columnar/rows.js";
 import { textOf } from "../columnar/scalars.js";
 import type { Batch } from "./batch.js";
@@ -36,7 +36,7 @@ export class ColumnReader {
   constructor(
     private readonly batch: Batch,
     private readonly dictionaries: ReadonlyMap<number, Dictionary>,
-    private readonly allowance: Allowance,
+    private readonly memoryLimit: MemoryLimit,
   ) {}
 
   column(field: Field): Column & { readonly count: number } {
@@ -45,7 +45,7 @@ export class ColumnReader {
     const values = field.dictionary ? this.lookUps(field.dictionary) : this.values(field);
     const read: Column = (index) => {
       if (!(index >= 0 && index < length)) throw new CorruptData(OUTSIDE_DATA);
-      this.allowance.spend(VALUE_COST);
+      this.memoryLimit.spend(VALUE_COST);
       return !isValid || isValid(index) ? values(index) : null;
     };
     return Object.assign(read, { count: length });
@@ -126,7 +126,7 @@ export class ColumnReader {
     const stored = field.kind.endsWith("View") ? this.views() : this.slices(field);
     return (index) => {
       const bytes = stored(index);
-      this.allowance.spend(bytes.length);
+      this.memoryLimit.spend(bytes.length);
       return meaning(bytes);
     };
   }
@@ -161,7 +161,7 @@ export class ColumnReader {
       try {
         while (list.length < count) list.push(item(first + list.length));
       } catch (error) {
-        throw under(list.length, error);
+        throw prependKey(list.length, error);
       }
       return list;
     };

@@ -1,7 +1,7 @@
 import { ChunkReader } from "../../bytes/chunk-reader.js";
 import { tooLarge } from "../../errors/errors.js";
 import { CorruptData } from "../../errors/issue.js";
-import type { Allowance } from "../columnar/allowance.js";
+import type { MemoryLimit } from "../columnar/memory-limit.js";
 
 /** Credits what it reads to the allowance, and keeps it for as long as the whole file may be needed. */
 export class Input extends ChunkReader {
@@ -9,14 +9,14 @@ export class Input extends ChunkReader {
 
   constructor(
     source: AsyncIterator<Uint8Array>,
-    private readonly allowance: Allowance,
+    private readonly memoryLimit: MemoryLimit,
   ) {
     super(source);
   }
 
   override async upTo(length: number): Promise<Buffer> {
     const bytes = await super.upTo(length);
-    this.allowance.earn(bytes.length);
+    this.memoryLimit.earn(bytes.length);
     this.taken?.push(bytes);
     return bytes;
   }

@@ -1,7 +1,7 @@
 /** Cuts Arrow IPC into messages as it arrives. A file is a stream between a magic word and a footer. */
 import { slice } from "../../bytes/cursor.js";
 import { CorruptData, IssueError } from "../../errors/issue.js";
-import type { Allowance } from "../columnar/allowance.js";
+import type { MemoryLimit } from "../columnar/memory-limit.js";
 import { Table } from "./flatbuffer.js";
 import { Input } from "./input.js";
 
@@ -97,11 +97,11 @@ async function* messagesOf(input: Input, metadataLimit: number, bodyLimit: numbe
 export async function* readMessages(
   chunks: AsyncIterable<Uint8Array>,
   metadataLimit: number,
-  allowance: Allowance,
+  memoryLimit: MemoryLimit,
 ): AsyncIterable<Message> {
   const source = chunks[Symbol.asyncIterator]();
   try {
-    yield* messagesOf(new Input(source, allowance), metadataLimit, allowance.heldLimit);
+    yield* messagesOf(new Input(source, memoryLimit), metadataLimit, memoryLimit.heldLimit);
   } finally {
     await source.return?.();
   }

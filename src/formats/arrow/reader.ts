@@ -1,7 +1,7 @@
 import { CorruptData } from "../../errors/issue.js";
-import type { CodecContext, PlacedValue } from "../codec.js";
-import { Allowance, Holding } from "../columnar/allowance.js";
-import { readingError } from "../columnar/damage.js";
+import type { CodecContext, PositionedValue } from "../codec.js";
+import { readingError } from "../columnar/errors.js";
+import { Allocation, MemoryLimit } from "../columnar/memory-limit.js";
 import { RowCounter, recordOf, selectColumns } from "../columnar/rows.js";
 import { Batch } from "./batch.js";
 import { ColumnReader, type Dictionary } from "./columns.js";
@@ -12,13 +12,13 @@ import { MESSAGE, type Message, readMessages } from "./messages.js";
 /** What follows the schema in a stream. */
 class Batches {
   private readonly dictionaries = new Map<number, Dictionary>();
-  private readonly dictionaryMemory = new Map<number, Holding>();
+  private readonly dictionaryMemory = new Map<number, Allocation>();
   private readonly counter: RowCounter;
   private readonly selected: readonly Field[];
 
   constructor(
     private readonly schema: ArrowSchema,
-    private readonly allowance: Allowance,
+    private readonly memoryLimit: MemoryLimit,
     { options, shape }: CodecContext,
   ) {
     this.selected = selectColumns(schema.fields, options.columns);
@@ -30,22 +30,22 @@ class Batches {
     const field = this.schema.dictionaries.get(id);
     if (!field) throw new CorruptData("a dictionary belongs to no field");
     const isDelta = message.header.integer(2, 1) !== 0;
-    const memory = this.dictionaryMemory.get(id) ?? new Holding(this.allowance);
+    const memory = this.dictionaryMemory.get(id) ?? new Allocation(this.memoryLimit);
     this.dictionaryMemory.set(id, memory);
     if (!isDelta) memory.release();
     const batch = new Batch(message.header.table(1), message, memory);
-    const values = new ColumnReader(batch, this.dictionaries, this.allowance).column(field);
+    const values = new ColumnReader(batch, this.dictionaries, this.memoryLimit).column(field);
     const parts = (isDelta && this.dictionaries.get(id)) || [];
     const start = parts.at(-1)?.end ?? 0;
     parts.push({ start, end: start + batch.length, values });
     this.dictionaries.set(id, parts);
   }
 
-  *rows(message: Message): Iterable<Iterable<PlacedValue>> {
-    const memory = new Holding(this.allowance);
+  *rows(message: Message): Iterable<Iterable<PositionedValue>> {
+    const memory = new Allocation(this.memoryLimit);
     const batch = new Batch(message.header, message, memory);
-    this.allowance.expect(batch.length * (1 + this.selected.length));
-    const reader = new ColumnReader(batch, this.dictionaries, this.allowance);
+    this.memoryLimit.expect(batch.length * (1 + this.selected.length));
+    const reader = new ColumnReader(batch, this.dictionaries, this.memoryLimit);
     const parts = new Map<Field, { name: string; read: Column }>(
       this.selected.map((field) => [field, { name: field.name, read: () => null }]),
     );
@@ -58,7 +58,7 @@ class Batches {
     }
     const columns = [...parts.values()];
     yield* this.counter.batches(batch.length, (row) => {
-      this.allowance.startRow();
+      this.memoryLimit.startRow();
       return recordOf(columns, ({ read }) => read(row));
     });
     memory.release();
@@ -68,14 +68,14 @@ class Batches {
 export async function* readArrow(
   chunks: AsyncIterable<Uint8Array>,
   context: CodecContext,
-): AsyncIterable<Iterable<PlacedValue>> {
+): AsyncIterable<Iterable<PositionedValue>> {
   const { limits } = context;
-  const allowance = new Allowance(limits);
+  const memoryLimit = new MemoryLimit(limits);
   let batches: Batches | undefined;
   try {
-    for await (const message of readMessages(chunks, limits.bodyBytes, allowance)) {
+    for await (const message of readMessages(chunks, limits.bodyBytes, memoryLimit)) {
       if (!batches && message.type === MESSAGE.schema) {
-        batches = new Batches(readSchema(message.header, limits), allowance, context);
+        batches = new Batches(readSchema(message.header, limits), memoryLimit, context);
       } else if (batches && message.type === MESSAGE.dictionary) batches.addDictionary(message);
       else if (batches && message.type === MESSAGE.batch) yield* batches.rows(message);
       else throw new CorruptData("it is not one schema followed by dictionaries and batches");

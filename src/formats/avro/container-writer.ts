@@ -3,7 +3,7 @@ import { NO_BYTES } from "../../bytes/buffers.js";
 import { unrepresentable } from "../../errors/errors.js";
 import { Timestamp, type Value } from "../../value/value.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
-import { settlingWriter } from "../infer-shape.js";
+import { inferringWriter } from "../infer-shape.js";
 import type { Options } from "../options.js";
 import { COMPRESSIONS } from "./compression.js";
 import { writeHeader } from "./container-header.js";
@@ -11,7 +11,7 @@ import { SYNC_BYTES } from "./container-input.js";
 import { typeForShape } from "./from-shape.js";
 import type { WriteRules } from "./leaf-writer.js";
 import { AvroOutput } from "./output.js";
-import { typeBehind } from "./shape.js";
+import { avroTypeOfShape } from "./shape.js";
 import type { AvroType } from "./types.js";
 import { AvroWriter } from "./writer.js";
 
@@ -40,8 +40,8 @@ function blockWriter(type: AvroType, rules: WriteRules, codec: Options["codec"],
 
   return {
     write(record): Uint8Array {
-      const misfit = block.write(type, record);
-      if (misfit) throw unrepresentable(misfit.path, misfit.message + hint);
+      const issue = block.write(type, record);
+      if (issue) throw unrepresentable(issue.path, issue.message + hint);
       return ++count >= BLOCK.records || block.size >= BLOCK.bytes ? flush() : NO_BYTES;
     },
     end: flush,
@@ -56,7 +56,7 @@ function needsNanos(value: Value): boolean {
 export function containerWriter(context: CodecContext): RecordWriter {
   const { shape, options } = context;
   const { codec, lossy } = options;
-  const declared = shape && typeBehind(shape);
+  const declared = shape && avroTypeOfShape(shape);
   if (declared) return blockWriter(declared, { spelling: "native", lossy }, codec);
 
   // A JSON Schema leaves bytes as the base64 that they came in.
@@ -65,7 +65,7 @@ export function containerWriter(context: CodecContext): RecordWriter {
     "; the container's types were settled by its first records, so name an Avro schema to set them";
   let timeUnit: "micros" | "nanos" = "micros";
   let settled = false;
-  const writer = settlingWriter(context, (concrete) => {
+  const writer = inferringWriter(context, (concrete) => {
     settled = true;
     return blockWriter(typeForShape(concrete, timeUnit), rules, codec, hint);
   });

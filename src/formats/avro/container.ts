@@ -1,6 +1,6 @@
 import { PolywireError, tooLarge } from "../../errors/errors.js";
 import { DEFAULT_LIMITS, type Limits, maxContainers } from "../../value/limits.js";
-import type { CodecContext, PlacedValue, RecordCodec } from "../codec.js";
+import type { CodecContext, PositionedValue, RecordCodec } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
 import { blockTooLarge } from "./compression.js";
 import { type Header, readHeader } from "./container-header.js";
@@ -36,13 +36,13 @@ async function readBlock(input: ContainerInput, header: Header, limits: Limits):
 async function* read(
   chunks: AsyncIterable<Uint8Array>,
   { limits }: CodecContext,
-): AsyncIterable<Iterable<PlacedValue>> {
+): AsyncIterable<Iterable<PositionedValue>> {
   const iterator = chunks[Symbol.asyncIterator]();
   const input = new ContainerInput(iterator);
   let index = 0;
   let spareValues = maxContainers(limits);
 
-  function* records({ type }: Header, { offset, count, bytes }: Block): Iterable<PlacedValue> {
+  function* records({ type }: Header, { offset, count, bytes }: Block): Iterable<PositionedValue> {
     let rest = bytes;
     for (let left = count; left > 0; left--, index++) {
       const reader = new AvroReader(type, rest, limits);

@@ -51,11 +51,11 @@ export class SchemaParser {
     const type = this.type(root, site);
     for (const { field, value, site: place } of this.defaults) {
       const writer = new AvroWriter({ spelling: "default" });
-      const misfit = writer.write(field.type, value);
+      const issue = writer.write(field.type, value);
       const subject = `the default of ${quote(field.name)}`;
-      if (misfit) {
-        const where = misfit.path.length > 0 ? ` at ${pointer(misfit.path)}` : "";
-        throw invalidAt(place, `${subject} does not fit its type${where}: ${misfit.message}`);
+      if (issue) {
+        const where = issue.path.length > 0 ? ` at ${pointer(issue.path)}` : "";
+        throw invalidAt(place, `${subject} does not fit its type${where}: ${issue.message}`);
       }
       field.default = Buffer.from(writer.finish());
       if (field.default.length > MAX_DEFAULT_BYTES) {

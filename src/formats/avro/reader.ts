@@ -2,7 +2,7 @@ import { fromZigzag, readVarint } from "../../bytes/varint.js";
 import { quote } from "../../errors/errors.js";
 import { IssueError } from "../../errors/issue.js";
 import type { Limits } from "../../value/limits.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { BinaryReader } from "../binary-reader.js";
 import { checkRoomInMap } from "../budget.js";
@@ -114,7 +114,7 @@ export class AvroReader extends BinaryReader {
     try {
       return this.read(type);
     } catch (error) {
-      throw under(key, error);
+      throw prependKey(key, error);
     }
   }
 

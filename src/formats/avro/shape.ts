@@ -17,7 +17,7 @@ const LEAF_SHAPES = {
 const origins = new WeakMap<Shape, AvroType>();
 
 /** The type that `shapeOf` made this shape from, which says more than a shape can. */
-export function typeBehind(shape: Shape): AvroType | undefined {
+export function avroTypeOfShape(shape: Shape): AvroType | undefined {
   return origins.get(shape);
 }
 

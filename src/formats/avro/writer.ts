@@ -64,8 +64,8 @@ export class AvroWriter extends LeafWriter {
         if (!field.default) return inside(key, here(MISSING_FIELD));
         this.append(field.default);
       } else {
-        const misfit = this.write(field.type, member);
-        if (misfit) return inside(key, misfit);
+        const issue = this.write(field.type, member);
+        if (issue) return inside(key, issue);
         taken++;
       }
       if (member === undefined || key !== field.name) this.cost += RESPELLED;
@@ -87,8 +87,8 @@ export class AvroWriter extends LeafWriter {
   private items(type: AvroType, list: Value[]): Issue<Path> | undefined {
     if (list.length > 0) this.long(list.length);
     for (let index = 0; index < list.length; index++) {
-      const misfit = this.write(type, list[index]);
-      if (misfit) return inside(index, misfit);
+      const issue = this.write(type, list[index]);
+      if (issue) return inside(index, issue);
     }
     this.long(0);
     return undefined;
@@ -100,8 +100,8 @@ export class AvroWriter extends LeafWriter {
     if (map.size > 0) this.long(map.size);
     for (const [key, member] of map) {
       this.string(key);
-      const misfit = this.write(type, member);
-      if (misfit) return inside(key, misfit);
+      const issue = this.write(type, member);
+      if (issue) return inside(key, issue);
     }
     this.long(0);
     return undefined;
@@ -141,15 +141,15 @@ export class AvroWriter extends LeafWriter {
       if ((type.branches[index].kind === "null") !== (value === null)) continue;
       this.cost = 0;
       // Each try goes after the best so far, and replaces it if it is better.
-      const misfit = this.branch(type, index, value);
-      if (!misfit && this.cost < lowest) {
+      const issue = this.branch(type, index, value);
+      if (!issue && this.cost < lowest) {
         if (end > start) this.bytes.copyWithin(start, end, this.length);
         end = start + this.length - end;
         best = index;
         lowest = this.cost;
       }
       this.length = end;
-      if (misfit && misfit.path.length > (deepest?.path.length ?? 0)) deepest = misfit;
+      if (issue && issue.path.length > (deepest?.path.length ?? 0)) deepest = issue;
     }
     this.cost = cost + lowest;
     return best ?? deepest ?? here(mismatch(type, value));

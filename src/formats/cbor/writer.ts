@@ -1,9 +1,9 @@
 import { addExtension, Encoder, Tag } from "cbor-x";
 import { ByteSink } from "../../bytes/byte-sink.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import { Float, integer, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { withFallbacks } from "../fallbacks.js";
-import { foreignTag, spellAsText } from "../spelling.js";
+import { foreignTag, formatAsText } from "../spelling.js";
 import { MAJOR, TAG } from "./tags.js";
 
 /** The library's Encoder, with two members that its type declarations leave out. */
@@ -39,7 +39,7 @@ const UINT32_MAX = 0xffffffff;
 const LOWEST_INTEGER = -(2n ** 64n);
 
 /** Puts a value in the terms that cbor-x writes exactly. A container is copied only if a part changes. */
-class Preparation {
+class ValuePreparer {
   hasHeads = false;
 
   value(value: Value): unknown {
@@ -69,7 +69,7 @@ class Preparation {
         prepared[index] = item;
       }
     } catch (error) {
-      throw under(index, error);
+      throw prependKey(index, error);
     }
     return prepared;
   }
@@ -85,7 +85,7 @@ class Preparation {
           copy = firstEntries(map, index);
         copy?.set(preparedKey, prepared);
       } catch (error) {
-        throw under(key, error);
+        throw prependKey(key, error);
       }
       index++;
     }
@@ -94,7 +94,7 @@ class Preparation {
 
   private timestamp(time: Timestamp): Tag {
     if (time.nanos === 0) return new Tag(this.value(integer(time.seconds)), TAG.epochTime);
-    return new Tag(spellAsText(time), TAG.dateTime);
+    return new Tag(formatAsText(time), TAG.dateTime);
   }
 
   private tagged(tagged: Tagged): Tag | Head {
@@ -152,7 +152,7 @@ const fallback = (value: Value): Value =>
 const KEPT_BYTES = 1024 * 1024;
 
 export function writeCbor(value: Value, lossy: boolean): Uint8Array {
-  const preparation = new Preparation();
+  const preparation = new ValuePreparer();
   const prepared = preparation.value(lossy ? withFallbacks(value, fallback) : value);
   let bytes: Buffer;
   if (preparation.hasHeads) {

@@ -7,9 +7,9 @@ import type { RecordShape } from "../../value/shape.js";
 import type { ValueMap } from "../../value/value.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
 import { withoutTags } from "../fallbacks.js";
-import { settlingWriter } from "../infer-shape.js";
+import { inferringWriter } from "../infer-shape.js";
 import type { Target } from "../spelling.js";
-import { type Row, rowFitter } from "./cells.js";
+import { type Row, rowConverter } from "./cells.js";
 
 /** A row group or a batch ends with the row that takes it to this weight. */
 const BATCH_WEIGHT = 4 * 1024 * 1024;
@@ -27,7 +27,7 @@ function inBatches(shape: RecordShape, target: Target, limits: Limits, encoder: 
   const rowLimit = MAX_ROW_BODIES * limits.bodyBytes;
   let batchWeight = 0;
   let rowWeight = 0;
-  const fit = rowFitter(shape, {
+  const fit = rowConverter(shape, {
     ...target,
     spend(weight) {
       countSteps(1);
@@ -61,7 +61,7 @@ export function batchWriter(
   open: (shape: RecordShape) => BatchEncoder,
 ): RecordWriter {
   const { lossy } = context.options;
-  const writer = settlingWriter(context, (shape) =>
+  const writer = inferringWriter(context, (shape) =>
     inBatches(shape, { name, lossy }, context.limits, open(shape)),
   );
   if (!lossy) return writer;

@@ -1,11 +1,11 @@
 /** Checks values against their columns. Both libraries would wrap, round or drop what does not fit. */
 import { IssueError } from "../../errors/issue.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
 import { toEpochNanos } from "../../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { foreignTag, type Target, withTextKeys } from "../spelling.js";
-import { VALUE_COST } from "./allowance.js";
+import { VALUE_COST } from "./memory-limit.js";
 
 /** A value as both libraries take it. Records have no prototype, so that `__proto__` is a plain key. */
 export type Cell = null | boolean | number | bigint | string | Uint8Array | Cell[] | Map<string, Cell> | Row;
@@ -13,7 +13,7 @@ export interface Row {
   [name: string]: Cell;
 }
 
-type Fit = (value: Value) => Cell;
+type CellConverter = (value: Value) => Cell;
 
 export interface MeteredTarget extends Target {
   /** Told of the room that each cell takes, which for a sparse record is far more than its own size. */
@@ -68,11 +68,11 @@ function fitTimestamp(instant: Timestamp): bigint {
   throw new IssueError("a column of nanosecond timestamps reaches only from 1677-09-21 to 2262-04-11");
 }
 
-function fitUnder(key: Value, fit: Fit, value: Value): Cell {
+function fitUnder(key: Value, fit: CellConverter, value: Value): Cell {
   try {
     return fit(value);
   } catch (error) {
-    throw under(key, error);
+    throw prependKey(key, error);
   }
 }
 
@@ -112,7 +112,7 @@ function fitterOfKind(shape: Shape, target: MeteredTarget): (value: Value) => Ce
       };
     }
     case "record": {
-      const fit = rowFitter(shape, target);
+      const fit = rowConverter(shape, target);
       return (value) => (value instanceof Map ? fit(value) : undefined);
     }
     default:
@@ -120,7 +120,7 @@ function fitterOfKind(shape: Shape, target: MeteredTarget): (value: Value) => Ce
   }
 }
 
-function fitter(shape: Shape, target: MeteredTarget): Fit {
+function fitter(shape: Shape, target: MeteredTarget): CellConverter {
   const fit = fitterOfKind(shape, target);
   const leastWeight = columnCount(shape) * VALUE_COST;
   return (value) => {
@@ -133,7 +133,7 @@ function fitter(shape: Shape, target: MeteredTarget): Fit {
   };
 }
 
-function fieldFitter({ shape, nullable }: FieldShape, target: MeteredTarget): Fit {
+function fieldFitter({ shape, nullable }: FieldShape, target: MeteredTarget): CellConverter {
   const fit = fitter(shape, target);
   return (value) => {
     if (value === null && !nullable) throw new IssueError("the schema requires a value in this column");
@@ -142,13 +142,13 @@ function fieldFitter({ shape, nullable }: FieldShape, target: MeteredTarget): Fi
 }
 
 /** A key that is missing becomes null. A key without a column is refused. */
-export function rowFitter({ fields }: RecordShape, target: MeteredTarget): (record: ValueMap) => Row {
+export function rowConverter({ fields }: RecordShape, target: MeteredTarget): (record: ValueMap) => Row {
   const fits = new Map(fields.map((field) => [field.name, fieldFitter(field, target)]));
   return (record) => {
     const named = withTextKeys(record, target);
     for (const key of named.keys()) {
       if (!fits.has(key))
-        throw under(key, new IssueError("the schema and the first records gave this key no column"));
+        throw prependKey(key, new IssueError("the schema and the first records gave this key no column"));
     }
     const row: Row = Object.create(null);
     for (const [name, fit] of fits) row[name] = fitUnder(name, fit, named.get(name) ?? null);

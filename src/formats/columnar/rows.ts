@@ -2,13 +2,13 @@
 import { PolywireError, quote } from "../../errors/errors.js";
 import { CorruptData, IssueError } from "../../errors/issue.js";
 import { MAX_BIGNUM_KEYS } from "../../value/limits.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import { fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
-import type { PlacedValue } from "../codec.js";
+import type { PositionedValue } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
 import { KeyIdentities } from "../key-identity.js";
-import { readingError } from "./damage.js";
+import { readingError } from "./errors.js";
 
 const ROWS_AT_ONCE = 1024;
 
@@ -56,7 +56,7 @@ export function recordOf<Field extends Named>(
     try {
       record.set(field.name, read(field));
     } catch (error) {
-      throw under(field.name, error);
+      throw prependKey(field.name, error);
     }
   }
   return record;
@@ -77,7 +77,7 @@ export function mapOf(entries: readonly Value[]): ValueMap {
     }
     const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
     if (identity === undefined ? map.has(key) : compoundKeys.has(identity)) {
-      throw under(key, new CorruptData("a map has this key twice"));
+      throw prependKey(key, new CorruptData("a map has this key twice"));
     }
     if (identity !== undefined) compoundKeys.add(identity);
     map.set(key, value);
@@ -105,13 +105,13 @@ export class RowCounter {
     private readonly shape?: Shape,
   ) {}
 
-  *batches(count: number, read: (row: number) => Value): Iterable<Iterable<PlacedValue>> {
+  *batches(count: number, read: (row: number) => Value): Iterable<Iterable<PositionedValue>> {
     for (let start = 0; start < count; start += ROWS_AT_ONCE) {
       yield this.rows(start, Math.min(count, start + ROWS_AT_ONCE), read);
     }
   }
 
-  private *rows(start: number, end: number, read: (row: number) => Value): Iterable<PlacedValue> {
+  private *rows(start: number, end: number, read: (row: number) => Value): Iterable<PositionedValue> {
     for (let row = start; row < end; row++, this.index++) {
       let value: Value;
       try {

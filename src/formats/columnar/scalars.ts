@@ -6,7 +6,7 @@ import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { formatNanos, fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, Timestamp, type Value } from "../../value/value.js";
 import { tooManyDigits } from "../budget.js";
-import { spellAsText } from "../spelling.js";
+import { formatAsText } from "../spelling.js";
 
 export const SECONDS_PER_DAY = 86_400n;
 /** Ticks in a second, for seconds, milliseconds, microseconds and nanoseconds. */
@@ -28,11 +28,11 @@ function instantOf(ticks: bigint, unit: number): Timestamp {
 /** Without a zone it names no instant, so it is text with no offset. */
 export function timestampOf(ticks: bigint, unit: number, zoned: boolean): Value {
   const instant = instantOf(ticks, unit);
-  return zoned ? instant : spellAsText(instant).slice(0, -1);
+  return zoned ? instant : formatAsText(instant).slice(0, -1);
 }
 
 export function dateOf(days: bigint): string {
-  return spellAsText(new Timestamp(days * SECONDS_PER_DAY, 0)).slice(0, 10);
+  return formatAsText(new Timestamp(days * SECONDS_PER_DAY, 0)).slice(0, 10);
 }
 
 export function timeOf(ticks: bigint, unit: number): string {
@@ -40,7 +40,7 @@ export function timeOf(ticks: bigint, unit: number): string {
   if (time.seconds === SECONDS_PER_DAY && time.nanos === 0) return "24:00:00";
   if (ticks < 0n || time.seconds >= SECONDS_PER_DAY)
     throw new CorruptData("a time of day is outside the day");
-  return spellAsText(time).slice(11, -1);
+  return formatAsText(time).slice(11, -1);
 }
 
 export function durationOf(ticks: bigint, unit: number): string {

@@ -40,7 +40,7 @@ export function parseColumnName(name: string, most: number): PathSegment[] {
   return path;
 }
 
-export function spellSegment(segment: PathSegment, isFirst: boolean): string {
+export function formatSegment(segment: PathSegment, isFirst: boolean): string {
   if (typeof segment === "number") return String(segment);
   return PLAIN.test(segment) && !(isFirst ? /^\d/ : INDEX).test(segment) ? segment : bracketed(segment);
 }

@@ -3,7 +3,7 @@ import { quote, unrepresentable } from "../../errors/errors.js";
 import { IssueError, type PathSegment } from "../../errors/issue.js";
 import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
-import { spellSegment, standsForItself } from "./column-names.js";
+import { formatSegment, standsForItself } from "./column-names.js";
 import { shapeAt } from "./header.js";
 import { MAX_COLUMNS } from "./rows.js";
 
@@ -38,7 +38,7 @@ export class Columns {
     const known = parent.children.get(segment);
     if (known) return known;
     const isTop = parent === this.root;
-    const name = (isTop ? "" : `${parent.name}.`) + spellSegment(segment, isTop);
+    const name = (isTop ? "" : `${parent.name}.`) + formatSegment(segment, isTop);
     if (this.isFixed) throw lateColumn(name);
     if (parent.children.size > 0 && parent.children.has(0) !== (typeof segment === "number")) {
       throw new IssueError(`${quote(parent.name)} is a list in one record and a map in another`);

@@ -80,7 +80,7 @@ function isSound({ children }: Slot): boolean {
   return (indexes.length === 0 || isList) && [...children.values()].every(isSound);
 }
 
-function plant(paths: readonly PathSegment[][], shape: Shape, row: Row): Slot {
+function buildSlots(paths: readonly PathSegment[][], shape: Shape, row: Row): Slot {
   const root: Slot = { shape, columns: [], children: new Map() };
   let slots = 0;
   for (const [column, path] of paths.entries()) {
@@ -115,10 +115,10 @@ export function readHeader(row: Row, context: CodecContext): Header {
     const canNest = inner === "any" || inner === "list" || inner === "map" || inner === "record";
     return canNest || path.length === 1 ? path : [name];
   });
-  for (const slot of plant(paths, shape, row).children.values()) {
+  for (const slot of buildSlots(paths, shape, row).children.values()) {
     if (!isSound(slot)) for (const column of slot.columns) paths[column] = [names[column]];
   }
-  const root = plant(paths, shape, row);
+  const root = buildSlots(paths, shape, row);
   for (const [key, slot] of root.children) {
     const isUnnamed = slot.column !== undefined && !isFilled(row, slot.column);
     if (isUnnamed) root.children.set(key, { ...slot, whenEmpty: "unset" });

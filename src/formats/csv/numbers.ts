@@ -13,8 +13,8 @@ export class NumberStyle {
 
   /** The text with a decimal point and no grouping, or undefined where it could be two numbers. */
   normalize(text: string): string | undefined {
-    const doubtful = AMBIGUOUS.exec(text)?.[1];
-    if (doubtful !== undefined) return this.settle(text, doubtful);
+    const ambiguous = AMBIGUOUS.exec(text)?.[1];
+    if (ambiguous !== undefined) return this.settle(text, ambiguous);
     const decimal = DECIMAL.exec(text)?.[1];
     if (decimal !== undefined) {
       this.decimalMarks.add(decimal);

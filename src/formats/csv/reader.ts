@@ -1,4 +1,4 @@
-import type { CodecContext, PlacedValue } from "../codec.js";
+import type { CodecContext, PositionedValue } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
 import { chosenDelimiter, declaredDelimiter, findLayout, type Layout } from "./layout.js";
 import { type Line, LineReader } from "./lines.js";
@@ -26,7 +26,7 @@ class TableReader {
     this.chosen = chosenDelimiter(context);
   }
 
-  *push(lines: Iterable<Line>): Iterable<PlacedValue> {
+  *push(lines: Iterable<Line>): Iterable<PositionedValue> {
     for (const line of lines) {
       if (this.table) {
         const record = this.read(line, this.table.layout, this.table.parser);
@@ -35,7 +35,7 @@ class TableReader {
     }
   }
 
-  *end(lines: Iterable<Line>): Iterable<PlacedValue> {
+  *end(lines: Iterable<Line>): Iterable<PositionedValue> {
     for (const line of lines) if (line.text !== END_OF_FILE_MARK) yield* this.push([line]);
     if (!this.table) yield* this.start();
     this.table?.parser.end();
@@ -52,7 +52,7 @@ class TableReader {
     return this.sample.push(line) >= SAMPLE_LINES || this.sampleBytes >= SAMPLE_BYTES;
   }
 
-  private start(): Iterable<PlacedValue> {
+  private start(): Iterable<PositionedValue> {
     const { shape, limits } = this.context;
     const known = this.chosen ?? this.declared;
     const layout = findLayout(this.sample, known === undefined ? this.candidates : [known], shape);
@@ -60,7 +60,7 @@ class TableReader {
     return this.push(this.sample.splice(0));
   }
 
-  private read(line: Line, layout: Layout, parser: RowParser): PlacedValue | undefined {
+  private read(line: Line, layout: Layout, parser: RowParser): PositionedValue | undefined {
     const row = parser.push(line);
     if (!row || row.line < layout.headerLine || extent(row) === 0) return undefined;
     if (!this.builder) {
@@ -81,7 +81,7 @@ export async function* readTable(
   chunks: AsyncIterable<Uint8Array>,
   candidates: readonly string[],
   context: CodecContext,
-): AsyncIterable<Iterable<PlacedValue>> {
+): AsyncIterable<Iterable<PositionedValue>> {
   const lines = new LineReader(context);
   const table = new TableReader(candidates, context);
   for await (const chunk of chunks) yield table.push(lines.push(chunk));

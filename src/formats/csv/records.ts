@@ -1,6 +1,6 @@
 import { malformedAtLine, quote } from "../../errors/errors.js";
 import { IssueError } from "../../errors/issue.js";
-import { under, withPaths } from "../../value/paths.js";
+import { prependKey, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
@@ -67,7 +67,7 @@ export class RecordBuilder {
         else if (slot.whenEmpty === undefined || !isEmpty(slot, row)) put(map, key, this.value(slot, row));
         else if (slot.whenEmpty === "null") put(map, key, null);
       } catch (error) {
-        throw under(key, error);
+        throw prependKey(key, error);
       }
     }
     return map;
@@ -82,13 +82,14 @@ export class RecordBuilder {
   private list({ children }: Slot, row: Row): Value[] {
     const slots: Slot[] = [];
     for (const [index, slot] of children) slots[Number(index)] = slot;
-    while (slots.length > 0 && slots[slots.length - 1].columns.every((at) => isVacant(row, at))) slots.pop();
+    while (slots.length > 0 && slots[slots.length - 1].columns.every((at) => isBlankCell(row, at)))
+      slots.pop();
     return slots.map((slot, index) => {
       try {
         if (holdsBoth(slot, row)) throw new IssueError("the item has a cell of its own, and cells under it");
         return slot.whenEmpty !== undefined && isEmpty(slot, row) ? null : this.value(slot, row);
       } catch (error) {
-        throw under(index, error);
+        throw prependKey(index, error);
       }
     });
   }
@@ -96,7 +97,7 @@ export class RecordBuilder {
   private value(slot: Slot, row: Row): Value {
     const { column, children, shape } = slot;
     if (column !== undefined && children.size === 0) return this.cell(column, shape, row);
-    if (column === undefined || isVacant(row, column)) {
+    if (column === undefined || isBlankCell(row, column)) {
       return children.has(0) ? this.list(slot, row) : this.map(slot, row);
     }
     return (
@@ -145,19 +146,19 @@ function emptyContainer(text: string): Value | undefined {
   return text === "[]" ? [] : text === "{}" ? new Map() : undefined;
 }
 
-const isVacant = (row: Row, column: number): boolean => !row.cells[column] && !row.quoted[column];
+const isBlankCell = (row: Row, column: number): boolean => !row.cells[column] && !row.quoted[column];
 
 function holdsBoth({ column, columns }: Slot, row: Row): boolean {
-  if (column === undefined || isVacant(row, column)) return false;
-  return columns.some((other) => other !== column && !isVacant(row, other));
+  if (column === undefined || isBlankCell(row, column)) return false;
+  return columns.some((other) => other !== column && !isBlankCell(row, other));
 }
 
 /** `""` is a value only where text or bytes can stand. */
 function isEmpty({ shape: { kind }, column, columns, children }: Slot, row: Row): boolean {
   if (column !== undefined && children.size === 0) {
     const canBeEmpty = kind === "text" || kind === "bytes" || kind === "any";
-    return canBeEmpty ? isVacant(row, column) : !row.cells[column]?.trim();
+    return canBeEmpty ? isBlankCell(row, column) : !row.cells[column]?.trim();
   }
-  if (column !== undefined && !isVacant(row, column)) return false;
+  if (column !== undefined && !isBlankCell(row, column)) return false;
   return columns.every((at) => !row.cells[at]) && [...children.values()].every((slot) => isEmpty(slot, row));
 }

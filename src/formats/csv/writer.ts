@@ -1,15 +1,15 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
 import { IssueError, type PathSegment } from "../../errors/issue.js";
 import { countSteps } from "../../util/inline-work.js";
-import { under, withPaths } from "../../value/paths.js";
+import { prependKey, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import { describeValue, Float, Tagged, type Timestamp, type Value } from "../../value/value.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
 import {
   cannotHold,
-  spellAsText,
-  spellFloat,
-  spellNonFinite,
+  formatAsText,
+  formatFloat,
+  formatNonFinite,
   type Target,
   untag,
   withTextKeys,
@@ -115,7 +115,7 @@ export class TableWriter implements RecordWriter {
     try {
       this.add(this.columns.under(parent, segment), value, cells);
     } catch (error) {
-      throw under(segment, error);
+      throw prependKey(segment, error);
     }
   }
 
@@ -161,10 +161,10 @@ export class TableWriter implements RecordWriter {
   ): string {
     if (typeof value === "string")
       return isNumeric(shape) && NUMBER.test(value) ? this.number(value) : this.text(value);
-    if (value instanceof Float) return this.number(spellFloat(value));
-    if (typeof value === "object") return this.text(spellAsText(value));
+    if (value instanceof Float) return this.number(formatFloat(value));
+    if (typeof value === "object") return this.text(formatAsText(value));
     if (typeof value !== "number" || Number.isFinite(value)) return this.number(String(value));
-    return this.text(spellNonFinite(value, this.target));
+    return this.text(formatNonFinite(value, this.target));
   }
 
   /** Among semicolons `1.234` could be a thousand, and `1.2340` cannot. */

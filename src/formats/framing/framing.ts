@@ -1,8 +1,8 @@
 import { PolywireError } from "../../errors/errors.js";
-import type { CodecContext, Place } from "../codec.js";
+import type { CodecContext, RecordPosition } from "../codec.js";
 
 /** One record, and where it starts. Text is UTF-8 whatever arrived, so decode it with no charset. */
-export interface FramedRecord extends Place {
+export interface FramedRecord extends RecordPosition {
   /** May be a view of the chunk that was pushed. */
   readonly bytes: Uint8Array;
   /** In text, this counts the bytes of the UTF-8 after any BOM. */
@@ -26,7 +26,7 @@ export interface Framing {
 }
 
 /** Restates a refusal of the record at `index` (from 0) in terms of the whole stream. */
-export function inRecord(error: unknown, index: number, record: Place): unknown {
+export function inRecord(error: unknown, index: number, record: RecordPosition): unknown {
   // A writer that holds records back has already named the one at fault.
   if (!(error instanceof PolywireError) || error.facts.members?.record !== undefined) return error;
   const { detail, place } = relocate(error, record);
@@ -39,7 +39,10 @@ export function inRecord(error: unknown, index: number, record: Place): unknown 
   });
 }
 
-function relocate({ message, facts }: PolywireError, record: Place): { detail: string; place: Place } {
+function relocate(
+  { message, facts }: PolywireError,
+  record: RecordPosition,
+): { detail: string; place: RecordPosition } {
   const { line, column, offset } = facts.members ?? {};
   if (typeof line === "number" && typeof column === "number" && record.line !== undefined) {
     const place = {

@@ -1,7 +1,7 @@
 import { quote } from "../../errors/errors.js";
 
 /** What people write by habit from JavaScript, Python or a word processor. */
-const HABITS: readonly (readonly [RegExp, string])[] = [
+const COMMON_MISTAKES: readonly (readonly [RegExp, string])[] = [
   [/^(\/[/*]|#)/, "comments are not allowed"],
   [/^['`]/, "single quotes are not allowed; use double quotes"],
   [/^[‘’‚“”„«»]/, "curly quotes are not allowed; use straight double quotes"],
@@ -18,7 +18,7 @@ export function causeAt(text: string, index: number, expected: string): string {
   const ahead = text.slice(index, index + 40);
   const word = /^[\p{L}_$][\p{L}\d_$]*/u.exec(ahead)?.[0];
   if (word && expected === A_KEY) return `the key ${quote(word)} is unquoted; put it in double quotes`;
-  const habit = HABITS.find(([pattern]) => pattern.test(ahead));
+  const habit = COMMON_MISTAKES.find(([pattern]) => pattern.test(ahead));
   if (habit) return habit[1];
   if (/^[\]}]/.test(ahead) && text.slice(0, index).trimEnd().endsWith(",")) {
     return "a trailing comma is not allowed";

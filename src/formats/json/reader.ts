@@ -1,7 +1,7 @@
 import { positionAt } from "../../bytes/text.js";
 import { malformedAtLine, type PolywireError, quote } from "../../errors/errors.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { Budget, checkRoomInMap, tooManyDigits } from "../budget.js";
 import { readFloat } from "../spelling.js";
@@ -95,7 +95,7 @@ export class JsonReader {
           list.push(this.value());
         } while (this.take(COMMA));
       } catch (error) {
-        throw under(list.length, error);
+        throw prependKey(list.length, error);
       }
       if (!this.take(CLOSE_LIST)) throw this.unexpected('"," or "]"');
     }
@@ -128,7 +128,7 @@ export class JsonReader {
     try {
       map.set(key, this.value());
     } catch (error) {
-      throw under(key, error);
+      throw prependKey(key, error);
     }
     if (map.size === size) throw this.malformed(start, `duplicate key ${quote(key)}`);
   }

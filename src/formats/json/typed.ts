@@ -2,7 +2,7 @@
 import { fromBase64, toBase64 } from "../../bytes/base64.js";
 import { IssueError } from "../../errors/issue.js";
 import { type Limits, MAX_BIGNUM_KEYS, MAX_NUMBER_DIGITS } from "../../value/limits.js";
-import { within } from "../../value/paths.js";
+import { atKey } from "../../value/paths.js";
 import {
   formatNanos,
   formatTimestamp,
@@ -16,7 +16,7 @@ import { Budget, tooManyBignumKeys } from "../budget.js";
 import { TAG } from "../cbor/tags.js";
 import { KeyIdentities } from "../key-identity.js";
 import { TIMESTAMP_EXTENSION } from "../msgpack/timestamp.js";
-import { readFloat, spellFloat } from "../spelling.js";
+import { formatFloat, readFloat } from "../spelling.js";
 
 /** What each wrapper holds. */
 const WRAPPERS: ReadonlyMap<Value, string> = new Map([
@@ -80,7 +80,7 @@ export function toTypedJson(value: Value): Value {
     return fitsObject(value) ? new Map(pairs) : wrap("$map", pairs);
   }
   if (value instanceof Float) {
-    return Number.isFinite(value.value) ? wrap("$float", spellFloat(value)) : toTypedJson(value.value);
+    return Number.isFinite(value.value) ? wrap("$float", formatFloat(value)) : toTypedJson(value.value);
   }
   if (value instanceof Uint8Array) return wrap("$bytes", toBase64(value));
   if (value instanceof Timestamp) return wrap("$timestamp", spellTimestamp(value));
@@ -134,14 +134,14 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
     return result;
   }
 
-  const readAt = (key: Value, member: Value): Value => within(key, () => read(member));
+  const readAt = (key: Value, member: Value): Value => atKey(key, () => read(member));
 
   function readPairs(pairs: [Value, Value][]): ValueMap {
     const map: ValueMap = new Map();
     const compoundKeys = new Set<number>();
     let bignumKeys = 0;
     for (const [index, pair] of pairs.entries()) {
-      within(index, () => {
+      atKey(index, () => {
         const key = readAt(0, pair[0]);
         if (typeof key === "bigint" && !isIntegerIn(key, -(2 ** 64), 2n ** 64n - 1n)) bignumKeys++;
         if (bignumKeys > MAX_BIGNUM_KEYS) throw tooManyBignumKeys();
@@ -189,7 +189,7 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
     if (name === undefined) {
       return nested(() => new Map(Array.from(value, ([key, member]) => [key, readAt(key, member)])));
     }
-    return within(name, () => {
+    return atKey(name, () => {
       const unwrapped = unwrap(name, value.get(name) as Value);
       if (unwrapped === undefined) throw new IssueError(`${name} takes ${WRAPPERS.get(name)}`);
       return unwrapped;

@@ -1,8 +1,8 @@
 import { ByteSink } from "../../bytes/byte-sink.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import { Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
 import type { Options } from "../options.js";
-import { spellAsText, spellFloat, spellNonFinite, type Target, untag, withTextKeys } from "../spelling.js";
+import { formatAsText, formatFloat, formatNonFinite, type Target, untag, withTextKeys } from "../spelling.js";
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
@@ -33,16 +33,16 @@ export class JsonWriter extends ByteSink {
     else if (Array.isArray(value)) this.list(value, depth);
     else if (value instanceof Float) this.float(value);
     else if (value instanceof Tagged) this.value(untag(value, this.target), depth);
-    else this.string(spellAsText(value));
+    else this.string(formatAsText(value));
   }
 
   private number(value: number): void {
     if (Number.isFinite(value)) this.ascii(`${value}`);
-    else this.string(spellNonFinite(value, this.target));
+    else this.string(formatNonFinite(value, this.target));
   }
 
   private float(float: Float): void {
-    if (Number.isFinite(float.value)) this.ascii(spellFloat(float));
+    if (Number.isFinite(float.value)) this.ascii(formatFloat(float));
     else this.number(float.value);
   }
 
@@ -56,7 +56,7 @@ export class JsonWriter extends ByteSink {
         this.value(list[index], depth + 1);
       }
     } catch (error) {
-      throw under(index, error);
+      throw prependKey(index, error);
     }
     if (this.pretty && index > 0) this.newLine(depth);
     this.byte(0x5d);
@@ -75,7 +75,7 @@ export class JsonWriter extends ByteSink {
       try {
         this.value(value, depth + 1);
       } catch (error) {
-        throw under(key, error);
+        throw prependKey(key, error);
       }
     }
     if (this.pretty && !first) this.newLine(depth);

@@ -1,5 +1,5 @@
 import { Encoder } from "@msgpack/msgpack";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import { Float, Float32, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { withFallbacks } from "../fallbacks.js";
 import { cannotHold, foreignTag } from "../spelling.js";
@@ -55,7 +55,7 @@ class ValueEncoder extends OpenEncoder {
     try {
       for (; index < list.length; index++) this.doEncode(list[index], 0);
     } catch (error) {
-      throw under(index, error);
+      throw prependKey(index, error);
     }
   }
 
@@ -66,7 +66,7 @@ class ValueEncoder extends OpenEncoder {
         this.doEncode(key, 0);
         this.doEncode(value, 0);
       } catch (error) {
-        throw under(key, error);
+        throw prependKey(key, error);
       }
     }
   }

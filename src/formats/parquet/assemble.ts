@@ -1,8 +1,8 @@
 /** Puts nested values back together from the repetition and definition levels of their leaf columns. */
 import { CorruptData } from "../../errors/issue.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
-import { type Allowance, VALUE_COST } from "../columnar/allowance.js";
+import { type MemoryLimit, VALUE_COST } from "../columnar/memory-limit.js";
 import { mapOf, recordOf } from "../columnar/rows.js";
 import type { ColumnChunk } from "./column.js";
 import type { Next, Storage } from "./encodings.js";
@@ -23,7 +23,7 @@ function isOwnItem(list: Field, repeated: Field): boolean {
 export class Assembler {
   constructor(
     private readonly open: (leaf: Field, storage: Storage) => ColumnChunk,
-    private readonly allowance: Allowance,
+    private readonly memoryLimit: MemoryLimit,
   ) {}
 
   record(fields: readonly Field[]): Assembly {
@@ -36,7 +36,7 @@ export class Assembler {
 
   private field(field: Field, { chunks, read }: Assembly = this.content(field)): Assembly {
     const present: Next<Value> = () => {
-      this.allowance.spend(VALUE_COST);
+      this.memoryLimit.spend(VALUE_COST);
       return read();
     };
     if (field.isRequired) return { chunks, read: present };
@@ -46,7 +46,7 @@ export class Assembler {
 
   private skipAbsent({ definition }: Field, chunks: readonly ColumnChunk[]): boolean {
     if (chunks[0].definition >= definition) return false;
-    this.allowance.spend(VALUE_COST * chunks.length);
+    this.memoryLimit.spend(VALUE_COST * chunks.length);
     for (const chunk of chunks) {
       if (chunk.definition >= definition || chunk.definition < 0)
         throw new CorruptData("its columns disagree about a row");
@@ -74,7 +74,7 @@ export class Assembler {
     const chunk = this.open(field, storage);
     const read: Next<Value> = () => {
       const stored = chunk.take();
-      if (typeof stored === "object") this.allowance.spend(stored.length);
+      if (typeof stored === "object") this.memoryLimit.spend(stored.length);
       return meaning(stored);
     };
     return { chunks: [chunk], read };
@@ -87,7 +87,7 @@ function items({ repetition }: Field, chunks: readonly ColumnChunk[], read: Next
     do list.push(read());
     while (chunks.every((chunk) => chunk.repetition === repetition));
   } catch (error) {
-    throw under(list.length, error);
+    throw prependKey(list.length, error);
   }
   if (chunks.some((chunk) => chunk.repetition >= repetition))
     throw new CorruptData("its columns disagree about a list");

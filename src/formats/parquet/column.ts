@@ -1,8 +1,8 @@
 import { crc32 } from "node:zlib";
 import { ByteCursor, slice } from "../../bytes/cursor.js";
 import { CorruptData, IssueError } from "../../errors/issue.js";
-import { type Allowance, Holding } from "../columnar/allowance.js";
 import { type Compression, inflate } from "../columnar/inflate.js";
+import { Allocation, type MemoryLimit } from "../columnar/memory-limit.js";
 import { decoder, ENCODING, type Next, plain, runs, type Storage, type Stored } from "./encodings.js";
 import { readStruct, type Struct } from "./thrift.js";
 
@@ -34,8 +34,8 @@ export class ColumnChunk {
   repetition = -1;
   private readonly cursor: ByteCursor;
   private readonly codec: number;
-  private readonly pageMemory: Holding;
-  private readonly dictionaryMemory: Holding;
+  private readonly pageMemory: Allocation;
+  private readonly dictionaryMemory: Allocation;
   private leftInChunk: number;
   private leftInPage = 0;
   private dictionary: Stored[] = [];
@@ -48,15 +48,15 @@ export class ColumnChunk {
     file: Buffer,
     metadata: Struct,
     private readonly leaf: Storage & Levels,
-    private readonly allowance: Allowance,
+    private readonly memoryLimit: MemoryLimit,
   ) {
     // Writers put 0 for a page that they did not write.
     const starts = [metadata.size(9), metadata.size(11, 0)].filter((offset) => offset > 0);
     this.cursor = new ByteCursor(file, Math.min(file.length, ...starts));
     this.codec = metadata.size(4);
     this.leftInChunk = metadata.size(5);
-    this.pageMemory = new Holding(allowance);
-    this.dictionaryMemory = new Holding(allowance);
+    this.pageMemory = new Allocation(memoryLimit);
+    this.dictionaryMemory = new Allocation(memoryLimit);
     this.advance();
   }
 
@@ -98,7 +98,7 @@ export class ColumnChunk {
     if (this.leftInPage > this.leftInChunk) throw new CorruptData("a page has more values than its column");
   }
 
-  private inflated(stored: Buffer, size: number, memory: Holding): Buffer {
+  private inflated(stored: Buffer, size: number, memory: Allocation): Buffer {
     if (this.codec === 0) return stored;
     if (!(this.codec in CODECS))
       throw new IssueError(`Parquet compression codec ${this.codec} is not supported`);
@@ -138,7 +138,7 @@ export class ColumnChunk {
   }
 
   private startValues(count: number, encoding: number, bytes: Buffer): void {
-    this.allowance.expect(count);
+    this.memoryLimit.expect(count);
     this.leftInPage = count;
     // A page of nulls may have no bytes at all, so its decoder is made by the first value.
     this.nextValue = () => {

@@ -1,7 +1,7 @@
 /** Each decoder returns a function that gives the next value, so that a long run takes no memory. */
 import { ByteCursor, slice } from "../../bytes/cursor.js";
 import { CorruptData, IssueError } from "../../errors/issue.js";
-import type { Holding } from "../columnar/allowance.js";
+import type { Allocation } from "../columnar/memory-limit.js";
 
 export const PHYSICAL = { boolean: 0, int32: 1, int64: 2, int96: 3, float: 4, double: 5, bytes: 6, fixed: 7 };
 export const ENCODING = {
@@ -75,7 +75,7 @@ export function plain(bytes: Buffer, { physical, width }: Storage): Next<Stored>
 }
 
 /** All at once, because what follows the numbers starts where they end. */
-function deltas(cursor: ByteCursor, bits: number, holding: Holding): Next<bigint> {
+function deltas(cursor: ByteCursor, bits: number, holding: Allocation): Next<bigint> {
   const [blockSize, miniblocks, count] = [cursor.count(), cursor.count(), cursor.count()];
   const perMiniblock = blockSize / miniblocks;
   if (!(perMiniblock > 0 && perMiniblock % 8 === 0))
@@ -103,12 +103,12 @@ function deltas(cursor: ByteCursor, bits: number, holding: Holding): Next<bigint
   };
 }
 
-function deltaLengths(cursor: ByteCursor, holding: Holding): Next<Buffer> {
+function deltaLengths(cursor: ByteCursor, holding: Allocation): Next<Buffer> {
   const length = deltas(cursor, 32, holding);
   return () => cursor.take(Number(length()));
 }
 
-function sharedPrefixes(cursor: ByteCursor, holding: Holding): Next<Buffer> {
+function sharedPrefixes(cursor: ByteCursor, holding: Allocation): Next<Buffer> {
   const prefixLength = deltas(cursor, 32, holding);
   const suffix = deltaLengths(cursor, holding);
   let previous = Buffer.alloc(0);
@@ -128,7 +128,12 @@ function joinStreams(bytes: Buffer, width: number): Buffer {
 }
 
 /** For every encoding but the dictionary's. */
-export function decoder(encoding: number, bytes: Buffer, storage: Storage, holding: Holding): Next<Stored> {
+export function decoder(
+  encoding: number,
+  bytes: Buffer,
+  storage: Storage,
+  holding: Allocation,
+): Next<Stored> {
   const { physical, width } = storage;
   const cursor = new ByteCursor(bytes);
   if (encoding === ENCODING.plain) return plain(bytes, storage);

@@ -2,9 +2,9 @@ import { gather } from "../../bytes/chunks.js";
 import { ByteCursor, slice } from "../../bytes/cursor.js";
 import { CorruptData, IssueError } from "../../errors/issue.js";
 import { type Limits, maxContainers } from "../../value/limits.js";
-import type { CodecContext, PlacedValue } from "../codec.js";
-import { Allowance } from "../columnar/allowance.js";
-import { readingError } from "../columnar/damage.js";
+import type { CodecContext, PositionedValue } from "../codec.js";
+import { readingError } from "../columnar/errors.js";
+import { MemoryLimit } from "../columnar/memory-limit.js";
 import { RowCounter, selectColumns } from "../columnar/rows.js";
 import { Assembler } from "./assemble.js";
 import { ColumnChunk } from "./column.js";
@@ -25,14 +25,17 @@ function readFooter(file: Buffer, limits: Limits): Struct {
   return readStruct(new ByteCursor(slice(file, file.length - 8 - length, length)), maxContainers(limits));
 }
 
-function* readRows(file: Buffer, { limits, options, shape }: CodecContext): Iterable<Iterable<PlacedValue>> {
+function* readRows(
+  file: Buffer,
+  { limits, options, shape }: CodecContext,
+): Iterable<Iterable<PositionedValue>> {
   const footer = readFooter(file, limits);
   const fields = selectColumns(readFields(footer.structs(2), limits), options.columns);
   const groups = footer.structs(4);
-  const allowance = new Allowance(limits);
-  allowance.earn(file.length);
+  const memoryLimit = new MemoryLimit(limits);
+  memoryLimit.earn(file.length);
   const rows = groups.reduce((sum, group) => sum + group.size(3), 0);
-  allowance.expect(rows * (1 + fields.length));
+  memoryLimit.expect(rows * (1 + fields.length));
   // Some writers leave the total at 0.
   if (footer.size(3) > rows) throw new CorruptData("its row groups hold fewer rows than it states");
   const counter = new RowCounter("Parquet", shape);
@@ -45,10 +48,10 @@ function* readRows(file: Buffer, { limits, options, shape }: CodecContext): Iter
         throw new IssueError("a column is encrypted, or kept in another file");
       if (column?.struct(3).number(1) !== storage.physical)
         throw new CorruptData("a row group does not match the schema");
-      return new ColumnChunk(file, column.struct(3), { ...leaf, ...storage }, allowance);
-    }, allowance).record(fields);
+      return new ColumnChunk(file, column.struct(3), { ...leaf, ...storage }, memoryLimit);
+    }, memoryLimit).record(fields);
     yield* counter.batches(group.size(3), () => {
-      allowance.startRow();
+      memoryLimit.startRow();
       if (chunks.some((chunk) => chunk.repetition !== 0)) throw new CorruptData("a column lacks this row");
       return read();
     });
@@ -61,7 +64,7 @@ function* readRows(file: Buffer, { limits, options, shape }: CodecContext): Iter
 export async function* readParquet(
   chunks: AsyncIterable<Uint8Array>,
   context: CodecContext,
-): AsyncIterable<Iterable<PlacedValue>> {
+): AsyncIterable<Iterable<PositionedValue>> {
   const file = await gather(chunks, context.limits.bodyBytes, "The Parquet file");
   try {
     yield* readRows(file, context);

@@ -38,6 +38,10 @@ export function readDocument(source: SchemaSource): SchemaDocument {
   return { ...source, root: parseFile(file, parse, (path) => findLine(source, path)) };
 }
 
-export function faultAt(document: SchemaDocument, path: readonly PathSegment[], reason: string): SourceError {
+export function sourceErrorAt(
+  document: SchemaDocument,
+  path: readonly PathSegment[],
+  reason: string,
+): SourceError {
   return new SourceError(document.file, findLine(document, path), reason);
 }

@@ -1,20 +1,20 @@
 import { PolywireError } from "../../errors/errors.js";
 import { IssueError, type PathSegment } from "../../errors/issue.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
-import { within, withPaths } from "../../value/paths.js";
+import { atKey, withPaths } from "../../value/paths.js";
 import { Timestamp, type Value } from "../../value/value.js";
 import { LineIndex } from "../line-index.js";
-import { spellAsText, withTextKeys } from "../spelling.js";
+import { formatAsText, withTextKeys } from "../spelling.js";
 import { EVENT, parseEvents, scalarText, startOf } from "../yaml/events.js";
 import { YamlReader } from "../yaml/reader.js";
 
 function asJson(value: Value): Value {
-  if (Array.isArray(value)) return value.map((item, index) => within(index, () => asJson(item)));
-  if (value instanceof Uint8Array || value instanceof Timestamp) return spellAsText(value);
+  if (Array.isArray(value)) return value.map((item, index) => atKey(index, () => asJson(item)));
+  if (value instanceof Uint8Array || value instanceof Timestamp) return formatAsText(value);
   if (typeof value === "number" && !Number.isFinite(value)) throw new IssueError(`JSON cannot hold ${value}`);
   if (!(value instanceof Map)) return value;
   const entries = withTextKeys(value, { name: "JSON", lossy: false });
-  return new Map(Array.from(entries, ([key, item]) => [key, within(key, () => asJson(item))]));
+  return new Map(Array.from(entries, ([key, item]) => [key, atKey(key, () => asJson(item))]));
 }
 
 /** Reads one YAML document as JSON would hold it. */

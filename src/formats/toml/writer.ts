@@ -1,8 +1,8 @@
 import { TextSink } from "../../bytes/text-sink.js";
 import { IssueError } from "../../errors/issue.js";
-import { within } from "../../value/paths.js";
+import { atKey } from "../../value/paths.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { cannotHold, spellAsText, spellFloat, type Target, untag, withTextKeys } from "../spelling.js";
+import { cannotHold, formatAsText, formatFloat, type Target, untag, withTextKeys } from "../spelling.js";
 
 /** Each header repeats its parents' keys, so past this length tables are written inline. */
 const MAX_HEADER_LENGTH = 200;
@@ -16,7 +16,7 @@ function isSection(value: Value): boolean {
 }
 
 function floatText(float: Float): string {
-  if (Number.isFinite(float.value)) return spellFloat(float);
+  if (Number.isFinite(float.value)) return formatFloat(float);
   return Number.isNaN(float.value) ? "nan" : float.value > 0 ? "inf" : "-inf";
 }
 
@@ -46,7 +46,7 @@ export class TomlWriter {
       ([key, value]) => !isSection(value) || prefix.length + key.length > MAX_HEADER_LENGTH,
     );
     entries.forEach(([key, value], index) => {
-      within(key, () =>
+      atKey(key, () =>
         index > lastPlain ? this.section(prefix + keyText(key), value) : this.line(key, value),
       );
     });
@@ -62,7 +62,7 @@ export class TomlWriter {
   private section(name: string, value: Value, header = `[${name}]`): void {
     if (Array.isArray(value)) {
       for (const [index, item] of value.entries())
-        within(index, () => this.section(name, item, `[${header}]`));
+        atKey(index, () => this.section(name, item, `[${header}]`));
       return;
     }
     this.out.write(`${this.started ? "\n" : ""}${header}\n`);
@@ -81,7 +81,7 @@ export class TomlWriter {
     this.out.write("[");
     list.forEach((item, index) => {
       if (index > 0) this.out.write(", ");
-      within(index, () => this.inline(item));
+      atKey(index, () => this.inline(item));
     });
     this.out.write("]");
   }
@@ -90,7 +90,7 @@ export class TomlWriter {
     const entries = this.entries(table);
     entries.forEach(([key, value], index) => {
       this.out.write(`${index === 0 ? "{" : ","} ${keyText(key)} = `);
-      within(key, () => this.inline(value));
+      atKey(key, () => this.inline(value));
     });
     this.out.write(entries.length === 0 ? "{}" : " }");
   }
@@ -102,8 +102,8 @@ export class TomlWriter {
         "TOML cannot hold null; lossy=true leaves out a key that is null, but not a list item",
       );
     if (value instanceof Float) return floatText(value);
-    if (value instanceof Timestamp) return spellAsText(value);
-    if (value instanceof Uint8Array) return `"${spellAsText(value)}"`;
+    if (value instanceof Timestamp) return formatAsText(value);
+    if (value instanceof Uint8Array) return `"${formatAsText(value)}"`;
     if (typeof value === "number" && !Number.isInteger(value)) return floatText(new Float(value));
     if (typeof value !== "bigint" || BigInt.asIntN(64, value) === value) return String(value);
     if (this.target.lossy) return `"${value}"`;

@@ -1,7 +1,7 @@
 /** A tree of elements to a value. */
 import { PolywireError, quote } from "../../errors/errors.js";
 import { IssueError } from "../../errors/issue.js";
-import { under, within } from "../../value/paths.js";
+import { atKey, prependKey } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
@@ -85,7 +85,7 @@ class Reader {
 
   private list(items: readonly Element[], shape: Shape): Value[] {
     const read = (item: Element, index: number): Value => {
-      const value = within(index, () => this.element(item, shape));
+      const value = atKey(index, () => this.element(item, shape));
       // The tree takes as much memory as the values, so it is let go piece by piece.
       item.parts = NO_PARTS;
       return value;
@@ -127,7 +127,7 @@ class Reader {
       put(
         members,
         CONTENT_KEY,
-        within(CONTENT_KEY, () => this.content(kept)),
+        atKey(CONTENT_KEY, () => this.content(kept)),
       );
       return;
     }
@@ -135,7 +135,7 @@ class Reader {
       put(
         members,
         key,
-        within(key, () => this.member(group, shapeUnder(shape, key))),
+        atKey(key, () => this.member(group, shapeUnder(shape, key))),
       );
     }
     const [text] = parts;
@@ -149,10 +149,10 @@ class Reader {
       const key = keyOf(child, ANY);
       // With its key and the text beside it, it takes the memory of two.
       this.budget.count();
-      return this.nested(() => new Map([[key, within(key, () => this.element(child, ANY))]]));
+      return this.nested(() => new Map([[key, atKey(key, () => this.element(child, ANY))]]));
     };
     return this.nested(() =>
-      parts.map((part, index) => (typeof part === "string" ? part : within(index, () => single(part)))),
+      parts.map((part, index) => (typeof part === "string" ? part : atKey(index, () => single(part)))),
     );
   }
 
@@ -200,7 +200,7 @@ function groupsOf(element: Element, shape: Shape): Map<string, Element[]> {
 }
 
 function put(map: ValueMap, key: string, value: Value): void {
-  if (map.has(key)) throw under(key, new IssueError("an attribute and an element both have this key"));
+  if (map.has(key)) throw prependKey(key, new IssueError("an attribute and an element both have this key"));
   map.set(key, value);
 }
 

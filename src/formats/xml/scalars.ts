@@ -2,7 +2,7 @@
 import { IssueError } from "../../errors/issue.js";
 import type { Shape } from "../../value/shape.js";
 import { Float, Tagged, Timestamp, type Value } from "../../value/value.js";
-import { cannotHold, spellAsText, spellFloat } from "../spelling.js";
+import { cannotHold, formatAsText, formatFloat } from "../spelling.js";
 import { isKeyed } from "./mapping.js";
 
 export type Scalar = boolean | number | bigint | Float | string | Uint8Array | Timestamp;
@@ -29,9 +29,9 @@ function forbiddenIn(text: string): string | undefined {
   return `the character U+${text.charCodeAt(index).toString(16).toUpperCase().padStart(4, "0")}`;
 }
 
-export function spellScalar(value: Scalar, lossy: boolean): string {
-  if (value instanceof Float) return spellFloat(value);
-  if (value instanceof Uint8Array || value instanceof Timestamp) return spellAsText(value);
+export function formatScalar(value: Scalar, lossy: boolean): string {
+  if (value instanceof Float) return formatFloat(value);
+  if (value instanceof Uint8Array || value instanceof Timestamp) return formatAsText(value);
   if (typeof value !== "string") return String(value);
   const forbidden = forbiddenIn(value);
   if (forbidden === undefined) return value;

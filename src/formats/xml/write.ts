@@ -1,6 +1,6 @@
 /** A value to XML. */
 import { PolywireError, quote } from "../../errors/errors.js";
-import { within } from "../../value/paths.js";
+import { atKey } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import { Tagged, type Value } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
@@ -20,7 +20,7 @@ import {
 } from "./mapping.js";
 import { isPlainName, localName, Namespaces, XSI } from "./names.js";
 import { Output } from "./output.js";
-import { attribute, checkKey, escapeText, isScalar, type Scalar, spellScalar, typeMark } from "./scalars.js";
+import { attribute, checkKey, escapeText, formatScalar, isScalar, type Scalar, typeMark } from "./scalars.js";
 
 type Members = Map<string, Value>;
 type ContentPart = Part<{ readonly key: string; readonly value: Value }>;
@@ -74,7 +74,7 @@ class Writer {
     const isNamed = shape !== undefined || options.root !== undefined;
     const [key, only = null] = !isNamed && value instanceof Map && value.size === 1 ? [...value][0] : [];
     if (typeof key === "string" && isPlainName(localName(key)) && !Array.isArray(only)) {
-      within(key, () => this.element({ key, parent: ANY, marks: "" }, only, ANY));
+      atKey(key, () => this.element({ key, parent: ANY, marks: "" }, only, ANY));
     } else {
       const marks = this.output.mark("wrapper", isNamed ? undefined : "true");
       this.element({ key: options.root ?? defaultRootName(shape), parent: ANY, marks }, value, shape ?? ANY);
@@ -87,7 +87,7 @@ class Writer {
   }
 
   private spell(key: string | number, value: Scalar): string {
-    return within(key, () => spellScalar(value, this.target.lossy));
+    return atKey(key, () => formatScalar(value, this.target.lossy));
   }
 
   /** Without a schema every scalar reads back as text, and none is marked. */
@@ -128,7 +128,7 @@ class Writer {
   private element(slot: Slot, given: Value, shape: Shape): void {
     const value = this.untagged(given);
     if (isScalar(value)) {
-      const text = spellScalar(value, this.target.lossy);
+      const text = formatScalar(value, this.target.lossy);
       // A blank root could pass for an empty list.
       const isBlankRoot = this.depth === 0 && this.context.shape !== undefined && isBlank(text);
       this.endWithText(this.start(slot, "", isBlankRoot ? "text" : this.markFor(value, shape)), text);
@@ -147,7 +147,7 @@ class Writer {
 
   private items(slot: Slot, list: readonly Value[], shape: Shape): void {
     for (const [index, item] of list.entries())
-      within(index, () => this.element(slot, item, itemShape(shape)));
+      atKey(index, () => this.element(slot, item, itemShape(shape)));
   }
 
   private member(key: string, given: Value, parent: Shape): void {
@@ -190,10 +190,10 @@ class Writer {
     this.keepsBlanks = inner || (parts !== undefined && !isGrouped);
     if (text !== undefined) this.endWithText(name, text);
     else if (parts)
-      this.endWithChildren(name, parts.length, () => within(CONTENT_KEY, () => this.content(parts)));
+      this.endWithChildren(name, parts.length, () => atKey(CONTENT_KEY, () => this.content(parts)));
     else {
       this.endWithChildren(name, members.size, () => {
-        for (const [key, value] of members) within(key, () => this.member(key, value, shape));
+        for (const [key, value] of members) atKey(key, () => this.member(key, value, shape));
       });
     }
     this.keepsBlanks = outer;
@@ -211,9 +211,7 @@ class Writer {
     for (const [index, part] of parts.entries()) {
       if (typeof part === "string") this.output.add(escapeText(this.spell(index, part)));
       else
-        within(index, () =>
-          within(part.key, () => this.element({ ...ITEM, key: part.key }, part.value, ANY)),
-        );
+        atKey(index, () => atKey(part.key, () => this.element({ ...ITEM, key: part.key }, part.value, ANY)));
     }
   }
 }

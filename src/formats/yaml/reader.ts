@@ -2,10 +2,10 @@ import type { AliasEvent, DocumentEvent, Event, MappingEvent, ScalarEvent, Seque
 import { type PolywireError, quote } from "../../errors/errors.js";
 import { IssueError } from "../../errors/issue.js";
 import type { Limits } from "../../value/limits.js";
-import { under, withPaths } from "../../value/paths.js";
+import { prependKey, withPaths } from "../../value/paths.js";
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
-import type { PlacedValue } from "../codec.js";
+import type { PositionedValue } from "../codec.js";
 import { KeyIdentities } from "../key-identity.js";
 import { lineCounter } from "../line-index.js";
 import { AliasExpander } from "./aliases.js";
@@ -49,9 +49,9 @@ export class YamlReader {
     throw this.malformed("expected one document, found several", this.documentStart());
   }
 
-  each(): PlacedValue[] {
+  each(): PositionedValue[] {
     const lineAt = lineCounter(this.text);
-    const documents: PlacedValue[] = [];
+    const documents: PositionedValue[] = [];
     withPaths(() => {
       try {
         while (this.next < this.events.length) {
@@ -60,7 +60,7 @@ export class YamlReader {
         }
       } catch (error) {
         const several = this.events.findLastIndex(({ type }) => type === EVENT.DOCUMENT) > 0;
-        throw several ? under(documents.length, error) : error;
+        throw several ? prependKey(documents.length, error) : error;
       }
     });
     return documents;
@@ -186,7 +186,7 @@ export class YamlReader {
     try {
       return this.node();
     } catch (error) {
-      throw under(key, error);
+      throw prependKey(key, error);
     }
   }
 

@@ -1,7 +1,7 @@
 import { TextSink } from "../../bytes/text-sink.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import { Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { foreignTag, spellAsText, spellFloat } from "../spelling.js";
+import { foreignTag, formatAsText, formatFloat } from "../spelling.js";
 import { portableFloat } from "./scalars.js";
 import { fitsBlock, inlineString } from "./strings.js";
 
@@ -13,7 +13,7 @@ function isBlock(value: Value): value is Value[] | ValueMap {
 }
 
 function floatText(float: Float): string {
-  if (Number.isFinite(float.value)) return portableFloat(spellFloat(float));
+  if (Number.isFinite(float.value)) return portableFloat(formatFloat(float));
   return Number.isNaN(float.value) ? ".nan" : float.value > 0 ? ".inf" : "-.inf";
 }
 
@@ -23,8 +23,8 @@ function inline(value: Value): string {
   if (typeof value === "number" && !Number.isInteger(value)) return floatText(new Float(value));
   if (typeof value !== "object" || value === null) return String(value);
   if (value instanceof Float) return floatText(value);
-  if (value instanceof Timestamp) return `!!timestamp ${spellAsText(value)}`;
-  if (value instanceof Uint8Array) return `!!binary "${spellAsText(value)}"`;
+  if (value instanceof Timestamp) return `!!timestamp ${formatAsText(value)}`;
+  if (value instanceof Uint8Array) return `!!binary "${formatAsText(value)}"`;
   if (value instanceof Tagged) throw foreignTag("YAML", value);
   return Array.isArray(value) ? "[]" : "{}";
 }
@@ -53,7 +53,7 @@ export class YamlWriter {
         else this.key(key, item, indent);
         this.value(item, deeper);
       } catch (error) {
-        throw under(key, error);
+        throw prependKey(key, error);
       }
       lead = indent;
     }

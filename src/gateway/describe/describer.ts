@@ -1,9 +1,9 @@
-import type { Shaping } from "../../convert/terms.js";
+import type { Transform } from "../../convert/settings.js";
 import { parsePointer } from "../../errors/issue.js";
 import type { Node, View } from "../../schemas/description.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { Languages } from "../../schemas/table.js";
-import { restyled, withGaps } from "./transform.js";
+import { restyled, withFieldChanges } from "./transform.js";
 
 /** Describes the schemas of one snapshot. */
 export class Describer {
@@ -24,8 +24,8 @@ export class Describer {
 }
 
 /** A reply as the client gets it. */
-export function shapedReply(node: Node, { omit = [], renameAfter }: Shaping = {}): Node {
-  const kept = withGaps(
+export function transformedReply(node: Node, { omit = [], renameAfter }: Transform = {}): Node {
+  const kept = withFieldChanges(
     node,
     omit.map((path) => ({ steps: parsePointer(path), kind: "omitted" })),
   );

@@ -1,5 +1,5 @@
 /** What a route's `keys`, `omit` and path variables make of a schema. */
-import { type KeyStyle, restyle } from "../../convert/reshape.js";
+import { type KeyStyle, restyle } from "../../convert/rename-keys.js";
 import { Definition, type Node } from "../../schemas/description.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../../schemas/json-schema/dialects.js";
 import { cached } from "../../util/memoize.js";
@@ -28,45 +28,50 @@ export function restyled(top: Node, style: KeyStyle): Node {
 }
 
 /** A place in a body whose value is gone, or need not be sent. */
-export interface Gap {
+export interface FieldChange {
   readonly steps: readonly string[];
   readonly kind: "omitted" | "optional";
 }
 
 const IN_PLACE = new Set(["allOf", "anyOf", "oneOf", "then", "else", "dependentSchemas"]);
 
-function below(gaps: readonly Gap[], key: string): Gap[] {
-  return gaps
+function below(changes: readonly FieldChange[], key: string): FieldChange[] {
+  return changes
     .filter(({ steps: [first] }) => first === "*" || restyle(first, "snake") === restyle(key, "snake"))
-    .map((gap) => ({ ...gap, steps: gap.steps.slice(1) }));
+    .map((change) => ({ ...change, steps: change.steps.slice(1) }));
 }
 
-const endsHere = ({ steps }: Gap): boolean => steps.length === 0;
+const endsHere = ({ steps }: FieldChange): boolean => steps.length === 0;
 
 /** What is omitted from one item or key stays in the others, so the schema that they share only stops requiring it. */
-function belowAny(gaps: readonly Gap[]): Gap[] {
-  return gaps.map(({ steps: [first, ...steps], kind }) => ({
+function belowAny(changes: readonly FieldChange[]): FieldChange[] {
+  return changes.map(({ steps: [first, ...steps], kind }) => ({
     steps,
     kind: first === "*" ? kind : "optional",
   }));
 }
 
-export function withGaps(given: Node, allGaps: readonly Gap[], isTop = true): Node {
-  const gaps = allGaps.filter((gap) => !endsHere(gap));
-  if (gaps.length === 0) return given;
+export function withFieldChanges(given: Node, allChanges: readonly FieldChange[], isTop = true): Node {
+  const changes = allChanges.filter((change) => !endsHere(change));
+  if (changes.length === 0) return given;
   const node = {
     ...mapInner(given, (inner, keyword, name = "") => {
-      if (IN_PLACE.has(keyword)) return withGaps(inner, gaps, isTop);
-      if (keyword === "properties") return withGaps(inner, below(gaps, name), false);
+      if (IN_PLACE.has(keyword)) return withFieldChanges(inner, changes, isTop);
+      if (keyword === "properties") return withFieldChanges(inner, below(changes, name), false);
       if (!/^(?:items|prefixItems|additionalProperties|patternProperties)$/.test(keyword)) return inner;
       // In a list, a pointer applies to each record too.
-      return withGaps(inner, [...belowAny(gaps), ...(isTop && keyword === "items" ? gaps : [])], false);
+      return withFieldChanges(
+        inner,
+        [...belowAny(changes), ...(isTop && keyword === "items" ? changes : [])],
+        false,
+      );
     }),
   };
-  if (node.$ref instanceof Definition) node.$ref = changed(node.$ref, (body) => withGaps(body, gaps, isTop));
+  if (node.$ref instanceof Definition)
+    node.$ref = changed(node.$ref, (body) => withFieldChanges(body, changes, isTop));
   const isOmitted = (key: string): boolean =>
-    below(gaps, key).some((gap) => endsHere(gap) && gap.kind === "omitted");
-  const isOptional = (key: string): boolean => below(gaps, key).some(({ kind }) => kind === "optional");
+    below(changes, key).some((change) => endsHere(change) && change.kind === "omitted");
+  const isOptional = (key: string): boolean => below(changes, key).some(({ kind }) => kind === "optional");
   if (node.properties)
     node.properties = Object.fromEntries(Object.entries(node.properties).filter(([key]) => !isOmitted(key)));
   if (Array.isArray(node.required)) {

@@ -40,7 +40,7 @@ export function resolveFieldPath(top: MessageType, path: string): Field[] | unde
     const field: Field | undefined = type && fieldTable(type).byName.get(name);
     if (!field) return undefined;
     fields.push(field);
-    type = field.shape === "single" ? field.messageType : undefined;
+    type = field.cardinality === "single" ? field.messageType : undefined;
   }
   return fields;
 }
@@ -49,7 +49,7 @@ function pathField(type: MessageType, variable: Variable): PathField {
   const fields = resolveFieldPath(type, variable.fieldPath);
   const last = fields?.at(-1);
   if (!fields || !last) throw new Error(`${type.fullName} has no field ${quote(variable.fieldPath)}`);
-  if (last.shape === "map" || (last.messageType && !hasOwnSpelling(last.messageType))) {
+  if (last.cardinality === "map" || (last.messageType && !hasOwnSpelling(last.messageType))) {
     throw new Error(`${variable.fieldPath} is a message or a map, which a path cannot hold`);
   }
   return { ...variable, fields };

@@ -37,21 +37,29 @@ function servicesOf(
 
 /** A route for each binding of each method that a `service` route of the config exposes. */
 export function declareServiceRoutes(
-  settings: ServiceRouteConfig,
+  routeConfig: ServiceRouteConfig,
   config: Config,
   schemas: SchemaSet,
   client: GrpcClient,
 ): Route[] {
-  const { timeoutMs = config.upstreams[settings.upstream].timeoutMs } = settings;
-  const dialect = dialectOf(settings);
-  const bindings = servicesOf(settings, config, schemas).flatMap((service) =>
+  const { timeoutMs = config.upstreams[routeConfig.upstream].timeoutMs } = routeConfig;
+  const dialect = dialectOf(routeConfig);
+  const bindings = servicesOf(routeConfig, config, schemas).flatMap((service) =>
     service.methods.flatMap((method) => bindingsOf(service, method)),
   );
   for (const binding of bindings) checkPathDepth(binding, config.limits.depth);
   return bindings.map((binding) => {
     const { httpMethod, path, template, method } = binding;
     const { limits, directLane } = config;
-    const methodParts = { binding, settings, dialect, schemas, timeoutMs, limits, directLane };
+    const methodParts = {
+      binding,
+      routeConfig,
+      dialect,
+      schemas,
+      timeoutMs,
+      limits,
+      directLane,
+    };
     return {
       pattern: { method: httpMethod, segments: template.segments, verb: template.verb },
       summary: {

@@ -55,7 +55,7 @@ export function queryParameters(binding: Binding, schemas: ProtobufDescriber, op
       const required = level.required && schemas.isRequired(type, field);
       const inner = field.messageType;
       if (inner && !SPELLED_AS_TEXT.includes(spellingOf(inner))) {
-        if (field.shape === "single" && spellingOf(inner) === "fields" && !level.types.includes(inner))
+        if (field.cardinality === "single" && spellingOf(inner) === "fields" && !level.types.includes(inner))
           levels.push({ types: [...level.types, inner], fields, required });
         continue;
       }
@@ -65,7 +65,7 @@ export function queryParameters(binding: Binding, schemas: ProtobufDescriber, op
         in: "query",
         description,
         required: required || undefined,
-        ...(field.shape === "map" && { style: "deepObject", explode: true }),
+        ...(field.cardinality === "map" && { style: "deepObject", explode: true }),
         schema,
       });
     }

@@ -3,7 +3,7 @@ import { Definition, type Node } from "../../schemas/description.js";
 import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
 import { describerFor } from "../../schemas/protobuf/describe/index.js";
 import { outputName } from "../../schemas/protobuf/fields.js";
-import { type Describer, shapedReply } from "../describe/describer.js";
+import { type Describer, transformedReply } from "../describe/describer.js";
 import {
   BINARY,
   contentOf,
@@ -12,9 +12,9 @@ import {
   STATUS_DETAILS,
   TEXT,
 } from "../describe/operation.js";
-import { type Gap, restyled, withGaps } from "../describe/transform.js";
+import { type FieldChange, restyled, withFieldChanges } from "../describe/transform.js";
 import { queryParameters, slotsOf } from "./describe-parameters.js";
-import { type MethodParts, type MethodPlan, planMethod, type Side } from "./plan.js";
+import { type Direction, type MethodParts, type MethodPlan, planMethod } from "./plan.js";
 
 const STATUS: Node = {
   $ref: new Definition("polywire.Status", () => ({
@@ -25,24 +25,24 @@ const STATUS: Node = {
   })),
 };
 
-const bodyOf = ({ field, schema }: Side, schemas: ProtobufDescriber): Node =>
+const bodyOf = ({ field, schema }: Direction, schemas: ProtobufDescriber): Node =>
   field ? schemas.field(field) : schemas.message(schema.type);
 
 function requestBody(
-  { binding, request, settings }: MethodPlan,
+  { binding, request, routeConfig }: MethodPlan,
   schemas: ProtobufDescriber,
 ): Node | undefined {
   if (binding.body === undefined) return undefined;
   if (request.isRaw) return { content: { "*/*": BINARY } };
-  const { field, terms, formats, streamFormats } = request;
+  const { field, settings, formats, streamFormats } = request;
   const inPath = binding.pathFields
     .filter(({ fields }) => !field || fields[0] === field)
-    .map(({ fields }): Gap => {
-      const steps = fields.slice(field ? 1 : 0).map((step) => outputName(step, terms.options));
+    .map(({ fields }): FieldChange => {
+      const steps = fields.slice(field ? 1 : 0).map((step) => outputName(step, settings.options));
       return { steps, kind: "optional" };
     });
-  const node = withGaps(bodyOf(request, schemas), inPath);
-  const schema = settings.keys ? restyled(node, settings.keys.client) : node;
+  const node = withFieldChanges(bodyOf(request, schemas), inPath);
+  const schema = routeConfig.keys ? restyled(node, routeConfig.keys.client) : node;
   return {
     required: true,
     content: contentOf(binding.method.clientStreaming ? streamFormats : formats, schema),
@@ -50,18 +50,18 @@ function requestBody(
 }
 
 function replyContent(plan: MethodPlan, schemas: ProtobufDescriber): Node {
-  const { binding, reply, settings, negotiator, streamNegotiator } = plan;
+  const { binding, reply, routeConfig, negotiator, streamNegotiator } = plan;
   if (reply.isRaw) return { "*/*": BINARY };
-  const schema = shapedReply(bodyOf(reply, schemas), reply.terms.shaping);
+  const schema = transformedReply(bodyOf(reply, schemas), reply.settings.transform);
   if (!binding.method.serverStreaming) return contentOf(negotiator.formats, schema);
   const content = contentOf(streamNegotiator.formats, schema);
-  if (!settings.compat || !streamNegotiator.formats.includes(JSON_ARRAY)) return content;
+  if (!routeConfig.compat || !streamNegotiator.formats.includes(JSON_ARRAY)) return content;
   const line = { type: "object", properties: { result: schema, error: STATUS } };
   return { ...content, "application/json": { schema: { description: "One on each line.", ...line } } };
 }
 
-function errorResponse({ settings, binding }: MethodPlan): Node {
-  if (!settings.compat) return PROBLEM_RESPONSE;
+function errorResponse({ routeConfig, binding }: MethodPlan): Node {
+  if (!routeConfig.compat) return PROBLEM_RESPONSE;
   const inStream = { type: "object", properties: { error: STATUS }, required: ["error"] };
   const schema = binding.method.serverStreaming ? { anyOf: [STATUS, inStream] } : STATUS;
   return { description: "An error.", content: { "application/json": { schema } } };
@@ -71,18 +71,18 @@ export function grpcOperation(methodParts: MethodParts, describer: Describer): O
   const plan = planMethod(methodParts);
   const { binding, request, reply, maskField } = plan;
   const { method } = binding;
-  const [input, output] = [request, reply].map(({ terms: { options, validate, emitNulls } }, at) =>
+  const [input, output] = [request, reply].map(({ settings: { options, validate, emitNulls } }, at) =>
     describerFor(describer.shared({ isRequest: at === 0, options, validate, emitNulls })),
   );
   const service = binding.rpcPath.split("/")[1];
   // The gateway works a PATCH's mask out from its body.
-  const mask = maskField && outputName(maskField, request.terms.options);
+  const mask = maskField && outputName(maskField, request.settings.options);
   return {
     id: `${service.split(".").at(-1)}_${method.name}`,
     tag: service,
     description: method.comment,
     slots: slotsOf(binding, input),
-    parameters: queryParameters(binding, input, request.terms.options).map((parameter) =>
+    parameters: queryParameters(binding, input, request.settings.options).map((parameter) =>
       parameter.name === mask ? { ...parameter, required: undefined } : parameter,
     ),
     requestBody: requestBody(plan, input),

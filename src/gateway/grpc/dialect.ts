@@ -8,7 +8,7 @@ import { addVia, forwardedHeaders } from "../../http/forwarding.js";
 import { problemBody } from "../../http/problem.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import { addMetadata, copyMetadata } from "./metadata.js";
-import { type StreamForm, streamForm } from "./stream-forms.js";
+import { type StreamFraming, streamFraming } from "./stream-framing.js";
 
 /** The conventions that clients of a gRPC route see. */
 export interface Dialect {
@@ -20,7 +20,7 @@ export interface Dialect {
   replyHeaders(call: GrpcCall): OutgoingHttpHeaders;
   /** What follows the body of a unary reply, if anything does. */
   replyTrailers(exchange: Exchange, call: GrpcCall): OutgoingHttpHeaders | undefined;
-  streamForm(format: FramedFormat): Promise<StreamForm>;
+  streamFraming(format: FramedFormat): Promise<StreamFraming>;
   errorDocument(exchange: Exchange, refusal: PolywireError): unknown;
   fail(exchange: Exchange, refusal: PolywireError, headers: OutgoingHttpHeaders, inStream: boolean): void;
 }
@@ -41,7 +41,7 @@ export const NATIVE: Dialect = {
   },
   replyHeaders: (call) => copyMetadata(call.trailers, copyMetadata(call.headers, {})),
   replyTrailers: () => undefined,
-  streamForm,
+  streamFraming,
   errorDocument: (exchange, refusal) => problemBody(refusal, exchange.request.id),
   fail: (exchange, refusal, headers) => exchange.fail(refusal, headers),
 };

@@ -6,12 +6,17 @@ import type { Value } from "../../value/value.js";
 import type { Binding } from "./binding.js";
 
 export function patchMaskField({ httpMethod, body, method }: Binding): Field | undefined {
-  if (httpMethod !== "PATCH" || typeof body !== "object" || body.shape !== "single" || !body.messageType)
+  if (
+    httpMethod !== "PATCH" ||
+    typeof body !== "object" ||
+    body.cardinality !== "single" ||
+    !body.messageType
+  )
     return undefined;
   const masks = method.input.fields.filter(
     ({ messageType }) => messageType && spellingOf(messageType) === "FieldMask",
   );
-  return masks.length === 1 && masks[0].shape === "single" && masks[0] !== body ? masks[0] : undefined;
+  return masks.length === 1 && masks[0].cardinality === "single" && masks[0] !== body ? masks[0] : undefined;
 }
 
 /** `type` is undefined inside a Struct, which is walked by its keys. */
@@ -20,7 +25,7 @@ function* leaves(type: MessageType | undefined, value: Value, prefix: string): I
     const field = type && fieldTable(type).byName.get(String(key));
     if (type && !field) continue;
     const path = prefix + (field?.name ?? String(key));
-    const inner = field?.shape === "single" ? field.messageType : undefined;
+    const inner = field?.cardinality === "single" ? field.messageType : undefined;
     const spelling = field ? inner && spellingOf(inner) : "Struct";
     const isWalked = spelling === "fields" || spelling === "Struct" || spelling === "Value";
     if (isWalked && member instanceof Map && member.size > 0) {

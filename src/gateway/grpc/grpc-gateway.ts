@@ -7,7 +7,7 @@ import { forwardedHeaders, isForged } from "../../http/forwarding.js";
 import { httpStatusOf } from "../../upstreams/grpc/status.js";
 import type { Dialect } from "./dialect.js";
 import { addMetadata, copyMetadata } from "./metadata.js";
-import { errorLine, streamForm, wrapping } from "./stream-forms.js";
+import { errorLine, streamFraming, wrapping } from "./stream-framing.js";
 
 const METADATA_PREFIX = "grpc-metadata-";
 const UNPREFIXED = [
@@ -70,7 +70,7 @@ export const GRPC_GATEWAY: Dialect = {
     /trailers/i.test(String(incoming.headers.te))
       ? copyMetadata(call.trailers, {}, "grpc-trailer-")
       : undefined,
-  streamForm: async (format) => (format.name === "json-array" ? ENVELOPE : streamForm(format)),
+  streamFraming: async (format) => (format.name === "json-array" ? ENVELOPE : streamFraming(format)),
   errorDocument: (_exchange, refusal) => statusOf(refusal),
   fail(exchange, refusal, headers, inStream) {
     const status = statusOf(refusal);

@@ -68,11 +68,11 @@ const LONGEST_DEADLINE_MS = 24 * 86_400_000;
 function deadlineOf({ incoming }: Exchange, { binding, timeoutMs }: MethodPlan): number | undefined {
   const isStream = binding.method.clientStreaming || binding.method.serverStreaming;
   const header = incoming.headers["grpc-timeout"];
-  const asked = header === undefined ? Number.POSITIVE_INFINITY : parseGrpcTimeout(String(header));
-  if (asked === undefined) {
+  const query = header === undefined ? Number.POSITIVE_INFINITY : parseGrpcTimeout(String(header));
+  if (query === undefined) {
     throw new PolywireError("bad_parameter", "Grpc-Timeout is up to 8 digits and one of H, M, S, m, u or n");
   }
-  const allowed = isStream ? asked : Math.min(asked, timeoutMs);
+  const allowed = isStream ? query : Math.min(query, timeoutMs);
   return allowed > LONGEST_DEADLINE_MS ? undefined : allowed;
 }
 

@@ -4,14 +4,14 @@ import { JSON_FORMAT } from "../../formats/table.js";
 import { type Choice, contentTypeOf } from "../../http/negotiation.js";
 import type { MethodPlan } from "./plan.js";
 import { planRenderer, planTableRenderer, type Renderer, rawRenderer, type TableRenderer } from "./render.js";
-import { RAW_FORM, type StreamForm } from "./stream-forms.js";
+import { RAW_FRAMING, type StreamFraming } from "./stream-framing.js";
 
 /** How the reply is to be written, settled before the service is called. */
 export interface Output {
   readonly mediaType: string;
   readonly render: Renderer;
   /** Only for a server stream. */
-  readonly form?: StreamForm;
+  readonly framing?: StreamFraming;
   /** For a server stream that is written as one table: it takes the messages as they are. */
   readonly renderTable?: TableRenderer;
   /** Whether the route leaves out the whole message at this index of a stream. */
@@ -39,7 +39,7 @@ export async function negotiateOutput(plan: MethodPlan, accept: string | undefin
     return {
       mediaType: "application/octet-stream",
       render: rawRenderer(plan),
-      form: serverStreaming ? RAW_FORM : undefined,
+      framing: serverStreaming ? RAW_FRAMING : undefined,
     };
   }
   if (serverStreaming) {
@@ -49,16 +49,16 @@ export async function negotiateOutput(plan: MethodPlan, accept: string | undefin
       return {
         mediaType: contentTypeOf({ mediaType }),
         render: (_exchange, message) => message,
-        form: RAW_FORM,
+        framing: RAW_FRAMING,
         renderTable: await planTableRenderer(plan, format),
       };
     }
-    const form = await plan.dialect.streamForm({ ...format, records });
+    const framing = await plan.dialect.streamFraming({ ...format, records });
     return {
       mediaType,
       render: await planRenderer(plan, records.format),
-      form,
-      omitsMessage: omitsRecord(plan.settings.omit),
+      framing,
+      omitsMessage: omitsRecord(plan.routeConfig.omit),
     };
   }
   const { negotiator, dialect } = plan;

@@ -2,7 +2,7 @@
 import { PolywireError, quote } from "../../errors/errors.js";
 import { parseJson } from "../../formats/json/index.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
-import { Faults } from "../../schemas/protobuf/faults.js";
+import { IssueList } from "../../schemas/protobuf/issues.js";
 import { ValueReader } from "../../schemas/protobuf/mapping/from-value.js";
 import type { Field, FieldValue } from "../../schemas/protobuf/model.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
@@ -50,20 +50,20 @@ function asValue(field: Field, text: string, context: SchemaContext): Value {
 
 function read({ name, fields, texts, keys }: Parameter, context: SchemaContext): Assignment {
   const field = fields[fields.length - 1];
-  if (field.shape === "single" && texts.length > 1)
+  if (field.cardinality === "single" && texts.length > 1)
     throw refusal(name, "it takes one value, and has several");
   if (new Set(keys).size < keys.length) throw refusal(name, "a key is given twice");
-  const faults = new Faults(name);
+  const issues = new IssueList(name);
   try {
     const values = texts.map((text) => asValue(field, text, context));
     const whole =
-      field.shape === "map"
+      field.cardinality === "map"
         ? new Map(keys.map((key, at) => [key, values[at]]))
-        : field.shape === "list"
+        : field.cardinality === "list"
           ? values
           : values[0];
-    const value = new ValueReader(context, faults).field(field, whole) as FieldValue;
-    faults.throwIfAny();
+    const value = new ValueReader(context, issues).field(field, whole) as FieldValue;
+    issues.throwIfAny();
     return { fields, value };
   } catch (error) {
     if (!(error instanceof PolywireError)) throw error;
@@ -102,18 +102,22 @@ function queryParameters(binding: Binding, search: string, context: SchemaContex
         fields ? "this field belongs in the body" : `${method.input.fullName} has no such field`,
       );
     }
-    const { shape } = fields[fields.length - 1];
-    if (shape === "map" ? key === undefined : key !== undefined && (key !== "" || shape === "single")) {
+    const { cardinality } = fields[fields.length - 1];
+    if (
+      cardinality === "map"
+        ? key === undefined
+        : key !== undefined && (key !== "" || cardinality === "single")
+    ) {
       throw refusal(
         name,
-        shape === "map" ? "a map is given as name[key]=value" : "only a map takes a key in brackets",
+        cardinality === "map" ? "a map is given as name[key]=value" : "only a map takes a key in brackets",
       );
     }
     const identity = fields.map((field) => field.number).join();
     const parameter = parameters.get(identity) ?? { name, fields, texts: [], keys: [] };
     parameters.set(identity, parameter);
     parameter.texts.push(decodeQueryPart(rest.join("="), name));
-    if (shape === "map") parameter.keys.push(key as string);
+    if (cardinality === "map") parameter.keys.push(key as string);
   }
   return parameters.values();
 }
@@ -132,7 +136,7 @@ export function readParameters(
     parameters.push({
       name,
       fields,
-      texts: fields.at(-1)?.shape === "list" ? text.split(",") : [text],
+      texts: fields.at(-1)?.cardinality === "list" ? text.split(",") : [text],
       keys: [],
     });
   }

@@ -1,6 +1,6 @@
 import type { ServiceRouteConfig } from "../../config/schema.js";
 import { PlanCache } from "../../convert/plan-cache.js";
-import { canEncode, contextFor, type Terms } from "../../convert/terms.js";
+import { type ConversionSettings, canEncode, contextFor } from "../../convert/settings.js";
 import {
   type Format,
   FRAMED_FORMATS,
@@ -18,15 +18,15 @@ import type { SchemaSet } from "../../schemas/schema-set.js";
 import { type SharedSet, shareSet } from "../../threads/shared-schemas.js";
 import type { Limits } from "../../value/limits.js";
 import { optionsOfRoute } from "../routing/route.js";
-import { shapingOf } from "../routing/transform.js";
+import { transformOf } from "../routing/transform.js";
 import { type Binding, isHttpBody } from "./binding.js";
 import type { Dialect } from "./dialect.js";
 import { patchMaskField } from "./field-mask.js";
-import { EVENT_STREAM } from "./stream-forms.js";
+import { EVENT_STREAM } from "./stream-framing.js";
 
 export interface MethodParts {
   readonly binding: Binding;
-  readonly settings: ServiceRouteConfig;
+  readonly routeConfig: ServiceRouteConfig;
   readonly dialect: Dialect;
   readonly schemas: SchemaSet;
   readonly timeoutMs: number;
@@ -43,14 +43,14 @@ export interface SharedMethod
 }
 
 export function shareMethod(parts: MethodParts): SharedMethod {
-  const { binding, schemas, settings, timeoutMs, limits, directLane } = parts;
+  const { binding, schemas, routeConfig, timeoutMs, limits, directLane } = parts;
   const { httpMethod, path, method } = binding;
   return {
     set: shareSet(schemas),
     rpc: method.fullName,
     httpMethod,
     path,
-    settings,
+    routeConfig,
     timeoutMs,
     limits,
     directLane,
@@ -58,9 +58,9 @@ export function shareMethod(parts: MethodParts): SharedMethod {
 }
 
 /** One direction of a call. */
-export interface Side {
+export interface Direction {
   readonly schema: ProtobufSchema;
-  readonly terms: Terms;
+  readonly settings: ConversionSettings;
   readonly conversions: PlanCache;
   /** The field that the HTTP body stands for, where it is not the whole message. */
   readonly field?: Field;
@@ -74,8 +74,8 @@ export interface Side {
 
 /** All that a binding can decide before it sees a request. */
 export interface MethodPlan extends MethodParts {
-  readonly request: Side;
-  readonly reply: Side;
+  readonly request: Direction;
+  readonly reply: Direction;
   readonly parameterContext: SchemaContext;
   readonly maskField?: Field;
   readonly negotiator: Negotiator;
@@ -83,29 +83,31 @@ export interface MethodPlan extends MethodParts {
 }
 
 export function planMethod(parts: MethodParts): MethodPlan {
-  const { binding, settings, dialect, schemas, limits, directLane } = parts;
+  const { binding, routeConfig, dialect, schemas, limits, directLane } = parts;
   const { method } = binding;
 
-  function side(
+  function direction(
     sender: "client" | "upstream",
     type: MessageType,
     field: Field | undefined,
-    rest: Omit<Terms, "limits">,
-  ): Side {
+    rest: Omit<ConversionSettings, "limits">,
+  ): Direction {
     const schema = schemaOfType(schemas, type);
-    const shaping = shapingOf(sender, settings, schema, rest.options);
-    const terms = { ...rest, schema, limits, directLane, shaping };
-    const bodyType = field ? (field.shape === "single" ? field.messageType : undefined) : type;
+    const transform = transformOf(sender, routeConfig, schema, rest.options);
+    const settings = { ...rest, schema, limits, directLane, transform };
+    const bodyType = field ? (field.cardinality === "single" ? field.messageType : undefined) : type;
     // Protobuf has no encoding for a bare list or scalar.
-    const named = settings.formats.map(formatNamed).filter((format) => canEncode(format, bodyType && schema));
+    const named = routeConfig.formats
+      .map(formatNamed)
+      .filter((format) => canEncode(format, bodyType && schema));
     const formats = named.filter((format) => !isStream(format));
     const streamFormats = named.flatMap((format) =>
       FRAMED_FORMATS.filter((stream) => stream === format || stream.records.format === format),
     );
     return {
       schema,
-      terms,
-      conversions: new PlanCache(terms),
+      settings,
+      conversions: new PlanCache(settings),
       field,
       isRaw: isHttpBody(bodyType),
       formats,
@@ -114,15 +116,15 @@ export function planMethod(parts: MethodParts): MethodPlan {
     };
   }
 
-  const options = optionsOfRoute(settings, dialect.options);
-  const request = side("client", method.input, binding.body === "*" ? undefined : binding.body, {
+  const options = optionsOfRoute(routeConfig, dialect.options);
+  const request = direction("client", method.input, binding.body === "*" ? undefined : binding.body, {
     options,
     validate: true,
   });
-  const reply = side("upstream", method.output, binding.responseBody, {
+  const reply = direction("upstream", method.output, binding.responseBody, {
     // A message of a stream takes one line.
     options: { ...options, unknownFields: "ignore", pretty: options.pretty && !method.serverStreaming },
-    validate: settings.validateResponse,
+    validate: routeConfig.validateResponse,
     emitNulls: dialect.emitNulls,
     isRecord: method.serverStreaming,
   });
@@ -131,7 +133,7 @@ export function planMethod(parts: MethodParts): MethodPlan {
     ...parts,
     request,
     reply,
-    parameterContext: contextFor(JSON_FORMAT, request.terms),
+    parameterContext: contextFor(JSON_FORMAT, request.settings),
     maskField: patchMaskField(binding),
     negotiator: new Negotiator([...reply.formats, ...reply.tableFormats]),
     streamNegotiator: new Negotiator([...reply.streamFormats, ...events, ...reply.tableFormats]),

@@ -3,10 +3,10 @@ import type { OutgoingHttpHeaders } from "node:http";
 import type { Chunks } from "../../bytes/chunks.js";
 import { type Conversion, withLane } from "../../convert/lanes/lane.js";
 import { planLane } from "../../convert/plan.js";
+import { type ConversionSettings, contextFor } from "../../convert/settings.js";
 import { planSink } from "../../convert/sink.js";
 import { planWriter, type Writer } from "../../convert/stages.js";
 import type { OnProgress } from "../../convert/streams.js";
-import { contextFor, type Terms } from "../../convert/terms.js";
 import { quote } from "../../errors/errors.js";
 import { parseContentType } from "../../formats/media-type.js";
 import { type Format, isStream, PROTOBUF_FORMAT } from "../../formats/table.js";
@@ -14,10 +14,11 @@ import type { Exchange } from "../../http/exchange.js";
 import { holdsJson, mayHoldJson } from "../../http/json-in-text.js";
 import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import type { Field, Message } from "../../schemas/protobuf/model.js";
+import { HTTP_BODY_SLOT } from "../../schemas/protobuf/slots.js";
 import type { Job } from "../../threads/protocol.js";
-import { blameReply, invalidReply } from "../../upstreams/failures.js";
+import { asUpstreamError, invalidReply } from "../../upstreams/failures.js";
 import type { Eventually } from "../../util/eventually.js";
-import { offloading, offloadingStream } from "../conversions.js";
+import { inlineOrInThread, streamInlineOrInThread } from "../conversions.js";
 import { type MethodPlan, type SharedMethod, shareMethod } from "./plan.js";
 
 /** Turns a reply into the body for the client, and may set its Content-Type. `index` is its place in a stream. */
@@ -39,50 +40,52 @@ function jobFor(task: Job["task"], plan: MethodPlan, to: Format, index?: number)
 }
 
 function decode({ reply }: MethodPlan, bytes: Uint8Array): Message {
-  return reply.schema.wire.decode(bytes, contextFor(PROTOBUF_FORMAT, reply.terms));
+  return reply.schema.wire.decode(bytes, contextFor(PROTOBUF_FORMAT, reply.settings));
 }
 
-function blaming({ settings }: MethodPlan, render: Renderer): Renderer {
-  const blame = (error: unknown): never => {
-    throw blameReply(settings.upstream, error, settings.omit);
+function withUpstreamErrors({ routeConfig }: MethodPlan, render: Renderer): Renderer {
+  const rethrow = (error: unknown): never => {
+    throw asUpstreamError(routeConfig.upstream, error, routeConfig.omit);
   };
   return (exchange, message, headers, index) => {
     try {
       const body = render(exchange, message, headers, index);
-      return body instanceof Promise ? body.catch(blame) : body;
+      return body instanceof Promise ? body.catch(rethrow) : body;
     } catch (error) {
-      return blame(error);
+      return rethrow(error);
     }
   };
 }
 
 /** The terms for a body that is one field's value: a schema of that field alone stands in for the message's. */
-function termsOfBody({ reply: { field, terms, schema } }: MethodPlan): Terms {
-  return field ? { ...terms, schema: fieldSchema(schema, field) } : terms;
+function settingsOfBody({ reply: { field, settings, schema } }: MethodPlan): ConversionSettings {
+  return field ? { ...settings, schema: fieldSchema(schema, field) } : settings;
 }
 
 export async function planReplyConversion(plan: MethodPlan, to: Format): Promise<Conversion> {
-  const { field, conversions, terms } = plan.reply;
+  const { field, conversions, settings } = plan.reply;
   if (!field) return conversions.get(PROTOBUF_FORMAT, to);
-  const lane = await planLane({ ...terms, from: PROTOBUF_FORMAT, to }, field);
+  const lane = await planLane({ ...settings, from: PROTOBUF_FORMAT, to }, field);
   const write = isStream(to)
     ? await planTableWriter(plan, field, to)
-    : await planWriter(to, termsOfBody(plan));
+    : await planWriter(to, settingsOfBody(plan));
   return withLane(lane, (bytes, _charset, index) => write(decode(plan, bytes)[field.slot], index));
 }
 
 export async function planRenderer(plan: MethodPlan, to: Format): Promise<Renderer> {
-  const convert = offloading(await planReplyConversion(plan, to), (_charset, index) =>
+  const convert = inlineOrInThread(await planReplyConversion(plan, to), (_charset, index) =>
     jobFor("grpcReply", plan, to, index),
   );
-  return blaming(plan, (exchange, message, _headers, index) => convert(exchange, message, undefined, index));
+  return withUpstreamErrors(plan, (exchange, message, _headers, index) =>
+    convert(exchange, message, undefined, index),
+  );
 }
 
 /** A field's value as a table: a row for each element of a list, otherwise one row. */
 async function planTableWriter({ reply }: MethodPlan, field: Field, to: Format): Promise<Writer> {
-  const isList = field.shape === "list";
-  const schema = fieldSchema(reply.schema, isList ? { ...field, shape: "single" } : field);
-  const openSink = await planSink(to, { ...reply.terms, schema });
+  const isList = field.cardinality === "list";
+  const schema = fieldSchema(reply.schema, isList ? { ...field, cardinality: "single" } : field);
+  const openSink = await planSink(to, { ...reply.settings, schema });
   return (value) => {
     const sink = openSink();
     const rows = isList ? ((value ?? []) as unknown[]) : [value];
@@ -96,7 +99,7 @@ export async function planTable(
   to: Format,
 ): Promise<(messages: Chunks, onProgress?: OnProgress) => Chunks> {
   const { field } = plan.reply;
-  const openSink = await planSink(to, termsOfBody(plan));
+  const openSink = await planSink(to, settingsOfBody(plan));
   return async function* (messages, onProgress) {
     const sink = openSink();
     for await (const bytes of messages) {
@@ -113,41 +116,43 @@ export type TableRenderer = (exchange: Exchange, messages: Chunks) => Chunks;
 
 export async function planTableRenderer(plan: MethodPlan, to: Format): Promise<TableRenderer> {
   const write = await planTable(plan, to);
-  const { upstream, omit } = plan.settings;
+  const { upstream, omit } = plan.routeConfig;
   return async function* (exchange, messages) {
     try {
-      yield* offloadingStream(exchange, messages, write, () => jobFor("grpcTable", plan, to));
+      yield* streamInlineOrInThread(exchange, messages, write, () => jobFor("grpcTable", plan, to));
     } catch (error) {
-      throw blameReply(upstream, error, omit);
+      throw asUpstreamError(upstream, error, omit);
     }
   };
 }
 
 /** For google.api.HttpBody, whose data is the body. */
 export function rawRenderer(plan: MethodPlan): Renderer {
-  const { field, terms } = plan.reply;
-  return blaming(plan, (_exchange, bytes, headers) => {
+  const { field, settings } = plan.reply;
+  return withUpstreamErrors(plan, (_exchange, bytes, headers) => {
     const message = decode(plan, bytes);
-    const { f1: type, f2: data } = (field ? (message[field.slot] ?? {}) : message) as Message;
+    const { [HTTP_BODY_SLOT.contentType]: type, [HTTP_BODY_SLOT.data]: data } = (
+      field ? (message[field.slot] ?? {}) : message
+    ) as Message;
     if (typeof type === "string" && type !== "") {
       if (/[^\t -~]/.test(type))
-        throw invalidReply(plan.settings.upstream, "has a content_type that no header can hold");
+        throw invalidReply(plan.routeConfig.upstream, "has a content_type that no header can hold");
       // Even with no data, since a stream names its type once and may send the data later.
-      if (terms.shaping?.omit && parseContentType(type).format)
+      if (settings.transform?.omit && parseContentType(type).format)
         throw invalidReply(
-          plan.settings.upstream,
+          plan.routeConfig.upstream,
           `is an HttpBody in ${quote(type)}, so fields cannot be omitted from it`,
         );
       headers["content-type"] = type;
     }
     const body = (data ?? new Uint8Array(0)) as Uint8Array;
     if (
-      terms.shaping?.omit &&
+      settings.transform?.omit &&
       mayHoldJson(parseContentType(String(type ?? "")).name, body) &&
       holdsJson(body)
     )
       throw invalidReply(
-        plan.settings.upstream,
+        plan.routeConfig.upstream,
         "is an HttpBody that holds JSON, so fields cannot be omitted from it",
       );
     return body;

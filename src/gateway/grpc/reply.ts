@@ -10,31 +10,31 @@ import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import type { Output } from "./negotiate.js";
 import type { MethodPlan } from "./plan.js";
 import { toGrpcError } from "./status-details.js";
-import type { StreamForm } from "./stream-forms.js";
+import type { StreamFraming } from "./stream-framing.js";
 
 export async function convertReply(
   exchange: Exchange,
   plan: MethodPlan,
   call: GrpcCall,
-  { mediaType, render, form, renderTable, omitsMessage }: Output,
+  { mediaType, render, framing, renderTable, omitsMessage }: Output,
 ): Promise<Reply> {
   const { dialect } = plan;
   // The status line waits for the first message, so that an early failure can be an HTTP error.
-  const first = await (form ? call.next() : call.single());
+  const first = await (framing ? call.next() : call.single());
   const headers: OutgoingHttpHeaders = dialect.replyHeaders(call);
   headers["content-type"] = mediaType;
   if (!plan.reply.isRaw) {
     addVary(headers, "Accept");
     markEtag(headers, parseContentType(mediaType).format?.name ?? "json");
   }
-  const rendered = first && render(exchange, first, headers, form && 0);
+  const rendered = first && render(exchange, first, headers, framing && 0);
   const body = rendered instanceof Promise ? await rendered : rendered;
-  if (!form) {
+  if (!framing) {
     const trailers = dialect.replyTrailers(exchange, call);
     return { status: 200, headers, body, trailers, mayCompress: !trailers };
   }
 
-  async function* chunks({ frame, close, failure }: StreamForm): Chunks {
+  async function* chunks({ frame, close, failure }: StreamFraming): Chunks {
     if (exchange.request.method === "HEAD") return call.cancel(CLIENT_LEFT);
     let count = 0;
     try {
@@ -55,5 +55,5 @@ export async function convertReply(
   // Caches and buffering proxies would hold the messages back.
   headers["cache-control"] ??= "no-cache";
   const isTable = renderTable && exchange.request.method !== "HEAD";
-  return { status: 200, headers, body: isTable ? renderTable(exchange, chunks(form)) : chunks(form) };
+  return { status: 200, headers, body: isTable ? renderTable(exchange, chunks(framing)) : chunks(framing) };
 }

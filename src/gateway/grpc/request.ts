@@ -3,9 +3,9 @@ import protobuf from "protobufjs/minimal.js";
 import { NO_BYTES } from "../../bytes/buffers.js";
 import { type Conversion, withLane } from "../../convert/lanes/lane.js";
 import { planLane } from "../../convert/plan.js";
-import { numbered } from "../../convert/sink.js";
-import { planIntake } from "../../convert/stages.js";
-import { contextFor, type Terms } from "../../convert/terms.js";
+import { type ConversionSettings, contextFor } from "../../convert/settings.js";
+import { withRecordIndex } from "../../convert/sink.js";
+import { createDecoder } from "../../convert/stages.js";
 import { PolywireError } from "../../errors/errors.js";
 import type { FramedRecord } from "../../formats/framing/framing.js";
 import { tableName } from "../../formats/media-type.js";
@@ -17,11 +17,12 @@ import type { Assignment } from "../../schemas/protobuf/assignments.js";
 import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
 import type { Body } from "../../schemas/protobuf/schema.js";
+import { FIELD_MASK_SLOT, HTTP_BODY_SLOT } from "../../schemas/protobuf/slots.js";
 import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
 import { LENGTH, writeTag } from "../../schemas/protobuf/wire/scalars.js";
 import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";
-import { type BodyConversion, offloading } from "../conversions.js";
+import { type BodyConversion, inlineOrInThread } from "../conversions.js";
 import { maskOf } from "./field-mask.js";
 import { readParameters } from "./parameters.js";
 import { type MethodPlan, type SharedMethod, shareMethod } from "./plan.js";
@@ -46,16 +47,17 @@ function assemble(
   body: Body,
   assignments: readonly Assignment[],
   format: Format,
-  terms: Terms = request.terms,
+  settings: ConversionSettings = request.settings,
 ): Uint8Array {
-  const context = contextFor(format, terms);
+  const context = contextFor(format, settings);
   return request.schema.wire.encode(request.schema.assemble(body, assignments, context), context);
 }
 
 /** Whether the field mask of a PATCH has to be worked out from its body. */
 function derivesMask({ maskField }: MethodPlan, assignments: readonly Assignment[]): boolean {
   const isGiven = ({ fields, value: mask }: Assignment): boolean =>
-    fields[0] === maskField && (fields.length > 1 || ((mask as Message).f1 as string[]).length > 0);
+    fields[0] === maskField &&
+    (fields.length > 1 || ((mask as Message)[FIELD_MASK_SLOT.paths] as string[]).length > 0);
   return maskField !== undefined && !assignments.some(isGiven);
 }
 
@@ -66,13 +68,16 @@ function assembleValue(
   format: Format,
 ): Uint8Array {
   const { maskField, request } = plan;
-  const { field, terms } = request;
+  const { field, settings } = request;
   const body = { value: field ? new Map([[field.jsonName, value]]) : value };
   if (!maskField || !derivesMask(plan, assignments)) return assemble(plan, body, assignments, format);
-  const mask = { fields: [maskField], value: { f1: maskOf(field?.messageType as MessageType, value) } };
+  const mask = {
+    fields: [maskField],
+    value: { [FIELD_MASK_SLOT.paths]: maskOf(field?.messageType as MessageType, value) },
+  };
   // A skipped key could leave the mask empty, which many services read as "replace everything".
-  const options = { ...terms.options, unknownFields: "reject" } as const;
-  return assemble(plan, body, [...assignments, mask], format, { ...terms, options });
+  const options = { ...settings.options, unknownFields: "reject" } as const;
+  return assemble(plan, body, [...assignments, mask], format, { ...settings, options });
 }
 
 function asField({ number }: Field, bytes: Uint8Array): Uint8Array {
@@ -83,14 +88,14 @@ function asField({ number }: Field, bytes: Uint8Array): Uint8Array {
 const codecOf = cached(async (format: Format) => format.load?.());
 
 /** Reads a body's value as the route wants it, renamed and typed, but leaves validation to the assembly. */
-const intakeOf = cached(({ request: { terms, schema, field } }: MethodPlan) => {
+const decoderOf = cached(({ request: { settings, schema, field } }: MethodPlan) => {
   const body = field ? fieldSchema(schema, field) : schema;
   const unchecked = { ...body, fromValue: (value: Value): Value => value };
-  return cached((format: Format) => planIntake(format, { ...terms, schema: unchecked }));
+  return cached((format: Format) => createDecoder(format, { ...settings, schema: unchecked }));
 });
 
 const jsonLane = cached(({ request }: MethodPlan) =>
-  planLane({ ...request.terms, from: JSON_FORMAT, to: PROTOBUF_FORMAT }, request.field),
+  planLane({ ...request.settings, from: JSON_FORMAT, to: PROTOBUF_FORMAT }, request.field),
 );
 
 export async function planEncoder(
@@ -104,7 +109,7 @@ export async function planEncoder(
   const codec = await codecOf(format);
   return withLane(lane && ((bytes) => lane(bytes, assignments)), (bytes, charset) => {
     if (!codec) return assemble(plan, { bytes: field ? asField(field, bytes) : bytes }, assignments, format);
-    const { context, run } = intakeOf(plan)(format);
+    const { context, run } = decoderOf(plan)(format);
     return assembleValue(
       plan,
       run(codec.decode(bytes, { ...context, charset })) as Value,
@@ -116,7 +121,7 @@ export async function planEncoder(
 
 async function planOffloaded(plan: MethodPlan, format: Format, url: UrlFields): Promise<BodyConversion> {
   const { assignments, segments, search } = url;
-  return offloading(await planEncoder(plan, format, assignments), (charset) => {
+  return inlineOrInThread(await planEncoder(plan, format, assignments), (charset) => {
     const parameters: RequestParameters = {
       method: shareMethod(plan),
       from: format.name,
@@ -135,7 +140,10 @@ function rawMessage(
   assignments: readonly Assignment[],
 ): Uint8Array {
   const { field, schema } = plan.request;
-  const httpBody = encodeMessage(field?.messageType ?? schema.type, { f1: contentType, f2: data });
+  const httpBody = encodeMessage(field?.messageType ?? schema.type, {
+    [HTTP_BODY_SLOT.contentType]: contentType,
+    [HTTP_BODY_SLOT.data]: data,
+  });
   return assemble(plan, { bytes: field ? asField(field, httpBody) : httpBody }, assignments, PROTOBUF_FORMAT);
 }
 
@@ -178,7 +186,7 @@ export async function convertRequest(
   if (!bytes?.length) return assemble(plan, NO_BODY, assignments, JSON_FORMAT);
   if (!takesBody) {
     const isHarmless =
-      plan.request.terms.options.unknownFields === "ignore" ||
+      plan.request.settings.options.unknownFields === "ignore" ||
       /^\s*\{\s*\}\s*$/.test(bytes.toString("latin1"));
     if (isHarmless) return assemble(plan, NO_BODY, assignments, JSON_FORMAT);
     throw new PolywireError(
@@ -214,11 +222,11 @@ async function* recordMessages(
   url: UrlFields,
 ): AsyncIterable<Uint8Array> {
   const splitter = (await records.load()).split({
-    ...plan.request.terms,
+    ...plan.request.settings,
     charset: exchange.contentType?.charset,
   });
   const encode = await planOffloaded(plan, records.format, url);
-  const next = numbered(({ bytes }: FramedRecord) => encode(exchange, bytes));
+  const next = withRecordIndex(({ bytes }: FramedRecord) => encode(exchange, bytes));
   async function* messages(framed: Iterable<FramedRecord>): AsyncIterable<Uint8Array> {
     for (const record of framed) yield next(record);
   }

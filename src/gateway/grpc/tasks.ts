@@ -18,7 +18,7 @@ async function planShared(shared: SharedMethod, thread: ThreadSchemas): Promise<
     )
     .find((each) => each.httpMethod === httpMethod && each.path === path);
   if (!binding) throw new Error(`The thread's schemas have no method ${rpc}`);
-  return planMethod({ ...parts, schemas, binding, dialect: dialectOf(parts.settings) });
+  return planMethod({ ...parts, schemas, binding, dialect: dialectOf(parts.routeConfig) });
 }
 
 export const requestTask: Task<RequestParameters> = async (parameters, thread) => {

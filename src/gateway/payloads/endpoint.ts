@@ -4,8 +4,8 @@ import { type Chunks, gather } from "../../bytes/chunks.js";
 import { peek } from "../../bytes/peek.js";
 import { inMemory, readsRecords } from "../../convert/streams.js";
 import { formatNamed, isStream } from "../../formats/table.js";
+import { bufferStart } from "../../http/buffer-start.js";
 import type { Exchange, Handler } from "../../http/exchange.js";
-import { holdBack } from "../../http/hold-back.js";
 import { metered } from "../../http/metered.js";
 import type { Catalog, Registered } from "../../registry/model.js";
 import type { Registry } from "../../registry/registry.js";
@@ -17,14 +17,14 @@ import { VALUE_WEIGHT } from "../../threads/stream-memory.js";
 import type { Threads } from "../../threads/threads.js";
 import { getOrCreate } from "../../util/cache.js";
 import { NEEDS_THREAD, NeedsThread } from "../../util/inline-work.js";
-import { type Described, type OperationName, type PayloadParameters, planOperation } from "./operations.js";
-import { type Asked, everyFormat, headersOf, readRequest } from "./request.js";
+import { type OperationName, type PayloadHead, type PayloadParameters, planOperation } from "./operations.js";
+import { everyFormat, headersOf, type PayloadQuery, readRequest } from "./request.js";
 
 const MAX_PLANS = 256;
 
 interface Plan {
   /** Throws a `NeedsThread` if it proves heavy. */
-  readonly operation: Operation<Described>;
+  readonly operation: Operation<PayloadHead>;
   readonly takesStream: boolean;
   readonly from?: string;
   job(): Job;
@@ -47,7 +47,7 @@ function inlineCatalog(registry: Catalog, { inline }: Threads): Catalog {
   };
 }
 
-function takesStream(name: OperationName, { from, to, accept }: Asked): boolean {
+function takesStream(name: OperationName, { from, to, accept }: PayloadQuery): boolean {
   if (!from || name !== "convert") return name === "validate" && from !== undefined && isStream(from);
   const wanted = to === undefined ? everyFormat.choose(accept)?.format : formatNamed(to);
   return readsRecords({ from, to: wanted ?? from });
@@ -62,32 +62,32 @@ async function runWhole(
   exchange: Exchange,
   { operation, job }: Plan,
   bytes: Uint8Array,
-): Promise<Output<Described>> {
+): Promise<Output<PayloadHead>> {
   try {
     const { head, body } = await operation(inMemory(bytes));
-    return { head, body: body instanceof Uint8Array ? body : await holdBack(body, {}, exchange, true) };
+    return { head, body: body instanceof Uint8Array ? body : await bufferStart(body, {}, exchange, true) };
   } catch (error) {
-    return exchange.threads.run<Described>(job(), exchange, bytes, needsThread(error));
+    return exchange.threads.run<PayloadHead>(job(), exchange, bytes, needsThread(error));
   }
 }
 
-async function runStream(exchange: Exchange, { operation, job }: Plan): Promise<Output<Described>> {
+async function runStream(exchange: Exchange, { operation, job }: Plan): Promise<Output<PayloadHead>> {
   const { threads, config, incoming } = exchange;
-  let head: Described | undefined;
+  let head: PayloadHead | undefined;
   async function* inline(chunks: Chunks): Chunks {
     const readBody = (): Promise<Buffer> => gather(chunks, config.limits.bodyBytes);
     const output = await operation({ bodyChunks: () => chunks, readBody });
     head = output.head;
     yield* output.body instanceof Uint8Array ? [output.body] : output.body;
   }
-  const answer = async (chunks: Chunks, isWhole?: boolean): Promise<Output<Described>> => {
-    const body = await holdBack(chunks, incoming.headers, exchange, isWhole);
-    return { head: head as Described, body };
+  const answer = async (chunks: Chunks, isWhole?: boolean): Promise<Output<PayloadHead>> => {
+    const body = await bufferStart(chunks, incoming.headers, exchange, isWhole);
+    return { head: head as PayloadHead, body };
   };
-  const keepHead = (given: Described): void => {
+  const keepHead = (given: PayloadHead): void => {
     head = given;
   };
-  const inThread = (chunks: Chunks): Promise<Output<Described>> =>
+  const inThread = (chunks: Chunks): Promise<Output<PayloadHead>> =>
     answer(threads.stream(job(), chunks, exchange, keepHead));
 
   if (!threads.isOn) return answer(metered(exchange, exchange.bodyChunks(), inline, VALUE_WEIGHT));
@@ -104,13 +104,13 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
   async function planFor(name: OperationName, exchange: Exchange): Promise<Plan> {
     const { threads } = exchange;
     const request = headersOf(exchange, name);
-    const asked = readRequest(request);
+    const query = readRequest(request);
     const catalog = inlineCatalog(registry, threads);
     const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(catalog)]);
-    const operation = await planOperation(name, asked, { schemas, catalog }, threads.inline).catch(
+    const operation = await planOperation(name, query, { schemas, catalog }, threads.inline).catch(
       (error: unknown) => needsThread(error) && (() => Promise.reject(NEEDS_THREAD)),
     );
-    const { subject = "", needsRegistry, from } = asked;
+    const { subject = "", needsRegistry, from } = query;
     const set = needsRegistry ? undefined : loaded.find((each) => each.get(subject));
     const job = (): Job => ({
       task: "payload",
@@ -121,7 +121,7 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     return {
       operation,
       job,
-      takesStream: takesStream(name, asked),
+      takesStream: takesStream(name, query),
       from: name === "sample" ? undefined : from?.name,
     };
   }

@@ -2,13 +2,13 @@
 import type { Chunks } from "../../bytes/chunks.js";
 import { checkSchemaOptions } from "../../convert/layout/index.js";
 import { planConversion } from "../../convert/plan.js";
+import { canEncode, contextFor } from "../../convert/settings.js";
 import { checkBody, planCheck, planStream, readsRecords } from "../../convert/streams.js";
-import { canEncode, contextFor } from "../../convert/terms.js";
 import { PolywireError } from "../../errors/errors.js";
 import { FORMATS, formatNamed, isStream, JSON_FORMAT } from "../../formats/table.js";
 import { type Choice, contentTypeOf, Negotiator } from "../../http/negotiation.js";
 import type { Catalog } from "../../registry/model.js";
-import type { Intake } from "../../registry/payloads/index.js";
+import type { PayloadSource } from "../../registry/payloads/index.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { requireSchema } from "../../schemas/find.js";
 import type { Schema } from "../../schemas/schema.js";
@@ -18,9 +18,9 @@ import type { SharedSet } from "../../threads/shared-schemas.js";
 import type { Task } from "../../threads/thread-schemas.js";
 import { countSteps } from "../../util/inline-work.js";
 import { mayBeHeavy } from "../conversions.js";
-import { type Asked, everyFormat, type PayloadHeaders, readRequest } from "./request.js";
+import { everyFormat, type PayloadHeaders, type PayloadQuery, readRequest } from "./request.js";
 
-export interface Described {
+export interface PayloadHead {
   readonly contentType: string;
   /** Which a framed payload leaves to its schema. */
   readonly from: string;
@@ -29,9 +29,13 @@ export interface Described {
 /** Runs a step that does not wait. On the event loop, it throws a `NeedsThread` if the step proves heavy. */
 type Inline = <Result>(run: () => Result) => Result;
 
-type Planner = (intake: Intake, asked: Asked, inline: Inline) => Promise<Operation<Described>>;
+type Planner = (
+  source: PayloadSource,
+  query: PayloadQuery,
+  inline: Inline,
+) => Promise<Operation<PayloadHead>>;
 
-function chooseOutput({ to, accept }: Asked, schema: Schema | undefined): Choice {
+function chooseOutput({ to, accept }: PayloadQuery, schema: Schema | undefined): Choice {
   if (to !== undefined) {
     const format = formatNamed(to);
     return new Negotiator([format]).choose(accept) ?? { format, mediaType: format.mediaTypes[0] };
@@ -41,7 +45,7 @@ function chooseOutput({ to, accept }: Asked, schema: Schema | undefined): Choice
   return possible.choose(accept) ?? everyFormat.require(accept);
 }
 
-async function* behind(header: Uint8Array, chunks: Chunks): Chunks {
+async function* withHeader(header: Uint8Array, chunks: Chunks): Chunks {
   let waiting = [header];
   // The header waits for the first output, so that a refusal before it still gets its own status.
   for await (const chunk of chunks) {
@@ -54,29 +58,29 @@ function requireThread(inline: Inline): void {
   inline(() => countSteps(Number.POSITIVE_INFINITY));
 }
 
-function asJson({ from }: Intake, document: unknown): Output<Described> {
+function asJson({ from }: PayloadSource, document: unknown): Output<PayloadHead> {
   const body = document instanceof Uint8Array ? document : Buffer.from(JSON.stringify(document));
   return { head: { contentType: "application/json", from: from.name }, body };
 }
 
-function namedSchema({ terms }: Intake, hint: string): Schema {
-  if (!terms.schema) throw new PolywireError("schema_required", hint);
-  return terms.schema;
+function namedSchema({ settings }: PayloadSource, hint: string): Schema {
+  if (!settings.schema) throw new PolywireError("schema_required", hint);
+  return settings.schema;
 }
 
-const convert: Planner = async ({ from, terms, outlet }, asked, inline) => {
-  checkSchemaOptions(terms.options, [terms.schema]);
-  const choice = chooseOutput(asked, terms.schema);
-  const { to, header } = outlet?.(choice.format) ?? { to: choice.format };
-  const { charset } = asked;
-  const spec = { ...terms, from, to };
+const convert: Planner = async ({ from, settings, output }, query, inline) => {
+  checkSchemaOptions(settings.options, [settings.schema]);
+  const choice = chooseOutput(query, settings.schema);
+  const { to, header } = output?.(choice.format) ?? { to: choice.format };
+  const { charset } = query;
+  const spec = { ...settings, from, to };
   const head = { contentType: contentTypeOf(choice), from: from.name };
   if (readsRecords(spec)) {
     const run = await planStream(spec);
     return async (input) => {
       if (mayBeHeavy(spec)) requireThread(inline);
       const chunks = run(input.bodyChunks(), charset, input.onProgress);
-      return { head, body: header ? behind(header, chunks) : chunks };
+      return { head, body: header ? withHeader(header, chunks) : chunks };
     };
   }
   const run = await planConversion(spec);
@@ -87,56 +91,61 @@ const convert: Planner = async ({ from, terms, outlet }, asked, inline) => {
   };
 };
 
-const validate: Planner = async (intake, { charset }, inline) => {
-  const { from, terms } = intake;
-  const { name } = namedSchema(intake, "Name the schema to validate against with ?schema=");
-  const check = isStream(from) ? undefined : await planCheck(from, terms);
+const validate: Planner = async (source, { charset }, inline) => {
+  const { from, settings } = source;
+  const { name } = namedSchema(source, "Name the schema to validate against with ?schema=");
+  const check = isStream(from) ? undefined : await planCheck(from, settings);
   return async (input) => {
     if (check) {
       const bytes = await input.readBody();
       inline(() => check(bytes, charset));
     } else {
-      if (mayBeHeavy({ ...terms, from, to: from })) requireThread(inline);
-      await checkBody(from, terms, input.bodyChunks(), charset, input.onProgress);
+      if (mayBeHeavy({ ...settings, from, to: from })) requireThread(inline);
+      await checkBody(from, settings, input.bodyChunks(), charset, input.onProgress);
     }
-    return asJson(intake, { valid: true, schema: name });
+    return asJson(source, { valid: true, schema: name });
   };
 };
 
-const inspect: Planner = async (intake, _asked, inline) => {
+const inspect: Planner = async (source, _asked, inline) => {
   const { inspect: list } = await import("../../convert/inspect/index.js");
   return async (input) => {
     const bytes = await input.readBody();
     inline(() => countSteps(4 * bytes.length));
-    return asJson(intake, list(bytes, intake.from, intake.terms));
+    return asJson(source, list(bytes, source.from, source.settings));
   };
 };
 
-const compare: Planner = async (intake, { charset }, inline) => {
+const compare: Planner = async (source, { charset }, inline) => {
   return async (input) => {
     requireThread(inline);
-    const { renditions } = await import("../../convert/compare.js");
+    const { encodeInEveryFormat } = await import("../../convert/compare.js");
     const sizes: unknown[] = [];
-    for await (const rendition of renditions(await input.readBody(), intake.from, intake.terms, charset)) {
-      const format = rendition.format.name;
+    for await (const encoding of encodeInEveryFormat(
+      await input.readBody(),
+      source.from,
+      source.settings,
+      charset,
+    )) {
+      const format = encoding.format.name;
       sizes.push(
-        "refusal" in rendition
-          ? { format, refusal: rendition.refusal.message }
-          : { format, bytes: rendition.bytes.length, gzippedBytes: rendition.gzippedBytes },
+        "refusal" in encoding
+          ? { format, refusal: encoding.refusal.message }
+          : { format, bytes: encoding.bytes.length, gzippedBytes: encoding.gzippedBytes },
       );
     }
-    return asJson(intake, sizes);
+    return asJson(source, sizes);
   };
 };
 
-const sample: Planner = async (intake, _asked, inline) => {
-  const schema = namedSchema(intake, "Name a schema with ?schema=");
-  const context = contextFor(JSON_FORMAT, intake.terms);
+const sample: Planner = async (source, _asked, inline) => {
+  const schema = namedSchema(source, "Name a schema with ?schema=");
+  const context = contextFor(JSON_FORMAT, source.settings);
   return async () => {
     requireThread(inline);
     const { sampleOf } = await import("../../schemas/sample.js");
     const { json } = await import("../../formats/json/index.js");
-    return asJson(intake, json.encode(await sampleOf(schema, context), context));
+    return asJson(source, json.encode(await sampleOf(schema, context), context));
   };
 };
 
@@ -151,16 +160,17 @@ export interface Lookups {
 
 export async function planOperation(
   name: OperationName,
-  asked: Asked,
+  query: PayloadQuery,
   { schemas, catalog }: Lookups,
   inline: Inline,
-): Promise<Operation<Described>> {
-  const { from, subject, terms } = asked;
-  const plan = (intake: Intake): Promise<Operation<Described>> => PLANNERS[name](intake, asked, inline);
-  if (asked.needsRegistry || !from)
-    return (await import("../../registry/payloads/index.js")).planPayloads(catalog, asked, plan);
+): Promise<Operation<PayloadHead>> {
+  const { from, subject, settings } = query;
+  const plan = (source: PayloadSource): Promise<Operation<PayloadHead>> =>
+    PLANNERS[name](source, query, inline);
+  if (query.needsRegistry || !from)
+    return (await import("../../registry/payloads/index.js")).planPayloads(catalog, query, plan);
   const schema = subject === undefined ? undefined : requireSchema(schemas, subject);
-  return plan({ from, terms: { ...terms, schema } });
+  return plan({ from, settings: { ...settings, schema } });
 }
 
 export interface PayloadParameters {
@@ -170,7 +180,7 @@ export interface PayloadParameters {
   readonly set?: SharedSet;
 }
 
-export const payloadTask: Task<PayloadParameters, Described> = async ({ name, request, set }, thread) => {
+export const payloadTask: Task<PayloadParameters, PayloadHead> = async ({ name, request, set }, thread) => {
   const loaded = set ? [await thread.set(set)] : [];
   const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(thread.state)]);
   return planOperation(name, readRequest(request), { schemas, catalog: thread.state }, (run) => run());

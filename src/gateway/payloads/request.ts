@@ -21,7 +21,7 @@ const PARAMETERS = [
 
 export const everyFormat = new Negotiator(FORMATS);
 
-export interface Asked extends PayloadRequest {
+export interface PayloadQuery extends PayloadRequest {
   /** Whether `subject` can only be a subject, and no schema from a file. */
   readonly needsRegistry: boolean;
   readonly to?: string;
@@ -72,7 +72,7 @@ function readVersion(name: string, text: string | undefined): number | undefined
   throw new PolywireError("bad_parameter", `${name} takes a number from 1, or latest; found ${quote(text)}`);
 }
 
-export function readRequest(request: PayloadHeaders): Asked {
+export function readRequest(request: PayloadHeaders): PayloadQuery {
   const { endpoint, accept, limits, directLane } = request;
   const query = readQuery(request.search);
   const { from, to, schema, charset, version, message, toVersion, framing, ...options } = query;
@@ -95,7 +95,7 @@ export function readRequest(request: PayloadHeaders): Asked {
     toVersion: toVersion === "latest" ? toVersion : readVersion("toVersion", toVersion),
     framed: framing !== undefined,
     needsRegistry: REGISTRY_PARAMETERS.some((name) => name in query),
-    terms: {
+    settings: {
       options: readOptions(Object.fromEntries(Object.entries(options).map(asOption))),
       limits,
       directLane,

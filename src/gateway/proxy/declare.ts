@@ -5,7 +5,7 @@ import { closestName } from "../../schemas/find.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
-import type { AtKey, RouteSummary } from "../routing/route.js";
+import type { RouteSummary, WithConfigKey } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";
 import { proxyOperation } from "./describe.js";
 import { type PathRoute, servicePath } from "./destination.js";
@@ -38,7 +38,7 @@ function strippedSegments({ stripPrefix, path }: PathRouteConfig, segments: read
   return prefix.split("/").length - 1;
 }
 
-export interface Surroundings {
+export interface RouteContext {
   readonly config: Config;
   readonly onDisk: SchemaSet;
   readonly schemas: SchemaSet;
@@ -49,25 +49,29 @@ export interface Surroundings {
 export const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
 
 /** Ties a `path` route of the config to its schemas and its service. */
-export function declarePathRoute(settings: PathRouteConfig, around: Surroundings, at: AtKey): PathRoute {
-  const { config, onDisk, schemas, catalog, client } = around;
-  const { method, path } = settings;
+export function declarePathRoute(
+  routeConfig: PathRouteConfig,
+  context: RouteContext,
+  at: WithConfigKey,
+): PathRoute {
+  const { config, onDisk, schemas, catalog, client } = context;
+  const { method, path } = routeConfig;
   at("validateResponse", () => {
-    if (settings.validateResponse && !settings.response) throw new Error("needs a response schema");
+    if (routeConfig.validateResponse && !routeConfig.response) throw new Error("needs a response schema");
   });
-  const upstream = config.upstreams[settings.upstream];
+  const upstream = config.upstreams[routeConfig.upstream];
   const segments = at("path", () => parsePath(path));
-  const stripped = at("stripPrefix", () => strippedSegments(settings, segments));
+  const stripped = at("stripPrefix", () => strippedSegments(routeConfig, segments));
   const pattern = { method, segments };
   const summary = { method: method ?? "*", path, upstream: client.name, format: upstream.format };
 
   // What the registry holds can change at any time, so its faults stop one route and not the gateway.
   const isSubject = (key: (typeof SCHEMA_KEYS)[number]): boolean => {
-    const reference = settings[key];
+    const reference = routeConfig[key];
     return reference !== undefined && subjectOf(reference, onDisk) !== undefined;
   };
   const resolve = (key: (typeof SCHEMA_KEYS)[number]): Schema | undefined => {
-    const reference = settings[key];
+    const reference = routeConfig[key];
     return reference === undefined ? undefined : resolveReference(reference, onDisk, schemas, catalog);
   };
   for (const key of SCHEMA_KEYS) if (!isSubject(key)) at(key, () => resolve(key));
@@ -75,7 +79,7 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
     const route: PathRoute = {
       pattern,
       summary: { ...summary, ...facts },
-      settings,
+      routeConfig,
       client,
       stripped,
       plan,
@@ -92,7 +96,7 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
     const [request, response, errorResponse] = SCHEMA_KEYS.map(resolve);
     const { limits, directLane } = config;
     const plan = planProxy({
-      settings,
+      routeConfig,
       upstream,
       client,
       request,
@@ -111,7 +115,7 @@ export function declarePathRoute(settings: PathRouteConfig, around: Surroundings
   } catch (error) {
     const cause = messageOf(error);
     const unknown = SCHEMA_KEYS.flatMap(
-      (key) => (isSubject(key) && subjectOf(settings[key] ?? "", onDisk)) || [],
+      (key) => (isSubject(key) && subjectOf(routeConfig[key] ?? "", onDisk)) || [],
     ).find(({ subject }) => catalog.versions(subject).length === 0);
     const names = [...schemas.all.map(({ name }) => name), ...catalog.subjects()];
     const near = unknown && closestName(names, unknown.subject);

@@ -1,7 +1,7 @@
-import { canEncode } from "../../convert/terms.js";
+import { canEncode } from "../../convert/settings.js";
 import { type Format, formatNamed, isStream } from "../../formats/table.js";
 import type { Node } from "../../schemas/description.js";
-import { type Describer, shapedReply } from "../describe/describer.js";
+import { type Describer, transformedReply } from "../describe/describer.js";
 import {
   contentOf,
   type Operation,
@@ -12,7 +12,7 @@ import {
 } from "../describe/operation.js";
 import { restyled } from "../describe/transform.js";
 import { optionsOfRoute } from "../routing/route.js";
-import { shapingOf } from "../routing/transform.js";
+import { transformOf } from "../routing/transform.js";
 import type { PathRoute } from "./destination.js";
 
 const ANY_QUERY: Node = {
@@ -41,22 +41,22 @@ export function proxyOperation(route: PathRoute, describer: Describer): Operatio
     return { ...common, description, responses: { default: PROBLEM_RESPONSE } };
   }
   const plan = route.plan();
-  const { settings } = plan;
-  const options = optionsOfRoute(settings);
+  const { routeConfig } = plan;
+  const options = optionsOfRoute(routeConfig);
 
   function body(key: "request" | "response" | "errorResponse"): Node {
     const [schema, isRequest] = [plan[key], key === "request"];
     // The schema describes the value, and not the wrappers of typed JSON.
     if (!schema || options.typedJson) return {};
-    const validate = isRequest || (key === "response" && settings.validateResponse);
+    const validate = isRequest || (key === "response" && routeConfig.validateResponse);
     const node = describer.describe(schema, { isRequest, options, validate });
-    const shaping = shapingOf(isRequest ? "client" : "upstream", settings, schema, options);
-    if (!isRequest) return shapedReply(node, shaping);
-    const style = schema.respellsNames ? settings.keys?.client : shaping?.renameBefore?.from;
+    const transform = transformOf(isRequest ? "client" : "upstream", routeConfig, schema, options);
+    if (!isRequest) return transformedReply(node, transform);
+    const style = schema.respellsNames ? routeConfig.keys?.client : transform?.renameBefore?.from;
     return style ? restyled(node, style) : node;
   }
 
-  const errorFormats = settings.formats
+  const errorFormats = routeConfig.formats
     .map(formatNamed)
     .filter((format: Format) => !isStream(format) && canEncode(format, plan.errorResponse));
   return {

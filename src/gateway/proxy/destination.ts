@@ -8,7 +8,7 @@ import type { ProxyPlan } from "./plan.js";
 
 export interface PathRoute extends Route {
   summary: RouteSummary;
-  readonly settings: PathRouteConfig;
+  readonly routeConfig: PathRouteConfig;
   readonly client: HttpClient;
   /** How many segments come off the front of the path. */
   readonly stripped: number;

@@ -8,10 +8,10 @@ import { PolywireError, quote } from "../../errors/errors.js";
 import {
   decodeLeniently,
   foldPattern,
+  interpretationsOf,
+  matchesInterpretation,
   matchesLiteral,
-  matchesReading,
-  readingsOf,
-} from "../routing/readings.js";
+} from "../routing/interpretations.js";
 import type { Segment } from "../routing/router.js";
 import { type PathRoute, servicePath } from "./destination.js";
 import { overridesOf } from "./method-override.js";
@@ -89,30 +89,33 @@ function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): PathRoute["g
 
   return (exchange, segments) => {
     const destination = servicePath(exchange, segments, route.stripped);
-    const readings = readingsOf(basePathOf(route) + destination.path, mostSegments);
+    const interpretations = interpretationsOf(basePathOf(route) + destination.path, mostSegments);
     const onPath = guarded.filter(({ folded }) =>
-      readings.some((reading) => matchesReading(folded, reading)),
+      interpretations.some((interpretation) => matchesInterpretation(folded, interpretation)),
     );
     if (onPath.length === 0) return { ...destination, plan: route.plan() };
 
     const isReadAs = (other: Endpoint, method: string): boolean => {
-      const { settings } = other.route;
-      const hasBody = exchange.mayHaveBody || expectsBody(settings, method);
-      if (!takes(other, method) || !(hasBody || lacksReplyGuard(route.settings, settings))) return false;
+      const { routeConfig } = other.route;
+      const hasBody = exchange.mayHaveBody || expectsBody(routeConfig, method);
+      if (!takes(other, method) || !(hasBody || lacksReplyGuard(route.routeConfig, routeConfig)))
+        return false;
       const isExempt = exceptions.has(other) && takes(own, method);
-      return readings.some(
-        (reading) =>
-          matchesReading(other.folded, reading) && !(isExempt && matchesReading(own.folded, reading)),
+      return interpretations.some(
+        (interpretation) =>
+          matchesInterpretation(other.folded, interpretation) &&
+          !(isExempt && matchesInterpretation(own.folded, interpretation)),
       );
     };
     const { method, headers } = exchange.request;
     const named = new Set(overridesOf(headers, exchange.target.search));
     const methods = HTTP_METHODS.filter((each) => each === method || named.has(each));
-    const rivals = onPath.filter((other) => methods.some((each) => isReadAs(other, each)));
-    const [rival] = rivals;
+    const conflicts = onPath.filter((other) => methods.some((each) => isReadAs(other, each)));
+    const [rival] = conflicts;
     if (rival) {
       // Guards cannot be added together, and a request can be checked only by a route that reads its body.
-      const fits = rivals.length === 1 && rival.route.client === route.client && !isGuarded(route.settings);
+      const fits =
+        conflicts.length === 1 && rival.route.client === route.client && !isGuarded(route.routeConfig);
       if (!fits || !(method === "POST" || takes(rival, method))) {
         const detail = `The service could read this request as ${quote(nameOf(rival))}, which is guarded. Use that route's own method and path`;
         throw new PolywireError("bad_request", detail);
@@ -130,21 +133,21 @@ function isWider(own: Endpoint, other: Endpoint): boolean {
   // Frameworks let a POST stand for any method.
   if (method !== undefined && !takes(other, method)) return method === "POST";
   const example = own.folded.map((segment) => (typeof segment === "string" ? segment : segment.literal));
-  return !(isException(own, other) && matchesReading(other.folded, example));
+  return !(isException(own, other) && matchesInterpretation(other.folded, example));
 }
 
 /** Makes each route watch for the guarded ones beside it. A route with none beside it is left as it is. */
 export function guardRoutes(routes: readonly PathRoute[]): void {
   const endpoints = routes.map(endpointOf);
-  const allGuarded = endpoints.filter(({ route }) => isGuarded(route.settings));
+  const allGuarded = endpoints.filter(({ route }) => isGuarded(route.routeConfig));
   for (const own of endpoints) {
     const { route } = own;
     const guarded = allGuarded.filter(
       ({ route: other, folded }) =>
         mayOverlap(own.folded, folded) &&
         shareService(route, other) &&
-        (lacksRequestGuard(route.settings, other.settings) ||
-          lacksReplyGuard(route.settings, other.settings)),
+        (lacksRequestGuard(route.routeConfig, other.routeConfig) ||
+          lacksReplyGuard(route.routeConfig, other.routeConfig)),
     );
     if (guarded.length === 0) continue;
     route.guard = guardAgainst(own, guarded);

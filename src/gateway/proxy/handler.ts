@@ -48,13 +48,13 @@ function callService(
   request: ServiceRequest,
   body: Uint8Array | Readable | undefined,
 ): HttpCall {
-  const { client, settings } = destination.plan;
+  const { client, routeConfig } = destination.plan;
   const call = client.send({
     method: exchange.request.method,
     target: destination.path + exchange.target.search,
     headers: request.headers,
     body,
-    timeoutMs: settings.timeoutMs,
+    timeoutMs: routeConfig.timeoutMs,
     onEarlyHints: (hints) => sendEarlyHints(exchange.outgoing, clientHeaders(hints, destination, request)),
   });
   exchange.onAbandoned(() => call.cancel(CLIENT_LEFT));

@@ -1,6 +1,6 @@
 /** Applies `omit` to streams of JSON that the gateway does not translate, and leaves their framing as it is. */
 import { asBuffer } from "../../bytes/buffers.js";
-import { type Chunks, Pile } from "../../bytes/chunks.js";
+import { ChunkList, type Chunks } from "../../bytes/chunks.js";
 import { PolywireError, tooLarge } from "../../errors/errors.js";
 import { holdsJson } from "../../http/json-in-text.js";
 
@@ -17,7 +17,7 @@ const textOf = (bytes: Uint8Array): string => asBuffer(bytes).toString("latin1")
 
 /** Yields, for each chunk, the pieces that it completes. Each ends with its `separator`, but for the last. */
 async function* split(chunks: Chunks, separator: RegExp, limitBytes: number): AsyncIterable<string[]> {
-  let open = new Pile();
+  let open = new ChunkList();
   for await (const chunk of chunks) {
     const text = textOf(chunk);
     const pieces: string[] = [];
@@ -25,7 +25,7 @@ async function* split(chunks: Chunks, separator: RegExp, limitBytes: number): As
     for (const match of text.matchAll(separator)) {
       const end = match.index + match[0].length;
       pieces.push((open.size > 0 ? textOf(open.join()) : "") + text.slice(start, end));
-      open = new Pile();
+      open = new ChunkList();
       start = end;
     }
     open.add(chunk.subarray(start));

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig } from "../../config/schema.js";
 import type { UpstreamConfig } from "../../config/upstream.js";
 import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
-import { canEncode } from "../../convert/terms.js";
+import { canEncode } from "../../convert/settings.js";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
 import { FORMATS, type Format, formatNamed } from "../../formats/table.js";
 import { Negotiator } from "../../http/negotiation.js";
@@ -14,11 +14,11 @@ import { memoizeRecent } from "../../util/cache.js";
 import type { Limits } from "../../value/limits.js";
 import { Conversions } from "../conversions.js";
 import { optionsOfRoute } from "../routing/route.js";
-import { shapingOf } from "../routing/transform.js";
+import { transformOf } from "../routing/transform.js";
 import { acceptForService } from "./accept.js";
 
 export interface ProxyParts {
-  readonly settings: PathRouteConfig;
+  readonly routeConfig: PathRouteConfig;
   readonly upstream: UpstreamConfig;
   readonly client: HttpClient;
   readonly request?: Schema;
@@ -53,7 +53,7 @@ export interface ProxyPlan extends ProxyParts {
 }
 
 export function planProxy(parts: ProxyParts): ProxyPlan {
-  const { settings, upstream, request, response, limits, directLane } = parts;
+  const { routeConfig, upstream, request, response, limits, directLane } = parts;
   const serviceFormat = formatNamed(upstream.format);
   for (const schema of [request, response]) {
     if (schema && !canEncode(serviceFormat, schema)) {
@@ -62,16 +62,16 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
       );
     }
   }
-  const options = optionsOfRoute(settings);
+  const options = optionsOfRoute(routeConfig);
   // Skipping a reply's unknown fields lets a service deploy before its gateway.
   const replyOptions: Options = { ...options, unknownFields: "ignore", applySchema: false };
   checkSchemaOptions(options, [request, response]);
-  const offered = settings.formats.map(formatNamed);
+  const offered = routeConfig.formats.map(formatNamed);
   const usableWith = (schema: Schema | undefined): Format[] =>
     offered.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
   const usesTypes = usesLayout(options) || [serviceFormat, ...offered].some((format) => format.usesShape);
   const replyPlans = new Map<Schema | undefined, Conversions>();
-  const { keys, omit } = settings;
+  const { keys, omit } = routeConfig;
   const isPlain = !keys && !omit?.length && isDeepStrictEqual(options, DEFAULT_OPTIONS);
   const variant = isPlain
     ? ""
@@ -83,12 +83,12 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     ...parts,
     acceptForService: memoizeRecent(128, (accept) => acceptForService(plan, accept)),
     changesReplies: Boolean(keys || omit?.length || options.pretty),
-    omitting: new Conversions({ options: DEFAULT_OPTIONS, limits, validate: false, shaping: { omit } }),
+    omitting: new Conversions({ options: DEFAULT_OPTIONS, limits, validate: false, transform: { omit } }),
     etagMark: (format) => format.name + variant,
     serviceFormat,
     serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
     // A download in some other format is left alone, unless it could hold what must be omitted.
-    replyFormats: settings.omit?.length
+    replyFormats: routeConfig.omit?.length
       ? FORMATS
       : [...DEFAULT_ROUTE_FORMATS.map(formatNamed), ...offered, serviceFormat],
     requestFormats: usableWith(request),
@@ -100,21 +100,21 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
       directLane,
       validate: true,
       keepsBytes: true,
-      shaping: shapingOf("client", settings, request, options),
+      transform: transformOf("client", routeConfig, request, options),
     }),
     replies(schema) {
       const known = replyPlans.get(schema);
       if (known) return known;
-      const validate = settings.validateResponse && schema === response;
-      const shaping = shapingOf("upstream", settings, schema, replyOptions);
-      const needed = validate || shaping || schema?.wire || usesTypes ? schema : undefined;
+      const validate = routeConfig.validateResponse && schema === response;
+      const transform = transformOf("upstream", routeConfig, schema, replyOptions);
+      const needed = validate || transform || schema?.wire || usesTypes ? schema : undefined;
       const plans = new Conversions({
         schema: needed,
         options: replyOptions,
         limits,
         directLane,
         validate,
-        shaping,
+        transform,
         keepsBytes: true,
       });
       replyPlans.set(schema, plans);

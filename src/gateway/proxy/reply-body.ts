@@ -5,14 +5,14 @@ import { inMemory } from "../../convert/streams.js";
 import { PolywireError } from "../../errors/errors.js";
 import { parseContentType } from "../../formats/media-type.js";
 import { type Format, isStream } from "../../formats/table.js";
+import { bufferStart } from "../../http/buffer-start.js";
 import { inflate, inflateChunks, parseContentEncoding } from "../../http/content-coding.js";
 import { markEtag } from "../../http/etags.js";
 import type { Exchange, Reply } from "../../http/exchange.js";
-import { holdBack } from "../../http/hold-back.js";
 import type { Choice } from "../../http/negotiation.js";
 import { markRewritten } from "../../http/representation.js";
 import { isSameBody } from "../../threads/document-pool.js";
-import { blameReply } from "../../upstreams/failures.js";
+import { asUpstreamError } from "../../upstreams/failures.js";
 import type { HttpCall } from "../../upstreams/http/call.js";
 import type { Conversions } from "../conversions.js";
 import type { ProxyPlan } from "./plan.js";
@@ -63,14 +63,14 @@ export function markUnchanged({ plan, headers }: ServiceReply, format: Format): 
 }
 
 /** Reports any fault in the chunks as the service's. */
-export async function* blamingService<Chunk>(
+export async function* withUpstreamErrors<Chunk>(
   { plan }: ServiceReply,
   chunks: AsyncIterable<Chunk>,
 ): AsyncIterable<Chunk> {
   try {
     yield* chunks;
   } catch (error) {
-    throw blameReply(plan.client.name, error, plan.settings.omit);
+    throw asUpstreamError(plan.client.name, error, plan.routeConfig.omit);
   }
 }
 
@@ -90,7 +90,7 @@ export function inflatedChunks(reply: ServiceReply): AsyncIterable<Buffer> {
     const codings = parseContentEncoding(headers["content-encoding"]?.toString());
     return inflateChunks(bodyOf(reply), codings, plan.limits.bodyBytes, exchange.account);
   } catch (error) {
-    throw blameReply(plan.client.name, error, plan.settings.omit);
+    throw asUpstreamError(plan.client.name, error, plan.routeConfig.omit);
   }
 }
 
@@ -99,7 +99,7 @@ export async function convertRecords(reply: ServiceReply, translation: Translati
   const { exchange, status, headers } = reply;
   const run = await plans.stream(from, to);
   const converted = run(exchange, inflatedChunks(reply), charset);
-  const output = await holdBack(blamingService(reply, converted), headers, exchange);
+  const output = await bufferStart(withUpstreamErrors(reply, converted), headers, exchange);
   markTranslated(reply, to, contentType);
   return { status, headers, body: output, mayCompress: true };
 }
@@ -110,13 +110,13 @@ export async function convertWhole(reply: ServiceReply, translation: Translation
   const limit = plan.limits.bodyBytes;
   const received = await call.collect(limit, exchange.account);
   // Only an encoding that comes from a schema gives no bytes a meaning.
-  if (received.length === 0 && from.load && !plans.terms.validate) {
+  if (received.length === 0 && from.load && !plans.settings.validate) {
     delete headers["content-type"];
     return { status, headers, body: received };
   }
   const coding = headers["content-encoding"];
   // The service's own account of a failure is worth more than ours of its encoding.
-  const fallback = status >= 300 && !plans.terms.shaping?.omit ? Buffer.from(received) : undefined;
+  const fallback = status >= 300 && !plans.settings.transform?.omit ? Buffer.from(received) : undefined;
   let body: Uint8Array;
   try {
     const bytes =
@@ -132,7 +132,7 @@ export async function convertWhole(reply: ServiceReply, translation: Translation
       : await (await plans.get(from, to))(exchange, bytes, charset);
   } catch (error) {
     if (fallback && error instanceof PolywireError) return { status, headers, body: fallback };
-    throw blameReply(plan.client.name, error, plan.settings.omit);
+    throw asUpstreamError(plan.client.name, error, plan.routeConfig.omit);
   }
   if (coding === undefined && isSameBody(body, received)) {
     headers["content-type"] = contentType;

@@ -1,7 +1,7 @@
 /** Decides what becomes of a service's reply. */
 import { mayKeepBytes } from "../../convert/keep-bytes.js";
+import { type ConversionSettings, canEncode } from "../../convert/settings.js";
 import { isStreaming } from "../../convert/streams.js";
-import { canEncode, type Terms } from "../../convert/terms.js";
 import {
   type ContentType,
   isUtf8,
@@ -70,8 +70,8 @@ function targetOf(
 }
 
 /** Whether a reply is rewritten even for a client that wants the format that it is in. */
-function rewrites({ schema, shaping, options }: Terms): boolean {
-  return schema !== undefined || shaping !== undefined || options.pretty;
+function rewrites({ schema, transform, options }: ConversionSettings): boolean {
+  return schema !== undefined || transform !== undefined || options.pretty;
 }
 
 /** Its headers must agree with those of the reply with a body, which a cache may hold. */
@@ -101,20 +101,20 @@ export function convertReply(reply: ServiceReply): Eventually<Reply> {
   const type = typeOfReply(reply);
   const from = status === 206 ? undefined : type?.format;
   const plans = plan.replies(type && schemaOfReply(reply, type));
-  const { schema } = plans.terms;
+  const { schema } = plans.settings;
   // Despite its suffix, this type holds many documents.
-  const isLines = type?.name === "application/stream+json" && plan.settings.omit?.length;
+  const isLines = type?.name === "application/stream+json" && plan.routeConfig.omit?.length;
   if (!type || !from || !plan.replyFormats.includes(from) || !canEncode(from, schema) || isLines)
     return untranslatedReply(reply, type);
 
   addVary(headers, "Accept");
   const to = targetOf(reply, type, from, schema);
-  const unchanged = from === to.format && !rewrites(plans.terms) && isUtf8(type);
+  const unchanged = from === to.format && !rewrites(plans.settings) && isUtf8(type);
   const sentType = from === to.format ? headers["content-type"] : undefined;
   const contentType = sentType ? typeOfRewritten(String(sentType), contentTypeOf(to)) : contentTypeOf(to);
   const isHead = exchange.request.method === "HEAD";
   // Validating a reply does not change it.
-  const looksUnchanged = unchanged || (isHead && mayKeepBytes({ ...plans.terms, from, to: to.format }));
+  const looksUnchanged = unchanged || (isHead && mayKeepBytes({ ...plans.settings, from, to: to.format }));
   if (looksUnchanged) {
     headers["content-type"] = contentType;
     markUnchanged(reply, from);

@@ -3,16 +3,16 @@ import { Readable } from "node:stream";
 import type { Chunks } from "../../bytes/chunks.js";
 import { isPlainUtf8 } from "../../bytes/text.js";
 import type { PathRouteConfig } from "../../config/schema.js";
+import { canEncode } from "../../convert/settings.js";
 import { isStreaming } from "../../convert/streams.js";
-import { canEncode } from "../../convert/terms.js";
 import { PolywireError, tooLarge } from "../../errors/errors.js";
 import { typeOfRewritten } from "../../formats/media-type.js";
 import type { Format } from "../../formats/table.js";
+import { bufferStart } from "../../http/buffer-start.js";
 import { acceptedCodings } from "../../http/content-coding.js";
 import { restoreConditions } from "../../http/etags.js";
 import type { Exchange } from "../../http/exchange.js";
 import { addVia, forwardedHeaders } from "../../http/forwarding.js";
-import { holdBack } from "../../http/hold-back.js";
 import { type Choice, unsupportedMediaType } from "../../http/negotiation.js";
 import { markRewritten } from "../../http/representation.js";
 import { peekBody } from "../../http/request-body.js";
@@ -26,8 +26,8 @@ const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);
 type Body = Uint8Array | Readable;
 
 /** Whether a request with this method must have a body, if the route has a schema for it. */
-export function expectsBody(settings: PathRouteConfig, method: string): boolean {
-  return METHODS_WITH_BODY.has(method) || method === settings.method;
+export function expectsBody(routeConfig: PathRouteConfig, method: string): boolean {
+  return METHODS_WITH_BODY.has(method) || method === routeConfig.method;
 }
 
 function asBody(output: Uint8Array | AsyncIterable<Uint8Array>): Body {
@@ -73,7 +73,7 @@ export function serviceRequest(exchange: Exchange, plan: ProxyPlan, choice: Choi
     headers["accept-encoding"] = acceptedCodings(headers["accept-encoding"]).join(", ") || "identity";
   }
   // A part of the service's bytes cannot be translated.
-  if ((plan.response || plan.settings.omit) && headers.range !== undefined) delete headers.range;
+  if ((plan.response || plan.routeConfig.omit) && headers.range !== undefined) delete headers.range;
   return { headers, cachedTags };
 }
 
@@ -88,8 +88,8 @@ export async function readRequest(
   plan: ProxyPlan,
   { headers }: ServiceRequest,
 ): Promise<ReceivedBody | undefined> {
-  const { request: schema, serviceFormat, settings } = plan;
-  const needsBody = schema !== undefined && expectsBody(settings, exchange.request.method);
+  const { request: schema, serviceFormat, routeConfig } = plan;
+  const needsBody = schema !== undefined && expectsBody(routeConfig, exchange.request.method);
   if (!needsBody && !exchange.mayHaveBody) return undefined;
 
   const type = exchange.contentType;
@@ -103,7 +103,7 @@ export async function readRequest(
     throw unsupportedMediaType(type, plan.requestFormats);
   }
 
-  const untouched = from === serviceFormat && !schema && !plan.requests.terms.shaping;
+  const untouched = from === serviceFormat && !schema && !plan.requests.settings.transform;
   if (isStreaming({ from, to: serviceFormat })) {
     if (untouched) return { body: exchange.detachedBody() };
     if (!needsBody && !(await exchange.hasBody())) return withoutBody(headers);
@@ -137,7 +137,7 @@ export async function convertRequest(
   const output = from ? await convertBody(exchange, plan, headers, body, from) : body;
   if (!guardedMethods?.length) return output;
   const checked = refusingOverride(output instanceof Uint8Array ? [output] : output, headers, guardedMethods);
-  return checked ? asBody(await holdBack(checked, headers, exchange)) : output;
+  return checked ? asBody(await bufferStart(checked, headers, exchange)) : output;
 }
 
 async function convertBody(
@@ -152,7 +152,7 @@ async function convertBody(
     from === to ? typeOfRewritten(String(headers["content-type"]), serviceMediaType) : serviceMediaType;
   if (!(body instanceof Uint8Array)) {
     const convert = await requests.stream(from, to);
-    const output = await holdBack(convert(exchange, body, charset), exchange.incoming.headers, exchange);
+    const output = await bufferStart(convert(exchange, body, charset), exchange.incoming.headers, exchange);
     markRewritten(headers, mediaType);
     return asBody(output);
   }

@@ -3,9 +3,9 @@ import { omitsRecord } from "../../convert/omit.js";
 import { quote } from "../../errors/errors.js";
 import { type ContentType, isUtf8 } from "../../formats/media-type.js";
 import { JSON_FORMAT } from "../../formats/table.js";
+import { bufferStart } from "../../http/buffer-start.js";
 import { INFLATED, listsTag, markEtag } from "../../http/etags.js";
 import type { Reply } from "../../http/exchange.js";
-import { holdBack } from "../../http/hold-back.js";
 import { isMediaType, mayHoldJson, refusingJson } from "../../http/json-in-text.js";
 import { metered } from "../../http/metered.js";
 import { addVary, markRewritten } from "../../http/representation.js";
@@ -14,12 +14,12 @@ import { invalidReply } from "../../upstreams/failures.js";
 import type { Eventually } from "../../util/eventually.js";
 import { type Filter, type StreamFilter, streamFilterFor } from "./json-streams.js";
 import {
-  blamingService,
   convertWhole,
   inflatedChunks,
   markTranslated,
   passThrough,
   type ServiceReply,
+  withUpstreamErrors,
 } from "./reply-body.js";
 
 /** Such as text/json, application/x-json and application/x-amz-json-1.1. */
@@ -40,7 +40,7 @@ function cannotOmit(
 /** Text goes on only as far as it holds no JSON, and other bytes go on unread. */
 async function refuseEmbeddedJson(reply: ServiceReply, type: ContentType | undefined): Promise<Reply> {
   const { exchange, status, headers } = reply;
-  const chunks = blamingService(reply, inflatedChunks(reply))[Symbol.asyncIterator]();
+  const chunks = withUpstreamErrors(reply, inflatedChunks(reply))[Symbol.asyncIterator]();
   const start: Buffer = (await chunks.next()).value ?? Buffer.alloc(0);
   const stop = (): void => void chunks.return?.().catch(() => {});
   if (!type && status < 300 && start.length > 0) {
@@ -56,7 +56,7 @@ async function refuseEmbeddedJson(reply: ServiceReply, type: ContentType | undef
     }
   }
   const body = mayHoldJson(type?.name ?? "", start)
-    ? await holdBack(refusingJson(whole(), cannotOmit(reply, type, "holds JSON")), headers, exchange)
+    ? await bufferStart(refusingJson(whole(), cannotOmit(reply, type, "holds JSON")), headers, exchange)
     : whole();
   const wasCompressed = headers["content-encoding"] !== undefined;
   if (wasCompressed) {
@@ -74,17 +74,17 @@ async function omitFromStream(
   const { exchange, plan, status, headers } = reply;
   if (!isUtf8(type)) throw cannotOmit(reply, type);
   const convert = await plan.omitting.get(JSON_FORMAT, JSON_FORMAT);
-  const omits = omitsRecord(plan.settings.omit);
+  const omits = omitsRecord(plan.routeConfig.omit);
   let index = -1;
   const filter: Filter = async (json) =>
     omits(++index) ? undefined : convert(exchange, json, undefined, index);
-  const filtered = blamingService(
+  const filtered = withUpstreamErrors(
     reply,
     metered(exchange, inflatedChunks(reply), (input) => filterStream(input, filter, plan.limits.bodyBytes)),
   );
   // A client of a live stream waits for the headers, however long the first record takes.
   const output =
-    headers["content-length"] === undefined ? filtered : await holdBack(filtered, headers, exchange);
+    headers["content-length"] === undefined ? filtered : await bufferStart(filtered, headers, exchange);
   markTranslated(reply, JSON_FORMAT, undefined);
   return { status, headers, body: output };
 }
@@ -124,7 +124,7 @@ function isCached({ exchange, status, headers }: ServiceReply): boolean {
 
 export function untranslatedReply(reply: ServiceReply, type: ContentType | undefined): Eventually<Reply> {
   const { plan, call, status, headers } = reply;
-  if (status < 300 && plan.settings.validateResponse) {
+  if (status < 300 && plan.routeConfig.validateResponse) {
     throw invalidReply(plan.client.name, `${describe(type)}, so it cannot be validated`);
   }
   if (type?.format) addVary(headers, "Accept");
@@ -133,5 +133,5 @@ export function untranslatedReply(reply: ServiceReply, type: ContentType | undef
     delete headers["content-length"];
     return { status: 304, headers };
   }
-  return plan.settings.omit?.length ? omitFromUntranslated(reply, type) : passThrough(reply);
+  return plan.routeConfig.omit?.length ? omitFromUntranslated(reply, type) : passThrough(reply);
 }

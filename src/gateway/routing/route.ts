@@ -31,7 +31,7 @@ export interface Route {
 }
 
 /** Runs `resolve`, and blames any fault on this key of the route's config. */
-export type AtKey = <Result>(key: string, resolve: () => Result) => Result;
+export type WithConfigKey = <Result>(key: string, resolve: () => Result) => Result;
 
 export function optionsOfRoute(settings: Partial<Options>, defaults: Options = DEFAULT_OPTIONS): Options {
   const given = Object.entries(settings).filter(

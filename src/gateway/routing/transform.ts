@@ -1,6 +1,6 @@
 import type { PathRouteConfig } from "../../config/schema.js";
-import { restyle } from "../../convert/reshape.js";
-import type { Shaping } from "../../convert/terms.js";
+import { restyle } from "../../convert/rename-keys.js";
+import type { Transform } from "../../convert/settings.js";
 import type { Options } from "../../formats/options.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { Shape } from "../../value/shape.js";
@@ -29,18 +29,18 @@ function styleOfSchema(
   options: Options,
 ): Keys["client"] {
   const names = fieldNames(schema?.shape?.({ ...options, protoNames: true }));
-  const misfits = (style: Keys["client"]): number =>
+  const countMismatches = (style: Keys["client"]): number =>
     names.filter((name) => restyle(name, style) !== name).length;
-  return misfits(client) < misfits(upstream) ? client : upstream;
+  return countMismatches(client) < countMismatches(upstream) ? client : upstream;
 }
 
 /** What a route's `keys` and `omit` mean for the bodies that one side sends. */
-export function shapingOf(
+export function transformOf(
   sender: keyof Keys,
   { keys, omit }: Settings,
   schema: Schema | undefined,
   options: Options,
-): Shaping | undefined {
+): Transform | undefined {
   const omitted = sender === "upstream" && omit?.length ? omit : undefined;
   if (!keys) return omitted && { omit: omitted };
   const from = keys[sender];

@@ -14,34 +14,34 @@ const madeFrom = new WeakMap<Client, unknown>();
 /** Bad files are refused here, so that a reload keeps the last good ones. */
 async function tlsOptions(
   given: NonNullable<UpstreamConfig["tls"]>,
-  fault: (key: string, reason: string) => Error,
+  errorAt: (key: string, reason: string) => Error,
   disk: LocatedConfig["files"],
 ): Promise<ConnectionOptions> {
-  const files = readTlsFiles(given, fault, disk);
+  const files = readTlsFiles(given, errorAt, disk);
   // OpenSSL would take any other file for an empty list.
-  if (files.ca && !files.ca.includes("CERTIFICATE-----")) throw fault("ca", "holds no PEM certificate");
+  if (files.ca && !files.ca.includes("CERTIFICATE-----")) throw errorAt("ca", "holds no PEM certificate");
   try {
     (await import("node:tls")).createSecureContext(files);
   } catch (error) {
-    throw fault("cert", `cannot be used with this key: ${messageOf(error)}`);
+    throw errorAt("cert", `cannot be used with this key: ${messageOf(error)}`);
   }
   return { ...files, servername: given.servername, rejectUnauthorized: given.verify };
 }
 
 /** A client for each upstream. None connects before its first call, and one whose settings stand is kept. */
 export async function createClients(
-  { config, fault, files }: LocatedConfig,
+  { config, errorAt, files }: LocatedConfig,
   earlier?: ReadonlyMap<string, Client>,
 ): Promise<Map<string, Client>> {
   const clients = new Map<string, Client>();
   for (const [name, given] of Object.entries(config.upstreams)) {
     const tls =
       given.tls &&
-      (await tlsOptions(given.tls, (key, reason) => fault(["upstreams", name, "tls", key], reason), files));
+      (await tlsOptions(given.tls, (key, reason) => errorAt(["upstreams", name, "tls", key], reason), files));
     const settings = { ...given, urls: urlsOf(given), tls, maxMessageBytes: config.limits.bodyBytes };
     const isGrpc = isGrpcUrl(settings.urls[0]);
     if (settings.reflection && !isGrpc)
-      throw fault(["upstreams", name, "reflection"], "needs a grpc:// or grpcs:// URL");
+      throw errorAt(["upstreams", name, "reflection"], "needs a grpc:// or grpcs:// URL");
     let client = earlier?.get(name);
     if (!client || !isDeepStrictEqual(madeFrom.get(client), settings)) {
       client = new (isGrpc ? (await import("../../upstreams/grpc/client.js")).GrpcClient : HttpClient)(

@@ -18,7 +18,7 @@ export class Discovery {
   /** Resolves once each has been asked. */
   async start(upstreams: readonly string[]): Promise<void> {
     const fresh = upstreams.filter((name) => !this.asking.has(name));
-    await Promise.all(fresh.map((name) => new Promise<void>((asked) => this.retry(name, asked))));
+    await Promise.all(fresh.map((name) => new Promise<void>((query) => this.retry(name, query))));
   }
 
   stop(): void {

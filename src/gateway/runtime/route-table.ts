@@ -8,7 +8,7 @@ import { HttpClient } from "../../upstreams/http/client.js";
 import { declarePathRoute } from "../proxy/declare.js";
 import type { PathRoute } from "../proxy/destination.js";
 import { guardRoutes } from "../proxy/guards.js";
-import type { AtKey, Route } from "../routing/route.js";
+import type { Route, WithConfigKey } from "../routing/route.js";
 import { Router } from "../routing/router.js";
 import type { Client } from "./clients.js";
 
@@ -41,7 +41,7 @@ function describe({ summary: { method, path, rpc } }: Route): string {
 /** Ties the config's routes to their schemas and upstreams. Any fault is a `SourceError`. */
 export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaSet): Promise<RouteTable> {
   const { located, schemas, catalog, clients, reflected } = sources;
-  const { config, fault } = located;
+  const { config, errorAt } = located;
   const grpc = config.routes.some((route) => "service" in route)
     ? await import("../grpc/declare.js")
     : undefined;
@@ -49,39 +49,39 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
   const router = new Router<Route>();
   const pathRoutes: PathRoute[] = [];
 
-  const routes = config.routes.flatMap((settings, index) => {
-    const refusal = (key: string, reason: string): SourceError => fault(["routes", index, key], reason);
-    const at: AtKey = (key, resolve) => {
+  const routes = config.routes.flatMap((routeConfig, index) => {
+    const refusal = (key: string, reason: string): SourceError => errorAt(["routes", index, key], reason);
+    const at: WithConfigKey = (key, resolve) => {
       try {
         return resolve();
       } catch (error) {
         throw error instanceof SourceError ? error : refusal(key, messageOf(error));
       }
     };
-    const name = settings.upstream;
+    const name = routeConfig.upstream;
     const client = clients.get(name);
     if (!client) throw refusal("upstream", `no upstream is named ${quote(name)}`);
 
     let declared: readonly Route[] = [];
-    if ("service" in settings) {
+    if ("service" in routeConfig) {
       if (client instanceof HttpClient)
         throw refusal("upstream", `${quote(name)} has no grpc:// or grpcs:// URL`);
       const described = reflected.has(name) ? reflected.get(name) : schemas;
       if (grpc && described)
-        declared = at("service", () => grpc.declareServiceRoutes(settings, config, described, client));
+        declared = at("service", () => grpc.declareServiceRoutes(routeConfig, config, described, client));
     } else {
       if (!(client instanceof HttpClient)) throw refusal("path", "a route to gRPC has a service, not a path");
       const context = { config, onDisk: schemas, schemas: allSchemas, catalog, client };
-      const route = declarePathRoute(settings, context, at);
+      const route = declarePathRoute(routeConfig, context, at);
       pathRoutes.push(route);
       declared = [route];
     }
-    const key = "service" in settings ? "service" : "path";
+    const key = "service" in routeConfig ? "service" : "path";
     for (const route of declared) {
       if (ownPaths.includes(route.summary.path))
         throw refusal(key, `${route.summary.path} is the gateway's own`);
-      const rival = router.add(route.pattern, route);
-      if (rival) throw refusal(key, `${describe(route)} conflicts with ${describe(rival)}`);
+      const conflict = router.add(route.pattern, route);
+      if (conflict) throw refusal(key, `${describe(route)} conflicts with ${describe(conflict)}`);
     }
     return declared;
   });

@@ -53,14 +53,14 @@ export class Runtime {
     }
   }
 
-  readonly dispatch: Handler = this.catchingUp(async (exchange) => {
+  readonly dispatch: Handler = this.retryingAfterRefresh(async (exchange) => {
     const snapshot = this.current;
     let match: ReturnType<Snapshot["router"]["find"]>;
     try {
       match = snapshot.router.find(exchange.request.method, exchange.target.path);
     } catch (error) {
       // The route may be one of those still to come.
-      const refusal = this.unreadiness() ?? error;
+      const refusal = this.notReadyError() ?? error;
       if (!snapshot.refuse) throw refusal;
       return snapshot.refuse(refusal)(exchange);
     }
@@ -74,10 +74,10 @@ export class Runtime {
   });
 
   payloadHandler(name: OperationName): Handler {
-    return this.catchingUp((exchange) => this.current.servePayload(name, exchange));
+    return this.retryingAfterRefresh((exchange) => this.current.servePayload(name, exchange));
   }
 
-  unreadiness(): PolywireError | undefined {
+  notReadyError(): PolywireError | undefined {
     const { waitingFor } = this.current;
     if (waitingFor.length === 0) return undefined;
     const detail = `Waiting for the schemas of ${waitingFor.join(", ")} by server reflection; the log has the cause`;
@@ -141,7 +141,7 @@ export class Runtime {
   }
 
   /** Tries a request again if the schema that it lacked has just been registered. */
-  catchingUp(handler: Handler): Handler {
+  retryingAfterRefresh(handler: Handler): Handler {
     return (exchange: Exchange) => {
       const snapshot = this.current;
       return handler(exchange).catch(async (error: unknown) => {

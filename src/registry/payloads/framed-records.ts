@@ -1,18 +1,18 @@
 /** A length-delimited stream in which every record has a Confluent header. */
 import type { Chunks } from "../../bytes/chunks.js";
-import { numbered } from "../../convert/sink.js";
-import type { Terms } from "../../convert/terms.js";
+import type { ConversionSettings } from "../../convert/settings.js";
+import { withRecordIndex } from "../../convert/sink.js";
 import type { FramedRecord, Framing } from "../../formats/framing/framing.js";
 import type { FramedFormat } from "../../formats/table.js";
 
-function changing(format: FramedFormat, change: (framing: Framing) => Partial<Framing>): FramedFormat {
+function withFraming(format: FramedFormat, change: (framing: Framing) => Partial<Framing>): FramedFormat {
   const load = (): Promise<Framing> =>
     format.records.load().then((framing) => ({ ...framing, ...change(framing) }));
   return { ...format, records: { ...format.records, load } };
 }
 
 export function writingHeaders(format: FramedFormat, header: Uint8Array): FramedFormat {
-  return changing(format, (framing) => ({
+  return withFraming(format, (framing) => ({
     frame: (bytes, index) => framing.frame(Buffer.concat([header, bytes]), index),
   }));
 }
@@ -21,10 +21,10 @@ export function readingHeaders(
   format: FramedFormat,
   unwrap: (bytes: Uint8Array) => Uint8Array,
 ): FramedFormat {
-  return changing(format, (framing) => ({
+  return withFraming(format, (framing) => ({
     split(context) {
       const splitter = framing.split(context);
-      const next = numbered(({ bytes }: FramedRecord) => unwrap(bytes));
+      const next = withRecordIndex(({ bytes }: FramedRecord) => unwrap(bytes));
       function* unwrapped(records: Iterable<FramedRecord>): Iterable<FramedRecord> {
         for (const record of records) yield { ...record, bytes: next(record) };
       }
@@ -37,9 +37,9 @@ export function readingHeaders(
 export async function peekRecord(
   format: FramedFormat,
   source: Chunks,
-  terms: Terms,
+  settings: ConversionSettings,
 ): Promise<{ first?: Uint8Array; chunks: Chunks }> {
-  const splitter = (await format.records.load()).split(terms);
+  const splitter = (await format.records.load()).split(settings);
   const rest = source[Symbol.asyncIterator]();
   const seen: Uint8Array[] = [];
   let first: FramedRecord | undefined;

@@ -1,13 +1,13 @@
 /** Conversions by a registered schema: at a version, between two, and with Confluent's framing. */
 import { LRUCache } from "lru-cache";
+import { type ConversionSettings, contextFor } from "../../convert/settings.js";
 import { type Input, inMemory } from "../../convert/streams.js";
-import { contextFor, type Terms } from "../../convert/terms.js";
 import { PolywireError } from "../../errors/errors.js";
 import { type Format, type FramedFormat, formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import type { Catalog } from "../model.js";
 import { type Frame, frameHeader, MAGIC_BYTE, readFrame } from "./frame.js";
 import { peekRecord, readingHeaders, writingHeaders } from "./framed-records.js";
-import { migrating, readingBy } from "./migration.js";
+import { migrating, withReadShape } from "./migration.js";
 import { framedVersions, namedVersions, type Selection, type Version, type Versions } from "./versions.js";
 
 /** How many ids and messages one kind of request keeps a plan for. */
@@ -17,23 +17,23 @@ export interface PayloadRequest extends Selection {
   /** A framed payload needs none, since its id tells. */
   readonly from?: Format;
   readonly framed: boolean;
-  readonly terms: Terms;
+  readonly settings: ConversionSettings;
 }
 
 /** A format to write, and what goes in front of the output. */
-interface Outlet {
+interface PayloadTarget {
   readonly to: Format;
   readonly header?: Uint8Array;
 }
 
 /** How a body is read, once its schema is known. */
-export interface Intake {
+export interface PayloadSource {
   readonly from: Format;
-  readonly terms: Terms;
-  outlet?(to: Format): Outlet;
+  readonly settings: ConversionSettings;
+  output?(to: Format): PayloadTarget;
 }
 
-export type BodyUse<Result> = (body: Input) => Promise<Result>;
+export type BodyHandler<Result> = (body: Input) => Promise<Result>;
 
 function encodingOf({ schema }: Version): string {
   return schema.wire?.format ?? "json";
@@ -43,39 +43,43 @@ function isEncodingOf(version: Version, format: Format): boolean {
   return (schemaKindOf(format) ?? format.name) === encodingOf(version);
 }
 
-function framedOutlet(target: Version, to: Format): Outlet {
+function framedTarget(target: Version, to: Format): PayloadTarget {
   const header = frameHeader(target.registered, target.schema.name);
   return to.records ? { to: writingHeaders(to as FramedFormat, header) } : { to, header };
 }
 
-function carriedIntake({ source, target }: Versions, from: Format, terms: Terms): Intake {
-  if (source.schema === target.schema) return { from, terms: { ...terms, schema: target.schema } };
+function migratedSource(
+  { source, target }: Versions,
+  from: Format,
+  settings: ConversionSettings,
+): PayloadSource {
+  if (source.schema === target.schema) return { from, settings: { ...settings, schema: target.schema } };
   return {
-    from: readingBy(from, from.usesShape && source.schema.shape?.(terms.options)),
-    terms: { ...terms, schema: migrating({ source, target }), directLane: false },
+    from: withReadShape(from, from.usesShape && source.schema.shape?.(settings.options)),
+    settings: { ...settings, schema: migrating({ source, target }), directLane: false },
   };
 }
 
-function plainIntake(versions: Versions, from: Format, { terms, framed }: PayloadRequest): Intake {
+function plainSource(versions: Versions, from: Format, { settings, framed }: PayloadRequest): PayloadSource {
   const { target } = versions;
-  const outlet = (to: Format): Outlet => {
+  const output = (to: Format): PayloadTarget => {
     // Records would become a JSON list, which is not what the schema describes.
-    if (isEncodingOf(target, to) && (target.schema.wire || !isStream(from))) return framedOutlet(target, to);
+    if (isEncodingOf(target, to) && (target.schema.wire || !isStream(from))) return framedTarget(target, to);
     const needed = target.schema.wire ? encodingOf(target) : "one json document";
     throw new PolywireError(
       "bad_parameter",
       `With this schema, framing=confluent needs ${needed} as input or output`,
     );
   };
-  return { ...carriedIntake(versions, from, terms), outlet: framed ? outlet : undefined };
+  return { ...migratedSource(versions, from, settings), output: framed ? output : undefined };
 }
 
-function framedIntake(versions: Versions, from: Format, terms: Terms): Intake {
+function framedSource(versions: Versions, from: Format, settings: ConversionSettings): PayloadSource {
   const { target } = versions;
   // Framed JSON that came out framed again could never be read.
-  const outlet = (to: Format): Outlet =>
-    target.schema.wire && isEncodingOf(target, to) ? framedOutlet(target, to) : { to };
-  return { ...carriedIntake(versions, from, terms), outlet };
+  const output = (to: Format): PayloadTarget =>
+    target.schema.wire && isEncodingOf(target, to) ? framedTarget(target, to) : { to };
+  return { ...migratedSource(versions, from, settings), output };
 }
 
 /** Builds something for each id and message that frames name, once. */
@@ -104,12 +108,12 @@ function perFrame<Plan extends object>(
 function planFramedStream<Result>(
   catalog: Catalog,
   request: PayloadRequest & { readonly from: FramedFormat },
-  plan: (intake: Intake) => Promise<BodyUse<Result>>,
-): BodyUse<Result> {
-  const { from, terms } = request;
-  const context = contextFor(from, terms);
-  const planFor = ({ target }: Versions): Promise<BodyUse<Result>> => {
-    const carrierOf = perFrame(catalog, request, (versions): ((bytes: Uint8Array) => Uint8Array) => {
+  plan: (source: PayloadSource) => Promise<BodyHandler<Result>>,
+): BodyHandler<Result> {
+  const { from, settings } = request;
+  const context = contextFor(from, settings);
+  const planFor = ({ target }: Versions): Promise<BodyHandler<Result>> => {
+    const migrationOf = perFrame(catalog, request, (versions): ((bytes: Uint8Array) => Uint8Array) => {
       if (versions.target.schema !== target.schema)
         throw new PolywireError(
           "validation_failed",
@@ -121,15 +125,17 @@ function planFramedStream<Result>(
     });
     const unwrapping = readingHeaders(from, (bytes) => {
       const frame = readFrame(bytes, catalog);
-      return carrierOf(frame)(frame.payload);
+      return migrationOf(frame)(frame.payload);
     });
-    return plan(framedIntake({ source: target, target }, unwrapping, terms));
+    return plan(framedSource({ source: target, target }, unwrapping, settings));
   };
   const planOf = perFrame(catalog, request, planFor);
   return async (body) => {
-    const { first, chunks } = await peekRecord(from, body.bodyChunks(), terms);
-    const use = await (first ? planOf(readFrame(first, catalog)) : planFor(namedVersions(catalog, request)));
-    return use({ ...body, bodyChunks: () => chunks });
+    const { first, chunks } = await peekRecord(from, body.bodyChunks(), settings);
+    const handle = await (first
+      ? planOf(readFrame(first, catalog))
+      : planFor(namedVersions(catalog, request)));
+    return handle({ ...body, bodyChunks: () => chunks });
   };
 }
 
@@ -137,23 +143,23 @@ function planFramedStream<Result>(
 export async function planPayloads<Result>(
   catalog: Catalog,
   request: PayloadRequest,
-  plan: (intake: Intake) => Promise<BodyUse<Result>>,
-): Promise<BodyUse<Result>> {
-  const { from, framed, subject, terms } = request;
+  plan: (source: PayloadSource) => Promise<BodyHandler<Result>>,
+): Promise<BodyHandler<Result>> {
+  const { from, framed, subject, settings } = request;
   const mayBeFramed = framed && (!from || schemaKindOf(from) !== undefined || from.name === "json");
   if (mayBeFramed && from?.records)
     return planFramedStream(catalog, { ...request, from: from as FramedFormat }, plan);
 
-  let plain: Promise<BodyUse<Result>> | undefined;
-  const planPlain = (format: Format): Promise<BodyUse<Result>> => {
-    plain ??= plan(plainIntake(namedVersions(catalog, request), format, request));
+  let plain: Promise<BodyHandler<Result>> | undefined;
+  const planPlain = (format: Format): Promise<BodyHandler<Result>> => {
+    plain ??= plan(plainSource(namedVersions(catalog, request), format, request));
     return plain;
   };
   const isJson = from?.name === "json" && subject !== undefined;
   if (from && (!mayBeFramed || (isJson && namedVersions(catalog, request).source.schema.wire)))
     return planPlain(from);
   const planOf = perFrame(catalog, request, (versions) =>
-    plan(framedIntake(versions, formatNamed(encodingOf(versions.source)), terms)),
+    plan(framedSource(versions, formatNamed(encodingOf(versions.source)), settings)),
   );
   return async (body) => {
     const bytes = await body.readBody();

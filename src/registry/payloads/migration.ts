@@ -26,27 +26,28 @@ export function migrating(versions: Versions): WireSchema {
   const [from, to] = [source.wire, target.wire];
   const { migrate } = versions.target.registered.compiled().language;
   if (!migrate || !from || !to || source.kind !== target.kind) throw cannotMigrate(source, target);
-  const carry = (datum: unknown, context: SchemaContext): unknown =>
+  const migrateDatum = (datum: unknown, context: SchemaContext): unknown =>
     to.decode(
       withPaths(() => migrate(source, target, datum, context)),
       context,
     );
   return {
     ...target,
-    fromValue: (value, context) => carry(source.fromValue(value, { ...context, validate: false }), context),
+    fromValue: (value, context) =>
+      migrateDatum(source.fromValue(value, { ...context, validate: false }), context),
     layout: (options, direction) => (direction === "read" ? source : target).layout?.(options, direction),
     wire: {
       ...to,
-      decode: (bytes, context) => carry(from.decode(bytes, { ...context, validate: false }), context),
+      decode: (bytes, context) => migrateDatum(from.decode(bytes, { ...context, validate: false }), context),
     },
   };
 }
 
 /** The format, reading by this shape: a carrying schema's own is that of what it writes. */
-export function readingBy(format: Format, shape: Shape | undefined): Format {
+export function withReadShape(format: Format, shape: Shape | undefined): Format {
   const { load, loadRecords, usesShape } = format;
   if (!usesShape || !shape) return format;
-  const reshaped = (context: CodecContext): CodecContext => ({
+  const withShape = (context: CodecContext): CodecContext => ({
     ...context,
     shape: context.wantsRecords ? { kind: "list", item: shape } : shape,
   });
@@ -56,13 +57,13 @@ export function readingBy(format: Format, shape: Shape | undefined): Format {
       loadRecords: () =>
         loadRecords().then((codec) => ({
           ...codec,
-          read: (chunks, context) => codec.read(chunks, reshaped(context)),
+          read: (chunks, context) => codec.read(chunks, withShape(context)),
         })),
     };
   }
   const wrap = (codec: Codec): Codec => ({
     ...codec,
-    decode: (bytes, context) => codec.decode(bytes, reshaped(context)),
+    decode: (bytes, context) => codec.decode(bytes, withShape(context)),
   });
   return { ...format, load: load && (() => load().then(wrap)) };
 }

@@ -106,7 +106,7 @@ export class PostgresStore implements Store {
 
   watch(onChange: () => void): void {
     this.listeners.push(onChange);
-    this.timer ??= setInterval(() => this.announce(), POLL_MS).unref();
+    this.timer ??= setInterval(() => this.notifyListeners(), POLL_MS).unref();
     this.listen();
   }
 
@@ -122,7 +122,7 @@ export class PostgresStore implements Store {
     this.listening = true;
     const heard = (): void => {
       this.outage = undefined;
-      this.announce();
+      this.notifyListeners();
     };
     this.sql.listen(CHANNEL, heard, heard).catch(() => {
       this.listening = false;
@@ -138,7 +138,7 @@ export class PostgresStore implements Store {
     }) as Promise<Result>;
   }
 
-  private announce(): void {
+  private notifyListeners(): void {
     for (const listener of this.listeners) listener();
   }
 

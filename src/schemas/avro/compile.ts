@@ -5,7 +5,7 @@ import { IssueError } from "../../errors/issue.js";
 import { declaresName, findDeclarations, qualify, rootSite } from "../../formats/avro/declarations.js";
 import { SchemaParser } from "../../formats/avro/parse.js";
 import { namespaceOf, PRIMITIVES } from "../../formats/avro/types.js";
-import { faultAt, readDocument } from "../../formats/source/document.js";
+import { readDocument, sourceErrorAt } from "../../formats/source/document.js";
 import { readSourceText } from "../../formats/source/files.js";
 import type { Pausable } from "../../util/pausable.js";
 import type { Value } from "../../value/value.js";
@@ -33,7 +33,7 @@ export function avroCompiler(sources: readonly AvroSource[]): (index: number) =>
     } catch (error) {
       if (!(error instanceof IssueError)) throw error;
       const [document, ...path] = error.path;
-      throw faultAt(documents[Number(document)], path, error.message);
+      throw sourceErrorAt(documents[Number(document)], path, error.message);
     }
   };
 }

@@ -7,7 +7,7 @@ import { AvroWriter } from "../../formats/avro/writer.js";
 import { shortestFloat32 } from "../../value/decimals.js";
 import type { Value } from "../../value/value.js";
 import type { Schema, SchemaContext } from "../schema.js";
-import { findFaults } from "./faults.js";
+import { findIssues } from "./issues.js";
 import { avroLayout } from "./layout.js";
 
 /** The encoding is the checked form: unlike a value, it remembers each union's branch. */
@@ -35,7 +35,7 @@ export function avroSchema(name: string, file: string, type: AvroType): AvroSche
     fromValue(value, context): AvroDatum {
       const rules = rulesOf(context);
       const writer = new AvroWriter(rules);
-      if (writer.write(type, value)) throw validationFailed(name, findFaults(type, value, rules));
+      if (writer.write(type, value)) throw validationFailed(name, findIssues(type, value, rules));
       return { bytes: writer.finish() };
     },
     toValue({ bytes, value }, { spelling, limits }): Value {

@@ -1,9 +1,9 @@
 /** A schema with its references and combinators multiplied out: a value meets one of the alternatives. */
 import { Float, type Value } from "../../value/value.js";
-import type { Catalogue, Place } from "./catalogue.js";
+import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
 
 /** Schemas whose own keywords all apply. With none, anything goes. */
-export type Alternative = readonly Place[];
+export type Alternative = readonly SchemaLocation[];
 
 export const ANYTHING: readonly Alternative[] = [[]];
 const MAX_ALTERNATIVES = 256;
@@ -12,7 +12,7 @@ const MAX_NESTING = 200;
 const MAX_WORK = 2_000_000;
 
 /** What is left of the work that one shape may take. Once it is spent, what remains allows anything. */
-export class Effort {
+export class WorkBudget {
   private left = MAX_WORK;
 
   get isSpent(): boolean {
@@ -30,7 +30,7 @@ export function sizeOf(alternatives: readonly Alternative[]): number {
   return alternatives.reduce((sum, places) => sum + places.length, alternatives.length);
 }
 
-export function keyword({ value, resource }: Place, name: string): Value | undefined {
+export function keyword({ value, resource }: SchemaLocation, name: string): Value | undefined {
   if (!(value instanceof Map)) return undefined;
   return resource.dialect === "draft-07" && name !== "$ref" && value.has("$ref")
     ? undefined
@@ -40,42 +40,42 @@ export function keyword({ value, resource }: Place, name: string): Value | undef
 /** Leaves out a factor that would make too many, which only loosens the result. */
 export function product(
   factors: readonly (readonly Alternative[])[],
-  effort?: Effort,
+  budget?: WorkBudget,
 ): readonly Alternative[] {
   return factors.reduce((left, right) => {
     if (left.length * right.length > MAX_ALTERNATIVES) return left;
-    if (effort && !effort.spend(sizeOf(left) * right.length + sizeOf(right) * left.length)) return ANYTHING;
+    if (budget && !budget.spend(sizeOf(left) * right.length + sizeOf(right) * left.length)) return ANYTHING;
     return left.flatMap((first) => right.map((second) => [...new Set([...first, ...second])]));
   }, ANYTHING);
 }
 
 export function expander(
-  catalogue: Catalogue,
-  effort: Effort,
-): (place: Place | undefined) => readonly Alternative[] {
-  const known = new Map<Place, readonly Alternative[]>();
+  schemaIndex: SchemaIndex,
+  budget: WorkBudget,
+): (place: SchemaLocation | undefined) => readonly Alternative[] {
+  const known = new Map<SchemaLocation, readonly Alternative[]>();
 
-  function expand(place: Place | undefined, depth: number): readonly Alternative[] {
+  function expand(place: SchemaLocation | undefined, depth: number): readonly Alternative[] {
     if (place?.value === false) return [];
     if (!place || !(place.value instanceof Map) || depth > MAX_NESTING) return ANYTHING;
     const cached = known.get(place);
-    if (cached) return effort.spend(cached.length) ? cached : ANYTHING;
-    if (!effort.spend(1)) return ANYTHING;
+    if (cached) return budget.spend(cached.length) ? cached : ANYTHING;
+    if (!budget.spend(1)) return ANYTHING;
     const branches = (name: string): (readonly Alternative[])[] => {
       const list = keyword(place, name);
       if (!Array.isArray(list)) return [ANYTHING];
-      return list.map((_, index) => expand(catalogue.below(place, [name, index]), depth + 1));
+      return list.map((_, index) => expand(schemaIndex.below(place, [name, index]), depth + 1));
     };
     const targets = ["$ref", "$dynamicRef"].map((name) => {
       const reference = keyword(place, name);
-      const target = typeof reference === "string" ? catalogue.resolve(reference, place) : undefined;
+      const target = typeof reference === "string" ? schemaIndex.resolve(reference, place) : undefined;
       return expand(target === "elsewhere" ? undefined : target, depth + 1);
     });
     known.set(
       place,
       product(
         [[[place]], ...targets, ...branches("allOf"), branches("anyOf").flat(), branches("oneOf").flat()],
-        effort,
+        budget,
       ),
     );
     return expand(place, depth);

@@ -4,7 +4,7 @@ import type { Value } from "../../value/value.js";
 import { typesOf } from "./alternatives.js";
 import type { Keywords } from "./keywords.js";
 import { fitsOutline } from "./logic-keywords.js";
-import { ACCEPT, accepts, type Node, REJECT, Run } from "./run.js";
+import { ACCEPT, accepts, type Node, REJECT, Validation } from "./validation.js";
 
 const MAX_COMBINATIONS = 20_000;
 
@@ -16,7 +16,7 @@ export interface Outcome {
   mayAccept?(value: Value): boolean;
 }
 
-const mayAccept = (node: Node, value: Value): boolean => fitsOutline(node, value, new Run(value, []));
+const mayAccept = (node: Node, value: Value): boolean => fitsOutline(node, value, new Validation(value, []));
 
 function outcomeOf(node: Node): Outcome {
   return { node, accepts: (value) => accepts(node, value), mayAccept: (value) => mayAccept(node, value) };

@@ -3,40 +3,40 @@ import type { PathSegment } from "../../errors/issue.js";
 import { mapPausably, type Pausable } from "../../util/pausable.js";
 import { describeValue, type Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
-import { type Catalogue, faultIn, type Place, type Resource } from "./catalogue.js";
 import { belongsTo, isInert, isKeyword } from "./dialects.js";
 import { Keywords } from "./keywords.js";
 import { listChecks } from "./list-keywords.js";
 import { logicChecks, outlineOf, withUnevaluated } from "./logic-keywords.js";
-import { type Handover, refuseLoops } from "./loops.js";
+import { type InPlaceReference, refuseLoops } from "./loops.js";
 import { mapChecks } from "./map-keywords.js";
-import { ACCEPT, allChecks, type Check, type Node, REJECT } from "./run.js";
+import { errorIn, type Resource, type SchemaIndex, type SchemaLocation } from "./schema-index.js";
+import { ACCEPT, allChecks, type Check, type Node, REJECT } from "./validation.js";
 import { valueChecks } from "./value-keywords.js";
 
 const SAME_VALUE_KEYWORDS = /^(?:allOf|anyOf|oneOf|not|if|then|else|dependentSchemas|dependencies)$/;
 
 /** Turns places in documents into checks. It works through a queue, so long chains of references are safe. */
 export class Compiler {
-  private readonly queue = new Map<Value, { place: Place; node: Node }>();
-  private readonly handovers = new Map<Node, Handover[]>();
+  private readonly queue = new Map<Value, { place: SchemaLocation; node: Node }>();
+  private readonly inPlaceReferences = new Map<Node, InPlaceReference[]>();
   private readonly scopes = new Map<Resource, Map<string, Node>>();
-  private readonly dynamicReferences: { node: Node; from: Place; anchor: string }[] = [];
+  private readonly dynamicReferences: { node: Node; from: SchemaLocation; anchor: string }[] = [];
 
   constructor(
-    private readonly catalogue: Catalogue,
+    private readonly schemaIndex: SchemaIndex,
     private readonly options: CompileOptions,
   ) {}
 
-  *compile(roots: readonly Place[]): Pausable<Node[]> {
+  *compile(roots: readonly SchemaLocation[]): Pausable<Node[]> {
     const nodes = roots.map((root) => this.nodeFor(root));
     yield* mapPausably(this.queue.values(), ({ place, node }) => this.build(place, node));
     for (const { node, from, anchor } of this.dynamicReferences) {
       for (const scope of this.scopes.values()) {
         const to = scope.get(anchor);
-        if (to) this.handovers.get(node)?.push({ from, keyword: "$dynamicRef", to });
+        if (to) this.inPlaceReferences.get(node)?.push({ from, keyword: "$dynamicRef", to });
       }
     }
-    refuseLoops(this.handovers);
+    refuseLoops(this.inPlaceReferences);
     return nodes;
   }
 
@@ -51,12 +51,12 @@ export class Compiler {
     return false;
   }
 
-  private nodeFor(place: Place): Node {
+  private nodeFor(place: SchemaLocation): Node {
     const { value } = place;
     if (typeof value === "boolean") return value ? ACCEPT : REJECT;
     if (!(value instanceof Map)) {
       const subject = place.path.length === 0 ? "a schema" : quote(place.path.slice(-2).join("/"));
-      throw faultIn(place, [], `${subject} must be an object, true or false; found ${describeValue(value)}`);
+      throw errorIn(place, [], `${subject} must be an object, true or false; found ${describeValue(value)}`);
     }
     const entry = this.queue.get(value) ?? { place, node: { check: REJECT.check } };
     this.queue.set(value, entry);
@@ -64,11 +64,11 @@ export class Compiler {
   }
 
   /** The keywords that count. Each of the others is reported, unless it could never change a verdict. */
-  private activeMembers(place: Place): Map<string, Value> {
+  private activeMembers(place: SchemaLocation): Map<string, Value> {
     const members = place.value as Map<string, Value>;
     const { dialect } = place.resource;
     const isOverridden = dialect === "draft-07" && members.has("$ref");
-    const objectionTo = (key: string): string | undefined => {
+    const problemWith = (key: string): string | undefined => {
       if (!isKeyword(key)) return `unknown keyword ${quote(key)}; start its name with "x-" if it is a note`;
       if (!belongsTo(dialect, key)) return `${key} is not a keyword of ${dialect}`;
       return isOverridden && key !== "$ref"
@@ -77,22 +77,22 @@ export class Compiler {
     };
     const active = new Map<string, Value>();
     for (const [key, value] of members) {
-      const objection = isInert(key) ? undefined : objectionTo(key);
-      if (objection === undefined) active.set(key, value);
-      else this.options.onUnsupportedRule(faultIn(place, [key], objection));
+      const problem = isInert(key) ? undefined : problemWith(key);
+      if (problem === undefined) active.set(key, value);
+      else this.options.onUnsupportedRule(errorIn(place, [key], problem));
     }
     return active;
   }
 
-  private build(place: Place, node: Node): void {
-    const handovers: Handover[] = [];
-    this.handovers.set(node, handovers);
+  private build(place: SchemaLocation, node: Node): void {
+    const inPlaceReferences: InPlaceReference[] = [];
+    this.inPlaceReferences.set(node, inPlaceReferences);
     const children = new Set<Node>();
     const nodeAt = (...keys: PathSegment[]): Node => {
       const keyword = String(keys[0]);
-      const to = this.nodeFor(this.catalogue.below(place, keys) as Place);
+      const to = this.nodeFor(this.schemaIndex.below(place, keys) as SchemaLocation);
       if (node.keywords) return to;
-      if (SAME_VALUE_KEYWORDS.test(keyword)) handovers.push({ from: place, keyword, to });
+      if (SAME_VALUE_KEYWORDS.test(keyword)) inPlaceReferences.push({ from: place, keyword, to });
       children.add(to);
       return to;
     };
@@ -119,9 +119,9 @@ export class Compiler {
     const reference = keywords.text(keyword);
     if (reference === undefined) return undefined;
     const from = keywords.place;
-    const place = this.catalogue.resolve(reference, from);
+    const place = this.schemaIndex.resolve(reference, from);
     const subject = `${keyword} ${JSON.stringify(reference.slice(0, 200))}`;
-    if (!place) throw faultIn(from, [keyword], `${subject} points at nothing`);
+    if (!place) throw errorIn(from, [keyword], `${subject} points at nothing`);
     if (place === "elsewhere") {
       return keywords.unsupported(
         [keyword],
@@ -130,14 +130,18 @@ export class Compiler {
     }
     const to = this.nodeFor(place);
     node.target = to;
-    this.handovers.get(node)?.push({ from, keyword, to });
+    this.inPlaceReferences.get(node)?.push({ from, keyword, to });
     const anchor = reference.slice(reference.indexOf("#") + 1);
     if (keyword === "$ref" || place.resource.dynamicAnchors.get(anchor) !== place) {
-      return (value, run, evaluated) => run.follow(to, value, evaluated);
+      return (value, validation, evaluated) => validation.follow(to, value, evaluated);
     }
     this.dynamicReferences.push({ node, from, anchor });
-    return (value, run, evaluated) =>
-      run.follow(run.scope.find((scope) => scope.has(anchor))?.get(anchor) ?? to, value, evaluated);
+    return (value, validation, evaluated) =>
+      validation.follow(
+        validation.scope.find((scope) => scope.has(anchor))?.get(anchor) ?? to,
+        value,
+        evaluated,
+      );
   }
 
   private inScopeOf(resource: Resource, check: Check): Check {
@@ -146,11 +150,11 @@ export class Compiler {
       this.scopes.get(resource) ??
       new Map(Array.from(resource.dynamicAnchors, ([anchor, place]) => [anchor, this.nodeFor(place)]));
     this.scopes.set(resource, scope);
-    return (value, run, evaluated) => {
-      if (run.scope.includes(scope)) return check(value, run, evaluated);
-      run.scope.push(scope);
-      const valid = check(value, run, evaluated);
-      run.scope.pop();
+    return (value, validation, evaluated) => {
+      if (validation.scope.includes(scope)) return check(value, validation, evaluated);
+      validation.scope.push(scope);
+      const valid = check(value, validation, evaluated);
+      validation.scope.pop();
       return valid;
     };
   }

@@ -4,11 +4,11 @@ import { tooLarge } from "../../errors/errors.js";
 import { IssueError } from "../../errors/issue.js";
 import { Budget } from "../../formats/budget.js";
 import type { Limits } from "../../value/limits.js";
-import { within, withPaths } from "../../value/paths.js";
+import { atKey, withPaths } from "../../value/paths.js";
 import { countValues, type Value, type ValueMap } from "../../value/value.js";
 import { WorkLimit } from "../work-limit.js";
 import { type Applicable, SchemaWalker, unconditional } from "./applicable.js";
-import type { Node } from "./run.js";
+import type { Node } from "./validation.js";
 
 interface Default {
   readonly key: string;
@@ -54,7 +54,7 @@ export function defaultFiller(root: Node): (value: Value, limits: Limits) => Val
       for (const [key, member] of filled)
         filled.set(
           key,
-          within(key, () => fill(member, place.member(String(key)))),
+          atKey(key, () => fill(member, place.member(String(key)))),
         );
       return filled;
     }
@@ -73,7 +73,7 @@ export function defaultFiller(root: Node): (value: Value, limits: Limits) => Val
       }
       budget.enter();
       const filled = Array.isArray(value)
-        ? value.map((item, index) => within(index, () => fill(item, place.item(index))))
+        ? value.map((item, index) => atKey(index, () => fill(item, place.item(index))))
         : fillMap(value, place, facts.defaults);
       budget.leave();
       return filled;

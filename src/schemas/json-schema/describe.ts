@@ -3,22 +3,22 @@ import type { PathSegment } from "../../errors/issue.js";
 import type { SchemaDocument } from "../../formats/source/document.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { both, Definition, type Node } from "../description.js";
-import { Catalogue, type Place } from "./catalogue.js";
 import { belongsTo, HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "./dialects.js";
+import { SchemaIndex, type SchemaLocation } from "./schema-index.js";
 
 /** These name places in the source, or would give the copy a base URI of its own. */
 const LEFT_BEHIND = /^(?:\$(?!comment).*|definitions|discriminator)$/;
 
-function nameOf({ document, path }: Place): string {
+function nameOf({ document, path }: SchemaLocation): string {
   const steps = path.filter((step) => !HOLDS_NAMED_SCHEMAS.has(String(step)));
   return [document.name.replace(/(?:\.schema)?\.(?:json|ya?ml)$/, ""), ...steps].join(".");
 }
 
 export function describeJsonSchema(main: SchemaDocument, others: readonly SchemaDocument[] = []): Node {
-  const catalogue = new Catalogue(others, { onUnsupportedRule: () => undefined });
+  const schemaIndex = new SchemaIndex(others, { onUnsupportedRule: () => undefined });
   const definitions = new Map<Value, Definition>();
 
-  function refer(place: Place): Node {
+  function refer(place: SchemaLocation): Node {
     const { value } = place;
     if (!(value instanceof Map)) return copy(place);
     const $ref = definitions.get(value) ?? new Definition(nameOf(place), () => copy(place));
@@ -26,12 +26,12 @@ export function describeJsonSchema(main: SchemaDocument, others: readonly Schema
     return { $ref };
   }
 
-  function inner(parent: Place, ...keys: PathSegment[]): Node | boolean {
-    const place = catalogue.below(parent, keys) as Place;
+  function inner(parent: SchemaLocation, ...keys: PathSegment[]): Node | boolean {
+    const place = schemaIndex.below(parent, keys) as SchemaLocation;
     return typeof place.value === "boolean" ? place.value : copy(place);
   }
 
-  function keywordsOf(place: Place, keyword: string, value: Value): [string, unknown][] {
+  function keywordsOf(place: SchemaLocation, keyword: string, value: Value): [string, unknown][] {
     const named = (isWanted: (member: Value) => boolean): Node =>
       Object.fromEntries(
         [...(value as ValueMap)]
@@ -57,7 +57,7 @@ export function describeJsonSchema(main: SchemaDocument, others: readonly Schema
     return Array.isArray((place.value as ValueMap).get("items")) ? [["items", inner(place, keyword)]] : [];
   }
 
-  function copy(place: Place): Node {
+  function copy(place: SchemaLocation): Node {
     const { value, resource } = place;
     if (!(value instanceof Map)) return value === false ? { not: {} } : {};
     // In draft-07, `$ref` overrides everything beside it.
@@ -68,10 +68,10 @@ export function describeJsonSchema(main: SchemaDocument, others: readonly Schema
       .flatMap((key) => keywordsOf(place, key, value.get(key) as Value));
     return keys
       .filter((key) => key === "$ref" || key === "$dynamicRef")
-      .map((key) => catalogue.resolve(String(value.get(key)), place))
+      .map((key) => schemaIndex.resolve(String(value.get(key)), place))
       .map((target) => (typeof target === "object" ? refer(target) : {}))
       .reduce(both, Object.fromEntries(own));
   }
 
-  return refer(catalogue.open(main));
+  return refer(schemaIndex.open(main));
 }

@@ -18,7 +18,7 @@ const isSubschema = (value: Value): boolean => value instanceof Map || typeof va
 const isTypeName = (value: Value): boolean => typeof value === "string" && TYPE_NAMES.has(value);
 
 /** Whether a member has both the name and the shape of a keyword that plain data seldom has. */
-function isTelltale([key, value]: [Value, Value]): boolean {
+function isDistinctiveKeyword([key, value]: [Value, Value]): boolean {
   switch (key) {
     case "type":
       return Array.isArray(value) ? value.some(isTypeName) : isTypeName(value);
@@ -47,7 +47,7 @@ function looksLikeSchema(root: Value): boolean {
   // Config files use `$schema` as well, to name the schema that they follow.
   if (String(root.get("$schema")).includes("//json-schema.org/")) return true;
   const keywords = [...root.keys()].filter((key) => isKeyword(String(key)));
-  return [...root].some(isTelltale) && keywords.length * 2 >= root.size;
+  return [...root].some(isDistinctiveKeyword) && keywords.length * 2 >= root.size;
 }
 
 /** Such a file would accept any body, so it gets no name. */

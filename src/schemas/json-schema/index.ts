@@ -5,22 +5,22 @@ import { readingProblems } from "../comparison.js";
 import { canonicalJson } from "../json-text.js";
 import type { RegistryLanguage } from "../language.js";
 import { ROOT } from "../sampling/draft.js";
-import { Catalogue } from "./catalogue.js";
 import { jsonSchemaProblems } from "./compare/index.js";
 import { type CompiledJsonSchema, compileJsonText, jsonImports } from "./compile.js";
 import { describeJsonSchema } from "./describe.js";
 import { loadJsonSchemas } from "./files.js";
 import { JsonSchemaSampler } from "./sample.js";
 import type { JsonSchema } from "./schema.js";
+import { SchemaIndex } from "./schema-index.js";
 
 export const jsonSchema: RegistryLanguage<JsonSchema, CompiledJsonSchema> = {
   load: async (files, { options, disk }) => ({
     all: await runWithPauses(loadJsonSchemas(files, options, disk)),
   }),
   sample({ document, references }, draft) {
-    const catalogue = new Catalogue(references(), { onUnsupportedRule: () => undefined });
-    const root = catalogue.open(document);
-    const sampler = new JsonSchemaSampler(catalogue, draft);
+    const schemaIndex = new SchemaIndex(references(), { onUnsupportedRule: () => undefined });
+    const root = schemaIndex.open(document);
+    const sampler = new JsonSchemaSampler(schemaIndex, draft);
     return () => sampler.value([root], ROOT);
   },
   describe: ({ document, references }) => describeJsonSchema(document, references()),

@@ -1,18 +1,18 @@
 import { messageOf, quote, type SourceError } from "../../errors/errors.js";
 import type { PathSegment } from "../../errors/issue.js";
-import { compare, isInteger, isJsonNumber, type Numeric, spellNumber } from "../../value/numbers.js";
+import { compare, formatNumber, isInteger, isJsonNumber, type Numeric } from "../../value/numbers.js";
 import type { Value } from "../../value/value.js";
 import { compileEcmaPattern, NeedsBacktracking, type Pattern } from "../patterns/index.js";
 import type { CompileOptions } from "../schema.js";
-import { faultIn, type Place } from "./catalogue.js";
-import type { Node } from "./run.js";
+import { errorIn, type SchemaLocation } from "./schema-index.js";
+import type { Node } from "./validation.js";
 
 /** Reads the keywords of one schema, and refuses a malformed one with its line. */
 export class Keywords {
   private patterns: Map<string, Pattern | undefined> | undefined;
 
   constructor(
-    readonly place: Place,
+    readonly place: SchemaLocation,
     private readonly members: ReadonlyMap<string, Value>,
     readonly options: CompileOptions,
     /** The compiled schema at a path below this one. */
@@ -29,11 +29,11 @@ export class Keywords {
   }
 
   malformed(keyword: string, expected: string, ...below: PathSegment[]): SourceError {
-    return faultIn(this.place, [keyword, ...below], `${keyword} must be ${expected}`);
+    return errorIn(this.place, [keyword, ...below], `${keyword} must be ${expected}`);
   }
 
   unsupported(keys: readonly PathSegment[], reason: string): undefined {
-    this.options.onUnsupportedRule(faultIn(this.place, keys, reason));
+    this.options.onUnsupportedRule(errorIn(this.place, keys, reason));
     return undefined;
   }
 
@@ -58,7 +58,7 @@ export class Keywords {
   count(keyword: string): number | undefined {
     const isCount = (value: Value): value is Numeric => isInteger(value) && compare(value, 0) >= 0;
     const count = this.read(keyword, "a whole number, 0 or more", isCount);
-    return count === undefined ? undefined : Number(spellNumber(count));
+    return count === undefined ? undefined : Number(formatNumber(count));
   }
 
   entries(keyword: string): [string, Value][] {
@@ -101,7 +101,7 @@ export class Keywords {
       if (error instanceof NeedsBacktracking) {
         return this.unsupported(keys, `${subject} cannot be matched in linear time: ${error.message}`);
       }
-      throw faultIn(
+      throw errorIn(
         this.place,
         keys,
         `${subject} cannot be compiled: ${messageOf(error).split(": ").at(-1)}`,

@@ -6,7 +6,7 @@ import { allowsOnlyIntegers } from "../patterns/syntax.js";
 import { typesOf } from "./alternatives.js";
 import { type Applicable, SchemaWalker, unconditional } from "./applicable.js";
 import type { Keywords } from "./keywords.js";
-import { accepts, type Node } from "./run.js";
+import { accepts, type Node } from "./validation.js";
 
 const TEXT_FORMATS: ReadonlyMap<Value | undefined, Layout["text"]> = new Map([
   ["byte", "bytes"],

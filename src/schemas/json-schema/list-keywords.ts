@@ -1,6 +1,6 @@
 import { equalityKey } from "../../value/equality.js";
 import type { Keywords } from "./keywords.js";
-import type { Check } from "./run.js";
+import type { Check } from "./validation.js";
 
 function itemsCheck(keywords: Keywords): Check | undefined {
   const isTuple = Array.isArray(keywords.get("items"));
@@ -14,14 +14,14 @@ function itemsCheck(keywords: Keywords): Check | undefined {
   const additional = keywords.schema("additionalItems");
   const rest = isTuple ? additional : keywords.schema("items");
   if (prefix.length === 0 && !rest) return undefined;
-  return (value, run, evaluated) => {
+  return (value, validation, evaluated) => {
     if (!Array.isArray(value)) return true;
     let valid = true;
     for (let index = 0; index < value.length; index++) {
       const node = index < prefix.length ? prefix[index] : rest;
       if (!node) break;
-      if (run.member(node, value[index], index, evaluated)) continue;
-      if (run.satisfied) return false;
+      if (validation.member(node, value[index], index, evaluated)) continue;
+      if (validation.shouldStop) return false;
       valid = false;
     }
     return valid;
@@ -33,27 +33,27 @@ function containsCheck(keywords: Keywords): Check | undefined {
   const most = keywords.count("maxContains") ?? Infinity;
   const node = keywords.schema("contains");
   if (!node) return undefined;
-  return (value, run, evaluated) => {
+  return (value, validation, evaluated) => {
     if (!Array.isArray(value)) return true;
     let count = 0;
     for (let index = 0; index < value.length; index++) {
-      if (!run.matches(node, value[index])) continue;
+      if (!validation.matches(node, value[index])) continue;
       count++;
       evaluated?.add(index);
     }
     if (count >= least && count <= most) return true;
     const bound = count < least ? `at least ${least}` : `at most ${most}`;
-    return run.fail(`${bound} of the items must match "contains", found ${count}`);
+    return validation.fail(`${bound} of the items must match "contains", found ${count}`);
   };
 }
 
-const uniqueCheck: Check = (value, run) => {
+const uniqueCheck: Check = (value, validation) => {
   if (!Array.isArray(value)) return true;
   const firstAt = new Map<string, number>();
-  return run.all(value.keys(), (index) => {
+  return validation.all(value.keys(), (index) => {
     const key = equalityKey(value[index]);
     const first = firstAt.get(key);
-    if (first !== undefined) return run.fail(`repeats item ${first}`, index);
+    if (first !== undefined) return validation.fail(`repeats item ${first}`, index);
     firstAt.set(key, index);
     return true;
   });

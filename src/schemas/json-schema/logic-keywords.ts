@@ -1,21 +1,21 @@
 import type { PathSegment } from "../../errors/issue.js";
 import type { Value } from "../../value/value.js";
 import type { Keywords } from "./keywords.js";
-import { allChecks, type Check, type Node, type Run } from "./run.js";
+import { allChecks, type Check, type Node, type Validation } from "./validation.js";
 import { typeCheck } from "./value-keywords.js";
 
 /** When no alternative matches, the faults of the only one that fits the value's outline say the most. */
-function noneMatched(keyword: string, nodes: readonly Node[], value: Value, run: Run): false {
-  if (run.satisfied) return false;
-  const likely = nodes.filter((node) => fitsOutline(node, value, run));
-  if (likely.length === 1) likely[0].check(value, run, undefined);
-  else run.fail(`matches none of the ${nodes.length} schemas in "${keyword}"`);
+function noneMatched(keyword: string, nodes: readonly Node[], value: Value, validation: Validation): false {
+  if (validation.shouldStop) return false;
+  const likely = nodes.filter((node) => fitsOutline(node, value, validation));
+  if (likely.length === 1) likely[0].check(value, validation, undefined);
+  else validation.fail(`matches none of the ${nodes.length} schemas in "${keyword}"`);
   return false;
 }
 
-export function fitsOutline(node: Node, value: Value, run: Run): boolean {
-  if (node.outline && !run.matches(node.outline, value)) return false;
-  return !node.target || fitsOutline(node.target, value, run);
+export function fitsOutline(node: Node, value: Value, validation: Validation): boolean {
+  if (node.outline && !validation.matches(node.outline, value)) return false;
+  return !node.target || fitsOutline(node.target, value, validation);
 }
 
 /** A schema's `type` and its discriminators: the properties that can have only one value. */
@@ -26,9 +26,9 @@ export function outlineOf(keywords: Keywords): Node {
     if (!schema.has("const") && !(Array.isArray(choices) && choices.length === 1)) return [];
     const node = keywords.nodeAt("properties", name);
     return [
-      (value, run): boolean => {
+      (value, validation): boolean => {
         const member = value instanceof Map ? value.get(name) : undefined;
-        return member === undefined || run.matches(node, member);
+        return member === undefined || validation.matches(node, member);
       },
     ];
   });
@@ -36,32 +36,38 @@ export function outlineOf(keywords: Keywords): Node {
 }
 
 function anyOfCheck(nodes: readonly Node[]): Check {
-  return (value, run, evaluated) => {
+  return (value, validation, evaluated) => {
     let valid = false;
     for (const node of nodes) {
-      if (!run.matches(node, value, evaluated)) continue;
+      if (!validation.matches(node, value, evaluated)) continue;
       // Every matching alternative adds to what has been evaluated.
       if (!evaluated) return true;
       valid = true;
     }
-    return valid || noneMatched("anyOf", nodes, value, run);
+    return valid || noneMatched("anyOf", nodes, value, validation);
   };
 }
 
 function oneOfCheck(nodes: readonly Node[]): Check {
-  return (value, run, evaluated) => {
+  return (value, validation, evaluated) => {
     let count = 0;
-    for (const node of nodes) if (run.matches(node, value, evaluated)) count++;
-    if (count === 0) return noneMatched("oneOf", nodes, value, run);
-    return count === 1 || run.fail(`matches ${count} of the schemas in "oneOf", and must match only one`);
+    for (const node of nodes) if (validation.matches(node, value, evaluated)) count++;
+    if (count === 0) return noneMatched("oneOf", nodes, value, validation);
+    return (
+      count === 1 || validation.fail(`matches ${count} of the schemas in "oneOf", and must match only one`)
+    );
   };
 }
 
 function conditionCheck(keywords: Keywords): Check | undefined {
   const [condition, whenTrue, whenFalse] = ["if", "then", "else"].map((keyword) => keywords.schema(keyword));
   if (!condition) return undefined;
-  return (value, run, evaluated) =>
-    (run.matches(condition, value, evaluated) ? whenTrue : whenFalse)?.check(value, run, evaluated) ?? true;
+  return (value, validation, evaluated) =>
+    (validation.matches(condition, value, evaluated) ? whenTrue : whenFalse)?.check(
+      value,
+      validation,
+      evaluated,
+    ) ?? true;
 }
 
 export function logicChecks(keywords: Keywords): (Check | undefined)[] {
@@ -72,13 +78,14 @@ export function logicChecks(keywords: Keywords): (Check | undefined)[] {
   return [
     ...allOf.map(
       (node): Check =>
-        (value, run, evaluated) =>
-          node.check(value, run, evaluated),
+        (value, validation, evaluated) =>
+          node.check(value, validation, evaluated),
     ),
     anyOf && anyOfCheck(anyOf),
     oneOf && oneOfCheck(oneOf),
     not &&
-      ((value, run): boolean => !run.matches(not, value) || run.fail('must not match the schema in "not"')),
+      ((value, validation): boolean =>
+        !validation.matches(not, value) || validation.fail('must not match the schema in "not"')),
     conditionCheck(keywords),
   ];
 }
@@ -88,16 +95,16 @@ export function withUnevaluated(keywords: Keywords, others: Check): Check {
   const forItems = keywords.schema("unevaluatedItems");
   const forProperties = keywords.schema("unevaluatedProperties");
   if (!forItems && !forProperties) return others;
-  return (value, run, evaluated) => {
+  return (value, validation, evaluated) => {
     const node = Array.isArray(value) ? forItems : value instanceof Map ? forProperties : undefined;
-    if (!node) return others(value, run, evaluated);
+    if (!node) return others(value, validation, evaluated);
     const own = new Set<PathSegment>();
-    const valid = others(value, run, own);
-    if (!valid && run.satisfied) return false;
+    const valid = others(value, validation, own);
+    if (!valid && validation.shouldStop) return false;
     const members: Iterable<[PathSegment, Value]> = (value as Value[] | Map<string, Value>).entries();
-    const restValid = run.all(members, ([key, member]) => {
+    const restValid = validation.all(members, ([key, member]) => {
       evaluated?.add(key);
-      return own.has(key) || run.member(node, member, key, undefined);
+      return own.has(key) || validation.member(node, member, key, undefined);
     });
     return valid && restValid;
   };

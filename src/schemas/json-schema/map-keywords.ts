@@ -2,7 +2,7 @@ import { quote } from "../../errors/errors.js";
 import type { PathSegment } from "../../errors/issue.js";
 import type { Value } from "../../value/value.js";
 import type { Keywords } from "./keywords.js";
-import type { Check, Node } from "./run.js";
+import type { Check, Node } from "./validation.js";
 
 /** Keys are text by the time that a check runs. */
 type Members = Map<string, Value>;
@@ -21,8 +21,9 @@ function requiredCheck(
       ...below,
     );
   }
-  return (value, run) =>
-    !(value instanceof Map) || run.all(names, (name) => value.has(name) || run.fail(message, name));
+  return (value, validation) =>
+    !(value instanceof Map) ||
+    validation.all(names, (name) => value.has(name) || validation.fail(message, name));
 }
 
 function propertiesCheck(keywords: Keywords): Check | undefined {
@@ -36,19 +37,19 @@ function propertiesCheck(keywords: Keywords): Check | undefined {
   const additional =
     patterned.length === declared.length ? keywords.schema("additionalProperties") : undefined;
   if (named.size + patterned.length === 0 && !additional) return undefined;
-  return (value, run, evaluated) => {
+  return (value, validation, evaluated) => {
     if (!(value instanceof Map)) return true;
     let valid = true;
     for (const [key, member] of value as Members) {
       let node: Node | undefined = named.get(key);
-      if (node && !run.member(node, member, key, evaluated)) valid = false;
+      if (node && !validation.member(node, member, key, evaluated)) valid = false;
       for (const each of patterned) {
         if (!each.pattern.test(key)) continue;
         node = each.node;
-        if (!run.member(node, member, key, evaluated)) valid = false;
+        if (!validation.member(node, member, key, evaluated)) valid = false;
       }
-      if (!node && additional && !run.member(additional, member, key, evaluated)) valid = false;
-      if (!valid && run.satisfied) break;
+      if (!node && additional && !validation.member(additional, member, key, evaluated)) valid = false;
+      if (!valid && validation.shouldStop) break;
     }
     return valid;
   };
@@ -58,9 +59,12 @@ function namesCheck(keywords: Keywords): Check | undefined {
   const node = keywords.schema("propertyNames");
   if (!node) return undefined;
   const message = 'the name does not match "propertyNames"';
-  return (value, run) =>
+  return (value, validation) =>
     !(value instanceof Map) ||
-    run.all((value as Members).keys(), (key) => run.matches(node, key) || run.fail(message, key));
+    validation.all(
+      (value as Members).keys(),
+      (key) => validation.matches(node, key) || validation.fail(message, key),
+    );
 }
 
 function dependencyChecks(keywords: Keywords, keyword: string): Check[] {
@@ -70,8 +74,8 @@ function dependencyChecks(keywords: Keywords, keyword: string): Check[] {
     const node = isList
       ? { check: requiredCheck(keywords, dependency, message, keyword, trigger) }
       : keywords.nodeAt(keyword, trigger);
-    return (value, run, evaluated) =>
-      !(value instanceof Map && value.has(trigger)) || node.check(value, run, evaluated);
+    return (value, validation, evaluated) =>
+      !(value instanceof Map && value.has(trigger)) || node.check(value, validation, evaluated);
   });
 }
 

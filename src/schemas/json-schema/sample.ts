@@ -1,10 +1,10 @@
 import { compare, isJsonNumber } from "../../value/numbers.js";
 import type { Value, ValueMap } from "../../value/value.js";
-import type { Draft, Spot } from "../sampling/draft.js";
+import type { Draft, SamplePath } from "../sampling/draft.js";
 import { asNumber, sampleCount, sampleNumber, sampleText } from "../sampling/leaves.js";
 import { textMatching } from "../sampling/pattern.js";
-import { type Alternative, Effort, expander, keyword, product, typesOf } from "./alternatives.js";
-import type { Catalogue, Place } from "./catalogue.js";
+import { type Alternative, expander, keyword, product, typesOf, WorkBudget } from "./alternatives.js";
+import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
 
 const BOUNDS = { minimum: [0, 1], exclusiveMinimum: [1], maximum: [-1, 0], exclusiveMaximum: [-1] };
 const TYPE_HINTS = { required: "object", minimum: "number", maximum: "number", prefixItems: "array" };
@@ -22,7 +22,7 @@ const keysUnder = (places: Alternative, name: string): string[] =>
   all(places, name).flatMap((map) => (map instanceof Map ? [...map.keys()].map(String) : []));
 
 /** The steps that it takes to read a schema's own keywords, such as a long `enum`. */
-function weightOf({ value }: Place): number {
+function weightOf({ value }: SchemaLocation): number {
   let size = 16;
   for (const member of value instanceof Map ? value.values() : []) {
     size += Array.isArray(member) ? member.length : member instanceof Map ? member.size : 1;
@@ -31,41 +31,41 @@ function weightOf({ value }: Place): number {
 }
 
 export class JsonSchemaSampler {
-  private readonly effort = new Effort();
-  private readonly expand: (place: Place | undefined) => readonly Alternative[];
+  private readonly budget = new WorkBudget();
+  private readonly expand: (place: SchemaLocation | undefined) => readonly Alternative[];
   /** The schemas of the objects that are being written. */
   private readonly open: Alternative[] = [];
 
   constructor(
-    private readonly catalogue: Catalogue,
+    private readonly schemaIndex: SchemaIndex,
     private readonly draft: Draft,
   ) {
-    this.expand = expander(catalogue, this.effort);
+    this.expand = expander(schemaIndex, this.budget);
   }
 
   /** A value that is meant to meet all of these schemas. */
-  value(schemas: readonly (Place | undefined)[], spot: Spot): Value {
+  value(schemas: readonly (SchemaLocation | undefined)[], at: SamplePath): Value {
     const { draft } = this;
     const union = this.union(schemas);
-    const isTight = !draft.wants(spot);
+    const isTight = !draft.wants(at);
     const rank = (places: Alternative): number => {
       if (typesOf(places)?.join() === "null") return isTight ? -1 : 1;
       return this.recurs(places) || (isTight && /object|array/.test(String(typesOf(places)))) ? 2 : 0;
     };
     const ranked = union.map((places) => ({ places, rank: rank(places) })).sort((a, b) => a.rank - b.rank);
-    const places = draft.chooseBranch(spot, ranked)?.places ?? [];
+    const places = draft.chooseBranch(at, ranked)?.places ?? [];
     const fixed = all(places, "const").concat(all(places, "enum").flat());
     const offered = all(places, "examples").flat().concat(all(places, "example"), all(places, "default"));
-    const refusals = draft.refusals(spot);
+    const refusals = draft.refusals(at);
     // Nothing makes a schema's examples valid, so they get a few tries and no more.
     if (refusals < Math.min(offered.length, 3))
-      return draft.copy(draft.choose(spot, offered, spot.index) ?? null);
-    if (fixed.length > 0) return draft.copy(draft.choose(spot, fixed, spot.index) ?? null);
-    return this.typed(places, spot, isTight);
+      return draft.copy(draft.choose(at, offered, at.index) ?? null);
+    if (fixed.length > 0) return draft.copy(draft.choose(at, fixed, at.index) ?? null);
+    return this.typed(places, at, isTight);
   }
 
-  private union(schemas: readonly (Place | undefined)[]): readonly Alternative[] {
-    const union = product(schemas.map(this.expand), this.effort);
+  private union(schemas: readonly (SchemaLocation | undefined)[]): readonly Alternative[] {
+    const union = product(schemas.map(this.expand), this.budget);
     this.draft.spend(union.length);
     for (const place of union.flat()) this.draft.spend(weightOf(place));
     return union;
@@ -76,31 +76,31 @@ export class JsonSchemaSampler {
     return own !== undefined && this.open.some((outer) => outer.includes(own));
   }
 
-  private below(places: Alternative, ...keys: [string, ...(string | number)[]]): Place[] {
+  private below(places: Alternative, ...keys: [string, ...(string | number)[]]): SchemaLocation[] {
     this.draft.spend(places.length / 16);
     return places.flatMap((place) =>
-      keyword(place, keys[0]) === undefined ? [] : (this.catalogue.below(place, keys) ?? []),
+      keyword(place, keys[0]) === undefined ? [] : (this.schemaIndex.below(place, keys) ?? []),
     );
   }
 
-  private typed(places: Alternative, spot: Spot, isTight: boolean): Value {
+  private typed(places: Alternative, at: SamplePath, isTight: boolean): Value {
     const hinted = Object.entries(TYPE_HINTS).find(([name]) => all(places, name).length > 0)?.[1];
     const types = typesOf(places) ?? [hinted ?? "string", "integer", "object", "array", "boolean", "null"];
     const mayBeNull = types.includes("null") && (isTight || this.recurs(places)) && types.includes("object");
     const others = types.filter((type) => type !== "null");
-    const type = mayBeNull ? "null" : others[Math.floor(this.draft.refusals(spot) / 4) % others.length];
+    const type = mayBeNull ? "null" : others[Math.floor(this.draft.refusals(at) / 4) % others.length];
     switch (type) {
       case "object":
-        return this.object(places, spot);
+        return this.object(places, at);
       case "array":
-        return this.list(places, spot);
+        return this.list(places, at);
       case "boolean":
-        return (this.draft.refusals(spot) + spot.index) % 2 === 0;
+        return (this.draft.refusals(at) + at.index) % 2 === 0;
       case "integer":
       case "number":
-        return this.number(places, spot, type === "integer");
+        return this.number(places, at, type === "integer");
       case "string":
-        return sampleText(this.draft, spot, {
+        return sampleText(this.draft, at, {
           least: limit(places, "minLength"),
           most: limit(places, "maxLength"),
           formats: all(places, "format").map(String),
@@ -111,13 +111,13 @@ export class JsonSchemaSampler {
     }
   }
 
-  private number(places: Alternative, spot: Spot, whole: boolean): Value {
+  private number(places: Alternative, at: SamplePath, whole: boolean): Value {
     const bounds = Object.entries(BOUNDS).flatMap(([name, signs]) =>
       all(places, name)
         .filter(isJsonNumber)
         .map((bound) => ({ bound, signs })),
     );
-    return sampleNumber(this.draft, spot, {
+    return sampleNumber(this.draft, at, {
       whole,
       bounds: bounds.map(({ bound }) => bound),
       allows: (candidate) =>
@@ -126,7 +126,7 @@ export class JsonSchemaSampler {
     });
   }
 
-  private list(places: Alternative, spot: Spot): Value[] {
+  private list(places: Alternative, at: SamplePath): Value[] {
     const isOldTuple = all(places, "items").some(Array.isArray);
     const [first, rest] = isOldTuple ? ["items", "additionalItems"] : ["prefixItems", "items"];
     const leading = all(places, first).find(Array.isArray)?.length ?? 0;
@@ -139,18 +139,15 @@ export class JsonSchemaSampler {
       limit(places, "minItems") ?? 0,
       Math.min(leading + matches, most ?? leading + matches),
     );
-    const length = sampleCount(this.draft, spot, wanted, least, most);
+    const length = sampleCount(this.draft, at, wanted, least, most);
     this.draft.spend(length);
     return Array.from({ length }, (_, index) => {
       const own = index < leading ? this.below(places, first, index) : others;
-      return this.value(
-        index < length - matches ? own : [...own, ...contained],
-        this.draft.enter(spot, index),
-      );
+      return this.value(index < length - matches ? own : [...own, ...contained], this.draft.enter(at, index));
     });
   }
 
-  private object(places: Alternative, spot: Spot): ValueMap {
+  private object(places: Alternative, at: SamplePath): ValueMap {
     const { draft } = this;
     const required = new Set(all(places, "required").flat().map(String));
     const declared = keysUnder(places, "properties");
@@ -159,12 +156,12 @@ export class JsonSchemaSampler {
       limit(places, "maxProperties"),
     ];
     // A refusal of the object itself is often about which members it has together.
-    const isLean = draft.refusals(spot) % 3 === 2;
+    const isLean = draft.refusals(at) % 3 === 2;
     const members: ValueMap = new Map();
     let room = most - required.size;
     this.open.push(places);
     for (const name of new Set([...declared, ...required])) {
-      const inner = draft.enter(spot, name);
+      const inner = draft.enter(at, name);
       const own = this.below(places, "properties", name);
       const schemas = own.length > 0 ? own : this.below(places, "additionalProperties");
       if (!required.has(name)) {
@@ -174,14 +171,14 @@ export class JsonSchemaSampler {
       }
       members.set(name, this.value(schemas, inner));
     }
-    const isMap = declared.length + required.size === 0 && !isLean && draft.wants(spot);
-    this.addEntries(members, places, spot, Math.min(most, Math.max(least, Number(isMap))));
+    const isMap = declared.length + required.size === 0 && !isLean && draft.wants(at);
+    this.addEntries(members, places, at, Math.min(most, Math.max(least, Number(isMap))));
     this.open.pop();
     return members;
   }
 
   /** Fills the object up to `size` with keys of its own making. */
-  private addEntries(members: ValueMap, places: Alternative, spot: Spot, size: number): void {
+  private addEntries(members: ValueMap, places: Alternative, at: SamplePath, size: number): void {
     const { draft } = this;
     draft.spend(Math.max(0, size - members.size));
     const [pattern] = keysUnder(places, "patternProperties");
@@ -194,9 +191,9 @@ export class JsonSchemaSampler {
     for (let index = 0, missing = size - members.size; index < missing; index++) {
       const key =
         keyPattern === undefined
-          ? String(this.value(names, { ...spot, name: "key", index }))
+          ? String(this.value(names, { ...at, name: "key", index }))
           : textMatching(String(keyPattern), draft, 4, index);
-      members.set(key, this.value(schemas, { ...draft.enter(spot, key), name: spot.name, index }));
+      members.set(key, this.value(schemas, { ...draft.enter(at, key), name: at.name, index }));
     }
   }
 }

@@ -5,13 +5,13 @@ import { mapPausably, type Pausable, runThrough } from "../../util/pausable.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import { Catalogue, type Place } from "./catalogue.js";
 import { Compiler } from "./compiler.js";
 import { defaultFiller } from "./defaults.js";
 import { jsonSchemaLayout } from "./layout.js";
-import { findFaults, type Node } from "./run.js";
+import { SchemaIndex, type SchemaLocation } from "./schema-index.js";
 import { jsonSchemaShape } from "./shape.js";
 import { compileToZod } from "./to-zod.js";
+import { findIssues, type Node } from "./validation.js";
 
 export interface JsonSchema extends Schema<Value> {
   readonly document: SchemaDocument;
@@ -20,8 +20,8 @@ export interface JsonSchema extends Schema<Value> {
 }
 
 function jsonSchema(
-  catalogue: Catalogue,
-  root: Place,
+  schemaIndex: SchemaIndex,
+  root: SchemaLocation,
   node: Node,
   mayRunLong: boolean,
 ): Omit<JsonSchema, "references"> {
@@ -29,8 +29,8 @@ function jsonSchema(
   const filler = once(() => defaultFiller(node));
   const fromValue: JsonSchema["fromValue"] = (given, { options, limits, validate }) => {
     const value = options.applySchema ? filler()(given, limits) : given;
-    const faults = validate ? findFaults(node, value) : [];
-    if (faults.length > 0) throw validationFailed(document.name, faults);
+    const issues = validate ? findIssues(node, value) : [];
+    if (issues.length > 0) throw validationFailed(document.name, issues);
     return value;
   };
   return {
@@ -41,7 +41,7 @@ function jsonSchema(
     mayRunLong,
     fromValue: mayRunLong ? (value, context) => withTimeLimit(() => fromValue(value, context)) : fromValue,
     toValue: (value) => value,
-    shape: once(() => jsonSchemaShape(catalogue, root)),
+    shape: once(() => jsonSchemaShape(schemaIndex, root)),
     layout: (options) => jsonSchemaLayout(node, options),
     parsedJsonCheck: once(() => {
       const check = compileToZod(node);
@@ -59,12 +59,12 @@ export function* compilingJsonSchemas(
   options: CompileOptions,
   references: readonly SchemaDocument[] = [],
 ): Pausable<JsonSchema[]> {
-  const catalogue = new Catalogue(references, options);
-  const roots = yield* mapPausably(documents, (document) => catalogue.open(document));
-  const compiler = new Compiler(catalogue, options);
+  const schemaIndex = new SchemaIndex(references, options);
+  const roots = yield* mapPausably(documents, (document) => schemaIndex.open(document));
+  const compiler = new Compiler(schemaIndex, options);
   const nodes = yield* compiler.compile(roots);
   return documents.map((document, index) => ({
-    ...jsonSchema(catalogue, roots[index], nodes[index], compiler.backtracksFrom(nodes[index])),
+    ...jsonSchema(schemaIndex, roots[index], nodes[index], compiler.backtracksFrom(nodes[index])),
     references: () => [...documents, ...references].filter((other) => other !== document),
   }));
 }

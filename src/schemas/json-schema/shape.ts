@@ -2,14 +2,14 @@ import { ANY, type FieldShape, type Shape } from "../../value/shape.js";
 import {
   type Alternative,
   ANYTHING,
-  Effort,
   expander,
   keyword,
   product,
   sizeOf,
   typesOf,
+  WorkBudget,
 } from "./alternatives.js";
-import type { Catalogue, Place } from "./catalogue.js";
+import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
 
 type Union = readonly Alternative[];
 
@@ -22,40 +22,40 @@ const SCALARS: Readonly<Record<string, Shape>> = {
   "integer,number": { kind: "number" },
 };
 
-function propertyNames(place: Place): string[] {
+function propertyNames(place: SchemaLocation): string[] {
   const properties = keyword(place, "properties");
   return properties instanceof Map ? [...properties.keys()].map(String) : [];
 }
 
-function requires(place: Place, name: string): boolean {
+function requires(place: SchemaLocation, name: string): boolean {
   const required = keyword(place, "required");
   return Array.isArray(required) && required.includes(name);
 }
 
 /** Containers are filled in from a queue, so that cycles and long chains of references are safe. */
 class ShapeBuilder {
-  private readonly expand: (place: Place | undefined) => Union;
-  private readonly effort = new Effort();
-  private readonly ids = new Map<Place, number>();
+  private readonly expand: (place: SchemaLocation | undefined) => Union;
+  private readonly budget = new WorkBudget();
+  private readonly ids = new Map<SchemaLocation, number>();
   private readonly containers = new Map<string, Shape>();
   private readonly unfilled: (() => void)[] = [];
 
-  constructor(private readonly catalogue: Catalogue) {
-    this.expand = expander(catalogue, this.effort);
+  constructor(private readonly schemaIndex: SchemaIndex) {
+    this.expand = expander(schemaIndex, this.budget);
   }
 
-  build(root: Place): Shape {
+  build(root: SchemaLocation): Shape {
     const shape = this.shapeOf(this.expand(root), root.document.name);
     for (const fill of this.unfilled) fill();
     return shape;
   }
 
-  private affords(union: Union): boolean {
-    return !this.effort.isSpent && this.effort.spend(sizeOf(union));
+  private hasBudgetFor(union: Union): boolean {
+    return !this.budget.isSpent && this.budget.spend(sizeOf(union));
   }
 
   private shapeOf(union: Union, name?: string): Shape {
-    if (!this.affords(union)) return ANY;
+    if (!this.hasBudgetFor(union)) return ANY;
     const names = new Set(union.flatMap((alternative) => typesOf(alternative) ?? "any"));
     names.delete("null");
     const type = [...names].sort().join();
@@ -72,7 +72,7 @@ class ShapeBuilder {
 
   /** A bare reference adds nothing, so every use of one definition has the same key. */
   private keyOf(union: Union): string {
-    const idOf = (place: Place): number[] => {
+    const idOf = (place: SchemaLocation): number[] => {
       if (keyword(place, "$ref") !== undefined && (place.value as Map<string, unknown>).size === 1) return [];
       if (!this.ids.has(place)) this.ids.set(place, this.ids.size);
       return [this.ids.get(place) as number];
@@ -80,18 +80,20 @@ class ShapeBuilder {
     return [...new Set(union.map((places) => places.flatMap(idOf).sort().join()))].sort().join("|");
   }
 
-  private below(place: Place, ...keys: [string, ...(string | number)[]]): Union {
-    return keyword(place, keys[0]) === undefined ? ANYTHING : this.expand(this.catalogue.below(place, keys));
+  private below(place: SchemaLocation, ...keys: [string, ...(string | number)[]]): Union {
+    return keyword(place, keys[0]) === undefined
+      ? ANYTHING
+      : this.expand(this.schemaIndex.below(place, keys));
   }
 
   /** What the alternatives allow in one member, given what each of their schemas says of it. */
-  private across(union: Union, say: (place: Place) => Union): Union {
-    if (!this.affords(union)) return ANYTHING;
-    const all = union.flatMap((places) => product(places.map(say), this.effort));
+  private across(union: Union, say: (place: SchemaLocation) => Union): Union {
+    if (!this.hasBudgetFor(union)) return ANYTHING;
+    const all = union.flatMap((places) => product(places.map(say), this.budget));
     return product([[...new Map(all.map((places) => [this.keyOf([places]), places])).values()]]);
   }
 
-  private items(place: Place): Union {
+  private items(place: SchemaLocation): Union {
     const isOldTuple = Array.isArray(keyword(place, "items"));
     const [first, rest] = isOldTuple ? ["items", "additionalItems"] : ["prefixItems", "items"];
     const prefix = keyword(place, first);
@@ -101,7 +103,7 @@ class ShapeBuilder {
     return [...leading, ...this.below(place, rest)];
   }
 
-  private rest(place: Place): Union {
+  private rest(place: SchemaLocation): Union {
     const patterns = keyword(place, "patternProperties");
     const matched = [...(patterns instanceof Map ? patterns.keys() : [])].flatMap((pattern) =>
       this.below(place, "patternProperties", String(pattern)),
@@ -141,8 +143,8 @@ class ShapeBuilder {
   }
 
   private field(union: Union, name: string): FieldShape {
-    if (!this.affords(union)) return { name, shape: ANY, optional: true, nullable: true };
-    const declares = (place: Place): boolean => {
+    if (!this.hasBudgetFor(union)) return { name, shape: ANY, optional: true, nullable: true };
+    const declares = (place: SchemaLocation): boolean => {
       const properties = keyword(place, "properties");
       return properties instanceof Map && properties.has(name);
     };
@@ -160,6 +162,6 @@ class ShapeBuilder {
 }
 
 /** `format` is not read: a JSON Schema never alters a value, so a date stays text. */
-export function jsonSchemaShape(catalogue: Catalogue, root: Place): Shape {
-  return new ShapeBuilder(catalogue).build(root);
+export function jsonSchemaShape(schemaIndex: SchemaIndex, root: SchemaLocation): Shape {
+  return new ShapeBuilder(schemaIndex).build(root);
 }

@@ -10,7 +10,7 @@ import { isMultiple, type Numeric } from "../../value/numbers.js";
 import { Float, type Value } from "../../value/value.js";
 import { FORMATS } from "./formats.js";
 import type { Keywords } from "./keywords.js";
-import { ACCEPT, type Node, REJECT } from "./run.js";
+import { ACCEPT, type Node, REJECT } from "./validation.js";
 
 /** zod writes out a definition wherever it is used, so a few references can stand for a huge function. */
 const MAX_SCHEMAS = 2000;

@@ -1,11 +1,18 @@
 import { countCodePoints } from "../../bytes/text.js";
 import { quote } from "../../errors/errors.js";
 import { equalityKey } from "../../value/equality.js";
-import { compare, isInteger, isJsonNumber, isMultiple, isNumeric, spellNumber } from "../../value/numbers.js";
+import {
+  compare,
+  formatNumber,
+  isInteger,
+  isJsonNumber,
+  isMultiple,
+  isNumeric,
+} from "../../value/numbers.js";
 import { describeValue, type Value } from "../../value/value.js";
 import { FORMATS } from "./formats.js";
 import type { Keywords } from "./keywords.js";
-import type { Check } from "./run.js";
+import type { Check } from "./validation.js";
 
 const TYPES: Readonly<Record<string, (value: Value) => boolean>> = {
   null: (value) => value === null,
@@ -31,7 +38,7 @@ const MAX_CHOICES_SHOWN = 10;
 /** A value from a schema, for a message. `source` follows the kind of one that is too long to spell. */
 export function showConstant(value: Value, source = "given in the schema"): string {
   if (typeof value === "string") return quote(value);
-  if (isNumeric(value)) return spellNumber(value);
+  if (isNumeric(value)) return formatNumber(value);
   return value === null || typeof value === "boolean" ? String(value) : `${describeValue(value)} ${source}`;
 }
 
@@ -48,9 +55,9 @@ export function typeCheck(keywords: Keywords): Check | undefined {
   const tests = names.map((name) => TYPES[String(name)]);
   const test = tests.length === 1 ? tests[0] : (value: Value): boolean => tests.some((each) => each(value));
   const expected = `expected ${names.join(" or ")}, found `;
-  return (value, run) =>
+  return (value, validation) =>
     test(value) ||
-    run.fail(expected + (isNumeric(value) && !isJsonNumber(value) ? value : describeValue(value)));
+    validation.fail(expected + (isNumeric(value) && !isJsonNumber(value) ? value : describeValue(value)));
 }
 
 function choiceCheck(choices: readonly Value[] | undefined): Check | undefined {
@@ -64,10 +71,10 @@ function choiceCheck(choices: readonly Value[] | undefined): Check | undefined {
     .join(", ");
   const rest = choices.length > MAX_CHOICES_SHOWN ? ` and ${choices.length - MAX_CHOICES_SHOWN} more` : "";
   const message = choices.length === 1 ? `must be ${shown}` : `must be one of ${shown || "no values"}${rest}`;
-  return (value, run) => {
-    if (typeof value === "string") return texts.has(value) || run.fail(message);
+  return (value, validation) => {
+    if (typeof value === "string") return texts.has(value) || validation.fail(message);
     const mayMatch = hasContainer || !(Array.isArray(value) || value instanceof Map);
-    return (mayMatch && keys.has(equalityKey(value))) || run.fail(message);
+    return (mayMatch && keys.has(equalityKey(value))) || validation.fail(message);
   };
 }
 
@@ -75,14 +82,18 @@ function numberChecks(keywords: Keywords): (Check | undefined)[] {
   const checks = BOUNDS.map(([keyword, words, holds]): Check | undefined => {
     const bound = keywords.number(keyword);
     if (bound === undefined) return undefined;
-    const message = `must be ${words} ${spellNumber(bound)}`;
-    return (value, run) => !isNumeric(value) || holds(compare(value, bound)) || run.fail(message);
+    const message = `must be ${words} ${formatNumber(bound)}`;
+    return (value, validation) =>
+      !isNumeric(value) || holds(compare(value, bound)) || validation.fail(message);
   });
   const divisor = keywords.number("multipleOf");
   if (divisor === undefined) return checks;
   if (compare(divisor, 0) <= 0) throw keywords.malformed("multipleOf", "greater than 0");
-  const message = `must be a multiple of ${spellNumber(divisor)}`;
-  return [...checks, (value, run) => !isNumeric(value) || isMultiple(value, divisor) || run.fail(message)];
+  const message = `must be a multiple of ${formatNumber(divisor)}`;
+  return [
+    ...checks,
+    (value, validation) => !isNumeric(value) || isMultiple(value, divisor) || validation.fail(message),
+  ];
 }
 
 const SIZES: readonly [
@@ -108,9 +119,12 @@ function sizeChecks(keywords: Keywords): (Check | undefined)[] {
     if (least === 0 && most === Infinity) return undefined;
     const tooFew = `must have at least ${least} ${least === 1 ? one : many}`;
     const tooMany = `must have at most ${most} ${most === 1 ? one : many}`;
-    return (value, run) => {
+    return (value, validation) => {
       const size = sizeOf(value);
-      return size === undefined || (size < least ? run.fail(tooFew) : size <= most || run.fail(tooMany));
+      return (
+        size === undefined ||
+        (size < least ? validation.fail(tooFew) : size <= most || validation.fail(tooMany))
+      );
     };
   });
 }
@@ -120,7 +134,7 @@ function patternCheck(keywords: Keywords): Check | undefined {
   const pattern = source === undefined ? undefined : keywords.pattern(source, "pattern");
   if (!pattern) return undefined;
   const message = `must match the pattern ${quote(source ?? "")}`;
-  return (value, run) => typeof value !== "string" || pattern.test(value) || run.fail(message);
+  return (value, validation) => typeof value !== "string" || pattern.test(value) || validation.fail(message);
 }
 
 function formatCheck(keywords: Keywords): Check | undefined {
@@ -129,7 +143,7 @@ function formatCheck(keywords: Keywords): Check | undefined {
   const test = FORMATS.get(name);
   if (!test) return keywords.unsupported(["format"], `format ${quote(name)} cannot be checked`);
   const message = `must be a valid ${name}`;
-  return (value, run) => test(value) || run.fail(message);
+  return (value, validation) => test(value) || validation.fail(message);
 }
 
 /** The keywords that judge a value without looking at it through another schema. */

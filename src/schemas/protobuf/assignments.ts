@@ -10,9 +10,11 @@ export interface Assignment {
 
 /** A copy of the message with the field set, in place of anything that it held. */
 export function assign(message: Message, { fields: [field, ...below], value }: Assignment): Message {
-  const rival = field.oneof?.fields.find((other) => other !== field && message[other.slot] !== undefined);
-  if (rival) {
-    const detail = `${field.jsonName} and ${rival.jsonName} are both given, and oneof ${field.oneof?.name} takes one`;
+  const conflicting = field.oneof?.fields.find(
+    (other) => other !== field && message[other.slot] !== undefined,
+  );
+  if (conflicting) {
+    const detail = `${field.jsonName} and ${conflicting.jsonName} are both given, and oneof ${field.oneof?.name} takes one`;
     throw new PolywireError("bad_parameter", detail);
   }
   const inner = (message[field.slot] ?? {}) as Message;

@@ -1,7 +1,7 @@
 import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
 import type { Schema } from "../schema.js";
-import { Faults } from "./faults.js";
 import { EMPTY_MESSAGE } from "./fields.js";
+import { IssueList } from "./issues.js";
 import { protobufLayouts } from "./layout.js";
 import { ValueReader } from "./mapping/from-value.js";
 import { ValueWriter } from "./mapping/to-value.js";
@@ -12,15 +12,15 @@ import { encodeMessage } from "./wire/encode.js";
 
 /** A schema for the value of one field of a message. It checks types, and leaves the rules to the message. */
 export function fieldSchema(owner: ProtobufSchema, field: Field): Schema<FieldValue | undefined> {
-  const type = field.shape === "single" ? field.messageType : undefined;
+  const type = field.cardinality === "single" ? field.messageType : undefined;
   return {
     name: field.fullName,
     kind: "protobuf",
     file: field.file,
     fromValue(value, context) {
-      const faults = new Faults(field.fullName);
-      const read = new ValueReader(context, faults).field(field, value);
-      faults.throwIfAny();
+      const issues = new IssueList(field.fullName);
+      const read = new ValueReader(context, issues).field(field, value);
+      issues.throwIfAny();
       return read;
     },
     toValue: (value, context) => new ValueWriter(context).field(field, value),
@@ -28,7 +28,7 @@ export function fieldSchema(owner: ProtobufSchema, field: Field): Schema<FieldVa
       const whole = owner.shape?.(options);
       const own = (whole?.kind === "record" && fieldNamed(whole, field.name)?.shape) || ANY;
       // A list's field may be given as a single one, to stand for each of its elements.
-      return own.kind === "list" && field.shape === "single" ? own.item : own;
+      return own.kind === "list" && field.cardinality === "single" ? own.item : own;
     },
     layout: (options) => protobufLayouts(options).field(field),
     wire: type && {

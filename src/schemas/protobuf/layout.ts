@@ -21,7 +21,7 @@ export function protobufLayouts(options: Options): {
       name: outputName(each, options),
       aliases: [each.name, each.jsonName],
       index: structs === "numbered" ? each.number : undefined,
-      isNullable: each.shape === "single" && isNullValue(each),
+      isNullable: each.cardinality === "single" && isNullValue(each),
     }));
     return {
       ...structLayout(structs, declared),
@@ -40,8 +40,9 @@ export function protobufLayouts(options: Options): {
 
   function field(each: Field): Layout | undefined {
     const element = each.messageType && message(each.messageType);
-    if (!element || each.shape === "single") return element;
-    if (!known.has(each)) known.set(each, { [each.shape === "list" ? "item" : "member"]: () => element });
+    if (!element || each.cardinality === "single") return element;
+    if (!known.has(each))
+      known.set(each, { [each.cardinality === "list" ? "item" : "member"]: () => element });
     return known.get(each);
   }
 

@@ -2,13 +2,14 @@
 import { isUtf8 } from "node:buffer";
 import { asBuffer } from "../../bytes/buffers.js";
 import { tooDeep } from "../../value/limits.js";
-import { under } from "../../value/paths.js";
+import { prependKey } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import { allowLoss } from "../loss.js";
 import type { SchemaContext } from "../schema.js";
 import { enumTable, fieldTable, is64Bit, isSet, outputName } from "./fields.js";
 import { wrapInteger } from "./load/literals.js";
 import type { Element, Field, FieldValue, MapKey, Message, MessageType, Scalar } from "./model.js";
+import { ANY_SLOT } from "./slots.js";
 import { hasOwnSpelling } from "./spellings.js";
 import { decodeMessage } from "./wire/decode.js";
 import { encodeMessage } from "./wire/encode.js";
@@ -47,31 +48,34 @@ export class ProtobufMigration {
 
   message(from: MessageType, to: MessageType, message: Message): Message {
     if (from.fullName === ANY) return this.packed(from, to, message);
-    const carried: Message = { unknown: message.unknown };
+    const migrated: Message = { unknown: message.unknown };
     for (const field of from.fields) {
       const value = message[field.slot];
       if (!isSet(field, value)) continue;
       const target = fieldTable(to).byNumber.get(field.number);
-      const rival = target?.oneof?.fields.find(({ slot }) => carried[slot] !== undefined);
-      carried[field.slot] = this.below(outputName(field, this.context.options), () => {
+      const conflicting = target?.oneof?.fields.find(({ slot }) => migrated[slot] !== undefined);
+      migrated[field.slot] = this.below(outputName(field, this.context.options), () => {
         if (!target) return this.lose(`the target version has no field number ${field.number}`);
-        if (rival)
-          return this.lose(`in the target version it shares a oneof with ${rival.name}, which is set too`);
+        if (conflicting)
+          return this.lose(
+            `in the target version it shares a oneof with ${conflicting.name}, which is set too`,
+          );
         return this.field(field, target, value);
       });
     }
-    return carried;
+    return migrated;
   }
 
   /** What an Any holds may have changed between the versions as well. */
   private packed(from: MessageType, to: MessageType, message: Message): Message {
-    const name = String(message.f1).split("/").at(-1) ?? "";
+    const name = String(message[ANY_SLOT.typeUrl]).split("/").at(-1) ?? "";
     const [source, target] = [from, to].map(({ pool }) => pool.findMessage(name));
-    if (!source || !target || !(message.f2 instanceof Uint8Array)) return message;
-    const inner = decodeMessage(source, message.f2, this.context);
+    const bytes = message[ANY_SLOT.value];
+    if (!source || !target || !(bytes instanceof Uint8Array)) return message;
+    const inner = decodeMessage(source, bytes, this.context);
     return {
       ...message,
-      f2: encodeMessage(
+      [ANY_SLOT.value]: encodeMessage(
         target,
         this.below("value", () => this.message(source, target, inner)),
       ),
@@ -84,7 +88,7 @@ export class ProtobufMigration {
     try {
       return carry();
     } catch (error) {
-      throw under(key, error);
+      throw prependKey(key, error);
     } finally {
       this.depth--;
     }
@@ -98,7 +102,7 @@ export class ProtobufMigration {
   private field(from: Field, to: Field, value: FieldValue): FieldValue | undefined {
     if (from.mapKey && to.mapKey) return this.entries(from, to, value as Map<MapKey, Element>);
     if (from.mapKey || to.mapKey) return this.lose("it is a map in only one of the versions");
-    if (to.shape === "single") {
+    if (to.cardinality === "single") {
       const items = Array.isArray(value) ? value : [value as Element];
       if (items.length > 1)
         this.lose(`the target version holds one value here, and there are ${items.length}`);
@@ -112,30 +116,30 @@ export class ProtobufMigration {
 
   private entries(from: Field, to: Field, map: Map<MapKey, Element>): Map<MapKey, Element> {
     const [fromKey, toKey] = [from, to].map(({ mapKey = "string" }) => ({ type: mapKey }));
-    const carried = new Map<MapKey, Element>();
+    const migrated = new Map<MapKey, Element>();
     for (const [key, member] of map) {
       const [newKey, newMember] = this.below(key, () => [
         this.element(fromKey, toKey, key),
         this.element(from, to, member),
       ]);
-      if (newKey !== undefined && newMember !== undefined) carried.set(newKey as MapKey, newMember);
+      if (newKey !== undefined && newMember !== undefined) migrated.set(newKey as MapKey, newMember);
     }
-    return carried;
+    return migrated;
   }
 
   private element(from: Typed, to: Typed, element: Element): Element | undefined {
-    const misfit = (): undefined =>
+    const mismatch = (): undefined =>
       this.lose(`the target version's ${typeName(to)} cannot hold this ${typeName(from)}`);
     if (from.messageType) {
       const sides = [from.messageType, to.messageType];
       const differs = typeName(from) !== typeName(to) && sides.some((type) => type && hasOwnSpelling(type));
       return to.messageType && !differs
         ? this.message(from.messageType, to.messageType, element as Message)
-        : misfit();
+        : mismatch();
     }
     const value = from.type === to.type ? (element as Scalar) : asType(to.type, element as Scalar);
     if (value === undefined) {
-      misfit();
+      mismatch();
       return nearestFloat(to.type, element as Scalar);
     }
     if (!to.enumType || enumTable(to.enumType).names.has(value as number)) return value;

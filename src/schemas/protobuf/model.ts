@@ -57,7 +57,7 @@ export interface Field extends Definition {
   readonly type: ScalarType | "enum" | "message";
   readonly enumType?: EnumType;
   readonly messageType?: MessageType;
-  readonly shape: "single" | "list" | "map";
+  readonly cardinality: "single" | "list" | "map";
   readonly mapKey?: ScalarType;
   /** Whether "unset" differs from the default value. False for lists and maps. */
   readonly hasPresence: boolean;

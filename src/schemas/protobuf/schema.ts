@@ -2,15 +2,15 @@ import { tooDeep } from "../../value/limits.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema, SchemaContext, WireCodec } from "../schema.js";
 import { type Assignment, assign } from "./assignments.js";
-import { Faults } from "./faults.js";
+import { IssueList } from "./issues.js";
 import { protobufLayouts } from "./layout.js";
 import { ValueReader } from "./mapping/from-value.js";
 import { ValueWriter } from "./mapping/to-value.js";
 import type { Message, MessageType } from "./model.js";
 import { compileRules } from "./rules/index.js";
 import { messageShape } from "./shape.js";
-import { checkRequired, ruleFaults } from "./validate.js";
-import { decodePartial, decodeWithFaults } from "./wire/decode.js";
+import { checkRequired, ruleIssues } from "./validate.js";
+import { decodePartial, decodeWithIssues } from "./wire/decode.js";
 import { encodeMessage } from "./wire/encode.js";
 
 export type Body = { readonly value: Value } | { readonly bytes: Uint8Array };
@@ -27,9 +27,9 @@ export function protobufSchema(type: MessageType, options: CompileOptions): Prot
   const rules = compileRules(type, options);
 
   /** One refusal lists the faults of types and of rules together. */
-  function accept(message: Message, faults: Faults, context: SchemaContext, source?: Value): Message {
-    if (rules && context.validate) faults.addRuleFaults(ruleFaults(rules, message, context.options, source));
-    faults.throwIfAny();
+  function accept(message: Message, issues: IssueList, context: SchemaContext, source?: Value): Message {
+    if (rules && context.validate) issues.addRuleIssues(ruleIssues(rules, message, context.options, source));
+    issues.throwIfAny();
     return message;
   }
 
@@ -40,8 +40,8 @@ export function protobufSchema(type: MessageType, options: CompileOptions): Prot
     file: type.file,
     type,
     fromValue(value, context) {
-      const faults = new Faults(type.fullName);
-      return accept(new ValueReader(context, faults).message(type, value), faults, context, value);
+      const issues = new IssueList(type.fullName);
+      return accept(new ValueReader(context, issues).message(type, value), issues, context, value);
     },
     toValue: (message, context) => new ValueWriter(context).message(type, message),
     shape: (given) => messageShape(type, given),
@@ -49,21 +49,21 @@ export function protobufSchema(type: MessageType, options: CompileOptions): Prot
     assemble(body, assignments, context) {
       if (assignments.some(({ fields }) => fields.length > context.limits.depth))
         throw tooDeep(context.limits);
-      const faults = new Faults(type.fullName);
+      const issues = new IssueList(type.fullName);
       const source = "value" in body ? body.value : undefined;
       const read =
         "value" in body
-          ? new ValueReader(context, faults, true).message(type, body.value)
-          : decodePartial(type, body.bytes, context, faults);
+          ? new ValueReader(context, issues, true).message(type, body.value)
+          : decodePartial(type, body.bytes, context, issues);
       const message = assignments.reduce(assign, read);
-      checkRequired(type, message, context.options, faults);
-      return accept(message, faults, context, source);
+      checkRequired(type, message, context.options, issues);
+      return accept(message, issues, context, source);
     },
     wire: {
       format: "protobuf",
       decode(bytes, context) {
-        const faults = new Faults(type.fullName);
-        return accept(decodeWithFaults(type, bytes, context, faults), faults, context);
+        const issues = new IssueList(type.fullName);
+        return accept(decodeWithIssues(type, bytes, context, issues), issues, context);
       },
       encode: (message) => encodeMessage(type, message),
     },

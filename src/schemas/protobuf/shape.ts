@@ -55,12 +55,12 @@ export function messageShape(root: MessageType, { protoNames }: Options): Shape 
   function fieldShape(field: Field): FieldShape {
     const element = field.messageType ? shapeOf(field.messageType) : scalarShape(field);
     const [name, alias] = protoNames ? [field.name, field.jsonName] : [field.jsonName, field.name];
-    const shapes: Record<Field["shape"], Shape> = {
+    const shapes: Record<Field["cardinality"], Shape> = {
       single: element,
       list: { kind: "list", item: element },
       map: { kind: "map", value: element },
     };
-    const shape = shapes[field.shape];
+    const shape = shapes[field.cardinality];
     const aliases = alias === name ? [] : [alias];
     return { name, aliases, shape, optional: !field.required, nullable: shape === ANY };
   }

@@ -5,6 +5,7 @@ import { formatNanos } from "../../value/timestamp.js";
 import type { Timestamp, Value } from "../../value/value.js";
 import { outputName } from "./fields.js";
 import type { Field, Message, MessageType } from "./model.js";
+import { TIME_SLOT } from "./slots.js";
 
 const OWN_SPELLINGS = ["Any", "Timestamp", "Duration", "FieldMask", "Struct", "ListValue", "Value"] as const;
 const WRAPPER = /^google\.protobuf\.(?:Double|Float|U?Int64|U?Int32|Bool|String|Bytes)Value$/;
@@ -52,7 +53,9 @@ export function parseDuration(text: string): Message | undefined {
   const seconds = BigInt(match[2]);
   const nanos = Number((match[3] ?? "").padEnd(9, "0"));
   if (seconds > MAX_DURATION_SECONDS) return undefined;
-  return match[1] ? { f1: -seconds, f2: 0 - nanos } : { f1: seconds, f2: nanos };
+  return match[1]
+    ? { [TIME_SLOT.seconds]: -seconds, [TIME_SLOT.nanos]: 0 - nanos }
+    : { [TIME_SLOT.seconds]: seconds, [TIME_SLOT.nanos]: nanos };
 }
 
 /** Undefined when out of range, or when the two parts differ in sign. */

@@ -4,8 +4,8 @@ import type { Options } from "../../formats/options.js";
 import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";
 import { checkShape } from "./checks.js";
-import type { Faults } from "./faults.js";
 import { outputName } from "./fields.js";
+import type { IssueList } from "./issues.js";
 import type { Element, MapKey, Message, MessageType } from "./model.js";
 import type { MessageRules } from "./rules/index.js";
 import type { FieldPath } from "./rules/rule.js";
@@ -23,23 +23,28 @@ const reachesRequired = cached((type: MessageType): boolean => {
 });
 
 /** Reports the `required` fields that are missing, at any depth. */
-export function checkRequired(type: MessageType, message: Message, options: Options, faults: Faults): void {
+export function checkRequired(
+  type: MessageType,
+  message: Message,
+  options: Options,
+  issues: IssueList,
+): void {
   if (!reachesRequired(type)) return;
-  checkShape(type, message, (field, problem) => faults.add(problem, outputName(field, options)));
+  checkShape(type, message, (field, problem) => issues.add(problem, outputName(field, options)));
   for (const field of type.fields) {
     const { messageType } = field;
     const value = message[field.slot];
     if (!messageType || value === undefined || !reachesRequired(messageType)) continue;
-    faults.path.push(outputName(field, options));
-    if (field.shape === "single") checkRequired(messageType, value as Message, options, faults);
+    issues.path.push(outputName(field, options));
+    if (field.cardinality === "single") checkRequired(messageType, value as Message, options, issues);
     else {
       for (const [key, element] of (value as Element[] | Map<MapKey, Element>).entries()) {
-        faults.path.push(String(key));
-        checkRequired(messageType, element as Message, options, faults);
-        faults.path.pop();
+        issues.path.push(String(key));
+        checkRequired(messageType, element as Message, options, issues);
+        issues.path.pop();
       }
     }
-    faults.path.pop();
+    issues.path.pop();
   }
 }
 
@@ -69,7 +74,7 @@ function pathOf(steps: FieldPath, options: Options, source: Value | undefined): 
   return pointer(path);
 }
 
-export function* ruleFaults(
+export function* ruleIssues(
   rules: MessageRules,
   message: Message,
   options: Options,

@@ -8,13 +8,13 @@ const MAX_LEVELS = 64;
 const OPTIONAL_LEVELS = 5;
 const OPTIONAL_VALUES = 200;
 /** After this many refusals in or under an optional member, it is left out. */
-const PATIENCE = 8;
+const MAX_REFUSALS = 8;
 
 /** The schema asks for more than a sample may hold, or for something endless. */
-export class OutOfRoom extends Error {}
+export class SampleTooLarge extends Error {}
 
 /** A place in the document. */
-export interface Spot {
+export interface SamplePath {
   readonly path: string;
   readonly level: number;
   /** The name of the nearest field, which hints at a fitting value. */
@@ -23,7 +23,7 @@ export interface Spot {
   readonly index: number;
 }
 
-export const ROOT: Spot = { path: "", level: 0, name: "", index: 0 };
+export const ROOT: SamplePath = { path: "", level: 0, name: "", index: 0 };
 
 /** Remembers where earlier drafts were refused, so that the next one chooses differently just there. */
 export class Draft {
@@ -34,15 +34,15 @@ export class Draft {
 
   spend(steps: number): void {
     this.steps -= steps;
-    if (!(this.steps >= 0)) throw new OutOfRoom();
+    if (!(this.steps >= 0)) throw new SampleTooLarge();
   }
 
   /** The place of a member, or of an item if the key is a number. */
-  enter(parent: Spot, key: string | number): Spot {
+  enter(parent: SamplePath, key: string | number): SamplePath {
     const path = parent.path + pointer([key]);
     this.spend(1 + path.length / 16);
     this.values++;
-    if (parent.level === MAX_LEVELS) throw new OutOfRoom();
+    if (parent.level === MAX_LEVELS) throw new SampleTooLarge();
     return {
       ...parent,
       path,
@@ -52,25 +52,25 @@ export class Draft {
   }
 
   /** Whether something optional is worth writing here. */
-  wants({ path, level }: Spot): boolean {
+  wants({ path, level }: SamplePath): boolean {
     const hasRoom = level <= OPTIONAL_LEVELS && this.values <= OPTIONAL_VALUES;
-    return hasRoom && (this.refusedWithin.get(path) ?? 0) < PATIENCE;
+    return hasRoom && (this.refusedWithin.get(path) ?? 0) < MAX_REFUSALS;
   }
 
-  refusals({ path }: Spot): number {
+  refusals({ path }: SamplePath): number {
     return this.refusedAt.get(path) ?? 0;
   }
 
   /** The first option, and the next after each refusal here. */
-  choose<Option>(spot: Spot, options: readonly Option[], skip = 0): Option | undefined {
+  choose<Option>(at: SamplePath, options: readonly Option[], skip = 0): Option | undefined {
     this.spend(options.length / 16);
-    return options[(this.refusals(spot) + skip) % options.length];
+    return options[(this.refusals(at) + skip) % options.length];
   }
 
   /** A branch of a union is also given up when what lies under it keeps failing. */
-  chooseBranch<Option>(spot: Spot, options: readonly Option[]): Option | undefined {
-    const under = (this.refusedWithin.get(spot.path) ?? 0) - this.refusals(spot);
-    return this.choose(spot, options, Math.floor(under / (PATIENCE / 2)));
+  chooseBranch<Option>(at: SamplePath, options: readonly Option[]): Option | undefined {
+    const under = (this.refusedWithin.get(at.path) ?? 0) - this.refusals(at);
+    return this.choose(at, options, Math.floor(under / (MAX_REFUSALS / 2)));
   }
 
   /** Charges for a value that is copied from the schema. */
@@ -81,9 +81,9 @@ export class Draft {
   }
 
   /** Starts the next draft. */
-  learn(faults: readonly Issue[]): void {
+  learn(issues: readonly Issue[]): void {
     this.values = 0;
-    const paths = new Set(faults.map(({ path }) => path));
+    const paths = new Set(issues.map(({ path }) => path));
     const within = [...paths].flatMap((path) =>
       path.split("/").map((_, at, keys) => keys.slice(0, at + 1).join("/")),
     );

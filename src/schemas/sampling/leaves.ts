@@ -1,7 +1,7 @@
 /** Text and numbers within limits that no kind of schema owns. */
-import { isNumeric, spellNumber } from "../../value/numbers.js";
+import { formatNumber, isNumeric } from "../../value/numbers.js";
 import { integer, type Value } from "../../value/value.js";
-import type { Draft, Spot } from "./draft.js";
+import type { Draft, SamplePath } from "./draft.js";
 import { textMatching } from "./pattern.js";
 import { numberFor, textsFor, textsInFormat } from "./words.js";
 
@@ -24,22 +24,22 @@ export interface NumberLimits {
 }
 
 export function asNumber(value: Value | undefined): number | undefined {
-  return value !== undefined && isNumeric(value) ? Number(spellNumber(value)) : undefined;
+  return value !== undefined && isNumeric(value) ? Number(formatNumber(value)) : undefined;
 }
 
-export function sampleText(draft: Draft, spot: Spot, limits: TextLimits = {}): string {
+export function sampleText(draft: Draft, at: SamplePath, limits: TextLimits = {}): string {
   const { least = 0, most = Number.POSITIVE_INFINITY, prefix = "", contains = "", suffix = "" } = limits;
   const fixed = prefix.length + contains.length + suffix.length;
   draft.spend((least + fixed) / 4);
   const inTurn = (texts: string[]): string => {
-    const text = texts[spot.index % texts.length];
-    return spot.index < texts.length ? text : `${spot.index}${text}`;
+    const text = texts[at.index % texts.length];
+    return at.index < texts.length ? text : `${at.index}${text}`;
   };
   const fitted = (text: string): string =>
     prefix + contains + text.padEnd(least - fixed, "x").slice(0, Math.max(0, most - fixed)) + suffix;
   const formatted = (limits.formats ?? []).flatMap(textsInFormat);
-  const plain = inTurn(textsFor(spot));
-  const variant = spot.index + Math.floor(draft.refusals(spot) / 4);
+  const plain = inTurn(textsFor(at));
+  const variant = at.index + Math.floor(draft.refusals(at) / 4);
   const matching = (limits.patterns ?? []).flatMap((pattern) =>
     [4, least, Math.max(0, least - textMatching(pattern, draft, 0, variant).length + 1), 1, 0]
       .map((stretch) => textMatching(pattern, draft, stretch, variant))
@@ -48,7 +48,7 @@ export function sampleText(draft: Draft, spot: Spot, limits: TextLimits = {}): s
   const natural = formatted.length > 0 ? [inTurn(formatted), ...formatted] : [fitted(plain)];
   const others =
     matching.length > 0 ? matching : [fitted(plain.toLowerCase().replace(/\W/g, "")), fitted("A1")];
-  return draft.choose(spot, [...new Set([...natural, ...others])]) as string;
+  return draft.choose(at, [...new Set([...natural, ...others])]) as string;
 }
 
 function near(bound: Value): (number | bigint)[] {
@@ -57,10 +57,10 @@ function near(bound: Value): (number | bigint)[] {
   return [at + 1, at - 1, at, Math.ceil(at), Math.floor(at)];
 }
 
-export function sampleNumber(draft: Draft, spot: Spot, limits: NumberLimits): number | bigint {
+export function sampleNumber(draft: Draft, at: SamplePath, limits: NumberLimits): number | bigint {
   const { whole, bounds, allows, step } = limits;
   draft.spend(bounds.length ** 2);
-  const liked = whole ? Math.floor(numberFor(spot)) : numberFor(spot);
+  const liked = whole ? Math.floor(numberFor(at)) : numberFor(at);
   const [first = 0, second = first] = bounds.map(asNumber);
   const onStep = (candidate: number | bigint): (number | bigint)[] =>
     step && typeof candidate === "number"
@@ -71,20 +71,20 @@ export function sampleNumber(draft: Draft, spot: Spot, limits: NumberLimits): nu
     .filter((each) => typeof each === "bigint" || (whole ? Number.isInteger(each) : Number.isFinite(each)))
     .map((each) => (Number.isInteger(each) ? integer(BigInt(each)) : each))
     .filter(allows);
-  const chosen = draft.choose(spot, [...new Set(candidates)]) ?? liked;
+  const chosen = draft.choose(at, [...new Set(candidates)]) ?? liked;
   // Each item of a list moves away from the first by its index, so that none repeats.
-  const moved = [spot.index, -spot.index].map((by) =>
+  const moved = [at.index, -at.index].map((by) =>
     typeof chosen === "bigint" ? integer(chosen + BigInt(by)) : chosen + by * (step ?? 1),
   );
   return moved.find((each) => Math.abs(Number(each)) !== Number.POSITIVE_INFINITY && allows(each)) ?? chosen;
 }
 
-export function anyNumber(draft: Draft, spot: Spot, whole: boolean): number | bigint {
-  return sampleNumber(draft, spot, { whole, bounds: [], allows: () => true });
+export function anyNumber(draft: Draft, at: SamplePath, whole: boolean): number | bigint {
+  return sampleNumber(draft, at, { whole, bounds: [], allows: () => true });
 }
 
 /** How many items or entries to write. */
-export function sampleCount(draft: Draft, spot: Spot, wanted: boolean, least = 0, most = 2): number {
-  const liked = wanted && draft.wants(spot) ? (draft.choose(spot, [2, 1]) as number) : 0;
+export function sampleCount(draft: Draft, at: SamplePath, wanted: boolean, least = 0, most = 2): number {
+  const liked = wanted && draft.wants(at) ? (draft.choose(at, [2, 1]) as number) : 0;
   return Math.max(least, Math.min(liked, most));
 }

@@ -1,5 +1,5 @@
 /** Plausible values, by a format's name or a field's. Addresses are from the ranges kept for documentation. */
-import type { Spot } from "./draft.js";
+import type { SamplePath } from "./draft.js";
 
 export const INSTANT = "2025-03-14T09:26:53Z";
 
@@ -78,7 +78,7 @@ function lookUp<Entry>(table: Table<Entry>, key: string): Entry[] {
   return (table.find(([pattern]) => pattern.test(key))?.slice(1) ?? []) as Entry[];
 }
 
-function wordsOf({ name, path }: Spot): string {
+function wordsOf({ name, path }: SamplePath): string {
   if (/(item|product|line)s?(\/\d+)?\/name$/i.test(path.slice(-40))) return "product";
   return name
     .slice(0, 100)
@@ -91,13 +91,13 @@ export function textsInFormat(format: string): string[] {
   return lookUp(BY_FORMAT, format.slice(0, 100).replaceAll("_", "-"));
 }
 
-export function textsFor(spot: Spot): string[] {
-  const words = wordsOf(spot);
+export function textsFor(at: SamplePath): string[] {
+  const words = wordsOf(at);
   const [format] = lookUp(FORMAT_BY_NAME, words);
   const texts = format ? textsInFormat(format) : lookUp(TEXT_BY_NAME, words);
   return texts.length > 0 ? texts : ["example", "sample"];
 }
 
-export function numberFor(spot: Spot): number {
-  return lookUp(NUMBER_BY_NAME, wordsOf(spot))[0];
+export function numberFor(at: SamplePath): number {
+  return lookUp(NUMBER_BY_NAME, wordsOf(at))[0];
 }

@@ -6,7 +6,7 @@ import { toDate } from "../../formats/plain-values.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Timestamp } from "../../value/value.js";
 import { type Definition, definitionOf, isForBytes, OTHER_VALUES, partsOf, SAME_VALUE } from "./parts.js";
-import { unspellable } from "./view.js";
+import { noJsonForm } from "./view.js";
 
 type Convert = (input: unknown) => unknown;
 type Callback = (...given: unknown[]) => unknown;
@@ -18,7 +18,7 @@ const asBigInt: Convert = (input) => (Number.isSafeInteger(input) ? BigInt(input
 const asBytes: Convert = (input) => (typeof input === "string" && fromBase64(input)) || input;
 
 const asDate: Convert = (input) => {
-  const time = typeof input === "string" ? parseTimestamp(input) : unspellable.get(input as symbol);
+  const time = typeof input === "string" ? parseTimestamp(input) : noJsonForm.get(input as symbol);
   const fits = time instanceof Timestamp && time.seconds >= -DATE_SECONDS && time.seconds < DATE_SECONDS;
   return fits ? toDate(time) : input;
 };

@@ -4,15 +4,15 @@ import type { PathSegment } from "../../errors/issue.js";
 import { fromPlain } from "../../formats/plain-values.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Float, integer, Timestamp, type Value } from "../../value/value.js";
-import { spellLeaf } from "../json-spelling.js";
-import { unspellable } from "./view.js";
+import { leafAsJson } from "../json-spelling.js";
+import { noJsonForm } from "./view.js";
 
 const millisecondsOf = ({ seconds, nanos }: Timestamp): bigint =>
   seconds * 1000n + BigInt(Math.floor(nanos / 1e6));
 
 /** What the input says exactly, if the output is only JavaScript's nearest form of it. */
 function exactLeaf(output: Value, input: Value): Value {
-  if (typeof output === "string") return spellLeaf(input) === output ? input : output;
+  if (typeof output === "string") return leafAsJson(input) === output ? input : output;
   if (output instanceof Timestamp) {
     const time = typeof input === "string" ? parseTimestamp(input) : input;
     const isCut = time instanceof Timestamp && output.nanos % 1e6 === 0;
@@ -41,7 +41,7 @@ export function valueOfOutput(plain: unknown, body: Value, rounded: Set<bigint>,
     }
     if (output instanceof Map) {
       const sent = new Map(
-        Array.from(input instanceof Map ? input : [], (entry) => [String(spellLeaf(entry[0])), entry]),
+        Array.from(input instanceof Map ? input : [], (entry) => [String(leafAsJson(entry[0])), entry]),
       );
       return new Map(
         Array.from(output, ([key, member]) => {
@@ -55,7 +55,7 @@ export function valueOfOutput(plain: unknown, body: Value, rounded: Set<bigint>,
     return leaf;
   }
 
-  const value = restore(fromPlain(plain, depthLimit, unspellable), body);
+  const value = restore(fromPlain(plain, depthLimit, noJsonForm), body);
   const [lost] = rounded;
   if (lost === undefined) return value;
   const cause = "z.number() rounds this integer, and the schema then moves or changes it; use z.bigint()";

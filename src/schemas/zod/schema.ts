@@ -15,8 +15,8 @@ import type { SchemaDocument } from "../../formats/source/document.js";
 import { once } from "../../util/memoize.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
 import { ANY, type Shape } from "../../value/shape.js";
-import { Catalogue } from "../json-schema/catalogue.js";
 import { compileJsonSchemas, type JsonSchema } from "../json-schema/schema.js";
+import { SchemaIndex } from "../json-schema/schema-index.js";
 import { jsonSchemaShape } from "../json-schema/shape.js";
 import { adaptSchema } from "./adapt.js";
 import { layoutDocument, zodDocument } from "./document.js";
@@ -25,10 +25,10 @@ import { findChange, mayRunLong } from "./parts.js";
 import { MAX_VALUES, type View, viewForZod } from "./view.js";
 
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
-const MAX_VALUES_FOR_ALL_FAULTS = 10_000;
+const MAX_VALUES_FOR_ALL_ISSUES = 10_000;
 const LENIENT = { onUnsupportedRule: (): undefined => undefined };
 
-function faultsOf(raw: $ZodRawIssue): Issue[] {
+function issuesOf(raw: $ZodRawIssue): Issue[] {
   // zod/mini sets no language, and would call every issue "Invalid input".
   const localeError = config().localeError ?? english().localeError;
   const issue = util.finalizeIssue(raw, undefined, { ...config(), localeError });
@@ -39,26 +39,26 @@ function faultsOf(raw: $ZodRawIssue): Issue[] {
     .map((key) => ({ path: pointer([...path, key]), message: "unexpected property" }));
 }
 
-function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; faults: Issue[] } {
+function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues: Issue[] } {
   try {
     // `safeParse` would write a message for every issue, and there may be millions.
-    const context = { async: false, abortEarly: size > MAX_VALUES_FOR_ALL_FAULTS };
+    const context = { async: false, abortEarly: size > MAX_VALUES_FOR_ALL_ISSUES };
     const result = zod._zod.run({ value: plain, issues: [] }, context);
     if (result instanceof Promise) throw new $ZodAsyncError();
-    return { output: result.value, faults: result.issues.slice(0, MAX_ISSUES + 1).flatMap(faultsOf) };
+    return { output: result.value, issues: result.issues.slice(0, MAX_ISSUES + 1).flatMap(issuesOf) };
   } catch (error) {
     const message =
       error instanceof $ZodAsyncError
         ? "the schema has an asynchronous check, which cannot be run"
         : `a check in the schema threw: ${messageOf(error).slice(0, 200)}`;
-    return { faults: [{ path: "", message }] };
+    return { issues: [{ path: "", message }] };
   }
 }
 
 function shapeOf(document: SchemaDocument): Shape {
   try {
-    const catalogue = new Catalogue([], LENIENT);
-    return jsonSchemaShape(catalogue, catalogue.open(document));
+    const schemaIndex = new SchemaIndex([], LENIENT);
+    return jsonSchemaShape(schemaIndex, schemaIndex.open(document));
   } catch {
     // Its author's metadata can be anything. It still validates without a shape.
     return ANY;
@@ -97,13 +97,13 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
     fromValue(value, { validate: isChecked, options, limits }) {
       if (!isChecked && !options.applySchema) return value;
       const view = viewForZod(value);
-      if (view.faults.length > 0) throw validationFailed(name, view.faults);
+      if (view.issues.length > 0) throw validationFailed(name, view.issues);
       try {
         const compiled = view.hasBigInt ? forBigInts() : usual();
-        const { output, faults } = isTimed
+        const { output, issues } = isTimed
           ? withTimeLimit(() => parse(compiled, view))
           : parse(compiled, view);
-        if (faults.length > 0) throw validationFailed(name, faults);
+        if (issues.length > 0) throw validationFailed(name, issues);
         return options.applySchema ? valueOfOutput(output, value, rounded, limits.depth) : value;
       } finally {
         rounded.clear();

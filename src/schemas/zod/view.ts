@@ -2,23 +2,23 @@
 import { PolywireError } from "../../errors/errors.js";
 import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
 import { describeValue, Float, type Value } from "../../value/value.js";
-import { spellLeaf, withTextKeys } from "../json-spelling.js";
+import { leafAsJson, withTextKeys } from "../json-spelling.js";
 
 /** zod keeps an issue for each failed check, so the number of values bounds its memory. */
 export const MAX_VALUES = 2_000_000;
 
 /** What JSON cannot spell must not pass for an object, so a symbol stands for it. */
-export const unspellable = new WeakMap<symbol, Value>();
+export const noJsonForm = new WeakMap<symbol, Value>();
 
 export interface View {
   readonly plain: unknown;
   readonly size: number;
   readonly hasBigInt: boolean;
-  readonly faults: Issue[];
+  readonly issues: Issue[];
 }
 
 export function viewForZod(root: Value): View {
-  const faults: Issue[] = [];
+  const issues: Issue[] = [];
   const path: PathSegment[] = [];
   let size = 0;
   let hasBigInt = false;
@@ -32,10 +32,10 @@ export function viewForZod(root: Value): View {
 
   function viewLeaf(value: Value): unknown {
     if (value instanceof Float) return value.value;
-    const spelled = spellLeaf(value);
+    const spelled = leafAsJson(value);
     if (typeof spelled === "string") return spelled;
     const symbol = Symbol(describeValue(value));
-    unspellable.set(symbol, value);
+    noJsonForm.set(symbol, value);
     return symbol;
   }
 
@@ -51,14 +51,14 @@ export function viewForZod(root: Value): View {
     if (Array.isArray(value)) return value.map(viewMember);
     if (!(value instanceof Map)) return viewLeaf(value);
     const object: Record<string, unknown> = {};
-    for (const [key, member] of withTextKeys(value, path, faults)) {
+    for (const [key, member] of withTextKeys(value, path, issues)) {
       if (key !== "__proto__") object[key] = viewMember(member, key);
-      else if (faults.length <= MAX_ISSUES)
-        faults.push({ path: pointer([...path, key]), message: "zod cannot check a property with this name" });
+      else if (issues.length <= MAX_ISSUES)
+        issues.push({ path: pointer([...path, key]), message: "zod cannot check a property with this name" });
     }
     return object;
   }
 
   const plain = view(root);
-  return { plain, size, hasBigInt, faults };
+  return { plain, size, hasBigInt, issues };
 }

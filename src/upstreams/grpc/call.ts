@@ -4,7 +4,7 @@ import { messageOf, PolywireError, quote } from "../../errors/errors.js";
 import type { Balancer, Member } from "../balancer.js";
 import { invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Connection } from "./connection.js";
-import type { Applicant, Endpoint } from "./endpoint.js";
+import type { Endpoint, PendingCall } from "./endpoint.js";
 import { endWith, frameOf } from "./frames.js";
 import { Reply } from "./reply.js";
 import { formatGrpcTimeout } from "./status.js";
@@ -27,7 +27,7 @@ export interface CallTarget {
 function ignore(): void {}
 
 /** One gRPC call of any kind. It sets out after the tick of its first use, when its kind is known. */
-export class GrpcCall implements Applicant {
+export class GrpcCall implements PendingCall {
   headers = NOT_YET;
   trailers = NOT_YET;
   long = false;
@@ -107,7 +107,7 @@ export class GrpcCall implements Applicant {
     return this.next() as Promise<Uint8Array>;
   }
 
-  admit(connection: Connection): void {
+  startOn(connection: Connection): void {
     if (this.deadline !== undefined) {
       this.requestHeaders["grpc-timeout"] = formatGrpcTimeout(this.deadline - performance.now());
     }
@@ -142,14 +142,14 @@ export class GrpcCall implements Applicant {
     const member = this.member as Member<Endpoint>;
     member.eject();
     this.unreached = [...(this.unreached ?? []), member];
-    if (!this.apply()) this.finish(unreachable(this.target.name, cause));
+    if (!this.enqueue()) this.finish(unreachable(this.target.name, cause));
   }
 
   /** Returns whether there was an address left to try. */
-  private apply(): boolean {
+  private enqueue(): boolean {
     const member = this.target.balancer.pick(this.unreached);
     this.member = member;
-    member?.link.apply(this);
+    member?.link.enqueue(this);
     return member !== undefined;
   }
 
@@ -165,7 +165,7 @@ export class GrpcCall implements Applicant {
     // Cheaper than queueMicrotask, which makes an async resource.
     void NOW.then(() => {
       this.long = this.streamed || !this.ended || !this.reply.single;
-      if (!this.finished) this.apply();
+      if (!this.finished) this.enqueue();
     });
   }
 
@@ -205,7 +205,7 @@ export class GrpcCall implements Applicant {
     this.trailers = trailers;
     this.takeBuffered(stream);
     // A stream that both sides have ended closes by itself, and servers count resets against a client.
-    this.finish(this.reply.faultIn(trailers), trailers !== NOT_YET && stream.writableFinished);
+    this.finish(this.reply.errorIn(trailers), trailers !== NOT_YET && stream.writableFinished);
   }
 
   private onClose(stream: ClientHttp2Stream, connection: Connection): void {
@@ -215,7 +215,7 @@ export class GrpcCall implements Applicant {
     const resendable = this.ended && !this.streamed && !this.resent && this.headers === NOT_YET;
     if (resendable && connection.neverProcessed(stream)) {
       this.resent = true;
-      this.apply();
+      this.enqueue();
       return;
     }
     this.takeBuffered(stream);
@@ -239,7 +239,7 @@ export class GrpcCall implements Applicant {
     this.reply.end(error);
     this.releaseWriter();
     const { stream } = this;
-    if (!stream) this.member?.link.withdraw(this);
+    if (!stream) this.member?.link.dequeue(this);
     else if (closesByItself || stream.closed) stream.resume();
     // close() would end the request first, and grpc-js hands even a bare CANCEL to a handler as a clean end.
     else if (!stream.writableEnded) stream.destroy(new Error("The request was cut short"));

@@ -7,13 +7,13 @@ const MAX_BACK_OFF_MS = 1000;
  * A call waits this long for the next attempt to connect, and otherwise fails at once. A refused connection
  * costs nothing, so its back-off stops here: the first call after a restart succeeds.
  */
-const PATIENCE_MS = 100;
+const MAX_CONNECT_WAIT_MS = 100;
 
 /** A call that needs a connection. */
-export interface Applicant {
+export interface PendingCall {
   /** Whether it may hold its stream for long. */
   readonly long: boolean;
-  admit(connection: Connection): void;
+  startOn(connection: Connection): void;
   /** Nothing of it was sent. */
   refuse(cause: Error): void;
 }
@@ -21,8 +21,8 @@ export interface Applicant {
 /** One address, its connections, and the calls that wait for room on them. */
 export class Endpoint {
   private readonly connections = new Set<Connection>();
-  private readonly longQueue = new Set<Applicant>();
-  private readonly shortQueue = new Set<Applicant>();
+  private readonly longQueue = new Set<PendingCall>();
+  private readonly shortQueue = new Set<PendingCall>();
   private dialling = false;
   private outage: { readonly cause: Error; readonly backOffMs: number; readonly until: number } | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
@@ -31,22 +31,22 @@ export class Endpoint {
 
   constructor(private readonly destination: GrpcDestination) {}
 
-  apply(applicant: Applicant): void {
+  enqueue(call: PendingCall): void {
     if (this.closure) {
-      applicant.refuse(this.closure);
+      call.refuse(this.closure);
       return;
     }
-    const queue = applicant.long ? this.longQueue : this.shortQueue;
-    const connection = queue.size === 0 ? this.withRoom(applicant.long) : undefined;
-    if (connection) applicant.admit(connection);
+    const queue = call.long ? this.longQueue : this.shortQueue;
+    const connection = queue.size === 0 ? this.withRoom(call.long) : undefined;
+    if (connection) call.startOn(connection);
     else {
-      queue.add(applicant);
+      queue.add(call);
       this.dispatch();
     }
   }
 
-  withdraw(applicant: Applicant): void {
-    (applicant.long ? this.longQueue : this.shortQueue).delete(applicant);
+  dequeue(call: PendingCall): void {
+    (call.long ? this.longQueue : this.shortQueue).delete(call);
     this.onIdle?.();
   }
 
@@ -90,18 +90,18 @@ export class Endpoint {
 
   private dispatch(): void {
     if (this.waiting === 0) return;
-    this.admitFrom(this.longQueue);
-    this.admitFrom(this.shortQueue);
+    this.startQueued(this.longQueue);
+    this.startQueued(this.shortQueue);
     this.onIdle?.();
     if (this.shortQueue.size > 0 || (this.longQueue.size > 0 && this.longCallsMaySpread)) this.grow();
   }
 
-  private admitFrom(queue: Set<Applicant>): void {
-    for (const applicant of queue) {
-      const connection = this.withRoom(applicant.long);
+  private startQueued(queue: Set<PendingCall>): void {
+    for (const call of queue) {
+      const connection = this.withRoom(call.long);
       if (!connection) return;
-      queue.delete(applicant);
-      applicant.admit(connection);
+      queue.delete(call);
+      call.startOn(connection);
     }
   }
 
@@ -111,7 +111,7 @@ export class Endpoint {
     if (length >= MAX_CONNECTIONS) return;
     const waitMs = this.outage ? this.outage.until - performance.now() : 0;
     if (!this.outage || waitMs <= 0) this.dial();
-    else if (length === 0 && waitMs > PATIENCE_MS) this.refuseAll(this.outage.cause);
+    else if (length === 0 && waitMs > MAX_CONNECT_WAIT_MS) this.refuseAll(this.outage.cause);
     else {
       this.retryTimer ??= setTimeout(() => {
         this.retryTimer = undefined;
@@ -143,7 +143,7 @@ export class Endpoint {
   }
 
   private onFailure(cause: Error): void {
-    const capMs = "code" in cause && cause.code === "ECONNREFUSED" ? PATIENCE_MS : MAX_BACK_OFF_MS;
+    const capMs = "code" in cause && cause.code === "ECONNREFUSED" ? MAX_CONNECT_WAIT_MS : MAX_BACK_OFF_MS;
     const backOffMs = Math.min(capMs, this.outage ? this.outage.backOffMs * 2 : FIRST_BACK_OFF_MS);
     this.outage = { cause, backOffMs, until: performance.now() + backOffMs * (1 - Math.random() * 0.4) };
     this.dialling = false;
@@ -153,7 +153,7 @@ export class Endpoint {
 
   private refuseAll(cause: Error): void {
     for (const queue of [this.longQueue, this.shortQueue]) {
-      for (const applicant of queue) applicant.refuse(cause);
+      for (const call of queue) call.refuse(cause);
       queue.clear();
     }
     this.onIdle?.();

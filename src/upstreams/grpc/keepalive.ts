@@ -16,7 +16,7 @@ export const KEEPALIVE = {
 };
 const FREE_PINGS = 2;
 
-interface Watched {
+interface KeepaliveTarget {
   readonly session: ClientHttp2Session;
   hasCalls(): boolean;
   retire(): void;
@@ -32,7 +32,7 @@ export class Keepalive {
   private checker?: NodeJS.Timeout;
   private pingTimers: NodeJS.Timeout[] = [];
 
-  constructor(private readonly watched: Watched) {}
+  constructor(private readonly watched: KeepaliveTarget) {}
 
   callOpened(): void {
     this.waitingSince ??= performance.now();

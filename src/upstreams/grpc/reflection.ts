@@ -23,7 +23,7 @@ interface Reflected {
   readonly services: string[];
 }
 
-class Conversation {
+class ReflectionSession {
   private readonly files = new Map<string, Uint8Array>();
   private readonly imports = new Set<string>();
   private receivedBytes = 0;
@@ -91,7 +91,7 @@ export async function reflect(client: GrpcClient, timeoutMs: number): Promise<Re
     const path = `/grpc.reflection.${version}.ServerReflection/ServerReflectionInfo`;
     const call = client.call({ path, metadata: {}, timeoutMs });
     try {
-      const reflected = await new Conversation(client.name, call).run();
+      const reflected = await new ReflectionSession(client.name, call).run();
       call.end();
       // Waiting keeps a cancelled call out of the server's log. How it ends no longer matters.
       await call.next().catch(() => undefined);

@@ -50,7 +50,7 @@ export class Reply {
   }
 
   /** What is wrong with a reply that ends with these trailers, if anything. */
-  faultIn(trailers: IncomingHttpHeaders): Error | undefined {
+  errorIn(trailers: IncomingHttpHeaders): Error | undefined {
     const status = trailers["grpc-status"];
     if (status === undefined) return invalidReply(this.upstream, "ended without a gRPC status");
     if (status === "0") {

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
-import type { Meter } from "../../bytes/chunks.js";
+import type { ByteMeter } from "../../bytes/chunks.js";
 import { PolywireError } from "../../errors/errors.js";
 import { clientClosed, hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Delivery } from "./delivery.js";
@@ -60,7 +60,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
     this.controller?.abort(reason);
   }
 
-  collect(limitBytes: number, meter?: Meter): Promise<Buffer> {
+  collect(limitBytes: number, meter?: ByteMeter): Promise<Buffer> {
     if (this.leftMs > 0) this.limitPauses(this.timeoutMs);
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];

@@ -46,7 +46,7 @@ type Written = (error?: NodeJS.ErrnoException | null) => void;
  * A service may answer an upload early, with a 413 say, and hang up. The next write then fails, and Node would close
  * the socket with the reply unread. Reading goes on instead, and meets the hang-up after the reply.
  */
-function outlastHangUp(socket: Socket): void {
+function ignoreWriteErrors(socket: Socket): void {
   const { _write: write, _writev: writev } = socket;
   const forgiving =
     (done: Written): Written =>
@@ -63,5 +63,5 @@ export function tolerateLegalReplies(socket: Socket): void {
     interimReplies.delete(socket);
     if (interimReplies.size === 0) unsubscribe(SENDING_HEADERS, onSendingHeaders);
   });
-  outlastHangUp(socket);
+  ignoreWriteErrors(socket);
 }

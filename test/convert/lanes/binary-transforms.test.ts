@@ -7,7 +7,7 @@ import { planConversion } from "../../../src/convert/plan.js";
 import { PolywireError } from "../../../src/errors/errors.js";
 import { DEFAULT_OPTIONS } from "../../../src/formats/options.js";
 import { formatNamed } from "../../../src/formats/table.js";
-import { shapingOf } from "../../../src/gateway/routing/transform.js";
+import { transformOf } from "../../../src/gateway/routing/transform.js";
 import { DEFAULT_LIMITS } from "../../../src/value/limits.js";
 import { toHex } from "../../support/helpers.js";
 import { compileSchema } from "../../support/schemas.js";
@@ -122,8 +122,8 @@ const settings = fc.record({
 
 async function comparison({ schema, keys, omit, validate, options: given }, sender, from, to, counts) {
   const options = { ...DEFAULT_OPTIONS, ...given };
-  const shaping = shapingOf(sender, { keys, omit }, schema, options);
-  const spec = { from, to, schema, options, shaping, validate, limits: DEFAULT_LIMITS };
+  const transform = transformOf(sender, { keys, omit }, schema, options);
+  const spec = { from, to, schema, options, transform, validate, limits: DEFAULT_LIMITS };
   const [lane, general] = [planBinaryLane(spec), await planConversion({ ...spec, directLane: false })];
   return (bytes) => {
     const direct = lane(bytes);

@@ -166,9 +166,9 @@ export class JsonMaker {
   field(field, depth) {
     const { random } = this;
     if (!field.required && random.chance(0.03)) return "null";
-    if (field.shape === "single") return this.element(field, depth);
+    if (field.cardinality === "single") return this.element(field, depth);
     const elements = random.some(3, () => this.element(field, depth));
-    if (field.shape === "list") return this.odd() ?? this.join("[", elements, "]");
+    if (field.cardinality === "list") return this.odd() ?? this.join("[", elements, "]");
     const key = () =>
       field.mapKey === "string"
         ? JSON.stringify(text(random))
@@ -208,7 +208,7 @@ export function rearrange(random, type, bytes, { unknown = false, oddness = 0 } 
     const tag = reader.uint32();
     const field = type.fields.find(({ number }) => number === tag >>> 3);
     absent.delete(field);
-    if (field?.messageType && field.shape !== "map" && (tag & 7) === 2) {
+    if (field?.messageType && field.cardinality !== "map" && (tag & 7) === 2) {
       const isPlain =
         !field.messageType.fullName.startsWith("google.protobuf.") || random.chance(oddness * 5);
       const inner = reader.bytes();
@@ -223,12 +223,12 @@ export function rearrange(random, type, bytes, { unknown = false, oddness = 0 } 
   }
   for (const field of absent) {
     if (!random.chance(2 / type.fields.length)) continue;
-    const isNumberList = field.shape === "list" && !["string", "bytes", "message"].includes(field.type);
-    const isText = field.shape === "single" && !field.hasPresence && field.type === "string";
+    const isNumberList = field.cardinality === "list" && !["string", "bytes", "message"].includes(field.type);
+    const isText = field.cardinality === "single" && !field.hasPresence && field.type === "string";
     if (isNumberList || isText || random.chance(oddness))
       records.push(frame(field.number * 8 + 2, new Uint8Array(0)));
     else if (
-      (field.shape === "single" && !field.hasPresence && /int|enum|bool/.test(field.type)) ||
+      (field.cardinality === "single" && !field.hasPresence && /int|enum|bool/.test(field.type)) ||
       random.chance(oddness)
     ) {
       records.push(

@@ -1,7 +1,7 @@
 /** Runs the same bodies through the protobuf lane and the general path, and throws where they differ. */
 import { readFileSync } from "node:fs";
 import { planConversion, planLane } from "../../../src/convert/plan.js";
-import { contextFor } from "../../../src/convert/terms.js";
+import { contextFor } from "../../../src/convert/settings.js";
 import { PolywireError } from "../../../src/errors/errors.js";
 import { json } from "../../../src/formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../../src/formats/options.js";
@@ -135,7 +135,7 @@ function randomTerms(random, name) {
 
 /** A text or 64-bit field, some way down, as a path would set it. */
 function randomAssignment(random, type, above = []) {
-  const singles = type.fields.filter((field) => field.shape === "single" && isOrdinary(field));
+  const singles = type.fields.filter((field) => field.cardinality === "single" && isOrdinary(field));
   const parent = random.pick(
     singles.filter(({ messageType }) => messageType?.fields.some((field) => field.messageType === type)),
   );

@@ -191,7 +191,12 @@ describe("the model", () => {
       jsonName: "n",
       comment: "Block\ncomment.",
     });
-    expect(order.by_id).toMatchObject({ shape: "map", mapKey: "sint64", type: "message", jsonName: "byId" });
+    expect(order.by_id).toMatchObject({
+      cardinality: "map",
+      mapKey: "sint64",
+      type: "message",
+      jsonName: "byId",
+    });
     expect(order.constructor.oneof.name).toBe("__proto__");
     expect([order.loose.packed, order.tight.packed]).toEqual([false, true]);
     expect(names(pool)).toEqual(["fresh.Item", "my.Rule", "my.Rule.Part", "my.Defaults", "shop.Order"]);
@@ -230,7 +235,7 @@ describe("the model", () => {
     );
     const bytes = descriptor.FileDescriptorSet.encode(root.resolveAll().toDescriptor("proto3")).finish();
     const { n, m } = fieldsOf(fromSet(bytes), "a.b.M");
-    expect([n.messageType.fullName, m.shape]).toEqual(["a.b.N", "map"]);
+    expect([n.messageType.fullName, m.cardinality]).toEqual(["a.b.N", "map"]);
   });
 
   it("loads damaged descriptors or refuses them, and never crashes", () => {

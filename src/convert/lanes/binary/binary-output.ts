@@ -1,4 +1,4 @@
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 import { ABSENT, type Dialect, type Heads, SIGNED } from "./dialects.js";
 
@@ -142,7 +142,7 @@ export class BinaryOutput extends Scratch {
   }
 
   private signed(high: number, low: number): void {
-    if (high >= 0) handOver();
+    if (high >= 0) fallBack();
     if (high !== -1 || low >= 0) this.wide(SIGNED, high, low);
     else if (low >= -SIGNED.inlineCount) this.bytes[this.length++] = low;
     else this.narrow(SIGNED, low >= -0x80 ? 1 : low >= -0x8000 ? 2 : 4, low);

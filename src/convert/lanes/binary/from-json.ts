@@ -2,11 +2,11 @@ import { readFloat } from "../../../formats/spelling.js";
 import { Float } from "../../../value/value.js";
 import { JsonInput } from "../json-input.js";
 import * as syntax from "../json-syntax.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { BinaryOutput } from "./binary-output.js";
 import type { Dialect } from "./dialects.js";
-import type { Job } from "./job.js";
 import { Nesting } from "./nesting.js";
+import type { ConversionRun } from "./run.js";
 
 const { CLOSE_LIST, CLOSE_MAP, EXACT_DIGITS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
 
@@ -27,7 +27,7 @@ export class FromJson {
     return this.nesting.valueCount;
   }
 
-  protected begin(bytes: Uint8Array, { limits, needsExactParse }: Job): void {
+  protected begin(bytes: Uint8Array, { limits, needsExactParse }: ConversionRun): void {
     this.needsExactParse = needsExactParse;
     this.nesting.begin(limits, needsExactParse);
     this.input.open(bytes);
@@ -72,9 +72,9 @@ export class FromJson {
     const isShort = input.digitCount <= EXACT_DIGITS && input.exponent <= 0 && input.exponent > -300;
     if (isShort || !this.needsExactParse) return;
     // Past the safe integers, zod's checks of a number are not those of its digits.
-    if (Math.abs(input.double()) > Number.MAX_SAFE_INTEGER) handOver();
+    if (Math.abs(input.double()) > Number.MAX_SAFE_INTEGER) fallBack();
     const read = readFloat(input.bytes.toString("latin1", input.numberStart, input.at));
-    if (read instanceof Float && read.literal !== undefined) handOver();
+    if (read instanceof Float && read.literal !== undefined) fallBack();
   }
 
   protected writeNumber(): void {

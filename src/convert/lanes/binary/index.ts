@@ -1,14 +1,14 @@
 import { ANY } from "../../../value/shape.js";
 import { layoutFor } from "../../layout/index.js";
 import { pointersOf } from "../../omit.js";
+import type { ConversionSpec, Transform } from "../../settings.js";
 import { sentShapeFor } from "../../stages.js";
-import type { ConversionSpec, Shaping } from "../../terms.js";
 import { attempt, type Lane } from "../lane.js";
 import type { Scratch } from "../scratch.js";
 import { BinaryOutput } from "./binary-output.js";
 import { DIALECTS, type Dialect } from "./dialects.js";
-import type { Job } from "./job.js";
-import { Transforms } from "./transform.js";
+import type { ConversionRun } from "./run.js";
+import { TransformContext } from "./transform.js";
 import { TransformingFromJson } from "./transforming-from-json.js";
 import { TransformingToJson } from "./transforming-to-json.js";
 
@@ -35,22 +35,22 @@ function writeBinaryKey(dialect: Dialect, key: string | number, to: Scratch): vo
 function planJob(
   spec: ConversionSpec,
   dialect: Dialect,
-  shaping: Shaping,
+  transform: Transform,
   needsExactParse: boolean,
-): () => Job {
+): () => ConversionRun {
   const { from, to, options, limits } = spec;
   const readsJson = from.name === "json";
   const layout = readsJson ? layoutFor(to, spec, "write") : layoutFor(from, spec, "read");
   const shape = sentShapeFor(from, spec) ?? ANY;
-  const { given, forList } = pointersOf(shaping.omit ?? []);
-  let transforms: Transforms | undefined;
-  let job: Job;
+  const { given, forList } = pointersOf(transform.omit ?? []);
+  let transforms: TransformContext | undefined;
+  let job: ConversionRun;
   return () => {
     if (transforms && !transforms.isFull) return job;
-    transforms = new Transforms({
+    transforms = new TransformContext({
       readsJson,
-      styleBefore: shaping.renameBefore?.to,
-      styleAfter: shaping.renameAfter,
+      styleBefore: transform.renameBefore?.to,
+      styleAfter: transform.renameAfter,
       writeKey: (key, keys) =>
         readsJson ? writeBinaryKey(dialect, key, keys) : keys.appendText(JSON.stringify(key)),
     });
@@ -69,12 +69,12 @@ function planJob(
 
 /** The lane between JSON and MessagePack or CBOR, either way, with no schema, a JSON Schema or a zod module. */
 export function planBinaryLane(spec: ConversionSpec): Lane | undefined {
-  const { from, to, schema, options, shaping = {} } = spec;
+  const { from, to, schema, options, transform = {} } = spec;
   const readsJson = from.name === "json";
   const dialect = DIALECTS[readsJson ? to.name : from.name];
   if (!dialect || !(readsJson || to.name === "json")) return undefined;
   if (schema && (!schema.parsedJsonCheck || options.applySchema)) return undefined;
-  if (shaping.omit && (readsJson || spec.isRecord)) return undefined;
+  if (transform.omit && (readsJson || spec.isRecord)) return undefined;
   const validates = schema !== undefined && spec.validate;
   const check = validates ? schema.parsedJsonCheck?.() : undefined;
   if (validates && !check) return undefined;
@@ -85,22 +85,22 @@ export function planBinaryLane(spec: ConversionSpec): Lane | undefined {
   converters.set(pair, converter);
   const release = (): void => converter.release();
   // The schema judges a reply before fields are omitted or renamed, which takes a pass of its own.
-  const takesTwoPasses = validates && !readsJson && Boolean(shaping.omit ?? shaping.renameAfter);
-  const job = planJob(spec, dialect, shaping, validates && !takesTwoPasses);
+  const takesTwoPasses = validates && !readsJson && Boolean(transform.omit ?? transform.renameAfter);
+  const job = planJob(spec, dialect, transform, validates && !takesTwoPasses);
   const convert = (bytes: Uint8Array): Uint8Array => converter.convert(bytes, job());
   if (!check) return (bytes) => attempt(convert, bytes, release);
 
-  const judgedJob = takesTwoPasses
-    ? planJob(spec, dialect, { renameBefore: shaping.renameBefore }, true)
+  const validatingRun = takesTwoPasses
+    ? planJob(spec, dialect, { renameBefore: transform.renameBefore }, true)
     : job;
-  const convertJudged = (bytes: Uint8Array): { output: Uint8Array; text: string; values: number } => ({
-    output: converter.convert(bytes, judgedJob()),
+  const convertAndCapture = (bytes: Uint8Array): { output: Uint8Array; text: string; values: number } => ({
+    output: converter.convert(bytes, validatingRun()),
     text: converter.jsonText(),
     values: converter.valueCount,
   });
   return (bytes) => {
-    const judged = attempt(convertJudged, bytes, release);
-    if (!judged || !check(JSON.parse(judged.text), judged.values)) return undefined;
-    return takesTwoPasses ? attempt(convert, bytes, release) : judged.output;
+    const captured = attempt(convertAndCapture, bytes, release);
+    if (!captured || !check(JSON.parse(captured.text), captured.values)) return undefined;
+    return takesTwoPasses ? attempt(convert, bytes, release) : captured.output;
   };
 }

@@ -2,7 +2,7 @@
 import { JsonInput } from "../json-input.js";
 import { JsonOutput } from "../json-output.js";
 import { QUOTE } from "../json-syntax.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import type { Scratch } from "../scratch.js";
 import { instant, takeTimestamp, writeTimestamp } from "../timestamps.js";
 import type { BinaryOutput } from "./binary-output.js";
@@ -58,8 +58,8 @@ export function writeNativeTimestamp(output: BinaryOutput, seconds: number, nano
 export function readExtension({ view, length }: Scratch, start: number): number {
   const form = view.getUint16(start);
   const isLong = view.getUint32(start) >>> 8 === LONG_FORM;
-  const end = start + (form === SHORT_FORM ? 6 : form === PACKED_FORM ? 10 : isLong ? 15 : handOver());
-  if (end > length) handOver();
+  const end = start + (form === SHORT_FORM ? 6 : form === PACKED_FORM ? 10 : isLong ? 15 : fallBack());
+  if (end > length) fallBack();
   const upper = form === SHORT_FORM ? 0 : view.getInt32(end - 8);
   instant.nanos = isLong ? view.getUint32(start + 3) : upper >>> 2;
   instant.seconds = (isLong ? upper : upper & 3) * TWO_TO_32 + view.getUint32(end - 4);
@@ -68,12 +68,12 @@ export function readExtension({ view, length }: Scratch, start: number): number 
 
 /** Puts the text of CBOR's tag 0 in `instant`. */
 export function readDateText(input: Scratch, start: number, end: number): void {
-  if (end - start > LONGEST_TEXT) handOver();
+  if (end - start > LONGEST_TEXT) fallBack();
   quoted.length = 0;
   quoted.at = 0;
   quoted.byte(QUOTE);
   quoted.append(input, start, end);
   quoted.byte(QUOTE);
   takeTimestamp(quoted);
-  if (quoted.at !== quoted.length) handOver();
+  if (quoted.at !== quoted.length) fallBack();
 }

@@ -1,6 +1,6 @@
 import { type Limits, maxContainers, maxValues } from "../../../value/limits.js";
 import { KeySet } from "../key-set.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 
 const SLOT_BITS = 13;
@@ -20,7 +20,7 @@ export class Nesting {
   /** By a quick hash, the latest map that had such a key. Most maps need no closer look than this. */
   private readonly seenIn = new Int32Array(1 << SLOT_BITS);
   private map = 0;
-  private readonly suspects = new KeySet();
+  private readonly possibleDuplicates = new KeySet();
 
   /** A key's span has `keyOverhead` bytes besides its text, one of them in front: a short head, or quotes. */
   constructor(
@@ -44,13 +44,13 @@ export class Nesting {
 
   /** Returns what `leave` takes. */
   enter(): number {
-    if (++this.depth > this.mostDepth) handOver();
+    if (++this.depth > this.mostDepth) fallBack();
     this.count();
     return this.spans.length;
   }
 
   count(): void {
-    if (--this.containersLeft < 0) handOver();
+    if (--this.containersLeft < 0) fallBack();
   }
 
   key(start: number, end: number): void {
@@ -64,26 +64,27 @@ export class Nesting {
 
   leave(firstSpan: number, members: number): void {
     this.valuesLeft -= members;
-    if (this.valuesLeft < 0) handOver();
-    if (this.spans.length - firstSpan > SPAN_BYTES && this.mayRepeat(firstSpan)) this.suspect(firstSpan);
+    if (this.valuesLeft < 0) fallBack();
+    if (this.spans.length - firstSpan > SPAN_BYTES && this.mayRepeat(firstSpan))
+      this.notePossibleDuplicates(firstSpan);
     this.spans.length = firstSpan;
     this.depth--;
   }
 
   /** Call it once the body has been read. */
   end(): void {
-    this.suspects.requireDistinct();
+    this.possibleDuplicates.requireDistinct();
   }
 
   release(): void {
-    this.suspects.release();
+    this.possibleDuplicates.release();
     this.spans.release();
   }
 
   private refuseProto(start: number): void {
     const { bytes } = this.keyBytes;
     if (bytes[start] === PROTO_KEY[0] && PROTO_KEY.every((byte, at) => bytes[start + at] === byte))
-      handOver();
+      fallBack();
   }
 
   private mayRepeat(firstSpan: number): boolean {
@@ -108,8 +109,8 @@ export class Nesting {
     return false;
   }
 
-  private suspect(firstSpan: number): void {
-    const { suspects } = this;
+  private notePossibleDuplicates(firstSpan: number): void {
+    const { possibleDuplicates: suspects } = this;
     const { view: spans, length: spansEnd } = this.spans;
     const map = suspects.newMap();
     for (let span = firstSpan; span < spansEnd; span += SPAN_BYTES) {

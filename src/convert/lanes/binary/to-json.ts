@@ -1,15 +1,15 @@
-import { spellFloat } from "../../../formats/spelling.js";
+import { formatFloat } from "../../../formats/spelling.js";
 import { Float } from "../../../value/value.js";
 import { JsonOutput } from "../json-output.js";
 import * as syntax from "../json-syntax.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 import { instant, writeTimestamp } from "../timestamps.js";
 import type { Dialect } from "./dialects.js";
 import * as item from "./item-table.js";
-import type { Job } from "./job.js";
 import { EPOCH_TAG, readDateText, readExtension, TEXT_TAG } from "./native-timestamps.js";
 import { Nesting } from "./nesting.js";
+import type { ConversionRun } from "./run.js";
 
 const { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, OPEN_LIST, OPEN_MAP, QUOTE } = syntax;
 const BREAK = 0xff;
@@ -38,7 +38,7 @@ export class ToJson {
     return this.nesting.valueCount;
   }
 
-  protected begin(bytes: Uint8Array, { limits, pretty, needsExactParse }: Job): void {
+  protected begin(bytes: Uint8Array, { limits, pretty, needsExactParse }: ConversionRun): void {
     this.nesting.begin(limits, needsExactParse);
     this.input.load(bytes);
     // JSON is seldom much longer, and growing step by step would copy a large body several times.
@@ -49,7 +49,7 @@ export class ToJson {
   }
 
   protected end(): Uint8Array {
-    if (this.at !== this.input.length) handOver();
+    if (this.at !== this.input.length) fallBack();
     this.nesting.end();
     return this.output.result();
   }
@@ -88,7 +88,7 @@ export class ToJson {
   protected head(): number {
     const entry = this.table[this.input.bytes[this.at]];
     this.at += 1 + widthOf(entry);
-    if (this.at > this.input.length) handOver();
+    if (this.at > this.input.length) fallBack();
     return entry;
   }
 
@@ -108,7 +108,7 @@ export class ToJson {
   /** A length or a count, which the rest of the input must be able to hold. */
   protected size(entry: number): number {
     const size = this.low(entry);
-    if (size > this.input.length - this.at || (size < 0 && widthOf(entry) > 0)) handOver();
+    if (size > this.input.length - this.at || (size < 0 && widthOf(entry) > 0)) fallBack();
     return size;
   }
 
@@ -125,7 +125,7 @@ export class ToJson {
     if (kind === UNSIGNED) this.output.integer64(high, this.low(entry), false);
     else if (widthOf(entry) < 8) this.output.integer(this.safeInteger(entry));
     else if (kind !== NEGATIVE) this.output.integer64(high, this.low(entry), true);
-    else this.output.integer64(high < 0 ? handOver() : ~high, ~this.low(entry), true);
+    else this.output.integer64(high < 0 ? fallBack() : ~high, ~this.low(entry), true);
   }
 
   /** The integer whose head has just been read. One past 2^53 is handed over. */
@@ -137,7 +137,7 @@ export class ToJson {
     const unused = 32 - width * 8;
     const signed = width === 8 ? high * 2 ** 32 + (low >>> 0) : (low << unused) >> unused;
     const value = kind === UNSIGNED ? size : kind === NEGATIVE ? -1 - size : signed;
-    return Number.isSafeInteger(value) ? value : handOver();
+    return Number.isSafeInteger(value) ? value : fallBack();
   }
 
   protected quotedInteger(entry: number): void {
@@ -156,7 +156,7 @@ export class ToJson {
       else if (tag === EPOCH_TAG && isInteger(entry & 15)) {
         instant.seconds = this.safeInteger(entry);
         instant.nanos = 0;
-      } else handOver();
+      } else fallBack();
     }
     this.nesting.count();
     output.byte(QUOTE);
@@ -167,13 +167,13 @@ export class ToJson {
   private float(entry: number): void {
     const { view } = this.input;
     const value = widthOf(entry) === 8 ? view.getFloat64(this.at - 8) : view.getFloat32(this.at - 4);
-    if (!Number.isFinite(value)) handOver();
+    if (!Number.isFinite(value)) fallBack();
     if (!Number.isInteger(value)) this.output.fraction(value);
     else if (Number.isSafeInteger(value) && !Object.is(value, -0)) {
       this.output.integer(value);
       this.output.ascii(".0");
-    } else if (this.needsExactParse && value !== 0) handOver();
-    else this.output.ascii(spellFloat(new Float(value)));
+    } else if (this.needsExactParse && value !== 0) fallBack();
+    else this.output.ascii(formatFloat(new Float(value)));
   }
 
   private list(count: number): void {
@@ -207,7 +207,7 @@ export class ToJson {
     const size = input.bytes[at] - this.firstTextHead;
     if (size < 0 || size >= this.shortTextSizes) return false;
     const end = at + 1 + size;
-    if (end > input.length) handOver();
+    if (end > input.length) fallBack();
     this.at = end;
     this.output.string(input, at + 1, end);
     return true;
@@ -217,7 +217,7 @@ export class ToJson {
     const entry = this.head();
     if ((entry & 15) === TEXT) this.output.string(this.input, this.content(entry), this.at);
     else if (isInteger(entry & 15)) this.quotedInteger(entry);
-    else handOver();
+    else fallBack();
   }
 
   /** For the key that has been written from `start`. */

@@ -8,8 +8,8 @@ import {
 } from "../../../value/layout.js";
 import { ANY, type Shape, shapeUnder } from "../../../value/shape.js";
 import { below, endsHere, namesAny, type Pointer } from "../../omit.js";
-import { type KeyStyle, renamedKey } from "../../reshape.js";
-import { handOver } from "../lane.js";
+import { type KeyStyle, renamedKey } from "../../rename-keys.js";
+import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 
 /** Keys come from clients. Past this many, or this many bytes, a new one is worked out each time that it comes. */
@@ -45,15 +45,15 @@ export class Member {
     /** As the schema knows it. */
     readonly name: string,
     readonly isOmitted: boolean,
-    readonly transform: Transform | undefined,
+    readonly transform: TransformNode | undefined,
   ) {}
 }
 
 /** What all the places of one conversion share. */
-export class Transforms {
+export class TransformContext {
   readonly keys = new Scratch();
   keyCount = 0;
-  private readonly known = new Map<Shape, Map<Layout | undefined, Transform>>();
+  private readonly known = new Map<Shape, Map<Layout | undefined, TransformNode>>();
 
   constructor(readonly settings: TransformSettings) {}
 
@@ -62,17 +62,17 @@ export class Transforms {
   }
 
   /** Undefined where nothing changes. */
-  at(shape: Shape, layout: Layout | undefined, pointers: readonly Pointer[]): Transform | undefined {
-    if (pointers.length > 0) return new Transform(this, shape, layout, pointers);
+  at(shape: Shape, layout: Layout | undefined, pointers: readonly Pointer[]): TransformNode | undefined {
+    if (pointers.length > 0) return new TransformNode(this, shape, layout, pointers);
     if (!layout && !this.settings.styleBefore && !this.settings.styleAfter) return undefined;
-    const byLayout = this.known.get(shape) ?? new Map<Layout | undefined, Transform>();
-    const transform = byLayout.get(layout) ?? new Transform(this, shape, layout, pointers);
+    const byLayout = this.known.get(shape) ?? new Map<Layout | undefined, TransformNode>();
+    const transform = byLayout.get(layout) ?? new TransformNode(this, shape, layout, pointers);
     this.known.set(shape, byLayout.set(layout, transform));
     return transform;
   }
 }
 
-export class Transform {
+export class TransformNode {
   // Copies of the layout's, since layouts come in many classes and V8 reads those slowly.
   readonly text: Layout["text"];
   readonly number: Layout["number"];
@@ -81,17 +81,17 @@ export class Transform {
   /** False where `narrow` must come first. */
   readonly isDecided: boolean;
   /** Whether one key may be treated differently from another. If not, `anyMember` serves them all. */
-  readonly tellsKeys: boolean;
+  readonly dependsOnKey: boolean;
   readonly renames: boolean;
-  private readonly tellsIndexes: boolean;
+  private readonly dependsOnIndex: boolean;
   private readonly byHash = new Map<number, Member>();
   private readonly byPosition = new Map<number, Member>();
-  private readonly byType = new Map<JsonType, Transform | undefined>();
+  private readonly byType = new Map<JsonType, TransformNode | undefined>();
   private readonly items: Member[] = [];
   private shared: Member | undefined;
 
   constructor(
-    private readonly all: Transforms,
+    private readonly all: TransformContext,
     private readonly shape: Shape,
     private readonly layout: Layout | undefined,
     private readonly pointers: readonly Pointer[],
@@ -103,16 +103,16 @@ export class Transform {
     this.hasIntegerKeys = layout?.hasIntegerKeys === true;
     this.isDecided = !layout?.branches && !layout?.conflict;
     this.renames = hasStyle && shape.kind !== "map";
-    this.tellsKeys =
+    this.dependsOnKey =
       Boolean(layout?.keys?.length || layout?.hasKeyPatterns || layout?.struct) ||
       (hasStyle && shape.kind === "record") ||
       namesAny(pointers, "key") ||
       pointers.some((pointer) => pointer.length === 1);
-    this.tellsIndexes = namesAny(pointers, "index");
+    this.dependsOnIndex = namesAny(pointers, "index");
   }
 
   /** The branch of a union that a value's type decides. Where its content must decide, it hands over. */
-  narrow(type: JsonType): Transform | undefined {
+  narrow(type: JsonType): TransformNode | undefined {
     if (this.byType.has(type)) return this.byType.get(type);
     let { layout } = this;
     while (layout?.branches) {
@@ -120,9 +120,9 @@ export class Transform {
       const left: Branch[] = this.all.settings.readsJson
         ? branchesFor(branches, type)
         : branchesReadFrom(branches, type);
-      layout = left.length > 1 ? handOver() : left[0]?.layout();
+      layout = left.length > 1 ? fallBack() : left[0]?.layout();
     }
-    const narrowed = layout?.conflict ? handOver() : this.all.at(this.shape, layout, this.pointers);
+    const narrowed = layout?.conflict ? fallBack() : this.all.at(this.shape, layout, this.pointers);
     this.byType.set(type, narrowed);
     return narrowed;
   }
@@ -133,7 +133,7 @@ export class Transform {
   }
 
   item(index: number): Member {
-    const slot = this.tellsIndexes ? index : Math.min(index, this.layout?.tupleLength ?? 0);
+    const slot = this.dependsOnIndex ? index : Math.min(index, this.layout?.tupleLength ?? 0);
     const known = this.items[slot];
     if (known) return known;
     const pointers = below(this.pointers, String(slot));
@@ -184,7 +184,7 @@ export class Transform {
 
   private learn(output: Scratch, start: number, hash: number): Member {
     const { keys, settings, isFull } = this.all;
-    if (output.length - start > LONGEST_KEY) handOver();
+    if (output.length - start > LONGEST_KEY) fallBack();
     const text = output.bytes.toString("utf8", start, output.length);
     const key: string = settings.readsJson ? text : JSON.parse(text);
     const name = settings.styleBefore ? String(renamedKey(key, this.shape, settings.styleBefore)) : key;
@@ -193,7 +193,7 @@ export class Transform {
     keys.append(output, start, output.length);
     member.end = keys.length;
     const struct = settings.readsJson ? this.struct : undefined;
-    if (struct) member.position = (struct.byName.get(name) ?? handOver()).position;
+    if (struct) member.position = (struct.byName.get(name) ?? fallBack()).position;
     const written = struct ? member.position : this.nameAfter(name);
     if (written !== key) this.spell(member, written);
     if (settings.readsJson && name !== key) {
@@ -224,7 +224,7 @@ export class Transform {
 
   private memberNamed(key: string, name: string): Member {
     // `JSON.parse` and zod treat this key as no other.
-    if (name === "__proto__") handOver();
+    if (name === "__proto__") fallBack();
     const pointers = below(this.pointers, name);
     const isOmitted = endsHere(pointers);
     const inner = this.all.at(

@@ -2,22 +2,22 @@ import type { JsonType } from "../../../value/layout.js";
 import { takeBase64 } from "../base64.js";
 import * as syntax from "../json-syntax.js";
 import { jsonText } from "../json-text.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 import { instant, takeTimestamp } from "../timestamps.js";
 import { FromJson } from "./from-json.js";
-import type { Job } from "./job.js";
 import { writeNativeTimestamp } from "./native-timestamps.js";
-import type { Member, Transform } from "./transform.js";
+import type { ConversionRun } from "./run.js";
+import type { Member, TransformNode } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, COLON, EXACT_DIGITS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
 
-const narrowed = (transform: Transform, type: JsonType): Transform | undefined =>
+const narrowed = (transform: TransformNode, type: JsonType): TransformNode | undefined =>
   transform.isDecided ? transform : transform.narrow(type);
 
 /** `FromJson` with `keys`, `nativeTypes` and `structs`. Wherever they change nothing, that takes over. */
 export class TransformingFromJson extends FromJson {
-  private job!: Job;
+  private job!: ConversionRun;
   /** The input with its keys in the schema's style, up to `renamedUpTo`. */
   private readonly renamed = new Scratch();
   private renamedUpTo = 0;
@@ -26,7 +26,7 @@ export class TransformingFromJson extends FromJson {
   private fieldsEnd = 0;
   private readonly unsorted = new Scratch();
 
-  convert(bytes: Uint8Array, job: Job): Uint8Array {
+  convert(bytes: Uint8Array, job: ConversionRun): Uint8Array {
     this.job = job;
     this.begin(bytes, job);
     this.renamedUpTo = this.input.at;
@@ -49,7 +49,7 @@ export class TransformingFromJson extends FromJson {
     this.unsorted.release();
   }
 
-  private transformed(given: Transform | undefined): void {
+  private transformed(given: TransformNode | undefined): void {
     const code = this.input.peek();
     if (!given) this.value(code);
     else if (code === QUOTE) this.typedText(narrowed(given, "string"));
@@ -66,7 +66,7 @@ export class TransformingFromJson extends FromJson {
     }
   }
 
-  private typedText(transform: Transform | undefined): void {
+  private typedText(transform: TransformNode | undefined): void {
     const { input, output } = this;
     const type = transform?.text;
     if (type === undefined || type === "text") this.text();
@@ -89,11 +89,11 @@ export class TransformingFromJson extends FromJson {
     input.magnitude();
     input.takeByte(QUOTE);
     const { isNegative, high, low } = input;
-    if (isNegative ? high < 0 || (high === 0 && low === 0) : high < 0 && isSigned) handOver();
+    if (isNegative ? high < 0 || (high === 0 && low === 0) : high < 0 && isSigned) fallBack();
     this.output.integer(isNegative, high, low);
   }
 
-  private typedNumber(given: Transform): void {
+  private typedNumber(given: TransformNode): void {
     const { input, output } = this;
     this.takeNumber();
     const type = (
@@ -103,11 +103,11 @@ export class TransformingFromJson extends FromJson {
     else if (type === "integer") {
       input.magnitude();
       output.integer(input.isNegative && input.mantissa !== 0, input.high, input.low);
-    } else if (input.isInteger && input.digitCount > EXACT_DIGITS) handOver();
+    } else if (input.isInteger && input.digitCount > EXACT_DIGITS) fallBack();
     else output.float(input.double(), type === "float");
   }
 
-  private items(transform: Transform): void {
+  private items(transform: TransformNode): void {
     const { input, output, nesting } = this;
     const mark = nesting.enter();
     const slot = output.openContainer();
@@ -122,7 +122,7 @@ export class TransformingFromJson extends FromJson {
   }
 
   /** Reads a key to the end of the output, without a head. */
-  private lookUp(transform: Transform): Member {
+  private lookUp(transform: TransformNode): Member {
     const { input, output, job, renamed } = this;
     const [sentStart, start] = [input.at, output.length];
     input.string(output);
@@ -135,14 +135,14 @@ export class TransformingFromJson extends FromJson {
     return member;
   }
 
-  private key(transform: Transform): Member {
+  private key(transform: TransformNode): Member {
     const { output, nesting } = this;
     const start = output.length;
     let member: Member;
     if (transform.hasIntegerKeys && !transform.struct) {
-      member = transform.tellsKeys ? handOver() : transform.anyMember;
+      member = transform.dependsOnKey ? fallBack() : transform.anyMember;
       this.quotedInteger(false);
-    } else if (transform.tellsKeys || transform.renames) {
+    } else if (transform.dependsOnKey || transform.renames) {
       output.byte(0);
       member = this.lookUp(transform);
       if (member.writtenEnd === 0) output.closeString(start, this.dialect.text);
@@ -158,7 +158,7 @@ export class TransformingFromJson extends FromJson {
     return member;
   }
 
-  private members(transform: Transform): void {
+  private members(transform: TransformNode): void {
     const { input, output, nesting } = this;
     const mark = nesting.enter();
     const slot = output.openContainer();
@@ -177,7 +177,7 @@ export class TransformingFromJson extends FromJson {
   }
 
   /** Fields are written as they come, with nil for those passed over, and sorted afterwards if one came late. */
-  private array(transform: Transform, length: number): void {
+  private array(transform: TransformNode, length: number): void {
     const { input, output, nesting, fields } = this;
     const mark = nesting.enter();
     output.listHead(length);
@@ -200,7 +200,7 @@ export class TransformingFromJson extends FromJson {
         fields[this.fieldsEnd++] = position;
         fields[this.fieldsEnd++] = valueStart;
         fields[this.fieldsEnd++] = output.length;
-        if (this.fieldsEnd - first > 3 * length) handOver();
+        if (this.fieldsEnd - first > 3 * length) fallBack();
       } while (input.takeSeparator(CLOSE_MAP));
     }
     output.nils(length - (isSorted ? next : this.sort(start, first)));
@@ -223,7 +223,7 @@ export class TransformingFromJson extends FromJson {
     output.length = start;
     let next = 0;
     for (let at = first; at < fieldsEnd; at += 3) {
-      if (fields[at] < next) handOver();
+      if (fields[at] < next) fallBack();
       output.nils(fields[at] - next);
       output.append(unsorted, fields[at + 1] - start, fields[at + 2] - start);
       next = fields[at] + 1;

@@ -1,11 +1,11 @@
 import type { JsonType } from "../../../value/layout.js";
 import * as syntax from "../json-syntax.js";
 import { jsonText } from "../json-text.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import * as item from "./item-table.js";
-import type { Job } from "./job.js";
+import type { ConversionRun } from "./run.js";
 import { ToJson } from "./to-json.js";
-import type { Member, Transform } from "./transform.js";
+import type { Member, TransformNode } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, OPEN_LIST, OPEN_MAP } = syntax;
 const { LIST, MAP, NULL, isInteger } = item;
@@ -13,15 +13,15 @@ const { LIST, MAP, NULL, isInteger } = item;
 /** The keys that one map may lose. They are compared with each other, since a duplicate is a fault even there. */
 const MOST_DROPPED_KEYS = 64;
 
-const narrowed = (transform: Transform, type: JsonType): Transform | undefined =>
+const narrowed = (transform: TransformNode, type: JsonType): TransformNode | undefined =>
   transform.isDecided ? transform : transform.narrow(type);
 
 /** `ToJson` with `keys`, `omit`, `nativeTypes` and `structs`. Wherever they change nothing, that takes over. */
 export class TransformingToJson extends ToJson {
-  private job!: Job;
+  private job!: ConversionRun;
   private readonly dropped: (string | number)[] = [];
 
-  convert(bytes: Uint8Array, job: Job): Uint8Array {
+  convert(bytes: Uint8Array, job: ConversionRun): Uint8Array {
     this.job = job;
     this.dropped.length = 0;
     this.begin(bytes, job);
@@ -36,7 +36,7 @@ export class TransformingToJson extends ToJson {
     return jsonText(this.output, 0);
   }
 
-  private transformed(given: Transform | undefined): void {
+  private transformed(given: TransformNode | undefined): void {
     const kind = this.nextKind();
     if (!given || kind === NULL) this.value();
     else if (kind === MAP || kind === LIST) {
@@ -56,18 +56,18 @@ export class TransformingToJson extends ToJson {
   }
 
   /** Reads a value for its faults alone, and takes the output back to `length`. */
-  private drop(transform: Transform | undefined, length: number): void {
+  private drop(transform: TransformNode | undefined, length: number): void {
     this.transformed(transform);
     this.output.length = length;
   }
 
   private dropKey(key: string | number, first: number): void {
     const { dropped } = this;
-    if (dropped.length - first >= MOST_DROPPED_KEYS || dropped.includes(key, first)) handOver();
+    if (dropped.length - first >= MOST_DROPPED_KEYS || dropped.includes(key, first)) fallBack();
     dropped.push(key);
   }
 
-  private items(transform: Transform, count: number): void {
+  private items(transform: TransformNode, count: number): void {
     const { output } = this;
     const mark = this.nesting.enter();
     output.byte(OPEN_LIST);
@@ -83,7 +83,7 @@ export class TransformingToJson extends ToJson {
     this.close(mark, index, written, CLOSE_LIST);
   }
 
-  private fields(transform: Transform, count: number): void {
+  private fields(transform: TransformNode, count: number): void {
     const { output } = this;
     const mark = this.nesting.enter();
     output.byte(OPEN_MAP);
@@ -91,7 +91,7 @@ export class TransformingToJson extends ToJson {
     for (; this.hasItem(index, count); index++) {
       const member = transform.field(index);
       if (this.nextKind() === NULL && !member?.isNullable) this.head();
-      else if (!member && !this.job.skipsUnknown) handOver();
+      else if (!member && !this.job.skipsUnknown) fallBack();
       else if (!member || member.isOmitted) this.drop(member?.transform, output.length);
       else {
         this.separate(written++);
@@ -105,18 +105,18 @@ export class TransformingToJson extends ToJson {
   }
 
   /** Writes the key as it is to stay. Returns its number where the struct has no such field. */
-  private readKey(transform: Transform): Member | number {
+  private readKey(transform: TransformNode): Member | number {
     const { output } = this;
     const start = output.length;
     let member: Member | undefined;
     if (transform.struct?.form === "numbered" && isInteger(this.nextKind())) {
       const position = this.safeInteger(this.head());
       member = transform.field(position);
-      if (!member) return this.job.skipsUnknown ? position : handOver();
+      if (!member) return this.job.skipsUnknown ? position : fallBack();
     } else {
       this.key();
       member =
-        transform.tellsKeys || transform.renames ? transform.member(output, start) : transform.anyMember;
+        transform.dependsOnKey || transform.renames ? transform.member(output, start) : transform.anyMember;
     }
     if (member.writtenEnd > 0) {
       output.length = start;
@@ -125,7 +125,7 @@ export class TransformingToJson extends ToJson {
     return member;
   }
 
-  private members(transform: Transform, count: number): void {
+  private members(transform: TransformNode, count: number): void {
     const { output, dropped } = this;
     const mark = this.nesting.enter();
     const firstDropped = dropped.length;

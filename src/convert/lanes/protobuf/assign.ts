@@ -3,7 +3,7 @@ import type { Assignment } from "../../../schemas/protobuf/assignments.js";
 import type { Field, FieldValue, MessageType } from "../../../schemas/protobuf/model.js";
 import { encodeMessage } from "../../../schemas/protobuf/wire/encode.js";
 import { LENGTH } from "../../../schemas/protobuf/wire/scalars.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { findRun, sortFields } from "./order.js";
 import { messagePlan } from "./tables.js";
 import { spare, wire } from "./workspace.js";
@@ -20,10 +20,10 @@ function assignAt(
 ): void {
   const end = wire.length;
   const { messageType } = field;
-  if (field.delimited || (messageType && messagePlan(messageType).requiredCount > 0)) handOver();
+  if (field.delimited || (messageType && messagePlan(messageType).requiredCount > 0)) fallBack();
   for (const rival of field.oneof?.fields ?? []) {
     const [from, to] = findRun(rival.number, start, end);
-    if (rival !== field && from < to) handOver();
+    if (rival !== field && from < to) fallBack();
   }
   const [from, to] = findRun(field.number, start, end);
   spare.length = 0;
@@ -51,9 +51,9 @@ function assignAt(
 }
 
 export function assignAll(type: MessageType, assignments: readonly Assignment[], depth: number): void {
-  if (assignments.length > MOST_ASSIGNMENTS) handOver();
+  if (assignments.length > MOST_ASSIGNMENTS) fallBack();
   for (const { fields, value } of assignments) {
-    if (fields.length > depth) handOver();
+    if (fields.length > depth) fallBack();
     assignAt(0, type, fields, value);
   }
 }

@@ -1,6 +1,6 @@
 /** FieldMask, between its text and its list of paths. It is short and rare, so it goes through strings. */
 import { formatFieldMask, parseFieldMask } from "../../../schemas/protobuf/spellings.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { input, output, wire } from "./workspace.js";
 
 const PATH_TAG = 0x0a;
@@ -8,7 +8,7 @@ const PATH_TAG = 0x0a;
 export function readFieldMask(): void {
   const start = wire.length;
   input.string(wire);
-  const paths = parseFieldMask(wire.bytes.toString("latin1", start, wire.length)) ?? handOver();
+  const paths = parseFieldMask(wire.bytes.toString("latin1", start, wire.length)) ?? fallBack();
   wire.length = start;
   for (const path of paths) {
     wire.byte(PATH_TAG);
@@ -21,9 +21,9 @@ export function readFieldMask(): void {
 export function writeFieldMask(end: number): void {
   const paths: string[] = [];
   while (wire.at < end) {
-    const pathEnd = wire.tag() === PATH_TAG ? wire.end(end) : handOver();
+    const pathEnd = wire.tag() === PATH_TAG ? wire.end(end) : fallBack();
     paths.push(wire.bytes.toString("latin1", wire.at, pathEnd));
     wire.at = pathEnd;
   }
-  output.ascii(`"${formatFieldMask(paths) ?? handOver()}"`);
+  output.ascii(`"${formatFieldMask(paths) ?? fallBack()}"`);
 }

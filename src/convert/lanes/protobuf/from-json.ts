@@ -3,7 +3,7 @@
  * `depth` counts the containers around that value, and `base` is the first mark that is free.
  */
 import * as syntax from "../json-syntax.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { readFieldMask } from "./field-mask.js";
 import { sortFields } from "./order.js";
 import { readEnum, readScalar, readString, writeDouble } from "./read-scalars.js";
@@ -12,20 +12,20 @@ import { readDuration, readTimestamp } from "./time.js";
 import * as workspace from "./workspace.js";
 
 const { CLOSE_LIST, CLOSE_MAP, EXACT_DIGITS, MINUS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
-const { input, job, keys, marks, wire } = workspace;
+const { input, state, keys, marks, wire } = workspace;
 
 const LETTER_N = 0x6e;
 
 /** False when the container is empty, and so already closed. */
 function enter(open: number, close: number, depth: number): boolean {
   input.takeByte(open);
-  job.enter(depth);
+  state.enter(depth);
   return !input.take(close);
 }
 
 /** Takes a comma, or else the closing bracket. */
 function hasMore(close: number): boolean {
-  job.countValues(1);
+  state.countValues(1);
   return input.takeSeparator(close);
 }
 
@@ -72,7 +72,7 @@ function readFields(plan: MessagePlan, depth: number, base: number): void {
     const fieldStart = wire.length;
     const name = names.take(previous);
     if (name === undefined) {
-      if (!job.skipsUnknown) handOver();
+      if (!state.skipsUnknown) fallBack();
       unknownKeys ||= keys.newMap();
       skipMember(unknownKeys, fieldStart, depth + 1);
       continue;
@@ -88,7 +88,7 @@ function readFields(plan: MessagePlan, depth: number, base: number): void {
     if (field.index < last) isOrdered = false;
     last = field.index;
   }
-  if (required !== plan.requiredCount) handOver();
+  if (required !== plan.requiredCount) fallBack();
   if (!isOrdered) sortFields(start, wire.length);
 }
 
@@ -101,13 +101,13 @@ function readTextField(field: FieldPlan): void {
 }
 
 export function readField(field: FieldPlan, depth: number, base: number): void {
-  if (field.shape === "single") {
+  if (field.cardinality === "single") {
     const start = wire.length;
     wire.writeVarint(field.tag);
     const value = wire.length;
     readElement(field, depth, base);
     if (!field.hasPresence && wire.isZero(value, field.wireType)) wire.length = start;
-  } else if (field.shape === "list") readList(field, depth, base);
+  } else if (field.cardinality === "list") readList(field, depth, base);
   else readMap(field, depth, base);
 }
 
@@ -134,7 +134,7 @@ function readMap(field: FieldPlan, depth: number, base: number): void {
     wire.writeVarint(field.tag);
     const start = wire.open();
     wire.byte(0x08 | field.keyWireType);
-    if (input.bytes[input.at] !== QUOTE) handOver();
+    if (input.bytes[input.at] !== QUOTE) fallBack();
     if (keyType === "bool") input.at++;
     readScalar(keyType);
     if (keyType === "bool") input.takeByte(QUOTE);
@@ -162,7 +162,7 @@ function readDynamic({ fields }: MessagePlan, depth: number, base: number): void
   const code = input.peek();
   if (startsNumber(code)) {
     input.number();
-    if (input.isInteger && input.digitCount > EXACT_DIGITS) handOver();
+    if (input.isInteger && input.digitCount > EXACT_DIGITS) fallBack();
     wire.writeVarint(fields[1].tag);
     writeDouble(input.double());
     return;
@@ -180,5 +180,5 @@ export function readMessage(plan: MessagePlan, depth: number, base: number): voi
   else if (form === "inner") readField(plan.fields[0], depth, base);
   else if (form === "FieldMask") readFieldMask();
   else if (form === "Value") readDynamic(plan, depth, base);
-  else handOver();
+  else fallBack();
 }

@@ -3,14 +3,14 @@ import type { Assignment } from "../../../schemas/protobuf/assignments.js";
 import type { Field, MessageType } from "../../../schemas/protobuf/model.js";
 import { isProtobufSchema } from "../../../schemas/protobuf/schema.js";
 import { maxContainers, maxValues } from "../../../value/limits.js";
-import type { ConversionSpec, Terms } from "../../terms.js";
+import type { ConversionSettings, ConversionSpec } from "../../settings.js";
 import { attempt, type Lane } from "../lane.js";
 import { assignAll } from "./assign.js";
 import { readField, readMessage } from "./from-json.js";
 import { planRuleCheck } from "./rules.js";
 import { type FieldPlan, type MessagePlan, messagePlan } from "./tables.js";
 import { writeMessage, writeSoleField } from "./to-json.js";
-import { input, job, keys, output, releaseWorkspace, type Settings, wire } from "./workspace.js";
+import { input, keys, output, releaseWorkspace, type Settings, state, wire } from "./workspace.js";
 
 /** Sets further fields after it has read the body. */
 export type AssigningLane = (
@@ -25,8 +25,12 @@ interface Parts {
   readonly checkRules: (() => void) | undefined;
 }
 
-function prepare(type: MessageType, terms: Terms, field: Field | undefined): Parts | undefined {
-  const { options, limits, validate, emitNulls = false } = terms;
+function prepare(
+  type: MessageType,
+  settings: ConversionSettings,
+  field: Field | undefined,
+): Parts | undefined {
+  const { options, limits, validate, emitNulls = false } = settings;
   const plan = messagePlan(type);
   if (plan.form === "foreign" || (field && (plan.form !== "fields" || plan.requiredCount > 0)))
     return undefined;
@@ -43,7 +47,7 @@ function prepare(type: MessageType, terms: Terms, field: Field | undefined): Par
 
 function fromJson(type: MessageType, { plan, sole, settings, checkRules }: Parts): AssigningLane {
   const convert = (bytes: Uint8Array, assignments: readonly Assignment[] | undefined): Uint8Array => {
-    job.start(settings);
+    state.start(settings);
     input.open(bytes);
     input.peek();
     if (!sole) readMessage(plan, 0, 0);
@@ -59,7 +63,7 @@ function fromJson(type: MessageType, { plan, sole, settings, checkRules }: Parts
 
 function toJson({ plan, sole, settings, checkRules }: Parts): Lane {
   const convert = (bytes: Uint8Array): Uint8Array => {
-    job.start(settings);
+    state.start(settings);
     wire.load(bytes);
     wire.at = 0;
     if (sole) writeSoleField(plan, sole);

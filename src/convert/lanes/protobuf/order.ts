@@ -1,5 +1,5 @@
 /** Finds and sorts the fields of a message that lies on the wire. */
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import * as workspace from "./workspace.js";
 
 const { spare, wire } = workspace;
@@ -36,7 +36,7 @@ export function sortFields(start: number, end: number): void {
     const number = tag >>> 3;
     if (number === last) continue;
     if (number < last) isOrdered = false;
-    if (count === MOST_RUNS) handOver();
+    if (count === MOST_RUNS) fallBack();
     starts[count] = at;
     ranks[count] = number * MOST_RUNS + count++;
     last = number;

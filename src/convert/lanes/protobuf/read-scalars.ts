@@ -3,7 +3,7 @@ import type { Field } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32 } from "../../../value/decimals.js";
 import { takeBase64 } from "../base64.js";
 import * as syntax from "../json-syntax.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { Token } from "./names.js";
 import type { EnumPlan, FieldPlan } from "./tables.js";
 import * as workspace from "./workspace.js";
@@ -28,12 +28,12 @@ function takeInteger(): void {
 function signed32(): number {
   takeInteger();
   const value = input.isNegative ? -input.low | 0 : input.low;
-  return input.high === 0 && value < 0 === input.isNegative ? value : handOver();
+  return input.high === 0 && value < 0 === input.isNegative ? value : fallBack();
 }
 
 function unsigned32(): number {
   takeInteger();
-  return input.high === 0 && !input.isNegative ? input.low : handOver();
+  return input.high === 0 && !input.isNegative ? input.low : fallBack();
 }
 
 /** Leaves the two's complement in `input.high` and `input.low`. */
@@ -43,7 +43,7 @@ function take64(isSigned: boolean): void {
     input.high = (~input.high + (input.low === 0 ? 1 : 0)) | 0;
     input.low = -input.low | 0;
   }
-  if (isSigned ? input.high < 0 !== input.isNegative : input.isNegative) handOver();
+  if (isSigned ? input.high < 0 !== input.isNegative : input.isNegative) fallBack();
 }
 
 function quotedDouble(): number {
@@ -72,7 +72,7 @@ function readFloat(): void {
   let rounded = Math.fround(value);
   if (rounded !== value && !Number.isNaN(value)) {
     const other = 2 * value - rounded;
-    if (!Number.isFinite(other)) handOver();
+    if (!Number.isFinite(other)) fallBack();
     // Halfway between two floats, only the digits can tell which is nearer.
     if (Math.fround(other) === other) {
       const digits = input.bytes.toString("latin1", input.numberStart, input.at).replace('"', "");
@@ -99,10 +99,10 @@ export function readString(): void {
 export function readEnum(field: FieldPlan): void {
   const { names, tokens, isClosed } = field.enum as EnumPlan;
   let number = 0;
-  if (input.bytes[input.at] === QUOTE) number = (names.take(names.start) ?? handOver()).meaning;
+  if (input.bytes[input.at] === QUOTE) number = (names.take(names.start) ?? fallBack()).meaning;
   else if (!(field.isNullValue && input.takeNull())) {
     number = signed32();
-    if (isClosed && !tokens.has(number)) handOver();
+    if (isClosed && !tokens.has(number)) fallBack();
   }
   wire.writeVarint64(number >> 31, number);
 }

@@ -13,7 +13,7 @@ import { compileRules, type MessageRules } from "../../../schemas/protobuf/rules
 import { readOwnRules } from "../../../schemas/protobuf/rules/message.js";
 import { FIXED_64 } from "../../../schemas/protobuf/wire/scalars.js";
 import { cached } from "../../../util/memoize.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { type FieldPlan, type MessagePlan, messagePlan } from "./tables.js";
 import * as workspace from "./workspace.js";
 
@@ -28,7 +28,7 @@ function rulesOf(type: MessageType): MessageRules | undefined {
   });
 }
 
-interface Watched {
+interface RuleField {
   readonly field: FieldPlan;
   readonly slot: string;
   /** Whether rules look inside its messages, or only at whether they are there. */
@@ -39,7 +39,7 @@ interface Watched {
 interface View {
   readonly plan: MessagePlan;
   /** By the field's index. */
-  readonly watched: readonly (Watched | undefined)[];
+  readonly watched: readonly (RuleField | undefined)[];
 }
 
 /** A field's rules can read any part of a well-known type. */
@@ -52,7 +52,7 @@ const viewOf = cached((type: MessageType): View => {
   const ruled = new Set(own.fields.map(({ field }) => field));
   const opened = new Set(own.nested.filter((nested) => rulesOf(nested.type)).map(({ field }) => field));
   const watchesAll = own.whole.length > 0 || isWellKnown(type);
-  const watched = plan.fields.map((each): Watched | undefined => {
+  const watched = plan.fields.map((each): RuleField | undefined => {
     const { field } = each;
     if (!watchesAll && !ruled.has(field) && !opened.has(field)) return undefined;
     const isOpened = opened.has(field) || isWellKnown(field.messageType);
@@ -78,7 +78,7 @@ function decodeScalar(type: Field["type"], wireType: number, limit: number): Sca
       const end = wire.end(limit);
       const { at, bytes } = wire;
       wire.at = end;
-      return type === "bytes" ? bytes.subarray(at, end) : (decodeUtf8(bytes, at, end) ?? handOver());
+      return type === "bytes" ? bytes.subarray(at, end) : (decodeUtf8(bytes, at, end) ?? fallBack());
     }
     case "int32":
     case "enum":
@@ -106,7 +106,7 @@ function decodeScalar(type: Field["type"], wireType: number, limit: number): Sca
   }
 }
 
-function decodeElement(watched: Watched, limit: number): Element {
+function decodeElement(watched: RuleField, limit: number): Element {
   const { type, wireType, field } = watched.field;
   if (type !== "message") return decodeScalar(type, wireType, limit);
   const end = wire.end(limit);
@@ -118,7 +118,7 @@ function decodeElement(watched: Watched, limit: number): Element {
   return decodeView(watched.view, end);
 }
 
-function decodeEntry(watched: Watched, map: Map<MapKey, Element>, end: number): void {
+function decodeEntry(watched: RuleField, map: Map<MapKey, Element>, end: number): void {
   const { keyType, keyWireType, field } = watched.field;
   let key = zeroScalar(field.mapKey ?? "string");
   let element = zeroElement(field);
@@ -140,10 +140,10 @@ function decodeView({ plan, watched: all }: View, end: number): Message {
       continue;
     }
     const { slot } = watched;
-    if (field.shape === "single") {
-      if (tag !== field.tag) handOver();
+    if (field.cardinality === "single") {
+      if (tag !== field.tag) fallBack();
       message[slot] = decodeElement(watched, end);
-    } else if (field.shape === "map") {
+    } else if (field.cardinality === "map") {
       message[slot] ??= new Map();
       decodeEntry(watched, message[slot] as Map<MapKey, Element>, wire.end(end));
     } else {
@@ -165,6 +165,6 @@ export function planRuleCheck(type: MessageType): (() => void) | undefined {
   const view = viewOf(type);
   return () => {
     wire.at = 0;
-    if (rules(decodeView(view, wire.length)).length > 0) handOver();
+    if (rules(decodeView(view, wire.length)).length > 0) fallBack();
   };
 }

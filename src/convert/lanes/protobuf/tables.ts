@@ -4,7 +4,7 @@ import type { EnumType, Field, MessageType } from "../../../schemas/protobuf/mod
 import { isNullValue, spellingOf } from "../../../schemas/protobuf/spellings.js";
 import { LENGTH, wireTypeOf } from "../../../schemas/protobuf/wire/scalars.js";
 import { cached } from "../../../util/memoize.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { Names, Token } from "./names.js";
 
 /** How a message is spelled. `foreign` ones are left to the general path. */
@@ -36,7 +36,7 @@ const enumPlan = cached((type: EnumType) => new EnumPlan(type));
 export class FieldPlan {
   readonly number: number;
   readonly type: Field["type"];
-  readonly shape: Field["shape"];
+  readonly cardinality: Field["cardinality"];
   readonly keyType: Field["type"];
   /** Of one element. */
   readonly wireType: number;
@@ -66,21 +66,21 @@ export class FieldPlan {
     /** The mark of its oneof, or -1. */
     readonly oneof: number,
   ) {
-    const { type, shape, messageType, enumType } = field;
+    const { type, cardinality, messageType, enumType } = field;
     this.number = field.number;
     this.type = interned(type);
-    this.shape = interned(shape);
+    this.cardinality = interned(cardinality);
     this.keyType = interned(field.mapKey ?? "string");
     this.wireType = wireTypeOf(type);
     this.keyWireType = wireTypeOf(this.keyType);
-    this.isPacked = shape === "list" && field.packed && type !== "message";
-    this.tag = (field.number << 3) | (this.isPacked || shape === "map" ? LENGTH : this.wireType);
-    this.isPlainText = type === "string" && shape === "single" && field.number < 16;
+    this.isPacked = cardinality === "list" && field.packed && type !== "message";
+    this.tag = (field.number << 3) | (this.isPacked || cardinality === "map" ? LENGTH : this.wireType);
+    this.isPlainText = type === "string" && cardinality === "single" && field.number < 16;
     this.hasPresence = field.hasPresence;
     this.isRequired = field.required;
     this.isNullValue = isNullValue(field);
     this.holdsNull =
-      shape === "single" && (messageType ? spellingOf(messageType) === "Value" : this.isNullValue);
+      cardinality === "single" && (messageType ? spellingOf(messageType) === "Value" : this.isNullValue);
     this.defaultsToZero = field.defaultValue === undefined && (!enumType || zeroElement(field) === 0);
     this.whenUnset = whenUnset(field);
     this.jsonKey = new Token(`${JSON.stringify(field.jsonName)}:`);
@@ -94,7 +94,7 @@ export class FieldPlan {
   }
 
   private planChild(): MessagePlan {
-    if (this.field.delimited && this.shape !== "map") handOver();
+    if (this.field.delimited && this.cardinality !== "map") fallBack();
     this.child = messagePlan(this.field.messageType as MessageType);
     return this.child;
   }

@@ -1,11 +1,11 @@
 /** Timestamp and Duration, between their text and their two fields. */
 import * as syntax from "../json-syntax.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { instant, takeDigits, takeNanos, takeTimestamp, writeNanos, writeTimestamp } from "../timestamps.js";
 import * as workspace from "./workspace.js";
 
 const { MINUS, QUOTE } = syntax;
-const { input, job, output, wire } = workspace;
+const { input, state, output, wire } = workspace;
 
 const [SECONDS_TAG, NANOS_TAG] = [0x08, 0x10];
 const LETTER_S = 0x73;
@@ -35,14 +35,14 @@ export function readDuration(): void {
   const nanos = takeNanos(input);
   input.takeByte(LETTER_S);
   input.takeByte(QUOTE);
-  if (seconds > LONGEST_DURATION) handOver();
+  if (seconds > LONGEST_DURATION) fallBack();
   writeFields(sign * seconds, sign * nanos);
 }
 
 function writeDuration(seconds: number, nanos: number): void {
   const isNegative = seconds < 0 || nanos < 0;
   const whole = isNegative ? 0 - seconds : seconds;
-  if (whole < 0 || whole > LONGEST_DURATION) handOver();
+  if (whole < 0 || whole > LONGEST_DURATION) fallBack();
   if (isNegative) output.byte(MINUS);
   output.integer(whole);
   writeNanos(output, isNegative ? 0 - nanos : nanos);
@@ -56,8 +56,8 @@ export function writeTime(form: "Timestamp" | "Duration", end: number): void {
     const tag = wire.tag();
     if (tag === SECONDS_TAG) seconds = (wire.varint() >>> 0) + wire.high * 2 ** 32;
     else if (tag === NANOS_TAG) nanos = wire.varint();
-    else if (job.skipsUnknown) wire.skip(tag, end);
-    else handOver();
+    else if (state.skipsUnknown) wire.skip(tag, end);
+    else fallBack();
   }
   output.byte(QUOTE);
   if (form === "Timestamp") writeTimestamp(output, seconds, nanos);

@@ -4,7 +4,7 @@
  */
 import { LENGTH } from "../../../schemas/protobuf/wire/scalars.js";
 import * as syntax from "../json-syntax.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { writeFieldMask } from "./field-mask.js";
 import { findRun, sortFields } from "./order.js";
 import type { FieldPlan, MessagePlan } from "./tables.js";
@@ -13,22 +13,22 @@ import * as workspace from "./workspace.js";
 import { NULL, writeEnum, writeScalar, writeString } from "./write-scalars.js";
 
 const { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, OPEN_LIST, OPEN_MAP, QUOTE } = syntax;
-const { job, keys, marks, output, wire } = workspace;
+const { state, keys, marks, output, wire } = workspace;
 
 const SPACE = 0x20;
 
 function close(bracket: number, depth: number): void {
   if (output.bytes[output.length - 1] === COMMA) {
     output.length--;
-    if (job.pretty) output.newLine(depth);
+    if (state.pretty) output.newLine(depth);
   }
   output.byte(bracket);
 }
 
 function writeKey(field: FieldPlan, depth: number): void {
-  if (job.pretty) output.newLine(depth);
-  (job.protoNames ? field.protoKey : field.jsonKey).write();
-  if (job.pretty) output.byte(SPACE);
+  if (state.pretty) output.newLine(depth);
+  (state.protoNames ? field.protoKey : field.jsonKey).write();
+  if (state.pretty) output.byte(SPACE);
 }
 
 /** Moves to the zeros after the body, which read as any type's zero. Returns their end. */
@@ -38,23 +38,23 @@ function seekZeros(): number {
 }
 
 function writeZeroElement(field: FieldPlan, depth: number, base: number): void {
-  if (!field.defaultsToZero) handOver();
+  if (!field.defaultsToZero) fallBack();
   const { at } = wire;
   writeElement(field, seekZeros(), depth, base);
   wire.at = at;
 }
 
 function writeUnset(field: FieldPlan, depth: number, base: number): void {
-  if (field.shape === "single") writeZeroElement(field, depth, base);
-  else output.ascii(field.shape === "list" ? "[]" : "{}");
+  if (field.cardinality === "single") writeZeroElement(field, depth, base);
+  else output.ascii(field.cardinality === "list" ? "[]" : "{}");
 }
 
 function writeDefaults({ fields }: MessagePlan, from: number, to: number, depth: number): void {
   for (let index = from; index < to; index++) {
     const field = fields[index];
-    const isNull = field.whenUnset === "null" && job.emitNulls;
+    const isNull = field.whenUnset === "null" && state.emitNulls;
     if (!isNull && field.whenUnset !== "default") continue;
-    job.countDefault();
+    state.countDefault();
     writeKey(field, depth);
     if (isNull) NULL.write();
     else writeUnset(field, depth, 0);
@@ -74,30 +74,30 @@ function writeMembers(plan: MessagePlan, end: number, depth: number, base: numbe
     const tag = wire.tag();
     const field = plan.find(tag >>> 3);
     if (field === undefined) {
-      if (!job.skipsUnknown) handOver();
+      if (!state.skipsUnknown) fallBack();
       wire.skip(tag, end);
       continue;
     }
-    job.countValues(1);
+    state.countValues(1);
     const { index } = field;
     if (index <= last) return false;
     last = index;
     if (isEmpty(field, tag)) {
       wire.skip(tag, end);
       // More of a list may follow.
-      if (field.shape === "list") last--;
+      if (field.cardinality === "list") last--;
       continue;
     }
     if (field.oneof >= 0) marks.once(base + field.oneof, stamp);
     if (field.isRequired) required++;
-    if (job.emitDefaults) writeDefaults(plan, written, index, depth + 1);
+    if (state.emitDefaults) writeDefaults(plan, written, index, depth + 1);
     written = index + 1;
     writeKey(field, depth + 1);
     writeField(field, tag, end, depth + 1, free);
     output.byte(COMMA);
   }
-  if (required !== plan.requiredCount) handOver();
-  if (job.emitDefaults) writeDefaults(plan, written, plan.fields.length, depth + 1);
+  if (required !== plan.requiredCount) fallBack();
+  if (state.emitDefaults) writeDefaults(plan, written, plan.fields.length, depth + 1);
   close(CLOSE_MAP, depth);
   return true;
 }
@@ -105,8 +105,8 @@ function writeMembers(plan: MessagePlan, end: number, depth: number, base: numbe
 /** Some encoders write a default value, or a packed list of nothing. Both mean "unset". */
 function isEmpty(field: FieldPlan, tag: number): boolean {
   if (wire.bytes[wire.at] !== 0 || field.hasPresence) return false;
-  if (field.shape === "single") return tag === field.tag && wire.isZero(wire.at, field.wireType);
-  return field.shape === "list" && field.wireType !== LENGTH && (tag & 7) === LENGTH;
+  if (field.cardinality === "single") return tag === field.tag && wire.isZero(wire.at, field.wireType);
+  return field.cardinality === "list" && field.wireType !== LENGTH && (tag & 7) === LENGTH;
 }
 
 function writeFields(plan: MessagePlan, end: number, depth: number, base: number): void {
@@ -120,7 +120,7 @@ function writeFields(plan: MessagePlan, end: number, depth: number, base: number
   }
   sortFields(at, end);
   wire.at = at;
-  if (!writeMembers(plan, end, depth, base)) handOver();
+  if (!writeMembers(plan, end, depth, base)) fallBack();
 }
 
 /** The next tag if it has the field's number; otherwise 0, with nothing taken. */
@@ -135,10 +135,10 @@ function nextOf(field: FieldPlan, end: number): number {
 
 /** Writes the run of fields that starts with `tag`, which has been taken. */
 function writeField(field: FieldPlan, tag: number, end: number, depth: number, base: number): void {
-  if (field.shape === "single") {
-    if (tag !== field.tag) handOver();
+  if (field.cardinality === "single") {
+    if (tag !== field.tag) fallBack();
     writeElement(field, end, depth, base);
-  } else if (field.shape === "list") writeList(field, tag, end, depth, base);
+  } else if (field.cardinality === "list") writeList(field, tag, end, depth, base);
   else writeMap(field, tag, end, depth, base);
 }
 
@@ -147,17 +147,17 @@ function writeList(field: FieldPlan, first: number, end: number, depth: number, 
   for (let tag = first; tag !== 0; tag = nextOf(field, end)) {
     if ((tag & 7) === field.wireType) writeItem(field, end, depth + 1, base);
     else {
-      const packedEnd = (tag & 7) === LENGTH ? wire.end(end) : handOver();
+      const packedEnd = (tag & 7) === LENGTH ? wire.end(end) : fallBack();
       while (wire.at < packedEnd) writeItem(field, packedEnd, depth + 1, base);
-      if (wire.at !== packedEnd) handOver();
+      if (wire.at !== packedEnd) fallBack();
     }
   }
   close(CLOSE_LIST, depth);
 }
 
 function writeItem(field: FieldPlan, end: number, depth: number, base: number): void {
-  job.countValues(1);
-  if (job.pretty) output.newLine(depth);
+  state.countValues(1);
+  if (state.pretty) output.newLine(depth);
   writeElement(field, end, depth, base);
   output.byte(COMMA);
 }
@@ -185,17 +185,17 @@ function writeMap(field: FieldPlan, first: number, end: number, depth: number, b
   const map = keys.newMap();
   output.byte(OPEN_MAP);
   for (let tag = first; tag !== 0; tag = nextOf(field, end)) {
-    const entryEnd = tag === field.tag ? wire.end(end) : handOver();
-    if (job.pretty) output.newLine(depth + 1);
-    job.countValues(1);
+    const entryEnd = tag === field.tag ? wire.end(end) : fallBack();
+    if (state.pretty) output.newLine(depth + 1);
+    state.countValues(1);
     const keyStart = output.length;
     writeMapKey(field, entryEnd);
     keys.add(map, output.bytes, keyStart + 1, output.length - 1);
     output.byte(COLON);
-    if (job.pretty) output.byte(SPACE);
+    if (state.pretty) output.byte(SPACE);
     if (takeEntryTag(0x10 | field.wireType, entryEnd)) writeElement(field, entryEnd, depth + 1, base);
     else writeZeroElement(field, depth + 1, base);
-    if (wire.at !== entryEnd) handOver();
+    if (wire.at !== entryEnd) fallBack();
     output.byte(COMMA);
   }
   close(CLOSE_MAP, depth);
@@ -206,46 +206,46 @@ function writeElement(field: FieldPlan, end: number, depth: number, base: number
   if (type === "string") writeString(end);
   else if (type === "message") writeMessage(field.message, wire.end(end), depth, base);
   else if (type === "enum") writeEnum(field);
-  else writeScalar(type, end, job.quotesInt64);
+  else writeScalar(type, end, state.quotesInt64);
 }
 
 /** The value of a field that fills the wire up to `end`, or its default if nothing is there. */
 function writeOnly(field: FieldPlan, end: number, depth: number, base: number): void {
   if (wire.at === end) writeUnset(field, depth, base);
-  else writeField(field, nextOf(field, end) || handOver(), end, depth, base);
-  if (wire.at !== end) handOver();
+  else writeField(field, nextOf(field, end) || fallBack(), end, depth, base);
+  if (wire.at !== end) fallBack();
 }
 
 function writeDynamic(plan: MessagePlan, end: number, depth: number, base: number): void {
-  const tag = wire.at < end ? wire.tag() : handOver();
-  const field = plan.find(tag >>> 3) ?? handOver();
-  if (field.type === "double" && !Number.isFinite(wire.view.getFloat64(wire.at, true))) handOver();
+  const tag = wire.at < end ? wire.tag() : fallBack();
+  const field = plan.find(tag >>> 3) ?? fallBack();
+  if (field.type === "double" && !Number.isFinite(wire.view.getFloat64(wire.at, true))) fallBack();
   writeField(field, tag, end, depth, base);
 }
 
 export function writeMessage(plan: MessagePlan, end: number, depth: number, base: number): void {
   const { form } = plan;
-  job.enter(depth);
+  state.enter(depth);
   // The general path counts the fields of these too. One takes two bytes at least, and only a mask has over two.
-  if (form !== "fields") job.countValues(form === "FieldMask" ? (end - wire.at) >> 1 : 2);
+  if (form !== "fields") state.countValues(form === "FieldMask" ? (end - wire.at) >> 1 : 2);
   if (form === "fields") writeFields(plan, end, depth, base);
   else if (form === "Timestamp" || form === "Duration") writeTime(form, end);
   else if (form === "inner") writeOnly(plan.fields[0], end, depth, base);
   else if (form === "FieldMask") writeFieldMask(end);
   else if (form === "Value") writeDynamic(plan, end, depth, base);
-  else handOver();
-  if (wire.at !== end) handOver();
+  else fallBack();
+  if (wire.at !== end) fallBack();
 }
 
 /** Writes one field of the message on the wire. The others are written only to be checked, and dropped. */
 export function writeSoleField(plan: MessagePlan, field: FieldPlan): void {
   const { length } = wire;
-  job.countValues(1);
+  state.countValues(1);
   sortFields(0, length);
   const [from, to] = findRun(field.number, 0, length);
   if (to - from < length) {
     // The parts are checked apart, which would miss a oneof that is set in two of them.
-    if (field.oneof >= 0 || (plan.markCount > plan.fields.length && from > 0 && to < length)) handOver();
+    if (field.oneof >= 0 || (plan.markCount > plan.fields.length && from > 0 && to < length)) fallBack();
     wire.at = 0;
     writeMessage(plan, from, 0, 0);
     wire.at = to;

@@ -1,9 +1,9 @@
 import { FIXED_32, FIXED_64, LENGTH, VARINT } from "../../../schemas/protobuf/wire/scalars.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 
 /** Protobuf's framing. It reads only varints in their shortest form, and no groups. */
-export class Wire extends Scratch {
+export class WireBuffer extends Scratch {
   at = 0;
   /** The upper half of the latest varint. */
   high = 0;
@@ -18,13 +18,13 @@ export class Wire extends Scratch {
   /** Signed, so take the field number with `>>> 3`. */
   tag(): number {
     const tag = this.varint();
-    return this.high === 0 && tag >>> 3 !== 0 ? tag : handOver();
+    return this.high === 0 && tag >>> 3 !== 0 ? tag : fallBack();
   }
 
   /** Reads a length, and returns where it ends, which must not be past `limit`. */
   end(limit: number): number {
     const size = this.varint();
-    return this.high === 0 && size >= 0 && size <= limit - this.at ? this.at + size : handOver();
+    return this.high === 0 && size >= 0 && size <= limit - this.at ? this.at + size : fallBack();
   }
 
   fixed32(): number {
@@ -36,8 +36,8 @@ export class Wire extends Scratch {
     const wireType = tag & 7;
     if (wireType === LENGTH) this.at = this.end(limit);
     else if (wireType === VARINT) this.varint();
-    else this.at += wireType === FIXED_64 ? 8 : wireType === FIXED_32 ? 4 : handOver();
-    if (this.at > limit) handOver();
+    else this.at += wireType === FIXED_64 ? 8 : wireType === FIXED_32 ? 4 : fallBack();
+    if (this.at > limit) fallBack();
   }
 
   /** Whether the value at `at` is its type's zero. */
@@ -112,7 +112,7 @@ export class Wire extends Scratch {
     let byte = first;
     for (let shift = 7; byte >= 0x80; shift += 7) {
       byte = bytes[at++];
-      if (byte === 0 || (shift === 63 && byte > 1)) handOver();
+      if (byte === 0 || (shift === 63 && byte > 1)) fallBack();
       if (shift < 32) low |= (byte & 0x7f) << shift;
       if (shift === 28) high = (byte & 0x7f) >> 4;
       else if (shift > 32) high |= (byte & 0x7f) << (shift - 32);

@@ -6,13 +6,13 @@ import type { Options } from "../../../formats/options.js";
 import { JsonInput } from "../json-input.js";
 import { JsonOutput } from "../json-output.js";
 import { KeySet } from "../key-set.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
-import { Wire } from "./wire.js";
+import { WireBuffer } from "./wire.js";
 
 export const input = new JsonInput();
 export const output = new JsonOutput();
-export const wire = new Wire();
+export const wire = new WireBuffer();
 /** Holds a message while its fields are put in order. */
 export const spare = new Scratch();
 export const keys = new KeySet();
@@ -26,7 +26,7 @@ export interface Settings {
 }
 
 /** The conversion under way. It counts more strictly than the general path, so it always stops first. */
-class Job {
+class LaneState {
   skipsUnknown = false;
   pretty = false;
   emitDefaults = false;
@@ -55,25 +55,25 @@ class Job {
 
   /** Counts a container that lies inside `depth` others. */
   enter(depth: number): void {
-    if (depth >= this.depth) handOver();
+    if (depth >= this.depth) fallBack();
     this.count();
   }
 
   count(): void {
-    if (--this.containers < 0) handOver();
+    if (--this.containers < 0) fallBack();
   }
 
   countValues(count: number): void {
     this.values -= count;
-    if (this.values < 0) handOver();
+    if (this.values < 0) fallBack();
   }
 
   countDefault(): void {
-    if (--this.defaults < 0) handOver();
+    if (--this.defaults < 0) fallBack();
   }
 }
 
-export const job = new Job();
+export const state = new LaneState();
 
 const MOST_VISITS = 2 ** 30;
 
@@ -95,7 +95,7 @@ class Marks {
 
   /** Hands over the second time. */
   once(index: number, stamp: number): void {
-    if (this.stamps[index] === stamp) handOver();
+    if (this.stamps[index] === stamp) fallBack();
     this.stamps[index] = stamp;
   }
 }

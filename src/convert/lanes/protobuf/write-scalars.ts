@@ -2,13 +2,13 @@
 import type { Field } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32, shortestFloat32 } from "../../../value/decimals.js";
 import * as syntax from "../json-syntax.js";
-import { handOver } from "../lane.js";
+import { fallBack } from "../lane.js";
 import { Token } from "./names.js";
 import type { EnumPlan, FieldPlan } from "./tables.js";
 import * as workspace from "./workspace.js";
 
 const { POWERS_OF_TEN, QUOTE } = syntax;
-const { job, output, wire } = workspace;
+const { state, output, wire } = workspace;
 
 export const NULL = new Token("null");
 const TRUE = new Token("true");
@@ -17,7 +17,7 @@ const FALSE = new Token("false");
 /** One that is cut down to 32 bits could become a zero, which is not written. */
 function varint32(): number {
   const value = wire.varint();
-  return value !== 0 || wire.high === 0 ? value : handOver();
+  return value !== 0 || wire.high === 0 ? value : fallBack();
 }
 
 /** `shortestFloat32` without its strings, in the range where scaling a float by ten is exact. */
@@ -70,9 +70,9 @@ export function writeEnum(field: FieldPlan): void {
   const { tokens, isClosed } = field.enum as EnumPlan;
   const number = varint32();
   const token = tokens.get(number);
-  if (isClosed && !token) handOver();
+  if (isClosed && !token) fallBack();
   if (number === 0 && field.isNullValue) NULL.write();
-  else if (token && !job.enumNumbers) token.write();
+  else if (token && !state.enumNumbers) token.write();
   else output.integer(number);
 }
 
@@ -90,7 +90,7 @@ export function writeScalar(type: Field["type"], limit: number, quotesInt64: boo
       break;
     case "bool": {
       const byte = wire.bytes[wire.at++];
-      (byte === 1 ? TRUE : byte === 0 ? FALSE : handOver()).write();
+      (byte === 1 ? TRUE : byte === 0 ? FALSE : fallBack()).write();
       break;
     }
     case "float":
@@ -99,7 +99,7 @@ export function writeScalar(type: Field["type"], limit: number, quotesInt64: boo
       break;
     case "bytes": {
       const end = wire.end(limit);
-      job.count();
+      state.count();
       output.base64(wire, wire.at, end);
       wire.at = end;
       break;

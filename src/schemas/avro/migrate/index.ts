@@ -13,7 +13,7 @@ import {
   type RecordType,
 } from "../../../formats/avro/types.js";
 import { AvroWriter } from "../../../formats/avro/writer.js";
-import { under } from "../../../value/paths.js";
+import { prependKey } from "../../../value/paths.js";
 import { Float, type Value } from "../../../value/value.js";
 import { allowLoss } from "../../loss.js";
 import type { SchemaContext } from "../../schema.js";
@@ -57,7 +57,7 @@ export class AvroMigration extends AvroOutput {
     try {
       action();
     } catch (error) {
-      throw under(key, error);
+      throw prependKey(key, error);
     }
   }
 
@@ -79,7 +79,7 @@ export class AvroMigration extends AvroOutput {
         starts[index + 1] = input.offset;
       } else if (field.default) this.append(field.default);
       else
-        throw under(
+        throw prependKey(
           field.name,
           new IssueError("the target version needs this field, and gives it no default"),
         );

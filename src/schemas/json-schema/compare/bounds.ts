@@ -2,14 +2,14 @@
 import { quote } from "../../../errors/errors.js";
 import {
   compare,
+  formatNumber,
   isInteger,
   isJsonNumber,
   isMultiple,
   type Numeric,
-  spellNumber,
 } from "../../../value/numbers.js";
 import { keyword } from "../alternatives.js";
-import type { Place } from "../catalogue.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { requiredNames, type Typed } from "./cases.js";
 import type { Proof } from "./proof.js";
 
@@ -21,12 +21,12 @@ const RANGES = [
 const FORMAT_HINTS = /^(?:float|double|binary|password)$/;
 const NUMBER_FORMATS = /^int(?:32|64)$/;
 
-export function numbersIn(places: readonly Place[], name: string): Numeric[] {
+export function numbersIn(places: readonly SchemaLocation[], name: string): Numeric[] {
   return places.map((place) => keyword(place, name) ?? null).filter(isJsonNumber);
 }
 
 /** The names of the target's numeric keywords that the case may go against. */
-function* looserNumbers({ type, places }: Typed, target: Place): Iterable<string> {
+function* looserNumbers({ type, places }: Typed, target: SchemaLocation): Iterable<string> {
   for (const { sign, inclusive, exclusive } of RANGES) {
     const [closed, open] = [numbersIn(places, inclusive), numbersIn(places, exclusive)];
     // An integer above 0 is at least 1.
@@ -46,7 +46,12 @@ function* looserNumbers({ type, places }: Typed, target: Place): Iterable<string
   }
 }
 
-function* looserSizes({ places }: Typed, target: Place, suffix: string, most: number): Iterable<string> {
+function* looserSizes(
+  { places }: Typed,
+  target: SchemaLocation,
+  suffix: string,
+  most: number,
+): Iterable<string> {
   const least = suffix === "Properties" ? requiredNames(places).size : 0;
   for (const bound of numbersIn([target], `min${suffix}`)) {
     if (![least, ...numbersIn(places, `min${suffix}`)].some((own) => compare(own, bound) >= 0))
@@ -67,7 +72,7 @@ export function isEmpty({ type, places }: Typed): boolean {
 export function* boundProblems(
   proof: Proof,
   written: Typed,
-  target: Place,
+  target: SchemaLocation,
   most = Infinity,
 ): Iterable<string> {
   const { type, places } = written;
@@ -76,7 +81,7 @@ export function* boundProblems(
   for (const name of isNumber
     ? looserNumbers(written, target)
     : looserSizes(written, target, SIZE_SUFFIXES[type], most)) {
-    const bound = spellNumber(numbersIn([target], name)[0]);
+    const bound = formatNumber(numbersIn([target], name)[0]);
     yield proof.at(target, `${reader} has ${name} ${bound}, which is stricter than ${writer}`);
   }
   for (const name of ["pattern", "format"]) {

@@ -2,7 +2,7 @@
 import type { Value } from "../../../value/value.js";
 import type { ComparisonBudget } from "../../comparison.js";
 import { type Alternative, keyword } from "../alternatives.js";
-import type { Place } from "../catalogue.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { namesIn, type Side } from "./side.js";
 
 const OPEN_TYPES = ["integer", "number", "string", "array", "object"] as const;
@@ -15,13 +15,13 @@ export interface Typed {
 
 export type Case = Typed | { readonly value: Value };
 
-export function allowsType(place: Place, type: Typed["type"]): boolean {
+export function allowsType(place: SchemaLocation, type: Typed["type"]): boolean {
   const declared = keyword(place, "type");
   const names = Array.isArray(declared) ? declared : [declared ?? type];
   return names.includes(type) || (type === "integer" && names.includes("number"));
 }
 
-export function listedValues(place: Place): Value[] | undefined {
+export function listedValues(place: SchemaLocation): Value[] | undefined {
   const [constant, choices] = [keyword(place, "const"), keyword(place, "enum")];
   if (constant !== undefined) return [constant];
   return Array.isArray(choices) ? choices : undefined;
@@ -31,7 +31,7 @@ export function requiredNames(places: Alternative): Set<string> {
   return new Set(places.flatMap((place) => namesIn(place, "required")));
 }
 
-export function casesOf(side: Side, schemas: readonly Place[], budget: ComparisonBudget): Case[] {
+export function casesOf(side: Side, schemas: readonly SchemaLocation[], budget: ComparisonBudget): Case[] {
   return side.alternatives(schemas).flatMap((places): Case[] => {
     const listed = places.map(listedValues).find(Boolean);
     budget.spend((1 + places.length) * (listed?.length ?? 1));

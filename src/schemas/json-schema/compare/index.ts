@@ -3,16 +3,16 @@ import { pointer } from "../../../errors/issue.js";
 import { equalityKey } from "../../../value/equality.js";
 import type { Value } from "../../../value/value.js";
 import type { ComparisonBudget, Roles } from "../../comparison.js";
-import type { Place } from "../catalogue.js";
 import type { CompiledJsonSchema } from "../compile.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { showConstant } from "../value-keywords.js";
 import { boundProblems, isEmpty } from "./bounds.js";
 import { allowsType, type Case, casesOf, listedValues, type Typed } from "./cases.js";
+import { areEquivalent } from "./equivalence.js";
 import { listProblems } from "./lists.js";
 import { logicProblems } from "./logic.js";
 import { objectProblems } from "./objects.js";
 import type { Proof } from "./proof.js";
-import { saySame } from "./sameness.js";
 import { assertionsOf, Side } from "./side.js";
 
 /** More than a verdict lists, so that it can tell when there are more. */
@@ -24,7 +24,7 @@ function distinct(problems: Iterable<string>): string[] {
   return [...found];
 }
 
-class Prover implements Proof {
+class SubsetChecker implements Proof {
   private readonly ids = new Map<Value, number>();
   private readonly verdicts = new Map<string, readonly string[]>();
   /** The claims that hold so far, oldest first. Each may rest on an earlier one that is still open. */
@@ -37,7 +37,7 @@ class Prover implements Proof {
     readonly budget: ComparisonBudget,
   ) {}
 
-  problems(schemas: readonly Place[], target: Place): readonly string[] {
+  problems(schemas: readonly SchemaLocation[], target: SchemaLocation): readonly string[] {
     this.budget.spend();
     if (target.value !== false && assertionsOf(target).length === 0) return [];
     const claim = [target, ...schemas].map((place) => this.idOf(place)).join();
@@ -48,14 +48,14 @@ class Prover implements Proof {
     this.verdicts.set(claim, []);
     const cases = casesOf(this.writer, schemas, this.budget);
     const problems = distinct(cases.flatMap((one) => this.caseProblems(one, target)));
-    if (problems.length === 0 || schemas.some((place) => saySame(this, place, target))) return [];
-    for (const doubtful of this.held.splice(position)) this.verdicts.delete(doubtful);
+    if (problems.length === 0 || schemas.some((place) => areEquivalent(this, place, target))) return [];
+    for (const provisional of this.held.splice(position)) this.verdicts.delete(provisional);
     // A boolean schema has no identity, so its problems would name the wrong place next time.
     if (target.value !== false) this.verdicts.set(claim, problems);
     return problems;
   }
 
-  caseProblems(written: Case, target: Place): readonly string[] {
+  caseProblems(written: Case, target: SchemaLocation): readonly string[] {
     return this.budget.nested(() => {
       if ("value" in written) {
         return this.reader.accepts(target, written.value)
@@ -64,26 +64,26 @@ class Prover implements Proof {
       }
       if (isEmpty(written)) return [];
       const problems = distinct(this.typedProblems(written, target));
-      return problems.length > 0 && written.places.some((place) => saySame(this, place, target))
+      return problems.length > 0 && written.places.some((place) => areEquivalent(this, place, target))
         ? []
         : problems;
     });
   }
 
-  agree(written: Place, target: Place, keywords: readonly string[]): boolean {
-    return saySame(this, written, target, keywords);
+  agree(written: SchemaLocation, target: SchemaLocation, keywords: readonly string[]): boolean {
+    return areEquivalent(this, written, target, keywords);
   }
 
-  at({ document, path }: Place, problem: string): string {
+  at({ document, path }: SchemaLocation, problem: string): string {
     return `${document === this.reader.root.document ? "" : document.uri}#${pointer(path)}: ${problem}`;
   }
 
-  unproven(target: Place, keyword: string): string {
+  unproven(target: SchemaLocation, keyword: string): string {
     const { reader, writer } = this.roles;
     return this.at(target, `cannot prove that "${keyword}" in ${reader} accepts all that ${writer} allows`);
   }
 
-  private *typedProblems(written: Typed, target: Place): Iterable<string> {
+  private *typedProblems(written: Typed, target: SchemaLocation): Iterable<string> {
     const { type } = written;
     this.budget.spend(written.places.length);
     if (target.value === false || !allowsType(target, type)) {
@@ -98,11 +98,11 @@ class Prover implements Proof {
     }
   }
 
-  private refusal(target: Place, what: string): string {
+  private refusal(target: SchemaLocation, what: string): string {
     return this.at(target, `${this.roles.writer} allows ${what}, and ${this.roles.reader} does not`);
   }
 
-  private idOf({ value }: Place): number {
+  private idOf({ value }: SchemaLocation): number {
     const id = this.ids.get(value) ?? this.ids.size;
     this.ids.set(value, id);
     return id;
@@ -120,9 +120,9 @@ export function jsonSchemaProblems(
   budget: ComparisonBudget,
 ): readonly string[] {
   if (contentOf(reader) === contentOf(writer)) return [];
-  const prover = new Prover(new Side(reader, budget), new Side(writer, budget), roles, budget);
-  if (prover.reader.isDynamic || prover.writer.isDynamic) {
+  const checker = new SubsetChecker(new Side(reader, budget), new Side(writer, budget), roles, budget);
+  if (checker.reader.isDynamic || checker.writer.isDynamic) {
     return ["#: cannot prove that a change is compatible in a schema that uses $dynamicRef"];
   }
-  return prover.problems([prover.writer.root], prover.reader.root);
+  return checker.problems([checker.writer.root], checker.reader.root);
 }

@@ -1,12 +1,12 @@
-import { spellNumber } from "../../../value/numbers.js";
+import { formatNumber } from "../../../value/numbers.js";
 import { keyword } from "../alternatives.js";
-import type { Place } from "../catalogue.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { boundProblems, numbersIn } from "./bounds.js";
 import type { Typed } from "./cases.js";
 import type { Proof } from "./proof.js";
 import type { Side } from "./side.js";
 
-function layoutOf(side: Side, place: Place): { prefix: Place[]; rest?: Place } {
+function layoutOf(side: Side, place: SchemaLocation): { prefix: SchemaLocation[]; rest?: SchemaLocation } {
   const isTuple = Array.isArray(keyword(place, "items"));
   return {
     prefix: side.parts(place, isTuple ? "items" : "prefixItems"),
@@ -14,11 +14,11 @@ function layoutOf(side: Side, place: Place): { prefix: Place[]; rest?: Place } {
   };
 }
 
-export function* listProblems(proof: Proof, written: Typed, target: Place): Iterable<string> {
+export function* listProblems(proof: Proof, written: Typed, target: SchemaLocation): Iterable<string> {
   const { places } = written;
   const layouts = places.map((place) => layoutOf(proof.writer, place));
   const most = Math.min(
-    ...numbersIn(places, "maxItems").map((bound) => Number(spellNumber(bound))),
+    ...numbersIn(places, "maxItems").map((bound) => Number(formatNumber(bound))),
     ...layouts.map(({ prefix, rest }) => (rest?.value === false ? prefix.length : Infinity)),
   );
   yield* boundProblems(proof, written, target, most);
@@ -32,11 +32,11 @@ export function* listProblems(proof: Proof, written: Typed, target: Place): Iter
     if (wanted) yield* proof.problems(schemas, wanted);
   }
 
-  const isUnique = (place: Place): boolean => keyword(place, "uniqueItems") === true;
+  const isUnique = (place: SchemaLocation): boolean => keyword(place, "uniqueItems") === true;
   if (isUnique(target) && most > 1 && !places.some(isUnique)) {
     yield proof.at(target, `${proof.roles.reader} needs unique items, and ${proof.roles.writer} does not`);
   }
-  const isKept = (place: Place): boolean =>
+  const isKept = (place: SchemaLocation): boolean =>
     proof.agree(place, target, ["contains", "minContains", "maxContains"]);
   if (keyword(target, "contains") !== undefined && !places.some(isKept))
     yield proof.unproven(target, "contains");

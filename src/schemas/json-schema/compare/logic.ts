@@ -1,7 +1,7 @@
 import { isNumeric } from "../../../value/numbers.js";
 import type { Value } from "../../../value/value.js";
 import { keyword } from "../alternatives.js";
-import type { Place } from "../catalogue.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { allowsType, type Case, casesOf, listedValues, requiredNames, type Typed } from "./cases.js";
 import { writtenAs } from "./objects.js";
 import type { Proof } from "./proof.js";
@@ -17,7 +17,7 @@ function hasType(value: Value, type: Typed["type"]): boolean {
   return (type === "integer" || type === "number") && isNumeric(value);
 }
 
-function propertyExcludes(proof: Proof, written: Typed, place: Place, depth: number): boolean {
+function propertyExcludes(proof: Proof, written: Typed, place: SchemaLocation, depth: number): boolean {
   const demanded = namesIn(place, "required");
   const names = new Set([...requiredNames(written.places), ...demanded]);
   proof.budget.spend(names.size);
@@ -32,10 +32,10 @@ function propertyExcludes(proof: Proof, written: Typed, place: Place, depth: num
 }
 
 /** Whether it is certain that no value of the case meets the reader's schema. */
-function excludes(proof: Proof, written: Case, target: Place, depth = DISCRIMINATOR_DEPTH): boolean {
+function excludes(proof: Proof, written: Case, target: SchemaLocation, depth = DISCRIMINATOR_DEPTH): boolean {
   proof.budget.spend();
   if ("value" in written) return !proof.reader.accepts(target, written.value);
-  const rulesOut = (place: Place): boolean => {
+  const rulesOut = (place: SchemaLocation): boolean => {
     proof.budget.spend(1 + (listedValues(place)?.length ?? 0));
     return (
       !allowsType(place, written.type) ||
@@ -46,7 +46,12 @@ function excludes(proof: Proof, written: Case, target: Place, depth = DISCRIMINA
   return proof.reader.alternatives([target]).every((places) => places.some(rulesOut));
 }
 
-function unionProblems(proof: Proof, written: Typed, target: Place, name: string): readonly string[] {
+function unionProblems(
+  proof: Proof,
+  written: Typed,
+  target: SchemaLocation,
+  name: string,
+): readonly string[] {
   const branches = proof.reader.parts(target, name);
   if (branches.length === 0) return [];
   const possible = branches.filter((branch) => !excludes(proof, written, branch));
@@ -63,20 +68,25 @@ function unionProblems(proof: Proof, written: Typed, target: Place, name: string
   ];
 }
 
-function conditionHolds(proof: Proof, written: Typed, target: Place, condition: Place): boolean {
-  const meets = (place: Place): boolean => proof.caseProblems(written, place).length === 0;
+function conditionHolds(
+  proof: Proof,
+  written: Typed,
+  target: SchemaLocation,
+  condition: SchemaLocation,
+): boolean {
+  const meets = (place: SchemaLocation): boolean => proof.caseProblems(written, place).length === 0;
   const follows = (name: string): boolean =>
     proof.reader.parts(target, name).every((wanted) => {
       if (meets(wanted)) return true;
-      const twins = written.places.filter((place) => proof.agree(place, target, ["if"]));
-      const own = twins.flatMap((place) => proof.writer.parts(place, name));
+      const equivalents = written.places.filter((place) => proof.agree(place, target, ["if"]));
+      const own = equivalents.flatMap((place) => proof.writer.parts(place, name));
       return own.length > 0 && proof.problems(own, wanted).length === 0;
     });
   return (follows("then") || excludes(proof, written, condition)) && (follows("else") || meets(condition));
 }
 
 /** The keywords that judge the same value by other schemas. */
-export function* logicProblems(proof: Proof, written: Typed, target: Place): Iterable<string> {
+export function* logicProblems(proof: Proof, written: Typed, target: SchemaLocation): Iterable<string> {
   const isNew = (...keywords: string[]): boolean =>
     keyword(target, keywords[0]) !== undefined &&
     !written.places.some((place) => proof.agree(place, target, keywords));

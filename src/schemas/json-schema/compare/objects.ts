@@ -1,6 +1,6 @@
 import { quote } from "../../../errors/errors.js";
 import { keyword } from "../alternatives.js";
-import type { Place } from "../catalogue.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { boundProblems } from "./bounds.js";
 import { requiredNames, type Typed } from "./cases.js";
 import type { Proof } from "./proof.js";
@@ -10,10 +10,11 @@ const ALWAYS_APPLIED = ["$ref", "allOf"];
 const CONDITIONAL = ["if", "then", "else", "dependentSchemas", "dependencies"];
 const MAYBE_APPLIED = [...ALWAYS_APPLIED, ...CONDITIONAL, "anyOf", "oneOf"];
 
-const saysNothing = (place: Place): boolean => place.value !== false && assertionsOf(place).length === 0;
+const saysNothing = (place: SchemaLocation): boolean =>
+  place.value !== false && assertionsOf(place).length === 0;
 
 /** The schemas under `properties` and `patternProperties` that judge a property. */
-function declaredFor(proof: Proof, side: Side, place: Place, name: string): Place[] {
+function declaredFor(proof: Proof, side: Side, place: SchemaLocation, name: string): SchemaLocation[] {
   const patterns = namesIn(place, "patternProperties");
   proof.budget.spend(1 + patterns.length);
   const matching = patterns.filter((source) => side.matches(source, name));
@@ -24,13 +25,13 @@ function declaredFor(proof: Proof, side: Side, place: Place, name: string): Plac
 }
 
 /** What is sure to judge a property that neither the writer's schema nor any that it applies declares. */
-function restOf(proof: Proof, place: Place, name?: string): Place[] {
+function restOf(proof: Proof, place: SchemaLocation, name?: string): SchemaLocation[] {
   const { writer } = proof;
   const additional = writer.parts(place, "additionalProperties");
   const unevaluated = writer.parts(place, "unevaluatedProperties");
   if (additional.length > 0 || unevaluated.length === 0) return additional;
   const applied = writer.closure(place, MAYBE_APPLIED).slice(1);
-  const mayEvaluate = (one: Place): boolean =>
+  const mayEvaluate = (one: SchemaLocation): boolean =>
     ["patternProperties", "additionalProperties", "unevaluatedProperties"].some(
       (key) => keyword(one, key) !== undefined,
     ) ||
@@ -39,7 +40,7 @@ function restOf(proof: Proof, place: Place, name?: string): Place[] {
 }
 
 /** The writer's schemas for a property. None means that the writer does not speak of it. */
-export function writtenAs(proof: Proof, { places }: Typed, name: string): Place[] {
+export function writtenAs(proof: Proof, { places }: Typed, name: string): SchemaLocation[] {
   return places.flatMap((place) => {
     const declared = declaredFor(proof, proof.writer, place, name);
     return declared.length > 0 ? declared : restOf(proof, place, name).filter((rest) => !saysNothing(rest));
@@ -60,13 +61,16 @@ function declaredNames({ writer, budget }: Proof, { places }: Typed): Set<string
 }
 
 /** The reader's schema for what it does not declare, and the schemas whose declarations count. */
-function readerRest({ reader }: Proof, target: Place): { rest?: Place; declarers: Place[] } {
+function readerRest(
+  { reader }: Proof,
+  target: SchemaLocation,
+): { rest?: SchemaLocation; declarers: SchemaLocation[] } {
   const additional = reader.part(target, "additionalProperties");
   const rest = additional ?? reader.part(target, "unevaluatedProperties");
   return { rest, declarers: rest && !additional ? reader.closure(target, ALWAYS_APPLIED) : [target] };
 }
 
-function* namedProblems(proof: Proof, written: Typed, target: Place): Iterable<string> {
+function* namedProblems(proof: Proof, written: Typed, target: SchemaLocation): Iterable<string> {
   const { rest, declarers } = readerRest(proof, target);
   const known = declaredNames(proof, written);
   for (const name of new Set([...known, ...namesIn(target, "properties")])) {
@@ -87,17 +91,20 @@ function* namedProblems(proof: Proof, written: Typed, target: Place): Iterable<s
 }
 
 /** Properties that the writer does not name. Patterns are told apart by their text alone. */
-function* unnamedProblems(proof: Proof, { places }: Typed, target: Place): Iterable<string> {
+function* unnamedProblems(proof: Proof, { places }: Typed, target: SchemaLocation): Iterable<string> {
   const { reader, writer, roles } = proof;
   const patterns = namesIn(target, "patternProperties");
   /** Each of the writer's schemas limits all such properties, so one that proves the point will do. */
-  function problemsOf(wanted: Place, kindsIn: (place: Place) => Place[][]): readonly string[] {
+  function problemsOf(
+    wanted: SchemaLocation,
+    kindsIn: (place: SchemaLocation) => SchemaLocation[][],
+  ): readonly string[] {
     const attempts = places.map((place) =>
       kindsIn(place).flatMap((schemas) => proof.problems(schemas, wanted)),
     );
     return attempts.find((one) => one.length === 0) ?? attempts[0] ?? proof.problems([], wanted);
   }
-  const kindsBut = (place: Place, excluded: readonly string[]): Place[][] => [
+  const kindsBut = (place: SchemaLocation, excluded: readonly string[]): SchemaLocation[][] => [
     restOf(proof, place),
     ...namesIn(place, "patternProperties")
       .filter((source) => !excluded.includes(source))
@@ -117,7 +124,12 @@ function* unnamedProblems(proof: Proof, { places }: Typed, target: Place): Itera
   else yield proof.at(target, `${roles.writer} allows additional properties, and ${roles.reader} does not`);
 }
 
-function* dependencyProblems(proof: Proof, written: Typed, target: Place, name: string): Iterable<string> {
+function* dependencyProblems(
+  proof: Proof,
+  written: Typed,
+  target: SchemaLocation,
+  name: string,
+): Iterable<string> {
   if (
     keyword(target, name) === undefined ||
     written.places.some((place) => proof.agree(place, target, [name]))
@@ -135,7 +147,7 @@ function* dependencyProblems(proof: Proof, written: Typed, target: Place, name: 
   }
 }
 
-export function* objectProblems(proof: Proof, written: Typed, target: Place): Iterable<string> {
+export function* objectProblems(proof: Proof, written: Typed, target: SchemaLocation): Iterable<string> {
   const { reader, writer } = proof.roles;
   yield* boundProblems(proof, written, target);
   const required = requiredNames(written.places);

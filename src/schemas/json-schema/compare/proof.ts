@@ -1,5 +1,5 @@
 import type { ComparisonBudget, Roles } from "../../comparison.js";
-import type { Place } from "../catalogue.js";
+import type { SchemaLocation } from "../schema-index.js";
 import type { Case } from "./cases.js";
 import type { Side } from "./side.js";
 
@@ -10,11 +10,11 @@ export interface Proof {
   readonly roles: Roles;
   readonly budget: ComparisonBudget;
   /** Why a value that meets all of the writer's `schemas` might not meet the reader's `target`. */
-  problems(schemas: readonly Place[], target: Place): readonly string[];
-  caseProblems(written: Case, target: Place): readonly string[];
+  problems(schemas: readonly SchemaLocation[], target: SchemaLocation): readonly string[];
+  caseProblems(written: Case, target: SchemaLocation): readonly string[];
   /** Whether the writer's schema says the same as the reader's in these keywords. */
-  agree(written: Place, target: Place, keywords: readonly string[]): boolean;
+  agree(written: SchemaLocation, target: SchemaLocation, keywords: readonly string[]): boolean;
   /** A problem, with the place of the reader's schema before it. */
-  at(target: Place, problem: string): string;
-  unproven(target: Place, keyword: string): string;
+  at(target: SchemaLocation, problem: string): string;
+  unproven(target: SchemaLocation, keyword: string): string;
 }

@@ -5,11 +5,11 @@ import { type ComparisonBudget, TooComplex } from "../../comparison.js";
 import { compileEcmaPattern, type Pattern } from "../../patterns/index.js";
 import type { CompileOptions } from "../../schema.js";
 import { type Alternative, ANYTHING, keyword, product } from "../alternatives.js";
-import { Catalogue, type Place } from "../catalogue.js";
 import type { CompiledJsonSchema } from "../compile.js";
 import { Compiler } from "../compiler.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "../dialects.js";
-import { type Node, Run } from "../run.js";
+import { SchemaIndex, type SchemaLocation } from "../schema-index.js";
+import { type Node, Validation } from "../validation.js";
 
 /** The schema has been compiled once already, which is when its faults were reported. */
 const OPTIONS: CompileOptions = { onUnsupportedRule: () => undefined, linearPatternsOnly: true };
@@ -19,34 +19,34 @@ const SAME_VALUE = ["$ref", "allOf", "anyOf", "oneOf", "not", "if", "then", "els
 const LIGHT_STEP = 0.05;
 
 /** The keywords of a schema that can change a verdict. */
-export function assertionsOf(place: Place): string[] {
+export function assertionsOf(place: SchemaLocation): string[] {
   const keys = place.value instanceof Map ? [...place.value.keys()].map(String) : [];
   return keys.filter((key) => !isInert(key) && keyword(place, key) !== undefined);
 }
 
-export function namesIn(place: Place, name: string): string[] {
+export function namesIn(place: SchemaLocation, name: string): string[] {
   const value = keyword(place, name);
   return value instanceof Map ? [...value.keys()].map(String) : Array.isArray(value) ? value.map(String) : [];
 }
 
 /** One of the two schemas in a comparison: finds its parts, and lets the validator judge values by them. */
 export class Side {
-  readonly root: Place;
+  readonly root: SchemaLocation;
   /** Whether it has a `$dynamicRef`, whose target depends on the way that a value came. */
   readonly isDynamic: boolean;
-  private readonly catalogue: Catalogue;
-  private readonly reachable = new Map<Value, Place>();
+  private readonly schemaIndex: SchemaIndex;
+  private readonly reachable = new Map<Value, SchemaLocation>();
   private readonly patterns = new Map<string, Pattern>();
-  private readonly expanded = new Map<Place, readonly Alternative[]>();
-  private readonly weights = new Map<Place, number>();
+  private readonly expanded = new Map<SchemaLocation, readonly Alternative[]>();
+  private readonly weights = new Map<SchemaLocation, number>();
   private nodes?: Map<Value, Node>;
 
   constructor(
     { document, references }: CompiledJsonSchema,
     private readonly budget: ComparisonBudget,
   ) {
-    this.catalogue = new Catalogue(references, OPTIONS);
-    this.root = this.catalogue.open(document);
+    this.schemaIndex = new SchemaIndex(references, OPTIONS);
+    this.root = this.schemaIndex.open(document);
     this.reachable.set(this.root.value, this.root);
     for (const place of this.reachable.values()) {
       for (const part of assertionsOf(place).flatMap((name) => this.parts(place, name))) {
@@ -59,15 +59,15 @@ export class Side {
     );
   }
 
-  part(place: Place, name: string, ...keys: (string | number)[]): Place | undefined {
-    return keyword(place, name) === undefined ? undefined : this.catalogue.below(place, [name, ...keys]);
+  part(place: SchemaLocation, name: string, ...keys: (string | number)[]): SchemaLocation | undefined {
+    return keyword(place, name) === undefined ? undefined : this.schemaIndex.below(place, [name, ...keys]);
   }
 
   /** The schemas that a keyword holds or refers to. */
-  parts(place: Place, name: string): Place[] {
+  parts(place: SchemaLocation, name: string): SchemaLocation[] {
     const value = keyword(place, name);
     if (name === "$ref" && typeof value === "string") {
-      const target = this.catalogue.resolve(value, place);
+      const target = this.schemaIndex.resolve(value, place);
       return typeof target === "object" ? [target] : [];
     }
     if (HOLDS_NAMED_SCHEMAS.has(name) && value instanceof Map) {
@@ -82,7 +82,7 @@ export class Side {
   }
 
   /** The schema and all those that it reaches through these keywords. */
-  closure(place: Place, keywords: readonly string[]): Place[] {
+  closure(place: SchemaLocation, keywords: readonly string[]): SchemaLocation[] {
     const found = new Set([place]);
     for (const one of found)
       for (const part of keywords.flatMap((name) => this.parts(one, name))) found.add(part);
@@ -91,11 +91,11 @@ export class Side {
   }
 
   /** The ways to meet all of these schemas, with references and unions multiplied out. */
-  alternatives(schemas: readonly Place[]): readonly Alternative[] {
+  alternatives(schemas: readonly SchemaLocation[]): readonly Alternative[] {
     return this.multiply(schemas.map((place) => this.expand(place)));
   }
 
-  private expand(place: Place): readonly Alternative[] {
+  private expand(place: SchemaLocation): readonly Alternative[] {
     if (typeof place.value === "boolean") return place.value ? ANYTHING : [];
     const found =
       this.expanded.get(place) ??
@@ -123,7 +123,7 @@ export class Side {
   }
 
   /** About how many checks the validator may run for a value. */
-  private costOf(place: Place, value: Value): number {
+  private costOf(place: SchemaLocation, value: Value): number {
     if (Array.isArray(value) || value instanceof Map) return this.reachable.size * countValues(value);
     const weight = this.weights.get(place) ?? this.closure(place, SAME_VALUE).length;
     this.weights.set(place, weight);
@@ -136,16 +136,16 @@ export class Side {
     return pattern.test(text);
   }
 
-  accepts(place: Place, value: Value): boolean {
+  accepts(place: SchemaLocation, value: Value): boolean {
     if (!this.nodes) {
       const places = [...this.reachable.values()];
-      const nodes = runThrough(new Compiler(this.catalogue, OPTIONS).compile(places));
+      const nodes = runThrough(new Compiler(this.schemaIndex, OPTIONS).compile(places));
       this.nodes = new Map(places.map((one, index) => [one.value, nodes[index]]));
     }
     this.budget.spend(LIGHT_STEP * this.costOf(place, value));
     const node = this.nodes.get(place.value);
     try {
-      return node !== undefined && new Run(value, []).matches(node, value);
+      return node !== undefined && new Validation(value, []).matches(node, value);
     } catch (error) {
       throw error instanceof PolywireError ? new TooComplex("too many references") : error;
     }

@@ -20,8 +20,8 @@ function jsonFormOf(field: Field): string {
 
 function typeName(field: Field): string {
   const element = (field.messageType ?? field.enumType)?.fullName ?? field.type;
-  if (field.shape === "map") return `map<${field.mapKey}, ${element}>`;
-  return `${field.shape === "list" ? "repeated " : ""}${field.delimited ? "group " : ""}${element}`;
+  if (field.cardinality === "map") return `map<${field.mapKey}, ${element}>`;
+  return `${field.cardinality === "list" ? "repeated " : ""}${field.delimited ? "group " : ""}${element}`;
 }
 
 function keepsType(before: Field, after: Field, { rules, backward, forward }: Comparison): boolean {
@@ -29,7 +29,7 @@ function keepsType(before: Field, after: Field, { rules, backward, forward }: Co
     from === to ||
     (rules === "wire" && (!backward || WIDER[from]?.includes(to)) && (!forward || WIDER[to]?.includes(from)));
   return (
-    before.shape === after.shape &&
+    before.cardinality === after.cardinality &&
     before.delimited === after.delimited &&
     keeps(before.type, after.type) &&
     keeps(before.mapKey, after.mapKey) &&
@@ -55,7 +55,7 @@ export function* fieldChanges(before: Field, after: Field, comparison: Compariso
   }
   if (!keepsType(before, after, comparison)) {
     yield `${place} changed its type from ${typeName(before)} to ${typeName(after)}`;
-  } else if (before.shape === "single" && defaultOf(before) !== defaultOf(after)) {
+  } else if (before.cardinality === "single" && defaultOf(before) !== defaultOf(after)) {
     yield `${place} changed its default`;
   }
   if (comparison.backward && after.required && !before.required) yield `${place} became required`;

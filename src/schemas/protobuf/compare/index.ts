@@ -51,9 +51,9 @@ export function* protobufChanges(
     for (const field of was.fields) {
       const successor = unmatched.get(field.number);
       unmatched.delete(field.number);
-      const namesake = byName.get(field.name);
-      if (namesake && namesake !== successor) {
-        yield `${field.fullName}: its number changed from ${field.number} to ${namesake.number}`;
+      const sameName = byName.get(field.name);
+      if (sameName && sameName !== successor) {
+        yield `${field.fullName}: its number changed from ${field.number} to ${sameName.number}`;
       } else if (successor) {
         kept.push([field, successor]);
       } else if (comparison.forward && mustBeSet(was, field, comparison)) {

@@ -92,12 +92,13 @@ export class ProtobufDescriber {
   }
 
   private zeros(field: Field): Value[] {
-    if (field.shape !== "single") return [field.shape === "list" ? [] : new Map()];
+    if (field.cardinality !== "single") return [field.cardinality === "list" ? [] : new Map()];
     return field.type === "bytes" ? [""] : spellings(field, zeroElement(field) as Value, this.view);
   }
 
   private notEmpty(field: Field): Node {
-    if (field.shape !== "single") return field.shape === "list" ? { minItems: 1 } : { minProperties: 1 };
+    if (field.cardinality !== "single")
+      return field.cardinality === "list" ? { minItems: 1 } : { minProperties: 1 };
     const isText = field.type === "string" || field.type === "bytes";
     return isText ? { minLength: 1 } : { not: { enum: this.zeros(field) } };
   }
@@ -105,17 +106,17 @@ export class ProtobufDescriber {
   private unlessIgnored(field: Field, rules: ValueMap, describe: (active: ValueMap) => Node): Node {
     const ignore = rules.get("ignore");
     const node = describe(ignore === "IGNORE_ALWAYS" ? new Map() : rules);
-    const waivesZero = ignore === "IGNORE_IF_ZERO_VALUE" && !field.hasPresence && field.type !== "message";
-    return waivesZero ? { anyOf: [node, { enum: this.zeros(field) }] } : node;
+    const ignoresZero = ignore === "IGNORE_IF_ZERO_VALUE" && !field.hasPresence && field.type !== "message";
+    return ignoresZero ? { anyOf: [node, { enum: this.zeros(field) }] } : node;
   }
 
   private value(field: Field, declared: ValueMap): Node {
-    if (field.shape === "single") return this.element(field, declared);
-    const rules = rulesUnder(declared, field.shape === "list" ? "repeated" : "map");
+    if (field.cardinality === "single") return this.element(field, declared);
+    const rules = rulesUnder(declared, field.cardinality === "list" ? "repeated" : "map");
     const each = (single: Field, key: string): Node =>
       this.unlessIgnored(single, rulesUnder(rules, key), (active) => this.element(single, active));
-    const single: Field = { ...field, shape: "single" };
-    if (field.shape === "list") {
+    const single: Field = { ...field, cardinality: "single" };
+    if (field.cardinality === "list") {
       return {
         type: "array",
         items: each(single, "items"),

@@ -54,17 +54,18 @@ export function feature(site: Site, name: keyof typeof EDITION_DEFAULTS): string
 
 export function applyFeatures(field: Draft<Field>, record: FieldRecord, site: Site): void {
   const presence = feature(site, "field_presence");
-  const single = field.shape === "single";
+  const single = field.cardinality === "single";
   const isMessage = field.type === "message";
   const alwaysPresent = isMessage || field.oneof !== undefined || record.extendee !== undefined;
   field.hasPresence = single && (alwaysPresent || record.label !== undefined || presence !== "IMPLICIT");
   field.required = record.label === "required" || (single && presence === "LEGACY_REQUIRED");
   field.delimited =
     isMessage &&
-    field.shape !== "map" &&
+    field.cardinality !== "map" &&
     (record.group === true || feature(site, "message_encoding") === "DELIMITED");
 
-  const packable = field.shape === "list" && !isMessage && field.type !== "string" && field.type !== "bytes";
+  const packable =
+    field.cardinality === "list" && !isMessage && field.type !== "string" && field.type !== "bytes";
   const packed = standardOption(site, "packed");
   if (packed === true && !packable) site.fail(`${field.name} cannot be packed: only a list of numbers can`);
   field.packed = packable && (packed ?? feature(site, "repeated_field_encoding") === "PACKED") === true;

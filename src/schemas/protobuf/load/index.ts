@@ -9,7 +9,7 @@ import { readSchemaFile, SourceTree } from "./disk.js";
 import type { OnUnknownRule } from "./options.js";
 import { parseProto } from "./parse.js";
 import { LinkedPool } from "./pool.js";
-import { mendProtoLoaderFile } from "./proto-loader.js";
+import { fixProtoLoaderDescriptor } from "./proto-loader.js";
 import type { FileRecord } from "./records.js";
 
 export interface ProtoPaths {
@@ -69,6 +69,8 @@ export function poolFromSources(sources: ReadonlyMap<string, string>): Pool {
 
 /** `files` are encoded FileDescriptorProtos, in any order. `origin` names where they came from, for faults. */
 export function* poolFromDescriptors(files: readonly Uint8Array[], origin: string): Pausable<Pool> {
-  const records = yield* mapPausably(files, (bytes) => mendProtoLoaderFile(readDescriptor(bytes, origin)));
+  const records = yield* mapPausably(files, (bytes) =>
+    fixProtoLoaderDescriptor(readDescriptor(bytes, origin)),
+  );
   return yield* poolOf(byName(records));
 }

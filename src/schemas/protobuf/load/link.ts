@@ -219,7 +219,7 @@ export class Linker {
       type: record.scalar ?? "message",
       enumType: undefined,
       messageType: undefined,
-      shape: record.label === "repeated" ? "list" : "single",
+      cardinality: record.label === "repeated" ? "list" : "single",
       mapKey: undefined,
       hasPresence: false,
       required: false,
@@ -253,12 +253,12 @@ export class Linker {
       const wellFormed =
         found.record.fields.length === 2 &&
         found.record.fields.every(({ number, label }, index) => number === index + 1 && label !== "repeated");
-      if (field.shape !== "list" || !wellFormed)
+      if (field.cardinality !== "list" || !wellFormed)
         site.fail(`${field.name} does not use ${found.type.fullName} as a map`);
       if (NOT_MAP_KEYS.includes(key.type))
         site.fail(`the key of the map ${field.name} must be an integer, a bool or a string`);
       const { type, enumType, messageType } = value;
-      Object.assign(field, { shape: "map", mapKey: key.type, type, enumType, messageType });
+      Object.assign(field, { cardinality: "map", mapKey: key.type, type, enumType, messageType });
     });
   }
 
@@ -273,8 +273,9 @@ export class Linker {
       }
       this.note(record, { extendee: target.type });
       const taken = this.extended.get(target) ?? new Map<number, Field>();
-      const rival = taken.get(number);
-      if (rival) site.fail(`${fullName} has the number ${number}, which ${rival.fullName} already has`);
+      const conflicting = taken.get(number);
+      if (conflicting)
+        site.fail(`${fullName} has the number ${number}, which ${conflicting.fullName} already has`);
       this.extended.set(target, taken.set(number, field));
       target.fields.push(field);
     });

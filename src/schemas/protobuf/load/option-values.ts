@@ -30,8 +30,8 @@ export function customOptions(root: OptionTree, itemTypes: ItemTypes, fail: Fail
     item instanceof Map ? new Map(members(item)) : scalarValue(field, item, fail);
 
   const fieldValue = (field: Field, items: OptionItem[]): Value => {
-    if (field.shape === "single") return itemValue(field, items[0]);
-    if (field.shape === "list") return items.map((item) => itemValue(field, item));
+    if (field.cardinality === "single") return itemValue(field, items[0]);
+    if (field.cardinality === "list") return items.map((item) => itemValue(field, item));
     const parts = itemTypes.get(field)?.fields ?? [];
     const entries = (items as OptionTree[]).map((entry) =>
       parts.map((part) => itemValue(part, entry.get(part)?.[0] ?? zeroOf(part))),
@@ -42,7 +42,7 @@ export function customOptions(root: OptionTree, itemTypes: ItemTypes, fail: Fail
   // A field without presence that holds its zero is not encoded, so it counts as unset in source too.
   const members = (tree: OptionTree): [string, Value][] =>
     [...tree]
-      .filter(([field, [first]]) => field.shape !== "single" || field.hasPresence || !isZero(first))
+      .filter(([field, [first]]) => field.cardinality !== "single" || field.hasPresence || !isZero(first))
       .sort(([left], [right]) => left.number - right.number)
       .map(([field, items]) => [field.name, fieldValue(field, items)]);
 

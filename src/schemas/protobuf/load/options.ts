@@ -41,11 +41,11 @@ function itemsOf(tree: OptionTree, field: Field): OptionItem[] {
 /** A singular message gathers all that is said about it; a repeated one starts afresh each time. */
 function subtreeOf(tree: OptionTree, field: Field): OptionTree {
   const items = itemsOf(tree, field);
-  if (field.shape !== "single" || items.length === 0) items.push(new Map());
+  if (field.cardinality !== "single" || items.length === 0) items.push(new Map());
   return items.at(-1) as OptionTree;
 }
 
-function rivalOf(tree: OptionTree, field: Field): Field | undefined {
+function conflictOf(tree: OptionTree, field: Field): Field | undefined {
   return field.oneof?.fields.find((other) => other !== field && tree.has(other));
 }
 
@@ -116,11 +116,13 @@ export class OptionReader {
         this.skipsValue(type, field, entry.value.kind === "word" ? entry.value.text : undefined, entry.line)
       )
         continue;
-      const rival = rivalOf(tree, field);
-      if (rival)
-        fail(`the options ${rival.fullName} and ${field.name} are in one oneof, so only one can be set`);
+      const conflicting = conflictOf(tree, field);
+      if (conflicting)
+        fail(
+          `the options ${conflicting.fullName} and ${field.name} are in one oneof, so only one can be set`,
+        );
       const { value } = entry;
-      for (const item of value.kind === "list" && field.shape !== "single" ? value.items : [value]) {
+      for (const item of value.kind === "list" && field.cardinality !== "single" ? value.items : [value]) {
         this.assign(tree, field, item, fail);
       }
     }
@@ -128,7 +130,7 @@ export class OptionReader {
 
   private assign(tree: OptionTree, field: Field, literal: Literal, fail: Fail): void {
     const dotted = literal.kind === "message" && literal.dotted;
-    if (field.shape === "single" && tree.has(field) && !dotted)
+    if (field.cardinality === "single" && tree.has(field) && !dotted)
       fail(`the option ${field.fullName} is set twice`);
     const itemType = this.itemTypes.get(field);
     if (!itemType) {
@@ -137,7 +139,7 @@ export class OptionReader {
     }
     if (literal.kind !== "message")
       fail(`${field.fullName} takes a message, found ${describeLiteral(literal)}`);
-    if (dotted && field.shape !== "single")
+    if (dotted && field.cardinality !== "single")
       fail(`${field.fullName} is repeated, so each value is written whole, in braces`);
     this.assignAll(subtreeOf(tree, field), itemType, literal.entries);
   }
@@ -156,8 +158,8 @@ export class OptionReader {
       if (!field || this.skipsValue(type, field, typeof value === "bigint" ? String(value) : undefined, line))
         continue;
       const mismatch = (): never => fail(`the option ${field.fullName} is not encoded as its type`);
-      const rival = rivalOf(tree, field);
-      if (rival) tree.delete(rival);
+      const conflicting = conflictOf(tree, field);
+      if (conflicting) tree.delete(conflicting);
       const itemType = this.itemTypes.get(field);
       if (itemType) {
         if (wireType !== LENGTH && wireType !== START_GROUP) mismatch();
@@ -165,8 +167,8 @@ export class OptionReader {
         continue;
       }
       const packed = wireType !== wireTypeOf(field.type);
-      if (packed && (wireType !== LENGTH || field.shape !== "list")) mismatch();
-      if (field.shape === "single") tree.delete(field);
+      if (packed && (wireType !== LENGTH || field.cardinality !== "list")) mismatch();
+      if (field.cardinality === "single") tree.delete(field);
       for (const item of packed ? readPacked(value as Uint8Array, wireTypeOf(field.type), fail) : [value]) {
         itemsOf(tree, field).push(scalarFromWire(field, item, fail));
       }

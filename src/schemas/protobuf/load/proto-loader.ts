@@ -75,7 +75,7 @@ function mendMessage(message: MessageRecord): MessageRecord {
   };
 }
 
-export function mendProtoLoaderFile(file: FileRecord): FileRecord {
+export function fixProtoLoaderDescriptor(file: FileRecord): FileRecord {
   if (!isMerged(file)) return file;
   // Its copies of the well-known types have renamed fields, so ours take their place.
   const bundled = new Set(file.messages.flatMap(({ name }) => bundledFilesFor(qualify(file.package, name))));

@@ -5,8 +5,8 @@ import { tooDeep } from "../../../value/limits.js";
 import { describeValue, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
 import { checkShape, type ElementCheck, enumCheck, scalarCheck } from "../checks.js";
-import type { Faults } from "../faults.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, zeroElement } from "../fields.js";
+import type { IssueList } from "../issues.js";
 import type {
   Element,
   EnumType,
@@ -19,12 +19,12 @@ import type {
 } from "../model.js";
 import { isNullValue, spelledName, spellingOf } from "../spellings.js";
 import { didYouMean, show } from "./hints.js";
-import { unspellKey, unspellScalar } from "./read-scalar.js";
+import { parseMapKey, parseScalar } from "./read-scalar.js";
 import { type Reading, readWellKnown } from "./read-well-known.js";
 
 /** Null means "unset", except to the two types that can hold it. */
 function holdsNull(field: Field): boolean {
-  if (field.shape !== "single") return false;
+  if (field.cardinality !== "single") return false;
   return field.messageType ? spellingOf(field.messageType) === "Value" : isNullValue(field);
 }
 
@@ -33,27 +33,27 @@ function keySegment(key: Value): string {
 }
 
 /**
- * Checks types but no rules, and leaves what it finds in `faults`. A default stands in for each misfit,
+ * Checks types but no rules, and leaves what it finds in `issues`. A default stands in for each misfit,
  * so that the result is always well typed and the rules can still run over it.
  */
 export class ValueReader implements Reading {
   constructor(
     readonly context: SchemaContext,
-    readonly faults: Faults,
+    readonly issues: IssueList,
     /** More fields are to come, so a required one may still be missing. */
     private readonly isPartial = false,
   ) {}
 
   message(type: MessageType, value: Value): Message {
     const { limits } = this.context;
-    if (this.faults.path.length > limits.depth) throw tooDeep(limits);
+    if (this.issues.path.length > limits.depth) throw tooDeep(limits);
     const spelling = spellingOf(type);
     if (spelling !== "fields") return readWellKnown(spelling, type, value, this);
-    if (!(value instanceof Map)) return this.misfit(`a map (${type.fullName})`, value);
+    if (!(value instanceof Map)) return this.mismatch(`a map (${type.fullName})`, value);
     const message = value.size === 0 ? EMPTY_MESSAGE : this.fields(type, value);
     checkShape(type, message, (field, problem) => {
       if (this.isPartial && message[field.slot] === undefined) return;
-      this.faults.add(problem, spelledName(field, value, this.context.options));
+      this.issues.add(problem, spelledName(field, value, this.context.options));
     });
     return message;
   }
@@ -61,37 +61,37 @@ export class ValueReader implements Reading {
   /** The whole value of one field. Undefined leaves it unset. */
   field(field: Field, value: Value): FieldValue | undefined {
     if (field.mapKey) return this.map(field, field.mapKey, value);
-    return field.shape === "list" ? this.list(field, value) : this.element(field, value);
+    return field.cardinality === "list" ? this.list(field, value) : this.element(field, value);
   }
 
-  misfit(expected: string, found: Value): Message {
-    this.faults.add(`expected ${expected}, found ${show(found)}`);
+  mismatch(expected: string, found: Value): Message {
+    this.issues.add(`expected ${expected}, found ${show(found)}`);
     return EMPTY_MESSAGE;
   }
 
   unknownKey(type: MessageType, key: Value): void {
     if (typeof key !== "string") {
-      this.faults.add(`expected a field name as the key, found ${describeValue(key)}`, keySegment(key));
+      this.issues.add(`expected a field name as the key, found ${describeValue(key)}`, keySegment(key));
     } else if (this.context.options.unknownFields === "reject") {
       const hint = didYouMean(key, fieldTable(type).byName.keys());
-      this.faults.add(`${type.fullName} has no field ${quote(key)}${hint}`, key);
+      this.issues.add(`${type.fullName} has no field ${quote(key)}${hint}`, key);
     }
   }
 
   private fields(type: MessageType, members: ValueMap): Message {
     const { byName } = fieldTable(type);
-    const { faults } = this;
+    const { issues } = this;
     const message: Message = {};
     for (const [key, value] of members) {
       const field = typeof key === "string" ? byName.get(key) : undefined;
       if (!field) {
         this.unknownKey(type, key);
       } else if (key !== field.jsonName && members.has(field.jsonName)) {
-        faults.add(`this field is also given as ${quote(field.jsonName)}`, field.name);
+        issues.add(`this field is also given as ${quote(field.jsonName)}`, field.name);
       } else if (value !== null || holdsNull(field)) {
-        faults.path.push(key as string);
+        issues.path.push(key as string);
         message[field.slot] = this.field(field, value);
-        faults.path.pop();
+        issues.path.pop();
       }
     }
     return message;
@@ -100,42 +100,42 @@ export class ValueReader implements Reading {
   private list(field: Field, value: Value): Element[] {
     const list: Element[] = [];
     if (!Array.isArray(value)) {
-      this.misfit("a list", value);
+      this.mismatch("a list", value);
       return list;
     }
-    const { faults } = this;
-    const faultsBefore = faults.found.length;
+    const { issues } = this;
+    const issuesBefore = issues.found.length;
     for (let index = 0; index < value.length; index++) {
-      faults.path.push(index);
+      issues.path.push(index);
       const element = this.element(field, value[index]);
       if (element !== undefined) list.push(element);
-      faults.path.pop();
+      issues.path.pop();
     }
-    if (faults.found.length > faultsBefore && !field.messageType) faults.markIncomplete();
+    if (issues.found.length > issuesBefore && !field.messageType) issues.markIncomplete();
     return list;
   }
 
   private map(field: Field, keyType: ScalarType, value: Value): Map<MapKey, Element> {
     const map = new Map<MapKey, Element>();
     if (!(value instanceof Map)) {
-      this.misfit("a map", value);
+      this.mismatch("a map", value);
       return map;
     }
-    const { faults } = this;
+    const { issues } = this;
     let lostKey = false;
     for (const [spelledKey, member] of value) {
-      faults.path.push(keySegment(spelledKey));
-      const candidate = unspellKey(keyType, spelledKey, this.context);
+      issues.path.push(keySegment(spelledKey));
+      const candidate = parseMapKey(keyType, spelledKey, this.context);
       const key = this.checked(scalarCheck(keyType), candidate, spelledKey, " as the key") as
         | MapKey
         | undefined;
       const element = this.element(field, member);
       if (key === undefined) lostKey = true;
-      else if (map.has(key)) faults.add("this key is given twice, in two spellings");
+      else if (map.has(key)) issues.add("this key is given twice, in two spellings");
       else if (element !== undefined) map.set(key, element);
-      faults.path.pop();
+      issues.path.pop();
     }
-    if (lostKey) faults.markIncomplete();
+    if (lostKey) issues.markIncomplete();
     return map;
   }
 
@@ -145,7 +145,7 @@ export class ValueReader implements Reading {
     if (type === "message") return this.message(field.messageType as MessageType, value);
     if (type === "enum") return this.enumValue(field, field.enumType as EnumType, value);
     return (
-      this.checked(scalarCheck(type), unspellScalar(type, value, this.context), value) ?? zeroElement(field)
+      this.checked(scalarCheck(type), parseScalar(type, value, this.context), value) ?? zeroElement(field)
     );
   }
 
@@ -153,7 +153,7 @@ export class ValueReader implements Reading {
     if (value === null && isNullValue(field)) return 0;
     const { numbers } = enumTable(type);
     const isName = typeof value === "string";
-    const number = isName ? numbers.get(value) : unspellScalar("int32", value, this.context);
+    const number = isName ? numbers.get(value) : parseScalar("int32", value, this.context);
     const isUnknownName = isName && number === undefined;
     if (isUnknownName && this.context.options.unknownFields === "ignore") return undefined;
     const hint = isUnknownName ? didYouMean(value, numbers.keys()) : "";
@@ -163,7 +163,7 @@ export class ValueReader implements Reading {
   private checked(check: ElementCheck, candidate: unknown, sent: Value, suffix = ""): Element | undefined {
     if (z.validate(check, candidate)) return candidate as Element;
     const expected = check.safeParse(candidate).error?.issues[0].message;
-    this.faults.add(`expected ${expected}, found ${show(sent)}${suffix}`);
+    this.issues.add(`expected ${expected}, found ${show(sent)}${suffix}`);
     return undefined;
   }
 }

@@ -9,7 +9,7 @@ import type { ScalarType } from "../model.js";
 const NOT_FINITE = new Set(["NaN", "Infinity", "-Infinity"]);
 const PLAIN_INTEGER = /^(?:0|-?[1-9]\d*)$/;
 
-export function unspellScalar(type: ScalarType, value: Value, context: SchemaContext): unknown {
+export function parseScalar(type: ScalarType, value: Value, context: SchemaContext): unknown {
   switch (type) {
     case "string":
     case "bool":
@@ -28,11 +28,11 @@ export function unspellScalar(type: ScalarType, value: Value, context: SchemaCon
 }
 
 /** A key has one spelling as text, so that a path can be rebuilt from it. */
-export function unspellKey(type: ScalarType, key: Value, context: SchemaContext): unknown {
+export function parseMapKey(type: ScalarType, key: Value, context: SchemaContext): unknown {
   if (type === "string") return key;
   if (type === "bool") return key === "true" || key === "false" ? key === "true" : key;
   const isPlain = typeof key === "string" ? PLAIN_INTEGER.test(key) : !(key instanceof Float);
-  return isPlain ? unspellScalar(type, key, context) : undefined;
+  return isPlain ? parseScalar(type, key, context) : undefined;
 }
 
 function wholeNumber(value: Value, { spelling }: SchemaContext): number | bigint | undefined {

@@ -10,9 +10,10 @@ import { maxContainers, tooDeep } from "../../../value/limits.js";
 import { formatTimestamp } from "../../../value/timestamp.js";
 import { float, integer, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
-import { Faults } from "../faults.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, isSet, outputName, zeroElement } from "../fields.js";
+import { IssueList } from "../issues.js";
 import type { Element, Field, FieldValue, MapKey, Message, MessageType } from "../model.js";
+import { ANY_SLOT, FIELD_MASK_SLOT, TIME_SLOT, VALUE_SLOT, WRAPPER_SLOT } from "../slots.js";
 import {
   formatDuration,
   formatFieldMask,
@@ -22,7 +23,7 @@ import {
   spellingOf,
   typeOfUrl,
 } from "../spellings.js";
-import { decodeWithFaults } from "../wire/decode.js";
+import { decodeWithIssues } from "../wire/decode.js";
 
 /** Two bytes of input can stand for a whole message of defaults, so those are limited with the body. */
 const DEFAULTS_PER_CONTAINER = 4;
@@ -56,10 +57,10 @@ export class ValueWriter {
 
   /** The whole value of one field; its default when it is unset. */
   field(field: Field, value: FieldValue | undefined): Value {
-    if (field.shape === "single") {
+    if (field.cardinality === "single") {
       return this.element(field, (value as Element | undefined) ?? field.defaultValue ?? zeroElement(field));
     }
-    if (field.shape === "list") {
+    if (field.cardinality === "list") {
       return ((value ?? []) as Element[]).map((element, index) => this.elementAt(index, field, element));
     }
     const map: ValueMap = new Map();
@@ -78,19 +79,27 @@ export class ValueWriter {
       case "wrapper":
       case "Struct":
       case "ListValue":
-        return this.field(type.fields[0], message.f1);
+        return this.field(type.fields[0], message[WRAPPER_SLOT.value]);
       case "Timestamp":
       case "Duration":
-        return this.time(type, (message.f1 ?? 0n) as bigint, (message.f2 ?? 0) as number);
+        return this.time(
+          type,
+          (message[TIME_SLOT.seconds] ?? 0n) as bigint,
+          (message[TIME_SLOT.nanos] ?? 0) as number,
+        );
       case "FieldMask":
         return (
-          formatFieldMask((message.f1 ?? []) as string[]) ??
+          formatFieldMask((message[FIELD_MASK_SLOT.paths] ?? []) as string[]) ??
           this.refuse("a path of this FieldMask has no lowerCamelCase spelling")
         );
       case "Value":
         return this.dynamic(type, message);
       case "Any":
-        return this.any(type, (message.f1 ?? "") as string, (message.f2 ?? NO_BYTES) as Uint8Array);
+        return this.any(
+          type,
+          (message[ANY_SLOT.typeUrl] ?? "") as string,
+          (message[ANY_SLOT.value] ?? NO_BYTES) as Uint8Array,
+        );
     }
   }
 
@@ -166,9 +175,13 @@ export class ValueWriter {
   private dynamic(type: MessageType, message: Message): Value {
     const kind = type.fields.find(({ slot }) => message[slot] !== undefined);
     if (!kind) return this.refuse("this google.protobuf.Value has no kind set");
-    if (this.isText && typeof message.f2 === "number" && !Number.isFinite(message.f2)) {
+    if (
+      this.isText &&
+      typeof message[VALUE_SLOT.number] === "number" &&
+      !Number.isFinite(message[VALUE_SLOT.number])
+    ) {
       // Spelled as text, it would come back as a string.
-      return this.refuse(`a google.protobuf.Value of ${message.f2} has no JSON spelling`);
+      return this.refuse(`a google.protobuf.Value of ${message[VALUE_SLOT.number]} has no JSON spelling`);
     }
     return this.field(kind, message[kind.slot]);
   }
@@ -188,10 +201,10 @@ export class ValueWriter {
   }
 
   private unpack(type: MessageType, bytes: Uint8Array): Message {
-    const faults = new Faults(type.fullName, [...this.path]);
+    const issues = new IssueList(type.fullName, [...this.path]);
     try {
-      const payload = decodeWithFaults(type, bytes, this.context, faults, this.path.length, this.budget);
-      faults.throwIfAny();
+      const payload = decodeWithIssues(type, bytes, this.context, issues, this.path.length, this.budget);
+      issues.throwIfAny();
       return payload;
     } catch (error) {
       if (!(error instanceof PolywireError) || error.code !== "malformed_body") throw error;

@@ -15,12 +15,12 @@ function escapeCharacter(character: string): string {
   return `\\${ESCAPES[character] ?? character.charCodeAt(0).toString(8).padStart(3, "0")}`;
 }
 
-export function spellText(text: string): string {
+export function quoteString(text: string): string {
   return `"${text.replaceAll(/["\\]|[^ -~\u0080-\uffff]/g, escapeCharacter)}"`;
 }
 
-export function spellScalar({ type, enumType }: Field, value: Scalar): string {
-  if (typeof value === "string") return spellText(value);
+export function formatConstant({ type, enumType }: Field, value: Scalar): string {
+  if (typeof value === "string") return quoteString(value);
   if (value instanceof Uint8Array)
     return `"${Buffer.from(value)
       .toString("latin1")

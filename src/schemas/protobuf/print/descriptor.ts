@@ -15,7 +15,7 @@ import {
 } from "../load/records.js";
 import type { Field, Message, MessageType, Method, Scalar } from "../model.js";
 import { encodeMessage } from "../wire/encode.js";
-import { spellScalar } from "./constants.js";
+import { formatConstant } from "./constants.js";
 
 type Member = string | number | boolean | Uint8Array | undefined;
 
@@ -51,10 +51,10 @@ function encodeOptions(tree: OptionTree, pool: LinkedPool): Uint8Array {
       });
       if (!(items[0] instanceof Map))
         return encodeMessage(holder({}), {
-          [field.slot]: field.shape === "single" ? (items[0] as Scalar) : (items as Scalar[]),
+          [field.slot]: field.cardinality === "single" ? (items[0] as Scalar) : (items as Scalar[]),
         });
       const empty: MessageType = { ...field, fields: [], oneofs: [], pool };
-      const type = holder({ shape: "list", mapKey: undefined, type: "message", messageType: empty });
+      const type = holder({ cardinality: "list", mapKey: undefined, type: "message", messageType: empty });
       const encoded = (item: OptionItem): Message => ({ unknown: encodeOptions(item as OptionTree, pool) });
       return encodeMessage(type, { [field.slot]: items.map(encoded) });
     });
@@ -64,7 +64,7 @@ function encodeOptions(tree: OptionTree, pool: LinkedPool): Uint8Array {
 function defaultText(field: Field): string | undefined {
   const { defaultValue } = field;
   if (defaultValue === undefined || typeof defaultValue === "string") return defaultValue;
-  const spelled = spellScalar(field, defaultValue);
+  const spelled = formatConstant(field, defaultValue);
   return field.type === "bytes" ? spelled.slice(1, -1) : spelled;
 }
 
@@ -134,7 +134,7 @@ class DescriptorWriter {
     const field = definition as Field;
     const named = record.group
       ? "group"
-      : field.shape !== "map" && field.type === "enum"
+      : field.cardinality !== "map" && field.type === "enum"
         ? "enum"
         : "message";
     return encode({

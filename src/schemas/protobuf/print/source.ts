@@ -15,7 +15,7 @@ import {
   type ServiceRecord,
 } from "../load/records.js";
 import type { Field, Method } from "../model.js";
-import { spellScalar, spellText } from "./constants.js";
+import { formatConstant, quoteString } from "./constants.js";
 
 type Lines = string[];
 
@@ -30,7 +30,7 @@ function itemsInOrder(tree: OptionTree): [Field, OptionItem][] {
 }
 
 function spellItem(field: Field, item: OptionItem): string {
-  if (!(item instanceof Map)) return spellScalar(field, item);
+  if (!(item instanceof Map)) return formatConstant(field, item);
   return `{${itemsInOrder(item)
     .map(([inner, value]) => ` ${inner.name}: ${spellItem(inner, value)}`)
     .join("")} }`;
@@ -51,7 +51,7 @@ class SourceWriter {
     const sections = [
       [source.edition ? `edition = "${source.edition}";` : `syntax = "${source.syntax}";`],
       source.package === "" ? [] : [`package ${source.package};`],
-      source.imports.map((record) => `import ${record.public ? "public " : ""}${spellText(record.name)};`),
+      source.imports.map((record) => `import ${record.public ? "public " : ""}${quoteString(record.name)};`),
       this.optionLines(source),
       ...this.contents(source, []),
       ...source.services.map((service) => this.service(service)),
@@ -139,8 +139,8 @@ class SourceWriter {
     const field = this.pool.linkOf(record).definition as Field;
     const { jsonName = camelCase(record.name) } = record;
     const tail = `= ${record.number}${this.brackets(record, [
-      ...(field.defaultValue === undefined ? [] : [`default = ${spellScalar(field, field.defaultValue)}`]),
-      ...(jsonName === camelCase(record.name) ? [] : [`json_name = ${spellText(jsonName)}`]),
+      ...(field.defaultValue === undefined ? [] : [`default = ${formatConstant(field, field.defaultValue)}`]),
+      ...(jsonName === camelCase(record.name) ? [] : [`json_name = ${quoteString(jsonName)}`]),
     ])}`;
     if (implied?.mapEntry)
       return [`map<${implied.fields.map((part) => this.typeName(part)).join(", ")}> ${record.name} ${tail};`];
@@ -154,7 +154,7 @@ class SourceWriter {
     const bare = (name: string): boolean => this.source.syntax === "editions" && /^[A-Za-z_]\w*$/.test(name);
     return [
       reservedNumbers.map((range) => spellRange(range, last)),
-      reservedNames.map((name) => (bare(name) ? name : spellText(name))),
+      reservedNames.map((name) => (bare(name) ? name : quoteString(name))),
     ].flatMap((items) => (items.length === 0 ? [] : `reserved ${items.join(", ")};`));
   }
 

@@ -60,9 +60,9 @@ function uniqueRule(declared: Declared, field: Field): Rule<Element[]> {
 function everyItem(item: Rule<Element>): Rule<Element[]> {
   return {
     holds: (items) => items.every(item.holds),
-    explain(items, faults) {
-      for (let index = 0; index < items.length && !isFull(faults); index++) {
-        explainAt({ index }, item, items[index], faults);
+    explain(items, issues) {
+      for (let index = 0; index < items.length && !isFull(issues); index++) {
+        explainAt({ index }, item, items[index], issues);
       }
     },
   };
@@ -87,11 +87,11 @@ export function listRules(declared: Declared, field: Field): ValueRules<Element[
 function aboutKey({ holds, explain }: Rule<Element>): Rule<Element> {
   return {
     holds,
-    explain(key, faults) {
-      const start = faults.length;
-      explain(key, faults);
-      for (const { path, message } of faults.splice(start))
-        faults.push({ path, message: `the key ${message}` });
+    explain(key, issues) {
+      const start = issues.length;
+      explain(key, issues);
+      for (const { path, message } of issues.splice(start))
+        issues.push({ path, message: `the key ${message}` });
     },
   };
 }
@@ -102,11 +102,11 @@ function everyEntry(keyRule: Rule<Element>, valueRule: Rule<Element>): Rule<Entr
       for (const [key, value] of entries) if (!keyRule.holds(key) || !valueRule.holds(value)) return false;
       return true;
     },
-    explain(entries, faults) {
+    explain(entries, issues) {
       for (const [key, value] of entries) {
-        if (isFull(faults)) return;
-        explainAt({ key }, keyRule, key, faults);
-        explainAt({ key }, valueRule, value, faults);
+        if (isFull(issues)) return;
+        explainAt({ key }, keyRule, key, issues);
+        explainAt({ key }, valueRule, value, issues);
       }
     },
   };

@@ -25,10 +25,10 @@ export function membershipRules<Member, T>(
   const rules: Rule<T>[] = [];
   const allowed = declared.list("in").map(read);
   if (allowed.length > 0) rules.push(rule(matcher(allowed), `must be one of ${listed(allowed.map(show))}`));
-  const barred = declared.list("not_in").map(read);
-  if (barred.length > 0) {
-    const isBarred = matcher(barred);
-    rules.push(rule((value) => !isBarred(value), `must not be any of ${listed(barred.map(show))}`));
+  const excluded = declared.list("not_in").map(read);
+  if (excluded.length > 0) {
+    const isExcluded = matcher(excluded);
+    rules.push(rule((value) => !isExcluded(value), `must not be any of ${listed(excluded.map(show))}`));
   }
   return rules;
 }

@@ -2,6 +2,7 @@
 import { Float, type Value } from "../../../value/value.js";
 import { zeroElement } from "../fields.js";
 import type { Element, EnumType, Field, Message, Scalar } from "../model.js";
+import { WRAPPER_SLOT } from "../slots.js";
 import { spellingOf } from "../spellings.js";
 import { among, equalityRules, listed, orderedRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
@@ -87,15 +88,18 @@ export function wrappedBy({ messageType }: ElementType): Wrapped | undefined {
   if (!messageType || spellingOf(messageType) !== "wrapper") return undefined;
   const [field] = messageType.fields;
   const zero = zeroElement(field);
-  return { field, read: (wrapper) => ((wrapper as Message).f1 as Scalar | undefined) ?? zero };
+  return {
+    field,
+    read: (wrapper) => ((wrapper as Message)[WRAPPER_SLOT.value] as Scalar | undefined) ?? zero,
+  };
 }
 
 /** The rules of the one kind that fits. Any other kind is a fault in the schema. */
 export function rulesOfKind(declared: Declared, kind: string): Declared | undefined {
-  const misfit = RULE_KINDS.find((other) => other !== kind && declared.has(other));
-  if (misfit === undefined) return declared.has(kind) ? declared.child(kind) : undefined;
+  const wrongKind = RULE_KINDS.find((other) => other !== kind && declared.has(other));
+  if (wrongKind === undefined) return declared.has(kind) ? declared.child(kind) : undefined;
   const advice = kind === "message" ? "a message" : `this type, which takes ${kind} rules`;
-  throw declared.invalid(misfit, `does not apply to ${advice}`);
+  throw declared.invalid(wrongKind, `does not apply to ${advice}`);
 }
 
 export function elementRules(declared: Declared, type: ElementType): Rule<Element>[] {

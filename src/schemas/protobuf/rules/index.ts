@@ -57,8 +57,8 @@ export function compileRules(type: MessageType, options: CompileOptions): Messag
   const validator = validators.get(type);
   if (!validator) return undefined;
   return (message) => {
-    const faults: Issue<FieldPath>[] = [];
-    validator.collect(message, faults);
-    return faults;
+    const issues: Issue<FieldPath>[] = [];
+    validator.collect(message, issues);
+    return issues;
   };
 }

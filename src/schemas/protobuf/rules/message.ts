@@ -29,29 +29,29 @@ interface Choice {
 }
 
 function valueRules(declared: Declared, field: Field): ValueRules<FieldValue> {
-  if (field.shape === "list") return listRules(declared, field);
-  if (field.shape === "map") return mapRules(declared, field);
+  if (field.cardinality === "list") return listRules(declared, field);
+  if (field.cardinality === "map") return mapRules(declared, field);
   return { rules: elementRules(declared, field), descends: true };
 }
 
 function emptyValue(field: Field): FieldValue {
-  if (field.shape === "single") return zeroElement(field);
-  return field.shape === "list" ? [] : new Map();
+  if (field.cardinality === "single") return zeroElement(field);
+  return field.cardinality === "list" ? [] : new Map();
 }
 
 /** Settles what an unset field means: a fault, no rules, or the rules applied to its zero value. */
 function slotRules(field: Field, rules: Rule[], waivedIfUnset: boolean): FieldRule["rule"][] {
   if (isRequiredByRule(field)) {
     const { holds, explain } = allOf(rules);
-    const isNumeric = field.shape === "single" && field.type !== "string" && field.type !== "bytes";
+    const isNumeric = field.cardinality === "single" && field.type !== "string" && field.type !== "bytes";
     const message = field.hasPresence
       ? "is required"
       : `is required, and must not be ${isNumeric ? "the default value" : "empty"}`;
     return [
       {
         holds: (value: FieldValue) => isSet(field, value) && holds(value),
-        explain: (value: FieldValue, faults) =>
-          isSet(field, value) ? explain(value, faults) : faults.push({ path: [], message }),
+        explain: (value: FieldValue, issues) =>
+          isSet(field, value) ? explain(value, issues) : issues.push({ path: [], message }),
       },
     ];
   }

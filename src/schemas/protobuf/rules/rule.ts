@@ -10,11 +10,11 @@ export type FieldPath = readonly Step[];
 export interface Rule<T = FieldValue> {
   holds(value: T): boolean;
   /** Adds the faults of a value that does not hold, with paths that start at that value. */
-  explain(value: T, faults: Issue<FieldPath>[]): void;
+  explain(value: T, issues: Issue<FieldPath>[]): void;
 }
 
 export function rule<T>(holds: (value: T) => boolean, message: string): Rule<T> {
-  return { holds, explain: (_, faults) => faults.push({ path: [], message }) };
+  return { holds, explain: (_, issues) => issues.push({ path: [], message }) };
 }
 
 export function allOf<T>(rules: readonly Rule<T>[]): Rule<T> {
@@ -24,8 +24,8 @@ export function allOf<T>(rules: readonly Rule<T>[]): Rule<T> {
       for (const each of rules) if (!each.holds(value)) return false;
       return true;
     },
-    explain(value, faults) {
-      for (const each of rules) if (!each.holds(value)) each.explain(value, faults);
+    explain(value, issues) {
+      for (const each of rules) if (!each.holds(value)) each.explain(value, issues);
     },
   };
 }
@@ -34,7 +34,7 @@ export function allOf<T>(rules: readonly Rule<T>[]): Rule<T> {
 export function through<T, Part>(read: (value: T) => Part, rules: readonly Rule<Part>[]): Rule<T>[] {
   if (rules.length === 0) return [];
   const { holds, explain } = allOf(rules);
-  return [{ holds: (value) => holds(read(value)), explain: (value, faults) => explain(read(value), faults) }];
+  return [{ holds: (value) => holds(read(value)), explain: (value, issues) => explain(read(value), issues) }];
 }
 
 export function unless<T>(isExempt: (value: T) => boolean, rules: readonly Rule<T>[]): Rule<T>[] {
@@ -44,20 +44,20 @@ export function unless<T>(isExempt: (value: T) => boolean, rules: readonly Rule<
 }
 
 /** Puts a step in front of the faults from `start` on. Paths grow outwards, so valid values build none. */
-export function prefixFaults(faults: Issue<FieldPath>[], start: number, step: Step): void {
-  for (let at = start; at < faults.length; at++) {
-    faults[at] = { path: [step, ...faults[at].path], message: faults[at].message };
+export function prefixIssues(issues: Issue<FieldPath>[], start: number, step: Step): void {
+  for (let at = start; at < issues.length; at++) {
+    issues[at] = { path: [step, ...issues[at].path], message: issues[at].message };
   }
 }
 
-export function explainAt<T>(step: Step, condition: Rule<T>, value: T, faults: Issue<FieldPath>[]): void {
+export function explainAt<T>(step: Step, condition: Rule<T>, value: T, issues: Issue<FieldPath>[]): void {
   if (condition.holds(value)) return;
-  const start = faults.length;
-  condition.explain(value, faults);
-  prefixFaults(faults, start, step);
+  const start = issues.length;
+  condition.explain(value, issues);
+  prefixIssues(issues, start, step);
 }
 
 /** One more than a refusal lists, so that it can tell that there were more. */
-export function isFull(faults: readonly Issue<FieldPath>[]): boolean {
-  return faults.length > MAX_ISSUES;
+export function isFull(issues: readonly Issue<FieldPath>[]): boolean {
+  return issues.length > MAX_ISSUES;
 }

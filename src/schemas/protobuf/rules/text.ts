@@ -82,9 +82,9 @@ export function stringRules(declared: Declared): Rule<string>[] {
 function onUtf8({ holds, explain }: Rule<string>): Rule<Uint8Array> {
   return {
     holds: (bytes) => isUtf8(bytes) && holds(asBuffer(bytes).toString()),
-    explain(bytes, faults) {
-      if (isUtf8(bytes)) explain(asBuffer(bytes).toString(), faults);
-      else faults.push({ path: [], message: "must be UTF-8, to be matched against a pattern" });
+    explain(bytes, issues) {
+      if (isUtf8(bytes)) explain(asBuffer(bytes).toString(), issues);
+      else issues.push({ path: [], message: "must be UTF-8, to be matched against a pattern" });
     },
   };
 }

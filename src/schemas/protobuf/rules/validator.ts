@@ -2,7 +2,7 @@ import * as z from "zod";
 import type { Issue } from "../../../errors/issue.js";
 import type { Field, FieldValue, MapKey, Message } from "../model.js";
 import type { OwnRules } from "./message.js";
-import { allOf, explainAt, type FieldPath, isFull, prefixFaults } from "./rule.js";
+import { allOf, explainAt, type FieldPath, isFull, prefixIssues } from "./rule.js";
 
 /** Only slots, which we name, reach the generated code. Operands stay inside the predicates. */
 function toZod({ fields, whole }: OwnRules): z.ZodType {
@@ -31,45 +31,45 @@ export class Validator {
     this.hasOwnRules = own.fields.length + own.whole.length > 0;
   }
 
-  collect(message: Message, faults: Issue<FieldPath>[]): void {
+  collect(message: Message, issues: Issue<FieldPath>[]): void {
     if (this.hasOwnRules) {
       this.schema ??= toZod(this.own);
-      if (!z.validate(this.schema, message)) this.explain(message, faults);
+      if (!z.validate(this.schema, message)) this.explain(message, issues);
     }
     for (const { field, validator } of this.nested) {
       const value = message[field.slot];
       if (value === undefined) continue;
-      const start = faults.length;
-      if (isFull(faults)) return;
-      if (field.shape === "single") validator.collect(value as Message, faults);
-      else if (field.shape === "list") validator.collectItems(value as Message[], faults);
-      else validator.collectEntries(value as Map<MapKey, Message>, faults);
-      prefixFaults(faults, start, field);
+      const start = issues.length;
+      if (isFull(issues)) return;
+      if (field.cardinality === "single") validator.collect(value as Message, issues);
+      else if (field.cardinality === "list") validator.collectItems(value as Message[], issues);
+      else validator.collectEntries(value as Map<MapKey, Message>, issues);
+      prefixIssues(issues, start, field);
     }
   }
 
-  private collectItems(items: readonly Message[], faults: Issue<FieldPath>[]): void {
-    for (let index = 0; index < items.length && !isFull(faults); index++) {
-      const start = faults.length;
-      this.collect(items[index], faults);
-      if (faults.length > start) prefixFaults(faults, start, { index });
+  private collectItems(items: readonly Message[], issues: Issue<FieldPath>[]): void {
+    for (let index = 0; index < items.length && !isFull(issues); index++) {
+      const start = issues.length;
+      this.collect(items[index], issues);
+      if (issues.length > start) prefixIssues(issues, start, { index });
     }
   }
 
-  private collectEntries(entries: Map<MapKey, Message>, faults: Issue<FieldPath>[]): void {
+  private collectEntries(entries: Map<MapKey, Message>, issues: Issue<FieldPath>[]): void {
     for (const [key, value] of entries) {
-      if (isFull(faults)) return;
-      const start = faults.length;
-      this.collect(value, faults);
-      if (faults.length > start) prefixFaults(faults, start, { key });
+      if (isFull(issues)) return;
+      const start = issues.length;
+      this.collect(value, issues);
+      if (issues.length > start) prefixIssues(issues, start, { key });
     }
   }
 
-  private explain(message: Message, faults: Issue<FieldPath>[]): void {
+  private explain(message: Message, issues: Issue<FieldPath>[]): void {
     for (const { field, rule } of this.own.fields) {
-      if (isFull(faults)) return;
-      explainAt(field, rule, message[field.slot], faults);
+      if (isFull(issues)) return;
+      explainAt(field, rule, message[field.slot], issues);
     }
-    for (const rule of this.own.whole) if (!rule.holds(message)) rule.explain(message, faults);
+    for (const rule of this.own.whole) if (!rule.holds(message)) rule.explain(message, issues);
   }
 }

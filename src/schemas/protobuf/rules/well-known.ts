@@ -3,6 +3,7 @@ import { quote } from "../../../errors/errors.js";
 import { formatNanos, formatTimestamp, fromEpochNanos, NANOS_PER_SECOND } from "../../../value/timestamp.js";
 import type { Value } from "../../../value/value.js";
 import type { Message } from "../model.js";
+import { ANY_SLOT, FIELD_MASK_SLOT, TIME_SLOT } from "../slots.js";
 import { among, listed, membershipRules, type Operand, orderedRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
 import { type Rule, rule, through } from "./rule.js";
@@ -17,7 +18,7 @@ function operandNanos(value: Value): bigint {
 }
 
 function messageNanos(message: Message): bigint {
-  return toNanos(message.f1, message.f2);
+  return toNanos(message[TIME_SLOT.seconds], message[TIME_SLOT.nanos]);
 }
 
 function showDuration(nanos: bigint): string {
@@ -59,7 +60,10 @@ export function timestampRules(declared: Declared): Rule<Message>[] {
 
 export function anyRules(declared: Declared): Rule<Message>[] {
   const typeUrl: Operand<string> = { read: String, show: (url) => `type ${JSON.stringify(url)}` };
-  return through((any: Message) => String(any.f1 ?? ""), membershipRules(declared, typeUrl, among));
+  return through(
+    (any: Message) => String(any[ANY_SLOT.typeUrl] ?? ""),
+    membershipRules(declared, typeUrl, among),
+  );
 }
 
 function coveredBy(roots: readonly string[]): (path: string) => boolean {
@@ -80,10 +84,10 @@ export function fieldMaskRules(declared: Declared): Rule<Message>[] {
     const isAllowed = coveredBy(allowed);
     rules.push(rule((paths) => paths.every(isAllowed), `may only name ${listed(allowed.map(quote))}`));
   }
-  const barred = declared.list("not_in").map(TEXT.read);
-  if (barred.length > 0) {
-    const isBarred = coveredBy(barred);
-    rules.push(rule((paths) => !paths.some(isBarred), `must not name ${listed(barred.map(quote))}`));
+  const excluded = declared.list("not_in").map(TEXT.read);
+  if (excluded.length > 0) {
+    const isExcluded = coveredBy(excluded);
+    rules.push(rule((paths) => !paths.some(isExcluded), `must not name ${listed(excluded.map(quote))}`));
   }
-  return through((mask: Message) => (mask.f1 ?? []) as string[], rules);
+  return through((mask: Message) => (mask[FIELD_MASK_SLOT.paths] ?? []) as string[], rules);
 }

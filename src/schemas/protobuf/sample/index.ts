@@ -1,5 +1,5 @@
 import type { Value, ValueMap } from "../../../value/value.js";
-import type { Draft, Spot } from "../../sampling/draft.js";
+import type { Draft, SamplePath } from "../../sampling/draft.js";
 import { asNumber, sampleCount, sampleText } from "../../sampling/leaves.js";
 import type { Field, MessageType, ScalarType } from "../model.js";
 import { isNullValue, spellingOf, typeOfUrl } from "../spellings.js";
@@ -35,15 +35,15 @@ export class ProtobufSampler {
 
   constructor(private readonly draft: Draft) {}
 
-  message(type: MessageType, spot: Spot, rules: ValueMap = new Map()): Value {
+  message(type: MessageType, at: SamplePath, rules: ValueMap = new Map()): Value {
     const { draft } = this;
     switch (spellingOf(type)) {
       case "wrapper":
-        return sampleScalar(type.fields[0].type as ScalarType, rules, draft, spot);
+        return sampleScalar(type.fields[0].type as ScalarType, rules, draft, at);
       case "Timestamp":
-        return sampleTime("timestamp", rules, draft, spot);
+        return sampleTime("timestamp", rules, draft, at);
       case "Duration":
-        return sampleTime("duration", rules, draft, spot);
+        return sampleTime("duration", rules, draft, at);
       case "FieldMask":
         return this.fieldMask(rulesUnder(rules, "field_mask"));
       case "Struct":
@@ -51,11 +51,11 @@ export class ProtobufSampler {
       case "ListValue":
         return ["example", 7];
       case "Value":
-        return sampleText(draft, spot);
+        return sampleText(draft, at);
       case "Any":
-        return this.any(type, rulesUnder(rules, "any"), spot);
+        return this.any(type, rulesUnder(rules, "any"), at);
       default:
-        return this.fields(type, spot);
+        return this.fields(type, at);
     }
   }
 
@@ -65,18 +65,18 @@ export class ProtobufSampler {
     return this.draft.copy(paths.join().replace(/_[a-z]/g, (pair) => pair[1].toUpperCase()));
   }
 
-  private any(type: MessageType, rules: ValueMap, spot: Spot): Value {
-    const url = String(this.draft.copy(this.draft.choose(spot, listUnder(rules, "in")) ?? ANY_CONTENT));
+  private any(type: MessageType, rules: ValueMap, at: SamplePath): Value {
+    const url = String(this.draft.copy(this.draft.choose(at, listUnder(rules, "in")) ?? ANY_CONTENT));
     const packed = typeOfUrl(type, url);
     if (!packed) return new Map();
     const members: Iterable<[Value, Value]> =
       spellingOf(packed) === "fields"
-        ? this.fields(packed, spot)
-        : [["value", this.message(packed, this.draft.enter(spot, "value"))]];
+        ? this.fields(packed, at)
+        : [["value", this.message(packed, this.draft.enter(at, "value"))]];
     return new Map<Value, Value>([["@type", url], ...members]);
   }
 
-  private fields(type: MessageType, spot: Spot): ValueMap {
+  private fields(type: MessageType, at: SamplePath): ValueMap {
     const { draft, open } = this;
     // A message inside itself is shown once, with only what it must have and what does not nest.
     const isRepeat = open.includes(type);
@@ -84,16 +84,15 @@ export class ProtobufSampler {
       messageType !== undefined && spellingOf(messageType) === "fields";
     const [barred, needed] = [new Set<Field>(), new Set<Field>()];
     for (const { fields, required } of choicesOf(type, draft)) {
-      const ranked =
-        isRepeat || !draft.wants(spot) ? fields.toSorted((a, b) => +nests(a) - +nests(b)) : fields;
-      const chosen = fields.find(isRequired) ?? draft.chooseBranch(spot, ranked);
+      const ranked = isRepeat || !draft.wants(at) ? fields.toSorted((a, b) => +nests(a) - +nests(b)) : fields;
+      const chosen = fields.find(isRequired) ?? draft.chooseBranch(at, ranked);
       for (const field of fields) if (field !== chosen) barred.add(field);
       if (chosen && required) needed.add(chosen);
     }
     open.push(type);
     const members: ValueMap = new Map();
     for (const field of type.fields.filter((each) => !barred.has(each))) {
-      const inner = draft.enter(spot, field.jsonName);
+      const inner = draft.enter(at, field.jsonName);
       const wanted = draft.wants(inner) && !(isRepeat && nests(field));
       const value = this.field(field, inner, wanted, needed.has(field) || isRequired(field));
       if (value !== undefined) members.set(field.jsonName, value);
@@ -102,48 +101,46 @@ export class ProtobufSampler {
     return members;
   }
 
-  private field(field: Field, spot: Spot, wanted: boolean, required: boolean): Value | undefined {
+  private field(field: Field, at: SamplePath, wanted: boolean, required: boolean): Value | undefined {
     const { draft } = this;
     const { mapKey } = field;
-    if (field.shape === "single") {
+    if (field.cardinality === "single") {
       // Without presence, rules also apply to a field that is left out.
       const hasRules =
         !field.hasPresence && rulesOf(field).size > 0 && rulesOf(field).get("ignore") === undefined;
-      return wanted || required || hasRules ? this.element(field, rulesOf(field), spot) : undefined;
+      return wanted || required || hasRules ? this.element(field, rulesOf(field), at) : undefined;
     }
     const rules = rulesUnder(rulesOf(field), mapKey ? "map" : "repeated");
     const [least = 0, most] = ["min", "max"].map((end) =>
       asNumber(rules.get(`${end}_${mapKey ? "pairs" : "items"}`)),
     );
-    const count = sampleCount(draft, spot, wanted, Math.max(least, Number(required)), most);
+    const count = sampleCount(draft, at, wanted, Math.max(least, Number(required)), most);
     if (count === 0) return undefined;
     draft.spend(count);
     const indexes = Array.from({ length: count }, (_, index) => index);
     if (!mapKey)
-      return indexes.map((index) =>
-        this.element(field, rulesUnder(rules, "items"), draft.enter(spot, index)),
-      );
+      return indexes.map((index) => this.element(field, rulesUnder(rules, "items"), draft.enter(at, index)));
     return new Map(
       indexes.map((index) => {
-        const key = this.key(mapKey, rulesUnder(rules, "keys"), { ...spot, name: "key", index });
-        const inner = { ...draft.enter(spot, key), name: spot.name, index };
+        const key = this.key(mapKey, rulesUnder(rules, "keys"), { ...at, name: "key", index });
+        const inner = { ...draft.enter(at, key), name: at.name, index };
         return [key, this.element(field, rulesUnder(rules, "values"), inner)];
       }),
     );
   }
 
   /** A refused key is reported at its own path, so that is where to look for the next one. */
-  private key(type: ScalarType, rules: ValueMap, map: Spot): string {
+  private key(type: ScalarType, rules: ValueMap, map: SamplePath): string {
     const first = String(sampleScalar(type, rules, this.draft, map));
     const at = { ...this.draft.enter(map, first), name: map.name };
     return rules.size === 0 ? first : String(sampleScalar(type, rules, this.draft, at));
   }
 
-  private element(field: Field, rules: ValueMap, spot: Spot): Value {
+  private element(field: Field, rules: ValueMap, at: SamplePath): Value {
     const { messageType, enumType, type } = field;
-    if (messageType) return this.message(messageType, spot, rules);
+    if (messageType) return this.message(messageType, at, rules);
     if (isNullValue(field)) return null;
-    if (enumType) return sampleEnum(enumType, rules, this.draft, spot);
-    return sampleScalar(type as ScalarType, rules, this.draft, spot);
+    if (enumType) return sampleEnum(enumType, rules, this.draft, at);
+    return sampleScalar(type as ScalarType, rules, this.draft, at);
   }
 }

@@ -4,7 +4,7 @@ import { asBuffer } from "../../../bytes/buffers.js";
 import { compare, isJsonNumber } from "../../../value/numbers.js";
 import { formatTimestamp, parseTimestamp } from "../../../value/timestamp.js";
 import { Timestamp, type Value, type ValueMap } from "../../../value/value.js";
-import type { Draft, Spot } from "../../sampling/draft.js";
+import type { Draft, SamplePath } from "../../sampling/draft.js";
 import { anyNumber, asNumber, sampleNumber, sampleText } from "../../sampling/leaves.js";
 import { INSTANT } from "../../sampling/words.js";
 import type { EnumType, ScalarType } from "../model.js";
@@ -31,16 +31,16 @@ function named(rules: ValueMap): Value[] {
   );
 }
 
-function number(rules: ValueMap, whole: boolean, draft: Draft, spot: Spot): Value {
+function number(rules: ValueMap, whole: boolean, draft: Draft, at: SamplePath): Value {
   const bounds = Object.entries(BOUNDS).flatMap(([key, signs]) =>
     listUnder(rules, key)
       .filter(isJsonNumber)
       .map((bound) => ({ bound, signs })),
   );
-  if (bounds.length === 0) return anyNumber(draft, spot, whole);
+  if (bounds.length === 0) return anyNumber(draft, at, whole);
   // A lower bound above the upper one means "outside", where meeting either is enough.
   const isOutside = bounds.length === 2 && compare(bounds[0].bound, bounds[1].bound) > 0;
-  return sampleNumber(draft, spot, {
+  return sampleNumber(draft, at, {
     whole,
     bounds: bounds.map(({ bound }) => bound),
     allows: (candidate) =>
@@ -50,14 +50,14 @@ function number(rules: ValueMap, whole: boolean, draft: Draft, spot: Spot): Valu
   });
 }
 
-function text(rules: ValueMap, draft: Draft, spot: Spot): string {
+function text(rules: ValueMap, draft: Draft, at: SamplePath): string {
   const size = (...keys: string[]): number | undefined =>
     keys.map((key) => asNumber(rules.get(key))).find((found) => found !== undefined);
   const part = (key: string): string | undefined => {
     const value = rules.get(key);
     return value instanceof Uint8Array ? asBuffer(value).toString("latin1") : value?.toString();
   };
-  return sampleText(draft, spot, {
+  return sampleText(draft, at, {
     least: size("len", "len_bytes", "min_len", "min_bytes"),
     most: size("len", "len_bytes", "max_len", "max_bytes"),
     formats: [...rules.keys()].filter((key) => rules.get(key) !== false).map(String),
@@ -68,20 +68,18 @@ function text(rules: ValueMap, draft: Draft, spot: Spot): string {
   });
 }
 
-export function sampleScalar(type: ScalarType, field: ValueMap, draft: Draft, spot: Spot): Value {
+export function sampleScalar(type: ScalarType, field: ValueMap, draft: Draft, at: SamplePath): Value {
   const rules = rulesUnder(field, type);
-  const given = draft.choose(spot, named(rules), spot.index);
+  const given = draft.choose(at, named(rules), at.index);
   if (given !== undefined) return draft.copy(given instanceof Uint8Array ? toBase64(given) : given);
-  if (type === "bool") return (draft.refusals(spot) + spot.index) % 2 === 0;
-  if (type === "string") return text(rules, draft, spot);
-  if (type !== "bytes") return number(rules, type !== "float" && type !== "double", draft, spot);
+  if (type === "bool") return (draft.refusals(at) + at.index) % 2 === 0;
+  if (type === "string") return text(rules, draft, at);
+  if (type !== "bytes") return number(rules, type !== "float" && type !== "double", draft, at);
   const size = Object.entries(ADDRESS_BYTES).find(([key]) => rules.get(key) === true)?.[1];
-  return toBase64(
-    size ? Buffer.alloc(size, spot.index + 1) : Buffer.from(text(rules, draft, spot), "latin1"),
-  );
+  return toBase64(size ? Buffer.alloc(size, at.index + 1) : Buffer.from(text(rules, draft, at), "latin1"));
 }
 
-export function sampleEnum({ values }: EnumType, field: ValueMap, draft: Draft, spot: Spot): Value {
+export function sampleEnum({ values }: EnumType, field: ValueMap, draft: Draft, at: SamplePath): Value {
   const rules = rulesUnder(field, "enum");
   const [given, barred] = [named(rules), new Set(listUnder(rules, "not_in"))];
   draft.spend((values.length + barred.size) / 16);
@@ -89,7 +87,7 @@ export function sampleEnum({ values }: EnumType, field: ValueMap, draft: Draft, 
   // Zero is most often "unspecified".
   const meant = allowed.filter((each) => each !== 0);
   const chosen =
-    draft.choose(spot, [given, meant, allowed].find(({ length }) => length > 0) ?? [], spot.index) ?? 0;
+    draft.choose(at, [given, meant, allowed].find(({ length }) => length > 0) ?? [], at.index) ?? 0;
   return draft.copy(values.find(({ number }) => number === chosen)?.name ?? chosen);
 }
 
@@ -98,7 +96,12 @@ function nanosOf(time: Value): bigint {
   return part("seconds") * SECOND + part("nanos");
 }
 
-export function sampleTime(kind: "timestamp" | "duration", field: ValueMap, draft: Draft, spot: Spot): Value {
+export function sampleTime(
+  kind: "timestamp" | "duration",
+  field: ValueMap,
+  draft: Draft,
+  at: SamplePath,
+): Value {
   const rules = rulesUnder(field, kind);
   const bounds = Object.keys(BOUNDS).flatMap((key) => listUnder(rules, key).map(nanosOf));
   const now = BigInt(Math.floor(Date.now() / 1000)) * SECOND;
@@ -107,11 +110,11 @@ export function sampleTime(kind: "timestamp" | "duration", field: ValueMap, draf
   const candidates = [
     ...named(rules).map(nanosOf),
     ...(rules.has("gt_now") ? [now + reach / 2n] : rules.has("within") ? [now] : []),
-    (usual + BigInt(spot.index)) * SECOND,
+    (usual + BigInt(at.index)) * SECOND,
     ...(bounds.length === 2 ? [(bounds[0] + bounds[1]) / 2n] : []),
     ...bounds.flatMap((bound) => [bound + SECOND, bound - SECOND, bound]),
   ];
-  const total = draft.choose(spot, candidates) as bigint;
+  const total = draft.choose(at, candidates) as bigint;
   if (kind === "duration") return formatDuration(total / SECOND, Number(total % SECOND)) ?? null;
   const nanos = ((total % SECOND) + SECOND) % SECOND;
   return formatTimestamp(new Timestamp((total - nanos) / SECOND, Number(nanos))) ?? null;

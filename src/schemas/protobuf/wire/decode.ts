@@ -2,8 +2,8 @@ import protobuf from "protobufjs/minimal.js";
 import { Budget, checkRoomInMap } from "../../../formats/budget.js";
 import type { CodecContext } from "../../../formats/codec.js";
 import { tooDeep } from "../../../value/limits.js";
-import { Faults } from "../faults.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, outputName, zeroElement, zeroScalar } from "../fields.js";
+import { IssueList } from "../issues.js";
 import type { Element, Field, MapKey, Message, MessageType, ScalarType } from "../model.js";
 import { checkRequired } from "../validate.js";
 import { Cursor } from "./cursor.js";
@@ -12,24 +12,24 @@ import { LENGTH, START_GROUP, VARINT, wireTypeOf, writeTag } from "./scalars.js"
 
 /** Reads a message and checks its types, but no rules. Bytes fields are views of `bytes`. */
 export function decodeMessage(type: MessageType, bytes: Uint8Array, context: CodecContext): Message {
-  const faults = new Faults(type.fullName);
-  const message = decodeWithFaults(type, bytes, context, faults);
-  faults.throwIfAny();
+  const issues = new IssueList(type.fullName);
+  const message = decodeWithIssues(type, bytes, context, issues);
+  issues.throwIfAny();
   return message;
 }
 
-/** Leaves validation faults in `faults`. The payload of an Any goes on with its body's `depth` and `budget`. */
-export function decodeWithFaults(
+/** Leaves validation faults in `issues`. The payload of an Any goes on with its body's `depth` and `budget`. */
+export function decodeWithIssues(
   type: MessageType,
   bytes: Uint8Array,
   context: CodecContext,
-  faults: Faults,
+  issues: IssueList,
   depth?: number,
   budget?: Budget,
 ): Message {
-  const message = decodePartial(type, bytes, context, faults, depth, budget);
+  const message = decodePartial(type, bytes, context, issues, depth, budget);
   // Only now, since a later occurrence of a message can supply what an earlier one lacked.
-  checkRequired(type, message, context.options, faults);
+  checkRequired(type, message, context.options, issues);
   return message;
 }
 
@@ -38,13 +38,13 @@ export function decodePartial(
   type: MessageType,
   bytes: Uint8Array,
   context: CodecContext,
-  faults: Faults,
+  issues: IssueList,
   depth = 0,
   budget = new Budget(context.limits),
 ): Message {
   const cursor = new Cursor(bytes, context.limits, budget);
   const message: Message = {};
-  cursor.guard(() => new Decoder(cursor, context, faults).readFields(type, message, depth, 0));
+  cursor.guard(() => new Decoder(cursor, context, issues).readFields(type, message, depth, 0));
   return message;
 }
 
@@ -56,7 +56,7 @@ class Decoder {
   constructor(
     private readonly cursor: Cursor,
     private readonly context: CodecContext,
-    private readonly faults: Faults,
+    private readonly issues: IssueList,
   ) {}
 
   readFields(type: MessageType, message: Message, outerDepth: number, group: number): void {
@@ -75,7 +75,7 @@ class Decoder {
       if (field && this.readField(field, tag & 7, message, depth)) continue;
       cursor.skip(tag, depth);
       if (this.keepsUnknown) this.keep(message, cursor.bytes.subarray(start, cursor.reader.pos));
-      else if (!field) this.faults.add(`${type.fullName} has no field number ${tag >>> 3}`, tag >>> 3);
+      else if (!field) this.issues.add(`${type.fullName} has no field number ${tag >>> 3}`, tag >>> 3);
       else
         this.refuse(field, `field number ${field.number} (${field.type}) cannot have wire type ${tag & 7}`);
     }
@@ -86,7 +86,7 @@ class Decoder {
   }
 
   private refuse(field: Field, problem: string): void {
-    this.faults.add(problem, outputName(field, this.context.options));
+    this.issues.add(problem, outputName(field, this.context.options));
   }
 
   /** False, with nothing read, when the wire type is not one that the field can have. */
@@ -100,7 +100,7 @@ class Decoder {
       if (type === "message") this.readChild(field, wireType, message, depth);
       else this.store(field, message, cursor.scalar(type));
     } else {
-      if (wireType !== LENGTH || field.shape !== "list" || type === "message") return false;
+      if (wireType !== LENGTH || field.cardinality !== "list" || type === "message") return false;
       const outerEnd = cursor.enter();
       while (!cursor.atEnd) this.store(field, message, cursor.scalar(type));
       cursor.leave(outerEnd);
@@ -109,7 +109,7 @@ class Decoder {
   }
 
   private readItem(type: MessageType, message: Message, depth: number): void {
-    const { cursor, faults } = this;
+    const { cursor, issues } = this;
     const start = cursor.fieldStart;
     const { number = 0, payloadAt, hasExtras } = scanItem(cursor, depth);
     const end = cursor.reader.pos;
@@ -122,14 +122,14 @@ class Decoder {
       cursor.reader.pos = end;
     } else if (this.keepsUnknown) this.keep(message, cursor.bytes.subarray(start, end));
     else if (field) this.refuse(field, "its item holds no message");
-    else faults.add(`${type.fullName} has no extension number ${number}`, number);
+    else issues.add(`${type.fullName} has no extension number ${number}`, number);
   }
 
   private readChild(field: Field, wireType: number, message: Message, depth: number): void {
-    const { path } = this.faults;
+    const { path } = this.issues;
     const earlier = message[field.slot];
     const group = wireType === START_GROUP ? field.number : 0;
-    const isList = field.shape === "list";
+    const isList = field.cardinality === "list";
     path.push(outputName(field, this.context.options));
     if (isList) path.push((earlier as Element[] | undefined)?.length ?? 0);
     const child = this.readMessage(
@@ -162,7 +162,7 @@ class Decoder {
     if (isOutsideClosedEnum(field, element)) {
       const writer = writeTag(protobuf.Writer.create(), field.number, VARINT).int32(element as number);
       this.setAside(field, element, message, Uint8Array.from(writer.finish()));
-    } else if (field.shape === "list") {
+    } else if (field.cardinality === "list") {
       const list = message[field.slot] as Element[] | undefined;
       if (list) list.push(element);
       else message[field.slot] = [element];
@@ -175,7 +175,7 @@ class Decoder {
   }
 
   private readEntry(field: Field, keyType: ScalarType, message: Message, depth: number): void {
-    const { cursor, faults } = this;
+    const { cursor, issues } = this;
     const start = cursor.fieldStart;
     const outerEnd = cursor.enter();
     cursor.budget.item();
@@ -183,16 +183,16 @@ class Decoder {
     const valueTag = 16 + wireTypeOf(field.type);
     const key = this.findKey(keyTag, keyType, depth);
     let element = zeroElement(field);
-    faults.path.push(outputName(field, this.context.options), String(key));
+    issues.path.push(outputName(field, this.context.options), String(key));
     for (let tag = cursor.nextTag(); tag !== 0; tag = cursor.nextTag()) {
       if (tag !== valueTag) {
         cursor.skip(tag, depth);
         if (tag === keyTag || this.keepsUnknown) continue;
-        faults.add(`a map entry has no field number ${tag >>> 3} of wire type ${tag & 7}`);
+        issues.add(`a map entry has no field number ${tag >>> 3} of wire type ${tag & 7}`);
       } else if (field.type === "message") element = this.readMessage(field, element as Message, depth, 0);
       else element = cursor.scalar(field.type);
     }
-    faults.path.length -= 2;
+    issues.path.length -= 2;
     cursor.leave(outerEnd);
     if (isOutsideClosedEnum(field, element)) {
       this.setAside(field, element, message, cursor.bytes.subarray(start, cursor.reader.pos));

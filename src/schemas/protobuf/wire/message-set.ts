@@ -17,8 +17,8 @@ export interface Item {
   hasExtras: boolean;
 }
 
-export function fitsItem({ type, shape }: Field): boolean {
-  return type === "message" && shape === "single";
+export function fitsItem({ type, cardinality }: Field): boolean {
+  return type === "message" && cardinality === "single";
 }
 
 /** Reads to the item's end. Its two parts come in either order, and the first of each counts. */

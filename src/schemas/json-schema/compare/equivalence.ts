@@ -2,13 +2,13 @@ import { equalityKey } from "../../../value/equality.js";
 import type { Value } from "../../../value/value.js";
 import { PairQueue } from "../../comparison.js";
 import { keyword } from "../alternatives.js";
-import type { Place } from "../catalogue.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../dialects.js";
+import type { SchemaLocation } from "../schema-index.js";
 import type { Proof } from "./proof.js";
 import { assertionsOf } from "./side.js";
 
 /** A keyword's value, without the schemas in it. */
-function outline(place: Place, name: string): string {
+function outline(place: SchemaLocation, name: string): string {
   const value = keyword(place, name);
   if (value === undefined) return "";
   if (name === "$ref") return name;
@@ -19,10 +19,10 @@ function outline(place: Place, name: string): string {
   );
 }
 
-const outlines = new WeakMap<Place, Map<string, string>>();
+const outlines = new WeakMap<SchemaLocation, Map<string, string>>();
 
 /** A long `enum` may be compared many times. */
-function knownOutline(place: Place, name: string): string {
+function knownOutline(place: SchemaLocation, name: string): string {
   const known = outlines.get(place) ?? new Map<string, string>();
   const text = known.get(name) ?? outline(place, name);
   outlines.set(place, known.set(name, text));
@@ -30,14 +30,14 @@ function knownOutline(place: Place, name: string): string {
 }
 
 /** Whether two schemas have the same rules under `keywords`, wherever their references lead. */
-export function saySame(
+export function areEquivalent(
   { writer, reader, budget }: Proof,
-  written: Place,
-  target: Place,
+  written: SchemaLocation,
+  target: SchemaLocation,
   keywords?: readonly string[],
 ): boolean {
-  const pairs = new PairQueue<Place>();
-  function alike(left: Place, right: Place, only?: readonly string[]): boolean {
+  const pairs = new PairQueue<SchemaLocation>();
+  function alike(left: SchemaLocation, right: SchemaLocation, only?: readonly string[]): boolean {
     if (!(left.value instanceof Map && right.value instanceof Map)) return left.value === right.value;
     const names = only ?? [...new Set([...assertionsOf(left), ...assertionsOf(right)])];
     budget.spend(1 + names.length);

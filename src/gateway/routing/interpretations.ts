@@ -31,7 +31,7 @@ export function decodeLeniently(segment: string): string {
 }
 
 /** Each reading's folded segments, up to `mostSegments` of them. Repeated and closing slashes count for nothing. */
-export function readingsOf(path: string, mostSegments: number): string[][] {
+export function interpretationsOf(path: string, mostSegments: number): string[][] {
   const texts = new Set([path]);
   for (const [pattern, replacement] of STEPS) {
     for (const text of [...texts]) texts.add(text.replace(pattern, replacement));
@@ -56,12 +56,18 @@ export function matchesLiteral(literal: string, segment: string, isLast: boolean
   return segment === literal || (isLast && segment.startsWith(`${literal}.`));
 }
 
-export function matchesReading(pattern: readonly Segment[], reading: readonly string[]): boolean {
+export function matchesInterpretation(
+  pattern: readonly Segment[],
+  interpretation: readonly string[],
+): boolean {
   for (const [at, segment] of pattern.entries()) {
     if (segment === "**") return true;
-    if (at === reading.length) return false;
-    if (segment !== "*" && !matchesLiteral(segment.literal, reading[at], at === reading.length - 1))
+    if (at === interpretation.length) return false;
+    if (
+      segment !== "*" &&
+      !matchesLiteral(segment.literal, interpretation[at], at === interpretation.length - 1)
+    )
       return false;
   }
-  return pattern.length === reading.length;
+  return pattern.length === interpretation.length;
 }

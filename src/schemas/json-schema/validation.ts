@@ -2,13 +2,13 @@ import { PolywireError } from "../../errors/errors.js";
 import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
 import { countSteps } from "../../util/inline-work.js";
 import { countValues, type Value } from "../../value/value.js";
-import { spellAsJson } from "../json-spelling.js";
+import { asJsonValue } from "../json-spelling.js";
 import type { Keywords } from "./keywords.js";
 
 /** The members of a value that some keyword has judged, kept only for `unevaluated…` to read. */
 export type Evaluated = Set<PathSegment> | undefined;
 
-export type Check = (value: Value, run: Run, evaluated: Evaluated) => boolean;
+export type Check = (value: Value, validation: Validation, evaluated: Evaluated) => boolean;
 
 /** A compiled schema. It exists before its check does, so that schemas can refer to each other. */
 export interface Node {
@@ -24,7 +24,7 @@ export interface Node {
 }
 
 export const ACCEPT: Node = { check: () => true };
-export const REJECT: Node = { check: (_, run) => run.fail("not allowed by the schema") };
+export const REJECT: Node = { check: (_, validation) => validation.fail("not allowed by the schema") };
 
 const FREE_STEPS = 1_000_000;
 const STEPS_PER_VALUE = 1000;
@@ -32,7 +32,7 @@ const STEPS_PER_VALUE = 1000;
 const STEPS_WORTH_REMEMBERING = 64;
 
 /** The state of one validation. */
-export class Run {
+export class Validation {
   /** The `$dynamicAnchor`s of the resources that have been entered, outermost first. */
   readonly scope: ReadonlyMap<string, Node>[] = [];
   private readonly path: PathSegment[] = [];
@@ -44,17 +44,17 @@ export class Run {
 
   constructor(
     private readonly root: Value,
-    private readonly faults: Issue[],
+    private readonly issues: Issue[],
   ) {}
 
   /** Whether a further fault would go unreported, so that a check can stop at its first. */
-  get satisfied(): boolean {
-    return this.quiet || this.faults.length > MAX_ISSUES;
+  get shouldStop(): boolean {
+    return this.quiet || this.issues.length > MAX_ISSUES;
   }
 
   fail(message: string, key?: PathSegment): false {
-    if (this.satisfied) return false;
-    this.faults.push({ path: pointer(key === undefined ? this.path : [...this.path, key]), message });
+    if (this.shouldStop) return false;
+    this.issues.push({ path: pointer(key === undefined ? this.path : [...this.path, key]), message });
     return false;
   }
 
@@ -63,7 +63,7 @@ export class Run {
     let valid = true;
     for (const item of items) {
       if (test(item)) continue;
-      if (this.satisfied) return false;
+      if (this.shouldStop) return false;
       valid = false;
     }
     return valid;
@@ -94,7 +94,7 @@ export class Run {
     if (++this.steps > this.stepLimit) this.extendLimit();
     if (evaluated || this.scope.length > 0) return node.check(value, this, evaluated);
     const known = this.verdicts?.get(node)?.get(value);
-    if (known || (known === false && this.satisfied)) return known;
+    if (known || (known === false && this.shouldStop)) return known;
     const before = this.steps;
     const valid = node.check(value, this, undefined);
     if (this.steps - before >= STEPS_WORTH_REMEMBERING) {
@@ -118,11 +118,11 @@ export class Run {
 export function allChecks(candidates: readonly (Check | undefined)[]): Check {
   const checks = candidates.filter((check) => check !== undefined);
   if (checks.length === 1) return checks[0];
-  return (value, run, evaluated) => {
+  return (value, validation, evaluated) => {
     let valid = true;
     for (const check of checks) {
-      if (check(value, run, evaluated)) continue;
-      if (run.satisfied) return false;
+      if (check(value, validation, evaluated)) continue;
+      if (validation.shouldStop) return false;
       valid = false;
     }
     return valid;
@@ -130,14 +130,15 @@ export function allChecks(candidates: readonly (Check | undefined)[]): Check {
 }
 
 /** The exact checker. It judges a value as JSON would spell it. */
-export function findFaults(node: Node, value: Value): Issue[] {
-  const faults: Issue[] = [];
+export function findIssues(node: Node, value: Value): Issue[] {
+  const issues: Issue[] = [];
   try {
-    const spelled = spellAsJson(value, faults);
-    if (faults.length > 0) return faults;
-    const run = new Run(spelled, faults);
-    if (!node.check(spelled, run, undefined) && faults.length === 0) run.fail("not allowed by the schema");
-    return faults;
+    const spelled = asJsonValue(value, issues);
+    if (issues.length > 0) return issues;
+    const validation = new Validation(spelled, issues);
+    if (!node.check(spelled, validation, undefined) && issues.length === 0)
+      validation.fail("not allowed by the schema");
+    return issues;
   } catch (error) {
     // The depth of the body times the length of a chain of references can exceed the call stack.
     if (!(error instanceof RangeError)) throw error;
@@ -148,5 +149,5 @@ export function findFaults(node: Node, value: Value): Issue[] {
 }
 
 export function accepts(node: Node, value: Value): boolean {
-  return findFaults(node, value).length === 0;
+  return findIssues(node, value).length === 0;
 }

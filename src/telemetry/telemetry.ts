@@ -1,13 +1,13 @@
 import { type Logger, pino } from "pino";
 import type { Config } from "../config/schema.js";
 import { laneCounts } from "../convert/lanes/lane.js";
-import { exposition, type Family, family, processFamilies } from "./families.js";
-import { ListenerWatch } from "./listener-watch.js";
+import { exposition, family, type MetricFamily, processFamilies } from "./families.js";
 import { LoopDelay } from "./loop-delay.js";
+import { RequestObserver } from "./request-observer.js";
 import type { Tracing } from "./tracing.js";
 
 /** Given the means to read this process's figures, returns the means to get the text for all processes. */
-export type MetricsScope = (report: () => Family[]) => () => Promise<string>;
+export type MetricsScope = (report: () => MetricFamily[]) => () => Promise<string>;
 
 const THIS_PROCESS: MetricsScope = (report) => () => exposition([report()]);
 
@@ -18,19 +18,19 @@ function wantsTracing(env: NodeJS.ProcessEnv): boolean {
 }
 
 /** The log, the metrics and the traces of one gateway. */
-export class Observer {
-  readonly edge: ListenerWatch;
-  readonly admin: ListenerWatch;
+export class Telemetry {
+  readonly edge: RequestObserver;
+  readonly admin: RequestObserver;
   readonly scrape: () => Promise<string>;
   private readonly loopDelay = new LoopDelay();
-  private readonly reports: (() => Family[])[] = [];
+  private readonly reports: (() => MetricFamily[])[] = [];
 
-  static async open(config: Config, logger?: Logger, scope = THIS_PROCESS): Promise<Observer> {
+  static async open(config: Config, logger?: Logger, scope = THIS_PROCESS): Promise<Telemetry> {
     const log = logger ?? pino({ level: config.log.level }, process.stdout);
     const tracing = wantsTracing(process.env)
       ? await (await import("./tracing.js")).startTracing(log)
       : undefined;
-    return new Observer(log, config.log.access, tracing, scope);
+    return new Telemetry(log, config.log.access, tracing, scope);
   }
 
   private constructor(
@@ -39,12 +39,12 @@ export class Observer {
     private readonly tracing: Tracing | undefined,
     scope: MetricsScope,
   ) {
-    this.edge = new ListenerWatch("public", log, logsAccess, tracing);
-    this.admin = new ListenerWatch("admin", log.child({ listener: "admin" }), logsAccess, tracing);
+    this.edge = new RequestObserver("public", log, logsAccess, tracing);
+    this.admin = new RequestObserver("admin", log.child({ listener: "admin" }), logsAccess, tracing);
     this.scrape = scope(() => this.report());
   }
 
-  include(report: () => Family[]): void {
+  include(report: () => MetricFamily[]): void {
     this.reports.push(report);
   }
 
@@ -58,7 +58,7 @@ export class Observer {
     await this.tracing?.close();
   }
 
-  private report(): Family[] {
+  private report(): MetricFamily[] {
     const lanes = Object.entries(laneCounts).map(([lane, value]) => ({ labels: { lane }, value }));
     return [
       ...this.edge.metrics.families(),

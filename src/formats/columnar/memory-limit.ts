@@ -8,7 +8,7 @@ const FREE_BODIES = 4;
 const MAX_EXPANSION = 4096;
 
 /** Runs, dictionaries and compression let a few bytes stand for any amount of data. This bounds it. */
-export class Allowance {
+export class MemoryLimit {
   /** The most that may be in memory at once: pages or a batch, with their dictionaries. */
   readonly heldLimit: number;
   private held = 0;
@@ -59,19 +59,19 @@ export class Allowance {
 }
 
 /** Memory that is taken from an allowance piece by piece, and given back together. */
-export class Holding {
+export class Allocation {
   private bytes = 0;
 
-  constructor(private readonly allowance: Allowance) {}
+  constructor(private readonly memoryLimit: MemoryLimit) {}
 
   add(bytes: number): void {
     if (!(bytes >= 0)) throw new RangeError("negative size");
-    this.allowance.hold(bytes);
+    this.memoryLimit.hold(bytes);
     this.bytes += bytes;
   }
 
   release(): void {
-    this.allowance.release(this.bytes);
+    this.memoryLimit.release(this.bytes);
     this.bytes = 0;
   }
 }

@@ -1,6 +1,6 @@
 import { quote, type SourceError } from "../../errors/errors.js";
 import { type PathSegment, parsePointer } from "../../errors/issue.js";
-import { faultAt, type SchemaDocument } from "../../formats/source/document.js";
+import { type SchemaDocument, sourceErrorAt } from "../../formats/source/document.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
 import { belongsTo, type Dialect, dialectNamed, HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "./dialects.js";
@@ -12,20 +12,20 @@ const DEFAULT_BASE = "polywire:/";
 export interface Resource {
   readonly uri: string;
   readonly dialect: Dialect;
-  readonly anchors: Map<string, Place>;
-  readonly dynamicAnchors: Map<string, Place>;
+  readonly anchors: Map<string, SchemaLocation>;
+  readonly dynamicAnchors: Map<string, SchemaLocation>;
 }
 
 /** A place in a document that holds a schema. */
-export interface Place {
+export interface SchemaLocation {
   readonly document: SchemaDocument;
   readonly path: readonly PathSegment[];
   readonly value: Value;
   readonly resource: Resource;
 }
 
-export function faultIn(place: Place, keys: readonly PathSegment[], reason: string): SourceError {
-  return faultAt(place.document, [...place.path, ...keys], reason);
+export function errorIn(place: SchemaLocation, keys: readonly PathSegment[], reason: string): SourceError {
+  return sourceErrorAt(place.document, [...place.path, ...keys], reason);
 }
 
 function splitUri(reference: string, base: string): [uri: string, fragment: string] | undefined {
@@ -51,10 +51,10 @@ function newResource(uri: string, dialect: Dialect): Resource {
 }
 
 /** Finds schemas by URI, anchor and JSON Pointer, among the documents that it is given and nowhere else. */
-export class Catalogue {
+export class SchemaIndex {
   /** Every schema met so far that is a map. */
-  private readonly places = new Map<Value, Place>();
-  private readonly byUri = new Map<string, Place>();
+  private readonly places = new Map<Value, SchemaLocation>();
+  private readonly byUri = new Map<string, SchemaLocation>();
   private readonly unopened: Set<SchemaDocument>;
 
   constructor(
@@ -64,7 +64,7 @@ export class Catalogue {
     this.unopened = new Set(references);
   }
 
-  open(document: SchemaDocument): Place {
+  open(document: SchemaDocument): SchemaLocation {
     this.unopened.delete(document);
     const resource = newResource(uriOf(document), "2020-12");
     const place = this.enter({ document, path: [], value: document.root, resource });
@@ -73,7 +73,7 @@ export class Catalogue {
   }
 
   /** The schema at `keys` below another, if anything is there. */
-  below(parent: Place, keys: readonly PathSegment[]): Place | undefined {
+  below(parent: SchemaLocation, keys: readonly PathSegment[]): SchemaLocation | undefined {
     let value: Value | undefined = parent.value;
     let { resource } = parent;
     for (const key of keys) {
@@ -86,7 +86,7 @@ export class Catalogue {
   }
 
   /** "elsewhere" means in a document that is not loaded. */
-  resolve(reference: string, from: Place): Place | "elsewhere" | undefined {
+  resolve(reference: string, from: SchemaLocation): SchemaLocation | "elsewhere" | undefined {
     // A file whose `$id` is a web address can still name its neighbours by their paths.
     const targets = [from.resource.uri, uriOf(from.document)].map((base) => splitUri(reference, base));
     for (const [uri, fragment] of targets.filter((target) => target !== undefined)) {
@@ -98,7 +98,7 @@ export class Catalogue {
     return targets.some(Boolean) ? "elsewhere" : undefined;
   }
 
-  private find(uri: string): Place | undefined {
+  private find(uri: string): SchemaLocation | undefined {
     for (const document of this.unopened) {
       if (this.byUri.has(uri)) break;
       const id = memberOf(document.root, "$id");
@@ -109,37 +109,41 @@ export class Catalogue {
     return this.byUri.get(uri);
   }
 
-  private register(uri: string, place: Place): void {
-    const rival = this.byUri.get(uri);
-    if (rival && rival.value !== place.value) {
-      throw faultIn(place, ["$id"], `the $id ${quote(uri)} is taken by a schema in ${rival.document.file}`);
+  private register(uri: string, place: SchemaLocation): void {
+    const conflicting = this.byUri.get(uri);
+    if (conflicting && conflicting.value !== place.value) {
+      throw errorIn(
+        place,
+        ["$id"],
+        `the $id ${quote(uri)} is taken by a schema in ${conflicting.document.file}`,
+      );
     }
     this.byUri.set(uri, place);
   }
 
-  private text(place: Place, keyword: string): string | undefined {
+  private text(place: SchemaLocation, keyword: string): string | undefined {
     const value = memberOf(place.value, keyword);
     if (value === undefined || typeof value === "string") return value;
-    throw faultIn(place, [keyword], `${keyword} must be text`);
+    throw errorIn(place, [keyword], `${keyword} must be text`);
   }
 
-  private dialectOf(place: Place): Dialect {
+  private dialectOf(place: SchemaLocation): Dialect {
     const uri = this.text(place, "$schema");
     const dialect = uri === undefined ? place.resource.dialect : dialectNamed(uri);
     if (dialect) return dialect;
     const reason = `$schema ${quote(uri ?? "")} is not a supported dialect: use draft-07 or 2020-12`;
-    this.options.onUnsupportedRule(faultIn(place, ["$schema"], reason));
+    this.options.onUnsupportedRule(errorIn(place, ["$schema"], reason));
     return /draft-0/.test(uri ?? "") ? "draft-07" : "2020-12";
   }
 
-  private enter(found: Place): Place {
+  private enter(found: SchemaLocation): SchemaLocation {
     const { value } = found;
     if (!(value instanceof Map)) return found;
     const dialect = this.dialectOf(found);
     // In draft-07, `$ref` overrides everything beside it.
     const id = dialect === "draft-07" && value.has("$ref") ? undefined : this.text(found, "$id");
     const [uri, fragment] = splitUri(id ?? "", found.resource.uri) ?? [];
-    if (uri === undefined) throw faultIn(found, ["$id"], "$id must be a URI");
+    if (uri === undefined) throw errorIn(found, ["$id"], "$id must be a URI");
     const isNew = uri !== found.resource.uri;
     const place =
       isNew || dialect !== found.resource.dialect ? { ...found, resource: newResource(uri, dialect) } : found;
@@ -154,7 +158,7 @@ export class Catalogue {
     return place;
   }
 
-  private enterMembers(place: Place, keyword: string, member: Value): void {
+  private enterMembers(place: SchemaLocation, keyword: string, member: Value): void {
     if (HOLDS_NAMED_SCHEMAS.has(keyword) && member instanceof Map) {
       for (const name of member.keys()) this.below(place, [keyword, String(name)]);
     } else if (HOLDS_SCHEMAS.has(keyword) && Array.isArray(member)) {
@@ -164,12 +168,12 @@ export class Catalogue {
     }
   }
 
-  private addAnchor(place: Place, keyword: string, name: string | undefined): void {
+  private addAnchor(place: SchemaLocation, keyword: string, name: string | undefined): void {
     // Generators often write a schema's own JSON Pointer as its `$id`, which names nothing new.
     if (!name || name[0] === "/") return;
     const { anchors, dynamicAnchors } = place.resource;
     if ((anchors.get(name) ?? place) !== place) {
-      throw faultIn(place, [keyword], `the anchor ${quote(name)} is defined twice`);
+      throw errorIn(place, [keyword], `the anchor ${quote(name)} is defined twice`);
     }
     anchors.set(name, place);
     if (keyword === "$dynamicAnchor") dynamicAnchors.set(name, place);

@@ -3,20 +3,20 @@ import type { Framing } from "../../formats/framing/framing.js";
 import { type FramedFormat, JSON_FORMAT } from "../../formats/table.js";
 
 /** How a server stream is written. Without `failure`, the form has no way to say that it failed. */
-export interface StreamForm extends Pick<Framing, "frame" | "close"> {
+export interface StreamFraming extends Pick<Framing, "frame" | "close"> {
   failure?(errorJson: string): string;
 }
 
-export function wrapping(before: string, after: string): StreamForm {
+export function wrapping(before: string, after: string): StreamFraming {
   const [head, tail] = [Buffer.from(before), Buffer.from(after)];
   return { frame: (record) => Buffer.concat([head, record, tail]), close: () => NO_BYTES };
 }
 
-export const RAW_FORM: StreamForm = { frame: (record) => record, close: () => NO_BYTES };
+export const RAW_FRAMING: StreamFraming = { frame: (record) => record, close: () => NO_BYTES };
 
 export const errorLine = (errorJson: string): string => `{"error":${errorJson}}\n`;
 
-const EVENTS: StreamForm = {
+const EVENTS: StreamFraming = {
   ...wrapping("data: ", "\n\n"),
   failure: (errorJson) => `event: error\ndata: ${errorJson}\n\n`,
 };
@@ -29,7 +29,7 @@ export const EVENT_STREAM: FramedFormat = {
   records: { format: JSON_FORMAT, load: () => Promise.reject(new Error("Events are written, never read")) },
 };
 
-export async function streamForm(format: FramedFormat): Promise<StreamForm> {
+export async function streamFraming(format: FramedFormat): Promise<StreamFraming> {
   if (format.name === EVENT_STREAM.name) return EVENTS;
   const framing = await format.records.load();
   return format.name === "ndjson" ? { ...framing, failure: errorLine } : framing;

@@ -1,4 +1,4 @@
-import type { Meter } from "../bytes/chunks.js";
+import type { ByteMeter } from "../bytes/chunks.js";
 import type { AdmissionQueue, Release } from "./queue.js";
 
 const READ_AHEAD_BYTES = 1024 * 1024;
@@ -9,13 +9,13 @@ const READ_WITHIN_MS = 500;
 const MOST_WAITING = 8;
 
 /** A large body waits for its place among the large jobs before it is read, so that it waits in no memory of ours. */
-export class UploadTurn implements Meter {
+export class UploadSlot implements ByteMeter {
   private readBytes = 0;
   private admitted?: Promise<void>;
   private release?: Release;
 
   constructor(
-    private readonly account: Meter,
+    private readonly account: ByteMeter,
     private readonly queue: AdmissionQueue,
     private readonly memoryBytes: number,
     private readonly signal: AbortSignal,

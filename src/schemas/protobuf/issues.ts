@@ -5,7 +5,7 @@ import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/
 const MAX_PATH_CHARACTERS = 65_536;
 
 /** Gathers what is wrong with one body, and ends the work as soon as a refusal is full. */
-export class Faults {
+export class IssueList {
   readonly found: Issue[] = [];
   private readonly guessed = new Set<string>();
   private pathCharacters = 0;
@@ -27,9 +27,9 @@ export class Faults {
   }
 
   /** Adds rule faults, except those about a value that stands in for a misfit. */
-  addRuleFaults(faults: Iterable<Issue>): void {
+  addRuleIssues(issues: Iterable<Issue>): void {
     const faulty = this.found.map(({ path }) => path);
-    for (const fault of faults) {
+    for (const fault of issues) {
       const isEcho = faulty.some((path) => fault.path === path || fault.path.startsWith(`${path}/`));
       if (!isEcho && !this.guessed.has(fault.path)) this.record(fault);
     }

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Pile } from "../bytes/chunks.js";
-import type { Account } from "./byte-budget.js";
+import { ChunkList } from "../bytes/chunks.js";
+import type { MemoryAccount } from "./byte-budget.js";
 import type { Exchange } from "./exchange.js";
 
 /** Of a stream with no stated length, at most this much is held, and for at most this long. */
@@ -9,8 +9,8 @@ const HELD_BYTES = 1024 * 1024;
 const HELD_MS = 200;
 
 async function* resume(
-  account: Account,
-  held: Pile,
+  account: MemoryAccount,
+  held: ChunkList,
   pending: Promise<IteratorResult<Uint8Array>>,
   rest: AsyncIterator<Uint8Array>,
 ): AsyncIterable<Uint8Array> {
@@ -28,7 +28,7 @@ async function* resume(
  * ordinary size is then an HTTP error and not a cut connection, and a sender that reads nothing until it has
  * finished is not left waiting for us while we wait for it. `source` are the headers that came with the input.
  */
-export async function holdBack(
+export async function bufferStart(
   output: AsyncIterable<Uint8Array>,
   source: IncomingHttpHeaders | OutgoingHttpHeaders,
   { account, config }: Exchange,
@@ -38,7 +38,7 @@ export async function holdBack(
   const isSized = isInputWhole || Number(source["content-length"]) <= bodyBytes;
   const mostBytes = isSized ? Math.max(bodyBytes, HELD_BYTES) : HELD_BYTES;
   const iterator = output[Symbol.asyncIterator]();
-  const held = new Pile();
+  const held = new ChunkList();
   let timeUp: Promise<undefined> | undefined;
   for (;;) {
     const pending = iterator.next();

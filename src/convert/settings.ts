@@ -2,10 +2,10 @@ import type { Options } from "../formats/options.js";
 import { type Format, schemaKindOf } from "../formats/table.js";
 import type { Schema, SchemaContext } from "../schemas/schema.js";
 import type { Limits } from "../value/limits.js";
-import type { KeyStyle } from "./reshape.js";
+import type { KeyStyle } from "./rename-keys.js";
 
 /** What a route changes in a body on purpose. */
-export interface Shaping {
+export interface Transform {
   /** Keys are renamed before the schema sees them: from the sender's style to the schema's. */
   readonly renameBefore?: { readonly from: KeyStyle; readonly to: KeyStyle };
   readonly renameAfter?: KeyStyle;
@@ -13,7 +13,7 @@ export interface Shaping {
 }
 
 /** What both ends of a conversion share. */
-export interface Terms {
+export interface ConversionSettings {
   readonly schema?: Schema;
   readonly options: Options;
   readonly limits: Limits;
@@ -22,14 +22,14 @@ export interface Terms {
   readonly emitNulls?: boolean;
   /** False sends every body down the general path. */
   readonly directLane?: boolean;
-  readonly shaping?: Shaping;
+  readonly transform?: Transform;
   /** A valid body that needs no change is given back as it came, and not written again. */
   readonly keepsBytes?: boolean;
   /** Each body is one record of a stream. */
   readonly isRecord?: boolean;
 }
 
-export interface ConversionSpec extends Terms {
+export interface ConversionSpec extends ConversionSettings {
   readonly from: Format;
   readonly to: Format;
 }
@@ -39,6 +39,9 @@ export function canEncode(format: Format, schema: Schema | undefined): boolean {
   return needed === undefined || schema?.wire?.format === needed;
 }
 
-export function contextFor(format: Format, { options, limits, validate, emitNulls }: Terms): SchemaContext {
+export function contextFor(
+  format: Format,
+  { options, limits, validate, emitNulls }: ConversionSettings,
+): SchemaContext {
   return { options, limits, validate, emitNulls, spelling: format.spelling };
 }

@@ -2,14 +2,14 @@
 import { LRUCache } from "lru-cache";
 import { quote } from "../errors/errors.js";
 import { IssueError } from "../errors/issue.js";
-import { under, withPaths } from "../value/paths.js";
+import { prependKey, withPaths } from "../value/paths.js";
 import { ANY, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
 
 export const KEY_STYLES = ["camel", "snake", "kebab", "pascal"] as const;
 export type KeyStyle = (typeof KEY_STYLES)[number];
 
-interface Reshape {
+interface KeyRenaming {
   /** `shape` says which keys are data. The value that is given is never changed. */
   value(value: Value, shape: Shape): Value;
   /** What the change makes of a shape. */
@@ -73,13 +73,13 @@ export function renameKeys(value: Value, shape: Shape, style: KeyStyle): Value {
       else if (renamed.has(name)) throw keyCollision(name, style);
       else renamed.set(name, renameKeys(member, inner, style));
     } catch (error) {
-      throw under(key, error);
+      throw prependKey(key, error);
     }
   }
   return isList ? items : renamed;
 }
 
-export function renaming(style: KeyStyle): Reshape {
+export function createKeyRenaming(style: KeyStyle): KeyRenaming {
   const records = new WeakMap<RecordShape, RecordShape>();
   function renameShape(shape: Shape): Shape {
     if (shape.kind === "list")

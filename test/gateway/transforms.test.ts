@@ -1,6 +1,6 @@
 import { decode, encode } from "@msgpack/msgpack";
 import { beforeEach, describe, expect, test } from "vitest";
-import { restyle } from "../../src/convert/reshape.js";
+import { restyle } from "../../src/convert/rename-keys.js";
 import { folderWith, fromHex } from "../support/helpers.js";
 import { answerWith, echo, post, postJson, send, startGateway, startService } from "../support/servers.js";
 import { shopSchemas } from "../support/shop.js";

@@ -22,7 +22,7 @@ function pathOf(target = ""): string {
 }
 
 /** Follows each request of one listener to its end, and there counts it, logs it and ends its span. */
-export class ListenerWatch {
+export class RequestObserver {
   readonly metrics: RequestMetrics;
   private readonly queued = new WeakMap<Socket, Set<(isLost: boolean) => void>>();
 
@@ -52,14 +52,14 @@ export class ListenerWatch {
       if (record.requestFormat === NONE) record.requestFormat = formatOf(incoming.headers["content-type"]);
       record.replyFormat = formatOf(record.replyType);
       if (method === "HEAD") record.replyBytes = 0;
-      this.conclude(record, incoming, span);
+      this.finish(record, incoming, span);
     };
     if (outgoing.socket) outgoing.on("close", end);
     else this.followQueued(incoming.socket, outgoing, end);
   }
 
   /** A request that the HTTP parser refused has nothing but its record. */
-  conclude(record: RequestRecord, incoming?: RecordedRequest, span?: RequestSpan): void {
+  finish(record: RequestRecord, incoming?: RecordedRequest, span?: RequestSpan): void {
     this.metrics.add(record);
     const isRoutine = ROUTINE.has(record.route) && record.upstream === undefined;
     if (span && !isRoutine) span.end(record, pathOf(incoming?.url));

@@ -16,18 +16,18 @@ import type { Value, ValueMap } from "../../value/value.js";
 /** Below this depth, a value yields only its first fault. */
 const MAX_LISTED_DEPTH = 100;
 
-export function findFaults(root: AvroType, body: Value, rules: WriteRules): Issue[] {
-  const faults: Issue[] = [];
+export function findIssues(root: AvroType, body: Value, rules: WriteRules): Issue[] {
+  const issues: Issue[] = [];
   const path: PathSegment[] = [];
   const writer = new AvroWriter(rules);
 
-  function report(misfit: Issue<Path>): void {
-    if (faults.length <= MAX_ISSUES)
-      faults.push({ path: pointer([...path, ...misfit.path]), message: misfit.message });
+  function report(issue: Issue<Path>): void {
+    if (issues.length <= MAX_ISSUES)
+      issues.push({ path: pointer([...path, ...issue.path]), message: issue.message });
   }
 
   function descend(key: PathSegment, type: AvroType, value: Value): void {
-    if (faults.length > MAX_ISSUES) return;
+    if (issues.length > MAX_ISSUES) return;
     path.push(key);
     check(type, value);
     path.pop();
@@ -48,8 +48,8 @@ export function findFaults(root: AvroType, body: Value, rules: WriteRules): Issu
   }
 
   function checkWhole(type: AvroType, value: Value): void {
-    const misfit = writer.write(type, value);
-    if (misfit) report(misfit);
+    const issue = writer.write(type, value);
+    if (issue) report(issue);
   }
 
   function check(type: AvroType, value: Value): void {
@@ -67,5 +67,5 @@ export function findFaults(root: AvroType, body: Value, rules: WriteRules): Issu
   }
 
   check(root, body);
-  return faults;
+  return issues;
 }
