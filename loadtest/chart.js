@@ -3,7 +3,6 @@ import { SIZES } from "./workloads.js";
 
 const LABELS = {
   "plain-stack": "gRPC: plain stack",
-  "bare-relay": "gRPC: relay, no conversion",
   external: "gRPC: other gateway",
   "polywire-grpc": "gRPC: Polywire",
   "polywire-validated": "gRPC: Polywire, validating",
@@ -13,7 +12,7 @@ const LABELS = {
   "polywire-json-schema": "MessagePack: JSON Schema",
   "polywire-zod": "MessagePack: zod module",
 };
-const BASELINES = ["plain-stack", "bare-relay", "ajv-stack", "external", "polywire-passthrough"];
+const BASELINES = ["plain-stack", "ajv-stack", "external", "polywire-passthrough"];
 const [WIDTH, MARGIN, BAR_START, BAR_ROOM, ROW] = [720, 20, 220, 410, 22];
 
 // The chart brings its own background, since a page's theme need not match the system's.
@@ -32,7 +31,7 @@ export function drawChart(measurements) {
   for (const workload of ["valid", "invalid"]) {
     for (const size of SIZES) {
       const panel = measurements.filter(
-        (m) => m.size === size && m.workload === workload && m.gateway in LABELS,
+        (m) => m.size === size && m.workload === workload && m.batch !== "relay" && m.gateway in LABELS,
       );
       if (panel.length === 0) continue;
       const longest = Math.max(1, ...panel.map((m) => m.cpuMicros));

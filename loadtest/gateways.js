@@ -36,6 +36,7 @@ function polywireConfig(name, service) {
   }
   return {
     "polywire-grpc": grpc("orders.proto"),
+    "polywire-unlogged": { ...grpc("orders.proto"), log: { access: false } },
     "polywire-validated": grpc("orders-validated.proto"),
     "polywire-protobuf": http("protobuf", { request: "bench.v1.Order", response: "bench.v1.Order" }),
     "polywire-passthrough": http("json"),

@@ -31,6 +31,18 @@ function msgpackScenarios(kind) {
   ];
 }
 
+const RELAY = {
+  group: "relay",
+  batch: "relay",
+  title: "JSON edge, gRPC service",
+  subject: "polywire-grpc",
+  baseline: "bare-relay",
+  workload: "valid",
+  ratio: "of",
+  targets: { small: 1.4 },
+  defaultSizes: ["small"],
+};
+
 /**
  * Each scenario compares the CPU per request of two gateways. A "less" ratio is baseline / subject, and its
  * target is a floor; an "of" ratio is subject / baseline, and its target is a ceiling.
@@ -44,15 +56,8 @@ export const SCENARIOS = {
     ratio: "less",
     targets: { small: 1.7, medium: 4, large: 8 },
   },
-  relay: {
-    title: "JSON edge, gRPC service",
-    subject: "polywire-grpc",
-    baseline: "bare-relay",
-    workload: "valid",
-    ratio: "of",
-    targets: { small: 1.4 },
-    defaultSizes: ["small"],
-  },
+  relay: RELAY,
+  "relay-unlogged": { ...RELAY, title: `${RELAY.title}, no access log`, subject: "polywire-unlogged" },
   http: {
     title: "JSON edge, protobuf over HTTP",
     subject: "polywire-protobuf",

@@ -5,9 +5,13 @@ import type { Gateway, GatewaySettings } from "./server.js";
 export type { ConfigInput } from "./config/schema.js";
 export { type Converter, convert, createConverter } from "./convert/converter.js";
 export { type ConvertSettings, type OpenSettings, openSchemas } from "./convert/payload.js";
-export type { ErrorCode } from "./errors/catalogue.js";
-export { PolywireError, SourceError } from "./errors/errors.js";
-export type { Issue, Issue as Fault } from "./errors/issue.js";
+export {
+  type ErrorCode,
+  type Issue,
+  type Issue as Fault,
+  PolywireError,
+  SourceError,
+} from "./errors/index.js";
 export {
   type PolywirePluginOptions,
   type PolywireRouteOptions,

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { serveAdminRoutes } from "./admin/index.js";
 import type { LocatedConfig } from "./config/parse.js";
-import { PolywireError } from "./errors/errors.js";
+import { PolywireError } from "./errors/index.js";
 import type { RouteSummary } from "./gateway/routing/route.js";
 import { Runtime } from "./gateway/runtime/runtime.js";
 import { applyEdgePolicies } from "./http/cors-and-rate-limit.js";
@@ -11,8 +11,7 @@ import { Listener } from "./http/listener.js";
 import { shedUnderPressure } from "./http/overload.js";
 import { reloadFamilies, threadFamilies } from "./telemetry/gateway-metrics.js";
 import { type MetricsScope, Telemetry } from "./telemetry/telemetry.js";
-import { threadSettings } from "./threads/settings.js";
-import { Threads } from "./threads/threads.js";
+import { Threads, threadSettings } from "./threads/threads.js";
 
 /** A service that is up describes itself within this, and the gateway is then ready as it starts to listen. */
 const DISCOVERY_GRACE_MS = 500;
@@ -46,7 +45,7 @@ export interface GatewaySettings {
 /** What a worker process shares with its primary. */
 interface ClusterHooks {
   readonly metricsScope: MetricsScope;
-  /** Is told of each config that comes into force. */
+  /** Is called with each config that comes into force. */
   onLoaded(located: LocatedConfig): void;
 }
 

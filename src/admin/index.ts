@@ -6,7 +6,6 @@ import { METRICS_TYPE } from "../telemetry/families.js";
 import { servePlayground } from "./playground/index.js";
 import { foreignHostRefusal } from "./registry/guard.js";
 import { serveRegistry } from "./registry/index.js";
-import { serveTools } from "./tools.js";
 
 function listSchemas({ current, registry }: Runtime): unknown[] {
   const loaded = current.schemas.all.map((schema) => ({
@@ -14,8 +13,8 @@ function listSchemas({ current, registry }: Runtime): unknown[] {
     kind: schema.kind,
     source: current.sources.schemas.get(schema.name) === schema ? "disk" : "reflection",
   }));
-  const registered = registry.subjects().map((subject) => {
-    const versions = registry.versions(subject);
+  const registered = registry.state.subjects().map((subject) => {
+    const versions = registry.state.versions(subject);
     const { id, type, version } = versions[versions.length - 1];
     return {
       name: subject,
@@ -57,4 +56,22 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime, scrape: (
   serveTools(listener, runtime);
   serveRegistry(listener, runtime.registry);
   servePlayground(listener);
+}
+
+export function serveTools(listener: Listener, runtime: Runtime): void {
+  listener.serve("/inspect", { POST: runtime.payloadHandler("inspect") });
+  listener.serve("/compare", { POST: runtime.payloadHandler("compare") });
+  listener.serve("/sample", { GET: runtime.payloadHandler("sample") });
+  listener.serve("/source", {
+    GET: runtime.retryingAfterRefresh(async (exchange) =>
+      (await import("./source.js")).sendSource(exchange, runtime),
+    ),
+  });
+  listener.serve("/routes", {
+    GET: async (exchange) =>
+      exchange.sendJson(
+        200,
+        runtime.current.routes.map(({ summary }) => summary),
+      ),
+  });
 }

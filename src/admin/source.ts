@@ -1,14 +1,13 @@
 import { basename, extname } from "node:path";
-import { PolywireError, SourceError } from "../errors/errors.js";
+import { PolywireError, SourceError } from "../errors/index.js";
 import { readSourceText } from "../formats/source/files.js";
 import { headersOf, readRequest } from "../gateway/payloads/request.js";
 import type { Runtime } from "../gateway/runtime/runtime.js";
 import type { Snapshot } from "../gateway/runtime/snapshot.js";
 import type { Exchange } from "../http/exchange.js";
 import { findVersion } from "../registry/resolve.js";
-import { requireSchema } from "../schemas/find.js";
 import type { SourceFile } from "../schemas/language.js";
-import { mergeSchemaSets } from "../schemas/schema-set.js";
+import { mergeSchemaSets, requireSchema } from "../schemas/schema-set.js";
 import { findSourceFiles } from "../schemas/source-files.js";
 import { languageOfKind, languageOfType } from "../schemas/table.js";
 
@@ -28,8 +27,8 @@ export async function sendSource(exchange: Exchange, { current, registry }: Runt
   const { subject, version, needsRegistry } = readRequest(headersOf(exchange, "source"));
   if (subject === undefined) throw new PolywireError("schema_required", "Name a schema with ?schema=");
   const loaded = mergeSchemaSets(current.loaded);
-  if (needsRegistry || (!loaded.get(subject) && registry.versions(subject).length > 0)) {
-    const { type, text } = findVersion(registry, { subject, version });
+  if (needsRegistry || (!loaded.get(subject) && registry.state.versions(subject).length > 0)) {
+    const { type, text } = findVersion(registry.state, { subject, version });
     return exchange.sendJson(200, { name: subject, kind: languageOfType(type).kind, text });
   }
   const schema = requireSchema(loaded, subject);

@@ -1,4 +1,4 @@
-import { tooLarge } from "../errors/errors.js";
+import { tooLarge } from "../errors/index.js";
 
 /** Past this, take all the room at once: pages cost nothing until they are written, and copies would add up. */
 const LAST_COPY_BYTES = 4 * 1024 * 1024;

@@ -1,7 +1,8 @@
-import { tooLarge } from "../errors/errors.js";
+import { setTimeout as sleep } from "node:timers/promises";
+import { tooLarge } from "../errors/index.js";
 import { LARGE_BYTES } from "./large-buffers.js";
 
-/** Is told of bytes as they are kept. It may make their reader wait, or refuse them. */
+/** Is called with bytes as they are kept. It may make their reader wait, or refuse them. */
 export interface ByteMeter {
   take(bytes: number): Promise<void> | undefined;
   give(bytes: number): void;
@@ -62,3 +63,36 @@ export async function gather(
 }
 
 export type Chunks = AsyncIterable<Uint8Array>;
+
+/** A short body comes with its headers, or right behind them. */
+const WAIT_MS = 10;
+
+/** The same chunks, and whether they came to their end at once and within `mostBytes`. */
+export async function peek(source: Chunks, mostBytes: number): Promise<{ chunks: Chunks; isShort: boolean }> {
+  const rest = source[Symbol.asyncIterator]();
+  const seen: Uint8Array[] = [];
+  const timeUp = sleep(WAIT_MS, undefined, { ref: false });
+  let pending = rest.next();
+  let next = await Promise.race([pending, timeUp]);
+  for (let size = 0; next && !next.done; next = await Promise.race([pending, timeUp])) {
+    size += next.value.length;
+    if (size > mostBytes) break;
+    seen.push(next.value);
+    pending = rest.next();
+  }
+  return { chunks: replay(seen, rest, pending), isShort: next?.done === true };
+}
+
+/** The chunks that have been read already, then the one that is awaited, then the rest. */
+export async function* replay<Chunk>(
+  seen: Iterable<Chunk>,
+  rest: AsyncIterator<Chunk>,
+  pending?: Promise<IteratorResult<Chunk>>,
+): AsyncIterable<Chunk> {
+  try {
+    yield* seen;
+    for (let next = await (pending ?? rest.next()); !next.done; next = await rest.next()) yield next.value;
+  } finally {
+    rest.return?.().catch(() => {});
+  }
+}

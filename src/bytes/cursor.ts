@@ -1,4 +1,4 @@
-import { CorruptData } from "../errors/issue.js";
+import { CorruptData } from "../errors/index.js";
 import { type ByteSource, fromZigzag, MAX_VARINT_BYTES, readVarint } from "./varint.js";
 
 export const OUTSIDE_DATA = "a length or an offset points outside its data";

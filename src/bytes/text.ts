@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { TextDecoder } from "node:util";
-import { malformedAtLine, PolywireError, quote } from "../errors/errors.js";
+import { malformedAtLine, PolywireError, quote } from "../errors/index.js";
 import { asBuffer } from "./buffers.js";
 
 const REPLACEMENT = "\ufffd";

@@ -10,7 +10,7 @@ export async function check(flags: Flags): Promise<void> {
   const located = await loadConfig(flags, process.env);
   const gateway = await assembleGateway(located, { logger });
   await gateway.discover().finally(() => gateway.close());
-  // With no store named, a schema that is nowhere is more likely a slip than a subject to come.
+  // With no store configured, an unknown schema name is probably a typo, and not a subject that is yet to be registered.
   const waiting = gateway.routes.find((route) => route.waiting);
   if (waiting && located.config.registry.store === DEFAULT_STORE) {
     throw new Error(

@@ -2,7 +2,7 @@ import { gather } from "../bytes/chunks.js";
 import { encodeInEveryFormat } from "../convert/compare.js";
 import type { ConversionSpec } from "../convert/settings.js";
 import { planWhole } from "../convert/streams.js";
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 import { DEFAULT_OPTIONS } from "../formats/options.js";
 import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
 import { formatTable, printable } from "./table.js";

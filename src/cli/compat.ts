@@ -1,4 +1,4 @@
-import { quote, type SourceError } from "../errors/errors.js";
+import { quote, type SourceError } from "../errors/index.js";
 import { breakingChanges } from "../registry/compatibility.js";
 import { compileSource } from "../registry/compile.js";
 import { COMPATIBILITY_LEVELS, type Compiled } from "../registry/model.js";

@@ -2,9 +2,9 @@ import { createReadStream } from "node:fs";
 import type { Readable } from "node:stream";
 import { type ConvertSettings, openSchemas, resolveSettings } from "../convert/payload.js";
 import type { ConversionSpec } from "../convert/settings.js";
-import { PolywireError, type SourceError } from "../errors/errors.js";
+import { PolywireError, type SourceError } from "../errors/index.js";
 import { formatOfFile } from "../formats/table.js";
-import { unappliedChanges } from "../schemas/unapplied.js";
+import { unappliedChanges } from "../schemas/schema.js";
 
 export interface ConversionFlags extends Omit<ConvertSettings, "schemas" | "limits"> {
   readonly schemas?: readonly string[];

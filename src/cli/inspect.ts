@@ -2,7 +2,7 @@ import { Readable } from "node:stream";
 import { gather } from "../bytes/chunks.js";
 import { inspect } from "../convert/inspect/index.js";
 import type { Span } from "../convert/inspect/spans.js";
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
 import { writeStandardOutput } from "./output.js";
 import { formatTable } from "./table.js";

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command } from "commander";
-import { messageOf, PolywireError } from "../errors/errors.js";
+import { messageOf, PolywireError } from "../errors/index.js";
 import { packageVersion } from "../util/package-files.js";
 import { addConfigFlags, addConversionFlags, configFlagsOf } from "./flags.js";
 import { printable } from "./table.js";

@@ -1,4 +1,4 @@
-import { messageOf } from "../errors/errors.js";
+import { messageOf } from "../errors/index.js";
 import { importsOf } from "../registry/compile.js";
 import type { Reference } from "../registry/entries.js";
 import type { NamedText } from "../schemas/language.js";

@@ -1,7 +1,7 @@
 /** Gathers a schema file and what it imports from disk, in the form that the registry compiles. */
 import { existsSync } from "node:fs";
 import { dirname, extname, relative, resolve, sep } from "node:path";
-import { SourceError } from "../errors/errors.js";
+import { SourceError } from "../errors/index.js";
 import { isFile, readSourceText } from "../formats/source/files.js";
 import { importsOf } from "../registry/compile.js";
 import type { NamedText, RegistryLanguage } from "../schemas/language.js";

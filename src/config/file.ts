@@ -1,5 +1,4 @@
-import { SourceError } from "../errors/errors.js";
-import type { PathSegment } from "../errors/issue.js";
+import { type PathSegment, SourceError } from "../errors/index.js";
 import { LineIndex } from "../formats/line-index.js";
 import { readSourceText } from "../formats/source/files.js";
 import { DEFAULT_LIMITS } from "../value/limits.js";

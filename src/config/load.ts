@@ -1,7 +1,6 @@
 import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
-import { SourceError } from "../errors/errors.js";
-import type { PathSegment } from "../errors/issue.js";
+import { type PathSegment, SourceError } from "../errors/index.js";
 import { type ConfigFile, type Environment, isSection, readConfigFile, type Section } from "./file.js";
 import { DEFAULT_UPSTREAM, OVERRIDES, type Override, variableOf } from "./overrides.js";
 import { type LocatedConfig, parseConfig } from "./parse.js";

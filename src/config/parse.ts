@@ -1,6 +1,5 @@
 import type * as z from "zod";
-import { quote, SourceError } from "../errors/errors.js";
-import type { PathSegment } from "../errors/issue.js";
+import { type PathSegment, quote, SourceError } from "../errors/index.js";
 import type { FileSnapshot } from "../formats/source/file-snapshot.js";
 import { type Config, configSchema } from "./schema.js";
 
@@ -23,7 +22,7 @@ function spell(path: readonly PathSegment[]): string {
   return path.map((key, at) => (typeof key === "number" ? `[${key}]` : at > 0 ? `.${key}` : key)).join("");
 }
 
-/** Of the forms that a setting can take, the one with the fewest faults is the one that was meant. */
+/** A setting may take several forms. Report the one with the fewest errors, which is probably the one intended. */
 function unfold(issue: z.core.$ZodIssue): z.core.$ZodIssue[] {
   if (issue.code !== "invalid_union" || issue.errors.length === 0) return [issue];
   const weigh = (issues: z.core.$ZodIssue[]): number =>

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { messageOf } from "../errors/errors.js";
+import { messageOf } from "../errors/index.js";
 import { FileSnapshot } from "../formats/source/file-snapshot.js";
 
 /** The keys of a `tls` section that name files. */

@@ -1,7 +1,7 @@
 import { Readable } from "node:stream";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 import { FORMATS, type Format } from "../formats/table.js";
 import type { ConversionSettings } from "./settings.js";
 import { checkBody, planWhole } from "./streams.js";

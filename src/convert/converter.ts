@@ -1,8 +1,8 @@
 /** The library's conversions of one payload. */
 import { LRUCache } from "lru-cache";
-import { PolywireError, tooLarge } from "../errors/errors.js";
-import { unappliedChanges } from "../schemas/unapplied.js";
-import { getOrCreate } from "../util/cache.js";
+import { PolywireError, tooLarge } from "../errors/index.js";
+import { unappliedChanges } from "../schemas/schema.js";
+import { getOrCreate } from "../util/memoize.js";
 import { type ConvertSettings, resolveSettings } from "./payload.js";
 import type { ConversionSpec } from "./settings.js";
 import { isStreaming, planSynchronous, planWhole } from "./streams.js";

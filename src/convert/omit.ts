@@ -1,5 +1,5 @@
 /** Fields that a route leaves out of its replies. */
-import { parsePointer } from "../errors/issue.js";
+import { parsePointer } from "../errors/index.js";
 import { ANY, type FieldShape, fieldNamed, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value } from "../value/value.js";
 import { KEY_STYLES, restyle } from "./rename-keys.js";

@@ -1,10 +1,10 @@
-import { PolywireError, type SourceError } from "../errors/errors.js";
+import { PolywireError, type SourceError } from "../errors/index.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 import { formatNamed } from "../formats/table.js";
-import { requireSchema } from "../schemas/find.js";
 import { loadSchemas } from "../schemas/load.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
+import { requireSchema } from "../schemas/schema-set.js";
 import { DEFAULT_LIMITS, type Limits, MAX_DEPTH } from "../value/limits.js";
 import { checkSchemaOptions } from "./layout/index.js";
 import type { ConversionSpec } from "./settings.js";
@@ -23,7 +23,7 @@ export interface ConvertSettings extends Partial<Options> {
 export interface OpenSettings {
   /** Given, a rule that cannot be enforced is skipped and reported here; otherwise it is refused. */
   readonly onSkippedRule?: (problem: SourceError) => void;
-  /** Told of each file in a folder that has a schema's ending but holds no schema. */
+  /** Called with each file in a folder that has a schema's ending but holds no schema. */
   readonly onSkippedFile?: (notice: SourceError) => void;
   readonly assertFormats?: boolean;
 }

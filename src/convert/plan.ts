@@ -1,14 +1,15 @@
 import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
 import { ChunkList } from "../bytes/chunks.js";
-import { tooLarge } from "../errors/errors.js";
+import { tooLarge } from "../errors/index.js";
 import type { PositionedValue } from "../formats/codec.js";
-import { formatNamed, isStream } from "../formats/table.js";
+import { type Format, formatNamed, isStream } from "../formats/table.js";
 import type { Field } from "../schemas/protobuf/model.js";
+import { cached } from "../util/memoize.js";
 import type { Value } from "../value/value.js";
 import { mayKeepBytes, planKeepingBytes } from "./keep-bytes.js";
 import { type Conversion, withLane } from "./lanes/lane.js";
 import type { AssigningLane } from "./lanes/protobuf/index.js";
-import type { ConversionSpec } from "./settings.js";
+import type { ConversionSettings, ConversionSpec } from "./settings.js";
 import { planSink, withRecordIndex } from "./sink.js";
 import { createDecoder, planReader, planWriter } from "./stages.js";
 
@@ -67,7 +68,15 @@ export async function planConversion(spec: ConversionSpec): Promise<Conversion> 
   const general = await planGeneralPath(spec);
   const convert = withLane(await planLane(spec), general);
   if (!mayKeepBytes(spec)) return convert;
-  // The lane is the fastest judge, even though its output is not wanted.
+  // The lane is the fastest validator, even though its output is not used.
   const to = formatNamed(spec.from.name === "json" ? "msgpack" : "json");
   return planKeepingBytes(spec, convert, await planLane({ ...spec, to }));
+}
+
+export function memoizeByFormats<Plan>(
+  settings: ConversionSettings,
+  plan: (spec: ConversionSpec) => Plan,
+): (from: Format, to: Format) => Plan {
+  const plans = cached((from: Format) => cached((to: Format) => plan({ ...settings, from, to })));
+  return (from, to) => plans(from)(to);
 }

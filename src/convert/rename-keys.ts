@@ -1,7 +1,6 @@
 /** A route's changes to a body, and the first of them: keys in another style. */
 import { LRUCache } from "lru-cache";
-import { quote } from "../errors/errors.js";
-import { IssueError } from "../errors/issue.js";
+import { IssueError, quote } from "../errors/index.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import { ANY, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";

@@ -1,6 +1,6 @@
 /** Where records go: into a stream, or into a document that holds them as a list. */
 import { NO_BYTES } from "../bytes/buffers.js";
-import { PolywireError, tooLarge } from "../errors/errors.js";
+import { PolywireError, tooLarge } from "../errors/index.js";
 import { Budget } from "../formats/budget.js";
 import type { RecordPosition } from "../formats/codec.js";
 import { inRecord } from "../formats/framing/framing.js";
@@ -17,7 +17,7 @@ export interface Sink {
   heldBytes?(): number;
 }
 
-/** Is told each record's index in the input, which `omit` may name. */
+/** Gets each record's index in the input, which `omit` may name. */
 interface IndexedSink extends Omit<Sink, "write"> {
   write(datum: unknown, index: number): Uint8Array;
 }

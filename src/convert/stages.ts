@@ -1,5 +1,5 @@
 /** The two halves of the general path: bytes to the schema's own form of a body, and that form to bytes. */
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 import type { Format } from "../formats/table.js";
 import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
 import { ANY, type Shape } from "../value/shape.js";
@@ -31,8 +31,12 @@ function wireCodec(format: Format, schema: Schema | undefined): WireCodec<unknow
   );
 }
 
-function shapeFor(format: Format, { schema, options, transform }: ConversionSettings): Shape | undefined {
-  return format.usesShape || transform ? schema?.shape?.(options) : undefined;
+function shapeFor(
+  format: Format,
+  { schema, options, transform }: ConversionSettings,
+  direction: "read" | "write",
+): Shape | undefined {
+  return format.usesShape || transform ? schema?.shape?.(options, direction) : undefined;
 }
 
 function inStyle(error: unknown, style: KeyStyle): unknown {
@@ -61,7 +65,7 @@ function withSentPaths<From, To>(
 
 /** The schema's shape, with its names in the sender's style. */
 export function sentShapeFor(from: Format, settings: ConversionSettings): Shape | undefined {
-  const shape = shapeFor(from, settings);
+  const shape = shapeFor(from, settings, "read");
   const styles = settings.transform?.renameBefore;
   return shape && styles ? createKeyRenaming(styles.from).shape(shape) : shape;
 }
@@ -85,7 +89,7 @@ export function createDecoder(from: Format, settings: ConversionSettings): Stage
 
 export function createEncoder(to: Format, settings: ConversionSettings): Stage<unknown, Value> {
   const { schema, transform, isRecord } = settings;
-  const shape = shapeFor(to, settings);
+  const shape = shapeFor(to, settings, "write");
   const options = to.needsDefaults ? { ...settings.options, emitDefaults: true } : settings.options;
   const keepsZeros = to.takesStructs && options.structs === "array";
   const context = { ...contextFor(to, { ...settings, options }), keepsZeros };

@@ -5,19 +5,19 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { NO_BYTES } from "../bytes/buffers.js";
 import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
 import { ChunkList, type Chunks, gather } from "../bytes/chunks.js";
-import { PolywireError, tooLarge } from "../errors/errors.js";
+import { PolywireError, tooLarge } from "../errors/index.js";
 import type { PositionedValue, RecordPosition } from "../formats/codec.js";
 import type { FramedRecord, Framing } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
-import type { Eventually } from "../util/eventually.js";
 import { countSteps } from "../util/inline-work.js";
+import type { Eventually } from "../util/pausable.js";
 import type { Conversion } from "./lanes/lane.js";
 import { planConversion } from "./plan.js";
 import type { ConversionSettings, ConversionSpec } from "./settings.js";
 import { asStreamTarget, planSink, recordSettings, type Sink, withRecordIndex } from "./sink.js";
 import { createDecoder, planReader } from "./stages.js";
 
-/** Is told that records have been read without any output, and the size of the list that they are kept in, if any. */
+/** Is called when records have been read without any output, and the size of the list that they are kept in, if any. */
 export type OnProgress = (heldBytes: number) => Promise<unknown>;
 
 /** A refusal ends the output with an error, possibly after some of it. */

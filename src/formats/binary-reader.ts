@@ -1,6 +1,6 @@
 import { asBuffer } from "../bytes/buffers.js";
 import { decodeUtf8 } from "../bytes/text.js";
-import { malformedAtOffset, PolywireError, quote } from "../errors/errors.js";
+import { malformedAtOffset, PolywireError, quote } from "../errors/index.js";
 import { type Limits, MAX_BIGNUM_KEYS } from "../value/limits.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import { describeValue, integer, type Value, type ValueMap } from "../value/value.js";

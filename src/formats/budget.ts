@@ -1,5 +1,4 @@
-import { PolywireError } from "../errors/errors.js";
-import { IssueError } from "../errors/issue.js";
+import { IssueError, PolywireError } from "../errors/index.js";
 import { countSteps } from "../util/inline-work.js";
 import {
   type Limits,

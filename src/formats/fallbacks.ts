@@ -1,4 +1,4 @@
-import { IssueError } from "../errors/issue.js";
+import { IssueError } from "../errors/index.js";
 import { prependKey } from "../value/paths.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
 import { KeyIdentities } from "./key-identity.js";

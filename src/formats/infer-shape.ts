@@ -1,6 +1,6 @@
 /** For formats that declare their types before the first record: Avro containers, Parquet and Arrow. */
 import { NO_BYTES } from "../bytes/buffers.js";
-import { unrepresentable } from "../errors/errors.js";
+import { unrepresentable } from "../errors/index.js";
 import { ANY, type FieldShape, fieldNamed, type RecordShape, type Shape } from "../value/shape.js";
 import { describeValue, Float, Timestamp, type Value, type ValueMap } from "../value/value.js";
 import type { CodecContext, RecordWriter } from "./codec.js";

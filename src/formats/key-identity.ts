@@ -1,5 +1,5 @@
-import { toBase64 } from "../bytes/base64.js";
-import { PolywireError } from "../errors/errors.js";
+import { toBase64 } from "../bytes/buffers.js";
+import { PolywireError } from "../errors/index.js";
 import { MAX_KEY_PARTS } from "../value/limits.js";
 import { Float, Tagged, Timestamp, type Value } from "../value/value.js";
 

@@ -1,6 +1,6 @@
-import { type PathSegment, pointer } from "../errors/issue.js";
+import { type PathSegment, pointer } from "../errors/index.js";
 
-/** The lines of the keys and list items in one text. It must hear of them in the order that they stand in. */
+/** The line of each key and list item in one text. Call `note` in the order in which they appear. */
 export class LineIndex {
   private readonly lines = new Map<string, number>();
   private readonly lineAt: (index: number) => number;

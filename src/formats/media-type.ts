@@ -1,4 +1,4 @@
-import { memoizeRecent } from "../util/cache.js";
+import { memoizeRecent } from "../util/memoize.js";
 import { FORMATS, type Format, JSON_FORMAT } from "./table.js";
 
 /** One element of a header such as Accept: a lower-case name, and parameters with lower-case keys. */

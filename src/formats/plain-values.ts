@@ -1,5 +1,5 @@
 /** Between the value model and the plain JavaScript that handlers and zod work with. */
-import { IssueError } from "../errors/issue.js";
+import { IssueError } from "../errors/index.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import {
   describeValue,

@@ -1,10 +1,9 @@
 /**
- * How a format spells a value that it has no type for, and what `lossy` falls back to.
- * These throw `IssueError`; call them inside `withPaths`.
+ * How a format writes a value that it has no type for, and what `lossy` falls back to. These throw `IssueError`;
+ * call them inside `withPaths`.
  */
-import { toBase64 } from "../bytes/base64.js";
-import { quote } from "../errors/errors.js";
-import { IssueError } from "../errors/issue.js";
+import { toBase64 } from "../bytes/buffers.js";
+import { IssueError, quote } from "../errors/index.js";
 import { prependKey } from "../value/paths.js";
 import { formatTimestamp } from "../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../value/value.js";

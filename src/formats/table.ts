@@ -1,4 +1,4 @@
-import { PolywireError, quote } from "../errors/errors.js";
+import { PolywireError, quote } from "../errors/index.js";
 import type { Codec, RecordCodec } from "./codec.js";
 import type { Framing } from "./framing/framing.js";
 

@@ -1,9 +1,7 @@
 /** A route's conversions, each run inline or in a thread as its body requires. */
-import { type Chunks, gather } from "../bytes/chunks.js";
-import { peek } from "../bytes/peek.js";
+import { type Chunks, gather, peek } from "../bytes/chunks.js";
 import type { Conversion } from "../convert/lanes/lane.js";
-import { planConversion } from "../convert/plan.js";
-import { memoizeByFormats } from "../convert/plan-cache.js";
+import { memoizeByFormats, planConversion } from "../convert/plan.js";
 import type { ConversionSettings, ConversionSpec } from "../convert/settings.js";
 import { planRecordStream, planStream, readsRecords } from "../convert/streams.js";
 import { type Format, formatNamed } from "../formats/table.js";
@@ -13,7 +11,7 @@ import type { Job } from "../threads/protocol.js";
 import { type SharedSchema, shareSchema } from "../threads/shared-schemas.js";
 import { VALUE_WEIGHT } from "../threads/stream-memory.js";
 import type { Task } from "../threads/thread-schemas.js";
-import type { Eventually } from "../util/eventually.js";
+import type { Eventually } from "../util/pausable.js";
 
 /** If it goes to a thread, `bytes` is empty afterwards. */
 export type BodyConversion = (
@@ -124,7 +122,7 @@ async function planChunks(spec: ConversionSpec): Promise<ChunksConversion> {
   };
 }
 
-/** The conversions under one set of terms, each planned when it is first needed. */
+/** The conversions under one set of settings, each planned when it is first needed. */
 export class Conversions {
   readonly get: (from: Format, to: Format) => Promise<BodyConversion>;
   readonly stream: (from: Format, to: Format) => Promise<ChunksConversion>;

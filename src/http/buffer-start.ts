@@ -1,27 +1,11 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import { ChunkList } from "../bytes/chunks.js";
-import type { MemoryAccount } from "./byte-budget.js";
+import { ChunkList, replay } from "../bytes/chunks.js";
 import type { Exchange } from "./exchange.js";
 
 /** Of a stream with no stated length, at most this much is held, and for at most this long. */
 const HELD_BYTES = 1024 * 1024;
 const HELD_MS = 200;
-
-async function* resume(
-  account: MemoryAccount,
-  held: ChunkList,
-  pending: Promise<IteratorResult<Uint8Array>>,
-  rest: AsyncIterator<Uint8Array>,
-): AsyncIterable<Uint8Array> {
-  try {
-    yield held.join();
-    account.give(held.size);
-    for (let next = await pending; !next.done; next = await rest.next()) yield next.value;
-  } finally {
-    rest.return?.().catch(() => {});
-  }
-}
 
 /**
  * Holds back the start of converted output, and resolves to all of it if it ends in time. A fault in a body of
@@ -39,13 +23,17 @@ export async function bufferStart(
   const mostBytes = isSized ? Math.max(bodyBytes, HELD_BYTES) : HELD_BYTES;
   const iterator = output[Symbol.asyncIterator]();
   const held = new ChunkList();
+  function* release(): Iterable<Uint8Array> {
+    yield held.join();
+    account.give(held.size);
+  }
   let timeUp: Promise<undefined> | undefined;
   for (;;) {
     const pending = iterator.next();
     pending.catch(() => {});
     const next =
       held.size > mostBytes ? undefined : await (timeUp ? Promise.race([timeUp, pending]) : pending);
-    if (!next) return resume(account, held, pending, iterator);
+    if (!next) return replay(release(), iterator, pending);
     if (next.done) return held.join();
     held.add(next.value);
     await account.take(next.value.length)?.catch((error: unknown) => {

@@ -1,14 +1,15 @@
 /** One bound on the bytes that all requests hold in memory together. */
 import type { ServerResponse } from "node:http";
 import type { Config } from "../config/schema.js";
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
+import { onClosed } from "./reply-socket.js";
 import { CLIENT_LEFT } from "./request-body.js";
 
 /** A request that holds no more than this is not counted, so it never waits. */
 const FREE_BYTES = 64 * 1024;
 const DEFAULT_BYTES = 48 * 1024 * 1024;
 const WAIT_MS = 5000;
-/** Finished output is not thrown away until the budget is overdrawn this many times. */
+/** Finished output is refused only once the budget is exceeded this many times over. */
 const OUTPUT_CEILING = 2;
 
 const NO_ROOM = new PolywireError(
@@ -18,8 +19,8 @@ const NO_ROOM = new PolywireError(
 );
 
 /**
- * Bytes count as they arrive, so a declared length costs nothing. Requests that each hold part of a body would
- * then wait for one another for ever, so one at a time may overdraw: the oldest that is waiting.
+ * Bytes count as they arrive. Requests that each hold part of a body could then wait for one another for ever, so
+ * the oldest one that is waiting may exceed the limit.
  */
 class ByteBudget {
   used = 0;
@@ -123,15 +124,7 @@ export class MemoryAccount {
   }
 
   private open(): ByteBudget {
-    const { outgoing } = this;
-    const { socket } = outgoing.req;
-    const close = (): void => {
-      socket.off("close", close);
-      this.hold(0);
-    };
-    outgoing.once("close", close);
-    // A pipelined reply that never had the connection is not told when that ends.
-    if (!outgoing.socket) socket.once("close", close);
+    onClosed(this.outgoing, () => this.hold(0));
     return budgetOf(this.config);
   }
 

@@ -3,9 +3,9 @@ import { pipeline } from "node:stream/promises";
 import { promisify } from "node:util";
 import * as zlib from "node:zlib";
 import { type ByteMeter, gather } from "../bytes/chunks.js";
-import { messageOf, PolywireError, quote, tooLarge } from "../errors/errors.js";
+import { messageOf, PolywireError, quote, tooLarge } from "../errors/index.js";
 import { parseWeighted } from "../formats/media-type.js";
-import { memoizeRecent } from "../util/cache.js";
+import { memoizeRecent } from "../util/memoize.js";
 
 /** In order of preference. */
 const CODINGS = ["gzip", "br", "deflate"] as const;

@@ -1,7 +1,7 @@
 import type { FastifyCorsOptions } from "@fastify/cors";
 import type { FastifyInstance, FastifyRequest } from "fastify";
 import { type Config, HTTP_METHODS } from "../config/schema.js";
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 
 /** How many client addresses are counted at once; the least recent is forgotten. */
 const COUNTED_CLIENTS = 50_000;

@@ -49,24 +49,24 @@ export function unmarkConditions(headers: IncomingHttpHeaders): void {
 }
 
 /**
- * Restates a request's conditions in the service's tags. A cache lists every copy that it has, and only those that
- * `suits` accepts may earn a 304; it is given a tag's format mark, if there is one. Returns those copies' tags.
+ * Rewrites a request's conditions to use the service's tags. A cache lists all its copies, but only those in the
+ * format that would be sent now, as `matches` decides from a tag's mark, may get a 304. Returns their tags.
  */
 export function restoreConditions(
   method: string,
   headers: IncomingHttpHeaders,
-  suits: (format: string | undefined) => boolean,
+  matches: (format: string | undefined) => boolean,
 ): string[] {
   const listed = method === "GET" || method === "HEAD" ? tagsIn(headers["if-none-match"]) : [];
   const usable = listed.filter((tag) => {
     const { format, coding } = parseTag(tag);
     const codings: readonly string[] = acceptedCodings(headers["accept-encoding"]);
-    return tag === "*" || (suits(format) && (!coding || codings.includes(coding)));
+    return tag === "*" || (matches(format) && (!coding || codings.includes(coding)));
   });
   if (usable.length < listed.length) {
     if (usable.length > 0) headers["if-none-match"] = usable.join(", ");
     else delete headers["if-none-match"];
-    // Without the tags, the date would earn the same 304.
+    // With the tags removed, the date alone would still get a wrong 304.
     delete headers["if-modified-since"];
   }
   unmarkConditions(headers);

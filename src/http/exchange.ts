@@ -4,7 +4,7 @@ import type { FastifyReply, FastifyRequest } from "fastify";
 import { NO_BYTES } from "../bytes/buffers.js";
 import type { Chunks } from "../bytes/chunks.js";
 import type { Config } from "../config/schema.js";
-import type { PolywireError } from "../errors/errors.js";
+import type { PolywireError } from "../errors/index.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
 import { type RequestRecord, recordOf } from "../telemetry/record.js";
 import type { Threads } from "../threads/threads.js";
@@ -12,7 +12,7 @@ import type { UploadSlot } from "../threads/upload-slot.js";
 import { MemoryAccount } from "./byte-budget.js";
 import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
 import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
-import { cut, drained, expectReader } from "./reply-socket.js";
+import { cut, drained, expectReader, onClosed } from "./reply-socket.js";
 import { addVary, chooseCoding } from "./representation.js";
 import { CLIENT_LEFT, detachBody, discardRest, hasChunks, readWholeBody } from "./request-body.js";
 
@@ -84,17 +84,9 @@ export class Exchange {
   /** Aborts once the reply or its connection has ended, when work for this request is of no more use. */
   get signal(): AbortSignal {
     if (this.closed) return this.closed;
-    const { outgoing } = this;
-    const { socket } = this.incoming;
     const controller = new AbortController();
-    const close = (): void => {
-      socket.off("close", close);
-      controller.abort(CLIENT_LEFT);
-    };
-    if (outgoing.destroyed || socket.destroyed) close();
-    else outgoing.once("close", close);
-    // A pipelined reply that never had the connection is not told when that ends.
-    if (!outgoing.socket) socket.once("close", close);
+    if (this.outgoing.destroyed || this.incoming.socket.destroyed) controller.abort(CLIENT_LEFT);
+    else onClosed(this.outgoing, () => controller.abort(CLIENT_LEFT));
     this.closed = controller.signal;
     return this.closed;
   }
@@ -150,8 +142,12 @@ export class Exchange {
   respond({ status, headers, body, trailers, mayCompress }: Reply): Promise<void> | undefined {
     if (body && !(body instanceof Uint8Array)) return this.stream(status, headers, body, mayCompress);
     if (body && mayCompress) return this.send(status, headers, body);
-    if (trailers) this.sendWithTrailers(status, headers, body, trailers);
-    else this.sendAsIs(status, headers, body);
+    if (!trailers) return void this.sendAsIs(status, headers, body);
+    const names = Object.keys(trailers).join(", ");
+    const canHaveThem = this.incoming.httpVersion !== "1.0" && this.request.method !== "HEAD";
+    this.writeHead(status, names && canHaveThem ? { ...headers, trailer: names } : headers);
+    this.outgoing.addTrailers(trailers);
+    this.end(body);
   }
 
   /** Sends a whole body, compressed if the client asks for that and it is worth it. */
@@ -171,19 +167,6 @@ export class Exchange {
   private sendAsIs(status: number, headers: OutgoingHttpHeaders, body?: Uint8Array): void {
     if (body) headers["content-length"] = body.length;
     this.writeHead(status, headers);
-    this.end(body);
-  }
-
-  private sendWithTrailers(
-    status: number,
-    headers: OutgoingHttpHeaders,
-    body: Uint8Array | undefined,
-    trailers: OutgoingHttpHeaders,
-  ): void {
-    const names = Object.keys(trailers).join(", ");
-    const canHaveThem = this.incoming.httpVersion !== "1.0" && this.request.method !== "HEAD";
-    this.writeHead(status, names && canHaveThem ? { ...headers, trailer: names } : headers);
-    this.outgoing.addTrailers(trailers);
     this.end(body);
   }
 
@@ -241,7 +224,7 @@ export class Exchange {
       if (name === "vary") addVary(headers, String(value));
       else headers[name] = value;
     }
-    // A client that is told so takes its next request elsewhere, and never meets a closing connection.
+    // With `Connection: close` the client sends its next request elsewhere, and never meets a closing connection.
     if (this.listener.isDraining) this.outgoing.shouldKeepAlive = false;
     this.record.replyType = headers["content-type"];
     if (headers["content-disposition"] === undefined) this.outgoing.writeHead(status, headers);
@@ -263,7 +246,7 @@ export class Exchange {
     this.discardBody();
   }
 
-  /** Unread, the rest of an upload would keep the client from seeing the answer. */
+  /** Many clients do not read the answer until their upload has been read. */
   private discardBody(): void {
     if (this.isDiscarding || this.incoming.complete || !this.mayHaveBody) return;
     this.isDiscarding = true;

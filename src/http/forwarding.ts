@@ -60,12 +60,12 @@ function trusts(trustProxy: Config["trustProxy"], peer: string): boolean {
   return ranges.check(peer, familyOf(peer));
 }
 
-/** What frameworks take for a proxy's word on who asked, and for what. */
+/** Headers that frameworks trust to say who the client is, and which URL it asked for. */
 const FORWARDING =
   /^(?:x-forwarded(?:-.*)?|forwarded(?:-for)?|x-real-ip|(?:x-|true-|x-cluster-)?client-ip|x-original-(?:ur[il]|for|forwarded-for|host|proto|prefix)|x-rewrite-url|(?:x-)?script-name|x-(?:url-)?scheme|front-end-https)$/;
 const SET_HERE = /^(?:x-request-id|transfer-encoding|content-(?:type|length|encoding))$/;
 
-/** Anyone can send a forwarding header, so one counts only from a proxy that the config vouches for. */
+/** Anyone can send a forwarding header, so it is accepted only from a proxy in `trustProxy`. */
 export function isForged(name: string, isTrusted: boolean): boolean {
   if (!name.includes("_") && !name.includes(".")) return !isTrusted && FORWARDING.test(name);
   // WSGI, Rack and PHP read these as the name with dashes, and a proxy in front would not have removed them.

@@ -13,7 +13,7 @@ import Fastify, {
 import type { LocatedConfig } from "../config/parse.js";
 import { type Config, HTTP_METHODS } from "../config/schema.js";
 import { readTlsFiles } from "../config/tls.js";
-import { messageOf, PolywireError } from "../errors/errors.js";
+import { messageOf, PolywireError } from "../errors/index.js";
 import { RecordedRequest, recordOf } from "../telemetry/record.js";
 import type { RequestObserver } from "../telemetry/request-observer.js";
 import type { Threads } from "../threads/threads.js";
@@ -72,7 +72,7 @@ export class Listener implements ListenerState {
     this.address = config[key];
     const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
       const exchange = new Exchange(request, reply, this);
-      // A request that is turned away before its handler has only Fastify's route to go by.
+      // A request that is refused before its handler runs is labelled with Fastify's route.
       const { url = OTHER_PATHS } = request.routeOptions;
       if (url !== OTHER_PATHS) exchange.record.route = url;
       exchange.fail(error);

@@ -1,4 +1,4 @@
-import { PolywireError, quote } from "../errors/errors.js";
+import { PolywireError, quote } from "../errors/index.js";
 import {
   type ContentType,
   type HeaderItem,
@@ -10,7 +10,7 @@ import {
   type WeightedItem,
 } from "../formats/media-type.js";
 import type { Format } from "../formats/table.js";
-import { memoizeRecent } from "../util/cache.js";
+import { memoizeRecent } from "../util/memoize.js";
 
 export interface Choice<Offer extends Format = Format> {
   readonly format: Offer;

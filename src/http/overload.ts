@@ -1,7 +1,7 @@
 import underPressure from "@fastify/under-pressure";
 import type { FastifyInstance } from "fastify";
 import type { Config } from "../config/schema.js";
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 
 const OVERLOADED = new PolywireError("overloaded", "The gateway is overloaded; try again shortly", {
   headers: { "retry-after": "1" },

@@ -1,8 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
-import { ERROR_CATALOGUE } from "../errors/catalogue.js";
-import { PolywireError } from "../errors/errors.js";
+import { ERROR_CATALOGUE, PolywireError } from "../errors/index.js";
 import { CLIENT_LEFT_STATUS, RequestRecord, recordOf } from "../telemetry/record.js";
 import { STATUS_CODES } from "../util/node-http.js";
 

@@ -44,3 +44,15 @@ export function sendEarlyHints(outgoing: ServerResponse, headers: IncomingHttpHe
   );
   outgoing.socket?.write(`HTTP/1.1 103 Early Hints\r\n${lines.join("")}\r\n`, "latin1");
 }
+
+/** Calls back when the reply or its connection has ended. */
+export function onClosed(outgoing: ServerResponse, listener: () => void): void {
+  const { socket } = outgoing.req;
+  const close = (): void => {
+    socket.off("close", close);
+    listener();
+  };
+  outgoing.once("close", close);
+  // A pipelined reply that is still waiting for the connection gets no event when the connection ends.
+  if (!outgoing.socket) socket.once("close", close);
+}

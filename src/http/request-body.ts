@@ -2,7 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { type Readable, Transform } from "node:stream";
 import { type ByteMeter, ChunkList } from "../bytes/chunks.js";
 import type { Config } from "../config/schema.js";
-import { PolywireError, quote, tooLarge } from "../errors/errors.js";
+import { PolywireError, quote, tooLarge } from "../errors/index.js";
 import { inflate, parseContentEncoding } from "./content-coding.js";
 
 export const CLIENT_LEFT = new PolywireError("bad_request", "The client closed the connection", {
@@ -126,7 +126,7 @@ export function peekBody(
 export function detachBody(incoming: IncomingMessage, idleMs: number): Readable {
   refuseTransferCoding(incoming.headers["transfer-encoding"]);
   const timer = setTimeout(() => {
-    // While we hold the client back, its silence is not its own.
+    // The client is silent only because we have paused it.
     if (incoming.isPaused()) timer.refresh();
     else if (!incoming.complete) copy.destroy(fellSilent(idleMs));
   }, idleMs).unref();
@@ -153,3 +153,5 @@ export function discardRest(incoming: IncomingMessage, timeoutMs: number): void 
   socket.once("close", stop);
   incoming.unpipe().once("end", stop).resume();
 }
+
+export const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);

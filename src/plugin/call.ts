@@ -3,7 +3,7 @@ import type { FastifyReply, FastifyRequest } from "fastify";
 import { asBuffer } from "../bytes/buffers.js";
 import type { ByteMeter } from "../bytes/chunks.js";
 import { planReader } from "../convert/stages.js";
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
 import { fromPlain, type KeyGuards, toPlain } from "../formats/plain-values.js";
 import { JSON_FORMAT } from "../formats/table.js";
@@ -12,10 +12,9 @@ import { markEtag, restoreConditions, tagOfCopy } from "../http/etags.js";
 import { contentTypeOf, unsupportedMediaType } from "../http/negotiation.js";
 import { PROBLEM_TYPE, problemBody } from "../http/problem.js";
 import { addVary, chooseCoding } from "../http/representation.js";
+import { METHODS_WITH_BODY } from "../http/request-body.js";
 import type { Value } from "../value/value.js";
 import type { RoutePlan } from "./route-plan.js";
-
-const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);
 
 /** The app has no budget across its requests, only a limit for each. */
 const UNMETERED: ByteMeter = { take: () => undefined, give: () => {} };
@@ -23,7 +22,7 @@ const UNMETERED: ByteMeter = { take: () => undefined, give: () => {} };
 /** What Fastify calls a reply whose handler gave it no type. */
 const UNTYPED = "application/json; charset=utf-8";
 
-/** A mistake of the handler's is the app's to log and to answer. */
+/** An invalid reply is the handler's bug, so it goes to the app's own error handler. */
 function handlerFault(error: unknown): unknown {
   return error instanceof PolywireError
     ? new Error(`The handler's reply cannot be sent. ${error.message}`, { cause: error })
@@ -56,7 +55,7 @@ export class Call {
     const { request, plan } = this;
     if (plan.replies.schema) plan.negotiator.require(request.headers.accept);
     const wanted = plan.negotiator.choose(request.headers.accept)?.format.name;
-    // A tag with no mark is that of a reply which the app wrote itself.
+    // A tag with no mark comes from a reply that the app serialized itself.
     this.copies = restoreConditions(request.method, request.headers, (format = wanted) => format === wanted);
     const { schema } = plan.requests;
     if (!schema) return;

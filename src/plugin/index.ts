@@ -2,9 +2,9 @@
 import type { FastifyInstance, FastifyRequest } from "fastify";
 import { configSchema, DEFAULT_ROUTE_FORMATS } from "../config/schema.js";
 import { openSchemas, readOptions } from "../convert/payload.js";
-import { messageOf, PolywireError } from "../errors/errors.js";
+import { messageOf, PolywireError } from "../errors/index.js";
 import { type Format, formatNamed, JSON_FORMAT } from "../formats/table.js";
-import { unappliedChanges } from "../schemas/unapplied.js";
+import { unappliedChanges } from "../schemas/schema.js";
 import { Call } from "./call.js";
 import { planRoute, type RoutePlan } from "./route-plan.js";
 import type { PolywirePluginOptions } from "./settings.js";

@@ -8,8 +8,9 @@ import type { PositionedValue } from "../formats/codec.js";
 import type { Options } from "../formats/options.js";
 import { type Format, formatNamed, isStream } from "../formats/table.js";
 import { Negotiator } from "../http/negotiation.js";
-import { requireSchema } from "../schemas/find.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
+import { requireSchema } from "../schemas/schema-set.js";
+import { cached } from "../util/memoize.js";
 import type { Limits } from "../value/limits.js";
 import type { Value } from "../value/value.js";
 import type { PolywireRouteOptions } from "./settings.js";
@@ -66,18 +67,6 @@ async function planValueWriter(to: Format, settings: ConversionSettings): Promis
   };
 }
 
-function byFormat<Plan>(
-  settings: ConversionSettings,
-  plan: (format: Format, settings: ConversionSettings) => Plan,
-): (format: Format) => Plan {
-  const plans = new Map<Format, Plan>();
-  return (format) => {
-    const planned = plans.get(format) ?? plan(format, settings);
-    plans.set(format, planned);
-    return planned;
-  };
-}
-
 /** Throws if the route names a schema, a format or an option that is not there. */
 export function planRoute(routeOptions: PolywireRouteOptions, defaults: Defaults, limits: Limits): RoutePlan {
   const { request, response, validateResponse = false, formats, ...given } = routeOptions;
@@ -100,7 +89,7 @@ export function planRoute(routeOptions: PolywireRouteOptions, defaults: Defaults
     requestFormats: offered.filter((format) => canEncode(format, requestSchema)),
     negotiator: new Negotiator(offered.filter((format) => canEncode(format, responseSchema))),
     check: (value) => createEncoder(NATIVE, requests).run(createDecoder(NATIVE, requests).run(value)),
-    reader: byFormat(requests, planValueReader),
-    writer: byFormat(replies, planValueWriter),
+    reader: cached((format: Format) => planValueReader(format, requests)),
+    writer: cached((format: Format) => planValueWriter(format, replies)),
   };
 }

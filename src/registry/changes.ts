@@ -1,4 +1,4 @@
-import { quote } from "../errors/errors.js";
+import { quote } from "../errors/index.js";
 import type { SchemaChecks, Submission } from "./checker.js";
 import type { Entry, Policy } from "./entries.js";
 import { refuse } from "./errors.js";
@@ -69,7 +69,7 @@ export async function registration(
 }
 
 function deletion(state: State, subject: string, versions: number[], permanent: boolean): Change<number[]> {
-  // A soft-deleted schema still reads old payloads, so what it refers to must not go for good.
+  // A soft-deleted schema still reads old payloads, so what it refers to must not go permanently.
   const referrer = state
     .referrers(subject, versions, permanent)
     .find((stored) => stored.subject !== subject || !versions.includes(stored.version));

@@ -1,9 +1,8 @@
 import { createHash } from "node:crypto";
-import { SourceError } from "../errors/errors.js";
+import { SourceError } from "../errors/index.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import type { Languages } from "../schemas/table.js";
-import type { Eventually } from "../util/eventually.js";
-import { type Pausable, runThrough, runWithPauses } from "../util/pausable.js";
+import { type Eventually, type Pausable, runThrough, runWithPauses } from "../util/pausable.js";
 import { breakingChanges } from "./compatibility.js";
 import { canonicalText, compileSource, importsOf } from "./compile.js";
 import { CompiledCache } from "./compiled-cache.js";

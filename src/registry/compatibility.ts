@@ -48,7 +48,7 @@ export function breakingChanges(
       if (one.compiled.type === type) yield* language.compare(one.compiled, candidate, comparison);
       else yield `the schema type changed from ${one.compiled.type} to ${type}`;
     }
-    // Stored payloads outlive the level, so a field number stays taken however long ago it was given up.
+    // Stored payloads may be of any age, so a field number stays taken whatever the level.
     if (!history || (one.type ?? one.compiled.type) !== type) return;
     if (history.mayConcern(() => one.summary?.() ?? summaryOf(one.compiled)))
       yield* history.since(one.compiled);
@@ -67,7 +67,7 @@ export function breakingChanges(
         found.set(change, `${shown} (breaks ${name})`);
       }
     } catch (error) {
-      // The validator, which judges listed values, can run out of stack on a long chain of references.
+      // The validator, which checks listed values, can run out of stack on a long chain of references.
       if (!(error instanceof TooComplex || error instanceof RangeError)) throw error;
       const cause = error instanceof TooComplex ? error.message : "too many levels";
       return [...found.values(), `cannot prove compatibility with ${name}: the comparison takes ${cause}`];

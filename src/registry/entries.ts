@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { messageOf } from "../errors/errors.js";
+import { messageOf } from "../errors/index.js";
 import { REGISTRY_LANGUAGES } from "../schemas/table.js";
 import { COMPATIBILITY_LEVELS } from "./model.js";
 import { StoreError } from "./stores/store.js";

@@ -1,5 +1,4 @@
-import { ERROR_CATALOGUE, type ErrorCode } from "../errors/catalogue.js";
-import { PolywireError } from "../errors/errors.js";
+import { ERROR_CATALOGUE, type ErrorCode, PolywireError } from "../errors/index.js";
 
 /** Confluent's `error_code`, whose first three digits are the HTTP status, and our own code for the same. */
 const REFUSALS = {

@@ -1,4 +1,4 @@
-import { quote } from "../errors/errors.js";
+import { quote } from "../errors/index.js";
 import type { NamedText } from "../schemas/language.js";
 import type { Languages } from "../schemas/table.js";
 import type { Content, Reference } from "./entries.js";

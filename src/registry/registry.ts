@@ -1,16 +1,15 @@
-import { messageOf } from "../errors/errors.js";
+import { messageOf } from "../errors/index.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import { loadLanguages } from "../schemas/table.js";
 import type { Change } from "./changes.js";
 import type { CompatibilityChecker } from "./checker.js";
 import { readEntry, writeEntry } from "./entries.js";
 import { refuse } from "./errors.js";
-import type { Catalog, Registered, SubjectVersion } from "./model.js";
 import { State } from "./state.js";
 import { type Store, StoreError } from "./stores/store.js";
 
 const RETRY_MS = 500;
-/** How long a look-up waits for a store that does not answer, before it makes do with memory. */
+/** How long a look-up waits for the store before it answers from memory. */
 const REFRESH_WAIT_MS = 1000;
 
 interface RegistrySettings {
@@ -26,7 +25,7 @@ function isUnavailable(error: unknown): boolean {
 }
 
 /** Keeps a `State` in step with a store, and appends changes to it. */
-export class Registry implements Catalog {
+export class Registry {
   /** As far as this process has read the store. `current` reads on first. */
   readonly state: State = new State((stored) => {
     if (!this.loadedChecker) throw new Error("An entry was applied before the compilers were loaded");
@@ -68,22 +67,6 @@ export class Registry implements Catalog {
     }
     registry.notifiedPosition = registry.state.position;
     return registry;
-  }
-
-  subjects(): readonly string[] {
-    return this.state.subjects();
-  }
-
-  versions(subject: string): readonly SubjectVersion[] {
-    return this.state.versions(subject);
-  }
-
-  byId(id: number): Registered | undefined {
-    return this.state.byId(id);
-  }
-
-  subjectsWithId(id: number): readonly string[] {
-    return this.state.subjectsWithId(id);
   }
 
   /** Grows whenever a compiled schema is dropped to save memory. */

@@ -1,4 +1,4 @@
-import { PolywireError, quote } from "../errors/errors.js";
+import { PolywireError, quote } from "../errors/index.js";
 import type { Schema } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
 import type { Catalog, SubjectVersion } from "./model.js";

@@ -1,4 +1,4 @@
-import { quote } from "../errors/errors.js";
+import { quote } from "../errors/index.js";
 import { type Content, damagedEntry, type Entry, type Policy, type Reference } from "./entries.js";
 import { refuse } from "./errors.js";
 import type { Catalog, Compiled, SubjectVersion } from "./model.js";

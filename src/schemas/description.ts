@@ -20,7 +20,7 @@ export class Definition {
   }
 }
 
-/** How one direction of a route spells and judges its bodies. */
+/** How one direction of a route spells and checks its bodies. */
 export interface View {
   readonly isRequest: boolean;
   readonly options: Options;

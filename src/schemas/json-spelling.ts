@@ -1,5 +1,5 @@
-import { toBase64 } from "../bytes/base64.js";
-import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../errors/issue.js";
+import { toBase64 } from "../bytes/buffers.js";
+import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../errors/index.js";
 import { formatTimestamp } from "../value/timestamp.js";
 import { describeValue, Timestamp, type Value, type ValueMap } from "../value/value.js";
 

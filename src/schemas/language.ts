@@ -1,5 +1,5 @@
 /** What the rest of Polywire needs from a schema language. `table.ts` lists the languages. */
-import { PolywireError, quote } from "../errors/errors.js";
+import { PolywireError, quote } from "../errors/index.js";
 import type { FileSnapshot } from "../formats/source/file-snapshot.js";
 import type { Pausable } from "../util/pausable.js";
 import type { Value } from "../value/value.js";

@@ -1,4 +1,4 @@
-import { IssueError } from "../errors/issue.js";
+import { IssueError } from "../errors/index.js";
 import type { CodecContext } from "../formats/codec.js";
 
 /** Refuses, unless the client has said that data may be dropped or altered. */

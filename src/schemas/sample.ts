@@ -1,7 +1,6 @@
-/** A document that a schema accepts. Drafts are guesses, and the schema itself has the last word. */
+/** Generates a sample, validates it, and generates again any field that failed. */
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { PolywireError, quote } from "../errors/errors.js";
-import type { Issue } from "../errors/issue.js";
+import { type Issue, PolywireError, quote } from "../errors/index.js";
 import type { Value } from "../value/value.js";
 import { Draft, SampleTooLarge } from "./sampling/draft.js";
 import type { Schema, SchemaContext } from "./schema.js";

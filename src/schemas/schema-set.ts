@@ -1,4 +1,5 @@
-import { SourceError } from "../errors/errors.js";
+import { distance as editDistance } from "fastest-levenshtein";
+import { PolywireError, quote, SourceError } from "../errors/index.js";
 import type { Schema } from "./schema.js";
 
 export interface Service {
@@ -51,4 +52,29 @@ export function createSchemaSet(...parts: readonly LoadedSchemas[]): SchemaSet {
 export function mergeSchemaSets(sets: readonly SchemaSet[]): SchemaSet {
   const all = sets.flatMap((set) => set.all).filter((schema) => findIn(sets, schema.name) === schema);
   return { get: (name) => findIn(sets, name), all, services: sets.flatMap((set) => set.services) };
+}
+
+/** A schema whose name differs only in letter case, or by its package. */
+export function nearestSchema(schemas: SchemaSet, name: string): Schema | undefined {
+  const ending = `.${name.toLowerCase()}`;
+  return schemas.all.find((candidate) => `.${candidate.name.toLowerCase()}`.endsWith(ending));
+}
+
+/** The name that `given` is most likely a typo for, with or without its package. */
+export function closestName(names: readonly string[], given: string): string | undefined {
+  const wanted = given.toLowerCase();
+  const distanceTo = (name: string): number =>
+    Math.min(...[name, name.replace(/.*\./, "")].map((form) => editDistance(wanted, form.toLowerCase())));
+  const [closest] = names
+    .map((name) => ({ name, distance: distanceTo(name) }))
+    .sort((a, b) => a.distance - b.distance);
+  return closest?.distance <= Math.max(2, given.length / 2) ? closest.name : undefined;
+}
+
+export function requireSchema(schemas: SchemaSet, name: string): Schema {
+  const schema = schemas.get(name);
+  if (schema) return schema;
+  const near = nearestSchema(schemas, name);
+  const hint = near ? `. Did you mean ${quote(near.name)}?` : "";
+  throw new PolywireError("schema_not_found", `No schema is named ${quote(name)}${hint}`);
 }

@@ -1,4 +1,4 @@
-import type { SourceError } from "../errors/errors.js";
+import type { SourceError } from "../errors/index.js";
 import type { CodecContext } from "../formats/codec.js";
 import type { Options } from "../formats/options.js";
 import type { Layout } from "../value/layout.js";
@@ -36,7 +36,7 @@ export interface Schema<Datum = unknown> {
   fromValue(value: Value, context: SchemaContext): Datum;
   toValue(datum: Datum, context: SchemaContext): Value;
   /** The types of what `toValue` gives and `fromValue` takes, under these options. Costly, so ask once. */
-  shape?(options: Options): Shape;
+  shape?(options: Options, direction?: "read" | "write"): Shape;
   /** What `nativeTypes` and `structs` make of those values. Costly too. */
   layout?(options: Options, direction: "read" | "write"): Layout | undefined;
   /**
@@ -44,7 +44,7 @@ export interface Schema<Datum = unknown> {
    * Only true is final. Undefined where zod cannot express the schema.
    */
   parsedJsonCheck?(): ((parsed: unknown, values: number) => boolean) | undefined;
-  /** What it would change in a body under `applySchema`, such as `a default`, if its author is likely to expect that. */
+  /** What it would change in a body under `applySchema`, such as `a default`. Used only for a warning. */
   readonly changes?: string;
   /** It runs its author's functions, or a pattern that backtracks, so a short body may take any time to check. */
   readonly mayRunLong?: boolean;
@@ -64,4 +64,15 @@ export interface CompileOptions {
   readonly linearPatternsOnly?: boolean;
   /** For untrusted schemas: every pattern is charged to it before it compiles. */
   readonly patternBudget?: PatternBudget;
+}
+
+/** The warning for a zod schema with defaults or transforms, which do nothing while `applySchema` is off. */
+export function unappliedChanges(
+  schema: Schema | undefined,
+  { applySchema }: Partial<Options>,
+): string | undefined {
+  if (!schema?.changes || applySchema) return undefined;
+  const effect =
+    "which has no effect: a body that passes goes on as it came. Set applySchema to pass on zod's output";
+  return `${schema.file}: ${schema.name} has ${schema.changes}, ${effect}`;
 }

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
 import { basename, extname, join, resolve } from "node:path";
-import { SourceError } from "../errors/errors.js";
+import { SourceError } from "../errors/index.js";
 import { reading } from "../formats/source/files.js";
 import type { SourceFile } from "./language.js";
 import { LANGUAGES } from "./table.js";

@@ -1,4 +1,4 @@
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 import { countSteps } from "../util/inline-work.js";
 import { countValues, type Value } from "../value/value.js";
 

@@ -1,5 +1,5 @@
 import type * as http from "node:http";
-import type { ErrorCode } from "../errors/catalogue.js";
+import type { ErrorCode } from "../errors/index.js";
 import { IncomingMessage } from "../util/node-http.js";
 
 export const NONE = "none";

@@ -6,7 +6,7 @@ import { CLIENT_LEFT_STATUS, NONE, OTHER, type RecordedRequest, type RequestReco
 import { RequestMetrics } from "./request-metrics.js";
 import type { RequestSpan, Tracing } from "./tracing.js";
 
-/** Machines ask for these every few seconds. */
+/** Probes and scrapes come every few seconds, so they are logged only at debug level. */
 const ROUTINE = new Set(["/healthz", "/readyz", "/metrics"]);
 const MAX_PATH_CHARACTERS = 512;
 const TRACEPARENT = /^[\da-f]{2}-(?!0{32})([\da-f]{32})-[\da-f]{16}-[\da-f]{2}/;
@@ -85,7 +85,7 @@ export class RequestObserver {
     );
   }
 
-  /** A pipelined reply that still waits for its turn is not told when the connection ends. */
+  /** A pipelined reply that is still waiting for the connection gets no event when the connection ends. */
   private followQueued(socket: Socket, outgoing: ServerResponse, end: (isLost?: boolean) => void): void {
     const waiting = this.queued.get(socket) ?? new Set();
     if (!this.queued.has(socket)) {

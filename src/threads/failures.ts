@@ -1,4 +1,4 @@
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 
 function tryAgain(cause: string): PolywireError {
   return new PolywireError("overloaded", `${cause}; try again shortly`, { headers: { "retry-after": "1" } });

@@ -4,8 +4,7 @@ import type { MessagePort } from "node:worker_threads";
 import { asBuffer } from "../bytes/buffers.js";
 import type { ByteMeter, Chunks } from "../bytes/chunks.js";
 import type { Input } from "../convert/streams.js";
-import type { ErrorCode } from "../errors/catalogue.js";
-import { type ErrorFacts, PolywireError } from "../errors/errors.js";
+import { type ErrorCode, type ErrorFacts, PolywireError } from "../errors/index.js";
 import type { Format } from "../formats/table.js";
 import type { UploadSlot } from "./upload-slot.js";
 

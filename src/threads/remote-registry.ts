@@ -1,6 +1,6 @@
 /** Lets a thread read the registry. It asks and blocks, so it holds no copy that could fall behind. */
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 import type { Compiled } from "../registry/model.js";
 import { State, type StoredVersion } from "../registry/state.js";
 import type { RegistryChannel } from "./protocol.js";

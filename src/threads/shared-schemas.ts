@@ -24,7 +24,7 @@ export type SharedSchema = { readonly set: SharedSet; readonly name: string } | 
 const sharedSets = new WeakMap<SchemaSet, () => SharedSet>();
 const setsOfSchemas = new WeakMap<Schema, SchemaSet>();
 
-/** The same set, which threads can now be told of. */
+/** The same set, registered so that `shareSet` can pass its source to a thread. */
 export function shareable(plain: SchemaSet, source: SetSource): SchemaSet {
   const set: SchemaSet = {
     ...plain,

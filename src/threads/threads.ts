@@ -2,11 +2,13 @@
 import { asBuffer, NO_BYTES } from "../bytes/buffers.js";
 import type { Chunks } from "../bytes/chunks.js";
 import { LARGE_BYTES } from "../bytes/large-buffers.js";
+import type { Config } from "../config/schema.js";
 import { laneCounts } from "../convert/lanes/lane.js";
 import type { State } from "../registry/state.js";
-import type { Eventually } from "../util/eventually.js";
 import { NeedsThread, withinSteps } from "../util/inline-work.js";
+import type { Eventually } from "../util/pausable.js";
 import { checkLater, postponingChecks } from "../util/time-limit.js";
+import { DEFAULT_LIMITS } from "../value/limits.js";
 import { DocumentPool } from "./document-pool.js";
 import { THREAD_STOPPED } from "./failures.js";
 import {
@@ -17,7 +19,6 @@ import {
   transferable,
   unpackError,
 } from "./protocol.js";
-import type { ThreadSettings } from "./settings.js";
 import { StreamMemory } from "./stream-memory.js";
 import { StreamThread } from "./stream-thread.js";
 import { UploadSlot } from "./upload-slot.js";
@@ -114,7 +115,7 @@ export class Threads {
     const session = this.streamThread(isBulk).open(job);
     const memory = new StreamMemory(this.large.queue, client, this.settings.limits.bodyBytes);
     const input = chunks[Symbol.asyncIterator]();
-    // Output that nobody asks for any more would leave this generator waiting for good.
+    // Output that nobody asks for any more would leave this generator waiting permanently.
     const close = (): Promise<void> => session.close().then(() => memory.release());
     signal.addEventListener("abort", close);
     try {
@@ -163,4 +164,19 @@ export class Threads {
     if (isBulk) this.bulkThread = thread;
     return thread;
   }
+}
+
+const MIB = 1024 * 1024;
+
+export type ThreadSettings = Required<Config["threads"]> & Pick<Config, "validation" | "limits">;
+
+/** The defaults suit the default limit on a body, and grow in step with a larger one. */
+export function threadSettings({ threads, limits, validation }: Config): ThreadSettings {
+  const scale = Math.ceil(limits.bodyBytes / DEFAULT_LIMITS.bodyBytes);
+  const {
+    memoryBytes = 256 * MIB * scale,
+    heapBytes = 384 * MIB * scale,
+    timeoutMs = 30_000 * scale,
+  } = threads;
+  return { ...threads, memoryBytes, heapBytes, timeoutMs, limits, validation };
 }

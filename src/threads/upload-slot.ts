@@ -5,10 +5,10 @@ const READ_AHEAD_BYTES = 1024 * 1024;
 /** A sender that needs longer loses its place, and its job queues again once the body is there. */
 const READ_WITHIN_MS = 500;
 
-/** Behind more than this, a body is left to the limit on buffered bytes, which turns a flood away sooner. */
+/** With a longer queue, a body is read at once, so that the limit on buffered bytes refuses a flood sooner. */
 const MOST_WAITING = 8;
 
-/** A large body waits for its place among the large jobs before it is read, so that it waits in no memory of ours. */
+/** Reserves a place in the queue of large jobs before a large body is read, so that waiting takes no memory. */
 export class UploadSlot implements ByteMeter {
   private readBytes = 0;
   private admitted?: Promise<void>;
@@ -24,7 +24,7 @@ export class UploadSlot implements ByteMeter {
   take(bytes: number): Promise<void> | undefined {
     this.readBytes += bytes;
     const counted = this.account.take(bytes);
-    // Held up by the bytes of others, it must not hold up the jobs that would free them.
+    // While it waits for buffer space, it gives up its place to the jobs that will free that space.
     if (counted) this.takePlace()?.();
     if (this.readBytes <= READ_AHEAD_BYTES || this.admitted) return counted;
     this.admitted = Promise.resolve(counted).then(async () => {

@@ -1,4 +1,4 @@
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 
 const TLS_CAUSES: readonly (readonly [RegExp, string])[] = [
   [/ALERT_(?:\w*CERTIFICATE|UNKNOWN_CA)/, "it wants a client certificate that it trusts"],

@@ -43,7 +43,7 @@ export function withinSteps<Result>(steps: number, run: () => Result): Result {
     const result = run();
     if (!verdict) return result;
   } catch (error) {
-    // On its way here, the verdict may have been taken for a fault in the body.
+    // Code on the way here may have caught the `NeedsThread`, and thrown another error in its place.
     if (!verdict) throw error;
   } finally {
     isCounting = false;

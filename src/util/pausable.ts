@@ -34,3 +34,5 @@ export function* mapPausably<Item, Result>(
   }
   return results;
 }
+
+export type Eventually<Result> = Result | Promise<Result>;

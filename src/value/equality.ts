@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { toBase64 } from "../bytes/base64.js";
+import { toBase64 } from "../bytes/buffers.js";
 import { canonicalNumber, isNumeric } from "./numbers.js";
 import { Tagged, Timestamp, type Value } from "./value.js";
 

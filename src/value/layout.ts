@@ -1,5 +1,5 @@
 /** What `nativeTypes` and `structs` make of one place in a body, in terms that no schema language owns. */
-import { quote } from "../errors/errors.js";
+import { quote } from "../errors/index.js";
 import type { Value } from "./value.js";
 
 /** As JSON Schema names them. A list of types that has `number` has `integer` too. */

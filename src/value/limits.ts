@@ -1,4 +1,4 @@
-import { PolywireError } from "../errors/errors.js";
+import { PolywireError } from "../errors/index.js";
 
 export interface Limits {
   /** The largest body, counted after inflating. */

@@ -1,6 +1,5 @@
-import { toBase64 } from "../bytes/base64.js";
-import { unrepresentable } from "../errors/errors.js";
-import { IssueError } from "../errors/issue.js";
+import { toBase64 } from "../bytes/buffers.js";
+import { IssueError, unrepresentable } from "../errors/index.js";
 import { describeValue, type Value } from "./value.js";
 
 /** For a container's `catch`: records the key or index under which a refusal arose. */

@@ -19,10 +19,10 @@ import {
   type Report,
   type StreamEvent,
   type StreamMessage,
+  type TaskName,
   transferable,
 } from "../threads/protocol.js";
-import { ThreadSchemas } from "../threads/thread-schemas.js";
-import { TASKS } from "./tasks.js";
+import { type Task, ThreadSchemas } from "../threads/thread-schemas.js";
 
 const GARBAGE_BYTES = 48 * 1024 * 1024;
 const QUIET_MS = 250;
@@ -33,7 +33,7 @@ function usedBytes(): number {
   return used_heap_size + external_memory;
 }
 
-/** The next large job may go to another thread, and is admitted on the promise that this one's memory is free. */
+/** Frees this job's memory before it answers, since the queue then admits the next job, perhaps in another thread. */
 async function collectGarbage(leastBytes = GARBAGE_BYTES): Promise<void> {
   if (usedBytes() < liveBytes + leastBytes || !process.features.inspector) return;
   const session = new (await import("node:inspector/promises")).Session();
@@ -43,7 +43,7 @@ async function collectGarbage(leastBytes = GARBAGE_BYTES): Promise<void> {
   liveBytes = usedBytes();
 }
 
-/** A thread that waits, perhaps for a large job in another, gives back even a little. */
+/** An idle thread frees even a little garbage, since a large job may be running in another. */
 const whenQuiet = setTimeout(() => collectGarbage(GARBAGE_BYTES / 16), QUIET_MS).unref();
 
 function report(): Report {
@@ -129,3 +129,15 @@ export async function runStream(job: StreamMessage): Promise<void> {
   await collectGarbage();
   await send(last).catch(() => {});
 }
+
+export const TASKS: Record<TaskName, () => Promise<Task<never, unknown>>> = {
+  conversion: async () => (await import("../gateway/conversions.js")).conversionTask,
+  payload: async () => (await import("../gateway/payloads/operations.js")).payloadTask,
+  grpcRequest: async () => (await import("../gateway/grpc/tasks.js")).requestTask,
+  grpcReply: async () => (await import("../gateway/grpc/tasks.js")).replyTask,
+  grpcTable: async () => (await import("../gateway/grpc/tasks.js")).tableTask,
+  identify: async () => (await import("../admin/registry/tasks.js")).identifyTask,
+  breaks: async () => (await import("../admin/registry/tasks.js")).breaksTask,
+  schemaText: async () => (await import("../admin/registry/tasks.js")).schemaTextTask,
+  openApi: async () => (await import("../admin/openapi/task.js")).openApiTask,
+};

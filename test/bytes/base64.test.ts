@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { fromBase64, toBase64 } from "../../src/bytes/base64.js";
+import { fromBase64, toBase64 } from "../../src/bytes/buffers.js";
 
 test("writes a view as btoa does, and reads both alphabets, padded or not", () => {
   fc.assert(

@@ -3,9 +3,9 @@ import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import protobuf from "protobufjs";
 import { laneCounts } from "../../dist/convert/lanes/lane.js";
-import { PlanCache } from "../../dist/convert/plan-cache.js";
+import { memoizeByFormats, planConversion } from "../../dist/convert/plan.js";
 import { planReader } from "../../dist/convert/stages.js";
-import { PolywireError } from "../../dist/errors/errors.js";
+import { PolywireError } from "../../dist/errors/index.js";
 import { DEFAULT_OPTIONS } from "../../dist/formats/options.js";
 import { JSON_FORMAT, PROTOBUF_FORMAT } from "../../dist/formats/table.js";
 import { poolFromSources } from "../../dist/schemas/protobuf/load/index.js";
@@ -27,22 +27,22 @@ const plansByKey = new Map();
 function plansFor(type, unknownFields) {
   const key = `${type.fullName} ${unknownFields}`;
   if (!plansByKey.has(key)) {
-    const terms = {
+    const settings = {
       schema: protobufSchema(type, {}),
       options: { ...DEFAULT_OPTIONS, unknownFields },
       limits: DEFAULT_LIMITS,
       validate: true,
       directLane: lane === "on",
     };
-    plansByKey.set(key, new PlanCache(terms));
+    plansByKey.set(key, { settings, conversion: memoizeByFormats(settings, planConversion) });
   }
   return plansByKey.get(key);
 }
 
 /** A conversion is one step, and the runner asks which half of it refused. */
-async function blame(error, from, terms, input) {
+async function blame(error, from, settings, input) {
   if (!(error instanceof PolywireError)) return { runtimeError: error.stack };
-  const read = await planReader(from, terms);
+  const read = await planReader(from, settings);
   try {
     read(input);
     return { serializeError: error.message };
@@ -59,14 +59,14 @@ async function answer({ messageType, jsonPayload, protobufPayload, requestedOutp
   const from = jsonPayload === undefined ? PROTOBUF_FORMAT : JSON_FORMAT;
   const ignores = from === PROTOBUF_FORMAT || testCategory === "JSON_IGNORE_UNKNOWN_PARSING_TEST";
   const plans = plansFor(pool.findMessage(messageType), ignores ? "ignore" : "reject");
-  const convert = await plans.get(from, to);
+  const convert = await plans.conversion(from, to);
   const servedBefore = laneCounts.direct;
   try {
     const output = Buffer.from(convert(input));
     if (laneCounts.direct > servedBefore) appendFileSync(tallyFile, ".");
     return to === JSON_FORMAT ? { jsonPayload: output.toString() } : { protobufPayload: output };
   } catch (error) {
-    return blame(error, from, plans.terms, input);
+    return blame(error, from, plans.settings, input);
   }
 }
 

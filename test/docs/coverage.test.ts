@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { z } from "zod";
 import { OVERRIDES, variableOf } from "../../src/config/overrides.js";
 import { configSchema } from "../../src/config/schema.js";
-import { ERROR_CATALOGUE } from "../../src/errors/catalogue.js";
+import { ERROR_CATALOGUE } from "../../src/errors/index.js";
 import { FORMATS } from "../../src/formats/table.js";
 import { ROOT, runCli } from "../support/processes.js";
 

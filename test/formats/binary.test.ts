@@ -2,7 +2,7 @@ import * as msgpackLibrary from "@msgpack/msgpack";
 import { Encoder } from "cbor-x";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { PolywireError } from "../../src/errors/errors.js";
+import { PolywireError } from "../../src/errors/index.js";
 import { TruncatedError } from "../../src/formats/binary-reader.js";
 import { CborReader } from "../../src/formats/cbor/reader.js";
 import { MsgpackReader } from "../../src/formats/msgpack/reader.js";

@@ -5,7 +5,7 @@ import protobuf from "protobufjs";
 import { describe, expect, it } from "vitest";
 import { decodeText } from "../../src/bytes/text.js";
 import { TextStream } from "../../src/bytes/text-stream.js";
-import { validationFailed } from "../../src/errors/errors.js";
+import { validationFailed } from "../../src/errors/index.js";
 import { cbor } from "../../src/formats/cbor/index.js";
 import { cborSequence } from "../../src/formats/framing/cbor-sequence.js";
 import { inRecord } from "../../src/formats/framing/framing.js";

@@ -1,4 +1,4 @@
-import { PolywireError, SourceError } from "../../src/errors/errors.js";
+import { PolywireError, SourceError } from "../../src/errors/index.js";
 import { DEFAULT_OPTIONS } from "../../src/formats/options.js";
 import { DEFAULT_LIMITS } from "../../src/value/limits.js";
 import type { Random } from "./random.js";

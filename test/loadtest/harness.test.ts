@@ -55,14 +55,15 @@ test("runs the scenarios, and writes the table, the figures and the chart", asyn
   expect(comparisons.map(({ scenario }) => scenario)).toEqual([
     "grpc",
     "relay",
+    "relay-unlogged",
     "http",
     "validated",
     "rejected",
     "json-schema",
     "zod",
   ]);
-  expect(measurements.filter(({ peakMb }) => peakMb > 0)).toHaveLength(11);
-  expect(readFileSync(chart, "utf8").match(/<rect class="(subject|baseline)"/g)).toHaveLength(11);
+  expect(measurements.filter(({ peakMb }) => peakMb > 0)).toHaveLength(13);
+  expect(readFileSync(chart, "utf8").match(/<rect class="(subject|baseline)"/g)).toHaveLength(10);
 }, 60_000);
 
 test("fails on a gateway that starts to round an id once the warm-up is over", async () => {

@@ -5,7 +5,7 @@ import { createFileRegistry, fromBinary, toBinary, toJson } from "@bufbuild/prot
 import { FileDescriptorProtoSchema, FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { SourceError } from "../../src/errors/errors.js";
+import { SourceError } from "../../src/errors/index.js";
 import { canonicalText, importsOf } from "../../src/registry/compile.js";
 import { compile as compileText, languages } from "../support/compatibility.js";
 import { contextWith, folderWith, refusal } from "../support/helpers.js";

@@ -40,9 +40,11 @@ async function register(registry, subject, title) {
 }
 
 const contents = (registry) =>
-  registry
+  registry.state
     .subjects()
-    .flatMap((name) => registry.versions(name).map(({ version, id, text }) => [name, version, id, text]));
+    .flatMap((name) =>
+      registry.state.versions(name).map(({ version, id, text }) => [name, version, id, text]),
+    );
 
 it("gives racing writers one history, in which an id means one schema", async () => {
   const step = fc.record({ writer: fc.nat(1), subject: fc.constantFrom("a", "b"), kind: fc.nat(7) });
@@ -77,7 +79,7 @@ it("answers a write after its listeners, and shares one read among look-ups", as
   let served = [];
   registry.onChange(async () => {
     await tick();
-    served = registry.subjects();
+    served = registry.state.subjects();
   });
   await register(registry, "a", "one");
   expect(served).toEqual(["a"]);
@@ -94,7 +96,7 @@ it("opens on an unavailable store, refuses with 503, and catches up by itself", 
   await expect(registry.current()).rejects.toMatchObject({ status: 503 });
   await expect(register(registry, "b", "two")).rejects.toMatchObject({ status: 503 });
   store.down = false;
-  await vi.waitFor(() => expect(registry.subjects()).toEqual(["a"]), 5000);
+  await vi.waitFor(() => expect(registry.state.subjects()).toEqual(["a"]), 5000);
 });
 
 it.each([
@@ -112,7 +114,7 @@ it.each([
   log.push(spoil(log[0]));
   await expect(open(storeOver(log))).rejects.toMatchObject({ problem });
   await expect(register(running, "c", "two")).rejects.toMatchObject({ status: 500 });
-  expect([log.length, running.subjects()]).toEqual([2, ["a"]]);
+  expect([log.length, running.state.subjects()]).toEqual([2, ["a"]]);
 });
 
 it("refuses a subject past the limit", async () => {

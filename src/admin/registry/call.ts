@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { decodeText } from "../../bytes/text.js";
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import { parseJson } from "../../formats/json/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { Submission } from "../../registry/checker.js";

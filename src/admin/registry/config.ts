@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 import { configuration, configurationReset } from "../../registry/changes.js";
 import type { Policy } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";

@@ -2,7 +2,7 @@ import { createHash, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
 import { type Config, isLoopback } from "../../config/schema.js";
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import { refuse } from "../../registry/errors.js";
 
@@ -24,7 +24,7 @@ function urlOf(text: string): URL | undefined {
 }
 
 function isFromOtherOrigin({ origin, host, "sec-fetch-site": site }: IncomingHttpHeaders): boolean {
-  // The browser's own verdict also holds behind a proxy that rewrites Host.
+  // The browser's Sec-Fetch-Site header is right even behind a proxy that rewrites Host.
   if (site !== undefined) return site !== "same-origin" && site !== "none";
   return origin !== undefined && urlOf(origin)?.host !== host?.toLowerCase();
 }

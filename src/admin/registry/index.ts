@@ -1,4 +1,4 @@
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { Listener } from "../../http/listener.js";
 import { parseAccept } from "../../http/negotiation.js";

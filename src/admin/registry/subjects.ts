@@ -1,4 +1,4 @@
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 import { registration, subjectDeletion, versionDeletion } from "../../registry/changes.js";
 import { refuse } from "../../registry/errors.js";
 import type { StoredVersion } from "../../registry/state.js";

@@ -8,7 +8,7 @@ import type { StoredVersion } from "../../registry/state.js";
 import { type Languages, loadLanguages } from "../../schemas/table.js";
 import type { Job } from "../../threads/protocol.js";
 import type { Task, ThreadSchemas } from "../../threads/thread-schemas.js";
-import type { Eventually } from "../../util/eventually.js";
+import type { Eventually } from "../../util/pausable.js";
 import type { Call } from "./call.js";
 
 /** While it is compiled and compared. */

@@ -1,5 +1,5 @@
 /** LZ4 blocks, and the two ways to frame them. Each function fills `output` and returns how much it wrote. */
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 import { slice } from "../cursor.js";
 
 const FRAME_MAGIC = 0x184d2204;

@@ -1,5 +1,5 @@
 /** Says what each byte of a binary payload means. */
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import { FORMATS, type Format, PROTOBUF_FORMAT } from "../../formats/table.js";
 import { isProtobufSchema } from "../../schemas/protobuf/schema.js";
 import type { ConversionSettings } from "../settings.js";

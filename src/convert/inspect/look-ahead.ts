@@ -1,6 +1,6 @@
 /** What a protobuf field's content is, found before it is listed. Faults are left for the listing to meet. */
 import { decodeUtf8 } from "../../bytes/text.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import { zeroScalar } from "../../schemas/protobuf/fields.js";
 import type { MessageType, Scalar, ScalarType } from "../../schemas/protobuf/model.js";
 import { formatDuration, isValidTimestamp, spellingOf } from "../../schemas/protobuf/spellings.js";

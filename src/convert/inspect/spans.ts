@@ -1,5 +1,5 @@
 import { asBuffer } from "../../bytes/buffers.js";
-import { type PathSegment, pointer } from "../../errors/issue.js";
+import { type PathSegment, pointer } from "../../errors/index.js";
 import { formatFloat } from "../../formats/spelling.js";
 import { formatTimestamp } from "../../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value } from "../../value/value.js";

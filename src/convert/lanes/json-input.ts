@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import * as syntax from "./json-syntax.js";
+import * as syntax from "../../formats/json/syntax.js";
 import { fallBack } from "./lane.js";
 import { Scratch } from "./scratch.js";
 
@@ -14,7 +14,7 @@ const [NULL, TRUE, ALSE] = ["null", "true", "alse"].map((word) => Buffer.from(wo
 const UNESCAPED = new Uint8Array(256);
 for (const letter of '"\\/bfnrt') UNESCAPED[letter.charCodeAt(0)] = JSON.parse(`"\\${letter}"`).charCodeAt(0);
 
-/** Reads strict JSON from bytes, and hands over on any fault. Nesting and duplicate keys are the caller's. */
+/** Reads strict JSON from bytes, and falls back on any fault. Nesting and duplicate keys are the caller's. */
 export class JsonInput extends Scratch {
   at = 0;
 
@@ -160,7 +160,7 @@ export class JsonInput extends Scratch {
     if (this.at - first > LONGEST_NUMBER) fallBack();
   }
 
-  /** The double nearest to the latest number; call it before reading on. It hands over on overflow. */
+  /** The double nearest to the latest number; call it before reading on. It falls back on overflow. */
   double(): number {
     const { mantissa, exponent } = this;
     // One operation on two exact doubles rounds correctly.

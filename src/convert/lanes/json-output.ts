@@ -1,4 +1,4 @@
-import * as syntax from "./json-syntax.js";
+import * as syntax from "../../formats/json/syntax.js";
 import { fallBack } from "./lane.js";
 import { Scratch } from "./scratch.js";
 
@@ -33,7 +33,7 @@ export class JsonOutput extends Scratch {
     this.length = end;
   }
 
-  /** Quotes and escapes text. It hands over unless the bytes are strict UTF-8. */
+  /** Quotes and escapes text. It falls back unless the bytes are strict UTF-8. */
   string(source: Scratch, start: number, end: number): void {
     this.reserve(end - start + 2);
     const from = source.view;
@@ -164,7 +164,7 @@ export class JsonOutput extends Scratch {
   }
 }
 
-/** The length of the multi-byte UTF-8 sequence at `at`; overlong forms and surrogates are handed over. */
+/** The length of the multi-byte UTF-8 sequence at `at`; overlong forms and surrogates go to the general path. */
 function sequenceLength(bytes: Uint8Array, at: number, end: number): number {
   const lead = bytes[at];
   const size = lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;

@@ -36,7 +36,7 @@ function requireDistinctIn(prints: DataView, start: number, end: number): void {
 }
 
 /**
- * Finds duplicate keys in all the maps of one body by 64-bit fingerprints, and hands over on a match.
+ * Finds duplicate keys in all the maps of one body by 64-bit fingerprints, and falls back on a match.
  * A false match costs only time, since the general path then decides.
  */
 export class KeySet {

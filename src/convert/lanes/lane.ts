@@ -14,7 +14,7 @@ export function fallBack(): never {
   throw HAND_OVER;
 }
 
-/** Undefined when `run` hands over. `release` runs either way. */
+/** Undefined when `run` falls back. `release` runs either way. */
 export function attempt<Argument, Result>(
   run: (argument: Argument) => Result,
   argument: Argument,

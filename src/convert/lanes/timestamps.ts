@@ -1,7 +1,7 @@
 /** RFC 3339 in the years 0001 to 9999, read and written with no objects in between. */
+import * as syntax from "../../formats/json/syntax.js";
 import type { JsonInput } from "./json-input.js";
 import type { JsonOutput } from "./json-output.js";
-import * as syntax from "./json-syntax.js";
 import { fallBack } from "./lane.js";
 
 const { COLON, MINUS, PLUS, POINT, POWERS_OF_TEN, QUOTE, ZERO } = syntax;

@@ -1,6 +1,5 @@
 /** `nativeTypes` and `structs` on the general path. */
-import { PolywireError } from "../../errors/errors.js";
-import { pointer } from "../../errors/issue.js";
+import { PolywireError, pointer } from "../../errors/index.js";
 import type { Options } from "../../formats/options.js";
 import type { Format } from "../../formats/table.js";
 import type { Schema } from "../../schemas/schema.js";

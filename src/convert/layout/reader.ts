@@ -1,4 +1,4 @@
-import { IssueError } from "../../errors/issue.js";
+import { IssueError } from "../../errors/index.js";
 import { type Branch, branchesReadFrom, type Layout, type Struct } from "../../value/layout.js";
 import { prependKey } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
@@ -16,7 +16,7 @@ export class LayoutReader extends LayoutWalker {
     return likely.length > 0 ? likely : possible;
   }
 
-  /** Only what a branch has read can be judged by it. */
+  /** A branch can validate only the value that it has read itself. */
   protected outcomes(value: Value, branches: readonly Branch[], shape: Shape): (Value | IssueError)[] {
     const all = branches.map((branch) => this.attempt(value, branch, shape));
     const matching = all.filter((read, at) => !(read instanceof IssueError) && branches[at].accepts(read));

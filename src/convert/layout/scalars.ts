@@ -1,7 +1,6 @@
 /** Single values under `nativeTypes`, from JSON's spelling to their own type. These throw `IssueError`. */
-import { fromBase64 } from "../../bytes/base64.js";
-import { quote } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { fromBase64 } from "../../bytes/buffers.js";
+import { IssueError, quote } from "../../errors/index.js";
 import { formatAsText, readFloat } from "../../formats/spelling.js";
 import { exactInteger } from "../../value/decimals.js";
 import type { Layout } from "../../value/layout.js";

@@ -1,7 +1,6 @@
 /** What reading and writing by a layout share: unions, renamed keys, lists and limits. */
 import { isDeepStrictEqual } from "node:util";
-import { PolywireError } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError, PolywireError } from "../../errors/index.js";
 import { Budget } from "../../formats/budget.js";
 import type { CodecContext } from "../../formats/codec.js";
 import { WorkLimit } from "../../schemas/work-limit.js";
@@ -69,7 +68,7 @@ export abstract class LayoutWalker {
     if (this.openUnions > 0) this.decided.set(layout, known.set(value, outcome));
     else this.decided.clear();
     if (!(outcome instanceof IssueError)) return outcome;
-    // A refusal gathers its path as it unwinds, so each use needs its own.
+    // An IssueError collects its path as it is thrown, so each use needs a copy.
     throw new IssueError(outcome.message, [...outcome.path]);
   }
 

@@ -1,4 +1,4 @@
-import { IssueError } from "../../errors/issue.js";
+import { IssueError } from "../../errors/index.js";
 import { type Branch, branchesFor, type Layout, type Struct } from "../../value/layout.js";
 import { atKey, prependKey } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";

@@ -1,5 +1,5 @@
 import { slice } from "../../bytes/cursor.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 import { inflate } from "../columnar/inflate.js";
 import type { Allocation } from "../columnar/memory-limit.js";
 import type { Table } from "./flatbuffer.js";

@@ -1,7 +1,7 @@
 /** Turns the buffers of a batch into functions from a row's index to its value. */
 import { OUTSIDE_DATA, slice } from "../../bytes/cursor.js";
 import { uuidText } from "../../bytes/packed.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 import { prependKey } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import { type MemoryLimit, VALUE_COST } from "../columnar/memory-limit.js";

@@ -1,5 +1,4 @@
-import { PolywireError } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError, PolywireError } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { tooDeep } from "../../value/limits.js";
 import { MAX_COLUMNS } from "../columnar/rows.js";

@@ -1,6 +1,6 @@
 /** The types whose values all take the same room, in one buffer. */
 import { slice } from "../../bytes/cursor.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 import { float, integer, type Value } from "../../value/value.js";
 import * as scalars from "../columnar/scalars.js";
 import type { Field } from "./fields.js";

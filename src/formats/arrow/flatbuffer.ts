@@ -1,5 +1,5 @@
 import { slice } from "../../bytes/cursor.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 import { textOf } from "../columnar/scalars.js";
 
 /** A FlatBuffers table. Fields go by their place in Arrow's .fbs files, where a union takes two. */

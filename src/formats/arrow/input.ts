@@ -1,9 +1,8 @@
 import { ChunkReader } from "../../bytes/chunk-reader.js";
-import { tooLarge } from "../../errors/errors.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData, tooLarge } from "../../errors/index.js";
 import type { MemoryLimit } from "../columnar/memory-limit.js";
 
-/** Credits what it reads to the allowance, and keeps it for as long as the whole file may be needed. */
+/** Credits what it reads to the memory limit, and keeps it for as long as the whole file may be needed. */
 export class Input extends ChunkReader {
   private taken: Buffer[] | undefined = [];
 

@@ -1,6 +1,6 @@
 /** Cuts Arrow IPC into messages as it arrives. A file is a stream between a magic word and a footer. */
 import { slice } from "../../bytes/cursor.js";
-import { CorruptData, IssueError } from "../../errors/issue.js";
+import { CorruptData, IssueError } from "../../errors/index.js";
 import type { MemoryLimit } from "../columnar/memory-limit.js";
 import { Table } from "./flatbuffer.js";
 import { Input } from "./input.js";

@@ -1,4 +1,4 @@
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 import type { CodecContext, PositionedValue } from "../codec.js";
 import { readingError } from "../columnar/errors.js";
 import { Allocation, MemoryLimit } from "../columnar/memory-limit.js";

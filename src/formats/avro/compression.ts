@@ -1,6 +1,6 @@
 import { crc32, deflateRawSync, inflateRawSync } from "node:zlib";
 import { snappy, snappySize, unsnappy } from "../../bytes/compression/snappy.js";
-import { type PolywireError, tooLarge } from "../../errors/errors.js";
+import { type PolywireError, tooLarge } from "../../errors/index.js";
 import type { Options } from "../options.js";
 
 export interface Compression {

@@ -1,6 +1,5 @@
 import { decodeText } from "../../bytes/text.js";
-import { PolywireError, quote, tooLarge } from "../../errors/errors.js";
-import { IssueError, pointer } from "../../errors/issue.js";
+import { IssueError, PolywireError, pointer, quote, tooLarge } from "../../errors/index.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../../value/limits.js";
 import { parseJson } from "../json/index.js";
 import { COMPRESSIONS, type Compression } from "./compression.js";

@@ -1,6 +1,6 @@
 import { ChunkReader } from "../../bytes/chunk-reader.js";
 import { fromZigzag, isLastVarintByte, MAX_VARINT_BYTES, varintOf } from "../../bytes/varint.js";
-import { malformedAtOffset, type PolywireError } from "../../errors/errors.js";
+import { malformedAtOffset, type PolywireError } from "../../errors/index.js";
 
 export const MAGIC = Buffer.from("Obj\x01", "latin1");
 export const SYNC_BYTES = 16;

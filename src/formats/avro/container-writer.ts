@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { NO_BYTES } from "../../bytes/buffers.js";
-import { unrepresentable } from "../../errors/errors.js";
+import { unrepresentable } from "../../errors/index.js";
 import { Timestamp, type Value } from "../../value/value.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
 import { inferringWriter } from "../infer-shape.js";

@@ -1,4 +1,4 @@
-import { PolywireError, tooLarge } from "../../errors/errors.js";
+import { PolywireError, tooLarge } from "../../errors/index.js";
 import { DEFAULT_LIMITS, type Limits, maxContainers } from "../../value/limits.js";
 import type { CodecContext, PositionedValue, RecordCodec } from "../codec.js";
 import { inRecord } from "../framing/framing.js";

@@ -1,5 +1,5 @@
 /** Where the named types of a schema are declared, which is known before any of them is parsed. */
-import { IssueError, type PathSegment } from "../../errors/issue.js";
+import { IssueError, type PathSegment } from "../../errors/index.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { namespaceOf } from "./types.js";
 

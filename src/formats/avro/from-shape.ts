@@ -1,5 +1,4 @@
-import { unrepresentable } from "../../errors/errors.js";
-import type { PathSegment } from "../../errors/issue.js";
+import { type PathSegment, unrepresentable } from "../../errors/index.js";
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { rootSite } from "./declarations.js";

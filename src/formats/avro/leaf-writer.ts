@@ -1,5 +1,5 @@
-import { fromBase64 } from "../../bytes/base64.js";
-import { quote } from "../../errors/errors.js";
+import { fromBase64 } from "../../bytes/buffers.js";
+import { quote } from "../../errors/index.js";
 import { describeValue, Float, type Value } from "../../value/value.js";
 import { AvroOutput } from "./output.js";
 import { type AvroType, type LeafType, type LogicalType, nameOf } from "./types.js";

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { quote } from "../../errors/errors.js";
-import { pointer } from "../../errors/issue.js";
+import { pointer, quote } from "../../errors/index.js";
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";
 import {
   at,

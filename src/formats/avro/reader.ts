@@ -1,6 +1,5 @@
 import { fromZigzag, readVarint } from "../../bytes/varint.js";
-import { quote } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError, quote } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";

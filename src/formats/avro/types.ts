@@ -93,3 +93,13 @@ export function soleBranch({ branches }: UnionType): AvroType | undefined {
   const others = branches.filter((branch) => branch.kind !== "null");
   return others.length === 1 ? others[0] : undefined;
 }
+
+export const PROMOTIONS: Partial<Record<AvroType["kind"], readonly AvroType["kind"][]>> = {
+  int: ["long", "float", "double"],
+  long: ["float", "double"],
+  float: ["double"],
+  string: ["bytes"],
+  bytes: ["string"],
+};
+
+export const shortNameOf = (fullName: string): string => fullName.slice(fullName.lastIndexOf(".") + 1);

@@ -1,5 +1,4 @@
-import { quote } from "../../errors/errors.js";
-import { type Issue, IssueError, type Path, type PathSegment } from "../../errors/issue.js";
+import { type Issue, IssueError, type Path, type PathSegment, quote } from "../../errors/index.js";
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";
 import { withTextKeys } from "../spelling.js";
 import { LeafWriter, LOST, mismatch, RESPELLED } from "./leaf-writer.js";
@@ -33,7 +32,7 @@ export function textKeyed(map: ValueMap): Map<string, Value> | Issue<Path> {
 export const keyText = (key: Value): string =>
   typeof key === "object" && key !== null ? `(${describeValue(key)})` : String(key);
 
-/** A value to Avro's binary encoding. After a misfit, what was written means nothing. */
+/** A value to Avro's binary encoding. After a mismatch, what was written means nothing. */
 export class AvroWriter extends LeafWriter {
   /** What each union made of each list or map. Nested unions would otherwise take exponential time. */
   private verdicts: Map<UnionType, Map<Value, number | Issue<Path>>> | undefined;
@@ -130,7 +129,7 @@ export class AvroWriter extends LeafWriter {
     return known;
   }
 
-  /** Returns the first of the branches that change the value least, or else the misfit that lies deepest. */
+  /** Returns the first of the branches that change the value least, or else the mismatch that lies deepest. */
   private writeBestBranch(type: UnionType, value: Value): number | Issue<Path> {
     const { length: start, cost } = this;
     let best: number | undefined;

@@ -1,5 +1,5 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
-import { tooLarge, unrepresentable } from "../../errors/errors.js";
+import { tooLarge, unrepresentable } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
 import type { Limits } from "../../value/limits.js";
 import { withPaths } from "../../value/paths.js";

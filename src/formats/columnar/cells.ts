@@ -1,5 +1,5 @@
 /** Checks values against their columns. Both libraries would wrap, round or drop what does not fit. */
-import { IssueError } from "../../errors/issue.js";
+import { IssueError } from "../../errors/index.js";
 import { prependKey } from "../../value/paths.js";
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
 import { toEpochNanos } from "../../value/timestamp.js";
@@ -16,7 +16,7 @@ export interface Row {
 type CellConverter = (value: Value) => Cell;
 
 export interface MeteredTarget extends Target {
-  /** Told of the room that each cell takes, which for a sparse record is far more than its own size. */
+  /** Called with the room that each cell takes, which for a sparse record is far more than its own size. */
   spend(weight: number): void;
 }
 

@@ -1,6 +1,5 @@
 import { OUTSIDE_DATA } from "../../bytes/cursor.js";
-import { PolywireError, unrepresentable } from "../../errors/errors.js";
-import { CorruptData, IssueError, pointer } from "../../errors/issue.js";
+import { CorruptData, IssueError, PolywireError, pointer, unrepresentable } from "../../errors/index.js";
 
 /** The error that a client sees. Readers leave bounds checks on single numbers to Buffer's RangeError. */
 export function readingError(format: string, error: unknown): unknown {

@@ -1,7 +1,7 @@
 import zlib from "node:zlib";
 import { lz4Block, lz4Frame, lz4Hadoop } from "../../bytes/compression/lz4.js";
 import { unsnappy } from "../../bytes/compression/snappy.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 
 type Inflater = (input: Buffer, size: number) => Buffer | undefined;
 type NativeInflater = (input: Buffer, options: { maxOutputLength: number }) => Buffer;

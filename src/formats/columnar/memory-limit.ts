@@ -1,4 +1,4 @@
-import { PolywireError, tooLarge } from "../../errors/errors.js";
+import { PolywireError, tooLarge } from "../../errors/index.js";
 import { DEFAULT_LIMITS, type Limits } from "../../value/limits.js";
 
 /** What a value counts for, besides the length of its text or bytes. */
@@ -58,7 +58,7 @@ export class MemoryLimit {
   }
 }
 
-/** Memory that is taken from an allowance piece by piece, and given back together. */
+/** Memory that is taken from a memory limit piece by piece, and given back together. */
 export class Allocation {
   private bytes = 0;
 

@@ -1,6 +1,5 @@
 /** What Parquet and Arrow input share once their columns can be read. */
-import { PolywireError, quote } from "../../errors/errors.js";
-import { CorruptData, IssueError } from "../../errors/issue.js";
+import { CorruptData, IssueError, PolywireError, quote } from "../../errors/index.js";
 import { MAX_BIGNUM_KEYS } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";

@@ -1,7 +1,7 @@
 /** The values that Parquet's and Arrow's logical types stand for. */
 import { decimalText, halfFloat, signedInteger } from "../../bytes/packed.js";
 import { decodeUtf8 } from "../../bytes/text.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { formatNanos, fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, Timestamp, type Value } from "../../value/value.js";

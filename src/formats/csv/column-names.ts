@@ -1,5 +1,5 @@
 /** A path and its column's name, both ways: `user.tags.0`, and `hosts.["example.com"]` for an awkward key. */
-import type { PathSegment } from "../../errors/issue.js";
+import type { PathSegment } from "../../errors/index.js";
 
 const INDEX = /^(?:0|[1-9]\d{0,8})$/;
 /** Has no dot, is not padded, and cannot be taken for a bracketed key or a `sep=` line. */

@@ -1,6 +1,5 @@
 /** The columns of a table that is being written, as a tree of the paths that they stand for. */
-import { quote, unrepresentable } from "../../errors/errors.js";
-import { IssueError, type PathSegment } from "../../errors/issue.js";
+import { IssueError, type PathSegment, quote, unrepresentable } from "../../errors/index.js";
 import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
 import { formatSegment, standsForItself } from "./column-names.js";

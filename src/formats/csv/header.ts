@@ -1,6 +1,5 @@
 /** Turns a header into the tree that its dotted names describe. */
-import { malformedAtLine, PolywireError } from "../../errors/errors.js";
-import type { PathSegment } from "../../errors/issue.js";
+import { malformedAtLine, type PathSegment, PolywireError } from "../../errors/index.js";
 import { tooDeep } from "../../value/limits.js";
 import { ANY, fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";

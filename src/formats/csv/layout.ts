@@ -1,5 +1,5 @@
 /** Finds the delimiter and the header from the first lines of a file. */
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import { fieldNamed, type Shape } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
 import type { Line } from "./lines.js";

@@ -1,7 +1,7 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { decodeAs, InvalidText, notACharacter } from "../../bytes/text.js";
 import { TextStream } from "../../bytes/text-stream.js";
-import { malformedAtLine, PolywireError, tooLarge } from "../../errors/errors.js";
+import { malformedAtLine, PolywireError, tooLarge } from "../../errors/index.js";
 import type { CodecContext } from "../codec.js";
 
 export interface Line {

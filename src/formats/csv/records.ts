@@ -1,5 +1,4 @@
-import { malformedAtLine, quote } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError, malformedAtLine, quote } from "../../errors/index.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";

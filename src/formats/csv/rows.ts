@@ -1,4 +1,4 @@
-import { malformedAtLine, PolywireError } from "../../errors/errors.js";
+import { malformedAtLine, PolywireError } from "../../errors/index.js";
 import { type Line, recordTooLarge } from "./lines.js";
 
 export const MAX_COLUMNS = 16_384;

@@ -1,5 +1,5 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
-import { IssueError, type PathSegment } from "../../errors/issue.js";
+import { IssueError, type PathSegment } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";

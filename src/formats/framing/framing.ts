@@ -1,4 +1,4 @@
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import type { CodecContext, RecordPosition } from "../codec.js";
 
 /** One record, and where it starts. Text is UTF-8 whatever arrived, so decode it with no charset. */

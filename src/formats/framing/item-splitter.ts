@@ -1,5 +1,5 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
-import { malformedAtOffset } from "../../errors/errors.js";
+import { malformedAtOffset } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { tooDeep } from "../../value/limits.js";
 import type { FramedRecord, Framing, Splitter } from "./framing.js";

@@ -1,6 +1,6 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
 import { TextPosition } from "../../bytes/text-position.js";
-import { malformedAtLine, type PolywireError } from "../../errors/errors.js";
+import { malformedAtLine, type PolywireError } from "../../errors/index.js";
 import { tooDeep } from "../../value/limits.js";
 import type { CodecContext } from "../codec.js";
 import { typedJsonDepth } from "../json/typed.js";

@@ -10,7 +10,7 @@ export function startsNoValue(byte: number): boolean {
   return closes(byte) || byte === 0x2c;
 }
 
-/** Finds where a JSON value ends, across chunks. It follows strings and brackets; the codec judges the rest. */
+/** Finds where a JSON value ends, across chunks. It follows strings and brackets; the codec checks the rest. */
 export class JsonScanner {
   /** A number or a word, which only the byte after it ends. */
   bare = false;

@@ -1,6 +1,6 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
 import { isLastVarintByte, MAX_VARINT_BYTES, varintOf, writeVarint } from "../../bytes/varint.js";
-import { malformedAtOffset } from "../../errors/errors.js";
+import { malformedAtOffset } from "../../errors/index.js";
 import type { FramedRecord, Framing, Splitter } from "./framing.js";
 import { RecordBuffer } from "./record-buffer.js";
 

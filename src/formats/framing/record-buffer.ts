@@ -1,5 +1,5 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
-import { tooLarge } from "../../errors/errors.js";
+import { tooLarge } from "../../errors/index.js";
 import { type FramedRecord, inRecord } from "./framing.js";
 
 /** The record being cut: where it starts, and its bytes from earlier chunks. */

@@ -1,5 +1,5 @@
 import { TextStream } from "../../bytes/text-stream.js";
-import { malformedAtLine } from "../../errors/errors.js";
+import { malformedAtLine } from "../../errors/index.js";
 import type { CodecContext } from "../codec.js";
 import type { FramedRecord, Splitter } from "./framing.js";
 import { RecordBuffer } from "./record-buffer.js";

@@ -1,4 +1,4 @@
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 
 /** What people write by habit from JavaScript, Python or a word processor. */
 const COMMON_MISTAKES: readonly (readonly [RegExp, string])[] = [

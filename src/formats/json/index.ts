@@ -1,5 +1,5 @@
 import { decodeText } from "../../bytes/text.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { tooDeep } from "../../value/limits.js";
 import { withPaths } from "../../value/paths.js";

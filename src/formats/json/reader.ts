@@ -1,29 +1,17 @@
 import { positionAt } from "../../bytes/text.js";
-import { malformedAtLine, type PolywireError, quote } from "../../errors/errors.js";
+import { malformedAtLine, type PolywireError, quote } from "../../errors/index.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { Budget, checkRoomInMap, tooManyDigits } from "../budget.js";
 import { readFloat } from "../spelling.js";
 import { A_KEY, causeAt, describeCharacter } from "./causes.js";
+import * as syntax from "./syntax.js";
 
+const { BACKSLASH, CLOSE_LIST, CLOSE_MAP, COLON, COMMA, MINUS, OPEN_LIST, OPEN_MAP, PLUS, POINT } = syntax;
+const { EXACT_DIGITS, POWERS_OF_TEN, QUOTE, ZERO } = syntax;
 const END = -1;
-const QUOTE = 0x22;
-const PLUS = 0x2b;
-const COMMA = 0x2c;
-const MINUS = 0x2d;
-const POINT = 0x2e;
-const ZERO = 0x30;
-const COLON = 0x3a;
-const OPEN_LIST = 0x5b;
-const BACKSLASH = 0x5c;
-const CLOSE_LIST = 0x5d;
-const OPEN_MAP = 0x7b;
-const CLOSE_MAP = 0x7d;
 
-/** Up to this many digits, a double holds the digits exactly, and one division rounds correctly. */
-const EXACT_DIGITS = 15;
-const POWERS_OF_TEN = Array.from({ length: EXACT_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
 const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
 
 const isDigit = (code: number): boolean => code >= ZERO && code <= ZERO + 9;

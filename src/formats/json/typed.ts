@@ -1,6 +1,6 @@
 /** Typed JSON: what JSON has no type for is wrapped in an object with one key, such as `{"$bytes":"AP8Q"}`. */
-import { fromBase64, toBase64 } from "../../bytes/base64.js";
-import { IssueError } from "../../errors/issue.js";
+import { fromBase64, toBase64 } from "../../bytes/buffers.js";
+import { IssueError } from "../../errors/index.js";
 import { type Limits, MAX_BIGNUM_KEYS, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import {

@@ -1,4 +1,4 @@
-import { IssueError } from "../../errors/issue.js";
+import { IssueError } from "../../errors/index.js";
 import { Timestamp } from "../../value/value.js";
 
 export const TIMESTAMP_EXTENSION = -1;

@@ -1,5 +1,5 @@
 /** Puts nested values back together from the repetition and definition levels of their leaf columns. */
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 import { prependKey } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import { type MemoryLimit, VALUE_COST } from "../columnar/memory-limit.js";

@@ -1,6 +1,6 @@
 import { crc32 } from "node:zlib";
 import { ByteCursor, slice } from "../../bytes/cursor.js";
-import { CorruptData, IssueError } from "../../errors/issue.js";
+import { CorruptData, IssueError } from "../../errors/index.js";
 import { type Compression, inflate } from "../columnar/inflate.js";
 import { Allocation, type MemoryLimit } from "../columnar/memory-limit.js";
 import { decoder, ENCODING, type Next, plain, runs, type Storage, type Stored } from "./encodings.js";

@@ -1,6 +1,6 @@
 /** Each decoder returns a function that gives the next value, so that a long run takes no memory. */
 import { ByteCursor, slice } from "../../bytes/cursor.js";
-import { CorruptData, IssueError } from "../../errors/issue.js";
+import { CorruptData, IssueError } from "../../errors/index.js";
 import type { Allocation } from "../columnar/memory-limit.js";
 
 export const PHYSICAL = { boolean: 0, int32: 1, int64: 2, int96: 3, float: 4, double: 5, bytes: 6, fixed: 7 };

@@ -1,5 +1,4 @@
-import { PolywireError } from "../../errors/errors.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData, PolywireError } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { tooDeep } from "../../value/limits.js";
 import { checkDistinct, MAX_COLUMNS } from "../columnar/rows.js";

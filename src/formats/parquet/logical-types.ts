@@ -1,6 +1,6 @@
 /** What a stored value means, by the annotations of its SchemaElement. */
 import { uuidText } from "../../bytes/packed.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData } from "../../errors/index.js";
 import { fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, type Value } from "../../value/value.js";
 import * as scalars from "../columnar/scalars.js";

@@ -1,6 +1,6 @@
 import { gather } from "../../bytes/chunks.js";
 import { ByteCursor, slice } from "../../bytes/cursor.js";
-import { CorruptData, IssueError } from "../../errors/issue.js";
+import { CorruptData, IssueError } from "../../errors/index.js";
 import { type Limits, maxContainers } from "../../value/limits.js";
 import type { CodecContext, PositionedValue } from "../codec.js";
 import { readingError } from "../columnar/errors.js";

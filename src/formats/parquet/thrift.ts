@@ -1,7 +1,6 @@
 /** Thrift's compact protocol, in which Parquet writes its footer and page headers. */
 import type { ByteCursor } from "../../bytes/cursor.js";
-import { PolywireError } from "../../errors/errors.js";
-import { CorruptData } from "../../errors/issue.js";
+import { CorruptData, PolywireError } from "../../errors/index.js";
 
 type Item = boolean | number | Buffer | Struct | Item[];
 

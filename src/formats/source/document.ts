@@ -1,5 +1,4 @@
-import { PolywireError, SourceError } from "../../errors/errors.js";
-import { type PathSegment, parsePointer } from "../../errors/issue.js";
+import { type PathSegment, PolywireError, parsePointer, SourceError } from "../../errors/index.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
 import type { Value } from "../../value/value.js";
 import { parseJson } from "../json/index.js";

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
+import { dirname } from "node:path";
 import { decodeText } from "../../bytes/text.js";
-import { messageOf, SourceError } from "../../errors/errors.js";
+import { messageOf, SourceError } from "../../errors/index.js";
 import { FileSnapshot } from "./file-snapshot.js";
 
 export function reading<Result>(path: string, read: () => Result): Result {
@@ -31,4 +32,10 @@ export function isFile(path: string): boolean {
   } catch {
     return false;
   }
+}
+
+/** Nearest first. */
+export function foldersAbove(path: string): string[] {
+  const folder = dirname(path);
+  return folder === path ? [] : [folder, ...foldersAbove(folder)];
 }

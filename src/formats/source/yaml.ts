@@ -1,5 +1,4 @@
-import { PolywireError } from "../../errors/errors.js";
-import { IssueError, type PathSegment } from "../../errors/issue.js";
+import { IssueError, type PathSegment, PolywireError } from "../../errors/index.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
 import { atKey, withPaths } from "../../value/paths.js";
 import { Timestamp, type Value } from "../../value/value.js";

@@ -1,5 +1,10 @@
-import { type PolywireError, quote, unrepresentable } from "../../errors/errors.js";
-import { IssueError, type PathSegment } from "../../errors/issue.js";
+import {
+  IssueError,
+  type PathSegment,
+  type PolywireError,
+  quote,
+  unrepresentable,
+} from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { tooDeep } from "../../value/limits.js";
 import type { Value, ValueMap } from "../../value/value.js";

@@ -1,5 +1,4 @@
-import { quote } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError, quote } from "../../errors/index.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { integer, type Value } from "../../value/value.js";

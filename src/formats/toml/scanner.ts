@@ -1,5 +1,5 @@
 import { positionAt } from "../../bytes/text.js";
-import { malformedAtLine, type PolywireError } from "../../errors/errors.js";
+import { malformedAtLine, type PolywireError } from "../../errors/index.js";
 import { describeCharacter } from "../json/causes.js";
 
 const BLANKS = /[ \t]*/y;

@@ -1,5 +1,5 @@
 import { TextSink } from "../../bytes/text-sink.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError } from "../../errors/index.js";
 import { atKey } from "../../value/paths.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { cannotHold, formatAsText, formatFloat, type Target, untag, withTextKeys } from "../spelling.js";

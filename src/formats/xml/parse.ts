@@ -2,7 +2,7 @@
 import { SaxesParser, type SaxesTagPlain } from "saxes";
 import { asBuffer } from "../../bytes/buffers.js";
 import { decodeText } from "../../bytes/text.js";
-import { malformedAtLine, PolywireError, quote } from "../../errors/errors.js";
+import { malformedAtLine, PolywireError, quote } from "../../errors/index.js";
 import { type Limits, maxContainers, tooDeep } from "../../value/limits.js";
 import type { Part } from "./mapping.js";
 import {

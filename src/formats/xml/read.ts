@@ -1,6 +1,5 @@
 /** A tree of elements to a value. */
-import { PolywireError, quote } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError, PolywireError, quote } from "../../errors/index.js";
 import { atKey, prependKey } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";

@@ -1,5 +1,5 @@
 /** Values that are written as text. */
-import { IssueError } from "../../errors/issue.js";
+import { IssueError } from "../../errors/index.js";
 import type { Shape } from "../../value/shape.js";
 import { Float, Tagged, Timestamp, type Value } from "../../value/value.js";
 import { cannotHold, formatAsText, formatFloat } from "../spelling.js";

@@ -1,5 +1,5 @@
 /** A value to XML. */
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import { atKey } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import { Tagged, type Value } from "../../value/value.js";

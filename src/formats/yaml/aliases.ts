@@ -1,4 +1,4 @@
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
 import type { Limits } from "../../value/limits.js";
 import { Float, type Value } from "../../value/value.js";
@@ -12,7 +12,7 @@ function lengthOf(value: Value): number {
   return value instanceof Float ? (value.literal?.length ?? 0) : 0;
 }
 
-/** Copies what aliases stand for, within one allowance for the whole body: a short text can stand for a huge value. */
+/** Copies what aliases stand for, within one limit for the whole body: a short text can stand for a huge value. */
 export class AliasExpander {
   private values = 0;
   private characters = 0;

@@ -2,7 +2,7 @@
 import { createRequire } from "node:module";
 import type * as JsYaml from "js-yaml";
 import { positionAt } from "../../bytes/text.js";
-import { malformedAtLine, PolywireError } from "../../errors/errors.js";
+import { malformedAtLine, PolywireError } from "../../errors/index.js";
 import { type Limits, maxValues, tooDeep } from "../../value/limits.js";
 
 export const EVENT: typeof JsYaml.EVENT_ID = {

@@ -1,6 +1,5 @@
 import type { AliasEvent, DocumentEvent, Event, MappingEvent, ScalarEvent, SequenceEvent } from "js-yaml";
-import { type PolywireError, quote } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError, type PolywireError, quote } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";

@@ -1,5 +1,5 @@
 /** What a scalar means: the core schema of YAML 1.2, with `!!binary` and `!!timestamp`. */
-import { fromBase64 } from "../../bytes/base64.js";
+import { fromBase64 } from "../../bytes/buffers.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { integer, type Value } from "../../value/value.js";

@@ -1,5 +1,5 @@
 import type { Transform } from "../../convert/settings.js";
-import { parsePointer } from "../../errors/issue.js";
+import { parsePointer } from "../../errors/index.js";
 import type { Node, View } from "../../schemas/description.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { Languages } from "../../schemas/table.js";

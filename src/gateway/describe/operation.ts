@@ -1,4 +1,4 @@
-import { ERROR_CATALOGUE } from "../../errors/catalogue.js";
+import { ERROR_CATALOGUE } from "../../errors/index.js";
 import type { Format } from "../../formats/table.js";
 import { PROBLEM_TYPE } from "../../http/problem.js";
 import { Definition, type Node } from "../../schemas/description.js";

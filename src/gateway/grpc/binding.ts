@@ -1,6 +1,6 @@
 /** Reads a method's google.api.http rules. */
 import { HTTP_METHODS } from "../../config/schema.js";
-import { messageOf, quote, SourceError } from "../../errors/errors.js";
+import { messageOf, quote, SourceError } from "../../errors/index.js";
 import { fieldTable } from "../../schemas/protobuf/fields.js";
 import type { Field, MessageType, Method, ProtobufService } from "../../schemas/protobuf/model.js";
 import { hasOwnSpelling } from "../../schemas/protobuf/spellings.js";

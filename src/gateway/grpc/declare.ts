@@ -1,19 +1,18 @@
 import type { Config, ServiceRouteConfig } from "../../config/schema.js";
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 import type { Handler } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
 import type { ProtobufService } from "../../schemas/protobuf/model.js";
 import { protobufServices } from "../../schemas/protobuf/schema-set.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import { INFRASTRUCTURE } from "../../upstreams/grpc/status.js";
 import type { Route } from "../routing/route.js";
 import { bindingsOf, checkPathDepth } from "./binding.js";
 import { grpcOperation } from "./describe.js";
 import { type Dialect, NATIVE } from "./dialect.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
 import { methodRoute } from "./handler.js";
-
-const INFRASTRUCTURE = /^grpc\.(?:reflection|health|channelz)\./;
 
 export function dialectOf({ compat }: ServiceRouteConfig): Dialect {
   return compat ? GRPC_GATEWAY : NATIVE;

@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeaders } from "node:http";
-import type { PolywireError } from "../../errors/errors.js";
+import type { PolywireError } from "../../errors/index.js";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
 import type { FramedFormat } from "../../formats/table.js";
 import { unmarkConditions } from "../../http/etags.js";

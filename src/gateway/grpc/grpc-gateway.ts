@@ -1,7 +1,6 @@
 /** `compat: grpc-gateway`: what that tool's clients expect from its default settings. */
 import type { OutgoingHttpHeaders } from "node:http";
-import type { ErrorCode } from "../../errors/catalogue.js";
-import type { PolywireError } from "../../errors/errors.js";
+import type { ErrorCode, PolywireError } from "../../errors/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { forwardedHeaders, isForged } from "../../http/forwarding.js";
 import { httpStatusOf } from "../../upstreams/grpc/status.js";
@@ -77,7 +76,7 @@ export const GRPC_GATEWAY: Dialect = {
     if (status.code === UNAUTHENTICATED) headers["www-authenticate"] = status.message.replace(/[^ -~]/g, "?");
     const document = inStream ? { error: status } : status;
     exchange.fail(refusal, headers, {
-      // That tool's 501 would blame the server for the client's mistake.
+      // grpc-gateway answers 501 here, which blames the server for the client's mistake.
       status: refusal.code === "method_not_allowed" ? refusal.status : httpStatusOf(status.code),
       mediaType: "application/json",
       document,

@@ -1,15 +1,14 @@
 import { LRUCache } from "lru-cache";
 import type { Chunks } from "../../bytes/chunks.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
 import { CLIENT_LEFT } from "../../http/request-body.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import type { GrpcClient, GrpcRequest } from "../../upstreams/grpc/client.js";
 import { parseGrpcTimeout } from "../../upstreams/grpc/status.js";
-import { getOrCreate } from "../../util/cache.js";
-import type { Eventually } from "../../util/eventually.js";
-import { once } from "../../util/memoize.js";
+import { getOrCreate, once } from "../../util/memoize.js";
+import type { Eventually } from "../../util/pausable.js";
 import type { RouteHandler } from "../routing/route.js";
 import { negotiateOutput, type Output } from "./negotiate.js";
 import { type MethodParts, type MethodPlan, planMethod } from "./plan.js";

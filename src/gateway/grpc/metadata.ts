@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
-import { fromBase64, toBase64 } from "../../bytes/base64.js";
-import { PolywireError } from "../../errors/errors.js";
+import { fromBase64, toBase64 } from "../../bytes/buffers.js";
+import { PolywireError } from "../../errors/index.js";
 import { isHopByHop } from "../../http/forwarding.js";
 
 /** Names that belong to gRPC or to one HTTP message, and are never metadata. */

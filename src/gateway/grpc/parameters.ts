@@ -1,5 +1,5 @@
 /** The fields of a request that come from its path and its query. */
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import { parseJson } from "../../formats/json/index.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
 import { IssueList } from "../../schemas/protobuf/issues.js";

@@ -1,5 +1,6 @@
 import type { ServiceRouteConfig } from "../../config/schema.js";
-import { PlanCache } from "../../convert/plan-cache.js";
+import type { Conversion } from "../../convert/lanes/lane.js";
+import { memoizeByFormats, planConversion } from "../../convert/plan.js";
 import { type ConversionSettings, canEncode, contextFor } from "../../convert/settings.js";
 import {
   type Format,
@@ -61,7 +62,7 @@ export function shareMethod(parts: MethodParts): SharedMethod {
 export interface Direction {
   readonly schema: ProtobufSchema;
   readonly settings: ConversionSettings;
-  readonly conversions: PlanCache;
+  readonly conversion: (from: Format, to: Format) => Promise<Conversion>;
   /** The field that the HTTP body stands for, where it is not the whole message. */
   readonly field?: Field;
   /** The HTTP body is the data of a google.api.HttpBody. */
@@ -107,7 +108,7 @@ export function planMethod(parts: MethodParts): MethodPlan {
     return {
       schema,
       settings,
-      conversions: new PlanCache(settings),
+      conversion: memoizeByFormats(settings, planConversion),
       field,
       isRaw: isHttpBody(bodyType),
       formats,

@@ -7,7 +7,7 @@ import { type ConversionSettings, contextFor } from "../../convert/settings.js";
 import { planSink } from "../../convert/sink.js";
 import { planWriter, type Writer } from "../../convert/stages.js";
 import type { OnProgress } from "../../convert/streams.js";
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
 import { type Format, isStream, PROTOBUF_FORMAT } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
@@ -17,7 +17,7 @@ import type { Field, Message } from "../../schemas/protobuf/model.js";
 import { HTTP_BODY_SLOT } from "../../schemas/protobuf/slots.js";
 import type { Job } from "../../threads/protocol.js";
 import { asUpstreamError, invalidReply } from "../../upstreams/failures.js";
-import type { Eventually } from "../../util/eventually.js";
+import type { Eventually } from "../../util/pausable.js";
 import { inlineOrInThread, streamInlineOrInThread } from "../conversions.js";
 import { type MethodPlan, type SharedMethod, shareMethod } from "./plan.js";
 
@@ -57,14 +57,14 @@ function withUpstreamErrors({ routeConfig }: MethodPlan, render: Renderer): Rend
   };
 }
 
-/** The terms for a body that is one field's value: a schema of that field alone stands in for the message's. */
+/** The settings for a body that is one field's value: a schema of that field alone stands in for the message's. */
 function settingsOfBody({ reply: { field, settings, schema } }: MethodPlan): ConversionSettings {
   return field ? { ...settings, schema: fieldSchema(schema, field) } : settings;
 }
 
 export async function planReplyConversion(plan: MethodPlan, to: Format): Promise<Conversion> {
-  const { field, conversions, settings } = plan.reply;
-  if (!field) return conversions.get(PROTOBUF_FORMAT, to);
+  const { field, conversion, settings } = plan.reply;
+  if (!field) return conversion(PROTOBUF_FORMAT, to);
   const lane = await planLane({ ...settings, from: PROTOBUF_FORMAT, to }, field);
   const write = isStream(to)
     ? await planTableWriter(plan, field, to)

@@ -6,7 +6,7 @@ import { planLane } from "../../convert/plan.js";
 import { type ConversionSettings, contextFor } from "../../convert/settings.js";
 import { withRecordIndex } from "../../convert/sink.js";
 import { createDecoder } from "../../convert/stages.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import type { FramedRecord } from "../../formats/framing/framing.js";
 import { tableName } from "../../formats/media-type.js";
 import { type Format, type FramedFormat, JSON_FORMAT, PROTOBUF_FORMAT } from "../../formats/table.js";
@@ -103,8 +103,8 @@ export async function planEncoder(
   format: Format,
   assignments: readonly Assignment[],
 ): Promise<Conversion> {
-  const { field, conversions } = plan.request;
-  if (!field && assignments.length === 0) return conversions.get(format, PROTOBUF_FORMAT);
+  const { field, conversion } = plan.request;
+  if (!field && assignments.length === 0) return conversion(format, PROTOBUF_FORMAT);
   const lane = format === JSON_FORMAT && !derivesMask(plan, assignments) ? await jsonLane(plan) : undefined;
   const codec = await codecOf(format);
   return withLane(lane && ((bytes) => lane(bytes, assignments)), (bytes, charset) => {

@@ -1,8 +1,7 @@
-import { toBase64 } from "../../bytes/base64.js";
-import { NO_BYTES } from "../../bytes/buffers.js";
+import { NO_BYTES, toBase64 } from "../../bytes/buffers.js";
 import { createOmission } from "../../convert/omit.js";
 import { type ConversionSettings, contextFor } from "../../convert/settings.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import { stringifyJson } from "../../formats/json/index.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { toRefusal } from "../../http/problem.js";

@@ -1,5 +1,5 @@
 /** The path templates of google.api.http. */
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 import { decodeSegment, type Segment } from "../routing/router.js";
 
 export interface Variable {

@@ -1,7 +1,6 @@
 /** Serves the endpoints that take a payload: inline where that is quick, and otherwise in a thread. */
 import { LRUCache } from "lru-cache";
-import { type Chunks, gather } from "../../bytes/chunks.js";
-import { peek } from "../../bytes/peek.js";
+import { type Chunks, gather, peek } from "../../bytes/chunks.js";
 import { inMemory, readsRecords } from "../../convert/streams.js";
 import { formatNamed, isStream } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
@@ -15,8 +14,8 @@ import type { Job, Operation, Output } from "../../threads/protocol.js";
 import { shareSet } from "../../threads/shared-schemas.js";
 import { VALUE_WEIGHT } from "../../threads/stream-memory.js";
 import type { Threads } from "../../threads/threads.js";
-import { getOrCreate } from "../../util/cache.js";
 import { NEEDS_THREAD, NeedsThread } from "../../util/inline-work.js";
+import { getOrCreate } from "../../util/memoize.js";
 import { type OperationName, type PayloadHead, type PayloadParameters, planOperation } from "./operations.js";
 import { everyFormat, headersOf, type PayloadQuery, readRequest } from "./request.js";
 
@@ -105,7 +104,7 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     const { threads } = exchange;
     const request = headersOf(exchange, name);
     const query = readRequest(request);
-    const catalog = inlineCatalog(registry, threads);
+    const catalog = inlineCatalog(registry.state, threads);
     const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(catalog)]);
     const operation = await planOperation(name, query, { schemas, catalog }, threads.inline).catch(
       (error: unknown) => needsThread(error) && (() => Promise.reject(NEEDS_THREAD)),

@@ -4,15 +4,14 @@ import { checkSchemaOptions } from "../../convert/layout/index.js";
 import { planConversion } from "../../convert/plan.js";
 import { canEncode, contextFor } from "../../convert/settings.js";
 import { checkBody, planCheck, planStream, readsRecords } from "../../convert/streams.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import { FORMATS, formatNamed, isStream, JSON_FORMAT } from "../../formats/table.js";
 import { type Choice, contentTypeOf, Negotiator } from "../../http/negotiation.js";
 import type { Catalog } from "../../registry/model.js";
 import type { PayloadSource } from "../../registry/payloads/index.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
-import { requireSchema } from "../../schemas/find.js";
 import type { Schema } from "../../schemas/schema.js";
-import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
+import { mergeSchemaSets, requireSchema, type SchemaSet } from "../../schemas/schema-set.js";
 import type { Operation, Output } from "../../threads/protocol.js";
 import type { SharedSet } from "../../threads/shared-schemas.js";
 import type { Task } from "../../threads/thread-schemas.js";
@@ -22,7 +21,7 @@ import { everyFormat, type PayloadHeaders, type PayloadQuery, readRequest } from
 
 export interface PayloadHead {
   readonly contentType: string;
-  /** Which a framed payload leaves to its schema. */
+  /** The input's format. For a payload with Confluent's header, its schema decides. */
   readonly from: string;
 }
 
@@ -41,13 +40,13 @@ function chooseOutput({ to, accept }: PayloadQuery, schema: Schema | undefined):
     return new Negotiator([format]).choose(accept) ?? { format, mediaType: format.mediaTypes[0] };
   }
   const possible = new Negotiator(FORMATS.filter((format) => canEncode(format, schema)));
-  // A client that takes nothing but protobuf is better told that it lacks a schema than given a 406.
+  // For a client that accepts only protobuf, "a schema is required" is more useful than a 406.
   return possible.choose(accept) ?? everyFormat.require(accept);
 }
 
 async function* withHeader(header: Uint8Array, chunks: Chunks): Chunks {
   let waiting = [header];
-  // The header waits for the first output, so that a refusal before it still gets its own status.
+  // The header is sent with the first output, so that an earlier error can still set the status.
   for await (const chunk of chunks) {
     yield Buffer.concat([...waiting, chunk]);
     waiting = [];

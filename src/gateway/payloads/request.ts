@@ -1,7 +1,7 @@
 /** What a request to `/convert` or `/validate` asks for. */
 import type { Config } from "../../config/schema.js";
 import { readOptions } from "../../convert/payload.js";
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
 import { FORMATS, formatNamed, JSON_FORMAT } from "../../formats/table.js";

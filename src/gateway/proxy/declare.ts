@@ -1,9 +1,9 @@
 import type { Config, PathRouteConfig } from "../../config/schema.js";
-import { messageOf, PolywireError, quote } from "../../errors/errors.js";
+import { messageOf, PolywireError, quote } from "../../errors/index.js";
 import type { Catalog } from "../../registry/model.js";
-import { closestName } from "../../schemas/find.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
+import { closestName } from "../../schemas/schema-set.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
 import type { RouteSummary, WithConfigKey } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";

@@ -1,5 +1,5 @@
 import type { PathRouteConfig } from "../../config/schema.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
 import type { Route, RouteSummary } from "../routing/route.js";

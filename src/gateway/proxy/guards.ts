@@ -4,7 +4,7 @@
  */
 import { isDeepStrictEqual } from "node:util";
 import { HTTP_METHODS, type PathRouteConfig } from "../../config/schema.js";
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import {
   decodeLeniently,
   foldPattern,

@@ -1,7 +1,7 @@
 /** Applies `omit` to streams of JSON that the gateway does not translate, and leaves their framing as it is. */
 import { asBuffer } from "../../bytes/buffers.js";
 import { ChunkList, type Chunks } from "../../bytes/chunks.js";
-import { PolywireError, tooLarge } from "../../errors/errors.js";
+import { PolywireError, tooLarge } from "../../errors/index.js";
 import { holdsJson } from "../../http/json-in-text.js";
 
 /** The stream's next JSON document without its omitted fields; undefined if all of it is omitted. */

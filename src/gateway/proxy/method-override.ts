@@ -1,7 +1,7 @@
 /** The ways in which a request can ask a framework to treat it as one with another method. */
 import type { IncomingHttpHeaders } from "node:http";
 import { asBuffer } from "../../bytes/buffers.js";
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 

@@ -4,18 +4,18 @@ import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig } from "../../config/schema
 import type { UpstreamConfig } from "../../config/upstream.js";
 import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
 import { canEncode } from "../../convert/settings.js";
+import { formatOf, isVendorType, parseWeighted, splitList, withUsualName } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
 import { FORMATS, type Format, formatNamed } from "../../formats/table.js";
-import { Negotiator } from "../../http/negotiation.js";
+import { Negotiator, parseAccept } from "../../http/negotiation.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
-import { memoizeRecent } from "../../util/cache.js";
+import { memoizeRecent } from "../../util/memoize.js";
 import type { Limits } from "../../value/limits.js";
 import { Conversions } from "../conversions.js";
 import { optionsOfRoute } from "../routing/route.js";
 import { transformOf } from "../routing/transform.js";
-import { acceptForService } from "./accept.js";
 
 export interface ProxyParts {
   readonly routeConfig: PathRouteConfig;
@@ -122,4 +122,33 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     },
   };
   return plan;
+}
+
+/** The gateway's negotiation handles these, so the service does not get them. */
+const OUR_PARAMETERS = new Set(["charset", "delimited", "encoding", "proto", "messagetype"]);
+
+/** The client's own ranges for the service's format, where they carry more than the format, such as a version. */
+function ownRanges({ serviceFormat, serviceMediaType }: ProxyPlan, accept: string): string[] {
+  const ranges = splitList(accept).flatMap((text) =>
+    parseWeighted(text).flatMap((range) => (formatOf(range) === serviceFormat ? { text, range } : [])),
+  );
+  const saysMore = ranges.some(
+    ({ range }) =>
+      range.weight > 0 &&
+      // That type asks for nothing but the form of errors.
+      range.name !== "application/problem+json" &&
+      (isVendorType(range) || [...range.parameters.keys()].some((key) => !OUR_PARAMETERS.has(key))),
+  );
+  return saysMore ? ranges.map(({ text }) => withUsualName(text, serviceMediaType)) : [serviceMediaType];
+}
+
+/** Asks for the service's own format first, then for whatever the client takes that we would not translate. */
+export function acceptForService(plan: ProxyPlan, accept: string): string {
+  const others = plan.response
+    ? []
+    : parseAccept(accept).filter(
+        (range) => !plan.replyFormats.some((format) => format === formatOf(range)) && range.weight > 0,
+      );
+  const lesser = others.map(({ name, weight }) => `${name};q=${Math.min(weight, 0.9)}`);
+  return [...ownRanges(plan, accept), ...lesser].join(", ");
 }

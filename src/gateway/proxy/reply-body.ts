@@ -2,7 +2,7 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import { gather } from "../../bytes/chunks.js";
 import { inMemory } from "../../convert/streams.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
 import { type Format, isStream } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
@@ -57,7 +57,7 @@ export function markTranslated(
   if (headers.etag !== undefined) markEtag(headers, plan.etagMark(to));
 }
 
-/** For the service's own bytes. Its tag stands for those in its usual format, so any other needs a mark. */
+/** For a body that is unchanged. The service's tag is for its usual format, so any other format needs a mark. */
 export function markUnchanged({ plan, headers }: ServiceReply, format: Format): void {
   if (format !== plan.serviceFormat) markEtag(headers, plan.etagMark(format));
 }
@@ -109,13 +109,13 @@ export async function convertWhole(reply: ServiceReply, translation: Translation
   const { exchange, plan, call, status, headers } = reply;
   const limit = plan.limits.bodyBytes;
   const received = await call.collect(limit, exchange.account);
-  // Only an encoding that comes from a schema gives no bytes a meaning.
+  // An empty body is a valid message only in a schema's encoding, such as protobuf.
   if (received.length === 0 && from.load && !plans.settings.validate) {
     delete headers["content-type"];
     return { status, headers, body: received };
   }
   const coding = headers["content-encoding"];
-  // The service's own account of a failure is worth more than ours of its encoding.
+  // If an error body cannot be converted, the service's own bytes are more useful than our 502.
   const fallback = status >= 300 && !plans.settings.transform?.omit ? Buffer.from(received) : undefined;
   let body: Uint8Array;
   try {

@@ -16,7 +16,7 @@ import { type Choice, contentTypeOf } from "../../http/negotiation.js";
 import { PROBLEM_TYPE } from "../../http/problem.js";
 import { addVary, markRewritten } from "../../http/representation.js";
 import type { Schema } from "../../schemas/schema.js";
-import type { Eventually } from "../../util/eventually.js";
+import type { Eventually } from "../../util/pausable.js";
 import {
   convertRecords,
   convertWhole,
@@ -74,7 +74,7 @@ function rewrites({ schema, transform, options }: ConversionSettings): boolean {
   return schema !== undefined || transform !== undefined || options.pretty;
 }
 
-/** Its headers must agree with those of the reply with a body, which a cache may hold. */
+/** For 204, 205 and 304. The headers must agree with those of the full reply, which a cache may hold. */
 async function withoutContent(reply: ServiceReply): Promise<Reply> {
   const { plan, call, status, headers, choice, cachedTags: copies } = reply;
   const { etag } = headers;

@@ -5,7 +5,7 @@ import { isPlainUtf8 } from "../../bytes/text.js";
 import type { PathRouteConfig } from "../../config/schema.js";
 import { canEncode } from "../../convert/settings.js";
 import { isStreaming } from "../../convert/streams.js";
-import { PolywireError, tooLarge } from "../../errors/errors.js";
+import { PolywireError, tooLarge } from "../../errors/index.js";
 import { typeOfRewritten } from "../../formats/media-type.js";
 import type { Format } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
@@ -15,13 +15,11 @@ import type { Exchange } from "../../http/exchange.js";
 import { addVia, forwardedHeaders } from "../../http/forwarding.js";
 import { type Choice, unsupportedMediaType } from "../../http/negotiation.js";
 import { markRewritten } from "../../http/representation.js";
-import { peekBody } from "../../http/request-body.js";
+import { METHODS_WITH_BODY, peekBody } from "../../http/request-body.js";
 import { isSameBody } from "../../threads/document-pool.js";
 import type { Destination } from "./destination.js";
 import { refusingOverride } from "./method-override.js";
 import type { ProxyPlan } from "./plan.js";
-
-const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);
 
 type Body = Uint8Array | Readable;
 

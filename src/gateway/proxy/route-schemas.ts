@@ -1,14 +1,14 @@
 import type { SchemaReference } from "../../config/schema.js";
 import type { Catalog } from "../../registry/model.js";
 import { resolveSubject, type SubjectReference } from "../../registry/resolve.js";
-import { nearestSchema, requireSchema } from "../../schemas/find.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
+import { nearestSchema, requireSchema } from "../../schemas/schema-set.js";
 
-/** A route's schema is on disk, or else it is a subject, which may be still to come. */
+/** A name that no schema file has is taken for a registry subject, which may not be registered yet. */
 export function subjectOf(reference: SchemaReference, onDisk: SchemaSet): SubjectReference | undefined {
   if (typeof reference !== "string") return reference;
-  // A name that is all but one on disk is a slip, and is refused as one.
+  // A name that differs from a loaded one only in case or package is a typo, and is refused.
   if (onDisk.get(reference) || nearestSchema(onDisk, reference)) return undefined;
   const [, subject = reference, version] = /^(.+)@(\d{1,9})$/s.exec(reference) ?? [];
   return { subject, version: version === undefined ? undefined : Number(version) };

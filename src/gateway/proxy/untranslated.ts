@@ -1,6 +1,10 @@
-/** Replies that are not ours to translate. They go on as they are, unless the route promises something about them. */
+/**
+ * Replies in a type that the route does not translate. They pass unchanged, unless `omit` or `validateResponse`
+ * applies.
+ */
+import { replay } from "../../bytes/chunks.js";
 import { omitsRecord } from "../../convert/omit.js";
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 import { type ContentType, isUtf8 } from "../../formats/media-type.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
@@ -11,7 +15,7 @@ import { metered } from "../../http/metered.js";
 import { addVary, markRewritten } from "../../http/representation.js";
 import { CLIENT_LEFT } from "../../http/request-body.js";
 import { invalidReply } from "../../upstreams/failures.js";
-import type { Eventually } from "../../util/eventually.js";
+import type { Eventually } from "../../util/pausable.js";
 import { type Filter, type StreamFilter, streamFilterFor } from "./json-streams.js";
 import {
   convertWhole,
@@ -37,27 +41,19 @@ function cannotOmit(
   return invalidReply(plan.client.name, `${describe(type)} and ${why}, so fields cannot be omitted from it`);
 }
 
-/** Text goes on only as far as it holds no JSON, and other bytes go on unread. */
+/** Passes text on unless it holds JSON, from which fields cannot be omitted. Binary data passes unread. */
 async function refuseEmbeddedJson(reply: ServiceReply, type: ContentType | undefined): Promise<Reply> {
   const { exchange, status, headers } = reply;
   const chunks = withUpstreamErrors(reply, inflatedChunks(reply))[Symbol.asyncIterator]();
   const start: Buffer = (await chunks.next()).value ?? Buffer.alloc(0);
-  const stop = (): void => void chunks.return?.().catch(() => {});
   if (!type && status < 300 && start.length > 0) {
-    stop();
+    chunks.return?.().catch(() => {});
     throw cannotOmit(reply, type);
   }
-  async function* whole(): AsyncIterable<Buffer> {
-    try {
-      yield start;
-      yield* { [Symbol.asyncIterator]: () => chunks };
-    } finally {
-      stop();
-    }
-  }
+  const whole = replay([start], chunks);
   const body = mayHoldJson(type?.name ?? "", start)
-    ? await bufferStart(refusingJson(whole(), cannotOmit(reply, type, "holds JSON")), headers, exchange)
-    : whole();
+    ? await bufferStart(refusingJson(whole, cannotOmit(reply, type, "holds JSON")), headers, exchange)
+    : whole;
   const wasCompressed = headers["content-encoding"] !== undefined;
   if (wasCompressed) {
     markRewritten(headers, undefined);
@@ -94,7 +90,7 @@ function omitFromUntranslated(reply: ServiceReply, type: ContentType | undefined
   const name = type?.name ?? "";
   const filterStream = streamFilterFor(name);
   if (isMediaType(name)) return passThrough(reply);
-  // Nothing shows what the rest of a part held.
+  // In a partial reply, there is no way to know which field the bytes belong to.
   if (status === 206 || (type?.format && !filterStream)) throw cannotOmit(reply, type);
   const isFiltered = type && (filterStream || JSON_LIKE.test(name));
   if (exchange.request.method === "HEAD") {
@@ -114,7 +110,9 @@ function omitFromUntranslated(reply: ServiceReply, type: ContentType | undefined
   });
 }
 
-/** The service was not shown this tag, since it could have stood for another format. */
+/**
+ * The client's tag was not sent to the service, since it might have been for another format. So it is compared here.
+ */
 function isCached({ exchange, status, headers }: ServiceReply): boolean {
   const { method, headers: sent } = exchange.incoming;
   return (

@@ -30,7 +30,7 @@ export function decodeLeniently(segment: string): string {
   }
 }
 
-/** Each reading's folded segments, up to `mostSegments` of them. Repeated and closing slashes count for nothing. */
+/** Each interpretation's folded segments, up to `mostSegments` of them. Repeated and closing slashes count for nothing. */
 export function interpretationsOf(path: string, mostSegments: number): string[][] {
   const texts = new Set([path]);
   for (const [pattern, replacement] of STEPS) {
@@ -43,7 +43,7 @@ export function interpretationsOf(path: string, mostSegments: number): string[][
   });
 }
 
-/** A pattern's segments as a reading would have them. */
+/** A pattern's segments as an interpretation would have them. */
 export function foldPattern(segments: readonly Segment[]): Segment[] {
   return segments.flatMap((segment): Segment[] => {
     if (typeof segment === "string") return [segment];

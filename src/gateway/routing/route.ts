@@ -14,7 +14,7 @@ export interface RouteSummary {
   readonly response?: string;
   /** The gRPC method behind it. */
   readonly rpc?: string;
-  /** Why it answers 503 for now: a subject that it names is still to come, or does not fit. */
+  /** Why it answers 503 for now: a subject that it names is not registered yet, or cannot be used. */
   readonly waiting?: string;
   /** The guarded routes of the same service that some of its requests could be read as. */
   readonly besideGuarded?: readonly string[];

@@ -1,4 +1,4 @@
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 
 /** `*` is one segment that is not empty; `**` is the rest of the path, and comes last. */
 export type Segment = { readonly literal: string } | "*" | "**";

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { LocatedConfig } from "../../config/parse.js";
 import { readTlsFiles } from "../../config/tls.js";
 import { isGrpcUrl, type UpstreamConfig, urlsOf } from "../../config/upstream.js";
-import { messageOf } from "../../errors/errors.js";
+import { messageOf } from "../../errors/index.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { HttpClient } from "../../upstreams/http/client.js";
 

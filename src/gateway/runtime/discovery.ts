@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { messageOf } from "../../errors/errors.js";
+import { messageOf } from "../../errors/index.js";
 
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 1000;

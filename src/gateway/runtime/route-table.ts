@@ -1,6 +1,6 @@
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
-import { messageOf, quote, SourceError } from "../../errors/errors.js";
+import { messageOf, quote, SourceError } from "../../errors/index.js";
 import type { Handler } from "../../http/exchange.js";
 import type { Catalog } from "../../registry/model.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";

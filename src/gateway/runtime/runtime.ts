@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
-import { messageOf, PolywireError } from "../../errors/errors.js";
+import { messageOf, PolywireError } from "../../errors/index.js";
 import type { Exchange, Handler } from "../../http/exchange.js";
 import { Registry } from "../../registry/registry.js";
 import { openStore } from "../../registry/stores/index.js";
@@ -8,9 +8,15 @@ import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import type { OperationName } from "../payloads/operations.js";
 import type { Client } from "./clients.js";
 import { Discovery } from "./discovery.js";
-import { findBrokenRoute, mergeReloaded } from "./reload.js";
 import type { RouteSources } from "./route-table.js";
-import { compileOptionsOf, loadSources, type Snapshot, takeSnapshot } from "./snapshot.js";
+import {
+  compileOptionsOf,
+  findBrokenRoute,
+  loadSources,
+  mergeReloaded,
+  type Snapshot,
+  takeSnapshot,
+} from "./snapshot.js";
 import { watchSources } from "./watch.js";
 
 /** Holds the schemas and routes in force, and replaces them as files, services and the registry change. */
@@ -59,7 +65,7 @@ export class Runtime {
     try {
       match = snapshot.router.find(exchange.request.method, exchange.target.path);
     } catch (error) {
-      // The route may be one of those still to come.
+      // The route may belong to a service whose reflection has not answered yet.
       const refusal = this.notReadyError() ?? error;
       if (!snapshot.refuse) throw refusal;
       return snapshot.refuse(refusal)(exchange);

@@ -1,19 +1,21 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
 import { compileOptions } from "../../convert/payload.js";
-import type { SourceError } from "../../errors/errors.js";
+import type { SourceError } from "../../errors/index.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import type { Registry } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { loadSchemas } from "../../schemas/load.js";
 import type { CompileOptions } from "../../schemas/schema.js";
+import { unappliedChanges } from "../../schemas/schema.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
-import { unappliedChanges } from "../../schemas/unapplied.js";
 import { shareable } from "../../threads/shared-schemas.js";
 import { type PayloadEndpoints, payloadEndpoints } from "../payloads/endpoint.js";
 import { SCHEMA_KEYS } from "../proxy/declare.js";
 import { subjectOf } from "../proxy/route-schemas.js";
+import type { Route, RouteSummary } from "../routing/route.js";
 import { createClients } from "./clients.js";
 import { buildRouteTable, type RouteSources, type RouteTable } from "./route-table.js";
 import { stampAtLoad } from "./watch.js";
@@ -62,7 +64,7 @@ function warnOfUnappliedChanges(schemas: SchemaSet, { routes }: Config, log: Log
 /** Reads what the config names. What an unchanged upstream has said of itself is kept from `earlier`. */
 export async function loadSources(
   given: LocatedConfig,
-  catalog: Registry,
+  { state: catalog }: Registry,
   log: Logger,
   earlier?: RouteSources,
 ): Promise<RouteSources> {
@@ -101,7 +103,7 @@ export async function takeSnapshot(sources: RouteSources, registry: Registry): P
   await prepareSubjects(sources, registry);
   const reflected = [...sources.reflected];
   const loaded = [sources.schemas, ...reflected.flatMap(([, set]) => set ?? [])];
-  const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(registry)]);
+  const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(registry.state)]);
   return {
     ...(await buildRouteTable(sources, schemas)),
     sources,
@@ -111,4 +113,19 @@ export async function takeSnapshot(sources: RouteSources, registry: Registry): P
     waitingFor: reflected.flatMap(([name, set]) => (set ? [] : name)),
     inFlight: 0,
   };
+}
+
+/** Listeners, limits and the rest are in use as they were, so they keep their values. `ignored` are those that differ. */
+export function mergeReloaded(earlier: Config, fresh: Config): { config: Config; ignored: string[] } {
+  const { $schema, schemas, validation, upstreams, routes } = fresh;
+  const config = { ...earlier, $schema, schemas, validation, upstreams, routes };
+  const keys = Object.keys({ ...earlier, ...fresh }) as (keyof Config)[];
+  return { config, ignored: keys.filter((key) => !isDeepStrictEqual(config[key], fresh[key])) };
+}
+
+/** A route that works now and would wait for a schema afterwards, as it does when a name is mistyped. */
+export function findBrokenRoute(before: readonly Route[], after: readonly Route[]): RouteSummary | undefined {
+  const keyOf = ({ summary }: Route): string => `${summary.method} ${summary.path}`;
+  const working = new Set(before.filter(({ summary }) => !summary.waiting).map(keyOf));
+  return after.find((route) => route.summary.waiting && working.has(keyOf(route)))?.summary;
 }

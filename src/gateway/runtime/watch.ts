@@ -1,4 +1,4 @@
-import { messageOf } from "../../errors/errors.js";
+import { messageOf } from "../../errors/index.js";
 import { stampOf } from "../../formats/source/files.js";
 import { findSourceFiles } from "../../schemas/source-files.js";
 import type { RouteSources } from "./route-table.js";

@@ -1,7 +1,7 @@
 /** Confluent's header: a zero byte, the schema's id, and where a schema has several messages, the indexes of one. */
 import { asBuffer } from "../../bytes/buffers.js";
 import { fromZigzag, readVarint, toZigzag, writeVarint } from "../../bytes/varint.js";
-import { malformedAtOffset, PolywireError } from "../../errors/errors.js";
+import { malformedAtOffset, PolywireError } from "../../errors/index.js";
 import type { Catalog, Registered } from "../model.js";
 
 export const MAGIC_BYTE = 0;

@@ -1,5 +1,6 @@
 /** A length-delimited stream in which every record has a Confluent header. */
 import type { Chunks } from "../../bytes/chunks.js";
+import { replay } from "../../bytes/chunks.js";
 import type { ConversionSettings } from "../../convert/settings.js";
 import { withRecordIndex } from "../../convert/sink.js";
 import type { FramedRecord, Framing } from "../../formats/framing/framing.js";
@@ -49,9 +50,5 @@ export async function peekRecord(
     if (!done) seen.push(next.value);
     [first] = done ? splitter.end() : splitter.push(next.value);
   }
-  async function* chunks(): Chunks {
-    yield* seen.splice(0);
-    yield* { [Symbol.asyncIterator]: () => rest };
-  }
-  return { first: first?.bytes, chunks: chunks() };
+  return { first: first?.bytes, chunks: replay(seen, rest) };
 }

@@ -2,12 +2,12 @@
 import { LRUCache } from "lru-cache";
 import { type ConversionSettings, contextFor } from "../../convert/settings.js";
 import { type Input, inMemory } from "../../convert/streams.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import { type Format, type FramedFormat, formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import type { Catalog } from "../model.js";
 import { type Frame, frameHeader, MAGIC_BYTE, readFrame } from "./frame.js";
 import { peekRecord, readingHeaders, writingHeaders } from "./framed-records.js";
-import { migrating, withReadShape } from "./migration.js";
+import { migrating } from "./migration.js";
 import { framedVersions, namedVersions, type Selection, type Version, type Versions } from "./versions.js";
 
 /** How many ids and messages one kind of request keeps a plan for. */
@@ -54,10 +54,7 @@ function migratedSource(
   settings: ConversionSettings,
 ): PayloadSource {
   if (source.schema === target.schema) return { from, settings: { ...settings, schema: target.schema } };
-  return {
-    from: withReadShape(from, from.usesShape && source.schema.shape?.(settings.options)),
-    settings: { ...settings, schema: migrating({ source, target }), directLane: false },
-  };
+  return { from, settings: { ...settings, schema: migrating({ source, target }), directLane: false } };
 }
 
 function plainSource(versions: Versions, from: Format, { settings, framed }: PayloadRequest): PayloadSource {
@@ -76,7 +73,7 @@ function plainSource(versions: Versions, from: Format, { settings, framed }: Pay
 
 function framedSource(versions: Versions, from: Format, settings: ConversionSettings): PayloadSource {
   const { target } = versions;
-  // Framed JSON that came out framed again could never be read.
+  // JSON output gets no header, or there would be no way to get plain JSON out of framed JSON.
   const output = (to: Format): PayloadTarget =>
     target.schema.wire && isEncodingOf(target, to) ? framedTarget(target, to) : { to };
   return { ...migratedSource(versions, from, settings), output };

@@ -1,11 +1,9 @@
-import { PolywireError, quote } from "../../errors/errors.js";
-import type { Codec, CodecContext } from "../../formats/codec.js";
-import type { Format } from "../../formats/table.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import { FORMAT_NAMES } from "../../formats/table.js";
 import type { Schema, SchemaContext, WireCodec } from "../../schemas/schema.js";
 import { LANGUAGES, languageOfKind } from "../../schemas/table.js";
 import { withPaths } from "../../value/paths.js";
-import type { Shape } from "../../value/shape.js";
+import { ANY } from "../../value/shape.js";
 import type { Versions } from "./versions.js";
 
 type WireSchema = Schema & { readonly wire: WireCodec<unknown> };
@@ -35,35 +33,11 @@ export function migrating(versions: Versions): WireSchema {
     ...target,
     fromValue: (value, context) =>
       migrateDatum(source.fromValue(value, { ...context, validate: false }), context),
+    shape: (options, direction) => (direction === "read" ? source : target).shape?.(options) ?? ANY,
     layout: (options, direction) => (direction === "read" ? source : target).layout?.(options, direction),
     wire: {
       ...to,
       decode: (bytes, context) => migrateDatum(from.decode(bytes, { ...context, validate: false }), context),
     },
   };
-}
-
-/** The format, reading by this shape: a carrying schema's own is that of what it writes. */
-export function withReadShape(format: Format, shape: Shape | undefined): Format {
-  const { load, loadRecords, usesShape } = format;
-  if (!usesShape || !shape) return format;
-  const withShape = (context: CodecContext): CodecContext => ({
-    ...context,
-    shape: context.wantsRecords ? { kind: "list", item: shape } : shape,
-  });
-  if (loadRecords) {
-    return {
-      ...format,
-      loadRecords: () =>
-        loadRecords().then((codec) => ({
-          ...codec,
-          read: (chunks, context) => codec.read(chunks, withShape(context)),
-        })),
-    };
-  }
-  const wrap = (codec: Codec): Codec => ({
-    ...codec,
-    decode: (bytes, context) => codec.decode(bytes, withShape(context)),
-  });
-  return { ...format, load: load && (() => load().then(wrap)) };
 }

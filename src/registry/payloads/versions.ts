@@ -1,5 +1,5 @@
 /** Decides which registered schema a payload is read by, and which it is written by. */
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { Catalog, Registered } from "../model.js";
 import { findVersion } from "../resolve.js";
@@ -26,7 +26,7 @@ function versionOf(registered: Registered, message: string | undefined): Version
   return { registered, schema: registered.compiled().schema(message) };
 }
 
-/** The message keeps its name. Only a file's first may have been renamed, and then it is the first again. */
+/** The message is found by its name. If the file's first message was renamed, it is the target's first. */
 function targetOf(
   catalog: Catalog,
   source: Version,
@@ -83,7 +83,7 @@ export function framedVersions(
     );
   const named = findVersion(catalog, { subject, version });
   if (version !== undefined && named.id !== id) throw disagree(`version ${version} of ${quote(subject)}`);
-  // A deleted version is in no subject, and its payloads are the ones most in need of carrying.
+  // A deleted version is in no subject, but its payloads must still be able to migrate.
   const isOrphan = owners.length === 0 && toVersion !== undefined;
   if (!owners.includes(subject) && !isOrphan) throw disagree(`a version of ${quote(subject)}`);
   return { source, target: targetOf(catalog, source, subject, toVersion) };

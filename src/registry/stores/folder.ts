@@ -1,6 +1,6 @@
 import { readdir, readFile, stat } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { messageOf } from "../../errors/errors.js";
+import { messageOf } from "../../errors/index.js";
 import { createFile, ignoreMissing, makeFolder, removeAbandonedDrafts } from "./durable-files.js";
 import {
   decodeEntry,

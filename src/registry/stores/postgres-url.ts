@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import type { ConnectionOptions } from "node:tls";
-import { messageOf, quote } from "../../errors/errors.js";
+import { messageOf, quote } from "../../errors/index.js";
 
 const MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
 /** The driver's own spellings, in `ssl` or `PGSSL`. */

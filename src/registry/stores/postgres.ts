@@ -1,5 +1,5 @@
 import postgres, { type Sql, type TransactionSql } from "postgres";
-import { messageOf } from "../../errors/errors.js";
+import { messageOf } from "../../errors/index.js";
 import { codeOf } from "./durable-files.js";
 import { lockForWriting, migrate, refuseNewer } from "./postgres-schema.js";
 import { type PostgresTarget, readPostgresUrl } from "./postgres-url.js";

@@ -1,22 +1,19 @@
 /** The schema resolution rules of the Avro specification, as a verdict on every value that a writer has. */
-import { quote } from "../../errors/errors.js";
-import { type AvroType, type EnumType, nameOf, type RecordType } from "../../formats/avro/types.js";
+import { quote } from "../../errors/index.js";
+import {
+  type AvroType,
+  type EnumType,
+  nameOf,
+  PROMOTIONS,
+  type RecordType,
+  shortNameOf,
+} from "../../formats/avro/types.js";
 import { type ComparisonBudget, PairQueue, type Roles } from "../comparison.js";
-
-const PROMOTIONS: Readonly<Record<string, readonly string[]>> = {
-  int: ["long", "float", "double"],
-  long: ["float", "double"],
-  float: ["double"],
-  string: ["bytes"],
-  bytes: ["string"],
-};
-
-const unqualified = (name: string): string => name.slice(name.lastIndexOf(".") + 1);
 
 function isNamedAlike(reader: AvroType, writer: AvroType): boolean {
   if (reader.kind !== writer.kind) return false;
   if (!("name" in reader && "name" in writer)) return true;
-  return unqualified(reader.name) === unqualified(writer.name) || reader.aliases.includes(writer.name);
+  return shortNameOf(reader.name) === shortNameOf(writer.name) || reader.aliases.includes(writer.name);
 }
 
 /** The reader's type, or the branch of it, that a value of the writer's is read as. */

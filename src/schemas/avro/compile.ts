@@ -1,7 +1,6 @@
 import { readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { SourceError } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError, SourceError } from "../../errors/index.js";
 import { declaresName, findDeclarations, qualify, rootSite } from "../../formats/avro/declarations.js";
 import { SchemaParser } from "../../formats/avro/parse.js";
 import { namespaceOf, PRIMITIVES } from "../../formats/avro/types.js";

@@ -1,5 +1,5 @@
 /** Lists every fault in a value, where the encoder stops at the first. */
-import { type Issue, MAX_ISSUES, type Path, type PathSegment, pointer } from "../../errors/issue.js";
+import { type Issue, MAX_ISSUES, type Path, type PathSegment, pointer } from "../../errors/index.js";
 import type { WriteRules } from "../../formats/avro/leaf-writer.js";
 import { type AvroType, type RecordType, soleBranch } from "../../formats/avro/types.js";
 import {

@@ -1,4 +1,4 @@
-import { toBase64 } from "../../bytes/base64.js";
+import { toBase64 } from "../../bytes/buffers.js";
 import type { AvroType, LeafType } from "../../formats/avro/types.js";
 import type { Value } from "../../value/value.js";
 import type { Draft, SamplePath } from "../sampling/draft.js";

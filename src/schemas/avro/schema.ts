@@ -1,4 +1,4 @@
-import { validationFailed } from "../../errors/errors.js";
+import { validationFailed } from "../../errors/index.js";
 import type { WriteRules } from "../../formats/avro/leaf-writer.js";
 import { AvroReader } from "../../formats/avro/reader.js";
 import { shapeOf } from "../../formats/avro/shape.js";

@@ -11,7 +11,7 @@ const MAX_NESTING = 200;
 /** The most schemas that the alternatives of one shape may list in all. */
 const MAX_WORK = 2_000_000;
 
-/** What is left of the work that one shape may take. Once it is spent, what remains allows anything. */
+/** The work that building one shape may still take. Once it is spent, the remaining parts allow any value. */
 export class WorkBudget {
   private left = MAX_WORK;
 

@@ -1,5 +1,5 @@
 /** The schemas that apply at each place in a body, for what reads their annotations: layouts and defaults. */
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
 import { typesOf } from "./alternatives.js";
 import type { Keywords } from "./keywords.js";

@@ -1,5 +1,4 @@
-import { quote } from "../../errors/errors.js";
-import type { PathSegment } from "../../errors/issue.js";
+import { type PathSegment, quote } from "../../errors/index.js";
 import { mapPausably, type Pausable } from "../../util/pausable.js";
 import { describeValue, type Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
@@ -97,7 +96,7 @@ export class Compiler {
       return to;
     };
     const keywords = new Keywords(place, this.activeMembers(place), this.options, nodeAt);
-    // Definitions that nothing uses are compiled too, for their faults.
+    // Definitions that nothing uses are compiled too, for their issues.
     keywords.namedSchemas("$defs");
     keywords.namedSchemas("definitions");
     children.clear();

@@ -1,7 +1,6 @@
 /** `applySchema` for a JSON Schema: each absent property gets its `default`. */
 import { isDeepStrictEqual } from "node:util";
-import { tooLarge } from "../../errors/errors.js";
-import { IssueError } from "../../errors/issue.js";
+import { IssueError, tooLarge } from "../../errors/index.js";
 import { Budget } from "../../formats/budget.js";
 import type { Limits } from "../../value/limits.js";
 import { atKey, withPaths } from "../../value/paths.js";

@@ -1,5 +1,5 @@
 /** JSON Schemas of either dialect, in 2020-12, with each `$ref` turned into a definition. */
-import type { PathSegment } from "../../errors/issue.js";
+import type { PathSegment } from "../../errors/index.js";
 import type { SchemaDocument } from "../../formats/source/document.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { both, Definition, type Node } from "../description.js";

@@ -1,5 +1,5 @@
 import { pathToFileURL } from "node:url";
-import { SourceError } from "../../errors/errors.js";
+import { SourceError } from "../../errors/index.js";
 import { readDocument, type SchemaDocument } from "../../formats/source/document.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText } from "../../formats/source/files.js";

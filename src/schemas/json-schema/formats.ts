@@ -1,6 +1,6 @@
 import { isIPv4 } from "node:net";
 import { regexes } from "zod";
-import { fromBase64 } from "../../bytes/base64.js";
+import { fromBase64 } from "../../bytes/buffers.js";
 import { compare, isInteger, isNumeric } from "../../value/numbers.js";
 import type { Value } from "../../value/value.js";
 import { isBareIpv6 } from "../address-parts.js";

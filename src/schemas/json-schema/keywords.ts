@@ -1,5 +1,4 @@
-import { messageOf, quote, type SourceError } from "../../errors/errors.js";
-import type { PathSegment } from "../../errors/issue.js";
+import { messageOf, type PathSegment, quote, type SourceError } from "../../errors/index.js";
 import { compare, formatNumber, isInteger, isJsonNumber, type Numeric } from "../../value/numbers.js";
 import type { Value } from "../../value/value.js";
 import { compileEcmaPattern, NeedsBacktracking, type Pattern } from "../patterns/index.js";

@@ -1,10 +1,10 @@
-import type { PathSegment } from "../../errors/issue.js";
+import type { PathSegment } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
 import type { Keywords } from "./keywords.js";
 import { allChecks, type Check, type Node, type Validation } from "./validation.js";
 import { typeCheck } from "./value-keywords.js";
 
-/** When no alternative matches, the faults of the only one that fits the value's outline say the most. */
+/** When no alternative matches, report the issues of the one that roughly fits the value, if only one does. */
 function noneMatched(keyword: string, nodes: readonly Node[], value: Value, validation: Validation): false {
   if (validation.shouldStop) return false;
   const likely = nodes.filter((node) => fitsOutline(node, value, validation));
@@ -90,7 +90,7 @@ export function logicChecks(keywords: Keywords): (Check | undefined)[] {
   ];
 }
 
-/** Runs `others`, then judges the members that none of them did. */
+/** Runs `others`, then checks the members that none of them did. */
 export function withUnevaluated(keywords: Keywords, others: Check): Check {
   const forItems = keywords.schema("unevaluatedItems");
   const forProperties = keywords.schema("unevaluatedProperties");

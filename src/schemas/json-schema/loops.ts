@@ -4,7 +4,7 @@ import type { Node } from "./validation.js";
 /** The most schemas that can stand between a value and its members; each takes room on the call stack. */
 const MAX_CHAIN = 200;
 
-/** One schema handing the very same value to another. */
+/** A keyword such as `$ref` or `allOf`, which applies another schema to the same value. */
 export interface InPlaceReference {
   readonly from: SchemaLocation;
   readonly keyword: string;

@@ -1,5 +1,4 @@
-import { quote } from "../../errors/errors.js";
-import type { PathSegment } from "../../errors/issue.js";
+import { type PathSegment, quote } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
 import type { Keywords } from "./keywords.js";
 import type { Check, Node } from "./validation.js";

@@ -1,5 +1,4 @@
-import { quote, type SourceError } from "../../errors/errors.js";
-import { type PathSegment, parsePointer } from "../../errors/issue.js";
+import { type PathSegment, parsePointer, quote, type SourceError } from "../../errors/index.js";
 import { type SchemaDocument, sourceErrorAt } from "../../formats/source/document.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";

@@ -1,4 +1,4 @@
-import { validationFailed } from "../../errors/errors.js";
+import { validationFailed } from "../../errors/index.js";
 import type { SchemaDocument } from "../../formats/source/document.js";
 import { once } from "../../util/memoize.js";
 import { mapPausably, type Pausable, runThrough } from "../../util/pausable.js";

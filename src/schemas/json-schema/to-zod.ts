@@ -125,7 +125,7 @@ class Translator {
     ].filter((test) => test !== undefined);
   }
 
-  /** Each keyword judges one type of value, and lets the others pass. */
+  /** Each keyword checks one type of value, and lets the others pass. */
   private byType(keywords: Keywords): z.ZodType | undefined {
     const builders: Record<string, () => z.ZodType> = {
       object: () => this.object(keywords),

@@ -1,11 +1,10 @@
-import { PolywireError } from "../../errors/errors.js";
-import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
+import { type Issue, MAX_ISSUES, type PathSegment, PolywireError, pointer } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
 import { countValues, type Value } from "../../value/value.js";
 import { asJsonValue } from "../json-spelling.js";
 import type { Keywords } from "./keywords.js";
 
-/** The members of a value that some keyword has judged, kept only for `unevaluated…` to read. */
+/** The members of a value that some keyword has checked, kept only for `unevaluated…` to read. */
 export type Evaluated = Set<PathSegment> | undefined;
 
 export type Check = (value: Value, validation: Validation, evaluated: Evaluated) => boolean;
@@ -13,7 +12,7 @@ export type Check = (value: Value, validation: Validation, evaluated: Evaluated)
 /** A compiled schema. It exists before its check does, so that schemas can refer to each other. */
 export interface Node {
   check: Check;
-  /** A rough test of whether a value was meant for this schema, to choose which faults to report. */
+  /** A rough test of whether a value was meant for this schema, to choose which issues to report. */
   outline?: Node;
   /** Where its `$ref` leads. */
   target?: Node;
@@ -28,7 +27,7 @@ export const REJECT: Node = { check: (_, validation) => validation.fail("not all
 
 const FREE_STEPS = 1_000_000;
 const STEPS_PER_VALUE = 1000;
-/** A cheaper verdict is quicker to reach again than to remember. */
+/** A result that took fewer steps is quicker to compute again than to cache. */
 const STEPS_WORTH_REMEMBERING = 64;
 
 /** The state of one validation. */
@@ -36,7 +35,7 @@ export class Validation {
   /** The `$dynamicAnchor`s of the resources that have been entered, outermost first. */
   readonly scope: ReadonlyMap<string, Node>[] = [];
   private readonly path: PathSegment[] = [];
-  /** Set while trying an alternative, whose faults are not the body's. */
+  /** Set while trying an alternative, whose issues are not the body's. */
   private quiet = false;
   private steps = 0;
   private stepLimit = FREE_STEPS;
@@ -47,7 +46,7 @@ export class Validation {
     private readonly issues: Issue[],
   ) {}
 
-  /** Whether a further fault would go unreported, so that a check can stop at its first. */
+  /** Whether a further issue would not be reported, so that a check can stop at its first. */
   get shouldStop(): boolean {
     return this.quiet || this.issues.length > MAX_ISSUES;
   }
@@ -58,7 +57,7 @@ export class Validation {
     return false;
   }
 
-  /** Whether `test` holds for each item; it goes on after a failure for as long as faults are wanted. */
+  /** Whether `test` holds for each item; it goes on after a failure for as long as issues are wanted. */
   all<Item>(items: Iterable<Item>, test: (item: Item) => boolean): boolean {
     let valid = true;
     for (const item of items) {
@@ -129,7 +128,7 @@ export function allChecks(candidates: readonly (Check | undefined)[]): Check {
   };
 }
 
-/** The exact checker. It judges a value as JSON would spell it. */
+/** The exact checker. It checks a value as JSON would spell it. */
 export function findIssues(node: Node, value: Value): Issue[] {
   const issues: Issue[] = [];
   try {

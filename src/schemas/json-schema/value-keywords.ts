@@ -1,5 +1,5 @@
 import { countCodePoints } from "../../bytes/text.js";
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 import { equalityKey } from "../../value/equality.js";
 import {
   compare,
@@ -146,7 +146,7 @@ function formatCheck(keywords: Keywords): Check | undefined {
   return (value, validation) => test(value) || validation.fail(message);
 }
 
-/** The keywords that judge a value without looking at it through another schema. */
+/** The keywords that check a value without looking at it through another schema. */
 export function valueChecks(keywords: Keywords): (Check | undefined)[] {
   const constant = keywords.get("const");
   return [

@@ -1,5 +1,5 @@
 import { RE2JS } from "re2js";
-import { messageOf } from "../../errors/errors.js";
+import { messageOf } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
 import type { PatternBudget } from "./budget.js";
 import { backtracksLittle, readEcmaPattern, translateToRe2 } from "./syntax.js";

@@ -1,4 +1,4 @@
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import type { Field, FieldValue, Message } from "./model.js";
 
 /** A value for a field that comes from outside the body, such as a path or a query. */

@@ -1,8 +1,11 @@
-import { fromBase64, toBase64 } from "../../bytes/base64.js";
-import { PolywireError, quote, SourceError } from "../../errors/errors.js";
+import { dirname, relative, resolve, sep } from "node:path";
+import { fromBase64, toBase64 } from "../../bytes/buffers.js";
+import { PolywireError, quote, SourceError } from "../../errors/index.js";
+import { foldersAbove, isFile } from "../../formats/source/files.js";
 import { type Pausable, runThrough } from "../../util/pausable.js";
-import type { NamedText } from "../language.js";
+import type { ImportSearch, NamedText } from "../language.js";
 import type { CompileOptions, Schema } from "../schema.js";
+import { bundledFile } from "./load/bundled.js";
 import { readNamedDescriptor } from "./load/descriptors.js";
 import type { FindImport } from "./load/imports.js";
 import { parsingProto } from "./load/parse.js";
@@ -118,4 +121,20 @@ function messageAt(file: FileRecord, indexes: readonly number[]): string | undef
     fullName = qualify(fullName, inner.name);
   }
   return fullName;
+}
+
+export function protobufImports(text: string): string[] {
+  return runThrough(readFile({ name: "schema", text })).imports.flatMap(({ name }) =>
+    bundledFile(name) ? [] : name,
+  );
+}
+
+/** What lies beside a file comes first, so that two checkouts each use their own imports. */
+export function findProtoFile(name: string, { main, roots }: ImportSearch): string | undefined {
+  // A file in `shop/v1` imports its neighbour as `shop/v1/item.proto`.
+  const own = foldersAbove(main).filter(
+    (folder) => relative(folder, main).split(sep)[0] === name.split("/")[0],
+  );
+  const folders = [...own, dirname(main), ...roots, ...foldersAbove(main)];
+  return folders.map((folder) => resolve(folder, name)).find(isFile);
 }

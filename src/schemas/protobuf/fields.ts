@@ -2,7 +2,17 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
 import type { Options } from "../../formats/options.js";
 import { cached } from "../../util/memoize.js";
-import type { Element, EnumType, Field, FieldValue, Message, MessageType, ScalarType } from "./model.js";
+import type { Value, ValueMap } from "../../value/value.js";
+import type {
+  CustomOptions,
+  Element,
+  EnumType,
+  Field,
+  FieldValue,
+  Message,
+  MessageType,
+  ScalarType,
+} from "./model.js";
 
 export interface FieldTable {
   /** By ascending number, the order in which fields are written. */
@@ -67,4 +77,9 @@ export function isSet(field: Field, value: FieldValue | undefined): value is Fie
 
 export function outputName(field: Field, options: Options): string {
   return options.protoNames ? field.name : field.jsonName;
+}
+
+export function rulesUnder(rules: Value | CustomOptions | undefined, key: string): ValueMap {
+  const inner = rules instanceof Map ? rules.get(key) : undefined;
+  return inner instanceof Map ? inner : new Map();
 }

@@ -1,12 +1,11 @@
-import { toBase64 } from "../../bytes/base64.js";
+import { toBase64 } from "../../bytes/buffers.js";
 import { runWithPauses } from "../../util/pausable.js";
 import type { RegistryLanguage } from "../language.js";
 import { ROOT } from "../sampling/draft.js";
 import { protobufChanges } from "./compare/index.js";
 import { numberingOf, reuseFinder } from "./compare/reuse.js";
-import { canonicalProtobuf, compileProtobuf } from "./compile.js";
+import { canonicalProtobuf, compileProtobuf, findProtoFile, protobufImports } from "./compile.js";
 import { describerFor } from "./describe/index.js";
-import { findProtoFile, protobufImports } from "./imports.js";
 import { loadPool } from "./load/index.js";
 import type { CompiledProto } from "./load/pool.js";
 import { ProtobufMigration } from "./migrate.js";

@@ -1,5 +1,4 @@
-import { validationFailed } from "../../errors/errors.js";
-import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
+import { type Issue, MAX_ISSUES, type PathSegment, pointer, validationFailed } from "../../errors/index.js";
 
 /** A huge map key would be repeated in the path of every fault under it. */
 const MAX_PATH_CHARACTERS = 65_536;
@@ -26,7 +25,7 @@ export class IssueList {
     this.guessed.add(pointer(this.path));
   }
 
-  /** Adds rule faults, except those about a value that stands in for a misfit. */
+  /** Leaves out issues about a default value that only replaces a field of the wrong type. */
   addRuleIssues(issues: Iterable<Issue>): void {
     const faulty = this.found.map(({ path }) => path);
     for (const fault of issues) {

@@ -26,7 +26,7 @@ export interface ProtobufSchema extends Schema<Message> {
 export function protobufSchema(type: MessageType, options: CompileOptions): ProtobufSchema {
   const rules = compileRules(type, options);
 
-  /** One refusal lists the faults of types and of rules together. */
+  /** One refusal lists the issues of types and of rules together. */
   function accept(message: Message, issues: IssueList, context: SchemaContext, source?: Value): Message {
     if (rules && context.validate) issues.addRuleIssues(ruleIssues(rules, message, context.options, source));
     issues.throwIfAny();

@@ -1,5 +1,5 @@
 /** Checks on a message that is already assembled. */
-import { type Issue, type PathSegment, pointer } from "../../errors/issue.js";
+import { type Issue, type PathSegment, pointer } from "../../errors/index.js";
 import type { Options } from "../../formats/options.js";
 import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";

@@ -1,4 +1,4 @@
-import { type Issue, pointer } from "../../errors/issue.js";
+import { type Issue, pointer } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
 
 /** For all drafts of one sample together. A value, or 16 characters of text, is one step. */

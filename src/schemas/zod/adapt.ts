@@ -1,7 +1,7 @@
 /** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, and a number for a bigint. */
 import * as z from "zod";
 import { $ZodAsyncError, type $ZodCheck, type $ZodType, util } from "zod/v4/core";
-import { fromBase64 } from "../../bytes/base64.js";
+import { fromBase64 } from "../../bytes/buffers.js";
 import { toDate } from "../../formats/plain-values.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Timestamp } from "../../value/value.js";

@@ -1,6 +1,6 @@
 /** A zod schema as JSON Schema, which describes it and never validates for it. */
 import { type $ZodType, type JSONSchema, toJSONSchema } from "zod/v4/core";
-import { messageOf } from "../../errors/errors.js";
+import { messageOf } from "../../errors/index.js";
 import { readDocument, type SchemaDocument } from "../../formats/source/document.js";
 import { definitionOf, isForBytes } from "./parts.js";
 

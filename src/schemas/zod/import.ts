@@ -5,7 +5,7 @@ import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Jiti, ModuleCache, TransformOptions, TransformResult } from "jiti";
-import { messageOf, SourceError } from "../../errors/errors.js";
+import { messageOf, SourceError } from "../../errors/index.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText, stampOf } from "../../formats/source/files.js";
 
@@ -31,7 +31,7 @@ function lineOfFault(path: string, error: unknown): number | undefined {
 
 const firstStamps = new Map<string, string>();
 
-/** Node keeps a module by its URL for good, so an edited file needs a new one. */
+/** Node keeps a module by its URL permanently, so an edited file needs a new one. */
 function freshUrl(real: string): string {
   const stamp = stampOf(real);
   if (!firstStamps.has(real)) firstStamps.set(real, stamp);

@@ -1,6 +1,6 @@
 import { types } from "node:util";
 import type { $ZodType } from "zod/v4/core";
-import { SourceError } from "../../errors/errors.js";
+import { SourceError } from "../../errors/index.js";
 import type { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText } from "../../formats/source/files.js";
 import type { SourceFile } from "../language.js";

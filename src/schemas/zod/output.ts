@@ -1,6 +1,5 @@
 /** zod's output as a value. Where zod has passed a part of the body on, that part keeps all that zod could not see. */
-import { unrepresentable } from "../../errors/errors.js";
-import type { PathSegment } from "../../errors/issue.js";
+import { type PathSegment, unrepresentable } from "../../errors/index.js";
 import { fromPlain } from "../../formats/plain-values.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Float, integer, Timestamp, type Value } from "../../value/value.js";

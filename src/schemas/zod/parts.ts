@@ -4,9 +4,9 @@ import { backtracksLittle } from "../patterns/syntax.js";
 
 export type Definition = $ZodTypes["_zod"]["def"];
 
-/** The keys of a definition whose schemas judge the very value that it does. */
+/** The keys of a definition whose schemas check the very value that it does. */
 export const SAME_VALUE = ["innerType", "options", "left", "right", "in"];
-/** The keys whose schemas judge its members, or what it has been turned into. `shape` is one too. */
+/** The keys whose schemas check its members, or what it has been turned into. `shape` is one too. */
 export const OTHER_VALUES = ["element", "items", "rest", "catchall", "keyType", "valueType", "out"];
 
 export const definitionOf = (schema: $ZodType): Definition => (schema as $ZodTypes)._zod.def;

@@ -9,8 +9,14 @@ import {
   version,
 } from "zod/v4/core";
 import english from "zod/v4/locales/en.js";
-import { messageOf, validationFailed } from "../../errors/errors.js";
-import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
+import {
+  type Issue,
+  MAX_ISSUES,
+  messageOf,
+  type PathSegment,
+  pointer,
+  validationFailed,
+} from "../../errors/index.js";
 import type { SchemaDocument } from "../../formats/source/document.js";
 import { once } from "../../util/memoize.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";

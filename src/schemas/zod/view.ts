@@ -1,6 +1,5 @@
 /** A value as zod sees it: plain JavaScript, spelled as JSON would be, with a bigint for an integer past 2^53. */
-import { PolywireError } from "../../errors/errors.js";
-import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../../errors/issue.js";
+import { type Issue, MAX_ISSUES, type PathSegment, PolywireError, pointer } from "../../errors/index.js";
 import { describeValue, Float, type Value } from "../../value/value.js";
 import { leafAsJson, withTextKeys } from "../json-spelling.js";
 

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { type ClientHttp2Stream, constants } from "node:http2";
-import { messageOf, PolywireError, quote } from "../../errors/errors.js";
+import { messageOf, PolywireError, quote } from "../../errors/index.js";
 import type { Balancer, Member } from "../balancer.js";
 import { invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Connection } from "./connection.js";
@@ -18,7 +18,7 @@ const NOW = Promise.resolve();
 export interface CallTarget {
   readonly name: string;
   readonly balancer: Balancer<Endpoint>;
-  /** A call that runs out of less time than this says nothing about the address. */
+  /** A timeout shorter than this does not count against the address. */
   readonly allowedMs: number;
   readonly maxMessageBytes: number;
 }
@@ -26,7 +26,7 @@ export interface CallTarget {
 /** A stream's faults are handled when it closes. */
 function ignore(): void {}
 
-/** One gRPC call of any kind. It sets out after the tick of its first use, when its kind is known. */
+/** One gRPC call of any kind. It starts one tick after its first use, when its kind is known. */
 export class GrpcCall implements PendingCall {
   headers = NOT_YET;
   trailers = NOT_YET;

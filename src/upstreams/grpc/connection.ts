@@ -7,7 +7,7 @@ import {
 } from "node:http2";
 import { connect as connectTcp, isIP, type Socket } from "node:net";
 import { type ConnectionOptions, connect as connectTls } from "node:tls";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import type { Destination } from "../balancer.js";
 import { Keepalive } from "./keepalive.js";
 
@@ -126,7 +126,7 @@ export class Connection {
     });
   }
 
-  /** Whether it will never take another call. */
+  /** Whether it is closed to new calls. */
   get retired(): boolean {
     return this.session.closed || this.session.destroyed || this.socket.destroyed;
   }

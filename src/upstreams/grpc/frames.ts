@@ -1,6 +1,6 @@
 import type { Writable } from "node:stream";
 import { gunzipSync } from "node:zlib";
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 import { invalidReply } from "../failures.js";
 
 /** A compression flag and a big-endian length. */

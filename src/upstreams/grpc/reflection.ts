@@ -1,17 +1,15 @@
 /** The server reflection client. The numbers are the field numbers of reflection.proto, alike in both versions. */
 import protobuf from "protobufjs/minimal.js";
-import { PolywireError, quote } from "../../errors/errors.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import { WireMessage } from "../../schemas/protobuf/wire/raw-message.js";
 import { invalidReply } from "../failures.js";
 import type { GrpcCall } from "./call.js";
 import type { GrpcClient } from "./client.js";
-import { GRPC_UNIMPLEMENTED, GrpcStatusError } from "./status.js";
+import { GRPC_UNIMPLEMENTED, GrpcStatusError, INFRASTRUCTURE } from "./status.js";
 
 const VERSIONS = ["v1", "v1alpha"];
 const MAX_NAMES = 10_000;
 const MAX_TOTAL_BYTES = 256 << 20;
-/** Servers often list these without having their descriptors. */
-const INFRASTRUCTURE = /^grpc\.(?:reflection|health|channelz)\./;
 
 const ASK = { fileByName: 3, fileBySymbol: 4, services: 7 };
 const ANSWER = { files: 4, services: 6, error: 7 };

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { quote } from "../../errors/errors.js";
+import { quote } from "../../errors/index.js";
 import { invalidReply } from "../failures.js";
 import { FrameReader } from "./frames.js";
 import { statusError } from "./status.js";

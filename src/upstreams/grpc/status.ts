@@ -50,3 +50,6 @@ export function statusError(grpcCode: number, trailers: IncomingHttpHeaders): Gr
     typeof details === "string" ? Buffer.from(details, "base64") : undefined,
   );
 }
+
+/** The services that gRPC itself provides. Servers often list them without having their descriptors. */
+export const INFRASTRUCTURE = /^grpc\.(?:reflection|health|channelz)\./;

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import type { ByteMeter } from "../../bytes/chunks.js";
-import { PolywireError } from "../../errors/errors.js";
+import { PolywireError } from "../../errors/index.js";
 import { clientClosed, hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Delivery } from "./delivery.js";
 

@@ -62,7 +62,7 @@ export class Delivery {
     return true;
   }
 
-  /** In TLS 1.3 a client's certificate is judged after its handshake, and some servers send no alert. */
+  /** In TLS 1.3 a client's certificate is checked after its handshake, and some servers send no alert. */
   hint(error: Error): string | undefined {
     const { address, brokeAfterUse } = this.member.link;
     return address.origin.startsWith("https:") && this.hungUp(error) && !brokeAfterUse.has(error)

@@ -8,7 +8,7 @@ import { tolerateLegalReplies } from "./tolerance.js";
 
 /** Loaded at first use, since a gateway to gRPC services never needs it. */
 const loadUndici = once((): typeof import("undici") => {
-  // undici takes over the host's `fetch` unless that has its dispatcher already, which reading `Response` brings about.
+  // Loading undici sets the dispatcher of the host's `fetch`, unless Node has set its own. Reading `Response` makes it do so.
   void globalThis.Response;
   return createRequire(import.meta.url)("undici");
 });
@@ -18,7 +18,10 @@ export interface PoolSettings {
   readonly tls?: ConnectionOptions;
 }
 
-/** The connections to one address. It knows what undici does not tell: on what kind an error arose. */
+/**
+ * The connections to one address. It records whether an error came from a new or a reused one, which undici does not
+ * say.
+ */
 export class ConnectionPool {
   readonly failedToConnect = new WeakSet<Error>();
   readonly brokeAfterUse = new WeakSet<Error>();

@@ -1,4 +1,4 @@
-/** Two legal replies that undici would take for a broken connection. */
+/** Handles two legal kinds of reply that undici would treat as a broken connection. */
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import type { Socket } from "node:net";
 

@@ -3,7 +3,7 @@ import { Encoder } from "cbor-x";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { INSPECTABLE, inspect } from "../../../src/convert/inspect/index.js";
-import { pointer } from "../../../src/errors/issue.js";
+import { pointer } from "../../../src/errors/index.js";
 import { formatNamed } from "../../../src/formats/table.js";
 import { contextWith, fromHex } from "../../support/helpers.js";
 import { checkTiling, linesOf } from "../../support/spans.js";

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { planBinaryLane } from "../../../src/convert/lanes/binary/index.js";
 import { resolveSettings } from "../../../src/convert/payload.js";
 import { planConversion } from "../../../src/convert/plan.js";
-import { PolywireError } from "../../../src/errors/errors.js";
+import { PolywireError } from "../../../src/errors/index.js";
 
 export const BINARY_FORMATS = ["msgpack", "cbor"];
 

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { planBinaryLane } from "../../../src/convert/lanes/binary/index.js";
 import { planConversion } from "../../../src/convert/plan.js";
-import { PolywireError } from "../../../src/errors/errors.js";
+import { PolywireError } from "../../../src/errors/index.js";
 import { DEFAULT_OPTIONS } from "../../../src/formats/options.js";
 import { formatNamed } from "../../../src/formats/table.js";
 import { transformOf } from "../../../src/gateway/routing/transform.js";

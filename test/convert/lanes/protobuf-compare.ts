@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { planConversion, planLane } from "../../../src/convert/plan.js";
 import { contextFor } from "../../../src/convert/settings.js";
-import { PolywireError } from "../../../src/errors/errors.js";
+import { PolywireError } from "../../../src/errors/index.js";
 import { json } from "../../../src/formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../../src/formats/options.js";
 import { JSON_FORMAT, PROTOBUF_FORMAT } from "../../../src/formats/table.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { MAX_ISSUES } from "../../../src/errors/issue.js";
+import { MAX_ISSUES } from "../../../src/errors/index.js";
 import { readDocument } from "../../../src/formats/source/document.js";
 import { compileJsonSchemas } from "../../../src/schemas/json-schema/schema.js";
 import { Tagged, Timestamp } from "../../../src/value/value.js";

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { SourceError } from "../../../src/errors/errors.js";
+import { SourceError } from "../../../src/errors/index.js";
 import { parseJson } from "../../../src/formats/json/index.js";
 import { compileJsonSchemas } from "../../../src/schemas/json-schema/schema.js";
 import { DEFAULT_LIMITS } from "../../../src/value/limits.js";

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { SourceError } from "../../../src/errors/errors.js";
+import { SourceError } from "../../../src/errors/index.js";
 import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { refusal } from "../../support/helpers.js";
 

@@ -6,7 +6,7 @@ import fc from "fast-check";
 import protobuf from "protobufjs";
 import descriptor from "protobufjs/ext/descriptor.js";
 import { describe, expect, it } from "vitest";
-import { SourceError } from "../../../src/errors/errors.js";
+import { SourceError } from "../../../src/errors/index.js";
 import { splitDescriptorSet } from "../../../src/schemas/protobuf/load/descriptors.js";
 import { loadPool, poolFromDescriptors, poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { runThrough } from "../../../src/util/pausable.js";

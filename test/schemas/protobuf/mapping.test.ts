@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { MAX_ISSUES } from "../../../src/errors/issue.js";
+import { MAX_ISSUES } from "../../../src/errors/index.js";
 import { Float, Timestamp } from "../../../src/value/value.js";
 import { contextWith, fromHex, refusal } from "../../support/helpers.js";
 import { conversionsOf } from "./sample.js";

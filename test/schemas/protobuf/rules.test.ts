@@ -1,6 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { SourceError } from "../../../src/errors/errors.js";
-import { MAX_ISSUES } from "../../../src/errors/issue.js";
+import { MAX_ISSUES, SourceError } from "../../../src/errors/index.js";
 import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { compileRules, isRequired } from "../../../src/schemas/protobuf/rules/index.js";
 import { MAX_DEPTH } from "../../../src/value/limits.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { PolywireError } from "../../../src/errors/errors.js";
+import { PolywireError } from "../../../src/errors/index.js";
 import { maxContainers } from "../../../src/value/limits.js";
 import { contextWith, refusal, toHex } from "../../support/helpers.js";
 import { conversionsOf } from "./sample.js";

@@ -1,16 +1,16 @@
+import * as syntax from "../../../formats/json/syntax.js";
 import { readFloat } from "../../../formats/spelling.js";
 import { Float } from "../../../value/value.js";
 import { JsonInput } from "../json-input.js";
-import * as syntax from "../json-syntax.js";
 import { fallBack } from "../lane.js";
 import { BinaryOutput } from "./binary-output.js";
 import type { Dialect } from "./dialects.js";
 import { Nesting } from "./nesting.js";
-import type { ConversionRun } from "./run.js";
+import type { ConversionRun } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, EXACT_DIGITS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
 
-/** JSON bytes to MessagePack or CBOR bytes. Integers past 64 bits are handed over. */
+/** JSON bytes to MessagePack or CBOR bytes. Integers past 64 bits go to the general path. */
 export class FromJson {
   protected readonly input = new JsonInput();
   protected readonly output: BinaryOutput;

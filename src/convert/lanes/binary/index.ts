@@ -7,8 +7,7 @@ import { attempt, type Lane } from "../lane.js";
 import type { Scratch } from "../scratch.js";
 import { BinaryOutput } from "./binary-output.js";
 import { DIALECTS, type Dialect } from "./dialects.js";
-import type { ConversionRun } from "./run.js";
-import { TransformContext } from "./transform.js";
+import { type ConversionRun, TransformContext } from "./transform.js";
 import { TransformingFromJson } from "./transforming-from-json.js";
 import { TransformingToJson } from "./transforming-to-json.js";
 
@@ -84,7 +83,7 @@ export function planBinaryLane(spec: ConversionSpec): Lane | undefined {
     converters.get(pair) ?? new (readsJson ? TransformingFromJson : TransformingToJson)(dialect);
   converters.set(pair, converter);
   const release = (): void => converter.release();
-  // The schema judges a reply before fields are omitted or renamed, which takes a pass of its own.
+  // The schema checks a reply before fields are omitted or renamed, which takes a pass of its own.
   const takesTwoPasses = validates && !readsJson && Boolean(transform.omit ?? transform.renameAfter);
   const job = planJob(spec, dialect, transform, validates && !takesTwoPasses);
   const convert = (bytes: Uint8Array): Uint8Array => converter.convert(bytes, job());

@@ -1,7 +1,7 @@
 import type { JsonType } from "../../../value/layout.js";
 import { ABSENT, type Dialect, type Heads, SIGNED } from "./dialects.js";
 
-/** What a first byte starts. Zero is a timestamp, or what the lane hands over: other tags, half floats, chunks. */
+/** What a first byte starts. Zero is a timestamp, or what the lane falls back: other tags, half floats, chunks. */
 export const TEXT = 1;
 export const UNSIGNED = 2;
 export const MAP = 3;

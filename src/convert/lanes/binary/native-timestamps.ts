@@ -1,7 +1,7 @@
 /** Timestamps in MessagePack (extension -1) and CBOR (tags 0 and 1). */
+import { QUOTE } from "../../../formats/json/syntax.js";
 import { JsonInput } from "../json-input.js";
 import { JsonOutput } from "../json-output.js";
-import { QUOTE } from "../json-syntax.js";
 import { fallBack } from "../lane.js";
 import type { Scratch } from "../scratch.js";
 import { instant, takeTimestamp, writeTimestamp } from "../timestamps.js";
@@ -54,7 +54,7 @@ export function writeNativeTimestamp(output: BinaryOutput, seconds: number, nano
   }
 }
 
-/** Puts the extension at `start` in `instant`, and returns where it ends. Any other item is handed over. */
+/** Puts the extension at `start` in `instant`, and returns where it ends. Any other item goes to the general path. */
 export function readExtension({ view, length }: Scratch, start: number): number {
   const form = view.getUint16(start);
   const isLong = view.getUint32(start) >>> 8 === LONG_FORM;

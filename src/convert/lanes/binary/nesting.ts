@@ -7,7 +7,7 @@ const SLOT_BITS = 13;
 const SPAN_BYTES = 8;
 const PROTO_KEY = Buffer.from("__proto__");
 
-/** Hands over where the general path refuses a body's shape: depth, number of containers and values, duplicate keys. */
+/** Falls back where the general path refuses a body's shape: depth, number of containers and values, duplicate keys. */
 export class Nesting {
   depth = 0;
   private mostDepth = 0;

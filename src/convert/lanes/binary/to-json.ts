@@ -1,7 +1,7 @@
+import * as syntax from "../../../formats/json/syntax.js";
 import { formatFloat } from "../../../formats/spelling.js";
 import { Float } from "../../../value/value.js";
 import { JsonOutput } from "../json-output.js";
-import * as syntax from "../json-syntax.js";
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 import { instant, writeTimestamp } from "../timestamps.js";
@@ -9,13 +9,13 @@ import type { Dialect } from "./dialects.js";
 import * as item from "./item-table.js";
 import { EPOCH_TAG, readDateText, readExtension, TEXT_TAG } from "./native-timestamps.js";
 import { Nesting } from "./nesting.js";
-import type { ConversionRun } from "./run.js";
+import type { ConversionRun } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, OPEN_LIST, OPEN_MAP, QUOTE } = syntax;
 const BREAK = 0xff;
 const { TEXT, UNSIGNED, MAP, LIST, FLOAT, NULL, FALSE, TRUE, NEGATIVE, BYTES, isInteger } = item;
 
-/** MessagePack or CBOR bytes to JSON bytes. A key that is neither text nor an integer is handed over. */
+/** MessagePack or CBOR bytes to JSON bytes. A key that is neither text nor an integer goes to the general path. */
 export class ToJson {
   private readonly input = new Scratch();
   protected readonly output = new JsonOutput();
@@ -128,7 +128,7 @@ export class ToJson {
     else this.output.integer64(high < 0 ? fallBack() : ~high, ~this.low(entry), true);
   }
 
-  /** The integer whose head has just been read. One past 2^53 is handed over. */
+  /** The integer whose head has just been read. One past 2^53 goes to the general path. */
   protected safeInteger(entry: number): number {
     const kind = entry & 15;
     const width = widthOf(entry);

@@ -6,6 +6,7 @@ import {
   type JsonType,
   type Layout,
 } from "../../../value/layout.js";
+import type { Limits } from "../../../value/limits.js";
 import { ANY, type Shape, shapeUnder } from "../../../value/shape.js";
 import { below, endsHere, namesAny, type Pointer } from "../../omit.js";
 import { type KeyStyle, renamedKey } from "../../rename-keys.js";
@@ -111,7 +112,7 @@ export class TransformNode {
     this.dependsOnIndex = namesAny(pointers, "index");
   }
 
-  /** The branch of a union that a value's type decides. Where its content must decide, it hands over. */
+  /** The branch of a union that a value's type decides. Where its content must decide, it falls back. */
   narrow(type: JsonType): TransformNode | undefined {
     if (this.byType.has(type)) return this.byType.get(type);
     let { layout } = this;
@@ -235,3 +236,20 @@ export class TransformNode {
     return new Member(name, isOmitted, inner);
   }
 }
+
+/** What one run of a converter is to do. */
+export interface ConversionRun {
+  readonly limits: Limits;
+  readonly pretty: boolean;
+  /** Fall back for a body that `JSON.parse` would not read exactly. */
+  readonly needsExactParse: boolean;
+  readonly skipsUnknown: boolean;
+  /** For a body that is a list, and for any other. `omit` applies to each record of a list too. */
+  readonly forList: TransformNode | undefined;
+  readonly forOthers: TransformNode | undefined;
+  /** Where the spans of members lie. */
+  readonly keys: Scratch;
+}
+
+export const narrowed = (transform: TransformNode, type: JsonType): TransformNode | undefined =>
+  transform.isDecided ? transform : transform.narrow(type);

@@ -1,21 +1,17 @@
-import type { JsonType } from "../../../value/layout.js";
+import * as syntax from "../../../formats/json/syntax.js";
 import { takeBase64 } from "../base64.js";
-import * as syntax from "../json-syntax.js";
 import { jsonText } from "../json-text.js";
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 import { instant, takeTimestamp } from "../timestamps.js";
 import { FromJson } from "./from-json.js";
 import { writeNativeTimestamp } from "./native-timestamps.js";
-import type { ConversionRun } from "./run.js";
 import type { Member, TransformNode } from "./transform.js";
+import { type ConversionRun, narrowed } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, COLON, EXACT_DIGITS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
 
-const narrowed = (transform: TransformNode, type: JsonType): TransformNode | undefined =>
-  transform.isDecided ? transform : transform.narrow(type);
-
-/** `FromJson` with `keys`, `nativeTypes` and `structs`. Wherever they change nothing, that takes over. */
+/** `FromJson` with `keys`, `nativeTypes` and `structs`. Parts that these do not change use the plain methods. */
 export class TransformingFromJson extends FromJson {
   private job!: ConversionRun;
   /** The input with its keys in the schema's style, up to `renamedUpTo`. */

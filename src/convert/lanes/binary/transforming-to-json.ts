@@ -1,20 +1,16 @@
-import type { JsonType } from "../../../value/layout.js";
-import * as syntax from "../json-syntax.js";
+import * as syntax from "../../../formats/json/syntax.js";
 import { jsonText } from "../json-text.js";
 import { fallBack } from "../lane.js";
 import * as item from "./item-table.js";
-import type { ConversionRun } from "./run.js";
 import { ToJson } from "./to-json.js";
 import type { Member, TransformNode } from "./transform.js";
+import { type ConversionRun, narrowed } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, OPEN_LIST, OPEN_MAP } = syntax;
 const { LIST, MAP, NULL, isInteger } = item;
 
 /** The keys that one map may lose. They are compared with each other, since a duplicate is a fault even there. */
 const MOST_DROPPED_KEYS = 64;
-
-const narrowed = (transform: TransformNode, type: JsonType): TransformNode | undefined =>
-  transform.isDecided ? transform : transform.narrow(type);
 
 /** `ToJson` with `keys`, `omit`, `nativeTypes` and `structs`. Wherever they change nothing, that takes over. */
 export class TransformingToJson extends ToJson {

@@ -2,7 +2,7 @@
  * JSON in `input` to protobuf in `wire`. Each reader starts at its value, with white space skipped.
  * `depth` counts the containers around that value, and `base` is the first mark that is free.
  */
-import * as syntax from "../json-syntax.js";
+import * as syntax from "../../../formats/json/syntax.js";
 import { fallBack } from "../lane.js";
 import { readFieldMask } from "./field-mask.js";
 import { sortFields } from "./order.js";

@@ -1,8 +1,8 @@
 /** One JSON scalar to the wire, without its tag. */
+import * as syntax from "../../../formats/json/syntax.js";
 import type { Field } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32 } from "../../../value/decimals.js";
 import { takeBase64 } from "../base64.js";
-import * as syntax from "../json-syntax.js";
 import { fallBack } from "../lane.js";
 import { Token } from "./names.js";
 import type { EnumPlan, FieldPlan } from "./tables.js";

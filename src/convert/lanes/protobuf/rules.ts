@@ -158,7 +158,7 @@ function decodeView({ plan, watched: all }: View, end: number): Message {
   return message;
 }
 
-/** Undefined for a type without rules. The check hands over when one is broken. */
+/** Undefined for a type without rules. The check falls back when one is broken. */
 export function planRuleCheck(type: MessageType): (() => void) | undefined {
   const rules = rulesOf(type);
   if (!rules) return undefined;

@@ -88,7 +88,7 @@ export class FieldPlan {
     this.enum = enumType && enumPlan(enumType);
   }
 
-  /** Planned on first use, since types can be recursive. Groups are handed over. */
+  /** Planned on first use, since types can be recursive. Groups go to the general path. */
   get message(): MessagePlan {
     return this.child ?? this.planChild();
   }

@@ -1,5 +1,5 @@
 /** Timestamp and Duration, between their text and their two fields. */
-import * as syntax from "../json-syntax.js";
+import * as syntax from "../../../formats/json/syntax.js";
 import { fallBack } from "../lane.js";
 import { instant, takeDigits, takeNanos, takeTimestamp, writeNanos, writeTimestamp } from "../timestamps.js";
 import * as workspace from "./workspace.js";

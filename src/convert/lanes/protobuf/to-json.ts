@@ -2,8 +2,8 @@
  * Protobuf in `wire` to JSON in `output`. `depth` counts the containers around a value, and `base` is the
  * first mark that is free. Every member and item is followed by a comma, which closing takes back.
  */
+import * as syntax from "../../../formats/json/syntax.js";
 import { LENGTH } from "../../../schemas/protobuf/wire/scalars.js";
-import * as syntax from "../json-syntax.js";
 import { fallBack } from "../lane.js";
 import { writeFieldMask } from "./field-mask.js";
 import { findRun, sortFields } from "./order.js";

@@ -93,7 +93,7 @@ class Marks {
     return this.visit;
   }
 
-  /** Hands over the second time. */
+  /** Falls back if it is called twice for one field. */
   once(index: number, stamp: number): void {
     if (this.stamps[index] === stamp) fallBack();
     this.stamps[index] = stamp;

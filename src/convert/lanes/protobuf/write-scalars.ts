@@ -1,7 +1,7 @@
 /** One scalar on the wire to JSON. */
+import * as syntax from "../../../formats/json/syntax.js";
 import type { Field } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32, shortestFloat32 } from "../../../value/decimals.js";
-import * as syntax from "../json-syntax.js";
 import { fallBack } from "../lane.js";
 import { Token } from "./names.js";
 import type { EnumPlan, FieldPlan } from "./tables.js";

@@ -1,8 +1,7 @@
 /** Avro's schema resolution, from bytes to bytes: a value would forget which branch of a union it took. */
 import { isUtf8 } from "node:buffer";
 import { asBuffer } from "../../../bytes/buffers.js";
-import { quote, tooLarge } from "../../../errors/errors.js";
-import { IssueError } from "../../../errors/issue.js";
+import { IssueError, quote, tooLarge } from "../../../errors/index.js";
 import { AvroOutput } from "../../../formats/avro/output.js";
 import { AvroReader } from "../../../formats/avro/reader.js";
 import {
@@ -13,7 +12,7 @@ import {
   type RecordType,
 } from "../../../formats/avro/types.js";
 import { AvroWriter } from "../../../formats/avro/writer.js";
-import { prependKey } from "../../../value/paths.js";
+import { atKey, prependKey } from "../../../value/paths.js";
 import { Float, type Value } from "../../../value/value.js";
 import { allowLoss } from "../../loss.js";
 import type { SchemaContext } from "../../schema.js";
@@ -53,14 +52,6 @@ export class AvroMigration extends AvroOutput {
     return type.kind === "union" ? type.branches[this.input.count()] : type;
   }
 
-  private below(key: Value, action: () => void): void {
-    try {
-      action();
-    } catch (error) {
-      throw prependKey(key, error);
-    }
-  }
-
   private record(from: RecordType, to: RecordType): void {
     const { input, context } = this;
     // Where each of the writer's fields starts, as far as is known. Fields in order are passed only once.
@@ -75,7 +66,7 @@ export class AvroMigration extends AvroOutput {
       const index = sources[at];
       if (index !== undefined) {
         seek(index);
-        this.below(from.fields[index].name, () => this.migrate(from.fields[index].type, field.type));
+        atKey(from.fields[index].name, () => this.migrate(from.fields[index].type, field.type));
         starts[index + 1] = input.offset;
       } else if (field.default) this.append(field.default);
       else
@@ -88,7 +79,7 @@ export class AvroMigration extends AvroOutput {
       seek(index);
       const { name, type } = from.fields[index];
       if (this.branchOf(type).kind !== "null")
-        this.below(name, () => allowLoss(context, "the target version has no such field"));
+        atKey(name, () => allowLoss(context, "the target version has no such field"));
     }
     seek(from.fields.length);
     // Defaults can make a long list of tiny records huge.
@@ -103,7 +94,7 @@ export class AvroMigration extends AvroOutput {
       for (const end = index + count; index < end; index++) {
         const key = from.kind === "map" ? this.input.sized() : undefined;
         if (key) this.sized(key);
-        this.below(key ? asBuffer(key).toString() : index, () => this.migrate(from.member, to.member));
+        atKey(key ? asBuffer(key).toString() : index, () => this.migrate(from.member, to.member));
       }
     }
     this.long(0);

@@ -1,23 +1,16 @@
 /** Which types and fields of two Avro schemas pair up. A writer's aliases count too, for the way back. */
-import type { AvroType, NamedType, RecordType } from "../../../formats/avro/types.js";
+import type { AvroType, RecordType } from "../../../formats/avro/types.js";
+import { PROMOTIONS, shortNameOf } from "../../../formats/avro/types.js";
 import { cached } from "../../../util/memoize.js";
-
-const PROMOTIONS: Partial<Record<AvroType["kind"], readonly AvroType["kind"][]>> = {
-  int: ["long", "float", "double"],
-  long: ["float", "double"],
-  float: ["double"],
-  string: ["bytes"],
-  bytes: ["string"],
-};
-
-const shortName = ({ name }: NamedType): string => name.slice(name.lastIndexOf(".") + 1);
 
 function sameKind(from: AvroType, to: AvroType): boolean {
   if (from.kind !== to.kind) return false;
   if (!("name" in from && "name" in to)) return true;
   if ("size" in from && "size" in to && from.size !== to.size) return false;
   return (
-    shortName(from) === shortName(to) || to.aliases.includes(from.name) || from.aliases.includes(to.name)
+    shortNameOf(from.name) === shortNameOf(to.name) ||
+    to.aliases.includes(from.name) ||
+    from.aliases.includes(to.name)
   );
 }
 

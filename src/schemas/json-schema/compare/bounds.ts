@@ -1,5 +1,5 @@
 /** The keywords that limit a value without looking at it through another schema. */
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import {
   compare,
   formatNumber,

@@ -1,5 +1,5 @@
 /** Proves that a reader's JSON Schema accepts all that a writer's allows, or says where the proof stops. */
-import { pointer } from "../../../errors/issue.js";
+import { pointer } from "../../../errors/index.js";
 import { equalityKey } from "../../../value/equality.js";
 import type { Value } from "../../../value/value.js";
 import type { ComparisonBudget, Roles } from "../../comparison.js";

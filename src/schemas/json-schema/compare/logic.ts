@@ -85,7 +85,7 @@ function conditionHolds(
   return (follows("then") || excludes(proof, written, condition)) && (follows("else") || meets(condition));
 }
 
-/** The keywords that judge the same value by other schemas. */
+/** The keywords that check the same value by other schemas. */
 export function* logicProblems(proof: Proof, written: Typed, target: SchemaLocation): Iterable<string> {
   const isNew = (...keywords: string[]): boolean =>
     keyword(target, keywords[0]) !== undefined &&

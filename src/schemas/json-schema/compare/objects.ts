@@ -1,4 +1,4 @@
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import { keyword } from "../alternatives.js";
 import type { SchemaLocation } from "../schema-index.js";
 import { boundProblems } from "./bounds.js";
@@ -13,7 +13,7 @@ const MAYBE_APPLIED = [...ALWAYS_APPLIED, ...CONDITIONAL, "anyOf", "oneOf"];
 const saysNothing = (place: SchemaLocation): boolean =>
   place.value !== false && assertionsOf(place).length === 0;
 
-/** The schemas under `properties` and `patternProperties` that judge a property. */
+/** The schemas under `properties` and `patternProperties` that check a property. */
 function declaredFor(proof: Proof, side: Side, place: SchemaLocation, name: string): SchemaLocation[] {
   const patterns = namesIn(place, "patternProperties");
   proof.budget.spend(1 + patterns.length);
@@ -24,7 +24,7 @@ function declaredFor(proof: Proof, side: Side, place: SchemaLocation, name: stri
   ].filter((part) => part !== undefined);
 }
 
-/** What is sure to judge a property that neither the writer's schema nor any that it applies declares. */
+/** What is sure to check a property that neither the writer's schema nor any that it applies declares. */
 function restOf(proof: Proof, place: SchemaLocation, name?: string): SchemaLocation[] {
   const { writer } = proof;
   const additional = writer.parts(place, "additionalProperties");

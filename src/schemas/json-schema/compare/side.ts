@@ -1,4 +1,4 @@
-import { PolywireError } from "../../../errors/errors.js";
+import { PolywireError } from "../../../errors/index.js";
 import { runThrough } from "../../../util/pausable.js";
 import { countValues, type Value } from "../../../value/value.js";
 import { type ComparisonBudget, TooComplex } from "../../comparison.js";
@@ -11,7 +11,7 @@ import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "../dialects.js";
 import { SchemaIndex, type SchemaLocation } from "../schema-index.js";
 import { type Node, Validation } from "../validation.js";
 
-/** The schema has been compiled once already, which is when its faults were reported. */
+/** The schema has been compiled once already, which is when its issues were reported. */
 const OPTIONS: CompileOptions = { onUnsupportedRule: () => undefined, linearPatternsOnly: true };
 
 const SAME_VALUE = ["$ref", "allOf", "anyOf", "oneOf", "not", "if", "then", "else"];
@@ -29,7 +29,7 @@ export function namesIn(place: SchemaLocation, name: string): string[] {
   return value instanceof Map ? [...value.keys()].map(String) : Array.isArray(value) ? value.map(String) : [];
 }
 
-/** One of the two schemas in a comparison: finds its parts, and lets the validator judge values by them. */
+/** One of the two schemas in a comparison: finds its parts, and lets the validator check values by them. */
 export class Side {
   readonly root: SchemaLocation;
   /** Whether it has a `$dynamicRef`, whose target depends on the way that a value came. */

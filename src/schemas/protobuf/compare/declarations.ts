@@ -51,7 +51,7 @@ export function reservesName(
   return reservedNames.includes(name);
 }
 
-/** A member that is gone. `owner` is undefined for an imported type, whose own subject judges removals. */
+/** A member that is gone. `owner` is undefined for an imported type, whose own subject checks removals. */
 export function* removalChanges(
   place: string,
   { name, number }: Member,

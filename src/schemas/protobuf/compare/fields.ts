@@ -1,4 +1,4 @@
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import type { Comparison } from "../../comparison.js";
 import type { Field } from "../model.js";
 

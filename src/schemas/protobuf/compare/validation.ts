@@ -103,7 +103,7 @@ export function messageRuleChanges(
   return directed(before.fullName, was, is, comparison);
 }
 
-/** Whether a message is refused without the field. Rules also judge the zero value of one without presence. */
+/** Whether a message is refused without the field. Rules also check the zero value of one without presence. */
 export function mustBeSet(owner: MessageType, field: Field, { rules }: Comparison): boolean {
   if (field.required) return true;
   if (rules === "wire" || field.options.size === 0) return false;

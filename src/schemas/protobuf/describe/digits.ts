@@ -1,4 +1,4 @@
-/** Patterns for whole numbers in text, which `minimum` and `maximum` do not judge. */
+/** Patterns for whole numbers in text, which `minimum` and `maximum` do not check. */
 
 const anyDigits = (count: number): string => (count > 1 ? `[0-9]{${count}}` : "[0-9]".repeat(count));
 const digit = (low: number, high: number): string => (low === high ? `${low}` : `[${low}-${high}]`);

@@ -11,12 +11,12 @@ import {
   suffixOf,
   type View,
 } from "../../description.js";
-import { is64Bit, outputName, zeroElement } from "../fields.js";
+import { is64Bit, outputName, rulesUnder, zeroElement } from "../fields.js";
 import type { EnumType, Field, MessageType, ScalarType } from "../model.js";
 import { readOwnRules } from "../rules/message.js";
 import { FIELD_OPTION, hasRequiredBehavior, isRequiredByRule } from "../rules/presence.js";
 import { isNullValue, type Spelling, spellingOf } from "../spellings.js";
-import { elementRules, rulesUnder, spellings } from "./rules.js";
+import { elementRules, spellings } from "./rules.js";
 
 const WELL_KNOWN: Partial<Record<Spelling, Node>> = {
   Any: { type: "object", properties: { "@type": { type: "string" } }, additionalProperties: true },

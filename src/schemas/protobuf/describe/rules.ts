@@ -1,7 +1,7 @@
 /** `buf.validate` rules as JSON Schema keywords. One that has no keyword is left to `x-buf-validate`. */
 import { Float, type Value, type ValueMap } from "../../../value/value.js";
 import { all, type Node, type View } from "../../description.js";
-import { enumTable, is64Bit } from "../fields.js";
+import { enumTable, is64Bit, rulesUnder } from "../fields.js";
 import type { Field } from "../model.js";
 import { rangePattern } from "./digits.js";
 
@@ -14,11 +14,6 @@ const STRING_FORMATS: Readonly<Record<string, string>> = {
   uri_ref: "uri-reference",
   uuid: "uuid",
 };
-
-export function rulesUnder(rules: Value | undefined, key: string): ValueMap {
-  const inner = rules instanceof Map ? rules.get(key) : undefined;
-  return inner instanceof Map ? inner : new Map();
-}
 
 const literal = (text: Value): string => String(text).replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
 

@@ -1,5 +1,5 @@
 /** The rules on the names and numbers inside one message or enum. */
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import {
   camelCase,
   type Declaration,

@@ -2,7 +2,7 @@
  * Reads encoded FileDescriptorProtos; the numbers here are the field numbers of descriptor.proto.
  * protobufjs's `Root.fromDescriptor` is not used, as it drops custom options and lines.
  */
-import { quote, SourceError } from "../../../errors/errors.js";
+import { quote, SourceError } from "../../../errors/index.js";
 import { type Fail, utf8Text, WireMessage } from "../wire/raw-message.js";
 import { unescapeString } from "./literals.js";
 import {

@@ -2,8 +2,9 @@
 import { readFileSync, realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { decodeText } from "../../../bytes/text.js";
-import { messageOf, quote, SourceError } from "../../../errors/errors.js";
+import { messageOf, quote, SourceError } from "../../../errors/index.js";
 import type { FileSnapshot } from "../../../formats/source/file-snapshot.js";
+import { foldersAbove } from "../../../formats/source/files.js";
 import { type Pausable, runThrough } from "../../../util/pausable.js";
 import { bundledFile, isBundled, isLibrary } from "./bundled.js";
 import { parsingProto } from "./parse.js";
@@ -39,12 +40,6 @@ function identityOf(path: string): string | undefined {
 
 function holds(folder: string, path: string): boolean {
   return resolve(path).startsWith(join(resolve(folder), sep));
-}
-
-function foldersAbove(path: string): string[] {
-  const folders = [dirname(resolve(path))];
-  while (dirname(folders[0]) !== folders[0]) folders.unshift(dirname(folders[0]));
-  return folders;
 }
 
 export class SourceTree {
@@ -87,7 +82,8 @@ export class SourceTree {
 
   /** For a folder that is not the import root: looks above the importer, then among the given files. */
   findNearby({ name, line }: ImportRecord, importer: FileRecord): FileRecord | undefined {
-    const folders = importer.compiled || isBundled(importer) ? [] : foldersAbove(importer.path);
+    const folders =
+      importer.compiled || isBundled(importer) ? [] : foldersAbove(resolve(importer.path)).reverse();
     const above = folders.flatMap((folder) => this.identityOf(join(folder, name)) ?? []);
     const paths = above.length > 0 ? [...new Set(above)] : this.endingIn(name).map(({ path }) => path);
     if (paths.length > 1 && !isBundled(importer)) {

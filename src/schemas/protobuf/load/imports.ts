@@ -1,5 +1,5 @@
 /** Follows imports from file to file. */
-import { quote, SourceError } from "../../../errors/errors.js";
+import { quote, SourceError } from "../../../errors/index.js";
 import { bundledFile } from "./bundled.js";
 import type { FileRecord, ImportRecord } from "./records.js";
 

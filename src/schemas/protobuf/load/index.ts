@@ -1,5 +1,5 @@
 /** Loads protobuf schemas. Source and descriptors become the same records, which one linker joins. */
-import { SourceError } from "../../../errors/errors.js";
+import { SourceError } from "../../../errors/index.js";
 import { FileSnapshot } from "../../../formats/source/file-snapshot.js";
 import { mapPausably, type Pausable, runThrough } from "../../../util/pausable.js";
 import type { Pool } from "../model.js";

@@ -1,5 +1,5 @@
 /** Constants of the protobuf language, read exactly. */
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import type { Field, Scalar } from "../model.js";
 import { type Fail, utf8Text } from "../wire/raw-message.js";
 import type { Literal } from "./records.js";

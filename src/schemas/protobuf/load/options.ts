@@ -1,5 +1,5 @@
 /** Gives options their types, from source or from bytes, by the definition of the options message. */
-import { SourceError } from "../../../errors/errors.js";
+import { SourceError } from "../../../errors/index.js";
 import type { Field, MessageType, Scalar } from "../model.js";
 import { type Fail, readFields, readPacked, utf8Text, type WireValue } from "../wire/raw-message.js";
 import { LENGTH, START_GROUP, wireTypeOf } from "../wire/scalars.js";

@@ -1,5 +1,5 @@
 /** The syntax of a .proto file's top level. */
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import { type Pausable, runThrough } from "../../../util/pausable.js";
 import { acceptOption } from "./parse-options.js";
 import { TypeParser } from "./parse-types.js";

@@ -1,4 +1,4 @@
-import { SourceError } from "../../../errors/errors.js";
+import { SourceError } from "../../../errors/index.js";
 import { once } from "../../../util/memoize.js";
 import { type Pausable, runThrough } from "../../../util/pausable.js";
 import type { CompiledText } from "../../language.js";

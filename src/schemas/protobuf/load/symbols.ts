@@ -1,5 +1,5 @@
 /** Every declared name, and protobuf's rules for finding one from inside a scope. */
-import { quote, SourceError } from "../../../errors/errors.js";
+import { quote, SourceError } from "../../../errors/index.js";
 import type { EnumType, Field, MessageType } from "../model.js";
 import type { Fail } from "../wire/raw-message.js";
 import type { ImportGraph } from "./imports.js";

@@ -2,7 +2,7 @@
  * The tokens of a .proto file. protobufjs's parser is not used: it keeps no line for a definition, rounds
  * 64-bit constants, and does not tell a string from a name in an option's value.
  */
-import { quote, SourceError } from "../../../errors/errors.js";
+import { quote, SourceError } from "../../../errors/index.js";
 import { type Fail, utf8Text } from "../wire/raw-message.js";
 import { parseInteger, unescapeString } from "./literals.js";
 import { MAX_NESTING, MAX_WORD_LENGTH, tidyComment } from "./records.js";

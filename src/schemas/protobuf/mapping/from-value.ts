@@ -1,6 +1,6 @@
 /** A value, in ProtoJSON or with native types, to a message. */
 import * as z from "zod";
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import { tooDeep } from "../../../value/limits.js";
 import { describeValue, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
@@ -33,8 +33,8 @@ function keySegment(key: Value): string {
 }
 
 /**
- * Checks types but no rules, and leaves what it finds in `issues`. A default stands in for each misfit,
- * so that the result is always well typed and the rules can still run over it.
+ * Checks types, not rules, and adds what is wrong to `issues`. A field of the wrong type gets its default value, so
+ * that the rules can still run and one response lists every problem.
  */
 export class ValueReader implements Reading {
   constructor(

@@ -1,5 +1,6 @@
-/** The words of a refusal: what was found, and what may have been meant. */
-import { quote } from "../../../errors/errors.js";
+/** Parts of an error message: the value that was found, and the name that may have been meant. */
+import { distance as editDistance } from "fastest-levenshtein";
+import { quote } from "../../../errors/index.js";
 import { describeValue, Float, type Value } from "../../../value/value.js";
 
 const LONGEST_SHOWN = 40;
@@ -13,18 +14,6 @@ export function show(value: Value): string {
   if (!(value instanceof Float)) return describeValue(value);
   const text = value.literal ?? String(value.value);
   return text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text;
-}
-
-function editDistance(from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, index) => index);
-  for (let i = 0; i < from.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < to.length; j++) {
-      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (from[i] === to[j] ? 0 : 1)));
-    }
-    row = next;
-  }
-  return row[to.length];
 }
 
 /** A clause that names the closest of `names`, or nothing when none is close. */

@@ -1,5 +1,5 @@
 /** Undoes the spellings of scalars. What cannot be undone comes back in a form that its check refuses. */
-import { fromBase64 } from "../../../bytes/base64.js";
+import { fromBase64 } from "../../../bytes/buffers.js";
 import { exactInteger, isDecimal, nearestFloat32, shortestFloat32 } from "../../../value/decimals.js";
 import { Float, type Value } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";

@@ -1,5 +1,5 @@
 /** Reads the well-known types that are not spelled as a map of their fields. */
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import { parseTimestamp } from "../../../value/timestamp.js";
 import { Float, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
@@ -23,7 +23,7 @@ export interface Reading {
   message(type: MessageType, value: Value): Message;
   field(field: Field, value: Value): FieldValue | undefined;
   unknownKey(type: MessageType, key: Value): void;
-  /** Records that `found` is not what was expected, and returns a message to stand in for it. */
+  /** Records that `found` is not what was expected, and returns an empty message to use instead. */
   mismatch(expected: string, found: Value): Message;
 }
 

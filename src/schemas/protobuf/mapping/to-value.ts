@@ -1,8 +1,6 @@
 /** A message to a value: canonical ProtoJSON, or the same names with native types. */
-import { toBase64 } from "../../../bytes/base64.js";
-import { NO_BYTES } from "../../../bytes/buffers.js";
-import { PolywireError, quote, unrepresentable } from "../../../errors/errors.js";
-import type { PathSegment } from "../../../errors/issue.js";
+import { NO_BYTES, toBase64 } from "../../../bytes/buffers.js";
+import { type PathSegment, PolywireError, quote, unrepresentable } from "../../../errors/index.js";
 import { Budget } from "../../../formats/budget.js";
 import { countSteps } from "../../../util/inline-work.js";
 import { doubleAsText, shortestFloat32 } from "../../../value/decimals.js";

@@ -1,11 +1,11 @@
-import { SourceError } from "../../../errors/errors.js";
+import { SourceError } from "../../../errors/index.js";
 import type { Value, ValueMap } from "../../../value/value.js";
 import type { CompileOptions } from "../../schema.js";
 import type { Definition } from "../model.js";
 
 const LEGACY_OPTIONS = ["validate.rules", "validate.required"];
 
-/** One level of a rule option. Keys are ticked off as they are read, so none can be overlooked. */
+/** One level of a rule option. It records which keys were read, so that an unsupported one is reported. */
 export class Declared {
   private readonly unread: ValueMap;
   private readonly children: Declared[] = [];

@@ -1,5 +1,5 @@
 /** Enforces `buf.validate` rules and `google.api.field_behavior = REQUIRED`. */
-import type { Issue } from "../../../errors/issue.js";
+import type { Issue } from "../../../errors/index.js";
 import type { CompileOptions } from "../../schema.js";
 import type { Message, MessageType } from "../model.js";
 import { readOwnRules } from "./message.js";

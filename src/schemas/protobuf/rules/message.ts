@@ -1,5 +1,5 @@
 /** Reads the rules that one message type declares, without those of the types inside it. */
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import type { CompileOptions } from "../../schema.js";
 import { isSet, zeroElement } from "../fields.js";
 import type { Field, FieldValue, Message, MessageType, Oneof } from "../model.js";

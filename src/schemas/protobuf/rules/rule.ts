@@ -1,4 +1,4 @@
-import { type Issue, MAX_ISSUES } from "../../../errors/issue.js";
+import { type Issue, MAX_ISSUES } from "../../../errors/index.js";
 import type { Field, FieldValue, MapKey } from "../model.js";
 
 export type Step = Field | { readonly index: number } | { readonly key: MapKey };
@@ -9,7 +9,7 @@ export type FieldPath = readonly Step[];
 /** A condition on a value. Nearly every value passes, so the verdict is separate from the reasons. */
 export interface Rule<T = FieldValue> {
   holds(value: T): boolean;
-  /** Adds the faults of a value that does not hold, with paths that start at that value. */
+  /** Adds the issues of a value that does not hold, with paths that start at that value. */
   explain(value: T, issues: Issue<FieldPath>[]): void;
 }
 
@@ -43,7 +43,7 @@ export function unless<T>(isExempt: (value: T) => boolean, rules: readonly Rule<
   return [{ holds: (value) => isExempt(value) || holds(value), explain }];
 }
 
-/** Puts a step in front of the faults from `start` on. Paths grow outwards, so valid values build none. */
+/** Puts a step in front of the issues from `start` on. Paths grow outwards, so valid values build none. */
 export function prefixIssues(issues: Issue<FieldPath>[], start: number, step: Step): void {
   for (let at = start; at < issues.length; at++) {
     issues[at] = { path: [step, ...issues[at].path], message: issues[at].message };

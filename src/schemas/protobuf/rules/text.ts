@@ -1,9 +1,8 @@
 /** Rules for strings and bytes. */
 import { isUtf8 } from "node:buffer";
-import { toBase64 } from "../../../bytes/base64.js";
-import { asBuffer } from "../../../bytes/buffers.js";
+import { asBuffer, toBase64 } from "../../../bytes/buffers.js";
 import { countCodePoints } from "../../../bytes/text.js";
-import { messageOf, quote } from "../../../errors/errors.js";
+import { messageOf, quote } from "../../../errors/index.js";
 import { compileRe2Pattern } from "../../patterns/index.js";
 import { equalityRules, membershipRules, type Operand, sizeRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";

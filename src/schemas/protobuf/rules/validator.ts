@@ -1,5 +1,5 @@
 import * as z from "zod";
-import type { Issue } from "../../../errors/issue.js";
+import type { Issue } from "../../../errors/index.js";
 import type { Field, FieldValue, MapKey, Message } from "../model.js";
 import type { OwnRules } from "./message.js";
 import { allOf, explainAt, type FieldPath, isFull, prefixIssues } from "./rule.js";

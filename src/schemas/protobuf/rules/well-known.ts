@@ -1,5 +1,5 @@
 /** Rules for Duration, Timestamp, Any and FieldMask. */
-import { quote } from "../../../errors/errors.js";
+import { quote } from "../../../errors/index.js";
 import { formatNanos, formatTimestamp, fromEpochNanos, NANOS_PER_SECOND } from "../../../value/timestamp.js";
 import type { Value } from "../../../value/value.js";
 import type { Message } from "../model.js";

@@ -1,9 +1,10 @@
 import type { Value, ValueMap } from "../../../value/value.js";
 import type { Draft, SamplePath } from "../../sampling/draft.js";
 import { asNumber, sampleCount, sampleText } from "../../sampling/leaves.js";
+import { rulesUnder } from "../fields.js";
 import type { Field, MessageType, ScalarType } from "../model.js";
 import { isNullValue, spellingOf, typeOfUrl } from "../spellings.js";
-import { listUnder, rulesUnder, sampleEnum, sampleScalar, sampleTime } from "./scalars.js";
+import { listUnder, sampleEnum, sampleScalar, sampleTime } from "./scalars.js";
 
 const ANY_CONTENT = "type.googleapis.com/google.protobuf.StringValue";
 

@@ -1,23 +1,18 @@
 /** ProtoJSON leaves that meet their buf.validate rules. */
-import { toBase64 } from "../../../bytes/base64.js";
-import { asBuffer } from "../../../bytes/buffers.js";
+import { asBuffer, toBase64 } from "../../../bytes/buffers.js";
 import { compare, isJsonNumber } from "../../../value/numbers.js";
 import { formatTimestamp, parseTimestamp } from "../../../value/timestamp.js";
 import { Timestamp, type Value, type ValueMap } from "../../../value/value.js";
 import type { Draft, SamplePath } from "../../sampling/draft.js";
 import { anyNumber, asNumber, sampleNumber, sampleText } from "../../sampling/leaves.js";
 import { INSTANT } from "../../sampling/words.js";
+import { rulesUnder } from "../fields.js";
 import type { EnumType, ScalarType } from "../model.js";
 import { formatDuration } from "../spellings.js";
 
 const BOUNDS = { gt: [1], gte: [0, 1], lt: [-1], lte: [-1, 0] };
 const SECOND = 1_000_000_000n;
 const ADDRESS_BYTES = { ip: 4, ipv4: 4, ipv6: 16, uuid: 16 };
-
-export function rulesUnder(rules: ReadonlyMap<Value, Value>, key: string): ValueMap {
-  const inner = rules.get(key);
-  return inner instanceof Map ? inner : new Map();
-}
 
 export function listUnder(rules: ValueMap, key: string): Value[] {
   const value = rules.get(key);

@@ -1,7 +1,7 @@
 import protobuf, { type Reader } from "protobufjs/minimal.js";
 import { asBuffer, NO_BYTES } from "../../../bytes/buffers.js";
 import { decodeUtf8 } from "../../../bytes/text.js";
-import { malformedAtOffset, PolywireError } from "../../../errors/errors.js";
+import { malformedAtOffset, PolywireError } from "../../../errors/index.js";
 import { Budget } from "../../../formats/budget.js";
 import type { Limits } from "../../../value/limits.js";
 import { tooDeep } from "../../../value/limits.js";

@@ -18,7 +18,7 @@ export function decodeMessage(type: MessageType, bytes: Uint8Array, context: Cod
   return message;
 }
 
-/** Leaves validation faults in `issues`. The payload of an Any goes on with its body's `depth` and `budget`. */
+/** Leaves validation issues in `issues`. The payload of an Any goes on with its body's `depth` and `budget`. */
 export function decodeWithIssues(
   type: MessageType,
   bytes: Uint8Array,

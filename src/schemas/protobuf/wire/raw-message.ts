@@ -1,6 +1,6 @@
 /** An encoded message as bare numbered fields, for descriptors and their options. */
 import { isUtf8 } from "node:buffer";
-import { PolywireError } from "../../../errors/errors.js";
+import { PolywireError } from "../../../errors/index.js";
 import { DEFAULT_LIMITS } from "../../../value/limits.js";
 import { Cursor } from "./cursor.js";
 import { LENGTH, START_GROUP, VARINT } from "./scalars.js";

@@ -1,5 +1,73 @@
-import { ERROR_CATALOGUE, type ErrorCode } from "./catalogue.js";
-import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "./issue.js";
+/** Every code that a client can meet, with its HTTP status and title. */
+export const ERROR_CATALOGUE = {
+  malformed_body: { status: 400, title: "Malformed body" },
+  bad_parameter: { status: 400, title: "Bad parameter" },
+  bad_request: { status: 400, title: "Bad request" },
+  schema_required: { status: 400, title: "Schema required" },
+  unauthorized: { status: 401, title: "Unauthorized" },
+  forbidden: { status: 403, title: "Forbidden" },
+  route_not_found: { status: 404, title: "Route not found" },
+  schema_not_found: { status: 404, title: "Schema not found" },
+  method_not_allowed: { status: 405, title: "Method not allowed" },
+  not_acceptable: { status: 406, title: "Not acceptable" },
+  request_timeout: { status: 408, title: "Request timeout" },
+  incompatible_schema: { status: 409, title: "Incompatible schema" },
+  body_too_large: { status: 413, title: "Body too large" },
+  too_deep: { status: 413, title: "Nested too deeply" },
+  unsupported_media_type: { status: 415, title: "Unsupported media type" },
+  validation_failed: { status: 422, title: "Validation failed" },
+  unrepresentable: { status: 422, title: "Unrepresentable value" },
+  processing_timeout: { status: 422, title: "Processing took too long" },
+  rate_limited: { status: 429, title: "Too many requests" },
+  headers_too_large: { status: 431, title: "Headers too large" },
+  internal_error: { status: 500, title: "Internal error" },
+  upstream_error: { status: 502, title: "The service reported an error" },
+  upstream_unreachable: { status: 502, title: "Service unreachable" },
+  upstream_invalid_response: { status: 502, title: "Invalid reply from the service" },
+  overloaded: { status: 503, title: "Overloaded" },
+  not_ready: { status: 503, title: "Not ready" },
+  upstream_timeout: { status: 504, title: "Service timed out" },
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_CATALOGUE;
+
+export type PathSegment = string | number;
+
+export function pointer(segments: readonly PathSegment[]): string {
+  return segments.map((key) => `/${String(key).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
+}
+
+/** The keys along a JSON Pointer. */
+export function parsePointer(text: string): string[] {
+  return text
+    .split("/")
+    .slice(1)
+    .map((key) => key.replaceAll("~1", "/").replaceAll("~0", "~"));
+}
+
+/** How many issues one refusal lists. */
+export const MAX_ISSUES = 50;
+
+export type Path = readonly PathSegment[];
+
+/** One thing wrong with a value. By default `path` is a JSON Pointer, and the empty one is the whole value. */
+export interface Issue<Location = string> {
+  readonly path: Location;
+  readonly message: string;
+}
+
+/** An issue that is thrown. Each container adds its key as the error passes, so a valid value builds no path. */
+export class IssueError extends Error implements Issue<Path> {
+  constructor(
+    message: string,
+    readonly path: PathSegment[] = [],
+  ) {
+    super(message);
+  }
+}
+
+/** Binary input that breaks the rules of its format. */
+export class CorruptData extends IssueError {}
 
 export interface ErrorFacts {
   readonly errors?: readonly Issue[];

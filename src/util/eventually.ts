@@ -1,1 +1,0 @@
-export type Eventually<Result> = Result | Promise<Result>;
