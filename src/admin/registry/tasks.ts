@@ -27,8 +27,8 @@ async function ask<Answer>(exchange: Exchange, job: Job, { text }: { text: strin
 
 type Comparison = Parameters<SchemaChecks["breaks"]>;
 
-export const identifyTask: Task<Submission, Content> = answering((submission, { checker: examiner }) =>
-  examiner.identify(submission),
+export const identifyTask: Task<Submission, Content> = answering((submission, { checker }) =>
+  checker.identify(submission),
 );
 
 interface Verdict {
@@ -36,12 +36,10 @@ interface Verdict {
   readonly skippedRules: string[];
 }
 
-export const breaksTask: Task<Comparison, Verdict> = answering(
-  (comparison, { checker: examiner, skippedRules }) => ({
-    breaks: examiner.breaks(...comparison),
-    skippedRules,
-  }),
-);
+export const breaksTask: Task<Comparison, Verdict> = answering((comparison, { checker, skippedRules }) => ({
+  breaks: checker.breaks(...comparison),
+  skippedRules,
+}));
 
 export async function schemaChecks(registry: Registry, exchange: Exchange): Promise<SchemaChecks> {
   const checker = await registry.checker();

@@ -7,11 +7,11 @@ export type Lane = (bytes: Uint8Array) => Uint8Array | undefined;
 export const laneCounts: { direct: number; general: number } = { direct: 0, general: 0 };
 
 /** Made once: capturing a stack would cost more than most conversions. */
-const HAND_OVER = new Error("The direct lane leaves this body to the general path");
+const FALL_BACK = new Error("The direct lane leaves this body to the general path");
 
 /** Leaves the lane from any depth. Call it only under `attempt`. */
 export function fallBack(): never {
-  throw HAND_OVER;
+  throw FALL_BACK;
 }
 
 /** Undefined when `run` falls back. `release` runs either way. */
@@ -23,7 +23,7 @@ export function attempt<Argument, Result>(
   try {
     return run(argument);
   } catch (error) {
-    if (error === HAND_OVER) return undefined;
+    if (error === FALL_BACK) return undefined;
     throw error;
   } finally {
     release?.();
