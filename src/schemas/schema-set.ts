@@ -6,6 +6,8 @@ export interface Service {
   /** The schema language that declares it. */
   readonly kind: string;
   readonly fullName: string;
+  /** It came with an import that Polywire supplied, so it is served only where a route names it. */
+  readonly isBundled?: boolean;
   readonly methods: readonly { readonly name: string; readonly fullName: string }[];
 }
 

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, join, resolve, sep } from "node:path";
 import { decodeText } from "../../bytes/text.js";
 import { messageOf, SourceError } from "../../errors/index.js";
 import { FileSnapshot } from "./file-snapshot.js";
@@ -38,4 +38,9 @@ export function isFile(path: string): boolean {
 export function foldersAbove(path: string): string[] {
   const folder = dirname(path);
   return folder === path ? [] : [folder, ...foldersAbove(folder)];
+}
+
+/** Whether `path` lies somewhere under `folder`. */
+export function holds(folder: string, path: string): boolean {
+  return resolve(path).startsWith(join(resolve(folder), sep));
 }

@@ -79,7 +79,7 @@ export async function loadSources(
   const reflected = new Map<string, SchemaSet | undefined>();
   for (const [name, { reflection }] of Object.entries(config.upstreams)) {
     const isExposed = config.routes.some((route) => "service" in route && route.upstream === name);
-    if (reflection ?? (isExposed && schemas.services.length === 0))
+    if (reflection ?? (isExposed && schemas.services.every(({ isBundled }) => isBundled)))
       reflected.set(name, earlier?.reflected.get(name));
   }
   return { located, schemas, catalog, clients, reflected };

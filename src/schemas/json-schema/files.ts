@@ -50,6 +50,11 @@ function looksLikeSchema(root: Value): boolean {
   return [...root].some(isDistinctiveKeyword) && keywords.length * 2 >= root.size;
 }
 
+/** buf's files and gRPC service configs belong in a folder of schemas, so skipping them is not worth a warning. */
+function isToolConfig({ name, root }: SchemaDocument): boolean {
+  return /^buf(?:\.|$)/.test(name) || (root instanceof Map && root.get("type") === "google.api.Service");
+}
+
 /** Such a file would accept any body, so it gets no name. */
 function onlyDefines(root: Value): boolean {
   if (!(root instanceof Map) || !(root.has("$defs") || root.has("definitions"))) return false;
@@ -89,6 +94,7 @@ export function* loadJsonSchemas(
       schemas.push(document);
     } else {
       others.push(document);
+      if (isToolConfig(document)) continue;
       skip(file.path, undefined, "it does not look like a JSON Schema; add $schema if it is one");
     }
   }

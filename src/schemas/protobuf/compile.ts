@@ -5,7 +5,7 @@ import { foldersAbove, isFile } from "../../formats/source/files.js";
 import { type Pausable, runThrough } from "../../util/pausable.js";
 import type { ImportSearch, NamedText } from "../language.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import { bundledFile } from "./load/bundled.js";
+import { isStandardName } from "./load/bundled.js";
 import { readNamedDescriptor } from "./load/descriptors.js";
 import type { FindImport } from "./load/imports.js";
 import { parsingProto } from "./load/parse.js";
@@ -125,7 +125,7 @@ function messageAt(file: FileRecord, indexes: readonly number[]): string | undef
 
 export function protobufImports(text: string): string[] {
   return runThrough(readFile({ name: "schema", text })).imports.flatMap(({ name }) =>
-    bundledFile(name) ? [] : name,
+    isStandardName(name) ? [] : name,
   );
 }
 

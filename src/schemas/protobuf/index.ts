@@ -6,6 +6,7 @@ import { protobufChanges } from "./compare/index.js";
 import { numberingOf, reuseFinder } from "./compare/reuse.js";
 import { canonicalProtobuf, compileProtobuf, findProtoFile, protobufImports } from "./compile.js";
 import { describerFor } from "./describe/index.js";
+import { applyBufConfigs } from "./load/buf-config.js";
 import { loadPool } from "./load/index.js";
 import type { CompiledProto } from "./load/pool.js";
 import { ProtobufMigration } from "./migrate.js";
@@ -19,9 +20,11 @@ import { schemasOfPool } from "./schema-set.js";
 export const protobuf: RegistryLanguage<ProtobufSchema, CompiledProto> = {
   async load(sources, { roots, options, disk }) {
     const paths = sources.map(({ path }) => path);
-    const files = paths.filter((path) => /\.proto$/i.test(path));
+    const found = paths.filter((path) => /\.proto$/i.test(path));
+    const named = new Set(sources.flatMap(({ path, declared }) => (declared ? path : [])));
     const descriptorSets = paths.filter((path) => !/\.proto$/i.test(path));
-    const loading = loadPool({ files, roots, descriptorSets }, options.onUnsupportedRule, disk);
+    const tree = applyBufConfigs(found, roots, named, disk);
+    const loading = loadPool({ ...tree, descriptorSets }, options.onUnsupportedRule, disk);
     return runWithPauses(schemasOfPool(await runWithPauses(loading), options));
   },
   sample: (schema, draft) => () => new ProtobufSampler(draft).message(schema.type, ROOT),

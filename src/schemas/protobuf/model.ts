@@ -93,6 +93,7 @@ export interface Method extends Definition {
 export interface ProtobufService extends Definition {
   readonly kind: "protobuf";
   readonly methods: readonly Method[];
+  readonly isBundled: boolean;
 }
 
 export interface Pool {
@@ -100,6 +101,8 @@ export interface Pool {
   findMessage(fullName: string): MessageType | undefined;
   /** The messages of the user's own files, nested ones too, without map entries. */
   readonly messages: readonly MessageType[];
+  /** Every message and enum that is linked, bundled ones too. */
+  readonly types: readonly (MessageType | EnumType)[];
   readonly services: readonly ProtobufService[];
 }
 

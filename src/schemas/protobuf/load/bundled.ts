@@ -1,15 +1,19 @@
-/** The files that resolve without the user supplying them: ours in proto/, the rest from protobufjs. */
+/**
+ * The files that resolve without the user supplying them. The standard ones, in proto/ or from protobufjs, count as
+ * part of the language. Those in proto/third_party only fill in for an import that the user's files lack.
+ */
 import { readdirSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { once } from "../../../util/memoize.js";
 import { packageFile } from "../../../util/package-files.js";
 import { parseProto } from "./parse.js";
 import type { FileRecord } from "./records.js";
 
 export const DESCRIPTOR_PROTO = "google/protobuf/descriptor.proto";
 
-const ownFolder = (): string => fileURLToPath(packageFile("proto/"));
+const THIRD_PARTY = "third_party/";
 const FROM_PROTOBUFJS = [
   DESCRIPTOR_PROTO,
   "google/protobuf/api.proto",
@@ -20,33 +24,59 @@ const FROM_PROTOBUFJS = [
 /** protobufjs writes these compiler hints in its descriptor.proto in a form that is not valid source. */
 const COMPILER_HINTS = / \[retention=[^\]]*\]|, retention=[^\]]*/g;
 
-let names: readonly string[] | undefined;
+/** The Buf registry has gnostic's files under these names, and in another package. */
+const GNOSTIC_IN_BUF = new Map([
+  ["gnostic/openapi/v3/annotations.proto", "openapiv3/annotations.proto"],
+  ["gnostic/openapi/v3/openapiv3.proto", "openapiv3/OpenAPIv3.proto"],
+]);
+/** Go projects often import a file by the path of its repository. */
+const REPOSITORY = /^github\.com\/[^/]+\/[^/]+\//;
+
+const ownFolder = (): string => fileURLToPath(packageFile("proto/"));
 const parsed = new Map<string, FileRecord>();
 
-function bundledNames(): readonly string[] {
-  names ??= readdirSync(ownFolder(), { recursive: true, encoding: "utf8" })
+const ownNames = once(() =>
+  readdirSync(ownFolder(), { recursive: true, encoding: "utf8" })
     .map((name) => name.replaceAll("\\", "/"))
-    .filter((name) => name.endsWith(".proto"))
-    .concat(FROM_PROTOBUFJS);
-  return names;
+    .filter((name) => name.endsWith(".proto")),
+);
+
+const standardNames = once(() =>
+  ownNames()
+    .filter((name) => !name.startsWith(THIRD_PARTY))
+    .concat(FROM_PROTOBUFJS),
+);
+
+function readBundled(name: string): string | undefined {
+  if (FROM_PROTOBUFJS.includes(name)) {
+    const path = createRequire(import.meta.url).resolve(`protobufjs/${name}`);
+    return readFileSync(path, "utf8").replace(COMPILER_HINTS, "");
+  }
+  const original = GNOSTIC_IN_BUF.get(name);
+  if (original) {
+    return readBundled(original)
+      ?.replace("package openapi.v3", "package gnostic.openapi.v3")
+      .replace("openapiv3/OpenAPIv3.proto", "gnostic/openapi/v3/openapiv3.proto");
+  }
+  const path = isStandardName(name) ? name : THIRD_PARTY + name;
+  return ownNames().includes(path) ? readFileSync(join(ownFolder(), path), "utf8") : undefined;
 }
 
-function readBundled(name: string): string {
-  if (!FROM_PROTOBUFJS.includes(name)) return readFileSync(join(ownFolder(), name), "utf8");
-  const path = createRequire(import.meta.url).resolve(`protobufjs/${name}`);
-  return readFileSync(path, "utf8").replace(COMPILER_HINTS, "");
+export function isStandardName(name: string): boolean {
+  return standardNames().includes(name);
 }
 
-export function bundledFile(name: string): FileRecord | undefined {
-  if (!parsed.has(name) && bundledNames().includes(name))
-    parsed.set(name, parseProto(readBundled(name), name, name));
+export function bundledFile(importName: string): FileRecord | undefined {
+  const name = importName.replace(REPOSITORY, "");
+  const text = parsed.has(name) ? undefined : readBundled(name);
+  if (text !== undefined) parsed.set(name, parseProto(text, name, name));
   return parsed.get(name);
 }
 
-/** The bundled file that would declare a message of this name, if there is one. */
+/** The standard file that would declare a message of this name, if there is one. */
 export function bundledFilesFor(fullName: string): FileRecord[] {
   const folder = `${fullName.split(".", 2).join("/")}/`;
-  return bundledNames()
+  return standardNames()
     .flatMap((name) => (name.startsWith(folder) ? (bundledFile(name) ?? []) : []))
     .filter((file) =>
       file.messages.some(({ name }) => `${fullName}.`.startsWith(`${file.package}.${name}.`)),
@@ -57,9 +87,9 @@ export function isBundled(file: FileRecord): boolean {
   return parsed.get(file.name) === file;
 }
 
-/** Whether a file is a bundled one, or the user's copy of one. */
+/** Whether a file is a bundled one, or the user's copy of a standard one. */
 export function isLibrary(file: FileRecord): boolean {
-  return bundledNames().some(
-    (name) => `/${file.name}`.endsWith(`/${name}`) && bundledFile(name)?.package === file.package,
-  );
+  const isCopyOf = (name: string): boolean =>
+    `/${file.name}`.endsWith(`/${name}`) && bundledFile(name)?.package === file.package;
+  return isBundled(file) || standardNames().some(isCopyOf);
 }

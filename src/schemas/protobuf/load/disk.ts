@@ -4,7 +4,7 @@ import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { decodeText } from "../../../bytes/text.js";
 import { messageOf, quote, SourceError } from "../../../errors/index.js";
 import type { FileSnapshot } from "../../../formats/source/file-snapshot.js";
-import { foldersAbove } from "../../../formats/source/files.js";
+import { foldersAbove, holds } from "../../../formats/source/files.js";
 import { type Pausable, runThrough } from "../../../util/pausable.js";
 import { bundledFile, isBundled, isLibrary } from "./bundled.js";
 import { parsingProto } from "./parse.js";
@@ -36,10 +36,6 @@ function identityOf(path: string): string | undefined {
   } catch {
     return undefined;
   }
-}
-
-function holds(folder: string, path: string): boolean {
-  return resolve(path).startsWith(join(resolve(folder), sep));
 }
 
 export class SourceTree {

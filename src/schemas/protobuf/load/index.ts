@@ -6,6 +6,7 @@ import type { Pool } from "../model.js";
 import { isLibrary } from "./bundled.js";
 import { readDescriptor, sameDeclarations, splitDescriptorSet } from "./descriptors.js";
 import { readSchemaFile, SourceTree } from "./disk.js";
+import { MissingImports } from "./imports.js";
 import type { OnUnknownRule } from "./options.js";
 import { parseProto } from "./parse.js";
 import { LinkedPool } from "./pool.js";
@@ -18,6 +19,10 @@ export interface ProtoPaths {
   readonly roots: readonly string[];
   readonly descriptorSets: readonly string[];
 }
+
+const HOW_TO_GET_IMPORTS =
+  'Add the folder that holds what is missing to --schemas. "buf export . -o protos" writes a module with all its imports. ' +
+  'Or load a descriptor set, from "buf build -o api.binpb" or "protoc --include_imports -o api.binpb".';
 
 /** Descriptor sets carry their imports, so the same file often comes more than once. */
 function byName(descriptors: readonly FileRecord[]): Map<string, FileRecord> {
@@ -52,12 +57,17 @@ export function* loadPool(
     const source = tree.endingIn(name).find((file) => file.package === descriptor.package);
     if (source) compiled.set(name, source);
   }
-  return yield* LinkedPool.link(
-    [...tree.entries, ...compiled.values()],
-    (wanted, importer) =>
-      compiled.get(wanted.name) ?? tree.findInRoots(wanted, importer) ?? tree.findNearby(wanted, importer),
-    onUnknownRule,
-  );
+  try {
+    return yield* LinkedPool.link(
+      [...tree.entries, ...compiled.values()],
+      (wanted, importer) =>
+        compiled.get(wanted.name) ?? tree.findInRoots(wanted, importer) ?? tree.findNearby(wanted, importer),
+      onUnknownRule,
+    );
+  } catch (error) {
+    if (error instanceof MissingImports) error.message += `\n${HOW_TO_GET_IMPORTS}`;
+    throw error;
+  }
 }
 
 /** `sources` maps import names to text. Only the bundled files are read from disk. */

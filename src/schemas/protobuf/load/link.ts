@@ -10,7 +10,7 @@ import type {
   Pool,
   ProtobufService,
 } from "../model.js";
-import { isLibrary } from "./bundled.js";
+import { isBundled, isLibrary } from "./bundled.js";
 import { checkEnum, checkFieldNumber, checkMessage } from "./checks.js";
 import { applyFeatures, feature, type Site, standardOption } from "./features.js";
 import { customOptions } from "./option-values.js";
@@ -46,6 +46,7 @@ export interface Link {
 export class Linker {
   readonly links = new Map<object, Link>();
   readonly messages: MessageType[] = [];
+  readonly types: (MessageType | EnumType)[] = [];
   readonly services: ProtobufService[] = [];
   readonly itemTypes = new Map<Field, MessageType>();
   private readonly pending = new Map(STEPS.map((step) => [step, [] as (() => void)[]]));
@@ -204,6 +205,7 @@ export class Linker {
         site.fail("map_entry cannot be set by hand: use map<K, V>");
       if (standardOption(site, "message_set_wire_format") === true) Object.assign(type, { messageSet: true });
     });
+    if (!record.mapEntry) this.types.push(type);
     if (!this.library && !record.mapEntry) this.messages.push(type);
     return site;
   }
@@ -288,6 +290,7 @@ export class Linker {
       kind: "enum",
       type,
     }));
+    this.types.push(type);
     // An enum's values are named beside it, not inside it.
     for (const value of record.values) this.define("EnumValue", value, site, scope, {});
     this.later("features", () => {
@@ -298,7 +301,7 @@ export class Linker {
 
   private service(record: ServiceRecord, parent: Site): void {
     const methods: Method[] = [];
-    const members = { kind: "protobuf", methods } as const;
+    const members = { kind: "protobuf", methods, isBundled: isBundled(parent.file) } as const;
     const [service, serviceSite] = this.define("Service", record, parent, parent.scope, members, () => ({
       kind: "service",
     }));
@@ -316,6 +319,6 @@ export class Linker {
         methods.push(Object.assign(method, { input, output }));
       });
     }
-    if (!this.library) this.services.push(service);
+    if (!this.library || service.isBundled) this.services.push(service);
   }
 }

@@ -18,6 +18,8 @@ export type ItemTypes = ReadonlyMap<Field, MessageType>;
 export type OnUnknownRule = (problem: SourceError) => void;
 
 const RULE_MESSAGE = /^(?:buf\.)?validate\.\w+$/;
+/** Options for OpenAPI generators, which have no effect on a gateway. */
+const DOCUMENTATION_MESSAGE = /^(?:grpc\.gateway\.protoc_gen_\w+|(?:gnostic\.)?openapi\.v3)\./;
 
 function scalarFromWire({ type }: Field, value: WireValue, fail: Fail): Scalar {
   if (typeof value === "bigint") {
@@ -64,8 +66,9 @@ export class OptionReader {
     return tree;
   }
 
-  /** A schema may use rules that are newer than the bundled definitions. Nothing else can be skipped. */
+  /** A schema may use rules or documentation options that are newer than the bundled definitions. */
   private unknown(type: MessageType, reason: string, line: number | undefined): undefined {
+    if (this.onUnknownRule && DOCUMENTATION_MESSAGE.test(type.fullName)) return undefined;
     const problem = new SourceError(this.origin.file.path, line, `unknown option: ${reason}`);
     if (!this.onUnknownRule || !RULE_MESSAGE.test(type.fullName)) throw problem;
     this.onUnknownRule(problem);

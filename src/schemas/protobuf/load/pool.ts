@@ -25,6 +25,7 @@ const standardPool = once((): LinkedPool => runThrough(LinkedPool.link([], () =>
 
 export class LinkedPool implements Pool {
   readonly messages: readonly MessageType[];
+  readonly types: Pool["types"];
   readonly services: readonly ProtobufService[];
   readonly #imports = new ImportGraph();
   readonly #symbols = new Symbols(this.#imports);
@@ -33,6 +34,7 @@ export class LinkedPool implements Pool {
   private constructor(onUnknownRule?: OnUnknownRule, standard?: Linker) {
     this.#linker = new Linker(this.#symbols, this, onUnknownRule, standard);
     this.messages = this.#linker.messages;
+    this.types = this.#linker.types;
     this.services = this.#linker.services;
   }
 
