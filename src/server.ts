@@ -93,6 +93,7 @@ export async function assembleGateway(
       exchange.send(200, { "content-type": "application/json" }, Buffer.from(await openApi())),
   });
   edge.serveOtherPaths(runtime.dispatch);
+  edge.refuseBadPath = runtime.refuseBadPath;
 
   async function openApi(): Promise<string> {
     const { openApiOf } = await import("./admin/openapi/index.js");

@@ -5,6 +5,7 @@ import type { ConversionSpec } from "../convert/settings.js";
 import { PolywireError, type SourceError } from "../errors/index.js";
 import { formatOfFile } from "../formats/table.js";
 import { unappliedChanges } from "../schemas/schema.js";
+import { summarizeSkipped } from "../schemas/skipped-rules.js";
 
 export interface ConversionFlags extends Omit<ConvertSettings, "schemas" | "limits"> {
   readonly schemas?: readonly string[];
@@ -27,13 +28,15 @@ export async function resolveFlags(file: string, flags: ConversionFlags): Promis
   if (bodyBytes !== undefined && !/^\d+$/.test(bodyBytes)) {
     throw new PolywireError("bad_parameter", "--body-bytes takes a number of bytes");
   }
-  const warn = (problem: SourceError): void =>
-    void process.stderr.write(`warning: rule skipped: ${problem.message}\n`);
+  const skipped: string[] = [];
+  const onSkippedRule = ({ message }: SourceError): void => void skipped.push(message);
+  const loaded = await openSchemas(schemas, unsupportedRules === "skip" ? { onSkippedRule } : {});
+  if (skipped.length > 0) process.stderr.write(`warning: ${summarizeSkipped(skipped)}\n`);
   const spec = await resolveSettings({
     ...settings,
     from: settings.from ?? formatOfFile(file)?.name,
     to: settings.to ?? formatOfFile(output)?.name,
-    schemas: await openSchemas(schemas, { onSkippedRule: unsupportedRules === "skip" ? warn : undefined }),
+    schemas: loaded,
     limits: bodyBytes === undefined ? {} : { bodyBytes: Number(bodyBytes) },
   });
   const warning = unappliedChanges(spec.schema, spec.options);

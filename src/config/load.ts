@@ -39,6 +39,8 @@ function assign(section: Section, [key, ...rest]: readonly string[], value: unkn
 function resolvePaths(settings: Section, folder: string): void {
   const fromFolder = (path: unknown): unknown => (typeof path === "string" ? resolve(folder, path) : path);
   if (Array.isArray(settings.schemas)) settings.schemas = settings.schemas.map(fromFolder);
+  for (const route of Array.isArray(settings.routes) ? settings.routes : [])
+    if (isSection(route) && "httpRules" in route) route.httpRules = fromFolder(route.httpRules);
   const { registry } = settings;
   if (isSection(registry) && !/^\w+:\/\//.test(String(registry.store)))
     registry.store = fromFolder(registry.store);

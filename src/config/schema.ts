@@ -1,9 +1,10 @@
 import * as z from "zod";
 import { KEY_STYLES } from "../convert/rename-keys.js";
 import { optionsSchema } from "../formats/options.js";
+import { FORM_FORMAT, FORMAT_NAMES } from "../formats/table.js";
 import { METHODS } from "../util/node-http.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
-import { booleanSetting, formatName, integerSetting, milliseconds, text } from "./primitives.js";
+import { booleanSetting, integerSetting, milliseconds, text } from "./primitives.js";
 import { upstreamSchema } from "./upstream.js";
 
 const host = text.default("127.0.0.1");
@@ -19,11 +20,13 @@ export function isLoopback(host: string): boolean {
 /** Without XML among them, a browser gets JSON. */
 export const DEFAULT_ROUTE_FORMATS = ["json", "protobuf", "msgpack", "cbor"];
 
+const routeFormats = z.array(z.enum([...FORMAT_NAMES, FORM_FORMAT.name])).min(1);
+
 const routeKeys = {
   upstream: text,
   timeoutMs: milliseconds(1).optional(),
   validateResponse: booleanSetting.default(false),
-  formats: z.array(formatName).min(1).default(DEFAULT_ROUTE_FORMATS),
+  formats: routeFormats.default(DEFAULT_ROUTE_FORMATS),
   keys: z.strictObject({ client: z.enum(KEY_STYLES), upstream: z.enum(KEY_STYLES) }).optional(),
   omit: z.array(z.string().startsWith("/", "expected a JSON Pointer, such as /items/*/cost")).optional(),
   ...optionsSchema.partial().shape,
@@ -61,7 +64,12 @@ const pathRouteSchema = z.strictObject({
 const serviceRouteSchema = z.strictObject({
   service: text,
   compat: z.literal("grpc-gateway").optional(),
+  methods: z.array(text).min(1).optional(),
+  exclude: z.array(text).optional(),
+  httpRules: text.optional(),
+  allowHttpCode: booleanSetting.default(false),
   ...routeKeys,
+  formats: routeFormats.default([...DEFAULT_ROUTE_FORMATS, FORM_FORMAT.name]),
 });
 
 /** With `clientCa`, clients must show a certificate that it signed. */
@@ -101,6 +109,7 @@ export const configSchema = z.strictObject({
     .strictObject({
       unsupportedRules: z.enum(["refuse", "skip"]).default("refuse"),
       assertFormats: booleanSetting.default(true),
+      fieldBehavior: booleanSetting.default(true),
     })
     .prefault({}),
   limits: z
@@ -149,6 +158,7 @@ export const configSchema = z.strictObject({
       bodyMs: milliseconds(1).default(60_000),
       streamIdleMs: milliseconds(1).default(600_000),
       sendMs: milliseconds(1).default(60_000),
+      heartbeatMs: milliseconds(0).default(15_000),
       // Longer than Google Cloud's load balancers (600 s), AWS's (60 s, 350 s) and nginx (60 s).
       keepAliveMs: milliseconds(1).default(620_000),
     })

@@ -26,6 +26,8 @@ export interface OpenSettings {
   /** Called with each file in a folder that has a schema's ending but holds no schema. */
   readonly onSkippedFile?: (notice: SourceError) => void;
   readonly assertFormats?: boolean;
+  /** False leaves out protobuf's `field_behavior = REQUIRED`. */
+  readonly fieldBehavior?: boolean;
 }
 
 function refuseRule(problem: SourceError): never {

@@ -20,6 +20,8 @@ export interface ConversionSettings {
   /** Whether the schema's validation rules are applied. */
   readonly validate: boolean;
   readonly emitNulls?: boolean;
+  readonly fieldBehavior?: boolean;
+  readonly isPatch?: boolean;
   /** False sends every body down the general path. */
   readonly directLane?: boolean;
   readonly transform?: Transform;
@@ -41,7 +43,7 @@ export function canEncode(format: Format, schema: Schema | undefined): boolean {
 
 export function contextFor(
   format: Format,
-  { options, limits, validate, emitNulls }: ConversionSettings,
+  { options, limits, validate, emitNulls, fieldBehavior, isPatch }: ConversionSettings,
 ): SchemaContext {
-  return { options, limits, validate, emitNulls, spelling: format.spelling };
+  return { options, limits, validate, emitNulls, fieldBehavior, isPatch, spelling: format.spelling };
 }

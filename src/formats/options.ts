@@ -5,6 +5,10 @@ const flag = (help: string): z.ZodBoolean => z.boolean().describe(help);
 /** The one list behind the query parameters of /convert, the CLI's flags and a route's keys. */
 export const optionsSchema = z.object({
   unknownFields: z.enum(["reject", "ignore"]).describe("what to do with keys that the schema lacks"),
+  unknownEnums: z
+    .enum(["reject", "ignore"])
+    .describe("what to do with a protobuf enum name that the schema lacks (as unknownFields)")
+    .optional(),
   int64: z.enum(["string", "number"]).describe("how 64-bit protobuf fields are written in JSON"),
   emitDefaults: flag("write protobuf fields that hold their default"),
   protoNames: flag("write protobuf field names as declared, not in lowerCamelCase"),

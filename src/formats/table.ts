@@ -188,10 +188,29 @@ export const FORMATS: readonly Format[] = [
   },
 ];
 
+export const URL_ENCODED = "application/x-www-form-urlencoded";
+export const MULTIPART = "multipart/form-data";
+
+export const FORM_FORMAT: Format = {
+  name: "form",
+  mediaTypes: [URL_ENCODED, MULTIPART],
+  fileEndings: [],
+  spelling: "text",
+  usesShape: true,
+  load: async () => (await import("./form/index.js")).form,
+};
+
+/** A form is only read, and only in a request. */
+export const REQUEST_FORMATS: readonly Format[] = [...FORMATS, FORM_FORMAT];
+
+export function isWritable(format: Format): boolean {
+  return format !== FORM_FORMAT;
+}
+
 export const FORMAT_NAMES: readonly string[] = FORMATS.map((format) => format.name);
 
 export function formatNamed(name: string): Format {
-  const format = FORMATS.find((candidate) => candidate.name === name.toLowerCase());
+  const format = REQUEST_FORMATS.find((candidate) => candidate.name === name.toLowerCase());
   if (format) return format;
   throw new PolywireError("bad_parameter", `${quote(name)} is not a format. Use ${FORMAT_NAMES.join(", ")}`);
 }

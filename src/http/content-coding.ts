@@ -4,7 +4,7 @@ import { promisify } from "node:util";
 import * as zlib from "node:zlib";
 import { type ByteMeter, gather } from "../bytes/chunks.js";
 import { messageOf, PolywireError, quote, tooLarge } from "../errors/index.js";
-import { parseWeighted } from "../formats/media-type.js";
+import { parseWeighted } from "../formats/header-items.js";
 import { memoizeRecent } from "../util/memoize.js";
 
 /** In order of preference. */

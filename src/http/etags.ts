@@ -3,7 +3,7 @@
  * a mark to the service's tag, so `"7"` becomes `"7~pw-msgpack~pw-gzip"`, and the marks come off on the way back.
  */
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
-import { splitList } from "../formats/media-type.js";
+import { splitList } from "../formats/header-items.js";
 import { acceptedCodings, codingNamed } from "./content-coding.js";
 
 const MARK = "~pw-";

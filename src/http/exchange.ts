@@ -5,7 +5,9 @@ import { NO_BYTES } from "../bytes/buffers.js";
 import type { Chunks } from "../bytes/chunks.js";
 import type { Config } from "../config/schema.js";
 import type { PolywireError } from "../errors/index.js";
+import { requireBoundary } from "../formats/form/multipart.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
+import { MULTIPART } from "../formats/table.js";
 import { type RequestRecord, recordOf } from "../telemetry/record.js";
 import type { Threads } from "../threads/threads.js";
 import type { UploadSlot } from "../threads/upload-slot.js";
@@ -118,7 +120,9 @@ export class Exchange {
     const { "content-length": length, "content-encoding": coding } = this.incoming.headers;
     const mostBytes = length && !coding ? Number(length) : this.config.limits.bodyBytes;
     this.upload = this.threads.uploadSlot(this, mostBytes);
-    return readWholeBody(this.incoming, this.upload ?? this.account, this.config);
+    const body = readWholeBody(this.incoming, this.upload ?? this.account, this.config);
+    const type = this.contentType;
+    return type?.name === MULTIPART ? body.then((bytes) => requireBoundary(bytes, type)) : body;
   }
 
   /** The body as it arrives, inflated, with no limit on its size. */

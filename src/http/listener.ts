@@ -55,6 +55,8 @@ export class Listener implements ListenerState {
   readonly app: FastifyInstance;
   readonly config: Config;
   isDraining = false;
+  /** Answers a path that cannot be decoded, where a problem body may not be what its client expects. */
+  refuseBadPath?: (error: unknown) => Handler;
   private readonly sockets = new Set<Socket>();
   private readonly address: Config["listen"];
   private otherPaths: Handler = () =>
@@ -128,7 +130,10 @@ export class Listener implements ListenerState {
         const record = answerClientError(error, socket);
         if (record) observer.finish(record);
       },
-      frameworkErrors: fail,
+      frameworkErrors: (error, request, reply) =>
+        this.refuseBadPath
+          ? this.run(this.refuseBadPath(error), request, reply)
+          : fail(error, request, reply),
     });
     for (const method of HTTP_METHODS)
       this.app.addHttpMethod(method, { hasBody: false, overrideExisting: true });

@@ -1,14 +1,6 @@
 import { PolywireError, quote } from "../errors/index.js";
-import {
-  type ContentType,
-  type HeaderItem,
-  isDelimited,
-  isVendorType,
-  parseItem,
-  parseWeighted,
-  schemaNameIn,
-  type WeightedItem,
-} from "../formats/media-type.js";
+import { type HeaderItem, parseItem, parseWeighted, type WeightedItem } from "../formats/header-items.js";
+import { type ContentType, isDelimited, isVendorType, schemaNameIn } from "../formats/media-type.js";
 import type { Format } from "../formats/table.js";
 import { memoizeRecent } from "../util/memoize.js";
 

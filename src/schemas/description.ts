@@ -26,6 +26,8 @@ export interface View {
   readonly options: Options;
   readonly validate: boolean;
   readonly emitNulls?: boolean;
+  /** False where protobuf's `field_behavior = REQUIRED` is not applied. */
+  readonly fieldBehavior?: boolean;
 }
 
 export const suffixOf = ({ isRequest }: View): string => (isRequest ? "Input" : "");

@@ -13,6 +13,10 @@ export interface SchemaContext extends CodecContext {
   readonly validate: boolean;
   /** Write an unset protobuf message field as null, as Go's `EmitUnpopulated` does. */
   readonly emitNulls?: boolean;
+  /** False leaves out `field_behavior = REQUIRED`. */
+  readonly fieldBehavior?: boolean;
+  /** The body is that of a PATCH, so a protobuf field mask in it says what is updated. */
+  readonly isPatch?: boolean;
   /** Write a protobuf field that was given its default value. In an array, leaving it out would make it nil. */
   readonly keepsZeros?: boolean;
 }
@@ -60,6 +64,8 @@ export interface CompileOptions {
   readonly onSkippedFile?: (notice: SourceError) => void;
   /** False makes JSON Schema's `format` an annotation. By default it is checked. */
   readonly assertFormats?: boolean;
+  /** False leaves out protobuf's `field_behavior = REQUIRED`. By default it is checked. */
+  readonly fieldBehavior?: boolean;
   /** For untrusted schemas: a pattern that cannot match in linear time counts as an unsupported rule. */
   readonly linearPatternsOnly?: boolean;
   /** For untrusted schemas: every pattern is charged to it before it compiles. */

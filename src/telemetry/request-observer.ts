@@ -12,7 +12,9 @@ const MAX_PATH_CHARACTERS = 512;
 const TRACEPARENT = /^[\da-f]{2}-(?!0{32})([\da-f]{32})-[\da-f]{16}-[\da-f]{2}/;
 
 function formatOf(contentType: unknown): string {
-  return typeof contentType === "string" ? (parseContentType(contentType).format?.name ?? OTHER) : NONE;
+  return typeof contentType === "string"
+    ? (parseContentType(contentType).requestFormat?.name ?? OTHER)
+    : NONE;
 }
 
 /** Without the query, and without the front of a whole URL: either may hold credentials. */

@@ -20,10 +20,11 @@ const loaded = new Map<string, { readonly id: string; readonly set: Promise<Sche
 const compiledVersions = new CompiledCache();
 
 function optionsOf(validation: Config["validation"], skipped: string[] = []): CompileOptions {
-  const { unsupportedRules, assertFormats } = validation;
+  const { unsupportedRules, assertFormats, fieldBehavior } = validation;
   return compileOptions({
     onSkippedRule: unsupportedRules === "skip" ? ({ message }) => skipped.push(message) : undefined,
     assertFormats,
+    fieldBehavior,
   });
 }
 

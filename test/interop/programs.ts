@@ -5,6 +5,9 @@ import { folderWith } from "../support/helpers.js";
 import { ROOT, startProgram } from "../support/processes.js";
 
 const SERVICES = `${ROOT}test/interop/services`;
+/** Where .ci/unpack-debian puts its packages. */
+export const DEBIAN = `${ROOT}node_modules/.cache/debian`;
+export const DEBIAN_GO_SOURCES = `${DEBIAN}/usr/share/gocode/src`;
 const LISTENING = /listening on (http:\S+)/;
 
 async function urlOf(command, args) {
@@ -15,7 +18,7 @@ async function urlOf(command, args) {
 /** Debian's own Python, since another on the PATH would not see its packages. */
 export const startPython = (file) => urlOf("/usr/bin/python3", [join(SERVICES, file)]);
 
-export function startGo(file) {
+export function buildGo(file) {
   const program = join(folderWith(), "service");
   const env = {
     ...process.env,
@@ -25,5 +28,7 @@ export function startGo(file) {
     GOFLAGS: "",
   };
   execFileSync("/usr/bin/go", ["build", "-o", program, join(SERVICES, file)], { env });
-  return urlOf(program, []);
+  return program;
 }
+
+export const startGo = (file) => urlOf(buildGo(file), []);

@@ -24,7 +24,7 @@ test("a mounted ConfigMap gives each schema once", async () => {
 test("stray files are skipped with a notice", async () => {
   const strays = {
     "biome.json": '{"$schema":"https://biomejs.dev/schema.json"}',
-    "buf.yaml": "version: v2\nlint: {use: [STANDARD]}",
+    "compose.yaml": "version: v2\nlint: {use: [STANDARD]}",
     "empty.json": "{}",
     "feature.json": '{"type":"Feature","properties":{"name":"x"}}',
     "package.json": '{"name":"x","type":"module","description":"y"}',

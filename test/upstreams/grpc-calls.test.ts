@@ -48,9 +48,9 @@ test("refuses metadata that HTTP/2 cannot carry, and goes on", async () => {
   await expect(unary(client, "", { metadata: { connection: "close" } })).rejects.toMatchObject({
     status: 400,
   });
-  await expect(unary(client, "", { metadata: { big: "x".repeat(200_000) } })).rejects.toMatchObject(
-    UNREACHABLE,
-  );
+  await expect(unary(client, "", { metadata: { big: "x".repeat(200_000) } })).rejects.toMatchObject({
+    grpcCode: 14,
+  });
   expect(await unary(client, "")).toBe("");
 });
 

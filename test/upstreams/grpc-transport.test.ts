@@ -45,7 +45,7 @@ test("inflates gzip, and keeps a bad escape in a status message", async () => {
 });
 
 test.each([
-  ["not gRPC", (stream) => begin(stream, { ":status": 404 }).end("nothing")],
+  ["not gRPC", (stream) => begin(stream, { "content-type": "text/html" }).end("nothing")],
   ["without a gRPC status", (stream) => begin(stream).end(frame("a"))],
   ["without a gRPC status", (stream) => stream.respond(GRPC_HEADERS, { endStream: true })],
   ["invalid gRPC status", (stream) => answer(stream, frame("a"), { "grpc-status": "ok" })],
@@ -133,11 +133,11 @@ test("a deadline cancels the stream", async () => {
 });
 
 test.each([
-  ["a refused call once", constants.NGHTTP2_REFUSED_STREAM, 2],
-  ["no call that may have been processed", constants.NGHTTP2_INTERNAL_ERROR, 1],
-])("sends again %s", async (_, code, attempts) => {
+  ["a refused call once", constants.NGHTTP2_REFUSED_STREAM, 2, 14],
+  ["no call that may have been processed", constants.NGHTTP2_INTERNAL_ERROR, 1, 13],
+])("sends again %s", async (_, code, attempts, grpcCode) => {
   const onStream = vi.fn((stream) => stream.close(code));
-  await expect(unary((await rawPeer(onStream)).client)).rejects.toMatchObject({ status: 502 });
+  await expect(unary((await rawPeer(onStream)).client)).rejects.toMatchObject({ grpcCode });
   expect(onStream).toHaveBeenCalledTimes(attempts);
 });
 

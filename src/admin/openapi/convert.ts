@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
-import { FORMAT_NAMES, FORMATS } from "../../formats/table.js";
+import { FORMAT_NAMES, FORMATS, REQUEST_FORMATS } from "../../formats/table.js";
 import { contentOf, PROBLEM_RESPONSE, TEXT } from "../../gateway/describe/operation.js";
 import type { Node } from "../../schemas/description.js";
 
@@ -8,7 +8,11 @@ const FORMAT = { type: "string", enum: FORMAT_NAMES };
 const VERSION = { type: "string", pattern: "^([1-9][0-9]{0,9}|latest)$" };
 
 const PARAMETERS: Readonly<Record<string, Node>> = {
-  from: { ...FORMAT, description: "the body's format, in place of Content-Type" },
+  from: {
+    ...FORMAT,
+    enum: REQUEST_FORMATS.map(({ name }) => name),
+    description: "the body's format, in place of Content-Type",
+  },
   to: { ...FORMAT, description: "the reply's format, in place of Accept" },
   schema: { ...TEXT, description: "a schema's name, or a subject" },
   charset: { ...TEXT, description: "the charset of a text body" },
@@ -31,7 +35,7 @@ export function convertOperation(): Node {
       description,
       schema: { ...schema, default: DEFAULT_OPTIONS[name as keyof Options] },
     })),
-    requestBody: { required: true, content },
+    requestBody: { required: true, content: contentOf(REQUEST_FORMATS, {}) },
     responses: { 200: { description: "The same value.", content }, default: PROBLEM_RESPONSE },
   };
 }

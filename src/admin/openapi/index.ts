@@ -21,10 +21,10 @@ function serverUrl({ host, port, tls }: Config["listen"]): string {
 
 export function describeRoutes(
   { routes, router }: RouteTable,
-  { listen, convert }: Config,
+  { listen, convert, validation }: Config,
   languages: Languages,
 ): string {
-  const describer = new Describer(languages);
+  const describer = new Describer(languages, validation);
   const paths = new Paths(router, ownPathsOf({ convert }));
   if (convert) paths.items.set("/convert", { post: convertOperation() });
   countSteps(routes.length * STEPS_PER_ROUTE);

@@ -5,7 +5,7 @@ import type { Router, Segment } from "../../gateway/routing/router.js";
 import type { Node } from "../../schemas/description.js";
 import { claim } from "./components.js";
 
-/** A parameter cannot hold a slash, so a closing wildcard is listed once for each of these counts of segments. */
+/** A parameter cannot hold a slash, so a `**` is listed once for each of these counts of segments. */
 const WILDCARD_LENGTHS = [1, 2, 3, 4];
 const FOR_ANY_METHOD = ["GET", "POST", "PUT", "PATCH", "DELETE"];
 const OPENAPI_METHODS = [...FOR_ANY_METHOD, "HEAD", "OPTIONS", "TRACE"];
@@ -19,11 +19,12 @@ function spellingsOf(segments: readonly Segment[], { slots }: Operation, mayBeEm
   const steps = segments.map((segment, at) =>
     typeof segment === "string" ? (slots.get(at) as Slot) : encodeURIComponent(segment.literal),
   );
-  if (segments.at(-1) !== "**") return [steps];
-  return [...WILDCARD_LENGTHS, ...(mayBeEmpty ? [0] : [])].map((length) => [
-    ...steps.slice(0, -1),
-    ...Array.from({ length }, () => steps[steps.length - 1]),
-  ]);
+  const wildcard = segments.indexOf("**");
+  if (wildcard < 0) return [steps];
+  const hasTail = wildcard < segments.length - 1;
+  return [...WILDCARD_LENGTHS, ...(mayBeEmpty || hasTail ? [0] : [])].map((length) =>
+    steps.toSpliced(wildcard, 1, ...Array.from({ length }, () => steps[wildcard])),
+  );
 }
 
 function spell(steps: readonly Step[], verb: string | undefined, fill: (index: number) => string): string {

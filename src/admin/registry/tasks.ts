@@ -5,6 +5,7 @@ import type { SchemaChecks, Submission } from "../../registry/checker.js";
 import type { Content } from "../../registry/entries.js";
 import type { Registry } from "../../registry/registry.js";
 import type { StoredVersion } from "../../registry/state.js";
+import { summarizeSkipped } from "../../schemas/skipped-rules.js";
 import { type Languages, loadLanguages } from "../../schemas/table.js";
 import type { Job } from "../../threads/protocol.js";
 import type { Task, ThreadSchemas } from "../../threads/thread-schemas.js";
@@ -59,7 +60,7 @@ export async function schemaChecks(registry: Registry, exchange: Exchange): Prom
             { task: "breaks", parameters: comparison },
             comparison[1],
           );
-          for (const rule of verdict.skippedRules) request.log.warn(`rule skipped: ${rule}`);
+          if (verdict.skippedRules.length > 0) request.log.warn(summarizeSkipped(verdict.skippedRules));
           return verdict.breaks;
         },
       ),

@@ -19,15 +19,14 @@ const isDigit = (code: number): boolean => code >= ZERO && code <= ZERO + 9;
 /** RFC 8259, strictly. JSON.parse would round integers, merge duplicate keys and reorder numeric ones. */
 export class JsonReader {
   private at = 0;
-  private readonly budget: Budget;
   private readonly recentKeys: (string | undefined)[] = new Array(64);
 
   constructor(
     private readonly text: string,
     limits: Limits,
-  ) {
-    this.budget = new Budget(limits);
-  }
+    /** Given where the text is part of a larger document. */
+    private readonly budget = new Budget(limits),
+  ) {}
 
   document(): Value {
     const value = this.value();

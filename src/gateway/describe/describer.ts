@@ -1,3 +1,4 @@
+import type { Config } from "../../config/schema.js";
 import type { Transform } from "../../convert/settings.js";
 import { parsePointer } from "../../errors/index.js";
 import type { Node, View } from "../../schemas/description.js";
@@ -9,10 +10,14 @@ import { restyled, withFieldChanges } from "./transform.js";
 export class Describer {
   private readonly views = new Map<string, View>();
 
-  constructor(private readonly languages: Languages) {}
+  constructor(
+    private readonly languages: Languages,
+    private readonly validation: Config["validation"],
+  ) {}
 
   /** One object for all equal views, so that a language can keep its definitions for each. */
-  shared(view: View): View {
+  shared(given: View): View {
+    const view = { ...given, fieldBehavior: this.validation.fieldBehavior && given.fieldBehavior !== false };
     const key = JSON.stringify(view);
     if (!this.views.has(key)) this.views.set(key, view);
     return this.views.get(key) as View;

@@ -27,7 +27,7 @@ export const BINARY: Node = { schema: { type: "string", format: "binary" } };
 export const TEXT: Node = { type: "string" };
 
 /** These hold the same tree of plain values as JSON does. */
-const SPELLED_AS_JSON = ["json", "yaml", "toml"];
+const SPELLED_AS_JSON = ["json", "yaml", "toml", "form"];
 
 function mediaOf({ name, records, spelling }: Format, schema: Node): Node {
   if (SPELLED_AS_JSON.includes(name)) return { schema };

@@ -1,10 +1,11 @@
-/** Reads a method's google.api.http rules. */
+/** Ties an HTTP rule to the fields of its method. */
 import { HTTP_METHODS } from "../../config/schema.js";
-import { messageOf, quote, SourceError } from "../../errors/index.js";
+import { messageOf, quote } from "../../errors/index.js";
 import { fieldTable } from "../../schemas/protobuf/fields.js";
-import type { Field, MessageType, Method, ProtobufService } from "../../schemas/protobuf/model.js";
+import type { Field, MessageType, Method } from "../../schemas/protobuf/model.js";
 import { hasOwnSpelling } from "../../schemas/protobuf/spellings.js";
 import type { ValueMap } from "../../value/value.js";
+import { type HttpRule, rpcPathOf } from "./http-rules.js";
 import { parseTemplate, type Template, type Variable } from "./template.js";
 
 export interface PathField extends Variable {
@@ -14,6 +15,8 @@ export interface PathField extends Variable {
 /** One way to reach a method over HTTP. */
 export interface Binding {
   readonly method: Method;
+  /** What it was made from. */
+  readonly rule: ValueMap;
   /** `/package.Service/Method`. */
   readonly rpcPath: string;
   /** Undefined for any. */
@@ -21,9 +24,9 @@ export interface Binding {
   readonly path: string;
   readonly template: Template;
   readonly pathFields: readonly PathField[];
-  /** What the request body is: the whole message, one field's value, or nothing. */
-  readonly body?: Field | "*";
-  readonly responseBody?: Field;
+  /** What the request body is: the whole message, the value at the end of these fields, or nothing. */
+  readonly body?: readonly Field[] | "*";
+  readonly responseBody?: readonly Field[];
 }
 
 const RULE_METHODS = ["get", "put", "post", "delete", "patch"];
@@ -45,20 +48,23 @@ export function resolveFieldPath(top: MessageType, path: string): Field[] | unde
   return fields;
 }
 
+export function startsWith(fields: readonly Field[], prefix: readonly Field[]): boolean {
+  return prefix.every((field, at) => fields[at] === field);
+}
+
+function fieldsAlong(type: MessageType, path: string): Field[] {
+  const fields = resolveFieldPath(type, path);
+  if (!fields) throw new Error(`${type.fullName} has no field ${quote(path)}`);
+  return fields;
+}
+
 function pathField(type: MessageType, variable: Variable): PathField {
-  const fields = resolveFieldPath(type, variable.fieldPath);
-  const last = fields?.at(-1);
-  if (!fields || !last) throw new Error(`${type.fullName} has no field ${quote(variable.fieldPath)}`);
+  const fields = fieldsAlong(type, variable.fieldPath);
+  const last = fields[fields.length - 1];
   if (last.cardinality === "map" || (last.messageType && !hasOwnSpelling(last.messageType))) {
     throw new Error(`${variable.fieldPath} is a message or a map, which a path cannot hold`);
   }
   return { ...variable, fields };
-}
-
-function topField(type: MessageType, name: string): Field {
-  const field = fieldTable(type).byName.get(name);
-  if (!field) throw new Error(`${type.fullName} has no top-level field ${quote(name)}`);
-  return field;
 }
 
 function patternOf(rule: ValueMap): { httpMethod?: string; path: string } {
@@ -72,44 +78,36 @@ function patternOf(rule: ValueMap): { httpMethod?: string; path: string } {
   return { httpMethod: kind === "*" ? undefined : kind, path: String(custom.get("path") ?? "") };
 }
 
-function bind(method: Method, rpcPath: string, rule: ValueMap): Binding {
+/** `rule` is one binding: its `additional_bindings` are not read. */
+export function bind(method: Method, rule: ValueMap): Binding {
   const { httpMethod, path } = patternOf(rule);
   const template = parseTemplate(path);
   const body = rule.get("body") as string | undefined;
   const responseBody = rule.get("response_body") as string | undefined;
   return {
     method,
-    rpcPath,
+    rule,
+    rpcPath: rpcPathOf(method),
     httpMethod,
     path,
     template,
     pathFields: template.variables.map((variable) => pathField(method.input, variable)),
-    body: body === "*" ? body : body ? topField(method.input, body) : undefined,
-    responseBody: responseBody && responseBody !== "*" ? topField(method.output, responseBody) : undefined,
+    body: body === "*" ? body : body ? fieldsAlong(method.input, body) : undefined,
+    responseBody: responseBody && responseBody !== "*" ? fieldsAlong(method.output, responseBody) : undefined,
   };
 }
 
-function faultInRule(method: Method, problem: string): SourceError {
-  return new SourceError(method.file, method.line, `google.api.http of ${method.fullName}: ${problem}`);
-}
-
-/** No request could pass on a path whose field lies deeper than a message may. */
-export function checkPathDepth({ method, pathFields }: Binding, depth: number): void {
-  const deep = pathFields.find(({ fields }) => fields.length > depth);
-  if (deep)
-    throw faultInRule(method, `${quote(deep.fieldPath)} lies deeper than limits.depth, which is ${depth}`);
-}
-
-export function bindingsOf(service: ProtobufService, method: Method): Binding[] {
-  const rpcPath = `/${service.fullName}/${method.name}`;
-  const unannotated: ValueMap = new Map().set("post", rpcPath).set("body", "*");
-  const rule = (method.options.get("google.api.http") as ValueMap | undefined) ?? unannotated;
+export function bindingsOf(method: Method, { rule, errorAt }: HttpRule, depth: number): Binding[] {
   const further = (rule.get("additional_bindings") ?? []) as ValueMap[];
   try {
     if (further.some((inner) => inner.has("additional_bindings")))
       throw new Error("additional_bindings do not nest");
-    return [rule, ...further].map((each) => bind(method, rpcPath, each));
+    const bindings = [rule, ...further].map((each) => bind(method, each));
+    // No request could pass on a path whose field lies deeper than a message may.
+    const deep = bindings.flatMap(({ pathFields }) => pathFields).find(({ fields }) => fields.length > depth);
+    if (deep) throw new Error(`${quote(deep.fieldPath)} lies deeper than limits.depth, which is ${depth}`);
+    return bindings;
   } catch (error) {
-    throw faultInRule(method, messageOf(error));
+    throw errorAt(messageOf(error));
   }
 }

@@ -1,64 +1,62 @@
 import type { Config, ServiceRouteConfig } from "../../config/schema.js";
-import { quote } from "../../errors/index.js";
+import type { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import type { Handler } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
-import type { ProtobufService } from "../../schemas/protobuf/model.js";
-import { protobufServices } from "../../schemas/protobuf/schema-set.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
-import { INFRASTRUCTURE } from "../../upstreams/grpc/status.js";
-import type { Route } from "../routing/route.js";
-import { bindingsOf, checkPathDepth } from "./binding.js";
+import type { Route, WithConfigKey } from "../routing/route.js";
+import { bindingsOf } from "./binding.js";
 import { grpcOperation } from "./describe.js";
 import { type Dialect, NATIVE } from "./dialect.js";
+import { exposedMethods } from "./exposed.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
 import { methodRoute } from "./handler.js";
+import { HTTP_OPTION, type HttpRule, readHttpRules, rulesOf } from "./http-rules.js";
+
+export interface ServiceContext {
+  readonly config: Config;
+  readonly schemas: SchemaSet;
+  readonly client: GrpcClient;
+  readonly files: FileSnapshot | undefined;
+  warn(message: string): void;
+}
 
 export function dialectOf({ compat }: ServiceRouteConfig): Dialect {
   return compat ? GRPC_GATEWAY : NATIVE;
 }
 
-/** `*` is every service that has no route of its own, but for gRPC's built-in ones. */
-function servicesOf(
-  { service: name }: ServiceRouteConfig,
-  config: Config,
-  schemas: SchemaSet,
-): ProtobufService[] {
-  const services = protobufServices(schemas);
-  const named = config.routes.map((route) => ("service" in route ? route.service : undefined));
-  const chosen = services.filter(({ fullName }) =>
-    name === "*" ? !INFRASTRUCTURE.test(fullName) && !named.includes(fullName) : fullName === name,
-  );
-  if (chosen.length > 0 || (name === "*" && services.length > 0)) return chosen;
-  const loaded = services.map(({ fullName }) => fullName).join(", ") || "none";
-  throw new Error(`no service matches ${quote(name)}. Loaded: ${loaded}`);
+/** Only a warning, since service configs often have rules for shared services that a gateway does not load. */
+function warnOfUnusedRules(rules: readonly HttpRule[], { schemas, warn }: ServiceContext): void {
+  const loaded = new Set(schemas.services.flatMap(({ methods }) => methods.map(({ fullName }) => fullName)));
+  for (const { selector, errorAt } of rules)
+    if (!loaded.has(selector)) warn(errorAt("no such method is loaded").message);
 }
 
 /** A route for each binding of each method that a `service` route of the config exposes. */
 export function declareServiceRoutes(
   routeConfig: ServiceRouteConfig,
-  config: Config,
-  schemas: SchemaSet,
-  client: GrpcClient,
+  context: ServiceContext,
+  at: WithConfigKey,
 ): Route[] {
-  const { timeoutMs = config.upstreams[routeConfig.upstream].timeoutMs } = routeConfig;
+  const { config, schemas, client, files, warn } = context;
+  const { limits, directLane } = config;
+  const { timeoutMs = config.upstreams[routeConfig.upstream].timeoutMs, httpRules, compat } = routeConfig;
   const dialect = dialectOf(routeConfig);
-  const bindings = servicesOf(routeConfig, config, schemas).flatMap((service) =>
-    service.methods.flatMap((method) => bindingsOf(service, method)),
-  );
-  for (const binding of bindings) checkPathDepth(binding, config.limits.depth);
+  const fromFile = httpRules === undefined ? [] : readHttpRules(httpRules, files);
+  warnOfUnusedRules(fromFile, context);
+  const methods = exposedMethods(routeConfig, config, schemas, at);
+  if (!httpRules && methods.some((method) => method.lostOptions && !method.options.has(HTTP_OPTION))) {
+    warn(
+      `${client.name} looks like a Node service, whose reflection leaves out ${HTTP_OPTION} options and validation rules. ` +
+        "Its methods answer only at POST /package.Service/Method. If its .proto files have such options, load them with --schemas",
+    );
+  }
+  const bindings = methods
+    .flatMap((method) => rulesOf(method, fromFile, compat !== undefined).map((rule) => ({ method, rule })))
+    .flatMap(({ method, rule }) => bindingsOf(method, rule, limits.depth));
   return bindings.map((binding) => {
     const { httpMethod, path, template, method } = binding;
-    const { limits, directLane } = config;
-    const methodParts = {
-      binding,
-      routeConfig,
-      dialect,
-      schemas,
-      timeoutMs,
-      limits,
-      directLane,
-    };
+    const methodParts = { binding, routeConfig, dialect, schemas, timeoutMs, limits, directLane };
     return {
       pattern: { method: httpMethod, segments: template.segments, verb: template.verb },
       summary: {
@@ -70,6 +68,7 @@ export function declareServiceRoutes(
         response: method.output.fullName,
         rpc: method.fullName,
       },
+      isCompat: compat !== undefined,
       handle: methodRoute(methodParts, client),
       describe: (describer) => grpcOperation(methodParts, describer),
     };

@@ -6,7 +6,8 @@ import { outputName } from "../../schemas/protobuf/fields.js";
 import type { Field, MessageType } from "../../schemas/protobuf/model.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { Slot } from "../describe/operation.js";
-import type { Binding } from "./binding.js";
+import { type Binding, startsWith } from "./binding.js";
+import { isOneSegment } from "./template.js";
 
 const MAX_QUERY_FIELDS = 500;
 const SPELLED_AS_TEXT = ["wrapper", "Timestamp", "Duration", "FieldMask"];
@@ -17,12 +18,12 @@ export function slotsOf({ template, pathFields }: Binding, schemas: ProtobufDesc
   const slots = new Map<number, Slot>();
   for (const [at, segment] of segments.entries()) {
     if (typeof segment !== "string") continue;
-    const bound = pathFields.find(({ start, end = segments.length }) => start <= at && at < end);
+    const bound = pathFields.find(({ start, end }) => start <= at && at < end);
     const before = segments[at - 1];
     const name = typeof before === "object" ? before.literal : "segment";
     const field = bound?.fields.at(-1);
     if (!bound || !field) slots.set(at, { name });
-    else if (bound.end === bound.start + 1) {
+    else if (isOneSegment(template, bound)) {
       const { description, ...schema } = schemas.field(field);
       slots.set(at, { name: bound.fieldPath, description: field.comment, schema });
     } else {
@@ -49,8 +50,9 @@ export function queryParameters(binding: Binding, schemas: ProtobufDescriber, op
     const type = level.types[level.types.length - 1];
     for (const field of type.fields) {
       const fields = [...level.fields, field];
-      const isBound = pathFields.some((bound) => bound.fields.every((step, at) => step === fields[at]));
-      if (isBound || fields[0] === body || field.name.startsWith("[")) continue;
+      const isBound = pathFields.some((bound) => startsWith(fields, bound.fields));
+      if (isBound || (Array.isArray(body) && startsWith(fields, body)) || field.name.startsWith("["))
+        continue;
       if (++seen > MAX_QUERY_FIELDS) return parameters;
       const required = level.required && schemas.isRequired(type, field);
       const inner = field.messageType;

@@ -3,6 +3,8 @@ import { Definition, type Node } from "../../schemas/description.js";
 import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
 import { describerFor } from "../../schemas/protobuf/describe/index.js";
 import { outputName } from "../../schemas/protobuf/fields.js";
+import type { Field, MessageType } from "../../schemas/protobuf/model.js";
+import { requirementsOf, resourcesOf, updateMaskOf } from "../../schemas/protobuf/rules/field-behavior.js";
 import { type Describer, transformedReply } from "../describe/describer.js";
 import {
   BINARY,
@@ -13,6 +15,7 @@ import {
   TEXT,
 } from "../describe/operation.js";
 import { type FieldChange, restyled, withFieldChanges } from "../describe/transform.js";
+import { type Binding, startsWith } from "./binding.js";
 import { queryParameters, slotsOf } from "./describe-parameters.js";
 import { type Direction, type MethodParts, type MethodPlan, planMethod } from "./plan.js";
 
@@ -28,20 +31,28 @@ const STATUS: Node = {
 const bodyOf = ({ field, schema }: Direction, schemas: ProtobufDescriber): Node =>
   field ? schemas.field(field) : schemas.message(schema.type);
 
+/** The required fields of a resource, which an update may leave out unless its mask names them. */
+function leftToMask({ method: { input }, httpMethod }: Binding): Field[][] {
+  const resources = updateMaskOf(input, httpMethod === "PATCH") ? resourcesOf(input) : [];
+  return resources.flatMap((resource) =>
+    requirementsOf(resource.messageType as MessageType).fields.map((field) => [resource, field]),
+  );
+}
+
 function requestBody(
   { binding, request, routeConfig }: MethodPlan,
   schemas: ProtobufDescriber,
 ): Node | undefined {
   if (binding.body === undefined) return undefined;
   if (request.isRaw) return { content: { "*/*": BINARY } };
-  const { field, settings, formats, streamFormats } = request;
-  const inPath = binding.pathFields
-    .filter(({ fields }) => !field || fields[0] === field)
-    .map(({ fields }): FieldChange => {
-      const steps = fields.slice(field ? 1 : 0).map((step) => outputName(step, settings.options));
+  const { fields: toBody, settings, formats, streamFormats } = request;
+  const optional = [...binding.pathFields.map(({ fields }) => fields), ...leftToMask(binding)]
+    .filter((fields) => startsWith(fields, toBody))
+    .map((fields): FieldChange => {
+      const steps = fields.slice(toBody.length).map((step) => outputName(step, settings.options));
       return { steps, kind: "optional" };
     });
-  const node = withFieldChanges(bodyOf(request, schemas), inPath);
+  const node = withFieldChanges(bodyOf(request, schemas), optional);
   const schema = routeConfig.keys ? restyled(node, routeConfig.keys.client) : node;
   return {
     required: true,
@@ -71,8 +82,9 @@ export function grpcOperation(methodParts: MethodParts, describer: Describer): O
   const plan = planMethod(methodParts);
   const { binding, request, reply, maskField } = plan;
   const { method } = binding;
-  const [input, output] = [request, reply].map(({ settings: { options, validate, emitNulls } }, at) =>
-    describerFor(describer.shared({ isRequest: at === 0, options, validate, emitNulls })),
+  const [input, output] = [request, reply].map(
+    ({ settings: { options, validate, emitNulls, fieldBehavior } }, at) =>
+      describerFor(describer.shared({ isRequest: at === 0, options, validate, emitNulls, fieldBehavior })),
   );
   const service = binding.rpcPath.split("/")[1];
   // The gateway works a PATCH's mask out from its body.
@@ -87,7 +99,7 @@ export function grpcOperation(methodParts: MethodParts, describer: Describer): O
     ),
     requestBody: requestBody(plan, input),
     responses: {
-      200: {
+      [plan.routeConfig.allowHttpCode ? "2XX" : 200]: {
         description: method.serverStreaming ? "Each message as it arrives." : "The service's reply.",
         content: replyContent(plan, output),
       },

@@ -4,8 +4,9 @@ import type { ErrorCode, PolywireError } from "../../errors/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { forwardedHeaders, isForged } from "../../http/forwarding.js";
 import { httpStatusOf } from "../../upstreams/grpc/status.js";
-import type { Dialect } from "./dialect.js";
-import { addMetadata, copyMetadata } from "./metadata.js";
+import { DEFAULT_CHALLENGE, type Dialect } from "./dialect.js";
+import { respellGoValue } from "./go-values.js";
+import { addMetadata, copyMetadata, separateValues } from "./metadata.js";
 import { errorLine, streamFraming, wrapping } from "./stream-framing.js";
 
 const METADATA_PREFIX = "grpc-metadata-";
@@ -52,9 +53,13 @@ export const GRPC_GATEWAY: Dialect = {
   options: { ...DEFAULT_OPTIONS, emitDefaults: true, unknownFields: "ignore" },
   emitNulls: true,
   assumesJson: true,
+  fieldBehavior: false,
+  respell: respellGoValue,
   metadata(exchange) {
     const metadata: OutgoingHttpHeaders = {};
-    for (const [name, value] of Object.entries(exchange.incoming.headers)) {
+    const { incoming } = exchange;
+    for (const [name, joined] of Object.entries(incoming.headers)) {
+      const value = separateValues(incoming, name, joined);
       const key = name.startsWith(METADATA_PREFIX) ? name.slice(METADATA_PREFIX.length) : undefined;
       // A proxy in front would not have removed a forwarding header under this prefix.
       if (key !== undefined && !isForged(key, false)) addMetadata(metadata, key, value);
@@ -73,7 +78,8 @@ export const GRPC_GATEWAY: Dialect = {
   errorDocument: (_exchange, refusal) => statusOf(refusal),
   fail(exchange, refusal, headers, inStream) {
     const status = statusOf(refusal);
-    if (status.code === UNAUTHENTICATED) headers["www-authenticate"] = status.message.replace(/[^ -~]/g, "?");
+    if (status.code === UNAUTHENTICATED)
+      headers["www-authenticate"] = status.message.replace(/[^ -~]/g, "?") || DEFAULT_CHALLENGE;
     const document = inStream ? { error: status } : status;
     exchange.fail(refusal, headers, {
       // grpc-gateway answers 501 here, which blames the server for the client's mistake.

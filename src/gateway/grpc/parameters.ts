@@ -1,23 +1,27 @@
-/** The fields of a request that come from its path and its query. */
+/** The fields of a request that come from its path, its query, or a form in place of the query. */
 import { PolywireError, quote } from "../../errors/index.js";
+import type { FormEntry } from "../../formats/form/entry.js";
 import { parseJson } from "../../formats/json/index.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
+import { parseFieldMask } from "../../schemas/protobuf/field-mask.js";
 import { IssueList } from "../../schemas/protobuf/issues.js";
 import { ValueReader } from "../../schemas/protobuf/mapping/from-value.js";
-import type { Field, FieldValue } from "../../schemas/protobuf/model.js";
+import type { Field, FieldValue, Message } from "../../schemas/protobuf/model.js";
+import { FIELD_MASK_SLOT } from "../../schemas/protobuf/slots.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
-import type { SchemaContext } from "../../schemas/schema.js";
 import type { Value } from "../../value/value.js";
-import { type Binding, resolveFieldPath } from "./binding.js";
+import { resolveFieldPath, startsWith } from "./binding.js";
+import type { MethodPlan } from "./plan.js";
 import { capture } from "./template.js";
 
 /** Everything that was given for one field. */
 interface Parameter {
   readonly name: string;
   readonly fields: readonly Field[];
-  readonly texts: string[];
-  /** For a map, the key of each text. */
+  readonly given: FormEntry["value"][];
+  /** For a map, the key of each value. */
   readonly keys: string[];
+  readonly inPath?: true;
 }
 
 const BOOLEAN = /^(?:(1|t|T|true|TRUE|True)|0|f|F|false|FALSE|False)$/;
@@ -28,46 +32,68 @@ function refusal(name: string, problem: string): PolywireError {
 }
 
 /** The value that ProtoJSON would hold in place of this text. Most types are spelled as text there too. */
-function asValue(field: Field, text: string, context: SchemaContext): Value {
-  const { messageType } = field;
-  if (messageType) {
-    const spelling = spellingOf(messageType);
-    if (spelling === "wrapper") return asValue(messageType.fields[0], text, context);
-    if (spelling === "FieldMask")
-      return text.replace(/_([a-z])/g, (_pair, letter: string) => letter.toUpperCase());
-    if (spelling === "Timestamp" || spelling === "Duration") return text;
-    if (spelling !== "fields") return parseJson(text, context.limits);
+function asValue(
+  element: Pick<Field, "type" | "messageType">,
+  sent: FormEntry["value"],
+  parameter: Parameter,
+  plan: MethodPlan,
+): Value {
+  if (typeof sent !== "string") return sent;
+  const { type, messageType } = element;
+  const spelling = messageType && spellingOf(messageType);
+  if (messageType && spelling === "wrapper") return asValue(messageType.fields[0], sent, parameter, plan);
+  const isPathVariable = parameter.inPath === true && parameter.fields.length === 1;
+  const text = plan.dialect.respell?.(element, sent, isPathVariable) ?? sent;
+  if (spelling === "fields")
     throw new PolywireError("bad_parameter", "a message cannot be given whole; name its fields, as in a.b=1");
-  }
-  if (field.type === "bool") {
+  if (spelling === "Timestamp" || spelling === "Duration" || spelling === "FieldMask") return text;
+  if (spelling) return parseJson(text, plan.limits);
+  if (type === "bool") {
     const match = BOOLEAN.exec(text);
     return match ? match[1] !== undefined : text;
   }
-  if (field.type === "enum" && /^-?\d{1,10}$/.test(text)) return Number(text);
+  if (type === "enum" && /^-?\d{1,10}$/.test(text)) return Number(text);
   // Base64 has no spaces, so each was a plus sign before the query was decoded.
-  return field.type === "bytes" ? text.replaceAll(" ", "+") : text;
+  return type === "bytes" ? text.replaceAll(" ", "+") : text;
 }
 
-function read({ name, fields, texts, keys }: Parameter, context: SchemaContext): Assignment {
+/** A parameter may spell a mask's fields as they are declared, which ProtoJSON does not allow. */
+function readMask(field: Field, text: Value): Message {
+  const paths = typeof text === "string" ? parseFieldMask(text, field, "any spelling") : undefined;
+  if (paths) return { [FIELD_MASK_SLOT.paths]: paths };
+  throw new PolywireError("bad_parameter", 'expected field paths such as "a.b_c,d"');
+}
+
+function readValues(parameter: Parameter, plan: MethodPlan): FieldValue {
+  const { name, fields, given, keys } = parameter;
   const field = fields[fields.length - 1];
-  if (field.cardinality === "single" && texts.length > 1)
-    throw refusal(name, "it takes one value, and has several");
-  if (new Set(keys).size < keys.length) throw refusal(name, "a key is given twice");
+  const { cardinality, mapKey, messageType } = field;
+  const values = given.map((sent) => asValue(field, sent, parameter, plan));
+  if (cardinality === "single" && messageType && spellingOf(messageType) === "FieldMask")
+    return readMask(field, values[0]);
+  const entries = keys.map((key, at): [Value, Value] => [
+    asValue({ type: mapKey ?? "string" }, key, parameter, plan),
+    values[at],
+  ]);
+  const map = new Map(entries);
+  if (map.size < keys.length) throw new PolywireError("bad_parameter", "a key is given twice");
   const issues = new IssueList(name);
+  const whole = mapKey ? map : cardinality === "list" ? values : values[0];
+  const value = new ValueReader(plan.parameterContext, issues).field(field, whole) as FieldValue;
+  issues.throwIfAny();
+  return value;
+}
+
+function read(parameter: Parameter, plan: MethodPlan): Assignment {
+  const { name, fields, given } = parameter;
+  if (fields[fields.length - 1].cardinality === "single" && given.length > 1)
+    throw refusal(name, "it takes one value, and has several");
   try {
-    const values = texts.map((text) => asValue(field, text, context));
-    const whole =
-      field.cardinality === "map"
-        ? new Map(keys.map((key, at) => [key, values[at]]))
-        : field.cardinality === "list"
-          ? values
-          : values[0];
-    const value = new ValueReader(context, issues).field(field, whole) as FieldValue;
-    issues.throwIfAny();
-    return { fields, value };
+    return { fields, value: readValues(parameter, plan) };
   } catch (error) {
     if (!(error instanceof PolywireError)) throw error;
-    const hint = texts.some((text) => /\d \d\d:\d\d$/.test(text)) ? " (in a query, + is written %2B)" : "";
+    const lostPlus = given.some((sent) => typeof sent === "string" && /\d \d\d:\d\d$/.test(sent));
+    const hint = lostPlus ? " (in a query, + is written %2B)" : "";
     throw refusal(name, (error.errors[0]?.message ?? error.message) + hint);
   }
 }
@@ -81,67 +107,63 @@ function decodeQueryPart(text: string, name: string): string {
   }
 }
 
-const startsWith = (fields: readonly Field[], prefix: readonly Field[]): boolean =>
-  prefix.every((field, at) => fields[at] === field);
-
-function queryParameters(binding: Binding, search: string, context: SchemaContext): Iterable<Parameter> {
-  const { method, body, pathFields } = binding;
-  const parameters = new Map<string, Parameter>();
-  for (const pair of search.slice(1).split("&")) {
-    if (pair === "") continue;
-    const [sentName, ...rest] = pair.split("=");
-    const fullName = decodeQueryPart(sentName, sentName);
-    const [, name, key] = /^([^[]*)\[(.*)\]$/s.exec(fullName) ?? [undefined, fullName];
-    const fields = resolveFieldPath(method.input, name);
-    if (fields && fields.length > context.limits.depth) throw refusal(name, "it is nested too deeply");
-    if (fields && pathFields.some((bound) => startsWith(fields, bound.fields))) continue;
-    if (!fields || body === "*" || body === fields[0]) {
-      if (context.options.unknownFields === "ignore") continue;
-      throw refusal(
-        name,
-        fields ? "this field belongs in the body" : `${method.input.fullName} has no such field`,
-      );
-    }
-    const { cardinality } = fields[fields.length - 1];
-    if (
-      cardinality === "map"
-        ? key === undefined
-        : key !== undefined && (key !== "" || cardinality === "single")
-    ) {
-      throw refusal(
-        name,
-        cardinality === "map" ? "a map is given as name[key]=value" : "only a map takes a key in brackets",
-      );
-    }
-    const identity = fields.map((field) => field.number).join();
-    const parameter = parameters.get(identity) ?? { name, fields, texts: [], keys: [] };
-    parameters.set(identity, parameter);
-    parameter.texts.push(decodeQueryPart(rest.join("="), name));
-    if (cardinality === "map") parameter.keys.push(key as string);
+/** The parameter that a key adds to, or undefined for a key that is passed over. */
+function parameterFor(
+  sentName: string,
+  all: Map<string, Parameter>,
+  plan: MethodPlan,
+): Parameter | undefined {
+  const { method, body, pathFields } = plan.binding;
+  const [, name, key] = /^([^[]*)\[(.*)\]$/s.exec(sentName) ?? [undefined, sentName];
+  const fields = resolveFieldPath(method.input, name);
+  if (fields && fields.length > plan.limits.depth) throw refusal(name, "it is nested too deeply");
+  if (fields && pathFields.some((bound) => startsWith(fields, bound.fields))) return undefined;
+  if (!fields || body === "*" || (body && startsWith(fields, body))) {
+    const { settings, isRaw } = plan.request;
+    // Whoever posts a raw body, such as a webhook, often adds keys of its own.
+    if (settings.options.unknownFields === "ignore" || (!fields && body && isRaw)) return undefined;
+    throw refusal(
+      name,
+      fields ? "this field belongs in the body" : `${method.input.fullName} has no such field`,
+    );
   }
-  return parameters.values();
+  const { cardinality } = fields[fields.length - 1];
+  if (cardinality === "map" && key === undefined) throw refusal(name, "a map is given as name[key]=value");
+  if (cardinality !== "map" && key !== undefined && (key !== "" || cardinality === "single"))
+    throw refusal(name, "only a map takes a key in brackets");
+  const identity = fields.map((field) => field.number).join();
+  const parameter = all.get(identity) ?? { name, fields, given: [], keys: [] };
+  all.set(identity, parameter);
+  if (cardinality === "map") parameter.keys.push(key as string);
+  return parameter;
 }
 
-/** `context` is that of text. The path's fields come last, so that they win. */
+function namedParameters(plan: MethodPlan, search: string, form: Iterable<FormEntry> = []): Parameter[] {
+  const all = new Map<string, Parameter>();
+  for (const { name, value } of form) parameterFor(name, all, plan)?.given.push(value);
+  for (const pair of search.slice(1).split("&")) {
+    if (pair === "") continue;
+    const [name, ...rest] = pair.split("=");
+    const parameter = parameterFor(decodeQueryPart(name, name), all, plan);
+    parameter?.given.push(decodeQueryPart(rest.join("="), parameter.name));
+  }
+  return [...all.values()];
+}
+
+/** The path's fields come last, so that they win. */
 export function readParameters(
-  binding: Binding,
+  plan: MethodPlan,
   segments: readonly string[],
   search: string,
-  context: SchemaContext,
+  form?: Iterable<FormEntry>,
 ): Assignment[] {
-  const parameters = search.length > 1 ? [...queryParameters(binding, search, context)] : [];
-  for (const bound of binding.pathFields) {
+  const { template, pathFields } = plan.binding;
+  const parameters = search.length > 1 || form ? namedParameters(plan, search, form) : [];
+  for (const bound of pathFields) {
     const { fieldPath: name, fields } = bound;
-    const text = capture(bound, segments);
-    parameters.push({
-      name,
-      fields,
-      texts: fields.at(-1)?.cardinality === "list" ? text.split(",") : [text],
-      keys: [],
-    });
+    const text = capture(template, bound, segments);
+    const given = fields.at(-1)?.cardinality === "list" ? text.split(",") : [text];
+    parameters.push({ name, fields, given, keys: [], inPath: true });
   }
-  if (parameters.length === 0) return [];
-  // An unknown enum name would otherwise be dropped along with unknown keys.
-  const strict: SchemaContext = { ...context, options: { ...context.options, unknownFields: "reject" } };
-  return parameters.map((parameter) => read(parameter, strict));
+  return parameters.map((parameter) => read(parameter, plan));
 }

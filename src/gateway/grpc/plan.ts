@@ -8,6 +8,7 @@ import {
   type FramedFormat,
   formatNamed,
   isStream,
+  isWritable,
   JSON_FORMAT,
 } from "../../formats/table.js";
 import { Negotiator } from "../../http/negotiation.js";
@@ -22,7 +23,7 @@ import { optionsOfRoute } from "../routing/route.js";
 import { transformOf } from "../routing/transform.js";
 import { type Binding, isHttpBody } from "./binding.js";
 import type { Dialect } from "./dialect.js";
-import { patchMaskField } from "./field-mask.js";
+import { patchMaskField } from "./patch-mask.js";
 import { EVENT_STREAM } from "./stream-framing.js";
 
 export interface MethodParts {
@@ -38,24 +39,15 @@ export interface MethodParts {
 /** The same as plain data, for a worker thread. */
 export interface SharedMethod
   extends Omit<MethodParts, "binding" | "dialect" | "schemas">,
-    Pick<Binding, "httpMethod" | "path"> {
+    Pick<Binding, "rule"> {
   readonly set: SharedSet;
   readonly rpc: string;
 }
 
 export function shareMethod(parts: MethodParts): SharedMethod {
   const { binding, schemas, routeConfig, timeoutMs, limits, directLane } = parts;
-  const { httpMethod, path, method } = binding;
-  return {
-    set: shareSet(schemas),
-    rpc: method.fullName,
-    httpMethod,
-    path,
-    routeConfig,
-    timeoutMs,
-    limits,
-    directLane,
-  };
+  const { rule, method } = binding;
+  return { set: shareSet(schemas), rpc: method.fullName, rule, routeConfig, timeoutMs, limits, directLane };
 }
 
 /** One direction of a call. */
@@ -63,8 +55,11 @@ export interface Direction {
   readonly schema: ProtobufSchema;
   readonly settings: ConversionSettings;
   readonly conversion: (from: Format, to: Format) => Promise<Conversion>;
-  /** The field that the HTTP body stands for, where it is not the whole message. */
+  /** The fields that lead to what the HTTP body stands for. There are none where it is the whole message. */
+  readonly fields: readonly Field[];
+  /** The last of them, and the schema of the message that has it. */
   readonly field?: Field;
+  readonly owner: ProtobufSchema;
   /** The HTTP body is the data of a google.api.HttpBody. */
   readonly isRaw: boolean;
   readonly formats: readonly Format[];
@@ -83,6 +78,11 @@ export interface MethodPlan extends MethodParts {
   readonly streamNegotiator: Negotiator;
 }
 
+/** The same settings, but with no unknown key or enum name skipped. */
+export function strictly(settings: ConversionSettings): ConversionSettings {
+  return { ...settings, options: { ...settings.options, unknownFields: "reject", unknownEnums: "reject" } };
+}
+
 export function planMethod(parts: MethodParts): MethodPlan {
   const { binding, routeConfig, dialect, schemas, limits, directLane } = parts;
   const { method } = binding;
@@ -90,17 +90,20 @@ export function planMethod(parts: MethodParts): MethodPlan {
   function direction(
     sender: "client" | "upstream",
     type: MessageType,
-    field: Field | undefined,
+    toBody: readonly Field[] | undefined,
     rest: Omit<ConversionSettings, "limits">,
   ): Direction {
+    const fields = toBody ?? [];
+    const field = fields.at(-1);
     const schema = schemaOfType(schemas, type);
     const transform = transformOf(sender, routeConfig, schema, rest.options);
-    const settings = { ...rest, schema, limits, directLane, transform };
+    const settings = { ...rest, schema, limits, directLane, transform, fieldBehavior: dialect.fieldBehavior };
     const bodyType = field ? (field.cardinality === "single" ? field.messageType : undefined) : type;
-    // Protobuf has no encoding for a bare list or scalar.
+    // Protobuf has no encoding for a bare list or scalar, and a form has none either.
+    const takesForm = sender === "client" && (bodyType !== undefined || field?.cardinality === "map");
     const named = routeConfig.formats
       .map(formatNamed)
-      .filter((format) => canEncode(format, bodyType && schema));
+      .filter((format) => canEncode(format, bodyType && schema) && (takesForm || isWritable(format)));
     const formats = named.filter((format) => !isStream(format));
     const streamFormats = named.flatMap((format) =>
       FRAMED_FORMATS.filter((stream) => stream === format || stream.records.format === format),
@@ -109,7 +112,9 @@ export function planMethod(parts: MethodParts): MethodPlan {
       schema,
       settings,
       conversion: memoizeByFormats(settings, planConversion),
+      fields,
       field,
+      owner: schemaOfType(schemas, fields.at(-2)?.messageType ?? type),
       isRaw: isHttpBody(bodyType),
       formats,
       streamFormats: [...new Set(streamFormats)],
@@ -121,6 +126,7 @@ export function planMethod(parts: MethodParts): MethodPlan {
   const request = direction("client", method.input, binding.body === "*" ? undefined : binding.body, {
     options,
     validate: true,
+    isPatch: binding.httpMethod === "PATCH",
   });
   const reply = direction("upstream", method.output, binding.responseBody, {
     // A message of a stream takes one line.
@@ -134,7 +140,8 @@ export function planMethod(parts: MethodParts): MethodPlan {
     ...parts,
     request,
     reply,
-    parameterContext: contextFor(JSON_FORMAT, request.settings),
+    // A parameter is one field, so there is nothing in it to skip.
+    parameterContext: contextFor(JSON_FORMAT, strictly(request.settings)),
     maskField: patchMaskField(binding),
     negotiator: new Negotiator([...reply.formats, ...reply.tableFormats]),
     streamNegotiator: new Negotiator([...reply.streamFormats, ...events, ...reply.tableFormats]),

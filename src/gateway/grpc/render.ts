@@ -13,7 +13,7 @@ import { type Format, isStream, PROTOBUF_FORMAT } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { holdsJson, mayHoldJson } from "../../http/json-in-text.js";
 import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
-import type { Field, Message } from "../../schemas/protobuf/model.js";
+import type { Field, FieldValue, Message } from "../../schemas/protobuf/model.js";
 import { HTTP_BODY_SLOT } from "../../schemas/protobuf/slots.js";
 import type { Job } from "../../threads/protocol.js";
 import { asUpstreamError, invalidReply } from "../../upstreams/failures.js";
@@ -39,8 +39,12 @@ function jobFor(task: Job["task"], plan: MethodPlan, to: Format, index?: number)
   return { task, parameters: { method: shareMethod(plan), to: to.name, index } satisfies ReplyParameters };
 }
 
-function decode({ reply }: MethodPlan, bytes: Uint8Array): Message {
-  return reply.schema.wire.decode(bytes, contextFor(PROTOBUF_FORMAT, reply.settings));
+/** The value that the HTTP body stands for: the message, or one of its fields. */
+function decode({ reply }: MethodPlan, bytes: Uint8Array): FieldValue | undefined {
+  return reply.fields.reduce<FieldValue | undefined>(
+    (outer, { slot }) => (outer as Message | undefined)?.[slot],
+    reply.schema.wire.decode(bytes, contextFor(PROTOBUF_FORMAT, reply.settings)),
+  );
 }
 
 function withUpstreamErrors({ routeConfig }: MethodPlan, render: Renderer): Renderer {
@@ -58,18 +62,19 @@ function withUpstreamErrors({ routeConfig }: MethodPlan, render: Renderer): Rend
 }
 
 /** The settings for a body that is one field's value: a schema of that field alone stands in for the message's. */
-function settingsOfBody({ reply: { field, settings, schema } }: MethodPlan): ConversionSettings {
-  return field ? { ...settings, schema: fieldSchema(schema, field) } : settings;
+function settingsOfBody({ reply: { field, settings, owner } }: MethodPlan): ConversionSettings {
+  return field ? { ...settings, schema: fieldSchema(owner, field) } : settings;
 }
 
 export async function planReplyConversion(plan: MethodPlan, to: Format): Promise<Conversion> {
-  const { field, conversion, settings } = plan.reply;
+  const { field, fields, conversion, settings } = plan.reply;
   if (!field) return conversion(PROTOBUF_FORMAT, to);
-  const lane = await planLane({ ...settings, from: PROTOBUF_FORMAT, to }, field);
+  const lane =
+    fields.length > 1 ? undefined : await planLane({ ...settings, from: PROTOBUF_FORMAT, to }, field);
   const write = isStream(to)
     ? await planTableWriter(plan, field, to)
     : await planWriter(to, settingsOfBody(plan));
-  return withLane(lane, (bytes, _charset, index) => write(decode(plan, bytes)[field.slot], index));
+  return withLane(lane, (bytes, _charset, index) => write(decode(plan, bytes), index));
 }
 
 export async function planRenderer(plan: MethodPlan, to: Format): Promise<Renderer> {
@@ -84,7 +89,7 @@ export async function planRenderer(plan: MethodPlan, to: Format): Promise<Render
 /** A field's value as a table: a row for each element of a list, otherwise one row. */
 async function planTableWriter({ reply }: MethodPlan, field: Field, to: Format): Promise<Writer> {
   const isList = field.cardinality === "list";
-  const schema = fieldSchema(reply.schema, isList ? { ...field, cardinality: "single" } : field);
+  const schema = fieldSchema(reply.owner, isList ? { ...field, cardinality: "single" } : field);
   const openSink = await planSink(to, { ...reply.settings, schema });
   return (value) => {
     const sink = openSink();
@@ -98,13 +103,11 @@ export async function planTable(
   plan: MethodPlan,
   to: Format,
 ): Promise<(messages: Chunks, onProgress?: OnProgress) => Chunks> {
-  const { field } = plan.reply;
   const openSink = await planSink(to, settingsOfBody(plan));
   return async function* (messages, onProgress) {
     const sink = openSink();
     for await (const bytes of messages) {
-      const message = decode(plan, bytes);
-      const output = sink.write(field ? message[field.slot] : message);
+      const output = sink.write(decode(plan, bytes));
       if (output.length > 0) yield output;
       else await onProgress?.(0);
     }
@@ -128,12 +131,10 @@ export async function planTableRenderer(plan: MethodPlan, to: Format): Promise<T
 
 /** For google.api.HttpBody, whose data is the body. */
 export function rawRenderer(plan: MethodPlan): Renderer {
-  const { field, settings } = plan.reply;
+  const { settings } = plan.reply;
   return withUpstreamErrors(plan, (_exchange, bytes, headers) => {
-    const message = decode(plan, bytes);
-    const { [HTTP_BODY_SLOT.contentType]: type, [HTTP_BODY_SLOT.data]: data } = (
-      field ? (message[field.slot] ?? {}) : message
-    ) as Message;
+    const message = (decode(plan, bytes) ?? {}) as Message;
+    const { [HTTP_BODY_SLOT.contentType]: type, [HTTP_BODY_SLOT.data]: data } = message;
     if (typeof type === "string" && type !== "") {
       if (/[^\t -~]/.test(type))
         throw invalidReply(plan.routeConfig.upstream, "has a content_type that no header can hold");

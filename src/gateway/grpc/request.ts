@@ -7,9 +7,17 @@ import { type ConversionSettings, contextFor } from "../../convert/settings.js";
 import { withRecordIndex } from "../../convert/sink.js";
 import { createDecoder } from "../../convert/stages.js";
 import { PolywireError } from "../../errors/index.js";
+import { looksLikeForm, readEntries } from "../../formats/form/index.js";
 import type { FramedRecord } from "../../formats/framing/framing.js";
 import { tableName } from "../../formats/media-type.js";
-import { type Format, type FramedFormat, JSON_FORMAT, PROTOBUF_FORMAT } from "../../formats/table.js";
+import {
+  FORM_FORMAT,
+  type Format,
+  type FramedFormat,
+  JSON_FORMAT,
+  MULTIPART,
+  PROTOBUF_FORMAT,
+} from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { metered } from "../../http/metered.js";
 import { unsupportedMediaType } from "../../http/negotiation.js";
@@ -23,9 +31,9 @@ import { LENGTH, writeTag } from "../../schemas/protobuf/wire/scalars.js";
 import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";
 import { type BodyConversion, inlineOrInThread } from "../conversions.js";
-import { maskOf } from "./field-mask.js";
 import { readParameters } from "./parameters.js";
-import { type MethodPlan, type SharedMethod, shareMethod } from "./plan.js";
+import { maskOf } from "./patch-mask.js";
+import { type MethodPlan, type SharedMethod, shareMethod, strictly } from "./plan.js";
 
 /** The fields that a request's path and query set, and the text that they were read from. */
 export interface UrlFields {
@@ -68,28 +76,32 @@ function assembleValue(
   format: Format,
 ): Uint8Array {
   const { maskField, request } = plan;
-  const { field, settings } = request;
-  const body = { value: field ? new Map([[field.jsonName, value]]) : value };
+  const { field, fields, settings } = request;
+  const body = {
+    value: fields.reduceRight<Value>((inner, { jsonName }) => new Map([[jsonName, inner]]), value),
+  };
   if (!maskField || !derivesMask(plan, assignments)) return assemble(plan, body, assignments, format);
   const mask = {
     fields: [maskField],
     value: { [FIELD_MASK_SLOT.paths]: maskOf(field?.messageType as MessageType, value) },
   };
   // A skipped key could leave the mask empty, which many services read as "replace everything".
-  const options = { ...settings.options, unknownFields: "reject" } as const;
-  return assemble(plan, body, [...assignments, mask], format, { ...settings, options });
+  return assemble(plan, body, [...assignments, mask], format, strictly(settings));
 }
 
-function asField({ number }: Field, bytes: Uint8Array): Uint8Array {
-  return writeTag(protobuf.Writer.create(), number, LENGTH).bytes(bytes).finish();
+/** An encoded message as the body's field of the request. */
+function encodedBody({ request }: MethodPlan, message: Uint8Array): Body {
+  const wrap = (inner: Uint8Array, { number }: Field): Uint8Array =>
+    writeTag(protobuf.Writer.create(), number, LENGTH).bytes(inner).finish();
+  return { bytes: request.fields.reduceRight(wrap, message) };
 }
 
 /** Even a module that is already loaded is slow to import for each request. */
 const codecOf = cached(async (format: Format) => format.load?.());
 
 /** Reads a body's value as the route wants it, renamed and typed, but leaves validation to the assembly. */
-const decoderOf = cached(({ request: { settings, schema, field } }: MethodPlan) => {
-  const body = field ? fieldSchema(schema, field) : schema;
+const decoderOf = cached(({ request: { settings, owner, field } }: MethodPlan) => {
+  const body = field ? fieldSchema(owner, field) : owner;
   const unchecked = { ...body, fromValue: (value: Value): Value => value };
   return cached((format: Format) => createDecoder(format, { ...settings, schema: unchecked }));
 });
@@ -98,17 +110,21 @@ const jsonLane = cached(({ request }: MethodPlan) =>
   planLane({ ...request.settings, from: JSON_FORMAT, to: PROTOBUF_FORMAT }, request.field),
 );
 
-export async function planEncoder(
-  plan: MethodPlan,
-  format: Format,
-  assignments: readonly Assignment[],
-): Promise<Conversion> {
-  const { field, conversion } = plan.request;
+export async function planEncoder(plan: MethodPlan, format: Format, url: UrlFields): Promise<Conversion> {
+  const { assignments, segments, search } = url;
+  const { field, fields, conversion } = plan.request;
+  // Where a binding has no body, a form holds what the query could.
+  if (plan.binding.body === undefined) {
+    return withLane(undefined, (bytes, charset) =>
+      assemble(plan, NO_BODY, readParameters(plan, segments, search, readEntries(bytes, charset)), format),
+    );
+  }
   if (!field && assignments.length === 0) return conversion(format, PROTOBUF_FORMAT);
-  const lane = format === JSON_FORMAT && !derivesMask(plan, assignments) ? await jsonLane(plan) : undefined;
+  const suitsLane = format === JSON_FORMAT && fields.length <= 1 && !derivesMask(plan, assignments);
+  const lane = suitsLane ? await jsonLane(plan) : undefined;
   const codec = await codecOf(format);
   return withLane(lane && ((bytes) => lane(bytes, assignments)), (bytes, charset) => {
-    if (!codec) return assemble(plan, { bytes: field ? asField(field, bytes) : bytes }, assignments, format);
+    if (!codec) return assemble(plan, encodedBody(plan, bytes), assignments, format);
     const { context, run } = decoderOf(plan)(format);
     return assembleValue(
       plan,
@@ -120,8 +136,8 @@ export async function planEncoder(
 }
 
 async function planOffloaded(plan: MethodPlan, format: Format, url: UrlFields): Promise<BodyConversion> {
-  const { assignments, segments, search } = url;
-  return inlineOrInThread(await planEncoder(plan, format, assignments), (charset) => {
+  const { segments, search } = url;
+  return inlineOrInThread(await planEncoder(plan, format, url), (charset) => {
     const parameters: RequestParameters = {
       method: shareMethod(plan),
       from: format.name,
@@ -144,26 +160,25 @@ function rawMessage(
     [HTTP_BODY_SLOT.contentType]: contentType,
     [HTTP_BODY_SLOT.data]: data,
   });
-  return assemble(plan, { bytes: field ? asField(field, httpBody) : httpBody }, assignments, PROTOBUF_FORMAT);
+  return assemble(plan, encodedBody(plan, httpBody), assignments, PROTOBUF_FORMAT);
 }
 
 function documentFormat(
   { contentType }: Exchange,
-  { request, dialect }: MethodPlan,
+  { request, dialect, binding }: MethodPlan,
   others: readonly Format[] = [],
 ): Format {
-  const format = contentType?.format ?? (dialect.assumesJson ? JSON_FORMAT : undefined);
+  // grpc-gateway reads a body that is called a form as JSON, and `curl -d '{…}'` relies on that.
+  const isJson =
+    dialect.assumesJson && binding.body && contentType?.name !== MULTIPART && !contentType?.format;
+  const format = isJson ? JSON_FORMAT : contentType?.requestFormat;
   if (format && request.formats.includes(format)) return format;
   throw unsupportedMediaType(contentType, [...request.formats, ...others]);
 }
 
 export function readUrl({ target }: Exchange, plan: MethodPlan, segments: readonly string[]): UrlFields {
   const { search } = target;
-  return {
-    assignments: readParameters(plan.binding, segments, search, plan.parameterContext),
-    segments,
-    search,
-  };
+  return { assignments: readParameters(plan, segments, search), segments, search };
 }
 
 export function readRequest(exchange: Exchange, { request }: MethodPlan): Promise<Buffer> | undefined {
@@ -184,7 +199,7 @@ export async function convertRequest(
     return rawMessage(plan, bytes ?? NO_BYTES, exchange.incoming.headers["content-type"], assignments);
   }
   if (!bytes?.length) return assemble(plan, NO_BODY, assignments, JSON_FORMAT);
-  if (!takesBody) {
+  if (!takesBody && !(exchange.contentType?.requestFormat === FORM_FORMAT && looksLikeForm(bytes))) {
     const isHarmless =
       plan.request.settings.options.unknownFields === "ignore" ||
       /^\s*\{\s*\}\s*$/.test(bytes.toString("latin1"));

@@ -5,6 +5,8 @@ import { type FramedFormat, JSON_FORMAT } from "../../formats/table.js";
 /** How a server stream is written. Without `failure`, the form has no way to say that it failed. */
 export interface StreamFraming extends Pick<Framing, "frame" | "close"> {
   failure?(errorJson: string): string;
+  /** What can be sent between messages, and means nothing. */
+  readonly heartbeat?: Uint8Array;
 }
 
 export function wrapping(before: string, after: string): StreamFraming {
@@ -19,6 +21,7 @@ export const errorLine = (errorJson: string): string => `{"error":${errorJson}}\
 const EVENTS: StreamFraming = {
   ...wrapping("data: ", "\n\n"),
   failure: (errorJson) => `event: error\ndata: ${errorJson}\n\n`,
+  heartbeat: Buffer.from(": keep-alive\n\n"),
 };
 
 export const EVENT_STREAM: FramedFormat = {

@@ -2,7 +2,7 @@
 import { formatNamed } from "../../formats/table.js";
 import { protobufServices } from "../../schemas/protobuf/schema-set.js";
 import type { Task, ThreadSchemas } from "../../threads/thread-schemas.js";
-import { bindingsOf } from "./binding.js";
+import { bind } from "./binding.js";
 import { dialectOf } from "./declare.js";
 import { readParameters } from "./parameters.js";
 import { type MethodPlan, planMethod, type SharedMethod } from "./plan.js";
@@ -10,22 +10,25 @@ import { planReplyConversion, planTable, type ReplyParameters } from "./render.j
 import { planEncoder, type RequestParameters } from "./request.js";
 
 async function planShared(shared: SharedMethod, thread: ThreadSchemas): Promise<MethodPlan> {
-  const { set, rpc, httpMethod, path, ...parts } = shared;
+  const { set, rpc, rule, ...parts } = shared;
   const schemas = await thread.set(set);
-  const binding = protobufServices(schemas)
-    .flatMap((service) =>
-      service.methods.flatMap((method) => (method.fullName === rpc ? bindingsOf(service, method) : [])),
-    )
-    .find((each) => each.httpMethod === httpMethod && each.path === path);
-  if (!binding) throw new Error(`The thread's schemas have no method ${rpc}`);
-  return planMethod({ ...parts, schemas, binding, dialect: dialectOf(parts.routeConfig) });
+  const method = protobufServices(schemas)
+    .flatMap(({ methods }) => methods)
+    .find(({ fullName }) => fullName === rpc);
+  if (!method) throw new Error(`The thread's schemas have no method ${rpc}`);
+  return planMethod({
+    ...parts,
+    schemas,
+    binding: bind(method, rule),
+    dialect: dialectOf(parts.routeConfig),
+  });
 }
 
 export const requestTask: Task<RequestParameters> = async (parameters, thread) => {
   const { method, from, segments, search, charset } = parameters;
   const plan = await planShared(method, thread);
-  const assignments = readParameters(plan.binding, segments, search, plan.parameterContext);
-  const encode = await planEncoder(plan, formatNamed(from), assignments);
+  const assignments = readParameters(plan, segments, search);
+  const encode = await planEncoder(plan, formatNamed(from), { assignments, segments, search });
   return async (input) => ({ head: undefined, body: encode(await input.readBody(), charset) });
 };
 

@@ -4,7 +4,7 @@ import { readOptions } from "../../convert/payload.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
-import { FORMATS, formatNamed, JSON_FORMAT } from "../../formats/table.js";
+import { FORMATS, formatNamed, JSON_FORMAT, REQUEST_FORMATS } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { Negotiator, unsupportedMediaType } from "../../http/negotiation.js";
 import type { PayloadRequest } from "../../registry/payloads/index.js";
@@ -82,8 +82,9 @@ export function readRequest(request: PayloadHeaders): PayloadQuery {
     throw new PolywireError("bad_parameter", "framing and toVersion are only for /convert and /validate");
   const type = request.contentType ? parseContentType(request.contentType) : undefined;
   const assumed = endpoint === "sample" || endpoint === "source" ? JSON_FORMAT : undefined;
-  const format = from === undefined ? (assumed ?? type?.format) : formatNamed(from);
-  if (!format && !framing) throw unsupportedMediaType(type, FORMATS);
+  const format =
+    from === undefined ? (assumed ?? (framing ? type?.format : type?.requestFormat)) : formatNamed(from);
+  if (!format && !framing) throw unsupportedMediaType(type, REQUEST_FORMATS);
   return {
     from: format,
     to,

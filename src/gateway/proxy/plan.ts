@@ -4,9 +4,10 @@ import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig } from "../../config/schema
 import type { UpstreamConfig } from "../../config/upstream.js";
 import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
 import { canEncode } from "../../convert/settings.js";
-import { formatOf, isVendorType, parseWeighted, splitList, withUsualName } from "../../formats/media-type.js";
+import { parseWeighted, splitList } from "../../formats/header-items.js";
+import { formatOf, isVendorType, withUsualName } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
-import { FORMATS, type Format, formatNamed } from "../../formats/table.js";
+import { FORMATS, type Format, formatNamed, isWritable } from "../../formats/table.js";
 import { Negotiator, parseAccept } from "../../http/negotiation.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
@@ -66,9 +67,10 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
   // Skipping a reply's unknown fields lets a service deploy before its gateway.
   const replyOptions: Options = { ...options, unknownFields: "ignore", applySchema: false };
   checkSchemaOptions(options, [request, response]);
-  const offered = routeConfig.formats.map(formatNamed);
-  const usableWith = (schema: Schema | undefined): Format[] =>
-    offered.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
+  const listed = routeConfig.formats.map(formatNamed);
+  const offered = listed.filter(isWritable);
+  const usableWith = (schema: Schema | undefined, formats: readonly Format[]): Format[] =>
+    formats.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
   const usesTypes = usesLayout(options) || [serviceFormat, ...offered].some((format) => format.usesShape);
   const replyPlans = new Map<Schema | undefined, Conversions>();
   const { keys, omit } = routeConfig;
@@ -91,8 +93,8 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     replyFormats: routeConfig.omit?.length
       ? FORMATS
       : [...DEFAULT_ROUTE_FORMATS.map(formatNamed), ...offered, serviceFormat],
-    requestFormats: usableWith(request),
-    negotiator: new Negotiator(usableWith(response)),
+    requestFormats: usableWith(request, listed),
+    negotiator: new Negotiator(usableWith(response, offered)),
     requests: new Conversions({
       schema: request,
       options,

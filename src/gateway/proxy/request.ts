@@ -91,7 +91,7 @@ export async function readRequest(
   if (!needsBody && !exchange.mayHaveBody) return undefined;
 
   const type = exchange.contentType;
-  const from = type?.format;
+  const from = type?.requestFormat;
   if (!type || !from || !plan.requestFormats.includes(from) || !canEncode(from, schema)) {
     if (!schema) return { body: exchange.detachedBody() };
     if ((!needsBody || !type) && !(await exchange.hasBody())) {

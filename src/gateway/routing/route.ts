@@ -25,6 +25,8 @@ export type RouteHandler = (exchange: Exchange, segments: readonly string[]) => 
 export interface Route {
   readonly pattern: Pattern;
   readonly summary: RouteSummary;
+  /** It has `compat: grpc-gateway`. */
+  readonly isCompat?: boolean;
   readonly handle: RouteHandler;
   /** For the OpenAPI document. */
   describe(describer: Describer): Operation;

@@ -1,6 +1,6 @@
 import { PolywireError, quote } from "../../errors/index.js";
 
-/** `*` is one segment that is not empty; `**` is the rest of the path, and comes last. */
+/** `*` is one segment that is not empty; `**` is any number of segments, and appears at most once. */
 export type Segment = { readonly literal: string } | "*" | "**";
 
 export interface Pattern {
@@ -11,7 +11,7 @@ export interface Pattern {
   readonly verb?: string;
 }
 
-interface RouteMatch<Target> {
+export interface RouteMatch<Target> {
   readonly target: Target;
   /** The path's segments as sent, still percent-encoded, without the verb. */
   readonly segments: readonly string[];
@@ -21,6 +21,8 @@ interface Branch<Target> {
   readonly literals: Map<string, Branch<Target>>;
   one?: Branch<Target>;
   rest?: Branch<Target>;
+  /** For the branch of a `**`: the most segments that a pattern has after it. */
+  longestTail: number;
   readonly byMethod: Map<string, Target>;
 }
 
@@ -28,7 +30,11 @@ const ANY_METHOD = "*";
 /** `.` or `..` as a segment, in any spelling that some server resolves. */
 const DOT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){1,2}(?:$|[/\\;#]|%2f|%5c)/i;
 
-const newBranch = <Target>(): Branch<Target> => ({ literals: new Map(), byMethod: new Map() });
+const newBranch = <Target>(): Branch<Target> => ({
+  literals: new Map(),
+  longestTail: 0,
+  byMethod: new Map(),
+});
 
 export function decodeSegment(segment: string): string {
   if (!segment.includes("%")) return segment;
@@ -51,32 +57,38 @@ export function refuseDotSegments(path: string): void {
 /** Finds the most specific route: at each segment a literal beats `*`, which beats `**`. */
 export class Router<Target> {
   private readonly byVerb = new Map<string | undefined, Branch<Target>>();
+  private longestVerb = 0;
 
-  /** Returns the target that already has this pattern, if one does, and then adds nothing. */
-  add({ method = ANY_METHOD, segments, verb }: Pattern, target: Target): Target | undefined {
+  /** Returns the target that already has this pattern, if one does. That one stays, unless `replaces`. */
+  add(
+    { method = ANY_METHOD, segments, verb }: Pattern,
+    target: Target,
+    replaces = false,
+  ): Target | undefined {
+    this.longestVerb = Math.max(this.longestVerb, verb?.length ?? 0);
     let branch = this.byVerb.get(verb) ?? newBranch();
     this.byVerb.set(verb, branch);
-    for (const segment of segments) {
+    for (const [at, segment] of segments.entries()) {
       if (segment === "*") branch = branch.one ??= newBranch();
-      else if (segment === "**") branch = branch.rest ??= newBranch();
-      else {
+      else if (segment === "**") {
+        branch = branch.rest ??= newBranch();
+        branch.longestTail = Math.max(branch.longestTail, segments.length - at - 1);
+      } else {
         const next = branch.literals.get(segment.literal) ?? newBranch();
         branch.literals.set(segment.literal, next);
         branch = next;
       }
     }
     const taken = branch.byMethod.get(method);
-    if (!taken) branch.byMethod.set(method, target);
+    if (!taken || replaces) branch.byMethod.set(method, target);
     return taken;
   }
 
   /** Throws 404, or 405 where the path has routes for other methods only. */
   find(method: string, path: string): RouteMatch<Target> {
     const allowed = new Set<string>();
-    const colon = this.byVerb.size > 1 || !this.byVerb.has(undefined) ? path.lastIndexOf(":") : -1;
     const match =
-      (colon > path.lastIndexOf("/") &&
-        this.search(path.slice(colon + 1), path.slice(0, colon), method, allowed)) ||
+      (this.longestVerb > 0 && this.searchWithVerb(path, method, allowed)) ||
       // Where a route declares the verb for this path, the verb is not data for another route.
       (allowed.size === 0 && this.search(undefined, path, method, allowed));
     if (match) return match;
@@ -86,6 +98,16 @@ export class Router<Target> {
     throw new PolywireError("method_not_allowed", `${quote(path)} takes ${allow}, not ${method}`, {
       headers: { allow },
     });
+  }
+
+  /** A verb may hold colons, so the longest is tried first. */
+  private searchWithVerb(path: string, method: string, allowed: Set<string>): RouteMatch<Target> | undefined {
+    let colon = path.indexOf(":", Math.max(path.lastIndexOf("/"), path.length - this.longestVerb - 1));
+    for (; colon >= 0 && allowed.size === 0; colon = path.indexOf(":", colon + 1)) {
+      const match = this.search(path.slice(colon + 1), path.slice(0, colon), method, allowed);
+      if (match) return match;
+    }
+    return undefined;
   }
 
   private search(
@@ -112,7 +134,15 @@ export class Router<Target> {
           ? pick(branch)
           : (descend(branch.literals.get(decodeSegment(segments[at])), at + 1) ??
             (segments[at] === "" ? undefined : descend(branch.one, at + 1)));
-      return closer ?? (branch.rest && pick(branch.rest));
+      return closer ?? (branch.rest && afterRest(branch.rest, at));
+    };
+    // The longest tail is the most specific, but a `**` that matches nothing comes last.
+    const afterRest = (rest: Branch<Target>, at: number): Target | undefined => {
+      for (let end = Math.max(at + 1, segments.length - rest.longestTail); end <= segments.length; end++) {
+        const target = descend(rest, end);
+        if (target) return target;
+      }
+      return descend(rest, at);
     };
     const target = descend(root, 0);
     return target && { target, segments };

@@ -15,8 +15,10 @@ import type { Client } from "./clients.js";
 export interface RouteTable {
   readonly routes: readonly Route[];
   readonly router: Router<Route>;
-  /** Answers a request that matches no route, where a problem body is not what clients expect. */
-  readonly refuse?: (error: unknown) => Handler;
+  readonly warnings: readonly string[];
+  /** Answers in grpc-gateway's form. It is there if any route has `compat`. */
+  readonly refuseAsCompat?: (error: unknown) => Handler;
+  readonly isAllCompat: boolean;
 }
 
 export interface RouteSources {
@@ -48,6 +50,9 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
   const ownPaths = ownPathsOf(config);
   const router = new Router<Route>();
   const pathRoutes: PathRoute[] = [];
+  const warnings: string[] = [];
+  const warn = (message: string): void => void warnings.push(message);
+  const unreachable = new Set<Route>();
 
   const routes = config.routes.flatMap((routeConfig, index) => {
     const refusal = (key: string, reason: string): SourceError => errorAt(["routes", index, key], reason);
@@ -67,8 +72,8 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
       if (client instanceof HttpClient)
         throw refusal("upstream", `${quote(name)} has no grpc:// or grpcs:// URL`);
       const described = reflected.has(name) ? reflected.get(name) : schemas;
-      if (grpc && described)
-        declared = at("service", () => grpc.declareServiceRoutes(routeConfig, config, described, client));
+      const context = described && { config, schemas: described, client, files: located.files, warn };
+      if (grpc && context) declared = grpc.declareServiceRoutes(routeConfig, context, at);
     } else {
       if (!(client instanceof HttpClient)) throw refusal("path", "a route to gRPC has a service, not a path");
       const context = { config, onDisk: schemas, schemas: allSchemas, catalog, client };
@@ -80,14 +85,32 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
     for (const route of declared) {
       if (ownPaths.includes(route.summary.path))
         throw refusal(key, `${route.summary.path} is the gateway's own`);
-      const conflict = router.add(route.pattern, route);
-      if (conflict) throw refusal(key, `${describe(route)} conflicts with ${describe(conflict)}`);
+      // grpc-gateway serves the binding that was registered last.
+      const other = router.add(route.pattern, route, route.isCompat);
+      if (!other) continue;
+      const { rpc } = route.summary;
+      const isSameMethod = rpc === other.summary.rpc;
+      // Public APIs bind several methods to one path. Any other conflict is a fault in the config.
+      if (!rpc || !other.summary.rpc || (isSameMethod && !declared.includes(other)))
+        throw refusal(key, `${describe(route)} conflicts with ${describe(other)}`);
+      const [served, hidden] = route.isCompat ? [route, other] : [other, route];
+      unreachable.add(hidden);
+      if (!isSameMethod)
+        warn(
+          `${describe(hidden)} is not served, because ${describe(served)} has the same path; choose with exclude`,
+        );
     }
     return declared;
   });
 
   guardRoutes(pathRoutes);
 
-  const allCompat = config.routes.every((route) => "compat" in route && route.compat !== undefined);
-  return { routes, router, refuse: allCompat ? grpc?.refuseAsGrpcGateway : undefined };
+  const compat = config.routes.filter((route) => "compat" in route && route.compat !== undefined);
+  return {
+    routes: routes.filter((route) => !unreachable.has(route)),
+    router,
+    warnings,
+    refuseAsCompat: compat.length > 0 ? grpc?.refuseAsGrpcGateway : undefined,
+    isAllCompat: compat.length === config.routes.length,
+  };
 }

@@ -7,16 +7,11 @@ import { openStore } from "../../registry/stores/index.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import type { OperationName } from "../payloads/operations.js";
 import type { Client } from "./clients.js";
+import { loadingWith, registryOptions } from "./compile-options.js";
 import { Discovery } from "./discovery.js";
+import { matchRoute, refuseUnmatched } from "./match.js";
 import type { RouteSources } from "./route-table.js";
-import {
-  compileOptionsOf,
-  findBrokenRoute,
-  loadSources,
-  mergeReloaded,
-  type Snapshot,
-  takeSnapshot,
-} from "./snapshot.js";
+import { findBrokenRoute, loadSources, mergeReloaded, type Snapshot, takeSnapshot } from "./snapshot.js";
 import { watchSources } from "./watch.js";
 
 /** Holds the schemas and routes in force, and replaces them as files, services and the registry change. */
@@ -46,7 +41,7 @@ export class Runtime {
     const { config } = located;
     const store = await openStore(config.registry.store);
     try {
-      const registry = await Registry.open(store, { compile: compileOptionsOf(config, log), log });
+      const registry = await Registry.open(store, { compile: registryOptions(config, log), log });
       return new Runtime(
         registry,
         log,
@@ -63,12 +58,10 @@ export class Runtime {
     const snapshot = this.current;
     let match: ReturnType<Snapshot["router"]["find"]>;
     try {
-      match = snapshot.router.find(exchange.request.method, exchange.target.path);
+      match = matchRoute(snapshot, exchange);
     } catch (error) {
       // The route may belong to a service whose reflection has not answered yet.
-      const refusal = this.notReadyError() ?? error;
-      if (!snapshot.refuse) throw refusal;
-      return snapshot.refuse(refusal)(exchange);
+      return refuseUnmatched(snapshot, exchange, this.notReadyError() ?? error);
     }
     exchange.record.routedTo(match.target.summary);
     snapshot.inFlight++;
@@ -78,6 +71,12 @@ export class Runtime {
       if (--snapshot.inFlight === 0 && snapshot !== this.current) this.releaseUnused();
     }
   });
+
+  /** For a path with a bad escape, which Fastify refuses before `dispatch` sees it. */
+  readonly refuseBadPath =
+    (error: unknown): Handler =>
+    (exchange) =>
+      refuseUnmatched(this.current, exchange, error);
 
   payloadHandler(name: OperationName): Handler {
     return this.retryingAfterRefresh((exchange) => this.current.servePayload(name, exchange));
@@ -167,11 +166,13 @@ export class Runtime {
     const { clients, reflected, located } = this.current.sources;
     if (!reflected.has(name)) return;
     const { config } = located;
-    const set = await reflectSchemas(
-      clients.get(name) as GrpcClient,
-      config.upstreams[name].timeoutMs,
-      compileOptionsOf(config, this.log),
-      config.validation,
+    const set = await loadingWith(config, this.log, (options) =>
+      reflectSchemas(
+        clients.get(name) as GrpcClient,
+        config.upstreams[name].timeoutMs,
+        options,
+        config.validation,
+      ),
     );
     await this.change(async (sources) =>
       sources.reflected.has(name)
@@ -211,6 +212,8 @@ export class Runtime {
       if (summary.waiting && !known.includes(summary.waiting))
         this.log.warn(`${summary.path} answers 503: ${summary.waiting}`);
     }
+    const warned = new Set(this.current === snapshot ? [] : this.current.warnings);
+    for (const warning of new Set(snapshot.warnings)) if (!warned.has(warning)) this.log.warn(warning);
     this.retiring.add(this.current);
     this.current = snapshot;
     for (const client of snapshot.sources.clients.values()) this.clients.add(client);

@@ -2,13 +2,10 @@ import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
-import { compileOptions } from "../../convert/payload.js";
-import type { SourceError } from "../../errors/index.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import type { Registry } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { loadSchemas } from "../../schemas/load.js";
-import type { CompileOptions } from "../../schemas/schema.js";
 import { unappliedChanges } from "../../schemas/schema.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
 import { shareable } from "../../threads/shared-schemas.js";
@@ -17,6 +14,7 @@ import { SCHEMA_KEYS } from "../proxy/declare.js";
 import { subjectOf } from "../proxy/route-schemas.js";
 import type { Route, RouteSummary } from "../routing/route.js";
 import { createClients } from "./clients.js";
+import { loadingWith } from "./compile-options.js";
 import { buildRouteTable, type RouteSources, type RouteTable } from "./route-table.js";
 import { stampAtLoad } from "./watch.js";
 
@@ -32,15 +30,6 @@ export interface Snapshot extends RouteTable {
   readonly waitingFor: readonly string[];
   /** How many requests are using its routes. */
   inFlight: number;
-}
-
-export function compileOptionsOf({ validation }: Config, log: Logger): CompileOptions {
-  const warnSkipped = (problem: SourceError): void => log.warn(`rule skipped: ${problem.message}`);
-  return compileOptions({
-    onSkippedRule: validation.unsupportedRules === "skip" ? warnSkipped : undefined,
-    onSkippedFile: (notice) => log.warn(notice.message),
-    assertFormats: validation.assertFormats,
-  });
 }
 
 /** Once for each module, unless every route that takes requests by it has `applySchema`. */
@@ -73,7 +62,10 @@ export async function loadSources(
   stampAtLoad(located);
   const { schemas: paths, validation } = config;
   const source = { paths, validation, files: files.entries };
-  const schemas = shareable(await loadSchemas(paths, compileOptionsOf(config, log), files), source);
+  const schemas = shareable(
+    await loadingWith(config, log, (options) => loadSchemas(paths, options, files)),
+    source,
+  );
   warnOfUnappliedChanges(schemas, config, log);
   const clients = await createClients(located, earlier?.clients);
   const reflected = new Map<string, SchemaSet | undefined>();

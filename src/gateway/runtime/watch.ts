@@ -15,6 +15,7 @@ export function stampAtLoad(located: RouteSources["located"]): string | undefine
 function stampListed({ config, file }: RouteSources["located"]): string {
   const own = [
     file,
+    ...config.routes.map((route) => ("service" in route ? route.httpRules : undefined)),
     ...Object.values(config.upstreams).flatMap(({ tls }) => [tls?.ca, tls?.cert, tls?.key]),
   ].filter((path) => path !== undefined);
   try {

@@ -75,6 +75,11 @@ export function isSet(field: Field, value: FieldValue | undefined): value is Fie
   return !(Object.is(value, 0) || value === "" || value === false || value === 0n);
 }
 
+/** A number, a boolean or an enum without presence: an encoded message does not show whether it was given as zero. */
+export function isOmittedWhenZero({ hasPresence, cardinality, type }: Field): boolean {
+  return !hasPresence && cardinality === "single" && type !== "string" && type !== "bytes";
+}
+
 export function outputName(field: Field, options: Options): string {
   return options.protoNames ? field.name : field.jsonName;
 }

@@ -65,15 +65,3 @@ export function formatDuration(seconds: bigint, nanos: number): string | undefin
   if (whole < 0n || whole > MAX_DURATION_SECONDS || fraction < 0 || fraction > MAX_NANOS) return undefined;
   return `${isNegative ? "-" : ""}${whole}${formatNanos(fraction)}s`;
 }
-
-export function parseFieldMask(text: string): string[] | undefined {
-  if (text === "") return [];
-  if (/[^A-Za-z\d.,]|^,|,,|,$/.test(text)) return undefined;
-  return text.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`).split(",");
-}
-
-/** Undefined when a path would not come back the same from lowerCamelCase. */
-export function formatFieldMask(paths: readonly string[]): string | undefined {
-  if (paths.some((path) => /^$|[^a-z\d._]|_(?![a-z])/.test(path))) return undefined;
-  return paths.join(",").replace(/_[a-z]/g, (pair) => pair[1].toUpperCase());
-}

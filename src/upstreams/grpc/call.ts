@@ -7,7 +7,7 @@ import type { Connection } from "./connection.js";
 import type { Endpoint, PendingCall } from "./endpoint.js";
 import { endWith, frameOf } from "./frames.js";
 import { Reply } from "./reply.js";
-import { formatGrpcTimeout } from "./status.js";
+import { formatGrpcTimeout, httpStatusError, resetError } from "./status.js";
 
 const NOT_YET: IncomingHttpHeaders = Object.freeze({});
 const GRPC_CONTENT_TYPE = /^application\/grpc(?:$|[+;])/i;
@@ -48,11 +48,12 @@ export class GrpcCall implements PendingCall {
   private lastMessage: Uint8Array | undefined;
   private drained: Promise<void> | undefined;
   private resolveDrained: (() => void) | undefined;
+  private onHeaders: (() => void) | undefined;
 
   constructor(
     private readonly target: CallTarget,
     private readonly requestHeaders: OutgoingHttpHeaders,
-    timeoutMs: number | undefined,
+    private readonly timeoutMs: number | undefined,
   ) {
     this.reply = new Reply(target.name, target.maxMessageBytes, (error) => this.finish(error));
     if (timeoutMs === undefined) return;
@@ -105,6 +106,15 @@ export class GrpcCall implements PendingCall {
   single(): Promise<Uint8Array> {
     this.reply.single = true;
     return this.next() as Promise<Uint8Array>;
+  }
+
+  /** Resolves once the service has sent its headers. It never does for a call that fails first. */
+  headersArrived(): Promise<void> {
+    return this.headers !== NOT_YET
+      ? NOW
+      : new Promise((resolve) => {
+          this.onHeaders = resolve;
+        });
   }
 
   startOn(connection: Connection): void {
@@ -184,10 +194,12 @@ export class GrpcCall implements PendingCall {
     }
     this.headers = headers;
     if (!isGrpc) {
-      const problem = `is not gRPC: it has the HTTP status ${status} and the content type ${quote(type)}`;
-      this.finish(invalidReply(this.target.name, problem));
+      const { name } = this.target;
+      const problem = `is not gRPC: it has the HTTP status 200 and the content type ${quote(type)}`;
+      this.finish(status === 200 ? invalidReply(name, problem) : httpStatusError(name, status));
       return;
     }
+    this.onHeaders?.();
     this.reply.encoding = headers["grpc-encoding"];
     stream.on("data", (chunk: Buffer) => {
       this.connection?.keepalive.heard();
@@ -220,10 +232,15 @@ export class GrpcCall implements PendingCall {
     }
     this.takeBuffered(stream);
     if (this.headers === NOT_YET) this.member?.failed();
-    const { cause } = connection;
-    this.finish(
-      cause instanceof PolywireError ? cause : unreachable(this.target.name, stream.errored ?? cause),
-    );
+    this.finish(this.whyClosed(stream, connection));
+  }
+
+  private whyClosed({ rstCode, errored }: ClientHttp2Stream, { cause, isBroken }: Connection): Error {
+    const { name } = this.target;
+    if (isBroken) return cause instanceof PolywireError ? cause : unreachable(name, errored ?? cause);
+    // A service that keeps the deadline too may cancel the call a moment before our timer fires.
+    const isLate = performance.now() >= (this.deadline ?? Number.POSITIVE_INFINITY);
+    return isLate ? timedOut(name, this.timeoutMs as number) : resetError(name, rstCode);
   }
 
   /** Trailers and resets overtake the data that a paused stream holds, which is at most one window. */

@@ -131,6 +131,11 @@ export class Connection {
     return this.session.closed || this.session.destroyed || this.socket.destroyed;
   }
 
+  /** Node gives the streams of a lost connection a reset code too, so only this tells that from a reset. */
+  get isBroken(): boolean {
+    return this.error !== undefined || this.session.destroyed || this.socket.destroyed;
+  }
+
   get hasRoom(): boolean {
     return this.calls < this.streamLimit && !this.retired;
   }

@@ -23,6 +23,46 @@ export function httpStatusOf(grpcCode: number): number {
   return HTTP_STATUSES[grpcCode] ?? 500;
 }
 
+/** gRPC's own table for a reply that has only an HTTP status. It is not the reverse of the one above. */
+const CODES_BY_HTTP_STATUS: Readonly<Record<number, number>> = {
+  400: 13,
+  401: 16,
+  403: 7,
+  404: 12,
+  429: 14,
+  502: 14,
+  503: 14,
+  504: 14,
+};
+const UNKNOWN = 2;
+
+/** For an answer from something in front of the service, such as a proxy. */
+export function httpStatusError(upstream: string, status: number): GrpcStatusError {
+  const detail = `The reply of the service ${upstream} is not gRPC: it has the HTTP status ${status}`;
+  return new GrpcStatusError(CODES_BY_HTTP_STATUS[status] ?? UNKNOWN, detail);
+}
+
+/** HTTP/2's error codes by number, and the gRPC codes of those that do not mean INTERNAL. */
+const RESET_NAMES = (
+  "NO_ERROR PROTOCOL_ERROR INTERNAL_ERROR FLOW_CONTROL_ERROR SETTINGS_TIMEOUT STREAM_CLOSED FRAME_SIZE_ERROR " +
+  "REFUSED_STREAM CANCEL COMPRESSION_ERROR CONNECT_ERROR ENHANCE_YOUR_CALM INADEQUATE_SECURITY HTTP_1_1_REQUIRED"
+).split(" ");
+const CODES_BY_RESET: Readonly<Record<string, number>> = {
+  REFUSED_STREAM: 14,
+  CANCEL: 1,
+  ENHANCE_YOUR_CALM: 8,
+  INADEQUATE_SECURITY: 7,
+};
+const INTERNAL = 13;
+
+export function resetError(upstream: string, rstCode: number): GrpcStatusError {
+  const name = RESET_NAMES[rstCode] ?? String(rstCode);
+  return new GrpcStatusError(
+    CODES_BY_RESET[name] ?? INTERNAL,
+    `The service ${upstream} reset the call with ${name}`,
+  );
+}
+
 /** A `grpc-timeout` value in milliseconds, rounded up. */
 export function parseGrpcTimeout(text: string): number | undefined {
   const match = /^(\d{1,8})([HMSmun])$/.exec(text);

@@ -109,8 +109,8 @@ describe("start-up", () => {
     ['get: "/x/{a}"', 'get: "/x/{b}"'],
     ['get: "/x/{a=y/*}"', 'get: "/x/y/*"'],
     ['post: "/x/{a=**}:go"', 'post: "/x/**:go"'],
-  ])("%s conflicts with %s, and both are named", async (...rules) => {
-    await expect(withRules(...rules)).rejects.toThrow(/M0.*M1|M1.*M0/s);
+  ])("%s has the same path as %s, so only the first is served", async (...rules) => {
+    expect((await withRules(...rules)).routes).toMatchObject([{ rpc: "p.S.M0" }]);
   });
 
   test("routes that differ in method, verb or a literal do not conflict", async () => {
@@ -122,7 +122,8 @@ describe("start-up", () => {
     'get: "x"',
     'get: "/x/{a"',
     'get: "/x/{a={b}}"',
-    'get: "/x/**/y"',
+    'get: "/x/**/y/**"',
+    'post: "/x" body: "list.a"',
     'get: "/x/{missing}"',
     'get: "/x/{inner}"',
     'get: "/x/{table}"',

@@ -1,7 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { MAX_ISSUES, SourceError } from "../../../src/errors/index.js";
 import { poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
-import { compileRules, isRequired } from "../../../src/schemas/protobuf/rules/index.js";
+import { compileRules } from "../../../src/schemas/protobuf/rules/index.js";
 import { MAX_DEPTH } from "../../../src/value/limits.js";
 import { refusal } from "../../support/helpers.js";
 
@@ -10,13 +10,7 @@ message FieldRules { optional bool on = 1; }
 extend google.protobuf.FieldOptions { optional FieldRules rules = 1071; }`;
 const PREDEFINED = `syntax = "proto2"; package own; import "buf/validate/validate.proto";
 extend buf.validate.StringRules { optional bool slug = 1001; }`;
-const IMPORTS = [
-  "buf/validate/validate",
-  "google/api/field_behavior",
-  "google/protobuf/duration",
-  "legacy",
-  "own",
-];
+const IMPORTS = ["buf/validate/validate", "google/protobuf/duration", "legacy", "own"];
 
 /** The message `M`, whose body starts on line 2. */
 function typeOf(body, others = "") {
@@ -115,23 +109,6 @@ describe("large values", () => {
   });
 });
 
-describe("field_behavior", () => {
-  const REQUIRED = "[(google.api.field_behavior) = REQUIRED]";
-
-  it("takes zero as unset only where the field has no presence", () => {
-    const body = `int32 a = 1 ${REQUIRED}; optional int32 b = 2 ${REQUIRED}; int32 c = 3 [(google.api.field_behavior) = OPTIONAL];`;
-    expect(faultsOf(body, { f1: 0, f2: 0 })).toEqual(["a: is required, and must not be the default value"]);
-    expect(faultsOf(body, { f1: 1 })).toEqual(["b: is required"]);
-    expect(typeOf(body).fields.map(isRequired)).toEqual([true, true, false]);
-  });
-
-  it("requires one alternative of a oneof, not each", () => {
-    const body = `oneof o { int32 a = 1 ${REQUIRED}; int32 b = 2 ${REQUIRED}; }`;
-    expect(faultsOf(body, { f2: 0 })).toEqual([]);
-    expect(faultsOf(body, {})).toEqual([": must set exactly one of a, b"]);
-  });
-});
-
 describe("compiling", () => {
   it("gives nothing for types without rules", () => {
     expect(
@@ -145,14 +122,17 @@ describe("compiling", () => {
   });
 
   it.each([
-    [field("string", 'cel: {id: "a", expression: "true"}'), "(buf.validate.field).cel on M.v"],
+    [field("string", 'cel: {id: "a", expression: "novel()"}'), "(buf.validate.field).cel on M.v"],
     [
-      field("repeated string", 'repeated: {items: {cel_expression: "true"}}'),
+      field("repeated string", 'repeated: {items: {cel_expression: "novel()"}}'),
       "repeated.items.cel_expression on M.v",
     ],
-    ['option (buf.validate.message).cel_expression = "true";', "(buf.validate.message).cel_expression on M"],
+    [
+      'option (buf.validate.message).cel_expression = "novel()";',
+      "(buf.validate.message).cel_expression on M",
+    ],
     ["string v = 1 [(buf.validate.field).string.(own.slug) = true];", "own.slug"],
-    ["string v = 1 [(validate.rules).on = true];", "(validate.rules) on M.v"],
+    ["string v = 1 [(validate.rules).on = true];", "(validate.rules).on on M.v"],
   ])("refuses %s by name, each time", (body, name) => {
     const type = typeOf(body);
     for (const error of [
@@ -166,7 +146,7 @@ describe("compiling", () => {
 
   it("reports a skipped rule once, and enforces the rest", () => {
     const type = typeOf(
-      field("int32", 'cel_expression: "true", int32: {gt: 0}'),
+      field("int32", 'cel_expression: "novel()", int32: {gt: 0}'),
       "message Outer { M a = 1; M b = 2; }",
     );
     const skipped = [];

@@ -53,7 +53,7 @@ describe("a rule that cannot be enforced is refused, or skipped with a warning w
     ],
     ["(buf.validate.field).novel = { deep: [1, 2] }", "buf.validate.FieldRules has no field novel"],
     ["(buf.validate.field).ignore = IGNORE_NOVEL", "buf.validate.Ignore has no value IGNORE_NOVEL"],
-    ["(validate.rules).string = { email: true, ignore_empty: true }", "(validate.rules) on M.v"],
+    ["(validate.rules).string = { novel: true }", "validate.StringRules has no field novel"],
   ])("%s", (rule, cause) => expectSkipped(folderOf({ "a.proto": source(rule) }), cause));
 
   it.each([
@@ -76,10 +76,10 @@ describe("a rule that cannot be enforced is refused, or skipped with a warning w
 
 it("finds the legacy import beside a copy of buf/validate/validate.proto", () => {
   const files = {
-    "a.proto": source("(validate.rules).string.uuid = true"),
+    "a.proto": source("(validate.rules).bytes.ip = true"),
     "buf/validate/validate.proto": BUNDLED,
   };
-  return expectSkipped(folderOf(files), "(validate.rules) on M.v");
+  return expectSkipped(folderOf(files), "(validate.rules).bytes on M.v");
 });
 
 it("never skips an unknown option that is no rule", async () => {

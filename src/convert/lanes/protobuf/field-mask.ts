@@ -1,14 +1,20 @@
 /** FieldMask, between its text and its list of paths. It is short and rare, so it goes through strings. */
-import { formatFieldMask, parseFieldMask } from "../../../schemas/protobuf/spellings.js";
+import { formatFieldMask, parseFieldMask } from "../../../schemas/protobuf/field-mask.js";
+import type { Field } from "../../../schemas/protobuf/model.js";
 import { fallBack } from "../lane.js";
 import { input, output, wire } from "./workspace.js";
 
 const PATH_TAG = 0x0a;
 
-export function readFieldMask(): void {
+/** Text that is the same in latin1, in UTF-8 and in a JSON string. */
+const plain = (text: string | undefined): string =>
+  text === undefined || /[^\w.,*-]/.test(text) ? fallBack() : text;
+
+export function readFieldMask(holder: Field | undefined): void {
   const start = wire.length;
   input.string(wire);
-  const paths = parseFieldMask(wire.bytes.toString("latin1", start, wire.length)) ?? fallBack();
+  const paths =
+    parseFieldMask(plain(wire.bytes.toString("latin1", start, wire.length)), holder) ?? fallBack();
   wire.length = start;
   for (const path of paths) {
     wire.byte(PATH_TAG);
@@ -18,12 +24,12 @@ export function readFieldMask(): void {
   }
 }
 
-export function writeFieldMask(end: number): void {
+export function writeFieldMask(end: number, holder: Field | undefined): void {
   const paths: string[] = [];
   while (wire.at < end) {
     const pathEnd = wire.tag() === PATH_TAG ? wire.end(end) : fallBack();
     paths.push(wire.bytes.toString("latin1", wire.at, pathEnd));
     wire.at = pathEnd;
   }
-  output.ascii(`"${formatFieldMask(paths) ?? fallBack()}"`);
+  output.ascii(`"${plain(formatFieldMask(paths, holder))}"`);
 }

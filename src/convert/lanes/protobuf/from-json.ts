@@ -151,7 +151,7 @@ function readElement(field: FieldPlan, depth: number, base: number): void {
   if (type === "string") readString();
   else if (type === "message") {
     const start = wire.open();
-    readMessage(field.message, depth, base);
+    readMessage(field.message, depth, base, field);
     wire.close(start);
   } else if (type === "enum") readEnum(field);
   else readScalar(type);
@@ -172,13 +172,13 @@ function readDynamic({ fields }: MessagePlan, depth: number, base: number): void
   readField(fields[index], depth, base);
 }
 
-export function readMessage(plan: MessagePlan, depth: number, base: number): void {
+export function readMessage(plan: MessagePlan, depth: number, base: number, holder?: FieldPlan): void {
   const { form } = plan;
   if (form === "fields") readFields(plan, depth, base);
   else if (form === "Timestamp") readTimestamp();
   else if (form === "Duration") readDuration();
   else if (form === "inner") readField(plan.fields[0], depth, base);
-  else if (form === "FieldMask") readFieldMask();
+  else if (form === "FieldMask") readFieldMask(holder?.field);
   else if (form === "Value") readDynamic(plan, depth, base);
   else fallBack();
 }

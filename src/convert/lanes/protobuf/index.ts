@@ -1,9 +1,9 @@
 /** The direct lane between JSON and protobuf. */
 import type { Assignment } from "../../../schemas/protobuf/assignments.js";
 import type { Field, MessageType } from "../../../schemas/protobuf/model.js";
-import { isProtobufSchema } from "../../../schemas/protobuf/schema.js";
+import { isProtobufSchema, type ProtobufSchema } from "../../../schemas/protobuf/schema.js";
 import { maxContainers, maxValues } from "../../../value/limits.js";
-import type { ConversionSettings, ConversionSpec } from "../../settings.js";
+import type { ConversionSpec } from "../../settings.js";
 import { attempt, type Lane } from "../lane.js";
 import { assignAll } from "./assign.js";
 import { readField, readMessage } from "./from-json.js";
@@ -25,13 +25,9 @@ interface Parts {
   readonly checkRules: (() => void) | undefined;
 }
 
-function prepare(
-  type: MessageType,
-  settings: ConversionSettings,
-  field: Field | undefined,
-): Parts | undefined {
-  const { options, limits, validate, emitNulls = false } = settings;
-  const plan = messagePlan(type);
+function prepare(schema: ProtobufSchema, spec: ConversionSpec, field: Field | undefined): Parts | undefined {
+  const { options, limits, validate, emitNulls = false } = spec;
+  const plan = messagePlan(schema.type);
   if (plan.form === "foreign" || (field && (plan.form !== "fields" || plan.requiredCount > 0)))
     return undefined;
   // The message around a sole field is a level too.
@@ -41,7 +37,7 @@ function prepare(
     plan,
     sole: field && plan.find(field.number),
     settings: { options, emitNulls, depth, containers: maxContainers(limits), values: maxValues(limits) },
-    checkRules: validate ? planRuleCheck(type) : undefined,
+    checkRules: validate ? planRuleCheck(spec, schema) : undefined,
   };
 }
 
@@ -79,6 +75,6 @@ function toJson({ plan, sole, settings, checkRules }: Parts): Lane {
 export function planProtobufLane(spec: ConversionSpec, field?: Field): AssigningLane | undefined {
   const { schema, from } = spec;
   if (!isProtobufSchema(schema)) return undefined;
-  const parts = prepare(schema.type, spec, field);
+  const parts = prepare(schema, spec, field);
   return parts && (from.name === "json" ? fromJson(schema.type, parts) : toJson(parts));
 }

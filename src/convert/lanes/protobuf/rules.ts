@@ -9,10 +9,19 @@ import type {
   MessageType,
   Scalar,
 } from "../../../schemas/protobuf/model.js";
+import {
+  RequiredCheck,
+  reachesRequiredBehavior,
+  requirementsOf,
+} from "../../../schemas/protobuf/rules/field-behavior.js";
 import { compileRules, type MessageRules } from "../../../schemas/protobuf/rules/index.js";
-import { readOwnRules } from "../../../schemas/protobuf/rules/message.js";
+import { allOwnRules } from "../../../schemas/protobuf/rules/message.js";
+import { PROTOVALIDATE } from "../../../schemas/protobuf/rules/sources.js";
+import type { ProtobufSchema } from "../../../schemas/protobuf/schema.js";
 import { FIXED_64 } from "../../../schemas/protobuf/wire/scalars.js";
 import { cached } from "../../../util/memoize.js";
+import type { Value } from "../../../value/value.js";
+import type { ConversionSpec } from "../../settings.js";
 import { fallBack } from "../lane.js";
 import { type FieldPlan, type MessagePlan, messagePlan } from "./tables.js";
 import * as workspace from "./workspace.js";
@@ -33,6 +42,8 @@ interface RuleField {
   readonly slot: string;
   /** Whether rules look inside its messages, or only at whether they are there. */
   readonly isOpened: boolean;
+  /** Whether a CEL rule could look at any part of them. */
+  readonly isReadWhole: boolean;
   view: View | undefined;
 }
 
@@ -46,17 +57,42 @@ interface View {
 const isWellKnown = (type: MessageType | undefined): boolean =>
   type?.fullName.startsWith("google.protobuf.") === true;
 
-const viewOf = cached((type: MessageType): View => {
+/** Whether rules hold CEL at any level, a predefined rule included. */
+function usesCel(rules: Value | undefined): boolean {
+  return (
+    rules instanceof Map &&
+    [...rules].some(([key, inner]) => /^(?:cel|\[)/.test(String(key)) || usesCel(inner))
+  );
+}
+
+function watch(field: FieldPlan, isOpened: boolean, isReadWhole: boolean): RuleField {
+  return { field, slot: field.field.slot, isOpened: isOpened || isReadWhole, isReadWhole, view: undefined };
+}
+
+const wholeViewOf = cached((type: MessageType): View => {
   const plan = messagePlan(type);
-  const own = readOwnRules(type, { onUnsupportedRule() {} });
-  const ruled = new Set(own.fields.map(({ field }) => field));
-  const opened = new Set(own.nested.filter((nested) => rulesOf(nested.type)).map(({ field }) => field));
-  const watchesAll = own.whole.length > 0 || isWellKnown(type);
+  return { plan, watched: plan.fields.map((field) => watch(field, true, true)) };
+});
+
+const viewOf = cached((type: MessageType): View => {
+  if (isWellKnown(type) || usesCel(PROTOVALIDATE.message(type))) return wholeViewOf(type);
+  const plan = messagePlan(type);
+  const own = allOwnRules(type);
+  const required = requirementsOf(type);
+  const ruled = new Set([...own.fields.map(({ field }) => field), ...required.fields]);
+  const opened = new Set([
+    ...own.nested.flatMap(({ field, type }) => (rulesOf(type) ? field : [])),
+    ...required.nested,
+  ]);
+  const watchesAll = own.whole.length > 0 || required.oneofs.length > 0;
   const watched = plan.fields.map((each): RuleField | undefined => {
     const { field } = each;
     if (!watchesAll && !ruled.has(field) && !opened.has(field)) return undefined;
-    const isOpened = opened.has(field) || isWellKnown(field.messageType);
-    return { field: each, slot: field.slot, isOpened, view: undefined };
+    return watch(
+      each,
+      opened.has(field),
+      isWellKnown(field.messageType) || usesCel(PROTOVALIDATE.field(field)),
+    );
   });
   return { plan, watched };
 });
@@ -114,7 +150,7 @@ function decodeElement(watched: RuleField, limit: number): Element {
     wire.at = end;
     return EMPTY_MESSAGE;
   }
-  watched.view ??= viewOf(field.messageType as MessageType);
+  watched.view ??= (watched.isReadWhole ? wholeViewOf : viewOf)(field.messageType as MessageType);
   return decodeView(watched.view, end);
 }
 
@@ -158,13 +194,23 @@ function decodeView({ plan, watched: all }: View, end: number): Message {
   return message;
 }
 
-/** Undefined for a type without rules. The check falls back when one is broken. */
-export function planRuleCheck(type: MessageType): (() => void) | undefined {
+/**
+ * Undefined for a type without rules. The check falls back when one is broken. It cannot see that JSON gave a required
+ * field a zero, or that a request is a PATCH, so those go to the general path too.
+ */
+export function planRuleCheck(
+  { from, fieldBehavior }: ConversionSpec,
+  schema: ProtobufSchema,
+): (() => void) | undefined {
+  const { type } = schema;
   const rules = rulesOf(type);
-  if (!rules) return undefined;
+  const checksBehavior = schema.fieldBehavior && fieldBehavior !== false && reachesRequiredBehavior(type);
+  if (!rules && !checksBehavior) return undefined;
   const view = viewOf(type);
   return () => {
     wire.at = 0;
-    if (rules(decodeView(view, wire.length)).length > 0) fallBack();
+    const message = decodeView(view, wire.length);
+    if (checksBehavior && new RequiredCheck(from.name !== "json").run(type, message).length > 0) fallBack();
+    if (rules && rules(message).length > 0) fallBack();
   };
 }

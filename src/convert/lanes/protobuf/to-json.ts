@@ -204,7 +204,7 @@ function writeMap(field: FieldPlan, first: number, end: number, depth: number, b
 function writeElement(field: FieldPlan, end: number, depth: number, base: number): void {
   const { type } = field;
   if (type === "string") writeString(end);
-  else if (type === "message") writeMessage(field.message, wire.end(end), depth, base);
+  else if (type === "message") writeMessage(field.message, wire.end(end), depth, base, field);
   else if (type === "enum") writeEnum(field);
   else writeScalar(type, end, state.quotesInt64);
 }
@@ -223,7 +223,13 @@ function writeDynamic(plan: MessagePlan, end: number, depth: number, base: numbe
   writeField(field, tag, end, depth, base);
 }
 
-export function writeMessage(plan: MessagePlan, end: number, depth: number, base: number): void {
+export function writeMessage(
+  plan: MessagePlan,
+  end: number,
+  depth: number,
+  base: number,
+  holder?: FieldPlan,
+): void {
   const { form } = plan;
   state.enter(depth);
   // The general path counts the fields of these too. One takes two bytes at least, and only a mask has over two.
@@ -231,7 +237,7 @@ export function writeMessage(plan: MessagePlan, end: number, depth: number, base
   if (form === "fields") writeFields(plan, end, depth, base);
   else if (form === "Timestamp" || form === "Duration") writeTime(form, end);
   else if (form === "inner") writeOnly(plan.fields[0], end, depth, base);
-  else if (form === "FieldMask") writeFieldMask(end);
+  else if (form === "FieldMask") writeFieldMask(end, holder?.field);
   else if (form === "Value") writeDynamic(plan, end, depth, base);
   else fallBack();
   if (wire.at !== end) fallBack();

@@ -1,11 +1,12 @@
-/** The gateway enforces `buf.validate`, so a stricter rule refuses payloads that used to pass. */
+/** The gateway enforces validation rules, so a stricter rule refuses payloads that used to pass. */
 import { equalityKey } from "../../../value/equality.js";
 import { compare, isJsonNumber } from "../../../value/numbers.js";
 import type { Value } from "../../../value/value.js";
 import type { Comparison } from "../../comparison.js";
-import type { Definition, Field, MessageType } from "../model.js";
-import { readOwnRules } from "../rules/message.js";
-import { FIELD_OPTION, hasRequiredBehavior } from "../rules/presence.js";
+import type { Field, MessageType } from "../model.js";
+import { allOwnRules } from "../rules/message.js";
+import { hasRequiredBehavior } from "../rules/presence.js";
+import { isRequiredOneof, PROTOVALIDATE, RULE_SOURCES } from "../rules/sources.js";
 
 type Rules = ReadonlyMap<string, Value>;
 
@@ -19,10 +20,8 @@ function flatten(value: Value | undefined, prefix = ""): [string, Value][] {
   });
 }
 
-function rulesOf(definition: Definition): Rules {
-  const options = [FIELD_OPTION, "buf.validate.message"].map((name) => definition.options.get(name));
-  return new Map(options.flatMap((option) => flatten(option)));
-}
+/** The rules that exempt values from others. */
+const WAIVER = /(?:^|\.)(?:ignore|ignore_empty|skip)$/;
 
 function isSubset(some: readonly Value[], all: readonly Value[]): boolean {
   const keys = new Set(all.map(equalityKey));
@@ -56,13 +55,13 @@ function follows(name: string, wanted: Value, given: Rules): boolean {
 function stricterRules(reader: Rules, writer: Rules): string[] {
   if (reader.get("ignore") === "IGNORE_ALWAYS" || reader.size === 0) return [];
   const added = [...reader].filter(([name, wanted]) => {
-    if (/(?:^|\.)ignore$/.test(name)) return false;
+    if (WAIVER.test(name)) return false;
     const scope = /^(.*\.)[gl]te?$/.exec(name)?.[1];
     const turns = scope !== undefined && isInverted(reader, scope) !== isInverted(writer, scope);
     return turns || !follows(name, wanted, writer);
   });
   const waivers = [...writer].filter(
-    ([name, mode]) => /(?:^|\.)ignore$/.test(name) && reader.get(name) !== mode,
+    ([name, mode]) => WAIVER.test(name) && !name.endsWith("ignore_empty") && reader.get(name) !== mode,
   );
   return [...added, ...waivers].map(([name]) => name);
 }
@@ -80,7 +79,7 @@ function* directed(place: string, before: Rules, after: Rules, comparison: Compa
 
 export function fieldRuleChanges(before: Field, after: Field, comparison: Comparison): Iterable<string> {
   const [was, is] = [before, after].map((field) => {
-    const rules = new Map(rulesOf(field));
+    const rules = new Map(RULE_SOURCES.flatMap((source) => flatten(source.field(field))));
     return hasRequiredBehavior(field) ? rules.set("required", true) : rules;
   });
   return directed(before.fullName, was, is, comparison);
@@ -92,11 +91,9 @@ export function messageRuleChanges(
   comparison: Comparison,
 ): Iterable<string> {
   const [was, is] = [before, after].map((type) => {
-    const required = type.oneofs.filter(
-      ({ options }) => flatten(options.get("buf.validate.oneof")).length > 0,
-    );
+    const required = type.oneofs.filter(isRequiredOneof);
     return new Map([
-      ...rulesOf(type),
+      ...flatten(PROTOVALIDATE.message(type)),
       ...required.map(({ name }): [string, Value] => [`${name}.required`, true]),
     ]);
   });
@@ -107,7 +104,7 @@ export function messageRuleChanges(
 export function mustBeSet(owner: MessageType, field: Field, { rules }: Comparison): boolean {
   if (field.required) return true;
   if (rules === "wire" || field.options.size === 0) return false;
+  if (hasRequiredBehavior(field) && !field.oneof) return true;
   const alone = { ...owner, fields: [field], oneofs: [], options: new Map() };
-  const { fields } = readOwnRules(alone, { onUnsupportedRule: () => undefined });
-  return fields.some(({ rule }) => !rule.holds(undefined));
+  return allOwnRules(alone).fields.some(({ rule }) => !rule.holds(undefined));
 }

@@ -11,10 +11,11 @@ import {
   suffixOf,
   type View,
 } from "../../description.js";
-import { is64Bit, outputName, rulesUnder, zeroElement } from "../fields.js";
+import { is64Bit, isOmittedWhenZero, outputName, rulesUnder, zeroElement } from "../fields.js";
 import type { EnumType, Field, MessageType, ScalarType } from "../model.js";
-import { readOwnRules } from "../rules/message.js";
-import { FIELD_OPTION, hasRequiredBehavior, isRequiredByRule } from "../rules/presence.js";
+import { allOwnRules } from "../rules/message.js";
+import { hasRequiredBehavior, requiresValue } from "../rules/presence.js";
+import { fieldRulesOf, isRequiredOneof } from "../rules/sources.js";
 import { isNullValue, type Spelling, spellingOf } from "../spellings.js";
 import { elementRules, spellings } from "./rules.js";
 
@@ -49,7 +50,7 @@ function scalar(type: ScalarType, { isRequest, options }: View): Node {
 
 /** The fields that break a rule by being left out. */
 const neededByRules = cached((type: MessageType): ReadonlySet<Field> => {
-  const { fields } = readOwnRules(type, { onUnsupportedRule: () => undefined });
+  const { fields } = allOwnRules(type);
   return new Set(fields.filter(({ rule }) => !rule.holds(undefined)).map(({ field }) => field));
 });
 
@@ -76,18 +77,23 @@ export class ProtobufDescriber {
   isRequired(type: MessageType, field: Field): boolean {
     const { isRequest, options, validate } = this.view;
     if (field.required || (!isRequest && options.emitDefaults && !field.hasPresence)) return true;
-    return validate && neededByRules(type).has(field);
+    return validate && (neededByRules(type).has(field) || (this.mustBeGiven(field) && !field.oneof));
+  }
+
+  /** A reply leaves out a required number that is zero. */
+  private mustBeGiven(field: Field): boolean {
+    const { isRequest, fieldBehavior } = this.view;
+    return fieldBehavior !== false && hasRequiredBehavior(field) && (isRequest || !isOmittedWhenZero(field));
   }
 
   field(field: Field): Node {
-    const declared = this.view.validate ? field.options.get(FIELD_OPTION) : undefined;
-    const rules: ValueMap = declared instanceof Map ? declared : new Map();
+    const rules: ValueMap = this.view.validate ? fieldRulesOf(field) : new Map();
     const value = this.unlessIgnored(field, rules, (active) => this.value(field, active));
-    const needsValue = this.view.validate && isRequiredByRule(field) && !field.hasPresence;
+    const needsValue = requiresValue(rules) && !field.hasPresence;
     return {
       description: field.comment,
       ...both(value, needsValue ? this.notEmpty(field) : {}),
-      "x-buf-validate": declared,
+      "x-buf-validate": rules.size > 0 ? rules : undefined,
     };
   }
 
@@ -160,10 +166,12 @@ export class ProtobufDescriber {
         ? { anyOf: [this.field(field), { type: "null" }] }
         : this.field(field);
     const required = type.fields.filter((field) => this.isRequired(type, field));
-    const oneofs = (isRequest ? type.oneofs : []).map(({ fields, options: declared }) => {
-      const isRequired = rulesUnder(new Map(declared), "buf.validate.oneof").get("required") === true;
-      return this.choice(fields, isRequired || fields.some(hasRequiredBehavior));
-    });
+    const oneofs = (isRequest ? type.oneofs : []).map((oneof) =>
+      this.choice(
+        oneof.fields,
+        isRequiredOneof(oneof) || oneof.fields.some((field) => this.mustBeGiven(field)),
+      ),
+    );
     return all([
       {
         description: type.comment,

@@ -311,6 +311,7 @@ export class Linker {
         name,
         clientStreaming,
         serverStreaming,
+        lostOptions: parent.file.lostOptions,
       });
       this.later("types", () => {
         const [input, output] = [declared.input, declared.output].map(

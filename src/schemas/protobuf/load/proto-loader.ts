@@ -90,6 +90,7 @@ export function fixProtoLoaderDescriptor(file: FileRecord): FileRecord {
   return {
     ...file,
     ...own,
+    lostOptions: true,
     syntax: needsProto2(own) ? "proto2" : "proto3",
     imports: [...bundled].map(({ name }) => ({ name, public: false })),
     messages: own.messages.map(mendMessage),

@@ -124,6 +124,8 @@ export interface FileRecord extends Declaration, Container {
   readonly services: ServiceRecord[];
   /** From a descriptor. Some servers list no imports in theirs, so it may use any loaded name. */
   readonly compiled: boolean;
+  /** From a Node service's reflection, which drops every custom option. */
+  readonly lostOptions?: true;
 }
 
 export function qualify(scope: string, name: string): string {

@@ -44,11 +44,12 @@ export class ValueReader implements Reading {
     private readonly isPartial = false,
   ) {}
 
-  message(type: MessageType, value: Value): Message {
+  /** `holder` is the field whose value it is. */
+  message(type: MessageType, value: Value, holder?: Field): Message {
     const { limits } = this.context;
     if (this.issues.path.length > limits.depth) throw tooDeep(limits);
     const spelling = spellingOf(type);
-    if (spelling !== "fields") return readWellKnown(spelling, type, value, this);
+    if (spelling !== "fields") return readWellKnown(spelling, type, value, this, holder);
     if (!(value instanceof Map)) return this.mismatch(`a map (${type.fullName})`, value);
     const message = value.size === 0 ? EMPTY_MESSAGE : this.fields(type, value);
     checkShape(type, message, (field, problem) => {
@@ -142,7 +143,7 @@ export class ValueReader implements Reading {
   /** Undefined only for an enum name that is unknown and ignored. */
   private element(field: Field, value: Value): Element | undefined {
     const { type } = field;
-    if (type === "message") return this.message(field.messageType as MessageType, value);
+    if (type === "message") return this.message(field.messageType as MessageType, value, field);
     if (type === "enum") return this.enumValue(field, field.enumType as EnumType, value);
     return (
       this.checked(scalarCheck(type), parseScalar(type, value, this.context), value) ?? zeroElement(field)
@@ -155,7 +156,8 @@ export class ValueReader implements Reading {
     const isName = typeof value === "string";
     const number = isName ? numbers.get(value) : parseScalar("int32", value, this.context);
     const isUnknownName = isName && number === undefined;
-    if (isUnknownName && this.context.options.unknownFields === "ignore") return undefined;
+    const { unknownFields, unknownEnums = unknownFields } = this.context.options;
+    if (isUnknownName && unknownEnums === "ignore") return undefined;
     const hint = isUnknownName ? didYouMean(value, numbers.keys()) : "";
     return this.checked(enumCheck(type), number, value, hint) ?? zeroElement(field);
   }

@@ -3,18 +3,12 @@ import { quote } from "../../../errors/index.js";
 import { parseTimestamp } from "../../../value/timestamp.js";
 import { Float, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
+import { parseFieldMask } from "../field-mask.js";
 import { EMPTY_MESSAGE } from "../fields.js";
 import type { IssueList } from "../issues.js";
 import type { Field, FieldValue, Message, MessageType } from "../model.js";
 import { ANY_SLOT, FIELD_MASK_SLOT, TIME_SLOT, VALUE_SLOT, WRAPPER_SLOT } from "../slots.js";
-import {
-  hasOwnSpelling,
-  isValidTimestamp,
-  parseDuration,
-  parseFieldMask,
-  type Spelling,
-  typeOfUrl,
-} from "../spellings.js";
+import { hasOwnSpelling, isValidTimestamp, parseDuration, type Spelling, typeOfUrl } from "../spellings.js";
 import { encodeMessage } from "../wire/encode.js";
 
 export interface Reading {
@@ -32,6 +26,7 @@ export function readWellKnown(
   type: MessageType,
   value: Value,
   reading: Reading,
+  holder?: Field,
 ): Message {
   switch (spelling) {
     case "wrapper":
@@ -46,7 +41,7 @@ export function readWellKnown(
         reading.mismatch('a duration such as "1.5s", of at most 315576000000 seconds', value)
       );
     case "FieldMask": {
-      const paths = typeof value === "string" ? parseFieldMask(value) : undefined;
+      const paths = typeof value === "string" ? parseFieldMask(value, holder) : undefined;
       return paths
         ? { [FIELD_MASK_SLOT.paths]: paths }
         : reading.mismatch('lowerCamelCase paths such as "a.bC,d"', value);

@@ -8,13 +8,13 @@ import { maxContainers, tooDeep } from "../../../value/limits.js";
 import { formatTimestamp } from "../../../value/timestamp.js";
 import { float, integer, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
+import { formatFieldMask } from "../field-mask.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, isSet, outputName, zeroElement } from "../fields.js";
 import { IssueList } from "../issues.js";
 import type { Element, Field, FieldValue, MapKey, Message, MessageType } from "../model.js";
 import { ANY_SLOT, FIELD_MASK_SLOT, TIME_SLOT, VALUE_SLOT, WRAPPER_SLOT } from "../slots.js";
 import {
   formatDuration,
-  formatFieldMask,
   hasOwnSpelling,
   isNullValue,
   isValidTimestamp,
@@ -40,9 +40,10 @@ export class ValueWriter {
     this.budget = new Budget(context.limits);
   }
 
-  message(type: MessageType, message: Message): Value {
+  /** `holder` is the field whose value it is. */
+  message(type: MessageType, message: Message, holder?: Field): Value {
     if (this.path.length > this.context.limits.depth) throw tooDeep(this.context.limits);
-    if (message !== EMPTY_MESSAGE) return this.spell(type, message);
+    if (message !== EMPTY_MESSAGE) return this.spell(type, message, holder);
     let empty = this.empties.get(type);
     if (empty) this.countDefaults(empty.defaults);
     else {
@@ -70,7 +71,7 @@ export class ValueWriter {
     return map;
   }
 
-  private spell(type: MessageType, message: Message): Value {
+  private spell(type: MessageType, message: Message, holder?: Field): Value {
     switch (spellingOf(type)) {
       case "fields":
         return this.fields(type, message, new Map());
@@ -87,7 +88,7 @@ export class ValueWriter {
         );
       case "FieldMask":
         return (
-          formatFieldMask((message[FIELD_MASK_SLOT.paths] ?? []) as string[]) ??
+          formatFieldMask((message[FIELD_MASK_SLOT.paths] ?? []) as string[], holder) ??
           this.refuse("a path of this FieldMask has no lowerCamelCase spelling")
         );
       case "Value":
@@ -143,7 +144,7 @@ export class ValueWriter {
 
   private element(field: Field, element: Element): Value {
     const { options } = this.context;
-    if (field.messageType) return this.message(field.messageType, element as Message);
+    if (field.messageType) return this.message(field.messageType, element as Message, field);
     if (typeof element === "bigint") {
       return this.isText && options.int64 === "string" ? String(element) : integer(element);
     }

@@ -61,7 +61,7 @@ function encodeOptions(tree: OptionTree, pool: LinkedPool): Uint8Array {
   return Buffer.concat(parts);
 }
 
-function defaultText(field: Field): string | undefined {
+export function defaultText(field: Field): string | undefined {
   const { defaultValue } = field;
   if (defaultValue === undefined || typeof defaultValue === "string") return defaultValue;
   const spelled = formatConstant(field, defaultValue);

@@ -2,8 +2,10 @@
 import { asBuffer } from "../../../bytes/buffers.js";
 import { zeroElement, zeroScalar } from "../fields.js";
 import type { Element, Field, MapKey } from "../model.js";
+import { celRules, predefinedRules } from "./cel/index.js";
 import { sizeRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
+import { isDistinct } from "./distinct.js";
 import { type ElementType, elementRules, rulesOfKind, wrappedBy } from "./elements.js";
 import { readIgnore } from "./presence.js";
 import { allOf, explainAt, isFull, type Rule, rule, unless } from "./rule.js";
@@ -22,27 +24,15 @@ function memberRules(declared: Declared, type: ElementType, zero: Element): Valu
   const ignore = readIgnore(declared);
   // An item, a key or a value is always there.
   declared.take("required");
-  const rules = elementRules(declared, type);
+  const isSkipped = declared.flag("skip") || ignore === "IGNORE_ALWAYS";
+  const subject = { type: type.type, messageType: type.messageType };
+  const rules = [...elementRules(declared, type), ...celRules<Element>(declared, subject)];
   if (ignore !== "IGNORE_IF_ZERO_VALUE" || type.messageType) {
-    return { rules, descends: ignore !== "IGNORE_ALWAYS" };
+    return { rules, descends: !isSkipped };
   }
   const isZero = (value: Element): boolean =>
     value instanceof Uint8Array ? value.length === 0 : value === zero;
   return { rules: unless(isZero, rules), descends: true };
-}
-
-const MAX_PAIRWISE = 16;
-
-/** Sorts, since a sender can choose values that collide in a hash table. NaN differs from itself. */
-function isDistinct(items: readonly Element[]): boolean {
-  if (items.length <= MAX_PAIRWISE)
-    return items.every((item, index) => !(items.indexOf(item, index + 1) > 0));
-  let sorted: ArrayLike<Element>;
-  if (typeof items[0] === "number") sorted = new Float64Array(items as number[]).sort();
-  else if (typeof items[0] === "bigint") sorted = new BigUint64Array(items as bigint[]).sort();
-  else sorted = items.toSorted();
-  for (let at = 1; at < sorted.length; at++) if (sorted[at] === sorted[at - 1]) return false;
-  return true;
 }
 
 function uniqueRule(declared: Declared, field: Field): Rule<Element[]> {
@@ -77,6 +67,9 @@ export function listRules(declared: Declared, field: Field): ValueRules<Element[
     "item",
     (all) => all.length,
   );
+  // It is also given as `ignore`, which the field's rules act on.
+  list.take("ignore_empty");
+  rules.push(...predefinedRules<Element[]>(list, "repeated", field));
   if (list.flag("unique")) rules.push(uniqueRule(list, field));
   const items = memberRules(list.child("items"), field, zeroElement(field));
   if (items.rules.length > 0) rules.push(everyItem(allOf(items.rules)));
@@ -116,6 +109,8 @@ export function mapRules(declared: Declared, field: Field): ValueRules<Entries> 
   const map = rulesOfKind(declared, "map");
   if (!map) return NO_RULES;
   const rules = sizeRules<Entries>(map, { min: "min_pairs", max: "max_pairs" }, "key", (all) => all.size);
+  map.take("ignore_empty");
+  rules.push(...predefinedRules<Entries>(map, "map", field));
   const keyType = field.mapKey ?? "string";
   const keys = memberRules(map.child("keys"), { type: keyType }, zeroScalar(keyType));
   const values = memberRules(map.child("values"), field, zeroElement(field));

@@ -1,39 +1,39 @@
 import { SourceError } from "../../../errors/index.js";
 import type { Value, ValueMap } from "../../../value/value.js";
 import type { CompileOptions } from "../../schema.js";
-import type { Definition } from "../model.js";
+import type { Definition, MessageType } from "../model.js";
 
-const LEGACY_OPTIONS = ["validate.rules", "validate.required"];
+/** The message whose rules are being read, and how. */
+export interface RuleContext {
+  readonly type: MessageType;
+  readonly options: CompileOptions;
+}
 
 /** One level of a rule option. It records which keys were read, so that an unsupported one is reported. */
-export class Declared {
+export class Declared implements RuleContext {
+  readonly type: MessageType;
+  readonly options: CompileOptions;
   private readonly unread: ValueMap;
   private readonly children: Declared[] = [];
 
   constructor(
     private readonly owner: Definition,
     private readonly path: string,
-    value: Value | undefined,
-    readonly patternBudget: CompileOptions["patternBudget"],
+    readonly given: ValueMap,
+    { type, options }: RuleContext,
   ) {
-    this.unread = new Map(value instanceof Map ? value : []);
+    this.type = type;
+    this.options = options;
+    this.unread = new Map(given);
   }
 
-  /** Lets `compile` read an option, then reports whatever it left unread. */
-  static read<T>(
-    owner: Definition,
-    option: string,
-    options: CompileOptions,
-    compile: (declared: Declared) => T,
-  ): T {
-    const declared = new Declared(owner, `(${option})`, owner.options.get(option), options.patternBudget);
-    const compiled = compile(declared);
-    const legacy = LEGACY_OPTIONS.filter((name) => owner.options.has(name)).map((name) => `(${name})`);
-    for (const name of [...declared.unreadNames(), ...legacy]) {
-      const reason = `the rule ${name} on ${owner.fullName} cannot be enforced`;
-      options.onUnsupportedRule(new SourceError(owner.file, owner.line, reason));
-    }
-    return compiled;
+  /** Reports whatever has been left unread. */
+  finish(): void {
+    const { file, line, fullName } = this.owner;
+    for (const name of this.unreadNames())
+      this.options.onUnsupportedRule(
+        new SourceError(file, line, `the rule ${name} on ${fullName} cannot be enforced`),
+      );
   }
 
   has(key: string): boolean {
@@ -81,7 +81,12 @@ export class Declared {
   }
 
   private adopt(key: string, value: Value | undefined): Declared {
-    const child = new Declared(this.owner, `${this.path}.${key}`, value, this.patternBudget);
+    const child = new Declared(
+      this.owner,
+      `${this.path}.${key}`,
+      value instanceof Map ? value : new Map(),
+      this,
+    );
     this.children.push(child);
     return child;
   }

@@ -4,9 +4,10 @@ import { zeroElement } from "../fields.js";
 import type { Element, EnumType, Field, Message, Scalar } from "../model.js";
 import { WRAPPER_SLOT } from "../slots.js";
 import { spellingOf } from "../spellings.js";
+import { predefinedRules } from "./cel/index.js";
 import { among, equalityRules, listed, orderedRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
-import { type Rule, rule, through } from "./rule.js";
+import { type Rule, rule, through, unless } from "./rule.js";
 import { bytesRules, stringRules } from "./text.js";
 import { anyRules, durationRules, fieldMaskRules, timestampRules } from "./well-known.js";
 
@@ -102,10 +103,18 @@ export function rulesOfKind(declared: Declared, kind: string): Declared | undefi
   throw declared.invalid(wrongKind, `does not apply to ${advice}`);
 }
 
+function isEmpty(value: Element): boolean {
+  return value instanceof Uint8Array ? value.length === 0 : !value && !Number.isNaN(value);
+}
+
 export function elementRules(declared: Declared, type: ElementType): Rule<Element>[] {
   const wrapped = wrappedBy(type);
   if (wrapped) return through(wrapped.read, elementRules(declared, wrapped.field));
   const kind = MESSAGE_KINDS.get(type.messageType?.fullName ?? "") ?? type.type;
   const typed = rulesOfKind(declared, kind);
-  return typed ? COMPILERS[kind](typed, type) : [];
+  if (!typed) return [];
+  const subject = { type: type.type, messageType: type.messageType };
+  const rules = [...COMPILERS[kind](typed, type), ...predefinedRules<Element>(typed, kind, subject)];
+  // protoc-gen-validate's `ignore_empty` also covers a zero that is set, as in a oneof or a wrapper.
+  return typed.flag("ignore_empty") ? unless(isEmpty, rules) : rules;
 }

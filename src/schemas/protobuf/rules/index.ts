@@ -1,32 +1,38 @@
-/** Enforces `buf.validate` rules and `google.api.field_behavior = REQUIRED`. */
+/** Enforces the rules of protovalidate and protoc-gen-validate. */
 import type { Issue } from "../../../errors/index.js";
+import { cached } from "../../../util/memoize.js";
 import type { CompileOptions } from "../../schema.js";
 import type { Message, MessageType } from "../model.js";
+import { withCelBudget } from "./cel/budget.js";
 import { readOwnRules } from "./message.js";
 import type { FieldPath } from "./rule.js";
+import { RULE_SOURCES, type RuleSource } from "./sources.js";
 import { Validator } from "./validator.js";
-
-export { isRequired } from "./presence.js";
 
 export type MessageRules = (message: Message) => readonly Issue<FieldPath>[];
 
-/** Holds undefined for a type that reaches no rule. */
-const validators = new WeakMap<MessageType, Validator | undefined>();
+/** Each source has its own, since each has its own way to exempt a nested message. Undefined reaches no rule. */
+type Validators = WeakMap<MessageType, Validator | undefined>;
+const validatorsOf = cached((_source: RuleSource): Validators => new WeakMap());
 
 /** Reads every new type that `root` reaches. A Map's iterator also visits what is added on the way. */
-function discover(root: MessageType, options: CompileOptions): Map<MessageType, Validator> {
-  const found = new Map([[root, new Validator(readOwnRules(root, options))]]);
+function discover(
+  root: MessageType,
+  source: RuleSource,
+  options: CompileOptions,
+): Map<MessageType, Validator> {
+  const found = new Map([[root, new Validator(readOwnRules(root, source, options))]]);
   for (const { own } of found.values()) {
     for (const { type } of own.nested) {
-      if (!validators.has(type) && !found.has(type))
-        found.set(type, new Validator(readOwnRules(type, options)));
+      if (!validatorsOf(source).has(type) && !found.has(type))
+        found.set(type, new Validator(readOwnRules(type, source, options)));
     }
   }
   return found;
 }
 
 /** The types that have rules or lead to some, found backwards so that cycles need no special care. */
-function reachingRules(found: Map<MessageType, Validator>): Set<MessageType> {
+function reachingRules(found: Map<MessageType, Validator>, validators: Validators): Set<MessageType> {
   const reaching = new Set<MessageType>();
   const parents = new Map([...found.keys()].map((type): [MessageType, MessageType[]] => [type, []]));
   for (const [parent, { hasOwnRules, own }] of found) {
@@ -37,8 +43,8 @@ function reachingRules(found: Map<MessageType, Validator>): Set<MessageType> {
   return reaching;
 }
 
-function link(found: Map<MessageType, Validator>): void {
-  const reaching = reachingRules(found);
+function link(found: Map<MessageType, Validator>, validators: Validators): void {
+  const reaching = reachingRules(found, validators);
   for (const [type, validator] of found) validators.set(type, reaching.has(type) ? validator : undefined);
   for (const { own, nested } of found.values()) {
     for (const { field, type } of own.nested) {
@@ -53,12 +59,16 @@ function link(found: Map<MessageType, Validator>): void {
  * faulty and unsupported ones are reported; its zod schema is built when its first message arrives.
  */
 export function compileRules(type: MessageType, options: CompileOptions): MessageRules | undefined {
-  if (!validators.has(type)) link(discover(type, options));
-  const validator = validators.get(type);
-  if (!validator) return undefined;
-  return (message) => {
-    const issues: Issue<FieldPath>[] = [];
-    validator.collect(message, issues);
-    return issues;
-  };
+  const own = RULE_SOURCES.flatMap((source) => {
+    const validators = validatorsOf(source);
+    if (!validators.has(type)) link(discover(type, source, options), validators);
+    return validators.get(type) ?? [];
+  });
+  if (own.length === 0) return undefined;
+  return (message) =>
+    withCelBudget(() => {
+      const issues: Issue<FieldPath>[] = [];
+      for (const validator of own) validator.collect(message, issues);
+      return issues;
+    });
 }

@@ -1,14 +1,16 @@
 /** Reads the rules that one message type declares, without those of the types inside it. */
-import { quote } from "../../../errors/index.js";
+import { quote, SourceError } from "../../../errors/index.js";
 import type { CompileOptions } from "../../schema.js";
 import { isSet, zeroElement } from "../fields.js";
 import type { Field, FieldValue, Message, MessageType, Oneof } from "../model.js";
+import { celRules } from "./cel/index.js";
 import { listRules, mapRules, type ValueRules } from "./collections.js";
 import { listed } from "./comparisons.js";
-import { Declared } from "./declared.js";
+import { Declared, type RuleContext } from "./declared.js";
 import { elementRules } from "./elements.js";
-import { FIELD_OPTION, hasRequiredBehavior, isRequiredByRule, readIgnore } from "./presence.js";
+import { readIgnore } from "./presence.js";
 import { allOf, type Rule, rule, through, unless } from "./rule.js";
+import { PROTOVALIDATE, RULE_SOURCES, type RuleSource } from "./sources.js";
 
 export interface FieldRule {
   readonly field: Field;
@@ -40,8 +42,13 @@ function emptyValue(field: Field): FieldValue {
 }
 
 /** Settles what an unset field means: a fault, no rules, or the rules applied to its zero value. */
-function slotRules(field: Field, rules: Rule[], waivedIfUnset: boolean): FieldRule["rule"][] {
-  if (isRequiredByRule(field)) {
+function slotRules(
+  field: Field,
+  rules: Rule[],
+  isRequired: boolean,
+  waivedIfUnset: boolean,
+): FieldRule["rule"][] {
+  if (isRequired) {
     const { holds, explain } = allOf(rules);
     const isNumeric = field.cardinality === "single" && field.type !== "string" && field.type !== "bytes";
     const message = field.hasPresence
@@ -82,34 +89,80 @@ function choiceRule({ fields, required }: Choice): Rule<Message> {
   return rule(holds, `must set ${required ? "exactly" : "at most"} one of ${names}`);
 }
 
-function isOneofRequired(oneof: Oneof, options: CompileOptions): boolean {
-  const required = Declared.read(oneof, "buf.validate.oneof", options, (rules) => rules.flag("required"));
-  return required || oneof.fields.some(hasRequiredBehavior);
+interface FieldRules {
+  readonly rules: FieldRule["rule"][];
+  readonly descends: boolean;
 }
 
-export function readOwnRules(type: MessageType, options: CompileOptions): OwnRules {
-  const choices = Declared.read(type, "buf.validate.message", options, (declared) =>
-    declared.childList("oneof").map((choice) => readChoice(choice, type)),
-  );
+function readFieldRules(declared: Declared, field: Field, isAlternative: boolean): FieldRules {
+  const ignore = readIgnore(declared) ?? (isAlternative ? "IGNORE_IF_ZERO_VALUE" : undefined);
+  const isRequired = declared.flag("required");
+  const isSkipped = declared.flag("skip") || ignore === "IGNORE_ALWAYS";
+  const { rules, descends } = valueRules(declared, field);
+  const all = [...rules, ...celRules(declared, field)];
+  return {
+    rules: slotRules(field, all, isRequired, ignore === "IGNORE_IF_ZERO_VALUE"),
+    descends: descends && !isSkipped,
+  };
+}
+
+function fieldRules(
+  field: Field,
+  source: RuleSource,
+  isAlternative: boolean,
+  context: RuleContext,
+): FieldRules {
+  const given = source.field(field);
+  let read: FieldRules = { rules: [], descends: true };
+  if (given.size === 0) return read;
+  const declared = new Declared(field, `(${source.fieldOption})`, given, context);
+  try {
+    read = readFieldRules(declared, field, isAlternative);
+  } catch (error) {
+    // protoc-gen-validate lets some faulty rules pass, so there must be a way to load a schema that has one.
+    if (source === PROTOVALIDATE || !(error instanceof SourceError)) throw error;
+    context.options.onUnsupportedRule(error);
+    return read;
+  }
+  declared.finish();
+  return read;
+}
+
+function oneofRules(oneof: Oneof, source: RuleSource, context: RuleContext): Rule<Message>[] {
+  const declared = new Declared(oneof, "(buf.validate.oneof)", source.oneof(oneof), context);
+  const required = declared.flag("required");
+  declared.finish();
+  return required ? [choiceRule({ fields: oneof.fields, required })] : [];
+}
+
+export function readOwnRules(type: MessageType, source: RuleSource, options: CompileOptions): OwnRules {
+  const given = source.message(type);
+  if (!given) return { fields: [], whole: [], nested: [] };
+  const context = { type, options };
+  const declared = new Declared(type, "(buf.validate.message)", given, context);
+  const choices = declared.childList("oneof").map((choice) => readChoice(choice, type));
+  const expressions = celRules<Message>(declared, { type: "message", messageType: type });
+  declared.finish();
   const fields: FieldRule[] = [];
   const nested: OwnRules["nested"][number][] = [];
   for (const field of type.fields) {
-    Declared.read(field, FIELD_OPTION, options, (declared) => {
-      const isAlternative = choices.some((choice) => choice.fields.includes(field));
-      const ignore = readIgnore(declared) ?? (isAlternative ? "IGNORE_IF_ZERO_VALUE" : undefined);
-      // `isRequiredByRule` acts on it.
-      declared.take("required");
-      const { rules, descends } = valueRules(declared, field);
-      for (const each of slotRules(field, rules, ignore === "IGNORE_IF_ZERO_VALUE")) {
-        fields.push({ field, rule: each });
-      }
-      if (field.messageType && descends && ignore !== "IGNORE_ALWAYS") {
-        nested.push({ field, type: field.messageType });
-      }
-    });
+    const isAlternative = choices.some((choice) => choice.fields.includes(field));
+    const { rules, descends } = fieldRules(field, source, isAlternative, context);
+    for (const each of rules) fields.push({ field, rule: each });
+    if (field.messageType && descends) nested.push({ field, type: field.messageType });
   }
-  const oneofs = type.oneofs
-    .filter((oneof) => isOneofRequired(oneof, options))
-    .map((oneof) => ({ fields: oneof.fields, required: true }));
-  return { fields, whole: [...choices, ...oneofs].map(choiceRule), nested };
+  const oneofs = type.oneofs.flatMap((oneof) => oneofRules(oneof, source, context));
+  return { fields, whole: [...choices.map(choiceRule), ...oneofs, ...expressions], nested };
+}
+
+/** The rules of every source, for a type that is already loaded, so that its faults have been reported. */
+export function allOwnRules(type: MessageType): OwnRules {
+  const all = RULE_SOURCES.map((source) =>
+    readOwnRules(type, source, { onUnsupportedRule: () => undefined }),
+  );
+  return {
+    fields: all.flatMap(({ fields }) => fields),
+    whole: all.flatMap(({ whole }) => whole),
+    nested: all.flatMap(({ nested }) => nested),
+  };
 }

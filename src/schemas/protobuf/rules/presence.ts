@@ -1,8 +1,7 @@
 /** Whether a field has to be set, and when its rules are waived. */
+import type { ValueMap } from "../../../value/value.js";
 import type { Field } from "../model.js";
 import type { Declared } from "./declared.js";
-
-export const FIELD_OPTION = "buf.validate.field";
 
 const IGNORE_MODES = ["IGNORE_UNSPECIFIED", "IGNORE_IF_ZERO_VALUE", "IGNORE_ALWAYS"] as const;
 
@@ -17,14 +16,6 @@ export function hasRequiredBehavior(field: Field): boolean {
   return Array.isArray(behaviors) && behaviors.includes("REQUIRED");
 }
 
-/** On a member of a oneof, `field_behavior` requires the oneof: APIs mark every alternative that way. */
-export function isRequiredByRule(field: Field): boolean {
-  if (hasRequiredBehavior(field) && !field.oneof) return true;
-  const rules = field.options.get(FIELD_OPTION);
-  return rules instanceof Map && rules.get("required") === true && rules.get("ignore") !== "IGNORE_ALWAYS";
-}
-
-/** Whether its label or a rule says that the field has to be set. */
-export function isRequired(field: Field): boolean {
-  return field.required || isRequiredByRule(field);
+export function requiresValue(rules: ValueMap): boolean {
+  return rules.get("required") === true && rules.get("ignore") !== "IGNORE_ALWAYS";
 }

@@ -60,7 +60,7 @@ function patternRules(declared: Declared): Rule<string>[] {
   const source = declared.take("pattern");
   if (typeof source !== "string") return [];
   try {
-    const pattern = compileRe2Pattern(source, declared.patternBudget);
+    const pattern = compileRe2Pattern(source, declared.options.patternBudget);
     return [rule((text) => pattern.test(text), `must match the pattern ${quote(source)}`)];
   } catch (error) {
     throw declared.invalid("pattern", `is not an RE2 pattern: ${messageOf(error)}`);

@@ -4,31 +4,10 @@ import { asNumber, sampleCount, sampleText } from "../../sampling/leaves.js";
 import { rulesUnder } from "../fields.js";
 import type { Field, MessageType, ScalarType } from "../model.js";
 import { isNullValue, spellingOf, typeOfUrl } from "../spellings.js";
+import { choicesOf, isRequired, leastNesting, nests, rulesOf } from "./requirements.js";
 import { listUnder, sampleEnum, sampleScalar, sampleTime } from "./scalars.js";
 
 const ANY_CONTENT = "type.googleapis.com/google.protobuf.StringValue";
-
-const rulesOf = (field: Field): ValueMap => rulesUnder(field.options, "buf.validate.field");
-const isRequired = (field: Field): boolean => field.required || rulesOf(field).get("required") === true;
-
-/** Sets of fields of which at most one is set: oneofs, and those that a message's rules declare. */
-function choicesOf(type: MessageType, draft: Draft): { fields: readonly Field[]; required: boolean }[] {
-  const declared = listUnder(rulesUnder(type.options, "buf.validate.message"), "oneof") as ValueMap[];
-  draft.spend(type.fields.length * (1 + declared.length));
-  return [
-    ...type.oneofs.map(({ fields, options }) => ({
-      fields,
-      required: rulesUnder(options, "buf.validate.oneof").get("required") === true || fields.some(isRequired),
-    })),
-    ...declared.map((rule) => {
-      const names = new Set(listUnder(rule, "fields"));
-      return {
-        fields: type.fields.filter(({ name }) => names.has(name)),
-        required: rule.get("required") === true,
-      };
-    }),
-  ];
-}
 
 export class ProtobufSampler {
   /** The messages that are being written. */
@@ -81,11 +60,12 @@ export class ProtobufSampler {
     const { draft, open } = this;
     // A message inside itself is shown once, with only what it must have and what does not nest.
     const isRepeat = open.includes(type);
-    const nests = ({ messageType }: Field): boolean =>
-      messageType !== undefined && spellingOf(messageType) === "fields";
+    const choices = choicesOf(type);
+    draft.spend(type.fields.length * (1 + choices.length - type.oneofs.length));
     const [barred, needed] = [new Set<Field>(), new Set<Field>()];
-    for (const { fields, required } of choicesOf(type, draft)) {
-      const ranked = isRepeat || !draft.wants(at) ? fields.toSorted((a, b) => +nests(a) - +nests(b)) : fields;
+    for (const { fields, required } of choices) {
+      const ranked =
+        isRepeat || !draft.wants(at) ? fields.toSorted((a, b) => leastNesting(a) - leastNesting(b)) : fields;
       const chosen = fields.find(isRequired) ?? draft.chooseBranch(at, ranked);
       for (const field of fields) if (field !== chosen) barred.add(field);
       if (chosen && required) needed.add(chosen);

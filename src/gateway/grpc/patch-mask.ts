@@ -5,14 +5,9 @@ import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { Value } from "../../value/value.js";
 import type { Binding } from "./binding.js";
 
-export function patchMaskField({ httpMethod, body, method }: Binding): Field | undefined {
-  if (
-    httpMethod !== "PATCH" ||
-    typeof body !== "object" ||
-    body.cardinality !== "single" ||
-    !body.messageType
-  )
-    return undefined;
+export function patchMaskField({ httpMethod, body: toBody, method }: Binding): Field | undefined {
+  const body = toBody === "*" ? undefined : toBody?.at(-1);
+  if (httpMethod !== "PATCH" || body?.cardinality !== "single" || !body.messageType) return undefined;
   const masks = method.input.fields.filter(
     ({ messageType }) => messageType && spellingOf(messageType) === "FieldMask",
   );

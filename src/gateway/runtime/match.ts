@@ -1,0 +1,47 @@
+/** Finds the route for a request, with the exceptions that grpc-gateway's clients rely on. */
+import { PolywireError, quote } from "../../errors/index.js";
+import { URL_ENCODED } from "../../formats/table.js";
+import type { Exchange } from "../../http/exchange.js";
+import type { Route } from "../routing/route.js";
+import type { RouteMatch, Router } from "../routing/router.js";
+import type { RouteTable } from "./route-table.js";
+
+function tryFind(router: Router<Route>, method: string, path: string): RouteMatch<Route> | undefined {
+  try {
+    return router.find(method, path);
+  } catch (error) {
+    if (error instanceof PolywireError) return undefined;
+    throw error;
+  }
+}
+
+/** A posted form stands for a GET whose query would be too long, or for the method in X-HTTP-Method-Override. */
+function matchPostedForm(router: Router<Route>, { target: { path }, incoming }: Exchange): RouteMatch<Route> {
+  const posted = tryFind(router, "POST", path);
+  if (posted && !posted.target.isCompat) return posted;
+  const override = String(incoming.headers["x-http-method-override"] ?? "").toUpperCase();
+  const meant = override ? tryFind(router, override, path) : (posted ?? tryFind(router, "GET", path));
+  if (meant?.target.isCompat) return meant;
+  if (!posted) return router.find("POST", path);
+  throw new PolywireError("method_not_allowed", `${quote(path)} does not take ${quote(override)}`, {
+    headers: { allow: "POST" },
+  });
+}
+
+/** Throws 404 or 405. */
+export function matchRoute({ router, refuseAsCompat }: RouteTable, exchange: Exchange): RouteMatch<Route> {
+  const { method } = exchange.request;
+  return refuseAsCompat && method === "POST" && exchange.contentType?.name === URL_ENCODED
+    ? matchPostedForm(router, exchange)
+    : router.find(method, exchange.target.path);
+}
+
+/** Answers a request that reached no route, in the form that the clients of its path expect. */
+export function refuseUnmatched(table: RouteTable, exchange: Exchange, error: unknown): Promise<void> {
+  const { router, refuseAsCompat, isAllCompat } = table;
+  const meant = (): Route | undefined =>
+    tryFind(router, exchange.request.method, exchange.target.path.replaceAll("%", "%25"))?.target;
+  return refuseAsCompat && (isAllCompat || meant()?.isCompat)
+    ? refuseAsCompat(error)(exchange)
+    : Promise.reject(error);
+}

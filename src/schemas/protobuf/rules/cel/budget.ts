@@ -1,0 +1,37 @@
+/** Bounds the CEL work for one body. It counts and does not time, so that every replica gives the same verdict. */
+import { PolywireError } from "../../../../errors/index.js";
+import { countSteps } from "../../../../util/inline-work.js";
+
+const FREE_STEPS = 1_000_000;
+const STEPS_PER_VALUE = 100;
+/** A CEL step costs about as much as this many of the event loop's. */
+const INLINE_STEPS = 4;
+
+let budget: { spent: number; limit: number } | undefined;
+
+/** All the rules that `run` evaluates share one budget. */
+export function withCelBudget<Result>(run: () => Result): Result {
+  if (budget) return run();
+  budget = { spent: 0, limit: FREE_STEPS };
+  try {
+    return run();
+  } finally {
+    budget = undefined;
+  }
+}
+
+/** Each value that a rule is given adds to the budget, so work that grows in step with the body always fits. */
+export function allowForValue(length: number): void {
+  countSteps(INLINE_STEPS);
+  if (budget) budget.limit += STEPS_PER_VALUE + length;
+}
+
+/** Once the budget is gone, every call throws. */
+export function spend(steps: number): void {
+  countSteps(INLINE_STEPS * steps);
+  if (!budget) return;
+  budget.spent += steps;
+  if (budget.spent <= budget.limit) return;
+  const detail = `The schema's CEL rules would take more than ${budget.limit} steps for this body`;
+  throw new PolywireError("processing_timeout", detail);
+}
