@@ -1,7 +1,8 @@
 import { PolywireError, quote } from "../errors/index.js";
+import { looksLikeForm } from "../formats/form/index.js";
 import { type HeaderItem, parseItem, parseWeighted, type WeightedItem } from "../formats/header-items.js";
 import { type ContentType, isDelimited, isVendorType, schemaNameIn } from "../formats/media-type.js";
-import type { Format } from "../formats/table.js";
+import { type Format, URL_ENCODED } from "../formats/table.js";
 import { memoizeRecent } from "../util/memoize.js";
 
 export interface Choice<Offer extends Format = Format> {
@@ -130,16 +131,26 @@ function mediaTypesOf(formats: readonly Format[]): string[] {
   return formats.flatMap((format) => format.mediaTypes);
 }
 
+/** For a body that is about to be read as a form: curl calls every body one unless it is told otherwise. */
+export function refuseFalseForm(
+  type: ContentType | undefined,
+  body: Uint8Array,
+  formats: readonly Format[],
+): void {
+  if (type?.name === URL_ENCODED && !looksLikeForm(body)) throw unsupportedMediaType(type, formats, true);
+}
+
 export function unsupportedMediaType(
   type: ContentType | undefined,
   formats: readonly Format[],
+  isMislabelled = false,
 ): PolywireError {
   const supported = mediaTypesOf(formats);
   const cause = type
-    ? `Content-Type ${quote(type.name)} is not supported here`
+    ? `Content-Type ${quote(type.name)} ${isMislabelled ? "does not fit this body" : "is not supported here"}`
     : "The request has no Content-Type";
   const hint =
-    type?.name === "application/x-www-form-urlencoded"
+    type?.name === URL_ENCODED
       ? ". curl sends that type unless told otherwise: add -H 'Content-Type: application/json'"
       : "";
   return new PolywireError("unsupported_media_type", `${cause}${hint}. Supported: ${supported.join(", ")}`, {

@@ -53,7 +53,7 @@ routes:
 
   test("a rule that cannot be enforced is refused by name, or skipped with a warning", async () => {
     const schemas = folderWith({
-      "a.proto": `syntax = "proto3";\nimport "buf/validate/validate.proto";\nmessage A { int32 n = 1 [(buf.validate.field).cel = {id: "x", expression: "this > 1"}]; }`,
+      "a.proto": `syntax = "proto3";\nimport "buf/validate/validate.proto";\nmessage A { int32 n = 1 [(buf.validate.field).cel = {id: "x", expression: "this.isNovel()"}]; }`,
     });
     const stderr = expect.stringMatching(/a\.proto:3: .*cel/);
     expect(await runCli(["check", "--schemas", schemas])).toMatchObject({ code: 1, stderr });

@@ -1,4 +1,4 @@
-import { JSON_ARRAY } from "../../formats/table.js";
+import { isWritable, JSON_ARRAY } from "../../formats/table.js";
 import { Definition, type Node } from "../../schemas/description.js";
 import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
 import { describerFor } from "../../schemas/protobuf/describe/index.js";
@@ -54,9 +54,11 @@ function requestBody(
     });
   const node = withFieldChanges(bodyOf(request, schemas), optional);
   const schema = routeConfig.keys ? restyled(node, routeConfig.keys.client) : node;
+  // Under compat, a body that is called a form is read as JSON.
+  const documents = routeConfig.compat ? formats.filter(isWritable) : formats;
   return {
     required: true,
-    content: contentOf(binding.method.clientStreaming ? streamFormats : formats, schema),
+    content: contentOf(binding.method.clientStreaming ? streamFormats : documents, schema),
   };
 }
 

@@ -20,7 +20,7 @@ import {
 } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { metered } from "../../http/metered.js";
-import { unsupportedMediaType } from "../../http/negotiation.js";
+import { refuseFalseForm, unsupportedMediaType } from "../../http/negotiation.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
 import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
@@ -209,7 +209,9 @@ export async function convertRequest(
       "This route takes no body; its fields go in the path and the query",
     );
   }
-  const encode = await planOffloaded(plan, documentFormat(exchange, plan), url);
+  const format = documentFormat(exchange, plan);
+  if (format === FORM_FORMAT) refuseFalseForm(exchange.contentType, bytes, plan.request.formats);
+  const encode = await planOffloaded(plan, format, url);
   return encode(exchange, bytes, exchange.contentType?.charset);
 }
 

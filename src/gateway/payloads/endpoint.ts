@@ -2,10 +2,11 @@
 import { LRUCache } from "lru-cache";
 import { type Chunks, gather, peek } from "../../bytes/chunks.js";
 import { inMemory, readsRecords } from "../../convert/streams.js";
-import { formatNamed, isStream } from "../../formats/table.js";
+import { FORM_FORMAT, formatNamed, isStream, REQUEST_FORMATS } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
 import type { Exchange, Handler } from "../../http/exchange.js";
 import { metered } from "../../http/metered.js";
+import { refuseFalseForm } from "../../http/negotiation.js";
 import type { Catalog, Registered } from "../../registry/model.js";
 import type { Registry } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
@@ -59,9 +60,10 @@ function needsThread(error: unknown): NeedsThread {
 
 async function runWhole(
   exchange: Exchange,
-  { operation, job }: Plan,
+  { operation, job, from }: Plan,
   bytes: Uint8Array,
 ): Promise<Output<PayloadHead>> {
+  if (from === FORM_FORMAT.name) refuseFalseForm(exchange.contentType, bytes, REQUEST_FORMATS);
   try {
     const { head, body } = await operation(inMemory(bytes));
     return { head, body: body instanceof Uint8Array ? body : await bufferStart(body, {}, exchange, true) };

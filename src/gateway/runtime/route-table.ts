@@ -40,6 +40,39 @@ function describe({ summary: { method, path, rpc } }: Route): string {
   return rpc ? `${method} ${path} (${rpc})` : `${method} ${path}`;
 }
 
+/**
+ * Returns the route that is not served as a result, if there is one. Public gRPC APIs bind several methods to one path,
+ * and their users cannot change that, so it is only a warning. Any other conflict is a fault in the config.
+ */
+function addRoute(
+  router: Router<Route>,
+  route: Route,
+  siblings: readonly Route[],
+  ownPaths: readonly string[],
+  warn: (message: string) => void,
+): Route | undefined {
+  const { path, rpc } = route.summary;
+  if (ownPaths.includes(path)) {
+    if (!rpc) throw new Error(`${path} is the gateway's own`);
+    warn(
+      `${describe(route)} is not served, because the path is the gateway's own; httpRules can give it another`,
+    );
+    return route;
+  }
+  // grpc-gateway serves the binding that was registered last.
+  const other = router.add(route.pattern, route, route.isCompat);
+  if (!other) return undefined;
+  const isSameMethod = rpc === other.summary.rpc;
+  if (!rpc || !other.summary.rpc || (isSameMethod && !siblings.includes(other)))
+    throw new Error(`${describe(route)} conflicts with ${describe(other)}`);
+  const [served, hidden] = route.isCompat ? [route, other] : [other, route];
+  if (!isSameMethod)
+    warn(
+      `${describe(hidden)} is not served, because ${describe(served)} has the same path; choose with exclude`,
+    );
+  return hidden;
+}
+
 /** Ties the config's routes to their schemas and upstreams. Any fault is a `SourceError`. */
 export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaSet): Promise<RouteTable> {
   const { located, schemas, catalog, clients, reflected } = sources;
@@ -81,25 +114,12 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
       pathRoutes.push(route);
       declared = [route];
     }
-    const key = "service" in routeConfig ? "service" : "path";
-    for (const route of declared) {
-      if (ownPaths.includes(route.summary.path))
-        throw refusal(key, `${route.summary.path} is the gateway's own`);
-      // grpc-gateway serves the binding that was registered last.
-      const other = router.add(route.pattern, route, route.isCompat);
-      if (!other) continue;
-      const { rpc } = route.summary;
-      const isSameMethod = rpc === other.summary.rpc;
-      // Public APIs bind several methods to one path. Any other conflict is a fault in the config.
-      if (!rpc || !other.summary.rpc || (isSameMethod && !declared.includes(other)))
-        throw refusal(key, `${describe(route)} conflicts with ${describe(other)}`);
-      const [served, hidden] = route.isCompat ? [route, other] : [other, route];
-      unreachable.add(hidden);
-      if (!isSameMethod)
-        warn(
-          `${describe(hidden)} is not served, because ${describe(served)} has the same path; choose with exclude`,
-        );
-    }
+    at("service" in routeConfig ? "service" : "path", () => {
+      for (const route of declared) {
+        const hidden = addRoute(router, route, declared, ownPaths, warn);
+        if (hidden) unreachable.add(hidden);
+      }
+    });
     return declared;
   });
 

@@ -2,6 +2,7 @@
  * A FieldMask as text. ProtoJSON changes the case of a whole path, which turns a map key into another one. So a path
  * is first resolved against the messages that the mask could be about, and only its field names are respelled.
  */
+import { countSteps } from "../../util/inline-work.js";
 import { cached } from "../../util/memoize.js";
 import { type FieldTable, fieldTable } from "./fields.js";
 import { parentScope } from "./load/records.js";
@@ -12,6 +13,7 @@ import { spellingOf } from "./spellings.js";
 export type MaskStep = Field | string;
 
 const WHOLE_MESSAGE = "*";
+const STEPS_PER_PATH = 4;
 
 const toSnake = (text: string): string => text.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 const toCamel = (text: string): string => text.replace(/_[a-z]/g, (pair) => pair[1].toUpperCase());
@@ -32,6 +34,7 @@ function split(text: string, separator: "." | ","): string[] {
 
 /** Undefined unless the whole path leads somewhere in the type. */
 export function resolveMaskPath(top: MessageType, path: string): MaskStep[] | undefined {
+  countSteps(STEPS_PER_PATH + path.length);
   const segments = split(path, ".");
   if (segments.includes("")) return undefined;
   const steps: MaskStep[] = [];

@@ -2,6 +2,9 @@ import assert from "node:assert/strict";
 import { parseContentType } from "../../../src/formats/media-type.js";
 import { FORMATS, FRAMED_FORMATS } from "../../../src/formats/table.js";
 import { bindingsOf } from "../../../src/gateway/grpc/binding.js";
+import { NATIVE } from "../../../src/gateway/grpc/dialect.js";
+import { GRPC_GATEWAY } from "../../../src/gateway/grpc/grpc-gateway.js";
+import { rulesOf } from "../../../src/gateway/grpc/http-rules.js";
 import { readParameters } from "../../../src/gateway/grpc/parameters.js";
 import { Router, refuseDotSegments } from "../../../src/gateway/routing/router.js";
 import { acceptedCodings, parseContentEncoding } from "../../../src/http/content-coding.js";
@@ -47,20 +50,32 @@ const schema = protobufSchema(method.input, {});
 const URL_WORDS = [
   ..."/{}*:=.&[],+%?",
   ...`** %2F %ff %00 %2e%2e %F0%9F%98%80 name child tags by_id at free boxed
-  kind flag blob took mask word -1 1e999 NaN null __proto__ 9223372036854775808`.split(/\s+/),
+  kind flag blob took mask word -1 0x 0x1p-2 _ ms 1h 1e999 NaN null __proto__ 9223372036854775808`.split(
+    /\s+/,
+  ),
 ];
 const URLS = [
   "/v1/a%20b/c/d%2Fe:get?tags=a&tags[]=b&by_id[1]=x&child.child.flag=true&kind=B&blob=AQ+/",
   '/v1/a/c/d:get?at=2024-02-29T00:00:00Z&took=1.5s&mask=a_b,c&boxed=1&free={"a":[1]}&word=a',
 ];
 
-function route(binding, url: string): boolean {
+const bindingsIn = (given) => bindingsOf(given, rulesOf(given, [], false)[0], CONTEXT.limits.depth);
+
+function route(binding, url: string, random): boolean {
+  const dialect = random.pick([NATIVE, GRPC_GATEWAY]);
+  const plan = {
+    binding,
+    dialect,
+    limits: CONTEXT.limits,
+    parameterContext: CONTEXT,
+    request: { settings: CONTEXT },
+  };
   const router = new Router();
   router.add(binding.template, binding);
   const [, path, search] = /^([^?]*)(.*)$/s.exec(url);
   const { refusal } = attempt(() => {
     refuseDotSegments(path);
-    const assignments = readParameters(binding, router.find("GET", path).segments, search, CONTEXT);
+    const assignments = readParameters(plan, router.find("GET", path).segments, search);
     return schema.wire.encode(schema.assemble({ value: new Map() }, assignments, CONTEXT));
   });
   return !refusal;
@@ -71,18 +86,18 @@ const templates: Target = {
   generate: (random) => mutateText(random, "/v1/{name}/{child.name=c/**}:get", URL_WORDS),
   check(input, random) {
     const options = new Map([["google.api.http", new Map([["get", input.toString()]])]]);
-    const bindings = attempt(() => bindingsOf(service, { ...method, options })).value;
-    for (const binding of bindings ?? []) route(binding, random.pick(URLS));
+    const bindings = attempt(() => bindingsIn({ ...method, options })).value;
+    for (const binding of bindings ?? []) route(binding, random.pick(URLS), random);
     return bindings !== undefined;
   },
 };
 
-const binding = bindingsOf(service, method).find(({ httpMethod }) => httpMethod === "GET");
+const binding = bindingsIn(method).find(({ httpMethod }) => httpMethod === "GET");
 
 const urls: Target = {
   name: "urls",
   generate: (random) => mutateText(random, random.pick(URLS), URL_WORDS).subarray(0, 16_384),
-  check: (input) => route(binding, input.toString("latin1")),
+  check: (input, random) => route(binding, input.toString("latin1"), random),
 };
 
 export const httpTargets: Target[] = [headers, templates, urls];

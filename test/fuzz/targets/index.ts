@@ -3,6 +3,7 @@ import { avroTargets } from "./avro.js";
 import { columnarTargets } from "./columnar.js";
 import { configTarget } from "./config.js";
 import { csvTarget } from "./csv.js";
+import { formTarget } from "./form.js";
 import { formatTargets, textTarget } from "./formats.js";
 import { httpTargets } from "./http.js";
 import { inspectTargets } from "./inspect.js";
@@ -35,4 +36,5 @@ export const TARGETS: readonly Target[] = [
   configTarget,
   ...avroTargets,
   csvTarget,
+  formTarget,
 ];

@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { bindingsOf } from "../../../src/gateway/grpc/binding.js";
+import { rulesOf } from "../../../src/gateway/grpc/http-rules.js";
 import { splitDescriptorSet } from "../../../src/schemas/protobuf/load/descriptors.js";
 import { poolFromDescriptors, poolFromSources } from "../../../src/schemas/protobuf/load/index.js";
 import { protobufSchema } from "../../../src/schemas/protobuf/schema.js";
@@ -20,7 +21,8 @@ const WORDS =
 
 /** Whatever loads must also work: its rules compile, its routes bind, and its messages convert. */
 function exercise(pool, random): true {
-  for (const service of pool.services) for (const method of service.methods) bindingsOf(service, method);
+  for (const method of pool.services.flatMap(({ methods }) => methods))
+    for (const rule of rulesOf(method, [], false)) bindingsOf(method, rule, CONTEXT.limits.depth);
   const context = {
     ...CONTEXT,
     options: { ...CONTEXT.options, emitDefaults: true, unknownFields: "ignore" },

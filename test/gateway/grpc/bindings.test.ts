@@ -120,6 +120,12 @@ describe("two methods on one path", () => {
   });
 });
 
+test("a method on one of the gateway's own paths is a warning", async () => {
+  const { url, routes, warnings } = await api({ Health: 'get: "/healthz"', Get: 'get: "/x"' });
+  expect([routes.length, warnings]).toEqual([1, [expect.stringMatching(/p\.S\.Health.*gateway's own/)]]);
+  expect((await send(url, "/healthz")).json).toHaveProperty("status");
+});
+
 describe("methods and exclude", () => {
   const declarations = `${TYPES} service A { rpc Get(M) returns (M); rpc Drop(M) returns (M); }
     service B { rpc Get(M) returns (M); ${rpc("Broken", "M", 'get: "/{missing}"')} }`;

@@ -241,6 +241,11 @@ describe("the work is bounded", () => {
     expect(await check(body, { v: numbers(60_000) })).toEqual([]);
   });
 
+  test("and a broken rule is paid for once", async () => {
+    const [body] = onField("repeated int32", "this.all(a, this.filter(b, b == a).size() == 1)");
+    expect(await check(body, { v: [...numbers(220), 219] })).toMatchObject([{ path: "/v" }]);
+  });
+
   test("and leaves the event loop", async () => {
     const { url, adminUrl } = await startGateway({ schemas: [folderWith(sourcesWith([CUBIC]))] });
     const jobs = async () =>

@@ -14,8 +14,7 @@ import {
   reachesRequiredBehavior,
   requirementsOf,
 } from "../../../schemas/protobuf/rules/field-behavior.js";
-import { compileRules, type MessageRules } from "../../../schemas/protobuf/rules/index.js";
-import { allOwnRules } from "../../../schemas/protobuf/rules/message.js";
+import { compileRules, type MessageRules, ownRulesOf } from "../../../schemas/protobuf/rules/index.js";
 import { PROTOVALIDATE } from "../../../schemas/protobuf/rules/sources.js";
 import type { ProtobufSchema } from "../../../schemas/protobuf/schema.js";
 import { FIXED_64 } from "../../../schemas/protobuf/wire/scalars.js";
@@ -77,7 +76,7 @@ const wholeViewOf = cached((type: MessageType): View => {
 const viewOf = cached((type: MessageType): View => {
   if (isWellKnown(type) || usesCel(PROTOVALIDATE.message(type))) return wholeViewOf(type);
   const plan = messagePlan(type);
-  const own = allOwnRules(type);
+  const own = ownRulesOf(type);
   const required = requirementsOf(type);
   const ruled = new Set([...own.fields.map(({ field }) => field), ...required.fields]);
   const opened = new Set([

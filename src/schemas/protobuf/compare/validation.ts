@@ -4,7 +4,7 @@ import { compare, isJsonNumber } from "../../../value/numbers.js";
 import type { Value } from "../../../value/value.js";
 import type { Comparison } from "../../comparison.js";
 import type { Field, MessageType } from "../model.js";
-import { allOwnRules } from "../rules/message.js";
+import { neededByRules } from "../rules/index.js";
 import { hasRequiredBehavior } from "../rules/presence.js";
 import { isRequiredOneof, PROTOVALIDATE, RULE_SOURCES } from "../rules/sources.js";
 
@@ -104,7 +104,5 @@ export function messageRuleChanges(
 export function mustBeSet(owner: MessageType, field: Field, { rules }: Comparison): boolean {
   if (field.required) return true;
   if (rules === "wire" || field.options.size === 0) return false;
-  if (hasRequiredBehavior(field) && !field.oneof) return true;
-  const alone = { ...owner, fields: [field], oneofs: [], options: new Map() };
-  return allOwnRules(alone).fields.some(({ rule }) => !rule.holds(undefined));
+  return (hasRequiredBehavior(field) && !field.oneof) || neededByRules(owner).has(field);
 }

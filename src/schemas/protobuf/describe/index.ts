@@ -13,7 +13,7 @@ import {
 } from "../../description.js";
 import { is64Bit, isOmittedWhenZero, outputName, rulesUnder, zeroElement } from "../fields.js";
 import type { EnumType, Field, MessageType, ScalarType } from "../model.js";
-import { allOwnRules } from "../rules/message.js";
+import { neededByRules } from "../rules/index.js";
 import { hasRequiredBehavior, requiresValue } from "../rules/presence.js";
 import { fieldRulesOf, isRequiredOneof } from "../rules/sources.js";
 import { isNullValue, type Spelling, spellingOf } from "../spellings.js";
@@ -47,12 +47,6 @@ function scalar(type: ScalarType, { isRequest, options }: View): Node {
   if (isRequest) return { ...asNumber, ...asText, type: ["string", "integer"] };
   return options.int64 === "number" ? asNumber : asText;
 }
-
-/** The fields that break a rule by being left out. */
-const neededByRules = cached((type: MessageType): ReadonlySet<Field> => {
-  const { fields } = allOwnRules(type);
-  return new Set(fields.filter(({ rule }) => !rule.holds(undefined)).map(({ field }) => field));
-});
 
 export class ProtobufDescriber {
   constructor(private readonly view: View) {}

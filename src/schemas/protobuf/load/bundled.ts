@@ -48,9 +48,10 @@ const standardNames = once(() =>
 );
 
 function readBundled(name: string): string | undefined {
+  const path = isStandardName(name) ? name : THIRD_PARTY + name;
   if (FROM_PROTOBUFJS.includes(name)) {
-    const path = createRequire(import.meta.url).resolve(`protobufjs/${name}`);
-    return readFileSync(path, "utf8").replace(COMPILER_HINTS, "");
+    const inLibrary = createRequire(import.meta.url).resolve(`protobufjs/${name}`);
+    return readFileSync(inLibrary, "utf8").replace(COMPILER_HINTS, "");
   }
   const original = GNOSTIC_IN_BUF.get(name);
   if (original) {
@@ -58,7 +59,6 @@ function readBundled(name: string): string | undefined {
       ?.replace("package openapi.v3", "package gnostic.openapi.v3")
       .replace("openapiv3/OpenAPIv3.proto", "gnostic/openapi/v3/openapiv3.proto");
   }
-  const path = isStandardName(name) ? name : THIRD_PARTY + name;
   return ownNames().includes(path) ? readFileSync(join(ownFolder(), path), "utf8") : undefined;
 }
 

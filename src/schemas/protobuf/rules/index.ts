@@ -2,9 +2,9 @@
 import type { Issue } from "../../../errors/index.js";
 import { cached } from "../../../util/memoize.js";
 import type { CompileOptions } from "../../schema.js";
-import type { Message, MessageType } from "../model.js";
+import type { Field, Message, MessageType } from "../model.js";
 import { withCelBudget } from "./cel/budget.js";
-import { readOwnRules } from "./message.js";
+import { type OwnRules, readOwnRules } from "./message.js";
 import type { FieldPath } from "./rule.js";
 import { RULE_SOURCES, type RuleSource } from "./sources.js";
 import { Validator } from "./validator.js";
@@ -72,3 +72,20 @@ export function compileRules(type: MessageType, options: CompileOptions): Messag
       return issues;
     });
 }
+
+/** For a type that is already loaded, so that its faults have been reported. It has the rules of every source. */
+export function ownRulesOf(type: MessageType): OwnRules {
+  compileRules(type, { onUnsupportedRule: () => undefined });
+  const all = RULE_SOURCES.flatMap((source) => validatorsOf(source).get(type)?.own ?? []);
+  return {
+    fields: all.flatMap(({ fields }) => fields),
+    whole: all.flatMap(({ whole }) => whole),
+    nested: all.flatMap(({ nested }) => nested),
+  };
+}
+
+/** The fields that break a rule by being left out. */
+export const neededByRules = cached(
+  (type: MessageType): ReadonlySet<Field> =>
+    new Set(ownRulesOf(type).fields.flatMap(({ field, rule }) => (rule.holds(undefined) ? [] : field))),
+);

@@ -10,7 +10,7 @@ import { Declared, type RuleContext } from "./declared.js";
 import { elementRules } from "./elements.js";
 import { readIgnore } from "./presence.js";
 import { allOf, type Rule, rule, through, unless } from "./rule.js";
-import { PROTOVALIDATE, RULE_SOURCES, type RuleSource } from "./sources.js";
+import { PROTOVALIDATE, type RuleSource } from "./sources.js";
 
 export interface FieldRule {
   readonly field: Field;
@@ -153,16 +153,4 @@ export function readOwnRules(type: MessageType, source: RuleSource, options: Com
   }
   const oneofs = type.oneofs.flatMap((oneof) => oneofRules(oneof, source, context));
   return { fields, whole: [...choices.map(choiceRule), ...oneofs, ...expressions], nested };
-}
-
-/** The rules of every source, for a type that is already loaded, so that its faults have been reported. */
-export function allOwnRules(type: MessageType): OwnRules {
-  const all = RULE_SOURCES.map((source) =>
-    readOwnRules(type, source, { onUnsupportedRule: () => undefined }),
-  );
-  return {
-    fields: all.flatMap(({ fields }) => fields),
-    whole: all.flatMap(({ whole }) => whole),
-    nested: all.flatMap(({ nested }) => nested),
-  };
 }

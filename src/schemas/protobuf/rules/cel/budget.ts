@@ -7,17 +7,34 @@ const STEPS_PER_VALUE = 100;
 /** A CEL step costs about as much as this many of the event loop's. */
 const INLINE_STEPS = 4;
 
-let budget: { spent: number; limit: number } | undefined;
+interface Budget {
+  spent: number;
+  limit: number;
+  /** For each set of rules, the value that it judged last, and its problems. */
+  readonly latest: Map<object, readonly [value: unknown, problems: string[]]>;
+}
+
+let budget: Budget | undefined;
 
 /** All the rules that `run` evaluates share one budget. */
 export function withCelBudget<Result>(run: () => Result): Result {
   if (budget) return run();
-  budget = { spent: 0, limit: FREE_STEPS };
+  budget = { spent: 0, limit: FREE_STEPS, latest: new Map() };
   try {
     return run();
   } finally {
     budget = undefined;
   }
+}
+
+/** A value that fails is judged again for its messages, which should not be paid for twice. */
+export function judgeOnce(rules: object, value: unknown, judge: () => string[]): string[] {
+  return withCelBudget(() => {
+    const known = budget?.latest.get(rules);
+    const problems = known && Object.is(known[0], value) ? known[1] : judge();
+    budget?.latest.set(rules, [value, problems]);
+    return problems;
+  });
 }
 
 /** Each value that a rule is given adds to the budget, so work that grows in step with the body always fits. */

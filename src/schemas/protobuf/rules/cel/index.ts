@@ -8,7 +8,7 @@ import { rulesUnder } from "../../fields.js";
 import type { Element, Field, FieldValue, MessageType } from "../../model.js";
 import type { Declared } from "../declared.js";
 import type { Rule } from "../rule.js";
-import { withCelBudget } from "./budget.js";
+import { judgeOnce } from "./budget.js";
 import { libraries } from "./libraries.js";
 import { compileProgram, type Program } from "./program.js";
 import { elementToCel, fieldToCel, messageOfOption, reflectMessage } from "./values.js";
@@ -50,7 +50,7 @@ function asRule<T extends FieldValue>(
 ): Rule<T>[] {
   if (checks.length === 0) return [];
   const problemsWith = (value: T): string[] =>
-    withCelBudget(() => {
+    judgeOnce(checks, value, () => {
       const input =
         "slot" in subject ? fieldToCel(owner, subject, value) : elementToCel(subject, value as Element);
       return checks.flatMap((check) => problemWith(check, input) ?? []);
