@@ -25,11 +25,13 @@ function readReply(job, { statusCode: status, headers }, text) {
   const data = status === 200 ? (problem ? records.slice(0, -1) : records) : [];
   const detail = `${status} ${problem ? `${problem.code}: ${problem.detail}` : text.slice(0, 100)}`;
   const ids = [headers["x-request-id"], problem?.requestId, ...(data ?? []).map((record) => record?.id)];
-  if (status === 500 || problem?.status === 500) return { end: "internal", detail };
+  // A job can ask the service to reset its stream, which gRPC reports as INTERNAL.
+  const wasReset = problem?.grpcCode === 13 && job.cut !== undefined && job.cut !== "connection";
+  if ((status === 500 || problem?.status === 500) && !wasReset) return { end: "internal", detail };
   if (ids.some((id) => id !== undefined && id !== job.id)) return { end: "crossed", detail };
   if (!data) return { end: "truncated", detail };
   if (!isDeepStrictEqual(data, job.expected.slice(0, data.length))) return { end: "wrong", detail };
-  if (problem?.code && problem.status >= 502) return { end: "refused", detail };
+  if (wasReset || (problem?.code && problem.status >= 502)) return { end: "refused", detail };
   if (problem || status !== 200) return { end: "wrong", detail };
   return data.length === job.expected.length ? { end: "right" } : { end: "truncated", detail };
 }
