@@ -30,7 +30,10 @@ export async function resolveFlags(file: string, flags: ConversionFlags): Promis
   }
   const skipped: string[] = [];
   const onSkippedRule = ({ message }: SourceError): void => void skipped.push(message);
-  const loaded = await openSchemas(schemas, unsupportedRules === "skip" ? { onSkippedRule } : {});
+  const loaded = await openSchemas(schemas, {
+    onSkippedRule: unsupportedRules === "skip" ? onSkippedRule : undefined,
+    onWarning: ({ message }) => process.stderr.write(`warning: ${message}\n`),
+  });
   if (skipped.length > 0) process.stderr.write(`warning: ${summarizeSkipped(skipped)}\n`);
   const spec = await resolveSettings({
     ...settings,

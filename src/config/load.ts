@@ -41,7 +41,9 @@ function resolvePaths(settings: Section, folder: string): void {
   if (Array.isArray(settings.schemas)) settings.schemas = settings.schemas.map(fromFolder);
   for (const route of Array.isArray(settings.routes) ? settings.routes : [])
     if (isSection(route) && "httpRules" in route) route.httpRules = fromFolder(route.httpRules);
-  const { registry } = settings;
+  const { registry, validation } = settings;
+  const folders = isSection(validation) && isSection(validation.resolve) ? validation.resolve : {};
+  for (const prefix of Object.keys(folders)) folders[prefix] = fromFolder(folders[prefix]);
   if (isSection(registry) && !/^\w+:\/\//.test(String(registry.store)))
     registry.store = fromFolder(registry.store);
   const upstreams = Object.values(isSection(settings.upstreams) ? settings.upstreams : {});

@@ -110,6 +110,7 @@ export const configSchema = z.strictObject({
       unsupportedRules: z.enum(["refuse", "skip"]).default("refuse"),
       assertFormats: booleanSetting.default(true),
       fieldBehavior: booleanSetting.default(true),
+      resolve: z.record(z.string().refine(URL.canParse, "expected the start of a URL"), text).default({}),
     })
     .prefault({}),
   limits: z

@@ -25,6 +25,10 @@ export interface OpenSettings {
   readonly onSkippedRule?: (problem: SourceError) => void;
   /** Called with each file in a folder that has a schema's ending but holds no schema. */
   readonly onSkippedFile?: (notice: SourceError) => void;
+  /** Called once for each JSON Schema file with keywords or formats that have no effect. */
+  readonly onWarning?: (notice: SourceError) => void;
+  /** The local folder that stands for each URL prefix in a `$ref`. */
+  readonly resolve?: Readonly<Record<string, string>>;
   readonly assertFormats?: boolean;
   /** False leaves out protobuf's `field_behavior = REQUIRED`. */
   readonly fieldBehavior?: boolean;

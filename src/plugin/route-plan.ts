@@ -75,8 +75,8 @@ export function planRoute(routeOptions: PolywireRouteOptions, defaults: Defaults
   const stranger = offered.find((format) => !defaults.formats.includes(format));
   if (stranger) throw new Error(`${stranger.name} is not among the plugin's formats`);
   const options = readOptions({ ...defaults.options, ...given });
-  const [requestSchema, responseSchema] = [request, response].map((name) =>
-    name === undefined ? undefined : requireSchema(defaults.schemas, name),
+  const [requestSchema, responseSchema] = [request, response].map((name, index) =>
+    name === undefined ? undefined : requireSchema(defaults.schemas, name, index === 0 ? "request" : "reply"),
   );
   const requests = { schema: requestSchema, options, limits, validate: true };
   const replyOptions = { ...options, applySchema: false };

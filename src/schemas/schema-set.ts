@@ -1,6 +1,6 @@
 import { distance as editDistance } from "fastest-levenshtein";
 import { PolywireError, quote, SourceError } from "../errors/index.js";
-import type { Schema } from "./schema.js";
+import type { Direction, Schema } from "./schema.js";
 
 export interface Service {
   /** The schema language that declares it. */
@@ -27,9 +27,19 @@ function findIn(sets: readonly LoadedSchemas[], name: string): Schema | undefine
   return sets.reduce<Schema | undefined>((found, set) => found ?? set.get?.(name), undefined);
 }
 
+function withFreeNames(schemas: readonly Schema[]): Schema[] {
+  const counts = new Map<string, number>();
+  for (const { name } of schemas) counts.set(name, (counts.get(name) ?? 0) + 1);
+  return schemas.map((schema) =>
+    schema.qualifiedName && counts.get(schema.name) !== 1
+      ? Object.create(schema, { name: { value: schema.qualifiedName } })
+      : schema,
+  );
+}
+
 /** Throws when two schemas share a name. */
 export function createSchemaSet(...parts: readonly LoadedSchemas[]): SchemaSet {
-  const all = parts.flatMap((part) => part.all);
+  const all = withFreeNames(parts.flatMap((part) => part.all));
   const byName = new Map<string, Schema>();
   for (const schema of all) {
     const other = byName.get(schema.name);
@@ -37,6 +47,9 @@ export function createSchemaSet(...parts: readonly LoadedSchemas[]): SchemaSet {
       throw new SourceError(schema.file, undefined, `the name "${schema.name}" is taken by ${other.file}`);
     }
     byName.set(schema.name, schema);
+  }
+  for (const schema of all) {
+    if (schema.qualifiedName && !byName.has(schema.qualifiedName)) byName.set(schema.qualifiedName, schema);
   }
   return {
     all,
@@ -73,9 +86,10 @@ export function closestName(names: readonly string[], given: string): string | u
   return closest?.distance <= Math.max(2, given.length / 2) ? closest.name : undefined;
 }
 
-export function requireSchema(schemas: SchemaSet, name: string): Schema {
+export function requireSchema(schemas: SchemaSet, name: string, direction?: Direction): Schema {
   const schema = schemas.get(name);
-  if (schema) return schema;
+  if (schema)
+    return direction && schema.byDirection ? requireSchema(schemas, schema.byDirection[direction]) : schema;
   const near = nearestSchema(schemas, name);
   const hint = near ? `. Did you mean ${quote(near.name)}?` : "";
   throw new PolywireError("schema_not_found", `No schema is named ${quote(name)}${hint}`);

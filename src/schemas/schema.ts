@@ -21,6 +21,8 @@ export interface SchemaContext extends CodecContext {
   readonly keepsZeros?: boolean;
 }
 
+export type Direction = "request" | "reply";
+
 /** The binary encoding that only exists together with a schema. */
 export interface WireCodec<Datum> {
   /** Its name in the table of formats. */
@@ -36,6 +38,10 @@ export interface Schema<Datum = unknown> {
   /** Its language, as the table names it. */
   readonly kind: string;
   readonly file: string;
+  /** A longer name that always finds it. Where another schema has `name` too, this one is listed instead. */
+  readonly qualifiedName?: string;
+  /** Only where it judges requests and replies differently: the keys under which its set has those two forms. */
+  readonly byDirection?: Readonly<Record<Direction, string>>;
   /** Validates; a refusal lists every fault, with paths as the sender spelled them. */
   fromValue(value: Value, context: SchemaContext): Datum;
   toValue(datum: Datum, context: SchemaContext): Value;
@@ -62,6 +68,10 @@ export interface CompileOptions {
   readonly onUnsupportedRule: (problem: SourceError) => void;
   /** Called for each file in a folder that has a schema's ending but gives no schema. */
   readonly onSkippedFile?: (notice: SourceError) => void;
+  /** Called once for each file with keywords that its specification says to ignore. */
+  readonly onWarning?: (notice: SourceError) => void;
+  /** The folder that stands for each URL prefix in the references of schema files. */
+  readonly resolve?: Readonly<Record<string, string>>;
   /** False makes JSON Schema's `format` an annotation. By default it is checked. */
   readonly assertFormats?: boolean;
   /** False leaves out protobuf's `field_behavior = REQUIRED`. By default it is checked. */

@@ -22,7 +22,7 @@ export interface SharedSet {
 export type SharedSchema = { readonly set: SharedSet; readonly name: string } | SubjectReference;
 
 const sharedSets = new WeakMap<SchemaSet, () => SharedSet>();
-const setsOfSchemas = new WeakMap<Schema, SchemaSet>();
+const origins = new WeakMap<Schema, { readonly set: SchemaSet; readonly name: string }>();
 
 /** The same set, registered so that `shareSet` can pass its source to a thread. */
 export function shareable(plain: SchemaSet, source: SetSource): SchemaSet {
@@ -30,7 +30,7 @@ export function shareable(plain: SchemaSet, source: SetSource): SchemaSet {
     ...plain,
     get(name) {
       const schema = plain.get(name);
-      if (schema) setsOfSchemas.set(schema, set);
+      if (schema && !origins.has(schema)) origins.set(schema, { set, name });
       return schema;
     },
   };
@@ -51,5 +51,6 @@ export function shareSet(set: SchemaSet | undefined): SharedSet {
 }
 
 export function shareSchema(schema: Schema): SharedSchema {
-  return originOf(schema) ?? { set: shareSet(setsOfSchemas.get(schema)), name: schema.name };
+  const { set, name = schema.name } = origins.get(schema) ?? {};
+  return originOf(schema) ?? { set: shareSet(set), name };
 }

@@ -20,11 +20,10 @@ const loaded = new Map<string, { readonly id: string; readonly set: Promise<Sche
 const compiledVersions = new CompiledCache();
 
 function optionsOf(validation: Config["validation"], skipped: string[] = []): CompileOptions {
-  const { unsupportedRules, assertFormats, fieldBehavior } = validation;
+  const { unsupportedRules, ...settings } = validation;
   return compileOptions({
     onSkippedRule: unsupportedRules === "skip" ? ({ message }) => skipped.push(message) : undefined,
-    assertFormats,
-    fieldBehavior,
+    ...settings,
   });
 }
 

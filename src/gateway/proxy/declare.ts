@@ -72,7 +72,10 @@ export function declarePathRoute(
   };
   const resolve = (key: (typeof SCHEMA_KEYS)[number]): Schema | undefined => {
     const reference = routeConfig[key];
-    return reference === undefined ? undefined : resolveReference(reference, onDisk, schemas, catalog);
+    const direction = key === "request" ? key : "reply";
+    return reference === undefined
+      ? undefined
+      : resolveReference(reference, onDisk, schemas, catalog, direction);
   };
   for (const key of SCHEMA_KEYS) if (!isSubject(key)) at(key, () => resolve(key));
   const routeWith = (plan: PathRoute["plan"], facts: Partial<RouteSummary>): PathRoute => {

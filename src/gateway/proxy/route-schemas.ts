@@ -1,7 +1,7 @@
 import type { SchemaReference } from "../../config/schema.js";
 import type { Catalog } from "../../registry/model.js";
 import { resolveSubject, type SubjectReference } from "../../registry/resolve.js";
-import type { Schema } from "../../schemas/schema.js";
+import type { Direction, Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import { nearestSchema, requireSchema } from "../../schemas/schema-set.js";
 
@@ -19,7 +19,8 @@ export function resolveReference(
   onDisk: SchemaSet,
   all: SchemaSet,
   catalog: Catalog,
+  direction: Direction,
 ): Schema {
   const subject = subjectOf(reference, onDisk);
-  return subject ? resolveSubject(catalog, subject) : requireSchema(all, reference as string);
+  return subject ? resolveSubject(catalog, subject) : requireSchema(all, reference as string, direction);
 }

@@ -4,18 +4,24 @@ import type { Config } from "../../config/schema.js";
 import { compileOptions } from "../../convert/payload.js";
 import type { CompileOptions } from "../../schemas/schema.js";
 import { summarizeSkipped } from "../../schemas/skipped-rules.js";
+import { memoizeRecent } from "../../util/memoize.js";
 
 function optionsOf(
   { validation }: Config,
   log: Logger,
   onSkipped: (problem: string) => void,
 ): CompileOptions {
-  const { unsupportedRules, assertFormats, fieldBehavior } = validation;
+  const { unsupportedRules, ...settings } = validation;
+  // The registry compiles a version again when it has dropped it from its cache.
+  const warnOnce = memoizeRecent(1000, (message) => {
+    log.warn(message);
+    return true;
+  });
   return compileOptions({
     onSkippedRule: unsupportedRules === "skip" ? ({ message }) => onSkipped(message) : undefined,
     onSkippedFile: (notice) => log.warn(notice.message),
-    assertFormats,
-    fieldBehavior,
+    onWarning: (notice) => void warnOnce(notice.message),
+    ...settings,
   });
 }
 

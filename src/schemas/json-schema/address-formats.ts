@@ -1,8 +1,11 @@
+import { createRequire } from "node:module";
 import { isIPv4 } from "node:net";
 import { domainToASCII, domainToUnicode } from "node:url";
+import { once } from "../../util/memoize.js";
 import { BROKEN_ESCAPE, isBareIpv6, LABEL, MAX_HOSTNAME } from "../address-parts.js";
 
 const LOCAL_PART = /^(?:[\w!#$%&'*+/=?^`{|}~-]+(?:\.[\w!#$%&'*+/=?^`{|}~-]+)*|"(?:[ !#-[\]-~]|\\[ -~])*")$/;
+const BEYOND_ASCII = /[\u0080-\uffff]/;
 const URI_PARTS = /^(?:([^:/?#]*):)?(?:\/\/([^/?#]*))?([^?#]*)(?:\?([^#]*))?(?:#(.*))?$/s;
 const AUTHORITY = /^(?:([^@]*)@)?(?:\[([^\]]*)\]|([^:@]*))(?::\d*)?$/;
 
@@ -18,6 +21,13 @@ const BAD_IN_LABEL = [
   /^(?=.*[\u0660-\u0669]).*[\u06f0-\u06f9]/u,
 ];
 
+interface Tr46 {
+  toASCII(domain: string, checks: { checkBidi: boolean; checkJoiners: boolean }): string | null;
+}
+
+/** It has the Unicode tables that the rules on joiners and on right-to-left text need. Few schemas need them. */
+const tr46 = once((): Tr46 => createRequire(import.meta.url)("tr46"));
+
 function isLabel(label: string): boolean {
   if (!LABEL.test(label)) return false;
   if (!/^xn--/i.test(label)) return true;
@@ -26,7 +36,29 @@ function isLabel(label: string): boolean {
 }
 
 export function isHostname(text: string): boolean {
-  return text.length <= MAX_HOSTNAME && text.split(".").every(isLabel);
+  if (text.length > MAX_HOSTNAME || !text.split(".").every(isLabel)) return false;
+  return !/xn--/i.test(text) || tr46().toASCII(text, { checkBidi: true, checkJoiners: true }) !== null;
+}
+
+/** RFC 5890. The URL parser would first map capitals and compatibility forms, which a name may not hold. */
+export function isInternationalHostname(text: string): boolean {
+  if (text.length > 2 * MAX_HOSTNAME) return false;
+  const labels = text.split(/[.\u3002\uff0e\uff61]/).map((label) => {
+    if (!BEYOND_ASCII.test(label)) return label;
+    const ascii = domainToASCII(label);
+    return domainToUnicode(ascii) === label ? ascii : "";
+  });
+  return isHostname(labels.join("."));
+}
+
+/** RFC 6531. */
+export function isInternationalEmail(text: string): boolean {
+  const at = text.lastIndexOf("@");
+  if (at < 1 || Buffer.byteLength(text) > 254 || !text.isWellFormed()) return false;
+  const [local, domain] = [text.slice(0, at).replace(new RegExp(BEYOND_ASCII, "g"), "a"), text.slice(at + 1)];
+  return (
+    isEmail(`${local}@${domain}`) || (LOCAL_PART.test(local) && isInternationalHostname(domain.normalize()))
+  );
 }
 
 export function isEmail(text: string): boolean {

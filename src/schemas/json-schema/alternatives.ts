@@ -1,6 +1,8 @@
 /** A schema with its references and combinators multiplied out: a value meets one of the alternatives. */
 import { Float, type Value } from "../../value/value.js";
-import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
+import { activeKeywords } from "./active-keywords.js";
+import type { SchemaLocation } from "./location.js";
+import type { SchemaIndex } from "./schema-index.js";
 
 /** Schemas whose own keywords all apply. With none, anything goes. */
 export type Alternative = readonly SchemaLocation[];
@@ -30,11 +32,8 @@ export function sizeOf(alternatives: readonly Alternative[]): number {
   return alternatives.reduce((sum, places) => sum + places.length, alternatives.length);
 }
 
-export function keyword({ value, resource }: SchemaLocation, name: string): Value | undefined {
-  if (!(value instanceof Map)) return undefined;
-  return resource.dialect === "draft-07" && name !== "$ref" && value.has("$ref")
-    ? undefined
-    : value.get(name);
+export function keyword(place: SchemaLocation, name: string): Value | undefined {
+  return activeKeywords(place).get(name);
 }
 
 /** Leaves out a factor that would make too many, which only loosens the result. */

@@ -24,7 +24,7 @@ export function* compileJsonText(
   // A subject's name is no address: `team/user` must find the reference `address.json` under just that name.
   const document = { ...documentOf(main), uri: `@${encodeURIComponent(main.name.toWellFormed())}` };
   const references = yield* mapPausably(named, documentOf);
-  const [schema] = yield* compilingJsonSchemas([document], options, references);
+  const [schema] = yield* compilingJsonSchemas([document], options, { references });
   const memoryBytes = countValues([document, ...references].map(({ root }) => root)) * BYTES_PER_VALUE;
   return { document, references, schema: onlySchema(schema), memoryBytes };
 }
@@ -37,7 +37,7 @@ export function jsonImports(text: string): string[] {
     if (!(node instanceof Map)) return;
     for (const [key, member] of node) {
       if (typeof member === "string" && key === "$ref") wanted.push(member.split("#")[0]);
-      else if (typeof member === "string" && key === "$id") declared.add(member.split("#")[0]);
+      else if (typeof member === "string" && /^\$?id$/.test(String(key))) declared.add(member.split("#")[0]);
       else if (member instanceof Map && NAMING_KEYWORDS.test(String(key))) visit([...member.values()]);
       else if (!DATA_KEYWORDS.has(key)) visit(member);
     }

@@ -1,14 +1,16 @@
 import { type PathSegment, quote } from "../../errors/index.js";
-import { mapPausably, type Pausable } from "../../util/pausable.js";
+import type { Pausable } from "../../util/pausable.js";
 import { describeValue, type Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
-import { belongsTo, isInert, isKeyword } from "./dialects.js";
+import { activeKeywords } from "./active-keywords.js";
+import { IgnoredKeywords } from "./ignored-keywords.js";
 import { Keywords } from "./keywords.js";
 import { listChecks } from "./list-keywords.js";
+import { errorIn, type Resource, type SchemaLocation } from "./location.js";
 import { logicChecks, outlineOf, withUnevaluated } from "./logic-keywords.js";
 import { type InPlaceReference, refuseLoops } from "./loops.js";
 import { mapChecks } from "./map-keywords.js";
-import { errorIn, type Resource, type SchemaIndex, type SchemaLocation } from "./schema-index.js";
+import type { SchemaIndex } from "./schema-index.js";
 import { ACCEPT, allChecks, type Check, type Node, REJECT } from "./validation.js";
 import { valueChecks } from "./value-keywords.js";
 
@@ -16,19 +18,48 @@ const SAME_VALUE_KEYWORDS = /^(?:allOf|anyOf|oneOf|not|if|then|else|dependentSch
 
 /** Turns places in documents into checks. It works through a queue, so long chains of references are safe. */
 export class Compiler {
-  private readonly queue = new Map<Value, { place: SchemaLocation; node: Node }>();
+  private readonly nodes = new Map<Value, Node>();
+  private readonly queue = new Map<Node, SchemaLocation>();
+  private readonly ignored: IgnoredKeywords;
   private readonly inPlaceReferences = new Map<Node, InPlaceReference[]>();
   private readonly scopes = new Map<Resource, Map<string, Node>>();
   private readonly dynamicReferences: { node: Node; from: SchemaLocation; anchor: string }[] = [];
 
   constructor(
-    private readonly schemaIndex: SchemaIndex,
+    readonly schemaIndex: SchemaIndex,
     private readonly options: CompileOptions,
-  ) {}
+  ) {
+    this.ignored = new IgnoredKeywords(options);
+  }
 
+  /** It may be called again with other roots, and compiles only what is new. */
   *compile(roots: readonly SchemaLocation[]): Pausable<Node[]> {
     const nodes = roots.map((root) => this.nodeFor(root));
-    yield* mapPausably(this.queue.values(), ({ place, node }) => this.build(place, node));
+    yield* this.drain((place, node) => this.build(place, node));
+    return nodes;
+  }
+
+  /** Throws what `compile` would, without the memory that the checks take. The compiler is of no use afterwards. */
+  *check(roots: readonly SchemaLocation[]): Pausable<void> {
+    for (const root of roots) this.nodeFor(root);
+    yield* this.drain((place, node) => {
+      this.build(place, node);
+      Object.assign(node, {
+        check: REJECT.check,
+        outline: undefined,
+        keywords: undefined,
+        children: undefined,
+      });
+    });
+  }
+
+  private *drain(build: (place: SchemaLocation, node: Node) => void): Pausable<void> {
+    if (this.queue.size === 0) return;
+    for (const [node, place] of this.queue) {
+      build(place, node);
+      this.queue.delete(node);
+      yield;
+    }
     for (const { node, from, anchor } of this.dynamicReferences) {
       for (const scope of this.scopes.values()) {
         const to = scope.get(anchor);
@@ -36,7 +67,8 @@ export class Compiler {
       }
     }
     refuseLoops(this.inPlaceReferences);
-    return nodes;
+    this.inPlaceReferences.clear();
+    this.ignored.report();
   }
 
   /** Whether a check that starts at `root` can get to a pattern that backtracks. */
@@ -57,30 +89,12 @@ export class Compiler {
       const subject = place.path.length === 0 ? "a schema" : quote(place.path.slice(-2).join("/"));
       throw errorIn(place, [], `${subject} must be an object, true or false; found ${describeValue(value)}`);
     }
-    const entry = this.queue.get(value) ?? { place, node: { check: REJECT.check } };
-    this.queue.set(value, entry);
-    return entry.node;
-  }
-
-  /** The keywords that count. Each of the others is reported, unless it could never change a verdict. */
-  private activeMembers(place: SchemaLocation): Map<string, Value> {
-    const members = place.value as Map<string, Value>;
-    const { dialect } = place.resource;
-    const isOverridden = dialect === "draft-07" && members.has("$ref");
-    const problemWith = (key: string): string | undefined => {
-      if (!isKeyword(key)) return `unknown keyword ${quote(key)}; start its name with "x-" if it is a note`;
-      if (!belongsTo(dialect, key)) return `${key} is not a keyword of ${dialect}`;
-      return isOverridden && key !== "$ref"
-        ? `${key} has no effect beside $ref in draft-07; use allOf`
-        : undefined;
-    };
-    const active = new Map<string, Value>();
-    for (const [key, value] of members) {
-      const problem = isInert(key) ? undefined : problemWith(key);
-      if (problem === undefined) active.set(key, value);
-      else this.options.onUnsupportedRule(errorIn(place, [key], problem));
-    }
-    return active;
+    const known = this.nodes.get(value);
+    if (known) return known;
+    const node = { check: REJECT.check };
+    this.nodes.set(value, node);
+    this.queue.set(node, place);
+    return node;
   }
 
   private build(place: SchemaLocation, node: Node): void {
@@ -95,7 +109,8 @@ export class Compiler {
       children.add(to);
       return to;
     };
-    const keywords = new Keywords(place, this.activeMembers(place), this.options, nodeAt);
+    const keywords = new Keywords(place, activeKeywords(place), this.options, this.ignored, nodeAt);
+    this.ignored.findIn(place);
     // Definitions that nothing uses are compiled too, for their issues.
     keywords.namedSchemas("$defs");
     keywords.namedSchemas("definitions");
@@ -112,6 +127,7 @@ export class Compiler {
     node.check = this.inScopeOf(place.resource, withUnevaluated(keywords, check));
     node.children = node.target ? [...children, node.target] : [...children];
     node.keywords = keywords;
+    if (inPlaceReferences.length === 0) this.inPlaceReferences.delete(node);
   }
 
   private referenceCheck(keywords: Keywords, node: Node, keyword: "$ref" | "$dynamicRef"): Check | undefined {
@@ -124,7 +140,7 @@ export class Compiler {
     if (place === "elsewhere") {
       return keywords.unsupported(
         [keyword],
-        `${subject} is not among the loaded schemas, and is never fetched`,
+        `${subject} is not among the loaded schemas, and is never fetched; validation.resolve can map a URL to a folder`,
       );
     }
     const to = this.nodeFor(place);

@@ -1,29 +1,34 @@
-/** JSON Schemas of either dialect, in 2020-12, with each `$ref` turned into a definition. */
+/** JSON Schemas of any dialect, in 2020-12, with each `$ref` turned into a definition. */
 import type { PathSegment } from "../../errors/index.js";
-import type { SchemaDocument } from "../../formats/source/document.js";
+import { cached } from "../../util/memoize.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { both, Definition, type Node } from "../description.js";
-import { belongsTo, HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "./dialects.js";
-import { SchemaIndex, type SchemaLocation } from "./schema-index.js";
+import { activeKeywords } from "./active-keywords.js";
+import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "./dialects.js";
+import type { SchemaLocation } from "./location.js";
+import type { SchemaIndex } from "./schema-index.js";
 
 /** These name places in the source, or would give the copy a base URI of its own. */
-const LEFT_BEHIND = /^(?:\$(?!comment).*|definitions|discriminator)$/;
+const LEFT_BEHIND = /^(?:\$(?!comment).*|id|definitions|discriminator)$/;
 
 function nameOf({ document, path }: SchemaLocation): string {
   const steps = path.filter((step) => !HOLDS_NAMED_SCHEMAS.has(String(step)));
+  if (isComponent(path)) return [path[2], ...steps.slice(3)].join(".");
   return [document.name.replace(/(?:\.schema)?\.(?:json|ya?ml)$/, ""), ...steps].join(".");
 }
 
-export function describeJsonSchema(main: SchemaDocument, others: readonly SchemaDocument[] = []): Node {
-  const schemaIndex = new SchemaIndex(others, { onUnsupportedRule: () => undefined });
-  const definitions = new Map<Value, Definition>();
+const isComponent = (path: readonly PathSegment[]): boolean =>
+  path[0] === "components" && path[1] === "schemas";
+
+/** The schemas of one index share their definitions. */
+const describerOf = cached((schemaIndex: SchemaIndex): ((root: SchemaLocation) => Node) => {
+  const suffix = schemaIndex.settings.direction === "request" ? "Input" : "";
+  const definitionOf = cached(
+    (place: SchemaLocation) => new Definition(nameOf(place), () => copy(place), suffix),
+  );
 
   function refer(place: SchemaLocation): Node {
-    const { value } = place;
-    if (!(value instanceof Map)) return copy(place);
-    const $ref = definitions.get(value) ?? new Definition(nameOf(place), () => copy(place));
-    definitions.set(value, $ref);
-    return { $ref };
+    return place.value instanceof Map ? { $ref: definitionOf(place) } : copy(place);
   }
 
   function inner(parent: SchemaLocation, ...keys: PathSegment[]): Node | boolean {
@@ -58,20 +63,23 @@ export function describeJsonSchema(main: SchemaDocument, others: readonly Schema
   }
 
   function copy(place: SchemaLocation): Node {
-    const { value, resource } = place;
+    const { value } = place;
     if (!(value instanceof Map)) return value === false ? { not: {} } : {};
-    // In draft-07, `$ref` overrides everything beside it.
-    const isOverridden = resource.dialect === "draft-07" && value.has("$ref");
-    const keys = [...value.keys()].map(String).filter((key) => belongsTo(resource.dialect, key));
-    const own = keys
-      .filter((key) => (isOverridden ? key === "description" : !LEFT_BEHIND.test(key)))
-      .flatMap((key) => keywordsOf(place, key, value.get(key) as Value));
-    return keys
-      .filter((key) => key === "$ref" || key === "$dynamicRef")
-      .map((key) => schemaIndex.resolve(String(value.get(key)), place))
+    const members = [...activeKeywords(place)];
+    const own = members
+      .filter(([key]) => !LEFT_BEHIND.test(key))
+      .flatMap(([key, member]) => keywordsOf(place, key, member));
+    return members
+      .filter(([key]) => key === "$ref" || key === "$dynamicRef")
+      .map(([, reference]) => schemaIndex.resolve(String(reference), place))
       .map((target) => (typeof target === "object" ? refer(target) : {}))
       .reduce(both, Object.fromEntries(own));
   }
 
-  return refer(schemaIndex.open(main));
+  // A schema that is written inside an operation has no name.
+  return (root) => (root.path.length === 0 || isComponent(root.path) ? refer(root) : copy(root));
+});
+
+export function describeJsonSchema(root: SchemaLocation): Node {
+  return describerOf(root.resource.schemaIndex)(root);
 }

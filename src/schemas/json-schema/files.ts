@@ -1,13 +1,16 @@
-import { pathToFileURL } from "node:url";
 import { SourceError } from "../../errors/index.js";
-import { readDocument, type SchemaDocument } from "../../formats/source/document.js";
+import type { SchemaDocument } from "../../formats/source/document.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText } from "../../formats/source/files.js";
 import type { Pausable } from "../../util/pausable.js";
 import type { Value } from "../../value/value.js";
 import type { SourceFile } from "../language.js";
 import type { CompileOptions, Schema } from "../schema.js";
-import { isKeyword } from "./dialects.js";
+import type { LoadedSchemas } from "../schema-set.js";
+import { isKeyword, openApiVersion } from "./dialects.js";
+import { DocumentFinder } from "./document-finder.js";
+import { LazySchemas } from "./lazy-schemas.js";
+import { componentsOf } from "./openapi-document.js";
 import { compilingJsonSchemas } from "./schema.js";
 import { TYPE_NAMES } from "./value-keywords.js";
 
@@ -63,12 +66,15 @@ function onlyDefines(root: Value): boolean {
   );
 }
 
-function readFile({ path, name, declared }: SourceFile, disk: FileSnapshot): SchemaDocument | SourceError {
+function readFile(
+  { path, name, declared }: SourceFile,
+  disk: FileSnapshot,
+  finder: DocumentFinder,
+): SchemaDocument | SourceError {
   let text = "";
   try {
     text = readSourceText(path, disk);
-    const syntax = /\.json$/i.test(path) ? "json" : "yaml";
-    return readDocument({ name, file: path, uri: pathToFileURL(path).href, text, syntax });
+    return finder.read(path, name);
   } catch (error) {
     if (!(error instanceof SourceError) || declared || SCHEMA_LIKE_TEXT.test(text)) throw error;
     return error;
@@ -80,16 +86,20 @@ export function* loadJsonSchemas(
   files: readonly SourceFile[],
   options: CompileOptions,
   disk = new FileSnapshot(),
-): Pausable<Schema[]> {
+): Pausable<LoadedSchemas> {
   const skip = (file: string, line: number | undefined, reason: string): void =>
     options.onSkippedFile?.(new SourceError(file, line, `skipped: ${reason}`));
   const schemas: SchemaDocument[] = [];
   const others: SchemaDocument[] = [];
+  const apis = new Map<SchemaDocument, SourceFile>();
+  const finder = new DocumentFinder(disk, options);
   for (const file of files) {
     yield;
-    const document = readFile(file, disk);
+    const document = readFile(file, disk, finder);
     if (document instanceof SourceError) {
       skip(file.path, document.line, document.reason);
+    } else if (openApiVersion(document.root) !== undefined) {
+      apis.set(document, file);
     } else if (file.declared || looksLikeSchema(document.root)) {
       schemas.push(document);
     } else {
@@ -98,6 +108,28 @@ export function* loadJsonSchemas(
       skip(file.path, undefined, "it does not look like a JSON Schema; add $schema if it is one");
     }
   }
-  const compiled = yield* compilingJsonSchemas(schemas, options, others);
-  return compiled.filter(({ document }) => !onlyDefines(document.root));
+  const settings = { references: [...schemas, ...others, ...apis.keys()], find: finder.mapped };
+  const compiled = yield* compilingJsonSchemas(schemas, options, settings);
+  const all: Schema[] = compiled.filter((schema) => !onlyDefines(schema.root().value));
+  const lazy = [new LazySchemas({ options, disk }, settings)];
+  if (compiled[0]?.root().resource.schemaIndex.hasOpenApi)
+    for (const schema of compiled) lazy[0].withDirections(schema, schema.root());
+
+  const prefixes = new Set<string>();
+  for (const [api, { declared }] of apis) {
+    const own = new LazySchemas({ options, disk }, { ...settings, api, find: finder.mappedOrLocal });
+    try {
+      all.push(...(yield* componentsOf(api, own, prefixes)));
+      lazy.push(own);
+    } catch (error) {
+      if (declared || !(error instanceof SourceError)) throw error;
+      skip(error.file, error.line, error.reason);
+    }
+  }
+  const listed = new Set(files.map(({ path }) => path));
+  return {
+    all,
+    get: (key) => lazy.map((each) => each.get(key)).find(Boolean),
+    importedFiles: () => finder.files.filter((file) => !listed.has(file)),
+  };
 }

@@ -5,7 +5,14 @@ import { compare, isInteger, isNumeric } from "../../value/numbers.js";
 import type { Value } from "../../value/value.js";
 import { isBareIpv6 } from "../address-parts.js";
 import { MAX_PATTERN_LENGTH } from "../patterns/index.js";
-import { isEmail, isHostname, isUriTemplate, uriTest } from "./address-formats.js";
+import {
+  isEmail,
+  isHostname,
+  isInternationalEmail,
+  isInternationalHostname,
+  isUriTemplate,
+  uriTest,
+} from "./address-formats.js";
 
 type Test = (value: Value) => boolean;
 
@@ -64,7 +71,9 @@ export const FORMATS: ReadonlyMap<string, Test> = new Map(
     ),
     duration: onText((text) => DURATION.test(text)),
     email: onText(isEmail),
+    "idn-email": onText(isInternationalEmail),
     hostname: onText(isHostname),
+    "idn-hostname": onText(isInternationalHostname),
     ipv4: onText(isIPv4),
     ipv6: onText(isBareIpv6),
     uri: onText(uriTest({ absolute: true, international: false })),

@@ -11,19 +11,15 @@ import { describeJsonSchema } from "./describe.js";
 import { loadJsonSchemas } from "./files.js";
 import { JsonSchemaSampler } from "./sample.js";
 import type { JsonSchema } from "./schema.js";
-import { SchemaIndex } from "./schema-index.js";
 
 export const jsonSchema: RegistryLanguage<JsonSchema, CompiledJsonSchema> = {
-  load: async (files, { options, disk }) => ({
-    all: await runWithPauses(loadJsonSchemas(files, options, disk)),
-  }),
-  sample({ document, references }, draft) {
-    const schemaIndex = new SchemaIndex(references(), { onUnsupportedRule: () => undefined });
-    const root = schemaIndex.open(document);
-    const sampler = new JsonSchemaSampler(schemaIndex, draft);
+  load: (files, { options, disk }) => runWithPauses(loadJsonSchemas(files, options, disk)),
+  sample(schema, draft) {
+    const root = schema.root();
+    const sampler = new JsonSchemaSampler(root.resource.schemaIndex, draft);
     return () => sampler.value([root], ROOT);
   },
-  describe: ({ document, references }) => describeJsonSchema(document, references()),
+  describe: (schema) => describeJsonSchema(schema.root()),
   compile: compileJsonText,
   canonicalText: canonicalJson,
   imports: jsonImports,

@@ -3,7 +3,8 @@ import { compare, formatNumber, isInteger, isJsonNumber, type Numeric } from "..
 import type { Value } from "../../value/value.js";
 import { compileEcmaPattern, NeedsBacktracking, type Pattern } from "../patterns/index.js";
 import type { CompileOptions } from "../schema.js";
-import { errorIn, type SchemaLocation } from "./schema-index.js";
+import type { IgnoredKeywords } from "./ignored-keywords.js";
+import { errorIn, type SchemaLocation } from "./location.js";
 import type { Node } from "./validation.js";
 
 /** Reads the keywords of one schema, and refuses a malformed one with its line. */
@@ -14,6 +15,7 @@ export class Keywords {
     readonly place: SchemaLocation,
     private readonly members: ReadonlyMap<string, Value>,
     readonly options: CompileOptions,
+    readonly ignored: IgnoredKeywords,
     /** The compiled schema at a path below this one. */
     readonly nodeAt: (...keys: PathSegment[]) => Node,
   ) {}

@@ -1,10 +1,11 @@
 import { equalityKey } from "../../value/equality.js";
+import { belongsTo, DRAFT_2019 } from "./dialects.js";
 import type { Keywords } from "./keywords.js";
 import type { Check } from "./validation.js";
 
 function itemsCheck(keywords: Keywords): Check | undefined {
   const isTuple = Array.isArray(keywords.get("items"));
-  if (isTuple && keywords.place.resource.dialect !== "draft-07") {
+  if (isTuple && !belongsTo(keywords.place.resource.dialect, "additionalItems")) {
     throw keywords.malformed(
       "items",
       "one schema in draft 2020-12: use prefixItems, or name draft-07 in $schema",
@@ -33,13 +34,14 @@ function containsCheck(keywords: Keywords): Check | undefined {
   const most = keywords.count("maxContains") ?? Infinity;
   const node = keywords.schema("contains");
   if (!node) return undefined;
+  const evaluatesItems = keywords.place.resource.dialect.name !== DRAFT_2019.name;
   return (value, validation, evaluated) => {
     if (!Array.isArray(value)) return true;
     let count = 0;
     for (let index = 0; index < value.length; index++) {
       if (!validation.matches(node, value[index])) continue;
       count++;
-      evaluated?.add(index);
+      if (evaluatesItems) evaluated?.add(index);
     }
     if (count >= least && count <= most) return true;
     const bound = count < least ? `at least ${least}` : `at most ${most}`;

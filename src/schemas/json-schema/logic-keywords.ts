@@ -1,8 +1,9 @@
 import type { PathSegment } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
+import { describeValue } from "../../value/value.js";
 import type { Keywords } from "./keywords.js";
 import { allChecks, type Check, type Node, type Validation } from "./validation.js";
-import { typeCheck } from "./value-keywords.js";
+import { choiceMessage, typeCheck } from "./value-keywords.js";
 
 /** When no alternative matches, report the issues of the one that roughly fits the value, if only one does. */
 function noneMatched(keyword: string, nodes: readonly Node[], value: Value, validation: Validation): false {
@@ -59,6 +60,18 @@ function oneOfCheck(nodes: readonly Node[]): Check {
   };
 }
 
+/** `activeKeywords` has given each branch one tag, so only that branch can match. */
+function discriminatorCheck([property, ...tags]: readonly string[], nodes: readonly Node[]): Check {
+  const byTag = new Map<Value, Node>(tags.map((tag, index) => [tag, nodes[index]]));
+  const message = choiceMessage(tags);
+  return (value, validation, evaluated) => {
+    if (!(value instanceof Map)) return validation.fail(`expected object, found ${describeValue(value)}`);
+    const tag = value.get(property);
+    if (tag === undefined) return validation.fail("required property is missing", property);
+    return byTag.get(tag)?.check(value, validation, evaluated) ?? validation.fail(message, property);
+  };
+}
+
 function conditionCheck(keywords: Keywords): Check | undefined {
   const [condition, whenTrue, whenFalse] = ["if", "then", "else"].map((keyword) => keywords.schema(keyword));
   if (!condition) return undefined;
@@ -75,6 +88,7 @@ export function logicChecks(keywords: Keywords): (Check | undefined)[] {
     keywords.schemaList(keyword),
   );
   const not = keywords.schema("not");
+  const discriminator = keywords.get("discriminator") as string[] | undefined;
   return [
     ...allOf.map(
       (node): Check =>
@@ -82,7 +96,7 @@ export function logicChecks(keywords: Keywords): (Check | undefined)[] {
           node.check(value, validation, evaluated),
     ),
     anyOf && anyOfCheck(anyOf),
-    oneOf && oneOfCheck(oneOf),
+    oneOf && (discriminator ? discriminatorCheck(discriminator, oneOf) : oneOfCheck(oneOf)),
     not &&
       ((value, validation): boolean =>
         !validation.matches(not, value) || validation.fail('must not match the schema in "not"')),

@@ -1,4 +1,4 @@
-import { errorIn, type SchemaLocation } from "./schema-index.js";
+import { errorIn, type SchemaLocation } from "./location.js";
 import type { Node } from "./validation.js";
 
 /** The most schemas that can stand between a value and its members; each takes room on the call stack. */

@@ -4,7 +4,8 @@ import type { Draft, SamplePath } from "../sampling/draft.js";
 import { asNumber, sampleCount, sampleNumber, sampleText } from "../sampling/leaves.js";
 import { textMatching } from "../sampling/pattern.js";
 import { type Alternative, expander, keyword, product, typesOf, WorkBudget } from "./alternatives.js";
-import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
+import type { SchemaLocation } from "./location.js";
+import type { SchemaIndex } from "./schema-index.js";
 
 const BOUNDS = { minimum: [0, 1], exclusiveMinimum: [1], maximum: [-1, 0], exclusiveMaximum: [-1] };
 const TYPE_HINTS = { required: "object", minimum: "number", maximum: "number", prefixItems: "array" };

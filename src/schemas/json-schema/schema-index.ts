@@ -1,30 +1,34 @@
-import { type PathSegment, parsePointer, quote, type SourceError } from "../../errors/index.js";
-import { type SchemaDocument, sourceErrorAt } from "../../formats/source/document.js";
+import { type PathSegment, parsePointer, quote } from "../../errors/index.js";
+import type { SchemaDocument } from "../../formats/source/document.js";
 import type { Value } from "../../value/value.js";
-import type { CompileOptions } from "../schema.js";
-import { belongsTo, type Dialect, dialectNamed, HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "./dialects.js";
+import type { CompileOptions, Direction } from "../schema.js";
+import { activeKeywords } from "./active-keywords.js";
+import {
+  belongsTo,
+  type Dialect,
+  DRAFTS,
+  dialectNamed,
+  dialectOfOpenApi,
+  HOLDS_NAMED_SCHEMAS,
+  HOLDS_SCHEMAS,
+  inferDialect,
+  namesNoDraft,
+} from "./dialects.js";
+import { errorIn, type Resource, type SchemaLocation } from "./location.js";
+import { metaSchemaAt } from "./meta-schemas.js";
 
 /** Gives relative URIs something to be relative to. */
 const DEFAULT_BASE = "polywire:/";
 
-/** A schema with a URI of its own: a document, or a part of one that has an `$id`. */
-export interface Resource {
-  readonly uri: string;
-  readonly dialect: Dialect;
-  readonly anchors: Map<string, SchemaLocation>;
-  readonly dynamicAnchors: Map<string, SchemaLocation>;
-}
-
-/** A place in a document that holds a schema. */
-export interface SchemaLocation {
-  readonly document: SchemaDocument;
-  readonly path: readonly PathSegment[];
-  readonly value: Value;
-  readonly resource: Resource;
-}
-
-export function errorIn(place: SchemaLocation, keys: readonly PathSegment[], reason: string): SourceError {
-  return sourceErrorAt(place.document, [...place.path, ...keys], reason);
+export interface IndexSettings {
+  /** Opened when a reference leads to them. */
+  readonly references?: readonly SchemaDocument[];
+  /** Asked for any other address. */
+  readonly find?: (uri: string) => SchemaDocument | undefined;
+  /** The OpenAPI document whose dialect holds in every file that names none. */
+  readonly api?: SchemaDocument;
+  /** Without one, a body may be a request or a reply. */
+  readonly direction?: Direction;
 }
 
 function splitUri(reference: string, base: string): [uri: string, fragment: string] | undefined {
@@ -45,43 +49,74 @@ function memberOf(value: Value | undefined, key: PathSegment): Value | undefined
   return value instanceof Map ? value.get(key) : undefined;
 }
 
-function newResource(uri: string, dialect: Dialect): Resource {
-  return { uri, dialect, anchors: new Map(), dynamicAnchors: new Map() };
-}
-
-/** Finds schemas by URI, anchor and JSON Pointer, among the documents that it is given and nowhere else. */
+/** Finds schemas by URI, anchor and JSON Pointer. Nothing is ever fetched. */
 export class SchemaIndex {
   /** Every schema met so far that is a map. */
   private readonly places = new Map<Value, SchemaLocation>();
   private readonly byUri = new Map<string, SchemaLocation>();
+  private readonly opened = new Map<SchemaDocument, SchemaLocation>();
   private readonly unopened: Set<SchemaDocument>;
 
   constructor(
-    references: readonly SchemaDocument[],
     private readonly options: CompileOptions,
+    readonly settings: IndexSettings = {},
   ) {
-    this.unopened = new Set(references);
+    this.unopened = new Set(settings.references);
+  }
+
+  get hasOpenApi(): boolean {
+    return [...this.opened.values()].some(({ resource }) => resource.dialect.isOpenApi);
   }
 
   open(document: SchemaDocument): SchemaLocation {
+    const known = this.opened.get(document);
+    if (known) return known;
     this.unopened.delete(document);
-    const resource = newResource(uriOf(document), "2020-12");
+    const resource = this.newResource(uriOf(document), this.dialectOfDocument(document));
     const place = this.enter({ document, path: [], value: document.root, resource });
+    this.opened.set(document, place);
     this.register(resource.uri, place);
+    // An OpenAPI document may be very large, so its schemas are entered early only for the names that they declare.
+    if (dialectOfOpenApi(document.root) && /\$(?:id|anchor|dynamicAnchor)\b/.test(document.text))
+      this.components([place]);
     return place;
   }
 
-  /** The schema at `keys` below another, if anything is there. */
-  below(parent: SchemaLocation, keys: readonly PathSegment[]): SchemaLocation | undefined {
-    let value: Value | undefined = parent.value;
+  /** The named schemas of these OpenAPI documents. */
+  components(roots: Iterable<SchemaLocation> = this.opened.values()): SchemaLocation[] {
+    return [...roots].flatMap((root) => {
+      const schemas = memberOf(memberOf(root.value, "components"), "schemas");
+      const names = schemas instanceof Map ? [...schemas.keys()] : [];
+      return names.flatMap((name) => this.at(root, ["components", "schemas", String(name)]) ?? []);
+    });
+  }
+
+  add(place: SchemaLocation): void {
+    this.places.set(place.value, place);
+  }
+
+  /** What the document has at `keys` below a place, if anything. */
+  at(
+    parent: SchemaLocation,
+    keys: readonly PathSegment[],
+    from: Value = parent.value,
+  ): SchemaLocation | undefined {
+    let value: Value | undefined = from;
     let { resource } = parent;
     for (const key of keys) {
       value = memberOf(value, key);
       if (value === undefined) return undefined;
       resource = this.places.get(value)?.resource ?? resource;
     }
-    const path = [...parent.path, ...keys];
-    return this.places.get(value) ?? this.enter({ document: parent.document, path, value, resource });
+    return (
+      this.places.get(value) ??
+      this.enter({ document: parent.document, path: [...parent.path, ...keys], value, resource })
+    );
+  }
+
+  /** The schema at `keys` below another's active keywords, if anything is there. */
+  below(parent: SchemaLocation, keys: readonly PathSegment[]): SchemaLocation | undefined {
+    return this.at(parent, keys, activeKeywords(parent) as Value);
   }
 
   /** "elsewhere" means in a document that is not loaded. */
@@ -92,7 +127,7 @@ export class SchemaIndex {
       const root = this.find(uri);
       if (!root) continue;
       if (fragment !== "" && fragment[0] !== "/") return root.resource.anchors.get(fragment);
-      return this.below(root, parsePointer(fragment));
+      return this.at(root, parsePointer(fragment));
     }
     return targets.some(Boolean) ? "elsewhere" : undefined;
   }
@@ -100,11 +135,13 @@ export class SchemaIndex {
   private find(uri: string): SchemaLocation | undefined {
     for (const document of this.unopened) {
       if (this.byUri.has(uri)) break;
-      const id = memberOf(document.root, "$id");
+      const id = memberOf(document.root, "$id") ?? memberOf(document.root, "id");
       const address = uriOf(document);
       if (address === uri || (typeof id === "string" && splitUri(id, address)?.[0] === uri))
         this.open(document);
     }
+    const found = this.byUri.has(uri) ? undefined : (this.settings.find?.(uri) ?? metaSchemaAt(uri));
+    if (found) this.byUri.set(uri, this.byUri.get(uriOf(found)) ?? this.open(found));
     return this.byUri.get(uri);
   }
 
@@ -120,37 +157,61 @@ export class SchemaIndex {
     this.byUri.set(uri, place);
   }
 
+  private newResource(uri: string, dialect: Dialect): Resource {
+    return { uri, dialect, schemaIndex: this, anchors: new Map(), dynamicAnchors: new Map() };
+  }
+
   private text(place: SchemaLocation, keyword: string): string | undefined {
     const value = memberOf(place.value, keyword);
     if (value === undefined || typeof value === "string") return value;
     throw errorIn(place, [keyword], `${keyword} must be text`);
   }
 
+  private dialectOfDocument({ root }: SchemaDocument): Dialect {
+    const api = dialectOfOpenApi(root) ? root : this.settings.api?.root;
+    const ofApi = api === undefined ? undefined : dialectOfOpenApi(api);
+    const named = dialectNamed(String(memberOf(api, "jsonSchemaDialect") ?? memberOf(root, "$schema")));
+    if (ofApi) return named ? { ...named, isOpenApi: true } : ofApi;
+    return named ?? inferDialect(root);
+  }
+
   private dialectOf(place: SchemaLocation): Dialect {
     const uri = this.text(place, "$schema");
-    const dialect = uri === undefined ? place.resource.dialect : dialectNamed(uri);
-    if (dialect) return dialect;
-    const reason = `$schema ${quote(uri ?? "")} is not a supported dialect: use draft-07 or 2020-12`;
+    const outer = place.resource.dialect;
+    if (uri === undefined || namesNoDraft(uri)) return outer;
+    const dialect = dialectNamed(uri);
+    if (dialect) return outer.isOpenApi ? { ...dialect, isOpenApi: true } : dialect;
+    // An OpenAPI document may name a schema for itself, for editors.
+    if (dialectOfOpenApi(place.value)) return outer;
+    const names = DRAFTS.map(({ name }) => name).join(", ");
+    const reason = `$schema ${quote(uri)} is not a supported dialect: use one of ${names}`;
     this.options.onUnsupportedRule(errorIn(place, ["$schema"], reason));
-    return /draft-0/.test(uri ?? "") ? "draft-07" : "2020-12";
+    return outer;
   }
 
   private enter(found: SchemaLocation): SchemaLocation {
     const { value } = found;
     if (!(value instanceof Map)) return found;
     const dialect = this.dialectOf(found);
-    // In draft-07, `$ref` overrides everything beside it.
-    const id = dialect === "draft-07" && value.has("$ref") ? undefined : this.text(found, "$id");
-    const [uri, fragment] = splitUri(id ?? "", found.resource.uri) ?? [];
-    if (uri === undefined) throw errorIn(found, ["$id"], "$id must be a URI");
-    const isNew = uri !== found.resource.uri;
-    const place =
-      isNew || dialect !== found.resource.dialect ? { ...found, resource: newResource(uri, dialect) } : found;
+    const idKeyword = ["$id", "id"].find((keyword) => belongsTo(dialect, keyword));
+    const id =
+      !idKeyword || (dialect.refOverrides && value.has("$ref")) ? undefined : this.text(found, idKeyword);
+    const [uri, fragment] =
+      id === undefined ? [found.resource.uri] : (splitUri(id, found.resource.uri) ?? []);
+    if (uri === undefined) throw errorIn(found, [idKeyword as string], `${idKeyword} must be a URI`);
+    // Generators for draft-04 gave each schema an `id` such as its property's name, whether or not it was unique.
+    const isNew =
+      uri !== found.resource.uri && !(idKeyword === "id" && found.path.length > 0 && this.byUri.has(uri));
+    const resource = isNew ? this.newResource(uri, dialect) : { ...found.resource, dialect };
+    const place = isNew || dialect !== found.resource.dialect ? { ...found, resource } : found;
     this.places.set(value, place);
     if (isNew) this.register(uri, place);
     this.addAnchor(place, "$id", fragment);
     this.addAnchor(place, "$anchor", this.text(place, "$anchor"));
     this.addAnchor(place, "$dynamicAnchor", this.text(place, "$dynamicAnchor"));
+    // `$recursiveRef: "#"` is a dynamic reference to the anchor with no name.
+    const isRecursive = value.get("$recursiveAnchor") === true && belongsTo(dialect, "$recursiveAnchor");
+    if (isRecursive && (isNew || place.path.length === 0)) place.resource.dynamicAnchors.set("", place);
     for (const [key, member] of value) {
       if (belongsTo(dialect, String(key))) this.enterMembers(place, String(key), member);
     }
@@ -159,11 +220,11 @@ export class SchemaIndex {
 
   private enterMembers(place: SchemaLocation, keyword: string, member: Value): void {
     if (HOLDS_NAMED_SCHEMAS.has(keyword) && member instanceof Map) {
-      for (const name of member.keys()) this.below(place, [keyword, String(name)]);
+      for (const name of member.keys()) this.at(place, [keyword, String(name)]);
     } else if (HOLDS_SCHEMAS.has(keyword) && Array.isArray(member)) {
-      for (const index of member.keys()) this.below(place, [keyword, index]);
+      for (const index of member.keys()) this.at(place, [keyword, index]);
     } else if (HOLDS_SCHEMAS.has(keyword)) {
-      this.below(place, [keyword]);
+      this.at(place, [keyword]);
     }
   }
 

@@ -1,4 +1,4 @@
-import { validationFailed } from "../../errors/index.js";
+import { type PathSegment, validationFailed } from "../../errors/index.js";
 import type { SchemaDocument } from "../../formats/source/document.js";
 import { once } from "../../util/memoize.js";
 import { mapPausably, type Pausable, runThrough } from "../../util/pausable.js";
@@ -8,65 +8,72 @@ import type { CompileOptions, Schema } from "../schema.js";
 import { Compiler } from "./compiler.js";
 import { defaultFiller } from "./defaults.js";
 import { jsonSchemaLayout } from "./layout.js";
-import { SchemaIndex, type SchemaLocation } from "./schema-index.js";
+import type { SchemaLocation } from "./location.js";
+import { type IndexSettings, SchemaIndex } from "./schema-index.js";
 import { jsonSchemaShape } from "./shape.js";
 import { compileToZod } from "./to-zod.js";
-import { findIssues, type Node } from "./validation.js";
+import { findIssues } from "./validation.js";
 
 export interface JsonSchema extends Schema<Value> {
-  readonly document: SchemaDocument;
-  /** The other documents that its `$ref`s may point into. */
-  references(): SchemaDocument[];
+  /** Where it is written. */
+  root(): SchemaLocation;
 }
 
-function jsonSchema(
-  schemaIndex: SchemaIndex,
-  root: SchemaLocation,
-  node: Node,
-  mayRunLong: boolean,
-): Omit<JsonSchema, "references"> {
-  const { document } = root;
-  const filler = once(() => defaultFiller(node));
+/** A place in a document that holds a schema, for any index to find. */
+export interface SchemaAddress {
+  readonly document: SchemaDocument;
+  readonly path: readonly PathSegment[];
+}
+
+/** It is compiled when it is first used, unless `compiler` has done so before. */
+export function jsonSchemaAt(
+  { document, path }: SchemaAddress,
+  name: string,
+  compiler: Compiler,
+): JsonSchema {
+  const { schemaIndex } = compiler;
+  const root = once(() => schemaIndex.at(schemaIndex.open(document), path) as SchemaLocation);
+  const node = once(() => runThrough(compiler.compile([root()]))[0]);
+  const mayRunLong = once(() => compiler.backtracksFrom(node()));
+  const filler = once(() => defaultFiller(node()));
   const fromValue: JsonSchema["fromValue"] = (given, { options, limits, validate }) => {
     const value = options.applySchema ? filler()(given, limits) : given;
-    const issues = validate ? findIssues(node, value) : [];
-    if (issues.length > 0) throw validationFailed(document.name, issues);
+    const issues = validate ? findIssues(node(), value) : [];
+    if (issues.length > 0) throw validationFailed(name, issues);
     return value;
   };
   return {
-    name: document.name,
+    name,
     kind: "json-schema",
     file: document.file,
-    document,
-    mayRunLong,
-    fromValue: mayRunLong ? (value, context) => withTimeLimit(() => fromValue(value, context)) : fromValue,
+    root,
+    get mayRunLong() {
+      return mayRunLong();
+    },
+    fromValue: (value, context) =>
+      mayRunLong() ? withTimeLimit(() => fromValue(value, context)) : fromValue(value, context),
     toValue: (value) => value,
-    shape: once(() => jsonSchemaShape(schemaIndex, root)),
-    layout: (options) => jsonSchemaLayout(node, options),
+    shape: once(() => jsonSchemaShape(root(), name)),
+    layout: (options) => jsonSchemaLayout(node(), options),
     parsedJsonCheck: once(() => {
-      const check = compileToZod(node);
-      return check && mayRunLong ? (parsed: unknown) => passesInTime(() => check(parsed)) : check;
+      const check = compileToZod(node());
+      return check && mayRunLong() ? (parsed: unknown) => passesInTime(() => check(parsed)) : check;
     }),
   };
 }
 
 /**
- * Compiles each of `documents`, or throws a `SourceError`. They can refer to each other and to
- * `references`, of which only the parts in use are compiled. Nothing is read from disk or network.
+ * Compiles each of `documents`, or throws a `SourceError`. They can refer to each other and to the documents in
+ * `settings`, of which only the parts in use are compiled.
  */
 export function* compilingJsonSchemas(
   documents: readonly SchemaDocument[],
   options: CompileOptions,
-  references: readonly SchemaDocument[] = [],
+  settings: IndexSettings = {},
 ): Pausable<JsonSchema[]> {
-  const schemaIndex = new SchemaIndex(references, options);
-  const roots = yield* mapPausably(documents, (document) => schemaIndex.open(document));
-  const compiler = new Compiler(schemaIndex, options);
-  const nodes = yield* compiler.compile(roots);
-  return documents.map((document, index) => ({
-    ...jsonSchema(schemaIndex, roots[index], nodes[index], compiler.backtracksFrom(nodes[index])),
-    references: () => [...documents, ...references].filter((other) => other !== document),
-  }));
+  const compiler = new Compiler(new SchemaIndex(options, settings), options);
+  yield* compiler.compile(yield* mapPausably(documents, (document) => compiler.schemaIndex.open(document)));
+  return documents.map((document) => jsonSchemaAt({ document, path: [] }, document.name, compiler));
 }
 
 export function compileJsonSchemas(...given: Parameters<typeof compilingJsonSchemas>): JsonSchema[] {

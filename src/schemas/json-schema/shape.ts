@@ -9,7 +9,8 @@ import {
   typesOf,
   WorkBudget,
 } from "./alternatives.js";
-import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
+import type { SchemaLocation } from "./location.js";
+import type { SchemaIndex } from "./schema-index.js";
 
 type Union = readonly Alternative[];
 
@@ -44,8 +45,8 @@ class ShapeBuilder {
     this.expand = expander(schemaIndex, this.budget);
   }
 
-  build(root: SchemaLocation): Shape {
-    const shape = this.shapeOf(this.expand(root), root.document.name);
+  build(root: SchemaLocation, name: string): Shape {
+    const shape = this.shapeOf(this.expand(root), name);
     for (const fill of this.unfilled) fill();
     return shape;
   }
@@ -162,6 +163,6 @@ class ShapeBuilder {
 }
 
 /** `format` is not read: a JSON Schema never alters a value, so a date stays text. */
-export function jsonSchemaShape(schemaIndex: SchemaIndex, root: SchemaLocation): Shape {
-  return new ShapeBuilder(schemaIndex).build(root);
+export function jsonSchemaShape(root: SchemaLocation, name: string): Shape {
+  return new ShapeBuilder(root.resource.schemaIndex).build(root, name);
 }

@@ -91,14 +91,17 @@ class Translator {
     this.open.add(node);
     const constant = keywords.get("const");
     const choices = keywords.get("enum") as Value[] | undefined;
-    const anyOf = keywords.schemaList("anyOf");
+    // At most one branch of a discriminated union can match, so they need not be counted.
+    const unions = keywords.get("discriminator") ? ["anyOf", "oneOf"] : ["anyOf"];
     const parts = [
       this.byType(keywords),
       constant === undefined ? undefined : literals([constant]),
       choices && literals(choices),
       target && this.type(target),
       ...(keywords.schemaList("allOf") ?? []).map((each) => this.type(each)),
-      anyOf && z.union(anyOf.map((each) => this.type(each))),
+      ...unions
+        .map((keyword) => keywords.schemaList(keyword))
+        .map((branches) => branches && z.union(branches.map((each) => this.type(each)))),
     ].filter((part) => part !== undefined);
     // No type here changes its input, so a pipe is an intersection that has nothing to merge.
     const type = parts.length > 0 ? parts.reduce((first, second) => z.pipe(first, second)) : z.unknown();
@@ -117,7 +120,8 @@ class Translator {
       const node = keywords.schema(keyword);
       return node && this.test(node);
     });
-    const oneOf = keywords.schemaList("oneOf")?.map((node) => this.test(node));
+    const counted = keywords.get("discriminator") ? undefined : keywords.schemaList("oneOf");
+    const oneOf = counted?.map((node) => this.test(node));
     return [
       not && ((value: unknown): boolean => !not(value)),
       condition && ((value: unknown): boolean => (condition(value) ? whenTrue : whenFalse)?.(value) ?? true),

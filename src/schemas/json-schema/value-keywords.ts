@@ -60,17 +60,21 @@ export function typeCheck(keywords: Keywords): Check | undefined {
     validation.fail(expected + (isNumeric(value) && !isJsonNumber(value) ? value : describeValue(value)));
 }
 
-function choiceCheck(choices: readonly Value[] | undefined): Check | undefined {
-  if (!choices) return undefined;
-  const texts = new Set<Value>(choices.filter((choice) => typeof choice === "string"));
-  const keys = new Set(choices.map(equalityKey));
-  const hasContainer = choices.some((choice) => Array.isArray(choice) || choice instanceof Map);
+export function choiceMessage(choices: readonly Value[]): string {
   const shown = choices
     .slice(0, MAX_CHOICES_SHOWN)
     .map((choice) => showConstant(choice))
     .join(", ");
   const rest = choices.length > MAX_CHOICES_SHOWN ? ` and ${choices.length - MAX_CHOICES_SHOWN} more` : "";
-  const message = choices.length === 1 ? `must be ${shown}` : `must be one of ${shown || "no values"}${rest}`;
+  return choices.length === 1 ? `must be ${shown}` : `must be one of ${shown || "no values"}${rest}`;
+}
+
+function choiceCheck(choices: readonly Value[] | undefined): Check | undefined {
+  if (!choices) return undefined;
+  const texts = new Set<Value>(choices.filter((choice) => typeof choice === "string"));
+  const keys = new Set(choices.map(equalityKey));
+  const hasContainer = choices.some((choice) => Array.isArray(choice) || choice instanceof Map);
+  const message = choiceMessage(choices);
   return (value, validation) => {
     if (typeof value === "string") return texts.has(value) || validation.fail(message);
     const mayMatch = hasContainer || !(Array.isArray(value) || value instanceof Map);
@@ -141,7 +145,7 @@ function formatCheck(keywords: Keywords): Check | undefined {
   const name = keywords.text("format");
   if (name === undefined || keywords.options.assertFormats === false) return undefined;
   const test = FORMATS.get(name);
-  if (!test) return keywords.unsupported(["format"], `format ${quote(name)} cannot be checked`);
+  if (!test) return void keywords.ignored.note(keywords.place, "format", `the unknown format ${quote(name)}`);
   const message = `must be a valid ${name}`;
   return (value, validation) => test(value) || validation.fail(message);
 }

@@ -17,7 +17,6 @@ import {
   pointer,
   validationFailed,
 } from "../../errors/index.js";
-import type { SchemaDocument } from "../../formats/source/document.js";
 import { once } from "../../util/memoize.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
 import { ANY, type Shape } from "../../value/shape.js";
@@ -61,10 +60,9 @@ function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues
   }
 }
 
-function shapeOf(document: SchemaDocument): Shape {
+function shapeOf(root: JsonSchema["root"], name: string): Shape {
   try {
-    const schemaIndex = new SchemaIndex([], LENIENT);
-    return jsonSchemaShape(schemaIndex, schemaIndex.open(document));
+    return jsonSchemaShape(root(), name);
   } catch {
     // Its author's metadata can be anything. It still validates without a shape.
     return ANY;
@@ -79,7 +77,7 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
   const rounded = new Set<bigint>();
   const usual = once(() => prepare(adaptSchema(zod)));
   const forBigInts = once(() => prepare(adaptSchema(zod, (exact) => rounded.add(exact))));
-  const document = once(() => zodDocument(name, file, zod));
+  const root = once(() => new SchemaIndex(LENIENT).open(zodDocument(name, file, zod)));
   const [forInput, forOutput] = [false, true].map((isOutput) =>
     once(() => compileJsonSchemas([layoutDocument(name, file, zod, isOutput)], LENIENT)[0]),
   );
@@ -116,7 +114,7 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
       }
     },
     toValue: (value) => value,
-    shape: once(() => shapeOf(document())),
+    shape: once(() => shapeOf(root, name)),
     layout(options, direction) {
       try {
         const described = direction === "write" && options.applySchema ? forOutput() : forInput();
@@ -130,9 +128,6 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
       const compiled = usual();
       return isTimed ? passesInTime(() => passes(compiled, parsed)) : passes(compiled, parsed);
     },
-    get document() {
-      return document();
-    },
-    references: () => [],
+    root,
   };
 }

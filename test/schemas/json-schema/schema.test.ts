@@ -14,6 +14,7 @@ function documentOf(source, uri = "test.json") {
 
 const compile = (source, options = {}) =>
   compileJsonSchemas([documentOf(source)], { ...STRICT, ...options })[0];
+const LATEST = "https://json-schema.org/draft/2020-12/schema";
 const nested = (depth, leaf) => (depth === 0 ? leaf : [nested(depth - 1, leaf)]);
 
 describe("verdicts", () => {
@@ -149,16 +150,14 @@ describe("compiling", () => {
     ["allOf: [{$ref: '#'}]", /leads back to itself/],
     ["$defs: {unused: {$ref: '#/$defs/unused'}}", /leads back to itself/],
   ])("%s is malformed", (line, reason) => {
-    const error = refusal(() => compile(`title: t\n\n${line}\n`, { onUnsupportedRule() {} }));
+    const error = refusal(() => compile(`$schema: ${LATEST}\n\n${line}\n`, { onUnsupportedRule() {} }));
     expect(error).toMatchObject({ name: "SourceError", line: 3, reason: expect.stringMatching(reason) });
   });
 
   test.each([
     [{ requierd: ["a"] }, "requierd"],
-    [{ nullable: true }, "nullable"],
-    [{ format: "phone" }, "phone"],
     [{ $ref: "https://example.com/other.json" }, "example.com/other.json"],
-    [{ $schema: "http://json-schema.org/draft-04/schema#" }, "draft-04"],
+    [{ $schema: "http://json-schema.org/draft-03/schema#" }, "draft-03"],
     [{ pattern: "(?=a)" }, "linear time"],
   ])("%j is reported once by name, and can be skipped", (rule, name) => {
     const problems = [];
@@ -170,11 +169,9 @@ describe("compiling", () => {
 
   test("named references resolve in memory", () => {
     const references = [documentOf({ type: "integer" }, "common/id.json"), documentOf({ oops: 1 }, "unused")];
-    const [schema] = compileJsonSchemas(
-      [documentOf({ items: { $ref: "common/id.json" } })],
-      STRICT,
+    const [schema] = compileJsonSchemas([documentOf({ items: { $ref: "common/id.json" } })], STRICT, {
       references,
-    );
+    });
     expect(pathsOf(schema, [1, "a"])).toEqual(["/1"]);
   });
 

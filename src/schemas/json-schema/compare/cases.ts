@@ -2,7 +2,7 @@
 import type { Value } from "../../../value/value.js";
 import type { ComparisonBudget } from "../../comparison.js";
 import { type Alternative, keyword } from "../alternatives.js";
-import type { SchemaLocation } from "../schema-index.js";
+import type { SchemaLocation } from "../location.js";
 import { namesIn, type Side } from "./side.js";
 
 const OPEN_TYPES = ["integer", "number", "string", "array", "object"] as const;

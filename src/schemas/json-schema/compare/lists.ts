@@ -1,6 +1,6 @@
 import { formatNumber } from "../../../value/numbers.js";
 import { keyword } from "../alternatives.js";
-import type { SchemaLocation } from "../schema-index.js";
+import type { SchemaLocation } from "../location.js";
 import { boundProblems, numbersIn } from "./bounds.js";
 import type { Typed } from "./cases.js";
 import type { Proof } from "./proof.js";

@@ -1,7 +1,7 @@
 import { isNumeric } from "../../../value/numbers.js";
 import type { Value } from "../../../value/value.js";
 import { keyword } from "../alternatives.js";
-import type { SchemaLocation } from "../schema-index.js";
+import type { SchemaLocation } from "../location.js";
 import { allowsType, type Case, casesOf, listedValues, requiredNames, type Typed } from "./cases.js";
 import { writtenAs } from "./objects.js";
 import type { Proof } from "./proof.js";

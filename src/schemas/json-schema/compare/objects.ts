@@ -1,6 +1,6 @@
 import { quote } from "../../../errors/index.js";
 import { keyword } from "../alternatives.js";
-import type { SchemaLocation } from "../schema-index.js";
+import type { SchemaLocation } from "../location.js";
 import { boundProblems } from "./bounds.js";
 import { requiredNames, type Typed } from "./cases.js";
 import type { Proof } from "./proof.js";

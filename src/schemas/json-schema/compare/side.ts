@@ -4,11 +4,13 @@ import { countValues, type Value } from "../../../value/value.js";
 import { type ComparisonBudget, TooComplex } from "../../comparison.js";
 import { compileEcmaPattern, type Pattern } from "../../patterns/index.js";
 import type { CompileOptions } from "../../schema.js";
+import { activeKeywords } from "../active-keywords.js";
 import { type Alternative, ANYTHING, keyword, product } from "../alternatives.js";
 import type { CompiledJsonSchema } from "../compile.js";
 import { Compiler } from "../compiler.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "../dialects.js";
-import { SchemaIndex, type SchemaLocation } from "../schema-index.js";
+import type { SchemaLocation } from "../location.js";
+import { SchemaIndex } from "../schema-index.js";
 import { type Node, Validation } from "../validation.js";
 
 /** The schema has been compiled once already, which is when its issues were reported. */
@@ -20,8 +22,7 @@ const LIGHT_STEP = 0.05;
 
 /** The keywords of a schema that can change a verdict. */
 export function assertionsOf(place: SchemaLocation): string[] {
-  const keys = place.value instanceof Map ? [...place.value.keys()].map(String) : [];
-  return keys.filter((key) => !isInert(key) && keyword(place, key) !== undefined);
+  return [...activeKeywords(place).keys()].filter((key) => !isInert(key));
 }
 
 export function namesIn(place: SchemaLocation, name: string): string[] {
@@ -45,7 +46,7 @@ export class Side {
     { document, references }: CompiledJsonSchema,
     private readonly budget: ComparisonBudget,
   ) {
-    this.schemaIndex = new SchemaIndex(references, OPTIONS);
+    this.schemaIndex = new SchemaIndex(OPTIONS, { references });
     this.root = this.schemaIndex.open(document);
     this.reachable.set(this.root.value, this.root);
     for (const place of this.reachable.values()) {
