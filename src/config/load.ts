@@ -40,7 +40,8 @@ function resolvePaths(settings: Section, folder: string): void {
   const fromFolder = (path: unknown): unknown => (typeof path === "string" ? resolve(folder, path) : path);
   if (Array.isArray(settings.schemas)) settings.schemas = settings.schemas.map(fromFolder);
   for (const route of Array.isArray(settings.routes) ? settings.routes : [])
-    if (isSection(route) && "httpRules" in route) route.httpRules = fromFolder(route.httpRules);
+    for (const key of ["httpRules", "openapi"])
+      if (isSection(route) && key in route) route[key] = fromFolder(route[key]);
   const { registry, validation } = settings;
   const folders = isSection(validation) && isSection(validation.resolve) ? validation.resolve : {};
   for (const prefix of Object.keys(folders)) folders[prefix] = fromFolder(folders[prefix]);
@@ -62,7 +63,9 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
   if (path !== undefined) resolvePaths(settings, dirname(path));
 
   const overrides = OVERRIDES.flatMap((override) => given(override, flags, environment));
-  for (const override of overrides) assign(settings, override.path, override.value);
+  const document = overrides.find((override) => override.path[0] === "routes");
+  for (const override of overrides)
+    if (override !== document) assign(settings, override.path, override.value);
   const aboutUpstream = overrides.filter((override) => override.path[0] === "upstreams");
   const url = aboutUpstream.find((override) => override.path.at(-1) === "url")?.value;
   if (aboutUpstream.length > 0 && url === undefined && !file) {
@@ -71,11 +74,20 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
   if (url !== undefined) {
     // One URL from outside the file takes the place of the file's list.
     assign(settings, ["upstreams", DEFAULT_UPSTREAM, "urls"], undefined);
-    addCatchAllRoute(settings, isGrpcUrl(String(url)) ? ["service", "*"] : ["path", "/*"]);
+    const hasDocument = Array.isArray(settings.routes) && settings.routes.some(isDocumentForDefault);
+    if (!document && !hasDocument)
+      addRoute(settings, isGrpcUrl(String(url)) ? ["service", "*"] : ["path", "/*"]);
   }
+  if (document && !(isSection(settings.upstreams) && DEFAULT_UPSTREAM in settings.upstreams))
+    throw new SourceError(document.origin, undefined, "needs --upstream, the service's URL");
+  const added = document && addRoute(settings, ["openapi", resolve(String(document.value))]);
 
   const located = parseConfig(settings, (at: readonly PathSegment[]) => {
-    const override = overrides.find((candidate) => candidate.path.every((key, index) => key === at[index]));
+    const override = overrides.find(
+      (candidate) =>
+        candidate.path.every((key, index) => key === at[index]) &&
+        (candidate !== document || at[1] === added),
+    );
     return override ? { file: override.origin } : { file: path ?? "config", line: file?.lineOf(at) };
   });
   return path === undefined
@@ -95,11 +107,17 @@ export function withReread(
   };
 }
 
-function addCatchAllRoute(settings: Section, [key, everything]: [string, string]): void {
+/** A route for every path would let through what the document does not list. */
+function isDocumentForDefault(route: unknown): boolean {
+  return isSection(route) && "openapi" in route && route.upstream === DEFAULT_UPSTREAM;
+}
+
+/** Adds a route to the upstream of the flags, unless the file has it. Returns its index. */
+function addRoute(settings: Section, [key, value]: [string, string]): number | undefined {
   settings.routes ??= [];
   const { routes } = settings;
-  if (!Array.isArray(routes)) return;
-  if (routes.some((route) => isSection(route) && route[key] === everything && route.method === undefined))
-    return;
-  routes.push({ [key]: everything, upstream: DEFAULT_UPSTREAM });
+  if (!Array.isArray(routes)) return undefined;
+  if (routes.some((route) => isSection(route) && route[key] === value && route.method === undefined))
+    return undefined;
+  return routes.push({ [key]: value, upstream: DEFAULT_UPSTREAM }) - 1;
 }

@@ -48,6 +48,12 @@ export const OVERRIDES: readonly Override[] = [
     list: true,
   },
   {
+    flag: "openapi",
+    argument: "file",
+    help: "an OpenAPI document: its operations are the routes to --upstream",
+    path: ["routes"],
+  },
+  {
     flag: "upstream",
     argument: "url",
     help: "send every path to this service",

@@ -72,6 +72,13 @@ const serviceRouteSchema = z.strictObject({
   formats: routeFormats.default([...DEFAULT_ROUTE_FORMATS, FORM_FORMAT.name]),
 });
 
+const openApiRouteSchema = z.strictObject({
+  openapi: text,
+  basePath: z.string().startsWith("/").optional(),
+  stripPrefix: pathRouteSchema.shape.stripPrefix.unwrap().optional(),
+  ...routeKeys,
+});
+
 /** With `clientCa`, clients must show a certificate that it signed. */
 const tls = z.strictObject({ cert: text, key: text, clientCa: text.optional() }).optional();
 
@@ -171,7 +178,7 @@ export const configSchema = z.strictObject({
     })
     .prefault({}),
   upstreams: z.record(z.string(), upstreamSchema).default({}),
-  routes: z.array(z.union([pathRouteSchema, serviceRouteSchema])).default([]),
+  routes: z.array(z.union([pathRouteSchema, serviceRouteSchema, openApiRouteSchema])).default([]),
 });
 
 /** What a user writes. */
@@ -180,4 +187,5 @@ export type ConfigInput = z.input<typeof configSchema>;
 export type Config = z.output<typeof configSchema>;
 export type PathRouteConfig = z.output<typeof pathRouteSchema>;
 export type ServiceRouteConfig = z.output<typeof serviceRouteSchema>;
+export type OpenApiRouteConfig = z.output<typeof openApiRouteSchema>;
 export type SchemaReference = z.output<typeof schemaReference>;

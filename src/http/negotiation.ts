@@ -127,8 +127,11 @@ export class Negotiator<Offer extends Format = Format> {
   }
 }
 
-function mediaTypesOf(formats: readonly Format[]): string[] {
-  return formats.flatMap((format) => format.mediaTypes);
+/** Formats, or media types by name. */
+type Supported = readonly (Format | string)[];
+
+function mediaTypesOf(formats: Supported): string[] {
+  return formats.flatMap((format) => (typeof format === "string" ? format : format.mediaTypes));
 }
 
 /** For a body that is about to be read as a form: curl calls every body one unless it is told otherwise. */
@@ -142,7 +145,7 @@ export function refuseFalseForm(
 
 export function unsupportedMediaType(
   type: ContentType | undefined,
-  formats: readonly Format[],
+  formats: Supported,
   isMislabelled = false,
 ): PolywireError {
   const supported = mediaTypesOf(formats);

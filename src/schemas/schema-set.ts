@@ -1,5 +1,6 @@
 import { distance as editDistance } from "fastest-levenshtein";
 import { PolywireError, quote, SourceError } from "../errors/index.js";
+import type { Api } from "./api.js";
 import type { Direction, Schema } from "./schema.js";
 
 export interface Service {
@@ -16,6 +17,7 @@ export interface SchemaSet {
   get(name: string): Schema | undefined;
   readonly all: readonly Schema[];
   readonly services: readonly Service[];
+  readonly apis?: readonly Api[];
   /** The files that its schemas depend on, which may lie outside the paths that were loaded. */
   importedFiles?(): string[];
 }
@@ -54,6 +56,7 @@ export function createSchemaSet(...parts: readonly LoadedSchemas[]): SchemaSet {
   return {
     all,
     services: parts.flatMap((part) => part.services ?? []),
+    apis: parts.flatMap((part) => part.apis ?? []),
     importedFiles: () => parts.flatMap((part) => part.importedFiles?.() ?? []),
     get(name) {
       const schema = byName.get(name) ?? findIn(parts, name);

@@ -9,7 +9,11 @@ import type { SchemaSet } from "../schemas/schema-set.js";
 import { once } from "../util/memoize.js";
 
 export type SetSource = { readonly validation: Config["validation"] } & (
-  | { readonly paths: readonly string[]; readonly files: Map<string, unknown> }
+  | {
+      readonly paths: readonly string[];
+      readonly apis?: readonly string[];
+      readonly files: Map<string, unknown>;
+    }
   | Reflection
 );
 

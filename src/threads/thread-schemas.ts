@@ -29,7 +29,8 @@ function optionsOf(validation: Config["validation"], skipped: string[] = []): Co
 
 async function load(source: SetSource): Promise<SchemaSet> {
   const options = optionsOf(source.validation);
-  if ("paths" in source) return loadSchemas(source.paths, options, new FileSnapshot(source.files));
+  if ("paths" in source)
+    return loadSchemas(source.paths, options, new FileSnapshot(source.files), source.apis);
   return (await import("../schemas/protobuf/reflected.js")).compileReflected(source, options);
 }
 

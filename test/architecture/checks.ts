@@ -13,7 +13,7 @@ const LANGUAGE_USERS: Readonly<Record<string, RegExp>> = {
   // gRPC, and the wire format's direct lane and listing.
   protobuf: /^src\/(?:gateway\/grpc|upstreams\/grpc|threads|convert)\//,
   // JSON Schema describes zod schemas, and is the language of OpenAPI.
-  "json-schema": /^src\/(?:schemas\/zod|gateway\/describe)\//,
+  "json-schema": /^src\/(?:schemas\/(?:zod|openapi)|gateway\/describe)\//,
 };
 
 function layerOf(path: string): number {

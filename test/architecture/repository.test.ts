@@ -21,7 +21,15 @@ const ENTRIES = ["src/index.ts", "src/cli/main.ts", "src/plugin/index.ts", "src/
 const TOOLS = ["@biomejs/biome", "@types/node", "tsx", "typescript"];
 
 /** docs/architecture.md says which parts, and which tests would notice a change in them. */
-const PRIVATE_PARTS_USED = ["@msgpack/msgpack", "cbor-x", "protobufjs", "undici", "zod"];
+const PRIVATE_PARTS_USED = [
+  "ajv",
+  "ajv-draft-04",
+  "@msgpack/msgpack",
+  "cbor-x",
+  "protobufjs",
+  "undici",
+  "zod",
+];
 
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 const sources = readSources(ROOT, "src");

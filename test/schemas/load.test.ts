@@ -55,7 +55,7 @@ test("$ref finds other files by path and by $id", async () => {
     "openapi.yaml": "openapi: 3.1.0\ncomponents: {schemas: {Id: {type: integer}}}",
   });
   const schemas = await loadSchemas([folder], STRICT);
-  expect(schemas.all.map((schema) => schema.name)).toEqual(["user"]);
+  expect(schemas.all.map((schema) => schema.name)).toEqual(["user", "Id"]);
   expect(pathsOf(schemas.get("user"), json('{"a":"x","b":"x","c":"x"}'))).toEqual(["/a", "/b", "/c"]);
 });
 

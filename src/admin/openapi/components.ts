@@ -88,6 +88,9 @@ export function printDocument(document: Node): string {
     names.set(groups.get(definition), name);
     schemas.set(name, definition.body);
   }
-  const components = { schemas: new Map([...schemas].sort(([a], [b]) => (a < b ? -1 : 1))) };
+  const components = {
+    ...(document.components as Node),
+    schemas: new Map([...schemas].sort(([a], [b]) => (a < b ? -1 : 1))),
+  };
   return `${print({ ...document, components }, (target) => names.get(groups.get(target)) as string, true)}\n`;
 }

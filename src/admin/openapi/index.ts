@@ -11,6 +11,7 @@ import { packageVersion } from "../../util/package-files.js";
 import { printDocument } from "./components.js";
 import { convertOperation } from "./convert.js";
 import { Paths } from "./paths.js";
+import { Sources } from "./sources.js";
 
 const STEPS_PER_ROUTE = 500;
 
@@ -20,20 +21,24 @@ function serverUrl({ host, port, tls }: Config["listen"]): string {
 }
 
 export function describeRoutes(
-  { routes, router }: RouteTable,
+  { routes, router, apis }: RouteTable,
   { listen, convert, validation }: Config,
   languages: Languages,
 ): string {
   const describer = new Describer(languages, validation);
-  const paths = new Paths(router, ownPathsOf({ convert }));
-  if (convert) paths.items.set("/convert", { post: convertOperation() });
+  const sources = new Sources(apis);
+  const paths = new Paths(router, ownPathsOf({ convert }), sources);
+  if (convert)
+    paths.items.set("/convert", { post: { ...convertOperation(), security: sources.securityOf() } });
   countSteps(routes.length * STEPS_PER_ROUTE);
   for (const route of routes) paths.add(route, route.describe(describer));
   return printDocument({
     openapi: "3.1.0",
     info: { title: "Polywire", version: packageVersion() },
+    ...sources.notes,
     servers: [{ url: serverUrl(listen) }],
     paths: paths.items,
+    components: { securitySchemes: sources.securitySchemes.size > 0 ? sources.securitySchemes : undefined },
   });
 }
 

@@ -1,9 +1,11 @@
 /** Places routes under the paths and methods that OpenAPI can name. */
 import { type Operation, type Slot, TEXT } from "../../gateway/describe/operation.js";
 import type { Route } from "../../gateway/routing/route.js";
-import type { Router, Segment } from "../../gateway/routing/router.js";
+import type { Router } from "../../gateway/routing/router.js";
+import { isLiteral } from "../../gateway/routing/router.js";
 import type { Node } from "../../schemas/description.js";
 import { claim } from "./components.js";
+import type { Sources } from "./sources.js";
 
 /** A parameter cannot hold a slash, so a `**` is listed once for each of these counts of segments. */
 const WILDCARD_LENGTHS = [1, 2, 3, 4];
@@ -13,24 +15,29 @@ const OTHER_METHODS = "x-oai-additionalOperations";
 /** Stands for a value that is no route's literal. */
 const SOME_VALUE = "%00";
 
-type Step = string | Slot;
+/** A path, as its text and its variables. */
+type Steps = readonly (string | Slot)[];
 
-function spellingsOf(segments: readonly Segment[], { slots }: Operation, mayBeEmpty: boolean): Step[][] {
-  const steps = segments.map((segment, at) =>
-    typeof segment === "string" ? (slots.get(at) as Slot) : encodeURIComponent(segment.literal),
+function spellingsOf({ pattern: { segments, verb }, summary }: Route, { slots }: Operation): Steps[] {
+  const own = segments.map((segment, at) =>
+    isLiteral(segment) ? encodeURIComponent(segment.literal) : (slots?.get(at) as Slot),
   );
+  const joined = (parts: Steps): Steps => [
+    "/",
+    ...parts.flatMap((part, at) => (at === 0 ? [part] : ["/", part])),
+    verb === undefined ? "" : `:${verb}`,
+  ];
   const wildcard = segments.indexOf("**");
-  if (wildcard < 0) return [steps];
-  const hasTail = wildcard < segments.length - 1;
-  return [...WILDCARD_LENGTHS, ...(mayBeEmpty || hasTail ? [0] : [])].map((length) =>
-    steps.toSpliced(wildcard, 1, ...Array.from({ length }, () => steps[wildcard])),
+  if (wildcard < 0) return [joined(own)];
+  const mayBeEmpty = summary.rpc === undefined || wildcard < segments.length - 1;
+  return [...WILDCARD_LENGTHS, ...(mayBeEmpty ? [0] : [])].map((length) =>
+    joined(own.toSpliced(wildcard, 1, ...Array.from({ length }, () => own[wildcard]))),
   );
 }
 
-function spell(steps: readonly Step[], verb: string | undefined, fill: (index: number) => string): string {
+function spell(steps: Steps, fill: (index: number) => string): string {
   let index = 0;
-  const path = steps.map((step) => (typeof step === "string" ? step : fill(index++))).join("/");
-  return `/${path}${verb === undefined ? "" : `:${verb}`}`;
+  return steps.map((step) => (typeof step === "string" ? step : fill(index++))).join("");
 }
 
 function idOf(method: string, path: string): string {
@@ -48,42 +55,42 @@ export class Paths {
   constructor(
     private readonly router: Router<Route>,
     private readonly ownPaths: readonly string[],
+    private readonly sources: Sources,
   ) {}
 
   add(route: Route, operation: Operation): void {
-    const { method: only, segments, verb } = route.pattern;
-    for (const steps of spellingsOf(segments, operation, route.summary.rpc === undefined)) {
-      const form = spell(steps, verb, () => SOME_VALUE);
+    const only = route.pattern.method;
+    for (const steps of operation.steps ? [operation.steps] : spellingsOf(route, operation)) {
+      const form = spell(steps, () => SOME_VALUE);
       if (this.ownPaths.includes(form)) continue;
       for (const method of only ? [only] : FOR_ANY_METHOD)
-        if (this.router.find(method, form).target === route) this.place(method, form, steps, verb, operation);
+        if (operation.steps || this.router.find(method, form).target === route)
+          this.place(method, form, steps, operation);
     }
   }
 
-  private place(
-    method: string,
-    form: string,
-    steps: Step[],
-    verb: string | undefined,
-    operation: Operation,
-  ): void {
+  private place(method: string, form: string, steps: Steps, operation: Operation): void {
     const slots = steps.filter((step) => typeof step !== "string");
     const taken = new Set<string>();
     const names =
-      this.namesByForm.get(form) ?? slots.map(({ name }) => claim(name.replace(/\W/g, "_"), taken));
+      this.namesByForm.get(form) ??
+      slots.map(({ name, parameter }) => claim(parameter ? name : name.replace(/\W/g, "_"), taken));
     this.namesByForm.set(form, names);
-    const path = spell(steps, verb, (index) => `{${names[index]}}`);
-    const inPath = slots.map(({ description, schema = TEXT }, index) => ({
-      name: names[index],
-      in: "path",
-      required: true,
-      description,
-      schema,
-    }));
+    const path = spell(steps, (index) => `{${names[index]}}`);
+    const inPath = slots.map(
+      ({ description, schema = TEXT, parameter = { description, schema } }, index) => ({
+        name: names[index],
+        in: "path",
+        required: true,
+        ...parameter,
+      }),
+    );
     const described = {
       operationId: claim(operation.id ?? idOf(method, path), this.ids),
-      tags: [operation.tag],
+      tags: operation.tag && [operation.tag],
       description: operation.description,
+      ...operation.source?.notes,
+      security: this.sources.securityOf(operation.source),
       parameters: [...inPath, ...operation.parameters],
       requestBody: method === "GET" || method === "HEAD" ? undefined : operation.requestBody,
       responses: operation.responses,

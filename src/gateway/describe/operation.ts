@@ -1,6 +1,7 @@
 import { ERROR_CATALOGUE } from "../../errors/index.js";
 import type { Format } from "../../formats/table.js";
 import { PROBLEM_TYPE } from "../../http/problem.js";
+import type { Api, ApiOperation } from "../../schemas/api.js";
 import { Definition, type Node } from "../../schemas/description.js";
 
 /** A variable segment of a path. */
@@ -8,16 +9,22 @@ export interface Slot {
   readonly name: string;
   readonly schema?: Node;
   readonly description?: string;
+  /** From an OpenAPI document: all but its name and location. The name is kept as it is. */
+  readonly parameter?: Node;
 }
 
 /** What a route takes and gives, whichever method and path it is reached by. */
 export interface Operation {
   /** Made from the method and the path where there is none. */
   readonly id?: string;
-  readonly tag: string;
+  readonly tag?: string;
   readonly description?: string;
   /** By the index of each variable segment of the route's pattern. */
-  readonly slots: ReadonlyMap<number, Slot>;
+  readonly slots?: ReadonlyMap<number, Slot>;
+  /** In place of `slots`: the whole path, as its text and its variables. */
+  readonly steps?: readonly (string | Slot)[];
+  /** The OpenAPI document that it comes from, and what that says of it. */
+  readonly source?: { readonly api: Api } & Pick<ApiOperation, "notes" | "security">;
   readonly parameters: readonly Node[];
   readonly requestBody?: Node;
   readonly responses: Node;

@@ -6,6 +6,7 @@ import { outputName } from "../../schemas/protobuf/fields.js";
 import type { Field, MessageType } from "../../schemas/protobuf/model.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { Slot } from "../describe/operation.js";
+import { isLiteral } from "../routing/router.js";
 import { type Binding, startsWith } from "./binding.js";
 import { isOneSegment } from "./template.js";
 
@@ -20,7 +21,7 @@ export function slotsOf({ template, pathFields }: Binding, schemas: ProtobufDesc
     if (typeof segment !== "string") continue;
     const bound = pathFields.find(({ start, end }) => start <= at && at < end);
     const before = segments[at - 1];
-    const name = typeof before === "object" ? before.literal : "segment";
+    const name = before && isLiteral(before) ? before.literal : "segment";
     const field = bound?.fields.at(-1);
     if (!bound || !field) slots.set(at, { name });
     else if (isOneSegment(template, bound)) {

@@ -28,7 +28,10 @@ function parsePath(path: string): Segment[] {
 }
 
 /** How many segments `stripPrefix` takes off: the ones it names, or for `true` all before the first variable. */
-function strippedSegments({ stripPrefix, path }: PathRouteConfig, segments: readonly Segment[]): number {
+export function strippedSegments(
+  { stripPrefix, path }: PathRouteConfig,
+  segments: readonly Segment[],
+): number {
   if (stripPrefix === false) return 0;
   const firstVariable = segments.findIndex((segment) => typeof segment === "string");
   if (stripPrefix === true) return firstVariable < 0 ? segments.length : firstVariable;

@@ -1,6 +1,8 @@
+import type { PathRouteConfig } from "../../config/schema.js";
 import { canEncode } from "../../convert/settings.js";
 import { type Format, formatNamed, isStream } from "../../formats/table.js";
-import type { Node } from "../../schemas/description.js";
+import type { Node, View } from "../../schemas/description.js";
+import type { Schema } from "../../schemas/schema.js";
 import { type Describer, transformedReply } from "../describe/describer.js";
 import {
   contentOf,
@@ -33,6 +35,23 @@ function slotsOf(path: string): Map<number, Slot> {
   );
 }
 
+/** A body as the client sees it. */
+export function describeBody(
+  schema: Schema | undefined,
+  routeConfig: PathRouteConfig,
+  { isRequest, validate }: Pick<View, "isRequest" | "validate">,
+  describer: Describer,
+): Node {
+  const options = optionsOfRoute(routeConfig);
+  // The schema describes the value, and not the wrappers of typed JSON.
+  if (!schema || options.typedJson) return {};
+  const node = describer.describe(schema, { isRequest, options, validate });
+  const transform = transformOf(isRequest ? "client" : "upstream", routeConfig, schema, options);
+  if (!isRequest) return transformedReply(node, transform);
+  const style = schema.respellsNames ? routeConfig.keys?.client : transform?.renameBefore?.from;
+  return style ? restyled(node, style) : node;
+}
+
 export function proxyOperation(route: PathRoute, describer: Describer): Operation {
   const { summary } = route;
   const common = { tag: summary.upstream, slots: slotsOf(summary.path), parameters: [ANY_QUERY] };
@@ -42,18 +61,11 @@ export function proxyOperation(route: PathRoute, describer: Describer): Operatio
   }
   const plan = route.plan();
   const { routeConfig } = plan;
-  const options = optionsOfRoute(routeConfig);
 
   function body(key: "request" | "response" | "errorResponse"): Node {
-    const [schema, isRequest] = [plan[key], key === "request"];
-    // The schema describes the value, and not the wrappers of typed JSON.
-    if (!schema || options.typedJson) return {};
+    const isRequest = key === "request";
     const validate = isRequest || (key === "response" && routeConfig.validateResponse);
-    const node = describer.describe(schema, { isRequest, options, validate });
-    const transform = transformOf(isRequest ? "client" : "upstream", routeConfig, schema, options);
-    if (!isRequest) return transformedReply(node, transform);
-    const style = schema.respellsNames ? routeConfig.keys?.client : transform?.renameBefore?.from;
-    return style ? restyled(node, style) : node;
+    return describeBody(plan[key], routeConfig, { isRequest, validate }, describer);
   }
 
   const errorFormats = routeConfig.formats

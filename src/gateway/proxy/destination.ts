@@ -1,6 +1,8 @@
 import type { PathRouteConfig } from "../../config/schema.js";
 import { PolywireError } from "../../errors/index.js";
+import type { ContentType } from "../../formats/media-type.js";
 import type { Exchange } from "../../http/exchange.js";
+import type { Api } from "../../schemas/api.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
 import type { Route, RouteSummary } from "../routing/route.js";
 import { refuseDotSegments } from "../routing/router.js";
@@ -12,8 +14,10 @@ export interface PathRoute extends Route {
   readonly client: HttpClient;
   /** How many segments come off the front of the path. */
   readonly stripped: number;
-  /** Throws 503 while the route waits for a subject. */
-  plan(): ProxyPlan;
+  /** Only for an operation of an OpenAPI document. */
+  readonly source?: { readonly api: Api; readonly hasMatrix: boolean };
+  /** For a request with this Content-Type. Throws 503 while the route waits for a subject. */
+  plan(type?: ContentType): ProxyPlan;
   /** Refuses a request that could get around validation or `omit`, and otherwise says where it goes. */
   guard(exchange: Exchange, segments: readonly string[]): Destination;
 }

@@ -10,9 +10,10 @@ import {
   foldPattern,
   interpretationsOf,
   matchesInterpretation,
-  matchesLiteral,
+  matchesSegment,
 } from "../routing/interpretations.js";
 import type { Segment } from "../routing/router.js";
+import { isLiteral } from "../routing/router.js";
 import { type PathRoute, servicePath } from "./destination.js";
 import { overridesOf } from "./method-override.js";
 import { expectsBody } from "./request.js";
@@ -60,9 +61,8 @@ function isGuarded({ request, omit, validateResponse }: PathRouteConfig): boolea
 function mayOverlap(own: readonly Segment[], other: readonly Segment[]): boolean {
   for (const [at, segment] of own.entries()) {
     const theirs = other[at];
-    if (typeof segment === "string" || /[;\\]/.test(segment.literal) || theirs === "**") return true;
-    if (theirs === undefined) return false;
-    if (theirs !== "*" && !matchesLiteral(theirs.literal, segment.literal, true)) return false;
+    if (!isLiteral(segment) || /[;\\]/.test(segment.literal) || theirs === "**") return true;
+    if (theirs === undefined || !matchesSegment(theirs, segment.literal, true)) return false;
   }
   return other.length === own.length || other[own.length] === "**";
 }
@@ -71,13 +71,21 @@ function takes({ route: { pattern } }: Endpoint, method: string): boolean {
   return (pattern.method ?? method) === method || (pattern.method === "GET" && method === "HEAD");
 }
 
+function breadth(segment: Segment | undefined): number {
+  return segment === undefined || isLiteral(segment) ? 0 : segment === "**" ? 3 : segment === "*" ? 2 : 1;
+}
+
+const shareDocument = (one: PathRoute, other: PathRoute): boolean =>
+  one.source !== undefined && one.source.api === other.source?.api;
+
 /** Of two routes that both match, whether the config means `own` as an exception to `other`. */
 function isException(own: Endpoint, other: Endpoint): boolean {
-  const breadth = (segment: Segment | undefined): number => (segment === "**" ? 2 : Number(segment === "*"));
   for (let at = 0; at < Math.max(own.folded.length, other.folded.length); at++) {
     const difference = breadth(other.folded[at]) - breadth(own.folded[at]);
     if (difference !== 0) return difference > 0;
   }
+  // A service whose document lists both `/pets` and `/pets.json` can tell them apart.
+  if (shareDocument(own.route, other.route)) return true;
   if (!isDeepStrictEqual(own.exact, other.exact)) return false;
   return own.route.pattern.method !== undefined || other.route.pattern.method === undefined;
 }
@@ -93,7 +101,7 @@ function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): PathRoute["g
     const onPath = guarded.filter(({ folded }) =>
       interpretations.some((interpretation) => matchesInterpretation(folded, interpretation)),
     );
-    if (onPath.length === 0) return { ...destination, plan: route.plan() };
+    if (onPath.length === 0) return { ...destination, plan: route.plan(exchange.contentType) };
 
     const isReadAs = (other: Endpoint, method: string): boolean => {
       const { routeConfig } = other.route;
@@ -116,14 +124,15 @@ function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): PathRoute["g
       // Guards cannot be added together, and a request can be checked only by a route that reads its body.
       const fits =
         conflicts.length === 1 && rival.route.client === route.client && !isGuarded(route.routeConfig);
-      if (!fits || !(method === "POST" || takes(rival, method))) {
+      // An operation's parameters can be found only in a path that has its own spelling.
+      if (!fits || route.source || rival.route.source || !(method === "POST" || takes(rival, method))) {
         const detail = `The service could read this request as ${quote(nameOf(rival))}, which is guarded. Use that route's own method and path`;
         throw new PolywireError("bad_request", detail);
       }
     }
     const unchecked = method === "POST" ? onPath.filter((other) => other !== rival) : [];
     const guardedMethods = HTTP_METHODS.filter((each) => unchecked.some((other) => isReadAs(other, each)));
-    return { ...destination, plan: (rival ?? own).route.plan(), guardedMethods };
+    return { ...destination, plan: (rival ?? own).route.plan(exchange.contentType), guardedMethods };
   };
 }
 
@@ -132,7 +141,7 @@ function isWider(own: Endpoint, other: Endpoint): boolean {
   const { method } = own.route.pattern;
   // Frameworks let a POST stand for any method.
   if (method !== undefined && !takes(other, method)) return method === "POST";
-  const example = own.folded.map((segment) => (typeof segment === "string" ? segment : segment.literal));
+  const example = own.folded.map((segment) => (isLiteral(segment) ? segment.literal : "*"));
   return !(isException(own, other) && matchesInterpretation(other.folded, example));
 }
 
@@ -142,16 +151,31 @@ export function guardRoutes(routes: readonly PathRoute[]): void {
   const allGuarded = endpoints.filter(({ route }) => isGuarded(route.routeConfig));
   for (const own of endpoints) {
     const { route } = own;
-    const guarded = allGuarded.filter(
-      ({ route: other, folded }) =>
-        mayOverlap(own.folded, folded) &&
-        shareService(route, other) &&
-        (lacksRequestGuard(route.routeConfig, other.routeConfig) ||
-          lacksReplyGuard(route.routeConfig, other.routeConfig)),
-    );
+    const findGuarded = (): Endpoint[] =>
+      allGuarded.filter(
+        ({ route: other, folded }) =>
+          mayOverlap(own.folded, folded) &&
+          // A service that takes parameters after a semicolon does not drop them.
+          !(route.source?.hasMatrix && shareDocument(route, other)) &&
+          shareService(route, other) &&
+          (lacksRequestGuard(route.routeConfig, other.routeConfig) ||
+            lacksReplyGuard(route.routeConfig, other.routeConfig)),
+      );
+    if (route.source) {
+      // A document may have a thousand operations, so each looks for its neighbours at its first request.
+      const plain = route.guard;
+      route.guard = (exchange, segments) => {
+        const guarded = findGuarded();
+        route.guard = guarded.length === 0 ? plain : guardAgainst(own, guarded);
+        return route.guard(exchange, segments);
+      };
+      continue;
+    }
+    const guarded = findGuarded();
     if (guarded.length === 0) continue;
     route.guard = guardAgainst(own, guarded);
-    const besideGuarded = guarded.filter((other) => isWider(own, other)).map(nameOf);
+    const wider = guarded.filter((other) => isWider(own, other));
+    const besideGuarded = [...new Set(wider.map((other) => other.route.source?.api.file ?? nameOf(other)))];
     if (besideGuarded.length > 0) route.summary = { ...route.summary, besideGuarded };
   }
 }

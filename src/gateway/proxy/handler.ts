@@ -20,6 +20,7 @@ export async function proxyRequest(
 ): Promise<void> {
   const destination = route.guard(exchange, segments);
   const { plan } = destination;
+  if (plan.contract?.checkParameters) await plan.contract.checkParameters(exchange, segments);
   const choice = negotiate(exchange, plan);
   const request = serviceRequest(exchange, plan, choice);
   const received = await readRequest(exchange, plan, request);
@@ -37,9 +38,12 @@ export async function proxyRequest(
 }
 
 /** Without a schema, an unknown Accept is no error: the service may well have that type, such as an image. */
-function negotiate({ incoming }: Exchange, { negotiator, request, response }: ProxyPlan): Choice | null {
+function negotiate(
+  { incoming }: Exchange,
+  { negotiator, request, response, contract }: ProxyPlan,
+): Choice | null {
   const { accept } = incoming.headers;
-  return request || response ? negotiator.require(accept) : negotiator.choose(accept);
+  return response || (request && !contract) ? negotiator.require(accept) : negotiator.choose(accept);
 }
 
 function callService(

@@ -91,10 +91,10 @@ async function* scan(chunks: Chunks, syntax: FieldSyntax, methods: readonly stri
 
 /**
  * Passes a body on, and throws before the service has a `_method` field that names one of `methods`. Undefined for
- * a body in which no framework looks for one. `headers` are those that the service gets.
+ * a body in which no framework would find one. `headers` are those that the service gets.
  */
 export function refusingOverride(
-  chunks: Chunks,
+  body: Uint8Array | Chunks,
   headers: IncomingHttpHeaders,
   methods: readonly string[],
 ): AsyncIterable<Buffer> | undefined {
@@ -105,5 +105,9 @@ export function refusingOverride(
   if (!isForm && !isMultipart && type.format !== JSON_FORMAT) return undefined;
   if (headers["content-encoding"] || !ASCII_CHARSET.test(type.charset ?? "utf-8"))
     throw refusal("is encoded, so it could hold a _method field that names a guarded route");
-  return scan(chunks, isForm ? FORM : isMultipart ? MULTIPART : JSON_MEMBER, methods);
+  const syntax = isForm ? FORM : isMultipart ? MULTIPART : JSON_MEMBER;
+  if (!(body instanceof Uint8Array)) return scan(body, syntax, methods);
+  return asBuffer(body).toString("latin1").search(syntax.name) < 0
+    ? undefined
+    : scan([body], syntax, methods);
 }

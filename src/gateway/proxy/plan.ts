@@ -17,6 +17,7 @@ import type { Limits } from "../../value/limits.js";
 import { Conversions } from "../conversions.js";
 import { optionsOfRoute } from "../routing/route.js";
 import { transformOf } from "../routing/transform.js";
+import type { Contract } from "./contract.js";
 
 export interface ProxyParts {
   readonly routeConfig: PathRouteConfig;
@@ -30,6 +31,7 @@ export interface ProxyParts {
   readonly schemas: SchemaSet;
   readonly limits: Limits;
   readonly directLane: boolean;
+  readonly contract?: Contract;
 }
 
 /** All that a proxy route can decide before it sees a request. */
@@ -53,8 +55,17 @@ export interface ProxyPlan extends ProxyParts {
   replies(schema: Schema | undefined): Conversions;
 }
 
+/** A download in some other format is left alone, unless it could hold what must be omitted. */
+export function translatedReplyFormats(
+  { omit, formats }: Pick<PathRouteConfig, "omit" | "formats">,
+  serviceFormat: Format,
+): readonly Format[] {
+  if (omit?.length) return FORMATS;
+  return [...[...DEFAULT_ROUTE_FORMATS, ...formats].map(formatNamed).filter(isWritable), serviceFormat];
+}
+
 export function planProxy(parts: ProxyParts): ProxyPlan {
-  const { routeConfig, upstream, request, response, limits, directLane } = parts;
+  const { routeConfig, upstream, request, response, limits, directLane, contract } = parts;
   const serviceFormat = formatNamed(upstream.format);
   for (const schema of [request, response]) {
     if (schema && !canEncode(serviceFormat, schema)) {
@@ -66,7 +77,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
   const options = optionsOfRoute(routeConfig);
   // Skipping a reply's unknown fields lets a service deploy before its gateway.
   const replyOptions: Options = { ...options, unknownFields: "ignore", applySchema: false };
-  checkSchemaOptions(options, [request, response]);
+  if (!contract) checkSchemaOptions(options, [request, response]);
   const listed = routeConfig.formats.map(formatNamed);
   const offered = listed.filter(isWritable);
   const usableWith = (schema: Schema | undefined, formats: readonly Format[]): Format[] =>
@@ -89,10 +100,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     etagMark: (format) => format.name + variant,
     serviceFormat,
     serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
-    // A download in some other format is left alone, unless it could hold what must be omitted.
-    replyFormats: routeConfig.omit?.length
-      ? FORMATS
-      : [...DEFAULT_ROUTE_FORMATS.map(formatNamed), ...offered, serviceFormat],
+    replyFormats: translatedReplyFormats(routeConfig, serviceFormat),
     requestFormats: usableWith(request, listed),
     negotiator: new Negotiator(usableWith(response, offered)),
     requests: new Conversions({
@@ -107,7 +115,8 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     replies(schema) {
       const known = replyPlans.get(schema);
       if (known) return known;
-      const validate = routeConfig.validateResponse && schema === response;
+      const validate =
+        routeConfig.validateResponse && (contract ? schema !== undefined : schema === response);
       const transform = transformOf("upstream", routeConfig, schema, replyOptions);
       const needed = validate || transform || schema?.wire || usesTypes ? schema : undefined;
       const plans = new Conversions({
@@ -130,7 +139,9 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
 const OUR_PARAMETERS = new Set(["charset", "delimited", "encoding", "proto", "messagetype"]);
 
 /** The client's own ranges for the service's format, where they carry more than the format, such as a version. */
-function ownRanges({ serviceFormat, serviceMediaType }: ProxyPlan, accept: string): string[] {
+function ownRanges(plan: ProxyPlan, accept: string): string[] {
+  const { serviceFormat, contract } = plan;
+  const serviceMediaType = contract?.replyMediaType ?? plan.serviceMediaType;
   const ranges = splitList(accept).flatMap((text) =>
     parseWeighted(text).flatMap((range) => (formatOf(range) === serviceFormat ? { text, range } : [])),
   );
@@ -148,7 +159,7 @@ function ownRanges({ serviceFormat, serviceMediaType }: ProxyPlan, accept: strin
 export function acceptForService(plan: ProxyPlan, accept: string): string {
   const others = plan.response
     ? []
-    : parseAccept(accept).filter(
+    : parseAccept(accept || (plan.contract?.hasOtherReplies ? "*/*" : "")).filter(
         (range) => !plan.replyFormats.some((format) => format === formatOf(range)) && range.weight > 0,
       );
   const lesser = others.map(({ name, weight }) => `${name};q=${Math.min(weight, 0.9)}`);

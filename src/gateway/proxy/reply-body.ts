@@ -116,7 +116,8 @@ export async function convertWhole(reply: ServiceReply, translation: Translation
   }
   const coding = headers["content-encoding"];
   // If an error body cannot be converted, the service's own bytes are more useful than our 502.
-  const fallback = status >= 300 && !plans.settings.transform?.omit ? Buffer.from(received) : undefined;
+  const isGuarded = plans.settings.transform?.omit || (plan.contract && plans.settings.validate);
+  const fallback = status >= 300 && !isGuarded ? Buffer.from(received) : undefined;
   let body: Uint8Array;
   try {
     const bytes =

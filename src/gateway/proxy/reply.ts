@@ -17,6 +17,7 @@ import { PROBLEM_TYPE } from "../../http/problem.js";
 import { addVary, markRewritten } from "../../http/representation.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { Eventually } from "../../util/pausable.js";
+import type { ReplyRule } from "./contract.js";
 import {
   convertRecords,
   convertWhole,
@@ -96,16 +97,20 @@ async function withoutContent(reply: ServiceReply): Promise<Reply> {
 
 export function convertReply(reply: ServiceReply): Eventually<Reply> {
   const { exchange, plan, status, headers } = reply;
+  const type = WITHOUT_BODY.has(status) ? undefined : typeOfReply(reply);
+  const rule: ReplyRule = plan.contract?.reply(status, type) ?? {
+    schema: type && schemaOfReply(reply, type),
+  };
   if (WITHOUT_BODY.has(status)) return withoutContent(reply);
 
-  const type = typeOfReply(reply);
-  const from = status === 206 ? undefined : type?.format;
-  const plans = plan.replies(type && schemaOfReply(reply, type));
+  const from = status === 206 || (rule.isFile && !plan.routeConfig.omit?.length) ? undefined : type?.format;
+  const wantsRecords = status < 300 && reply.choice && isStream(reply.choice.format);
+  const plans = plan.replies((wantsRecords && rule.itemSchema?.()) || rule.schema);
   const { schema } = plans.settings;
   // Despite its suffix, this type holds many documents.
   const isLines = type?.name === "application/stream+json" && plan.routeConfig.omit?.length;
   if (!type || !from || !plan.replyFormats.includes(from) || !canEncode(from, schema) || isLines)
-    return untranslatedReply(reply, type);
+    return untranslatedReply(reply, type, rule.isOpaque);
 
   addVary(headers, "Accept");
   const to = targetOf(reply, type, from, schema);

@@ -17,6 +17,7 @@ import { type Choice, unsupportedMediaType } from "../../http/negotiation.js";
 import { markRewritten } from "../../http/representation.js";
 import { METHODS_WITH_BODY, peekBody } from "../../http/request-body.js";
 import { isSameBody } from "../../threads/document-pool.js";
+import type { Contract } from "./contract.js";
 import type { Destination } from "./destination.js";
 import { refusingOverride } from "./method-override.js";
 import type { ProxyPlan } from "./plan.js";
@@ -80,8 +81,38 @@ type ReceivedBody =
   | { readonly body: Body; readonly from?: undefined }
   | { readonly body: Uint8Array | Chunks; readonly from: Format };
 
+async function readByContract(
+  exchange: Exchange,
+  plan: ProxyPlan,
+  { needsBody, body: rule }: Contract,
+  request: ServiceRequest,
+): Promise<ReceivedBody | undefined> {
+  const { headers } = request;
+  if (!(await exchange.hasBody())) {
+    if (needsBody)
+      throw new PolywireError("malformed_body", "The body is empty, and this operation requires one");
+    return exchange.mayHaveBody ? withoutBody(headers) : undefined;
+  }
+  if (rule.kind === "refused") throw unsupportedMediaType(exchange.contentType, rule.supported);
+  if (rule.kind === "translated") return readByFormat(exchange, plan, request);
+  if (!rule.check) return { body: exchange.detachedBody() };
+  const body = await exchange.readBody();
+  await rule.check(exchange, body);
+  if (headers["content-encoding"] !== undefined) markRewritten(headers, undefined);
+  return { body };
+}
+
 /** Undefined for a request that has no body, and needs none. */
-export async function readRequest(
+export function readRequest(
+  exchange: Exchange,
+  plan: ProxyPlan,
+  request: ServiceRequest,
+): Promise<ReceivedBody | undefined> {
+  const { contract } = plan;
+  return contract ? readByContract(exchange, plan, contract, request) : readByFormat(exchange, plan, request);
+}
+
+async function readByFormat(
   exchange: Exchange,
   plan: ProxyPlan,
   { headers }: ServiceRequest,
@@ -134,17 +165,20 @@ export async function convertRequest(
 ): Promise<Body> {
   const output = from ? await convertBody(exchange, plan, headers, body, from) : body;
   if (!guardedMethods?.length) return output;
-  const checked = refusingOverride(output instanceof Uint8Array ? [output] : output, headers, guardedMethods);
+  const checked = refusingOverride(output, headers, guardedMethods);
   return checked ? asBody(await bufferStart(checked, headers, exchange)) : output;
 }
 
 async function convertBody(
   exchange: Exchange,
-  { requests, serviceFormat: to, serviceMediaType }: ProxyPlan,
+  plan: ProxyPlan,
   headers: IncomingHttpHeaders,
   body: Uint8Array | Chunks,
   from: Format,
 ): Promise<Body> {
+  const { requests, serviceFormat: to, contract } = plan;
+  const serviceMediaType =
+    (contract?.body.kind === "translated" && contract.body.mediaType) || plan.serviceMediaType;
   const charset = exchange.contentType?.charset;
   const mediaType =
     from === to ? typeOfRewritten(String(headers["content-type"]), serviceMediaType) : serviceMediaType;

@@ -120,9 +120,13 @@ function isCached({ exchange, status, headers }: ServiceReply): boolean {
   );
 }
 
-export function untranslatedReply(reply: ServiceReply, type: ContentType | undefined): Eventually<Reply> {
+export function untranslatedReply(
+  reply: ServiceReply,
+  type: ContentType | undefined,
+  isOpaque = false,
+): Eventually<Reply> {
   const { plan, call, status, headers } = reply;
-  if (status < 300 && plan.routeConfig.validateResponse) {
+  if (status < 300 && plan.routeConfig.validateResponse && !isOpaque) {
     throw invalidReply(plan.client.name, `${describe(type)}, so it cannot be validated`);
   }
   if (type?.format) addVary(headers, "Accept");

@@ -1,5 +1,6 @@
 /** The ways in which common frameworks read a path, where the gateway's router takes it letter for letter. */
 import { refuseDotSegments, type Segment } from "./router.js";
+import { matchTemplate } from "./template.js";
 
 /** A framework takes some of these steps, in this order. */
 const STEPS: readonly (readonly [RegExp, string])[] = [
@@ -47,13 +48,16 @@ export function interpretationsOf(path: string, mostSegments: number): string[][
 export function foldPattern(segments: readonly Segment[]): Segment[] {
   return segments.flatMap((segment): Segment[] => {
     if (typeof segment === "string") return [segment];
+    if ("template" in segment) return [{ template: segment.template.map(fold) }];
     return segment.literal.split("/").flatMap((text) => (text === "" ? [] : { literal: fold(text) }));
   });
 }
 
 /** Rails, and Spring before 5.3, take what follows a dot in the last segment for a format. */
-export function matchesLiteral(literal: string, segment: string, isLast: boolean): boolean {
-  return segment === literal || (isLast && segment.startsWith(`${literal}.`));
+export function matchesSegment(pattern: Exclude<Segment, "**">, segment: string, isLast: boolean): boolean {
+  if (pattern === "*") return true;
+  if ("template" in pattern) return matchTemplate(pattern.template, segment) !== undefined;
+  return segment === pattern.literal || (isLast && segment.startsWith(`${pattern.literal}.`));
 }
 
 export function matchesInterpretation(
@@ -63,11 +67,7 @@ export function matchesInterpretation(
   for (const [at, segment] of pattern.entries()) {
     if (segment === "**") return true;
     if (at === interpretation.length) return false;
-    if (
-      segment !== "*" &&
-      !matchesLiteral(segment.literal, interpretation[at], at === interpretation.length - 1)
-    )
-      return false;
+    if (!matchesSegment(segment, interpretation[at], at === interpretation.length - 1)) return false;
   }
   return pattern.length === interpretation.length;
 }

@@ -1,7 +1,13 @@
+import { isDeepStrictEqual } from "node:util";
 import { PolywireError, quote } from "../../errors/index.js";
+import { matchTemplate, type Template } from "./template.js";
 
 /** `*` is one segment that is not empty; `**` is any number of segments, and appears at most once. */
-export type Segment = { readonly literal: string } | "*" | "**";
+export type Segment = { readonly literal: string } | { readonly template: Template } | "*" | "**";
+
+export function isLiteral(segment: Segment): segment is { readonly literal: string } {
+  return typeof segment === "object" && "literal" in segment;
+}
 
 export interface Pattern {
   /** Undefined for any method. */
@@ -19,6 +25,8 @@ export interface RouteMatch<Target> {
 
 interface Branch<Target> {
   readonly literals: Map<string, Branch<Target>>;
+  /** The one with the most text comes first. */
+  templates?: { readonly template: Template; readonly branch: Branch<Target> }[];
   one?: Branch<Target>;
   rest?: Branch<Target>;
   /** For the branch of a `**`: the most segments that a pattern has after it. */
@@ -35,6 +43,17 @@ const newBranch = <Target>(): Branch<Target> => ({
   longestTail: 0,
   byMethod: new Map(),
 });
+
+function templateBranch<Target>(parent: Branch<Target>, template: Template): Branch<Target> {
+  const templates = parent.templates ?? [];
+  const known = templates.find((each) => isDeepStrictEqual(each.template, template));
+  const branch = known?.branch ?? newBranch();
+  if (!known)
+    parent.templates = [...templates, { template, branch }].sort(
+      (a, b) => b.template.join().length - a.template.join().length,
+    );
+  return branch;
+}
 
 export function decodeSegment(segment: string): string {
   if (!segment.includes("%")) return segment;
@@ -54,17 +73,27 @@ export function refuseDotSegments(path: string): void {
     throw new PolywireError("bad_parameter", 'The path holds a "." or ".." segment');
 }
 
-/** Finds the most specific route: at each segment a literal beats `*`, which beats `**`. */
+/** Finds the most specific route: at each segment the order is a literal, a template, `*` and `**`. */
 export class Router<Target> {
   private readonly byVerb = new Map<string | undefined, Branch<Target>>();
   private longestVerb = 0;
 
   /** Returns the target that already has this pattern, if one does. That one stays, unless `replaces`. */
-  add(
-    { method = ANY_METHOD, segments, verb }: Pattern,
-    target: Target,
-    replaces = false,
-  ): Target | undefined {
+  add(pattern: Pattern, target: Target, replaces = false): Target | undefined {
+    const { method = ANY_METHOD } = pattern;
+    const { byMethod } = this.branchOf(pattern);
+    const taken = byMethod.get(method);
+    if (!taken || replaces) byMethod.set(method, target);
+    return taken;
+  }
+
+  /** The target that has this pattern's path, for its method or for any. */
+  get(pattern: Pattern): Target | undefined {
+    const { byMethod } = this.branchOf(pattern);
+    return byMethod.get(pattern.method ?? ANY_METHOD) ?? byMethod.get(ANY_METHOD);
+  }
+
+  private branchOf({ segments, verb }: Pattern): Branch<Target> {
     this.longestVerb = Math.max(this.longestVerb, verb?.length ?? 0);
     let branch = this.byVerb.get(verb) ?? newBranch();
     this.byVerb.set(verb, branch);
@@ -73,15 +102,14 @@ export class Router<Target> {
       else if (segment === "**") {
         branch = branch.rest ??= newBranch();
         branch.longestTail = Math.max(branch.longestTail, segments.length - at - 1);
-      } else {
+      } else if ("template" in segment) branch = templateBranch(branch, segment.template);
+      else {
         const next = branch.literals.get(segment.literal) ?? newBranch();
         branch.literals.set(segment.literal, next);
         branch = next;
       }
     }
-    const taken = branch.byMethod.get(method);
-    if (!taken || replaces) branch.byMethod.set(method, target);
-    return taken;
+    return branch;
   }
 
   /** Throws 404, or 405 where the path has routes for other methods only. */
@@ -133,8 +161,16 @@ export class Router<Target> {
         at === segments.length
           ? pick(branch)
           : (descend(branch.literals.get(decodeSegment(segments[at])), at + 1) ??
+            (branch.templates && inTemplates(branch.templates, at)) ??
             (segments[at] === "" ? undefined : descend(branch.one, at + 1)));
       return closer ?? (branch.rest && afterRest(branch.rest, at));
+    };
+    const inTemplates = (templates: Branch<Target>["templates"] = [], at: number): Target | undefined => {
+      for (const { template, branch } of templates) {
+        const target = matchTemplate(template, decodeSegment(segments[at])) && descend(branch, at + 1);
+        if (target) return target;
+      }
+      return undefined;
     };
     // The longest tail is the most specific, but a `**` that matches nothing comes last.
     const afterRest = (rest: Branch<Target>, at: number): Target | undefined => {

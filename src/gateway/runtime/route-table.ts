@@ -3,6 +3,7 @@ import type { Config } from "../../config/schema.js";
 import { messageOf, quote, SourceError } from "../../errors/index.js";
 import type { Handler } from "../../http/exchange.js";
 import type { Catalog } from "../../registry/model.js";
+import type { Api } from "../../schemas/api.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import { HttpClient } from "../../upstreams/http/client.js";
 import { declarePathRoute } from "../proxy/declare.js";
@@ -15,6 +16,8 @@ import type { Client } from "./clients.js";
 export interface RouteTable {
   readonly routes: readonly Route[];
   readonly router: Router<Route>;
+  /** The OpenAPI documents that routes come from. */
+  readonly apis: readonly Api[];
   readonly warnings: readonly string[];
   /** Answers in grpc-gateway's form. It is there if any route has `compat`. */
   readonly refuseAsCompat?: (error: unknown) => Handler;
@@ -73,6 +76,23 @@ function addRoute(
   return hidden;
 }
 
+/** Returns whether the operation is served. A hand-written route wins over it, and so does the gateway's own path. */
+function addOperation(
+  router: Router<Route>,
+  route: PathRoute,
+  siblings: readonly Route[],
+  ownPaths: readonly string[],
+  warn: (message: string) => void,
+): boolean {
+  const isOwn = ownPaths.includes(route.summary.path);
+  const other = isOwn ? undefined : (router.get(route.pattern) ?? router.add(route.pattern, route));
+  if (isOwn) warn(`${describe(route)} is not served, because the path is the gateway's own`);
+  else if (other && siblings.includes(other))
+    warn(`${describe(route)} is not served, because ${describe(other)} has the same path`);
+  else if (other && "source" in other) throw new Error(`${describe(route)} is in another OpenAPI route too`);
+  return !isOwn && !other;
+}
+
 /** Ties the config's routes to their schemas and upstreams. Any fault is a `SourceError`. */
 export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaSet): Promise<RouteTable> {
   const { located, schemas, catalog, clients, reflected } = sources;
@@ -80,6 +100,8 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
   const grpc = config.routes.some((route) => "service" in route)
     ? await import("../grpc/declare.js")
     : undefined;
+  const openApi = schemas.apis?.length ? await import("../openapi/declare.js") : undefined;
+  const afterOthers: (() => void)[] = [];
   const ownPaths = ownPathsOf(config);
   const router = new Router<Route>();
   const pathRoutes: PathRoute[] = [];
@@ -108,8 +130,21 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
       const context = described && { config, schemas: described, client, files: located.files, warn };
       if (grpc && context) declared = grpc.declareServiceRoutes(routeConfig, context, at);
     } else {
-      if (!(client instanceof HttpClient)) throw refusal("path", "a route to gRPC has a service, not a path");
+      const key = "path" in routeConfig ? "path" : "openapi";
+      if (!(client instanceof HttpClient))
+        throw refusal(key, `a route to gRPC has a service, not ${key === "path" ? "a path" : key}`);
       const context = { config, onDisk: schemas, schemas: allSchemas, catalog, client };
+      if ("openapi" in routeConfig) {
+        const operations = openApi?.declareOperations(routeConfig, context, at, warn) ?? [];
+        afterOthers.push(() => {
+          for (const route of operations) {
+            if (at(key, () => addOperation(router, route, operations, ownPaths, warn)))
+              pathRoutes.push(route);
+            else unreachable.add(route);
+          }
+        });
+        return operations;
+      }
       const route = declarePathRoute(routeConfig, context, at);
       pathRoutes.push(route);
       declared = [route];
@@ -123,12 +158,14 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
     return declared;
   });
 
+  for (const addOperations of afterOthers) addOperations();
   guardRoutes(pathRoutes);
 
   const compat = config.routes.filter((route) => "compat" in route && route.compat !== undefined);
   return {
     routes: routes.filter((route) => !unreachable.has(route)),
     router,
+    apis: schemas.apis ?? [],
     warnings,
     refuseAsCompat: compat.length > 0 ? grpc?.refuseAsGrpcGateway : undefined,
     isAllCompat: compat.length === config.routes.length,

@@ -61,9 +61,10 @@ export async function loadSources(
   const located = { ...given, files };
   stampAtLoad(located);
   const { schemas: paths, validation } = config;
-  const source = { paths, validation, files: files.entries };
+  const apis = config.routes.flatMap((route) => ("openapi" in route ? route.openapi : []));
+  const source = { paths, apis, validation, files: files.entries };
   const schemas = shareable(
-    await loadingWith(config, log, (options) => loadSchemas(paths, options, files)),
+    await loadingWith(config, log, (options) => loadSchemas(paths, options, files, apis)),
     source,
   );
   warnOfUnappliedChanges(schemas, config, log);

@@ -16,6 +16,7 @@ function stampListed({ config, file }: RouteSources["located"]): string {
   const own = [
     file,
     ...config.routes.map((route) => ("service" in route ? route.httpRules : undefined)),
+    ...config.routes.map((route) => ("openapi" in route ? route.openapi : undefined)),
     ...Object.values(config.upstreams).flatMap(({ tls }) => [tls?.ca, tls?.cert, tls?.key]),
   ].filter((path) => path !== undefined);
   try {

@@ -28,7 +28,9 @@ export function declaredKeywords(place: SchemaLocation): Members {
   for (const [key, value] of written) {
     if (!isIgnored(place, key)) members.set(key === "$recursiveRef" ? "$dynamicRef" : key, value);
   }
-  for (const [exclusive, inclusive] of place.resource.dialect.hasBooleanBounds ? BOUNDS : []) {
+  // Documents that moved to OpenAPI 3.1 often keep this form, and it has only one meaning.
+  const { hasBooleanBounds, isOpenApi } = place.resource.dialect;
+  for (const [exclusive, inclusive] of hasBooleanBounds || isOpenApi ? BOUNDS : []) {
     const [isExclusive, bound] = [members.get(exclusive), members.get(inclusive)];
     if (typeof isExclusive !== "boolean") continue;
     members.delete(exclusive);

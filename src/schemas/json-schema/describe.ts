@@ -4,12 +4,18 @@ import { cached } from "../../util/memoize.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { both, Definition, type Node } from "../description.js";
 import { activeKeywords } from "./active-keywords.js";
-import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "./dialects.js";
+import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "./dialects.js";
 import type { SchemaLocation } from "./location.js";
 import type { SchemaIndex } from "./schema-index.js";
 
 /** These name places in the source, or would give the copy a base URI of its own. */
 const LEFT_BEHIND = /^(?:\$(?!comment).*|id|definitions|discriminator)$/;
+
+/** Some documents put a `$ref` in an example. It would lead nowhere in the copy, and tools would stop at it. */
+function holdsReference(value: Value): boolean {
+  if (Array.isArray(value)) return value.some(holdsReference);
+  return value instanceof Map && (value.has("$ref") || [...value.values()].some(holdsReference));
+}
 
 function nameOf({ document, path }: SchemaLocation): string {
   const steps = path.filter((step) => !HOLDS_NAMED_SCHEMAS.has(String(step)));
@@ -67,7 +73,7 @@ const describerOf = cached((schemaIndex: SchemaIndex): ((root: SchemaLocation) =
     if (!(value instanceof Map)) return value === false ? { not: {} } : {};
     const members = [...activeKeywords(place)];
     const own = members
-      .filter(([key]) => !LEFT_BEHIND.test(key))
+      .filter(([key, member]) => !LEFT_BEHIND.test(key) && !(isInert(key) && holdsReference(member)))
       .flatMap(([key, member]) => keywordsOf(place, key, member));
     return members
       .filter(([key]) => key === "$ref" || key === "$dynamicRef")

@@ -83,7 +83,8 @@ export function namesNoDraft(uri: string): boolean {
 export function dialectNamed(uri: string): Dialect | undefined {
   if (uri.startsWith("https://spec.openapis.org/oas/3.1/dialect/")) return OPENAPI_31;
   const name = /^https?:\/\/json-schema\.org\/(?:draft\/)?(.*)\/schema#?$/.exec(uri)?.[1];
-  return DRAFTS.find((draft) => draft.name === name);
+  // Draft-05 only reworded draft-04, and has no meta-schema of its own.
+  return name === "draft-05" ? DRAFT_04 : DRAFTS.find((draft) => draft.name === name);
 }
 
 /** The version that an OpenAPI or Swagger document declares. Undefined for any other document. */

@@ -1,0 +1,41 @@
+/** What the gateway's document keeps of the OpenAPI documents that its routes come from. */
+import { isDeepStrictEqual } from "node:util";
+import type { Operation } from "../../gateway/describe/operation.js";
+import type { Api } from "../../schemas/api.js";
+import type { Node } from "../../schemas/description.js";
+import { claim } from "./components.js";
+
+export class Sources {
+  readonly securitySchemes = new Map<string, unknown>();
+  /** For each document, the names that its security schemes have here. */
+  private readonly schemeNames = new Map<Api, Map<string, string>>();
+
+  constructor(private readonly apis: readonly Api[]) {
+    for (const api of apis) {
+      const names = Array.from(api.securitySchemes, ([name, scheme]) => {
+        const isShared = isDeepStrictEqual(this.securitySchemes.get(name), scheme);
+        const free = isShared ? name : claim(name, new Set(this.securitySchemes.keys()));
+        this.securitySchemes.set(free, scheme);
+        return [name, free] as const;
+      });
+      this.schemeNames.set(api, new Map(names));
+    }
+  }
+
+  /** The members for the top of the document. Of several documents, only the tags can be joined. */
+  get notes(): Node {
+    if (this.apis.length === 1) return this.apis[0].notes;
+    const tags = this.apis.flatMap(({ notes }) => (Array.isArray(notes.tags) ? notes.tags : []));
+    const byName = new Map(tags.map((tag) => [tag instanceof Map ? tag.get("name") : tag, tag]));
+    return { tags: byName.size > 0 ? [...byName.values()] : undefined };
+  }
+
+  /** A route that comes from no document is exempt from the security at the top. */
+  securityOf(source?: Operation["source"]): unknown {
+    if (!source) return this.notes.security && [];
+    const names = this.schemeNames.get(source.api);
+    return source.security?.map(
+      (schemes) => new Map(Array.from(schemes, ([name, scopes]) => [names?.get(name) ?? name, scopes])),
+    );
+  }
+}

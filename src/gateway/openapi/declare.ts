@@ -1,0 +1,145 @@
+/** Makes a route of each operation in an OpenAPI document. */
+import type { OpenApiRouteConfig, PathRouteConfig } from "../../config/schema.js";
+import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
+import { messageOf, quote } from "../../errors/index.js";
+import { parseContentType } from "../../formats/media-type.js";
+import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
+import type { Api, ApiOperation } from "../../schemas/api.js";
+import { requireSchema } from "../../schemas/schema-set.js";
+import { once } from "../../util/memoize.js";
+import { type RouteContext, strippedSegments } from "../proxy/declare.js";
+import { type PathRoute, servicePath } from "../proxy/destination.js";
+import { proxyRequest } from "../proxy/handler.js";
+import { translatedReplyFormats } from "../proxy/plan.js";
+import { optionsOfRoute, type WithConfigKey } from "../routing/route.js";
+import { describeOperation } from "./describe.js";
+import { isRange } from "./media.js";
+import { parseOperationPath } from "./path.js";
+import { type OperationContext, operationPlans } from "./plan.js";
+import { usualReply } from "./reply-rules.js";
+import { escapesSchema } from "./request-rules.js";
+
+/** The same operation as a hand-written route, which is what the guards compare. */
+function asPathRoute(
+  given: OpenApiRouteConfig,
+  api: Api,
+  operation: ApiOperation,
+  { client }: RouteContext,
+): PathRouteConfig {
+  const { openapi: _file, basePath: chosen, stripPrefix, ...settings } = given;
+  const basePath = chosen?.replace(/\/+$/, "") ?? operation.basePath;
+  const { method, parameters, body } = operation;
+  const path = basePath + operation.path;
+  // An upstream's URL is often copied from `servers`, and the service is not to get that path twice.
+  const stripsBase = stripPrefix ?? client.addresses[0].basePath.endsWith(basePath);
+  const own = `${api.file} ${method} ${path}`;
+  return {
+    ...settings,
+    method,
+    path,
+    stripPrefix: stripsBase === true ? basePath || false : stripsBase,
+    request: body || parameters.length > 0 ? own : undefined,
+    response: own,
+  };
+}
+
+function contextOf(
+  given: OpenApiRouteConfig,
+  api: Api,
+  operation: ApiOperation,
+  context: RouteContext,
+  at: WithConfigKey,
+): OperationContext {
+  const routeConfig = asPathRoute(given, api, operation, context);
+  const path = at("openapi", () => parseOperationPath(routeConfig.path));
+  const serviceFormat = formatNamed(context.config.upstreams[given.upstream].format);
+  return {
+    ...context,
+    operation,
+    path,
+    routeConfig,
+    stripped: at("stripPrefix", () => strippedSegments(routeConfig, path.segments)),
+    serviceFormat,
+    requestFormats: given.formats
+      .map(formatNamed)
+      .filter((format) => !isStream(format) && !schemaKindOf(format)),
+    replyFormats: translatedReplyFormats(given, serviceFormat),
+    schemaOf: (content) =>
+      content?.schema && content.holds !== "bytes"
+        ? requireSchema(context.onDisk, content.schema.key)
+        : undefined,
+  };
+}
+
+/** These options can clash with a schema, which must show at the start. So the schemas are compiled early. */
+function checkLayouts({ operation, routeConfig, schemaOf }: OperationContext): void {
+  const bodies = [operation.body ?? [], ...operation.responses.values()].flat();
+  for (const schema of bodies.flatMap(({ content }) => content.flatMap((entry) => schemaOf(entry) ?? []))) {
+    try {
+      checkSchemaOptions(optionsOfRoute(routeConfig), [schema]);
+    } catch (error) {
+      throw new Error(`${operation.method} ${operation.path}: ${messageOf(error)}`);
+    }
+  }
+}
+
+function routeOf(api: Api, context: OperationContext): PathRoute {
+  const { operation, routeConfig, client, stripped, serviceFormat } = context;
+  const plans = once(() => operationPlans(context));
+  const route: PathRoute = {
+    pattern: { method: operation.method, segments: context.path.segments },
+    summary: {
+      method: operation.method,
+      path: routeConfig.path,
+      upstream: client.name,
+      format: serviceFormat.name,
+      request: operation.body?.content.find(({ schema }) => schema)?.schema?.name,
+      response: usualReply(context)?.schema?.name,
+    },
+    routeConfig,
+    client,
+    stripped,
+    source: { api, hasMatrix: operation.parameters.some(({ style }) => style === "matrix") },
+    plan: (type) => plans()(type),
+    guard: (exchange, sent) => ({
+      ...servicePath(exchange, sent, stripped),
+      plan: route.plan(exchange.contentType),
+    }),
+    handle: (exchange, sent) => proxyRequest(route, exchange, sent),
+    describe: (describer) => describeOperation(api, context, describer),
+  };
+  return route;
+}
+
+function uncheckedTypes({ operations }: Api): string[] {
+  const content = operations.flatMap(({ body }) => body?.content ?? []);
+  const unchecked = content.filter(
+    (entry) => !isRange(entry) && escapesSchema(entry, parseContentType(entry.mediaType)),
+  );
+  return [...new Set(unchecked.map(({ mediaType }) => quote(mediaType)))];
+}
+
+export function declareOperations(
+  given: OpenApiRouteConfig,
+  context: RouteContext,
+  at: WithConfigKey,
+  warn: (message: string) => void,
+): PathRoute[] {
+  const api = context.onDisk.apis?.find(({ file }) => file === given.openapi) as Api;
+  at("upstream", () => {
+    const format = formatNamed(context.config.upstreams[given.upstream].format);
+    if (schemaKindOf(format))
+      throw new Error(
+        `the service speaks ${format.name}, which needs schemas of its own, and OpenAPI has none`,
+      );
+  });
+  const unchecked = uncheckedTypes(api);
+  if (unchecked.length > 0)
+    warn(`${api.file}: request bodies in ${unchecked.join(", ")} cannot be validated, and go on unchecked`);
+  if (api.operations.length === 0) warn(`${api.file} has no operations, so it gives no routes`);
+  return api.operations.map((operation) => {
+    const own = contextOf(given, api, operation, context, at);
+    if (usesLayout(optionsOfRoute(given))) at("openapi", () => checkLayouts(own));
+    return routeOf(api, own);
+  });
+}

@@ -1,0 +1,99 @@
+/** An operation as the gateway's clients see it: the source's words, with the formats that the route offers. */
+import { canEncode } from "../../convert/settings.js";
+import { DEFAULT_OPTIONS } from "../../formats/options.js";
+import { type Format, formatNamed, isStream, isWritable } from "../../formats/table.js";
+import type { Api, ApiContent, ApiParameter, ApiSchema } from "../../schemas/api.js";
+import type { Node } from "../../schemas/description.js";
+import { requireSchema } from "../../schemas/schema-set.js";
+import type { Describer } from "../describe/describer.js";
+import { contentOf, type Operation, PROBLEM_CONTENT, PROBLEM_RESPONSE, TEXT } from "../describe/operation.js";
+import { describeBody } from "../proxy/describe.js";
+import { asRecords, isTranslated } from "./media.js";
+import { splitAtVariables } from "./path.js";
+import type { OperationContext } from "./plan.js";
+import { mainReply } from "./reply-rules.js";
+import { mainRequest, offeredContent } from "./request-rules.js";
+
+export function describeOperation(api: Api, context: OperationContext, describer: Describer): Operation {
+  const { operation, routeConfig, onDisk, requestFormats, replyFormats, schemaOf } = context;
+  const asWritten = (schema: ApiSchema | undefined, isRequest = true): Node | undefined =>
+    schema &&
+    describer.describe(requireSchema(onDisk, schema.key), {
+      isRequest,
+      options: DEFAULT_OPTIONS,
+      validate: true,
+    });
+
+  /** `main` is offered in each of `formats`. */
+  function describeContent(
+    listed: readonly ApiContent[],
+    main: ApiContent | undefined,
+    formats: readonly Format[],
+    isRequest: boolean,
+  ): Node {
+    const seen = (entry: ApiContent): Node =>
+      describeBody(schemaOf(entry), routeConfig, { isRequest, validate: true }, describer);
+    const own = Object.fromEntries(
+      listed.map((entry) => [
+        entry.mediaType,
+        { schema: isTranslated(entry, formats) ? seen(entry) : asWritten(entry.schema, isRequest) },
+      ]),
+    );
+    // The source's types come first, and keep their schemas.
+    const added = formats.map(
+      (format) => main && contentOf([format], seen(isStream(format) ? asRecords(main) : main)),
+    );
+    return Object.assign({ ...own }, ...added, own);
+  }
+
+  function describeParameter({ notes, mediaType, schema }: ApiParameter): Node {
+    const described = asWritten(schema) ?? TEXT;
+    return {
+      ...notes,
+      ...(mediaType ? { content: { [mediaType]: { schema: described } } } : { schema: described }),
+    };
+  }
+
+  const offered = routeConfig.formats
+    .map(formatNamed)
+    .filter((format) => isWritable(format) && canEncode(format, undefined));
+  const responses = Array.from(operation.responses, ([status, body]): [string, Node] => {
+    const formats = status.startsWith("2") ? offered : offered.filter((format) => !isStream(format));
+    const listed = body.content.filter(
+      (entry) => isTranslated(entry, formats) || !isTranslated(entry, replyFormats),
+    );
+    const content = {
+      ...describeContent(listed, mainReply(body, context), formats, false),
+      ...(status === "default" ? PROBLEM_CONTENT : {}),
+    };
+    return [
+      status,
+      { description: body.description ?? "", content: Object.keys(content).length > 0 ? content : undefined },
+    ];
+  });
+  const { body, parameters, notes, security } = operation;
+  const { operationId, ...rest } = notes;
+  return {
+    id: typeof operationId === "string" ? operationId : undefined,
+    source: { api, notes: rest, security },
+    steps: splitAtVariables(routeConfig.path).map((text, at) => {
+      if (at % 2 === 0) return text;
+      const declared = parameters.find((parameter) => parameter.in === "path" && parameter.name === text);
+      return { name: text, parameter: declared ? describeParameter(declared) : { schema: TEXT } };
+    }),
+    parameters: parameters
+      .filter((parameter) => parameter.in !== "path")
+      .map((each) => ({
+        name: each.name,
+        in: each.in,
+        required: each.isRequired || undefined,
+        ...describeParameter(each),
+      })),
+    requestBody: body && {
+      description: body.description,
+      required: body.isRequired,
+      content: describeContent(offeredContent(context), mainRequest(context), requestFormats, true),
+    },
+    responses: { default: PROBLEM_RESPONSE, ...Object.fromEntries(responses) },
+  };
+}

@@ -1,0 +1,115 @@
+/** Checks a request's path, query and headers against an operation's parameters. They go on as they were sent. */
+import { type Issue, IssueError, MAX_ISSUES, PolywireError, pointer, quote } from "../../errors/index.js";
+import type { Exchange } from "../../http/exchange.js";
+import { endToEnd } from "../../http/forwarding.js";
+import type { ApiParameter } from "../../schemas/api.js";
+import { requireSchema, type SchemaSet } from "../../schemas/schema-set.js";
+import type { Limits } from "../../value/limits.js";
+import { ANY, type Shape } from "../../value/shape.js";
+import type { Contract } from "../proxy/contract.js";
+import { decodeLeniently } from "../routing/interpretations.js";
+import { type OperationPath, valuesInPath } from "./path.js";
+import { type Pair, type Reading, readingsInQuery, readingsOfText } from "./readings.js";
+import { splitPair } from "./styles.js";
+import { planValueCheck, shapeOfText, type ValueCheck } from "./value-check.js";
+
+interface PlannedParameter {
+  readonly parameter: ApiParameter;
+  readonly shape: Shape;
+  readonly check?: ValueCheck;
+}
+
+function parseQuery(search: string): Pair[] {
+  return search
+    .slice(1)
+    .split("&")
+    .filter(Boolean)
+    .map(splitPair)
+    .map(([name, value]) => [decodeLeniently(name.replaceAll("+", " ")), value]);
+}
+
+/** Any other error, such as a full queue, is no fault of the parameter. */
+function issuesOf(error: unknown): readonly Issue[] {
+  if (error instanceof IssueError) return [{ path: "", message: error.message }];
+  if (!(error instanceof PolywireError) || error.status >= 500) throw error;
+  return error.errors.length > 0 ? error.errors : [{ path: "", message: error.message }];
+}
+
+/** Nothing if any reading passes, and otherwise the faults of the first, which is the usual one. */
+async function faultsOf(
+  exchange: Exchange,
+  readings: readonly Reading[],
+  check?: ValueCheck,
+): Promise<readonly Issue[]> {
+  let faults: readonly Issue[] | undefined;
+  for (const read of readings) {
+    try {
+      const value = read();
+      await check?.(exchange, value);
+      return [];
+    } catch (error) {
+      const issues = issuesOf(error);
+      faults ??= issues;
+    }
+  }
+  return faults ?? [];
+}
+
+export function planParameters(
+  parameters: readonly ApiParameter[],
+  path: OperationPath,
+  schemas: SchemaSet,
+  limits: Limits,
+): Contract["checkParameters"] {
+  const planned = parameters
+    .filter(({ in: location }) => location !== "cookie")
+    .map((parameter): PlannedParameter => {
+      const schema = parameter.schema && requireSchema(schemas, parameter.schema.key);
+      const shape = schema ? shapeOfText(schema, limits) : ANY;
+      return { parameter, shape, check: schema && planValueCheck(schema, limits) };
+    });
+  const declared = new Set(parameters.filter((each) => each.in === "query").map(({ name }) => name));
+  const hasHeaders = parameters.some((each) => each.in === "header");
+  if (planned.length === 0) return undefined;
+
+  return async (exchange, segments) => {
+    const query = declared.size > 0 ? parseQuery(exchange.target.search) : [];
+    // The service does not get a header that `Connection` lists.
+    const headers = hasHeaders ? endToEnd(exchange.incoming.headers) : {};
+    const check = async ({ parameter, shape, check }: PlannedParameter): Promise<readonly Issue[]> => {
+      const { name, in: location } = parameter;
+      const judge = (readings: readonly Reading[]): Promise<readonly Issue[]> =>
+        faultsOf(exchange, readings, check);
+      if (location === "path") {
+        const texts = valuesInPath(path, segments, name);
+        return (await Promise.all(texts.map((text) => judge(readingsOfText(parameter, shape, text))))).flat();
+      }
+      const header = Object.hasOwn(headers, name.toLowerCase()) ? headers[name.toLowerCase()] : undefined;
+      const readings =
+        location === "query"
+          ? readingsInQuery(parameter, shape, query, declared)
+          : header === undefined
+            ? []
+            : readingsOfText(parameter, shape, String(header));
+      if (readings.length === 0) return parameter.isRequired ? [{ path: "", message: "required" }] : [];
+      const isBlank = ([key, value]: Pair): boolean =>
+        key === name ? value === "" : !key.startsWith(`${name}[`);
+      const isExempt =
+        parameter.allowEmptyValue && query.some(([key]) => key === name) && query.every(isBlank);
+      return location === "query" && isExempt ? [] : judge(readings);
+    };
+
+    const errors: Issue[] = [];
+    let detail = "";
+    for (const each of planned) {
+      const { name, in: location } = each.parameter;
+      for (const { path, message } of await check(each).catch(issuesOf)) {
+        detail ||= `The ${location} parameter ${quote(name)}${path && ` at ${path}`}: ${message}`;
+        errors.push({ path: pointer([name]) + path, message });
+      }
+    }
+    if (errors.length === 0) return;
+    const rest = errors.length > 1 ? ` (and ${errors.length - 1} more)` : "";
+    throw new PolywireError("bad_parameter", detail + rest, { errors: errors.slice(0, MAX_ISSUES) });
+  };
+}

@@ -1,0 +1,79 @@
+/** An operation's plans, one for each kind of request body. Each is made when it is first needed. */
+import type { PathRouteConfig } from "../../config/schema.js";
+import type { ContentType } from "../../formats/media-type.js";
+import { parseContentType } from "../../formats/media-type.js";
+import type { Format } from "../../formats/table.js";
+import type { ApiContent, ApiOperation } from "../../schemas/api.js";
+import type { Schema } from "../../schemas/schema.js";
+import { once } from "../../util/memoize.js";
+import type { BodyRule } from "../proxy/contract.js";
+import type { RouteContext } from "../proxy/declare.js";
+import { type ProxyPlan, planProxy } from "../proxy/plan.js";
+import { readableAs } from "./media.js";
+import { planParameters } from "./parameters.js";
+import type { OperationPath } from "./path.js";
+import { replyRules, usualReply } from "./reply-rules.js";
+import { bodyRule, requestContent, requestTypes } from "./request-rules.js";
+
+export interface OperationContext extends RouteContext {
+  readonly operation: ApiOperation;
+  readonly path: OperationPath;
+  readonly routeConfig: PathRouteConfig;
+  readonly stripped: number;
+  readonly serviceFormat: Format;
+  /** Those that are translated. */
+  readonly requestFormats: readonly Format[];
+  readonly replyFormats: readonly Format[];
+  /** Compiles it. A file has none. */
+  schemaOf(content: ApiContent | undefined): Schema | undefined;
+}
+
+const UNKNOWN_TYPE = parseContentType("application/octet-stream");
+
+export function operationPlans(context: OperationContext): (type?: ContentType) => ProxyPlan {
+  const { operation, path, routeConfig, config, client, schemas, onDisk, stripped, schemaOf } = context;
+  const { limits, directLane } = config;
+  const checkParameters = planParameters(operation.parameters, path, onDisk, limits);
+  const replies = replyRules(context);
+  const response = replies.hasOtherReplies ? undefined : schemaOf(usualReply(context));
+  // Browsers cannot send a body with these methods, so the specification gives it no meaning.
+  const needsBody = Boolean(operation.body?.isRequired) && !["GET", "HEAD"].includes(operation.method);
+  const planWith = (body: BodyRule, request?: Schema): ProxyPlan =>
+    planProxy({
+      routeConfig,
+      upstream: config.upstreams[routeConfig.upstream],
+      client,
+      request,
+      response,
+      stripped,
+      schemas,
+      limits,
+      directLane,
+      contract: { ...replies, checkParameters, needsBody, body },
+    });
+  if (!operation.body) return once(() => planWith({ kind: "translated" }));
+
+  const refusing = once(() => planWith({ kind: "refused", supported: requestTypes(context) }));
+  // A range covers any number of types, which differ here only in how they are read.
+  const plans = new Map<string, ProxyPlan>();
+  const byType = new WeakMap<ContentType, ProxyPlan>();
+  const planFor = (type: ContentType): ProxyPlan => {
+    const content = requestContent(context, type);
+    if (!content) return refusing();
+    const key = [
+      content.mediaType,
+      type.requestFormat?.name,
+      readableAs(type)?.name,
+      type.name === "text/plain",
+    ].join();
+    const schema = schemaOf(content);
+    const plan = plans.get(key) ?? planWith(bodyRule(content, schema, type, context), schema);
+    plans.set(key, plan);
+    return plan;
+  };
+  return (type = UNKNOWN_TYPE) => {
+    const plan = byType.get(type) ?? planFor(type);
+    byType.set(type, plan);
+    return plan;
+  };
+}

@@ -1,0 +1,70 @@
+/** Finds the schema of an operation's reply, by its status and its Content-Type. */
+import { quote } from "../../errors/index.js";
+import { isStream } from "../../formats/table.js";
+import type { ApiBody, ApiContent } from "../../schemas/api.js";
+import { invalidReply } from "../../upstreams/failures.js";
+import type { Contract } from "../proxy/contract.js";
+import {
+  asRecords,
+  coveringContent,
+  isTranslated,
+  listedContent,
+  mainContent,
+  vendorTypeOf,
+} from "./media.js";
+import type { OperationContext } from "./plan.js";
+
+function successesOf({ operation: { responses } }: OperationContext): ApiBody[] {
+  const listed = [...responses].filter(([status]) => status.startsWith("2"));
+  return listed.length > 0 ? listed.map(([, body]) => body) : [responses.get("default") ?? []].flat();
+}
+
+export function mainReply(
+  { content }: ApiBody,
+  { replyFormats, serviceFormat }: OperationContext,
+): ApiContent | undefined {
+  return mainContent(content, replyFormats, serviceFormat);
+}
+
+/** The entry that a success is expected to have. */
+export function usualReply(context: OperationContext): ApiContent | undefined {
+  return successesOf(context)
+    .map((body) => mainReply(body, context))
+    .find(Boolean);
+}
+
+export function replyRules(
+  context: OperationContext,
+): Pick<Contract, "reply" | "replyMediaType" | "hasOtherReplies"> {
+  const { operation, replyFormats, serviceFormat, routeConfig, client, schemaOf } = context;
+  const { responses } = operation;
+  const undeclared = (what: string): Error =>
+    invalidReply(client.name, `${what}, which the operation does not declare`);
+  return {
+    replyMediaType: vendorTypeOf(usualReply(context), serviceFormat),
+    hasOtherReplies: successesOf(context).some(({ content }) =>
+      content.some((entry) => !isTranslated(entry, replyFormats)),
+    ),
+    reply(status, type) {
+      const { validateResponse } = routeConfig;
+      const body =
+        responses.get(String(status)) ?? responses.get(`${String(status)[0]}XX`) ?? responses.get("default");
+      // Frameworks and proxies answer with errors that no document lists.
+      if (!body && validateResponse && status < 300 && responses.size > 0)
+        throw undeclared(`has the status ${status}`);
+      if (!body?.content.length || !type) return { isOpaque: !body?.content.length || status >= 300 };
+      const isReadable = type.format !== undefined && replyFormats.includes(type.format);
+      const content =
+        listedContent(body.content, type) ??
+        (isReadable ? mainReply(body, context) : undefined) ??
+        coveringContent(body.content, type);
+      if (!content && validateResponse) throw undeclared(`is ${quote(type.name)} with the status ${status}`);
+      if (!content || !isReadable || content.holds === "bytes")
+        return { isOpaque: true, isFile: content?.holds === "bytes" };
+      // A stream's schema may be that of a record or of the list, and the document does not say which.
+      return type.format && isStream(type.format)
+        ? { isOpaque: true }
+        : { schema: schemaOf(content), itemSchema: () => schemaOf(asRecords(content)) };
+    },
+  };
+}

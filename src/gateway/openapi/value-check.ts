@@ -1,0 +1,36 @@
+import { stringifyJson } from "../../formats/json/index.js";
+import { DEFAULT_OPTIONS } from "../../formats/options.js";
+import { JSON_FORMAT } from "../../formats/table.js";
+import type { Exchange } from "../../http/exchange.js";
+import type { Schema } from "../../schemas/schema.js";
+import type { Eventually } from "../../util/pausable.js";
+import type { Limits } from "../../value/limits.js";
+import { ANY, type Shape } from "../../value/shape.js";
+import type { Value } from "../../value/value.js";
+import { Conversions } from "../conversions.js";
+
+/** Throws `validation_failed`. */
+export type ValueCheck = (exchange: Exchange, value: Value) => Eventually<unknown>;
+
+/** A schema such as `{ pattern: … }` names no type. Read as a number or a list, any text would pass it. */
+export function shapeOfText(schema: Schema, limits: Limits): Shape {
+  const shape = schema.shape?.(DEFAULT_OPTIONS) ?? ANY;
+  const accepts = (value: Value): boolean => {
+    try {
+      schema.fromValue(value, { options: DEFAULT_OPTIONS, limits, validate: true, spelling: "text" });
+      return true;
+    } catch {
+      return false;
+    }
+  };
+  return shape.kind === "any" && [true, null, []].every(accepts) ? { kind: "text" } : shape;
+}
+
+/** For a value that is no body. A check that may take long runs as a conversion, so that it can go to a thread. */
+export function planValueCheck(schema: Schema, limits: Limits): ValueCheck {
+  const context = { options: DEFAULT_OPTIONS, limits, validate: true, spelling: "text" } as const;
+  if (!schema.mayRunLong) return (_, value) => schema.fromValue(value, context);
+  const conversions = new Conversions({ schema, options: DEFAULT_OPTIONS, limits, validate: true });
+  return async (exchange, value) =>
+    (await conversions.get(JSON_FORMAT, JSON_FORMAT))(exchange, Buffer.from(stringifyJson(value, context)));
+}

@@ -1,0 +1,35 @@
+/** What an OpenAPI operation asks of a request and its reply, beyond the keys of a route. */
+import type { ContentType } from "../../formats/media-type.js";
+import type { Exchange } from "../../http/exchange.js";
+import type { Schema } from "../../schemas/schema.js";
+
+/** What becomes of a request's body, given its Content-Type. */
+export type BodyRule =
+  /** Like the body of any route: the plan's schema judges it, and the service gets it as `mediaType`. */
+  | { readonly kind: "translated"; readonly mediaType?: string }
+  /** The service takes this very type, so the body goes on as it came. With no `check`, it is not even read. */
+  | { readonly kind: "unchanged"; readonly check?: (exchange: Exchange, body: Buffer) => Promise<unknown> }
+  | { readonly kind: "refused"; readonly supported: readonly string[] };
+
+export interface ReplyRule {
+  readonly schema?: Schema;
+  /** Where the reply is a list: the schema of each record, for a client that wants a stream. */
+  itemSchema?(): Schema | undefined;
+  /** The operation does not say what is in it, so it needs no validation. */
+  readonly isOpaque?: boolean;
+  /** Its bytes are what the client wants, whatever their format. */
+  readonly isFile?: boolean;
+}
+
+export interface Contract {
+  /** Throws 400. */
+  readonly checkParameters?: (exchange: Exchange, segments: readonly string[]) => Promise<void>;
+  readonly needsBody: boolean;
+  readonly body: BodyRule;
+  /** The service's type for a success, where the operation lists only a vendor's. */
+  readonly replyMediaType?: string;
+  /** A success may have a type that is not translated, such as an image. */
+  readonly hasOtherReplies: boolean;
+  /** Under `validateResponse`, throws 502 for a reply that the operation does not declare. */
+  reply(status: number, type: ContentType | undefined): ReplyRule;
+}

@@ -1,0 +1,68 @@
+/** The operations of an HTTP API, as its OpenAPI document declares them. */
+import type { Node } from "./description.js";
+
+export interface Api {
+  readonly file: string;
+  readonly operations: readonly ApiOperation[];
+  /** Its `info`, `tags` and the like, as they are written. */
+  readonly notes: Node;
+  readonly securitySchemes: ReadonlyMap<string, unknown>;
+}
+
+export interface ApiOperation {
+  readonly method: string;
+  /** A template, such as `/files/{name}.json`. */
+  readonly path: string;
+  /** From `servers`. It is empty, or starts with a slash and ends with none. */
+  readonly basePath: string;
+  readonly parameters: readonly ApiParameter[];
+  readonly body?: ApiBody & { readonly isRequired: boolean };
+  /** By status: `200`, `2XX` or `default`. */
+  readonly responses: ReadonlyMap<string, ApiBody>;
+  /** The names of security schemes with their scopes. Any one of the list will do. */
+  readonly security?: readonly ReadonlyMap<string, unknown>[];
+  /** Its `summary`, `tags` and the like, as they are written. */
+  readonly notes: Node;
+}
+
+export interface ApiBody {
+  readonly description?: string;
+  readonly content: readonly ApiContent[];
+}
+
+/** A schema that is compiled when its set is first asked for `key`. */
+export interface ApiSchema {
+  readonly key: string;
+  readonly name: string;
+}
+
+export interface ApiContent {
+  /** In lower case and without parameters. It may be a range, such as `image/*`. */
+  readonly mediaType: string;
+  readonly schema?: ApiSchema;
+  /** Only where it is a list. */
+  readonly itemSchema?: ApiSchema;
+  /** What the schema describes: a file's bytes, a string, or any other value. */
+  readonly holds?: "bytes" | "text" | "value";
+}
+
+export const STYLES = {
+  path: ["simple", "label", "matrix"],
+  query: ["form", "spaceDelimited", "pipeDelimited", "deepObject"],
+  header: ["simple"],
+  cookie: ["form"],
+} as const;
+
+export interface ApiParameter {
+  readonly name: string;
+  readonly in: keyof typeof STYLES;
+  readonly isRequired: boolean;
+  readonly style: (typeof STYLES)[keyof typeof STYLES][number];
+  readonly explode: boolean;
+  readonly allowEmptyValue: boolean;
+  /** Only where `content` takes the place of a style. */
+  readonly mediaType?: string;
+  readonly schema?: ApiSchema;
+  /** Its `description` and the like, as they are written. */
+  readonly notes: Node;
+}
