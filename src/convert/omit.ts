@@ -1,5 +1,6 @@
 /** Fields that a route leaves out of its replies. */
 import { parsePointer } from "../errors/index.js";
+import { isNamedBranch, namedBranch } from "../value/named-branch.js";
 import { ANY, type FieldShape, fieldNamed, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value } from "../value/value.js";
 import { KEY_STYLES, restyle } from "./rename-keys.js";
@@ -46,6 +47,12 @@ function omit(value: Value, shape: Shape, pointers: readonly Pointer[]): Value {
   for (const [key, member] of value.entries()) {
     const name = String(key);
     const inner = below(pointers, name, shape.kind === "record" ? fieldNamed(shape, name) : undefined);
+    // A field must not come back because its record has been put under a name.
+    if (isNamedBranch(value))
+      return namedBranch(
+        name,
+        omit(member, shape, [...pointers, ...inner.filter(({ length }) => length > 0)]),
+      );
     if (endsHere(inner)) continue;
     const memberShape = isList ? (shape.kind === "list" ? shape.item : ANY) : shapeUnder(shape, name);
     kept.push([key, omit(member, memberShape, inner)]);

@@ -45,5 +45,15 @@ export function contextFor(
   format: Format,
   { options, limits, validate, emitNulls, fieldBehavior, isPatch }: ConversionSettings,
 ): SchemaContext {
-  return { options, limits, validate, emitNulls, fieldBehavior, isPatch, spelling: format.spelling };
+  const isTypedJson = options.typedJson && (format.records?.format ?? format).name === "json";
+  return {
+    options,
+    limits,
+    validate,
+    emitNulls,
+    fieldBehavior,
+    isPatch,
+    isTypedJson,
+    spelling: format.spelling,
+  };
 }

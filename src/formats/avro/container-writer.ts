@@ -57,7 +57,7 @@ export function containerWriter(context: CodecContext): RecordWriter {
   const { shape, options } = context;
   const { codec, lossy } = options;
   const declared = shape && avroTypeOfShape(shape);
-  if (declared) return blockWriter(declared, { spelling: "native", lossy }, codec);
+  if (declared) return blockWriter(declared, { spelling: "native", lossy, branchNames: "accepted" }, codec);
 
   // A JSON Schema leaves bytes as the base64 that they came in.
   const rules: WriteRules = { spelling: shape ? "text" : "native", lossy, refuseCounts: true };

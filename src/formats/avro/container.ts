@@ -2,6 +2,7 @@ import { PolywireError, tooLarge } from "../../errors/index.js";
 import { DEFAULT_LIMITS, type Limits, maxContainers } from "../../value/limits.js";
 import type { CodecContext, PositionedValue, RecordCodec } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
+import { BranchNamer } from "./branch-namer.js";
 import { blockTooLarge } from "./compression.js";
 import { type Header, readHeader } from "./container-header.js";
 import { ContainerInput, malformed, SYNC_BYTES } from "./container-input.js";
@@ -35,7 +36,7 @@ async function readBlock(input: ContainerInput, header: Header, limits: Limits):
 
 async function* read(
   chunks: AsyncIterable<Uint8Array>,
-  { limits }: CodecContext,
+  { limits, options }: CodecContext,
 ): AsyncIterable<Iterable<PositionedValue>> {
   const iterator = chunks[Symbol.asyncIterator]();
   const input = new ContainerInput(iterator);
@@ -45,7 +46,7 @@ async function* read(
   function* records({ type }: Header, { offset, count, bytes }: Block): Iterable<PositionedValue> {
     let rest = bytes;
     for (let left = count; left > 0; left--, index++) {
-      const reader = new AvroReader(type, rest, limits);
+      const reader = new AvroReader(type, rest, limits, new BranchNamer(options.typedJson));
       try {
         const value = reader.item();
         if (reader.offset > limits.bodyBytes) throw tooLarge(limits.bodyBytes, "The record");

@@ -1,6 +1,7 @@
-import { fromBase64 } from "../../bytes/buffers.js";
+import { fromBase64, toBase64 } from "../../bytes/buffers.js";
 import { quote } from "../../errors/index.js";
-import { describeValue, Float, type Value } from "../../value/value.js";
+import { formatTimestamp } from "../../value/timestamp.js";
+import { describeValue, Float, Timestamp, type Value } from "../../value/value.js";
 import { AvroOutput } from "./output.js";
 import { type AvroType, type LeafType, type LogicalType, nameOf } from "./types.js";
 
@@ -14,6 +15,10 @@ export interface WriteRules {
   /** Where nobody chose the unit of a timestamp, an integer cannot be a count of it. */
   readonly refuseCounts?: boolean;
   readonly lossy?: boolean;
+  /** Whether a union's value may name its branch, and then whether that reading comes first. Unset, the first fit wins. */
+  readonly branchNames?: "accepted" | "preferred";
+  /** Takes bytes and timestamps as the text that JSON would make of them. */
+  readonly asText?: boolean;
 }
 
 /** The price of a value that will read back in another spelling. A union takes its cheapest branch. */
@@ -40,6 +45,11 @@ export function mismatch(type: AvroType, value: Value): string {
 const isInteger = (value: Value): value is number | bigint =>
   typeof value === "bigint" || Number.isInteger(value);
 
+function inText(value: Value): Value {
+  if (value instanceof Uint8Array) return toBase64(value);
+  return value instanceof Timestamp ? (formatTimestamp(value) ?? value) : value;
+}
+
 /** Each method writes the value, or returns why it does not fit: unions try too often to throw. */
 export class LeafWriter extends AvroOutput {
   protected cost = 0;
@@ -48,7 +58,8 @@ export class LeafWriter extends AvroOutput {
     super();
   }
 
-  protected leaf(type: LeafType, value: Value): string | undefined {
+  protected leaf(type: LeafType, given: Value): string | undefined {
+    const value = this.rules.asText ? inText(given) : given;
     const { logical } = type;
     if (!logical || this.rules.spelling === "default") return this.plain(type, value);
     const underlying = this.underlying(type, logical, value);

@@ -5,9 +5,10 @@ import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { BinaryReader } from "../binary-reader.js";
 import { checkRoomInMap } from "../budget.js";
+import type { BranchNamer } from "./branch-namer.js";
 import type { AvroType, LeafType, RecordType } from "./types.js";
 
-/** Avro's binary encoding to a value. A union gives the value of its branch. */
+/** Avro's binary encoding to a value. A union gives the value of its branch, which `namer` may name. */
 export class AvroReader extends BinaryReader {
   protected readonly format = "Avro";
   /** How many values were read, since some take no bytes. */
@@ -17,6 +18,7 @@ export class AvroReader extends BinaryReader {
     private readonly root: AvroType,
     bytes: Uint8Array,
     limits: Limits,
+    private readonly namer?: BranchNamer,
     /** Chooses the 64-bit float that stands for a 32-bit one. */
     private readonly widen: (single: number) => number = Number,
   ) {
@@ -43,7 +45,9 @@ export class AvroReader extends BinaryReader {
         return this.entries(type.member);
       case "union": {
         const branch = this.choice(type.branches, "the union has no branch");
-        return branch.kind === "null" ? null : this.read(branch);
+        if (branch.kind === "null") return null;
+        const value = this.read(branch);
+        return this.namer ? this.namer.name(type, branch, value) : value;
       }
     }
     const underlying = this.leaf(type);

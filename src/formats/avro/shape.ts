@@ -1,5 +1,6 @@
 import { ANY, type FieldShape, type Shape } from "../../value/shape.js";
 import { type AvroType, type RecordType, soleBranch, type UnionType } from "./types.js";
+import { mayNeedName } from "./unions.js";
 
 const LEAF_SHAPES = {
   null: ANY,
@@ -41,6 +42,7 @@ export function shapeOf(root: AvroType): Shape {
   function ofUnion(type: UnionType): Shape {
     const sole = soleBranch(type);
     if (sole) return of(sole);
+    if (type.branches.some((one) => mayNeedName(type, one))) return ANY;
     const kinds = new Set(type.branches.filter((one) => one.kind !== "null").map((one) => of(one).kind));
     if (kinds.size === 1 && kinds.has("text")) return LEAF_SHAPES.string;
     if (kinds.size === 1 && kinds.has("integer")) return LEAF_SHAPES.long;

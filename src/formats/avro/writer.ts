@@ -2,7 +2,8 @@ import { type Issue, IssueError, type Path, type PathSegment, quote } from "../.
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";
 import { withTextKeys } from "../spelling.js";
 import { LeafWriter, LOST, mismatch, RESPELLED } from "./leaf-writer.js";
-import { type AvroType, type Field, type RecordType, soleBranch, type UnionType } from "./types.js";
+import { type AvroType, type Field, nameOf, type RecordType, soleBranch, type UnionType } from "./types.js";
+import { type BranchName, branchNamedBy, hasSeveralNamed, isNamed } from "./unions.js";
 
 const here = (message: string): Issue<Path> => ({ path: [], message });
 const inside = (key: PathSegment, { path, message }: Issue<Path>): Issue<Path> => ({
@@ -32,10 +33,27 @@ export function textKeyed(map: ValueMap): Map<string, Value> | Issue<Path> {
 export const keyText = (key: Value): string =>
   typeof key === "object" && key !== null ? `(${describeValue(key)})` : String(key);
 
+/** A union's branch. With `isWrapped`, the value is under the branch's name. */
+interface Choice {
+  readonly index: number;
+  readonly isWrapped?: boolean;
+}
+
+type Verdict = Choice | Issue<Path>;
+
+/** The price of a key that a record lacks. */
+const DROPPED = 4 * LOST;
+const NAMES_SHOWN = 10;
+
+function ambiguity(names: readonly string[]): string {
+  const listed = names.slice(0, NAMES_SHOWN).join(", ") + (names.length > NAMES_SHOWN ? ", …" : "");
+  return `the value fits several types equally: ${listed}. Name one, as in {"${names[0]}": …}`;
+}
+
 /** A value to Avro's binary encoding. After a mismatch, what was written means nothing. */
 export class AvroWriter extends LeafWriter {
   /** What each union made of each list or map. Nested unions would otherwise take exponential time. */
-  private verdicts: Map<UnionType, Map<Value, number | Issue<Path>>> | undefined;
+  private verdicts: Map<UnionType, Map<Value, Verdict>> | undefined;
 
   write(type: AvroType, value: Value): Issue<Path> | undefined {
     switch (type.kind) {
@@ -77,7 +95,7 @@ export class AvroWriter extends LeafWriter {
       const field = typeof key === "string" ? type.fieldsByKey.get(key) : undefined;
       if (field) {
         if (keyOf(field, map) !== key) return inside(keyText(key), here(repeatedField(field)));
-      } else if (this.rules.ignoreUnknown) this.cost += 4 * LOST;
+      } else if (this.rules.ignoreUnknown) this.cost += DROPPED;
       else return inside(keyText(key), here(unknownField(type)));
     }
     return undefined;
@@ -106,51 +124,91 @@ export class AvroWriter extends LeafWriter {
     return undefined;
   }
 
-  private branch(type: UnionType, index: number, value: Value): Issue<Path> | undefined {
+  /** What each branch would change in the bare value. Infinity where it does not fit. */
+  costsOf(type: UnionType, value: Value): number[] {
+    return type.branches.map((branch) => {
+      [this.cost, this.length] = [0, 0];
+      return this.write(branch, value) ? Number.POSITIVE_INFINITY : this.cost;
+    });
+  }
+
+  private branch(type: UnionType, { index, isWrapped }: Choice, value: Value): Issue<Path> | undefined {
     this.long(index);
-    return this.write(type.branches[index], value);
+    if (!isWrapped) return this.write(type.branches[index], value);
+    const [[key, member]] = value as ValueMap;
+    const issue = this.write(type.branches[index], member);
+    return issue && inside(key as string, issue);
   }
 
   private union(type: UnionType, value: Value): Issue<Path> | undefined {
-    const sole = value === null ? undefined : soleBranch(type);
-    if (sole) return this.branch(type, type.branches.indexOf(sole), value);
+    const named = this.rules.branchNames && branchNamedBy(type, value);
+    const sole = value === null || named ? undefined : soleBranch(type);
+    if (sole) {
+      this.long(type.branches.indexOf(sole));
+      return this.write(sole, value);
+    }
     const known = value instanceof Map || Array.isArray(value) ? this.verdictsOf(type) : undefined;
     const earlier = known?.get(value);
-    if (typeof earlier === "number") return this.branch(type, earlier, value);
-    const verdict = earlier ?? this.writeBestBranch(type, value);
+    if (earlier && "index" in earlier) return this.branch(type, earlier, value);
+    const verdict =
+      earlier ?? (named && this.writeNamedBranch(type, named, value)) ?? this.writeBestBranch(type, value);
     known?.set(value, verdict);
-    return typeof verdict === "number" ? undefined : verdict;
+    return "index" in verdict ? undefined : verdict;
   }
 
-  private verdictsOf(type: UnionType): Map<Value, number | Issue<Path>> {
+  private verdictsOf(type: UnionType): Map<Value, Verdict> {
     this.verdicts ??= new Map();
-    const known = this.verdicts.get(type) ?? new Map<Value, number | Issue<Path>>();
+    const known = this.verdicts.get(type) ?? new Map<Value, Verdict>();
     this.verdicts.set(type, known);
     return known;
   }
 
+  /** A map may both name a branch and be the value of one. The name wins only in unions whose values can need names. */
+  private writeNamedBranch(type: UnionType, { index, isExact }: BranchName, value: Value): Verdict {
+    const { length: start, cost } = this;
+    const choice = { index, isWrapped: true };
+    const restart = (): void => {
+      [this.length, this.cost] = [start, cost];
+    };
+    const issue = this.branch(type, choice, value);
+    if (!issue && isExact && (this.rules.branchNames === "preferred" || hasSeveralNamed(type))) return choice;
+    restart();
+    const bare = this.writeBestBranch(type, value);
+    if ("index" in bare && (issue || this.cost - cost < DROPPED)) return bare;
+    restart();
+    // A bare record's own faults say more, unless the key can only be a name.
+    if (issue) return isExact || "index" in bare ? issue : bare;
+    return this.branch(type, choice, value) ?? choice;
+  }
+
   /** Returns the first of the branches that change the value least, or else the mismatch that lies deepest. */
-  private writeBestBranch(type: UnionType, value: Value): number | Issue<Path> {
+  private writeBestBranch(type: UnionType, value: Value): Verdict {
     const { length: start, cost } = this;
     let best: number | undefined;
+    /** The named types that fit as well as the best, if that is one. */
+    let equals: AvroType[] = [];
     let lowest = Number.POSITIVE_INFINITY;
     let deepest: Issue<Path> | undefined;
     let end = start;
-    for (let index = 0; index < type.branches.length && lowest > 0; index++) {
-      if ((type.branches[index].kind === "null") !== (value === null)) continue;
+    for (const [index, branch] of type.branches.entries()) {
+      const mayTie = equals.length > 0 && isNamed(branch);
+      if ((branch.kind === "null") !== (value === null) || (lowest === 0 && !mayTie)) continue;
       this.cost = 0;
       // Each try goes after the best so far, and replaces it if it is better.
-      const issue = this.branch(type, index, value);
+      this.long(index);
+      const issue = this.write(branch, value);
       if (!issue && this.cost < lowest) {
         if (end > start) this.bytes.copyWithin(start, end, this.length);
         end = start + this.length - end;
         best = index;
         lowest = this.cost;
-      }
+        equals = this.rules.branchNames && isNamed(branch) ? [branch] : [];
+      } else if (!issue && mayTie && this.cost === lowest) equals.push(branch);
       this.length = end;
       if (issue && issue.path.length > (deepest?.path.length ?? 0)) deepest = issue;
     }
     this.cost = cost + lowest;
-    return best ?? deepest ?? here(mismatch(type, value));
+    if (equals.length > 1) return here(ambiguity(equals.map(nameOf)));
+    return best === undefined ? (deepest ?? here(mismatch(type, value))) : { index: best };
   }
 }

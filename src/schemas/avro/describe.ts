@@ -1,4 +1,6 @@
 import type { AvroType, NamedType } from "../../formats/avro/types.js";
+import { nameOf } from "../../formats/avro/types.js";
+import { mayNeedName } from "../../formats/avro/unions.js";
 import { cached } from "../../util/memoize.js";
 import { BASE64, Definition, isClosed, type Node, suffixOf, type View } from "../description.js";
 
@@ -33,7 +35,7 @@ function docOf(source: AvroType["source"]): Node {
   return typeof doc === "string" ? { description: doc } : {};
 }
 
-/** Avro types as plain values spell them: a union is its branch's value, with no wrapper. */
+/** Avro types as plain values spell them: a union is its branch's value, under a name only where it may need one. */
 export function avroSchemas(view: View): (type: AvroType) => Node {
   function body(type: NamedType): Node {
     if (type.kind === "enum") return { type: "string", enum: type.symbols };
@@ -54,6 +56,16 @@ export function avroSchemas(view: View): (type: AvroType) => Node {
       new Definition(type.name, () => ({ ...docOf(type.source), ...body(type) }), suffixOf(view)),
   );
 
+  function underName(branch: AvroType): Node {
+    const name = nameOf(branch);
+    return {
+      type: "object",
+      properties: { [name]: describe(branch) },
+      required: [name],
+      additionalProperties: false,
+    };
+  }
+
   function describe(type: AvroType): Node {
     if (type.logical) return logicalType(type.logical.name, type.logical.expected);
     switch (type.kind) {
@@ -65,8 +77,10 @@ export function avroSchemas(view: View): (type: AvroType) => Node {
         return { type: "array", items: describe(type.member) };
       case "map":
         return { type: "object", additionalProperties: describe(type.member) };
-      case "union":
-        return type.branches.length > 0 ? { anyOf: type.branches.map(describe) } : { not: {} };
+      case "union": {
+        const named = type.branches.filter((branch) => mayNeedName(type, branch)).map(underName);
+        return type.branches.length > 0 ? { anyOf: [...type.branches.map(describe), ...named] } : { not: {} };
+      }
       default:
         return PRIMITIVES[type.kind];
     }

@@ -2,6 +2,7 @@
 import { type Issue, MAX_ISSUES, type Path, type PathSegment, pointer } from "../../errors/index.js";
 import type { WriteRules } from "../../formats/avro/leaf-writer.js";
 import { type AvroType, type RecordType, soleBranch } from "../../formats/avro/types.js";
+import { branchNamedBy } from "../../formats/avro/unions.js";
 import {
   AvroWriter,
   keyOf,
@@ -53,7 +54,8 @@ export function findIssues(root: AvroType, body: Value, rules: WriteRules): Issu
   }
 
   function check(type: AvroType, value: Value): void {
-    const sole = type.kind === "union" && value !== null ? soleBranch(type) : undefined;
+    const sole =
+      type.kind === "union" && value !== null && !branchNamedBy(type, value) ? soleBranch(type) : undefined;
     if (path.length >= MAX_LISTED_DEPTH) checkWhole(type, value);
     else if (sole) check(sole, value);
     else if (type.kind === "record" && value instanceof Map) checkRecord(type, value);

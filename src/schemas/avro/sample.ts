@@ -1,5 +1,8 @@
 import { toBase64 } from "../../bytes/buffers.js";
 import type { AvroType, LeafType } from "../../formats/avro/types.js";
+import { nameOf } from "../../formats/avro/types.js";
+import { mayNeedName } from "../../formats/avro/unions.js";
+import { namedBranch } from "../../value/named-branch.js";
 import type { Value } from "../../value/value.js";
 import type { Draft, SamplePath } from "../sampling/draft.js";
 import { anyNumber, sampleCount, sampleText } from "../sampling/leaves.js";
@@ -66,7 +69,8 @@ export function sampleAvro(
         at,
         type.branches.toSorted((a, b) => rank(a) - rank(b)),
       );
-      return branch ? sampleAvro(branch, draft, at, open) : null;
+      const value = branch ? sampleAvro(branch, draft, at, open) : null;
+      return branch && mayNeedName(type, branch) ? namedBranch(nameOf(branch), value) : value;
     }
     default:
       return leaf(type, draft, at);

@@ -1,4 +1,5 @@
 import { validationFailed } from "../../errors/index.js";
+import { BranchNamer } from "../../formats/avro/branch-namer.js";
 import type { WriteRules } from "../../formats/avro/leaf-writer.js";
 import { AvroReader } from "../../formats/avro/reader.js";
 import { shapeOf } from "../../formats/avro/shape.js";
@@ -22,8 +23,9 @@ export interface AvroSchema extends Schema<AvroDatum> {
   readonly type: AvroType;
 }
 
-function rulesOf({ spelling, options }: SchemaContext): WriteRules {
-  return { spelling, ignoreUnknown: options.unknownFields === "ignore", lossy: options.lossy };
+function rulesOf({ spelling, options, isTypedJson }: SchemaContext): WriteRules {
+  const branchNames = isTypedJson ? "preferred" : "accepted";
+  return { spelling, ignoreUnknown: options.unknownFields === "ignore", lossy: options.lossy, branchNames };
 }
 
 export function avroSchema(name: string, file: string, type: AvroType): AvroSchema {
@@ -38,9 +40,10 @@ export function avroSchema(name: string, file: string, type: AvroType): AvroSche
       if (writer.write(type, value)) throw validationFailed(name, findIssues(type, value, rules));
       return { bytes: writer.finish() };
     },
-    toValue({ bytes, value }, { spelling, limits }): Value {
+    toValue({ bytes, value }, { spelling, limits, isTypedJson = false }): Value {
       const widen = spelling === "text" ? shortestFloat32 : Number;
-      return value ?? new AvroReader(type, bytes, limits, widen).document();
+      if (value !== undefined && !isTypedJson) return value;
+      return new AvroReader(type, bytes, limits, new BranchNamer(isTypedJson), widen).document();
     },
     shape: () => shapeOf(type),
     layout: (options) => avroLayout(type, options),
@@ -48,7 +51,7 @@ export function avroSchema(name: string, file: string, type: AvroType): AvroSche
       format: "avro",
       decode(bytes, { limits }): AvroDatum {
         let sameInText = true;
-        const value = new AvroReader(type, bytes, limits, (single) => {
+        const value = new AvroReader(type, bytes, limits, new BranchNamer(false), (single) => {
           sameInText = false;
           return single;
         }).document();

@@ -1,0 +1,46 @@
+import { once } from "../../util/memoize.js";
+import { namedBranch } from "../../value/named-branch.js";
+import type { Value } from "../../value/value.js";
+import { type AvroType, nameOf, soleBranch, type UnionType } from "./types.js";
+import { branchNamedBy, hasSeveralNamed, isNamed, mayNeedName } from "./unions.js";
+import { AvroWriter } from "./writer.js";
+
+/** Names the branch of a union's value where the bare value would be written back as another. */
+export class BranchNamer {
+  /** One for each spelling in which the value may come back. */
+  private readonly writers = once(() =>
+    this.isTypedJson
+      ? [new AvroWriter({ spelling: "text", branchNames: "preferred" })]
+      : [
+          new AvroWriter({ spelling: "native", branchNames: "accepted" }),
+          new AvroWriter({ spelling: "text", branchNames: "accepted", asText: true }),
+        ],
+  );
+
+  /** Typed JSON tells all branches apart. Other formats tell only records, enums and fixed types from each other. */
+  constructor(private readonly isTypedJson: boolean) {}
+
+  name(union: UnionType, own: AvroType, value: Value): Value {
+    return this.needsName(union, own, value) ? namedBranch(nameOf(own), value) : value;
+  }
+
+  private needsName(union: UnionType, own: AvroType, value: Value): boolean {
+    const { isTypedJson } = this;
+    if (!isTypedJson && !hasSeveralNamed(union)) return false;
+    if (branchNamedBy(union, value)?.isExact) return true;
+    if (isTypedJson ? soleBranch(union) : !mayNeedName(union, own)) return false;
+    const ownIndex = union.branches.indexOf(own);
+    return this.writers().some((writer) => {
+      const costs = writer.costsOf(union, value);
+      const rivals = union.branches.filter(
+        (branch, index) =>
+          index !== ownIndex &&
+          Number.isFinite(costs[index]) &&
+          costs[index] <= costs[ownIndex] &&
+          (isTypedJson || isNamed(branch)),
+      );
+      // Two named types that fit would make the writer refuse the value.
+      return rivals.length > (isTypedJson || isNamed(own) ? 0 : 1);
+    });
+  }
+}
