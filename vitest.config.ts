@@ -9,7 +9,11 @@ const ISOLATED = [
   "test/bytes/large-buffers.test.ts",
 ];
 /** These keep every core busy, and have a command of their own. */
-const LOAD = ["test/http/overload/{flood,bombs}.test.ts", "test/loadtest/harness.test.ts"];
+const LOAD = [
+  "test/http/overload/{flood,bombs,budget}.test.ts",
+  "test/threads/limits.test.ts",
+  "test/loadtest/harness.test.ts",
+];
 /** These check the repository and its tools, not the product at run time. */
 const REPOSITORY = ["test/{architecture,deployment,docs,loadtest}/*.test.ts"];
 

@@ -52,9 +52,8 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime, scrape: (
     GET: async (exchange) =>
       exchange.send(200, { "content-type": METRICS_TYPE }, Buffer.from(await scrape())),
   });
-  listener.serve("/schemas", { GET: async (exchange) => exchange.sendJson(200, listSchemas(runtime)) });
   serveTools(listener, runtime);
-  serveRegistry(listener, runtime.registry);
+  serveRegistry(listener, runtime.registry, async (exchange) => exchange.sendJson(200, listSchemas(runtime)));
   servePlayground(listener);
 }
 

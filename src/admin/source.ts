@@ -24,9 +24,11 @@ function listedFiles({ sources }: Snapshot): SourceFile[] {
 }
 
 export async function sendSource(exchange: Exchange, { current, registry }: Runtime): Promise<void> {
-  const { subject, version, needsRegistry } = readRequest(headersOf(exchange, "source"));
+  const request = readRequest(headersOf(exchange, "source"));
+  const { subject, version, needsRegistry } = request;
   if (subject === undefined) throw new PolywireError("schema_required", "Name a schema with ?schema=");
   const loaded = mergeSchemaSets(current.loaded);
+  if (needsRegistry || !loaded.get(subject)) await registry.remote?.fetchNamed(request);
   if (needsRegistry || (!loaded.get(subject) && registry.state.versions(subject).length > 0)) {
     const { type, text } = findVersion(registry.state, { subject, version });
     return exchange.sendJson(200, { name: subject, kind: languageOfType(type).kind, text });

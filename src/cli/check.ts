@@ -12,7 +12,7 @@ export async function check(flags: Flags): Promise<void> {
   await gateway.discover().finally(() => gateway.close());
   // With no store configured, an unknown schema name is probably a typo, and not a subject that is yet to be registered.
   const waiting = gateway.routes.find((route) => route.waiting);
-  if (waiting && located.config.registry.store === DEFAULT_STORE) {
+  if (waiting && !located.config.registry.remote && located.config.registry.store === DEFAULT_STORE) {
     throw new Error(
       `${waiting.path}: no such schema is on disk. ${waiting.waiting}. If it is to come, set registry.store`,
     );

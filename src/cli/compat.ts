@@ -2,6 +2,7 @@ import { quote, type SourceError } from "../errors/index.js";
 import { breakingChanges } from "../registry/compatibility.js";
 import { compileSource } from "../registry/compile.js";
 import { COMPATIBILITY_LEVELS, type Compiled } from "../registry/model.js";
+import { PROTOBUF_RULES } from "../schemas/comparison.js";
 import { type Languages, loadLanguages } from "../schemas/table.js";
 import { runThrough } from "../util/pausable.js";
 import { readWithImports } from "./schema-files.js";
@@ -34,7 +35,7 @@ export async function checkCompatibility(
 ): Promise<void> {
   const languages = await loadLanguages();
   const level = choose("--level", flags.level, COMPATIBILITY_LEVELS);
-  const rules = choose("--protobuf-rules", flags.protobufRules, ["json", "wire"]);
+  const rules = choose("--protobuf-rules", flags.protobufRules, PROTOBUF_RULES);
   const [before, after] = [oldFile, newFile].map((path) => compileFile(languages, path, flags.schemas ?? []));
   const changes = breakingChanges(after, [{ version: 1, compiled: before }], level, rules, () => oldFile);
   const verdict = `${newFile} is ${changes.length > 0 ? "not " : ""}compatible with ${oldFile} (${level})`;

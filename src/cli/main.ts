@@ -58,12 +58,22 @@ program
   .action(async (file, given) => (await import("./register.js")).registerFile(file, given));
 
 program
+  .command("import")
+  .description("copy another schema registry, with its ids; POLYWIRE_ADMIN_TOKEN gives the token")
+  .argument(
+    "<url>",
+    "the other registry; POLYWIRE_IMPORT_USERNAME and _PASSWORD, or _TOKEN, give its credentials",
+  )
+  .option("--admin-url <url>", "the admin listener (POLYWIRE_ADMIN_URL, else http://127.0.0.1:8081)")
+  .action(async (url, given) => (await import("./import.js")).importRegistry(url, given));
+
+program
   .command("compat")
   .description("list the changes between two schema files that the registry would refuse")
   .argument("<old>", "a .proto, .avsc or JSON Schema file")
   .argument("<new>", "its next version")
   .option("--level <name>", "NONE, BACKWARD, FORWARD, FULL or a _TRANSITIVE form", "BACKWARD")
-  .option("--protobuf-rules <name>", "json, or wire if no client speaks JSON", "json")
+  .option("--protobuf-rules <name>", "json, wire if no client speaks JSON, or confluent", "json")
   .option("--schemas <folder>", "another import root; repeatable", (root: string, roots: string[] = []) => [
     ...roots,
     root,

@@ -4,6 +4,7 @@ import type { Reference } from "../registry/entries.js";
 import type { NamedText } from "../schemas/language.js";
 import { findSourceFiles } from "../schemas/source-files.js";
 import { loadLanguages } from "../schemas/table.js";
+import { adminUrlOf } from "./admin-url.js";
 import { readWithImports, type SchemaFiles } from "./schema-files.js";
 import { printable } from "./table.js";
 
@@ -90,10 +91,7 @@ class Upload {
 
 export async function registerFile(given: string, flags: RegisterFlags): Promise<void> {
   const files = readWithImports(await loadLanguages(), given, flags.schemas ?? []);
-  const adminUrl = flags.adminUrl ?? (process.env.POLYWIRE_ADMIN_URL || "http://127.0.0.1:8081");
-  if (!/^https?:\/\/[^@]+$/i.test(adminUrl) || !URL.canParse(adminUrl)) {
-    throw new Error("--admin-url takes an http:// or https:// URL without credentials");
-  }
+  const adminUrl = adminUrlOf(flags);
   const subject = flags.subject ?? findSourceFiles([given]).files[0].name;
-  await new Upload(files, adminUrl.replace(/\/+$/, "")).send(files.main, subject);
+  await new Upload(files, adminUrl).send(files.main, subject);
 }

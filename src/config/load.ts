@@ -45,10 +45,15 @@ function resolvePaths(settings: Section, folder: string): void {
   const { registry, validation } = settings;
   const folders = isSection(validation) && isSection(validation.resolve) ? validation.resolve : {};
   for (const prefix of Object.keys(folders)) folders[prefix] = fromFolder(folders[prefix]);
-  if (isSection(registry) && !/^\w+:\/\//.test(String(registry.store)))
+  if (isSection(registry) && "store" in registry && !/^\w+:\/\//.test(String(registry.store)))
     registry.store = fromFolder(registry.store);
   const upstreams = Object.values(isSection(settings.upstreams) ? settings.upstreams : {});
-  for (const owner of [settings.listen, settings.admin, ...upstreams]) {
+  for (const owner of [
+    settings.listen,
+    settings.admin,
+    isSection(registry) && registry.remote,
+    ...upstreams,
+  ]) {
     const tls = isSection(owner) && isSection(owner.tls) ? owner.tls : {};
     for (const key of TLS_FILES) if (key in tls) tls[key] = fromFolder(tls[key]);
   }

@@ -5,7 +5,7 @@ import { FORM_FORMAT, FORMAT_NAMES } from "../formats/table.js";
 import { METHODS } from "../util/node-http.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
 import { booleanSetting, integerSetting, milliseconds, text } from "./primitives.js";
-import { upstreamSchema } from "./upstream.js";
+import { tlsSchema, upstreamSchema } from "./upstream.js";
 
 const host = text.default("127.0.0.1");
 
@@ -99,6 +99,29 @@ const corsSchema = z
     error: "browsers send credentials only to named origins, not to *",
   });
 
+const remoteRegistrySchema = z
+  .strictObject({
+    url: z
+      .string()
+      .refine(
+        (url) => /^https?:\/\/[^@?#]+$/i.test(url) && URL.canParse(url),
+        "expected an http:// or https:// URL with no query or credentials",
+      ),
+    username: text.optional(),
+    password: text.optional(),
+    token: z
+      .string()
+      .regex(/^[!-~]+$/, "expected ASCII characters with no space")
+      .optional(),
+    tls: tlsSchema.optional(),
+    timeoutMs: milliseconds(1).default(3000),
+    refreshMs: milliseconds(1).default(5000),
+  })
+  .refine(({ username, password, token }) => token === undefined || (username ?? password) === undefined, {
+    path: ["token"],
+    error: "give a token, or a username and a password, but not both",
+  });
+
 export const configSchema = z.strictObject({
   $schema: text.optional(),
   listen: z.strictObject({ host, port: integerSetting(0, 65_535).default(8080), tls }).prefault({}),
@@ -109,7 +132,9 @@ export const configSchema = z.strictObject({
       error: "beyond loopback, the admin listener needs admin.token (POLYWIRE_ADMIN_TOKEN)",
     })
     .prefault({}),
-  registry: z.strictObject({ store: text.default(DEFAULT_STORE) }).prefault({}),
+  registry: z
+    .strictObject({ store: text.default(DEFAULT_STORE), remote: remoteRegistrySchema.optional() })
+    .prefault({}),
   watch: booleanSetting.default(true),
   schemas: z.array(text).default([]),
   validation: z

@@ -31,7 +31,7 @@ const serviceUrl = z
     `a socket's path has at most ${MAX_SOCKET_PATH_BYTES} bytes`,
   );
 
-const tlsSchema = z
+export const tlsSchema = z
   .strictObject({
     ca: text.optional(),
     cert: text.optional(),

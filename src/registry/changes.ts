@@ -1,6 +1,6 @@
+import { isDeepStrictEqual } from "node:util";
 import { quote } from "../errors/index.js";
-import type { SchemaChecks, Submission } from "./checker.js";
-import type { Entry, Policy } from "./entries.js";
+import type { Entry, Mode, Policy } from "./entries.js";
 import { refuse } from "./errors.js";
 import { REGISTRY_LIMITS } from "./limits.js";
 import { describeVersion, type State, type VersionName } from "./state.js";
@@ -11,9 +11,7 @@ export interface Change<Answer> {
   readonly entry?: Entry;
 }
 
-type Registration = Pick<Entry & { op: "register" }, "subject" | "version" | "id">;
-
-function checkName(name: string, what: string): void {
+export function checkName(name: string, what: string): void {
   const { nameLength } = REGISTRY_LIMITS;
   // URL parsers fold "." and ".." away, so no client could name such a subject again.
   if (name.length > nameLength || /^\.{0,2}$|\p{Cc}/u.test(name)) {
@@ -22,53 +20,23 @@ function checkName(name: string, what: string): void {
   }
 }
 
-function checkRoom(wanted: number, limit: number, what: string): void {
+export function checkRoom(wanted: number, limit: number, what: string): void {
   if (wanted > limit) {
     throw refuse("notPermitted", `The registry holds at most ${limit} ${what}; delete some permanently`);
   }
 }
 
-export async function registration(
-  state: State,
-  checks: SchemaChecks,
-  subject: string,
-  submission: Submission,
-): Promise<Change<Registration>> {
-  checkName(subject, "subject");
-  for (const { name } of submission.references ?? []) checkName(name, "reference");
-  const content = await checks.identify(submission);
-  const knownId = state.idsByFingerprint.get(content.fingerprint);
-  const id = knownId ?? state.lastId + 1;
-  if (submission.id !== undefined && submission.id !== id) {
-    throw refuse("otherId", `This schema's id would be ${id}, not ${submission.id}; ids cannot be chosen`);
-  }
-  const live = state.versions(subject);
-  const same = live.find((stored) => stored.id === id);
-  if (same) return { answer: { subject, version: same.version, id } };
-
-  const history = state.versions(subject, true);
-  const addedBytes = knownId ? 0 : Buffer.byteLength(content.text);
-  checkRoom(state.histories.size + (history.length === 0 ? 1 : 0), REGISTRY_LIMITS.subjects, "subjects");
-  checkRoom(history.length + 1, REGISTRY_LIMITS.versionsOfSubject, "versions of a subject");
-  checkRoom(state.versionCount + 1, REGISTRY_LIMITS.versions, "versions");
-  checkRoom(state.textBytes + addedBytes, REGISTRY_LIMITS.totalBytes, "bytes of schemas");
-  const policy = state.policyFor(subject);
-  const breaks = await checks.breaks(
-    subject,
-    content,
-    live.map(({ version }) => version),
-    policy,
-  );
-  if (breaks.length > 0) {
-    const verdict = `The schema is not ${policy.compatibility} compatible in ${quote(subject)}`;
-    throw refuse("incompatible", `${verdict}: ${breaks.join("; ")}`);
-  }
-
-  const answer = { subject, version: (history.at(-1)?.version ?? 0) + 1, id };
-  return { answer, entry: { op: "register", ...answer, schema: knownId ? undefined : content } };
+export function checkWritable(state: State, subject: string | undefined): void {
+  const mode = state.modeFor(subject);
+  if (mode.startsWith("READONLY"))
+    throw refuse(
+      "notPermitted",
+      `${subject === undefined ? "The registry" : quote(subject)} is in ${mode} mode`,
+    );
 }
 
 function deletion(state: State, subject: string, versions: number[], permanent: boolean): Change<number[]> {
+  checkWritable(state, subject);
   // A soft-deleted schema still reads old payloads, so what it refers to must not go permanently.
   const referrer = state
     .referrers(subject, versions, permanent)
@@ -116,18 +84,45 @@ export function versionDeletion(
 /** Sets the keys that are given, and keeps the others. */
 export function configuration(state: State, subject: string | undefined, given: Policy): Change<Policy> {
   if (subject !== undefined) checkName(subject, "subject");
+  checkWritable(state, subject);
   const before = state.policies.get(subject);
   if (!before) checkRoom(state.policies.size + 1, REGISTRY_LIMITS.subjects, "configs");
   const policy = { ...before, ...given };
-  const same =
-    policy.compatibility === before?.compatibility && policy.protobufRules === before?.protobufRules;
+  const same = isDeepStrictEqual(policy, before);
   return { answer: given, entry: same ? undefined : { op: "configure", subject, policy } };
 }
 
 /** Answers with the policy that held until now. */
 export function configurationReset(state: State, subject: string | undefined): Change<Required<Policy>> {
+  checkWritable(state, subject);
   const answer = state.policyFor(subject);
   if (state.policies.has(subject)) return { answer, entry: { op: "configure", subject, policy: {} } };
   if (subject === undefined) return { answer };
   throw refuse("noSubject", `The subject ${quote(subject)} has no config of its own`);
+}
+
+/** Chosen ids could clash with those that are there, so IMPORT needs `force` unless there are none. */
+export function modeChange(
+  state: State,
+  subject: string | undefined,
+  mode: Mode,
+  force: boolean,
+): Change<Mode> {
+  if (subject !== undefined) checkName(subject, "subject");
+  if (state.modes.get(subject) === mode) return { answer: mode };
+  if (!state.modes.has(subject)) checkRoom(state.modes.size + 1, REGISTRY_LIMITS.subjects, "modes");
+  const isEmpty = (subject === undefined ? state.subjects() : state.versions(subject)).length === 0;
+  if (mode === "IMPORT" && !isEmpty && !force && state.modeFor(subject) !== mode)
+    throw refuse("notPermitted", "IMPORT needs force=true where there are schemas already");
+  // Setting the default writes nothing, so that the store stays readable for earlier releases.
+  if (subject === undefined && mode === "READWRITE") return { ...modeReset(state, subject), answer: mode };
+  return { answer: mode, entry: { op: "mode", subject, mode } };
+}
+
+/** Answers with the mode that held until now. */
+export function modeReset(state: State, subject: string | undefined): Change<Mode> {
+  const answer = state.modes.get(subject);
+  if (answer) return { answer, entry: { op: "mode", subject } };
+  if (subject === undefined) return { answer: "READWRITE" };
+  throw refuse("noSubject", `The subject ${quote(subject)} has no mode of its own`);
 }

@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { SourceError } from "../errors/index.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import type { Languages } from "../schemas/table.js";
@@ -7,7 +6,9 @@ import { breakingChanges } from "./compatibility.js";
 import { canonicalText, compileSource, importsOf } from "./compile.js";
 import { CompiledCache } from "./compiled-cache.js";
 import type { Content, Policy } from "./entries.js";
+import { parsedKeyOf } from "./equal-schemas.js";
 import { refuse } from "./errors.js";
+import { fingerprintOf, unlessEmpty } from "./identity.js";
 import { REGISTRY_LIMITS } from "./limits.js";
 import type { Compiled } from "./model.js";
 import { gatherReferences, pinReferences, type WantedReference } from "./references.js";
@@ -19,8 +20,19 @@ export interface Submission {
   readonly text: string;
   /** Absent for a raw file, each of whose imports is the latest version of the subject of that name. */
   readonly references?: readonly WantedReference[];
-  /** The id that the client insists on. */
+  /** Both are JSON. */
+  readonly metadata?: string;
+  readonly ruleSet?: string;
+  readonly normalize?: boolean;
+  /** What the client insists on. */
   readonly id?: number;
+  readonly version?: number;
+  readonly guid?: string;
+}
+
+export interface Identified extends Content {
+  /** Equal for two texts that parse to the same schema. */
+  readonly parsedKey?: string;
 }
 
 function orInvalid<Result>(action: () => Result): Result {
@@ -34,7 +46,7 @@ function orInvalid<Result>(action: () => Result): Result {
 /** The costly steps of a registration, which a server may run in a worker thread. */
 export interface SchemaChecks {
   /** Pins the references, and takes a fingerprint that layout does not change. */
-  identify(submission: Submission): Eventually<Content>;
+  identify(submission: Submission): Eventually<Identified>;
   /** Compiles the candidate, and lists what it would break for users of these earlier versions. */
   breaks(
     subject: string,
@@ -44,8 +56,9 @@ export interface SchemaChecks {
   ): Eventually<string[]>;
 }
 
-/** An id is never given out again, and a compiled schema is named after its subject. */
-const keyOf = ({ id, subject }: StoredVersion): string => `${id} ${subject}`;
+/** An import may give an id out again, and a compiled schema is named after its subject. */
+const keyOf = ({ id, fingerprint, subject }: StoredVersion): string =>
+  `${id} ${fingerprint.slice(0, 12)} ${subject}`;
 
 /** Compiles versions and compares them. It is loaded at first use, so that an empty registry loads no compiler. */
 export class CompatibilityChecker implements SchemaChecks {
@@ -56,7 +69,8 @@ export class CompatibilityChecker implements SchemaChecks {
     readonly cache: CompiledCache = new CompiledCache(),
   ) {}
 
-  identify({ type, text, references: given }: Submission): Content {
+  identify(submission: Submission): Identified {
+    const { type, text, references: given } = submission;
     const { schemaBytes } = REGISTRY_LIMITS;
     if (Buffer.byteLength(text) > schemaBytes) {
       throw refuse("tooLarge", `The schema is larger than the limit of ${schemaBytes} bytes`);
@@ -67,16 +81,16 @@ export class CompatibilityChecker implements SchemaChecks {
         this.state,
         given ?? importsOf(language, text).map((name) => ({ name, subject: name, version: "latest" })),
       );
-      const targets = references.map(({ name, subject, version }) =>
-        JSON.stringify([name, subject, version]),
-      );
-      const canonical = canonicalText(
-        language,
-        text,
-        gatherReferences(this.state, this.languages, { type, references }),
-      );
-      const identity = JSON.stringify([type, canonical, targets.sort()]);
-      return { type, text, references, fingerprint: createHash("sha256").update(identity).digest("hex") };
+      const texts = gatherReferences(this.state, this.languages, { type, references });
+      const content = {
+        type,
+        text: (submission.normalize && language.normalize?.(text, texts)) || text,
+        references,
+        metadata: unlessEmpty(submission.metadata),
+        ruleSet: unlessEmpty(submission.ruleSet),
+      };
+      const fingerprint = fingerprintOf(canonicalText(language, content.text, texts), content);
+      return { ...content, fingerprint, parsedKey: parsedKeyOf(content, this.languages) };
     });
   }
 

@@ -1,23 +1,31 @@
 import * as z from "zod";
 import { messageOf } from "../errors/index.js";
+import { PROTOBUF_RULES } from "../schemas/comparison.js";
 import { REGISTRY_LANGUAGES } from "../schemas/table.js";
 import { COMPATIBILITY_LEVELS } from "./model.js";
 import { StoreError } from "./stores/store.js";
 
-const FORMAT = 1;
+const FORMAT = 2;
 
 const ordinal = z.int().min(1);
 export const SCHEMA_TYPE = z.enum(REGISTRY_LANGUAGES.map(({ type }) => type).sort());
 const REFERENCE = z.strictObject({ name: z.string(), subject: z.string(), version: ordinal });
 export const POLICY = z.object({
   compatibility: z.enum(COMPATIBILITY_LEVELS).optional(),
-  protobufRules: z.enum(["json", "wire"]).optional(),
+  protobufRules: z.enum(PROTOBUF_RULES).optional(),
+  normalize: z.boolean().optional(),
 });
+export const MODE = z.enum(["READWRITE", "READONLY", "READONLY_OVERRIDE", "IMPORT"]);
 const CONTENT = z.strictObject({
   type: SCHEMA_TYPE,
   text: z.string(),
   references: z.array(REFERENCE),
   fingerprint: z.string().regex(/^[0-9a-f]{64}$/),
+  /** Both are JSON, as the client sent them. */
+  metadata: z.string().optional(),
+  ruleSet: z.string().optional(),
+  /** Only where another registry gave it one. */
+  guid: z.string().optional(),
 });
 
 const ENTRY = z.discriminatedUnion("op", [
@@ -28,6 +36,8 @@ const ENTRY = z.discriminatedUnion("op", [
     id: ordinal,
     /** Only where the id is new. */
     schema: CONTENT.optional(),
+    /** Its id and version were chosen, so they may be out of order. */
+    isImported: z.literal(true).optional(),
   }),
   z.object({
     op: z.literal("delete"),
@@ -37,15 +47,27 @@ const ENTRY = z.discriminatedUnion("op", [
   }),
   /** Replaces the subject's own policy, or without a subject the global one. */
   z.object({ op: z.literal("configure"), subject: z.string().optional(), policy: POLICY }),
+  /** The same for a mode. With none, it is removed. */
+  z.object({ op: z.literal("mode"), subject: z.string().optional(), mode: MODE.optional() }),
 ]);
 
 export type Reference = z.infer<typeof REFERENCE>;
 export type Policy = z.infer<typeof POLICY>;
+export type Mode = z.infer<typeof MODE>;
 export type Content = z.infer<typeof CONTENT>;
 export type Entry = z.infer<typeof ENTRY>;
 
+/** Whether a release that reads only format 1 would refuse the entry, or miss a part of it. */
+function needsFormat2(entry: Entry): boolean {
+  if (entry.op === "register")
+    return Boolean(entry.isImported ?? entry.schema?.metadata ?? entry.schema?.ruleSet);
+  if (entry.op !== "configure") return entry.op === "mode";
+  return entry.policy.normalize !== undefined || entry.policy.protobufRules === "confluent";
+}
+
+/** In the lowest format that holds it, so that replicas can be upgraded one at a time. */
 export function writeEntry(entry: Entry): string {
-  return JSON.stringify({ format: FORMAT, ...entry });
+  return JSON.stringify({ format: needsFormat2(entry) ? 2 : 1, ...entry });
 }
 
 export function damagedEntry(position: number, cause: string): StoreError {
@@ -61,10 +83,10 @@ export function readEntry(text: string, position: number): Entry {
   }
   const format = document?.format;
   if (typeof format === "number" && format > FORMAT) {
-    const detail = `has format ${format}, and this Polywire reads ${FORMAT}; a newer one wrote it`;
+    const detail = `has format ${format}, and this Polywire reads up to ${FORMAT}; a newer one wrote it`;
     throw new StoreError("newer", `Entry ${position} of the registry's store ${detail}`);
   }
-  if (format !== FORMAT) throw damagedEntry(position, "it names no format");
+  if (format !== 1 && format !== 2) throw damagedEntry(position, "it names no format");
   const { data, error } = ENTRY.safeParse(document);
   if (error) throw damagedEntry(position, `${error.issues[0].path.join(".")}: ${error.issues[0].message}`);
   return data;

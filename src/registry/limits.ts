@@ -2,6 +2,12 @@
 export const REGISTRY_LIMITS = {
   schemaBytes: 1024 * 1024,
   totalBytes: 64 * 1024 * 1024,
+  /** Of a version's metadata, and of its rules. */
+  metadataBytes: 64 * 1024,
+  /** The highest id or version. */
+  number: 2 ** 31 - 1,
+  /** Of a remote registry. */
+  cachedVersions: 10_000,
   versions: 20_000,
   versionsOfSubject: 1000,
   subjects: 5000,

@@ -21,8 +21,29 @@ export interface Registered {
   readonly id: number;
   readonly type: string;
   readonly text: string;
+  readonly fingerprint: string;
+  /** Use `guidOf`. It is empty for a schema from a remote registry that has no GUIDs. */
+  readonly guid?: string;
+  /** As JSON. */
+  readonly ruleSet?: string;
   /** Compiled on first use, and the same object for as long as it, or a schema of it, is in use. */
   compiled(): Compiled;
+}
+
+/** Unless another registry gave it one, a name-based UUID (version 8), so that every replica gives a schema the same. */
+export function guidOf({ guid, fingerprint }: Pick<Registered, "guid" | "fingerprint">): string {
+  return guid ?? fingerprint.replace(/^(.{8})(.{4})(.{3})(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5");
+}
+
+export interface Rule {
+  readonly name?: unknown;
+  readonly type?: unknown;
+  readonly disabled?: unknown;
+}
+
+/** Those of every kind in its rule set. */
+export function rulesOf({ ruleSet = "{}" }: Registered): Rule[] {
+  return Object.values(JSON.parse(ruleSet)).filter(Array.isArray).flat().map(Object);
 }
 
 export interface SubjectVersion extends Registered {
@@ -38,6 +59,7 @@ export interface Catalog {
   versions(subject: string): readonly SubjectVersion[];
   /** Also finds a soft-deleted schema, since payloads that were written with it may still arrive. */
   byId(id: number): Registered | undefined;
+  byGuid(guid: string): Registered | undefined;
   /** The subjects in which a version that is not deleted has this id. */
   subjectsWithId(id: number): readonly string[];
 }

@@ -39,14 +39,18 @@ export function gatherReferences(
   const gathered = new Map<string, { readonly stored: StoredVersion; readonly height: number }>();
   let bytes = 0;
 
-  function visit(reference: Reference): number {
+  const tooDeep = (): Error => refuse("badSchema", `References may be at most ${referenceDepth} levels deep`);
+
+  function visit(reference: Reference, depth = 0): number {
     const { name } = reference;
+    // Only a remote registry can have a cycle.
+    if (depth > referenceDepth) throw tooDeep();
     const stored = state.requireVersion(reference.subject, reference.version, true);
     if (stored.type !== type) {
       throw refuse("badSchema", `The reference ${quote(name)} is a ${stored.type} schema, not ${type}`);
     }
     const inner = stored.references.map((next) => ({ ...next, name: resolveImport(name, next.name) }));
-    const height = gathered.has(name) ? 0 : 1 + Math.max(0, ...inner.map(visit));
+    const height = gathered.has(name) ? 0 : 1 + Math.max(0, ...inner.map((next) => visit(next, depth + 1)));
     const known = gathered.get(name);
     if (known?.stored.id === stored.id) return known.height;
     if (known) {
@@ -56,9 +60,7 @@ export function gatherReferences(
     gathered.set(name, { stored, height });
     bytes += Buffer.byteLength(stored.text);
     if (gathered.size > most) throw tooMany();
-    if (height > referenceDepth) {
-      throw refuse("badSchema", `References may be at most ${referenceDepth} levels deep`);
-    }
+    if (height > referenceDepth) throw tooDeep();
     if (bytes > referencedBytes) {
       throw refuse(
         "tooLarge",

@@ -1,3 +1,4 @@
+import type { Chunks } from "../bytes/chunks.js";
 import { messageOf } from "../errors/index.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import { loadLanguages } from "../schemas/table.js";
@@ -5,6 +6,8 @@ import type { Change } from "./changes.js";
 import type { CompatibilityChecker } from "./checker.js";
 import { readEntry, writeEntry } from "./entries.js";
 import { refuse } from "./errors.js";
+import type { PayloadRequest } from "./payloads/index.js";
+import type { SubjectReference } from "./resolve.js";
 import { State } from "./state.js";
 import { type Store, StoreError } from "./stores/store.js";
 
@@ -12,13 +15,28 @@ const RETRY_MS = 500;
 /** How long a look-up waits for the store before it answers from memory. */
 const REFRESH_WAIT_MS = 1000;
 
-interface RegistrySettings {
+export interface RegistrySettings {
   readonly compile: CompileOptions;
   readonly log: { warn(message: string): void; error(message: string): void };
 }
 
 type Planner<Answer> = (state: State) => Change<Answer> | Promise<Change<Answer>>;
-type ChangeListener = () => void | Promise<void>;
+export type ChangeListener = () => void | Promise<void>;
+
+/** What a gateway needs of its own registry, or of a remote one. */
+export interface RegistrySource
+  extends Pick<
+    Registry,
+    "state" | "evictions" | "checker" | "onChange" | "refresh" | "current" | "write" | "close"
+  > {
+  /** Only where schemas must be fetched before they are used. */
+  readonly remote?: {
+    follow(references: readonly SubjectReference[]): Promise<void>;
+    fetchNamed(request: PayloadRequest): Promise<void>;
+    fetchFramed(request: PayloadRequest, payload: Uint8Array): Promise<void>;
+    fetchingFramed(request: PayloadRequest, chunks: Chunks): Chunks;
+  };
+}
 
 function isUnavailable(error: unknown): boolean {
   return error instanceof StoreError && error.problem === "unavailable";

@@ -1,7 +1,8 @@
 import { quote } from "../errors/index.js";
-import { type Content, damagedEntry, type Entry, type Policy, type Reference } from "./entries.js";
+import { type Content, damagedEntry, type Entry, type Mode, type Policy, type Reference } from "./entries.js";
 import { refuse } from "./errors.js";
 import type { Catalog, Compiled, SubjectVersion } from "./model.js";
+import { guidOf } from "./model.js";
 
 export interface StoredVersion extends SubjectVersion, Readonly<Content> {
   deleted: boolean;
@@ -9,10 +10,18 @@ export interface StoredVersion extends SubjectVersion, Readonly<Content> {
 
 export type VersionName = number | "latest";
 
-const DEFAULT_POLICY: Required<Policy> = { compatibility: "BACKWARD", protobufRules: "json" };
+const DEFAULT_POLICY: Required<Policy> = {
+  compatibility: "BACKWARD",
+  protobufRules: "json",
+  normalize: false,
+};
 
 export function describeVersion({ subject, version }: Omit<Reference, "name">): string {
   return `version ${version} of ${quote(subject)}`;
+}
+
+export function sizeOf({ text, metadata = "", ruleSet = "" }: Content): number {
+  return Buffer.byteLength(text) + Buffer.byteLength(metadata) + Buffer.byteLength(ruleSet);
 }
 
 /** What the log amounts to. Only `apply` changes it. */
@@ -26,7 +35,13 @@ export class State implements Catalog {
   readonly histories = new Map<string, readonly StoredVersion[]>();
   /** The global policy is under `undefined`. */
   readonly policies = new Map<string | undefined, Policy>();
-  readonly idsByFingerprint = new Map<string, number>();
+  readonly modes = new Map<string | undefined, Mode>();
+  /** Each id in the order in which it came, even if it has gone since. */
+  readonly addedIds: number[] = [];
+  /** An import may bring one schema under several ids. */
+  private readonly idsByFingerprint = new Map<string, readonly number[]>();
+  /** Built at the first look-up, since few clients use GUIDs. */
+  private idsByGuid?: Map<string, number>;
   protected readonly holders = new Map<number, readonly StoredVersion[]>();
 
   constructor(protected readonly compile: (version: StoredVersion) => Compiled) {}
@@ -46,6 +61,15 @@ export class State implements Catalog {
 
   byId(id: number): StoredVersion | undefined {
     return this.withId(id)[0];
+  }
+
+  byGuid(guid: string): StoredVersion | undefined {
+    this.idsByGuid ??= new Map(Array.from(this.holders, ([id, [stored]]) => [guidOf(stored), id]));
+    return this.byId(this.idsByGuid.get(guid) ?? 0);
+  }
+
+  idsWithFingerprint(fingerprint: string): readonly number[] {
+    return this.idsByFingerprint.get(fingerprint) ?? [];
   }
 
   subjectsWithId(id: number): string[] {
@@ -81,11 +105,19 @@ export class State implements Catalog {
     return { ...DEFAULT_POLICY, ...this.policies.get(undefined), ...this.policies.get(subject) };
   }
 
+  modeFor(subject: string | undefined): Mode {
+    const global = this.modes.get(undefined) ?? "READWRITE";
+    return global === "READONLY_OVERRIDE" ? global : (this.modes.get(subject) ?? global);
+  }
+
   /** An entry that contradicts the earlier ones changes nothing, and throws. */
   apply(entry: Entry): void {
     if (entry.op === "register") this.add(entry);
     else if (entry.op === "delete") this.remove(entry);
-    else if (Object.keys(entry.policy).length === 0) this.policies.delete(entry.subject);
+    else if (entry.op === "mode") {
+      if (entry.mode) this.modes.set(entry.subject, entry.mode);
+      else this.modes.delete(entry.subject);
+    } else if (Object.keys(entry.policy).length === 0) this.policies.delete(entry.subject);
     else this.policies.set(entry.subject, entry.policy);
     this.position++;
   }
@@ -94,63 +126,76 @@ export class State implements Catalog {
     return damagedEntry(this.position + 1, cause);
   }
 
-  private add({ subject, version, id, schema }: Entry & { op: "register" }): void {
-    const history = this.histories.get(subject) ?? [];
-    const content: Content | undefined = schema ?? this.withId(id)[0];
+  private add({ subject, version, id, schema, isImported }: Entry & { op: "register" }): void {
+    const content: Content | undefined = schema ?? this.byId(id);
     if (!content) throw this.contradiction(`no schema has the id ${id}`);
-    if (schema && id <= this.lastId) throw this.contradiction(`the id ${id} was given out before`);
-    if (version <= (history.at(-1)?.version ?? 0)) {
+    if (schema && (isImported ? this.byId(id) : id <= this.lastId))
+      throw this.contradiction(`the id ${id} was given out before`);
+    const last = this.histories.get(subject)?.at(-1)?.version ?? 0;
+    if (isImported ? this.find({ subject, version }) : version <= last) {
       throw this.contradiction(`${describeVersion({ subject, version })} is out of order`);
     }
-    const { type, text, references, fingerprint } = content;
-    const missing = references.find((reference) => !this.find(reference));
+    const missing = content.references.find((reference) => !this.find(reference));
     if (missing) throw this.contradiction(`it refers to ${describeVersion(missing)}, which is not there`);
+    this.insert({ subject, version, id }, content);
+    if (!schema) return;
+    this.lastId = Math.max(this.lastId, id);
+    this.addedIds.push(id);
+  }
 
+  protected insert(
+    { subject, version, id }: Pick<StoredVersion, "subject" | "version" | "id">,
+    content: Content,
+  ): StoredVersion {
     const stored: StoredVersion = {
+      ...content,
       subject,
       version,
       id,
-      type,
-      text,
-      references,
-      fingerprint,
       deleted: false,
       compiled: () => this.compile(stored),
     };
-    this.histories.set(subject, [...history, stored]);
-    this.holders.set(id, [...this.withId(id), stored]);
+    if (!this.holders.has(id)) {
+      this.textBytes += sizeOf(content);
+      this.idsByFingerprint.set(content.fingerprint, this.idsWithFingerprint(content.fingerprint).concat(id));
+      this.idsByGuid?.set(guidOf(content), id);
+    }
+    const history = this.histories.get(subject) ?? [];
+    this.histories.set(
+      subject,
+      history.toSpliced(history.findLastIndex((each) => each.version < version) + 1, 0, stored),
+    );
+    this.holders.set(id, this.withId(id).concat(stored));
     this.versionCount++;
-    if (!schema) return;
-    this.lastId = id;
-    this.textBytes += Buffer.byteLength(text);
-    this.idsByFingerprint.set(fingerprint, id);
+    return stored;
   }
 
   private remove({ subject, versions, permanent }: Entry & { op: "delete" }): void {
-    const history = this.histories.get(subject) ?? [];
-    const removed = history.filter(({ version }) => versions.includes(version));
+    const removed = this.versions(subject, true).filter(({ version }) => versions.includes(version));
     if (removed.length !== versions.length)
       throw this.contradiction("it deletes a version that is not there");
     for (const stored of removed) stored.deleted = true;
     if (!permanent) return;
 
     for (const stored of removed) this.release(stored);
-    const kept = history.filter((stored) => !removed.includes(stored));
-    if (kept.length > 0) this.histories.set(subject, kept);
-    else {
-      this.histories.delete(subject);
-      this.policies.delete(subject);
-    }
+    if (this.histories.has(subject)) return;
+    this.policies.delete(subject);
+    this.modes.delete(subject);
   }
 
-  private release(stored: StoredVersion): void {
-    const others = this.withId(stored.id).filter((holder) => holder !== stored);
+  protected release(stored: StoredVersion): void {
+    removeFrom(this.histories, stored.subject, stored);
+    removeFrom(this.holders, stored.id, stored);
     this.versionCount--;
-    if (others.length > 0) this.holders.set(stored.id, others);
-    else {
-      this.holders.delete(stored.id);
-      this.idsByFingerprint.delete(stored.fingerprint);
-      this.textBytes -= Buffer.byteLength(stored.text);
-    }
+    if (this.holders.has(stored.id)) return;
+    removeFrom(this.idsByFingerprint, stored.fingerprint, stored.id);
+    this.idsByGuid = undefined;
+    this.textBytes -= sizeOf(stored);
   }
+}
+
+function removeFrom<Key, Item>(lists: Map<Key, readonly Item[]>, key: Key, item: Item): void {
+  const others = lists.get(key)?.filter((each) => each !== item) ?? [];
+  if (others.length > 0) lists.set(key, others);
+  else lists.delete(key);
 }

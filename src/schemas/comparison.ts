@@ -57,8 +57,9 @@ export class PairQueue<Type> {
   }
 }
 
-/** Whom a change to a protobuf schema must not break: JSON and binary clients, or binary ones alone. */
-export type ProtobufRules = "json" | "wire";
+/** Whom a change to a protobuf schema must not break: JSON and binary clients, binary ones alone, or as Confluent says. */
+export const PROTOBUF_RULES = ["json", "wire", "confluent"] as const;
+export type ProtobufRules = (typeof PROTOBUF_RULES)[number];
 
 /** For a language in which compatibility means that one schema can read what the other wrote. */
 export function* readingProblems<Version>(

@@ -11,16 +11,16 @@ export function rootOf(text: string): Value {
   return documentOf({ name: "schema", text }).root;
 }
 
-function spell(value: Value): string {
-  if (Array.isArray(value)) return `[${value.map(spell).join()}]`;
+/** With sorted keys and no white space. */
+export function spellSorted(value: Value): string {
+  if (Array.isArray(value)) return `[${value.map(spellSorted).join()}]`;
   if (value instanceof Map)
-    return `{${[...value].map(([key, member]) => `${spell(key)}:${spell(member)}`).sort()}}`;
+    return `{${[...value].map(([key, member]) => `${spellSorted(key)}:${spellSorted(member)}`).sort()}}`;
   if (value instanceof Float)
     return value.literal ?? (Object.is(value.value, -0) ? "-0.0" : value.value.toExponential());
   return typeof value === "string" ? JSON.stringify(value) : String(value);
 }
 
-/** With sorted keys and no white space. */
 export function canonicalJson(text: string): string {
-  return spell(rootOf(text));
+  return spellSorted(rootOf(text));
 }

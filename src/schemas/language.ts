@@ -55,6 +55,8 @@ export interface CompiledText {
   /** Converts between a message's full name and its indexes in Confluent's header. */
   messageAt?(indexes: readonly number[]): string | undefined;
   indexesOf?(fullName: string): number[];
+  /** Only where what follows that header is not the usual encoding: converts from it, and to it. */
+  readonly frameBody?: Readonly<Record<"read" | "write", (bytes: Uint8Array) => Uint8Array>>;
 }
 
 /** Checks a new version against versions that the compatibility level does not cover. */
@@ -63,6 +65,9 @@ export interface HistoryCheck<Version> {
   mayConcern(summary: () => string): boolean;
   since(past: Version): Iterable<string>;
 }
+
+/** `serialized` is a binary form in base64, and `resolved` has what it refers to written in. */
+export type TextFormat = "serialized" | "resolved" | undefined;
 
 /** The files among which the command line looks for an import. */
 export interface ImportSearch {
@@ -78,6 +83,10 @@ export interface RegistryLanguage<Own extends Schema = Schema, Version extends C
   compile(main: NamedText, references: readonly NamedText[], options: CompileOptions): Pausable<Version>;
   /** Equal for two texts of one schema. Stored fingerprints are made from it, so a change needs a migration. */
   canonicalText(text: string, references: readonly NamedText[]): string;
+  /** Only where texts that differ in more than layout can parse to one schema: a text that is equal for them. */
+  parsedText?(text: string): string;
+  /** Only where Confluent's `normalize` puts more in order than `canonicalText` does. */
+  normalize?(text: string, references: readonly NamedText[]): string;
   /** The names that a text needs from elsewhere. */
   imports(text: string): string[];
   /** Only where an import's name is relative to the text that holds it. */
@@ -88,8 +97,8 @@ export interface RegistryLanguage<Own extends Schema = Schema, Version extends C
   checkHistory?(latest: Version, candidate: Version, comparison: Comparison): HistoryCheck<Version>;
   /** A short text for `mayConcern`, which spares compiling every past version. */
   summarize?(version: Version): string;
-  /** Only where a schema has two forms: its source, or with `serialized` its binary form in base64. */
-  print?(text: string, compiled: () => Version, serialized: boolean): string;
+  /** Only where a schema has more forms than the text that was sent. */
+  print?(text: string, compiled: () => Version, format: TextFormat): string;
 }
 
 /** `CompiledText.schema` for a text that is one schema. */

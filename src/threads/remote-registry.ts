@@ -15,6 +15,7 @@ const QUERIES = {
   history: (state: State, subject: string): VersionMetadata[] =>
     state.versions(subject, true).map(metadataOf),
   withId: (state: State, id: number): VersionMetadata[] => state.withId(id).map(metadataOf),
+  idOfGuid: (state: State, guid: string): number => state.byGuid(guid)?.id ?? 0,
   text: (state: State, id: number): string | undefined => state.byId(id)?.text,
 };
 
@@ -60,6 +61,10 @@ export class RemoteState extends State {
   override withId(id: number): readonly StoredVersion[] {
     if (!this.holders.has(id)) this.holders.set(id, this.fill(this.ask("withId", id)));
     return super.withId(id);
+  }
+
+  override byGuid(guid: string): StoredVersion | undefined {
+    return this.byId(this.ask("idOfGuid", guid));
   }
 
   private fill(entries: readonly VersionMetadata[]): StoredVersion[] {

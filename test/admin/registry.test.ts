@@ -12,7 +12,12 @@ const TO_MONEY = [{ name: "shop/money.proto", subject: "shop/money.proto", versi
 describe("registering", () => {
   it("keeps an id across layouts and subjects, and finds the schema by each of its names", async () => {
     const { call, register } = await startRegistry();
-    expect((await register("a", V1)).json).toEqual({ subject: "a", version: 1, id: 1 });
+    expect((await register("a", V1)).json).toEqual({
+      subject: "a",
+      version: 1,
+      id: 1,
+      guid: expect.any(String),
+    });
     expect((await register("a", V2)).json).toMatchObject({ version: 2, id: 2 });
     expect((await register("a", JSON.stringify(JSON.parse(V1), null, 2))).json.version).toBe(1);
     expect((await register("b", V2)).json).toMatchObject({ version: 1, id: 2 });
@@ -178,7 +183,7 @@ it("refuses with Confluent's codes", async () => {
     ["GET /subjects/a/versions/0", undefined, 42202],
     ["PUT /config", { compatibility: "SOME" }, 42203],
     ["PUT /config", { compatibilityLevel: "NONE" }, 42203],
-    ["PUT /mode", { mode: "IMPORT" }, 42204],
+    ["PUT /mode", { mode: "OTHER" }, 42204],
     ["POST /subjects/b/versions", { schema: V2, id: 9 }, 42207],
     ["POST /subjects/b%0A/versions", { schema: V1 }, 42208],
     ["POST /subjects/b/versions", { schema: V1.padEnd(2 ** 20 + 1) }, 42209],

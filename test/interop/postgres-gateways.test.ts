@@ -1,8 +1,10 @@
+import { readFileSync } from "node:fs";
 import { afterEach, describe, expect, it } from "vitest";
+import { EQUAL_FIXTURE, expectOldIds } from "../registry/equal-fixture.js";
 import { expectServes, expectSharedRegistrations, register } from "../registry/store-api.js";
 import { eventually } from "../registry/store-contract.js";
 import { send, startGateway } from "../support/servers.js";
-import { relayTo, startPostgres } from "./postgres-server.js";
+import { query, relayTo, startPostgres } from "./postgres-server.js";
 
 const server = await startPostgres();
 afterEach(() => server.start());
@@ -53,4 +55,10 @@ describe("gateways on one PostgreSQL", () => {
     await server.start();
     await eventually(() => expectServes(late, "before"));
   });
+});
+
+it("a database in format 1 keeps its ids and GUIDs", async () => {
+  const url = await server.freshDatabase();
+  await query(url, readFileSync(`${EQUAL_FIXTURE}.sql`, "utf8"));
+  await expectOldIds(url);
 });

@@ -3,6 +3,7 @@ import confluent from "@confluentinc/schemaregistry";
 import kafkajs from "@kafkajs/confluent-schema-registry";
 import { describe, expect, it } from "vitest";
 import { avroRecord, proto, startRegistry } from "../support/registry.js";
+import { post, postJson } from "../support/servers.js";
 
 const { SchemaRegistryClient, SerdeType } = confluent;
 // The client's own copy, whose descriptors it accepts.
@@ -103,4 +104,63 @@ it("serves the kafkajs client", async () => {
   expect(await open().getLatestSchemaId("kafkajs")).toBe(id);
   expect(await open().getRegistryIdBySchema("kafkajs", schema)).toBe(id);
   expect({ ...(await open().decode(await open().encode(id, { cents: 3 }))) }).toEqual({ cents: 3 });
+});
+
+describe("framed payloads", () => {
+  const read = async (framing, bytes) =>
+    (await post(gateway.url, `/convert?framing=${framing}`, "application/octet-stream", bytes)).json;
+
+  it("Confluent's serializer puts the GUID in a header, which frames the value", async () => {
+    await client().register("guid-value", { schema: MONEY });
+    const settings = { useLatestVersion: true, schemaIdSerializer: confluent.HeaderSchemaIdSerializer };
+    for (const choice of [settings, { ...settings, useLatestVersion: false, autoRegisterSchemas: true }]) {
+      const headers = {};
+      const value = await new confluent.AvroSerializer(client(), SerdeType.VALUE, choice).serialize(
+        choice.autoRegisterSchemas ? "auto" : "guid",
+        { cents: 3 },
+        headers,
+      );
+      expect(await read("confluent", Buffer.concat([headers.__value_schema_id, value]))).toEqual({
+        cents: 3,
+      });
+    }
+    const { bytes } = await postJson(gateway.url, "/convert?framing=guid&schema=guid-value&to=avro", {
+      cents: 4,
+    });
+    expect(
+      await new confluent.AvroDeserializer(client(), SerdeType.VALUE, {}).deserialize("guid", bytes),
+    ).toEqual({ cents: 4 });
+  });
+
+  it("top-level bytes have no length", async () => {
+    await client().register("raw-value", { schema: '"bytes"' });
+    const serializer = new confluent.AvroSerializer(client(), SerdeType.VALUE, { useLatestVersion: true });
+    expect(await read("confluent", await serializer.serialize("raw", Buffer.of(2, 0x41)))).toBe("AkE=");
+  });
+
+  it("Confluent's client gets its rules and metadata back", async () => {
+    const ruleSet = { domainRules: [{ name: "pii", kind: "TRANSFORM", mode: "WRITEREAD", type: "ENCRYPT" }] };
+    await client().register("ruled-value", {
+      schema: MONEY,
+      ruleSet,
+      metadata: { properties: { major: "2" } },
+    });
+    expect(await client().getLatestWithMetadata("ruled-value", { major: "2" })).toMatchObject({ ruleSet });
+  });
+
+  it("kafkajs's protobuf has no message indexes", async () => {
+    const registry = new kafkajs.SchemaRegistry({
+      host: gateway.adminUrl,
+      auth: { username: "me", password: "secret" },
+    });
+    const { id } = await registry.register(
+      { type: "PROTOBUF", schema: proto("message Tip { int32 cents = 1; }") },
+      { subject: "tip" },
+    );
+    expect(await read("kafkajs", await registry.encode(id, { cents: 3 }))).toEqual({ cents: 3 });
+    const { bytes } = await postJson(gateway.url, "/convert?framing=kafkajs&schema=tip&to=protobuf", {
+      cents: 4,
+    });
+    expect({ ...(await registry.decode(bytes)) }).toEqual({ cents: 4 });
+  });
 });

@@ -12,8 +12,8 @@ import { contextWith, folderWith, refusal } from "../support/helpers.js";
 
 const compile = (type, text, references = {}, name = "main.proto") =>
   compileText(type, text, references, name);
-const protobufAsSource = (compiled) => compiled.language.print("", () => compiled, false);
-const protobufAsDescriptor = (compiled) => compiled.language.print("", () => compiled, true);
+const protobufAsSource = (compiled) => compiled.language.print("", () => compiled, undefined);
+const protobufAsDescriptor = (compiled) => compiled.language.print("", () => compiled, "serialized");
 const proto3 = (body) => `syntax = "proto3"; ${body}`;
 
 const BASE = proto3("package base; message Money { int64 units = 1; }");

@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
-import { registration } from "../../src/registry/changes.js";
 import { CompiledCache } from "../../src/registry/compiled-cache.js";
+import { registration } from "../../src/registry/registration.js";
 import { Registry } from "../../src/registry/registry.js";
 import { openStore } from "../../src/registry/stores/index.js";
 import { compile as compileText } from "../support/compatibility.js";

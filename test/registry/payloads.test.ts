@@ -72,7 +72,7 @@ describe("framing=confluent", () => {
   it.each([
     ["", "", 400, "5-byte header"],
     ["", "000000", 400, "5-byte header"],
-    ["", "01 00000001 00", 400, "magic byte is 1"],
+    ["", "02 00000001 00", 400, "magic byte is 2"],
     ["", "00 ffffffff 00", 404, "4294967295"],
     ["", "ID", 400, "message indexes"],
     ["", "ID 0206", 400, "no message at [3]"],

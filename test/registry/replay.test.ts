@@ -1,8 +1,9 @@
 import { setImmediate as tick } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, it, vi } from "vitest";
-import { registration, subjectDeletion } from "../../src/registry/changes.js";
+import { subjectDeletion } from "../../src/registry/changes.js";
 import { REGISTRY_LIMITS } from "../../src/registry/limits.js";
+import { registration } from "../../src/registry/registration.js";
 import { Registry } from "../../src/registry/registry.js";
 import { StoreError } from "../../src/registry/stores/store.js";
 
@@ -106,7 +107,7 @@ it.each([
   ["damaged", (first) => first.replace('"a"', '"b"')],
   ["damaged", () => '{"format":1,"op":"register","subject":"b","version":1,"id":9}'],
   ["damaged", () => '{"format":1,"op":"delete","subject":"a","versions":[2],"permanent":false}'],
-  ["newer", () => '{"format":2}'],
+  ["newer", () => '{"format":3}'],
 ])("reports a %s entry, keeps serving, and writes nothing after it (%#)", async (problem, spoil) => {
   const log = [];
   const running = await open(storeOver(log));

@@ -3,6 +3,7 @@ import { describe, expect, it } from "vitest";
 import { folderWith } from "../support/helpers.js";
 import { ROOT } from "../support/processes.js";
 import { postJson, send, startGateway } from "../support/servers.js";
+import { EQUAL_FIXTURE, expectOldIds } from "./equal-fixture.js";
 
 // Users have stores like this one. Never write it anew: a new format gets a fixture of its own.
 const store = folderWith();
@@ -72,4 +73,10 @@ describe("a store in format 1", () => {
   it("goes on after the last id, though that was deleted for good", async () => {
     expect((await postJson(adminUrl, "/subjects/next/versions", { schema: '"double"' })).json.id).toBe(12);
   });
+});
+
+it("a store in format 1 keeps the ids of schemas that now count as equal", async () => {
+  const folder = folderWith();
+  cpSync(EQUAL_FIXTURE, folder, { recursive: true });
+  await expectOldIds(folder);
 });

@@ -1,16 +1,15 @@
-import * as z from "zod";
 import { decodeText } from "../../bytes/text.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import { parseJson } from "../../formats/json/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { Submission } from "../../registry/checker.js";
-import { POLICY, type Policy, SCHEMA_TYPE } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
 import { REGISTRY_LIMITS } from "../../registry/limits.js";
-import type { Registry } from "../../registry/registry.js";
+import type { RegistrySource } from "../../registry/registry.js";
 import type { VersionName } from "../../registry/state.js";
-import { DEFAULT_SCHEMA_TYPE, REGISTRY_LANGUAGES } from "../../schemas/table.js";
+import { REGISTRY_LANGUAGES } from "../../schemas/table.js";
 import { guardToken, guardWrite } from "./guard.js";
+import { LATEST, readSubmission } from "./submission.js";
 
 export const API_TYPES = [
   "application/vnd.schemaregistry.v1+json",
@@ -24,31 +23,21 @@ const FILE_TYPES = new Map(REGISTRY_LANGUAGES.map(({ mediaType, type }) => [medi
 const MOST_CHARACTERS = 7 * REGISTRY_LIMITS.schemaBytes;
 /** Far more than a schema's references and metadata need. */
 const MOST_VALUES = 30_000;
-const LATEST = -1;
-const MAX_VERSION = 2 ** 31 - 1;
-
-const SUBMISSION = z.object({
-  schema: z.string(),
-  schemaType: SCHEMA_TYPE.or(z.literal("")).nullish(),
-  references: z.array(z.object({ name: z.string(), subject: z.string(), version: z.int() })).nullish(),
-  id: z.int().nullish(),
-});
-
-function describeIssue({ issues: [{ path, message }] }: z.ZodError): string {
-  return `${path.join(".") || "the body"}: ${message}`;
-}
+const MAX_VERSION = REGISTRY_LIMITS.number;
 
 /** One request to the registry's API, and the reading of its parts. */
 export class Call {
   readonly query: URLSearchParams;
 
   constructor(
-    readonly registry: Registry,
+    readonly registry: RegistrySource,
     readonly exchange: Exchange,
     /** The path's variable segments, decoded. */
     readonly parameters: Readonly<Record<string, string>>,
   ) {
     this.query = new URLSearchParams(exchange.target.search);
+    if (this.query.get("findTags") || this.query.get("format") === "ignore_extensions")
+      throw refuse("notPermitted", "This registry supports neither findTags nor format=ignore_extensions");
   }
 
   get subject(): string {
@@ -63,7 +52,7 @@ export class Call {
   }
 
   /** The registry for a change, once the request has shown that it may make one. */
-  writable(): Registry {
+  writable(): RegistrySource {
     guardWrite(this.exchange);
     return this.registry;
   }
@@ -77,29 +66,17 @@ export class Call {
   async submission(): Promise<Submission> {
     guardToken(this.exchange);
     const type = FILE_TYPES.get(this.exchange.contentType?.name ?? "");
-    if (type) return { type, text: (await this.text()).replace(/\r\n?/g, "\n") };
-    const { data, error } = SUBMISSION.safeParse(await this.document([...FILE_TYPES.keys()]));
-    if (error) {
-      const hint = `Send {"schema": "…"}, or a file as ${[...FILE_TYPES.keys()].join(", ")}`;
-      throw refuse("badSchema", `${describeIssue(error)}. ${hint}`);
-    }
+    const hint = `Send {"schema": "…"}, or a file as ${[...FILE_TYPES.keys()].join(", ")}`;
+    const given = type
+      ? { type, text: (await this.text()).replace(/\r\n?/g, "\n") }
+      : readSubmission(await this.document([...FILE_TYPES.keys()]), hint);
+    const state = await this.registry.current();
+    // Confluent's clients send `false` by default, so only an import can opt out of the config's setting.
+    const isExact = this.query.has("normalize") && state.modeFor(this.subject) === "IMPORT";
     return {
-      type: data.schemaType || DEFAULT_SCHEMA_TYPE,
-      text: data.schema.replace(/^\ufeff/, ""),
-      references: (data.references ?? []).map((reference) => ({
-        ...reference,
-        version: reference.version === LATEST ? "latest" : reference.version,
-      })),
-      // Clients write 0 or -1 for "none".
-      id: data.id && data.id > 0 ? data.id : undefined,
+      ...given,
+      normalize: this.flag("normalize") || (!isExact && state.policyFor(this.subject).normalize),
     };
-  }
-
-  async policy(): Promise<Policy> {
-    const { data, error } = POLICY.safeParse(await this.document());
-    if (error) throw refuse("badLevel", describeIssue(error));
-    if (Object.keys(data).length === 0) throw refuse("badLevel", "Give compatibility or protobufRules");
-    return data;
   }
 
   async document(otherTypes: readonly string[] = []): Promise<unknown> {

@@ -1,15 +1,16 @@
 import * as z from "zod";
 import { quote } from "../../errors/index.js";
-import { configuration, configurationReset } from "../../registry/changes.js";
+import { configuration, configurationReset, modeChange, modeReset } from "../../registry/changes.js";
 import type { Policy } from "../../registry/entries.js";
+import { MODE } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
 import type { Call, Routes } from "./call.js";
-
-const ONLY_MODE = { mode: "READWRITE" } as const;
+import { page } from "./listing.js";
+import { readPolicy } from "./submission.js";
 
 /** Confluent reads the level under one key, and writes it under another. */
-function policyDocument({ compatibility, protobufRules }: Policy): object {
-  return { compatibilityLevel: compatibility, protobufRules };
+function policyDocument({ compatibility, protobufRules, normalize }: Policy): object {
+  return { compatibilityLevel: compatibility, protobufRules, normalize: normalize || undefined };
 }
 
 function namedSubject({ parameters }: Call): string | undefined {
@@ -27,29 +28,49 @@ const CONFIG: Routes[string] = {
   },
   PUT: async (call) => {
     const registry = call.writable();
-    const policy = await call.policy();
+    const policy = readPolicy(await call.document());
     return registry.write((state) => configuration(state, namedSubject(call), policy));
   },
   DELETE: async (call) =>
     policyDocument(await call.writable().write((state) => configurationReset(state, namedSubject(call)))),
 };
 
-const MODE: Routes[string] = {
+const MODES: Routes[string] = {
   GET: async (call) => {
-    if (namedSubject(call) === undefined || call.flag("defaultToGlobal")) return ONLY_MODE;
-    throw refuse("noMode", `The subject ${quote(call.subject)} has no mode of its own`);
+    const subject = namedSubject(call);
+    if (call.registry.remote) return { mode: "READONLY" };
+    const state = await call.registry.current();
+    if (subject === undefined || state.modes.has(subject) || call.flag("defaultToGlobal"))
+      return { mode: state.modeFor(subject) };
+    throw refuse("noMode", `The subject ${quote(subject)} has no mode of its own`);
   },
   PUT: async (call) => {
-    call.writable();
-    if (z.object({ mode: z.literal(ONLY_MODE.mode) }).safeParse(await call.document()).success)
-      return ONLY_MODE;
-    throw refuse("badMode", `The only mode is ${ONLY_MODE.mode}`);
+    const registry = call.writable();
+    const { data } = z.object({ mode: z.string().toUpperCase().pipe(MODE) }).safeParse(await call.document());
+    if (!data) throw refuse("badMode", `A mode is one of ${MODE.options.join(", ")}`);
+    return {
+      mode: await registry.write((state) =>
+        modeChange(state, namedSubject(call), data.mode, call.flag("force")),
+      ),
+    };
+  },
+  DELETE: async (call) => {
+    const registry = call.writable();
+    if (call.flag("recursive")) throw refuse("notPermitted", "recursive is not supported by this registry");
+    return { mode: await registry.write((state) => modeReset(state, namedSubject(call))) };
   },
 };
 
 export const CONFIG_ROUTES: Routes = {
+  "/contexts": {
+    GET: async (call) =>
+      page(
+        call,
+        ["."].filter((name) => name.startsWith(call.query.get("contextPrefix") ?? "")),
+      ),
+  },
   "/config": CONFIG,
   "/config/:subject": CONFIG,
-  "/mode": MODE,
-  "/mode/:subject": MODE,
+  "/mode": MODES,
+  "/mode/:subject": MODES,
 };

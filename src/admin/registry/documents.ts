@@ -1,19 +1,17 @@
+import { guidOf } from "../../registry/model.js";
 import type { StoredVersion } from "../../registry/state.js";
 import type { Call } from "./call.js";
 import { schemaText } from "./tasks.js";
 
-/** A name-based UUID (version 8), so that every replica gives a schema the same one. */
-export function guidOf(fingerprint: string): string {
-  return fingerprint.replace(/^(.{8})(.{4})(.{3})(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5");
-}
-
 export async function schemaDocument(stored: StoredVersion, call: Call): Promise<object> {
-  const { type, references, fingerprint } = stored;
+  const { type, references, metadata, ruleSet } = stored;
   return {
-    guid: guidOf(fingerprint),
+    guid: guidOf(stored),
     schemaType: type,
     schema: await schemaText(stored, call),
     references: references.length > 0 ? references : undefined,
+    metadata: metadata && JSON.parse(metadata),
+    ruleSet: ruleSet && JSON.parse(ruleSet),
   };
 }
 

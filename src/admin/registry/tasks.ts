@@ -1,10 +1,10 @@
 /** The registry's costly steps: inline for a small schema, and otherwise in a worker thread. */
 import { NO_BYTES } from "../../bytes/buffers.js";
 import type { Exchange } from "../../http/exchange.js";
-import type { SchemaChecks, Submission } from "../../registry/checker.js";
-import type { Content } from "../../registry/entries.js";
-import type { Registry } from "../../registry/registry.js";
+import type { Identified, SchemaChecks, Submission } from "../../registry/checker.js";
+import type { RegistrySource } from "../../registry/registry.js";
 import type { StoredVersion } from "../../registry/state.js";
+import type { TextFormat } from "../../schemas/language.js";
 import { summarizeSkipped } from "../../schemas/skipped-rules.js";
 import { type Languages, loadLanguages } from "../../schemas/table.js";
 import type { Job } from "../../threads/protocol.js";
@@ -28,7 +28,7 @@ async function ask<Answer>(exchange: Exchange, job: Job, { text }: { text: strin
 
 type Comparison = Parameters<SchemaChecks["breaks"]>;
 
-export const identifyTask: Task<Submission, Content> = answering((submission, { checker }) =>
+export const identifyTask: Task<Submission, Identified> = answering((submission, { checker }) =>
   checker.identify(submission),
 );
 
@@ -42,14 +42,14 @@ export const breaksTask: Task<Comparison, Verdict> = answering((comparison, { ch
   skippedRules,
 }));
 
-export async function schemaChecks(registry: Registry, exchange: Exchange): Promise<SchemaChecks> {
+export async function schemaChecks(registry: RegistrySource, exchange: Exchange): Promise<SchemaChecks> {
   const checker = await registry.checker();
   const { threads, request } = exchange;
   return {
     identify: (submission) =>
       threads.inlineOr(
         () => checker.identify(submission),
-        () => ask<Content>(exchange, { task: "identify", parameters: submission }, submission),
+        () => ask<Identified>(exchange, { task: "identify", parameters: submission }, submission),
       ),
     breaks: (...comparison) =>
       threads.inlineOr(
@@ -68,24 +68,25 @@ export async function schemaChecks(registry: Registry, exchange: Exchange): Prom
 }
 
 interface Printing extends Pick<StoredVersion, "subject" | "version"> {
-  readonly serialized: boolean;
+  readonly format: TextFormat;
 }
 
-function print({ type, text, compiled }: StoredVersion, serialized: boolean, languages: Languages): string {
-  return languages.ofType(type).print?.(text, compiled, serialized) ?? text;
+function print({ type, text, compiled }: StoredVersion, format: TextFormat, languages: Languages): string {
+  return languages.ofType(type).print?.(text, compiled, format) ?? text;
 }
 
-export const schemaTextTask: Task<Printing, string> = answering(({ subject, version, serialized }, thread) =>
-  print(thread.state.requireVersion(subject, version, true), serialized, thread.checker.languages),
+export const schemaTextTask: Task<Printing, string> = answering(({ subject, version, format }, thread) =>
+  print(thread.state.requireVersion(subject, version, true), format, thread.checker.languages),
 );
 
 /** A schema goes out as source, or with `format=serialized` in its binary form, whichever way it came in. */
 export async function schemaText(stored: StoredVersion, { query, exchange }: Call): Promise<string> {
   const languages = await loadLanguages();
   const { subject, version } = stored;
-  const parameters: Printing = { subject, version, serialized: query.get("format") === "serialized" };
+  const format = (["serialized", "resolved"] as const).find((name) => name === query.get("format"));
+  const parameters: Printing = { subject, version, format };
   return exchange.threads.inlineOr(
-    () => print(stored, parameters.serialized, languages),
+    () => print(stored, format, languages),
     () => ask<string>(exchange, { task: "schemaText", parameters }, stored),
   );
 }

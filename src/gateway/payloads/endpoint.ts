@@ -8,7 +8,7 @@ import type { Exchange, Handler } from "../../http/exchange.js";
 import { metered } from "../../http/metered.js";
 import { refuseFalseForm } from "../../http/negotiation.js";
 import type { Catalog, Registered } from "../../registry/model.js";
-import type { Registry } from "../../registry/registry.js";
+import type { RegistrySource } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
 import type { Job, Operation, Output } from "../../threads/protocol.js";
@@ -39,6 +39,10 @@ function inlineCatalog(registry: Catalog, { inline }: Threads): Catalog {
   return {
     subjects: () => registry.subjects(),
     subjectsWithId: (id) => registry.subjectsWithId(id),
+    byGuid(guid) {
+      const registered = registry.byGuid(guid);
+      return registered && limited(registered);
+    },
     versions: (subject) => registry.versions(subject).map(limited),
     byId(id) {
       const registered = registry.byId(id);
@@ -72,7 +76,11 @@ async function runWhole(
   }
 }
 
-async function runStream(exchange: Exchange, { operation, job }: Plan): Promise<Output<PayloadHead>> {
+async function runStream(
+  exchange: Exchange,
+  { operation, job }: Plan,
+  source: Chunks,
+): Promise<Output<PayloadHead>> {
   const { threads, config, incoming } = exchange;
   let head: PayloadHead | undefined;
   async function* inline(chunks: Chunks): Chunks {
@@ -91,8 +99,8 @@ async function runStream(exchange: Exchange, { operation, job }: Plan): Promise<
   const inThread = (chunks: Chunks): Promise<Output<PayloadHead>> =>
     answer(threads.stream(job(), chunks, exchange, keepHead));
 
-  if (!threads.isOn) return answer(metered(exchange, exchange.bodyChunks(), inline, VALUE_WEIGHT));
-  const { chunks, isShort } = await peek(exchange.bodyChunks(), threads.settings.inlineBytes);
+  if (!threads.isOn) return answer(metered(exchange, source, inline, VALUE_WEIGHT));
+  const { chunks, isShort } = await peek(source, threads.settings.inlineBytes);
   if (!isShort) return inThread(chunks);
   const { bodyChunks } = inMemory(await gather(chunks, threads.settings.inlineBytes));
   return answer(inline(bodyChunks()), true).catch((error) => needsThread(error) && inThread(bodyChunks()));
@@ -101,7 +109,7 @@ async function runStream(exchange: Exchange, { operation, job }: Plan): Promise<
 export type PayloadEndpoints = (name: OperationName, exchange: Exchange) => ReturnType<Handler>;
 
 /** `loaded` are the sets from disk and from reflection. A subject is used only if none of them has the name. */
-export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registry): PayloadEndpoints {
+export function payloadEndpoints(loaded: readonly SchemaSet[], registry: RegistrySource): PayloadEndpoints {
   async function planFor(name: OperationName, exchange: Exchange): Promise<Plan> {
     const { threads } = exchange;
     const request = headersOf(exchange, name);
@@ -130,6 +138,10 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
   const plans = new LRUCache<string, Plan>({ max: MAX_PLANS });
   let { evictions } = registry;
   return async (name, exchange) => {
+    const { remote } = registry;
+    const asked = remote && readRequest(headersOf(exchange, name));
+    if (asked && (asked.needsRegistry || !loaded.some((set) => set.get(asked.subject ?? ""))))
+      await remote.fetchNamed(asked);
     // A plan would keep alive the schemas that the registry has dropped.
     if (evictions !== registry.evictions) plans.clear();
     ({ evictions } = registry);
@@ -137,9 +149,17 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     const key = `${url}\n${headers["content-type"] ?? ""}\n${headers.accept ?? ""}`;
     const plan = await getOrCreate(plans, key, () => planFor(name, exchange));
     if (plan.from) exchange.record.requestFormat = plan.from;
-    const { head, body } = await (plan.takesStream
-      ? runStream(exchange, plan)
-      : runWhole(exchange, plan, await exchange.readForConversion()));
+    const framed = asked?.framing && asked;
+    let output: Output<PayloadHead>;
+    if (plan.takesStream) {
+      const chunks = exchange.bodyChunks();
+      output = await runStream(exchange, plan, (framed && remote?.fetchingFramed(framed, chunks)) ?? chunks);
+    } else {
+      const bytes = await exchange.readForConversion();
+      if (framed) await remote?.fetchFramed(framed, bytes);
+      output = await runWhole(exchange, plan, bytes);
+    }
+    const { head, body } = output;
     if (name !== "sample") exchange.record.requestFormat = head.from;
     const vary = name === "convert" ? { vary: "Accept" } : {};
     return exchange.respond({

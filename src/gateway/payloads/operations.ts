@@ -1,5 +1,7 @@
 /** What `/convert`, `/validate` and the tools do with a payload. It runs on the event loop or in a thread. */
+import { MAX_OUTPUT_BYTES } from "../../bytes/byte-sink.js";
 import type { Chunks } from "../../bytes/chunks.js";
+import { gather } from "../../bytes/chunks.js";
 import { checkSchemaOptions } from "../../convert/layout/index.js";
 import { planConversion } from "../../convert/plan.js";
 import { canEncode, contextFor } from "../../convert/settings.js";
@@ -8,6 +10,7 @@ import { PolywireError } from "../../errors/index.js";
 import { FORMATS, formatNamed, isStream, JSON_FORMAT } from "../../formats/table.js";
 import { type Choice, contentTypeOf, Negotiator } from "../../http/negotiation.js";
 import type { Catalog } from "../../registry/model.js";
+import type { FrameWriter } from "../../registry/payloads/frame.js";
 import type { PayloadSource } from "../../registry/payloads/index.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import type { Schema } from "../../schemas/schema.js";
@@ -44,13 +47,9 @@ function chooseOutput({ to, accept }: PayloadQuery, schema: Schema | undefined):
   return possible.choose(accept) ?? everyFormat.require(accept);
 }
 
-async function* withHeader(header: Uint8Array, chunks: Chunks): Chunks {
-  let waiting = [header];
-  // The header is sent with the first output, so that an earlier error can still set the status.
-  for await (const chunk of chunks) {
-    yield Buffer.concat([...waiting, chunk]);
-    waiting = [];
-  }
+/** One document, which a stream of records has become. */
+async function* framed(frame: FrameWriter, chunks: Chunks, limitBytes: number): Chunks {
+  yield frame(await gather(chunks, limitBytes, "The output"));
 }
 
 function requireThread(inline: Inline): void {
@@ -70,7 +69,7 @@ function namedSchema({ settings }: PayloadSource, hint: string): Schema {
 const convert: Planner = async ({ from, settings, output }, query, inline) => {
   checkSchemaOptions(settings.options, [settings.schema]);
   const choice = chooseOutput(query, settings.schema);
-  const { to, header } = output?.(choice.format) ?? { to: choice.format };
+  const { to, frame } = output?.(choice.format) ?? { to: choice.format };
   const { charset } = query;
   const spec = { ...settings, from, to };
   const head = { contentType: contentTypeOf(choice), from: from.name };
@@ -79,14 +78,14 @@ const convert: Planner = async ({ from, settings, output }, query, inline) => {
     return async (input) => {
       if (mayBeHeavy(spec)) requireThread(inline);
       const chunks = run(input.bodyChunks(), charset, input.onProgress);
-      return { head, body: header ? withHeader(header, chunks) : chunks };
+      return { head, body: frame ? framed(frame, chunks, MAX_OUTPUT_BYTES) : chunks };
     };
   }
   const run = await planConversion(spec);
   return async (input) => {
     const bytes = await input.readBody();
     const output = inline(() => run(bytes, charset));
-    return { head, body: header ? Buffer.concat([header, output]) : output };
+    return { head, body: frame ? frame(output) : output };
   };
 };
 

@@ -7,6 +7,7 @@ import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/opti
 import { FORMATS, formatNamed, JSON_FORMAT, REQUEST_FORMATS } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { Negotiator, unsupportedMediaType } from "../../http/negotiation.js";
+import { FRAMINGS, type FramingName } from "../../registry/payloads/frame.js";
 import type { PayloadRequest } from "../../registry/payloads/index.js";
 
 const REGISTRY_PARAMETERS = ["version", "message", "toVersion", "framing"];
@@ -76,8 +77,8 @@ export function readRequest(request: PayloadHeaders): PayloadQuery {
   const { endpoint, accept, limits, directLane } = request;
   const query = readQuery(request.search);
   const { from, to, schema, charset, version, message, toVersion, framing, ...options } = query;
-  if (framing !== undefined && framing !== "confluent")
-    throw new PolywireError("bad_parameter", `framing takes confluent; found ${quote(framing)}`);
+  if (framing !== undefined && !FRAMINGS.some((name) => name === framing))
+    throw new PolywireError("bad_parameter", `framing takes ${FRAMINGS.join(", ")}; found ${quote(framing)}`);
   if ((framing ?? toVersion) !== undefined && endpoint !== "convert" && endpoint !== "validate")
     throw new PolywireError("bad_parameter", "framing and toVersion are only for /convert and /validate");
   const type = request.contentType ? parseContentType(request.contentType) : undefined;
@@ -94,7 +95,7 @@ export function readRequest(request: PayloadHeaders): PayloadQuery {
     version: readVersion("version", version),
     message,
     toVersion: toVersion === "latest" ? toVersion : readVersion("toVersion", toVersion),
-    framed: framing !== undefined,
+    framing: framing as FramingName | undefined,
     needsRegistry: REGISTRY_PARAMETERS.some((name) => name in query),
     settings: {
       options: readOptions(Object.fromEntries(Object.entries(options).map(asOption))),

@@ -2,14 +2,14 @@ import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
 import { messageOf, PolywireError } from "../../errors/index.js";
 import type { Exchange, Handler } from "../../http/exchange.js";
-import { Registry } from "../../registry/registry.js";
-import { openStore } from "../../registry/stores/index.js";
+import type { RegistrySource } from "../../registry/registry.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import type { OperationName } from "../payloads/operations.js";
 import type { Client } from "./clients.js";
-import { loadingWith, registryOptions } from "./compile-options.js";
+import { loadingWith } from "./compile-options.js";
 import { Discovery } from "./discovery.js";
 import { matchRoute, refuseUnmatched } from "./match.js";
+import { openRegistry } from "./open-registry.js";
 import type { RouteSources } from "./route-table.js";
 import { findBrokenRoute, loadSources, mergeReloaded, type Snapshot, takeSnapshot } from "./snapshot.js";
 import { watchSources } from "./watch.js";
@@ -27,7 +27,7 @@ export class Runtime {
   private postponed?: RouteSources;
 
   private constructor(
-    readonly registry: Registry,
+    readonly registry: RegistrySource,
     private readonly log: Logger,
     private readonly onLoaded: ((located: LocatedConfig) => void) | undefined,
     public current: Snapshot,
@@ -38,10 +38,8 @@ export class Runtime {
   }
 
   static async load(located: LocatedConfig, log: Logger, onLoaded?: Runtime["onLoaded"]): Promise<Runtime> {
-    const { config } = located;
-    const store = await openStore(config.registry.store);
+    const registry = await openRegistry(located, log);
     try {
-      const registry = await Registry.open(store, { compile: registryOptions(config, log), log });
       return new Runtime(
         registry,
         log,
@@ -49,7 +47,7 @@ export class Runtime {
         await takeSnapshot(await loadSources(located, registry, log), registry),
       );
     } catch (error) {
-      await store.close();
+      await registry.close();
       throw error;
     }
   }

@@ -3,7 +3,7 @@ import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
-import type { Registry } from "../../registry/registry.js";
+import type { RegistrySource } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { loadSchemas } from "../../schemas/load.js";
 import { unappliedChanges } from "../../schemas/schema.js";
@@ -53,7 +53,7 @@ function warnOfUnappliedChanges(schemas: SchemaSet, { routes }: Config, log: Log
 /** Reads what the config names. What an unchanged upstream has said of itself is kept from `earlier`. */
 export async function loadSources(
   given: LocatedConfig,
-  { state: catalog }: Registry,
+  { state: catalog }: RegistrySource,
   log: Logger,
   earlier?: RouteSources,
 ): Promise<RouteSources> {
@@ -79,11 +79,13 @@ export async function loadSources(
 }
 
 /** Routes are built in one go, so the subjects that they name are compiled first, with pauses. */
-async function prepareSubjects({ located, schemas }: RouteSources, registry: Registry): Promise<void> {
+async function prepareSubjects({ located, schemas }: RouteSources, registry: RegistrySource): Promise<void> {
   const references = located.config.routes.flatMap((route) =>
     "path" in route ? SCHEMA_KEYS.flatMap((key) => route[key] ?? []) : [],
   );
-  for (const { subject, version } of references.flatMap((each) => subjectOf(each, schemas) ?? [])) {
+  const subjects = references.flatMap((each) => subjectOf(each, schemas) ?? []);
+  await registry.remote?.follow(subjects);
+  for (const { subject, version } of subjects) {
     const stored = registry.state
       .versions(subject)
       .findLast((each) => each.version === (version ?? each.version));
@@ -92,7 +94,7 @@ async function prepareSubjects({ located, schemas }: RouteSources, registry: Reg
   }
 }
 
-export async function takeSnapshot(sources: RouteSources, registry: Registry): Promise<Snapshot> {
+export async function takeSnapshot(sources: RouteSources, registry: RegistrySource): Promise<Snapshot> {
   await prepareSubjects(sources, registry);
   const reflected = [...sources.reflected];
   const loaded = [sources.schemas, ...reflected.flatMap(([, set]) => set ?? [])];

@@ -1,14 +1,22 @@
-/** Confluent's header: a zero byte, the schema's id, and where a schema has several messages, the indexes of one. */
+/** Confluent's header: a magic byte, the schema's id or GUID, and where a schema has several messages, the indexes of one. */
 import { asBuffer } from "../../bytes/buffers.js";
+import { uuidText } from "../../bytes/packed.js";
 import { fromZigzag, readVarint, toZigzag, writeVarint } from "../../bytes/varint.js";
-import { malformedAtOffset, PolywireError } from "../../errors/index.js";
+import { malformedAtOffset, PolywireError, quote } from "../../errors/index.js";
 import type { Catalog, Registered } from "../model.js";
+import { guidOf, rulesOf } from "../model.js";
 
-export const MAGIC_BYTE = 0;
-const ID_END = 5;
+/** `guid` writes a GUID in place of the id, and `kafkajs` has no message indexes. Each reads both ids and GUIDs. */
+export const FRAMINGS = ["confluent", "guid", "kafkajs"] as const;
+export type FramingName = (typeof FRAMINGS)[number];
+
+/** Where the identifier ends, by the magic byte. */
+const IDENTIFIER_ENDS = [5, 17];
 const MAX_INDEX_BYTES = 5;
 /** Declarations nest no deeper than this. */
 const MAX_INDEXES = 64;
+
+export type FrameWriter = (encoded: Uint8Array) => Uint8Array;
 
 export interface Frame {
   readonly registered: Registered;
@@ -21,8 +29,8 @@ function malformed(offset: number, cause: string): PolywireError {
   return malformedAtOffset("Confluent framing", offset, cause);
 }
 
-function readIndexes(bytes: Uint8Array): { indexes: number[]; end: number } {
-  let end = ID_END;
+function readIndexes(bytes: Uint8Array, first: number): { indexes: number[]; end: number } {
+  let end = first;
   const next = (): number => {
     const start = end;
     const uint8 = (): number => {
@@ -35,35 +43,72 @@ function readIndexes(bytes: Uint8Array): { indexes: number[]; end: number } {
     return index;
   };
   const count = next();
-  if (count > MAX_INDEXES) throw malformed(ID_END, `there are more than ${MAX_INDEXES} message indexes`);
+  if (count > MAX_INDEXES) throw malformed(first, `there are more than ${MAX_INDEXES} message indexes`);
   const indexes = count === 0 ? [0] : Array.from({ length: count }, next);
   return { indexes, end };
 }
 
-export function readFrame(bytes: Uint8Array, catalog: Catalog): Frame {
-  if (bytes.length > 0 && bytes[0] !== MAGIC_BYTE) throw malformed(0, `the magic byte is ${bytes[0]}, not 0`);
-  if (bytes.length < ID_END) throw malformed(bytes.length, "the payload ends before its 5-byte header does");
-  const id = asBuffer(bytes).readUInt32BE(1);
-  const registered = catalog.byId(id);
-  if (!registered) throw new PolywireError("schema_not_found", `No schema has the payload's id, ${id}`);
-  const compiled = registered.compiled();
-  if (!compiled.messageAt) return { registered, payload: bytes.subarray(ID_END) };
+export const startsAsFrame = (bytes: Uint8Array): boolean => bytes[0] < IDENTIFIER_ENDS.length;
 
-  const { indexes, end } = readIndexes(bytes);
-  const message = compiled.messageAt(indexes);
+/** The id or the GUID. Undefined where the bytes start with neither. */
+export function identifierOf(bytes: Uint8Array): number | string | undefined {
+  const end = IDENTIFIER_ENDS[bytes[0]];
+  if (!(bytes.length >= end)) return undefined;
+  return bytes[0] === 0 ? asBuffer(bytes).readUInt32BE(1) : uuidText(asBuffer(bytes).subarray(1, end));
+}
+
+export function readFrame(bytes: Uint8Array, catalog: Catalog, framing?: FramingName): Frame {
+  const start = IDENTIFIER_ENDS[bytes[0] ?? 0];
+  if (!start) throw malformed(0, `the magic byte is ${bytes[0]}, not 0 or 1`);
+  const id = identifierOf(bytes);
+  if (id === undefined)
+    throw malformed(bytes.length, `the payload ends before its ${start}-byte header does`);
+  const [registered, kind] = typeof id === "number" ? [catalog.byId(id), "id"] : [catalog.byGuid(id), "GUID"];
+  if (!registered) throw new PolywireError("schema_not_found", `No schema has the payload's ${kind}, ${id}`);
+  const { messageAt, frameBody } = registered.compiled();
+  const body = bytes.subarray(start);
+  if (!messageAt || framing === "kafkajs") return { registered, payload: frameBody?.read(body) ?? body };
+
+  const { indexes, end } = readIndexes(bytes, start);
+  const message = messageAt(indexes);
   if (message === undefined)
-    throw malformed(ID_END, `the schema with the id ${id} has no message at [${indexes.join(", ")}]`);
+    throw malformed(start, `the schema with the ${kind} ${id} has no message at [${indexes.join(", ")}]`);
   return { registered, message, payload: bytes.subarray(end) };
 }
 
-/** `message` is the full name of one of the schema's own messages. */
-export function frameHeader(registered: Registered, message: string): Uint8Array {
-  const start = Buffer.alloc(ID_END, MAGIC_BYTE);
-  start.writeUInt32BE(registered.id, 1);
-  const indexes = registered.compiled().indexesOf?.(message);
-  if (!indexes) return start;
+/** A consumer would trust that the rules were run, and one of them may be to encrypt a field. */
+function refuseRules(registered: Registered): void {
+  const { id } = registered;
+  const rule = rulesOf(registered).find(({ disabled }) => disabled !== true);
+  if (rule === undefined) return;
+  const detail = `The schema with the id ${id} has rules (ruleSet), such as ${quote(String(rule.name))} of the type ${quote(String(rule.type))}. Polywire does not run them, so it does not write framed payloads for it`;
+  throw new PolywireError("unrepresentable", detail);
+}
+
+function identifierBytes(registered: Registered, framing: FramingName): Buffer {
+  const hex =
+    framing === "guid"
+      ? `01${guidOf(registered).replaceAll("-", "")}`
+      : registered.id.toString(16).padStart(10, "0");
+  const bytes = Buffer.from(hex, "hex");
+  if (bytes.length === IDENTIFIER_ENDS[bytes[0]]) return bytes;
+  throw new PolywireError("bad_parameter", `The remote registry gives the schema ${registered.id} no GUID`);
+}
+
+function indexBytes(indexes: readonly number[]): Uint8Array {
   const numbers = indexes.join() === "0" ? [0] : [indexes.length, ...indexes];
-  const header = Buffer.concat([start], ID_END + numbers.length * MAX_INDEX_BYTES);
-  const end = numbers.reduce((at, number) => writeVarint(header, at, toZigzag(number)), ID_END);
-  return header.subarray(0, end);
+  const bytes = Buffer.alloc(numbers.length * MAX_INDEX_BYTES);
+  return bytes.subarray(
+    0,
+    numbers.reduce((at, number) => writeVarint(bytes, at, toZigzag(number)), 0),
+  );
+}
+
+/** Returns a function that frames an encoded value. `message` is the full name of one of the schema's own messages. */
+export function frameWriter(registered: Registered, message: string, framing: FramingName): FrameWriter {
+  refuseRules(registered);
+  const { indexesOf, frameBody } = registered.compiled();
+  const indexes = framing === "kafkajs" ? undefined : indexesOf?.(message);
+  const header = [identifierBytes(registered, framing), ...(indexes ? [indexBytes(indexes)] : [])];
+  return (encoded) => Buffer.concat([...header, frameBody?.write(encoded) ?? encoded]);
 }

@@ -5,6 +5,7 @@ import type { ConversionSettings } from "../../convert/settings.js";
 import { withRecordIndex } from "../../convert/sink.js";
 import type { FramedRecord, Framing } from "../../formats/framing/framing.js";
 import type { FramedFormat } from "../../formats/table.js";
+import type { FrameWriter } from "./frame.js";
 
 function withFraming(format: FramedFormat, change: (framing: Framing) => Partial<Framing>): FramedFormat {
   const load = (): Promise<Framing> =>
@@ -12,9 +13,9 @@ function withFraming(format: FramedFormat, change: (framing: Framing) => Partial
   return { ...format, records: { ...format.records, load } };
 }
 
-export function writingHeaders(format: FramedFormat, header: Uint8Array): FramedFormat {
+export function writingHeaders(format: FramedFormat, withHeader: FrameWriter): FramedFormat {
   return withFraming(format, (framing) => ({
-    frame: (bytes, index) => framing.frame(Buffer.concat([header, bytes]), index),
+    frame: (bytes, index) => framing.frame(withHeader(bytes), index),
   }));
 }
 

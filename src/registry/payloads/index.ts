@@ -5,7 +5,14 @@ import { type Input, inMemory } from "../../convert/streams.js";
 import { PolywireError } from "../../errors/index.js";
 import { type Format, type FramedFormat, formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import type { Catalog } from "../model.js";
-import { type Frame, frameHeader, MAGIC_BYTE, readFrame } from "./frame.js";
+import {
+  type Frame,
+  type FrameWriter,
+  type FramingName,
+  frameWriter,
+  readFrame,
+  startsAsFrame,
+} from "./frame.js";
 import { peekRecord, readingHeaders, writingHeaders } from "./framed-records.js";
 import { migrating } from "./migration.js";
 import { framedVersions, namedVersions, type Selection, type Version, type Versions } from "./versions.js";
@@ -16,14 +23,14 @@ const MAX_PLANS = 64;
 export interface PayloadRequest extends Selection {
   /** A framed payload needs none, since its id tells. */
   readonly from?: Format;
-  readonly framed: boolean;
+  readonly framing?: FramingName;
   readonly settings: ConversionSettings;
 }
 
-/** A format to write, and what goes in front of the output. */
+/** A format to write, and the framing of the output. */
 interface PayloadTarget {
   readonly to: Format;
-  readonly header?: Uint8Array;
+  readonly frame?: FrameWriter;
 }
 
 /** How a body is read, once its schema is known. */
@@ -43,9 +50,9 @@ function isEncodingOf(version: Version, format: Format): boolean {
   return (schemaKindOf(format) ?? format.name) === encodingOf(version);
 }
 
-function framedTarget(target: Version, to: Format): PayloadTarget {
-  const header = frameHeader(target.registered, target.schema.name);
-  return to.records ? { to: writingHeaders(to as FramedFormat, header) } : { to, header };
+function framedTarget(target: Version, to: Format, framing: FramingName = "confluent"): PayloadTarget {
+  const frame = frameWriter(target.registered, target.schema.name, framing);
+  return to.records ? { to: writingHeaders(to as FramedFormat, frame) } : { to, frame };
 }
 
 function migratedSource(
@@ -57,25 +64,30 @@ function migratedSource(
   return { from, settings: { ...settings, schema: migrating({ source, target }), directLane: false } };
 }
 
-function plainSource(versions: Versions, from: Format, { settings, framed }: PayloadRequest): PayloadSource {
+function plainSource(versions: Versions, from: Format, { settings, framing }: PayloadRequest): PayloadSource {
   const { target } = versions;
   const output = (to: Format): PayloadTarget => {
     // Records would become a JSON list, which is not what the schema describes.
-    if (isEncodingOf(target, to) && (target.schema.wire || !isStream(from))) return framedTarget(target, to);
+    if (isEncodingOf(target, to) && (target.schema.wire || !isStream(from)))
+      return framedTarget(target, to, framing);
     const needed = target.schema.wire ? encodingOf(target) : "one json document";
     throw new PolywireError(
       "bad_parameter",
-      `With this schema, framing=confluent needs ${needed} as input or output`,
+      `With this schema, framing=${framing} needs ${needed} as input or output`,
     );
   };
-  return { ...migratedSource(versions, from, settings), output: framed ? output : undefined };
+  return { ...migratedSource(versions, from, settings), output: framing ? output : undefined };
 }
 
-function framedSource(versions: Versions, from: Format, settings: ConversionSettings): PayloadSource {
+function framedSource(
+  versions: Versions,
+  from: Format,
+  { settings, framing }: PayloadRequest,
+): PayloadSource {
   const { target } = versions;
   // JSON output gets no header, or there would be no way to get plain JSON out of framed JSON.
   const output = (to: Format): PayloadTarget =>
-    target.schema.wire && isEncodingOf(target, to) ? framedTarget(target, to) : { to };
+    target.schema.wire && isEncodingOf(target, to) ? framedTarget(target, to, framing) : { to };
   return { ...migratedSource(versions, from, settings), output };
 }
 
@@ -107,7 +119,7 @@ function planFramedStream<Result>(
   request: PayloadRequest & { readonly from: FramedFormat },
   plan: (source: PayloadSource) => Promise<BodyHandler<Result>>,
 ): BodyHandler<Result> {
-  const { from, settings } = request;
+  const { from, framing, settings } = request;
   const context = contextFor(from, settings);
   const planFor = ({ target }: Versions): Promise<BodyHandler<Result>> => {
     const migrationOf = perFrame(catalog, request, (versions): ((bytes: Uint8Array) => Uint8Array) => {
@@ -121,16 +133,16 @@ function planFramedStream<Result>(
       return (bytes) => wire.encode(wire.decode(bytes, context), context);
     });
     const unwrapping = readingHeaders(from, (bytes) => {
-      const frame = readFrame(bytes, catalog);
+      const frame = readFrame(bytes, catalog, framing);
       return migrationOf(frame)(frame.payload);
     });
-    return plan(framedSource({ source: target, target }, unwrapping, settings));
+    return plan(framedSource({ source: target, target }, unwrapping, request));
   };
   const planOf = perFrame(catalog, request, planFor);
   return async (body) => {
     const { first, chunks } = await peekRecord(from, body.bodyChunks(), settings);
     const handle = await (first
-      ? planOf(readFrame(first, catalog))
+      ? planOf(readFrame(first, catalog, framing))
       : planFor(namedVersions(catalog, request)));
     return handle({ ...body, bodyChunks: () => chunks });
   };
@@ -142,8 +154,8 @@ export async function planPayloads<Result>(
   request: PayloadRequest,
   plan: (source: PayloadSource) => Promise<BodyHandler<Result>>,
 ): Promise<BodyHandler<Result>> {
-  const { from, framed, subject, settings } = request;
-  const mayBeFramed = framed && (!from || schemaKindOf(from) !== undefined || from.name === "json");
+  const { from, framing, subject } = request;
+  const mayBeFramed = framing && (!from || schemaKindOf(from) !== undefined || from.name === "json");
   if (mayBeFramed && from?.records)
     return planFramedStream(catalog, { ...request, from: from as FramedFormat }, plan);
 
@@ -156,13 +168,13 @@ export async function planPayloads<Result>(
   if (from && (!mayBeFramed || (isJson && namedVersions(catalog, request).source.schema.wire)))
     return planPlain(from);
   const planOf = perFrame(catalog, request, (versions) =>
-    plan(framedSource(versions, formatNamed(encodingOf(versions.source)), settings)),
+    plan(framedSource(versions, formatNamed(encodingOf(versions.source)), request)),
   );
   return async (body) => {
     const bytes = await body.readBody();
     // Under a JSON Schema both sides may be JSON, and the first byte tells which of them is framed.
-    if (isJson && bytes[0] !== MAGIC_BYTE) return (await planPlain(from))(inMemory(bytes));
-    const frame = readFrame(bytes, catalog);
+    if (isJson && !startsAsFrame(bytes)) return (await planPlain(from))(inMemory(bytes));
+    const frame = readFrame(bytes, catalog, framing);
     return (await planOf(frame))(inMemory(frame.payload));
   };
 }

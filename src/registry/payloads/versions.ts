@@ -63,7 +63,8 @@ export function framedVersions(
   { registered, message }: Frame,
 ): Versions {
   const { id } = registered;
-  const source = versionOf(registered, message);
+  // A header with no indexes leaves the message to the request.
+  const source = versionOf(registered, message ?? selection.message);
   const disagree = (asked: string): PolywireError =>
     new PolywireError(
       "validation_failed",

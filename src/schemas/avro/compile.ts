@@ -10,6 +10,7 @@ import type { Pausable } from "../../util/pausable.js";
 import type { Value } from "../../value/value.js";
 import { rootOf } from "../json-text.js";
 import { type CompiledText, type ImportSearch, type NamedText, onlySchema } from "../language.js";
+import { BARE_BYTES } from "./frame-body.js";
 import { type AvroSchema, avroSchema } from "./schema.js";
 
 export interface AvroSource {
@@ -51,7 +52,8 @@ export function* compileAvroText(main: NamedText, references: readonly NamedText
   const [source, ...others] = [main, ...references].map((named) => ({ ...named, file: named.name }));
   const avro = compileAvro(source, others);
   const characters = [main, ...references].reduce((sum, { text }) => sum + text.length, 0);
-  return { avro, schema: onlySchema(avro), memoryBytes: characters * AVRO_BYTES_PER_CHARACTER };
+  const frameBody = avro.type.kind === "bytes" ? BARE_BYTES : undefined;
+  return { avro, frameBody, schema: onlySchema(avro), memoryBytes: characters * AVRO_BYTES_PER_CHARACTER };
 }
 
 export function avroImports(text: string): string[] {

@@ -1,3 +1,4 @@
+import { printSchema } from "../../formats/avro/print.js";
 import { readSourceText } from "../../formats/source/files.js";
 import { mapPausably, runWithPauses } from "../../util/pausable.js";
 import { readingProblems } from "../comparison.js";
@@ -8,6 +9,7 @@ import { avroProblems } from "./compare.js";
 import { avroCompiler, avroImports, type CompiledAvro, compileAvroText, findAvroFile } from "./compile.js";
 import { avroSchemas } from "./describe.js";
 import { AvroMigration } from "./migrate/index.js";
+import { parsedAvroText } from "./parsed-text.js";
 import { sampleAvro } from "./sample.js";
 import type { AvroDatum, AvroSchema } from "./schema.js";
 
@@ -22,6 +24,8 @@ export const avro: RegistryLanguage<AvroSchema, CompiledAvro> = {
     new AvroMigration(bytes, context).migrate(source.type, target.type).finish(),
   compile: compileAvroText,
   canonicalText: canonicalJson,
+  parsedText: parsedAvroText,
+  print: (text, compiled, format) => (format === "resolved" ? printSchema(compiled().avro.type) : text),
   imports: avroImports,
   findImportFile: findAvroFile,
   compare: (before, after, comparison) =>

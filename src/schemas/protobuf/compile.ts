@@ -27,7 +27,7 @@ export function* readFile({ name, text }: NamedText): Pausable<FileRecord> {
     : yield* parsingProto(text, name, name);
 }
 
-function* link(file: FileRecord, references: readonly NamedText[]): Pausable<LinkedPool> {
+export function* link(file: FileRecord, references: readonly NamedText[]): Pausable<LinkedPool> {
   const files = new Map<string, FileRecord>();
   for (const reference of references) files.set(reference.name, yield* readFile(reference));
   const find: FindImport = ({ name }) => files.get(name);

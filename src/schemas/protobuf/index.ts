@@ -1,7 +1,9 @@
 import { toBase64 } from "../../bytes/buffers.js";
 import { runWithPauses } from "../../util/pausable.js";
+import { readingProblems } from "../comparison.js";
 import type { RegistryLanguage } from "../language.js";
 import { ROOT } from "../sampling/draft.js";
+import { confluentProblems } from "./compare/confluent.js";
 import { protobufChanges } from "./compare/index.js";
 import { numberingOf, reuseFinder } from "./compare/reuse.js";
 import { canonicalProtobuf, compileProtobuf, findProtoFile, protobufImports } from "./compile.js";
@@ -11,6 +13,7 @@ import { loadPool } from "./load/index.js";
 import type { CompiledProto } from "./load/pool.js";
 import { ProtobufMigration } from "./migrate.js";
 import type { Message } from "./model.js";
+import { normalizeProtobuf } from "./normalize.js";
 import { writeDescriptor } from "./print/descriptor.js";
 import { writeSource } from "./print/source.js";
 import { ProtobufSampler } from "./sample/index.js";
@@ -35,10 +38,15 @@ export const protobuf: RegistryLanguage<ProtobufSchema, CompiledProto> = {
   canonicalText: canonicalProtobuf,
   imports: protobufImports,
   findImportFile: findProtoFile,
-  compare: protobufChanges,
+  normalize: normalizeProtobuf,
+  compare: (before, after, comparison) =>
+    comparison.rules === "confluent"
+      ? readingProblems(before, after, comparison, confluentProblems)
+      : protobufChanges(before, after, comparison),
   checkHistory: reuseFinder,
   summarize: numberingOf,
-  print(text, compiled, serialized) {
+  print(text, compiled, format) {
+    const serialized = format === "serialized";
     // Base64 has no semicolon or brace, and source keeps its comments.
     if (!serialized && /[;{]/.test(text)) return text;
     const { file, pool } = compiled();

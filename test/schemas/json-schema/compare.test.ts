@@ -217,3 +217,11 @@ test("whatever passes is sound: the validator accepts under the reader all that 
   );
   expect(proved).toBeGreaterThan(150);
 }, 60_000);
+
+test.each([
+  [(prefixItems) => ({ type: "array", prefixItems, unevaluatedItems: false })],
+  [(prefixItems) => ({ type: "array", allOf: [{ prefixItems }], unevaluatedItems: false })],
+])("a closed tuple may grow, and not shrink (%#)", (tuple) => {
+  expect(changes([tuple([text]), tuple([text, integer])])).toEqual([]);
+  expect(changes([tuple([text, integer]), tuple([text])])).not.toEqual([]);
+});

@@ -66,7 +66,7 @@ const CHANGES = [
   ["int32 to uint32", ...typed("int32", "uint32"), "json wire", ""],
   // Payloads name a message by its position or name, and a subject stands for the first.
   ["remove a message", `${m("")} message N {}`, m(""), "json wire", ""],
-  ["another first message", m(""), `message N {} ${m("")}`, "json wire", ""],
+  ["another first message", m(""), `message N {} ${m("")}`, "json", ""],
   // The registry remembers numbers itself.
   ["remove a field", m("int32 a = 1;"), m(""), "json", "json wire"],
   ["remove an enum value", e("ONE = 1;"), e(""), "json", "json wire"],
@@ -201,4 +201,45 @@ describe("validation rules", () => {
 test("lists at most 50 changes", () => {
   const wide = (type) => m(Array.from({ length: 80 }, (_, n) => `${type} f${n} = ${n + 1};`).join(""));
   expect(changes([wide("bool"), wide("string")]).slice(50)).toEqual(["and more: only 50 are listed"]);
+});
+
+// The last column has the rules that the change breaks backward. Those of `confluent` are read from that registry's source.
+test.each([
+  ["proto3", m(""), `message N {} ${m("")}`, "json"],
+  ["proto2", m("required int32 a = 1;"), m('reserved 1; reserved "a";'), "json wire confluent"],
+  ["proto3", m("oneof o { int32 a = 1; bool b = 2; }"), m("oneof o { int32 a = 1; }"), "json wire confluent"],
+  ["proto3", m("oneof o { int32 a = 1; }"), m(""), "json wire"],
+  ["proto3", m("oneof o { int32 a = 1; bool b = 2; }"), m("int32 a = 1; bool b = 2;"), "json wire"],
+  ["proto3", m("int32 a = 1; bool b = 2;"), m("oneof o { int32 a = 1; bool b = 2; }"), "json wire confluent"],
+  [
+    "proto3",
+    m("oneof o { int32 a = 1; } bool b = 2;"),
+    m("oneof o { int32 a = 1; bool b = 2; }"),
+    "json wire confluent",
+  ],
+  ["proto3", m("int32 a = 1;"), m("oneof o { int32 a = 1; bool b = 2; }"), ""],
+  ["proto3", ...typed("int64", "uint32"), "json wire"],
+  ["proto3", ...typed("bytes", "string"), "json wire"],
+  ["proto3", ...typed("int32", "sint32"), "json wire confluent"],
+  ["proto3", ...typed("string", "repeated string"), "json wire"],
+  ["proto2", ...typed("optional int32", "repeated int32"), "json wire confluent"],
+  ["proto3", ...typed("map<string, int32>", "map<string, string>"), "json wire confluent"],
+  ["proto3", ...typed("A", "B").map((body) => `${body} message A {} message B {}`), "confluent"],
+  ["proto3", m("int32 a = 1;"), m("int32 a = 2;"), "json wire"],
+  ["proto3", m("reserved 1;"), m("int32 a = 1;"), "json wire"],
+  ["proto3", e("ONE = 1;"), e("UNO = 2;"), "json"],
+  ["proto3", `${m("")} message N {}`, m(""), "json wire confluent"],
+  ["proto2", m(""), m("required int32 a = 1;"), "json wire confluent"],
+])("%s: %s to %s breaks %j", (syntax, before, after, expected) => {
+  const sources = [before, after].map((body) => proto(body, syntax));
+  const broken = ["json", "wire", "confluent"].filter(
+    (rules) => changesIn("PROTOBUF", sources, "BACKWARD", rules).length > 0,
+  );
+  expect(broken.join(" ")).toBe(expected);
+});
+
+test("under Confluent's rules, a new message breaks forward", () => {
+  expect(changes([m(""), `${m("")} message N {}`], "FORWARD", "confluent")).toEqual([
+    "p.N: the old schema lacks this message (breaks version 1)",
+  ]);
 });

@@ -3,6 +3,7 @@ import { keyword } from "../alternatives.js";
 import type { SchemaLocation } from "../location.js";
 import { boundProblems, numbersIn } from "./bounds.js";
 import type { Typed } from "./cases.js";
+import { ALWAYS_APPLIED, MAYBE_APPLIED } from "./objects.js";
 import type { Proof } from "./proof.js";
 import type { Side } from "./side.js";
 
@@ -14,20 +15,51 @@ function layoutOf(side: Side, place: SchemaLocation): { prefix: SchemaLocation[]
   };
 }
 
+function longestPrefix(side: Side, places: readonly SchemaLocation[]): number {
+  return Math.max(...places.map((place) => side.parts(place, "prefixItems").length));
+}
+
+/** `unevaluatedItems` is sure to check what follows the prefix, unless something else may evaluate those items. */
+function writtenLayout(side: Side, place: SchemaLocation): ReturnType<typeof layoutOf> {
+  const layout = layoutOf(side, place);
+  const rest = side.part(place, "unevaluatedItems");
+  if (layout.rest || !rest) return layout;
+  const applied = side.closure(place, MAYBE_APPLIED);
+  const mayEvaluate = (one: SchemaLocation): boolean =>
+    (one === place ? ["contains"] : ["contains", "items", "unevaluatedItems"]).some(
+      (key) => keyword(one, key) !== undefined,
+    );
+  if (applied.some(mayEvaluate)) return layout;
+  const evaluated = longestPrefix(side, applied);
+  // Items that only another schema describes are left to that one.
+  const anything = { ...rest, value: true };
+  return {
+    prefix: Array.from(
+      { length: Math.max(evaluated, layout.prefix.length) },
+      (_, index) => layout.prefix[index] ?? anything,
+    ),
+    rest,
+  };
+}
+
 export function* listProblems(proof: Proof, written: Typed, target: SchemaLocation): Iterable<string> {
   const { places } = written;
-  const layouts = places.map((place) => layoutOf(proof.writer, place));
+  const layouts = places.map((place) => writtenLayout(proof.writer, place));
   const most = Math.min(
     ...numbersIn(places, "maxItems").map((bound) => Number(formatNumber(bound))),
     ...layouts.map(({ prefix, rest }) => (rest?.value === false ? prefix.length : Infinity)),
   );
   yield* boundProblems(proof, written, target, most);
 
-  // Taking every item past the prefix as unevaluated asks more than the reader does, never less.
-  const { prefix, rest = proof.reader.part(target, "unevaluatedItems") } = layoutOf(proof.reader, target);
-  const longest = Math.max(prefix.length, ...layouts.map((layout) => layout.prefix.length));
+  const { prefix, rest } = layoutOf(proof.reader, target);
+  // Taking every later item as unevaluated asks more than the reader does, never less.
+  const unevaluated = proof.reader.part(target, "unevaluatedItems");
+  const evaluated = unevaluated
+    ? longestPrefix(proof.reader, proof.reader.closure(target, ALWAYS_APPLIED))
+    : 0;
+  const longest = Math.max(prefix.length, evaluated, ...layouts.map((layout) => layout.prefix.length));
   for (let index = 0; index <= longest && index < most; index++) {
-    const wanted = prefix[index] ?? rest;
+    const wanted = prefix[index] ?? rest ?? (index < evaluated ? undefined : unevaluated);
     const schemas = layouts.flatMap((layout) => layout.prefix[index] ?? layout.rest ?? []);
     if (wanted) yield* proof.problems(schemas, wanted);
   }

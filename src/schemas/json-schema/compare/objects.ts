@@ -6,9 +6,9 @@ import { requiredNames, type Typed } from "./cases.js";
 import type { Proof } from "./proof.js";
 import { assertionsOf, namesIn, type Side } from "./side.js";
 
-const ALWAYS_APPLIED = ["$ref", "allOf"];
+export const ALWAYS_APPLIED = ["$ref", "allOf"];
 const CONDITIONAL = ["if", "then", "else", "dependentSchemas", "dependencies"];
-const MAYBE_APPLIED = [...ALWAYS_APPLIED, ...CONDITIONAL, "anyOf", "oneOf"];
+export const MAYBE_APPLIED = [...ALWAYS_APPLIED, ...CONDITIONAL, "anyOf", "oneOf"];
 
 const saysNothing = (place: SchemaLocation): boolean =>
   place.value !== false && assertionsOf(place).length === 0;

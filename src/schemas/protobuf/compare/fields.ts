@@ -18,7 +18,7 @@ function jsonFormOf(field: Field): string {
   return name?.startsWith("google.protobuf.") ? name : "";
 }
 
-function typeName(field: Field): string {
+export function typeName(field: Field): string {
   const element = (field.messageType ?? field.enumType)?.fullName ?? field.type;
   if (field.cardinality === "map") return `map<${field.mapKey}, ${element}>`;
   return `${field.cardinality === "list" ? "repeated " : ""}${field.delimited ? "group " : ""}${element}`;

@@ -23,11 +23,17 @@ function* oneofChanges(kept: readonly Kept[]): Iterable<string> {
   }
 }
 
-function* fileChanges(before: CompiledProto, after: CompiledProto): Iterable<string> {
+function* fileChanges(before: CompiledProto, after: CompiledProto, { rules }: Comparison): Iterable<string> {
   const [was, is] = [before.file, after.file];
   if (was.package !== is.package) yield `the package changed from "${was.package}" to "${is.package}"`;
   const [first, successor] = [was.messages[0]?.name, is.messages[0]?.name];
-  if (first && first !== successor && after.pool.findMessage(qualify(is.package, first))) {
+  // A binary payload's header names its message, by the indexes of its own version.
+  if (
+    rules === "json" &&
+    first &&
+    first !== successor &&
+    after.pool.findMessage(qualify(is.package, first))
+  ) {
     yield `${qualify(was.package, first)}: is no longer the file's first message, which is the one that a subject's name stands for`;
   }
 }
@@ -56,8 +62,10 @@ export function* protobufChanges(
         yield `${field.fullName}: its number changed from ${field.number} to ${sameName.number}`;
       } else if (successor) {
         kept.push([field, successor]);
-      } else if (comparison.forward && mustBeSet(was, field, comparison)) {
+      } else if (field.required || (comparison.forward && mustBeSet(was, field, comparison))) {
         yield `${field.fullName}: was removed, and the old schema refuses a message without it`;
+      } else if (comparison.backward && field.oneof) {
+        yield `${field.fullName}: was removed from the oneof "${field.oneof.name}", which would then read as unset`;
       } else {
         yield* removalChanges(field.fullName, field, declared.get(is.fullName), comparison);
       }
@@ -76,7 +84,7 @@ export function* protobufChanges(
     yield* messageRuleChanges(was, is, comparison);
   }
 
-  yield* fileChanges(before, after);
+  yield* fileChanges(before, after, comparison);
   const prefix = qualify(before.file.package, "");
   for (const [fullName, { kind, members }] of declarationsOf(before)) {
     // A new package is one change, not the removal of everything.

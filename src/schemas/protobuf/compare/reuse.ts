@@ -68,7 +68,7 @@ export function reuseFinder(
   comparison: Comparison,
 ): HistoryCheck<CompiledProto> {
   const { budget, rules } = comparison;
-  const additions = additionsTo(latest, candidate);
+  const additions = rules === "confluent" ? [] : additionsTo(latest, candidate);
   const addedTo = new Map(additions.map(({ name, added }) => [name, added]));
 
   function mayConcern(numbering: () => string): boolean {

@@ -1,0 +1,72 @@
+/** Keeps requests for schemas that do not exist, and an outage, from flooding another registry or holding up clients. */
+import { LRUCache } from "lru-cache";
+import { messageOf, PolywireError } from "../../errors/index.js";
+
+const AT_ONCE = 8;
+const UNKNOWN = { remembered: 10_000, forMs: 2000, burst: 20, perSecond: 10 };
+const PAUSE_AFTER_FAILURE_MS = 1000;
+const RETRY = { headers: { "retry-after": "1" } };
+
+export class LookUps {
+  private readonly running = new Map<string, Promise<unknown>>();
+  private readonly unknown = new LRUCache<string, true>({ max: UNKNOWN.remembered, ttl: UNKNOWN.forMs });
+  /** When the allowance for look-ups that find nothing will be whole again. */
+  private restoredAt = 0;
+  private pausedUntil = 0;
+  private isFailing = false;
+
+  constructor(private readonly log: { warn(message: string): void }) {}
+
+  /** Resolves to undefined for what does not exist. A look-up that clients cannot cause is `isUnlimited`. */
+  async run<Found>(
+    key: string,
+    load: () => Promise<Found | undefined>,
+    isUnlimited = false,
+  ): Promise<Found | undefined> {
+    while (!this.running.has(key) && this.running.size >= AT_ONCE)
+      await Promise.race(this.running.values()).catch(() => {});
+    if (this.unknown.has(key)) return undefined;
+    const running = this.running.get(key) ?? this.start(key, load, isUnlimited);
+    return running as Promise<Found | undefined>;
+  }
+
+  private start(key: string, load: () => Promise<unknown>, isUnlimited: boolean): Promise<unknown> {
+    const now = performance.now();
+    if (now < this.pausedUntil) throw unavailable();
+    if (!isUnlimited && this.restoredAt - now > (UNKNOWN.burst * 1000) / UNKNOWN.perSecond)
+      throw new PolywireError(
+        "rate_limited",
+        "Too many requests have named schemas that the remote registry lacks",
+        RETRY,
+      );
+    const running = this.attempt(key, load, isUnlimited).finally(() => this.running.delete(key));
+    this.running.set(key, running);
+    return running;
+  }
+
+  private async attempt(key: string, load: () => Promise<unknown>, isUnlimited: boolean): Promise<unknown> {
+    try {
+      const found = await load();
+      this.isFailing = false;
+      if (found !== undefined) return found;
+      this.unknown.set(key, true);
+      if (!isUnlimited)
+        this.restoredAt = Math.max(this.restoredAt, performance.now()) + 1000 / UNKNOWN.perSecond;
+      return undefined;
+    } catch (error) {
+      if (!this.isFailing)
+        this.log.warn(`The remote registry fails, so only cached schemas are served: ${messageOf(error)}`);
+      this.isFailing = true;
+      this.pausedUntil = performance.now() + PAUSE_AFTER_FAILURE_MS;
+      throw unavailable();
+    }
+  }
+}
+
+function unavailable(): PolywireError {
+  return new PolywireError(
+    "not_ready",
+    "The schema is not cached, and the remote registry fails; the log has the cause",
+    RETRY,
+  );
+}
