@@ -29,6 +29,7 @@ export async function convertFile(file = STANDARD_STREAM, flags: ConversionFlags
   const converted = run(
     process.stderr.isTTY && !toTerminal ? withProgress(input, totalBytes) : input,
     flags.charset,
+    { onWarning: (message) => process.stderr.write(`warning: ${message}\n`) },
   );
   const chunks = isText ? endingInNewline(converted) : converted;
   await (output === STANDARD_STREAM ? writeStandardOutput(chunks) : writeWhole(output, chunks));

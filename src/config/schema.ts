@@ -40,6 +40,7 @@ const routeKeys = {
   applySchema: booleanSetting.optional(),
   infer: booleanSetting.optional(),
   escapeFormulas: booleanSetting.optional(),
+  nest: booleanSetting.optional(),
 };
 
 const schemaReference = z.union([

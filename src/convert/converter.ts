@@ -5,7 +5,7 @@ import { unappliedChanges } from "../schemas/schema.js";
 import { getOrCreate } from "../util/memoize.js";
 import { type ConvertSettings, resolveSettings } from "./payload.js";
 import type { ConversionSpec } from "./settings.js";
-import { isStreaming, planSynchronous, planWhole } from "./streams.js";
+import { isStreaming, type Listeners, planSynchronous, planWhole } from "./streams.js";
 
 /** It throws a `PolywireError`. */
 export type Converter = (input: Uint8Array | string) => Uint8Array;
@@ -14,17 +14,21 @@ type AnyConverter = (input: Uint8Array | string) => Uint8Array | Promise<Uint8Ar
 
 const warned = new LRUCache<string, true>({ max: 1024 });
 
+function warnOnce(warning: string | undefined): void {
+  if (!warning || warned.has(warning)) return;
+  warned.set(warning, true);
+  process.emitWarning(warning, "PolywireWarning");
+}
+
 async function prepare<Output>(
   settings: ConvertSettings,
-  plan: (spec: ConversionSpec) => Promise<(bytes: Uint8Array, charset?: string) => Output>,
+  plan: (
+    spec: ConversionSpec,
+  ) => Promise<(bytes: Uint8Array, charset?: string, listeners?: Listeners) => Output>,
 ): Promise<(input: Uint8Array | string) => Output> {
   const { charset } = settings;
   const spec = await resolveSettings(settings);
-  const warning = unappliedChanges(spec.schema, spec.options);
-  if (warning && !warned.has(warning)) {
-    warned.set(warning, true);
-    process.emitWarning(warning, "PolywireWarning");
-  }
+  warnOnce(unappliedChanges(spec.schema, spec.options));
   const run = await plan(spec);
   const mostBytes = isStreaming(spec) ? Infinity : spec.limits.bodyBytes;
   return (input) => {
@@ -34,13 +38,16 @@ async function prepare<Output>(
     }
     const bytes = isText ? Buffer.from(input) : input;
     if (bytes.length > mostBytes) throw tooLarge(mostBytes);
-    return run(bytes, isText ? "utf-8" : charset);
+    return run(bytes, isText ? "utf-8" : charset, { onWarning: warnOnce });
   };
 }
 
 /** Plans a conversion once, for any number of payloads. */
 export function createConverter(settings: ConvertSettings = {}): Promise<Converter> {
-  return prepare(settings, planSynchronous);
+  return prepare(settings, async (spec) => {
+    const run = await planSynchronous(spec);
+    return (bytes, charset) => run(bytes, charset);
+  });
 }
 
 const NO_SCHEMAS = {};

@@ -48,6 +48,11 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
     const documents = codec.decodeEach?.(bytes, reading) ?? [{ value: codec.decode(bytes, reading) }];
     const only = documents.length === 1 ? documents[0].value : undefined;
     if (write && only !== undefined) return write(run(only), index);
+    if (write && to === from && codec.separator) {
+      const { separator } = codec;
+      const writeDocument = withRecordIndex(({ value }: PositionedValue, index) => write(run(value), index));
+      return Buffer.concat(documents.flatMap((document) => [separator, writeDocument(document)]).slice(1));
+    }
     const output = new ChunkList();
     const writeRecord = withRecordIndex(({ value }: PositionedValue) => {
       const part = sink.write(run(value));

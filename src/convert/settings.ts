@@ -45,7 +45,7 @@ export function contextFor(
   format: Format,
   { options, limits, validate, emitNulls, fieldBehavior, isPatch }: ConversionSettings,
 ): SchemaContext {
-  const isTypedJson = options.typedJson && (format.records?.format ?? format).name === "json";
+  const keepsBranches = options.typedJson && (format.records?.format ?? format).name === "json";
   return {
     options,
     limits,
@@ -53,7 +53,7 @@ export function contextFor(
     emitNulls,
     fieldBehavior,
     isPatch,
-    isTypedJson,
+    keepsBranches,
     spelling: format.spelling,
   };
 }

@@ -2,7 +2,7 @@
 import { NO_BYTES } from "../bytes/buffers.js";
 import { PolywireError, tooLarge } from "../errors/index.js";
 import { Budget } from "../formats/budget.js";
-import type { RecordPosition } from "../formats/codec.js";
+import type { RecordPosition, SourceTable } from "../formats/codec.js";
 import { inRecord } from "../formats/framing/framing.js";
 import { type Format, JSON_ARRAY, JSON_FORMAT } from "../formats/table.js";
 import { Tagged, type Value } from "../value/value.js";
@@ -100,7 +100,10 @@ async function planSingleSink(to: Format, settings: ConversionSettings): Promise
   };
 }
 
-async function planIndexedSink(format: Format, settings: ConversionSettings): Promise<() => IndexedSink> {
+async function planIndexedSink(
+  format: Format,
+  settings: ConversionSettings,
+): Promise<(source?: SourceTable) => IndexedSink> {
   const to = asStreamTarget(format, settings);
   if (to.records) {
     const framing = await to.records.load();
@@ -116,8 +119,8 @@ async function planIndexedSink(format: Format, settings: ConversionSettings): Pr
   if (to.loadRecords) {
     const codec = await to.loadRecords();
     const { context, run } = createEncoder(to, recordSettings(settings));
-    return () => {
-      const writer = codec.writer(context);
+    return (source) => {
+      const writer = codec.writer({ ...context, source });
       return { write: (datum, index) => writer.write(run(datum, index)), end: () => writer.end() };
     };
   }
@@ -125,11 +128,14 @@ async function planIndexedSink(format: Format, settings: ConversionSettings): Pr
 }
 
 /** Resolves to a function that opens a sink, one for each body. */
-export async function planSink(format: Format, settings: ConversionSettings): Promise<() => Sink> {
+export async function planSink(
+  format: Format,
+  settings: ConversionSettings,
+): Promise<(source?: SourceTable) => Sink> {
   const open = await planIndexedSink(format, settings);
   const omits = omitsRecord(settings.transform?.omit);
-  return () => {
-    const { write, ...rest } = open();
+  return (source) => {
+    const { write, ...rest } = open(source);
     let index = -1;
     return { write: (datum) => (omits(++index) ? NO_BYTES : write(datum, index)), ...rest };
   };
@@ -137,13 +143,13 @@ export async function planSink(format: Format, settings: ConversionSettings): Pr
 
 /** Counts the records as it passes them to `convert`, so that a refusal can name its own. */
 export function withRecordIndex<Item extends RecordPosition, Output extends Uint8Array | Promise<Uint8Array>>(
-  convert: (item: Item) => Output,
+  convert: (item: Item, index: number) => Output,
 ): (item: Item) => Output {
   let index = -1;
   return (item) => {
     index++;
     try {
-      const output = convert(item);
+      const output = convert(item, index);
       if (!(output instanceof Promise)) return output;
       return output.catch((error: unknown) => Promise.reject(inRecord(error, index, item))) as Output;
     } catch (error) {

@@ -36,7 +36,9 @@ function shapeFor(
   { schema, options, transform }: ConversionSettings,
   direction: "read" | "write",
 ): Shape | undefined {
-  return format.usesShape || transform ? schema?.shape?.(options, direction) : undefined;
+  return format.usesShape || (format.readsByShape && direction === "read") || transform
+    ? schema?.shape?.(options, direction)
+    : undefined;
 }
 
 function inStyle(error: unknown, style: KeyStyle): unknown {
@@ -92,7 +94,12 @@ export function createEncoder(to: Format, settings: ConversionSettings): Stage<u
   const shape = shapeFor(to, settings, "write");
   const options = to.needsDefaults ? { ...settings.options, emitDefaults: true } : settings.options;
   const keepsZeros = to.takesStructs && options.structs === "array";
-  const context = { ...contextFor(to, { ...settings, options }), keepsZeros };
+  const plain = contextFor(to, { ...settings, options });
+  const context = {
+    ...plain,
+    keepsZeros,
+    keepsBranches: plain.keepsBranches || (to.keepsBranches && !transform),
+  };
   const omit = transform?.omit && createOmission(transform.omit, isRecord);
   const layout = layoutFor(to, settings, "write");
   const style = transform?.renameAfter;

@@ -6,7 +6,7 @@ import { NO_BYTES } from "../bytes/buffers.js";
 import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
 import { ChunkList, type Chunks, gather } from "../bytes/chunks.js";
 import { PolywireError, tooLarge } from "../errors/index.js";
-import type { PositionedValue, RecordPosition } from "../formats/codec.js";
+import type { OnWarning, PositionedValue, RecordPosition } from "../formats/codec.js";
 import type { FramedRecord, Framing } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
 import { countSteps } from "../util/inline-work.js";
@@ -20,8 +20,13 @@ import { createDecoder, planReader } from "./stages.js";
 /** Is called when records have been read without any output, and the size of the list that they are kept in, if any. */
 export type OnProgress = (heldBytes: number) => Promise<unknown>;
 
+export interface Listeners {
+  readonly onProgress?: OnProgress;
+  readonly onWarning?: OnWarning;
+}
+
 /** A refusal ends the output with an error, possibly after some of it. */
-export type StreamConversion = (chunks: Chunks, charset?: string, onProgress?: OnProgress) => Chunks;
+export type StreamConversion = (chunks: Chunks, charset?: string, listeners?: Listeners) => Chunks;
 
 const OUTPUT_CHUNK_BYTES = 64 * 1024;
 /** Compressed input can stand for millions of records, with no wait for input or output between them. */
@@ -177,10 +182,13 @@ async function planStreaming(spec: ConversionSpec, givenSink?: Sink): Promise<St
     const openSink = givenSink ? (): Sink => givenSink : await planSink(spec.to, spec);
     const codec = await from.loadRecords();
     const { context, run } = createDecoder(from, recordSettings(spec));
-    return (chunks, charset, onProgress) => {
-      const sink = openSink();
+    const carriesTypes = spec.to.loadRecords && !spec.schema && !spec.transform;
+    const isForSameFormat = from === spec.to || (from.spelling === "text" && spec.to.spelling === "text");
+    return (chunks, charset, { onProgress, onWarning } = {}) => {
+      const source = carriesTypes ? { isForSameFormat } : undefined;
+      const sink = openSink(source);
       return pipeRecords<PositionedValue>(
-        codec.read(chunks, { ...context, charset }),
+        codec.read(chunks, { ...context, charset, source, onWarning }),
         { ...sink, write: ({ value }) => sink.write(run(value)) },
         onProgress,
       );
@@ -188,7 +196,7 @@ async function planStreaming(spec: ConversionSpec, givenSink?: Sink): Promise<St
   }
   const source = await planFramed(spec, givenSink);
   if (!source) return undefined;
-  return (chunks, charset, onProgress) =>
+  return (chunks, charset, { onProgress } = {}) =>
     pipeRecords(split(source.framing, chunks, spec, charset), source.open(), onProgress);
 }
 
@@ -202,14 +210,21 @@ export async function planStream(spec: ConversionSpec): Promise<StreamConversion
   };
 }
 
-type WholeConversion = (bytes: Uint8Array, charset?: string) => Uint8Array | Promise<Uint8Array>;
+type WholeConversion = (
+  bytes: Uint8Array,
+  charset?: string,
+  listeners?: Listeners,
+) => Uint8Array | Promise<Uint8Array>;
 
 /** For any pair of formats, where the input is in memory and the output is wanted there. */
 export async function planWhole(spec: ConversionSpec): Promise<WholeConversion> {
-  if (!isStreaming(spec)) return planConversion(spec);
+  if (!isStreaming(spec)) {
+    const convert = await planConversion(spec);
+    return (bytes, charset) => convert(bytes, charset);
+  }
   const run = await planStream(spec);
-  return (bytes, charset) =>
-    gather(run(inMemory(bytes).bodyChunks(), charset), MAX_OUTPUT_BYTES, "The output");
+  return (bytes, charset, listeners) =>
+    gather(run(inMemory(bytes).bodyChunks(), charset, listeners), MAX_OUTPUT_BYTES, "The output");
 }
 
 /** As `planWhole`, without ever waiting. The readers of tables and containers must wait, so they are refused. */
@@ -267,18 +282,17 @@ export async function checkBody(
   settings: ConversionSettings,
   chunks: Chunks,
   charset?: string,
-  onProgress?: OnProgress,
+  listeners?: Listeners,
 ): Promise<void> {
   const streamed = isStream(from) && (await planStreaming({ ...settings, from, to: from }, DISCARD));
-  if (streamed) return finished(Readable.from(streamed(chunks, charset, onProgress)).resume());
+  if (streamed) return finished(Readable.from(streamed(chunks, charset, listeners)).resume());
   (await planCheck(from, settings))(await gather(chunks, settings.limits.bodyBytes), charset);
 }
 
 /** A body that its reader may take whole or in chunks. */
-export interface Input {
+export interface Input extends Listeners {
   readBody(): Promise<Uint8Array>;
   bodyChunks(): Chunks;
-  readonly onProgress?: OnProgress;
 }
 
 export function inMemory(bytes: Uint8Array): Input {

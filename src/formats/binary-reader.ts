@@ -96,10 +96,10 @@ export abstract class BinaryReader {
       : integer(this.view.getBigUint64(at));
   }
 
-  protected text(length: number): string {
+  protected text(length: number, hint = ""): string {
     const start = this.take(length);
     const text = decodeUtf8(this.bytes, start, this.offset);
-    if (text === undefined) throw this.malformed(start, "the text is not valid UTF-8");
+    if (text === undefined) throw this.malformed(start, `the text is not valid UTF-8${hint}`);
     return text;
   }
 

@@ -12,6 +12,22 @@ export interface CodecContext {
   readonly shape?: Shape;
   /** The document is on its way to a record stream. */
   readonly wantsRecords?: boolean;
+  /** Only between two record codecs, and where no schema or route changes the records. */
+  readonly source?: SourceTable;
+  /** Is told of a part of the input that was left out. The text is ASCII, and quotes nothing of the input. */
+  readonly onWarning?: OnWarning;
+}
+
+export type OnWarning = (message: string) => void;
+
+/** What the reader of one body tells its writer, before the first record. */
+export interface SourceTable {
+  /** CSV and TSV count as one. */
+  readonly isForSameFormat: boolean;
+  /** The types that the input declares. */
+  shape?: Shape;
+  /** For each key, its text in a CSV header. */
+  titles?: ReadonlyMap<string, string>;
 }
 
 /** Where a record starts in its stream: a line in text, otherwise a byte offset if one means anything. */
@@ -31,6 +47,8 @@ export interface Codec {
   encode(value: Value, context: CodecContext): Uint8Array;
   /** For a format in which one body can hold several documents, which are then a record stream. */
   decodeEach?(bytes: Uint8Array, context: CodecContext): PositionedValue[];
+  /** What that format writes between two documents. */
+  readonly separator?: Uint8Array;
 }
 
 /** It may hold records back, within a stated limit, and then returns no bytes. */

@@ -28,6 +28,11 @@ const isMap = (value: Value): value is ValueMap => value instanceof Map;
 const isFloat = (value: Value): boolean =>
   value instanceof Float || (typeof value === "number" && !Number.isInteger(value));
 
+export function needsNanos(value: Value): boolean {
+  if (value instanceof Timestamp) return value.nanos % 1000 !== 0;
+  return (value instanceof Map || Array.isArray(value)) && [...value.values()].some(needsNanos);
+}
+
 function integerFor(values: readonly Value[]): Shape {
   const unsigned = values.some((value) => typeof value === "bigint" && value >= 2n ** 63n);
   return { kind: "integer", bits: 64, unsigned };
@@ -95,8 +100,19 @@ class ShapeInference {
       }
       case "map": {
         const items = values.filter(isMap).flatMap((map) => [...map.values()]);
-        return { kind: "map", value: this.inside(declared, declared.value, items) };
+        const key =
+          declared.key &&
+          this.settle(
+            declared.key,
+            values.filter(isMap).flatMap((map) => [...map.keys()]),
+          );
+        return { kind: "map", key, value: this.inside(declared, declared.value, items) };
       }
+      case "logical":
+        // Other readers take it for microseconds. Nanoseconds would not reach the year 9999.
+        return declared.name === "int96"
+          ? { ...declared, name: "timestamp", unit: values.some(needsNanos) ? 3 : 2, isInstant: true }
+          : declared;
       case "record": {
         const record = this.record(declared, values.filter(isMap));
         // Parquet has no record without fields, and an empty map reads back the same.
@@ -154,11 +170,11 @@ export function inferringWriter(
       if (writer) return writer.write(record);
       weight += weightOf(record);
       if (held.push(record) < LOOK_AHEAD.records && weight < LOOK_AHEAD.weight) return NO_BYTES;
-      writer = open(inferShape(context.shape, held));
+      writer = open(inferShape(context.shape ?? context.source?.shape, held));
       return Buffer.concat(release(writer));
     },
     end() {
-      writer ??= open(inferShape(context.shape, held));
+      writer ??= open(inferShape(context.shape ?? context.source?.shape, held));
       return Buffer.concat([...release(writer), writer.end()]);
     },
   };

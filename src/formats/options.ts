@@ -22,6 +22,19 @@ export const optionsSchema = z.object({
   infer: flag("guess the types of CSV cells that no schema types"),
   escapeFormulas: flag("keep a spreadsheet from running CSV text as a formula"),
   delimiter: z.string().min(1).describe("what separates CSV cells: one character, or tab").optional(),
+  headerRow: z
+    .preprocess(
+      (given) => (typeof given === "string" && /^\d+$/.test(given) ? Number(given) : given),
+      z.int().min(1),
+    )
+    .describe("the line of a CSV file that holds the header")
+    .optional(),
+  nest: flag("read CSV columns such as address.city as nested values"),
+  quote: z.enum(["double", "none"]).describe("whether CSV and TSV cells may be in quotes").optional(),
+  yamlVersion: z
+    .preprocess((given) => (typeof given === "number" ? String(given) : given), z.enum(["1.1", "1.2"]))
+    .describe("how YAML with no %YAML line is read: 1.1 or 1.2")
+    .optional(),
   columns: z.string().min(1).describe("the Parquet or Arrow columns to read, separated by commas").optional(),
   root: z.string().min(1).describe("the name of the XML root element").optional(),
   codec: z.enum(["null", "deflate", "snappy"]).describe("how the blocks of an Avro container are compressed"),
@@ -43,5 +56,6 @@ export const DEFAULT_OPTIONS: Options = Object.freeze({
   applySchema: false,
   infer: false,
   escapeFormulas: true,
+  nest: true,
   codec: "null",
 });

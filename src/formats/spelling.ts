@@ -19,7 +19,12 @@ export function cannotHold(format: string, what: string, fallback: string): Issu
 }
 
 export function foreignTag(format: string, tagged: Tagged): IssueError {
-  return cannotHold(format, describeValue(tagged), tagged.origin === "cbor-simple" ? "null" : "its content");
+  const fallback = tagged.origin === "cbor-simple" ? "null" : "its content";
+  return cannotHold(
+    format,
+    describeValue(tagged),
+    format === "JSON" ? `${fallback}, and typedJson=true keeps it` : fallback,
+  );
 }
 
 /** The fallback for a tagged value is what it wraps. */

@@ -11,12 +11,16 @@ export interface Format {
   readonly spelling: "text" | "native";
   /** It reads or writes by the schema's `Shape`. */
   readonly usesShape?: true;
+  /** Only its reader uses that, to settle a value that could be read in two ways. */
+  readonly readsByShape?: true;
   /** `nativeTypes` applies to it. */
   readonly takesNativeTypes?: boolean;
   /** `structs` applies to it. */
   readonly takesStructs?: boolean;
   /** A missing key becomes null in it, so protobuf fields that hold their default are written out. */
   readonly needsDefaults?: true;
+  /** It is written by an Avro schema's own type, so each union's value must say which branch it is. */
+  readonly keepsBranches?: true;
   /** It compresses its own data, so a short body may stand for a great many values. */
   readonly isCompressed?: true;
   /** One document. */
@@ -91,6 +95,7 @@ export const FORMATS: readonly Format[] = [
   CBOR,
   {
     name: "yaml",
+    readsByShape: true,
     mediaTypes: ["application/yaml", "application/x-yaml", "text/yaml", "text/x-yaml"],
     fileEndings: [".yaml", ".yml"],
     spelling: "text",
@@ -158,6 +163,7 @@ export const FORMATS: readonly Format[] = [
   ),
   {
     name: "avro-container",
+    keepsBranches: true,
     mediaTypes: ["application/vnd.apache.avro.container"],
     fileEndings: [".avro"],
     spelling: "native",

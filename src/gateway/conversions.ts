@@ -39,7 +39,7 @@ export const conversionTask: Task<Parameters> = async (parameters, schemas) => {
   const spec = { ...settings, schema, from: formatNamed(from), to: formatNamed(to) };
   if (isStream) {
     const run = await planStream(spec);
-    return async (input) => ({ head: undefined, body: run(input.bodyChunks(), charset, input.onProgress) });
+    return async (input) => ({ head: undefined, body: run(input.bodyChunks(), charset, input) });
   }
   const run = await planConversion(spec);
   return async (input) => ({ head: undefined, body: run(await input.readBody(), charset, index) });
@@ -118,7 +118,12 @@ async function planChunks(spec: ConversionSpec): Promise<ChunksConversion> {
   return (exchange, chunks, charset) => {
     const job = (): Job => jobFor(spec, true, charset);
     if (mayBeHeavy(spec) && exchange.threads.isOn) return exchange.threads.stream(job(), chunks, exchange);
-    return streamInlineOrInThread(exchange, chunks, (input) => run(input, charset), job);
+    return streamInlineOrInThread(
+      exchange,
+      chunks,
+      (input) => run(input, charset, { onWarning: (message) => exchange.warn(message) }),
+      job,
+    );
   };
 }
 

@@ -136,6 +136,11 @@ export class Exchange {
     return detachBody(this.incoming, idleMs).on("close", () => this.discardBody());
   }
 
+  /** Tells the client of something that a conversion has left out. It is too late once the reply has begun. */
+  warn(message: string): void {
+    if (!this.outgoing.headersSent) this.outgoing.setHeader("polywire-warning", message);
+  }
+
   /** Calls back if the connection ends before the reply has. */
   onAbandoned(listener: () => void): void {
     if (this.outgoing.destroyed) listener();

@@ -9,8 +9,8 @@ import type { PatternBudget } from "./patterns/budget.js";
 export interface SchemaContext extends CodecContext {
   /** How the other format spells values: `text` has no bytes, timestamps or 64-bit integers of its own. */
   readonly spelling: "text" | "native";
-  /** That format is typed JSON, which keeps every distinction that a schema makes. */
-  readonly isTypedJson?: boolean;
+  /** That format keeps the branch of every union, as typed JSON does. */
+  readonly keepsBranches?: boolean;
   /** False skips the validation rules. What a typed encoding needs (types, ranges) is checked regardless. */
   readonly validate: boolean;
   /** Write an unset protobuf message field as null, as Go's `EmitUnpopulated` does. */

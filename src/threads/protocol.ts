@@ -55,6 +55,7 @@ export interface Client {
 
 export type StreamClient = Client & {
   readonly account: ByteMeter;
+  warn?(message: string): void;
   readonly incoming: Pick<IncomingMessage, "headers">;
 };
 
@@ -98,6 +99,7 @@ export type StreamEvent = Report &
   (
     | { readonly kind: "read" | "end" }
     | { readonly kind: "head"; readonly head: unknown }
+    | { readonly kind: "warning"; readonly message: string }
     | { readonly kind: "progress"; readonly heldBytes: number }
     | { readonly kind: "output"; readonly chunk: Uint8Array }
     | { readonly kind: "failure"; readonly failure: Failure }

@@ -123,6 +123,7 @@ export class Threads {
         let answer: Buffer<ArrayBuffer> | null = null;
         if (event.kind === "failure") throw unpackError(event.failure);
         if (event.kind === "head") onHead?.(event.head as Head);
+        if (event.kind === "warning") client.warn?.(event.message);
         if (event.kind === "progress") memory.noteRecords(event.heldBytes);
         if (event.kind === "output") {
           memory.noteOutput();

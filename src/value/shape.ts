@@ -5,16 +5,33 @@
 export type Shape =
   | { readonly kind: "any" | "boolean" | "text" | "bytes" | "timestamp" }
   /** Without `bits`, of any size. */
-  | { readonly kind: "integer"; readonly bits?: 32 | 64; readonly unsigned?: boolean }
+  | { readonly kind: "integer"; readonly bits?: 8 | 16 | 32 | 64; readonly unsigned?: boolean }
   | { readonly kind: "float"; readonly bits: 32 | 64 }
   /** An integer or a float, as JSON Schema's `number`. */
   | { readonly kind: "number" }
   /** Text, or the number that stands for it. */
   | { readonly kind: "enum" }
   | { readonly kind: "list"; readonly item: Shape }
-  /** Its keys are data. */
-  | { readonly kind: "map"; readonly value: Shape }
-  | RecordShape;
+  /** Its keys are data. They are text, unless a file declares their type. */
+  | { readonly kind: "map"; readonly value: Shape; readonly key?: Shape }
+  | RecordShape
+  | LogicalShape;
+
+/** A type that a Parquet, Arrow or Avro file declares, and that its values do not show. No schema gives one. */
+export type LogicalShape = { readonly kind: "logical" } & (
+  | { readonly name: "date" | "uuid" | "json" }
+  /** Parquet's old timestamp, which has no unit. */
+  | { readonly name: "int96" }
+  | { readonly name: "decimal"; readonly precision: number; readonly scale: number }
+  /** `unit` is 0 for seconds, up to 3 for nanoseconds. `isInstant` marks timestamps that are in UTC without saying so. */
+  | {
+      readonly name: "time" | "timestamp" | "duration";
+      readonly unit: number;
+      readonly zone?: string;
+      readonly isInstant?: boolean;
+    }
+  | { readonly name: "interval"; readonly bytes: 12 | 16 }
+);
 
 export interface RecordShape {
   readonly kind: "record";

@@ -33,12 +33,15 @@ export class Timestamp {
   ) {}
 }
 
+/** The tags that a tagged YAML value can have. Its content is text, a list or a map. */
+export const LOCAL_YAML_TAG = /^![\w#;/?:@&=+$.~*'()%-]{1,200}$/;
+
 /** A value with a meaning that only its own format can carry. */
 export class Tagged {
   constructor(
-    /** A CBOR tag, a CBOR simple value (`value` is null), or a MessagePack extension (`value` is bytes). */
-    readonly origin: "cbor" | "cbor-simple" | "msgpack",
-    readonly tag: number | bigint,
+    /** A CBOR tag, a CBOR simple value (`value` is null), a MessagePack extension (bytes), or a YAML tag such as `!Ref`. */
+    readonly origin: "cbor" | "cbor-simple" | "msgpack" | "yaml",
+    readonly tag: number | bigint | string,
     readonly value: Value,
   ) {}
 }
@@ -64,6 +67,7 @@ export function describeValue(value: Value): string {
   if (value instanceof Timestamp) return "a timestamp";
   if (Array.isArray(value)) return "a list";
   if (value instanceof Map) return "a map";
+  if (value.origin === "yaml") return `the YAML tag ${value.tag}`;
   if (value.origin === "cbor") return `CBOR tag ${value.tag}`;
   return value.origin === "msgpack" ? `MessagePack extension ${value.tag}` : `CBOR simple value ${value.tag}`;
 }

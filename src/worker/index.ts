@@ -109,13 +109,16 @@ export async function runStream(job: StreamMessage): Promise<void> {
 
   async function convert(): Promise<void> {
     await answers.next();
+    const warnings: string[] = [];
     const { head, body } = await runTask(job, {
       bodyChunks,
       readBody: () => gather(bodyChunks(), bodyBytes),
+      onWarning: (message) => warnings.push(message),
       onProgress: (heldBytes) => send({ kind: "progress", heldBytes }),
     });
     await send({ kind: "head", head });
     for await (const output of body instanceof Uint8Array ? [body] : body) {
+      for (const message of warnings.splice(0)) await send({ kind: "warning", message });
       const chunk = transferable(output);
       await collectGarbage();
       await send({ kind: "output", chunk }, [chunk.buffer]);

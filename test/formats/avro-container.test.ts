@@ -100,7 +100,7 @@ describe("reading", () => {
     [/negative/, forge("int", "null", -1, [2])],
     [/checksum/, forge("int", "snappy", 1, [1, 0, 2, 0, 0, 0, 0])],
     [/damaged/, forge("int", "deflate", 1, [255])],
-    [/"zstandard" is not supported/, forge("int", "zstandard", 1, [2])],
+    [/"xz" is not supported/, forge("int", "xz", 1, [2])],
     [/schema is invalid/, forge("nope", "null", 1, [2])],
     [/block.*larger than/, forge("int", "deflate", 1, deflateRawSync(Buffer.alloc(2 ** 25 + 1)))],
     [/block.*larger than/, forge("int", "snappy", 1, [255, 255, 255, 255, 15, 0, 0, 0, 0])],

@@ -194,7 +194,7 @@ describe("input", () => {
     '<a xmlns:p=""/>',
     '<a xmlns:p="u" xmlns:q="u" p:b="" q:b=""/>',
     `<a ${PW} pw:type="date"/>`,
-    "<!DOCTYPE a><a/>",
+    "<!DOCTYPE a []><a/>",
     '<!DOCTYPE a [<!ENTITY e "x">]><a>&e;</a>',
   ])("refuses %j with its place", (document) => {
     const error = refusal(() => xml.decode(Buffer.from(document, "latin1"), contextWith()));

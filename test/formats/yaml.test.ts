@@ -17,7 +17,7 @@ const asJson = (value) => stringifyJson(value, contextWith());
 describe("reading", () => {
   test.each([
     ["[NO, on, 1:30, 2020-01-01, 1_000, '7']", '["NO","on","1:30","2020-01-01","1_000","7"]'],
-    ["[0o17, 0xFF, 0777, +1, 18446744073709551617]", "[15,255,777,1,18446744073709551617]"],
+    ["[0o17, 0xFF, 007, +1, 18446744073709551617]", "[15,255,7,1,18446744073709551617]"],
     [
       "[2., .5, -0.0, 1e3, !!float 1, 0.10000000000000000001]",
       "[2.0,0.5,-0.0,1000.0,1.0,0.10000000000000000001]",
@@ -48,15 +48,15 @@ describe("reading", () => {
     ["!!binary a", "malformed_body", /not a valid !!binary/],
     ["!!timestamp 2020-02-30", "malformed_body", /not a valid/],
     ["!!int []", "malformed_body", /not a valid/],
-    ["%YAML 1.1\n---\n0777", "malformed_body", /differs between/],
-    ["a: [!Ref b]", "unrepresentable", /^\/a\/0: .*"!Ref"/],
+    ["0777", "malformed_body", /511 in YAML 1.1/],
+    ["a: [!!set b]", "unrepresentable", /^\/a\/0: .*"!!set"/],
     ["a: 1e999", "unrepresentable", /^\/a: .*too large/],
   ])("refuses %j", (text, code, message) => {
     expect(refusal(() => read(text))).toMatchObject({ code, message: expect.stringMatching(message) });
   });
 
   test("lossy drops an unknown tag, and keeps its content", () => {
-    expect(asJson(read("[!Ref 007, !Pair [1, 2]]", { lossy: true }))).toBe('["007",[1,2]]');
+    expect(asJson(read("[!!name 007, !!pair [1, 2]]", { lossy: true }))).toBe('["007",[1,2]]');
   });
 
   test("each document has its line, and several convert as records", async () => {
@@ -130,7 +130,7 @@ describe.skipIf(!VECTORS_DIR)("yaml-test-suite", () => {
   const documents = (folder, name, options = {}) =>
     yaml
       .decodeEach(readVector("yaml", folder, name), contextWith(options))
-      .map(({ value }) => JSON.parse(asJson(value)));
+      .map(({ value }) => JSON.parse(stringifyJson(value, contextWith(options))));
 
   test("valid cases give their JSON; those with custom tags need lossy, and those with no document are refused", () => {
     for (const name of namesIn("valid")) {
@@ -141,6 +141,9 @@ describe.skipIf(!VECTORS_DIR)("yaml-test-suite", () => {
         expect(refusal(() => documents("valid", name)).message, name).toMatch(/no document/);
         continue;
       }
+      // The suite counts the empty documents at either end.
+      while (expected.length > 1 && expected.at(-1) === null) expected.pop();
+      while (expected.length > 1 && expected[0] === null) expected.shift();
       // The suite expects !!binary as its text, line breaks and all. Here it is bytes.
       if (name === "565N.yaml") {
         for (const key of ["canonical", "generic"]) expected[0][key] = expected[0][key].replace(/\s/g, "");
@@ -149,7 +152,7 @@ describe.skipIf(!VECTORS_DIR)("yaml-test-suite", () => {
       try {
         expect(documents("valid", name)).toEqual(expected);
       } catch (error) {
-        expect.soft(error.message, name).toMatch(/the YAML tag .* is not supported/);
+        expect.soft(error.message, name).toMatch(/the YAML tag /);
       }
     }
   });

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { describe, expect, test } from "vitest";
+import { convert } from "../../src/index.js";
 import { Float, Timestamp } from "../../src/value/value.js";
 import { AWKWARD_ROWS, readRows, record, writeRows } from "../support/columnar.js";
 import { folderWith } from "../support/helpers.js";
@@ -160,5 +161,48 @@ describe.skipIf(!VECTORS_DIR)("apache/parquet-testing reads the same as in DuckD
     const theirs = result.getRowsJS().map((row) => row.map((value, at) => fromDuck(value, types[at])));
     const ours = (await readRows("parquet", readVector("parquet", name))).map((row) => [...row.values()]);
     expect(comparable(ours)).toEqual(comparable(theirs));
+  });
+});
+
+describe("a file's own types reach the output", () => {
+  const TYPED = `SELECT * FROM (VALUES
+    (12.50::DECIMAL(9,2), -1.5::DECIMAL(18,3), '-12345678901234567890123456789.123456789'::DECIMAL(38,9), 7::DECIMAL(4,0),
+     DATE '9999-12-31', TIME '24:00:00', TIMESTAMP '9999-12-31 23:59:59.999999', TIMESTAMPTZ '0001-01-01 00:00:00+00',
+     '1969-12-31 23:59:59.123456789'::TIMESTAMP_NS, '2020-01-01 01:02:03.004'::TIMESTAMP_MS,
+     (-128)::TINYINT, 65535::USMALLINT, 4294967295::UINTEGER, 18446744073709551615::UBIGINT, 0.1::FLOAT,
+     'ffeeddcc-bbaa-9988-7766-554433221100'::UUID, '{"a": 1}'::JSON, INTERVAL '1 month 2 days 3 seconds',
+     MAP {'a': 1}, MAP {1: [DATE '2020-01-01']}, {'d': 1.25::DECIMAL(5,2)}, NULL::INTEGER)) UNION ALL
+    SELECT ${Array(18).fill("NULL").join()}, MAP {'b': 2}, NULL, NULL, CASE WHEN i > 1200 THEN i::INTEGER END FROM range(1300) r(i)`;
+  const through = (bytes, formats) =>
+    formats.slice(1).reduce(async (input, to, at) => convert(await input, { from: formats[at], to }), bytes);
+
+  async function seenByDuck(bytes) {
+    writeFileSync(file, bytes);
+    const types = (await query(`DESCRIBE SELECT * FROM '${file}'`)).map(([name, type]) => `${name} ${type}`);
+    return { types, rows: await query(`SELECT COLUMNS(*)::VARCHAR FROM '${file}'`) };
+  }
+
+  test.each([
+    [["parquet", "parquet"], ""],
+    [["parquet", "arrow", "arrow", "parquet"], "col16, col17"],
+    [
+      ["parquet", "avro-container", "avro-container", "parquet"],
+      "col5, col10, col11, col12, col13, col16, col17, col19",
+    ],
+  ])("%j, but for %j", async (formats, left) => {
+    const original = await duckWrites(left ? `SELECT * EXCLUDE (${left}) FROM (${TYPED})` : TYPED);
+    expect(await seenByDuck(await through(original, formats))).toEqual(await seenByDuck(original));
+  });
+
+  test.skipIf(!VECTORS_DIR)("for every file of parquet-testing that DuckDB reads", async () => {
+    let compared = 0;
+    for (const name of readdirSync(vectorPath("parquet")).filter((each) => each.endsWith(".parquet"))) {
+      const original = readVector("parquet", name);
+      const expected = await seenByDuck(original).catch(() => undefined);
+      if (!expected) continue;
+      expect.soft(await seenByDuck(await through(original, ["parquet", "parquet"])), name).toEqual(expected);
+      compared++;
+    }
+    expect(compared).toBeGreaterThan(25);
   });
 });

@@ -8,6 +8,7 @@ import { ColumnReader, type Dictionary } from "./columns.js";
 import { type ArrowSchema, type Field, readSchema } from "./fields.js";
 import type { Column } from "./fixed-width.js";
 import { MESSAGE, type Message, readMessages } from "./messages.js";
+import { shapeOfFields } from "./shape.js";
 
 /** What follows the schema in a stream. */
 class Batches {
@@ -19,9 +20,10 @@ class Batches {
   constructor(
     private readonly schema: ArrowSchema,
     private readonly memoryLimit: MemoryLimit,
-    { options, shape }: CodecContext,
+    { options, shape, source }: CodecContext,
   ) {
     this.selected = selectColumns(schema.fields, options.columns);
+    if (source) source.shape = shapeOfFields(this.selected, source.isForSameFormat);
     this.counter = new RowCounter("Arrow", shape);
   }
 

@@ -9,7 +9,7 @@ import { AvroWriter } from "./writer.js";
 export class BranchNamer {
   /** One for each spelling in which the value may come back. */
   private readonly writers = once(() =>
-    this.isTypedJson
+    this.keepsBranches
       ? [new AvroWriter({ spelling: "text", branchNames: "preferred" })]
       : [
           new AvroWriter({ spelling: "native", branchNames: "accepted" }),
@@ -17,18 +17,18 @@ export class BranchNamer {
         ],
   );
 
-  /** Typed JSON tells all branches apart. Other formats tell only records, enums and fixed types from each other. */
-  constructor(private readonly isTypedJson: boolean) {}
+  /** Without `keepsBranches`, only records, enums and fixed types are told from each other. */
+  constructor(private readonly keepsBranches: boolean) {}
 
   name(union: UnionType, own: AvroType, value: Value): Value {
     return this.needsName(union, own, value) ? namedBranch(nameOf(own), value) : value;
   }
 
   private needsName(union: UnionType, own: AvroType, value: Value): boolean {
-    const { isTypedJson } = this;
-    if (!isTypedJson && !hasSeveralNamed(union)) return false;
+    const { keepsBranches } = this;
+    if (!keepsBranches && !hasSeveralNamed(union)) return false;
     if (branchNamedBy(union, value)?.isExact) return true;
-    if (isTypedJson ? soleBranch(union) : !mayNeedName(union, own)) return false;
+    if (keepsBranches ? soleBranch(union) : !mayNeedName(union, own)) return false;
     const ownIndex = union.branches.indexOf(own);
     return this.writers().some((writer) => {
       const costs = writer.costsOf(union, value);
@@ -37,10 +37,10 @@ export class BranchNamer {
           index !== ownIndex &&
           Number.isFinite(costs[index]) &&
           costs[index] <= costs[ownIndex] &&
-          (isTypedJson || isNamed(branch)),
+          (keepsBranches || isNamed(branch)),
       );
       // Two named types that fit would make the writer refuse the value.
-      return rivals.length > (isTypedJson || isNamed(own) ? 0 : 1);
+      return rivals.length > (keepsBranches || isNamed(own) ? 0 : 1);
     });
   }
 }

@@ -14,6 +14,19 @@ const CRC_BYTES = 4;
 export const blockTooLarge = (limitBytes: number): PolywireError =>
   tooLarge(limitBytes, "A block of the Avro container");
 
+/** Node 20 has no Zstandard, so it is only read. Its decoder is loaded for the first file that needs it. */
+export async function decompressorFor(codec: string): Promise<Compression["unpack"] | undefined> {
+  if (codec !== "zstandard") return Object.entries(COMPRESSIONS).find(([name]) => name === codec)?.[1].unpack;
+  const { mostZstdBytes, unzstd } = await import("../../bytes/compression/zstd.js");
+  return (packed, limitBytes) => {
+    const most = mostZstdBytes(packed);
+    if (most === undefined || most === 0) return most === 0 ? Buffer.alloc(0) : undefined;
+    const block = unzstd(packed, Math.min(most, limitBytes));
+    if (!block && most > limitBytes) throw blockTooLarge(limitBytes);
+    return block;
+  };
+}
+
 export const COMPRESSIONS: Readonly<Record<Options["codec"], Compression>> = {
   null: { pack: (block) => block, unpack: (packed) => packed },
   deflate: {

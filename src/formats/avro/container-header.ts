@@ -2,7 +2,7 @@ import { decodeText } from "../../bytes/text.js";
 import { IssueError, PolywireError, pointer, quote, tooLarge } from "../../errors/index.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../../value/limits.js";
 import { parseJson } from "../json/index.js";
-import { COMPRESSIONS, type Compression } from "./compression.js";
+import { COMPRESSIONS, type Compression, decompressorFor } from "./compression.js";
 import { type ContainerInput, MAGIC, malformed, SYNC_BYTES } from "./container-input.js";
 import { rootSite } from "./declarations.js";
 import { AvroOutput } from "./output.js";
@@ -15,7 +15,7 @@ const MAX_HEADER_ENTRIES = 1024;
 
 export interface Header {
   readonly type: AvroType;
-  readonly compression: Compression;
+  readonly unpack: Compression["unpack"];
   readonly sync: Buffer;
 }
 
@@ -62,12 +62,12 @@ export async function readHeader(input: ContainerInput): Promise<Header> {
   }
   const metadata = await readMetadata(input);
   const codec = metadata.get("avro.codec")?.toString() ?? "null";
-  const compression = Object.entries(COMPRESSIONS).find(([name]) => name === codec)?.[1];
-  if (!compression) {
-    const detail = `The Avro codec ${quote(codec)} is not supported. Use ${Object.keys(COMPRESSIONS).join(", ")}`;
+  const unpack = await decompressorFor(codec);
+  if (!unpack) {
+    const detail = `The Avro codec ${quote(codec)} is not supported. Use ${Object.keys(COMPRESSIONS).join(", ")} or zstandard`;
     throw new PolywireError("unsupported_media_type", detail);
   }
-  return { type: parseSchema(metadata.get("avro.schema")), compression, sync: await input.take(SYNC_BYTES) };
+  return { type: parseSchema(metadata.get("avro.schema")), unpack, sync: await input.take(SYNC_BYTES) };
 }
 
 export function writeHeader(type: AvroType, codec: string, sync: Buffer): Buffer {

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { NO_BYTES } from "../../bytes/buffers.js";
 import { unrepresentable } from "../../errors/index.js";
-import { Timestamp, type Value } from "../../value/value.js";
+import { once } from "../../util/memoize.js";
 import type { CodecContext, RecordWriter } from "../codec.js";
-import { inferringWriter } from "../infer-shape.js";
+import { inferringWriter, needsNanos } from "../infer-shape.js";
 import type { Options } from "../options.js";
 import { COMPRESSIONS } from "./compression.js";
 import { writeHeader } from "./container-header.js";
@@ -48,16 +48,14 @@ function blockWriter(type: AvroType, rules: WriteRules, codec: Options["codec"],
   };
 }
 
-function needsNanos(value: Value): boolean {
-  if (value instanceof Timestamp) return value.nanos % 1000 !== 0;
-  return (value instanceof Map || Array.isArray(value)) && [...value.values()].some(needsNanos);
-}
-
-export function containerWriter(context: CodecContext): RecordWriter {
-  const { shape, options } = context;
+function openWriter(context: CodecContext): RecordWriter {
+  const { shape, options, source } = context;
   const { codec, lossy } = options;
   const declared = shape && avroTypeOfShape(shape);
-  if (declared) return blockWriter(declared, { spelling: "native", lossy, branchNames: "accepted" }, codec);
+  if (declared) return blockWriter(declared, { spelling: "native", lossy, branchNames: "preferred" }, codec);
+
+  const copied = source?.isForSameFormat && source.shape && avroTypeOfShape(source.shape);
+  if (copied) return blockWriter(copied, { spelling: "native", lossy, branchNames: "preferred" }, codec);
 
   // A JSON Schema leaves bytes as the base64 that they came in.
   const rules: WriteRules = { spelling: shape ? "text" : "native", lossy, refuseCounts: true };
@@ -76,4 +74,10 @@ export function containerWriter(context: CodecContext): RecordWriter {
     },
     end: writer.end,
   };
+}
+
+export function containerWriter(context: CodecContext): RecordWriter {
+  // The input's types are known only once its header has been read.
+  const writer = once(() => openWriter(context));
+  return { write: (record) => writer().write(record), end: () => writer().end() };
 }

@@ -8,6 +8,7 @@ import { type Header, readHeader } from "./container-header.js";
 import { ContainerInput, malformed, SYNC_BYTES } from "./container-input.js";
 import { containerWriter } from "./container-writer.js";
 import { AvroReader } from "./reader.js";
+import { shapeOf } from "./shape.js";
 
 /** Nulls and empty records take no bytes, so a few bytes could stand for any number of them. */
 const MAX_VALUES_PER_BYTE = 64;
@@ -29,24 +30,26 @@ async function readBlock(input: ContainerInput, header: Header, limits: Limits):
   if (!(await input.take(SYNC_BYTES)).equals(header.sync)) {
     throw malformed(input.offset - SYNC_BYTES, "the sync marker differs from the header's");
   }
-  const bytes = header.compression.unpack(packed, limitBytes);
+  const bytes = header.unpack(packed, limitBytes);
   if (!bytes) throw malformed(offset, "the block is damaged: it does not decompress, or fails its checksum");
   return { offset, count, bytes };
 }
 
 async function* read(
   chunks: AsyncIterable<Uint8Array>,
-  { limits, options }: CodecContext,
+  { limits, options, source }: CodecContext,
 ): AsyncIterable<Iterable<PositionedValue>> {
   const iterator = chunks[Symbol.asyncIterator]();
   const input = new ContainerInput(iterator);
+  // On its way to another container, every value is to keep its branch.
+  const namesAll = source ? source.isForSameFormat : options.typedJson;
   let index = 0;
   let spareValues = maxContainers(limits);
 
   function* records({ type }: Header, { offset, count, bytes }: Block): Iterable<PositionedValue> {
     let rest = bytes;
     for (let left = count; left > 0; left--, index++) {
-      const reader = new AvroReader(type, rest, limits, new BranchNamer(options.typedJson));
+      const reader = new AvroReader(type, rest, limits, new BranchNamer(namesAll));
       try {
         const value = reader.item();
         if (reader.offset > limits.bodyBytes) throw tooLarge(limits.bodyBytes, "The record");
@@ -66,6 +69,7 @@ async function* read(
 
   try {
     const header = await readHeader(input);
+    if (source) source.shape = shapeOf(header.type, true);
     while (await input.hasMore()) yield records(header, await readBlock(input, header, limits));
   } finally {
     await iterator.return?.();

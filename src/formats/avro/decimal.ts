@@ -11,7 +11,8 @@ function textOf(value: Value): string {
   return typeof value === "object" ? "" : String(value);
 }
 
-function unscale(text: string, precision: number, scale: number): bigint | undefined {
+/** The digits as an integer. Undefined where the type cannot hold the number. */
+export function unscale(text: string, precision: number, scale: number): bigint | undefined {
   const match = text.length <= 2 * MAX_NUMBER_DIGITS ? DECIMAL.exec(text) : null;
   if (!match) return undefined;
   const [, sign, whole, fraction = "", exponent = "0"] = match;

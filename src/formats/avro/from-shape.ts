@@ -1,5 +1,5 @@
 import { type PathSegment, unrepresentable } from "../../errors/index.js";
-import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
+import type { FieldShape, LogicalShape, RecordShape, Shape } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { rootSite } from "./declarations.js";
 import { MAX_TYPE_DEPTH, SchemaParser } from "./parse.js";
@@ -9,6 +9,20 @@ const RESERVED =
   /^(?:null|boolean|int|long|float|double|bytes|string|array|map|union|record|enum|fixed|error)$/;
 
 const object = (members: Record<string, Value>): ValueMap => new Map(Object.entries(members));
+
+function logicalType(shape: LogicalShape): Value {
+  if (shape.name === "decimal")
+    return object({ type: "bytes", logicalType: "decimal", precision: shape.precision, scale: shape.scale });
+  if (shape.name === "date") return object({ type: "int", logicalType: "date" });
+  if (shape.name === "uuid") return object({ type: "string", logicalType: "uuid" });
+  if (shape.name !== "time" && shape.name !== "timestamp") return "string";
+  const unit = ["millis", "millis", "micros", "nanos"][shape.unit];
+  const prefix = shape.name === "timestamp" && !shape.zone && !shape.isInstant ? "local-" : "";
+  return object({
+    type: shape.name === "time" && unit === "millis" ? "int" : "long",
+    logicalType: `${prefix}${shape.name}-${unit}`,
+  });
+}
 
 /** The Avro type for a shape that `inferShape` has made concrete. */
 export function typeForShape(root: RecordShape, timeUnit: "micros" | "nanos"): AvroType {
@@ -43,11 +57,13 @@ export function typeForShape(root: RecordShape, timeUnit: "micros" | "nanos"): A
       case "map":
         return object({ type: "map", values: ["null", declare(shape.value, [...path, "*"])] });
       case "integer":
-        return shape.bits === 32 && !shape.unsigned ? "int" : "long";
+        return (shape.bits ?? 64) < (shape.unsigned ? 32 : 64) ? "int" : "long";
       case "float":
         return shape.bits === 32 ? "float" : "double";
       case "timestamp":
         return object({ type: "long", logicalType: `timestamp-${timeUnit}` });
+      case "logical":
+        return logicalType(shape);
       case "boolean":
       case "bytes":
         return shape.kind;

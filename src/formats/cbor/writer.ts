@@ -98,7 +98,7 @@ class ValuePreparer {
   }
 
   private tagged(tagged: Tagged): Tag | Head {
-    if (tagged.origin === "msgpack") throw foreignTag("CBOR", tagged);
+    if (tagged.origin === "msgpack" || typeof tagged.tag === "string") throw foreignTag("CBOR", tagged);
     if (tagged.origin === "cbor-simple") return this.head(MAJOR.simple, tagged.tag);
     const content = this.value(tagged.value);
     return tagged.tag > UINT32_MAX
@@ -146,7 +146,7 @@ function writeHead(major: number, argument: number | bigint, sink: ByteSink): vo
 }
 
 const fallback = (value: Value): Value =>
-  value instanceof Tagged && value.origin === "msgpack" ? value.value : value;
+  value instanceof Tagged && !value.origin.startsWith("cbor") ? value.value : value;
 
 /** The library's buffer never shrinks, so it is replaced after writing more than this. */
 const KEPT_BYTES = 1024 * 1024;

@@ -5,10 +5,11 @@ import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
 import { toEpochNanos } from "../../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { foreignTag, type Target, withTextKeys } from "../spelling.js";
+import { logicalCell } from "./logical-cells.js";
 import { VALUE_COST } from "./memory-limit.js";
 
 /** A value as both libraries take it. Records have no prototype, so that `__proto__` is a plain key. */
-export type Cell = null | boolean | number | bigint | string | Uint8Array | Cell[] | Map<string, Cell> | Row;
+export type Cell = null | boolean | number | bigint | string | Uint8Array | Cell[] | Map<Cell, Cell> | Row;
 export interface Row {
   [name: string]: Cell;
 }
@@ -95,19 +96,20 @@ function fitterOfKind(shape: Shape, target: MeteredTarget): (value: Value) => Ce
         typeof value === "number" || typeof value === "bigint" || value instanceof Float
           ? fitFloat(value, shape.bits)
           : undefined;
+    case "logical":
+      return (value) => logicalCell(shape, value);
     case "list": {
       const fit = fitter(shape.item, target);
       return (value) => (Array.isArray(value) ? value.map((item, at) => fitUnder(at, fit, item)) : undefined);
     }
     case "map": {
       const fit = fitter(shape.value, target);
+      const fitKey = fieldFitter({ shape: shape.key ?? { kind: "text" }, nullable: false }, target);
       return (value) => {
         if (!(value instanceof Map)) return undefined;
-        const cells = new Map<string, Cell>();
-        for (const [key, item] of withTextKeys(value, target)) {
-          target.spend(VALUE_COST + key.length);
-          cells.set(key, fitUnder(key, fit, item));
-        }
+        const cells = new Map<Cell, Cell>();
+        for (const [key, item] of shape.key ? value : withTextKeys(value, target))
+          cells.set(fitUnder(key, fitKey, key), fitUnder(key, fit, item));
         return cells;
       };
     }
@@ -128,12 +130,15 @@ function fitter(shape: Shape, target: MeteredTarget): CellConverter {
     const cell = value === null ? null : fit(value);
     if (cell !== undefined) return cell;
     if (value instanceof Tagged) throw foreignTag(target.name, value);
-    const held = PLURALS[shape.kind] ?? shape.kind;
+    const held = shape.kind === "logical" ? `the type ${shape.name}` : (PLURALS[shape.kind] ?? shape.kind);
     throw new IssueError(`the ${target.name} column holds ${held}, and this is ${describeValue(value)}`);
   };
 }
 
-function fieldFitter({ shape, nullable }: FieldShape, target: MeteredTarget): CellConverter {
+function fieldFitter(
+  { shape, nullable }: Pick<FieldShape, "shape" | "nullable">,
+  target: MeteredTarget,
+): CellConverter {
   const fit = fitter(shape, target);
   return (value) => {
     if (value === null && !nullable) throw new IssueError("the schema requires a value in this column");

@@ -10,7 +10,7 @@ import { formatAsText } from "../spelling.js";
 
 export const SECONDS_PER_DAY = 86_400n;
 /** Ticks in a second, for seconds, milliseconds, microseconds and nanoseconds. */
-const TICKS = [1n, 1000n, 1_000_000n, NANOS_PER_SECOND];
+export const TICKS = [1n, 1000n, 1_000_000n, NANOS_PER_SECOND];
 
 export function textOf(bytes: Uint8Array): string {
   const text = decodeUtf8(bytes, 0, bytes.length);

@@ -1,9 +1,9 @@
 /** The columns of a table that is being written, as a tree of the paths that they stand for. */
 import { IssueError, type PathSegment, quote, unrepresentable } from "../../errors/index.js";
-import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
+import { ANY, type Shape } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
-import { formatSegment, standsForItself } from "./column-names.js";
-import { shapeAt } from "./header.js";
+import { formatPlainPath, formatSegment, standsForItself } from "./column-names.js";
+import { isField, shapeAt } from "./header.js";
 import { MAX_COLUMNS } from "./rows.js";
 
 /** A schema with more paths than this gets its columns from the records alone. */
@@ -61,23 +61,41 @@ export class Columns {
   fix(): string[] {
     this.isFixed = true;
     const listed: string[] = [];
-    const visit = (column: Column, name: string): void => {
-      if (column.hasCells || column.children.size === 0) {
-        column.index = listed.push(name) - 1;
-      }
-      for (const child of column.children.values()) visit(child, child.name);
+    const { children } = this.root;
+    const visit = (column: Column, path: readonly PathSegment[]): void => {
+      if (column.hasCells || column.children.size === 0)
+        column.index = listed.push(this.nameOf(column, path)) - 1;
+      for (const [segment, child] of column.children) visit(child, [...path, segment]);
     };
-    const { shape, children } = this.root;
-    for (const [segment, column] of children) {
-      const key = String(segment);
-      const isKnown = standsForItself(key) || (shape.kind === "record" && fieldNamed(shape, key));
-      const asItIs = isKnown && column.children.size === 0 && key !== "" && key === key.trim();
-      visit(column, asItIs ? key : column.name);
-    }
+    for (const [segment, column] of children) visit(column, [segment]);
+    if (this.titles) return listed;
     const seen = new Set<string>();
     const twice = listed.find((name) => seen.size === seen.add(name).size);
     if (twice !== undefined) throw unrepresentable([], `two fields share the column name ${quote(twice)}`);
     return listed;
+  }
+
+  /** The input's own header, between two tables. */
+  private get titles(): ReadonlyMap<string, string> | undefined {
+    return this.context.source?.isForSameFormat ? this.context.source.titles : undefined;
+  }
+
+  /** Gives each of the input's columns its place, even one that no record fills. Unnamed ones at the end can go. */
+  adoptTitles(): void {
+    const titles = this.size === 0 ? [...(this.titles ?? [])] : [];
+    for (const [key] of titles.slice(0, titles.findLastIndex(([, title]) => title !== "") + 1))
+      this.under(this.root, key);
+  }
+
+  private nameOf(column: Column, path: readonly PathSegment[]): string {
+    const key = String(path[0]);
+    const title = this.titles?.get(key);
+    if (title !== undefined) return title;
+    if (!this.context.options.nest) return path.join(".");
+    const isDeclared = isField(this.root.shape, key);
+    const isAlone = path.length === 1 && column.children.size === 0 && key !== "" && key === key.trim();
+    if (isAlone && (isDeclared || standsForItself(key))) return key;
+    return isDeclared ? column.name : formatPlainPath(path);
   }
 
   /** Adds the columns that a record's shape fixes, and says whether there can be no others. */

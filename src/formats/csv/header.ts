@@ -3,7 +3,7 @@ import { malformedAtLine, type PathSegment, PolywireError } from "../../errors/i
 import { tooDeep } from "../../value/limits.js";
 import { ANY, fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
-import { parseColumnName } from "./column-names.js";
+import { parseColumnName, parsePlainPath } from "./column-names.js";
 import { unescapeFormula } from "./formulas.js";
 import { isFilled, MAX_COLUMNS, type Row } from "./rows.js";
 
@@ -45,6 +45,17 @@ function columnNames(row: Row, { options }: CodecContext): string[] {
     return count === 1 ? name : `${name}_${count}`;
   });
 }
+
+/** For each key, the header's own text, which a key that is repeated or empty does not have. */
+export function titlesOf(row: Row, names: readonly string[], { options }: CodecContext): Map<string, string> {
+  const titles = row.cells.map((cell, at) => (row.quoted[at] ? cell : cell.trim()));
+  return new Map(
+    names.map((name, at) => [name, options.escapeFormulas ? unescapeFormula(titles[at]) : titles[at]]),
+  );
+}
+
+export const isField = (shape: Shape, name: string): boolean =>
+  shape.kind === "record" && fieldNamed(shape, name) !== undefined;
 
 /** Where the schema allows no other keys, `Price` can only mean its field `price`. */
 function keyIn(shape: Shape, segment: PathSegment): PathSegment {
@@ -104,11 +115,12 @@ function buildSlots(paths: readonly PathSegment[][], shape: Shape, row: Row): Sl
 }
 
 export function readHeader(row: Row, context: CodecContext): Header {
-  const { shape = ANY, limits } = context;
+  const { shape = ANY, limits, options, source } = context;
   const names = columnNames(row, context);
   const paths = names.map((name) => {
-    if (shape.kind === "record" && fieldNamed(shape, name)) return [name];
-    const path = parseColumnName(name, limits.depth + 1);
+    if (!options.nest || source?.isForSameFormat || isField(shape, name)) return [name];
+    const any = parseColumnName(name, limits.depth + 1);
+    const path = isField(shape, String(keyIn(shape, any[0]))) ? any : parsePlainPath(name, limits.depth + 1);
     if (path.length > limits.depth) throw tooDeep(limits);
     const inner = shapeAt(shape, path[0]).kind;
     const canNest = inner === "any" || inner === "list" || inner === "map" || inner === "record";

@@ -1,18 +1,21 @@
 /** Finds the delimiter and the header from the first lines of a file. */
-import { PolywireError, quote } from "../../errors/index.js";
-import { fieldNamed, type Shape } from "../../value/shape.js";
+import { malformedAtLine, PolywireError, quote } from "../../errors/index.js";
+import type { Shape } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
+import type { Options } from "../options.js";
 import type { Line } from "./lines.js";
-import { extent, isFilled, type Row, RowParser } from "./rows.js";
+import { extent, isProse, type Row, RowParser } from "./rows.js";
+import { chooseHeader, countFields } from "./titles.js";
 
 export const DELIMITERS = [",", ";", "\t", "|"];
 const DELIMITER_NAMES = new Map(Object.entries({ tab: "\t", "\\t": "\t", comma: ",", semicolon: ";" }));
-const NUMERIC = /^\s*[-+]?\d[\d.,:/-]*\s*$/;
 
 export interface Layout {
   readonly delimiter: string;
   /** The header is the first row from this line on that is not blank. */
   readonly headerLine: number;
+  /** The line of the first row above it, if one was skipped. */
+  readonly titleLine?: number;
   /** The sampled rows below the header. */
   readonly body: readonly Row[];
 }
@@ -30,8 +33,12 @@ export function declaredDelimiter(text: string): string | undefined {
   return /^("?)sep=([^"\p{L}\p{N}])\1[,;\t ]*$/iu.exec(text)?.[2];
 }
 
-function sampleRows(lines: readonly Line[], delimiter: string): { rows: Row[]; broken: boolean } {
-  const parser = new RowParser(delimiter, Number.POSITIVE_INFINITY);
+function sampleRows(
+  lines: readonly Line[],
+  delimiter: string,
+  { quote }: Options,
+): { rows: Row[]; broken: boolean } {
+  const parser = new RowParser(delimiter, Number.POSITIVE_INFINITY, quote);
   const rows: Row[] = [];
   try {
     for (const line of lines) {
@@ -45,75 +52,85 @@ function sampleRows(lines: readonly Line[], delimiter: string): { rows: Row[]; b
   return { rows, broken: false };
 }
 
-function namesAField({ cells }: Row, shape: Shape | undefined): boolean {
-  return shape?.kind === "record" && cells.some((cell) => fieldNamed(shape, cell.trim()));
+interface Trial extends Layout {
+  readonly header?: Row;
+  readonly isDoubtful?: boolean;
+  /** The share of the rows that fit the header, less for signs of the wrong delimiter. */
+  readonly agreement: number;
 }
 
-const hasNumbers = ({ cells }: Row): boolean => cells.some((cell) => NUMERIC.test(cell));
-
-/** As in `Smith, John`: the delimiters are punctuation. */
-export function isProse(row: Row): boolean {
-  return row.cells.slice(1, extent(row)).every((cell) => cell.startsWith(" "));
-}
-
-const countFilled = (row: Row): number => row.cells.filter((_, at) => isFilled(row, at)).length;
-
-/** Skipping a row loses it, so the row below must look like a header, and those above must not. */
-function isHeaderBelowTitle(above: Row[], row: Row, below: Row[], afterGap: boolean, shape?: Shape): boolean {
-  const width = extent(row);
-  if (width < 2 || above.some((title) => countFilled(title) >= width)) return false;
-  if (namesAField(row, shape)) return true;
-  if (NUMERIC.test(row.cells[0]) || below.some((record) => extent(record) > row.cells.length)) return false;
-  if (!above.every((title) => isProse(title) || title.cells[0].startsWith("#"))) {
-    const namesGroups = above.every(
-      (title) => countFilled(title) * 2 <= width && title.cells.length >= width,
-    );
-    const standsOut = afterGap || (namesGroups && width > 2 && below.some(hasNumbers));
-    return standsOut && !hasNumbers(row) && countFilled(row) === width;
-  }
-  if (afterGap) return true;
-  if (below.length === 0) return false;
-  const isPhrase = /\S\s+\S/.test(above[0].cells[0]);
-  if (hasNumbers(row)) return isPhrase && width > 2 && !isProse(row);
-  return below.some(hasNumbers) || width > 2 || (isPhrase && !isProse(row));
-}
-
-/** The index of the header among the rows that are not blank. */
-function headerIndex(rows: Row[], filled: Row[], shape: Shape | undefined): number {
-  if (filled.length === 0 || (namesAField(filled[0], shape) && extent(filled[0]) > 1)) return 0;
-  const isComplete = extent(filled[0]) >= (filled[1]?.cells.length ?? 0) && !isFilled(filled[0], 0);
-  // A data frame leaves the name of its index, and only that, empty.
-  if (isComplete && countFilled(filled[0]) === extent(filled[0]) - 1) return 0;
-  const index = filled.findIndex((row, at) => {
-    if (at === 0) return false;
-    if (namesAField(filled[0], shape) && !namesAField(row, shape)) return false;
-    const afterGap = rows[rows.indexOf(row) - 1] !== filled[at - 1];
-    return isHeaderBelowTitle(filled.slice(0, at), row, filled.slice(at + 1), afterGap, shape);
-  });
-  return Math.max(index, 0);
-}
-
-function tryDelimiter(lines: readonly Line[], delimiter: string, shape?: Shape): Layout & { score: number } {
-  const { rows, broken } = sampleRows(lines, delimiter);
+function tryDelimiter(
+  lines: readonly Line[],
+  delimiter: string,
+  isUsual: boolean,
+  { options, shape }: CodecContext,
+): Trial {
+  const { rows, broken } = sampleRows(lines, delimiter, options);
   const filled = rows.filter((row) => extent(row) > 0);
-  const index = headerIndex(rows, filled, shape);
+  const { index, isDoubtful = false } = options.headerRow ? { index: 0 } : chooseHeader(rows, isUsual, shape);
   const [header, ...body] = filled.slice(index);
-  if (!header || header.cells.length < 2) return { delimiter, headerLine: 0, body, score: 0 };
+  if (!header || header.cells.length < 2) return { delimiter, headerLine: 0, body, agreement: 0 };
   const width = header.cells.length;
   const fitting = body.filter((row) => row.cells.length >= extent(header) && extent(row) <= width).length;
   // Signs of the wrong delimiter: quotes inside a bare name, or a title that looks like a header.
-  const cutsQuotes = header.cells.some((cell, at) => !header.quoted[at] && cell.includes('"'));
+  const cutsQuotes =
+    options.quote !== "none" && header.cells.some((cell, at) => !header.quoted[at] && cell.includes('"'));
   const skipsHeader = index > 0 && /\S[,;\t]\S/.test(filled[0].cells[0]);
-  const agreement = (fitting + 1) / (body.length + 1) / (broken || cutsQuotes || skipsHeader ? 2 : 1);
-  // Between delimiters that fit equally: no title, then the one that is rarer in text, then more columns.
-  const tieBreak = (index === 0 ? 4 : 0) + (delimiter === ";" || delimiter === "\t" ? 2 : 0) - 1 / width;
-  const score = delimiter === "|" && agreement < 1 ? 0 : agreement + tieBreak / 1e4;
-  return { delimiter, headerLine: header.line, body, score };
+  const share = (fitting + 1) / (body.length + 1) / (broken || cutsQuotes || skipsHeader ? 2 : 1);
+  const agreement = delimiter === "|" && share < 1 ? 0 : share;
+  const titleLine = index > 0 ? filled[0].line : undefined;
+  return { delimiter, headerLine: header.line, titleLine, header, body, isDoubtful, agreement };
 }
 
-/** The first of `candidates` stands when none of them splits the header. */
-export function findLayout(lines: readonly Line[], candidates: readonly string[], shape?: Shape): Layout {
-  return candidates
-    .map((delimiter) => tryDelimiter(lines, delimiter, shape))
-    .reduce((best, layout) => (layout.score > best.score ? layout : best));
+/** Between delimiters that fit equally, the first of these that tells them apart decides. */
+function evidenceFor({ delimiter, header, titleLine, agreement }: Trial, shape: Shape | undefined): number[] {
+  if (!header) return [agreement];
+  return [
+    agreement,
+    countFields(header, shape),
+    Number(!titleLine),
+    Number(delimiter === "\t"),
+    Number(!isProse(header)),
+  ];
+}
+
+/** A file that is called TSV and has no tabs is more often a misnamed one than one column. */
+function refuseOtherDelimiters(lines: readonly Line[], context: CodecContext): void {
+  for (const delimiter of [",", ";"]) {
+    const { agreement, header, body, titleLine } = tryDelimiter(lines, delimiter, false, context);
+    if (agreement < 1 || !header || body.length === 0 || titleLine || isProse(header)) continue;
+    const cause = `there are no tabs, but ${quote(delimiter)} could separate the cells; set the format to csv, or delimiter=tab for one column`;
+    throw malformedAtLine("TSV", header.line, 1, cause);
+  }
+}
+
+/** The first of `candidates` stands when none of them splits the header. Where two readings fit, it refuses. */
+export function findLayout(
+  lines: readonly Line[],
+  candidates: readonly string[],
+  context: CodecContext,
+): Layout {
+  const byEvidence = (a: Trial, b: Trial): number => {
+    const theirs = evidenceFor(a, context.shape);
+    return (
+      evidenceFor(b, context.shape)
+        .map((each, at) => each - (theirs[at] ?? 0))
+        .find((lead) => lead !== 0) ?? 0
+    );
+  };
+  const widthOf = ({ header }: Trial): number => header?.cells.length ?? 0;
+  const trials = candidates.map((delimiter, at) => tryDelimiter(lines, delimiter, at === 0, context));
+  const fitting = trials.filter(({ agreement }) => agreement > 0);
+  const [best = trials[0], next] = fitting.sort((a, b) => byEvidence(a, b) || widthOf(b) - widthOf(a));
+  if (next && best.agreement === 1 && byEvidence(best, next) === 0 && widthOf(best) - widthOf(next) < 2) {
+    const cause = `both ${quote(best.delimiter)} and ${quote(next.delimiter)} could separate the cells; choose one with delimiter=`;
+    throw malformedAtLine("CSV", best.headerLine, 1, cause);
+  }
+  if (best.agreement === 0 && best.delimiter === "\t" && !context.options.delimiter)
+    refuseOtherDelimiters(lines, context);
+  if (!best.isDoubtful) return best;
+  const { titleLine = 1, headerLine, delimiter } = best;
+  const orColumn = delimiter === candidates[0] ? "" : `, or delimiter=${candidates[0]} for one column`;
+  const cause = `this line could be the header, or a title above the header on line ${headerLine}; set headerRow=${titleLine} or headerRow=${headerLine}${orColumn}`;
+  throw malformedAtLine("CSV", titleLine, 1, cause);
 }

@@ -6,9 +6,9 @@ import type { CodecContext } from "../codec.js";
 import { readFloat } from "../spelling.js";
 import { typeText } from "../typed-text.js";
 import { unescapeFormula } from "./formulas.js";
-import { type Header, readHeader, type Slot } from "./header.js";
-import { isProse, type Layout } from "./layout.js";
-import { NumberStyle } from "./numbers.js";
+import { type Header, readHeader, type Slot, titlesOf } from "./header.js";
+import type { Layout } from "./layout.js";
+import { type FileStyle, NumberStyle } from "./numbers.js";
 import { extent, type Row } from "./rows.js";
 
 /** No leading zero or plus, and no more digits than a spreadsheet keeps: the rest are ids. */
@@ -33,12 +33,20 @@ export class RecordBuilder {
   ) {
     this.header = readHeader(headerRow, context);
     this.namedWidth = extent(headerRow);
-    this.isSpaced = this.namedWidth > 1 && isProse(headerRow);
-    this.styles = headerRow.cells.map((_, column) => {
-      const style = new NumberStyle(delimiter);
-      for (const { cells } of body) style.normalize(cells[column]?.trim() ?? "");
-      return style;
-    });
+    const { cells, padded } = headerRow;
+    this.isSpaced =
+      this.namedWidth > 1 &&
+      cells.slice(1, this.namedWidth).every((cell, at) => padded?.[at + 1] ?? cell[0] === " ");
+    const file: FileStyle = { hasDecimalComma: delimiter === ";" };
+    const numeric = new Set(numericColumns(this.header.root, context.options.infer));
+    this.styles = cells.map((_, column) => new NumberStyle(numeric.has(column) ? file : { ...file }));
+    for (const row of body)
+      for (const [column, style] of this.styles.entries()) style.note(row.cells[column]?.trim() ?? "");
+    if (context.source) context.source.titles = titlesOf(headerRow, this.header.names, context);
+  }
+
+  get width(): number {
+    return this.styles.length;
   }
 
   checkWidth(row: Row): void {
@@ -121,6 +129,11 @@ export class RecordBuilder {
         `${quote(trimmed)} is ambiguous: its mark may group thousands or start decimals; ${fix}`,
       );
     }
+    const earlier = this.styles[column].contradicted();
+    if (earlier)
+      throw new IssueError(
+        `${quote(trimmed)} has a decimal comma, so ${quote(earlier)} further up is ambiguous: its mark may group thousands or start decimals`,
+      );
     const value = typeText(number, shape);
     return value === number && number !== trimmed ? text : value;
   }
@@ -133,6 +146,11 @@ export class RecordBuilder {
     if (row.quoted[column]) return text;
     return text === "" ? null : (emptyContainer(text) ?? text);
   }
+}
+
+function numericColumns({ shape, column, children }: Slot, infers: boolean): number[] {
+  const own = column !== undefined && (isNumeric(shape) || (infers && shape.kind === "any")) ? [column] : [];
+  return [...own, ...[...children.values()].flatMap((child) => numericColumns(child, infers))];
 }
 
 function put(map: ValueMap, key: string | number, value: Value): void {

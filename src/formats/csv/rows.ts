@@ -1,13 +1,20 @@
 import { malformedAtLine, PolywireError } from "../../errors/index.js";
+import type { Options } from "../options.js";
 import { type Line, recordTooLarge } from "./lines.js";
 
 export const MAX_COLUMNS = 16_384;
+
+const AS_TEXT = "; quote=none reads quotes as text";
 
 export interface Row {
   readonly cells: string[];
   /** True at the index of each cell that was in quotes. */
   readonly quoted: boolean[];
+  /** At the index of each of those, whether a space came before the quote. */
+  readonly padded?: boolean[];
   readonly line: number;
+  /** Only where a quoted cell spans lines: whether each of them has as many delimiters as the whole row. */
+  linesLookLikeRows?: boolean;
 }
 
 /** Whether the cell shows anything. Quotes count: they are how empty text differs from no value. */
@@ -22,6 +29,11 @@ export function extent(row: Row): number {
   return length;
 }
 
+/** As in `Smith, John`: the delimiters are punctuation. */
+export function isProse(row: Row): boolean {
+  return row.cells.slice(1, extent(row)).every((cell) => cell.startsWith(" "));
+}
+
 /** RFC 4180, a line at a time. A quote inside a bare cell is text, and spaces around quotes are padding. */
 export class RowParser {
   private row: Row | undefined;
@@ -29,34 +41,48 @@ export class RowParser {
   private open: string | undefined;
   private openedAt = { line: 0, column: 0 };
   private bytes = 0;
+  /** How many cells each line of the row would have without quoting. */
+  private readonly widths = new Set<number>();
 
   constructor(
     private readonly delimiter: string,
     private readonly limit: number,
+    private readonly quote: Options["quote"],
   ) {}
 
   /** The row that this line completes, if any. */
   push(line: Line): Row | undefined {
-    if (!this.row && !line.text.includes('"')) {
+    if (this.quote === "none" || (!this.row && !line.text.includes('"'))) {
       const cells = line.text.split(this.delimiter, MAX_COLUMNS + 1);
       return checkWidth({ cells, quoted: [], line: line.number });
     }
     this.bytes = this.row ? this.bytes + line.after.length + line.bytes : line.bytes;
-    this.row ??= { cells: [], quoted: [], line: line.number };
+    this.row ??= { cells: [], quoted: [], padded: [], line: line.number };
     const { row } = this;
     if (this.bytes > this.limit) throw recordTooLarge(this.limit, row.line);
     if (this.open !== undefined) this.open += line.after;
     for (let at = 0; at <= line.text.length; at += this.delimiter.length) {
       at = this.readCell(checkWidth(row), line, at);
-      if (this.open !== undefined) return undefined;
+      if (this.open !== undefined) break;
     }
+    if ((this.open !== undefined || line.number > row.line) && line.text !== "")
+      this.widths.add(line.text.split(this.delimiter, MAX_COLUMNS).length);
+    if (this.open !== undefined) return undefined;
+    if (line.number > row.line)
+      row.linesLookLikeRows = this.widths.size === 1 && this.widths.has(row.cells.length);
+    this.widths.clear();
     this.row = undefined;
     return checkWidth(row);
   }
 
   end(): void {
     if (this.open === undefined) return;
-    throw malformedAtLine("CSV", this.openedAt.line, this.openedAt.column, "this quote is never closed");
+    throw malformedAtLine(
+      "CSV",
+      this.openedAt.line,
+      this.openedAt.column,
+      `this quote is never closed${AS_TEXT}`,
+    );
   }
 
   /** Returns the index of the delimiter after the cell, or the line's length. */
@@ -65,6 +91,7 @@ export class RowParser {
     if (this.open === undefined) {
       from = this.skipPadding(text, start);
       if (text[from] !== '"') return this.readBare(row, text, start);
+      if (row.padded) row.padded[row.cells.length] = from > start;
       this.openedAt = { line: number, column: ++from };
     }
     let close = text.indexOf('"', from);
@@ -80,7 +107,12 @@ export class RowParser {
       // Many programs write TSV with no quoting at all, so there a cell may just begin with a quotation.
       const isQuotation = this.delimiter === "\t" && this.open === undefined && !inner.includes("\t");
       if (isQuotation) return this.readBare(row, text, start);
-      throw malformedAtLine("CSV", number, end + 1, 'text follows a closing quote; write a quote as ""');
+      throw malformedAtLine(
+        "CSV",
+        number,
+        end + 1,
+        `text follows a closing quote; write a quote as ""${AS_TEXT}`,
+      );
     }
     this.open = undefined;
     row.quoted[row.cells.push(cell) - 1] = true;

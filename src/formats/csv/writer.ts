@@ -30,7 +30,6 @@ export interface Dialect {
 const LOOK_AHEAD = { records: 10_000, characters: 4 * 1024 * 1024, cells: 1_000_000 };
 /** Any delimiter that a reader might guess, padding, and text that would pass for an empty cell or container. */
 const NEEDS_QUOTES = /[",;\t|\r\n]|^\s|\s$|^(?:\[\]|\{\})?$/;
-const EMPTY = '""';
 
 /** A record's cells as they are written, and the column of each. */
 interface Cells {
@@ -40,6 +39,7 @@ interface Cells {
 
 export class TableWriter implements RecordWriter {
   private readonly delimiter: string;
+  private readonly empty: string;
   private readonly target: Target;
   private readonly columns: Columns;
   private held: Cells[] = [];
@@ -51,11 +51,13 @@ export class TableWriter implements RecordWriter {
     private readonly context: CodecContext,
   ) {
     this.delimiter = chosenDelimiter(context) ?? dialect.delimiter;
+    this.empty = context.options.quote === "none" ? "" : '""';
     this.target = { name: dialect.name, lossy: context.options.lossy };
     this.columns = withPaths(() => new Columns(context));
   }
 
   write(value: Value): Uint8Array {
+    this.columns.adoptTitles();
     const cells = withPaths(() => this.flatten(value));
     if (this.width !== undefined) return Buffer.from(this.row(cells));
     const count = this.held.push(cells);
@@ -68,11 +70,12 @@ export class TableWriter implements RecordWriter {
   }
 
   end(): Uint8Array {
+    this.columns.adoptTitles();
     return this.width === undefined ? this.release() : NO_BYTES;
   }
 
   private release(): Uint8Array {
-    const names = this.columns.fix().map((name) => this.text(name));
+    const names = withPaths(() => this.columns.fix().map((name) => (name === "" ? name : this.text(name))));
     this.width = names.length;
     const rows = this.held.splice(0);
     if (names.length > 0) {
@@ -90,7 +93,7 @@ export class TableWriter implements RecordWriter {
     countSteps((this.width ?? 0) >> 4);
     const row: string[] = new Array(this.width).fill("");
     for (let at = 0; at < texts.length; at++) row[placeOf(columns[at])] = texts[at];
-    if (texts.length === 0) row[0] = EMPTY;
+    if (texts.length === 0) row[0] = this.empty;
     return row.join(this.delimiter) + this.dialect.lineEnd;
   }
 
@@ -146,7 +149,7 @@ export class TableWriter implements RecordWriter {
       throw cannotHold(this.target.name, `${what} with nothing but null or unset text`, "empty text");
     }
     cells.columns.push(harmless ?? column);
-    cells.texts.push(EMPTY);
+    cells.texts.push(this.empty);
   }
 
   private put(column: Column, text: string, cells: Cells): void {
@@ -170,11 +173,15 @@ export class TableWriter implements RecordWriter {
   /** Among semicolons `1.234` could be a thousand, and `1.2340` cannot. */
   private number(text: string): string {
     if (this.delimiter === ";" && AMBIGUOUS.test(text)) return `${text}0`;
-    return text.includes(this.delimiter) ? `"${text}"` : text;
+    return text.includes(this.delimiter) ? this.text(text) : text;
   }
 
   private text(text: string): string {
     const safe = this.context.options.escapeFormulas ? escapeFormula(text) : text;
+    if (this.context.options.quote === "none") {
+      if (!safe.includes(this.delimiter) && !/[\r\n]/.test(safe)) return safe;
+      throw new IssueError("with quote=none, a cell cannot hold the delimiter or a line break");
+    }
     return NEEDS_QUOTES.test(safe) || safe.includes(this.delimiter)
       ? `"${safe.replaceAll('"', '""')}"`
       : safe;

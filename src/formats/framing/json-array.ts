@@ -3,12 +3,14 @@ import { TextPosition } from "../../bytes/text-position.js";
 import { malformedAtLine, type PolywireError } from "../../errors/index.js";
 import { tooDeep } from "../../value/limits.js";
 import type { CodecContext } from "../codec.js";
+import { JSON_LINES } from "../json/causes.js";
 import { typedJsonDepth } from "../json/typed.js";
 import type { FramedRecord, Framing } from "./framing.js";
 import { JsonScanner, startsNoValue } from "./json-scanner.js";
 import { isJsonSpace, JsonTextSplitter } from "./text-splitter.js";
 
 const OPEN = 0x5b;
+const OPEN_MAP = 0x7b;
 const CLOSE = 0x5d;
 const COMMA = 0x2c;
 const BEFORE_FIRST = Uint8Array.of(OPEN);
@@ -70,8 +72,10 @@ class ArraySplitter extends JsonTextSplitter {
   /** Moves to the next stage. False means that the byte starts a record. */
   private takePunctuation(byte: number): boolean {
     const { stage } = this;
-    if (stage === "closed") throw this.malformed("data follows the end of the array");
-    if (stage === "values" && this.isDocument) throw this.malformed("data follows the end of the document");
+    const hint = byte === OPEN || byte === OPEN_MAP ? `; ${JSON_LINES}` : "";
+    if (stage === "closed") throw this.malformed(`data follows the end of the array${hint}`);
+    if (stage === "values" && this.isDocument)
+      throw this.malformed(`data follows the end of the document${hint}`);
     if (stage === "start" && byte === OPEN) this.stage = "opened";
     else if (byte === CLOSE && (stage === "opened" || stage === "afterElement")) this.stage = "closed";
     else if (stage === "afterElement") {

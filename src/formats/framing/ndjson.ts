@@ -1,4 +1,5 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
+import { malformedAtLine } from "../../errors/index.js";
 import type { FramedRecord, Framing } from "./framing.js";
 import { isJsonSpace, JsonTextSplitter } from "./text-splitter.js";
 
@@ -15,6 +16,7 @@ class LineSplitter extends JsonTextSplitter {
   private line = 1;
   private blank = true;
   private afterCr = false;
+  private isFirst = true;
 
   protected *cut(chunk: Buffer): Iterable<FramedRecord> {
     // Each is searched for again only once it is passed, so a chunk that lacks one is read once.
@@ -33,12 +35,22 @@ class LineSplitter extends JsonTextSplitter {
         if (this.blank) {
           this.record.expect(end - start);
           this.record.discard();
-        } else yield this.finish(chunk, start, end);
+        } else yield this.checked(this.finish(chunk, start, end));
         this.blank = true;
         this.line++;
       }
       start = end + 1;
     }
+  }
+
+  /** No value ends in a comma or an opening bracket, but the first line of an indented document does. */
+  private checked(record: FramedRecord): FramedRecord {
+    const last = this.isFirst ? record.bytes.findLast((byte) => !isJsonSpace(byte)) : undefined;
+    this.isFirst = false;
+    if (last === undefined || !"[{,".includes(String.fromCharCode(last))) return record;
+    const cause =
+      "this looks like a JSON array or document that spans lines, and not JSON Lines; set the format to json";
+    throw malformedAtLine("NDJSON", this.line, 1, cause);
   }
 
   protected *cutLast(): Iterable<FramedRecord> {

@@ -1,13 +1,19 @@
 import { quote } from "../../errors/index.js";
 
+export const UNFILLED_TEMPLATE = "this looks like a template that has not been filled in; render it first";
+
 /** What people write by habit from JavaScript, Python or a word processor. */
 const COMMON_MISTAKES: readonly (readonly [RegExp, string])[] = [
+  [/^</, "this looks like XML or HTML; set the format, as with --from xml or Content-Type: application/xml"],
+  [/^(\{[{%]|\$\{)/, UNFILLED_TEMPLATE],
   [/^(\/[/*]|#)/, "comments are not allowed"],
   [/^['`]/, "single quotes are not allowed; use double quotes"],
   [/^[‘’‚“”„«»]/, "curly quotes are not allowed; use straight double quotes"],
   [/^[-+]?(NaN|Infinity)\b/, "NaN and Infinity are not JSON numbers"],
 ];
 
+export const JSON_LINES = "for one JSON value on each line (JSON Lines), set the format to ndjson";
+export const THE_END = "the end of the document";
 export const A_KEY = "a key in double quotes";
 
 /** Says why the text at `index` is not the thing that was expected there. */
@@ -15,6 +21,10 @@ export function causeAt(text: string, index: number, expected: string): string {
   if (index >= text.length) {
     return text.trim() === "" ? "the body is empty" : `the text ends early; expected ${expected}`;
   }
+  if (/^```/m.test(text))
+    return "the JSON is inside a Markdown fence; remove the ``` lines and any text around them";
+  if (expected === THE_END && /[[{]/.test(text[index])) return `data follows ${THE_END}; ${JSON_LINES}`;
+  if (expected === A_KEY && /^\{[{%]/.test(text.slice(index - 1, index + 1))) return UNFILLED_TEMPLATE;
   const ahead = text.slice(index, index + 40);
   const word = /^[\p{L}_$][\p{L}\d_$]*/u.exec(ahead)?.[0];
   if (word && expected === A_KEY) return `the key ${quote(word)} is unquoted; put it in double quotes`;

@@ -5,7 +5,7 @@ import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { Budget, checkRoomInMap, tooManyDigits } from "../budget.js";
 import { readFloat } from "../spelling.js";
-import { A_KEY, causeAt, describeCharacter } from "./causes.js";
+import { A_KEY, causeAt, describeCharacter, THE_END } from "./causes.js";
 import * as syntax from "./syntax.js";
 
 const { BACKSLASH, CLOSE_LIST, CLOSE_MAP, COLON, COMMA, MINUS, OPEN_LIST, OPEN_MAP, PLUS, POINT } = syntax;
@@ -30,7 +30,7 @@ export class JsonReader {
 
   document(): Value {
     const value = this.value();
-    if (this.peek() !== END) throw this.unexpected("the end of the document");
+    if (this.peek() !== END) throw this.unexpected(THE_END);
     return value;
   }
 

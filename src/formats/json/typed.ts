@@ -11,7 +11,15 @@ import {
   parseTimestamp,
   toEpochNanos,
 } from "../../value/timestamp.js";
-import { Float, integer, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import {
+  Float,
+  integer,
+  LOCAL_YAML_TAG,
+  Tagged,
+  Timestamp,
+  type Value,
+  type ValueMap,
+} from "../../value/value.js";
 import { Budget, tooManyBignumKeys } from "../budget.js";
 import { TAG } from "../cbor/tags.js";
 import { KeyIdentities } from "../key-identity.js";
@@ -26,7 +34,10 @@ const WRAPPERS: ReadonlyMap<Value, string> = new Map([
   ["$int", `an integer of at most ${MAX_NUMBER_DIGITS} digits as text`],
   ["$map", "a list of [key, value] pairs"],
   ["$ext", "[type, base64 text], with a type from -128 to 127 other than -1"],
-  ["$tag", "[number, value], with text under tag 0, a number under tag 1, and $int in place of tags 2 and 3"],
+  [
+    "$tag",
+    "[number, value], with text under tag 0, a number under tag 1, and $int in place of tags 2 and 3; or [YAML tag, text or list or map]",
+  ],
   ["$simple", "a CBOR simple value: 0 to 19, 23, or 32 to 255"],
 ]);
 
@@ -164,6 +175,9 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
     }
     const tag = readAt(0, first);
     const content = readAt(1, second);
+    const isNode = typeof content === "string" || Array.isArray(content) || content instanceof Map;
+    if (typeof tag === "string")
+      return LOCAL_YAML_TAG.test(tag) && isNode ? new Tagged("yaml", tag, content) : undefined;
     const isValid = isIntegerIn(tag, 0, 2n ** 64n - 1n) && suitsTag(tag, content);
     return isValid ? new Tagged("cbor", tag, content) : undefined;
   }

@@ -1,9 +1,10 @@
 import { withPaths } from "../../value/paths.js";
 import type { Codec } from "../codec.js";
-import { MsgpackReader } from "./reader.js";
+import { LossyMsgpackReader, MsgpackReader } from "./reader.js";
 import { writeMsgpack } from "./writer.js";
 
 export const msgpack: Codec = {
-  decode: (bytes, { limits }) => new MsgpackReader(bytes, limits).document(),
+  decode: (bytes, { limits, options }) =>
+    new (options.lossy ? LossyMsgpackReader : MsgpackReader)(bytes, limits).document(),
   encode: (value, { options }) => withPaths(() => writeMsgpack(value, options.lossy)),
 };

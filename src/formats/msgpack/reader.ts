@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { float, integer, Tagged, type Value } from "../../value/value.js";
 import { BinaryReader } from "../binary-reader.js";
 import { TIMESTAMP_EXTENSION, unpackTimestamp } from "./timestamp.js";
@@ -10,7 +11,7 @@ export class MsgpackReader extends BinaryReader {
     if (head < 0x80) return head;
     if (head < 0x90) return this.map(head - 0x80);
     if (head < 0xa0) return this.list(head - 0x90);
-    if (head < 0xc0) return this.text(head - 0xa0);
+    if (head < 0xc0) return this.str(head - 0xa0);
     if (head >= 0xe0) return head - 0x100;
     switch (head) {
       case 0xc0:
@@ -54,7 +55,7 @@ export class MsgpackReader extends BinaryReader {
       case 0xd9:
       case 0xda:
       case 0xdb:
-        return this.text(this.unsigned(head - 0xd9));
+        return this.str(this.unsigned(head - 0xd9));
       case 0xdc:
         return this.list(this.uint16());
       case 0xdd:
@@ -66,6 +67,10 @@ export class MsgpackReader extends BinaryReader {
       default:
         throw this.malformed(this.offset - 1, "the byte 0xc1 is never used");
     }
+  }
+
+  protected str(length: number): Value {
+    return this.text(length, "; older writers put bytes in a str, and lossy=true reads it as bytes");
   }
 
   /** Most types come in three consecutive widths: 8, 16 and 32 bits. */
@@ -81,5 +86,14 @@ export class MsgpackReader extends BinaryReader {
     const timestamp = unpackTimestamp(data);
     if (timestamp) return timestamp;
     throw this.malformed(start, "a timestamp has 4, 8 or 12 bytes, and at most 999999999 nanoseconds");
+  }
+}
+
+/** Before the format had a type for bytes, writers put them in a str. */
+export class LossyMsgpackReader extends MsgpackReader {
+  protected override str(length: number): Value {
+    return isUtf8(this.bytes.subarray(this.offset, this.offset + length))
+      ? this.text(length)
+      : this.binary(length);
   }
 }

@@ -15,7 +15,7 @@ export interface Assembly {
 }
 
 /** Before lists had three levels, the repeated field was the item itself. */
-function isOwnItem(list: Field, repeated: Field): boolean {
+export function isOwnItem(list: Field, repeated: Field): boolean {
   const { name, children } = repeated;
   return children.length !== 1 || children[0].isRepeated || name === "array" || name === `${list.name}_tuple`;
 }

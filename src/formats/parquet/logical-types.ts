@@ -14,11 +14,18 @@ interface Annotation {
   readonly unit?: number;
   readonly zoned?: boolean;
   readonly scale?: number;
+  readonly precision?: number;
+  /** Of an integer that is narrower than its storage. */
+  readonly bits?: 8 | 16;
+  readonly isJson?: boolean;
 }
 
 const JULIAN_DAY_OF_1970 = 2_440_588n;
+/** In nanoseconds. */
+const MICROS_RANGE = 2n ** 64n * 1000n;
 const UNSIGNED = { name: "unsigned" };
 const TEXT = { name: "text" };
+const JSON_TEXT = { ...TEXT, isJson: true };
 
 /** By ConvertedType, which older writers use alone. */
 const CONVERTED: Readonly<Record<number, Annotation>> = {
@@ -33,11 +40,13 @@ const CONVERTED: Readonly<Record<number, Annotation>> = {
   8: { name: "time", unit: 2 },
   9: { name: "timestamp", unit: 1 },
   10: { name: "timestamp", unit: 2 },
-  11: UNSIGNED,
-  12: UNSIGNED,
+  11: { ...UNSIGNED, bits: 8 },
+  12: { ...UNSIGNED, bits: 16 },
   13: UNSIGNED,
   14: UNSIGNED,
-  19: TEXT,
+  15: { bits: 8 },
+  16: { bits: 16 },
+  19: JSON_TEXT,
   21: { name: "interval" },
 };
 
@@ -47,12 +56,15 @@ const LOGICAL: Readonly<Record<number, (type: Struct) => Annotation>> = {
   2: () => ({ name: "map" }),
   3: () => ({ name: "list" }),
   4: () => TEXT,
-  5: (type) => ({ name: "decimal", scale: type.number(1) }),
+  5: (type) => ({ name: "decimal", scale: type.number(1), precision: type.number(2, 0) }),
   6: () => ({ name: "date" }),
-  7: (type) => ({ name: "time", unit: type.struct(2).choice() }),
+  7: (type) => ({ name: "time", unit: type.struct(2).choice(), zoned: type.flag(1, true) }),
   8: (type) => ({ name: "timestamp", unit: type.struct(2).choice(), zoned: type.flag(1, true) }),
-  10: (type) => (type.flag(2, true) ? {} : UNSIGNED),
-  12: () => TEXT,
+  10: (type) => ({
+    ...(type.flag(2, true) ? {} : UNSIGNED),
+    bits: ([8, 16] as const).find((bits) => bits === type.number(1, 0)),
+  }),
+  12: () => JSON_TEXT,
   14: () => ({ name: "uuid" }),
   15: () => ({ name: "float16" }),
 };
@@ -60,7 +72,11 @@ const LOGICAL: Readonly<Record<number, (type: Struct) => Annotation>> = {
 export function annotationOf(element: Struct): Annotation {
   const choice = element.has(10) ? element.struct(10).choice() : 0;
   if (choice in LOGICAL) return LOGICAL[choice](element.struct(10).struct(choice));
-  return { scale: element.number(7, 0), ...CONVERTED[element.number(6, -1)] };
+  return {
+    scale: element.number(7, 0),
+    precision: element.number(8, 0),
+    ...CONVERTED[element.number(6, -1)],
+  };
 }
 
 export function storageOf(element: Struct): Storage {
@@ -101,7 +117,9 @@ function ofBytes({ name, scale = 0 }: Annotation, width: number): ((stored: Buff
 
 function int96(stored: Buffer): Value {
   const seconds = (BigInt(stored.readInt32LE(8)) - JULIAN_DAY_OF_1970) * scalars.SECONDS_PER_DAY;
-  return fromEpochNanos(seconds * NANOS_PER_SECOND + stored.readBigInt64LE(0));
+  const nanos = seconds * NANOS_PER_SECOND + stored.readBigInt64LE(0);
+  // Spark counts microseconds from the Julian epoch in 64 bits, which wraps around far in the future.
+  return fromEpochNanos(nanos < -MICROS_RANGE / 2n ? nanos + MICROS_RANGE : nanos);
 }
 
 export function meaningOf(element: Struct, { physical, width }: Storage): Meaning {

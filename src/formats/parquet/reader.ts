@@ -9,6 +9,7 @@ import { RowCounter, selectColumns } from "../columnar/rows.js";
 import { Assembler } from "./assemble.js";
 import { ColumnChunk } from "./column.js";
 import { readFields } from "./fields.js";
+import { shapeOfFields } from "./shape.js";
 import { readStruct, type Struct } from "./thrift.js";
 
 const MAGIC = "PAR1";
@@ -27,10 +28,11 @@ function readFooter(file: Buffer, limits: Limits): Struct {
 
 function* readRows(
   file: Buffer,
-  { limits, options, shape }: CodecContext,
+  { limits, options, shape, source }: CodecContext,
 ): Iterable<Iterable<PositionedValue>> {
   const footer = readFooter(file, limits);
   const fields = selectColumns(readFields(footer.structs(2), limits), options.columns);
+  if (source) source.shape = shapeOfFields(fields, source.isForSameFormat);
   const groups = footer.structs(4);
   const memoryLimit = new MemoryLimit(limits);
   memoryLimit.earn(file.length);

@@ -1,7 +1,7 @@
 import { IssueError, type PathSegment, PolywireError } from "../../errors/index.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
 import { atKey, withPaths } from "../../value/paths.js";
-import { Timestamp, type Value } from "../../value/value.js";
+import { describeValue, Tagged, Timestamp, type Value } from "../../value/value.js";
 import { LineIndex } from "../line-index.js";
 import { formatAsText, withTextKeys } from "../spelling.js";
 import { EVENT, parseEvents, scalarText, startOf } from "../yaml/events.js";
@@ -11,19 +11,20 @@ function asJson(value: Value): Value {
   if (Array.isArray(value)) return value.map((item, index) => atKey(index, () => asJson(item)));
   if (value instanceof Uint8Array || value instanceof Timestamp) return formatAsText(value);
   if (typeof value === "number" && !Number.isFinite(value)) throw new IssueError(`JSON cannot hold ${value}`);
+  if (value instanceof Tagged) throw new IssueError(`${describeValue(value)} is not supported here`);
   if (!(value instanceof Map)) return value;
   const entries = withTextKeys(value, { name: "JSON", lossy: false });
   return new Map(Array.from(entries, ([key, item]) => [key, atKey(key, () => asJson(item))]));
 }
 
-/** Reads one YAML document as JSON would hold it. */
+/** Reads one document of YAML 1.2 as JSON would hold it. */
 export function parseYaml(text: string): Value {
-  return withPaths(() => asJson(new YamlReader(text, DEFAULT_LIMITS).only()));
+  return withPaths(() => asJson(new YamlReader(text, DEFAULT_LIMITS, { version: "1.2" }).only()));
 }
 
-function indexLines(text: string): LineIndex {
+function indexLines(source: string): LineIndex {
+  const { text, events } = parseEvents(source, DEFAULT_LIMITS);
   const lines = new LineIndex(text);
-  const events = parseEvents(text, DEFAULT_LIMITS);
   let next = 1;
   const walk = (path: readonly PathSegment[]): void => {
     lines.note(path, startOf(events[next]));

@@ -1,7 +1,7 @@
 /** What an element without marks stands for, where a shape leaves a choice. */
 import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
 import { attributeKey, declares, defaultRootName, elementKey, isBlank, isKeyed } from "./mapping.js";
-import { localName, XSI } from "./names.js";
+import { declaredPrefix, localName, XSI } from "./names.js";
 import type { Element } from "./parse.js";
 
 export function childrenOf({ parts }: Element): Element[] {
@@ -14,7 +14,7 @@ export function keyOf({ name, marks }: Element, parent: Shape): string {
 
 export function isNil({ attributes, parts, marks }: Element): boolean {
   if (attributes.length === 0 || parts.length > 0 || marks.type) return false;
-  const [nil, ...others] = attributes.filter(({ name, text }) => !name.startsWith("xmlns:") || text !== XSI);
+  const [nil, ...others] = attributes.filter(({ name }) => declaredPrefix(name) === undefined);
   return (
     others.length === 0 && nil?.uri === XSI && localName(nil.name) === "nil" && /^(?:true|1)$/.test(nil.text)
   );
@@ -34,7 +34,11 @@ function mayBeRecord(child: Element): boolean {
 
 /** Whether, with no schema to say so, the root is a list of records, as in `<rows><row a="1"/></rows>`. */
 export function isTable(root: Element): boolean {
-  return isEnvelope(root, { kind: "list", item: ANY }, true) && childrenOf(root).some(mayBeRecord);
+  const children = childrenOf(root);
+  return (
+    isEnvelope(root, { kind: "list", item: ANY }, true) &&
+    (children.length === 0 || children.some(mayBeRecord))
+  );
 }
 
 /** Whether it is a list's envelope, as in `<tags><tag>a</tag></tags>`, and not its only item. */

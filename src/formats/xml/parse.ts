@@ -1,9 +1,10 @@
 /** Bytes to a tree of elements. */
 import { SaxesParser, type SaxesTagPlain } from "saxes";
 import { asBuffer } from "../../bytes/buffers.js";
-import { decodeText } from "../../bytes/text.js";
+import { decodeText, positionAt } from "../../bytes/text.js";
 import { malformedAtLine, PolywireError, quote } from "../../errors/index.js";
 import { type Limits, maxContainers, tooDeep } from "../../value/limits.js";
+import { findBareAmpersand } from "./ampersands.js";
 import type { Part } from "./mapping.js";
 import {
   AttributeNames,
@@ -68,8 +69,17 @@ class TreeBuilder {
 
   build(text: string): Element {
     const { parser } = this;
-    parser.on("error", ({ message }) => this.fail(message.replace(/^\d+:\d+: |\.$/g, "").slice(0, 120)));
-    parser.on("doctype", () => this.fail("a DTD is not allowed; remove the DOCTYPE"));
+    parser.on("error", ({ message }) => {
+      const ampersand = findBareAmpersand(text, parser.position);
+      if (ampersand === undefined) this.fail(message.replace(/^\d+:\d+: |\.$/g, "").slice(0, 120));
+      const { line, column } = positionAt(text, ampersand);
+      throw malformedAtLine("XML", line, column, 'a bare "&" is not allowed; write it as &amp;');
+    });
+    // One that only names a DTD says nothing that the value needs, and is never fetched.
+    parser.on("doctype", (content) => {
+      if (content.replace(/"[^"]*"|'[^']*'/g, "").includes("["))
+        this.fail("a DTD is not allowed inside the DOCTYPE; remove the part in brackets");
+    });
     parser.on("attribute", () => {
       if (++this.attributesInTag > MAX_ATTRIBUTES)
         this.fail(`an element has more than ${MAX_ATTRIBUTES} attributes`);

@@ -1,7 +1,7 @@
 import { PolywireError } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
 import type { Limits } from "../../value/limits.js";
-import { Float, type Value } from "../../value/value.js";
+import { Float, Tagged, type Value } from "../../value/value.js";
 import type { Budget } from "../budget.js";
 
 const MAX_ALIASED_VALUES = 250_000;
@@ -9,6 +9,7 @@ const MAX_ALIASED_VALUES = 250_000;
 function lengthOf(value: Value): number {
   if (typeof value === "string" || value instanceof Uint8Array) return value.length;
   if (typeof value === "bigint") return value.toString(16).length;
+  if (value instanceof Tagged) return String(value.tag).length;
   return value instanceof Float ? (value.literal?.length ?? 0) : 0;
 }
 
@@ -32,6 +33,7 @@ export class AliasExpander {
         `The YAML aliases expand to more than ${MAX_ALIASED_VALUES} values or ${this.limits.bodyBytes} characters`,
       );
     }
+    if (value instanceof Tagged) return new Tagged(value.origin, value.tag, this.copy(value.value));
     if (!Array.isArray(value) && !(value instanceof Map)) return value;
     this.budget.enter();
     const copied = Array.isArray(value)

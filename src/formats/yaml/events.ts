@@ -2,8 +2,10 @@
 import { createRequire } from "node:module";
 import type * as JsYaml from "js-yaml";
 import { positionAt } from "../../bytes/text.js";
-import { malformedAtLine, PolywireError } from "../../errors/index.js";
+import { malformedAtLine, messageOf, PolywireError } from "../../errors/index.js";
 import { type Limits, maxValues, tooDeep } from "../../value/limits.js";
+import { UNFILLED_TEMPLATE } from "../json/causes.js";
+import { type Indented, indentClosingBrackets } from "./closing-brackets.js";
 
 export const EVENT: typeof JsYaml.EVENT_ID = {
   DOCUMENT: 1,
@@ -50,20 +52,53 @@ function countingDepthLimit(limits: Limits): number {
 /** What copying from a web page or a chat leaves behind, which the parser notices only further on. */
 function hintFor(text: string, index: number): string {
   if (text.startsWith("```")) return "; remove the Markdown fence";
+  // The parser may notice a template's braces only on the next line.
+  const start = text.lastIndexOf("\n", text.lastIndexOf("\n", index - 1) - 1) + 1;
+  if (/(?<!\$)\{[{%]/.test(text.slice(start, index + 2))) return `; ${UNFILLED_TEMPLATE}`;
   const space = text.lastIndexOf(":\u00a0", index);
   if (space < 0) return "";
   return `; the colon on line ${positionAt(text, space).line} is followed by a no-break space, not a plain one`;
 }
 
-export function parseEvents(text: string, limits: Limits): JsYaml.Event[] {
+/** The events' offsets are into `text`, which may differ from the input in its white space. */
+export interface Parsed {
+  readonly text: string;
+  readonly events: JsYaml.Event[];
+}
+
+function parseAsItIs(text: string, limits: Limits): Parsed {
   try {
-    return library().parseEvents(text, { maxDepth: countingDepthLimit(limits) });
+    return { text, events: library().parseEvents(text, { maxDepth: countingDepthLimit(limits) }) };
   } catch (error) {
     if (!(error instanceof library().YAMLException)) throw error;
     if (error.reason.startsWith("nesting exceeded")) throw tooDeep(limits);
     const index = error.mark?.position ?? 0;
     const reason = error.reason.slice(0, MAX_REASON_LENGTH).toWellFormed();
     throw malformedYaml(text, index, reason + hintFor(text, index));
+  }
+}
+
+/** The starts of the changed lines that turned out to be inside a scalar, where spaces count. */
+function insideScalars({ changes }: Indented, events: readonly JsYaml.Event[]): Set<number> {
+  const inside = new Set<number>();
+  let next = 0;
+  for (const event of events) {
+    for (; event.type === EVENT.SCALAR && changes[next]?.at < event.valueEnd; next++)
+      if (changes[next].at >= event.valueStart) inside.add(changes[next].start);
+  }
+  return inside;
+}
+
+export function parseEvents(given: string, limits: Limits): Parsed {
+  // Putting a comment or another file in front of a file leaves its byte-order mark at the start of a line.
+  const text = given.includes("\ufeff") ? given.replace(/(?<=^|[\r\n])\ufeff/g, "") : given;
+  try {
+    return parseAsItIs(text, limits);
+  } catch (error) {
+    const all = messageOf(error).includes("deficient indentation") && indentClosingBrackets(text, new Set());
+    if (!all || all.changes.length === 0) throw error;
+    const inside = insideScalars(all, parseAsItIs(all.text, limits).events);
+    return parseAsItIs(indentClosingBrackets(text, inside)?.text ?? text, limits);
   }
 }
 

@@ -2,23 +2,48 @@ import type { AliasEvent, DocumentEvent, Event, MappingEvent, ScalarEvent, Seque
 import { IssueError, type PolywireError, quote } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { prependKey, withPaths } from "../../value/paths.js";
-import { describeValue, type Value, type ValueMap } from "../../value/value.js";
+import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
+import { describeValue, LOCAL_YAML_TAG, Tagged, type Value, type ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
 import type { PositionedValue } from "../codec.js";
+import { UNFILLED_TEMPLATE } from "../json/causes.js";
 import { KeyIdentities } from "../key-identity.js";
 import { lineCounter } from "../line-index.js";
 import { AliasExpander } from "./aliases.js";
 import { EVENT, malformedYaml, PLAIN, parseEvents, scalarText, startOf } from "./events.js";
 import { MapBuilder } from "./map-builder.js";
-import { differsIn11, readPlain, SCALAR_TYPES } from "./scalars.js";
+import { readPlain, SCALAR_TYPES } from "./scalars.js";
+import { hasDoubtfulZero, readPlain11 } from "./version-1-1.js";
 
 type NodeEvent = ScalarEvent | SequenceEvent | MappingEvent;
 
 const READ: Event = { type: EVENT.POP };
 const STANDARD = "tag:yaml.org,2002:";
 
+export interface YamlSettings {
+  readonly lossy?: boolean;
+  /** For a document with no `%YAML` line. */
+  readonly version?: string;
+  /** Of each document, or with `wantsRecords` of their list. */
+  readonly shape?: Shape;
+  readonly wantsRecords?: boolean;
+}
+
+function isEmptyDocument([start, node]: readonly Event[]): boolean {
+  return start?.type === EVENT.DOCUMENT && node.type === EVENT.SCALAR && startOf(node) < 0;
+}
+
+/** Editors and templates leave a `---` before the first document and after the last. Each such one has three events. */
+function withoutEmptyEnds(events: Event[]): Event[] {
+  let [start, end] = [0, events.length];
+  while (end > 3 && isEmptyDocument(events.slice(end - 3, end))) end -= 3;
+  while (start + 3 < end && isEmptyDocument(events.slice(start, start + 3))) start += 3;
+  return end - start === events.length ? events : events.slice(start, end);
+}
+
 /** Builds values from js-yaml's events. Its own builder rounds numbers, and lets aliases form cycles. */
 export class YamlReader {
+  private readonly text: string;
   private readonly events: Event[];
   private readonly budget: Budget;
   private readonly aliases: AliasExpander;
@@ -26,17 +51,19 @@ export class YamlReader {
   /** A value is undefined while its node is still open. */
   private readonly anchors = new Map<string, { value?: Value }>();
   private readonly prefixes = new Map<string, string>();
-  private declares11 = false;
+  private declaredVersion?: string;
   private next = 0;
   /** The start of the latest node that has one. */
   private at = 0;
 
   constructor(
-    private readonly text: string,
+    source: string,
     limits: Limits,
-    private readonly lossy = false,
+    private readonly settings: YamlSettings,
   ) {
-    this.events = parseEvents(text, limits);
+    const { text, events } = parseEvents(source, limits);
+    this.text = text;
+    this.events = withoutEmptyEnds(events);
     this.budget = new Budget(limits);
     this.aliases = new AliasExpander(limits, this.budget);
     if (this.events.length === 0) throw this.malformed("the body holds no document", text.length);
@@ -80,26 +107,28 @@ export class YamlReader {
     this.anchors.clear();
     this.prefixes.clear();
     this.prefixes.set("!!", STANDARD);
-    this.declares11 = false;
+    this.declaredVersion = undefined;
     for (const directive of directives) {
       if (directive.kind === "tag") this.prefixes.set(directive.handle, directive.prefix);
-      else this.declares11 = directive.version === "1.1";
+      else this.declaredVersion = directive.version;
     }
-    const value = this.node();
+    const { shape = ANY, wantsRecords } = this.settings;
+    const isRecord = wantsRecords && shape.kind === "list" && this.events[this.next].type !== EVENT.SEQUENCE;
+    const value = this.node(isRecord ? shape.item : shape);
     this.next++;
     return value;
   }
 
-  private node(): Value {
+  private node(shape: Shape): Value {
     const event = this.events[this.next] as NodeEvent | AliasEvent;
     // Events take as much memory as the values that they become, so each is let go once it is read.
     this.events[this.next++] = READ;
     this.at = Math.max(this.at, startOf(event));
     if (event.type === EVENT.ALIAS) return this.alias(event);
-    if (event.anchorStart < 0) return this.content(event);
+    if (event.anchorStart < 0) return this.content(event, shape);
     const anchor: { value?: Value } = {};
     this.anchors.set(this.text.slice(event.anchorStart, event.anchorEnd), anchor);
-    anchor.value = this.content(event);
+    anchor.value = this.content(event, shape);
     return anchor.value;
   }
 
@@ -111,62 +140,93 @@ export class YamlReader {
     return this.aliases.copy(anchor.value);
   }
 
-  private content(event: NodeEvent): Value {
-    const type = event.tagStart < 0 ? undefined : this.typeOf(event);
-    if (event.type === EVENT.SCALAR) return this.scalar(event, type);
-    const isList = event.type === EVENT.SEQUENCE;
-    if (type !== undefined && type !== (isList ? "seq" : "map")) {
-      throw this.malformed(`${isList ? "a list" : "a map"} is not a valid !!${type}`);
-    }
-    this.budget.enter();
-    const value = isList ? this.list() : this.map();
-    this.budget.leave();
-    this.next++;
-    return value;
-  }
-
-  /** The standard type that a node's tag names. `!`, and under `lossy` any other tag, leave a scalar as text. */
-  private typeOf(event: NodeEvent): string | undefined {
+  private content(event: NodeEvent, shape: Shape): Value {
+    if (event.tagStart < 0) return this.untagged(event, undefined, shape);
     const tag = this.text.slice(event.tagStart, event.tagEnd);
     const handle = tag.slice(0, tag.indexOf("!", 1) + 1) || "!";
     const prefix = this.prefixes.get(handle) ?? handle;
     const name = tag.startsWith("!<") ? tag.slice(2, -1) : prefix.slice(0, 100) + tag.slice(handle.length);
     const type = name.startsWith(STANDARD) ? name.slice(STANDARD.length) : "";
-    if (SCALAR_TYPES.has(type) || type === "seq" || type === "map") return type;
-    if (tag === "!" || this.lossy) return event.type === EVENT.SCALAR ? "str" : undefined;
-    throw new IssueError(`the YAML tag ${quote(tag)} is not supported; lossy=true reads its content`);
+    if (SCALAR_TYPES.has(type) || type === "seq" || type === "map") return this.untagged(event, type, shape);
+    const { lossy } = this.settings;
+    // No schema accepts a tagged value, so there `lossy` drops the tag at once.
+    const isKept = LOCAL_YAML_TAG.test(name) && !(lossy && this.settings.shape);
+    if (!isKept && tag !== "!" && !lossy)
+      throw new IssueError(`the YAML tag ${quote(tag)} is not supported; lossy=true reads its content`);
+    const value = this.untagged(event, event.type === EVENT.SCALAR ? "str" : undefined, ANY);
+    if (!isKept) return value;
+    this.budget.count();
+    return new Tagged("yaml", name, value);
   }
 
-  private scalar(event: ScalarEvent, type: string | undefined): Value {
+  private untagged(event: NodeEvent, type: string | undefined, shape: Shape): Value {
+    if (event.type === EVENT.SCALAR) return this.scalar(event, type, shape);
+    // To YAML, that is a map whose key is a map.
+    if (
+      this.text.startsWith("{{", event.start) &&
+      /^\{\{[^{}\n]*\}\}/.test(this.text.slice(event.start, event.start + 500))
+    )
+      throw this.malformed(`${UNFILLED_TEMPLATE}, or put the value in quotes`, event.start);
+    const isList = event.type === EVENT.SEQUENCE;
+    if (type !== undefined && type !== (isList ? "seq" : "map")) {
+      throw this.malformed(`${isList ? "a list" : "a map"} is not a valid !!${type}`);
+    }
+    this.budget.enter();
+    const value = isList ? this.list(shape.kind === "list" ? shape.item : ANY) : this.map(shape);
+    this.budget.leave();
+    this.next++;
+    return value;
+  }
+
+  private scalar(event: ScalarEvent, type: string | undefined, shape: Shape): Value {
     const text = scalarText(this.text, event);
     if (!text.isWellFormed()) throw this.malformed("the string holds a lone surrogate");
     if (type === undefined && event.style !== PLAIN) return text;
-    if (this.declares11 && (type === undefined || type === "int") && differsIn11(text)) {
-      throw this.malformed(`${quote(text)} differs between YAML 1.1 and 1.2; quote it, or remove %YAML 1.1`);
-    }
-    if (type === undefined) return readPlain(text);
-    const value = SCALAR_TYPES.get(type)?.(text);
+    if (type === undefined) return this.plain(text, shape);
+    const isOld = type === "int" && (hasDoubtfulZero(text) || this.version === "1.1");
+    const whole = isOld ? this.plain(text, { kind: "integer" }) : undefined;
+    const value =
+      typeof whole === "bigint" || Number.isInteger(whole) ? whole : SCALAR_TYPES.get(type)?.(text);
     if (value === undefined) throw this.malformed(`${quote(text)} is not a valid !!${type}`);
     if (value instanceof Uint8Array) this.budget.count();
     return value;
   }
 
-  private list(): Value[] {
+  private get version(): string | undefined {
+    return this.declaredVersion ?? this.settings.version;
+  }
+
+  private plain(text: string, { kind }: Shape): Value {
+    const isDoubtful = text.charCodeAt(0) <= 0x30 && hasDoubtfulZero(text);
+    if (isDoubtful && kind === "text" && !this.declaredVersion) return text;
+    if (this.version === "1.1") return readPlain11(text);
+    const value = readPlain(text);
+    if (!isDoubtful || this.version) return value;
+    const old = readPlain11(text);
+    if (typeof old === "string" && ["integer", "number", "float"].includes(kind)) return value;
+    const readings = `${quote(text)} is ${typeof old === "string" ? "text" : old} in YAML 1.1 and ${value} in YAML 1.2`;
+    throw this.malformed(`${readings}; put it in quotes if it is text, or set yamlVersion`);
+  }
+
+  private list(item: Shape): Value[] {
     const list: Value[] = [];
-    while (this.events[this.next].type !== EVENT.POP) list.push(this.nodeUnder(list.length));
+    while (this.events[this.next].type !== EVENT.POP) list.push(this.nodeUnder(list.length, item));
     return list;
   }
 
-  private map(): ValueMap {
+  private map(shape: Shape): ValueMap {
     const builder = new MapBuilder(this.identities);
     let hasMerged = false;
     while (this.events[this.next].type !== EVENT.POP) {
       const event = this.events[this.next];
-      const key = this.node();
+      const key = this.node(ANY);
       const start = Math.max(startOf(event), 0) || this.at;
       const merges =
         key === "<<" && event.type === EVENT.SCALAR && event.style === PLAIN && event.tagStart < 0;
-      const value = this.nodeUnder(key);
+      const value = this.nodeUnder(
+        key,
+        merges ? shape : typeof key === "object" ? ANY : shapeUnder(shape, String(key)),
+      );
       if (merges ? hasMerged : !builder.add(key, value)) {
         const name = typeof key === "object" && key !== null ? `(${describeValue(key)})` : quote(String(key));
         throw this.malformed(`duplicate key ${name}`, start);
@@ -181,9 +241,9 @@ export class YamlReader {
     return builder.map;
   }
 
-  private nodeUnder(key: Value): Value {
+  private nodeUnder(key: Value, shape: Shape): Value {
     try {
-      return this.node();
+      return this.node(shape);
     } catch (error) {
       throw prependKey(key, error);
     }

@@ -1,5 +1,6 @@
 /** What a scalar means: the core schema of YAML 1.2, with `!!binary` and `!!timestamp`. */
 import { fromBase64 } from "../../bytes/buffers.js";
+import { IssueError, quote } from "../../errors/index.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { integer, type Value } from "../../value/value.js";
@@ -10,9 +11,6 @@ const INTEGER = /^(?:[-+]?\d+|0o[0-7]+|0x[\da-fA-F]+)$/;
 const DECIMAL = /^(?:\+|(-))?(?=\.?\d)(\d*)(?:\.(\d*))?([eE][-+]?\d+)?$/;
 const TIMESTAMP =
   /^(\d{4})-(\d\d?)-(\d\d?)(?:(?:[Tt]|[ \t]+)(\d\d?)(:\d\d:\d\d)(?:(\.\d+)|\.)?(?:[ \t]*(?:Z|([-+])(\d\d?)(:\d\d)?))?)?$/;
-/** Booleans, octals, other numbers and dates that only YAML 1.1 has. */
-const OTHER_IN_1_1 =
-  /^(?:[yYnN]|[Yy]es|YES|[Nn]o|NO|[Oo]n|ON|[Oo]ff|OFF|[-+]?0[\d_]+|[-+]?0b[01_]+|0o[0-7]+|[-+]0x[\da-fA-F_]+|(?=.*[_:])[-+]?(?:0x[\da-fA-F_]+|[\d.][\d_:.]*(?:[eE][-+]\d+)?))$/;
 
 function words(spellings: string, value: Value): [string, Value][] {
   return spellings.split(" ").map((word) => [word, value]);
@@ -43,6 +41,8 @@ function readDecimal(text: string): Value | undefined {
   if (!match) return undefined;
   const [, sign = "", whole, fraction = "", exponent = ""] = match;
   if (Math.max(whole.length + fraction.length, exponent.length) > MAX_NUMBER_DIGITS) throw tooManyDigits();
+  if (!Number.isFinite(Number(text)))
+    throw new IssueError(`${quote(text)} is too large for a 64-bit float; if it is text, put it in quotes`);
   return readFloat(portableFloat(`${sign}${whole.replace(/^0+/, "") || 0}.${fraction || 0}${exponent}`));
 }
 
@@ -73,8 +73,4 @@ export function readPlain(text: string): Value {
   const word = text.length <= 5 ? WORDS.get(text) : undefined;
   if (word !== undefined) return word;
   return text.charCodeAt(0) > 0x39 ? text : (readInteger(text) ?? readDecimal(text) ?? text);
-}
-
-export function differsIn11(plain: string): boolean {
-  return OTHER_IN_1_1.test(plain);
 }

@@ -39,6 +39,11 @@ export class YamlWriter {
   }
 
   private value(value: Value, indent: string): void {
+    if (value instanceof Tagged && value.origin === "yaml") {
+      this.out.write(isBlock(value.value) ? `${value.tag}\n${indent}` : `${value.tag} `);
+      this.value(value.value, indent);
+      return;
+    }
     if (!isBlock(value)) {
       if (typeof value === "string" && indent !== "" && fitsBlock(value)) this.textBlock(value, indent);
       else this.out.write(`${inline(value)}\n`);
@@ -60,7 +65,7 @@ export class YamlWriter {
   }
 
   private key(key: Value, item: Value, indent: string): void {
-    const text = isBlock(key) ? undefined : inline(key);
+    const text = isBlock(key) || key instanceof Tagged ? undefined : inline(key);
     if (text !== undefined && Buffer.byteLength(text) <= MAX_IMPLICIT_KEY_BYTES) {
       this.out.write(isBlock(item) ? `${text}:\n${indent}  ` : `${text}: `);
       return;

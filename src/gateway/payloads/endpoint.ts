@@ -69,7 +69,10 @@ async function runWhole(
 ): Promise<Output<PayloadHead>> {
   if (from === FORM_FORMAT.name) refuseFalseForm(exchange.contentType, bytes, REQUEST_FORMATS);
   try {
-    const { head, body } = await operation(inMemory(bytes));
+    const { head, body } = await operation({
+      ...inMemory(bytes),
+      onWarning: (message) => exchange.warn(message),
+    });
     return { head, body: body instanceof Uint8Array ? body : await bufferStart(body, {}, exchange, true) };
   } catch (error) {
     return exchange.threads.run<PayloadHead>(job(), exchange, bytes, needsThread(error));
@@ -85,7 +88,11 @@ async function runStream(
   let head: PayloadHead | undefined;
   async function* inline(chunks: Chunks): Chunks {
     const readBody = (): Promise<Buffer> => gather(chunks, config.limits.bodyBytes);
-    const output = await operation({ bodyChunks: () => chunks, readBody });
+    const output = await operation({
+      bodyChunks: () => chunks,
+      readBody,
+      onWarning: (message) => exchange.warn(message),
+    });
     head = output.head;
     yield* output.body instanceof Uint8Array ? [output.body] : output.body;
   }

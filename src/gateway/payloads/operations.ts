@@ -77,7 +77,7 @@ const convert: Planner = async ({ from, settings, output }, query, inline) => {
     const run = await planStream(spec);
     return async (input) => {
       if (mayBeHeavy(spec)) requireThread(inline);
-      const chunks = run(input.bodyChunks(), charset, input.onProgress);
+      const chunks = run(input.bodyChunks(), charset, input);
       return { head, body: frame ? framed(frame, chunks, MAX_OUTPUT_BYTES) : chunks };
     };
   }
@@ -99,7 +99,7 @@ const validate: Planner = async (source, { charset }, inline) => {
       inline(() => check(bytes, charset));
     } else {
       if (mayBeHeavy({ ...settings, from, to: from })) requireThread(inline);
-      await checkBody(from, settings, input.bodyChunks(), charset, input.onProgress);
+      await checkBody(from, settings, input.bodyChunks(), charset, input);
     }
     return asJson(source, { valid: true, schema: name });
   };

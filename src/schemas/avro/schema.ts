@@ -23,8 +23,8 @@ export interface AvroSchema extends Schema<AvroDatum> {
   readonly type: AvroType;
 }
 
-function rulesOf({ spelling, options, isTypedJson }: SchemaContext): WriteRules {
-  const branchNames = isTypedJson ? "preferred" : "accepted";
+function rulesOf({ spelling, options, keepsBranches }: SchemaContext): WriteRules {
+  const branchNames = keepsBranches ? "preferred" : "accepted";
   return { spelling, ignoreUnknown: options.unknownFields === "ignore", lossy: options.lossy, branchNames };
 }
 
@@ -40,10 +40,10 @@ export function avroSchema(name: string, file: string, type: AvroType): AvroSche
       if (writer.write(type, value)) throw validationFailed(name, findIssues(type, value, rules));
       return { bytes: writer.finish() };
     },
-    toValue({ bytes, value }, { spelling, limits, isTypedJson = false }): Value {
+    toValue({ bytes, value }, { spelling, limits, keepsBranches = false }): Value {
       const widen = spelling === "text" ? shortestFloat32 : Number;
-      if (value !== undefined && !isTypedJson) return value;
-      return new AvroReader(type, bytes, limits, new BranchNamer(isTypedJson), widen).document();
+      if (value !== undefined && !keepsBranches) return value;
+      return new AvroReader(type, bytes, limits, new BranchNamer(keepsBranches), widen).document();
     },
     shape: () => shapeOf(type),
     layout: (options) => avroLayout(type, options),
