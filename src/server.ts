@@ -94,6 +94,7 @@ export async function assembleGateway(
   });
   edge.serveOtherPaths(runtime.dispatch);
   edge.refuseBadPath = runtime.refuseBadPath;
+  edge.refuseEarly = runtime.refuseEarly;
 
   async function openApi(): Promise<string> {
     const { openApiOf } = await import("./admin/openapi/index.js");
@@ -111,7 +112,7 @@ export async function assembleGateway(
 
   return {
     get routes() {
-      return runtime.current.routes.map((route) => route.summary);
+      return runtime.current.summaries;
     },
     get schemaNames() {
       return runtime.current.schemas.all.map((schema) => schema.name);

@@ -53,7 +53,7 @@ export const FAULTS = {
       await rig.stopGateway();
       await rig.startGateway();
     },
-    // Nothing listens for a moment, but what has reached the service must be answered.
-    excuses: ({ end }, wasDelivered) => end === "broken" && !wasDelivered,
+    // Nothing listens for a moment, but what has reached the service must be answered, or closed with 1001.
+    excuses: ({ end }, wasDelivered) => end === "told to leave" || (end === "broken" && !wasDelivered),
   },
 };

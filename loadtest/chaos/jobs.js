@@ -11,6 +11,10 @@ export const KINDS = {
   "grpc unary": { path: "/chaos.v1.Jobs/Run", type: JSON_TYPE },
   "grpc lines": { path: "/chaos.v1.Jobs/Watch", type: JSON_TYPE, accept: NDJSON, gets: true },
   "grpc array": { path: "/chaos.v1.Jobs/Watch", type: JSON_TYPE, gets: true },
+  "grpc native": { isRpc: true, gets: true },
+  "grpc web": { isRpc: true, gets: true },
+  "grpc connect": { isRpc: true, gets: true },
+  "grpc websocket": { isRpc: true, gets: true },
 };
 
 /** Picks from a list, in an order that the seed fixes. */

@@ -37,7 +37,11 @@ function configFor({ http }, grpc) {
       route("protobuf", { request: "chaos.v1.Job", response: "chaos.v1.Job" }),
       route("passthrough"),
       route("records", { formats: ["ndjson"] }),
-      { service: "chaos.v1.Jobs", upstream: "grpc" },
+      {
+        service: "chaos.v1.Jobs",
+        upstream: "grpc",
+        protocols: ["rest", "grpc", "grpc-web", "connect", "websocket"],
+      },
     ],
   };
 }

@@ -1,7 +1,8 @@
 import { Agent } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { send } from "./client.js";
-import { picker, randomJob } from "./jobs.js";
+import { KINDS, picker, randomJob } from "./jobs.js";
+import { call, RpcClients } from "./rpc-clients.js";
 
 const CLIENTS = 16;
 const PAUSE_MS = 20;
@@ -48,16 +49,15 @@ export class Traffic {
   async #run(index) {
     // Some connect anew each time, so that a new worker gets its share.
     const agent = new Agent({ keepAlive: index % 4 !== 0 });
+    const rpcClients = new RpcClients(this.url, agent);
     while (this.#isRunning) {
-      const outcome = await send(
-        this.url,
-        randomJob(`job-${++this.#sent}`, this.pick, this.isBreaking),
-        agent,
-      );
+      const job = randomJob(`job-${++this.#sent}`, this.pick, this.isBreaking);
+      const outcome = await (KINDS[job.kind].isRpc ? call(rpcClients, job) : send(this.url, job, agent));
       this.outcomes.push(outcome);
       this.#rightInARow = outcome.end === "right" ? this.#rightInARow + 1 : 0;
       await sleep(outcome.end === "right" ? PAUSE_MS : 5 * PAUSE_MS);
     }
+    rpcClients.close();
     agent.destroy();
   }
 }

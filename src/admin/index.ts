@@ -67,10 +67,6 @@ export function serveTools(listener: Listener, runtime: Runtime): void {
     ),
   });
   listener.serve("/routes", {
-    GET: async (exchange) =>
-      exchange.sendJson(
-        200,
-        runtime.current.routes.map(({ summary }) => summary),
-      ),
+    GET: async (exchange) => exchange.sendJson(200, runtime.current.summaries),
   });
 }

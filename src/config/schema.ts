@@ -59,8 +59,11 @@ const pathRouteSchema = z.strictObject({
   response: schemaReference.optional(),
   errorResponse: schemaReference.optional(),
   stripPrefix: z.union([booleanSetting, z.string().startsWith("/")]).default(false),
+  websocket: z.literal("translate").optional(),
   ...routeKeys,
 });
+
+export const PROTOCOLS = ["rest", "grpc", "grpc-web", "connect", "websocket"] as const;
 
 const serviceRouteSchema = z.strictObject({
   service: text,
@@ -69,6 +72,7 @@ const serviceRouteSchema = z.strictObject({
   exclude: z.array(text).optional(),
   httpRules: text.optional(),
   allowHttpCode: booleanSetting.default(false),
+  protocols: z.array(z.enum(PROTOCOLS)).min(1).default(["rest"]),
   ...routeKeys,
   formats: routeFormats.default([...DEFAULT_ROUTE_FORMATS, FORM_FORMAT.name]),
 });
@@ -125,7 +129,16 @@ const remoteRegistrySchema = z
 
 export const configSchema = z.strictObject({
   $schema: text.optional(),
-  listen: z.strictObject({ host, port: integerSetting(0, 65_535).default(8080), tls }).prefault({}),
+  listen: z
+    .strictObject({
+      host,
+      port: integerSetting(0, 65_535).default(8080),
+      tls,
+      http2: booleanSetting.default(true),
+      maxStreams: integerSetting(1, 65_535).default(256),
+      reflection: booleanSetting.default(false),
+    })
+    .prefault({}),
   admin: z
     .strictObject({ host, port: integerSetting(0, 65_535).default(8081), token: text.optional(), tls })
     .refine((admin) => admin.token !== undefined || isLoopback(admin.host), {

@@ -14,13 +14,13 @@ export async function planKeepingBytes(
   const { from, schema } = spec;
   const isPlain = (bytes: Uint8Array, charset?: string): boolean =>
     from.spelling === "native" || isPlainUtf8(bytes, charset);
-  if (schema?.wire) {
+  if (schema?.wire && from.load) {
     // Such a schema may respell names and values, and it shows only by comparison whether it has.
-    const codec = await from.load?.();
+    const codec = await from.load();
     const context = contextFor(from, spec);
     return (bytes, charset) => {
       const output = rewrite(bytes, charset);
-      if (!codec || !isPlain(bytes, charset)) return output;
+      if (!isPlain(bytes, charset)) return output;
       return isDeepStrictEqual(codec.decode(bytes, context), codec.decode(output, context)) ? bytes : output;
     };
   }
@@ -39,7 +39,15 @@ export async function planKeepingBytes(
 /** Other formats are written again, since their parsers disagree on what the same bytes mean. */
 const UNAMBIGUOUS_FORMATS = ["json", "msgpack", "cbor"];
 
-export function mayKeepBytes({ keepsBytes, from, to, transform, options }: ConversionSpec): boolean {
+export function mayKeepBytes({
+  keepsBytes,
+  keepsProtobuf,
+  from,
+  to,
+  transform,
+  options,
+}: ConversionSpec): boolean {
+  if (keepsProtobuf && from === to && from.name === "protobuf") return !transform;
   if (!keepsBytes || from !== to || !UNAMBIGUOUS_FORMATS.includes(from.name)) return false;
   const reshapes = from.name === "json" ? options.pretty || options.typedJson : usesLayout(options);
   return !transform && !options.applySchema && !reshapes;

@@ -27,6 +27,8 @@ export interface ConversionSettings {
   readonly transform?: Transform;
   /** A valid body that needs no change is given back as it came, and not written again. */
   readonly keepsBytes?: boolean;
+  /** The same for protobuf, where its reader is known to follow the standard, as a gRPC service does. */
+  readonly keepsProtobuf?: boolean;
   /** Each body is one record of a stream. */
   readonly isRecord?: boolean;
 }

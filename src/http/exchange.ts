@@ -8,7 +8,7 @@ import type { PolywireError } from "../errors/index.js";
 import { requireBoundary } from "../formats/form/multipart.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
 import { MULTIPART } from "../formats/table.js";
-import { type RequestRecord, recordOf } from "../telemetry/record.js";
+import { type RequestRecord, recordOf, SWITCHED_STATUS } from "../telemetry/record.js";
 import type { Threads } from "../threads/threads.js";
 import type { UploadSlot } from "../threads/upload-slot.js";
 import { MemoryAccount } from "./byte-budget.js";
@@ -18,12 +18,16 @@ import { cut, drained, expectReader, onClosed } from "./reply-socket.js";
 import { addVary, chooseCoding } from "./representation.js";
 import { CLIENT_LEFT, detachBody, discardRest, hasChunks, readWholeBody } from "./request-body.js";
 
+const EXPOSED = "access-control-expose-headers";
+
 export type Handler = (exchange: Exchange) => Promise<void>;
 
 export interface ListenerState {
   readonly config: Config;
   readonly isDraining: boolean;
   readonly threads: Threads;
+  /** Calls back once the listener has stopped listening. The result takes the callback off again. */
+  onDrain(listener: () => void): () => void;
 }
 
 export interface Reply {
@@ -63,6 +67,8 @@ export class Exchange {
   readonly record: RequestRecord;
   readonly target: Target;
   upload?: UploadSlot;
+  /** The reply's headers that a page must be able to read, beside those of `cors.exposeHeaders`. */
+  exposedHeaders?: string;
   private isDiscarding = false;
   private closed?: AbortSignal;
 
@@ -147,6 +153,11 @@ export class Exchange {
     else this.outgoing.once("close", () => this.outgoing.writableFinished || listener());
   }
 
+  /** Calls back if the gateway shuts down while this request is open. */
+  onDrain(listener: () => void): void {
+    onClosed(this.outgoing, this.listener.onDrain(listener));
+  }
+
   /** The last step of every request. If it rejects, `fail` cuts the connection, so a part cannot look whole. */
   respond({ status, headers, body, trailers, mayCompress }: Reply): Promise<void> | undefined {
     if (body && !(body instanceof Uint8Array)) return this.stream(status, headers, body, mayCompress);
@@ -155,8 +166,7 @@ export class Exchange {
     const names = Object.keys(trailers).join(", ");
     const canHaveThem = this.incoming.httpVersion !== "1.0" && this.request.method !== "HEAD";
     this.writeHead(status, names && canHaveThem ? { ...headers, trailer: names } : headers);
-    this.outgoing.addTrailers(trailers);
-    this.end(body);
+    this.end(body, trailers);
   }
 
   /** Sends a whole body, compressed if the client asks for that and it is worth it. */
@@ -185,17 +195,32 @@ export class Exchange {
     body: AsyncIterable<Uint8Array>,
     mayCompress = false,
   ): Promise<void> {
-    const { outgoing } = this;
     const coding = mayCompress ? chooseCoding(this.incoming.headers, headers) : undefined;
+    this.begin(status, headers);
+    for await (const chunk of coding ? compressChunks(body, coding) : body) await this.write(chunk);
+    this.end();
+  }
+
+  /** Starts a reply that `write` continues and `end` finishes. */
+  begin(status: number, headers: OutgoingHttpHeaders): void {
     this.writeHead(status, headers);
     // This sends the headers byte for byte, where flushHeaders would encode them as UTF-8.
-    outgoing.write(NO_BYTES);
-    for await (const chunk of coding ? compressChunks(body, coding) : body) {
-      if (outgoing.destroyed) throw CLIENT_LEFT;
-      this.record.replyBytes += chunk.length;
-      if (chunk.length > 0 && !outgoing.write(chunk)) await drained(outgoing, this.config.timeouts.sendMs);
-    }
-    this.end();
+    this.outgoing.write(NO_BYTES);
+  }
+
+  /** Given a promise, write no more until it resolves. */
+  write(chunk: Uint8Array): Promise<void> | undefined {
+    const { outgoing } = this;
+    if (outgoing.destroyed) throw CLIENT_LEFT;
+    this.record.replyBytes += chunk.length;
+    if (chunk.length === 0 || outgoing.write(chunk)) return undefined;
+    return drained(outgoing, this.config.timeouts.sendMs);
+  }
+
+  /** Hands the connection to another protocol. */
+  switchProtocols(): void {
+    this.reply.hijack();
+    this.record.status = SWITCHED_STATUS;
   }
 
   /** A refusal's detail may quote the body, so only its code is logged. */
@@ -231,6 +256,7 @@ export class Exchange {
     headers["x-request-id"] = this.request.id;
     for (const [name, value] of cors || rateLimit ? Object.entries(this.reply.getHeaders()) : []) {
       if (name === "vary") addVary(headers, String(value));
+      else if (name === EXPOSED && this.exposedHeaders) headers[name] = `${value}, ${this.exposedHeaders}`;
       else headers[name] = value;
     }
     // With `Connection: close` the client sends its next request elsewhere, and never meets a closing connection.
@@ -247,8 +273,9 @@ export class Exchange {
     }
   }
 
-  private end(body?: Uint8Array): void {
+  end(body?: Uint8Array, trailers?: OutgoingHttpHeaders): void {
     const { outgoing } = this;
+    if (trailers) outgoing.addTrailers(trailers);
     if (body) this.record.replyBytes += body.length;
     outgoing.end(body);
     if (outgoing.writableLength > 0) expectReader(outgoing, this.config.timeouts.sendMs);

@@ -90,5 +90,6 @@ export function forwardedHeaders({ incoming, request, config }: Exchange): Incom
 
 /** RFC 9110, section 7.6.3. `version` is that of the HTTP in which the message came. */
 export function addVia(headers: IncomingHttpHeaders, version: string): void {
-  headers.via = headers.via ? `${headers.via}, ${version} polywire` : `${version} polywire`;
+  const hop = `${version === "2.0" ? "2" : version} polywire`;
+  headers.via = headers.via ? `${headers.via}, ${hop}` : hop;
 }

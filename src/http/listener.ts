@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import type { IncomingMessage, Server, ServerResponse } from "node:http";
-import { createServer as createSecureServer } from "node:https";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import type { AddressInfo, Socket } from "node:net";
 import Fastify, {
   type FastifyBaseLogger,
@@ -12,13 +11,13 @@ import Fastify, {
 } from "fastify";
 import type { LocatedConfig } from "../config/parse.js";
 import { type Config, HTTP_METHODS } from "../config/schema.js";
-import { readTlsFiles } from "../config/tls.js";
-import { messageOf, PolywireError } from "../errors/index.js";
-import { RecordedRequest, recordOf } from "../telemetry/record.js";
+import { PolywireError } from "../errors/index.js";
+import { type RecordedRequest, recordOf } from "../telemetry/record.js";
 import type { RequestObserver } from "../telemetry/request-observer.js";
 import type { Threads } from "../threads/threads.js";
-import { createServer } from "../util/node-http.js";
+import { createHttpServer } from "./create-server.js";
 import { Exchange, type Handler, type ListenerState } from "./exchange.js";
+import { Http2Connections } from "./http2/connections.js";
 import { answerClientError } from "./problem.js";
 
 /** Once draining starts, a connection has this long to send its first byte. */
@@ -57,8 +56,12 @@ export class Listener implements ListenerState {
   isDraining = false;
   /** Answers a path that cannot be decoded, where a problem body may not be what its client expects. */
   refuseBadPath?: (error: unknown) => Handler;
+  /** Answers a request that was shed or rate limited, for the same reason. It returns whether it has. */
+  refuseEarly?: (exchange: Exchange, error: unknown) => boolean;
+  private http2?: Http2Connections;
+  private readonly draining = new Set<() => void>();
   private readonly sockets = new Set<Socket>();
-  private readonly address: Config["listen"];
+  private readonly address: Config["listen" | "admin"];
   private otherPaths: Handler = () =>
     Promise.reject(new PolywireError("route_not_found", "No route matches this path"));
 
@@ -69,7 +72,6 @@ export class Listener implements ListenerState {
     readonly threads: Threads,
   ) {
     const { config } = located;
-    const { headersMs, keepAliveMs } = config.timeouts;
     this.config = config;
     this.address = config[key];
     const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
@@ -77,40 +79,22 @@ export class Listener implements ListenerState {
       // A request that is refused before its handler runs is labelled with Fastify's route.
       const { url = OTHER_PATHS } = request.routeOptions;
       if (url !== OTHER_PATHS) exchange.record.route = url;
-      exchange.fail(error);
+      if (!this.refuseEarly?.(exchange, error)) exchange.fail(error);
     };
-    // Bodies have timers of their own, since a stream may rightly last for hours.
-    const options = {
-      IncomingMessage: RecordedRequest,
-      requestTimeout: 0,
-      headersTimeout: headersMs,
-      keepAliveTimeout: keepAliveMs,
-      connectionsCheckingInterval: Math.min(headersMs, 1000),
-    };
-    const tls =
-      this.address.tls &&
-      readTlsFiles(this.address.tls, (file, reason) => located.errorAt([key, "tls", file], reason));
     this.app = Fastify({
       serverFactory: (route) => {
         // Ahead of Fastify, so that what its plugins answer by themselves is seen too.
-        const handler = (incoming: RecordedRequest, outgoing: ServerResponse): void => {
+        const serve = (incoming: RecordedRequest, outgoing: ServerResponse): void => {
           observer.follow(incoming, outgoing);
           route(incoming, outgoing);
         };
-        if (!tls) return createServer(options, handler) as Server;
-        const { cert, key: privateKey, clientCa: ca } = tls;
-        const secure = {
-          cert,
-          key: privateKey,
-          ca,
-          requestCert: ca !== undefined,
-          handshakeTimeout: headersMs,
-        };
-        try {
-          return createSecureServer({ ...options, ...secure }, handler) as Server;
-        } catch (error) {
-          throw located.errorAt([key, "tls"], `the certificate and key cannot be used: ${messageOf(error)}`);
-        }
+        if (key === "listen" && config.listen.http2)
+          this.http2 = new Http2Connections({
+            config,
+            serve,
+            onRefused: (record) => observer.finish(record),
+          });
+        return createHttpServer(located, key, serve, this.http2);
       },
       trustProxy: config.trustProxy,
       loggerInstance: observer.log as FastifyBaseLogger,
@@ -191,6 +175,11 @@ export class Listener implements ListenerState {
     return urlOf();
   }
 
+  onDrain(listener: () => void): () => void {
+    this.draining.add(listener);
+    return () => this.draining.delete(listener);
+  }
+
   /** Stops listening, and gives the requests in flight until the deadline, when `interrupt` should fail them. */
   async drain(timeoutMs: number, interrupt: () => unknown = () => {}): Promise<void> {
     const { server } = this.app;
@@ -200,6 +189,8 @@ export class Listener implements ListenerState {
       const elapsedMs = performance.now() - start;
       // Node closes only the connections that are idle at the moment of asking.
       server.closeIdleConnections();
+      this.http2?.close();
+      for (const listener of this.draining) if (this.draining.delete(listener)) listener();
       if (elapsedMs > timeoutMs && !isInterrupted) {
         isInterrupted = true;
         interrupt();

@@ -41,13 +41,24 @@ export function problemBody(refusal: PolywireError, requestId: string): Record<s
   };
 }
 
+export const HEADERS_TOO_LARGE = new PolywireError(
+  "headers_too_large",
+  "The URL and headers are larger than the limit",
+);
+
+/** The problem body for a request that never reached a handler. It fills in the request's record. */
+export function refusalText(refusal: PolywireError, record: RequestRecord): string {
+  record.id ||= randomUUID();
+  record.status = refusal.status;
+  record.error = refusal.code;
+  return JSON.stringify(problemBody(refusal, record.id));
+}
+
 function refusalOfClientError(code: string | undefined): PolywireError {
   if (code === "ERR_HTTP_REQUEST_TIMEOUT") {
     return new PolywireError("request_timeout", "The request did not arrive in time");
   }
-  if (code === "HPE_HEADER_OVERFLOW") {
-    return new PolywireError("headers_too_large", "The URL and headers are larger than the limit");
-  }
+  if (code === "HPE_HEADER_OVERFLOW") return HEADERS_TOO_LARGE;
   return new PolywireError("bad_request", `The request is not valid HTTP (${code})`);
 }
 
@@ -63,10 +74,8 @@ export function answerClientError(error: NodeJS.ErrnoException, socket: Duplex):
   if (socket.writable && !reply?.headersSent) {
     const refusal = refusalOfClientError(error.code);
     record = reply ? recordOf(reply.req) : new RequestRecord();
-    record.id ||= randomUUID();
-    record.status = hasLeft ? CLIENT_LEFT_STATUS : refusal.status;
-    record.error = hasLeft ? "client_left" : refusal.code;
-    const body = JSON.stringify(problemBody(refusal, record.id));
+    const body = refusalText(refusal, record);
+    if (hasLeft) [record.status, record.error] = [CLIENT_LEFT_STATUS, "client_left"];
     const head = [
       `HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status]}`,
       `content-type: ${PROBLEM_TYPE}`,

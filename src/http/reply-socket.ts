@@ -1,9 +1,11 @@
 /** The connection under a reply: waiting for a slow reader, and breaking off so that the break shows. */
 import type { IncomingHttpHeaders, ServerResponse } from "node:http";
+import { Http2Response } from "./http2/messages.js";
 
 function reset(outgoing: ServerResponse): void {
   const { socket } = outgoing;
-  if (socket && !socket.destroyed && !("encrypted" in socket)) socket.resetAndDestroy();
+  const isPlainTcp = socket && "resetAndDestroy" in socket && !("encrypted" in socket);
+  if (isPlainTcp && !socket.destroyed) socket.resetAndDestroy();
   else outgoing.destroy();
 }
 
@@ -28,17 +30,20 @@ export function drained(outgoing: ServerResponse, sendMs: number): Promise<void>
 export function cut(outgoing: ServerResponse, sendMs: number): void {
   const { socket, chunkedEncoding } = outgoing;
   // Without chunks (HTTP/1.0), an orderly close is how a whole body ends.
-  if (!socket || socket.destroyed || !chunkedEncoding) reset(outgoing);
+  const carrier = outgoing instanceof Http2Response ? outgoing : chunkedEncoding && socket;
+  if (!carrier || carrier.destroyed) reset(outgoing);
   else {
     expectReader(outgoing, sendMs);
-    socket.destroySoon();
+    carrier.destroySoon();
   }
 }
 
 /** Node's own `writeEarlyHints` refuses many a valid Link, and hints without one. */
 export function sendEarlyHints(outgoing: ServerResponse, headers: IncomingHttpHeaders): void {
+  if (outgoing.headersSent) return;
+  if (outgoing instanceof Http2Response) outgoing.sendEarlyHints(headers);
   // A pipelined reply has no socket until its turn, and HTTP/1.0 has no interim replies.
-  if (outgoing.headersSent || outgoing.req.httpVersion !== "1.1") return;
+  if (outgoing.req.httpVersion !== "1.1") return;
   const lines = Object.entries(headers).flatMap(([name, values]) =>
     [values].flat().map((value) => `${name}: ${value}\r\n`),
   );

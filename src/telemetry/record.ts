@@ -6,6 +6,8 @@ export const NONE = "none";
 export const OTHER = "other";
 /** The status that proxies commonly log for a client that left before any was sent. */
 export const CLIENT_LEFT_STATUS = 499;
+/** That of a request whose connection became a WebSocket. */
+export const SWITCHED_STATUS = 101;
 
 /** What is known of one request. Those who serve it fill this in, and it is read when the reply has ended. */
 export class RequestRecord {

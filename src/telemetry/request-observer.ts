@@ -2,7 +2,14 @@ import type { ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { Logger } from "pino";
 import { parseContentType } from "../formats/media-type.js";
-import { CLIENT_LEFT_STATUS, NONE, OTHER, type RecordedRequest, type RequestRecord } from "./record.js";
+import {
+  CLIENT_LEFT_STATUS,
+  NONE,
+  OTHER,
+  type RecordedRequest,
+  type RequestRecord,
+  SWITCHED_STATUS,
+} from "./record.js";
 import { RequestMetrics } from "./request-metrics.js";
 import type { RequestSpan, Tracing } from "./tracing.js";
 
@@ -50,9 +57,10 @@ export class RequestObserver {
       record.status ||= outgoing.headersSent && !isLost ? outgoing.statusCode : CLIENT_LEFT_STATUS;
       if (record.status === CLIENT_LEFT_STATUS && record.error !== "upstream_error")
         record.error = "client_left";
-      else if (!outgoing.writableFinished || incoming.socket.errored) record.error ??= "client_left";
+      else if (record.status !== SWITCHED_STATUS && (!outgoing.writableFinished || incoming.socket.errored))
+        record.error ??= "client_left";
       if (record.requestFormat === NONE) record.requestFormat = formatOf(incoming.headers["content-type"]);
-      record.replyFormat = formatOf(record.replyType);
+      if (record.replyFormat === NONE) record.replyFormat = formatOf(record.replyType);
       if (method === "HEAD") record.replyBytes = 0;
       this.finish(record, incoming, span);
     };

@@ -11,7 +11,7 @@ const LAYERS = [
 /** Besides its own folder and the table, what may import from each schema language, and why. */
 const LANGUAGE_USERS: Readonly<Record<string, RegExp>> = {
   // gRPC, and the wire format's direct lane and listing.
-  protobuf: /^src\/(?:gateway\/grpc|upstreams\/grpc|threads|convert)\//,
+  protobuf: /^src\/(?:gateway\/g?rpc|upstreams\/grpc|threads|convert)\//,
   // JSON Schema describes zod schemas, and is the language of OpenAPI.
   "json-schema": /^src\/(?:schemas\/(?:zod|openapi)|gateway\/describe)\//,
 };

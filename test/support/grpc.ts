@@ -36,7 +36,7 @@ function buildWithBuf() {
 
 /** The fixtures as buf compiles them. The service reads and writes with protobuf-es, so it shares no code with the gateway. */
 export const DESCRIPTOR_SET = buildWithBuf();
-const registry = createFileRegistry(fromBinary(FileDescriptorSetSchema, DESCRIPTOR_SET));
+export const registry = createFileRegistry(fromBinary(FileDescriptorSetSchema, DESCRIPTOR_SET));
 const services = [...registry].filter(({ kind }) => kind === "service");
 
 /** Messages are ProtoJSON objects throughout these tests. */

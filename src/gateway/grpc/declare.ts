@@ -5,13 +5,14 @@ import { toRefusal } from "../../http/problem.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import type { Route, WithConfigKey } from "../routing/route.js";
-import { bindingsOf } from "./binding.js";
+import { type Binding, bindingsOf } from "./binding.js";
 import { grpcOperation } from "./describe.js";
 import { type Dialect, NATIVE } from "./dialect.js";
 import { exposedMethods } from "./exposed.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
 import { methodRoute } from "./handler.js";
 import { HTTP_OPTION, type HttpRule, readHttpRules, rulesOf } from "./http-rules.js";
+import type { MethodParts } from "./plan.js";
 
 export interface ServiceContext {
   readonly config: Config;
@@ -19,7 +20,18 @@ export interface ServiceContext {
   readonly client: GrpcClient;
   readonly files: FileSnapshot | undefined;
   warn(message: string): void;
+  /** Is given each method that is to be served in a protocol other than REST. */
+  addRpc(method: ServiceMethod): void;
 }
+
+export interface ServiceMethod {
+  /** `bindings` are the method's REST bindings, of which there is at least one. */
+  readonly parts: Omit<MethodParts, "binding"> & { readonly bindings: readonly Binding[] };
+  readonly client: GrpcClient;
+}
+
+export const hasRpcProtocols = ({ protocols }: ServiceRouteConfig): boolean =>
+  protocols.some((name) => name !== "rest");
 
 export function dialectOf({ compat }: ServiceRouteConfig): Dialect {
   return compat ? GRPC_GATEWAY : NATIVE;
@@ -51,12 +63,15 @@ export function declareServiceRoutes(
         "Its methods answer only at POST /package.Service/Method. If its .proto files have such options, load them with --schemas",
     );
   }
-  const bindings = methods
-    .flatMap((method) => rulesOf(method, fromFile, compat !== undefined).map((rule) => ({ method, rule })))
-    .flatMap(({ method, rule }) => bindingsOf(method, rule, limits.depth));
-  return bindings.map((binding) => {
+  const parts = { routeConfig, dialect, schemas, timeoutMs, limits, directLane };
+  const byMethod = methods.map((method) =>
+    rulesOf(method, fromFile, compat !== undefined).flatMap((rule) => bindingsOf(method, rule, limits.depth)),
+  );
+  for (const bindings of hasRpcProtocols(routeConfig) ? byMethod : [])
+    at("protocols", () => context.addRpc({ parts: { ...parts, bindings }, client }));
+  return (routeConfig.protocols.includes("rest") ? byMethod.flat() : []).map((binding) => {
     const { httpMethod, path, template, method } = binding;
-    const methodParts = { binding, routeConfig, dialect, schemas, timeoutMs, limits, directLane };
+    const methodParts = { ...parts, binding };
     return {
       pattern: { method: httpMethod, segments: template.segments, verb: template.verb },
       summary: {

@@ -1,15 +1,14 @@
 import { LRUCache } from "lru-cache";
 import type { Chunks } from "../../bytes/chunks.js";
-import { PolywireError } from "../../errors/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
 import { CLIENT_LEFT } from "../../http/request-body.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import type { GrpcClient, GrpcRequest } from "../../upstreams/grpc/client.js";
-import { parseGrpcTimeout } from "../../upstreams/grpc/status.js";
 import { getOrCreate, once } from "../../util/memoize.js";
 import type { Eventually } from "../../util/pausable.js";
 import type { RouteHandler } from "../routing/route.js";
+import { readGrpcTimeout } from "./metadata.js";
 import { negotiateOutput, type Output } from "./negotiate.js";
 import { type MethodParts, type MethodPlan, planMethod } from "./plan.js";
 import { convertReply } from "./reply.js";
@@ -48,7 +47,7 @@ async function callMethod(
     const messages = plan.binding.method.clientStreaming
       ? await streamRequest(exchange, plan, url)
       : await convertRequest(exchange, plan, url, await readRequest(exchange, plan));
-    call = callService(route, exchange, request, messages);
+    call = callService(route.client, exchange, request, messages);
     await exchange.respond(await convertReply(exchange, plan, call, output));
   } catch (error) {
     sendError(exchange, plan, call, error);
@@ -64,14 +63,12 @@ function negotiate({ plan, outputs }: MethodRoute, { incoming }: Exchange): Even
 const LONGEST_DEADLINE_MS = 24 * 86_400_000;
 
 /** A stream may rightly stay open for hours, so only its client can give it a deadline. */
-function deadlineOf({ incoming }: Exchange, { binding, timeoutMs }: MethodPlan): number | undefined {
+export function deadlineOf(
+  { binding, timeoutMs }: MethodPlan,
+  askedMs = Number.POSITIVE_INFINITY,
+): number | undefined {
   const isStream = binding.method.clientStreaming || binding.method.serverStreaming;
-  const header = incoming.headers["grpc-timeout"];
-  const query = header === undefined ? Number.POSITIVE_INFINITY : parseGrpcTimeout(String(header));
-  if (query === undefined) {
-    throw new PolywireError("bad_parameter", "Grpc-Timeout is up to 8 digits and one of H, M, S, m, u or n");
-  }
-  const allowed = isStream ? query : Math.min(query, timeoutMs);
+  const allowed = isStream ? askedMs : Math.min(askedMs, timeoutMs);
   return allowed > LONGEST_DEADLINE_MS ? undefined : allowed;
 }
 
@@ -96,12 +93,12 @@ function serviceRequest(exchange: Exchange, plan: MethodPlan): GrpcRequest {
   return {
     path: binding.rpcPath,
     metadata: dialect.metadata(exchange),
-    timeoutMs: deadlineOf(exchange, plan),
+    timeoutMs: deadlineOf(plan, readGrpcTimeout(exchange.incoming.headers)),
   };
 }
 
-function callService(
-  { client }: MethodRoute,
+export function callService(
+  client: GrpcClient,
   exchange: Exchange,
   request: GrpcRequest,
   messages: Uint8Array | Uint8Array[] | Chunks,

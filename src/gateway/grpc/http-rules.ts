@@ -75,7 +75,12 @@ export function rulesOf(method: Method, fromFile: readonly HttpRule[], keepsAll:
     ...fromFile.filter((rule) => rule.selector === selector),
   ];
   if (given.length > 0) return keepsAll ? given : given.slice(-1);
-  return [own(new Map().set("post", rpcPathOf(method)).set("body", "*"))];
+  return [own(defaultRule(method))];
+}
+
+/** The whole message, posted to the method's own path. */
+export function defaultRule(method: Method): ValueMap {
+  return new Map().set("post", rpcPathOf(method)).set("body", "*");
 }
 
 /** `/package.Service/Method`. */

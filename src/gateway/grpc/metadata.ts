@@ -2,6 +2,8 @@ import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders } from "
 import { fromBase64, toBase64 } from "../../bytes/buffers.js";
 import { PolywireError } from "../../errors/index.js";
 import { isHopByHop } from "../../http/forwarding.js";
+import { SENT_ONCE } from "../../http/http2/messages.js";
+import { parseGrpcTimeout } from "../../upstreams/grpc/status.js";
 
 /** Names that belong to gRPC or to one HTTP message, and are never metadata. */
 function isReserved(name: string): boolean {
@@ -14,10 +16,6 @@ function binaryValue(name: string, text: string): string {
   return toBase64(bytes).replace(/=+$/, "");
 }
 
-/** HTTP defines these as one value or one list, and `node:http2` will not send them twice. */
-const SENT_ONCE =
-  /^(?:access-control-.*|content-.*|date|dnt|if-.*|range|tk|upgrade-insecure-requests|x-content-type-options)$/;
-
 /** Node joins a repeated header with commas, but metadata is a list, whose values may hold commas themselves. */
 export function separateValues(
   incoming: IncomingMessage,
@@ -25,7 +23,14 @@ export function separateValues(
   value: IncomingHttpHeaders[string],
 ): IncomingHttpHeaders[string] {
   const isAsSent = typeof value === "string" && value.includes(", ") && value === incoming.headers[name];
-  return isAsSent && !SENT_ONCE.test(name) ? incoming.headersDistinct[name] : value;
+  if (!isAsSent || SENT_ONCE.test(name)) return value;
+  return incoming.rawHeaders.filter((_, at, all) => at % 2 === 1 && all[at - 1].toLowerCase() === name);
+}
+
+export function readGrpcTimeout({ "grpc-timeout": header }: IncomingHttpHeaders): number | undefined {
+  const timeoutMs = header === undefined ? undefined : parseGrpcTimeout(String(header));
+  if (header === undefined || timeoutMs !== undefined) return timeoutMs;
+  throw new PolywireError("bad_parameter", "Grpc-Timeout is up to 8 digits and one of H, M, S, m, u or n");
 }
 
 /** Leaves out a name or a value that gRPC cannot carry. */

@@ -2,13 +2,17 @@ import { NO_BYTES, toBase64 } from "../../bytes/buffers.js";
 import { createOmission } from "../../convert/omit.js";
 import { type ConversionSettings, contextFor } from "../../convert/settings.js";
 import { PolywireError } from "../../errors/index.js";
-import { stringifyJson } from "../../formats/json/index.js";
+import { json, stringifyJson } from "../../formats/json/index.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { toRefusal } from "../../http/problem.js";
+import { IssueList } from "../../schemas/protobuf/issues.js";
+import { ValueReader } from "../../schemas/protobuf/mapping/from-value.js";
 import { ValueWriter } from "../../schemas/protobuf/mapping/to-value.js";
 import type { Message, MessageType, Pool } from "../../schemas/protobuf/model.js";
 import { ANY_SLOT, STATUS_SLOT } from "../../schemas/protobuf/slots.js";
 import { decodeMessage } from "../../schemas/protobuf/wire/decode.js";
+import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
+import { encodeFields } from "../../schemas/protobuf/wire/raw-message.js";
 import { GrpcStatusError, httpStatusOf } from "../../upstreams/grpc/status.js";
 import { ANY } from "../../value/shape.js";
 import type { MethodPlan } from "./plan.js";
@@ -48,6 +52,30 @@ export function decodeDetails(
   return details.map(
     (detail) => attempt(() => read(detail)) ?? { "@type": detail[ANY_SLOT.typeUrl], ...bytesOf(detail) },
   );
+}
+
+/** The encoded details of a status, as they came unless the route has `omit`. */
+export function omitFromDetails(
+  { reply }: MethodPlan,
+  { details, grpcCode, message }: GrpcStatusError,
+): Uint8Array | undefined {
+  const { settings, schema } = reply;
+  if (!details || !settings.transform?.omit) return details;
+  const any = schema.type.pool.findMessage("google.protobuf.Any") as MessageType;
+  const context = contextFor(JSON_FORMAT, settings);
+  const encoded = decodeDetails(details, schema.type.pool, settings).flatMap((detail) => {
+    const issues = new IssueList(any.fullName);
+    const read = (): Uint8Array => {
+      const kept = new ValueReader(context, issues).message(
+        any,
+        json.decode(Buffer.from(JSON.stringify(detail)), context),
+      );
+      issues.throwIfAny();
+      return encodeMessage(any, kept);
+    };
+    return [attempt(read) ?? encodeFields({ 1: String((detail as { "@type"?: string })["@type"] ?? "") })];
+  });
+  return encodeFields({ 1: grpcCode, 2: message, 3: encoded });
 }
 
 export function toGrpcError({ reply }: MethodPlan, error: unknown): PolywireError {

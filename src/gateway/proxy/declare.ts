@@ -1,5 +1,6 @@
 import type { Config, PathRouteConfig } from "../../config/schema.js";
 import { messageOf, PolywireError, quote } from "../../errors/index.js";
+import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import type { Catalog } from "../../registry/model.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
@@ -63,6 +64,16 @@ export function declarePathRoute(
     if (routeConfig.validateResponse && !routeConfig.response) throw new Error("needs a response schema");
   });
   const upstream = config.upstreams[routeConfig.upstream];
+  at("websocket", () => {
+    const format = formatNamed(upstream.format);
+    if (!routeConfig.websocket) return;
+    if (isStream(format))
+      throw new Error(`a message is one document, and ${format.name} is a stream of records`);
+    if (schemaKindOf(format) && !(routeConfig.request && routeConfig.response))
+      throw new Error(`messages in ${format.name} need a request and a response schema`);
+    if (method !== undefined && method !== "GET")
+      throw new Error("a WebSocket starts with a GET, which this route does not take");
+  });
   const segments = at("path", () => parsePath(path));
   const stripped = at("stripPrefix", () => strippedSegments(routeConfig, segments));
   const pattern = { method, segments };

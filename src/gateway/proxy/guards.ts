@@ -5,6 +5,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { HTTP_METHODS, type PathRouteConfig } from "../../config/schema.js";
 import { PolywireError, quote } from "../../errors/index.js";
+import { isWebSocketHandshake } from "../../http/upgrade.js";
 import {
   decodeLeniently,
   foldPattern,
@@ -53,9 +54,13 @@ function lacksReplyGuard(
   return validateResponse && !(own.validateResponse && isDeepStrictEqual(own.response, response));
 }
 
-function isGuarded({ request, omit, validateResponse }: PathRouteConfig): boolean {
-  return request !== undefined || Boolean(omit?.length) || validateResponse;
+/** The names of the guards that a route has. */
+export function guardsOf({ request, omit, validateResponse }: PathRouteConfig): string[] {
+  const guards = { "a request schema": request !== undefined, omit: omit?.length, validateResponse };
+  return Object.entries(guards).flatMap(([name, isSet]) => (isSet ? name : []));
 }
+
+const isGuarded = (routeConfig: PathRouteConfig): boolean => guardsOf(routeConfig).length > 0;
 
 /** False only where no path that `own` matches can be read as `other`. A variable can hold any number of slashes. */
 function mayOverlap(own: readonly Segment[], other: readonly Segment[]): boolean {
@@ -105,7 +110,8 @@ function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): PathRoute["g
 
     const isReadAs = (other: Endpoint, method: string): boolean => {
       const { routeConfig } = other.route;
-      const hasBody = exchange.mayHaveBody || expectsBody(routeConfig, method);
+      const hasBody =
+        exchange.mayHaveBody || isWebSocketHandshake(exchange.incoming) || expectsBody(routeConfig, method);
       if (!takes(other, method) || !(hasBody || lacksReplyGuard(route.routeConfig, routeConfig)))
         return false;
       const isExempt = exceptions.has(other) && takes(own, method);

@@ -1,13 +1,12 @@
-import type { IncomingHttpHeaders } from "node:http";
 import type { Readable } from "node:stream";
 import type { Exchange } from "../../http/exchange.js";
-import { addVia, endToEnd } from "../../http/forwarding.js";
 import type { Choice } from "../../http/negotiation.js";
 import { sendEarlyHints } from "../../http/reply-socket.js";
 import { CLIENT_LEFT } from "../../http/request-body.js";
+import { isWebSocketHandshake } from "../../http/upgrade.js";
 import type { HttpCall } from "../../upstreams/http/call.js";
 import type { Destination, PathRoute } from "./destination.js";
-import { rewriteLinks } from "./links.js";
+import { clientHeaders } from "./links.js";
 import type { ProxyPlan } from "./plan.js";
 import { convertReply } from "./reply.js";
 import { convertRequest, readRequest, type ServiceRequest, serviceRequest } from "./request.js";
@@ -21,6 +20,8 @@ export async function proxyRequest(
   const destination = route.guard(exchange, segments);
   const { plan } = destination;
   if (plan.contract?.checkParameters) await plan.contract.checkParameters(exchange, segments);
+  if (isWebSocketHandshake(exchange.incoming))
+    return (await import("./websocket.js")).proxyWebSocket(exchange, destination);
   const choice = negotiate(exchange, plan);
   const request = serviceRequest(exchange, plan, choice);
   const received = await readRequest(exchange, plan, request);
@@ -28,7 +29,7 @@ export async function proxyRequest(
   const call = callService(exchange, destination, request, body);
   try {
     const { status, headers: sent } = await call.head;
-    const headers = clientHeaders(sent, destination, request);
+    const headers = clientHeaders(sent, destination, request.headers.host);
     const { cachedTags } = request;
     await exchange.respond(await convertReply({ exchange, plan, call, choice, cachedTags, status, headers }));
   } catch (error) {
@@ -59,20 +60,9 @@ function callService(
     headers: request.headers,
     body,
     timeoutMs: routeConfig.timeoutMs,
-    onEarlyHints: (hints) => sendEarlyHints(exchange.outgoing, clientHeaders(hints, destination, request)),
+    onEarlyHints: (hints) =>
+      sendEarlyHints(exchange.outgoing, clientHeaders(hints, destination, request.headers.host)),
   });
   exchange.onAbandoned(() => call.cancel(CLIENT_LEFT));
   return call;
-}
-
-/** The service's headers as the client is to see them. */
-function clientHeaders(
-  sent: IncomingHttpHeaders,
-  { plan, stripped }: Destination,
-  request: ServiceRequest,
-): IncomingHttpHeaders {
-  const headers = endToEnd(sent);
-  rewriteLinks(headers, { addresses: plan.client.addresses, stripped, host: request.headers.host });
-  addVia(headers, "1.1");
-  return headers;
 }

@@ -1,6 +1,8 @@
 /** Turns the service's own addresses in a reply's headers into the gateway's, so that a client can follow them. */
 import type { IncomingHttpHeaders } from "node:http";
+import { addVia, endToEnd } from "../../http/forwarding.js";
 import type { Address } from "../../upstreams/address.js";
+import type { Destination } from "./destination.js";
 
 export interface Mount {
   /** The one with the longest base path first. */
@@ -59,4 +61,16 @@ export function rewriteLinks(headers: IncomingHttpHeaders, mount: Mount): void {
     if (value === undefined) continue;
     headers[name] = Array.isArray(value) ? value.map((each) => rewrite(each, mount)) : rewrite(value, mount);
   }
+}
+
+/** The service's headers as the client is to see them. `host` is the Host that the service was sent, if it was the client's. */
+export function clientHeaders(
+  sent: IncomingHttpHeaders,
+  { plan, stripped }: Destination,
+  host: string | undefined,
+): IncomingHttpHeaders {
+  const headers = endToEnd(sent);
+  rewriteLinks(headers, { addresses: plan.client.addresses, stripped, host });
+  addVia(headers, "1.1");
+  return headers;
 }

@@ -14,6 +14,8 @@ export interface RouteSummary {
   readonly response?: string;
   /** The gRPC method behind it. */
   readonly rpc?: string;
+  /** Only where `method` is `RPC`: the protocols in which that method can be called. */
+  readonly protocols?: readonly string[];
   /** Why it answers 503 for now: a subject that it names is not registered yet, or cannot be used. */
   readonly waiting?: string;
   /** The guarded routes of the same service that some of its requests could be read as. */

@@ -29,7 +29,12 @@ function matchPostedForm(router: Router<Route>, { target: { path }, incoming }: 
 }
 
 /** Throws 404 or 405. */
-export function matchRoute({ router, refuseAsCompat }: RouteTable, exchange: Exchange): RouteMatch<Route> {
+export function matchRoute(
+  { router, rpc, refuseAsCompat }: RouteTable,
+  exchange: Exchange,
+): RouteMatch<Pick<Route, "summary" | "handle">> {
+  const call = rpc?.match(exchange);
+  if (call) return { target: call, segments: [] };
   const { method } = exchange.request;
   return refuseAsCompat && method === "POST" && exchange.contentType?.name === URL_ENCODED
     ? matchPostedForm(router, exchange)
@@ -38,7 +43,9 @@ export function matchRoute({ router, refuseAsCompat }: RouteTable, exchange: Exc
 
 /** Answers a request that reached no route, in the form that the clients of its path expect. */
 export function refuseUnmatched(table: RouteTable, exchange: Exchange, error: unknown): Promise<void> {
-  const { router, refuseAsCompat, isAllCompat } = table;
+  const { router, rpc, refuseAsCompat, isAllCompat } = table;
+  const refused = rpc?.refuse(exchange, error);
+  if (refused) return refused;
   const meant = (): Route | undefined =>
     tryFind(router, exchange.request.method, exchange.target.path.replaceAll("%", "%25"))?.target;
   return refuseAsCompat && (isAllCompat || meant()?.isCompat)

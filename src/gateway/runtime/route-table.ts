@@ -6,16 +6,22 @@ import type { Catalog } from "../../registry/model.js";
 import type { Api } from "../../schemas/api.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import { HttpClient } from "../../upstreams/http/client.js";
+import type { ServiceMethod } from "../grpc/declare.js";
 import { declarePathRoute } from "../proxy/declare.js";
 import type { PathRoute } from "../proxy/destination.js";
 import { guardRoutes } from "../proxy/guards.js";
-import type { Route, WithConfigKey } from "../routing/route.js";
+import type { Route, RouteSummary, WithConfigKey } from "../routing/route.js";
 import { Router } from "../routing/router.js";
+import type { RpcTable } from "../rpc/table.js";
 import type { Client } from "./clients.js";
 
 export interface RouteTable {
   readonly routes: readonly Route[];
   readonly router: Router<Route>;
+  /** It is there if any route has a protocol other than REST, or reflection is on. */
+  readonly rpc?: RpcTable;
+  /** Of `routes`, and then of `rpc`. */
+  readonly summaries: readonly RouteSummary[];
   /** The OpenAPI documents that routes come from. */
   readonly apis: readonly Api[];
   readonly warnings: readonly string[];
@@ -100,6 +106,11 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
   const grpc = config.routes.some((route) => "service" in route)
     ? await import("../grpc/declare.js")
     : undefined;
+  const needsRpc =
+    config.listen.reflection ||
+    config.routes.some((route) => "service" in route && grpc?.hasRpcProtocols(route));
+  const rpc = needsRpc ? new (await import("../rpc/table.js")).RpcTable(config) : undefined;
+  const addRpc = (method: ServiceMethod): void => rpc?.add(method);
   const openApi = schemas.apis?.length ? await import("../openapi/declare.js") : undefined;
   const afterOthers: (() => void)[] = [];
   const ownPaths = ownPathsOf(config);
@@ -127,7 +138,7 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
       if (client instanceof HttpClient)
         throw refusal("upstream", `${quote(name)} has no grpc:// or grpcs:// URL`);
       const described = reflected.has(name) ? reflected.get(name) : schemas;
-      const context = described && { config, schemas: described, client, files: located.files, warn };
+      const context = described && { config, schemas: described, client, files: located.files, warn, addRpc };
       if (grpc && context) declared = grpc.declareServiceRoutes(routeConfig, context, at);
     } else {
       const key = "path" in routeConfig ? "path" : "openapi";
@@ -162,9 +173,12 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
   guardRoutes(pathRoutes);
 
   const compat = config.routes.filter((route) => "compat" in route && route.compat !== undefined);
+  const served = routes.filter((route) => !unreachable.has(route));
   return {
-    routes: routes.filter((route) => !unreachable.has(route)),
+    routes: served,
     router,
+    rpc,
+    summaries: [...served.map(({ summary }) => summary), ...(rpc?.summaries ?? [])],
     apis: schemas.apis ?? [],
     warnings,
     refuseAsCompat: compat.length > 0 ? grpc?.refuseAsGrpcGateway : undefined,

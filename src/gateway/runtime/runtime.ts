@@ -54,7 +54,7 @@ export class Runtime {
 
   readonly dispatch: Handler = this.retryingAfterRefresh(async (exchange) => {
     const snapshot = this.current;
-    let match: ReturnType<Snapshot["router"]["find"]>;
+    let match: ReturnType<typeof matchRoute>;
     try {
       match = matchRoute(snapshot, exchange);
     } catch (error) {
@@ -75,6 +75,10 @@ export class Runtime {
     (error: unknown): Handler =>
     (exchange) =>
       refuseUnmatched(this.current, exchange, error);
+
+  /** For a request that is shed or rate limited. Returns whether its client's protocol has a form for that. */
+  readonly refuseEarly = (exchange: Exchange, error: unknown): boolean =>
+    this.current.rpc?.refuse(exchange, error) !== undefined;
 
   payloadHandler(name: OperationName): Handler {
     return this.retryingAfterRefresh((exchange) => this.current.servePayload(name, exchange));

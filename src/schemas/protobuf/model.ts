@@ -88,6 +88,8 @@ export interface Method extends Definition {
   readonly output: MessageType;
   readonly clientStreaming: boolean;
   readonly serverStreaming: boolean;
+  /** It has `idempotency_level = NO_SIDE_EFFECTS`. */
+  readonly hasNoSideEffects?: boolean;
   /** It came from a Node service's reflection, which drops every custom option. */
   readonly lostOptions?: boolean;
 }

@@ -16,8 +16,9 @@ function withPrefix(messageBytes: number, room: number): Buffer {
   return frame;
 }
 
-export function frameOf(message: Uint8Array): Buffer {
+export function frameOf(message: Uint8Array, flag = 0): Buffer {
   const frame = withPrefix(message.length, message.length);
+  frame[0] = flag;
   frame.set(message, PREFIX_BYTES);
   return frame;
 }
@@ -33,8 +34,8 @@ export function endWith(stream: Writable, message: Uint8Array | undefined): void
   stream.end(message);
 }
 
-/** Cuts a reply into messages. They are inflated only when taken, so those that wait stay small. */
-export class FrameReader {
+/** Cuts a request or a reply into its frames. */
+export class FrameSplitter {
   private frames: Buffer[] = [];
   private taken = 0;
   private partial: Buffer[] = [];
@@ -42,8 +43,9 @@ export class FrameReader {
   private neededBytes = 0;
 
   constructor(
-    private readonly upstream: string,
-    private readonly maxMessageBytes: number,
+    protected readonly maxMessageBytes: number,
+    protected readonly malformed: (problem: string, cause?: unknown) => Error,
+    protected readonly tooLarge: () => Error,
   ) {}
 
   get waiting(): number {
@@ -68,12 +70,10 @@ export class FrameReader {
     this.cut(joined);
   }
 
-  /** `encoding` is the reply's `grpc-encoding`. */
-  take(encoding: unknown): Uint8Array {
+  takeFrame(): { readonly isCompressed: boolean; readonly payload: Buffer } {
     const frame = this.frames[this.taken++];
     if (this.waiting === 0) this.discard();
-    const payload = frame.subarray(PREFIX_BYTES);
-    return frame[0] === 0 ? payload : this.inflate(payload, String(encoding ?? "identity"));
+    return { isCompressed: frame[0] === 1, payload: frame.subarray(PREFIX_BYTES) };
   }
 
   discard(): void {
@@ -95,31 +95,35 @@ export class FrameReader {
   }
 
   private lengthAt(bytes: Buffer, at: number): number {
-    if (bytes[at] > 1) throw invalidReply(this.upstream, `has a frame with the unknown flag ${bytes[at]}`);
+    if (bytes[at] > 1) throw this.malformed(`has a frame with the unknown flag ${bytes[at]}`);
     const length = bytes.readUInt32BE(at + 1);
     if (length > this.maxMessageBytes) throw this.tooLarge();
     return length;
   }
+}
 
-  private inflate(payload: Buffer, encoding: string): Uint8Array {
-    if (encoding !== "gzip") {
-      throw invalidReply(
-        this.upstream,
-        `has a compressed message in the encoding ${quote(encoding)}, not gzip`,
-      );
-    }
+/** Cuts a reply into messages. They are inflated only when taken, so those that wait stay small. */
+export class FrameReader extends FrameSplitter {
+  constructor(upstream: string, maxMessageBytes: number) {
+    super(
+      maxMessageBytes,
+      (problem, cause) => invalidReply(upstream, problem, cause),
+      () => invalidReply(upstream, `has a message larger than the limit of ${maxMessageBytes} bytes`),
+    );
+  }
+
+  /** `encoding` is the reply's `grpc-encoding`. */
+  take(encoding: unknown = "identity"): Uint8Array {
+    const { isCompressed, payload } = this.takeFrame();
+    if (!isCompressed) return payload;
+    if (encoding !== "gzip")
+      throw this.malformed(`has a compressed message in the encoding ${quote(String(encoding))}, not gzip`);
     try {
       return gunzipSync(payload, { maxOutputLength: this.maxMessageBytes });
     } catch (error) {
-      if (error instanceof RangeError) throw this.tooLarge();
-      throw invalidReply(this.upstream, "has a message that is not valid gzip", error);
+      throw error instanceof RangeError
+        ? this.tooLarge()
+        : this.malformed("has a message that is not valid gzip", error);
     }
-  }
-
-  private tooLarge(): Error {
-    return invalidReply(
-      this.upstream,
-      `has a message larger than the limit of ${this.maxMessageBytes} bytes`,
-    );
   }
 }

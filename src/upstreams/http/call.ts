@@ -3,6 +3,7 @@ import { Readable } from "node:stream";
 import type { Dispatcher } from "undici";
 import type { ByteMeter } from "../../bytes/chunks.js";
 import { PolywireError } from "../../errors/index.js";
+import { maxHeaderSize } from "../../util/node-http.js";
 import { clientClosed, hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Delivery } from "./delivery.js";
 
@@ -18,8 +19,6 @@ interface BodySink {
 }
 
 const MAX_EARLY_HINTS = 8;
-/** undici goes by Node's limit, which a flag can change. */
-const MAX_HEADER_BYTES = process.getBuiltinModule("node:http").maxHeaderSize;
 
 /** One request in flight. Await `head`, then take the body with either `collect` or `stream`. */
 export class HttpCall implements Dispatcher.DispatchHandler {
@@ -232,7 +231,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
     if (error.code === "UND_ERR_DESTROYED") return clientClosed(upstream);
     if (error.code === "UND_ERR_HEADERS_TIMEOUT") return timedOut(upstream, this.timeoutMs);
     if (error.code === "UND_ERR_HEADERS_OVERFLOW")
-      return invalidReply(upstream, `has headers larger than the limit of ${MAX_HEADER_BYTES} bytes`, error);
+      return invalidReply(upstream, `has headers larger than the limit of ${maxHeaderSize} bytes`, error);
     if (this.answered) return invalidReply(upstream, "was cut short", error);
     if (error.name === "HTTPParserError") return invalidReply(upstream, "is not valid HTTP", error);
     if (delivery.heard)

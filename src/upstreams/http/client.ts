@@ -14,11 +14,11 @@ interface HttpClientSettings extends PoolSettings {
 export class HttpClient {
   /** The one with the longest base path first. */
   readonly addresses: readonly Address[];
-  private readonly balancer: Balancer<ConnectionPool>;
+  readonly balancer: Balancer<ConnectionPool>;
 
   constructor(
     readonly name: string,
-    private readonly settings: HttpClientSettings,
+    readonly settings: HttpClientSettings,
   ) {
     const addresses = settings.urls.map(parseAddress);
     this.addresses = [...addresses].sort((a, b) => b.basePath.length - a.basePath.length);

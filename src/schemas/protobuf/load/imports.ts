@@ -72,6 +72,14 @@ export class ImportGraph {
     return added;
   }
 
+  get files(): FileRecord[] {
+    return [...this.edges.keys()];
+  }
+
+  of(file: FileRecord): readonly FileRecord[] {
+    return this.edges.get(file) ?? [];
+  }
+
   /** Whether `file` may use the names that `other` declares. */
   sees(file: FileRecord, other: FileRecord): boolean {
     if (file === other || file.compiled) return true;

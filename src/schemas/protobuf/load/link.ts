@@ -32,6 +32,7 @@ import { type Draft, failAt, type Meaning, type MessageSymbol, type Symbols } fr
 /** Each step needs the one before it to be finished for every file. */
 const STEPS = ["types", "maps", "options", "features", "values"] as const;
 const NOT_MAP_KEYS: readonly Field["type"][] = ["float", "double", "bytes", "enum", "message"];
+const NO_SIDE_EFFECTS = 1;
 const NO_OPTIONS = new Map();
 
 /** What a record came to mean. */
@@ -318,6 +319,10 @@ export class Linker {
           (type) => this.symbols.resolve(type, ["message"], site).type,
         );
         methods.push(Object.assign(method, { input, output }));
+      });
+      this.later("features", () => {
+        if (standardOption(site, "idempotency_level") === NO_SIDE_EFFECTS)
+          Object.assign(method, { hasNoSideEffects: true });
       });
     }
     if (!this.library || service.isBundled) this.services.push(service);

@@ -61,6 +61,22 @@ export class LinkedPool implements Pool {
     return this.#linker.links.size;
   }
 
+  get files(): FileRecord[] {
+    return this.#imports.files;
+  }
+
+  importsOf(file: FileRecord): readonly FileRecord[] {
+    return this.#imports.of(file);
+  }
+
+  fileDeclaring(fullName: string): FileRecord | undefined {
+    return this.#symbols.fileOf(fullName);
+  }
+
+  hasLinked(record: object): boolean {
+    return this.#linker.links.has(record);
+  }
+
   linkOf(record: Pick<Declaration, "options"> & { readonly name?: string }): Link {
     const link = this.#linker.links.get(record);
     if (link) return link;

@@ -4,7 +4,14 @@
  * a name too, and keeps its meaning under every repair here.
  */
 import { bundledFilesFor } from "./bundled.js";
-import { type Container, type FieldRecord, type FileRecord, type MessageRecord, qualify } from "./records.js";
+import {
+  type Container,
+  camelCase,
+  type FieldRecord,
+  type FileRecord,
+  type MessageRecord,
+  qualify,
+} from "./records.js";
 
 function isMerged({ name, package: packageName, syntax, imports }: FileRecord): boolean {
   return (
@@ -26,6 +33,9 @@ function needsProto2({ messages, enums }: Container): boolean {
   );
 }
 
+/** As protoc names it, which is what other readers of the descriptor insist on. */
+const entryName = (name: string): string => `${camelCase(name)}Entry`;
+
 /** The entry of `map<K, V> item` is called `Item`, which hides any real type of that name. */
 function withEntriesRenamed(message: MessageRecord): MessageRecord {
   const entries = new Set(message.messages.filter(({ mapEntry }) => mapEntry).map(({ name }) => name));
@@ -35,10 +45,10 @@ function withEntriesRenamed(message: MessageRecord): MessageRecord {
   return {
     ...message,
     fields: message.fields.map((field) =>
-      isMap(field) ? { ...field, typeName: `${field.typeName}_Entry` } : field,
+      isMap(field) ? { ...field, typeName: entryName(field.typeName) } : field,
     ),
     messages: message.messages.map((inner) =>
-      inner.mapEntry && used.has(inner.name) ? { ...inner, name: `${inner.name}_Entry` } : inner,
+      inner.mapEntry && used.has(inner.name) ? { ...inner, name: entryName(inner.name) } : inner,
     ),
   };
 }

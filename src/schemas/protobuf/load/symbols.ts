@@ -44,6 +44,11 @@ export class Symbols {
     return this.entries.get(fullName)?.meaning;
   }
 
+  fileOf(fullName: string): FileRecord | undefined {
+    const entry = this.entries.get(fullName);
+    return entry?.meaning.kind === "package" ? undefined : entry?.files[0];
+  }
+
   declare(fullName: string, meaning: Meaning, { file, fail }: Origin): void {
     const earlier = this.entries.get(fullName);
     if (!earlier) this.entries.set(fullName, { meaning, files: [file] });

@@ -1,5 +1,4 @@
 /** Writes a linked file as a FileDescriptorProto; the numbers here are the field numbers of descriptor.proto. */
-import protobuf from "protobufjs/minimal.js";
 import type { OptionItem, OptionTree } from "../load/options.js";
 import type { LinkedPool } from "../load/pool.js";
 import {
@@ -10,33 +9,19 @@ import {
   type FileRecord,
   MAX_FIELD_NUMBER,
   type MessageRecord,
+  type MethodRecord,
   SCALAR_TYPES,
   type ServiceRecord,
 } from "../load/records.js";
 import type { Field, Message, MessageType, Method, Scalar } from "../model.js";
 import { encodeMessage } from "../wire/encode.js";
+import { encodeFields } from "../wire/raw-message.js";
 import { formatConstant } from "./constants.js";
-
-type Member = string | number | boolean | Uint8Array | undefined;
 
 const LABELS = { optional: 1, required: 2, repeated: 3 };
 const EDITIONS = { 2023: 1000, 2024: 1001 };
 const TYPES = { group: 10, message: 11, enum: 14 };
-const MAP_ENTRY_OPTIONS = encode({ 7: true });
-
-/** Writes in order of number, and leaves out what is undefined or false. */
-function encode(members: Readonly<Record<number, Member | readonly Member[]>>): Uint8Array {
-  const writer = new protobuf.Writer();
-  for (const [number, member] of Object.entries(members)) {
-    const tag = Number(number) << 3;
-    for (const item of [member].flat()) {
-      if (typeof item === "string") writer.uint32(tag | 2).string(item);
-      else if (item instanceof Uint8Array) writer.uint32(tag | 2).bytes(item);
-      else if (item !== undefined && item !== false) writer.uint32(tag).int32(Number(item));
-    }
-  }
-  return writer.finish();
-}
+const MAP_ENTRY_OPTIONS = encodeFields({ 7: true });
 
 /** A map is written as the list of entries that it is on the wire. */
 function encodeOptions(tree: OptionTree, pool: LinkedPool): Uint8Array {
@@ -72,11 +57,11 @@ class DescriptorWriter {
   constructor(
     private readonly source: FileRecord,
     private readonly pool: LinkedPool,
+    private readonly showsMethod: (method: MethodRecord) => boolean,
   ) {}
 
-  file(): Uint8Array {
-    const { source } = this;
-    return encode({
+  file(source: FileRecord): Uint8Array {
+    return encodeFields({
       1: source.name,
       2: source.package || undefined,
       3: source.imports.map(({ name }) => name),
@@ -84,7 +69,7 @@ class DescriptorWriter {
       5: source.enums.map((record) => this.enumeration(record)),
       6: source.services.map((service) => this.service(service)),
       7: source.extensions.map((field) => this.field(field)),
-      8: this.options(source),
+      8: this.options(this.source),
       10: source.imports.flatMap((record, index) => (record.public ? index : [])),
       12: source.syntax === "proto2" ? undefined : source.syntax,
       14: source.edition && EDITIONS[source.edition],
@@ -97,7 +82,7 @@ class DescriptorWriter {
   }
 
   private message(record: MessageRecord): Uint8Array {
-    const oneofs = record.oneofs.map((oneof) => encode({ 1: oneof.name, 2: this.options(oneof) }));
+    const oneofs = record.oneofs.map((oneof) => encodeFields({ 1: oneof.name, 2: this.options(oneof) }));
     const taken = new Set([...record.fields, ...record.oneofs].map(({ name }) => name));
     const fields = record.fields.map((field) => {
       if (!this.isProto3Optional(field)) return this.field(field, field.oneofIndex);
@@ -105,22 +90,22 @@ class DescriptorWriter {
       let name = field.name.startsWith("_") ? field.name : `_${field.name}`;
       while (taken.has(name)) name = `X${name}`;
       taken.add(name);
-      return this.field(field, oneofs.push(encode({ 1: name })) - 1);
+      return this.field(field, oneofs.push(encodeFields({ 1: name })) - 1);
     });
     const { messageSet } = this.pool.linkOf(record).definition as MessageType;
     const end = (to: number): number => Math.min(to, messageSet ? 2 ** 31 - 2 : MAX_FIELD_NUMBER) + 1;
-    return encode({
+    return encodeFields({
       1: record.name,
       2: fields,
       3: record.messages.map((message) => this.message(message)),
       4: record.enums.map((inner) => this.enumeration(inner)),
       5: record.extensionRanges.map((range) =>
-        encode({ 1: range.from, 2: end(range.to), 3: this.options(range) }),
+        encodeFields({ 1: range.from, 2: end(range.to), 3: this.options(range) }),
       ),
       6: record.extensions.map((field) => this.field(field)),
       7: record.mapEntry ? MAP_ENTRY_OPTIONS : this.options(record),
       8: oneofs,
-      9: record.reservedNumbers.map(({ from, to }) => encode({ 1: from, 2: end(to) })),
+      9: record.reservedNumbers.map(({ from, to }) => encodeFields({ 1: from, 2: end(to) })),
       10: record.reservedNames,
     });
   }
@@ -137,7 +122,7 @@ class DescriptorWriter {
       : field.cardinality !== "map" && field.type === "enum"
         ? "enum"
         : "message";
-    return encode({
+    return encodeFields({
       1: record.name,
       2: extendee && `.${extendee.fullName}`,
       3: record.number,
@@ -153,19 +138,21 @@ class DescriptorWriter {
   }
 
   private enumeration(record: EnumRecord): Uint8Array {
-    return encode({
+    return encodeFields({
       1: record.name,
-      2: record.values.map((value) => encode({ 1: value.name, 2: value.number, 3: this.options(value) })),
+      2: record.values.map((value) =>
+        encodeFields({ 1: value.name, 2: value.number, 3: this.options(value) }),
+      ),
       3: this.options(record),
-      4: record.reservedNumbers.map(({ from, to }) => encode({ 1: from, 2: to })),
+      4: record.reservedNumbers.map(({ from, to }) => encodeFields({ 1: from, 2: to })),
       5: record.reservedNames,
     });
   }
 
   private service(record: ServiceRecord): Uint8Array {
-    const methods = record.methods.map((method) => {
+    const methods = record.methods.filter(this.showsMethod).map((method) => {
       const { input, output } = this.pool.linkOf(method).definition as Method;
-      return encode({
+      return encodeFields({
         1: method.name,
         2: `.${input.fullName}`,
         3: `.${output.fullName}`,
@@ -174,10 +161,16 @@ class DescriptorWriter {
         6: method.serverStreaming,
       });
     });
-    return encode({ 1: record.name, 2: methods, 3: this.options(record) });
+    return encodeFields({ 1: record.name, 2: methods, 3: this.options(record) });
   }
 }
 
-export function writeDescriptor(file: FileRecord, pool: LinkedPool): Uint8Array {
-  return new DescriptorWriter(file, pool).file();
+/** `shown` is the file with another name, other imports or fewer declarations. */
+export function writeDescriptor(
+  file: FileRecord,
+  pool: LinkedPool,
+  shown = file,
+  showsMethod: (method: MethodRecord) => boolean = () => true,
+): Uint8Array {
+  return new DescriptorWriter(file, pool, showsMethod).file(shown);
 }

@@ -1,5 +1,6 @@
 /** An encoded message as bare numbered fields, for descriptors and their options. */
 import { isUtf8 } from "node:buffer";
+import protobuf from "protobufjs/minimal.js";
 import { PolywireError } from "../../../errors/index.js";
 import { DEFAULT_LIMITS } from "../../../value/limits.js";
 import { Cursor } from "./cursor.js";
@@ -102,4 +103,20 @@ export type Fail = (reason: string) => never;
 
 export function utf8Text(bytes: Uint8Array, fail: Fail): string {
   return isUtf8(bytes) ? Buffer.from(bytes).toString() : fail("a string is not valid UTF-8");
+}
+
+type Member = string | number | boolean | Uint8Array | undefined;
+
+/** Writes in order of number, and leaves out what is undefined or false. */
+export function encodeFields(members: Readonly<Record<number, Member | readonly Member[]>>): Uint8Array {
+  const writer = new protobuf.Writer();
+  for (const [number, member] of Object.entries(members)) {
+    const tag = Number(number) << 3;
+    for (const item of [member].flat()) {
+      if (typeof item === "string") writer.uint32(tag | 2).string(item);
+      else if (item instanceof Uint8Array) writer.uint32(tag | 2).bytes(item);
+      else if (item !== undefined && item !== false) writer.uint32(tag).int32(Number(item));
+    }
+  }
+  return writer.finish();
 }
