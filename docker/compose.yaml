@@ -1,9 +1,11 @@
 # docker compose -f docker/compose.yaml up --build
+# With Redis: POLYWIRE_REDIS_URL=redis://127.0.0.1:6379 docker compose -f docker/compose.yaml --profile redis up --build
 name: polywire-example
 services:
   gateway:
     build: ..
     command: [serve, --config, examples/polywire.yaml]
+    environment: { POLYWIRE_REDIS_URL: "${POLYWIRE_REDIS_URL:-}" }
     ports: ["127.0.0.1:8080:8080"]
     read_only: true
     stop_grace_period: 30s
@@ -15,6 +17,14 @@ services:
     network_mode: service:gateway
     healthcheck: { disable: true }
     init: true
+    read_only: true
+
+  redis:
+    profiles: [redis]
+    image: redis:7-alpine
+    command:
+      [redis-server, --bind, 127.0.0.1, --save, "", --maxmemory, 128mb, --maxmemory-policy, allkeys-lru]
+    network_mode: service:gateway
     read_only: true
 
   grpc-service:

@@ -6,7 +6,14 @@ upstreams:
   orders: { url: "${GRPC_SERVICE_URL:-grpc://127.0.0.1:50051}" }
 routes:
   - { method: POST, path: /users, upstream: users, request: user, nativeTypes: true }
-  - { method: GET, path: "/users/:id", upstream: users, response: user, nativeTypes: true }
+  - {
+      method: GET,
+      path: "/users/:id",
+      upstream: users,
+      response: user,
+      nativeTypes: true,
+      cache: { ttlMs: 5000 },
+    }
   - { method: PUT, path: "/users/:id", upstream: users, request: user, nativeTypes: true }
   - {
       method: POST,

@@ -2,6 +2,8 @@ import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { serveAdminRoutes } from "./admin/index.js";
+import type { EvictionChannel } from "./cache/memory-store.js";
+import { openStores } from "./cache/open.js";
 import type { LocatedConfig } from "./config/parse.js";
 import { PolywireError } from "./errors/index.js";
 import type { RouteSummary } from "./gateway/routing/route.js";
@@ -9,7 +11,7 @@ import { Runtime } from "./gateway/runtime/runtime.js";
 import { applyEdgePolicies } from "./http/cors-and-rate-limit.js";
 import { Listener } from "./http/listener.js";
 import { shedUnderPressure } from "./http/overload.js";
-import { reloadFamilies, threadFamilies } from "./telemetry/gateway-metrics.js";
+import { reloadFamilies, storeFamilies, threadFamilies } from "./telemetry/gateway-metrics.js";
 import { type MetricsScope, Telemetry } from "./telemetry/telemetry.js";
 import { Threads, threadSettings } from "./threads/threads.js";
 
@@ -45,6 +47,7 @@ export interface GatewaySettings {
 /** What a worker process shares with its primary. */
 interface ClusterHooks {
   readonly metricsScope: MetricsScope;
+  readonly evictions: EvictionChannel;
   /** Is called with each config that comes into force. */
   onLoaded(located: LocatedConfig): void;
 }
@@ -58,7 +61,8 @@ export async function assembleGateway(
   const { config } = located;
   const observer = await Telemetry.open(config, logger, cluster?.metricsScope);
   const { log } = observer;
-  const runtime = await Runtime.load(located, log, cluster?.onLoaded);
+  const stores = await openStores(located, log, cluster?.evictions);
+  const runtime = await Runtime.load(located, log, stores.cache, cluster?.onLoaded);
   const threads = new Threads(threadSettings(config), runtime.registry.state);
   let edge: Listener;
   let admin: Listener;
@@ -69,10 +73,10 @@ export async function assembleGateway(
     await runtime.close();
     throw error;
   }
-  observer.include(() => [...threadFamilies(threads), ...reloadFamilies(runtime)]);
+  observer.include(() => [...threadFamilies(threads), ...reloadFamilies(runtime), ...storeFamilies(stores)]);
 
   let closing: Promise<void> | undefined;
-  await applyEdgePolicies(edge.app, config);
+  await applyEdgePolicies(edge.app, config, stores.redis);
   await shedUnderPressure(edge.app, config);
   for (const listener of [edge, admin]) {
     if (config.convert || listener === admin)
@@ -107,6 +111,7 @@ export async function assembleGateway(
     await sleep(delayMs);
     await edge.drain(config.shutdown.timeoutMs, () => runtime.closeClients());
     await admin.drain(ADMIN_DRAIN_MS);
+    stores.redis?.close();
     await Promise.all([threads.close(), runtime.close(), observer.close()]);
   }
 
@@ -122,6 +127,7 @@ export async function assembleGateway(
     openApi,
     async listen() {
       await Promise.race([runtime.follow(), sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
+      await stores.redis?.connect();
       observer.start();
       try {
         return { adminUrl: await admin.listen(), url: await edge.listen() };

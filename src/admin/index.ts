@@ -4,7 +4,7 @@ import type { Listener } from "../http/listener.js";
 import { languageOfType } from "../schemas/table.js";
 import { METRICS_TYPE } from "../telemetry/families.js";
 import { servePlayground } from "./playground/index.js";
-import { foreignHostRefusal } from "./registry/guard.js";
+import { foreignHostRefusal, guardWrite } from "./registry/guard.js";
 import { serveRegistry } from "./registry/index.js";
 
 function listSchemas({ current, registry }: Runtime): unknown[] {
@@ -51,6 +51,13 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime, scrape: (
   listener.serve("/metrics", {
     GET: async (exchange) =>
       exchange.send(200, { "content-type": METRICS_TYPE }, Buffer.from(await scrape())),
+  });
+  listener.serve("/cache", {
+    async DELETE(exchange) {
+      guardWrite(exchange, "clear the cache");
+      await runtime.cache.clear();
+      return exchange.respond({ status: 204, headers: {} });
+    },
   });
   serveTools(listener, runtime);
   serveRegistry(listener, runtime.registry, async (exchange) => exchange.sendJson(200, listSchemas(runtime)));

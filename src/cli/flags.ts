@@ -26,6 +26,10 @@ export function addConversionFlags(command: Command): Command {
     .option("--from <name>", "the input format (by the file's ending, else json)")
     .option("--schemas <path>", "a schema file or folder; may be repeated", append)
     .option("--schema <name>", "the schema to validate against")
+    .option(
+      "--migrate <codecs>",
+      "zod codecs that bring each record up to a later version, separated by commas",
+    )
     .addOption(
       new Option("--unsupported-rules <choice>", "what to do with a rule that cannot be enforced").choices([
         "refuse",

@@ -4,6 +4,7 @@ import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
 import type { Addresses } from "../server.js";
 import { logOutput } from "../telemetry/log-output.js";
+import { evictionsThroughPrimary } from "./evictions.js";
 import { askForConfig, saveConfig } from "./last-good-config.js";
 import { limitHeapGrowth } from "./v8-settings.js";
 import { throughPrimary } from "./worker-metrics.js";
@@ -15,7 +16,11 @@ async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> 
   const gateway = await assembleGateway(
     located,
     { logger: pino({ level: located.config.log.level }, logOutput) },
-    worker && { metricsScope: throughPrimary(worker), onLoaded: (loaded) => saveConfig(worker, loaded) },
+    worker && {
+      metricsScope: throughPrimary(worker),
+      evictions: evictionsThroughPrimary(worker),
+      onLoaded: (loaded) => saveConfig(worker, loaded),
+    },
   );
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.
   for (const signal of ["SIGTERM", "SIGINT"])

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { pino } from "pino";
 import type { Config } from "../config/schema.js";
 import { logOutput } from "../telemetry/log-output.js";
+import { relayEvictions } from "./evictions.js";
 import { closeOrphanedConnections } from "./handoffs.js";
 import { LastGoodConfig } from "./last-good-config.js";
 import { WorkerMetrics } from "./worker-metrics.js";
@@ -44,6 +45,7 @@ export async function superviseWorkers({ workers: count, log: { level } }: Confi
     const worker = cluster.fork({ [SUPERVISED]: "1" }).on("error", () => {});
     living.add(worker);
     closeOrphanedConnections(worker);
+    relayEvictions(worker, living);
     metrics.include(worker);
     lastGood.include(worker);
     return worker.once("exit", () => living.delete(worker));

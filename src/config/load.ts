@@ -51,6 +51,7 @@ function resolvePaths(settings: Section, folder: string): void {
   for (const owner of [
     settings.listen,
     settings.admin,
+    settings.redis,
     isSection(registry) && registry.remote,
     ...upstreams,
   ]) {

@@ -41,6 +41,13 @@ export const OVERRIDES: readonly Override[] = [
     variableOnly: true,
   },
   {
+    flag: "redis-url",
+    argument: "url",
+    help: "a Redis server for the cache and the rate limit",
+    path: ["redis", "url"],
+    variableOnly: true,
+  },
+  {
     flag: "schemas",
     argument: "path",
     help: "a schema file or folder; may be repeated",

@@ -22,11 +22,19 @@ export const DEFAULT_ROUTE_FORMATS = ["json", "protobuf", "msgpack", "cbor"];
 
 const routeFormats = z.array(z.enum([...FORMAT_NAMES, FORM_FORMAT.name])).min(1);
 
+const headerNames = z.array(z.string().regex(/^[\w-]+$/, "expected a header's name"));
+
+const cacheSchema = z.strictObject({
+  ttlMs: milliseconds(0),
+  varyBy: z.array(headerNames.element.toLowerCase()).default([]),
+});
+
 const routeKeys = {
   upstream: text,
   timeoutMs: milliseconds(1).optional(),
   validateResponse: booleanSetting.default(false),
   formats: routeFormats.default(DEFAULT_ROUTE_FORMATS),
+  cache: cacheSchema.optional(),
   keys: z.strictObject({ client: z.enum(KEY_STYLES), upstream: z.enum(KEY_STYLES) }).optional(),
   omit: z.array(z.string().startsWith("/", "expected a JSON Pointer, such as /items/*/cost")).optional(),
   ...optionsSchema.partial().shape,
@@ -52,6 +60,16 @@ const schemaReference = z.union([
   }),
 ]);
 
+const moment = z.union([z.iso.date(), z.iso.datetime({ offset: true })]);
+const versionSchemas = z.union([schemaReference, z.array(text).min(1).max(32)]).optional();
+
+const versionSchema = z.strictObject({
+  request: versionSchemas,
+  response: versionSchemas,
+  deprecation: moment.optional(),
+  sunset: moment.optional(),
+});
+
 const pathRouteSchema = z.strictObject({
   method: z.string().toUpperCase().pipe(z.enum(HTTP_METHODS, "expected an HTTP method")).optional(),
   path: z.string("expected a path, or a service in its place").startsWith("/"),
@@ -60,6 +78,12 @@ const pathRouteSchema = z.strictObject({
   errorResponse: schemaReference.optional(),
   stripPrefix: z.union([booleanSetting, z.string().startsWith("/")]).default(false),
   websocket: z.literal("translate").optional(),
+  versions: z
+    .record(
+      z.string().regex(/^[\w.-]{1,40}$/, "expected up to 40 letters, digits, dots and dashes"),
+      versionSchema,
+    )
+    .optional(),
   ...routeKeys,
 });
 
@@ -90,7 +114,6 @@ const tls = z.strictObject({ cert: text, key: text, clientCa: text.optional() })
 const origin = z
   .string()
   .regex(/^(?:\*|[a-z][\w+.-]*:\/\/[^/\s]+)$/, "expected * or an origin such as https://example.com");
-const headerNames = z.array(z.string().regex(/^[\w-]+$/, "expected a header's name"));
 
 const corsSchema = z
   .strictObject({
@@ -163,6 +186,7 @@ export const configSchema = z.strictObject({
     .strictObject({
       bodyBytes: integerSetting(1, 256 * 1024 * 1024).default(DEFAULT_LIMITS.bodyBytes),
       bufferedBytes: integerSetting(1, Number.MAX_SAFE_INTEGER).optional(),
+      cacheBytes: integerSetting(1024, Number.MAX_SAFE_INTEGER).default(32 * 1024 * 1024),
       depth: integerSetting(1, MAX_DEPTH).default(DEFAULT_LIMITS.depth),
     })
     .prefault({}),
@@ -198,6 +222,26 @@ export const configSchema = z.strictObject({
   rateLimit: z
     .strictObject({ max: integerSetting(1, 2 ** 31 - 1), windowMs: milliseconds(1).default(1000) })
     .optional(),
+  redis: z
+    .strictObject({
+      url: z
+        .string()
+        .refine(
+          (url) => /^rediss?:\/\/[^/?#]+(?:\/\d*)?$/.test(url) && URL.canParse(url),
+          "expected a redis:// or rediss:// URL with no query",
+        ),
+      prefix: z
+        .string()
+        .regex(/^[\w.:-]+$/, "expected letters, digits, dots, colons and dashes")
+        .default("polywire:"),
+      timeoutMs: milliseconds(1).default(200),
+      tls: tlsSchema.optional(),
+    })
+    .refine(({ url, tls }) => !tls || url.startsWith("rediss:"), {
+      path: ["tls"],
+      error: "needs a rediss:// URL",
+    })
+    .optional(),
   cors: corsSchema.optional(),
   timeouts: z
     .strictObject({
@@ -227,4 +271,6 @@ export type Config = z.output<typeof configSchema>;
 export type PathRouteConfig = z.output<typeof pathRouteSchema>;
 export type ServiceRouteConfig = z.output<typeof serviceRouteSchema>;
 export type OpenApiRouteConfig = z.output<typeof openApiRouteSchema>;
+export type CacheConfig = z.output<typeof cacheSchema>;
+export type VersionConfig = z.output<typeof versionSchema>;
 export type SchemaReference = z.output<typeof schemaReference>;

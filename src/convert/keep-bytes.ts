@@ -46,7 +46,9 @@ export function mayKeepBytes({
   to,
   transform,
   options,
+  schema,
 }: ConversionSpec): boolean {
+  if (schema?.migration) return false;
   if (keepsProtobuf && from === to && from.name === "protobuf") return !transform;
   if (!keepsBytes || from !== to || !UNAMBIGUOUS_FORMATS.includes(from.name)) return false;
   const reshapes = from.name === "json" ? options.pretty || options.typedJson : usesLayout(options);

@@ -2,11 +2,12 @@ import { PolywireError, type SourceError } from "../errors/index.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 import { formatNamed } from "../formats/table.js";
 import { loadSchemas } from "../schemas/load.js";
-import type { CompileOptions } from "../schemas/schema.js";
+import type { CompileOptions, Schema } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
 import { requireSchema } from "../schemas/schema-set.js";
 import { DEFAULT_LIMITS, type Limits, MAX_DEPTH } from "../value/limits.js";
 import { checkSchemaOptions } from "./layout/index.js";
+import { upgrading } from "./migration.js";
 import type { ConversionSpec } from "./settings.js";
 
 export interface ConvertSettings extends Partial<Options> {
@@ -14,6 +15,8 @@ export interface ConvertSettings extends Partial<Options> {
   readonly from?: string;
   readonly to?: string;
   readonly schema?: string;
+  /** The zod codecs that bring each document or record up to a later version, oldest first and separated by commas. */
+  readonly migrate?: string;
   /** Files and folders to load, or the result of `openSchemas`, which compiles them only once. */
   readonly schemas?: readonly string[] | SchemaSet;
   readonly charset?: string;
@@ -57,11 +60,23 @@ export function readOptions(given: Readonly<Record<string, unknown>>): Options {
   throw new PolywireError("bad_parameter", path.length > 0 ? `${path.join(".")}: ${message}` : message);
 }
 
+/** The schema that `schema` and `migrate` name together, if they name any. */
+export function namedSchema(
+  schemas: SchemaSet,
+  name: string | undefined,
+  migrate: string | undefined,
+): Schema | undefined {
+  const schema = name === undefined ? undefined : requireSchema(schemas, name);
+  const codecs = migrate?.split(",").map((each) => requireSchema(schemas, each.trim()));
+  return codecs ? upgrading(codecs, schema) : schema;
+}
+
 export async function resolveSettings(settings: ConvertSettings): Promise<ConversionSpec> {
   const {
     from = "json",
     to = "json",
     schema,
+    migrate,
     schemas = [],
     charset: _charset,
     limits,
@@ -74,7 +89,7 @@ export async function resolveSettings(settings: ConvertSettings): Promise<Conver
   const spec = {
     from: formatNamed(from),
     to: formatNamed(to),
-    schema: schema === undefined ? undefined : requireSchema(loaded, schema),
+    schema: namedSchema(loaded, schema, migrate),
     options: readOptions(options),
     limits: { ...DEFAULT_LIMITS, ...limits },
     validate: true,

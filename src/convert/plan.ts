@@ -16,7 +16,13 @@ import { createDecoder, planReader, planWriter } from "./stages.js";
 /** With `field`, the JSON stands for that field of a protobuf message. */
 export async function planLane(spec: ConversionSpec, field?: Field): Promise<AssigningLane | undefined> {
   const { from, to, schema, transform, directLane = true } = spec;
-  if (!directLane || spec.options.typedJson || (from.name !== "json" && to.name !== "json")) return undefined;
+  if (
+    !directLane ||
+    schema?.migration ||
+    spec.options.typedJson ||
+    (from.name !== "json" && to.name !== "json")
+  )
+    return undefined;
   const other = from.name === "json" ? to.name : from.name;
   if (other === "protobuf" && schema?.wire?.format === other && !transform)
     return (await import("./lanes/protobuf/index.js")).planProtobufLane(spec, field);

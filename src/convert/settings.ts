@@ -29,6 +29,8 @@ export interface ConversionSettings {
   readonly keepsBytes?: boolean;
   /** The same for protobuf, where its reader is known to follow the standard, as a gRPC service does. */
   readonly keepsProtobuf?: boolean;
+  /** The side that is the cache. `nativeTypes` and `structs` do not apply there, and no decimal is rounded for it. */
+  readonly cacheSide?: "read" | "write";
   /** Each body is one record of a stream. */
   readonly isRecord?: boolean;
 }
@@ -45,7 +47,7 @@ export function canEncode(format: Format, schema: Schema | undefined): boolean {
 
 export function contextFor(
   format: Format,
-  { options, limits, validate, emitNulls, fieldBehavior, isPatch }: ConversionSettings,
+  { options, limits, validate, emitNulls, fieldBehavior, isPatch, isRecord }: ConversionSettings,
 ): SchemaContext {
   const keepsBranches = options.typedJson && (format.records?.format ?? format).name === "json";
   return {
@@ -55,6 +57,7 @@ export function contextFor(
     emitNulls,
     fieldBehavior,
     isPatch,
+    isRecord,
     keepsBranches,
     spelling: format.spelling,
   };

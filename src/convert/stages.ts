@@ -1,9 +1,10 @@
 /** The two halves of the general path: bytes to the schema's own form of a body, and that form to bytes. */
-import { PolywireError } from "../errors/index.js";
+import { PolywireError, unrepresentable } from "../errors/index.js";
 import type { Format } from "../formats/table.js";
 import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
 import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
+import { Float } from "../value/value.js";
 import { layoutFor } from "./layout/index.js";
 import { LayoutReader } from "./layout/reader.js";
 import { LayoutWriter } from "./layout/writer.js";
@@ -89,6 +90,13 @@ export function createDecoder(from: Format, settings: ConversionSettings): Stage
   };
 }
 
+function refuseLongDecimals(value: Value): void {
+  if (value instanceof Float && value.literal !== undefined)
+    throw unrepresentable([], "a 64-bit float would round this decimal");
+  if (Array.isArray(value) || value instanceof Map)
+    for (const member of value.values()) refuseLongDecimals(member);
+}
+
 export function createEncoder(to: Format, settings: ConversionSettings): Stage<unknown, Value> {
   const { schema, transform, isRecord } = settings;
   const shape = shapeFor(to, settings, "write");
@@ -114,6 +122,7 @@ export function createEncoder(to: Format, settings: ConversionSettings): Stage<u
     run(datum, index) {
       const value = schema ? schema.toValue(datum, context) : (datum as Value);
       const kept = omit ? omit.value(value, shape ?? ANY, index) : value;
+      if (settings.cacheSide === "write") refuseLongDecimals(kept);
       return finish ? finish(kept) : kept;
     },
   };
@@ -138,8 +147,9 @@ export async function planWriter(to: Format, settings: ConversionSettings): Prom
     const { context, run } = createEncoder(to, settings);
     return (datum, index) => codec.encode(run(datum, index), context);
   }
-  const { schema, transform } = settings;
-  const wire = wireCodec(to, schema);
+  const { transform } = settings;
+  const wire = wireCodec(to, settings.schema);
+  const schema = settings.schema?.migration?.target ?? settings.schema;
   // This encoding has no keys to rename, and what is left after omitting need not meet the rules.
   const { context, run } = createEncoder(to, {
     ...settings,

@@ -58,7 +58,7 @@ export const PROTOBUF_FORMAT: Format = {
   spelling: "native",
 };
 
-const MSGPACK: Format = {
+export const MSGPACK_FORMAT: Format = {
   name: "msgpack",
   mediaTypes: ["application/msgpack", "application/vnd.msgpack", "application/x-msgpack"],
   fileEndings: [".msgpack", ".mpk"],
@@ -91,7 +91,7 @@ export const JSON_ARRAY: FramedFormat = framed(
 export const FORMATS: readonly Format[] = [
   JSON_FORMAT,
   PROTOBUF_FORMAT,
-  MSGPACK,
+  MSGPACK_FORMAT,
   CBOR,
   {
     name: "yaml",
@@ -141,7 +141,7 @@ export const FORMATS: readonly Format[] = [
     loadRecords: async () => (await import("./csv/index.js")).tsv,
   },
   framed(
-    MSGPACK,
+    MSGPACK_FORMAT,
     "msgpack-seq",
     ["application/x-msgpack-seq"],
     [".msgpack-seq"],

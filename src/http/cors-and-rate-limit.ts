@@ -1,5 +1,7 @@
 import type { FastifyCorsOptions } from "@fastify/cors";
 import type { FastifyInstance, FastifyRequest } from "fastify";
+import type { RedisConnection } from "../cache/redis.js";
+import type { Count } from "../cache/redis-counter.js";
 import { type Config, HTTP_METHODS } from "../config/schema.js";
 import { PolywireError } from "../errors/index.js";
 
@@ -25,8 +27,20 @@ async function allowOrigins(app: FastifyInstance, cors: NonNullable<Config["cors
 async function limitRate(
   app: FastifyInstance,
   { max, windowMs }: NonNullable<Config["rateLimit"]>,
+  redis: RedisConnection | undefined,
 ): Promise<void> {
+  const count = redis && (await import("../cache/redis-counter.js")).redisCounter(redis, COUNTED_CLIENTS);
+  class SharedCounts {
+    incr(client: string, done: (error: Error | null, result?: Count) => void): void {
+      count?.(client, windowMs).then((counted) => done(null, counted), done);
+    }
+
+    child(): this {
+      return this;
+    }
+  }
   await app.register(import("@fastify/rate-limit"), {
+    store: count && SharedCounts,
     global: false,
     max,
     timeWindow: windowMs,
@@ -39,7 +53,11 @@ async function limitRate(
 }
 
 /** CORS comes first, so that a page can read a refusal too. Neither plugin is loaded unless it is configured. */
-export async function applyEdgePolicies(app: FastifyInstance, { cors, rateLimit }: Config): Promise<void> {
+export async function applyEdgePolicies(
+  app: FastifyInstance,
+  { cors, rateLimit }: Config,
+  redis?: RedisConnection,
+): Promise<void> {
   if (cors) await allowOrigins(app, cors);
-  if (rateLimit) await limitRate(app, rateLimit);
+  if (rateLimit) await limitRate(app, rateLimit, redis);
 }

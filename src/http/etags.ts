@@ -92,3 +92,22 @@ export function listsTag(header: string | undefined, etag: unknown): boolean {
       .includes(withoutWeakness(String(etag)))
   );
 }
+
+/** Whether a request's conditions call for a 304, given the reply before any compression (RFC 9110, section 13.2.2). */
+export function isNotModified(
+  request: IncomingHttpHeaders,
+  { etag, "last-modified": modified }: OutgoingHttpHeaders,
+): boolean {
+  const { "if-none-match": listed, "if-modified-since": since } = request;
+  if (listed === undefined) return since !== undefined && Date.parse(String(modified)) <= Date.parse(since);
+  if (etag === undefined) return listed.trim() === "*";
+  const own = parseTag(withoutWeakness(String(etag)));
+  const codings: readonly string[] = acceptedCodings(request["accept-encoding"]);
+  return tagsIn(listed).some((tag) => {
+    const { original, format, coding } = parseTag(withoutWeakness(tag));
+    return (
+      tag === "*" ||
+      (original === own.original && format === own.format && (!coding || codings.includes(coding)))
+    );
+  });
+}

@@ -3,6 +3,7 @@ import type { Readable } from "node:stream";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { NO_BYTES } from "../bytes/buffers.js";
 import type { Chunks } from "../bytes/chunks.js";
+import { type CacheStore, resourceOf } from "../cache/store.js";
 import type { Config } from "../config/schema.js";
 import type { PolywireError } from "../errors/index.js";
 import { requireBoundary } from "../formats/form/multipart.js";
@@ -16,7 +17,14 @@ import { compress, compressChunks, inflateChunks, parseContentEncoding } from ".
 import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
 import { cut, drained, expectReader, onClosed } from "./reply-socket.js";
 import { addVary, chooseCoding } from "./representation.js";
-import { CLIENT_LEFT, detachBody, discardRest, hasChunks, readWholeBody } from "./request-body.js";
+import {
+  CLIENT_LEFT,
+  detachBody,
+  discardRest,
+  hasChunks,
+  readWholeBody,
+  SAFE_METHODS,
+} from "./request-body.js";
 
 const EXPOSED = "access-control-expose-headers";
 
@@ -67,6 +75,10 @@ export class Exchange {
   readonly record: RequestRecord;
   readonly target: Target;
   upload?: UploadSlot;
+  /** It is there if any route has `cache`. */
+  cache?: CacheStore;
+  /** For the reply, even if that is a refusal. */
+  addedHeaders?: OutgoingHttpHeaders;
   /** The reply's headers that a page must be able to read, beside those of `cors.exposeHeaders`. */
   exposedHeaders?: string;
   private isDiscarding = false;
@@ -151,6 +163,13 @@ export class Exchange {
   onAbandoned(listener: () => void): void {
     if (this.outgoing.destroyed) listener();
     else this.outgoing.once("close", () => this.outgoing.writableFinished || listener());
+  }
+
+  /** Call it once the service has taken the request, and before the reply, so that a client can read its own write. */
+  evictIfWritten(): Promise<void> | undefined {
+    return SAFE_METHODS.has(this.request.method)
+      ? undefined
+      : this.cache?.evict(resourceOf(this.target.path));
   }
 
   /** Calls back if the gateway shuts down while this request is open. */
@@ -258,6 +277,10 @@ export class Exchange {
       if (name === "vary") addVary(headers, String(value));
       else if (name === EXPOSED && this.exposedHeaders) headers[name] = `${value}, ${this.exposedHeaders}`;
       else headers[name] = value;
+    }
+    for (const name in this.addedHeaders) {
+      if (name === "vary") addVary(headers, String(this.addedHeaders.vary));
+      else headers[name] = this.addedHeaders[name];
     }
     // With `Connection: close` the client sends its next request elsewhere, and never meets a closing connection.
     if (this.listener.isDraining) this.outgoing.shouldKeepAlive = false;

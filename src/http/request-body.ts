@@ -155,3 +155,4 @@ export function discardRest(incoming: IncomingMessage, timeoutMs: number): void 
 }
 
 export const METHODS_WITH_BODY = new Set(["POST", "PUT", "PATCH"]);
+export const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);

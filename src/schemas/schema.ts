@@ -21,6 +21,10 @@ export interface SchemaContext extends CodecContext {
   readonly isPatch?: boolean;
   /** Write a protobuf field that was given its default value. In an array, leaving it out would make it nil. */
   readonly keepsZeros?: boolean;
+  /** The body is one record of a stream. */
+  readonly isRecord?: boolean;
+  /** A migration may drop a field that its target lacks. It still changes no value. */
+  readonly dropsNewFields?: boolean;
 }
 
 export type Direction = "request" | "reply";
@@ -63,6 +67,32 @@ export interface Schema<Datum = unknown> {
   /** `toValue` writes field names in the schema's own spelling, whichever spelling `fromValue` read. */
   readonly respellsNames?: boolean;
   readonly wire?: WireCodec<Datum>;
+  /** Only for a schema that converts between two versions of a body. */
+  readonly codec?: () => VersionCodec;
+  /** Only for the older side of such a schema, which has no name of its own. */
+  readonly olderSideOf?: Schema;
+  /** Only for a schema that reads one version and writes another: what it was made from. */
+  readonly migration?: Migration;
+}
+
+/** Both directions check the body before and after. */
+export interface VersionCodec {
+  readonly older: Schema;
+  readonly newer: Schema;
+  decode(value: Value, context: SchemaContext): Value;
+  /** With `lacksFields`, some have been omitted, so one that is missing is no fault. */
+  encode(value: Value, context: SchemaContext, lacksFields: boolean): Value;
+}
+
+export interface Migration {
+  /** Through codecs in either direction, or between two schemas of one language. */
+  readonly kind: "up" | "down" | "between";
+  /** The codecs, or the source. */
+  readonly steps: readonly Schema[];
+  readonly newest?: Schema;
+  readonly omit?: readonly string[];
+  /** The schema of what it writes. */
+  readonly target: Schema;
 }
 
 export interface CompileOptions {

@@ -1,3 +1,5 @@
+import type { MemoryStore } from "../cache/memory-store.js";
+import type { Stores } from "../cache/open.js";
 import type { Threads } from "../threads/threads.js";
 import { family, type MetricFamily } from "./families.js";
 
@@ -31,4 +33,17 @@ export function reloadFamilies({
       reloads.failed,
     ),
   ];
+}
+
+export function storeFamilies({ cache, redis }: Stores): MetricFamily[] {
+  return redis
+    ? [family("gauge", "polywire_redis_failing", "Processes that cannot use Redis.", Number(!redis.isUp))]
+    : [
+        family(
+          "gauge",
+          "polywire_cache_bytes",
+          "Memory that cached replies take.",
+          (cache as MemoryStore).bytes,
+        ),
+      ];
 }

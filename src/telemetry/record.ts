@@ -9,6 +9,8 @@ export const CLIENT_LEFT_STATUS = 499;
 /** That of a request whose connection became a WebSocket. */
 export const SWITCHED_STATUS = 101;
 
+export type CacheResult = "hit" | "miss" | "revalidated" | "stale" | "collapsed" | "bypass";
+
 /** What is known of one request. Those who serve it fill this in, and it is read when the reply has ended. */
 export class RequestRecord {
   id = "";
@@ -22,6 +24,9 @@ export class RequestRecord {
   requestFormat = NONE;
   replyFormat = NONE;
   replyType: unknown = undefined;
+  cache: CacheResult | undefined = undefined;
+  /** Of the API, on a route that has `versions`. */
+  version: string | undefined = undefined;
   requestBytes = 0;
   replyBytes = 0;
   durationMs = 0;

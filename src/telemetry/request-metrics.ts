@@ -62,6 +62,8 @@ export class RequestMetrics {
   private readonly bytes = new LabelledCounter();
   private readonly errors = new LabelledCounter();
   private readonly upstreamErrors = new LabelledCounter();
+  private readonly cacheResults = new LabelledCounter();
+  private readonly versions = new LabelledCounter();
   private readonly shed = { overloaded: 0, rate_limited: 0 };
 
   constructor(private readonly listener: string) {}
@@ -72,6 +74,8 @@ export class RequestMetrics {
     counts.add(record);
     if (requestBytes > 0) this.bytes.add("in", record.requestFormat, requestBytes);
     if (replyBytes > 0) this.bytes.add("out", record.replyFormat, replyBytes);
+    if (record.cache) this.cacheResults.add(counts.route, record.cache);
+    if (record.version) this.versions.add(counts.route, record.version);
     if (error) {
       this.errors.add(counts.route, error);
       if (error === "overloaded" || error === "rate_limited") this.shed[error]++;
@@ -121,6 +125,18 @@ export class RequestMetrics {
         "polywire_upstream_errors_total",
         "Calls to services that failed.",
         this.upstreamErrors.samples((upstream, code) => ({ upstream, code })),
+      ),
+      family(
+        "counter",
+        "polywire_cache_requests_total",
+        "Requests on routes with a cache, by how they were answered.",
+        this.cacheResults.samples((route, result) => ({ route, result })),
+      ),
+      family(
+        "counter",
+        "polywire_version_requests_total",
+        "Requests on routes with versions, by the version that they named.",
+        this.versions.samples((route, version) => ({ route, version })),
       ),
       family(
         "counter",

@@ -87,6 +87,8 @@ export class RequestObserver {
         formatIn: record.requestFormat,
         formatOut: record.replyFormat,
         upstream: record.upstream,
+        cache: record.cache,
+        version: record.version,
         code: record.error,
         requestId: record.id,
         traceId: traceparent && TRACEPARENT.exec(String(traceparent))?.[1],

@@ -4,7 +4,7 @@ import { serialize } from "node:v8";
 import type { Config } from "../config/schema.js";
 import { originOf, type SubjectReference } from "../registry/resolve.js";
 import type { Reflection } from "../schemas/protobuf/reflected.js";
-import type { Schema } from "../schemas/schema.js";
+import type { Migration, Schema } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
 import { once } from "../util/memoize.js";
 
@@ -23,7 +23,16 @@ export interface SharedSet {
   readonly source: SharedArrayBuffer;
 }
 
-export type SharedSchema = { readonly set: SharedSet; readonly name: string } | SubjectReference;
+interface SharedMigration extends Pick<Migration, "omit"> {
+  /** `older` is the older side of the one codec in `steps`. */
+  readonly kind: Migration["kind"] | "older";
+  readonly steps: readonly SharedSchema[];
+  /** The newest schema, or for two schemas of one language, the target. */
+  readonly other?: SharedSchema;
+}
+
+export type SharedSchema =
+  { readonly set: SharedSet; readonly name: string } | SubjectReference | SharedMigration;
 
 const sharedSets = new WeakMap<SchemaSet, () => SharedSet>();
 const origins = new WeakMap<Schema, { readonly set: SchemaSet; readonly name: string }>();
@@ -55,6 +64,12 @@ export function shareSet(set: SchemaSet | undefined): SharedSet {
 }
 
 export function shareSchema(schema: Schema): SharedSchema {
+  if (schema.olderSideOf) return { kind: "older", steps: [shareSchema(schema.olderSideOf)] };
+  if (schema.migration) {
+    const { kind, steps, newest, target, omit } = schema.migration;
+    const other = kind === "between" ? target : newest;
+    return { kind, omit, steps: steps.map(shareSchema), other: other && shareSchema(other) };
+  }
   const { set, name = schema.name } = origins.get(schema) ?? {};
   return originOf(schema) ?? { set: shareSet(set), name };
 }

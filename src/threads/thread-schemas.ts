@@ -1,10 +1,12 @@
 /** The schemas of a worker thread, compiled when a job first needs them. */
 import { deserialize } from "node:v8";
 import type { Config } from "../config/schema.js";
+import { codecsOf, downgrading, upgrading } from "../convert/migration.js";
 import { compileOptions } from "../convert/payload.js";
 import { FileSnapshot } from "../formats/source/file-snapshot.js";
 import { CompatibilityChecker } from "../registry/checker.js";
 import { CompiledCache } from "../registry/compiled-cache.js";
+import { migratingBetween } from "../registry/payloads/migration.js";
 import { resolveSubject } from "../registry/resolve.js";
 import { loadSchemas } from "../schemas/load.js";
 import type { CompileOptions, Schema } from "../schemas/schema.js";
@@ -46,7 +48,11 @@ export class ThreadSchemas {
   /** The rules of registered schemas that this job has skipped. */
   readonly skippedRules: string[] = [];
 
-  constructor(channel: RegistryChannel, validation: Config["validation"], languages: Languages) {
+  constructor(
+    channel: RegistryChannel,
+    validation: Config["validation"],
+    private readonly languages: Languages,
+  ) {
     this.state = new RemoteState(channel, (stored) => this.checker.compiled(stored));
     this.checker = new CompatibilityChecker(
       this.state,
@@ -67,6 +73,18 @@ export class ThreadSchemas {
 
   async schema(shared: SharedSchema): Promise<Schema> {
     if ("subject" in shared) return resolveSubject(this.state, shared);
-    return requireSchema(await this.set(shared.set), shared.name);
+    if ("set" in shared) return requireSchema(await this.set(shared.set), shared.name);
+    const { kind, omit } = shared;
+    const steps = await Promise.all(shared.steps.map((step) => this.schema(step)));
+    const other = shared.other && (await this.schema(shared.other));
+    if (kind === "older") return codecsOf(steps)[0].older;
+    if (kind !== "between") return kind === "up" ? upgrading(steps, other) : downgrading(steps, other, omit);
+    return migratingBetween(
+      steps[0],
+      other as Schema,
+      this.languages.ofKind(steps[0].kind),
+      "versions",
+      omit,
+    );
   }
 }

@@ -5,7 +5,19 @@ import type { Import } from "./imports.js";
 /** A file may import from its own layer and from those before it. */
 const LAYERS = [
   ...["util", "errors", "bytes", "value", "formats", "schemas", "convert", "registry", "upstreams", "config"],
-  ...["threads", "telemetry", "http", "gateway", "admin", "plugin", "worker", "server.ts", "cli", "index.ts"],
+  ...[
+    "cache",
+    "threads",
+    "telemetry",
+    "http",
+    "gateway",
+    "admin",
+    "plugin",
+    "worker",
+    "server.ts",
+    "cli",
+    "index.ts",
+  ],
 ];
 
 /** Besides its own folder and the table, what may import from each schema language, and why. */

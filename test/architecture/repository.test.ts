@@ -18,7 +18,14 @@ import { importsOf, packagesReadBy, readSources } from "./imports.js";
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const ENTRIES = ["src/index.ts", "src/cli/main.ts", "src/plugin/index.ts", "src/worker/index.ts"];
 /** Run as commands, or read by the compiler. */
-const TOOLS = ["@biomejs/biome", "@types/node", "@types/ws", "tsx", "typescript"];
+const TOOLS = [
+  "@biomejs/biome",
+  "@types/http-cache-semantics",
+  "@types/node",
+  "@types/ws",
+  "tsx",
+  "typescript",
+];
 
 /** docs/architecture.md says which parts, and which tests would notice a change in them. */
 const PRIVATE_PARTS_USED = [

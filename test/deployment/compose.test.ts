@@ -25,7 +25,7 @@ it("fits the schema of the Compose specification", async () => {
 });
 
 it("names only stages that the Dockerfile has", () => {
-  const targets = Object.values(parse(compose).services).flatMap(({ build }) => build.target ?? []);
+  const targets = Object.values(parse(compose).services).flatMap(({ build }) => build?.target ?? []);
   const stages = [...read("Dockerfile").matchAll(/^FROM \S+ AS (\S+)$/gm)].map(([, stage]) => stage);
   expect(targets).not.toEqual([]);
   expect(stages).toEqual(expect.arrayContaining(targets));

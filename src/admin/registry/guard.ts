@@ -57,10 +57,10 @@ export function guardToken({ incoming: { headers }, config: { admin } }: Exchang
   });
 }
 
-/** Throws unless this request may change the registry. */
-export function guardWrite(exchange: Exchange): void {
+/** Throws unless this request may do what `action` says. */
+export function guardWrite(exchange: Exchange, action = "change the registry"): void {
   if (isFromOtherOrigin(exchange.incoming.headers)) {
-    throw refuse("otherOrigin", "A page from another origin cannot change the registry");
+    throw refuse("otherOrigin", `A page from another origin cannot ${action}`);
   }
   guardToken(exchange);
 }

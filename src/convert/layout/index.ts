@@ -8,9 +8,10 @@ import type { ConversionSettings } from "../settings.js";
 
 export function layoutFor(
   format: Format,
-  { schema, options }: ConversionSettings,
+  { schema, options, cacheSide }: ConversionSettings,
   direction: "read" | "write",
 ): Layout | undefined {
+  if (cacheSide === direction) return undefined;
   const nativeTypes = options.nativeTypes && format.takesNativeTypes === true;
   const structs = format.takesStructs ? options.structs : "map";
   return nativeTypes || structs !== "map"

@@ -19,6 +19,7 @@ export interface ServiceContext {
   readonly schemas: SchemaSet;
   readonly client: GrpcClient;
   readonly files: FileSnapshot | undefined;
+  readonly fingerprint: () => string;
   warn(message: string): void;
   /** Is given each method that is to be served in a protocol other than REST. */
   addRpc(method: ServiceMethod): void;
@@ -63,7 +64,15 @@ export function declareServiceRoutes(
         "Its methods answer only at POST /package.Service/Method. If its .proto files have such options, load them with --schemas",
     );
   }
-  const parts = { routeConfig, dialect, schemas, timeoutMs, limits, directLane };
+  const parts = {
+    routeConfig,
+    dialect,
+    schemas,
+    timeoutMs,
+    limits,
+    directLane,
+    fingerprint: context.fingerprint,
+  };
   const byMethod = methods.map((method) =>
     rulesOf(method, fromFile, compat !== undefined).flatMap((rule) => bindingsOf(method, rule, limits.depth)),
   );

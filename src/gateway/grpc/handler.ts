@@ -8,6 +8,7 @@ import type { GrpcClient, GrpcRequest } from "../../upstreams/grpc/client.js";
 import { getOrCreate, once } from "../../util/memoize.js";
 import type { Eventually } from "../../util/pausable.js";
 import type { RouteHandler } from "../routing/route.js";
+import { readsCache } from "../routing/route.js";
 import { readGrpcTimeout } from "./metadata.js";
 import { negotiateOutput, type Output } from "./negotiate.js";
 import { type MethodParts, type MethodPlan, planMethod } from "./plan.js";
@@ -24,6 +25,8 @@ export function methodRoute(parts: MethodParts, client: GrpcClient): RouteHandle
   }));
   return (exchange, segments) => callMethod(planned(), exchange, segments);
 }
+
+const loadCache = once(() => import("./cached.js"));
 
 interface MethodRoute {
   readonly plan: MethodPlan;
@@ -47,8 +50,14 @@ async function callMethod(
     const messages = plan.binding.method.clientStreaming
       ? await streamRequest(exchange, plan, url)
       : await convertRequest(exchange, plan, url, await readRequest(exchange, plan));
-    call = callService(route.client, exchange, request, messages);
-    await exchange.respond(await convertReply(exchange, plan, call, output));
+    const start = (): GrpcCall => {
+      call = callService(route.client, exchange, request, messages);
+      return call;
+    };
+    const reply = readsCache(exchange, plan.routeConfig)
+      ? (await loadCache()).replyThroughCache(exchange, plan, output, request, start)
+      : convertReply(exchange, plan, start(), output);
+    await exchange.respond(await reply);
   } catch (error) {
     sendError(exchange, plan, call, error);
   }

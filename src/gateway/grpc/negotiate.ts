@@ -1,6 +1,6 @@
 /** Chooses the form of a gRPC method's reply from the client's Accept. */
 import { omitsRecord } from "../../convert/omit.js";
-import { JSON_FORMAT } from "../../formats/table.js";
+import { type Format, JSON_FORMAT } from "../../formats/table.js";
 import { type Choice, contentTypeOf } from "../../http/negotiation.js";
 import type { MethodPlan } from "./plan.js";
 import { planRenderer, planTableRenderer, type Renderer, rawRenderer, type TableRenderer } from "./render.js";
@@ -10,6 +10,8 @@ import { RAW_FRAMING, type StreamFraming } from "./stream-framing.js";
 export interface Output {
   readonly mediaType: string;
   readonly render: Renderer;
+  /** Only for a reply that is one message, and not a file. */
+  readonly format?: Format;
   /** Only for a server stream. */
   readonly framing?: StreamFraming;
   /** For a server stream that is written as one table: it takes the messages as they are. */
@@ -64,5 +66,5 @@ export async function negotiateOutput(plan: MethodPlan, accept: string | undefin
   const { negotiator, dialect } = plan;
   const { format, mediaType } =
     negotiator.choose(accept) ?? negotiator.require(dialect.assumesJson ? "*/*" : accept);
-  return { mediaType: contentTypeOf({ mediaType }), render: await planRenderer(plan, format) };
+  return { mediaType: contentTypeOf({ mediaType }), format, render: await planRenderer(plan, format) };
 }

@@ -34,6 +34,8 @@ export interface MethodParts {
   readonly timeoutMs: number;
   readonly limits: Limits;
   readonly directLane: boolean;
+  /** Stands for the route's schemas and settings in the cache's keys. */
+  readonly fingerprint?: () => string;
 }
 
 /** The same as plain data, for a worker thread. */

@@ -19,7 +19,7 @@ const HTTP_CODE = "x-http-code";
 const WITHOUT_BODY = [204, 205, 304];
 
 /** The status that the service chose for a success, where the route lets it. */
-function takeStatus(
+export function takeStatus(
   { routeConfig, binding }: MethodPlan,
   call: GrpcCall,
   headers: OutgoingHttpHeaders,
@@ -38,26 +38,35 @@ function takeStatus(
   );
 }
 
+export function describeBody(
+  { reply }: MethodPlan,
+  { mediaType }: Output,
+  headers: OutgoingHttpHeaders,
+): void {
+  headers["content-type"] = mediaType;
+  if (reply.isRaw) return;
+  addVary(headers, "Accept");
+  markEtag(headers, parseContentType(mediaType).format?.name ?? "json");
+}
+
+/** `pending` is the first message. The status line waits for it, so that an early failure can be an HTTP error. */
 export async function convertReply(
   exchange: Exchange,
   plan: MethodPlan,
   call: GrpcCall,
-  { mediaType, render, framing, renderTable, omitsMessage }: Output,
+  output: Output,
+  pending = output.framing ? call.next() : call.single(),
 ): Promise<Reply> {
   const { dialect } = plan;
-  // The status line waits for the first message, so that an early failure can be an HTTP error.
-  const pending = framing ? call.next() : call.single();
+  const { render, framing, renderTable, omitsMessage } = output;
   const { heartbeatMs } = exchange.config.timeouts;
   const isQuiet = framing?.heartbeat !== undefined && (await startsQuietly(call, pending, heartbeatMs));
   const first = isQuiet ? undefined : await pending;
+  if (exchange.cache) await exchange.evictIfWritten();
   const headers: OutgoingHttpHeaders = dialect.replyHeaders(call);
   const status = takeStatus(plan, call, headers);
   if (status !== 200 && WITHOUT_BODY.includes(status)) return { status, headers };
-  headers["content-type"] = mediaType;
-  if (!plan.reply.isRaw) {
-    addVary(headers, "Accept");
-    markEtag(headers, parseContentType(mediaType).format?.name ?? "json");
-  }
+  describeBody(plan, output, headers);
   const rendered = first && render(exchange, first, headers, framing && 0);
   const body = rendered instanceof Promise ? await rendered : rendered;
   if (!framing) {

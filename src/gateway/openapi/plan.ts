@@ -49,6 +49,7 @@ export function operationPlans(context: OperationContext): (type?: ContentType) 
       schemas,
       limits,
       directLane,
+      fingerprint: context.fingerprint,
       contract: { ...replies, checkParameters, needsBody, body },
     });
   if (!operation.body) return once(() => planWith({ kind: "translated" }));

@@ -126,13 +126,14 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     const operation = await planOperation(name, query, { schemas, catalog }, threads.inline).catch(
       (error: unknown) => needsThread(error) && (() => Promise.reject(NEEDS_THREAD)),
     );
-    const { subject = "", needsRegistry, from } = query;
+    const { subject = "", needsRegistry, from, migrate } = query;
     const set = needsRegistry ? undefined : loaded.find((each) => each.get(subject));
+    const sets = loaded.filter((each, index) => each === set || (index === 0 && migrate !== undefined));
     const job = (): Job => ({
       task: "payload",
-      parameters: { name, request, set: set && shareSet(set) } satisfies PayloadParameters,
+      parameters: { name, request, sets: sets.map(shareSet) } satisfies PayloadParameters,
       spelling: from?.spelling,
-      mayRunLong: set?.get(subject)?.mayRunLong,
+      mayRunLong: migrate !== undefined || set?.get(subject)?.mayRunLong,
     });
     return {
       operation,

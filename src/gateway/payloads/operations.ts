@@ -3,6 +3,7 @@ import { MAX_OUTPUT_BYTES } from "../../bytes/byte-sink.js";
 import type { Chunks } from "../../bytes/chunks.js";
 import { gather } from "../../bytes/chunks.js";
 import { checkSchemaOptions } from "../../convert/layout/index.js";
+import { namedSchema } from "../../convert/payload.js";
 import { planConversion } from "../../convert/plan.js";
 import { canEncode, contextFor } from "../../convert/settings.js";
 import { checkBody, planCheck, planStream, readsRecords } from "../../convert/streams.js";
@@ -14,7 +15,7 @@ import type { FrameWriter } from "../../registry/payloads/frame.js";
 import type { PayloadSource } from "../../registry/payloads/index.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import type { Schema } from "../../schemas/schema.js";
-import { mergeSchemaSets, requireSchema, type SchemaSet } from "../../schemas/schema-set.js";
+import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
 import type { Operation, Output } from "../../threads/protocol.js";
 import type { SharedSet } from "../../threads/shared-schemas.js";
 import type { Task } from "../../threads/thread-schemas.js";
@@ -61,7 +62,7 @@ function asJson({ from }: PayloadSource, document: unknown): Output<PayloadHead>
   return { head: { contentType: "application/json", from: from.name }, body };
 }
 
-function namedSchema({ settings }: PayloadSource, hint: string): Schema {
+function requiredSchema({ settings }: PayloadSource, hint: string): Schema {
   if (!settings.schema) throw new PolywireError("schema_required", hint);
   return settings.schema;
 }
@@ -91,7 +92,7 @@ const convert: Planner = async ({ from, settings, output }, query, inline) => {
 
 const validate: Planner = async (source, { charset }, inline) => {
   const { from, settings } = source;
-  const { name } = namedSchema(source, "Name the schema to validate against with ?schema=");
+  const { name } = requiredSchema(source, "Name the schema to validate against with ?schema=");
   const check = isStream(from) ? undefined : await planCheck(from, settings);
   return async (input) => {
     if (check) {
@@ -137,7 +138,7 @@ const compare: Planner = async (source, { charset }, inline) => {
 };
 
 const sample: Planner = async (source, _asked, inline) => {
-  const schema = namedSchema(source, "Name a schema with ?schema=");
+  const schema = requiredSchema(source, "Name a schema with ?schema=");
   const context = contextFor(JSON_FORMAT, source.settings);
   return async () => {
     requireThread(inline);
@@ -167,19 +168,19 @@ export async function planOperation(
     PLANNERS[name](source, query, inline);
   if (query.needsRegistry || !from)
     return (await import("../../registry/payloads/index.js")).planPayloads(catalog, query, plan);
-  const schema = subject === undefined ? undefined : requireSchema(schemas, subject);
+  const schema = namedSchema(schemas, subject, query.migrate);
   return plan({ from, settings: { ...settings, schema } });
 }
 
 export interface PayloadParameters {
   readonly name: OperationName;
   readonly request: PayloadHeaders;
-  /** The set from disk or from reflection that has the schema, if one does. */
-  readonly set?: SharedSet;
+  /** The sets from disk or from reflection that have the schema and the codecs. */
+  readonly sets: readonly SharedSet[];
 }
 
-export const payloadTask: Task<PayloadParameters, PayloadHead> = async ({ name, request, set }, thread) => {
-  const loaded = set ? [await thread.set(set)] : [];
+export const payloadTask: Task<PayloadParameters, PayloadHead> = async ({ name, request, sets }, thread) => {
+  const loaded = await Promise.all(sets.map((set) => thread.set(set)));
   const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(thread.state)]);
   return planOperation(name, readRequest(request), { schemas, catalog: thread.state }, (run) => run());
 };

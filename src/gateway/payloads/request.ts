@@ -15,6 +15,7 @@ const PARAMETERS = [
   "from",
   "to",
   "schema",
+  "migrate",
   "charset",
   ...REGISTRY_PARAMETERS,
   ...Object.keys(optionsSchema.shape),
@@ -26,6 +27,7 @@ export interface PayloadQuery extends PayloadRequest {
   /** Whether `subject` can only be a subject, and no schema from a file. */
   readonly needsRegistry: boolean;
   readonly to?: string;
+  readonly migrate?: string;
   readonly accept?: string;
   readonly charset?: string;
 }
@@ -76,11 +78,17 @@ function readVersion(name: string, text: string | undefined): number | undefined
 export function readRequest(request: PayloadHeaders): PayloadQuery {
   const { endpoint, accept, limits, directLane } = request;
   const query = readQuery(request.search);
-  const { from, to, schema, charset, version, message, toVersion, framing, ...options } = query;
+  const { from, to, schema, migrate, charset, version, message, toVersion, framing, ...options } = query;
   if (framing !== undefined && !FRAMINGS.some((name) => name === framing))
     throw new PolywireError("bad_parameter", `framing takes ${FRAMINGS.join(", ")}; found ${quote(framing)}`);
   if ((framing ?? toVersion) !== undefined && endpoint !== "convert" && endpoint !== "validate")
     throw new PolywireError("bad_parameter", "framing and toVersion are only for /convert and /validate");
+  const needsRegistry = REGISTRY_PARAMETERS.some((name) => name in query);
+  if (migrate !== undefined && (needsRegistry || (endpoint !== "convert" && endpoint !== "validate")))
+    throw new PolywireError(
+      "bad_parameter",
+      `migrate is only for /convert and /validate, and without ${REGISTRY_PARAMETERS.join(", ")}`,
+    );
   const type = request.contentType ? parseContentType(request.contentType) : undefined;
   const assumed = endpoint === "sample" || endpoint === "source" ? JSON_FORMAT : undefined;
   const format =
@@ -89,6 +97,7 @@ export function readRequest(request: PayloadHeaders): PayloadQuery {
   return {
     from: format,
     to,
+    migrate,
     accept,
     charset: charset ?? type?.charset,
     subject: schema ?? type?.schemaName ?? everyFormat.choose(accept)?.schemaName,
@@ -96,7 +105,7 @@ export function readRequest(request: PayloadHeaders): PayloadQuery {
     message,
     toVersion: toVersion === "latest" ? toVersion : readVersion("toVersion", toVersion),
     framing: framing as FramingName | undefined,
-    needsRegistry: REGISTRY_PARAMETERS.some((name) => name in query),
+    needsRegistry,
     settings: {
       options: readOptions(Object.fromEntries(Object.entries(options).map(asOption))),
       limits,

@@ -1,18 +1,21 @@
-import type { Config, PathRouteConfig } from "../../config/schema.js";
+import type { Config, PathRouteConfig, SchemaReference } from "../../config/schema.js";
 import { messageOf, PolywireError, quote } from "../../errors/index.js";
 import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import type { Catalog } from "../../registry/model.js";
+import { migratingBetween } from "../../registry/payloads/migration.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import { closestName } from "../../schemas/schema-set.js";
+import type { Languages } from "../../schemas/table.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
 import type { RouteSummary, WithConfigKey } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";
 import { proxyOperation } from "./describe.js";
 import { type PathRoute, servicePath } from "./destination.js";
 import { proxyRequest } from "./handler.js";
-import { planProxy } from "./plan.js";
+import { type ProxyParts, planProxy } from "./plan.js";
 import { resolveReference, subjectOf } from "./route-schemas.js";
+import { planVersions, type VersionSchemas } from "./versions.js";
 
 function parsePath(path: string): Segment[] {
   return path
@@ -48,9 +51,19 @@ export interface RouteContext {
   readonly schemas: SchemaSet;
   readonly catalog: Catalog;
   readonly client: HttpClient;
+  readonly fingerprint: () => string;
+  /** They are there if any route has `versions`. */
+  readonly languages?: Languages;
 }
 
-export const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
+const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
+
+export function referencesOf(routeConfig: PathRouteConfig): SchemaReference[] {
+  const ofVersions = Object.values(routeConfig.versions ?? {}).flatMap(({ request = [], response = [] }) =>
+    [request, response].flat(),
+  );
+  return [...SCHEMA_KEYS.flatMap((key) => routeConfig[key] ?? []), ...ofVersions];
+}
 
 /** Ties a `path` route of the config to its schemas and its service. */
 export function declarePathRoute(
@@ -109,10 +122,12 @@ export function declarePathRoute(
     };
     return route;
   };
+  const subjects = referencesOf(routeConfig).flatMap((reference) => subjectOf(reference, onDisk) ?? []);
   const build = (): PathRoute => {
     const [request, response, errorResponse] = SCHEMA_KEYS.map(resolve);
     const { limits, directLane } = config;
-    const plan = planProxy({
+    const parts = {
+      fingerprint: context.fingerprint,
       routeConfig,
       upstream,
       client,
@@ -123,17 +138,27 @@ export function declarePathRoute(
       schemas,
       limits,
       directLane,
+    };
+    const versionSchemas: VersionSchemas = {
+      resolve: (reference, key) =>
+        resolveReference(reference, onDisk, schemas, catalog, key === "request" ? key : "reply"),
+      between: (source, target, omit) =>
+        migratingBetween(source, target, context.languages?.ofKind(target.kind) ?? {}, "versions", omit),
+    };
+    const planAll = (): ProxyParts["chooseVersion"] =>
+      routeConfig.versions && planVersions(parts, versionSchemas);
+    const plan = planProxy({
+      ...parts,
+      chooseVersion: subjects.length > 0 ? planAll() : at("versions", planAll),
     });
     return routeWith(() => plan, { request: request?.name, response: response?.name });
   };
-  if (!SCHEMA_KEYS.some(isSubject)) return at("upstream", build);
+  if (subjects.length === 0) return at("upstream", build);
   try {
     return build();
   } catch (error) {
     const cause = messageOf(error);
-    const unknown = SCHEMA_KEYS.flatMap(
-      (key) => (isSubject(key) && subjectOf(routeConfig[key] ?? "", onDisk)) || [],
-    ).find(({ subject }) => catalog.versions(subject).length === 0);
+    const unknown = subjects.find(({ subject }) => catalog.versions(subject).length === 0);
     const names = [...schemas.all.map(({ name }) => name), ...catalog.subjects()];
     const near = unknown && closestName(names, unknown.subject);
     // The other names are for the operator, not for clients.

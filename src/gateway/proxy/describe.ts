@@ -26,6 +26,20 @@ const ANY_QUERY: Node = {
   schema: { type: "object", additionalProperties: TEXT },
 };
 
+function versionParameter({ versions }: PathRouteConfig): Node[] {
+  const description = "An earlier version of the API, whose bodies differ from those described here.";
+  return versions
+    ? [
+        {
+          name: "Api-Version",
+          in: "header",
+          description,
+          schema: { type: "string", enum: Object.keys(versions) },
+        },
+      ]
+    : [];
+}
+
 function slotsOf(path: string): Map<number, Slot> {
   const segments = [...path.split("/").slice(1).entries()];
   return new Map(
@@ -54,7 +68,11 @@ export function describeBody(
 
 export function proxyOperation(route: PathRoute, describer: Describer): Operation {
   const { summary } = route;
-  const common = { tag: summary.upstream, slots: slotsOf(summary.path), parameters: [ANY_QUERY] };
+  const common = {
+    tag: summary.upstream,
+    slots: slotsOf(summary.path),
+    parameters: [ANY_QUERY, ...versionParameter(route.routeConfig)],
+  };
   if (summary.waiting) {
     const description = `This route waits for its schema, and answers 503. ${summary.waiting}`;
     return { ...common, description, responses: { default: PROBLEM_RESPONSE } };

@@ -5,10 +5,13 @@ import { sendEarlyHints } from "../../http/reply-socket.js";
 import { CLIENT_LEFT } from "../../http/request-body.js";
 import { isWebSocketHandshake } from "../../http/upgrade.js";
 import type { HttpCall } from "../../upstreams/http/call.js";
+import { once } from "../../util/memoize.js";
+import { readsCache } from "../routing/route.js";
 import type { Destination, PathRoute } from "./destination.js";
 import { clientHeaders } from "./links.js";
 import type { ProxyPlan } from "./plan.js";
 import { convertReply } from "./reply.js";
+import type { ServiceReply } from "./reply-body.js";
 import { convertRequest, readRequest, type ServiceRequest, serviceRequest } from "./request.js";
 
 /** The steps of a request to an HTTP service. The router has matched it to `route`. */
@@ -17,7 +20,7 @@ export async function proxyRequest(
   exchange: Exchange,
   segments: readonly string[],
 ): Promise<void> {
-  const destination = route.guard(exchange, segments);
+  const destination = withVersion(exchange, route.guard(exchange, segments));
   const { plan } = destination;
   if (plan.contract?.checkParameters) await plan.contract.checkParameters(exchange, segments);
   if (isWebSocketHandshake(exchange.incoming))
@@ -26,16 +29,30 @@ export async function proxyRequest(
   const request = serviceRequest(exchange, plan, choice);
   const received = await readRequest(exchange, plan, request);
   const body = received && (await convertRequest(exchange, destination, request, received));
-  const call = callService(exchange, destination, request, body);
-  try {
+  let call: HttpCall | undefined;
+  const ask = async (asked: ServiceRequest): Promise<ServiceReply> => {
+    call = callService(exchange, destination, asked, body);
     const { status, headers: sent } = await call.head;
-    const headers = clientHeaders(sent, destination, request.headers.host);
-    const { cachedTags } = request;
-    await exchange.respond(await convertReply({ exchange, plan, call, choice, cachedTags, status, headers }));
+    if (status < 400 && exchange.cache) await exchange.evictIfWritten();
+    const headers = clientHeaders(sent, destination, asked.headers.host);
+    return { exchange, plan, call, choice, cachedTags: asked.cachedTags, status, headers };
+  };
+  try {
+    const reply = readsCache(exchange, plan.routeConfig)
+      ? (await loadCache()).replyThroughCache(exchange, plan, choice, request, ask)
+      : convertReply(await ask(request));
+    await exchange.respond(await reply);
   } catch (error) {
-    call.cancel(CLIENT_LEFT);
+    call?.cancel(CLIENT_LEFT);
     throw error;
   }
+}
+
+const loadCache = once(() => import("./cached.js"));
+
+function withVersion(exchange: Exchange, destination: Destination): Destination {
+  const { plan } = destination;
+  return plan.chooseVersion ? { ...destination, plan: plan.chooseVersion(exchange, plan) } : destination;
 }
 
 /** Without a schema, an unknown Accept is no error: the service may well have that type, such as an image. */

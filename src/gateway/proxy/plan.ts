@@ -8,6 +8,7 @@ import { parseWeighted, splitList } from "../../formats/header-items.js";
 import { formatOf, isVendorType, withUsualName } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
 import { FORMATS, type Format, formatNamed, isWritable } from "../../formats/table.js";
+import type { Exchange } from "../../http/exchange.js";
 import { Negotiator, parseAccept } from "../../http/negotiation.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
@@ -32,6 +33,12 @@ export interface ProxyParts {
   readonly limits: Limits;
   readonly directLane: boolean;
   readonly contract?: Contract;
+  /** Stands for the route's schemas and settings in the cache's keys. */
+  readonly fingerprint?: () => string;
+  /** Only in the plan for one of the route's `versions`. */
+  readonly version?: string;
+  /** Only in the plan for the newest, on a route that has `versions`. */
+  readonly chooseVersion?: (exchange: Exchange, newest: ProxyPlan) => ProxyPlan;
 }
 
 /** All that a proxy route can decide before it sees a request. */
@@ -85,22 +92,23 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
   const usesTypes = usesLayout(options) || [serviceFormat, ...offered].some((format) => format.usesShape);
   const replyPlans = new Map<Schema | undefined, Conversions>();
   const { keys, omit } = routeConfig;
-  const isPlain = !keys && !omit?.length && isDeepStrictEqual(options, DEFAULT_OPTIONS);
+  const { version } = parts;
+  const isPlain = !version && !keys && !omit?.length && isDeepStrictEqual(options, DEFAULT_OPTIONS);
   const variant = isPlain
     ? ""
     : `.${createHash("sha256")
-        .update(JSON.stringify([keys, omit, options]))
+        .update(JSON.stringify([keys, omit, options, ...(version ? [version] : [])]))
         .digest("hex")
         .slice(0, 6)}`;
   const plan: ProxyPlan = {
     ...parts,
     acceptForService: memoizeRecent(128, (accept) => acceptForService(plan, accept)),
-    changesReplies: Boolean(keys || omit?.length || options.pretty),
+    changesReplies: Boolean(keys || omit?.length || options.pretty || response?.migration),
     omitting: new Conversions({ options: DEFAULT_OPTIONS, limits, validate: false, transform: { omit } }),
     etagMark: (format) => format.name + variant,
     serviceFormat,
     serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
-    replyFormats: translatedReplyFormats(routeConfig, serviceFormat),
+    replyFormats: response?.migration ? FORMATS : translatedReplyFormats(routeConfig, serviceFormat),
     requestFormats: usableWith(request, listed),
     negotiator: new Negotiator(usableWith(response, offered)),
     requests: new Conversions({
@@ -118,7 +126,8 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
       const validate =
         routeConfig.validateResponse && (contract ? schema !== undefined : schema === response);
       const transform = transformOf("upstream", routeConfig, schema, replyOptions);
-      const needed = validate || transform || schema?.wire || usesTypes ? schema : undefined;
+      const needed =
+        validate || transform || schema?.wire || schema?.migration || usesTypes ? schema : undefined;
       const plans = new Conversions({
         schema: needed,
         options: replyOptions,
@@ -139,7 +148,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
 const OUR_PARAMETERS = new Set(["charset", "delimited", "encoding", "proto", "messagetype"]);
 
 /** The client's own ranges for the service's format, where they carry more than the format, such as a version. */
-function ownRanges(plan: ProxyPlan, accept: string): string[] {
+export function ownRanges(plan: ProxyPlan, accept: string): string[] {
   const { serviceFormat, contract } = plan;
   const serviceMediaType = contract?.replyMediaType ?? plan.serviceMediaType;
   const ranges = splitList(accept).flatMap((text) =>

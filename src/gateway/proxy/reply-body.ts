@@ -21,7 +21,7 @@ import type { ProxyPlan } from "./plan.js";
 export interface ServiceReply {
   readonly exchange: Exchange;
   readonly plan: ProxyPlan;
-  readonly call: HttpCall;
+  readonly call: Pick<HttpCall, "collect" | "stream" | "cancel">;
   readonly choice: Choice | null;
   /** The entity tags of the client's cached copies that a 304 may be about. */
   readonly cachedTags: readonly string[];

@@ -15,9 +15,11 @@ import type { Reply } from "../../http/exchange.js";
 import { type Choice, contentTypeOf } from "../../http/negotiation.js";
 import { PROBLEM_TYPE } from "../../http/problem.js";
 import { addVary, markRewritten } from "../../http/representation.js";
+import { SAFE_METHODS } from "../../http/request-body.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { Eventually } from "../../util/pausable.js";
 import type { ReplyRule } from "./contract.js";
+import type { ProxyPlan } from "./plan.js";
 import {
   convertRecords,
   convertWhole,
@@ -30,7 +32,6 @@ import {
 import { untranslatedReply } from "./untranslated.js";
 
 const AS_JSON: Choice = { format: JSON_FORMAT, mediaType: JSON_FORMAT.mediaTypes[0] };
-const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);
 const WITHOUT_BODY = new Set([204, 205, 304]);
 
 function typeOfReply({ plan, status, headers }: ServiceReply): ContentType | undefined {
@@ -42,11 +43,15 @@ function typeOfReply({ plan, status, headers }: ServiceReply): ContentType | und
   return emptyMessage ? parseContentType(plan.serviceFormat.mediaTypes[0]) : undefined;
 }
 
-function schemaOfReply({ plan, status }: ServiceReply, type: ContentType): Schema | undefined {
+function schemaOfReply(plan: ProxyPlan, status: number, type: ContentType): Schema | undefined {
   if (status < 300 && plan.response) return plan.response;
   const named = type.schemaName === undefined ? undefined : plan.schemas.get(type.schemaName);
   // An error body in another format is as likely to come from a framework as from the service.
   return named ?? (status >= 400 && type.format === plan.serviceFormat ? plan.errorResponse : undefined);
+}
+
+export function ruleOfReply(plan: ProxyPlan, status: number, type: ContentType | undefined): ReplyRule {
+  return plan.contract?.reply(status, type) ?? { schema: type && schemaOfReply(plan, status, type) };
 }
 
 /** The client's choice where the reply can be written in it, and otherwise the reply's own format. */
@@ -98,9 +103,7 @@ async function withoutContent(reply: ServiceReply): Promise<Reply> {
 export function convertReply(reply: ServiceReply): Eventually<Reply> {
   const { exchange, plan, status, headers } = reply;
   const type = WITHOUT_BODY.has(status) ? undefined : typeOfReply(reply);
-  const rule: ReplyRule = plan.contract?.reply(status, type) ?? {
-    schema: type && schemaOfReply(reply, type),
-  };
+  const rule = ruleOfReply(plan, status, type);
   if (WITHOUT_BODY.has(status)) return withoutContent(reply);
 
   const from = status === 206 || (rule.isFile && !plan.routeConfig.omit?.length) ? undefined : type?.format;

@@ -126,7 +126,7 @@ export function untranslatedReply(
   isOpaque = false,
 ): Eventually<Reply> {
   const { plan, call, status, headers } = reply;
-  if (status < 300 && plan.routeConfig.validateResponse && !isOpaque) {
+  if (status < 300 && (plan.routeConfig.validateResponse || plan.response?.migration) && !isOpaque) {
     throw invalidReply(plan.client.name, `${describe(type)}, so it cannot be validated`);
   }
   if (type?.format) addVary(headers, "Accept");

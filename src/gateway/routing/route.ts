@@ -43,3 +43,10 @@ export function optionsOfRoute(settings: Partial<Options>, defaults: Options = D
   );
   return { ...defaults, ...Object.fromEntries(given) };
 }
+
+export function readsCache(
+  { request: { method } }: Exchange,
+  { cache }: { readonly cache?: unknown },
+): boolean {
+  return cache !== undefined && (method === "GET" || method === "HEAD");
+}

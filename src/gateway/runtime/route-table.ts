@@ -3,13 +3,18 @@ import type { Config } from "../../config/schema.js";
 import { messageOf, quote, SourceError } from "../../errors/index.js";
 import type { Handler } from "../../http/exchange.js";
 import type { Catalog } from "../../registry/model.js";
+import { findVersion } from "../../registry/resolve.js";
 import type { Api } from "../../schemas/api.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
+import { loadLanguages } from "../../schemas/table.js";
+import { shareSet } from "../../threads/shared-schemas.js";
 import { HttpClient } from "../../upstreams/http/client.js";
 import type { ServiceMethod } from "../grpc/declare.js";
-import { declarePathRoute } from "../proxy/declare.js";
+import { declarePathRoute, referencesOf } from "../proxy/declare.js";
 import type { PathRoute } from "../proxy/destination.js";
 import { guardRoutes } from "../proxy/guards.js";
+import { subjectOf } from "../proxy/route-schemas.js";
+import { routeFingerprint } from "../routing/fingerprint.js";
 import type { Route, RouteSummary, WithConfigKey } from "../routing/route.js";
 import { Router } from "../routing/router.js";
 import type { RpcTable } from "../rpc/table.js";
@@ -34,6 +39,8 @@ export interface RouteSources {
   readonly located: LocatedConfig;
   /** Those from disk. */
   readonly schemas: SchemaSet;
+  /** A digest of the files that they were loaded from. */
+  readonly schemaFiles?: () => string;
   readonly catalog: Catalog;
   readonly clients: ReadonlyMap<string, Client>;
   /** By upstream, for those that describe themselves; undefined until one has. */
@@ -112,6 +119,7 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
   const rpc = needsRpc ? new (await import("../rpc/table.js")).RpcTable(config) : undefined;
   const addRpc = (method: ServiceMethod): void => rpc?.add(method);
   const openApi = schemas.apis?.length ? await import("../openapi/declare.js") : undefined;
+  const languages = config.routes.some((route) => "versions" in route) ? await loadLanguages() : undefined;
   const afterOthers: (() => void)[] = [];
   const ownPaths = ownPathsOf(config);
   const router = new Router<Route>();
@@ -133,18 +141,46 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
     const client = clients.get(name);
     if (!client) throw refusal("upstream", `no upstream is named ${quote(name)}`);
 
+    const fingerprint = routeFingerprint(routeConfig, config, () => {
+      const described = reflected.get(name);
+      const subjects =
+        "path" in routeConfig
+          ? referencesOf(routeConfig).flatMap((each) => subjectOf(each, schemas) ?? [])
+          : [];
+      return [
+        sources.schemaFiles?.() ?? "",
+        described ? new Uint8Array(shareSet(described).source) : "",
+        ...subjects.map((subject) => findVersion(catalog, subject).fingerprint),
+      ];
+    });
     let declared: readonly Route[] = [];
     if ("service" in routeConfig) {
       if (client instanceof HttpClient)
         throw refusal("upstream", `${quote(name)} has no grpc:// or grpcs:// URL`);
       const described = reflected.has(name) ? reflected.get(name) : schemas;
-      const context = described && { config, schemas: described, client, files: located.files, warn, addRpc };
+      const context = described && {
+        config,
+        schemas: described,
+        client,
+        files: located.files,
+        warn,
+        addRpc,
+        fingerprint,
+      };
       if (grpc && context) declared = grpc.declareServiceRoutes(routeConfig, context, at);
     } else {
       const key = "path" in routeConfig ? "path" : "openapi";
       if (!(client instanceof HttpClient))
         throw refusal(key, `a route to gRPC has a service, not ${key === "path" ? "a path" : key}`);
-      const context = { config, onDisk: schemas, schemas: allSchemas, catalog, client };
+      const context = {
+        config,
+        onDisk: schemas,
+        schemas: allSchemas,
+        catalog,
+        client,
+        fingerprint,
+        languages,
+      };
       if ("openapi" in routeConfig) {
         const operations = openApi?.declareOperations(routeConfig, context, at, warn) ?? [];
         afterOthers.push(() => {

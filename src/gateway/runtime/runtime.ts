@@ -1,4 +1,5 @@
 import type { Logger } from "pino";
+import type { CacheStore } from "../../cache/store.js";
 import type { LocatedConfig } from "../../config/parse.js";
 import { messageOf, PolywireError } from "../../errors/index.js";
 import type { Exchange, Handler } from "../../http/exchange.js";
@@ -29,6 +30,7 @@ export class Runtime {
   private constructor(
     readonly registry: RegistrySource,
     private readonly log: Logger,
+    readonly cache: CacheStore,
     private readonly onLoaded: ((located: LocatedConfig) => void) | undefined,
     public current: Snapshot,
   ) {
@@ -37,12 +39,18 @@ export class Runtime {
     this.install(current);
   }
 
-  static async load(located: LocatedConfig, log: Logger, onLoaded?: Runtime["onLoaded"]): Promise<Runtime> {
+  static async load(
+    located: LocatedConfig,
+    log: Logger,
+    cache: CacheStore,
+    onLoaded?: Runtime["onLoaded"],
+  ): Promise<Runtime> {
     const registry = await openRegistry(located, log);
     try {
       return new Runtime(
         registry,
         log,
+        cache,
         onLoaded,
         await takeSnapshot(await loadSources(located, registry, log), registry),
       );
@@ -62,6 +70,7 @@ export class Runtime {
       return refuseUnmatched(snapshot, exchange, this.notReadyError() ?? error);
     }
     exchange.record.routedTo(match.target.summary);
+    if (snapshot.hasCache) exchange.cache = this.cache;
     snapshot.inFlight++;
     try {
       await match.target.handle(exchange, match.segments);

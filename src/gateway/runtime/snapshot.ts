@@ -10,8 +10,9 @@ import { unappliedChanges } from "../../schemas/schema.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
 import { shareable } from "../../threads/shared-schemas.js";
 import { type PayloadEndpoints, payloadEndpoints } from "../payloads/endpoint.js";
-import { SCHEMA_KEYS } from "../proxy/declare.js";
+import { referencesOf } from "../proxy/declare.js";
 import { subjectOf } from "../proxy/route-schemas.js";
+import { digestOfSchemaFiles } from "../routing/fingerprint.js";
 import type { Route, RouteSummary } from "../routing/route.js";
 import { createClients } from "./clients.js";
 import { loadingWith } from "./compile-options.js";
@@ -28,6 +29,7 @@ export interface Snapshot extends RouteTable {
   readonly servePayload: PayloadEndpoints;
   /** The upstreams that have yet to describe themselves. */
   readonly waitingFor: readonly string[];
+  readonly hasCache: boolean;
   /** How many requests are using its routes. */
   inFlight: number;
 }
@@ -35,7 +37,8 @@ export interface Snapshot extends RouteTable {
 /** Once for each module, unless every route that takes requests by it has `applySchema`. */
 function warnOfUnappliedChanges(schemas: SchemaSet, { routes }: Config, log: Logger): void {
   for (const file of new Set(schemas.all.flatMap((schema) => (schema.changes ? schema.file : [])))) {
-    const own = schemas.all.filter((schema) => schema.file === file);
+    // A codec is for `versions` or `migrate`, which do run it.
+    const own = schemas.all.filter((schema) => schema.file === file && !schema.codec);
     const uses = own.flatMap((schema) =>
       routes.flatMap((route) =>
         "request" in route && route.request === schema.name ? { schema, route } : [],
@@ -75,14 +78,12 @@ export async function loadSources(
     if (reflection ?? (isExposed && schemas.services.every(({ isBundled }) => isBundled)))
       reflected.set(name, earlier?.reflected.get(name));
   }
-  return { located, schemas, catalog, clients, reflected };
+  return { located, schemaFiles: digestOfSchemaFiles(located), schemas, catalog, clients, reflected };
 }
 
 /** Routes are built in one go, so the subjects that they name are compiled first, with pauses. */
 async function prepareSubjects({ located, schemas }: RouteSources, registry: RegistrySource): Promise<void> {
-  const references = located.config.routes.flatMap((route) =>
-    "path" in route ? SCHEMA_KEYS.flatMap((key) => route[key] ?? []) : [],
-  );
+  const references = located.config.routes.flatMap((route) => ("path" in route ? referencesOf(route) : []));
   const subjects = references.flatMap((each) => subjectOf(each, schemas) ?? []);
   await registry.remote?.follow(subjects);
   for (const { subject, version } of subjects) {
@@ -106,6 +107,7 @@ export async function takeSnapshot(sources: RouteSources, registry: RegistrySour
     loaded,
     servePayload: payloadEndpoints(loaded, registry),
     waitingFor: reflected.flatMap(([name, set]) => (set ? [] : name)),
+    hasCache: sources.located.config.routes.some((route) => route.cache),
     inFlight: 0,
   };
 }

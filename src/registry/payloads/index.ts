@@ -61,7 +61,7 @@ function migratedSource(
   settings: ConversionSettings,
 ): PayloadSource {
   if (source.schema === target.schema) return { from, settings: { ...settings, schema: target.schema } };
-  return { from, settings: { ...settings, schema: migrating({ source, target }), directLane: false } };
+  return { from, settings: { ...settings, schema: migrating({ source, target }) } };
 }
 
 function plainSource(versions: Versions, from: Format, { settings, framing }: PayloadRequest): PayloadSource {

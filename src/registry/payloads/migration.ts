@@ -1,43 +1,36 @@
+import { betweenVersions } from "../../convert/migration.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import { FORMAT_NAMES } from "../../formats/table.js";
-import type { Schema, SchemaContext, WireCodec } from "../../schemas/schema.js";
+import type { SchemaLanguage } from "../../schemas/language.js";
+import type { Schema, WireCodec } from "../../schemas/schema.js";
 import { LANGUAGES, languageOfKind } from "../../schemas/table.js";
-import { withPaths } from "../../value/paths.js";
-import { ANY } from "../../value/shape.js";
 import type { Versions } from "./versions.js";
 
 type WireSchema = Schema & { readonly wire: WireCodec<unknown> };
 
-function cannotMigrate(source: Schema, target: Schema): PolywireError {
-  const withEncoding = LANGUAGES.filter(({ kind }) => FORMAT_NAMES.includes(kind));
+/** `language` is the target's. `asker` is the setting that a refusal blames. */
+export function migratingBetween(
+  source: Schema,
+  target: Schema,
+  { migrate }: Pick<SchemaLanguage, "migrate">,
+  asker: string,
+  omit?: readonly string[],
+): WireSchema {
+  if (migrate && source.wire && target.wire && source.kind === target.kind)
+    return betweenVersions(source, target, migrate, omit) as WireSchema;
+  const withEncoding = LANGUAGES.filter((row) => "type" in row && FORMAT_NAMES.includes(row.kind));
   const needed = withEncoding.map(({ title }) => `two ${title}`).join(" or ");
   const problem =
     source.kind === target.kind
       ? `${quote(source.name)} is a ${languageOfKind(source.kind).title}`
       : `these are ${source.kind} and ${target.kind}`;
-  return new PolywireError("bad_parameter", `toVersion needs ${needed} versions; ${problem}`);
+  throw new PolywireError("bad_parameter", `${asker} needs ${needed} versions; ${problem}`);
 }
 
-/** A schema that reads as `source` does, and checks and writes as `target` does. No direct lane may serve it. */
-export function migrating(versions: Versions): WireSchema {
-  const [source, target] = [versions.source.schema, versions.target.schema];
-  const [from, to] = [source.wire, target.wire];
-  const { migrate } = versions.target.registered.compiled().language;
-  if (!migrate || !from || !to || source.kind !== target.kind) throw cannotMigrate(source, target);
-  const migrateDatum = (datum: unknown, context: SchemaContext): unknown =>
-    to.decode(
-      withPaths(() => migrate(source, target, datum, context)),
-      context,
-    );
+/** A schema that reads as `source` does, and checks and writes as `target` does. */
+export function migrating({ source, target }: Versions): WireSchema {
   return {
-    ...target,
-    fromValue: (value, context) =>
-      migrateDatum(source.fromValue(value, { ...context, validate: false }), context),
-    shape: (options, direction) => (direction === "read" ? source : target).shape?.(options) ?? ANY,
-    layout: (options, direction) => (direction === "read" ? source : target).layout?.(options, direction),
-    wire: {
-      ...to,
-      decode: (bytes, context) => migrateDatum(from.decode(bytes, { ...context, validate: false }), context),
-    },
+    ...migratingBetween(source.schema, target.schema, target.registered.compiled().language, "toVersion"),
+    name: target.schema.name,
   };
 }

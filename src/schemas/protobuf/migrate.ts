@@ -55,6 +55,7 @@ export class ProtobufMigration {
       const target = fieldTable(to).byNumber.get(field.number);
       const conflicting = target?.oneof?.fields.find(({ slot }) => migrated[slot] !== undefined);
       migrated[field.slot] = this.below(outputName(field, this.context.options), () => {
+        if (!target && this.context.dropsNewFields) return undefined;
         if (!target) return this.lose(`the target version has no field number ${field.number}`);
         if (conflicting)
           return this.lose(

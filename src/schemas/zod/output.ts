@@ -1,4 +1,5 @@
 /** zod's output as a value. Where zod has passed a part of the body on, that part keeps all that zod could not see. */
+import { isDeepStrictEqual } from "node:util";
 import { type PathSegment, unrepresentable } from "../../errors/index.js";
 import { fromPlain } from "../../formats/plain-values.js";
 import { parseTimestamp } from "../../value/timestamp.js";
@@ -32,8 +33,40 @@ function findPath(value: Value, wanted: bigint): PathSegment[] | undefined {
   return undefined;
 }
 
-/** `rounded` are the integers that `z.number()` got as their nearest numbers. Each must come back whole. */
-export function valueOfOutput(plain: unknown, body: Value, rounded: Set<bigint>, depthLimit: number): Value {
+/** The numbers of a body that JavaScript holds only roughly, by their nearest form. Null where two share one. */
+function roughNumbers(value: Value, found = new Map<number, Value>()): Map<number, Value> {
+  if (Array.isArray(value) || value instanceof Map)
+    for (const member of value.values()) roughNumbers(member, found);
+  const isRough = typeof value === "bigint" || (value instanceof Float && value.literal !== undefined);
+  if (!isRough) return found;
+  const nearest = value instanceof Float ? value.value : Number(value);
+  return found.set(
+    nearest,
+    isDeepStrictEqual(found.get(nearest) ?? value, value) && found.get(nearest) !== null ? value : null,
+  );
+}
+
+/**
+ * `rounded` are the integers that `z.number()` got as their nearest numbers. Each must come back whole. With `followsMoves`,
+ * such a number is also recognised under another key.
+ */
+export function valueOfOutput(
+  plain: unknown,
+  body: Value,
+  rounded: Set<bigint>,
+  depthLimit: number,
+  followsMoves = false,
+): Value {
+  const rough = followsMoves ? roughNumbers(body) : undefined;
+  function moved(leaf: Value): Value {
+    const exact = rough?.get(leaf instanceof Float ? leaf.value : (leaf as number));
+    if (exact !== null) return exact ?? leaf;
+    throw unrepresentable(
+      [],
+      "the codec has rounded a number, and two numbers of this body round to that one",
+    );
+  }
+
   function restore(output: Value, input: Value | undefined): Value {
     if (Array.isArray(output)) {
       return output.map((item, index) => restore(item, Array.isArray(input) ? input[index] : undefined));
@@ -49,7 +82,8 @@ export function valueOfOutput(plain: unknown, body: Value, rounded: Set<bigint>,
         }),
       );
     }
-    const leaf = input === undefined ? output : exactLeaf(output, input);
+    const inPlace = input === undefined ? output : exactLeaf(output, input);
+    const leaf = inPlace === output ? moved(output) : inPlace;
     if (typeof leaf === "bigint") rounded.delete(leaf);
     return leaf;
   }

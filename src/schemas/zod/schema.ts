@@ -1,22 +1,6 @@
 import { compile } from "zod";
-import {
-  $ZodAsyncError,
-  type $ZodRawIssue,
-  type $ZodType,
-  config,
-  util,
-  validate,
-  version,
-} from "zod/v4/core";
-import english from "zod/v4/locales/en.js";
-import {
-  type Issue,
-  MAX_ISSUES,
-  messageOf,
-  type PathSegment,
-  pointer,
-  validationFailed,
-} from "../../errors/index.js";
+import { $ZodAsyncError, type $ZodType, validate, version } from "zod/v4/core";
+import { type Issue, MAX_ISSUES, messageOf, validationFailed } from "../../errors/index.js";
 import { once } from "../../util/memoize.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
 import { ANY, type Shape } from "../../value/shape.js";
@@ -24,7 +8,9 @@ import { compileJsonSchemas, type JsonSchema } from "../json-schema/schema.js";
 import { SchemaIndex } from "../json-schema/schema-index.js";
 import { jsonSchemaShape } from "../json-schema/shape.js";
 import { adaptSchema } from "./adapt.js";
+import { isCodec, versionCodec } from "./codec.js";
 import { layoutDocument, zodDocument } from "./document.js";
+import { issuesOf } from "./issues.js";
 import { valueOfOutput } from "./output.js";
 import { findChange, mayRunLong } from "./parts.js";
 import { MAX_VALUES, type View, viewForZod } from "./view.js";
@@ -32,17 +18,6 @@ import { MAX_VALUES, type View, viewForZod } from "./view.js";
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
 const MAX_VALUES_FOR_ALL_ISSUES = 10_000;
 const LENIENT = { onUnsupportedRule: (): undefined => undefined };
-
-function issuesOf(raw: $ZodRawIssue): Issue[] {
-  // zod/mini sets no language, and would call every issue "Invalid input".
-  const localeError = config().localeError ?? english().localeError;
-  const issue = util.finalizeIssue(raw, undefined, { ...config(), localeError });
-  const path = issue.path as PathSegment[];
-  if (issue.code !== "unrecognized_keys") return [{ path: pointer(path), message: issue.message }];
-  return issue.keys
-    .slice(0, MAX_ISSUES + 1)
-    .map((key) => ({ path: pointer([...path, key]), message: "unexpected property" }));
-}
 
 function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues: Issue[] } {
   try {
@@ -98,6 +73,9 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
     kind: "zod",
     file,
     changes: findChange(zod),
+    codec: isCodec(zod)
+      ? once(() => versionCodec(name, zod, (side) => zodSchema(name, file, side)))
+      : undefined,
     fromValue(value, { validate: isChecked, options, limits }) {
       if (!isChecked && !options.applySchema) return value;
       const view = viewForZod(value);

@@ -78,7 +78,7 @@ export class AvroMigration extends AvroOutput {
     for (const index of dropped) {
       seek(index);
       const { name, type } = from.fields[index];
-      if (this.branchOf(type).kind !== "null")
+      if (this.branchOf(type).kind !== "null" && !context.dropsNewFields)
         atKey(name, () => allowLoss(context, "the target version has no such field"));
     }
     seek(from.fields.length);

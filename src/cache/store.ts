@@ -1,0 +1,36 @@
+/**
+ * Where cached replies are kept. Each path has a generation, which every entry under it records. Evicting the path drops
+ * its generation, and so outdates its entries for every query and header at once, even one that is still being fetched.
+ */
+
+export interface Found {
+  readonly generation: string;
+  readonly entry?: Buffer;
+}
+
+export interface NewEntry {
+  readonly generation: string;
+  readonly entry: Buffer;
+  readonly keepMs: number;
+}
+
+/** No method but `clear` rejects. */
+export interface CacheStore {
+  /** Undefined while the store cannot be reached. */
+  read(path: string, key: string): Promise<Found | undefined>;
+  /** Resolves to whether it was stored, which it is not once the path has been evicted. */
+  write(path: string, key: string, entry: NewEntry): Promise<boolean>;
+  evict(path: string): Promise<void>;
+  clear(): Promise<void>;
+}
+
+/** Spellings that many services take for one resource share a generation, since evicting too much does no harm. */
+export function resourceOf(path: string): string {
+  const decoded = path.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
+    String.fromCharCode(Number.parseInt(hex, 16)),
+  );
+  return decoded
+    .toLowerCase()
+    .replace(/:\w+$/, "")
+    .replace(/\/+(\/|$)/g, "$1");
+}
