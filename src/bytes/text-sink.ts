@@ -16,7 +16,7 @@ export class TextSink extends ByteSink {
     return super.finish();
   }
 
-  private flush(): void {
+  protected flush(): void {
     this.reserve(Buffer.byteLength(this.pending));
     this.length += this.bytes.write(this.pending, this.length);
     this.pending = "";

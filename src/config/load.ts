@@ -5,7 +5,7 @@ import { type ConfigFile, type Environment, isSection, readConfigFile, type Sect
 import { DEFAULT_UPSTREAM, OVERRIDES, type Override, variableOf } from "./overrides.js";
 import { type LocatedConfig, parseConfig } from "./parse.js";
 import { TLS_FILES } from "./tls.js";
-import { isGrpcUrl } from "./upstream.js";
+import { kindOfUrl } from "./upstream.js";
 
 /** By the flag's name, without its dashes in front. */
 export type Flags = Readonly<Record<string, string | readonly string[] | undefined>>;
@@ -82,7 +82,7 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
     assign(settings, ["upstreams", DEFAULT_UPSTREAM, "urls"], undefined);
     const hasDocument = Array.isArray(settings.routes) && settings.routes.some(isDocumentForDefault);
     if (!document && !hasDocument)
-      addRoute(settings, isGrpcUrl(String(url)) ? ["service", "*"] : ["path", "/*"]);
+      addRoute(settings, kindOfUrl(String(url)) !== "http" ? ["service", "*"] : ["path", "/*"]);
   }
   if (document && !(isSection(settings.upstreams) && DEFAULT_UPSTREAM in settings.upstreams))
     throw new SourceError(document.origin, undefined, "needs --upstream, the service's URL");

@@ -2,16 +2,16 @@ import * as z from "zod";
 import { MAX_SOCKET_PATH_BYTES, parseAddress } from "../upstreams/address.js";
 import { booleanSetting, formatName, integerSetting, milliseconds, text } from "./primitives.js";
 
-export function isGrpcUrl(url: string): boolean {
-  return url.startsWith("grpc");
+export function kindOfUrl(url: string): "http" | "grpc" | "thrift" {
+  return url.startsWith("grpc") ? "grpc" : url.startsWith("thrift") ? "thrift" : "http";
 }
 
 function isServiceUrl(given: string): boolean {
-  if (!/^(?:(?:http|grpc)(?:s|\+unix)?|unix):\/\//.test(given)) return false;
+  if (!/^(?:(?:http|grpc|thrift)(?:s|\+unix)?|unix):\/\//.test(given)) return false;
   try {
     const { search, hash, username, password } = new URL(given);
     const { basePath, socketPath } = parseAddress(given);
-    if (isGrpcUrl(given) && basePath !== "") return false;
+    if (kindOfUrl(given) !== "http" && basePath !== "") return false;
     if (socketPath !== undefined && !/^\/[^\0]+$/.test(socketPath)) return false;
     return search + hash + username + password === "";
   } catch {
@@ -23,7 +23,7 @@ const serviceUrl = z
   .string()
   .refine(isServiceUrl, {
     error:
-      "expected an http://, https://, grpc://, grpcs://, unix:/// or grpc+unix:/// URL with no query or credentials",
+      "expected an http://, https://, grpc://, grpcs://, thrift://, unix:/// or grpc+unix:/// URL with no query or credentials",
     abort: true,
   })
   .refine(
@@ -52,7 +52,7 @@ export const upstreamSchema = z
       .array(serviceUrl)
       .min(1)
       .max(256)
-      .refine((urls) => new Set(urls.map(isGrpcUrl)).size < 2, "expected all HTTP or all gRPC")
+      .refine((urls) => new Set(urls.map(kindOfUrl)).size < 2, "expected all HTTP or all gRPC, or all Thrift")
       .optional(),
     format: formatName.default("json"),
     mediaType: z
@@ -62,6 +62,8 @@ export const upstreamSchema = z
     timeoutMs: milliseconds(1).default(30_000),
     connections: integerSetting(1, 65_535).default(1024),
     preserveHost: booleanSetting.default(false),
+    protocol: z.enum(["binary", "compact"]).optional(),
+    transport: z.enum(["framed", "buffered"]).optional(),
     reflection: booleanSetting.optional(),
     tls: tlsSchema.optional(),
   })
@@ -73,9 +75,21 @@ export const upstreamSchema = z
     path: ["tls"],
     error: "needs https:// or grpcs:// URLs",
   })
-  .refine((upstream) => !upstream.preserveHost || !urlsOf(upstream).some(isGrpcUrl), {
-    path: ["preserveHost"],
-    error: "is for HTTP services; a gRPC service finds the host in x-forwarded-host",
-  });
+  .refine(
+    (upstream) => !upstream.preserveHost || urlsOf(upstream).every((url) => kindOfUrl(url) === "http"),
+    {
+      path: ["preserveHost"],
+      error: "is for HTTP services; a gRPC service finds the host in x-forwarded-host",
+    },
+  )
+  .refine(
+    (upstream) =>
+      !(upstream.protocol ?? upstream.transport) ||
+      urlsOf(upstream).every((url) => kindOfUrl(url) === "thrift"),
+    {
+      path: ["url"],
+      error: "protocol and transport are for a thrift:// URL",
+    },
+  );
 
 export type UpstreamConfig = z.output<typeof upstreamSchema>;

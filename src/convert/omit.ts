@@ -24,7 +24,9 @@ function namesOfSegment(segment: string): readonly string[] {
 
 /** `field` is what a schema says of the key, which may know it by other names. */
 export function below(pointers: readonly Pointer[], key: string, field?: FieldShape): Pointer[] {
-  const names = (field?.aliases?.length ? [field.name, ...field.aliases] : [key]).map(plain);
+  // PHP writes a private property's class before its name, between NUL characters.
+  const own = key[0] === "\0" ? key.slice(key.lastIndexOf("\0") + 1) : key;
+  const names = (field?.aliases?.length ? [field.name, ...field.aliases] : [own]).map(plain);
   return pointers
     .filter(([first]) => first === ANY_KEY || names.some((name) => first?.includes(name)))
     .map((pointer) => pointer.slice(1));

@@ -59,6 +59,7 @@ export function contextFor(
     isPatch,
     isRecord,
     keepsBranches,
+    format: format.name,
     spelling: format.spelling,
   };
 }

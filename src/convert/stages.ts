@@ -10,7 +10,7 @@ import { LayoutReader } from "./layout/reader.js";
 import { LayoutWriter } from "./layout/writer.js";
 import { createOmission } from "./omit.js";
 import { createKeyRenaming, type KeyStyle, restyle } from "./rename-keys.js";
-import { type ConversionSettings, contextFor } from "./settings.js";
+import { type ConversionSettings, canEncode, contextFor } from "./settings.js";
 
 /** A reader yields the schema's own form of the body, or a plain value where there is no schema. */
 export type Reader = (bytes: Uint8Array, charset?: string) => unknown;
@@ -24,7 +24,7 @@ export interface Stage<From, To> {
 }
 
 function wireCodec(format: Format, schema: Schema | undefined): WireCodec<unknown> {
-  if (schema?.wire?.format === format.name) return schema.wire;
+  if (schema?.wire && canEncode(format, schema)) return schema.wire;
   const problem = schema ? `${schema.name} is of kind ${schema.kind}` : "none was named";
   throw new PolywireError(
     "schema_required",

@@ -19,7 +19,7 @@ export const optionsSchema = z.object({
   structs: z.enum(["map", "array", "numbered"]).describe("how MessagePack and CBOR hold a schema's records"),
   typedJson: flag('write and read what JSON has no type for as {"$bytes":"AP8Q"} and the like'),
   applySchema: flag("pass on zod's output, or fill in a JSON Schema's defaults"),
-  infer: flag("guess the types of CSV cells that no schema types"),
+  infer: flag("guess the types of CSV cells and INI values that no schema types"),
   escapeFormulas: flag("keep a spreadsheet from running CSV text as a formula"),
   delimiter: z.string().min(1).describe("what separates CSV cells: one character, or tab").optional(),
   headerRow: z

@@ -9,6 +9,8 @@ export interface Format {
   readonly mediaTypes: readonly string[];
   readonly fileEndings: readonly string[];
   readonly spelling: "text" | "native";
+  /** Only for a format that a schema encodes, and that is not named after that schema's kind. */
+  readonly schemaKind?: string;
   /** It reads or writes by the schema's `Shape`. */
   readonly usesShape?: true;
   /** Only its reader uses that, to settle a value that could be read in two ways. */
@@ -192,6 +194,42 @@ export const FORMATS: readonly Format[] = [
     isCompressed: true,
     loadRecords: async () => (await import("./arrow/index.js")).arrow,
   },
+  {
+    name: "thrift",
+    mediaTypes: ["application/vnd.apache.thrift.binary", "application/x-thrift"],
+    fileEndings: [],
+    spelling: "native",
+  },
+  {
+    name: "thrift-compact",
+    mediaTypes: ["application/vnd.apache.thrift.compact"],
+    fileEndings: [],
+    spelling: "native",
+    schemaKind: "thrift",
+  },
+  {
+    name: "json5",
+    mediaTypes: ["application/json5"],
+    fileEndings: [".json5", ".jsonc"],
+    spelling: "text",
+    load: async () => (await import("./json5/index.js")).json5,
+  },
+  {
+    name: "ini",
+    mediaTypes: ["text/x-ini", "application/x-ini"],
+    fileEndings: [".ini"],
+    spelling: "text",
+    usesShape: true,
+    load: async () => (await import("./ini/index.js")).ini,
+  },
+  {
+    name: "php",
+    mediaTypes: ["application/vnd.php.serialized"],
+    fileEndings: [],
+    spelling: "native",
+    readsByShape: true,
+    load: async () => (await import("./php/index.js")).php,
+  },
 ];
 
 export const URL_ENCODED = "application/x-www-form-urlencoded";
@@ -232,7 +270,7 @@ export function isStream(format: Format): boolean {
 /** The kind of schema without which this format means nothing, if there is one. */
 export function schemaKindOf(format: Format): string | undefined {
   if (format.records) return schemaKindOf(format.records.format);
-  return format.load || format.loadRecords ? undefined : format.name;
+  return format.load || format.loadRecords ? undefined : (format.schemaKind ?? format.name);
 }
 
 export const FRAMED_FORMATS: readonly FramedFormat[] = [

@@ -6,6 +6,9 @@ import { readFloat } from "./spelling.js";
 const INTEGER = /^[+-]?\d+$/;
 const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?([eE][+-]?\d+)?$/;
 const BOOLEANS = new Map(Object.entries({ true: true, false: false, 1: true, 0: false }));
+/** No leading zero or plus, and no more digits than a spreadsheet keeps: the rest are ids. */
+const INFERRED_INTEGER = /^(?:0|-?[1-9]\d{0,14})$/;
+const INFERRED_FLOAT = /^-?(?:0|[1-9]\d{0,14})(?:\.\d{1,30}(?:[eE][-+]?\d{1,2})?|e[-+]\d{1,2})$/;
 const NOT_FINITE = /^(?:nan|[+-]?inf(?:inity)?)$/i;
 
 function readInteger(text: string): Value | undefined {
@@ -51,4 +54,11 @@ function read(text: string, kind: Shape["kind"]): Value | undefined {
 /** What untyped text means under a shape. Text that does not fit comes back as it is, for the schema to refuse. */
 export function typeText(text: string, shape: Shape): Value {
   return shape.kind === "text" || shape.kind === "any" ? text : (read(text.trim(), shape.kind) ?? text);
+}
+
+/** The `infer` option: text that is plainly a number or a boolean becomes one. */
+export function inferValue(text: string): Value {
+  if (INFERRED_INTEGER.test(text)) return Number(text);
+  if (INFERRED_FLOAT.test(text)) return readFloat(text);
+  return /^(?:true|false)$/i.test(text) ? text.length === "true".length : text;
 }

@@ -7,6 +7,8 @@ export interface Service {
   /** The schema language that declares it. */
   readonly kind: string;
   readonly fullName: string;
+  /** A shorter name by which a route may call it, in a language whose paths have that. */
+  readonly name?: string;
   /** It came with an import that Polywire supplied, so it is served only where a route names it. */
   readonly isBundled?: boolean;
   readonly methods: readonly { readonly name: string; readonly fullName: string }[];

@@ -7,6 +7,8 @@ import type { Value } from "../value/value.js";
 import type { PatternBudget } from "./patterns/budget.js";
 
 export interface SchemaContext extends CodecContext {
+  /** The name of the format that is read or written, for a schema with more than one encoding. */
+  readonly format?: string;
   /** How the other format spells values: `text` has no bytes, timestamps or 64-bit integers of its own. */
   readonly spelling: "text" | "native";
   /** That format keeps the branch of every union, as typed JSON does. */
@@ -31,7 +33,7 @@ export type Direction = "request" | "reply";
 
 /** The binary encoding that only exists together with a schema. */
 export interface WireCodec<Datum> {
-  /** Its name in the table of formats. */
+  /** The `schemaKindOf` the formats that it reads and writes. */
   readonly format: string;
   /** Reads and validates. */
   decode(bytes: Uint8Array, context: SchemaContext): Datum;

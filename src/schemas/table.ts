@@ -41,6 +41,12 @@ export const LANGUAGES: readonly (Row | RegistryRow)[] = [
     load: async () => (await import("./avro/index.js")).avro,
   },
   {
+    kind: "thrift",
+    title: "Thrift",
+    textEndings: [".thrift"],
+    load: async () => (await import("./thrift/index.js")).thrift,
+  },
+  {
     kind: "json-schema",
     title: "JSON Schema",
     textEndings: [".json", ".yaml", ".yml"],

@@ -2,7 +2,7 @@
 export const MAX_SOCKET_PATH_BYTES = 107;
 
 export interface Address {
-  /** As HTTP spells it, for gRPC too. */
+  /** As HTTP spells it, for gRPC and Thrift too. */
   readonly origin: string;
   /** Without a closing slash. */
   readonly basePath: string;
@@ -14,7 +14,7 @@ export function parseAddress(url: string): Address {
   const { protocol, host, pathname } = new URL(url);
   const basePath = pathname.replace(/\/$/, "");
   if (!protocol.endsWith("unix:")) {
-    return { origin: new URL(`${protocol.replace("grpc", "http")}//${host}`).origin, basePath };
+    return { origin: new URL(`${protocol.replace(/grpc|thrift/, "http")}//${host}`).origin, basePath };
   }
   // In http+unix://%2Frun%2Fapp.sock/base the socket stands in the host's place.
   const socketPath = decodeURIComponent(host || pathname);

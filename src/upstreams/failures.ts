@@ -16,8 +16,8 @@ export function unreachable(upstream: string, cause: unknown, hint?: string): Po
   return new PolywireError("upstream_unreachable", detail, { cause });
 }
 
-export function hungUp(upstream: string, cause: unknown): PolywireError {
-  const detail = `The service ${upstream} closed the connection before it answered, and may have handled the request`;
+export function hungUp(upstream: string, cause: unknown, advice?: string): PolywireError {
+  const detail = `The service ${upstream} closed the connection before it answered, and may have handled the request${advice ? `. ${advice}` : ""}`;
   return new PolywireError("upstream_unreachable", detail, { cause });
 }
 

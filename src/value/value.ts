@@ -39,8 +39,8 @@ export const LOCAL_YAML_TAG = /^![\w#;/?:@&=+$.~*'()%-]{1,200}$/;
 /** A value with a meaning that only its own format can carry. */
 export class Tagged {
   constructor(
-    /** A CBOR tag, a CBOR simple value (`value` is null), a MessagePack extension (bytes), or a YAML tag such as `!Ref`. */
-    readonly origin: "cbor" | "cbor-simple" | "msgpack" | "yaml",
+    /** A CBOR tag, a CBOR simple value (`value` is null), a MessagePack extension (bytes), a YAML tag such as `!Ref`, or a PHP object, whose tag is its class. */
+    readonly origin: "cbor" | "cbor-simple" | "msgpack" | "yaml" | "php",
     readonly tag: number | bigint | string,
     readonly value: Value,
   ) {}
@@ -68,6 +68,7 @@ export function describeValue(value: Value): string {
   if (Array.isArray(value)) return "a list";
   if (value instanceof Map) return "a map";
   if (value.origin === "yaml") return `the YAML tag ${value.tag}`;
+  if (value.origin === "php") return `a PHP object of the class ${value.tag}`;
   if (value.origin === "cbor") return `CBOR tag ${value.tag}`;
   return value.origin === "msgpack" ? `MessagePack extension ${value.tag}` : `CBOR simple value ${value.tag}`;
 }

@@ -24,6 +24,8 @@ const LAYERS = [
 const LANGUAGE_USERS: Readonly<Record<string, RegExp>> = {
   // gRPC, and the wire format's direct lane and listing.
   protobuf: /^src\/(?:gateway\/g?rpc|upstreams\/grpc|threads|convert)\//,
+  // Routes to Thrift services.
+  thrift: /^src\/gateway\/thrift\//,
   // JSON Schema describes zod schemas, and is the language of OpenAPI.
   "json-schema": /^src\/(?:schemas\/(?:zod|openapi)|gateway\/describe)\//,
 };

@@ -14,7 +14,7 @@ const folder = folderWith({
   "guest.mjs": `import { z } from "zod";
     export default z.object({ name: z.string().min(2).meta({ description: "What to call them" }) });`,
   "polywire.json": JSON.stringify({
-    schemas: ["guest.mjs", "row.proto", "avro-row.avsc"],
+    schemas: ["guest.mjs", ...Object.keys(ROW_FILES)],
     upstreams: { service: { url: "http://127.0.0.1:1", format: "msgpack" } },
     routes: [{ method: "POST", path: "/guests", upstream: "service", request: "guest" }],
   }),
@@ -31,7 +31,7 @@ test("no part imports another in a cycle, so each can be loaded first", () => {
 
 describe("a running command", async () => {
   const { url, adminUrl } = await serveCli(["--config", `${folder}/polywire.json`]);
-  const schemas = await openSchemas([`${folder}/row.proto`, `${folder}/avro-row.avsc`]);
+  const schemas = await openSchemas(Object.keys(ROW_FILES).map((name) => `${folder}/${name}`));
 
   test.each(FORMATS)("reads and writes $name as the library does", async (format) => {
     const schema = schemaOf(format);

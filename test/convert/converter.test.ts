@@ -6,7 +6,7 @@ import { convert, createConverter } from "../../src/index.js";
 import { folderWith, toHex, toText } from "../support/helpers.js";
 
 const ROWS = '[{"id":9007199254740993,"name":"é"},{"id":1,"name":"b"}]';
-const formats = FORMATS.filter((format) => !schemaKindOf(format) && format.name !== "toml");
+const formats = FORMATS.filter((format) => !schemaKindOf(format) && !["toml", "ini"].includes(format.name));
 
 test.each(formats)(
   "a converter writes and reads $name at once, as convert does",

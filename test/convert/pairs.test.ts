@@ -19,7 +19,7 @@ describe.each(FORMATS)("from $name", (from) => {
     if (kinds.size > 1)
       return expect(run(start, from, to, schema)).rejects.toMatchObject({ code: "schema_required" });
     const isList = isStream(from) && to.load !== undefined;
-    if (isList && to.name === "toml")
+    if (isList && ["toml", "ini"].includes(to.name))
       return expect(run(start, from, to, schema)).rejects.toMatchObject({ code: "unrepresentable" });
 
     const result = await run(start, from, to, schema);
@@ -29,7 +29,7 @@ describe.each(FORMATS)("from $name", (from) => {
 });
 
 const SELF_DESCRIBING = FORMATS.filter(
-  (format) => !schemaKindOf(format) && !["toml", "xml", "csv", "tsv"].includes(format.name),
+  (format) => !schemaKindOf(format) && !["toml", "ini", "xml", "csv", "tsv"].includes(format.name),
 );
 
 describe.each(SELF_DESCRIBING)("with no schema, from $name", (from) => {

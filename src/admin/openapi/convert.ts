@@ -2,6 +2,7 @@ import * as z from "zod";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
 import { FORMAT_NAMES, FORMATS, REQUEST_FORMATS } from "../../formats/table.js";
 import { contentOf, PROBLEM_RESPONSE, TEXT } from "../../gateway/describe/operation.js";
+import { FRAMINGS } from "../../registry/payloads/frame.js";
 import type { Node } from "../../schemas/description.js";
 
 const FORMAT = { type: "string", enum: FORMAT_NAMES };
@@ -18,8 +19,13 @@ const PARAMETERS: Readonly<Record<string, Node>> = {
   charset: { ...TEXT, description: "the charset of a text body" },
   version: { ...VERSION, description: "the subject's version that the body follows" },
   toVersion: { ...VERSION, description: "the subject's version for the reply" },
+  migrate: { ...TEXT, description: "zod codecs that bring the body up to a later version" },
   message: { ...TEXT, description: "a message of a protobuf subject" },
-  framing: { type: "string", enum: ["confluent"], description: "a schema id leads the binary payload" },
+  framing: {
+    type: "string",
+    enum: [...FRAMINGS],
+    description: "a schema id leads the binary payload",
+  },
 };
 
 export function convertOperation(): Node {

@@ -3,17 +3,12 @@ import { prependKey, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
-import { readFloat } from "../spelling.js";
-import { typeText } from "../typed-text.js";
+import { inferValue, typeText } from "../typed-text.js";
 import { unescapeFormula } from "./formulas.js";
 import { type Header, readHeader, type Slot, titlesOf } from "./header.js";
 import type { Layout } from "./layout.js";
 import { type FileStyle, NumberStyle } from "./numbers.js";
 import { extent, type Row } from "./rows.js";
-
-/** No leading zero or plus, and no more digits than a spreadsheet keeps: the rest are ids. */
-const GUESSED_INTEGER = /^(?:0|-?[1-9]\d{0,14})$/;
-const GUESSED_FLOAT = /^-?(?:0|[1-9]\d{0,14})(?:\.\d{1,30}(?:[eE][-+]?\d{1,2})?|e[-+]\d{1,2})$/;
 
 export const isNumeric = ({ kind }: Shape): boolean =>
   kind === "integer" || kind === "float" || kind === "number";
@@ -139,10 +134,9 @@ export class RecordBuilder {
   }
 
   private guess(text: string, column: number, row: Row): Value {
-    if (GUESSED_INTEGER.test(text)) return Number(text);
-    if (GUESSED_FLOAT.test(text))
-      return this.styles[column].normalize(text) === text ? readFloat(text) : text;
-    if (/^(?:true|false)$/i.test(text)) return text.length === "true".length;
+    const value = inferValue(text);
+    if (typeof value === "boolean") return value;
+    if (value !== text) return this.styles[column].normalize(text) === text ? value : text;
     if (row.quoted[column]) return text;
     return text === "" ? null : (emptyContainer(text) ?? text);
   }

@@ -6,7 +6,7 @@ export const UNFILLED_TEMPLATE = "this looks like a template that has not been f
 const COMMON_MISTAKES: readonly (readonly [RegExp, string])[] = [
   [/^</, "this looks like XML or HTML; set the format, as with --from xml or Content-Type: application/xml"],
   [/^(\{[{%]|\$\{)/, UNFILLED_TEMPLATE],
-  [/^(\/[/*]|#)/, "comments are not allowed"],
+  [/^(\/[/*]|#)/, "comments are not allowed; for JSON with comments, set the format to json5"],
   [/^['`]/, "single quotes are not allowed; use double quotes"],
   [/^[‘’‚“”„«»]/, "curly quotes are not allowed; use straight double quotes"],
   [/^[-+]?(NaN|Infinity)\b/, "NaN and Infinity are not JSON numbers"],

@@ -36,11 +36,12 @@ const WRAPPERS: ReadonlyMap<Value, string> = new Map([
   ["$ext", "[type, base64 text], with a type from -128 to 127 other than -1"],
   [
     "$tag",
-    "[number, value], with text under tag 0, a number under tag 1, and $int in place of tags 2 and 3; or [YAML tag, text or list or map]",
+    "[number, value], with text under tag 0, a number under tag 1, and $int in place of tags 2 and 3; or [YAML tag, text or list or map]; or [php:Class, properties]",
   ],
   ["$simple", "a CBOR simple value: 0 to 19, 23, or 32 to 255"],
 ]);
 
+const PHP_CLASS = "php:";
 const INTEGER = /^-?(?:0|[1-9]\d*)$/;
 const DECIMAL = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
 const EPOCH_SECONDS = /^(-?\d{1,20})(?:\.(\d{1,9}))?$/;
@@ -97,7 +98,10 @@ export function toTypedJson(value: Value): Value {
   if (value instanceof Timestamp) return wrap("$timestamp", spellTimestamp(value));
   if (value.origin === "cbor-simple") return wrap("$simple", value.tag);
   if (value.origin === "msgpack") return wrap("$ext", [value.tag, toBase64(value.value as Uint8Array)]);
-  return wrap("$tag", [toTypedJson(value.tag), toTypedJson(value.value)]);
+  return wrap("$tag", [
+    value.origin === "php" ? PHP_CLASS + value.tag : toTypedJson(value.tag),
+    toTypedJson(value.value),
+  ]);
 }
 
 function readText(name: string, text: string): Value | undefined {
@@ -176,6 +180,8 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
     const tag = readAt(0, first);
     const content = readAt(1, second);
     const isNode = typeof content === "string" || Array.isArray(content) || content instanceof Map;
+    if (typeof tag === "string" && tag.startsWith(PHP_CLASS))
+      return new Tagged("php", tag.slice(PHP_CLASS.length), content);
     if (typeof tag === "string")
       return LOCAL_YAML_TAG.test(tag) && isNode ? new Tagged("yaml", tag, content) : undefined;
     const isValid = isIntegerIn(tag, 0, 2n ** 64n - 1n) && suitsTag(tag, content);

@@ -14,9 +14,9 @@ export class JsonWriter extends ByteSink {
   private readonly target: Target;
   private readonly pretty: boolean;
 
-  constructor({ lossy, pretty }: Options) {
+  constructor({ lossy, pretty }: Options, name = "JSON") {
     super();
-    this.target = { name: "JSON", lossy };
+    this.target = { name, lossy };
     this.pretty = pretty;
   }
 
@@ -36,7 +36,7 @@ export class JsonWriter extends ByteSink {
     else this.string(formatAsText(value));
   }
 
-  private number(value: number): void {
+  protected number(value: number): void {
     if (Number.isFinite(value)) this.ascii(`${value}`);
     else this.string(formatNonFinite(value, this.target));
   }
@@ -105,7 +105,7 @@ export class JsonWriter extends ByteSink {
     return true;
   }
 
-  private ascii(text: string): void {
+  protected ascii(text: string): void {
     this.reserve(text.length);
     const { bytes, length } = this;
     for (let index = 0; index < text.length; index++) bytes[length + index] = text.charCodeAt(index);

@@ -1,22 +1,12 @@
-/** Thrift's compact protocol, in which Parquet writes its footer and page headers. */
+/** Parquet's footer and page headers, which are structs in Thrift's compact protocol. */
 import type { ByteCursor } from "../../bytes/cursor.js";
 import { CorruptData, PolywireError } from "../../errors/index.js";
+import { CompactReader } from "../thrift/compact.js";
+import type { WireType } from "../thrift/protocol.js";
 
 type Item = boolean | number | Buffer | Struct | Item[];
 
 const MAX_NESTING = 16;
-const TYPE = {
-  true: 1,
-  false: 2,
-  byte: 3,
-  i16: 4,
-  i32: 5,
-  i64: 6,
-  double: 7,
-  binary: 8,
-  list: 9,
-  struct: 12,
-};
 
 /** Fields by their number in parquet.thrift. */
 export class Struct {
@@ -70,42 +60,36 @@ function asStruct(item: Item): Struct {
 }
 
 export function readStruct(cursor: ByteCursor, maxItems: number): Struct {
+  const reader = new CompactReader(cursor);
   let items = 0;
 
   function struct(depth: number): Struct {
     const fields: Record<number, Item> = {};
-    for (let id = 0, header = cursor.uint8(); header !== 0; header = cursor.uint8()) {
-      id = header >> 4 ? id + (header >> 4) : Number(cursor.zigzag());
-      const type = header & 15;
-      const value = item(type, depth);
+    for (let field = reader.field(0); field; field = reader.field(field.id)) {
+      const value = item(field.type, depth, field.bool);
       // Parquet's own numbers are small, and a large one would make the object a long array.
-      if (id >= 0 && id < 32) fields[id] = value;
+      if (field.id >= 0 && field.id < 32) fields[field.id] = value;
     }
     return new Struct(fields);
   }
 
   function list(depth: number): Item[] {
-    const header = cursor.uint8();
-    const type = (header & 15) <= TYPE.false ? TYPE.byte : header & 15;
+    const { size, types } = reader.container("list");
     const result: Item[] = [];
-    for (let left = header >> 4 === 15 ? cursor.count() : header >> 4; left > 0; left--) {
-      result.push(item(type, depth));
-    }
+    while (result.length < size) result.push(item(types[0], depth));
     return result;
   }
 
-  function item(type: number, depth: number): Item {
+  function item(type: WireType, depth: number, bool?: boolean): Item {
     if (++items > maxItems)
       throw new PolywireError("body_too_large", `Parquet metadata has more than ${maxItems} items`);
     if (depth > MAX_NESTING) throw new CorruptData("its metadata is nested too deeply");
-    if (type === TYPE.true || type === TYPE.false) return type === TYPE.true;
-    if (type === TYPE.byte) return cursor.uint8();
-    if (type >= TYPE.i16 && type <= TYPE.i64) return Number(cursor.zigzag());
-    if (type === TYPE.double) return cursor.take(8);
-    if (type === TYPE.binary) return cursor.take(cursor.count());
-    if (type === TYPE.list) return list(depth + 1);
-    if (type === TYPE.struct) return struct(depth + 1);
-    throw new CorruptData(`its metadata has the unknown Thrift type ${type}`);
+    if (type === "bool" || type === "double" || type === "binary") return bool ?? reader[type]();
+    if (type === "list") return list(depth + 1);
+    if (type === "struct") return struct(depth + 1);
+    if (type === "set" || type === "map" || type === "uuid")
+      throw new CorruptData(`its metadata has a Thrift ${type}`);
+    return Number(reader.integer(type));
   }
 
   return struct(0);

@@ -2,13 +2,14 @@ import type { Config, ServiceRouteConfig } from "../../config/schema.js";
 import type { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import type { Handler } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
+import { protobufServices } from "../../schemas/protobuf/schema-set.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import { exposedMethods } from "../routing/exposed.js";
 import type { Route, WithConfigKey } from "../routing/route.js";
 import { type Binding, bindingsOf } from "./binding.js";
 import { grpcOperation } from "./describe.js";
 import { type Dialect, NATIVE } from "./dialect.js";
-import { exposedMethods } from "./exposed.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
 import { methodRoute } from "./handler.js";
 import { HTTP_OPTION, type HttpRule, readHttpRules, rulesOf } from "./http-rules.js";
@@ -57,7 +58,7 @@ export function declareServiceRoutes(
   const dialect = dialectOf(routeConfig);
   const fromFile = httpRules === undefined ? [] : readHttpRules(httpRules, files);
   warnOfUnusedRules(fromFile, context);
-  const methods = exposedMethods(routeConfig, config, schemas, at);
+  const methods = exposedMethods(routeConfig, config, protobufServices(schemas), at);
   if (!httpRules && methods.some((method) => method.lostOptions && !method.options.has(HTTP_OPTION))) {
     warn(
       `${client.name} looks like a Node service, whose reflection leaves out ${HTTP_OPTION} options and validation rules. ` +

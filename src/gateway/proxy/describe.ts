@@ -1,4 +1,4 @@
-import type { PathRouteConfig } from "../../config/schema.js";
+import type { PathRouteConfig, ServiceRouteConfig } from "../../config/schema.js";
 import { canEncode } from "../../convert/settings.js";
 import { type Format, formatNamed, isStream } from "../../formats/table.js";
 import type { Node, View } from "../../schemas/description.js";
@@ -52,7 +52,7 @@ function slotsOf(path: string): Map<number, Slot> {
 /** A body as the client sees it. */
 export function describeBody(
   schema: Schema | undefined,
-  routeConfig: PathRouteConfig,
+  routeConfig: PathRouteConfig | ServiceRouteConfig,
   { isRequest, validate }: Pick<View, "isRequest" | "validate">,
   describer: Describer,
 ): Node {

@@ -1,5 +1,6 @@
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
+import { kindOfUrl, urlsOf } from "../../config/upstream.js";
 import { messageOf, quote, SourceError } from "../../errors/index.js";
 import type { Handler } from "../../http/exchange.js";
 import type { Catalog } from "../../registry/model.js";
@@ -8,7 +9,9 @@ import type { Api } from "../../schemas/api.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import { loadLanguages } from "../../schemas/table.js";
 import { shareSet } from "../../threads/shared-schemas.js";
+import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { HttpClient } from "../../upstreams/http/client.js";
+import type { ThriftClient } from "../../upstreams/thrift/client.js";
 import type { ServiceMethod } from "../grpc/declare.js";
 import { declarePathRoute, referencesOf } from "../proxy/declare.js";
 import type { PathRoute } from "../proxy/destination.js";
@@ -110,9 +113,12 @@ function addOperation(
 export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaSet): Promise<RouteTable> {
   const { located, schemas, catalog, clients, reflected } = sources;
   const { config, errorAt } = located;
-  const grpc = config.routes.some((route) => "service" in route)
-    ? await import("../grpc/declare.js")
-    : undefined;
+  const kindOf = (name: string): string =>
+    Object.hasOwn(config.upstreams, name) ? kindOfUrl(urlsOf(config.upstreams[name])[0]) : "";
+  const serves = (kind: string): boolean =>
+    config.routes.some((route) => "service" in route && kindOf(route.upstream) === kind);
+  const grpc = serves("grpc") ? await import("../grpc/declare.js") : undefined;
+  const thrift = serves("thrift") ? await import("../thrift/declare.js") : undefined;
   const needsRpc =
     config.listen.reflection ||
     config.routes.some((route) => "service" in route && grpc?.hasRpcProtocols(route));
@@ -154,14 +160,20 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
       ];
     });
     let declared: readonly Route[] = [];
-    if ("service" in routeConfig) {
+    if ("service" in routeConfig && thrift && kindOf(name) === "thrift")
+      declared = thrift.declareThriftRoutes(
+        routeConfig,
+        { config, schemas, client: client as ThriftClient },
+        at,
+      );
+    else if ("service" in routeConfig) {
       if (client instanceof HttpClient)
-        throw refusal("upstream", `${quote(name)} has no grpc:// or grpcs:// URL`);
+        throw refusal("upstream", `${quote(name)} has no grpc:// or grpcs:// URL, nor a thrift:// one`);
       const described = reflected.has(name) ? reflected.get(name) : schemas;
       const context = described && {
         config,
         schemas: described,
-        client,
+        client: client as GrpcClient,
         files: located.files,
         warn,
         addRpc,
@@ -171,7 +183,10 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
     } else {
       const key = "path" in routeConfig ? "path" : "openapi";
       if (!(client instanceof HttpClient))
-        throw refusal(key, `a route to gRPC has a service, not ${key === "path" ? "a path" : key}`);
+        throw refusal(
+          key,
+          `a route to ${kindOf(name) === "grpc" ? "gRPC" : "Thrift"} has a service, not ${key === "path" ? "a path" : key}`,
+        );
       const context = {
         config,
         onDisk: schemas,

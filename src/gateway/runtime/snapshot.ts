@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
+import { kindOfUrl, urlsOf } from "../../config/upstream.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import type { RegistrySource } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
@@ -73,9 +74,13 @@ export async function loadSources(
   warnOfUnappliedChanges(schemas, config, log);
   const clients = await createClients(located, earlier?.clients);
   const reflected = new Map<string, SchemaSet | undefined>();
-  for (const [name, { reflection }] of Object.entries(config.upstreams)) {
+  for (const [name, upstream] of Object.entries(config.upstreams)) {
+    if (kindOfUrl(urlsOf(upstream)[0]) !== "grpc") continue;
     const isExposed = config.routes.some((route) => "service" in route && route.upstream === name);
-    if (reflection ?? (isExposed && schemas.services.every(({ isBundled }) => isBundled)))
+    if (
+      upstream.reflection ??
+      (isExposed && schemas.services.every(({ kind, isBundled }) => isBundled || kind !== "protobuf"))
+    )
       reflected.set(name, earlier?.reflected.get(name));
   }
   return { located, schemaFiles: digestOfSchemaFiles(located), schemas, catalog, clients, reflected };

@@ -1,10 +1,10 @@
 /** Opens a WebSocket to an HTTP service. */
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
-import { connect, isIP, type Socket } from "node:net";
-import { type ConnectionOptions, connect as connectSecurely } from "node:tls";
+import type { Socket } from "node:net";
 import { type ClientOptions, WebSocket } from "ws";
 import { PolywireError } from "../../errors/index.js";
 import type { Destination, Member } from "../balancer.js";
+import { dial } from "../dial.js";
 import { hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
 import type { HttpClient } from "./client.js";
 import type { ConnectionPool } from "./pool.js";
@@ -24,22 +24,6 @@ export interface HandshakeReply {
   readonly reply: IncomingMessage;
   /** It is paused, so that no message is missed. */
   readonly webSocket?: WebSocket;
-}
-
-function dial(address: Destination, tls: ConnectionOptions | undefined): Promise<Socket> {
-  const { origin, socketPath, lookup, connectTimeoutMs } = address;
-  const { protocol, hostname, port } = new URL(origin);
-  const isSecure = protocol === "https:";
-  const host = hostname.replace(/^\[|\]$/g, "");
-  const to = socketPath
-    ? { path: socketPath }
-    : { host, port: Number(port || (isSecure ? 443 : 80)), lookup };
-  const servername = tls?.servername ?? (isIP(host) ? undefined : host);
-  const socket = isSecure ? connectSecurely({ ...tls, ...to, servername }) : connect(to);
-  const timer = setTimeout(() => socket.destroy(new Error("Connecting timed out")), connectTimeoutMs);
-  return new Promise<Socket>((resolve, reject) => {
-    socket.on("error", reject).once(isSecure ? "secureConnect" : "connect", () => resolve(socket));
-  }).finally(() => clearTimeout(timer));
 }
 
 function shakeHands(
@@ -81,9 +65,10 @@ export async function openWebSocket(client: HttpClient, handshake: Handshake): P
   let cause: unknown;
   for (let member = balancer.pick(unreached); member; member = balancer.pick(unreached)) {
     const { address } = member.link;
-    const socket = await dial(address, settings.tls).catch((error: unknown) => {
+    const socket = await dial(address, settings.tls, signal).catch((error: unknown) => {
       cause = error;
     });
+    if (!socket) signal.throwIfAborted();
     if (socket) {
       const abort = (): void => void socket.destroy(signal.reason);
       signal.addEventListener("abort", abort);

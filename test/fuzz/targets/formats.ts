@@ -79,6 +79,14 @@ function checkFormat(name: string, input: Buffer): boolean {
   // TOML reads integers of any size, and writes only those that every reader takes.
   if (name === "toml" && /64-bit range/.test(attempt(() => codec.encode(value, CONTEXT)).refusal?.message))
     return true;
+  // INI reads a bare key and a control character, and writes neither.
+  if (
+    name === "ini" &&
+    /null|control|a key that|a section with/.test(
+      attempt(() => codec.encode(value, CONTEXT)).refusal?.message,
+    )
+  )
+    return true;
   const written = Buffer.from(codec.encode(value, CONTEXT));
   const again = codec.decode(written, CONTEXT);
   assert.deepEqual(again, value);

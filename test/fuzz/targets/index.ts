@@ -12,6 +12,7 @@ import { laneTargets } from "./lanes.js";
 import { descriptorTarget, protoSourceTarget } from "./proto-source.js";
 import { protobufTargets } from "./protobuf.js";
 import { framingTargets, grpcFramesTarget } from "./streams.js";
+import { thriftTargets } from "./thrift.js";
 import { xmlSyntaxTarget } from "./xml.js";
 import { tomlSyntaxTarget, yamlSyntaxTarget } from "./yaml-toml.js";
 
@@ -35,6 +36,7 @@ export const TARGETS: readonly Target[] = [
   ...httpTargets,
   configTarget,
   ...avroTargets,
+  ...thriftTargets,
   csvTarget,
   formTarget,
 ];

@@ -3,7 +3,7 @@ import { failureView, fetchBytes, newestOnly } from "./api.js";
 import { byId } from "./dom.js";
 import { holdsWork, setExample, setPayload, setSpelling, watchInput } from "./input.js";
 import { currentResult, enableExports, showResults } from "./results.js";
-import { chooseSchema, chosenSchema, formatOfFile, readSettings } from "./settings.js";
+import { chooseSchema, chosenSchema, formatNamed, formatOfFile, readSettings } from "./settings.js";
 
 const TYPING_PAUSE_MS = 120;
 
@@ -52,7 +52,7 @@ function suitTarget() {
   const kind = chosenSchema()?.kind;
   const { to } = readSettings();
   if (to.text || to.needsSchema === kind) return;
-  if (kind === "protobuf" || kind === "avro") byId("to").value = kind;
+  if (formatNamed(kind)) byId("to").value = kind;
   else if (to.needsSchema) byId("to").value = "msgpack";
 }
 

@@ -34,11 +34,11 @@ function sourceBar({ name, kind, versions }, version, file) {
 async function showSource(schema, version) {
   const signal = nextSignal();
   const view = await fetchJson("source", { schema: schema.name, version }, { signal }).then(
-    ({ kind, file, text }) => [
+    ({ file, text }) => [
       sourceBar(schema, version, file),
       ...(text === undefined
         ? [emptyState("This schema has no source text.")]
-        : codeBlock(text, kind === "protobuf" ? PROTO_TOKENS : JSON_TOKENS)),
+        : codeBlock(text, /^\s*[{[]/.test(text) ? JSON_TOKENS : PROTO_TOKENS)),
     ],
     (error) => [sourceBar(schema, version), failureView(error)],
   );

@@ -12,7 +12,7 @@ const SWITCHES = [
 let formats = [];
 let schemas = [];
 
-const formatNamed = (name) => formats.find((format) => format.name === name);
+export const formatNamed = (name) => formats.find((format) => format.name === name);
 
 export const chosenSchema = () => schemas.find((schema) => schema.name === byId("schema").value);
 

@@ -1,25 +1,29 @@
 /** Which methods a `service` route of the config exposes. */
 import type { Config, ServiceRouteConfig } from "../../config/schema.js";
 import { quote } from "../../errors/index.js";
-import type { Method, ProtobufService } from "../../schemas/protobuf/model.js";
-import { protobufServices } from "../../schemas/protobuf/schema-set.js";
-import { closestName, type SchemaSet } from "../../schemas/schema-set.js";
+import { closestName, type Service } from "../../schemas/schema-set.js";
 import { INFRASTRUCTURE } from "../../upstreams/grpc/status.js";
-import type { WithConfigKey } from "../routing/route.js";
+import type { WithConfigKey } from "./route.js";
+
+type Method = Service["methods"][number];
+
+const goesBy = (service: Service, name: string | undefined): boolean =>
+  service.fullName === name || (name !== undefined && service.name === name);
 
 /** `*` is every service that has no route of its own, but for gRPC's built-in ones. */
-function servicesOf(
+function servicesOf<Own extends Service>(
   { service: name }: ServiceRouteConfig,
   config: Config,
-  schemas: SchemaSet,
-): ProtobufService[] {
-  const all = protobufServices(schemas);
+  all: readonly Own[],
+): Own[] {
   const own = all.filter(({ isBundled }) => !isBundled);
   const named = config.routes.map((route) => ("service" in route ? route.service : undefined));
   const chosen =
     name === "*"
-      ? own.filter(({ fullName }) => !INFRASTRUCTURE.test(fullName) && !named.includes(fullName))
-      : all.filter(({ fullName }) => fullName === name);
+      ? own.filter(
+          (service) => !INFRASTRUCTURE.test(service.fullName) && !named.some((each) => goesBy(service, each)),
+        )
+      : all.filter((service) => goesBy(service, name));
   if (chosen.length > 0 || (name === "*" && own.length > 0)) return chosen;
   const loaded = own.map(({ fullName }) => fullName).join(", ") || "none";
   throw new Error(`no service matches ${quote(name)}. Loaded: ${loaded}`);
@@ -32,7 +36,7 @@ function isNamed({ fullName, name: own }: Method, name: string): boolean {
 }
 
 /** A name that matches nothing is refused, since a typo in `exclude` would expose the method. */
-function methodsNamed(names: readonly string[], methods: readonly Method[]): Method[] {
+function methodsNamed<Own extends Method>(names: readonly string[], methods: readonly Own[]): Own[] {
   return names.flatMap((name) => {
     const found = methods.filter((method) => isNamed(method, name));
     if (found.length > 0) return found;
@@ -46,13 +50,15 @@ function methodsNamed(names: readonly string[], methods: readonly Method[]): Met
   });
 }
 
-export function exposedMethods(
+export function exposedMethods<Own extends Method>(
   routeConfig: ServiceRouteConfig,
   config: Config,
-  schemas: SchemaSet,
+  services: readonly (Service & { readonly methods: readonly Own[] })[],
   at: WithConfigKey,
-): Method[] {
-  const all = at("service", () => servicesOf(routeConfig, config, schemas)).flatMap(({ methods }) => methods);
+): Own[] {
+  const all = at("service", () => servicesOf(routeConfig, config, services)).flatMap(
+    ({ methods }): readonly Own[] => methods,
+  );
   const { methods, exclude = [] } = routeConfig;
   const wanted = new Set(methods ? at("methods", () => methodsNamed(methods, all)) : all);
   for (const method of at("exclude", () => methodsNamed(exclude, all))) wanted.delete(method);

@@ -1,8 +1,8 @@
-import { PolywireError } from "../../errors/index.js";
-import { countSteps } from "../../util/inline-work.js";
-import type { Limits } from "../../value/limits.js";
-import { Float, Tagged, type Value } from "../../value/value.js";
-import type { Budget } from "../budget.js";
+import { PolywireError } from "../errors/index.js";
+import { countSteps } from "../util/inline-work.js";
+import type { Limits } from "../value/limits.js";
+import { Float, Tagged, type Value } from "../value/value.js";
+import type { Budget } from "./budget.js";
 
 const MAX_ALIASED_VALUES = 250_000;
 
@@ -13,7 +13,7 @@ function lengthOf(value: Value): number {
   return value instanceof Float ? (value.literal?.length ?? 0) : 0;
 }
 
-/** Copies what aliases stand for, within one limit for the whole body: a short text can stand for a huge value. */
+/** Copies what aliases or references stand for, within one limit for the whole body: a short text can stand for a huge value. */
 export class AliasExpander {
   private values = 0;
   private characters = 0;
@@ -21,6 +21,7 @@ export class AliasExpander {
   constructor(
     private readonly limits: Limits,
     private readonly budget: Budget,
+    private readonly what = "YAML aliases",
   ) {}
 
   copy(value: Value): Value {
@@ -30,7 +31,7 @@ export class AliasExpander {
     if (++this.values > MAX_ALIASED_VALUES || this.characters > this.limits.bodyBytes) {
       throw new PolywireError(
         "body_too_large",
-        `The YAML aliases expand to more than ${MAX_ALIASED_VALUES} values or ${this.limits.bodyBytes} characters`,
+        `The ${this.what} expand to more than ${MAX_ALIASED_VALUES} values or ${this.limits.bodyBytes} characters`,
       );
     }
     if (value instanceof Tagged) return new Tagged(value.origin, value.tag, this.copy(value.value));

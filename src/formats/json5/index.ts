@@ -1,0 +1,18 @@
+import { decodeText } from "../../bytes/text.js";
+import { withPaths } from "../../value/paths.js";
+import type { Codec } from "../codec.js";
+import { JsonWriter } from "../json/writer.js";
+import { Json5Reader } from "./reader.js";
+
+/** It writes plain JSON, so that a `.jsonc` file is one too, but for the numbers that JSON lacks. */
+class Json5Writer extends JsonWriter {
+  protected override number(value: number): void {
+    this.ascii(String(value));
+  }
+}
+
+export const json5: Codec = {
+  decode: (bytes, { charset, limits }) =>
+    withPaths(() => new Json5Reader(decodeText(bytes, charset), limits).document()),
+  encode: (value, { options }) => withPaths(() => new Json5Writer(options, "JSON5").document(value)),
+};

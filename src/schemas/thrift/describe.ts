@@ -1,0 +1,68 @@
+import { cached } from "../../util/memoize.js";
+import { BASE64, Definition, isClosed, type Node, suffixOf, type View } from "../description.js";
+import { BITS, hasPairs, type StructType, type ThriftType } from "./model.js";
+
+const SCALARS = {
+  bool: { type: "boolean" },
+  i64: { type: "integer", format: "int64" },
+  double: { type: "number", format: "double" },
+  string: { type: "string" },
+  binary: BASE64,
+  uuid: { type: "string", format: "uuid" },
+};
+
+export const thriftSchemas = cached((view: View): ((type: ThriftType) => Node) => {
+  function body({ byName, isUnion, comment }: StructType): Node {
+    const fields = [...byName.values()];
+    const isPresent = ({ isRequired, defaultValue }: (typeof fields)[number]): boolean =>
+      defaultValue ? !view.isRequest : isRequired;
+    return {
+      description: comment,
+      type: "object",
+      properties: Object.fromEntries(
+        fields.map(({ name, type, comment: description }) => [name, { ...describe(type), description }]),
+      ),
+      required: fields.filter(isPresent).map(({ name }) => name),
+      ...(isUnion && { minProperties: view.validate ? 1 : undefined, maxProperties: 1 }),
+      additionalProperties: isClosed(view) ? false : undefined,
+    };
+  }
+
+  const definitionOf = cached(
+    (type: StructType) => new Definition(type.name, () => body(type), suffixOf(view)),
+  );
+
+  function describe(type: ThriftType): Node {
+    switch (type.kind) {
+      case "struct":
+        return { $ref: definitionOf(type) };
+      case "enum":
+        return view.options.enumNumbers
+          ? { type: "integer", enum: [...type.names.keys()] }
+          : { type: "string", enum: [...type.numbers.keys()] };
+      case "list":
+      case "set":
+        return { type: "array", items: describe(type.item), uniqueItems: type.kind === "set" || undefined };
+      case "map": {
+        const pair = {
+          type: "array",
+          prefixItems: [describe(type.key), describe(type.value)],
+          minItems: 2,
+          maxItems: 2,
+        };
+        return hasPairs(type)
+          ? { type: "array", items: pair }
+          : { type: "object", additionalProperties: describe(type.value) };
+      }
+      case "i8":
+      case "i16":
+      case "i32": {
+        const bound = 2 ** (BITS[type.kind] - 1);
+        return { type: "integer", format: "int32", minimum: -bound, maximum: bound - 1 };
+      }
+      default:
+        return SCALARS[type.kind];
+    }
+  }
+  return describe;
+});
