@@ -61,7 +61,7 @@ const TABLES = [
 
 function meaningsInManual(): Record<string, string> {
   const rows = TABLES.flatMap(([page, heading, prefix]) => {
-    const text = readFileSync(new URL(`../docs/${page}`, import.meta.url), "utf8");
+    const text = readFileSync(new URL(`../docs/reference/${page}`, import.meta.url), "utf8");
     const section = text.split(/^#{2,} /m).find((part) => part.startsWith(`${heading}\n`)) ?? "";
     return [...section.matchAll(/^\| (`.*?) \|.*\| (.*) \|$/gm)].flatMap(([, keys, meaning]) =>
       [...keys.matchAll(/`(.*?)`/g)].map(([, key]) => [
@@ -95,7 +95,7 @@ function annotate(given: Node, path: string, meanings: Record<string, string>): 
   if (!node.properties) return orVariable(node);
   const properties = Object.entries(node.properties).map(([key, inner]) => {
     const description = meanings[path + key] ?? meanings[key];
-    if (!description) throw new Error(`docs/configuration.md has no row for ${path}${key}`);
+    if (!description) throw new Error(`docs/reference/configuration.md has no row for ${path}${key}`);
     return [key, { ...annotate(inner as Node, `${path}${key}.`, meanings), description }];
   });
   return { ...node, properties: Object.fromEntries(properties) };

@@ -26,7 +26,7 @@ test("keys have the manual's words and their defaults", () => {
 
 test("the example configs pass", () => {
   const files = readdirSync("examples", { recursive: true }).filter((name) => /polywire\.yaml$/.test(name));
-  const inManual = /```yaml\n(.*?)```/s.exec(read("docs/configuration.md"))[1];
+  const inManual = /```yaml\n(.*?)```/s.exec(read("docs/reference/configuration.md"))[1];
   expect(read("examples/polywire.yaml")).toContain("$schema=../polywire.schema.json");
   for (const text of [inManual, ...files.map((name) => read(join("examples", name)))])
     expect(accepts(parse(text)), JSON.stringify(accepts.errors)).toBe(true);

@@ -11,7 +11,7 @@ import { ROOT, runCli } from "../support/processes.js";
 const pages = [
   "README.md",
   "CONTRIBUTING.md",
-  ...readdirSync(join(ROOT, "docs"))
+  ...readdirSync(join(ROOT, "docs"), { recursive: true })
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
 ];
@@ -20,7 +20,7 @@ const manual = pages.map(read).join("\n");
 const missingFrom = (text, names) => names.filter((name) => !text.includes(`\`${name}\``));
 
 test("every error code is listed with its status", () => {
-  const rows = read("docs/http.md").split("\n");
+  const rows = read("docs/reference/http.md").split("\n");
   for (const [code, { status }] of Object.entries(ERROR_CATALOGUE)) {
     const start = code === "upstream_error" ? "| by its gRPC status" : `| ${status} |`;
     expect(
@@ -35,7 +35,7 @@ test("every format and media type is listed", () => {
     name,
     ...mediaTypes.filter((type) => !type.includes(";")),
   ]);
-  expect(missingFrom(read("docs/http.md"), names)).toEqual([]);
+  expect(missingFrom(read("docs/reference/http.md"), names)).toEqual([]);
 });
 
 test("every command and flag is documented", async () => {
@@ -43,7 +43,7 @@ test("every command and flag is documented", async () => {
     ...(await runCli(["--help"])).stdout.split("Commands:")[1].matchAll(/^ {2}(?!help)([a-z]+)/gm),
   ].map(([, name]) => name);
   expect(commands).toEqual(expect.arrayContaining(["serve", "convert", "check", "compat", "register"]));
-  expect(commands.filter((name) => !read("docs/configuration.md").includes(`polywire ${name}`))).toEqual([]);
+  expect(commands.filter((name) => !read("docs/reference/cli.md").includes(`polywire ${name}`))).toEqual([]);
   const helps = await Promise.all(commands.map(async (name) => (await runCli([name, "--help"])).stdout));
   const flags = new Set(helps.join().match(/--(?!help)[a-z][\w-]+/g));
   const variables = OVERRIDES.filter(({ variableOnly }) => variableOnly).map(({ flag }) => variableOf(flag));
@@ -68,7 +68,7 @@ test("every config key is documented", () => {
   expect(keys).toEqual(
     expect.arrayContaining(["listen.port", "tls.ca", "stripPrefix", "compat", "emitDefaults"]),
   );
-  const text = read("docs/configuration.md") + read("docs/http.md");
+  const text = read("docs/reference/configuration.md") + read("docs/reference/http.md");
   const isListed = (key) => text.includes(`\`${key}\``);
   // A small map may be described in its parent's row.
   const isInParentsRow = (key) => {
