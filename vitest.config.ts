@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { configDefaults, defineConfig } from "vitest/config";
 
-const OTHER_SUITES = [...configDefaults.exclude, "test/{browser,interop,packaging}/**"];
+const OTHER_SUITES = [...configDefaults.exclude, "test/{browser,guides,interop,packaging}/**"];
 /** These mock a module, or depend on the state of the whole process. */
 const ISOLATED = [
   "test/telemetry/*.test.ts",
@@ -13,6 +13,16 @@ const LOAD = [
   "test/http/overload/{flood,bombs,budget}.test.ts",
   "test/threads/limits.test.ts",
   "test/loadtest/harness.test.ts",
+];
+/** These would take `npm test` past five minutes on two cores, and have a command of their own. */
+const SLOW = [
+  "test/threads/differential.test.ts",
+  "test/cli/{files,init}.test.ts",
+  "test/http/listener.test.ts",
+  "test/gateway/reload.test.ts",
+  "test/gateway/cache/exactness.test.ts",
+  "test/registry/remote.test.ts",
+  "test/schemas/protobuf/rules-oracle.test.ts",
 ];
 /** These check the repository and its tools, not the product at run time. */
 const REPOSITORY = ["test/{architecture,deployment,docs,loadtest}/*.test.ts"];
@@ -32,11 +42,12 @@ export default defineConfig({
           name: "shared",
           isolate: false,
           include: ["test/**/*.test.ts"],
-          exclude: [...OTHER_SUITES, ...ISOLATED, ...LOAD, ...REPOSITORY],
+          exclude: [...OTHER_SUITES, ...ISOLATED, ...LOAD, ...SLOW, ...REPOSITORY],
         },
       },
       { extends: true, test: { name: "isolated", include: ISOLATED } },
       { extends: true, test: { name: "repository", isolate: false, include: REPOSITORY, exclude: LOAD } },
+      { extends: true, test: { name: "slow", isolate: false, include: SLOW } },
       { extends: true, test: { name: "load", include: LOAD } },
     ],
   },

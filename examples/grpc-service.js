@@ -1,5 +1,5 @@
 // A gRPC service that knows nothing of HTTP routes: the annotations in orders.proto are for the gateway.
-import { readFileSync } from "node:fs";
+import { readFileSync, realpathSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
@@ -39,6 +39,6 @@ export async function startGrpcService(port) {
   return `grpc://127.0.0.1:${await bind(`127.0.0.1:${port}`, ServerCredentials.createInsecure())}`;
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
+if (process.argv[1] && realpathSync(process.argv[1]) === fileURLToPath(import.meta.url)) {
   console.log(`The example gRPC service is at ${await startGrpcService(50051)}`);
 }

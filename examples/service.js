@@ -1,6 +1,6 @@
 // A service that knows nothing of JSON or of Polywire: users in MessagePack, invoices in protobuf.
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, realpathSync } from "node:fs";
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
@@ -61,6 +61,6 @@ export async function startService(port) {
   return `http://127.0.0.1:${server.address().port}`;
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
+if (process.argv[1] && realpathSync(process.argv[1]) === fileURLToPath(import.meta.url)) {
   console.log(`The example service is at ${await startService(9000)}`);
 }

@@ -3,7 +3,15 @@ import type { ConfigInput } from "./config/schema.js";
 import type { Gateway, GatewaySettings } from "./server.js";
 
 export type { ConfigInput } from "./config/schema.js";
-export { type Converter, convert, createConverter } from "./convert/converter.js";
+export {
+  type Converter,
+  convert,
+  createConverter,
+  type DecodeSettings,
+  decode,
+  type EncodeSettings,
+  encode,
+} from "./convert/converter.js";
 export { type ConvertSettings, type OpenSettings, openSchemas } from "./convert/payload.js";
 export {
   type ErrorCode,
@@ -12,6 +20,7 @@ export {
   PolywireError,
   SourceError,
 } from "./errors/index.js";
+export type { FormatName, RequestFormatName } from "./formats/table.js";
 export {
   type PolywirePluginOptions,
   type PolywireRouteOptions,

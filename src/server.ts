@@ -92,6 +92,9 @@ export async function assembleGateway(
     });
   }
   serveAdminRoutes(admin, runtime, observer.scrape);
+  admin.serve("/call", {
+    POST: async (exchange) => (await import("./admin/playground/call.js")).callRoute(exchange, edge),
+  });
   admin.serve("/openapi.json", {
     GET: async (exchange) =>
       exchange.send(200, { "content-type": "application/json" }, Buffer.from(await openApi())),

@@ -2,7 +2,7 @@ import { pino } from "pino";
 import { type Flags, loadConfig } from "../config/load.js";
 import { DEFAULT_STORE } from "../config/schema.js";
 import { assembleGateway } from "../server.js";
-import { formatTable } from "./table.js";
+import { formatTable, routeTable } from "./table.js";
 
 export async function check(flags: Flags): Promise<void> {
   const write = (line: string): void => void process.stderr.write(`warning: ${JSON.parse(line).msg}\n`);
@@ -17,19 +17,11 @@ export async function check(flags: Flags): Promise<void> {
       `${waiting.path}: no such schema is on disk. ${waiting.waiting}. If it is to come, set registry.store`,
     );
   }
-  const rows = gateway.routes.map(({ method, path, upstream, format, request = "-", response = "-" }) => [
-    method,
-    path,
-    `${upstream} (${format})`,
-    request,
-    response,
-  ]);
-  if (rows.length > 0)
-    process.stdout.write(formatTable([["METHOD", "PATH", "UPSTREAM", "REQUEST", "RESPONSE"], ...rows]));
+  process.stdout.write(routeTable(gateway.routes));
   const wider = gateway.routes.flatMap(({ method, path, besideGuarded }) =>
     besideGuarded ? [[`${method} ${path}`, besideGuarded.join(", ")]] : [],
   );
   if (wider.length > 0)
     process.stdout.write(`\n${formatTable([["WIDER ROUTE", "BESIDE GUARDED"], ...wider])}\n`);
-  process.stdout.write(`OK. Routes: ${rows.length}. Schemas: ${gateway.schemaNames.length}.\n`);
+  process.stdout.write(`OK. Routes: ${gateway.routes.length}. Schemas: ${gateway.schemaNames.length}.\n`);
 }

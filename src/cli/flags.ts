@@ -1,14 +1,15 @@
+import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
 import * as z from "zod";
 import type { Flags } from "../config/load.js";
-import { OVERRIDES } from "../config/overrides.js";
+import { DEFAULT_CONFIG_FILE, OVERRIDES, variableOf } from "../config/overrides.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 
 const append = (item: string, earlier: readonly string[] = []): string[] => [...earlier, item];
 const kebab = (name: string): string => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
 
 export function addConfigFlags(command: Command): Command {
-  command.option("--config <file>", "a config file");
+  command.option("-c, --config <file>", `a config file (./${DEFAULT_CONFIG_FILE})`);
   for (const { flag, argument, help, list, variableOnly } of OVERRIDES) {
     if (variableOnly) continue;
     const option = new Option(`--${flag} <${argument}>`, help);
@@ -18,13 +19,18 @@ export function addConfigFlags(command: Command): Command {
 }
 
 export function configFlagsOf(given: Flags): Flags {
-  return Object.fromEntries(Object.entries(given).map(([name, value]) => [kebab(name), value]));
+  const flags = Object.fromEntries(Object.entries(given).map(([name, value]) => [kebab(name), value]));
+  const isGiven = (flag: string): boolean => flag in flags || Boolean(process.env[variableOf(flag)]);
+  const usesDefault =
+    !["config", "upstream", "schemas", "openapi"].some(isGiven) && existsSync(DEFAULT_CONFIG_FILE);
+  return usesDefault ? { ...flags, config: DEFAULT_CONFIG_FILE } : flags;
 }
 
 export function addConversionFlags(command: Command): Command {
   command
     .option("--from <name>", "the input format (by the file's ending, else json)")
     .option("--schemas <path>", "a schema file or folder; may be repeated", append)
+    .option("-c, --config <file>", `take the schemas from a config file (./${DEFAULT_CONFIG_FILE})`)
     .option("--schema <name>", "the schema to validate against")
     .option(
       "--migrate <codecs>",

@@ -1,14 +1,17 @@
 import { createReadStream } from "node:fs";
 import type { Readable } from "node:stream";
+import type { Config } from "../config/schema.js";
 import { type ConvertSettings, openSchemas, resolveSettings } from "../convert/payload.js";
 import type { ConversionSpec } from "../convert/settings.js";
 import { PolywireError, type SourceError } from "../errors/index.js";
 import { formatOfFile } from "../formats/table.js";
 import { unappliedChanges } from "../schemas/schema.js";
 import { summarizeSkipped } from "../schemas/skipped-rules.js";
+import { configFlagsOf } from "./flags.js";
 
 export interface ConversionFlags extends Omit<ConvertSettings, "schemas" | "limits"> {
   readonly schemas?: readonly string[];
+  readonly config?: string;
   readonly unsupportedRules?: "refuse" | "skip";
   readonly bodyBytes?: string;
   readonly output?: string;
@@ -22,15 +25,32 @@ export function openInput(file: string): Readable {
   return process.stdin;
 }
 
+/** The default file is read only when a schema is named, so that a fault in it stops no other conversion. */
+async function configFor({ config, schemas, schema, migrate }: ConversionFlags): Promise<Config | undefined> {
+  const flags = config === undefined && !schemas && (schema ?? migrate) ? configFlagsOf({}) : { config };
+  if (flags.config === undefined) return undefined;
+  return (await (await import("../config/load.js")).loadConfig(flags, process.env)).config;
+}
+
 /** Formats that no flag names are guessed from file endings. */
 export async function resolveFlags(file: string, flags: ConversionFlags): Promise<ConversionSpec> {
-  const { schemas = [], unsupportedRules, bodyBytes, output = "", ...settings } = flags;
+  const config = await configFor(flags);
+  const {
+    config: _config,
+    schemas = config?.schemas ?? [],
+    unsupportedRules = config?.validation.unsupportedRules,
+    bodyBytes,
+    output = "",
+    ...settings
+  } = flags;
+  const { assertFormats, fieldBehavior, resolve } = config?.validation ?? {};
   if (bodyBytes !== undefined && !/^\d+$/.test(bodyBytes)) {
     throw new PolywireError("bad_parameter", "--body-bytes takes a number of bytes");
   }
   const skipped: string[] = [];
   const onSkippedRule = ({ message }: SourceError): void => void skipped.push(message);
   const loaded = await openSchemas(schemas, {
+    ...(config && { assertFormats, fieldBehavior, resolve }),
     onSkippedRule: unsupportedRules === "skip" ? onSkippedRule : undefined,
     onWarning: ({ message }) => process.stderr.write(`warning: ${message}\n`),
   });

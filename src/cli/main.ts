@@ -1,7 +1,8 @@
 #!/usr/bin/env node
-import { Command } from "commander";
+import { Argument, Command, Option } from "commander";
 import { messageOf, PolywireError } from "../errors/index.js";
 import { packageVersion } from "../util/package-files.js";
+import { EXAMPLES } from "./examples.js";
 import { addConfigFlags, addConversionFlags, configFlagsOf } from "./flags.js";
 import { printable } from "./table.js";
 
@@ -21,6 +22,16 @@ const program = new Command("polywire")
   .version(packageVersion());
 
 // Each command loads its own code, so that a conversion does not wait for the server's.
+program
+  .command("init")
+  .description(
+    "write a polywire.yaml and an example schema, using the protos or OpenAPI document that are here",
+  )
+  .option("--upstream <url>", "the service's URL")
+  .option("--upstream-format <name>", "the format that it speaks (json)")
+  .option("--openapi <file>", "the service's OpenAPI document")
+  .action(async (given) => (await import("./init/index.js")).init(given));
+
 addConfigFlags(program.command("serve").description("run the gateway")).action(async (given) =>
   (await import("./serve.js")).serve(configFlagsOf(given)),
 );
@@ -39,6 +50,17 @@ addConversionFlags(program.command("inspect").description("show what each byte o
   .argument("[file]", "the input; standard input if absent or -")
   .option("--json", "print the spans as JSON")
   .action(async (file, given) => (await import("./inspect.js")).inspectFile(file, given));
+
+addConversionFlags(program.command("infer").description("draft a schema from sample payloads"))
+  .argument("[file...]", "the samples; standard input if absent or -")
+  .addOption(
+    new Option("--as <kind>", "what to write (by the ending of -o, else zod)").choices([
+      "zod",
+      "json-schema",
+    ]),
+  )
+  .option("-o, --output <file>", "write a new file, not to standard output")
+  .action(async (files, given) => (await import("./infer.js")).inferSchema(files, given));
 
 addConfigFlags(
   program.command("check").description("load the config and schemas, and print the routes"),
@@ -79,6 +101,19 @@ program
     root,
   ])
   .action(async (was, is, given) => (await import("./compat.js")).checkCompatibility(was, is, given));
+
+program
+  .command("completion")
+  .description("print a script that completes commands and flags in a shell")
+  .addArgument(new Argument("<shell>").choices(["bash", "zsh", "fish"]))
+  .action(async (shell) => {
+    process.stdout.write((await import("./completion.js")).completionScript(shell, program));
+  });
+
+for (const command of [program, ...program.commands]) {
+  const lines = EXAMPLES[command.name()].map((example) => `  $ polywire ${example}`);
+  command.addHelpText("after", `\nExamples:\n${lines.join("\n")}`);
+}
 
 try {
   await program.parseAsync();

@@ -1,11 +1,10 @@
 import cluster, { type Worker } from "node:cluster";
-import { pino } from "pino";
 import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
 import type { Addresses } from "../server.js";
-import { logOutput } from "../telemetry/log-output.js";
 import { evictionsThroughPrimary } from "./evictions.js";
 import { askForConfig, saveConfig } from "./last-good-config.js";
+import { commandLogger, printOverview } from "./terminal.js";
 import { limitHeapGrowth } from "./v8-settings.js";
 import { throughPrimary } from "./worker-metrics.js";
 import { SUPERVISED, superviseWorkers, WORKER_READY } from "./workers.js";
@@ -15,7 +14,7 @@ async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> 
   const { assembleGateway } = await import("../server.js");
   const gateway = await assembleGateway(
     located,
-    { logger: pino({ level: located.config.log.level }, logOutput) },
+    { logger: commandLogger(located.config.log) },
     worker && {
       metricsScope: throughPrimary(worker),
       evictions: evictionsThroughPrimary(worker),
@@ -26,7 +25,11 @@ async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> 
   for (const signal of ["SIGTERM", "SIGINT"])
     process.on(signal, () => gateway.close().then(() => process.exit(0)));
   process.on("SIGHUP", () => gateway.reload());
-  return gateway.listen();
+  const addresses = await gateway.listen();
+  const isQuiet = !["debug", "info"].includes(located.config.log.level);
+  if (process.stdout.isTTY && !isQuiet && (cluster.worker?.id ?? 1) === 1)
+    printOverview(addresses, gateway.routes);
+  return addresses;
 }
 
 /** Runs a gateway in this process until it is told to stop. */

@@ -1,11 +1,10 @@
 import cluster, { type Worker } from "node:cluster";
 import { once } from "node:events";
-import { pino } from "pino";
 import type { Config } from "../config/schema.js";
-import { logOutput } from "../telemetry/log-output.js";
 import { relayEvictions } from "./evictions.js";
 import { closeOrphanedConnections } from "./handoffs.js";
 import { LastGoodConfig } from "./last-good-config.js";
+import { commandLogger } from "./terminal.js";
 import { WorkerMetrics } from "./worker-metrics.js";
 
 export const WORKER_READY = "polywire:ready";
@@ -33,8 +32,8 @@ function started(worker: Worker): Promise<boolean> {
 }
 
 /** Runs this command in several processes that share the ports, and replaces any that dies. */
-export async function superviseWorkers({ workers: count, log: { level } }: Config): Promise<void> {
-  const log = pino({ level }, logOutput);
+export async function superviseWorkers({ workers: count, log: settings }: Config): Promise<void> {
+  const log = commandLogger(settings);
   const metrics = new WorkerMetrics();
   const lastGood = new LastGoodConfig();
   const living = new Set<Worker>();

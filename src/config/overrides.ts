@@ -10,6 +10,8 @@ export interface Override {
   readonly variableOnly?: true;
 }
 
+export const DEFAULT_CONFIG_FILE = "polywire.yaml";
+
 /** The name of the upstream that `--upstream` sets. */
 export const DEFAULT_UPSTREAM = "default";
 

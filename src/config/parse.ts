@@ -1,5 +1,6 @@
 import type * as z from "zod";
 import { type PathSegment, quote, SourceError } from "../errors/index.js";
+import { suggestion } from "../errors/suggest.js";
 import type { FileSnapshot } from "../formats/source/file-snapshot.js";
 import { type Config, configSchema } from "./schema.js";
 
@@ -34,7 +35,19 @@ function unfold(issue: z.core.$ZodIssue): z.core.$ZodIssue[] {
 function faultFor(issue: z.core.$ZodIssue, errorAt: LocatedConfig["errorAt"]): SourceError {
   const path = issue.path as PathSegment[];
   if (issue.code !== "unrecognized_keys") return errorAt(path, issue.message);
-  return errorAt([...path, issue.keys[0]], `unknown key ${issue.keys.map(quote).join(", ")}`);
+  return errorAt([...path, issue.keys[0]], issue.message);
+}
+
+/** Undefined leaves the message to zod. */
+function messageFor(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.code === "unrecognized_keys") {
+    const known = Object.keys((issue.inst as z.core.$ZodObject)._zod.def.shape);
+    return `unknown key ${issue.keys.map(quote).join(", ")}${suggestion(known, issue.keys[0])}`;
+  }
+  if (issue.code !== "invalid_value" || typeof issue.input !== "string") return undefined;
+  const choices = issue.values.map(String);
+  const hint = suggestion(choices, issue.input);
+  return hint ? `unknown value ${quote(issue.input)}${hint} Use ${choices.join(", ")}` : undefined;
 }
 
 export function parseConfig(input: unknown, locate: Locate = () => ({ file: "config" })): LocatedConfig {
@@ -42,7 +55,7 @@ export function parseConfig(input: unknown, locate: Locate = () => ({ file: "con
     const { file, line } = locate(path);
     return new SourceError(file, line, path.length > 0 ? `${spell(path)}: ${reason}` : reason);
   };
-  const parsed = configSchema.safeParse(input);
+  const parsed = configSchema.safeParse(input, { error: messageFor });
   if (parsed.success) return { config: parsed.data, errorAt };
   // A misspelt key also shows up as a missing one, and the misspelling is the cause.
   const isUnknownKey = (issue: z.core.$ZodIssue): number => Number(issue.code === "unrecognized_keys");

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { KEY_STYLES } from "../convert/rename-keys.js";
 import { optionsSchema } from "../formats/options.js";
-import { FORM_FORMAT, FORMAT_NAMES } from "../formats/table.js";
+import { FORM_FORMAT, FORMAT_NAMES, type FormatName } from "../formats/table.js";
 import { METHODS } from "../util/node-http.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
 import { booleanSetting, integerSetting, milliseconds, text } from "./primitives.js";
@@ -18,7 +18,7 @@ export function isLoopback(host: string): boolean {
 }
 
 /** Without XML among them, a browser gets JSON. */
-export const DEFAULT_ROUTE_FORMATS = ["json", "protobuf", "msgpack", "cbor"];
+export const DEFAULT_ROUTE_FORMATS: FormatName[] = ["json", "protobuf", "msgpack", "cbor"];
 
 const routeFormats = z.array(z.enum([...FORMAT_NAMES, FORM_FORMAT.name])).min(1);
 

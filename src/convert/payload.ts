@@ -1,19 +1,19 @@
 import { PolywireError, type SourceError } from "../errors/index.js";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
-import { formatNamed } from "../formats/table.js";
+import { type FormatName, formatNamed, type RequestFormatName } from "../formats/table.js";
 import { loadSchemas } from "../schemas/load.js";
 import type { CompileOptions, Schema } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
-import { requireSchema } from "../schemas/schema-set.js";
+import { requireOwnSchema, requireSchema } from "../schemas/schema-set.js";
 import { DEFAULT_LIMITS, type Limits, MAX_DEPTH } from "../value/limits.js";
 import { checkSchemaOptions } from "./layout/index.js";
 import { upgrading } from "./migration.js";
 import type { ConversionSpec } from "./settings.js";
 
 export interface ConvertSettings extends Partial<Options> {
-  /** Format names; both default to `json`. */
-  readonly from?: string;
-  readonly to?: string;
+  /** Both default to `json`. */
+  readonly from?: RequestFormatName;
+  readonly to?: FormatName;
   readonly schema?: string;
   /** The zod codecs that bring each document or record up to a later version, oldest first and separated by commas. */
   readonly migrate?: string;
@@ -65,9 +65,10 @@ export function namedSchema(
   schemas: SchemaSet,
   name: string | undefined,
   migrate: string | undefined,
+  find = requireSchema,
 ): Schema | undefined {
-  const schema = name === undefined ? undefined : requireSchema(schemas, name);
-  const codecs = migrate?.split(",").map((each) => requireSchema(schemas, each.trim()));
+  const schema = name === undefined ? undefined : find(schemas, name);
+  const codecs = migrate?.split(",").map((each) => find(schemas, each.trim()));
   return codecs ? upgrading(codecs, schema) : schema;
 }
 
@@ -89,7 +90,7 @@ export async function resolveSettings(settings: ConvertSettings): Promise<Conver
   const spec = {
     from: formatNamed(from),
     to: formatNamed(to),
-    schema: namedSchema(loaded, schema, migrate),
+    schema: namedSchema(loaded, schema, migrate, requireOwnSchema),
     options: readOptions(options),
     limits: { ...DEFAULT_LIMITS, ...limits },
     validate: true,

@@ -1,6 +1,7 @@
 /** Between the value model and the plain JavaScript that handlers and zod work with. */
 import { IssueError } from "../errors/index.js";
 import { prependKey, withPaths } from "../value/paths.js";
+import { ANY, type Shape, shapeUnder } from "../value/shape.js";
 import {
   describeValue,
   Float,
@@ -57,24 +58,25 @@ function isPrototypePoisoning(key: Value, member: Value, guards: KeyGuards): boo
   );
 }
 
-export function toPlain(root: Value, guards: KeyGuards): unknown {
-  function container(value: Value[] | ValueMap): unknown {
+/** An integer to which `rootShape` gives 64 bits is a bigint even when it is small. */
+export function toPlain(root: Value, guards: KeyGuards, rootShape: Shape = ANY): unknown {
+  function container(value: Value[] | ValueMap, shape: Shape): unknown {
     const members = new Map<unknown, unknown>();
     const items: unknown[] = [];
     let hasTextKeys = true;
     for (const [key, member] of value.entries()) {
       try {
         if (Array.isArray(value)) {
-          items.push(plain(member));
+          items.push(plain(member, shape.kind === "list" ? shape.item : ANY));
           continue;
         }
         if (isPrototypePoisoning(key, member, guards))
           throw new IssueError("this key could change an object's prototype");
-        const name = plain(key);
+        const name = plain(key, ANY);
         if (members.has(name) || Object.is(name, -0))
           throw new IssueError("a Map cannot tell this key from another number");
         hasTextKeys &&= typeof name === "string";
-        members.set(name, plain(member));
+        members.set(name, plain(member, shape === ANY ? ANY : shapeUnder(shape, String(key))));
       } catch (error) {
         throw prependKey(key, error);
       }
@@ -84,18 +86,20 @@ export function toPlain(root: Value, guards: KeyGuards): unknown {
     return hasTextKeys ? Object.fromEntries(members) : members;
   }
 
-  function plain(value: Value): unknown {
+  function plain(value: Value, shape: Shape): unknown {
+    if (shape.kind === "integer" && shape.bits === 64 && Number.isInteger(value))
+      return BigInt(value as number);
     if (typeof value !== "object" || value === null) return value;
     // A copy, since a view would keep the whole body alive and show its neighbours through `buffer`.
     if (value instanceof Uint8Array) return new Uint8Array(value);
     if (value instanceof Timestamp) return toDate(value);
     if (value instanceof Tagged) throw new IssueError(`${describeValue(value)} has no form in JavaScript`);
-    if (!(value instanceof Float)) return container(value);
+    if (!(value instanceof Float)) return container(value, shape);
     if (!Number.isFinite(value.value)) throw new IssueError("the number is too large for a float");
     return value.value;
   }
 
-  return withPaths(() => plain(root));
+  return withPaths(() => plain(root, rootShape));
 }
 
 /** The limit on depth also stops a value that holds itself. */

@@ -1,10 +1,11 @@
 import { PolywireError, quote } from "../errors/index.js";
+import { suggestion } from "../errors/suggest.js";
 import type { Codec, RecordCodec } from "./codec.js";
 import type { Framing } from "./framing/framing.js";
 
 /** Code is loaded on first use. A format with none of `load`, `records` and `loadRecords` is encoded by a schema. */
-export interface Format {
-  readonly name: string;
+export interface Format<Name extends string = string> {
+  readonly name: Name;
   /** The first is the usual one; the rest are aliases. */
   readonly mediaTypes: readonly string[];
   readonly fileEndings: readonly string[];
@@ -33,19 +34,19 @@ export interface Format {
   readonly loadRecords?: () => Promise<RecordCodec>;
 }
 
-export type FramedFormat = Format & Required<Pick<Format, "records">>;
+export type FramedFormat<Name extends string = string> = Format<Name> & Required<Pick<Format, "records">>;
 
-function framed(
+function framed<Name extends string>(
   format: Format,
-  name: string,
+  name: Name,
   mediaTypes: string[],
   fileEndings: string[],
   load: () => Promise<Framing>,
-): FramedFormat {
+): FramedFormat<Name> {
   return { name, mediaTypes, fileEndings, spelling: format.spelling, records: { format, load } };
 }
 
-export const JSON_FORMAT: Format = {
+export const JSON_FORMAT: Format<"json"> = {
   name: "json",
   mediaTypes: ["application/json"],
   fileEndings: [".json"],
@@ -53,14 +54,14 @@ export const JSON_FORMAT: Format = {
   load: async () => (await import("./json/index.js")).json,
 };
 
-export const PROTOBUF_FORMAT: Format = {
+export const PROTOBUF_FORMAT: Format<"protobuf"> = {
   name: "protobuf",
   mediaTypes: ["application/protobuf", "application/x-protobuf", "application/vnd.google.protobuf"],
   fileEndings: [".binpb", ".pb"],
   spelling: "native",
 };
 
-export const MSGPACK_FORMAT: Format = {
+export const MSGPACK_FORMAT: Format<"msgpack"> = {
   name: "msgpack",
   mediaTypes: ["application/msgpack", "application/vnd.msgpack", "application/x-msgpack"],
   fileEndings: [".msgpack", ".mpk"],
@@ -70,7 +71,7 @@ export const MSGPACK_FORMAT: Format = {
   load: async () => (await import("./msgpack/index.js")).msgpack,
 };
 
-const CBOR: Format = {
+const CBOR: Format<"cbor"> = {
   name: "cbor",
   mediaTypes: ["application/cbor"],
   fileEndings: [".cbor"],
@@ -90,7 +91,10 @@ export const JSON_ARRAY: FramedFormat = framed(
 );
 
 /** In order of preference, where a client has none. */
-export const FORMATS: readonly Format[] = [
+/** Keeps the names in the type, so that they need no second list. */
+const tableOf = <Name extends string>(rows: readonly Format<Name>[]): readonly Format<Name>[] => rows;
+
+export const FORMATS = tableOf([
   JSON_FORMAT,
   PROTOBUF_FORMAT,
   MSGPACK_FORMAT,
@@ -230,12 +234,15 @@ export const FORMATS: readonly Format[] = [
     readsByShape: true,
     load: async () => (await import("./php/index.js")).php,
   },
-];
+]);
+
+export type FormatName = (typeof FORMATS)[number]["name"];
+export type RequestFormatName = FormatName | "form";
 
 export const URL_ENCODED = "application/x-www-form-urlencoded";
 export const MULTIPART = "multipart/form-data";
 
-export const FORM_FORMAT: Format = {
+export const FORM_FORMAT: Format<"form"> = {
   name: "form",
   mediaTypes: [URL_ENCODED, MULTIPART],
   fileEndings: [],
@@ -251,15 +258,19 @@ export function isWritable(format: Format): boolean {
   return format !== FORM_FORMAT;
 }
 
-export const FORMAT_NAMES: readonly string[] = FORMATS.map((format) => format.name);
+export const FORMAT_NAMES: readonly FormatName[] = FORMATS.map((format) => format.name);
 
 export function formatNamed(name: string): Format {
   const format = REQUEST_FORMATS.find((candidate) => candidate.name === name.toLowerCase());
   if (format) return format;
-  throw new PolywireError("bad_parameter", `${quote(name)} is not a format. Use ${FORMAT_NAMES.join(", ")}`);
+  const hint = suggestion(FORMAT_NAMES, name) || ".";
+  throw new PolywireError(
+    "bad_parameter",
+    `${quote(name)} is not a format${hint} Use ${FORMAT_NAMES.join(", ")}`,
+  );
 }
 
-export function formatOfFile(path: string): Format | undefined {
+export function formatOfFile(path: string): Format<FormatName> | undefined {
   return FORMATS.find((format) => format.fileEndings.some((ending) => path.toLowerCase().endsWith(ending)));
 }
 
@@ -275,5 +286,5 @@ export function schemaKindOf(format: Format): string | undefined {
 
 export const FRAMED_FORMATS: readonly FramedFormat[] = [
   JSON_ARRAY,
-  ...FORMATS.filter((format): format is FramedFormat => format.records !== undefined),
+  ...FORMATS.filter((format): format is FramedFormat<FormatName> => format.records !== undefined),
 ];

@@ -54,6 +54,8 @@ export class Listener implements ListenerState {
   readonly app: FastifyInstance;
   readonly config: Config;
   isDraining = false;
+  /** Takes a request from any server, as if it had come to this one. */
+  serveRequest!: (incoming: RecordedRequest, outgoing: ServerResponse) => void;
   /** Answers a path that cannot be decoded, where a problem body may not be what its client expects. */
   refuseBadPath?: (error: unknown) => Handler;
   /** Answers a request that was shed or rate limited, for the same reason. It returns whether it has. */
@@ -67,7 +69,7 @@ export class Listener implements ListenerState {
 
   constructor(
     located: LocatedConfig,
-    key: "listen" | "admin",
+    private readonly key: "listen" | "admin",
     observer: RequestObserver,
     readonly threads: Threads,
   ) {
@@ -88,6 +90,7 @@ export class Listener implements ListenerState {
           observer.follow(incoming, outgoing);
           route(incoming, outgoing);
         };
+        this.serveRequest = serve;
         if (key === "listen" && config.listen.http2)
           this.http2 = new Http2Connections({
             config,
@@ -171,7 +174,15 @@ export class Listener implements ListenerState {
       const bound = this.app.server.address() as AddressInfo;
       return `${tls ? "https" : "http"}://${host.includes(":") ? `[${host}]` : host}:${bound.port}`;
     };
-    await this.app.listen({ host, port, listenTextResolver: () => `listening on ${urlOf()}` });
+    await this.app
+      .listen({ host, port, listenTextResolver: () => `listening on ${urlOf()}` })
+      .catch((error: NodeJS.ErrnoException) => {
+        const [name, dashes] = this.key === "admin" ? ["admin", "--admin-"] : ["public", "--"];
+        const setting = error.code === "EADDRINUSE" || error.code === "EACCES" ? "port" : "host";
+        const cause = error.code === "EADDRINUSE" ? "it is in use (EADDRINUSE)" : error.message;
+        error.message = `The ${name} listener cannot open ${host}:${port}: ${cause}. Choose another ${setting} with ${dashes}${setting}, or ${this.key}.${setting} in the config`;
+        throw error;
+      });
     return urlOf();
   }
 

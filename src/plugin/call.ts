@@ -5,7 +5,7 @@ import type { ByteMeter } from "../bytes/chunks.js";
 import { planReader } from "../convert/stages.js";
 import { PolywireError } from "../errors/index.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
-import { fromPlain, type KeyGuards, toPlain } from "../formats/plain-values.js";
+import { fromPlain } from "../formats/plain-values.js";
 import { JSON_FORMAT } from "../formats/table.js";
 import { compress, inflate, parseContentEncoding } from "../http/content-coding.js";
 import { markEtag, restoreConditions, tagOfCopy } from "../http/etags.js";
@@ -42,7 +42,6 @@ export class Call {
     private readonly request: FastifyRequest,
     private readonly reply: FastifyReply,
     private readonly plan: RoutePlan,
-    private readonly guards: KeyGuards,
   ) {}
 
   private get contentType(): ContentType | undefined {
@@ -79,15 +78,14 @@ export class Call {
       throw unsupportedMediaType(type, plan.requestFormats);
     const codings = parseContentEncoding(request.headers["content-encoding"]);
     const bytes = await inflate(sent, codings, plan.requests.limits.bodyBytes, UNMETERED);
-    const read = await plan.reader(type.format);
-    return toPlain(await read(bytes, type.charset), this.guards);
+    return plan.read(type.format, bytes, type.charset);
   }
 
   /** A parser of the app's own must not be a way around the schema. */
   checkForeignBody(): void {
     const { request, plan } = this;
     if (this.hasReadBody || !plan.requests.schema || request.body === undefined) return;
-    request.body = toPlain(plan.check(fromPlain(request.body, plan.requests.limits.depth)), this.guards);
+    request.body = plan.check(fromPlain(request.body, plan.requests.limits.depth));
   }
 
   /** Takes the place of Fastify's serializer, so the app's other hooks still see the handler's own value. */

@@ -6,7 +6,7 @@ import { messageOf, PolywireError } from "../errors/index.js";
 import { type Format, formatNamed, JSON_FORMAT } from "../formats/table.js";
 import { unappliedChanges } from "../schemas/schema.js";
 import { Call } from "./call.js";
-import { planRoute, type RoutePlan } from "./route-plan.js";
+import type { RoutePlan } from "./route-plan.js";
 import type { PolywirePluginOptions } from "./settings.js";
 
 export { PreciseDate } from "../formats/plain-values.js";
@@ -45,7 +45,14 @@ export async function polywirePlugin(
   app: FastifyInstance,
   settings: PolywirePluginOptions = {},
 ): Promise<void> {
-  const { schemas = [], formats = DEFAULT_ROUTE_FORMATS, limits, compression, ...options } = settings;
+  const {
+    schemas = [],
+    formats = DEFAULT_ROUTE_FORMATS,
+    limits,
+    compression,
+    bigint = false,
+    ...options
+  } = settings;
   const checked = configSchema.safeParse({ limits, compression });
   if (!checked.success) {
     const [{ path, message }] = checked.error.issues;
@@ -53,14 +60,17 @@ export async function polywirePlugin(
   }
   if (formats.length === 0) throw new PolywireError("bad_parameter", "formats: name at least one");
   const config = checked.data;
+  // A program that imports the library only to convert does not wait for this.
+  const { planRoute } = await import("./route-plan.js");
   const defaults = {
     formats: formats.map(formatNamed),
     options: readOptions(options),
     schemas: "get" in schemas ? schemas : await openSchemas(schemas),
-  };
-  const guards = {
-    proto: app.initialConfig.onProtoPoisoning !== "ignore",
-    constructorPrototype: app.initialConfig.onConstructorPoisoning !== "ignore",
+    bigint,
+    guards: {
+      proto: app.initialConfig.onProtoPoisoning !== "ignore",
+      constructorPrototype: app.initialConfig.onConstructorPoisoning !== "ignore",
+    },
   };
   const plans = new WeakMap<object, RoutePlan>();
   const calls = new WeakMap<FastifyRequest, Call>();
@@ -94,7 +104,8 @@ export async function polywirePlugin(
     if (!route?.polywire) return;
     try {
       const { requests } = planRoute(route.polywire, defaults, config.limits);
-      const warning = unappliedChanges(requests.schema, requests.options);
+      const isNamed = typeof route.polywire.request === "string";
+      const warning = isNamed && unappliedChanges(requests.schema, requests.options);
       if (warning && !warnings.has(warning)) {
         warnings.add(warning);
         app.log.warn(warning);
@@ -104,7 +115,7 @@ export async function polywirePlugin(
     }
   });
   app.addHook("preParsing", (request, reply, _payload, next) => {
-    if (!request.is404) calls.set(request, new Call(request, reply, planOf(request), guards));
+    if (!request.is404) calls.set(request, new Call(request, reply, planOf(request)));
     step(calls.get(request), "admit", next);
   });
   app.addHook("preValidation", (request, _reply, next) => step(calls.get(request), "checkForeignBody", next));

@@ -1,5 +1,5 @@
-import { distance as editDistance } from "fastest-levenshtein";
 import { PolywireError, quote, SourceError } from "../errors/index.js";
+import { suggestion } from "../errors/suggest.js";
 import type { Api } from "./api.js";
 import type { Direction, Schema } from "./schema.js";
 
@@ -80,22 +80,21 @@ export function nearestSchema(schemas: SchemaSet, name: string): Schema | undefi
   return schemas.all.find((candidate) => `.${candidate.name.toLowerCase()}`.endsWith(ending));
 }
 
-/** The name that `given` is most likely a typo for, with or without its package. */
-export function closestName(names: readonly string[], given: string): string | undefined {
-  const wanted = given.toLowerCase();
-  const distanceTo = (name: string): number =>
-    Math.min(...[name, name.replace(/.*\./, "")].map((form) => editDistance(wanted, form.toLowerCase())));
-  const [closest] = names
-    .map((name) => ({ name, distance: distanceTo(name) }))
-    .sort((a, b) => a.distance - b.distance);
-  return closest?.distance <= Math.max(2, given.length / 2) ? closest.name : undefined;
-}
-
 export function requireSchema(schemas: SchemaSet, name: string, direction?: Direction): Schema {
   const schema = schemas.get(name);
   if (schema)
     return direction && schema.byDirection ? requireSchema(schemas, schema.byDirection[direction]) : schema;
   const near = nearestSchema(schemas, name);
   const hint = near ? `. Did you mean ${quote(near.name)}?` : "";
+  throw new PolywireError("schema_not_found", `No schema is named ${quote(name)}${hint}`);
+}
+
+/** For whoever loaded the schemas. A guess at a typo would tell a client of names that it does not know. */
+export function requireOwnSchema(schemas: SchemaSet, name: string, direction?: Direction): Schema {
+  if (schemas.get(name) || nearestSchema(schemas, name)) return requireSchema(schemas, name, direction);
+  const hint = suggestion(
+    schemas.all.map((schema) => schema.name),
+    name,
+  );
   throw new PolywireError("schema_not_found", `No schema is named ${quote(name)}${hint}`);
 }

@@ -11,6 +11,12 @@ export const SWITCHED_STATUS = 101;
 
 export type CacheResult = "hit" | "miss" | "revalidated" | "stale" | "collapsed" | "bypass";
 
+export interface SentToService {
+  mediaType?: string;
+  /** The chunks of each body. Only a gRPC stream has more than one. */
+  bodies: Buffer[][];
+}
+
 /** What is known of one request. Those who serve it fill this in, and it is read when the reply has ended. */
 export class RequestRecord {
   id = "";
@@ -30,6 +36,8 @@ export class RequestRecord {
   requestBytes = 0;
   replyBytes = 0;
   durationMs = 0;
+  /** Only for a call from the playground. */
+  sent: SentToService | undefined = undefined;
 
   routedTo({ path, upstream }: { readonly path: string; readonly upstream: string }): void {
     this.route = path;

@@ -26,6 +26,8 @@ const LANGUAGE_USERS: Readonly<Record<string, RegExp>> = {
   protobuf: /^src\/(?:gateway\/g?rpc|upstreams\/grpc|threads|convert)\//,
   // Routes to Thrift services.
   thrift: /^src\/gateway\/thrift\//,
+  // A plugin route may be given a zod schema itself.
+  zod: /^src\/plugin\//,
   // JSON Schema describes zod schemas, and is the language of OpenAPI.
   "json-schema": /^src\/(?:schemas\/(?:zod|openapi)|gateway\/describe)\//,
 };

@@ -1,11 +1,11 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { FORMATS } from "../../src/formats/table.js";
 import { convert, openSchemas } from "../../src/index.js";
 import { importCycles } from "../architecture/checks.js";
 import { importsOf, readSources } from "../architecture/imports.js";
 import { folderWith } from "../support/helpers.js";
-import { CLI, ROOT, serveCli } from "../support/processes.js";
+import { CLI, ROOT, scriptsLoaded, serveCli } from "../support/processes.js";
 import { ROW, ROW_FILES, schemaOf } from "../support/row.js";
 import { post, postJson, send } from "../support/servers.js";
 
@@ -61,9 +61,7 @@ test("a gRPC sidecar starts from a few files, and loads no format or client that
   const gateway = await serveCli(args, { env: { NODE_V8_COVERAGE: coverage } });
   gateway.child.kill();
   await gateway.exited;
-  const loaded = readdirSync(coverage).flatMap((file) =>
-    JSON.parse(readFileSync(`${coverage}/${file}`, "utf8")).result.map((script) => script.url),
-  );
+  const loaded = scriptsLoaded(coverage);
   const own = loaded.filter((url) => url.includes("/dist/command/"));
   expect(own.length).toBeGreaterThan(4);
   expect(own.length).toBeLessThan(20);

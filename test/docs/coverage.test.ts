@@ -10,13 +10,18 @@ import { ROOT, runCli } from "../support/processes.js";
 
 const pages = [
   "README.md",
+  "CHANGELOG.md",
   "CONTRIBUTING.md",
+  "SECURITY.md",
   ...readdirSync(join(ROOT, "docs"), { recursive: true })
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
 ];
 const read = (page) => readFileSync(join(ROOT, page), "utf8");
-const manual = pages.map(read).join("\n");
+const manual = pages
+  .filter((page) => page.startsWith("docs/"))
+  .map(read)
+  .join("\n");
 const missingFrom = (text, names) => names.filter((name) => !text.includes(`\`${name}\``));
 
 test("every error code is listed with its status", () => {
@@ -92,4 +97,10 @@ test.each(pages)("the links in %s lead somewhere", (page) => {
     return !existsSync(join(ROOT, target)) || (anchor !== "" && !anchorsOf(target).includes(anchor));
   });
   expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test("the index links to every page", () => {
+  const index = read("docs/README.md");
+  const others = pages.filter((page) => /^docs\/(?!README)/.test(page));
+  expect(others.filter((page) => !index.includes(`](${page.slice("docs/".length)}`))).toEqual([]);
 });

@@ -13,7 +13,8 @@ const example = await startProgram(["examples/start.js"], /Ctrl-C/, {
 });
 const [url, adminUrl] = example.output.match(/http:\/\/[\d.:]*\d/g);
 
-const sessions = [...readme.matchAll(/```console\n(.*?)```/gs)].flatMap(([, block]) =>
+const pages = readme + readFileSync(join(ROOT, "docs/reference/cli.md"), "utf8");
+const sessions = [...pages.matchAll(/```console\n(.*?)```/gs)].flatMap(([, block]) =>
   block
     .split(/^\$ /m)
     .slice(1)

@@ -1,4 +1,5 @@
-import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
 import { folderWith } from "../support/helpers.js";
 import { ROOT, startProgram } from "../support/processes.js";
@@ -44,6 +45,33 @@ it("packs assets, and leaves out stale output and sources", async () => {
   expect(names.filter((name) => /\/old\.|(?<!\.d)\.ts$/.test(name))).toEqual([]);
 });
 
+it("packs every file that its pages link to", async () => {
+  const cwd = folderWith();
+  await run("tar", ["-xzf", await tarball(), "--strip-components=1"], { cwd });
+  const links = readdirSync(cwd, { recursive: true })
+    .filter((name) => name.endsWith(".md") && !name.startsWith("node_modules"))
+    .flatMap((page) =>
+      [
+        ...readFileSync(join(cwd, page), "utf8")
+          .replace(/```.*?```/gs, "")
+          .matchAll(/\]\((?!https?:)([^)#]+)/g),
+      ].map(([, path]) => join(dirname(page), path)),
+    );
+  expect(links).toContain("SECURITY.md");
+  expect(links.filter((path) => !existsSync(join(cwd, path)))).toEqual([]);
+});
+
+it("installs globally from a git URL, in under 50 MB", { timeout: 400_000 }, async () => {
+  const prefix = folderWith();
+  await run("npm", ["install", "-g", "--prefix", prefix, "--prefer-offline", "--no-audit", await gitUrl()], {
+    cwd: prefix,
+  });
+  const cwd = folderWith();
+  await run(`${prefix}/bin/polywire`, ["init"], { cwd });
+  expect(await run(`${prefix}/bin/polywire`, ["check"], { cwd })).toContain("OK. Routes: 2.");
+  expect(Number.parseInt(await run("du", ["-sk", prefix]), 10)).toBeLessThan(50 * 1024);
+});
+
 describe.each([
   ["npm pack", tarball],
   ["a git URL", gitUrl],
@@ -74,8 +102,18 @@ describe.each([
   });
 
   it("gives the library and the Fastify plugin, with types that pass a strict compiler", async () => {
+    const page = readFileSync(`${ROOT}docs/reference/library.md`, "utf8");
+    const examples = [...page.matchAll(/```ts\n(.*?)```/gs)].map(([, code]) => code);
+    expect(examples.length).toBeGreaterThan(2);
+    for (const [index, code] of examples.entries()) writeFileSync(`${cwd}/manual-${index}.ts`, code);
+    cpSync(`${ROOT}examples/schemas/shop`, `${cwd}/proto/shop`, { recursive: true });
     await run(`${ROOT}node_modules/.bin/tsc`, [], { cwd });
     expect(await run("node", ["library.js"], { cwd })).toBe("cf013404c371025f14 malformed_body 200\n");
     expect(await run("node", ["plugin.js"], { cwd })).toBe("8107 422\n");
+    // An example's comments are what it prints.
+    for (const [index, code] of examples.entries())
+      expect(await run("node", [`manual-${index}.js`], { cwd })).toBe(
+        code.match(/(?<=^ *\/\/ ).*\n/gm).join(""),
+      );
   });
 });

@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { readdirSync, readFileSync } from "node:fs";
 import { buffer, text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
 import { vi } from "vitest";
@@ -50,3 +51,9 @@ export async function serveCli(args, settings = {}) {
   const [, adminUrl, url] = listening.exec(program.output);
   return Object.assign(program, { url, adminUrl });
 }
+
+/** The URLs of all that ran in a process whose NODE_V8_COVERAGE was this folder. */
+export const scriptsLoaded = (folder) =>
+  readdirSync(folder).flatMap((file) =>
+    JSON.parse(readFileSync(`${folder}/${file}`, "utf8")).result.map((script) => script.url),
+  );

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { expect, test } from "vitest";
 import { eventually } from "../support/grpc.js";
 import { folderWith } from "../support/helpers.js";
-import { serveCli } from "../support/processes.js";
+import { scriptsLoaded, serveCli } from "../support/processes.js";
 import { postJson, send, sendRaw } from "../support/servers.js";
 import { scrape } from "./support.js";
 
@@ -81,15 +81,21 @@ test("a closed standard output does no harm", async () => {
   await stop(program);
 }, 60_000);
 
-test("--access-log false turns the lines off, and OpenTelemetry's SDK stays unloaded", async () => {
-  const listModules = `data:text/javascript,import Module from "node:module";
-    process.on("exit", () => console.error(Object.keys(Module._cache).filter((file) => /opentelemetry|prom-client/.test(file)).join()))`;
-  const env = { NODE_OPTIONS: `--import=${encodeURI(listModules)}` };
-  const program = await serveCli(["--store", folderWith(), "--access-log", "false"], { env });
-  await postJson(program.url, "/convert", "1");
-  await scrape(program.adminUrl);
-  await stop(program);
-  expect(program.output).toContain("prom-client");
-  // prom-client imports the API package, which does nothing without the SDK.
-  expect(program.output).not.toMatch(/"request"|opentelemetry.(?!api[\\/])/);
-}, 60_000);
+test.each([
+  [{}, false],
+  [{ OTEL_EXPORTER_OTLP_ENDPOINT: "http://127.0.0.1:1", OTEL_TRACES_SAMPLER: "always_off" }, true],
+])(
+  "--access-log false turns the lines off, and with %j OpenTelemetry's SDK is loaded: %s",
+  async (env, isLoaded) => {
+    const coverage = folderWith();
+    const program = await serveCli(["--store", folderWith(), "--access-log", "false"], {
+      env: { ...env, NODE_V8_COVERAGE: coverage },
+    });
+    await scrape(program.adminUrl);
+    await postJson(program.url, "/convert", "1");
+    await stop(program);
+    expect(program.output).not.toContain('"request"');
+    expect(scriptsLoaded(coverage).some((url) => url.includes("opentelemetry-sdk"))).toBe(isLoaded);
+  },
+  60_000,
+);

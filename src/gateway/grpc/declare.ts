@@ -92,6 +92,7 @@ export function declareServiceRoutes(
         request: method.input.fullName,
         response: method.output.fullName,
         rpc: method.fullName,
+        body: binding.body === "*" ? "*" : binding.body?.map(({ jsonName }) => jsonName).join("."),
       },
       isCompat: compat !== undefined,
       handle: methodRoute(methodParts, client),

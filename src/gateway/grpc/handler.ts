@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Chunks } from "../../bytes/chunks.js";
+import { PROTOBUF_FORMAT } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
 import { CLIENT_LEFT } from "../../http/request-body.js";
@@ -9,6 +10,7 @@ import { getOrCreate, once } from "../../util/memoize.js";
 import type { Eventually } from "../../util/pausable.js";
 import type { RouteHandler } from "../routing/route.js";
 import { readsCache } from "../routing/route.js";
+import { copySent } from "../sent-bodies.js";
 import { readGrpcTimeout } from "./metadata.js";
 import { negotiateOutput, type Output } from "./negotiate.js";
 import { type MethodParts, type MethodPlan, planMethod } from "./plan.js";
@@ -110,8 +112,10 @@ export function callService(
   client: GrpcClient,
   exchange: Exchange,
   request: GrpcRequest,
-  messages: Uint8Array | Uint8Array[] | Chunks,
+  given: Uint8Array | Uint8Array[] | Chunks,
 ): GrpcCall {
+  const { sent } = exchange.record;
+  const messages = sent ? copySent(sent, PROTOBUF_FORMAT.mediaTypes[0], given) : given;
   const call = client.call(request);
   if (messages instanceof Uint8Array) call.end(messages);
   else void writeMessages(call, messages);

@@ -1,11 +1,11 @@
 import type { Config, PathRouteConfig, SchemaReference } from "../../config/schema.js";
 import { messageOf, PolywireError, quote } from "../../errors/index.js";
+import { closestName } from "../../errors/suggest.js";
 import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import type { Catalog } from "../../registry/model.js";
 import { migratingBetween } from "../../registry/payloads/migration.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
-import { closestName } from "../../schemas/schema-set.js";
 import type { Languages } from "../../schemas/table.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
 import type { RouteSummary, WithConfigKey } from "../routing/route.js";

@@ -7,6 +7,7 @@ import { isWebSocketHandshake } from "../../http/upgrade.js";
 import type { HttpCall } from "../../upstreams/http/call.js";
 import { once } from "../../util/memoize.js";
 import { readsCache } from "../routing/route.js";
+import { copySent } from "../sent-bodies.js";
 import type { Destination, PathRoute } from "./destination.js";
 import { clientHeaders } from "./links.js";
 import type { ProxyPlan } from "./plan.js";
@@ -71,11 +72,12 @@ function callService(
   body: Uint8Array | Readable | undefined,
 ): HttpCall {
   const { client, routeConfig } = destination.plan;
+  const { sent } = exchange.record;
   const call = client.send({
     method: exchange.request.method,
     target: destination.path + exchange.target.search,
     headers: request.headers,
-    body,
+    body: sent ? copySent(sent, request.headers["content-type"], body) : body,
     timeoutMs: routeConfig.timeoutMs,
     onEarlyHints: (hints) =>
       sendEarlyHints(exchange.outgoing, clientHeaders(hints, destination, request.headers.host)),

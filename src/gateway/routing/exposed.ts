@@ -1,7 +1,8 @@
 /** Which methods a `service` route of the config exposes. */
 import type { Config, ServiceRouteConfig } from "../../config/schema.js";
 import { quote } from "../../errors/index.js";
-import { closestName, type Service } from "../../schemas/schema-set.js";
+import { closestName } from "../../errors/suggest.js";
+import type { Service } from "../../schemas/schema-set.js";
 import { INFRASTRUCTURE } from "../../upstreams/grpc/status.js";
 import type { WithConfigKey } from "./route.js";
 

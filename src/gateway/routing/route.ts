@@ -14,6 +14,8 @@ export interface RouteSummary {
   readonly response?: string;
   /** The gRPC method behind it. */
   readonly rpc?: string;
+  /** The field of that method's request which the HTTP body holds, or `*` for all of it. */
+  readonly body?: string;
   /** Only where `method` is `RPC`: the protocols in which that method can be called. */
   readonly protocols?: readonly string[];
   /** Why it answers 503 for now: a subject that it names is not registered yet, or cannot be used. */

@@ -1,7 +1,7 @@
 import { PolywireError, quote } from "../../errors/index.js";
 import { type Format, JSON_FORMAT, PROTOBUF_FORMAT } from "../../formats/table.js";
 
-const FORMATS_BY_CODEC = new Map([
+const FORMATS_BY_CODEC = new Map<string, Format>([
   ["proto", PROTOBUF_FORMAT],
   ["json", JSON_FORMAT],
 ]);

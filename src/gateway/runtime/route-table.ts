@@ -2,6 +2,7 @@ import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
 import { kindOfUrl, urlsOf } from "../../config/upstream.js";
 import { messageOf, quote, SourceError } from "../../errors/index.js";
+import { suggestion } from "../../errors/suggest.js";
 import type { Handler } from "../../http/exchange.js";
 import type { Catalog } from "../../registry/model.js";
 import { findVersion } from "../../registry/resolve.js";
@@ -145,7 +146,11 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
     };
     const name = routeConfig.upstream;
     const client = clients.get(name);
-    if (!client) throw refusal("upstream", `no upstream is named ${quote(name)}`);
+    if (!client)
+      throw refusal(
+        "upstream",
+        `no upstream is named ${quote(name)}${suggestion(Object.keys(config.upstreams), name)}`,
+      );
 
     const fingerprint = routeFingerprint(routeConfig, config, () => {
       const described = reflected.get(name);

@@ -18,6 +18,7 @@ import { asUpstreamError, invalidReply } from "../../upstreams/failures.js";
 import type { ThriftClient } from "../../upstreams/thrift/client.js";
 import type { ThriftMessage } from "../../upstreams/thrift/reply-reader.js";
 import type { Conversions } from "../conversions.js";
+import { copySent } from "../sent-bodies.js";
 
 export interface MethodPlan {
   readonly method: Method;
@@ -38,7 +39,8 @@ export async function callMethod(plan: MethodPlan, exchange: Exchange): Promise<
   const { method, client, routeConfig, negotiator } = plan;
   const choice = negotiator.require(plan.outcomes.has(0) ? exchange.incoming.headers.accept : undefined);
   const body = await convertRequest(exchange, plan);
-  const { account: meter, signal } = exchange;
+  const { account: meter, signal, record } = exchange;
+  if (record.sent) copySent(record.sent, plan.serviceFormat.mediaTypes[0], body);
   const message = await client.call({
     method: method.name,
     isOneway: method.isOneway,

@@ -18,7 +18,9 @@ export function migratingBetween(
 ): WireSchema {
   if (migrate && source.wire && target.wire && source.kind === target.kind)
     return betweenVersions(source, target, migrate, omit) as WireSchema;
-  const withEncoding = LANGUAGES.filter((row) => "type" in row && FORMAT_NAMES.includes(row.kind));
+  const withEncoding = LANGUAGES.filter(
+    (row) => "type" in row && FORMAT_NAMES.some((name) => name === row.kind),
+  );
   const needed = withEncoding.map(({ title }) => `two ${title}`).join(" or ");
   const problem =
     source.kind === target.kind

@@ -1,10 +1,11 @@
 /** A client of Confluent's REST API. No error that it throws holds a credential. */
 import type { ConnectionOptions } from "node:tls";
-import { Agent, request } from "undici";
+import type { Agent } from "undici";
 import * as z from "zod";
 import { gather } from "../../bytes/chunks.js";
 import { decodeText } from "../../bytes/text.js";
 import { messageOf } from "../../errors/index.js";
+import { loadUndici } from "../../util/undici.js";
 
 const MEDIA_TYPE = "application/vnd.schemaregistry.v1+json";
 const MAX_REPLY_BYTES = 16 * 1024 * 1024;
@@ -69,7 +70,7 @@ export class RegistryClient {
   constructor({ url, username, password, token, tls, timeoutMs }: RegistryAddress) {
     this.url = url.replace(/\/+$/, "");
     this.timeoutMs = timeoutMs;
-    this.agent = new Agent({ connect: { ...tls, timeout: timeoutMs } });
+    this.agent = new (loadUndici().Agent)({ connect: { ...tls, timeout: timeoutMs } });
     const basic =
       (username ?? password) === undefined ? undefined : Buffer.from(`${username ?? ""}:${password ?? ""}`);
     const authorization =
@@ -96,7 +97,7 @@ export class RegistryClient {
     let status: number;
     let document: unknown;
     try {
-      const response = await request(this.url + path, {
+      const response = await loadUndici().request(this.url + path, {
         method,
         headers: body ? { ...this.#headers, "content-type": MEDIA_TYPE } : this.#headers,
         body: body && JSON.stringify(body),

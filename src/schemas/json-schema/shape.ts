@@ -23,6 +23,9 @@ const SCALARS: Readonly<Record<string, Shape>> = {
   "integer,number": { kind: "number" },
 };
 
+const isInt64 = (places: Alternative): boolean =>
+  places.some((place) => keyword(place, "format") === "int64");
+
 function propertyNames(place: SchemaLocation): string[] {
   const properties = keyword(place, "properties");
   return properties instanceof Map ? [...properties.keys()].map(String) : [];
@@ -60,8 +63,9 @@ class ShapeBuilder {
     const names = new Set(union.flatMap((alternative) => typesOf(alternative) ?? "any"));
     names.delete("null");
     const type = [...names].sort().join();
-    if (type !== "object" && type !== "array") return SCALARS[type] ?? ANY;
     const members = union.filter((alternative) => typesOf(alternative)?.includes(type));
+    if (type === "integer" && members.every(isInt64)) return { kind: "integer", bits: 64 };
+    if (type !== "object" && type !== "array") return SCALARS[type] ?? ANY;
     const key = this.keyOf(members);
     let shape = this.containers.get(key);
     if (!shape && this.containers.size < MAX_CONTAINERS) {
@@ -162,7 +166,7 @@ class ShapeBuilder {
   }
 }
 
-/** `format` is not read: a JSON Schema never alters a value, so a date stays text. */
+/** The `format` of text is not read: a JSON Schema never alters a value, so a date stays text. */
 export function jsonSchemaShape(root: SchemaLocation, name: string): Shape {
   return new ShapeBuilder(root.resource.schemaIndex).build(root, name);
 }

@@ -13,6 +13,7 @@ const BY_FORMAT: Table<string> = [
   [/^date$/, "2025-03-14", "2025-03-15"],
   [/^time$/, "09:26:53Z", "09:26:53"],
   [/^time-/, "09:26:53"],
+  [/^u?int(32|64)$/, "1042", "1043"],
   [/^duration$/, "PT1H30M"],
   [/^((idn-)?hostname|address)$/, "api.example.com", "www.example.com"],
   [/^host-and-port$/, "api.example.com:443"],

@@ -6,17 +6,12 @@ import { readSourceText } from "../../formats/source/files.js";
 import type { SourceFile } from "../language.js";
 import type { CompileOptions, Schema } from "../schema.js";
 import { forgetEditedModules, importModule, isTypeScript } from "./import.js";
-import { zodSchema } from "./schema.js";
+import { isZod, zodSchema } from "./schema.js";
 
 const IMPORTS_ZOD = /(?:\bfrom|\bimport\s*\(|\brequire\s*\()\s*["']zod(?:\/[\w/-]+)?["']/;
 
 function isObject(candidate: unknown): candidate is Record<string, unknown> {
   return typeof candidate === "object" && candidate !== null;
-}
-
-// By shape, not `instanceof`: a module may bring its own copy of zod.
-function isZod(candidate: unknown): candidate is $ZodType {
-  return isObject(candidate) && isObject(candidate._zod) && typeof candidate._zod.run === "function";
 }
 
 function hasAsyncFunction(part: unknown, visited = new Set<unknown>()): boolean {

@@ -4,6 +4,7 @@ import { type Issue, MAX_ISSUES, messageOf, validationFailed } from "../../error
 import { once } from "../../util/memoize.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
 import { ANY, type Shape } from "../../value/shape.js";
+import type { Value } from "../../value/value.js";
 import { compileJsonSchemas, type JsonSchema } from "../json-schema/schema.js";
 import { SchemaIndex } from "../json-schema/schema-index.js";
 import { jsonSchemaShape } from "../json-schema/shape.js";
@@ -18,6 +19,16 @@ import { MAX_VALUES, type View, viewForZod } from "./view.js";
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
 const MAX_VALUES_FOR_ALL_ISSUES = 10_000;
 const LENIENT = { onUnsupportedRule: (): undefined => undefined };
+
+export interface ZodSchema extends JsonSchema {
+  /** Validates, and gives zod's own output. It refuses a value that the output would round. */
+  parse(value: Value): unknown;
+}
+
+// By shape, not `instanceof`: a module may bring its own copy of zod.
+export function isZod(candidate: unknown): candidate is $ZodType {
+  return typeof candidate === "object" && typeof (candidate as $ZodType | null)?._zod?.run === "function";
+}
 
 function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues: Issue[] } {
   try {
@@ -45,7 +56,7 @@ function shapeOf(root: JsonSchema["root"], name: string): Shape {
 }
 
 /** It has a JSON Schema's members too, so that whatever describes one describes both. */
-export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema {
+export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema {
   // Our compiler applies the rules of our version of zod, and another's may differ.
   const isCompilable = zod._zod.version.major === version.major && zod._zod.version.minor === version.minor;
   const prepare = (adapted: $ZodType): $ZodType => (isCompilable ? compile(adapted) : adapted);
@@ -58,6 +69,15 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
   );
 
   const isTimed = mayRunLong(zod);
+
+  function run(value: Value, mayRound: boolean): unknown {
+    const view = viewForZod(value);
+    if (view.issues.length > 0) throw validationFailed(name, view.issues);
+    const compiled = view.hasBigInt && mayRound ? forBigInts() : usual();
+    const { output, issues } = isTimed ? withTimeLimit(() => parse(compiled, view)) : parse(compiled, view);
+    if (issues.length > 0) throw validationFailed(name, issues);
+    return output;
+  }
 
   function passes(compiled: $ZodType, parsed: unknown): boolean {
     try {
@@ -78,19 +98,14 @@ export function zodSchema(name: string, file: string, zod: $ZodType): JsonSchema
       : undefined,
     fromValue(value, { validate: isChecked, options, limits }) {
       if (!isChecked && !options.applySchema) return value;
-      const view = viewForZod(value);
-      if (view.issues.length > 0) throw validationFailed(name, view.issues);
       try {
-        const compiled = view.hasBigInt ? forBigInts() : usual();
-        const { output, issues } = isTimed
-          ? withTimeLimit(() => parse(compiled, view))
-          : parse(compiled, view);
-        if (issues.length > 0) throw validationFailed(name, issues);
+        const output = run(value, true);
         return options.applySchema ? valueOfOutput(output, value, rounded, limits.depth) : value;
       } finally {
         rounded.clear();
       }
     },
+    parse: (value) => run(value, false),
     toValue: (value) => value,
     shape: once(() => shapeOf(root, name)),
     layout(options, direction) {

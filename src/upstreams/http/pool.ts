@@ -1,17 +1,9 @@
-import { createRequire } from "node:module";
 import type { Socket } from "node:net";
 import type { ConnectionOptions } from "node:tls";
 import type { buildConnector, Dispatcher, Pool } from "undici";
-import { once } from "../../util/memoize.js";
+import { loadUndici } from "../../util/undici.js";
 import type { Destination } from "../balancer.js";
 import { tolerateLegalReplies } from "./tolerance.js";
-
-/** Loaded at first use, since a gateway to gRPC services never needs it. */
-const loadUndici = once((): typeof import("undici") => {
-  // Loading undici sets the dispatcher of the host's `fetch`, unless Node has set its own. Reading `Response` makes it do so.
-  void globalThis.Response;
-  return createRequire(import.meta.url)("undici");
-});
 
 export interface PoolSettings {
   readonly connections: number;

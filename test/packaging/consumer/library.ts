@@ -10,5 +10,7 @@ await gateway.close();
 
 // @ts-expect-error It compiles only if the types have decayed to `any`.
 export const mistyped = () => createGateway({ listen: { prot: 0 } });
+// @ts-expect-error
+export const misspelt = () => convert("1", { to: "msgpak" });
 
 console.log(Buffer.from(bytes).toString("hex"), refusal instanceof PolywireError && refusal.code, status);

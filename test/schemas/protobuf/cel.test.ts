@@ -265,7 +265,7 @@ test.each([
 ])("with %s, the library is loaded: %s", (body, isLoaded) => {
   const program = `import { createRequire } from "node:module"; import { convert } from "./dist/index.js";
     await convert('{"v":1}', { schemas: [process.argv[1]], schema: "M0", to: "protobuf" });
-    console.log(Object.keys(createRequire(import.meta.url).cache).some((path) => path.includes("@bufbuild")));`;
+    console.log(Object.keys(createRequire(import.meta.url).cache).some((path) => path.includes("bufbuild")));`;
   const flags = ["--input-type=module", "-e", program, folderWith(sourcesWith([body]))];
   expect(String(execFileSync(process.execPath, flags, { cwd: ROOT })).trim()).toBe(isLoaded);
 });

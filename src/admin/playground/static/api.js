@@ -15,8 +15,8 @@ export function urlOf(path, parameters = {}) {
   return url;
 }
 
-export async function fetchBytes(path, parameters, { bytes, signal } = {}) {
-  const request = bytes ? { method: "POST", body: new Blob([bytes]), signal } : { signal };
+export async function fetchBytes(path, parameters, { bytes, headers, signal } = {}) {
+  const request = bytes ? { method: "POST", body: new Blob([bytes]), headers, signal } : { signal };
   const lost = (cause) => {
     throw new Error("The gateway did not answer, or broke off. Is it running?", { cause });
   };
@@ -33,6 +33,11 @@ export async function fetchBytes(path, parameters, { bytes, signal } = {}) {
 /** For listings only: JSON.parse would round the numbers of a payload. */
 export async function fetchJson(path, parameters, request) {
   return JSON.parse(new TextDecoder().decode(await fetchBytes(path, parameters, request)));
+}
+
+export function postJson(path, value, token, signal) {
+  const headers = { "content-type": "application/json", ...(token && { authorization: `Bearer ${token}` }) };
+  return fetchJson(path, {}, { bytes: JSON.stringify(value), headers, signal });
 }
 
 /** Each call of the result gives a new signal and aborts the one before, so only the newest work can finish. */

@@ -1,12 +1,14 @@
 // The payload: what is typed, or what is held outside the editor because a textarea would alter it or crawl.
 import { READERS, toHex, toText } from "./bytes.js";
 import { byId, byteCount } from "./dom.js";
+import { numberLines } from "./editor.js";
 
 const EDITABLE_CHARACTERS = 100_000;
 const FILE_BYTES = 64 * 1024 * 1024;
 
 const editor = byId("text");
 const spellings = byId("spelling");
+export const drawEditor = numberLines(editor);
 let held;
 let isUsersOwn = false;
 
@@ -31,6 +33,7 @@ export function setPayload(bytes, isText) {
   const isEditable = text !== undefined && !text.includes("\r");
   hold(isEditable ? undefined : { label: `A payload of ${byteCount(bytes.length)}`, bytes });
   editor.value = isEditable ? text : "";
+  drawEditor();
   setSpelling(isText ? "text" : "hex");
   isUsersOwn = true;
 }

@@ -1,4 +1,6 @@
 import { failureView, fetchJson, newestOnly } from "./api.js";
+import { showApiDocs } from "./api-docs.js";
+import { showCall } from "./call.js";
 import { startConverter } from "./converter.js";
 import { byId } from "./dom.js";
 import { showRoutes } from "./routes.js";
@@ -7,6 +9,8 @@ import { offerFormats, offerSchemas } from "./settings.js";
 
 const VIEWS = new Map([
   ["convert", () => {}],
+  ["call", showCall],
+  ["api", showApiDocs],
   ["schemas", showSchemas],
   ["routes", showRoutes],
 ]);

@@ -4,7 +4,7 @@ import { toHex, toText } from "./bytes.js";
 import { curlCommand } from "./curl.js";
 import { button, byId, byteCount, codeBlock, copyOnClick, element, emptyState } from "./dom.js";
 import { hexView } from "./hex-view.js";
-import { readPayload } from "./input.js";
+import { drawEditor, readPayload } from "./input.js";
 import { readSettings } from "./settings.js";
 import { sizeChart } from "./sizes.js";
 import { JSON_TOKENS } from "./syntax.js";
@@ -42,7 +42,7 @@ async function annotated(bytes, format, naming, signal) {
   return hexView(bytes, inspection);
 }
 
-async function viewOf(bytes, format, naming, signal) {
+export async function viewOf(bytes, format, naming, signal) {
   if (bytes.length === 0) return [emptyState(`In ${format.name}, this value takes no bytes.`)];
   if (format.text) return codeBlock(toText(bytes), format.name.endsWith("json") ? JSON_TOKENS : undefined);
   return [await annotated(bytes, format, naming, signal)];
@@ -92,9 +92,11 @@ async function convert(payload, settings, signal) {
     const output = await fetchBytes("convert", { from: from.name, ...parameters }, { bytes, signal });
     const view = await viewOf(output, to, naming, signal);
     showResult({ bytes: output, format: to }, byteCount(output.length), "good", ...view);
+    drawEditor();
   } catch (error) {
     signal.throwIfAborted();
     showResult(undefined, error.problem ? "Refused" : "Failed", "bad", failureView(error));
+    drawEditor(from.name, payload.text === byId("text").value ? error.problem : undefined);
   }
   if (bytes.length > COMPARED_BYTES) offerSizes(bytes, settings, signal);
   else await showSizes(bytes, settings, signal);

@@ -1,4 +1,5 @@
 import { fetchJson } from "./api.js";
+import { callLink } from "./call.js";
 import { byId, element, emptyState, span } from "./dom.js";
 import { schemaLink } from "./schemas.js";
 
@@ -6,7 +7,10 @@ const linkTo = (name) => name && schemaLink(name, name);
 
 const COLUMNS = {
   Method: ({ method }) => span("badge", method ?? "any"),
-  Path: ({ path, waiting }) => [element("code", {}, path), waiting && span("badge bad", "waiting")],
+  Path: ({ method, path, waiting }) => [
+    method === "RPC" ? element("code", {}, path) : callLink(`${method} ${path}`, element("code", {}, path)),
+    waiting && span("badge bad", "waiting"),
+  ],
   Upstream: ({ upstream, format }) => [upstream, span("note", format)],
   Request: ({ request }) => linkTo(request),
   Response: ({ response }) => linkTo(response),

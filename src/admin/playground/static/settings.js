@@ -16,6 +16,13 @@ export const formatNamed = (name) => formats.find((format) => format.name === na
 
 export const chosenSchema = () => schemas.find((schema) => schema.name === byId("schema").value);
 
+export function formatOfType(contentType) {
+  const type = contentType.split(";")[0].trim().toLowerCase();
+  return type.endsWith("+json")
+    ? formatNamed("json")
+    : formats.find(({ mediaTypes }) => mediaTypes.includes(type));
+}
+
 export const formatOfFile = (fileName) =>
   formats.find(({ fileEndings }) => fileEndings.some((ending) => fileName.toLowerCase().endsWith(ending)));
 

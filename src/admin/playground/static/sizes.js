@@ -1,8 +1,9 @@
 import { count, element, span } from "./dom.js";
+import { formatNamed } from "./settings.js";
 
 function bar(className, size, largest) {
   const node = span(className);
-  node.style.width = `${(100 * size) / largest}%`;
+  node.style.width = `${100 * Math.min(1, size / largest)}%`;
   return node;
 }
 
@@ -21,13 +22,15 @@ function refusalsView(refused) {
 export function sizeChart(sizes, chosen, onChoose) {
   const measured = sizes.filter((size) => !size.refusal).sort((a, b) => a.bytes - b.bytes);
   const refused = sizes.filter((size) => size.refusal);
-  const largest = Math.max(1, ...measured.flatMap((size) => [size.bytes, size.gzippedBytes]));
+  // A container's header can be many times a small payload, and would leave the other bars as stubs.
+  const documents = measured.filter(({ format }) => !formatNamed(format).stream);
+  const largest = Math.max(1, ...documents.flatMap((size) => [size.bytes, size.gzippedBytes]));
   const row = ({ format, bytes, gzippedBytes }) =>
     element(
       "button",
       {
         type: "button",
-        className: "size",
+        className: bytes > largest ? "size clipped" : "size",
         ariaLabel: `${format}: ${bytes} bytes, ${gzippedBytes} gzipped`,
         ariaCurrent: String(format === chosen),
         onclick: () => onChoose(format),

@@ -1,0 +1,39 @@
+import { writeFile } from "node:fs/promises";
+import { Readable } from "node:stream";
+import { gather } from "../bytes/chunks.js";
+import { planValueReader } from "../convert/values.js";
+import { messageOf } from "../errors/index.js";
+import { isStream } from "../formats/table.js";
+import { printJsonSchema, printZod } from "../schemas/inference/print.js";
+import { inferType } from "../schemas/inference/samples.js";
+import type { Value } from "../value/value.js";
+import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
+import { writeStandardOutput } from "./output.js";
+
+export async function inferSchema(
+  files: readonly string[],
+  { as, output, ...flags }: ConversionFlags & { readonly as?: "zod" | "json-schema" },
+): Promise<void> {
+  const samples: Value[][] = [];
+  // A binary format could have said so, had its text been meant as a timestamp.
+  let readsDates = true;
+  for (const file of files.length > 0 ? files : [STANDARD_STREAM]) {
+    const spec = await resolveFlags(file, flags);
+    const read = await planValueReader(spec.from, spec);
+    try {
+      const value = await read(await gather(openInput(file), spec.limits.bodyBytes), flags.charset);
+      samples.push(isStream(spec.from) ? (value as Value[]) : [value]);
+    } catch (error) {
+      throw files.length > 1 ? new Error(`${file}: ${messageOf(error)}`) : error;
+    }
+    readsDates &&= spec.from.spelling === "text";
+  }
+  if (samples.every(({ length }) => length === 0)) throw new Error("The input holds no records");
+  const isZod = as ? as === "zod" : !/\.(?:json|ya?ml)$/i.test(output ?? "");
+  const text = (isZod ? printZod : printJsonSchema)(inferType(samples.flat(), readsDates));
+  if (output === undefined) return writeStandardOutput(Readable.from([Buffer.from(text)]));
+  // A draft is edited by hand, and that work must not be lost.
+  await writeFile(output, text, { flag: "wx" }).catch((error: NodeJS.ErrnoException) => {
+    throw error.code === "EEXIST" ? new Error(`${output} exists already, and is left as it is`) : error;
+  });
+}

@@ -1,0 +1,75 @@
+export const EXAMPLE_SCHEMA = `import * as z from "zod";
+
+// A schema is named after its file, so routes call this one "example".
+// \`polywire infer sample.json\` drafts one from your own payloads.
+export default z.object({
+  name: z.string().min(1),
+  // With nativeTypes, a MessagePack or CBOR service gets real bytes and a real timestamp.
+  photo: z.base64().optional(),
+  createdAt: z.iso.datetime().optional(),
+});
+`;
+
+export interface Choices {
+  readonly configSchema: string;
+  readonly schemas: readonly string[];
+  readonly url: string;
+  readonly isHttp: boolean;
+  readonly format: string;
+  readonly openapi?: string;
+}
+
+/** A name or a URL stays text, whatever it holds, and is not taken for a variable. */
+const text = (given: string): string => JSON.stringify(given.replace(/\$(?=\{\w+[:}])/g, "$$$$"));
+
+const NATIVE_TYPES = `    # The schema decides which values are bytes, timestamps and floats in MessagePack and CBOR.
+    nativeTypes: true`;
+
+function routes({ isHttp, openapi }: Choices): string {
+  if (!isHttp)
+    return `  # Every method of every service. With no schema for them, a gRPC server is asked by reflection.
+  - service: "*"
+    upstream: service
+${NATIVE_TYPES}`;
+  if (openapi)
+    return `  # A validated route for each operation in the document.
+  - openapi: ${text(openapi)}
+    upstream: service
+${NATIVE_TYPES}`;
+  return `  # A validated route. Change the path and the schema to your own, and add a "response" schema for replies.
+  - method: POST
+    path: /examples
+    upstream: service
+    request: example
+${NATIVE_TYPES}
+
+  # Every other path goes to the service with no validation.
+  - path: /*
+    upstream: service`;
+}
+
+export function configText(choices: Choices): string {
+  const { configSchema, schemas, url, isHttp, format } = choices;
+  const formatLines = `
+    # What the service speaks, such as json, msgpack, cbor or protobuf.
+    format: ${format}`;
+  return `# yaml-language-server: $schema=${configSchema}
+# "polywire check" lists the routes of this file, and "polywire serve" runs them.
+$schema: ${text(configSchema)}
+
+# Clients connect here. The admin port has the playground, the metrics and the schema registry.
+listen: { port: 8080 }
+admin: { port: 8081 }
+
+# Files and folders of schemas: .proto, .thrift, .avsc, JSON Schema and zod modules.
+schemas:
+${schemas.map((path) => `  - ${text(`./${path}`)}`).join("\n")}
+
+upstreams:
+  service:
+    url: ${text(url)}${isHttp ? formatLines : ""}
+
+routes:
+${routes(choices)}
+`;
+}
