@@ -10,6 +10,7 @@ import { promisify } from "node:util";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { decode, encode } from "@msgpack/msgpack";
 import { beforeEach, describe, expect, test, vi } from "vitest";
+import { divertHttp2 } from "../../src/http/http2/detect.js";
 import { selfSignedCertificate } from "../support/certificates.js";
 import { folderWith } from "../support/helpers.js";
 import { http2Session, send2 } from "../support/http2.js";
@@ -281,6 +282,18 @@ describe("choosing the version", () => {
     };
     expect((await start("PR", "I * HTTP/2.0\r\n\r\nSM\r\n\r\n"))[3]).toBe(4);
     expect((await start("PR", "OPFIND / HTTP/1.1\r\nhost: a\r\n\r\n")).toString()).toMatch(/^HTTP\/1.1 200/);
+  });
+
+  test("an HTTP/1.1 body that comes with the first bytes stays in the socket until it is read", async () => {
+    const server = createServer();
+    divertHttp2(server, false, () => {});
+    const socket = connect(Number(new URL(await listenOn(server)).port), "127.0.0.1");
+    socket.write(`POST / HTTP/1.1\r\nhost: a\r\ncontent-length: 4000000\r\n\r\n${"x".repeat(4_000_000)}`);
+    const [incoming] = await once(server, "request");
+    await sleep(200);
+    expect(incoming.readableLength).toBeLessThan(200_000);
+    expect(await buffer(incoming)).toHaveLength(4_000_000);
+    socket.destroy();
   });
 
   test("TLS offers both, unless listen.http2 is off", async () => {

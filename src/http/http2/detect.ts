@@ -10,8 +10,8 @@ const SILENCE = Object.assign(new Error("Nothing arrived in time"), { code: "ERR
 
 type Accept = (socket: Socket) => void;
 
-/** Calls back with the connection's first bytes, and leaves them to be read again. */
-function peek(socket: Socket, server: Server, onStart: (start: string) => void): void {
+/** Calls back with enough of the connection's first bytes to tell its version, and leaves it paused. */
+function readStart(socket: Socket, server: Server, onStart: (seen: Buffer, isHttp2: boolean) => void): void {
   const timer = setTimeout(() => server.emit("clientError", SILENCE, socket), server.headersTimeout).unref();
   const drop = (): void => {
     clearTimeout(timer);
@@ -23,8 +23,8 @@ function peek(socket: Socket, server: Server, onStart: (start: string) => void):
     const start = seen.toString("latin1", 0, PREFACE.length);
     if (start !== PREFACE && PREFACE.startsWith(start)) return;
     clearTimeout(timer);
-    socket.pause().off("data", onData).off("end", drop).off("error", drop).off("close", drop).unshift(seen);
-    onStart(start);
+    socket.pause().off("data", onData).off("end", drop).off("error", drop).off("close", drop);
+    onStart(seen, start === PREFACE);
   };
   socket.on("data", onData).on("end", drop).on("error", drop).on("close", drop);
 }
@@ -36,10 +36,15 @@ export function divertHttp2(server: Server, isSecure: boolean, acceptHttp2: Acce
   server.off(event, http1).on(event, (socket: Socket) => {
     if (isSecure)
       return (socket as TLSSocket).alpnProtocol === "h2" ? acceptHttp2(socket) : http1.call(server, socket);
-    peek(socket, server, (start) => {
-      if (start === PREFACE) return acceptHttp2(socket);
+    readStart(socket, server, (seen, isHttp2) => {
+      if (isHttp2) {
+        socket.unshift(seen);
+        return acceptHttp2(socket);
+      }
       http1.call(server, socket);
-      socket.resume();
+      // Any sooner, these bytes could fill the request and pause the socket before its "resume" event. Node would
+      // then start reading again, and buffer the whole body with no limit.
+      socket.once("resume", () => socket.unshift(seen)).resume();
     });
   });
 }

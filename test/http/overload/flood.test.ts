@@ -1,4 +1,6 @@
+import { once } from "node:events";
 import { createServer, request } from "node:http";
+import { connect } from "node:http2";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { listenOn, postJson } from "../../support/servers.js";
@@ -15,14 +17,27 @@ const FORMS = {
   gzipped: [packed, { "content-length": packed.length, "content-encoding": "gzip" }],
 };
 const KINDS = ["/convert?to=msgpack", "/proxied"].flatMap((path) =>
-  Object.keys(FORMS).map((form) => ({ path, form })),
+  Object.keys(FORMS).flatMap((form) => ["HTTP/1.1", "HTTP/2"].map((version) => ({ path, form, version }))),
 );
 /** One flood of all kinds together; with EACH_FLOOD=1, one of each kind. */
 const FLOODS = process.env.EACH_FLOOD
-  ? KINDS.map((kind) => [`${kind.form} to ${kind.path}`, [kind]])
+  ? KINDS.map((kind) => [`${kind.form} to ${kind.path} over ${kind.version}`, [kind]])
   : [["of every kind", KINDS]];
 
-function upload(url, { path, form }) {
+const upload = (url, kind) => (kind.version === "HTTP/2" ? uploadOverHttp2 : uploadOverHttp1)(url, kind);
+
+async function uploadOverHttp2(url, { path, form }) {
+  const [bytes, { "transfer-encoding": _chunked, ...framing }] = FORMS[form];
+  const session = connect(url);
+  const headers = { ":method": "POST", ":path": path, "content-type": "application/json", ...framing };
+  const stream = session.request(headers).end(bytes);
+  const [reply] = await once(stream, "response");
+  await once(stream.resume(), "end");
+  session.destroy();
+  return `${reply[":status"]} ${reply["retry-after"] ?? ""}`.trim();
+}
+
+function uploadOverHttp1(url, { path, form }) {
   const [bytes, framing] = FORMS[form];
   const headers = { "content-type": "application/json", ...framing };
   return new Promise((resolve, reject) => {
