@@ -17,7 +17,8 @@ const LOAD = [
 /** These would take `npm test` past five minutes on two cores, and have a command of their own. */
 const SLOW = [
   "test/threads/differential.test.ts",
-  "test/cli/{files,init}.test.ts",
+  "test/cli/{commands,files,init}.test.ts",
+  "test/convert/lanes/binary.test.ts",
   "test/http/listener.test.ts",
   "test/gateway/reload.test.ts",
   "test/gateway/cache/exactness.test.ts",

@@ -1,4 +1,6 @@
 import type {
+  // Renamed, since the declaration below shadows the name and tsc would drop the import.
+  FastifyInstance as App,
   ContextConfigDefault,
   FastifyBaseLogger,
   FastifySchema,
@@ -71,6 +73,6 @@ declare module "fastify" {
         FastifyTypeProviderDefault,
         Logger
       >,
-    ): FastifyInstance<RawServer, RawRequest, RawReply, Logger, TypeProvider>;
+    ): App<RawServer, RawRequest, RawReply, Logger, TypeProvider>;
   }
 }

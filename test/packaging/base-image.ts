@@ -18,10 +18,13 @@ export async function baseFiles() {
     "usr/bin/env": await pathOf("env"),
     "usr/bin/ln": await pathOf("ln"),
   };
+  // Some builds of Node look for their libraries relative to the program, so those move with it.
+  const prefix = dirname(dirname(process.execPath));
+  const placeOf = (library) => library.replace(`${prefix}/bin/../`, "usr/local/");
   for (const [to, from] of Object.entries(programs)) {
     copy(from, to);
     for (const library of (await run("ldd", [from])).match(/\/\S+\.so\S*/g))
-      copy(realpathSync(library), library);
+      copy(realpathSync(library), placeOf(library));
   }
   // The bundler needs librt, which is part of glibc and so in the real image.
   const [libc] = (await run("ldd", [process.execPath])).match(/\/\S+\/libc\.so\S*/);

@@ -42,7 +42,8 @@ it("packs assets, and leaves out stale output and sources", async () => {
   const packed = await tarball({ "src/admin/page/app.js": "", "dist/gone/old.js": "", "dist/old.d.ts": "" });
   const names = (await run("tar", ["-tzf", packed])).trim().split("\n");
   expect(names).toContain("package/dist/admin/page/app.js");
-  expect(names.filter((name) => /\/old\.|(?<!\.d)\.ts$/.test(name))).toEqual([]);
+  const own = names.filter((name) => !name.startsWith("package/node_modules/"));
+  expect(own.filter((name) => /\/old\.|(?<!\.d)\.ts$/.test(name))).toEqual([]);
 });
 
 it("packs every file that its pages link to", async () => {

@@ -28,7 +28,8 @@ const upload = (url, kind) => (kind.version === "HTTP/2" ? uploadOverHttp2 : upl
 
 async function uploadOverHttp2(url, { path, form }) {
   const [bytes, { "transfer-encoding": _chunked, ...framing }] = FORMS[form];
-  const session = connect(url);
+  // With its default of 10 MB, Node's client refuses a reply that comes while the upload is unsent.
+  const session = connect(url, { maxSessionMemory: 100 });
   const headers = { ":method": "POST", ":path": path, "content-type": "application/json", ...framing };
   const stream = session.request(headers).end(bytes);
   const [reply] = await once(stream, "response");
