@@ -1,20 +1,13 @@
 # yaml-language-server: $schema=../polywire.schema.json
 schemas: [./schemas]
 upstreams:
-  users: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: msgpack }
+  users: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: msgpack, nativeTypes: true }
   billing: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: protobuf }
   orders: { url: "${GRPC_SERVICE_URL:-grpc://127.0.0.1:50051}" }
 routes:
-  - { method: POST, path: /users, upstream: users, request: user, nativeTypes: true }
-  - {
-      method: GET,
-      path: "/users/:id",
-      upstream: users,
-      response: user,
-      nativeTypes: true,
-      cache: { ttlMs: 5000 },
-    }
-  - { method: PUT, path: "/users/:id", upstream: users, request: user, nativeTypes: true }
+  - { method: POST, path: /users, upstream: users, request: user, response: user }
+  - { method: GET, path: "/users/:id", upstream: users, response: user, cache: { ttlMs: 5000 } }
+  - { method: PUT, path: "/users/:id", upstream: users, request: user, response: user }
   - {
       method: POST,
       path: "/invoices/:id",

@@ -13,7 +13,7 @@ const Invoice = root.lookupType("shop.v1.Invoice");
 const Receipt = root.lookupType("shop.v1.Receipt");
 
 /** A user in the types that JSON lacks. It is written out here, since JavaScript has no whole float or integer key. */
-const STORED_USER = Buffer.concat([
+const ADA = Buffer.concat([
   Buffer.from("87", "hex"),
   ...Object.entries({
     id: encode(9007199254740993n, { useBigInt64: true }),
@@ -26,9 +26,25 @@ const STORED_USER = Buffer.concat([
   }).flatMap(([key, value]) => [encode(key), value]),
 ]);
 
+const MSGPACK = "application/msgpack";
+/** Each user is kept as the bytes that were written, so that every type survives. */
+const users = new Map([["1", ADA]]);
+
+function storeUser(id, body) {
+  users.set(id, body);
+  return [200, MSGPACK, body];
+}
+
+/** Puts an id in front of the user's own fields. */
 function createUser(body) {
-  const user = decode(body, { useBigInt64: true });
-  return [201, "application/msgpack", encode({ id: 1, ...user }, { useBigInt64: true })];
+  const fields = Object.keys(decode(body));
+  if (fields.includes("id")) return [400, MSGPACK, encode({ error: "the service chooses the id" })];
+  let id = users.size + 1;
+  while (users.has(String(id))) id++;
+  const head = Buffer.of(0xde, 0, 0);
+  head.writeUInt16BE(fields.length + 1, 1);
+  const entries = body.subarray(body[0] === 0xde ? 3 : body[0] === 0xdf ? 5 : 1);
+  return storeUser(String(id), Buffer.concat([head, encode("id"), encode(id), entries])).with(0, 201);
 }
 
 function payInvoice(invoiceId, body) {
@@ -45,11 +61,10 @@ async function answer(request) {
   const [, resource, id] = request.url.split("?")[0].split("/");
   const body = await buffer(request);
   if (request.method === "POST" && resource === "users") return createUser(body);
-  if (request.method === "GET" && resource === "users") return [200, "application/msgpack", STORED_USER];
-  if (request.method === "PUT" && resource === "users")
-    return [200, "application/msgpack", encode({ sameBytesAsStored: body.equals(STORED_USER) })];
+  if (request.method === "GET" && resource === "users" && users.has(id)) return [200, MSGPACK, users.get(id)];
+  if (request.method === "PUT" && resource === "users") return storeUser(id, body);
   if (request.method === "POST" && resource === "invoices") return payInvoice(id, body);
-  return [404, "application/msgpack", encode({ error: "no such route" })];
+  return [404, MSGPACK, encode({ error: "not found" })];
 }
 
 export async function startService(port) {

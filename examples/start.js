@@ -25,8 +25,8 @@ curl -s ${url}/users ${json} -d '{"name":"Ada","email":"ada@example.com"}'
 # Its record with bytes, a nanosecond timestamp, a 64-bit id, a whole float and integer keys
 curl -s ${url}/users/1
 
-# The same record written back. The zod schema in examples/schemas/user.schema.ts restores every type
-curl -s ${url}/users/1 | curl -s -X PUT ${url}/users/1 ${json} -d @-
+# The same record, edited and written back. The zod schema in examples/schemas/user.schema.ts restores every type
+curl -s ${url}/users/1 | sed 's/"Ada"/"Ada Lovelace"/' | curl -s -X PUT ${url}/users/1 ${json} -d @-
 
 # A service that speaks protobuf
 curl -s ${url}/invoices/7 ${json} -d '{"customerId":9007199254740993,"currency":"EUR","lines":[{"product":"tea","quantity":2,"priceCents":450}]}'

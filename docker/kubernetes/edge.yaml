@@ -51,7 +51,7 @@ spec:
             matchLabels: { app: polywire-edge }
       containers:
         - name: polywire
-          image: registry.example.com/polywire:0.2.0
+          image: registry.example.com/polywire:0.3.0
           args: [serve, --config, /etc/polywire/polywire.yaml]
           env:
             - { name: USERS_URL, value: "http://users:9000" }

@@ -45,7 +45,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       initContainers:
         - name: polywire
-          image: registry.example.com/polywire:0.2.0
+          image: registry.example.com/polywire:0.3.0
           restartPolicy: Always
           args: [serve, --config, /etc/polywire/polywire.yaml]
           env:

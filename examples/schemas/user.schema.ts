@@ -5,11 +5,11 @@ enum Role {
   Admin = "admin",
 }
 
-// With `nativeTypes`, the MessagePack service gets each of the optional fields in the type that is named here.
+// The MessagePack service gets each of the optional fields in the type that is named here.
 export default z
-  .strictObject({
+  .object({
     /** A 64-bit integer. It is text in JSON, where a JavaScript client would round a number. */
-    id: z.string().meta({ format: "int64" }).optional(),
+    id: z.int64().optional(),
     name: z.string().min(1),
     email: z.email(),
     role: z.enum(Role).optional(),

@@ -3,10 +3,25 @@ import { type Command, Option } from "commander";
 import * as z from "zod";
 import type { Flags } from "../config/load.js";
 import { DEFAULT_CONFIG_FILE, OVERRIDES, variableOf } from "../config/overrides.js";
-import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
+import { isSwitch, optionsSchema } from "../formats/options.js";
 
 const append = (item: string, earlier: readonly string[] = []): string[] => [...earlier, item];
 const kebab = (name: string): string => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+
+const switchValues = (name: string): string[] => [
+  "true",
+  "false",
+  ...(name === "typedJson" ? ["relaxed"] : []),
+];
+
+/** A switch takes a value only if one follows, so that `--pretty data.json` leaves the file's name alone. */
+export function withSwitchValues(argv: readonly string[]): string[] {
+  const switches = Object.keys(optionsSchema.shape).filter(isSwitch);
+  return argv.map((argument, at) => {
+    const name = switches.find((each) => argument === `--${each}` || argument === `--${kebab(each)}`);
+    return name && !switchValues(name).includes(argv[at + 1]) ? `${argument}=true` : argument;
+  });
+}
 
 export function addConfigFlags(command: Command): Command {
   command.option("-c, --config <file>", `a config file (./${DEFAULT_CONFIG_FILE})`);
@@ -45,18 +60,16 @@ export function addConversionFlags(command: Command): Command {
     .option("--charset <name>", "the charset of text input")
     .option("--body-bytes <size>", "the limit on a document, or on each record of a stream");
   for (const [name, schema] of Object.entries(optionsSchema.shape)) {
-    const isSwitch = schema instanceof z.ZodBoolean;
-    const isOnByDefault = DEFAULT_OPTIONS[name as keyof Options] === true;
     const help = (schema instanceof z.ZodOptional ? schema.unwrap() : schema).description;
     // The query parameter's own spelling works too.
     for (const spelling of new Set([kebab(name), name])) {
-      const argument = !isSwitch ? " <value>" : isOnByDefault ? " <true|false>" : "";
-      const option = new Option(`--${spelling}${argument}`, help).hideHelp(spelling !== kebab(name));
-      if (isOnByDefault)
+      const argument = isSwitch(name) ? `[${switchValues(name).join("|")}]` : "<value>";
+      const option = new Option(`--${spelling} ${argument}`, help).hideHelp(spelling !== kebab(name));
+      if (isSwitch(name))
         option.argParser((text) => (text === "true" || text === "false" ? text === "true" : text));
       command.addOption(schema instanceof z.ZodEnum ? option.choices(schema.options) : option);
     }
-    if (isOnByDefault) command.addOption(new Option(`--no-${kebab(name)}`).hideHelp());
+    if (isSwitch(name)) command.addOption(new Option(`--no-${kebab(name)}`).hideHelp());
   }
   return command;
 }

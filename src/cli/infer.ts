@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import { Readable } from "node:stream";
 import { gather } from "../bytes/chunks.js";
-import { planValueReader } from "../convert/values.js";
+import { planValueReader, type ValueReader } from "../convert/values.js";
 import { messageOf } from "../errors/index.js";
 import { isStream } from "../formats/table.js";
 import { printJsonSchema, printZod } from "../schemas/inference/print.js";
@@ -19,7 +19,11 @@ export async function inferSchema(
   let readsDates = true;
   for (const file of files.length > 0 ? files : [STANDARD_STREAM]) {
     const spec = await resolveFlags(file, flags);
-    const read = await planValueReader(spec.from, spec);
+    const codec = spec.from.name === "msgpack" ? await spec.from.load?.() : undefined;
+    // Go refuses a double for a float32 field, so the width is part of the type.
+    const read: ValueReader = codec
+      ? (bytes) => codec.decode(bytes, { ...spec, keepsFloat32: true })
+      : await planValueReader(spec.from, spec);
     try {
       const value = await read(await gather(openInput(file), spec.limits.bodyBytes), flags.charset);
       samples.push(isStream(spec.from) ? (value as Value[]) : [value]);

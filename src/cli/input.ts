@@ -5,7 +5,6 @@ import { type ConvertSettings, openSchemas, resolveSettings } from "../convert/p
 import type { ConversionSpec } from "../convert/settings.js";
 import { PolywireError, type SourceError } from "../errors/index.js";
 import { formatOfFile } from "../formats/table.js";
-import { unappliedChanges } from "../schemas/schema.js";
 import { summarizeSkipped } from "../schemas/skipped-rules.js";
 import { configFlagsOf } from "./flags.js";
 
@@ -55,14 +54,11 @@ export async function resolveFlags(file: string, flags: ConversionFlags): Promis
     onWarning: ({ message }) => process.stderr.write(`warning: ${message}\n`),
   });
   if (skipped.length > 0) process.stderr.write(`warning: ${summarizeSkipped(skipped)}\n`);
-  const spec = await resolveSettings({
+  return resolveSettings({
     ...settings,
     from: settings.from ?? formatOfFile(file)?.name,
     to: settings.to ?? formatOfFile(output)?.name,
     schemas: loaded,
     limits: bodyBytes === undefined ? {} : { bodyBytes: Number(bodyBytes) },
   });
-  const warning = unappliedChanges(spec.schema, spec.options);
-  if (warning) process.stderr.write(`warning: ${warning}\n`);
-  return spec;
 }

@@ -3,7 +3,7 @@ import { Argument, Command, Option } from "commander";
 import { messageOf, PolywireError } from "../errors/index.js";
 import { packageVersion } from "../util/package-files.js";
 import { EXAMPLES } from "./examples.js";
-import { addConfigFlags, addConversionFlags, configFlagsOf } from "./flags.js";
+import { addConfigFlags, addConversionFlags, configFlagsOf, withSwitchValues } from "./flags.js";
 import { printable } from "./table.js";
 
 function report(error: unknown): string {
@@ -116,7 +116,7 @@ for (const command of [program, ...program.commands]) {
 }
 
 try {
-  await program.parseAsync();
+  await program.parseAsync(withSwitchValues(process.argv));
 } catch (error) {
   // A worker's channel to its supervisor would keep the process alive.
   process.stderr.write(`polywire: ${printable(report(error))}\n`, () => process.exit(1));

@@ -75,6 +75,12 @@ export const OVERRIDES: readonly Override[] = [
     path: ["upstreams", DEFAULT_UPSTREAM, "format"],
   },
   {
+    flag: "native-types",
+    argument: "true|false",
+    help: "whether it holds date-time, base64 and int64 text in the own types of its format",
+    path: ["upstreams", DEFAULT_UPSTREAM, "nativeTypes"],
+  },
+  {
     flag: "unsupported-rules",
     argument: "refuse|skip",
     help: "what to do with a rule that cannot be enforced (refuse)",

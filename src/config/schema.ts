@@ -32,7 +32,7 @@ const cacheSchema = z.strictObject({
 const routeKeys = {
   upstream: text,
   timeoutMs: milliseconds(1).optional(),
-  validateResponse: booleanSetting.default(false),
+  validateResponse: booleanSetting.optional(),
   formats: routeFormats.default(DEFAULT_ROUTE_FORMATS),
   cache: cacheSchema.optional(),
   keys: z.strictObject({ client: z.enum(KEY_STYLES), upstream: z.enum(KEY_STYLES) }).optional(),
@@ -44,7 +44,7 @@ const routeKeys = {
   pretty: booleanSetting.optional(),
   lossy: booleanSetting.optional(),
   nativeTypes: booleanSetting.optional(),
-  typedJson: booleanSetting.optional(),
+  typedJson: z.union([booleanSetting, z.literal("relaxed")], "expected true, false or relaxed").optional(),
   applySchema: booleanSetting.optional(),
   infer: booleanSetting.optional(),
   escapeFormulas: booleanSetting.optional(),

@@ -55,6 +55,7 @@ export const upstreamSchema = z
       .refine((urls) => new Set(urls.map(kindOfUrl)).size < 2, "expected all HTTP or all gRPC, or all Thrift")
       .optional(),
     format: formatName.default("json"),
+    nativeTypes: booleanSetting.optional(),
     mediaType: z
       .string()
       .regex(/^[\w.+-]+\/[ -~]+$/, "expected a media type")

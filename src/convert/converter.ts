@@ -2,7 +2,6 @@
 import { LRUCache } from "lru-cache";
 import { PolywireError, tooLarge } from "../errors/index.js";
 import { fromPlain, toPlain } from "../formats/plain-values.js";
-import { unappliedChanges } from "../schemas/schema.js";
 import { getOrCreate } from "../util/memoize.js";
 import { type ConvertSettings, resolveSettings } from "./payload.js";
 import type { ConversionSpec } from "./settings.js";
@@ -25,8 +24,8 @@ const KEY_GUARDS = { proto: true, constructorPrototype: true };
 
 const warned = new LRUCache<string, true>({ max: 1024 });
 
-function warnOnce(warning: string | undefined): void {
-  if (!warning || warned.has(warning)) return;
+function warnOnce(warning: string): void {
+  if (warned.has(warning)) return;
   warned.set(warning, true);
   process.emitWarning(warning, "PolywireWarning");
 }
@@ -51,7 +50,6 @@ async function prepare<Output>(
 ): Promise<(input: Input) => Output> {
   const { charset } = settings;
   const spec = await resolveSettings(settings);
-  warnOnce(unappliedChanges(spec.schema, spec.options));
   const run = await plan(spec);
   const mostBytes = isStreaming(spec) ? Infinity : spec.limits.bodyBytes;
   return (input) => {

@@ -1,8 +1,9 @@
 /** Schemas that read one version of a body and write another, so that every format and stream can carry a migration. */
 import { PolywireError, parsePointer, quote } from "../errors/index.js";
-import { inSentVersion, LaterVersionError, valueAt } from "../schemas/later-version.js";
+import type { Options } from "../formats/options.js";
+import { inSentVersion, LaterVersionError } from "../schemas/later-version.js";
 import type { Migration, Schema, SchemaContext, VersionCodec, WireCodec } from "../schemas/schema.js";
-import { withPaths } from "../value/paths.js";
+import { valueAt, withPaths } from "../value/paths.js";
 import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 import { createOmission } from "./omit.js";
@@ -15,14 +16,17 @@ function migrating(
 ): Schema {
   const { target } = migration;
   const sideOf = (direction?: "read" | "write"): Schema => (direction === "read" ? source : target);
+  // Going down, what is written is the older schema's input.
+  const forSide = <Given extends Options>(options: Given): Given =>
+    migration.kind === "down" ? { ...options, applySchema: false } : options;
   return {
     name: source.name,
     kind: target.kind,
     file: target.file,
     respellsNames: target.respellsNames,
     toValue: (datum, context) => target.toValue(datum, context),
-    shape: (options, direction) => sideOf(direction).shape?.(options) ?? ANY,
-    layout: (options, direction) => sideOf(direction).layout?.(options, direction),
+    shape: (options, direction) => sideOf(direction).shape?.(forSide(options), direction) ?? ANY,
+    layout: (options, direction) => sideOf(direction).layout?.(forSide(options), direction),
     migration,
     ...rest,
   };
@@ -53,6 +57,11 @@ function onlyInNewest(wire: WireCodec<unknown>): () => never {
   };
 }
 
+/** The last codec runs its own newer side, and a second run would apply that schema's transforms twice. */
+function isRunByCodec(newest: Schema, codecs: readonly VersionCodec[]): boolean {
+  return newest.source === codecs.at(-1)?.newer.source;
+}
+
 /** Brings a body up through `steps`, which are codecs, oldest first. `newest` then checks and writes it. */
 export function upgrading(steps: readonly Schema[], newest?: Schema): Schema {
   const codecs = codecsOf(steps);
@@ -61,8 +70,10 @@ export function upgrading(steps: readonly Schema[], newest?: Schema): Schema {
   function fromValue(sent: Value, context: SchemaContext): unknown {
     let value = sent;
     try {
-      for (const codec of codecs) value = codec.decode(value, context);
-      return newest ? newest.fromValue(value, context) : value;
+      // After the first codec, a key that is left over is no longer the sender's.
+      const later: SchemaContext = { ...context, options: { ...context.options, unknownFields: "ignore" } };
+      for (const codec of codecs) value = codec.decode(value, codec === codecs[0] ? context : later);
+      return isRunByCodec(target, codecs) ? value : target.fromValue(value, context);
     } catch (error) {
       if (!(error instanceof PolywireError) || error.code !== "validation_failed") throw error;
       if (error instanceof LaterVersionError)
@@ -93,6 +104,7 @@ export function downgrading(steps: readonly Schema[], newest?: Schema, omit: rea
   // With fields omitted, a codec cannot tell which of the missing ones the service has left out.
   const reading = (context: SchemaContext): SchemaContext => ({
     ...context,
+    options: isRunByCodec(source, codecs) ? { ...context.options, applySchema: false } : context.options,
     validate: context.validate || withoutOmitted !== undefined,
   });
   return migrating(

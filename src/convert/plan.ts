@@ -7,24 +7,24 @@ import type { Field } from "../schemas/protobuf/model.js";
 import { cached } from "../util/memoize.js";
 import type { Value } from "../value/value.js";
 import { mayKeepBytes, planKeepingBytes } from "./keep-bytes.js";
-import { type Conversion, withLane } from "./lanes/lane.js";
+import { type Conversion, type Lane, withLane } from "./lanes/lane.js";
 import type { AssigningLane } from "./lanes/protobuf/index.js";
-import type { ConversionSettings, ConversionSpec } from "./settings.js";
+import type { ConversionSettings, ConversionSpec, LaneSpec } from "./settings.js";
 import { planSink, withRecordIndex } from "./sink.js";
 import { createDecoder, planReader, planWriter } from "./stages.js";
 
 /** With `field`, the JSON stands for that field of a protobuf message. */
-export async function planLane(spec: ConversionSpec, field?: Field): Promise<AssigningLane | undefined> {
+export async function planLane(spec: LaneSpec, field?: Field): Promise<AssigningLane | undefined> {
   const { from, to, schema, transform, directLane = true } = spec;
   if (
     !directLane ||
     schema?.migration ||
-    spec.options.typedJson ||
+    spec.options.typedJson === true ||
     (from.name !== "json" && to.name !== "json")
   )
     return undefined;
   const other = from.name === "json" ? to.name : from.name;
-  if (other === "protobuf" && schema?.wire?.format === other && !transform)
+  if (other === "protobuf" && schema?.wire?.format === other && !transform && !spec.options.typedJson)
     return (await import("./lanes/protobuf/index.js")).planProtobufLane(spec, field);
   if (other !== "msgpack" && other !== "cbor") return undefined;
   return (await import("./lanes/binary/index.js")).planBinaryLane(spec);
@@ -74,14 +74,21 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
   };
 }
 
+/** The lane is the fastest validator, even though its output is not used. It gives back a body that needs no change. */
+async function planLaneAsCheck(spec: ConversionSpec): Promise<Lane | undefined> {
+  const { from, schema, options } = spec;
+  // A cached value is not yet in the types that its schema gives it.
+  if (spec.cacheSide || (from.takesStructs && options.structs !== "map")) return undefined;
+  const to = formatNamed(from.name === "json" ? "msgpack" : "json");
+  const lane = await planLane({ ...spec, to, isCheck: true });
+  return lane && !(schema?.wire && from.load) ? (bytes) => lane(bytes) && bytes : undefined;
+}
+
 /** Makes every decision that does not depend on the body, once. The source is a document, not a stream. */
 export async function planConversion(spec: ConversionSpec): Promise<Conversion> {
+  if (mayKeepBytes(spec)) return planKeepingBytes(spec, await planLaneAsCheck(spec));
   const general = await planGeneralPath(spec);
-  const convert = withLane(await planLane(spec), general);
-  if (!mayKeepBytes(spec)) return convert;
-  // The lane is the fastest validator, even though its output is not used.
-  const to = formatNamed(spec.from.name === "json" ? "msgpack" : "json");
-  return planKeepingBytes(spec, convert, await planLane({ ...spec, to }));
+  return withLane(await planLane(spec), general);
 }
 
 export function memoizeByFormats<Plan>(

@@ -1,19 +1,29 @@
 /** A route's changes to a body, and the first of them: keys in another style. */
 import { LRUCache } from "lru-cache";
 import { IssueError, quote } from "../errors/index.js";
-import { prependKey, withPaths } from "../value/paths.js";
-import { ANY, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
+import { prependKey } from "../value/paths.js";
+import { ANY, fieldNamed, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
 
 export const KEY_STYLES = ["camel", "snake", "kebab", "pascal"] as const;
 export type KeyStyle = (typeof KEY_STYLES)[number];
 
-interface KeyRenaming {
-  /** `shape` says which keys are data. The value that is given is never changed. */
-  value(value: Value, shape: Shape): Value;
-  /** What the change makes of a shape. */
-  shape(shape: Shape): Shape;
+export interface Renaming {
+  readonly from: KeyStyle;
+  readonly to: KeyStyle;
+  /** The schema spells its own fields, as protobuf does. They are renamed from any style, and no other key is. */
+  readonly isByField?: boolean;
+  /** A key that a client would send back as another is refused. */
+  readonly isForReply?: boolean;
 }
+
+/** What a key in each style never holds. Camel case keeps an underscore before a digit. */
+const OUT_OF_STYLE: Readonly<Record<KeyStyle, RegExp>> = {
+  camel: /^\p{Lu}|-|_\P{N}/u,
+  pascal: /^\p{Ll}|-|_\P{N}/u,
+  snake: /\p{Lu}|-/u,
+  kebab: /\p{Lu}|_/u,
+};
 
 const NAME = /^([_$@]*)(\p{L}[\p{L}\p{N}]*(?:[_-][\p{L}\p{N}]+)*)$/u;
 const WORD_BREAK = /[_-]|(?<=[\p{Ll}\p{N}])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})/u;
@@ -47,30 +57,50 @@ function inStyle(key: string, style: KeyStyle): string {
   return marks + words.map((word, at) => (at === 0 && style === "camel" ? word : capital(word))).join("");
 }
 
-/** `shape` is that of the map, and says whether its keys are data. */
-export function renamedKey(key: Value, shape: Shape, style: KeyStyle): Value {
-  return typeof key === "string" && shape.kind !== "map" ? restyle(key, style) : key;
+export const reversed = ({ from, to, isByField }: Renaming): Renaming => ({ from: to, to: from, isByField });
+
+/** A name that is not in the sender's style stays as it is, since renaming it could not be undone. */
+export function renamedField(name: string, { from, to, isByField }: Renaming): string {
+  return isByField || !OUT_OF_STYLE[from].test(name.replace(/^[_$@]+/, "")) ? restyle(name, to) : name;
 }
 
-export function keyCollision(key: Value, style: KeyStyle | undefined): IssueError {
-  return new IssueError(`two keys collide as ${quote(String(key))}${style ? ` in ${style} case` : ""}`);
+/** `shape` is that of the map, and says whether its keys are data. Throws `IssueError`. */
+export function renamedKey(key: Value, shape: Shape, renaming: Renaming): Value {
+  if (typeof key !== "string" || shape.kind === "map") return key;
+  const field = shape.kind === "record" ? fieldNamed(shape, key) : undefined;
+  if (field?.declaredName !== undefined && field.name === key) return field.declaredName;
+  if (field && field.declaredName === undefined) return renamedField(key, renaming);
+  if (renaming.isByField) return key;
+  const name = renamedField(key, renaming);
+  const isDropped = shape.kind === "record" && !shape.rest && !field;
+  const back = renaming.isForReply && !isDropped ? renamedField(name, reversed(renaming)) : key;
+  if (back === key) return name;
+  throw new IssueError(
+    `under keys, a client would send this key back as ${quote(back)}. If such keys are data, declare the field that holds them as a map in the route's response schema`,
+  );
 }
 
-/** Throws `IssueError`. */
-export function renameKeys(value: Value, shape: Shape, style: KeyStyle): Value {
+export function keyCollision(key: Value, renaming: Renaming | undefined): IssueError {
+  return new IssueError(
+    `two keys collide as ${quote(String(key))}${renaming ? ` in ${renaming.to} case` : ""}`,
+  );
+}
+
+/** The value that is given is never changed. Throws `IssueError`. */
+export function renameKeys(value: Value, shape: Shape, renaming: Renaming): Value {
   if (value instanceof Tagged)
-    return new Tagged(value.origin, value.tag, renameKeys(value.value, shape, style));
+    return new Tagged(value.origin, value.tag, renameKeys(value.value, shape, renaming));
   const isList = Array.isArray(value);
   if (!isList && !(value instanceof Map)) return value;
   const renamed: ValueMap = new Map();
   const items: Value[] = [];
   for (const [key, member] of value.entries()) {
     const inner = isList ? (shape.kind === "list" ? shape.item : ANY) : shapeUnder(shape, String(key));
-    const name = renamedKey(key, shape, style);
     try {
-      if (isList) items.push(renameKeys(member, inner, style));
-      else if (renamed.has(name)) throw keyCollision(name, style);
-      else renamed.set(name, renameKeys(member, inner, style));
+      const name = renamedKey(key, shape, renaming);
+      if (isList) items.push(renameKeys(member, inner, renaming));
+      else if (renamed.has(name)) throw keyCollision(name, renaming);
+      else renamed.set(name, renameKeys(member, inner, renaming));
     } catch (error) {
       throw prependKey(key, error);
     }
@@ -78,21 +108,22 @@ export function renameKeys(value: Value, shape: Shape, style: KeyStyle): Value {
   return isList ? items : renamed;
 }
 
-export function createKeyRenaming(style: KeyStyle): KeyRenaming {
+/** The same shape with its fields renamed. Each remembers the name that the schema gave it. */
+export function renamedShape(root: Shape, renaming: Renaming): Shape {
   const records = new WeakMap<RecordShape, RecordShape>();
-  function renameShape(shape: Shape): Shape {
+  function rename(shape: Shape): Shape {
     if (shape.kind === "list")
       return {
         kind: "list",
         get item() {
-          return renameShape(shape.item);
+          return rename(shape.item);
         },
       };
     if (shape.kind === "map")
       return {
         kind: "map",
         get value() {
-          return renameShape(shape.value);
+          return rename(shape.value);
         },
       };
     if (shape.kind !== "record") return shape;
@@ -103,11 +134,16 @@ export function createKeyRenaming(style: KeyStyle): KeyRenaming {
     // Noted before its fields are, since one of them may lead back here.
     records.set(shape, record);
     for (const field of shape.fields) {
-      const aliases = [field.name, ...(field.aliases ?? [])];
-      fields.push({ ...field, name: restyle(field.name, style), aliases, shape: renameShape(field.shape) });
+      fields.push({
+        ...field,
+        name: renamedField(field.name, renaming),
+        declaredName: field.name,
+        aliases: [field.name, ...(field.aliases ?? [])],
+        shape: rename(field.shape),
+      });
     }
     return record;
   }
 
-  return { value: (value, shape) => withPaths(() => renameKeys(value, shape, style)), shape: renameShape };
+  return rename(root);
 }

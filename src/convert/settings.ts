@@ -1,14 +1,14 @@
 import type { Options } from "../formats/options.js";
-import { type Format, schemaKindOf } from "../formats/table.js";
+import { documentFormat, type Format, JSON_FORMAT, schemaKindOf } from "../formats/table.js";
 import type { Schema, SchemaContext } from "../schemas/schema.js";
 import type { Limits } from "../value/limits.js";
-import type { KeyStyle } from "./rename-keys.js";
+import type { Renaming } from "./rename-keys.js";
 
 /** What a route changes in a body on purpose. */
 export interface Transform {
-  /** Keys are renamed before the schema sees them: from the sender's style to the schema's. */
-  readonly renameBefore?: { readonly from: KeyStyle; readonly to: KeyStyle };
-  readonly renameAfter?: KeyStyle;
+  /** From the sender's style to the schema's, before the schema sees the keys. */
+  readonly renameBefore?: Renaming;
+  readonly renameAfter?: Renaming;
   readonly omit?: readonly string[];
 }
 
@@ -33,6 +33,18 @@ export interface ConversionSettings {
   readonly cacheSide?: "read" | "write";
   /** Each body is one record of a stream. */
   readonly isRecord?: boolean;
+  /** The fields that the schema lacks are counted, and refused where they show that the body does not fit it. */
+  readonly isReply?: boolean;
+  /** A client can write this reply back, so a value whose type would change on the way is refused. */
+  readonly isWrittenBack?: boolean;
+  /** The service speaks MessagePack or CBOR, so whether it holds formatted text as text cannot be guessed. */
+  readonly hasBinaryService?: boolean;
+  /** The body is JSON on both sides, so its schema checks it and respells nothing. */
+  readonly isVerbatim?: boolean;
+  /** The schema is another route's, and lends the body its types but none of its rules. */
+  readonly hasBorrowedSchema?: boolean;
+  /** The target, where it is known. */
+  readonly to?: Format;
 }
 
 export interface ConversionSpec extends ConversionSettings {
@@ -40,16 +52,35 @@ export interface ConversionSpec extends ConversionSettings {
   readonly to: Format;
 }
 
+export interface LaneSpec extends ConversionSpec {
+  /** The output is not used, so the lane falls back wherever the body itself would have to change. */
+  readonly isCheck?: boolean;
+}
+
 export function canEncode(format: Format, schema: Schema | undefined): boolean {
   const needed = schemaKindOf(format);
   return needed === undefined || schema?.wire?.format === needed;
 }
 
-export function contextFor(
-  format: Format,
-  { options, limits, validate, emitNulls, fieldBehavior, isPatch, isRecord }: ConversionSettings,
-): SchemaContext {
-  const keepsBranches = options.typedJson && (format.records?.format ?? format).name === "json";
+export const isJson = (format: Format): boolean => documentFormat(format) === JSON_FORMAT;
+
+/** Relaxed typed JSON stands for another format's types, and JSON that goes on as JSON has none. */
+export function asVerbatim<Given extends ConversionSettings>(settings: Given): Given {
+  const { options } = settings;
+  return { ...settings, isVerbatim: true, options: { ...options, typedJson: options.typedJson === true } };
+}
+
+/** Skipping a reply's unknown fields lets a service deploy first. A JSON Schema never adds its defaults to one. */
+export function replyOptionsOf(options: Options, isValidated: boolean): Options {
+  const { unknownEnums = "reject", applySchema } = options;
+  const appliesZod = isValidated && applySchema !== false;
+  return { ...options, unknownFields: "ignore", unknownEnums, applySchema: appliesZod ? undefined : false };
+}
+
+export function contextFor(format: Format, settings: ConversionSettings): SchemaContext {
+  const { options, limits, validate, emitNulls, fieldBehavior, isPatch, isRecord, to } = settings;
+  const keepsUnknownFields = to && documentFormat(to).name === "protobuf" && !settings.transform?.omit;
+  const hasNoTimestamps = to && documentFormat(to).takesNativeTypes === undefined;
   return {
     options,
     limits,
@@ -58,7 +89,9 @@ export function contextFor(
     fieldBehavior,
     isPatch,
     isRecord,
-    keepsBranches,
+    keepsBranches: options.typedJson === true && isJson(format),
+    losesUnknownFields: settings.isReply && !keepsUnknownFields,
+    keepsText: settings.isVerbatim ? "all" : hasNoTimestamps ? "dates" : undefined,
     format: format.name,
     spelling: format.spelling,
   };

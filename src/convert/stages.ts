@@ -1,16 +1,20 @@
 /** The two halves of the general path: bytes to the schema's own form of a body, and that form to bytes. */
 import { PolywireError, unrepresentable } from "../errors/index.js";
-import type { Format } from "../formats/table.js";
+import { documentFormat, type Format } from "../formats/table.js";
+import { dropFromReply, type UnknownKey } from "../schemas/dropped-fields.js";
 import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
+import { once } from "../util/memoize.js";
 import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 import { Float } from "../value/value.js";
-import { layoutFor } from "./layout/index.js";
+import { checkedAsSent, typedAsSent } from "./as-sent.js";
+import { jsonLayoutFor, layoutFor } from "./layout/index.js";
+import { JsonSpeller } from "./layout/json-speller.js";
 import { LayoutReader } from "./layout/reader.js";
 import { LayoutWriter } from "./layout/writer.js";
 import { createOmission } from "./omit.js";
-import { createKeyRenaming, type KeyStyle, restyle } from "./rename-keys.js";
-import { type ConversionSettings, canEncode, contextFor } from "./settings.js";
+import { type Renaming, renamedField, renamedShape, reversed } from "./rename-keys.js";
+import { type ConversionSettings, canEncode, contextFor, isJson } from "./settings.js";
 
 /** A reader yields the schema's own form of the body, or a plain value where there is no schema. */
 export type Reader = (bytes: Uint8Array, charset?: string) => unknown;
@@ -42,9 +46,10 @@ function shapeFor(
     : undefined;
 }
 
-function inStyle(error: unknown, style: KeyStyle): unknown {
+function inStyle(error: unknown, renaming: Renaming): unknown {
   if (!(error instanceof PolywireError) || error.errors.length === 0) return error;
-  const respell = (path: string): string => path.replace(/[^/]+/g, (segment) => restyle(segment, style));
+  const respell = (path: string): string =>
+    path.replace(/[^/]+/g, (segment) => renamedField(segment, renaming));
   const errors = error.errors.map((fault) => ({ ...fault, path: respell(fault.path) }));
   const detail = error.message.replace(error.errors[0].path, () => errors[0].path);
   return new PolywireError(error.code, detail, { ...error.facts, errors });
@@ -55,13 +60,13 @@ function withSentPaths<From, To>(
   run: (input: From) => To,
   { transform }: ConversionSettings,
 ): (input: From) => To {
-  const style = transform?.renameBefore?.from;
-  if (!style) return run;
+  const renaming = transform?.renameBefore;
+  if (!renaming) return run;
   return (input) => {
     try {
       return run(input);
     } catch (error) {
-      throw inStyle(error, style);
+      throw inStyle(error, reversed(renaming));
     }
   };
 }
@@ -69,24 +74,51 @@ function withSentPaths<From, To>(
 /** The schema's shape, with its names in the sender's style. */
 export function sentShapeFor(from: Format, settings: ConversionSettings): Shape | undefined {
   const shape = shapeFor(from, settings, "read");
-  const styles = settings.transform?.renameBefore;
-  return shape && styles ? createKeyRenaming(styles.from).shape(shape) : shape;
+  const renaming = settings.transform?.renameBefore;
+  return shape && renaming ? renamedShape(shape, reversed(renaming)) : shape;
+}
+
+/** Whether the datum is a plain value, although the schema has a form of its own. */
+function staysAsSent({ schema, isVerbatim, hasBorrowedSchema }: ConversionSettings): boolean {
+  return Boolean(schema?.wire && !schema.migration && (isVerbatim || hasBorrowedSchema));
+}
+
+function planValidation(settings: ConversionSettings, context: SchemaContext): (value: Value) => unknown {
+  const { schema, options, isReply, hasBorrowedSchema, to } = settings;
+  const isTyped = !hasBorrowedSchema || (to && documentFormat(to).takesNativeTypes);
+  if (!schema || !isTyped) return (value) => value;
+  const shape = once(() => schema.shape?.(options, "read") ?? ANY);
+  const read = (value: Value, given: SchemaContext): unknown => {
+    if (!staysAsSent(settings)) return schema.fromValue(value, given);
+    return hasBorrowedSchema
+      ? typedAsSent(schema, value, given, shape())
+      : checkedAsSent(schema, value, given);
+  };
+  if (!isReply) return (value) => read(value, context);
+  return (value) => {
+    const unknownKeys: UnknownKey[] = [];
+    const datum = read(value, { ...context, unknownKeys });
+    if (unknownKeys.length > 0) dropFromReply(schema.name, value, unknownKeys, shape());
+    return datum;
+  };
 }
 
 export function createDecoder(from: Format, settings: ConversionSettings): Stage<Value, unknown> {
-  const { schema, transform } = settings;
+  const { transform, options, isWrittenBack = false } = settings;
   const context = contextFor(from, settings);
   const shape = sentShapeFor(from, settings);
-  const layout = layoutFor(from, settings, "read");
-  const style = transform?.renameBefore?.to;
-  const accept = withSentPaths(
-    (value: Value) => (schema ? schema.fromValue(value, context) : value),
-    settings,
-  );
-  const prepare = (value: Value): Value => new LayoutReader(value, context, style).run(layout, shape);
+  // A wrapper must not carry bytes past a schema that has judged only their base64.
+  const checksTypes = options.typedJson === "relaxed" && (isWrittenBack || isJson(from));
+  const layout = isJson(from)
+    ? jsonLayoutFor(settings, "read")
+    : layoutFor(from, settings, "read", checksTypes ? "typed" : "converted");
+  const renaming = transform?.renameBefore;
+  const accept = withSentPaths(planValidation(settings, context), settings);
+  const prepare = (value: Value): Value =>
+    new LayoutReader(value, context, renaming, checksTypes).run(layout, shape);
   return {
     context: { ...context, shape },
-    run: layout || style ? (value) => accept(prepare(value)) : accept,
+    run: layout || renaming ? (value) => accept(prepare(value)) : accept,
   };
 }
 
@@ -109,18 +141,25 @@ export function createEncoder(to: Format, settings: ConversionSettings): Stage<u
     keepsBranches: plain.keepsBranches || (to.keepsBranches && !transform),
   };
   const omit = transform?.omit && createOmission(transform.omit, isRecord);
-  const layout = layoutFor(to, settings, "write");
-  const style = transform?.renameAfter;
-  const write = (value: Value): Value => new LayoutWriter(value, context, style).run(layout, shape);
-  const finish = layout ? withSentPaths(write, settings) : style && write;
+  const spellsJson = isJson(to) ? jsonLayoutFor(settings, "write") : undefined;
+  const layout = spellsJson ?? layoutFor(to, settings, "write");
+  const renaming = transform?.renameAfter;
+  const write = (value: Value): Value =>
+    (spellsJson
+      ? new JsonSpeller(value, context, renaming, settings.isWrittenBack === true)
+      : new LayoutWriter(value, context, renaming)
+    ).run(layout, shape);
+  const finish = layout ? withSentPaths(write, settings) : renaming && write;
   const keptShape = shape && omit ? omit.shape(shape) : shape;
+  const isPlain = !schema || staysAsSent(settings);
   return {
     context: {
       ...context,
-      shape: keptShape && style ? createKeyRenaming(style).shape(keptShape) : keptShape,
+      options: spellsJson ? { ...options, typedJson: false } : options,
+      shape: keptShape && renaming ? renamedShape(keptShape, renaming) : keptShape,
     },
     run(datum, index) {
-      const value = schema ? schema.toValue(datum, context) : (datum as Value);
+      const value = isPlain ? (datum as Value) : schema.toValue(datum, context);
       const kept = omit ? omit.value(value, shape ?? ANY, index) : value;
       if (settings.cacheSide === "write") refuseLongDecimals(kept);
       return finish ? finish(kept) : kept;

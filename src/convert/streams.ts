@@ -9,6 +9,7 @@ import { PolywireError, tooLarge } from "../errors/index.js";
 import type { OnWarning, PositionedValue, RecordPosition } from "../formats/codec.js";
 import type { FramedRecord, Framing } from "../formats/framing/framing.js";
 import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
+import { countingDropped, type OnDropped } from "../schemas/dropped-fields.js";
 import { countSteps } from "../util/inline-work.js";
 import type { Eventually } from "../util/pausable.js";
 import type { Conversion } from "./lanes/lane.js";
@@ -23,6 +24,7 @@ export type OnProgress = (heldBytes: number) => Promise<unknown>;
 export interface Listeners {
   readonly onProgress?: OnProgress;
   readonly onWarning?: OnWarning;
+  readonly onDropped?: OnDropped;
 }
 
 /** A refusal ends the output with an error, possibly after some of it. */
@@ -60,9 +62,9 @@ interface RecordSink<Item, Output = Uint8Array> extends Omit<Sink, "write"> {
 export async function* pipeRecords<Item extends RecordPosition>(
   batches: AsyncIterable<Iterable<Item>>,
   { write, end, heldBytes }: RecordSink<Item, Uint8Array | Promise<Uint8Array>>,
-  onProgress?: OnProgress,
+  { onProgress, onDropped }: Listeners = {},
 ): Chunks {
-  const next = withRecordIndex(write);
+  const next = withRecordIndex((item: Item) => countingDropped(() => write(item), onDropped));
   let chunkList = new ChunkList();
   let records = 0;
   const flush = (): Uint8Array => {
@@ -184,20 +186,20 @@ async function planStreaming(spec: ConversionSpec, givenSink?: Sink): Promise<St
     const { context, run } = createDecoder(from, recordSettings(spec));
     const carriesTypes = spec.to.loadRecords && !spec.schema && !spec.transform;
     const isForSameFormat = from === spec.to || (from.spelling === "text" && spec.to.spelling === "text");
-    return (chunks, charset, { onProgress, onWarning } = {}) => {
+    return (chunks, charset, listeners) => {
       const source = carriesTypes ? { isForSameFormat } : undefined;
       const sink = openSink(source);
       return pipeRecords<PositionedValue>(
-        codec.read(chunks, { ...context, charset, source, onWarning }),
+        codec.read(chunks, { ...context, charset, source, onWarning: listeners?.onWarning }),
         { ...sink, write: ({ value }) => sink.write(run(value)) },
-        onProgress,
+        listeners,
       );
     };
   }
   const source = await planFramed(spec, givenSink);
   if (!source) return undefined;
-  return (chunks, charset, { onProgress } = {}) =>
-    pipeRecords(split(source.framing, chunks, spec, charset), source.open(), onProgress);
+  return (chunks, charset, listeners) =>
+    pipeRecords(split(source.framing, chunks, spec, charset), source.open(), listeners);
 }
 
 /** Serves every pair of formats. A source that is one document is gathered first, under the body limit. */

@@ -8,26 +8,29 @@ import { planSink, withRecordIndex } from "./sink.js";
 import { createDecoder, createEncoder, planReader, planWriter } from "./stages.js";
 import { planWhole } from "./streams.js";
 
-/** A program's values have every type that CBOR has, so a schema spells them in the same way. */
-const NATIVE: Format = { ...formatNamed("cbor"), takesStructs: false };
+/** A program's values have every type that CBOR has. Only `nativeTypes` lets a schema turn text and keys into them. */
+function asValues({ options }: ConversionSettings): Format {
+  return { ...formatNamed("cbor"), takesStructs: false, takesNativeTypes: options.nativeTypes === true };
+}
 
 export type ValueReader = (bytes: Uint8Array, charset?: string) => Value | Promise<Value>;
 export type ValueWriter = (value: Value) => Uint8Array;
 
 /** A stream of records is read as their list. */
 export async function planValueReader(from: Format, settings: ConversionSettings): Promise<ValueReader> {
+  const to = asValues(settings);
   if (isStream(from)) {
-    const toList = await planWhole({ ...settings, from, to: NATIVE });
-    const readList = await planReader(NATIVE, { ...settings, schema: undefined });
+    const toList = await planWhole({ ...settings, from, to });
+    const readList = await planReader(to, { ...settings, schema: undefined });
     return async (bytes, charset) => readList(await toList(bytes, charset)) as Value;
   }
-  const read = await planReader(from, settings);
-  const { run } = createEncoder(NATIVE, settings);
+  const read = await planReader(from, { ...settings, to });
+  const { run } = createEncoder(to, settings);
   return (bytes, charset) => run(read(bytes, charset));
 }
 
 export async function planValueWriter(to: Format, settings: ConversionSettings): Promise<ValueWriter> {
-  const { run } = createDecoder(NATIVE, settings);
+  const { run } = createDecoder(asValues(settings), { ...settings, to });
   if (!isStream(to)) {
     const write = await planWriter(to, settings);
     return (value) => write(run(value));
@@ -43,7 +46,8 @@ export async function planValueWriter(to: Format, settings: ConversionSettings):
 
 /** Validates a value that did not come from one of our readers. */
 export function checkValue(value: Value, settings: ConversionSettings): Value {
-  return createEncoder(NATIVE, settings).run(createDecoder(NATIVE, settings).run(value));
+  const format = asValues(settings);
+  return createEncoder(format, settings).run(createDecoder(format, settings).run(value));
 }
 
 /** The schema's types for what `planValueReader` gives. */

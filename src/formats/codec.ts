@@ -12,6 +12,8 @@ export interface CodecContext {
   readonly shape?: Shape;
   /** The document is on its way to a record stream. */
   readonly wantsRecords?: boolean;
+  /** MessagePack's 32-bit floats are read as `Float32`, for a schema that is to declare them. */
+  readonly keepsFloat32?: boolean;
   /** Only between two record codecs, and where no schema or route changes the records. */
   readonly source?: SourceTable;
   /** Is told of a part of the input that was left out. The text is ASCII, and quotes nothing of the input. */

@@ -9,16 +9,22 @@ export const optionsSchema = z.object({
     .enum(["reject", "ignore"])
     .describe("what to do with a protobuf enum name that the schema lacks (as unknownFields)")
     .optional(),
-  int64: z.enum(["string", "number"]).describe("how 64-bit protobuf fields are written in JSON"),
+  int64: z
+    .enum(["string", "number"])
+    .describe("how 64-bit protobuf fields and zod bigints are written in JSON"),
   emitDefaults: flag("write protobuf fields that hold their default"),
   protoNames: flag("write protobuf field names as declared, not in lowerCamelCase"),
   enumNumbers: flag("write protobuf enums as numbers"),
   pretty: flag("indent text output"),
   lossy: flag("use a documented fallback for a value that the target cannot hold"),
-  nativeTypes: flag("let a JSON Schema or a zod module type MessagePack and CBOR: bytes, timestamps, floats"),
+  nativeTypes: flag(
+    "write date-time, base64 and int64 text in the own types of MessagePack and CBOR",
+  ).optional(),
   structs: z.enum(["map", "array", "numbered"]).describe("how MessagePack and CBOR hold a schema's records"),
-  typedJson: flag('write and read what JSON has no type for as {"$bytes":"AP8Q"} and the like'),
-  applySchema: flag("pass on zod's output, or fill in a JSON Schema's defaults"),
+  typedJson: z
+    .literal([true, false, "relaxed"])
+    .describe('write and read what JSON has no type for as {"$bytes":"AP8Q"} and the like'),
+  applySchema: flag("pass on zod's output (true), or fill in a JSON Schema's defaults (false)").optional(),
   infer: flag("guess the types of CSV cells and INI values that no schema types"),
   escapeFormulas: flag("keep a spreadsheet from running CSV text as a formula"),
   delimiter: z.string().min(1).describe("what separates CSV cells: one character, or tab").optional(),
@@ -42,6 +48,13 @@ export const optionsSchema = z.object({
 
 export type Options = Readonly<z.infer<typeof optionsSchema>>;
 
+/** Whether it is an option that takes true and false, so that naming it is enough to turn it on. */
+export function isSwitch(name: string): boolean {
+  return (
+    Object.hasOwn(optionsSchema.shape, name) && z.validate(optionsSchema.shape[name as keyof Options], true)
+  );
+}
+
 export const DEFAULT_OPTIONS: Options = Object.freeze({
   unknownFields: "reject",
   int64: "string",
@@ -50,10 +63,8 @@ export const DEFAULT_OPTIONS: Options = Object.freeze({
   enumNumbers: false,
   pretty: false,
   lossy: false,
-  nativeTypes: false,
   structs: "map",
   typedJson: false,
-  applySchema: false,
   infer: false,
   escapeFormulas: true,
   nest: true,

@@ -1,10 +1,12 @@
 /** Between the value model and the plain JavaScript that handlers and zod work with. */
 import { IssueError } from "../errors/index.js";
+import { shortestFloat32 } from "../value/decimals.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../value/shape.js";
 import {
   describeValue,
   Float,
+  Float32,
   float,
   integer,
   Tagged,
@@ -96,14 +98,23 @@ export function toPlain(root: Value, guards: KeyGuards, rootShape: Shape = ANY):
     if (value instanceof Tagged) throw new IssueError(`${describeValue(value)} has no form in JavaScript`);
     if (!(value instanceof Float)) return container(value, shape);
     if (!Number.isFinite(value.value)) throw new IssueError("the number is too large for a float");
-    return value.value;
+    return value instanceof Float32 ? shortestFloat32(value.value) : value.value;
   }
 
   return withPaths(() => plain(root, rootShape));
 }
 
-/** The limit on depth also stops a value that holds itself. */
-export function fromPlain(root: unknown, depthLimit: number, symbols?: WeakMap<symbol, Value>): Value {
+export function fromPlain(root: unknown, depthLimit: number): Value {
+  return withPaths(() => readPlain(root, 0, depthLimit));
+}
+
+/** For a value that lies `rootDepth` levels deep. The limit also stops one that holds itself. Throws `IssueError`. */
+export function readPlain(
+  root: unknown,
+  rootDepth: number,
+  depthLimit: number,
+  symbols?: WeakMap<symbol, Value>,
+): Value {
   function child(key: Value, member: unknown, depth: number): Value {
     try {
       return read(member, depth + 1);
@@ -148,5 +159,5 @@ export function fromPlain(root: unknown, depthLimit: number, symbols?: WeakMap<s
     return container(given, depth);
   }
 
-  return withPaths(() => read(root, 0));
+  return read(root, rootDepth);
 }

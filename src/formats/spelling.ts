@@ -4,6 +4,7 @@
  */
 import { toBase64 } from "../bytes/buffers.js";
 import { IssueError, quote } from "../errors/index.js";
+import { fitsDouble } from "../value/decimals.js";
 import { prependKey } from "../value/paths.js";
 import { formatTimestamp } from "../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../value/value.js";
@@ -39,6 +40,14 @@ export function formatNonFinite(value: number, target: Target): string {
   return String(value);
 }
 
+export const ROUNDED_DECIMAL = "a 64-bit float would round this decimal; lossy=true writes the nearest one";
+
+/** For a format whose only fractions are 64-bit floats. */
+export function asDouble(float: Float, lossy: boolean): number {
+  if (!lossy && !fitsDouble(float)) throw new IssueError(ROUNDED_DECIMAL);
+  return float.value;
+}
+
 /** A finite float, always with a point or an exponent so that it reads back as a float. */
 export function formatFloat({ value, literal }: Float): string {
   const text = literal ?? (Object.is(value, -0) ? "-0" : String(value));
@@ -60,7 +69,7 @@ function spellKey(key: Value, target: Target): string {
   throw new IssueError(`${target.name} cannot hold a map key that is ${describeValue(key)}`);
 }
 
-function hasOnlyTextKeys(map: ValueMap): map is Map<string, Value> {
+export function hasOnlyTextKeys(map: ValueMap): map is Map<string, Value> {
   for (const key of map.keys()) if (typeof key !== "string") return false;
   return true;
 }
@@ -80,7 +89,7 @@ export function withTextKeys(map: ValueMap, target: Target): Map<string, Value> 
 }
 
 /** Whether decimal text says more than the shortest spelling of `nearest`, the double that it rounds to. */
-function saysMore(literal: string, nearest: number): boolean {
+export function saysMore(literal: string, nearest: number): boolean {
   const shortest = String(nearest);
   return literal !== shortest && significantDigits(literal) !== significantDigits(shortest);
 }

@@ -16,7 +16,7 @@ export interface Format<Name extends string = string> {
   readonly usesShape?: true;
   /** Only its reader uses that, to settle a value that could be read in two ways. */
   readonly readsByShape?: true;
-  /** `nativeTypes` applies to it. */
+  /** It has bytes, timestamps, floats and integer keys of its own, and a schema's `Layout` says where they go. */
   readonly takesNativeTypes?: boolean;
   /** `structs` applies to it. */
   readonly takesStructs?: boolean;
@@ -272,6 +272,11 @@ export function formatNamed(name: string): Format {
 
 export function formatOfFile(path: string): Format<FormatName> | undefined {
   return FORMATS.find((format) => format.fileEndings.some((ending) => path.toLowerCase().endsWith(ending)));
+}
+
+/** For a stream of documents, the format of each. */
+export function documentFormat(format: Format): Format {
+  return format.records?.format ?? format;
 }
 
 export function isStream(format: Format): boolean {

@@ -2,12 +2,13 @@
 import { type Chunks, gather, peek } from "../bytes/chunks.js";
 import type { Conversion } from "../convert/lanes/lane.js";
 import { memoizeByFormats, planConversion } from "../convert/plan.js";
-import type { ConversionSettings, ConversionSpec } from "../convert/settings.js";
+import { asVerbatim, type ConversionSettings, type ConversionSpec, isJson } from "../convert/settings.js";
 import { planRecordStream, planStream, readsRecords } from "../convert/streams.js";
 import { type Format, formatNamed } from "../formats/table.js";
 import type { Exchange } from "../http/exchange.js";
 import { metered } from "../http/metered.js";
-import type { Job } from "../threads/protocol.js";
+import { countingDropped } from "../schemas/dropped-fields.js";
+import type { Job, Operation } from "../threads/protocol.js";
 import { type SharedSchema, shareSchema } from "../threads/shared-schemas.js";
 import { VALUE_WEIGHT } from "../threads/stream-memory.js";
 import type { Task } from "../threads/thread-schemas.js";
@@ -33,6 +34,13 @@ interface Parameters {
   readonly index?: number;
 }
 
+export function documentOperation(convert: (bytes: Uint8Array) => Uint8Array): Operation<undefined> {
+  return async (input) => {
+    const bytes = await input.readBody();
+    return { head: undefined, body: countingDropped(() => convert(bytes), input.onDropped) };
+  };
+}
+
 export const conversionTask: Task<Parameters> = async (parameters, schemas) => {
   const { settings, from, to, isStream, charset, index } = parameters;
   const schema = parameters.schema && (await schemas.schema(parameters.schema));
@@ -42,7 +50,7 @@ export const conversionTask: Task<Parameters> = async (parameters, schemas) => {
     return async (input) => ({ head: undefined, body: run(input.bodyChunks(), charset, input) });
   }
   const run = await planConversion(spec);
-  return async (input) => ({ head: undefined, body: run(await input.readBody(), charset, index) });
+  return documentOperation((bytes) => run(bytes, charset, index));
 };
 
 function jobFor(spec: ConversionSpec, isStream: boolean, charset?: string, index?: number): Job {
@@ -67,7 +75,7 @@ export function inlineOrInThread(
 ): BodyConversion {
   return (exchange, bytes, charset, index) =>
     exchange.threads.inlineOr(
-      () => convert(bytes, charset, index),
+      () => countingDropped(() => convert(bytes, charset, index), exchange.onDropped),
       async (reason) => (await exchange.threads.run(job(charset, index), exchange, bytes, reason)).body,
     );
 }
@@ -121,10 +129,18 @@ async function planChunks(spec: ConversionSpec): Promise<ChunksConversion> {
     return streamInlineOrInThread(
       exchange,
       chunks,
-      (input) => run(input, charset, { onWarning: (message) => exchange.warn(message) }),
+      (input) =>
+        run(input, charset, {
+          onWarning: (message) => exchange.warn(message),
+          onDropped: exchange.onDropped,
+        }),
       job,
     );
   };
+}
+
+function withSpelling(spec: ConversionSpec): ConversionSpec {
+  return spec.keepsBytes && isJson(spec.from) && isJson(spec.to) ? asVerbatim(spec) : spec;
 }
 
 /** The conversions under one set of settings, each planned when it is first needed. */
@@ -133,7 +149,7 @@ export class Conversions {
   readonly stream: (from: Format, to: Format) => Promise<ChunksConversion>;
 
   constructor(readonly settings: ConversionSettings) {
-    this.get = memoizeByFormats(settings, planBody);
-    this.stream = memoizeByFormats(settings, planChunks);
+    this.get = memoizeByFormats(settings, (spec) => planBody(withSpelling(spec)));
+    this.stream = memoizeByFormats(settings, (spec) => planChunks(withSpelling(spec)));
   }
 }

@@ -9,6 +9,7 @@ import type { PolywireError } from "../errors/index.js";
 import { requireBoundary } from "../formats/form/multipart.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
 import { MULTIPART } from "../formats/table.js";
+import { mergeDropped, type OnDropped } from "../schemas/dropped-fields.js";
 import { type RequestRecord, recordOf, SWITCHED_STATUS } from "../telemetry/record.js";
 import type { Threads } from "../threads/threads.js";
 import type { UploadSlot } from "../threads/upload-slot.js";
@@ -158,6 +159,11 @@ export class Exchange {
   warn(message: string): void {
     if (!this.outgoing.headersSent) this.outgoing.setHeader("polywire-warning", message);
   }
+
+  /** Counts the fields that the reply has lost to its schema. */
+  readonly onDropped: OnDropped = (dropped) => {
+    this.record.dropped = mergeDropped(this.record.dropped, dropped);
+  };
 
   /** Calls back if the connection ends before the reply has. */
   onAbandoned(listener: () => void): void {

@@ -4,7 +4,6 @@ import { configSchema, DEFAULT_ROUTE_FORMATS } from "../config/schema.js";
 import { openSchemas, readOptions } from "../convert/payload.js";
 import { messageOf, PolywireError } from "../errors/index.js";
 import { type Format, formatNamed, JSON_FORMAT } from "../formats/table.js";
-import { unappliedChanges } from "../schemas/schema.js";
 import { Call } from "./call.js";
 import type { RoutePlan } from "./route-plan.js";
 import type { PolywirePluginOptions } from "./settings.js";
@@ -99,17 +98,10 @@ export async function polywirePlugin(
 
   addParsers(app, defaults.formats, (request) => calls.get(request));
   // A mistake in a route's settings stops start-up, and does not wait for a request.
-  const warnings = new Set<string>();
   app.addHook("onRoute", ({ method, url, config: route }) => {
     if (!route?.polywire) return;
     try {
-      const { requests } = planRoute(route.polywire, defaults, config.limits);
-      const isNamed = typeof route.polywire.request === "string";
-      const warning = isNamed && unappliedChanges(requests.schema, requests.options);
-      if (warning && !warnings.has(warning)) {
-        warnings.add(warning);
-        app.log.warn(warning);
-      }
+      planRoute(route.polywire, defaults, config.limits);
     } catch (cause) {
       throw new Error(`config.polywire of ${method} ${url}: ${messageOf(cause)}`, { cause });
     }

@@ -1,7 +1,7 @@
 import type { $ZodType } from "zod/v4/core";
 import { checkSchemaOptions } from "../convert/layout/index.js";
 import { readOptions } from "../convert/payload.js";
-import { type ConversionSettings, canEncode } from "../convert/settings.js";
+import { type ConversionSettings, canEncode, contextFor, replyOptionsOf } from "../convert/settings.js";
 import { planReader } from "../convert/stages.js";
 import {
   checkValue,
@@ -13,9 +13,9 @@ import {
 } from "../convert/values.js";
 import type { Options } from "../formats/options.js";
 import { type KeyGuards, toPlain } from "../formats/plain-values.js";
-import { type Format, formatNamed, isStream } from "../formats/table.js";
+import { type Format, formatNamed, isStream, JSON_FORMAT } from "../formats/table.js";
 import { Negotiator } from "../http/negotiation.js";
-import type { Schema } from "../schemas/schema.js";
+import { isEnforcedByDefault, type Schema } from "../schemas/schema.js";
 import { requireOwnSchema, type SchemaSet } from "../schemas/schema-set.js";
 import { isZod, type ZodSchema, zodSchema } from "../schemas/zod/schema.js";
 import { cached } from "../util/memoize.js";
@@ -60,7 +60,8 @@ function planPlainBody(settings: ConversionSettings, guards: KeyGuards, bigint: 
 
 /** The body is zod's own output, since only that has the type which the handler is promised. */
 function planZodBody(settings: ConversionSettings, guards: KeyGuards): BodyPlan {
-  const unchecked = { ...settings, validate: false, options: { ...settings.options, applySchema: false } };
+  const unchecked = { ...settings, validate: false };
+  const context = contextFor(JSON_FORMAT, settings);
   const reader = cached((from: Format) =>
     isStream(from)
       ? planValueReader(from, { ...unchecked, schema: undefined })
@@ -69,7 +70,7 @@ function planZodBody(settings: ConversionSettings, guards: KeyGuards): BodyPlan 
   function check(value: Value): unknown {
     // For its refusals alone.
     toPlain(value, guards);
-    return (settings.schema as ZodSchema).parse(value);
+    return (settings.schema as ZodSchema).parse(value, context);
   }
   return { check, read: async (from, bytes, charset) => check(await (await reader(from))(bytes, charset)) };
 }
@@ -87,7 +88,7 @@ function schemaOf(
 
 /** Throws if the route names a schema, a format or an option that is not there. */
 export function planRoute(routeOptions: PolywireRouteOptions, defaults: Defaults, limits: Limits): RoutePlan {
-  const { request, response, validateResponse = false, formats, bigint, ...given } = routeOptions;
+  const { request, response, validateResponse, formats, bigint, ...given } = routeOptions;
   if (validateResponse && !response) throw new Error("validateResponse needs a response schema");
   const offered = formats?.map(formatNamed) ?? defaults.formats;
   const stranger = offered.find((format) => !defaults.formats.includes(format));
@@ -96,8 +97,10 @@ export function planRoute(routeOptions: PolywireRouteOptions, defaults: Defaults
   const requestSchema = schemaOf(request, "request", defaults.schemas);
   const responseSchema = schemaOf(response, "reply", defaults.schemas);
   const requests = { schema: requestSchema, options, limits, validate: true };
-  const replyOptions = { ...options, applySchema: false };
-  const replies = { schema: responseSchema, options: replyOptions, limits, validate: validateResponse };
+  const validate = validateResponse ?? isEnforcedByDefault(responseSchema);
+  // A handler that returns a field which protobuf, Avro or Thrift lacks has made a mistake, so that stays refused.
+  const replyOptions = responseSchema?.wire ? options : replyOptionsOf(options, validate);
+  const replies = { schema: responseSchema, options: replyOptions, limits, validate, isReply: true };
   // The plugin's own options also reach routes that have no schema.
   if (requestSchema ?? responseSchema) checkSchemaOptions(options, [requestSchema, responseSchema]);
   return {

@@ -39,6 +39,7 @@ export interface PolywireRouteOptions extends SharedOptions {
   readonly request?: string | $ZodType;
   /** The same for a successful reply. */
   readonly response?: string | $ZodType;
+  /** On by default for a zod schema and a JSON Schema. */
   readonly validateResponse?: boolean;
   /** Some of the plugin's formats. */
   readonly formats?: readonly RequestFormatName[];

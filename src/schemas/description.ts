@@ -25,6 +25,8 @@ export interface View {
   readonly isRequest: boolean;
   readonly options: Options;
   readonly validate: boolean;
+  /** The service speaks JSON, so a client gets values in the service's own spelling. */
+  readonly isVerbatim?: boolean;
   readonly emitNulls?: boolean;
   /** False where protobuf's `field_behavior = REQUIRED` is not applied. */
   readonly fieldBehavior?: boolean;

@@ -7,6 +7,7 @@ import {
   pointer,
   validationFailed,
 } from "../errors/index.js";
+import { valueAt } from "../value/paths.js";
 import { Float, type Value } from "../value/value.js";
 
 /** `values` has the value that each of the refusal's issues is about, where that is known. */
@@ -22,12 +23,6 @@ export class LaterVersionError extends PolywireError {
 const isContainer = (value: unknown): value is Value[] | Map<Value, Value> =>
   Array.isArray(value) || value instanceof Map;
 const asText = (leaf: unknown): string => String(leaf instanceof Float ? leaf.value : leaf);
-
-export function valueAt(root: Value, path: readonly string[]): Value | undefined {
-  const step = (value: Value | undefined, key: string): Value | undefined =>
-    Array.isArray(value) ? value[Number(key)] : value instanceof Map ? value.get(key) : undefined;
-  return path.reduce(step, root);
-}
 
 function* leavesOf(value: Value, path: PathSegment[]): Iterable<readonly [PathSegment[], Value]> {
   if (!isContainer(value)) yield [path, value];

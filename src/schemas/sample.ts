@@ -14,7 +14,12 @@ function noSample({ name }: Schema, cause: string, errors?: readonly Issue[]): P
   });
 }
 
-export async function sampleOf(schema: Schema, context: SchemaContext): Promise<Value> {
+export async function sampleOf(schema: Schema, given: SchemaContext): Promise<Value> {
+  // A sample is for a client to send, so it is zod's input.
+  const context = {
+    ...given,
+    options: { ...given.options, applySchema: given.options.applySchema ?? false },
+  };
   const draft = new Draft();
   const write = (await languageOfKind(schema.kind).load()).sample(schema, draft);
   for (let drafts = 1; ; drafts++) {

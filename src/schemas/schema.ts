@@ -4,6 +4,7 @@ import type { Options } from "../formats/options.js";
 import type { Layout } from "../value/layout.js";
 import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
+import type { UnknownKey } from "./dropped-fields.js";
 import type { PatternBudget } from "./patterns/budget.js";
 
 export interface SchemaContext extends CodecContext {
@@ -27,6 +28,19 @@ export interface SchemaContext extends CodecContext {
   readonly isRecord?: boolean;
   /** A migration may drop a field that its target lacks. It still changes no value. */
   readonly dropsNewFields?: boolean;
+  /** Where it is given, `fromValue` adds each key that it skips. */
+  readonly unknownKeys?: UnknownKey[];
+  /** The body is a reply, and the fields that `decode` skips will not reach the client. */
+  readonly losesUnknownFields?: boolean;
+  /** What zod has read from text and left unchanged stays text: its `dates` and bytes, or `all`, its bigints too. */
+  readonly keepsText?: "dates" | "all";
+}
+
+export interface LayoutOptions extends Options {
+  /** The places that get a layout: those whose values may be converted, all that have a type, or only the bigints. */
+  readonly places?: "converted" | "typed" | "bigints";
+  /** What formatted text, such as a `date-time`, is while `nativeTypes` is unset. By default it is text. */
+  readonly whenUnset?: "conflict" | "either";
 }
 
 export type Direction = "request" | "reply";
@@ -55,15 +69,15 @@ export interface Schema<Datum = unknown> {
   toValue(datum: Datum, context: SchemaContext): Value;
   /** The types of what `toValue` gives and `fromValue` takes, under these options. Costly, so ask once. */
   shape?(options: Options, direction?: "read" | "write"): Shape;
-  /** What `nativeTypes` and `structs` make of those values. Costly too. */
-  layout?(options: Options, direction: "read" | "write"): Layout | undefined;
+  /** What those values are in MessagePack and CBOR. Costly too. */
+  layout?(options: LayoutOptions, direction: "read" | "write"): Layout | undefined;
   /**
    * A compiled zod schema's verdict on a body that `JSON.parse` read exactly, with the number of values in it.
-   * Only true is final. Undefined where zod cannot express the schema.
+   * True means that it is valid and stays as it is, and only true is final. Undefined where zod cannot express the schema.
    */
   parsedJsonCheck?(): ((parsed: unknown, values: number) => boolean) | undefined;
-  /** What it would change in a body under `applySchema`, such as `a default`. Used only for a warning. */
-  readonly changes?: string;
+  /** Only for zod: its author's own object, by which two schemas are known to be one. */
+  readonly source?: object;
   /** It runs its author's functions, or a pattern that backtracks, so a short body may take any time to check. */
   readonly mayRunLong?: boolean;
   /** `toValue` writes field names in the schema's own spelling, whichever spelling `fromValue` read. */
@@ -116,13 +130,6 @@ export interface CompileOptions {
   readonly patternBudget?: PatternBudget;
 }
 
-/** The warning for a zod schema with defaults or transforms, which do nothing while `applySchema` is off. */
-export function unappliedChanges(
-  schema: Schema | undefined,
-  { applySchema }: Partial<Options>,
-): string | undefined {
-  if (!schema?.changes || applySchema) return undefined;
-  const effect =
-    "which has no effect: a body that passes goes on as it came. Set applySchema to pass on zod's output";
-  return `${schema.file}: ${schema.name} has ${schema.changes}, ${effect}`;
-}
+/** Whether it validates replies unless told otherwise. Any other schema checks their types as it reads them. */
+export const isEnforcedByDefault = (response: Schema | undefined): boolean =>
+  response !== undefined && !response.wire;

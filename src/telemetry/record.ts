@@ -1,5 +1,6 @@
 import type * as http from "node:http";
 import type { ErrorCode } from "../errors/index.js";
+import type { DroppedFields } from "../schemas/dropped-fields.js";
 import { IncomingMessage } from "../util/node-http.js";
 
 export const NONE = "none";
@@ -33,6 +34,8 @@ export class RequestRecord {
   cache: CacheResult | undefined = undefined;
   /** Of the API, on a route that has `versions`. */
   version: string | undefined = undefined;
+  /** The fields of the reply that its schema lacks. */
+  dropped: DroppedFields | undefined = undefined;
   requestBytes = 0;
   replyBytes = 0;
   durationMs = 0;

@@ -64,6 +64,7 @@ export class RequestMetrics {
   private readonly upstreamErrors = new LabelledCounter();
   private readonly cacheResults = new LabelledCounter();
   private readonly versions = new LabelledCounter();
+  private readonly dropped = new LabelledCounter();
   private readonly shed = { overloaded: 0, rate_limited: 0 };
 
   constructor(private readonly listener: string) {}
@@ -76,6 +77,7 @@ export class RequestMetrics {
     if (replyBytes > 0) this.bytes.add("out", record.replyFormat, replyBytes);
     if (record.cache) this.cacheResults.add(counts.route, record.cache);
     if (record.version) this.versions.add(counts.route, record.version);
+    if (record.dropped) this.dropped.add(counts.route, upstream ?? NONE, record.dropped.count);
     if (error) {
       this.errors.add(counts.route, error);
       if (error === "overloaded" || error === "rate_limited") this.shed[error]++;
@@ -137,6 +139,12 @@ export class RequestMetrics {
         "polywire_version_requests_total",
         "Requests on routes with versions, by the version that they named.",
         this.versions.samples((route, version) => ({ route, version })),
+      ),
+      family(
+        "counter",
+        "polywire_dropped_fields_total",
+        "Fields that were removed from replies because the response schema lacks them.",
+        this.dropped.samples((route, upstream) => ({ route, upstream })),
       ),
       family(
         "counter",

@@ -16,6 +16,8 @@ import type { RequestSpan, Tracing } from "./tracing.js";
 /** Probes and scrapes come every few seconds, so they are logged only at debug level. */
 const ROUTINE = new Set(["/healthz", "/readyz", "/metrics"]);
 const MAX_PATH_CHARACTERS = 512;
+/** A service chooses the names of its fields, and could have any number of them. */
+const MAX_LOGGED_DROPS = 1000;
 const TRACEPARENT = /^[\da-f]{2}-(?!0{32})([\da-f]{32})-[\da-f]{16}-[\da-f]{2}/;
 
 function formatOf(contentType: unknown): string {
@@ -33,6 +35,7 @@ function pathOf(target = ""): string {
 /** Follows each request of one listener to its end, and there counts it, logs it and ends its span. */
 export class RequestObserver {
   readonly metrics: RequestMetrics;
+  private readonly loggedDrops = new Set<string>();
   private readonly queued = new WeakMap<Socket, Set<(isLost: boolean) => void>>();
 
   constructor(
@@ -71,6 +74,7 @@ export class RequestObserver {
   /** A request that the HTTP parser refused has nothing but its record. */
   finish(record: RequestRecord, incoming?: RecordedRequest, span?: RequestSpan): void {
     this.metrics.add(record);
+    for (const path of record.dropped?.paths ?? []) this.logDropped(record.route, path);
     const isRoutine = ROUTINE.has(record.route) && record.upstream === undefined;
     if (span && !isRoutine) span.end(record, pathOf(incoming?.url));
     if (!this.logsAccess) return;
@@ -95,6 +99,13 @@ export class RequestObserver {
       },
       "request",
     );
+  }
+
+  private logDropped(route: string, path: string): void {
+    const { loggedDrops } = this;
+    const { size } = loggedDrops;
+    if (size < MAX_LOGGED_DROPS && loggedDrops.add(`${route} ${path}`).size > size)
+      this.log.warn({ route, path }, "a field that the response schema lacks was removed from a reply");
   }
 
   /** A pipelined reply that is still waiting for the connection gets no event when the connection ends. */

@@ -53,13 +53,14 @@ export class DocumentPool {
     job: Job,
     body: Uint8Array,
     memoryBytes: number,
-    { signal }: Client,
+    { signal, onDropped }: Client,
     place?: Release,
   ): Promise<Output<Head, Buffer>> {
     const release = place ?? (await this.queue.admit(memoryBytes, signal));
     const result = await this.runAdmitted(job, transferable(body), signal).finally(release);
     countLanes(result);
     if ("failure" in result) throw unpackError(result.failure);
+    if (result.dropped) onDropped?.(result.dropped);
     const output = asBuffer(result.body);
     if (result.isInput) givenBack.add(output);
     return { head: result.head as Head, body: output };

@@ -6,6 +6,7 @@ import type { ByteMeter, Chunks } from "../bytes/chunks.js";
 import type { Input } from "../convert/streams.js";
 import { type ErrorCode, type ErrorFacts, PolywireError } from "../errors/index.js";
 import type { Format } from "../formats/table.js";
+import type { DroppedFields, OnDropped } from "../schemas/dropped-fields.js";
 import type { UploadSlot } from "./upload-slot.js";
 
 /** `head` is plain data, such as a media type. */
@@ -51,6 +52,7 @@ export interface Job {
 export interface Client {
   readonly upload?: UploadSlot;
   readonly signal: AbortSignal;
+  readonly onDropped?: OnDropped;
 }
 
 export type StreamClient = Client & {
@@ -89,6 +91,8 @@ export function unpackError(failure: Failure): Error {
 export interface Report {
   /** The conversions that each lane has served since the thread's last report. */
   readonly lanes: { readonly direct: number; readonly general: number };
+  /** The fields that this job has dropped since then. */
+  readonly dropped?: DroppedFields;
 }
 
 export type DocumentResult = Report &

@@ -119,7 +119,9 @@ export class Threads {
     const close = (): Promise<void> => session.close().then(() => memory.release());
     signal.addEventListener("abort", close);
     try {
-      for (let event = await session.next(null); event.kind !== "end"; ) {
+      for (let event = await session.next(null); ; ) {
+        if (event.dropped) client.onDropped?.(event.dropped);
+        if (event.kind === "end") break;
         let answer: Buffer<ArrayBuffer> | null = null;
         if (event.kind === "failure") throw unpackError(event.failure);
         if (event.kind === "head") onHead?.(event.head as Head);

@@ -18,6 +18,11 @@ export function isDecimal(text: string): boolean {
   return text.length <= MAX_NUMBER_DIGITS && JSON_NUMBER.test(text);
 }
 
+/** Any other spelling, such as `007` or `+7`, would not come back as it was. */
+export function isIntegerText(text: string): boolean {
+  return text.length <= MAX_NUMBER_DIGITS && /^(?:0|-?[1-9]\d*)$/.test(text);
+}
+
 function parseDecimal(text: string): Decimal | undefined {
   const match = text.length <= MAX_NUMBER_DIGITS ? JSON_NUMBER.exec(text) : null;
   if (!match) return undefined;
@@ -35,6 +40,26 @@ export function exactInteger(text: string): bigint | undefined {
   const scale = 10n ** BigInt(Math.abs(exponent));
   if (exponent > 0) return digits * scale;
   return digits % scale === 0n ? digits / scale : undefined;
+}
+
+/** Whether the nearest double gives the number back, at the number of digits with which it was written. */
+export function fitsDouble({ value, literal }: Float): boolean {
+  if (literal === undefined) return true;
+  const decimal = value === 0 ? undefined : parseDecimal(literal);
+  if (!decimal) return false;
+  let [scaled, doublings] = [value, 0n];
+  for (; !Number.isInteger(scaled); doublings++) scaled *= 2;
+  // All three are multiplied by the same powers of two and ten, which makes them whole.
+  const lastDigit = (10n ** BigInt(Math.max(decimal.exponent, 0))) << doublings;
+  const double = BigInt(scaled) * 10n ** BigInt(Math.max(-decimal.exponent, 0));
+  const error = double - decimal.digits * lastDigit;
+  return 2n * (error < 0n ? -error : error) <= lastDigit;
+}
+
+/** Whether `rounded` is zero, and the number that it stands for is not. */
+export function underflows(number: number | bigint | Float, rounded: number): boolean {
+  if (rounded !== 0) return false;
+  return number instanceof Float ? number.value !== 0 || number.literal !== undefined : Number(number) !== 0;
 }
 
 /**

@@ -1,7 +1,8 @@
 import { createHash } from "node:crypto";
+import { isDeepStrictEqual } from "node:util";
 import { toBase64 } from "../bytes/buffers.js";
 import { canonicalNumber, isNumeric } from "./numbers.js";
-import { Tagged, Timestamp, type Value } from "./value.js";
+import { Float32, float, Tagged, Timestamp, type Value } from "./value.js";
 
 /** V8 hashes very long strings by length alone, which would make a set of them quadratic. */
 const LONGEST_KEY = 1024;
@@ -24,3 +25,23 @@ export function equalityKey(value: Value): string {
   const text = spell(value);
   return text.length > LONGEST_KEY ? `#${createHash("sha256").update(text).digest("base64")}` : text;
 }
+
+/** Whether they are equal, and of the same types throughout. The order of a map's keys does not count. */
+export function isSameValue(one: Value, other: Value | undefined): boolean {
+  if (Object.is(one, other)) return true;
+  if (Array.isArray(one))
+    return (
+      Array.isArray(other) &&
+      one.length === other.length &&
+      one.every((item, at) => isSameValue(item, other[at]))
+    );
+  if (one instanceof Map) {
+    if (!(other instanceof Map) || one.size !== other.size) return false;
+    for (const [key, member] of one) if (!isSameValue(member, other.get(key))) return false;
+    return true;
+  }
+  return isDeepStrictEqual(inAnyWidth(one), inAnyWidth(other));
+}
+
+const inAnyWidth = (value: Value | undefined): Value | undefined =>
+  value instanceof Float32 ? float(value.value) : value;

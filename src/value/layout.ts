@@ -1,4 +1,4 @@
-/** What `nativeTypes` and `structs` make of one place in a body, in terms that no schema language owns. */
+/** What one place in a body is in MessagePack and CBOR, in terms that no schema language owns. */
 import { quote } from "../errors/index.js";
 import type { Value } from "./value.js";
 
@@ -9,8 +9,14 @@ export type JsonType = "null" | "boolean" | "integer" | "number" | "string" | "a
 export interface Layout {
   /** What text stands for. `text` also turns bytes and timestamps into it. */
   readonly text?: "bytes" | "timestamp" | "int64" | "text";
-  readonly number?: "integer" | "double" | "float";
+  /** A `bigint` is an integer that JSON spells as text. */
+  readonly number?: "integer" | "bigint" | "double" | "float";
   readonly hasIntegerKeys?: boolean;
+  readonly hasTextKeys?: boolean;
+  /** The schema names a type for the value. */
+  readonly isTyped?: boolean;
+  /** Text and the type that it spells are both taken here, so neither contradicts the schema. */
+  readonly takesEither?: boolean;
   readonly struct?: Struct;
   /** A union. The branch that the value belongs to stands in for this layout. */
   readonly branches?: readonly Branch[];

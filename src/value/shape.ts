@@ -46,6 +46,8 @@ export interface FieldShape {
   readonly name: string;
   /** Other names that are read. */
   readonly aliases?: readonly string[];
+  /** Only where a route's `keys` has renamed it: the name that the schema gives it. */
+  readonly declaredName?: string;
   readonly shape: Shape;
   /** It may be left out. */
   readonly optional: boolean;

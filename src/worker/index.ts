@@ -9,6 +9,7 @@ import { LARGE_BYTES } from "../bytes/large-buffers.js";
 import type { Config } from "../config/schema.js";
 import { laneCounts } from "../convert/lanes/lane.js";
 import { type Input, inMemory } from "../convert/streams.js";
+import { type DroppedFields, mergeDropped, type OnDropped } from "../schemas/dropped-fields.js";
 import { loadLanguages } from "../schemas/table.js";
 import {
   type DocumentMessage,
@@ -65,12 +66,16 @@ async function runTask({ task, parameters, registry }: JobMessage, input: Input)
 
 async function convertDocument(job: DocumentMessage): Promise<DocumentResult> {
   const input = asBuffer(job.body);
+  let dropped: DroppedFields | undefined;
+  const onDropped: OnDropped = (more) => {
+    dropped = mergeDropped(dropped, more);
+  };
   try {
-    const { head, body } = await runTask(job, inMemory(input));
+    const { head, body } = await runTask(job, { ...inMemory(input), onDropped });
     const bytes = body instanceof Uint8Array ? body : await gather(body, MAX_OUTPUT_BYTES, "The output");
     // A codec's output is its caller's to keep, and a large one shares its memory with nothing that is still in use.
     const output = bytes.length > LARGE_BYTES ? bytes : transferable(bytes);
-    return { head, body: output, isInput: bytes === input, ...report() };
+    return { head, body: output, isInput: bytes === input, dropped, ...report() };
   } catch (error) {
     return { failure: packError(error), ...report() };
   }
@@ -97,8 +102,11 @@ export async function runStream(job: StreamMessage): Promise<void> {
   port.once("close", () => closed.abort());
   const answers = on(port, "message", { signal: closed.signal });
 
+  let dropped: DroppedFields | undefined;
+
   async function send(event: Event, transfer: ArrayBuffer[] = []): Promise<Uint8Array | null> {
-    port.postMessage({ ...event, ...report() }, transfer);
+    port.postMessage({ ...event, dropped, ...report() }, transfer);
+    dropped = undefined;
     return (await answers.next()).value[0];
   }
 
@@ -114,6 +122,9 @@ export async function runStream(job: StreamMessage): Promise<void> {
       bodyChunks,
       readBody: () => gather(bodyChunks(), bodyBytes),
       onWarning: (message) => warnings.push(message),
+      onDropped(more) {
+        dropped = mergeDropped(dropped, more);
+      },
       onProgress: (heldBytes) => send({ kind: "progress", heldBytes }),
     });
     await send({ kind: "head", head });

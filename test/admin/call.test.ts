@@ -9,7 +9,7 @@ const endless = await startService((_call, outgoing) => outgoing.write(Buffer.al
 const config = {
   schemas: ["examples/schemas"],
   upstreams: {
-    users: { url: service.url, format: "msgpack" },
+    users: { url: service.url, format: "msgpack", nativeTypes: false },
     page: { url: page.url },
     endless: { url: endless.url },
     orders: { url: await startGrpcService(0) },

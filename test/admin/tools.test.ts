@@ -14,7 +14,7 @@ const folder = folderWith({
 });
 const { url, adminUrl } = await startGateway({
   schemas: [`${ROOT}examples/schemas`, folder],
-  upstreams: { users: { url: "http://127.0.0.1:9", format: "msgpack" } },
+  upstreams: { users: { url: "http://127.0.0.1:9", format: "msgpack", nativeTypes: true } },
   routes: [{ method: "POST", path: "/users", upstream: "users", request: "user" }],
 });
 const VERSIONS = ["string city = 1;", "string city = 1; int32 age = 2;"].map(

@@ -16,28 +16,43 @@ const tagged = (kind, v) => ({ type: "object", properties: { k: { const: kind },
 const write = (source, text, rest = {}) =>
   convert(text, { to: "msgpack", nativeTypes: true, ...withSchema(source), ...rest });
 
-describe.each([
-  ["contentEncoding", BYTES, '"AP8Q"', "c40300ff10"],
-  ["format: byte", { type: "string", format: "byte" }, '"AP8Q"', "c40300ff10"],
-  ["z.base64", z.base64(), '"AP8Q"', "c40300ff10"],
+test.each([
   ["z.instanceof", z.instanceof(Uint8Array).refine((bytes) => bytes.length === 3), '"AP8Q"', "c40300ff10"],
-  ["date-time", TIME, NOW, NOW_HEX],
   ["z.date", z.date(), NOW, NOW_HEX],
-  ["z.iso.datetime", z.iso.datetime(), NOW, NOW_HEX],
-  ["a pipe", z.string().pipe(z.iso.datetime()), NOW, NOW_HEX],
   ["double", { type: "number", format: "double" }, "2", TWO, "2.0"],
   ["z.float64", z.float64().min(0).optional(), "2", TWO, "2.0"],
   ["float", { type: "number", format: "float" }, "2", "ca40000000", "2.0"],
   ["z.float32", z.float32(), "2", "ca40000000", "2.0"],
-  ["a float that needs 64 bits", z.float32(), "0.1", "cb3fb999999999999a"],
+  ["a float32 that rounds", z.float32().max(0.1), "0.1", "ca3dcccccd"],
   ["a large float", z.float64(), "9223372036854776000", "cb43e0000000000000", "9223372036854776000.0"],
   ["an integer written 2.0", { type: "integer" }, "2.0", "02", "2"],
+  ["z.record of numbers", z.record(z.number(), z.null()), '{"-1":null}', "81ffc0"],
+  ["nullable in zod", z.date().nullish().array(), `[null,${NOW}]`, `92c0${NOW_HEX}`],
+])(
+  "%s has one meaning, which applies in both directions with no option",
+  async (_name, source, text, hex, back = text) => {
+    for (const nativeTypes of [undefined, true, false]) {
+      const bytes = await write(source, text, { nativeTypes });
+      expect(toHex(bytes)).toBe(hex);
+      expect(toText(await convert(bytes, { from: "msgpack", nativeTypes, ...withSchema(source) }))).toBe(
+        back,
+      );
+    }
+  },
+);
+
+describe.each([
+  ["contentEncoding", BYTES, '"AP8Q"', "c40300ff10"],
+  ["format: byte", { type: "string", format: "byte" }, '"AP8Q"', "c40300ff10"],
+  ["z.base64", z.base64(), '"AP8Q"', "c40300ff10"],
+  ["date-time", TIME, NOW, NOW_HEX],
+  ["z.iso.datetime", z.iso.datetime(), NOW, NOW_HEX],
+  ["a pipe", z.string().pipe(z.iso.datetime()), NOW, NOW_HEX],
   ["int64", { type: "string", format: "int64" }, '"9007199254740993"', "cf0020000000000001"],
   ["the least int64", { type: "string", format: "int64" }, '"-9223372036854775808"', "d38000000000000000"],
   ["int64 on an integer", { type: "integer", format: "int64" }, "7", "07"],
   ["propertyNames", DIGITS, '{"2":true,"1":false}', "8202c301c2"],
   ["z.record", z.record(z.string().regex(/^\d+$/), z.base64()), '{"1":"AA=="}', "8101c40100"],
-  ["z.record of numbers", z.record(z.number(), z.null()), '{"-1":null}', "81ffc0"],
   ["x-native", { ...BYTES, "x-native": false }, '"AA=="', "a441413d3d"],
   ["x-native in zod", z.base64().meta({ "x-native": false }).nullable(), '"AA=="', "a441413d3d"],
   ["x-native on a list", { items: BYTES, "x-native": false }, '["AA=="]', "91a441413d3d"],
@@ -51,7 +66,6 @@ describe.each([
   ["recursion", { items: { anyOf: [BYTES, { $ref: "#" }] }, type: "array" }, '[[""],""]', "9291c400c400"],
   ["allOf", { allOf: [{ type: "string" }, { format: "date-time" }] }, NOW, NOW_HEX],
   ["a nullable type", { items: { ...TIME, type: ["string", "null"] } }, `[null,${NOW}]`, `92c0${NOW_HEX}`],
-  ["nullable in zod", z.date().nullish().array(), `[null,${NOW}]`, `92c0${NOW_HEX}`],
   ["a tuple", { prefixItems: [{}, BYTES] }, '["","",""]', "93a0c400a0"],
   ["patternProperties", { patternProperties: { "^b": BYTES } }, '{"a":"","b":""}', "82a161a0a162c400"],
   ["a union of texts", { items: { anyOf: [TIME, { const: "x" }] } }, `["x",${NOW}]`, `92a178${NOW_HEX}`],
@@ -89,8 +103,10 @@ describe.each([
     expect(toText(await convert(bytes, { from: "msgpack", nativeTypes: true, ...withSchema(source) }))).toBe(
       back,
     );
-    const untyped = await write(source, text, { nativeTypes: false });
-    expect(toHex(untyped)).toBe(toHex(await convert(text, { to: "msgpack" })));
+    for (const nativeTypes of [undefined, false])
+      expect(toHex(await write(source, text, { nativeTypes }))).toBe(
+        toHex(await convert(text, { to: "msgpack" })),
+      );
   });
 });
 

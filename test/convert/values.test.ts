@@ -83,7 +83,9 @@ describe("the plugin", async () => {
   const expected = { id: 1n, joined: new Date(0), photo: "AP8=", role: "guest" };
 
   test("gives a handler the output of its zod schema, from any format", async () => {
-    await post("/users", '{"id":1,"joined":"1970-01-01T00:00:00Z","photo":"AP8=","extra":1}');
+    const body = { id: 1, joined: "1970-01-01T00:00:00Z", photo: "AP8=" };
+    expect((await post("/users", { ...body, extra: 1 })).json().errors).toMatchObject([{ path: "/extra" }]);
+    await post("/users", body);
     expect(seen).toEqual(expected);
     seen = undefined;
     const native = { id: 1, joined: new Date(0), photo: Buffer.of(0, 255) };

@@ -64,7 +64,7 @@ test.each([
 
 test.each([
   ["garbled", {}, fromHex("c1")],
-  ["unrepresentable", {}, fromHex("820102a13103")],
+  ["ambiguous", {}, fromHex("8201020103")],
   ["too large", {}, Buffer.alloc(2000)],
   ["too large once inflated", { "content-encoding": "gzip" }, gzipSync(Buffer.alloc(2000))],
 ])("a reply that is %s gives 502", async (_name, headers, body) => {

@@ -41,7 +41,7 @@ const config = {
 };
 const { url, adminUrl } = await startGateway(config);
 const V1 = { "api-version": "1" };
-const OLD = '{"id":9007199254740993,"name":"Ada Lovelace","pin":"1"}';
+const OLD = '{"id":"9007199254740993","name":"Ada Lovelace","pin":"1"}';
 const NEW = { userId: 9007199254740993n, first: "Ada", last: "Lovelace", secret: "1" };
 const sentBody = () => decode(service.calls.at(-1).body, { useBigInt64: true });
 const answering = (value) =>
@@ -75,7 +75,7 @@ describe("through a zod codec", () => {
   });
 
   test("no version means the newest, an unknown one gets the list, and each is counted", async () => {
-    const body = { ...NEW, userId: 1 };
+    const body = { ...NEW, userId: "1" };
     const newest = await postJson(url, "/users", body);
     expect([newest.json, newest.headers.vary, newest.headers.sunset]).toEqual([
       body,
@@ -147,7 +147,7 @@ describe("through a zod codec", () => {
     const replies = [];
     for (const headers of [V1, {}, V1, {}]) replies.push(await send(url, "/hidden", { headers }));
     expect(replies[2].text).toBe(
-      '{"id":9007199254740993,"name":"Ada Lovelace","seen":"1970-01-01T00:00:01.500Z"}',
+      '{"id":"9007199254740993","name":"Ada Lovelace","seen":"1970-01-01T00:00:01.500Z"}',
     );
     expect([replies[3].json.first, replies[3].json.secret, service.calls.length]).toEqual([
       "Ada",
@@ -161,7 +161,7 @@ describe("through a zod codec", () => {
     const threaded = await startGateway({ ...config, threads: { inlineBytes: 0 } });
     expect((await postJson(threaded.url, "/users", OLD, V1)).text).toBe(OLD);
     expect((await postJson(threaded.url, "/convert?migrate=userUp", OLD)).text).toContain(
-      '"userId":9007199254740993',
+      '"userId":"9007199254740993"',
     );
     service.answer = answering(NEW);
     const { headers, text } = await send(threaded.url, "/hidden", {
@@ -201,9 +201,9 @@ describe("migrate", () => {
     const { json } = await postJson(url, "/convert?migrate=firstUp", '{"key":9007199254740993,"name":""}');
     expect(json).toMatchObject({ status: 422, errors: [{ path: "/key" }] });
     service.answer = answering(NEW);
-    expect((await send(url, "/users", { headers: { "api-version": "0" } })).text).toMatch(
-      /"key":9007199254740993,|"status":502/,
-    );
+    expect((await send(url, "/users", { headers: { "api-version": "0" } })).json.key).toEqual({
+      $int: "9007199254740993",
+    });
   });
 
   test("runs on each record of a stream, over HTTP, on the command line and in the library", async () => {

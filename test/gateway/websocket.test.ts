@@ -251,7 +251,7 @@ describe("with websocket: translate", () => {
       user_id: 9007199254740993n,
       secret: 1,
     });
-    expect(received).toEqual(['{"userId":9007199254740993}']);
+    expect(received).toEqual(['{"userId":{"$int":"9007199254740993"}}']);
   });
 
   test.each([

@@ -48,7 +48,7 @@ describe("a request over HTTP/2", () => {
       headers: { ...JSON_TYPE, ...headers },
       body: '{"id":9007199254740993} ',
     });
-    expect([reply.status, reply.text]).toEqual([200, '{"id":9007199254740993}']);
+    expect([reply.status, reply.text]).toEqual([200, '{"id":{"$int":"9007199254740993"}}']);
     expect(decode(service.calls[0].body, { useBigInt64: true })).toEqual({ id: 9007199254740993n });
     expect(service.calls[0]).toMatchObject({
       url: "/a?b=1",

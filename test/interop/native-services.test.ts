@@ -1,6 +1,9 @@
 /** A JavaScript client reads a record, edits one field and writes it back. The service says what has changed. */
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { folderWith } from "../support/helpers.js";
+import { runCli } from "../support/processes.js";
 import { startGateway } from "../support/servers.js";
 import { startGo, startPython } from "./programs.js";
 
@@ -18,27 +21,21 @@ const folder = folderWith({
       owners: { type: array, items: { properties: { name: { type: string }, share: { format: float } } } }`,
   "zod.schema.ts": `import * as z from "zod";
     export default z.object({
-      id: z.string().meta({ format: "int64" }),
+      id: z.int64(),
       title: z.string(),
       data: z.instanceof(Uint8Array),
       created: z.date(),
       weight: z.float64(),
-      counts: z.record(z.string().regex(/^\\d+$/), z.int()),
+      counts: z.record(z.int(), z.int()),
       owners: z.object({ name: z.string(), share: z.float32() }).array().optional(),
     });`,
 });
 
-async function editThrough(upstream, path, { schema, ...options }, directLane = true) {
+/** The PUT's route names no schema unless it is given one, and then takes its types from the GET's. */
+async function editThrough(upstream, path, { response, request, ...options }, directLane = true) {
   const routes = [
-    {
-      method: "GET",
-      path,
-      upstream: "service",
-      response: schema,
-      validateResponse: Boolean(schema),
-      ...options,
-    },
-    { method: "PUT", path, upstream: "service", request: schema, ...options },
+    { method: "GET", path, upstream: "service", response, ...options },
+    { method: "PUT", path, upstream: "service", request, ...options },
   ];
   const { url } = await startGateway({
     schemas: [folder],
@@ -46,57 +43,86 @@ async function editThrough(upstream, path, { schema, ...options }, directLane = 
     routes,
     directLane,
   });
-  const record = await (await fetch(url + path)).json();
-  const body = JSON.stringify(
-    Array.isArray(record) ? record.with(1, "second") : { ...record, title: "second" },
-  );
+  const record = JSON.parse(await (await fetch(url + path)).text());
   const reply = await fetch(url + path, {
     method: "PUT",
     headers: { "content-type": "application/json" },
-    body,
+    body: JSON.stringify({ ...record, title: "second" }),
   });
-  return { record, changed: await reply.json() };
+  return { record, changed: reply.ok ? await reply.json() : reply.status };
 }
 
 const SEEN = { id: "9223372036854775783", title: "first", data: "AP8Q", weight: 2, counts: { 1: 10, 20: 3 } };
-const TYPED = ["json", "zod"].flatMap((schema) => [true, false].map((directLane) => [schema, directLane]));
+const [NANOS, MICROS] = ["2026-03-22T14:30:00.123456789Z", "2026-03-22T14:30:00.123456Z"];
+const owners = [
+  { name: "Ada", share: expect.closeTo(0.1, 7) },
+  { name: "Bo", share: 1 },
+];
 
 describe.each([
-  ["msgpack", "2026-03-22T14:30:00.123456789Z"],
-  ["cbor", "2026-03-22T14:30:00.123456Z"],
-])("Python, in %s", (format, created) => {
-  const edit = (...rest) => editThrough({ url: python, format }, `/${format}`, ...rest);
+  ["Python", python, "msgpack", { created: NANOS }],
+  ["Python", python, "cbor", { created: MICROS }],
+  ["Go", go, "msgpack", { created: NANOS, owners }],
+])("%s at %s, in %s", async (language, url, format, rest) => {
+  const path = `/${format}`;
+  const edit = (own, ...more) => editThrough({ url, format, ...own }, path, ...more);
+  const sample = join(folderWith(), `record.${format}`);
+  writeFileSync(sample, Buffer.from(await (await fetch(url + path)).arrayBuffer()));
+  const untypedPath = language === "Go" ? "/doubles" : path;
+  const inferred = `${language}-${format}`;
+  await runCli(["infer", sample, "-o", join(folder, `${inferred}.schema.ts`)]);
 
-  test.each(TYPED)(
-    "gets only the edit under nativeTypes, with a %s schema and directLane %s",
-    async (schema, lane) => {
-      expect(await edit({ schema, nativeTypes: true }, lane)).toEqual({
-        record: { ...SEEN, created },
-        changed: ["title"],
+  test.each([true, false])(
+    "keeps all but a whole float with no schema and no option, with directLane %s",
+    async (lane) => {
+      const { record, changed } = await editThrough({ url, format }, untypedPath, {}, lane);
+      expect(record).toMatchObject({
+        id: { $int: SEEN.id },
+        data: { $bytes: "AP8Q" },
+        created: { $timestamp: rest.created },
+        counts: { $map: expect.arrayContaining([[20, 3]]) },
       });
+      expect(changed).toEqual(["title", "weight"]);
     },
   );
 
-  test("gets only the edit under typedJson", async () => {
-    expect((await edit({ typedJson: true })).changed).toEqual(["title"]);
-  });
+  describe.each([inferred, "json", "zod"])("with the schema %s", (response) => {
+    const own = response === "zod" ? {} : { nativeTypes: true };
 
-  test("notices every lost type without either", async () => {
-    expect((await edit({})).changed).toEqual(["id", "title", "data", "created", "weight", "counts"]);
-  });
-});
-
-describe("Go, with structs as arrays", () => {
-  const edit = (...rest) => editThrough({ url: go, format: "msgpack" }, "/record", ...rest);
-
-  test.each(TYPED)("gets only the edit, with a %s schema and directLane %s", async (schema, lane) => {
-    const owners = [
-      { name: "Ada", share: Math.fround(0.1) },
-      { name: "Bo", share: 1 },
-    ];
-    expect(await edit({ schema, nativeTypes: true, structs: "array" }, lane)).toEqual({
-      record: { ...SEEN, created: "2026-03-22T14:30:00.123456789Z", owners },
-      changed: ["Title"],
+    test.each([true, false])("gets only the edit, with directLane %s", async (lane) => {
+      for (const request of [response, undefined])
+        expect(await edit(own, { response, request }, lane)).toEqual({
+          record: { ...SEEN, ...rest },
+          changed: ["title"],
+        });
     });
   });
+
+  test("gets only the edit under typedJson: true", async () => {
+    expect((await editThrough({ url, format }, untypedPath, { typedJson: true })).changed).toEqual(["title"]);
+  });
 });
+
+test("Go refuses a double for a float32 field, which therefore needs a schema", async () => {
+  expect((await editThrough({ url: go, format: "msgpack" }, "/msgpack", {})).changed).toBe(400);
+});
+
+test("Python notices every lost type under typedJson: false", async () => {
+  const { changed } = await editThrough({ url: python, format: "msgpack" }, "/msgpack", { typedJson: false });
+  expect(changed).toEqual(["id", "title", "data", "created", "weight", "counts"]);
+});
+
+test.each(["json", "zod"])(
+  "Go, with structs as arrays, gets only the edit with a %s schema",
+  async (response) => {
+    const upstream = { url: go, format: "msgpack", nativeTypes: true };
+    for (const lane of [true, false]) {
+      expect(
+        await editThrough(upstream, "/arrays", { response, request: response, structs: "array" }, lane),
+      ).toEqual({
+        record: { ...SEEN, created: NANOS, owners },
+        changed: ["title"],
+      });
+    }
+  },
+);

@@ -4,7 +4,7 @@ export const EXAMPLE_SCHEMA = `import * as z from "zod";
 // \`polywire infer sample.json\` drafts one from your own payloads.
 export default z.object({
   name: z.string().min(1),
-  // With nativeTypes, a MessagePack or CBOR service gets real bytes and a real timestamp.
+  // With the upstream's nativeTypes, a MessagePack or CBOR service gets real bytes and a real timestamp.
   photo: z.base64().optional(),
   createdAt: z.iso.datetime().optional(),
 });
@@ -22,26 +22,20 @@ export interface Choices {
 /** A name or a URL stays text, whatever it holds, and is not taken for a variable. */
 const text = (given: string): string => JSON.stringify(given.replace(/\$(?=\{\w+[:}])/g, "$$$$"));
 
-const NATIVE_TYPES = `    # The schema decides which values are bytes, timestamps and floats in MessagePack and CBOR.
-    nativeTypes: true`;
-
 function routes({ isHttp, openapi }: Choices): string {
   if (!isHttp)
     return `  # Every method of every service. With no schema for them, a gRPC server is asked by reflection.
   - service: "*"
-    upstream: service
-${NATIVE_TYPES}`;
+    upstream: service`;
   if (openapi)
     return `  # A validated route for each operation in the document.
   - openapi: ${text(openapi)}
-    upstream: service
-${NATIVE_TYPES}`;
+    upstream: service`;
   return `  # A validated route. Change the path and the schema to your own, and add a "response" schema for replies.
   - method: POST
     path: /examples
     upstream: service
     request: example
-${NATIVE_TYPES}
 
   # Every other path goes to the service with no validation.
   - path: /*
@@ -52,7 +46,10 @@ export function configText(choices: Choices): string {
   const { configSchema, schemas, url, isHttp, format } = choices;
   const formatLines = `
     # What the service speaks, such as json, msgpack, cbor or protobuf.
-    format: ${format}`;
+    format: ${format}
+    # In MessagePack and CBOR, it holds date-time, base64 and int64 fields as timestamps, bytes and integers.
+    # If it holds them as text, set this to false.
+    nativeTypes: true`;
   return `# yaml-language-server: $schema=${configSchema}
 # "polywire check" lists the routes of this file, and "polywire serve" runs them.
 $schema: ${text(configSchema)}

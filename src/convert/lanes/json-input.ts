@@ -1,5 +1,8 @@
 import { isUtf8 } from "node:buffer";
 import * as syntax from "../../formats/json/syntax.js";
+import { saysMore } from "../../formats/spelling.js";
+import { fitsDouble } from "../../value/decimals.js";
+import { Float } from "../../value/value.js";
 import { fallBack } from "./lane.js";
 import { Scratch } from "./scratch.js";
 
@@ -160,7 +163,7 @@ export class JsonInput extends Scratch {
     if (this.at - first > LONGEST_NUMBER) fallBack();
   }
 
-  /** The double nearest to the latest number; call it before reading on. It falls back on overflow. */
+  /** The double nearest to the latest number; call it before reading on. It falls back on overflow and underflow. */
   double(): number {
     const { mantissa, exponent } = this;
     // One operation on two exact doubles rounds correctly.
@@ -169,7 +172,27 @@ export class JsonInput extends Scratch {
       return this.isNegative ? -size : size;
     }
     const value = Number(this.bytes.toString("latin1", this.numberStart, this.at));
-    return Number.isFinite(value) ? value : fallBack();
+    return Number.isFinite(value) && (value !== 0 || mantissa === 0) ? value : fallBack();
+  }
+
+  /** Whether the latest number has so few digits that its double is sure to print as it. */
+  get isShort(): boolean {
+    return this.digitCount <= EXACT_DIGITS && this.exponent <= 0 && this.exponent > -300;
+  }
+
+  /** As `double`, but it falls back where the digits say more than the double does. */
+  exactDouble(): number {
+    const value = this.double();
+    if (this.isShort) return value;
+    return saysMore(this.bytes.toString("latin1", this.numberStart, this.at), value) ? fallBack() : value;
+  }
+
+  /** As `double`, but it falls back unless the double gives the number back at the digits that were written. */
+  fittingDouble(): number {
+    const value = this.double();
+    if (this.isShort) return value;
+    const literal = this.bytes.toString("latin1", this.numberStart, this.at);
+    return !saysMore(literal, value) || fitsDouble(new Float(value, literal)) ? value : fallBack();
   }
 
   /** Puts the latest number, without its sign, in `high` and `low`. It must be an integer below 2^64. */

@@ -1,26 +1,67 @@
-/** `nativeTypes` and `structs` on the general path. */
+/** Which layout applies to a body, and the faults that can be found in it before any body is read. */
 import { PolywireError, pointer } from "../../errors/index.js";
 import type { Options } from "../../formats/options.js";
 import type { Format } from "../../formats/table.js";
-import type { Schema } from "../../schemas/schema.js";
+import type { LayoutOptions, Schema } from "../../schemas/schema.js";
 import { findConflict, type Layout } from "../../value/layout.js";
 import type { ConversionSettings } from "../settings.js";
 
+type Direction = "read" | "write";
+
+function layoutOf(
+  { schema, options, isReply, hasBinaryService }: ConversionSettings,
+  direction: Direction,
+  own: Partial<LayoutOptions>,
+): Layout | undefined {
+  // A reply shows its own types. For a request, only the route can say which the service expects.
+  const isFromService = isReply && (direction === "read" || own.places === "typed");
+  const whenUnset = isFromService ? "either" : !isReply && direction === "write" ? "conflict" : undefined;
+  return schema?.layout?.(
+    { ...options, whenUnset: hasBinaryService ? whenUnset : undefined, ...own },
+    direction,
+  );
+}
+
+/** For MessagePack and CBOR. */
 export function layoutFor(
   format: Format,
-  { schema, options, cacheSide }: ConversionSettings,
-  direction: "read" | "write",
+  settings: ConversionSettings,
+  direction: Direction,
+  places?: LayoutOptions["places"],
 ): Layout | undefined {
-  if (cacheSide === direction) return undefined;
-  const nativeTypes = options.nativeTypes && format.takesNativeTypes === true;
-  const structs = format.takesStructs ? options.structs : "map";
-  return nativeTypes || structs !== "map"
-    ? schema?.layout?.({ ...options, nativeTypes, structs }, direction)
-    : undefined;
+  if (settings.cacheSide === direction || !format.takesNativeTypes) return undefined;
+  return layoutOf(settings, direction, {
+    structs: format.takesStructs ? settings.options.structs : "map",
+    places,
+  });
+}
+
+/** Protobuf, Avro and Thrift give every value a type, and read JSON's spelling of it. */
+const ALL_TYPED: Layout = {
+  isTyped: true,
+  takesEither: true,
+  member: () => ALL_TYPED,
+  item: () => ALL_TYPED,
+};
+
+/** For JSON: where relaxed typed JSON needs no wrapper, and where an integer is a bigint. */
+export function jsonLayoutFor(settings: ConversionSettings, direction: Direction): Layout | undefined {
+  const { options, schema, isVerbatim } = settings;
+  if (options.typedJson === "relaxed")
+    return schema?.wire ? ALL_TYPED : layoutOf(settings, direction, { structs: "map", places: "typed" });
+  if (options.typedJson || isVerbatim || direction === "read" || options.int64 === "number") return undefined;
+  return layoutOf(settings, direction, { structs: "map", places: "bigints", nativeTypes: false });
 }
 
 export function usesLayout({ nativeTypes, structs }: Options): boolean {
   return nativeTypes || structs !== "map";
+}
+
+export function refuseConflict({ name }: Schema, layout: Layout | undefined): void {
+  const conflict = layout && findConflict(layout);
+  if (!conflict) return;
+  const place = conflict.path.length > 0 ? ` at ${pointer(conflict.path)}` : "";
+  throw new PolywireError("bad_parameter", `In the schema ${name}${place}, ${conflict.message}`);
 }
 
 /** Refuses, before any body is read, options that have no schema or that their schemas cannot serve. */
@@ -30,11 +71,6 @@ export function checkSchemaOptions(options: Options, given: readonly (Schema | u
     const option = options.nativeTypes ? "nativeTypes" : options.applySchema ? "applySchema" : "structs";
     throw new PolywireError("schema_required", `${option} needs a schema, and none was named`);
   }
-  for (const schema of usesLayout(options) ? schemas : []) {
-    const layout = schema.layout?.(options, "write");
-    const conflict = layout && findConflict(layout);
-    if (!conflict) continue;
-    const place = conflict.path.length > 0 ? ` at ${pointer(conflict.path)}` : "";
-    throw new PolywireError("bad_parameter", `In the schema ${schema.name}${place}, ${conflict.message}`);
-  }
+  for (const schema of usesLayout(options) ? schemas : [])
+    refuseConflict(schema, schema.layout?.(options, "write"));
 }

@@ -1,14 +1,16 @@
 /** What reading and writing by a layout share: unions, renamed keys, lists and limits. */
-import { isDeepStrictEqual } from "node:util";
 import { IssueError, PolywireError } from "../../errors/index.js";
 import { Budget } from "../../formats/budget.js";
 import type { CodecContext } from "../../formats/codec.js";
 import { WorkLimit } from "../../schemas/work-limit.js";
+import { isSameValue } from "../../value/equality.js";
 import type { Branch, JsonType, Layout } from "../../value/layout.js";
-import { prependKey, withPaths } from "../../value/paths.js";
+import { isNumeric } from "../../value/numbers.js";
+import { atKey, prependKey, withPaths } from "../../value/paths.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import { countValues, Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
-import { type KeyStyle, keyCollision, renamedKey, renameKeys } from "../rename-keys.js";
+import { keyCollision, type Renaming, renamedKey, renameKeys } from "../rename-keys.js";
+import { usesLayout } from "./index.js";
 
 export function jsonTypeOf(value: Value): JsonType {
   if (value === null || value instanceof Tagged) return "null";
@@ -24,12 +26,12 @@ export abstract class LayoutWalker {
   private readonly work: WorkLimit;
   /** Branches of a recursive union share their members, which would otherwise take exponential time. */
   private readonly decided = new Map<Layout, Map<Value, Value | IssueError>>();
-  private openUnions = 0;
+  protected openUnions = 0;
 
   constructor(
     private readonly body: Value,
     protected readonly context: CodecContext,
-    protected readonly style: KeyStyle | undefined,
+    protected readonly renaming: Renaming | undefined,
   ) {
     this.budget = new Budget(context.limits);
     this.work = new WorkLimit(body);
@@ -56,8 +58,9 @@ export abstract class LayoutWalker {
     }
   }
 
-  private walk(value: Value, layout: Layout | undefined, shape: Shape): Value {
-    if (!layout || value instanceof Tagged) return this.style ? renameKeys(value, shape, this.style) : value;
+  protected walk(value: Value, layout: Layout | undefined, shape: Shape): Value {
+    if (!layout || value instanceof Tagged)
+      return this.renaming ? renameKeys(value, shape, this.renaming) : value;
     if (value === null) return value;
     if (layout.conflict) throw new IssueError(layout.conflict);
     if (!layout.branches) return this.convert(value, layout, shape);
@@ -95,11 +98,12 @@ export abstract class LayoutWalker {
   }
 
   protected renamed(key: Value, shape: Shape): Value {
-    return this.style ? renamedKey(key, shape, this.style) : key;
+    const { renaming } = this;
+    return renaming ? atKey(key, () => renamedKey(key, shape, renaming)) : key;
   }
 
   protected put(map: ValueMap, key: Value, sentKey: Value, value: Value): void {
-    if (map.has(key)) throw prependKey(sentKey, keyCollision(key, this.style));
+    if (map.has(key)) throw prependKey(sentKey, keyCollision(key, this.renaming));
     map.set(key, value);
   }
 
@@ -109,8 +113,28 @@ export abstract class LayoutWalker {
     const [first, ...others] = this.outcomes(value, branches, shape);
     this.openUnions--;
     const isSame = (other: Value | IssueError): boolean =>
-      first instanceof IssueError ? other instanceof IssueError : isDeepStrictEqual(other, first);
-    if (others.every(isSame)) return first;
+      first instanceof IssueError || other instanceof IssueError
+        ? first instanceof IssueError && other instanceof IssueError
+        : isSameValue(other, first);
+    return others.every(isSame) ? first : this.choose(value, [first, ...others], branches, shape);
+  }
+
+  /** For a value that several branches would treat differently. */
+  protected choose(
+    value: Value,
+    outcomes: readonly (Value | IssueError)[],
+    branches: readonly Branch[],
+    _shape: Shape,
+  ): Value | IssueError {
+    const values = outcomes.filter((outcome): outcome is Value => !(outcome instanceof IssueError));
+    const isContainer = Array.isArray(value) || value instanceof Map;
+    const isText = typeof value === "string" && !values.some(isNumeric);
+    // Only formatted text and structs are a guess. Otherwise the value is right as it is, or as its first branch has it.
+    const isGuess = isContainer
+      ? usesLayout(this.context.options)
+      : isText && this.context.options.nativeTypes;
+    if (!isGuess && values.length > 0 && (!isContainer || branches.some((branch) => branch.accepts(value))))
+      return values.find((outcome) => isSameValue(outcome, value)) ?? values[0];
     return new IssueError(
       "it does not match exactly one branch of a union, and the branches differ in its types or fields",
     );

@@ -14,8 +14,10 @@ export class LayoutWriter extends LayoutWalker {
 
   protected outcomes(value: Value, branches: readonly Branch[], shape: Shape): (Value | IssueError)[] {
     const matching = branches.filter((branch) => branch.accepts(value));
+    const likely =
+      matching.length > 0 ? matching : branches.filter((branch) => branch.mayAccept?.(value) ?? true);
     // A body that was not validated may match none. It passes if the choice makes no difference.
-    return (matching.length > 0 ? matching : branches).map((branch) => this.attempt(value, branch, shape));
+    return (likely.length > 0 ? likely : branches).map((branch) => this.attempt(value, branch, shape));
   }
 
   protected convert(value: Value, layout: Layout, shape: Shape): Value {

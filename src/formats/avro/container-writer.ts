@@ -58,7 +58,7 @@ function openWriter(context: CodecContext): RecordWriter {
   if (copied) return blockWriter(copied, { spelling: "native", lossy, branchNames: "preferred" }, codec);
 
   // A JSON Schema leaves bytes as the base64 that they came in.
-  const rules: WriteRules = { spelling: shape ? "text" : "native", lossy, refuseCounts: true };
+  const rules: WriteRules = { spelling: shape ? "text" : "native", lossy, isInferred: true };
   const hint =
     "; the container's types were settled by its first records, so name an Avro schema to set them";
   let timeUnit: "micros" | "nanos" = "micros";

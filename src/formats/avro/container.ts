@@ -42,7 +42,7 @@ async function* read(
   const iterator = chunks[Symbol.asyncIterator]();
   const input = new ContainerInput(iterator);
   // On its way to another container, every value is to keep its branch.
-  const namesAll = source ? source.isForSameFormat : options.typedJson;
+  const namesAll = source ? source.isForSameFormat : options.typedJson === true;
   let index = 0;
   let spareValues = maxContainers(limits);
 

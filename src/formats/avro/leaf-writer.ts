@@ -1,7 +1,9 @@
 import { fromBase64, toBase64 } from "../../bytes/buffers.js";
 import { quote } from "../../errors/index.js";
+import { fitsDouble, underflows } from "../../value/decimals.js";
 import { formatTimestamp } from "../../value/timestamp.js";
 import { describeValue, Float, Timestamp, type Value } from "../../value/value.js";
+import { ROUNDED_DECIMAL } from "../spelling.js";
 import { AvroOutput } from "./output.js";
 import { type AvroType, type LeafType, type LogicalType, nameOf } from "./types.js";
 
@@ -12,8 +14,8 @@ export interface WriteRules {
    */
   readonly spelling: "text" | "native" | "default";
   readonly ignoreUnknown?: boolean;
-  /** Where nobody chose the unit of a timestamp, an integer cannot be a count of it. */
-  readonly refuseCounts?: boolean;
+  /** Nobody chose the types, so an integer cannot be a count of time, and no decimal is rounded. */
+  readonly isInferred?: boolean;
   readonly lossy?: boolean;
   /** Whether a union's value may name its branch, and then whether that reading comes first. Unset, the first fit wins. */
   readonly branchNames?: "accepted" | "preferred";
@@ -70,7 +72,7 @@ export class LeafWriter extends AvroOutput {
     if ((type.kind === "int" || type.kind === "long") && isInteger(value)) {
       // The count of days or ticks itself: the last thing that a union should take an integer for.
       this.cost += LOST - 1;
-      return this.rules.refuseCounts || logical.read(value) === undefined ? undefined : value;
+      return this.rules.isInferred || logical.read(value) === undefined ? undefined : value;
     }
     const underlying = logical.write(value);
     if (underlying !== undefined && typeof value === "string") {
@@ -137,6 +139,11 @@ export class LeafWriter extends AvroOutput {
     if (!exact) {
       const rounds = lossy || spelling === "default" || (spelling === "text" && !isInteger(value));
       if (!rounds) return `an Avro ${type.kind} cannot hold this number; lossy=true writes the nearest one`;
+    }
+    if (!lossy && spelling !== "default") {
+      if (underflows(value as number | Float, number))
+        return `the number is too small for an Avro ${type.kind}; lossy=true writes zero`;
+      if (this.rules.isInferred && value instanceof Float && !fitsDouble(value)) return ROUNDED_DECIMAL;
     }
     // Digits past a double's are lost too, and a decimal branch would keep them.
     if (!exact) this.cost += 2 * LOST;

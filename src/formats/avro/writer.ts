@@ -52,6 +52,8 @@ function ambiguity(names: readonly string[]): string {
 
 /** A value to Avro's binary encoding. After a mismatch, what was written means nothing. */
 export class AvroWriter extends LeafWriter {
+  /** A key has been skipped, if only by a branch that was then not taken. */
+  mayHaveDropped = false;
   /** What each union made of each list or map. Nested unions would otherwise take exponential time. */
   private verdicts: Map<UnionType, Map<Value, Verdict>> | undefined;
 
@@ -95,8 +97,10 @@ export class AvroWriter extends LeafWriter {
       const field = typeof key === "string" ? type.fieldsByKey.get(key) : undefined;
       if (field) {
         if (keyOf(field, map) !== key) return inside(keyText(key), here(repeatedField(field)));
-      } else if (this.rules.ignoreUnknown) this.cost += DROPPED;
-      else return inside(keyText(key), here(unknownField(type)));
+      } else if (this.rules.ignoreUnknown) {
+        this.cost += DROPPED;
+        this.mayHaveDropped = true;
+      } else return inside(keyText(key), here(unknownField(type)));
     }
     return undefined;
   }

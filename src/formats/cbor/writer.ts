@@ -3,7 +3,7 @@ import { ByteSink } from "../../bytes/byte-sink.js";
 import { prependKey } from "../../value/paths.js";
 import { Float, integer, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { withFallbacks } from "../fallbacks.js";
-import { foreignTag, formatAsText } from "../spelling.js";
+import { asDouble, foreignTag, formatAsText } from "../spelling.js";
 import { MAJOR, TAG } from "./tags.js";
 
 /** The library's Encoder, with two members that its type declarations leave out. */
@@ -42,6 +42,8 @@ const LOWEST_INTEGER = -(2n ** 64n);
 class ValuePreparer {
   hasHeads = false;
 
+  constructor(private readonly lossy: boolean) {}
+
   value(value: Value): unknown {
     if (typeof value === "number") {
       // The library writes a number past 32 bits as a float.
@@ -55,6 +57,7 @@ class ValuePreparer {
     if (value instanceof Map) return this.map(value);
     if (Array.isArray(value)) return this.list(value);
     if (value instanceof Timestamp) return this.timestamp(value);
+    if (value instanceof Float) asDouble(value, this.lossy);
     return value instanceof Tagged ? this.tagged(value) : value;
   }
 
@@ -152,7 +155,7 @@ const fallback = (value: Value): Value =>
 const KEPT_BYTES = 1024 * 1024;
 
 export function writeCbor(value: Value, lossy: boolean): Uint8Array {
-  const preparation = new ValuePreparer();
+  const preparation = new ValuePreparer(lossy);
   const prepared = preparation.value(lossy ? withFallbacks(value, fallback) : value);
   let bytes: Buffer;
   if (preparation.hasHeads) {

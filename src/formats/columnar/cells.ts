@@ -4,7 +4,7 @@ import { prependKey } from "../../value/paths.js";
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
 import { toEpochNanos } from "../../value/timestamp.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { foreignTag, type Target, withTextKeys } from "../spelling.js";
+import { asDouble, foreignTag, type Target, withTextKeys } from "../spelling.js";
 import { logicalCell } from "./logical-cells.js";
 import { VALUE_COST } from "./memory-limit.js";
 
@@ -55,8 +55,8 @@ function standsFor(narrow: number, value: number): boolean {
   return false;
 }
 
-function fitFloat(value: number | bigint | Float, bits: number): number {
-  const wide = value instanceof Float ? value.value : Number(value);
+function fitFloat(value: number | bigint | Float, bits: number, lossy: boolean): number {
+  const wide = value instanceof Float ? asDouble(value, lossy) : Number(value);
   const isExact = typeof value !== "bigint" || (Number.isFinite(wide) && BigInt(wide) === value);
   if (isExact && (bits === 64 || standsFor(Math.fround(wide), wide)))
     return bits === 64 ? wide : Math.fround(wide);
@@ -94,7 +94,7 @@ function fitterOfKind(shape: Shape, target: MeteredTarget): (value: Value) => Ce
     case "float":
       return (value) =>
         typeof value === "number" || typeof value === "bigint" || value instanceof Float
-          ? fitFloat(value, shape.bits)
+          ? fitFloat(value, shape.bits, target.lossy)
           : undefined;
     case "logical":
       return (value) => logicalCell(shape, value);

@@ -31,8 +31,16 @@ function parseTypedJson(text: string, limits: Limits): Value {
   }
 }
 
+/** Every wrapper's name starts with a dollar sign, which may be escaped. */
+const MAYBE_WRAPPED = /"\$|\\u0024/;
+
 export const json: Codec = {
-  decode: (bytes, { charset, limits, options }) =>
-    (options.typedJson ? parseTypedJson : parseJson)(decodeText(bytes, charset), limits),
-  encode: (value, context) => encode(context.options.typedJson ? toTypedJson(value) : value, context),
+  decode(bytes, { charset, limits, options }) {
+    const text = decodeText(bytes, charset);
+    return (options.typedJson && MAYBE_WRAPPED.test(text) ? parseTypedJson : parseJson)(text, limits);
+  },
+  encode(value, context) {
+    const { typedJson } = context.options;
+    return encode(typedJson ? toTypedJson(value, typedJson === "relaxed") : value, context);
+  },
 };

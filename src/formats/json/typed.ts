@@ -24,7 +24,7 @@ import { Budget, tooManyBignumKeys } from "../budget.js";
 import { TAG } from "../cbor/tags.js";
 import { KeyIdentities } from "../key-identity.js";
 import { TIMESTAMP_EXTENSION } from "../msgpack/timestamp.js";
-import { formatFloat, readFloat } from "../spelling.js";
+import { formatFloat, hasOnlyTextKeys, readFloat } from "../spelling.js";
 
 /** What each wrapper holds. */
 const WRAPPERS: ReadonlyMap<Value, string> = new Map([
@@ -53,6 +53,8 @@ export function typedJsonDepth({ depth }: Limits): number {
 
 const wrap = (name: string, content: Value): ValueMap => new Map([[name, content]]);
 
+export const isWrapperName = (key: Value): boolean => WRAPPERS.has(key);
+
 function wrapperName(map: ValueMap): string | undefined {
   const [name] = map.size === 1 ? map.keys() : [];
   return WRAPPERS.has(name) ? (name as string) : undefined;
@@ -67,7 +69,7 @@ function fitsObject(map: ValueMap): boolean {
     if (index < lastIndex) return false;
     lastIndex = index < 2 ** 32 - 1 ? index : Infinity;
   }
-  return wrapperName(map) === undefined;
+  return true;
 }
 
 /** RFC 3339 spells only the years 0000 to 9999. Any other instant is its seconds since 1970. */
@@ -79,28 +81,36 @@ function spellTimestamp(time: Timestamp): string {
   return `${nanos < 0n ? "-" : ""}${size / NANOS_PER_SECOND}${formatNanos(Number(size % NANOS_PER_SECOND))}`;
 }
 
-export function toTypedJson(value: Value): Value {
+/** For a map whose values have been wrapped already. Relaxed, it does not mind if JavaScript reorders the keys. */
+export function toTypedMap(map: ValueMap, isRelaxed: boolean): Value {
+  if (wrapperName(map) === undefined && (isRelaxed ? hasOnlyTextKeys(map) : fitsObject(map))) return map;
+  return wrap(
+    "$map",
+    Array.from(map, ([key, member]) => [toTypedJson(key, isRelaxed), member]),
+  );
+}
+
+/** Relaxed, a finite float stays a plain number. */
+export function toTypedJson(value: Value, isRelaxed: boolean): Value {
   if (typeof value === "number") return Number.isFinite(value) ? value : wrap("$float", String(value));
   if (typeof value === "bigint") return wrap("$int", String(value));
   if (typeof value !== "object" || value === null) return value;
-  if (Array.isArray(value)) return value.map(toTypedJson);
+  if (Array.isArray(value)) return value.map((item) => toTypedJson(item, isRelaxed));
   if (value instanceof Map) {
-    const pairs = Array.from(value, ([key, member]): [Value, Value] => [
-      toTypedJson(key),
-      toTypedJson(member),
-    ]);
-    return fitsObject(value) ? new Map(pairs) : wrap("$map", pairs);
+    const members = Array.from(value, ([key, member]) => [key, toTypedJson(member, isRelaxed)] as const);
+    return toTypedMap(new Map(members), isRelaxed);
   }
   if (value instanceof Float) {
-    return Number.isFinite(value.value) ? wrap("$float", formatFloat(value)) : toTypedJson(value.value);
+    if (!Number.isFinite(value.value)) return toTypedJson(value.value, isRelaxed);
+    return isRelaxed ? value : wrap("$float", formatFloat(value));
   }
   if (value instanceof Uint8Array) return wrap("$bytes", toBase64(value));
   if (value instanceof Timestamp) return wrap("$timestamp", spellTimestamp(value));
   if (value.origin === "cbor-simple") return wrap("$simple", value.tag);
   if (value.origin === "msgpack") return wrap("$ext", [value.tag, toBase64(value.value as Uint8Array)]);
   return wrap("$tag", [
-    value.origin === "php" ? PHP_CLASS + value.tag : toTypedJson(value.tag),
-    toTypedJson(value.value),
+    value.origin === "php" ? PHP_CLASS + value.tag : toTypedJson(value.tag, isRelaxed),
+    toTypedJson(value.value, isRelaxed),
   ]);
 }
 

@@ -1,10 +1,11 @@
 import { isUtf8 } from "node:buffer";
-import { float, integer, Tagged, type Value } from "../../value/value.js";
+import { Float32, float, integer, Tagged, type Value } from "../../value/value.js";
 import { BinaryReader } from "../binary-reader.js";
 import { TIMESTAMP_EXTENSION, unpackTimestamp } from "./timestamp.js";
 
 export class MsgpackReader extends BinaryReader {
   protected readonly format = "MessagePack";
+  keepsFloat32 = false;
 
   protected value(): Value {
     const head = this.uint8();
@@ -28,8 +29,10 @@ export class MsgpackReader extends BinaryReader {
       case 0xc8:
       case 0xc9:
         return this.extension(this.unsigned(head - 0xc7));
-      case 0xca:
-        return float(this.view.getFloat32(this.take(4)));
+      case 0xca: {
+        const single = this.view.getFloat32(this.take(4));
+        return this.keepsFloat32 ? new Float32(single) : float(single);
+      }
       case 0xcb:
         return float(this.view.getFloat64(this.take(8)));
       case 0xcc:

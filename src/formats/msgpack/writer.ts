@@ -1,8 +1,8 @@
 import { Encoder } from "@msgpack/msgpack";
 import { prependKey } from "../../value/paths.js";
-import { Float, Float32, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { Float, Float32, float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { withFallbacks } from "../fallbacks.js";
-import { cannotHold, foreignTag } from "../spelling.js";
+import { asDouble, cannotHold, foreignTag } from "../spelling.js";
 import { packTimestamp, TIMESTAMP_EXTENSION } from "./timestamp.js";
 
 /** The library's Encoder, with the methods that its type declarations keep private. */
@@ -36,7 +36,7 @@ class ValueEncoder extends OpenEncoder {
     else if (value instanceof Float32) {
       this.writeU8(0xca);
       this.writeF32(value.value);
-    } else if (value instanceof Float) this.encodeNumberAsFloat(value.value);
+    } else if (value instanceof Float) this.encodeNumberAsFloat(asDouble(value, false));
     else if (value instanceof Uint8Array) this.encodeBinary(value);
     else if (value instanceof Timestamp) {
       this.encodeExtension({ type: TIMESTAMP_EXTENSION, data: packTimestamp(value) });
@@ -85,6 +85,7 @@ class ValueEncoder extends OpenEncoder {
 
 function fallback(value: Value): Value {
   if (typeof value === "bigint" && !fits64Bits(value)) return String(value);
+  if (value instanceof Float && value.literal !== undefined) return float(value.value);
   return value instanceof Tagged && value.origin !== "msgpack" ? value.value : value;
 }
 

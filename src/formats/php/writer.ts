@@ -2,7 +2,7 @@ import { TextSink } from "../../bytes/text-sink.js";
 import { IssueError, quote } from "../../errors/index.js";
 import { atKey } from "../../value/paths.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { cannotHold, formatAsText, untag } from "../spelling.js";
+import { asDouble, cannotHold, formatAsText, untag } from "../spelling.js";
 import { arrayKeyOf, fitsPhpInteger, isClassName } from "./keys.js";
 
 /** As PHP spells it: the shortest digits, with an exponent below 0.0001 and from 10^17. */
@@ -35,7 +35,7 @@ export class PhpWriter extends TextSink {
     else if (typeof value === "number")
       this.write(Number.isInteger(value) ? `i:${value};` : `d:${spellFloat(value)};`);
     else if (typeof value === "bigint") this.bigInteger(value);
-    else if (value instanceof Float) this.write(`d:${spellFloat(value.value)};`);
+    else if (value instanceof Float) this.write(`d:${spellFloat(asDouble(value, this.lossy))};`);
     else if (value instanceof Timestamp) this.value(formatAsText(value));
     else if (value instanceof Uint8Array) this.raw(`s:${value.length}:"`, value, '";');
     else if (value instanceof Tagged) this.tagged(value);

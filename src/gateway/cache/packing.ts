@@ -1,6 +1,6 @@
 /** Between a service's reply and the MessagePack value that the cache keeps of it. */
 import { asBuffer } from "../../bytes/buffers.js";
-import type { ConversionSettings } from "../../convert/settings.js";
+import { asVerbatim, type ConversionSettings, isJson } from "../../convert/settings.js";
 import { PolywireError } from "../../errors/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { type Format, formatNamed, JSON_FORMAT, MSGPACK_FORMAT } from "../../formats/table.js";
@@ -10,7 +10,8 @@ import { Conversions } from "../conversions.js";
 /** Both throw a `PolywireError` for a value that would not stay exact. */
 export interface Packing {
   pack(exchange: Exchange, bytes: Uint8Array, from: Format, charset?: string): Promise<Uint8Array>;
-  unpack(exchange: Exchange, value: Uint8Array, to: Format): Promise<Uint8Array>;
+  /** `from` is the format in which the service sent it. */
+  unpack(exchange: Exchange, value: Uint8Array, to: Format, from: Format): Promise<Uint8Array>;
 }
 
 export type Convert = (
@@ -27,18 +28,9 @@ export function converting(settings: ConversionSettings): Convert {
     (await conversions.get(from, to))(exchange, bytes, charset);
 }
 
-/** What a decimal with more digits than a float holds must contain, in JSON. */
-const MAYBE_LONG_DECIMAL = /[:,[\s]-?(?:[\d.]{16}|[\d.]+e[-+]?0*\d{3})|^\W*\d/i;
-
-/** The direct lane rounds such a decimal as it does for a MessagePack client, so only the general path can refuse it. */
 function storing(settings: ConversionSettings): Packing["pack"] {
-  const [quickly, carefully] = [settings.directLane, false].map((directLane) =>
-    converting({ ...settings, directLane, cacheSide: "write" }),
-  );
-  return (exchange, bytes, from, charset) => {
-    const isInDoubt = from === JSON_FORMAT && MAYBE_LONG_DECIMAL.test(asBuffer(bytes).toString("latin1"));
-    return (isInDoubt ? carefully : quickly)(exchange, bytes, from, MSGPACK_FORMAT, charset);
-  };
+  const convert = converting({ ...settings, cacheSide: "write" });
+  return (exchange, bytes, from, charset) => convert(exchange, bytes, from, MSGPACK_FORMAT, charset);
 }
 
 /** The largest reply that is stored. */
@@ -66,22 +58,26 @@ export function repeatablePointers(omit: readonly string[] | undefined): string[
 export function plainPacking(settings: ConversionSettings): Packing {
   const { options, transform = {}, schema } = settings;
   const { renameBefore, renameAfter, omit } = transform;
-  const store = storing({
+  const stored = {
     ...settings,
     options: { ...options, lossy: false },
     transform: (renameBefore ?? omit) && { renameBefore, omit },
-  });
+  };
   const again = schema && repeatablePointers(omit);
-  const load = converting({
+  const loaded: ConversionSettings = {
     ...settings,
     schema: schema?.migration?.target ?? schema,
     validate: false,
     transform: (renameAfter ?? again) && { renameAfter, omit: again },
     cacheSide: "read",
-  });
+  };
+  const [store, storeJson] = [stored, asVerbatim(stored)].map(storing);
+  const [load, loadJson] = [loaded, asVerbatim(loaded)].map(converting);
   return {
-    pack: store,
-    unpack: (exchange, value, to) => load(exchange, value, MSGPACK_FORMAT, to),
+    pack: (exchange, bytes, from, charset) =>
+      (isJson(from) ? storeJson : store)(exchange, bytes, from, charset),
+    unpack: (exchange, value, to, from) =>
+      (isJson(from) && isJson(to) ? loadJson : load)(exchange, value, MSGPACK_FORMAT, to),
   };
 }
 
@@ -109,7 +105,7 @@ export function wirePacking({ settings, convert, convertAgain, wrap, mayHoldMore
     options: { ...DEFAULT_OPTIONS, pretty: options.pretty },
   });
   const store = storing({ limits, directLane, validate: false, options: DEFAULT_OPTIONS });
-  const read = converting({ ...settings, validate: false });
+  const read = converting({ ...settings, validate: false, isReply: false });
 
   const restore = (exchange: Exchange, json: Uint8Array): Promise<Uint8Array> =>
     read(exchange, wrap?.(json) ?? json, JSON_FORMAT, wire);

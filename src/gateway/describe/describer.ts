@@ -1,4 +1,5 @@
 import type { Config } from "../../config/schema.js";
+import { reversed } from "../../convert/rename-keys.js";
 import type { Transform } from "../../convert/settings.js";
 import { parsePointer } from "../../errors/index.js";
 import type { Node, View } from "../../schemas/description.js";
@@ -26,6 +27,12 @@ export class Describer {
   describe(schema: Schema, view: View): Node {
     return this.languages.ofKind(schema.kind).describe(schema, this.shared(view));
   }
+}
+
+/** A request as the client is to send it. */
+export function transformedRequest(node: Node, { renameBefore, renameAfter }: Transform = {}): Node {
+  const renaming = renameBefore ?? (renameAfter?.isByField && renameAfter);
+  return renaming ? restyled(node, reversed(renaming)) : node;
 }
 
 /** A reply as the client gets it. */

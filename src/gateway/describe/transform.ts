@@ -1,5 +1,5 @@
 /** What a route's `keys`, `omit` and path variables make of a schema. */
-import { type KeyStyle, restyle } from "../../convert/rename-keys.js";
+import { type Renaming, renamedField, restyle } from "../../convert/rename-keys.js";
 import { Definition, type Node } from "../../schemas/description.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../../schemas/json-schema/dialects.js";
 import { cached } from "../../util/memoize.js";
@@ -8,8 +8,8 @@ function changed(definition: Definition, change: (body: Node) => Node): Definiti
   return new Definition(definition.name, () => change(definition.body), definition.suffix);
 }
 
-export function restyled(top: Node, style: KeyStyle): Node {
-  const name = (key: string): string => restyle(key, style);
+export function restyled(top: Node, renaming: Renaming): Node {
+  const name = (key: string): string => renamedField(key, renaming);
   const definitionOf = cached((definition: Definition): Definition => changed(definition, rename));
   function rename(given: Node): Node {
     const node = { ...mapInner(given, rename) };

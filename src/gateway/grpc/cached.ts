@@ -79,13 +79,17 @@ export async function replyThroughCache(
           message.length > entryLimit(exchange)
             ? undefined
             : unlessRefused(packing.pack(exchange, Buffer.from(message), PROTOBUF_FORMAT)),
-        reply: () => convertReply(exchange, plan, call, output, Promise.resolve(message)),
+        reply() {
+          // Packing has counted the same fields.
+          exchange.record.dropped = undefined;
+          return convertReply(exchange, plan, call, output, Promise.resolve(message));
+        },
         discard() {},
       };
     },
     render({ value }, headers) {
       describeBody(plan, output, headers);
-      return packing.unpack(exchange, value, format);
+      return packing.unpack(exchange, value, format, PROTOBUF_FORMAT);
     },
   });
 }

@@ -5,7 +5,7 @@ import { describerFor } from "../../schemas/protobuf/describe/index.js";
 import { outputName } from "../../schemas/protobuf/fields.js";
 import type { Field, MessageType } from "../../schemas/protobuf/model.js";
 import { requirementsOf, resourcesOf, updateMaskOf } from "../../schemas/protobuf/rules/field-behavior.js";
-import { type Describer, transformedReply } from "../describe/describer.js";
+import { type Describer, transformedReply, transformedRequest } from "../describe/describer.js";
 import {
   BINARY,
   contentOf,
@@ -14,7 +14,7 @@ import {
   STATUS_DETAILS,
   TEXT,
 } from "../describe/operation.js";
-import { type FieldChange, restyled, withFieldChanges } from "../describe/transform.js";
+import { type FieldChange, withFieldChanges } from "../describe/transform.js";
 import { type Binding, startsWith } from "./binding.js";
 import { queryParameters, slotsOf } from "./describe-parameters.js";
 import { type Direction, type MethodParts, type MethodPlan, planMethod } from "./plan.js";
@@ -53,7 +53,7 @@ function requestBody(
       return { steps, kind: "optional" };
     });
   const node = withFieldChanges(bodyOf(request, schemas), optional);
-  const schema = routeConfig.keys ? restyled(node, routeConfig.keys.client) : node;
+  const schema = transformedRequest(node, settings.transform);
   // Under compat, a body that is called a form is read as JSON.
   const documents = routeConfig.compat ? formats.filter(isWritable) : formats;
   return {

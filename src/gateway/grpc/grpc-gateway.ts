@@ -50,7 +50,7 @@ function statusOf({ code, status, message, facts }: PolywireError): {
 const ENVELOPE = { ...wrapping('{"result":', "}\n"), failure: errorLine };
 
 export const GRPC_GATEWAY: Dialect = {
-  options: { ...DEFAULT_OPTIONS, emitDefaults: true, unknownFields: "ignore" },
+  options: { ...DEFAULT_OPTIONS, emitDefaults: true, unknownFields: "ignore", unknownEnums: "reject" },
   emitNulls: true,
   assumesJson: true,
   fieldBehavior: false,

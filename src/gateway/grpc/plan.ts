@@ -1,7 +1,7 @@
 import type { ServiceRouteConfig } from "../../config/schema.js";
 import type { Conversion } from "../../convert/lanes/lane.js";
 import { memoizeByFormats, planConversion } from "../../convert/plan.js";
-import { type ConversionSettings, canEncode, contextFor } from "../../convert/settings.js";
+import { type ConversionSettings, canEncode, contextFor, replyOptionsOf } from "../../convert/settings.js";
 import {
   type Format,
   FRAMED_FORMATS,
@@ -132,8 +132,9 @@ export function planMethod(parts: MethodParts): MethodPlan {
   });
   const reply = direction("upstream", method.output, binding.responseBody, {
     // A message of a stream takes one line.
-    options: { ...options, unknownFields: "ignore", pretty: options.pretty && !method.serverStreaming },
-    validate: routeConfig.validateResponse,
+    options: { ...replyOptionsOf(options, false), pretty: options.pretty && !method.serverStreaming },
+    validate: routeConfig.validateResponse === true,
+    isReply: true,
     emitNulls: dialect.emitNulls,
     isRecord: method.serverStreaming,
   });

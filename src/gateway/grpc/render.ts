@@ -6,12 +6,13 @@ import { planLane } from "../../convert/plan.js";
 import { type ConversionSettings, contextFor } from "../../convert/settings.js";
 import { planSink } from "../../convert/sink.js";
 import { planWriter, type Writer } from "../../convert/stages.js";
-import type { OnProgress } from "../../convert/streams.js";
+import type { Listeners } from "../../convert/streams.js";
 import { quote } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
 import { type Format, isStream, PROTOBUF_FORMAT } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { holdsJson, mayHoldJson } from "../../http/json-in-text.js";
+import { countingDropped } from "../../schemas/dropped-fields.js";
 import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import type { Field, FieldValue, Message } from "../../schemas/protobuf/model.js";
 import { HTTP_BODY_SLOT } from "../../schemas/protobuf/slots.js";
@@ -40,10 +41,10 @@ function jobFor(task: Job["task"], plan: MethodPlan, to: Format, index?: number)
 }
 
 /** The value that the HTTP body stands for: the message, or one of its fields. */
-function decode({ reply }: MethodPlan, bytes: Uint8Array): FieldValue | undefined {
+function decode({ reply }: MethodPlan, bytes: Uint8Array, to?: Format): FieldValue | undefined {
   return reply.fields.reduce<FieldValue | undefined>(
     (outer, { slot }) => (outer as Message | undefined)?.[slot],
-    reply.schema.wire.decode(bytes, contextFor(PROTOBUF_FORMAT, reply.settings)),
+    reply.schema.wire.decode(bytes, contextFor(PROTOBUF_FORMAT, { ...reply.settings, to })),
   );
 }
 
@@ -74,7 +75,7 @@ export async function planReplyConversion(plan: MethodPlan, to: Format): Promise
   const write = isStream(to)
     ? await planTableWriter(plan, field, to)
     : await planWriter(to, settingsOfBody(plan));
-  return withLane(lane, (bytes, _charset, index) => write(decode(plan, bytes), index));
+  return withLane(lane, (bytes, _charset, index) => write(decode(plan, bytes, to), index));
 }
 
 export async function planRenderer(plan: MethodPlan, to: Format): Promise<Renderer> {
@@ -102,12 +103,12 @@ async function planTableWriter({ reply }: MethodPlan, field: Field, to: Format):
 export async function planTable(
   plan: MethodPlan,
   to: Format,
-): Promise<(messages: Chunks, onProgress?: OnProgress) => Chunks> {
+): Promise<(messages: Chunks, listeners: Listeners) => Chunks> {
   const openSink = await planSink(to, settingsOfBody(plan));
-  return async function* (messages, onProgress) {
+  return async function* (messages, { onProgress, onDropped }) {
     const sink = openSink();
     for await (const bytes of messages) {
-      const output = sink.write(decode(plan, bytes));
+      const output = countingDropped(() => sink.write(decode(plan, bytes)), onDropped);
       if (output.length > 0) yield output;
       else await onProgress?.(0);
     }
@@ -122,7 +123,12 @@ export async function planTableRenderer(plan: MethodPlan, to: Format): Promise<T
   const { upstream, omit } = plan.routeConfig;
   return async function* (exchange, messages) {
     try {
-      yield* streamInlineOrInThread(exchange, messages, write, () => jobFor("grpcTable", plan, to));
+      yield* streamInlineOrInThread(
+        exchange,
+        messages,
+        (input) => write(input, { onDropped: exchange.onDropped }),
+        () => jobFor("grpcTable", plan, to),
+      );
     } catch (error) {
       throw asUpstreamError(upstream, error, omit);
     }

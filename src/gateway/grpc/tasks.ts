@@ -2,6 +2,7 @@
 import { formatNamed } from "../../formats/table.js";
 import { protobufServices } from "../../schemas/protobuf/schema-set.js";
 import type { Task, ThreadSchemas } from "../../threads/thread-schemas.js";
+import { documentOperation } from "../conversions.js";
 import { bind } from "./binding.js";
 import { dialectOf } from "./declare.js";
 import { readParameters } from "./parameters.js";
@@ -34,10 +35,10 @@ export const requestTask: Task<RequestParameters> = async (parameters, thread) =
 
 export const replyTask: Task<ReplyParameters> = async ({ method, to, index }, thread) => {
   const convert = await planReplyConversion(await planShared(method, thread), formatNamed(to));
-  return async (input) => ({ head: undefined, body: convert(await input.readBody(), undefined, index) });
+  return documentOperation((bytes) => convert(bytes, undefined, index));
 };
 
 export const tableTask: Task<ReplyParameters> = async ({ method, to }, thread) => {
   const write = await planTable(await planShared(method, thread), formatNamed(to));
-  return async (input) => ({ head: undefined, body: write(input.bodyChunks(), input.onProgress) });
+  return async (input) => ({ head: undefined, body: write(input.bodyChunks(), input) });
 };

@@ -3,14 +3,16 @@ import type { OpenApiRouteConfig, PathRouteConfig } from "../../config/schema.js
 import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
 import { messageOf, quote } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
+import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
-import type { Api, ApiOperation } from "../../schemas/api.js";
+import type { Api, ApiBody, ApiOperation } from "../../schemas/api.js";
+import type { Schema } from "../../schemas/schema.js";
 import { requireSchema } from "../../schemas/schema-set.js";
 import { once } from "../../util/memoize.js";
 import { type RouteContext, strippedSegments } from "../proxy/declare.js";
 import { type PathRoute, servicePath } from "../proxy/destination.js";
 import { proxyRequest } from "../proxy/handler.js";
-import { translatedReplyFormats } from "../proxy/plan.js";
+import { isBinary, requireNativeTypes, translatedReplyFormats } from "../proxy/plan.js";
 import { optionsOfRoute, type WithConfigKey } from "../routing/route.js";
 import { describeOperation } from "./describe.js";
 import { isRange } from "./media.js";
@@ -71,15 +73,21 @@ function contextOf(
   };
 }
 
-/** These options can clash with a schema, which must show at the start. So the schemas are compiled early. */
-function checkLayouts({ operation, routeConfig, schemaOf }: OperationContext): void {
-  const bodies = [operation.body ?? [], ...operation.responses.values()].flat();
-  for (const schema of bodies.flatMap(({ content }) => content.flatMap((entry) => schemaOf(entry) ?? []))) {
-    try {
-      checkSchemaOptions(optionsOfRoute(routeConfig), [schema]);
-    } catch (error) {
-      throw new Error(`${operation.method} ${operation.path}: ${messageOf(error)}`);
-    }
+/** A layout can clash with a schema, which must show at the start. So where one is in doubt, they are compiled early. */
+function checkLayouts({ operation, routeConfig, config, serviceFormat, schemaOf }: OperationContext): void {
+  const { nativeTypes } = config.upstreams[routeConfig.upstream];
+  const options = optionsOfRoute(routeConfig, { ...DEFAULT_OPTIONS, nativeTypes });
+  const schemasOf = (bodies: readonly ApiBody[]): Schema[] =>
+    bodies.flatMap(({ content }) => content.flatMap((entry) => schemaOf(entry) ?? []));
+  const requests = [operation.body ?? []].flat();
+  try {
+    for (const schema of usesLayout(options) ? schemasOf([...requests, ...operation.responses.values()]) : [])
+      checkSchemaOptions(options, [schema]);
+    const settings = { options, limits: config.limits, validate: true, hasBinaryService: true };
+    for (const schema of isBinary(serviceFormat) ? schemasOf(requests) : [])
+      requireNativeTypes({ ...settings, schema }, serviceFormat);
+  } catch (error) {
+    throw new Error(`${operation.method} ${operation.path}: ${messageOf(error)}`);
   }
 }
 
@@ -139,7 +147,7 @@ export function declareOperations(
   if (api.operations.length === 0) warn(`${api.file} has no operations, so it gives no routes`);
   return api.operations.map((operation) => {
     const own = contextOf(given, api, operation, context, at);
-    if (usesLayout(optionsOfRoute(given))) at("openapi", () => checkLayouts(own));
+    at("openapi", () => checkLayouts(own));
     return routeOf(api, own);
   });
 }

@@ -50,6 +50,7 @@ export function operationPlans(context: OperationContext): (type?: ContentType) 
       limits,
       directLane,
       fingerprint: context.fingerprint,
+      router: context.router,
       contract: { ...replies, checkParameters, needsBody, body },
     });
   if (!operation.body) return once(() => planWith({ kind: "translated" }));

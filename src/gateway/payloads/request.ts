@@ -3,7 +3,7 @@ import type { Config } from "../../config/schema.js";
 import { readOptions } from "../../convert/payload.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
-import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
+import { isSwitch, optionsSchema } from "../../formats/options.js";
 import { FORMATS, formatNamed, JSON_FORMAT, REQUEST_FORMATS } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { Negotiator, unsupportedMediaType } from "../../http/negotiation.js";
@@ -65,7 +65,7 @@ function readQuery(search: string): Record<string, string> {
 
 /** A switch with no value, as in `?pretty`, is on. */
 function asOption([name, text]: [string, string]): [string, string | boolean] {
-  if (typeof DEFAULT_OPTIONS[name as keyof Options] !== "boolean") return [name, text];
+  if (!isSwitch(name)) return [name, text];
   return [name, text === "false" ? false : text === "true" || text === "" ? true : text];
 }
 

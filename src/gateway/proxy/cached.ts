@@ -7,7 +7,7 @@ import type { CacheStore } from "../../cache/store.js";
 import type { CacheConfig } from "../../config/schema.js";
 import { type ConversionSettings, canEncode } from "../../convert/settings.js";
 import { parseContentType, typeOfRewritten } from "../../formats/media-type.js";
-import { isStream } from "../../formats/table.js";
+import { type Format, isStream } from "../../formats/table.js";
 import { inflate, parseContentEncoding } from "../../http/content-coding.js";
 import { markEtag } from "../../http/etags.js";
 import type { Exchange, Reply } from "../../http/exchange.js";
@@ -133,7 +133,11 @@ function answerOf(given: ServiceReply): Answer {
       };
       return unlessRefused(pack());
     },
-    reply: async () => convertReply(reply),
+    async reply() {
+      // Packing has counted the same fields.
+      exchange.record.dropped = undefined;
+      return convertReply(reply);
+    },
     discard: () => reply.call.cancel(CLIENT_LEFT),
   };
 }
@@ -166,9 +170,10 @@ export async function replyThroughCache(
     ask: async (stale) => answerOf(await ask(withConditions(request, stale))),
     statusOf: (error) => toRefusal(error).status,
     async render({ value, headers: stored }, headers) {
-      const body = await (packingFor(plan, stored) as Packing).unpack(exchange, value, choice.format);
       const sentType = String(stored["content-type"]);
-      const isSameFormat = parseContentType(sentType).format === choice.format;
+      const from = parseContentType(sentType).format as Format;
+      const body = await (packingFor(plan, stored) as Packing).unpack(exchange, value, choice.format, from);
+      const isSameFormat = from === choice.format;
       headers["content-type"] = isSameFormat
         ? typeOfRewritten(sentType, contentTypeOf(choice))
         : contentTypeOf(choice);

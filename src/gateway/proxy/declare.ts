@@ -1,21 +1,23 @@
 import type { Config, PathRouteConfig, SchemaReference } from "../../config/schema.js";
+import { checkSchemaOptions } from "../../convert/layout/index.js";
 import { messageOf, PolywireError, quote } from "../../errors/index.js";
 import { closestName } from "../../errors/suggest.js";
 import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import type { Catalog } from "../../registry/model.js";
 import { migratingBetween } from "../../registry/payloads/migration.js";
-import type { Schema } from "../../schemas/schema.js";
+import { isEnforcedByDefault, type Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { Languages } from "../../schemas/table.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
-import type { RouteSummary, WithConfigKey } from "../routing/route.js";
-import type { Segment } from "../routing/router.js";
+import { optionsOfRoute, type Route, type RouteSummary, type WithConfigKey } from "../routing/route.js";
+import type { Router, Segment } from "../routing/router.js";
 import { proxyOperation } from "./describe.js";
 import { type PathRoute, servicePath } from "./destination.js";
 import { proxyRequest } from "./handler.js";
 import { type ProxyParts, planProxy } from "./plan.js";
 import { resolveReference, subjectOf } from "./route-schemas.js";
 import { planVersions, type VersionSchemas } from "./versions.js";
+import { takesWrites } from "./write-back.js";
 
 function parsePath(path: string): Segment[] {
   return path
@@ -52,6 +54,7 @@ export interface RouteContext {
   readonly catalog: Catalog;
   readonly client: HttpClient;
   readonly fingerprint: () => string;
+  readonly router: Router<Route>;
   /** They are there if any route has `versions`. */
   readonly languages?: Languages;
 }
@@ -67,11 +70,13 @@ export function referencesOf(routeConfig: PathRouteConfig): SchemaReference[] {
 
 /** Ties a `path` route of the config to its schemas and its service. */
 export function declarePathRoute(
-  routeConfig: PathRouteConfig,
+  given: PathRouteConfig,
   context: RouteContext,
   at: WithConfigKey,
 ): PathRoute {
-  const { config, onDisk, schemas, catalog, client } = context;
+  const { config, onDisk, schemas, catalog, client, router } = context;
+  // Until its schema is known, a route with one counts as guarded.
+  let routeConfig = { ...given, validateResponse: given.validateResponse ?? given.response !== undefined };
   const { method, path } = routeConfig;
   at("validateResponse", () => {
     if (routeConfig.validateResponse && !routeConfig.response) throw new Error("needs a response schema");
@@ -126,8 +131,14 @@ export function declarePathRoute(
   const build = (): PathRoute => {
     const [request, response, errorResponse] = SCHEMA_KEYS.map(resolve);
     const { limits, directLane } = config;
+    routeConfig = { ...given, validateResponse: given.validateResponse ?? isEnforcedByDefault(response) };
+    const mayBorrow =
+      takesWrites(method) && config.routes.some((other) => "response" in other || "openapi" in other);
+    if (!request && !response && !mayBorrow) checkSchemaOptions(optionsOfRoute(given), []);
     const parts = {
       fingerprint: context.fingerprint,
+      router,
+      hasSubjects: subjects.length > 0,
       routeConfig,
       upstream,
       client,

@@ -1,9 +1,9 @@
 import type { PathRouteConfig, ServiceRouteConfig } from "../../config/schema.js";
-import { canEncode } from "../../convert/settings.js";
+import { canEncode, isJson } from "../../convert/settings.js";
 import { type Format, formatNamed, isStream } from "../../formats/table.js";
 import type { Node, View } from "../../schemas/description.js";
 import type { Schema } from "../../schemas/schema.js";
-import { type Describer, transformedReply } from "../describe/describer.js";
+import { type Describer, transformedReply, transformedRequest } from "../describe/describer.js";
 import {
   contentOf,
   type Operation,
@@ -12,7 +12,6 @@ import {
   type Slot,
   TEXT,
 } from "../describe/operation.js";
-import { restyled } from "../describe/transform.js";
 import { optionsOfRoute } from "../routing/route.js";
 import { transformOf } from "../routing/transform.js";
 import type { PathRoute } from "./destination.js";
@@ -53,17 +52,16 @@ function slotsOf(path: string): Map<number, Slot> {
 export function describeBody(
   schema: Schema | undefined,
   routeConfig: PathRouteConfig | ServiceRouteConfig,
-  { isRequest, validate }: Pick<View, "isRequest" | "validate">,
+  view: Pick<View, "isRequest" | "validate" | "isVerbatim">,
   describer: Describer,
 ): Node {
   const options = optionsOfRoute(routeConfig);
   // The schema describes the value, and not the wrappers of typed JSON.
-  if (!schema || options.typedJson) return {};
-  const node = describer.describe(schema, { isRequest, options, validate });
+  if (!schema || options.typedJson === true) return {};
+  const node = describer.describe(schema, { ...view, options });
+  const { isRequest } = view;
   const transform = transformOf(isRequest ? "client" : "upstream", routeConfig, schema, options);
-  if (!isRequest) return transformedReply(node, transform);
-  const style = schema.respellsNames ? routeConfig.keys?.client : transform?.renameBefore?.from;
-  return style ? restyled(node, style) : node;
+  return (isRequest ? transformedRequest : transformedReply)(node, transform);
 }
 
 export function proxyOperation(route: PathRoute, describer: Describer): Operation {
@@ -82,8 +80,9 @@ export function proxyOperation(route: PathRoute, describer: Describer): Operatio
 
   function body(key: "request" | "response" | "errorResponse"): Node {
     const isRequest = key === "request";
-    const validate = isRequest || (key === "response" && routeConfig.validateResponse);
-    return describeBody(plan[key], routeConfig, { isRequest, validate }, describer);
+    const validate = isRequest || (key === "response" && routeConfig.validateResponse === true);
+    const isVerbatim = isJson(plan.serviceFormat);
+    return describeBody(plan[key], routeConfig, { isRequest, validate, isVerbatim }, describer);
   }
 
   const errorFormats = routeConfig.formats

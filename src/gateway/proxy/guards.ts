@@ -51,7 +51,7 @@ function lacksReplyGuard(
   { omit = [], validateResponse, response }: PathRouteConfig,
 ): boolean {
   if (omit.some((pointer) => !own.omit?.includes(pointer))) return true;
-  return validateResponse && !(own.validateResponse && isDeepStrictEqual(own.response, response));
+  return validateResponse === true && !(own.validateResponse && isDeepStrictEqual(own.response, response));
 }
 
 /** The names of the guards that a route has. */

@@ -14,6 +14,7 @@ import type { ProxyPlan } from "./plan.js";
 import { convertReply } from "./reply.js";
 import type { ServiceReply } from "./reply-body.js";
 import { convertRequest, readRequest, type ServiceRequest, serviceRequest } from "./request.js";
+import { planForPath } from "./write-back.js";
 
 /** The steps of a request to an HTTP service. The router has matched it to `route`. */
 export async function proxyRequest(
@@ -21,7 +22,7 @@ export async function proxyRequest(
   exchange: Exchange,
   segments: readonly string[],
 ): Promise<void> {
-  const destination = withVersion(exchange, route.guard(exchange, segments));
+  const destination = withPlanOfRequest(exchange, route.guard(exchange, segments));
   const { plan } = destination;
   if (plan.contract?.checkParameters) await plan.contract.checkParameters(exchange, segments);
   if (isWebSocketHandshake(exchange.incoming))
@@ -51,9 +52,10 @@ export async function proxyRequest(
 
 const loadCache = once(() => import("./cached.js"));
 
-function withVersion(exchange: Exchange, destination: Destination): Destination {
-  const { plan } = destination;
-  return plan.chooseVersion ? { ...destination, plan: plan.chooseVersion(exchange, plan) } : destination;
+function withPlanOfRequest(exchange: Exchange, destination: Destination): Destination {
+  const { plan: newest } = destination;
+  const plan = planForPath(newest.chooseVersion?.(exchange, newest) ?? newest, exchange);
+  return plan === newest ? destination : { ...destination, plan };
 }
 
 /** Without a schema, an unknown Accept is no error: the service may well have that type, such as an image. */

@@ -1,11 +1,15 @@
-/** Applies `omit` to streams of JSON that the gateway does not translate, and leaves their framing as it is. */
+/** Applies `omit` and `keys` to streams of JSON that the gateway does not translate, and leaves their framing as it is. */
 import { asBuffer } from "../../bytes/buffers.js";
 import { ChunkList, type Chunks } from "../../bytes/chunks.js";
 import { PolywireError, tooLarge } from "../../errors/index.js";
 import { holdsJson } from "../../http/json-in-text.js";
 
 /** The stream's next JSON document without its omitted fields; undefined if all of it is omitted. */
-export type Filter = (json: Uint8Array) => Promise<Uint8Array | undefined>;
+export interface Filter {
+  (json: Uint8Array): Promise<Uint8Array | undefined>;
+  /** Fields are omitted, so JSON that lies among other text cannot pass. */
+  readonly isGuard: boolean;
+}
 export type StreamFilter = (chunks: Chunks, filter: Filter, limitBytes: number) => Chunks;
 
 const RECORD_SEPARATOR = "\x1e";
@@ -76,8 +80,8 @@ function isJson(text: string): boolean {
   }
 }
 
-function refuseJsonIn(text: string): string {
-  if (holdsJson(bytesOf(text)))
+function refuseJsonIn(text: string, { isGuard }: Filter): string {
+  if (isGuard && holdsJson(bytesOf(text)))
     throw new PolywireError("malformed_body", "An event holds JSON among other text");
   return text;
 }
@@ -86,7 +90,7 @@ function refuseJsonIn(text: string): string {
 async function filterData(lines: readonly string[], filter: Filter): Promise<string> {
   const data = lines.map((line) => line.slice("data:".length).replace(/\r?\n?$/, "")).join("\n");
   if (!/^\s*[{[]/.test(data) || !isJson(data)) {
-    refuseJsonIn(data);
+    refuseJsonIn(data, filter);
     return lines.join("");
   }
   const kept = await filter(bytesOf(data));
@@ -113,7 +117,7 @@ export const filterEvents: StreamFilter = async function* (chunks, filter, limit
         output += `${await filterData(data, filter)}\n`;
         data = [];
         size = 0;
-      } else output += refuseJsonIn(line);
+      } else output += refuseJsonIn(line, filter);
     }
     yield bytesOf(output);
   }
@@ -128,3 +132,7 @@ export function streamFilterFor(typeName: string): StreamFilter | undefined {
     ? filterLines
     : undefined;
 }
+
+/** For one document of a type such as text/json, application/x-json or application/x-amz-json-1.1. */
+export const isJsonLike = (typeName: string): boolean =>
+  /json(?!p)/.test(typeName) && !streamFilterFor(typeName);

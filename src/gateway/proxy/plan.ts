@@ -2,12 +2,12 @@ import { createHash } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import { DEFAULT_ROUTE_FORMATS, type PathRouteConfig } from "../../config/schema.js";
 import type { UpstreamConfig } from "../../config/upstream.js";
-import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
-import { canEncode } from "../../convert/settings.js";
+import { checkSchemaOptions, layoutFor, refuseConflict } from "../../convert/layout/index.js";
+import { type ConversionSettings, canEncode, replyOptionsOf } from "../../convert/settings.js";
 import { parseWeighted, splitList } from "../../formats/header-items.js";
 import { formatOf, isVendorType, withUsualName } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
-import { FORMATS, type Format, formatNamed, isWritable } from "../../formats/table.js";
+import { documentFormat, FORMATS, type Format, formatNamed, isWritable } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { Negotiator, parseAccept } from "../../http/negotiation.js";
 import type { Schema } from "../../schemas/schema.js";
@@ -16,7 +16,8 @@ import type { HttpClient } from "../../upstreams/http/client.js";
 import { memoizeRecent } from "../../util/memoize.js";
 import type { Limits } from "../../value/limits.js";
 import { Conversions } from "../conversions.js";
-import { optionsOfRoute } from "../routing/route.js";
+import { optionsOfRoute, type Route } from "../routing/route.js";
+import type { Router } from "../routing/router.js";
 import { transformOf } from "../routing/transform.js";
 import type { Contract } from "./contract.js";
 
@@ -35,6 +36,14 @@ export interface ProxyParts {
   readonly contract?: Contract;
   /** Stands for the route's schemas and settings in the cache's keys. */
   readonly fingerprint?: () => string;
+  /** Finds the other routes of a request's path. */
+  readonly router: Router<Route>;
+  /** Its schemas come from the registry, whose faults must not stop the gateway. */
+  readonly hasSubjects?: boolean;
+  /** Only in the plan for a GET on a path that also takes a PUT or a PATCH. */
+  readonly isWrittenBack?: boolean;
+  /** Only in the plan for a PUT or a PATCH with no `request`: that of the GET on its path. */
+  readonly typedBy?: ProxyPlan;
   /** Only in the plan for one of the route's `versions`. */
   readonly version?: string;
   /** Only in the plan for the newest, on a route that has `versions`. */
@@ -45,6 +54,7 @@ export interface ProxyParts {
 export interface ProxyPlan extends ProxyParts {
   readonly serviceFormat: Format;
   readonly serviceMediaType: string;
+  readonly options: Options;
   readonly requestFormats: readonly Format[];
   /** The formats in which a reply is ours to translate. */
   readonly replyFormats: readonly Format[];
@@ -52,8 +62,8 @@ export interface ProxyPlan extends ProxyParts {
   readonly requests: Conversions;
   /** Whether a reply is changed even for a client that wants the format that it is in. */
   readonly changesReplies: boolean;
-  /** For JSON of a type that is not translated, from which fields are only omitted. */
-  readonly omitting: Conversions;
+  /** For JSON of a type that is not translated, to which only `omit` and `keys` apply. */
+  readonly transforming: Conversions;
   /** Tells the entity tag of a reply in this format from the service's own, and from that under other settings. */
   etagMark(format: Format): string;
   /** The Accept header that the service gets for the client's. */
@@ -62,13 +72,21 @@ export interface ProxyPlan extends ProxyParts {
   replies(schema: Schema | undefined): Conversions;
 }
 
-/** A download in some other format is left alone, unless it could hold what must be omitted. */
+export const hasTransform = ({ omit, keys }: Pick<PathRouteConfig, "omit" | "keys">): boolean =>
+  Boolean(omit?.length || keys);
+
+export const isBinary = (format: Format): boolean => documentFormat(format).takesNativeTypes === true;
+
+/** A download in some other format is left alone, unless it could hold what must be omitted or renamed. */
 export function translatedReplyFormats(
-  { omit, formats }: Pick<PathRouteConfig, "omit" | "formats">,
+  routeConfig: Pick<PathRouteConfig, "omit" | "keys" | "formats">,
   serviceFormat: Format,
 ): readonly Format[] {
-  if (omit?.length) return FORMATS;
-  return [...[...DEFAULT_ROUTE_FORMATS, ...formats].map(formatNamed).filter(isWritable), serviceFormat];
+  if (hasTransform(routeConfig)) return FORMATS;
+  return [
+    ...[...DEFAULT_ROUTE_FORMATS, ...routeConfig.formats].map(formatNamed).filter(isWritable),
+    serviceFormat,
+  ];
 }
 
 export function planProxy(parts: ProxyParts): ProxyPlan {
@@ -81,19 +99,25 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
       );
     }
   }
-  const options = optionsOfRoute(routeConfig);
-  // Skipping a reply's unknown fields lets a service deploy before its gateway.
-  const replyOptions: Options = { ...options, unknownFields: "ignore", applySchema: false };
-  if (!contract) checkSchemaOptions(options, [request, response]);
+  const { typedBy, isWrittenBack, version } = parts;
+  const hasBinaryService = isBinary(serviceFormat);
+  const defaults: Options = {
+    ...DEFAULT_OPTIONS,
+    typedJson: hasBinaryService && "relaxed",
+    nativeTypes: upstream.nativeTypes ?? typedBy?.options.nativeTypes,
+    structs: typedBy?.options.structs ?? DEFAULT_OPTIONS.structs,
+  };
+  const options = optionsOfRoute(routeConfig, defaults);
+  if (!contract && (request ?? response)) checkSchemaOptions(options, [request, response]);
+  const common = { limits, directLane, keepsBytes: true, hasBinaryService };
+  const requestSchema = request ?? typedBy?.response;
   const listed = routeConfig.formats.map(formatNamed);
   const offered = listed.filter(isWritable);
   const usableWith = (schema: Schema | undefined, formats: readonly Format[]): Format[] =>
     formats.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
-  const usesTypes = usesLayout(options) || [serviceFormat, ...offered].some((format) => format.usesShape);
   const replyPlans = new Map<Schema | undefined, Conversions>();
   const { keys, omit } = routeConfig;
-  const { version } = parts;
-  const isPlain = !version && !keys && !omit?.length && isDeepStrictEqual(options, DEFAULT_OPTIONS);
+  const isPlain = !version && !hasTransform(routeConfig) && isDeepStrictEqual(options, defaults);
   const variant = isPlain
     ? ""
     : `.${createHash("sha256")
@@ -103,8 +127,14 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
   const plan: ProxyPlan = {
     ...parts,
     acceptForService: memoizeRecent(128, (accept) => acceptForService(plan, accept)),
-    changesReplies: Boolean(keys || omit?.length || options.pretty || response?.migration),
-    omitting: new Conversions({ options: DEFAULT_OPTIONS, limits, validate: false, transform: { omit } }),
+    options,
+    changesReplies: hasTransform(routeConfig) || options.pretty || response?.migration !== undefined,
+    transforming: new Conversions({
+      options: DEFAULT_OPTIONS,
+      limits,
+      validate: false,
+      transform: transformOf("upstream", routeConfig, undefined, options),
+    }),
     etagMark: (format) => format.name + variant,
     serviceFormat,
     serviceMediaType: upstream.mediaType ?? serviceFormat.mediaTypes[0],
@@ -112,36 +142,40 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     requestFormats: usableWith(request, listed),
     negotiator: new Negotiator(usableWith(response, offered)),
     requests: new Conversions({
-      schema: request,
-      options,
-      limits,
-      directLane,
-      validate: true,
-      keepsBytes: true,
-      transform: transformOf("client", routeConfig, request, options),
+      ...common,
+      schema: requestSchema,
+      options: typedBy ? { ...options, applySchema: false } : options,
+      validate: !typedBy,
+      hasBorrowedSchema: typedBy !== undefined,
+      transform: transformOf("client", routeConfig, requestSchema, options),
     }),
     replies(schema) {
       const known = replyPlans.get(schema);
       if (known) return known;
       const validate =
-        routeConfig.validateResponse && (contract ? schema !== undefined : schema === response);
-      const transform = transformOf("upstream", routeConfig, schema, replyOptions);
-      const needed =
-        validate || transform || schema?.wire || schema?.migration || usesTypes ? schema : undefined;
+        routeConfig.validateResponse === true && (contract ? schema !== undefined : schema === response);
+      const replyOptions = replyOptionsOf(options, validate || schema?.migration !== undefined);
       const plans = new Conversions({
-        schema: needed,
+        ...common,
+        schema,
         options: replyOptions,
-        limits,
-        directLane,
         validate,
-        transform,
-        keepsBytes: true,
+        isReply: true,
+        isWrittenBack,
+        transform: transformOf("upstream", routeConfig, schema, replyOptions),
       });
       replyPlans.set(schema, plans);
       return plans;
     },
   };
+  if (!contract && !parts.hasSubjects && !typedBy) requireNativeTypes(plan.requests.settings, serviceFormat);
   return plan;
+}
+
+/** Refuses a request schema with formatted text, unless `nativeTypes` says what the service is to get for that. */
+export function requireNativeTypes(settings: ConversionSettings, serviceFormat: Format): void {
+  if (settings.schema && settings.options.nativeTypes === undefined)
+    refuseConflict(settings.schema, layoutFor(documentFormat(serviceFormat), settings, "write"));
 }
 
 /** The gateway's negotiation handles these, so the service does not get them. */

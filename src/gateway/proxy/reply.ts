@@ -1,5 +1,6 @@
 /** Decides what becomes of a service's reply. */
 import { mayKeepBytes } from "../../convert/keep-bytes.js";
+import { usesLayout } from "../../convert/layout/index.js";
 import { type ConversionSettings, canEncode } from "../../convert/settings.js";
 import { isStreaming } from "../../convert/streams.js";
 import {
@@ -19,7 +20,7 @@ import { SAFE_METHODS } from "../../http/request-body.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { Eventually } from "../../util/pausable.js";
 import type { ReplyRule } from "./contract.js";
-import type { ProxyPlan } from "./plan.js";
+import { hasTransform, isBinary, type ProxyPlan } from "./plan.js";
 import {
   convertRecords,
   convertWhole,
@@ -76,8 +77,10 @@ function targetOf(
 }
 
 /** Whether a reply is rewritten even for a client that wants the format that it is in. */
-function rewrites({ schema, transform, options }: ConversionSettings): boolean {
-  return schema !== undefined || transform !== undefined || options.pretty;
+function rewrites({ schema, transform, options, validate }: ConversionSettings, format: Format): boolean {
+  const isRead =
+    validate || schema?.wire || schema?.migration || (schema && isBinary(format) && usesLayout(options));
+  return Boolean(isRead) || transform !== undefined || options.pretty;
 }
 
 /** For 204, 205 and 304. The headers must agree with those of the full reply, which a cache may hold. */
@@ -111,13 +114,13 @@ export function convertReply(reply: ServiceReply): Eventually<Reply> {
   const plans = plan.replies((wantsRecords && rule.itemSchema?.()) || rule.schema);
   const { schema } = plans.settings;
   // Despite its suffix, this type holds many documents.
-  const isLines = type?.name === "application/stream+json" && plan.routeConfig.omit?.length;
+  const isLines = type?.name === "application/stream+json" && hasTransform(plan.routeConfig);
   if (!type || !from || !plan.replyFormats.includes(from) || !canEncode(from, schema) || isLines)
     return untranslatedReply(reply, type, rule.isOpaque);
 
   addVary(headers, "Accept");
   const to = targetOf(reply, type, from, schema);
-  const unchanged = from === to.format && !rewrites(plans.settings) && isUtf8(type);
+  const unchanged = from === to.format && !rewrites(plans.settings, from) && isUtf8(type);
   const sentType = from === to.format ? headers["content-type"] : undefined;
   const contentType = sentType ? typeOfRewritten(String(sentType), contentTypeOf(to)) : contentTypeOf(to);
   const isHead = exchange.request.method === "HEAD";

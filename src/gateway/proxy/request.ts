@@ -7,7 +7,7 @@ import { canEncode } from "../../convert/settings.js";
 import { isStreaming } from "../../convert/streams.js";
 import { PolywireError, tooLarge } from "../../errors/index.js";
 import { typeOfRewritten } from "../../formats/media-type.js";
-import type { Format } from "../../formats/table.js";
+import { type Format, JSON_FORMAT } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
 import { acceptedCodings } from "../../http/content-coding.js";
 import { restoreConditions } from "../../http/etags.js";
@@ -19,8 +19,9 @@ import { METHODS_WITH_BODY, peekBody } from "../../http/request-body.js";
 import { isSameBody } from "../../threads/document-pool.js";
 import type { Contract } from "./contract.js";
 import type { Destination } from "./destination.js";
+import { isJsonLike } from "./json-streams.js";
 import { refusingOverride } from "./method-override.js";
-import type { ProxyPlan } from "./plan.js";
+import { hasTransform, type ProxyPlan } from "./plan.js";
 
 type Body = Uint8Array | Readable;
 
@@ -72,7 +73,7 @@ export function serviceRequest(exchange: Exchange, plan: ProxyPlan, choice: Choi
     headers["accept-encoding"] = acceptedCodings(headers["accept-encoding"]).join(", ") || "identity";
   }
   // A part of the service's bytes cannot be translated.
-  if ((plan.response || plan.routeConfig.omit) && headers.range !== undefined) delete headers.range;
+  if ((plan.response || hasTransform(plan.routeConfig)) && headers.range !== undefined) delete headers.range;
   return { headers, cachedTags };
 }
 
@@ -122,7 +123,9 @@ async function readByFormat(
   if (!needsBody && !exchange.mayHaveBody) return undefined;
 
   const type = exchange.contentType;
-  const from = type?.requestFormat;
+  // A reply of such a type has its keys renamed, so a request needs the same.
+  const isRenamedJson = routeConfig.keys && serviceFormat === JSON_FORMAT && isJsonLike(type?.name ?? "");
+  const from = type?.requestFormat ?? (isRenamedJson ? JSON_FORMAT : undefined);
   if (!type || !from || !plan.requestFormats.includes(from) || !canEncode(from, schema)) {
     if (!schema) return { body: exchange.detachedBody() };
     if ((!needsBody || !type) && !(await exchange.hasBody())) {

@@ -1,6 +1,6 @@
 /**
- * Replies in a type that the route does not translate. They pass unchanged, unless `omit` or `validateResponse`
- * applies.
+ * Replies in a type that the route does not translate. They pass unchanged, unless `omit`, `keys` or
+ * `validateResponse` applies.
  */
 import { replay } from "../../bytes/chunks.js";
 import { omitsRecord } from "../../convert/omit.js";
@@ -16,7 +16,8 @@ import { addVary, markRewritten } from "../../http/representation.js";
 import { CLIENT_LEFT } from "../../http/request-body.js";
 import { invalidReply } from "../../upstreams/failures.js";
 import type { Eventually } from "../../util/pausable.js";
-import { type Filter, type StreamFilter, streamFilterFor } from "./json-streams.js";
+import { type Filter, isJsonLike, type StreamFilter, streamFilterFor } from "./json-streams.js";
+import { hasTransform } from "./plan.js";
 import {
   convertWhole,
   inflatedChunks,
@@ -25,9 +26,6 @@ import {
   type ServiceReply,
   withUpstreamErrors,
 } from "./reply-body.js";
-
-/** Such as text/json, application/x-json and application/x-amz-json-1.1. */
-const JSON_LIKE = /json(?!p)/;
 
 function describe(type: ContentType | undefined): string {
   return type ? `is ${quote(type.name)}` : "has no Content-Type";
@@ -38,7 +36,10 @@ function cannotOmit(
   type: ContentType | undefined,
   why = "cannot be read here",
 ): Error {
-  return invalidReply(plan.client.name, `${describe(type)} and ${why}, so fields cannot be omitted from it`);
+  return invalidReply(
+    plan.client.name,
+    `${describe(type)} and ${why}, so fields cannot be ${plan.routeConfig.omit?.length ? "omitted from" : "renamed in"} it`,
+  );
 }
 
 /** Passes text on unless it holds JSON, from which fields cannot be omitted. Binary data passes unread. */
@@ -62,18 +63,20 @@ async function refuseEmbeddedJson(reply: ServiceReply, type: ContentType | undef
   return { status, headers, body, mayCompress: wasCompressed };
 }
 
-async function omitFromStream(
+async function transformStream(
   reply: ServiceReply,
   type: ContentType,
   filterStream: StreamFilter,
 ): Promise<Reply> {
   const { exchange, plan, status, headers } = reply;
   if (!isUtf8(type)) throw cannotOmit(reply, type);
-  const convert = await plan.omitting.get(JSON_FORMAT, JSON_FORMAT);
+  const convert = await plan.transforming.get(JSON_FORMAT, JSON_FORMAT);
   const omits = omitsRecord(plan.routeConfig.omit);
   let index = -1;
-  const filter: Filter = async (json) =>
-    omits(++index) ? undefined : convert(exchange, json, undefined, index);
+  const filter: Filter = Object.assign(
+    async (json: Uint8Array) => (omits(++index) ? undefined : convert(exchange, json, undefined, index)),
+    { isGuard: Boolean(plan.routeConfig.omit?.length) },
+  );
   const filtered = withUpstreamErrors(
     reply,
     metered(exchange, inflatedChunks(reply), (input) => filterStream(input, filter, plan.limits.bodyBytes)),
@@ -85,20 +88,20 @@ async function omitFromStream(
   return { status, headers, body: output };
 }
 
-function omitFromUntranslated(reply: ServiceReply, type: ContentType | undefined): Eventually<Reply> {
+function transformUntranslated(reply: ServiceReply, type: ContentType | undefined): Eventually<Reply> {
   const { exchange, plan, status } = reply;
   const name = type?.name ?? "";
   const filterStream = streamFilterFor(name);
-  if (isMediaType(name)) return passThrough(reply);
+  const isFiltered = type && (filterStream || isJsonLike(name));
+  if (isMediaType(name) || !(isFiltered || plan.routeConfig.omit?.length)) return passThrough(reply);
   // In a partial reply, there is no way to know which field the bytes belong to.
   if (status === 206 || (type?.format && !filterStream)) throw cannotOmit(reply, type);
-  const isFiltered = type && (filterStream || JSON_LIKE.test(name));
   if (exchange.request.method === "HEAD") {
     if (isFiltered) markTranslated(reply, JSON_FORMAT, undefined);
     return passThrough(reply);
   }
   if (!isFiltered) return refuseEmbeddedJson(reply, type);
-  if (filterStream) return omitFromStream(reply, type, filterStream);
+  if (filterStream) return transformStream(reply, type, filterStream);
   const contentType = isUtf8(type) ? String(reply.headers["content-type"]) : name;
   const { charset } = type;
   return convertWhole(reply, {
@@ -106,7 +109,7 @@ function omitFromUntranslated(reply: ServiceReply, type: ContentType | undefined
     to: JSON_FORMAT,
     charset,
     contentType,
-    plans: plan.omitting,
+    plans: plan.transforming,
   });
 }
 
@@ -126,7 +129,11 @@ export function untranslatedReply(
   isOpaque = false,
 ): Eventually<Reply> {
   const { plan, call, status, headers } = reply;
-  if (status < 300 && (plan.routeConfig.validateResponse || plan.response?.migration) && !isOpaque) {
+  // A write or an OPTIONS may rightly be answered with nothing.
+  const isEmpty = headers["content-length"] === "0" && !/^(?:GET|HEAD)$/.test(reply.exchange.request.method);
+  const isChecked =
+    (plan.routeConfig.validateResponse && !(isEmpty && !type && !plan.contract)) || plan.response?.migration;
+  if (status < 300 && isChecked && !isOpaque) {
     throw invalidReply(plan.client.name, `${describe(type)}, so it cannot be validated`);
   }
   if (type?.format) addVary(headers, "Accept");
@@ -135,5 +142,5 @@ export function untranslatedReply(
     delete headers["content-length"];
     return { status: 304, headers };
   }
-  return plan.routeConfig.omit?.length ? omitFromUntranslated(reply, type) : passThrough(reply);
+  return hasTransform(plan.routeConfig) ? transformUntranslated(reply, type) : passThrough(reply);
 }

@@ -5,7 +5,7 @@ import type { Config } from "../../config/schema.js";
 import { once } from "../../util/memoize.js";
 
 /** Raise it when the layout of an entry, or the meaning of its value, changes. */
-const ENTRY_FORMAT = 1;
+const ENTRY_FORMAT = 2;
 
 const hashOf = (content: string | Uint8Array): string =>
   createHash("sha256").update(content).digest("base64url");
@@ -29,7 +29,7 @@ export function routeFingerprint(
   config: Config,
   schemas: () => (string | Uint8Array)[],
 ): () => string {
-  const { url, urls, format, mediaType, preserveHost } = config.upstreams[routeConfig.upstream];
+  const { url, urls, format, mediaType, preserveHost, nativeTypes } = config.upstreams[routeConfig.upstream];
   const settings = [
     ENTRY_FORMAT,
     routeConfig,
@@ -38,6 +38,7 @@ export function routeFingerprint(
     format,
     mediaType,
     preserveHost,
+    nativeTypes,
     config.validation,
     config.limits.depth,
   ];

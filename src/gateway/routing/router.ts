@@ -112,13 +112,17 @@ export class Router<Target> {
     return branch;
   }
 
+  /** Where there is no match, `allowed` gets the methods that the path does take. */
+  match(method: string, path: string, allowed = new Set<string>()): RouteMatch<Target> | undefined {
+    const withVerb = this.longestVerb > 0 ? this.searchWithVerb(path, method, allowed) : undefined;
+    // Where a route declares the verb for this path, the verb is not data for another route.
+    return withVerb ?? (allowed.size === 0 ? this.search(undefined, path, method, allowed) : undefined);
+  }
+
   /** Throws 404, or 405 where the path has routes for other methods only. */
   find(method: string, path: string): RouteMatch<Target> {
     const allowed = new Set<string>();
-    const match =
-      (this.longestVerb > 0 && this.searchWithVerb(path, method, allowed)) ||
-      // Where a route declares the verb for this path, the verb is not data for another route.
-      (allowed.size === 0 && this.search(undefined, path, method, allowed));
+    const match = this.match(method, path, allowed);
     if (match) return match;
     if (allowed.size === 0) throw new PolywireError("route_not_found", `No route matches ${quote(path)}`);
     if (allowed.has("GET")) allowed.add("HEAD");

@@ -46,9 +46,10 @@ export function transformOf(
   const from = keys[sender];
   const to = keys[sender === "client" ? "upstream" : "client"];
   const between = styleOfSchema(schema, keys, options);
+  const common = { isByField: schema?.respellsNames, isForReply: sender === "upstream" };
   return {
-    renameBefore: between === from ? undefined : { from, to: between },
-    renameAfter: between === to && !schema?.respellsNames ? undefined : to,
+    renameBefore: between === from ? undefined : { from, to: between, ...common },
+    renameAfter: between === to && !common.isByField ? undefined : { from: between, to, ...common },
     omit: omitted,
   };
 }

@@ -18,6 +18,7 @@ import { declarePathRoute, referencesOf } from "../proxy/declare.js";
 import type { PathRoute } from "../proxy/destination.js";
 import { guardRoutes } from "../proxy/guards.js";
 import { subjectOf } from "../proxy/route-schemas.js";
+import { checkBorrowedTypes } from "../proxy/write-back.js";
 import { routeFingerprint } from "../routing/fingerprint.js";
 import type { Route, RouteSummary, WithConfigKey } from "../routing/route.js";
 import { Router } from "../routing/router.js";
@@ -128,6 +129,7 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
   const openApi = schemas.apis?.length ? await import("../openapi/declare.js") : undefined;
   const languages = config.routes.some((route) => "versions" in route) ? await loadLanguages() : undefined;
   const afterOthers: (() => void)[] = [];
+  const lastChecks: (() => void)[] = [];
   const ownPaths = ownPathsOf(config);
   const router = new Router<Route>();
   const pathRoutes: PathRoute[] = [];
@@ -199,6 +201,7 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
         catalog,
         client,
         fingerprint,
+        router,
         languages,
       };
       if ("openapi" in routeConfig) {
@@ -214,6 +217,7 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
       }
       const route = declarePathRoute(routeConfig, context, at);
       pathRoutes.push(route);
+      lastChecks.push(() => at("upstream", () => checkBorrowedTypes(route)));
       declared = [route];
     }
     at("service" in routeConfig ? "service" : "path", () => {
@@ -225,7 +229,7 @@ export async function buildRouteTable(sources: RouteSources, allSchemas: SchemaS
     return declared;
   });
 
-  for (const addOperations of afterOthers) addOperations();
+  for (const step of [...afterOthers, ...lastChecks]) step();
   guardRoutes(pathRoutes);
 
   const compat = config.routes.filter((route) => "compat" in route && route.compat !== undefined);

@@ -7,7 +7,6 @@ import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import type { RegistrySource } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { loadSchemas } from "../../schemas/load.js";
-import { unappliedChanges } from "../../schemas/schema.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
 import { shareable } from "../../threads/shared-schemas.js";
 import { type PayloadEndpoints, payloadEndpoints } from "../payloads/endpoint.js";
@@ -35,25 +34,6 @@ export interface Snapshot extends RouteTable {
   inFlight: number;
 }
 
-/** Once for each module, unless every route that takes requests by it has `applySchema`. */
-function warnOfUnappliedChanges(schemas: SchemaSet, { routes }: Config, log: Logger): void {
-  for (const file of new Set(schemas.all.flatMap((schema) => (schema.changes ? schema.file : [])))) {
-    // A codec is for `versions` or `migrate`, which do run it.
-    const own = schemas.all.filter((schema) => schema.file === file && !schema.codec);
-    const uses = own.flatMap((schema) =>
-      routes.flatMap((route) =>
-        "request" in route && route.request === schema.name ? { schema, route } : [],
-      ),
-    );
-    const warnings =
-      uses.length > 0
-        ? uses.map(({ schema, route }) => unappliedChanges(schema, route))
-        : own.map((schema) => unappliedChanges(schema, {}));
-    const warning = warnings.find(Boolean);
-    if (warning) log.warn(warning);
-  }
-}
-
 /** Reads what the config names. What an unchanged upstream has said of itself is kept from `earlier`. */
 export async function loadSources(
   given: LocatedConfig,
@@ -71,7 +51,6 @@ export async function loadSources(
     await loadingWith(config, log, (options) => loadSchemas(paths, options, files, apis)),
     source,
   );
-  warnOfUnappliedChanges(schemas, config, log);
   const clients = await createClients(located, earlier?.clients);
   const reflected = new Map<string, SchemaSet | undefined>();
   for (const [name, upstream] of Object.entries(config.upstreams)) {

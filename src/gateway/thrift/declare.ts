@@ -1,6 +1,6 @@
 /** A `service` route to a Thrift service: each method answers at `POST /Service/method`. */
 import type { Config, ServiceRouteConfig } from "../../config/schema.js";
-import { canEncode } from "../../convert/settings.js";
+import { canEncode, replyOptionsOf } from "../../convert/settings.js";
 import { formatNamed, isStream, isWritable } from "../../formats/table.js";
 import { Negotiator } from "../../http/negotiation.js";
 import type { Schema } from "../../schemas/schema.js";
@@ -36,9 +36,9 @@ function planMethod(
       schema,
       limits,
       directLane,
-      // Skipping a reply's unknown fields lets a service deploy before its gateway.
-      options: sender === "client" ? options : { ...options, unknownFields: "ignore" },
-      validate: sender === "client" || routeConfig.validateResponse,
+      options: sender === "client" ? options : replyOptionsOf(options, false),
+      validate: sender === "client" || routeConfig.validateResponse === true,
+      isReply: sender === "upstream",
       transform: transformOf(sender, routeConfig, schema, options),
     });
   const parameters = requireSchema(schemas, method.parameters.name);
@@ -76,7 +76,7 @@ function operationOf(plan: MethodPlan, service: string, describer: Describer): O
   const reply = describeBody(
     returned,
     routeConfig,
-    { isRequest: false, validate: routeConfig.validateResponse },
+    { isRequest: false, validate: routeConfig.validateResponse === true },
     describer,
   );
   const success = returned

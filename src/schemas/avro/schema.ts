@@ -10,6 +10,7 @@ import type { Value } from "../../value/value.js";
 import type { Schema, SchemaContext } from "../schema.js";
 import { findIssues } from "./issues.js";
 import { avroLayout } from "./layout.js";
+import { addUnknownKeys } from "./unknown-keys.js";
 
 /** The encoding is the checked form: unlike a value, it remembers each union's branch. */
 export interface AvroDatum {
@@ -38,6 +39,8 @@ export function avroSchema(name: string, file: string, type: AvroType): AvroSche
       const rules = rulesOf(context);
       const writer = new AvroWriter(rules);
       if (writer.write(type, value)) throw validationFailed(name, findIssues(type, value, rules));
+      if (writer.mayHaveDropped && context.unknownKeys)
+        addUnknownKeys(type, value, rules, context.unknownKeys);
       return { bytes: writer.finish() };
     },
     toValue({ bytes, value }, { spelling, limits, keepsBranches = false }): Value {

@@ -8,6 +8,7 @@ const SCALARS: Readonly<Record<Scalar, readonly [zod: string, jsonSchema: object
   boolean: ["z.boolean()", { type: "boolean" }],
   integer: ["z.int()", { type: "integer" }],
   bigint: ["z.bigint()", { type: "integer" }],
+  float32: ["z.float32()", { type: "number", format: "float" }],
   float: ["z.float64()", { type: "number", format: "double" }],
   number: ["z.number()", { type: "number" }],
   text: ["z.string()", { type: "string" }],

@@ -1,9 +1,19 @@
 /** What a set of sample values has in common. */
 import { parseTimestamp } from "../../value/timestamp.js";
-import { Float, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { Float, Float32, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 
 export type Scalar =
-  "null" | "boolean" | "integer" | "bigint" | "float" | "number" | "text" | "bytes" | "timestamp" | "any";
+  | "null"
+  | "boolean"
+  | "integer"
+  | "bigint"
+  | "float32"
+  | "float"
+  | "number"
+  | "text"
+  | "bytes"
+  | "timestamp"
+  | "any";
 
 export interface Property {
   readonly name: string;
@@ -34,7 +44,11 @@ function scalarOf(value: Value, readsDates: boolean): Scalar {
       : "text";
   if (typeof value === "number" && Number.isInteger(value)) return "integer";
   if (typeof value === "number" || value instanceof Float)
-    return Number.isFinite(value instanceof Float ? value.value : value) ? "float" : "any";
+    return !Number.isFinite(value instanceof Float ? value.value : value)
+      ? "any"
+      : value instanceof Float32
+        ? "float32"
+        : "float";
   if (value instanceof Uint8Array) return "bytes";
   return value instanceof Timestamp ? "timestamp" : "any";
 }
@@ -42,11 +56,12 @@ function scalarOf(value: Value, readsDates: boolean): Scalar {
 /** JSON spells each group alike, so a union within one could not be told apart. */
 function widen(found: ReadonlySet<Scalar>): Scalar[] {
   const among = (...group: Scalar[]): Scalar[] => group.filter((scalar) => found.has(scalar));
-  const numbers = among("bigint", "integer", "float");
+  const integers = among("bigint", "integer").slice(0, 1);
+  const numbers = [...integers, ...among("float", "float32").slice(0, 1)];
   const texts = among("text", "bytes", "timestamp");
   return [
     ...(texts.length > 1 ? ["text" as const] : texts),
-    ...(numbers.length > 1 && found.has("float") ? ["number" as const] : numbers.slice(0, 1)),
+    ...(numbers.length > 1 ? ["number" as const] : numbers),
     ...among("boolean", "null"),
   ];
 }

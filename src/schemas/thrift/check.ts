@@ -10,8 +10,10 @@ import {
 } from "../../errors/index.js";
 import { Budget } from "../../formats/budget.js";
 import { KeyIdentities } from "../../formats/key-identity.js";
-import { exactInteger } from "../../value/decimals.js";
+import { cached } from "../../util/memoize.js";
+import { exactInteger, underflows } from "../../value/decimals.js";
 import { describeValue, Float, float, integer, type Value, type ValueMap } from "../../value/value.js";
+import { fieldNames } from "../dropped-fields.js";
 import type { SchemaContext } from "../schema.js";
 import { BITS, type EnumType, hasPairs, type MapType, type StructType, type ThriftType } from "./model.js";
 
@@ -23,6 +25,10 @@ function wholeNumber(value: Value, takesText: boolean): bigint | undefined {
   if (value instanceof Float) return exactInteger(value.literal ?? String(value.value));
   return takesText && typeof value === "string" && DIGITS.test(value) ? BigInt(value) : undefined;
 }
+
+const namesOf = cached((byName: StructType["byName"]) =>
+  fieldNames([...byName.keys()].map((name) => [name])),
+);
 
 class Checker {
   readonly issues: Issue[] = [];
@@ -102,6 +108,8 @@ class Checker {
   }
 
   private double(value: Value): Value {
+    if (value instanceof Float && !this.context.options.lossy && underflows(value, value.value))
+      return this.fail("the number is too small for a double; lossy=true writes zero");
     if (value instanceof Float || typeof value === "number")
       return float(value instanceof Float ? value.value : value);
     if (value === "NaN" || value === "Infinity" || value === "-Infinity") return Number(value);
@@ -164,7 +172,7 @@ class Checker {
   }
 
   private struct({ name, byName, isUnion }: StructType, given: ValueMap): ValueMap {
-    const { options, validate } = this.context;
+    const { options, validate, unknownKeys } = this.context;
     const struct: ValueMap = new Map();
     for (const field of byName.values()) {
       const value = given.get(field.name) ?? undefined;
@@ -180,9 +188,12 @@ class Checker {
         );
       else if (field.isRequired) this.at(field.name, () => this.fail("the field is required"));
     }
-    for (const key of options.unknownFields === "reject" ? given.keys() : [])
-      if (!byName.has(key as string))
+    for (const key of given.keys()) {
+      if (byName.has(key as string)) continue;
+      if (options.unknownFields === "reject")
         this.at(key, () => this.fail(`${name} has no such field; unknownFields=ignore drops it`));
+      else unknownKeys?.push({ path: [...this.path, String(key)], fields: namesOf(byName) });
+    }
     // A service that is ahead of its schema may have set a field that was skipped.
     if (isUnion && (struct.size > 1 || (struct.size === 0 && validate)))
       this.fail(`the union ${name} takes exactly one field, and has ${struct.size}`);

@@ -20,6 +20,7 @@ import {
 import { Skipper } from "../../formats/thrift/skipper.js";
 import { atKey } from "../../value/paths.js";
 import { float, type Value, type ValueMap } from "../../value/value.js";
+import { NO_KNOWN_FIELD, noteDropped } from "../dropped-fields.js";
 import type { SchemaContext } from "../schema.js";
 import { type StructType, type ThriftType, wireTypeOf } from "./model.js";
 
@@ -30,10 +31,14 @@ function requireType(type: ThriftType, found: WireType): void {
 
 class Decoder {
   private readonly budget: Budget;
+  /** The way to the value that is being read, with `*` for any item. */
+  private readonly path: string[] = [];
 
   constructor(
     private readonly reader: ProtocolReader,
     private readonly context: SchemaContext,
+    /** The length of the path to the body, which in a method's result is one of the fields. */
+    private readonly bodyDepth: number,
   ) {
     this.budget = new Budget(context.limits);
   }
@@ -82,6 +87,7 @@ class Decoder {
     for (const [index, found] of types.entries()) requireType(declared[index], found);
     const items: Value[] = [];
     this.budget.enter();
+    this.path.push("*");
     while (items.length < size) {
       this.budget.item();
       if (kind === "map") this.budget.count();
@@ -91,13 +97,15 @@ class Decoder {
         ),
       );
     }
+    this.path.pop();
     this.budget.leave();
     return items;
   }
 
   private struct({ name, byId }: StructType): ValueMap {
-    const { reader, context } = this;
+    const { reader, context, path } = this;
     const struct: ValueMap = new Map();
+    let hasLost = false;
     this.budget.enter();
     for (let header = reader.field(0); header; header = reader.field(header.id)) {
       const { id, type, bool } = header;
@@ -107,12 +115,20 @@ class Decoder {
         atKey(field.name, () => {
           if (struct.has(field.name)) throw new CorruptData("the field comes twice");
           requireType(field.type, type);
+          path.push(field.name);
           struct.set(field.name, bool ?? this.value(field.type));
+          path.pop();
         });
       } else if (context.options.unknownFields === "reject")
         throw new IssueError(`${name} has no field with the id ${id}; unknownFields=ignore skips it`);
-      else if (bool === undefined) new Skipper(type, context.limits).run(reader);
+      else {
+        if (bool === undefined) new Skipper(type, context.limits).run(reader);
+        hasLost = context.losesUnknownFields === true;
+        if (hasLost) noteDropped(pointer([...path.slice(this.bodyDepth), id]));
+      }
     }
+    if (hasLost && struct.size === 0 && byId.size > 0 && path.length === this.bodyDepth)
+      throw new IssueError(NO_KNOWN_FIELD);
     this.budget.leave();
     return struct;
   }
@@ -123,10 +139,11 @@ export function decodeStruct(
   bytes: Uint8Array,
   protocol: Protocol,
   context: SchemaContext,
+  bodyDepth = 0,
 ): Value {
   const cursor = new ByteCursor(asBuffer(bytes));
   try {
-    const value = new Decoder(protocol.reader(cursor), context).value(type);
+    const value = new Decoder(protocol.reader(cursor), context, bodyDepth).value(type);
     if (cursor.at < bytes.length) throw new CorruptData("bytes follow the end of the struct");
     return value;
   } catch (error) {

@@ -68,7 +68,7 @@ export function thriftSchema(name: string, file: string, struct: StructType, onl
     wire: {
       format: "thrift",
       decode(bytes, context) {
-        const fields = decodeStruct(struct, bytes, protocolOf(context), context) as ValueMap;
+        const fields = decodeStruct(struct, bytes, protocolOf(context), context, only ? 1 : 0) as ValueMap;
         if (only && (fields.size !== 1 || !fields.has(only.name)))
           throw validationFailed(name, [{ path: "", message: `expected the field ${only.name} alone` }]);
         return fromValue(only ? (fields.get(only.name) as Value) : fields, context);

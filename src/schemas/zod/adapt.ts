@@ -1,8 +1,9 @@
-/** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, and a number for a bigint. */
+/** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, and either for a bigint. */
 import * as z from "zod";
 import { $ZodAsyncError, type $ZodCheck, type $ZodType, util } from "zod/v4/core";
 import { fromBase64 } from "../../bytes/buffers.js";
 import { toDate } from "../../formats/plain-values.js";
+import { isIntegerText, shortestFloat32 } from "../../value/decimals.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Timestamp } from "../../value/value.js";
 import { type Definition, definitionOf, isForBytes, OTHER_VALUES, partsOf, SAME_VALUE } from "./parts.js";
@@ -14,7 +15,17 @@ type Callback = (...given: unknown[]) => unknown;
 /** A Date reaches this far from 1970. */
 const DATE_SECONDS = 8_640_000_000_000n;
 
-const asBigInt: Convert = (input) => (Number.isSafeInteger(input) ? BigInt(input as number) : input);
+const asBigInt: Convert = (input) => {
+  const isInteger = typeof input === "string" ? isIntegerText(input) : Number.isSafeInteger(input);
+  return isInteger ? BigInt(input as number | string) : input;
+};
+
+/** The float32 nearest to 0.1 is slightly more than 0.1, and must still meet `max(0.1)`. */
+const asFloat32: Convert = (input) =>
+  typeof input === "number" && Math.fround(input) === input && !Number.isInteger(input)
+    ? shortestFloat32(input)
+    : input;
+
 const asBytes: Convert = (input) => (typeof input === "string" && fromBase64(input)) || input;
 
 const asDate: Convert = (input) => {
@@ -71,6 +82,8 @@ export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void)
     const def = definitionOf(schema);
     if (def.type === "bigint") return asBigInt;
     if (def.type === "date") return asDate;
+    if (def.type === "number" && "format" in def && def.format === "float32")
+      return (input) => asFloat32(onRounded ? asNumber(input) : input);
     if (def.type === "number") return onRounded && asNumber;
     if (def.type === "custom") return isForBytes(schema) ? asBytes : undefined;
     if (def.type !== "literal" || !def.values.some((value) => typeof value === "bigint")) return undefined;

@@ -8,8 +8,9 @@ import type { Value } from "../../value/value.js";
 import { LaterVersionError } from "../later-version.js";
 import type { Schema, SchemaContext, VersionCodec } from "../schema.js";
 import { adaptSchema } from "./adapt.js";
-import { issuesOf } from "./issues.js";
+import { errorMap, issuesOf } from "./issues.js";
 import { valueOfOutput } from "./output.js";
+import { findStrippedKeys, strippedKeyIssues } from "./stripped-keys.js";
 import { viewForZod } from "./view.js";
 
 export function isCodec(schema: $ZodType): schema is $ZodCodec {
@@ -28,7 +29,7 @@ const isMissing = (issue: $ZodRawIssue): boolean => issue.input === undefined &&
 function runStep({ schema, isBackward }: Step, value: unknown): { value: unknown; issues: $ZodRawIssue[] } {
   const result = schema._zod.run(
     { value, issues: [] },
-    { async: false, direction: isBackward ? "backward" : "forward" },
+    { async: false, error: errorMap, direction: isBackward ? "backward" : "forward" },
   );
   if (!(result instanceof Promise)) return result;
   result.catch(() => {});
@@ -56,7 +57,7 @@ export function versionCodec(
     { side: "older", schema: withoutSide("out"), isBackward: true },
   ]);
 
-  function run(steps: readonly Step[], given: Value, { limits }: SchemaContext, lacksFields = false): Value {
+  function run(steps: readonly Step[], given: Value, context: SchemaContext, lacksFields = false): Value {
     const view = viewForZod(given);
     if (view.issues.length > 0) throw validationFailed(name, view.issues);
     rounded.clear();
@@ -81,13 +82,20 @@ export function versionCodec(
       }
       ({ value } = result);
     }
-    return valueOfOutput(value, given, rounded, limits.depth, true);
+    return valueOfOutput(value, given, rounded, context, true);
   }
 
   return {
     older: asSchema(def.in),
     newer: asSchema(def.out),
-    decode: (value, context) => withTimeLimit(() => run(up(), value, context)),
+    decode: (value, context) =>
+      withTimeLimit(() => {
+        const output = run(up(), value, context);
+        const stripped =
+          context.options.unknownFields === "reject" ? findStrippedKeys(up()[0].schema, value) : [];
+        if (stripped.length > 0) throw validationFailed(name, strippedKeyIssues(stripped));
+        return output;
+      }),
     encode: (value, context, lacksFields) => withTimeLimit(() => run(down(), value, context, lacksFields)),
   };
 }

@@ -1,25 +1,69 @@
 /** zod's output as a value. Where zod has passed a part of the body on, that part keeps all that zod could not see. */
 import { isDeepStrictEqual } from "node:util";
+import { util } from "zod/v4/core";
+import { fromBase64 } from "../../bytes/buffers.js";
 import { type PathSegment, unrepresentable } from "../../errors/index.js";
-import { fromPlain } from "../../formats/plain-values.js";
+import { readPlain } from "../../formats/plain-values.js";
+import { shortestFloat32 } from "../../value/decimals.js";
+import { atKey, withPaths } from "../../value/paths.js";
 import { parseTimestamp } from "../../value/timestamp.js";
-import { Float, integer, Timestamp, type Value } from "../../value/value.js";
+import { Float, integer, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { leafAsJson } from "../json-spelling.js";
+import type { SchemaContext } from "../schema.js";
 import { noJsonForm } from "./view.js";
 
-const millisecondsOf = ({ seconds, nanos }: Timestamp): bigint =>
-  seconds * 1000n + BigInt(Math.floor(nanos / 1e6));
+const millisecondsOf = ({ seconds, nanos }: Timestamp): number =>
+  Number(seconds) * 1000 + Math.floor(nanos / 1e6);
+
+/** The date, bytes or bigint that `input` spells, if zod's output is that and no other. */
+function spelledBy(input: unknown, output: unknown): Value | undefined {
+  if (typeof output === "bigint") {
+    const isInteger = typeof input === "string" || Number.isSafeInteger(input);
+    return isInteger && String(output) === String(input) ? integer(output) : undefined;
+  }
+  if (output instanceof Date) {
+    const time = typeof input === "string" ? parseTimestamp(input) : input;
+    return time instanceof Timestamp && millisecondsOf(time) === output.getTime() ? time : undefined;
+  }
+  if (!(output instanceof Uint8Array)) return undefined;
+  const bytes = typeof input === "string" ? fromBase64(input) : input;
+  return bytes instanceof Uint8Array && Buffer.compare(bytes, output) === 0 ? bytes : undefined;
+}
+
+const isRecord = (output: unknown): output is Record<string, unknown> =>
+  util.isPlainObject(output) && typeof output.toJSON !== "function";
+
+/** Whether zod's output is the body that `JSON.parse` gave it, apart from the types that JSON lacks. */
+export function isUnchanged(output: unknown, parsed: unknown): boolean {
+  if (output === parsed) return true;
+  if (typeof parsed !== "object" || parsed === null) return spelledBy(parsed, output) !== undefined;
+  if (Array.isArray(parsed)) {
+    if (!Array.isArray(output) || output.length !== parsed.length) return false;
+    for (let index = 0; index < parsed.length; index++)
+      if (!isUnchanged(output[index], parsed[index])) return false;
+    return true;
+  }
+  if (typeof output !== "object" || output === null || output.constructor !== Object) return false;
+  const [given, made] = [parsed, output] as Record<string, unknown>[];
+  let added = 0;
+  for (const key in made) if (made[key] !== undefined) added++;
+  for (const key in given) {
+    if (made[key] !== given[key] && !isUnchanged(made[key], given[key])) return false;
+    added--;
+  }
+  return added === 0;
+}
 
 /** What the input says exactly, if the output is only JavaScript's nearest form of it. */
 function exactLeaf(output: Value, input: Value): Value {
   if (typeof output === "string") return leafAsJson(input) === output ? input : output;
-  if (output instanceof Timestamp) {
-    const time = typeof input === "string" ? parseTimestamp(input) : input;
-    const isCut = time instanceof Timestamp && output.nanos % 1e6 === 0;
-    return isCut && millisecondsOf(time) === millisecondsOf(output) ? time : output;
-  }
   const number = output instanceof Float ? output.value : output;
-  if (input instanceof Float) return Object.is(number, input.value) ? input : output;
+  const given = input instanceof Float ? input.value : input;
+  if (typeof given === "number") {
+    const isSame =
+      Object.is(number, given) || (Math.fround(given) === given && shortestFloat32(given) === number);
+    return isSame ? input : output;
+  }
   const digits = typeof input === "string" && /^-?\d{16,400}$/.test(input) ? integer(BigInt(input)) : input;
   return typeof digits === "bigint" && Number(digits) === number ? digits : output;
 }
@@ -47,48 +91,69 @@ function roughNumbers(value: Value, found = new Map<number, Value>()): Map<numbe
 }
 
 /**
- * `rounded` are the integers that `z.number()` got as their nearest numbers. Each must come back whole. With `followsMoves`,
- * such a number is also recognised under another key.
+ * Each part that zod has left unchanged is the very part of `body`, and so is the whole. `rounded` are the integers that
+ * `z.number()` got as their nearest numbers, and each must come back whole. With `followsMoves`, such a number is also
+ * recognised under another key.
  */
 export function valueOfOutput(
   plain: unknown,
   body: Value,
   rounded: Set<bigint>,
-  depthLimit: number,
+  { limits, keepsText }: SchemaContext,
   followsMoves = false,
 ): Value {
   const rough = followsMoves ? roughNumbers(body) : undefined;
-  function moved(leaf: Value): Value {
-    const exact = rough?.get(leaf instanceof Float ? leaf.value : (leaf as number));
-    if (exact !== null) return exact ?? leaf;
+  function moved(value: Value): Value {
+    if (Array.isArray(value)) return value.map(moved);
+    if (value instanceof Map) return new Map(Array.from(value, ([key, member]) => [key, moved(member)]));
+    const exact = rough?.get(value instanceof Float ? value.value : (value as number));
+    if (exact !== null) return counted(exact ?? value);
     throw unrepresentable(
       [],
       "the codec has rounded a number, and two numbers of this body round to that one",
     );
   }
 
-  function restore(output: Value, input: Value | undefined): Value {
-    if (Array.isArray(output)) {
-      return output.map((item, index) => restore(item, Array.isArray(input) ? input[index] : undefined));
-    }
-    if (output instanceof Map) {
-      const sent = new Map(
-        Array.from(input instanceof Map ? input : [], (entry) => [String(leafAsJson(entry[0])), entry]),
-      );
-      return new Map(
-        Array.from(output, ([key, member]) => {
-          const [sentKey = key, sentMember] = sent.get(key as string) ?? [];
-          return [sentKey, restore(member, sentMember)];
-        }),
-      );
-    }
-    const inPlace = input === undefined ? output : exactLeaf(output, input);
-    const leaf = inPlace === output ? moved(output) : inPlace;
+  function counted(leaf: Value): Value {
     if (typeof leaf === "bigint") rounded.delete(leaf);
     return leaf;
   }
 
-  const value = restore(fromPlain(plain, depthLimit, noJsonForm), body);
+  function restoreList(output: unknown[], input: Value[], depth: number): Value {
+    const items = Array.from(output, (item, index) => atKey(index, () => restore(item, input[index], depth)));
+    const isSame =
+      items.length === input.length && items.every((item, index) => Object.is(item, input[index]));
+    return isSame ? input : items;
+  }
+
+  function restoreMap(output: Record<string, unknown>, input: ValueMap, depth: number): Value {
+    const sentKeys = new Map<string, Value>();
+    for (const key of input.keys()) if (typeof key !== "string") sentKeys.set(String(leafAsJson(key)), key);
+    const map: ValueMap = new Map();
+    let isSame = true;
+    for (const [name, member] of Object.entries(output)) {
+      if (member === undefined) continue;
+      const key = sentKeys.get(name) ?? readPlain(name, depth, limits.depth);
+      const value = atKey(key, () => restore(member, input.get(key), depth));
+      isSame &&= Object.is(value, input.get(key));
+      map.set(key, value);
+    }
+    return isSame && map.size === input.size ? input : map;
+  }
+
+  function restore(output: unknown, input: Value | undefined, depth: number): Value {
+    if (output === input) return counted(input as Value);
+    if (Array.isArray(input) && Array.isArray(output)) return restoreList(output, input, depth + 1);
+    if (input instanceof Map && isRecord(output)) return restoreMap(output, input, depth + 1);
+    const spelled = spelledBy(input, output);
+    if (spelled !== undefined)
+      return keepsText === "all" || (keepsText && typeof output !== "bigint") ? (input as Value) : spelled;
+    const value = readPlain(output, depth, limits.depth, noJsonForm);
+    const inPlace = input === undefined ? value : exactLeaf(value, input);
+    return Object.is(inPlace, value) && !Object.is(value, input) ? moved(value) : counted(inPlace);
+  }
+
+  const value = withPaths(() => restore(plain, body, 0));
   const [lost] = rounded;
   if (lost === undefined) return value;
   const cause = "z.number() rounds this integer, and the schema then moves or changes it; use z.bigint()";

@@ -20,13 +20,7 @@ export function partsOf(schema: $ZodType, keys: readonly string[]): $ZodType[] {
 /** `z.lazy` may make a new schema at every level, without end. */
 const MOST_SEARCHED = 10_000;
 
-function changeMadeBy(def: Definition): string | undefined {
-  if (def.type === "default" || def.type === "prefault") return "a default";
-  if (def.type === "catch") return "a catch";
-  if ("coerce" in def && def.coerce) return "a coercion";
-  const overwrites = def.checks?.some((check) => check._zod.def.check === "overwrite");
-  return overwrites || ("transform" in def && def.transform) ? "a transform" : undefined;
-}
+const transforms = (def: Definition): boolean => "transform" in def && Boolean(def.transform);
 
 /** The definitions of a schema and of its parts, the outermost first. */
 function definitionsIn(root: $ZodType): Definition[] {
@@ -40,9 +34,13 @@ function definitionsIn(root: $ZodType): Definition[] {
   return [...reached].map(definitionOf);
 }
 
-/** The first thing found that makes the schema's output differ from its input, stripped keys aside. */
-export function findChange(root: $ZodType): string | undefined {
-  return definitionsIn(root).map(changeMadeBy).find(Boolean);
+/** Whether its output may have other types than its input, and its author's code may alter the input in place. */
+export function hasTransform(root: $ZodType): boolean {
+  return definitionsIn(root).some(transforms);
+}
+
+export function hasBigInt(root: $ZodType): boolean {
+  return definitionsIn(root).some(({ type }) => type === "bigint");
 }
 
 /** For the definition of a schema or of a check. zod's own formats bring patterns that are safe. */

@@ -1,28 +1,28 @@
 import { compile } from "zod";
-import { $ZodAsyncError, type $ZodType, validate, version } from "zod/v4/core";
+import { $ZodAsyncError, type $ZodType, version } from "zod/v4/core";
 import { type Issue, MAX_ISSUES, messageOf, validationFailed } from "../../errors/index.js";
 import { once } from "../../util/memoize.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
-import { ANY, type Shape } from "../../value/shape.js";
+import { withoutPaths } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
-import { compileJsonSchemas, type JsonSchema } from "../json-schema/schema.js";
-import { SchemaIndex } from "../json-schema/schema-index.js";
-import { jsonSchemaShape } from "../json-schema/shape.js";
+import type { UnknownKey } from "../dropped-fields.js";
+import type { JsonSchema } from "../json-schema/schema.js";
+import type { SchemaContext } from "../schema.js";
 import { adaptSchema } from "./adapt.js";
 import { isCodec, versionCodec } from "./codec.js";
-import { layoutDocument, zodDocument } from "./document.js";
-import { issuesOf } from "./issues.js";
-import { valueOfOutput } from "./output.js";
-import { findChange, mayRunLong } from "./parts.js";
+import { errorMap, issuesOf } from "./issues.js";
+import { isUnchanged, valueOfOutput } from "./output.js";
+import { hasTransform, mayRunLong } from "./parts.js";
+import { findStrippedKeys, strippedKeyIssues } from "./stripped-keys.js";
+import { type ZodTypes, zodTypes } from "./types.js";
 import { MAX_VALUES, type View, viewForZod } from "./view.js";
 
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
 const MAX_VALUES_FOR_ALL_ISSUES = 10_000;
-const LENIENT = { onUnsupportedRule: (): undefined => undefined };
 
-export interface ZodSchema extends JsonSchema {
+export interface ZodSchema extends JsonSchema, Pick<ZodTypes, "rootFor"> {
   /** Validates, and gives zod's own output. It refuses a value that the output would round. */
-  parse(value: Value): unknown;
+  parse(value: Value, context: SchemaContext): unknown;
 }
 
 // By shape, not `instanceof`: a module may bring its own copy of zod.
@@ -33,7 +33,7 @@ export function isZod(candidate: unknown): candidate is $ZodType {
 function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues: Issue[] } {
   try {
     // `safeParse` would write a message for every issue, and there may be millions.
-    const context = { async: false, abortEarly: size > MAX_VALUES_FOR_ALL_ISSUES };
+    const context = { async: false, error: errorMap, abortEarly: size > MAX_VALUES_FOR_ALL_ISSUES };
     const result = zod._zod.run({ value: plain, issues: [] }, context);
     if (result instanceof Promise) throw new $ZodAsyncError();
     return { output: result.value, issues: result.issues.slice(0, MAX_ISSUES + 1).flatMap(issuesOf) };
@@ -46,15 +46,6 @@ function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues
   }
 }
 
-function shapeOf(root: JsonSchema["root"], name: string): Shape {
-  try {
-    return jsonSchemaShape(root(), name);
-  } catch {
-    // Its author's metadata can be anything. It still validates without a shape.
-    return ANY;
-  }
-}
-
 /** It has a JSON Schema's members too, so that whatever describes one describes both. */
 export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema {
   // Our compiler applies the rules of our version of zod, and another's may differ.
@@ -63,64 +54,79 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
   const rounded = new Set<bigint>();
   const usual = once(() => prepare(adaptSchema(zod)));
   const forBigInts = once(() => prepare(adaptSchema(zod, (exact) => rounded.add(exact))));
-  const root = once(() => new SchemaIndex(LENIENT).open(zodDocument(name, file, zod)));
-  const [forInput, forOutput] = [false, true].map((isOutput) =>
-    once(() => compileJsonSchemas([layoutDocument(name, file, zod, isOutput)], LENIENT)[0]),
-  );
-
   const isTimed = mayRunLong(zod);
+  const inTime = <Result>(run: () => Result): Result => (isTimed ? withTimeLimit(run) : run());
+  const { isDescribed, ...types } = zodTypes(name, file, zod);
 
-  function run(value: Value, mayRound: boolean): unknown {
+  function run(value: Value, mayRound: boolean): { output: unknown; compiled: $ZodType } {
     const view = viewForZod(value);
     if (view.issues.length > 0) throw validationFailed(name, view.issues);
     const compiled = view.hasBigInt && mayRound ? forBigInts() : usual();
-    const { output, issues } = isTimed ? withTimeLimit(() => parse(compiled, view)) : parse(compiled, view);
+    const { output, issues } = inTime(() => parse(compiled, view));
     if (issues.length > 0) throw validationFailed(name, issues);
-    return output;
+    return { output, compiled };
   }
 
-  function passes(compiled: $ZodType, parsed: unknown): boolean {
+  /** Refuses them, unless `unknownFields` is `ignore`. */
+  function strippedKeys(compiled: $ZodType, value: Value, context: SchemaContext): UnknownKey[] {
+    const isRefused = context.options.unknownFields === "reject";
+    const keys = inTime(() => findStrippedKeys(compiled, value));
+    if (isRefused && keys.length > 0) throw validationFailed(name, strippedKeyIssues(keys));
+    for (const key of keys) context.unknownKeys?.push(key);
+    return keys;
+  }
+
+  function fromValue(value: Value, context: SchemaContext): Value {
+    const { output, compiled } = run(value, true);
+    const isApplied = context.options.applySchema !== false;
+    const applied = isApplied ? valueOfOutput(output, value, rounded, context) : undefined;
+    if (applied === value) return value;
+    const paths = strippedKeys(compiled, value, context).map(({ path }) => path);
+    return applied === undefined ? withoutPaths(value, paths) : applied;
+  }
+
+  function passesUnchanged(compiled: $ZodType, parsed: unknown): boolean {
     try {
-      return validate(compiled, parsed);
+      const context = { async: false, abortEarly: true };
+      const result = compiled._zod.run({ value: parsed, issues: [] }, context);
+      return !(result instanceof Promise) && result.issues.length === 0 && isUnchanged(result.value, parsed);
     } catch {
       return false;
     }
   }
 
+  function checkParsed(parsed: unknown, values: number): boolean {
+    if (values > MAX_VALUES) return false;
+    const compiled = usual();
+    return isTimed
+      ? passesInTime(() => passesUnchanged(compiled, parsed))
+      : passesUnchanged(compiled, parsed);
+  }
+
   return {
+    ...types,
     name,
     mayRunLong: isTimed,
     kind: "zod",
     file,
-    changes: findChange(zod),
+    source: zod,
     codec: isCodec(zod)
       ? once(() => versionCodec(name, zod, (side) => zodSchema(name, file, side)))
       : undefined,
-    fromValue(value, { validate: isChecked, options, limits }) {
-      if (!isChecked && !options.applySchema) return value;
+    fromValue(value, context) {
       try {
-        const output = run(value, true);
-        return options.applySchema ? valueOfOutput(output, value, rounded, limits.depth) : value;
+        return context.validate ? fromValue(value, context) : value;
       } finally {
         rounded.clear();
       }
     },
-    parse: (value) => run(value, false),
+    parse(value, context) {
+      const { output, compiled } = run(value, false);
+      strippedKeys(compiled, value, context);
+      return output;
+    },
     toValue: (value) => value,
-    shape: once(() => shapeOf(root, name)),
-    layout(options, direction) {
-      try {
-        const described = direction === "write" && options.applySchema ? forOutput() : forInput();
-        return described.layout?.(options, direction);
-      } catch (error) {
-        return { conflict: `the types of ${name} cannot be read: ${messageOf(error).slice(0, 200)}` };
-      }
-    },
-    parsedJsonCheck: () => (parsed, values) => {
-      if (values > MAX_VALUES) return false;
-      const compiled = usual();
-      return isTimed ? passesInTime(() => passes(compiled, parsed)) : passes(compiled, parsed);
-    },
-    root,
+    // The lane finds dates and bytes by the layout, and cannot see a transform that changes its input in place.
+    parsedJsonCheck: once(() => (isDescribed() && !hasTransform(zod) ? checkParsed : undefined)),
   };
 }

@@ -104,7 +104,7 @@ describe("an HTTP route", async () => {
           (
             await startGateway({
               schemas,
-              upstreams: { app: { url: service.url, format } },
+              upstreams: { app: { url: service.url, format, nativeTypes: false } },
               routes: [{ path: "/*", upstream: "app", formats: FORMATS, ...route, ...cache }],
             })
           ).url,

@@ -144,8 +144,8 @@ describe("under compat", () => {
 });
 
 test.each([
-  [{ compat: "grpc-gateway" }, 200],
-  [{ compat: "grpc-gateway", unknownEnums: "reject" }, 400],
+  [{ compat: "grpc-gateway" }, 400],
+  [{ compat: "grpc-gateway", unknownEnums: "ignore" }, 200],
   [{ unknownFields: "ignore", unknownEnums: "reject" }, 422],
   [{ unknownEnums: "ignore" }, 200],
   [{}, 422],

@@ -63,7 +63,7 @@ const document = documentWith(
   { components: { schemas } },
 );
 const service = await startService();
-const upstream = { url: service.url, format: "msgpack" };
+const upstream = { url: service.url, format: "msgpack", nativeTypes: false };
 const { url } = await serve(document, upstream);
 const strict = await serve(document, upstream, {
   validateResponse: true,

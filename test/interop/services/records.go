@@ -1,4 +1,5 @@
-// Stores one record, and writes its structs as arrays. A PUT is answered with the fields that differ from it.
+// Stores one record. Its structs are arrays under /arrays, and under /doubles it has no float32.
+// A PUT is answered with the fields that differ from it.
 package main
 
 import (
@@ -12,19 +13,19 @@ import (
 )
 
 type Owner struct {
-	Name  string
-	Share float32
+	Name  string  `msgpack:"name"`
+	Share float32 `msgpack:"share"`
 }
 
 type Record struct {
-	ID      int64
-	Title   string
-	Data    []byte
-	Created time.Time
+	ID      int64     `msgpack:"id"`
+	Title   string    `msgpack:"title"`
+	Data    []byte    `msgpack:"data"`
+	Created time.Time `msgpack:"created"`
 	// An interface keeps the type that arrives, so an integer would not pass for a float.
-	Weight interface{}
-	Counts map[int]int
-	Owners []Owner
+	Weight interface{} `msgpack:"weight"`
+	Counts map[int]int `msgpack:"counts"`
+	Owners []Owner     `msgpack:"owners"`
 }
 
 var stored = Record{
@@ -33,6 +34,10 @@ var stored = Record{
 }
 
 func handle(reply http.ResponseWriter, request *http.Request) {
+	stored := stored
+	if request.URL.Path == "/doubles" {
+		stored.Owners = nil
+	}
 	var answer interface{} = stored
 	if request.Method == http.MethodPut {
 		var got Record
@@ -44,14 +49,14 @@ func handle(reply http.ResponseWriter, request *http.Request) {
 		was, is := reflect.ValueOf(stored), reflect.ValueOf(got)
 		for field := 0; field < was.NumField(); field++ {
 			if !reflect.DeepEqual(was.Field(field).Interface(), is.Field(field).Interface()) {
-				changed = append(changed, was.Type().Field(field).Name)
+				changed = append(changed, was.Type().Field(field).Tag.Get("msgpack"))
 			}
 		}
 		answer = changed
 	}
 	reply.Header().Set("Content-Type", "application/msgpack")
 	encoder := msgpack.NewEncoder(reply)
-	encoder.UseArrayEncodedStructs(true)
+	encoder.UseArrayEncodedStructs(request.URL.Path == "/arrays")
 	encoder.Encode(answer)
 }
 

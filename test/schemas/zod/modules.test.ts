@@ -42,11 +42,6 @@ describe("judging", () => {
     expect(faultsOf(schemaOf(zod), invalid)).toHaveLength(1);
   });
 
-  test("defaults, transforms and stripping do not reach the value", () => {
-    const schema = schemaOf(z.object({ a: z.string().trim(), b: z.number().default(1) }));
-    expect(schema.fromValue(json('{"a":" x ","c":2}'), contextWith())).toEqual(json('{"a":" x ","c":2}'));
-  });
-
   test("faults point at their properties", () => {
     const schema = schemaOf(z.strictObject({ id: z.int(), tags: z.string().array() }));
     expect(pathsOf(schema, json('{"tags":[1],"x":1,"y":2}'))).toEqual(["/id", "/tags/0", "/x", "/y"]);

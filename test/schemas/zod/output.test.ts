@@ -20,7 +20,7 @@ describe("judging on either path", () => {
   const tree = z.lazy(() => z.union([small, z.bigint().min(100n), z.array(tree)]));
 
   test.each([
-    [z.union([small, z.bigint()]), "300", '"300"'],
+    [z.union([small, z.bigint()]), "300", '"3e2"'],
     [z.xor([small, z.bigint()]), "3", "5.5"],
     [z.union([z.string().max(3), z.date()]), '"2026-01-01T00:00:00Z"', '"four"'],
     [z.union([z.email(), z.instanceof(Uint8Array)]), '"AP8Q"', '"*"'],
@@ -53,7 +53,8 @@ describe("judging on either path", () => {
   ])("case %# accepts one body and refuses the other", async (source, valid, invalid) => {
     for (const to of ["msgpack", "yaml"]) {
       const run = await createConverter({ to, ...withSchema(source) });
-      expect(toHex(run(valid))).toBe(toHex(await convert(valid, { to })));
+      const general = await createConverter({ from: "json5", to, ...withSchema(source) });
+      expect(toHex(run(valid))).toBe(toHex(general(valid)));
       expect(() => run(invalid)).toThrow(/does not match|duplicate key/);
     }
   });
@@ -85,11 +86,11 @@ describe("applySchema", () => {
     [z.enum(["user", "admin"]).catch("user"), '"root"', '"user"'],
     [
       z.object({ a: z.string().trim(), b: z.int().default(1), c: z.coerce.number() }),
-      '{"a":" x ","c":"2","d":0}',
+      '{"a":" x ","c":"2"}',
       '{"a":"x","b":1,"c":2}',
     ],
-    [z.object({ n: z.int64().default(() => BigInt(++serial)) }).array(), "[{},{}]", '[{"n":1},{"n":2}]'],
-    [z.object({ id: z.number(), n: z.int64(), any: z.any() }), `{"id":${BIG},"n":${BIG},"any":[${BIG}]}`],
+    [z.object({ n: z.int64().default(() => BigInt(++serial)) }).array(), "[{},{}]", '[{"n":"1"},{"n":"2"}]'],
+    [z.object({ id: z.number(), n: z.int64(), any: z.any() }), `{"id":${BIG},"n":"${BIG}","any":[${BIG}]}`],
     [z.int64().transform((id) => ({ next: id + 2n })), BIG, '{"next":9007199254740995}'],
     [z.union([z.number(), z.bigint()]).transform(String), BIG, `"${BIG}"`],
     [z.coerce.number(), `"${BIG}"`, BIG],
@@ -170,52 +171,37 @@ describe("a module that changes its input", async () => {
   });
   const service = await startService();
 
-  async function start(applySchema) {
-    const warnings = [];
-    const logger = (await import("pino")).pino(
-      { level: "warn" },
-      { write: (line) => warnings.push(JSON.parse(line).msg) },
-    );
-    const routes = ["/a", "/b"].map((path) => ({
-      path,
-      upstream: "s",
-      request: "account",
-      response: "account",
-      applySchema,
-    }));
+  test.each([
+    [undefined, "user"],
+    [true, "user"],
+    [false, "root"],
+  ])("with applySchema: %s, a route's service gets %s", async (applySchema, role) => {
+    const routes = [{ path: "/a", upstream: "s", request: "account", applySchema }];
     const upstreams = { s: { url: service.url, format: "msgpack" } };
-    const { url } = await startGateway({ schemas: [folder], upstreams, routes }, { logger });
-    await postJson(url, "/a", { role: "root", extra: 1 });
-    return [decode(service.calls.at(-1).body), warnings];
-  }
-
-  test("is applied on a route that asks, and otherwise gets one warning", async () => {
-    expect(await start(true)).toEqual([{ role: "user" }, []]);
-    expect(await start(false)).toEqual([
-      { role: "root", extra: 1 },
-      [expect.stringMatching(/account has a catch.*applySchema/)],
-    ]);
+    const { url } = await startGateway({ schemas: [folder], upstreams, routes });
+    await postJson(url, "/a", { role: "root" });
+    expect(decode(service.calls.at(-1).body)).toEqual({ role });
   });
 
-  test("and so by the command", async () => {
+  test("is applied by the command", async () => {
     const run = (...flags) =>
       runCli(["convert", "--schemas", folder, "--schema", "Role", ...flags], { input: '"root"' });
-    const [applied, plain] = await Promise.all([run("--apply-schema"), run()]);
+    const [applied, plain] = await Promise.all([run(), run("--apply-schema", "false")]);
     expect(applied).toMatchObject({ stdout: '"user"\n', stderr: "" });
-    expect(plain).toMatchObject({ stdout: '"root"\n', stderr: expect.stringContaining("has a catch") });
+    expect(plain).toMatchObject({ stdout: '"root"\n', stderr: "" });
   });
 
   test("and by the plugin, whose handler sees names and not positions", async () => {
     const app = Fastify();
-    await app.register(polywirePlugin, { schemas: [folder], applySchema: true, structs: "array" });
+    await app.register(polywirePlugin, { schemas: [folder], structs: "array" });
     const config = { polywire: { request: "account", response: "account" } };
-    app.post("/", { config }, async ({ body }) => ({ role: `${body.role}!` }));
+    app.post("/", { config }, async ({ body }) => ({ role: body.role === "user" ? "admin" : "none" }));
     const reply = await app.inject({
       method: "POST",
       url: "/",
       body: { role: "root" },
       headers: { accept: "application/msgpack" },
     });
-    expect(decode(reply.rawPayload)).toEqual(["user!"]);
+    expect(decode(reply.rawPayload)).toEqual(["admin"]);
   });
 });

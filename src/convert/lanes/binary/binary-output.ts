@@ -40,9 +40,9 @@ export class BinaryOutput extends Scratch {
   }
 
   /** Only MessagePack has decoders that need 32 bits. */
-  float(value: number, prefers32Bits = false): void {
+  float(value: number, is32Bits = false): void {
     const { dialect } = this;
-    const isShort = prefers32Bits && dialect.name === "msgpack" && Math.fround(value) === value;
+    const isShort = is32Bits && dialect.name === "msgpack";
     this.byte(isShort ? dialect.float32 : dialect.float64);
     this.reserve(8);
     if (isShort) this.view.setFloat32(this.length, value);

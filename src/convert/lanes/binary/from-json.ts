@@ -1,6 +1,4 @@
 import * as syntax from "../../../formats/json/syntax.js";
-import { readFloat } from "../../../formats/spelling.js";
-import { Float } from "../../../value/value.js";
 import { JsonInput } from "../json-input.js";
 import { fallBack } from "../lane.js";
 import { BinaryOutput } from "./binary-output.js";
@@ -8,7 +6,7 @@ import type { Dialect } from "./dialects.js";
 import { Nesting } from "./nesting.js";
 import type { ConversionRun } from "./transform.js";
 
-const { CLOSE_LIST, CLOSE_MAP, EXACT_DIGITS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
+const { CLOSE_LIST, CLOSE_MAP, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
 
 /** JSON bytes to MessagePack or CBOR bytes. Integers past 64 bits go to the general path. */
 export class FromJson {
@@ -27,9 +25,9 @@ export class FromJson {
     return this.nesting.valueCount;
   }
 
-  protected begin(bytes: Uint8Array, { limits, needsExactParse }: ConversionRun): void {
+  protected begin(bytes: Uint8Array, { limits, needsExactParse, isRelaxed }: ConversionRun): void {
     this.needsExactParse = needsExactParse;
-    this.nesting.begin(limits, needsExactParse);
+    this.nesting.begin(limits, needsExactParse, isRelaxed);
     this.input.open(bytes);
   }
 
@@ -69,18 +67,15 @@ export class FromJson {
   protected takeNumber(): void {
     const { input } = this;
     input.number();
-    const isShort = input.digitCount <= EXACT_DIGITS && input.exponent <= 0 && input.exponent > -300;
-    if (isShort || !this.needsExactParse) return;
     // Past the safe integers, zod's checks of a number are not those of its digits.
-    if (Math.abs(input.double()) > Number.MAX_SAFE_INTEGER) fallBack();
-    const read = readFloat(input.bytes.toString("latin1", input.numberStart, input.at));
-    if (read instanceof Float && read.literal !== undefined) fallBack();
+    if (this.needsExactParse && !input.isShort && Math.abs(input.exactDouble()) > Number.MAX_SAFE_INTEGER)
+      fallBack();
   }
 
   protected writeNumber(): void {
     const { input, output } = this;
     // -0 is a float, so that it keeps its sign.
-    if (!input.isInteger || (input.isNegative && input.mantissa === 0)) output.float(input.double());
+    if (!input.isInteger || (input.isNegative && input.mantissa === 0)) output.float(input.fittingDouble());
     else {
       input.magnitude();
       output.integer(input.isNegative, input.high, input.low);

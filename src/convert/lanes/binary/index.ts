@@ -1,7 +1,9 @@
+import type { Format } from "../../../formats/table.js";
+import type { Layout } from "../../../value/layout.js";
 import { ANY } from "../../../value/shape.js";
-import { layoutFor } from "../../layout/index.js";
+import { jsonLayoutFor, layoutFor } from "../../layout/index.js";
 import { pointersOf } from "../../omit.js";
-import type { ConversionSpec, Transform } from "../../settings.js";
+import type { LaneSpec, Transform } from "../../settings.js";
 import { sentShapeFor } from "../../stages.js";
 import { attempt, type Lane } from "../lane.js";
 import type { Scratch } from "../scratch.js";
@@ -30,16 +32,23 @@ function writeBinaryKey(dialect: Dialect, key: string | number, to: Scratch): vo
   to.append(output, 0, output.length);
 }
 
+function layoutOfLane(binary: Format, spec: LaneSpec): Layout | undefined {
+  const direction = binary === spec.to ? "write" : "read";
+  // The cache has no layout of its own, but JSON from it needs its bigints as text, and its wrappers.
+  if (spec.cacheSide === "read") return jsonLayoutFor(spec, "write");
+  return layoutFor(binary, spec, direction);
+}
+
 /** The job is planned again once clients have filled it with keys, so that those which matter can get back in. */
 function planJob(
-  spec: ConversionSpec,
+  spec: LaneSpec,
   dialect: Dialect,
   transform: Transform,
   needsExactParse: boolean,
 ): () => ConversionRun {
-  const { from, to, options, limits } = spec;
+  const { from, to, options, limits, schema, isVerbatim, isCheck = false } = spec;
   const readsJson = from.name === "json";
-  const layout = readsJson ? layoutFor(to, spec, "write") : layoutFor(from, spec, "read");
+  const layout = isVerbatim ? undefined : layoutOfLane(readsJson ? to : from, spec);
   const shape = sentShapeFor(from, spec) ?? ANY;
   const { given, forList } = pointersOf(transform.omit ?? []);
   let transforms: TransformContext | undefined;
@@ -48,8 +57,8 @@ function planJob(
     if (transforms && !transforms.isFull) return job;
     transforms = new TransformContext({
       readsJson,
-      styleBefore: transform.renameBefore?.to,
-      styleAfter: transform.renameAfter,
+      before: transform.renameBefore,
+      after: transform.renameAfter,
       writeKey: (key, keys) =>
         readsJson ? writeBinaryKey(dialect, key, keys) : keys.appendText(JSON.stringify(key)),
     });
@@ -57,7 +66,11 @@ function planJob(
       limits,
       pretty: options.pretty,
       needsExactParse,
-      skipsUnknown: options.unknownFields === "ignore",
+      skipsUnknown: options.unknownFields === "ignore" && !spec.isReply,
+      isRelaxed: options.typedJson === "relaxed",
+      hasSchema: schema !== undefined,
+      quotesBigInts: options.int64 === "string",
+      isCheck,
       forList: transforms.at(shape, layout, forList),
       forOthers: transforms.at(shape, layout, given),
       keys: transforms.keys,
@@ -67,12 +80,13 @@ function planJob(
 }
 
 /** The lane between JSON and MessagePack or CBOR, either way, with no schema, a JSON Schema or a zod module. */
-export function planBinaryLane(spec: ConversionSpec): Lane | undefined {
+export function planBinaryLane(spec: LaneSpec): Lane | undefined {
   const { from, to, schema, options, transform = {} } = spec;
   const readsJson = from.name === "json";
   const dialect = DIALECTS[readsJson ? to.name : from.name];
   if (!dialect || !(readsJson || to.name === "json")) return undefined;
-  if (schema && (!schema.parsedJsonCheck || options.applySchema)) return undefined;
+  // zod's check says whether it has changed the body, and a JSON Schema's knows nothing of defaults.
+  if (schema && (!schema.parsedJsonCheck || (options.applySchema && !schema.source))) return undefined;
   if (transform.omit && (readsJson || spec.isRecord)) return undefined;
   const validates = schema !== undefined && spec.validate;
   const check = validates ? schema.parsedJsonCheck?.() : undefined;

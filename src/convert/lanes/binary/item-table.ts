@@ -1,4 +1,3 @@
-import type { JsonType } from "../../../value/layout.js";
 import { ABSENT, type Dialect, type Heads, SIGNED } from "./dialects.js";
 
 /** What a first byte starts. Zero is a timestamp, or what the lane falls back: other tags, half floats, chunks. */
@@ -16,12 +15,6 @@ export const BYTES = 11;
 
 export const isInteger = (kind: number): boolean =>
   kind === UNSIGNED || kind === NEGATIVE || kind === TWOS_COMPLEMENT;
-
-/** For what is no container, integer or null. A float may be whole. */
-export function jsonTypesOf(kind: number): JsonType[] {
-  if (kind === FLOAT) return ["number", "integer"];
-  return kind === TRUE || kind === FALSE ? ["boolean"] : ["string"];
-}
 
 /** The count of a container that runs until a break. */
 const UNTIL_BREAK = -1;

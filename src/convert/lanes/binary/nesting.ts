@@ -1,3 +1,4 @@
+import { isWrapperName } from "../../../formats/json/typed.js";
 import { type Limits, maxContainers, maxValues } from "../../../value/limits.js";
 import { KeySet } from "../key-set.js";
 import { fallBack } from "../lane.js";
@@ -5,6 +6,7 @@ import { Scratch } from "../scratch.js";
 
 const SLOT_BITS = 13;
 const SPAN_BYTES = 8;
+const DOLLAR = 0x24;
 const PROTO_KEY = Buffer.from("__proto__");
 
 /** Falls back where the general path refuses a body's shape: depth, number of containers and values, duplicate keys. */
@@ -15,6 +17,7 @@ export class Nesting {
   private mostValues = 0;
   private valuesLeft = 0;
   private refusesProto = false;
+  private refusesWrappers = false;
   /** Start and end, in `keyBytes`, of each key of the maps that are open. */
   private readonly spans = new Scratch();
   /** By a quick hash, the latest map that had such a key. Most maps need no closer look than this. */
@@ -33,8 +36,9 @@ export class Nesting {
     return 1 + this.mostValues - this.valuesLeft;
   }
 
-  begin(limits: Limits, refusesProto: boolean): void {
+  begin(limits: Limits, refusesProto: boolean, refusesWrappers: boolean): void {
     this.refusesProto = refusesProto;
+    this.refusesWrappers = refusesWrappers;
     this.depth = 0;
     this.mostDepth = limits.depth;
     this.containersLeft = Math.min(maxContainers(limits), 2 ** 30 - 1);
@@ -56,6 +60,7 @@ export class Nesting {
   key(start: number, end: number): void {
     const { spans } = this;
     if (this.refusesProto && end - start === PROTO_KEY.length + this.keyOverhead) this.refuseProto(start + 1);
+    if (this.refusesWrappers && this.keyBytes.bytes[start + 1] === DOLLAR) this.refuseWrapper(start, end);
     spans.reserve(SPAN_BYTES);
     spans.view.setInt32(spans.length, start, true);
     spans.view.setInt32(spans.length + 4, end, true);
@@ -84,6 +89,11 @@ export class Nesting {
   private refuseProto(start: number): void {
     const { bytes } = this.keyBytes;
     if (bytes[start] === PROTO_KEY[0] && PROTO_KEY.every((byte, at) => bytes[start + at] === byte))
+      fallBack();
+  }
+
+  private refuseWrapper(start: number, end: number): void {
+    if (isWrapperName(this.keyBytes.bytes.toString("latin1", start + 1, end + 1 - this.keyOverhead)))
       fallBack();
   }
 

@@ -27,6 +27,8 @@ export class ToJson {
   private at = 0;
   private pretty = false;
   private needsExactParse = false;
+  /** What relaxed typed JSON does where the layout has no type. With a schema, only the general path can tell. */
+  private untyped: "plain" | "wrapped" | "unknown" = "plain";
 
   constructor(private readonly dialect: Dialect) {
     this.table = item.itemTable(dialect);
@@ -38,8 +40,10 @@ export class ToJson {
     return this.nesting.valueCount;
   }
 
-  protected begin(bytes: Uint8Array, { limits, pretty, needsExactParse }: ConversionRun): void {
-    this.nesting.begin(limits, needsExactParse);
+  protected begin(bytes: Uint8Array, job: ConversionRun): void {
+    const { limits, pretty, needsExactParse, isRelaxed, hasSchema } = job;
+    this.nesting.begin(limits, needsExactParse, isRelaxed);
+    this.untyped = !isRelaxed ? "plain" : hasSchema || pretty ? "unknown" : "wrapped";
     this.input.load(bytes);
     // JSON is seldom much longer, and growing step by step would copy a large body several times.
     this.output.reserve(bytes.length + (bytes.length >> 3));
@@ -66,18 +70,41 @@ export class ToJson {
     const kind = entry & 15;
     if (kind === TEXT) output.string(this.input, this.content(entry), this.at);
     else if (isInteger(kind)) {
-      if (this.needsExactParse && widthOf(entry) === 8) this.safeInteger(entry);
-      this.integer(entry);
+      if (widthOf(entry) === 8) this.wideInteger(entry);
+      else this.integer(entry);
     } else if (kind === MAP) this.map(this.size(entry));
     else if (kind === LIST) this.list(this.size(entry));
-    else if (kind === FLOAT) this.float(entry);
+    else if (kind === FLOAT) this.float(this.floatOf(entry));
     else if (kind === NULL) output.ascii("null");
     else if (kind === FALSE) output.ascii("false");
     else if (kind === TRUE) output.ascii("true");
-    else if (kind === BYTES) {
-      this.nesting.count();
-      output.base64(this.input, this.content(entry), this.at);
-    } else this.timestamp(this.at - 1);
+    else if (this.untyped === "plain") this.bytesOrTimestamp(entry);
+    else {
+      this.openWrapper(kind === BYTES ? '{"$bytes":' : '{"$timestamp":');
+      this.bytesOrTimestamp(entry);
+      output.byte(CLOSE_MAP);
+    }
+  }
+
+  protected bytesOrTimestamp(entry: number): void {
+    this.nesting.count();
+    if ((entry & 15) === BYTES) this.output.base64(this.input, this.content(entry), this.at);
+    else this.timestamp(this.at - 1);
+  }
+
+  private openWrapper(opening: string): void {
+    this.output.ascii(this.untyped === "wrapped" ? opening : fallBack());
+  }
+
+  private wideInteger(entry: number): void {
+    const isSafe = Number.isSafeInteger(this.nearestNumber(entry));
+    if (!isSafe && this.needsExactParse) fallBack();
+    if (isSafe || this.untyped === "plain") this.integer(entry);
+    else {
+      this.openWrapper('{"$int":');
+      this.quotedInteger(entry);
+      this.output.byte(CLOSE_MAP);
+    }
   }
 
   protected nextKind(): number {
@@ -130,14 +157,18 @@ export class ToJson {
 
   /** The integer whose head has just been read. One past 2^53 goes to the general path. */
   protected safeInteger(entry: number): number {
+    const value = this.nearestNumber(entry);
+    return Number.isSafeInteger(value) ? value : fallBack();
+  }
+
+  private nearestNumber(entry: number): number {
     const kind = entry & 15;
     const width = widthOf(entry);
     const [high, low] = [this.high(entry), this.low(entry)];
     const size = (high >>> 0) * 2 ** 32 + (low >>> 0);
     const unused = 32 - width * 8;
     const signed = width === 8 ? high * 2 ** 32 + (low >>> 0) : (low << unused) >> unused;
-    const value = kind === UNSIGNED ? size : kind === NEGATIVE ? -1 - size : signed;
-    return Number.isSafeInteger(value) ? value : fallBack();
+    return kind === UNSIGNED ? size : kind === NEGATIVE ? -1 - size : signed;
   }
 
   protected quotedInteger(entry: number): void {
@@ -158,15 +189,17 @@ export class ToJson {
         instant.nanos = 0;
       } else fallBack();
     }
-    this.nesting.count();
     output.byte(QUOTE);
     writeTimestamp(output, instant.seconds, instant.nanos);
     output.byte(QUOTE);
   }
 
-  private float(entry: number): void {
+  protected floatOf(entry: number): number {
     const { view } = this.input;
-    const value = widthOf(entry) === 8 ? view.getFloat64(this.at - 8) : view.getFloat32(this.at - 4);
+    return widthOf(entry) === 8 ? view.getFloat64(this.at - 8) : view.getFloat32(this.at - 4);
+  }
+
+  protected float(value: number): void {
     if (!Number.isFinite(value)) fallBack();
     if (!Number.isInteger(value)) this.output.fraction(value);
     else if (Number.isSafeInteger(value) && !Object.is(value, -0)) {
@@ -213,10 +246,11 @@ export class ToJson {
     return true;
   }
 
-  protected key(): void {
+  /** With `isTyped`, the layout makes an integer of the key again. */
+  protected key(isTyped = false): void {
     const entry = this.head();
     if ((entry & 15) === TEXT) this.output.string(this.input, this.content(entry), this.at);
-    else if (isInteger(entry & 15)) this.quotedInteger(entry);
+    else if (isInteger(entry & 15) && (isTyped || this.untyped === "plain")) this.quotedInteger(entry);
     else fallBack();
   }
 

@@ -1,4 +1,6 @@
-/** What `keys`, `omit`, `nativeTypes` and `structs` do at each place in a body, worked out as bodies reach it. */
+/** What `keys`, `omit` and a layout do at each place in a body, worked out as bodies reach it. */
+import { IssueError } from "../../../errors/index.js";
+import { isWrapperName } from "../../../formats/json/typed.js";
 import {
   type Branch,
   branchesFor,
@@ -9,7 +11,7 @@ import {
 import type { Limits } from "../../../value/limits.js";
 import { ANY, type Shape, shapeUnder } from "../../../value/shape.js";
 import { below, endsHere, namesAny, type Pointer } from "../../omit.js";
-import { type KeyStyle, renamedKey } from "../../rename-keys.js";
+import { type Renaming, renamedKey } from "../../rename-keys.js";
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 
@@ -21,9 +23,9 @@ const NO_POSITION = 2 ** 31;
 
 export interface TransformSettings {
   readonly readsJson: boolean;
-  /** The style into which keys go before the schema sees them, or after it has. At most one is set. */
-  readonly styleBefore?: KeyStyle;
-  readonly styleAfter?: KeyStyle;
+  /** How keys are renamed before the schema sees them, or after it has. At most one is set. */
+  readonly before?: Renaming;
+  readonly after?: Renaming;
   /** Appends a key as the output spells it. */
   writeKey(key: string | number, to: Scratch): void;
 }
@@ -65,7 +67,7 @@ export class TransformContext {
   /** Undefined where nothing changes. */
   at(shape: Shape, layout: Layout | undefined, pointers: readonly Pointer[]): TransformNode | undefined {
     if (pointers.length > 0) return new TransformNode(this, shape, layout, pointers);
-    if (!layout && !this.settings.styleBefore && !this.settings.styleAfter) return undefined;
+    if (!layout && !this.settings.before && !this.settings.after) return undefined;
     const byLayout = this.known.get(shape) ?? new Map<Layout | undefined, TransformNode>();
     const transform = byLayout.get(layout) ?? new TransformNode(this, shape, layout, pointers);
     this.known.set(shape, byLayout.set(layout, transform));
@@ -97,7 +99,7 @@ export class TransformNode {
     private readonly layout: Layout | undefined,
     private readonly pointers: readonly Pointer[],
   ) {
-    const hasStyle = (all.settings.styleBefore ?? all.settings.styleAfter) !== undefined;
+    const hasStyle = (all.settings.before ?? all.settings.after) !== undefined;
     this.text = layout?.text;
     this.number = layout?.number;
     this.struct = layout?.struct;
@@ -169,7 +171,7 @@ export class TransformNode {
     if (!field) return known;
     const member = this.memberNamed(field.name, field.name);
     member.isNullable = field.isNullable;
-    this.spell(member, this.nameAfter(field.name));
+    this.spell(member, this.renamed(field.name, this.all.settings.after));
     this.byPosition.set(position, member);
     return member;
   }
@@ -188,14 +190,14 @@ export class TransformNode {
     if (output.length - start > LONGEST_KEY) fallBack();
     const text = output.bytes.toString("utf8", start, output.length);
     const key: string = settings.readsJson ? text : JSON.parse(text);
-    const name = settings.styleBefore ? String(renamedKey(key, this.shape, settings.styleBefore)) : key;
+    const name = this.renamed(key, settings.before);
     const member = this.memberNamed(key, name);
     member.start = keys.length;
     keys.append(output, start, output.length);
     member.end = keys.length;
     const struct = settings.readsJson ? this.struct : undefined;
     if (struct) member.position = (struct.byName.get(name) ?? fallBack()).position;
-    const written = struct ? member.position : this.nameAfter(name);
+    const written = struct ? member.position : this.renamed(name, settings.after);
     if (written !== key) this.spell(member, written);
     if (settings.readsJson && name !== key) {
       member.judgedStart = keys.length;
@@ -211,9 +213,13 @@ export class TransformNode {
     return member;
   }
 
-  private nameAfter(name: string): string {
-    const { styleAfter } = this.all.settings;
-    return styleAfter ? String(renamedKey(name, this.shape, styleAfter)) : name;
+  private renamed(key: string, renaming: Renaming | undefined): string {
+    try {
+      return renaming ? String(renamedKey(key, this.shape, renaming)) : key;
+    } catch (error) {
+      if (error instanceof IssueError) fallBack();
+      throw error;
+    }
   }
 
   private spell(member: Member, key: string | number): void {
@@ -225,7 +231,7 @@ export class TransformNode {
 
   private memberNamed(key: string, name: string): Member {
     // `JSON.parse` and zod treat this key as no other.
-    if (name === "__proto__") fallBack();
+    if (name === "__proto__" || (this.struct && isWrapperName(name))) fallBack();
     const pointers = below(this.pointers, name);
     const isOmitted = endsHere(pointers);
     const inner = this.all.at(
@@ -244,6 +250,12 @@ export interface ConversionRun {
   /** Fall back for a body that `JSON.parse` would not read exactly. */
   readonly needsExactParse: boolean;
   readonly skipsUnknown: boolean;
+  /** The JSON is relaxed typed JSON. */
+  readonly isRelaxed: boolean;
+  readonly hasSchema: boolean;
+  readonly quotesBigInts: boolean;
+  /** Fall back where the layout changes the type of a value. */
+  readonly isCheck: boolean;
   /** For a body that is a list, and for any other. `omit` applies to each record of a list too. */
   readonly forList: TransformNode | undefined;
   readonly forOthers: TransformNode | undefined;

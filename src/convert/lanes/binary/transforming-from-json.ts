@@ -1,4 +1,5 @@
 import * as syntax from "../../../formats/json/syntax.js";
+import { nearestFloat32, underflows } from "../../../value/decimals.js";
 import { takeBase64 } from "../base64.js";
 import { jsonText } from "../json-text.js";
 import { fallBack } from "../lane.js";
@@ -11,7 +12,7 @@ import { type ConversionRun, narrowed } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, COLON, EXACT_DIGITS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
 
-/** `FromJson` with `keys`, `nativeTypes` and `structs`. Parts that these do not change use the plain methods. */
+/** `FromJson` with `keys` and a layout. Parts that these do not change use the plain methods. */
 export class TransformingFromJson extends FromJson {
   private job!: ConversionRun;
   /** The input with its keys in the schema's style, up to `renamedUpTo`. */
@@ -65,7 +66,8 @@ export class TransformingFromJson extends FromJson {
   private typedText(transform: TransformNode | undefined): void {
     const { input, output } = this;
     const type = transform?.text;
-    if (type === undefined || type === "text") this.text();
+    if (transform?.number === "bigint") this.quotedInteger(false);
+    else if (type === undefined || type === "text") this.text();
     else if (type === "int64") this.quotedInteger(true);
     else if (type === "timestamp") {
       takeTimestamp(input);
@@ -96,11 +98,16 @@ export class TransformingFromJson extends FromJson {
       given.isDecided ? given : given.narrow(Number.isInteger(input.double()) ? "integer" : "number")
     )?.number;
     if (type === undefined) this.writeNumber();
-    else if (type === "integer") {
+    else if (type === "integer" || type === "bigint") {
       input.magnitude();
       output.integer(input.isNegative && input.mantissa !== 0, input.high, input.low);
     } else if (input.isInteger && input.digitCount > EXACT_DIGITS) fallBack();
-    else output.float(input.double(), type === "float");
+    else if (type === "double") output.float(input.double());
+    else {
+      const double = input.exactDouble();
+      const single = nearestFloat32(double);
+      output.float(Number.isFinite(single) && !underflows(double, single) ? single : fallBack(), true);
+    }
   }
 
   private items(transform: TransformNode): void {

@@ -1,4 +1,5 @@
 import * as syntax from "../../../formats/json/syntax.js";
+import { shortestFloat32 } from "../../../value/decimals.js";
 import { jsonText } from "../json-text.js";
 import { fallBack } from "../lane.js";
 import * as item from "./item-table.js";
@@ -7,12 +8,12 @@ import type { Member, TransformNode } from "./transform.js";
 import { type ConversionRun, narrowed } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, OPEN_LIST, OPEN_MAP } = syntax;
-const { LIST, MAP, NULL, isInteger } = item;
+const { BYTES, FALSE, FLOAT, LIST, MAP, NULL, TEXT, TRUE, isInteger } = item;
 
 /** The keys that one map may lose. They are compared with each other, since a duplicate is a fault even there. */
 const MOST_DROPPED_KEYS = 64;
 
-/** `ToJson` with `keys`, `omit`, `nativeTypes` and `structs`. Wherever they change nothing, that takes over. */
+/** `ToJson` with `keys`, `omit` and a layout. Wherever they change nothing, that takes over. */
 export class TransformingToJson extends ToJson {
   private job!: ConversionRun;
   private readonly dropped: (string | number)[] = [];
@@ -41,14 +42,53 @@ export class TransformingToJson extends ToJson {
       else if (kind === MAP) this.members(transform, this.size(this.head()));
       else if (transform.struct?.form === "array") this.fields(transform, this.size(this.head()));
       else this.items(transform, this.size(this.head()));
-    } else if (isInteger(kind)) {
-      if (narrowed(given, "integer")?.text === "int64") this.quotedInteger(this.head());
-      else this.value();
-    } else {
-      // Nothing changes any other value, unless the schema is in conflict about it.
-      if (!given.isDecided) for (const type of item.jsonTypesOf(kind)) given.narrow(type);
+    } else if (isInteger(kind)) this.typedInteger(given);
+    else if (kind === FLOAT) this.typedFloat(given);
+    else if (kind === TRUE || kind === FALSE) {
+      narrowed(given, "boolean");
       this.value();
-    }
+    } else this.typedText(narrowed(given, "string"), kind);
+  }
+
+  /** For text, bytes and timestamps. */
+  private typedText(transform: TransformNode | undefined, kind: number): void {
+    const declared = transform?.number === "bigint" ? "int64" : transform?.text;
+    const isAsDeclared =
+      kind === TEXT
+        ? declared === undefined || declared === "text"
+        : declared === (kind === BYTES ? "bytes" : "timestamp");
+    if (declared && !isAsDeclared && (this.job.isRelaxed || this.job.isCheck)) fallBack();
+    if (kind !== TEXT && isAsDeclared) this.bytesOrTimestamp(this.head());
+    else this.value();
+  }
+
+  private typedInteger(given: TransformNode): void {
+    const { text, number } = narrowed(given, "integer") ?? {};
+    if (text === "int64" || (number === "bigint" && this.quotesBigInt(given)))
+      this.quotedInteger(this.head());
+    else if (number === "double" || number === "float")
+      this.retypedFloat(this.safeInteger(this.job.isCheck ? fallBack() : this.head()), number);
+    else this.value();
+  }
+
+  /** In a union with text, the digits would come back as text. */
+  private quotesBigInt(given: TransformNode): boolean {
+    return this.job.quotesBigInts && (narrowed(given, "string")?.number === "bigint" || fallBack());
+  }
+
+  private typedFloat(given: TransformNode): void {
+    const value = this.floatOf(this.head());
+    const number = narrowed(given, Number.isInteger(value) ? "integer" : "number")?.number;
+    if (number === "double" || number === "float") this.retypedFloat(value, number);
+    else if (!number || !Number.isInteger(value)) this.float(value);
+    else if (number === "bigint" || this.job.isCheck || !Number.isSafeInteger(value)) fallBack();
+    else this.output.integer(value);
+  }
+
+  private retypedFloat(value: number, type: "double" | "float"): void {
+    const isSingle = type === "float" && Math.fround(value) === value;
+    if (type === "float" && !isSingle && (this.job.isRelaxed || this.job.isCheck)) fallBack();
+    this.float(isSingle ? shortestFloat32(value) : value);
   }
 
   /** Reads a value for its faults alone, and takes the output back to `length`. */
@@ -110,7 +150,9 @@ export class TransformingToJson extends ToJson {
       member = transform.field(position);
       if (!member) return this.job.skipsUnknown ? position : fallBack();
     } else {
-      this.key();
+      const { isRelaxed, isCheck } = this.job;
+      if (transform.hasIntegerKeys && (isRelaxed || isCheck) && this.nextKind() === TEXT) fallBack();
+      this.key(transform.hasIntegerKeys);
       member =
         transform.dependsOnKey || transform.renames ? transform.member(output, start) : transform.anyMember;
     }

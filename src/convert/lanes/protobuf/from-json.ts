@@ -72,7 +72,7 @@ function readFields(plan: MessagePlan, depth: number, base: number): void {
     const fieldStart = wire.length;
     const name = names.take(previous);
     if (name === undefined) {
-      if (!state.skipsUnknown) fallBack();
+      if (!state.skipsUnknown || state.countsDropped) fallBack();
       unknownKeys ||= keys.newMap();
       skipMember(unknownKeys, fieldStart, depth + 1);
       continue;
@@ -164,7 +164,7 @@ function readDynamic({ fields }: MessagePlan, depth: number, base: number): void
     input.number();
     if (input.isInteger && input.digitCount > EXACT_DIGITS) fallBack();
     wire.writeVarint(fields[1].tag);
-    writeDouble(input.double());
+    writeDouble(input.exactDouble());
     return;
   }
   const index =

@@ -1,9 +1,10 @@
 /** The direct lane between JSON and protobuf. */
+import { noteDropped } from "../../../schemas/dropped-fields.js";
 import type { Assignment } from "../../../schemas/protobuf/assignments.js";
 import type { Field, MessageType } from "../../../schemas/protobuf/model.js";
 import { isProtobufSchema, type ProtobufSchema } from "../../../schemas/protobuf/schema.js";
 import { maxContainers, maxValues } from "../../../value/limits.js";
-import type { ConversionSpec } from "../../settings.js";
+import type { LaneSpec } from "../../settings.js";
 import { attempt, type Lane } from "../lane.js";
 import { assignAll } from "./assign.js";
 import { readField, readMessage } from "./from-json.js";
@@ -25,7 +26,8 @@ interface Parts {
   readonly checkRules: (() => void) | undefined;
 }
 
-function prepare(schema: ProtobufSchema, spec: ConversionSpec, field: Field | undefined): Parts | undefined {
+function prepare(schema: ProtobufSchema, spec: LaneSpec, field: Field | undefined): Parts | undefined {
+  const countsDropped = spec.isReply === true && !spec.isCheck;
   const { options, limits, validate, emitNulls = false } = spec;
   const plan = messagePlan(schema.type);
   if (plan.form === "foreign" || (field && (plan.form !== "fields" || plan.requiredCount > 0)))
@@ -36,7 +38,14 @@ function prepare(schema: ProtobufSchema, spec: ConversionSpec, field: Field | un
   return {
     plan,
     sole: field && plan.find(field.number),
-    settings: { options, emitNulls, depth, containers: maxContainers(limits), values: maxValues(limits) },
+    settings: {
+      options,
+      emitNulls,
+      countsDropped,
+      depth,
+      containers: maxContainers(limits),
+      values: maxValues(limits),
+    },
     checkRules: validate ? planRuleCheck(spec, schema) : undefined,
   };
 }
@@ -66,13 +75,14 @@ function toJson({ plan, sole, settings, checkRules }: Parts): Lane {
     else writeMessage(plan, bytes.length, 0, 0);
     keys.requireDistinct();
     checkRules?.();
+    for (const path of state.dropped) noteDropped(path);
     return output.result();
   };
   return (bytes) => attempt(convert, bytes, releaseWorkspace);
 }
 
 /** With `field`, the JSON is the value of that field alone. */
-export function planProtobufLane(spec: ConversionSpec, field?: Field): AssigningLane | undefined {
+export function planProtobufLane(spec: LaneSpec, field?: Field): AssigningLane | undefined {
   const { schema, from } = spec;
   if (!isProtobufSchema(schema)) return undefined;
   const parts = prepare(schema, spec, field);

@@ -72,7 +72,7 @@ function readFloat(): void {
   let rounded = Math.fround(value);
   if (rounded !== value && !Number.isNaN(value)) {
     const other = 2 * value - rounded;
-    if (!Number.isFinite(other)) fallBack();
+    if (!Number.isFinite(other) || Math.abs(rounded) <= 2 ** -149) fallBack();
     // Halfway between two floats, only the digits can tell which is nearer.
     if (Math.fround(other) === other) {
       const digits = input.bytes.toString("latin1", input.numberStart, input.at).replace('"', "");

@@ -56,7 +56,7 @@ export function writeTime(form: "Timestamp" | "Duration", end: number): void {
     const tag = wire.tag();
     if (tag === SECONDS_TAG) seconds = (wire.varint() >>> 0) + wire.high * 2 ** 32;
     else if (tag === NANOS_TAG) nanos = wire.varint();
-    else if (state.skipsUnknown) wire.skip(tag, end);
+    else if (state.skipsUnknown && !state.countsDropped && tag >>> 3 > 2) wire.skip(tag, end);
     else fallBack();
   }
   output.byte(QUOTE);

@@ -2,6 +2,8 @@
  * Protobuf in `wire` to JSON in `output`. `depth` counts the containers around a value, and `base` is the
  * first mark that is free. Every member and item is followed by a comma, which closing takes back.
  */
+
+import { pointer } from "../../../errors/index.js";
 import * as syntax from "../../../formats/json/syntax.js";
 import { LENGTH } from "../../../schemas/protobuf/wire/scalars.js";
 import { fallBack } from "../lane.js";
@@ -62,6 +64,17 @@ function writeDefaults({ fields }: MessagePlan, from: number, to: number, depth:
   }
 }
 
+function noteUnknown(number: number, depth: number): void {
+  let path = "";
+  for (let at = 0; at < depth; ) {
+    const { field, cardinality } = state.trail[at];
+    path +=
+      pointer([state.protoNames ? field.name : field.jsonName]) + (cardinality === "single" ? "" : "/*");
+    at += cardinality === "single" ? 1 : 2;
+  }
+  state.dropped.push(`${path}/${number}`);
+}
+
 /** False, with part of the output written, when the fields are out of order. */
 function writeMembers(plan: MessagePlan, end: number, depth: number, base: number): boolean {
   const free = base + plan.markCount;
@@ -75,6 +88,7 @@ function writeMembers(plan: MessagePlan, end: number, depth: number, base: numbe
     const field = plan.find(tag >>> 3);
     if (field === undefined) {
       if (!state.skipsUnknown) fallBack();
+      if (state.countsDropped) noteUnknown(tag >>> 3, depth);
       wire.skip(tag, end);
       continue;
     }
@@ -93,10 +107,11 @@ function writeMembers(plan: MessagePlan, end: number, depth: number, base: numbe
     if (state.emitDefaults) writeDefaults(plan, written, index, depth + 1);
     written = index + 1;
     writeKey(field, depth + 1);
+    state.trail[depth] = field;
     writeField(field, tag, end, depth + 1, free);
     output.byte(COMMA);
   }
-  if (required !== plan.requiredCount) fallBack();
+  if (required !== plan.requiredCount || (depth === 0 && last < 0 && state.dropped.length > 0)) fallBack();
   if (state.emitDefaults) writeDefaults(plan, written, plan.fields.length, depth + 1);
   close(CLOSE_MAP, depth);
   return true;
@@ -112,11 +127,13 @@ function isEmpty(field: FieldPlan, tag: number): boolean {
 function writeFields(plan: MessagePlan, end: number, depth: number, base: number): void {
   const { at } = wire;
   const { length } = output;
+  const droppedBefore = state.dropped.length;
   if (!plan.comesUnordered) {
     if (writeMembers(plan, end, depth, base)) return;
     // Starting again at every level of every message would take exponential time.
     plan.comesUnordered = true;
     output.length = length;
+    state.dropped.length = droppedBefore;
   }
   sortFields(at, end);
   wire.at = at;
@@ -246,6 +263,8 @@ export function writeMessage(
 /** Writes one field of the message on the wire. The others are written only to be checked, and dropped. */
 export function writeSoleField(plan: MessagePlan, field: FieldPlan): void {
   const { length } = wire;
+  // The paths of this body do not start at the message.
+  if (state.countsDropped) state.skipsUnknown = false;
   state.countValues(1);
   sortFields(0, length);
   const [from, to] = findRun(field.number, 0, length);

@@ -8,6 +8,7 @@ import { JsonOutput } from "../json-output.js";
 import { KeySet } from "../key-set.js";
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
+import type { FieldPlan } from "./tables.js";
 import { WireBuffer } from "./wire.js";
 
 export const input = new JsonInput();
@@ -20,6 +21,7 @@ export const keys = new KeySet();
 export interface Settings {
   readonly options: Options;
   readonly emitNulls: boolean;
+  readonly countsDropped: boolean;
   readonly depth: number;
   readonly containers: number;
   readonly values: number;
@@ -28,6 +30,11 @@ export interface Settings {
 /** The conversion under way. It counts more strictly than the general path, so it always stops first. */
 class LaneState {
   skipsUnknown = false;
+  countsDropped = false;
+  /** The paths of the fields that have been skipped, where they are counted. */
+  readonly dropped: string[] = [];
+  /** By depth, the fields that lead to the message that is being written. */
+  readonly trail: FieldPlan[] = [];
   pretty = false;
   emitDefaults = false;
   emitNulls = false;
@@ -39,8 +46,10 @@ class LaneState {
   private defaults = 0;
   private values = 0;
 
-  start({ options, emitNulls, depth, containers, values }: Settings): void {
+  start({ options, emitNulls, countsDropped, depth, containers, values }: Settings): void {
     this.skipsUnknown = options.unknownFields === "ignore";
+    this.countsDropped = countsDropped;
+    this.dropped.length = 0;
     this.pretty = options.pretty;
     this.emitDefaults = options.emitDefaults;
     this.emitNulls = emitNulls;

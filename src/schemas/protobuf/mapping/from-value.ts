@@ -1,8 +1,10 @@
 /** A value, in ProtoJSON or with native types, to a message. */
 import * as z from "zod";
 import { quote } from "../../../errors/index.js";
+import { cached } from "../../../util/memoize.js";
 import { tooDeep } from "../../../value/limits.js";
 import { describeValue, type Value, type ValueMap } from "../../../value/value.js";
+import { fieldNames } from "../../dropped-fields.js";
 import type { SchemaContext } from "../../schema.js";
 import { checkShape, type ElementCheck, enumCheck, scalarCheck } from "../checks.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, zeroElement } from "../fields.js";
@@ -27,6 +29,10 @@ function holdsNull(field: Field): boolean {
   if (field.cardinality !== "single") return false;
   return field.messageType ? spellingOf(field.messageType) === "Value" : isNullValue(field);
 }
+
+const namesOf = cached(({ fields }: MessageType) =>
+  fieldNames(fields.map((each) => [each.jsonName, each.name])),
+);
 
 function keySegment(key: Value): string {
   return typeof key === "string" ? key : show(key);
@@ -76,7 +82,7 @@ export class ValueReader implements Reading {
     } else if (this.context.options.unknownFields === "reject") {
       const hint = didYouMean(key, fieldTable(type).byName.keys());
       this.issues.add(`${type.fullName} has no field ${quote(key)}${hint}`, key);
-    }
+    } else this.context.unknownKeys?.push({ path: [...this.issues.path, key], fields: namesOf(type) });
   }
 
   private fields(type: MessageType, members: ValueMap): Message {
@@ -157,7 +163,10 @@ export class ValueReader implements Reading {
     const number = isName ? numbers.get(value) : parseScalar("int32", value, this.context);
     const isUnknownName = isName && number === undefined;
     const { unknownFields, unknownEnums = unknownFields } = this.context.options;
-    if (isUnknownName && unknownEnums === "ignore") return undefined;
+    if (isUnknownName && unknownEnums === "ignore") {
+      this.context.unknownKeys?.push({ path: [...this.issues.path] });
+      return undefined;
+    }
     const hint = isUnknownName ? didYouMean(value, numbers.keys()) : "";
     return this.checked(enumCheck(type), number, value, hint) ?? zeroElement(field);
   }

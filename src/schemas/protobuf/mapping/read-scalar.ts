@@ -1,6 +1,12 @@
 /** Undoes the spellings of scalars. What cannot be undone comes back in a form that its check refuses. */
 import { fromBase64 } from "../../../bytes/buffers.js";
-import { exactInteger, isDecimal, nearestFloat32, shortestFloat32 } from "../../../value/decimals.js";
+import {
+  exactInteger,
+  isDecimal,
+  nearestFloat32,
+  shortestFloat32,
+  underflows,
+} from "../../../value/decimals.js";
 import { Float, type Value } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
 import { is64Bit } from "../fields.js";
@@ -17,8 +23,10 @@ export function parseScalar(type: ScalarType, value: Value, context: SchemaConte
     case "bytes":
       return typeof value === "string" ? fromBase64(value) : value;
     case "double":
-    case "float":
-      return unspellFloat(type, value, context);
+    case "float": {
+      const rounded = unspellFloat(type, value, context);
+      return rounded === 0 && !context.options.lossy && !isZero(value) ? undefined : rounded;
+    }
     default: {
       const whole = wholeNumber(value, context);
       if (whole === undefined) return undefined;
@@ -43,6 +51,10 @@ function wholeNumber(value: Value, { spelling }: SchemaContext): number | bigint
   // In text the digits are the value; in a binary format the bits are.
   if (spelling === "text") return exactInteger(value.literal ?? String(value.value));
   return Number.isInteger(value.value) ? BigInt(value.value) : undefined;
+}
+
+function isZero(value: Value): boolean {
+  return typeof value === "string" ? /^-?[0.]+(?:e|$)/i.test(value) : !underflows(value as number | Float, 0);
 }
 
 function unspellFloat(type: "double" | "float", value: Value, context: SchemaContext): number | undefined {

@@ -1,5 +1,6 @@
 /** Reads the well-known types that are not spelled as a map of their fields. */
 import { quote } from "../../../errors/index.js";
+import { fitsDouble } from "../../../value/decimals.js";
 import { parseTimestamp } from "../../../value/timestamp.js";
 import { Float, Timestamp, type Value, type ValueMap } from "../../../value/value.js";
 import type { SchemaContext } from "../../schema.js";
@@ -74,6 +75,8 @@ function readDynamic(type: MessageType, value: Value, reading: Reading): Message
       ? { [VALUE_SLOT.number]: double }
       : reading.mismatch("an integer that a double can hold exactly", value);
   }
+  if (value instanceof Float && !reading.context.options.lossy && !fitsDouble(value))
+    return reading.mismatch("a decimal whose digits a double gives back", value);
   const slot = dynamicSlot(value);
   const field = type.fields.find((candidate) => candidate.slot === slot);
   if (field) return { [field.slot]: reading.field(field, value) };

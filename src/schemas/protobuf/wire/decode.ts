@@ -2,16 +2,21 @@ import protobuf from "protobufjs/minimal.js";
 import { Budget, checkRoomInMap } from "../../../formats/budget.js";
 import type { CodecContext } from "../../../formats/codec.js";
 import { tooDeep } from "../../../value/limits.js";
+import { fieldPointer, NO_KNOWN_FIELD, noteDropped } from "../../dropped-fields.js";
+import type { SchemaContext } from "../../schema.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, outputName, zeroElement, zeroScalar } from "../fields.js";
 import { IssueList } from "../issues.js";
 import type { Element, Field, MapKey, Message, MessageType, ScalarType } from "../model.js";
+import { messageShape } from "../shape.js";
 import { checkRequired } from "../validate.js";
 import { Cursor } from "./cursor.js";
 import { fitsItem, ITEM_TAG, scanItem } from "./message-set.js";
 import { LENGTH, START_GROUP, VARINT, wireTypeOf, writeTag } from "./scalars.js";
 
+type DecodeContext = CodecContext & Pick<SchemaContext, "losesUnknownFields">;
+
 /** Reads a message and checks its types, but no rules. Bytes fields are views of `bytes`. */
-export function decodeMessage(type: MessageType, bytes: Uint8Array, context: CodecContext): Message {
+export function decodeMessage(type: MessageType, bytes: Uint8Array, context: DecodeContext): Message {
   const issues = new IssueList(type.fullName);
   const message = decodeWithIssues(type, bytes, context, issues);
   issues.throwIfAny();
@@ -22,7 +27,7 @@ export function decodeMessage(type: MessageType, bytes: Uint8Array, context: Cod
 export function decodeWithIssues(
   type: MessageType,
   bytes: Uint8Array,
-  context: CodecContext,
+  context: DecodeContext,
   issues: IssueList,
   depth?: number,
   budget?: Budget,
@@ -37,14 +42,16 @@ export function decodeWithIssues(
 export function decodePartial(
   type: MessageType,
   bytes: Uint8Array,
-  context: CodecContext,
+  context: DecodeContext,
   issues: IssueList,
   depth = 0,
   budget = new Budget(context.limits),
 ): Message {
   const cursor = new Cursor(bytes, context.limits, budget);
   const message: Message = {};
-  cursor.guard(() => new Decoder(cursor, context, issues).readFields(type, message, depth, 0));
+  cursor.guard(() => new Decoder(cursor, context, issues, type).readFields(type, message, depth, 0));
+  const hasOnlyUnknown = message.unknown?.length === bytes.length && type.fields.length > 0;
+  if (hasOnlyUnknown && context.losesUnknownFields && depth === 0) issues.add(NO_KNOWN_FIELD);
   return message;
 }
 
@@ -55,8 +62,9 @@ function isOutsideClosedEnum({ enumType }: Field, element: Element): boolean {
 class Decoder {
   constructor(
     private readonly cursor: Cursor,
-    private readonly context: CodecContext,
+    private readonly context: DecodeContext,
     private readonly issues: IssueList,
+    private readonly root: MessageType,
   ) {}
 
   readFields(type: MessageType, message: Message, outerDepth: number, group: number): void {
@@ -74,15 +82,25 @@ class Decoder {
       const field = byNumber.get(tag >>> 3);
       if (field && this.readField(field, tag & 7, message, depth)) continue;
       cursor.skip(tag, depth);
-      if (this.keepsUnknown) this.keep(message, cursor.bytes.subarray(start, cursor.reader.pos));
-      else if (!field) this.issues.add(`${type.fullName} has no field number ${tag >>> 3}`, tag >>> 3);
-      else
+      if (field)
         this.refuse(field, `field number ${field.number} (${field.type}) cannot have wire type ${tag & 7}`);
+      else if (!this.keepsUnknown)
+        this.issues.add(`${type.fullName} has no field number ${tag >>> 3}`, tag >>> 3);
+      else {
+        this.keep(message, cursor.bytes.subarray(start, cursor.reader.pos));
+        this.noteLost(tag >>> 3);
+      }
     }
   }
 
   private get keepsUnknown(): boolean {
     return this.context.options.unknownFields === "ignore";
+  }
+
+  private noteLost(number: number): void {
+    const { losesUnknownFields, options } = this.context;
+    if (losesUnknownFields)
+      noteDropped(fieldPointer([...this.issues.path, number], messageShape(this.root, options)));
   }
 
   private refuse(field: Field, problem: string): void {
@@ -120,8 +138,10 @@ class Decoder {
       cursor.reader.pos = payloadAt;
       this.readChild(field, LENGTH, message, depth);
       cursor.reader.pos = end;
-    } else if (this.keepsUnknown) this.keep(message, cursor.bytes.subarray(start, end));
-    else if (field) this.refuse(field, "its item holds no message");
+    } else if (this.keepsUnknown) {
+      this.keep(message, cursor.bytes.subarray(start, end));
+      this.noteLost(number);
+    } else if (field) this.refuse(field, "its item holds no message");
     else issues.add(`${type.fullName} has no extension number ${number}`, number);
   }
 
@@ -187,7 +207,7 @@ class Decoder {
     for (let tag = cursor.nextTag(); tag !== 0; tag = cursor.nextTag()) {
       if (tag !== valueTag) {
         cursor.skip(tag, depth);
-        if (tag === keyTag || this.keepsUnknown) continue;
+        if (tag === keyTag || (this.keepsUnknown && tag >>> 3 > 2)) continue;
         issues.add(`a map entry has no field number ${tag >>> 3} of wire type ${tag & 7}`);
       } else if (field.type === "message") element = this.readMessage(field, element as Message, depth, 0);
       else element = cursor.scalar(field.type);
@@ -217,9 +237,10 @@ class Decoder {
     return key as MapKey;
   }
 
-  /** A number that a closed enum does not declare counts as an unknown field. */
+  /** A number that a closed enum does not declare counts as an unknown field, unless a reply would lose it. */
   private setAside(field: Field, number: Element, message: Message, encoded: Uint8Array): void {
-    if (this.keepsUnknown) this.keep(message, encoded);
+    const isLost = this.context.losesUnknownFields && this.context.options.unknownEnums !== "ignore";
+    if (this.keepsUnknown && !isLost) this.keep(message, encoded);
     else
       this.refuse(field, `${field.enumType?.fullName} has no value ${number} (field number ${field.number})`);
   }

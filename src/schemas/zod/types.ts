@@ -1,0 +1,81 @@
+/** The types of a zod schema's input and output, read from the JSON Schemas that describe them. */
+import type { $ZodType } from "zod/v4/core";
+import { messageOf } from "../../errors/index.js";
+import type { Options } from "../../formats/options.js";
+import { cached, once } from "../../util/memoize.js";
+import { ANY, type Shape } from "../../value/shape.js";
+import type { View } from "../description.js";
+import type { SchemaLocation } from "../json-schema/location.js";
+import { compileJsonSchemas, type JsonSchema } from "../json-schema/schema.js";
+import { SchemaIndex } from "../json-schema/schema-index.js";
+import { jsonSchemaShape } from "../json-schema/shape.js";
+import { type BigIntSpelling, layoutDocument, type Side, zodDocument } from "./document.js";
+import { hasBigInt, hasTransform } from "./parts.js";
+
+const LENIENT = { onUnsupportedRule: (): undefined => undefined };
+
+export interface ZodTypes extends Required<Pick<JsonSchema, "root" | "shape" | "layout">> {
+  /** Describes the bodies of one direction of a route, as its clients see them. */
+  rootFor(view: View): SchemaLocation;
+  /** False if describing the schema throws, so that it has no layout. */
+  isDescribed(): boolean;
+}
+
+export function zodTypes(name: string, file: string, zod: $ZodType): ZodTypes {
+  const [transforms, hasBigInts] = [once(() => hasTransform(zod)), once(() => hasBigInt(zod))];
+  const roots = new Map<string, SchemaLocation>();
+  const sideOf = ({ applySchema }: Options, isWritten: boolean): Side =>
+    isWritten && applySchema !== false ? "output" : "input";
+
+  function rootOf(given: Side, spelling: BigIntSpelling): SchemaLocation {
+    // Where nothing tells them apart, one description serves all, and keeps one name.
+    const [side, bigInts] = [transforms() ? given : "input", hasBigInts() ? spelling : "number"] as const;
+    const key = `${side} ${bigInts}`;
+    const index = new SchemaIndex(LENIENT, bigInts === "both" ? { direction: "request" } : {});
+    const root = roots.get(key) ?? index.open(zodDocument(name, file, zod, side, bigInts));
+    roots.set(key, root);
+    return root;
+  }
+
+  const shapeOf = cached((root: SchemaLocation): Shape => {
+    try {
+      return jsonSchemaShape(root, name);
+    } catch {
+      // Its author's metadata can be anything. It still validates without a shape.
+      return ANY;
+    }
+  });
+
+  const describing = (side: Side, isConverted = false): (() => JsonSchema | Error) =>
+    once(() => {
+      try {
+        return compileJsonSchemas([layoutDocument(name, file, zod, side, isConverted)], LENIENT)[0];
+      } catch (error) {
+        return new Error(`the types of ${name} cannot be read: ${messageOf(error).slice(0, 200)}`);
+      }
+    });
+  const [ofInput, ofOutput, ofConverted] = [
+    describing("input"),
+    describing("output"),
+    describing("output", true),
+  ];
+
+  return {
+    root: () => rootOf("input", "number"),
+    rootFor: ({ isRequest, isVerbatim, validate, options }) =>
+      rootOf(sideOf(options, validate && !isRequest), isRequest || isVerbatim ? "both" : options.int64),
+    shape: (options, direction) => shapeOf(rootOf(sideOf(options, direction === "write"), "number")),
+    layout(options, direction) {
+      const { places = "converted", nativeTypes, whenUnset, structs } = options;
+      if (places === "bigints" && !hasBigInts()) return undefined;
+      const isOutput = sideOf(options, direction === "write") === "output";
+      const described = (
+        !isOutput ? ofInput : transforms() && places === "converted" ? ofConverted : ofOutput
+      )();
+      if (!(described instanceof Error)) return described.layout?.(options, direction);
+      const isNeeded = structs !== "map" || (nativeTypes ?? whenUnset === "conflict");
+      return isNeeded ? { conflict: described.message } : undefined;
+    },
+    isDescribed: () => !(ofInput() instanceof Error),
+  };
+}
