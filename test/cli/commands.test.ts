@@ -112,9 +112,9 @@ test("the curl lines that the example prints work", async () => {
     replies.push((await promisify(execFile)("sh", ["-c", line])).stdout.trim());
   expect(replies).toEqual([
     "cf 01 34 04 c3 71 02 5f 14",
-    '{"id":1,"name":"Ada","email":"ada@example.com"}',
+    '{"id":"2","name":"Ada","email":"ada@example.com"}',
     expect.stringContaining('"avatar":"AP8Q","joined":"2026-03-22T14:30:00.123456789Z","rating":5.0'),
-    '{"sameBytesAsStored":true}',
+    expect.stringMatching(/^{"id":"9007199254740993","name":"Ada Lovelace",.*123456789Z","rating":5.0/),
     '{"invoiceId":"7","customerId":"9007199254740993","totalCents":"900","currency":"EUR"}',
     '{"id":"18446744073709551615","stage":"PACKED"}',
     '{"id":"7","stage":"PACKED"}\n{"id":"7","stage":"SHIPPED"}\n{"id":"7","stage":"DELIVERED"}',

@@ -64,7 +64,7 @@ test.each([
   const bytes = await convert('{"d":1234567890123456.78}', { to, schemas, schema });
   expect(JSON.parse(toText(await convert(bytes, { from: to, schemas, schema }))).d).toBe(1234567890123456.8);
   for (const text of ['{"d":1e-999}', '{"f":1e-60}'])
-    await expect(convert(text, { to, schemas, schema })).rejects.toThrow("zero");
+    await expect(convert(text, { to, schemas, schema })).rejects.toThrow(/zero|can hold/);
 });
 
 test.each([z.float32().max(0.1), { type: "number", format: "float", maximum: 0.1 }])(

@@ -187,7 +187,7 @@ describe("formatted text", () => {
     ];
     for (const value of ["true", "false"])
       expect(await runCli([...flags, "--native-types", value])).toMatchObject({ code: 0 });
-    expect((await runCli([...flags, "--native-types=maybe"])).stderr).toMatch(/true.*false/);
+    expect((await runCli([...flags, "--native-types=maybe"])).stderr).toMatch(/--native-types.*boolean/);
   });
 });
 

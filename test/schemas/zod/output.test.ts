@@ -80,7 +80,11 @@ describe("judging on either path", () => {
 });
 
 describe("applySchema", () => {
-  let serial = 0;
+  test("a default is computed for each value that lacks one", async () => {
+    let serial = 0n;
+    const output = await apply(z.object({ n: z.int64().default(() => ++serial) }).array(), "[{},{}]");
+    expect(JSON.parse(toText(output))).toEqual([{ n: String(serial - 1n) }, { n: String(serial) }]);
+  });
 
   test.each([
     [z.enum(["user", "admin"]).catch("user"), '"root"', '"user"'],
@@ -89,7 +93,6 @@ describe("applySchema", () => {
       '{"a":" x ","c":"2"}',
       '{"a":"x","b":1,"c":2}',
     ],
-    [z.object({ n: z.int64().default(() => BigInt(++serial)) }).array(), "[{},{}]", '[{"n":"1"},{"n":"2"}]'],
     [z.object({ id: z.number(), n: z.int64(), any: z.any() }), `{"id":${BIG},"n":"${BIG}","any":[${BIG}]}`],
     [z.int64().transform((id) => ({ next: id + 2n })), BIG, '{"next":9007199254740995}'],
     [z.union([z.number(), z.bigint()]).transform(String), BIG, `"${BIG}"`],
