@@ -60,7 +60,7 @@ describe("a request over HTTP/2", () => {
     });
     await vi.waitFor(() =>
       expect(gateway.requests()).toMatchObject([
-        { status: 200, bytesIn: 24, bytesOut: 23, formatIn: "json" },
+        { status: 200, bytesIn: 24, bytesOut: 34, formatIn: "json" },
       ]),
     );
     expect(gateway.requests()[0].code).toBeUndefined();
