@@ -30,21 +30,21 @@ const MSGPACK = "application/msgpack";
 /** Each user is kept as the bytes that were written, so that every type survives. */
 const users = new Map([["1", ADA]]);
 
-function storeUser(id, body) {
+function storeUser(id, body, status = 200) {
   users.set(id, body);
-  return [200, MSGPACK, body];
+  return [status, MSGPACK, body];
 }
 
-/** Puts an id in front of the user's own fields. */
+/** A user with no id gets one, in front of its own fields. */
 function createUser(body) {
-  const fields = Object.keys(decode(body));
-  if (fields.includes("id")) return [400, MSGPACK, encode({ error: "the service chooses the id" })];
+  const user = decode(body, { useBigInt64: true });
+  if ("id" in user) return storeUser(String(user.id), body, 201);
   let id = users.size + 1;
   while (users.has(String(id))) id++;
   const head = Buffer.of(0xde, 0, 0);
-  head.writeUInt16BE(fields.length + 1, 1);
+  head.writeUInt16BE(Object.keys(user).length + 1, 1);
   const entries = body.subarray(body[0] === 0xde ? 3 : body[0] === 0xdf ? 5 : 1);
-  return storeUser(String(id), Buffer.concat([head, encode("id"), encode(id), entries])).with(0, 201);
+  return storeUser(String(id), Buffer.concat([head, encode("id"), encode(id), entries]), 201);
 }
 
 function payInvoice(invoiceId, body) {

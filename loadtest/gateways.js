@@ -25,7 +25,7 @@ function polywireConfig(name, service) {
   });
   const http = (format, types) => ({
     schemas: [here("orders.proto")],
-    upstreams: { echo: { url: service.url, format } },
+    upstreams: { echo: { url: service.url, format, nativeTypes: false } },
     routes: [{ method: "POST", path: "/v1/orders", upstream: "echo", ...types }],
   });
   if (name in MSGPACK_ROUTES) {

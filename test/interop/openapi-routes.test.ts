@@ -43,7 +43,7 @@ describe("@readme/oas-examples", () => {
 test("GitHub's document gives working routes, and a valid document", { timeout: 120_000 }, async () => {
   const file = `${ROOT}test/interop/node_modules/@octokit/openapi/generated/api.github.com.json`;
   const flags = ["--upstream", service.url, "--upstream-format", "msgpack", "--store", folderWith()];
-  const { url, adminUrl } = await serveCli(["--openapi", file, ...flags]);
+  const { url, adminUrl } = await serveCli(["--openapi", file, "--native-types", "false", ...flags]);
   expect((await send(url, "/repos/a/b/compare/v1.0...main?per_page=5")).status).toBe(200);
   expect((await send(url, "/repos/a/b/issues?state=shut")).json.detail).toMatch(/parameter "state"/);
   expect((await postJson(url, "/repos/a/b/issues", { title: "x", milestone: null })).status).toBe(200);

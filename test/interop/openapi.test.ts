@@ -57,7 +57,7 @@ test("a generated client compiles, and calls the example services", { timeout: 9
   await node("node_modules/typescript/bin/tsc");
 
   expect(JSON.parse((await node("client.mjs")).stdout)).toMatchObject({
-    user: { id: 1, name: "Ada" },
+    user: { id: "2", name: "Ada" },
     total: "900",
     refusal: { code: "validation_failed", errors: [{ path: "/lines/0/quantity" }] },
     order: "18446744073709551615",

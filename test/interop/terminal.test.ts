@@ -6,7 +6,8 @@ import { folderWith } from "../support/helpers.js";
 import { CLI, runCli, startProgram } from "../support/processes.js";
 import { send } from "../support/servers.js";
 
-const ON_TERMINAL = "import pty, sys; pty.spawn(sys.argv[1:])";
+// A closed terminal only sends SIGHUP, which makes the gateway reload, so it is told to end with its parent.
+const ON_TERMINAL = "import pty, sys; pty.spawn(['setpriv', '--pdeathsig', 'TERM', *sys.argv[1:]])";
 
 test.each(["1", "2"])(
   "with %s workers, a terminal gets the addresses, the routes and readable logs",
