@@ -1,4 +1,4 @@
-import { type RegistryAddress, RegistryClient } from "../registry/remote/client.js";
+import { type RegistryAddress, RegistryClient, type RegistryRefusal } from "../registry/remote/client.js";
 import { RegistryImport } from "../registry/remote/import.js";
 import { adminUrlOf } from "./admin-url.js";
 import { printable } from "./table.js";
@@ -20,10 +20,14 @@ function sourceAddress(given: string): RegistryAddress {
   };
 }
 
+function noteRetry({ message }: RegistryRefusal, waitMs: number): void {
+  process.stderr.write(printable(`${message}. Trying again in ${(waitMs / 1000).toFixed(1)} s\n`));
+}
+
 export async function importRegistry(url: string, flags: { readonly adminUrl?: string }): Promise<void> {
-  const source = new RegistryClient(sourceAddress(url));
+  const source = new RegistryClient(sourceAddress(url), noteRetry);
   const password = process.env.POLYWIRE_ADMIN_TOKEN || undefined;
-  const target = new RegistryClient({ url: adminUrlOf(flags), password, timeoutMs: TIMEOUT_MS });
+  const target = new RegistryClient({ url: adminUrlOf(flags), password, timeoutMs: TIMEOUT_MS }, noteRetry);
   let problems = 0;
   const copy = new RegistryImport(source, target, {
     progress: (subject, done, total, copied) =>

@@ -57,9 +57,12 @@ export interface Catalog {
   subjects(): readonly string[];
   /** Without deleted ones, oldest first. */
   versions(subject: string): readonly SubjectVersion[];
-  /** Also finds a soft-deleted schema, since payloads that were written with it may still arrive. */
-  byId(id: number): Registered | undefined;
-  byGuid(guid: string): Registered | undefined;
+  /**
+   * Also finds a soft-deleted schema, since payloads that were written with it may still arrive.
+   * A remote registry counts ids for each context, so here and below `near` is a subject of the context to look in.
+   */
+  byId(id: number, near?: string): SubjectVersion | undefined;
+  byGuid(guid: string, near?: string): SubjectVersion | undefined;
   /** The subjects in which a version that is not deleted has this id. */
-  subjectsWithId(id: number): readonly string[];
+  subjectsWithId(id: number, near?: string): readonly string[];
 }

@@ -52,7 +52,9 @@ export function gatherReferences(
     const inner = stored.references.map((next) => ({ ...next, name: resolveImport(name, next.name) }));
     const height = gathered.has(name) ? 0 : 1 + Math.max(0, ...inner.map((next) => visit(next, depth + 1)));
     const known = gathered.get(name);
-    if (known?.stored.id === stored.id) return known.height;
+    // Two contexts of a remote registry may give one id to different schemas.
+    if (known?.stored.id === stored.id && known.stored.fingerprint === stored.fingerprint)
+      return known.height;
     if (known) {
       const both = `${describeVersion(known.stored)} and ${describeVersion(stored)}`;
       throw refuse("badSchema", `The reference ${quote(name)} stands for both ${both}`);

@@ -8,6 +8,8 @@ export interface StoredVersion extends SubjectVersion, Readonly<Content> {
   deleted: boolean;
 }
 
+/** An id or a GUID. */
+export type Identifier = number | string;
 export type VersionName = number | "latest";
 
 const DEFAULT_POLICY: Required<Policy> = {
@@ -41,8 +43,8 @@ export class State implements Catalog {
   /** An import may bring one schema under several ids. */
   private readonly idsByFingerprint = new Map<string, readonly number[]>();
   /** Built at the first look-up, since few clients use GUIDs. */
-  private idsByGuid?: Map<string, number>;
-  protected readonly holders = new Map<number, readonly StoredVersion[]>();
+  private idsByGuid?: Map<Identifier, number>;
+  protected readonly holders = new Map<Identifier, readonly StoredVersion[]>();
 
   constructor(protected readonly compile: (version: StoredVersion) => Compiled) {}
 
@@ -54,26 +56,36 @@ export class State implements Catalog {
     return (this.histories.get(subject) ?? []).filter(({ deleted }) => withDeleted || !deleted);
   }
 
-  /** The versions, in any subject, that have this id. */
-  withId(id: number): readonly StoredVersion[] {
-    return this.holders.get(id) ?? [];
+  /** What an id or a GUID is filed under. Our own registry has one context, so the subject does not matter. */
+  protected keyOf(identifier: Identifier, _near?: string): Identifier {
+    return identifier;
   }
 
-  byId(id: number): StoredVersion | undefined {
-    return this.withId(id)[0];
+  /** The versions, in any subject of the context, that have this id. */
+  withId(id: number, near?: string): readonly StoredVersion[] {
+    return this.holders.get(this.keyOf(id, near)) ?? [];
   }
 
-  byGuid(guid: string): StoredVersion | undefined {
-    this.idsByGuid ??= new Map(Array.from(this.holders, ([id, [stored]]) => [guidOf(stored), id]));
-    return this.byId(this.idsByGuid.get(guid) ?? 0);
+  byId(id: number, near?: string): StoredVersion | undefined {
+    return this.withId(id, near)[0];
+  }
+
+  byGuid(guid: string, near?: string): StoredVersion | undefined {
+    this.idsByGuid ??= new Map(
+      Array.from(this.holders.values(), ([stored]) => [
+        this.keyOf(guidOf(stored), stored.subject),
+        stored.id,
+      ]),
+    );
+    return this.byId(this.idsByGuid.get(this.keyOf(guid, near)) ?? 0, near);
   }
 
   idsWithFingerprint(fingerprint: string): readonly number[] {
     return this.idsByFingerprint.get(fingerprint) ?? [];
   }
 
-  subjectsWithId(id: number): string[] {
-    return [...new Set(this.withId(id).flatMap(({ subject, deleted }) => (deleted ? [] : subject)))];
+  subjectsWithId(id: number, near?: string): string[] {
+    return [...new Set(this.withId(id, near).flatMap(({ subject, deleted }) => (deleted ? [] : subject)))];
   }
 
   find({ subject, version }: Omit<Reference, "name">): StoredVersion | undefined {
@@ -155,17 +167,18 @@ export class State implements Catalog {
       deleted: false,
       compiled: () => this.compile(stored),
     };
-    if (!this.holders.has(id)) {
+    const key = this.keyOf(id, subject);
+    if (!this.holders.has(key)) {
       this.textBytes += sizeOf(content);
       this.idsByFingerprint.set(content.fingerprint, this.idsWithFingerprint(content.fingerprint).concat(id));
-      this.idsByGuid?.set(guidOf(content), id);
+      this.idsByGuid?.set(this.keyOf(guidOf(content), subject), id);
     }
     const history = this.histories.get(subject) ?? [];
     this.histories.set(
       subject,
       history.toSpliced(history.findLastIndex((each) => each.version < version) + 1, 0, stored),
     );
-    this.holders.set(id, this.withId(id).concat(stored));
+    this.holders.set(key, this.withId(id, subject).concat(stored));
     this.versionCount++;
     return stored;
   }
@@ -185,9 +198,10 @@ export class State implements Catalog {
 
   protected release(stored: StoredVersion): void {
     removeFrom(this.histories, stored.subject, stored);
-    removeFrom(this.holders, stored.id, stored);
+    const key = this.keyOf(stored.id, stored.subject);
+    removeFrom(this.holders, key, stored);
     this.versionCount--;
-    if (this.holders.has(stored.id)) return;
+    if (this.holders.has(key)) return;
     removeFrom(this.idsByFingerprint, stored.fingerprint, stored.id);
     this.idsByGuid = undefined;
     this.textBytes -= sizeOf(stored);

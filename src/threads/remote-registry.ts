@@ -2,7 +2,7 @@
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
 import { PolywireError } from "../errors/index.js";
 import type { Compiled } from "../registry/model.js";
-import { State, type StoredVersion } from "../registry/state.js";
+import { type Identifier, State, type StoredVersion } from "../registry/state.js";
 import type { RegistryChannel } from "./protocol.js";
 
 type VersionMetadata = Omit<StoredVersion, "text" | "compiled">;
@@ -14,9 +14,13 @@ const QUERIES = {
   subjects: (state: State, withDeleted: boolean): string[] => state.subjects(withDeleted),
   history: (state: State, subject: string): VersionMetadata[] =>
     state.versions(subject, true).map(metadataOf),
-  withId: (state: State, id: number): VersionMetadata[] => state.withId(id).map(metadataOf),
-  idOfGuid: (state: State, guid: string): number => state.byGuid(guid)?.id ?? 0,
-  text: (state: State, id: number): string | undefined => state.byId(id)?.text,
+  withId: (state: State, id: number, near?: string): VersionMetadata[] =>
+    state.withId(id, near).map(metadataOf),
+  byGuid(state: State, guid: string, near?: string): VersionMetadata | undefined {
+    const stored = state.byGuid(guid, near);
+    return stored && metadataOf(stored);
+  },
+  text: (state: State, id: number, near?: string): string | undefined => state.byId(id, near)?.text,
 };
 
 type Queries = typeof QUERIES;
@@ -28,8 +32,8 @@ const CHECK_CLOSED_MS = 50;
 export function openRegistryChannel(state: State): { channel: RegistryChannel; close(): void } {
   const { port1: own, port2: port } = new MessageChannel();
   const flags = new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT));
-  own.on("message", ([question, argument]: [keyof Queries, never]) => {
-    own.postMessage(QUERIES[question](state, argument));
+  own.on("message", ([question, argument, near]: [keyof Queries, never, string?]) => {
+    own.postMessage(QUERIES[question](state, argument, near));
     Atomics.store(flags, ANSWERED, 1);
     Atomics.notify(flags, ANSWERED);
   });
@@ -58,18 +62,25 @@ export class RemoteState extends State {
     return super.versions(subject, withDeleted);
   }
 
-  override withId(id: number): readonly StoredVersion[] {
-    if (!this.holders.has(id)) this.holders.set(id, this.fill(this.ask("withId", id)));
-    return super.withId(id);
+  /** Only the event loop knows which subjects share a context. */
+  protected override keyOf(identifier: Identifier, near = ""): Identifier {
+    return `${identifier} ${near}`;
   }
 
-  override byGuid(guid: string): StoredVersion | undefined {
-    return this.byId(this.ask("idOfGuid", guid));
+  override withId(id: number, near?: string): readonly StoredVersion[] {
+    const key = this.keyOf(id, near);
+    if (!this.holders.has(key)) this.holders.set(key, this.fill(this.ask("withId", id, near)));
+    return super.withId(id, near);
+  }
+
+  override byGuid(guid: string, near?: string): StoredVersion | undefined {
+    const found = this.ask("byGuid", guid, near);
+    return found && this.byId(found.id, found.subject);
   }
 
   private fill(entries: readonly VersionMetadata[]): StoredVersion[] {
-    const textOf = (id: number): string => {
-      const text = this.ask("text", id);
+    const textOf = ({ id, subject }: VersionMetadata): string => {
+      const text = this.ask("text", id, subject);
       if (text !== undefined) return text;
       throw new PolywireError("schema_not_found", `The schema with the id ${id} has just been deleted`);
     };
@@ -77,7 +88,7 @@ export class RemoteState extends State {
       const stored: StoredVersion = {
         ...metadata,
         get text() {
-          return textOf(metadata.id);
+          return textOf(metadata);
         },
         compiled: () => this.compile(stored),
       };
@@ -88,10 +99,11 @@ export class RemoteState extends State {
   private ask<Name extends keyof Queries>(
     query: Name,
     argument: Parameters<Queries[Name]>[1],
+    near?: string,
   ): ReturnType<Queries[Name]> {
     const { port, flags } = this.channel;
     Atomics.store(flags, ANSWERED, 0);
-    port.postMessage([query, argument]);
+    port.postMessage([query, argument, near]);
     while (Atomics.load(flags, CLOSED) === 0) {
       Atomics.wait(flags, ANSWERED, 0, CHECK_CLOSED_MS);
       const answer = receiveMessageOnPort(port);

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { runCli } from "../support/processes.js";
-import { avroRecord, proto, startRegistry } from "../support/registry.js";
+import { avroRecord, proto, startConfluent, startRegistry } from "../support/registry.js";
 import { answerWith, startService } from "../support/servers.js";
 
 const everything = async ({ call }) => (await call("GET /schemas?deleted=true")).json;
@@ -68,4 +68,61 @@ test("keeps another registry's GUIDs, and reports what it cannot copy", async ()
     compatibilityLevel: "FORWARD",
     protobufRules: "confluent",
   });
+});
+
+const copied = async (target) => (await everything(target)).map(({ subject, id }) => `${subject} ${id}`);
+const referring = (subject) => ({
+  schema: avroRecord("Order", [{ name: "total", type: "Money" }]),
+  references: [{ name: "Money", subject, version: 1 }],
+});
+const CONTEXTS = [
+  { subject: "money", id: 1, schema: avroRecord("Money", [{ name: "cents", type: "int" }]) },
+  { subject: "mixed", id: 2, ...referring(":.staging:money") },
+  { subject: "order", id: 3, ...referring("money") },
+  { subject: ":.staging:money", id: 3, schema: avroRecord("Money", [{ name: "euros", type: "int" }]) },
+  { subject: ":.staging:order", id: 1, ...referring(":.staging:money") },
+];
+
+test("copies one context, and nothing that refers out of it", async () => {
+  const [source, first, second] = [
+    await startConfluent(CONTEXTS),
+    await startRegistry(),
+    await startRegistry(),
+  ];
+  const { code, stderr } = await run(source.url, first);
+  expect([code, await copied(first)]).toEqual([1, ["money 1", "order 3"]]);
+  expect(stderr).toMatch(/context ".staging"[\s\S]*"mixed" is not copied: it refers to .*":.staging:money"/);
+
+  const staging = `${source.url}/contexts/.staging`;
+  expect([(await run(staging, second)).code, await copied(second)]).toEqual([0, ["money 3", "order 1"]]);
+  expect([(await run(staging, first)).code, await copied(first)]).toEqual([1, ["money 1", "order 3"]]);
+});
+
+test("reports a subject that it may not read, and copies the rest", async () => {
+  const source = await startConfluent([...CONTEXTS.slice(0, 3), { subject: "z", id: 9, schema: '"int"' }]);
+  source.refuse = (url) => url.includes("/money") && [403];
+  const target = await startRegistry();
+  const { code, stderr } = await run(source.url, target);
+  expect([code, await copied(target)]).toEqual([1, ["z 9"]]);
+  expect(stderr).toMatch(/subject "money" is not copied: .*403/);
+});
+
+test("tries again on 408, 429 and 5xx, as Retry-After says, and five times at most", async () => {
+  const [source, target] = [await startConfluent(CONTEXTS.slice(0, 1)), await startRegistry()];
+  const refusals = [[408], [429, { "retry-after": "1" }], [502, { "retry-after": "0" }]];
+  source.refuse = (url) => url.includes("/versions/1") && refusals.shift();
+  const { code, stderr } = await run(source.url, target);
+  expect([code, await copied(target)]).toEqual([0, ["money 1"]]);
+  expect(stderr).toMatch(
+    /408\. Trying again.*\n.*429\. Trying again in 1\.0 s\n.*502\. Trying again in 0\.0 s/,
+  );
+
+  for (const [status, tries] of [
+    [503, 6],
+    [401, 1],
+  ]) {
+    source.calls.length = 0;
+    source.refuse = () => [status, { "retry-after": "0" }];
+    expect([(await run(source.url, target)).code, source.calls.length]).toEqual([1, tries]);
+  }
 });

@@ -38,14 +38,14 @@ function inlineCatalog(registry: Catalog, { inline }: Threads): Catalog {
   });
   return {
     subjects: () => registry.subjects(),
-    subjectsWithId: (id) => registry.subjectsWithId(id),
-    byGuid(guid) {
-      const registered = registry.byGuid(guid);
+    subjectsWithId: (id, near) => registry.subjectsWithId(id, near),
+    byGuid(guid, near) {
+      const registered = registry.byGuid(guid, near);
       return registered && limited(registered);
     },
     versions: (subject) => registry.versions(subject).map(limited),
-    byId(id) {
-      const registered = registry.byId(id);
+    byId(id, near) {
+      const registered = registry.byId(id, near);
       return registered && limited(registered);
     },
   };

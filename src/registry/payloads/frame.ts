@@ -3,7 +3,7 @@ import { asBuffer } from "../../bytes/buffers.js";
 import { uuidText } from "../../bytes/packed.js";
 import { fromZigzag, readVarint, toZigzag, writeVarint } from "../../bytes/varint.js";
 import { malformedAtOffset, PolywireError, quote } from "../../errors/index.js";
-import type { Catalog, Registered } from "../model.js";
+import type { Catalog, Registered, SubjectVersion } from "../model.js";
 import { guidOf, rulesOf } from "../model.js";
 
 /** `guid` writes a GUID in place of the id, and `kafkajs` has no message indexes. Each reads both ids and GUIDs. */
@@ -19,7 +19,7 @@ const MAX_INDEXES = 64;
 export type FrameWriter = (encoded: Uint8Array) => Uint8Array;
 
 export interface Frame {
-  readonly registered: Registered;
+  readonly registered: SubjectVersion;
   /** The full name of the message that the indexes name. */
   readonly message?: string;
   readonly payload: Uint8Array;
@@ -57,13 +57,18 @@ export function identifierOf(bytes: Uint8Array): number | string | undefined {
   return bytes[0] === 0 ? asBuffer(bytes).readUInt32BE(1) : uuidText(asBuffer(bytes).subarray(1, end));
 }
 
-export function readFrame(bytes: Uint8Array, catalog: Catalog, framing?: FramingName): Frame {
+export function readFrame(
+  bytes: Uint8Array,
+  catalog: Catalog,
+  { framing, subject }: { readonly framing?: FramingName; readonly subject?: string },
+): Frame {
   const start = IDENTIFIER_ENDS[bytes[0] ?? 0];
   if (!start) throw malformed(0, `the magic byte is ${bytes[0]}, not 0 or 1`);
   const id = identifierOf(bytes);
   if (id === undefined)
     throw malformed(bytes.length, `the payload ends before its ${start}-byte header does`);
-  const [registered, kind] = typeof id === "number" ? [catalog.byId(id), "id"] : [catalog.byGuid(id), "GUID"];
+  const [registered, kind] =
+    typeof id === "number" ? [catalog.byId(id, subject), "id"] : [catalog.byGuid(id, subject), "GUID"];
   if (!registered) throw new PolywireError("schema_not_found", `No schema has the payload's ${kind}, ${id}`);
   const { messageAt, frameBody } = registered.compiled();
   const body = bytes.subarray(start);

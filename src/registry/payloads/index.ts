@@ -99,7 +99,7 @@ function perFrame<Plan extends object>(
 ): (frame: Frame) => Plan {
   const plans = new LRUCache<string, Plan>({ max: MAX_PLANS });
   return (frame) => {
-    const key = `${frame.registered.id} ${frame.message}`;
+    const key = `${frame.registered.id} ${frame.registered.fingerprint} ${frame.message}`;
     const known = plans.get(key);
     if (known) return known;
     const versions = framedVersions(catalog, request, frame);
@@ -119,7 +119,7 @@ function planFramedStream<Result>(
   request: PayloadRequest & { readonly from: FramedFormat },
   plan: (source: PayloadSource) => Promise<BodyHandler<Result>>,
 ): BodyHandler<Result> {
-  const { from, framing, settings } = request;
+  const { from, settings } = request;
   const context = contextFor(from, settings);
   const planFor = ({ target }: Versions): Promise<BodyHandler<Result>> => {
     const migrationOf = perFrame(catalog, request, (versions): ((bytes: Uint8Array) => Uint8Array) => {
@@ -133,7 +133,7 @@ function planFramedStream<Result>(
       return (bytes) => wire.encode(wire.decode(bytes, context), context);
     });
     const unwrapping = readingHeaders(from, (bytes) => {
-      const frame = readFrame(bytes, catalog, framing);
+      const frame = readFrame(bytes, catalog, request);
       return migrationOf(frame)(frame.payload);
     });
     return plan(framedSource({ source: target, target }, unwrapping, request));
@@ -142,7 +142,7 @@ function planFramedStream<Result>(
   return async (body) => {
     const { first, chunks } = await peekRecord(from, body.bodyChunks(), settings);
     const handle = await (first
-      ? planOf(readFrame(first, catalog, framing))
+      ? planOf(readFrame(first, catalog, request))
       : planFor(namedVersions(catalog, request)));
     return handle({ ...body, bodyChunks: () => chunks });
   };
@@ -174,7 +174,7 @@ export async function planPayloads<Result>(
     const bytes = await body.readBody();
     // Under a JSON Schema both sides may be JSON, and the first byte tells which of them is framed.
     if (isJson && !startsAsFrame(bytes)) return (await planPlain(from))(inMemory(bytes));
-    const frame = readFrame(bytes, catalog, framing);
+    const frame = readFrame(bytes, catalog, request);
     return (await planOf(frame))(inMemory(frame.payload));
   };
 }

@@ -75,7 +75,7 @@ export function framedVersions(
   const { version, toVersion } = selection;
   if ((selection.subject ?? version ?? toVersion) === undefined) return { source, target: source };
 
-  const owners = catalog.subjectsWithId(id);
+  const owners = catalog.subjectsWithId(id, registered.subject);
   const subject = selection.subject ?? (owners.length === 1 ? owners[0] : undefined);
   if (subject === undefined)
     throw new PolywireError(

@@ -6,8 +6,9 @@ import { DEFAULT_SCHEMA_TYPE } from "../../schemas/table.js";
 import { SCHEMA_TYPE } from "../entries.js";
 import { unlessEmpty } from "../identity.js";
 import { REGISTRY_LIMITS } from "../limits.js";
-import { State, type StoredVersion, sizeOf } from "../state.js";
+import { type Identifier, State, type StoredVersion, sizeOf } from "../state.js";
 import type { SchemaReply } from "./client.js";
+import { contextOf } from "./contexts.js";
 
 const keyOf = (subject: string, version: number): string => `${version} ${subject}`;
 
@@ -25,6 +26,19 @@ export class RemoteCache extends State {
     },
   });
 
+  /** For a request that names no subject: the context in which a GUID was last found. */
+  readonly guidContexts = new LRUCache<string, { readonly context: string; checkedAt: number }>({
+    max: REGISTRY_LIMITS.cachedVersions,
+  });
+
+  protected override keyOf(identifier: Identifier, near?: string): Identifier {
+    return contextOf(near) + identifier;
+  }
+
+  override byGuid(guid: string, near?: string): StoredVersion | undefined {
+    return super.byGuid(guid, near) ?? super.byGuid(guid, near ?? this.guidContexts.get(guid)?.context);
+  }
+
   /** Finds a version, and notes that it is in use. */
   use(subject: string, version: number): StoredVersion | undefined {
     return this.recent.get(keyOf(subject, version));
@@ -41,7 +55,7 @@ export class RemoteCache extends State {
       unlessEmpty(JSON.stringify(given ?? {})),
     );
     const fingerprint = createHash("sha256")
-      .update(JSON.stringify([id, text, ruleSet]))
+      .update(JSON.stringify([this.keyOf(id, subject), text, ruleSet]))
       .digest("hex");
     const known = this.use(subject, version);
     if (known?.fingerprint === fingerprint) return known;

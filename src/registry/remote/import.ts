@@ -2,7 +2,8 @@
 import * as z from "zod";
 import { messageOf, quote } from "../../errors/index.js";
 import { describeVersion } from "../state.js";
-import { type RegistryClient, RegistryRefusal, subjectPath, VERSION_REPLY } from "./client.js";
+import { type RegistryClient, RegistryRefusal, subjectPath } from "./client.js";
+import { contextOf } from "./contexts.js";
 
 const NAMES = z.array(z.string());
 const NUMBERS = z.array(z.int());
@@ -11,6 +12,7 @@ const MODE = z.object({ mode: z.string() });
 const ANYTHING = z.unknown();
 /** Confluent Cloud cuts longer lists short. */
 const PAGE = 1000;
+const WITH_DELETED = "?deleted=true";
 const COPIED_SETTINGS = ["compatibility", "protobufRules", "normalize"];
 
 export interface ImportReport {
@@ -39,6 +41,8 @@ async function list<Item>(
 const settingsPath = (kind: string, subject?: string): string =>
   subject === undefined ? `/${kind}` : `/${kind}/${encodeURIComponent(subject)}`;
 
+const ownerOf = (subject?: string): string => (subject === undefined ? "the registry" : quote(subject));
+
 export class RegistryImport {
   copied = 0;
   present = 0;
@@ -57,31 +61,38 @@ export class RegistryImport {
     // Unlike the lists below, this fails for a URL that is no registry's.
     await source.send("GET", "/subjects?limit=1", NAMES);
     await this.target.send("GET", "/subjects?limit=1", NAMES);
-    const all = [...(await list(source, "/subjects", NAMES, "deleted=true&"))];
-    const contexts = new Set([
-      ...((await source.find("/contexts", NAMES).catch(() => [])) ?? []),
-      ...all.flatMap(contextOf),
-    ]);
-    contexts.delete(".");
-    for (const context of contexts)
-      report.problem(`The context ${quote(context)} is not copied, since it has ids of its own`);
-    const subjects = all.filter((subject) => contextOf(subject).length === 0);
+    const all = [...(await list(source, "/subjects", NAMES, "deleted=true&"))].map((name) =>
+      source.nameOf(name),
+    );
+    const listed = source.context ? [] : ((await source.find("/contexts", NAMES).catch(() => [])) ?? []);
+    for (const context of new Set(
+      [...listed.map((name) => source.nameOf(`:${name}:`)), ...all].map(contextOf),
+    ))
+      if (context)
+        report.problem(
+          `The context ${quote(context.slice(1, -1))} is not copied, since it has ids of its own`,
+        );
+    const subjects = all.filter((subject) => !contextOf(subject));
     const deleted: { subject: string; version: number; id: number }[] = [];
     try {
       for (const [index, subject] of subjects.entries()) {
         const before = this.copied;
-        deleted.push(...(await this.subject(subject)));
+        await this.attempt(`The subject ${quote(subject)}`, async () =>
+          deleted.push(...(await this.subject(subject))),
+        );
         report.progress(subject, index + 1, subjects.length, this.copied - before);
       }
       // A schema is newer than those that it refers to, and must be deleted first.
       for (const { subject, version } of deleted.sort((a, b) => b.id - a.id))
         await this.softDelete(subject, version);
-      for (const subject of [...subjects, undefined]) await this.config(subject);
+      for (const subject of [...subjects, undefined])
+        await this.attempt(`The config of ${ownerOf(subject)}`, () => this.config(subject));
     } finally {
       for (const [subject, mode] of this.opened)
         await this.setMode(subject, mode === "IMPORT" ? undefined : mode).catch(() => {});
     }
-    for (const subject of subjects) await this.mode(subject);
+    for (const subject of subjects)
+      await this.attempt(`The mode of ${quote(subject)}`, () => this.mode(subject));
   }
 
   private versions(client: RegistryClient, subject: string, withDeleted: boolean): Promise<Set<number>> {
@@ -100,40 +111,43 @@ export class RegistryImport {
       stale.map(async (version) => ({
         subject,
         version,
-        id: (await this.read(this.target, subject, version))?.id ?? 0,
+        id: (await this.target.version(subject, version, WITH_DELETED))?.id ?? 0,
       })),
     );
   }
 
-  private read(
-    client: RegistryClient,
-    subject: string,
-    version: number,
-  ): Promise<z.infer<typeof VERSION_REPLY> | undefined> {
-    return client.find(`${subjectPath(subject)}/versions/${version}?deleted=true`, VERSION_REPLY);
+  /** Resolves to whether the version is now in the target. */
+  private async version(subject: string, version: number): Promise<boolean> {
+    const key = `${version} ${subject}`;
+    if (!this.attempts.has(key)) {
+      this.attempts.set(key, false);
+      await this.attempt(`The ${describeVersion({ subject, version })}`, async () =>
+        this.attempts.set(key, await this.copy(subject, version)),
+      );
+    }
+    return this.attempts.get(key) === true;
   }
 
-  private async version(subject: string, version: number): Promise<void> {
-    const key = `${version} ${subject}`;
-    if (this.attempts.has(key)) return;
-    this.attempts.set(key, false);
-    const name = describeVersion({ subject, version });
-    const schema = await this.read(this.source, subject, version);
-    if (!schema) return this.report.problem(`The other registry has no ${name}`);
-    const existing = await this.read(this.target, subject, version);
-    if (existing?.id === schema.id && existing.schema === schema.schema) {
-      this.present++;
-      this.attempts.set(key, true);
-      return;
-    }
-    for (const reference of schema.references ?? []) await this.version(reference.subject, reference.version);
-    const isCopied = await this.attempt(`The ${name}`, async () => {
+  private async copy(subject: string, version: number): Promise<boolean> {
+    const skip = (cause: string): false => {
+      this.report.problem(`The ${describeVersion({ subject, version })} is not copied: ${cause}`);
+      return false;
+    };
+    const schema = await this.source.version(subject, version, WITH_DELETED);
+    if (!schema) return skip("the other registry does not have it");
+    const existing = await this.target.version(subject, version, WITH_DELETED);
+    if (existing?.id !== schema.id || existing.schema !== schema.schema) {
+      for (const reference of schema.references ?? []) {
+        // If it is not copied, the target may still have another schema under that name.
+        if (contextOf(reference.subject) || !(await this.version(reference.subject, reference.version)))
+          return skip(`it refers to ${describeVersion(reference)}, which is not copied`);
+      }
       await this.open(subject);
       await this.target.send("POST", `${subjectPath(subject)}/versions?normalize=false`, ANYTHING, schema);
-    });
-    this.attempts.set(key, isCopied);
-    if (isCopied && existing) this.present++;
-    else if (isCopied) this.copied++;
+    }
+    if (existing) this.present++;
+    else this.copied++;
+    return true;
   }
 
   /** Only the subjects that change are put in IMPORT mode, so that the others stay in use. */
@@ -151,7 +165,7 @@ export class RegistryImport {
       : this.target.send("DELETE", path, ANYTHING);
   }
 
-  private softDelete(subject: string, version: number): Promise<boolean> {
+  private softDelete(subject: string, version: number): Promise<void> {
     return this.attempt(`The deletion of ${describeVersion({ subject, version })}`, async () => {
       await this.open(subject);
       await this.target.send("DELETE", `${subjectPath(subject)}/versions/${version}`, ANYTHING);
@@ -160,21 +174,23 @@ export class RegistryImport {
 
   private async config(subject: string | undefined): Promise<void> {
     const path = settingsPath("config", subject);
-    const { compatibilityLevel: compatibility, ...others } = (await this.source.find(path, SETTINGS)) ?? {};
+    // A context with no config of its own follows the global one.
+    const query = subject === undefined && this.source.context ? "?defaultToGlobal=true" : "";
+    const { compatibilityLevel: compatibility, ...others } =
+      (await this.source.find(path + query, SETTINGS)) ?? {};
     const existing = (await this.target.find(path, SETTINGS)) ?? {};
     const given = Object.entries({ compatibility, ...others }).filter(
       ([, value]) => value !== undefined && value !== null,
     );
     // A registry that has no such key judges as Confluent's does, and its users' next versions should pass as before.
     if (subject === undefined && !("protobufRules" in others)) given.push(["protobufRules", "confluent"]);
-    const owner = subject === undefined ? "the registry" : quote(subject);
     for (const [key, value] of given) {
       if (
         existing[key === "compatibility" ? "compatibilityLevel" : key] === value ||
         (value === false && key !== "normalize")
       )
         continue;
-      const what = `The setting ${quote(key)} of ${owner}`;
+      const what = `The setting ${quote(key)} of ${ownerOf(subject)}`;
       if (!COPIED_SETTINGS.includes(key)) this.report.problem(`${what} is not copied: it is not supported`);
       else
         await this.attempt(what, async () => {
@@ -190,25 +206,17 @@ export class RegistryImport {
     const wanted = (await this.source.find(path, MODE))?.mode;
     const existing = (await this.target.find(path, MODE))?.mode;
     // IMPORT may be left from a run that was cut off.
-    if (wanted !== existing && (wanted || existing === "IMPORT"))
-      await this.attempt(`The mode of ${quote(subject)}`, () => this.setMode(subject, wanted));
+    if (wanted !== existing && (wanted || existing === "IMPORT")) await this.setMode(subject, wanted);
   }
 
   /** A refusal of one item is reported. Any other fault would meet the next item too, so it ends the run. */
-  private async attempt(what: string, work: () => Promise<unknown>): Promise<boolean> {
+  private async attempt(what: string, work: () => Promise<unknown>): Promise<void> {
     try {
       await work();
-      return true;
     } catch (error) {
       if (!(error instanceof RegistryRefusal)) throw error;
-      if (![409, 422].includes(error.status)) throw new Error(`${messageOf(error)}: ${error.reason}`);
-      this.report.problem(`${what} is not copied: ${error.reason}`);
-      return false;
+      if (![403, 409, 422].includes(error.status)) throw new Error(`${messageOf(error)}: ${error.reason}`);
+      this.report.problem(`${what} is not copied: ${error.reason || error.message}`);
     }
   }
-}
-
-/** Empty for the default context. */
-function contextOf(subject: string): string[] {
-  return /^:(\.[^:]+):/.exec(subject)?.slice(1) ?? [];
 }

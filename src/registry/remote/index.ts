@@ -11,6 +11,7 @@ import type { ChangeListener, RegistrySettings, RegistrySource } from "../regist
 import type { SubjectReference } from "../resolve.js";
 import { RemoteCache } from "./cache.js";
 import { type RegistryAddress, RegistryClient } from "./client.js";
+import { contextOf } from "./contexts.js";
 import { Fetcher, within } from "./fetcher.js";
 import { LookUps } from "./look-ups.js";
 
@@ -104,12 +105,14 @@ export class RemoteRegistry implements RegistrySource {
     const identifier =
       !from || schemaKindOf(from) || from.name === "json" ? identifierOf(payload) : undefined;
     if (identifier === undefined) return;
-    const id = typeof identifier === "number" ? identifier : await this.fetcher.guid(identifier);
-    if (typeof identifier === "number") await this.fetcher.id(identifier);
-    if (id === undefined || !this.state.byId(id) || (subject ?? version ?? toVersion) === undefined) return;
-    await this.fetcher.owners(id, subject);
+    const stored = await (typeof identifier === "number"
+      ? this.fetcher.id(identifier, contextOf(subject))
+      : this.fetcher.guid(identifier, subject));
+    if (!stored || (subject ?? version ?? toVersion) === undefined) return;
+    const context = contextOf(stored.subject);
+    await this.fetcher.owners(stored.id, context, subject);
     if (subject === undefined)
-      await this.fetchNamed({ ...request, subject: this.state.subjectsWithId(id)[0] });
+      await this.fetchNamed({ ...request, subject: this.state.subjectsWithId(stored.id, context)[0] });
   }
 
   /** Passes a stream on, each chunk once the schemas of its records are at hand. */

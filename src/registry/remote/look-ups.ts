@@ -1,6 +1,7 @@
 /** Keeps requests for schemas that do not exist, and an outage, from flooding another registry or holding up clients. */
 import { LRUCache } from "lru-cache";
 import { messageOf, PolywireError } from "../../errors/index.js";
+import { RegistryRefusal } from "./client.js";
 
 const AT_ONCE = 8;
 const UNKNOWN = { remembered: 10_000, forMs: 2000, burst: 20, perSecond: 10 };
@@ -9,7 +10,11 @@ const RETRY = { headers: { "retry-after": "1" } };
 
 export class LookUps {
   private readonly running = new Map<string, Promise<unknown>>();
-  private readonly unknown = new LRUCache<string, true>({ max: UNKNOWN.remembered, ttl: UNKNOWN.forMs });
+  /** What the registry lacks, or refuses to give. */
+  private readonly unknown = new LRUCache<string, { readonly refusal?: PolywireError }>({
+    max: UNKNOWN.remembered,
+    ttl: UNKNOWN.forMs,
+  });
   /** When the allowance for look-ups that find nothing will be whole again. */
   private restoredAt = 0;
   private pausedUntil = 0;
@@ -17,7 +22,7 @@ export class LookUps {
 
   constructor(private readonly log: { warn(message: string): void }) {}
 
-  /** Resolves to undefined for what does not exist. A look-up that clients cannot cause is `isUnlimited`. */
+  /** Resolves to undefined for what does not exist. `key` names it in errors. A look-up that clients cannot cause is `isUnlimited`. */
   async run<Found>(
     key: string,
     load: () => Promise<Found | undefined>,
@@ -25,7 +30,9 @@ export class LookUps {
   ): Promise<Found | undefined> {
     while (!this.running.has(key) && this.running.size >= AT_ONCE)
       await Promise.race(this.running.values()).catch(() => {});
-    if (this.unknown.has(key)) return undefined;
+    const miss = this.unknown.get(key);
+    if (miss?.refusal) throw miss.refusal;
+    if (miss) return undefined;
     const running = this.running.get(key) ?? this.start(key, load, isUnlimited);
     return running as Promise<Found | undefined>;
   }
@@ -45,22 +52,45 @@ export class LookUps {
   }
 
   private async attempt(key: string, load: () => Promise<unknown>, isUnlimited: boolean): Promise<unknown> {
+    let found: unknown;
+    let refusal: PolywireError | undefined;
     try {
-      const found = await load();
-      this.isFailing = false;
-      if (found !== undefined) return found;
-      this.unknown.set(key, true);
-      if (!isUnlimited)
-        this.restoredAt = Math.max(this.restoredAt, performance.now()) + 1000 / UNKNOWN.perSecond;
-      return undefined;
+      found = await load();
     } catch (error) {
-      if (!this.isFailing)
-        this.log.warn(`The remote registry fails, so only cached schemas are served: ${messageOf(error)}`);
-      this.isFailing = true;
-      this.pausedUntil = performance.now() + PAUSE_AFTER_FAILURE_MS;
-      throw unavailable();
+      if (!concernsOneLookUp(error)) throw this.outage(error);
+      // A name or a number that it rejects is one that it lacks.
+      if (error.status !== 400 && error.status !== 422) {
+        const detail = `The remote registry refuses this gateway ${key}, with the status ${error.status}`;
+        refusal = new PolywireError(error.status === 403 ? "forbidden" : "upstream_error", detail);
+        this.log.warn(detail);
+      }
     }
+    this.isFailing = false;
+    if (found !== undefined) return found;
+    this.unknown.set(key, { refusal });
+    if (!isUnlimited)
+      this.restoredAt = Math.max(this.restoredAt, performance.now()) + 1000 / UNKNOWN.perSecond;
+    if (refusal) throw refusal;
+    return undefined;
   }
+
+  private outage(error: unknown): PolywireError {
+    if (!this.isFailing)
+      this.log.warn(`The remote registry fails, so only cached schemas are served: ${messageOf(error)}`);
+    this.isFailing = true;
+    this.pausedUntil = performance.now() + PAUSE_AFTER_FAILURE_MS;
+    return unavailable();
+  }
+}
+
+/** A redirect, or a login that is refused, would meet every other look-up too. */
+function concernsOneLookUp(error: unknown): error is RegistryRefusal {
+  return (
+    error instanceof RegistryRefusal &&
+    !error.isTemporary &&
+    error.status >= 400 &&
+    ![401, 407].includes(error.status)
+  );
 }
 
 function unavailable(): PolywireError {
