@@ -1,5 +1,7 @@
 # yaml-language-server: $schema=../polywire.schema.json
 schemas: [./schemas]
+# Beside routes, /convert is otherwise only on the admin listener.
+convert: true
 upstreams:
   users: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: msgpack, nativeTypes: true }
   billing: { url: "${SERVICE_URL:-http://127.0.0.1:9000}", format: protobuf }

@@ -5,11 +5,13 @@ import { serveAdminRoutes } from "./admin/index.js";
 import type { EvictionChannel } from "./cache/memory-store.js";
 import { openStores } from "./cache/open.js";
 import type { LocatedConfig } from "./config/parse.js";
+import { hasPublicConvert } from "./config/schema.js";
 import { PolywireError } from "./errors/index.js";
+import { withoutSuggestion } from "./errors/suggest.js";
 import type { RouteSummary } from "./gateway/routing/route.js";
 import { Runtime } from "./gateway/runtime/runtime.js";
 import { applyEdgePolicies } from "./http/cors-and-rate-limit.js";
-import { Listener } from "./http/listener.js";
+import { byMethod, Listener } from "./http/listener.js";
 import { shedUnderPressure } from "./http/overload.js";
 import { reloadFamilies, storeFamilies, threadFamilies } from "./telemetry/gateway-metrics.js";
 import { type MetricsScope, Telemetry } from "./telemetry/telemetry.js";
@@ -79,8 +81,6 @@ export async function assembleGateway(
   await applyEdgePolicies(edge.app, config, stores.redis);
   await shedUnderPressure(edge.app, config);
   for (const listener of [edge, admin]) {
-    if (config.convert || listener === admin)
-      listener.serve("/convert", { POST: runtime.payloadHandler("convert") });
     listener.serve("/healthz", { GET: async (exchange) => exchange.sendJson(200, { status: "ok" }) });
     listener.serve("/readyz", {
       GET: async (exchange) => {
@@ -91,6 +91,8 @@ export async function assembleGateway(
       },
     });
   }
+  const convert = runtime.payloadHandler("convert");
+  admin.serve("/convert", { POST: convert });
   serveAdminRoutes(admin, runtime, observer.scrape);
   admin.serve("/call", {
     POST: async (exchange) => (await import("./admin/playground/call.js")).callRoute(exchange, edge),
@@ -99,7 +101,15 @@ export async function assembleGateway(
     GET: async (exchange) =>
       exchange.send(200, { "content-type": "application/json" }, Buffer.from(await openApi())),
   });
-  edge.serveOtherPaths(runtime.dispatch);
+  const publicConvert = byMethod("/convert", {
+    POST: (exchange) => convert(exchange).catch(withoutSuggestion),
+  });
+  // A reload that adds the first route takes the endpoint away.
+  edge.serveOtherPaths((exchange) =>
+    exchange.target.path === "/convert" && hasPublicConvert(runtime.current.sources.located.config)
+      ? publicConvert(exchange)
+      : runtime.dispatch(exchange),
+  );
   edge.refuseBadPath = runtime.refuseBadPath;
   edge.refuseEarly = runtime.refuseEarly;
 

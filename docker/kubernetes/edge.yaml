@@ -10,10 +10,9 @@ metadata:
 data:
   polywire.yaml: |
     admin: { host: 0.0.0.0 }
-    convert: false
-    # The addresses of your ingress or load balancer. Without them every client looks like the ingress, to the service
-    # and to rateLimit. These ranges trust all of a private network, so narrow them to the ingress's own.
-    trustProxy: [10.0.0.0/8, 172.16.0.0/12, 192.168.0.0/16]
+    # List the addresses of your ingress or load balancer, as in [10.42.7.0/24], and no others: whatever is listed can
+    # claim any client's address. Until then every client looks like the ingress, to the service and to rateLimit.
+    trustProxy: []
     upstreams:
       users: { url: "${USERS_URL}", format: msgpack }
     routes:

@@ -7,12 +7,12 @@ metadata:
 data:
   polywire.yaml: |
     schemas: [./users.proto]
-    # Clients need only the routes, and /convert would let any of them spend the pod's CPU.
-    convert: false
     upstreams:
       users: { url: "${USERS_URL}", format: protobuf }
     routes:
       - { method: POST, path: /users, upstream: users, request: users.v1.User, response: users.v1.User }
+      # The service's own health check, at a path that is not the gateway's.
+      - { method: GET, path: /service/health, upstream: users, stripPrefix: /service }
     # A sidecar gets SIGTERM only once the service has exited, so the delay is the service's preStop.
     shutdown: { delayMs: 0, timeoutMs: 10000 }
   users.proto: |
@@ -80,7 +80,11 @@ spec:
         - name: users
           image: registry.example.com/users:1.0.0
           # The service must bind to loopback (127.0.0.1:9000). On 0.0.0.0, any pod can call it past the validation.
-          # Add the service's own readiness probe: Polywire's does not call it.
+          # The kubelet probes the pod's address and not loopback, so this goes through Polywire to GET /health.
+          readinessProbe:
+            httpGet: { path: /service/health, port: 8080 }
+            periodSeconds: 5
+            timeoutSeconds: 3
           lifecycle:
             # Both containers keep serving until the pod has left the Service.
             preStop:

@@ -1,19 +1,20 @@
 import { LRUCache } from "lru-cache";
-import type { CacheStore, Found, NewEntry } from "./store.js";
+import type { CacheStore, Found, NewEntry, Rendition } from "./store.js";
 
 /** About what the cache's own records, and an entry's decoded headers, take for each item. */
 const OVERHEAD_BYTES = 1000;
 
 /** Tells the other workers of a path that was evicted, or with none, that everything was. */
 export interface EvictionChannel {
-  send(path: string | undefined): void;
+  /** Resolves once they have all dropped it. */
+  send(path: string | undefined): Promise<void>;
   onEvicted(listener: (path: string | undefined) => void): void;
 }
 
 /** The entries of one process. The least recently used make way for new ones. */
 export class MemoryStore implements CacheStore {
-  /** A generation under its path, which starts with a slash or is empty, and an entry under its key, which is a hash. */
-  private readonly items: LRUCache<string, string | Buffer>;
+  /** A generation under its path, which starts with a slash or is empty, and an entry or a rendition under its key. */
+  private readonly items: LRUCache<string, string | Buffer | Rendition>;
   private generations = 0;
 
   constructor(
@@ -22,13 +23,25 @@ export class MemoryStore implements CacheStore {
   ) {
     this.items = new LRUCache({
       maxSize,
-      sizeCalculation: (item, key) => item.length + key.length + OVERHEAD_BYTES,
+      sizeCalculation: (item, key) =>
+        (typeof item === "string" || Buffer.isBuffer(item) ? item : item.body).length +
+        key.length +
+        OVERHEAD_BYTES,
     });
     workers?.onEvicted((path) => (path === undefined ? this.items.clear() : this.items.delete(path)));
   }
 
   get bytes(): number {
     return this.items.calculatedSize;
+  }
+
+  rendition(key: string): Rendition | undefined {
+    return this.items.get(key) as Rendition | undefined;
+  }
+
+  keepRendition(key: string, { changes, body }: Rendition): void {
+    // A copy, since a part of a larger buffer would keep all of that alive.
+    this.items.set(key, { changes, body: new Uint8Array(body) });
   }
 
   async read(path: string, key: string): Promise<Found> {
@@ -46,11 +59,11 @@ export class MemoryStore implements CacheStore {
 
   async evict(path: string): Promise<void> {
     this.items.delete(path);
-    this.workers?.send(path);
+    await this.workers?.send(path);
   }
 
   async clear(): Promise<void> {
     this.items.clear();
-    this.workers?.send(undefined);
+    await this.workers?.send(undefined);
   }
 }

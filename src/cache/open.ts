@@ -26,5 +26,5 @@ export async function openStores(
   const tls =
     given && (await clientTlsOptions(given, (key, reason) => errorAt(["redis", "tls", key], reason), files));
   const redis = new RedisConnection({ ...config.redis, tls }, log);
-  return { cache: new RedisStore(redis), redis };
+  return { cache: new RedisStore(redis, new MemoryStore(config.limits.cacheBytes)), redis };
 }

@@ -1,13 +1,15 @@
 /** What a shared cache may store, and when it may use it (RFC 9111). */
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
-import CachePolicy from "http-cache-semantics";
 import { splitList } from "../formats/header-items.js";
 import { memoizeRecent } from "../util/memoize.js";
 import type { Freshness } from "./entry.js";
 
+/** Of a directive that is repeated, the first counts. */
 const directivesIn = memoizeRecent(256, (header): ReadonlyMap<string, string> => {
   const pairs = splitList(header.toLowerCase()).map((directive) => directive.split("="));
-  return new Map(pairs.map(([name, value = ""]) => [name.trim(), value.replaceAll('"', "").trim()]));
+  return new Map(
+    pairs.reverse().map(([name, value = ""]) => [name.trim(), value.replaceAll('"', "").trim()]),
+  );
 });
 
 export const directivesOf = ({
@@ -19,35 +21,43 @@ function millisecondsOf(seconds: unknown): number | undefined {
   return /^\d+$/.test(String(seconds)) ? Math.min(Number(seconds), 2 ** 31) * 1000 : undefined;
 }
 
+/** `Date.parse` alone would take any text with a number in it for a date. */
+function timeOf(header: unknown): number | undefined {
+  const time = Date.parse(String(header));
+  return new Date(time).toUTCString() === header ? time : undefined;
+}
+
 /** With any of these, a stale reply may never be used. */
 const NEVER_STALE = ["must-revalidate", "proxy-revalidate", "no-cache", "s-maxage"];
+/** `Date` has no fractions, so a new reply may seem this old. */
+const DATE_RESOLUTION_MS = 1000;
 
-/** Undefined for a successful reply that must not be stored. `ttlMs` is for one that does not say how long it is fresh. */
-export function freshnessOf(
-  reply: OutgoingHttpHeaders,
-  hasCredentials: boolean,
-  ttlMs: number,
-): Freshness | undefined {
+/**
+ * Undefined for a successful reply that must not be stored. `ttlMs` is for one that does not say how long it is fresh.
+ * One whose age or lifetime cannot be read is stale.
+ */
+export function freshnessOf(reply: OutgoingHttpHeaders, ttlMs: number): Freshness | undefined {
   const directives = directivesOf(reply);
   const isPublic = directives.has("public");
-  // The library would also share these under s-maxage, must-revalidate or immutable.
-  if (!isPublic && (hasCredentials || reply["set-cookie"] !== undefined)) return undefined;
-  const text = (name: string): string | undefined => reply[name]?.toString();
-  const headers = {
-    "cache-control": text("cache-control")?.toLowerCase(),
-    date: text("date"),
-    expires: text("expires"),
-    pragma: text("pragma"),
-  };
-  const policy = new CachePolicy({ method: "GET", headers: {} }, { status: 200, headers }, { shared: true });
-  if (!policy.storable() || directives.has("private") || directives.has("no-store")) return undefined;
+  if (
+    directives.has("private") ||
+    directives.has("no-store") ||
+    (!isPublic && reply["set-cookie"] !== undefined)
+  )
+    return undefined;
+  const now = Date.now();
+  const statedAgeMs = millisecondsOf(reply.age ?? 0);
+  const date = timeOf(reply.date) ?? now;
+  const bornAt = Math.min(now - (statedAgeMs ?? 0), date + DATE_RESOLUTION_MS);
+  const maxAge = directives.get("s-maxage") ?? directives.get("max-age");
+  const untilExpires = (timeOf(reply.expires) ?? 0) - Math.max(date, bornAt);
+  const lifetimeMs =
+    maxAge !== undefined ? millisecondsOf(maxAge) : reply.expires === undefined ? ttlMs : untilExpires;
   const isNoCache =
-    directives.has("no-cache") || (directives.size === 0 && /no-cache/i.test(headers.pragma ?? ""));
-  const hasLifetime =
-    directives.has("max-age") || directives.has("s-maxage") || headers.expires !== undefined;
+    directives.has("no-cache") || (directives.size === 0 && /no-cache/i.test(String(reply.pragma)));
   return {
-    bornAt: Date.now() - (millisecondsOf(reply.age) ?? 0),
-    freshMs: isNoCache ? 0 : hasLifetime ? policy.maxAge() * 1000 : ttlMs,
+    bornAt,
+    freshMs: isNoCache || statedAgeMs === undefined ? 0 : Math.max(lifetimeMs ?? 0, 0),
     staleIfErrorMs: NEVER_STALE.some((name) => directives.has(name))
       ? 0
       : (millisecondsOf(directives.get("stale-if-error")) ?? 0),

@@ -10,6 +10,13 @@ const RETRY_MS = 500;
 /** Starting waits this long for the first connection. */
 const CONNECT_MS = 2000;
 
+/** It uses every command that the gateway needs, since a server that is full, read-only or restricted would answer a PING. */
+const PROBE = `
+redis.call('SET', KEYS[1], 0, 'PX', 1000)
+for _, command in ipairs({ 'GET', 'INCR', 'PTTL' }) do redis.call(command, KEYS[1]) end
+redis.call('PEXPIRE', KEYS[1], 1000)
+redis.call('UNLINK', KEYS[1])`;
+
 export interface RedisSettings {
   readonly url: string;
   readonly prefix: string;
@@ -19,11 +26,12 @@ export interface RedisSettings {
 
 export class RedisConnection {
   isUp = false;
-  /** Must succeed before a server that has failed is used again. */
-  catchUp: (client: Redis) => Promise<void> = async () => {};
+  /** Must succeed before the server is used, at first and after each outage. */
+  prepare: (client: Redis, hasFailed: boolean) => Promise<unknown> = async () => {};
   readonly prefix: string;
-  private readonly client: Redis;
-  private hasWarned = false;
+  readonly client: Redis;
+  private readonly timeoutMs: number;
+  private hasFailed = false;
   private isClosed = false;
   private retry?: NodeJS.Timeout;
 
@@ -34,10 +42,14 @@ export class RedisConnection {
     const { protocol, hostname } = new URL(url);
     const servername = /^[\d.]+$|^\[/.test(hostname) ? undefined : hostname;
     this.prefix = prefix;
+    this.timeoutMs = timeoutMs;
     this.client = new Redis(url, {
       tls: protocol === "rediss:" ? { ...tls, servername: tls?.servername ?? servername } : undefined,
       lazyConnect: true,
-      commandTimeout: timeoutMs,
+      // Its check needs INFO, and prints to the console without it. The probe finds a server that is still loading.
+      enableReadyCheck: false,
+      // After a failover, only a new connection reaches the new primary.
+      reconnectOnError: ({ message }) => message.includes("READONLY"),
       connectTimeout: CONNECT_MS,
       // A connection that has gone silent is replaced.
       socketTimeout: Math.max(CONNECT_MS, 2 * timeoutMs),
@@ -45,7 +57,9 @@ export class RedisConnection {
       autoResendUnfulfilledCommands: false,
       retryStrategy: () => RETRY_MS,
     });
-    this.client.on("error", (error) => this.fail(error)).on("ready", () => this.recover());
+    this.client.on("error", (error) => this.fail(error));
+    // A server that has restarted may hold older data, even if no command has failed.
+    this.client.on("close", () => this.fail("the connection was closed"));
   }
 
   /** It never rejects, since the gateway works without Redis. */
@@ -62,7 +76,7 @@ export class RedisConnection {
   async run<Result>(command: (client: Redis) => Promise<Result>): Promise<Result | undefined> {
     if (!this.isUp) return undefined;
     try {
-      return await command(this.client);
+      return await this.unlessSilent(command(this.client));
     } catch (error) {
       this.fail(error);
       return undefined;
@@ -76,13 +90,37 @@ export class RedisConnection {
     this.client.disconnect();
   }
 
+  /** A server that is sending the replies to earlier commands is not slow, and nor is it when this process is busy. */
+  private unlessSilent<Result>(reply: Promise<Result>): Promise<Result> {
+    let heard = this.client.stream?.bytesRead;
+    return new Promise((resolve, reject) => {
+      const timer = setInterval(
+        () =>
+          setImmediate(() => {
+            if (this.client.stream?.bytesRead === heard)
+              fail(new Error(`it sent nothing for ${this.timeoutMs} ms`));
+            heard = this.client.stream?.bytesRead;
+          }),
+        this.timeoutMs,
+      );
+      const fail = (error: unknown): void => {
+        clearInterval(timer);
+        reject(error);
+      };
+      reply.then((result) => {
+        clearInterval(timer);
+        resolve(result);
+      }, fail);
+    });
+  }
+
   private fail(error: unknown): void {
     if (this.isClosed) return;
-    if (!this.hasWarned)
+    if (!this.hasFailed)
       this.log.warn(
         `Redis cannot be used, so requests go to the services and each process counts its own rate limit: ${messageOf(error)}`,
       );
-    this.hasWarned = true;
+    this.hasFailed = true;
     this.isUp = false;
     clearTimeout(this.retry);
     this.retry = setTimeout(() => this.recover(), RETRY_MS).unref();
@@ -91,14 +129,13 @@ export class RedisConnection {
   private async recover(): Promise<void> {
     if (this.isUp || this.isClosed) return;
     try {
-      // A server that is full or read-only would still answer a PING.
-      await this.client.set(`${this.prefix}probe`, "", "PX", RETRY_MS);
-      await this.catchUp(this.client);
+      await this.unlessSilent(this.client.eval(PROBE, 1, `${this.prefix}probe`));
+      await this.unlessSilent(this.prepare(this.client, this.hasFailed));
     } catch (error) {
       return this.fail(error);
     }
-    if (this.hasWarned) this.log.info("Redis is in use again");
-    this.hasWarned = false;
+    if (this.hasFailed) this.log.info("Redis is in use again");
+    this.hasFailed = false;
     this.isUp = !this.isClosed;
   }
 }

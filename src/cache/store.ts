@@ -2,6 +2,7 @@
  * Where cached replies are kept. Each path has a generation, which every entry under it records. Evicting the path drops
  * its generation, and so outdates its entries for every query and header at once, even one that is still being fetched.
  */
+import type { HeaderChanges } from "./entry.js";
 
 export interface Found {
   readonly generation: string;
@@ -14,8 +15,17 @@ export interface NewEntry {
   readonly keepMs: number;
 }
 
+/** An entry's body in the format of one kind of client. */
+export interface Rendition {
+  readonly changes: HeaderChanges;
+  readonly body: Uint8Array;
+}
+
 /** No method but `clear` rejects. */
 export interface CacheStore {
+  /** They are in this process's memory, wherever the entries are. */
+  rendition(key: string): Rendition | undefined;
+  keepRendition(key: string, rendition: Rendition): void;
   /** Undefined while the store cannot be reached. */
   read(path: string, key: string): Promise<Found | undefined>;
   /** Resolves to whether it was stored, which it is not once the path has been evicted. */

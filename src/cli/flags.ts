@@ -25,9 +25,10 @@ export function withSwitchValues(argv: readonly string[]): string[] {
 
 export function addConfigFlags(command: Command): Command {
   command.option("-c, --config <file>", `a config file (./${DEFAULT_CONFIG_FILE})`);
-  for (const { flag, argument, help, list, variableOnly } of OVERRIDES) {
+  for (const { flag, argument, help, list, variableOnly, isSwitch: isOptional } of OVERRIDES) {
     if (variableOnly) continue;
-    const option = new Option(`--${flag} <${argument}>`, help);
+    const option = new Option(`--${flag} ${isOptional ? `[${argument}]` : `<${argument}>`}`, help);
+    if (isOptional) option.preset("true");
     command.addOption(list ? option.argParser(append) : option);
   }
   return command;

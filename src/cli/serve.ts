@@ -2,6 +2,7 @@ import cluster, { type Worker } from "node:cluster";
 import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
 import type { Addresses } from "../server.js";
+import { warnOfUnknownVariables } from "./environment.js";
 import { evictionsThroughPrimary } from "./evictions.js";
 import { askForConfig, saveConfig } from "./last-good-config.js";
 import { commandLogger, printOverview } from "./terminal.js";
@@ -12,9 +13,16 @@ import { SUPERVISED, superviseWorkers, WORKER_READY } from "./workers.js";
 async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> {
   limitHeapGrowth();
   const { assembleGateway } = await import("../server.js");
+  const logger = commandLogger(located.config.log);
+  const isFirst = (cluster.worker?.id ?? 1) === 1;
+  if (isFirst) warnOfUnknownVariables(located, logger);
+  // A schema's callback can start a promise that nothing waits for.
+  process.on("unhandledRejection", (error) =>
+    logger.error({ err: error }, "a promise was rejected unhandled"),
+  );
   const gateway = await assembleGateway(
     located,
-    { logger: commandLogger(located.config.log) },
+    { logger },
     worker && {
       metricsScope: throughPrimary(worker),
       evictions: evictionsThroughPrimary(worker),
@@ -27,8 +35,7 @@ async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> 
   process.on("SIGHUP", () => gateway.reload());
   const addresses = await gateway.listen();
   const isQuiet = !["debug", "info"].includes(located.config.log.level);
-  if (process.stdout.isTTY && !isQuiet && (cluster.worker?.id ?? 1) === 1)
-    printOverview(addresses, gateway.routes);
+  if (process.stdout.isTTY && !isQuiet && isFirst) printOverview(addresses, gateway.routes);
   return addresses;
 }
 

@@ -1,7 +1,7 @@
 import cluster, { type Worker } from "node:cluster";
 import { once } from "node:events";
 import type { Config } from "../config/schema.js";
-import { relayEvictions } from "./evictions.js";
+import { EvictionRelay } from "./evictions.js";
 import { closeOrphanedConnections } from "./handoffs.js";
 import { LastGoodConfig } from "./last-good-config.js";
 import { commandLogger } from "./terminal.js";
@@ -36,6 +36,7 @@ export async function superviseWorkers({ workers: count, log: settings }: Config
   const log = commandLogger(settings);
   const metrics = new WorkerMetrics();
   const lastGood = new LastGoodConfig();
+  const evictions = new EvictionRelay();
   const living = new Set<Worker>();
   let stopping = false;
 
@@ -44,7 +45,7 @@ export async function superviseWorkers({ workers: count, log: settings }: Config
     const worker = cluster.fork({ [SUPERVISED]: "1" }).on("error", () => {});
     living.add(worker);
     closeOrphanedConnections(worker);
-    relayEvictions(worker, living);
+    evictions.include(worker);
     metrics.include(worker);
     lastGood.include(worker);
     return worker.once("exit", () => living.delete(worker));

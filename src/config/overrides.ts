@@ -1,3 +1,5 @@
+import { closestName } from "../errors/suggest.js";
+
 /** A setting that a flag and a variable can give: `--admin-port` and `POLYWIRE_ADMIN_PORT`. */
 export interface Override {
   readonly flag: string;
@@ -6,6 +8,8 @@ export interface Override {
   readonly path: readonly string[];
   /** The flag may be repeated; the variable separates its items with commas. */
   readonly list?: true;
+  /** The flag alone means true. */
+  readonly isSwitch?: true;
   /** Other users of a machine can read a command line. */
   readonly variableOnly?: true;
 }
@@ -81,6 +85,13 @@ export const OVERRIDES: readonly Override[] = [
     path: ["upstreams", DEFAULT_UPSTREAM, "nativeTypes"],
   },
   {
+    flag: "convert",
+    argument: "true|false",
+    isSwitch: true,
+    help: "serve /convert on the public listener (only if there are no routes)",
+    path: ["convert"],
+  },
+  {
     flag: "unsupported-rules",
     argument: "refuse|skip",
     help: "what to do with a rule that cannot be enforced (refuse)",
@@ -109,4 +120,30 @@ export const OVERRIDES: readonly Override[] = [
 
 export function variableOf(flag: string): string {
   return `POLYWIRE_${flag.toUpperCase().replaceAll("-", "_")}`;
+}
+
+/** Those of the other commands, and the one by which a worker knows its primary. */
+const OTHER_VARIABLES = [
+  "config",
+  "admin-url",
+  "import-username",
+  "import-password",
+  "import-token",
+  "supervised",
+];
+/** Kubernetes sets these for each Service whose name starts with `polywire`. */
+const SERVICE_LINK = /_SERVICE_(?:HOST|PORT)|_PORT_\d+_(?:TCP|UDP|SCTP)/;
+
+/** A warning for each `POLYWIRE_…` variable that is neither a setting nor named in the config file's `text`. */
+export function unknownVariables(environment: NodeJS.ProcessEnv, text: string): string[] {
+  const known = [...OVERRIDES.map(({ flag }) => flag), ...OTHER_VARIABLES].map(variableOf);
+  const endingOf = (name: string): string => name.replace("POLYWIRE_", "");
+  return Object.entries(environment).flatMap(([name, value = ""]) => {
+    const isServiceLink =
+      SERVICE_LINK.test(name) || (name.endsWith("_PORT") && /^(?:tcp|udp|sctp):/.test(value));
+    if (!name.startsWith("POLYWIRE_") || known.includes(name) || isServiceLink || text.includes(name))
+      return [];
+    const near = closestName(known.map(endingOf), endingOf(name));
+    return `${name} is not a setting, and is ignored${near ? `. Did you mean POLYWIRE_${near}?` : ""}`;
+  });
 }

@@ -27,6 +27,7 @@ const headerNames = z.array(z.string().regex(/^[\w-]+$/, "expected a header's na
 const cacheSchema = z.strictObject({
   ttlMs: milliseconds(0),
   varyBy: z.array(headerNames.element.toLowerCase()).default([]),
+  ignoreHeaders: z.array(headerNames.element.toLowerCase()).default([]),
 });
 
 const routeKeys = {
@@ -215,7 +216,7 @@ export const configSchema = z.strictObject({
     .prefault({}),
   workers: integerSetting(1, 256).default(1),
   directLane: booleanSetting.default(true),
-  convert: booleanSetting.default(true),
+  convert: booleanSetting.optional(),
   trustProxy: z
     .union([booleanSetting, z.array(z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]))])
     .default(false),
@@ -274,3 +275,6 @@ export type OpenApiRouteConfig = z.output<typeof openApiRouteSchema>;
 export type CacheConfig = z.output<typeof cacheSchema>;
 export type VersionConfig = z.output<typeof versionSchema>;
 export type SchemaReference = z.output<typeof schemaReference>;
+
+/** Beside routes, `/convert` would hide the service's own path, and show every client the schemas. */
+export const hasPublicConvert = ({ convert, routes }: Config): boolean => convert ?? routes.length === 0;

@@ -27,7 +27,7 @@ export interface OpenSettings {
   /** Given, a rule that cannot be enforced is skipped and reported here; otherwise it is refused. */
   readonly onSkippedRule?: (problem: SourceError) => void;
   /** Called with each file in a folder that has a schema's ending but holds no schema. */
-  readonly onSkippedFile?: (notice: SourceError) => void;
+  readonly onSkippedFile?: CompileOptions["onSkippedFile"];
   /** Called once for each JSON Schema file with keywords or formats that have no effect. */
   readonly onWarning?: (notice: SourceError) => void;
   /** The local folder that stands for each URL prefix in a `$ref`. */

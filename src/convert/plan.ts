@@ -77,8 +77,7 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
 /** The lane is the fastest validator, even though its output is not used. It gives back a body that needs no change. */
 async function planLaneAsCheck(spec: ConversionSpec): Promise<Lane | undefined> {
   const { from, schema, options } = spec;
-  // A cached value is not yet in the types that its schema gives it.
-  if (spec.cacheSide || (from.takesStructs && options.structs !== "map")) return undefined;
+  if (from.takesStructs && options.structs !== "map") return undefined;
   const to = formatNamed(from.name === "json" ? "msgpack" : "json");
   const lane = await planLane({ ...spec, to, isCheck: true });
   return lane && !(schema?.wire && from.load) ? (bytes) => lane(bytes) && bytes : undefined;

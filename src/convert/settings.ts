@@ -29,8 +29,6 @@ export interface ConversionSettings {
   readonly keepsBytes?: boolean;
   /** The same for protobuf, where its reader is known to follow the standard, as a gRPC service does. */
   readonly keepsProtobuf?: boolean;
-  /** The side that is the cache. `nativeTypes` and `structs` do not apply there, and no decimal is rounded for it. */
-  readonly cacheSide?: "read" | "write";
   /** Each body is one record of a stream. */
   readonly isRecord?: boolean;
   /** The fields that the schema lacks are counted, and refused where they show that the body does not fit it. */

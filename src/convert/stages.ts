@@ -1,12 +1,11 @@
 /** The two halves of the general path: bytes to the schema's own form of a body, and that form to bytes. */
-import { PolywireError, unrepresentable } from "../errors/index.js";
+import { PolywireError } from "../errors/index.js";
 import { documentFormat, type Format } from "../formats/table.js";
 import { dropFromReply, type UnknownKey } from "../schemas/dropped-fields.js";
 import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
 import { once } from "../util/memoize.js";
 import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
-import { Float } from "../value/value.js";
 import { checkedAsSent, typedAsSent } from "./as-sent.js";
 import { jsonLayoutFor, layoutFor } from "./layout/index.js";
 import { JsonSpeller } from "./layout/json-speller.js";
@@ -122,13 +121,6 @@ export function createDecoder(from: Format, settings: ConversionSettings): Stage
   };
 }
 
-function refuseLongDecimals(value: Value): void {
-  if (value instanceof Float && value.literal !== undefined)
-    throw unrepresentable([], "a 64-bit float would round this decimal");
-  if (Array.isArray(value) || value instanceof Map)
-    for (const member of value.values()) refuseLongDecimals(member);
-}
-
 export function createEncoder(to: Format, settings: ConversionSettings): Stage<unknown, Value> {
   const { schema, transform, isRecord } = settings;
   const shape = shapeFor(to, settings, "write");
@@ -151,6 +143,7 @@ export function createEncoder(to: Format, settings: ConversionSettings): Stage<u
     ).run(layout, shape);
   const finish = layout ? withSentPaths(write, settings) : renaming && write;
   const keptShape = shape && omit ? omit.shape(shape) : shape;
+  const withoutWriteOnly = settings.isReply ? schema?.withoutWriteOnly : undefined;
   const isPlain = !schema || staysAsSent(settings);
   return {
     context: {
@@ -159,9 +152,9 @@ export function createEncoder(to: Format, settings: ConversionSettings): Stage<u
       shape: keptShape && renaming ? renamedShape(keptShape, renaming) : keptShape,
     },
     run(datum, index) {
-      const value = isPlain ? (datum as Value) : schema.toValue(datum, context);
+      const whole = isPlain ? (datum as Value) : schema.toValue(datum, context);
+      const value = withoutWriteOnly ? withoutWriteOnly(whole) : whole;
       const kept = omit ? omit.value(value, shape ?? ANY, index) : value;
-      if (settings.cacheSide === "write") refuseLongDecimals(kept);
       return finish ? finish(kept) : kept;
     },
   };

@@ -1,5 +1,5 @@
 import { distance as editDistance } from "fastest-levenshtein";
-import { quote } from "./index.js";
+import { PolywireError, quote } from "./index.js";
 
 const LONGEST_COMPARED = 200;
 
@@ -19,4 +19,10 @@ export function closestName(names: readonly string[], given: string): string | u
 export function suggestion(names: readonly string[], given: string): string {
   const near = closestName(names, given);
   return near === undefined ? "" : `. Did you mean ${quote(near)}?`;
+}
+
+/** Throws the error again, without the name of a schema that a client may not know of. */
+export function withoutSuggestion(error: unknown): never {
+  if (!(error instanceof PolywireError) || error.code !== "schema_not_found") throw error;
+  throw new PolywireError(error.code, error.message.replace(/\. Did you mean "[^"]*"\?$/, ""), error.facts);
 }

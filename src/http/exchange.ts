@@ -172,10 +172,19 @@ export class Exchange {
   }
 
   /** Call it once the service has taken the request, and before the reply, so that a client can read its own write. */
-  evictIfWritten(): Promise<void> | undefined {
-    return SAFE_METHODS.has(this.request.method)
-      ? undefined
-      : this.cache?.evict(resourceOf(this.target.path));
+  evictIfWritten({
+    location,
+    "content-location": content,
+  }: OutgoingHttpHeaders = {}): Promise<unknown> | undefined {
+    if (SAFE_METHODS.has(this.request.method)) return undefined;
+    const { path } = this.target;
+    // The reply may name other resources that the write has changed (RFC 9111, section 4.4).
+    const named = [location, content].flatMap(
+      (url) => (url && URL.parse(String(url), `http://host${path}`)?.pathname) || [],
+    );
+    return Promise.all(
+      Array.from(new Set([path, ...named].map(resourceOf)), (each) => this.cache?.evict(each)),
+    );
   }
 
   /** Calls back if the gateway shuts down while this request is open. */

@@ -49,6 +49,24 @@ function unusedCompiler(): never {
   throw new Error("Routes here declare no Fastify schemas");
 }
 
+/** The methods that have no handler get 405. */
+export function byMethod(path: string, given: Readonly<Record<string, Handler>>): Handler {
+  const handlers: Record<string, Handler | undefined> = { HEAD: given.GET, ...given };
+  const allow = Object.keys(handlers)
+    .filter((method) => handlers[method])
+    .sort()
+    .join(", ");
+  return async (exchange) => {
+    const { method } = exchange.request;
+    const handler = handlers[method];
+    exchange.record.route = path;
+    if (handler) return handler(exchange);
+    throw new PolywireError("method_not_allowed", `${path} takes ${allow}, not ${method}`, {
+      headers: { allow },
+    });
+  };
+}
+
 /** A Fastify app that leaves bodies to its handlers and answers every error with a problem body. */
 export class Listener implements ListenerState {
   readonly app: FastifyInstance;
@@ -131,21 +149,8 @@ export class Listener implements ListenerState {
     });
   }
 
-  /** Serves a path by method; the other methods get 405. */
   serve(path: string, handlers: Readonly<Record<string, Handler>>): void {
-    const byMethod: Record<string, Handler | undefined> = { HEAD: handlers.GET, ...handlers };
-    const allow = Object.keys(byMethod)
-      .filter((method) => byMethod[method])
-      .sort()
-      .join(", ");
-    this.serveAnyMethod(path, async (exchange) => {
-      const { method } = exchange.request;
-      const handler = byMethod[method];
-      if (handler) return handler(exchange);
-      throw new PolywireError("method_not_allowed", `${path} takes ${allow}, not ${method}`, {
-        headers: { allow },
-      });
-    });
+    this.serveAnyMethod(path, byMethod(path, handlers));
   }
 
   serveAnyMethod(path: string, handler: Handler): void {

@@ -19,10 +19,11 @@ export async function shedUnderPressure(app: FastifyInstance, { overload }: Conf
     sampleInterval: SAMPLE_MS,
     maxEventLoopDelay: eventLoopDelayMs,
     maxRssBytes: rssBytes,
-    pressureHandler: (request, reply) => {
+    // A rejection ends the request. After `reply.send`, the plugin would still let the handler run.
+    pressureHandler: (request) => {
       const isFull = rssBytes > 0 && app.memoryUsage().rssBytes > rssBytes;
-      if (!isFull && lateSamples < SUSTAINED_SAMPLES) return;
-      if (request.routeOptions.url !== "/healthz") reply.send(OVERLOADED);
+      const isShed = (isFull || lateSamples >= SUSTAINED_SAMPLES) && request.routeOptions.url !== "/healthz";
+      return isShed ? Promise.reject(OVERLOADED) : undefined;
     },
   });
   if (eventLoopDelayMs === 0) return;

@@ -80,6 +80,10 @@ export interface Schema<Datum = unknown> {
   readonly source?: object;
   /** It runs its author's functions, or a pattern that backtracks, so a short body may take any time to check. */
   readonly mayRunLong?: boolean;
+  /** Only for zod: its author's functions may give a body another shape. */
+  readonly hasTransform?: boolean;
+  /** Only for a JSON Schema that marks some field `writeOnly`: removes such fields from a reply. */
+  readonly withoutWriteOnly?: (value: Value) => Value;
   /** `toValue` writes field names in the schema's own spelling, whichever spelling `fromValue` read. */
   readonly respellsNames?: boolean;
   readonly wire?: WireCodec<Datum>;
@@ -114,8 +118,8 @@ export interface Migration {
 export interface CompileOptions {
   /** Called for each rule or keyword that cannot be enforced. It throws to refuse, or returns to skip. */
   readonly onUnsupportedRule: (problem: SourceError) => void;
-  /** Called for each file in a folder that has a schema's ending but gives no schema. */
-  readonly onSkippedFile?: (notice: SourceError) => void;
+  /** Called for each file in a folder that has a schema's ending but gives no schema, whether or not by a fault. */
+  readonly onSkippedFile?: (notice: SourceError, hasFailed?: boolean) => void;
   /** Called once for each file with keywords that its specification says to ignore. */
   readonly onWarning?: (notice: SourceError) => void;
   /** The folder that stands for each URL prefix in the references of schema files. */

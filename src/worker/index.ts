@@ -25,6 +25,9 @@ import {
 } from "../threads/protocol.js";
 import { type Task, ThreadSchemas } from "../threads/thread-schemas.js";
 
+// A schema's callback can start a promise that nothing waits for, which must not end the other jobs of this thread.
+process.on("unhandledRejection", () => {});
+
 const GARBAGE_BYTES = 48 * 1024 * 1024;
 const QUIET_MS = 250;
 let liveBytes = 0;

@@ -1,5 +1,5 @@
 /** The OpenAPI 3.1 description of the public listener. */
-import type { Config } from "../../config/schema.js";
+import { type Config, hasPublicConvert } from "../../config/schema.js";
 import { Describer } from "../../gateway/describe/describer.js";
 import { ownPathsOf, type RouteTable } from "../../gateway/runtime/route-table.js";
 import type { Snapshot } from "../../gateway/runtime/snapshot.js";
@@ -22,13 +22,14 @@ function serverUrl({ host, port, tls }: Config["listen"]): string {
 
 export function describeRoutes(
   { routes, router, apis }: RouteTable,
-  { listen, convert, validation }: Config,
+  config: Config,
   languages: Languages,
 ): string {
+  const { listen, validation } = config;
   const describer = new Describer(languages, validation);
   const sources = new Sources(apis);
-  const paths = new Paths(router, ownPathsOf({ convert }), sources);
-  if (convert)
+  const paths = new Paths(router, ownPathsOf(config), sources);
+  if (hasPublicConvert(config))
     paths.items.set("/convert", { post: { ...convertOperation(), security: sources.securityOf() } });
   countSteps(routes.length * STEPS_PER_ROUTE);
   for (const route of routes) paths.add(route, route.describe(describer));

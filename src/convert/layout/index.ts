@@ -29,7 +29,7 @@ export function layoutFor(
   direction: Direction,
   places?: LayoutOptions["places"],
 ): Layout | undefined {
-  if (settings.cacheSide === direction || !format.takesNativeTypes) return undefined;
+  if (!format.takesNativeTypes) return undefined;
   return layoutOf(settings, direction, {
     structs: format.takesStructs ? settings.options.structs : "map",
     places,

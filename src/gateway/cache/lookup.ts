@@ -1,8 +1,10 @@
 /** Where one request's entry is kept, and whether what is there is meant for it. */
 import { hash } from "node:crypto";
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
+import { NO_BYTES } from "../../bytes/buffers.js";
 import { decodeEntry, type Entry, encodeEntry } from "../../cache/entry.js";
 import { ageOf } from "../../cache/policy.js";
+import { identifyingHeaders, isCredential } from "../../cache/request-headers.js";
 import { type CacheStore, resourceOf } from "../../cache/store.js";
 import type { CacheConfig } from "../../config/schema.js";
 import type { Exchange } from "../../http/exchange.js";
@@ -11,36 +13,44 @@ import { cached } from "../../util/memoize.js";
 /** A stale reply with a validator is kept this much longer, since the service may yet confirm it. */
 const REVALIDATION_MS = 600_000;
 const LONGEST_KEPT_MS = 7 * 86_400_000;
-const NIL = Uint8Array.of(0xc0);
+/** In an entry's `vary`, this stands for the format that the client gets. No header has such a name. */
+export const BY_FORMAT = ":format";
 
-/** grpc-gateway's clients may also send these under a prefix. */
-const CREDENTIALS = ["authorization", "cookie"].flatMap((name) => [name, `grpc-metadata-${name}`]);
-
-export const digestOf = (...parts: unknown[]): string => hash("sha256", JSON.stringify(parts), "base64url");
+const digestOf = (...parts: unknown[]): string => hash("sha256", JSON.stringify(parts), "base64url");
 
 /** The memory store gives the same buffer each time. */
 const decodeOnce = cached(decodeEntry);
 
+export interface CacheKey {
+  readonly settings: CacheConfig;
+  /** Stands for the route's schemas and settings, and for anything else in the request that shapes the reply. */
+  readonly scope: string;
+  /** The request's headers as the service gets them. */
+  readonly sent: IncomingHttpHeaders | OutgoingHttpHeaders;
+  /** The Content-Type that the client is to get. */
+  readonly mediaType: string;
+}
+
 export class Lookup {
-  /** One that `varyBy` names is part of the key, so its replies are not shared and it does not count. */
-  readonly hasCredentials: boolean;
-  readonly key: string;
+  /** The headers that could say who the client is. One that `varyBy` names is part of the key, and does not count. */
+  readonly identifying: readonly string[];
   /** Undefined before `find`, and where the store could not be reached. */
   generation?: string;
+  private readonly key: string;
   private readonly path: string;
+  private readonly hasCertificate: boolean;
 
-  /** `sent` are the headers that the service would get. `scope` stands for the route and all else that shapes the reply. */
   constructor(
-    { incoming, target, config }: Exchange,
+    { incoming: { headers }, target, config }: Exchange,
     private readonly store: CacheStore,
-    { varyBy }: CacheConfig,
-    private readonly sent: IncomingHttpHeaders | OutgoingHttpHeaders,
-    scope: string,
+    private readonly parts: CacheKey,
   ) {
-    const { headers } = incoming;
-    this.hasCredentials =
-      config.listen.tls?.clientCa !== undefined ||
-      CREDENTIALS.some((name) => headers[name] !== undefined && !varyBy.includes(name));
+    const { settings, sent, scope } = parts;
+    const { varyBy, ignoreHeaders } = settings;
+    this.hasCertificate = config.listen.tls?.clientCa !== undefined;
+    this.identifying = identifyingHeaders(headers, [...varyBy, ...ignoreHeaders]).filter(
+      (name) => name in sent,
+    );
     this.path = resourceOf(target.path);
     // Replicas on several ports share entries. A reply that repeats the host is stored for its port alone.
     const host = String(sent["x-forwarded-host"]).toLowerCase().replace(/:\d+$/, "");
@@ -50,24 +60,24 @@ export class Lookup {
 
   /** The key under which a reply that varies by these headers is stored for this request. */
   keyFor(vary: readonly string[]): string {
-    return vary.length === 0
-      ? this.key
-      : digestOf(
-          this.key,
-          vary,
-          vary.map((name) => this.sent[name]),
-        );
+    const { sent, mediaType } = this.parts;
+    const values = vary.map((name) => (name === BY_FORMAT ? mediaType : sent[name]));
+    return vary.length === 0 ? this.key : digestOf(this.key, vary, values);
   }
 
-  mayUse({ isPublic }: Entry): boolean {
-    return isPublic || !this.hasCredentials;
+  /** What keeps this request from sharing such a reply with others, if anything does. */
+  obstacleTo({ isPublic, vary }: Pick<Entry, "isPublic" | "vary">): string | undefined {
+    if (isPublic) return undefined;
+    if (this.hasCertificate) return "client certificate";
+    const header = this.identifying.find((name) => isCredential(name) || !vary.includes(name));
+    return header && `header ${header}`;
   }
 
   /** Where replies vary, the plain key holds only the names of the headers. */
   async find(): Promise<Entry | undefined> {
     const first = await this.read(this.key);
     const entry = first?.vary.length ? await this.read(this.keyFor(first.vary)) : first;
-    return entry && this.mayUse(entry) ? entry : undefined;
+    return entry && !this.obstacleTo(entry) ? entry : undefined;
   }
 
   /** Resolves to whether it was stored. */
@@ -81,7 +91,7 @@ export class Lookup {
     if (keepMs <= 0) return false;
     const write = (key: string, stored: Entry): Promise<boolean> =>
       this.store.write(this.path, key, { generation, entry: encodeEntry(stored), keepMs });
-    if (vary.length > 0) await write(this.key, { ...entry, headers: {}, value: NIL });
+    if (vary.length > 0) await write(this.key, { ...entry, headers: {}, body: NO_BYTES });
     return write(this.keyFor(vary), entry);
   }
 

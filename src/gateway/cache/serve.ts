@@ -1,11 +1,10 @@
-/** The steps of a GET on a route with `cache`. A miss is answered from the new entry too, so it cannot differ from a hit. */
-import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
-import { LRUCache } from "lru-cache";
+/** The steps of a GET on a route with `cache`. A stored reply takes the same conversion as a new one, so the two cannot differ. */
+import { randomUUID } from "node:crypto";
+import type { OutgoingHttpHeaders } from "node:http";
 import { asBuffer } from "../../bytes/buffers.js";
-import type { Entry } from "../../cache/entry.js";
+import type { Entry, HeaderChanges } from "../../cache/entry.js";
 import { ageOf, directivesOf, freshnessOf, reasonToAsk, standsInFor } from "../../cache/policy.js";
 import type { CacheStore } from "../../cache/store.js";
-import type { CacheConfig } from "../../config/schema.js";
 import { PolywireError } from "../../errors/index.js";
 import { splitList } from "../../formats/header-items.js";
 import { isNotModified } from "../../http/etags.js";
@@ -13,50 +12,57 @@ import type { Exchange, Reply } from "../../http/exchange.js";
 import { addVary, chooseCoding, markRewritten } from "../../http/representation.js";
 import type { CacheResult } from "../../telemetry/record.js";
 import { cached } from "../../util/memoize.js";
-import { Lookup } from "./lookup.js";
+import { Flights } from "./flights.js";
+import { BY_FORMAT, type CacheKey, Lookup } from "./lookup.js";
 
-/** What a service has answered. Exactly one of `reply` and `discard` is called. */
+/** What a service has answered. */
 export interface Answer {
   readonly status: number;
-  /** For the client. */
   readonly headers: OutgoingHttpHeaders;
   /** Where Cache-Control, Vary and Set-Cookie are found, if not among `headers`. */
   readonly policy?: OutgoingHttpHeaders;
-  /** The value in MessagePack. Undefined if it is too large, or is not a value that MessagePack holds exactly. */
-  pack(): Promise<Uint8Array | undefined>;
+  /** The body, if it is one document of at most this size. Otherwise `reply` can still be called. */
+  document(mostBytes: number): Promise<Uint8Array | undefined>;
   /** The reply as a route with no cache would give it. */
   reply(): Promise<Reply>;
   discard(): void;
 }
 
-/** What the cache needs of an HTTP route or a gRPC one, for one request. */
-export interface Origin {
-  readonly settings: CacheConfig;
-  /** Stands for the route's schemas and settings, and for anything else in the request that shapes the value. */
-  readonly scope: string;
-  /** The request's headers as the service gets them. */
-  readonly sent: IncomingHttpHeaders | OutgoingHttpHeaders;
+/** What the cache needs of a route, for one request. */
+export interface Origin extends CacheKey {
+  /** Whether the client may get less than the service sends, beyond the fields that are counted as dropped. */
+  readonly hidesFields: boolean;
   /** Calls the service. With `stale`, it may ask whether that entry still holds. */
   ask(stale?: Entry): Promise<Answer>;
-  /** The entry's value in the client's format. It sets the headers that describe the body. */
-  render(entry: Entry, headers: OutgoingHttpHeaders): Promise<Uint8Array>;
+  /** What the client gets for a successful reply of the service. It may change both arguments. */
+  convert(headers: OutgoingHttpHeaders, body: Buffer): Promise<Reply>;
   /** The status that a failure of `ask` stands for. */
   statusOf(error: unknown): number;
 }
 
 /** The gateway negotiates these itself. */
 const NEGOTIATED = ["accept", "accept-encoding"];
-/** These belong to one request, or to the bytes that the service sent. */
+/** These belong to one request. */
 const NOT_STORED = /^(?:grpc-metadata-)?set-cookie$|^(?:age|x-request-id)$/;
-/** For this long after a reply that could not be shared, requests for it do not wait for one another. */
-const UNSHARED_MS = 30_000;
+/** A 304 updates the stored headers, but not those that describe the stored body (RFC 9111, section 3.2). */
+const OF_THE_BODY = /^(?:content-(?:type|length|encoding|range|md5|digest)|repr-digest|digest|etag)$/;
 
-type Flight = Promise<{ readonly entry: Entry; readonly key: string } | undefined>;
+const flightsOf = cached((_store: CacheStore) => new Flights());
 
-const stateOf = cached((_store: CacheStore) => ({
-  flights: new Map<string, Flight>(),
-  unshared: new LRUCache<string, true>({ max: 10_000, ttl: UNSHARED_MS }),
-}));
+function where(headers: OutgoingHttpHeaders, isKept: (name: string) => boolean): OutgoingHttpHeaders {
+  const kept: OutgoingHttpHeaders = {};
+  for (const name in headers) if (isKept(name)) kept[name] = headers[name];
+  return kept;
+}
+
+function changesBetween(before: OutgoingHttpHeaders, after: OutgoingHttpHeaders): HeaderChanges {
+  const changed = Object.keys({ ...before, ...after }).filter((name) => before[name] !== after[name]);
+  return Object.fromEntries(changed.map((name) => [name, after[name] ?? null]));
+}
+
+function changed(before: OutgoingHttpHeaders, changes: HeaderChanges): OutgoingHttpHeaders {
+  return where({ ...before, ...changes } as OutgoingHttpHeaders, (name) => changes[name] !== null);
+}
 
 /** RFC 9211. `parameters` follow this cache's name. */
 export function withCacheStatus(
@@ -79,13 +85,15 @@ export function isCacheable({ incoming: { headers }, mayHaveBody }: Exchange): b
 
 class CachedRequest {
   private readonly lookup: Lookup;
+  /** What kept the service's answer from being shared. */
+  private obstacle?: string;
 
   constructor(
     private readonly exchange: Exchange,
     private readonly store: CacheStore,
     private readonly origin: Origin,
   ) {
-    this.lookup = new Lookup(exchange, store, origin.settings, origin.sent, origin.scope);
+    this.lookup = new Lookup(exchange, store, origin);
   }
 
   async serve(): Promise<Reply> {
@@ -93,9 +101,8 @@ class CachedRequest {
     const { headers, method } = exchange.incoming;
     const stored = await lookup.find();
     const reason = stored ? reasonToAsk(stored, headers) : "uri-miss";
-    const ttl = stored && Math.floor((stored.freshMs - ageOf(stored)) / 1000);
-    const hit = stored && !reason && (await this.replyFrom(stored, "hit", `hit; ttl=${ttl}`));
-    if (hit) return hit;
+    if (stored && !reason)
+      return this.replyFrom(stored, "hit", `hit; ttl=${Math.floor((stored.freshMs - ageOf(stored)) / 1000)}`);
     if (directivesOf(headers).has("only-if-cached"))
       throw new PolywireError(
         "upstream_timeout",
@@ -103,38 +110,32 @@ class CachedRequest {
       );
     if (lookup.generation === undefined)
       return this.passOn(await this.origin.ask(), "bypass", "fwd=bypass; detail=store-unavailable");
-    if (method === "HEAD" || !reason) return this.passOn(await this.origin.ask(), "miss", "fwd=miss");
+    if (method === "HEAD") return this.passOn(await this.origin.ask(), "miss", "fwd=miss");
     return this.askOnce(stored, `fwd=${reason}`);
   }
 
   /** Requests for one entry share one call. Each still judges for itself whether it may use the result. */
   private async askOnce(stale: Entry | undefined, forwarded: string, attempt = 0): Promise<Reply> {
     const { lookup, exchange } = this;
-    const { flights, unshared } = stateOf(this.store);
-    const group = `${lookup.keyFor(stale?.vary ?? [])} ${lookup.hasCredentials}`;
+    const flights = flightsOf(this.store);
+    const group = `${lookup.keyFor(stale?.vary ?? [])} ${lookup.identifying.length > 0}`;
     const name = `${group} ${lookup.generation}`;
     const leader = flights.get(name);
-    if (unshared.has(group) || (leader && attempt > 1))
-      return this.ask(stale, forwarded, () => unshared.delete(group));
+    if (flights.unshared.has(group) || (leader && attempt > 1))
+      return this.ask(stale, forwarded, () => flights.unshared.delete(group));
     if (leader) {
       const { entry, key } = (await leader) ?? {};
       const fits =
         entry &&
         key === lookup.keyFor(entry.vary) &&
-        lookup.mayUse(entry) &&
+        !lookup.obstacleTo(entry) &&
         !reasonToAsk(entry, exchange.incoming.headers);
-      const reply = fits && (await this.replyFrom(entry, "collapsed", `${forwarded}; collapsed`));
-      return reply || this.askOnce(stale, forwarded, attempt + 1);
+      return fits
+        ? this.replyFrom(entry, "collapsed", `${forwarded}; collapsed`)
+        : this.askOnce(stale, forwarded, attempt + 1);
     }
     let isShared = false;
-    let land: (result: Awaited<Flight>) => void = () => {};
-    const flight: Flight = new Promise((resolve) => {
-      land = (result) => {
-        if (flights.get(name) === flight) flights.delete(name);
-        resolve(result);
-      };
-    });
-    flights.set(name, flight);
+    const land = flights.start(name);
     try {
       return await this.ask(stale, forwarded, (entry) => {
         isShared = true;
@@ -142,8 +143,8 @@ class CachedRequest {
       });
     } finally {
       // A client that has left says nothing about the reply, so one of those that wait takes its place.
-      if (!isShared && !exchange.outgoing.destroyed) unshared.set(group, true);
-      land(undefined);
+      if (!isShared && !exchange.outgoing.destroyed) flights.unshared.set(group, true);
+      land();
     }
   }
 
@@ -153,92 +154,109 @@ class CachedRequest {
     onFresh: (entry: Entry) => void,
   ): Promise<Reply> {
     const { origin, lookup } = this;
-    const inPlaceOf = async (status: number): Promise<Reply | undefined> =>
+    const inPlaceOf = (status: number): Promise<Reply> | undefined =>
       stale && standsInFor(stale, status)
         ? this.replyFrom(stale, "stale", `${forwarded}; fwd-status=${status}; detail=stale-if-error`)
         : undefined;
     let answer: Answer;
-    let entry: Entry | undefined;
+    let received: Entry | undefined;
+    let reply: Reply | undefined;
     try {
       answer = await origin.ask(stale);
-      entry = await this.entryFrom(answer, stale);
+      received = await this.entryFrom(answer, stale);
+      reply = received && (await this.render(received));
     } catch (error) {
-      return (await inPlaceOf(origin.statusOf(error))) ?? Promise.reject(error);
+      return inPlaceOf(origin.statusOf(error)) ?? Promise.reject(error);
     }
     const isConfirmed = stale !== undefined && answer.status === 304;
-    const asked = `${forwarded}; fwd-status=${answer.status}`;
+    const entry = received && reply && this.toStore(received, reply);
     const isStored = entry !== undefined && (await lookup.save(entry));
     if (entry && isStored && ageOf(entry) < entry.freshMs) onFresh(entry);
     // What was stored no longer holds, and must not come back in place of a later error.
-    if (stale && !isStored && answer.status < 500 && lookup.mayUse(stale)) await lookup.evict();
-    const reply = entry
-      ? await this.replyFrom(
-          entry,
-          isConfirmed ? "revalidated" : "miss",
-          isStored ? `${asked}; stored` : asked,
-          answer.headers,
-        )
-      : await inPlaceOf(answer.status);
-    if (!reply && !isConfirmed) return this.passOn(answer, "miss", asked);
+    if (stale && !isStored && answer.status < 500 && !this.obstacle) await lookup.evict();
+    const outcome = isStored ? "; stored" : this.obstacle ? `; detail="${this.obstacle}"` : "";
+    const asked = `${forwarded}; fwd-status=${answer.status}${outcome}`;
+    if (received && reply) {
+      if (isConfirmed) answer.discard();
+      Object.assign(
+        reply.headers,
+        where(answer.headers, (name) => NOT_STORED.test(name)),
+      );
+      return this.finish(received, reply, isConfirmed ? "revalidated" : "miss", asked);
+    }
+    const standIn = inPlaceOf(answer.status);
+    if (!standIn && !isConfirmed) return this.passOn(answer, "miss", asked);
     answer.discard();
-    return reply ?? this.passOn(await origin.ask(), "miss", forwarded);
+    return standIn ?? this.passOn(await origin.ask(), "miss", forwarded);
   }
 
   /** Undefined for an answer that cannot be stored. */
   private async entryFrom(answer: Answer, stale: Entry | undefined): Promise<Entry | undefined> {
-    const { lookup, origin } = this;
+    const { lookup, origin, exchange } = this;
     const confirmed = answer.status === 304 ? stale : undefined;
     if (answer.status !== 200 && !confirmed) return undefined;
-    // A 304 updates the stored headers, but not those that describe the stored body (RFC 9111, section 4.3.4).
     const all = confirmed
-      ? { ...confirmed.headers, ...answer.headers, "content-type": confirmed.headers["content-type"] }
+      ? { ...confirmed.headers, ...where(answer.headers, (name) => !OF_THE_BODY.test(name)) }
       : answer.headers;
     const policy = answer.policy ?? all;
     const vary = splitList(String(policy.vary ?? "").toLowerCase()).filter(
       (name) => !NEGOTIATED.includes(name),
     );
-    const freshness = vary.includes("*")
-      ? undefined
-      : freshnessOf(policy, lookup.hasCredentials, origin.settings.ttlMs);
-    const value = freshness && (confirmed?.value ?? (await answer.pack()));
-    if (!freshness || !value) return undefined;
-    const headers = Object.fromEntries(Object.entries(all).filter(([name]) => !NOT_STORED.test(name)));
-    markRewritten(headers, undefined);
+    const freshness = vary.includes("*") ? undefined : freshnessOf(policy, origin.settings.ttlMs);
+    this.obstacle = freshness && lookup.obstacleTo({ ...freshness, vary });
+    if (!freshness || this.obstacle) return undefined;
+    const { bodyBytes, cacheBytes } = exchange.config.limits;
+    const body = confirmed?.body ?? (await answer.document(Math.min(bodyBytes, Math.floor(cacheBytes / 8))));
+    if (!body) return undefined;
+    const headers = where(all, (name) => !NOT_STORED.test(name));
     const host = String(origin.sent["x-forwarded-host"]);
-    if (asBuffer(value).includes(host) || JSON.stringify(headers).includes(host))
+    const isCompressed = headers["content-encoding"] !== undefined;
+    if (isCompressed) vary.push("accept-encoding");
+    if (isCompressed || asBuffer(body).includes(host) || JSON.stringify(headers).includes(host))
       vary.push("x-forwarded-host");
-    return { ...freshness, generation: lookup.generation as string, vary, status: 200, headers, value };
+    const generation = lookup.generation as string;
+    return { ...freshness, id: randomUUID(), generation, vary, headers, body, changes: confirmed?.changes };
   }
 
-  /** Undefined where the value cannot be written in the client's format. `own` are those of this request's own answer. */
-  private async replyFrom(
-    entry: Entry,
-    result: CacheResult,
-    parameters: string,
-    own: OutgoingHttpHeaders = {},
-  ): Promise<Reply | undefined> {
+  /** The service's own bytes serve every format, but are not stored where they hold what no client may see. */
+  private toStore(entry: Entry, { headers, body }: Reply): Entry | undefined {
+    const isConverted = entry.changes || this.origin.hidesFields || this.exchange.record.dropped;
+    if (!isConverted) return entry;
+    if (!(body instanceof Uint8Array)) return undefined;
+    return {
+      ...entry,
+      vary: [...entry.vary, BY_FORMAT],
+      body,
+      changes: changesBetween(entry.headers, headers),
+    };
+  }
+
+  private async render({ id, headers, body, changes }: Entry): Promise<Reply> {
+    const { origin, store } = this;
+    const key = `${id} ${origin.mediaType}`;
+    const known = changes ? { changes, body } : store.rendition(key);
+    if (known)
+      return { status: 200, headers: changed(headers, known.changes), body: known.body, mayCompress: true };
+    // A copy, since a thread takes the bytes that it is given.
+    const reply = await origin.convert({ ...headers }, Buffer.from(body));
+    if (reply.body instanceof Uint8Array && !origin.hidesFields)
+      store.keepRendition(key, { changes: changesBetween(headers, reply.headers), body: reply.body });
+    return reply;
+  }
+
+  private async replyFrom(entry: Entry, result: CacheResult, parameters: string): Promise<Reply> {
+    return this.finish(entry, await this.render(entry), result, parameters);
+  }
+
+  private finish(entry: Entry, reply: Reply, result: CacheResult, parameters: string): Reply {
     const { exchange, origin } = this;
-    const headers: OutgoingHttpHeaders = { ...entry.headers };
-    for (const name in own) if (NOT_STORED.test(name)) headers[name] = own[name];
+    const { headers, body } = reply;
     headers.age = String(Math.floor(ageOf(entry) / 1000));
-    let body: Uint8Array;
-    try {
-      body = await origin.render(entry, headers);
-    } catch (error) {
-      if (error instanceof PolywireError && error.code !== "overloaded" && !exchange.outgoing.destroyed)
-        return undefined;
-      throw error;
-    }
     for (const name of origin.settings.varyBy) addVary(headers, name);
     const request = exchange.incoming.headers;
-    if (!isNotModified(request, headers))
-      return withCacheStatus(
-        exchange,
-        { status: entry.status, headers, body, mayCompress: true },
-        result,
-        parameters,
-      );
-    if (body.length >= exchange.config.compression.thresholdBytes) chooseCoding(request, headers);
+    if (!isNotModified(request, headers)) return withCacheStatus(exchange, reply, result, parameters);
+    if (body instanceof Uint8Array && body.length >= exchange.config.compression.thresholdBytes)
+      chooseCoding(request, headers);
     markRewritten(headers, undefined);
     delete headers["content-type"];
     return withCacheStatus(exchange, { status: 304, headers }, result, parameters);

@@ -1,11 +1,16 @@
 import type { Config, ServiceRouteConfig } from "../../config/schema.js";
+import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import type { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import type { Handler } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
+import type { MessageType } from "../../schemas/protobuf/model.js";
 import { protobufServices } from "../../schemas/protobuf/schema-set.js";
+import { messageShape } from "../../schemas/protobuf/shape.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import { type Shape, shapeUnder } from "../../value/shape.js";
 import { exposedMethods } from "../routing/exposed.js";
+import { checkOmit } from "../routing/omit-check.js";
 import type { Route, WithConfigKey } from "../routing/route.js";
 import { type Binding, bindingsOf } from "./binding.js";
 import { grpcOperation } from "./describe.js";
@@ -14,6 +19,11 @@ import { GRPC_GATEWAY } from "./grpc-gateway.js";
 import { methodRoute } from "./handler.js";
 import { HTTP_OPTION, type HttpRule, readHttpRules, rulesOf } from "./http-rules.js";
 import type { MethodParts } from "./plan.js";
+
+const STANDARD_DETAILS =
+  "BadRequest DebugInfo ErrorInfo Help LocalizedMessage PreconditionFailure QuotaFailure RequestInfo ResourceInfo RetryInfo".split(
+    " ",
+  );
 
 export interface ServiceContext {
   readonly config: Config;
@@ -44,6 +54,25 @@ function warnOfUnusedRules(rules: readonly HttpRule[], { schemas, warn }: Servic
   const loaded = new Set(schemas.services.flatMap(({ methods }) => methods.map(({ fullName }) => fullName)));
   for (const { selector, errorAt } of rules)
     if (!loaded.has(selector)) warn(errorAt("no such method is loaded").message);
+}
+
+/** The replies, and then what an error's details may be: any message that no method has a use for. */
+function* replyShapes(bindings: readonly Binding[], schemas: SchemaSet): Iterable<Shape> {
+  const shapeOf = (type: MessageType): Shape => messageShape(type, DEFAULT_OPTIONS);
+  for (const { method, responseBody = [] } of bindings) {
+    yield shapeOf(method.output);
+    yield responseBody.reduce((shape, { jsonName }) => shapeUnder(shape, jsonName), shapeOf(method.output));
+  }
+  const used = new Set(
+    protobufServices(schemas).flatMap(({ methods }) =>
+      methods.flatMap(({ input, output }) => [input, output]),
+    ),
+  );
+  for (const type of used) for (const { messageType } of type.fields) if (messageType) used.add(messageType);
+  const pool = bindings[0]?.method.output.pool;
+  const standard = STANDARD_DETAILS.flatMap((name) => pool?.findMessage(`google.rpc.${name}`) ?? []);
+  for (const type of [...(pool?.messages ?? []).filter((each) => !used.has(each)), ...standard])
+    yield shapeOf(type);
 }
 
 /** A route for each binding of each method that a `service` route of the config exposes. */
@@ -77,6 +106,7 @@ export function declareServiceRoutes(
   const byMethod = methods.map((method) =>
     rulesOf(method, fromFile, compat !== undefined).flatMap((rule) => bindingsOf(method, rule, limits.depth)),
   );
+  at("omit", () => checkOmit(routeConfig.omit, () => replyShapes(byMethod.flat(), schemas)));
   for (const bindings of hasRpcProtocols(routeConfig) ? byMethod : [])
     at("protocols", () => context.addRpc({ parts: { ...parts, bindings }, client }));
   return (routeConfig.protocols.includes("rest") ? byMethod.flat() : []).map((binding) => {

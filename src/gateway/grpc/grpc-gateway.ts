@@ -27,6 +27,7 @@ const UNAUTHENTICATED = 16;
 const GRPC_CODES: Partial<Record<ErrorCode, number>> = {
   upstream_timeout: 4,
   route_not_found: 5,
+  forbidden: 7,
   body_too_large: 8,
   method_not_allowed: 12,
   upstream_unreachable: 14,

@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Chunks } from "../../bytes/chunks.js";
 import { PROTOBUF_FORMAT } from "../../formats/table.js";
+import { refuseForgedRequest } from "../../http/cross-site.js";
 import type { Exchange } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
 import { CLIENT_LEFT } from "../../http/request-body.js";
@@ -46,6 +47,7 @@ async function callMethod(
   const { plan } = route;
   let call: GrpcCall | undefined;
   try {
+    refuseForgedRequest(exchange);
     const output = await negotiate(route, exchange);
     const request = serviceRequest(exchange, plan);
     const url = readUrl(exchange, plan, segments);

@@ -9,16 +9,18 @@ import type { Api, ApiBody, ApiOperation } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
 import { requireSchema } from "../../schemas/schema-set.js";
 import { once } from "../../util/memoize.js";
+import { ANY, type Shape } from "../../value/shape.js";
 import { type RouteContext, strippedSegments } from "../proxy/declare.js";
 import { type PathRoute, servicePath } from "../proxy/destination.js";
 import { proxyRequest } from "../proxy/handler.js";
 import { isBinary, requireNativeTypes, translatedReplyFormats } from "../proxy/plan.js";
+import { checkOmit } from "../routing/omit-check.js";
 import { optionsOfRoute, type WithConfigKey } from "../routing/route.js";
 import { describeOperation } from "./describe.js";
 import { isRange } from "./media.js";
 import { parseOperationPath } from "./path.js";
 import { type OperationContext, operationPlans } from "./plan.js";
-import { usualReply } from "./reply-rules.js";
+import { replyRules, usualReply } from "./reply-rules.js";
 import { escapesSchema } from "./request-rules.js";
 
 /** The same operation as a hand-written route, which is what the guards compare. */
@@ -108,6 +110,7 @@ function routeOf(api: Api, context: OperationContext): PathRoute {
     client,
     stripped,
     source: { api, hasMatrix: operation.parameters.some(({ style }) => style === "matrix") },
+    hasWriteOnly: once(() => replyRules(context).hasWriteOnly),
     plan: (type) => plans()(type),
     guard: (exchange, sent) => ({
       ...servicePath(exchange, sent, stripped),
@@ -125,6 +128,14 @@ function uncheckedTypes({ operations }: Api): string[] {
     (entry) => !isRange(entry) && escapesSchema(entry, parseContentType(entry.mediaType)),
   );
   return [...new Set(unchecked.map(({ mediaType }) => quote(mediaType)))];
+}
+
+/** A reply with no schema could hold anything. */
+function* replyShapes(operations: readonly OperationContext[]): Iterable<Shape> {
+  for (const { operation, schemaOf } of operations)
+    for (const { content } of operation.responses.values())
+      for (const entry of content)
+        if (entry.holds !== "bytes") yield schemaOf(entry)?.shape?.(DEFAULT_OPTIONS) ?? ANY;
 }
 
 export function declareOperations(
@@ -145,8 +156,9 @@ export function declareOperations(
   if (unchecked.length > 0)
     warn(`${api.file}: request bodies in ${unchecked.join(", ")} cannot be validated, and go on unchecked`);
   if (api.operations.length === 0) warn(`${api.file} has no operations, so it gives no routes`);
-  return api.operations.map((operation) => {
-    const own = contextOf(given, api, operation, context, at);
+  const operations = api.operations.map((operation) => contextOf(given, api, operation, context, at));
+  at("omit", () => checkOmit(given.omit, () => replyShapes(operations)));
+  return operations.map((own) => {
     at("openapi", () => checkLayouts(own));
     return routeOf(api, own);
   });

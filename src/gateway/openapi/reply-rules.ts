@@ -1,9 +1,10 @@
 /** Finds the schema of an operation's reply, by its status and its Content-Type. */
 import { quote } from "../../errors/index.js";
+import type { ContentType } from "../../formats/media-type.js";
 import { isStream } from "../../formats/table.js";
 import type { ApiBody, ApiContent } from "../../schemas/api.js";
 import { invalidReply } from "../../upstreams/failures.js";
-import type { Contract } from "../proxy/contract.js";
+import type { Contract, ReplyRule } from "../proxy/contract.js";
 import {
   asRecords,
   coveringContent,
@@ -35,36 +36,59 @@ export function usualReply(context: OperationContext): ApiContent | undefined {
 
 export function replyRules(
   context: OperationContext,
-): Pick<Contract, "reply" | "replyMediaType" | "hasOtherReplies"> {
+): Pick<Contract, "reply" | "replyMediaType" | "hasOtherReplies" | "hasWriteOnly"> {
   const { operation, replyFormats, serviceFormat, routeConfig, client, schemaOf } = context;
   const { responses } = operation;
   const undeclared = (what: string): Error =>
     invalidReply(client.name, `${what}, which the operation does not declare`);
+  const hidesFields = ({ content }: ApiBody): boolean =>
+    content.some((entry) => schemaOf(entry)?.withoutWriteOnly);
+  const hiding = successesOf(context).find(hidesFields);
+
+  function ruleOf(body: ApiBody | undefined, status: number, type: ContentType | undefined): ReplyRule {
+    const { validateResponse } = routeConfig;
+    // Frameworks and proxies answer with errors that no document lists.
+    if (!body && validateResponse && status < 300 && responses.size > 0)
+      throw undeclared(`has the status ${status}`);
+    if (!body?.content.length || !type) return { isOpaque: !body?.content.length || status >= 300 };
+    const isReadable = type.format !== undefined && replyFormats.includes(type.format);
+    const content =
+      listedContent(body.content, type) ??
+      (isReadable ? mainReply(body, context) : undefined) ??
+      coveringContent(body.content, type);
+    if (!content && validateResponse) throw undeclared(`is ${quote(type.name)} with the status ${status}`);
+    if (!content || !isReadable || content.holds === "bytes")
+      return { isOpaque: true, isFile: content?.holds === "bytes" };
+    // A stream's schema may be that of a record or of the list, and the document does not say which.
+    return type.format && isStream(type.format)
+      ? { isOpaque: true }
+      : { schema: schemaOf(content), itemSchema: () => schemaOf(asRecords(content)) };
+  }
+
   return {
     replyMediaType: vendorTypeOf(usualReply(context), serviceFormat),
     hasOtherReplies: successesOf(context).some(({ content }) =>
       content.some((entry) => !isTranslated(entry, replyFormats)),
     ),
+    hasWriteOnly: [...responses.values()].some(hidesFields),
     reply(status, type) {
-      const { validateResponse } = routeConfig;
-      const body =
+      const listed =
         responses.get(String(status)) ?? responses.get(`${String(status)[0]}XX`) ?? responses.get("default");
-      // Frameworks and proxies answer with errors that no document lists.
-      if (!body && validateResponse && status < 300 && responses.size > 0)
-        throw undeclared(`has the status ${status}`);
-      if (!body?.content.length || !type) return { isOpaque: !body?.content.length || status >= 300 };
-      const isReadable = type.format !== undefined && replyFormats.includes(type.format);
-      const content =
-        listedContent(body.content, type) ??
-        (isReadable ? mainReply(body, context) : undefined) ??
-        coveringContent(body.content, type);
-      if (!content && validateResponse) throw undeclared(`is ${quote(type.name)} with the status ${status}`);
-      if (!content || !isReadable || content.holds === "bytes")
-        return { isOpaque: true, isFile: content?.holds === "bytes" };
-      // A stream's schema may be that of a record or of the list, and the document does not say which.
-      return type.format && isStream(type.format)
-        ? { isOpaque: true }
-        : { schema: schemaOf(content), itemSchema: () => schemaOf(asRecords(content)) };
+      // A success that the document forgot, such as 201 beside 200, is likely to hold the same fields.
+      const body = listed ?? (status < 300 && !routeConfig.validateResponse ? hiding : undefined);
+      const rule = ruleOf(body, status, type);
+      if (
+        type &&
+        body &&
+        status < 300 &&
+        hidesFields(body) &&
+        (status === 206 || !(rule.schema || rule.isFile))
+      )
+        throw invalidReply(
+          client.name,
+          `is ${quote(type.name)}, from which this route cannot remove writeOnly fields`,
+        );
+      return rule;
     },
   };
 }

@@ -30,6 +30,8 @@ export interface Contract {
   readonly replyMediaType?: string;
   /** A success may have a type that is not translated, such as an image. */
   readonly hasOtherReplies: boolean;
+  /** The schema of some reply marks a field `writeOnly`. */
+  readonly hasWriteOnly: boolean;
   /** Under `validateResponse`, throws 502 for a reply that the operation does not declare. */
   reply(status: number, type: ContentType | undefined): ReplyRule;
 }

@@ -5,16 +5,19 @@ import { closestName } from "../../errors/suggest.js";
 import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import type { Catalog } from "../../registry/model.js";
 import { migratingBetween } from "../../registry/payloads/migration.js";
+import { resolveSubject, type SubjectReference } from "../../registry/resolve.js";
 import { isEnforcedByDefault, type Schema } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { Languages } from "../../schemas/table.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
+import { ANY, type Shape } from "../../value/shape.js";
+import { checkOmit } from "../routing/omit-check.js";
 import { optionsOfRoute, type Route, type RouteSummary, type WithConfigKey } from "../routing/route.js";
 import type { Router, Segment } from "../routing/router.js";
 import { proxyOperation } from "./describe.js";
 import { type PathRoute, servicePath } from "./destination.js";
 import { proxyRequest } from "./handler.js";
-import { type ProxyParts, planProxy } from "./plan.js";
+import { type ProxyParts, type ProxyPlan, planProxy } from "./plan.js";
 import { resolveReference, subjectOf } from "./route-schemas.js";
 import { planVersions, type VersionSchemas } from "./versions.js";
 import { takesWrites } from "./write-back.js";
@@ -66,6 +69,19 @@ export function referencesOf(routeConfig: PathRouteConfig): SchemaReference[] {
     [request, response].flat(),
   );
   return [...SCHEMA_KEYS.flatMap((key) => routeConfig[key] ?? []), ...ofVersions];
+}
+
+/** A subject's earlier versions count, so that registering one without the field does not stop the route. */
+function* replyShapes(plan: ProxyPlan, { onDisk, catalog }: RouteContext): Iterable<Shape> {
+  const { response, errorResponse, routeConfig } = plan;
+  if (!response || !routeConfig.response) return;
+  const { options } = plan.replies(response).settings;
+  const shapeOf = (schema: Schema): Shape => schema.shape?.(options, "write") ?? ANY;
+  yield shapeOf(response);
+  if (errorResponse) yield shapeOf(errorResponse);
+  const reference = subjectOf(routeConfig.response, onDisk);
+  for (const { version } of reference ? catalog.versions(reference.subject).toReversed() : [])
+    yield shapeOf(resolveSubject(catalog, { ...(reference as SubjectReference), version }));
 }
 
 /** Ties a `path` route of the config to its schemas and its service. */
@@ -162,7 +178,11 @@ export function declarePathRoute(
       ...parts,
       chooseVersion: subjects.length > 0 ? planAll() : at("versions", planAll),
     });
-    return routeWith(() => plan, { request: request?.name, response: response?.name });
+    const checkPointers = (): void => checkOmit(given.omit, () => replyShapes(plan, context));
+    if (subjects.length > 0) checkPointers();
+    else at("omit", checkPointers);
+    const route = routeWith(() => plan, { request: request?.name, response: response?.name });
+    return response?.withoutWriteOnly ? Object.assign(route, { hasWriteOnly: () => true }) : route;
   };
   if (subjects.length === 0) return at("upstream", build);
   try {
@@ -181,7 +201,7 @@ export function declarePathRoute(
       () => {
         throw refusal;
       },
-      { waiting },
+      { waiting, subjects: subjects.map(({ subject }) => subject) },
     );
   }
 }

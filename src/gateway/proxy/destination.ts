@@ -16,6 +16,8 @@ export interface PathRoute extends Route {
   readonly stripped: number;
   /** Only for an operation of an OpenAPI document. */
   readonly source?: { readonly api: Api; readonly hasMatrix: boolean };
+  /** Whether the schema of some reply marks a field `writeOnly`. Finding out compiles the schemas. */
+  hasWriteOnly?(): boolean;
   /** For a request with this Content-Type. Throws 503 while the route waits for a subject. */
   plan(type?: ContentType): ProxyPlan;
   /** Refuses a request that could get around validation or `omit`, and otherwise says where it goes. */

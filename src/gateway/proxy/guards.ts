@@ -46,10 +46,9 @@ function lacksRequestGuard(own: PathRouteConfig, other: PathRouteConfig): boolea
   return other.request !== undefined && !isDeepStrictEqual(own.request, other.request);
 }
 
-function lacksReplyGuard(
-  own: PathRouteConfig,
-  { omit = [], validateResponse, response }: PathRouteConfig,
-): boolean {
+function lacksReplyGuard({ routeConfig: own }: PathRoute, other: PathRoute): boolean {
+  const { omit = [], validateResponse, response } = other.routeConfig;
+  if (other.hasWriteOnly?.() && !isDeepStrictEqual(own.response, response)) return true;
   if (omit.some((pointer) => !own.omit?.includes(pointer))) return true;
   return validateResponse === true && !(own.validateResponse && isDeepStrictEqual(own.response, response));
 }
@@ -112,8 +111,7 @@ function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): PathRoute["g
       const { routeConfig } = other.route;
       const hasBody =
         exchange.mayHaveBody || isWebSocketHandshake(exchange.incoming) || expectsBody(routeConfig, method);
-      if (!takes(other, method) || !(hasBody || lacksReplyGuard(route.routeConfig, routeConfig)))
-        return false;
+      if (!takes(other, method) || !(hasBody || lacksReplyGuard(route, other.route))) return false;
       const isExempt = exceptions.has(other) && takes(own, method);
       return interpretations.some(
         (interpretation) =>
@@ -154,7 +152,7 @@ function isWider(own: Endpoint, other: Endpoint): boolean {
 /** Makes each route watch for the guarded ones beside it. A route with none beside it is left as it is. */
 export function guardRoutes(routes: readonly PathRoute[]): void {
   const endpoints = routes.map(endpointOf);
-  const allGuarded = endpoints.filter(({ route }) => isGuarded(route.routeConfig));
+  const allGuarded = endpoints.filter(({ route }) => isGuarded(route.routeConfig) || route.hasWriteOnly);
   for (const own of endpoints) {
     const { route } = own;
     const findGuarded = (): Endpoint[] =>
@@ -164,8 +162,7 @@ export function guardRoutes(routes: readonly PathRoute[]): void {
           // A service that takes parameters after a semicolon does not drop them.
           !(route.source?.hasMatrix && shareDocument(route, other)) &&
           shareService(route, other) &&
-          (lacksRequestGuard(route.routeConfig, other.routeConfig) ||
-            lacksReplyGuard(route.routeConfig, other.routeConfig)),
+          (lacksRequestGuard(route.routeConfig, other.routeConfig) || lacksReplyGuard(route, other)),
       );
     if (route.source) {
       // A document may have a thousand operations, so each looks for its neighbours at its first request.

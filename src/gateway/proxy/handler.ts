@@ -35,8 +35,8 @@ export async function proxyRequest(
   const ask = async (asked: ServiceRequest): Promise<ServiceReply> => {
     call = callService(exchange, destination, asked, body);
     const { status, headers: sent } = await call.head;
-    if (status < 400 && exchange.cache) await exchange.evictIfWritten();
     const headers = clientHeaders(sent, destination, asked.headers.host);
+    if (status < 400 && exchange.cache) await exchange.evictIfWritten(headers);
     return { exchange, plan, call, choice, cachedTags: asked.cachedTags, status, headers };
   };
   try {

@@ -60,6 +60,8 @@ export interface ProxyPlan extends ProxyParts {
   readonly replyFormats: readonly Format[];
   readonly negotiator: Negotiator;
   readonly requests: Conversions;
+  /** Whether `omit` or `writeOnly` removes fields from its replies. */
+  readonly hidesFields: boolean;
   /** Whether a reply is changed even for a client that wants the format that it is in. */
   readonly changesReplies: boolean;
   /** For JSON of a type that is not translated, to which only `omit` and `keys` apply. */
@@ -117,6 +119,7 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     formats.filter((format) => canEncode(format, schema) || (!schema && format === serviceFormat));
   const replyPlans = new Map<Schema | undefined, Conversions>();
   const { keys, omit } = routeConfig;
+  const hidesFields = Boolean(omit?.length || (contract?.hasWriteOnly ?? response?.withoutWriteOnly));
   const isPlain = !version && !hasTransform(routeConfig) && isDeepStrictEqual(options, defaults);
   const variant = isPlain
     ? ""
@@ -128,7 +131,9 @@ export function planProxy(parts: ProxyParts): ProxyPlan {
     ...parts,
     acceptForService: memoizeRecent(128, (accept) => acceptForService(plan, accept)),
     options,
-    changesReplies: hasTransform(routeConfig) || options.pretty || response?.migration !== undefined,
+    hidesFields,
+    changesReplies:
+      hidesFields || hasTransform(routeConfig) || options.pretty || response?.migration !== undefined,
     transforming: new Conversions({
       options: DEFAULT_OPTIONS,
       limits,

@@ -10,6 +10,7 @@ import { typeOfRewritten } from "../../formats/media-type.js";
 import { type Format, JSON_FORMAT } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
 import { acceptedCodings } from "../../http/content-coding.js";
+import { refuseForgedRequest } from "../../http/cross-site.js";
 import { restoreConditions } from "../../http/etags.js";
 import type { Exchange } from "../../http/exchange.js";
 import { addVia, forwardedHeaders } from "../../http/forwarding.js";
@@ -73,7 +74,8 @@ export function serviceRequest(exchange: Exchange, plan: ProxyPlan, choice: Choi
     headers["accept-encoding"] = acceptedCodings(headers["accept-encoding"]).join(", ") || "identity";
   }
   // A part of the service's bytes cannot be translated.
-  if ((plan.response || hasTransform(plan.routeConfig)) && headers.range !== undefined) delete headers.range;
+  if ((plan.response || plan.hidesFields || hasTransform(plan.routeConfig)) && headers.range !== undefined)
+    delete headers.range;
   return { headers, cachedTags };
 }
 
@@ -135,6 +137,7 @@ async function readByFormat(
     throw unsupportedMediaType(type, plan.requestFormats);
   }
 
+  refuseForgedRequest(exchange);
   const untouched = from === serviceFormat && !schema && !plan.requests.settings.transform;
   if (isStreaming({ from, to: serviceFormat })) {
     if (untouched) return { body: exchange.detachedBody() };

@@ -132,7 +132,9 @@ export function untranslatedReply(
   // A write or an OPTIONS may rightly be answered with nothing.
   const isEmpty = headers["content-length"] === "0" && !/^(?:GET|HEAD)$/.test(reply.exchange.request.method);
   const isChecked =
-    (plan.routeConfig.validateResponse && !(isEmpty && !type && !plan.contract)) || plan.response?.migration;
+    ((plan.routeConfig.validateResponse || plan.response?.withoutWriteOnly) &&
+      !(isEmpty && !type && !plan.contract)) ||
+    plan.response?.migration;
   if (status < 300 && isChecked && !isOpaque) {
     throw invalidReply(plan.client.name, `${describe(type)}, so it cannot be validated`);
   }

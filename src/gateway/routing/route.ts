@@ -20,6 +20,8 @@ export interface RouteSummary {
   readonly protocols?: readonly string[];
   /** Why it answers 503 for now: a subject that it names is not registered yet, or cannot be used. */
   readonly waiting?: string;
+  /** Only while it waits: the subjects that it names. */
+  readonly subjects?: readonly string[];
   /** The guarded routes of the same service that some of its requests could be read as. */
   readonly besideGuarded?: readonly string[];
 }

@@ -41,7 +41,8 @@ export function transformOf(
   schema: Schema | undefined,
   options: Options,
 ): Transform | undefined {
-  const omitted = sender === "upstream" && omit?.length ? omit : undefined;
+  // An empty list still makes a conversion guard its reply.
+  const omitted = sender === "client" ? undefined : omit?.length ? omit : schema?.withoutWriteOnly && [];
   if (!keys) return omitted && { omit: omitted };
   const from = keys[sender];
   const to = keys[sender === "client" ? "upstream" : "client"];

@@ -19,7 +19,8 @@ function optionsOf(
   });
   return compileOptions({
     onSkippedRule: unsupportedRules === "skip" ? ({ message }) => onSkipped(message) : undefined,
-    onSkippedFile: (notice) => log.warn(notice.message),
+    onSkippedFile: (notice, hasFailed) =>
+      log.warn(hasFailed ? { failedFile: notice.file } : {}, notice.message),
     onWarning: (notice) => void warnOnce(notice.message),
     ...settings,
   });

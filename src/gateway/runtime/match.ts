@@ -6,6 +6,11 @@ import type { Route } from "../routing/route.js";
 import type { RouteMatch, Router } from "../routing/router.js";
 import type { RouteTable } from "./route-table.js";
 
+const CONVERT_IS_OFF = new PolywireError(
+  "route_not_found",
+  "/convert is on the admin listener. To serve it here too, set convert: true, --convert or POLYWIRE_CONVERT=true",
+);
+
 function tryFind(router: Router<Route>, method: string, path: string): RouteMatch<Route> | undefined {
   try {
     return router.find(method, path);
@@ -44,6 +49,12 @@ export function matchRoute(
 /** Answers a request that reached no route, in the form that the clients of its path expect. */
 export function refuseUnmatched(table: RouteTable, exchange: Exchange, error: unknown): Promise<void> {
   const { router, rpc, refuseAsCompat, isAllCompat } = table;
+  if (
+    exchange.target.path === "/convert" &&
+    error instanceof PolywireError &&
+    error.code === "route_not_found"
+  )
+    return Promise.reject(CONVERT_IS_OFF);
   const refused = rpc?.refuse(exchange, error);
   if (refused) return refused;
   const meant = (): Route | undefined =>

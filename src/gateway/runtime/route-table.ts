@@ -1,5 +1,5 @@
 import type { LocatedConfig } from "../../config/parse.js";
-import type { Config } from "../../config/schema.js";
+import { type Config, hasPublicConvert } from "../../config/schema.js";
 import { kindOfUrl, urlsOf } from "../../config/upstream.js";
 import { messageOf, quote, SourceError } from "../../errors/index.js";
 import { suggestion } from "../../errors/suggest.js";
@@ -53,8 +53,8 @@ export interface RouteSources {
 }
 
 /** What the public listener answers itself, ahead of every route. */
-export function ownPathsOf({ convert }: Pick<Config, "convert">): string[] {
-  return ["/healthz", "/readyz", ...(convert ? ["/convert"] : [])];
+export function ownPathsOf(config: Config): string[] {
+  return ["/healthz", "/readyz", ...(hasPublicConvert(config) ? ["/convert"] : [])];
 }
 
 function describe({ summary: { method, path, rpc } }: Route): string {

@@ -1,6 +1,7 @@
 /** A `service` route to a Thrift service: each method answers at `POST /Service/method`. */
 import type { Config, ServiceRouteConfig } from "../../config/schema.js";
 import { canEncode, replyOptionsOf } from "../../convert/settings.js";
+import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { formatNamed, isStream, isWritable } from "../../formats/table.js";
 import { Negotiator } from "../../http/negotiation.js";
 import type { Schema } from "../../schemas/schema.js";
@@ -9,11 +10,13 @@ import type { Method } from "../../schemas/thrift/link.js";
 import { outcomeName, type ThriftService } from "../../schemas/thrift/load.js";
 import type { ThriftClient } from "../../upstreams/thrift/client.js";
 import { once } from "../../util/memoize.js";
+import { ANY, type Shape } from "../../value/shape.js";
 import { Conversions } from "../conversions.js";
 import type { Describer } from "../describe/describer.js";
 import { contentOf, type Operation, PROBLEM_RESPONSE } from "../describe/operation.js";
 import { describeBody } from "../proxy/describe.js";
 import { exposedMethods } from "../routing/exposed.js";
+import { checkOmit } from "../routing/omit-check.js";
 import { optionsOfRoute, type Route, type WithConfigKey } from "../routing/route.js";
 import { transformOf } from "../routing/transform.js";
 import { callMethod, type MethodPlan } from "./handler.js";
@@ -113,7 +116,14 @@ export function declareThriftRoutes(
     });
   }
   const services = schemas.services.filter((service): service is ThriftService => service.kind === "thrift");
-  return exposedMethods(routeConfig, config, services, at).map((method) => {
+  const methods = exposedMethods(routeConfig, config, services, at);
+  const outcomeShapes = (method: Method): Shape[] =>
+    Array.from(
+      method.result.byId.values(),
+      (field) => requireSchema(schemas, outcomeName(method, field)).shape?.(DEFAULT_OPTIONS) ?? ANY,
+    );
+  at("omit", () => checkOmit(routeConfig.omit, () => methods.flatMap(outcomeShapes)));
+  return methods.map((method) => {
     const [service] = method.fullName.split(".").slice(-2);
     const plan = once(() => planMethod(method, routeConfig, context));
     const returned = method.result.byId.get(0);

@@ -3,6 +3,7 @@ import type { ServiceRouteConfig } from "../../config/schema.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import { FORM_FORMAT, type Format, JSON_FORMAT } from "../../formats/table.js";
 import { MESSAGE_KIND } from "../../formats/thrift/protocol.js";
+import { refuseForgedRequest } from "../../http/cross-site.js";
 import type { Exchange, Reply } from "../../http/exchange.js";
 import {
   type Choice,
@@ -37,6 +38,7 @@ const UNKNOWN_METHOD = 1;
 /** The steps of a request to a Thrift service. */
 export async function callMethod(plan: MethodPlan, exchange: Exchange): Promise<void> {
   const { method, client, routeConfig, negotiator } = plan;
+  refuseForgedRequest(exchange);
   const choice = negotiator.require(plan.outcomes.has(0) ? exchange.incoming.headers.accept : undefined);
   const body = await convertRequest(exchange, plan);
   const { account: meter, signal, record } = exchange;

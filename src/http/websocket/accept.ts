@@ -2,9 +2,9 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import { type ServerOptions, WebSocketServer } from "ws";
 import type { Config } from "../../config/schema.js";
-import { PolywireError, quote } from "../../errors/index.js";
+import { PolywireError } from "../../errors/index.js";
+import { refuseOtherSites } from "../cross-site.js";
 import type { Exchange } from "../exchange.js";
-import { forwardedHeaders } from "../forwarding.js";
 import { problemBody } from "../problem.js";
 import { CLIENT_LEFT } from "../request-body.js";
 import { Peer } from "./peer.js";
@@ -20,17 +20,6 @@ export function webSocketOptions({
   return options;
 }
 
-/** A browser lets any page open a WebSocket, with the user's cookies, so it falls to the server to check the page. */
-function checkOrigin(exchange: Exchange): void {
-  const { origin } = exchange.incoming.headers;
-  const allowed = exchange.config.cors?.origins ?? [];
-  if (origin === undefined || allowed.includes("*") || allowed.includes(origin)) return;
-  const host = String(forwardedHeaders(exchange)["x-forwarded-host"]).toLowerCase();
-  if (URL.canParse(origin) && new URL(origin).host === host) return;
-  const detail = `A page at ${quote(origin)} may not open a WebSocket here. Add it to cors.origins`;
-  throw new PolywireError("forbidden", detail);
-}
-
 /** Refuses a handshake that cannot succeed. Returns the subprotocols that the client offers. */
 export function checkHandshake(exchange: Exchange): string[] {
   const { headers } = exchange.incoming;
@@ -44,7 +33,7 @@ export function checkHandshake(exchange: Exchange): string[] {
     throw new PolywireError("bad_request", "Sec-WebSocket-Key must be 16 bytes in base64");
   if (new Set(offered).size < offered.length || !offered.every((name) => /^[\w!#$%&'*+.^`|~-]+$/.test(name)))
     throw new PolywireError("bad_request", "Sec-WebSocket-Protocol must list different names");
-  checkOrigin(exchange);
+  refuseOtherSites(exchange, "open a WebSocket here");
   return offered;
 }
 

@@ -87,8 +87,8 @@ export function* loadJsonSchemas(
   options: CompileOptions,
   disk = new FileSnapshot(),
 ): Pausable<LoadedSchemas> {
-  const skip = (file: string, line: number | undefined, reason: string): void =>
-    options.onSkippedFile?.(new SourceError(file, line, `skipped: ${reason}`));
+  const skip = (file: string, line: number | undefined, reason: string, hasFailed = true): void =>
+    options.onSkippedFile?.(new SourceError(file, line, `skipped: ${reason}`), hasFailed);
   const schemas: SchemaDocument[] = [];
   const others: SchemaDocument[] = [];
   const apis = new Map<SchemaDocument, SourceFile>();
@@ -105,7 +105,7 @@ export function* loadJsonSchemas(
     } else {
       others.push(document);
       if (isToolConfig(document)) continue;
-      skip(file.path, undefined, "it does not look like a JSON Schema; add $schema if it is one");
+      skip(file.path, undefined, "it does not look like a JSON Schema; add $schema if it is one", false);
     }
   }
   const settings = { references: [...schemas, ...others, ...apis.keys()], find: finder.mapped };

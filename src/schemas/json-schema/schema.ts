@@ -13,6 +13,7 @@ import { type IndexSettings, SchemaIndex } from "./schema-index.js";
 import { jsonSchemaShape } from "./shape.js";
 import { compileToZod } from "./to-zod.js";
 import { findIssues } from "./validation.js";
+import { writeOnlyRemover } from "./write-only.js";
 
 export interface JsonSchema extends Schema<Value> {
   /** Where it is written. */
@@ -36,6 +37,7 @@ export function jsonSchemaAt(
   const node = once(() => runThrough(compiler.compile([root()]))[0]);
   const mayRunLong = once(() => compiler.backtracksFrom(node()));
   const filler = once(() => defaultFiller(node()));
+  const remover = once(() => writeOnlyRemover(node()));
   const fromValue: JsonSchema["fromValue"] = (given, { options, limits, validate }) => {
     const value = options.applySchema ? filler()(given, limits) : given;
     const issues = validate ? findIssues(node(), value) : [];
@@ -49,6 +51,9 @@ export function jsonSchemaAt(
     root,
     get mayRunLong() {
       return mayRunLong();
+    },
+    get withoutWriteOnly() {
+      return remover();
     },
     fromValue: (value, context) =>
       mayRunLong() ? withTimeLimit(() => fromValue(value, context)) : fromValue(value, context),

@@ -1,16 +1,16 @@
 /** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, and either for a bigint. */
 import * as z from "zod";
-import { $ZodAsyncError, type $ZodCheck, type $ZodType, util } from "zod/v4/core";
+import { type $ZodType, util, version } from "zod/v4/core";
 import { fromBase64 } from "../../bytes/buffers.js";
 import { toDate } from "../../formats/plain-values.js";
 import { isIntegerText, shortestFloat32 } from "../../value/decimals.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Timestamp } from "../../value/value.js";
+import { synchronousCallbacks } from "./callbacks.js";
 import { type Definition, definitionOf, isForBytes, OTHER_VALUES, partsOf, SAME_VALUE } from "./parts.js";
 import { noJsonForm } from "./view.js";
 
 type Convert = (input: unknown) => unknown;
-type Callback = (...given: unknown[]) => unknown;
 
 /** A Date reaches this far from 1970. */
 const DATE_SECONDS = 8_640_000_000_000n;
@@ -38,38 +38,20 @@ const asDate: Convert = (input) => {
 const withoutPrototype: Convert = (input) =>
   util.isPlainObject(input) ? Object.assign(Object.create(null), input) : input;
 
-/** zod would drop the promise of an async callback, and its rejection would end the process. */
-function synchronous(callback: Callback): Callback {
-  return (...given) => {
-    const result = callback(...given);
-    if (!(result instanceof Promise)) return result;
-    result.catch(() => undefined);
-    throw new $ZodAsyncError();
-  };
+/** Our compiler and our wrappers apply the rules of our version of zod, and another's may differ. */
+export const hasOurVersion = ({ _zod }: $ZodType): boolean =>
+  _zod.version.major === version.major && _zod.version.minor === version.minor;
+
+function preprocessed(convert: Convert, schema: $ZodType): $ZodType {
+  if (hasOurVersion(schema)) return z.preprocess(convert, schema);
+  // To the schemas around it, this is the schema itself, so its own zod decides such things as whether it is optional.
+  const run: typeof schema._zod.run = (payload, context) =>
+    schema._zod.run(Object.assign(payload, { value: convert(payload.value) }), context);
+  return Object.create(schema, { _zod: { value: Object.create(schema._zod, { run: { value: run } }) } });
 }
 
-function synchronousCheck(check: $ZodCheck<never>): $ZodCheck<never> {
-  const { def } = check._zod;
-  if (def.check !== "custom") return check;
-  const fn = "fn" in def ? synchronous(def.fn as Callback) : undefined;
-  const internals = {
-    def: { value: util.mergeDefs(def, { fn }) },
-    check: { value: synchronous(check._zod.check as Callback) },
-  };
-  return { _zod: Object.create(check._zod, internals) };
-}
-
-function callbacksOf(schema: $ZodType, def: Definition): Record<string, unknown> {
-  const callbacks: Record<string, unknown> = {};
-  if (def.checks?.some((check) => check._zod.def.check === "custom"))
-    callbacks.checks = def.checks.map(synchronousCheck);
-  if ("transform" in def && def.transform) callbacks.transform = synchronous(def.transform as Callback);
-  if (def.type === "custom" && !schema._zod.bag.Class) callbacks.fn = synchronous(def.fn as Callback);
-  return callbacks;
-}
-
-/** Given `onRounded`, `z.number()` takes an integer past 2^53 too, as the nearest number. */
-export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void): $ZodType {
+/** Given `onRounded`, `z.number()` takes an integer past 2^53 too, as the nearest number. Without `readsJson`, only callbacks change. */
+export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void, readsJson = true): $ZodType {
   const [converting, literal] = [new Map<$ZodType, $ZodType>(), new Map<$ZodType, $ZodType>()];
 
   const asNumber: Convert = (input) => {
@@ -119,7 +101,8 @@ export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void)
 
   function copy(schema: $ZodType, converts: boolean): $ZodType {
     const def = definitionOf(schema);
-    const changed = { ...adaptParts(schema, def, converts), ...callbacksOf(schema, def) };
+    const callbacks = synchronousCallbacks(def);
+    const changed: Record<string, unknown> = util.mergeDefs(adaptParts(schema, def, converts), callbacks);
     if (Object.keys(changed).length === 0) return schema;
     const merged = util.mergeDefs(def, changed);
     const options = changed.options as $ZodType[] | undefined;
@@ -139,7 +122,7 @@ export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void)
   }
 
   function adapt(schema: $ZodType, mayConvert: boolean): $ZodType {
-    const converts = mayConvert && convertsInput(schema);
+    const converts = readsJson && mayConvert && convertsInput(schema);
     const known = converts ? converting : literal;
     const found = known.get(schema);
     if (found) return found;
@@ -148,9 +131,10 @@ export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void)
       schema,
       z.lazy(() => adapted),
     );
-    const convert = inheritsField(definitionOf(schema)) ? withoutPrototype : converts && converterOf(schema);
+    const convert =
+      readsJson && inheritsField(definitionOf(schema)) ? withoutPrototype : converts && converterOf(schema);
     const copied = copy(schema, converts);
-    const adapted: $ZodType = convert ? z.preprocess(convert, copied) : copied;
+    const adapted: $ZodType = convert ? preprocessed(convert, copied) : copied;
     known.set(schema, adapted);
     return adapted;
   }

@@ -46,14 +46,14 @@ export function versionCodec(
   const reading = (schema: $ZodType): $ZodType => adaptSchema(schema, (exact) => rounded.add(exact));
   // Each side is checked in a step of its own, so that it is known whose paths an issue has.
   const withoutSide = (side: "in" | "out"): $ZodType =>
-    util.clone(codec, util.mergeDefs(def, { [side]: z.any() }));
+    adaptSchema(util.clone(codec, util.mergeDefs(def, { [side]: z.any() })), undefined, false);
   const up = once((): Step[] => [
     { side: "older", schema: reading(def.in) },
     { side: "newer", schema: withoutSide("in") },
   ]);
   const down = once((): Step[] => [
     { side: "newer", schema: reading(def.out) },
-    { side: "newer", schema: def.out, isBackward: true },
+    { side: "newer", schema: adaptSchema(def.out, undefined, false), isBackward: true },
     { side: "older", schema: withoutSide("out"), isBackward: true },
   ]);
 

@@ -58,7 +58,7 @@ async function schemasIn(
   disk: FileSnapshot,
 ): Promise<[string, $ZodType][]> {
   let exported: [string, $ZodType][] = [];
-  let fault = new SourceError(file.path, undefined, "it does not both import zod and export a schema");
+  let fault: SourceError | undefined;
   try {
     // Importing runs the file, so a script that merely shares the folder is left alone.
     if (file.declared || IMPORTS_ZOD.test(readSourceText(file.path, disk)))
@@ -70,7 +70,8 @@ async function schemasIn(
   }
   if (exported.length > 0) return exported;
   if (file.declared) throw new SourceError(file.path, undefined, "it exports no zod schema");
-  options.onSkippedFile?.(new SourceError(fault.file, fault.line, `skipped: ${fault.reason}`));
+  const reason = fault?.reason ?? "it does not both import zod and export a schema";
+  options.onSkippedFile?.(new SourceError(file.path, fault?.line, `skipped: ${reason}`), fault !== undefined);
   return [];
 }
 

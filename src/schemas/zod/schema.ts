@@ -1,5 +1,5 @@
 import { compile } from "zod";
-import { $ZodAsyncError, type $ZodType, version } from "zod/v4/core";
+import { $ZodAsyncError, type $ZodType } from "zod/v4/core";
 import { type Issue, MAX_ISSUES, messageOf, validationFailed } from "../../errors/index.js";
 import { once } from "../../util/memoize.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
@@ -8,7 +8,7 @@ import type { Value } from "../../value/value.js";
 import type { UnknownKey } from "../dropped-fields.js";
 import type { JsonSchema } from "../json-schema/schema.js";
 import type { SchemaContext } from "../schema.js";
-import { adaptSchema } from "./adapt.js";
+import { adaptSchema, hasOurVersion } from "./adapt.js";
 import { isCodec, versionCodec } from "./codec.js";
 import { errorMap, issuesOf } from "./issues.js";
 import { isUnchanged, valueOfOutput } from "./output.js";
@@ -48,9 +48,7 @@ function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues
 
 /** It has a JSON Schema's members too, so that whatever describes one describes both. */
 export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema {
-  // Our compiler applies the rules of our version of zod, and another's may differ.
-  const isCompilable = zod._zod.version.major === version.major && zod._zod.version.minor === version.minor;
-  const prepare = (adapted: $ZodType): $ZodType => (isCompilable ? compile(adapted) : adapted);
+  const prepare = (adapted: $ZodType): $ZodType => (hasOurVersion(zod) ? compile(adapted) : adapted);
   const rounded = new Set<bigint>();
   const usual = once(() => prepare(adaptSchema(zod)));
   const forBigInts = once(() => prepare(adaptSchema(zod, (exact) => rounded.add(exact))));
@@ -107,6 +105,7 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
     ...types,
     name,
     mayRunLong: isTimed,
+    hasTransform: hasTransform(zod),
     kind: "zod",
     file,
     source: zod,

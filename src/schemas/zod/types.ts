@@ -27,9 +27,8 @@ export function zodTypes(name: string, file: string, zod: $ZodType): ZodTypes {
   const sideOf = ({ applySchema }: Options, isWritten: boolean): Side =>
     isWritten && applySchema !== false ? "output" : "input";
 
-  function rootOf(given: Side, spelling: BigIntSpelling): SchemaLocation {
-    // Where nothing tells them apart, one description serves all, and keeps one name.
-    const [side, bigInts] = [transforms() ? given : "input", hasBigInts() ? spelling : "number"] as const;
+  function rootOf(side: Side, spelling: BigIntSpelling): SchemaLocation {
+    const bigInts = hasBigInts() ? spelling : "number";
     const key = `${side} ${bigInts}`;
     const index = new SchemaIndex(LENIENT, bigInts === "both" ? { direction: "request" } : {});
     const root = roots.get(key) ?? index.open(zodDocument(name, file, zod, side, bigInts));
@@ -62,8 +61,12 @@ export function zodTypes(name: string, file: string, zod: $ZodType): ZodTypes {
 
   return {
     root: () => rootOf("input", "number"),
+    // Where nothing tells the two sides apart, one description serves both, and keeps one name.
     rootFor: ({ isRequest, isVerbatim, validate, options }) =>
-      rootOf(sideOf(options, validate && !isRequest), isRequest || isVerbatim ? "both" : options.int64),
+      rootOf(
+        sideOf(options, validate && !isRequest && transforms()),
+        isRequest || isVerbatim ? "both" : options.int64,
+      ),
     shape: (options, direction) => shapeOf(rootOf(sideOf(options, direction === "write"), "number")),
     layout(options, direction) {
       const { places = "converted", nativeTypes, whenUnset, structs } = options;

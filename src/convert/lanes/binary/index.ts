@@ -1,7 +1,5 @@
-import type { Format } from "../../../formats/table.js";
-import type { Layout } from "../../../value/layout.js";
 import { ANY } from "../../../value/shape.js";
-import { jsonLayoutFor, layoutFor } from "../../layout/index.js";
+import { layoutFor } from "../../layout/index.js";
 import { pointersOf } from "../../omit.js";
 import type { LaneSpec, Transform } from "../../settings.js";
 import { sentShapeFor } from "../../stages.js";
@@ -32,13 +30,6 @@ function writeBinaryKey(dialect: Dialect, key: string | number, to: Scratch): vo
   to.append(output, 0, output.length);
 }
 
-function layoutOfLane(binary: Format, spec: LaneSpec): Layout | undefined {
-  const direction = binary === spec.to ? "write" : "read";
-  // The cache has no layout of its own, but JSON from it needs its bigints as text, and its wrappers.
-  if (spec.cacheSide === "read") return jsonLayoutFor(spec, "write");
-  return layoutFor(binary, spec, direction);
-}
-
 /** The job is planned again once clients have filled it with keys, so that those which matter can get back in. */
 function planJob(
   spec: LaneSpec,
@@ -48,7 +39,9 @@ function planJob(
 ): () => ConversionRun {
   const { from, to, options, limits, schema, isVerbatim, isCheck = false } = spec;
   const readsJson = from.name === "json";
-  const layout = isVerbatim ? undefined : layoutOfLane(readsJson ? to : from, spec);
+  const layout = isVerbatim
+    ? undefined
+    : layoutFor(readsJson ? to : from, spec, readsJson ? "write" : "read");
   const shape = sentShapeFor(from, spec) ?? ANY;
   const { given, forList } = pointersOf(transform.omit ?? []);
   let transforms: TransformContext | undefined;
@@ -88,6 +81,7 @@ export function planBinaryLane(spec: LaneSpec): Lane | undefined {
   // zod's check says whether it has changed the body, and a JSON Schema's knows nothing of defaults.
   if (schema && (!schema.parsedJsonCheck || (options.applySchema && !schema.source))) return undefined;
   if (transform.omit && (readsJson || spec.isRecord)) return undefined;
+  if (spec.isReply && schema?.withoutWriteOnly) return undefined;
   const validates = schema !== undefined && spec.validate;
   const check = validates ? schema.parsedJsonCheck?.() : undefined;
   if (validates && !check) return undefined;
