@@ -1,4 +1,4 @@
-// The gateway's CPU for a cache hit beside a miss, and the stored size beside JSON's. All on loopback.
+// The gateway's CPU for a cache hit beside a miss. All on loopback.
 // Usage: npm run loadtest:cache [-- --redis redis://127.0.0.1:6379]
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
@@ -104,15 +104,7 @@ for (const size of SIZES) {
       `${kind} µs`,
       Math.round(median(all.slice(1))),
     ]);
-    const stored = await fetch(`${gateways.cached.url}/convert?from=json&to=msgpack`, {
-      method: "POST",
-      body,
-    });
-    const [value, json] = [
-      (await stored.arrayBuffer()).byteLength,
-      Buffer.byteLength(JSON.stringify(JSON.parse(body))),
-    ];
-    rows.push({ service, size, ...Object.fromEntries(micros), "value bytes": value, "JSON bytes": json });
+    rows.push({ service, size, ...Object.fromEntries(micros) });
   }
 }
 console.table(rows);

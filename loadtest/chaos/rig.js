@@ -25,6 +25,7 @@ function configFor({ http }, grpc) {
   const route = (name, more) => ({ method: "POST", path: `/${name}`, upstream: name, ...more });
   return {
     schemas: ["chaos.proto"],
+    convert: true,
     upstreams: {
       msgpack: { url, format: "msgpack" },
       protobuf: { url, format: "protobuf" },

@@ -30,7 +30,7 @@ test("no part imports another in a cycle, so each can be loaded first", () => {
 });
 
 describe("a running command", async () => {
-  const { url, adminUrl } = await serveCli(["--config", `${folder}/polywire.json`]);
+  const { url, adminUrl } = await serveCli(["--config", `${folder}/polywire.json`, "--convert"]);
   const schemas = await openSchemas(Object.keys(ROW_FILES).map((name) => `${folder}/${name}`));
 
   test.each(FORMATS)("reads and writes $name as the library does", async (format) => {

@@ -95,6 +95,7 @@ test("it reads what URLSearchParams and FormData write", async () => {
 describe("over HTTP", async () => {
   const service = await startService();
   const { url } = await startGateway({
+    convert: true,
     schemas: [folderWith({ "s.schema.json": JSON.stringify(SCHEMA) })],
     upstreams: { packed: { url: service.url, format: "msgpack" } },
     routes: [

@@ -97,7 +97,7 @@ describe("parameters", () => {
     ["to=cbor&to=json", 400, "bad_parameter", /twice/],
     ["to=protobuf", 400, "schema_required", /schema/],
     ["to=protobuf&schema=user", 400, "schema_required", /user/],
-    ["schema=Item", 404, "schema_not_found", /shop\.Item/],
+    ["schema=Item", 404, "schema_not_found", /"Item"/],
     ["schema=__proto__", 404, "schema_not_found", /__proto__/],
     ["schema=user", 422, "validation_failed", /name/],
   ])("%s", async (query, status, code, cause) => {

@@ -12,6 +12,7 @@ const NDJSON = "application/x-ndjson";
 const DELIMITED = "application/protobuf; delimited=true";
 const service = await startService();
 const { url, adminUrl } = await startGateway({
+  convert: true,
   schemas: [shopSchemas()],
   limits: { bodyBytes: 10_000 },
   upstreams: { rows: { url: service.url, format: "protobuf-delimited" }, json: { url: service.url } },

@@ -39,6 +39,7 @@ const impatientUrl = await listenOn(
 );
 
 const { url } = await startGateway({
+  convert: true,
   schemas: [
     folderWith({
       "a.schema.json": '{"type":"object","required":["a"]}',

@@ -32,6 +32,7 @@ const versions = {
 };
 const route = { upstream: "users", request: "user2", response: "user2", versions };
 const config = {
+  convert: true,
   schemas: [folder],
   upstreams: { users: { url: service.url, format: "msgpack" } },
   routes: [

@@ -39,7 +39,7 @@ test("a generated client compiles, and calls the example services", { timeout: 9
   const environment = { SERVICE_URL: await startService(0), GRPC_SERVICE_URL: await startGrpcService(0) };
   const { schemas, upstreams, routes } = (await loadConfig({ config: "examples/polywire.yaml" }, environment))
     .config;
-  const gateway = await startGateway({ schemas, upstreams, routes });
+  const gateway = await startGateway({ schemas, upstreams, routes, convert: true });
   const document = await (await fetch(`${gateway.adminUrl}/openapi.json`)).json();
 
   const folder = folderWith({ "client.mts": CLIENT.replace("BASE_URL", document.servers[0].url) });

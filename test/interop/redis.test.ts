@@ -1,12 +1,13 @@
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { decode, encode } from "@msgpack/msgpack";
+import { encode } from "@msgpack/msgpack";
 import { Redis } from "ioredis";
 import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { freePorts } from "../../loadtest/processes.js";
 import { selfSignedCertificate } from "../support/certificates.js";
 import { folderWith } from "../support/helpers.js";
-import { startProgram } from "../support/processes.js";
+import { serveCli, startProgram } from "../support/processes.js";
 import { postJson, send, startService } from "../support/servers.js";
 import { loggedGateway, scrape } from "../telemetry/support.js";
 
@@ -33,10 +34,17 @@ const startRedis = () =>
 let server = await startRedis();
 const url = `redis://:p%40ss@127.0.0.1:${port}`;
 
-const service = await startService((_call, outgoing) =>
-  outgoing
-    .writeHead(200, { "content-type": "application/msgpack" })
-    .end(encode({ n: service.calls.length, secret: "hunter2" })),
+const service = await startService((call, outgoing) =>
+  outgoing.writeHead(200, { "content-type": "application/msgpack" }).end(
+    encode(
+      {
+        n: service.calls.length,
+        secret: "hunter2",
+        text: call.url === "/large" ? "x".repeat(3_500_000) : undefined,
+      },
+      { ignoreUndefined: true },
+    ),
+  ),
 );
 
 async function start(config = {}) {
@@ -82,12 +90,13 @@ test("two gateways share entries, evictions and DELETE /cache, over TLS too", as
   ).toBe(5);
 });
 
-test("an entry is MessagePack, expires, and holds nothing that omit removes", async () => {
+test("an entry expires, and holds nothing that omit removes", async () => {
   await numberAt(await start());
   await inRedis(async (client) => {
     const keys = await client.keys("polywire:cache:*");
-    const entry = await client.getBuffer(keys.find((name) => !name.includes("path:")));
-    expect([keys.length, decode(entry)[2], entry.includes("hunter2")]).toEqual([2, { n: 1 }, false]);
+    const values = await Promise.all(keys.map((name) => client.getBuffer(name)));
+    const holding = (text) => values.filter((value) => value.includes(text)).length;
+    expect([holding('{"n":1}'), holding("hunter2")]).toEqual([1, 0]);
     for (const name of keys) expect(await client.pttl(name)).toBeGreaterThan(50_000);
   });
 });
@@ -164,4 +173,82 @@ test("a wrong password is logged once, without itself", async () => {
   await sleep(1200);
   expect([await numberAt(gateway), messagesOf(gateway)]).toEqual([1, ["Redis cannot be used"]]);
   expect(JSON.stringify(gateway.lines)).not.toContain("wrong-one");
+});
+
+test("an entry that was evicted does not come back from a snapshot", async () => {
+  const running = await start();
+  await numberAt(running);
+  await inRedis((client) => client.save());
+  await postJson(running.url, "/a", {});
+  const restart = async () => {
+    server.child.kill("SIGKILL");
+    await server.exited;
+    server = await startRedis();
+  };
+  await restart();
+  await recovered(running);
+  expect(await numberAt(running)).toBe(3);
+  await running.close();
+  await restart();
+  rmSync(join(folder, "dump.rdb"));
+  expect(await numberAt(await start())).toBe(4);
+});
+
+test("a server that has become a replica is left, and nothing from before is served", async () => {
+  const gateway = await start();
+  await numberAt(gateway);
+  const [nowhere] = await freePorts(1);
+  const connections = () =>
+    inRedis(async (client) => /total_connections_received:(\d+)/.exec(await client.info("stats"))[1]);
+  const before = await connections();
+  await inRedis((client) => client.replicaof("127.0.0.1", nowhere));
+  try {
+    await postJson(gateway.url, "/a", {});
+    expect(await numberAt(gateway)).toBe(3);
+    await sleep(800);
+    // Two of the new connections are this test's own.
+    expect((await connections()) - before).toBeGreaterThan(2);
+  } finally {
+    await inRedis((client) => client.replicaof("no", "one"));
+  }
+  await recovered(gateway);
+  expect([await numberAt(gateway), await numberAt(gateway)]).toEqual([4, 4]);
+});
+
+test("200 hits at once on a large entry are all hits", async () => {
+  const gateway = await start({ limits: { bufferedBytes: 2 ** 30 } });
+  await numberAt(gateway, "/large");
+  const hit = async () => {
+    const reply = await fetch(`${gateway.url}/large`, { headers: { "accept-encoding": "identity" } });
+    await reply.body.pipeTo(new WritableStream());
+    return reply.headers.get("cache-status").split("; ")[1];
+  };
+  expect(new Set(await Promise.all(Array.from({ length: 200 }, hit)))).toEqual(new Set(["hit"]));
+  expect([service.calls.length, messagesOf(gateway)]).toEqual([1, []]);
+});
+
+test.each([
+  ["eval", [1, 2], 1],
+  ["info", [1, 1], 0],
+])("a user without %s gets one steady state, and only JSON lines", async (command, numbers, warnings) => {
+  await inRedis((client) => client.acl("SETUSER", command, "on", ">secret", "~*", "+@all", `-${command}`));
+  const config = {
+    redis: { url: `redis://${command}:secret@127.0.0.1:${port}` },
+    upstreams: { app: { url: service.url, format: "msgpack" } },
+    routes: [{ path: "/*", upstream: "app", cache: { ttlMs: 60_000 } }],
+  };
+  const gateway = await serveCli([
+    "--config",
+    join(folderWith({ "polywire.json": JSON.stringify(config) }), "polywire.json"),
+  ]);
+  const first = await numberAt(gateway);
+  await sleep(1200);
+  expect([first, await numberAt(gateway)]).toEqual(numbers);
+  gateway.child.kill();
+  await gateway.exited;
+  const lines = gateway.output
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  expect(messagesOf({ lines })).toHaveLength(warnings);
 });

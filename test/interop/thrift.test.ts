@@ -150,3 +150,13 @@ test("omit and exclude apply, and the OpenAPI document is valid", async () => {
   expect(json.paths["/Shop/echo"].post.description).toBe("Gives the item back.");
   expect(await new Validator().validate(json)).toMatchObject({ valid: true });
 });
+
+test("a page of another site cannot call a method", async () => {
+  const shop = await startShop();
+  const { url } = await gatewayTo({ url: shop.url });
+  const { status } = await send(url, "/Shop/ping", {
+    method: "POST",
+    headers: { origin: "http://other.test" },
+  });
+  expect([status, connectionsTo(shop)]).toEqual([403, 0]);
+});

@@ -62,7 +62,7 @@ describe.each([
             expect(
               passes(() => run(text)),
               `${container} ${wrap} ${leaf} ${text}`,
-            ).toBe(schema.safeParse(holding(...own)).success);
+            ).toBe(passes(() => schema.safeParse(holding(...own)).success));
           }
         }
       }

@@ -101,6 +101,7 @@ test.each([undefined, "grpc-gateway"])("gRPC errors count, in a stream too (comp
 
 test("rate-limited requests, preflights and what is not HTTP count", async () => {
   const { url, adminUrl } = await startGateway({
+    convert: true,
     rateLimit: { max: 1, windowMs: 60_000 },
     cors: { origins: ["https://a.example"] },
   });

@@ -23,6 +23,7 @@ export async function loggedGateway(config = {}, level = "info") {
 }
 
 export const proxyTo = (service, route = {}) => ({
+  convert: true,
   upstreams: { shop: { url: service.url, format: "msgpack" } },
   routes: [{ path: "/items/:id", upstream: "shop", ...route }],
 });

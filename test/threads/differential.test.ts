@@ -61,7 +61,9 @@ describe("a gateway that sends every body to a thread answers as one without thr
     { path: "/table", upstream: "parquet" },
   ].map((route) => ({ ...route, formats }));
   const registries = await Promise.all(
-    [NEVER, ALWAYS].map((threads) => startRegistry({ schemas: [SCHEMAS], upstreams, routes, threads })),
+    [NEVER, ALWAYS].map((threads) =>
+      startRegistry({ schemas: [SCHEMAS], upstreams, routes, threads, convert: true }),
+    ),
   );
   const gateways = registries.map(({ gateway }) => gateway);
   const FIELDS = "int64 id = 1; string name = 2; repeated string tags = 3;";

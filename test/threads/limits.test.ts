@@ -37,6 +37,7 @@ describe("a check that runs away", async () => {
   const service = await startService();
   const gateway = await startGateway({
     schemas,
+    convert: true,
     threads: { timeoutMs: 2500, count: 4 },
     upstreams: { a: { url: service.url, format: "msgpack" } },
     routes: ["pattern", "regex", "acting"].map((name) => ({

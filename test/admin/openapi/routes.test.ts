@@ -51,6 +51,7 @@ const port = await promisify(server.bindAsync.bind(server))(
 afterFile(() => server.forceShutdown());
 const upstreams = { rpc: { url: `grpc://127.0.0.1:${port}` }, web: { url: (await startService()).url } };
 const gateway = await startGateway({
+  convert: true,
   schemas,
   upstreams,
   routes: [
@@ -142,7 +143,7 @@ test("HttpBody is any bytes, and a stream is a list or its lines", () => {
 
 test("grpc-gateway's nulls and error bodies", async () => {
   const routes = [{ service: "*", upstream: "rpc", compat: "grpc-gateway" }];
-  const compat = await startGateway({ schemas, upstreams, routes, convert: false });
+  const compat = await startGateway({ schemas, upstreams, routes });
   const { paths, fits } = await documentOf(compat);
   const { responses } = paths["/v1/files/{files}"].get;
   const [good, bad] = [
@@ -182,7 +183,7 @@ test("it follows a reload, and the command prints the same", { timeout: 30_000 }
   write("/new");
   await reloading.reload();
   const text = await reloading.openApi();
-  expect(Object.keys(JSON.parse(text).paths)).toEqual(["/convert", "/new"]);
+  expect(Object.keys(JSON.parse(text).paths)).toEqual(["/new"]);
   const command = ["--import", "tsx", "src/cli/main.ts", "openapi", "--config", config, "--store", store];
   expect((await promisify(execFile)(process.execPath, command)).stdout).toBe(text);
 });

@@ -73,7 +73,7 @@ describe("the header and the delimiter", () => {
   it("a skipped title is reported, from a thread too", async () => {
     const service = await startService();
     const routes = [{ path: "/rows", upstream: "a", formats: ["json", "csv"] }];
-    const { url } = await startGateway({ upstreams: { a: { url: service.url } }, routes });
+    const { url } = await startGateway({ upstreams: { a: { url: service.url } }, routes, convert: true });
     for (const path of ["/convert?to=ndjson", "/rows"]) {
       for (const count of [1, 20_000]) {
         const { status, headers } = await post(

@@ -85,7 +85,6 @@ describe("what is shared", () => {
     [{ vary: "*" }, 2],
     [{ "set-cookie": "a=1" }, 2],
     [{ "set-cookie": "a=1", "cache-control": "max-age=60, immutable" }, 2],
-    [{ "content-type": "application/json" }, 2],
   ])("after a reply with %j, two requests make %i calls", async (headers, calls) => {
     service.answer = counting(headers);
     for (const _ of [1, 2]) await get();

@@ -140,7 +140,9 @@ describe.each([{}, { directLane: false }, { threads: { inlineBytes: 0 } }])("wit
   ])("%j turns it off, in the OpenAPI document too", async (off, inConvert) => {
     const gateway = await startApi(service, API, { ...config, ...off });
     expect((await postJson(gateway.url, "/book", { note: "x" })).status).toBe(200);
-    expect((await postJson(gateway.url, "/convert?schema=p.Book&to=protobuf", {})).status).toBe(inConvert);
+    expect((await postJson(gateway.adminUrl, "/convert?schema=p.Book&to=protobuf", {})).status).toBe(
+      inConvert,
+    );
     expect(await requiredOfBook(gateway)).toBeUndefined();
   });
 });

@@ -182,7 +182,7 @@ describe("the gateway's own document", () => {
     );
 
   test("keeps the source's words and security, and adds the formats", async () => {
-    const gateway = await serve(secured("/pets/{pet-id}.json", key), upstream);
+    const gateway = await serve(secured("/pets/{pet-id}.json", key), upstream, {}, { convert: true });
     const described = (await send(gateway.adminUrl, "/openapi.json")).json;
     const content = {
       "application/json": { schema: ref("Pet") },

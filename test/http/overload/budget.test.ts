@@ -24,6 +24,7 @@ async function startTight(answer = undefined) {
   return startGateway({
     limits: { bufferedBytes: 1 },
     upstreams: { service: { url: service.url, format: "cbor" } },
+    convert: true,
     routes: [{ path: "/proxied", upstream: "service" }],
   });
 }

@@ -61,6 +61,7 @@ test.runIf(hasProc).for(FLOODS)(
     );
     const gateway = await startCapped({
       upstreams: { sink: { url: service, format: "msgpack" } },
+      convert: true,
       routes: [{ path: "/proxied", upstream: "sink" }],
     });
     const flood = Array.from({ length: UPLOADS }, (_, index) =>
