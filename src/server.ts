@@ -11,6 +11,7 @@ import { withoutSuggestion } from "./errors/suggest.js";
 import type { RouteSummary } from "./gateway/routing/route.js";
 import { Runtime } from "./gateway/runtime/runtime.js";
 import { applyEdgePolicies } from "./http/cors-and-rate-limit.js";
+import type { Exchange } from "./http/exchange.js";
 import { byMethod, Listener } from "./http/listener.js";
 import { shedUnderPressure } from "./http/overload.js";
 import { reloadFamilies, storeFamilies, threadFamilies } from "./telemetry/gateway-metrics.js";
@@ -105,13 +106,14 @@ export async function assembleGateway(
     POST: (exchange) => convert(exchange).catch(withoutSuggestion),
   });
   // A reload that adds the first route takes the endpoint away.
-  edge.serveOtherPaths((exchange) =>
-    exchange.target.path === "/convert" && hasPublicConvert(runtime.current.sources.located.config)
-      ? publicConvert(exchange)
-      : runtime.dispatch(exchange),
-  );
+  const isForConvert = ({ target }: Exchange): boolean =>
+    target.path === "/convert" && hasPublicConvert(runtime.current.sources.located.config);
+  edge.serveOtherPaths((exchange) => (isForConvert(exchange) ? publicConvert : runtime.dispatch)(exchange));
   edge.refuseBadPath = runtime.refuseBadPath;
-  edge.refuseEarly = runtime.refuseEarly;
+  edge.refuseEarly = (exchange, error) => {
+    if (isForConvert(exchange)) exchange.record.route = "/convert";
+    return runtime.refuseEarly(exchange, error);
+  };
 
   async function openApi(): Promise<string> {
     const { openApiOf } = await import("./admin/openapi/index.js");

@@ -10,6 +10,7 @@ import { folderWith } from "../support/helpers.js";
 import { answerWith, postJson, send, sendRaw, startGateway, startService } from "../support/servers.js";
 
 const proxyTo = (service) => ({
+  convert: true,
   upstreams: { a: { url: service.url } },
   routes: [{ path: "/*", upstream: "a" }],
 });

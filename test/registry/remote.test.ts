@@ -70,6 +70,7 @@ describe("with a second gateway as the remote registry", async () => {
     const { url } = await open({
       upstreams: { a: { url: service.url } },
       routes: [{ path: "/u", upstream: "a", request: "user" }],
+      convert: true,
     });
     const statuses = (body) =>
       Promise.all(

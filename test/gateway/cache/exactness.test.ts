@@ -72,9 +72,8 @@ const EVERYTHING = {
   books: [{ name: "0" }, { name: "1", displayTitle: "secret" }],
   number: 0,
 };
-const OMIT = {
-  omit: ["/book/display_title", "/books/*/display_title", "/display_title", "/books/0", "/secret"],
-};
+const OMIT = { omit: ["/secret"] };
+const OMIT_TITLES = { omit: ["/book/display_title", "/books/*/display_title", "/books/0"] };
 const KEYS = { keys: { client: "kebab", upstream: "snake" } };
 
 describe("an HTTP route", async () => {
@@ -118,42 +117,35 @@ describe("an HTTP route", async () => {
   const response = "lab.v1.Everything";
 
   test.each([
-    ["msgpack", {}, user, true],
-    ["msgpack", { ...OMIT, ...KEYS, pretty: true }, user, true],
-    [
-      "msgpack",
-      { response: "user", validateResponse: true, nativeTypes: true, ...OMIT, ...KEYS },
-      user,
-      true,
-    ],
+    ["msgpack", {}, user],
+    ["msgpack", { ...OMIT, ...KEYS, pretty: true }, user],
+    ["msgpack", { response: "user", validateResponse: true, nativeTypes: true, ...OMIT, ...KEYS }, user],
     [
       "msgpack",
       { response: "user", structs: "array", ...OMIT },
       encode([1, "AP8=", "2026-01-01T00:00:00Z", "secret"]),
-      true,
     ],
-    ["msgpack", { typedJson: true }, user, true],
+    ["msgpack", { typedJson: true }, user],
     [
       "json",
       { response: "user", nativeTypes: true },
       '{"avatar":"AP8=","at":"2026-01-01T02:00:00+02:00","x":[1.0,-0.0,1.5e+300]}',
-      true,
     ],
-    ["json", {}, '{"n":1.00000000000000000001}', false],
-    ["json", {}, "[0.30000000000000004,9007199254740993]", true],
-    ["json", {}, "[1e-999]", false],
-    ["yaml", {}, "n: 3.141592653589793238\n", false],
-    ["json", { lossy: true }, '{"n":123456789012345678901234567890}', false],
-    ["cbor", {}, fromHex("d82063616263"), false],
-    ["protobuf", { response }, everything, true],
-    ["protobuf", { response, ...OMIT, ...KEYS, emitDefaults: true, int64: "number" }, everything, true],
-    ["protobuf", { response }, Buffer.concat([everything, fromHex("f807 01")]), false],
-    ["avro", { response: "row", ...OMIT }, fromHex("02 00 04 0c736563726574"), true],
-    ["avro", { response: "row" }, fromHex("02 02 04 00"), false],
-  ])("to a %s service with %j", async (format, route, body, isStored) => {
+    ["json", {}, '{"n":1.00000000000000000001}'],
+    ["json", {}, "[0.30000000000000004,9007199254740993]"],
+    ["json", {}, "[1e-999]"],
+    ["yaml", {}, "n: 3.141592653589793238\n"],
+    ["json", { lossy: true }, '{"n":123456789012345678901234567890}'],
+    ["cbor", {}, fromHex("d82063616263")],
+    ["protobuf", { response }, everything],
+    ["protobuf", { response, ...OMIT_TITLES, ...KEYS, emitDefaults: true, int64: "number" }, everything],
+    ["protobuf", { response }, Buffer.concat([everything, fromHex("f807 01")])],
+    ["avro", { response: "row", ...OMIT }, fromHex("02 00 04 0c736563726574")],
+    ["avro", { response: "row" }, fromHex("02 02 04 00")],
+  ])("to a %s service with %j", async (format, route, body) => {
     service.answer = answerWith(200, { "content-type": `application/${format}` }, body);
-    expect((await compare(...(await twins(format, route)), "/")).isHit).toBe(isStored);
-    expect(stored().includes("secret")).toBe(isStored && !route.omit && Buffer.from(body).includes("secret"));
+    expect((await compare(...(await twins(format, route)), "/")).isHit).toBe(true);
+    expect(stored().includes("secret")).toBe(!route.omit && Buffer.from(body).includes("secret"));
   });
 
   test("with any MessagePack value", async () => {
@@ -204,7 +196,7 @@ describe("a gRPC route", async () => {
 
   test.each([
     [{}],
-    [{ ...OMIT, ...KEYS, emitDefaults: true }],
+    [{ omit: [...OMIT_TITLES.omit, "/display_title"], ...KEYS, emitDefaults: true }],
     [{ compat: "grpc-gateway", omit: ["/name"] }],
     [{ protoNames: true, enumNumbers: true, pretty: true }],
   ])("with %j", async (route) => {
@@ -212,7 +204,7 @@ describe("a gRPC route", async () => {
     const urls = await twins(route);
     for (const path of ["/find", "/book", "/list"])
       expect([path, (await compare(...urls, path)).isHit]).toEqual([path, true]);
-    expect(stored().includes("secret")).toBe(route.omit !== OMIT.omit);
+    expect(stored().includes("secret")).toBe(!route.keys);
   });
 
   test("takes its rules from metadata, and a write to the path evicts it", async () => {
@@ -230,7 +222,7 @@ describe("a gRPC route", async () => {
     await statusOf("/c/a");
     expect([await statusOf("/c/a"), await statusOf("/c/a", { authorization: "x" })]).toEqual([
       "polywire; hit",
-      "polywire; fwd=uri-miss",
+      'polywire; fwd=uri-miss; detail="header authorization"',
     ]);
     await postJson(url, "/c/a:archive", {});
     expect(await statusOf("/c/a")).toBe("polywire; fwd=uri-miss; stored");
