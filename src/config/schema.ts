@@ -62,14 +62,26 @@ const schemaReference = z.union([
 ]);
 
 const moment = z.union([z.iso.date(), z.iso.datetime({ offset: true })]);
-const versionSchemas = z.union([schemaReference, z.array(text).min(1).max(32)]).optional();
+const codecs = z.array(text).min(1).max(32);
+const versionName = z.string().regex(/^[\w.-]{1,40}$/, "expected up to 40 letters, digits, dots and dashes");
+const lifetime = { deprecation: moment.optional(), sunset: moment.optional() };
 
-const versionSchema = z.strictObject({
-  request: versionSchemas,
-  response: versionSchemas,
-  deprecation: moment.optional(),
-  sunset: moment.optional(),
-});
+const versionSchemas = z.union([schemaReference, codecs]).optional();
+const versionSchema = z.strictObject({ request: versionSchemas, response: versionSchemas, ...lifetime });
+
+/** For a route with many operations, each of which has its own schemas. */
+const operationCodecs = z.union([text, codecs]).optional();
+const versionsByOperation = z
+  .record(
+    versionName,
+    z.strictObject({
+      operations: z
+        .record(text, z.strictObject({ request: operationCodecs, response: operationCodecs }))
+        .default({}),
+      ...lifetime,
+    }),
+  )
+  .optional();
 
 const pathRouteSchema = z.strictObject({
   method: z.string().toUpperCase().pipe(z.enum(HTTP_METHODS, "expected an HTTP method")).optional(),
@@ -79,12 +91,7 @@ const pathRouteSchema = z.strictObject({
   errorResponse: schemaReference.optional(),
   stripPrefix: z.union([booleanSetting, z.string().startsWith("/")]).default(false),
   websocket: z.literal("translate").optional(),
-  versions: z
-    .record(
-      z.string().regex(/^[\w.-]{1,40}$/, "expected up to 40 letters, digits, dots and dashes"),
-      versionSchema,
-    )
-    .optional(),
+  versions: z.record(versionName, versionSchema).optional(),
   ...routeKeys,
 });
 
@@ -98,6 +105,7 @@ const serviceRouteSchema = z.strictObject({
   httpRules: text.optional(),
   allowHttpCode: booleanSetting.default(false),
   protocols: z.array(z.enum(PROTOCOLS)).min(1).default(["rest"]),
+  versions: versionsByOperation,
   ...routeKeys,
   formats: routeFormats.default([...DEFAULT_ROUTE_FORMATS, FORM_FORMAT.name]),
 });
@@ -106,6 +114,7 @@ const openApiRouteSchema = z.strictObject({
   openapi: text,
   basePath: z.string().startsWith("/").optional(),
   stripPrefix: pathRouteSchema.shape.stripPrefix.unwrap().optional(),
+  versions: versionsByOperation,
   ...routeKeys,
 });
 
@@ -272,6 +281,7 @@ export type Config = z.output<typeof configSchema>;
 export type PathRouteConfig = z.output<typeof pathRouteSchema>;
 export type ServiceRouteConfig = z.output<typeof serviceRouteSchema>;
 export type OpenApiRouteConfig = z.output<typeof openApiRouteSchema>;
+export type RouteConfig = Config["routes"][number];
 export type CacheConfig = z.output<typeof cacheSchema>;
 export type VersionConfig = z.output<typeof versionSchema>;
 export type SchemaReference = z.output<typeof schemaReference>;

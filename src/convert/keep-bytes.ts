@@ -1,5 +1,6 @@
 import { isPlainUtf8 } from "../bytes/text.js";
 import { isSameValue } from "../value/equality.js";
+import { bindingOf } from "./bound-schema.js";
 import { type Conversion, type Lane, withLane } from "./lanes/lane.js";
 import type { ConversionSpec } from "./settings.js";
 import { createDecoder, createEncoder, planReader } from "./stages.js";
@@ -29,9 +30,10 @@ export async function planKeepingBytes(spec: ConversionSpec, check: Lane | undef
 const UNAMBIGUOUS_FORMATS = ["json", "msgpack", "cbor"];
 
 export function mayKeepBytes(spec: ConversionSpec): boolean {
-  const { keepsBytes, keepsProtobuf, from, to, transform, options, schema } = spec;
-  if (schema?.migration || transform || from !== to) return false;
-  if (from.name === "protobuf") return keepsProtobuf === true;
+  const { keepsBytes, from, to, transform, options, schema } = spec;
+  if (!keepsBytes || schema?.migration || transform || from !== to) return false;
+  // Only a gRPC service and its clients are known to read protobuf as the standard says.
+  if (from.name === "protobuf") return bindingOf(schema) !== undefined;
   const reshapes = from.name === "json" && (options.pretty || options.typedJson === true);
-  return keepsBytes === true && UNAMBIGUOUS_FORMATS.includes(from.name) && !reshapes;
+  return UNAMBIGUOUS_FORMATS.includes(from.name) && !reshapes;
 }

@@ -2,19 +2,30 @@ import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
 import { ChunkList } from "../bytes/chunks.js";
 import { tooLarge } from "../errors/index.js";
 import type { PositionedValue } from "../formats/codec.js";
-import { type Format, formatNamed, isStream } from "../formats/table.js";
-import type { Field } from "../schemas/protobuf/model.js";
-import { cached } from "../util/memoize.js";
+import { formatNamed, isStream } from "../formats/table.js";
 import type { Value } from "../value/value.js";
+import { bindingOf } from "./bound-schema.js";
 import { mayKeepBytes, planKeepingBytes } from "./keep-bytes.js";
 import { type Conversion, type Lane, withLane } from "./lanes/lane.js";
-import type { AssigningLane } from "./lanes/protobuf/index.js";
-import type { ConversionSettings, ConversionSpec, LaneSpec } from "./settings.js";
+import type { ConversionSpec, LaneSpec } from "./settings.js";
 import { planSink, withRecordIndex } from "./sink.js";
 import { createDecoder, planReader, planWriter } from "./stages.js";
 
-/** With `field`, the JSON stands for that field of a protobuf message. */
-export async function planLane(spec: LaneSpec, field?: Field): Promise<AssigningLane | undefined> {
+async function planProtobufLane(spec: LaneSpec): Promise<Lane | undefined> {
+  const { planProtobufLane: plan } = await import("./lanes/protobuf/index.js");
+  const binding = bindingOf(spec.schema);
+  if (!binding) return plan(spec);
+  const { message, fields, rule } = binding;
+  const schema = { ...message, fieldBehavior: message.fieldBehavior && rule.fieldBehavior !== false };
+  const lane = fields.length > 1 ? undefined : plan({ ...spec, schema }, fields[0]);
+  if (!lane || !binding.assignments) return lane;
+  return (bytes) => {
+    const assignments = binding.assignments?.();
+    return assignments && lane(bytes, assignments.length > 0 ? assignments : undefined);
+  };
+}
+
+export async function planLane(spec: LaneSpec): Promise<Lane | undefined> {
   const { from, to, schema, transform, directLane = true } = spec;
   if (
     !directLane ||
@@ -25,7 +36,7 @@ export async function planLane(spec: LaneSpec, field?: Field): Promise<Assigning
     return undefined;
   const other = from.name === "json" ? to.name : from.name;
   if (other === "protobuf" && schema?.wire?.format === other && !transform && !spec.options.typedJson)
-    return (await import("./lanes/protobuf/index.js")).planProtobufLane(spec, field);
+    return planProtobufLane(spec);
   if (other !== "msgpack" && other !== "cbor") return undefined;
   return (await import("./lanes/binary/index.js")).planBinaryLane(spec);
 }
@@ -88,12 +99,4 @@ export async function planConversion(spec: ConversionSpec): Promise<Conversion> 
   if (mayKeepBytes(spec)) return planKeepingBytes(spec, await planLaneAsCheck(spec));
   const general = await planGeneralPath(spec);
   return withLane(await planLane(spec), general);
-}
-
-export function memoizeByFormats<Plan>(
-  settings: ConversionSettings,
-  plan: (spec: ConversionSpec) => Plan,
-): (from: Format, to: Format) => Plan {
-  const plans = cached((from: Format) => cached((to: Format) => plan({ ...settings, from, to })));
-  return (from, to) => plans(from)(to);
 }

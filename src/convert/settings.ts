@@ -19,16 +19,14 @@ export interface ConversionSettings {
   readonly limits: Limits;
   /** Whether the schema's validation rules are applied. */
   readonly validate: boolean;
+  /** An unset protobuf message field is written as null, as Go's `EmitUnpopulated` does. */
   readonly emitNulls?: boolean;
   readonly fieldBehavior?: boolean;
-  readonly isPatch?: boolean;
   /** False sends every body down the general path. */
   readonly directLane?: boolean;
   readonly transform?: Transform;
   /** A valid body that needs no change is given back as it came, and not written again. */
   readonly keepsBytes?: boolean;
-  /** The same for protobuf, where its reader is known to follow the standard, as a gRPC service does. */
-  readonly keepsProtobuf?: boolean;
   /** Each body is one record of a stream. */
   readonly isRecord?: boolean;
   /** The fields that the schema lacks are counted, and refused where they show that the body does not fit it. */
@@ -76,7 +74,7 @@ export function replyOptionsOf(options: Options, isValidated: boolean): Options 
 }
 
 export function contextFor(format: Format, settings: ConversionSettings): SchemaContext {
-  const { options, limits, validate, emitNulls, fieldBehavior, isPatch, isRecord, to } = settings;
+  const { options, limits, validate, emitNulls, isRecord, to } = settings;
   const keepsUnknownFields = to && documentFormat(to).name === "protobuf" && !settings.transform?.omit;
   const hasNoTimestamps = to && documentFormat(to).takesNativeTypes === undefined;
   return {
@@ -84,8 +82,6 @@ export function contextFor(format: Format, settings: ConversionSettings): Schema
     limits,
     validate,
     emitNulls,
-    fieldBehavior,
-    isPatch,
     isRecord,
     keepsBranches: options.typedJson === true && isJson(format),
     losesUnknownFields: settings.isReply && !keepsUnknownFields,

@@ -3,29 +3,20 @@ import type { Readable } from "node:stream";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { NO_BYTES } from "../bytes/buffers.js";
 import type { Chunks } from "../bytes/chunks.js";
-import { type CacheStore, resourceOf } from "../cache/store.js";
+import type { CacheStore } from "../cache/store.js";
 import type { Config } from "../config/schema.js";
 import type { PolywireError } from "../errors/index.js";
-import { requireBoundary } from "../formats/form/multipart.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
-import { MULTIPART } from "../formats/table.js";
 import { mergeDropped, type OnDropped } from "../schemas/dropped-fields.js";
 import { type RequestRecord, recordOf, SWITCHED_STATUS } from "../telemetry/record.js";
 import type { Threads } from "../threads/threads.js";
 import type { UploadSlot } from "../threads/upload-slot.js";
 import { MemoryAccount } from "./byte-budget.js";
 import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
-import { PROBLEM_TYPE, problemBody, toRefusal } from "./problem.js";
+import { PROBLEM_TYPE, problemText, toRefusal } from "./problem.js";
 import { cut, drained, expectReader, onClosed } from "./reply-socket.js";
 import { addVary, chooseCoding } from "./representation.js";
-import {
-  CLIENT_LEFT,
-  detachBody,
-  discardRest,
-  hasChunks,
-  readWholeBody,
-  SAFE_METHODS,
-} from "./request-body.js";
+import { CLIENT_LEFT, detachBody, discardRest, hasChunks, readWholeBody } from "./request-body.js";
 
 const EXPOSED = "access-control-expose-headers";
 
@@ -76,7 +67,7 @@ export class Exchange {
   readonly record: RequestRecord;
   readonly target: Target;
   upload?: UploadSlot;
-  /** It is there if any route has `cache`. */
+  /** Set only if some route has `cache`, since a write through any route must evict. */
   cache?: CacheStore;
   /** For the reply, even if that is a refusal. */
   addedHeaders?: OutgoingHttpHeaders;
@@ -134,14 +125,12 @@ export class Exchange {
     return readWholeBody(this.incoming, this.account, this.config);
   }
 
-  /** The same, for a body that is going to be converted. */
+  /** Reads the whole body, and reserves a thread for it if it is large. */
   readForConversion(): Promise<Buffer> {
     const { "content-length": length, "content-encoding": coding } = this.incoming.headers;
     const mostBytes = length && !coding ? Number(length) : this.config.limits.bodyBytes;
     this.upload = this.threads.uploadSlot(this, mostBytes);
-    const body = readWholeBody(this.incoming, this.upload ?? this.account, this.config);
-    const type = this.contentType;
-    return type?.name === MULTIPART ? body.then((bytes) => requireBoundary(bytes, type)) : body;
+    return readWholeBody(this.incoming, this.upload ?? this.account, this.config);
   }
 
   /** The body as it arrives, inflated, with no limit on its size. */
@@ -169,22 +158,6 @@ export class Exchange {
   onAbandoned(listener: () => void): void {
     if (this.outgoing.destroyed) listener();
     else this.outgoing.once("close", () => this.outgoing.writableFinished || listener());
-  }
-
-  /** Call it once the service has taken the request, and before the reply, so that a client can read its own write. */
-  evictIfWritten({
-    location,
-    "content-location": content,
-  }: OutgoingHttpHeaders = {}): Promise<unknown> | undefined {
-    if (SAFE_METHODS.has(this.request.method)) return undefined;
-    const { path } = this.target;
-    // The reply may name other resources that the write has changed (RFC 9111, section 4.4).
-    const named = [location, content].flatMap(
-      (url) => (url && URL.parse(String(url), `http://host${path}`)?.pathname) || [],
-    );
-    return Promise.all(
-      Array.from(new Set([path, ...named].map(resourceOf)), (each) => this.cache?.evict(each)),
-    );
   }
 
   /** Calls back if the gateway shuts down while this request is open. */
@@ -265,22 +238,15 @@ export class Exchange {
     else if (status >= 500 && code !== "overloaded") log.warn({ requestId, code, status }, "request failed");
   }
 
-  /** The one place where an error becomes a response: a problem body, unless `form` gives another. */
+  /** Answers with a problem body, unless `form` gives another. A reply that has begun is cut off. */
   fail(error: unknown, headers: OutgoingHttpHeaders = {}, form?: ErrorForm): void {
     const refusal = toRefusal(error);
     this.report(refusal);
     if (this.outgoing.headersSent) cut(this.outgoing, this.config.timeouts.sendMs);
     else {
-      const { status, mediaType, document } = form ?? {
-        status: refusal.status,
-        mediaType: PROBLEM_TYPE,
-        document: problemBody(refusal, this.request.id),
-      };
-      this.sendAsIs(
-        status,
-        { ...headers, ...refusal.facts.headers, "content-type": mediaType },
-        Buffer.from(JSON.stringify(document)),
-      );
+      const text = form ? JSON.stringify(form.document) : problemText(refusal, this.request.id);
+      const all = { ...headers, ...refusal.facts.headers, "content-type": form?.mediaType ?? PROBLEM_TYPE };
+      this.sendAsIs(form?.status ?? refusal.status, all, Buffer.from(text));
     }
   }
 

@@ -1,8 +1,10 @@
+import { asBuffer } from "../bytes/buffers.js";
 import { PolywireError, quote } from "../errors/index.js";
 import { looksLikeForm } from "../formats/form/index.js";
+import { closingBoundary, requireBoundary } from "../formats/form/multipart.js";
 import { type HeaderItem, parseItem, parseWeighted, type WeightedItem } from "../formats/header-items.js";
 import { type ContentType, isDelimited, isVendorType, schemaNameIn } from "../formats/media-type.js";
-import { type Format, URL_ENCODED } from "../formats/table.js";
+import { type Format, MULTIPART, URL_ENCODED } from "../formats/table.js";
 import { memoizeRecent } from "../util/memoize.js";
 
 export interface Choice<Offer extends Format = Format> {
@@ -134,13 +136,24 @@ function mediaTypesOf(formats: Supported): string[] {
   return formats.flatMap((format) => (typeof format === "string" ? format : format.mediaTypes));
 }
 
-/** For a body that is about to be read as a form: curl calls every body one unless it is told otherwise. */
-export function refuseFalseForm(
-  type: ContentType | undefined,
-  body: Uint8Array,
+/** Throws 415 unless the body's format is one of these. */
+export function requireFormat(
   formats: readonly Format[],
-): void {
-  if (type?.name === URL_ENCODED && !looksLikeForm(body)) throw unsupportedMediaType(type, formats, true);
+  type: ContentType | undefined,
+  format = type?.requestFormat,
+): Format {
+  if (format && formats.includes(format)) return format;
+  throw unsupportedMediaType(type, formats);
+}
+
+/**
+ * The reader tells the two kinds of form apart by their bytes, so those must be of the stated kind. curl calls every body
+ * a form unless it is told otherwise.
+ */
+export function requireForm(type: ContentType | undefined, body: Uint8Array, formats: Supported): void {
+  if (type?.name === MULTIPART) requireBoundary(asBuffer(body), type);
+  if (type?.name === URL_ENCODED && (!looksLikeForm(body) || closingBoundary(asBuffer(body)) !== undefined))
+    throw unsupportedMediaType(type, formats, true);
 }
 
 export function unsupportedMediaType(

@@ -29,16 +29,23 @@ export function toRefusal(error: unknown): PolywireError {
 /** RFC 9457. */
 export function problemBody(refusal: PolywireError, requestId: string): Record<string, unknown> {
   const { code, status, message, errors, facts } = refusal;
-  const issues = errors.length > 0 ? { errors } : {};
+  const issues = errors.length > 0 ? errors : undefined;
   return {
     title: ERROR_CATALOGUE[code].title,
     status,
     detail: message,
     code,
     requestId,
-    ...issues,
+    errors: issues,
     ...facts.members,
   };
+}
+
+/** A refusal holds the member `fields` as JSON text, since JSON.parse would round its integers. */
+export function problemText(refusal: PolywireError, requestId: string): string {
+  const { fields, ...problem } = problemBody(refusal, requestId);
+  const text = JSON.stringify(problem);
+  return fields === undefined ? text : `${text.slice(0, -1)},"fields":${fields}}`;
 }
 
 export const HEADERS_TOO_LARGE = new PolywireError(
@@ -51,7 +58,7 @@ export function refusalText(refusal: PolywireError, record: RequestRecord): stri
   record.id ||= randomUUID();
   record.status = refusal.status;
   record.error = refusal.code;
-  return JSON.stringify(problemBody(refusal, record.id));
+  return problemText(refusal, record.id);
 }
 
 function refusalOfClientError(code: string | undefined): PolywireError {

@@ -6,11 +6,11 @@ import { planReader } from "../convert/stages.js";
 import { PolywireError } from "../errors/index.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
 import { fromPlain } from "../formats/plain-values.js";
-import { JSON_FORMAT } from "../formats/table.js";
+import { FORM_FORMAT, JSON_FORMAT } from "../formats/table.js";
 import { compress, inflate, parseContentEncoding } from "../http/content-coding.js";
 import { markEtag, restoreConditions, tagOfCopy } from "../http/etags.js";
-import { contentTypeOf, unsupportedMediaType } from "../http/negotiation.js";
-import { PROBLEM_TYPE, problemBody } from "../http/problem.js";
+import { contentTypeOf, requireForm, requireFormat } from "../http/negotiation.js";
+import { PROBLEM_TYPE, problemText } from "../http/problem.js";
 import { addVary, chooseCoding } from "../http/representation.js";
 import { METHODS_WITH_BODY } from "../http/request-body.js";
 import type { Value } from "../value/value.js";
@@ -52,11 +52,11 @@ export class Call {
   /** Refuses what the headers already rule out, before the handler can have any effect. */
   admit(): void {
     const { request, plan } = this;
-    if (plan.replies.schema) plan.negotiator.require(request.headers.accept);
+    if (plan.reply.schema) plan.negotiator.require(request.headers.accept);
     const wanted = plan.negotiator.choose(request.headers.accept)?.format.name;
     // A tag with no mark comes from a reply that the app serialized itself.
     this.copies = restoreConditions(request.method, request.headers, (format = wanted) => format === wanted);
-    const { schema } = plan.requests;
+    const { schema } = plan.request;
     if (!schema) return;
     const type = this.contentType;
     const hasBody =
@@ -64,28 +64,26 @@ export class Call {
     if (!type && !hasBody && METHODS_WITH_BODY.has(request.method)) {
       throw new PolywireError("malformed_body", `The body is empty, and this route expects ${schema.name}`);
     }
-    if (hasBody && !(type?.format && plan.requestFormats.includes(type.format))) {
-      throw unsupportedMediaType(type, plan.requestFormats);
-    }
+    if (hasBody) requireFormat(plan.request.formats, type);
   }
 
   async readBody(sent: Buffer): Promise<unknown> {
     const { request, plan, contentType: type } = this;
     this.hasReadBody = true;
-    if (sent.length === 0 && !(plan.requests.schema && METHODS_WITH_BODY.has(request.method)))
+    if (sent.length === 0 && !(plan.request.schema && METHODS_WITH_BODY.has(request.method)))
       return undefined;
-    if (!type?.format || !plan.requestFormats.includes(type.format))
-      throw unsupportedMediaType(type, plan.requestFormats);
+    const from = requireFormat(plan.request.formats, type);
     const codings = parseContentEncoding(request.headers["content-encoding"]);
-    const bytes = await inflate(sent, codings, plan.requests.limits.bodyBytes, UNMETERED);
-    return plan.read(type.format, bytes, type.charset);
+    const bytes = await inflate(sent, codings, plan.request.limits.bodyBytes, UNMETERED);
+    if (from === FORM_FORMAT) requireForm(type, bytes, plan.request.formats);
+    return plan.read(from, bytes, type?.charset);
   }
 
   /** A parser of the app's own must not be a way around the schema. */
   checkForeignBody(): void {
     const { request, plan } = this;
-    if (this.hasReadBody || !plan.requests.schema || request.body === undefined) return;
-    request.body = plan.check(fromPlain(request.body, plan.requests.limits.depth));
+    if (this.hasReadBody || !plan.request.schema || request.body === undefined) return;
+    request.body = plan.check(fromPlain(request.body, plan.request.limits.depth));
   }
 
   /** Takes the place of Fastify's serializer, so the app's other hooks still see the handler's own value. */
@@ -96,7 +94,7 @@ export class Call {
     if (!this.isOurs || request.routeOptions.schema?.response) return;
     reply.serializer((payload: unknown) => {
       try {
-        this.value = fromPlain(payload, plan.replies.limits.depth);
+        this.value = fromPlain(payload, plan.reply.limits.depth);
       } catch (error) {
         throw handlerFault(error);
       }
@@ -153,7 +151,7 @@ export class Call {
   }
 
   private async readSerialized(json: string): Promise<Value> {
-    const read = await planReader(JSON_FORMAT, { ...this.plan.replies, schema: undefined });
+    const read = await planReader(JSON_FORMAT, { ...this.plan.reply, schema: undefined });
     return read(Buffer.from(json)) as Value;
   }
 
@@ -166,6 +164,6 @@ export class Call {
       .code(refusal.status)
       .headers(vary ? { ...others, ...headers } : others)
       .type(PROBLEM_TYPE);
-    return Buffer.from(JSON.stringify(problemBody(refusal, this.request.id)));
+    return Buffer.from(problemText(refusal, this.request.id));
   }
 }

@@ -1,7 +1,7 @@
 import type { $ZodType } from "zod/v4/core";
 import { checkSchemaOptions } from "../convert/layout/index.js";
 import { readOptions } from "../convert/payload.js";
-import { type ConversionSettings, canEncode, contextFor, replyOptionsOf } from "../convert/settings.js";
+import { type ConversionSettings, contextFor } from "../convert/settings.js";
 import { planReader } from "../convert/stages.js";
 import {
   checkValue,
@@ -14,7 +14,7 @@ import {
 import type { Options } from "../formats/options.js";
 import { type KeyGuards, toPlain } from "../formats/plain-values.js";
 import { type Format, formatNamed, isStream, JSON_FORMAT } from "../formats/table.js";
-import { Negotiator } from "../http/negotiation.js";
+import { type Operation, planOperation } from "../pipeline/operation.js";
 import { isEnforcedByDefault, type Schema } from "../schemas/schema.js";
 import { requireOwnSchema, type SchemaSet } from "../schemas/schema-set.js";
 import { isZod, type ZodSchema, zodSchema } from "../schemas/zod/schema.js";
@@ -33,22 +33,18 @@ export interface Defaults {
 }
 
 /** How a request's body becomes the handler's. */
-interface BodyPlan {
+interface BodyReader {
   /** Validates a body that some other parser has read. */
   check(value: Value): unknown;
   read(from: Format, bytes: Uint8Array, charset?: string): Promise<unknown>;
 }
 
-/** All that a route can decide before it sees a request. */
-export interface RoutePlan extends BodyPlan {
-  readonly requests: ConversionSettings;
-  readonly replies: ConversionSettings;
-  readonly requestFormats: readonly Format[];
-  readonly negotiator: Negotiator;
+/** An operation whose service is the app's own handler, which takes and gives values. */
+export interface RoutePlan extends BodyReader, Pick<Operation, "request" | "reply" | "negotiator"> {
   writer(to: Format): Promise<ValueWriter>;
 }
 
-function planPlainBody(settings: ConversionSettings, guards: KeyGuards, bigint: boolean): BodyPlan {
+function planPlainBody(settings: ConversionSettings, guards: KeyGuards, bigint: boolean): BodyReader {
   const reader = cached((from: Format) => planValueReader(from, settings));
   const plain = (value: Value, from?: Format): unknown =>
     toPlain(value, guards, bigint ? shapeOfValues(from, settings) : undefined);
@@ -59,7 +55,7 @@ function planPlainBody(settings: ConversionSettings, guards: KeyGuards, bigint: 
 }
 
 /** The body is zod's own output, since only that has the type which the handler is promised. */
-function planZodBody(settings: ConversionSettings, guards: KeyGuards): BodyPlan {
+function planZodBody(settings: ConversionSettings, guards: KeyGuards): BodyReader {
   const unchecked = { ...settings, validate: false };
   const context = contextFor(JSON_FORMAT, settings);
   const reader = cached((from: Format) =>
@@ -94,23 +90,32 @@ export function planRoute(routeOptions: PolywireRouteOptions, defaults: Defaults
   const stranger = offered.find((format) => !defaults.formats.includes(format));
   if (stranger) throw new Error(`${stranger.name} is not among the plugin's formats`);
   const options = readOptions({ ...defaults.options, ...given });
-  const requestSchema = schemaOf(request, "request", defaults.schemas);
-  const responseSchema = schemaOf(response, "reply", defaults.schemas);
-  const requests = { schema: requestSchema, options, limits, validate: true };
-  const validate = validateResponse ?? isEnforcedByDefault(responseSchema);
-  // A handler that returns a field which protobuf, Avro or Thrift lacks has made a mistake, so that stays refused.
-  const replyOptions = responseSchema?.wire ? options : replyOptionsOf(options, validate);
-  const replies = { schema: responseSchema, options: replyOptions, limits, validate, isReply: true };
+  const schemas = [
+    schemaOf(request, "request", defaults.schemas),
+    schemaOf(response, "reply", defaults.schemas),
+  ];
   // The plugin's own options also reach routes that have no schema.
-  if (requestSchema ?? responseSchema) checkSchemaOptions(options, [requestSchema, responseSchema]);
+  if (schemas.some(Boolean)) checkSchemaOptions(options, schemas);
+  const operation = planOperation({
+    route: {
+      ...options,
+      upstream: "app",
+      formats: offered.map(({ name }) => name),
+      validateResponse: validateResponse ?? isEnforcedByDefault(schemas[1]),
+    },
+    limits,
+    serviceFormat: JSON_FORMAT,
+    request: schemas[0],
+    response: schemas[1],
+  });
+  // A handler that returns a field which protobuf, Avro or Thrift lacks has made a mistake, so that stays refused.
+  const reply = schemas[1]?.wire ? { ...operation.reply, options } : operation.reply;
   return {
+    ...operation,
     ...(isZod(request)
-      ? planZodBody(requests, defaults.guards)
-      : planPlainBody(requests, defaults.guards, bigint ?? defaults.bigint)),
-    requests,
-    replies,
-    requestFormats: offered.filter((format) => canEncode(format, requestSchema)),
-    negotiator: new Negotiator(offered.filter((format) => canEncode(format, responseSchema))),
-    writer: cached((format: Format) => planValueWriter(format, replies)),
+      ? planZodBody(operation.request, defaults.guards)
+      : planPlainBody(operation.request, defaults.guards, bigint ?? defaults.bigint)),
+    reply,
+    writer: cached((format: Format) => planValueWriter(format, reply)),
   };
 }

@@ -25,13 +25,6 @@ export function countLanes({ lanes }: Report): void {
   laneCounts.general += lanes.general;
 }
 
-const givenBack = new WeakSet<Uint8Array>();
-
-/** Whether a conversion gave back its input. That is another object once it has been to a thread. */
-export function isSameBody(output: Uint8Array, input: Uint8Array): boolean {
-  return output === input || givenBack.has(output);
-}
-
 /** Runs each job in a thread that it has to itself, so that stopping the thread fails no other. */
 export class DocumentPool {
   readonly queue: AdmissionQueue;
@@ -55,15 +48,13 @@ export class DocumentPool {
     memoryBytes: number,
     { signal, onDropped }: Client,
     place?: Release,
-  ): Promise<Output<Head, Buffer>> {
+  ): Promise<Output<Head, Buffer> & { readonly isInput: boolean }> {
     const release = place ?? (await this.queue.admit(memoryBytes, signal));
     const result = await this.runAdmitted(job, transferable(body), signal).finally(release);
     countLanes(result);
     if ("failure" in result) throw unpackError(result.failure);
     if (result.dropped) onDropped?.(result.dropped);
-    const output = asBuffer(result.body);
-    if (result.isInput) givenBack.add(output);
-    return { head: result.head as Head, body: output };
+    return { head: result.head as Head, body: asBuffer(result.body), isInput: result.isInput };
   }
 
   async close(): Promise<void> {

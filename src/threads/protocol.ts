@@ -16,7 +16,7 @@ export interface Output<Head = unknown, Body = Uint8Array | Chunks> {
 }
 
 /** Work on one body. The same code runs on the event loop and in a thread. */
-export type Operation<Head = unknown> = (input: Input) => Promise<Output<Head>>;
+export type BodyOperation<Head = unknown> = (input: Input) => Promise<Output<Head>>;
 
 /** How a thread reaches the registry, which stays with the event loop. */
 export interface RegistryChannel {
@@ -25,16 +25,7 @@ export interface RegistryChannel {
   readonly flags: Int32Array;
 }
 
-export type TaskName =
-  | "conversion"
-  | "payload"
-  | "grpcRequest"
-  | "grpcReply"
-  | "grpcTable"
-  | "identify"
-  | "breaks"
-  | "schemaText"
-  | "openApi";
+export type TaskName = "body" | "identify" | "breaks" | "schemaText" | "openApi";
 
 /** A task, with its parameters as plain data. */
 export interface Job {

@@ -2,6 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { serialize } from "node:v8";
 import type { Config } from "../config/schema.js";
+import { bindingOf, type MessageRule } from "../convert/bound-schema.js";
 import { originOf, type SubjectReference } from "../registry/resolve.js";
 import type { Reflection } from "../schemas/protobuf/reflected.js";
 import type { Migration, Schema } from "../schemas/schema.js";
@@ -32,7 +33,10 @@ interface SharedMigration extends Pick<Migration, "omit"> {
 }
 
 export type SharedSchema =
-  { readonly set: SharedSet; readonly name: string } | SubjectReference | SharedMigration;
+  | { readonly set: SharedSet; readonly name: string }
+  | SubjectReference
+  | SharedMigration
+  | { readonly bound: SharedSchema; readonly rule: MessageRule };
 
 const sharedSets = new WeakMap<SchemaSet, () => SharedSet>();
 const origins = new WeakMap<Schema, { readonly set: SchemaSet; readonly name: string }>();
@@ -64,6 +68,8 @@ export function shareSet(set: SchemaSet | undefined): SharedSet {
 }
 
 export function shareSchema(schema: Schema): SharedSchema {
+  const binding = bindingOf(schema);
+  if (binding) return { bound: shareSchema(binding.message), rule: binding.rule };
   if (schema.olderSideOf) return { kind: "older", steps: [shareSchema(schema.olderSideOf)] };
   if (schema.migration) {
     const { kind, steps, newest, target, omit } = schema.migration;

@@ -9,11 +9,12 @@ import { CompiledCache } from "../registry/compiled-cache.js";
 import { migratingBetween } from "../registry/payloads/migration.js";
 import { resolveSubject } from "../registry/resolve.js";
 import { loadSchemas } from "../schemas/load.js";
+import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
 import type { CompileOptions, Schema } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
 import { requireSchema } from "../schemas/schema-set.js";
 import type { Languages } from "../schemas/table.js";
-import type { Operation, RegistryChannel } from "./protocol.js";
+import type { BodyOperation, RegistryChannel } from "./protocol.js";
 import { RemoteState } from "./remote-registry.js";
 import type { SetSource, SharedSchema, SharedSet } from "./shared-schemas.js";
 
@@ -40,7 +41,7 @@ async function load(source: SetSource): Promise<SchemaSet> {
 export type Task<Parameters, Head = undefined> = (
   parameters: Parameters,
   schemas: ThreadSchemas,
-) => Promise<Operation<Head>>;
+) => Promise<BodyOperation<Head>>;
 
 export class ThreadSchemas {
   readonly state: RemoteState;
@@ -74,6 +75,10 @@ export class ThreadSchemas {
   async schema(shared: SharedSchema): Promise<Schema> {
     if ("subject" in shared) return resolveSubject(this.state, shared);
     if ("set" in shared) return requireSchema(await this.set(shared.set), shared.name);
+    if ("bound" in shared) {
+      const { boundSchema } = await import("../convert/http-rule/index.js");
+      return boundSchema((await this.schema(shared.bound)) as ProtobufSchema, shared.rule);
+    }
     const { kind, omit } = shared;
     const steps = await Promise.all(shared.steps.map((step) => this.schema(step)));
     const other = shared.other && (await this.schema(shared.other));

@@ -28,6 +28,13 @@ const MEMORY_PER_BYTE = { text: 80, native: 200 };
 /** Small jobs have this share of the memory, and threads of their own, so that they never wait for large ones. */
 const SMALL_SHARE = 1 / 4;
 
+const givenBack = new WeakSet<Uint8Array>();
+
+/** Whether a conversion gave back its input. That is another object once it has been to a thread. */
+export function isSameBody(output: Uint8Array, input: Uint8Array): boolean {
+  return output === input || givenBack.has(output);
+}
+
 export class Threads {
   readonly small: DocumentPool;
   readonly large: DocumentPool;
@@ -95,7 +102,15 @@ export class Threads {
     const isLarge = reason?.isSlow || needed > memoryBytes * SMALL_SHARE;
     this.jobCount++;
     const place = await client.upload?.place();
-    return (isLarge || place ? this.large : this.small).run(job, body, needed, client, place);
+    const output = await (isLarge || place ? this.large : this.small).run<Head>(
+      job,
+      body,
+      needed,
+      client,
+      place,
+    );
+    if (output.isInput) givenBack.add(output.body);
+    return output;
   }
 
   /** For a body of this length that is going to be converted. */

@@ -148,11 +148,7 @@ export async function runStream(job: StreamMessage): Promise<void> {
 }
 
 export const TASKS: Record<TaskName, () => Promise<Task<never, unknown>>> = {
-  conversion: async () => (await import("../gateway/conversions.js")).conversionTask,
-  payload: async () => (await import("../gateway/payloads/operations.js")).payloadTask,
-  grpcRequest: async () => (await import("../gateway/grpc/tasks.js")).requestTask,
-  grpcReply: async () => (await import("../gateway/grpc/tasks.js")).replyTask,
-  grpcTable: async () => (await import("../gateway/grpc/tasks.js")).tableTask,
+  body: async () => (await import("./body-task.js")).bodyTask,
   identify: async () => (await import("../admin/registry/tasks.js")).identifyTask,
   breaks: async () => (await import("../admin/registry/tasks.js")).breaksTask,
   schemaText: async () => (await import("../admin/registry/tasks.js")).schemaTextTask,

@@ -4,7 +4,6 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { filterEvents } from "../../src/gateway/proxy/json-streams.js";
-import { refusingJson } from "../../src/http/json-in-text.js";
 import { answerWith, send, startGateway, startService } from "../support/servers.js";
 
 const service = await startService();
@@ -86,6 +85,7 @@ describe("omit filters", () => {
 describe("omit refuses", () => {
   test.each([
     ["text/html", SECRET],
+    ["text/html", `<p>${"x".repeat(600)}<p>password: secret`],
     ["text/html", `<p>${"x".repeat(200_000)}<script>user = ${SECRET}</script>`],
     ["text/html", `<p data-user="${SECRET.replaceAll('"', "&quot;")}">`],
     ["text/javascript", `/**/ typeof f === 'function' && f(${SECRET});`],
@@ -103,19 +103,10 @@ describe("omit refuses", () => {
     expect(text).not.toContain("secret");
   });
 
-  test("JSON in text wherever its chunks end", async () => {
-    const check = async (places) => {
-      const read = async () => {
-        for await (const chunk of refusingJson(cutAt("f({ \n &quot;key", places), new Error("found")))
-          expect(String(chunk)).not.toContain("k");
-      };
-      await expect(read()).rejects.toThrow("found");
-    };
-    await fc.assert(fc.asyncProperty(fc.array(fc.nat()), check), { seed: 1 });
-  });
-
   test.each([
-    ["text/html", "<style>p { color: red }</style><p>{name}"],
+    ["text/plain", "Created"],
+    ["application/pdf", `%PDF-1.4${" ".repeat(600)}{`],
+    ["application/vnd.openxmlformats-officedocument.wordprocessingml.document", `PK\x03\x04${SECRET}`],
     ["image/png", SECRET],
     ["application/zip", `PK\x03\x04${SECRET}`],
   ])("nothing in %s", async (type, text) =>

@@ -201,7 +201,6 @@ describe("omit", () => {
   test.each([
     [200, {}, [SECRET]],
     [200, {}, ["password: secret"]],
-    [500, {}, [SECRET]],
     [200, PLAIN, ["\ufeff [", "\n{", '"password":"secret"}]']],
     [200, { ...PLAIN, "content-encoding": "gzip" }, [gzipSync(SECRET)]],
     [200, { "content-type": "application/octet-stream" }, [SECRET]],
@@ -215,12 +214,17 @@ describe("omit", () => {
     expect((await send(url, "/omit")).json.code).toBe("upstream_invalid_response");
   });
 
+  test.each([302, 404, 500])("keeps the status %i, and drops its text", async (status) => {
+    service.answer = answerWith(status, { location: "/elsewhere" }, SECRET);
+    expect(await send(url, "/omit")).toMatchObject({ status, text: "", headers: { location: "/elsewhere" } });
+  });
+
   test.each([
     [201, {}, ""],
     [404, {}, "Not here"],
     [200, PLAIN, "[info] started"],
     [200, PLAIN, "["],
-    [200, { "content-type": "application/octet-stream" }, "x".repeat(300_000)],
+    [200, { "content-type": "application/octet-stream" }, "\x01x".repeat(150_000)],
   ])("lets other bytes pass: %i %j %#", async (status, headers, text) => {
     service.answer = answerWith(status, headers, text);
     expect(await send(url, "/omit")).toMatchObject({ status, text });

@@ -14,7 +14,7 @@ export interface Slot {
 }
 
 /** What a route takes and gives, whichever method and path it is reached by. */
-export interface Operation {
+export interface DescribedOperation {
   /** Made from the method and the path where there is none. */
   readonly id?: string;
   readonly tag?: string;
@@ -80,3 +80,4 @@ const PROBLEM = new Definition("polywire.Problem", () => ({
 
 export const PROBLEM_CONTENT: Node = { [PROBLEM_TYPE]: { schema: { $ref: PROBLEM } } };
 export const PROBLEM_RESPONSE: Node = { description: "A refusal.", content: PROBLEM_CONTENT };
+export type Operation = DescribedOperation;

@@ -1,7 +1,7 @@
 /** Ties an HTTP rule to the fields of its method. */
 import { HTTP_METHODS } from "../../config/schema.js";
+import { fieldsAlong } from "../../convert/http-rule/fields.js";
 import { messageOf, quote } from "../../errors/index.js";
-import { fieldTable } from "../../schemas/protobuf/fields.js";
 import type { Field, MessageType, Method } from "../../schemas/protobuf/model.js";
 import { hasOwnSpelling } from "../../schemas/protobuf/spellings.js";
 import type { ValueMap } from "../../value/value.js";
@@ -15,8 +15,6 @@ export interface PathField extends Variable {
 /** One way to reach a method over HTTP. */
 export interface Binding {
   readonly method: Method;
-  /** What it was made from. */
-  readonly rule: ValueMap;
   /** `/package.Service/Method`. */
   readonly rpcPath: string;
   /** Undefined for any. */
@@ -30,33 +28,6 @@ export interface Binding {
 }
 
 const RULE_METHODS = ["get", "put", "post", "delete", "patch"];
-
-export function isHttpBody(type: MessageType | undefined): boolean {
-  return type?.fullName === "google.api.HttpBody";
-}
-
-/** The fields along a dotted path, in either spelling. Undefined where it does not lead through single messages. */
-export function resolveFieldPath(top: MessageType, path: string): Field[] | undefined {
-  const fields: Field[] = [];
-  let type: MessageType | undefined = top;
-  for (const name of path.split(".")) {
-    const field: Field | undefined = type && fieldTable(type).byName.get(name);
-    if (!field) return undefined;
-    fields.push(field);
-    type = field.cardinality === "single" ? field.messageType : undefined;
-  }
-  return fields;
-}
-
-export function startsWith(fields: readonly Field[], prefix: readonly Field[]): boolean {
-  return prefix.every((field, at) => fields[at] === field);
-}
-
-function fieldsAlong(type: MessageType, path: string): Field[] {
-  const fields = resolveFieldPath(type, path);
-  if (!fields) throw new Error(`${type.fullName} has no field ${quote(path)}`);
-  return fields;
-}
 
 function pathField(type: MessageType, variable: Variable): PathField {
   const fields = fieldsAlong(type, variable.fieldPath);
@@ -86,7 +57,6 @@ export function bind(method: Method, rule: ValueMap): Binding {
   const responseBody = rule.get("response_body") as string | undefined;
   return {
     method,
-    rule,
     rpcPath: rpcPathOf(method),
     httpMethod,
     path,

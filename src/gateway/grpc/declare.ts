@@ -1,60 +1,33 @@
-import type { Config, ServiceRouteConfig } from "../../config/schema.js";
+import type { ServiceRouteConfig } from "../../config/schema.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
-import type { FileSnapshot } from "../../formats/source/file-snapshot.js";
-import type { Handler } from "../../http/exchange.js";
+import { formatNamed, JSON_FORMAT } from "../../formats/table.js";
 import { toRefusal } from "../../http/problem.js";
+import { serve } from "../../pipeline/serve.js";
 import type { MessageType } from "../../schemas/protobuf/model.js";
 import { protobufServices } from "../../schemas/protobuf/schema-set.js";
 import { messageShape } from "../../schemas/protobuf/shape.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
+import { shareSet } from "../../threads/shared-schemas.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import { once } from "../../util/memoize.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
-import { exposedMethods } from "../routing/exposed.js";
+import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
+import { exposedMethods, isNamed } from "../routing/exposed.js";
 import { checkOmit } from "../routing/omit-check.js";
-import type { Route, WithConfigKey } from "../routing/route.js";
+import type { Route, RouteContext } from "../routing/route.js";
 import { type Binding, bindingsOf } from "./binding.js";
+import { NATIVE } from "./conventions.js";
 import { grpcOperation } from "./describe.js";
-import { type Dialect, NATIVE } from "./dialect.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
-import { methodRoute } from "./handler.js";
-import { HTTP_OPTION, type HttpRule, readHttpRules, rulesOf } from "./http-rules.js";
-import type { MethodParts } from "./plan.js";
+import { HTTP_OPTION, readHttpRules, rulesOf } from "./http-rules.js";
+import { type MethodParts, planMethod } from "./plan.js";
+import type { RpcTable } from "./protocols/table.js";
+import { GrpcRestClient } from "./rest-client.js";
 
 const STANDARD_DETAILS =
   "BadRequest DebugInfo ErrorInfo Help LocalizedMessage PreconditionFailure QuotaFailure RequestInfo ResourceInfo RetryInfo".split(
     " ",
   );
-
-export interface ServiceContext {
-  readonly config: Config;
-  readonly schemas: SchemaSet;
-  readonly client: GrpcClient;
-  readonly files: FileSnapshot | undefined;
-  readonly fingerprint: () => string;
-  warn(message: string): void;
-  /** Is given each method that is to be served in a protocol other than REST. */
-  addRpc(method: ServiceMethod): void;
-}
-
-export interface ServiceMethod {
-  /** `bindings` are the method's REST bindings, of which there is at least one. */
-  readonly parts: Omit<MethodParts, "binding"> & { readonly bindings: readonly Binding[] };
-  readonly client: GrpcClient;
-}
-
-export const hasRpcProtocols = ({ protocols }: ServiceRouteConfig): boolean =>
-  protocols.some((name) => name !== "rest");
-
-export function dialectOf({ compat }: ServiceRouteConfig): Dialect {
-  return compat ? GRPC_GATEWAY : NATIVE;
-}
-
-/** Only a warning, since service configs often have rules for shared services that a gateway does not load. */
-function warnOfUnusedRules(rules: readonly HttpRule[], { schemas, warn }: ServiceContext): void {
-  const loaded = new Set(schemas.services.flatMap(({ methods }) => methods.map(({ fullName }) => fullName)));
-  for (const { selector, errorAt } of rules)
-    if (!loaded.has(selector)) warn(errorAt("no such method is loaded").message);
-}
 
 /** The replies, and then what an error's details may be: any message that no method has a use for. */
 function* replyShapes(bindings: readonly Binding[], schemas: SchemaSet): Iterable<Shape> {
@@ -75,62 +48,101 @@ function* replyShapes(bindings: readonly Binding[], schemas: SchemaSet): Iterabl
     yield shapeOf(type);
 }
 
+function checkKeys(routeConfig: ServiceRouteConfig, context: RouteContext<GrpcClient>): void {
+  const { protocols, formats, keys, allowHttpCode, versions } = routeConfig;
+  const noRest = !protocols.includes("rest") && "it is for REST clients, and protocols has no rest";
+  const writes = [JSON_FORMAT, ...(noRest ? [] : formats.map(formatNamed))];
+  // Tables are written here, and never read.
+  const reach = { reads: writes.filter((format) => !format.loadRecords), writes, kinds: ["protobuf"] };
+  refuseIdleKeys(routeConfig, context, reach, {
+    keys: keys && !protocols.includes("websocket") && noRest,
+    allowHttpCode: allowHttpCode && noRest,
+    versions: versions && noRest,
+  });
+}
+
+function restRoute(parts: MethodParts): Route {
+  const { binding, client, routeConfig } = parts;
+  const { httpMethod, path, template, method } = binding;
+  // Most bindings are never called.
+  const plan = once(() => planMethod(parts));
+  return {
+    pattern: { method: httpMethod, segments: template.segments, verb: template.verb },
+    summary: {
+      method: httpMethod ?? "*",
+      path,
+      upstream: client.name,
+      format: "grpc",
+      request: method.input.fullName,
+      response: method.output.fullName,
+      rpc: method.fullName,
+      body: binding.body === "*" ? "*" : binding.body?.map(({ jsonName }) => jsonName).join("."),
+    },
+    isCompat: routeConfig.compat !== undefined,
+    handle(exchange, segments) {
+      const rest = new GrpcRestClient(exchange, plan(), segments);
+      return serve(rest, plan().operation, rest.service);
+    },
+    describe: (describer) => grpcOperation(planMethod(parts), describer),
+  };
+}
+
 /** A route for each binding of each method that a `service` route of the config exposes. */
-export function declareServiceRoutes(
+export async function declare(
   routeConfig: ServiceRouteConfig,
-  context: ServiceContext,
-  at: WithConfigKey,
-): Route[] {
-  const { config, schemas, client, files, warn } = context;
+  context: RouteContext<GrpcClient>,
+): Promise<Route[]> {
+  const { config, described: schemas, client, table, files, warn, at } = context;
   const { limits, directLane } = config;
-  const { timeoutMs = config.upstreams[routeConfig.upstream].timeoutMs, httpRules, compat } = routeConfig;
-  const dialect = dialectOf(routeConfig);
+  const {
+    timeoutMs = config.upstreams[routeConfig.upstream].timeoutMs,
+    httpRules,
+    compat,
+    protocols,
+  } = routeConfig;
+  checkKeys(routeConfig, context);
+  const hasRpc = protocols.some((name) => name !== "rest");
+  if (hasRpc || config.listen.reflection) {
+    const { RpcTable } = await import("./protocols/table.js");
+    table.rpc ??= new RpcTable(config);
+  }
+  if (compat)
+    table.refuseAsCompat = (error) => async (exchange) =>
+      GRPC_GATEWAY.fail(exchange, toRefusal(error), {}, false);
+  if (!schemas) return [];
+
   const fromFile = httpRules === undefined ? [] : readHttpRules(httpRules, files);
-  warnOfUnusedRules(fromFile, context);
-  const methods = exposedMethods(routeConfig, config, protobufServices(schemas), at);
+  // Only a warning, since service configs often have rules for shared services that a gateway does not load.
+  const loaded = new Set(schemas.services.flatMap(({ methods }) => methods.map(({ fullName }) => fullName)));
+  for (const { selector, errorAt } of fromFile)
+    if (!loaded.has(selector)) warn(errorAt("no such method is loaded").message);
+  const methods = exposedMethods(routeConfig, context, protobufServices(schemas));
   if (!httpRules && methods.some((method) => method.lostOptions && !method.options.has(HTTP_OPTION))) {
     warn(
       `${client.name} looks like a Node service, whose reflection leaves out ${HTTP_OPTION} options and validation rules. ` +
         "Its methods answer only at POST /package.Service/Method. If its .proto files have such options, load them with --schemas",
     );
   }
+  const fingerprint = context.fingerprint(() =>
+    schemas === context.onDisk ? [] : [new Uint8Array(shareSet(schemas).source)],
+  );
   const parts = {
     routeConfig,
-    dialect,
+    conventions: compat ? GRPC_GATEWAY : NATIVE,
     schemas,
+    client,
     timeoutMs,
     limits,
     directLane,
-    fingerprint: context.fingerprint,
+    fingerprint,
   };
   const byMethod = methods.map((method) =>
     rulesOf(method, fromFile, compat !== undefined).flatMap((rule) => bindingsOf(method, rule, limits.depth)),
   );
   at("omit", () => checkOmit(routeConfig.omit, () => replyShapes(byMethod.flat(), schemas)));
-  for (const bindings of hasRpcProtocols(routeConfig) ? byMethod : [])
-    at("protocols", () => context.addRpc({ parts: { ...parts, bindings }, client }));
-  return (routeConfig.protocols.includes("rest") ? byMethod.flat() : []).map((binding) => {
-    const { httpMethod, path, template, method } = binding;
-    const methodParts = { ...parts, binding };
-    return {
-      pattern: { method: httpMethod, segments: template.segments, verb: template.verb },
-      summary: {
-        method: httpMethod ?? "*",
-        path,
-        upstream: client.name,
-        format: "grpc",
-        request: method.input.fullName,
-        response: method.output.fullName,
-        rpc: method.fullName,
-        body: binding.body === "*" ? "*" : binding.body?.map(({ jsonName }) => jsonName).join("."),
-      },
-      isCompat: compat !== undefined,
-      handle: methodRoute(methodParts, client),
-      describe: (describer) => grpcOperation(methodParts, describer),
-    };
-  });
-}
-
-export function refuseAsGrpcGateway(error: unknown): Handler {
-  return async (exchange) => GRPC_GATEWAY.fail(exchange, toRefusal(error), {}, false);
+  const versions = versionsByOperation(routeConfig, context, methods, isNamed);
+  for (const bindings of hasRpc ? byMethod : [])
+    at("protocols", () => (table.rpc as RpcTable).add({ ...parts, bindings }));
+  const bindings = protocols.includes("rest") ? byMethod.flat() : [];
+  return bindings.map((binding) => restRoute({ ...parts, binding, versions: versions.get(binding.method) }));
 }

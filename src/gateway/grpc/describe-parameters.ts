@@ -1,4 +1,6 @@
 /** The fields of a gRPC request that its path and its query give. */
+
+import { startsWith } from "../../convert/http-rule/fields.js";
 import type { Options } from "../../formats/options.js";
 import type { Node } from "../../schemas/description.js";
 import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
@@ -7,7 +9,7 @@ import type { Field, MessageType } from "../../schemas/protobuf/model.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { Slot } from "../describe/operation.js";
 import { isLiteral } from "../routing/router.js";
-import { type Binding, startsWith } from "./binding.js";
+import type { Binding } from "./binding.js";
 import { isOneSegment } from "./template.js";
 
 const MAX_QUERY_FIELDS = 500;

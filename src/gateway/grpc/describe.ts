@@ -1,4 +1,5 @@
-import { isWritable, JSON_ARRAY } from "../../formats/table.js";
+import { startsWith } from "../../convert/http-rule/fields.js";
+import { isStream, isWritable, JSON_ARRAY } from "../../formats/table.js";
 import { Definition, type Node } from "../../schemas/description.js";
 import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
 import { describerFor } from "../../schemas/protobuf/describe/index.js";
@@ -9,15 +10,16 @@ import { type Describer, transformedReply, transformedRequest } from "../describ
 import {
   BINARY,
   contentOf,
-  type Operation,
+  type DescribedOperation,
   PROBLEM_RESPONSE,
   STATUS_DETAILS,
   TEXT,
 } from "../describe/operation.js";
 import { type FieldChange, withFieldChanges } from "../describe/transform.js";
-import { type Binding, startsWith } from "./binding.js";
+import { versionParameter } from "../proxy/describe.js";
+import type { Binding } from "./binding.js";
 import { queryParameters, slotsOf } from "./describe-parameters.js";
-import { type Direction, type MethodParts, type MethodPlan, planMethod } from "./plan.js";
+import type { MethodPlan } from "./plan.js";
 
 const STATUS: Node = {
   $ref: new Definition("polywire.Status", () => ({
@@ -28,8 +30,8 @@ const STATUS: Node = {
   })),
 };
 
-const bodyOf = ({ field, schema }: Direction, schemas: ProtobufDescriber): Node =>
-  field ? schemas.field(field) : schemas.message(schema.type);
+const bodyOf = (type: MessageType, fields: readonly Field[], schemas: ProtobufDescriber): Node =>
+  fields.length > 0 ? schemas.field(fields[fields.length - 1]) : schemas.message(type);
 
 /** The required fields of a resource, which an update may leave out unless its mask names them. */
 function leftToMask({ method: { input }, httpMethod }: Binding): Field[][] {
@@ -40,35 +42,42 @@ function leftToMask({ method: { input }, httpMethod }: Binding): Field[][] {
 }
 
 function requestBody(
-  { binding, request, routeConfig }: MethodPlan,
+  { binding, request, routeConfig, operation, isRawRequest }: MethodPlan,
   schemas: ProtobufDescriber,
 ): Node | undefined {
   if (binding.body === undefined) return undefined;
-  if (request.isRaw) return { content: { "*/*": BINARY } };
-  const { fields: toBody, settings, formats, streamFormats } = request;
+  if (isRawRequest) return { content: { "*/*": BINARY } };
+  const { fields: toBody } = request;
+  const { options, transform, formats } = operation.request;
   const optional = [...binding.pathFields.map(({ fields }) => fields), ...leftToMask(binding)]
     .filter((fields) => startsWith(fields, toBody))
     .map((fields): FieldChange => {
-      const steps = fields.slice(toBody.length).map((step) => outputName(step, settings.options));
+      const steps = fields.slice(toBody.length).map((step) => outputName(step, options));
       return { steps, kind: "optional" };
     });
-  const node = withFieldChanges(bodyOf(request, schemas), optional);
-  const schema = transformedRequest(node, settings.transform);
+  const node = withFieldChanges(bodyOf(binding.method.input, toBody, schemas), optional);
+  const schema = transformedRequest(node, transform);
   // Under compat, a body that is called a form is read as JSON.
   const documents = routeConfig.compat ? formats.filter(isWritable) : formats;
   return {
     required: true,
-    content: contentOf(binding.method.clientStreaming ? streamFormats : documents, schema),
+    content: contentOf(binding.method.clientStreaming ? formats.filter(isStream) : documents, schema),
   };
 }
 
 function replyContent(plan: MethodPlan, schemas: ProtobufDescriber): Node {
-  const { binding, reply, routeConfig, negotiator, streamNegotiator } = plan;
-  if (reply.isRaw) return { "*/*": BINARY };
-  const schema = transformedReply(bodyOf(reply, schemas), reply.settings.transform);
-  if (!binding.method.serverStreaming) return contentOf(negotiator.formats, schema);
-  const content = contentOf(streamNegotiator.formats, schema);
-  if (!routeConfig.compat || !streamNegotiator.formats.includes(JSON_ARRAY)) return content;
+  const {
+    binding,
+    routeConfig,
+    operation: { reply },
+  } = plan;
+  if (plan.isRawReply) return { "*/*": BINARY };
+  const schema = transformedReply(
+    bodyOf(binding.method.output, binding.responseBody ?? [], schemas),
+    reply.transform,
+  );
+  const content = contentOf(reply.formats, schema);
+  if (!routeConfig.compat || !reply.formats.includes(JSON_ARRAY)) return content;
   const line = { type: "object", properties: { result: schema, error: STATUS } };
   return { ...content, "application/json": { schema: { description: "One on each line.", ...line } } };
 }
@@ -80,25 +89,29 @@ function errorResponse({ routeConfig, binding }: MethodPlan): Node {
   return { description: "An error.", content: { "application/json": { schema } } };
 }
 
-export function grpcOperation(methodParts: MethodParts, describer: Describer): Operation {
-  const plan = planMethod(methodParts);
-  const { binding, request, reply, maskField } = plan;
+export function grpcOperation(plan: MethodPlan, describer: Describer): DescribedOperation {
+  const {
+    binding,
+    conventions: { fieldBehavior },
+    operation: { request, reply },
+    request: { maskField },
+  } = plan;
   const { method } = binding;
-  const [input, output] = [request, reply].map(
-    ({ settings: { options, validate, emitNulls, fieldBehavior } }, at) =>
-      describerFor(describer.shared({ isRequest: at === 0, options, validate, emitNulls, fieldBehavior })),
+  const [input, output] = [request, reply].map(({ options, validate, emitNulls }, at) =>
+    describerFor(describer.shared({ isRequest: at === 0, options, validate, emitNulls, fieldBehavior })),
   );
   const service = binding.rpcPath.split("/")[1];
   // The gateway works a PATCH's mask out from its body.
-  const mask = maskField && outputName(maskField, request.settings.options);
+  const mask = maskField && outputName(maskField, request.options);
   return {
     id: `${service.split(".").at(-1)}_${method.name}`,
     tag: service,
     description: method.comment,
     slots: slotsOf(binding, input),
-    parameters: queryParameters(binding, input, request.settings.options).map((parameter) =>
-      parameter.name === mask ? { ...parameter, required: undefined } : parameter,
-    ),
+    parameters: [
+      ...queryParameters(binding, input, request.options),
+      ...versionParameter(plan.routeConfig),
+    ].map((parameter) => (parameter.name === mask ? { ...parameter, required: undefined } : parameter)),
     requestBody: requestBody(plan, input),
     responses: {
       [plan.routeConfig.allowHttpCode ? "2XX" : 200]: {

@@ -4,8 +4,7 @@ import type { ErrorCode, PolywireError } from "../../errors/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { forwardedHeaders, isForged } from "../../http/forwarding.js";
 import { httpStatusOf } from "../../upstreams/grpc/status.js";
-import { DEFAULT_CHALLENGE, type Dialect } from "./dialect.js";
-import { respellGoValue } from "./go-values.js";
+import { type Conventions, DEFAULT_CHALLENGE } from "./conventions.js";
 import { addMetadata, copyMetadata, separateValues } from "./metadata.js";
 import { errorLine, streamFraming, wrapping } from "./stream-framing.js";
 
@@ -50,12 +49,12 @@ function statusOf({ code, status, message, facts }: PolywireError): {
 
 const ENVELOPE = { ...wrapping('{"result":', "}\n"), failure: errorLine };
 
-export const GRPC_GATEWAY: Dialect = {
+export const GRPC_GATEWAY: Conventions = {
   options: { ...DEFAULT_OPTIONS, emitDefaults: true, unknownFields: "ignore", unknownEnums: "reject" },
   emitNulls: true,
   assumesJson: true,
   fieldBehavior: false,
-  respell: respellGoValue,
+  takesGoSpellings: true,
   metadata(exchange) {
     const metadata: OutgoingHttpHeaders = {};
     const { incoming } = exchange;
@@ -76,7 +75,7 @@ export const GRPC_GATEWAY: Dialect = {
       ? copyMetadata(call.trailers, {}, "grpc-trailer-")
       : undefined,
   streamFraming: async (format) => (format.name === "json-array" ? ENVELOPE : streamFraming(format)),
-  errorDocument: (_exchange, refusal) => statusOf(refusal),
+  errorText: (refusal) => JSON.stringify(statusOf(refusal)),
   fail(exchange, refusal, headers, inStream) {
     const status = statusOf(refusal);
     if (status.code === UNAUTHENTICATED)

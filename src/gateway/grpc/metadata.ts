@@ -1,8 +1,11 @@
 import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders } from "node:http";
 import { fromBase64, toBase64 } from "../../bytes/buffers.js";
 import { PolywireError } from "../../errors/index.js";
-import { isHopByHop } from "../../http/forwarding.js";
+import { unmarkConditions } from "../../http/etags.js";
+import type { Exchange } from "../../http/exchange.js";
+import { addVia, forwardedHeaders, isHopByHop } from "../../http/forwarding.js";
 import { SENT_ONCE } from "../../http/http2/messages.js";
+import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import { parseGrpcTimeout } from "../../upstreams/grpc/status.js";
 
 /** Names that belong to gRPC or to one HTTP message, and are never metadata. */
@@ -58,3 +61,19 @@ export function copyMetadata(
   }
   return to;
 }
+
+/** A request's headers as the metadata of its call. */
+export function metadataOf(exchange: Exchange): OutgoingHttpHeaders {
+  const headers = forwardedHeaders(exchange);
+  unmarkConditions(headers);
+  addVia(headers, exchange.incoming.httpVersion);
+  const metadata: OutgoingHttpHeaders = {};
+  for (const name in headers) {
+    if (name === "accept" || name === "accept-encoding") continue;
+    addMetadata(metadata, name, separateValues(exchange.incoming, name, headers[name]));
+  }
+  return metadata;
+}
+
+export const allMetadata = ({ headers, trailers }: GrpcCall): OutgoingHttpHeaders =>
+  copyMetadata(trailers, copyMetadata(headers, {}));

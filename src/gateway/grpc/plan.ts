@@ -1,152 +1,109 @@
 import type { ServiceRouteConfig } from "../../config/schema.js";
-import type { Conversion } from "../../convert/lanes/lane.js";
-import { memoizeByFormats, planConversion } from "../../convert/plan.js";
-import { type ConversionSettings, canEncode, contextFor, replyOptionsOf } from "../../convert/settings.js";
+import type { BoundSchema, MessageRule } from "../../convert/bound-schema.js";
+import { isHttpBody, messageAt } from "../../convert/http-rule/fields.js";
+import { boundSchema } from "../../convert/http-rule/index.js";
+import type { RequestBinding } from "../../convert/http-rule/request.js";
 import {
   type Format,
   FRAMED_FORMATS,
-  type FramedFormat,
   formatNamed,
   isStream,
   isWritable,
   JSON_FORMAT,
+  PROTOBUF_FORMAT,
+  schemaKindOf,
 } from "../../formats/table.js";
-import { Negotiator } from "../../http/negotiation.js";
+import { type Operation, type OperationParts, planOperation } from "../../pipeline/operation.js";
 import type { Field, MessageType } from "../../schemas/protobuf/model.js";
-import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
 import { schemaOfType } from "../../schemas/protobuf/schema-set.js";
-import type { SchemaContext } from "../../schemas/schema.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
-import { type SharedSet, shareSet } from "../../threads/shared-schemas.js";
-import type { Limits } from "../../value/limits.js";
-import { optionsOfRoute } from "../routing/route.js";
-import { transformOf } from "../routing/transform.js";
-import { type Binding, isHttpBody } from "./binding.js";
-import type { Dialect } from "./dialect.js";
-import { patchMaskField } from "./patch-mask.js";
+import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import type { Binding } from "./binding.js";
+import type { Conventions } from "./conventions.js";
 import { EVENT_STREAM } from "./stream-framing.js";
 
-export interface MethodParts {
+export interface MethodParts
+  extends Pick<OperationParts, "limits" | "directLane" | "fingerprint" | "versions" | "keepsBytes"> {
   readonly binding: Binding;
   readonly routeConfig: ServiceRouteConfig;
-  readonly dialect: Dialect;
+  readonly conventions: Conventions;
   readonly schemas: SchemaSet;
+  readonly client: GrpcClient;
   readonly timeoutMs: number;
-  readonly limits: Limits;
-  readonly directLane: boolean;
-  /** Stands for the route's schemas and settings in the cache's keys. */
-  readonly fingerprint?: () => string;
+  /** Whether the request is that of a PATCH, where its binding does not show it. */
+  readonly isPatch?: boolean;
 }
 
-/** The same as plain data, for a worker thread. */
-export interface SharedMethod
-  extends Omit<MethodParts, "binding" | "dialect" | "schemas">,
-    Pick<Binding, "rule"> {
-  readonly set: SharedSet;
-  readonly rpc: string;
-}
-
-export function shareMethod(parts: MethodParts): SharedMethod {
-  const { binding, schemas, routeConfig, timeoutMs, limits, directLane } = parts;
-  const { rule, method } = binding;
-  return { set: shareSet(schemas), rpc: method.fullName, rule, routeConfig, timeoutMs, limits, directLane };
-}
-
-/** One direction of a call. */
-export interface Direction {
-  readonly schema: ProtobufSchema;
-  readonly settings: ConversionSettings;
-  readonly conversion: (from: Format, to: Format) => Promise<Conversion>;
-  /** The fields that lead to what the HTTP body stands for. There are none where it is the whole message. */
-  readonly fields: readonly Field[];
-  /** The last of them, and the schema of the message that has it. */
-  readonly field?: Field;
-  readonly owner: ProtobufSchema;
-  /** The HTTP body is the data of a google.api.HttpBody. */
-  readonly isRaw: boolean;
-  readonly formats: readonly Format[];
-  readonly streamFormats: readonly FramedFormat[];
-  /** Streams with an encoding of their own, such as CSV. They are written here, never read. */
-  readonly tableFormats: readonly Format[];
-}
-
-/** All that a binding can decide before it sees a request. */
+/** An operation, and what one binding of a gRPC method adds to it. */
 export interface MethodPlan extends MethodParts {
-  readonly request: Direction;
-  readonly reply: Direction;
-  readonly parameterContext: SchemaContext;
-  readonly maskField?: Field;
-  readonly negotiator: Negotiator;
-  readonly streamNegotiator: Negotiator;
+  readonly operation: Operation;
+  readonly request: RequestBinding;
+  /** Whether the HTTP body is the data of a google.api.HttpBody. */
+  readonly isRawRequest: boolean;
+  readonly isRawReply: boolean;
 }
 
-/** The same settings, but with no unknown key or enum name skipped. */
-export function strictly(settings: ConversionSettings): ConversionSettings {
-  return { ...settings, options: { ...settings.options, unknownFields: "reject", unknownEnums: "reject" } };
-}
+const pathOf = (fields: readonly Field[] | "*" | undefined): string | undefined =>
+  fields === "*" ? fields : fields?.map(({ name }) => name).join(".");
+
+const framingsOf = (formats: readonly Format[]): Format[] => [
+  ...new Set(
+    formats.flatMap((format) =>
+      FRAMED_FORMATS.filter((stream) => stream === format || stream.records.format === format),
+    ),
+  ),
+];
 
 export function planMethod(parts: MethodParts): MethodPlan {
-  const { binding, routeConfig, dialect, schemas, limits, directLane } = parts;
-  const { method } = binding;
-
-  function direction(
-    sender: "client" | "upstream",
+  const { binding, routeConfig, conventions, schemas, isPatch = binding.httpMethod === "PATCH" } = parts;
+  const { method, body, responseBody = [] } = binding;
+  const toBody = body === "*" ? [] : (body ?? []);
+  const bound = (
     type: MessageType,
-    toBody: readonly Field[] | undefined,
-    rest: Omit<ConversionSettings, "limits">,
-  ): Direction {
-    const fields = toBody ?? [];
-    const field = fields.at(-1);
-    const schema = schemaOfType(schemas, type);
-    const transform = transformOf(sender, routeConfig, schema, rest.options);
-    const settings = { ...rest, schema, limits, directLane, transform, fieldBehavior: dialect.fieldBehavior };
-    const bodyType = field ? (field.cardinality === "single" ? field.messageType : undefined) : type;
-    // Protobuf has no encoding for a bare list or scalar, and a form has none either.
-    const takesForm = sender === "client" && (bodyType !== undefined || field?.cardinality === "map");
-    const named = routeConfig.formats
-      .map(formatNamed)
-      .filter((format) => canEncode(format, bodyType && schema) && (takesForm || isWritable(format)));
-    const formats = named.filter((format) => !isStream(format));
-    const streamFormats = named.flatMap((format) =>
-      FRAMED_FORMATS.filter((stream) => stream === format || stream.records.format === format),
-    );
-    return {
-      schema,
-      settings,
-      conversion: memoizeByFormats(settings, planConversion),
-      fields,
-      field,
-      owner: schemaOfType(schemas, fields.at(-2)?.messageType ?? type),
-      isRaw: isHttpBody(bodyType),
-      formats,
-      streamFormats: [...new Set(streamFormats)],
-      tableFormats: named.filter((format) => format.loadRecords),
-    };
-  }
+    rule: Omit<MessageRule, "pathFields">,
+    pathFields: string[] = [],
+  ): BoundSchema => boundSchema(schemaOfType(schemas, type), { ...rule, pathFields });
+  const { fieldBehavior, takesGoSpellings } = conventions;
+  const request = bound(
+    method.input,
+    { isReply: false, body: pathOf(body), isPatch, fieldBehavior, takesGoSpellings },
+    binding.pathFields.map(({ fieldPath }) => fieldPath),
+  );
+  const [input, output] = [messageAt(method.input, toBody), messageAt(method.output, responseBody)];
 
-  const options = optionsOfRoute(routeConfig, dialect.options);
-  const request = direction("client", method.input, binding.body === "*" ? undefined : binding.body, {
-    options,
-    validate: true,
-    isPatch: binding.httpMethod === "PATCH",
+  // Protobuf has no encoding for a bare list or scalar, and a form has none either.
+  const listed = routeConfig.formats.map(formatNamed);
+  const takesForm = input !== undefined || toBody.at(-1)?.cardinality === "map";
+  const sent = listed.filter(
+    (format) => (input || !schemaKindOf(format)) && (takesForm || isWritable(format)),
+  );
+  const asked = listed.filter((format) => output || !schemaKindOf(format));
+  const events = asked.includes(JSON_FORMAT) ? [EVENT_STREAM] : [];
+  const operation = planOperation({
+    ...parts,
+    route: routeConfig,
+    serviceFormat: PROTOBUF_FORMAT,
+    defaults: conventions.options,
+    emitNulls: conventions.emitNulls,
+    request,
+    response: bound(method.output, { isReply: true, body: pathOf(binding.responseBody), fieldBehavior }),
+    isStream: method.serverStreaming,
+    requestFormats: [
+      ...sent.filter((format) => !isStream(format)),
+      ...(method.clientStreaming ? framingsOf(sent) : []),
+    ],
+    replyFormats: [
+      ...(method.serverStreaming
+        ? [...framingsOf(asked), ...events]
+        : asked.filter((format) => !isStream(format))),
+      ...asked.filter((format) => format.loadRecords),
+    ],
   });
-  const reply = direction("upstream", method.output, binding.responseBody, {
-    // A message of a stream takes one line.
-    options: { ...replyOptionsOf(options, false), pretty: options.pretty && !method.serverStreaming },
-    validate: routeConfig.validateResponse === true,
-    isReply: true,
-    emitNulls: dialect.emitNulls,
-    isRecord: method.serverStreaming,
-  });
-  const events = reply.formats.includes(JSON_FORMAT) ? [EVENT_STREAM] : [];
   return {
     ...parts,
-    request,
-    reply,
-    // A parameter is one field, so there is nothing in it to skip.
-    parameterContext: contextFor(JSON_FORMAT, strictly(request.settings)),
-    maskField: patchMaskField(binding),
-    negotiator: new Negotiator([...reply.formats, ...reply.tableFormats]),
-    streamNegotiator: new Negotiator([...reply.streamFormats, ...events, ...reply.tableFormats]),
+    operation,
+    request: request.binding as RequestBinding,
+    isRawRequest: body !== undefined && isHttpBody(input),
+    isRawReply: isHttpBody(output),
   };
 }

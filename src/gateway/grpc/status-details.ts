@@ -4,7 +4,6 @@ import { type ConversionSettings, contextFor } from "../../convert/settings.js";
 import { PolywireError } from "../../errors/index.js";
 import { json, stringifyJson } from "../../formats/json/index.js";
 import { JSON_FORMAT } from "../../formats/table.js";
-import { toRefusal } from "../../http/problem.js";
 import { IssueList } from "../../schemas/protobuf/issues.js";
 import { ValueReader } from "../../schemas/protobuf/mapping/from-value.js";
 import { ValueWriter } from "../../schemas/protobuf/mapping/to-value.js";
@@ -15,7 +14,6 @@ import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
 import { encodeFields } from "../../schemas/protobuf/wire/raw-message.js";
 import { GrpcStatusError, httpStatusOf } from "../../upstreams/grpc/status.js";
 import { ANY } from "../../value/shape.js";
-import type { MethodPlan } from "./plan.js";
 
 function attempt<Result>(action: () => Result): Result | undefined {
   try {
@@ -30,11 +28,7 @@ function attempt<Result>(action: () => Result): Result | undefined {
  * The details of an encoded google.rpc.Status as ProtoJSON, each without the fields in `omit`.
  * One that cannot be read keeps its bytes, unless they could hold such a field.
  */
-export function decodeDetails(
-  encoded: Uint8Array | undefined,
-  pool: Pool,
-  settings: ConversionSettings,
-): unknown[] {
+function decodeDetails(encoded: Uint8Array | undefined, pool: Pool, settings: ConversionSettings): unknown[] {
   if (!encoded) return [];
   // The result passes through JSON.parse, which keeps a 64-bit integer only as text.
   const context = contextFor(JSON_FORMAT, { ...settings, options: { ...settings.options, int64: "string" } });
@@ -55,15 +49,15 @@ export function decodeDetails(
 }
 
 /** The encoded details of a status, as they came unless the route has `omit`. */
-export function omitFromDetails(
-  { reply }: MethodPlan,
+function omitFromDetails(
   { details, grpcCode, message }: GrpcStatusError,
+  pool: Pool,
+  settings: ConversionSettings,
 ): Uint8Array | undefined {
-  const { settings, schema } = reply;
   if (!details || !settings.transform?.omit) return details;
-  const any = schema.type.pool.findMessage("google.protobuf.Any") as MessageType;
+  const any = pool.findMessage("google.protobuf.Any") as MessageType;
   const context = contextFor(JSON_FORMAT, settings);
-  const encoded = decodeDetails(details, schema.type.pool, settings).flatMap((detail) => {
+  const encoded = decodeDetails(details, pool, settings).flatMap((detail) => {
     const issues = new IssueList(any.fullName);
     const read = (): Uint8Array => {
       const kept = new ValueReader(context, issues).message(
@@ -78,12 +72,13 @@ export function omitFromDetails(
   return encodeFields({ 1: grpcCode, 2: message, 3: encoded });
 }
 
-export function toGrpcError({ reply }: MethodPlan, error: unknown): PolywireError {
-  if (!(error instanceof GrpcStatusError)) return toRefusal(error);
-  const { grpcCode } = error;
-  const details = decodeDetails(error.details, reply.schema.type.pool, reply.settings);
-  return new PolywireError("upstream_error", error.message, {
+/** A service's status as a refusal. Its cause is that status as a gRPC client may get it. */
+export function refusalOfStatus(error: unknown, pool: Pool, settings: ConversionSettings): unknown {
+  if (!(error instanceof GrpcStatusError)) return error;
+  const { grpcCode, message } = error;
+  return new PolywireError("upstream_error", message, {
     status: httpStatusOf(grpcCode),
-    members: { grpcCode, details },
+    members: { grpcCode, details: decodeDetails(error.details, pool, settings) },
+    cause: new GrpcStatusError(grpcCode, message, omitFromDetails(error, pool, settings)),
   });
 }

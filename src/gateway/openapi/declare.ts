@@ -5,17 +5,19 @@ import { messageOf, quote } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
+import { isBinary, optionsOfRoute } from "../../pipeline/operation.js";
 import type { Api, ApiBody, ApiOperation } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
 import { requireSchema } from "../../schemas/schema-set.js";
 import { once } from "../../util/memoize.js";
 import { ANY, type Shape } from "../../value/shape.js";
-import { type RouteContext, strippedSegments } from "../proxy/declare.js";
-import { type PathRoute, servicePath } from "../proxy/destination.js";
-import { proxyRequest } from "../proxy/handler.js";
-import { isBinary, requireNativeTypes, translatedReplyFormats } from "../proxy/plan.js";
+import { strippedSegments } from "../proxy/declare.js";
+import type { PathRoute } from "../proxy/destination.js";
+import { guardRoutes } from "../proxy/guards.js";
+import { type HttpContext, reachOf, requireNativeTypes, translatedReplyFormats } from "../proxy/plan.js";
+import { pathRoute } from "../proxy/route.js";
+import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
 import { checkOmit } from "../routing/omit-check.js";
-import { optionsOfRoute, type WithConfigKey } from "../routing/route.js";
 import { describeOperation } from "./describe.js";
 import { isRange } from "./media.js";
 import { parseOperationPath } from "./path.js";
@@ -28,7 +30,7 @@ function asPathRoute(
   given: OpenApiRouteConfig,
   api: Api,
   operation: ApiOperation,
-  { client }: RouteContext,
+  { client }: HttpContext,
 ): PathRouteConfig {
   const { openapi: _file, basePath: chosen, stripPrefix, ...settings } = given;
   const basePath = chosen?.replace(/\/+$/, "") ?? operation.basePath;
@@ -51,9 +53,9 @@ function contextOf(
   given: OpenApiRouteConfig,
   api: Api,
   operation: ApiOperation,
-  context: RouteContext,
-  at: WithConfigKey,
+  context: HttpContext,
 ): OperationContext {
+  const { at } = context;
   const routeConfig = asPathRoute(given, api, operation, context);
   const path = at("openapi", () => parseOperationPath(routeConfig.path));
   const serviceFormat = formatNamed(context.config.upstreams[given.upstream].format);
@@ -96,7 +98,8 @@ function checkLayouts({ operation, routeConfig, config, serviceFormat, schemaOf 
 function routeOf(api: Api, context: OperationContext): PathRoute {
   const { operation, routeConfig, client, stripped, serviceFormat } = context;
   const plans = once(() => operationPlans(context));
-  const route: PathRoute = {
+  return pathRoute({
+    givesWay: true,
     pattern: { method: operation.method, segments: context.path.segments },
     summary: {
       method: operation.method,
@@ -112,14 +115,8 @@ function routeOf(api: Api, context: OperationContext): PathRoute {
     source: { api, hasMatrix: operation.parameters.some(({ style }) => style === "matrix") },
     hasWriteOnly: once(() => replyRules(context).hasWriteOnly),
     plan: (type) => plans()(type),
-    guard: (exchange, sent) => ({
-      ...servicePath(exchange, sent, stripped),
-      plan: route.plan(exchange.contentType),
-    }),
-    handle: (exchange, sent) => proxyRequest(route, exchange, sent),
     describe: (describer) => describeOperation(api, context, describer),
-  };
-  return route;
+  });
 }
 
 function uncheckedTypes({ operations }: Api): string[] {
@@ -138,15 +135,11 @@ function* replyShapes(operations: readonly OperationContext[]): Iterable<Shape> 
         if (entry.holds !== "bytes") yield schemaOf(entry)?.shape?.(DEFAULT_OPTIONS) ?? ANY;
 }
 
-export function declareOperations(
-  given: OpenApiRouteConfig,
-  context: RouteContext,
-  at: WithConfigKey,
-  warn: (message: string) => void,
-): PathRoute[] {
+export function declare(given: OpenApiRouteConfig, context: HttpContext): PathRoute[] {
+  const { at, warn } = context;
+  const format = formatNamed(context.config.upstreams[given.upstream].format);
   const api = context.onDisk.apis?.find(({ file }) => file === given.openapi) as Api;
   at("upstream", () => {
-    const format = formatNamed(context.config.upstreams[given.upstream].format);
     if (schemaKindOf(format))
       throw new Error(
         `the service speaks ${format.name}, which needs schemas of its own, and OpenAPI has none`,
@@ -156,7 +149,15 @@ export function declareOperations(
   if (unchecked.length > 0)
     warn(`${api.file}: request bodies in ${unchecked.join(", ")} cannot be validated, and go on unchecked`);
   if (api.operations.length === 0) warn(`${api.file} has no operations, so it gives no routes`);
-  const operations = api.operations.map((operation) => contextOf(given, api, operation, context, at));
+  refuseIdleKeys(given, context, reachOf(given, format, ["json-schema"]));
+  const versions = versionsByOperation(given, context, api.operations, ({ notes, method, path }, name) =>
+    [notes.operationId, `${method} ${path}`].includes(name),
+  );
+  const operations = api.operations.map((operation) => ({
+    ...contextOf(given, api, operation, context),
+    versions: versions.get(operation),
+  }));
+  context.afterAll(guardRoutes);
   at("omit", () => checkOmit(given.omit, () => replyShapes(operations)));
   return operations.map((own) => {
     at("openapi", () => checkLayouts(own));

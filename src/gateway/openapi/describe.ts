@@ -6,7 +6,13 @@ import type { Api, ApiContent, ApiParameter, ApiSchema } from "../../schemas/api
 import type { Node } from "../../schemas/description.js";
 import { requireSchema } from "../../schemas/schema-set.js";
 import type { Describer } from "../describe/describer.js";
-import { contentOf, type Operation, PROBLEM_CONTENT, PROBLEM_RESPONSE, TEXT } from "../describe/operation.js";
+import {
+  contentOf,
+  type DescribedOperation,
+  PROBLEM_CONTENT,
+  PROBLEM_RESPONSE,
+  TEXT,
+} from "../describe/operation.js";
 import { describeBody } from "../proxy/describe.js";
 import { asRecords, isTranslated } from "./media.js";
 import { splitAtVariables } from "./path.js";
@@ -14,7 +20,11 @@ import type { OperationContext } from "./plan.js";
 import { mainReply } from "./reply-rules.js";
 import { mainRequest, offeredContent } from "./request-rules.js";
 
-export function describeOperation(api: Api, context: OperationContext, describer: Describer): Operation {
+export function describeOperation(
+  api: Api,
+  context: OperationContext,
+  describer: Describer,
+): DescribedOperation {
   const { operation, routeConfig, onDisk, requestFormats, replyFormats, schemaOf } = context;
   const asWritten = (schema: ApiSchema | undefined, isRequest = true): Node | undefined =>
     schema &&

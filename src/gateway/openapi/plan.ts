@@ -3,19 +3,20 @@ import type { PathRouteConfig } from "../../config/schema.js";
 import type { ContentType } from "../../formats/media-type.js";
 import { parseContentType } from "../../formats/media-type.js";
 import type { Format } from "../../formats/table.js";
+import type { OperationParts } from "../../pipeline/operation.js";
 import type { ApiContent, ApiOperation } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
 import { once } from "../../util/memoize.js";
 import type { BodyRule } from "../proxy/contract.js";
-import type { RouteContext } from "../proxy/declare.js";
-import { type ProxyPlan, planProxy } from "../proxy/plan.js";
+import { type HttpContext, type ProxyPlan, planProxy } from "../proxy/plan.js";
 import { readableAs } from "./media.js";
 import { planParameters } from "./parameters.js";
 import type { OperationPath } from "./path.js";
 import { replyRules, usualReply } from "./reply-rules.js";
 import { bodyRule, requestContent, requestTypes } from "./request-rules.js";
 
-export interface OperationContext extends RouteContext {
+export interface OperationContext extends HttpContext {
+  readonly versions?: OperationParts["versions"];
   readonly operation: ApiOperation;
   readonly path: OperationPath;
   readonly routeConfig: PathRouteConfig;
@@ -31,28 +32,25 @@ export interface OperationContext extends RouteContext {
 const UNKNOWN_TYPE = parseContentType("application/octet-stream");
 
 export function operationPlans(context: OperationContext): (type?: ContentType) => ProxyPlan {
-  const { operation, path, routeConfig, config, client, schemas, onDisk, stripped, schemaOf } = context;
-  const { limits, directLane } = config;
-  const checkParameters = planParameters(operation.parameters, path, onDisk, limits);
+  const { operation, path, routeConfig, config, onDisk, versions, schemaOf } = context;
+  const fingerprint = context.fingerprint();
+  const checkParameters = planParameters(operation.parameters, path, onDisk, config.limits);
   const replies = replyRules(context);
   const response = replies.hasOtherReplies ? undefined : schemaOf(usualReply(context));
   // Browsers cannot send a body with these methods, so the specification gives it no meaning.
   const needsBody = Boolean(operation.body?.isRequired) && !["GET", "HEAD"].includes(operation.method);
   const planWith = (body: BodyRule, request?: Schema): ProxyPlan =>
-    planProxy({
-      routeConfig,
-      upstream: config.upstreams[routeConfig.upstream],
-      client,
-      request,
-      response,
-      stripped,
-      schemas,
-      limits,
-      directLane,
-      fingerprint: context.fingerprint,
-      router: context.router,
-      contract: { ...replies, checkParameters, needsBody, body },
-    });
+    planProxy(
+      {
+        routeConfig,
+        request,
+        response,
+        versions,
+        fingerprint,
+        contract: { ...replies, checkParameters, needsBody, body },
+      },
+      context,
+    );
   if (!operation.body) return once(() => planWith({ kind: "translated" }));
 
   const refusing = once(() => planWith({ kind: "refused", supported: requestTypes(context) }));

@@ -1,16 +1,14 @@
 /** Decides what becomes of an operation's request body, by its Content-Type. */
 import { decodeText } from "../../bytes/text.js";
 import { DEFAULT_ROUTE_FORMATS } from "../../config/schema.js";
-import { looksLikeForm } from "../../formats/form/index.js";
-import { closingBoundary, requireBoundary } from "../../formats/form/multipart.js";
 import { type ContentType, isVendorType, parseContentType } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
-import { type Format, formatNamed, JSON_FORMAT, MULTIPART, URL_ENCODED } from "../../formats/table.js";
-import { unsupportedMediaType } from "../../http/negotiation.js";
+import { FORM_FORMAT, type Format, formatNamed, JSON_FORMAT } from "../../formats/table.js";
+import { requireForm } from "../../http/negotiation.js";
+import { converterOf } from "../../pipeline/conversions.js";
 import type { ApiContent } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
 import { ANY } from "../../value/shape.js";
-import { Conversions } from "../conversions.js";
 import type { BodyRule } from "../proxy/contract.js";
 import {
   coveringContent,
@@ -71,13 +69,6 @@ export function requestContent(context: OperationContext, type: ContentType): Ap
   return listedContent(content, type) ?? main ?? (range && !escapesSchema(range, type) ? range : undefined);
 }
 
-/** The reader tells the two kinds of form apart by their bytes, but the service goes by the Content-Type. */
-function requireStatedForm(type: ContentType, body: Buffer, context: OperationContext): void {
-  if (type.name === MULTIPART) requireBoundary(body, type);
-  if (type.name === URL_ENCODED && (!looksLikeForm(body) || closingBoundary(body) !== undefined))
-    throw unsupportedMediaType(type, requestTypes(context), true);
-}
-
 function unchanged(
   content: ApiContent,
   schema: Schema | undefined,
@@ -89,14 +80,17 @@ function unchanged(
   if (schema && format) {
     // The output is dropped, so it is in a format that takes any value.
     const options = { ...DEFAULT_OPTIONS, lossy: true };
-    const conversions = new Conversions({ schema, options, limits, validate: true });
+    const converter = converterOf(
+      { schema, options, limits, validate: true },
+      format,
+      formatNamed("msgpack"),
+    );
     return {
       kind: "unchanged",
       async check(exchange, body) {
-        requireStatedForm(exchange.contentType ?? type, body, context);
-        const convert = await conversions.get(format, formatNamed("msgpack"));
+        if (format === FORM_FORMAT) requireForm(exchange.contentType ?? type, body, requestTypes(context));
         // A thread would take the bytes away.
-        return convert(exchange, Buffer.from(body), exchange.contentType?.charset);
+        return converter.document(exchange, Buffer.from(body), { charset: exchange.contentType?.charset });
       },
     };
   }

@@ -2,12 +2,12 @@ import { stringifyJson } from "../../formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
+import { converterOf } from "../../pipeline/conversions.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { Eventually } from "../../util/pausable.js";
 import type { Limits } from "../../value/limits.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import type { Value } from "../../value/value.js";
-import { Conversions } from "../conversions.js";
 
 /** Throws `validation_failed`. */
 export type ValueCheck = (exchange: Exchange, value: Value) => Eventually<unknown>;
@@ -30,7 +30,10 @@ export function shapeOfText(schema: Schema, limits: Limits): Shape {
 export function planValueCheck(schema: Schema, limits: Limits): ValueCheck {
   const context = { options: DEFAULT_OPTIONS, limits, validate: true, spelling: "text" } as const;
   if (!schema.mayRunLong) return (_, value) => schema.fromValue(value, context);
-  const conversions = new Conversions({ schema, options: DEFAULT_OPTIONS, limits, validate: true });
-  return async (exchange, value) =>
-    (await conversions.get(JSON_FORMAT, JSON_FORMAT))(exchange, Buffer.from(stringifyJson(value, context)));
+  const converter = converterOf(
+    { schema, options: DEFAULT_OPTIONS, limits, validate: true },
+    JSON_FORMAT,
+    JSON_FORMAT,
+  );
+  return (exchange, value) => converter.document(exchange, Buffer.from(stringifyJson(value, context)));
 }

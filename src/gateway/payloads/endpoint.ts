@@ -1,30 +1,31 @@
 /** Serves the endpoints that take a payload: inline where that is quick, and otherwise in a thread. */
 import { LRUCache } from "lru-cache";
-import { type Chunks, gather, peek } from "../../bytes/chunks.js";
+import { type Chunks, gather } from "../../bytes/chunks.js";
+import { namedSchema } from "../../convert/payload.js";
 import { inMemory, readsRecords } from "../../convert/streams.js";
 import { FORM_FORMAT, formatNamed, isStream, REQUEST_FORMATS } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
 import type { Exchange, Handler } from "../../http/exchange.js";
-import { metered } from "../../http/metered.js";
-import { refuseFalseForm } from "../../http/negotiation.js";
+import { requireForm } from "../../http/negotiation.js";
+import { streamInlineOrInThread } from "../../pipeline/conversions.js";
 import type { Catalog, Registered } from "../../registry/model.js";
 import type { RegistrySource } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
-import type { Job, Operation, Output } from "../../threads/protocol.js";
+import type { BodyOperation, Job, Output } from "../../threads/protocol.js";
 import { shareSet } from "../../threads/shared-schemas.js";
-import { VALUE_WEIGHT } from "../../threads/stream-memory.js";
 import type { Threads } from "../../threads/threads.js";
 import { NEEDS_THREAD, NeedsThread } from "../../util/inline-work.js";
 import { getOrCreate } from "../../util/memoize.js";
-import { type OperationName, type PayloadHead, type PayloadParameters, planOperation } from "./operations.js";
+import { echoHandler } from "./echo.js";
+import { type OperationName, type PayloadHead, type PayloadJob, planPayload } from "./operations.js";
 import { everyFormat, headersOf, type PayloadQuery, readRequest } from "./request.js";
 
 const MAX_PLANS = 256;
 
 interface Plan {
   /** Throws a `NeedsThread` if it proves heavy. */
-  readonly operation: Operation<PayloadHead>;
+  readonly operation: BodyOperation<PayloadHead>;
   readonly takesStream: boolean;
   readonly from?: string;
   job(): Job;
@@ -67,7 +68,7 @@ async function runWhole(
   { operation, job, from }: Plan,
   bytes: Uint8Array,
 ): Promise<Output<PayloadHead>> {
-  if (from === FORM_FORMAT.name) refuseFalseForm(exchange.contentType, bytes, REQUEST_FORMATS);
+  if (from === FORM_FORMAT.name) requireForm(exchange.contentType, bytes, REQUEST_FORMATS);
   try {
     const { head, body } = await operation({
       ...inMemory(bytes),
@@ -84,56 +85,52 @@ async function runStream(
   { operation, job }: Plan,
   source: Chunks,
 ): Promise<Output<PayloadHead>> {
-  const { threads, config, incoming } = exchange;
   let head: PayloadHead | undefined;
-  async function* inline(chunks: Chunks): Chunks {
-    const readBody = (): Promise<Buffer> => gather(chunks, config.limits.bodyBytes);
-    const output = await operation({
-      bodyChunks: () => chunks,
-      readBody,
-      onWarning: (message) => exchange.warn(message),
-    });
-    head = output.head;
-    yield* output.body instanceof Uint8Array ? [output.body] : output.body;
-  }
-  const answer = async (chunks: Chunks, isWhole?: boolean): Promise<Output<PayloadHead>> => {
-    const body = await bufferStart(chunks, incoming.headers, exchange, isWhole);
-    return { head: head as PayloadHead, body };
-  };
   const keepHead = (given: PayloadHead): void => {
     head = given;
   };
-  const inThread = (chunks: Chunks): Promise<Output<PayloadHead>> =>
-    answer(threads.stream(job(), chunks, exchange, keepHead));
-
-  if (!threads.isOn) return answer(metered(exchange, source, inline, VALUE_WEIGHT));
-  const { chunks, isShort } = await peek(source, threads.settings.inlineBytes);
-  if (!isShort) return inThread(chunks);
-  const { bodyChunks } = inMemory(await gather(chunks, threads.settings.inlineBytes));
-  return answer(inline(bodyChunks()), true).catch((error) => needsThread(error) && inThread(bodyChunks()));
+  async function* inline(chunks: Chunks): Chunks {
+    const output = await operation({
+      bodyChunks: () => chunks,
+      readBody: () => gather(chunks, exchange.config.limits.bodyBytes),
+      onWarning: (message) => exchange.warn(message),
+    });
+    keepHead(output.head);
+    yield* output.body instanceof Uint8Array ? [output.body] : output.body;
+  }
+  const body = await bufferStart(
+    streamInlineOrInThread(exchange, source, inline, job, keepHead),
+    exchange.incoming.headers,
+    exchange,
+  );
+  return { head: head as PayloadHead, body };
 }
 
 export type PayloadEndpoints = (name: OperationName, exchange: Exchange) => ReturnType<Handler>;
 
 /** `loaded` are the sets from disk and from reflection. A subject is used only if none of them has the name. */
 export function payloadEndpoints(loaded: readonly SchemaSet[], registry: RegistrySource): PayloadEndpoints {
-  async function planFor(name: OperationName, exchange: Exchange): Promise<Plan> {
+  async function planFor(name: OperationName, exchange: Exchange): Promise<Plan | Handler> {
     const { threads } = exchange;
     const request = headersOf(exchange, name);
     const query = readRequest(request);
+    const { subject, needsRegistry, from, migrate } = query;
+    const names = [subject ?? [], migrate?.split(",") ?? []].flat();
+    const own = mergeSchemaSets(loaded);
+    if (name === "convert" && from && !needsRegistry && names.every((each) => own.get(each.trim())))
+      return echoHandler(query, from, namedSchema(own, subject, migrate));
     const catalog = inlineCatalog(registry.state, threads);
     const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(catalog)]);
-    const operation = await planOperation(name, query, { schemas, catalog }, threads.inline).catch(
+    const operation = await planPayload(name, query, { schemas, catalog }, threads.inline).catch(
       (error: unknown) => needsThread(error) && (() => Promise.reject(NEEDS_THREAD)),
     );
-    const { subject = "", needsRegistry, from, migrate } = query;
-    const set = needsRegistry ? undefined : loaded.find((each) => each.get(subject));
+    const set = needsRegistry ? undefined : loaded.find((each) => each.get(subject ?? ""));
     const sets = loaded.filter((each, index) => each === set || (index === 0 && migrate !== undefined));
     const job = (): Job => ({
-      task: "payload",
-      parameters: { name, request, sets: sets.map(shareSet) } satisfies PayloadParameters,
+      task: "body",
+      parameters: { name, request, sets: sets.map(shareSet) } satisfies PayloadJob,
       spelling: from?.spelling,
-      mayRunLong: migrate !== undefined || set?.get(subject)?.mayRunLong,
+      mayRunLong: migrate !== undefined || set?.get(subject ?? "")?.mayRunLong,
     });
     return {
       operation,
@@ -143,7 +140,7 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     };
   }
 
-  const plans = new LRUCache<string, Plan>({ max: MAX_PLANS });
+  const plans = new LRUCache<string, Plan | Handler>({ max: MAX_PLANS });
   let { evictions } = registry;
   return async (name, exchange) => {
     const { remote } = registry;
@@ -156,6 +153,7 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     const { headers, url } = exchange.incoming;
     const key = `${url}\n${headers["content-type"] ?? ""}\n${headers.accept ?? ""}`;
     const plan = await getOrCreate(plans, key, () => planFor(name, exchange));
+    if (typeof plan === "function") return plan(exchange);
     if (plan.from) exchange.record.requestFormat = plan.from;
     const framed = asked?.framing && asked;
     let output: Output<PayloadHead>;

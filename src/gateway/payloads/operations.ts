@@ -1,4 +1,4 @@
-/** What `/convert`, `/validate` and the tools do with a payload. It runs on the event loop or in a thread. */
+/** What `/validate` and the tools do with a payload, and `/convert` with a registered schema. It runs on the event loop or in a thread. */
 import { MAX_OUTPUT_BYTES } from "../../bytes/byte-sink.js";
 import type { Chunks } from "../../bytes/chunks.js";
 import { gather } from "../../bytes/chunks.js";
@@ -10,17 +10,17 @@ import { checkBody, planCheck, planStream, readsRecords } from "../../convert/st
 import { PolywireError } from "../../errors/index.js";
 import { FORMATS, formatNamed, isStream, JSON_FORMAT } from "../../formats/table.js";
 import { type Choice, contentTypeOf, Negotiator } from "../../http/negotiation.js";
+import { mayBeHeavy } from "../../pipeline/conversions.js";
 import type { Catalog } from "../../registry/model.js";
 import type { FrameWriter } from "../../registry/payloads/frame.js";
 import type { PayloadSource } from "../../registry/payloads/index.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
 import type { Schema } from "../../schemas/schema.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
-import type { Operation, Output } from "../../threads/protocol.js";
+import type { BodyOperation, Output } from "../../threads/protocol.js";
 import type { SharedSet } from "../../threads/shared-schemas.js";
-import type { Task } from "../../threads/thread-schemas.js";
+import type { ThreadSchemas } from "../../threads/thread-schemas.js";
 import { countSteps } from "../../util/inline-work.js";
-import { mayBeHeavy } from "../conversions.js";
 import { everyFormat, type PayloadHeaders, type PayloadQuery, readRequest } from "./request.js";
 
 export interface PayloadHead {
@@ -36,9 +36,9 @@ type Planner = (
   source: PayloadSource,
   query: PayloadQuery,
   inline: Inline,
-) => Promise<Operation<PayloadHead>>;
+) => Promise<BodyOperation<PayloadHead>>;
 
-function chooseOutput({ to, accept }: PayloadQuery, schema: Schema | undefined): Choice {
+export function chooseOutput({ to, accept }: PayloadQuery, schema: Schema | undefined): Choice {
   if (to !== undefined) {
     const format = formatNamed(to);
     return new Negotiator([format]).choose(accept) ?? { format, mediaType: format.mediaTypes[0] };
@@ -157,14 +157,14 @@ export interface Lookups {
   readonly catalog: Catalog;
 }
 
-export async function planOperation(
+export async function planPayload(
   name: OperationName,
   query: PayloadQuery,
   { schemas, catalog }: Lookups,
   inline: Inline,
-): Promise<Operation<PayloadHead>> {
+): Promise<BodyOperation<PayloadHead>> {
   const { from, subject, settings } = query;
-  const plan = (source: PayloadSource): Promise<Operation<PayloadHead>> =>
+  const plan = (source: PayloadSource): Promise<BodyOperation<PayloadHead>> =>
     PLANNERS[name](source, query, inline);
   if (query.needsRegistry || !from)
     return (await import("../../registry/payloads/index.js")).planPayloads(catalog, query, plan);
@@ -172,15 +172,18 @@ export async function planOperation(
   return plan({ from, settings: { ...settings, schema } });
 }
 
-export interface PayloadParameters {
+export interface PayloadJob {
   readonly name: OperationName;
   readonly request: PayloadHeaders;
   /** The sets from disk or from reflection that have the schema and the codecs. */
   readonly sets: readonly SharedSet[];
 }
 
-export const payloadTask: Task<PayloadParameters, PayloadHead> = async ({ name, request, sets }, thread) => {
+export async function planPayloadJob(
+  { name, request, sets }: PayloadJob,
+  thread: ThreadSchemas,
+): Promise<BodyOperation<PayloadHead>> {
   const loaded = await Promise.all(sets.map((set) => thread.set(set)));
   const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(thread.state)]);
-  return planOperation(name, readRequest(request), { schemas, catalog: thread.state }, (run) => run());
-};
+  return planPayload(name, readRequest(request), { schemas, catalog: thread.state }, (run) => run());
+}

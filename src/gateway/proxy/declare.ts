@@ -1,26 +1,26 @@
-import type { Config, PathRouteConfig, SchemaReference } from "../../config/schema.js";
+import type { PathRouteConfig, SchemaReference } from "../../config/schema.js";
 import { checkSchemaOptions } from "../../convert/layout/index.js";
 import { messageOf, PolywireError, quote } from "../../errors/index.js";
 import { closestName } from "../../errors/suggest.js";
 import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
-import type { Catalog } from "../../registry/model.js";
+import { optionsOfRoute } from "../../pipeline/operation.js";
+import { atVersion, readVersions } from "../../pipeline/versions.js";
 import { migratingBetween } from "../../registry/payloads/migration.js";
-import { resolveSubject, type SubjectReference } from "../../registry/resolve.js";
+import { findVersion, resolveSubject, type SubjectReference } from "../../registry/resolve.js";
 import { isEnforcedByDefault, type Schema } from "../../schemas/schema.js";
-import type { SchemaSet } from "../../schemas/schema-set.js";
-import type { Languages } from "../../schemas/table.js";
-import type { HttpClient } from "../../upstreams/http/client.js";
+import { loadLanguages } from "../../schemas/table.js";
 import { ANY, type Shape } from "../../value/shape.js";
+import { refuseIdleKeys } from "../routing/checks.js";
 import { checkOmit } from "../routing/omit-check.js";
-import { optionsOfRoute, type Route, type RouteSummary, type WithConfigKey } from "../routing/route.js";
-import type { Router, Segment } from "../routing/router.js";
+import type { RouteSummary } from "../routing/route.js";
+import type { Segment } from "../routing/router.js";
 import { proxyOperation } from "./describe.js";
-import { type PathRoute, servicePath } from "./destination.js";
-import { proxyRequest } from "./handler.js";
-import { type ProxyParts, type ProxyPlan, planProxy } from "./plan.js";
-import { resolveReference, subjectOf } from "./route-schemas.js";
-import { planVersions, type VersionSchemas } from "./versions.js";
-import { takesWrites } from "./write-back.js";
+import type { PathRoute } from "./destination.js";
+import { guardRoutes } from "./guards.js";
+import { type HttpContext, type ProxyPlan, planProxy, reachOf, requireNativeTypes } from "./plan.js";
+import { pathRoute } from "./route.js";
+import { resolveReference, subjectOf, subjectsOf } from "./route-schemas.js";
+import { checkBorrowedTypes, takesWrites } from "./write-back.js";
 
 function parsePath(path: string): Segment[] {
   return path
@@ -50,32 +50,13 @@ export function strippedSegments(
   return prefix.split("/").length - 1;
 }
 
-export interface RouteContext {
-  readonly config: Config;
-  readonly onDisk: SchemaSet;
-  readonly schemas: SchemaSet;
-  readonly catalog: Catalog;
-  readonly client: HttpClient;
-  readonly fingerprint: () => string;
-  readonly router: Router<Route>;
-  /** They are there if any route has `versions`. */
-  readonly languages?: Languages;
-}
-
 const SCHEMA_KEYS = ["request", "response", "errorResponse"] as const;
 
-export function referencesOf(routeConfig: PathRouteConfig): SchemaReference[] {
-  const ofVersions = Object.values(routeConfig.versions ?? {}).flatMap(({ request = [], response = [] }) =>
-    [request, response].flat(),
-  );
-  return [...SCHEMA_KEYS.flatMap((key) => routeConfig[key] ?? []), ...ofVersions];
-}
-
 /** A subject's earlier versions count, so that registering one without the field does not stop the route. */
-function* replyShapes(plan: ProxyPlan, { onDisk, catalog }: RouteContext): Iterable<Shape> {
+function* replyShapes(plan: ProxyPlan, { onDisk, catalog }: HttpContext): Iterable<Shape> {
   const { response, errorResponse, routeConfig } = plan;
   if (!response || !routeConfig.response) return;
-  const { options } = plan.replies(response).settings;
+  const { options } = plan.operation.reply;
   const shapeOf = (schema: Schema): Shape => schema.shape?.(options, "write") ?? ANY;
   yield shapeOf(response);
   if (errorResponse) yield shapeOf(errorResponse);
@@ -84,124 +65,139 @@ function* replyShapes(plan: ProxyPlan, { onDisk, catalog }: RouteContext): Itera
     yield shapeOf(resolveSubject(catalog, { ...(reference as SubjectReference), version }));
 }
 
-/** Ties a `path` route of the config to its schemas and its service. */
-export function declarePathRoute(
-  given: PathRouteConfig,
-  context: RouteContext,
-  at: WithConfigKey,
-): PathRoute {
-  const { config, onDisk, schemas, catalog, client, router } = context;
-  // Until its schema is known, a route with one counts as guarded.
-  let routeConfig = { ...given, validateResponse: given.validateResponse ?? given.response !== undefined };
-  const { method, path } = routeConfig;
+function checkKeys(routeConfig: PathRouteConfig, { config, at }: HttpContext): void {
+  const { method, request, response } = routeConfig;
   at("validateResponse", () => {
-    if (routeConfig.validateResponse && !routeConfig.response) throw new Error("needs a response schema");
+    if (routeConfig.validateResponse && !response) throw new Error("needs a response schema");
   });
-  const upstream = config.upstreams[routeConfig.upstream];
   at("websocket", () => {
-    const format = formatNamed(upstream.format);
+    const format = formatNamed(config.upstreams[routeConfig.upstream].format);
     if (!routeConfig.websocket) return;
     if (isStream(format))
       throw new Error(`a message is one document, and ${format.name} is a stream of records`);
-    if (schemaKindOf(format) && !(routeConfig.request && routeConfig.response))
+    if (schemaKindOf(format) && !(request && response))
       throw new Error(`messages in ${format.name} need a request and a response schema`);
     if (method !== undefined && method !== "GET")
       throw new Error("a WebSocket starts with a GET, which this route does not take");
   });
+}
+
+/** Ties a `path` route of the config to its schemas and its service. */
+export async function declare(given: PathRouteConfig, context: HttpContext): Promise<PathRoute[]> {
+  const { config, onDisk, schemas, catalog, client, at } = context;
+  const { method, path, versions: earlier } = given;
+  checkKeys(given, context);
+  const serviceFormat = formatNamed(config.upstreams[given.upstream].format);
   const segments = at("path", () => parsePath(path));
-  const stripped = at("stripPrefix", () => strippedSegments(routeConfig, segments));
-  const pattern = { method, segments };
-  const summary = { method: method ?? "*", path, upstream: client.name, format: upstream.format };
+  const stripped = at("stripPrefix", () => strippedSegments(given, segments));
+  const languages = earlier && (await loadLanguages());
+  const resolve = (reference: SchemaReference, key: string): Schema =>
+    resolveReference(reference, onDisk, schemas, catalog, key === "request" ? key : "reply");
 
   // What the registry holds can change at any time, so its faults stop one route and not the gateway.
-  const isSubject = (key: (typeof SCHEMA_KEYS)[number]): boolean => {
-    const reference = routeConfig[key];
-    return reference !== undefined && subjectOf(reference, onDisk) !== undefined;
-  };
-  const resolve = (key: (typeof SCHEMA_KEYS)[number]): Schema | undefined => {
-    const reference = routeConfig[key];
-    const direction = key === "request" ? key : "reply";
-    return reference === undefined
-      ? undefined
-      : resolveReference(reference, onDisk, schemas, catalog, direction);
-  };
-  for (const key of SCHEMA_KEYS) if (!isSubject(key)) at(key, () => resolve(key));
-  const routeWith = (plan: PathRoute["plan"], facts: Partial<RouteSummary>): PathRoute => {
-    const route: PathRoute = {
-      pattern,
-      summary: { ...summary, ...facts },
+  const subjects = subjectsOf(given, onDisk);
+  const blaming: typeof at = subjects.length > 0 ? (_key, step) => step() : at;
+  const kinds = SCHEMA_KEYS.flatMap((key) => {
+    const reference = given[key];
+    return reference && !subjectOf(reference, onDisk) ? at(key, () => resolve(reference, key)).kind : [];
+  });
+  const mayBorrow =
+    takesWrites(method) && config.routes.some((other) => "response" in other || "openapi" in other);
+  const isKnown = subjects.length === 0 && !(mayBorrow && !given.request);
+  // A service may name the schema of its reply in the Content-Type.
+  const reach = reachOf(
+    given,
+    serviceFormat,
+    isKnown ? kinds.concat(schemaKindOf(serviceFormat) ?? []) : undefined,
+  );
+  const isWrite = method !== undefined && method !== "GET" && method !== "HEAD";
+
+  function routeWith(
+    routeConfig: PathRouteConfig,
+    plan: PathRoute["plan"],
+    facts: Partial<RouteSummary>,
+  ): PathRoute {
+    const summary = {
+      method: method ?? "*",
+      path,
+      upstream: client.name,
+      format: serviceFormat.name,
+      ...facts,
+    };
+    const describe: PathRoute["describe"] = (describer) => proxyOperation(route, describer);
+    const route = pathRoute({
+      pattern: { method, segments },
+      summary,
       routeConfig,
       client,
       stripped,
       plan,
-      guard(exchange, sent) {
-        const { path, stripped: front } = servicePath(exchange, sent, stripped);
-        return { path, stripped: front, plan: plan() };
-      },
-      handle: (exchange, sent) => proxyRequest(route, exchange, sent),
-      describe: (describer) => proxyOperation(route, describer),
-    };
-    return route;
-  };
-  const subjects = referencesOf(routeConfig).flatMap((reference) => subjectOf(reference, onDisk) ?? []);
-  const build = (): PathRoute => {
-    const [request, response, errorResponse] = SCHEMA_KEYS.map(resolve);
-    const { limits, directLane } = config;
-    routeConfig = { ...given, validateResponse: given.validateResponse ?? isEnforcedByDefault(response) };
-    const mayBorrow =
-      takesWrites(method) && config.routes.some((other) => "response" in other || "openapi" in other);
-    if (!request && !response && !mayBorrow) checkSchemaOptions(optionsOfRoute(given), []);
-    const parts = {
-      fingerprint: context.fingerprint,
-      router,
-      hasSubjects: subjects.length > 0,
-      routeConfig,
-      upstream,
-      client,
-      request,
-      response,
-      errorResponse,
-      stripped,
-      schemas,
-      limits,
-      directLane,
-    };
-    const versionSchemas: VersionSchemas = {
-      resolve: (reference, key) =>
-        resolveReference(reference, onDisk, schemas, catalog, key === "request" ? key : "reply"),
-      between: (source, target, omit) =>
-        migratingBetween(source, target, context.languages?.ofKind(target.kind) ?? {}, "versions", omit),
-    };
-    const planAll = (): ProxyParts["chooseVersion"] =>
-      routeConfig.versions && planVersions(parts, versionSchemas);
-    const plan = planProxy({
-      ...parts,
-      chooseVersion: subjects.length > 0 ? planAll() : at("versions", planAll),
+      describe,
     });
-    const checkPointers = (): void => checkOmit(given.omit, () => replyShapes(plan, context));
-    if (subjects.length > 0) checkPointers();
-    else at("omit", checkPointers);
-    const route = routeWith(() => plan, { request: request?.name, response: response?.name });
+    context.afterAll(() => at("upstream", () => checkBorrowedTypes(route)));
+    return route;
+  }
+
+  function build(): PathRoute {
+    const [request, response, errorResponse] = SCHEMA_KEYS.map((key) =>
+      given[key] ? resolve(given[key], key) : undefined,
+    );
+    const routeConfig = {
+      ...given,
+      validateResponse: given.validateResponse ?? isEnforcedByDefault(response),
+    };
+    if (!request && !response && !mayBorrow) checkSchemaOptions(optionsOfRoute(given), []);
+    const between = (source: Schema, target: Schema, omit?: readonly string[]): Schema =>
+      migratingBetween(source, target, languages?.ofKind(target.kind) ?? {}, "versions", omit);
+    const versions =
+      earlier && blaming("versions", () => readVersions(earlier, given.omit, { resolve, between }));
+    const fingerprint = context.fingerprint(() =>
+      subjects.map((subject) => findVersion(catalog, subject).fingerprint),
+    );
+    const hasSubjects = subjects.length > 0;
+    const plan = planProxy(
+      { routeConfig, request, response, errorResponse, versions, fingerprint, hasSubjects },
+      context,
+    );
+    blaming("versions", () => {
+      for (const version of versions?.values() ?? []) {
+        const { options, request: older, reply } = atVersion(plan.operation)(version);
+        if (older.schema ?? reply.schema) checkSchemaOptions(options, [older.schema, reply.schema]);
+        if (!hasSubjects) requireNativeTypes(older, serviceFormat);
+      }
+    });
+    blaming("omit", () => checkOmit(given.omit, () => replyShapes(plan, context)));
+    const route = routeWith(routeConfig, () => plan, { request: request?.name, response: response?.name });
     return response?.withoutWriteOnly ? Object.assign(route, { hasWriteOnly: () => true }) : route;
-  };
-  if (subjects.length === 0) return at("upstream", build);
-  try {
-    return build();
-  } catch (error) {
-    const cause = messageOf(error);
+  }
+
+  function waitingRoute(cause: string): PathRoute {
     const unknown = subjects.find(({ subject }) => catalog.versions(subject).length === 0);
     const names = [...schemas.all.map(({ name }) => name), ...catalog.subjects()];
     const near = unknown && closestName(names, unknown.subject);
     // The other names are for the operator, not for clients.
     const waiting = near ? `${cause}. Did you mean ${quote(near)}?` : cause;
-    const refusal = new PolywireError("not_ready", `This route waits for its schema. ${cause}`, {
-      headers: { "retry-after": "1" },
-    });
-    return routeWith(
-      () => {
-        throw refusal;
-      },
-      { waiting, subjects: subjects.map(({ subject }) => subject) },
-    );
+    const refuse = (): never => {
+      throw new PolywireError("not_ready", `This route waits for its schema. ${cause}`, {
+        headers: { "retry-after": "1" },
+      });
+    };
+    // Until its schema is known, a route with one counts as guarded.
+    const routeConfig = {
+      ...given,
+      validateResponse: given.validateResponse ?? given.response !== undefined,
+    };
+    return routeWith(routeConfig, refuse, { waiting, subjects: subjects.map(({ subject }) => subject) });
   }
+
+  let route: PathRoute;
+  try {
+    route = blaming("upstream", build);
+  } catch (error) {
+    if (subjects.length === 0) throw error;
+    route = waitingRoute(messageOf(error));
+  }
+  refuseIdleKeys(given, context, reach, { cache: given.cache && isWrite && `a ${method} is never cached` });
+  context.afterAll(guardRoutes);
+  return [route];
 }

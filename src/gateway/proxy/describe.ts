@@ -1,19 +1,18 @@
-import type { PathRouteConfig, ServiceRouteConfig } from "../../config/schema.js";
 import { canEncode, isJson } from "../../convert/settings.js";
 import { type Format, formatNamed, isStream } from "../../formats/table.js";
+import { optionsOfRoute, type RouteSettings } from "../../pipeline/operation.js";
+import { transformOf } from "../../pipeline/transform.js";
 import type { Node, View } from "../../schemas/description.js";
 import type { Schema } from "../../schemas/schema.js";
 import { type Describer, transformedReply, transformedRequest } from "../describe/describer.js";
 import {
   contentOf,
-  type Operation,
+  type DescribedOperation,
   PROBLEM_CONTENT,
   PROBLEM_RESPONSE,
   type Slot,
   TEXT,
 } from "../describe/operation.js";
-import { optionsOfRoute } from "../routing/route.js";
-import { transformOf } from "../routing/transform.js";
 import type { PathRoute } from "./destination.js";
 
 const ANY_QUERY: Node = {
@@ -25,7 +24,7 @@ const ANY_QUERY: Node = {
   schema: { type: "object", additionalProperties: TEXT },
 };
 
-function versionParameter({ versions }: PathRouteConfig): Node[] {
+export function versionParameter({ versions }: { readonly versions?: object }): Node[] {
   const description = "An earlier version of the API, whose bodies differ from those described here.";
   return versions
     ? [
@@ -51,7 +50,7 @@ function slotsOf(path: string): Map<number, Slot> {
 /** A body as the client sees it. */
 export function describeBody(
   schema: Schema | undefined,
-  routeConfig: PathRouteConfig | ServiceRouteConfig,
+  routeConfig: RouteSettings,
   view: Pick<View, "isRequest" | "validate" | "isVerbatim">,
   describer: Describer,
 ): Node {
@@ -64,7 +63,7 @@ export function describeBody(
   return (isRequest ? transformedRequest : transformedReply)(node, transform);
 }
 
-export function proxyOperation(route: PathRoute, describer: Describer): Operation {
+export function proxyOperation(route: PathRoute, describer: Describer): DescribedOperation {
   const { summary } = route;
   const common = {
     tag: summary.upstream,
@@ -81,7 +80,7 @@ export function proxyOperation(route: PathRoute, describer: Describer): Operatio
   function body(key: "request" | "response" | "errorResponse"): Node {
     const isRequest = key === "request";
     const validate = isRequest || (key === "response" && routeConfig.validateResponse === true);
-    const isVerbatim = isJson(plan.serviceFormat);
+    const isVerbatim = isJson(plan.operation.serviceFormat);
     return describeBody(plan[key], routeConfig, { isRequest, validate, isVerbatim }, describer);
   }
 
@@ -92,12 +91,12 @@ export function proxyOperation(route: PathRoute, describer: Describer): Operatio
     ...common,
     requestBody: {
       required: plan.request !== undefined,
-      content: contentOf(plan.requestFormats, body("request")),
+      content: contentOf(plan.operation.request.formats, body("request")),
     },
     responses: {
       "2XX": {
         description: "The service's reply.",
-        content: contentOf(plan.negotiator.formats, body("response")),
+        content: contentOf(plan.operation.reply.formats, body("response")),
       },
       default: {
         description: "A refusal by the gateway, or an error from the service.",

@@ -1,11 +1,9 @@
 import type { PathRouteConfig } from "../../config/schema.js";
-import { PolywireError } from "../../errors/index.js";
 import type { ContentType } from "../../formats/media-type.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { Api } from "../../schemas/api.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
 import type { Route, RouteSummary } from "../routing/route.js";
-import { refuseDotSegments } from "../routing/router.js";
 import type { ProxyPlan } from "./plan.js";
 
 export interface PathRoute extends Route {
@@ -20,8 +18,8 @@ export interface PathRoute extends Route {
   hasWriteOnly?(): boolean;
   /** For a request with this Content-Type. Throws 503 while the route waits for a subject. */
   plan(type?: ContentType): ProxyPlan;
-  /** Refuses a request that could get around validation or `omit`, and otherwise says where it goes. */
-  guard(exchange: Exchange, segments: readonly string[]): Destination;
+  /** Only beside a guarded route: refuses a request that could get around that one's guards, or else applies them. */
+  guard?: (exchange: Exchange, path: ServicePath) => Destination | undefined;
 }
 
 export interface ServicePath {
@@ -38,16 +36,4 @@ export interface Destination extends ServicePath {
   readonly guardedMethods?: readonly string[];
 }
 
-export function servicePath(
-  { target }: Exchange,
-  segments: readonly string[],
-  stripped: number,
-): ServicePath {
-  refuseDotSegments(target.path);
-  const path = stripped === 0 ? target.path : `/${segments.slice(stripped).join("/")}`;
-  // A URL parser reads what follows as a host, and drops what follows a hash.
-  if (/^\/[/\\]|#/.test(path)) {
-    throw new PolywireError("bad_parameter", 'The path starts with two slashes, or holds a "#"');
-  }
-  return { path, stripped: segments.slice(0, stripped) };
-}
+export const isPathRoute = (route: Route): route is PathRoute => "plan" in route;

@@ -13,11 +13,12 @@ import {
   matchesInterpretation,
   matchesSegment,
 } from "../routing/interpretations.js";
+import type { Route } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";
 import { isLiteral } from "../routing/router.js";
-import { type PathRoute, servicePath } from "./destination.js";
+import { expectsBody } from "./client.js";
+import { isPathRoute, type PathRoute } from "./destination.js";
 import { overridesOf } from "./method-override.js";
-import { expectsBody } from "./request.js";
 
 /** A route with its path as the service sees it. */
 interface Endpoint {
@@ -94,13 +95,12 @@ function isException(own: Endpoint, other: Endpoint): boolean {
   return own.route.pattern.method !== undefined || other.route.pattern.method === undefined;
 }
 
-function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): PathRoute["guard"] {
+function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): NonNullable<PathRoute["guard"]> {
   const { route } = own;
   const mostSegments = 1 + Math.max(...[own, ...guarded].map(({ folded }) => folded.length));
   const exceptions = new Set(guarded.filter((other) => isException(own, other)));
 
-  return (exchange, segments) => {
-    const destination = servicePath(exchange, segments, route.stripped);
+  return (exchange, destination) => {
     const interpretations = interpretationsOf(basePathOf(route) + destination.path, mostSegments);
     const onPath = guarded.filter(({ folded }) =>
       interpretations.some((interpretation) => matchesInterpretation(folded, interpretation)),
@@ -150,8 +150,8 @@ function isWider(own: Endpoint, other: Endpoint): boolean {
 }
 
 /** Makes each route watch for the guarded ones beside it. A route with none beside it is left as it is. */
-export function guardRoutes(routes: readonly PathRoute[]): void {
-  const endpoints = routes.map(endpointOf);
+export function guardRoutes(routes: readonly Route[]): void {
+  const endpoints = routes.filter(isPathRoute).map(endpointOf);
   const allGuarded = endpoints.filter(({ route }) => isGuarded(route.routeConfig) || route.hasWriteOnly);
   for (const own of endpoints) {
     const { route } = own;
@@ -166,11 +166,10 @@ export function guardRoutes(routes: readonly PathRoute[]): void {
       );
     if (route.source) {
       // A document may have a thousand operations, so each looks for its neighbours at its first request.
-      const plain = route.guard;
-      route.guard = (exchange, segments) => {
+      route.guard = (exchange, path) => {
         const guarded = findGuarded();
-        route.guard = guarded.length === 0 ? plain : guardAgainst(own, guarded);
-        return route.guard(exchange, segments);
+        route.guard = guarded.length === 0 ? undefined : guardAgainst(own, guarded);
+        return route.guard?.(exchange, path);
       };
       continue;
     }

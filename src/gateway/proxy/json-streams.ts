@@ -2,7 +2,6 @@
 import { asBuffer } from "../../bytes/buffers.js";
 import { ChunkList, type Chunks } from "../../bytes/chunks.js";
 import { PolywireError, tooLarge } from "../../errors/index.js";
-import { holdsJson } from "../../http/json-in-text.js";
 
 /** The stream's next JSON document without its omitted fields; undefined if all of it is omitted. */
 export interface Filter {
@@ -81,8 +80,8 @@ function isJson(text: string): boolean {
 }
 
 function refuseJsonIn(text: string, { isGuard }: Filter): string {
-  if (isGuard && holdsJson(bytesOf(text)))
-    throw new PolywireError("malformed_body", "An event holds JSON among other text");
+  if (isGuard && text.includes("{"))
+    throw new PolywireError("malformed_body", "An event has a brace in text that is not JSON");
   return text;
 }
 

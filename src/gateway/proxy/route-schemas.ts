@@ -1,4 +1,4 @@
-import type { SchemaReference } from "../../config/schema.js";
+import type { PathRouteConfig, SchemaReference } from "../../config/schema.js";
 import type { Catalog } from "../../registry/model.js";
 import { resolveSubject, type SubjectReference } from "../../registry/resolve.js";
 import type { Direction, Schema } from "../../schemas/schema.js";
@@ -12,6 +12,17 @@ export function subjectOf(reference: SchemaReference, onDisk: SchemaSet): Subjec
   if (onDisk.get(reference) || nearestSchema(onDisk, reference)) return undefined;
   const [, subject = reference, version] = /^(.+)@(\d{1,9})$/s.exec(reference) ?? [];
   return { subject, version: version === undefined ? undefined : Number(version) };
+}
+
+export function subjectsOf(routeConfig: PathRouteConfig, onDisk: SchemaSet): SubjectReference[] {
+  const { versions = {}, errorResponse } = routeConfig;
+  const bodies = [routeConfig, ...Object.values(versions)].flatMap(({ request, response }) => [
+    request,
+    response,
+  ]);
+  return [...bodies.flat(), errorResponse].flatMap(
+    (reference) => (reference && subjectOf(reference, onDisk)) || [],
+  );
 }
 
 export function resolveReference(

@@ -1,4 +1,4 @@
-/** A WebSocket to an HTTP service: passed through message by message, or translated. */
+/** A WebSocket to an HTTP service. Both sides speak one protocol, so frames are relayed, and pings and close codes with them. */
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { PolywireError, quote } from "../../errors/index.js";
 import { JSON_FORMAT } from "../../formats/table.js";
@@ -13,6 +13,9 @@ import {
   webSocketOptions,
 } from "../../http/websocket/accept.js";
 import { CLOSE, closeCodeOf, type Frame, Peer } from "../../http/websocket/peer.js";
+import { converterOf } from "../../pipeline/conversions.js";
+import type { Operation } from "../../pipeline/operation.js";
+import { versionOf } from "../../pipeline/versions.js";
 import { asUpstreamError, invalidReply, timedOut } from "../../upstreams/failures.js";
 import { openWebSocket } from "../../upstreams/http/websocket.js";
 import type { Eventually } from "../../util/pausable.js";
@@ -30,10 +33,12 @@ interface Translation {
 
 const AS_IS: Translation = { toService: (frame) => frame, toClient: (frame) => frame };
 
-async function translationFor(exchange: Exchange, plan: ProxyPlan): Promise<Translation> {
-  const { requests, response, serviceFormat } = plan;
-  const convertRequest = await requests.get(JSON_FORMAT, serviceFormat);
-  const convertReply = await plan.replies(response).get(serviceFormat, JSON_FORMAT);
+function translationFor(exchange: Exchange, newest: Operation): Translation {
+  const { request, reply, serviceFormat } = newest.parts.versions ? versionOf(exchange, newest) : newest;
+  const [up, down] = [
+    converterOf(request, JSON_FORMAT, serviceFormat),
+    converterOf(reply, serviceFormat, JSON_FORMAT),
+  ];
   const serviceKind = serviceFormat.spelling === "text" ? "text" : "binary";
   return {
     async toService({ kind, data }) {
@@ -42,9 +47,9 @@ async function translationFor(exchange: Exchange, plan: ProxyPlan): Promise<Tran
           "unsupported_media_type",
           "This WebSocket takes JSON in text frames, not binary frames",
         );
-      return { kind: serviceKind, data: await convertRequest(exchange, data) };
+      return { kind: serviceKind, data: await up.document(exchange, data) };
     },
-    toClient: async ({ data }) => ({ kind: "text", data: await convertReply(exchange, data) }),
+    toClient: async ({ data }) => ({ kind: "text", data: await down.document(exchange, data) }),
   };
 }
 
@@ -130,7 +135,7 @@ async function relayBothWays(
   await Promise.all([up, down]);
 }
 
-export async function proxyWebSocket(exchange: Exchange, destination: Destination): Promise<void> {
+export async function relayWebSocket(exchange: Exchange, destination: Destination): Promise<void> {
   const { plan } = destination;
   const { routeConfig, upstream } = plan;
   const guards = guardsOf(routeConfig);
@@ -139,7 +144,7 @@ export async function proxyWebSocket(exchange: Exchange, destination: Destinatio
     throw new PolywireError("bad_request", detail);
   }
   const subprotocols = checkHandshake(exchange);
-  const translation = routeConfig.websocket ? await translationFor(exchange, plan) : AS_IS;
+  const translation = routeConfig.websocket ? translationFor(exchange, plan.operation) : AS_IS;
   const headers = withoutHandshake(forwardedHeaders(exchange));
   const { host } = exchange.incoming.headers;
   addVia(headers, "1.1");

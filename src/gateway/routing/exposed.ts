@@ -4,7 +4,7 @@ import { quote } from "../../errors/index.js";
 import { closestName } from "../../errors/suggest.js";
 import type { Service } from "../../schemas/schema-set.js";
 import { INFRASTRUCTURE } from "../../upstreams/grpc/status.js";
-import type { WithConfigKey } from "./route.js";
+import type { RouteContext } from "./route.js";
 
 type Method = Service["methods"][number];
 
@@ -31,7 +31,7 @@ function servicesOf<Own extends Service>(
 }
 
 /** `name` is a method, with or without its service and package, or a whole service. */
-function isNamed({ fullName, name: own }: Method, name: string): boolean {
+export function isNamed({ fullName, name: own }: Method, name: string): boolean {
   const ending = `.${name.replace(/^\/|[./]\*$/g, "").replace("/", ".")}`;
   return `.${fullName}`.endsWith(ending) || `.${fullName}`.endsWith(`${ending}.${own}`);
 }
@@ -53,9 +53,8 @@ function methodsNamed<Own extends Method>(names: readonly string[], methods: rea
 
 export function exposedMethods<Own extends Method>(
   routeConfig: ServiceRouteConfig,
-  config: Config,
+  { config, at }: RouteContext<unknown>,
   services: readonly (Service & { readonly methods: readonly Own[] })[],
-  at: WithConfigKey,
 ): Own[] {
   const all = at("service", () => servicesOf(routeConfig, config, services)).flatMap(
     ({ methods }): readonly Own[] => methods,

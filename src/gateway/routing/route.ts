@@ -1,8 +1,11 @@
-import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../../formats/options.js";
-import type { Exchange } from "../../http/exchange.js";
+import type { LocatedConfig } from "../../config/parse.js";
+import type { Config } from "../../config/schema.js";
+import type { Exchange, Handler } from "../../http/exchange.js";
+import type { Catalog } from "../../registry/model.js";
+import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { Describer } from "../describe/describer.js";
-import type { Operation } from "../describe/operation.js";
-import type { Pattern } from "./router.js";
+import type { DescribedOperation } from "../describe/operation.js";
+import type { Pattern, Router } from "./router.js";
 
 /** A route as `polywire check` lists it. */
 export interface RouteSummary {
@@ -26,31 +29,54 @@ export interface RouteSummary {
   readonly besideGuarded?: readonly string[];
 }
 
-export type RouteHandler = (exchange: Exchange, segments: readonly string[]) => Promise<void>;
-
 export interface Route {
   readonly pattern: Pattern;
   readonly summary: RouteSummary;
   /** It has `compat: grpc-gateway`. */
   readonly isCompat?: boolean;
-  readonly handle: RouteHandler;
+  /** It comes from an OpenAPI document, so a route that the config spells out takes its place. */
+  readonly givesWay?: boolean;
+  handle(exchange: Exchange, segments: readonly string[]): Promise<void>;
   /** For the OpenAPI document. */
-  describe(describer: Describer): Operation;
+  describe(describer: Describer): DescribedOperation;
+}
+
+/** The methods that clients can call at `/package.Service/Method`, in a protocol other than REST. */
+export interface RpcRoutes {
+  readonly summaries: readonly RouteSummary[];
+  /** Undefined for a request that is left to the REST routes. */
+  match(exchange: Exchange): Pick<Route, "summary" | "handle"> | undefined;
+  /** Answers a request that reached no method, in its client's protocol. Undefined where that has no such form. */
+  refuse(exchange: Exchange, error: unknown): Promise<void> | undefined;
+}
+
+/** What a kind of route may add to the table, besides its routes. */
+export interface TableParts {
+  readonly router: Router<Route>;
+  rpc?: RpcRoutes;
+  /** Answers in grpc-gateway's form. Set if some route has `compat`. */
+  refuseAsCompat?: (error: unknown) => Handler;
 }
 
 /** Runs `resolve`, and blames any fault on this key of the route's config. */
 export type WithConfigKey = <Result>(key: string, resolve: () => Result) => Result;
 
-export function optionsOfRoute(settings: Partial<Options>, defaults: Options = DEFAULT_OPTIONS): Options {
-  const given = Object.entries(settings).filter(
-    ([key, value]) => key in optionsSchema.shape && value !== undefined,
-  );
-  return { ...defaults, ...Object.fromEntries(given) };
-}
-
-export function readsCache(
-  { request: { method } }: Exchange,
-  { cache }: { readonly cache?: unknown },
-): boolean {
-  return cache !== undefined && (method === "GET" || method === "HEAD");
+/** What a kind of route is given to declare one route of the config. */
+export interface RouteContext<Client> {
+  readonly config: Config;
+  readonly files: LocatedConfig["files"];
+  readonly client: Client;
+  readonly onDisk: SchemaSet;
+  /** Those from disk, from reflection and from the registry. */
+  readonly schemas: SchemaSet;
+  /** Where the route's service is defined. Undefined while a service that describes itself has yet to. */
+  readonly described: SchemaSet | undefined;
+  readonly catalog: Catalog;
+  readonly table: TableParts;
+  readonly at: WithConfigKey;
+  /** Stands for the route's settings, its schema files and `more` in the cache's keys. */
+  fingerprint(more?: () => (string | Uint8Array)[]): () => string;
+  warn(message: string): void;
+  /** Runs a step once all routes are in the router. The same function runs only once. */
+  afterAll(step: (routes: readonly Route[]) => void): void;
 }

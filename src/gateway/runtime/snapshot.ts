@@ -10,8 +10,7 @@ import { loadSchemas } from "../../schemas/load.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
 import { shareable } from "../../threads/shared-schemas.js";
 import { type PayloadEndpoints, payloadEndpoints } from "../payloads/endpoint.js";
-import { referencesOf } from "../proxy/declare.js";
-import { subjectOf } from "../proxy/route-schemas.js";
+import { subjectsOf } from "../proxy/route-schemas.js";
 import { digestOfSchemaFiles } from "../routing/fingerprint.js";
 import type { Route, RouteSummary } from "../routing/route.js";
 import { createClients } from "./clients.js";
@@ -24,7 +23,7 @@ export interface Snapshot extends RouteTable {
   readonly sources: RouteSources;
   /** From disk, then from reflection, then from the registry: the first with a name wins it. */
   readonly schemas: SchemaSet;
-  /** The same without the registry. */
+  /** The sets from disk and from reflection. */
   readonly loaded: readonly SchemaSet[];
   readonly servePayload: PayloadEndpoints;
   /** The upstreams that have yet to describe themselves. */
@@ -67,8 +66,9 @@ export async function loadSources(
 
 /** Routes are built in one go, so the subjects that they name are compiled first, with pauses. */
 async function prepareSubjects({ located, schemas }: RouteSources, registry: RegistrySource): Promise<void> {
-  const references = located.config.routes.flatMap((route) => ("path" in route ? referencesOf(route) : []));
-  const subjects = references.flatMap((each) => subjectOf(each, schemas) ?? []);
+  const subjects = located.config.routes.flatMap((route) =>
+    "path" in route ? subjectsOf(route, schemas) : [],
+  );
   await registry.remote?.follow(subjects);
   for (const { subject, version } of subjects) {
     const stored = registry.state

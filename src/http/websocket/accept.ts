@@ -5,7 +5,7 @@ import type { Config } from "../../config/schema.js";
 import { PolywireError } from "../../errors/index.js";
 import { refuseOtherSites } from "../cross-site.js";
 import type { Exchange } from "../exchange.js";
-import { problemBody } from "../problem.js";
+import { problemText } from "../problem.js";
 import { CLIENT_LEFT } from "../request-body.js";
 import { Peer } from "./peer.js";
 
@@ -72,7 +72,7 @@ export function acceptWebSocket(
 
 /** A close frame has room for only a short reason, so the whole problem goes first, as the last message. */
 export function closeWithProblem(peer: Peer, exchange: Exchange, refusal: PolywireError, code: number): void {
-  const data = Buffer.from(JSON.stringify({ error: problemBody(refusal, exchange.request.id) }));
+  const data = Buffer.from(`{"error":${problemText(refusal, exchange.request.id)}}`);
   void peer.send({ kind: "text", data });
   peer.close(code, refusal.message);
 }

@@ -7,7 +7,7 @@ import { planConversion } from "../../../src/convert/plan.js";
 import { PolywireError } from "../../../src/errors/index.js";
 import { DEFAULT_OPTIONS } from "../../../src/formats/options.js";
 import { formatNamed } from "../../../src/formats/table.js";
-import { transformOf } from "../../../src/gateway/routing/transform.js";
+import { transformOf } from "../../../src/pipeline/transform.js";
 import { DEFAULT_LIMITS } from "../../../src/value/limits.js";
 import { toHex } from "../../support/helpers.js";
 import { compileSchema } from "../../support/schemas.js";

@@ -1,11 +1,10 @@
 import assert from "node:assert/strict";
+import { RequestBinding } from "../../../src/convert/http-rule/request.js";
 import { parseContentType } from "../../../src/formats/media-type.js";
 import { FORMATS, FRAMED_FORMATS } from "../../../src/formats/table.js";
 import { bindingsOf } from "../../../src/gateway/grpc/binding.js";
-import { NATIVE } from "../../../src/gateway/grpc/dialect.js";
-import { GRPC_GATEWAY } from "../../../src/gateway/grpc/grpc-gateway.js";
 import { rulesOf } from "../../../src/gateway/grpc/http-rules.js";
-import { readParameters } from "../../../src/gateway/grpc/parameters.js";
+import { capture } from "../../../src/gateway/grpc/template.js";
 import { Router, refuseDotSegments } from "../../../src/gateway/routing/router.js";
 import { acceptedCodings, parseContentEncoding } from "../../../src/http/content-coding.js";
 import { Negotiator } from "../../../src/http/negotiation.js";
@@ -62,21 +61,19 @@ const URLS = [
 const bindingsIn = (given) => bindingsOf(given, rulesOf(given, [], false)[0], CONTEXT.limits.depth);
 
 function route(binding, url: string, random): boolean {
-  const dialect = random.pick([NATIVE, GRPC_GATEWAY]);
-  const plan = {
-    binding,
-    dialect,
-    limits: CONTEXT.limits,
-    parameterContext: CONTEXT,
-    request: { settings: CONTEXT },
+  const rule = {
+    isReply: false,
+    pathFields: binding.pathFields.map(({ fieldPath }) => fieldPath),
+    takesGoSpellings: random.chance(0.5),
   };
   const router = new Router();
   router.add(binding.template, binding);
   const [, path, search] = /^([^?]*)(.*)$/s.exec(url);
   const { refusal } = attempt(() => {
     refuseDotSegments(path);
-    const assignments = readParameters(plan, router.find("GET", path).segments, search);
-    return schema.wire.encode(schema.assemble({ value: new Map() }, assignments, CONTEXT));
+    const { segments } = router.find("GET", path);
+    const values = binding.pathFields.map((field) => capture(binding.template, field, segments));
+    return new RequestBinding(schema, rule).encodeWith(new Uint8Array(), { values, search }, CONTEXT);
   });
   return !refusal;
 }

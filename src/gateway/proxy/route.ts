@@ -1,0 +1,41 @@
+/** A route to an HTTP service, whether it is written by hand or comes from an OpenAPI document. */
+import { PolywireError } from "../../errors/index.js";
+import type { Exchange } from "../../http/exchange.js";
+import { isWebSocketHandshake } from "../../http/upgrade.js";
+import { serve } from "../../pipeline/serve.js";
+import { refuseDotSegments } from "../routing/router.js";
+import { ProxyClient } from "./client.js";
+import type { PathRoute, ServicePath } from "./destination.js";
+import { HttpService } from "./service.js";
+import { operationOnPath } from "./write-back.js";
+
+function servicePath({ target }: Exchange, segments: readonly string[], stripped: number): ServicePath {
+  refuseDotSegments(target.path);
+  const path = stripped === 0 ? target.path : `/${segments.slice(stripped).join("/")}`;
+  // A URL parser reads what follows as a host, and drops what follows a hash.
+  if (/^\/[/\\]|#/.test(path)) {
+    throw new PolywireError("bad_parameter", 'The path starts with two slashes, or holds a "#"');
+  }
+  return { path, stripped: segments.slice(0, stripped) };
+}
+
+async function handle(route: PathRoute, exchange: Exchange, segments: readonly string[]): Promise<void> {
+  const own = servicePath(exchange, segments, route.stripped);
+  const destination = route.guard?.(exchange, own) ?? {
+    path: own.path,
+    stripped: own.stripped,
+    plan: route.plan(exchange.contentType),
+  };
+  const { plan } = destination;
+  if (plan.contract?.checkParameters) await plan.contract.checkParameters(exchange, segments);
+  const { method } = exchange.request;
+  if (method === "GET" && isWebSocketHandshake(exchange.incoming))
+    return (await import("./websocket.js")).relayWebSocket(exchange, destination);
+  const operation = method === "POST" ? plan.operation : operationOnPath(plan, exchange);
+  return serve(new ProxyClient(exchange, plan), operation, new HttpService(destination));
+}
+
+export function pathRoute(parts: Omit<PathRoute, "handle">): PathRoute {
+  const route: PathRoute = { ...parts, handle: (exchange, segments) => handle(route, exchange, segments) };
+  return route;
+}

@@ -1,0 +1,170 @@
+/** Runs a plan on a body: on the event loop where that is quick, and otherwise in a thread. */
+import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
+import { type Chunks, gather, peek } from "../bytes/chunks.js";
+import { type BodyFacts, bindingOf, type DocumentConversion } from "../convert/bound-schema.js";
+import { planConversion } from "../convert/plan.js";
+import { asVerbatim, type ConversionSettings, type ConversionSpec, isJson } from "../convert/settings.js";
+import { inMemory, planRecordStream, planStream, readsRecords } from "../convert/streams.js";
+import { type Format, formatNamed, isStream } from "../formats/table.js";
+import type { Exchange } from "../http/exchange.js";
+import { metered } from "../http/metered.js";
+import { countingDropped } from "../schemas/dropped-fields.js";
+import type { BodyOperation, Job } from "../threads/protocol.js";
+import { type SharedSchema, shareSchema } from "../threads/shared-schemas.js";
+import { VALUE_WEIGHT } from "../threads/stream-memory.js";
+import type { ThreadSchemas } from "../threads/thread-schemas.js";
+import { NeedsThread } from "../util/inline-work.js";
+import type { Eventually } from "../util/pausable.js";
+
+export interface ConversionJob {
+  readonly plan: Omit<ConversionSettings, "schema">;
+  readonly schema?: SharedSchema;
+  readonly from: string;
+  readonly to: string;
+  /** There are none for a stream, which has only a charset. */
+  readonly facts?: BodyFacts;
+  readonly charset?: string;
+}
+
+type ChunksConversion = (exchange: Exchange, chunks: Chunks, charset?: string) => Chunks;
+
+async function planDocument(spec: ConversionSpec): Promise<DocumentConversion> {
+  const convert = await planConversion(spec);
+  const binding = bindingOf(spec.schema) ?? bindingOf(spec.schema?.migration?.newest);
+  return binding?.extend(convert, spec) ?? ((bytes, { charset, index }) => convert(bytes, charset, index));
+}
+
+export async function planConversionJob(
+  job: ConversionJob,
+  thread: ThreadSchemas,
+): Promise<BodyOperation<undefined>> {
+  const { plan, from, to, facts, charset } = job;
+  const schema = job.schema && (await thread.schema(job.schema));
+  const spec = { ...plan, schema, from: formatNamed(from), to: formatNamed(to) };
+  if (!facts) {
+    const run = await planStream(spec);
+    return async (input) => ({ head: undefined, body: run(input.bodyChunks(), charset, input) });
+  }
+  const convert = await planDocument(spec);
+  return async (input) => {
+    const bytes = await input.readBody();
+    return { head: undefined, body: countingDropped(() => convert(bytes, facts), input.onDropped) };
+  };
+}
+
+/** Runs a short stream inline, and any other as a job. So is a short one whose `convert` throws a `NeedsThread`. */
+export async function* streamInlineOrInThread<Head>(
+  exchange: Exchange,
+  source: Chunks,
+  convert: (chunks: Chunks) => Chunks,
+  job: () => Job,
+  onHead?: (head: Head) => void,
+): Chunks {
+  const { threads } = exchange;
+  if (!threads.isOn) return yield* metered(exchange, source, convert, VALUE_WEIGHT);
+  const { chunks, isShort } = await peek(source, threads.settings.inlineBytes);
+  if (!isShort) return yield* threads.stream(job(), chunks, exchange, onHead);
+  const { bodyChunks } = inMemory(await gather(chunks, threads.settings.inlineBytes));
+  try {
+    yield await gather(convert(bodyChunks()), MAX_OUTPUT_BYTES, "The output");
+  } catch (error) {
+    if (!(error instanceof NeedsThread)) throw error;
+    yield* threads.stream(job(), bodyChunks(), exchange, onHead);
+  }
+}
+
+/** Whether even a short stream may be heavy. Steps are not counted across a stream, nor is its time limited. */
+export function mayBeHeavy({ from, schema }: ConversionSpec): boolean {
+  return Boolean(from.isCompressed || schema?.mayRunLong);
+}
+
+/** One plan between two formats. Its code is loaded when it is first needed. */
+export class Converter {
+  /** Whether the input can be converted record by record, as it arrives. */
+  readonly readsRecords: boolean;
+  private readonly takesStream: boolean;
+  private convert?: DocumentConversion;
+  private planned?: Promise<unknown>;
+  private chunks?: Promise<ChunksConversion>;
+
+  constructor(private readonly spec: ConversionSpec & { readonly formats?: unknown }) {
+    this.readsRecords = readsRecords(spec);
+    this.takesStream = isStream(spec.from);
+  }
+
+  /** If it goes to a thread, `bytes` is empty afterwards. */
+  document(exchange: Exchange, bytes: Uint8Array, facts: BodyFacts = {}): Eventually<Uint8Array> {
+    const { convert, spec } = this;
+    if (this.takesStream)
+      return gather(
+        this.stream(exchange, inMemory(bytes).bodyChunks(), facts),
+        spec.limits.bodyBytes,
+        "The output",
+      );
+    if (!convert) {
+      this.planned ??= planDocument(spec).then((planned) => Object.assign(this, { convert: planned }));
+      return this.planned.then(() => this.document(exchange, bytes, facts));
+    }
+    const { threads } = exchange;
+    return threads.inlineOr(
+      () => countingDropped(() => convert(bytes, facts), exchange.onDropped),
+      async (reason) => {
+        const { charset, index, url } = facts;
+        const plain = { charset, index, url: url && { values: url.values, search: url.search } };
+        return (await threads.run(this.job({ facts: plain }), exchange, bytes, reason)).body;
+      },
+    );
+  }
+
+  async *stream(exchange: Exchange, chunks: Chunks, { charset }: BodyFacts = {}): Chunks {
+    this.chunks ??= this.planChunks();
+    yield* (await this.chunks)(exchange, chunks, charset);
+  }
+
+  private async planChunks(): Promise<ChunksConversion> {
+    const { spec } = this;
+    // Live streams go record by record, so that they never wait for a thread that another stream keeps busy.
+    const records = mayBeHeavy(spec) ? undefined : await planRecordStream(spec);
+    if (records) {
+      const each = new Converter(records.spec);
+      return (exchange, chunks, charset) =>
+        metered(exchange, chunks, (input) =>
+          records.run((bytes) => each.document(exchange, bytes), input, charset),
+        );
+    }
+    const run = await planStream(spec);
+    return (exchange, chunks, charset) => {
+      const job = (): Job => this.job({ charset });
+      if (mayBeHeavy(spec) && exchange.threads.isOn) return exchange.threads.stream(job(), chunks, exchange);
+      const listeners = {
+        onWarning: (message: string) => exchange.warn(message),
+        onDropped: exchange.onDropped,
+      };
+      return streamInlineOrInThread(exchange, chunks, (input) => run(input, charset, listeners), job);
+    };
+  }
+
+  private job(input: Pick<ConversionJob, "facts" | "charset">): Job {
+    const { schema, from, to, formats: _formats, ...plan } = this.spec;
+    const parameters: ConversionJob = {
+      plan,
+      schema: schema && shareSchema(schema),
+      from: from.name,
+      to: to.name,
+      ...input,
+    };
+    return { task: "body", parameters, spelling: from.spelling, mayRunLong: schema?.mayRunLong };
+  }
+}
+
+const converters = new WeakMap<ConversionSettings, Map<string, Converter>>();
+
+export function converterOf(plan: ConversionSettings, from: Format, to: Format): Converter {
+  const key = `${from.name} ${to.name}`;
+  let converter = converters.get(plan)?.get(key);
+  if (converter) return converter;
+  const spec = { ...plan, from, to };
+  converter = new Converter(plan.keepsBytes && isJson(from) && isJson(to) ? asVerbatim(spec) : spec);
+  converters.set(plan, (converters.get(plan) ?? new Map()).set(key, converter));
+  return converter;
+}
