@@ -22,7 +22,13 @@ export function positionAt(text: string, index: number): { line: number; column:
   return { line, column };
 }
 
-/** Of text without lone surrogates. */
+/** Refuses a text, and names the line and column of `index`. */
+export function malformedAtIndex(format: string, text: string, index: number, cause: string): PolywireError {
+  const { line, column } = positionAt(text, Math.min(index, text.length));
+  return malformedAtLine(format, line, column, cause);
+}
+
+/** The text must hold no lone surrogate. */
 export function countCodePoints(text: string): number {
   if (!/[\ud800-\udbff]/.test(text)) return text.length;
   let count = text.length;

@@ -1,19 +1,11 @@
 import { asBuffer } from "../bytes/buffers.js";
 import { decodeUtf8 } from "../bytes/text.js";
-import { malformedAtOffset, PolywireError, quote } from "../errors/index.js";
-import { type Limits, MAX_BIGNUM_KEYS } from "../value/limits.js";
+import { malformedAtOffset, type PolywireError, quote } from "../errors/index.js";
+import type { Limits } from "../value/limits.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import { describeValue, integer, type Value, type ValueMap } from "../value/value.js";
-import { Budget, checkRoomInMap, tooManyBignumKeys } from "./budget.js";
-import { KeyIdentities } from "./key-identity.js";
-
-/** The bytes end inside an item: the one fault that more input could cure. */
-export class TruncatedError extends PolywireError {
-  constructor(format: string, offset: number, cause: string) {
-    const { code, message, facts } = malformedAtOffset(format, offset, cause);
-    super(code, message, facts);
-  }
-}
+import { Budget, checkRoomInMap } from "./budget.js";
+import { KeyIdentities, MapKeys } from "./key-identity.js";
 
 /** The count of a container that runs until `atBreak`. */
 export const INDEFINITE = -1;
@@ -21,9 +13,7 @@ export const INDEFINITE = -1;
 /** A longer list grows as its items arrive, so that a declared length alone allocates nothing. */
 const PREALLOCATED_ITEMS = 64;
 
-const isBignum = (key: Value): boolean => typeof key === "bigint" && (key >= 2n ** 64n || key < -(2n ** 64n));
-
-/** What MessagePack and CBOR share: bounds, limits, strings and containers. */
+/** What the readers of MessagePack, CBOR and Avro share: bounds, limits, strings and containers. */
 export abstract class BinaryReader {
   protected readonly bytes: Buffer;
   protected readonly view: DataView;
@@ -73,7 +63,7 @@ export abstract class BinaryReader {
     const left = this.bytes.length - this.offset;
     if (count <= left) return;
     const cause = `the body ends early: the item needs at least ${count} more bytes, and ${left} are left`;
-    throw new TruncatedError(this.format, this.offset, cause);
+    throw this.malformed(this.offset, cause);
   }
 
   uint8(): number {
@@ -130,22 +120,17 @@ export abstract class BinaryReader {
     this.require(count * 2);
     this.budget.enter();
     const map: ValueMap = new Map();
-    let compoundKeys: Set<number> | undefined;
-    let bignumKeys = 0;
+    let keys: MapKeys | undefined;
     for (let size = 0; count === INDEFINITE ? !this.atBreak() : size < count; size++) {
       const start = this.offset;
-      const key = this.value();
+      let key = this.value();
       checkRoomInMap(size);
       this.budget.item();
-      if (typeof key === "object" && key !== null) {
-        this.budget.count();
+      if (typeof key === "object" || typeof key === "bigint") {
+        if (typeof key === "object" && key !== null) this.budget.count();
         this.identities ??= new KeyIdentities();
-        compoundKeys ??= new Set();
-        const identity = this.identities.of(key);
-        if (compoundKeys.has(identity)) throw this.duplicate(start, key);
-        compoundKeys.add(identity);
-      } else if (isBignum(key) && ++bignumKeys > MAX_BIGNUM_KEYS) {
-        throw tooManyBignumKeys();
+        keys ??= new MapKeys(this.identities);
+        key = keys.canonical(key);
       }
       try {
         map.set(key, this.value());

@@ -2,7 +2,6 @@ import { IssueError, PolywireError } from "../errors/index.js";
 import { countSteps } from "../util/inline-work.js";
 import {
   type Limits,
-  MAX_BIGNUM_KEYS,
   MAX_MAP_ENTRIES,
   MAX_NUMBER_DIGITS,
   maxContainers,
@@ -30,7 +29,15 @@ export class Budget {
     this.depth--;
   }
 
-  /** For each item of a list and each entry of a map. */
+  /** `enter` and `leave` around one step. Hot readers make the two calls themselves. */
+  nested<Result>(read: () => Result): Result {
+    this.enter();
+    const result = read();
+    this.leave();
+    return result;
+  }
+
+  /** Counts one item of a list, or one entry of a map. */
   item(): void {
     countSteps(1);
     if (--this.values >= 0) return;
@@ -38,7 +45,7 @@ export class Budget {
     throw new PolywireError("body_too_large", `The body holds more than ${limit} list items and map entries`);
   }
 
-  /** For what costs as much as a container, but does not nest. */
+  /** Counts a value that costs as much as a container, but does not nest. */
   count(): void {
     if (--this.containers >= 0) return;
     const limit = maxContainers(this.limits);
@@ -56,8 +63,4 @@ export function checkRoomInMap(size: number): void {
 
 export function tooManyDigits(): IssueError {
   return new IssueError(`the number has more than ${MAX_NUMBER_DIGITS} digits`);
-}
-
-export function tooManyBignumKeys(): PolywireError {
-  return new PolywireError("body_too_large", `A map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
 }

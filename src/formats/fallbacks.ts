@@ -1,7 +1,7 @@
 import { IssueError } from "../errors/index.js";
-import { prependKey } from "../value/paths.js";
+import { atKey, prependKey } from "../value/paths.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
-import { KeyIdentities } from "./key-identity.js";
+import { KeyIdentities, MapKeys } from "./key-identity.js";
 
 /** Returns the stand-in for a value that the target lacks, and any other value as it is. */
 type Fallback = (value: Value) => Value;
@@ -14,29 +14,19 @@ export function withFallbacks(root: Value, fallback: Fallback): Value {
     const replaced = fallback(value);
     if (!Object.is(replaced, value)) return copy(replaced);
     if (value instanceof Tagged) return new Tagged(value.origin, value.tag, copy(value.value));
-    if (Array.isArray(value)) return value.map((item, index) => copyUnder(index, item));
+    if (Array.isArray(value)) return value.map((item, index) => atKey(index, () => copy(item)));
     return value instanceof Map ? copyMap(value) : value;
-  }
-
-  function copyUnder(key: Value, value: Value): Value {
-    try {
-      return copy(value);
-    } catch (error) {
-      throw prependKey(key, error);
-    }
   }
 
   function copyMap(map: ValueMap): ValueMap {
     const result: ValueMap = new Map();
-    const compoundKeys = new Set<number>();
+    const keys = new MapKeys(identities);
     for (const [original, value] of map) {
-      const key = copy(original);
-      const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
-      if (identity === undefined ? result.has(key) : compoundKeys.has(identity)) {
+      const key = keys.canonical(copy(original));
+      if (result.has(key))
         throw prependKey(key, new IssueError("two keys collide once the lossy fallback is applied"));
-      }
-      if (identity !== undefined) compoundKeys.add(identity);
-      result.set(key, copyUnder(key, value));
+      const member = atKey(key, () => copy(value));
+      result.set(key, member);
     }
     return result;
   }
@@ -44,7 +34,9 @@ export function withFallbacks(root: Value, fallback: Fallback): Value {
   return copy(root);
 }
 
-/** A copy for a target that has no tags of any kind. */
-export function withoutTags(root: Value): Value {
-  return withFallbacks(root, (value) => (value instanceof Tagged ? value.value : value));
+/** A copy in which tagged values are their content, but for those of the `kept` origins. */
+export function withoutTags(root: Value, ...kept: Tagged["origin"][]): Value {
+  return withFallbacks(root, (value) =>
+    value instanceof Tagged && !kept.includes(value.origin) ? value.value : value,
+  );
 }

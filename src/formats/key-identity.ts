@@ -1,6 +1,6 @@
 import { toBase64 } from "../bytes/buffers.js";
 import { PolywireError } from "../errors/index.js";
-import { MAX_KEY_PARTS } from "../value/limits.js";
+import { MAX_BIGNUM_KEYS, MAX_KEY_PARTS } from "../value/limits.js";
 import { Float, Tagged, Timestamp, type Value } from "../value/value.js";
 
 type Compound = Extract<Value, object>;
@@ -42,5 +42,24 @@ export class KeyIdentities {
     }
     if (typeof value === "string") return JSON.stringify(value);
     return typeof value === "object" && value !== null ? `#${this.of(value)}` : String(value);
+  }
+}
+
+/** The keys of one map. A Map alone would take equal objects for two keys, and is slow with many bignums. */
+export class MapKeys {
+  private firsts: Map<number, Value> | undefined;
+  private bignums = 0;
+
+  constructor(private readonly identities = new KeyIdentities()) {}
+
+  /** The first key so far that equals `key`, so that a Map finds a duplicate of any type. */
+  canonical(key: Value): Value {
+    if (typeof key === "bigint" && BigInt.asIntN(65, key) !== key && ++this.bignums > MAX_BIGNUM_KEYS)
+      throw new PolywireError("body_too_large", `A map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
+    if (typeof key !== "object" || key === null) return key;
+    this.firsts ??= new Map();
+    const identity = this.identities.of(key);
+    if (!this.firsts.has(identity)) this.firsts.set(identity, key);
+    return this.firsts.get(identity) as Value;
   }
 }

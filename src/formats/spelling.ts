@@ -28,10 +28,11 @@ export function foreignTag(format: string, tagged: Tagged): IssueError {
   );
 }
 
-/** The fallback for a tagged value is what it wraps. */
-export function untag(tagged: Tagged, target: Target): Value {
-  if (!target.lossy) throw foreignTag(target.name, tagged);
-  return tagged.value;
+/** A value without its tags. The fallback for a tagged value is what it wraps. */
+export function untag(value: Value, target: Target): Exclude<Value, Tagged> {
+  if (!(value instanceof Tagged)) return value;
+  if (!target.lossy) throw foreignTag(target.name, value);
+  return untag(value.value, target);
 }
 
 /** For a format without NaN and the infinities. The fallback is ProtoJSON's spelling. */

@@ -3,7 +3,6 @@ import { Encoder } from "cbor-x";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { PolywireError } from "../../src/errors/index.js";
-import { TruncatedError } from "../../src/formats/binary-reader.js";
 import { CborReader } from "../../src/formats/cbor/reader.js";
 import { MsgpackReader } from "../../src/formats/msgpack/reader.js";
 import { DEFAULT_LIMITS } from "../../src/value/limits.js";
@@ -44,7 +43,7 @@ describe.each([
       fc.property(binaryValues, fc.nat(), (value, cut) => {
         const bytes = fromHex(write(format, value));
         const reader = new Reader(bytes.subarray(0, cut % bytes.length), DEFAULT_LIMITS);
-        expect(refusal(() => reader.item())).toBeInstanceOf(TruncatedError);
+        expect(refusal(() => reader.item()).message).toContain("the body ends early");
       }),
       RUNS,
     );
@@ -110,7 +109,7 @@ test.each([
 ])("%s %s is malformed: %s", (format, hex, cause) => {
   const error = refusal(() => read(format, hex));
   expect(error).toMatchObject({ code: "malformed_body", facts: { members: { offset: expect.any(Number) } } });
-  expect(error).not.toBeInstanceOf(TruncatedError);
+  expect(error.message).not.toContain("the body ends early");
   expect(error.message).toContain(cause);
 });
 

@@ -1,6 +1,6 @@
 /** Says what each byte of a binary payload means. */
 import { PolywireError } from "../../errors/index.js";
-import { FORMATS, type Format, PROTOBUF_FORMAT } from "../../formats/table.js";
+import { documentFormat, FORMATS, type Format, PROTOBUF_FORMAT } from "../../formats/table.js";
 import { isProtobufSchema } from "../../schemas/protobuf/schema.js";
 import type { ConversionSettings } from "../settings.js";
 import { WATCHING_READERS } from "./binary.js";
@@ -15,8 +15,6 @@ export interface Inspection {
   readonly spans: readonly Span[];
   readonly error?: { readonly offset: number; readonly message: string };
 }
-
-const documentFormat = (format: Format): Format => format.records?.format ?? format;
 
 export const INSPECTABLE: readonly Format[] = FORMATS.filter(
   (format) => documentFormat(format) === PROTOBUF_FORMAT || WATCHING_READERS[documentFormat(format).name],

@@ -2,7 +2,7 @@ import { addExtension, Encoder, Tag } from "cbor-x";
 import { ByteSink } from "../../bytes/byte-sink.js";
 import { prependKey } from "../../value/paths.js";
 import { Float, integer, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
-import { withFallbacks } from "../fallbacks.js";
+import { withoutTags } from "../fallbacks.js";
 import { asDouble, foreignTag, formatAsText } from "../spelling.js";
 import { MAJOR, TAG } from "./tags.js";
 
@@ -148,15 +148,12 @@ function writeHead(major: number, argument: number | bigint, sink: ByteSink): vo
   sink.append(head);
 }
 
-const fallback = (value: Value): Value =>
-  value instanceof Tagged && !value.origin.startsWith("cbor") ? value.value : value;
-
 /** The library's buffer never shrinks, so it is replaced after writing more than this. */
 const KEPT_BYTES = 1024 * 1024;
 
 export function writeCbor(value: Value, lossy: boolean): Uint8Array {
   const preparation = new ValuePreparer(lossy);
-  const prepared = preparation.value(lossy ? withFallbacks(value, fallback) : value);
+  const prepared = preparation.value(lossy ? withoutTags(value, "cbor", "cbor-simple") : value);
   let bytes: Buffer;
   if (preparation.hasHeads) {
     const sink = new ByteSink();

@@ -1,12 +1,11 @@
 /** What Parquet and Arrow input share once their columns can be read. */
-import { CorruptData, IssueError, PolywireError, quote } from "../../errors/index.js";
-import { MAX_BIGNUM_KEYS } from "../../value/limits.js";
+import { CorruptData, PolywireError, quote } from "../../errors/index.js";
 import { prependKey } from "../../value/paths.js";
 import { fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { PositionedValue } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
-import { KeyIdentities } from "../key-identity.js";
+import { MapKeys } from "../key-identity.js";
 import { readingError } from "./errors.js";
 
 const ROWS_AT_ONCE = 1024;
@@ -64,21 +63,12 @@ export function recordOf<Field extends Named>(
 /** Both formats store a map as a list of records that hold a key and, usually, a value. */
 export function mapOf(entries: readonly Value[]): ValueMap {
   const map: ValueMap = new Map();
-  const identities = new KeyIdentities();
-  const compoundKeys = new Set<number>();
-  let bignums = 0;
+  const keys = new MapKeys();
   for (const entry of entries) {
     if (!(entry instanceof Map) || entry.size > 2)
       throw new CorruptData("a map entry is not a key and a value");
     const [key = null, value = null] = entry.values();
-    if (typeof key === "bigint" && BigInt.asIntN(65, key) !== key && ++bignums > MAX_BIGNUM_KEYS) {
-      throw new IssueError(`a map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
-    }
-    const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
-    if (identity === undefined ? map.has(key) : compoundKeys.has(identity)) {
-      throw prependKey(key, new CorruptData("a map has this key twice"));
-    }
-    if (identity !== undefined) compoundKeys.add(identity);
+    if (map.has(keys.canonical(key))) throw prependKey(key, new CorruptData("a map has this key twice"));
     map.set(key, value);
   }
   return map;

@@ -1,5 +1,5 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
-import { IssueError, type PathSegment } from "../../errors/index.js";
+import { IssueError, type PathSegment, unrepresentable } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
@@ -82,11 +82,9 @@ export class TableWriter implements RecordWriter {
       const header = names.join(this.delimiter) + this.dialect.lineEnd;
       return Buffer.from(header + rows.map((cells) => this.row(cells)).join(""));
     }
-    return withPaths(() => {
-      if (rows.length > 0)
-        throw new IssueError(`${this.target.name} needs a column, and no record has a key`);
-      return NO_BYTES;
-    });
+    if (rows.length > 0)
+      throw unrepresentable([], `${this.target.name} needs a column, and no record has a key`);
+    return NO_BYTES;
   }
 
   private row({ columns, texts }: Cells): string {
@@ -98,7 +96,7 @@ export class TableWriter implements RecordWriter {
   }
 
   private flatten(record: Value): Cells {
-    const value = record instanceof Tagged ? untag(record, this.target) : record;
+    const value = untag(record, this.target);
     if (!(value instanceof Map) && !this.target.lossy) {
       throw cannotHold(
         this.target.name,

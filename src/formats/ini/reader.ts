@@ -12,10 +12,6 @@ const SWITCHES = new Map(Object.entries({ yes: true, on: true, no: false, off: f
 const BARE_KEY = /^[\w.-]+$/;
 export const LOOKS_LIKE_SETTING = /^[\w.-]+[ \t]*=|^\[.*\]$/;
 
-function* linesOf(text: string): Iterable<string> {
-  for (const [, line] of text.matchAll(/([^\r\n]*)(?:\r\n?|\n|$)/g)) yield line;
-}
-
 /** A key whose value may go on in the lines that are indented below it. */
 interface OpenKey {
   readonly name: string;
@@ -25,7 +21,7 @@ interface OpenKey {
   blanks: number;
 }
 
-class IniReader {
+export class IniReader {
   private readonly root: ValueMap = new Map();
   private readonly budget: Budget;
   private section = this.root;
@@ -44,7 +40,7 @@ class IniReader {
   }
 
   document(text: string): ValueMap {
-    for (const line of linesOf(text)) {
+    for (const [, line] of text.matchAll(/([^\r\n]*)(?:\r\n?|\n|$)/g)) {
       this.line++;
       countSteps(1);
       if (line.includes("\0"))
@@ -86,10 +82,8 @@ class IniReader {
   }
 
   private openSection(content: string): void {
-    const end =
-      content.endsWith("]") && !/\][ \t]*[#;]/.test(content)
-        ? content.length - 1
-        : content.search(/\][ \t]*[#;]/);
+    const beforeComment = content.search(/\][ \t]*[#;]/);
+    const end = beforeComment < 0 && content.endsWith("]") ? content.length - 1 : beforeComment;
     if (end < 2)
       throw this.malformed(`a section's line is "[name]" and at most a comment, not ${quote(content)}`);
     this.budget.enter();
@@ -131,6 +125,3 @@ class IniReader {
     return malformedAtLine("INI", line, 1, cause);
   }
 }
-
-export const readIni = (text: string, context: CodecContext): ValueMap =>
-  new IniReader(context).document(text);

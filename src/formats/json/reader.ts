@@ -1,5 +1,5 @@
-import { positionAt } from "../../bytes/text.js";
-import { malformedAtLine, type PolywireError, quote } from "../../errors/index.js";
+import { malformedAtIndex } from "../../bytes/text.js";
+import { type PolywireError, quote } from "../../errors/index.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
@@ -235,7 +235,6 @@ export class JsonReader {
   }
 
   private malformed(index: number, cause: string): PolywireError {
-    const { line, column } = positionAt(this.text, index);
-    return malformedAtLine("JSON", line, column, cause);
+    return malformedAtIndex("JSON", this.text, index, cause);
   }
 }

@@ -1,7 +1,7 @@
 /** Typed JSON: what JSON has no type for is wrapped in an object with one key, such as `{"$bytes":"AP8Q"}`. */
 import { fromBase64, toBase64 } from "../../bytes/buffers.js";
 import { IssueError } from "../../errors/index.js";
-import { type Limits, MAX_BIGNUM_KEYS, MAX_NUMBER_DIGITS } from "../../value/limits.js";
+import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import {
   formatNanos,
@@ -20,9 +20,9 @@ import {
   type Value,
   type ValueMap,
 } from "../../value/value.js";
-import { Budget, tooManyBignumKeys } from "../budget.js";
+import { Budget } from "../budget.js";
 import { TAG } from "../cbor/tags.js";
-import { KeyIdentities } from "../key-identity.js";
+import { KeyIdentities, MapKeys } from "../key-identity.js";
 import { TIMESTAMP_EXTENSION } from "../msgpack/timestamp.js";
 import { formatFloat, hasOnlyTextKeys, readFloat } from "../spelling.js";
 
@@ -152,29 +152,15 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
   const budget = new Budget(limits);
   const identities = new KeyIdentities();
 
-  function nested<Result>(readInside: () => Result): Result {
-    budget.enter();
-    const result = readInside();
-    budget.leave();
-    return result;
-  }
-
   const readAt = (key: Value, member: Value): Value => atKey(key, () => read(member));
 
   function readPairs(pairs: [Value, Value][]): ValueMap {
     const map: ValueMap = new Map();
-    const compoundKeys = new Set<number>();
-    let bignumKeys = 0;
+    const keys = new MapKeys(identities);
     for (const [index, pair] of pairs.entries()) {
       atKey(index, () => {
-        const key = readAt(0, pair[0]);
-        if (typeof key === "bigint" && !isIntegerIn(key, -(2 ** 64), 2n ** 64n - 1n)) bignumKeys++;
-        if (bignumKeys > MAX_BIGNUM_KEYS) throw tooManyBignumKeys();
-        const identity = typeof key === "object" && key !== null ? identities.of(key) : undefined;
-        if (identity === undefined ? map.has(key) : compoundKeys.has(identity)) {
-          throw new IssueError("an earlier pair has the same key");
-        }
-        if (identity !== undefined) compoundKeys.add(identity);
+        const key = keys.canonical(readAt(0, pair[0]));
+        if (map.has(key)) throw new IssueError("an earlier pair has the same key");
         map.set(key, readAt(1, pair[1]));
       });
     }
@@ -205,19 +191,21 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
       return isSimple ? new Tagged("cbor-simple", content as number, null) : undefined;
     }
     if (name === "$map") {
-      return Array.isArray(content) && content.every(isPair) ? nested(() => readPairs(content)) : undefined;
+      return Array.isArray(content) && content.every(isPair)
+        ? budget.nested(() => readPairs(content))
+        : undefined;
     }
     if (!isPair(content)) return undefined;
-    if (name === "$tag") return nested(() => readTagged(name, content));
+    if (name === "$tag") return budget.nested(() => readTagged(name, content));
     return name === "$ext" ? readTagged(name, content) : undefined;
   }
 
   function read(value: Value): Value {
-    if (Array.isArray(value)) return nested(() => value.map((item, index) => readAt(index, item)));
+    if (Array.isArray(value)) return budget.nested(() => value.map((item, index) => readAt(index, item)));
     if (!(value instanceof Map)) return value;
     const name = wrapperName(value);
     if (name === undefined) {
-      return nested(() => new Map(Array.from(value, ([key, member]) => [key, readAt(key, member)])));
+      return budget.nested(() => new Map(Array.from(value, ([key, member]) => [key, readAt(key, member)])));
     }
     return atKey(name, () => {
       const unwrapped = unwrap(name, value.get(name) as Value);

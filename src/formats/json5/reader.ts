@@ -1,11 +1,11 @@
-import { positionAt } from "../../bytes/text.js";
-import { malformedAtLine, type PolywireError, quote } from "../../errors/index.js";
+import { type PolywireError, quote } from "../../errors/index.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { Budget, checkRoomInMap, tooManyDigits } from "../budget.js";
 import { describeCharacter } from "../json/causes.js";
 import { readFloat } from "../spelling.js";
+import { TextScanner } from "../text-scanner.js";
 
 const SPACE_OR_LINE_COMMENT = /\s+|\/\/.*/y;
 const NUMBER = /[+-]?(?:Infinity|NaN|0[xX][\da-fA-F]+|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)/y;
@@ -32,14 +32,12 @@ function unescaped(sequence: string): string {
 }
 
 /** JSON5 1.0, which covers JSON with comments. As in JSON, numbers stay exact and a duplicate key is refused. */
-export class Json5Reader {
-  private at = 0;
+export class Json5Reader extends TextScanner {
+  protected readonly format = "JSON5";
   private readonly budget: Budget;
 
-  constructor(
-    private readonly text: string,
-    limits: Limits,
-  ) {
+  constructor(text: string, limits: Limits) {
+    super(text);
     this.budget = new Budget(limits);
   }
 
@@ -47,13 +45,6 @@ export class Json5Reader {
     const value = this.value();
     if (this.peek() !== undefined) throw this.unexpected("the end of the document");
     return value;
-  }
-
-  private match(pattern: RegExp): string | undefined {
-    pattern.lastIndex = this.at;
-    const found = pattern.exec(this.text)?.[0];
-    this.at += found?.length ?? 0;
-    return found;
   }
 
   /** Skips white space and comments, and returns the next character without taking it. */
@@ -67,10 +58,8 @@ export class Json5Reader {
     }
   }
 
-  private take(character: string): boolean {
-    if (this.peek() !== character) return false;
-    this.at++;
-    return true;
+  protected override take(character: string): boolean {
+    return this.peek() === character && super.take(character);
   }
 
   private value(): Value {
@@ -159,10 +148,5 @@ export class Json5Reader {
     if (text.trim() === "") return this.malformed(at, "the body is empty");
     const found = at < text.length ? describeCharacter(text.slice(at, at + 2)) : "the end of the text";
     return this.malformed(at, `expected ${expected}, found ${found}`);
-  }
-
-  private malformed(index: number, cause: string): PolywireError {
-    const { line, column } = positionAt(this.text, index);
-    return malformedAtLine("JSON5", line, column, cause);
   }
 }

@@ -19,8 +19,7 @@ type PlaceListener = (path: readonly PathSegment[], index: number) => void;
 type Origin = "header" | "parent of a header" | "dotted key";
 
 /** Keeps key order, every digit and every nanosecond, which readers that build plain objects lose. */
-export class TomlReader {
-  private readonly scanner: TomlScanner;
+export class TomlReader extends TomlScanner {
   private readonly budget: Budget;
   private readonly origins = new Map<Value, Origin>();
   /** Of the value being read. */
@@ -31,20 +30,19 @@ export class TomlReader {
     private readonly limits: Limits,
     private readonly onPlace?: PlaceListener,
   ) {
-    this.scanner = new TomlScanner(text);
+    super(text);
     this.budget = new Budget(limits);
   }
 
   document(): ValueMap {
-    const { scanner } = this;
     const root: ValueMap = new Map();
     let table = root;
     try {
-      scanner.skipLines();
-      while (!scanner.ended) {
-        if (scanner.take("[")) table = this.header(root);
+      this.skipLines();
+      while (!this.ended) {
+        if (this.take("[")) table = this.header(root);
         else this.entry(table);
-        if (!scanner.skipLines() && !scanner.ended) throw scanner.unexpected("the end of the line");
+        if (!this.skipLines() && !this.ended) throw this.unexpected("the end of the line");
       }
     } catch (error) {
       throw error instanceof IssueError ? unrepresentable(this.path, error.message) : error;
@@ -53,38 +51,37 @@ export class TomlReader {
   }
 
   private header(root: ValueMap): ValueMap {
-    const { scanner } = this;
-    const start = scanner.at - 1;
-    const isListItem = scanner.take("[");
+    const start = this.at - 1;
+    const isListItem = this.take("[");
     this.path.length = 0;
     let parent = root;
-    let key = this.key(parent);
-    for (; scanner.take("."); key = this.key(parent)) {
+    let key = this.keyIn(parent);
+    for (; this.take("."); key = this.keyIn(parent)) {
       const child = parent.has(key) ? parent.get(key) : this.addTable(parent, key, "parent of a header");
       if (child === undefined || !this.origins.has(child)) throw this.redefined(start, key);
       if (Array.isArray(child)) this.descend(child.length - 1);
       parent = (Array.isArray(child) ? child.at(-1) : child) as ValueMap;
     }
-    scanner.expect(isListItem ? "]]" : "]");
+    this.expect(isListItem ? "]]" : "]");
     const table = isListItem ? this.appendTable(parent, key) : this.claimTable(parent, key, "header");
     if (!table) throw this.redefined(start, key);
     return table;
   }
 
   private entry(table: ValueMap): void {
-    const { scanner, path } = this;
-    const start = scanner.at;
+    const { path } = this;
+    const start = this.at;
     const depth = path.length;
     let parent = table;
-    let key = this.key(parent);
-    for (; scanner.take("."); key = this.key(parent)) {
+    let key = this.keyIn(parent);
+    for (; this.take("."); key = this.keyIn(parent)) {
       const child = this.claimTable(parent, key, "dotted key");
       if (!child) throw this.redefined(start, key);
       parent = child;
     }
-    scanner.expect("=");
+    this.expect("=");
     if (parent.has(key)) throw this.redefined(start, key);
-    scanner.skipBlanks();
+    this.skipBlanks();
     parent.set(key, this.value());
     path.length = depth;
   }
@@ -122,21 +119,17 @@ export class TomlReader {
   }
 
   private value(): Value {
-    const { scanner } = this;
     this.budget.item();
-    if (scanner.take("[")) return this.list();
-    if (scanner.take("{")) return this.inlineTable();
-    const start = scanner.at;
-    const text = scanner.string(true);
+    if (this.take("[")) return this.list();
+    if (this.take("{")) return this.inlineTable();
+    const start = this.at;
+    const text = this.string(true);
     if (text !== undefined) return text;
-    const token = scanner.match(BARE_VALUE);
-    if (token === "") throw scanner.unexpected("a value");
+    const token = this.match(BARE_VALUE);
+    if (token === "") throw this.unexpected("a value");
     const value = readBare(token);
     if (value !== undefined) return value;
-    throw scanner.malformed(
-      start,
-      `${quote(token)} is not a valid boolean, number or date; text needs quotes`,
-    );
+    throw this.malformed(start, `${quote(token)} is not a valid boolean, number or date; text needs quotes`);
   }
 
   private list(): Value[] {
@@ -156,26 +149,25 @@ export class TomlReader {
   }
 
   private items(close: string, readItem: () => void): void {
-    const { scanner } = this;
     do {
-      scanner.skipLines();
-      if (scanner.take(close)) return;
+      this.skipLines();
+      if (this.take(close)) return;
       readItem();
-      scanner.skipLines();
-    } while (scanner.take(","));
-    scanner.expect(close, `"," or "${close}"`);
+      this.skipLines();
+    } while (this.take(","));
+    this.expect(close, `"," or "${close}"`);
   }
 
-  private key(parent: ValueMap): string {
+  private keyIn(parent: ValueMap): string {
     checkRoomInMap(parent.size);
-    const key = this.scanner.key();
+    const key = this.key();
     this.descend(key);
     return key;
   }
 
   private descend(segment: PathSegment): void {
     this.path.push(segment);
-    this.onPlace?.(this.path, this.scanner.at);
+    this.onPlace?.(this.path, this.at);
   }
 
   private counted<Container>(container: Container): Container {
@@ -185,6 +177,6 @@ export class TomlReader {
   }
 
   private redefined(index: number, key: string): PolywireError {
-    return this.scanner.malformed(index, `duplicate key ${quote(key)}: it is already defined`);
+    return this.malformed(index, `duplicate key ${quote(key)}: it is already defined`);
   }
 }

@@ -1,6 +1,6 @@
-import { positionAt } from "../../bytes/text.js";
-import { malformedAtLine, type PolywireError } from "../../errors/index.js";
+import type { PolywireError } from "../../errors/index.js";
 import { describeCharacter } from "../json/causes.js";
+import { TextScanner } from "../text-scanner.js";
 
 const BLANKS = /[ \t]*/y;
 const COMMENT = /#[\t\x20-\x7e\x80-\uffff]*/y;
@@ -15,39 +15,23 @@ const ESCAPES = new Map(
 const PIECES = 4096;
 
 /** The white space, keys and strings of TOML 1.1, which includes all of 1.0. */
-export class TomlScanner {
-  at = 0;
+export class TomlScanner extends TextScanner {
+  protected readonly format = "TOML";
 
-  constructor(private readonly text: string) {}
-
-  get ended(): boolean {
+  protected get ended(): boolean {
     return this.at >= this.text.length;
   }
 
-  take(token: string): boolean {
-    if (!this.text.startsWith(token, this.at)) return false;
-    this.at += token.length;
-    return true;
-  }
-
-  expect(token: string, expected = `"${token}"`): void {
+  protected expect(token: string, expected = `"${token}"`): void {
     if (!this.take(token)) throw this.unexpected(expected);
   }
 
-  /** Takes what a sticky pattern matches here, which may be nothing. */
-  match(pattern: RegExp): string {
-    const start = this.at;
-    pattern.lastIndex = start;
-    if (pattern.test(this.text)) this.at = pattern.lastIndex;
-    return this.text.slice(start, this.at);
-  }
-
-  skipBlanks(): void {
+  protected skipBlanks(): void {
     this.match(BLANKS);
   }
 
   /** Passes blanks, comments and line ends, and says whether a line ended. */
-  skipLines(): boolean {
+  protected skipLines(): boolean {
     for (let crossed = false; ; crossed = true) {
       this.skipBlanks();
       this.match(COMMENT);
@@ -56,7 +40,7 @@ export class TomlScanner {
   }
 
   /** One part of a dotted key, with the blanks around it. */
-  key(): string {
+  protected key(): string {
     this.skipBlanks();
     const key = this.match(BARE_KEY) || this.string(false);
     if (key === undefined) throw this.unexpected("a key");
@@ -65,7 +49,7 @@ export class TomlScanner {
   }
 
   /** Undefined when no string starts here. */
-  string(mayBeMultiline: boolean): string | undefined {
+  protected string(mayBeMultiline: boolean): string | undefined {
     const start = this.at;
     const mark = this.text[start];
     if (mark !== '"' && mark !== "'") return undefined;
@@ -90,16 +74,11 @@ export class TomlScanner {
     return joined + pieces.join("");
   }
 
-  unexpected(expected: string): PolywireError {
+  protected unexpected(expected: string): PolywireError {
     const cause = this.ended
       ? `the text ends early; expected ${expected}`
       : `expected ${expected}, found ${this.found()}`;
     return this.malformed(this.at, cause);
-  }
-
-  malformed(index: number, cause: string): PolywireError {
-    const { line, column } = positionAt(this.text, index);
-    return malformedAtLine("TOML", line, column, cause);
   }
 
   private found(): string {

@@ -1,7 +1,14 @@
 import { TextSink } from "../../bytes/text-sink.js";
 import { IssueError } from "../../errors/index.js";
 import { atKey } from "../../value/paths.js";
-import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import {
+  describeValue,
+  Float,
+  type Tagged,
+  Timestamp,
+  type Value,
+  type ValueMap,
+} from "../../value/value.js";
 import { cannotHold, formatAsText, formatFloat, type Target, untag, withTextKeys } from "../spelling.js";
 
 /** Each header repeats its parents' keys, so past this length tables are written inline. */
@@ -31,7 +38,7 @@ export class TomlWriter {
   }
 
   document(value: Value): Buffer {
-    const root = this.untagged(value);
+    const root = untag(value, this.target);
     if (!(root instanceof Map)) {
       throw new IssueError(`TOML cannot hold ${describeValue(root)} at the top; put it under a key`);
     }
@@ -71,7 +78,7 @@ export class TomlWriter {
   }
 
   private inline(given: Value): void {
-    const value = this.untagged(given);
+    const value = untag(given, this.target);
     if (Array.isArray(value)) this.list(value);
     else if (value instanceof Map) this.inlineTable(value);
     else this.out.write(this.scalar(value));
@@ -112,10 +119,6 @@ export class TomlWriter {
 
   private entries(table: ValueMap): [string, Value][] {
     const entries = [...withTextKeys(table, this.target)];
-    return this.target.lossy ? entries.filter(([, value]) => this.untagged(value) !== null) : entries;
-  }
-
-  private untagged(value: Value): Exclude<Value, Tagged> {
-    return value instanceof Tagged ? this.untagged(untag(value, this.target)) : value;
+    return this.target.lossy ? entries.filter(([, value]) => untag(value, this.target) !== null) : entries;
   }
 }

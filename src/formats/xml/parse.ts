@@ -1,7 +1,7 @@
 /** Bytes to a tree of elements. */
 import { SaxesParser, type SaxesTagPlain } from "saxes";
 import { asBuffer } from "../../bytes/buffers.js";
-import { decodeText, positionAt } from "../../bytes/text.js";
+import { decodeText, malformedAtIndex } from "../../bytes/text.js";
 import { malformedAtLine, PolywireError, quote } from "../../errors/index.js";
 import { type Limits, maxContainers, tooDeep } from "../../value/limits.js";
 import { findBareAmpersand } from "./ampersands.js";
@@ -72,8 +72,7 @@ class TreeBuilder {
     parser.on("error", ({ message }) => {
       const ampersand = findBareAmpersand(text, parser.position);
       if (ampersand === undefined) this.fail(message.replace(/^\d+:\d+: |\.$/g, "").slice(0, 120));
-      const { line, column } = positionAt(text, ampersand);
-      throw malformedAtLine("XML", line, column, 'a bare "&" is not allowed; write it as &amp;');
+      throw malformedAtIndex("XML", text, ampersand, 'a bare "&" is not allowed; write it as &amp;');
     });
     // One that only names a DTD says nothing that the value needs, and is never fetched.
     parser.on("doctype", (content) => {

@@ -1,7 +1,7 @@
 /** A tree of elements to a value. */
 import { IssueError, PolywireError, quote } from "../../errors/index.js";
 import { atKey, prependKey } from "../../value/paths.js";
-import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
+import { ANY, type RecordShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
 import type { CodecContext } from "../codec.js";
@@ -29,7 +29,7 @@ const MARKED_SCALARS: Readonly<Record<string, Shape>> = {
   boolean: { kind: "boolean" },
 };
 
-class Reader {
+export class XmlReader {
   private readonly budget: Budget;
   private keepsBlanks = false;
 
@@ -89,21 +89,21 @@ class Reader {
       item.parts = NO_PARTS;
       return value;
     };
-    return this.nested(() => items.map(read));
+    return this.budget.nested(() => items.map(read));
   }
 
   private map(element: Element, shape: Shape): ValueMap {
     const outer = this.keepsBlanks;
     const space = element.attributes.find(({ name }) => name === "xml:space");
     if (space) this.keepsBlanks = space.text === "preserve";
-    const map = this.nested(() => {
+    const map = this.budget.nested(() => {
       const members: ValueMap = new Map();
       const groups = groupsOf(element, shape);
       for (const { name, uri, text } of element.attributes) {
         const matched = attributeKey(name, uri, shape);
         if (matched === undefined) continue;
         const key = groups.has(matched) || members.has(matched) ? `@${name}` : matched;
-        put(members, key, typeText(text, shapeUnder(shape, key)));
+        put(members, key, () => typeText(text, shapeUnder(shape, key)));
       }
       this.addContent(members, element, groups, shape);
       return members;
@@ -123,23 +123,13 @@ class Reader {
     if (lost) {
       this.keepsBlanks ||= lost === "text";
       const kept = lost === "text" ? element.parts : childrenOf(element);
-      put(
-        members,
-        CONTENT_KEY,
-        atKey(CONTENT_KEY, () => this.content(kept)),
-      );
+      put(members, CONTENT_KEY, () => this.content(kept));
       return;
     }
-    for (const [key, group] of groups) {
-      put(
-        members,
-        key,
-        atKey(key, () => this.member(group, shapeUnder(shape, key))),
-      );
-    }
+    for (const [key, group] of groups) put(members, key, () => this.member(group, shapeUnder(shape, key)));
     const [text] = parts;
     if (groups.size === 0 && typeof text === "string" && (!isKeyed(shape) || !isBlank(text))) {
-      put(members, TEXT_KEY, typeText(text, shapeUnder(shape, TEXT_KEY)));
+      put(members, TEXT_KEY, () => typeText(text, shapeUnder(shape, TEXT_KEY)));
     }
   }
 
@@ -148,9 +138,9 @@ class Reader {
       const key = keyOf(child, ANY);
       // With its key and the text beside it, it takes the memory of two.
       this.budget.count();
-      return this.nested(() => new Map([[key, atKey(key, () => this.element(child, ANY))]]));
+      return this.budget.nested(() => new Map([[key, atKey(key, () => this.element(child, ANY))]]));
     };
-    return this.nested(() =>
+    return this.budget.nested(() =>
       parts.map((part, index) => (typeof part === "string" ? part : atKey(index, () => single(part)))),
     );
   }
@@ -169,7 +159,7 @@ class Reader {
   }
 
   /** An element that is repeated no times leaves no trace. */
-  private withEmptyLists(map: ValueMap, { fields }: Extract<Shape, { kind: "record" }>): ValueMap {
+  private withEmptyLists(map: ValueMap, { fields }: RecordShape): ValueMap {
     for (const { name, aliases, shape, optional } of fields) {
       if (optional || shape.kind !== "list" || map.has(name) || aliases?.some((alias) => map.has(alias)))
         continue;
@@ -177,13 +167,6 @@ class Reader {
       map.set(name, []);
     }
     return map;
-  }
-
-  private nested<Result>(read: () => Result): Result {
-    this.budget.enter();
-    const result = read();
-    this.budget.leave();
-    return result;
   }
 }
 
@@ -198,11 +181,8 @@ function groupsOf(element: Element, shape: Shape): Map<string, Element[]> {
   return groups;
 }
 
-function put(map: ValueMap, key: string, value: Value): void {
+function put(map: ValueMap, key: string, read: () => Value): void {
+  const value = atKey(key, read);
   if (map.has(key)) throw prependKey(key, new IssueError("an attribute and an element both have this key"));
   map.set(key, value);
-}
-
-export function readXml(root: Element, context: CodecContext): Value {
-  return new Reader(context).document(root);
 }

@@ -2,7 +2,7 @@
 import { PolywireError, quote } from "../../errors/index.js";
 import { atKey } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
-import { Tagged, type Value } from "../../value/value.js";
+import type { Value } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
 import { type Target, untag, withTextKeys } from "../spelling.js";
 import { isWritableName, pickAttributes } from "./attributes.js";
@@ -52,7 +52,7 @@ function hasField(value: Value, shape: Shape): boolean {
   return value instanceof Map && [...value.keys()].some((key) => declares(shape, String(key)));
 }
 
-class Writer {
+export class XmlWriter {
   private readonly output = new Output();
   private readonly namespaces = new Namespaces();
   private readonly target: Target;
@@ -80,10 +80,6 @@ class Writer {
       this.element({ key: options.root ?? defaultRootName(shape), parent: ANY, marks }, value, shape ?? ANY);
     }
     return this.output.finish();
-  }
-
-  private untagged(value: Value): Value {
-    return value instanceof Tagged ? this.untagged(untag(value, this.target)) : value;
   }
 
   private spell(key: string | number, value: Scalar): string {
@@ -126,7 +122,7 @@ class Writer {
   }
 
   private element(slot: Slot, given: Value, shape: Shape): void {
-    const value = this.untagged(given);
+    const value = untag(given, this.target);
     if (isScalar(value)) {
       const text = formatScalar(value, this.target.lossy);
       // A blank root could pass for an empty list.
@@ -151,7 +147,7 @@ class Writer {
   }
 
   private member(key: string, given: Value, parent: Shape): void {
-    const value = this.untagged(given);
+    const value = untag(given, this.target);
     const shape = shapeUnder(parent, key);
     if (!Array.isArray(value) || value.length === 0) {
       this.element({ key, parent, marks: "" }, value, shape);
@@ -214,8 +210,4 @@ class Writer {
         atKey(index, () => atKey(part.key, () => this.element({ ...ITEM, key: part.key }, part.value, ANY)));
     }
   }
-}
-
-export function writeXml(value: Value, context: CodecContext): Uint8Array {
-  return new Writer(context).document(value);
 }

@@ -1,8 +1,8 @@
 /** The syntax of YAML, from js-yaml. What the nodes mean is decided by the reader. */
 import { createRequire } from "node:module";
 import type * as JsYaml from "js-yaml";
-import { positionAt } from "../../bytes/text.js";
-import { malformedAtLine, messageOf, PolywireError } from "../../errors/index.js";
+import { malformedAtIndex, positionAt } from "../../bytes/text.js";
+import { messageOf, PolywireError } from "../../errors/index.js";
 import { type Limits, maxValues, tooDeep } from "../../value/limits.js";
 import { UNFILLED_TEMPLATE } from "../json/causes.js";
 import { type Indented, indentClosingBrackets } from "./closing-brackets.js";
@@ -27,11 +27,6 @@ let loaded: typeof JsYaml | undefined;
 function library(): typeof JsYaml {
   loaded ??= createRequire(import.meta.url)("js-yaml") as typeof JsYaml;
   return loaded;
-}
-
-export function malformedYaml(text: string, index: number, cause: string): PolywireError {
-  const { line, column } = positionAt(text, Math.min(index, text.length));
-  return malformedAtLine("YAML", line, column, cause);
 }
 
 /**
@@ -74,7 +69,7 @@ function parseAsItIs(text: string, limits: Limits): Parsed {
     if (error.reason.startsWith("nesting exceeded")) throw tooDeep(limits);
     const index = error.mark?.position ?? 0;
     const reason = error.reason.slice(0, MAX_REASON_LENGTH).toWellFormed();
-    throw malformedYaml(text, index, reason + hintFor(text, index));
+    throw malformedAtIndex("YAML", text, index, reason + hintFor(text, index));
   }
 }
 
@@ -107,7 +102,7 @@ export function scalarText(text: string, event: JsYaml.ScalarEvent): string {
     // js-yaml wraps such an escape around to some other character.
     for (const { 1: digits, index } of text.slice(event.valueStart, event.valueEnd).matchAll(ESCAPE)) {
       if (digits && Number.parseInt(digits, 16) > 0x10ffff) {
-        throw malformedYaml(text, event.valueStart + index, "the escape is beyond Unicode");
+        throw malformedAtIndex("YAML", text, event.valueStart + index, "the escape is beyond Unicode");
       }
     }
   }

@@ -1,8 +1,7 @@
 import { decodeText } from "../../bytes/text.js";
 import { withPaths } from "../../value/paths.js";
-import { Tagged, type Value } from "../../value/value.js";
 import type { Codec, CodecContext } from "../codec.js";
-import { withFallbacks } from "../fallbacks.js";
+import { withoutTags } from "../fallbacks.js";
 import { YamlReader } from "./reader.js";
 import { YamlWriter } from "./writer.js";
 
@@ -18,15 +17,10 @@ function readerFor(
   });
 }
 
-const withoutForeignTag = (value: Value): Value =>
-  value instanceof Tagged && value.origin !== "yaml" ? value.value : value;
-
 export const yaml: Codec = {
   decode: (bytes, context) => readerFor(bytes, context).only(),
   decodeEach: (bytes, context) => readerFor(bytes, context).each(),
   encode: (value, { options }) =>
-    withPaths(() =>
-      new YamlWriter().document(options.lossy ? withFallbacks(value, withoutForeignTag) : value),
-    ),
+    withPaths(() => new YamlWriter().document(options.lossy ? withoutTags(value, "yaml") : value)),
   separator: Buffer.from("---\n"),
 };

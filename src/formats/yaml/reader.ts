@@ -1,4 +1,5 @@
 import type { AliasEvent, DocumentEvent, Event, MappingEvent, ScalarEvent, SequenceEvent } from "js-yaml";
+import { malformedAtIndex } from "../../bytes/text.js";
 import { IssueError, type PolywireError, quote } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { prependKey, withPaths } from "../../value/paths.js";
@@ -10,7 +11,7 @@ import type { PositionedValue } from "../codec.js";
 import { UNFILLED_TEMPLATE } from "../json/causes.js";
 import { KeyIdentities } from "../key-identity.js";
 import { lineCounter } from "../line-index.js";
-import { EVENT, malformedYaml, PLAIN, parseEvents, scalarText, startOf } from "./events.js";
+import { EVENT, PLAIN, parseEvents, scalarText, startOf } from "./events.js";
 import { MapBuilder } from "./map-builder.js";
 import { readPlain, SCALAR_TYPES } from "./scalars.js";
 import { hasDoubtfulZero, readPlain11 } from "./version-1-1.js";
@@ -250,6 +251,6 @@ export class YamlReader {
   }
 
   private malformed(cause: string, index = this.at): PolywireError {
-    return malformedYaml(this.text, index, cause);
+    return malformedAtIndex("YAML", this.text, index, cause);
   }
 }
