@@ -5,8 +5,15 @@ export class ChunkReader {
   /** How many bytes have been taken. */
   offset = 0;
   private chunk: Buffer = Buffer.alloc(0);
+  private readonly chunks: AsyncIterator<Uint8Array>;
 
-  constructor(private readonly chunks: AsyncIterator<Uint8Array>) {}
+  constructor(source: AsyncIterable<Uint8Array>) {
+    this.chunks = source[Symbol.asyncIterator]();
+  }
+
+  async close(): Promise<void> {
+    await this.chunks.return?.();
+  }
 
   async hasMore(): Promise<boolean> {
     while (this.chunk.length === 0) {

@@ -99,13 +99,10 @@ class ShapeInference {
         return { kind: "list", item: this.inside(declared, declared.item, items) };
       }
       case "map": {
-        const items = values.filter(isMap).flatMap((map) => [...map.values()]);
-        const key =
-          declared.key &&
-          this.settle(
-            declared.key,
-            values.filter(isMap).flatMap((map) => [...map.keys()]),
-          );
+        const maps = values.filter(isMap);
+        const items = maps.flatMap((map) => [...map.values()]);
+        const keys = declared.key ? maps.flatMap((map) => [...map.keys()]) : [];
+        const key = declared.key && this.settle(declared.key, keys);
         return { kind: "map", key, value: this.inside(declared, declared.value, items) };
       }
       case "logical":
@@ -147,7 +144,7 @@ export function inferShape(declared: Shape | undefined, records: readonly Value[
 /** Holds the first records back, then opens the real writer with their shape and passes all records to it. */
 export function inferringWriter(
   context: CodecContext,
-  open: (shape: RecordShape) => RecordWriter,
+  open: (shape: RecordShape, firstRecords: readonly Value[]) => RecordWriter,
 ): RecordWriter {
   const held: Value[] = [];
   let weight = 0;
@@ -170,11 +167,11 @@ export function inferringWriter(
       if (writer) return writer.write(record);
       weight += weightOf(record);
       if (held.push(record) < LOOK_AHEAD.records && weight < LOOK_AHEAD.weight) return NO_BYTES;
-      writer = open(inferShape(context.shape ?? context.source?.shape, held));
+      writer = open(inferShape(context.shape ?? context.source?.shape, held), held);
       return Buffer.concat(release(writer));
     },
     end() {
-      writer ??= open(inferShape(context.shape ?? context.source?.shape, held));
+      writer ??= open(inferShape(context.shape ?? context.source?.shape, held), held);
       return Buffer.concat([...release(writer), writer.end()]);
     },
   };

@@ -8,7 +8,7 @@ import { type MemoryLimit, VALUE_COST } from "../columnar/memory-limit.js";
 import { checkDistinct, mapOf, recordOf } from "../columnar/rows.js";
 import { textOf } from "../columnar/scalars.js";
 import type { Batch } from "./batch.js";
-import type { Field } from "./fields.js";
+import type { ArrowField } from "./fields.js";
 import { bits, type Column, fixedWidth, integers } from "./fixed-width.js";
 
 const INLINE_VIEW_BYTES = 12;
@@ -27,7 +27,7 @@ function search(count: number, endOf: Column<number>, index: number): number {
   return low;
 }
 
-function childOf({ children }: Field, index = 0): Field {
+function childOf({ children }: ArrowField, index = 0): ArrowField {
   if (index >= children.length) throw new CorruptData("a nested type lacks its child");
   return children[index];
 }
@@ -39,7 +39,7 @@ export class ColumnReader {
     private readonly memoryLimit: MemoryLimit,
   ) {}
 
-  column(field: Field): Column & { readonly count: number } {
+  column(field: ArrowField): Column & { readonly count: number } {
     const { length, nulls } = this.batch.node();
     const isValid = this.validity(field, nulls);
     const values = field.dictionary ? this.lookUps(field.dictionary) : this.values(field);
@@ -51,7 +51,7 @@ export class ColumnReader {
     return Object.assign(read, { count: length });
   }
 
-  private validity({ kind, dictionary }: Field, nulls: number): Column<boolean> | undefined {
+  private validity({ kind, dictionary }: ArrowField, nulls: number): Column<boolean> | undefined {
     const lacksBuffer =
       kind === "null" || kind === "runEnds" || (kind === "union" && !this.batch.message.isVersion4);
     if (lacksBuffer && !dictionary) return undefined;
@@ -59,7 +59,7 @@ export class ColumnReader {
     return nulls > 0 ? bits(buffer) : undefined;
   }
 
-  private values(field: Field): Column {
+  private values(field: ArrowField): Column {
     switch (field.kind) {
       case "null":
         return () => null;
@@ -109,7 +109,7 @@ export class ColumnReader {
   }
 
   /** Where each string or list starts, and its length. */
-  private ranges({ kind, type }: Field): { start: Column<number>; length: Column<number> } {
+  private ranges({ kind, type }: ArrowField): { start: Column<number>; length: Column<number> } {
     if (kind.startsWith("fixed")) {
       const size = type.integer(0, 4);
       return { start: (index) => index * size, length: () => size };
@@ -122,7 +122,7 @@ export class ColumnReader {
     };
   }
 
-  private strings(field: Field, meaning: (bytes: Buffer) => Value): Column {
+  private strings(field: ArrowField, meaning: (bytes: Buffer) => Value): Column {
     const stored = field.kind.endsWith("View") ? this.views() : this.slices(field);
     return (index) => {
       const bytes = stored(index);
@@ -131,7 +131,7 @@ export class ColumnReader {
     };
   }
 
-  private slices(field: Field): Column<Buffer> {
+  private slices(field: ArrowField): Column<Buffer> {
     const { start, length } = this.ranges(field);
     const data = this.batch.buffer();
     return (index) => slice(data, start(index), length(index));
@@ -151,7 +151,7 @@ export class ColumnReader {
     };
   }
 
-  private lists(field: Field): Column<Value[]> {
+  private lists(field: ArrowField): Column<Value[]> {
     const { start, length } = this.ranges(field);
     const item = this.column(childOf(field));
     return (index) => {
@@ -167,7 +167,7 @@ export class ColumnReader {
     };
   }
 
-  private unions({ type, children }: Field): Column {
+  private unions({ type, children }: ArrowField): Column {
     const choices = this.batch.buffer();
     const position = type.integer(0, 2) === 1 ? this.offsets(false) : (index: number): number => index;
     const ids = type.vector(1, 4);
@@ -181,7 +181,7 @@ export class ColumnReader {
     };
   }
 
-  private lookUps({ id, index: indexType }: NonNullable<Field["dictionary"]>): Column {
+  private lookUps({ id, index: indexType }: NonNullable<ArrowField["dictionary"]>): Column {
     const keys = integers(this.batch.buffer(), indexType);
     const parts = this.dictionaries.get(id) ?? [];
     // Later deltas are left out, so that a dictionary cannot come to hold itself.

@@ -11,26 +11,26 @@ const KINDS = [
   ...["largeUtf8", "largeList", "runEnds", "binaryView", "utf8View", "listView", "largeListView"],
 ] as const;
 
-export interface Field {
+export interface ArrowField {
   readonly name: string;
   readonly kind: (typeof KINDS)[number];
   /** The parameters of the kind. */
   readonly type: Table;
-  readonly children: readonly Field[];
+  readonly children: readonly ArrowField[];
   readonly isUuid: boolean;
   /** Set where batches hold indexes, and the values come in dictionary messages. */
   readonly dictionary?: { readonly id: number; readonly index?: Table };
 }
 
 export interface ArrowSchema {
-  readonly fields: readonly Field[];
+  readonly fields: readonly ArrowField[];
   /** The field that describes the values of each dictionary. */
-  readonly dictionaries: ReadonlyMap<number, Field>;
+  readonly dictionaries: ReadonlyMap<number, ArrowField>;
 }
 
 export function readSchema(schema: Table, limits: Limits): ArrowSchema {
   if (schema.integer(0, 2) !== 0) throw new IssueError("big-endian Arrow is not supported");
-  const dictionaries = new Map<number, Field>();
+  const dictionaries = new Map<number, ArrowField>();
   let count = 0;
   let textBytes = 0;
 
@@ -52,7 +52,7 @@ export function readSchema(schema: Table, limits: Limits): ArrowSchema {
     return false;
   }
 
-  function field(table: Table, depth: number, isEntries = false): Field {
+  function field(table: Table, depth: number, isEntries = false): ArrowField {
     if (depth > limits.depth) throw tooDeep(limits);
     const kind = KINDS[counted(table).integer(2, 1) - 1];
     if (!kind) throw new IssueError(`Arrow type ${table.integer(2, 1)} is not supported`);

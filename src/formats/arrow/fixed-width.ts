@@ -1,9 +1,11 @@
 /** The types whose values all take the same room, in one buffer. */
+
 import { slice } from "../../bytes/cursor.js";
+import { halfFloat } from "../../bytes/packed.js";
 import { CorruptData } from "../../errors/index.js";
 import { float, integer, type Value } from "../../value/value.js";
 import * as scalars from "../columnar/scalars.js";
-import type { Field } from "./fields.js";
+import type { ArrowField } from "./fields.js";
 import type { Table } from "./flatbuffer.js";
 
 export type Column<Item = Value> = (index: number) => Item;
@@ -31,7 +33,7 @@ export function bits(data: Buffer): Column<boolean> {
 }
 
 function floats(data: Buffer, precision: number): Column {
-  if (precision === 0) return (index) => scalars.halfFloatOf(data.readUInt16LE(index * 2));
+  if (precision === 0) return (index) => float(halfFloat(data.readUInt16LE(index * 2)));
   return (index) => float(precision === 1 ? data.readFloatLE(index * 4) : data.readDoubleLE(index * 8));
 }
 
@@ -63,15 +65,7 @@ function intervals(data: Buffer, unit: number): Column {
     scalars.intervalOf(int(index * 16), int(index * 16 + 4), data.readBigInt64LE(index * 16 + 8));
 }
 
-function timed(
-  stored: Column<bigint>,
-  unit: number,
-  meaning: (ticks: bigint, unit: number) => Value,
-): Column {
-  return (index) => meaning(stored(index), unit);
-}
-
-export function fixedWidth({ kind, type }: Field, data: Buffer): Column {
+export function fixedWidth({ kind, type }: ArrowField, data: Buffer): Column {
   switch (kind) {
     case "bool":
       return bits(data);
@@ -83,17 +77,18 @@ export function fixedWidth({ kind, type }: Field, data: Buffer): Column {
       return decimals(data, type);
     case "date":
       return dates(data, type.integer(0, 2, 1) === 0);
-    case "time":
-      return timed(ticks(data, type.integer(1, 4, 32)), type.integer(0, 2, 1), scalars.timeOf);
-    case "duration":
-      return timed(ticks(data, 64), type.integer(0, 2, 1), scalars.durationOf);
     case "interval":
       return intervals(data, type.integer(0, 2));
+    case "timestamp": {
+      const [stored, unit, zoned] = [ticks(data, 64), type.integer(0, 2), type.vector(1, 1).length > 0];
+      return (index) => scalars.timestampOf(stored(index), unit, zoned);
+    }
     default: {
-      const zoned = type.vector(1, 1).length > 0;
-      return timed(ticks(data, 64), type.integer(0, 2), (value, unit) =>
-        scalars.timestampOf(value, unit, zoned),
-      );
+      const [stored, unit] = [
+        ticks(data, kind === "time" ? type.integer(1, 4, 32) : 64),
+        type.integer(0, 2, 1),
+      ];
+      return (index) => (kind === "time" ? scalars.timeOf : scalars.durationOf)(stored(index), unit);
     }
   }
 }

@@ -7,7 +7,7 @@ export class Input extends ChunkReader {
   private taken: Buffer[] | undefined = [];
 
   constructor(
-    source: AsyncIterator<Uint8Array>,
+    source: AsyncIterable<Uint8Array>,
     private readonly memoryLimit: MemoryLimit,
   ) {
     super(source);

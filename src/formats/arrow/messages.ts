@@ -1,9 +1,8 @@
 /** Cuts Arrow IPC into messages as it arrives. A file is a stream between a magic word and a footer. */
 import { slice } from "../../bytes/cursor.js";
 import { CorruptData, IssueError } from "../../errors/index.js";
-import type { MemoryLimit } from "../columnar/memory-limit.js";
 import { Table } from "./flatbuffer.js";
-import { Input } from "./input.js";
+import type { Input } from "./input.js";
 
 export const MESSAGE = { schema: 1, dictionary: 2, batch: 3 };
 const MAGIC = "ARROW1";
@@ -57,7 +56,11 @@ function* byFooter(file: Buffer): Iterable<Message> {
   }
 }
 
-async function* messagesOf(input: Input, metadataLimit: number, bodyLimit: number): AsyncIterable<Message> {
+export async function* readMessages(
+  input: Input,
+  metadataLimit: number,
+  bodyLimit: number,
+): AsyncIterable<Message> {
   /** `word` is its first. Undefined at the end-of-stream marker. */
   async function readMessage(word: number): Promise<Message | undefined> {
     const length = word === CONTINUATION ? await input.word() : word;
@@ -92,17 +95,4 @@ async function* messagesOf(input: Input, metadataLimit: number, bodyLimit: numbe
       throw new CorruptData("its footer lists other batches than it holds");
   }
   if (await input.hasMore()) throw new CorruptData("there are bytes after its end");
-}
-
-export async function* readMessages(
-  chunks: AsyncIterable<Uint8Array>,
-  metadataLimit: number,
-  memoryLimit: MemoryLimit,
-): AsyncIterable<Message> {
-  const source = chunks[Symbol.asyncIterator]();
-  try {
-    yield* messagesOf(new Input(source, memoryLimit), metadataLimit, memoryLimit.heldLimit);
-  } finally {
-    await source.return?.();
-  }
 }

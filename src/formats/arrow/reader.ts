@@ -5,8 +5,9 @@ import { Allocation, MemoryLimit } from "../columnar/memory-limit.js";
 import { RowCounter, recordOf, selectColumns } from "../columnar/rows.js";
 import { Batch } from "./batch.js";
 import { ColumnReader, type Dictionary } from "./columns.js";
-import { type ArrowSchema, type Field, readSchema } from "./fields.js";
+import { type ArrowField, type ArrowSchema, readSchema } from "./fields.js";
 import type { Column } from "./fixed-width.js";
+import { Input } from "./input.js";
 import { MESSAGE, type Message, readMessages } from "./messages.js";
 import { shapeOfFields } from "./shape.js";
 
@@ -15,7 +16,7 @@ class Batches {
   private readonly dictionaries = new Map<number, Dictionary>();
   private readonly dictionaryMemory = new Map<number, Allocation>();
   private readonly counter: RowCounter;
-  private readonly selected: readonly Field[];
+  private readonly selected: readonly ArrowField[];
 
   constructor(
     private readonly schema: ArrowSchema,
@@ -48,7 +49,7 @@ class Batches {
     const batch = new Batch(message.header, message, memory);
     this.memoryLimit.expect(batch.length * (1 + this.selected.length));
     const reader = new ColumnReader(batch, this.dictionaries, this.memoryLimit);
-    const parts = new Map<Field, { name: string; read: Column }>(
+    const parts = new Map<ArrowField, { name: string; read: Column }>(
       this.selected.map((field) => [field, { name: field.name, read: () => null }]),
     );
     for (const field of this.schema.fields) {
@@ -73,9 +74,10 @@ export async function* readArrow(
 ): AsyncIterable<Iterable<PositionedValue>> {
   const { limits } = context;
   const memoryLimit = new MemoryLimit(limits);
+  const input = new Input(chunks, memoryLimit);
   let batches: Batches | undefined;
   try {
-    for await (const message of readMessages(chunks, limits.bodyBytes, memoryLimit)) {
+    for await (const message of readMessages(input, limits.bodyBytes, memoryLimit.heldLimit)) {
       if (!batches && message.type === MESSAGE.schema) {
         batches = new Batches(readSchema(message.header, limits), memoryLimit, context);
       } else if (batches && message.type === MESSAGE.dictionary) batches.addDictionary(message);
@@ -85,5 +87,7 @@ export async function* readArrow(
     if (!batches) throw new CorruptData("it has no schema");
   } catch (error) {
     throw readingError("Arrow", error);
+  } finally {
+    await input.close();
   }
 }

@@ -1,10 +1,13 @@
 /** The types of a stream's columns, for an output that declares its own. */
+
 import { ANY, type RecordShape, type Shape } from "../../value/shape.js";
-import type { Field } from "./fields.js";
+import { recordShapeOf } from "../columnar/rows.js";
+import { decimalShape } from "../columnar/scalars.js";
+import type { ArrowField } from "./fields.js";
 
 const INTEGER_BITS = [8, 16, 32, 64] as const;
 
-function leafShape({ kind, type, isUuid }: Field, isForArrow: boolean): Shape {
+function leafShape({ kind, type, isUuid }: ArrowField, isForArrow: boolean): Shape {
   const unit = (absent: number): number => type.integer(0, 2, absent) & 3;
   // Only Arrow counts times in seconds.
   const clockUnit = (absent: number): number => Math.max(unit(absent), isForArrow ? 0 : 1);
@@ -19,12 +22,8 @@ function leafShape({ kind, type, isUuid }: Field, isForArrow: boolean): Shape {
       };
     case "float":
       return { kind: "float", bits: type.integer(0, 2) < 2 ? 32 : 64 };
-    case "decimal": {
-      const [precision, scale] = [type.integer(0, 4), type.integer(1, 4)];
-      return scale >= 0 && scale <= precision && precision > 0
-        ? { kind: "logical", name: kind, precision, scale }
-        : ANY;
-    }
+    case "decimal":
+      return decimalShape(type.integer(0, 4), type.integer(1, 4));
     case "date":
       return { kind: "logical", name: kind };
     case "time":
@@ -46,29 +45,17 @@ function leafShape({ kind, type, isUuid }: Field, isForArrow: boolean): Shape {
   }
 }
 
-export function shapeOfFields(top: readonly Field[], isForArrow: boolean): RecordShape {
-  function record(fields: readonly Field[]): RecordShape {
-    return {
-      kind: "record",
-      // Writers do not always keep their word on nulls, and no reader needs it.
-      fields: fields.map((field) => ({
-        name: field.name,
-        shape: shapeOf(field),
-        optional: false,
-        nullable: true,
-      })),
-    };
-  }
-
-  function shapeOf(field: Field | undefined): Shape {
+/** Every field is nullable: writers do not always keep their word on nulls, and no reader needs it. */
+export function shapeOfFields(top: readonly ArrowField[], isForArrow: boolean): RecordShape {
+  function shapeOf(field: ArrowField | undefined): Shape {
     if (!field) return ANY;
     const { kind, children } = field;
-    if (kind === "struct") return record(children);
+    if (kind === "struct") return recordShapeOf(children, shapeOf);
     if (kind === "runEnds") return shapeOf(children[1]);
     if (kind === "map")
       return { kind, key: shapeOf(children[0]?.children[0]), value: shapeOf(children[0]?.children[1]) };
     return /list/i.test(kind) ? { kind: "list", item: shapeOf(children[0]) } : leafShape(field, isForArrow);
   }
 
-  return record(top);
+  return recordShapeOf(top, shapeOf);
 }

@@ -51,29 +51,17 @@ function blockWriter(type: AvroType, rules: WriteRules, codec: Options["codec"],
 function openWriter(context: CodecContext): RecordWriter {
   const { shape, options, source } = context;
   const { codec, lossy } = options;
-  const declared = shape && avroTypeOfShape(shape);
+  const copied = source?.isForSameFormat ? source.shape : undefined;
+  const declared = (shape && avroTypeOfShape(shape)) ?? (copied && avroTypeOfShape(copied));
   if (declared) return blockWriter(declared, { spelling: "native", lossy, branchNames: "preferred" }, codec);
-
-  const copied = source?.isForSameFormat && source.shape && avroTypeOfShape(source.shape);
-  if (copied) return blockWriter(copied, { spelling: "native", lossy, branchNames: "preferred" }, codec);
 
   // A JSON Schema leaves bytes as the base64 that they came in.
   const rules: WriteRules = { spelling: shape ? "text" : "native", lossy, isInferred: true };
   const hint =
     "; the container's types were settled by its first records, so name an Avro schema to set them";
-  let timeUnit: "micros" | "nanos" = "micros";
-  let settled = false;
-  const writer = inferringWriter(context, (concrete) => {
-    settled = true;
-    return blockWriter(typeForShape(concrete, timeUnit), rules, codec, hint);
-  });
-  return {
-    write(record): Uint8Array {
-      if (!settled && needsNanos(record)) timeUnit = "nanos";
-      return writer.write(record);
-    },
-    end: writer.end,
-  };
+  return inferringWriter(context, (concrete, first) =>
+    blockWriter(typeForShape(concrete, first.some(needsNanos) ? "nanos" : "micros"), rules, codec, hint),
+  );
 }
 
 export function containerWriter(context: CodecContext): RecordWriter {

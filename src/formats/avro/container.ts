@@ -39,8 +39,7 @@ async function* read(
   chunks: AsyncIterable<Uint8Array>,
   { limits, options, source }: CodecContext,
 ): AsyncIterable<Iterable<PositionedValue>> {
-  const iterator = chunks[Symbol.asyncIterator]();
-  const input = new ContainerInput(iterator);
+  const input = new ContainerInput(chunks);
   // On its way to another container, every value is to keep its branch.
   const namesAll = source ? source.isForSameFormat : options.typedJson === true;
   let index = 0;
@@ -72,7 +71,7 @@ async function* read(
     if (source) source.shape = shapeOf(header.type, true);
     while (await input.hasMore()) yield records(header, await readBlock(input, header, limits));
   } finally {
-    await iterator.return?.();
+    await input.close();
   }
 }
 

@@ -37,6 +37,7 @@ export function decimal(precision: number, scale: number, size: number | undefin
   return {
     name: "decimal",
     shape: { kind: "text" },
+    column: { kind: "logical", name: "decimal", precision, scale },
     expected: `a decimal with at most ${precision - scale} digits before the point and ${scale} after it`,
     read(underlying): Value | undefined {
       const bytes = asBuffer(underlying as Uint8Array);

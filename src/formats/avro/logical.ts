@@ -46,24 +46,28 @@ function calendar(name: string, expected: string, unit: bigint, before: string, 
   };
 }
 
-function clockTypes([suffix, unit, word]: (typeof UNITS)[number]): [string, LogicalType][] {
+function clockTypes([suffix, unit, word]: (typeof UNITS)[number], index: number): [string, LogicalType][] {
   const limit = `no finer than a ${word}`;
   const range = unit === 1n ? ", in the years 1677 to 2262" : "";
   const time = calendar(`time-${suffix}`, `a time such as 13:45:00, ${limit}`, unit, "1970-01-01T", "Z");
   const local = `a date and time without a zone, such as 2024-05-01T13:45:00, ${limit}${range}`;
+  const column = { kind: "logical", name: "timestamp", unit: index + 1 } as const;
   const timestamp: LogicalType = {
     name: `timestamp-${suffix}`,
     shape: { kind: "timestamp" },
+    column: { ...column, zone: "UTC" },
     expected: `a timestamp such as 2024-05-01T13:45:00Z, ${limit}${range}`,
     read: (count) => instantOf(count, unit),
     write: (value) => countOf(typeof value === "string" ? parseTimestamp(value) : value, unit),
   };
   return [
-    [suffix === "millis" ? "int" : "long", time],
+    [suffix === "millis" ? "int" : "long", { ...time, column: { ...column, name: "time" } }],
     ["long", timestamp],
-    ["long", calendar(`local-timestamp-${suffix}`, local, unit, "", "Z")],
+    ["long", { ...calendar(`local-timestamp-${suffix}`, local, unit, "", "Z"), column }],
   ];
 }
+
+const date = calendar("date", "a date such as 2024-05-01", DAY, "", "T00:00:00Z");
 
 const asUuid = (value: Value): string | undefined =>
   typeof value === "string" && UUID.test(value) ? value : undefined;
@@ -71,6 +75,7 @@ const asUuid = (value: Value): string | undefined =>
 const textUuid: LogicalType = {
   name: "uuid",
   shape: { kind: "text" },
+  column: { kind: "logical", name: "uuid" },
   expected: "a UUID",
   read: asUuid,
   write: asUuid,
@@ -114,7 +119,7 @@ const duration: LogicalType = {
 
 /** Each with the type that it must lie over. */
 const LOGICAL_TYPES: readonly [string, LogicalType][] = [
-  ["int", calendar("date", "a date such as 2024-05-01", DAY, "", "T00:00:00Z")],
+  ["int", { ...date, column: { kind: "logical", name: "date" } }],
   ...UNITS.flatMap(clockTypes),
   ["string", textUuid],
   ["fixed 16", fixedUuid],

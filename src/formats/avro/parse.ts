@@ -12,9 +12,9 @@ import {
 } from "./declarations.js";
 import { logicalTypeOf } from "./logical.js";
 import {
+  type AvroField,
   type AvroType,
   type EnumType,
-  type Field,
   isAvroName,
   type NamedType,
   nameOf,
@@ -36,7 +36,7 @@ const primitiveNamed = (name: Value | undefined): (typeof PRIMITIVES)[number] | 
 /** Parses one schema, and throws what `invalidAt` makes. */
 export class SchemaParser {
   private readonly named = new Map<string, NamedType>();
-  private readonly defaults: { field: Field; value: Value; site: Site }[] = [];
+  private readonly defaults: { field: AvroField; value: Value; site: Site }[] = [];
   private depth = 0;
 
   constructor(

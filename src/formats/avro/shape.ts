@@ -26,29 +26,6 @@ function takesNull(type: AvroType): boolean {
   return type.kind === "null" || (type.kind === "union" && type.branches.some(takesNull));
 }
 
-const UNITS = ["millis", "micros", "nanos"];
-
-/** What a logical type is to Parquet and Arrow. */
-function columnShape({ logical, source }: AvroType): Shape | undefined {
-  const name = logical?.name ?? "";
-  if (name === "date" || name === "uuid") return { kind: "logical", name };
-  if (name === "decimal")
-    return {
-      kind: "logical",
-      name,
-      precision: Number(source?.get("precision")),
-      scale: Number(source?.get("scale") ?? 0),
-    };
-  const [, local, clock, unit] = /^(local-)?(time|timestamp)-(.*)$/.exec(name) ?? [];
-  if (clock !== "time" && clock !== "timestamp") return undefined;
-  return {
-    kind: "logical",
-    name: clock,
-    unit: 1 + UNITS.indexOf(unit),
-    zone: clock === "timestamp" && !local ? "UTC" : undefined,
-  };
-}
-
 /** With `isForColumns`, logical types stay what they are, and are not text. */
 export function shapeOf(root: AvroType, isForColumns = false): Shape {
   const records = new Map<RecordType, Shape>();
@@ -85,7 +62,7 @@ export function shapeOf(root: AvroType, isForColumns = false): Shape {
       case "map":
         return { kind: "map", value: of(type.member) };
       default:
-        return (isForColumns && columnShape(type)) || (type.logical?.shape ?? LEAF_SHAPES[type.kind]);
+        return (isForColumns && type.logical?.column) || (type.logical?.shape ?? LEAF_SHAPES[type.kind]);
     }
   }
 

@@ -7,6 +7,8 @@ export const PRIMITIVES = ["null", "boolean", "int", "long", "float", "double", 
 export interface LogicalType {
   readonly name: string;
   readonly shape: Shape;
+  /** The type as Parquet and Arrow declare it, where they have it too. */
+  readonly column?: Shape;
   /** What to send, for messages. */
   readonly expected: string;
   /** The value that the underlying one stands for. Undefined if it stands for none. */
@@ -43,7 +45,7 @@ export interface EnumType extends Named {
   readonly default?: string;
 }
 
-export interface Field {
+export interface AvroField {
   readonly name: string;
   readonly aliases: readonly string[];
   readonly type: AvroType;
@@ -54,9 +56,9 @@ export interface Field {
 
 export interface RecordType extends Named {
   readonly kind: "record";
-  readonly fields: Field[];
+  readonly fields: AvroField[];
   /** By name and by alias. */
-  readonly fieldsByKey: Map<string, Field>;
+  readonly fieldsByKey: Map<string, AvroField>;
 }
 
 export interface CollectionType extends Declared {

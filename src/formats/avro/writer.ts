@@ -2,7 +2,14 @@ import { type Issue, IssueError, type Path, type PathSegment, quote } from "../.
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";
 import { withTextKeys } from "../spelling.js";
 import { LeafWriter, LOST, mismatch, RESPELLED } from "./leaf-writer.js";
-import { type AvroType, type Field, nameOf, type RecordType, soleBranch, type UnionType } from "./types.js";
+import {
+  type AvroField,
+  type AvroType,
+  nameOf,
+  type RecordType,
+  soleBranch,
+  type UnionType,
+} from "./types.js";
 import { type BranchName, branchNamedBy, hasSeveralNamed, isNamed } from "./unions.js";
 
 const here = (message: string): Issue<Path> => ({ path: [], message });
@@ -13,10 +20,10 @@ const inside = (key: PathSegment, { path, message }: Issue<Path>): Issue<Path> =
 
 export const MISSING_FIELD = "this field is required";
 export const unknownField = (record: RecordType): string => `${record.name} has no such field`;
-export const repeatedField = (field: Field): string => `the field ${quote(field.name)} is given twice`;
+export const repeatedField = (field: AvroField): string => `the field ${quote(field.name)} is given twice`;
 
 /** The key under which a map gives a field: its name, or else one of its aliases. */
-export function keyOf(field: Field, map: ValueMap): string {
+export function keyOf(field: AvroField, map: ValueMap): string {
   return map.has(field.name) ? field.name : (field.aliases.find((alias) => map.has(alias)) ?? field.name);
 }
 

@@ -1,5 +1,7 @@
 /** Checks values against their columns. Both libraries would wrap, round or drop what does not fit. */
+
 import { IssueError } from "../../errors/index.js";
+import { shortestFloat32 } from "../../value/decimals.js";
 import { prependKey } from "../../value/paths.js";
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
 import { toEpochNanos } from "../../value/timestamp.js";
@@ -45,21 +47,12 @@ function fitInteger(value: number | bigint, bits: number, unsigned: boolean): Ce
   throw new IssueError(`the integer is outside the range of the column, ${unsigned ? "u" : ""}int${bits}`);
 }
 
-/** Whether `narrow` is this number, or the 32-bit float that prints as it. */
-function standsFor(narrow: number, value: number): boolean {
-  if (Object.is(narrow, value)) return true;
-  for (let digits = 1; digits <= 9; digits++) {
-    const printed = Number(narrow.toPrecision(digits));
-    if (Math.fround(printed) === narrow) return printed === value;
-  }
-  return false;
-}
-
 function fitFloat(value: number | bigint | Float, bits: number, lossy: boolean): number {
   const wide = value instanceof Float ? asDouble(value, lossy) : Number(value);
   const isExact = typeof value !== "bigint" || (Number.isFinite(wide) && BigInt(wide) === value);
-  if (isExact && (bits === 64 || standsFor(Math.fround(wide), wide)))
-    return bits === 64 ? wide : Math.fround(wide);
+  const stored = bits === 64 ? wide : Math.fround(wide);
+  // A 32-bit float also stands for the decimal that it prints as.
+  if (isExact && (Object.is(stored, wide) || shortestFloat32(stored) === wide)) return stored;
   throw new IssueError(`the column holds ${bits}-bit floats, which would round this number`);
 }
 

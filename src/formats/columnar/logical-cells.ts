@@ -4,7 +4,6 @@ import type { LogicalShape } from "../../value/shape.js";
 import { NANOS_PER_SECOND, parseTimestamp, toEpochNanos } from "../../value/timestamp.js";
 import { Timestamp, type Value } from "../../value/value.js";
 import { unscale } from "../avro/decimal.js";
-import type { Cell } from "./cells.js";
 import { SECONDS_PER_DAY, TICKS } from "./scalars.js";
 
 const UNIT_NAMES = ["seconds", "milliseconds", "microseconds", "nanoseconds"];
@@ -39,7 +38,7 @@ function intervalBytes(value: Value, bytes: 12 | 16): Buffer | undefined {
 }
 
 /** Undefined for a value that is not of the type. */
-export function logicalCell(shape: LogicalShape, value: Value): Cell | undefined {
+export function logicalCell(shape: LogicalShape, value: Value): number | bigint | Buffer | undefined {
   switch (shape.name) {
     case "decimal":
       return typeof value === "object" ? undefined : unscale(String(value), shape.precision, shape.scale);

@@ -1,7 +1,7 @@
 /** What Parquet and Arrow input share once their columns can be read. */
 import { CorruptData, PolywireError, quote } from "../../errors/index.js";
 import { prependKey } from "../../value/paths.js";
-import { fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
+import { fieldNamed, type RecordShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { PositionedValue } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
@@ -45,9 +45,9 @@ export function selectColumns<Column extends Named>(
   return [...new Set(chosen)];
 }
 
-export function recordOf<Field extends Named>(
-  fields: readonly Field[],
-  read: (field: Field) => Value,
+export function recordOf<Part extends Named>(
+  fields: readonly Part[],
+  read: (field: Part) => Value,
 ): ValueMap {
   const record: ValueMap = new Map();
   for (const field of fields) {
@@ -60,7 +60,21 @@ export function recordOf<Field extends Named>(
   return record;
 }
 
-/** Both formats store a map as a list of records that hold a key and, usually, a value. */
+/** A row or a struct has every one of its fields, though any that is not required may be null. */
+export function recordShapeOf<Part extends Named & { readonly isRequired?: boolean }>(
+  parts: readonly Part[],
+  shapeOf: (part: Part) => Shape,
+): RecordShape {
+  const fields = parts.map((part) => ({
+    name: part.name,
+    shape: shapeOf(part),
+    optional: false,
+    nullable: !part.isRequired,
+  }));
+  return { kind: "record", fields };
+}
+
+/** Parquet and Arrow store a map as a list of records that hold a key and, usually, a value. */
 export function mapOf(entries: readonly Value[]): ValueMap {
   const map: ValueMap = new Map();
   const keys = new MapKeys();

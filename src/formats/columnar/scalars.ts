@@ -1,10 +1,12 @@
 /** The values that Parquet's and Arrow's logical types stand for. */
-import { decimalText, halfFloat, signedInteger } from "../../bytes/packed.js";
+
+import { decimalText, signedInteger } from "../../bytes/packed.js";
 import { decodeUtf8 } from "../../bytes/text.js";
 import { CorruptData } from "../../errors/index.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
+import { ANY, type Shape } from "../../value/shape.js";
 import { formatNanos, fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
-import { float, integer, Timestamp, type Value } from "../../value/value.js";
+import { integer, Timestamp, type Value } from "../../value/value.js";
 import { tooManyDigits } from "../budget.js";
 import { formatAsText } from "../spelling.js";
 
@@ -62,12 +64,14 @@ export function decimalOf(unscaled: bigint, scale: number): Value {
   return scale <= 0 ? integer(unscaled * 10n ** BigInt(-scale)) : decimalText(unscaled, scale);
 }
 
+/** No output can declare a decimal whose scale lies outside its digits, so its values decide its type. */
+export function decimalShape(precision: number, scale: number): Shape {
+  const isUsual = scale >= 0 && scale <= precision && precision > 0;
+  return isUsual ? { kind: "logical", name: "decimal", precision, scale } : ANY;
+}
+
 /** Two's complement, most significant byte first. */
 export function signedOf(bytes: Buffer): bigint {
   if (bytes.length * Math.log10(256) > MAX_NUMBER_DIGITS) throw tooManyDigits();
   return signedInteger(bytes);
-}
-
-export function halfFloatOf(bits: number): Value {
-  return float(halfFloat(bits));
 }

@@ -20,7 +20,7 @@ import { chosenDelimiter } from "./layout.js";
 import { AMBIGUOUS } from "./numbers.js";
 import { isNumeric } from "./records.js";
 
-export interface Dialect {
+interface TableSyntax {
   readonly name: string;
   readonly delimiter: string;
   readonly lineEnd: string;
@@ -47,12 +47,12 @@ export class TableWriter implements RecordWriter {
   private width: number | undefined;
 
   constructor(
-    private readonly dialect: Dialect,
+    private readonly syntax: TableSyntax,
     private readonly context: CodecContext,
   ) {
-    this.delimiter = chosenDelimiter(context) ?? dialect.delimiter;
+    this.delimiter = chosenDelimiter(context) ?? syntax.delimiter;
     this.empty = context.options.quote === "none" ? "" : '""';
-    this.target = { name: dialect.name, lossy: context.options.lossy };
+    this.target = { name: syntax.name, lossy: context.options.lossy };
     this.columns = withPaths(() => new Columns(context));
   }
 
@@ -79,7 +79,7 @@ export class TableWriter implements RecordWriter {
     this.width = names.length;
     const rows = this.held.splice(0);
     if (names.length > 0) {
-      const header = names.join(this.delimiter) + this.dialect.lineEnd;
+      const header = names.join(this.delimiter) + this.syntax.lineEnd;
       return Buffer.from(header + rows.map((cells) => this.row(cells)).join(""));
     }
     if (rows.length > 0)
@@ -92,7 +92,7 @@ export class TableWriter implements RecordWriter {
     const row: string[] = new Array(this.width).fill("");
     for (let at = 0; at < texts.length; at++) row[placeOf(columns[at])] = texts[at];
     if (texts.length === 0) row[0] = this.empty;
-    return row.join(this.delimiter) + this.dialect.lineEnd;
+    return row.join(this.delimiter) + this.syntax.lineEnd;
   }
 
   private flatten(record: Value): Cells {

@@ -6,7 +6,7 @@ import { type MemoryLimit, VALUE_COST } from "../columnar/memory-limit.js";
 import { mapOf, recordOf } from "../columnar/rows.js";
 import type { ColumnChunk } from "./column.js";
 import type { Next, Storage } from "./encodings.js";
-import type { Field } from "./fields.js";
+import type { ParquetField } from "./fields.js";
 import { meaningOf, storageOf } from "./logical-types.js";
 
 export interface Assembly {
@@ -14,19 +14,13 @@ export interface Assembly {
   readonly read: Next<Value>;
 }
 
-/** Before lists had three levels, the repeated field was the item itself. */
-export function isOwnItem(list: Field, repeated: Field): boolean {
-  const { name, children } = repeated;
-  return children.length !== 1 || children[0].isRepeated || name === "array" || name === `${list.name}_tuple`;
-}
-
 export class Assembler {
   constructor(
-    private readonly open: (leaf: Field, storage: Storage) => ColumnChunk,
+    private readonly open: (leaf: ParquetField, storage: Storage) => ColumnChunk,
     private readonly memoryLimit: MemoryLimit,
   ) {}
 
-  record(fields: readonly Field[]): Assembly {
+  record(fields: readonly ParquetField[]): Assembly {
     const parts = fields.map((field) => ({ name: field.name, ...this.field(field) }));
     return {
       chunks: parts.flatMap(({ chunks }) => chunks),
@@ -34,7 +28,8 @@ export class Assembler {
     };
   }
 
-  private field(field: Field, { chunks, read }: Assembly = this.content(field)): Assembly {
+  private field(field: ParquetField): Assembly {
+    const { chunks, read } = this.content(field);
     const present: Next<Value> = () => {
       this.memoryLimit.spend(VALUE_COST);
       return read();
@@ -44,7 +39,7 @@ export class Assembler {
     return { chunks, read: () => (this.skipAbsent(field, chunks) ? [] : items(field, chunks, present)) };
   }
 
-  private skipAbsent({ definition }: Field, chunks: readonly ColumnChunk[]): boolean {
+  private skipAbsent({ definition }: ParquetField, chunks: readonly ColumnChunk[]): boolean {
     if (chunks[0].definition >= definition) return false;
     this.memoryLimit.spend(VALUE_COST * chunks.length);
     for (const chunk of chunks) {
@@ -55,20 +50,14 @@ export class Assembler {
     return true;
   }
 
-  private content(field: Field): Assembly {
+  private content(field: ParquetField): Assembly {
     if (field.children.length === 0) return this.leaf(field);
     if (!field.wraps) return this.record(field.children);
-    const [repeated] = field.children;
-    if (field.wraps === "list") {
-      return isOwnItem(field, repeated)
-        ? this.field(repeated)
-        : this.field(repeated, this.field(repeated.children[0]));
-    }
-    const { chunks, read } = this.field(repeated);
-    return { chunks, read: () => mapOf(read() as Value[]) };
+    const { chunks, read } = this.field(field.children[0]);
+    return { chunks, read: field.wraps === "map" ? () => mapOf(read() as Value[]) : read };
   }
 
-  private leaf(field: Field): Assembly {
+  private leaf(field: ParquetField): Assembly {
     const storage = storageOf(field.element);
     const meaning = meaningOf(field.element, storage);
     const chunk = this.open(field, storage);
@@ -81,7 +70,7 @@ export class Assembler {
   }
 }
 
-function items({ repetition }: Field, chunks: readonly ColumnChunk[], read: Next<Value>): Value[] {
+function items({ repetition }: ParquetField, chunks: readonly ColumnChunk[], read: Next<Value>): Value[] {
   const list: Value[] = [];
   try {
     do list.push(read());

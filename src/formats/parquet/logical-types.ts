@@ -1,5 +1,5 @@
 /** What a stored value means, by the annotations of its SchemaElement. */
-import { uuidText } from "../../bytes/packed.js";
+import { halfFloat, uuidText } from "../../bytes/packed.js";
 import { CorruptData } from "../../errors/index.js";
 import { fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, type Value } from "../../value/value.js";
@@ -102,7 +102,7 @@ function ofBytes({ name, scale = 0 }: Annotation, width: number): ((stored: Buff
   if (name === "text") return scalars.textOf;
   if (name === "decimal") return (stored) => scalars.decimalOf(scalars.signedOf(stored), scale);
   if (name === "uuid" && width === 16) return uuidText;
-  if (name === "float16" && width === 2) return (stored) => scalars.halfFloatOf(stored.readUInt16LE(0));
+  if (name === "float16" && width === 2) return (stored) => float(halfFloat(stored.readUInt16LE(0)));
   if (name === "interval" && width === 12) {
     return (stored) =>
       scalars.intervalOf(

@@ -1,11 +1,13 @@
 /** The types of a file's columns, for an output that declares its own. */
+
 import { ANY, type RecordShape, type Shape } from "../../value/shape.js";
-import { isOwnItem } from "./assemble.js";
+import { recordShapeOf } from "../columnar/rows.js";
+import { decimalShape } from "../columnar/scalars.js";
 import { PHYSICAL } from "./encodings.js";
-import type { Field } from "./fields.js";
+import type { ParquetField } from "./fields.js";
 import { annotationOf, storageOf } from "./logical-types.js";
 
-function leafShape({ element }: Field, isForParquet: boolean): Shape {
+function leafShape({ element }: ParquetField, isForParquet: boolean): Shape {
   const { physical, width } = storageOf(element);
   if (physical === PHYSICAL.boolean) return { kind: "boolean" };
   if (physical === PHYSICAL.int96) return { kind: "logical", name: "int96" };
@@ -14,9 +16,7 @@ function leafShape({ element }: Field, isForParquet: boolean): Shape {
   const { name, unit = 0, zoned, scale = 0, precision = 0, bits, isJson } = annotationOf(element);
   switch (name) {
     case "decimal":
-      return scale >= 0 && scale <= precision && precision > 0
-        ? { kind: "logical", name, precision, scale }
-        : ANY;
+      return decimalShape(precision, scale);
     case "date":
     case "uuid":
       return { kind: "logical", name };
@@ -35,34 +35,19 @@ function leafShape({ element }: Field, isForParquet: boolean): Shape {
   }
 }
 
-export function shapeOfFields(top: readonly Field[], isForParquet: boolean): RecordShape {
-  function record(fields: readonly Field[]): RecordShape {
-    return {
-      kind: "record",
-      fields: fields.map((field) => ({
-        name: field.name,
-        shape: shapeOf(field),
-        optional: false,
-        nullable: !field.isRequired,
-      })),
-    };
+export function shapeOfFields(top: readonly ParquetField[], isForParquet: boolean): RecordShape {
+  function shapeOf(field: ParquetField): Shape {
+    return field.isRepeated ? { kind: "list", item: contentOf(field) } : contentOf(field);
   }
 
-  function shapeOf(field: Field, content: Shape = contentOf(field)): Shape {
-    return field.isRepeated ? { kind: "list", item: content } : content;
-  }
-
-  function contentOf(field: Field): Shape {
-    if (field.children.length === 0) return leafShape(field, isForParquet);
-    if (!field.wraps) return record(field.children);
-    const [repeated] = field.children;
-    if (field.wraps === "list")
-      return isOwnItem(field, repeated)
-        ? shapeOf(repeated)
-        : shapeOf(repeated, shapeOf(repeated.children[0]));
-    const [key, value = ANY] = repeated.children.map((child) => shapeOf(child));
+  function contentOf(field: ParquetField): Shape {
+    const { children, wraps } = field;
+    if (children.length === 0) return leafShape(field, isForParquet);
+    if (!wraps) return recordShapeOf(children, shapeOf);
+    if (wraps !== "map") return shapeOf(children[0]);
+    const [key, value = ANY] = children[0].children.map(shapeOf);
     return { kind: "map", key, value };
   }
 
-  return record(top);
+  return recordShapeOf(top, shapeOf);
 }
