@@ -30,5 +30,5 @@ export class ByteSink {
   }
 }
 
-/** The longest JSON that is written. Indentation can make it hundreds of times longer than its input. */
+/** The longest output that is written. Indentation can make JSON hundreds of times longer than its input. */
 export const MAX_OUTPUT_BYTES = 256 * 1024 * 1024;

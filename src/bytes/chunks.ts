@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { tooLarge } from "../errors/index.js";
 import { LARGE_BYTES } from "./large-buffers.js";
 
-/** Is called with bytes as they are kept. It may make their reader wait, or refuse them. */
+/** Counts bytes as they are kept, and may make their reader wait, or refuse them. */
 export interface ByteMeter {
   take(bytes: number): Promise<void> | undefined;
   give(bytes: number): void;
@@ -67,7 +67,7 @@ export type Chunks = AsyncIterable<Uint8Array>;
 /** A short body comes with its headers, or right behind them. */
 const WAIT_MS = 10;
 
-/** The same chunks, and whether they came to their end at once and within `mostBytes`. */
+/** Says whether `source` ends at once and within `mostBytes`. `chunks` gives all of it, from its start. */
 export async function peek(source: Chunks, mostBytes: number): Promise<{ chunks: Chunks; isShort: boolean }> {
   const rest = source[Symbol.asyncIterator]();
   const seen: Uint8Array[] = [];

@@ -3,7 +3,7 @@
 export const MAX_VARINT_BYTES = 10;
 
 export interface ByteSource {
-  /** The next byte. It throws if there is none. */
+  /** Returns the next byte, or throws if there is none. */
   uint8(): number;
 }
 
@@ -26,7 +26,7 @@ export function readVarint(source: ByteSource): number | bigint | undefined {
   return undefined;
 }
 
-/** For a varint that arrived byte by byte. Past 53 bits the result is rounded, so it serves only as a length. */
+/** Reads a varint that arrived byte by byte. Past 53 bits the result is rounded, so it serves only as a length. */
 export function varintOf(bytes: readonly number[]): number {
   let at = 0;
   return Number(readVarint({ uint8: () => bytes[at++] }));

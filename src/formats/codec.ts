@@ -14,9 +14,9 @@ export interface CodecContext {
   readonly wantsRecords?: boolean;
   /** MessagePack's 32-bit floats are read as `Float32`, for a schema that is to declare them. */
   readonly keepsFloat32?: boolean;
-  /** Only between two record codecs, and where no schema or route changes the records. */
+  /** Set only between two record codecs, and where no schema or route changes the records. */
   readonly source?: SourceTable;
-  /** Is told of a part of the input that was left out. The text is ASCII, and quotes nothing of the input. */
+  /** Called for each part of the input that was left out. The text is ASCII, and quotes nothing of the input. */
   readonly onWarning?: OnWarning;
 }
 
@@ -47,13 +47,13 @@ export interface PositionedValue extends RecordPosition {
 export interface Codec {
   decode(bytes: Uint8Array, context: CodecContext): Value;
   encode(value: Value, context: CodecContext): Uint8Array;
-  /** For a format in which one body can hold several documents, which are then a record stream. */
+  /** Reads a body of several documents as a record stream, in a format that allows several. */
   decodeEach?(bytes: Uint8Array, context: CodecContext): PositionedValue[];
-  /** What that format writes between two documents. */
+  /** What goes between two documents, in a format that has `decodeEach`. */
   readonly separator?: Uint8Array;
 }
 
-/** It may hold records back, within a stated limit, and then returns no bytes. */
+/** A writer may hold records back, within a stated limit, and then returns no bytes. */
 export interface RecordWriter {
   /** A refusal's path starts at this record; the caller adds which record it is. */
   write(value: Value): Uint8Array;

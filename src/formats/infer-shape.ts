@@ -1,4 +1,4 @@
-/** For formats that declare their types before the first record: Avro containers, Parquet and Arrow. */
+/** Settles the types of formats that declare them before the first record: Avro containers, Parquet and Arrow. */
 import { NO_BYTES } from "../bytes/buffers.js";
 import { unrepresentable } from "../errors/index.js";
 import { ANY, type FieldShape, fieldNamed, type RecordShape, type Shape } from "../value/shape.js";

@@ -5,7 +5,7 @@ import { FORM_FORMAT, FORMATS, type Format, JSON_FORMAT } from "./table.js";
 export interface ContentType extends HeaderItem {
   /** Undefined for a type that Polywire does not translate. */
   readonly format?: Format;
-  /** The same for the body of a request, which may also be a form. */
+  /** The format when this type is on a request, whose body may also be a form. */
   readonly requestFormat?: Format;
   readonly charset?: string;
   readonly schemaName?: string;

@@ -108,7 +108,7 @@ export function fromPlain(root: unknown, depthLimit: number): Value {
   return withPaths(() => readPlain(root, 0, depthLimit));
 }
 
-/** For a value that lies `rootDepth` levels deep. The limit also stops one that holds itself. Throws `IssueError`. */
+/** Reads a value that lies `rootDepth` levels deep. The limit also stops a cycle. Throws `IssueError`. */
 export function readPlain(
   root: unknown,
   rootDepth: number,

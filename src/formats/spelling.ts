@@ -35,7 +35,7 @@ export function untag(value: Value, target: Target): Exclude<Value, Tagged> {
   return untag(value.value, target);
 }
 
-/** For a format without NaN and the infinities. The fallback is ProtoJSON's spelling. */
+/** Spells NaN or an infinity for a format that lacks them. The fallback is ProtoJSON's spelling. */
 export function formatNonFinite(value: number, target: Target): string {
   if (!target.lossy) throw cannotHold(target.name, String(value), "it as text");
   return String(value);
@@ -43,7 +43,7 @@ export function formatNonFinite(value: number, target: Target): string {
 
 export const ROUNDED_DECIMAL = "a 64-bit float would round this decimal; lossy=true writes the nearest one";
 
-/** For a format whose only fractions are 64-bit floats. */
+/** The double to write in a format that has no other fractions. Rounding needs `lossy`. */
 export function asDouble(float: Float, lossy: boolean): number {
   if (!lossy && !fitsDouble(float)) throw new IssueError(ROUNDED_DECIMAL);
   return float.value;

@@ -131,7 +131,7 @@ function watching(Reader: typeof MsgpackReader): WatchingReader {
   };
 }
 
-/** Each reads one item from where its listing ends. */
+/** By format, a reader that reads one item from where its listing ends. */
 export const WATCHING_READERS: Readonly<Record<string, WatchingReader | undefined>> = {
   msgpack: watching(MsgpackReader),
   // A class can extend only one concrete type, and the two differ in nothing that is used here.

@@ -14,7 +14,7 @@ const WIRE_TYPES = ["varint", "i64", "len", "group", "end group", "i32"];
 type Content = Pick<Field, "type" | "enumType" | "messageType">;
 
 /** Says what a tag's field holds and where it belongs, or nothing if the schema does not know. */
-type Layout = (tag: number) => { readonly at: Position; readonly field: Content | Field } | undefined;
+type FieldFinder = (tag: number) => { readonly at: Position; readonly field: Content | Field } | undefined;
 
 const typeName = ({ type, enumType, messageType }: Content): string =>
   (enumType ?? messageType)?.fullName ?? type;
@@ -62,11 +62,11 @@ export class ProtobufLister {
     const levels = type && spellingOf(type) === "Value" ? 0 : 1;
     this.nesting += levels;
     if (this.nesting > this.context.limits.depth) throw tooDeep(this.context.limits);
-    this.fields(type ? this.layoutOf(type, parent, group) : () => undefined, parent, group);
+    this.fields(type ? this.finderFor(type, parent, group) : () => undefined, parent, group);
     this.nesting -= levels;
   }
 
-  private layoutOf(type: MessageType, parent: Position, group: number): Layout {
+  private finderFor(type: MessageType, parent: Position, group: number): FieldFinder {
     const { options, limits } = this.context;
     const url = spellingOf(type) === "Any" && group === 0 && findScalar(this.rest, limits, 1, "string");
     const packed = url ? typeOfUrl(type, String(url)) : undefined;
@@ -79,12 +79,12 @@ export class ProtobufLister {
     };
   }
 
-  private fields(layout: Layout, parent: Position, group: number): void {
+  private fields(find: FieldFinder, parent: Position, group: number): void {
     const counts = new Map<Field, number>();
     const { cursor } = this;
     const depth = parent.depth + 1;
     for (let tag = cursor.nextTag(group); tag !== 0; tag = cursor.nextTag(group)) {
-      const known = layout(tag);
+      const known = find(tag);
       if (!known) {
         this.unknown(tag, { depth, path: below(parent.path, tag >>> 3), field: String(tag >>> 3) });
         continue;
@@ -133,13 +133,13 @@ export class ProtobufLister {
     const path = below(map.path, show(findScalar(this.rest, this.context.limits, 1, keyType)));
     this.add({ ...map, path }, "head", type, counted(this.rest.length, "byte"));
     const { enumType, messageType } = field;
-    const layout: Layout = (inner) => {
+    const find: FieldFinder = (inner) => {
       const at = { depth: map.depth + 1, path };
       if (inner === 8 + wireTypeOf(keyType)) return { at: { ...at, field: "key" }, field: { type: keyType } };
       if (inner !== 16 + wireTypeOf(field.type)) return undefined;
       return { at: { ...at, field: "value" }, field: { type: field.type, enumType, messageType } };
     };
-    this.fields(layout, { ...map, path }, 0);
+    this.fields(find, { ...map, path }, 0);
     this.cursor.leave(outerEnd);
   }
 

@@ -1,6 +1,5 @@
 import { IssueError, PolywireError } from "../../errors/index.js";
-import type { Limits } from "../../value/limits.js";
-import { tooDeep } from "../../value/limits.js";
+import { type Limits, tooDeep } from "../../value/limits.js";
 import { MAX_COLUMNS } from "../columnar/rows.js";
 import type { Table } from "./flatbuffer.js";
 

@@ -20,7 +20,7 @@ export class Input extends ChunkReader {
     return bytes;
   }
 
-  /** All of the input from its first byte. Not after `forget`. */
+  /** All of the input from its first byte. Do not call this after `forget`. */
   async whole(limit: number): Promise<Buffer> {
     await this.upTo(limit);
     const bytes = Buffer.concat(this.taken ?? []);

@@ -41,7 +41,7 @@ function footerOf(tail: Buffer): Table {
   return new Table(slice(tail, end - length, length));
 }
 
-/** For files that keep their schema in the footer alone, as Arrow's JavaScript library writes them. */
+/** Reads a file that keeps its schema in the footer alone, as Arrow's JavaScript library writes it. */
 function* byFooter(file: Buffer): Iterable<Message> {
   const footer = footerOf(file);
   yield { type: MESSAGE.schema, header: footer.table(1), body: Buffer.alloc(0), isVersion4: false, size: 0 };
@@ -61,7 +61,7 @@ export async function* readMessages(
   metadataLimit: number,
   bodyLimit: number,
 ): AsyncIterable<Message> {
-  /** `word` is its first. Undefined at the end-of-stream marker. */
+  /** `word` is the message's first four bytes. Undefined at the end-of-stream marker. */
   async function readMessage(word: number): Promise<Message | undefined> {
     const length = word === CONTINUATION ? await input.word() : word;
     if (length === 0) return undefined;

@@ -29,7 +29,7 @@ function twosComplement(number: bigint, fixedSize: number | undefined): Buffer {
   return Buffer.from(hex.padStart(size * 2, "0"), "hex");
 }
 
-/** Its value is text, since no float is exact. Undefined for attributes that make no valid decimal. */
+/** A decimal's value is text, since no float is exact. Undefined for attributes that make no valid decimal. */
 export function decimal(precision: number, scale: number, size: number | undefined): LogicalType | undefined {
   const room = size === undefined ? MAX_NUMBER_DIGITS : Math.floor((size * 8 - 1) * Math.log10(2));
   if (!Number.isInteger(precision) || !Number.isInteger(scale) || room > MAX_NUMBER_DIGITS) return undefined;

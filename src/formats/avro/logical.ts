@@ -117,7 +117,7 @@ const duration: LogicalType = {
   },
 };
 
-/** Each with the type that it must lie over. */
+/** Each logical type, after the type that it must lie over. */
 const LOGICAL_TYPES: readonly [string, LogicalType][] = [
   ["int", { ...date, column: { kind: "logical", name: "date" } }],
   ...UNITS.flatMap(clockTypes),

@@ -42,7 +42,7 @@ export class SchemaParser {
   constructor(
     /** The named types that the schema may use without declaring them. */
     private readonly declarations: ReadonlyMap<string, readonly Declaration[]> = new Map(),
-    /** For a schema that only reads. Writers have put invalid names and defaults in many files. */
+    /** Skips the checks of names and defaults, which many files fail and a reader does not need. */
     private readonly lenient = false,
   ) {}
 

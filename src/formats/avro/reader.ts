@@ -61,7 +61,7 @@ export class AvroReader extends BinaryReader {
     const start = this.offset;
     switch (type.kind) {
       case "null":
-        // It takes no bytes, so nothing else bounds how many a list declares.
+        // A null takes no bytes, so nothing else bounds how many a list declares.
         this.budget.count();
         return null;
       case "boolean":

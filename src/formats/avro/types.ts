@@ -50,7 +50,7 @@ export interface AvroField {
   readonly aliases: readonly string[];
   readonly type: AvroType;
   readonly source: ReadonlyMap<Value, Value>;
-  /** Its default, already encoded. */
+  /** The field's default, already encoded. */
   default?: Uint8Array;
 }
 
@@ -74,7 +74,7 @@ export interface UnionType extends Declared {
 export type NamedType = FixedType | EnumType | RecordType;
 export type LeafType = PrimitiveType | FixedType | EnumType;
 
-/** It may be cyclic, through a record. */
+/** A type may hold itself, through a record. */
 export type AvroType = LeafType | RecordType | CollectionType | UnionType;
 
 export function nameOf(type: AvroType): string {

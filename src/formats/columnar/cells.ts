@@ -1,4 +1,4 @@
-/** Checks values against their columns. Both libraries would wrap, round or drop what does not fit. */
+/** Checks values against their columns. hyparquet-writer and flechette would wrap, round or drop what does not fit. */
 
 import { IssueError } from "../../errors/index.js";
 import { shortestFloat32 } from "../../value/decimals.js";
@@ -10,7 +10,7 @@ import { asDouble, foreignTag, type Target, withTextKeys } from "../spelling.js"
 import { logicalCell } from "./logical-cells.js";
 import { VALUE_COST } from "./memory-limit.js";
 
-/** A value as both libraries take it. Records have no prototype, so that `__proto__` is a plain key. */
+/** A value as the Parquet and Arrow libraries take it. Records have no prototype, so that `__proto__` is a plain key. */
 export type Cell = null | boolean | number | bigint | string | Uint8Array | Cell[] | Map<Cell, Cell> | Row;
 export interface Row {
   [name: string]: Cell;
@@ -70,7 +70,7 @@ function fitUnder(key: Value, fit: CellConverter, value: Value): Cell {
   }
 }
 
-/** Its result is undefined for a value of another kind. */
+/** The converter gives undefined for a value that is not of the shape's kind. */
 function fitterOfKind(shape: Shape, target: MeteredTarget): (value: Value) => Cell | undefined {
   switch (shape.kind) {
     case "boolean":

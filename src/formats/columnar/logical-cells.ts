@@ -25,7 +25,7 @@ function ticksOf(nanos: bigint | undefined, unit: number): bigint | undefined {
   throw new IssueError(`the column counts ${UNIT_NAMES[unit]} in 64 bits, which cannot hold this exactly`);
 }
 
-/** Only ever for an interval that the same format has held. */
+/** Checks nothing, since an interval is only written to the format that it was read from. */
 function intervalBytes(value: Value, bytes: 12 | 16): Buffer | undefined {
   if (!(value instanceof Map)) return undefined;
   const [months, days, nanos] = Array.from(value.values(), (part) => BigInt(part as number | bigint));

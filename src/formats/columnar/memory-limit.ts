@@ -33,7 +33,7 @@ export class MemoryLimit {
     );
   }
 
-  /** Call it before allocating. */
+  /** Counts memory that is about to be allocated. */
   hold(bytes: number): void {
     this.held += bytes;
     if (this.held > this.heldLimit) throw tooLarge(this.heldLimit, "The column data to be held at once");

@@ -27,7 +27,7 @@ function instantOf(ticks: bigint, unit: number): Timestamp {
   return fromEpochNanos(ticks * (NANOS_PER_SECOND / perSecond));
 }
 
-/** Without a zone it names no instant, so it is text with no offset. */
+/** Without a zone, a timestamp names no instant, so it is text with no offset. */
 export function timestampOf(ticks: bigint, unit: number, zoned: boolean): Value {
   const instant = instantOf(ticks, unit);
   return zoned ? instant : formatAsText(instant).slice(0, -1);

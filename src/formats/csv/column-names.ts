@@ -52,7 +52,7 @@ function isPlainAt(path: readonly PathSegment[], at: number): boolean {
   return IDENTIFIER.test(segment) && !(isBeforeLastIndex && /\d$/.test(segment));
 }
 
-/** The same for a column that no schema names, which is a path only if it plainly is one. */
+/** The path of a column that no schema names. A dotted name is split only if it plainly is a path. */
 export function parsePlainPath(name: string, most: number): PathSegment[] {
   const path = parseColumnName(name, most);
   const isClear = path.every(

@@ -15,7 +15,7 @@ export interface Column {
   readonly children: Map<PathSegment, Column>;
   /** A value stands here, so the path needs a column even if others lie under it. */
   hasCells: boolean;
-  /** Its place in a row, once the header is fixed. */
+  /** The column's place in a row, once the header is fixed. */
   index?: number;
 }
 

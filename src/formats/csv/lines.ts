@@ -66,7 +66,7 @@ export class LineReader {
   private *cut(chunk: Buffer): Iterable<Line> {
     const ascii = isAscii(chunk);
     this.chunk = chunk;
-    // Each is searched for again only once it is passed, so a chunk that lacks one is read once.
+    // LF or CR is searched for again only once it is passed, so a chunk that lacks one is read once.
     let lf = -1;
     let cr = -1;
     for (let start = 0; start < chunk.length; ) {

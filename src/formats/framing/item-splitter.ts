@@ -1,7 +1,6 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
 import { malformedAtOffset } from "../../errors/index.js";
-import type { Limits } from "../../value/limits.js";
-import { tooDeep } from "../../value/limits.js";
+import { type Limits, tooDeep } from "../../value/limits.js";
 import type { FramedRecord, Framing, Splitter } from "./framing.js";
 import { RecordBuffer } from "./record-buffer.js";
 

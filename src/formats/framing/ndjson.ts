@@ -19,7 +19,7 @@ class LineSplitter extends JsonTextSplitter {
   private isFirst = true;
 
   protected *cut(chunk: Buffer): Iterable<FramedRecord> {
-    // Each is searched for again only once it is passed, so a chunk that lacks one is read once.
+    // LF or CR is searched for again only once it is passed, so a chunk that lacks one is read once.
     let lf = -1;
     let cr = -1;
     for (let start = 0; start < chunk.length; ) {

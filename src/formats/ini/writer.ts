@@ -1,4 +1,4 @@
-/** Writes only what the reader would give back. It throws `IssueError`. */
+/** Writes only what the reader would give back. Throws `IssueError`. */
 import { TextSink } from "../../bytes/text-sink.js";
 import { IssueError } from "../../errors/index.js";
 import { atKey } from "../../value/paths.js";

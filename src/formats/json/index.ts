@@ -1,7 +1,6 @@
 import { decodeText } from "../../bytes/text.js";
 import { PolywireError } from "../../errors/index.js";
-import type { Limits } from "../../value/limits.js";
-import { tooDeep } from "../../value/limits.js";
+import { type Limits, tooDeep } from "../../value/limits.js";
 import { withPaths } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import type { Codec, CodecContext } from "../codec.js";

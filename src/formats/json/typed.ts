@@ -81,7 +81,7 @@ function spellTimestamp(time: Timestamp): string {
   return `${nanos < 0n ? "-" : ""}${size / NANOS_PER_SECOND}${formatNanos(Number(size % NANOS_PER_SECOND))}`;
 }
 
-/** For a map whose values have been wrapped already. Relaxed, it does not mind if JavaScript reorders the keys. */
+/** Wraps a map whose values are wrapped already. With `isRelaxed`, keys that JavaScript reorders need no `$map`. */
 export function toTypedMap(map: ValueMap, isRelaxed: boolean): Value {
   if (wrapperName(map) === undefined && (isRelaxed ? hasOnlyTextKeys(map) : fitsObject(map))) return map;
   return wrap(
@@ -90,7 +90,7 @@ export function toTypedMap(map: ValueMap, isRelaxed: boolean): Value {
   );
 }
 
-/** Relaxed, a finite float stays a plain number. */
+/** With `isRelaxed`, a finite float stays a plain number. */
 export function toTypedJson(value: Value, isRelaxed: boolean): Value {
   if (typeof value === "number") return Number.isFinite(value) ? value : wrap("$float", String(value));
   if (typeof value === "bigint") return wrap("$int", String(value));

@@ -4,7 +4,7 @@ import type { Codec } from "../codec.js";
 import { JsonWriter } from "../json/writer.js";
 import { Json5Reader } from "./reader.js";
 
-/** It writes plain JSON, so that a `.jsonc` file is one too, but for the numbers that JSON lacks. */
+/** Writes plain JSON, which a `.jsonc` reader takes too, except for NaN and the infinities. */
 class Json5Writer extends JsonWriter {
   protected override number(value: number): void {
     this.ascii(String(value));

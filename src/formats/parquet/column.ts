@@ -29,7 +29,7 @@ export interface Levels {
 
 /** One leaf column of one row group, read a page at a time. Its levels are those of the next entry. */
 export class ColumnChunk {
-  /** Both are -1 after the last entry. */
+  /** The two levels are -1 after the last entry. */
   definition = -1;
   repetition = -1;
   private readonly cursor: ByteCursor;

@@ -15,7 +15,7 @@ export const ENCODING = {
   byteStreamSplit: 9,
 };
 
-/** Both sizes of integer are bigints. */
+/** A value as a page holds it. INT32 and INT64 are both bigints. */
 export type Stored = boolean | number | bigint | Buffer;
 export type Next<Item> = () => Item;
 
@@ -127,7 +127,7 @@ function joinStreams(bytes: Buffer, width: number): Buffer {
   return joined;
 }
 
-/** For every encoding but the dictionary's. */
+/** Decodes a page's values in any encoding but the dictionary's. */
 export function decoder(
   encoding: number,
   bytes: Buffer,

@@ -1,6 +1,5 @@
 import { CorruptData, PolywireError } from "../../errors/index.js";
-import type { Limits } from "../../value/limits.js";
-import { tooDeep } from "../../value/limits.js";
+import { type Limits, tooDeep } from "../../value/limits.js";
 import { checkDistinct, MAX_COLUMNS } from "../columnar/rows.js";
 import { textOf } from "../columnar/scalars.js";
 import type { Levels } from "./column.js";

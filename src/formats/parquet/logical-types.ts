@@ -15,19 +15,19 @@ interface Annotation {
   readonly zoned?: boolean;
   readonly scale?: number;
   readonly precision?: number;
-  /** Of an integer that is narrower than its storage. */
+  /** The width of an integer that is narrower than its storage. */
   readonly bits?: 8 | 16;
   readonly isJson?: boolean;
 }
 
 const JULIAN_DAY_OF_1970 = 2_440_588n;
-/** In nanoseconds. */
+/** The span of 64 bits of microseconds, in nanoseconds. */
 const MICROS_RANGE = 2n ** 64n * 1000n;
 const UNSIGNED = { name: "unsigned" };
 const TEXT = { name: "text" };
 const JSON_TEXT = { ...TEXT, isJson: true };
 
-/** By ConvertedType, which older writers use alone. */
+/** Annotations by ConvertedType, which older writers use alone. */
 const CONVERTED: Readonly<Record<number, Annotation>> = {
   0: TEXT,
   1: { name: "map" },
@@ -50,7 +50,7 @@ const CONVERTED: Readonly<Record<number, Annotation>> = {
   21: { name: "interval" },
 };
 
-/** By the field of the LogicalType union. */
+/** Annotations by the field of the LogicalType union. */
 const LOGICAL: Readonly<Record<number, (type: Struct) => Annotation>> = {
   1: () => TEXT,
   2: () => ({ name: "map" }),

@@ -107,7 +107,7 @@ export class PhpReader {
     return text;
   }
 
-  /** Each thing that it counts takes a byte at least. */
+  /** Reads a count of bytes or entries. Each takes a byte at least, which bounds the count. */
   private length(): number {
     const length = Number(this.word(":", /^\d{1,10}$/, "a length"));
     if (length > this.bytes.length - this.at)

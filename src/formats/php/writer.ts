@@ -17,7 +17,7 @@ function spellFloat(value: number): string {
 
 const sized = (text: string): string => `${Buffer.byteLength(text)}:"${text}"`;
 
-/** It throws `IssueError`. */
+/** Writes what PHP's `unserialize` reads. Throws `IssueError`. */
 export class PhpWriter extends TextSink {
   constructor(private readonly lossy: boolean) {
     super();

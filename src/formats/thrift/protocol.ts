@@ -28,7 +28,7 @@ export interface ContainerHeader {
   readonly types: readonly WireType[];
 }
 
-/** Its only state is its cursor. Past the end of the bytes, it throws with the cursor beyond them. */
+/** A reader's only state is its cursor. Past the end of the bytes, it throws with the cursor beyond them. */
 export interface ProtocolReader {
   readonly cursor: ByteCursor;
   message(): MessageHeader;
@@ -36,7 +36,7 @@ export interface ProtocolReader {
   field(lastId: number): FieldHeader | undefined;
   container(type: "list" | "set" | "map"): ContainerHeader;
   bool(): boolean;
-  /** It may be outside the type's range. */
+  /** The result may be outside the type's range. */
   integer(type: IntegerType): number | bigint;
   double(): number;
   binary(): Buffer;
@@ -44,7 +44,7 @@ export interface ProtocolReader {
 
 export interface ProtocolWriter extends Pick<ByteSink, "append" | "finish"> {
   message(header: MessageHeader): void;
-  /** With `bool`, it writes the value too. */
+  /** Writes the header, and the value too if the header has `bool`. */
   field(header: FieldHeader, lastId: number): void;
   stop(): void;
   container(header: ContainerHeader): void;

@@ -21,7 +21,7 @@ export class Skipper {
     this.levels = [{ types: [type], left: 1 }];
   }
 
-  /** It throws what the reader throws. After more bytes have come, call it again with a reader at `offset`. */
+  /** Throws what the reader throws. After more bytes have come, call it again with a reader at `offset`. */
   run(reader: ProtocolReader): void {
     const { levels } = this;
     for (let level = levels.at(-1); level; level = levels.at(-1)) {

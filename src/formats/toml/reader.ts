@@ -5,8 +5,7 @@ import {
   quote,
   unrepresentable,
 } from "../../errors/index.js";
-import type { Limits } from "../../value/limits.js";
-import { tooDeep } from "../../value/limits.js";
+import { type Limits, tooDeep } from "../../value/limits.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget, checkRoomInMap } from "../budget.js";
 import { BARE_VALUE, readBare } from "./scalars.js";
@@ -22,7 +21,7 @@ type Origin = "header" | "parent of a header" | "dotted key";
 export class TomlReader extends TomlScanner {
   private readonly budget: Budget;
   private readonly origins = new Map<Value, Origin>();
-  /** Of the value being read. */
+  /** The path of the value being read. */
   private readonly path: PathSegment[] = [];
 
   constructor(

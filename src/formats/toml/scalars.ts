@@ -33,7 +33,7 @@ function readNumber(token: string): Value | undefined {
   return isInteger ? integer(BigInt(text)) : readFloat(text.replace(/^\+/, ""));
 }
 
-/** With an offset it is an instant. Without one it is not, and becomes its RFC 3339 text. */
+/** A date-time with an offset is an instant. Any other becomes its RFC 3339 text. */
 function readDateTime(token: string): Value | undefined {
   const [matched, date, minutes, seconds = ":00", fraction = "", offset] = DATE_TIME.exec(token) ?? [];
   if (!matched || (offset && !date)) return undefined;

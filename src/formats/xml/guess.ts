@@ -20,7 +20,7 @@ export function isNil({ attributes, parts, marks }: Element): boolean {
   );
 }
 
-/** Whether it has neither text nor attributes of its own. */
+/** Whether the element has neither text nor attributes of its own. */
 export function holdsOnlyElements({ attributes, parts }: Element, shape: Shape): boolean {
   return (
     parts.every((part) => typeof part !== "string" || isBlank(part)) &&
@@ -41,7 +41,7 @@ export function isTable(root: Element): boolean {
   );
 }
 
-/** Whether it is a list's envelope, as in `<tags><tag>a</tag></tags>`, and not its only item. */
+/** Whether the element is a list's envelope, as in `<tags><tag>a</tag></tags>`, and not its only item. */
 export function isEnvelope(element: Element, shape: Shape, isRoot: boolean): boolean {
   if (shape.kind !== "list" || element.marks.type || !holdsOnlyElements(element, shape)) return false;
   const { item } = shape;

@@ -5,7 +5,7 @@ export const MARK_PREFIX = "pw";
 
 /** Each use of a prefix compares its URI, so a huge one would take quadratic time. */
 export const MAX_URI_LENGTH = 2048;
-/** On one element. */
+/** The most attributes on one element. */
 export const MAX_ATTRIBUTES = 10_000;
 
 const XML = "http://www.w3.org/XML/1998/namespace";
@@ -20,7 +20,7 @@ const LETTERS = String.raw`A-Za-z_\xc0-\xd6\xd8-\xf6\xf8-\u0131\u0134-\u013e\u01
 const FOLLOWERS = String.raw`\d.\xb7\u0300-\u0345\u093e-\u094d\u0e31\u0e34-\u0e3a\u0e47-\u0e4e\u3005\u30fc-`;
 const NOT_IN_NAME = new RegExp(`^(?![${LETTERS}])|[^${LETTERS}${FOLLOWERS}]`);
 
-/** Whether it can be written as a name without a prefix. */
+/** Whether the text can be written as a name without a prefix. */
 export function isPlainName(name: string): boolean {
   return !NOT_IN_NAME.test(name);
 }
@@ -44,7 +44,7 @@ export function mayDeclare(prefix: string, uri: string): boolean {
 export class AttributeNames {
   private readonly byUri = new Map<string, Set<string>>();
 
-  /** False if it is there already. */
+  /** False if the element has this attribute already. */
   add(name: string, uri: string): boolean {
     const locals = this.byUri.get(uri) ?? new Set();
     this.byUri.set(uri, locals);

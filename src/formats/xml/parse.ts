@@ -46,7 +46,7 @@ const MARK_VALUES = new Map([
 const DECLARED_ENCODING = /^<\?xml\s[^>]*?\bencoding\s*=\s*["']([\w.:-]+)["']/;
 const DECLARATION_BYTES = 1024;
 const MAX_SHARED_NAMES = 1024;
-/** Shared by the many elements that have none. */
+/** Shared by the many elements that have no attributes and no marks. */
 const BARE: Pick<Element, "attributes" | "marks"> = { attributes: [], marks: {} };
 
 /** A declaration that can be read as ASCII is not in UTF-16, whatever it says. .NET often writes one so. */
@@ -74,7 +74,7 @@ class TreeBuilder {
       if (ampersand === undefined) this.fail(message.replace(/^\d+:\d+: |\.$/g, "").slice(0, 120));
       throw malformedAtIndex("XML", text, ampersand, 'a bare "&" is not allowed; write it as &amp;');
     });
-    // One that only names a DTD says nothing that the value needs, and is never fetched.
+    // A DOCTYPE that only names a DTD says nothing that the value needs, and is never fetched.
     parser.on("doctype", (content) => {
       if (content.replace(/"[^"]*"|'[^']*'/g, "").includes("["))
         this.fail("a DTD is not allowed inside the DOCTYPE; remove the part in brackets");

@@ -34,7 +34,7 @@ interface Slot {
 
 const ITEM: Slot = { key: "item", parent: ANY, marks: "" };
 
-/** Undefined unless it is a list of texts and of maps with one key, which reading would not merge. */
+/** Undefined unless the value is a list of texts and of maps with one key, which reading would not merge. */
 function contentParts(value: Value): ContentPart[] | undefined {
   if (!Array.isArray(value)) return undefined;
   const parts: ContentPart[] = [];
@@ -135,7 +135,7 @@ export class XmlWriter {
       this.map(slot, withTextKeys(value, this.target), shape);
       this.namespaces.leave();
     } else {
-      // Declared here, it does not become a key of the root.
+      // Declared here, the namespace does not become a key of the root.
       const namespace = this.namespaces.uriOf("xsi:nil") === XSI ? "" : attribute("xmlns:xsi", XSI);
       this.endWithText(this.start(slot, namespace + attribute("xsi:nil", "true")), "");
     }

@@ -37,7 +37,7 @@ function countingDepthLimit(limits: Limits): number {
   const most = Math.floor(maxValues(limits) / 2);
   let nodes = 0;
   const countNode = (): number => {
-    // Its levels include scalars and trial keys. The reader applies the exact limit.
+    // js-yaml's levels include scalars and trial keys. The reader applies the exact limit.
     if (++nodes <= most) return limits.depth + 4;
     throw new PolywireError("body_too_large", `The YAML holds more than ${most} keys and values`);
   };

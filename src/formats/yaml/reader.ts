@@ -23,9 +23,9 @@ const STANDARD = "tag:yaml.org,2002:";
 
 export interface YamlSettings {
   readonly lossy?: boolean;
-  /** For a document with no `%YAML` line. */
+  /** The YAML version of a document with no `%YAML` line. */
   readonly version?: string;
-  /** Of each document, or with `wantsRecords` of their list. */
+  /** The shape of each document, or with `wantsRecords` of their list. */
   readonly shape?: Shape;
   readonly wantsRecords?: boolean;
 }

@@ -17,7 +17,7 @@ function floatText(float: Float): string {
   return Number.isNaN(float.value) ? ".nan" : float.value > 0 ? ".inf" : "-.inf";
 }
 
-/** For anything but a list or a map with content. */
+/** Spells a scalar, or an empty list or map, on one line. */
 function inline(value: Value): string {
   if (typeof value === "string") return inlineString(value);
   if (typeof value === "number" && !Number.isInteger(value)) return floatText(new Float(value));
