@@ -1,9 +1,8 @@
 /** Cuts Arrow IPC into messages as it arrives. A file is a stream between a magic word and a footer. */
 import { slice } from "../../bytes/cursor.js";
 import { CorruptData, IssueError } from "../../errors/index.js";
-import type { MemoryLimit } from "../columnar/memory-limit.js";
 import { Table } from "./flatbuffer.js";
-import { Input } from "./input.js";
+import type { Input } from "./input.js";
 
 export const MESSAGE = { schema: 1, dictionary: 2, batch: 3 };
 const MAGIC = "ARROW1";
@@ -42,7 +41,7 @@ function footerOf(tail: Buffer): Table {
   return new Table(slice(tail, end - length, length));
 }
 
-/** For files that keep their schema in the footer alone, as Arrow's JavaScript library writes them. */
+/** Reads a file that keeps its schema in the footer alone, as Arrow's JavaScript library writes it. */
 function* byFooter(file: Buffer): Iterable<Message> {
   const footer = footerOf(file);
   yield { type: MESSAGE.schema, header: footer.table(1), body: Buffer.alloc(0), isVersion4: false, size: 0 };
@@ -57,8 +56,12 @@ function* byFooter(file: Buffer): Iterable<Message> {
   }
 }
 
-async function* messagesOf(input: Input, metadataLimit: number, bodyLimit: number): AsyncIterable<Message> {
-  /** `word` is its first. Undefined at the end-of-stream marker. */
+export async function* readMessages(
+  input: Input,
+  metadataLimit: number,
+  bodyLimit: number,
+): AsyncIterable<Message> {
+  /** `word` is the message's first four bytes. Undefined at the end-of-stream marker. */
   async function readMessage(word: number): Promise<Message | undefined> {
     const length = word === CONTINUATION ? await input.word() : word;
     if (length === 0) return undefined;
@@ -92,17 +95,4 @@ async function* messagesOf(input: Input, metadataLimit: number, bodyLimit: numbe
       throw new CorruptData("its footer lists other batches than it holds");
   }
   if (await input.hasMore()) throw new CorruptData("there are bytes after its end");
-}
-
-export async function* readMessages(
-  chunks: AsyncIterable<Uint8Array>,
-  metadataLimit: number,
-  memoryLimit: MemoryLimit,
-): AsyncIterable<Message> {
-  const source = chunks[Symbol.asyncIterator]();
-  try {
-    yield* messagesOf(new Input(source, memoryLimit), metadataLimit, memoryLimit.heldLimit);
-  } finally {
-    await source.return?.();
-  }
 }

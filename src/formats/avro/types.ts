@@ -7,6 +7,8 @@ export const PRIMITIVES = ["null", "boolean", "int", "long", "float", "double", 
 export interface LogicalType {
   readonly name: string;
   readonly shape: Shape;
+  /** The type as Parquet and Arrow declare it, where they have it too. */
+  readonly column?: Shape;
   /** What to send, for messages. */
   readonly expected: string;
   /** The value that the underlying one stands for. Undefined if it stands for none. */
@@ -43,20 +45,20 @@ export interface EnumType extends Named {
   readonly default?: string;
 }
 
-export interface Field {
+export interface AvroField {
   readonly name: string;
   readonly aliases: readonly string[];
   readonly type: AvroType;
   readonly source: ReadonlyMap<Value, Value>;
-  /** Its default, already encoded. */
+  /** The field's default, already encoded. */
   default?: Uint8Array;
 }
 
 export interface RecordType extends Named {
   readonly kind: "record";
-  readonly fields: Field[];
+  readonly fields: AvroField[];
   /** By name and by alias. */
-  readonly fieldsByKey: Map<string, Field>;
+  readonly fieldsByKey: Map<string, AvroField>;
 }
 
 export interface CollectionType extends Declared {
@@ -72,7 +74,7 @@ export interface UnionType extends Declared {
 export type NamedType = FixedType | EnumType | RecordType;
 export type LeafType = PrimitiveType | FixedType | EnumType;
 
-/** It may be cyclic, through a record. */
+/** A type may hold itself, through a record. */
 export type AvroType = LeafType | RecordType | CollectionType | UnionType;
 
 export function nameOf(type: AvroType): string {

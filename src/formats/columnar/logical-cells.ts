@@ -4,7 +4,6 @@ import type { LogicalShape } from "../../value/shape.js";
 import { NANOS_PER_SECOND, parseTimestamp, toEpochNanos } from "../../value/timestamp.js";
 import { Timestamp, type Value } from "../../value/value.js";
 import { unscale } from "../avro/decimal.js";
-import type { Cell } from "./cells.js";
 import { SECONDS_PER_DAY, TICKS } from "./scalars.js";
 
 const UNIT_NAMES = ["seconds", "milliseconds", "microseconds", "nanoseconds"];
@@ -26,7 +25,7 @@ function ticksOf(nanos: bigint | undefined, unit: number): bigint | undefined {
   throw new IssueError(`the column counts ${UNIT_NAMES[unit]} in 64 bits, which cannot hold this exactly`);
 }
 
-/** Only ever for an interval that the same format has held. */
+/** Checks nothing, since an interval is only written to the format that it was read from. */
 function intervalBytes(value: Value, bytes: 12 | 16): Buffer | undefined {
   if (!(value instanceof Map)) return undefined;
   const [months, days, nanos] = Array.from(value.values(), (part) => BigInt(part as number | bigint));
@@ -39,7 +38,7 @@ function intervalBytes(value: Value, bytes: 12 | 16): Buffer | undefined {
 }
 
 /** Undefined for a value that is not of the type. */
-export function logicalCell(shape: LogicalShape, value: Value): Cell | undefined {
+export function logicalCell(shape: LogicalShape, value: Value): number | bigint | Buffer | undefined {
   switch (shape.name) {
     case "decimal":
       return typeof value === "object" ? undefined : unscale(String(value), shape.precision, shape.scale);

@@ -1,5 +1,5 @@
 /** What a stored value means, by the annotations of its SchemaElement. */
-import { uuidText } from "../../bytes/packed.js";
+import { halfFloat, uuidText } from "../../bytes/packed.js";
 import { CorruptData } from "../../errors/index.js";
 import { fromEpochNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 import { float, integer, type Value } from "../../value/value.js";
@@ -15,19 +15,19 @@ interface Annotation {
   readonly zoned?: boolean;
   readonly scale?: number;
   readonly precision?: number;
-  /** Of an integer that is narrower than its storage. */
+  /** The width of an integer that is narrower than its storage. */
   readonly bits?: 8 | 16;
   readonly isJson?: boolean;
 }
 
 const JULIAN_DAY_OF_1970 = 2_440_588n;
-/** In nanoseconds. */
+/** The span of 64 bits of microseconds, in nanoseconds. */
 const MICROS_RANGE = 2n ** 64n * 1000n;
 const UNSIGNED = { name: "unsigned" };
 const TEXT = { name: "text" };
 const JSON_TEXT = { ...TEXT, isJson: true };
 
-/** By ConvertedType, which older writers use alone. */
+/** Annotations by ConvertedType, which older writers use alone. */
 const CONVERTED: Readonly<Record<number, Annotation>> = {
   0: TEXT,
   1: { name: "map" },
@@ -50,7 +50,7 @@ const CONVERTED: Readonly<Record<number, Annotation>> = {
   21: { name: "interval" },
 };
 
-/** By the field of the LogicalType union. */
+/** Annotations by the field of the LogicalType union. */
 const LOGICAL: Readonly<Record<number, (type: Struct) => Annotation>> = {
   1: () => TEXT,
   2: () => ({ name: "map" }),
@@ -102,7 +102,7 @@ function ofBytes({ name, scale = 0 }: Annotation, width: number): ((stored: Buff
   if (name === "text") return scalars.textOf;
   if (name === "decimal") return (stored) => scalars.decimalOf(scalars.signedOf(stored), scale);
   if (name === "uuid" && width === 16) return uuidText;
-  if (name === "float16" && width === 2) return (stored) => scalars.halfFloatOf(stored.readUInt16LE(0));
+  if (name === "float16" && width === 2) return (stored) => float(halfFloat(stored.readUInt16LE(0)));
   if (name === "interval" && width === 12) {
     return (stored) =>
       scalars.intervalOf(

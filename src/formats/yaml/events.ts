@@ -1,8 +1,8 @@
 /** The syntax of YAML, from js-yaml. What the nodes mean is decided by the reader. */
 import { createRequire } from "node:module";
 import type * as JsYaml from "js-yaml";
-import { positionAt } from "../../bytes/text.js";
-import { malformedAtLine, messageOf, PolywireError } from "../../errors/index.js";
+import { malformedAtIndex, positionAt } from "../../bytes/text.js";
+import { messageOf, PolywireError } from "../../errors/index.js";
 import { type Limits, maxValues, tooDeep } from "../../value/limits.js";
 import { UNFILLED_TEMPLATE } from "../json/causes.js";
 import { type Indented, indentClosingBrackets } from "./closing-brackets.js";
@@ -29,11 +29,6 @@ function library(): typeof JsYaml {
   return loaded;
 }
 
-export function malformedYaml(text: string, index: number, cause: string): PolywireError {
-  const { line, column } = positionAt(text, Math.min(index, text.length));
-  return malformedAtLine("YAML", line, column, cause);
-}
-
 /**
  * js-yaml keeps an event of about 100 bytes for each node, and has no limit on their number.
  * It compares with `maxDepth` once for each node that it tries, which is the one place to count them.
@@ -42,7 +37,7 @@ function countingDepthLimit(limits: Limits): number {
   const most = Math.floor(maxValues(limits) / 2);
   let nodes = 0;
   const countNode = (): number => {
-    // Its levels include scalars and trial keys. The reader applies the exact limit.
+    // js-yaml's levels include scalars and trial keys. The reader applies the exact limit.
     if (++nodes <= most) return limits.depth + 4;
     throw new PolywireError("body_too_large", `The YAML holds more than ${most} keys and values`);
   };
@@ -74,7 +69,7 @@ function parseAsItIs(text: string, limits: Limits): Parsed {
     if (error.reason.startsWith("nesting exceeded")) throw tooDeep(limits);
     const index = error.mark?.position ?? 0;
     const reason = error.reason.slice(0, MAX_REASON_LENGTH).toWellFormed();
-    throw malformedYaml(text, index, reason + hintFor(text, index));
+    throw malformedAtIndex("YAML", text, index, reason + hintFor(text, index));
   }
 }
 
@@ -107,7 +102,7 @@ export function scalarText(text: string, event: JsYaml.ScalarEvent): string {
     // js-yaml wraps such an escape around to some other character.
     for (const { 1: digits, index } of text.slice(event.valueStart, event.valueEnd).matchAll(ESCAPE)) {
       if (digits && Number.parseInt(digits, 16) > 0x10ffff) {
-        throw malformedYaml(text, event.valueStart + index, "the escape is beyond Unicode");
+        throw malformedAtIndex("YAML", text, event.valueStart + index, "the escape is beyond Unicode");
       }
     }
   }
