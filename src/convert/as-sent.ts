@@ -2,7 +2,7 @@
 import type { UnknownKey } from "../schemas/dropped-fields.js";
 import type { Schema, SchemaContext } from "../schemas/schema.js";
 import { withoutPaths } from "../value/paths.js";
-import { ANY, fieldNamed, type Shape, shapeUnder } from "../value/shape.js";
+import { fieldNamed, itemShape, type Shape, shapeUnder } from "../value/shape.js";
 import type { Value, ValueMap } from "../value/value.js";
 
 /** The body as it was sent, without the keys that the schema has skipped. */
@@ -18,7 +18,7 @@ export function checkedAsSent(schema: Schema, value: Value, context: SchemaConte
 /** What was sent, with the types of `typed`. A null or an unknown key stays, and no default is added. */
 function withTypesOf(typed: Value | undefined, sent: Value, shape: Shape): Value {
   if (Array.isArray(sent) && Array.isArray(typed))
-    return sent.map((item, at) => withTypesOf(typed[at], item, shape.kind === "list" ? shape.item : ANY));
+    return sent.map((item, at) => withTypesOf(typed[at], item, itemShape(shape)));
   if (!(sent instanceof Map && typed instanceof Map))
     return typed === undefined || sent === null ? sent : typed;
   const typedKeys = new Map(Array.from(typed.keys(), (key) => [String(key), key]));

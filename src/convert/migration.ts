@@ -8,7 +8,7 @@ import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 import { createOmission } from "./omit.js";
 
-/** No direct lane serves it, and its bytes are never kept. */
+/** A schema that reads `source` and writes the target. No direct lane serves it, and its bytes are never kept. */
 function migrating(
   migration: Migration,
   source: Schema,
@@ -17,7 +17,7 @@ function migrating(
   const { target } = migration;
   const sideOf = (direction?: "read" | "write"): Schema => (direction === "read" ? source : target);
   // Going down, what is written is the older schema's input.
-  const forSide = <Given extends Options>(options: Given): Given =>
+  const forSide = (options: Options): Options =>
     migration.kind === "down" ? { ...options, applySchema: false } : options;
   return {
     name: source.name,
@@ -25,8 +25,8 @@ function migrating(
     file: target.file,
     respellsNames: target.respellsNames,
     toValue: (datum, context) => target.toValue(datum, context),
-    shape: (options, direction) => sideOf(direction).shape?.(forSide(options), direction) ?? ANY,
-    layout: (options, direction) => sideOf(direction).layout?.(forSide(options), direction),
+    shape: (options, direction, focus) =>
+      sideOf(direction).shape?.(forSide(options), direction, focus) ?? ANY,
     migration,
     ...rest,
   };
@@ -87,7 +87,7 @@ export function upgrading(steps: readonly Schema[], newest?: Schema): Schema {
   return migrating({ kind: "up", steps, newest, target }, older, { fromValue, wire, mayRunLong: true });
 }
 
-/** The way back. `omit` names fields of the newest version, so they go before a codec can rename them. */
+/** Takes a body down through the codecs `steps`. `omit` names fields of the newest version, so they go before a codec can rename them. */
 export function downgrading(steps: readonly Schema[], newest?: Schema, omit: readonly string[] = []): Schema {
   const codecs = codecsOf(steps);
   const source = newest ?? (codecs.at(-1) as VersionCodec).newer;

@@ -1,7 +1,7 @@
 /** Fields that a route leaves out of its replies. */
 import { parsePointer } from "../errors/index.js";
 import { isNamedBranch, namedBranch } from "../value/named-branch.js";
-import { ANY, type FieldShape, fieldNamed, type Shape, shapeUnder } from "../value/shape.js";
+import { type FieldShape, fieldNamed, itemShape, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value } from "../value/value.js";
 import { KEY_STYLES, restyle } from "./rename-keys.js";
 
@@ -56,7 +56,7 @@ function omit(value: Value, shape: Shape, pointers: readonly Pointer[]): Value {
         omit(member, shape, [...pointers, ...inner.filter(({ length }) => length > 0)]),
       );
     if (endsHere(inner)) continue;
-    const memberShape = isList ? (shape.kind === "list" ? shape.item : ANY) : shapeUnder(shape, name);
+    const memberShape = isList ? itemShape(shape) : shapeUnder(shape, name);
     kept.push([key, omit(member, memberShape, inner)]);
   }
   return isList ? kept.map(([, member]) => member) : new Map(kept);

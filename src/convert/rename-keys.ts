@@ -2,7 +2,7 @@
 import { LRUCache } from "lru-cache";
 import { IssueError, quote } from "../errors/index.js";
 import { prependKey } from "../value/paths.js";
-import { ANY, fieldNamed, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
+import { fieldNamed, itemShape, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
 
 export const KEY_STYLES = ["camel", "snake", "kebab", "pascal"] as const;
@@ -95,7 +95,7 @@ export function renameKeys(value: Value, shape: Shape, renaming: Renaming): Valu
   const renamed: ValueMap = new Map();
   const items: Value[] = [];
   for (const [key, member] of value.entries()) {
-    const inner = isList ? (shape.kind === "list" ? shape.item : ANY) : shapeUnder(shape, String(key));
+    const inner = isList ? itemShape(shape) : shapeUnder(shape, String(key));
     try {
       const name = renamedKey(key, shape, renaming);
       if (isList) items.push(renameKeys(member, inner, renaming));

@@ -1,8 +1,7 @@
 import type { SourceError } from "../errors/index.js";
 import type { CodecContext } from "../formats/codec.js";
 import type { Options } from "../formats/options.js";
-import type { Layout } from "../value/layout.js";
-import type { Shape } from "../value/shape.js";
+import type { Shape, ShapeFocus } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 import type { UnknownKey } from "./dropped-fields.js";
 import type { PatternBudget } from "./patterns/budget.js";
@@ -12,7 +11,7 @@ export interface SchemaContext extends CodecContext {
   readonly format?: string;
   /** How the other format spells values: `text` has no bytes, timestamps or 64-bit integers of its own. */
   readonly spelling: "text" | "native";
-  /** That format keeps the branch of every union, as typed JSON does. */
+  /** The other format keeps the branch of every union, as typed JSON does. */
   readonly keepsBranches?: boolean;
   /** False skips the validation rules. What a typed encoding needs (types, ranges) is checked regardless. */
   readonly validate: boolean;
@@ -28,19 +27,12 @@ export interface SchemaContext extends CodecContext {
   readonly isRecord?: boolean;
   /** A migration may drop a field that its target lacks. It still changes no value. */
   readonly dropsNewFields?: boolean;
-  /** Where it is given, `fromValue` adds each key that it skips. */
+  /** `fromValue` adds each key that it skips to this list. */
   readonly unknownKeys?: UnknownKey[];
   /** The body is a reply, and the fields that `decode` skips will not reach the client. */
   readonly losesUnknownFields?: boolean;
   /** What zod has read from text and left unchanged stays text: its `dates` and bytes, or `all`, its bigints too. */
   readonly keepsText?: "dates" | "all";
-}
-
-export interface LayoutOptions extends Options {
-  /** The places that get a layout: those whose values may be converted, all that have a type, or only the bigints. */
-  readonly places?: "converted" | "typed" | "bigints";
-  /** What formatted text, such as a `date-time`, is while `nativeTypes` is unset. By default it is text. */
-  readonly whenUnset?: "conflict" | "either";
 }
 
 export type Direction = "request" | "reply";
@@ -68,9 +60,7 @@ export interface Schema<Datum = unknown> {
   fromValue(value: Value, context: SchemaContext): Datum;
   toValue(datum: Datum, context: SchemaContext): Value;
   /** The types of what `toValue` gives and `fromValue` takes, under these options. Costly, so ask once. */
-  shape?(options: Options, direction?: "read" | "write"): Shape;
-  /** What those values are in MessagePack and CBOR. Costly too. */
-  layout?(options: LayoutOptions, direction: "read" | "write"): Layout | undefined;
+  shape?(options: Options, direction?: "read" | "write", focus?: ShapeFocus): Shape;
   /**
    * A compiled zod schema's verdict on a body that `JSON.parse` read exactly, with the number of values in it.
    * True means that it is valid and stays as it is, and only true is final. Undefined where zod cannot express the schema.
@@ -89,7 +79,7 @@ export interface Schema<Datum = unknown> {
   readonly wire?: WireCodec<Datum>;
   /** Only for a schema that converts between two versions of a body. */
   readonly codec?: () => VersionCodec;
-  /** Only for the older side of such a schema, which has no name of its own. */
+  /** Only for the older side of a version codec, which has no name of its own. */
   readonly olderSideOf?: Schema;
   /** Only for a schema that reads one version and writes another: what it was made from. */
   readonly migration?: Migration;
@@ -134,6 +124,6 @@ export interface CompileOptions {
   readonly patternBudget?: PatternBudget;
 }
 
-/** Whether it validates replies unless told otherwise. Any other schema checks their types as it reads them. */
+/** Whether a response schema validates replies unless told otherwise. Any other schema checks their types as it reads them. */
 export const isEnforcedByDefault = (response: Schema | undefined): boolean =>
   response !== undefined && !response.wire;

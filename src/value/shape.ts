@@ -1,9 +1,13 @@
+import type { Value } from "./value.js";
+
 /**
- * What a schema says about types, in terms that no format owns. Formats without types (CSV, XML) read by it,
- * and formats that declare them (Avro, Parquet, Arrow) write by it. It never validates, and it may be cyclic.
+ * What a schema says about types, in terms that no format or schema language owns. Formats without types (CSV, XML)
+ * read by it, formats that declare them (Avro, Parquet, Arrow) write by it, and the layouts of MessagePack and CBOR are
+ * planned from it. It never validates, and it may be cyclic.
  */
 export type Shape =
-  | { readonly kind: "any" | "boolean" | "text" | "bytes" | "timestamp" }
+  | OpenShape
+  | { readonly kind: "boolean" | "text" | "bytes" | "timestamp" }
   /** Without `bits`, of any size. */
   | { readonly kind: "integer"; readonly bits?: 8 | 16 | 32 | 64; readonly unsigned?: boolean }
   | { readonly kind: "float"; readonly bits: 32 | 64 }
@@ -53,6 +57,68 @@ export interface FieldShape {
   readonly optional: boolean;
   /** It may be null. */
   readonly nullable: boolean;
+  /** Its `x-index`, unchecked. */
+  readonly index?: Value;
+  /** Its protobuf field number. */
+  readonly number?: number;
+  /** Although it may be null, nil at its position in an array means that it is absent. */
+  readonly isNilAbsent?: boolean;
+}
+
+/**
+ * Asks for a shape that keeps its unions, and leaves out the parts that hold nothing in focus. Without a focus, each
+ * union is merged into the one kind that covers all its branches, as a column needs.
+ */
+export interface ShapeFocus {
+  /** The values that may be converted, all that have a type, or only the bigints. */
+  readonly places: "converted" | "typed" | "bigints";
+  /** Text whose format names another type, such as `date-time`, and keys that are digits. */
+  readonly formattedText: boolean;
+  /** Records, which are to be written in this form. */
+  readonly structs?: "array" | "numbered";
+  /** The places whose types cannot be known. */
+  readonly obstacles: boolean;
+}
+
+/** A value of no single kind. It has these members only under a `ShapeFocus`, and its parts are built when reached. */
+export interface OpenShape {
+  readonly kind: "any";
+  /** Why its types cannot be known. */
+  readonly obstacle?: string;
+  /** `x-native: false`, which holds for everything inside it too. */
+  readonly keepsJsonForm?: boolean;
+  readonly branches?: readonly (UnionBranch & { shape(): Shape })[];
+  readonly declared?: DeclaredTypes;
+  /** The keys that have a shape of their own. Unless `hasKeyPatterns`, all others share one. */
+  readonly keys?: readonly string[];
+  readonly hasKeyPatterns?: boolean;
+  /** How many leading items have a shape of their own. */
+  readonly tupleLength?: number;
+  member?(key: string): Shape;
+  item?(index: number): Shape;
+  /** Only where an object is a record, and not a map whose keys are data. */
+  recordFields?(): readonly Omit<FieldShape, "shape" | "optional">[];
+}
+
+export interface UnionBranch {
+  /** As JSON Schema names them, with `integer` beside `number`. Undefined for all. */
+  readonly types: readonly string[] | undefined;
+  accepts(value: Value): boolean;
+  /** A quick test of a map's discriminators. False rules the branch out. */
+  mayAccept?(value: Value): boolean;
+}
+
+export type TextFormat = "bytes" | "timestamp" | "int64";
+
+/** What a schema for JSON values says of the types that JSON lacks. */
+export interface DeclaredTypes {
+  readonly isTyped: boolean;
+  /** A type that has only one meaning, such as `z.date()`. */
+  readonly native?: "bigint" | "timestamp" | "bytes";
+  /** What the formats of its text name. A service may hold such a value as text or as that type. */
+  readonly formats: readonly TextFormat[];
+  readonly number?: "integer" | "double" | "float";
+  readonly keyType?: "integer" | "digits" | "text";
 }
 
 export const ANY: Shape = { kind: "any" };
@@ -76,3 +142,5 @@ export function shapeUnder(shape: Shape, key: string): Shape {
   if (shape.kind === "map") return shape.value;
   return shape.kind === "record" ? (fieldNamed(shape, key)?.shape ?? shape.rest ?? ANY) : ANY;
 }
+
+export const itemShape = (shape: Shape): Shape => (shape.kind === "list" ? shape.item : ANY);

@@ -2,9 +2,9 @@
 import { PolywireError, pointer } from "../../errors/index.js";
 import type { Options } from "../../formats/options.js";
 import type { Format } from "../../formats/table.js";
-import type { LayoutOptions, Schema } from "../../schemas/schema.js";
-import { findConflict, type Layout } from "../../value/layout.js";
+import type { Schema } from "../../schemas/schema.js";
 import type { ConversionSettings } from "../settings.js";
+import { findConflict, type Layout, type LayoutOptions, planLayout } from "./layout.js";
 
 type Direction = "read" | "write";
 
@@ -16,13 +16,11 @@ function layoutOf(
   // A reply shows its own types. For a request, only the route can say which the service expects.
   const isFromService = isReply && (direction === "read" || own.places === "typed");
   const whenUnset = isFromService ? "either" : !isReply && direction === "write" ? "conflict" : undefined;
-  return schema?.layout?.(
-    { ...options, whenUnset: hasBinaryService ? whenUnset : undefined, ...own },
-    direction,
-  );
+  const given: LayoutOptions = { ...options, whenUnset: hasBinaryService ? whenUnset : undefined, ...own };
+  return schema && planLayout(schema, given, direction);
 }
 
-/** For MessagePack and CBOR. */
+/** The layout of a body in MessagePack or CBOR. Other formats have none. */
 export function layoutFor(
   format: Format,
   settings: ConversionSettings,
@@ -44,7 +42,7 @@ const ALL_TYPED: Layout = {
   item: () => ALL_TYPED,
 };
 
-/** For JSON: where relaxed typed JSON needs no wrapper, and where an integer is a bigint. */
+/** The layout of a JSON body: where relaxed typed JSON needs no wrapper, and where an integer is a bigint. */
 export function jsonLayoutFor(settings: ConversionSettings, direction: Direction): Layout | undefined {
   const { options, schema, isVerbatim } = settings;
   if (options.typedJson === "relaxed")
@@ -72,5 +70,5 @@ export function checkSchemaOptions(options: Options, given: readonly (Schema | u
     throw new PolywireError("schema_required", `${option} needs a schema, and none was named`);
   }
   for (const schema of usesLayout(options) ? schemas : [])
-    refuseConflict(schema, schema.layout?.(options, "write"));
+    refuseConflict(schema, planLayout(schema, options, "write"));
 }

@@ -1,10 +1,10 @@
 import { IssueError } from "../../errors/index.js";
 import type { CodecContext } from "../../formats/codec.js";
 import { toTypedJson, toTypedMap } from "../../formats/json/typed.js";
-import { type Branch, branchesFor, type Layout } from "../../value/layout.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { Renaming } from "../rename-keys.js";
+import { type Branch, branchesFor, type Layout } from "./layout.js";
 import { isInteger, textTypeOf } from "./scalars.js";
 import { jsonTypeOf } from "./walker.js";
 import { LayoutWriter } from "./writer.js";

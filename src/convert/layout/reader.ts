@@ -1,11 +1,11 @@
 import { IssueError, pointer } from "../../errors/index.js";
 import { noteDropped } from "../../schemas/dropped-fields.js";
 import type { SchemaContext } from "../../schemas/schema.js";
-import { type Branch, branchesReadFrom, type Layout, type Struct } from "../../value/layout.js";
 import { prependKey } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { Renaming } from "../rename-keys.js";
+import { type Branch, branchesReadFrom, type Layout, type Struct } from "./layout.js";
 import {
   contradiction,
   DECLARE_TYPE,

@@ -9,10 +9,10 @@ import {
   shortestFloat32,
   underflows,
 } from "../../value/decimals.js";
-import type { Layout } from "../../value/layout.js";
 import { isNumeric, type Numeric } from "../../value/numbers.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { describeValue, Float, Float32, float, integer, Timestamp, type Value } from "../../value/value.js";
+import type { Layout } from "./layout.js";
 
 export const isInteger = (value: Value): value is number | bigint =>
   typeof value === "bigint" || Number.isInteger(value);

@@ -4,13 +4,13 @@ import { Budget } from "../../formats/budget.js";
 import type { CodecContext } from "../../formats/codec.js";
 import { WorkLimit } from "../../schemas/work-limit.js";
 import { isSameValue } from "../../value/equality.js";
-import type { Branch, JsonType, Layout } from "../../value/layout.js";
 import { isNumeric } from "../../value/numbers.js";
 import { atKey, prependKey, withPaths } from "../../value/paths.js";
-import { ANY, type Shape } from "../../value/shape.js";
+import { ANY, itemShape, type Shape } from "../../value/shape.js";
 import { countValues, Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
 import { keyCollision, type Renaming, renamedKey, renameKeys } from "../rename-keys.js";
 import { usesLayout } from "./index.js";
+import type { Branch, JsonType, Layout } from "./layout.js";
 
 export function jsonTypeOf(value: Value): JsonType {
   if (value === null || value instanceof Tagged) return "null";
@@ -93,7 +93,7 @@ export abstract class LayoutWalker {
   }
 
   protected list(list: readonly Value[], layout: Layout, shape: Shape): Value[] {
-    const item = shape.kind === "list" ? shape.item : ANY;
+    const item = itemShape(shape);
     return list.map((value, index) => this.walkAt(index, value, layout.item?.(index), item));
   }
 

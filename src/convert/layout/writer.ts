@@ -1,8 +1,8 @@
 import { IssueError } from "../../errors/index.js";
-import { type Branch, branchesFor, type Layout, type Struct } from "../../value/layout.js";
 import { atKey, prependKey } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
+import { type Branch, branchesFor, type Layout, type Struct } from "./layout.js";
 import { integerKey, typedScalar } from "./scalars.js";
 import { jsonTypeOf, LayoutWalker } from "./walker.js";
 

@@ -8,8 +8,8 @@ import { AvroWriter } from "../../formats/avro/writer.js";
 import { shortestFloat32 } from "../../value/decimals.js";
 import type { Value } from "../../value/value.js";
 import type { Schema, SchemaContext } from "../schema.js";
+import { detailedShape } from "./detailed-shape.js";
 import { findIssues } from "./issues.js";
-import { avroLayout } from "./layout.js";
 import { addUnknownKeys } from "./unknown-keys.js";
 
 /** The encoding is the checked form: unlike a value, it remembers each union's branch. */
@@ -48,8 +48,7 @@ export function avroSchema(name: string, file: string, type: AvroType): AvroSche
       if (value !== undefined && !keepsBranches) return value;
       return new AvroReader(type, bytes, limits, new BranchNamer(keepsBranches), widen).document();
     },
-    shape: () => shapeOf(type),
-    layout: (options) => avroLayout(type, options),
+    shape: (_options, _direction, focus) => (focus?.structs ? detailedShape(type) : shapeOf(type)),
     wire: {
       format: "avro",
       decode(bytes, { limits }): AvroDatum {

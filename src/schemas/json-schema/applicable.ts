@@ -1,4 +1,4 @@
-/** The schemas that apply at each place in a body, for what reads their annotations: layouts and defaults. */
+/** The schemas that apply at each place in a body, for what reads their annotations: types, defaults and `writeOnly`. */
 import { PolywireError } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
 import { typesOf } from "./alternatives.js";

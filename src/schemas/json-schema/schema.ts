@@ -7,7 +7,7 @@ import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema } from "../schema.js";
 import { Compiler } from "./compiler.js";
 import { defaultFiller } from "./defaults.js";
-import { jsonSchemaLayout } from "./layout.js";
+import { detailedShape } from "./detailed-shape.js";
 import type { SchemaLocation } from "./location.js";
 import { type IndexSettings, SchemaIndex } from "./schema-index.js";
 import { jsonSchemaShape } from "./shape.js";
@@ -36,6 +36,7 @@ export function jsonSchemaAt(
   const root = once(() => schemaIndex.at(schemaIndex.open(document), path) as SchemaLocation);
   const node = once(() => runThrough(compiler.compile([root()]))[0]);
   const mayRunLong = once(() => compiler.backtracksFrom(node()));
+  const merged = once(() => jsonSchemaShape(root(), name));
   const filler = once(() => defaultFiller(node()));
   const remover = once(() => writeOnlyRemover(node()));
   const fromValue: JsonSchema["fromValue"] = (given, { options, limits, validate }) => {
@@ -58,8 +59,7 @@ export function jsonSchemaAt(
     fromValue: (value, context) =>
       mayRunLong() ? withTimeLimit(() => fromValue(value, context)) : fromValue(value, context),
     toValue: (value) => value,
-    shape: once(() => jsonSchemaShape(root(), name)),
-    layout: (options) => jsonSchemaLayout(node(), options),
+    shape: (_options, _direction, focus) => (focus ? detailedShape(node(), focus) : merged()),
     parsedJsonCheck: once(() => {
       const check = compileToZod(node());
       return check && mayRunLong() ? (parsed: unknown) => passesInTime(() => check(parsed)) : check;

@@ -1,8 +1,7 @@
-import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
+import { ANY, type Shape } from "../../value/shape.js";
 import type { Schema } from "../schema.js";
 import { EMPTY_MESSAGE } from "./fields.js";
 import { IssueList } from "./issues.js";
-import { protobufLayouts } from "./layout.js";
 import { ValueReader } from "./mapping/from-value.js";
 import { ValueWriter } from "./mapping/to-value.js";
 import type { Field, FieldValue, Message } from "./model.js";
@@ -26,11 +25,12 @@ export function fieldSchema(owner: ProtobufSchema, field: Field): Schema<FieldVa
     toValue: (value, context) => new ValueWriter(context).field(field, value),
     shape(options): Shape {
       const whole = owner.shape?.(options);
-      const own = (whole?.kind === "record" && fieldNamed(whole, field.name)?.shape) || ANY;
+      const own =
+        (whole?.kind === "record" && whole.fields.find(({ number }) => number === field.number)?.shape) ||
+        ANY;
       // A list's field may be given as a single one, to stand for each of its elements.
       return own.kind === "list" && field.cardinality === "single" ? own.item : own;
     },
-    layout: (options) => protobufLayouts(options).field(field),
     wire: type && {
       format: "protobuf",
       decode: (bytes, context) => decodeMessage(type, bytes, context),

@@ -3,7 +3,6 @@ import type { Value } from "../../value/value.js";
 import type { CompileOptions, Schema, SchemaContext, WireCodec } from "../schema.js";
 import { type Assignment, assign } from "./assignments.js";
 import { IssueList } from "./issues.js";
-import { protobufLayouts } from "./layout.js";
 import { ValueReader } from "./mapping/from-value.js";
 import { ValueWriter } from "./mapping/to-value.js";
 import type { Message, MessageType } from "./model.js";
@@ -64,7 +63,6 @@ export function protobufSchema(type: MessageType, options: CompileOptions): Prot
     },
     toValue: (message, context) => new ValueWriter(context).message(type, message),
     shape: (given) => messageShape(type, given),
-    layout: (given) => protobufLayouts(given).message(type),
     assemble(body, assignments, context) {
       if (assignments.some(({ fields }) => fields.length > context.limits.depth))
         throw tooDeep(context.limits);

@@ -62,7 +62,16 @@ export function messageShape(root: MessageType, { protoNames }: Options): Shape 
     };
     const shape = shapes[field.cardinality];
     const aliases = alias === name ? [] : [alias];
-    return { name, aliases, shape, optional: !field.required, nullable: shape === ANY };
+    const { number, required } = field;
+    return {
+      name,
+      aliases,
+      shape,
+      number,
+      optional: !required,
+      nullable: shape === ANY,
+      isNilAbsent: !isNullValue(field),
+    };
   }
 
   const shape = shapeOf(root);

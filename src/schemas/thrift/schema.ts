@@ -54,6 +54,7 @@ function shapeOf(type: ThriftType, records: Map<StructType, Shape>): Shape {
 /** With `only`, the value is that one field of the struct, as a method's return value is of its result. */
 export function thriftSchema(name: string, file: string, struct: StructType, only?: Field): ThriftSchema {
   const type = only?.type ?? struct;
+  const shape = once(() => shapeOf(type, new Map()));
   const fromValue = (value: Value, context: SchemaContext): Value => checkValue(name, type, value, context);
   return {
     name,
@@ -62,9 +63,10 @@ export function thriftSchema(name: string, file: string, struct: StructType, onl
     type,
     fromValue,
     toValue: (value) => value,
-    shape: once(() => shapeOf(type, new Map())),
-    layout: ({ structs }) =>
-      structs === "map" ? undefined : { conflict: `structs=${structs} is not for Thrift schemas` },
+    shape: (_options, _direction, focus) =>
+      focus?.structs
+        ? { kind: "any", obstacle: `structs=${focus.structs} is not for Thrift schemas` }
+        : shape(),
     wire: {
       format: "thrift",
       decode(bytes, context) {

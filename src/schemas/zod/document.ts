@@ -2,7 +2,7 @@
 import { type $ZodType, type JSONSchema, toJSONSchema } from "zod/v4/core";
 import { messageOf } from "../../errors/index.js";
 import { readDocument, type SchemaDocument } from "../../formats/source/document.js";
-import { NATIVE_KEYWORD } from "../json-schema/layout.js";
+import { NATIVE_KEYWORD } from "../json-schema/detailed-shape.js";
 import { type Definition, definitionOf, isForBytes, partsOf } from "./parts.js";
 
 type Described = JSONSchema.BaseSchema;
@@ -73,7 +73,7 @@ function ownTypeOf(schema: $ZodType, { type }: Definition): string | undefined {
  * Describes the schema's input or its output with every native type named. With `isConverted`, its dates, bytes and
  * bigints have their types already, and text in their place is text. It throws what the schema throws.
  */
-export function layoutDocument(
+export function nativeTypesDocument(
   name: string,
   file: string,
   zod: $ZodType,

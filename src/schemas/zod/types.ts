@@ -9,15 +9,15 @@ import type { SchemaLocation } from "../json-schema/location.js";
 import { compileJsonSchemas, type JsonSchema } from "../json-schema/schema.js";
 import { SchemaIndex } from "../json-schema/schema-index.js";
 import { jsonSchemaShape } from "../json-schema/shape.js";
-import { type BigIntSpelling, layoutDocument, type Side, zodDocument } from "./document.js";
+import { type BigIntSpelling, nativeTypesDocument, type Side, zodDocument } from "./document.js";
 import { hasBigInt, hasTransform } from "./parts.js";
 
 const LENIENT = { onUnsupportedRule: (): undefined => undefined };
 
-export interface ZodTypes extends Required<Pick<JsonSchema, "root" | "shape" | "layout">> {
+export interface ZodTypes extends Required<Pick<JsonSchema, "root" | "shape">> {
   /** Describes the bodies of one direction of a route, as its clients see them. */
   rootFor(view: View): SchemaLocation;
-  /** False if describing the schema throws, so that it has no layout. */
+  /** False if describing the schema throws, so that its native types are unknown. */
   isDescribed(): boolean;
 }
 
@@ -48,7 +48,7 @@ export function zodTypes(name: string, file: string, zod: $ZodType): ZodTypes {
   const describing = (side: Side, isConverted = false): (() => JsonSchema | Error) =>
     once(() => {
       try {
-        return compileJsonSchemas([layoutDocument(name, file, zod, side, isConverted)], LENIENT)[0];
+        return compileJsonSchemas([nativeTypesDocument(name, file, zod, side, isConverted)], LENIENT)[0];
       } catch (error) {
         return new Error(`the types of ${name} cannot be read: ${messageOf(error).slice(0, 200)}`);
       }
@@ -67,17 +67,14 @@ export function zodTypes(name: string, file: string, zod: $ZodType): ZodTypes {
         sideOf(options, validate && !isRequest && transforms()),
         isRequest || isVerbatim ? "both" : options.int64,
       ),
-    shape: (options, direction) => shapeOf(rootOf(sideOf(options, direction === "write"), "number")),
-    layout(options, direction) {
-      const { places = "converted", nativeTypes, whenUnset, structs } = options;
-      if (places === "bigints" && !hasBigInts()) return undefined;
-      const isOutput = sideOf(options, direction === "write") === "output";
-      const described = (
-        !isOutput ? ofInput : transforms() && places === "converted" ? ofConverted : ofOutput
-      )();
-      if (!(described instanceof Error)) return described.layout?.(options, direction);
-      const isNeeded = structs !== "map" || (nativeTypes ?? whenUnset === "conflict");
-      return isNeeded ? { conflict: described.message } : undefined;
+    shape(options, direction, focus) {
+      const side = sideOf(options, direction === "write");
+      if (!focus) return shapeOf(rootOf(side, "number"));
+      if (focus.places === "bigints" && !hasBigInts()) return ANY;
+      const isConverted = transforms() && focus.places === "converted";
+      const described = (side === "input" ? ofInput : isConverted ? ofConverted : ofOutput)();
+      if (described instanceof Error) return { kind: "any", obstacle: described.message };
+      return described.shape?.(options, direction, focus) ?? ANY;
     },
     isDescribed: () => !(ofInput() instanceof Error),
   };

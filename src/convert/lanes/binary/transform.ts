@@ -1,15 +1,15 @@
 /** What `keys`, `omit` and a layout do at each place in a body, worked out as bodies reach it. */
 import { IssueError } from "../../../errors/index.js";
 import { isWrapperName } from "../../../formats/json/typed.js";
+import type { Limits } from "../../../value/limits.js";
+import { itemShape, type Shape, shapeUnder } from "../../../value/shape.js";
 import {
   type Branch,
   branchesFor,
   branchesReadFrom,
   type JsonType,
   type Layout,
-} from "../../../value/layout.js";
-import type { Limits } from "../../../value/limits.js";
-import { ANY, type Shape, shapeUnder } from "../../../value/shape.js";
+} from "../../layout/layout.js";
 import { below, endsHere, namesAny, type Pointer } from "../../omit.js";
 import { type Renaming, renamedKey } from "../../rename-keys.js";
 import { fallBack } from "../lane.js";
@@ -141,7 +141,7 @@ export class TransformNode {
     if (known) return known;
     const pointers = below(this.pointers, String(slot));
     const isOmitted = endsHere(pointers);
-    const shape = this.shape.kind === "list" ? this.shape.item : ANY;
+    const shape = itemShape(this.shape);
     const item = new Member(
       "",
       isOmitted,
