@@ -17,6 +17,13 @@ const [NULL, TRUE, ALSE] = ["null", "true", "alse"].map((word) => Buffer.from(wo
 const UNESCAPED = new Uint8Array(256);
 for (const letter of '"\\/bfnrt') UNESCAPED[letter.charCodeAt(0)] = JSON.parse(`"\\${letter}"`).charCodeAt(0);
 
+/** The value of each base64 character, in both alphabets; -1 for any other byte. */
+const SEXTETS = new Int8Array(256).fill(-1);
+for (const ending of ["+/", "-_"]) {
+  const alphabet = `ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789${ending}`;
+  for (let index = 0; index < 64; index++) SEXTETS[alphabet.charCodeAt(index)] = index;
+}
+
 /** Reads strict JSON from bytes, and falls back on any fault. Nesting and duplicate keys are the caller's. */
 export class JsonInput extends Scratch {
   at = 0;
@@ -65,7 +72,7 @@ export class JsonInput extends Scratch {
     this.at++;
   }
 
-  /** As `expect`, where no white space may come first. */
+  /** Takes this byte, with no white space before it, or falls back. */
   takeByte(code: number): void {
     if (this.bytes[this.at++] !== code) fallBack();
   }
@@ -87,7 +94,7 @@ export class JsonInput extends Scratch {
     return true;
   }
 
-  /** This and the readers below start at `at`: `peek` first. */
+  /** Like every reader of a value, it skips no white space, so `peek` must come first. */
   takeNull(): boolean {
     if (this.view.getInt32(this.at, true) !== NULL) return false;
     this.at += 4;
@@ -130,6 +137,29 @@ export class JsonInput extends Scratch {
       to = output.length;
     }
     this.at = at + 1;
+  }
+
+  /** Appends the bytes of a string in base64. It decodes in place, since the bytes are shorter than their text. */
+  base64(output: Scratch): void {
+    const start = output.length;
+    this.string(output);
+    const { bytes } = output;
+    let end = output.length;
+    if (end > start && (end - start) % 4 === 0 && bytes[end - 1] === 0x3d)
+      end -= bytes[end - 2] === 0x3d ? 2 : 1;
+    const rest = (end - start) % 4;
+    if (rest === 1) fallBack();
+    for (let at = end; at < end + 3; at++) bytes[at] = 0x41;
+    let to = start;
+    for (let at = start; at < end; at += 4) {
+      const upper = (SEXTETS[bytes[at]] << 18) | (SEXTETS[bytes[at + 1]] << 12);
+      const group = upper | (SEXTETS[bytes[at + 2]] << 6) | SEXTETS[bytes[at + 3]];
+      if (group < 0) fallBack();
+      bytes[to++] = group >> 16;
+      bytes[to++] = group >> 8;
+      bytes[to++] = group;
+    }
+    output.length = rest === 0 ? to : to - 4 + rest;
   }
 
   /** Takes a number, and describes it in the fields above. */
@@ -180,14 +210,14 @@ export class JsonInput extends Scratch {
     return this.digitCount <= EXACT_DIGITS && this.exponent <= 0 && this.exponent > -300;
   }
 
-  /** As `double`, but it falls back where the digits say more than the double does. */
+  /** The latest number as a double. It falls back where the digits say more than the double does. */
   exactDouble(): number {
     const value = this.double();
     if (this.isShort) return value;
     return saysMore(this.bytes.toString("latin1", this.numberStart, this.at), value) ? fallBack() : value;
   }
 
-  /** As `double`, but it falls back unless the double gives the number back at the digits that were written. */
+  /** The latest number as a double. It falls back unless the double gives the number back at the digits that were written. */
   fittingDouble(): number {
     const value = this.double();
     if (this.isShort) return value;

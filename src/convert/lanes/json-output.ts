@@ -73,7 +73,7 @@ export class JsonOutput extends Scratch {
     this.length = to + 1;
   }
 
-  /** In quotes, with padding. */
+  /** Writes bytes as base64, in quotes and with padding. */
   base64(source: Scratch, start: number, end: number): void {
     this.reserve(Math.ceil((end - start) / 3) * 4 + 2);
     const { bytes } = this;

@@ -68,7 +68,7 @@ function takeOffset(input: JsonInput): number {
 /** The latest `takeTimestamp`. */
 export const instant = { seconds: 0.5, nanos: 0 };
 
-/** Takes the quotes too. */
+/** Takes a timestamp, with its quotes, into `instant`. */
 export function takeTimestamp(input: JsonInput): void {
   input.takeByte(QUOTE);
   const day = takeDays(input) * DAY;
@@ -94,7 +94,7 @@ export function writeNanos(output: JsonOutput, nanos: number): void {
   else output.digits(nanos, 9);
 }
 
-/** Without quotes. */
+/** Writes a timestamp without quotes. */
 export function writeTimestamp(output: JsonOutput, seconds: number, nanos: number): void {
   if (seconds < FIRST_SECOND || seconds > LAST_SECOND) fallBack();
   const since1970 = Math.floor(seconds / DAY);

@@ -1,6 +1,6 @@
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
-import { ABSENT, type Dialect, type Heads, SIGNED } from "./dialects.js";
+import { ABSENT, type BinaryFormat, type Heads, SIGNED } from "./heads.js";
 
 /** Below this, a loop beats a call into the runtime. */
 const SHORT_MOVE = 96;
@@ -21,14 +21,14 @@ export class BinaryOutput extends Scratch {
   private containers: number[] = [];
   private containersEnd = 0;
 
-  constructor(readonly dialect: Dialect) {
+  constructor(readonly format: BinaryFormat) {
     super();
   }
 
   /** An integer from its sign and the 32-bit halves of its magnitude, which is not zero when negative. */
   integer(isNegative: boolean, high: number, low: number): void {
     this.reserve(9);
-    const { unsigned, negative } = this.dialect;
+    const { unsigned, negative } = this.format;
     if (!isNegative) this.argument(unsigned, high, low);
     else if (negative) this.argument(negative, low === 0 ? (high - 1) | 0 : high, (low - 1) | 0);
     else this.signed(low === 0 ? -high | 0 : ~high, -low | 0);
@@ -41,9 +41,9 @@ export class BinaryOutput extends Scratch {
 
   /** Only MessagePack has decoders that need 32 bits. */
   float(value: number, is32Bits = false): void {
-    const { dialect } = this;
-    const isShort = is32Bits && dialect.name === "msgpack";
-    this.byte(isShort ? dialect.float32 : dialect.float64);
+    const { format } = this;
+    const isShort = is32Bits && format.name === "msgpack";
+    this.byte(isShort ? format.float32 : format.float64);
     this.reserve(8);
     if (isShort) this.view.setFloat32(this.length, value);
     else this.view.setFloat64(this.length, value);
@@ -52,13 +52,13 @@ export class BinaryOutput extends Scratch {
 
   nils(count: number): void {
     this.reserve(count);
-    for (let left = count; left > 0; left--) this.bytes[this.length++] = this.dialect.null;
+    for (let left = count; left > 0; left--) this.bytes[this.length++] = this.format.null;
   }
 
-  /** For a list whose length is known beforehand. */
+  /** Writes the head of a list whose length is known beforehand. */
   listHead(count: number): void {
     this.reserve(5);
-    this.narrow(this.dialect.list, widthOf(this.dialect.list, count), count);
+    this.narrow(this.format.list, widthOf(this.format.list, count), count);
   }
 
   /** Gives a head to the text or the bytes that follow the one byte left at `start`. */
@@ -90,7 +90,7 @@ export class BinaryOutput extends Scratch {
       this.bytes[this.containers[slot]] = heads.inline + count;
       if (this.containersEnd === slot + 2) this.containersEnd = slot;
     } else {
-      this.containers[slot + 1] = heads === this.dialect.map ? ~count : count;
+      this.containers[slot + 1] = heads === this.format.map ? ~count : count;
     }
   }
 
@@ -101,11 +101,11 @@ export class BinaryOutput extends Scratch {
   /** Widens the heads from `firstSlot` on, which must all be closed. What they hold can then be moved. */
   settle(firstSlot: number): void {
     if (this.containersEnd === firstSlot) return;
-    const { containers, dialect } = this;
+    const { containers, format } = this;
     let shift = 0;
     for (let slot = firstSlot; slot < this.containersEnd; slot += 2) {
       const stored = containers[slot + 1];
-      shift += stored < 0 ? widthOf(dialect.map, ~stored) : widthOf(dialect.list, stored);
+      shift += stored < 0 ? widthOf(format.map, ~stored) : widthOf(format.list, stored);
     }
     let end = this.length;
     this.reserve(shift);
@@ -114,7 +114,7 @@ export class BinaryOutput extends Scratch {
       const stored = this.containers[slot + 1];
       if (stored === 0) continue;
       const start = this.containers[slot];
-      const heads = stored < 0 ? this.dialect.map : this.dialect.list;
+      const heads = stored < 0 ? this.format.map : this.format.list;
       const count = stored < 0 ? ~stored : stored;
       const width = widthOf(heads, count);
       this.moveUp(start + 1, end, shift);

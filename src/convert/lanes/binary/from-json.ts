@@ -1,22 +1,34 @@
 import * as syntax from "../../../formats/json/syntax.js";
+import { nearestFloat32, underflows } from "../../../value/decimals.js";
 import { JsonInput } from "../json-input.js";
+import { jsonText } from "../json-text.js";
 import { fallBack } from "../lane.js";
+import { Scratch } from "../scratch.js";
+import { instant, takeTimestamp } from "../timestamps.js";
 import { BinaryOutput } from "./binary-output.js";
-import type { Dialect } from "./dialects.js";
+import type { BinaryFormat } from "./heads.js";
+import { writeNativeTimestamp } from "./native-timestamps.js";
 import { Nesting } from "./nesting.js";
-import type { ConversionRun } from "./transform.js";
+import { type ConversionRun, type Member, narrowed, type TransformNode } from "./transform.js";
 
-const { CLOSE_LIST, CLOSE_MAP, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
+const { CLOSE_LIST, CLOSE_MAP, COLON, EXACT_DIGITS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
 
-/** JSON bytes to MessagePack or CBOR bytes. Integers past 64 bits go to the general path. */
+/** JSON bytes to MessagePack or CBOR bytes, with `keys` and a layout. Integers past 64 bits go to the general path. */
 export class FromJson {
-  protected readonly input = new JsonInput();
-  protected readonly output: BinaryOutput;
-  protected readonly nesting: Nesting;
-  private needsExactParse = false;
+  private readonly input = new JsonInput();
+  private readonly output: BinaryOutput;
+  private readonly nesting: Nesting;
+  private job!: ConversionRun;
+  /** The input with its keys in the schema's style, up to `renamedUpTo`. */
+  private readonly renamed = new Scratch();
+  private renamedUpTo = 0;
+  /** Position, start and end of each field written so far in the arrays that are open. */
+  private readonly fields: number[] = [];
+  private fieldsEnd = 0;
+  private readonly unsorted = new Scratch();
 
-  constructor(protected readonly dialect: Dialect) {
-    this.output = new BinaryOutput(dialect);
+  constructor(private readonly format: BinaryFormat) {
+    this.output = new BinaryOutput(format);
     // Keys are compared with their escapes undone.
     this.nesting = new Nesting(this.output, 1);
   }
@@ -25,54 +37,64 @@ export class FromJson {
     return this.nesting.valueCount;
   }
 
-  protected begin(bytes: Uint8Array, { limits, needsExactParse, isRelaxed }: ConversionRun): void {
-    this.needsExactParse = needsExactParse;
-    this.nesting.begin(limits, needsExactParse, isRelaxed);
+  convert(bytes: Uint8Array, job: ConversionRun): Uint8Array {
+    this.job = job;
+    this.nesting.begin(job);
     this.input.open(bytes);
-  }
-
-  protected end(): Uint8Array {
+    this.renamedUpTo = this.input.at;
+    this.fieldsEnd = 0;
+    this.transformed(job.forOthers);
     this.input.close();
     this.nesting.end();
     return this.output.finish();
+  }
+
+  /** The latest body as its schema is to see it. */
+  jsonText(): string {
+    const { input, renamed } = this;
+    if (renamed.length === 0) return jsonText(input, this.renamedUpTo);
+    renamed.append(input, this.renamedUpTo, input.length);
+    return jsonText(renamed, 0);
   }
 
   release(): void {
     this.input.release();
     this.output.release();
     this.nesting.release();
+    this.renamed.release();
+    this.unsorted.release();
   }
 
-  /** `code` is its first byte. */
-  protected value(code: number): void {
-    const { input, output, dialect } = this;
+  /** Converts a value that no transform applies to. `code` is its first byte. */
+  private value(code: number): void {
+    const { input, output, format } = this;
     if (code === QUOTE) this.text();
     else if (code <= ZERO + 9) {
       this.takeNumber();
       this.writeNumber();
     } else if (code === OPEN_MAP) this.map();
     else if (code === OPEN_LIST) this.list();
-    else if (input.takeNull()) output.byte(dialect.null);
-    else output.byte(input.boolean() ? dialect.true : dialect.false);
+    else if (input.takeNull()) output.byte(format.null);
+    else output.byte(input.boolean() ? format.true : format.false);
   }
 
-  protected text(): void {
+  private text(): void {
     const { output } = this;
     // `string` reserves room, and the byte for the head fits in the slack before that.
     const start = output.length++;
     this.input.string(output);
-    output.closeString(start, this.dialect.text);
+    output.closeString(start, this.format.text);
   }
 
-  protected takeNumber(): void {
+  private takeNumber(): void {
     const { input } = this;
     input.number();
     // Past the safe integers, zod's checks of a number are not those of its digits.
-    if (this.needsExactParse && !input.isShort && Math.abs(input.exactDouble()) > Number.MAX_SAFE_INTEGER)
+    if (this.job.needsExactParse && !input.isShort && Math.abs(input.exactDouble()) > Number.MAX_SAFE_INTEGER)
       fallBack();
   }
 
-  protected writeNumber(): void {
+  private writeNumber(): void {
     const { input, output } = this;
     // -0 is a float, so that it keeps its sign.
     if (!input.isInteger || (input.isNegative && input.mantissa === 0)) output.float(input.fittingDouble());
@@ -82,7 +104,71 @@ export class FromJson {
     }
   }
 
-  private list(): void {
+  private transformed(given: TransformNode | undefined): void {
+    const code = this.input.peek();
+    if (!given) this.value(code);
+    else if (code === QUOTE) this.typedText(narrowed(given, "string"));
+    else if (code <= ZERO + 9) this.typedNumber(given);
+    else if (code === OPEN_MAP || code === OPEN_LIST) {
+      const transform = narrowed(given, code === OPEN_MAP ? "object" : "array");
+      if (code === OPEN_LIST) this.list(transform);
+      else if (transform?.struct?.form === "array") this.array(transform, transform.struct.length);
+      else if (transform) this.members(transform);
+      else this.map();
+    } else {
+      narrowed(given, "boolean");
+      this.value(code);
+    }
+  }
+
+  private typedText(transform: TransformNode | undefined): void {
+    const { input, output } = this;
+    const type = transform?.text;
+    if (transform?.number === "bigint") this.quotedInteger(false);
+    else if (type === undefined || type === "text") this.text();
+    else if (type === "int64") this.quotedInteger(true);
+    else if (type === "timestamp") {
+      takeTimestamp(input);
+      writeNativeTimestamp(output, instant.seconds, instant.nanos);
+    } else {
+      const start = output.length;
+      output.byte(0);
+      input.base64(output);
+      output.closeString(start, this.format.bytes);
+    }
+  }
+
+  private quotedInteger(isSigned: boolean): void {
+    const { input } = this;
+    input.takeByte(QUOTE);
+    input.number();
+    input.magnitude();
+    input.takeByte(QUOTE);
+    const { isNegative, high, low } = input;
+    if (isNegative ? high < 0 || (high === 0 && low === 0) : high < 0 && isSigned) fallBack();
+    this.output.integer(isNegative, high, low);
+  }
+
+  private typedNumber(given: TransformNode): void {
+    const { input, output } = this;
+    this.takeNumber();
+    const type = (
+      given.isDecided ? given : given.narrow(Number.isInteger(input.double()) ? "integer" : "number")
+    )?.number;
+    if (type === undefined) this.writeNumber();
+    else if (type === "integer" || type === "bigint") {
+      input.magnitude();
+      output.integer(input.isNegative && input.mantissa !== 0, input.high, input.low);
+    } else if (input.isInteger && input.digitCount > EXACT_DIGITS) fallBack();
+    else if (type === "double") output.float(input.double());
+    else {
+      const double = input.exactDouble();
+      const single = nearestFloat32(double);
+      output.float(Number.isFinite(single) && !underflows(double, single) ? single : fallBack(), true);
+    }
+  }
+
+  private list(transform?: TransformNode): void {
     const { input, output, nesting } = this;
     const mark = nesting.enter();
     const slot = output.openContainer();
@@ -90,14 +176,50 @@ export class FromJson {
     input.at++;
     if (!input.take(CLOSE_LIST)) {
       do {
-        this.value(input.bytes[input.at]);
+        if (transform) this.transformed(transform.item(count).transform);
+        else this.value(input.bytes[input.at]);
         count++;
       } while (input.takeSeparator(CLOSE_LIST));
     }
-    output.closeContainer(slot, this.dialect.list, count);
+    output.closeContainer(slot, this.format.list, count);
     nesting.leave(mark, count);
   }
 
+  /** Reads a key to the end of the output, without a head. */
+  private lookUp(transform: TransformNode): Member {
+    const { input, output, job, renamed } = this;
+    const [sentStart, start] = [input.at, output.length];
+    input.string(output);
+    const member = transform.member(output, start);
+    if (member.judgedEnd > 0 && job.needsExactParse) {
+      renamed.append(input, this.renamedUpTo, sentStart);
+      renamed.append(job.keys, member.judgedStart, member.judgedEnd);
+      this.renamedUpTo = input.at;
+    }
+    return member;
+  }
+
+  /** Writes a key, and returns the transform of its value. */
+  private key(transform: TransformNode): TransformNode | undefined {
+    if (transform.hasIntegerKeys && !transform.struct) {
+      if (transform.dependsOnKey) fallBack();
+      this.quotedInteger(false);
+    } else if (transform.dependsOnKey || transform.renames) {
+      const { output } = this;
+      const start = output.length;
+      output.byte(0);
+      const member = this.lookUp(transform);
+      if (member.writtenEnd === 0) output.closeString(start, this.format.text);
+      else {
+        output.length = start;
+        output.append(this.job.keys, member.writtenStart, member.writtenEnd);
+      }
+      return member.transform;
+    } else this.text();
+    return transform.anyMember.transform;
+  }
+
+  /** Kept apart from `members`, so that the hottest loop has no test for a transform. */
   private map(): void {
     const { input, output, nesting } = this;
     const mark = nesting.enter();
@@ -115,7 +237,82 @@ export class FromJson {
         count++;
       } while (input.takeSeparator(CLOSE_MAP));
     }
-    output.closeContainer(slot, this.dialect.map, count);
+    output.closeContainer(slot, this.format.map, count);
     nesting.leave(mark, count);
+  }
+
+  private members(transform: TransformNode): void {
+    const { input, output, nesting } = this;
+    const mark = nesting.enter();
+    const slot = output.openContainer();
+    let count = 0;
+    input.at++;
+    if (!input.take(CLOSE_MAP)) {
+      do {
+        const start = output.length;
+        const inner = this.key(transform);
+        nesting.key(start, output.length);
+        input.expect(COLON);
+        this.transformed(inner);
+        count++;
+      } while (input.takeSeparator(CLOSE_MAP));
+    }
+    output.closeContainer(slot, this.format.map, count);
+    nesting.leave(mark, count);
+  }
+
+  /** Fields are written as they come, with nil for those passed over, and sorted afterwards if one came late. */
+  private array(transform: TransformNode, length: number): void {
+    const { input, output, nesting, fields } = this;
+    const mark = nesting.enter();
+    output.listHead(length);
+    const [start, first, slot] = [output.length, this.fieldsEnd, output.nextSlot];
+    let next = 0;
+    let isSorted = true;
+    input.at++;
+    if (!input.take(CLOSE_MAP)) {
+      do {
+        const keyStart = output.length;
+        const { position, transform: inner } = this.lookUp(transform);
+        output.length = keyStart;
+        isSorted &&= position >= next;
+        if (isSorted) output.nils(position - next);
+        next = position + 1;
+        input.expect(COLON);
+        const valueStart = output.length;
+        this.transformed(inner);
+        output.settle(slot);
+        fields[this.fieldsEnd++] = position;
+        fields[this.fieldsEnd++] = valueStart;
+        fields[this.fieldsEnd++] = output.length;
+        if (this.fieldsEnd - first > 3 * length) fallBack();
+      } while (input.takeSeparator(CLOSE_MAP));
+    }
+    output.nils(length - (isSorted ? next : this.sort(start, first)));
+    this.fieldsEnd = first;
+    nesting.leave(mark, length);
+  }
+
+  /** Writes the array's fields again from `start`, by position. Returns the position after the last. */
+  private sort(start: number, first: number): number {
+    const { output, unsorted, fields, fieldsEnd } = this;
+    for (let at = first + 3; at < fieldsEnd; at += 3) {
+      const [position, from, to] = [fields[at], fields[at + 1], fields[at + 2]];
+      let place = at;
+      for (; place > first && fields[place - 3] > position; place -= 3)
+        for (let part = 0; part < 3; part++) fields[place + part] = fields[place - 3 + part];
+      [fields[place], fields[place + 1], fields[place + 2]] = [position, from, to];
+    }
+    unsorted.length = 0;
+    unsorted.append(output, start, output.length);
+    output.length = start;
+    let next = 0;
+    for (let at = first; at < fieldsEnd; at += 3) {
+      if (fields[at] < next) fallBack();
+      output.nils(fields[at] - next);
+      output.append(unsorted, fields[at + 1] - start, fields[at + 2] - start);
+      next = fields[at] + 1;
+    }
+    return next;
   }
 }

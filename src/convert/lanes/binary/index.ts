@@ -6,26 +6,26 @@ import { sentShapeFor } from "../../stages.js";
 import { attempt, type Lane } from "../lane.js";
 import type { Scratch } from "../scratch.js";
 import { BinaryOutput } from "./binary-output.js";
-import { DIALECTS, type Dialect } from "./dialects.js";
+import { FromJson } from "./from-json.js";
+import { BINARY_FORMATS, type BinaryFormat } from "./heads.js";
 import { type ConversionRun, TransformContext } from "./transform.js";
-import { TransformingFromJson } from "./transforming-from-json.js";
 import { TransformingToJson } from "./transforming-to-json.js";
 
-type Converter = TransformingFromJson | TransformingToJson;
+type Converter = FromJson | TransformingToJson;
 
-/** One for each pair of formats, so that all plans share its buffers. */
+/** One converter for each pair of formats, so that all plans share its buffers. */
 const converters = new Map<string, Converter>();
-const keyOutputs = new Map<Dialect, BinaryOutput>();
+const keyOutputs = new Map<BinaryFormat, BinaryOutput>();
 
-function writeBinaryKey(dialect: Dialect, key: string | number, to: Scratch): void {
-  const output = keyOutputs.get(dialect) ?? new BinaryOutput(dialect);
-  keyOutputs.set(dialect, output);
+function writeBinaryKey(format: BinaryFormat, key: string | number, to: Scratch): void {
+  const output = keyOutputs.get(format) ?? new BinaryOutput(format);
+  keyOutputs.set(format, output);
   output.length = 0;
   if (typeof key === "number") output.safeInteger(key);
   else {
     output.byte(0);
     output.appendText(key);
-    output.closeString(0, dialect.text);
+    output.closeString(0, format.text);
   }
   to.append(output, 0, output.length);
 }
@@ -33,7 +33,7 @@ function writeBinaryKey(dialect: Dialect, key: string | number, to: Scratch): vo
 /** The job is planned again once clients have filled it with keys, so that those which matter can get back in. */
 function planJob(
   spec: LaneSpec,
-  dialect: Dialect,
+  format: BinaryFormat,
   transform: Transform,
   needsExactParse: boolean,
 ): () => ConversionRun {
@@ -53,7 +53,7 @@ function planJob(
       before: transform.renameBefore,
       after: transform.renameAfter,
       writeKey: (key, keys) =>
-        readsJson ? writeBinaryKey(dialect, key, keys) : keys.appendText(JSON.stringify(key)),
+        readsJson ? writeBinaryKey(format, key, keys) : keys.appendText(JSON.stringify(key)),
     });
     job = {
       limits,
@@ -76,8 +76,8 @@ function planJob(
 export function planBinaryLane(spec: LaneSpec): Lane | undefined {
   const { from, to, schema, options, transform = {} } = spec;
   const readsJson = from.name === "json";
-  const dialect = DIALECTS[readsJson ? to.name : from.name];
-  if (!dialect || !(readsJson || to.name === "json")) return undefined;
+  const format = BINARY_FORMATS[readsJson ? to.name : from.name];
+  if (!format || !(readsJson || to.name === "json")) return undefined;
   // zod's check says whether it has changed the body, and a JSON Schema's knows nothing of defaults.
   if (schema && (!schema.parsedJsonCheck || (options.applySchema && !schema.source))) return undefined;
   if (transform.omit && (readsJson || spec.isRecord)) return undefined;
@@ -87,18 +87,17 @@ export function planBinaryLane(spec: LaneSpec): Lane | undefined {
   if (validates && !check) return undefined;
 
   const pair = `${from.name} ${to.name}`;
-  const converter =
-    converters.get(pair) ?? new (readsJson ? TransformingFromJson : TransformingToJson)(dialect);
+  const converter = converters.get(pair) ?? new (readsJson ? FromJson : TransformingToJson)(format);
   converters.set(pair, converter);
   const release = (): void => converter.release();
   // The schema checks a reply before fields are omitted or renamed, which takes a pass of its own.
   const takesTwoPasses = validates && !readsJson && Boolean(transform.omit ?? transform.renameAfter);
-  const job = planJob(spec, dialect, transform, validates && !takesTwoPasses);
+  const job = planJob(spec, format, transform, validates && !takesTwoPasses);
   const convert = (bytes: Uint8Array): Uint8Array => converter.convert(bytes, job());
   if (!check) return (bytes) => attempt(convert, bytes, release);
 
   const validatingRun = takesTwoPasses
-    ? planJob(spec, dialect, { renameBefore: transform.renameBefore }, true)
+    ? planJob(spec, format, { renameBefore: transform.renameBefore }, true)
     : job;
   const convertAndCapture = (bytes: Uint8Array): { output: Uint8Array; text: string; values: number } => ({
     output: converter.convert(bytes, validatingRun()),

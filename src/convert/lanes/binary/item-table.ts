@@ -1,6 +1,6 @@
-import { ABSENT, type Dialect, type Heads, SIGNED } from "./dialects.js";
+import { ABSENT, type BinaryFormat, type Heads, SIGNED } from "./heads.js";
 
-/** What a first byte starts. Zero is a timestamp, or what the lane falls back: other tags, half floats, chunks. */
+/** What a first byte starts. Zero is a timestamp, or what the lane leaves to the general path: other tags, half floats, chunks. */
 export const TEXT = 1;
 export const UNSIGNED = 2;
 export const MAP = 3;
@@ -10,7 +10,7 @@ export const NULL = 6;
 export const FALSE = 7;
 export const TRUE = 8;
 export const NEGATIVE = 9;
-export const TWOS_COMPLEMENT = 10;
+const TWOS_COMPLEMENT = 10;
 export const BYTES = 11;
 
 export const isInteger = (kind: number): boolean =>
@@ -20,7 +20,7 @@ export const isInteger = (kind: number): boolean =>
 const UNTIL_BREAK = -1;
 
 /** For each first byte: its kind in bits 0 to 3, the width of its argument in 4 to 7, then an inline argument. */
-export function itemTable(dialect: Dialect): Int32Array {
+export function itemTable(format: BinaryFormat): Int32Array {
   const table = new Int32Array(256);
 
   function put(head: number, kind: number, width = 0, argument = 0): void {
@@ -35,19 +35,19 @@ export function itemTable(dialect: Dialect): Int32Array {
     if (isInteger(kind)) put(eight, kind, 8);
   }
 
-  putAll(dialect.unsigned, UNSIGNED);
-  if (dialect.negative) putAll(dialect.negative, NEGATIVE);
+  putAll(format.unsigned, UNSIGNED);
+  if (format.negative) putAll(format.negative, NEGATIVE);
   else putAll(SIGNED, TWOS_COMPLEMENT, -SIGNED.inlineCount);
-  putAll(dialect.text, TEXT);
-  putAll(dialect.bytes, BYTES);
-  putAll(dialect.list, LIST);
-  putAll(dialect.map, MAP);
-  put(dialect.openList, LIST, 0, UNTIL_BREAK);
-  put(dialect.openMap, MAP, 0, UNTIL_BREAK);
-  put(dialect.null, NULL);
-  put(dialect.false, FALSE);
-  put(dialect.true, TRUE);
-  put(dialect.float32, FLOAT, 4);
-  put(dialect.float64, FLOAT, 8);
+  putAll(format.text, TEXT);
+  putAll(format.bytes, BYTES);
+  putAll(format.list, LIST);
+  putAll(format.map, MAP);
+  put(format.openList, LIST, 0, UNTIL_BREAK);
+  put(format.openMap, MAP, 0, UNTIL_BREAK);
+  put(format.null, NULL);
+  put(format.false, FALSE);
+  put(format.true, TRUE);
+  put(format.float32, FLOAT, 4);
+  put(format.float64, FLOAT, 8);
   return table;
 }

@@ -39,7 +39,7 @@ function writeExtension(output: Scratch, seconds: number, nanos: number): void {
 }
 
 export function writeNativeTimestamp(output: BinaryOutput, seconds: number, nanos: number): void {
-  if (output.dialect.name === "msgpack") writeExtension(output, seconds, nanos);
+  if (output.format.name === "msgpack") writeExtension(output, seconds, nanos);
   else if (nanos === 0) {
     output.byte(EPOCH_TAG);
     output.safeInteger(seconds);
@@ -50,7 +50,7 @@ export function writeNativeTimestamp(output: BinaryOutput, seconds: number, nano
     written.length = 0;
     writeTimestamp(written, seconds, nanos);
     output.append(written, 0, written.length);
-    output.closeString(start, output.dialect.text);
+    output.closeString(start, output.format.text);
   }
 }
 

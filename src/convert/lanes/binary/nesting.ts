@@ -1,8 +1,9 @@
 import { isWrapperName } from "../../../formats/json/typed.js";
-import { type Limits, maxContainers, maxValues } from "../../../value/limits.js";
+import { maxContainers, maxValues } from "../../../value/limits.js";
 import { KeySet } from "../key-set.js";
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
+import type { ConversionRun } from "./transform.js";
 
 const SLOT_BITS = 13;
 const SPAN_BYTES = 8;
@@ -31,14 +32,14 @@ export class Nesting {
     private readonly keyOverhead: number,
   ) {}
 
-  /** In the body so far, its root included. */
+  /** The number of values in the body so far, its root included. */
   get valueCount(): number {
     return 1 + this.mostValues - this.valuesLeft;
   }
 
-  begin(limits: Limits, refusesProto: boolean, refusesWrappers: boolean): void {
-    this.refusesProto = refusesProto;
-    this.refusesWrappers = refusesWrappers;
+  begin({ limits, needsExactParse, isRelaxed }: ConversionRun): void {
+    this.refusesProto = needsExactParse;
+    this.refusesWrappers = isRelaxed;
     this.depth = 0;
     this.mostDepth = limits.depth;
     this.containersLeft = Math.min(maxContainers(limits), 2 ** 30 - 1);

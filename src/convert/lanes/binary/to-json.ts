@@ -5,7 +5,7 @@ import { JsonOutput } from "../json-output.js";
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 import { instant, writeTimestamp } from "../timestamps.js";
-import type { Dialect } from "./dialects.js";
+import type { BinaryFormat } from "./heads.js";
 import * as item from "./item-table.js";
 import { EPOCH_TAG, readDateText, readExtension, TEXT_TAG } from "./native-timestamps.js";
 import { Nesting } from "./nesting.js";
@@ -30,10 +30,10 @@ export class ToJson {
   /** What relaxed typed JSON does where the layout has no type. With a schema, only the general path can tell. */
   private untyped: "plain" | "wrapped" | "unknown" = "plain";
 
-  constructor(private readonly dialect: Dialect) {
-    this.table = item.itemTable(dialect);
-    this.firstTextHead = dialect.text.inline;
-    this.shortTextSizes = dialect.text.inlineCount;
+  constructor(private readonly format: BinaryFormat) {
+    this.table = item.itemTable(format);
+    this.firstTextHead = format.text.inline;
+    this.shortTextSizes = format.text.inlineCount;
   }
 
   get valueCount(): number {
@@ -41,8 +41,8 @@ export class ToJson {
   }
 
   protected begin(bytes: Uint8Array, job: ConversionRun): void {
-    const { limits, pretty, needsExactParse, isRelaxed, hasSchema } = job;
-    this.nesting.begin(limits, needsExactParse, isRelaxed);
+    const { pretty, needsExactParse, isRelaxed, hasSchema } = job;
+    this.nesting.begin(job);
     this.untyped = !isRelaxed ? "plain" : hasSchema || pretty ? "unknown" : "wrapped";
     this.input.load(bytes);
     // JSON is seldom much longer, and growing step by step would copy a large body several times.
@@ -179,7 +179,7 @@ export class ToJson {
 
   private timestamp(start: number): void {
     const { input, output } = this;
-    if (this.dialect.name === "msgpack") this.at = readExtension(input, start);
+    if (this.format.name === "msgpack") this.at = readExtension(input, start);
     else {
       const entry = this.head();
       const tag = input.bytes[start];
@@ -254,7 +254,7 @@ export class ToJson {
     else fallBack();
   }
 
-  /** For the key that has been written from `start`. */
+  /** Ends the key that has been written from `start`. */
   protected closeKey(start: number): void {
     const { output } = this;
     this.nesting.key(start, output.length);

@@ -30,12 +30,12 @@ export interface TransformSettings {
   writeKey(key: string | number, to: Scratch): void;
 }
 
-/** One key of a map, or one item of a list. Its spans are in `Transforms.keys`. */
+/** One key of a map, or one item of a list. Its spans are in `TransformContext.keys`. */
 export class Member {
   /** The key as it is first written to the output, to know it by. */
   start = 0;
   end = 0;
-  /** What replaces that; empty if nothing does. */
+  /** The key that replaces it in the output; empty if none does. */
   writtenStart = 0;
   writtenEnd = 0;
   /** The key as JSON for the schema; empty if it is as it was sent. */
@@ -45,7 +45,7 @@ export class Member {
   isNullable = false;
 
   constructor(
-    /** As the schema knows it. */
+    /** The key as the schema knows it. */
     readonly name: string,
     readonly isOmitted: boolean,
     readonly transform: TransformNode | undefined,
@@ -256,7 +256,7 @@ export interface ConversionRun {
   readonly quotesBigInts: boolean;
   /** Fall back where the layout changes the type of a value. */
   readonly isCheck: boolean;
-  /** For a body that is a list, and for any other. `omit` applies to each record of a list too. */
+  /** The transforms for a body that is a list, and for any other. `omit` applies to each record of a list too. */
   readonly forList: TransformNode | undefined;
   readonly forOthers: TransformNode | undefined;
   /** Where the spans of members lie. */

@@ -4,8 +4,7 @@ import { jsonText } from "../json-text.js";
 import { fallBack } from "../lane.js";
 import * as item from "./item-table.js";
 import { ToJson } from "./to-json.js";
-import type { Member, TransformNode } from "./transform.js";
-import { type ConversionRun, narrowed } from "./transform.js";
+import { type ConversionRun, type Member, narrowed, type TransformNode } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, OPEN_LIST, OPEN_MAP } = syntax;
 const { BYTES, FALSE, FLOAT, LIST, MAP, NULL, TEXT, TRUE, isInteger } = item;
@@ -13,7 +12,7 @@ const { BYTES, FALSE, FLOAT, LIST, MAP, NULL, TEXT, TRUE, isInteger } = item;
 /** The keys that one map may lose. They are compared with each other, since a duplicate is a fault even there. */
 const MOST_DROPPED_KEYS = 64;
 
-/** `ToJson` with `keys`, `omit` and a layout. Wherever they change nothing, that takes over. */
+/** `ToJson` with `keys`, `omit` and a layout. Parts that these do not change use the plain methods. */
 export class TransformingToJson extends ToJson {
   private job!: ConversionRun;
   private readonly dropped: (string | number)[] = [];
@@ -50,7 +49,7 @@ export class TransformingToJson extends ToJson {
     } else this.typedText(narrowed(given, "string"), kind);
   }
 
-  /** For text, bytes and timestamps. */
+  /** Writes text, bytes or a timestamp. */
   private typedText(transform: TransformNode | undefined, kind: number): void {
     const declared = transform?.number === "bigint" ? "int64" : transform?.text;
     const isAsDeclared =

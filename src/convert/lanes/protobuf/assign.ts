@@ -8,7 +8,7 @@ import { findRun, sortFields } from "./order.js";
 import { messagePlan } from "./tables.js";
 import { spare, wire } from "./workspace.js";
 
-/** Each one moves the whole message. */
+/** Each assignment moves the whole message. */
 const MOST_ASSIGNMENTS = 32;
 
 /** The message is the end of the wire, from `start`. */

@@ -38,10 +38,10 @@ export class FieldPlan {
   readonly type: Field["type"];
   readonly cardinality: Field["cardinality"];
   readonly keyType: Field["type"];
-  /** Of one element. */
+  /** The wire type of one element. */
   readonly wireType: number;
   readonly keyWireType: number;
-  /** Of the field as it is written: packed lists and maps have a length. */
+  /** The tag of the field as it is written: packed lists and maps have a length. */
   readonly tag: number;
   readonly isPacked: boolean;
   /** One string, with a tag of one byte. */

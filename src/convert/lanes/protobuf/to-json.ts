@@ -18,6 +18,8 @@ const { CLOSE_LIST, CLOSE_MAP, COLON, COMMA, OPEN_LIST, OPEN_MAP, QUOTE } = synt
 const { state, keys, marks, output, wire } = workspace;
 
 const SPACE = 0x20;
+/** By depth, the fields that lead to the message that is being written. */
+const trail: FieldPlan[] = [];
 
 function close(bracket: number, depth: number): void {
   if (output.bytes[output.length - 1] === COMMA) {
@@ -67,7 +69,7 @@ function writeDefaults({ fields }: MessagePlan, from: number, to: number, depth:
 function noteUnknown(number: number, depth: number): void {
   let path = "";
   for (let at = 0; at < depth; ) {
-    const { field, cardinality } = state.trail[at];
+    const { field, cardinality } = trail[at];
     path +=
       pointer([state.protoNames ? field.name : field.jsonName]) + (cardinality === "single" ? "" : "/*");
     at += cardinality === "single" ? 1 : 2;
@@ -107,7 +109,7 @@ function writeMembers(plan: MessagePlan, end: number, depth: number, base: numbe
     if (state.emitDefaults) writeDefaults(plan, written, index, depth + 1);
     written = index + 1;
     writeKey(field, depth + 1);
-    state.trail[depth] = field;
+    trail[depth] = field;
     writeField(field, tag, end, depth + 1, free);
     output.byte(COMMA);
   }

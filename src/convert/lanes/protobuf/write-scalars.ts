@@ -14,7 +14,7 @@ export const NULL = new Token("null");
 const TRUE = new Token("true");
 const FALSE = new Token("false");
 
-/** One that is cut down to 32 bits could become a zero, which is not written. */
+/** A varint that is cut down to 32 bits could become a zero, which is not written. */
 function varint32(): number {
   const value = wire.varint();
   return value !== 0 || wire.high === 0 ? value : fallBack();

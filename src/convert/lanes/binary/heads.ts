@@ -14,7 +14,7 @@ export interface Heads {
 
 export const ABSENT = -1;
 
-export interface Dialect {
+export interface BinaryFormat {
   readonly name: "msgpack" | "cbor";
   readonly unsigned: Heads;
   /** Heads for -1 - n, as in CBOR. Without them, integers below zero are MessagePack's two's complement. */
@@ -52,7 +52,7 @@ function major(type: number): Heads {
 /** MessagePack's integers from -32 to -1 are their own first byte. */
 export const SIGNED: Heads = heads(0xe0, 32, [0xd0, 0xd1, 0xd2, 0xd3]);
 
-export const DIALECTS: Readonly<Record<string, Dialect | undefined>> = {
+export const BINARY_FORMATS: Readonly<Record<string, BinaryFormat | undefined>> = {
   msgpack: {
     name: "msgpack",
     unsigned: heads(0, 128, [0xcc, 0xcd, 0xce, 0xcf]),
