@@ -1,4 +1,4 @@
-/** A route's changes to a body, and the first of them: keys in another style. */
+/** A route's `keys`: the keys of a body in another style. */
 import { LRUCache } from "lru-cache";
 import { IssueError, quote } from "../errors/index.js";
 import { prependKey } from "../value/paths.js";
@@ -108,7 +108,7 @@ export function renameKeys(value: Value, shape: Shape, renaming: Renaming): Valu
   return isList ? items : renamed;
 }
 
-/** The same shape with its fields renamed. Each remembers the name that the schema gave it. */
+/** A copy of a shape with its fields renamed. Each remembers the name that the schema gave it. */
 export function renamedShape(root: Shape, renaming: Renaming): Shape {
   const records = new WeakMap<RecordShape, RecordShape>();
   function rename(shape: Shape): Shape {

@@ -160,7 +160,7 @@ export function createEncoder(to: Format, settings: ConversionSettings): Stage<u
   };
 }
 
-/** For a format that holds one document. */
+/** The reader of a format that holds one document. */
 export async function planReader(from: Format, settings: ConversionSettings): Promise<Reader> {
   const { context, run } = createDecoder(from, settings);
   if (!from.load) {
@@ -172,7 +172,7 @@ export async function planReader(from: Format, settings: ConversionSettings): Pr
     run(codec.decode(bytes, charset === undefined ? context : { ...context, charset }));
 }
 
-/** For a format that holds one document. */
+/** The writer of a format that holds one document. */
 export async function planWriter(to: Format, settings: ConversionSettings): Promise<Writer> {
   if (to.load) {
     const codec = await to.load();

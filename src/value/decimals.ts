@@ -18,7 +18,7 @@ export function isDecimal(text: string): boolean {
   return text.length <= MAX_NUMBER_DIGITS && JSON_NUMBER.test(text);
 }
 
-/** Any other spelling, such as `007` or `+7`, would not come back as it was. */
+/** Only the plain spelling counts. Any other, such as `007` or `+7`, would not come back as it was. */
 export function isIntegerText(text: string): boolean {
   return text.length <= MAX_NUMBER_DIGITS && /^(?:0|-?[1-9]\d*)$/.test(text);
 }

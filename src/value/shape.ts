@@ -46,7 +46,7 @@ export interface RecordShape {
 }
 
 export interface FieldShape {
-  /** As it is written. */
+  /** The name under which it is written. */
   readonly name: string;
   /** Other names that are read. */
   readonly aliases?: readonly string[];

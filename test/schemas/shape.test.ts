@@ -65,6 +65,19 @@ describe("JSON Schema", () => {
     expect(show(await shapeOf(schema))).toBe(shown);
   });
 
+  test("under a focus, unions are kept and the parts out of focus are left out", async () => {
+    const time = { type: "string", format: "date-time" };
+    const source = { properties: { at: { anyOf: [time, integer] }, note: { type: "string" } } };
+    const schema = await load("s.schema.json", JSON.stringify(source), "s");
+    const focus = { places: "converted", formattedText: true, obstacles: false };
+    const shape = schema.shape(DEFAULT_OPTIONS, "write", focus);
+    expect(shape.member("note")).toEqual({ kind: "any" });
+    expect(shape.member("at").branches.map((branch) => branch.shape().declared)).toMatchObject([
+      { formats: ["timestamp"] },
+      { number: "integer" },
+    ]);
+  });
+
   test("unions that multiply stay bounded", async () => {
     const either = { anyOf: [{ required: ["a"] }, { required: ["b"] }] };
     const shape = await shapeOf({ properties: { a: integer }, allOf: Array(60).fill(either) });

@@ -27,7 +27,7 @@ export class JsonSpeller extends LayoutWriter {
     body: Value,
     context: CodecContext,
     renaming: Renaming | undefined,
-    /** Otherwise any value that has a type in the schema is spelled as the schema says. */
+    /** Unless the body can be written back, any value that has a type in the schema is spelled as the schema says. */
     private readonly isWrittenBack: boolean,
   ) {
     super(body, context, renaming);

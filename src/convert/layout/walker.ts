@@ -37,7 +37,7 @@ export abstract class LayoutWalker {
     this.work = new WorkLimit(body);
   }
 
-  /** For a layout that is no union. */
+  /** Converts a value whose layout is no union. */
   protected abstract convert(value: Value, layout: Layout, shape: Shape): Value;
   /** The branches that the value could belong to, without a close look. */
   protected abstract candidates(value: Value, branches: readonly Branch[]): readonly Branch[];
@@ -119,7 +119,7 @@ export abstract class LayoutWalker {
     return others.every(isSame) ? first : this.choose(value, [first, ...others], branches, shape);
   }
 
-  /** For a value that several branches would treat differently. */
+  /** Decides for a value that several branches would treat differently. */
   protected choose(
     value: Value,
     outcomes: readonly (Value | IssueError)[],

@@ -2,11 +2,12 @@
  * The keywords that count in a schema. OpenAPI's own are rewritten as plain JSON Schema here, so that nothing else
  * needs to know a dialect.
  */
+import type { PathSegment } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
 import { declaredKeywords, listedUnder, partsOf, saidOfProperty, withParts } from "./declared-keywords.js";
 import { isInert } from "./dialects.js";
 import { isBranchOf, withDiscriminator } from "./discriminator.js";
-import { derive, type Members, type SchemaLocation, targetOf } from "./location.js";
+import { derive, type Members, type SchemaLocation, targetOf } from "./schema-index.js";
 
 /** What a schema changes in those that it includes. */
 interface Changes {
@@ -109,4 +110,9 @@ export function activeKeywords(place: SchemaLocation): Members {
     ? rewritten(place, NO_CHANGES, 0)
     : withNull(place, without(declaredKeywords(place), "discriminator"));
   return place.active;
+}
+
+/** The schema at `keys` below another's active keywords, if anything is there. */
+export function schemaBelow(parent: SchemaLocation, ...keys: PathSegment[]): SchemaLocation | undefined {
+  return parent.resource.schemaIndex.at(parent, keys, activeKeywords(parent) as Value);
 }

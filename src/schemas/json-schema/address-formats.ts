@@ -25,7 +25,7 @@ interface Tr46 {
   toASCII(domain: string, checks: { checkBidi: boolean; checkJoiners: boolean }): string | null;
 }
 
-/** It has the Unicode tables that the rules on joiners and on right-to-left text need. Few schemas need them. */
+/** tr46 has the Unicode tables that the rules on joiners and on right-to-left text need. Few schemas need them. */
 const tr46 = once((): Tr46 => createRequire(import.meta.url)("tr46"));
 
 function isLabel(label: string): boolean {

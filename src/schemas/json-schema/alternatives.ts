@@ -1,8 +1,7 @@
 /** A schema with its references and combinators multiplied out: a value meets one of the alternatives. */
 import { Float, type Value } from "../../value/value.js";
-import { activeKeywords } from "./active-keywords.js";
-import type { SchemaLocation } from "./location.js";
-import type { SchemaIndex } from "./schema-index.js";
+import { activeKeywords, schemaBelow } from "./active-keywords.js";
+import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
 
 /** Schemas whose own keywords all apply. With none, anything goes. */
 export type Alternative = readonly SchemaLocation[];
@@ -21,7 +20,7 @@ export class WorkBudget {
     return this.left < 0;
   }
 
-  /** False when there is not enough. */
+  /** False when too little work is left. */
   spend(steps: number): boolean {
     this.left -= steps;
     return this.left >= 0;
@@ -34,6 +33,12 @@ export function sizeOf(alternatives: readonly Alternative[]): number {
 
 export function keyword(place: SchemaLocation, name: string): Value | undefined {
   return activeKeywords(place).get(name);
+}
+
+/** The keys of a keyword's object, or the names in its list. */
+export function namesIn(place: SchemaLocation, name: string): string[] {
+  const value = keyword(place, name);
+  return value instanceof Map ? [...value.keys()].map(String) : Array.isArray(value) ? value.map(String) : [];
 }
 
 /** Leaves out a factor that would make too many, which only loosens the result. */
@@ -63,7 +68,7 @@ export function expander(
     const branches = (name: string): (readonly Alternative[])[] => {
       const list = keyword(place, name);
       if (!Array.isArray(list)) return [ANYTHING];
-      return list.map((_, index) => expand(schemaIndex.below(place, [name, index]), depth + 1));
+      return list.map((_, index) => expand(schemaBelow(place, name, index), depth + 1));
     };
     const targets = ["$ref", "$dynamicRef"].map((name) => {
       const reference = keyword(place, name);

@@ -2,9 +2,9 @@
 import { PolywireError } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
 import { typesOf } from "./alternatives.js";
-import type { Keywords } from "./keywords.js";
+import { itemKeywords } from "./dialects.js";
 import { fitsOutline } from "./logic-keywords.js";
-import { ACCEPT, accepts, type Node, REJECT, Validation } from "./validation.js";
+import { ACCEPT, accepts, type Keywords, type Node, REJECT, Validation } from "./validation.js";
 
 const MAX_COMBINATIONS = 20_000;
 
@@ -16,13 +16,15 @@ export interface Outcome {
   mayAccept?(value: Value): boolean;
 }
 
-const mayAccept = (node: Node, value: Value): boolean => fitsOutline(node, value, new Validation(value, []));
-
 function outcomeOf(node: Node): Outcome {
-  return { node, accepts: (value) => accepts(node, value), mayAccept: (value) => mayAccept(node, value) };
+  return {
+    node,
+    accepts: (value) => accepts(node, value),
+    mayAccept: (value) => fitsOutline(node, value, new Validation(value, [])),
+  };
 }
 
-/** Each item lists the outcomes of one keyword. */
+/** The outcomes of each of a schema's conditional keywords. */
 function conditionsOf(keywords: Keywords): Outcome[][] {
   const conditions = ["anyOf", "oneOf"].flatMap((keyword) => {
     const nodes = keywords.schemaList(keyword);
@@ -81,9 +83,7 @@ export class SchemaWalker {
     nodes: readonly Node[],
     decisions: string,
   ): Applicable {
-    const included = new Set(earlier);
-    for (const node of nodes) include(node, included, new Set());
-    const schemas = [...included];
+    const schemas = unconditional(nodes, earlier);
     for (const schema of schemas) this.ids.set(schema, this.ids.get(schema) ?? this.ids.size);
     const key = `${schemas.map((schema) => this.ids.get(schema))}${decisions}`;
     const known = this.known.get(key);
@@ -130,11 +130,6 @@ function memberSchemas(keywords: Keywords, key: string): Node[] {
   return additional ? [additional] : [...named, ...matched];
 }
 
-/** The keywords for a list's leading items and for the rest, which draft-07 names differently. */
-function itemKeywords(keywords: Keywords): [leading: string, rest: string] {
-  return Array.isArray(keywords.get("items")) ? ["items", "additionalItems"] : ["prefixItems", "items"];
-}
-
 /** Schemas that all apply to one value. Until `branches` is undefined, the value may bring in more. */
 export class Applicable {
   readonly keys: readonly string[];
@@ -155,7 +150,8 @@ export class Applicable {
     this.keys = [...this.namedKeys];
     this.hasKeyPatterns = schemas.some((schema) => schema.entries("patternProperties").length > 0);
     this.tupleLength = schemas.reduce(
-      (longest, schema) => Math.max(longest, schema.schemaList(itemKeywords(schema)[0])?.length ?? 0),
+      (longest, schema) =>
+        Math.max(longest, schema.schemaList(itemKeywords(schema.get("items"))[0])?.length ?? 0),
       0,
     );
   }
@@ -167,7 +163,11 @@ export class Applicable {
       let next: Applicable | undefined;
       const decide = (): Applicable =>
         this.walker.combine(this.schemas, later, [outcome.node], `${this.decisions}:${index}`);
-      return { ...outcome, types: typesOf(placesOf([outcome.node])), next: () => (next ??= decide()) };
+      return {
+        ...outcome,
+        types: typesOf(unconditional([outcome.node]).map(({ place }) => place)),
+        next: () => (next ??= decide()),
+      };
     });
   }
 
@@ -190,7 +190,7 @@ export class Applicable {
     const slot = Math.min(index, this.tupleLength);
     if (!this.items.has(slot)) {
       const nodes = this.schemas.flatMap((schema) => {
-        const [leading, rest] = itemKeywords(schema);
+        const [leading, rest] = itemKeywords(schema.get("items"));
         return schema.schemaList(leading)?.[slot] ?? schema.schema(rest) ?? [];
       });
       this.items.set(slot, this.walker.start(this.orUnevaluated(nodes, "unevaluatedItems")));
@@ -204,11 +204,8 @@ export class Applicable {
 }
 
 /** The schemas that hold for a value whichever branches it takes. */
-export function unconditional(nodes: readonly Node[]): Keywords[] {
-  const included = new Set<Keywords>();
+export function unconditional(nodes: readonly Node[], earlier: readonly Keywords[] = []): Keywords[] {
+  const included = new Set(earlier);
   for (const node of nodes) include(node, included, new Set());
   return [...included];
 }
-
-const placesOf = (nodes: readonly Node[]): Keywords["place"][] =>
-  unconditional(nodes).map(({ place }) => place);

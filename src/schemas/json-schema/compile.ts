@@ -3,17 +3,15 @@ import type { SchemaDocument } from "../../formats/source/document.js";
 import { mapPausably, type Pausable } from "../../util/pausable.js";
 import { countValues, type Value } from "../../value/value.js";
 import { documentOf, rootOf } from "../json-text.js";
-import type { NamedText } from "../language.js";
-import { type CompiledText, onlySchema } from "../language.js";
+import { type CompiledText, type NamedText, onlySchema } from "../language.js";
 import type { CompileOptions } from "../schema.js";
+import { HOLDS_NAMED_SCHEMAS } from "./dialects.js";
 import { compilingJsonSchemas } from "./schema.js";
 
-/** Their values are data, where a `$ref` is just a key. */
+/** Keywords whose values are data, where a `$ref` is just a key. */
 const DATA_KEYWORDS: ReadonlySet<Value> = new Set(["const", "enum", "default", "examples"]);
-/** The keys of their values are names, not keywords. */
-const NAMING_KEYWORDS = /^(?:properties|patternProperties|\$defs|definitions|dependentSchemas|dependencies)$/;
 
-/** Measured, with what a first conversion builds. */
+/** The measured memory of a compiled schema for each of its values, with what a first conversion builds. */
 const BYTES_PER_VALUE = 1500;
 
 export function* compileJsonText(
@@ -38,7 +36,7 @@ export function jsonImports(text: string): string[] {
     for (const [key, member] of node) {
       if (typeof member === "string" && key === "$ref") wanted.push(member.split("#")[0]);
       else if (typeof member === "string" && /^\$?id$/.test(String(key))) declared.add(member.split("#")[0]);
-      else if (member instanceof Map && NAMING_KEYWORDS.test(String(key))) visit([...member.values()]);
+      else if (member instanceof Map && HOLDS_NAMED_SCHEMAS.has(String(key))) visit([...member.values()]);
       else if (!DATA_KEYWORDS.has(key)) visit(member);
     }
   };

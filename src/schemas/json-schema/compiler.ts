@@ -2,19 +2,52 @@ import { type PathSegment, quote } from "../../errors/index.js";
 import type { Pausable } from "../../util/pausable.js";
 import { describeValue, type Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
-import { activeKeywords } from "./active-keywords.js";
+import { activeKeywords, schemaBelow } from "./active-keywords.js";
 import { IgnoredKeywords } from "./ignored-keywords.js";
-import { Keywords } from "./keywords.js";
+import { KeywordReader } from "./keywords.js";
 import { listChecks } from "./list-keywords.js";
-import { errorIn, type Resource, type SchemaLocation } from "./location.js";
 import { logicChecks, outlineOf, withUnevaluated } from "./logic-keywords.js";
-import { type InPlaceReference, refuseLoops } from "./loops.js";
 import { mapChecks } from "./map-keywords.js";
-import type { SchemaIndex } from "./schema-index.js";
-import { ACCEPT, allChecks, type Check, type Node, REJECT } from "./validation.js";
+import { errorIn, type Resource, type SchemaIndex, type SchemaLocation } from "./schema-index.js";
+import { ACCEPT, allChecks, type Check, type Keywords, type Node, REJECT } from "./validation.js";
 import { valueChecks } from "./value-keywords.js";
 
 const SAME_VALUE_KEYWORDS = /^(?:allOf|anyOf|oneOf|not|if|then|else|dependentSchemas|dependencies)$/;
+
+/** The most schemas that can stand between a value and its members; each takes room on the call stack. */
+const MAX_CHAIN = 200;
+
+/** A keyword such as `$ref` or `allOf`, which applies another schema to the same value. */
+interface InPlaceReference {
+  readonly from: SchemaLocation;
+  readonly keyword: string;
+  readonly to: Node;
+}
+
+/** Throws if some schema can reach itself without stepping into the value, which would never end. */
+function refuseLoops(inPlaceReferences: ReadonlyMap<Node, readonly InPlaceReference[]>): void {
+  const heights = new Map<Node, number>();
+  const open = new Set<Node>();
+
+  function heightOf(node: Node): number {
+    const known = heights.get(node);
+    if (known !== undefined) return known;
+    let height = 0;
+    open.add(node);
+    for (const { from, keyword, to } of inPlaceReferences.get(node) ?? []) {
+      if (open.has(to))
+        throw errorIn(from, [keyword], `${keyword} leads back to itself without reading any input`);
+      height = Math.max(height, 1 + (open.size > MAX_CHAIN ? MAX_CHAIN : heightOf(to)));
+      if (height > MAX_CHAIN)
+        throw errorIn(from, [keyword], `${keyword} is in a chain of more than ${MAX_CHAIN} schemas`);
+    }
+    open.delete(node);
+    heights.set(node, height);
+    return height;
+  }
+
+  for (const node of inPlaceReferences.keys()) heightOf(node);
+}
 
 /** Turns places in documents into checks. It works through a queue, so long chains of references are safe. */
 export class Compiler {
@@ -32,7 +65,7 @@ export class Compiler {
     this.ignored = new IgnoredKeywords(options);
   }
 
-  /** It may be called again with other roots, and compiles only what is new. */
+  /** A later call with other roots compiles only what is new. */
   *compile(roots: readonly SchemaLocation[]): Pausable<Node[]> {
     const nodes = roots.map((root) => this.nodeFor(root));
     yield* this.drain((place, node) => this.build(place, node));
@@ -103,13 +136,13 @@ export class Compiler {
     const children = new Set<Node>();
     const nodeAt = (...keys: PathSegment[]): Node => {
       const keyword = String(keys[0]);
-      const to = this.nodeFor(this.schemaIndex.below(place, keys) as SchemaLocation);
+      const to = this.nodeFor(schemaBelow(place, ...keys) as SchemaLocation);
       if (node.keywords) return to;
       if (SAME_VALUE_KEYWORDS.test(keyword)) inPlaceReferences.push({ from: place, keyword, to });
       children.add(to);
       return to;
     };
-    const keywords = new Keywords(place, activeKeywords(place), this.options, this.ignored, nodeAt);
+    const keywords = new KeywordReader(place, activeKeywords(place), this.options, this.ignored, nodeAt);
     this.ignored.findIn(place);
     // Definitions that nothing uses are compiled too, for their issues.
     keywords.namedSchemas("$defs");

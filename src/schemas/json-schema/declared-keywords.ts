@@ -1,7 +1,7 @@
 /** A schema's keywords as its draft reads them, in the spelling of 2020-12. Only a list under `items` stays as it is. */
 import type { Value } from "../../value/value.js";
 import { belongsTo, isInert } from "./dialects.js";
-import { type Members, type SchemaLocation, targetOf } from "./location.js";
+import { type Members, type SchemaLocation, targetOf } from "./schema-index.js";
 
 const NONE: Members = new Map();
 const BOUNDS = [

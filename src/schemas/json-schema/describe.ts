@@ -3,12 +3,11 @@ import type { PathSegment } from "../../errors/index.js";
 import { cached } from "../../util/memoize.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { both, Definition, type Node } from "../description.js";
-import { activeKeywords } from "./active-keywords.js";
+import { activeKeywords, schemaBelow } from "./active-keywords.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "./dialects.js";
-import type { SchemaLocation } from "./location.js";
-import type { SchemaIndex } from "./schema-index.js";
+import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
 
-/** These name places in the source, or would give the copy a base URI of its own. */
+/** Keywords that name places in the source, or would give the copy a base URI of its own. */
 const LEFT_BEHIND = /^(?:\$(?!comment).*|id|definitions|discriminator)$/;
 
 /** Some documents put a `$ref` in an example. It would lead nowhere in the copy, and tools would stop at it. */
@@ -38,7 +37,7 @@ const describerOf = cached((schemaIndex: SchemaIndex): ((root: SchemaLocation) =
   }
 
   function inner(parent: SchemaLocation, ...keys: PathSegment[]): Node | boolean {
-    const place = schemaIndex.below(parent, keys) as SchemaLocation;
+    const place = schemaBelow(parent, ...keys) as SchemaLocation;
     return typeof place.value === "boolean" ? place.value : copy(place);
   }
 

@@ -12,10 +12,9 @@ import type { Value } from "../../value/value.js";
 import { allowsOnlyIntegers } from "../patterns/syntax.js";
 import { typesOf } from "./alternatives.js";
 import { type Applicable, SchemaWalker, unconditional } from "./applicable.js";
-import type { Keywords } from "./keywords.js";
-import { accepts, type Node } from "./validation.js";
+import { accepts, type Keywords, type Node } from "./validation.js";
 
-/** False keeps a value in its JSON form. zod's own types, which can mean only one thing, are named in it. */
+/** `x-native: false` keeps a value in its JSON form. zod's own types, which can mean only one thing, are named in it. */
 export const NATIVE_KEYWORD = "x-native";
 
 const TEXT_FORMATS: ReadonlyMap<Value | undefined, TextFormat> = new Map([

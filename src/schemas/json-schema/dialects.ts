@@ -1,7 +1,7 @@
 /** The keywords of JSON Schema, and what each draft and each version of OpenAPI makes of them. */
 import type { Value } from "../../value/value.js";
 
-export interface Dialect {
+export interface JsonSchemaDialect {
   readonly name: string;
   /** Keywords of other dialects, which mean nothing in this one. */
   readonly foreign: ReadonlySet<string>;
@@ -40,28 +40,40 @@ const SINCE_2020 = "$dynamicRef $dynamicAnchor prefixItems";
 const AFTER_07 = `${SINCE_2019} ${ONLY_2019} ${SINCE_2020} nullable`;
 
 /** Published draft-04 and draft-06 schemas use `const` and `if`, and their examples show that they mean them. */
-const DRAFT_04: Dialect = {
+const DRAFT_04: JsonSchemaDialect = {
   name: "draft-04",
   foreign: words(`$id ${AFTER_07}`),
   refOverrides: true,
   hasBooleanBounds: true,
 };
-const DRAFT_07: Dialect = { name: "draft-07", foreign: words(`id ${AFTER_07}`), refOverrides: true };
-const DRAFT_06: Dialect = { ...DRAFT_07, name: "draft-06" };
-export const DRAFT_2019: Dialect = { name: "2019-09", foreign: words(`id nullable ${SINCE_2020}`) };
-const DRAFT_2020: Dialect = { name: "2020-12", foreign: words(`id nullable additionalItems ${ONLY_2019}`) };
+const DRAFT_07: JsonSchemaDialect = {
+  name: "draft-07",
+  foreign: words(`id ${AFTER_07}`),
+  refOverrides: true,
+};
+const DRAFT_06: JsonSchemaDialect = { ...DRAFT_07, name: "draft-06" };
+export const DRAFT_2019: JsonSchemaDialect = { name: "2019-09", foreign: words(`id nullable ${SINCE_2020}`) };
+const DRAFT_2020: JsonSchemaDialect = {
+  name: "2020-12",
+  foreign: words(`id nullable additionalItems ${ONLY_2019}`),
+};
 
 /** OpenAPI 3.0 forbids later keywords such as `const`. Whoever writes one anyway means it, so it is enforced. */
-const OPENAPI_30: Dialect = {
+const OPENAPI_30: JsonSchemaDialect = {
   name: "OpenAPI 3.0",
   foreign: words(`id $id ${ONLY_2019}`),
   refOverrides: true,
   hasBooleanBounds: true,
   isOpenApi: true,
 };
-const OPENAPI_31: Dialect = { ...DRAFT_2020, name: "OpenAPI 3.1", isOpenApi: true };
+const OPENAPI_31: JsonSchemaDialect = { ...DRAFT_2020, name: "OpenAPI 3.1", isOpenApi: true };
 
-export const DRAFTS: readonly Dialect[] = [DRAFT_04, DRAFT_06, DRAFT_07, DRAFT_2019, DRAFT_2020];
+export const DRAFTS: readonly JsonSchemaDialect[] = [DRAFT_04, DRAFT_06, DRAFT_07, DRAFT_2019, DRAFT_2020];
+
+/** The keywords for a list's leading items and for the rest. Before 2020-12, `items` held the leading ones as a list. */
+export function itemKeywords(items: Value | undefined): [leading: string, rest: string] {
+  return Array.isArray(items) ? ["items", "additionalItems"] : ["prefixItems", "items"];
+}
 
 export function isInert(keyword: string): boolean {
   return INERT.has(keyword) || keyword.startsWith("x-");
@@ -71,7 +83,7 @@ export function isKeyword(key: string): boolean {
   return isInert(key) || ASSERTIONS.has(key) || HOLDS_SCHEMAS.has(key) || HOLDS_NAMED_SCHEMAS.has(key);
 }
 
-export function belongsTo(dialect: Dialect, key: string): boolean {
+export function belongsTo(dialect: JsonSchemaDialect, key: string): boolean {
   return isKeyword(key) && !dialect.foreign.has(key);
 }
 
@@ -80,7 +92,7 @@ export function namesNoDraft(uri: string): boolean {
   return /^https?:\/\/json-schema\.org\/schema#?$/.test(uri);
 }
 
-export function dialectNamed(uri: string): Dialect | undefined {
+export function dialectNamed(uri: string): JsonSchemaDialect | undefined {
   if (uri.startsWith("https://spec.openapis.org/oas/3.1/dialect/")) return OPENAPI_31;
   const name = /^https?:\/\/json-schema\.org\/(?:draft\/)?(.*)\/schema#?$/.exec(uri)?.[1];
   // Draft-05 only reworded draft-04, and has no meta-schema of its own.
@@ -97,7 +109,7 @@ export function openApiVersion(root: Value): string | undefined {
   return typeof plain === "number" ? plain.toFixed(1) : typeof plain === "string" ? plain : undefined;
 }
 
-export function dialectOfOpenApi(root: Value): Dialect | undefined {
+export function dialectOfOpenApi(root: Value): JsonSchemaDialect | undefined {
   const minor = /^3\.([01])(?:$|\.)/.exec(openApiVersion(root) ?? "")?.[1];
   return minor === undefined ? undefined : minor === "0" ? OPENAPI_30 : OPENAPI_31;
 }
@@ -115,7 +127,7 @@ function walk(schema: Value, visit: (schema: Map<Value, Value>) => void): void {
 }
 
 /** For a document with no `$schema`: the first draft that has all its rules. `nullable` counts in any of them. */
-export function inferDialect(root: Value): Dialect {
+export function inferDialect(root: Value): JsonSchemaDialect {
   const used = new Set<string>();
   let [hasBooleanBounds, hasOldIds, hasRuleBesideRef] = [false, false, false];
   walk(root, (schema) => {

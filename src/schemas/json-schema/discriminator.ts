@@ -4,7 +4,7 @@ import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";
 import { declaredKeywords, listedUnder, saidOfProperty, withParts } from "./declared-keywords.js";
 import { isInert } from "./dialects.js";
-import { derive, errorIn, type Members, type SchemaLocation, targetOf } from "./location.js";
+import { derive, errorIn, type Members, type SchemaLocation, targetOf } from "./schema-index.js";
 
 interface Branch {
   /** The value that chooses it where no mapping does. */

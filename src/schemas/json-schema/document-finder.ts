@@ -41,7 +41,7 @@ export class DocumentFinder {
     return document;
   }
 
-  /** A web address that `resolve` maps to a folder. */
+  /** The document at a web address that `resolve` maps to a folder. */
   readonly mapped = (uri: string): SchemaDocument | undefined => {
     const [prefix, folder] = this.folders.find(([each]) => uri.startsWith(each)) ?? [];
     const rest =
@@ -53,7 +53,7 @@ export class DocumentFinder {
     );
   };
 
-  /** The same, or any local file. */
+  /** The document at a web address that `resolve` maps to a folder, or in any local file. */
   readonly mappedOrLocal = (uri: string): SchemaDocument | undefined => {
     const path = uri.startsWith("file:") ? attempt(() => fileURLToPath(uri)) : undefined;
     return path === undefined ? this.mapped(uri) : this.first([path], uri);

@@ -58,7 +58,7 @@ function isToolConfig({ name, root }: SchemaDocument): boolean {
   return /^buf(?:\.|$)/.test(name) || (root instanceof Map && root.get("type") === "google.api.Service");
 }
 
-/** Such a file would accept any body, so it gets no name. */
+/** A file that holds only definitions would accept any body, so it gets no name. */
 function onlyDefines(root: Value): boolean {
   if (!(root instanceof Map) || !(root.has("$defs") || root.has("definitions"))) return false;
   return [...root.keys()].every((key) =>

@@ -14,12 +14,12 @@ import {
   isKeyword,
   openApiVersion,
 } from "./dialects.js";
-import { errorIn, type Members, type SchemaLocation } from "./location.js";
+import { errorIn, type Members, type SchemaLocation } from "./schema-index.js";
 
 const MAX_SHOWN = 10;
 const HOLDERS = [...HOLDS_SCHEMAS, ...HOLDS_NAMED_SCHEMAS];
 const ANNOTATIONS = ["title", "description", "default", "examples", "deprecated", "readOnly", "writeOnly"];
-/** Shorter ones are one letter away from too many words. */
+/** Keywords of up to three letters are left out, since they are one letter away from too many words. */
 const OFTEN_MISSPELT = [...ASSERTIONS, ...HOLDERS, ...ANNOTATIONS, "discriminator"].filter(
   (keyword) => keyword.length > 3,
 );
@@ -42,7 +42,7 @@ function intendedKeyword(key: string, value: Value): string | undefined {
     )?.keyword;
 }
 
-/** Such a file, a sample payload perhaps, would accept any body. */
+/** A file with no known rule, a sample payload perhaps, would accept any body. */
 function isNoSchema({ path, value }: SchemaLocation): boolean {
   const keys = [...(value as Members).keys()];
   return (
@@ -86,7 +86,7 @@ export class IgnoredKeywords {
     this.options.onUnsupportedRule(errorIn(place, [keys[0][0]], reason));
   }
 
-  /** It names a pointer, since finding a line means parsing the file again. */
+  /** The warning names a pointer, since finding a line means parsing the file again. */
   report(): void {
     for (const [{ file }, { first, subjects }] of this.byDocument) {
       const rest = subjects.size > MAX_SHOWN ? ` and ${subjects.size - MAX_SHOWN} more` : "";

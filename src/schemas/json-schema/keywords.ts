@@ -4,11 +4,10 @@ import type { Value } from "../../value/value.js";
 import { compileEcmaPattern, NeedsBacktracking, type Pattern } from "../patterns/index.js";
 import type { CompileOptions } from "../schema.js";
 import type { IgnoredKeywords } from "./ignored-keywords.js";
-import { errorIn, type SchemaLocation } from "./location.js";
-import type { Node } from "./validation.js";
+import { errorIn, type SchemaLocation } from "./schema-index.js";
 
-/** Reads the keywords of one schema, and refuses a malformed one with its line. */
-export class Keywords {
+/** Reads the keywords of one schema, and refuses a malformed one with its line. `Node` is a compiled schema. */
+export class KeywordReader<Node> {
   private patterns: Map<string, Pattern | undefined> | undefined;
 
   constructor(
@@ -24,7 +23,7 @@ export class Keywords {
     return this.members.get(keyword);
   }
 
-  /** In the document's order. */
+  /** Its keywords, in the document's order. */
   names(): string[] {
     return [...this.members.keys()];
   }

@@ -5,9 +5,8 @@ import type { Pausable } from "../../util/pausable.js";
 import type { LoadContext } from "../language.js";
 import type { Direction, Schema } from "../schema.js";
 import { Compiler } from "./compiler.js";
-import type { SchemaLocation } from "./location.js";
 import { jsonSchemaAt, type SchemaAddress } from "./schema.js";
-import { type IndexSettings, SchemaIndex } from "./schema-index.js";
+import { type IndexSettings, SchemaIndex, type SchemaLocation } from "./schema-index.js";
 
 export class LazySchemas {
   private readonly byKey = new Map<string, () => Schema>();

@@ -1,7 +1,6 @@
 import { equalityKey } from "../../value/equality.js";
 import { belongsTo, DRAFT_2019 } from "./dialects.js";
-import type { Keywords } from "./keywords.js";
-import type { Check } from "./validation.js";
+import type { Check, Keywords } from "./validation.js";
 
 function itemsCheck(keywords: Keywords): Check | undefined {
   const isTuple = Array.isArray(keywords.get("items"));

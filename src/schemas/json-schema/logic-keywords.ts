@@ -1,8 +1,6 @@
 import type { PathSegment } from "../../errors/index.js";
-import type { Value } from "../../value/value.js";
-import { describeValue } from "../../value/value.js";
-import type { Keywords } from "./keywords.js";
-import { allChecks, type Check, type Node, type Validation } from "./validation.js";
+import { describeValue, type Value } from "../../value/value.js";
+import { allChecks, type Check, type Keywords, type Node, type Validation } from "./validation.js";
 import { choiceMessage, typeCheck } from "./value-keywords.js";
 
 /** When no alternative matches, report the issues of the one that roughly fits the value, if only one does. */

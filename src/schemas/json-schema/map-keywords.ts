@@ -1,7 +1,6 @@
 import { type PathSegment, quote } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
-import type { Keywords } from "./keywords.js";
-import type { Check, Node } from "./validation.js";
+import type { Check, Keywords, Node } from "./validation.js";
 
 /** Keys are text by the time that a check runs. */
 type Members = Map<string, Value>;

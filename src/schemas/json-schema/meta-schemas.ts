@@ -18,7 +18,7 @@ function pathOf(uri: string): string | undefined {
   return isFile(path) ? path : undefined;
 }
 
-/** Under the address that it gives itself, whichever scheme `uri` has. */
+/** A meta-schema, under the address that it gives itself, whichever scheme `uri` has. */
 export function metaSchemaAt(uri: string): SchemaDocument | undefined {
   const path = pathOf(uri);
   if (path === undefined) return undefined;

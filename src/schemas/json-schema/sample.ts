@@ -3,9 +3,9 @@ import type { Value, ValueMap } from "../../value/value.js";
 import type { Draft, SamplePath } from "../sampling/draft.js";
 import { asNumber, sampleCount, sampleNumber, sampleText } from "../sampling/leaves.js";
 import { textMatching } from "../sampling/pattern.js";
+import { schemaBelow } from "./active-keywords.js";
 import { type Alternative, expander, keyword, product, typesOf, WorkBudget } from "./alternatives.js";
-import type { SchemaLocation } from "./location.js";
-import type { SchemaIndex } from "./schema-index.js";
+import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
 
 const BOUNDS = { minimum: [0, 1], exclusiveMinimum: [1], maximum: [-1, 0], exclusiveMaximum: [-1] };
 const TYPE_HINTS = { required: "object", minimum: "number", maximum: "number", prefixItems: "array" };
@@ -38,7 +38,7 @@ export class JsonSchemaSampler {
   private readonly open: Alternative[] = [];
 
   constructor(
-    private readonly schemaIndex: SchemaIndex,
+    schemaIndex: SchemaIndex,
     private readonly draft: Draft,
   ) {
     this.expand = expander(schemaIndex, this.budget);
@@ -80,7 +80,7 @@ export class JsonSchemaSampler {
   private below(places: Alternative, ...keys: [string, ...(string | number)[]]): SchemaLocation[] {
     this.draft.spend(places.length / 16);
     return places.flatMap((place) =>
-      keyword(place, keys[0]) === undefined ? [] : (this.schemaIndex.below(place, keys) ?? []),
+      keyword(place, keys[0]) === undefined ? [] : (schemaBelow(place, ...keys) ?? []),
     );
   }
 

@@ -1,33 +1,71 @@
-import { type PathSegment, parsePointer, quote } from "../../errors/index.js";
-import type { SchemaDocument } from "../../formats/source/document.js";
+import { type PathSegment, parsePointer, quote, type SourceError } from "../../errors/index.js";
+import { type SchemaDocument, sourceErrorAt } from "../../formats/source/document.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Direction } from "../schema.js";
-import { activeKeywords } from "./active-keywords.js";
 import {
   belongsTo,
-  type Dialect,
   DRAFTS,
   dialectNamed,
   dialectOfOpenApi,
   HOLDS_NAMED_SCHEMAS,
   HOLDS_SCHEMAS,
   inferDialect,
+  type JsonSchemaDialect,
   namesNoDraft,
 } from "./dialects.js";
-import { errorIn, type Resource, type SchemaLocation } from "./location.js";
 import { metaSchemaAt } from "./meta-schemas.js";
+
+/** A schema's keywords with their values. */
+export type Members = ReadonlyMap<string, Value>;
+
+/** A schema with a URI of its own: a document, or a part of one that has an `$id`. */
+export interface Resource {
+  readonly uri: string;
+  readonly dialect: JsonSchemaDialect;
+  readonly schemaIndex: SchemaIndex;
+  readonly anchors: Map<string, SchemaLocation>;
+  readonly dynamicAnchors: Map<string, SchemaLocation>;
+}
+
+/** A place in a document that holds a schema. */
+export interface SchemaLocation {
+  readonly document: SchemaDocument;
+  readonly path: readonly PathSegment[];
+  readonly value: Value;
+  readonly resource: Resource;
+  /** The result of `activeKeywords`, once that has run. */
+  active?: Members;
+}
+
+export function errorIn(place: SchemaLocation, keys: readonly PathSegment[], reason: string): SourceError {
+  return sourceErrorAt(place.document, [...place.path, ...keys], reason);
+}
+
+/** The schema that `$ref` points at, if there is one. */
+export function targetOf(place: SchemaLocation): SchemaLocation | undefined {
+  const reference = place.value instanceof Map ? place.value.get("$ref") : undefined;
+  const target = typeof reference === "string" && place.resource.schemaIndex.resolve(reference, place);
+  return typeof target === "object" ? target : undefined;
+}
+
+/** A schema that no document holds, and whose keywords need no rewriting. Faults in it are reported at `place`. */
+export function derive(place: SchemaLocation, members: Iterable<readonly [string, Value]>): Value {
+  const value = new Map(members);
+  place.resource.schemaIndex.add({ ...place, value, active: value });
+  return value;
+}
 
 /** Gives relative URIs something to be relative to. */
 const DEFAULT_BASE = "polywire:/";
 
 export interface IndexSettings {
-  /** Opened when a reference leads to them. */
+  /** Documents that are opened when a reference leads to them. */
   readonly references?: readonly SchemaDocument[];
-  /** Asked for any other address. */
+  /** Finds the document at an address that none of `references` has. */
   readonly find?: (uri: string) => SchemaDocument | undefined;
   /** The OpenAPI document whose dialect holds in every file that names none. */
   readonly api?: SchemaDocument;
-  /** Without one, a body may be a request or a reply. */
+  /** Without a direction, a body may be a request or a reply. */
   readonly direction?: Direction;
 }
 
@@ -114,11 +152,6 @@ export class SchemaIndex {
     );
   }
 
-  /** The schema at `keys` below another's active keywords, if anything is there. */
-  below(parent: SchemaLocation, keys: readonly PathSegment[]): SchemaLocation | undefined {
-    return this.at(parent, keys, activeKeywords(parent) as Value);
-  }
-
   /** "elsewhere" means in a document that is not loaded. */
   resolve(reference: string, from: SchemaLocation): SchemaLocation | "elsewhere" | undefined {
     // A file whose `$id` is a web address can still name its neighbours by their paths.
@@ -157,7 +190,7 @@ export class SchemaIndex {
     this.byUri.set(uri, place);
   }
 
-  private newResource(uri: string, dialect: Dialect): Resource {
+  private newResource(uri: string, dialect: JsonSchemaDialect): Resource {
     return { uri, dialect, schemaIndex: this, anchors: new Map(), dynamicAnchors: new Map() };
   }
 
@@ -167,7 +200,7 @@ export class SchemaIndex {
     throw errorIn(place, [keyword], `${keyword} must be text`);
   }
 
-  private dialectOfDocument({ root }: SchemaDocument): Dialect {
+  private dialectOfDocument({ root }: SchemaDocument): JsonSchemaDialect {
     const api = dialectOfOpenApi(root) ? root : this.settings.api?.root;
     const ofApi = api === undefined ? undefined : dialectOfOpenApi(api);
     const named = dialectNamed(String(memberOf(api, "jsonSchemaDialect") ?? memberOf(root, "$schema")));
@@ -175,7 +208,7 @@ export class SchemaIndex {
     return named ?? inferDialect(root);
   }
 
-  private dialectOf(place: SchemaLocation): Dialect {
+  private dialectOf(place: SchemaLocation): JsonSchemaDialect {
     const uri = this.text(place, "$schema");
     const outer = place.resource.dialect;
     if (uri === undefined || namesNoDraft(uri)) return outer;

@@ -8,8 +8,7 @@ import type { CompileOptions, Schema } from "../schema.js";
 import { Compiler } from "./compiler.js";
 import { defaultFiller } from "./defaults.js";
 import { detailedShape } from "./detailed-shape.js";
-import type { SchemaLocation } from "./location.js";
-import { type IndexSettings, SchemaIndex } from "./schema-index.js";
+import { type IndexSettings, SchemaIndex, type SchemaLocation } from "./schema-index.js";
 import { jsonSchemaShape } from "./shape.js";
 import { compileToZod } from "./to-zod.js";
 import { findIssues } from "./validation.js";
@@ -26,7 +25,7 @@ export interface SchemaAddress {
   readonly path: readonly PathSegment[];
 }
 
-/** It is compiled when it is first used, unless `compiler` has done so before. */
+/** The schema at an address. It is compiled when it is first used, unless `compiler` has done so before. */
 export function jsonSchemaAt(
   { document, path }: SchemaAddress,
   name: string,

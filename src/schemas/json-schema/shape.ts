@@ -1,16 +1,18 @@
 import { ANY, type FieldShape, type Shape } from "../../value/shape.js";
+import { schemaBelow } from "./active-keywords.js";
 import {
   type Alternative,
   ANYTHING,
   expander,
   keyword,
+  namesIn,
   product,
   sizeOf,
   typesOf,
   WorkBudget,
 } from "./alternatives.js";
-import type { SchemaLocation } from "./location.js";
-import type { SchemaIndex } from "./schema-index.js";
+import { itemKeywords } from "./dialects.js";
+import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
 
 type Union = readonly Alternative[];
 
@@ -26,16 +28,6 @@ const SCALARS: Readonly<Record<string, Shape>> = {
 const isInt64 = (places: Alternative): boolean =>
   places.some((place) => keyword(place, "format") === "int64");
 
-function propertyNames(place: SchemaLocation): string[] {
-  const properties = keyword(place, "properties");
-  return properties instanceof Map ? [...properties.keys()].map(String) : [];
-}
-
-function requires(place: SchemaLocation, name: string): boolean {
-  const required = keyword(place, "required");
-  return Array.isArray(required) && required.includes(name);
-}
-
 /** Containers are filled in from a queue, so that cycles and long chains of references are safe. */
 class ShapeBuilder {
   private readonly expand: (place: SchemaLocation | undefined) => Union;
@@ -44,7 +36,7 @@ class ShapeBuilder {
   private readonly containers = new Map<string, Shape>();
   private readonly unfilled: (() => void)[] = [];
 
-  constructor(private readonly schemaIndex: SchemaIndex) {
+  constructor(schemaIndex: SchemaIndex) {
     this.expand = expander(schemaIndex, this.budget);
   }
 
@@ -85,10 +77,8 @@ class ShapeBuilder {
     return [...new Set(union.map((places) => places.flatMap(idOf).sort().join()))].sort().join("|");
   }
 
-  private below(place: SchemaLocation, ...keys: [string, ...(string | number)[]]): Union {
-    return keyword(place, keys[0]) === undefined
-      ? ANYTHING
-      : this.expand(this.schemaIndex.below(place, keys));
+  private below(place: SchemaLocation, ...keys: (string | number)[]): Union {
+    return this.expand(schemaBelow(place, ...keys));
   }
 
   /** What the alternatives allow in one member, given what each of their schemas says of it. */
@@ -99,8 +89,7 @@ class ShapeBuilder {
   }
 
   private items(place: SchemaLocation): Union {
-    const isOldTuple = Array.isArray(keyword(place, "items"));
-    const [first, rest] = isOldTuple ? ["items", "additionalItems"] : ["prefixItems", "items"];
+    const [first, rest] = itemKeywords(keyword(place, "items"));
     const prefix = keyword(place, first);
     const leading = Array.isArray(prefix)
       ? prefix.flatMap((_, index) => this.below(place, first, index))
@@ -109,9 +98,8 @@ class ShapeBuilder {
   }
 
   private rest(place: SchemaLocation): Union {
-    const patterns = keyword(place, "patternProperties");
-    const matched = [...(patterns instanceof Map ? patterns.keys() : [])].flatMap((pattern) =>
-      this.below(place, "patternProperties", String(pattern)),
+    const matched = namesIn(place, "patternProperties").flatMap((pattern) =>
+      this.below(place, "patternProperties", pattern),
     );
     return [...matched, ...this.below(place, "additionalProperties")];
   }
@@ -125,7 +113,7 @@ class ShapeBuilder {
   }
 
   private object(union: Union, name: string | undefined): Shape {
-    const names = new Set(union.flat().flatMap(propertyNames));
+    const names = new Set(union.flat().flatMap((place) => namesIn(place, "properties")));
     const rest = this.across(union, (place) => this.rest(place));
     if (names.size === 0 && rest.length > 0) {
       const map = { kind: "map" as const, value: ANY };
@@ -153,6 +141,10 @@ class ShapeBuilder {
       const properties = keyword(place, "properties");
       return properties instanceof Map && properties.has(name);
     };
+    const requires = (place: SchemaLocation): boolean => {
+      const required = keyword(place, "required");
+      return Array.isArray(required) && required.includes(name);
+    };
     const allowed = this.across(
       union.filter((places) => places.some(declares)),
       (place) => (declares(place) ? this.below(place, "properties", name) : ANYTHING),
@@ -160,7 +152,7 @@ class ShapeBuilder {
     return {
       name,
       shape: this.shapeOf(allowed),
-      optional: !union.every((places) => places.some((place) => requires(place, name))),
+      optional: !union.every((places) => places.some(requires)),
       nullable: allowed.some((places) => typesOf(places)?.includes("null") ?? true),
     };
   }

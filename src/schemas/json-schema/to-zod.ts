@@ -8,9 +8,9 @@ import { equalityKey } from "../../value/equality.js";
 import { MAX_DEPTH } from "../../value/limits.js";
 import { isMultiple, type Numeric } from "../../value/numbers.js";
 import { Float, type Value } from "../../value/value.js";
+import { itemKeywords } from "./dialects.js";
 import { FORMATS } from "./formats.js";
-import type { Keywords } from "./keywords.js";
-import { ACCEPT, type Node, REJECT } from "./validation.js";
+import { ACCEPT, type Keywords, type Node, REJECT } from "./validation.js";
 
 /** zod writes out a definition wherever it is used, so a few references can stand for a huge function. */
 const MAX_SCHEMAS = 2000;
@@ -23,7 +23,7 @@ function noZodForm(): never {
   throw new NoZodForm();
 }
 
-/** Every number in such a body is its double's shortest decimal, and within the safe integers' range. */
+/** Every number in a body that `JSON.parse` reads exactly is its double's shortest decimal, and within the safe integers' range. */
 function asDouble(number: Numeric): number {
   if (number instanceof Float) return number.literal === undefined ? number.value : noZodForm();
   return Number.isFinite(Number(number)) ? Number(number) : noZodForm();
@@ -152,9 +152,9 @@ class Translator {
   }
 
   private array(keywords: Keywords): z.ZodType {
-    const isOldTuple = Array.isArray(keywords.get("items"));
-    const leading = keywords.schemaList(isOldTuple ? "items" : "prefixItems");
-    const rest = keywords.schema(isOldTuple ? "additionalItems" : "items") ?? ACCEPT;
+    const [first, others] = itemKeywords(keywords.get("items"));
+    const leading = keywords.schemaList(first);
+    const rest = keywords.schema(others) ?? ACCEPT;
     let type = sized(z.array(leading ? z.unknown() : this.type(rest)), keywords, "Items");
     if (leading) {
       // Unlike zod's tuple, this one may end early.

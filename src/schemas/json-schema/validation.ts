@@ -2,7 +2,7 @@ import { type Issue, MAX_ISSUES, type PathSegment, PolywireError, pointer } from
 import { countSteps } from "../../util/inline-work.js";
 import { countValues, type Value } from "../../value/value.js";
 import { asJsonValue } from "../json-spelling.js";
-import type { Keywords } from "./keywords.js";
+import type { KeywordReader } from "./keywords.js";
 
 /** The members of a value that some keyword has checked, kept only for `unevaluated…` to read. */
 export type Evaluated = Set<PathSegment> | undefined;
@@ -21,6 +21,8 @@ export interface Node {
   /** The schemas that its check uses. */
   children?: readonly Node[];
 }
+
+export type Keywords = KeywordReader<Node>;
 
 export const ACCEPT: Node = { check: () => true };
 export const REJECT: Node = { check: (_, validation) => validation.fail("not allowed by the schema") };

@@ -11,8 +11,7 @@ import {
 } from "../../value/numbers.js";
 import { describeValue, type Value } from "../../value/value.js";
 import { FORMATS } from "./formats.js";
-import type { Keywords } from "./keywords.js";
-import type { Check } from "./validation.js";
+import type { Check, Keywords } from "./validation.js";
 
 const TYPES: Readonly<Record<string, (value: Value) => boolean>> = {
   null: (value) => value === null,

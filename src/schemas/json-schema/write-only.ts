@@ -4,14 +4,13 @@ import { withoutPaths } from "../../value/paths.js";
 import { countValues, type Value } from "../../value/value.js";
 import { WorkLimit } from "../work-limit.js";
 import { type Applicable, SchemaWalker } from "./applicable.js";
-import type { Keywords } from "./keywords.js";
-import type { Node } from "./validation.js";
+import type { Keywords, Node } from "./validation.js";
 
-/** It counts even beside `$ref`, where older drafts ignore it, since its author meant to hide the field. */
+/** `writeOnly` counts even beside `$ref`, where older drafts ignore it, since its author meant to hide the field. */
 const isWriteOnly = ({ place: { value } }: Keywords): boolean =>
   value instanceof Map && value.get("writeOnly") === true;
 
-/** Undefined for a schema that marks none. */
+/** Undefined for a schema that marks no property. */
 export function writeOnlyRemover(root: Node): ((value: Value) => Value) | undefined {
   const start = new SchemaWalker(isWriteOnly).start([root]);
   if (!start) return undefined;

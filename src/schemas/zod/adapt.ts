@@ -1,13 +1,12 @@
 /** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, and either for a bigint. */
 import * as z from "zod";
-import { type $ZodType, util, version } from "zod/v4/core";
+import { $ZodAsyncError, type $ZodCheck, type $ZodType, util, version } from "zod/v4/core";
 import { fromBase64 } from "../../bytes/buffers.js";
 import { toDate } from "../../formats/plain-values.js";
 import { isIntegerText, shortestFloat32 } from "../../value/decimals.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Timestamp } from "../../value/value.js";
-import { synchronousCallbacks } from "./callbacks.js";
-import { type Definition, definitionOf, isForBytes, OTHER_VALUES, partsOf, SAME_VALUE } from "./parts.js";
+import { definitionOf, isForBytes, OTHER_VALUES, partsOf, SAME_VALUE, type ZodDefinition } from "./parts.js";
 import { noJsonForm } from "./view.js";
 
 type Convert = (input: unknown) => unknown;
@@ -34,7 +33,7 @@ const asDate: Convert = (input) => {
   return fits ? toDate(time) : input;
 };
 
-/** Otherwise an absent `constructor` would seem to be there. What zod gives to refinements has a prototype again. */
+/** With a prototype, an absent `constructor` would seem to be there. What zod gives to refinements has a prototype again. */
 const withoutPrototype: Convert = (input) =>
   util.isPlainObject(input) ? Object.assign(Object.create(null), input) : input;
 
@@ -48,6 +47,55 @@ function preprocessed(convert: Convert, schema: $ZodType): $ZodType {
   const run: typeof schema._zod.run = (payload, context) =>
     schema._zod.run(Object.assign(payload, { value: convert(payload.value) }), context);
   return Object.create(schema, { _zod: { value: Object.create(schema._zod, { run: { value: run } }) } });
+}
+
+type Callback = (...given: unknown[]) => unknown;
+
+/** The keys of a definition that may hold a function of the schema's author. */
+const CALLBACKS = ["fn", "tx", "transform", "reverseTransform", "catchValue", "error"];
+
+/** zod takes a callback's promise for a result and drops it, so that it passes as true and its rejection ends the process. */
+function refusePromise(result: unknown): unknown {
+  if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") return result;
+  Promise.resolve(result).catch(() => {});
+  throw new $ZodAsyncError();
+}
+
+const synchronous =
+  (callback: Callback): Callback =>
+  (...given) =>
+    refusePromise(callback(...given));
+
+function synchronousCheck(check: $ZodCheck<never>): $ZodCheck<never> {
+  const { def, constr } = check._zod as typeof check._zod & { constr: new (def: object) => $ZodCheck<never> };
+  const changed = synchronousCallbacks(def);
+  if (def.check !== "custom")
+    return Object.keys(changed).length === 0 ? check : new constr(util.mergeDefs(def, changed));
+  // `superRefine` and `check` keep their function outside the definition.
+  const own = "fn" in def ? new constr(util.mergeDefs(def, changed)) : check;
+  const internals = {
+    def: { value: util.mergeDefs(def, changed) },
+    check: { value: synchronous(own._zod.check as Callback) },
+  };
+  return { _zod: Object.create(own._zod, internals) };
+}
+
+/** The keys of the definition of a schema or a check that must change for a promise to be refused. */
+function synchronousCallbacks(definition: object): Record<string, unknown> {
+  const def = definition as Record<string, unknown>;
+  const changed: Record<string, unknown> = {};
+  // zod's own checks have a `when` too, and its compiler knows them by it.
+  for (const key of def.check === "custom" ? [...CALLBACKS, "when"] : CALLBACKS)
+    if (typeof def[key] === "function") changed[key] = synchronous(def[key] as Callback);
+  const given = (def.checks ?? []) as $ZodCheck<never>[];
+  const checks = given.map(synchronousCheck);
+  if (checks.some((check, index) => check !== given[index])) changed.checks = checks;
+  if (Object.hasOwn(def, "defaultValue"))
+    Object.defineProperty(changed, "defaultValue", {
+      enumerable: true,
+      get: () => refusePromise(def.defaultValue),
+    });
+  return changed;
 }
 
 /** Given `onRounded`, `z.number()` takes an integer past 2^53 too, as the nearest number. Without `readsJson`, only callbacks change. */
@@ -77,7 +125,7 @@ export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void,
   }
 
   /** Only the keys of the definition that change. */
-  function adaptParts(schema: $ZodType, def: Definition, converts: boolean): Record<string, unknown> {
+  function adaptParts(schema: $ZodType, def: ZodDefinition, converts: boolean): Record<string, unknown> {
     if (def.type === "lazy") {
       return { getter: () => adapt(partsOf(schema, [])[0], converts), _cachedInner: undefined };
     }
@@ -142,6 +190,6 @@ export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void,
   return adapt(root, true);
 }
 
-function inheritsField(def: Definition): boolean {
+function inheritsField(def: ZodDefinition): boolean {
   return def.type === "object" && Object.keys(def.shape).some((name) => name in Object.prototype);
 }

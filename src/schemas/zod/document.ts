@@ -3,7 +3,7 @@ import { type $ZodType, type JSONSchema, toJSONSchema } from "zod/v4/core";
 import { messageOf } from "../../errors/index.js";
 import { readDocument, type SchemaDocument } from "../../formats/source/document.js";
 import { NATIVE_KEYWORD } from "../json-schema/detailed-shape.js";
-import { type Definition, definitionOf, isForBytes, partsOf } from "./parts.js";
+import { definitionOf, isForBytes, partsOf, type ZodDefinition } from "./parts.js";
 
 type Described = JSONSchema.BaseSchema;
 type Amend = (schema: $ZodType, described: Described) => void;
@@ -64,7 +64,7 @@ function isNumberKey(key: $ZodType): boolean {
   return type === "number" || (type === "union" && partsOf(key, ["options"]).every(isNumberKey));
 }
 
-function ownTypeOf(schema: $ZodType, { type }: Definition): string | undefined {
+function ownTypeOf(schema: $ZodType, { type }: ZodDefinition): string | undefined {
   if (type === "bigint") return type;
   return type === "date" ? "timestamp" : type === "custom" && isForBytes(schema) ? "bytes" : undefined;
 }

@@ -7,7 +7,7 @@ type Branch = readonly $ZodIssue[];
 /** zod/mini sets no language, and would call every issue "Invalid input". */
 const localeError: $ZodErrorMap = (issue) => (config().localeError ?? english().localeError)(issue);
 
-/** For a run's context, since zod words the issues of a union's branches as it goes. */
+/** It goes in a run's context, since zod words the issues of a union's branches as it goes. */
 export const errorMap: $ZodErrorMap = (issue) => config().customError?.(issue) ?? localeError(issue);
 
 const isWrongType = ({ code, path }: $ZodIssue): boolean => code === "invalid_type" && path.length === 0;
@@ -25,7 +25,7 @@ function closest(branches: readonly Branch[]): Branch | undefined {
   return fitting.reverse().sort((one, other) => distance(one) - distance(other))[0];
 }
 
-/** For a value that fits no branch even roughly. */
+/** The message for a value that fits no branch even roughly. */
 function alternatives(branches: readonly Branch[]): string {
   const expected = branches.flat().flatMap((issue) => {
     if (issue.path.length > 0) return [];

@@ -2,14 +2,14 @@
 import { type $ZodType, type $ZodTypes, regexes } from "zod/v4/core";
 import { backtracksLittle } from "../patterns/syntax.js";
 
-export type Definition = $ZodTypes["_zod"]["def"];
+export type ZodDefinition = $ZodTypes["_zod"]["def"];
 
 /** The keys of a definition whose schemas check the very value that it does. */
 export const SAME_VALUE = ["innerType", "options", "left", "right", "in"];
 /** The keys whose schemas check its members, or what it has been turned into. `shape` is one too. */
 export const OTHER_VALUES = ["element", "items", "rest", "catchall", "keyType", "valueType", "out"];
 
-export const definitionOf = (schema: $ZodType): Definition => (schema as $ZodTypes)._zod.def;
+export const definitionOf = (schema: $ZodType): ZodDefinition => (schema as $ZodTypes)._zod.def;
 
 export function partsOf(schema: $ZodType, keys: readonly string[]): $ZodType[] {
   const def = definitionOf(schema);
@@ -20,10 +20,10 @@ export function partsOf(schema: $ZodType, keys: readonly string[]): $ZodType[] {
 /** `z.lazy` may make a new schema at every level, without end. */
 const MOST_SEARCHED = 10_000;
 
-const transforms = (def: Definition): boolean => "transform" in def && Boolean(def.transform);
+const transforms = (def: ZodDefinition): boolean => "transform" in def && Boolean(def.transform);
 
 /** The definitions of a schema and of its parts, the outermost first. */
-function definitionsIn(root: $ZodType): Definition[] {
+function definitionsIn(root: $ZodType): ZodDefinition[] {
   const reached = new Set([root]);
   for (const schema of reached) {
     if (reached.size > MOST_SEARCHED) break;
@@ -34,7 +34,7 @@ function definitionsIn(root: $ZodType): Definition[] {
   return [...reached].map(definitionOf);
 }
 
-/** Whether its output may have other types than its input, and its author's code may alter the input in place. */
+/** Whether a schema's output may have other types than its input, and its author's code may alter the input in place. */
 export function hasTransform(root: $ZodType): boolean {
   return definitionsIn(root).some(transforms);
 }
@@ -43,7 +43,7 @@ export function hasBigInt(root: $ZodType): boolean {
   return definitionsIn(root).some(({ type }) => type === "bigint");
 }
 
-/** For the definition of a schema or of a check. zod's own formats bring patterns that are safe. */
+/** Whether the definition of a schema or of a check may take any time. zod's own formats bring patterns that are safe. */
 function isUnbounded(def: object): boolean {
   const { type, check, format, pattern, fn, transform } = def as Record<string, unknown>;
   if (fn || transform || check === "custom" || type === "template_literal") return true;
@@ -56,7 +56,7 @@ function isOwnPattern(format: unknown, pattern: RegExp): boolean {
   return format !== "email" || pattern.source === regexes.email.source;
 }
 
-/** Whether it calls a function of its author's, or has a pattern that may backtrack. */
+/** Whether a schema calls a function of its author's, or has a pattern that may backtrack. */
 export function mayRunLong(root: $ZodType): boolean {
   const definitions = definitionsIn(root);
   const checks = definitions.flatMap((def) => def.checks ?? []).map((check) => check._zod.def);

@@ -46,7 +46,7 @@ function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues
   }
 }
 
-/** It has a JSON Schema's members too, so that whatever describes one describes both. */
+/** A zod schema has a JSON Schema's members too, so that whatever describes one describes both. */
 export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema {
   const prepare = (adapted: $ZodType): $ZodType => (hasOurVersion(zod) ? compile(adapted) : adapted);
   const rounded = new Set<bigint>();
@@ -65,7 +65,7 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
     return { output, compiled };
   }
 
-  /** Refuses them, unless `unknownFields` is `ignore`. */
+  /** The keys that zod strips. They are refused, unless `unknownFields` is `ignore`. */
   function strippedKeys(compiled: $ZodType, value: Value, context: SchemaContext): UnknownKey[] {
     const isRefused = context.options.unknownFields === "reject";
     const keys = inTime(() => findStrippedKeys(compiled, value));

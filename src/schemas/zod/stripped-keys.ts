@@ -8,7 +8,7 @@ import { fieldNames, type UnknownKey } from "../dropped-fields.js";
 import { definitionOf, partsOf } from "./parts.js";
 import { viewForZod } from "./view.js";
 
-/** These declare no keys, so in a pipe it is the next schema that meets the sender's. */
+/** Types that declare no keys, so in a pipe it is the next schema that meets the sender's. */
 const OPEN_TYPES = ["transform", "unknown", "any", "custom", "record"];
 
 const namesOf = cached(({ shape }: $ZodObjectDef) => fieldNames(Object.keys(shape).map((name) => [name])));
@@ -73,7 +73,7 @@ function search(schema: $ZodType | null | undefined, value: unknown, path: Path)
   }
 }
 
-/** For a body that the schema has accepted. A key that only a preprocessor has added is not the sender's. */
+/** The schema must have accepted the body. A key that only a preprocessor has added is not the sender's. */
 export function findStrippedKeys(schema: $ZodType, body: Value): UnknownKey[] {
   return search(schema, viewForZod(body).plain, []).filter(({ path }) => valueAt(body, path) !== undefined);
 }

@@ -9,7 +9,7 @@ import {
   type Numeric,
 } from "../../../value/numbers.js";
 import { keyword } from "../alternatives.js";
-import type { SchemaLocation } from "../location.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { requiredNames, type Typed } from "./cases.js";
 import type { Proof } from "./proof.js";
 

@@ -1,9 +1,9 @@
 /** Splits what a writer allows into cases that are simple enough to reason about. Their union may be wider. */
 import type { Value } from "../../../value/value.js";
 import type { ComparisonBudget } from "../../comparison.js";
-import { type Alternative, keyword } from "../alternatives.js";
-import type { SchemaLocation } from "../location.js";
-import { namesIn, type Side } from "./side.js";
+import { type Alternative, keyword, namesIn } from "../alternatives.js";
+import type { SchemaLocation } from "../schema-index.js";
+import type { Side } from "./side.js";
 
 const OPEN_TYPES = ["integer", "number", "string", "array", "object"] as const;
 

@@ -3,7 +3,7 @@ import type { Value } from "../../../value/value.js";
 import { PairQueue } from "../../comparison.js";
 import { keyword } from "../alternatives.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../dialects.js";
-import type { SchemaLocation } from "../location.js";
+import type { SchemaLocation } from "../schema-index.js";
 import type { Proof } from "./proof.js";
 import { assertionsOf } from "./side.js";
 

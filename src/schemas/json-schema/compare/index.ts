@@ -4,7 +4,7 @@ import { equalityKey } from "../../../value/equality.js";
 import type { Value } from "../../../value/value.js";
 import type { ComparisonBudget, Roles } from "../../comparison.js";
 import type { CompiledJsonSchema } from "../compile.js";
-import type { SchemaLocation } from "../location.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { showConstant } from "../value-keywords.js";
 import { boundProblems, isEmpty } from "./bounds.js";
 import { allowsType, type Case, casesOf, listedValues, type Typed } from "./cases.js";

@@ -1,18 +1,17 @@
 import { formatNumber } from "../../../value/numbers.js";
+import { schemaBelow } from "../active-keywords.js";
 import { keyword } from "../alternatives.js";
-import type { SchemaLocation } from "../location.js";
+import { itemKeywords } from "../dialects.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { boundProblems, numbersIn } from "./bounds.js";
 import type { Typed } from "./cases.js";
 import { ALWAYS_APPLIED, MAYBE_APPLIED } from "./objects.js";
 import type { Proof } from "./proof.js";
 import type { Side } from "./side.js";
 
-function layoutOf(side: Side, place: SchemaLocation): { prefix: SchemaLocation[]; rest?: SchemaLocation } {
-  const isTuple = Array.isArray(keyword(place, "items"));
-  return {
-    prefix: side.parts(place, isTuple ? "items" : "prefixItems"),
-    rest: side.part(place, isTuple ? "additionalItems" : "items"),
-  };
+function itemsOf(side: Side, place: SchemaLocation): { prefix: SchemaLocation[]; rest?: SchemaLocation } {
+  const [leading, rest] = itemKeywords(keyword(place, "items"));
+  return { prefix: side.parts(place, leading), rest: schemaBelow(place, rest) };
 }
 
 function longestPrefix(side: Side, places: readonly SchemaLocation[]): number {
@@ -20,23 +19,23 @@ function longestPrefix(side: Side, places: readonly SchemaLocation[]): number {
 }
 
 /** `unevaluatedItems` is sure to check what follows the prefix, unless something else may evaluate those items. */
-function writtenLayout(side: Side, place: SchemaLocation): ReturnType<typeof layoutOf> {
-  const layout = layoutOf(side, place);
-  const rest = side.part(place, "unevaluatedItems");
-  if (layout.rest || !rest) return layout;
+function writtenItems(side: Side, place: SchemaLocation): ReturnType<typeof itemsOf> {
+  const list = itemsOf(side, place);
+  const rest = schemaBelow(place, "unevaluatedItems");
+  if (list.rest || !rest) return list;
   const applied = side.closure(place, MAYBE_APPLIED);
   const mayEvaluate = (one: SchemaLocation): boolean =>
     (one === place ? ["contains"] : ["contains", "items", "unevaluatedItems"]).some(
       (key) => keyword(one, key) !== undefined,
     );
-  if (applied.some(mayEvaluate)) return layout;
+  if (applied.some(mayEvaluate)) return list;
   const evaluated = longestPrefix(side, applied);
   // Items that only another schema describes are left to that one.
   const anything = { ...rest, value: true };
   return {
     prefix: Array.from(
-      { length: Math.max(evaluated, layout.prefix.length) },
-      (_, index) => layout.prefix[index] ?? anything,
+      { length: Math.max(evaluated, list.prefix.length) },
+      (_, index) => list.prefix[index] ?? anything,
     ),
     rest,
   };
@@ -44,23 +43,23 @@ function writtenLayout(side: Side, place: SchemaLocation): ReturnType<typeof lay
 
 export function* listProblems(proof: Proof, written: Typed, target: SchemaLocation): Iterable<string> {
   const { places } = written;
-  const layouts = places.map((place) => writtenLayout(proof.writer, place));
+  const lists = places.map((place) => writtenItems(proof.writer, place));
   const most = Math.min(
     ...numbersIn(places, "maxItems").map((bound) => Number(formatNumber(bound))),
-    ...layouts.map(({ prefix, rest }) => (rest?.value === false ? prefix.length : Infinity)),
+    ...lists.map(({ prefix, rest }) => (rest?.value === false ? prefix.length : Infinity)),
   );
   yield* boundProblems(proof, written, target, most);
 
-  const { prefix, rest } = layoutOf(proof.reader, target);
+  const { prefix, rest } = itemsOf(proof.reader, target);
   // Taking every later item as unevaluated asks more than the reader does, never less.
-  const unevaluated = proof.reader.part(target, "unevaluatedItems");
+  const unevaluated = schemaBelow(target, "unevaluatedItems");
   const evaluated = unevaluated
     ? longestPrefix(proof.reader, proof.reader.closure(target, ALWAYS_APPLIED))
     : 0;
-  const longest = Math.max(prefix.length, evaluated, ...layouts.map((layout) => layout.prefix.length));
+  const longest = Math.max(prefix.length, evaluated, ...lists.map((list) => list.prefix.length));
   for (let index = 0; index <= longest && index < most; index++) {
     const wanted = prefix[index] ?? rest ?? (index < evaluated ? undefined : unevaluated);
-    const schemas = layouts.flatMap((layout) => layout.prefix[index] ?? layout.rest ?? []);
+    const schemas = lists.flatMap((list) => list.prefix[index] ?? list.rest ?? []);
     if (wanted) yield* proof.problems(schemas, wanted);
   }
 

@@ -1,11 +1,11 @@
 import { isNumeric } from "../../../value/numbers.js";
 import type { Value } from "../../../value/value.js";
-import { keyword } from "../alternatives.js";
-import type { SchemaLocation } from "../location.js";
+import { schemaBelow } from "../active-keywords.js";
+import { keyword, namesIn } from "../alternatives.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { allowsType, type Case, casesOf, listedValues, requiredNames, type Typed } from "./cases.js";
 import { writtenAs } from "./objects.js";
 import type { Proof } from "./proof.js";
-import { namesIn } from "./side.js";
 
 /** How many properties deep to look for one that tells two schemas apart. */
 const DISCRIMINATOR_DEPTH = 2;
@@ -24,7 +24,7 @@ function propertyExcludes(proof: Proof, written: Typed, place: SchemaLocation, d
   if (demanded.some((name) => writtenAs(proof, written, name).some(({ value }) => value === false)))
     return true;
   return [...names].some((name) => {
-    const wanted = proof.reader.part(place, "properties", name);
+    const wanted = schemaBelow(place, "properties", name);
     if (!wanted || depth === 0) return false;
     const cases = casesOf(proof.writer, writtenAs(proof, written, name), proof.budget);
     return cases.every((one) => excludes(proof, one, wanted, depth - 1));

@@ -1,10 +1,11 @@
 import { quote } from "../../../errors/index.js";
-import { keyword } from "../alternatives.js";
-import type { SchemaLocation } from "../location.js";
+import { schemaBelow } from "../active-keywords.js";
+import { keyword, namesIn } from "../alternatives.js";
+import type { SchemaLocation } from "../schema-index.js";
 import { boundProblems } from "./bounds.js";
 import { requiredNames, type Typed } from "./cases.js";
 import type { Proof } from "./proof.js";
-import { assertionsOf, namesIn, type Side } from "./side.js";
+import { assertionsOf, type Side } from "./side.js";
 
 export const ALWAYS_APPLIED = ["$ref", "allOf"];
 const CONDITIONAL = ["if", "then", "else", "dependentSchemas", "dependencies"];
@@ -19,8 +20,8 @@ function declaredFor(proof: Proof, side: Side, place: SchemaLocation, name: stri
   proof.budget.spend(1 + patterns.length);
   const matching = patterns.filter((source) => side.matches(source, name));
   return [
-    side.part(place, "properties", name),
-    ...matching.map((source) => side.part(place, "patternProperties", source)),
+    schemaBelow(place, "properties", name),
+    ...matching.map((source) => schemaBelow(place, "patternProperties", source)),
   ].filter((part) => part !== undefined);
 }
 
@@ -35,7 +36,7 @@ function restOf(proof: Proof, place: SchemaLocation, name?: string): SchemaLocat
     ["patternProperties", "additionalProperties", "unevaluatedProperties"].some(
       (key) => keyword(one, key) !== undefined,
     ) ||
-    (name !== undefined && writer.part(one, "properties", name) !== undefined);
+    (name !== undefined && schemaBelow(one, "properties", name) !== undefined);
   return applied.some(mayEvaluate) ? [] : unevaluated;
 }
 
@@ -65,8 +66,8 @@ function readerRest(
   { reader }: Proof,
   target: SchemaLocation,
 ): { rest?: SchemaLocation; declarers: SchemaLocation[] } {
-  const additional = reader.part(target, "additionalProperties");
-  const rest = additional ?? reader.part(target, "unevaluatedProperties");
+  const additional = schemaBelow(target, "additionalProperties");
+  const rest = additional ?? schemaBelow(target, "unevaluatedProperties");
   return { rest, declarers: rest && !additional ? reader.closure(target, ALWAYS_APPLIED) : [target] };
 }
 
@@ -92,7 +93,7 @@ function* namedProblems(proof: Proof, written: Typed, target: SchemaLocation): I
 
 /** Properties that the writer does not name. Patterns are told apart by their text alone. */
 function* unnamedProblems(proof: Proof, { places }: Typed, target: SchemaLocation): Iterable<string> {
-  const { reader, writer, roles } = proof;
+  const { roles } = proof;
   const patterns = namesIn(target, "patternProperties");
   /** Each of the writer's schemas limits all such properties, so one that proves the point will do. */
   function problemsOf(
@@ -108,13 +109,13 @@ function* unnamedProblems(proof: Proof, { places }: Typed, target: SchemaLocatio
     restOf(proof, place),
     ...namesIn(place, "patternProperties")
       .filter((source) => !excluded.includes(source))
-      .map((source) => [writer.part(place, "patternProperties", source) ?? []].flat()),
+      .map((source) => [schemaBelow(place, "patternProperties", source) ?? []].flat()),
   ];
   for (const source of patterns) {
-    const wanted = reader.part(target, "patternProperties", source);
+    const wanted = schemaBelow(target, "patternProperties", source);
     if (!wanted) continue;
     yield* problemsOf(wanted, (place) => {
-      const same = writer.part(place, "patternProperties", source);
+      const same = schemaBelow(place, "patternProperties", source);
       return same ? [[same]] : kindsBut(place, []);
     });
   }
@@ -137,9 +138,9 @@ function* dependencyProblems(
     return;
   const required = requiredNames(written.places);
   for (const trigger of namesIn(target, name)) {
-    const wanted = proof.reader.part(target, name, trigger);
+    const wanted = schemaBelow(target, name, trigger);
     if (!wanted || writtenAs(proof, written, trigger).some(({ value }) => value === false)) continue;
-    const own = written.places.flatMap((place) => proof.writer.part(place, name, trigger)?.value ?? []);
+    const own = written.places.flatMap((place) => schemaBelow(place, name, trigger)?.value ?? []);
     const holds = Array.isArray(wanted.value)
       ? wanted.value.every((other) => required.has(String(other)) || own.includes(other))
       : proof.caseProblems(written, wanted).length === 0;

@@ -1,5 +1,5 @@
 import type { ComparisonBudget, Roles } from "../../comparison.js";
-import type { SchemaLocation } from "../location.js";
+import type { SchemaLocation } from "../schema-index.js";
 import type { Case } from "./cases.js";
 import type { Side } from "./side.js";
 

@@ -4,13 +4,12 @@ import { countValues, type Value } from "../../../value/value.js";
 import { type ComparisonBudget, TooComplex } from "../../comparison.js";
 import { compileEcmaPattern, type Pattern } from "../../patterns/index.js";
 import type { CompileOptions } from "../../schema.js";
-import { activeKeywords } from "../active-keywords.js";
-import { type Alternative, ANYTHING, keyword, product } from "../alternatives.js";
+import { activeKeywords, schemaBelow } from "../active-keywords.js";
+import { type Alternative, ANYTHING, keyword, namesIn, product } from "../alternatives.js";
 import type { CompiledJsonSchema } from "../compile.js";
 import { Compiler } from "../compiler.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "../dialects.js";
-import type { SchemaLocation } from "../location.js";
-import { SchemaIndex } from "../schema-index.js";
+import { SchemaIndex, type SchemaLocation } from "../schema-index.js";
 import { type Node, Validation } from "../validation.js";
 
 /** The schema has been compiled once already, which is when its issues were reported. */
@@ -23,11 +22,6 @@ const LIGHT_STEP = 0.05;
 /** The keywords of a schema that can change a verdict. */
 export function assertionsOf(place: SchemaLocation): string[] {
   return [...activeKeywords(place).keys()].filter((key) => !isInert(key));
-}
-
-export function namesIn(place: SchemaLocation, name: string): string[] {
-  const value = keyword(place, name);
-  return value instanceof Map ? [...value.keys()].map(String) : Array.isArray(value) ? value.map(String) : [];
 }
 
 /** One of the two schemas in a comparison: finds its parts, and lets the validator check values by them. */
@@ -60,10 +54,6 @@ export class Side {
     );
   }
 
-  part(place: SchemaLocation, name: string, ...keys: (string | number)[]): SchemaLocation | undefined {
-    return keyword(place, name) === undefined ? undefined : this.schemaIndex.below(place, [name, ...keys]);
-  }
-
   /** The schemas that a keyword holds or refers to. */
   parts(place: SchemaLocation, name: string): SchemaLocation[] {
     const value = keyword(place, name);
@@ -73,12 +63,12 @@ export class Side {
     }
     if (HOLDS_NAMED_SCHEMAS.has(name) && value instanceof Map) {
       const keys = namesIn(place, name).filter((key) => !Array.isArray(value.get(key)));
-      return keys.sort().flatMap((key) => this.part(place, name, key) ?? []);
+      return keys.sort().flatMap((key) => schemaBelow(place, name, key) ?? []);
     }
     if (!HOLDS_SCHEMAS.has(name)) return [];
     const found = Array.isArray(value)
-      ? value.map((_, index) => this.part(place, name, index))
-      : [this.part(place, name)];
+      ? value.map((_, index) => schemaBelow(place, name, index))
+      : [schemaBelow(place, name)];
     return found.filter((part) => part !== undefined);
   }
 
