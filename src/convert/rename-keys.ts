@@ -1,8 +1,8 @@
-/** A route's changes to a body, and the first of them: keys in another style. */
+/** A route's `keys`: the keys of a body in another style. */
 import { LRUCache } from "lru-cache";
 import { IssueError, quote } from "../errors/index.js";
 import { prependKey } from "../value/paths.js";
-import { ANY, fieldNamed, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
+import { fieldNamed, itemShape, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
 
 export const KEY_STYLES = ["camel", "snake", "kebab", "pascal"] as const;
@@ -95,7 +95,7 @@ export function renameKeys(value: Value, shape: Shape, renaming: Renaming): Valu
   const renamed: ValueMap = new Map();
   const items: Value[] = [];
   for (const [key, member] of value.entries()) {
-    const inner = isList ? (shape.kind === "list" ? shape.item : ANY) : shapeUnder(shape, String(key));
+    const inner = isList ? itemShape(shape) : shapeUnder(shape, String(key));
     try {
       const name = renamedKey(key, shape, renaming);
       if (isList) items.push(renameKeys(member, inner, renaming));
@@ -108,7 +108,7 @@ export function renameKeys(value: Value, shape: Shape, renaming: Renaming): Valu
   return isList ? items : renamed;
 }
 
-/** The same shape with its fields renamed. Each remembers the name that the schema gave it. */
+/** A copy of a shape with its fields renamed. Each remembers the name that the schema gave it. */
 export function renamedShape(root: Shape, renaming: Renaming): Shape {
   const records = new WeakMap<RecordShape, RecordShape>();
   function rename(shape: Shape): Shape {

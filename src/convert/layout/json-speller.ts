@@ -1,10 +1,10 @@
 import { IssueError } from "../../errors/index.js";
 import type { CodecContext } from "../../formats/codec.js";
 import { toTypedJson, toTypedMap } from "../../formats/json/typed.js";
-import { type Branch, branchesFor, type Layout } from "../../value/layout.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { Renaming } from "../rename-keys.js";
+import { type Branch, branchesFor, type Layout } from "./layout.js";
 import { isInteger, textTypeOf } from "./scalars.js";
 import { jsonTypeOf } from "./walker.js";
 import { LayoutWriter } from "./writer.js";
@@ -27,7 +27,7 @@ export class JsonSpeller extends LayoutWriter {
     body: Value,
     context: CodecContext,
     renaming: Renaming | undefined,
-    /** Otherwise any value that has a type in the schema is spelled as the schema says. */
+    /** Unless the body can be written back, any value that has a type in the schema is spelled as the schema says. */
     private readonly isWrittenBack: boolean,
   ) {
     super(body, context, renaming);
