@@ -30,6 +30,8 @@ export interface View {
   readonly emitNulls?: boolean;
   /** False where protobuf's `field_behavior = REQUIRED` is not applied. */
   readonly fieldBehavior?: boolean;
+  /** Only the sampler reads it, so it may have `SampleHints`, and need not allow every valid value. */
+  readonly isSample?: boolean;
 }
 
 export const suffixOf = ({ isRequest }: View): string => (isRequest ? "Input" : "");

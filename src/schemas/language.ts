@@ -2,10 +2,8 @@
 import { PolywireError, quote } from "../errors/index.js";
 import type { FileSnapshot } from "../formats/source/file-snapshot.js";
 import type { Pausable } from "../util/pausable.js";
-import type { Value } from "../value/value.js";
 import type { Comparison } from "./comparison.js";
 import type { Node, View } from "./description.js";
-import type { Draft } from "./sampling/draft.js";
 import type { CompileOptions, Schema, SchemaContext } from "./schema.js";
 import type { LoadedSchemas } from "./schema-set.js";
 
@@ -31,9 +29,7 @@ export interface LoadContext {
 export interface SchemaLanguage<Own extends Schema = Schema> {
   /** Compiles files into schemas, each of which validates with `fromValue`. Throws a `SourceError`. */
   load(files: readonly SourceFile[], context: LoadContext): Promise<LoadedSchemas>;
-  /** Returns a function that writes an example, and chooses differently wherever `draft` was refused before. */
-  sample(schema: Own, draft: Draft): () => Value;
-  /** The schema as JSON Schema 2020-12, for OpenAPI. */
+  /** The schema as JSON Schema 2020-12, for OpenAPI and for samples. */
   describe(schema: Own, view: View): Node;
   /** Encodes a datum of `source` as `target`. Throws an `IssueError` where a value would be lost. */
   migrate?(source: Own, target: Own, datum: unknown, context: SchemaContext): Uint8Array;

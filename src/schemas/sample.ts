@@ -1,8 +1,10 @@
 /** Generates a sample, validates it, and generates again any field that failed. */
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Issue, PolywireError, quote } from "../errors/index.js";
+import { DEFAULT_OPTIONS } from "../formats/options.js";
 import type { Value } from "../value/value.js";
-import { Draft, SampleTooLarge } from "./sampling/draft.js";
+import { Draft, ROOT, SampleTooLarge } from "./sampling/draft.js";
+import { Sampler } from "./sampling/sampler.js";
 import type { Schema, SchemaContext } from "./schema.js";
 import { languageOfKind } from "./table.js";
 
@@ -20,11 +22,13 @@ export async function sampleOf(schema: Schema, given: SchemaContext): Promise<Va
     ...given,
     options: { ...given.options, applySchema: given.options.applySchema ?? false },
   };
+  const view = { isRequest: true, options: DEFAULT_OPTIONS, validate: true, isSample: true };
+  const description = (await languageOfKind(schema.kind).load()).describe(schema, view);
   const draft = new Draft();
-  const write = (await languageOfKind(schema.kind).load()).sample(schema, draft);
+  const sampler = new Sampler(draft);
   for (let drafts = 1; ; drafts++) {
     try {
-      return schema.toValue(schema.fromValue(write(), context), context);
+      return schema.toValue(schema.fromValue(sampler.value([description], ROOT), context), context);
     } catch (error) {
       if (error instanceof SampleTooLarge) throw noSample(schema, "it would be too large or too deep");
       if (!(error instanceof PolywireError)) throw error;

@@ -187,6 +187,16 @@ it("samples Avro's logical types, unions and recursion", async () => {
   expect(sample).toMatchObject({ day: "2025-03-14", suit: "CLUBS", city: "Oslo", next: null, kids: {} });
 });
 
+it("samples an Avro union of hundreds of branches", async () => {
+  const fields = (at) => [{ name: `f${at}`, type: "boolean" }];
+  const union = Array.from({ length: 300 }, (_, at) => ({
+    type: "record",
+    name: `R${at}`,
+    fields: fields(at),
+  }));
+  expect(await sampleOfFile("a.avsc", JSON.stringify(union))).toEqual({ f0: true });
+});
+
 it("samples a zod schema, refinements included", async () => {
   const source = `import * as z from "zod";
     export default z.object({ contact: z.email(), ref: z.uuid(), role: z.enum(["admin"]), born: z.date(),
@@ -198,4 +208,28 @@ it("samples a zod schema, refinements included", async () => {
     code: expect.stringMatching(/^k_/),
   });
   expect(sample.even % 2).toBe(0);
+});
+
+describe("Thrift", () => {
+  const ofThrift = (text) => sampleOfFile("a.thrift", text, "a.A");
+
+  it("writes each kind of map key", async () => {
+    const sample = await ofThrift(`enum E { X = 1 } struct P { 1: required i32 n }
+      struct A { 1: map<i32, bool> a, 2: map<E, bool> b, 3: map<bool, bool> c, 4: map<P, bool> d, 5: set<binary> e }`);
+    expect(sample).toMatchObject({ a: { 7: true }, b: { X: true }, c: { true: true } });
+    expect(sample.d[0][0]).toEqual({ n: 7 });
+    expect(sample.e).toHaveLength(1);
+  });
+
+  it("finds the way out of a union that leads back to itself", async () => {
+    const sample = await ofThrift(`union A { 1: Not not, 2: Leaf leaf }
+      struct Not { 1: required A of } struct Leaf { 1: bool on }`);
+    expect(sample).toEqual({ not: { of: { leaf: { on: true } } } });
+  });
+});
+
+it("takes none of a JSON Schema's own keywords for a hint", async () => {
+  const schema = { properties: { constructor: { type: "string", $bytes: { least: 1e9 } } } };
+  const schemas = await openSchemas([folderWith({ "a.schema.json": JSON.stringify(schema) })]);
+  expect(await sampleIn(schemas, "a")).toEqual({ constructor: "example" });
 });

@@ -39,6 +39,8 @@ function docOf(source: AvroType["source"]): Node {
 export function avroSchemas(view: View): (type: AvroType) => Node {
   function body(type: NamedType): Node {
     if (type.kind === "enum") return { type: "string", enum: type.symbols };
+    if (type.kind === "fixed" && view.isSample)
+      return { ...BASE64, $bytes: { least: type.size, most: type.size } };
     if (type.kind === "fixed") return { ...BASE64, maxLength: Math.ceil(type.size / 3) * 4 };
     const { fields } = type;
     return {
@@ -67,6 +69,7 @@ export function avroSchemas(view: View): (type: AvroType) => Node {
   }
 
   function describe(type: AvroType): Node {
+    if (type.logical?.name === "decimal" && view.isSample) return { enum: ["19.99", "7", "0"] };
     if (type.logical) return logicalType(type.logical.name, type.logical.expected);
     switch (type.kind) {
       case "record":
@@ -78,8 +81,11 @@ export function avroSchemas(view: View): (type: AvroType) => Node {
       case "map":
         return { type: "object", additionalProperties: describe(type.member) };
       case "union": {
-        const named = type.branches.filter((branch) => mayNeedName(type, branch)).map(underName);
-        return type.branches.length > 0 ? { anyOf: [...type.branches.map(describe), ...named] } : { not: {} };
+        const isNamed = (branch: AvroType): boolean => mayNeedName(type, branch);
+        const anyOf = view.isSample
+          ? type.branches.map((branch) => (isNamed(branch) ? underName(branch) : describe(branch)))
+          : [...type.branches.map(describe), ...type.branches.filter(isNamed).map(underName)];
+        return anyOf.length > 0 ? { anyOf } : { not: {} };
       }
       default:
         return PRIMITIVES[type.kind];

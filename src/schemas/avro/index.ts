@@ -4,13 +4,11 @@ import { mapPausably, runWithPauses } from "../../util/pausable.js";
 import { readingProblems } from "../comparison.js";
 import { canonicalJson } from "../json-text.js";
 import type { RegistryLanguage } from "../language.js";
-import { ROOT } from "../sampling/draft.js";
 import { avroProblems } from "./compare.js";
 import { avroCompiler, avroImports, type CompiledAvro, compileAvroText, findAvroFile } from "./compile.js";
 import { avroSchemas } from "./describe.js";
 import { AvroMigration } from "./migrate/index.js";
 import { parsedAvroText } from "./parsed-text.js";
-import { sampleAvro } from "./sample.js";
 import type { AvroDatum, AvroSchema } from "./schema.js";
 
 export const avro: RegistryLanguage<AvroSchema, CompiledAvro> = {
@@ -18,7 +16,6 @@ export const avro: RegistryLanguage<AvroSchema, CompiledAvro> = {
     const texts = files.map(({ name, path }) => ({ name, file: path, text: readSourceText(path, disk) }));
     return { all: await runWithPauses(mapPausably(texts.keys(), avroCompiler(texts))) };
   },
-  sample: (schema, draft) => () => sampleAvro(schema.type, draft, ROOT),
   describe: (schema, view) => avroSchemas(view)(schema.type),
   migrate: (source, target, { bytes }: AvroDatum, context) =>
     new AvroMigration(bytes, context).migrate(source.type, target.type).finish(),

@@ -4,21 +4,14 @@ import { runWithPauses } from "../../util/pausable.js";
 import { readingProblems } from "../comparison.js";
 import { canonicalJson } from "../json-text.js";
 import type { RegistryLanguage } from "../language.js";
-import { ROOT } from "../sampling/draft.js";
 import { jsonSchemaProblems } from "./compare/index.js";
 import { type CompiledJsonSchema, compileJsonText, jsonImports } from "./compile.js";
 import { describeJsonSchema } from "./describe.js";
 import { loadJsonSchemas } from "./files.js";
-import { JsonSchemaSampler } from "./sample.js";
 import type { JsonSchema } from "./schema.js";
 
 export const jsonSchema: RegistryLanguage<JsonSchema, CompiledJsonSchema> = {
   load: (files, { options, disk }) => runWithPauses(loadJsonSchemas(files, options, disk)),
-  sample(schema, draft) {
-    const root = schema.root();
-    const sampler = new JsonSchemaSampler(root.resource.schemaIndex, draft);
-    return () => sampler.value([root], ROOT);
-  },
   describe: (schema) => describeJsonSchema(schema.root()),
   compile: compileJsonText,
   canonicalText: canonicalJson,

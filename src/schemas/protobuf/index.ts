@@ -2,7 +2,6 @@ import { toBase64 } from "../../bytes/buffers.js";
 import { runWithPauses } from "../../util/pausable.js";
 import { readingProblems } from "../comparison.js";
 import type { RegistryLanguage } from "../language.js";
-import { ROOT } from "../sampling/draft.js";
 import { confluentProblems } from "./compare/confluent.js";
 import { protobufChanges } from "./compare/index.js";
 import { numberingOf, reuseFinder } from "./compare/reuse.js";
@@ -16,7 +15,6 @@ import type { Message } from "./model.js";
 import { normalizeProtobuf } from "./normalize.js";
 import { writeDescriptor } from "./print/descriptor.js";
 import { writeSource } from "./print/source.js";
-import { ProtobufSampler } from "./sample/index.js";
 import type { ProtobufSchema } from "./schema.js";
 import { schemasOfPool } from "./schema-set.js";
 
@@ -30,7 +28,6 @@ export const protobuf: RegistryLanguage<ProtobufSchema, CompiledProto> = {
     const loading = loadPool({ ...tree, descriptorSets }, options.onUnsupportedRule, disk);
     return runWithPauses(schemasOfPool(await runWithPauses(loading), options));
   },
-  sample: (schema, draft) => () => new ProtobufSampler(draft).message(schema.type, ROOT),
   describe: (schema, view) => describerFor(view).message(schema.type),
   migrate: (source, target, message: Message, context) =>
     target.wire.encode(new ProtobufMigration(context).message(source.type, target.type, message), context),

@@ -61,12 +61,23 @@ export function sampleNumber(draft: Draft, at: SamplePath, limits: NumberLimits)
   const { whole, bounds, allows, step } = limits;
   draft.spend(bounds.length ** 2);
   const liked = whole ? Math.floor(numberFor(at)) : numberFor(at);
-  const [first = 0, second = first] = bounds.map(asNumber);
+  // The far bound is often only the end of the type's range, and makes a poor example.
+  const distance = (bound: Value): number => Math.abs((asNumber(bound) ?? 0) - liked);
+  const nearest = bounds.toSorted((a, b) => distance(a) - distance(b));
+  const [first = 0, second = first] = nearest.map(asNumber);
   const onStep = (candidate: number | bigint): (number | bigint)[] =>
     step && typeof candidate === "number"
       ? [Math.ceil, Math.floor].map((round) => Number((round(candidate / step) * step).toPrecision(15)))
       : [candidate];
-  const candidates = [liked, liked + 1, ...bounds.flatMap(near), (first + second) / 2, -liked, 0]
+  // Zero comes last, since protobuf leaves it out.
+  const candidates = [
+    liked,
+    liked + 1,
+    ...nearest.flatMap(near).filter(Boolean),
+    (first + second) / 2,
+    -liked,
+    0,
+  ]
     .flatMap(onStep)
     .filter((each) => typeof each === "bigint" || (whole ? Number.isInteger(each) : Number.isFinite(each)))
     .map((each) => (Number.isInteger(each) ? integer(BigInt(each)) : each))
@@ -77,14 +88,4 @@ export function sampleNumber(draft: Draft, at: SamplePath, limits: NumberLimits)
     typeof chosen === "bigint" ? integer(chosen + BigInt(by)) : chosen + by * (step ?? 1),
   );
   return moved.find((each) => Math.abs(Number(each)) !== Number.POSITIVE_INFINITY && allows(each)) ?? chosen;
-}
-
-export function anyNumber(draft: Draft, at: SamplePath, whole: boolean): number | bigint {
-  return sampleNumber(draft, at, { whole, bounds: [], allows: () => true });
-}
-
-/** How many items or entries to write. */
-export function sampleCount(draft: Draft, at: SamplePath, wanted: boolean, least = 0, most = 2): number {
-  const liked = wanted && draft.wants(at) ? (draft.choose(at, [2, 1]) as number) : 0;
-  return Math.max(least, Math.min(liked, most));
 }

@@ -1,15 +1,13 @@
 /** Plausible values, by a format's name or a field's. Addresses are from the ranges kept for documentation. */
 import type { SamplePath } from "./draft.js";
 
-export const INSTANT = "2025-03-14T09:26:53Z";
-
 type Table<Entry> = readonly (readonly [RegExp, ...Entry[]])[];
 
 /** The names of JSON Schema, buf.validate, Avro and zod, with `-` between words. */
 const BY_FORMAT: Table<string> = [
   [/^(idn-)?email$/, "ada@example.com", "grace@example.com"],
-  [/^(date-?time|timestamp-.*)$/, INSTANT, "2025-03-15T16:40:00Z"],
-  [/^local-timestamp-/, "2025-03-14T09:26:53"],
+  [/^(date-?time|timestamp-.*)$/, "2025-03-14T09:26:53Z", "2025-03-15T16:40:00Z"],
+  [/^(local-timestamp-.*|date-time-local)$/, "2025-03-14T09:26:53"],
   [/^date$/, "2025-03-14", "2025-03-15"],
   [/^time$/, "09:26:53Z", "09:26:53"],
   [/^time-/, "09:26:53"],
@@ -28,7 +26,7 @@ const BY_FORMAT: Table<string> = [
   [/^json-pointer$/, "/items/0"],
   [/^relative-json-pointer$/, "1/name"],
   [/^regex$/, "^[a-z]+$"],
-  [/^(byte|base64(url)?)$/, "cG9seXdpcmUh"],
+  [/^(byte|base64(url)?)$/, "cG9seXdpcmUh", "Z2F0ZXdheXMh"],
   [/^protobuf-fqn$/, "shop.v1.Order"],
   [/^protobuf-dot-fqn$/, ".shop.v1.Order"],
   [/^well-known-regex$/, "x-request-id"],

@@ -24,6 +24,7 @@ export const thriftSchemas = cached((view: View): ((type: ThriftType) => Node) =
       ),
       required: fields.filter(isPresent).map(({ name }) => name),
       ...(isUnion && { minProperties: view.validate ? 1 : undefined, maxProperties: 1 }),
+      ...(isUnion && view.isSample && { $choices: [{ names: [...byName.keys()], required: true }] }),
       additionalProperties: isClosed(view) ? false : undefined,
     };
   }
@@ -31,6 +32,9 @@ export const thriftSchemas = cached((view: View): ((type: ThriftType) => Node) =
   const definitionOf = cached(
     (type: StructType) => new Definition(type.name, () => body(type), suffixOf(view)),
   );
+
+  // A second item might equal the first.
+  const mostDistinct = view.isSample ? 1 : undefined;
 
   function describe(type: ThriftType): Node {
     switch (type.kind) {
@@ -41,8 +45,9 @@ export const thriftSchemas = cached((view: View): ((type: ThriftType) => Node) =
           ? { type: "integer", enum: [...type.names.keys()] }
           : { type: "string", enum: [...type.numbers.keys()] };
       case "list":
+        return { type: "array", items: describe(type.item) };
       case "set":
-        return { type: "array", items: describe(type.item), uniqueItems: type.kind === "set" || undefined };
+        return { type: "array", items: describe(type.item), uniqueItems: true, maxItems: mostDistinct };
       case "map": {
         const pair = {
           type: "array",
@@ -51,8 +56,12 @@ export const thriftSchemas = cached((view: View): ((type: ThriftType) => Node) =
           maxItems: 2,
         };
         return hasPairs(type)
-          ? { type: "array", items: pair }
-          : { type: "object", additionalProperties: describe(type.value) };
+          ? { type: "array", items: pair, maxItems: mostDistinct }
+          : {
+              type: "object",
+              propertyNames: view.isSample ? describe(type.key) : undefined,
+              additionalProperties: describe(type.value),
+            };
       }
       case "i8":
       case "i16":

@@ -1,5 +1,4 @@
 import { describeJsonSchema } from "../json-schema/describe.js";
-import { jsonSchema } from "../json-schema/index.js";
 import type { SchemaLanguage } from "../language.js";
 import { loadZodModules } from "./modules.js";
 import type { ZodSchema } from "./schema.js";
@@ -9,6 +8,5 @@ export const zod: SchemaLanguage<ZodSchema> = {
   load: async (files, { earlier, options, disk }) => ({
     all: await loadZodModules(files, earlier, options, disk),
   }),
-  sample: jsonSchema.sample,
-  describe: (schema, view) => describeJsonSchema(schema.rootFor(view)),
+  describe: (schema, view) => describeJsonSchema(view.isSample ? schema.root() : schema.rootFor(view)),
 };

@@ -11,13 +11,15 @@ import {
   suffixOf,
   type View,
 } from "../../description.js";
+import type { SampleHints } from "../../sampling/keywords.js";
 import { is64Bit, isOmittedWhenZero, outputName, rulesUnder, zeroElement } from "../fields.js";
-import type { EnumType, Field, MessageType, ScalarType } from "../model.js";
+import type { EnumType, Field, MessageType, Oneof, ScalarType } from "../model.js";
 import { neededByRules } from "../rules/index.js";
 import { hasRequiredBehavior, requiresValue } from "../rules/presence.js";
-import { fieldRulesOf, isRequiredOneof } from "../rules/sources.js";
+import { fieldRulesOf, isRequiredOneof, PROTOVALIDATE } from "../rules/sources.js";
 import { isNullValue, type Spelling, spellingOf } from "../spellings.js";
 import { elementRules, spellings } from "./rules.js";
+import { leafSample, listUnder, wellKnownSample } from "./samples.js";
 
 const WELL_KNOWN: Partial<Record<Spelling, Node>> = {
   Any: { type: "object", properties: { "@type": { type: "string" } }, additionalProperties: true },
@@ -65,7 +67,10 @@ export class ProtobufDescriber {
   message(type: MessageType, rules: ValueMap = new Map()): Node {
     const spelling = spellingOf(type);
     if (spelling === "wrapper") return this.element(type.fields[0], rules);
-    return WELL_KNOWN[spelling] ?? { $ref: this.messageDefinition(type) };
+    const sample = this.view.isSample
+      ? wellKnownSample(type, rules, (packed) => this.message(packed))
+      : undefined;
+    return sample ?? WELL_KNOWN[spelling] ?? { $ref: this.messageDefinition(type) };
   }
 
   isRequired(type: MessageType, field: Field): boolean {
@@ -127,10 +132,11 @@ export class ProtobufDescriber {
     }
     const { mapKey = "string" } = field;
     const key: Field = { ...single, type: mapKey, enumType: undefined, messageType: undefined };
-    const otherKeys = mapKey === "bool" ? { enum: ["true", "false"] } : { pattern: digitsOf(mapKey) };
+    const asText = mapKey === "bool" ? { enum: ["true", "false"] } : { pattern: digitsOf(mapKey) };
+    const otherKeys = this.view.isSample ? each(key, "keys") : asText;
     return {
       type: "object",
-      propertyNames: mapKey !== "string" ? otherKeys : rules.has("keys") ? each(key, "keys") : undefined,
+      propertyNames: mapKey === "string" ? (rules.has("keys") ? each(key, "keys") : undefined) : otherKeys,
       additionalProperties: each(single, "values"),
       minProperties: rules.get("min_pairs"),
       maxProperties: rules.get("max_pairs"),
@@ -140,32 +146,55 @@ export class ProtobufDescriber {
   private element(field: Field, declared: ValueMap): Node {
     if (field.messageType) return this.message(field.messageType, declared);
     if (isNullValue(field)) return { type: "null" };
+    const described = (): Node => this.leaf(field, declared);
+    return this.view.isSample ? leafSample(field, declared, described) : described();
+  }
+
+  private leaf(field: Field, declared: ValueMap): Node {
     const rules = Object.entries(elementRules(field, declared, this.view));
     const { enumType, type } = field;
     const plain = enumType ? { $ref: this.enumDefinition(enumType) } : scalar(type as ScalarType, this.view);
     return { ...plain, ...Object.fromEntries(rules) };
   }
 
-  private choice(fields: readonly Field[], isRequired: boolean): Node {
-    const cases = fields.map((field) => ({ required: [outputName(field, this.view.options)] }));
-    if (isRequired) return { oneOf: cases };
+  private mustBeChosen(oneof: Oneof): boolean {
+    return isRequiredOneof(oneof) || oneof.fields.some((field) => this.mustBeGiven(field));
+  }
+
+  /** The type's oneofs, and those that its rules declare. */
+  private sampleHints(type: MessageType): SampleHints {
+    const namesOf = (fields: readonly Field[]): string[] => fields.map(({ jsonName }) => jsonName);
+    const real = type.oneofs.map((oneof) => ({
+      names: namesOf(oneof.fields),
+      required: this.mustBeChosen(oneof),
+    }));
+    const byRule = (listUnder(PROTOVALIDATE.message(type), "oneof") as ValueMap[]).map((rule) => {
+      const names = new Set(listUnder(rule, "fields"));
+      return {
+        names: namesOf(type.fields.filter(({ name }) => names.has(name))),
+        required: rule.get("required") === true,
+      };
+    });
+    return { $choices: [...real, ...byRule], $recursOnce: true };
+  }
+
+  private choice(oneof: Oneof): Node {
+    const cases = oneof.fields.map((field) => ({ required: [outputName(field, this.view.options)] }));
+    if (this.mustBeChosen(oneof)) return { oneOf: cases };
     // As a negation, which code generators pass over, where `oneOf` would split the type.
     return cases.length > 1 ? { not: { anyOf: cases, not: { oneOf: cases } } } : {};
   }
 
   private fields(type: MessageType): Node {
-    const { options, validate, emitNulls, isRequest } = this.view;
+    const { options, validate, emitNulls, isRequest, isSample } = this.view;
     const property = (field: Field): Node =>
       emitNulls && options.emitDefaults && field.hasPresence && !field.oneof
         ? { anyOf: [this.field(field), { type: "null" }] }
         : this.field(field);
     const required = type.fields.filter((field) => this.isRequired(type, field));
-    const oneofs = (isRequest ? type.oneofs : []).map((oneof) =>
-      this.choice(
-        oneof.fields,
-        isRequiredOneof(oneof) || oneof.fields.some((field) => this.mustBeGiven(field)),
-      ),
-    );
+    const oneofs = isSample
+      ? [this.sampleHints(type)]
+      : (isRequest ? type.oneofs : []).map((oneof) => this.choice(oneof));
     return all([
       {
         description: type.comment,

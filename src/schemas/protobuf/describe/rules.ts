@@ -90,6 +90,7 @@ export function spellings({ type, enumType }: Field, value: Value, { options }: 
 /** For one value, list item or map value of a scalar or an enum. */
 export function elementRules(field: Field, declared: ValueMap, view: View): Node {
   const rules = rulesUnder(declared, field.type);
+  if (rules.size === 0) return {};
   const spelled = (name: string): Value[] =>
     [rules.get(name) ?? []].flat().flatMap((value) => spellings(field, value, view));
   const [only, among, outside] = ["const", "in", "not_in"].map(spelled);

@@ -13,7 +13,7 @@ function toNanos(seconds: unknown, nanos: unknown): bigint {
   return BigInt((seconds ?? 0) as number | bigint) * NANOS_PER_SECOND + BigInt((nanos ?? 0) as number);
 }
 
-function operandNanos(value: Value): bigint {
+export function operandNanos(value: Value): bigint {
   return value instanceof Map ? toNanos(value.get("seconds"), value.get("nanos")) : 0n;
 }
 
