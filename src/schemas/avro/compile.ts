@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { IssueError, SourceError } from "../../errors/index.js";
 import { declaresName, findDeclarations, qualify, rootSite } from "../../formats/avro/declarations.js";
 import { SchemaParser } from "../../formats/avro/parse.js";
-import { namespaceOf, PRIMITIVES } from "../../formats/avro/types.js";
+import { namespaceOf } from "../../formats/avro/types.js";
 import { readDocument, sourceErrorAt } from "../../formats/source/document.js";
 import { readSourceText } from "../../formats/source/files.js";
 import type { Pausable } from "../../util/pausable.js";
@@ -11,6 +11,7 @@ import type { Value } from "../../value/value.js";
 import { rootOf } from "../json-text.js";
 import { type CompiledText, type ImportSearch, type NamedText, onlySchema } from "../language.js";
 import { BARE_BYTES } from "./frame-body.js";
+import { UNQUALIFIED } from "./parsed-text.js";
 import { type AvroSchema, avroSchema } from "./schema.js";
 
 export interface AvroSource {
@@ -43,8 +44,6 @@ export function compileAvro(source: AvroSource, references: readonly AvroSource[
   return avroCompiler([source, ...references])(0);
 }
 
-const AVRO_KEYWORDS: ReadonlySet<string> = new Set([...PRIMITIVES, "array", "map"]);
-
 const AVRO_BYTES_PER_CHARACTER = 35;
 
 export function* compileAvroText(main: NamedText, references: readonly NamedText[]): Pausable<CompiledAvro> {
@@ -68,7 +67,7 @@ export function avroImports(text: string): string[] {
       const inner = namespaces.get(node) ?? namespace;
       return ["type", "fields", "items", "values"].flatMap((key) => visit(node.get(key), inner));
     }
-    if (typeof node !== "string" || AVRO_KEYWORDS.has(node) || declaresName(node)) return [];
+    if (typeof node !== "string" || UNQUALIFIED.has(node) || declaresName(node)) return [];
     const name = qualify(node, namespace);
     return declared.has(name) || declared.has(node) ? [] : [name];
   };
@@ -77,8 +76,7 @@ export function avroImports(text: string): string[] {
 
 function declaresAvroType(file: string, name: string): boolean {
   try {
-    const { root } = readDocument({ name, file, uri: file, text: readSourceText(file), syntax: "json" });
-    return findDeclarations([root]).has(name);
+    return findDeclarations([rootOf(readSourceText(file))]).has(name);
   } catch (error) {
     // A damaged neighbour is no fault of the file that was asked for.
     if (error instanceof SourceError) return false;

@@ -4,7 +4,8 @@ import { namespaceOf, PRIMITIVES } from "../../formats/avro/types.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { rootOf, spellSorted } from "../json-text.js";
 
-const UNQUALIFIED: ReadonlySet<Value> = new Set([...PRIMITIVES, "array", "map"]);
+/** The type names that are not in any namespace. */
+export const UNQUALIFIED: ReadonlySet<Value> = new Set([...PRIMITIVES, "array", "map"]);
 
 function sortAliases(node: ValueMap, spell: (alias: string) => string): void {
   const aliases = node.get("aliases");

@@ -10,14 +10,12 @@ import { readNamedDescriptor } from "./load/descriptors.js";
 import type { FindImport } from "./load/imports.js";
 import { parsingProto } from "./load/parse.js";
 import { type CompiledProto, LinkedPool } from "./load/pool.js";
-import { type Container, type FileRecord, type MessageRecord, qualify } from "./load/records.js";
+import { type Container, declaredText, type FileRecord, qualify } from "./load/records.js";
 import { writeDescriptor } from "./print/descriptor.js";
 import { protobufSchema } from "./schema.js";
 
 /** Measured, with the tables that a first conversion builds. */
 const BYTES_PER_DECLARATION = 1800;
-
-const LAYOUT_KEYS: ReadonlySet<string> = new Set(["line", "comment", "path"]);
 
 /** Source that declares anything has a `;` or a brace, and base64 has neither. */
 export function* readFile({ name, text }: NamedText): Pausable<FileRecord> {
@@ -40,14 +38,17 @@ export function* link(file: FileRecord, references: readonly NamedText[]): Pausa
   }
 }
 
-/** The full names of the messages, outer before inner, without map entries. */
-function messageNames({ messages }: Container, scope: string): string[] {
+/**
+ * The full name of each message, outer before inner, with its indexes in Confluent's header. Confluent's Java and
+ * JavaScript clients do not count the entry types of maps.
+ */
+function indexMessages({ messages }: Container, scope: string, outer: number[] = []): [string, number[]][] {
   return messages
     .filter(({ mapEntry }) => !mapEntry)
-    .flatMap((message) => [
-      qualify(scope, message.name),
-      ...messageNames(message, qualify(scope, message.name)),
-    ]);
+    .flatMap((message, index) => {
+      const own: [string, number[]] = [qualify(scope, message.name), [...outer, index]];
+      return [own, ...indexMessages(message, ...own)];
+    });
 }
 
 export function* compileProtobuf(
@@ -57,9 +58,11 @@ export function* compileProtobuf(
 ): Pausable<CompiledProto> {
   const file = yield* readFile(main);
   const pool = yield* link(file, references);
-  // All of them now, so that a rule which cannot be enforced is refused at registration.
+  const indexes = new Map(indexMessages(file, file.package));
+  const names = new Map([...indexes].map(([name, path]) => [path.join(), name]));
+  // Every message compiles now, so that a rule which cannot be enforced is refused at registration.
   const schemas = new Map<string, Schema>();
-  for (const name of messageNames(file, file.package)) {
+  for (const name of indexes.keys()) {
     yield;
     const type = pool.findMessage(name);
     if (type) schemas.set(name, protobufSchema(type, options));
@@ -79,8 +82,8 @@ export function* compileProtobuf(
     schema,
     memoryBytes: pool.size * BYTES_PER_DECLARATION,
     hasMessage: (fullName) => pool.findMessage(fullName) !== undefined,
-    messageAt: (indexes) => messageAt(file, indexes),
-    indexesOf: (fullName) => indexesOf(file, fullName),
+    messageAt: (path) => names.get(path.join()),
+    indexesOf: (fullName) => indexes.get(fullName) as number[],
   };
 }
 
@@ -91,36 +94,8 @@ export function canonicalProtobuf(text: string, references: readonly NamedText[]
   } catch (error) {
     if (!(error instanceof SourceError)) throw error;
     // Without its imports a name cannot be resolved, so names count as they are written.
-    return JSON.stringify(file, (key, value: unknown) => (LAYOUT_KEYS.has(key) ? undefined : value));
+    return declaredText(file);
   }
-}
-
-/** Confluent's Java and JavaScript clients do not count the entry types of maps. */
-function counted({ messages }: Container): MessageRecord[] {
-  return messages.filter(({ mapEntry }) => !mapEntry);
-}
-
-function indexesOf(file: FileRecord, fullName: string): number[] {
-  let container: Container = file;
-  const names = fullName.slice(qualify(file.package, "").length).split(".");
-  return names.map((name) => {
-    const messages = counted(container);
-    const index = messages.findIndex((message) => message.name === name);
-    container = messages[index];
-    return index;
-  });
-}
-
-function messageAt(file: FileRecord, indexes: readonly number[]): string | undefined {
-  let container: Container = file;
-  let fullName = file.package;
-  for (const index of indexes) {
-    const inner = counted(container).at(index);
-    if (!inner) return undefined;
-    container = inner;
-    fullName = qualify(fullName, inner.name);
-  }
-  return fullName;
 }
 
 export function protobufImports(text: string): string[] {

@@ -6,6 +6,7 @@ import type { Value, ValueMap } from "../../value/value.js";
 import type {
   CustomOptions,
   Element,
+  ElementType,
   EnumType,
   Field,
   FieldValue,
@@ -53,6 +54,22 @@ export function is64Bit(type: Field["type"]): boolean {
   return type.endsWith("64");
 }
 
+export function isUnsigned(type: Field["type"]): boolean {
+  return type.startsWith("uint") || type.startsWith("fixed");
+}
+
+/** Returns a test of whether a type leads to a field that passes `test`. */
+export function reaches(test: (field: Field) => boolean): (type: MessageType) => boolean {
+  return cached((type) => {
+    const reached = new Set([type]);
+    for (const { fields } of reached) {
+      if (fields.some(test)) return true;
+      for (const { messageType } of fields) if (messageType) reached.add(messageType);
+    }
+    return false;
+  });
+}
+
 export function zeroScalar(type: ScalarType): boolean | number | bigint | string | Uint8Array {
   if (type === "string") return "";
   if (type === "bytes") return NO_BYTES;
@@ -78,6 +95,10 @@ export function isSet(field: Field, value: FieldValue | undefined): value is Fie
 /** A number, a boolean or an enum without presence: an encoded message does not show whether it was given as zero. */
 export function isOmittedWhenZero({ hasPresence, cardinality, type }: Field): boolean {
   return !hasPresence && cardinality === "single" && type !== "string" && type !== "bytes";
+}
+
+export function typeName({ type, enumType, messageType }: ElementType): string {
+  return (enumType ?? messageType)?.fullName ?? type;
 }
 
 export function outputName(field: Field, options: Options): string {

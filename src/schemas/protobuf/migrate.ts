@@ -6,23 +6,26 @@ import { prependKey } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import { allowLoss } from "../loss.js";
 import type { SchemaContext } from "../schema.js";
-import { enumTable, fieldTable, is64Bit, isSet, outputName } from "./fields.js";
+import { enumTable, fieldTable, is64Bit, isSet, outputName, typeName } from "./fields.js";
 import { wrapInteger } from "./load/literals.js";
-import type { Element, Field, FieldValue, MapKey, Message, MessageType, Scalar } from "./model.js";
+import type {
+  Element,
+  ElementType,
+  Field,
+  FieldValue,
+  MapKey,
+  Message,
+  MessageType,
+  Scalar,
+} from "./model.js";
 import { ANY_SLOT } from "./slots.js";
 import { hasOwnSpelling } from "./spellings.js";
 import { decodeMessage } from "./wire/decode.js";
 import { encodeMessage } from "./wire/encode.js";
 
-type Typed = Pick<Field, "type" | "enumType" | "messageType">;
-
 const ANY = "google.protobuf.Any";
 
-function typeName({ type, enumType, messageType }: Typed): string {
-  return (enumType ?? messageType)?.fullName ?? type;
-}
-
-/** Undefined when the type cannot hold it exactly. */
+/** The value as another scalar type, or undefined when that type cannot hold it exactly. */
 function asType(type: Field["type"], value: Scalar): Scalar | undefined {
   if (typeof value === "string") return type === "bytes" ? Buffer.from(value) : undefined;
   if (value instanceof Uint8Array)
@@ -128,7 +131,7 @@ export class ProtobufMigration {
     return migrated;
   }
 
-  private element(from: Typed, to: Typed, element: Element): Element | undefined {
+  private element(from: ElementType, to: ElementType, element: Element): Element | undefined {
     const mismatch = (): undefined =>
       this.lose(`the target version's ${typeName(to)} cannot hold this ${typeName(from)}`);
     if (from.messageType) {

@@ -1,22 +1,33 @@
 /** Linked protobuf definitions: the same shape whether they came from source or from descriptors. */
 import type { Value } from "../../value/value.js";
 
-export type ScalarType =
-  | "double"
-  | "float"
-  | "int32"
-  | "int64"
-  | "uint32"
-  | "uint64"
-  | "sint32"
-  | "sint64"
-  | "fixed32"
-  | "fixed64"
-  | "sfixed32"
-  | "sfixed64"
-  | "bool"
-  | "string"
-  | "bytes";
+/** The numbers of `FieldDescriptorProto.Type`. */
+export const TYPE_NUMBERS = {
+  double: 1,
+  float: 2,
+  int64: 3,
+  uint64: 4,
+  int32: 5,
+  fixed64: 6,
+  fixed32: 7,
+  bool: 8,
+  string: 9,
+  group: 10,
+  message: 11,
+  bytes: 12,
+  uint32: 13,
+  enum: 14,
+  sfixed32: 15,
+  sfixed64: 16,
+  sint32: 17,
+  sint64: 18,
+} as const;
+
+export type ScalarType = Exclude<keyof typeof TYPE_NUMBERS, "group" | "message" | "enum">;
+
+export const SCALAR_TYPES = Object.keys(TYPE_NUMBERS).filter(
+  (name) => !/^(?:group|message|enum)$/.test(name),
+) as ScalarType[];
 
 /**
  * Custom options by the extension's full name (`buf.validate.field`), typed by its definition: a message
@@ -71,6 +82,9 @@ export interface Field extends Definition {
   /** Never the synthetic oneof of a proto3 `optional`. */
   readonly oneof?: Oneof;
 }
+
+/** The type of a single value, of a list's items, or of a map's keys or values. */
+export type ElementType = Pick<Field, "type" | "enumType" | "messageType">;
 
 export interface MessageType extends Definition {
   /** Declaration order, then the loaded extensions. */

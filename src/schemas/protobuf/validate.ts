@@ -1,21 +1,11 @@
 /** Checks on a message that is already assembled. */
 import type { Options } from "../../formats/options.js";
-import { cached } from "../../util/memoize.js";
 import { checkShape } from "./checks.js";
-import { outputName } from "./fields.js";
+import { outputName, reaches } from "./fields.js";
 import type { IssueList } from "./issues.js";
 import type { Element, MapKey, Message, MessageType } from "./model.js";
 
-const reachesRequired = cached((type: MessageType): boolean => {
-  const reached = new Set([type]);
-  for (const { fields } of reached) {
-    for (const { required, messageType } of fields) {
-      if (required) return true;
-      if (messageType) reached.add(messageType);
-    }
-  }
-  return false;
-});
+const reachesRequired = reaches(({ required }) => required);
 
 /** Reports the `required` fields that are missing, at any depth. */
 export function checkRequired(

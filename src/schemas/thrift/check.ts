@@ -95,11 +95,8 @@ class Checker {
   }
 
   private integer(bits: number, value: Value, takesText: boolean): Value {
-    if (
-      typeof value === "number" &&
-      value === (value << (32 - Math.min(bits, 32))) >> (32 - Math.min(bits, 32))
-    )
-      return value;
+    const unused = 32 - Math.min(bits, 32);
+    if (typeof value === "number" && value === (value << unused) >> unused) return value;
     const whole = wholeNumber(value, takesText);
     if (whole === undefined) return this.mismatch("an integer", value);
     return BigInt.asIntN(bits, whole) === whole
@@ -175,16 +172,11 @@ class Checker {
     const { options, validate, unknownKeys } = this.context;
     const struct: ValueMap = new Map();
     for (const field of byName.values()) {
-      const value = given.get(field.name) ?? undefined;
+      const value = given.get(field.name) ?? field.defaultValue?.();
       if (value !== undefined)
         struct.set(
           field.name,
           this.at(field.name, () => this.check(field.type, value)),
-        );
-      else if (field.defaultValue)
-        struct.set(
-          field.name,
-          this.at(field.name, () => this.check(field.type, field.defaultValue?.() ?? null)),
         );
       else if (field.isRequired) this.at(field.name, () => this.fail("the field is required"));
     }

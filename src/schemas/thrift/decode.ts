@@ -1,6 +1,7 @@
 /** Reads a struct's bytes by its type. What it gives has yet to be checked, and every map is a list of pairs. */
 import { asBuffer } from "../../bytes/buffers.js";
 import { ByteCursor } from "../../bytes/cursor.js";
+import { uuidText } from "../../bytes/packed.js";
 import { decodeUtf8 } from "../../bytes/text.js";
 import {
   CorruptData,
@@ -56,10 +57,7 @@ class Decoder {
         this.budget.count();
         return Buffer.from(reader.binary());
       case "uuid":
-        return reader.cursor
-          .take(UUID_BYTES)
-          .toString("hex")
-          .replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+        return uuidText(reader.cursor.take(UUID_BYTES));
       case "list":
       case "set":
         return this.container(type.kind, [type.item]);

@@ -128,11 +128,8 @@ export class ThriftFile {
 
   private integerIn(token: Token, bits: number): number {
     const value = this.number(token);
-    const fits =
-      typeof value === "number" &&
-      Number.isInteger(value) &&
-      value >= -(2 ** (bits - 1)) &&
-      value < 2 ** (bits - 1);
+    const bound = 2 ** (bits - 1);
+    const fits = typeof value === "number" && Number.isInteger(value) && value >= -bound && value < bound;
     return fits ? value : this.fail(token, `${token.text} is not an integer of ${bits} bits`);
   }
 

@@ -1,3 +1,4 @@
+import { cached } from "../../../util/memoize.js";
 import type { Comparison, ComparisonBudget } from "../../comparison.js";
 import type { CompiledProto } from "../load/pool.js";
 import { type Container, qualify, type Reservations } from "../load/records.js";
@@ -13,12 +14,8 @@ export interface Declared extends Reservations {
   readonly members: readonly Member[];
 }
 
-const known = new WeakMap<CompiledProto, Map<string, Declared>>();
-
 /** The messages and enums of the file itself, by full name. Linked types do not keep their reservations. */
-export function declarationsOf(schema: CompiledProto): ReadonlyMap<string, Declared> {
-  const cached = known.get(schema);
-  if (cached) return cached;
+export const declarationsOf = cached((schema: CompiledProto): ReadonlyMap<string, Declared> => {
   const found = new Map<string, Declared>();
   function visit({ messages, enums }: Container, scope: string): void {
     for (const one of enums)
@@ -29,9 +26,8 @@ export function declarationsOf(schema: CompiledProto): ReadonlyMap<string, Decla
     }
   }
   visit(schema.file, schema.file.package);
-  known.set(schema, found);
   return found;
-}
+});
 
 export function reservesNumber(
   { reservedNumbers }: Reservations,

@@ -12,7 +12,7 @@ import {
   type View,
 } from "../../description.js";
 import type { SampleHints } from "../../sampling/keywords.js";
-import { is64Bit, isOmittedWhenZero, outputName, rulesUnder, zeroElement } from "../fields.js";
+import { is64Bit, isOmittedWhenZero, isUnsigned, outputName, rulesUnder, zeroElement } from "../fields.js";
 import type { EnumType, Field, MessageType, Oneof, ScalarType } from "../model.js";
 import { neededByRules } from "../rules/index.js";
 import { hasRequiredBehavior, requiresValue } from "../rules/presence.js";
@@ -31,7 +31,6 @@ const WELL_KNOWN: Partial<Record<Spelling, Node>> = {
   Value: {},
 };
 
-const isUnsigned = (type: ScalarType): boolean => /^(?:uint|fixed)/.test(type);
 const digitsOf = (type: ScalarType): string => (isUnsigned(type) ? "^[0-9]+$" : "^-?[0-9]+$");
 
 function scalar(type: ScalarType, { isRequest, options }: View): Node {
@@ -181,7 +180,7 @@ export class ProtobufDescriber {
   private choice(oneof: Oneof): Node {
     const cases = oneof.fields.map((field) => ({ required: [outputName(field, this.view.options)] }));
     if (this.mustBeChosen(oneof)) return { oneOf: cases };
-    // As a negation, which code generators pass over, where `oneOf` would split the type.
+    // "At most one" is a negation, which code generators pass over. With `oneOf` they would split the type.
     return cases.length > 1 ? { not: { anyOf: cases, not: { oneOf: cases } } } : {};
   }
 

@@ -2,7 +2,8 @@
  * Reads encoded FileDescriptorProtos; the numbers here are the field numbers of descriptor.proto.
  * protobufjs's `Root.fromDescriptor` is not used, as it drops custom options and lines.
  */
-import { quote, SourceError } from "../../../errors/index.js";
+import { quote } from "../../../errors/index.js";
+import { SCALAR_TYPES, TYPE_NUMBERS } from "../model.js";
 import { type Fail, utf8Text, WireMessage } from "../wire/raw-message.js";
 import { unescapeString } from "./literals.js";
 import {
@@ -15,27 +16,20 @@ import {
   MAX_WORD_LENGTH,
   type MessageRecord,
   type NumberRange,
-  SCALAR_TYPES,
   type ServiceRecord,
   type Syntax,
   tidyComment,
 } from "./records.js";
+import { failAt } from "./symbols.js";
 
 type Place = Pick<Declaration, "line" | "comment">;
 
-const TYPE_GROUP = 10;
 const EDITIONS = new Map<number, Syntax>([
   [998, "proto2"],
   [999, "proto3"],
   [1000, "editions"],
   [1001, "editions"],
 ]);
-
-function failIn(path: string): Fail {
-  return (reason) => {
-    throw new SourceError(path, undefined, reason);
-  };
-}
 
 function syntaxOf(file: WireMessage): Syntax {
   const name = file.text(12) || "proto2";
@@ -152,7 +146,8 @@ class DescriptorReader {
   }
 
   private field(wire: WireMessage, at: string): FieldRecord {
-    const scalar = SCALAR_TYPES[wire.integer(5)];
+    const type = wire.integer(5);
+    const scalar = SCALAR_TYPES.find((name) => TYPE_NUMBERS[name] === type);
     const optional = wire.integer(17) !== 0;
     const label = wire.integer(4);
     return {
@@ -161,7 +156,7 @@ class DescriptorReader {
       label: label === 3 ? "repeated" : label === 2 ? "required" : optional ? "optional" : undefined,
       scalar,
       typeName: boundedWord(wire.text(6), wire.fail),
-      group: wire.integer(5) === TYPE_GROUP,
+      group: type === TYPE_NUMBERS.group,
       jsonName: wire.texts(10).at(-1),
       defaultValue: defaultOf(wire, scalar),
       oneofIndex: optional ? undefined : wire.integers(9).at(-1),
@@ -197,28 +192,19 @@ class DescriptorReader {
 
 /** The encoded files of a FileDescriptorSet. */
 export function splitDescriptorSet(bytes: Uint8Array, origin: string): Uint8Array[] {
-  const set = new WireMessage(bytes, failIn(origin));
+  const set = new WireMessage(bytes, failAt({ path: origin }));
   const files = set.chunks(1);
   return files.length > 0 ? files : set.fail("not a descriptor set: it holds no files");
 }
 
 export function readDescriptor(bytes: Uint8Array, origin: string): FileRecord {
-  const name = new WireMessage(bytes, failIn(origin)).text(1);
-  if (!/^[^\p{Cc}]{1,1024}$/u.test(name)) failIn(origin)("not a valid descriptor: a file has no usable name");
+  const name = new WireMessage(bytes, failAt({ path: origin })).text(1);
+  if (!/^[^\p{Cc}]{1,1024}$/u.test(name))
+    failAt({ path: origin })("not a valid descriptor: a file has no usable name");
   return readNamedDescriptor(bytes, name, `${origin}(${name})`);
 }
 
 /** For a file that goes by another name than the one inside it. */
 export function readNamedDescriptor(bytes: Uint8Array, name: string, path: string): FileRecord {
-  return new DescriptorReader(new WireMessage(bytes, failIn(path))).file(name, path);
-}
-
-/** Whether two descriptors declare the same, with or without source information. */
-export function sameDeclarations(left: FileRecord, right: FileRecord): boolean {
-  const [first, second] = [left, right].map((file) =>
-    JSON.stringify(file, (key, value: unknown) =>
-      ["line", "comment", "path"].includes(key) ? undefined : value,
-    ),
-  );
-  return first === second;
+  return new DescriptorReader(new WireMessage(bytes, failAt({ path }))).file(name, path);
 }

@@ -4,14 +4,14 @@ import { FileSnapshot } from "../../../formats/source/file-snapshot.js";
 import { mapPausably, type Pausable, runThrough } from "../../../util/pausable.js";
 import type { Pool } from "../model.js";
 import { isLibrary } from "./bundled.js";
-import { readDescriptor, sameDeclarations, splitDescriptorSet } from "./descriptors.js";
+import { readDescriptor, splitDescriptorSet } from "./descriptors.js";
 import { readSchemaFile, SourceTree } from "./disk.js";
 import { MissingImports } from "./imports.js";
 import type { OnUnknownRule } from "./options.js";
 import { parseProto } from "./parse.js";
 import { LinkedPool } from "./pool.js";
 import { fixProtoLoaderDescriptor } from "./proto-loader.js";
-import type { FileRecord } from "./records.js";
+import { declaredText, type FileRecord } from "./records.js";
 
 export interface ProtoPaths {
   readonly files: readonly string[];
@@ -30,7 +30,7 @@ function byName(descriptors: readonly FileRecord[]): Map<string, FileRecord> {
   for (const file of descriptors) {
     const earlier = files.get(file.name);
     if (!earlier) files.set(file.name, file);
-    else if (!isLibrary(file) && !sameDeclarations(earlier, file)) {
+    else if (!isLibrary(file) && declaredText(earlier) !== declaredText(file)) {
       throw new SourceError(file.path, undefined, `differs from ${earlier.path}, which has the same name`);
     }
   }

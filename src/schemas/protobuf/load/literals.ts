@@ -1,5 +1,6 @@
 /** Constants of the protobuf language, read exactly. */
 import { quote } from "../../../errors/index.js";
+import { is64Bit, isUnsigned, typeName } from "../fields.js";
 import type { Field, Scalar } from "../model.js";
 import { type Fail, utf8Text } from "../wire/raw-message.js";
 import type { Literal } from "./records.js";
@@ -59,9 +60,8 @@ function parseFloating(text: string, single: boolean): number | undefined {
 
 /** Wraps an integer to the width and sign of its type. Only 64-bit ones stay bigints. */
 export function wrapInteger(type: Field["type"], value: bigint): number | bigint {
-  const bits = type.endsWith("64") ? 64 : 32;
-  const unsigned = type.startsWith("uint") || type.startsWith("fixed");
-  const wrapped = unsigned ? BigInt.asUintN(bits, value) : BigInt.asIntN(bits, value);
+  const bits = is64Bit(type) ? 64 : 32;
+  const wrapped = isUnsigned(type) ? BigInt.asUintN(bits, value) : BigInt.asIntN(bits, value);
   return bits === 64 ? wrapped : Number(wrapped);
 }
 
@@ -83,6 +83,6 @@ export function scalarFromLiteral(field: Field, literal: Literal, fail: Fail): S
   if (literal.kind === "string" && field.type === "bytes") return new Uint8Array(literal.bytes);
   if (literal.kind === "string" && field.type === "string") return utf8Text(literal.bytes, fail);
   const value = literal.kind === "word" ? parseWord(field, literal.text) : undefined;
-  const type = (field.enumType ?? field.messageType)?.fullName ?? field.type;
+  const type = typeName(field);
   return value ?? fail(`${field.fullName} takes a value of type ${type}, found ${describeLiteral(literal)}`);
 }

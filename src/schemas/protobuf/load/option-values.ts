@@ -1,21 +1,11 @@
 /** Typed options as plain values, in one form whichever way they were written or encoded. */
 import { float, integer, type Value } from "../../../value/value.js";
+import { isSet, zeroElement } from "../fields.js";
 import type { CustomOptions, Field, Scalar } from "../model.js";
 import type { Fail } from "../wire/raw-message.js";
 import type { ItemTypes, OptionItem, OptionTree } from "./options.js";
 
-function zeroOf({ type, enumType }: Field): OptionItem {
-  if (type === "message") return new Map();
-  if (type === "bytes") return new Uint8Array();
-  if (type === "string") return "";
-  return type === "bool" ? false : (enumType?.values[0].number ?? 0);
-}
-
-function isZero(item: OptionItem): boolean {
-  return item instanceof Uint8Array
-    ? item.length === 0
-    : [0, 0n, "", false].some((zero) => Object.is(zero, item));
-}
+const zeroOf = (field: Field): OptionItem => (field.messageType ? new Map() : (zeroElement(field) as Scalar));
 
 function scalarValue({ type, enumType, fullName }: Field, item: Scalar, fail: Fail): Value {
   if (typeof item === "bigint") return integer(item);
@@ -42,7 +32,7 @@ export function customOptions(root: OptionTree, itemTypes: ItemTypes, fail: Fail
   // A field without presence that holds its zero is not encoded, so it counts as unset in source too.
   const members = (tree: OptionTree): [string, Value][] =>
     [...tree]
-      .filter(([field, [first]]) => field.cardinality !== "single" || field.hasPresence || !isZero(first))
+      .filter(([field, [first]]) => field.cardinality !== "single" || isSet(field, first as Scalar))
       .sort(([left], [right]) => left.number - right.number)
       .map(([field, items]) => [field.name, fieldValue(field, items)]);
 

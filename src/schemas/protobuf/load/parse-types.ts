@@ -1,4 +1,5 @@
 /** The syntax of messages, enums and extensions. */
+import { SCALAR_TYPES } from "../model.js";
 import { utf8Text } from "../wire/raw-message.js";
 import { acceptOption, parseBracketedOptions } from "./parse-options.js";
 import {
@@ -10,7 +11,6 @@ import {
   type NumberRange,
   type OptionEntry,
   type Reservations,
-  SCALAR_TYPES,
   type Syntax,
 } from "./records.js";
 import type { Tokens } from "./tokens.js";

@@ -7,29 +7,6 @@ export const MAX_NESTING = 64;
 export const MAX_WORD_LENGTH = 1024;
 export const MAX_FIELD_NUMBER = 2 ** 29 - 1;
 
-/** In the order of `FieldDescriptorProto.Type`; the gaps are no type, group, message and enum. */
-export const SCALAR_TYPES: readonly (ScalarType | undefined)[] = [
-  undefined,
-  "double",
-  "float",
-  "int64",
-  "uint64",
-  "int32",
-  "fixed64",
-  "fixed32",
-  "bool",
-  "string",
-  undefined,
-  undefined,
-  "bytes",
-  "uint32",
-  undefined,
-  "sfixed32",
-  "sfixed64",
-  "sint32",
-  "sint64",
-];
-
 export type Syntax = "proto2" | "proto3" | "editions";
 
 /** A constant as written. What it means depends on the type of the field that it is given to. */
@@ -68,7 +45,7 @@ export interface FieldRecord extends Declaration {
   readonly extendee?: string;
 }
 
-/** Both ends are included. */
+/** A range of numbers, with both ends included. */
 export interface NumberRange {
   readonly from: number;
   readonly to: number;
@@ -126,6 +103,13 @@ export interface FileRecord extends Declaration, Container {
   readonly compiled: boolean;
   /** From a Node service's reflection, which drops every custom option. */
   readonly lostOptions?: true;
+}
+
+const LAYOUT_KEYS: ReadonlySet<string> = new Set(["line", "comment", "path"]);
+
+/** What a file declares, without its lines and comments. Stored fingerprints are made from it. */
+export function declaredText(file: FileRecord): string {
+  return JSON.stringify(file, (key, value: unknown) => (LAYOUT_KEYS.has(key) ? undefined : value));
 }
 
 export function qualify(scope: string, name: string): string {

@@ -29,7 +29,7 @@ export interface Origin {
   readonly fail: Fail;
 }
 
-export function failAt(file: FileRecord, line: number | undefined): Fail {
+export function failAt(file: Pick<FileRecord, "path">, line?: number): Fail {
   return (reason) => {
     throw new SourceError(file.path, line, reason);
   };

@@ -10,17 +10,22 @@ import {
   MAX_FIELD_NUMBER,
   type MessageRecord,
   type MethodRecord,
-  SCALAR_TYPES,
   type ServiceRecord,
 } from "../load/records.js";
-import type { Field, Message, MessageType, Method, Scalar } from "../model.js";
+import {
+  type Field,
+  type Message,
+  type MessageType,
+  type Method,
+  type Scalar,
+  TYPE_NUMBERS,
+} from "../model.js";
 import { encodeMessage } from "../wire/encode.js";
 import { encodeFields } from "../wire/raw-message.js";
 import { formatConstant } from "./constants.js";
 
 const LABELS = { optional: 1, required: 2, repeated: 3 };
 const EDITIONS = { 2023: 1000, 2024: 1001 };
-const TYPES = { group: 10, message: 11, enum: 14 };
 const MAP_ENTRY_OPTIONS = encodeFields({ 7: true });
 
 /** A map is written as the list of entries that it is on the wire. */
@@ -86,7 +91,7 @@ class DescriptorWriter {
     const taken = new Set([...record.fields, ...record.oneofs].map(({ name }) => name));
     const fields = record.fields.map((field) => {
       if (!this.isProto3Optional(field)) return this.field(field, field.oneofIndex);
-      // It stands in a oneof of its own, named as protoc does.
+      // An optional field stands in a oneof of its own, named as protoc does.
       let name = field.name.startsWith("_") ? field.name : `_${field.name}`;
       while (taken.has(name)) name = `X${name}`;
       taken.add(name);
@@ -117,17 +122,13 @@ class DescriptorWriter {
   private field(record: FieldRecord, oneofIndex?: number): Uint8Array {
     const { definition, type, extendee } = this.pool.linkOf(record);
     const field = definition as Field;
-    const named = record.group
-      ? "group"
-      : field.cardinality !== "map" && field.type === "enum"
-        ? "enum"
-        : "message";
+    const named = field.mapKey ? "message" : field.type;
     return encodeFields({
       1: record.name,
       2: extendee && `.${extendee.fullName}`,
       3: record.number,
       4: LABELS[record.label ?? "optional"],
-      5: record.scalar ? SCALAR_TYPES.indexOf(record.scalar) : TYPES[named],
+      5: TYPE_NUMBERS[record.group ? "group" : named],
       6: type && `.${type.fullName}`,
       7: defaultText(field),
       8: this.options(record),

@@ -1,12 +1,12 @@
 /** Rules for lists and maps. */
 import { asBuffer } from "../../../bytes/buffers.js";
 import { zeroElement, zeroScalar } from "../fields.js";
-import type { Element, Field, MapKey } from "../model.js";
+import type { Element, ElementType, Field, MapKey } from "../model.js";
 import { celRules, predefinedRules } from "./cel/index.js";
 import { sizeRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
 import { isDistinct } from "./distinct.js";
-import { type ElementType, elementRules, rulesOfKind, wrappedBy } from "./elements.js";
+import { elementRules, rulesOfKind, wrappedBy } from "./elements.js";
 import { readIgnore } from "./presence.js";
 import { allOf, explainAt, isFull, type Rule, rule, unless } from "./rule.js";
 
@@ -67,7 +67,7 @@ export function listRules(declared: Declared, field: Field): ValueRules<Element[
     "item",
     (all) => all.length,
   );
-  // It is also given as `ignore`, which the field's rules act on.
+  // `ignore_empty` is also given as `ignore`, which the field's rules act on.
   list.take("ignore_empty");
   rules.push(...predefinedRules<Element[]>(list, "repeated", field));
   if (list.flag("unique")) rules.push(uniqueRule(list, field));

@@ -1,7 +1,9 @@
 /** Rules for one value: a single field, a list item, a map key or a map value. */
+import { shortestFloat32 } from "../../../value/decimals.js";
 import { Float, type Value } from "../../../value/value.js";
-import { zeroElement } from "../fields.js";
-import type { Element, EnumType, Field, Message, Scalar } from "../model.js";
+import { is64Bit, zeroElement } from "../fields.js";
+import type { Element, ElementType, EnumType, Field, Message, Scalar } from "../model.js";
+import { SCALAR_TYPES } from "../model.js";
 import { WRAPPER_SLOT } from "../slots.js";
 import { spellingOf } from "../spellings.js";
 import { predefinedRules } from "./cel/index.js";
@@ -11,8 +13,6 @@ import { type Rule, rule, through, unless } from "./rule.js";
 import { bytesRules, stringRules } from "./text.js";
 import { anyRules, durationRules, fieldMaskRules, timestampRules } from "./well-known.js";
 
-export type ElementType = Pick<Field, "type" | "enumType" | "messageType">;
-
 type Compiler = (declared: Declared, type: ElementType) => Rule<Element>[];
 
 function toNumber(value: Value): number {
@@ -20,17 +20,13 @@ function toNumber(value: Value): number {
 }
 
 function floatRules(declared: Declared, { type }: ElementType): Rule<number>[] {
-  const rules =
-    type === "double"
-      ? orderedRules(declared, { read: toNumber, show: String })
-      : orderedRules(declared, { read: (value) => Math.fround(toNumber(value)), show: showFloat });
+  // The 32-bit float nearest to 0.1 is shown as the schema spelled it, not as 0.10000000149011612.
+  const single = {
+    read: (value: Value) => Math.fround(toNumber(value)),
+    show: (value: number) => String(shortestFloat32(value)),
+  };
+  const rules = orderedRules(declared, type === "double" ? { read: toNumber, show: String } : single);
   return declared.flag("finite") ? [...rules, rule(Number.isFinite, "must be finite")] : rules;
-}
-
-/** Spells the 32-bit float nearest to 0.1 as the schema did, not as 0.10000000149011612. */
-function showFloat(value: number): string {
-  const short = Number(value.toPrecision(6));
-  return String(Math.fround(short) === value ? short : Number(value.toPrecision(9)));
 }
 
 function enumRules(declared: Declared, { enumType }: ElementType): Rule<number>[] {
@@ -42,24 +38,17 @@ function enumRules(declared: Declared, { enumType }: ElementType): Rule<number>[
   return [...rules, rule(isDefined, `must be a defined value: ${listed(values.map(({ name }) => name))}`)];
 }
 
-const narrowRules: Compiler = (declared) => orderedRules(declared, { read: Number, show: String });
-const wideRules: Compiler = (declared) =>
-  orderedRules(declared, { read: (value) => BigInt(String(value)), show: String });
+const integerRules: Compiler = (declared, { type }) =>
+  orderedRules<number | bigint>(declared, {
+    read: is64Bit(type) ? (value) => BigInt(String(value)) : Number,
+    show: String,
+  });
 
 /** By the key that holds the rules. For scalars it is the name of the type. */
 const COMPILERS: Record<string, Compiler> = {
   float: floatRules,
   double: floatRules,
-  int32: narrowRules,
-  uint32: narrowRules,
-  sint32: narrowRules,
-  fixed32: narrowRules,
-  sfixed32: narrowRules,
-  int64: wideRules,
-  uint64: wideRules,
-  sint64: wideRules,
-  fixed64: wideRules,
-  sfixed64: wideRules,
+  ...Object.fromEntries(SCALAR_TYPES.filter((type) => /\d$/.test(type)).map((type) => [type, integerRules])),
   bool: (declared) => equalityRules(declared, { read: Boolean, show: String }),
   string: stringRules,
   bytes: bytesRules,

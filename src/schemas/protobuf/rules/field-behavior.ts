@@ -2,7 +2,7 @@
 import type { Issue } from "../../../errors/index.js";
 import { cached } from "../../../util/memoize.js";
 import { type MaskStep, resolveMaskPath } from "../field-mask.js";
-import { isOmittedWhenZero, isSet, rulesUnder } from "../fields.js";
+import { isOmittedWhenZero, isSet, reaches, rulesUnder } from "../fields.js";
 import type { Element, Field, FieldValue, MapKey, Message, MessageType, Oneof } from "../model.js";
 import { FIELD_MASK_SLOT } from "../slots.js";
 import { spellingOf } from "../spellings.js";
@@ -31,16 +31,9 @@ function isExempt(field: Field): boolean {
   return [rules, ...members].some((each) => each.get("ignore") === "IGNORE_ALWAYS");
 }
 
-export const reachesRequiredBehavior = cached((type: MessageType): boolean => {
-  const reached = new Set([type]);
-  for (const { fields } of reached) {
-    if (fields.some(hasRequiredBehavior)) return true;
-    for (const { messageType } of fields) if (messageType) reached.add(messageType);
-  }
-  return false;
-});
+export const reachesRequiredBehavior = reaches(hasRequiredBehavior);
 
-/** It leaves out what a validation rule already requires. */
+/** What `field_behavior` requires of a message, without what a validation rule already requires. */
 export const requirementsOf = cached(
   ({ fields, oneofs }: MessageType): Requirements => ({
     fields: fields.filter(

@@ -89,10 +89,7 @@ function choiceRule({ fields, required }: Choice): Rule<Message> {
   return rule(holds, `must set ${required ? "exactly" : "at most"} one of ${names}`);
 }
 
-interface FieldRules {
-  readonly rules: FieldRule["rule"][];
-  readonly descends: boolean;
-}
+type FieldRules = ValueRules<FieldValue | undefined>;
 
 function readFieldRules(declared: Declared, field: Field, isAlternative: boolean): FieldRules {
   const ignore = readIgnore(declared) ?? (isAlternative ? "IGNORE_IF_ZERO_VALUE" : undefined);

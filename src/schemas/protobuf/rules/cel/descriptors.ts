@@ -6,8 +6,8 @@ import type {
   FieldDescriptorProtoSchema,
 } from "@bufbuild/protobuf/wkt";
 import { cached } from "../../../../util/memoize.js";
-import { parentScope, SCALAR_TYPES } from "../../load/records.js";
-import type { Field, Pool } from "../../model.js";
+import { parentScope } from "../../load/records.js";
+import { type ElementType, type Field, type Pool, TYPE_NUMBERS } from "../../model.js";
 import { defaultText } from "../../print/descriptor.js";
 import { libraries } from "./libraries.js";
 
@@ -20,22 +20,15 @@ interface Scope {
   readonly enumType: MessageInitShape<typeof EnumDescriptorProtoSchema>[];
 }
 
-const TYPE_NUMBERS = { message: 11, enum: 14 };
-
 /** CEL gives these types a meaning of their own, so they must be the library's. */
 function wellKnownFiles(): DescFile[] {
   const { AnySchema, DurationSchema, TimestampSchema, StructSchema, BoolValueSchema } = libraries().wellKnown;
   return [AnySchema, DurationSchema, TimestampSchema, StructSchema, BoolValueSchema].map(({ file }) => file);
 }
 
-function typeOf({
-  type,
-  messageType,
-  enumType,
-}: Pick<Field, "type" | "messageType" | "enumType">): FieldProto {
-  return type === "message" || type === "enum"
-    ? { type: TYPE_NUMBERS[type], typeName: `.${(messageType ?? enumType)?.fullName}` }
-    : { type: SCALAR_TYPES.indexOf(type) };
+function typeOf({ type, messageType, enumType }: ElementType): FieldProto {
+  const named = messageType ?? enumType;
+  return { type: TYPE_NUMBERS[type], typeName: named && `.${named.fullName}` };
 }
 
 /** CEL sees no oneofs or encodings, so a field needs only its type and its presence. */

@@ -4,8 +4,8 @@ import type { DescField, DescMessage } from "@bufbuild/protobuf";
 import type { ReflectList, ReflectMap, ReflectMessage } from "@bufbuild/protobuf/reflect";
 import { cached } from "../../../../util/memoize.js";
 import { Float, type Value } from "../../../../value/value.js";
-import { enumTable, is64Bit } from "../../fields.js";
-import type { Element, Field, FieldValue, MapKey, Message, MessageType } from "../../model.js";
+import { enumTable, is64Bit, isUnsigned } from "../../fields.js";
+import type { Element, ElementType, Field, FieldValue, MapKey, Message, MessageType } from "../../model.js";
 import { allowForValue } from "./budget.js";
 import { registryOf } from "./descriptors.js";
 import { libraries } from "./libraries.js";
@@ -15,10 +15,7 @@ const descriptorOf = cached(({ pool, fullName }: MessageType) => {
   return { message, fields: new Map(message.fields.map((field) => [field.number, field])) };
 });
 
-function reflectElement(
-  { messageType }: Pick<Field, "messageType">,
-  element: Element,
-): Element | ReflectMessage {
+function reflectElement({ messageType }: ElementType, element: Element): Element | ReflectMessage {
   allowForValue(typeof element === "string" || element instanceof Uint8Array ? element.length : 0);
   return messageType ? reflectMessage(messageType, element as Message) : element;
 }
@@ -41,11 +38,11 @@ export function reflectMessage(type: MessageType, message: Message): ReflectMess
   return reflected;
 }
 
-export function elementToCel(type: Pick<Field, "type" | "messageType">, element: Element): CelInput {
+export function elementToCel(type: ElementType, element: Element): CelInput {
   const value = reflectElement(type, element);
   if ((typeof value !== "number" && typeof value !== "bigint") || /^(?:float|double)$/.test(type.type))
     return value as CelInput;
-  return /^(?:uint|fixed)/.test(type.type) ? libraries().cel.celUint(BigInt(value)) : BigInt(value);
+  return isUnsigned(type.type) ? libraries().cel.celUint(BigInt(value)) : BigInt(value);
 }
 
 export function fieldToCel(owner: MessageType, field: Field, value: FieldValue): CelInput {
@@ -54,10 +51,7 @@ export function fieldToCel(owner: MessageType, field: Field, value: FieldValue):
   return reflectMessage(owner, { [field.slot]: value }).get(target) as ReflectList | ReflectMap;
 }
 
-function elementOfOption(
-  { type, messageType, enumType }: Pick<Field, "type" | "messageType" | "enumType">,
-  value: Value,
-): Element {
+function elementOfOption({ type, messageType, enumType }: ElementType, value: Value): Element {
   if (messageType) return messageOfOption(messageType, value);
   if (enumType) return enumTable(enumType).numbers.get(String(value)) ?? 0;
   if (is64Bit(type)) return BigInt(String(value));
