@@ -4,7 +4,7 @@ import type { Node } from "./description.js";
 export interface Api {
   readonly file: string;
   readonly operations: readonly ApiOperation[];
-  /** Its `info`, `tags` and the like, as they are written. */
+  /** The document's `info`, `tags` and the like, as they are written. */
   readonly notes: Node;
   readonly securitySchemes: ReadonlyMap<string, unknown>;
 }
@@ -13,7 +13,7 @@ export interface ApiOperation {
   readonly method: string;
   /** A template, such as `/files/{name}.json`. */
   readonly path: string;
-  /** From `servers`. It is empty, or starts with a slash and ends with none. */
+  /** The path of the first of `servers`. It is empty, or starts with a slash and ends with none. */
   readonly basePath: string;
   readonly parameters: readonly ApiParameter[];
   readonly body?: ApiBody & { readonly isRequired: boolean };
@@ -21,7 +21,7 @@ export interface ApiOperation {
   readonly responses: ReadonlyMap<string, ApiBody>;
   /** The names of security schemes with their scopes. Any one of the list will do. */
   readonly security?: readonly ReadonlyMap<string, unknown>[];
-  /** Its `summary`, `tags` and the like, as they are written. */
+  /** The operation's `summary`, `tags` and the like, as they are written. */
   readonly notes: Node;
 }
 
@@ -40,7 +40,7 @@ export interface ApiContent {
   /** In lower case and without parameters. It may be a range, such as `image/*`. */
   readonly mediaType: string;
   readonly schema?: ApiSchema;
-  /** Only where it is a list. */
+  /** The schema of each item, where a reply is a list. */
   readonly itemSchema?: ApiSchema;
   /** What the schema describes: a file's bytes, a string, or any other value. */
   readonly holds?: "bytes" | "text" | "value";
@@ -60,9 +60,9 @@ export interface ApiParameter {
   readonly style: (typeof STYLES)[keyof typeof STYLES][number];
   readonly explode: boolean;
   readonly allowEmptyValue: boolean;
-  /** Only where `content` takes the place of a style. */
+  /** The value's media type, where `content` takes the place of a style. */
   readonly mediaType?: string;
   readonly schema?: ApiSchema;
-  /** Its `description` and the like, as they are written. */
+  /** The parameter's `description` and the like, as they are written. */
   readonly notes: Node;
 }

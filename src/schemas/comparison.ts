@@ -61,7 +61,7 @@ export class PairQueue<Type> {
 export const PROTOBUF_RULES = ["json", "wire", "confluent"] as const;
 export type ProtobufRules = (typeof PROTOBUF_RULES)[number];
 
-/** For a language in which compatibility means that one schema can read what the other wrote. */
+/** Compares two versions in a language in which compatibility means that one schema can read what the other wrote. */
 export function* readingProblems<Version>(
   before: Version,
   after: Version,

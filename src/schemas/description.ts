@@ -30,7 +30,7 @@ export interface View {
   readonly emitNulls?: boolean;
   /** False where protobuf's `field_behavior = REQUIRED` is not applied. */
   readonly fieldBehavior?: boolean;
-  /** Only the sampler reads it, so it may have `SampleHints`, and need not allow every valid value. */
+  /** The description is for the sampler, so it may have `SampleHints`, and need not allow every valid value. */
   readonly isSample?: boolean;
 }
 

@@ -11,7 +11,7 @@ export function rootOf(text: string): Value {
   return documentOf({ name: "schema", text }).root;
 }
 
-/** With sorted keys and no white space. */
+/** JSON with sorted keys and no white space. */
 export function spellSorted(value: Value): string {
   if (Array.isArray(value)) return `[${value.map(spellSorted).join()}]`;
   if (value instanceof Map)

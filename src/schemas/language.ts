@@ -9,7 +9,7 @@ import type { LoadedSchemas } from "./schema-set.js";
 
 export interface SourceFile {
   readonly path: string;
-  /** Its language. */
+  /** The `kind` of the file's language. */
   readonly kind: string;
   /** The name of the schema that it holds. */
   readonly name: string;
@@ -51,7 +51,7 @@ export interface CompiledText {
   /** Converts between a message's full name and its indexes in Confluent's header. */
   messageAt?(indexes: readonly number[]): string | undefined;
   indexesOf?(fullName: string): number[];
-  /** Only where what follows that header is not the usual encoding: converts from it, and to it. */
+  /** Converts from and to what follows Confluent's header, where that is not the usual encoding. */
   readonly frameBody?: Readonly<Record<"read" | "write", (bytes: Uint8Array) => Uint8Array>>;
 }
 
@@ -79,13 +79,13 @@ export interface RegistryLanguage<Own extends Schema = Schema, Version extends C
   compile(main: NamedText, references: readonly NamedText[], options: CompileOptions): Pausable<Version>;
   /** Equal for two texts of one schema. Stored fingerprints are made from it, so a change needs a migration. */
   canonicalText(text: string, references: readonly NamedText[]): string;
-  /** Only where texts that differ in more than layout can parse to one schema: a text that is equal for them. */
+  /** A text that is equal for all that parse to one schema, where those can differ in more than layout. */
   parsedText?(text: string): string;
-  /** Only where Confluent's `normalize` puts more in order than `canonicalText` does. */
+  /** The text in Confluent's normal form, where that puts more in order than `canonicalText` does. */
   normalize?(text: string, references: readonly NamedText[]): string;
   /** The names that a text needs from elsewhere. */
   imports(text: string): string[];
-  /** Only where an import's name is relative to the text that holds it. */
+  /** The full name of an import, where its name is relative to the text that holds it. */
   resolveImport?(importer: string, name: string): string;
   findImportFile(name: string, search: ImportSearch): string | undefined;
   /** The changes that would break a reader. */
@@ -93,7 +93,7 @@ export interface RegistryLanguage<Own extends Schema = Schema, Version extends C
   checkHistory?(latest: Version, candidate: Version, comparison: Comparison): HistoryCheck<Version>;
   /** A short text for `mayConcern`, which spares compiling every past version. */
   summarize?(version: Version): string;
-  /** Only where a schema has more forms than the text that was sent. */
+  /** The schema in another form, where it has more forms than the text that was sent. */
   print?(text: string, compiled: () => Version, format: TextFormat): string;
 }
 

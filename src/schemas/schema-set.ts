@@ -9,7 +9,7 @@ export interface Service {
   readonly fullName: string;
   /** A shorter name by which a route may call it, in a language whose paths have that. */
   readonly name?: string;
-  /** It came with an import that Polywire supplied, so it is served only where a route names it. */
+  /** The service came with an import that Polywire supplied, so it is served only where a route names it. */
   readonly isBundled?: boolean;
   readonly methods: readonly { readonly name: string; readonly fullName: string }[];
 }
@@ -89,7 +89,7 @@ export function requireSchema(schemas: SchemaSet, name: string, direction?: Dire
   throw new PolywireError("schema_not_found", `No schema is named ${quote(name)}${hint}`);
 }
 
-/** For whoever loaded the schemas. A guess at a typo would tell a client of names that it does not know. */
+/** Also guesses at a typo, so it is only for whoever loaded the schemas: a client would learn names from it. */
 export function requireOwnSchema(schemas: SchemaSet, name: string, direction?: Direction): Schema {
   if (schemas.get(name) || nearestSchema(schemas, name)) return requireSchema(schemas, name, direction);
   const hint = suggestion(

@@ -12,7 +12,7 @@ const namesOf = cached(({ fields }: RecordType) =>
   fieldNames(fields.map(({ name, aliases }) => [name, ...aliases])),
 );
 
-/** For a value that the writer has accepted. */
+/** Adds the skipped keys to `found`. The writer must have accepted `body`. */
 export function addUnknownKeys(root: AvroType, body: Value, rules: WriteRules, found: UnknownKey[]): void {
   const writer = new AvroWriter(rules);
 

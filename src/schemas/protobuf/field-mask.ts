@@ -32,7 +32,7 @@ function split(text: string, separator: "." | ","): string[] {
   return parts;
 }
 
-/** Undefined unless the whole path leads somewhere in the type. */
+/** The steps of a path, or undefined unless the whole path leads somewhere in the type. */
 export function resolveMaskPath(top: MessageType, path: string): MaskStep[] | undefined {
   countSteps(STEPS_PER_PATH + path.length);
   const segments = split(path, ".");
@@ -96,7 +96,7 @@ export function parseFieldMask(text: string, mask?: Field, spelling?: "any spell
   return paths.every((path) => path !== undefined) ? paths : undefined;
 }
 
-/** Undefined when the text would not be read back as the same paths. */
+/** The mask as text, or undefined when that would not be read back as the same paths. */
 export function formatFieldMask(paths: readonly string[], mask?: Field): string | undefined {
   const nameOf = ({ name }: Field): string => (survivesCamelCase(name) ? toCamel(name) : name);
   const text = paths.map((path) => respellings(path, mask, nameOf)[0] ?? toCamel(path)).join(",");

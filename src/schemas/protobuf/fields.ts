@@ -19,7 +19,7 @@ export interface FieldTable {
   /** By ascending number, the order in which fields are written. */
   readonly ordered: readonly Field[];
   readonly byNumber: ReadonlyMap<number, Field>;
-  /** Both spellings. Where one field's JSON name is another's declared name, the JSON name wins. */
+  /** By JSON name and by declared name. Where one field's JSON name is another's declared name, the JSON name wins. */
   readonly byName: ReadonlyMap<string, Field>;
 }
 

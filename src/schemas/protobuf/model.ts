@@ -36,7 +36,8 @@ export const SCALAR_TYPES = Object.keys(TYPE_NUMBERS).filter(
  */
 export type CustomOptions = ReadonlyMap<string, Value>;
 
-export interface Definition {
+/** What every message, enum, field, oneof, service and method has once it is linked. */
+export interface LinkedDeclaration {
   /** Without a leading dot. */
   readonly fullName: string;
   readonly file: string;
@@ -45,19 +46,19 @@ export interface Definition {
   readonly options: CustomOptions;
 }
 
-export interface EnumType extends Definition {
+export interface EnumType extends LinkedDeclaration {
   /** Declaration order; aliases share a number. */
   readonly values: readonly { readonly name: string; readonly number: number }[];
   /** A closed enum holds only its declared numbers. */
   readonly closed: boolean;
 }
 
-export interface Oneof extends Definition {
+export interface Oneof extends LinkedDeclaration {
   readonly name: string;
   readonly fields: readonly Field[];
 }
 
-export interface Field extends Definition {
+export interface Field extends LinkedDeclaration {
   /** For an extension, both names are its full name in square brackets, as ProtoJSON spells it. */
   readonly name: string;
   readonly jsonName: string;
@@ -86,7 +87,7 @@ export interface Field extends Definition {
 /** The type of a single value, of a list's items, or of a map's keys or values. */
 export type ElementType = Pick<Field, "type" | "enumType" | "messageType">;
 
-export interface MessageType extends Definition {
+export interface MessageType extends LinkedDeclaration {
   /** Declaration order, then the loaded extensions. */
   readonly fields: readonly Field[];
   readonly oneofs: readonly Oneof[];
@@ -96,19 +97,19 @@ export interface MessageType extends Definition {
   readonly pool: Pool;
 }
 
-export interface Method extends Definition {
+export interface Method extends LinkedDeclaration {
   readonly name: string;
   readonly input: MessageType;
   readonly output: MessageType;
   readonly clientStreaming: boolean;
   readonly serverStreaming: boolean;
-  /** It has `idempotency_level = NO_SIDE_EFFECTS`. */
+  /** The method has `idempotency_level = NO_SIDE_EFFECTS`. */
   readonly hasNoSideEffects?: boolean;
-  /** It came from a Node service's reflection, which drops every custom option. */
+  /** The method came from a Node service's reflection, which drops every custom option. */
   readonly lostOptions?: boolean;
 }
 
-export interface ProtobufService extends Definition {
+export interface ProtobufService extends LinkedDeclaration {
   readonly kind: "protobuf";
   readonly methods: readonly Method[];
   readonly isBundled: boolean;

@@ -29,7 +29,7 @@ function sortMembers({ messages, enums }: Container): void {
   }
 }
 
-/** As source, with its imports, fields, enum values and options in order. */
+/** The file as source, with its imports, fields, enum values and options in order. */
 export function normalizeProtobuf(text: string, references: readonly NamedText[]): string {
   const file = runThrough(readFile({ name: "schema", text }));
   file.imports.sort(byName);

@@ -12,7 +12,7 @@ export interface Reflection {
   readonly services: readonly string[];
 }
 
-/** With only the services that the server lists. */
+/** Compiles a server's descriptors, and keeps only the services that the server lists. */
 export async function compileReflected(
   { upstream, descriptors, services }: Reflection,
   options: CompileOptions,

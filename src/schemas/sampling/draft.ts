@@ -1,7 +1,7 @@
 import { type Issue, pointer } from "../../errors/index.js";
 import type { Value } from "../../value/value.js";
 
-/** For all drafts of one sample together. A value, or 16 characters of text, is one step. */
+/** The limit for all drafts of one sample together. A value, or 16 characters of text, is one step. */
 const MAX_STEPS = 100_000;
 const MAX_LEVELS = 64;
 /** Past this many levels or values, only what is required is written. */

@@ -10,7 +10,7 @@ import { checkValue } from "./check.js";
 import { BASE_TYPES, type EnumType, type Field, type StructType, type ThriftType } from "./model.js";
 import type {
   ConstantSyntax,
-  Definition,
+  DefinitionSyntax,
   FieldSyntax,
   FileSyntax,
   MethodSyntax,
@@ -20,7 +20,7 @@ import type { Token } from "./tokens.js";
 
 export interface Method {
   readonly name: string;
-  /** With its service's full name. */
+  /** The method's name after its service's full name. */
   readonly fullName: string;
   readonly comment?: string;
   readonly isOneway: boolean;
@@ -40,15 +40,15 @@ const OLD_NAMES = new Map(Object.entries({ byte: "i8", slist: "string" }));
 const MAX_CONSTANT_VALUES = 100_000;
 const MAX_CHAIN = 200;
 
-type Kind<Keyword> = Definition & { readonly keyword: Keyword };
+type Kind<Keyword> = DefinitionSyntax & { readonly keyword: Keyword };
 
 export class ThriftFile {
   /** What other files, and the names of its schemas, call it. */
   readonly name: string;
   readonly structs: StructType[] = [];
   readonly services = new Map<string, Method[]>();
-  private readonly definitions = new Map<string, Definition>();
-  private readonly types = new Map<Definition, ThriftType>();
+  private readonly definitions = new Map<string, DefinitionSyntax>();
+  private readonly types = new Map<DefinitionSyntax, ThriftType>();
   private readonly open = new Set<object>();
   private readonly unfinished: (() => unknown)[] = [];
   private readonly defaults: (() => unknown)[] = [];
@@ -78,7 +78,7 @@ export class ThriftFile {
     throw new SourceError(this.path, line, reason);
   }
 
-  private find(name: string): readonly [ThriftFile, Definition] | undefined {
+  private find(name: string): readonly [ThriftFile, DefinitionSyntax] | undefined {
     const own = this.definitions.get(name);
     if (own) return [this, own];
     const dot = name.lastIndexOf(".");
@@ -110,7 +110,7 @@ export class ThriftFile {
       : this.fail(syntax, `${quote(text)} is not a known type`);
   }
 
-  private typeOf(definition: Definition, use: Token, user: ThriftFile = this): ThriftType {
+  private typeOf(definition: DefinitionSyntax, use: Token, user: ThriftFile = this): ThriftType {
     let type = this.types.get(definition);
     if (type) return type;
     const { keyword, name } = definition;
@@ -151,7 +151,7 @@ export class ThriftFile {
     return { kind: "enum", name: `${this.name}.${name.text}`, numbers, names };
   }
 
-  /** Its fields are filled in later, since they may lead back to it. */
+  /** A struct's fields are filled in later, since they may lead back to it. */
   private struct(
     name: string,
     fields: readonly FieldSyntax[],
@@ -204,7 +204,7 @@ export class ThriftFile {
     }
   }
 
-  /** As JSON would spell it. */
+  /** A constant's value, as JSON would spell it. */
   private constant(syntax: ConstantSyntax, type: ThriftType | undefined): Value {
     const { kind, text, members } = syntax;
     if (kind === "string") return type?.kind === "binary" ? Buffer.from(text) : text;
@@ -243,7 +243,7 @@ export class ThriftFile {
     return number ?? this.fail(name, `${quote(text)} is not a known constant`);
   }
 
-  /** Those that it inherits come first. */
+  /** A service's methods, with the inherited ones first. */
   private methodsOf(service: Kind<"service">, serviceName: string): Method[] {
     const { parent, name } = service;
     const [file, definition] = (parent && this.find(parent.text)) ?? [];

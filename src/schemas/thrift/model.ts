@@ -17,7 +17,7 @@ export interface Field {
   readonly type: ThriftType;
   readonly isRequired: boolean;
   readonly comment?: string;
-  /** It is worked out at first use, since it may need other defaults. */
+  /** The default is worked out at first use, since it may need other defaults. */
   readonly defaultValue?: () => Value;
 }
 
@@ -27,7 +27,7 @@ export interface StructType {
   readonly name: string;
   readonly isUnion: boolean;
   readonly comment?: string;
-  /** Both are in the order of declaration. */
+  /** `byName` and `byId` are in the order of declaration. */
   readonly byName: Map<string, Field>;
   readonly byId: Map<number, Field>;
 }
@@ -49,7 +49,7 @@ export function wireTypeOf({ kind }: ThriftType): WireType {
   return kind === "string" ? "binary" : kind === "enum" ? "i32" : kind;
 }
 
-/** Such a key has no spelling as text, so its map is a list of [key, value] pairs. */
+/** Whether a map is a list of [key, value] pairs, because its keys have no spelling as text. */
 export const hasPairs = ({ key }: MapType): boolean =>
   ["double", "struct", "list", "set", "map"].includes(key.kind);
 

@@ -17,7 +17,7 @@ export interface ConstantSyntax extends Token {
 export interface FieldSyntax extends Token {
   readonly id?: Token;
   readonly isRequired: boolean;
-  /** It stands for what a method returns, which alone may have the id 0. */
+  /** The field stands for what a method returns, which alone may have the id 0. */
   readonly isReturnValue?: true;
   readonly type: TypeSyntax;
   readonly initial?: ConstantSyntax;
@@ -30,7 +30,7 @@ export interface MethodSyntax extends Token {
   readonly throws: readonly FieldSyntax[];
 }
 
-export type Definition = { readonly name: Token } & (
+export type DefinitionSyntax = { readonly name: Token } & (
   | { readonly keyword: "typedef"; readonly type: TypeSyntax }
   | { readonly keyword: "const"; readonly type: TypeSyntax; readonly value: ConstantSyntax }
   | { readonly keyword: "enum"; readonly values: readonly (Token & { readonly number?: Token })[] }
@@ -40,7 +40,7 @@ export type Definition = { readonly name: Token } & (
 
 export interface FileSyntax {
   readonly includes: readonly Token[];
-  readonly definitions: readonly Definition[];
+  readonly definitions: readonly DefinitionSyntax[];
 }
 
 const PARAMETER_COUNTS = new Map(Object.entries({ list: 1, set: 1, map: 2 }));
@@ -55,7 +55,7 @@ class Parser {
 
   document(): FileSyntax {
     const includes: Token[] = [];
-    const definitions: Definition[] = [];
+    const definitions: DefinitionSyntax[] = [];
     while (this.next.kind !== "end") {
       if (this.take("include")) includes.push(this.expect("string"));
       else if (this.take("cpp_include")) this.expect("string");
@@ -121,7 +121,7 @@ class Parser {
     return item;
   }
 
-  private definition(): Definition {
+  private definition(): DefinitionSyntax {
     const { text: keyword, comment } = this.next;
     const named = (): Token => ({ ...this.expect("name"), comment });
     if (this.take("typedef")) return { keyword: "typedef", type: this.type(), name: named() };

@@ -3,7 +3,7 @@
 const anyDigits = (count: number): string => (count > 1 ? `[0-9]{${count}}` : "[0-9]".repeat(count));
 const digit = (low: number, high: number): string => (low === high ? `${low}` : `[${low}-${high}]`);
 
-/** For two numbers with as many digits. */
+/** Patterns for the range between two numbers that have as many digits. */
 function between(low: string, high: string): string[] {
   if (low === high) return [low];
   const rest = low.length - 1;

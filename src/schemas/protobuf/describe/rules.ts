@@ -87,7 +87,7 @@ export function spellings({ type, enumType }: Field, value: Value, { options }: 
   return value instanceof Uint8Array || (typeof value === "number" && !Number.isFinite(value)) ? [] : [value];
 }
 
-/** For one value, list item or map value of a scalar or an enum. */
+/** The keywords for one value, list item or map value of a scalar or an enum. */
 export function elementRules(field: Field, declared: ValueMap, view: View): Node {
   const rules = rulesUnder(declared, field.type);
   if (rules.size === 0) return {};

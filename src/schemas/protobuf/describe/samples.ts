@@ -54,7 +54,7 @@ function enumValues(type: EnumType, rules: ValueMap): Value[] {
   return (numbers ?? [0]).map((number) => names.get(number as number) ?? number);
 }
 
-/** For a scalar or an enum, which `described` describes for OpenAPI. */
+/** Describes a scalar or an enum for a sample. `described` gives its description for OpenAPI. */
 export function leafSample(
   { type, enumType }: Field,
   declared: ValueMap,
@@ -107,7 +107,7 @@ function anyOf(any: MessageType, rules: ValueMap, describe: (type: MessageType) 
   });
 }
 
-/** Undefined for a type whose description for OpenAPI serves as it is. */
+/** Describes a well-known type for a sample. Undefined where its description for OpenAPI serves as it is. */
 export function wellKnownSample(
   type: MessageType,
   rules: ValueMap,

@@ -14,7 +14,7 @@ interface Module {
   readonly excludes: readonly string[];
 }
 
-/** It speaks for every file under its folder. */
+/** One config file, which speaks for every file under its folder. */
 interface BufConfig {
   readonly folder: string;
   readonly modules: readonly Module[];

@@ -204,7 +204,7 @@ export function readDescriptor(bytes: Uint8Array, origin: string): FileRecord {
   return readNamedDescriptor(bytes, name, `${origin}(${name})`);
 }
 
-/** For a file that goes by another name than the one inside it. */
+/** Reads a file that goes by another name than the one inside it. */
 export function readNamedDescriptor(bytes: Uint8Array, name: string, path: string): FileRecord {
   return new DescriptorReader(new WireMessage(bytes, failAt({ path }))).file(name, path);
 }

@@ -3,7 +3,7 @@ import type { Field } from "../model.js";
 import { scalarFromLiteral } from "./literals.js";
 import type { OptionItem, OptionTree } from "./options.js";
 import type { Declaration, FieldRecord, Syntax } from "./records.js";
-import type { Draft, Origin } from "./symbols.js";
+import type { Mutable, Origin } from "./symbols.js";
 
 /** Anything that can carry options. It inherits the features of its parent. */
 export interface Site extends Origin {
@@ -52,7 +52,7 @@ export function feature(site: Site, name: keyof typeof EDITION_DEFAULTS): string
   return chosen?.name ?? site.fail(`the feature ${name} is set to an unknown value`);
 }
 
-export function applyFeatures(field: Draft<Field>, record: FieldRecord, site: Site): void {
+export function applyFeatures(field: Mutable<Field>, record: FieldRecord, site: Site): void {
   const presence = feature(site, "field_presence");
   const single = field.cardinality === "single";
   const isMessage = field.type === "message";

@@ -1,9 +1,9 @@
 /** Turns the records of a set of files into linked definitions. */
 import { mapPausably, type Pausable } from "../../../util/pausable.js";
 import type {
-  Definition,
   EnumType,
   Field,
+  LinkedDeclaration,
   MessageType,
   Method,
   Oneof,
@@ -27,7 +27,7 @@ import {
   qualify,
   type ServiceRecord,
 } from "./records.js";
-import { type Draft, failAt, type Meaning, type MessageSymbol, type Symbols } from "./symbols.js";
+import { failAt, type Meaning, type MessageSymbol, type Mutable, type Symbols } from "./symbols.js";
 
 /** Each step needs the one before it to be finished for every file. */
 const STEPS = ["types", "maps", "options", "features", "values"] as const;
@@ -38,10 +38,10 @@ const NO_OPTIONS = new Map();
 /** What a record came to mean. */
 export interface Link {
   readonly site: Site;
-  definition?: Definition;
+  definition?: LinkedDeclaration;
   /** The enum or message that a field names; for a map, its entry. */
-  type?: Definition;
-  extendee?: Definition;
+  type?: LinkedDeclaration;
+  extendee?: LinkedDeclaration;
 }
 
 export class Linker {
@@ -122,11 +122,11 @@ export class Linker {
     parent: Site,
     scope: string,
     members: Members,
-    meaning: (definition: Members & Draft<Definition>) => Meaning = () => ({ kind: "member" }),
-  ): [Members & Draft<Definition>, Site] {
+    meaning: (definition: Members & Mutable<LinkedDeclaration>) => Meaning = () => ({ kind: "member" }),
+  ): [Members & Mutable<LinkedDeclaration>, Site] {
     const { line, comment } = record;
     const site = this.site(kind, record, parent.file, scope, parent);
-    const common: Draft<Definition> = {
+    const common: Mutable<LinkedDeclaration> = {
       fullName: qualify(scope, record.name),
       file: site.file.path,
       line,
@@ -211,10 +211,15 @@ export class Linker {
     return site;
   }
 
-  private field(record: FieldRecord, parent: Site, scope: string, extension: boolean): [Draft<Field>, Site] {
+  private field(
+    record: FieldRecord,
+    parent: Site,
+    scope: string,
+    extension: boolean,
+  ): [Mutable<Field>, Site] {
     const { number } = record;
     const name = extension ? `[${qualify(scope, record.name)}]` : record.name;
-    const members: Draft<Omit<Field, keyof Definition>> = {
+    const members: Mutable<Omit<Field, keyof LinkedDeclaration>> = {
       name,
       jsonName: extension ? name : (record.jsonName ?? camelCase(name)),
       number,
@@ -240,7 +245,7 @@ export class Linker {
     return [field, site];
   }
 
-  private resolveType(field: Draft<Field>, record: FieldRecord, site: Site): void {
+  private resolveType(field: Mutable<Field>, record: FieldRecord, site: Site): void {
     const found = this.symbols.resolve(record.typeName, ["message", "enum"], site);
     this.note(record, { type: found.type });
     if (found.kind === "enum") {
@@ -286,7 +291,7 @@ export class Linker {
 
   private enumeration(record: EnumRecord, parent: Site, scope: string): void {
     const values = record.values.map(({ name, number }) => ({ name, number }));
-    const members: Draft<Omit<EnumType, keyof Definition>> = { values, closed: false };
+    const members: Mutable<Omit<EnumType, keyof LinkedDeclaration>> = { values, closed: false };
     const [type, site] = this.define("Enum", record, parent, scope, members, (type) => ({
       kind: "enum",
       type,

@@ -33,7 +33,7 @@ function needsProto2({ messages, enums }: Container): boolean {
   );
 }
 
-/** As protoc names it, which is what other readers of the descriptor insist on. */
+/** protoc's name for a map's entry type, which other readers of the descriptor insist on. */
 const entryName = (name: string): string => `${camelCase(name)}Entry`;
 
 /** The entry of `map<K, V> item` is called `Item`, which hides any real type of that name. */

@@ -28,7 +28,7 @@ export interface Declaration {
   readonly name: string;
   readonly line?: number;
   readonly comment?: string;
-  /** As written in source, or the encoded options message of a descriptor. */
+  /** The options as written in source, or the encoded options message of a descriptor. */
   readonly options: OptionEntry[] | Uint8Array;
 }
 

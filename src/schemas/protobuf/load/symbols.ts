@@ -5,11 +5,11 @@ import type { Fail } from "../wire/raw-message.js";
 import type { ImportGraph } from "./imports.js";
 import { type FileRecord, type MessageRecord, parentScope, qualify } from "./records.js";
 
-export type Draft<T> = { -readonly [Key in keyof T]: T[Key] };
+export type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
 
 export interface MessageSymbol {
   readonly kind: "message";
-  readonly type: Draft<MessageType>;
+  readonly type: Mutable<MessageType>;
   readonly record: MessageRecord;
   /** The list behind `type.fields`, which extensions join. */
   readonly fields: Field[];

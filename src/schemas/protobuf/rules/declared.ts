@@ -1,7 +1,7 @@
 import { SourceError } from "../../../errors/index.js";
 import type { Value, ValueMap } from "../../../value/value.js";
 import type { CompileOptions } from "../../schema.js";
-import type { Definition, MessageType } from "../model.js";
+import type { LinkedDeclaration, MessageType } from "../model.js";
 
 /** The message whose rules are being read, and how. */
 export interface RuleContext {
@@ -17,7 +17,7 @@ export class Declared implements RuleContext {
   private readonly children: Declared[] = [];
 
   constructor(
-    private readonly owner: Definition,
+    private readonly owner: LinkedDeclaration,
     private readonly path: string,
     readonly given: ValueMap,
     { type, options }: RuleContext,
@@ -70,7 +70,7 @@ export class Declared implements RuleContext {
     return this.list(key).map((value) => this.adopt(key, value));
   }
 
-  /** For rules that the schema itself switches off. */
+  /** Drops the unread rules without a report, where the schema itself switches them off. */
   discard(): void {
     this.unread.clear();
   }

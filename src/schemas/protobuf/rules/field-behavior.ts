@@ -105,7 +105,7 @@ function selectionUnder(selection: Selection, field: Field): Selection {
 export class RequiredCheck {
   private readonly issues: Issue<FieldPath>[] = [];
 
-  /** With `isWire` the body was protobuf, which leaves out a zero, so that only an empty text or list is missing. */
+  /** `isWire` says that the body was protobuf, which leaves out a zero, so that only an empty text or list is missing. */
   constructor(private readonly isWire: boolean) {}
 
   run(type: MessageType, message: Message, isPatch = false): readonly Issue<FieldPath>[] {

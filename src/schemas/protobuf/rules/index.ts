@@ -73,7 +73,7 @@ export function compileRules(type: MessageType, options: CompileOptions): Messag
     });
 }
 
-/** For a type that is already loaded, so that its faults have been reported. It has the rules of every source. */
+/** A type's rules from every source. The type must be loaded already, so that its faults have been reported. */
 export function ownRulesOf(type: MessageType): OwnRules {
   compileRules(type, { onUnsupportedRule: () => undefined });
   const all = RULE_SOURCES.flatMap((source) => validatorsOf(source).get(type)?.own ?? []);

@@ -3,7 +3,7 @@ import type { Field, FieldValue, MapKey } from "../model.js";
 
 export type Step = Field | { readonly index: number } | { readonly key: MapKey };
 
-/** Its fields are spelled only when the issue is reported, since that depends on the request's options. */
+/** A path whose fields are spelled only when its issue is reported, since that depends on the request's options. */
 export type FieldPath = readonly Step[];
 
 /** A condition on a value. Nearly every value passes, so the verdict is separate from the reasons. */

@@ -58,7 +58,7 @@ export const PROTOC_GEN_VALIDATE: RuleSource = {
   fieldOption: "validate.rules",
   field({ options, oneof, cardinality, messageType }) {
     const rules = translate(rulesUnder(options, "validate.rules"));
-    // It checks a member of a oneof only when that member is the one that is set.
+    // protoc-gen-validate checks a member of a oneof only when that member is the one that is set.
     if (oneof || cardinality !== "single" || !messageType) rules.delete("required");
     return rules;
   },
@@ -72,7 +72,7 @@ export const PROTOC_GEN_VALIDATE: RuleSource = {
 
 export const RULE_SOURCES: readonly RuleSource[] = [PROTOVALIDATE, PROTOC_GEN_VALIDATE];
 
-/** For describing a field and making a sample. One that has both kinds mostly says the same in each. */
+/** The rules that describe a field. A field that has both kinds mostly says the same in each. */
 export function fieldRulesOf(field: Field): ValueMap {
   const rules = PROTOVALIDATE.field(field);
   return rules.size > 0 ? rules : PROTOC_GEN_VALIDATE.field(field);

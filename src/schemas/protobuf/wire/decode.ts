@@ -33,12 +33,12 @@ export function decodeWithIssues(
   budget?: Budget,
 ): Message {
   const message = decodePartial(type, bytes, context, issues, depth, budget);
-  // Only now, since a later occurrence of a message can supply what an earlier one lacked.
+  // Required fields are checked last, since a later occurrence of a message can supply what an earlier one lacked.
   checkRequired(type, message, context.options, issues);
   return message;
 }
 
-/** Does not ask for the required fields. */
+/** Reads a message without asking for its required fields. */
 export function decodePartial(
   type: MessageType,
   bytes: Uint8Array,

@@ -28,7 +28,7 @@ export const patternOf = memoizeRecent(512, (source) => {
   return compileRe2Pattern(source, new PatternBudget());
 });
 
-/** For a pattern that is not a constant of the rule, whether or not it is still in the cache. */
+/** Charges for compiling a pattern that is not a constant of the rule, whether or not it is still in the cache. */
 export function spendOnPattern(source: string): string {
   spend(STEPS_PER_PATTERN_CHARACTER * source.length);
   return source;
