@@ -2,16 +2,14 @@
 import { PolywireError, quote } from "../errors/index.js";
 import type { FileSnapshot } from "../formats/source/file-snapshot.js";
 import type { Pausable } from "../util/pausable.js";
-import type { Value } from "../value/value.js";
 import type { Comparison } from "./comparison.js";
 import type { Node, View } from "./description.js";
-import type { Draft } from "./sampling/draft.js";
 import type { CompileOptions, Schema, SchemaContext } from "./schema.js";
 import type { LoadedSchemas } from "./schema-set.js";
 
 export interface SourceFile {
   readonly path: string;
-  /** Its language. */
+  /** The `kind` of the file's language. */
   readonly kind: string;
   /** The name of the schema that it holds. */
   readonly name: string;
@@ -31,9 +29,7 @@ export interface LoadContext {
 export interface SchemaLanguage<Own extends Schema = Schema> {
   /** Compiles files into schemas, each of which validates with `fromValue`. Throws a `SourceError`. */
   load(files: readonly SourceFile[], context: LoadContext): Promise<LoadedSchemas>;
-  /** Returns a function that writes an example, and chooses differently wherever `draft` was refused before. */
-  sample(schema: Own, draft: Draft): () => Value;
-  /** The schema as JSON Schema 2020-12, for OpenAPI. */
+  /** The schema as JSON Schema 2020-12, for OpenAPI and for samples. */
   describe(schema: Own, view: View): Node;
   /** Encodes a datum of `source` as `target`. Throws an `IssueError` where a value would be lost. */
   migrate?(source: Own, target: Own, datum: unknown, context: SchemaContext): Uint8Array;
@@ -55,7 +51,7 @@ export interface CompiledText {
   /** Converts between a message's full name and its indexes in Confluent's header. */
   messageAt?(indexes: readonly number[]): string | undefined;
   indexesOf?(fullName: string): number[];
-  /** Only where what follows that header is not the usual encoding: converts from it, and to it. */
+  /** Converts from and to what follows Confluent's header, where that is not the usual encoding. */
   readonly frameBody?: Readonly<Record<"read" | "write", (bytes: Uint8Array) => Uint8Array>>;
 }
 
@@ -83,13 +79,13 @@ export interface RegistryLanguage<Own extends Schema = Schema, Version extends C
   compile(main: NamedText, references: readonly NamedText[], options: CompileOptions): Pausable<Version>;
   /** Equal for two texts of one schema. Stored fingerprints are made from it, so a change needs a migration. */
   canonicalText(text: string, references: readonly NamedText[]): string;
-  /** Only where texts that differ in more than layout can parse to one schema: a text that is equal for them. */
+  /** A text that is equal for all that parse to one schema, where those can differ in more than layout. */
   parsedText?(text: string): string;
-  /** Only where Confluent's `normalize` puts more in order than `canonicalText` does. */
+  /** The text in Confluent's normal form, where that puts more in order than `canonicalText` does. */
   normalize?(text: string, references: readonly NamedText[]): string;
   /** The names that a text needs from elsewhere. */
   imports(text: string): string[];
-  /** Only where an import's name is relative to the text that holds it. */
+  /** The full name of an import, where its name is relative to the text that holds it. */
   resolveImport?(importer: string, name: string): string;
   findImportFile(name: string, search: ImportSearch): string | undefined;
   /** The changes that would break a reader. */
@@ -97,7 +93,7 @@ export interface RegistryLanguage<Own extends Schema = Schema, Version extends C
   checkHistory?(latest: Version, candidate: Version, comparison: Comparison): HistoryCheck<Version>;
   /** A short text for `mayConcern`, which spares compiling every past version. */
   summarize?(version: Version): string;
-  /** Only where a schema has more forms than the text that was sent. */
+  /** The schema in another form, where it has more forms than the text that was sent. */
   print?(text: string, compiled: () => Version, format: TextFormat): string;
 }
 
