@@ -16,7 +16,8 @@ import { byMethod, Listener } from "./http/listener.js";
 import { shedUnderPressure } from "./http/overload.js";
 import { reloadFamilies, storeFamilies, threadFamilies } from "./telemetry/gateway-metrics.js";
 import { type MetricsScope, Telemetry } from "./telemetry/telemetry.js";
-import { Threads, threadSettings } from "./threads/threads.js";
+import { threadSettings } from "./threads/settings.js";
+import { Threads } from "./threads/threads.js";
 
 /** A service that is up describes itself within this, and the gateway is then ready as it starts to listen. */
 const DISCOVERY_GRACE_MS = 500;

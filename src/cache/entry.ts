@@ -9,7 +9,7 @@ export interface Freshness {
   readonly freshMs: number;
   /** How long after that it may still stand in for an error. */
   readonly staleIfErrorMs: number;
-  /** It may be given to any client. */
+  /** The reply may be given to any client. */
   readonly isPublic: boolean;
 }
 

@@ -10,7 +10,7 @@ const RETRY_MS = 500;
 /** Starting waits this long for the first connection. */
 const CONNECT_MS = 2000;
 
-/** It uses every command that the gateway needs, since a server that is full, read-only or restricted would answer a PING. */
+/** Uses every command that the gateway needs, since a server that is full, read-only or restricted would answer a PING. */
 const PROBE = `
 redis.call('SET', KEYS[1], 0, 'PX', 1000)
 for _, command in ipairs({ 'GET', 'INCR', 'PTTL' }) do redis.call(command, KEYS[1]) end
@@ -46,7 +46,7 @@ export class RedisConnection {
     this.client = new Redis(url, {
       tls: protocol === "rediss:" ? { ...tls, servername: tls?.servername ?? servername } : undefined,
       lazyConnect: true,
-      // Its check needs INFO, and prints to the console without it. The probe finds a server that is still loading.
+      // ioredis's own check needs INFO, and prints to the console without it. The probe finds a server that is still loading.
       enableReadyCheck: false,
       // After a failover, only a new connection reaches the new primary.
       reconnectOnError: ({ message }) => message.includes("READONLY"),
@@ -62,7 +62,7 @@ export class RedisConnection {
     this.client.on("close", () => this.fail("the connection was closed"));
   }
 
-  /** It never rejects, since the gateway works without Redis. */
+  /** Never rejects, since the gateway works without Redis. */
   async connect(): Promise<void> {
     const ready = once(this.client, "ready", { signal: AbortSignal.timeout(CONNECT_MS) });
     this.client.connect().catch(() => {});

@@ -23,7 +23,7 @@ export interface Rendition {
 
 /** No method but `clear` rejects. */
 export interface CacheStore {
-  /** They are in this process's memory, wherever the entries are. */
+  /** Renditions are in this process's memory, wherever the entries are. */
   rendition(key: string): Rendition | undefined;
   keepRendition(key: string, rendition: Rendition): void;
   /** Undefined while the store cannot be reached. */

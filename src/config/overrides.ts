@@ -122,7 +122,7 @@ export function variableOf(flag: string): string {
   return `POLYWIRE_${flag.toUpperCase().replaceAll("-", "_")}`;
 }
 
-/** Those of the other commands, and the one by which a worker knows its primary. */
+/** The variables of the other commands, and the one by which a worker knows its primary. */
 const OTHER_VARIABLES = [
   "config",
   "admin-url",

@@ -276,7 +276,7 @@ export const configSchema = z.strictObject({
 
 /** What a user writes. */
 export type ConfigInput = z.input<typeof configSchema>;
-/** The same, checked, with every default filled in. */
+/** A config that has been checked, with every default filled in. */
 export type Config = z.output<typeof configSchema>;
 export type PathRouteConfig = z.output<typeof pathRouteSchema>;
 export type ServiceRouteConfig = z.output<typeof serviceRouteSchema>;

@@ -1,6 +1,6 @@
 /** What the conversions know of a schema that is tied to a gRPC method. `convert/http-rule` makes such schemas. */
 import type { Assignment } from "../schemas/protobuf/assignments.js";
-import type { Field } from "../schemas/protobuf/model.js";
+import type { ProtobufField } from "../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
 import type { Schema } from "../schemas/schema.js";
 import type { Conversion } from "./lanes/lane.js";
@@ -38,19 +38,19 @@ export interface BodyFacts {
 
 export type DocumentConversion = (bytes: Uint8Array, facts: BodyFacts) => Uint8Array;
 
-export interface Binding {
+export interface MessageBinding {
   readonly rule: MessageRule;
   readonly message: ProtobufSchema;
   /** The fields that lead to the body. There are none where it is the whole message. */
-  readonly fields: readonly Field[];
+  readonly fields: readonly ProtobufField[];
   /** What the URL sets in the request that is being converted. Undefined where a mask must first be derived. */
   assignments?(): readonly Assignment[] | undefined;
   /** Adds to the ordinary conversion what only the rule can do. */
   extend(convert: Conversion, spec: ConversionSpec): Promise<DocumentConversion>;
 }
 
-export type BoundSchema = Schema & { readonly binding: Binding };
+export type BoundSchema = Schema & { readonly binding: MessageBinding };
 
-export function bindingOf(schema: Schema | undefined): Binding | undefined {
+export function bindingOf(schema: Schema | undefined): MessageBinding | undefined {
   return (schema as BoundSchema | undefined)?.binding;
 }

@@ -21,7 +21,6 @@ export interface ConversionSettings {
   readonly validate: boolean;
   /** An unset protobuf message field is written as null, as Go's `EmitUnpopulated` does. */
   readonly emitNulls?: boolean;
-  readonly fieldBehavior?: boolean;
   /** False sends every body down the general path. */
   readonly directLane?: boolean;
   readonly transform?: Transform;

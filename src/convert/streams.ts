@@ -278,7 +278,7 @@ export async function planCheck(
   };
 }
 
-/** The same for a body in any format. */
+/** Reads and validates a body in any format, and keeps nothing. */
 export async function checkBody(
   from: Format,
   settings: ConversionSettings,

@@ -12,19 +12,19 @@ export interface Format<Name extends string = string> {
   readonly spelling: "text" | "native";
   /** Only for a format that a schema encodes, and that is not named after that schema's kind. */
   readonly schemaKind?: string;
-  /** It reads or writes by the schema's `Shape`. */
+  /** The format reads or writes by the schema's `Shape`. */
   readonly usesShape?: true;
-  /** Only its reader uses that, to settle a value that could be read in two ways. */
+  /** Only the reader uses the `Shape`, to settle a value that could be read in two ways. */
   readonly readsByShape?: true;
-  /** It has bytes, timestamps, floats and integer keys of its own, and a schema's `Layout` says where they go. */
+  /** The format has bytes, timestamps, floats and integer keys of its own, and a schema says where they go. */
   readonly takesNativeTypes?: boolean;
   /** `structs` applies to it. */
   readonly takesStructs?: boolean;
   /** A missing key becomes null in it, so protobuf fields that hold their default are written out. */
   readonly needsDefaults?: true;
-  /** It is written by an Avro schema's own type, so each union's value must say which branch it is. */
+  /** The format is written by an Avro schema's own type, so each union's value must say which branch it is. */
   readonly keepsBranches?: true;
-  /** It compresses its own data, so a short body may stand for a great many values. */
+  /** The format compresses its own data, so a short body may stand for a great many values. */
   readonly isCompressed?: true;
   /** One document. */
   readonly load?: () => Promise<Codec>;
@@ -90,10 +90,10 @@ export const JSON_ARRAY: FramedFormat = framed(
   async () => (await import("./framing/json-array.js")).jsonArray,
 );
 
-/** In order of preference, where a client has none. */
 /** Keeps the names in the type, so that they need no second list. */
 const tableOf = <Name extends string>(rows: readonly Format<Name>[]): readonly Format<Name>[] => rows;
 
+/** In order of preference, where a client has none. */
 export const FORMATS = tableOf([
   JSON_FORMAT,
   PROTOBUF_FORMAT,

@@ -37,7 +37,7 @@ export interface PolywirePluginOptions extends SharedOptions {
 export interface PolywireRouteOptions extends SharedOptions {
   /** The name of the schema that a request's body must match, or a zod schema, whose output the handler gets. */
   readonly request?: string | $ZodType;
-  /** The same for a successful reply. */
+  /** The schema of a successful reply, by its name or as a zod schema. */
   readonly response?: string | $ZodType;
   /** On by default for a zod schema and a JSON Schema. */
   readonly validateResponse?: boolean;

@@ -15,8 +15,8 @@ import {
 } from "./protocol.js";
 import { AdmissionQueue, type Release } from "./queue.js";
 import { openRegistryChannel } from "./remote-registry.js";
+import type { ThreadSettings } from "./settings.js";
 import { startPool } from "./start-pool.js";
-import type { ThreadSettings } from "./threads.js";
 
 const MEMORY_CHECK_MS = 10;
 

@@ -31,11 +31,11 @@ export type TaskName = "body" | "identify" | "breaks" | "schemaText" | "openApi"
 export interface Job {
   readonly task: TaskName;
   readonly parameters: unknown;
-  /** That of the body's format, which tells how much memory the body may need once it is decoded. */
+  /** The spelling of the body's format, which tells how much memory the body may need once it is decoded. */
   readonly spelling?: Format["spelling"];
   /** The memory needed by a job that has no body. */
   readonly memoryBytes?: number;
-  /** It runs a user's code. */
+  /** The job runs a user's code. */
   readonly mayRunLong?: boolean;
 }
 
@@ -100,7 +100,7 @@ export type StreamEvent = Report &
     | { readonly kind: "failure"; readonly failure: Failure }
   );
 
-/** The same bytes in memory that can be handed over. Only bytes that share theirs with others are copied. */
+/** Gives bytes memory that can be handed to another thread. Only bytes that share theirs with others are copied. */
 export function transferable(bytes: Uint8Array): Buffer<ArrayBuffer> {
   const isOwner = bytes.byteLength === bytes.buffer.byteLength && bytes.byteLength > Buffer.poolSize;
   return asBuffer(isOwner ? bytes : new Uint8Array(bytes)) as Buffer<ArrayBuffer>;

@@ -41,7 +41,7 @@ export type SharedSchema =
 const sharedSets = new WeakMap<SchemaSet, () => SharedSet>();
 const origins = new WeakMap<Schema, { readonly set: SchemaSet; readonly name: string }>();
 
-/** The same set, registered so that `shareSet` can pass its source to a thread. */
+/** Registers a set, so that `shareSet` can pass its source to a thread. */
 export function shareable(plain: SchemaSet, source: SetSource): SchemaSet {
   const set: SchemaSet = {
     ...plain,

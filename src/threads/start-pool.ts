@@ -1,6 +1,6 @@
 import type { Options, Tinypool } from "tinypool";
 import { packageFile } from "../util/package-files.js";
-import type { ThreadSettings } from "./threads.js";
+import type { ThreadSettings } from "./settings.js";
 
 type Task = Parameters<NonNullable<Options["taskQueue"]>["push"]>[0];
 

@@ -6,8 +6,8 @@ import { countLanes } from "./document-pool.js";
 import { isOutOfMemory, THREAD_STOPPED, tookTooLong, tookTooMuchMemory } from "./failures.js";
 import type { Job, StreamEvent, StreamMessage } from "./protocol.js";
 import { openRegistryChannel } from "./remote-registry.js";
+import type { ThreadSettings } from "./settings.js";
 import { startPool } from "./start-pool.js";
-import type { ThreadSettings } from "./threads.js";
 
 /** One stream's conversation with its thread. */
 export interface StreamSession {

@@ -2,13 +2,11 @@
 import { asBuffer, NO_BYTES } from "../bytes/buffers.js";
 import type { Chunks } from "../bytes/chunks.js";
 import { LARGE_BYTES } from "../bytes/large-buffers.js";
-import type { Config } from "../config/schema.js";
 import { laneCounts } from "../convert/lanes/lane.js";
 import type { State } from "../registry/state.js";
 import { NeedsThread, withinSteps } from "../util/inline-work.js";
 import type { Eventually } from "../util/pausable.js";
 import { checkLater, postponingChecks } from "../util/time-limit.js";
-import { DEFAULT_LIMITS } from "../value/limits.js";
 import { DocumentPool } from "./document-pool.js";
 import { THREAD_STOPPED } from "./failures.js";
 import {
@@ -19,6 +17,7 @@ import {
   transferable,
   unpackError,
 } from "./protocol.js";
+import type { ThreadSettings } from "./settings.js";
 import { StreamMemory } from "./stream-memory.js";
 import { StreamThread } from "./stream-thread.js";
 import { UploadSlot } from "./upload-slot.js";
@@ -182,19 +181,4 @@ export class Threads {
     if (isBulk) this.bulkThread = thread;
     return thread;
   }
-}
-
-const MIB = 1024 * 1024;
-
-export type ThreadSettings = Required<Config["threads"]> & Pick<Config, "validation" | "limits">;
-
-/** The defaults suit the default limit on a body, and grow in step with a larger one. */
-export function threadSettings({ threads, limits, validation }: Config): ThreadSettings {
-  const scale = Math.ceil(limits.bodyBytes / DEFAULT_LIMITS.bodyBytes);
-  const {
-    memoryBytes = 256 * MIB * scale,
-    heapBytes = 384 * MIB * scale,
-    timeoutMs = 30_000 * scale,
-  } = threads;
-  return { ...threads, memoryBytes, heapBytes, timeoutMs, limits, validation };
 }

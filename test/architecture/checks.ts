@@ -10,6 +10,7 @@ const LAYERS = [
     "threads",
     "telemetry",
     "http",
+    "pipeline",
     "gateway",
     "admin",
     "plugin",
@@ -23,7 +24,7 @@ const LAYERS = [
 /** Besides its own folder and the table, what may import from each schema language, and why. */
 const LANGUAGE_USERS: Readonly<Record<string, RegExp>> = {
   // gRPC, and the wire format's direct lane and listing.
-  protobuf: /^src\/(?:gateway\/g?rpc|upstreams\/grpc|threads|convert)\//,
+  protobuf: /^src\/(?:gateway\/grpc|upstreams\/grpc|threads|convert)\//,
   // Routes to Thrift services.
   thrift: /^src\/gateway\/thrift\//,
   // A plugin route may be given a zod schema itself.

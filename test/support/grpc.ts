@@ -18,7 +18,7 @@ const require = createRequire(import.meta.url);
 
 export const LAB = join(ROOT, "test/fixtures/grpc");
 
-function buildWithBuf() {
+export function buildWithBuf(source, own) {
   const folder = folderWith();
   for (const part of ["buf", "google/api", "google/rpc"])
     cpSync(join(ROOT, "proto", part), join(folder, part), { recursive: true });
@@ -26,8 +26,8 @@ function buildWithBuf() {
     require.resolve("protobufjs/google/api/annotations.proto"),
     join(folder, "google/api/annotations.proto"),
   );
-  cpSync(LAB, folder, { recursive: true });
-  const paths = ["lab", "grpc", "google/rpc"].flatMap((path) => ["--path", path]);
+  cpSync(source, folder, { recursive: true });
+  const paths = [...own, "google/rpc"].flatMap((path) => ["--path", path]);
   const flags = ["--as-file-descriptor-set", "--exclude-source-info", "-o", "-", ...paths];
   return execFileSync(process.execPath, [require.resolve("@bufbuild/buf/bin/buf"), "build", ...flags], {
     cwd: folder,
@@ -35,7 +35,7 @@ function buildWithBuf() {
 }
 
 /** The fixtures as buf compiles them. The service reads and writes with protobuf-es, so it shares no code with the gateway. */
-export const DESCRIPTOR_SET = buildWithBuf();
+export const DESCRIPTOR_SET = buildWithBuf(LAB, ["lab", "grpc"]);
 export const registry = createFileRegistry(fromBinary(FileDescriptorSetSchema, DESCRIPTOR_SET));
 const services = [...registry].filter(({ kind }) => kind === "service");
 

@@ -1,17 +1,17 @@
 import { quote } from "../../errors/index.js";
 import { fieldTable } from "../../schemas/protobuf/fields.js";
-import type { Field, MessageType } from "../../schemas/protobuf/model.js";
+import type { MessageType, ProtobufField } from "../../schemas/protobuf/model.js";
 
 export function isHttpBody(type: MessageType | undefined): boolean {
   return type?.fullName === "google.api.HttpBody";
 }
 
 /** The fields along a dotted path, in either spelling. Undefined where it does not lead through single messages. */
-export function resolveFieldPath(top: MessageType, path: string): Field[] | undefined {
-  const fields: Field[] = [];
+export function resolveFieldPath(top: MessageType, path: string): ProtobufField[] | undefined {
+  const fields: ProtobufField[] = [];
   let type: MessageType | undefined = top;
   for (const name of path.split(".")) {
-    const field: Field | undefined = type && fieldTable(type).byName.get(name);
+    const field: ProtobufField | undefined = type && fieldTable(type).byName.get(name);
     if (!field) return undefined;
     fields.push(field);
     type = field.cardinality === "single" ? field.messageType : undefined;
@@ -20,18 +20,18 @@ export function resolveFieldPath(top: MessageType, path: string): Field[] | unde
 }
 
 /** `*` is the message itself, which no field leads to. */
-export function fieldsAlong(type: MessageType, path = "*"): Field[] {
+export function fieldsAlong(type: MessageType, path = "*"): ProtobufField[] {
   const fields = path === "*" ? [] : resolveFieldPath(type, path);
   if (!fields) throw new Error(`${type.fullName} has no field ${quote(path)}`);
   return fields;
 }
 
 /** The message at the end of these fields. Undefined where that is a list, a map or a scalar. */
-export function messageAt(top: MessageType, fields: readonly Field[]): MessageType | undefined {
+export function messageAt(top: MessageType, fields: readonly ProtobufField[]): MessageType | undefined {
   const field = fields.at(-1);
   return field ? (field.cardinality === "single" ? field.messageType : undefined) : top;
 }
 
-export function startsWith(fields: readonly Field[], prefix: readonly Field[]): boolean {
+export function startsWith(fields: readonly ProtobufField[], prefix: readonly ProtobufField[]): boolean {
   return prefix.every((field, at) => fields[at] === field);
 }

@@ -2,7 +2,7 @@
  * grpc-gateway reads parameters with Go's strconv and time packages, which take more spellings than ProtoJSON.
  * This respells those. Any other text comes back as it is, to be read or refused as usual.
  */
-import type { Field } from "../../schemas/protobuf/model.js";
+import type { ProtobufField } from "../../schemas/protobuf/model.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import { formatNanos, NANOS_PER_SECOND } from "../../value/timestamp.js";
 
@@ -76,7 +76,7 @@ function timestamp(text: string): string {
 
 /** `isPathVariable` is for a top-level field in the path, which grpc-gateway reads with other functions. */
 export function respellGoValue(
-  { type, messageType }: Pick<Field, "type" | "messageType">,
+  { type, messageType }: Pick<ProtobufField, "type" | "messageType">,
   text: string,
   isPathVariable: boolean,
 ): string {

@@ -5,7 +5,7 @@ import { fieldSchema } from "../../schemas/protobuf/field-schema.js";
 import type { FieldValue, Message } from "../../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../../schemas/protobuf/schema.js";
 import type { Schema, WireCodec } from "../../schemas/schema.js";
-import type { Binding, BoundSchema, MessageRule } from "../bound-schema.js";
+import type { BoundSchema, MessageBinding, MessageRule } from "../bound-schema.js";
 import { withLane } from "../lanes/lane.js";
 import { contextFor } from "../settings.js";
 import { planSink } from "../sink.js";
@@ -25,7 +25,7 @@ function boundReply(message: ProtobufSchema, rule: MessageRule): BoundSchema {
         rule.fieldBehavior === false ? { ...context, fieldBehavior: false } : context,
       ),
     );
-  const extend: Binding["extend"] = async (ordinary, spec) => {
+  const extend: MessageBinding["extend"] = async (ordinary, spec) => {
     let convert = ordinary;
     // In a table, each element of a list is a row.
     if (field?.cardinality === "list" && isStream(spec.to) && !spec.schema?.migration) {

@@ -6,23 +6,23 @@ import type { Assignment } from "../../schemas/protobuf/assignments.js";
 import { parseFieldMask } from "../../schemas/protobuf/field-mask.js";
 import { IssueList } from "../../schemas/protobuf/issues.js";
 import { ValueReader } from "../../schemas/protobuf/mapping/from-value.js";
-import type { Field, FieldValue, Message } from "../../schemas/protobuf/model.js";
+import type { FieldValue, Message, ProtobufField } from "../../schemas/protobuf/model.js";
 import { FIELD_MASK_SLOT } from "../../schemas/protobuf/slots.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { SchemaContext } from "../../schemas/schema.js";
 import type { Value } from "../../value/value.js";
-import type { Binding, RequestUrl } from "../bound-schema.js";
+import type { MessageBinding, RequestUrl } from "../bound-schema.js";
 import { fieldsAlong, isHttpBody, messageAt, resolveFieldPath, startsWith } from "./fields.js";
 import { respellGoValue } from "./go-values.js";
 
 interface UrlRules {
-  readonly binding: Binding;
-  readonly pathFields: readonly (readonly Field[])[];
+  readonly binding: MessageBinding;
+  readonly pathFields: readonly (readonly ProtobufField[])[];
   readonly ignoresUnknown: boolean;
   readonly context: SchemaContext;
 }
 
-/** The same context, but with no unknown key or enum name skipped. */
+/** A context in which no unknown key or enum name is skipped. */
 export function strictly(context: SchemaContext): SchemaContext {
   return { ...context, options: { ...context.options, unknownFields: "reject", unknownEnums: "reject" } };
 }
@@ -30,7 +30,7 @@ export function strictly(context: SchemaContext): SchemaContext {
 /** Everything that was given for one field. */
 interface Parameter {
   readonly name: string;
-  readonly fields: readonly Field[];
+  readonly fields: readonly ProtobufField[];
   readonly given: FormEntry["value"][];
   /** For a map, the key of each value. */
   readonly keys: string[];
@@ -46,7 +46,7 @@ function refusal(name: string, problem: string): PolywireError {
 
 /** The value that ProtoJSON would hold in place of this text. Most types are spelled as text there too. */
 function asValue(
-  element: Pick<Field, "type" | "messageType">,
+  element: Pick<ProtobufField, "type" | "messageType">,
   sent: FormEntry["value"],
   parameter: Parameter,
   rules: UrlRules,
@@ -71,7 +71,7 @@ function asValue(
 }
 
 /** A parameter may spell a mask's fields as they are declared, which ProtoJSON does not allow. */
-function readMask(field: Field, text: Value): Message {
+function readMask(field: ProtobufField, text: Value): Message {
   const paths = typeof text === "string" ? parseFieldMask(text, field, "any spelling") : undefined;
   if (paths) return { [FIELD_MASK_SLOT.paths]: paths };
   throw new PolywireError("bad_parameter", 'expected field paths such as "a.b_c,d"');
@@ -158,7 +158,7 @@ function namedParameters(rules: UrlRules, search: string, form: Iterable<FormEnt
 
 export type UrlReader = (url: RequestUrl, form?: Iterable<FormEntry>) => Assignment[];
 
-export function urlReader(binding: Binding, context: SchemaContext): UrlReader {
+export function urlReader(binding: MessageBinding, context: SchemaContext): UrlReader {
   const { rule, message } = binding;
   const rules: UrlRules = {
     binding,

@@ -1,12 +1,15 @@
 /** A PATCH whose body is one field gets a field mask of what that body mentions. */
 import { fieldTable } from "../../schemas/protobuf/fields.js";
-import type { Field, MessageType } from "../../schemas/protobuf/model.js";
+import type { MessageType, ProtobufField } from "../../schemas/protobuf/model.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { Value } from "../../value/value.js";
 import { messageAt } from "./fields.js";
 
 /** `toBody` are the fields that lead to the body. */
-export function patchMaskField(input: MessageType, toBody: readonly Field[]): Field | undefined {
+export function patchMaskField(
+  input: MessageType,
+  toBody: readonly ProtobufField[],
+): ProtobufField | undefined {
   const body = toBody.at(-1);
   if (!body || !messageAt(input, toBody)) return undefined;
   const masks = input.fields.filter(

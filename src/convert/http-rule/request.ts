@@ -4,14 +4,14 @@ import { NO_BYTES } from "../../bytes/buffers.js";
 import { readEntries } from "../../formats/form/index.js";
 import { JSON_FORMAT, PROTOBUF_FORMAT } from "../../formats/table.js";
 import type { Assignment } from "../../schemas/protobuf/assignments.js";
-import type { Field, Message, MessageType } from "../../schemas/protobuf/model.js";
+import type { Message, MessageType, ProtobufField } from "../../schemas/protobuf/model.js";
 import type { Body, ProtobufSchema } from "../../schemas/protobuf/schema.js";
 import { FIELD_MASK_SLOT } from "../../schemas/protobuf/slots.js";
 import { LENGTH, writeTag } from "../../schemas/protobuf/wire/scalars.js";
 import type { SchemaContext } from "../../schemas/schema.js";
 import { countSteps } from "../../util/inline-work.js";
 import type { Value } from "../../value/value.js";
-import type { Binding, DocumentConversion, MessageRule, RequestUrl } from "../bound-schema.js";
+import type { DocumentConversion, MessageBinding, MessageRule, RequestUrl } from "../bound-schema.js";
 import type { Conversion } from "../lanes/lane.js";
 import { type ConversionSettings, type ConversionSpec, contextFor } from "../settings.js";
 import { fieldsAlong } from "./fields.js";
@@ -21,10 +21,10 @@ import { maskOf, patchMaskField } from "./patch-mask.js";
 const NO_BODY: Body = { bytes: NO_BYTES };
 const NONE: readonly Assignment[] = [];
 
-export class RequestBinding implements Binding {
-  readonly fields: readonly Field[];
+export class RequestBinding implements MessageBinding {
+  readonly fields: readonly ProtobufField[];
   /** Where a PATCH's body is one field: the mask that is derived from it, unless the URL gives one. */
-  readonly maskField?: Field;
+  readonly maskField?: ProtobufField;
   /** What the URL sets, while its request is converted. Conversions are planned once, and never wait. */
   private current = NONE;
   private reader?: UrlReader;
@@ -108,7 +108,7 @@ export class RequestBinding implements Binding {
   }
 
   private wrapped(body: Uint8Array): Body {
-    const wrap = (inner: Uint8Array, { number }: Field): Uint8Array =>
+    const wrap = (inner: Uint8Array, { number }: ProtobufField): Uint8Array =>
       writeTag(protobuf.Writer.create(), number, LENGTH).bytes(inner).finish();
     return { bytes: this.fields.reduceRight(wrap, body) };
   }

@@ -1,6 +1,6 @@
 import type { CodecContext } from "../../formats/codec.js";
 import { enumTable, fieldTable, outputName } from "../../schemas/protobuf/fields.js";
-import type { Field, MessageType, ScalarType } from "../../schemas/protobuf/model.js";
+import type { MessageType, ProtobufField, ScalarType } from "../../schemas/protobuf/model.js";
 import { spellingOf, typeOfUrl } from "../../schemas/protobuf/spellings.js";
 import { Cursor } from "../../schemas/protobuf/wire/cursor.js";
 import { FIXED_32, LENGTH, START_GROUP, VARINT, wireTypeOf } from "../../schemas/protobuf/wire/scalars.js";
@@ -11,15 +11,17 @@ import { below, counted, type Listing, type Position, show } from "./spans.js";
 
 const WIRE_TYPES = ["varint", "i64", "len", "group", "end group", "i32"];
 
-type Content = Pick<Field, "type" | "enumType" | "messageType">;
+type Content = Pick<ProtobufField, "type" | "enumType" | "messageType">;
 
 /** Says what a tag's field holds and where it belongs, or nothing if the schema does not know. */
-type FieldFinder = (tag: number) => { readonly at: Position; readonly field: Content | Field } | undefined;
+type FieldFinder = (
+  tag: number,
+) => { readonly at: Position; readonly field: Content | ProtobufField } | undefined;
 
 const typeName = ({ type, enumType, messageType }: Content): string =>
   (enumType ?? messageType)?.fullName ?? type;
 
-function fits(field: Field, wireType: number): boolean {
+function fits(field: ProtobufField, wireType: number): boolean {
   if (field.mapKey) return wireType === LENGTH;
   const isPacked = wireType === LENGTH && field.cardinality === "list" && field.type !== "message";
   return isPacked || wireType === wireTypeOf(field.type, field.delimited);
@@ -80,7 +82,7 @@ export class ProtobufLister {
   }
 
   private fields(find: FieldFinder, parent: Position, group: number): void {
-    const counts = new Map<Field, number>();
+    const counts = new Map<ProtobufField, number>();
     const { cursor } = this;
     const depth = parent.depth + 1;
     for (let tag = cursor.nextTag(group); tag !== 0; tag = cursor.nextTag(group)) {
@@ -108,7 +110,7 @@ export class ProtobufLister {
     else this.scalar(content, at);
   }
 
-  private items(field: Field, tag: number, list: Position, counts: Map<Field, number>): void {
+  private items(field: ProtobufField, tag: number, list: Position, counts: Map<ProtobufField, number>): void {
     const next = (depth: number): Position => {
       const index = counts.get(field) ?? 0;
       counts.set(field, index + 1);
@@ -126,7 +128,7 @@ export class ProtobufLister {
     this.cursor.leave(outerEnd);
   }
 
-  private entry(field: Field, keyType: ScalarType, tag: number, map: Position): void {
+  private entry(field: ProtobufField, keyType: ScalarType, tag: number, map: Position): void {
     const type = `map<${keyType}, ${typeName(field)}>`;
     this.tag(tag, map, type);
     const outerEnd = this.cursor.enter();

@@ -2,14 +2,14 @@
 import { HTTP_METHODS } from "../../config/schema.js";
 import { fieldsAlong } from "../../convert/http-rule/fields.js";
 import { messageOf, quote } from "../../errors/index.js";
-import type { Field, MessageType, Method } from "../../schemas/protobuf/model.js";
+import type { MessageType, Method, ProtobufField } from "../../schemas/protobuf/model.js";
 import { hasOwnSpelling } from "../../schemas/protobuf/spellings.js";
 import type { ValueMap } from "../../value/value.js";
 import { type HttpRule, rpcPathOf } from "./http-rules.js";
 import { parseTemplate, type Template, type Variable } from "./template.js";
 
 export interface PathField extends Variable {
-  readonly fields: readonly Field[];
+  readonly fields: readonly ProtobufField[];
 }
 
 /** One way to reach a method over HTTP. */
@@ -23,8 +23,8 @@ export interface Binding {
   readonly template: Template;
   readonly pathFields: readonly PathField[];
   /** What the request body is: the whole message, the value at the end of these fields, or nothing. */
-  readonly body?: readonly Field[] | "*";
-  readonly responseBody?: readonly Field[];
+  readonly body?: readonly ProtobufField[] | "*";
+  readonly responseBody?: readonly ProtobufField[];
 }
 
 const RULE_METHODS = ["get", "put", "post", "delete", "patch"];

@@ -5,7 +5,7 @@ import type { Options } from "../../formats/options.js";
 import type { Node } from "../../schemas/description.js";
 import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
 import { outputName } from "../../schemas/protobuf/fields.js";
-import type { Field, MessageType } from "../../schemas/protobuf/model.js";
+import type { MessageType, ProtobufField } from "../../schemas/protobuf/model.js";
 import { spellingOf } from "../../schemas/protobuf/spellings.js";
 import type { Slot } from "../describe/operation.js";
 import { isLiteral } from "../routing/router.js";
@@ -39,7 +39,7 @@ export function slotsOf({ template, pathFields }: Binding, schemas: ProtobufDesc
 
 interface Level {
   readonly types: readonly MessageType[];
-  readonly fields: readonly Field[];
+  readonly fields: readonly ProtobufField[];
   readonly required: boolean;
 }
 

@@ -4,7 +4,7 @@ import { Definition, type Node } from "../../schemas/description.js";
 import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
 import { describerFor } from "../../schemas/protobuf/describe/index.js";
 import { outputName } from "../../schemas/protobuf/fields.js";
-import type { Field, MessageType } from "../../schemas/protobuf/model.js";
+import type { MessageType, ProtobufField } from "../../schemas/protobuf/model.js";
 import { requirementsOf, resourcesOf, updateMaskOf } from "../../schemas/protobuf/rules/field-behavior.js";
 import { type Describer, transformedReply, transformedRequest } from "../describe/describer.js";
 import {
@@ -30,11 +30,11 @@ const STATUS: Node = {
   })),
 };
 
-const bodyOf = (type: MessageType, fields: readonly Field[], schemas: ProtobufDescriber): Node =>
+const bodyOf = (type: MessageType, fields: readonly ProtobufField[], schemas: ProtobufDescriber): Node =>
   fields.length > 0 ? schemas.field(fields[fields.length - 1]) : schemas.message(type);
 
 /** The required fields of a resource, which an update may leave out unless its mask names them. */
-function leftToMask({ method: { input }, httpMethod }: Binding): Field[][] {
+function leftToMask({ method: { input }, httpMethod }: Binding): ProtobufField[][] {
   const resources = updateMaskOf(input, httpMethod === "PATCH") ? resourcesOf(input) : [];
   return resources.flatMap((resource) =>
     requirementsOf(resource.messageType as MessageType).fields.map((field) => [resource, field]),

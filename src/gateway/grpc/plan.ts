@@ -14,7 +14,7 @@ import {
   schemaKindOf,
 } from "../../formats/table.js";
 import { type Operation, type OperationParts, planOperation } from "../../pipeline/operation.js";
-import type { Field, MessageType } from "../../schemas/protobuf/model.js";
+import type { MessageType, ProtobufField } from "../../schemas/protobuf/model.js";
 import { schemaOfType } from "../../schemas/protobuf/schema-set.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
@@ -43,7 +43,7 @@ export interface MethodPlan extends MethodParts {
   readonly isRawReply: boolean;
 }
 
-const pathOf = (fields: readonly Field[] | "*" | undefined): string | undefined =>
+const pathOf = (fields: readonly ProtobufField[] | "*" | undefined): string | undefined =>
   fields === "*" ? fields : fields?.map(({ name }) => name).join(".");
 
 const framingsOf = (formats: readonly Format[]): Format[] => [

@@ -114,7 +114,7 @@ export class GrpcService implements Service {
     return this.current && this.plan.conventions.replyTrailers?.(this.exchange, this.current);
   }
 
-  /** Those of a success, whose status the service may choose where the route lets it. */
+  /** The status and headers of a success. The service may choose the status where the route lets it. */
   head(): { status: number; headers: OutgoingHttpHeaders } {
     const { routeConfig, binding } = this.plan;
     const { serverStreaming } = binding.method;

@@ -25,7 +25,7 @@ import { type OperationContext, operationPlans } from "./plan.js";
 import { replyRules, usualReply } from "./reply-rules.js";
 import { escapesSchema } from "./request-rules.js";
 
-/** The same operation as a hand-written route, which is what the guards compare. */
+/** An operation in the form of a hand-written route, which is what the guards compare. */
 function asPathRoute(
   given: OpenApiRouteConfig,
   api: Api,

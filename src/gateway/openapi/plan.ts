@@ -22,7 +22,7 @@ export interface OperationContext extends HttpContext {
   readonly routeConfig: PathRouteConfig;
   readonly stripped: number;
   readonly serviceFormat: Format;
-  /** Those that are translated. */
+  /** The formats in which a request is translated. */
   readonly requestFormats: readonly Format[];
   readonly replyFormats: readonly Format[];
   /** Compiles it. A file has none. */

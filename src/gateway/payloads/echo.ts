@@ -18,7 +18,7 @@ const ECHO: Service = {
   },
 };
 
-/** Its query takes the place of its headers. */
+/** A client whose query may name the formats, in place of its headers. */
 class ConvertClient extends RestClient {
   constructor(
     exchange: Exchange,

@@ -17,7 +17,7 @@ export interface ReplyRule {
   itemSchema?(): Schema | undefined;
   /** The operation does not say what is in it, so it needs no validation. */
   readonly isOpaque?: boolean;
-  /** Its bytes are what the client wants, whatever their format. */
+  /** The reply's bytes are what the client wants, whatever their format. */
   readonly isFile?: boolean;
 }
 

@@ -30,7 +30,7 @@ export interface ServicePath {
 }
 
 export interface Destination extends ServicePath {
-  /** That of the matched route, or of a guarded one that the service could take the request for. */
+  /** The plan of the matched route, or of a guarded one that the service could take the request for. */
   readonly plan: ProxyPlan;
   /** The methods that the body must not name in `_method`, since they are guarded on this path. */
   readonly guardedMethods?: readonly string[];

@@ -39,7 +39,7 @@ export interface ProxyParts
   readonly routeConfig: PathRouteConfig;
   readonly errorResponse?: Schema;
   readonly contract?: Contract;
-  /** Its schemas come from the registry, whose faults must not stop the gateway. */
+  /** The route's schemas come from the registry, whose faults must not stop the gateway. */
   readonly hasSubjects?: boolean;
 }
 

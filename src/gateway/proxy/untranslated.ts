@@ -30,7 +30,7 @@ import type { Eventually } from "../../util/pausable.js";
 import { type Filter, isJsonLike, type StreamFilter, streamFilterFor } from "./json-streams.js";
 import type { ProxyPlan } from "./plan.js";
 
-/** Its plan applies only `omit` and `keys`. */
+/** An answer whose body is still arriving, and whose plan applies only `omit` and `keys`. */
 type Arriving = Answer & { readonly body: BodySource };
 
 function refusal({ operation }: Call, { type }: Answer, why: string): Error {

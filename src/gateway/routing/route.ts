@@ -32,9 +32,9 @@ export interface RouteSummary {
 export interface Route {
   readonly pattern: Pattern;
   readonly summary: RouteSummary;
-  /** It has `compat: grpc-gateway`. */
+  /** Whether the route has `compat: grpc-gateway`. */
   readonly isCompat?: boolean;
-  /** It comes from an OpenAPI document, so a route that the config spells out takes its place. */
+  /** True for an OpenAPI operation, whose place a route that the config spells out may take. */
   readonly givesWay?: boolean;
   handle(exchange: Exchange, segments: readonly string[]): Promise<void>;
   /** For the OpenAPI document. */
@@ -67,7 +67,7 @@ export interface RouteContext<Client> {
   readonly files: LocatedConfig["files"];
   readonly client: Client;
   readonly onDisk: SchemaSet;
-  /** Those from disk, from reflection and from the registry. */
+  /** The schemas from disk, from reflection and from the registry. */
   readonly schemas: SchemaSet;
   /** Where the route's service is defined. Undefined while a service that describes itself has yet to. */
   readonly described: SchemaSet | undefined;

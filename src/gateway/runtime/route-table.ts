@@ -23,7 +23,7 @@ export interface RouteTable extends Readonly<TableParts> {
 
 export interface RouteSources {
   readonly located: LocatedConfig;
-  /** Those from disk. */
+  /** The schemas from disk. */
   readonly schemas: SchemaSet;
   /** A digest of the files that they were loaded from. */
   readonly schemaFiles?: () => string;

@@ -175,7 +175,7 @@ export class Http2Response extends EventEmitter {
     this.stream.destroy(new Error("The reply was cut short"));
   }
 
-  /** The same, once what has been written is on its way. */
+  /** Resets the stream once what has been written is on its way. */
   destroySoon(): void {
     if (this.write(NO_BYTES) && this.writableLength === 0) setImmediate(() => this.destroy());
     else this.stream.write(NO_BYTES, () => this.destroy());

@@ -1,10 +1,10 @@
 import { PolywireError } from "../../errors/index.js";
-import type { Field, FieldValue, Message } from "./model.js";
+import type { FieldValue, Message, ProtobufField } from "./model.js";
 
 /** A value for a field that comes from outside the body, such as a path or a query. */
 export interface Assignment {
   /** From the top: single message fields, then the field to set. */
-  readonly fields: readonly Field[];
+  readonly fields: readonly ProtobufField[];
   readonly value: FieldValue;
 }
 

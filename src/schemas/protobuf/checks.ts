@@ -6,7 +6,7 @@
 import * as z from "zod";
 import { cached } from "../../util/memoize.js";
 import { enumTable, is64Bit, isUnsigned } from "./fields.js";
-import type { Element, EnumType, Field, Message, MessageType, ScalarType } from "./model.js";
+import type { Element, EnumType, Message, MessageType, ProtobufField, ScalarType } from "./model.js";
 
 /** A zod schema whose issues say what was expected. */
 export type ElementCheck = z.ZodType<Element>;
@@ -73,12 +73,12 @@ const requiredOf = cached(({ fields }: MessageType) => fields.filter(({ required
 export function checkShape(
   type: MessageType,
   message: Message,
-  report: (field: Field, problem: string) => void,
+  report: (field: ProtobufField, problem: string) => void,
 ): void {
   for (const field of requiredOf(type))
     if (message[field.slot] === undefined) report(field, "this field is required");
   for (const oneof of type.oneofs) {
-    let first: Field | undefined;
+    let first: ProtobufField | undefined;
     for (const field of oneof.fields) {
       if (message[field.slot] === undefined) continue;
       if (first) report(field, `oneof ${oneof.name} takes one field, and ${first.jsonName} is set too`);

@@ -6,11 +6,11 @@ import { countSteps } from "../../util/inline-work.js";
 import { cached } from "../../util/memoize.js";
 import { type FieldTable, fieldTable } from "./fields.js";
 import { parentScope } from "./load/records.js";
-import type { Field, MessageType } from "./model.js";
+import type { MessageType, ProtobufField } from "./model.js";
 import { spellingOf } from "./spellings.js";
 
 /** A field, or else a map key or a wildcard, which stays as it is. */
-export type MaskStep = Field | string;
+export type MaskStep = ProtobufField | string;
 
 const WHOLE_MESSAGE = "*";
 const STEPS_PER_PATH = 4;
@@ -45,7 +45,7 @@ export function resolveMaskPath(top: MessageType, path: string): MaskStep[] | un
     const holdsKeys = type ? ["Struct", "Value"].includes(spellingOf(type)) : holder === "map";
     if (holdsKeys) return [...steps, ...segments.slice(at)];
     const byName: FieldTable["byName"] | undefined = type && fieldTable(type).byName;
-    const field: Field | undefined = byName?.get(segment) ?? byName?.get(toSnake(segment));
+    const field: ProtobufField | undefined = byName?.get(segment) ?? byName?.get(toSnake(segment));
     if (holder === "map" || segment === "*" || (holder === "list" && /^\d+$/.test(segment)))
       steps.push(segment);
     else if (field) {
@@ -62,7 +62,7 @@ const messagesIn = (type: MessageType): MessageType[] =>
   );
 
 /** An update mask is about a message beside it or the request itself, and a read mask about the reply or its items. */
-const subjectsOf = cached(({ fullName, messageType }: Field): MessageType[] => {
+const subjectsOf = cached(({ fullName, messageType }: ProtobufField): MessageType[] => {
   const { pool } = messageType as MessageType;
   const owner = pool.findMessage(parentScope(fullName));
   if (!owner) return [];
@@ -73,7 +73,11 @@ const subjectsOf = cached(({ fullName, messageType }: Field): MessageType[] => {
 });
 
 /** The different results of writing the path with `nameOf`, over all the messages in which it resolves. */
-function respellings(path: string, mask: Field | undefined, nameOf: (field: Field) => string): string[] {
+function respellings(
+  path: string,
+  mask: ProtobufField | undefined,
+  nameOf: (field: ProtobufField) => string,
+): string[] {
   const resolved = (mask ? subjectsOf(mask) : []).flatMap((type) => {
     const steps = resolveMaskPath(type, path);
     return steps ? steps.map((step) => (typeof step === "string" ? step : nameOf(step))).join(".") : [];
@@ -81,7 +85,11 @@ function respellings(path: string, mask: Field | undefined, nameOf: (field: Fiel
   return [...new Set(resolved)];
 }
 
-function parsePath(path: string, mask: Field | undefined, takesAnySpelling: boolean): string | undefined {
+function parsePath(
+  path: string,
+  mask: ProtobufField | undefined,
+  takesAnySpelling: boolean,
+): string | undefined {
   if (path === WHOLE_MESSAGE) return path;
   const resolved = respellings(path, mask, ({ name }) => name);
   if (resolved.length > 0) return resolved.length === 1 ? resolved[0] : undefined;
@@ -90,15 +98,19 @@ function parsePath(path: string, mask: Field | undefined, takesAnySpelling: bool
 }
 
 /** `mask` is the field that holds it. Only with `any spelling` may a path that does not resolve depart from ProtoJSON. */
-export function parseFieldMask(text: string, mask?: Field, spelling?: "any spelling"): string[] | undefined {
+export function parseFieldMask(
+  text: string,
+  mask?: ProtobufField,
+  spelling?: "any spelling",
+): string[] | undefined {
   if (text === "") return [];
   const paths = split(text, ",").map((path) => parsePath(path, mask, spelling !== undefined));
   return paths.every((path) => path !== undefined) ? paths : undefined;
 }
 
 /** The mask as text, or undefined when that would not be read back as the same paths. */
-export function formatFieldMask(paths: readonly string[], mask?: Field): string | undefined {
-  const nameOf = ({ name }: Field): string => (survivesCamelCase(name) ? toCamel(name) : name);
+export function formatFieldMask(paths: readonly string[], mask?: ProtobufField): string | undefined {
+  const nameOf = ({ name }: ProtobufField): string => (survivesCamelCase(name) ? toCamel(name) : name);
   const text = paths.map((path) => respellings(path, mask, nameOf)[0] ?? toCamel(path)).join(",");
   const back = parseFieldMask(text, mask);
   return back?.length === paths.length && back.every((path, at) => path === paths[at]) ? text : undefined;

@@ -4,12 +4,12 @@ import { EMPTY_MESSAGE } from "./fields.js";
 import { IssueList } from "./issues.js";
 import { ValueReader } from "./mapping/from-value.js";
 import { ValueWriter } from "./mapping/to-value.js";
-import type { Field, FieldValue, Message } from "./model.js";
+import type { FieldValue, Message, ProtobufField } from "./model.js";
 import { decodeMessage } from "./wire/decode.js";
 import { encodeMessage } from "./wire/encode.js";
 
 /** A schema for the value of one field of a message. It checks types, and leaves the rules to the message. */
-export function fieldSchema(owner: Schema, field: Field): Schema<FieldValue | undefined> {
+export function fieldSchema(owner: Schema, field: ProtobufField): Schema<FieldValue | undefined> {
   const type = field.cardinality === "single" ? field.messageType : undefined;
   return {
     name: field.fullName,

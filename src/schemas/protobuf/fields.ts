@@ -8,19 +8,19 @@ import type {
   Element,
   ElementType,
   EnumType,
-  Field,
   FieldValue,
   Message,
   MessageType,
+  ProtobufField,
   ScalarType,
 } from "./model.js";
 
 export interface FieldTable {
   /** By ascending number, the order in which fields are written. */
-  readonly ordered: readonly Field[];
-  readonly byNumber: ReadonlyMap<number, Field>;
+  readonly ordered: readonly ProtobufField[];
+  readonly byNumber: ReadonlyMap<number, ProtobufField>;
   /** By JSON name and by declared name. Where one field's JSON name is another's declared name, the JSON name wins. */
-  readonly byName: ReadonlyMap<string, Field>;
+  readonly byName: ReadonlyMap<string, ProtobufField>;
 }
 
 export const fieldTable = cached(
@@ -50,16 +50,16 @@ export const enumTable = cached(
 /** Shared, so that a list of empty messages costs a pointer each. */
 export const EMPTY_MESSAGE: Message = Object.freeze({});
 
-export function is64Bit(type: Field["type"]): boolean {
+export function is64Bit(type: ProtobufField["type"]): boolean {
   return type.endsWith("64");
 }
 
-export function isUnsigned(type: Field["type"]): boolean {
+export function isUnsigned(type: ProtobufField["type"]): boolean {
   return type.startsWith("uint") || type.startsWith("fixed");
 }
 
 /** Returns a test of whether a type leads to a field that passes `test`. */
-export function reaches(test: (field: Field) => boolean): (type: MessageType) => boolean {
+export function reaches(test: (field: ProtobufField) => boolean): (type: MessageType) => boolean {
   return cached((type) => {
     const reached = new Set([type]);
     for (const { fields } of reached) {
@@ -78,13 +78,13 @@ export function zeroScalar(type: ScalarType): boolean | number | bigint | string
 }
 
 /** The value of an element that the wire leaves out. */
-export function zeroElement({ type, enumType }: Field): Element {
+export function zeroElement({ type, enumType }: ProtobufField): Element {
   if (type === "message") return EMPTY_MESSAGE;
   return type === "enum" ? (enumType?.values[0]?.number ?? 0) : zeroScalar(type);
 }
 
 /** Whether a value is worth writing: without presence, the default is the same as nothing. */
-export function isSet(field: Field, value: FieldValue | undefined): value is FieldValue {
+export function isSet(field: ProtobufField, value: FieldValue | undefined): value is FieldValue {
   if (value === undefined) return false;
   if (field.hasPresence) return true;
   if (value instanceof Map) return value.size > 0;
@@ -93,7 +93,7 @@ export function isSet(field: Field, value: FieldValue | undefined): value is Fie
 }
 
 /** A number, a boolean or an enum without presence: an encoded message does not show whether it was given as zero. */
-export function isOmittedWhenZero({ hasPresence, cardinality, type }: Field): boolean {
+export function isOmittedWhenZero({ hasPresence, cardinality, type }: ProtobufField): boolean {
   return !hasPresence && cardinality === "single" && type !== "string" && type !== "bytes";
 }
 
@@ -101,7 +101,7 @@ export function typeName({ type, enumType, messageType }: ElementType): string {
   return (enumType ?? messageType)?.fullName ?? type;
 }
 
-export function outputName(field: Field, options: Options): string {
+export function outputName(field: ProtobufField, options: Options): string {
   return options.protoNames ? field.name : field.jsonName;
 }
 

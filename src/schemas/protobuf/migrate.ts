@@ -11,11 +11,11 @@ import { wrapInteger } from "./load/literals.js";
 import type {
   Element,
   ElementType,
-  Field,
   FieldValue,
   MapKey,
   Message,
   MessageType,
+  ProtobufField,
   Scalar,
 } from "./model.js";
 import { ANY_SLOT } from "./slots.js";
@@ -26,7 +26,7 @@ import { encodeMessage } from "./wire/encode.js";
 const ANY = "google.protobuf.Any";
 
 /** The value as another scalar type, or undefined when that type cannot hold it exactly. */
-function asType(type: Field["type"], value: Scalar): Scalar | undefined {
+function asType(type: ProtobufField["type"], value: Scalar): Scalar | undefined {
   if (typeof value === "string") return type === "bytes" ? Buffer.from(value) : undefined;
   if (value instanceof Uint8Array)
     return type === "string" && isUtf8(value) ? asBuffer(value).toString() : undefined;
@@ -103,7 +103,7 @@ export class ProtobufMigration {
     return undefined;
   }
 
-  private field(from: Field, to: Field, value: FieldValue): FieldValue | undefined {
+  private field(from: ProtobufField, to: ProtobufField, value: FieldValue): FieldValue | undefined {
     if (from.mapKey && to.mapKey) return this.entries(from, to, value as Map<MapKey, Element>);
     if (from.mapKey || to.mapKey) return this.lose("it is a map in only one of the versions");
     if (to.cardinality === "single") {
@@ -118,7 +118,7 @@ export class ProtobufMigration {
     return items.filter((item) => item !== undefined);
   }
 
-  private entries(from: Field, to: Field, map: Map<MapKey, Element>): Map<MapKey, Element> {
+  private entries(from: ProtobufField, to: ProtobufField, map: Map<MapKey, Element>): Map<MapKey, Element> {
     const [fromKey, toKey] = [from, to].map(({ mapKey = "string" }) => ({ type: mapKey }));
     const migrated = new Map<MapKey, Element>();
     for (const [key, member] of map) {
@@ -154,7 +154,7 @@ export class ProtobufMigration {
   }
 }
 
-function nearestFloat(type: Field["type"], value: Scalar): number | undefined {
+function nearestFloat(type: ProtobufField["type"], value: Scalar): number | undefined {
   if (typeof value !== "number" && typeof value !== "bigint") return undefined;
   const nearest = type === "float" ? Math.fround(Number(value)) : Number(value);
   return (type === "float" || type === "double") && Number.isFinite(nearest) ? nearest : undefined;

@@ -55,10 +55,10 @@ export interface EnumType extends LinkedDeclaration {
 
 export interface Oneof extends LinkedDeclaration {
   readonly name: string;
-  readonly fields: readonly Field[];
+  readonly fields: readonly ProtobufField[];
 }
 
-export interface Field extends LinkedDeclaration {
+export interface ProtobufField extends LinkedDeclaration {
   /** For an extension, both names are its full name in square brackets, as ProtoJSON spells it. */
   readonly name: string;
   readonly jsonName: string;
@@ -85,11 +85,11 @@ export interface Field extends LinkedDeclaration {
 }
 
 /** The type of a single value, of a list's items, or of a map's keys or values. */
-export type ElementType = Pick<Field, "type" | "enumType" | "messageType">;
+export type ElementType = Pick<ProtobufField, "type" | "enumType" | "messageType">;
 
 export interface MessageType extends LinkedDeclaration {
   /** Declaration order, then the loaded extensions. */
-  readonly fields: readonly Field[];
+  readonly fields: readonly ProtobufField[];
   readonly oneofs: readonly Oneof[];
   /** `message_set_wire_format`: each extension is framed as an item of group 1. */
   readonly messageSet?: boolean;

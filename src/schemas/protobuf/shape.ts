@@ -1,7 +1,7 @@
 import type { Options } from "../../formats/options.js";
 import { ANY, type FieldShape, type Shape } from "../../value/shape.js";
 import { is64Bit } from "./fields.js";
-import type { Field, MessageType } from "./model.js";
+import type { MessageType, ProtobufField } from "./model.js";
 import { isNullValue, spellingOf } from "./spellings.js";
 
 const TEXT: Shape = { kind: "text" };
@@ -20,7 +20,7 @@ const WELL_KNOWN: Readonly<Record<string, Shape>> = {
   },
 };
 
-function scalarShape(field: Field): Shape {
+function scalarShape(field: ProtobufField): Shape {
   const { type } = field;
   if (type === "enum") return isNullValue(field) ? ANY : { kind: "enum" };
   if (type === "string") return TEXT;
@@ -52,10 +52,10 @@ export function messageShape(root: MessageType, { protoNames }: Options): Shape 
     return shape;
   }
 
-  function fieldShape(field: Field): FieldShape {
+  function fieldShape(field: ProtobufField): FieldShape {
     const element = field.messageType ? shapeOf(field.messageType) : scalarShape(field);
     const [name, alias] = protoNames ? [field.name, field.jsonName] : [field.jsonName, field.name];
-    const shapes: Record<Field["cardinality"], Shape> = {
+    const shapes: Record<ProtobufField["cardinality"], Shape> = {
       single: element,
       list: { kind: "list", item: element },
       map: { kind: "map", value: element },

@@ -4,7 +4,7 @@ import { cached } from "../../util/memoize.js";
 import { formatNanos } from "../../value/timestamp.js";
 import type { Timestamp, Value } from "../../value/value.js";
 import { outputName } from "./fields.js";
-import type { Field, Message, MessageType } from "./model.js";
+import type { Message, MessageType, ProtobufField } from "./model.js";
 import { TIME_SLOT } from "./slots.js";
 
 const OWN_SPELLINGS = ["Any", "Timestamp", "Duration", "FieldMask", "Struct", "ListValue", "Value"] as const;
@@ -22,12 +22,12 @@ export function hasOwnSpelling(type: MessageType): boolean {
   return spellingOf(type) !== "fields";
 }
 
-export function isNullValue({ enumType }: Field): boolean {
+export function isNullValue({ enumType }: ProtobufField): boolean {
   return enumType?.fullName === "google.protobuf.NullValue";
 }
 
 /** The name under which `source` has the field, or else the one that we would write. */
-export function spelledName(field: Field, source: Value | undefined, options: Options): string {
+export function spelledName(field: ProtobufField, source: Value | undefined, options: Options): string {
   if (source instanceof Map && source.has(field.jsonName)) return field.jsonName;
   return source instanceof Map && source.has(field.name) ? field.name : outputName(field, options);
 }

@@ -7,7 +7,7 @@ import { DEFAULT_LIMITS } from "../../value/limits.js";
 import { countValues, float, integer, type Value } from "../../value/value.js";
 import type { SchemaContext } from "../schema.js";
 import { checkValue } from "./check.js";
-import { BASE_TYPES, type EnumType, type Field, type StructType, type ThriftType } from "./model.js";
+import { BASE_TYPES, type EnumType, type StructType, type ThriftField, type ThriftType } from "./model.js";
 import type {
   ConstantSyntax,
   DefinitionSyntax,
@@ -176,7 +176,7 @@ export class ThriftFile {
           initial && !isUnion
             ? once(() => this.following(syntax, syntax, () => this.defaultOf(initial, type)))
             : undefined;
-        const field: Field = {
+        const field: ThriftField = {
           id,
           name: text,
           type,

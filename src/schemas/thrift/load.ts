@@ -5,7 +5,7 @@ import { isFile, readSourceText } from "../../formats/source/files.js";
 import type { LoadContext, SourceFile } from "../language.js";
 import type { LoadedSchemas, Service } from "../schema-set.js";
 import { type Method, ThriftFile } from "./link.js";
-import type { Field } from "./model.js";
+import type { ThriftField } from "./model.js";
 import { parseThrift } from "./parse.js";
 import { type ThriftSchema, thriftSchema } from "./schema.js";
 
@@ -17,7 +17,7 @@ export interface ThriftService extends Service {
 }
 
 /** The name of the schema for a method's return value, or for one of its exceptions. */
-export const outcomeName = ({ result }: Method, { name }: Field): string => `${result.name}.${name}`;
+export const outcomeName = ({ result }: Method, { name }: ThriftField): string => `${result.name}.${name}`;
 
 function structsOf({ structs, path }: ThriftFile): ThriftSchema[] {
   return structs.map((struct) => thriftSchema(struct.name, path, struct));

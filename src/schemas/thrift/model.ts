@@ -11,7 +11,7 @@ export interface EnumType {
   readonly names: ReadonlyMap<number, string>;
 }
 
-export interface Field {
+export interface ThriftField {
   readonly id: number;
   readonly name: string;
   readonly type: ThriftType;
@@ -28,8 +28,8 @@ export interface StructType {
   readonly isUnion: boolean;
   readonly comment?: string;
   /** `byName` and `byId` are in the order of declaration. */
-  readonly byName: Map<string, Field>;
-  readonly byId: Map<number, Field>;
+  readonly byName: Map<string, ThriftField>;
+  readonly byId: Map<number, ThriftField>;
 }
 
 export interface MapType {

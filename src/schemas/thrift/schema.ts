@@ -9,7 +9,7 @@ import type { Schema, SchemaContext } from "../schema.js";
 import { checkValue } from "./check.js";
 import { decodeStruct } from "./decode.js";
 import { encodeStruct } from "./encode.js";
-import { BITS, type Field, hasPairs, type StructType, type ThriftType } from "./model.js";
+import { BITS, hasPairs, type StructType, type ThriftField, type ThriftType } from "./model.js";
 
 export interface ThriftSchema extends Schema<Value> {
   readonly type: ThriftType;
@@ -52,7 +52,12 @@ function shapeOf(type: ThriftType, records: Map<StructType, Shape>): Shape {
 }
 
 /** With `only`, the value is that one field of the struct, as a method's return value is of its result. */
-export function thriftSchema(name: string, file: string, struct: StructType, only?: Field): ThriftSchema {
+export function thriftSchema(
+  name: string,
+  file: string,
+  struct: StructType,
+  only?: ThriftField,
+): ThriftSchema {
   const type = only?.type ?? struct;
   const shape = once(() => shapeOf(type, new Map()));
   const fromValue = (value: Value, context: SchemaContext): Value => checkValue(name, type, value, context);

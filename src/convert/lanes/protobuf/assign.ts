@@ -1,6 +1,6 @@
 /** Sets fields from a path or a query in the sorted message on the wire. */
 import type { Assignment } from "../../../schemas/protobuf/assignments.js";
-import type { Field, FieldValue, MessageType } from "../../../schemas/protobuf/model.js";
+import type { FieldValue, MessageType, ProtobufField } from "../../../schemas/protobuf/model.js";
 import { encodeMessage } from "../../../schemas/protobuf/wire/encode.js";
 import { LENGTH } from "../../../schemas/protobuf/wire/scalars.js";
 import { fallBack } from "../lane.js";
@@ -15,7 +15,7 @@ const MOST_ASSIGNMENTS = 32;
 function assignAt(
   start: number,
   type: MessageType,
-  [field, ...below]: readonly Field[],
+  [field, ...below]: readonly ProtobufField[],
   value: FieldValue,
 ): void {
   const end = wire.length;

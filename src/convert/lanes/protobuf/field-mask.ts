@@ -1,6 +1,6 @@
 /** FieldMask, between its text and its list of paths. It is short and rare, so it goes through strings. */
 import { formatFieldMask, parseFieldMask } from "../../../schemas/protobuf/field-mask.js";
-import type { Field } from "../../../schemas/protobuf/model.js";
+import type { ProtobufField } from "../../../schemas/protobuf/model.js";
 import { fallBack } from "../lane.js";
 import { input, output, wire } from "./workspace.js";
 
@@ -10,7 +10,7 @@ const PATH_TAG = 0x0a;
 const plain = (text: string | undefined): string =>
   text === undefined || /[^\w.,*-]/.test(text) ? fallBack() : text;
 
-export function readFieldMask(holder: Field | undefined): void {
+export function readFieldMask(holder: ProtobufField | undefined): void {
   const start = wire.length;
   input.string(wire);
   const paths =
@@ -24,7 +24,7 @@ export function readFieldMask(holder: Field | undefined): void {
   }
 }
 
-export function writeFieldMask(end: number, holder: Field | undefined): void {
+export function writeFieldMask(end: number, holder: ProtobufField | undefined): void {
   const paths: string[] = [];
   while (wire.at < end) {
     const pathEnd = wire.tag() === PATH_TAG ? wire.end(end) : fallBack();

@@ -3,7 +3,7 @@
  * `depth` counts the containers around that value, and `base` is the first mark that is free.
  */
 import * as syntax from "../../../formats/json/syntax.js";
-import type { Field } from "../../../schemas/protobuf/model.js";
+import type { ProtobufField } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32 } from "../../../value/decimals.js";
 import { fallBack } from "../lane.js";
 import { readFieldMask } from "./field-mask.js";
@@ -275,7 +275,7 @@ function readEnum(field: FieldPlan): void {
   wire.writeVarint64(number >> 31, number);
 }
 
-function readScalar(type: Field["type"]): void {
+function readScalar(type: ProtobufField["type"]): void {
   switch (type) {
     case "int32": {
       const value = signed32();

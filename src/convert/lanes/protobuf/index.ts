@@ -1,7 +1,7 @@
 /** The direct lane between JSON and protobuf. */
 import { noteDropped } from "../../../schemas/dropped-fields.js";
 import type { Assignment } from "../../../schemas/protobuf/assignments.js";
-import type { Field } from "../../../schemas/protobuf/model.js";
+import type { ProtobufField } from "../../../schemas/protobuf/model.js";
 import { isProtobufSchema } from "../../../schemas/protobuf/schema.js";
 import { maxContainers, maxValues } from "../../../value/limits.js";
 import type { LaneSpec } from "../../settings.js";
@@ -20,7 +20,7 @@ export type AssigningLane = (
 ) => Uint8Array | undefined;
 
 /** With `field`, the JSON is the value of that field alone. */
-export function planProtobufLane(spec: LaneSpec, field?: Field): AssigningLane | undefined {
+export function planProtobufLane(spec: LaneSpec, field?: ProtobufField): AssigningLane | undefined {
   const { schema, options, limits, emitNulls = false } = spec;
   if (!isProtobufSchema(schema)) return undefined;
   const plan = messagePlan(schema.type);

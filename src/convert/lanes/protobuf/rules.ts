@@ -3,10 +3,10 @@ import { decodeUtf8 } from "../../../bytes/text.js";
 import { EMPTY_MESSAGE, zeroElement, zeroScalar } from "../../../schemas/protobuf/fields.js";
 import type {
   Element,
-  Field,
   MapKey,
   Message,
   MessageType,
+  ProtobufField,
   Scalar,
 } from "../../../schemas/protobuf/model.js";
 import {
@@ -98,7 +98,7 @@ const viewOf = cached((type: MessageType): View => {
 
 const halves = new DataView(new ArrayBuffer(8));
 
-function decode64(type: Field["type"], isFixed: boolean): bigint {
+function decode64(type: ProtobufField["type"], isFixed: boolean): bigint {
   halves.setInt32(0, isFixed ? wire.fixed32() : wire.varint(), true);
   halves.setInt32(4, isFixed ? wire.fixed32() : wire.high, true);
   if (type === "int64" || type === "sfixed64") return halves.getBigInt64(0, true);
@@ -106,7 +106,7 @@ function decode64(type: Field["type"], isFixed: boolean): bigint {
   return type === "sint64" ? (value >> 1n) ^ -(value & 1n) : value;
 }
 
-function decodeScalar(type: Field["type"], wireType: number, limit: number): Scalar {
+function decodeScalar(type: ProtobufField["type"], wireType: number, limit: number): Scalar {
   switch (type) {
     case "string":
     case "bytes": {
@@ -197,13 +197,10 @@ function decodeView({ plan, watched: all }: View, end: number): Message {
  * Undefined for a type without rules. The check falls back when one is broken. It cannot see that JSON gave a required
  * field a zero, or that a request is a PATCH, so those go to the general path too.
  */
-export function planRuleCheck(
-  { from, fieldBehavior }: ConversionSpec,
-  schema: ProtobufSchema,
-): (() => void) | undefined {
+export function planRuleCheck({ from }: ConversionSpec, schema: ProtobufSchema): (() => void) | undefined {
   const { type } = schema;
   const rules = rulesOf(type);
-  const checksBehavior = schema.fieldBehavior && fieldBehavior !== false && reachesRequiredBehavior(type);
+  const checksBehavior = schema.fieldBehavior && reachesRequiredBehavior(type);
   if (!rules && !checksBehavior) return undefined;
   const view = viewOf(type);
   return () => {

@@ -1,6 +1,6 @@
 /** What the lane knows about a message type, worked out once and shared by all options. */
 import { enumTable, fieldTable, zeroElement } from "../../../schemas/protobuf/fields.js";
-import type { EnumType, Field, MessageType } from "../../../schemas/protobuf/model.js";
+import type { EnumType, MessageType, ProtobufField } from "../../../schemas/protobuf/model.js";
 import { isNullValue, spellingOf } from "../../../schemas/protobuf/spellings.js";
 import { LENGTH, wireTypeOf } from "../../../schemas/protobuf/wire/scalars.js";
 import { cached } from "../../../util/memoize.js";
@@ -35,9 +35,9 @@ const enumPlan = cached((type: EnumType) => new EnumPlan(type));
 
 export class FieldPlan {
   readonly number: number;
-  readonly type: Field["type"];
-  readonly cardinality: Field["cardinality"];
-  readonly keyType: Field["type"];
+  readonly type: ProtobufField["type"];
+  readonly cardinality: ProtobufField["cardinality"];
+  readonly keyType: ProtobufField["type"];
   /** The wire type of one element. */
   readonly wireType: number;
   readonly keyWireType: number;
@@ -60,7 +60,7 @@ export class FieldPlan {
   private child: MessagePlan | undefined = undefined;
 
   constructor(
-    readonly field: Field,
+    readonly field: ProtobufField,
     /** Its place in number order, which is also its mark. */
     readonly index: number,
     /** The mark of its oneof, or -1. */
@@ -100,7 +100,7 @@ export class FieldPlan {
   }
 }
 
-function whenUnset({ name, hasPresence, messageType, oneof }: Field): FieldPlan["whenUnset"] {
+function whenUnset({ name, hasPresence, messageType, oneof }: ProtobufField): FieldPlan["whenUnset"] {
   if (name.startsWith("[")) return "nothing";
   if (!hasPresence) return "default";
   return messageType && !oneof ? "null" : "nothing";

@@ -1,6 +1,6 @@
 /** One scalar on the wire to JSON. */
 import * as syntax from "../../../formats/json/syntax.js";
-import type { Field } from "../../../schemas/protobuf/model.js";
+import type { ProtobufField } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32, shortestFloat32 } from "../../../value/decimals.js";
 import { fallBack } from "../lane.js";
 import { Token } from "./names.js";
@@ -46,7 +46,7 @@ function writeDouble(value: number): void {
   else output.integer(value);
 }
 
-function write64(type: Field["type"], isQuoted: boolean): void {
+function write64(type: ProtobufField["type"], isQuoted: boolean): void {
   const isFixed = type === "fixed64" || type === "sfixed64";
   let low = isFixed ? wire.fixed32() : wire.varint();
   let high = isFixed ? wire.fixed32() : wire.high;
@@ -76,7 +76,7 @@ export function writeEnum(field: FieldPlan): void {
   else output.integer(number);
 }
 
-export function writeScalar(type: Field["type"], limit: number, quotesInt64: boolean): void {
+export function writeScalar(type: ProtobufField["type"], limit: number, quotesInt64: boolean): void {
   switch (type) {
     case "int32":
       output.integer(varint32());

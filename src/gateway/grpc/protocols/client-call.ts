@@ -24,5 +24,5 @@ export interface ClientCall {
 
 export type CallKind = Pick<Method, "clientStreaming" | "serverStreaming" | "hasNoSideEffects">;
 
-/** It throws for a request that must be refused at the level of HTTP. Without `kind`, the call is only to be refused. */
+/** Throws for a request that must be refused at the level of HTTP. Without `kind`, the call is only to be refused. */
 export type OpenCall = (exchange: Exchange, kind?: CallKind) => Eventually<ClientCall>;

@@ -1,7 +1,7 @@
 /** The verdicts of Confluent's registry. Its rules protect only the binary encoding, and let a number be cut short. */
 import { type ComparisonBudget, PairQueue, type Roles } from "../../comparison.js";
 import type { CompiledProto } from "../load/pool.js";
-import type { Field, MessageType } from "../model.js";
+import type { MessageType, ProtobufField } from "../model.js";
 import { declarationsOf } from "./declarations.js";
 import { typeName } from "./fields.js";
 
@@ -19,7 +19,7 @@ const ENCODINGS: Readonly<Record<string, string>> = {
 
 const encodingOf = (type = ""): string => ENCODINGS[type] ?? type;
 
-function hasSameEncoding(written: Field, read: Field): boolean {
+function hasSameEncoding(written: ProtobufField, read: ProtobufField): boolean {
   return (
     encodingOf(written.type) === encodingOf(read.type) &&
     encodingOf(written.mapKey) === encodingOf(read.mapKey) &&
@@ -28,12 +28,16 @@ function hasSameEncoding(written: Field, read: Field): boolean {
 }
 
 /** Confluent compares labels only where both are written out, so a plain proto3 field may become a list. */
-function labelOf({ cardinality, required, hasPresence, oneof }: Field): string | undefined {
+function labelOf({ cardinality, required, hasPresence, oneof }: ProtobufField): string | undefined {
   if (cardinality !== "single") return cardinality === "list" ? "repeated" : undefined;
   return required ? "required" : hasPresence && !oneof ? "optional" : undefined;
 }
 
-function* fieldProblems(written: Field, read: Field, { reader, writer }: Roles): Iterable<string> {
+function* fieldProblems(
+  written: ProtobufField,
+  read: ProtobufField,
+  { reader, writer }: Roles,
+): Iterable<string> {
   const differ = (was?: string, is?: string): string =>
     `${written.fullName}: field ${written.number} is ${was} in ${writer}, and ${is} in ${reader}`;
   const [was, is] = [labelOf(written), labelOf(read)];
@@ -42,7 +46,7 @@ function* fieldProblems(written: Field, read: Field, { reader, writer }: Roles):
   else if (isNumber && was && is && was !== is) yield differ(was, is);
 }
 
-const byNumber = ({ fields }: MessageType): Map<number, Field> =>
+const byNumber = ({ fields }: MessageType): Map<number, ProtobufField> =>
   new Map(fields.filter(({ name }) => !name.startsWith("[")).map((field) => [field.number, field]));
 
 function* messageProblems(
@@ -53,7 +57,7 @@ function* messageProblems(
 ): Iterable<string> {
   const [was, is] = [byNumber(written), byNumber(read)];
   const oneofNames = new Set(read.oneofs.map(({ name }) => name));
-  const shared = new Map<string, Field[]>();
+  const shared = new Map<string, ProtobufField[]>();
   for (const [number, field] of was) {
     const other = is.get(number);
     if (field.oneof && oneofNames.has(field.oneof.name) && other?.oneof?.name !== field.oneof.name)

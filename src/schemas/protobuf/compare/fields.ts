@@ -1,6 +1,6 @@
 import { quote } from "../../../errors/index.js";
 import type { Comparison } from "../../comparison.js";
-import type { Field } from "../model.js";
+import type { ProtobufField } from "../model.js";
 
 /** The types that read every encoded value of another as that same value. */
 const WIDER: Readonly<Record<string, readonly string[]>> = {
@@ -13,18 +13,22 @@ const WIDER: Readonly<Record<string, readonly string[]>> = {
 };
 
 /** Well-known types have JSON forms of their own, so their structure says nothing about their spelling. */
-function jsonFormOf(field: Field): string {
+function jsonFormOf(field: ProtobufField): string {
   const name = (field.messageType ?? field.enumType)?.fullName;
   return name?.startsWith("google.protobuf.") ? name : "";
 }
 
-export function typeName(field: Field): string {
+export function typeName(field: ProtobufField): string {
   const element = (field.messageType ?? field.enumType)?.fullName ?? field.type;
   if (field.cardinality === "map") return `map<${field.mapKey}, ${element}>`;
   return `${field.cardinality === "list" ? "repeated " : ""}${field.delimited ? "group " : ""}${element}`;
 }
 
-function keepsType(before: Field, after: Field, { rules, backward, forward }: Comparison): boolean {
+function keepsType(
+  before: ProtobufField,
+  after: ProtobufField,
+  { rules, backward, forward }: Comparison,
+): boolean {
   const keeps = (from = "", to = ""): boolean =>
     from === to ||
     (rules === "wire" && (!backward || WIDER[from]?.includes(to)) && (!forward || WIDER[to]?.includes(from)));
@@ -38,7 +42,7 @@ function keepsType(before: Field, after: Field, { rules, backward, forward }: Co
 }
 
 /** What an unset field reads as, spelled alike for the types that can stand in for each other. */
-function defaultOf({ defaultValue, enumType, type }: Field): string {
+function defaultOf({ defaultValue, enumType, type }: ProtobufField): string {
   const value =
     defaultValue ?? enumType?.values[0].number ?? (type === "string" || type === "bytes" ? "" : 0);
   if (typeof value === "string" || value instanceof Uint8Array) return Buffer.from(value).toString("hex");
@@ -46,7 +50,11 @@ function defaultOf({ defaultValue, enumType, type }: Field): string {
 }
 
 /** What changed in a field that kept its number, apart from the inside of its message or enum. */
-export function* fieldChanges(before: Field, after: Field, comparison: Comparison): Iterable<string> {
+export function* fieldChanges(
+  before: ProtobufField,
+  after: ProtobufField,
+  comparison: Comparison,
+): Iterable<string> {
   const place = `${before.fullName}: field ${before.number}`;
   if (comparison.rules === "json" && before.name !== after.name) {
     yield `${place} was renamed from "${before.name}" to "${after.name}", or its number was reused`;

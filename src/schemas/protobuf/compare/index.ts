@@ -1,13 +1,13 @@
 import { type Comparison, PairQueue } from "../../comparison.js";
 import type { CompiledProto } from "../load/pool.js";
 import { qualify } from "../load/records.js";
-import type { EnumType, Field, MessageType } from "../model.js";
+import type { EnumType, MessageType, ProtobufField } from "../model.js";
 import { declarationsOf, removalChanges } from "./declarations.js";
 import { enumChanges } from "./enums.js";
 import { fieldChanges } from "./fields.js";
 import { fieldRuleChanges, messageRuleChanges, mustBeSet } from "./validation.js";
 
-type Kept = readonly [before: Field, after: Field];
+type Kept = readonly [before: ProtobufField, after: ProtobufField];
 
 /** Fields that exclude each other on one side and not on the other. A oneof's name is never sent. */
 function* oneofChanges(kept: readonly Kept[]): Iterable<string> {

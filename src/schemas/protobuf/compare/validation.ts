@@ -3,7 +3,7 @@ import { equalityKey } from "../../../value/equality.js";
 import { compare, isJsonNumber } from "../../../value/numbers.js";
 import type { Value } from "../../../value/value.js";
 import type { Comparison } from "../../comparison.js";
-import type { Field, MessageType } from "../model.js";
+import type { MessageType, ProtobufField } from "../model.js";
 import { neededByRules } from "../rules/index.js";
 import { hasRequiredBehavior } from "../rules/presence.js";
 import { isRequiredOneof, PROTOVALIDATE, RULE_SOURCES } from "../rules/sources.js";
@@ -77,7 +77,11 @@ function* directed(place: string, before: Rules, after: Rules, comparison: Compa
   }
 }
 
-export function fieldRuleChanges(before: Field, after: Field, comparison: Comparison): Iterable<string> {
+export function fieldRuleChanges(
+  before: ProtobufField,
+  after: ProtobufField,
+  comparison: Comparison,
+): Iterable<string> {
   const [was, is] = [before, after].map((field) => {
     const rules = new Map(RULE_SOURCES.flatMap((source) => flatten(source.field(field))));
     return hasRequiredBehavior(field) ? rules.set("required", true) : rules;
@@ -101,7 +105,7 @@ export function messageRuleChanges(
 }
 
 /** Whether a message is refused without the field. Rules also check the zero value of one without presence. */
-export function mustBeSet(owner: MessageType, field: Field, { rules }: Comparison): boolean {
+export function mustBeSet(owner: MessageType, field: ProtobufField, { rules }: Comparison): boolean {
   if (field.required) return true;
   if (rules === "wire" || field.options.size === 0) return false;
   return (hasRequiredBehavior(field) && !field.oneof) || neededByRules(owner).has(field);

@@ -13,7 +13,7 @@ import {
 } from "../../description.js";
 import type { SampleHints } from "../../sampling/keywords.js";
 import { is64Bit, isOmittedWhenZero, isUnsigned, outputName, rulesUnder, zeroElement } from "../fields.js";
-import type { EnumType, Field, MessageType, Oneof, ScalarType } from "../model.js";
+import type { EnumType, MessageType, Oneof, ProtobufField, ScalarType } from "../model.js";
 import { neededByRules } from "../rules/index.js";
 import { hasRequiredBehavior, requiresValue } from "../rules/presence.js";
 import { fieldRulesOf, isRequiredOneof, PROTOVALIDATE } from "../rules/sources.js";
@@ -72,19 +72,19 @@ export class ProtobufDescriber {
     return sample ?? WELL_KNOWN[spelling] ?? { $ref: this.messageDefinition(type) };
   }
 
-  isRequired(type: MessageType, field: Field): boolean {
+  isRequired(type: MessageType, field: ProtobufField): boolean {
     const { isRequest, options, validate } = this.view;
     if (field.required || (!isRequest && options.emitDefaults && !field.hasPresence)) return true;
     return validate && (neededByRules(type).has(field) || (this.mustBeGiven(field) && !field.oneof));
   }
 
   /** A reply leaves out a required number that is zero. */
-  private mustBeGiven(field: Field): boolean {
+  private mustBeGiven(field: ProtobufField): boolean {
     const { isRequest, fieldBehavior } = this.view;
     return fieldBehavior !== false && hasRequiredBehavior(field) && (isRequest || !isOmittedWhenZero(field));
   }
 
-  field(field: Field): Node {
+  field(field: ProtobufField): Node {
     const rules: ValueMap = this.view.validate ? fieldRulesOf(field) : new Map();
     const value = this.unlessIgnored(field, rules, (active) => this.value(field, active));
     const needsValue = requiresValue(rules) && !field.hasPresence;
@@ -95,31 +95,31 @@ export class ProtobufDescriber {
     };
   }
 
-  private zeros(field: Field): Value[] {
+  private zeros(field: ProtobufField): Value[] {
     if (field.cardinality !== "single") return [field.cardinality === "list" ? [] : new Map()];
     return field.type === "bytes" ? [""] : spellings(field, zeroElement(field) as Value, this.view);
   }
 
-  private notEmpty(field: Field): Node {
+  private notEmpty(field: ProtobufField): Node {
     if (field.cardinality !== "single")
       return field.cardinality === "list" ? { minItems: 1 } : { minProperties: 1 };
     const isText = field.type === "string" || field.type === "bytes";
     return isText ? { minLength: 1 } : { not: { enum: this.zeros(field) } };
   }
 
-  private unlessIgnored(field: Field, rules: ValueMap, describe: (active: ValueMap) => Node): Node {
+  private unlessIgnored(field: ProtobufField, rules: ValueMap, describe: (active: ValueMap) => Node): Node {
     const ignore = rules.get("ignore");
     const node = describe(ignore === "IGNORE_ALWAYS" ? new Map() : rules);
     const ignoresZero = ignore === "IGNORE_IF_ZERO_VALUE" && !field.hasPresence && field.type !== "message";
     return ignoresZero ? { anyOf: [node, { enum: this.zeros(field) }] } : node;
   }
 
-  private value(field: Field, declared: ValueMap): Node {
+  private value(field: ProtobufField, declared: ValueMap): Node {
     if (field.cardinality === "single") return this.element(field, declared);
     const rules = rulesUnder(declared, field.cardinality === "list" ? "repeated" : "map");
-    const each = (single: Field, key: string): Node =>
+    const each = (single: ProtobufField, key: string): Node =>
       this.unlessIgnored(single, rulesUnder(rules, key), (active) => this.element(single, active));
-    const single: Field = { ...field, cardinality: "single" };
+    const single: ProtobufField = { ...field, cardinality: "single" };
     if (field.cardinality === "list") {
       return {
         type: "array",
@@ -130,7 +130,7 @@ export class ProtobufDescriber {
       };
     }
     const { mapKey = "string" } = field;
-    const key: Field = { ...single, type: mapKey, enumType: undefined, messageType: undefined };
+    const key: ProtobufField = { ...single, type: mapKey, enumType: undefined, messageType: undefined };
     const asText = mapKey === "bool" ? { enum: ["true", "false"] } : { pattern: digitsOf(mapKey) };
     const otherKeys = this.view.isSample ? each(key, "keys") : asText;
     return {
@@ -142,14 +142,14 @@ export class ProtobufDescriber {
     };
   }
 
-  private element(field: Field, declared: ValueMap): Node {
+  private element(field: ProtobufField, declared: ValueMap): Node {
     if (field.messageType) return this.message(field.messageType, declared);
     if (isNullValue(field)) return { type: "null" };
     const described = (): Node => this.leaf(field, declared);
     return this.view.isSample ? leafSample(field, declared, described) : described();
   }
 
-  private leaf(field: Field, declared: ValueMap): Node {
+  private leaf(field: ProtobufField, declared: ValueMap): Node {
     const rules = Object.entries(elementRules(field, declared, this.view));
     const { enumType, type } = field;
     const plain = enumType ? { $ref: this.enumDefinition(enumType) } : scalar(type as ScalarType, this.view);
@@ -162,7 +162,7 @@ export class ProtobufDescriber {
 
   /** The type's oneofs, and those that its rules declare. */
   private sampleHints(type: MessageType): SampleHints {
-    const namesOf = (fields: readonly Field[]): string[] => fields.map(({ jsonName }) => jsonName);
+    const namesOf = (fields: readonly ProtobufField[]): string[] => fields.map(({ jsonName }) => jsonName);
     const real = type.oneofs.map((oneof) => ({
       names: namesOf(oneof.fields),
       required: this.mustBeChosen(oneof),
@@ -186,7 +186,7 @@ export class ProtobufDescriber {
 
   private fields(type: MessageType): Node {
     const { options, validate, emitNulls, isRequest, isSample } = this.view;
-    const property = (field: Field): Node =>
+    const property = (field: ProtobufField): Node =>
       emitNulls && options.emitDefaults && field.hasPresence && !field.oneof
         ? { anyOf: [this.field(field), { type: "null" }] }
         : this.field(field);

@@ -2,7 +2,7 @@
 import { Float, type Value, type ValueMap } from "../../../value/value.js";
 import { all, type Node, type View } from "../../description.js";
 import { enumTable, is64Bit, rulesUnder } from "../fields.js";
-import type { Field } from "../model.js";
+import type { ProtobufField } from "../model.js";
 import { rangePattern } from "./digits.js";
 
 const STRING_FORMATS: Readonly<Record<string, string>> = {
@@ -51,7 +51,7 @@ function textRule(name: string, value: Value): Node {
 
 const numberOf = (value: Value): number => Number(value instanceof Float ? value.value : value);
 
-function bounds(rules: ValueMap, { type }: Field): Node {
+function bounds(rules: ValueMap, { type }: ProtobufField): Node {
   const [gt, gte, lt, lte] = ["gt", "gte", "lt", "lte"].map((name) => {
     const bound = rules.get(name);
     return bound !== undefined && Number.isFinite(numberOf(bound)) ? bound : undefined;
@@ -81,14 +81,14 @@ function bounds(rules: ValueMap, { type }: Field): Node {
 }
 
 /** The ways in which the document lets a value of this field be written. */
-export function spellings({ type, enumType }: Field, value: Value, { options }: View): Value[] {
+export function spellings({ type, enumType }: ProtobufField, value: Value, { options }: View): Value[] {
   if (enumType && !options.enumNumbers) return [enumTable(enumType).names.get(Number(value)) ?? value];
   if (is64Bit(type)) return [value, String(value)];
   return value instanceof Uint8Array || (typeof value === "number" && !Number.isFinite(value)) ? [] : [value];
 }
 
 /** The keywords for one value, list item or map value of a scalar or an enum. */
-export function elementRules(field: Field, declared: ValueMap, view: View): Node {
+export function elementRules(field: ProtobufField, declared: ValueMap, view: View): Node {
   const rules = rulesUnder(declared, field.type);
   if (rules.size === 0) return {};
   const spelled = (name: string): Value[] =>

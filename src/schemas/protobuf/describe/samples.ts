@@ -6,7 +6,7 @@ import type { Node } from "../../description.js";
 import type { SampleHints } from "../../sampling/keywords.js";
 import type { TextLimits } from "../../sampling/leaves.js";
 import { enumTable, is64Bit, rulesUnder } from "../fields.js";
-import type { EnumType, Field, MessageType } from "../model.js";
+import type { EnumType, MessageType, ProtobufField } from "../model.js";
 import { operandNanos } from "../rules/well-known.js";
 import { formatDuration, spellingOf, typeOfUrl } from "../spellings.js";
 
@@ -56,7 +56,7 @@ function enumValues(type: EnumType, rules: ValueMap): Value[] {
 
 /** Describes a scalar or an enum for a sample. `described` gives its description for OpenAPI. */
 export function leafSample(
-  { type, enumType }: Field,
+  { type, enumType }: ProtobufField,
   declared: ValueMap,
   described: () => Node,
 ): Node & SampleHints {

@@ -1,5 +1,5 @@
 /** What syntax, edition features and standard options say about how a field or an enum behaves. */
-import type { Field } from "../model.js";
+import type { ProtobufField } from "../model.js";
 import { scalarFromLiteral } from "./literals.js";
 import type { OptionItem, OptionTree } from "./options.js";
 import type { Declaration, FieldRecord, Syntax } from "./records.js";
@@ -36,7 +36,7 @@ const DEFAULTS: Record<Syntax, typeof EDITION_DEFAULTS> = {
   editions: EDITION_DEFAULTS,
 };
 
-function member(tree: OptionItem | undefined, name: string): [Field, OptionItem[]] | undefined {
+function member(tree: OptionItem | undefined, name: string): [ProtobufField, OptionItem[]] | undefined {
   return tree instanceof Map ? [...tree].find(([field]) => field.name === name) : undefined;
 }
 
@@ -52,7 +52,7 @@ export function feature(site: Site, name: keyof typeof EDITION_DEFAULTS): string
   return chosen?.name ?? site.fail(`the feature ${name} is set to an unknown value`);
 }
 
-export function applyFeatures(field: Mutable<Field>, record: FieldRecord, site: Site): void {
+export function applyFeatures(field: Mutable<ProtobufField>, record: FieldRecord, site: Site): void {
   const presence = feature(site, "field_presence");
   const single = field.cardinality === "single";
   const isMessage = field.type === "message";

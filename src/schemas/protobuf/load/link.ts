@@ -2,12 +2,12 @@
 import { mapPausably, type Pausable } from "../../../util/pausable.js";
 import type {
   EnumType,
-  Field,
   LinkedDeclaration,
   MessageType,
   Method,
   Oneof,
   Pool,
+  ProtobufField,
   ProtobufService,
 } from "../model.js";
 import { isBundled, isLibrary } from "./bundled.js";
@@ -31,7 +31,7 @@ import { failAt, type Meaning, type MessageSymbol, type Mutable, type Symbols } 
 
 /** Each step needs the one before it to be finished for every file. */
 const STEPS = ["types", "maps", "options", "features", "values"] as const;
-const NOT_MAP_KEYS: readonly Field["type"][] = ["float", "double", "bytes", "enum", "message"];
+const NOT_MAP_KEYS: readonly ProtobufField["type"][] = ["float", "double", "bytes", "enum", "message"];
 const NO_SIDE_EFFECTS = 1;
 const NO_OPTIONS = new Map();
 
@@ -49,9 +49,9 @@ export class Linker {
   readonly messages: MessageType[] = [];
   readonly types: (MessageType | EnumType)[] = [];
   readonly services: ProtobufService[] = [];
-  readonly itemTypes = new Map<Field, MessageType>();
+  readonly itemTypes = new Map<ProtobufField, MessageType>();
   private readonly pending = new Map(STEPS.map((step) => [step, [] as (() => void)[]]));
-  private readonly extended = new Map<MessageSymbol, Map<number, Field>>();
+  private readonly extended = new Map<MessageSymbol, Map<number, ProtobufField>>();
   /** Whether the file being declared is a library, which gives way to names that are already taken. */
   private library = false;
 
@@ -172,7 +172,7 @@ export class Linker {
 
   private message(record: MessageRecord, parent: Site, scope: string): Site {
     const { file } = parent;
-    const fields: Field[] = [];
+    const fields: ProtobufField[] = [];
     const members = { fields, oneofs: [] as Oneof[], pool: this.pool };
     const [type, site] = this.define("Message", record, parent, scope, members, (type) => ({
       kind: "message",
@@ -181,7 +181,7 @@ export class Linker {
       fields,
     }));
     const oneofs = record.oneofs.map((oneof) =>
-      this.define("Oneof", oneof, site, type.fullName, { name: oneof.name, fields: [] as Field[] }),
+      this.define("Oneof", oneof, site, type.fullName, { name: oneof.name, fields: [] as ProtobufField[] }),
     );
     for (const member of record.fields) {
       const [oneof, home] =
@@ -216,10 +216,10 @@ export class Linker {
     parent: Site,
     scope: string,
     extension: boolean,
-  ): [Mutable<Field>, Site] {
+  ): [Mutable<ProtobufField>, Site] {
     const { number } = record;
     const name = extension ? `[${qualify(scope, record.name)}]` : record.name;
-    const members: Mutable<Omit<Field, keyof LinkedDeclaration>> = {
+    const members: Mutable<Omit<ProtobufField, keyof LinkedDeclaration>> = {
       name,
       jsonName: extension ? name : (record.jsonName ?? camelCase(name)),
       number,
@@ -245,7 +245,7 @@ export class Linker {
     return [field, site];
   }
 
-  private resolveType(field: Mutable<Field>, record: FieldRecord, site: Site): void {
+  private resolveType(field: Mutable<ProtobufField>, record: FieldRecord, site: Site): void {
     const found = this.symbols.resolve(record.typeName, ["message", "enum"], site);
     this.note(record, { type: found.type });
     if (found.kind === "enum") {
@@ -280,7 +280,7 @@ export class Linker {
         site.fail(`${target.type.fullName} has no extension range that holds ${number}`);
       }
       this.note(record, { extendee: target.type });
-      const taken = this.extended.get(target) ?? new Map<number, Field>();
+      const taken = this.extended.get(target) ?? new Map<number, ProtobufField>();
       const conflicting = taken.get(number);
       if (conflicting)
         site.fail(`${fullName} has the number ${number}, which ${conflicting.fullName} already has`);

@@ -1,7 +1,7 @@
 /** Constants of the protobuf language, read exactly. */
 import { quote } from "../../../errors/index.js";
 import { is64Bit, isUnsigned, typeName } from "../fields.js";
-import type { Field, Scalar } from "../model.js";
+import type { ProtobufField, Scalar } from "../model.js";
 import { type Fail, utf8Text } from "../wire/raw-message.js";
 import type { Literal } from "./records.js";
 
@@ -59,13 +59,13 @@ function parseFloating(text: string, single: boolean): number | undefined {
 }
 
 /** Wraps an integer to the width and sign of its type. Only 64-bit ones stay bigints. */
-export function wrapInteger(type: Field["type"], value: bigint): number | bigint {
+export function wrapInteger(type: ProtobufField["type"], value: bigint): number | bigint {
   const bits = is64Bit(type) ? 64 : 32;
   const wrapped = isUnsigned(type) ? BigInt.asUintN(bits, value) : BigInt.asIntN(bits, value);
   return bits === 64 ? wrapped : Number(wrapped);
 }
 
-function parseWord({ type, enumType }: Field, text: string): Scalar | undefined {
+function parseWord({ type, enumType }: ProtobufField, text: string): Scalar | undefined {
   if (type === "string" || type === "bytes" || type === "message") return undefined;
   if (type === "bool") return BOOLEANS.get(text);
   if (type === "float" || type === "double") return parseFloating(text, type === "float");
@@ -79,7 +79,7 @@ export function describeLiteral(literal: Literal): string {
   return literal.kind === "word" ? quote(literal.text) : `a ${literal.kind}`;
 }
 
-export function scalarFromLiteral(field: Field, literal: Literal, fail: Fail): Scalar {
+export function scalarFromLiteral(field: ProtobufField, literal: Literal, fail: Fail): Scalar {
   if (literal.kind === "string" && field.type === "bytes") return new Uint8Array(literal.bytes);
   if (literal.kind === "string" && field.type === "string") return utf8Text(literal.bytes, fail);
   const value = literal.kind === "word" ? parseWord(field, literal.text) : undefined;

@@ -1,13 +1,14 @@
 /** Typed options as plain values, in one form whichever way they were written or encoded. */
 import { float, integer, type Value } from "../../../value/value.js";
 import { isSet, zeroElement } from "../fields.js";
-import type { CustomOptions, Field, Scalar } from "../model.js";
+import type { CustomOptions, ProtobufField, Scalar } from "../model.js";
 import type { Fail } from "../wire/raw-message.js";
 import type { ItemTypes, OptionItem, OptionTree } from "./options.js";
 
-const zeroOf = (field: Field): OptionItem => (field.messageType ? new Map() : (zeroElement(field) as Scalar));
+const zeroOf = (field: ProtobufField): OptionItem =>
+  field.messageType ? new Map() : (zeroElement(field) as Scalar);
 
-function scalarValue({ type, enumType, fullName }: Field, item: Scalar, fail: Fail): Value {
+function scalarValue({ type, enumType, fullName }: ProtobufField, item: Scalar, fail: Fail): Value {
   if (typeof item === "bigint") return integer(item);
   if (typeof item !== "number") return item;
   if (!enumType) return type === "float" || type === "double" ? float(item) : item;
@@ -16,10 +17,10 @@ function scalarValue({ type, enumType, fullName }: Field, item: Scalar, fail: Fa
 }
 
 export function customOptions(root: OptionTree, itemTypes: ItemTypes, fail: Fail): CustomOptions {
-  const itemValue = (field: Field, item: OptionItem): Value =>
+  const itemValue = (field: ProtobufField, item: OptionItem): Value =>
     item instanceof Map ? new Map(members(item)) : scalarValue(field, item, fail);
 
-  const fieldValue = (field: Field, items: OptionItem[]): Value => {
+  const fieldValue = (field: ProtobufField, items: OptionItem[]): Value => {
     if (field.cardinality === "single") return itemValue(field, items[0]);
     if (field.cardinality === "list") return items.map((item) => itemValue(field, item));
     const parts = itemTypes.get(field)?.fields ?? [];

@@ -1,6 +1,6 @@
 /** Gives options their types, from source or from bytes, by the definition of the options message. */
 import { SourceError } from "../../../errors/index.js";
-import type { Field, MessageType, Scalar } from "../model.js";
+import type { MessageType, ProtobufField, Scalar } from "../model.js";
 import { type Fail, readFields, readPacked, utf8Text, type WireValue } from "../wire/raw-message.js";
 import { LENGTH, START_GROUP, wireTypeOf } from "../wire/scalars.js";
 import { describeLiteral, scalarFromLiteral, wrapInteger } from "./literals.js";
@@ -8,11 +8,11 @@ import { type Literal, MAX_NESTING, type OptionEntry } from "./records.js";
 import { failAt, type Origin, type Symbols } from "./symbols.js";
 
 /** The fields that are set in one message. A singular one has one item, and a map's items are entries. */
-export type OptionTree = Map<Field, OptionItem[]>;
+export type OptionTree = Map<ProtobufField, OptionItem[]>;
 export type OptionItem = Scalar | OptionTree;
 
 /** The message type that a field's items have; for a map, that of its entries. */
-export type ItemTypes = ReadonlyMap<Field, MessageType>;
+export type ItemTypes = ReadonlyMap<ProtobufField, MessageType>;
 
 /** Hears of a validation rule that its definition lacks. It throws to refuse, or returns to skip. */
 export type OnUnknownRule = (problem: SourceError) => void;
@@ -21,7 +21,7 @@ const RULE_MESSAGE = /^(?:buf\.)?validate\.\w+$/;
 /** Options for OpenAPI generators, which have no effect on a gateway. */
 const DOCUMENTATION_MESSAGE = /^(?:grpc\.gateway\.protoc_gen_\w+|(?:gnostic\.)?openapi\.v3)\./;
 
-function scalarFromWire({ type }: Field, value: WireValue, fail: Fail): Scalar {
+function scalarFromWire({ type }: ProtobufField, value: WireValue, fail: Fail): Scalar {
   if (typeof value === "bigint") {
     if (type === "bool") return value !== 0n;
     return wrapInteger(type, type.startsWith("sint") ? (value >> 1n) ^ -(value & 1n) : value);
@@ -34,20 +34,20 @@ function scalarFromWire({ type }: Field, value: WireValue, fail: Fail): Scalar {
   return wrapInteger(type, bytes.length === 8 ? bytes.readBigUInt64LE() : BigInt(bytes.readUInt32LE()));
 }
 
-function itemsOf(tree: OptionTree, field: Field): OptionItem[] {
+function itemsOf(tree: OptionTree, field: ProtobufField): OptionItem[] {
   const items = tree.get(field) ?? [];
   tree.set(field, items);
   return items;
 }
 
 /** A singular message gathers all that is said about it; a repeated one starts afresh each time. */
-function subtreeOf(tree: OptionTree, field: Field): OptionTree {
+function subtreeOf(tree: OptionTree, field: ProtobufField): OptionTree {
   const items = itemsOf(tree, field);
   if (field.cardinality !== "single" || items.length === 0) items.push(new Map());
   return items.at(-1) as OptionTree;
 }
 
-function conflictOf(tree: OptionTree, field: Field): Field | undefined {
+function conflictOf(tree: OptionTree, field: ProtobufField): ProtobufField | undefined {
   return field.oneof?.fields.find((other) => other !== field && tree.has(other));
 }
 
@@ -79,7 +79,7 @@ export class OptionReader {
     type: MessageType,
     { name, extension, line }: OptionEntry,
     fail: Fail,
-  ): Field | undefined {
+  ): ProtobufField | undefined {
     if (extension) {
       const { field } = this.symbols.resolve(name, ["extension"], {
         ...this.origin,
@@ -90,7 +90,7 @@ export class OptionReader {
         : fail(`the option ${field.fullName} does not extend ${type.fullName}`);
     }
     // The text format calls a group by the name of its type.
-    const isGroup = (field: Field): boolean =>
+    const isGroup = (field: ProtobufField): boolean =>
       field.name === name.toLowerCase() && field.messageType?.fullName === `${type.fullName}.${name}`;
     const field = type.fields.find((candidate) => candidate.name === name) ?? type.fields.find(isGroup);
     return field ?? this.unknown(type, `${type.fullName} has no field ${name}`, line);
@@ -99,7 +99,7 @@ export class OptionReader {
   /** Whether `given`, a name or a number, is a value that a rule's enum lacks, and is to be skipped. */
   private skipsValue(
     type: MessageType,
-    { enumType }: Field,
+    { enumType }: ProtobufField,
     given: string | undefined,
     line: number | undefined,
   ): boolean {
@@ -131,7 +131,7 @@ export class OptionReader {
     }
   }
 
-  private assign(tree: OptionTree, field: Field, literal: Literal, fail: Fail): void {
+  private assign(tree: OptionTree, field: ProtobufField, literal: Literal, fail: Fail): void {
     const dotted = literal.kind === "message" && literal.dotted;
     if (field.cardinality === "single" && tree.has(field) && !dotted)
       fail(`the option ${field.fullName} is set twice`);

@@ -1,6 +1,6 @@
 /** Every declared name, and protobuf's rules for finding one from inside a scope. */
 import { quote, SourceError } from "../../../errors/index.js";
-import type { EnumType, Field, MessageType } from "../model.js";
+import type { EnumType, MessageType, ProtobufField } from "../model.js";
 import type { Fail } from "../wire/raw-message.js";
 import type { ImportGraph } from "./imports.js";
 import { type FileRecord, type MessageRecord, parentScope, qualify } from "./records.js";
@@ -12,13 +12,13 @@ export interface MessageSymbol {
   readonly type: Mutable<MessageType>;
   readonly record: MessageRecord;
   /** The list behind `type.fields`, which extensions join. */
-  readonly fields: Field[];
+  readonly fields: ProtobufField[];
 }
 
 export type Meaning =
   | MessageSymbol
   | { readonly kind: "enum"; readonly type: EnumType }
-  | { readonly kind: "extension"; readonly field: Field }
+  | { readonly kind: "extension"; readonly field: ProtobufField }
   | { readonly kind: "package" | "service" | "member" };
 
 /** Where a name is used. */

@@ -12,11 +12,11 @@ import type { IssueList } from "../issues.js";
 import type {
   Element,
   EnumType,
-  Field,
   FieldValue,
   MapKey,
   Message,
   MessageType,
+  ProtobufField,
   ScalarType,
 } from "../model.js";
 import { isNullValue, spelledName, spellingOf } from "../spellings.js";
@@ -25,7 +25,7 @@ import { parseMapKey, parseScalar } from "./read-scalar.js";
 import { type Reading, readWellKnown } from "./read-well-known.js";
 
 /** Null means "unset", except to the two types that can hold it. */
-function holdsNull(field: Field): boolean {
+function holdsNull(field: ProtobufField): boolean {
   if (field.cardinality !== "single") return false;
   return field.messageType ? spellingOf(field.messageType) === "Value" : isNullValue(field);
 }
@@ -51,7 +51,7 @@ export class ValueReader implements Reading {
   ) {}
 
   /** `holder` is the field whose value it is. */
-  message(type: MessageType, value: Value, holder?: Field): Message {
+  message(type: MessageType, value: Value, holder?: ProtobufField): Message {
     const { limits } = this.context;
     if (this.issues.path.length > limits.depth) throw tooDeep(limits);
     const spelling = spellingOf(type);
@@ -66,7 +66,7 @@ export class ValueReader implements Reading {
   }
 
   /** The whole value of one field. Undefined leaves it unset. */
-  field(field: Field, value: Value): FieldValue | undefined {
+  field(field: ProtobufField, value: Value): FieldValue | undefined {
     if (field.mapKey) return this.map(field, field.mapKey, value);
     return field.cardinality === "list" ? this.list(field, value) : this.element(field, value);
   }
@@ -104,7 +104,7 @@ export class ValueReader implements Reading {
     return message;
   }
 
-  private list(field: Field, value: Value): Element[] {
+  private list(field: ProtobufField, value: Value): Element[] {
     const list: Element[] = [];
     if (!Array.isArray(value)) {
       this.mismatch("a list", value);
@@ -122,7 +122,7 @@ export class ValueReader implements Reading {
     return list;
   }
 
-  private map(field: Field, keyType: ScalarType, value: Value): Map<MapKey, Element> {
+  private map(field: ProtobufField, keyType: ScalarType, value: Value): Map<MapKey, Element> {
     const map = new Map<MapKey, Element>();
     if (!(value instanceof Map)) {
       this.mismatch("a map", value);
@@ -147,7 +147,7 @@ export class ValueReader implements Reading {
   }
 
   /** Undefined only for an enum name that is unknown and ignored. */
-  private element(field: Field, value: Value): Element | undefined {
+  private element(field: ProtobufField, value: Value): Element | undefined {
     const { type } = field;
     if (type === "message") return this.message(field.messageType as MessageType, value, field);
     if (type === "enum") return this.enumValue(field, field.enumType as EnumType, value);
@@ -156,7 +156,7 @@ export class ValueReader implements Reading {
     );
   }
 
-  private enumValue(field: Field, type: EnumType, value: Value): Element | undefined {
+  private enumValue(field: ProtobufField, type: EnumType, value: Value): Element | undefined {
     if (value === null && isNullValue(field)) return 0;
     const { numbers } = enumTable(type);
     const isName = typeof value === "string";

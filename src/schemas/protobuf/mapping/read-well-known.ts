@@ -7,7 +7,7 @@ import type { SchemaContext } from "../../schema.js";
 import { parseFieldMask } from "../field-mask.js";
 import { EMPTY_MESSAGE } from "../fields.js";
 import type { IssueList } from "../issues.js";
-import type { Field, FieldValue, Message, MessageType } from "../model.js";
+import type { FieldValue, Message, MessageType, ProtobufField } from "../model.js";
 import { ANY_SLOT, FIELD_MASK_SLOT, TIME_SLOT, VALUE_SLOT, WRAPPER_SLOT } from "../slots.js";
 import { hasOwnSpelling, isValidTimestamp, parseDuration, type Spelling, typeOfUrl } from "../spellings.js";
 import { encodeMessage } from "../wire/encode.js";
@@ -16,7 +16,7 @@ export interface Reading {
   readonly context: SchemaContext;
   readonly issues: IssueList;
   message(type: MessageType, value: Value): Message;
-  field(field: Field, value: Value): FieldValue | undefined;
+  field(field: ProtobufField, value: Value): FieldValue | undefined;
   unknownKey(type: MessageType, key: Value): void;
   /** Records that `found` is not what was expected, and returns an empty message to use instead. */
   mismatch(expected: string, found: Value): Message;
@@ -27,7 +27,7 @@ export function readWellKnown(
   type: MessageType,
   value: Value,
   reading: Reading,
-  holder?: Field,
+  holder?: ProtobufField,
 ): Message {
   switch (spelling) {
     case "wrapper":

@@ -11,7 +11,7 @@ import type { SchemaContext } from "../../schema.js";
 import { formatFieldMask } from "../field-mask.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, isSet, outputName, zeroElement } from "../fields.js";
 import { IssueList } from "../issues.js";
-import type { Element, Field, FieldValue, MapKey, Message, MessageType } from "../model.js";
+import type { Element, FieldValue, MapKey, Message, MessageType, ProtobufField } from "../model.js";
 import { ANY_SLOT, FIELD_MASK_SLOT, TIME_SLOT, VALUE_SLOT, WRAPPER_SLOT } from "../slots.js";
 import {
   formatDuration,
@@ -41,7 +41,7 @@ export class ValueWriter {
   }
 
   /** `holder` is the field whose value it is. */
-  message(type: MessageType, message: Message, holder?: Field): Value {
+  message(type: MessageType, message: Message, holder?: ProtobufField): Value {
     if (this.path.length > this.context.limits.depth) throw tooDeep(this.context.limits);
     if (message !== EMPTY_MESSAGE) return this.spell(type, message, holder);
     let empty = this.empties.get(type);
@@ -55,7 +55,7 @@ export class ValueWriter {
   }
 
   /** The whole value of one field; its default when it is unset. */
-  field(field: Field, value: FieldValue | undefined): Value {
+  field(field: ProtobufField, value: FieldValue | undefined): Value {
     if (field.cardinality === "single") {
       return this.element(field, (value as Element | undefined) ?? field.defaultValue ?? zeroElement(field));
     }
@@ -71,7 +71,7 @@ export class ValueWriter {
     return map;
   }
 
-  private spell(type: MessageType, message: Message, holder?: Field): Value {
+  private spell(type: MessageType, message: Message, holder?: ProtobufField): Value {
     switch (spellingOf(type)) {
       case "fields":
         return this.fields(type, message, new Map());
@@ -135,14 +135,14 @@ export class ValueWriter {
     );
   }
 
-  private elementAt(segment: PathSegment, field: Field, element: Element): Value {
+  private elementAt(segment: PathSegment, field: ProtobufField, element: Element): Value {
     this.path.push(segment);
     const value = this.element(field, element);
     this.path.pop();
     return value;
   }
 
-  private element(field: Field, element: Element): Value {
+  private element(field: ProtobufField, element: Element): Value {
     const { options } = this.context;
     if (field.messageType) return this.message(field.messageType, element as Message, field);
     if (typeof element === "bigint") {

@@ -2,7 +2,7 @@
 import { cached } from "../../../util/memoize.js";
 import type { LinkedPool } from "../load/pool.js";
 import { type Container, type FileRecord, parentScope, qualify } from "../load/records.js";
-import type { Field, Method } from "../model.js";
+import type { Method, ProtobufField } from "../model.js";
 import { writeDescriptor } from "./descriptor.js";
 
 interface LinkedFile {
@@ -72,7 +72,7 @@ export class DescriptorCatalog {
     return undefined;
   }
 
-  extensionsOf(messageName: string): Field[] | undefined {
+  extensionsOf(messageName: string): ProtobufField[] | undefined {
     const type = this.pools.flatMap((pool) => pool.findMessage(messageName) ?? []).at(0);
     return type?.fields.filter(({ name }) => name.startsWith("["));
   }

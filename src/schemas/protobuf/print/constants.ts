@@ -1,6 +1,6 @@
 /** Values as the protobuf language spells them. */
 import { shortestFloat32 } from "../../../value/decimals.js";
-import type { Field, Scalar } from "../model.js";
+import type { ProtobufField, Scalar } from "../model.js";
 
 const ESCAPES: Readonly<Record<string, string>> = {
   "\n": "n",
@@ -19,7 +19,7 @@ export function quoteString(text: string): string {
   return `"${text.replaceAll(/["\\]|[^ -~\u0080-\uffff]/g, escapeCharacter)}"`;
 }
 
-export function formatConstant({ type, enumType }: Field, value: Scalar): string {
+export function formatConstant({ type, enumType }: ProtobufField, value: Scalar): string {
   if (typeof value === "string") return quoteString(value);
   if (value instanceof Uint8Array)
     return `"${Buffer.from(value)

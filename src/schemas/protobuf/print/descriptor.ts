@@ -13,10 +13,10 @@ import {
   type ServiceRecord,
 } from "../load/records.js";
 import {
-  type Field,
   type Message,
   type MessageType,
   type Method,
+  type ProtobufField,
   type Scalar,
   TYPE_NUMBERS,
 } from "../model.js";
@@ -33,7 +33,7 @@ function encodeOptions(tree: OptionTree, pool: LinkedPool): Uint8Array {
   const parts = [...tree]
     .sort(([left], [right]) => left.number - right.number)
     .flatMap(([field, items]) => {
-      const holder = (changes: Partial<Field>): MessageType => ({
+      const holder = (changes: Partial<ProtobufField>): MessageType => ({
         ...field,
         fields: [{ ...field, ...changes }],
         oneofs: [],
@@ -51,7 +51,7 @@ function encodeOptions(tree: OptionTree, pool: LinkedPool): Uint8Array {
   return Buffer.concat(parts);
 }
 
-export function defaultText(field: Field): string | undefined {
+export function defaultText(field: ProtobufField): string | undefined {
   const { defaultValue } = field;
   if (defaultValue === undefined || typeof defaultValue === "string") return defaultValue;
   const spelled = formatConstant(field, defaultValue);
@@ -121,7 +121,7 @@ class DescriptorWriter {
 
   private field(record: FieldRecord, oneofIndex?: number): Uint8Array {
     const { definition, type, extendee } = this.pool.linkOf(record);
-    const field = definition as Field;
+    const field = definition as ProtobufField;
     const named = field.mapKey ? "message" : field.type;
     return encodeFields({
       1: record.name,

@@ -14,7 +14,7 @@ import {
   type Reservations,
   type ServiceRecord,
 } from "../load/records.js";
-import type { Field, Method } from "../model.js";
+import type { Method, ProtobufField } from "../model.js";
 import { formatConstant, quoteString } from "./constants.js";
 
 type Lines = string[];
@@ -23,13 +23,13 @@ function block(head: string, body: Lines): Lines {
   return body.length === 0 ? [`${head} {}`] : [`${head} {`, ...body.map((line) => `  ${line}`), "}"];
 }
 
-function itemsInOrder(tree: OptionTree): [Field, OptionItem][] {
+function itemsInOrder(tree: OptionTree): [ProtobufField, OptionItem][] {
   return [...tree]
     .sort(([left], [right]) => left.number - right.number)
-    .flatMap(([field, items]) => items.map((item): [Field, OptionItem] => [field, item]));
+    .flatMap(([field, items]) => items.map((item): [ProtobufField, OptionItem] => [field, item]));
 }
 
-function spellItem(field: Field, item: OptionItem): string {
+function spellItem(field: ProtobufField, item: OptionItem): string {
   if (!(item instanceof Map)) return formatConstant(field, item);
   return `{${itemsInOrder(item)
     .map(([inner, value]) => ` ${inner.name}: ${spellItem(inner, value)}`)
@@ -136,7 +136,7 @@ class SourceWriter {
   }
 
   private field(record: FieldRecord, implied: MessageRecord | undefined): Lines {
-    const field = this.pool.linkOf(record).definition as Field;
+    const field = this.pool.linkOf(record).definition as ProtobufField;
     const { jsonName = camelCase(record.name) } = record;
     const tail = `= ${record.number}${this.brackets(record, [
       ...(field.defaultValue === undefined ? [] : [`default = ${formatConstant(field, field.defaultValue)}`]),

@@ -1,7 +1,7 @@
 /** Rules for lists and maps. */
 import { asBuffer } from "../../../bytes/buffers.js";
 import { zeroElement, zeroScalar } from "../fields.js";
-import type { Element, ElementType, Field, MapKey } from "../model.js";
+import type { Element, ElementType, MapKey, ProtobufField } from "../model.js";
 import { celRules, predefinedRules } from "./cel/index.js";
 import { sizeRules } from "./comparisons.js";
 import type { Declared } from "./declared.js";
@@ -35,7 +35,7 @@ function memberRules(declared: Declared, type: ElementType, zero: Element): Valu
   return { rules: unless(isZero, rules), descends: true };
 }
 
-function uniqueRule(declared: Declared, field: Field): Rule<Element[]> {
+function uniqueRule(declared: Declared, field: ProtobufField): Rule<Element[]> {
   const wrapped = wrappedBy(field);
   if (field.messageType && !wrapped) throw declared.invalid("unique", "does not apply to messages");
   const comparable = (item: Element): Element => {
@@ -58,7 +58,7 @@ function everyItem(item: Rule<Element>): Rule<Element[]> {
   };
 }
 
-export function listRules(declared: Declared, field: Field): ValueRules<Element[]> {
+export function listRules(declared: Declared, field: ProtobufField): ValueRules<Element[]> {
   const list = rulesOfKind(declared, "repeated");
   if (!list) return NO_RULES;
   const rules = sizeRules<Element[]>(
@@ -105,7 +105,7 @@ function everyEntry(keyRule: Rule<Element>, valueRule: Rule<Element>): Rule<Entr
   };
 }
 
-export function mapRules(declared: Declared, field: Field): ValueRules<Entries> {
+export function mapRules(declared: Declared, field: ProtobufField): ValueRules<Entries> {
   const map = rulesOfKind(declared, "map");
   if (!map) return NO_RULES;
   const rules = sizeRules<Entries>(map, { min: "min_pairs", max: "max_pairs" }, "key", (all) => all.size);

@@ -2,7 +2,7 @@
 import { shortestFloat32 } from "../../../value/decimals.js";
 import { Float, type Value } from "../../../value/value.js";
 import { is64Bit, zeroElement } from "../fields.js";
-import type { Element, ElementType, EnumType, Field, Message, Scalar } from "../model.js";
+import type { Element, ElementType, EnumType, Message, ProtobufField, Scalar } from "../model.js";
 import { SCALAR_TYPES } from "../model.js";
 import { WRAPPER_SLOT } from "../slots.js";
 import { spellingOf } from "../spellings.js";
@@ -69,7 +69,7 @@ const MESSAGE_KINDS = new Map([
 ]);
 
 export interface Wrapped {
-  readonly field: Field;
+  readonly field: ProtobufField;
   readonly read: (wrapper: Element) => Element;
 }
 

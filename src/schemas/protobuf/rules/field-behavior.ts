@@ -3,7 +3,7 @@ import type { Issue } from "../../../errors/index.js";
 import { cached } from "../../../util/memoize.js";
 import { type MaskStep, resolveMaskPath } from "../field-mask.js";
 import { isOmittedWhenZero, isSet, reaches, rulesUnder } from "../fields.js";
-import type { Element, Field, FieldValue, MapKey, Message, MessageType, Oneof } from "../model.js";
+import type { Element, FieldValue, MapKey, Message, MessageType, Oneof, ProtobufField } from "../model.js";
 import { FIELD_MASK_SLOT } from "../slots.js";
 import { spellingOf } from "../spellings.js";
 import { listed } from "./comparisons.js";
@@ -15,14 +15,14 @@ import { fieldRulesOf, isRequiredOneof, PROTOVALIDATE } from "./sources.js";
 type Selection = readonly (readonly MaskStep[])[] | undefined;
 
 interface Requirements {
-  readonly fields: readonly Field[];
+  readonly fields: readonly ProtobufField[];
   /** On a member of a oneof, it requires the oneof: APIs mark every alternative that way. */
   readonly oneofs: readonly Oneof[];
   /** The fields whose messages are checked in their turn. */
-  readonly nested: readonly Field[];
+  readonly nested: readonly ProtobufField[];
 }
 
-function isExempt(field: Field): boolean {
+function isExempt(field: ProtobufField): boolean {
   const rules = PROTOVALIDATE.field(field);
   const members = [
     rulesUnder(rulesUnder(rules, "repeated"), "items"),
@@ -53,13 +53,13 @@ const masksOf = cached(({ fields }: MessageType) =>
   ),
 );
 
-export function updateMaskOf(type: MessageType, isPatch: boolean): Field | undefined {
+export function updateMaskOf(type: MessageType, isPatch: boolean): ProtobufField | undefined {
   const masks = masksOf(type);
   return isPatch && masks.length === 1 ? masks[0] : masks.find(({ name }) => name === "update_mask");
 }
 
 /** The fields that may hold the resource of an update. */
-export function resourcesOf({ fields }: MessageType): Field[] {
+export function resourcesOf({ fields }: MessageType): ProtobufField[] {
   return fields.filter(
     ({ cardinality, messageType }) =>
       cardinality === "single" && messageType && spellingOf(messageType) === "fields",
@@ -90,14 +90,14 @@ function selectionOfUpdate(type: MessageType, message: Message, isPatch: boolean
   });
 }
 
-function selects(selection: Selection, field: Field): boolean {
+function selects(selection: Selection, field: ProtobufField): boolean {
   return (
     !selection ||
     selection.some(([first, key]) => first === field && (key === undefined || field.cardinality === "single"))
   );
 }
 
-function selectionUnder(selection: Selection, field: Field): Selection {
+function selectionUnder(selection: Selection, field: ProtobufField): Selection {
   const below = selection?.flatMap(([first, ...rest]) => (first === field ? [rest] : []));
   return below?.some(([next]) => next === undefined || next === "*") ? undefined : below;
 }
@@ -113,7 +113,7 @@ export class RequiredCheck {
     return this.issues;
   }
 
-  private isMissing(field: Field, value: FieldValue | undefined): boolean {
+  private isMissing(field: ProtobufField, value: FieldValue | undefined): boolean {
     return this.isWire ? !isSet(field, value) && !isOmittedWhenZero(field) : value === undefined;
   }
 
@@ -145,7 +145,11 @@ export class RequiredCheck {
     }
   }
 
-  private checkField({ cardinality, messageType }: Field, value: FieldValue, selection: Selection): void {
+  private checkField(
+    { cardinality, messageType }: ProtobufField,
+    value: FieldValue,
+    selection: Selection,
+  ): void {
     const { issues } = this;
     const type = messageType as MessageType;
     const checkOne = (message: Message): void =>

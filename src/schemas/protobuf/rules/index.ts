@@ -2,7 +2,7 @@
 import type { Issue } from "../../../errors/index.js";
 import { cached } from "../../../util/memoize.js";
 import type { CompileOptions } from "../../schema.js";
-import type { Field, Message, MessageType } from "../model.js";
+import type { Message, MessageType, ProtobufField } from "../model.js";
 import { withCelBudget } from "./cel/budget.js";
 import { type OwnRules, readOwnRules } from "./message.js";
 import type { FieldPath } from "./rule.js";
@@ -86,6 +86,6 @@ export function ownRulesOf(type: MessageType): OwnRules {
 
 /** The fields that break a rule by being left out. */
 export const neededByRules = cached(
-  (type: MessageType): ReadonlySet<Field> =>
+  (type: MessageType): ReadonlySet<ProtobufField> =>
     new Set(ownRulesOf(type).fields.flatMap(({ field, rule }) => (rule.holds(undefined) ? [] : field))),
 );

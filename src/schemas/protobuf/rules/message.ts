@@ -2,7 +2,7 @@
 import { quote, SourceError } from "../../../errors/index.js";
 import type { CompileOptions } from "../../schema.js";
 import { isSet, zeroElement } from "../fields.js";
-import type { Field, FieldValue, Message, MessageType, Oneof } from "../model.js";
+import type { FieldValue, Message, MessageType, Oneof, ProtobufField } from "../model.js";
 import { celRules } from "./cel/index.js";
 import { listRules, mapRules, type ValueRules } from "./collections.js";
 import { listed } from "./comparisons.js";
@@ -13,7 +13,7 @@ import { allOf, type Rule, rule, through, unless } from "./rule.js";
 import { PROTOVALIDATE, type RuleSource } from "./sources.js";
 
 export interface FieldRule {
-  readonly field: Field;
+  readonly field: ProtobufField;
   /** Takes the field's slot as it is, so also undefined. */
   readonly rule: Rule<FieldValue | undefined>;
 }
@@ -22,28 +22,28 @@ export interface OwnRules {
   readonly fields: readonly FieldRule[];
   readonly whole: readonly Rule<Message>[];
   /** The fields whose messages are validated in their turn. */
-  readonly nested: readonly { readonly field: Field; readonly type: MessageType }[];
+  readonly nested: readonly { readonly field: ProtobufField; readonly type: MessageType }[];
 }
 
 interface Choice {
-  readonly fields: readonly Field[];
+  readonly fields: readonly ProtobufField[];
   readonly required: boolean;
 }
 
-function valueRules(declared: Declared, field: Field): ValueRules<FieldValue> {
+function valueRules(declared: Declared, field: ProtobufField): ValueRules<FieldValue> {
   if (field.cardinality === "list") return listRules(declared, field);
   if (field.cardinality === "map") return mapRules(declared, field);
   return { rules: elementRules(declared, field), descends: true };
 }
 
-function emptyValue(field: Field): FieldValue {
+function emptyValue(field: ProtobufField): FieldValue {
   if (field.cardinality === "single") return zeroElement(field);
   return field.cardinality === "list" ? [] : new Map();
 }
 
 /** Settles what an unset field means: a fault, no rules, or the rules applied to its zero value. */
 function slotRules(
-  field: Field,
+  field: ProtobufField,
   rules: Rule[],
   isRequired: boolean,
   waivedIfUnset: boolean,
@@ -91,7 +91,7 @@ function choiceRule({ fields, required }: Choice): Rule<Message> {
 
 type FieldRules = ValueRules<FieldValue | undefined>;
 
-function readFieldRules(declared: Declared, field: Field, isAlternative: boolean): FieldRules {
+function readFieldRules(declared: Declared, field: ProtobufField, isAlternative: boolean): FieldRules {
   const ignore = readIgnore(declared) ?? (isAlternative ? "IGNORE_IF_ZERO_VALUE" : undefined);
   const isRequired = declared.flag("required");
   const isSkipped = declared.flag("skip") || ignore === "IGNORE_ALWAYS";
@@ -104,7 +104,7 @@ function readFieldRules(declared: Declared, field: Field, isAlternative: boolean
 }
 
 function fieldRules(
-  field: Field,
+  field: ProtobufField,
   source: RuleSource,
   isAlternative: boolean,
   context: RuleContext,

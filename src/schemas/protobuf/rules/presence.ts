@@ -1,6 +1,6 @@
 /** Whether a field has to be set, and when its rules are waived. */
 import type { ValueMap } from "../../../value/value.js";
-import type { Field } from "../model.js";
+import type { ProtobufField } from "../model.js";
 import type { Declared } from "./declared.js";
 
 const IGNORE_MODES = ["IGNORE_UNSPECIFIED", "IGNORE_IF_ZERO_VALUE", "IGNORE_ALWAYS"] as const;
@@ -11,7 +11,7 @@ export function readIgnore(declared: Declared): (typeof IGNORE_MODES)[number] | 
   return mode;
 }
 
-export function hasRequiredBehavior(field: Field): boolean {
+export function hasRequiredBehavior(field: ProtobufField): boolean {
   const behaviors = field.options.get("google.api.field_behavior");
   return Array.isArray(behaviors) && behaviors.includes("REQUIRED");
 }

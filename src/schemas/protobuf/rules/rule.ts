@@ -1,7 +1,7 @@
 import { type Issue, MAX_ISSUES } from "../../../errors/index.js";
-import type { Field, FieldValue, MapKey } from "../model.js";
+import type { FieldValue, MapKey, ProtobufField } from "../model.js";
 
-export type Step = Field | { readonly index: number } | { readonly key: MapKey };
+export type Step = ProtobufField | { readonly index: number } | { readonly key: MapKey };
 
 /** A path whose fields are spelled only when its issue is reported, since that depends on the request's options. */
 export type FieldPath = readonly Step[];

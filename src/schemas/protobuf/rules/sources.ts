@@ -1,13 +1,13 @@
 /** The two sets of options that declare rules. protoc-gen-validate's are read as the protovalidate rules that match. */
 import type { Value, ValueMap } from "../../../value/value.js";
 import { rulesUnder } from "../fields.js";
-import type { Field, MessageType, Oneof } from "../model.js";
+import type { MessageType, Oneof, ProtobufField } from "../model.js";
 
 export interface RuleSource {
   /** The names of its options, for messages. */
   readonly fieldOption: string;
   /** A buf.validate.FieldRules. It may also hold `skip`, and `ignore_empty` among the rules of a type. */
-  field(field: Field): ValueMap;
+  field(field: ProtobufField): ValueMap;
   /** A buf.validate.MessageRules, or undefined where the message and all under it is exempt. */
   message(type: MessageType): ValueMap | undefined;
   /** A buf.validate.OneofRules. */
@@ -73,7 +73,7 @@ export const PROTOC_GEN_VALIDATE: RuleSource = {
 export const RULE_SOURCES: readonly RuleSource[] = [PROTOVALIDATE, PROTOC_GEN_VALIDATE];
 
 /** The rules that describe a field. A field that has both kinds mostly says the same in each. */
-export function fieldRulesOf(field: Field): ValueMap {
+export function fieldRulesOf(field: ProtobufField): ValueMap {
   const rules = PROTOVALIDATE.field(field);
   return rules.size > 0 ? rules : PROTOC_GEN_VALIDATE.field(field);
 }

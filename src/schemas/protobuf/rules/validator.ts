@@ -1,6 +1,6 @@
 import * as z from "zod";
 import type { Issue } from "../../../errors/index.js";
-import type { Field, FieldValue, MapKey, Message } from "../model.js";
+import type { FieldValue, MapKey, Message, ProtobufField } from "../model.js";
 import type { OwnRules } from "./message.js";
 import { allOf, explainAt, type FieldPath, isFull, prefixIssues } from "./rule.js";
 
@@ -23,7 +23,7 @@ function toZod({ fields, whole }: OwnRules): z.ZodType {
  */
 export class Validator {
   /** The fields that lead to more rules. */
-  readonly nested: { readonly field: Field; readonly validator: Validator }[] = [];
+  readonly nested: { readonly field: ProtobufField; readonly validator: Validator }[] = [];
   readonly hasOwnRules: boolean;
   private schema?: z.ZodType;
 

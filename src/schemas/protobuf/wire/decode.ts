@@ -6,7 +6,7 @@ import { fieldPointer, NO_KNOWN_FIELD, noteDropped } from "../../dropped-fields.
 import type { SchemaContext } from "../../schema.js";
 import { EMPTY_MESSAGE, enumTable, fieldTable, outputName, zeroElement, zeroScalar } from "../fields.js";
 import { IssueList } from "../issues.js";
-import type { Element, Field, MapKey, Message, MessageType, ScalarType } from "../model.js";
+import type { Element, MapKey, Message, MessageType, ProtobufField, ScalarType } from "../model.js";
 import { messageShape } from "../shape.js";
 import { checkRequired } from "../validate.js";
 import { Cursor } from "./cursor.js";
@@ -55,7 +55,7 @@ export function decodePartial(
   return message;
 }
 
-function isOutsideClosedEnum({ enumType }: Field, element: Element): boolean {
+function isOutsideClosedEnum({ enumType }: ProtobufField, element: Element): boolean {
   return enumType?.closed === true && !enumTable(enumType).names.has(element as number);
 }
 
@@ -103,12 +103,12 @@ class Decoder {
       noteDropped(fieldPointer([...this.issues.path, number], messageShape(this.root, options)));
   }
 
-  private refuse(field: Field, problem: string): void {
+  private refuse(field: ProtobufField, problem: string): void {
     this.issues.add(problem, outputName(field, this.context.options));
   }
 
   /** False, with nothing read, when the wire type is not one that the field can have. */
-  private readField(field: Field, wireType: number, message: Message, depth: number): boolean {
+  private readField(field: ProtobufField, wireType: number, message: Message, depth: number): boolean {
     const { cursor } = this;
     const { type, mapKey } = field;
     if (mapKey) {
@@ -145,7 +145,7 @@ class Decoder {
     else issues.add(`${type.fullName} has no extension number ${number}`, number);
   }
 
-  private readChild(field: Field, wireType: number, message: Message, depth: number): void {
+  private readChild(field: ProtobufField, wireType: number, message: Message, depth: number): void {
     const { path } = this.issues;
     const earlier = message[field.slot];
     const group = wireType === START_GROUP ? field.number : 0;
@@ -164,7 +164,12 @@ class Decoder {
   }
 
   /** A message that occurs twice is merged into its `earlier` self. */
-  private readMessage(field: Field, earlier: Message | undefined, depth: number, group: number): Message {
+  private readMessage(
+    field: ProtobufField,
+    earlier: Message | undefined,
+    depth: number,
+    group: number,
+  ): Message {
     const { cursor } = this;
     const outerEnd = group === 0 ? cursor.enter() : cursor.reader.len;
     let message = earlier ?? EMPTY_MESSAGE;
@@ -177,7 +182,7 @@ class Decoder {
     return message;
   }
 
-  private store(field: Field, message: Message, element: Element): void {
+  private store(field: ProtobufField, message: Message, element: Element): void {
     this.cursor.budget.item();
     if (isOutsideClosedEnum(field, element)) {
       const writer = writeTag(protobuf.Writer.create(), field.number, VARINT).int32(element as number);
@@ -194,7 +199,7 @@ class Decoder {
     }
   }
 
-  private readEntry(field: Field, keyType: ScalarType, message: Message, depth: number): void {
+  private readEntry(field: ProtobufField, keyType: ScalarType, message: Message, depth: number): void {
     const { cursor, issues } = this;
     const start = cursor.fieldStart;
     const outerEnd = cursor.enter();
@@ -238,7 +243,7 @@ class Decoder {
   }
 
   /** A number that a closed enum does not declare counts as an unknown field, unless a reply would lose it. */
-  private setAside(field: Field, number: Element, message: Message, encoded: Uint8Array): void {
+  private setAside(field: ProtobufField, number: Element, message: Message, encoded: Uint8Array): void {
     const isLost = this.context.losesUnknownFields && this.context.options.unknownEnums !== "ignore";
     if (this.keepsUnknown && !isLost) this.keep(message, encoded);
     else

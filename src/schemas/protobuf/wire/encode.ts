@@ -1,6 +1,6 @@
 import protobuf, { type Writer } from "protobufjs/minimal.js";
 import { fieldTable, isSet } from "../fields.js";
-import type { Element, Field, FieldValue, MapKey, Message, MessageType, Scalar } from "../model.js";
+import type { Element, FieldValue, MapKey, Message, MessageType, ProtobufField, Scalar } from "../model.js";
 import { fitsItem, writeItem } from "./message-set.js";
 import { END_GROUP, LENGTH, START_GROUP, wireTypeOf, writeScalar, writeTag } from "./scalars.js";
 
@@ -24,7 +24,7 @@ function writeFields(writer: Writer, type: MessageType, message: Message): void 
   if (message.unknown) writer.raw(message.unknown);
 }
 
-function writeField(writer: Writer, field: Field, value: FieldValue): void {
+function writeField(writer: Writer, field: ProtobufField, value: FieldValue): void {
   const { number, type, mapKey } = field;
   if (mapKey) {
     for (const [key, element] of value as Map<MapKey, Element>) {
@@ -44,7 +44,7 @@ function writeField(writer: Writer, field: Field, value: FieldValue): void {
   }
 }
 
-function writeElement(writer: Writer, field: Field, number: number, element: Element): void {
+function writeElement(writer: Writer, field: ProtobufField, number: number, element: Element): void {
   const { type } = field;
   if (type !== "message") {
     writeScalar(writeTag(writer, number, wireTypeOf(type)), type, element as Scalar);

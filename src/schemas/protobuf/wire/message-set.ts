@@ -1,6 +1,6 @@
 /** A MessageSet frames each extension as an item: group 1, with its number in field 2 and its bytes in 3. */
 import type { Writer } from "protobufjs";
-import type { Field } from "../model.js";
+import type { ProtobufField } from "../model.js";
 import type { Cursor } from "./cursor.js";
 import { END_GROUP, LENGTH, START_GROUP, VARINT } from "./scalars.js";
 
@@ -17,7 +17,7 @@ export interface Item {
   hasExtras: boolean;
 }
 
-export function fitsItem({ type, cardinality }: Field): boolean {
+export function fitsItem({ type, cardinality }: ProtobufField): boolean {
   return type === "message" && cardinality === "single";
 }
 

@@ -1,6 +1,6 @@
 /** One scalar on the wire, without its tag. */
 import type { Long, Reader, Writer } from "protobufjs";
-import type { Field, Scalar, ScalarType } from "../model.js";
+import type { ProtobufField, Scalar, ScalarType } from "../model.js";
 
 export const VARINT = 0;
 export const FIXED_64 = 1;
@@ -10,7 +10,7 @@ export const END_GROUP = 4;
 export const FIXED_32 = 5;
 
 /** The wire type of one element, which is not that of a packed list. */
-export function wireTypeOf(type: Field["type"], delimited = false): number {
+export function wireTypeOf(type: ProtobufField["type"], delimited = false): number {
   switch (type) {
     case "message":
       return delimited ? START_GROUP : LENGTH;

@@ -7,7 +7,7 @@ import type {
 } from "@bufbuild/protobuf/wkt";
 import { cached } from "../../../../util/memoize.js";
 import { parentScope } from "../../load/records.js";
-import { type ElementType, type Field, type Pool, TYPE_NUMBERS } from "../../model.js";
+import { type ElementType, type Pool, type ProtobufField, TYPE_NUMBERS } from "../../model.js";
 import { defaultText } from "../../print/descriptor.js";
 import { libraries } from "./libraries.js";
 
@@ -32,7 +32,7 @@ function typeOf({ type, messageType, enumType }: ElementType): FieldProto {
 }
 
 /** CEL sees no oneofs or encodings, so a field needs only its type and its presence. */
-function addField(message: Scope, messageName: string, field: Field): void {
+function addField(message: Scope, messageName: string, field: ProtobufField): void {
   const { FieldDescriptorProto_Label: Label, FeatureSet_FieldPresence: Presence } = libraries().wellKnown;
   const { number, mapKey, cardinality, hasPresence } = field;
   const name = field.name.startsWith("[") ? `extension_${number}` : field.name;

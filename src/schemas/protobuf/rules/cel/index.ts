@@ -5,7 +5,7 @@ import { NeedsThread } from "../../../../util/inline-work.js";
 import { once } from "../../../../util/memoize.js";
 import type { Value } from "../../../../value/value.js";
 import { rulesUnder } from "../../fields.js";
-import type { Element, ElementType, Field, FieldValue, MessageType } from "../../model.js";
+import type { Element, ElementType, FieldValue, MessageType, ProtobufField } from "../../model.js";
 import type { Declared } from "../declared.js";
 import type { Rule } from "../rule.js";
 import { judgeOnce } from "./budget.js";
@@ -14,7 +14,7 @@ import { compileProgram, type Program } from "./program.js";
 import { elementToCel, fieldToCel, messageOfOption, reflectMessage } from "./values.js";
 
 /** What `this` is: a whole field, or else one value of a type. */
-export type Subject = Field | ElementType;
+export type Subject = ProtobufField | ElementType;
 
 interface Check {
   readonly program: Program;

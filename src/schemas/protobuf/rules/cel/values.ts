@@ -5,7 +5,15 @@ import type { ReflectList, ReflectMap, ReflectMessage } from "@bufbuild/protobuf
 import { cached } from "../../../../util/memoize.js";
 import { Float, type Value } from "../../../../value/value.js";
 import { enumTable, is64Bit, isUnsigned } from "../../fields.js";
-import type { Element, ElementType, Field, FieldValue, MapKey, Message, MessageType } from "../../model.js";
+import type {
+  Element,
+  ElementType,
+  FieldValue,
+  MapKey,
+  Message,
+  MessageType,
+  ProtobufField,
+} from "../../model.js";
 import { allowForValue } from "./budget.js";
 import { registryOf } from "./descriptors.js";
 import { libraries } from "./libraries.js";
@@ -45,7 +53,7 @@ export function elementToCel(type: ElementType, element: Element): CelInput {
   return isUnsigned(type.type) ? libraries().cel.celUint(BigInt(value)) : BigInt(value);
 }
 
-export function fieldToCel(owner: MessageType, field: Field, value: FieldValue): CelInput {
+export function fieldToCel(owner: MessageType, field: ProtobufField, value: FieldValue): CelInput {
   if (field.cardinality === "single") return elementToCel(field, value as Element);
   const target = descriptorOf(owner).fields.get(field.number) as DescField;
   return reflectMessage(owner, { [field.slot]: value }).get(target) as ReflectList | ReflectMap;
