@@ -18,10 +18,11 @@ import { type HttpContext, reachOf, requireNativeTypes, translatedReplyFormats }
 import { pathRoute } from "../proxy/route.js";
 import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
 import { checkOmit } from "../routing/omit-check.js";
+import type { OperationContext } from "./context.js";
 import { describeOperation } from "./describe.js";
 import { isRange } from "./media.js";
 import { parseOperationPath } from "./path.js";
-import { type OperationContext, operationPlans } from "./plan.js";
+import { operationPlans } from "./plan.js";
 import { replyRules, usualReply } from "./reply-rules.js";
 import { escapesSchema } from "./request-rules.js";
 

@@ -14,9 +14,9 @@ import {
   TEXT,
 } from "../describe/operation.js";
 import { describeBody } from "../proxy/describe.js";
+import type { OperationContext } from "./context.js";
 import { asRecords, isTranslated } from "./media.js";
 import { splitAtVariables } from "./path.js";
-import type { OperationContext } from "./plan.js";
 import { mainReply } from "./reply-rules.js";
 import { mainRequest, offeredContent } from "./request-rules.js";
 

@@ -1,33 +1,14 @@
-/** An operation's plans, one for each kind of request body. Each is made when it is first needed. */
-import type { PathRouteConfig } from "../../config/schema.js";
 import type { ContentType } from "../../formats/media-type.js";
 import { parseContentType } from "../../formats/media-type.js";
-import type { Format } from "../../formats/table.js";
-import type { OperationParts } from "../../pipeline/operation.js";
-import type { ApiContent, ApiOperation } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
 import { once } from "../../util/memoize.js";
 import type { BodyRule } from "../proxy/contract.js";
-import { type HttpContext, type ProxyPlan, planProxy } from "../proxy/plan.js";
+import { type ProxyPlan, planProxy } from "../proxy/plan.js";
+import type { OperationContext } from "./context.js";
 import { readableAs } from "./media.js";
 import { planParameters } from "./parameters.js";
-import type { OperationPath } from "./path.js";
 import { replyRules, usualReply } from "./reply-rules.js";
 import { bodyRule, requestContent, requestTypes } from "./request-rules.js";
-
-export interface OperationContext extends HttpContext {
-  readonly versions?: OperationParts["versions"];
-  readonly operation: ApiOperation;
-  readonly path: OperationPath;
-  readonly routeConfig: PathRouteConfig;
-  readonly stripped: number;
-  readonly serviceFormat: Format;
-  /** The formats in which a request is translated. */
-  readonly requestFormats: readonly Format[];
-  readonly replyFormats: readonly Format[];
-  /** Compiles it. A file has none. */
-  schemaOf(content: ApiContent | undefined): Schema | undefined;
-}
 
 const UNKNOWN_TYPE = parseContentType("application/octet-stream");
 

@@ -5,6 +5,7 @@ import { isStream } from "../../formats/table.js";
 import type { ApiBody, ApiContent } from "../../schemas/api.js";
 import { invalidReply } from "../../upstreams/failures.js";
 import type { Contract, ReplyRule } from "../proxy/contract.js";
+import type { OperationContext } from "./context.js";
 import {
   asRecords,
   coveringContent,
@@ -13,7 +14,6 @@ import {
   mainContent,
   vendorTypeOf,
 } from "./media.js";
-import type { OperationContext } from "./plan.js";
 
 function successesOf({ operation: { responses } }: OperationContext): ApiBody[] {
   const listed = [...responses].filter(([status]) => status.startsWith("2"));

@@ -10,6 +10,7 @@ import type { ApiContent } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
 import { ANY } from "../../value/shape.js";
 import type { BodyRule } from "../proxy/contract.js";
+import type { OperationContext } from "./context.js";
 import {
   coveringContent,
   isRange,
@@ -19,7 +20,6 @@ import {
   readableAs,
   vendorTypeOf,
 } from "./media.js";
-import type { OperationContext } from "./plan.js";
 import { typed } from "./typing.js";
 import { planValueCheck } from "./value-check.js";
 
