@@ -1,10 +1,9 @@
 // Makes dist a mirror of src: TypeScript is compiled, and any other file is an asset that is copied as it is.
-// Some libraries and the command are then bundled; our own library stays one module for each source file.
+// The command is then bundled; the library stays one module for each source file.
 import { spawnSync } from "node:child_process";
 import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { bundleCommand } from "./bundle.js";
-import { vendorLibraries } from "./vendor.js";
 
 function hasSource(output) {
   return [output, output.replace(/\.(?:d\.ts|js)$/, ".ts")].some((name) => existsSync(join("src", name)));
@@ -33,10 +32,7 @@ const isAssetOrFolder = (path) => !path.endsWith(".ts") && !basename(path).start
 
 const { status } = spawnSync("tsc", { shell: true, stdio: "inherit" });
 if (status !== 0) process.exit(status ?? 1);
-const compiled = readdirSync("src", { recursive: true })
-  .filter((name) => /(?<!\.d)\.ts$/.test(name))
-  .map((name) => join("dist", name.replace(/ts$/, "js")));
-removeStaleOutput([...(await vendorLibraries(compiled)), ...(await bundleCommand())]);
+removeStaleOutput(await bundleCommand());
 removePrivateTypes();
 cpSync("src", "dist", { recursive: true, filter: isAssetOrFolder });
 chmodSync("dist/cli/main.js", 0o755);

@@ -29,15 +29,6 @@ const keepModuleUrls = {
   },
 };
 
-/** The command shares the library's copies of the vendored packages. */
-const keepVendorFiles = {
-  name: "keep-vendor-files",
-  resolveId: (name) =>
-    /^[./]+\/vendor\//.test(name)
-      ? { id: `../vendor/${posix.basename(name)}`, external: "absolute" }
-      : undefined,
-};
-
 /** Replaces the compiled command, and resolves to the files that it wrote, by their paths in dist. */
 export async function bundleCommand() {
   const { output } = await build({
@@ -46,7 +37,7 @@ export async function bundleCommand() {
     makeAbsoluteExternalsRelative: false,
     external: (name, importer) => importer !== undefined && isLibrary(name) && !isZod(name),
     checks: { ineffectiveDynamicImport: false },
-    plugins: [keepModuleUrls, keepVendorFiles],
+    plugins: [keepModuleUrls],
     output: {
       dir: "dist",
       entryFileNames: "cli/main.js",

@@ -1,22 +1,16 @@
 // npm runs this after `npm ci`, before `npm pack`, and in its temporary clone for an install from a git URL.
 import { execSync } from "node:child_process";
-import { lstatSync, mkdirSync, realpathSync, unlinkSync } from "node:fs";
-import { basename, join } from "node:path";
+import { existsSync } from "node:fs";
+import { isGlobalGitInstall, reinstallDependencies, restorePackageFolder } from "./global-git-install.js";
 
-const run = (command, options) => execSync(command, { stdio: "inherit", ...options });
+/** npm's own flags are not meant for the installs that this script starts. */
+const env = { ...process.env, npm_config_global: "false", npm_config_dry_run: "false" };
+/** Standard output is left to npm, which prints the tarball's name there. */
+const run = (command) => execSync(command, { env, stdio: ["ignore", process.stderr, process.stderr] });
 
-// For `npm install -g git+URL`, npm prepares the clone with a second install that inherits -g. That one installs no
-// compiler, and leaves a link to the clone where the package is about to be unpacked. package.json bundles one small
-// dependency because npm then unpacks this package before the others, which the second install would remove.
-if (process.env.npm_config_global === "true" && basename(process.cwd()).startsWith("git-clone")) {
-  run("node scripts/setup.js --ignore-scripts --no-audit", {
-    env: { ...process.env, npm_config_global: "false" },
-  });
-  const installed = join(run("npm root --global", { stdio: "pipe" }).toString().trim(), "polywire");
-  const isLink = lstatSync(installed, { throwIfNoEntry: false })?.isSymbolicLink();
-  if (isLink && realpathSync(installed) === realpathSync(".")) {
-    unlinkSync(installed);
-    mkdirSync(installed);
-  }
-}
+// After npm's second install, the first runs this script again.
+if (isGlobalGitInstall && restorePackageFolder()) process.exit(0);
+// A fresh clone has no compiler or bundler.
+if (!existsSync("node_modules/rolldown")) run("node scripts/setup.js --ignore-scripts --no-audit");
 run("node scripts/build.js");
+if (isGlobalGitInstall) reinstallDependencies(env);

@@ -2,7 +2,6 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
-import { VENDORED } from "../../scripts/vendor.js";
 import {
   fastifyOutsideHttp,
   filesOutsideLayers,
@@ -63,15 +62,13 @@ test("every module is reached from an entry point", () => {
 });
 
 test("the dependencies are exactly the packages that the source imports", () => {
-  const declared = [...Object.keys(manifest.dependencies), ...VENDORED];
+  const declared = Object.keys(manifest.dependencies);
   expect(unusedPackages(declared, imports)).toEqual([]);
   expect(undeclaredPackages(declared, imports)).toEqual([]);
 });
 
 test("a library whose private parts are used has an exact version", () => {
-  const exact = PRIVATE_PARTS_USED.filter((name) =>
-    /^\d+\.\d+\.\d+$/.test(manifest.dependencies[name] ?? manifest.devDependencies[name]),
-  );
+  const exact = PRIVATE_PARTS_USED.filter((name) => /^\d+\.\d+\.\d+$/.test(manifest.dependencies[name]));
   expect(exact).toEqual(PRIVATE_PARTS_USED);
 });
 
@@ -84,7 +81,7 @@ test("only the command sets a V8 flag, and only one", () => {
 
 test("every development dependency is used", () => {
   const folders = ["test", "loadtest", "examples", "scripts"].map((folder) => readSources(ROOT, folder));
-  const notImported = [...TOOLS, ...VENDORED, ...folders.flatMap(packagesReadBy)];
+  const notImported = [...TOOLS, ...folders.flatMap(packagesReadBy)];
   const declared = Object.keys(manifest.devDependencies).filter((name) => !notImported.includes(name));
   expect(unusedPackages(declared, folders.flatMap(importsOf))).toEqual([]);
 });

@@ -16,15 +16,21 @@ async function copyOfSource(extraFiles = {}) {
     cwd: ROOT,
   });
   for (const name of names.split("\0")) {
-    if (name && existsSync(ROOT + name)) cpSync(ROOT + name, `${folder}/${name}`);
+    // Git does not ignore a node_modules that is a link.
+    if (name && name !== "node_modules" && existsSync(ROOT + name)) cpSync(ROOT + name, `${folder}/${name}`);
   }
   return folder;
 }
 
+async function pack(cwd) {
+  return `${cwd}/${(await run("npm", ["pack", "--silent", "--prefer-offline"], { cwd })).trim()}`;
+}
+
+/** It borrows the checkout's tools, to save installing them. */
 async function tarball(extraFiles = {}) {
   const cwd = await copyOfSource(extraFiles);
   symlinkSync(`${ROOT}node_modules`, `${cwd}/node_modules`);
-  return `${cwd}/${(await run("npm", ["pack", "--silent"], { cwd })).trim()}`;
+  return pack(cwd);
 }
 
 async function gitUrl() {
@@ -38,19 +44,18 @@ async function gitUrl() {
   return `git+file://${cwd}`;
 }
 
-it("packs assets, and leaves out stale output and sources", async () => {
+it("packs assets, and leaves out stale output, sources and libraries", async () => {
   const packed = await tarball({ "src/admin/page/app.js": "", "dist/gone/old.js": "", "dist/old.d.ts": "" });
   const names = (await run("tar", ["-tzf", packed])).trim().split("\n");
   expect(names).toContain("package/dist/admin/page/app.js");
-  const own = names.filter((name) => !name.startsWith("package/node_modules/"));
-  expect(own.filter((name) => /\/old\.|(?<!\.d)\.ts$/.test(name))).toEqual([]);
+  expect(names.filter((name) => /\/old\.|(?<!\.d)\.ts$|node_modules|dist\/vendor/.test(name))).toEqual([]);
 });
 
 it("packs every file that its pages link to", async () => {
   const cwd = folderWith();
   await run("tar", ["-xzf", await tarball(), "--strip-components=1"], { cwd });
   const links = readdirSync(cwd, { recursive: true })
-    .filter((name) => name.endsWith(".md") && !name.startsWith("node_modules"))
+    .filter((name) => name.endsWith(".md"))
     .flatMap((page) =>
       [
         ...readFileSync(join(cwd, page), "utf8")
@@ -62,7 +67,7 @@ it("packs every file that its pages link to", async () => {
   expect(links.filter((path) => !existsSync(join(cwd, path)))).toEqual([]);
 });
 
-it("installs globally from a git URL, in under 50 MB", { timeout: 400_000 }, async () => {
+it("installs globally from a git URL, with all its dependencies", { timeout: 400_000 }, async () => {
   const prefix = folderWith();
   await run("npm", ["install", "-g", "--prefix", prefix, "--prefer-offline", "--no-audit", await gitUrl()], {
     cwd: prefix,
@@ -70,11 +75,11 @@ it("installs globally from a git URL, in under 50 MB", { timeout: 400_000 }, asy
   const cwd = folderWith();
   await run(`${prefix}/bin/polywire`, ["init"], { cwd });
   expect(await run(`${prefix}/bin/polywire`, ["check"], { cwd })).toContain("OK. Routes: 2.");
-  expect(Number.parseInt(await run("du", ["-sk", prefix]), 10)).toBeLessThan(50 * 1024);
+  await run("npm", ["ls", "--all", "--omit=dev"], { cwd: `${prefix}/lib/node_modules/polywire` });
 });
 
 describe.each([
-  ["npm pack", tarball],
+  ["npm pack in a fresh clone", async () => pack(await copyOfSource())],
   ["a git URL", gitUrl],
 ])("installed from %s", (_name, source) => {
   const cwd = folderWith({ "package.json": '{"type":"module"}', "price.json": PRICE });
@@ -87,6 +92,13 @@ describe.each([
 
   it("brings no development tools", () => {
     expect(readdirSync(`${cwd}/node_modules/.bin`)).not.toContain("tsc");
+  });
+
+  it("brings its libraries as dependencies, where npm audit sees them", () => {
+    const { packages } = JSON.parse(readFileSync(`${cwd}/package-lock.json`, "utf8"));
+    for (const name of ["undici", "js-yaml", "ioredis"])
+      expect(packages).toHaveProperty([`node_modules/${name}`]);
+    expect(Object.values(packages).filter(({ inBundle }) => inBundle)).toEqual([]);
   });
 
   it("converts a file, with the bundled protos", async () => {
