@@ -59,12 +59,7 @@ export function serveAdminRoutes(listener: Listener, runtime: Runtime, scrape: (
       return exchange.respond({ status: 204, headers: {} });
     },
   });
-  serveTools(listener, runtime);
-  serveRegistry(listener, runtime.registry, async (exchange) => exchange.sendJson(200, listSchemas(runtime)));
-  servePlayground(listener);
-}
-
-export function serveTools(listener: Listener, runtime: Runtime): void {
+  listener.serve("/catalog", { GET: async (exchange) => exchange.sendJson(200, listSchemas(runtime)) });
   listener.serve("/inspect", { POST: runtime.payloadHandler("inspect") });
   listener.serve("/compare", { POST: runtime.payloadHandler("compare") });
   listener.serve("/sample", { GET: runtime.payloadHandler("sample") });
@@ -76,4 +71,6 @@ export function serveTools(listener: Listener, runtime: Runtime): void {
   listener.serve("/routes", {
     GET: async (exchange) => exchange.sendJson(200, runtime.current.summaries),
   });
+  serveRegistry(listener, runtime.registry);
+  servePlayground(listener);
 }

@@ -114,8 +114,6 @@ export function modeChange(
   const isEmpty = (subject === undefined ? state.subjects() : state.versions(subject)).length === 0;
   if (mode === "IMPORT" && !isEmpty && !force && state.modeFor(subject) !== mode)
     throw refuse("notPermitted", "IMPORT needs force=true where there are schemas already");
-  // Setting the default writes nothing, so that the store stays readable for earlier releases.
-  if (subject === undefined && mode === "READWRITE") return { ...modeReset(state, subject), answer: mode };
   return { answer: mode, entry: { op: "mode", subject, mode } };
 }
 

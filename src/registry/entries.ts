@@ -5,6 +5,7 @@ import { REGISTRY_LANGUAGES } from "../schemas/table.js";
 import { COMPATIBILITY_LEVELS } from "./model.js";
 import { StoreError } from "./stores/store.js";
 
+/** Format 1 is a subset of it, so one schema reads both. */
 const FORMAT = 2;
 
 const ordinal = z.int().min(1);
@@ -21,10 +22,10 @@ const CONTENT = z.strictObject({
   text: z.string(),
   references: z.array(REFERENCE),
   fingerprint: z.string().regex(/^[0-9a-f]{64}$/),
-  /** Both are JSON, as the client sent them. */
+  /** The metadata and the rule set are JSON text, as the client sent them. */
   metadata: z.string().optional(),
   ruleSet: z.string().optional(),
-  /** Only where another registry gave it one. */
+  /** Present only if another registry gave the schema a GUID. */
   guid: z.string().optional(),
 });
 
@@ -34,7 +35,7 @@ const ENTRY = z.discriminatedUnion("op", [
     subject: z.string(),
     version: ordinal,
     id: ordinal,
-    /** Only where the id is new. */
+    /** Present only if the id is new. */
     schema: CONTENT.optional(),
     /** Its id and version were chosen, so they may be out of order. */
     isImported: z.literal(true).optional(),
@@ -47,7 +48,7 @@ const ENTRY = z.discriminatedUnion("op", [
   }),
   /** Replaces the subject's own policy, or without a subject the global one. */
   z.object({ op: z.literal("configure"), subject: z.string().optional(), policy: POLICY }),
-  /** The same for a mode. With none, it is removed. */
+  /** Sets the subject's own mode, or without a subject the global one. Without `mode`, it removes the setting. */
   z.object({ op: z.literal("mode"), subject: z.string().optional(), mode: MODE.optional() }),
 ]);
 
@@ -57,17 +58,8 @@ export type Mode = z.infer<typeof MODE>;
 export type Content = z.infer<typeof CONTENT>;
 export type Entry = z.infer<typeof ENTRY>;
 
-/** Whether a release that reads only format 1 would refuse the entry, or miss a part of it. */
-function needsFormat2(entry: Entry): boolean {
-  if (entry.op === "register")
-    return Boolean(entry.isImported ?? entry.schema?.metadata ?? entry.schema?.ruleSet);
-  if (entry.op !== "configure") return entry.op === "mode";
-  return entry.policy.normalize !== undefined || entry.policy.protobufRules === "confluent";
-}
-
-/** In the lowest format that holds it, so that replicas can be upgraded one at a time. */
 export function writeEntry(entry: Entry): string {
-  return JSON.stringify({ format: needsFormat2(entry) ? 2 : 1, ...entry });
+  return JSON.stringify({ format: FORMAT, ...entry });
 }
 
 export function damagedEntry(position: number, cause: string): StoreError {

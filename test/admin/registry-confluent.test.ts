@@ -45,10 +45,13 @@ describe("lists", async () => {
     expect((await call(`GET ${path}`)).json).toMatchObject(expected),
   );
 
-  it("GET /schemas is Confluent's list for its media type, and otherwise the gateway's", async () => {
+  it("GET /schemas is Confluent's list for any client, and GET /catalog is the gateway's", async () => {
     const accept = "application/vnd.schemaregistry.v1+json";
     expect((await call("GET /schemas", undefined, { accept })).json).toHaveLength(4);
-    expect((await send(gateway.adminUrl, "/schemas")).json[0]).toMatchObject({ name: "a", versions: [1, 3] });
+    expect((await send(gateway.adminUrl, "/schemas")).json).toEqual(
+      (await call("GET /schemas?offset=0")).json,
+    );
+    expect((await send(gateway.adminUrl, "/catalog")).json[0]).toMatchObject({ name: "a", versions: [1, 3] });
   });
 });
 
@@ -211,7 +214,7 @@ describe("modes", () => {
 
     const entries = readdirSync(store).filter((name) => name.endsWith(".entry"));
     const formats = entries.map((name) => /"format":(\d)/.exec(readFileSync(join(store, name), "utf8"))[1]);
-    expect(formats.join("")).toBe("122221");
+    expect(formats.join("")).toBe("222222");
   });
 
   it("an id that is imported again gets its new schema", async () => {

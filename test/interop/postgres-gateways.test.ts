@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { afterEach, describe, expect, it } from "vitest";
 import { EQUAL_FIXTURE, expectOldIds } from "../registry/equal-fixture.js";
+import { expectOpensWhole, RELEASES } from "../registry/release-fixtures.js";
 import { expectServes, expectSharedRegistrations, register } from "../registry/store-api.js";
 import { eventually } from "../registry/store-contract.js";
 import { send, startGateway } from "../support/servers.js";
@@ -61,4 +62,10 @@ it("a database in format 1 keeps its ids and GUIDs", async () => {
   const url = await server.freshDatabase();
   await query(url, readFileSync(`${EQUAL_FIXTURE}.sql`, "utf8"));
   await expectOldIds(url);
+});
+
+it.each(RELEASES)("a database that $release wrote opens whole", async (written) => {
+  const url = await server.freshDatabase();
+  await query(url, readFileSync(`${written.fixture}.sql`, "utf8"));
+  await expectOpensWhole(url, written);
 });

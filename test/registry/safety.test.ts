@@ -71,7 +71,7 @@ describe("the admin listener", () => {
 
   it("on loopback is not read under a foreign name, but by a holder of the token", async () => {
     const { call } = await startRegistry({ admin: { token: "t" } });
-    for (const path of ["/subjects", "/schemas", "/metrics", "/openapi.json", "/formats"]) {
+    for (const path of ["/subjects", "/schemas", "/catalog", "/metrics", "/openapi.json", "/formats"]) {
       const statusWith = async (headers) => (await call(`GET ${path}`, undefined, headers)).status;
       expect(await statusWith({ host: "other.example" }), path).toBe(403);
       expect(await statusWith({ host: "other.example", authorization: "Bearer t" }), path).toBe(200);

@@ -1,9 +1,10 @@
-import { cpSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { describe, expect, it } from "vitest";
 import { folderWith } from "../support/helpers.js";
 import { ROOT } from "../support/processes.js";
 import { postJson, send, startGateway } from "../support/servers.js";
 import { EQUAL_FIXTURE, expectOldIds } from "./equal-fixture.js";
+import { expectOpensWhole, RELEASES } from "./release-fixtures.js";
 
 // Users have stores like this one. Never write it anew: a new format gets a fixture of its own.
 const store = folderWith();
@@ -79,4 +80,14 @@ it("a store in format 1 keeps the ids of schemas that now count as equal", async
   const folder = folderWith();
   cpSync(EQUAL_FIXTURE, folder, { recursive: true });
   await expectOldIds(folder);
+});
+
+it.each(RELEASES)("a folder that $release wrote opens whole, and goes on in format 2", async (written) => {
+  const folder = folderWith();
+  cpSync(written.fixture, folder, { recursive: true });
+  await expectOpensWhole(folder, written);
+  const last = readdirSync(folder)
+    .sort()
+    .findLast((name) => name.endsWith(".entry"));
+  expect(readFileSync(`${folder}/${last}`, "utf8")).toContain('{"format":2,"op":"register","subject":"next"');
 });

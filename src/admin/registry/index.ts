@@ -1,12 +1,12 @@
 import { PolywireError } from "../../errors/index.js";
-import type { Exchange, Handler } from "../../http/exchange.js";
+import type { Exchange } from "../../http/exchange.js";
 import type { Listener } from "../../http/listener.js";
 import { parseAccept } from "../../http/negotiation.js";
 import { problemBody, toRefusal } from "../../http/problem.js";
 import type { RegistrySource } from "../../registry/registry.js";
 import { type Action, API_TYPES, Call } from "./call.js";
 import { CONFIG_ROUTES } from "./config.js";
-import { SCHEMA_FILTERS, SCHEMA_ROUTES } from "./schemas.js";
+import { SCHEMA_ROUTES } from "./schemas.js";
 import { SUBJECT_ROUTES } from "./subjects.js";
 
 const ROUTES = Object.entries({ ...SUBJECT_ROUTES, ...SCHEMA_ROUTES, ...CONFIG_ROUTES }).map(
@@ -65,18 +65,7 @@ async function answer(exchange: Exchange, registry: RegistrySource): Promise<voi
   }
 }
 
-/** `GET /schemas` is also the gateway's own list. A vendor's media type or a filter asks for Confluent's. */
-function wantsOwnList({ incoming, target }: Exchange): boolean {
-  const query = new URLSearchParams(target.search);
-  const isVendors = parseAccept(incoming.headers.accept ?? "").some(
-    ({ name, weight }) => weight > 0 && name.includes("schemaregistry"),
-  );
-  return !isVendors && !SCHEMA_FILTERS.some((name) => query.has(name));
-}
-
 /** The REST API of Confluent's Schema Registry. */
-export function serveRegistry(listener: Listener, registry: RegistrySource, ownList: Handler): void {
-  const handler: Handler = (exchange) => answer(exchange, registry);
-  listener.serve("/schemas", { GET: (exchange) => (wantsOwnList(exchange) ? ownList : handler)(exchange) });
-  for (const mount of MOUNTS) if (mount !== "/schemas") listener.serveAnyMethod(mount, handler);
+export function serveRegistry(listener: Listener, registry: RegistrySource): void {
+  for (const mount of MOUNTS) listener.serveAnyMethod(mount, (exchange) => answer(exchange, registry));
 }

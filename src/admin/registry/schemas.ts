@@ -8,17 +8,6 @@ import { schemaDocument, versionDocument } from "./documents.js";
 import { isListed, page, subjectsWithPrefix } from "./listing.js";
 import { schemaText } from "./tasks.js";
 
-/** Any of these makes `GET /schemas` Confluent's list. */
-export const SCHEMA_FILTERS = [
-  "subjectPrefix",
-  "deleted",
-  "latestOnly",
-  "ruleType",
-  "aliases",
-  "offset",
-  "limit",
-];
-
 /** Never empty. */
 async function withNamedId({ registry, parameters: { id } }: Call): Promise<readonly StoredVersion[]> {
   const holders = /^\d+$/.test(id) ? (await registry.current()).withId(Number(id)) : [];

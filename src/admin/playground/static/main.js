@@ -43,7 +43,7 @@ function openingSchema(schemas, routes) {
 
 async function start() {
   const [formats, schemas, routes] = await Promise.all(
-    ["formats", "schemas", "routes"].map((path) => fetchJson(path)),
+    ["formats", "catalog", "routes"].map((path) => fetchJson(path)),
   );
   offerFormats(formats);
   offerSchemas(schemas);

@@ -63,7 +63,7 @@ function listSchemas(schemas, chosen) {
 }
 
 export async function showSchemas(parameters, signal) {
-  const schemas = await fetchJson("schemas", {}, { signal });
+  const schemas = await fetchJson("catalog", {}, { signal });
   const asked = parameters.get("name");
   // A route may name a message that is not listed, such as a well-known type.
   const chosen = asked ? (schemas.find(({ name }) => name === asked) ?? { name: asked }) : schemas[0];
