@@ -1,4 +1,4 @@
-/** For the end of each command's `--help`. */
+/** The examples at the end of each command's `--help`. */
 export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   polywire: [
     "init --upstream http://127.0.0.1:9000 --upstream-format msgpack",

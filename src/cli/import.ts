@@ -6,7 +6,7 @@ import { printable } from "./table.js";
 const TIMEOUT_MS = 60_000;
 
 function sourceAddress(given: string): RegistryAddress {
-  const url = URL.canParse(given) ? new URL(given) : undefined;
+  const url = URL.parse(given);
   if (!url || !/^https?:$/.test(url.protocol) || url.search)
     throw new Error("The registry's URL starts with http:// or https://, and has no query");
   const fromEnvironment = (name: string): string | undefined =>

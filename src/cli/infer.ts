@@ -1,5 +1,4 @@
 import { writeFile } from "node:fs/promises";
-import { Readable } from "node:stream";
 import { gather } from "../bytes/chunks.js";
 import { planValueReader, type ValueReader } from "../convert/values.js";
 import { messageOf } from "../errors/index.js";
@@ -35,7 +34,7 @@ export async function inferSchema(
   if (samples.every(({ length }) => length === 0)) throw new Error("The input holds no records");
   const isZod = as ? as === "zod" : !/\.(?:json|ya?ml)$/i.test(output ?? "");
   const text = (isZod ? printZod : printJsonSchema)(inferType(samples.flat(), readsDates));
-  if (output === undefined) return writeStandardOutput(Readable.from([Buffer.from(text)]));
+  if (output === undefined) return writeStandardOutput([text]);
   // A draft is edited by hand, and that work must not be lost.
   await writeFile(output, text, { flag: "wx" }).catch((error: NodeJS.ErrnoException) => {
     throw error.code === "EEXIST" ? new Error(`${output} exists already, and is left as it is`) : error;

@@ -1,4 +1,3 @@
-import { Readable } from "node:stream";
 import { gather } from "../bytes/chunks.js";
 import { inspect } from "../convert/inspect/index.js";
 import type { Span } from "../convert/inspect/spans.js";
@@ -46,6 +45,6 @@ export async function inspectFile(
   ];
   const note = truncated ? `The listing stops at byte ${spans.at(-1)?.end ?? 0} of ${bytes.length}.\n` : "";
   const text = json ? `${escaped(JSON.stringify(inspection))}\n` : formatTable(rows) + note;
-  await writeStandardOutput(Readable.from([Buffer.from(text)]));
+  await writeStandardOutput([text]);
   if (error) throw new PolywireError("malformed_body", escaped(error.message));
 }

@@ -31,7 +31,7 @@ export async function writeWhole(path: string, chunks: AsyncIterable<Uint8Array>
   }
 }
 
-export async function writeStandardOutput(chunks: AsyncIterable<Uint8Array>): Promise<void> {
+export async function writeStandardOutput(chunks: AsyncIterable<Uint8Array> | [text: string]): Promise<void> {
   try {
     await pipeline(chunks, process.stdout, { end: false });
   } catch (error) {

@@ -1,16 +1,17 @@
-import cluster, { type Worker } from "node:cluster";
+import cluster from "node:cluster";
 import { type Flags, loadConfig } from "../config/load.js";
 import type { LocatedConfig } from "../config/parse.js";
 import type { Addresses } from "../server.js";
+import { Channel } from "./channel.js";
 import { warnOfUnknownVariables } from "./environment.js";
-import { evictionsThroughPrimary } from "./evictions.js";
+import { evictionsThrough } from "./evictions.js";
 import { askForConfig, saveConfig } from "./last-good-config.js";
 import { commandLogger, printOverview } from "./terminal.js";
 import { limitHeapGrowth } from "./v8-settings.js";
-import { throughPrimary } from "./worker-metrics.js";
-import { SUPERVISED, superviseWorkers, WORKER_READY } from "./workers.js";
+import { metricsThrough } from "./worker-metrics.js";
+import { SUPERVISED, superviseWorkers } from "./workers.js";
 
-async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> {
+async function run(located: LocatedConfig, primary?: Channel): Promise<Addresses> {
   limitHeapGrowth();
   const { assembleGateway } = await import("../server.js");
   const logger = commandLogger(located.config.log);
@@ -23,10 +24,10 @@ async function run(located: LocatedConfig, worker?: Worker): Promise<Addresses> 
   const gateway = await assembleGateway(
     located,
     { logger },
-    worker && {
-      metricsScope: throughPrimary(worker),
-      evictions: evictionsThroughPrimary(worker),
-      onLoaded: (loaded) => saveConfig(worker, loaded),
+    primary && {
+      metricsScope: metricsThrough(primary),
+      evictions: evictionsThrough(primary),
+      onLoaded: (loaded) => saveConfig(primary, loaded),
     },
   );
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.
@@ -46,9 +47,9 @@ export async function startGateway(flags: Flags): Promise<Addresses> {
 
 export async function serve(flags: Flags): Promise<void> {
   // Under a process manager that has a cluster of its own, the primary is not ours to ask.
-  const worker = process.env[SUPERVISED] ? cluster.worker : undefined;
-  const located = (worker && (await askForConfig(worker, flags))) ?? (await loadConfig(flags, process.env));
+  const primary = process.env[SUPERVISED] && cluster.worker ? new Channel(cluster.worker) : undefined;
+  const located = (primary && (await askForConfig(primary, flags))) ?? (await loadConfig(flags, process.env));
   if (cluster.isPrimary && located.config.workers > 1) return superviseWorkers(located.config);
-  await run(located, worker);
-  cluster.worker?.send(WORKER_READY);
+  await run(located, primary);
+  await primary?.ask("ready");
 }

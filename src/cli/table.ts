@@ -19,7 +19,7 @@ export function printable(text: string): string {
   return text.replace(/(?!\n)\p{Cc}/gu, (code) => `\\x${code.charCodeAt(0).toString(16).padStart(2, "0")}`);
 }
 
-/** Empty where there are no routes. */
+/** The routes as a table, or no text if there are none. */
 export function routeTable(routes: readonly RouteSummary[]): string {
   const rows = routes.map(({ method, path, upstream, format, request = "-", response = "-" }) => [
     method,

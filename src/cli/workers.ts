@@ -1,13 +1,12 @@
 import cluster, { type Worker } from "node:cluster";
 import { once } from "node:events";
 import type { Config } from "../config/schema.js";
-import { EvictionRelay } from "./evictions.js";
+import { Channel } from "./channel.js";
+import { relayEvictions } from "./evictions.js";
 import { closeOrphanedConnections } from "./handoffs.js";
-import { LastGoodConfig } from "./last-good-config.js";
+import { keepLastGoodConfig } from "./last-good-config.js";
 import { commandLogger } from "./terminal.js";
-import { WorkerMetrics } from "./worker-metrics.js";
-
-export const WORKER_READY = "polywire:ready";
+import { gatherMetrics } from "./worker-metrics.js";
 
 /** The variable by which a worker knows that its primary is ours. */
 export const SUPERVISED = "POLYWIRE_SUPERVISED";
@@ -19,10 +18,10 @@ const listening = new WeakSet<Worker>();
 const owedReload = new WeakSet<Worker>();
 
 /** Resolves to whether the worker got as far as listening. */
-function started(worker: Worker): Promise<boolean> {
+function started(channel: Channel): Promise<boolean> {
+  const { worker } = channel;
   return new Promise((resolve) => {
-    worker.on("message", (message) => {
-      if (message !== WORKER_READY) return;
+    channel.answer("ready", () => {
       listening.add(worker);
       if (owedReload.has(worker)) worker.process.kill("SIGHUP");
       resolve(true);
@@ -34,26 +33,25 @@ function started(worker: Worker): Promise<boolean> {
 /** Runs this command in several processes that share the ports, and replaces any that dies. */
 export async function superviseWorkers({ workers: count, log: settings }: Config): Promise<void> {
   const log = commandLogger(settings);
-  const metrics = new WorkerMetrics();
-  const lastGood = new LastGoodConfig();
-  const evictions = new EvictionRelay();
   const living = new Set<Worker>();
   let stopping = false;
 
-  function fork(): Worker {
+  function fork(): Channel {
     // An error here is a message sent to a worker that has just died, and its exit is handled.
     const worker = cluster.fork({ [SUPERVISED]: "1" }).on("error", () => {});
-    living.add(worker);
+    living.add(worker.once("exit", () => living.delete(worker)));
     closeOrphanedConnections(worker);
-    evictions.include(worker);
-    metrics.include(worker);
-    lastGood.include(worker);
-    return worker.once("exit", () => living.delete(worker));
+    const channel = new Channel(worker);
+    relayEvictions(channel);
+    gatherMetrics(channel);
+    keepLastGoodConfig(channel);
+    return channel;
   }
 
   /** A worker that cannot even start is tried less and less often. */
-  function keepAlive(worker: Worker, lastDelayMs = 0): void {
-    const outcome = lastDelayMs === 0 ? Promise.resolve(true) : started(worker);
+  function keepAlive(channel: Channel, lastDelayMs = 0): void {
+    const { worker } = channel;
+    const outcome = lastDelayMs === 0 ? Promise.resolve(true) : started(channel);
     worker.once("exit", async (code, signal) => {
       if (stopping) return;
       log.error({ worker: worker.process.pid, code, signal }, "a worker died; starting another");

@@ -20,11 +20,11 @@ export interface Submission {
   readonly text: string;
   /** Absent for a raw file, each of whose imports is the latest version of the subject of that name. */
   readonly references?: readonly WantedReference[];
-  /** Both are JSON. */
+  /** The metadata and the rule set are JSON text. */
   readonly metadata?: string;
   readonly ruleSet?: string;
   readonly normalize?: boolean;
-  /** What the client insists on. */
+  /** The id, version and GUID that the client demands, if any. */
   readonly id?: number;
   readonly version?: number;
   readonly guid?: string;
@@ -124,7 +124,7 @@ export class CompatibilityChecker implements SchemaChecks {
     const compiled = this.compile(subject, candidate);
     const wanted = new Set(versions);
     const earlier = this.state.versions(subject, true).filter(({ version }) => wanted.has(version));
-    // Lazily, since most levels look at only the latest.
+    // Each is compiled on demand, since most levels look at only the latest.
     const others = earlier.map((stored) => ({
       version: stored.version,
       get compiled(): Compiled {

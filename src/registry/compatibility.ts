@@ -7,9 +7,9 @@ const MAX_CHANGE_LENGTH = 500;
 interface Earlier {
   readonly version: number;
   readonly compiled: Compiled;
-  /** That of `compiled`, where it is known without compiling. */
+  /** The version's schema type, if it is known without compiling. */
   readonly type?: string;
-  /** Its language's summary of it, if that is remembered. It spares compiling the version. */
+  /** A remembered summary of the version, which spares compiling it. */
   summary?(): string;
 }
 

@@ -37,7 +37,7 @@ const ENTRY = z.discriminatedUnion("op", [
     id: ordinal,
     /** Present only if the id is new. */
     schema: CONTENT.optional(),
-    /** Its id and version were chosen, so they may be out of order. */
+    /** The client chose the id and version, so they may be out of order. */
     isImported: z.literal(true).optional(),
   }),
   z.object({

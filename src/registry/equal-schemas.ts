@@ -13,7 +13,7 @@ export function parsedKeyOf(content: Omit<Content, "fingerprint">, languages: La
   return parsed && Buffer.from(fingerprintOf(parsed, content), "hex").toString("latin1", 0, 16);
 }
 
-/** The store has no such keys, so that older entries need no migration. They are worked out at the first look-up. */
+/** Finds ids by parsed key. The keys are not stored, and are worked out at the first look-up. */
 class ParsedIndex {
   private readonly entries = new Map<string, Pick<StoredVersion, "id" | "fingerprint">[]>();
   private seen = 0;
@@ -39,11 +39,11 @@ class ParsedIndex {
 const indexOf = cached((state: State) => new ParsedIndex(state));
 
 export interface Match {
-  /** As it would be stored. */
+  /** The submitted schema, as it would be stored. */
   readonly content: Content;
-  /** Those of the stored schemas that it equals, the one with its very spelling first. */
+  /** The ids of the stored schemas that equal the submitted one, with an exact spelling first. */
   readonly ids: readonly number[];
-  /** The one of `versions` that it is. */
+  /** The one of `versions` that equals the submitted schema. */
   readonly same?: StoredVersion;
 }
 

@@ -2,17 +2,17 @@
 export const REGISTRY_LIMITS = {
   schemaBytes: 1024 * 1024,
   totalBytes: 64 * 1024 * 1024,
-  /** Of a version's metadata, and of its rules. */
+  /** The size of a version's metadata, and separately of its rules. */
   metadataBytes: 64 * 1024,
   /** The highest id or version. */
   number: 2 ** 31 - 1,
-  /** Of a remote registry. */
+  /** The versions kept from a remote registry. */
   cachedVersions: 10_000,
   versions: 20_000,
   versionsOfSubject: 1000,
   subjects: 5000,
   nameLength: 255,
-  /** Direct and indirect ones together. */
+  /** A schema's direct and indirect references together. */
   references: 100,
   referenceDepth: 20,
   referencedBytes: 8 * 1024 * 1024,

@@ -12,7 +12,7 @@ export const COMPATIBILITY_LEVELS = [
 export type CompatibilityLevel = (typeof COMPATIBILITY_LEVELS)[number];
 
 export interface Compiled extends CompiledText {
-  /** Its `schemaType`. */
+  /** The `schemaType` of Confluent's API. */
   readonly type: string;
   readonly language: RegistryLanguage;
 }
@@ -22,9 +22,9 @@ export interface Registered {
   readonly type: string;
   readonly text: string;
   readonly fingerprint: string;
-  /** Use `guidOf`. It is empty for a schema from a remote registry that has no GUIDs. */
+  /** Another registry's GUID, or empty if that registry has none. Read it through `guidOf`. */
   readonly guid?: string;
-  /** As JSON. */
+  /** The rule set, as JSON text. */
   readonly ruleSet?: string;
   /** Compiled on first use, and the same object for as long as it, or a schema of it, is in use. */
   compiled(): Compiled;
@@ -41,7 +41,7 @@ export interface Rule {
   readonly disabled?: unknown;
 }
 
-/** Those of every kind in its rule set. */
+/** The rules of every kind in a schema's rule set. */
 export function rulesOf({ ruleSet = "{}" }: Registered): Rule[] {
   return Object.values(JSON.parse(ruleSet)).filter(Array.isArray).flat().map(Object);
 }
@@ -53,9 +53,9 @@ export interface SubjectVersion extends Registered {
 
 /** What conversions and routes need of the registry. It answers from memory. */
 export interface Catalog {
-  /** Those with a version that is not deleted. */
+  /** The subjects with a version that is not deleted. */
   subjects(): readonly string[];
-  /** Without deleted ones, oldest first. */
+  /** The subject's versions that are not deleted, oldest first. */
   versions(subject: string): readonly SubjectVersion[];
   /**
    * Also finds a soft-deleted schema, since payloads that were written with it may still arrive.

@@ -2,6 +2,7 @@ import type { Chunks } from "../bytes/chunks.js";
 import { messageOf } from "../errors/index.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import { loadLanguages } from "../schemas/table.js";
+import { waitAtMost } from "../util/wait.js";
 import type { Change } from "./changes.js";
 import type { CompatibilityChecker } from "./checker.js";
 import { readEntry, writeEntry } from "./entries.js";
@@ -29,7 +30,7 @@ export interface RegistrySource
     Registry,
     "state" | "evictions" | "checker" | "onChange" | "refresh" | "current" | "write" | "close"
   > {
-  /** Only where schemas must be fetched before they are used. */
+  /** Present only for a remote registry, whose schemas must be fetched before they are used. */
   readonly remote?: {
     follow(references: readonly SubjectReference[]): Promise<void>;
     fetchNamed(request: PayloadRequest): Promise<void>;
@@ -44,7 +45,7 @@ function isUnavailable(error: unknown): boolean {
 
 /** Keeps a `State` in step with a store, and appends changes to it. */
 export class Registry {
-  /** As far as this process has read the store. `current` reads on first. */
+  /** The state as far as this process has read the store. `current` reads any newer entries first. */
   readonly state: State = new State((stored) => {
     if (!this.loadedChecker) throw new Error("An entry was applied before the compilers were loaded");
     return this.loadedChecker.compiled(stored);
@@ -99,11 +100,7 @@ export class Registry {
 
   /** Takes in what other processes have written. It never rejects, and does not wait for a store that is down. */
   refresh(): Promise<void> {
-    if (this.readFailure !== undefined) return Promise.resolve();
-    return new Promise((resolve) => {
-      const timer = setTimeout(resolve, REFRESH_WAIT_MS);
-      void this.catchUp().then(() => resolve(clearTimeout(timer)));
-    });
+    return this.readFailure === undefined ? waitAtMost(REFRESH_WAIT_MS, this.catchUp()) : Promise.resolve();
   }
 
   /** The refreshed state. Until the store has been read once, "not found" would be a guess, so it refuses. */

@@ -1,8 +1,7 @@
 import { quote } from "../errors/index.js";
 import { type Content, damagedEntry, type Entry, type Mode, type Policy, type Reference } from "./entries.js";
 import { refuse } from "./errors.js";
-import type { Catalog, Compiled, SubjectVersion } from "./model.js";
-import { guidOf } from "./model.js";
+import { type Catalog, type Compiled, guidOf, type SubjectVersion } from "./model.js";
 
 export interface StoredVersion extends SubjectVersion, Readonly<Content> {
   deleted: boolean;
@@ -105,7 +104,7 @@ export class State implements Catalog {
     return found;
   }
 
-  /** Those that refer to any of these versions of a subject. */
+  /** The stored versions that refer to any of these versions of a subject. */
   referrers(subject: string, versions: readonly number[], withDeleted = false): StoredVersion[] {
     const refers = (to: Reference): boolean => to.subject === subject && versions.includes(to.version);
     return [...this.histories.values()]

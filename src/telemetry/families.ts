@@ -5,7 +5,7 @@ import { logOutput } from "./log-output.js";
 export interface Sample {
   readonly labels: Readonly<Record<string, string | number>>;
   readonly value: number;
-  /** Only in a histogram, whose samples have names of their own. */
+  /** Set only in a histogram, whose samples have names of their own. */
   readonly metricName?: string;
 }
 
@@ -21,15 +21,16 @@ export interface MetricFamily {
 
 export const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 
-export function family(
-  type: MetricFamily["type"],
-  name: string,
-  help: string,
-  values: number | Sample[],
-): MetricFamily {
-  const samples = typeof values === "number" ? [{ labels: {}, value: values }] : values;
-  return { name, help, type, aggregator: "sum", values: samples };
-}
+const familyOf =
+  (type: MetricFamily["type"]) =>
+  (name: string, help: string, values: number | Sample[]): MetricFamily => {
+    const samples = typeof values === "number" ? [{ labels: {}, value: values }] : values;
+    return { name, help, type, aggregator: "sum", values: samples };
+  };
+
+export const counter = familyOf("counter");
+export const gauge = familyOf("gauge");
+export const histogram = familyOf("histogram");
 
 /** prom-client is loaded at the first scrape. */
 function aggregate(
@@ -53,11 +54,10 @@ export function processFamilies(): MetricFamily[] {
   const { user, system } = process.cpuUsage();
   const { rss, heapUsed } = process.memoryUsage();
   return [
-    family("counter", "process_cpu_seconds_total", "User and system CPU time.", (user + system) / 1e6),
-    family("gauge", "process_resident_memory_bytes", "Resident memory.", rss),
-    family("gauge", "nodejs_heap_size_used_bytes", "JavaScript heap in use.", heapUsed),
-    family(
-      "counter",
+    counter("process_cpu_seconds_total", "User and system CPU time.", (user + system) / 1e6),
+    gauge("process_resident_memory_bytes", "Resident memory.", rss),
+    gauge("nodejs_heap_size_used_bytes", "JavaScript heap in use.", heapUsed),
+    counter(
       "polywire_log_lines_dropped_total",
       "Lines that standard output did not take.",
       logOutput.droppedLines,

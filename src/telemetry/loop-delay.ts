@@ -1,11 +1,11 @@
-import { family, type MetricFamily } from "./families.js";
+import { gauge, type MetricFamily } from "./families.js";
 
 const SAMPLE_MS = 100;
 
 function worstOf(kind: string, delayMs: number): MetricFamily {
   const help = `The ${kind} event loop delay since the last scrape, in the worst worker.`;
   return {
-    ...family("gauge", `polywire_event_loop_delay_${kind}_seconds`, help, delayMs / 1000),
+    ...gauge(`polywire_event_loop_delay_${kind}_seconds`, help, delayMs / 1000),
     aggregator: "max",
   };
 }

@@ -7,7 +7,7 @@ export const NONE = "none";
 export const OTHER = "other";
 /** The status that proxies commonly log for a client that left before any was sent. */
 export const CLIENT_LEFT_STATUS = 499;
-/** That of a request whose connection became a WebSocket. */
+/** The status of a request whose connection became a WebSocket. */
 export const SWITCHED_STATUS = 101;
 
 export type CacheResult = "hit" | "miss" | "revalidated" | "stale" | "collapsed" | "bypass";
@@ -32,14 +32,14 @@ export class RequestRecord {
   replyFormat = NONE;
   replyType: unknown = undefined;
   cache: CacheResult | undefined = undefined;
-  /** Of the API, on a route that has `versions`. */
+  /** The API version that was asked for, on a route that has `versions`. */
   version: string | undefined = undefined;
   /** The fields of the reply that its schema lacks. */
   dropped: DroppedFields | undefined = undefined;
   requestBytes = 0;
   replyBytes = 0;
   durationMs = 0;
-  /** Only for a call from the playground. */
+  /** What went to the service. It is kept only for a call from the playground. */
   sent: SentToService | undefined = undefined;
 
   routedTo({ path, upstream }: { readonly path: string; readonly upstream: string }): void {

@@ -1,4 +1,4 @@
-import { family, type MetricFamily, type Sample } from "./families.js";
+import { counter, gauge, histogram, type MetricFamily, type Sample } from "./families.js";
 import { NONE, OTHER, type RequestRecord } from "./record.js";
 
 const BUCKETS_MS = [0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000];
@@ -90,64 +90,55 @@ export class RequestMetrics {
     const routes = [...this.routes.values()];
     const errors = this.errors.samples((route, code) => ({ listener, route, code }));
     return [
-      family(
-        "counter",
+      counter(
         "polywire_requests_total",
         "Requests that have ended.",
         routes.flatMap(({ route, requests }) =>
           requests.samples((method, status) => ({ listener, route, method, status })),
         ),
       ),
-      family(
-        "histogram",
+      histogram(
         DURATION,
         "Time from a request's headers to the end of its reply.",
         routes.flatMap((counts) => counts.durations(listener)),
       ),
-      family("gauge", "polywire_requests_in_flight", "Requests being served.", [
+      gauge("polywire_requests_in_flight", "Requests being served.", [
         { labels: { listener }, value: this.inFlight },
       ]),
-      family(
-        "counter",
+      counter(
         "polywire_body_bytes_total",
         "Bytes of bodies from and to clients, as sent.",
         this.bytes.samples((direction, format) => ({ listener, direction, format })),
       ),
-      family("counter", "polywire_errors_total", "Requests that failed, by error code.", errors),
-      family(
-        "counter",
+      counter("polywire_errors_total", "Requests that failed, by error code.", errors),
+      counter(
         "polywire_validation_failures_total",
         "Requests that did not match their schema.",
         errors
           .filter(({ labels }) => labels.code === "validation_failed")
           .map(({ labels, value }) => ({ labels: { listener, route: labels.route }, value })),
       ),
-      family(
-        "counter",
+      counter(
         "polywire_upstream_errors_total",
         "Calls to services that failed.",
         this.upstreamErrors.samples((upstream, code) => ({ upstream, code })),
       ),
-      family(
-        "counter",
+      counter(
         "polywire_cache_requests_total",
         "Requests on routes with a cache, by how they were answered.",
         this.cacheResults.samples((route, result) => ({ route, result })),
       ),
-      family(
-        "counter",
+      counter(
         "polywire_version_requests_total",
         "Requests on routes with versions, by the version that they named.",
         this.versions.samples((route, version) => ({ route, version })),
       ),
-      family(
-        "counter",
+      counter(
         "polywire_dropped_fields_total",
         "Fields that were removed from replies because the response schema lacks them.",
         this.dropped.samples((route, upstream) => ({ route, upstream })),
       ),
-      family(
-        "counter",
+      counter(
         "polywire_shed_total",
         "Requests turned away because of load or a rate limit.",
         Object.entries(this.shed).map(([reason, value]) => ({ labels: { reason }, value })),

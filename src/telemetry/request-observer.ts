@@ -26,7 +26,7 @@ function formatOf(contentType: unknown): string {
     : NONE;
 }
 
-/** Without the query, and without the front of a whole URL: either may hold credentials. */
+/** The path alone, since the query or the front of a whole URL may hold credentials. */
 function pathOf(target = ""): string {
   const [path] = target.split(/[?#]/, 1);
   return (path[0] === "/" ? path : path.replace(/^[^/]*\/\/[^/]*/, "")).slice(0, MAX_PATH_CHARACTERS);

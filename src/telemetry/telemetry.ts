@@ -1,7 +1,7 @@
 import { type Logger, pino } from "pino";
 import type { Config } from "../config/schema.js";
 import { laneCounts } from "../convert/lanes/lane.js";
-import { exposition, family, type MetricFamily, processFamilies } from "./families.js";
+import { counter, exposition, gauge, type MetricFamily, processFamilies } from "./families.js";
 import { LoopDelay } from "./loop-delay.js";
 import { RequestObserver } from "./request-observer.js";
 import type { Tracing } from "./tracing.js";
@@ -48,7 +48,7 @@ export class Telemetry {
     this.reports.push(report);
   }
 
-  /** Not before the gateway listens, since loading schemas delays no request. */
+  /** Call it as the gateway starts to listen, since loading schemas delays no request. */
   start(): void {
     this.loopDelay.start();
   }
@@ -63,10 +63,10 @@ export class Telemetry {
     return [
       ...this.edge.metrics.families(),
       ...this.admin.metrics.families(),
-      family("counter", "polywire_conversions_total", "Conversions, by the lane that served them.", lanes),
+      counter("polywire_conversions_total", "Conversions, by the lane that served them.", lanes),
       ...this.reports.flatMap((report) => report()),
       ...this.loopDelay.take(),
-      family("gauge", "polywire_workers", "Processes that serve requests.", 1),
+      gauge("polywire_workers", "Processes that serve requests.", 1),
       ...processFamilies(),
     ];
   }

@@ -1,6 +1,5 @@
 /** Imported only when the environment names a collector. It registers nothing globally. */
 import type { IncomingHttpHeaders } from "node:http";
-import { setTimeout as sleep } from "node:timers/promises";
 import {
   defaultTextMapGetter,
   defaultTextMapSetter,
@@ -28,6 +27,7 @@ import {
   TraceIdRatioBasedSampler,
 } from "@opentelemetry/sdk-trace-base";
 import type { Logger } from "pino";
+import { waitAtMost } from "../util/wait.js";
 import { NONE, type RequestRecord } from "./record.js";
 
 /** A collector that is down must not hold up a shutdown. */
@@ -151,9 +151,7 @@ export async function startTracing(log: Logger): Promise<Tracing | undefined> {
         },
       };
     },
-    async close() {
-      // A failure has been logged already.
-      await Promise.race([provider.shutdown().catch(() => {}), sleep(FLUSH_MS, undefined, { ref: false })]);
-    },
+    // A failure to export has been logged already.
+    close: () => waitAtMost(FLUSH_MS, provider.shutdown()),
   };
 }

@@ -2,9 +2,9 @@
 export const MAX_SOCKET_PATH_BYTES = 107;
 
 export interface Address {
-  /** As HTTP spells it, for gRPC and Thrift too. */
+  /** An http:// or https:// origin, even for gRPC and Thrift. */
   readonly origin: string;
-  /** Without a closing slash. */
+  /** The URL's path, without a closing slash. */
   readonly basePath: string;
   readonly socketPath?: string;
 }

@@ -1,5 +1,7 @@
 import type { LookupFunction } from "node:net";
+import { PolywireError } from "../errors/index.js";
 import type { Address } from "./address.js";
+import { unreachable } from "./failures.js";
 import { hostNameOf, lookupPinnedTo, resolveName } from "./resolver.js";
 
 /** How old a name's addresses may get while it is in use, and how old they must be for a failure to renew them. */
@@ -117,7 +119,29 @@ export class Balancer<Link extends Connections> {
     return lastResort;
   }
 
-  /** No call waits for it. */
+  /** Tries each address until one connects, and ejects those that do not. `upstream` names the service in errors. */
+  async reach<Connection>(
+    upstream: string,
+    signal: AbortSignal,
+    connect: (link: Link) => Promise<Connection>,
+  ): Promise<[Member<Link>, Connection]> {
+    const unreached: Member<Link>[] = [];
+    let cause: unknown;
+    for (let member = this.pick(unreached); member; member = this.pick(unreached)) {
+      try {
+        return [member, await connect(member.link)];
+      } catch (error) {
+        if (error instanceof PolywireError) throw error;
+        signal.throwIfAborted();
+        cause = error;
+        member.eject();
+        unreached.push(member);
+      }
+    }
+    throw unreachable(upstream, cause);
+  }
+
+  /** Runs in the background, so that no call waits for DNS. */
   private async resolveIfStale(): Promise<void> {
     const ageMs = performance.now() - this.resolvedAt;
     if (this.isResolving || ageMs < (this.hasFailed ? RESOLVE_AFTER.failureMs : RESOLVE_AFTER.everyMs))

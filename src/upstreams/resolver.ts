@@ -4,13 +4,13 @@ import type { Address } from "./address.js";
 
 const MAX_ADDRESSES = 256;
 
-/** Undefined where there is no name to resolve. */
+/** The name to resolve, or undefined for an IP address or a Unix socket. */
 export function hostNameOf({ origin, socketPath }: Address): string | undefined {
   const { hostname } = new URL(origin);
   return socketPath !== undefined || hostname.startsWith("[") || isIP(hostname) ? undefined : hostname;
 }
 
-/** Those of the family that the system prefers, since the other usually leads to the same hosts. Empty on failure. */
+/** A name's addresses in the family that the system prefers, since the other usually leads to the same hosts. Empty on failure. */
 export function resolveName(name: string): Promise<string[]> {
   return new Promise((resolve) => {
     dns.lookup(name, { all: true, hints: dns.ADDRCONFIG }, (error, found) => {

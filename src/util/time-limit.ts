@@ -38,7 +38,7 @@ type Check = () => boolean;
 
 let postponed: Check[] | undefined;
 
-/** As `withTimeLimit`, for a check that never throws. Under `postponingChecks` it passes for now. */
+/** Runs a check, which must never throw, within the time limit. Under `postponingChecks` it passes for now. */
 export function passesInTime(check: Check): boolean {
   if (!postponed) return withTimeLimit(check);
   postponed.push(check);

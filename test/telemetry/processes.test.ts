@@ -95,7 +95,9 @@ test.each([
     await postJson(program.url, "/convert", "1");
     await stop(program);
     expect(program.output).not.toContain('"request"');
-    expect(scriptsLoaded(coverage).some((url) => url.includes("opentelemetry-sdk"))).toBe(isLoaded);
+    expect(scriptsLoaded(coverage).some((url) => url.includes("@opentelemetry/sdk-trace-base"))).toBe(
+      isLoaded,
+    );
   },
   60_000,
 );

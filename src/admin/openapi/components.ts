@@ -33,7 +33,7 @@ function print(part: unknown, nameOf: Naming, pretty = false): string {
 }
 
 interface Outline {
-  /** Its name and body, without what it refers to. */
+  /** The definition's name and body, without what it refers to. */
   readonly text: string;
   readonly targets: readonly Definition[];
 }

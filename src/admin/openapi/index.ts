@@ -68,7 +68,7 @@ async function describe(snapshot: Snapshot, threads: Threads, port?: number): Pr
 
 const documents = new WeakMap<Snapshot, { readonly port?: number; readonly text: Promise<string> }>();
 
-/** As JSON text. `port` is the one that is really bound. */
+/** The snapshot's OpenAPI document, as JSON text. `port` is the one that is really bound. */
 export function openApiOf(snapshot: Snapshot, threads: Threads, port?: number): Promise<string> {
   const known = documents.get(snapshot);
   if (known && known.port === port) return known.text;

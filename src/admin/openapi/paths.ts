@@ -1,8 +1,7 @@
 /** Places routes under the paths and methods that OpenAPI can name. */
 import { type Operation, type Slot, TEXT } from "../../gateway/describe/operation.js";
 import type { Route } from "../../gateway/routing/route.js";
-import type { Router } from "../../gateway/routing/router.js";
-import { isLiteral } from "../../gateway/routing/router.js";
+import { isLiteral, type Router } from "../../gateway/routing/router.js";
 import type { Node } from "../../schemas/description.js";
 import { claim } from "./components.js";
 import type { Sources } from "./sources.js";

@@ -9,7 +9,7 @@ import { guardWrite } from "../registry/guard.js";
 
 const MOST_BYTES = 1024 * 1024;
 const MOST_MS = 10_000;
-/** These describe the connection, which is ours. */
+/** Headers that describe the connection, which the gateway makes itself. */
 const RESERVED_HEADER = /^(?:connection|upgrade|expect|te|trailer|transfer-encoding|content-length)$/i;
 
 const callSchema = z.strictObject({

@@ -1,10 +1,9 @@
 import * as z from "zod";
 import { quote } from "../../errors/index.js";
 import { configuration, configurationReset, modeChange, modeReset } from "../../registry/changes.js";
-import type { Policy } from "../../registry/entries.js";
-import { MODE } from "../../registry/entries.js";
+import { MODE, type Policy } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
-import type { Call, Routes } from "./call.js";
+import type { Routes } from "./call.js";
 import { page } from "./listing.js";
 import { readPolicy } from "./submission.js";
 
@@ -13,13 +12,9 @@ function policyDocument({ compatibility, protobufRules, normalize }: Policy): ob
   return { compatibilityLevel: compatibility, protobufRules, normalize: normalize || undefined };
 }
 
-function namedSubject({ parameters }: Call): string | undefined {
-  return parameters.subject;
-}
-
 const CONFIG: Routes[string] = {
   GET: async (call) => {
-    const subject = namedSubject(call);
+    const subject = call.parameters.subject;
     const state = await call.registry.current();
     if (subject !== undefined && !state.policies.has(subject) && !call.flag("defaultToGlobal")) {
       throw refuse("noConfig", `The subject ${quote(subject)} has no config of its own`);
@@ -29,15 +24,17 @@ const CONFIG: Routes[string] = {
   PUT: async (call) => {
     const registry = call.writable();
     const policy = readPolicy(await call.document());
-    return registry.write((state) => configuration(state, namedSubject(call), policy));
+    return registry.write((state) => configuration(state, call.parameters.subject, policy));
   },
   DELETE: async (call) =>
-    policyDocument(await call.writable().write((state) => configurationReset(state, namedSubject(call)))),
+    policyDocument(
+      await call.writable().write((state) => configurationReset(state, call.parameters.subject)),
+    ),
 };
 
 const MODES: Routes[string] = {
   GET: async (call) => {
-    const subject = namedSubject(call);
+    const subject = call.parameters.subject;
     if (call.registry.remote) return { mode: "READONLY" };
     const state = await call.registry.current();
     if (subject === undefined || state.modes.has(subject) || call.flag("defaultToGlobal"))
@@ -50,14 +47,14 @@ const MODES: Routes[string] = {
     if (!data) throw refuse("badMode", `A mode is one of ${MODE.options.join(", ")}`);
     return {
       mode: await registry.write((state) =>
-        modeChange(state, namedSubject(call), data.mode, call.flag("force")),
+        modeChange(state, call.parameters.subject, data.mode, call.flag("force")),
       ),
     };
   },
   DELETE: async (call) => {
     const registry = call.writable();
     if (call.flag("recursive")) throw refuse("notPermitted", "recursive is not supported by this registry");
-    return { mode: await registry.write((state) => modeReset(state, namedSubject(call))) };
+    return { mode: await registry.write((state) => modeReset(state, call.parameters.subject)) };
   },
 };
 

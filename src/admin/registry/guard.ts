@@ -19,19 +19,15 @@ function digest(secret: Buffer | string): Buffer {
   return createHash("sha256").update(secret).digest();
 }
 
-function urlOf(text: string): URL | undefined {
-  return URL.canParse(text) ? new URL(text) : undefined;
-}
-
 function isFromOtherOrigin({ origin, host, "sec-fetch-site": site }: IncomingHttpHeaders): boolean {
   // The browser's Sec-Fetch-Site header is right even behind a proxy that rewrites Host.
   if (site !== undefined) return site !== "same-origin" && site !== "none";
-  return origin !== undefined && urlOf(origin)?.host !== host?.toLowerCase();
+  return origin !== undefined && URL.parse(origin)?.host !== host?.toLowerCase();
 }
 
 /** A page whose DNS name has been pointed at this machine counts as same-origin, but Host gives it away. */
 function cannotBeRebound(host: string): boolean {
-  const name = urlOf(`http://${host}`)?.hostname.replace(/^\[|\]$/g, "") ?? "";
+  const name = URL.parse(`http://${host}`)?.hostname.replace(/^\[|\]$/g, "") ?? "";
   return isIP(name) !== 0 || name === "localhost";
 }
 

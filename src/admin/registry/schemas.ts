@@ -8,7 +8,7 @@ import { schemaDocument, versionDocument } from "./documents.js";
 import { isListed, page, subjectsWithPrefix } from "./listing.js";
 import { schemaText } from "./tasks.js";
 
-/** Never empty. */
+/** The versions that have the path's id. It throws if there are none. */
 async function withNamedId({ registry, parameters: { id } }: Call): Promise<readonly StoredVersion[]> {
   const holders = /^\d+$/.test(id) ? (await registry.current()).withId(Number(id)) : [];
   if (holders.length === 0) throw refuse("noSchema", `No schema has the id ${quote(id)}`);

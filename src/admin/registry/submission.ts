@@ -56,7 +56,7 @@ function refuseUnsupported(document: unknown, keys: readonly string[]): void {
   if (key) throw refuse("notPermitted", `${key} is not supported by this registry`);
 }
 
-/** From the body itself, since zod's output lacks the keys that it does not know. */
+/** Read from the body itself, since zod's output lacks the keys that it does not know. */
 function asSent(document: unknown, key: "metadata" | "ruleSet"): string | undefined {
   const json = JSON.stringify(Object(document)[key] ?? undefined);
   if (json && Buffer.byteLength(json) > REGISTRY_LIMITS.metadataBytes)

@@ -12,7 +12,7 @@ import type { Task, ThreadSchemas } from "../../threads/thread-schemas.js";
 import type { Eventually } from "../../util/pausable.js";
 import type { Call } from "./call.js";
 
-/** While it is compiled and compared. */
+/** The bytes that each character of a schema takes while it is compiled and compared. */
 const MEMORY_PER_CHARACTER = 200;
 
 function answering<Given, Answer>(

@@ -8,13 +8,13 @@ const MOST_FOLDERS = 5000;
 const LARGEST_FILE = 32 * 1024 * 1024;
 
 export interface Found {
-  /** For the config's `schemas`. */
+  /** The files and folders to list in the config's `schemas`. */
   readonly protoPaths: readonly string[];
   readonly hasService: boolean;
   readonly openApiFiles: readonly string[];
 }
 
-/** The nearest come first. */
+/** The project's files, shallowest first. */
 function listFiles(): string[] {
   const [folders, files]: string[][] = [["."], []];
   for (const folder of folders) {

@@ -3,8 +3,7 @@ import { asBuffer } from "../../bytes/buffers.js";
 import { uuidText } from "../../bytes/packed.js";
 import { fromZigzag, readVarint, toZigzag, writeVarint } from "../../bytes/varint.js";
 import { malformedAtOffset, PolywireError, quote } from "../../errors/index.js";
-import type { Catalog, Registered, SubjectVersion } from "../model.js";
-import { guidOf, rulesOf } from "../model.js";
+import { type Catalog, guidOf, type Registered, rulesOf, type SubjectVersion } from "../model.js";
 
 /** `guid` writes a GUID in place of the id, and `kafkajs` has no message indexes. Each reads both ids and GUIDs. */
 export const FRAMINGS = ["confluent", "guid", "kafkajs"] as const;

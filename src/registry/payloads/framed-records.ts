@@ -1,6 +1,5 @@
 /** A length-delimited stream in which every record has a Confluent header. */
-import type { Chunks } from "../../bytes/chunks.js";
-import { replay } from "../../bytes/chunks.js";
+import { type Chunks, replay } from "../../bytes/chunks.js";
 import type { ConversionSettings } from "../../convert/settings.js";
 import { withRecordIndex } from "../../convert/sink.js";
 import type { FramedRecord, Framing } from "../../formats/framing/framing.js";

@@ -14,7 +14,7 @@ const MAX_REPLY_BYTES = 16 * 1024 * 1024;
 const RETRIES = { most: 5, firstWaitMs: 1000, longestWaitMs: 60_000 };
 
 export interface RegistryAddress {
-  /** Without credentials. */
+  /** The base URL, without credentials. */
   readonly url: string;
   readonly username?: string;
   readonly password?: string;
@@ -54,7 +54,7 @@ export class RegistryRefusal extends Error {
     readonly status: number,
     /** Confluent's `error_code`. */
     readonly code: unknown,
-    /** In the registry's own words, which may quote the request. */
+    /** The cause in the registry's own words, which may quote the request. */
     readonly reason: string,
     readonly retryAfter = "",
   ) {
@@ -139,7 +139,7 @@ export class RegistryClient {
     return { ...reply, references };
   }
 
-  /** Undefined for a 404. */
+  /** A GET that resolves to undefined for a 404. */
   async find<Reply>(path: string, shape: z.ZodType<Reply>): Promise<Reply | undefined> {
     try {
       return await this.send("GET", path, shape);

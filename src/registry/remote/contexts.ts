@@ -2,7 +2,7 @@
 
 export const DEFAULT_CONTEXT = ":.:";
 
-/** Empty for a plain name. */
+/** The context that a subject's name starts with, or no text for a plain name. */
 export const contextOf = (subject = ""): string => /^:\.[^:]*:/.exec(subject)?.[0] ?? "";
 
 export const inContext = (context: string, subject: string): string =>

@@ -2,6 +2,7 @@
 import { LRUCache } from "lru-cache";
 import * as z from "zod";
 import { PolywireError } from "../../errors/index.js";
+import { waitAtMost } from "../../util/wait.js";
 import { REGISTRY_LIMITS } from "../limits.js";
 import type { StoredVersion, VersionName } from "../state.js";
 import type { RemoteCache } from "./cache.js";
@@ -34,13 +35,14 @@ export class Fetcher {
     const known = this.latest.get(subject);
     if (known && performance.now() - known.checkedAt > this.refreshMs && this.hasLatest(subject)) {
       known.checkedAt = performance.now();
-      await within(REFRESH_WAIT_MS, this.refresh(subject, true));
+      await waitAtMost(REFRESH_WAIT_MS, this.refresh(subject, true));
     }
     if (!this.hasLatest(subject)) await this.refresh(subject, isUnlimited);
     const latest = this.latest.get(subject)?.version;
     if (latest === undefined) return;
-    if (version !== undefined && version > latest) await this.newerVersion(subject, version, isUnlimited);
-    else await this.version(subject, version ?? latest, isUnlimited);
+    const stored = await this.version(subject, version ?? latest, "", isUnlimited);
+    await this.references(stored);
+    if (stored && stored.version > latest) await this.refresh(subject, isUnlimited);
     this.cache.showUpTo(subject, this.latest.get(subject)?.version ?? 0);
   }
 
@@ -74,7 +76,7 @@ export class Fetcher {
     // Other contexts may have got the GUID since.
     if (place?.context && performance.now() - place.checkedAt > this.refreshMs) {
       place.checkedAt = performance.now();
-      await within(REFRESH_WAIT_MS, this.findGuid(guid, subject));
+      await waitAtMost(REFRESH_WAIT_MS, this.findGuid(guid, subject));
     }
     const stored = this.cache.byGuid(guid, subject);
     return stored ? this.id(stored.id, contextOf(stored.subject)) : this.findGuid(guid, subject);
@@ -137,21 +139,7 @@ export class Fetcher {
     this.cache.showUpTo(subject, version ?? 0);
   }
 
-  private async newerVersion(subject: string, version: number, isUnlimited: boolean): Promise<void> {
-    if (await this.version(subject, version, isUnlimited)) await this.refresh(subject, isUnlimited);
-  }
-
   private async version(
-    subject: string,
-    version: number,
-    isUnlimited: boolean,
-  ): Promise<StoredVersion | undefined> {
-    const stored = await this.bareVersion(subject, version, "", isUnlimited);
-    await this.references(stored);
-    return stored;
-  }
-
-  private async bareVersion(
     subject: string,
     version: number,
     query: string,
@@ -167,7 +155,7 @@ export class Fetcher {
     const found = new Set(first ? [first] : []);
     for (const stored of found) {
       for (const { subject, version } of stored.references) {
-        const next = await this.bareVersion(subject, version, "?deleted=true", false);
+        const next = await this.version(subject, version, "?deleted=true", false);
         if (next) found.add(next);
         const { references: most } = REGISTRY_LIMITS;
         if (found.size > most + 1)
@@ -192,11 +180,3 @@ export class Fetcher {
 
 const describeId = (id: number, context: string): string =>
   `the id ${id}${context && ` in ${JSON.stringify(context)}`}`;
-
-/** Waits for the work, but not for long, and never fails. */
-export function within(ms: number, work: Promise<unknown>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    void work.catch(() => {}).then(() => resolve(clearTimeout(timer)));
-  });
-}

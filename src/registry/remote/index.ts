@@ -3,6 +3,7 @@ import type { Chunks } from "../../bytes/chunks.js";
 import { messageOf } from "../../errors/index.js";
 import { type FramedFormat, schemaKindOf } from "../../formats/table.js";
 import { type Languages, loadLanguages } from "../../schemas/table.js";
+import { waitAtMost } from "../../util/wait.js";
 import { CompatibilityChecker } from "../checker.js";
 import { refuse } from "../errors.js";
 import { identifierOf } from "../payloads/frame.js";
@@ -12,7 +13,7 @@ import type { SubjectReference } from "../resolve.js";
 import { RemoteCache } from "./cache.js";
 import { type RegistryAddress, RegistryClient } from "./client.js";
 import { contextOf } from "./contexts.js";
-import { Fetcher, within } from "./fetcher.js";
+import { Fetcher } from "./fetcher.js";
 import { LookUps } from "./look-ups.js";
 
 const ROUTE_WAIT_MS = 1000;
@@ -64,7 +65,7 @@ export class RemoteRegistry implements RegistrySource {
   }
 
   refresh(): Promise<void> {
-    return within(ROUTE_WAIT_MS, this.refreshFollowed(false));
+    return waitAtMost(ROUTE_WAIT_MS, this.refreshFollowed(false));
   }
 
   async current(): Promise<never> {
@@ -88,7 +89,7 @@ export class RemoteRegistry implements RegistrySource {
   async follow(references: readonly SubjectReference[]): Promise<void> {
     const isNew = JSON.stringify(references) !== JSON.stringify(this.followed);
     this.followed = references;
-    if (isNew) await within(this.timeoutMs, this.fetchFollowed(false));
+    if (isNew) await waitAtMost(this.timeoutMs, this.fetchFollowed(false));
     this.followedIds = this.idsOfFollowed();
   }
 

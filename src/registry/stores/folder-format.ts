@@ -13,12 +13,12 @@ export function entryName(position: number): string {
   return `${String(position).padStart(10, "0")}.entry`;
 }
 
-/** Undefined for any other file, such as a draft or `lost+found`. */
+/** The position in an entry's file name, or undefined for any other file, such as a draft or `lost+found`. */
 export function positionOf(name: string): number | undefined {
   return /^\d{10}\.entry$/.test(name) ? Number.parseInt(name, 10) : undefined;
 }
 
-/** It holds the position, so that a file under the wrong name fails the check too. */
+/** The header holds the position, so that a file under the wrong name fails the check too. */
 function headerOf(position: number, body: Uint8Array): Buffer {
   return Buffer.from(`${position} sha256:${createHash("sha256").update(body).digest("hex")}\n`);
 }

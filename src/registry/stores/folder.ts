@@ -25,7 +25,7 @@ const LIST_EVERY_MS = 5000;
 /** A file for each entry. It takes no lock, so a killed process leaves none behind. */
 export class FolderStore implements Store {
   private readonly folder: string;
-  private readonly listeners: (() => void)[] = [];
+  private onChange?: () => void;
   private lastRead = 0;
   private listedAt = 0;
   private lastAnnounced = 0;
@@ -52,12 +52,12 @@ export class FolderStore implements Store {
   }
 
   watch(onChange: () => void): void {
-    this.listeners.push(onChange);
-    if (this.listeners.length === 1) this.schedulePoll(1);
+    this.onChange = onChange;
+    this.schedulePoll(1);
   }
 
   async close(): Promise<void> {
-    this.listeners.length = 0;
+    this.onChange = undefined;
     clearTimeout(this.timer);
   }
 
@@ -152,10 +152,8 @@ export class FolderStore implements Store {
       let last = known;
       while (await stat(this.pathOf(last + 1)).catch(() => undefined)) last++;
       this.lastAnnounced = last;
-      if (this.listeners.length > 0) this.schedulePoll(count + 1);
-      if (last > known || (last > this.lastRead && count % POLLS_PER_REMINDER === 0)) {
-        for (const listener of this.listeners) listener();
-      }
+      if (this.onChange) this.schedulePoll(count + 1);
+      if (last > known || (last > this.lastRead && count % POLLS_PER_REMINDER === 0)) this.onChange?.();
     }, POLL_MS).unref();
   }
 

@@ -66,10 +66,9 @@ async function entriesAfter(sql: Sql | TransactionSql, after: number): Promise<s
 export class PostgresStore implements Store {
   private readonly sql: Sql;
   private readonly searchPath?: string;
-  private readonly listeners: (() => void)[] = [];
+  private onChange?: () => void;
   private migrated: Promise<unknown> | undefined;
   private outage: { readonly error: StoreError; readonly until: number } | undefined;
-  private listening = false;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(url: string) {
@@ -105,29 +104,25 @@ export class PostgresStore implements Store {
   }
 
   watch(onChange: () => void): void {
-    this.listeners.push(onChange);
-    this.timer ??= setInterval(() => this.notifyListeners(), POLL_MS).unref();
+    this.onChange = onChange;
+    this.timer = setInterval(onChange, POLL_MS).unref();
     this.listen();
   }
 
   async close(): Promise<void> {
-    this.listeners.length = 0;
+    this.onChange = undefined;
     clearInterval(this.timer);
     await this.sql.end({ timeout: 1 });
   }
 
   /** The driver listens again after a lost connection, but gives up if the first attempt fails. */
   private listen(): void {
-    if (this.listening || this.listeners.length === 0) return;
-    this.listening = true;
+    if (!this.onChange) return;
     const heard = (): void => {
       this.outage = undefined;
-      this.notifyListeners();
+      this.onChange?.();
     };
-    this.sql.listen(CHANNEL, heard, heard).catch(() => {
-      this.listening = false;
-      setTimeout(() => this.listen(), REST_MS).unref();
-    });
+    this.sql.listen(CHANNEL, heard, heard).catch(() => setTimeout(() => this.listen(), REST_MS).unref());
   }
 
   private transaction<Result>(work: (sql: TransactionSql) => Promise<Result>): Promise<Result> {
@@ -136,10 +131,6 @@ export class PostgresStore implements Store {
       if (searchPath !== undefined) await sql`select set_config('search_path', ${searchPath}, true)`;
       return work(sql);
     }) as Promise<Result>;
-  }
-
-  private notifyListeners(): void {
-    for (const listener of this.listeners) listener();
   }
 
   private async withTables<T>(work: () => Promise<T>): Promise<T> {

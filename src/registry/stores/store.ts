@@ -11,7 +11,7 @@ export interface Store {
    * written if it returns undefined or throws.
    */
   append(after: number, decide: (missed: string[]) => Promise<string | undefined>): Promise<void>;
-  /** Calls back whenever there may be entries to read, such as after a reconnection. */
+  /** Calls back whenever there may be entries to read, such as after a reconnection. A store has one watcher. */
   watch(onChange: () => void): void;
   close(): Promise<void>;
 }

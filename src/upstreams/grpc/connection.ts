@@ -5,14 +5,15 @@ import {
   constants,
   type OutgoingHttpHeaders,
 } from "node:http2";
-import { connect as connectTcp, isIP, type Socket } from "node:net";
-import { type ConnectionOptions, connect as connectTls } from "node:tls";
+import type { Socket } from "node:net";
+import type { ConnectionOptions } from "node:tls";
 import { PolywireError } from "../../errors/index.js";
 import type { Destination } from "../balancer.js";
+import { openSocket } from "../dial.js";
 import { Keepalive } from "./keepalive.js";
 
 const KEEP_ALIVE_MS = 30_000;
-/** Also the most that a service can send ahead of a slow reader. */
+/** The flow-control window, which is the most that a service can send ahead of a slow reader. */
 const STREAM_WINDOW_BYTES = 1 << 20;
 const CONNECTION_WINDOW_BYTES = 16 << 20;
 /** Node counts unsent requests against this, and resets healthy streams beyond it. Body limits bound memory. */
@@ -22,7 +23,7 @@ const LAST_STREAM_ID = 2 ** 30;
 
 /** What each header counts for besides its name and value (RFC 9113, section 6.5.2). */
 const HEADER_OVERHEAD = 32;
-/** Node adds it. */
+/** Node adds the `:scheme` header itself. */
 const SCHEME_BYTES = ":scheme".length + "https".length + HEADER_OVERHEAD;
 
 export interface GrpcDestination extends Destination {
@@ -32,20 +33,11 @@ export interface GrpcDestination extends Destination {
 interface ConnectionEvents {
   ready(): void;
   failed(cause: Error): void;
-  /** It has room for another call, or will never take one again. */
+  /** The connection has room for another call, or will never take one again. */
   changed(): void;
 }
 
-function dial({ origin, socketPath, tls, lookup }: GrpcDestination): Socket {
-  if (socketPath !== undefined) return connectTcp({ path: socketPath });
-  const { protocol, hostname, port } = new URL(origin);
-  const host = hostname.replace(/^\[|\]$/g, "");
-  if (protocol !== "https:") return connectTcp({ host, port: Number(port || 80), lookup });
-  const servername = tls?.servername ?? (isIP(host) ? undefined : host);
-  return connectTls({ ...tls, host, port: Number(port || 443), lookup, servername, ALPNProtocols: ["h2"] });
-}
-
-/** Node's own would leave the brackets off an IPv6 address. */
+/** Node's default `:authority` would leave the brackets off an IPv6 address. */
 function authorityOf({ origin, tls }: GrpcDestination): string {
   const { protocol, hostname, port } = new URL(origin);
   return tls?.servername ?? `${hostname}:${port || (protocol === "https:" ? 443 : 80)}`;
@@ -84,7 +76,8 @@ export class Connection {
     destination: GrpcDestination,
     private readonly events: ConnectionEvents,
   ) {
-    this.socket = dial(destination).setKeepAlive(true, KEEP_ALIVE_MS);
+    const tls = { ...destination.tls, ALPNProtocols: ["h2"] };
+    this.socket = openSocket(destination, tls).setKeepAlive(true, KEEP_ALIVE_MS);
     this.session = connect(destination.origin, {
       createConnection: () => this.socket,
       maxSessionMemory: SESSION_MEMORY_MB,
@@ -173,7 +166,7 @@ export class Connection {
     return id > this.lastProcessedId || (rstCode === constants.NGHTTP2_REFUSED_STREAM && !this.error);
   }
 
-  /** It takes no more calls, and closes when those that are open have ended. */
+  /** Stops taking calls, and closes the connection when those that are open have ended. */
   retire(): void {
     if (this.connecting) this.destroy(fault("ECONNABORTED"));
     else this.session.close();

@@ -7,11 +7,11 @@ import type { ClientHttp2Session } from "node:http2";
 export const KEEPALIVE = {
   /** How long a new call may go without any sign of life before a PING is sent. */
   silenceMs: 5000,
-  /** With no answer to it, new calls go to another connection. */
+  /** How long a PING may go unanswered before new calls go to another connection. */
   retireMs: 2000,
   /** The calls that are open get longer, since the server may only be busy. */
   giveUpMs: 20_000,
-  /** With a margin over the five minutes. */
+  /** The five minutes that a server wants between PINGs, with a margin. */
   allowedEveryMs: 310_000,
 };
 const FREE_PINGS = 2;

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from "node:http";
 
 export const GRPC_UNIMPLEMENTED = 12;
 
-/** By gRPC code. */
+/** The HTTP status for each gRPC code. */
 const HTTP_STATUSES = [200, 499, 500, 400, 504, 404, 409, 403, 429, 400, 409, 400, 501, 500, 503, 500, 401];
 const NANOSECONDS: Readonly<Record<string, number>> = { H: 36e11, M: 6e10, S: 1e9, m: 1e6, u: 1e3, n: 1 };
 
@@ -36,7 +36,7 @@ const CODES_BY_HTTP_STATUS: Readonly<Record<number, number>> = {
 };
 const UNKNOWN = 2;
 
-/** For an answer from something in front of the service, such as a proxy. */
+/** The error for an answer from something in front of the service, such as a proxy. */
 export function httpStatusError(upstream: string, status: number): GrpcStatusError {
   const detail = `The reply of the service ${upstream} is not gRPC: it has the HTTP status ${status}`;
   return new GrpcStatusError(CODES_BY_HTTP_STATUS[status] ?? UNKNOWN, detail);

@@ -4,8 +4,21 @@ import type { Dispatcher } from "undici";
 import type { ByteMeter } from "../../bytes/chunks.js";
 import { PolywireError } from "../../errors/index.js";
 import { maxHeaderSize } from "../../util/node-http.js";
+import type { Balancer, Member } from "../balancer.js";
 import { clientClosed, hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
-import type { Delivery } from "./delivery.js";
+import type { ConnectionPool } from "./pool.js";
+
+export interface HttpRequest {
+  readonly method: string;
+  /** Path and query, sent as they are. */
+  readonly target: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly body?: Uint8Array | Readable;
+  /** Overrides the client's time limit. */
+  readonly timeoutMs?: number;
+  /** Called with the headers of each 103 Early Hints. */
+  readonly onEarlyHints?: (headers: IncomingHttpHeaders) => void;
+}
 
 interface ReplyHead {
   readonly status: number;
@@ -19,6 +32,11 @@ interface BodySink {
 }
 
 const MAX_EARLY_HINTS = 8;
+/** RFC 9110, section 9.2.2. */
+const IDEMPOTENT = new Set(["GET", "HEAD", "OPTIONS", "TRACE", "PUT", "DELETE"]);
+const HANG_UP_CODES = new Set(["UND_ERR_SOCKET", "ECONNRESET", "EPIPE"]);
+/** A request that itself makes the service hang up must not use up the whole pool. */
+const MAX_RESENDS = 2;
 
 /** One request in flight. Await `head`, then take the body with either `collect` or `stream`. */
 export class HttpCall implements Dispatcher.DispatchHandler {
@@ -32,6 +50,13 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   private uploadDueAt: number | undefined;
   private pauseTimer?: NodeJS.Timeout;
   private earlyHints = 0;
+  private member: Member<ConnectionPool>;
+  private unreached: Member<ConnectionPool>[] | undefined;
+  private resends = 0;
+  /** Whether any of this attempt may have reached the service. */
+  private sent = false;
+  /** Whether any byte of a reply has come. */
+  private heard = false;
   private answered = false;
   private outcome?: Error | "complete";
   private sink?: BodySink;
@@ -41,16 +66,17 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   constructor(
     private readonly upstream: string,
     private readonly timeoutMs: number,
-    private readonly delivery: Delivery,
+    private readonly balancer: Balancer<ConnectionPool>,
+    private readonly request: HttpRequest,
   ) {
     this.head = new Promise((resolve, reject) => {
       this.resolveHead = resolve;
       this.rejectHead = reject;
     });
     this.startClock(timeoutMs);
-    const { body } = delivery.request;
-    if (body instanceof Readable) this.watchUpload(body);
-    delivery.attempt(this);
+    if (request.body instanceof Readable) this.watchUpload(request.body);
+    this.member = balancer.pick();
+    this.attempt();
   }
 
   cancel(reason: Error): void {
@@ -107,26 +133,26 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.controller = controller;
     // undici queues a running request again after some faults that it deems harmless.
-    if (this.delivery.sent) this.cancel(hungUp(this.upstream, undefined));
+    if (this.sent) this.cancel(hungUp(this.upstream, undefined));
     if (this.outcome instanceof Error) {
       controller.abort(this.outcome);
       return;
     }
-    this.delivery.sent = true;
+    this.sent = true;
     if (this.uploadDueAt === undefined) return;
     clearTimeout(this.deadline);
     this.leftMs = Math.max(1, this.uploadDueAt - performance.now());
   }
 
   onResponseStarted(): void {
-    this.delivery.heard = true;
+    this.heard = true;
   }
 
   onResponseStart(_controller: unknown, status: number, headers: IncomingHttpHeaders): void {
-    if (status === 103 && this.earlyHints++ < MAX_EARLY_HINTS) this.delivery.request.onEarlyHints?.(headers);
+    if (status === 103 && this.earlyHints++ < MAX_EARLY_HINTS) this.request.onEarlyHints?.(headers);
     if (status < 200) return;
     this.answered = true;
-    this.delivery.member.answered();
+    this.member.answered();
     this.resolveHead({ status, headers });
     // These end with their headers, though undici would miss the body that a Content-Length describes.
     if (status === 204 || status === 304) this.onResponseEnd();
@@ -145,16 +171,48 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   }
 
   onResponseError(_controller: unknown, error: Error): void {
-    const again = this.delivery.recover(error);
+    const again = this.recover(error);
     if (this.outcome) return;
     if (again) {
       this.controller = undefined;
       // undici is still clearing up the connection that failed.
-      queueMicrotask(() => this.outcome || this.delivery.attempt(this));
+      queueMicrotask(() => this.outcome || this.attempt());
       return;
     }
     if (!(error instanceof PolywireError)) this.blameAddress();
     this.fail(this.explain(error));
+  }
+
+  private attempt(): void {
+    const { method, target, headers, body } = this.request;
+    const pool = this.member.link;
+    const path = pool.address.basePath + target;
+    pool.dispatch({ method, path, headers, body, headersTimeout: this.timeoutMs }, this);
+  }
+
+  /** Takes note of a failed attempt, and returns whether another is safe and has somewhere to go. */
+  private recover(error: Error): boolean {
+    const { member } = this;
+    if (!this.sent && member.link.failedToConnect.has(error)) {
+      member.eject();
+      this.unreached = [...(this.unreached ?? []), member];
+    } else if (this.mayResend(error)) this.resends++;
+    else return false;
+    const next = this.balancer.pick(this.unreached);
+    if (!next) return false;
+    this.member = next;
+    this.sent = false;
+    return true;
+  }
+
+  private hungUp({ code = "" }: NodeJS.ErrnoException): boolean {
+    return this.sent && !this.heard && HANG_UP_CODES.has(code);
+  }
+
+  private mayResend(error: Error): boolean {
+    const { method, body } = this.request;
+    const stale = this.hungUp(error) && this.member.link.brokeAfterUse.has(error);
+    return stale && IDEMPOTENT.has(method) && !(body instanceof Readable) && this.resends < MAX_RESENDS;
   }
 
   private startClock(ms: number): void {
@@ -187,11 +245,11 @@ export class HttpCall implements Dispatcher.DispatchHandler {
       if (this.leftMs > 0 && !this.outcome && !this.sink) this.startClock(this.leftMs);
     });
     // undici does not listen to a body that waits for a connection.
-    body.on("error", (error) => this.delivery.sent || this.cancel(this.explain(error)));
+    body.on("error", (error) => this.sent || this.cancel(this.explain(error)));
   }
 
   private blameAddress(): void {
-    if (this.delivery.sent && !this.answered) this.delivery.member.failed();
+    if (this.sent && !this.answered) this.member.failed();
   }
 
   private pauseUntil(turn: Promise<void> | undefined): void {
@@ -225,7 +283,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   }
 
   private explain(error: NodeJS.ErrnoException): Error {
-    const { upstream, delivery } = this;
+    const { upstream } = this;
     // The request's own body was refused while it was being sent.
     if (error instanceof PolywireError) return error;
     if (error.code === "UND_ERR_DESTROYED") return clientClosed(upstream);
@@ -234,9 +292,13 @@ export class HttpCall implements Dispatcher.DispatchHandler {
       return invalidReply(upstream, `has headers larger than the limit of ${maxHeaderSize} bytes`, error);
     if (this.answered) return invalidReply(upstream, "was cut short", error);
     if (error.name === "HTTPParserError") return invalidReply(upstream, "is not valid HTTP", error);
-    if (delivery.heard)
-      return invalidReply(upstream, "ended before it had a final status and headers", error);
-    const hint = delivery.hint(error);
-    return delivery.hungUp(error) && !hint ? hungUp(upstream, error) : unreachable(upstream, error, hint);
+    if (this.heard) return invalidReply(upstream, "ended before it had a final status and headers", error);
+    if (!this.hungUp(error)) return unreachable(upstream, error);
+    const { address, brokeAfterUse } = this.member.link;
+    if (!address.origin.startsWith("https:") || brokeAfterUse.has(error)) return hungUp(upstream, error);
+    // In TLS 1.3 a client's certificate is checked after its handshake, and some servers send no alert.
+    const hint =
+      "it hung up after the TLS handshake, perhaps because it wants a client certificate that it trusts";
+    return unreachable(upstream, error, hint);
   }
 }

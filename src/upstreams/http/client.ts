@@ -1,8 +1,7 @@
 import { type Address, parseAddress } from "../address.js";
 import { Balancer } from "../balancer.js";
 import { clientClosed } from "../failures.js";
-import { HttpCall } from "./call.js";
-import { Delivery, type HttpRequest } from "./delivery.js";
+import { HttpCall, type HttpRequest } from "./call.js";
 import { ConnectionPool, type PoolSettings } from "./pool.js";
 
 interface HttpClientSettings extends PoolSettings {
@@ -12,7 +11,7 @@ interface HttpClientSettings extends PoolSettings {
 
 /** Pooled connections to the addresses of one HTTP service. */
 export class HttpClient {
-  /** The one with the longest base path first. */
+  /** Sorted by base path, longest first. */
   readonly addresses: readonly Address[];
   readonly balancer: Balancer<ConnectionPool>;
 
@@ -27,7 +26,7 @@ export class HttpClient {
 
   send(request: HttpRequest): HttpCall {
     const { timeoutMs = this.settings.timeoutMs } = request;
-    return new HttpCall(this.name, timeoutMs, new Delivery(this.balancer, request, timeoutMs));
+    return new HttpCall(this.name, timeoutMs, this.balancer, request);
   }
 
   /** Calls that are still open fail. */

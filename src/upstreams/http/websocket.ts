@@ -3,11 +3,10 @@ import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
 import { type ClientOptions, WebSocket } from "ws";
 import { PolywireError } from "../../errors/index.js";
-import type { Destination, Member } from "../balancer.js";
+import type { Destination } from "../balancer.js";
 import { dial } from "../dial.js";
-import { hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
+import { hungUp, invalidReply, timedOut } from "../failures.js";
 import type { HttpClient } from "./client.js";
-import type { ConnectionPool } from "./pool.js";
 
 interface Handshake {
   /** Path and query, sent as they are. */
@@ -22,7 +21,7 @@ interface Handshake {
 /** Without `webSocket`, the service has refused, and the body of `reply` is yet to be read. */
 export interface HandshakeReply {
   readonly reply: IncomingMessage;
-  /** It is paused, so that no message is missed. */
+  /** The socket starts paused, so that no message is missed. */
   readonly webSocket?: WebSocket;
 }
 
@@ -61,25 +60,14 @@ function shakeHands(
 export async function openWebSocket(client: HttpClient, handshake: Handshake): Promise<HandshakeReply> {
   const { name, balancer, settings } = client;
   const { signal } = handshake;
-  const unreached: Member<ConnectionPool>[] = [];
-  let cause: unknown;
-  for (let member = balancer.pick(unreached); member; member = balancer.pick(unreached)) {
-    const { address } = member.link;
-    const socket = await dial(address, settings.tls, signal).catch((error: unknown) => {
-      cause = error;
-    });
-    if (!socket) signal.throwIfAborted();
-    if (socket) {
-      const abort = (): void => void socket.destroy(signal.reason);
-      signal.addEventListener("abort", abort);
-      const answer = shakeHands(name, address, socket, handshake);
-      if (signal.aborted) abort();
-      const answered = await answer.finally(() => signal.removeEventListener("abort", abort));
-      member.answered();
-      return answered;
-    }
-    member.eject();
-    unreached.push(member);
-  }
-  throw unreachable(name, cause);
+  const [member, socket] = await balancer.reach(name, signal, (pool) =>
+    dial(pool.address, settings.tls, signal),
+  );
+  const abort = (): void => void socket.destroy(signal.reason);
+  signal.addEventListener("abort", abort);
+  const answer = shakeHands(name, member.link.address, socket, handshake);
+  if (signal.aborted) abort();
+  const answered = await answer.finally(() => signal.removeEventListener("abort", abort));
+  member.answered();
+  return answered;
 }

@@ -7,8 +7,8 @@ import { COMPACT } from "../../formats/thrift/compact.js";
 import { MESSAGE_KIND, type Protocol } from "../../formats/thrift/protocol.js";
 import type { Limits } from "../../value/limits.js";
 import { parseAddress } from "../address.js";
-import { Balancer, type Member } from "../balancer.js";
-import { clientClosed, hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
+import { Balancer } from "../balancer.js";
+import { clientClosed, hungUp, invalidReply, timedOut } from "../failures.js";
 import { ThriftPool } from "./pool.js";
 import { FRAME_PREFIX_BYTES, ReplyReader, type ThriftMessage } from "./reply-reader.js";
 
@@ -55,15 +55,16 @@ export class ThriftClient {
   /** Resolves to undefined for a oneway call, once it has been written. */
   async call(call: ThriftCall): Promise<ThriftMessage | undefined> {
     const { timeoutMs = this.settings.timeoutMs } = call;
-    const controller = new AbortController();
-    const timer = setTimeout(() => controller.abort(timedOut(this.name, timeoutMs)), timeoutMs);
     call.signal.throwIfAborted();
+    const controller = new AbortController();
+    const { signal } = controller;
+    const timer = setTimeout(() => controller.abort(timedOut(this.name, timeoutMs)), timeoutMs);
     call.signal.addEventListener("abort", () => controller.abort(call.signal.reason));
     try {
-      const [member, socket] = await this.connect(controller.signal);
+      const [member, socket] = await this.balancer.reach(this.name, signal, (pool) => pool.acquire(signal));
       let reply: ThriftMessage | undefined;
       try {
-        reply = await this.exchange(socket, call, controller.signal);
+        reply = await this.exchange(socket, call, signal);
         member.answered();
         return reply;
       } catch (error) {
@@ -81,22 +82,6 @@ export class ThriftClient {
   /** Calls that are still open fail. */
   async close(): Promise<void> {
     await this.balancer.close(clientClosed(this.name));
-  }
-
-  private async connect(signal: AbortSignal): Promise<[Member<ThriftPool>, Socket]> {
-    const unreached: Member<ThriftPool>[] = [];
-    let cause: unknown;
-    for (let member = this.balancer.pick(unreached); member; member = this.balancer.pick(unreached)) {
-      try {
-        return [member, await member.link.acquire(signal)];
-      } catch (error) {
-        if (error instanceof PolywireError) throw error;
-        cause = error;
-        member.eject();
-        unreached.push(member);
-      }
-    }
-    throw unreachable(this.name, cause);
   }
 
   private messageOf({ method: name, isOneway, body }: ThriftCall, sequence: number): Buffer {
