@@ -1,7 +1,7 @@
 import { SourceError } from "../errors/index.js";
 import type { CompileOptions } from "../schemas/schema.js";
 import type { Languages } from "../schemas/table.js";
-import { type Eventually, type Pausable, runThrough, runWithPauses } from "../util/pausable.js";
+import { type Pausable, runThrough, runWithPauses } from "../util/pausable.js";
 import { breakingChanges } from "./compatibility.js";
 import { canonicalText, compileSource, importsOf } from "./compile.js";
 import { CompiledCache } from "./compiled-cache.js";
@@ -11,29 +11,9 @@ import { refuse } from "./errors.js";
 import { fingerprintOf, unlessEmpty } from "./identity.js";
 import { REGISTRY_LIMITS } from "./limits.js";
 import type { Compiled } from "./model.js";
-import { gatherReferences, pinReferences, type WantedReference } from "./references.js";
+import { gatherReferences, pinReferences } from "./references.js";
 import type { State, StoredVersion } from "./state.js";
-
-/** A schema as a client sends it. */
-export interface Submission {
-  readonly type: string;
-  readonly text: string;
-  /** Absent for a raw file, each of whose imports is the latest version of the subject of that name. */
-  readonly references?: readonly WantedReference[];
-  /** The metadata and the rule set are JSON text. */
-  readonly metadata?: string;
-  readonly ruleSet?: string;
-  readonly normalize?: boolean;
-  /** The id, version and GUID that the client demands, if any. */
-  readonly id?: number;
-  readonly version?: number;
-  readonly guid?: string;
-}
-
-export interface Identified extends Content {
-  /** Equal for two texts that parse to the same schema. */
-  readonly parsedKey?: string;
-}
+import type { Identified, SchemaChecks, Submission } from "./submission.js";
 
 function orInvalid<Result>(action: () => Result): Result {
   try {
@@ -41,19 +21,6 @@ function orInvalid<Result>(action: () => Result): Result {
   } catch (error) {
     throw error instanceof SourceError ? refuse("badSchema", `Invalid schema: ${error.message}`) : error;
   }
-}
-
-/** The costly steps of a registration, which a server may run in a worker thread. */
-export interface SchemaChecks {
-  /** Pins the references, and takes a fingerprint that layout does not change. */
-  identify(submission: Submission): Eventually<Identified>;
-  /** Compiles the candidate, and lists what it would break for users of these earlier versions. */
-  breaks(
-    subject: string,
-    candidate: Content,
-    versions: readonly number[],
-    policy: Required<Policy>,
-  ): Eventually<string[]>;
 }
 
 /** An import may give an id out again, and a compiled schema is named after its subject. */

@@ -2,10 +2,10 @@
 import { type Languages, loadLanguages } from "../schemas/table.js";
 import { cached } from "../util/memoize.js";
 import { type Pausable, runWithPauses } from "../util/pausable.js";
-import type { Identified, SchemaChecks, Submission } from "./checker.js";
 import type { Content } from "./entries.js";
 import { fingerprintOf } from "./identity.js";
 import type { State, StoredVersion } from "./state.js";
+import type { Identified, SchemaChecks, Submission } from "./submission.js";
 
 /** Undefined for a language whose fingerprints already ignore spelling. Short, since one is kept for each schema. */
 export function parsedKeyOf(content: Omit<Content, "fingerprint">, languages: Languages): string | undefined {

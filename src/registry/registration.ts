@@ -1,12 +1,12 @@
 import { quote } from "../errors/index.js";
 import { type Change, checkName, checkRoom, checkWritable } from "./changes.js";
-import type { SchemaChecks, Submission } from "./checker.js";
 import type { Content, Entry } from "./entries.js";
 import { type Match, matchSubmission } from "./equal-schemas.js";
 import { refuse } from "./errors.js";
 import { REGISTRY_LIMITS } from "./limits.js";
 import { guidOf } from "./model.js";
 import { describeVersion, type State, sizeOf } from "./state.js";
+import type { SchemaChecks, Submission } from "./submission.js";
 
 type Registration = Pick<Entry & { op: "register" }, "subject" | "version" | "id">;
 

@@ -1,10 +1,10 @@
-/** JSON Schema 2020-12 in the making: a `$ref` holds a `Definition`, which gets its name at the end. */
+/** JSON Schema 2020-12 in the making: a `$ref` holds a `NamedSchema`, which gets its name at the end. */
 import type { Options } from "../formats/options.js";
 
 export type Node = Readonly<Record<string, unknown>>;
 
 /** A named schema. Its body is built on first use, so it can lead back to itself. */
-export class Definition {
+export class NamedSchema {
   private built?: Node;
 
   constructor(

@@ -213,11 +213,11 @@ describe("the listeners", () => {
     for (const base of [url, adminUrl]) {
       for (const path of ["/healthz", "/readyz"]) expect((await send(base, path)).status).toBe(200);
     }
-    expect((await send(adminUrl, "/schemas")).json).toContainEqual(
+    expect((await send(adminUrl, "/catalog")).json).toContainEqual(
       expect.objectContaining({ name: "user", kind: "json-schema" }),
     );
     expect((await send(adminUrl, "/formats")).json).toContainEqual(expect.objectContaining({ name: "cbor" }));
-    expect((await send(url, "/schemas")).json.code).toBe("route_not_found");
+    expect((await send(url, "/catalog")).json.code).toBe("route_not_found");
     expect((await send(adminUrl, "/nothing")).json.code).toBe("route_not_found");
   });
 

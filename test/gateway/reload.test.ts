@@ -142,7 +142,7 @@ test("a route waits for its subject, then follows its latest or its pinned versi
   expect(await statuses({ a: 1 })).toEqual([200, 200, 503, 503]);
   await register("b");
   expect(await statuses({ a: 1 })).toEqual([422, 200, 422, 503]);
-  expect((await send(adminUrl, "/schemas")).json).toMatchObject([
+  expect((await send(adminUrl, "/catalog")).json).toMatchObject([
     { name: "users", source: "registry", versions: [1, 2] },
   ]);
 });

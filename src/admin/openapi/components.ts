@@ -1,17 +1,17 @@
 /** Gives the definitions that a document reaches their names, and writes it out. */
 import { stringifyJson } from "../../formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
-import { Definition, type Node } from "../../schemas/description.js";
+import { NamedSchema, type Node } from "../../schemas/description.js";
 import { countSteps } from "../../util/inline-work.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
 import { integer, type Value } from "../../value/value.js";
 
-type Naming = (definition: Definition) => string;
+type Naming = (definition: NamedSchema) => string;
 
 /** Through our own value model, since the bounds of a schema may need more digits than a double has. */
 function toValue(part: unknown, nameOf: Naming): Value {
   countSteps(2);
-  if (part instanceof Definition) return `#/components/schemas/${nameOf(part)}`;
+  if (part instanceof NamedSchema) return `#/components/schemas/${nameOf(part)}`;
   if (Array.isArray(part)) return part.map((item) => toValue(item, nameOf));
   if (typeof part === "bigint") return integer(part);
   if (typeof part === "number" && !Number.isFinite(part)) return String(part);
@@ -35,21 +35,21 @@ function print(part: unknown, nameOf: Naming, pretty = false): string {
 interface Outline {
   /** The definition's name and body, without what it refers to. */
   readonly text: string;
-  readonly targets: readonly Definition[];
+  readonly targets: readonly NamedSchema[];
 }
 
 function outlineOf(name: string, body: unknown): Outline {
-  const targets: Definition[] = [];
+  const targets: NamedSchema[] = [];
   const text = print([name, body], (target) => String(targets.push(target)));
   return { text, targets };
 }
 
 /** Numbers the definitions, alike where they say the same: groups are split until their targets agree. */
-function groupsOf(outlines: ReadonlyMap<Definition, Outline>): Map<Definition, number> {
-  let groups = new Map<Definition, number>();
+function groupsOf(outlines: ReadonlyMap<NamedSchema, Outline>): Map<NamedSchema, number> {
+  let groups = new Map<NamedSchema, number>();
   for (let count = -1; ; ) {
     const numbers = new Map<string, number>();
-    const next = new Map<Definition, number>();
+    const next = new Map<NamedSchema, number>();
     for (const [definition, { text, targets }] of outlines) {
       const key = `${groups.get(definition) ?? text} ${targets.map((target) => groups.get(target))}`;
       if (!numbers.has(key)) numbers.set(key, numbers.size);
@@ -70,7 +70,7 @@ export function claim(name: string, taken: Set<string>): string {
 }
 
 export function printDocument(document: Node): string {
-  const outlines = new Map<Definition, Outline>();
+  const outlines = new Map<NamedSchema, Outline>();
   const reached = new Set(outlineOf("", document).targets);
   for (const definition of reached) {
     const outline = outlineOf(definition.name, definition.body);

@@ -1,5 +1,5 @@
 /** Places routes under the paths and methods that OpenAPI can name. */
-import { type Operation, type Slot, TEXT } from "../../gateway/describe/operation.js";
+import { type DescribedOperation, type Slot, TEXT } from "../../gateway/describe/operation.js";
 import type { Route } from "../../gateway/routing/route.js";
 import { isLiteral, type Router } from "../../gateway/routing/router.js";
 import type { Node } from "../../schemas/description.js";
@@ -17,7 +17,10 @@ const SOME_VALUE = "%00";
 /** A path, as its text and its variables. */
 type Steps = readonly (string | Slot)[];
 
-function spellingsOf({ pattern: { segments, verb }, summary }: Route, { slots }: Operation): Steps[] {
+function spellingsOf(
+  { pattern: { segments, verb }, summary }: Route,
+  { slots }: DescribedOperation,
+): Steps[] {
   const own = segments.map((segment, at) =>
     isLiteral(segment) ? encodeURIComponent(segment.literal) : (slots?.get(at) as Slot),
   );
@@ -57,7 +60,7 @@ export class Paths {
     private readonly sources: Sources,
   ) {}
 
-  add(route: Route, operation: Operation): void {
+  add(route: Route, operation: DescribedOperation): void {
     const only = route.pattern.method;
     for (const steps of operation.steps ? [operation.steps] : spellingsOf(route, operation)) {
       const form = spell(steps, () => SOME_VALUE);
@@ -68,7 +71,7 @@ export class Paths {
     }
   }
 
-  private place(method: string, form: string, steps: Steps, operation: Operation): void {
+  private place(method: string, form: string, steps: Steps, operation: DescribedOperation): void {
     const slots = steps.filter((step) => typeof step !== "string");
     const taken = new Set<string>();
     const names =

@@ -1,6 +1,6 @@
 /** What the gateway's document keeps of the OpenAPI documents that its routes come from. */
 import { isDeepStrictEqual } from "node:util";
-import type { Operation } from "../../gateway/describe/operation.js";
+import type { DescribedOperation } from "../../gateway/describe/operation.js";
 import type { Api } from "../../schemas/api.js";
 import type { Node } from "../../schemas/description.js";
 import { claim } from "./components.js";
@@ -31,7 +31,7 @@ export class Sources {
   }
 
   /** A route that comes from no document is exempt from the security at the top. */
-  securityOf(source?: Operation["source"]): unknown {
+  securityOf(source?: DescribedOperation["source"]): unknown {
     if (!source) return this.notes.security && [];
     const names = this.schemeNames.get(source.api);
     return source.security?.map(

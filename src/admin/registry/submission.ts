@@ -1,9 +1,9 @@
 /** The bodies of the registry's requests. */
 import * as z from "zod";
-import type { Submission } from "../../registry/checker.js";
 import { POLICY, type Policy, SCHEMA_TYPE } from "../../registry/entries.js";
 import { refuse } from "../../registry/errors.js";
 import { REGISTRY_LIMITS } from "../../registry/limits.js";
+import type { Submission } from "../../registry/submission.js";
 import { DEFAULT_SCHEMA_TYPE } from "../../schemas/table.js";
 
 export const LATEST = -1;

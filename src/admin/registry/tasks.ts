@@ -1,9 +1,9 @@
 /** The registry's costly steps: inline for a small schema, and otherwise in a worker thread. */
 import { NO_BYTES } from "../../bytes/buffers.js";
 import type { Exchange } from "../../http/exchange.js";
-import type { Identified, SchemaChecks, Submission } from "../../registry/checker.js";
 import type { RegistrySource } from "../../registry/registry.js";
 import type { StoredVersion } from "../../registry/state.js";
+import type { Identified, SchemaChecks, Submission } from "../../registry/submission.js";
 import type { TextFormat } from "../../schemas/language.js";
 import { summarizeSkipped } from "../../schemas/skipped-rules.js";
 import { type Languages, loadLanguages } from "../../schemas/table.js";

@@ -2,7 +2,7 @@ import { ERROR_CATALOGUE } from "../../errors/index.js";
 import type { Format } from "../../formats/table.js";
 import { PROBLEM_TYPE } from "../../http/problem.js";
 import type { Api, ApiOperation } from "../../schemas/api.js";
-import { Definition, type Node } from "../../schemas/description.js";
+import { NamedSchema, type Node } from "../../schemas/description.js";
 
 /** A variable segment of a path. */
 export interface Slot {
@@ -54,7 +54,7 @@ export const STATUS_DETAILS: Node = {
   items: { type: "object", properties: { "@type": TEXT }, additionalProperties: true },
 };
 
-const PROBLEM = new Definition("polywire.Problem", () => ({
+const PROBLEM = new NamedSchema("polywire.Problem", () => ({
   description: "A refusal by the gateway, or a gRPC service's error (RFC 9457).",
   type: "object",
   properties: {
@@ -80,4 +80,3 @@ const PROBLEM = new Definition("polywire.Problem", () => ({
 
 export const PROBLEM_CONTENT: Node = { [PROBLEM_TYPE]: { schema: { $ref: PROBLEM } } };
 export const PROBLEM_RESPONSE: Node = { description: "A refusal.", content: PROBLEM_CONTENT };
-export type Operation = DescribedOperation;

@@ -1,19 +1,19 @@
 /** What a route's `keys`, `omit` and path variables make of a schema. */
 import { type Renaming, renamedField, restyle } from "../../convert/rename-keys.js";
-import { Definition, type Node } from "../../schemas/description.js";
+import { NamedSchema, type Node } from "../../schemas/description.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../../schemas/json-schema/dialects.js";
 import { cached } from "../../util/memoize.js";
 
-function changed(definition: Definition, change: (body: Node) => Node): Definition {
-  return new Definition(definition.name, () => change(definition.body), definition.suffix);
+function changed(definition: NamedSchema, change: (body: Node) => Node): NamedSchema {
+  return new NamedSchema(definition.name, () => change(definition.body), definition.suffix);
 }
 
 export function restyled(top: Node, renaming: Renaming): Node {
   const name = (key: string): string => renamedField(key, renaming);
-  const definitionOf = cached((definition: Definition): Definition => changed(definition, rename));
+  const definitionOf = cached((definition: NamedSchema): NamedSchema => changed(definition, rename));
   function rename(given: Node): Node {
     const node = { ...mapInner(given, rename) };
-    if (node.$ref instanceof Definition) node.$ref = definitionOf(node.$ref);
+    if (node.$ref instanceof NamedSchema) node.$ref = definitionOf(node.$ref);
     if (Array.isArray(node.required)) node.required = [...new Set(node.required.map(name))];
     for (const keyword of ["properties", "dependentSchemas", "dependentRequired"]) {
       if (!node[keyword]) continue;
@@ -67,7 +67,7 @@ export function withFieldChanges(given: Node, allChanges: readonly FieldChange[]
       );
     }),
   };
-  if (node.$ref instanceof Definition)
+  if (node.$ref instanceof NamedSchema)
     node.$ref = changed(node.$ref, (body) => withFieldChanges(body, changes, isTop));
   const isOmitted = (key: string): boolean =>
     below(changes, key).some((change) => endsHere(change) && change.kind === "omitted");

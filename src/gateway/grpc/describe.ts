@@ -1,6 +1,6 @@
 import { startsWith } from "../../convert/http-rule/fields.js";
 import { isStream, isWritable, JSON_ARRAY } from "../../formats/table.js";
-import { Definition, type Node } from "../../schemas/description.js";
+import { NamedSchema, type Node } from "../../schemas/description.js";
 import type { ProtobufDescriber } from "../../schemas/protobuf/describe/index.js";
 import { describerFor } from "../../schemas/protobuf/describe/index.js";
 import { outputName } from "../../schemas/protobuf/fields.js";
@@ -22,7 +22,7 @@ import { queryParameters, slotsOf } from "./describe-parameters.js";
 import type { MethodPlan } from "./plan.js";
 
 const STATUS: Node = {
-  $ref: new Definition("polywire.Status", () => ({
+  $ref: new NamedSchema("polywire.Status", () => ({
     description: "An error as grpc-gateway writes it.",
     type: "object",
     properties: { code: { type: "integer" }, message: TEXT, details: STATUS_DETAILS },

@@ -2,7 +2,7 @@ import type { AvroType, NamedType } from "../../formats/avro/types.js";
 import { nameOf } from "../../formats/avro/types.js";
 import { mayNeedName } from "../../formats/avro/unions.js";
 import { cached } from "../../util/memoize.js";
-import { BASE64, Definition, isClosed, type Node, suffixOf, type View } from "../description.js";
+import { BASE64, isClosed, NamedSchema, type Node, suffixOf, type View } from "../description.js";
 
 const PRIMITIVES = {
   null: { type: "null" },
@@ -55,7 +55,7 @@ export function avroSchemas(view: View): (type: AvroType) => Node {
 
   const definitionOf = cached(
     (type: NamedType) =>
-      new Definition(type.name, () => ({ ...docOf(type.source), ...body(type) }), suffixOf(view)),
+      new NamedSchema(type.name, () => ({ ...docOf(type.source), ...body(type) }), suffixOf(view)),
   );
 
   function underName(branch: AvroType): Node {

@@ -2,7 +2,7 @@
 import type { PathSegment } from "../../errors/index.js";
 import { cached } from "../../util/memoize.js";
 import type { Value, ValueMap } from "../../value/value.js";
-import { both, Definition, type Node } from "../description.js";
+import { both, NamedSchema, type Node } from "../description.js";
 import { activeKeywords, schemaBelow } from "./active-keywords.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS, isInert } from "./dialects.js";
 import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
@@ -29,7 +29,7 @@ const isComponent = (path: readonly PathSegment[]): boolean =>
 const describerOf = cached((schemaIndex: SchemaIndex): ((root: SchemaLocation) => Node) => {
   const suffix = schemaIndex.settings.direction === "request" ? "Input" : "";
   const definitionOf = cached(
-    (place: SchemaLocation) => new Definition(nameOf(place), () => copy(place), suffix),
+    (place: SchemaLocation) => new NamedSchema(nameOf(place), () => copy(place), suffix),
   );
 
   function refer(place: SchemaLocation): Node {

@@ -1,7 +1,7 @@
 /** Reads a description for the sampler, with its references and combinators multiplied out. */
 import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";
-import type { Definition, Node } from "../description.js";
+import type { NamedSchema, Node } from "../description.js";
 import type { TextLimits } from "./leaves.js";
 
 /** Properties of which at most one is set. */
@@ -70,7 +70,7 @@ export function expander(
     }, ANYTHING);
 
   const expandNode = cached((node: Node): readonly Alternative[] => {
-    const { $ref, allOf = [], anyOf, oneOf } = node as { $ref?: Definition } & Record<string, Subschema[]>;
+    const { $ref, allOf = [], anyOf, oneOf } = node as { $ref?: NamedSchema } & Record<string, Subschema[]>;
     depth++;
     const unions = [anyOf, oneOf].map((branches) => branches?.flatMap(expand) ?? ANYTHING);
     const factors = [[[node]], expand($ref?.body ?? true), ...allOf.map(expand), ...unions];

@@ -1,5 +1,5 @@
 import { cached } from "../../util/memoize.js";
-import { BASE64, Definition, isClosed, type Node, suffixOf, type View } from "../description.js";
+import { BASE64, isClosed, NamedSchema, type Node, suffixOf, type View } from "../description.js";
 import { BITS, hasPairs, type StructType, type ThriftType } from "./model.js";
 
 const SCALARS = {
@@ -30,7 +30,7 @@ export const thriftSchemas = cached((view: View): ((type: ThriftType) => Node) =
   }
 
   const definitionOf = cached(
-    (type: StructType) => new Definition(type.name, () => body(type), suffixOf(view)),
+    (type: StructType) => new NamedSchema(type.name, () => body(type), suffixOf(view)),
   );
 
   // A second item might equal the first.

@@ -40,7 +40,7 @@ test.concurrent.each([false, true])(
     });
     if (hasZod) symlinkSync(`${ROOT}node_modules`, join(folder, "node_modules"));
     const gateway = await serveCli(["--schemas", folder], { env });
-    const names = (await send(gateway.adminUrl, "/schemas")).json.map(({ name }) => name);
+    const names = (await send(gateway.adminUrl, "/catalog")).json.map(({ name }) => name);
     expect(names.sort()).toEqual(["Id", "Tag", "money", "name", "old", "order", "wrap"]);
     expect(gateway.output).toMatch(/server\.ts.*skipped: Cannot find module/);
     for (const [id, status] of [

@@ -5,8 +5,8 @@ import {
   all,
   BASE64,
   both,
-  Definition,
   isClosed,
+  NamedSchema,
   type Node,
   suffixOf,
   type View,
@@ -53,14 +53,14 @@ export class ProtobufDescriber {
   constructor(private readonly view: View) {}
 
   private readonly messageDefinition = cached(
-    (type: MessageType) => new Definition(type.fullName, () => this.fields(type), suffixOf(this.view)),
+    (type: MessageType) => new NamedSchema(type.fullName, () => this.fields(type), suffixOf(this.view)),
   );
 
   private readonly enumDefinition = cached(({ fullName, comment, values }: EnumType) => {
     const byNumber = this.view.options.enumNumbers;
     const members = [...new Set(values.map(({ name, number }) => (byNumber ? number : name)))];
     const body = { description: comment, type: byNumber ? "integer" : "string", enum: members };
-    return new Definition(fullName, () => body);
+    return new NamedSchema(fullName, () => body);
   });
 
   message(type: MessageType, rules: ValueMap = new Map()): Node {
