@@ -9,16 +9,15 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { encode } from "@msgpack/msgpack";
-import autocannon from "autocannon";
 import protojson from "protobufjs/ext/protojson.js";
+import { sendLoad } from "./load.js";
+import { measureInTurn } from "./measure.js";
 import { Order } from "./order-type.js";
-import { freePorts, startServer } from "./processes.js";
-import { median } from "./quantile.js";
-import { usageOf } from "./usage.js";
+import { AS_IN_THE_IMAGE, freePorts, reserveGatewayCore, startServer } from "./processes.js";
+import { ratioOf } from "./ratio.js";
 import { echoedOrder, SIZES } from "./workloads.js";
 
-const REQUESTS = { small: 4000, medium: 2000, large: 200 };
-const ROUNDS = 5;
+const SETUP = { connections: 16, seconds: 0.25, warmup: 4, runs: 40 };
 /** With `no-cache`, every request asks the service and stores its reply again. */
 const KINDS = {
   "no cache": ["plain", {}],
@@ -63,48 +62,50 @@ async function startGateway(cache) {
   const flags = ["--config", join(folder, "polywire.json"), "--port", port, "--admin-port", 0];
   return startServer(
     "polywire",
-    [process.execPath, here("../dist/cli/main.js"), "serve", ...flags],
+    [...AS_IN_THE_IMAGE, process.execPath, here("../dist/cli/main.js"), "serve", ...flags],
     port,
+    core,
   ).finally(() => rmSync(folder, { recursive: true }));
 }
 
 /** Each connection has a path of its own, so that misses do not share a call. */
-async function cpuMicros({ url, pid }, path, headers, amount, isRight) {
-  let connections = 0;
-  const before = usageOf(pid).cpuMicros;
-  const { mismatches, errors } = await autocannon({
-    url,
-    amount,
-    connections: 16,
-    sampleInt: 50,
-    setupClient: (client) => client.setRequests([{ path: `${path}-${connections++}`, headers }]),
-    verifyBody: (body) => isRight(200, Buffer.from(body)),
-  });
-  if (mismatches + errors > 0) throw new Error(`${path}: ${mismatches} wrong replies and ${errors} errors`);
-  return (usageOf(pid).cpuMicros - before) / amount;
+function entrantFor(kind, path, workload) {
+  const [name, headers] = KINDS[kind];
+  const gateway = { ...gateways[name], name: kind };
+  const requestOf = (connection) => ({ method: "GET", path: `${path}-${connection}`, headers });
+  return { gateway, send: (requests) => sendLoad(gateway, workload, { ...SETUP, requests, requestOf }) };
 }
 
+const core = reserveGatewayCore();
 const gateways = { plain: await startGateway(), cached: await startGateway({ ttlMs: 600_000 }) };
 const rows = [];
 for (const size of SIZES) {
-  const { body, isRight } = echoedOrder(size);
-  const message = Order.encode(protojson.fromJsonString(Order, String(body))).finish();
-  reply = { msgpack: encode(JSON.parse(body)), frame: Buffer.concat([Buffer.alloc(5), message]) };
+  const workload = echoedOrder(size);
+  const message = Order.encode(protojson.fromJsonString(Order, String(workload.body))).finish();
+  reply = { msgpack: encode(JSON.parse(workload.body)), frame: Buffer.concat([Buffer.alloc(5), message]) };
   reply.frame.writeUInt32BE(message.length, 1);
   for (const service of ["msgpack", "grpc"]) {
-    const runs = Object.fromEntries(Object.keys(KINDS).map((kind) => [kind, []]));
-    for (let round = 0; round <= ROUNDS; round++) {
-      for (const [kind, [name, headers]] of Object.entries(KINDS))
-        runs[kind].push(
-          await cpuMicros(gateways[name], `/${service}/${size}`, headers, REQUESTS[size], isRight),
-        );
-    }
-    // The first round only warms up.
-    const micros = Object.entries(runs).map(([kind, all]) => [
-      `${kind} µs`,
-      Math.round(median(all.slice(1))),
-    ]);
-    rows.push({ service, size, ...Object.fromEntries(micros) });
+    const entrants = Object.keys(KINDS).map((kind) => entrantFor(kind, `/${service}/${size}`, workload));
+    const measured = await measureInTurn(
+      entrants,
+      [
+        ["miss", "no cache"],
+        ["hit", "no cache"],
+      ],
+      SETUP,
+    );
+    const [plain, miss, hit] = measured.map(({ runs }) => runs.map((run) => run.cpuMicros));
+    const [missRatio, hitRatio] = [miss, hit].map((cpu) => {
+      const { ratio, margin } = ratioOf(cpu, plain);
+      return `${ratio.toFixed(2)} ±${Math.round(100 * margin)}%`;
+    });
+    rows.push({
+      service,
+      size,
+      "no cache, µs": Math.round(measured[0].cpuMicros),
+      miss: missRatio,
+      hit: hitRatio,
+    });
   }
 }
 console.table(rows);

@@ -9,10 +9,10 @@ const LABELS = {
   "polywire-protobuf": "HTTP: Polywire, to protobuf",
   "polywire-passthrough": "HTTP: Polywire, unconverted",
   "ajv-stack": "MessagePack: Ajv stack",
-  "polywire-json-schema": "MessagePack: JSON Schema",
-  "polywire-zod": "MessagePack: zod module",
+  "zod-stack": "MessagePack: zod stack",
+  "polywire-zod": "MessagePack: Polywire, zod",
 };
-const BASELINES = ["plain-stack", "ajv-stack", "external", "polywire-passthrough"];
+const BASELINES = ["plain-stack", "ajv-stack", "zod-stack", "external", "polywire-passthrough"];
 const [WIDTH, MARGIN, BAR_START, BAR_ROOM, ROW] = [720, 20, 220, 410, 22];
 
 // The chart brings its own background, since a page's theme need not match the system's.
@@ -31,7 +31,11 @@ export function drawChart(measurements) {
   for (const workload of ["valid", "invalid"]) {
     for (const size of SIZES) {
       const panel = measurements.filter(
-        (m) => m.size === size && m.workload === workload && m.batch !== "relay" && m.gateway in LABELS,
+        (m) =>
+          m.size === size &&
+          m.workload === workload &&
+          !["relay", "options"].includes(m.batch) &&
+          m.gateway in LABELS,
       );
       if (panel.length === 0) continue;
       const longest = Math.max(1, ...panel.map((m) => m.cpuMicros));

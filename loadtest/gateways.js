@@ -3,12 +3,16 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { sendLoad } from "./load.js";
-import { MSGPACK_ROUTES } from "./msgpack-routes.js";
-import { freePorts, startServer } from "./processes.js";
+import { MSGPACK_ROUTES, OPTION_ROUTES } from "./msgpack-routes.js";
+import { AS_IN_THE_IMAGE, freePorts, startServer } from "./processes.js";
 import { usageOf } from "./usage.js";
 import { refusedOrder } from "./workloads.js";
 
+const MSGPACK_BASELINES = ["ajv-stack", "zod-stack"];
+
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+
+const routeOf = (name) => ({ ...MSGPACK_ROUTES, ...OPTION_ROUTES })[name.replace("polywire-", "")];
 
 export async function startEchoService(servicePort) {
   const [sparePort, httpPort] = await freePorts(2);
@@ -17,7 +21,7 @@ export async function startEchoService(servicePort) {
   return { ...(await startServer("The echo service", command, httpPort)), grpcPort };
 }
 
-function polywireConfig(name, service) {
+export function polywireConfig(name, service) {
   const grpc = (proto) => ({
     schemas: [here(proto)],
     upstreams: { echo: { url: `grpc://127.0.0.1:${service.grpcPort}` } },
@@ -28,12 +32,14 @@ function polywireConfig(name, service) {
     upstreams: { echo: { url: service.url, format, nativeTypes: false } },
     routes: [{ method: "POST", path: "/v1/orders", upstream: "echo", ...types }],
   });
-  if (name in MSGPACK_ROUTES) {
-    const { file, keys } = MSGPACK_ROUTES[name];
-    const route = http("msgpack", { request: "order", response: "order", ...keys });
-    // Its baseline has no access log either.
-    return { ...route, schemas: [here(file)], log: { access: false } };
-  }
+  const route = routeOf(name);
+  // Its baselines have no access log either.
+  if (route)
+    return {
+      ...http("msgpack", route.keys),
+      schemas: route.file ? [here(route.file)] : [],
+      log: { access: false },
+    };
   return {
     "polywire-grpc": grpc("orders.proto"),
     "polywire-unlogged": { ...grpc("orders.proto"), log: { access: false } },
@@ -50,7 +56,12 @@ async function startPolywire(name, { node, service, core }) {
     const config = join(folder, "polywire.json");
     writeFileSync(config, JSON.stringify(polywireConfig(name, service)));
     const flags = ["--config", config, "--port", port, "--admin-port", 0];
-    return await startServer(name, [node, here("../dist/cli/main.js"), "serve", ...flags], port, core);
+    return await startServer(
+      name,
+      [...AS_IN_THE_IMAGE, node, here("../dist/cli/main.js"), "serve", ...flags],
+      port,
+      core,
+    );
   } finally {
     rmSync(folder, { recursive: true });
   }
@@ -58,17 +69,22 @@ async function startPolywire(name, { node, service, core }) {
 
 async function startBaseline(name, { node, service, core }) {
   const [port] = await freePorts(1);
-  const address = name === "ajv-stack" ? service.url : service.grpcPort;
-  return startServer(name, [node, here(`${name}.js`), port, address], port, core);
+  const address = MSGPACK_BASELINES.includes(name) ? service.url : service.grpcPort;
+  return startServer(name, [...AS_IN_THE_IMAGE, node, here(`${name}.js`), port, address], port, core);
 }
 
 /** A fresh process of the named gateway. The external one is only watched: never started, moved or stopped. */
 export async function startGateway(name, setup) {
   if (name === "external") return { name, ...setup.external };
   const server = await (name.startsWith("polywire") ? startPolywire : startBaseline)(name, setup);
-  const gateway = { name, ...server, idleMb: usageOf(server.pid).residentMb };
+  const gateway = {
+    name,
+    ...server,
+    variant: routeOf(name)?.workload,
+    idleMb: usageOf(server.pid).residentMb,
+  };
   // A figure for validation means nothing unless the rules are in force.
-  if (name === "polywire-validated" || name === "ajv-stack" || name in MSGPACK_ROUTES)
+  if (name === "polywire-validated" || MSGPACK_BASELINES.includes(name) || routeOf(name)?.file)
     await sendLoad(gateway, refusedOrder("small", 1001), { requests: 1, connections: 1, seconds: 1 });
   return gateway;
 }

@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { HEAVY_BODIES, HEAVY_SCHEMAS } from "./heavy-bodies.js";
-import { freePorts, startServer } from "./processes.js";
+import { AS_IN_THE_IMAGE, freePorts, startServer } from "./processes.js";
 import { quantile } from "./quantile.js";
 import { usageOf } from "./usage.js";
 
@@ -17,9 +17,6 @@ export const HEAVY_TARGETS = { p99Ms: 100, peakMb: 512 };
 const AT_ONCE = 4;
 /** Small requests are sent by the clock, so a stall counts once for each request that it delays. */
 const SMALL_EVERY_MS = 5;
-export const IMAGE_SETTINGS = readFileSync(here("../Dockerfile"), "utf8")
-  .match(/\b(?:NODE_OPTIONS=".*"|MALLOC_\w+=\d+)/g)
-  .map((setting) => setting.replaceAll('"', ""));
 const SMALL = readFileSync(here("documents/order-small.json"));
 
 async function post(url, body, agent) {
@@ -55,7 +52,7 @@ async function timeSmallRequests(url, during) {
 export async function startAsInImage(flags, node = process.execPath) {
   const [port, adminPort] = await freePorts(2);
   const serve = [here("../dist/cli/main.js"), "serve", "--port", port, "--admin-port", adminPort, ...flags];
-  const gateway = await startServer("Polywire", ["env", ...IMAGE_SETTINGS, node, ...serve], port);
+  const gateway = await startServer("Polywire", [...AS_IN_THE_IMAGE, node, ...serve], port);
   return { ...gateway, adminUrl: `http://127.0.0.1:${adminPort}` };
 }
 

@@ -5,8 +5,10 @@ const REPLY_WITHIN_SECONDS = 30;
 /**
  * Sends a fixed number of requests and checks every reply. A count, unlike a duration, leaves no request in
  * flight at the end, whose CPU would be charged to the others. `seconds` is how long that should take.
+ * `requestOf` gives each connection another request than the usual POST.
  */
-export async function sendLoad(gateway, workload, { requests, connections, seconds }) {
+export async function sendLoad(gateway, workload, { requests, connections, seconds, requestOf }) {
+  let opened = 0;
   const latencies = [];
   let fault;
   let finished;
@@ -16,6 +18,7 @@ export async function sendLoad(gateway, workload, { requests, connections, secon
   };
   // autocannon's own body check decodes each chunk apart, which breaks characters that span two.
   const setupClient = (client) => {
+    if (requestOf) client.setRequests([{ body: "", ...requestOf(opened++) }]);
     let chunks = [];
     client.on("body", (chunk) => chunks.push(chunk));
     client.on("response", (status, _bytes, milliseconds) => {

@@ -4,8 +4,9 @@ import { accessSync, constants, writeFileSync } from "node:fs";
 import os from "node:os";
 import { dirname } from "node:path";
 import { drawChart } from "./chart.js";
-import { startEchoService } from "./gateways.js";
+import { startEchoService, startGateway } from "./gateways.js";
 import { formatHeavy, measureHeavy } from "./heavy.js";
+import { sendLoad } from "./load.js";
 import { measureInTurn } from "./measure.js";
 import { parseOptions, USAGE } from "./options.js";
 import { reserveGatewayCore } from "./processes.js";
@@ -32,11 +33,20 @@ async function measureAll(cases, setup) {
       // Few take turns together, since V8 drops the optimized code of a process that waits long.
       for (const batch of new Set(here.map((item) => item.batch))) {
         const together = here.filter((item) => item.batch === batch);
-        const gateways = [...new Set(together.flatMap(({ baseline, subject }) => [baseline, subject]))];
-        console.error(`Measuring the ${size} ${workload} order: ${gateways.join(", ")}`);
+        const pairs = together.map(({ baseline, subject }) => [baseline, subject]);
+        const names = [...new Set(pairs.flat())];
+        console.error(`Measuring the ${size} ${workload} order: ${names.join(", ")}`);
         const request = makeWorkload(size);
-        for (const measured of await measureInTurn(gateways, request, setup))
+        const entrants = [];
+        for (const name of names) {
+          const gateway = await startGateway(name, setup);
+          const send = (requests) =>
+            sendLoad(gateway, request[gateway.variant] ?? request, { ...setup, requests });
+          entrants.push({ gateway, send });
+        }
+        for (const measured of await measureInTurn(entrants, pairs, setup))
           measurements.push({ size, workload, batch, bytes: request.body.length, ...measured });
+        await Promise.all(entrants.map(({ gateway }) => gateway.stop?.()));
       }
     }
   }

@@ -1,17 +1,16 @@
-import { startGateway } from "./gateways.js";
-import { sendLoad } from "./load.js";
 import { median, quantile } from "./quantile.js";
+import { ratioOf } from "./ratio.js";
 import { usageOf } from "./usage.js";
 
 const SETTLED_WITHIN = 0.1;
 const SETTLED_ROUNDS = 3;
+const LEAST_ROUNDS = 8;
+/** Rounds go on until each ratio's interval reaches no further than this to either side. */
+const MARGIN = 0.05;
 
-/** One run of about `seconds`, going by the rate of the run before it. */
-async function runOnce(gateway, shared, connections, seconds, previous) {
-  const workload = gateway.name.endsWith("-omit") ? shared.afterOmit() : shared;
-  const requests = Math.max(2 * connections, Math.round((previous?.requestsPerSecond ?? 0) * seconds));
+async function runOnce({ gateway, send }, requests) {
   const before = usageOf(gateway.pid);
-  const { latencies, elapsedSeconds } = await sendLoad(gateway, workload, { requests, connections, seconds });
+  const { latencies, elapsedSeconds } = await send(requests);
   const after = usageOf(gateway.pid);
   return {
     requests,
@@ -23,17 +22,19 @@ async function runOnce(gateway, shared, connections, seconds, previous) {
   };
 }
 
-/** Runs until CPU per request stops falling, which is when the JIT compiler has done its work. */
-async function warmUp(gateway, workload, { connections, seconds, warmup }) {
+/** Runs until CPU per request stops falling, which is when the JIT compiler has done its work. That fixes the size of a run. */
+async function warmUp(entrant, { connections, seconds, warmup }) {
   const deadline = performance.now() + warmup * 1000;
   const rounds = [];
+  const requestsFor = (time) =>
+    Math.max(2 * connections, Math.round((rounds.at(-1)?.requestsPerSecond ?? 0) * time));
   let settled;
   do {
-    rounds.push(await runOnce(gateway, workload, connections, Math.min(seconds, 1), rounds.at(-1)));
+    rounds.push(await runOnce(entrant, requestsFor(Math.min(2 * seconds, 1))));
     const [earlier, ...later] = rounds.slice(-SETTLED_ROUNDS).map((round) => round.cpuMicros);
     settled = rounds.length > SETTLED_ROUNDS && Math.min(...later) >= earlier * (1 - SETTLED_WITHIN);
   } while (!settled && performance.now() < deadline);
-  return { settled, last: rounds.at(-1) };
+  return { ...entrant, settled, requests: requestsFor(seconds), runs: [] };
 }
 
 function summarize({ gateway, settled, runs }) {
@@ -52,15 +53,18 @@ function summarize({ gateway, settled, runs }) {
   };
 }
 
-/** Measures gateways on one workload. They take turns, so that a slow minute on the machine hits them all. */
-export async function measureInTurn(names, workload, setup) {
+/**
+ * Entrants take turns in short runs, so that a slow moment on the machine hits them all. Each has a `gateway`, and a
+ * `send` that makes a number of requests. `pairs` name the gateways whose ratios are wanted.
+ */
+export async function measureInTurn(given, pairs, setup) {
   const entrants = [];
-  for (const name of names) entrants.push({ gateway: await startGateway(name, setup), runs: [] });
-  for (const entrant of entrants) Object.assign(entrant, await warmUp(entrant.gateway, workload, setup));
-  for (let round = 0; round < setup.runs; round++) {
-    for (const { gateway, runs, last } of entrants)
-      runs.push(await runOnce(gateway, workload, setup.connections, setup.seconds, runs.at(-1) ?? last));
-  }
-  await Promise.all(entrants.map(({ gateway }) => gateway.stop?.()));
+  for (const entrant of given) entrants.push(await warmUp(entrant, setup));
+  const cpuOf = (name) =>
+    entrants.find(({ gateway }) => gateway.name === name).runs.map((run) => run.cpuMicros);
+  const isPrecise = () => pairs.every((pair) => ratioOf(...pair.map(cpuOf)).margin <= MARGIN);
+  for (let round = 0; round < setup.runs && (round < LEAST_ROUNDS || !isPrecise()); round++)
+    for (const entrant of round % 2 ? entrants.toReversed() : entrants)
+      entrant.runs.push(await runOnce(entrant, entrant.requests));
   return entrants.map(summarize);
 }

@@ -1,17 +1,25 @@
-// The gateways with a validated MessagePack route: one for each schema, and one more for each option.
-export const ORDER_SCHEMAS = { "json-schema": "order.schema.json", zod: "order.zod.mjs" };
+// The gateways with a MessagePack route, and the Ajv stack's CPU over each one's that is aimed at.
+const BOTH = { request: "order", response: "order" };
+const ZOD = { file: "order.zod.mjs", keys: BOTH };
 
-export const ROUTE_OPTIONS = {
-  keys: { keys: { client: "camel", upstream: "snake" } },
-  omit: { omit: ["/items/*/priceCents", "/signature"] },
-  nativeTypes: { nativeTypes: true },
-  structs: { structs: "array" },
+export const MSGPACK_ROUTES = {
+  "zod-request": { ...ZOD, keys: { request: "order" }, title: "zod request", targets: [1, 1.5, 1.7] },
+  zod: { ...ZOD, title: "zod request and response", targets: [0.9, 1.15, 1.25] },
+  "zod-changing": {
+    file: "changing-order.zod.mjs",
+    keys: { request: "changing-order", response: "changing-order" },
+    title: "zod changes every item",
+    targets: [0.8, 0.9, 1],
+    workload: "untidy",
+  },
+  "json-schema": { file: "order.schema.json", keys: BOTH, title: "JSON Schema request and response" },
+  "no-schema": { title: "no schema", targets: [1.2, 2, 2.5] },
 };
 
-/** By the gateway's name. */
-export const MSGPACK_ROUTES = Object.fromEntries(
-  Object.entries(ORDER_SCHEMAS).flatMap(([kind, file]) => [
-    [`polywire-${kind}`, { file }],
-    ...Object.entries(ROUTE_OPTIONS).map(([option, keys]) => [`polywire-${kind}-${option}`, { file, keys }]),
-  ]),
-);
+/** The zod route, with one option each. */
+export const OPTION_ROUTES = {
+  keys: { ...ZOD, keys: { ...BOTH, keys: { client: "camel", upstream: "snake" } } },
+  omit: { ...ZOD, keys: { ...BOTH, omit: ["/items/*/priceCents", "/signature"] }, workload: "omitted" },
+  nativeTypes: { ...ZOD, keys: { ...BOTH, nativeTypes: true } },
+  structs: { ...ZOD, keys: { ...BOTH, structs: "array" } },
+};

@@ -6,12 +6,12 @@ import { SIZES } from "./workloads.js";
 
 export const USAGE = `Usage: npm run loadtest -- [options]
 
-  --only LIST        scenarios: grpc, relay, http, validated, rejected, msgpack, options (all six), heavy, external
+  --only LIST        scenarios: grpc, relay, http, validated, rejected, msgpack, options (all seven), heavy, external
   --formats LIST     for heavy: the formats of the heavy bodies (all)
   --sizes LIST       documents: small, medium, large (all three; small for relay, medium for rejected)
-  --runs N           measured runs of each gateway, 1 to 25 (9)
-  --seconds S        length of a run, 0.1 to 60 (2)
-  --warmup S         longest warm-up of each gateway, 0 to 120 (15)
+  --runs N           most rounds, 1 to 200 (60)
+  --seconds S        length of a run, 0.1 to 60 (0.25)
+  --warmup S         longest warm-up of each gateway, 0 to 120 (6)
   --connections N    open connections, 1 to 512 (32)
   --node PATH        the Node binary that runs the gateways (this one)
   --json FILE        write every figure, run by run
@@ -70,9 +70,9 @@ export function parseOptions(args) {
     ),
     heavyFormats: chosen.includes("heavy") ? (list("formats", HEAVY_FORMATS) ?? HEAVY_FORMATS) : undefined,
     sizes: list("sizes", SIZES),
-    runs: whole("runs", 9, 1, 25),
-    seconds: number("seconds", 2, 0.1, 60),
-    warmup: number("warmup", 15, 0, 120),
+    runs: whole("runs", 60, 1, 200),
+    seconds: number("seconds", 0.25, 0.1, 60),
+    warmup: number("warmup", 6, 0, 120),
     connections: whole("connections", 32, 1, 512),
     node: values.node ?? process.execPath,
     json: values.json,

@@ -1,7 +1,16 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+
+/** Put in front of a command, this gives it the image's heap and malloc settings. */
+export const AS_IN_THE_IMAGE = [
+  "env",
+  ...readFileSync(new URL("../Dockerfile", import.meta.url), "utf8")
+    .match(/\b(?:NODE_OPTIONS=".*"|MALLOC_\w+=\d+)/g)
+    .map((setting) => setting.replaceAll('"', "")),
+];
 
 const READY_WITHIN_MS = 20_000;
 const running = new Set();

@@ -25,13 +25,20 @@ function measurementRow(m) {
   ];
 }
 
-function comparisonRow({ scenario, size, kind, ratio, target, met }) {
+function comparisonRow({ scenario, size, kind, ratio, margin, target, met }) {
   const { title, baseline } = SCENARIOS[scenario];
   const result = Number.isFinite(ratio)
     ? `${ratio.toFixed(2)}x ${kind === "less" ? "less" : "its CPU"}`
     : "-";
   const goal = [`${kind === "less" ? "at least" : "at most"} ${target}x`, met ? "met" : "missed"];
-  return [title, baseline, size, result, ...(target ? goal : ["-", "-"])];
+  return [
+    title,
+    baseline,
+    size,
+    result,
+    Number.isFinite(margin) ? `±${Math.round(100 * margin)}%` : "-",
+    ...(target ? goal : ["-", "-"]),
+  ];
 }
 
 function footprintRows(measurements) {
@@ -50,10 +57,10 @@ function footprintRows(measurements) {
 export function formatReport({ machine, method, measurements, comparisons }) {
   const figures = ["Req/s", "p50 ms", "p99 ms", "CPU µs/req", "CPU range", "Peak MB", "Idle MB", "Ready ms"];
   const notes = [
-    `Machine: ${machine.cpu}, ${machine.cores} cores, ${machine.system}; gateways on Node ${machine.node}.`,
+    `Machine: ${machine.cpu}, ${machine.cores} cores, ${machine.system}; gateways on Node ${machine.node}, with the image's settings.`,
     `Method: autocannon on loopback, ${method.connections} connections, every reply checked.`,
-    `After a warm-up the gateways take turns; medians of ${method.runs} runs of about ${method.seconds} s.`,
-    "A ratio is the median of the ratios within each round.",
+    `After a warm-up the gateways take turns; runs take about ${method.seconds} s, and figures are their medians.`,
+    `A ratio is the geometric mean over the rounds, which go on until it is within 5%, or there are ${method.runs}.`,
     `CPU (user and system) and resident memory are the gateway's, with its children, from ${method.source}.`,
     method.pinned
       ? "Each gateway started here has one core; the load and the echo service share another."
@@ -64,7 +71,7 @@ export function formatReport({ machine, method, measurements, comparisons }) {
   return [
     table(["Document", "Gateway", ...figures], measurements.map(measurementRow), 2),
     table(
-      ["Scenario", "Baseline", "Document", "Polywire", "Target", "Result"],
+      ["Scenario", "Baseline", "Document", "Polywire", "95%", "Target", "Result"],
       comparisons.map(comparisonRow),
       3,
     ),

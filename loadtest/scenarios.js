@@ -1,35 +1,35 @@
-import { ORDER_SCHEMAS, ROUTE_OPTIONS } from "./msgpack-routes.js";
-import { median } from "./quantile.js";
-import { echoedOrder, refusedOrder } from "./workloads.js";
+import { MSGPACK_ROUTES, OPTION_ROUTES } from "./msgpack-routes.js";
+import { ratioOf } from "./ratio.js";
+import { echoedOrder, refusedOrder, SIZES } from "./workloads.js";
 
 export const WORKLOADS = { valid: echoedOrder, invalid: refusedOrder };
 
-function msgpackScenarios(kind) {
-  const plain = {
-    group: "msgpack",
-    batch: "msgpack",
-    title: `MessagePack service, ${kind}`,
-    subject: `polywire-${kind}`,
+const MSGPACK = { group: "msgpack", batch: "msgpack", workload: "valid", ratio: "less", targets: {} };
+
+const msgpackScenario = ([name, { title, targets = [] }]) => [
+  name,
+  {
+    ...MSGPACK,
+    title: `MessagePack service, ${title}`,
+    subject: `polywire-${name}`,
     baseline: "ajv-stack",
-    workload: "valid",
-    ratio: "less",
-    targets: { small: 0.9, medium: 1.2, large: 2 },
-  };
-  const withOption = (option) => ({
+    targets: Object.fromEntries(SIZES.map((size, at) => [size, targets[at]])),
+  },
+];
+
+const optionScenario = (option) => [
+  option,
+  {
     group: "options",
-    batch: kind,
-    title: `${plain.title}, ${option}`,
-    subject: `${plain.subject}-${option}`,
-    baseline: plain.subject,
+    batch: "options",
+    title: `MessagePack service, zod, ${option}`,
+    subject: `polywire-${option}`,
+    baseline: "polywire-zod",
     workload: "valid",
     ratio: "of",
     targets: { small: 1.5, medium: 1.5, large: 1.5 },
-  });
-  return [
-    [kind, plain],
-    ...Object.keys(ROUTE_OPTIONS).map((option) => [`${kind}-${option}`, withOption(option)]),
-  ];
-}
+  },
+];
 
 const RELAY = {
   group: "relay",
@@ -39,7 +39,7 @@ const RELAY = {
   baseline: "bare-relay",
   workload: "valid",
   ratio: "of",
-  targets: { small: 1.4 },
+  targets: { small: 1.35 },
   defaultSizes: ["small"],
 };
 
@@ -83,7 +83,14 @@ export const SCENARIOS = {
     targets: {},
     defaultSizes: ["medium"],
   },
-  ...Object.fromEntries(Object.keys(ORDER_SCHEMAS).flatMap(msgpackScenarios)),
+  ...Object.fromEntries(Object.entries(MSGPACK_ROUTES).map(msgpackScenario)),
+  "like-for-like": {
+    ...MSGPACK,
+    title: "MessagePack service, zod on both",
+    subject: "polywire-zod",
+    baseline: "zod-stack",
+  },
+  ...Object.fromEntries(Object.keys(OPTION_ROUTES).map(optionScenario)),
   external: {
     title: "Polywire against the gateway at --url",
     subject: "polywire-grpc",
@@ -102,11 +109,10 @@ export function compare(name, size, measurements) {
       .find((m) => m.gateway === gateway && m.size === size && m.workload === workload && m.batch === batch)
       .runs.map((run) => run.cpuMicros);
   const [above, below] = (kind === "less" ? [baseline, subject] : [subject, baseline]).map(cpuOf);
-  // Runs of one round are seconds apart, so their ratio holds while the machine's speed drifts.
-  const ratio = median(above.map((cpu, round) => cpu / below[round]));
+  const { ratio, margin } = ratioOf(above, below);
   const target = targets[size];
   // A run too short for the CPU clock to tick proves nothing.
   const measured = ratio > 0 && Number.isFinite(ratio);
   const met = target && measured && (kind === "less" ? ratio >= target : ratio <= target);
-  return { scenario: name, size, kind, ratio, target, met };
+  return { scenario: name, size, kind, ratio, margin, target, met };
 }

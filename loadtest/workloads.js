@@ -26,21 +26,34 @@ function omitFields(body) {
   return Buffer.from(JSON.stringify(order));
 }
 
-/** A valid order, which must come back with the same value. */
+/** The order with a space after each item's name. Its reply must have the names trimmed, and a default added. */
+function untidyOrder(body) {
+  const withItems = (change) => {
+    const order = JSON.parse(body);
+    return { ...order, items: order.items.map((item) => ({ ...item, ...change(item) })) };
+  };
+  const expected = Buffer.from(JSON.stringify(withItems(() => ({ warehouse: "main" }))));
+  return {
+    body: Buffer.from(JSON.stringify(withItems(({ name }) => ({ name: `${name} ` })))),
+    isRight: replyTest(expected, JSON.parse),
+  };
+}
+
+/** A valid order, which must come back with the same value. Some routes get a variant of it. */
 export function echoedOrder(size) {
   const body = readDocument(size);
   const omitted = { body, isRight: replyTest(omitFields(body)) };
-  return { body, isRight: replyTest(body), afterOmit: () => omitted };
+  return { body, isRight: replyTest(body), omitted, untidy: untidyOrder(body) };
 }
 
-function replyTest(body) {
-  const expected = canonical(body);
+function replyTest(body, read = canonical) {
+  const expected = read(body);
   // Comparing bytes with replies already found right keeps the load generator cheap.
   const knownRight = [body];
   return (status, reply) => {
     if (status !== 200) return false;
     if (knownRight.some((known) => known.equals(reply))) return true;
-    if (!isDeepStrictEqual(canonical(reply), expected)) return false;
+    if (!isDeepStrictEqual(read(reply), expected)) return false;
     if (knownRight.length < 8) knownRight.push(reply);
     return true;
   };

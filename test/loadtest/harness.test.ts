@@ -9,6 +9,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { measureGrowth } from "../../loadtest/growth.js";
 import { sendLoad } from "../../loadtest/load.js";
 import { parseOptions } from "../../loadtest/options.js";
+import { ratioOf } from "../../loadtest/ratio.js";
 import { compare } from "../../loadtest/scenarios.js";
 import { HAS_PROC, usageOf } from "../../loadtest/usage.js";
 import { echoedOrder, refusedOrder } from "../../loadtest/workloads.js";
@@ -59,12 +60,16 @@ test("runs the scenarios, and writes the table, the figures and the chart", asyn
     "http",
     "validated",
     "rejected",
-    "json-schema",
+    "zod-request",
     "zod",
+    "zod-changing",
+    "json-schema",
+    "no-schema",
+    "like-for-like",
   ]);
-  expect(measurements.filter(({ peakMb }) => peakMb > 0)).toHaveLength(13);
+  expect(measurements.filter(({ peakMb }) => peakMb > 0)).toHaveLength(17);
   expect(readFileSync(chart, "utf8").match(/<rect class="(subject|baseline)"/g)).toHaveLength(10);
-}, 60_000);
+}, 120_000);
 
 test("fails on a gateway that starts to round an id once the warm-up is over", async () => {
   const { url } = await fakeGateway((response, body, count) =>
@@ -105,10 +110,10 @@ test.each([
 
 test("a target is a floor for a saving and a ceiling for an overhead, round by round", () => {
   const cpu = {
-    "plain-stack": [300, 600, 600],
+    "plain-stack": [300, 600, 300],
     "polywire-grpc": [150, 300, 150],
     "polywire-passthrough": [50, 100, 100],
-    "polywire-protobuf": [75, 150, 75],
+    "polywire-protobuf": [75, 150, 150],
   };
   const measurements = Object.entries(cpu).map(([gateway, rounds]) => ({
     gateway,
@@ -116,8 +121,19 @@ test("a target is a floor for a saving and a ceiling for an overhead, round by r
     size: "small",
     workload: "valid",
   }));
-  expect(compare("grpc", "small", measurements)).toMatchObject({ ratio: 2, met: true });
-  expect(compare("http", "small", measurements)).toMatchObject({ ratio: 1.5, met: false });
+  expect(compare("grpc", "small", measurements)).toMatchObject({ ratio: expect.closeTo(2), met: true });
+  expect(compare("http", "small", measurements)).toMatchObject({ ratio: expect.closeTo(1.5), met: false });
+});
+
+test("a ratio's interval narrows with more rounds", () => {
+  const [few, many] = [4, 40].map((rounds) =>
+    ratioOf(
+      Array.from({ length: rounds }, (_, at) => (at % 2 ? 180 : 220)),
+      Array(rounds).fill(100),
+    ),
+  );
+  expect([few.ratio, many.ratio]).toEqual([expect.closeTo(1.99), expect.closeTo(1.99)]);
+  expect([few.margin > 0.15, many.margin < 0.04]).toEqual([true, true]);
 });
 
 test("growth leaves out its warm-up, and is missed by any one step past twenty", async () => {

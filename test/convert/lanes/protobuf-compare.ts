@@ -1,6 +1,7 @@
 /** Runs the same bodies through the protobuf lane and the general path, and throws where they differ. */
 import { readFileSync } from "node:fs";
-import { planConversion, planLane } from "../../../src/convert/plan.js";
+import { planProtobufLane } from "../../../src/convert/lanes/protobuf/index.js";
+import { planConversion } from "../../../src/convert/plan.js";
 import { contextFor } from "../../../src/convert/settings.js";
 import { PolywireError } from "../../../src/errors/index.js";
 import { json } from "../../../src/formats/json/index.js";
@@ -108,13 +109,13 @@ export async function comparisons(terms, field) {
   const read = await planConversion({ ...inward, directLane: false });
   const write = await planConversion({ ...outward, directLane: false });
   return {
-    fromJson: compared(await planLane(inward, field), (bytes, assignments) => {
+    fromJson: compared(planProtobufLane(inward, field), (bytes, assignments) => {
       if (!field && assignments.length === 0) return read(bytes);
       const value = json.decode(bytes, context);
       const body = { value: field ? new Map([[field.jsonName, value]]) : value };
       return schema.wire.encode(schema.assemble(body, assignments, context), context);
     }),
-    toJson: compared(await planLane(outward, field), (bytes) => {
+    toJson: compared(planProtobufLane(outward, field), (bytes) => {
       if (!field) return write(bytes);
       const value = schema.wire.decode(bytes, context)[field.slot];
       return json.encode(new ValueWriter(context).field(field, value), context);

@@ -64,7 +64,7 @@ function route(binding, url: string, random): boolean {
   const rule = {
     isReply: false,
     pathFields: binding.pathFields.map(({ fieldPath }) => fieldPath),
-    takesGoSpellings: random.chance(0.5),
+    takesGoSpellings: random.pick([false, true]),
   };
   const router = new Router();
   router.add(binding.template, binding);

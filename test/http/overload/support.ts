@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { IMAGE_SETTINGS } from "../../../loadtest/heavy.js";
+import { AS_IN_THE_IMAGE } from "../../../loadtest/processes.js";
 import { folderWith } from "../../support/helpers.js";
 import { serveCli } from "../../support/processes.js";
 
@@ -22,7 +22,7 @@ const SCHEMAS = {
 export async function startCapped(config = {}) {
   const settings = { schemas: [folderWith(SCHEMAS)], overload: { eventLoopDelayMs: 0 }, ...config };
   const cwd = folderWith({ "polywire.json": JSON.stringify(settings) });
-  const env = Object.fromEntries(IMAGE_SETTINGS.map((setting) => setting.split(/=(.*)/)));
+  const env = Object.fromEntries(AS_IN_THE_IMAGE.slice(1).map((setting) => setting.split(/=(.*)/)));
   const gateway = await serveCli(["--config", "polywire.json"], { cwd, env });
   const peakMb = () =>
     Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${gateway.child.pid}/status`, "utf8"))[1]) / 1024;
