@@ -3,7 +3,7 @@ import { ratioOf } from "./ratio.js";
 import { usageOf } from "./usage.js";
 
 const SETTLED_WITHIN = 0.1;
-const SETTLED_ROUNDS = 3;
+const SETTLED_ROUNDS = 5;
 const LEAST_ROUNDS = 8;
 /** Rounds go on until each ratio's interval reaches no further than this to either side. */
 const MARGIN = 0.05;
@@ -27,7 +27,7 @@ async function warmUp(entrant, { connections, seconds, warmup }) {
   const deadline = performance.now() + warmup * 1000;
   const rounds = [];
   const requestsFor = (time) =>
-    Math.max(2 * connections, Math.round((rounds.at(-1)?.requestsPerSecond ?? 0) * time));
+    Math.max(connections, Math.round((rounds.at(-1)?.requestsPerSecond ?? 0) * time));
   let settled;
   do {
     rounds.push(await runOnce(entrant, requestsFor(Math.min(2 * seconds, 1))));

@@ -87,7 +87,7 @@ export class Converter {
   private planned?: Promise<unknown>;
   private chunks?: Promise<ChunksConversion>;
 
-  constructor(private readonly spec: ConversionSpec & { readonly formats?: unknown }) {
+  constructor(readonly spec: ConversionSpec & { readonly formats?: unknown }) {
     this.readsRecords = readsRecords(spec);
     this.takesStream = isStream(spec.from);
   }
@@ -157,14 +157,15 @@ export class Converter {
   }
 }
 
-const converters = new WeakMap<ConversionSettings, Map<string, Converter>>();
+const converters = new WeakMap<ConversionSettings, Converter[]>();
 
+/** A plan is used with few pairs of formats, so a list is the quickest to search. */
 export function converterOf(plan: ConversionSettings, from: Format, to: Format): Converter {
-  const key = `${from.name} ${to.name}`;
-  let converter = converters.get(plan)?.get(key);
-  if (converter) return converter;
+  const known = converters.get(plan) ?? [];
+  for (const converter of known)
+    if (converter.spec.from === from && converter.spec.to === to) return converter;
   const spec = { ...plan, from, to };
-  converter = new Converter(plan.keepsBytes && isJson(from) && isJson(to) ? asVerbatim(spec) : spec);
-  converters.set(plan, (converters.get(plan) ?? new Map()).set(key, converter));
+  const converter = new Converter(plan.keepsBytes && isJson(from) && isJson(to) ? asVerbatim(spec) : spec);
+  converters.set(plan, [...known, converter]);
   return converter;
 }

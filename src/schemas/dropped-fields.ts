@@ -1,5 +1,6 @@
 /** The fields that a reply loses because its schema lacks them: when that is a fault, and how it is counted. */
 import { type Issue, MAX_ISSUES, type Path, pointer, quote, validationFailed } from "../errors/index.js";
+import { cached } from "../util/memoize.js";
 import { valueAt } from "../value/paths.js";
 import { ANY, fieldNamed, type Shape, shapeUnder } from "../value/shape.js";
 import type { Value } from "../value/value.js";
@@ -70,6 +71,18 @@ export function fieldPointer(path: Path, root: Shape): string {
   });
   return pointer([...steps, ...path.slice(-1)]);
 }
+
+/** False only where the key at the end of the path is sure to be no other spelling of a field beside it. */
+export function mayBeMisspelled(path: Path, root: Shape): boolean {
+  const shape = path
+    .slice(0, -1)
+    .reduce((outer, step) => (outer.kind === "list" ? outer.item : shapeUnder(outer, String(step))), root);
+  return shape.kind !== "record" || foldedNames(shape).has(fold(String(path.at(-1))));
+}
+
+const foldedNames = cached(
+  ({ fields }: Shape & { kind: "record" }) => new Set(fields.map(({ name }) => fold(name))),
+);
 
 /** Counts the keys that a reply loses, and refuses it where they show that it does not fit the schema at all. */
 export function dropFromReply(

@@ -46,6 +46,9 @@ export interface WireCodec<Datum> {
   encode(datum: Datum, context: SchemaContext): Uint8Array;
 }
 
+/** True for a body that is valid and stays as it is, and an output for one that is valid and changes. False is not final. */
+export type ParsedVerdict = boolean | { readonly output: unknown; readonly removesOnlyUnknownKeys: boolean };
+
 /** A compiled schema. `Datum` is its own form of a checked value; methods throw only `PolywireError`. */
 export interface Schema<Datum = unknown> {
   readonly name: string;
@@ -63,9 +66,9 @@ export interface Schema<Datum = unknown> {
   shape?(options: Options, direction?: "read" | "write", focus?: ShapeFocus): Shape;
   /**
    * A compiled zod schema's verdict on a body that `JSON.parse` read exactly, with the number of values in it.
-   * True means that it is valid and stays as it is, and only true is final. Undefined where zod cannot express the schema.
+   * Undefined where zod cannot express the schema.
    */
-  parsedJsonCheck?(): ((parsed: unknown, values: number) => boolean) | undefined;
+  parsedJsonCheck?(): ((parsed: unknown, values: number) => ParsedVerdict) | undefined;
   /** Only for zod: its author's own object, by which two schemas are known to be one. */
   readonly source?: object;
   /** It runs its author's functions, or a pattern that backtracks, so a short body may take any time to check. */

@@ -6,7 +6,7 @@ import { laneCounts } from "../convert/lanes/lane.js";
 import type { State } from "../registry/state.js";
 import { NeedsThread, withinSteps } from "../util/inline-work.js";
 import type { Eventually } from "../util/pausable.js";
-import { checkLater, postponingChecks } from "../util/time-limit.js";
+import { type Check, checkLater, postponingChecks } from "../util/time-limit.js";
 import { DocumentPool } from "./document-pool.js";
 import { THREAD_STOPPED } from "./failures.js";
 import {
@@ -69,7 +69,7 @@ export class Threads {
       if (error instanceof NeedsThread) return otherwise(error);
       throw error;
     };
-    const checks: (() => boolean)[] = [];
+    const checks: Check[] = [];
     try {
       const result = postponingChecks(checks, () => this.inline(run));
       if (checks.length === 0) return result;

@@ -34,12 +34,13 @@ export function withTimeLimit<Result>(run: () => Result): Result {
   return finished ? (result as Result) : giveUpInline(TOO_SLOW);
 }
 
-type Check = () => boolean;
+/** Only true is a pass. */
+export type Check = () => unknown;
 
 let postponed: Check[] | undefined;
 
 /** Runs a check, which must never throw, within the time limit. Under `postponingChecks` it passes for now. */
-export function passesInTime(check: Check): boolean {
+export function passesInTime<Verdict>(check: () => Verdict): Verdict | true {
   if (!postponed) return withTimeLimit(check);
   postponed.push(check);
   return true;
@@ -62,7 +63,7 @@ function checkWaiting(): void {
   const verdicts: boolean[] = [];
   const until = performance.now() + SHARED_MS;
   const finished = finishesInTime(() => {
-    do verdicts.push(batch[verdicts.length].checks.every((check) => check()));
+    do verdicts.push(batch[verdicts.length].checks.every((check) => check() === true));
     while (verdicts.length < batch.length && performance.now() < until);
   });
   for (const verdict of verdicts) batch.shift()?.resolve(verdict);

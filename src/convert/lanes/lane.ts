@@ -38,7 +38,7 @@ export function suitsLane(charset: string | undefined): boolean {
 /** `index` is the body's place in a stream, if it has one. */
 export type Conversion = (bytes: Uint8Array, charset?: string, index?: number) => Uint8Array;
 
-const LANE_BYTES_PER_STEP = 16;
+export const LANE_BYTES_PER_STEP = 16;
 
 /** Tries the lane, if there is one, before the general path, and counts which of them served. */
 export function withLane(lane: Lane | undefined, general: Conversion): Conversion {

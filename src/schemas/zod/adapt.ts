@@ -98,8 +98,19 @@ function synchronousCallbacks(definition: object): Record<string, unknown> {
   return changed;
 }
 
-/** Given `onRounded`, `z.number()` takes an integer past 2^53 too, as the nearest number. Without `readsJson`, only callbacks change. */
-export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void, readsJson = true): $ZodType {
+interface Adaptations {
+  /** Makes `z.number()` take an integer past 2^53 too, as the nearest number. */
+  readonly onRounded?: (exact: bigint) => void;
+  /** With false, only callbacks change. */
+  readonly readsJson?: boolean;
+  /** Makes `z.object` refuse the keys that it would strip. */
+  readonly isStrict?: boolean;
+}
+
+export function adaptSchema(
+  root: $ZodType,
+  { onRounded, readsJson = true, isStrict }: Adaptations = {},
+): $ZodType {
   const [converting, literal] = [new Map<$ZodType, $ZodType>(), new Map<$ZodType, $ZodType>()];
 
   const asNumber: Convert = (input) => {
@@ -142,6 +153,7 @@ export function adaptSchema(root: $ZodType, onRounded?: (exact: bigint) => void,
       changed[key] = key === "options" || key === "items" ? adapted : adapted[0];
     }
     if (def.type !== "object") return changed;
+    if (isStrict && !def.catchall) changed.catchall = z.never();
     const shape = Object.entries(def.shape).map(([name, field]) => [name, adapt(field, true)] as const);
     if (shape.some(([name, field]) => field !== def.shape[name])) changed.shape = Object.fromEntries(shape);
     return changed;

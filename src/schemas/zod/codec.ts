@@ -43,17 +43,18 @@ export function versionCodec(
 ): VersionCodec {
   const { def } = codec._zod;
   const rounded = new Set<bigint>();
-  const reading = (schema: $ZodType): $ZodType => adaptSchema(schema, (exact) => rounded.add(exact));
+  const reading = (schema: $ZodType): $ZodType =>
+    adaptSchema(schema, { onRounded: (exact) => rounded.add(exact) });
   // Each side is checked in a step of its own, so that it is known whose paths an issue has.
   const withoutSide = (side: "in" | "out"): $ZodType =>
-    adaptSchema(util.clone(codec, util.mergeDefs(def, { [side]: z.any() })), undefined, false);
+    adaptSchema(util.clone(codec, util.mergeDefs(def, { [side]: z.any() })), { readsJson: false });
   const up = once((): Step[] => [
     { side: "older", schema: reading(def.in) },
     { side: "newer", schema: withoutSide("in") },
   ]);
   const down = once((): Step[] => [
     { side: "newer", schema: reading(def.out) },
-    { side: "newer", schema: adaptSchema(def.out, undefined, false), isBackward: true },
+    { side: "newer", schema: adaptSchema(def.out, { readsJson: false }), isBackward: true },
     { side: "older", schema: withoutSide("out"), isBackward: true },
   ]);
 

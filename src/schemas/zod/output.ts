@@ -1,58 +1,18 @@
 /** zod's output as a value. Where zod has passed a part of the body on, that part keeps all that zod could not see. */
 import { isDeepStrictEqual } from "node:util";
 import { util } from "zod/v4/core";
-import { fromBase64 } from "../../bytes/buffers.js";
 import { type PathSegment, unrepresentable } from "../../errors/index.js";
 import { readPlain } from "../../formats/plain-values.js";
 import { shortestFloat32 } from "../../value/decimals.js";
 import { atKey, withPaths } from "../../value/paths.js";
-import { parseTimestamp } from "../../value/timestamp.js";
-import { Float, integer, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { Float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { leafAsJson } from "../json-spelling.js";
+import { spelledBy } from "../plain-output.js";
 import type { SchemaContext } from "../schema.js";
 import { noJsonForm } from "./view.js";
 
-const millisecondsOf = ({ seconds, nanos }: Timestamp): number =>
-  Number(seconds) * 1000 + Math.floor(nanos / 1e6);
-
-/** The date, bytes or bigint that `input` spells, if zod's output is that and no other. */
-function spelledBy(input: unknown, output: unknown): Value | undefined {
-  if (typeof output === "bigint") {
-    const isInteger = typeof input === "string" || Number.isSafeInteger(input);
-    return isInteger && String(output) === String(input) ? integer(output) : undefined;
-  }
-  if (output instanceof Date) {
-    const time = typeof input === "string" ? parseTimestamp(input) : input;
-    return time instanceof Timestamp && millisecondsOf(time) === output.getTime() ? time : undefined;
-  }
-  if (!(output instanceof Uint8Array)) return undefined;
-  const bytes = typeof input === "string" ? fromBase64(input) : input;
-  return bytes instanceof Uint8Array && Buffer.compare(bytes, output) === 0 ? bytes : undefined;
-}
-
 const isRecord = (output: unknown): output is Record<string, unknown> =>
   util.isPlainObject(output) && typeof output.toJSON !== "function";
-
-/** Whether zod's output is the body that `JSON.parse` gave it, apart from the types that JSON lacks. */
-export function isUnchanged(output: unknown, parsed: unknown): boolean {
-  if (output === parsed) return true;
-  if (typeof parsed !== "object" || parsed === null) return spelledBy(parsed, output) !== undefined;
-  if (Array.isArray(parsed)) {
-    if (!Array.isArray(output) || output.length !== parsed.length) return false;
-    for (let index = 0; index < parsed.length; index++)
-      if (!isUnchanged(output[index], parsed[index])) return false;
-    return true;
-  }
-  if (typeof output !== "object" || output === null || output.constructor !== Object) return false;
-  const [given, made] = [parsed, output] as Record<string, unknown>[];
-  let added = 0;
-  for (const key in made) if (made[key] !== undefined) added++;
-  for (const key in given) {
-    if (made[key] !== given[key] && !isUnchanged(made[key], given[key])) return false;
-    added--;
-  }
-  return added === 0;
-}
 
 /** What the input says exactly, if the output is only JavaScript's nearest form of it. */
 function exactLeaf(output: Value, input: Value): Value {
@@ -138,7 +98,11 @@ export function valueOfOutput(
       isSame &&= Object.is(value, input.get(key));
       map.set(key, value);
     }
-    return isSame && map.size === input.size ? input : map;
+    if (isSame && map.size === input.size) return input;
+    if (followsMoves) return map;
+    // The keys that were sent keep their order, and new ones follow.
+    const sent = [...input.keys()].filter((key) => map.has(key));
+    return new Map([...sent.map((key): [Value, Value] => [key, null]), ...map]);
   }
 
   function restore(output: unknown, input: Value | undefined, depth: number): Value {

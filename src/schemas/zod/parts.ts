@@ -67,3 +67,52 @@ export function mayRunLong(root: $ZodType): boolean {
 export function isForBytes({ _zod: { bag, parent } }: $ZodType): boolean {
   return bag.Class === Uint8Array || bag.Class === Buffer || (parent !== undefined && isForBytes(parent));
 }
+
+const KEEPING_TYPES = new Set(
+  "string number boolean null literal enum date bigint any unknown never object array tuple record union optional nullable nonoptional readonly lazy".split(
+    " ",
+  ),
+);
+
+/** `z.url` trims, and a 32-bit float is rounded. */
+function mayChange(def: object): boolean {
+  const { coerce, check, format, fn } = def as Record<string, unknown>;
+  return (
+    Boolean(coerce || fn) ||
+    check === "custom" ||
+    check === "overwrite" ||
+    format === "url" ||
+    format === "float32"
+  );
+}
+
+const strips = (def: ZodDefinition): boolean => def.type === "object" && !def.catchall;
+
+/** Whether a valid body comes out as it went in, but for keys that are stripped. A strict copy of the schema finds those. */
+export function onlyChecks(root: $ZodType): boolean {
+  const definitions = definitionsIn(root);
+  // In a plain union, the strict copy could pass a body by a later branch than the one that strips its keys.
+  const isChoice = (def: ZodDefinition): boolean =>
+    def.type === "union" &&
+    !("discriminator" in def) &&
+    def.options.some((option) => definitionsIn(option).some(strips));
+  return (
+    definitions.length <= MOST_SEARCHED &&
+    definitions.every(
+      (def) =>
+        KEEPING_TYPES.has(def.type) &&
+        !mayChange(def) &&
+        !isChoice(def) &&
+        !def.checks?.some((check) => mayChange(check._zod.def)),
+    )
+  );
+}
+
+/** Whether a key can be missing from the output for another reason than that `z.object` has stripped it. */
+export function mayReplaceObjects(root: $ZodType): boolean {
+  const overwrites = (def: ZodDefinition): boolean =>
+    def.type !== "string" && def.checks?.some((check) => check._zod.def.check === "overwrite") === true;
+  return definitionsIn(root).some(
+    (def) => def.type === "catch" || overwrites(def) || (def.type === "record" && !onlyChecks(def.keyType)),
+  );
+}

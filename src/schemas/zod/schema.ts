@@ -1,4 +1,4 @@
-import { compile } from "zod";
+import { compile, validate } from "zod";
 import { $ZodAsyncError, type $ZodType } from "zod/v4/core";
 import { type Issue, MAX_ISSUES, messageOf, validationFailed } from "../../errors/index.js";
 import { once } from "../../util/memoize.js";
@@ -7,12 +7,13 @@ import { withoutPaths } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import type { UnknownKey } from "../dropped-fields.js";
 import type { JsonSchema } from "../json-schema/schema.js";
-import type { SchemaContext } from "../schema.js";
+import { isUnchanged } from "../plain-output.js";
+import type { ParsedVerdict, SchemaContext } from "../schema.js";
 import { adaptSchema, hasOurVersion } from "./adapt.js";
 import { isCodec, versionCodec } from "./codec.js";
 import { errorMap, issuesOf } from "./issues.js";
-import { isUnchanged, valueOfOutput } from "./output.js";
-import { hasTransform, mayRunLong } from "./parts.js";
+import { valueOfOutput } from "./output.js";
+import { hasTransform, mayReplaceObjects, mayRunLong, onlyChecks } from "./parts.js";
 import { findStrippedKeys, strippedKeyIssues } from "./stripped-keys.js";
 import { type ZodTypes, zodTypes } from "./types.js";
 import { MAX_VALUES, type View, viewForZod } from "./view.js";
@@ -51,7 +52,8 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
   const prepare = (adapted: $ZodType): $ZodType => (hasOurVersion(zod) ? compile(adapted) : adapted);
   const rounded = new Set<bigint>();
   const usual = once(() => prepare(adaptSchema(zod)));
-  const forBigInts = once(() => prepare(adaptSchema(zod, (exact) => rounded.add(exact))));
+  const forBigInts = once(() => prepare(adaptSchema(zod, { onRounded: (exact) => rounded.add(exact) })));
+  const replacesObjects = once(() => mayReplaceObjects(zod));
   const isTimed = mayRunLong(zod);
   const inTime = <Result>(run: () => Result): Result => (isTimed ? withTimeLimit(run) : run());
   const { isDescribed, ...types } = zodTypes(name, file, zod);
@@ -83,22 +85,30 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
     return applied === undefined ? withoutPaths(value, paths) : applied;
   }
 
-  function passesUnchanged(compiled: $ZodType, parsed: unknown): boolean {
+  function runOnParsed(parsed: unknown): ParsedVerdict {
     try {
       const context = { async: false, abortEarly: true };
-      const result = compiled._zod.run({ value: parsed, issues: [] }, context);
-      return !(result instanceof Promise) && result.issues.length === 0 && isUnchanged(result.value, parsed);
+      const result = usual()._zod.run({ value: parsed, issues: [] }, context);
+      if (result instanceof Promise || result.issues.length > 0) return false;
+      return (
+        isUnchanged(result.value, parsed) || {
+          output: result.value,
+          removesOnlyUnknownKeys: !replacesObjects(),
+        }
+      );
     } catch {
       return false;
     }
   }
 
-  function checkParsed(parsed: unknown, values: number): boolean {
-    if (values > MAX_VALUES) return false;
-    const compiled = usual();
-    return isTimed
-      ? passesInTime(() => passesUnchanged(compiled, parsed))
-      : passesUnchanged(compiled, parsed);
+  function planParsedCheck(): (parsed: unknown, values: number) => ParsedVerdict {
+    // Most schemas change nothing, so their output need be neither built nor compared.
+    const strict =
+      hasOurVersion(zod) && onlyChecks(zod) ? compile(adaptSchema(zod, { isStrict: true })) : undefined;
+    const check = (parsed: unknown): ParsedVerdict =>
+      (strict && validate(strict, parsed)) || runOnParsed(parsed);
+    return (parsed, values) =>
+      values <= MAX_VALUES && (isTimed ? passesInTime(() => check(parsed)) : check(parsed));
   }
 
   return {
@@ -126,6 +136,6 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
     },
     toValue: (value) => value,
     // The lane finds dates and bytes by the layout, and cannot see a transform that changes its input in place.
-    parsedJsonCheck: once(() => (isDescribed() && !hasTransform(zod) ? checkParsed : undefined)),
+    parsedJsonCheck: once(() => (isDescribed() && !hasTransform(zod) ? planParsedCheck() : undefined)),
   };
 }

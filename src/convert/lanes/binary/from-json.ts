@@ -1,7 +1,6 @@
 import * as syntax from "../../../formats/json/syntax.js";
 import { nearestFloat32, underflows } from "../../../value/decimals.js";
 import { JsonInput } from "../json-input.js";
-import { jsonText } from "../json-text.js";
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
 import { instant, takeTimestamp } from "../timestamps.js";
@@ -12,6 +11,9 @@ import { Nesting } from "./nesting.js";
 import { type ConversionRun, type Member, narrowed, type TransformNode } from "./transform.js";
 
 const { CLOSE_LIST, CLOSE_MAP, COLON, EXACT_DIGITS, OPEN_LIST, OPEN_MAP, QUOTE, ZERO } = syntax;
+
+const DOLLAR = 0x24;
+const WRAPPER = /^\{"\$(bytes|timestamp|int)":/;
 
 /** JSON bytes to MessagePack or CBOR bytes, with `keys` and a layout. Integers past 64 bits go to the general path. */
 export class FromJson {
@@ -50,11 +52,11 @@ export class FromJson {
   }
 
   /** The latest body as its schema is to see it. */
-  jsonText(): string {
+  judgedJson(): Scratch {
     const { input, renamed } = this;
-    if (renamed.length === 0) return jsonText(input, this.renamedUpTo);
+    if (renamed.length === 0) return input;
     renamed.append(input, this.renamedUpTo, input.length);
-    return jsonText(renamed, 0);
+    return renamed;
   }
 
   release(): void {
@@ -122,12 +124,16 @@ export class FromJson {
   }
 
   private typedText(transform: TransformNode | undefined): void {
-    const { input, output } = this;
     const type = transform?.text;
     if (transform?.number === "bigint") this.quotedInteger(false);
     else if (type === undefined || type === "text") this.text();
     else if (type === "int64") this.quotedInteger(true);
-    else if (type === "timestamp") {
+    else this.bytesOrTimestamp(type !== "timestamp");
+  }
+
+  private bytesOrTimestamp(isBytes: boolean): void {
+    const { input, output } = this;
+    if (!isBytes) {
       takeTimestamp(input);
       writeNativeTimestamp(output, instant.seconds, instant.nanos);
     } else {
@@ -219,9 +225,27 @@ export class FromJson {
     return transform.anyMember.transform;
   }
 
+  /** Reads the usual wrappers of relaxed typed JSON, where no schema has a say. False for any other object. */
+  private wrapper(): boolean {
+    const { input, job, nesting } = this;
+    const opening =
+      job.isRelaxed &&
+      !job.hasSchema &&
+      WRAPPER.exec(input.bytes.toString("latin1", input.at, input.at + 14));
+    if (!opening) return false;
+    nesting.leave(nesting.enter(), 1);
+    input.at += opening[0].length;
+    input.peek();
+    if (opening[1] === "int") this.quotedInteger(false);
+    else this.bytesOrTimestamp(opening[1] === "bytes");
+    input.expect(CLOSE_MAP);
+    return true;
+  }
+
   /** Kept apart from `members`, so that the hottest loop has no test for a transform. */
   private map(): void {
     const { input, output, nesting } = this;
+    if (input.bytes[input.at + 2] === DOLLAR && this.wrapper()) return;
     const mark = nesting.enter();
     const slot = output.openContainer();
     let count = 0;

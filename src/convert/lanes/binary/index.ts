@@ -1,9 +1,15 @@
+import { fieldPointer, mayBeMisspelled, noteDropped } from "../../../schemas/dropped-fields.js";
+import type { ParsedVerdict } from "../../../schemas/schema.js";
+import { countSteps } from "../../../util/inline-work.js";
+import { once } from "../../../util/memoize.js";
 import { ANY } from "../../../value/shape.js";
 import { layoutFor } from "../../layout/index.js";
 import { pointersOf } from "../../omit.js";
 import type { LaneSpec, Transform } from "../../settings.js";
 import { sentShapeFor } from "../../stages.js";
-import { attempt, type Lane } from "../lane.js";
+import { JsonPatcher, type OnRemoved } from "../json-patcher.js";
+import { attempt, fallBack, LANE_BYTES_PER_STEP, type Lane } from "../lane.js";
+import { PlainJson, startOfJson } from "../plain-json.js";
 import type { Scratch } from "../scratch.js";
 import { BinaryOutput } from "./binary-output.js";
 import { FromJson } from "./from-json.js";
@@ -72,6 +78,47 @@ function planJob(
   };
 }
 
+type Change = (json: Scratch, parsed: unknown, verdict: Exclude<ParsedVerdict, boolean>) => Uint8Array;
+
+const patcher = new JsonPatcher();
+
+/** Writes a body that its schema has changed. The general path refuses a key that may not be dropped. */
+function planChange(spec: LaneSpec, format: BinaryFormat, converter: Converter): Change {
+  const { from, schema, options, transform = {}, isReply, isCheck, limits } = spec;
+  const readsJson = from.name === "json";
+  if (
+    isCheck ||
+    options.applySchema === false ||
+    (!readsJson && (options.pretty || transform.omit || transform.renameAfter))
+  )
+    return fallBack;
+  const job = planJob(spec, format, { renameAfter: transform.renameAfter }, false);
+  const shape = once(() => schema?.shape?.(options, "read") ?? ANY);
+  const onRemoved: OnRemoved = (path) => {
+    if (options.unknownFields === "reject" || (isReply && mayBeMisspelled(path, shape()))) fallBack();
+    if (isReply) removed.push(fieldPointer(path, shape()));
+  };
+  const removed: string[] = [];
+  return (json, parsed, { output, removesOnlyUnknownKeys }) => {
+    removed.length = 0;
+    try {
+      patcher.patch(json, startOfJson(json), parsed, output, removesOnlyUnknownKeys ? onRemoved : fallBack);
+      // Defaults can make a small body large.
+      const { length } = patcher.output;
+      countSteps(length / LANE_BYTES_PER_STEP);
+      if (length > limits.bodyBytes) fallBack();
+      converter.release();
+      const result = readsJson
+        ? converter.convert(patcher.output.bytes.subarray(0, length), job())
+        : patcher.output.result();
+      for (const path of removed) noteDropped(path);
+      return result;
+    } finally {
+      patcher.output.release();
+    }
+  };
+}
+
 /** The lane between JSON and MessagePack or CBOR, either way, with no schema, a JSON Schema or a zod module. */
 export function planBinaryLane(spec: LaneSpec): Lane | undefined {
   const { from, to, schema, options, transform = {} } = spec;
@@ -99,14 +146,17 @@ export function planBinaryLane(spec: LaneSpec): Lane | undefined {
   const validatingRun = takesTwoPasses
     ? planJob(spec, format, { renameBefore: transform.renameBefore }, true)
     : job;
-  const convertAndCapture = (bytes: Uint8Array): { output: Uint8Array; text: string; values: number } => ({
-    output: converter.convert(bytes, validatingRun()),
-    text: converter.jsonText(),
-    values: converter.valueCount,
-  });
-  return (bytes) => {
-    const captured = attempt(convertAndCapture, bytes, release);
-    if (!captured || !check(JSON.parse(captured.text), captured.values)) return undefined;
-    return takesTwoPasses ? attempt(convert, bytes, release) : captured.output;
+  const change = planChange(spec, format, converter);
+  const plain = new PlainJson();
+  const convertAndCheck = (bytes: Uint8Array): Uint8Array => {
+    const output = converter.convert(bytes, validatingRun());
+    const json = converter.judgedJson();
+    const parsed = plain.parse(json);
+    const verdict = check(parsed, converter.valueCount) || fallBack();
+    if (verdict !== true) return change(json, parsed, verdict);
+    if (!takesTwoPasses) return output;
+    release();
+    return convert(bytes);
   };
+  return (bytes) => attempt(convertAndCheck, bytes, release);
 }

@@ -43,6 +43,8 @@ export class Member {
   judgedEnd = 0;
   position = NO_POSITION;
   isNullable = false;
+  /** The key that followed it last time, and most likely will again. */
+  next: Member | undefined = undefined;
 
   constructor(
     /** The key as the schema knows it. */
@@ -92,6 +94,7 @@ export class TransformNode {
   private readonly byType = new Map<JsonType, TransformNode | undefined>();
   private readonly items: Member[] = [];
   private shared: Member | undefined;
+  private latest: Member | undefined;
 
   constructor(
     private readonly all: TransformContext,
@@ -153,6 +156,19 @@ export class TransformNode {
 
   /** The member for the key that ends `output`, from `start`: bare text from JSON, and a JSON string otherwise. */
   member(output: Scratch, start: number): Member {
+    const { latest } = this;
+    const expected = latest?.next;
+    if (expected && this.isKeyOf(expected, output, start)) {
+      this.latest = expected;
+      return expected;
+    }
+    const member = this.find(output, start);
+    this.latest = this.all.isFull ? undefined : member;
+    if (latest) latest.next = this.latest;
+    return member;
+  }
+
+  private find(output: Scratch, start: number): Member {
     const { view, length: end } = output;
     let hash = end - start;
     let at = start;

@@ -1,7 +1,7 @@
 import * as syntax from "../../../formats/json/syntax.js";
 import { shortestFloat32 } from "../../../value/decimals.js";
-import { jsonText } from "../json-text.js";
 import { fallBack } from "../lane.js";
+import type { Scratch } from "../scratch.js";
 import * as item from "./item-table.js";
 import { ToJson } from "./to-json.js";
 import { type ConversionRun, type Member, narrowed, type TransformNode } from "./transform.js";
@@ -28,8 +28,8 @@ export class TransformingToJson extends ToJson {
   }
 
   /** The latest body as its schema is to see it. */
-  jsonText(): string {
-    return jsonText(this.output, 0);
+  judgedJson(): Scratch {
+    return this.output;
   }
 
   private transformed(given: TransformNode | undefined): void {
