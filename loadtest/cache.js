@@ -17,7 +17,7 @@ import { AS_IN_THE_IMAGE, freePorts, reserveGatewayCore, startServer } from "./p
 import { ratioOf } from "./ratio.js";
 import { echoedOrder, SIZES } from "./workloads.js";
 
-const SETUP = { connections: 16, seconds: 0.25, warmup: 4, runs: 40 };
+const SETUP = { connections: 16, seconds: 0.25, warmup: 4, runs: 20 };
 /** With `no-cache`, every request asks the service and stores its reply again. */
 const KINDS = {
   "no cache": ["plain", {}],

@@ -5,6 +5,11 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+/** The same bytes, copied if they are part of a larger buffer, all of which they would keep alive. */
+export function standalone(bytes: Uint8Array): Uint8Array {
+  return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
+}
+
 export function toBase64(bytes: Uint8Array): string {
   return asBuffer(bytes).toString("base64");
 }

@@ -1,4 +1,4 @@
-/** An entry as it is stored: one MessagePack array of a checksum, what is known of the reply, and its body. */
+/** A stored reply. In Redis it is one MessagePack array of a checksum, what is known of the reply, and its body. */
 import type { OutgoingHttpHeaders } from "node:http";
 import { crc32 } from "node:zlib";
 import { decode, encode } from "@msgpack/msgpack";
@@ -35,8 +35,7 @@ const BIN_32 = 0xc6;
 
 export function encodeEntry({ body, ...facts }: Entry): Buffer {
   const head = encode(facts, { ignoreUndefined: true });
-  // A buffer from Node's pool would keep its neighbours alive.
-  const bytes = Buffer.allocUnsafeSlow(CHECKED_FROM + head.length + 5 + body.length);
+  const bytes = Buffer.allocUnsafe(CHECKED_FROM + head.length + 5 + body.length);
   bytes.set(START);
   bytes.set(head, CHECKED_FROM);
   bytes.set(body, bytes.writeUInt32BE(body.length, bytes.writeUInt8(BIN_32, CHECKED_FROM + head.length)));

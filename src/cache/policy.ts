@@ -22,10 +22,13 @@ function millisecondsOf(seconds: unknown): number | undefined {
 }
 
 /** `Date.parse` alone would take any text with a number in it for a date. */
-function timeOf(header: unknown): number | undefined {
-  const time = Date.parse(String(header));
-  return new Date(time).toUTCString() === header ? time : undefined;
-}
+const timeIn = memoizeRecent(64, (header): { readonly time?: number } => {
+  const time = Date.parse(header);
+  return new Date(time).toUTCString() === header ? { time } : {};
+});
+
+const timeOf = (header: unknown): number | undefined =>
+  typeof header === "string" ? timeIn(header).time : undefined;
 
 /** With any of these, a stale reply may never be used. */
 const NEVER_STALE = ["must-revalidate", "proxy-revalidate", "no-cache", "s-maxage"];

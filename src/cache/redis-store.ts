@@ -1,9 +1,10 @@
-import { createHash, randomUUID } from "node:crypto";
+import { hash, randomUUID } from "node:crypto";
 import type { Redis } from "ioredis";
 import { PolywireError } from "../errors/index.js";
+import { decodeEntry, type Entry, encodeEntry } from "./entry.js";
 import type { MemoryStore } from "./memory-store.js";
 import type { RedisConnection } from "./redis.js";
-import type { CacheStore, Found, NewEntry, Rendition } from "./store.js";
+import type { CacheStore, Found, Rendition } from "./store.js";
 
 /** How long a generation lasts that has no entry yet. A reply that takes longer is not stored. */
 const UNUSED_GENERATION_MS = 120_000;
@@ -26,6 +27,9 @@ if redis.pcall('GET', KEYS[1]) ~= ARGV[1] then return 0 end
 redis.call('SET', KEYS[2], ARGV[2], 'PX', ARGV[3])
 if redis.call('PTTL', KEYS[1]) < tonumber(ARGV[3]) then redis.call('PEXPIRE', KEYS[1], ARGV[3]) end
 return 1`;
+
+/** Paths and keys may hold secrets, and have no bound on their length. */
+const digestOf = (text: string): string => hash("sha256", text, "base64url");
 
 type Reading = Promise<Found | undefined>;
 
@@ -65,11 +69,10 @@ export class RedisStore implements CacheStore {
     return current;
   }
 
-  async write(path: string, key: string, { generation, entry, keepMs }: NewEntry): Promise<boolean> {
-    const keys = [this.keyOfPath(path), this.prefix + key];
-    return (
-      (await this.redis.run((client) => client.eval(WRITE, 2, ...keys, generation, entry, keepMs))) === 1
-    );
+  async write(path: string, key: string, entry: Entry, keepMs: number): Promise<boolean> {
+    const keys = [this.keyOfPath(path), this.prefix + digestOf(key)];
+    const values = [entry.generation, encodeEntry(entry), keepMs];
+    return (await this.redis.run((client) => client.eval(WRITE, 2, ...keys, ...values))) === 1;
   }
 
   async evict(path: string): Promise<void> {
@@ -87,12 +90,14 @@ export class RedisStore implements CacheStore {
   }
 
   private async fetch(path: string, key: string): Reading {
-    const keys = [this.keyOfPath(path), this.prefix + key, this.epochKey];
+    const keys = [this.keyOfPath(path), this.prefix + digestOf(key), this.epochKey];
     const found = await this.redis.run((client) =>
       client.callBuffer("EVAL", READ, 3, ...keys, randomUUID(), UNUSED_GENERATION_MS),
     );
     const [generation, entry] = (found ?? []) as (Buffer | null)[];
-    return generation ? { generation: generation.toString(), entry: entry || undefined } : undefined;
+    return generation
+      ? { generation: generation.toString(), entry: entry ? decodeEntry(entry) : undefined }
+      : undefined;
   }
 
   /** An outage may have lost evictions. So may a restart of the server before this process began, which its id shows. */
@@ -104,7 +109,7 @@ export class RedisStore implements CacheStore {
   }
 
   private keyOfPath(path: string): string {
-    return `${this.prefix}path:${createHash("sha256").update(path).digest("base64url")}`;
+    return `${this.prefix}path:${digestOf(path)}`;
   }
 
   private async removeAll(client: Redis): Promise<true> {

@@ -2,21 +2,17 @@
  * Where cached replies are kept. Each path has a generation, which every entry under it records. Evicting the path drops
  * its generation, and so outdates its entries for every query and header at once, even one that is still being fetched.
  */
-import type { HeaderChanges } from "./entry.js";
+import type { Entry, HeaderChanges } from "./entry.js";
 
 export interface Found {
   readonly generation: string;
-  readonly entry?: Buffer;
-}
-
-export interface NewEntry {
-  readonly generation: string;
-  readonly entry: Buffer;
-  readonly keepMs: number;
+  readonly entry?: Entry;
 }
 
 /** An entry's body in the format of one kind of client. */
 export interface Rendition {
+  /** The entry that it was made from. */
+  readonly id: string;
   readonly changes: HeaderChanges;
   readonly body: Uint8Array;
 }
@@ -29,7 +25,7 @@ export interface CacheStore {
   /** Undefined while the store cannot be reached. */
   read(path: string, key: string): Promise<Found | undefined>;
   /** Resolves to whether it was stored, which it is not once the path has been evicted. */
-  write(path: string, key: string, entry: NewEntry): Promise<boolean>;
+  write(path: string, key: string, entry: Entry, keepMs: number): Promise<boolean>;
   evict(path: string): Promise<void>;
   clear(): Promise<void>;
 }

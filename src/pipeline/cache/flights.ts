@@ -9,9 +9,14 @@ export interface Stored {
 
 /** For this long after a reply that could not be shared, requests for it do not wait for one another. */
 const UNSHARED_MS = 30_000;
+const UNSHARED_BYTES = 2 ** 21;
 
 export class Flights {
-  readonly unshared = new LRUCache<string, true>({ max: 10_000, ttl: UNSHARED_MS });
+  readonly unshared = new LRUCache<string, true>({
+    maxSize: UNSHARED_BYTES,
+    sizeCalculation: (_, key) => key.length + 100,
+    ttl: UNSHARED_MS,
+  });
   private readonly flights = new Map<string, Promise<Stored | undefined>>();
 
   /** Resolves to what the call under way has stored, if anything. */

@@ -85,7 +85,8 @@ async function read(
   const { schema, transform } = operation.reply;
   const message = request?.content instanceof Uint8Array ? hash("sha256", request.content, "base64url") : "";
   const cached = new CachedRequest(call, store, {
-    ...facts,
+    sent: facts.sent,
+    answer: facts.answer,
     settings: operation.route.cache as CacheConfig,
     path: facts.paths[0],
     scope: [fingerprint?.(), version?.name, isWrittenBack, isRest, facts.variant, message].join(" "),

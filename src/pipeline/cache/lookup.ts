@@ -1,13 +1,11 @@
 /** Where one request's entry is kept, and whether what is there is meant for it. */
-import { hash } from "node:crypto";
 import { NO_BYTES } from "../../bytes/buffers.js";
-import { decodeEntry, type Entry, encodeEntry } from "../../cache/entry.js";
+import type { Entry } from "../../cache/entry.js";
 import { ageOf } from "../../cache/policy.js";
 import { identifyingHeaders, isCredential } from "../../cache/request-headers.js";
 import { type CacheStore, resourceOf } from "../../cache/store.js";
 import type { CacheConfig } from "../../config/schema.js";
 import type { Exchange } from "../../http/exchange.js";
-import { cached } from "../../util/memoize.js";
 import type { CacheFacts } from "../call.js";
 
 /** A stale reply with a validator is kept this much longer, since the service may yet confirm it. */
@@ -15,11 +13,6 @@ const REVALIDATION_MS = 600_000;
 const LONGEST_KEPT_MS = 7 * 86_400_000;
 /** In an entry's `vary`, this stands for the format that the client gets. No header has such a name. */
 export const BY_FORMAT = ":format";
-
-const digestOf = (...parts: unknown[]): string => hash("sha256", JSON.stringify(parts), "base64url");
-
-/** The memory store gives the same buffer each time. */
-const decodeOnce = cached(decodeEntry);
 
 export interface CacheKey extends Pick<CacheFacts, "sent"> {
   readonly settings: CacheConfig;
@@ -54,14 +47,14 @@ export class Lookup {
     // Replicas on several ports share entries. A reply that repeats the host is stored for its port alone.
     const host = String(sent["x-forwarded-host"]).toLowerCase().replace(/:\d+$/, "");
     const named = varyBy.map((name) => headers[name]);
-    this.key = digestOf(scope, sent["x-forwarded-proto"], host, target.path, target.search, named);
+    this.key = JSON.stringify([scope, sent["x-forwarded-proto"], host, target.path, target.search, named]);
   }
 
   /** The key under which a reply that varies by these headers is stored for this request. */
   keyFor(vary: readonly string[]): string {
     const { sent, mediaType } = this.parts;
     const values = vary.map((name) => (name === BY_FORMAT ? mediaType : sent[name]));
-    return vary.length === 0 ? this.key : digestOf(this.key, vary, values);
+    return vary.length === 0 ? this.key : this.key + JSON.stringify([vary, values]);
   }
 
   /** What keeps this request from sharing such a reply with others, if anything does. */
@@ -81,7 +74,7 @@ export class Lookup {
 
   /** Resolves to whether it was stored. */
   async save(entry: Entry): Promise<boolean> {
-    const { generation, vary, headers, freshMs, staleIfErrorMs } = entry;
+    const { vary, headers, freshMs, staleIfErrorMs } = entry;
     const graceMs = Math.max(
       staleIfErrorMs,
       (headers.etag ?? headers["last-modified"]) ? REVALIDATION_MS : 0,
@@ -89,7 +82,7 @@ export class Lookup {
     const keepMs = Math.ceil(Math.min(freshMs + graceMs - ageOf(entry), LONGEST_KEPT_MS));
     if (keepMs <= 0) return false;
     const write = (key: string, stored: Entry): Promise<boolean> =>
-      this.store.write(this.path, key, { generation, entry: encodeEntry(stored), keepMs });
+      this.store.write(this.path, key, stored, keepMs);
     if (vary.length > 0) await write(this.key, { ...entry, headers: {}, body: NO_BYTES });
     return write(this.keyFor(vary), entry);
   }
@@ -101,7 +94,6 @@ export class Lookup {
   private async read(key: string): Promise<Entry | undefined> {
     const found = await this.store.read(this.path, key);
     this.generation = found?.generation;
-    const entry = found?.entry && decodeOnce(found.entry);
-    return entry?.generation === this.generation ? entry : undefined;
+    return found?.entry?.generation === this.generation ? found?.entry : undefined;
   }
 }

@@ -1,7 +1,7 @@
 /** The steps of a read on a route with `cache`. A stored reply takes the same conversion as a new one, so the two cannot differ. */
 import { randomUUID } from "node:crypto";
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
-import { asBuffer } from "../../bytes/buffers.js";
+import { asBuffer, standalone } from "../../bytes/buffers.js";
 import type { Entry, HeaderChanges } from "../../cache/entry.js";
 import { ageOf, directivesOf, freshnessOf, reasonToAsk, standsInFor } from "../../cache/policy.js";
 import type { CacheStore } from "../../cache/store.js";
@@ -51,8 +51,10 @@ function where(headers: OutgoingHttpHeaders, isKept: (name: string) => boolean):
 }
 
 function changesBetween(before: OutgoingHttpHeaders, after: OutgoingHttpHeaders): HeaderChanges {
-  const changed = Object.keys({ ...before, ...after }).filter((name) => before[name] !== after[name]);
-  return Object.fromEntries(changed.map((name) => [name, after[name] ?? null]));
+  const changes: Record<string, HeaderChanges[string]> = {};
+  for (const name in before) if (after[name] === undefined) changes[name] = null;
+  for (const name in after) if (before[name] !== after[name]) changes[name] = after[name] ?? null;
+  return changes;
 }
 
 function changed(before: OutgoingHttpHeaders, changes: HeaderChanges): OutgoingHttpHeaders {
@@ -76,6 +78,8 @@ export class CachedRequest {
   private readonly lookup: Lookup;
   /** What kept the service's answer from being shared. */
   private obstacle?: string;
+  /** The body of the service's answer, which no entry holds. */
+  private received?: Uint8Array;
 
   constructor(
     private readonly call: Call,
@@ -108,7 +112,7 @@ export class CachedRequest {
   private async askOnce(stale: Entry | undefined, forwarded: string, attempt = 0): Promise<Reply> {
     const { lookup, exchange } = this;
     const flights = flightsOf(this.store);
-    const group = `${lookup.keyFor(stale?.vary ?? [])} ${lookup.identifying.length > 0}`;
+    const group = lookup.keyFor(stale?.vary ?? []) + (lookup.identifying.length > 0 ? " identified" : "");
     const name = `${group} ${lookup.generation}`;
     const leader = flights.get(name);
     if (flights.unshared.has(group) || (leader && attempt > 1))
@@ -154,7 +158,7 @@ export class CachedRequest {
     try {
       answer = await origin.ask(validatorsOf(stale));
       received = await this.entryFrom(answer, stale);
-      reply = received && (await this.render(received));
+      reply = received && (await this.render(received, this.received));
     } catch (error) {
       return inPlaceOf(toRefusal(error).status) ?? Promise.reject(error);
     }
@@ -193,12 +197,13 @@ export class CachedRequest {
       (name) => !NEGOTIATED.includes(name),
     );
     const freshness = vary.includes("*") ? undefined : freshnessOf(policy, origin.settings.ttlMs);
-    this.obstacle = freshness && lookup.obstacleTo({ ...freshness, vary });
+    this.obstacle = freshness && lookup.obstacleTo({ isPublic: freshness.isPublic, vary });
     if (!freshness || this.obstacle) return undefined;
     const { bodyBytes, cacheBytes } = exchange.config.limits;
-    const body =
-      confirmed?.body ??
-      (await readDocument(this.call, answer, Math.min(bodyBytes, Math.floor(cacheBytes / 8))));
+    const mostBytes = Math.min(bodyBytes, Math.floor(cacheBytes / 8));
+    this.received = confirmed ? undefined : await readDocument(this.call, answer, mostBytes);
+    // A copy, since the conversion may take the bytes.
+    const body = this.received ? new Uint8Array(this.received) : confirmed?.body;
     if (!body) return undefined;
     const headers = where(all, (name) => !NOT_STORED.test(name));
     const host = String(origin.sent["x-forwarded-host"]);
@@ -207,7 +212,14 @@ export class CachedRequest {
     if (isCompressed || asBuffer(body).includes(host) || JSON.stringify(headers).includes(host))
       vary.push("x-forwarded-host");
     const generation = lookup.generation as string;
-    return { ...freshness, id: randomUUID(), generation, vary, headers, body, changes: confirmed?.changes };
+    return Object.assign(freshness, {
+      id: randomUUID(),
+      generation,
+      vary,
+      headers,
+      body,
+      changes: confirmed?.changes,
+    });
   }
 
   /** The service's own bytes serve every format, but are not stored where they hold what no client may see. */
@@ -218,16 +230,17 @@ export class CachedRequest {
     return {
       ...entry,
       vary: [...entry.vary, BY_FORMAT],
-      body,
+      body: standalone(body),
       changes: changesBetween(entry.headers, headers),
     };
   }
 
-  private async render({ id, headers, body, changes }: Entry): Promise<Reply> {
+  /** A thread takes the bytes that it is given, so they are `spare` or a copy. */
+  private async render({ id, vary, headers, body, changes }: Entry, spare?: Uint8Array): Promise<Reply> {
     const { origin, store } = this;
-    const key = `${id} ${origin.mediaType}`;
-    const known = changes ? { changes, body } : store.rendition(key);
-    if (known) {
+    const key = this.lookup.keyFor(vary) + origin.mediaType;
+    const known = changes ? { id, changes, body } : store.rendition(key);
+    if (known?.id === id) {
       const own = changed(headers, known.changes);
       return {
         status: 200,
@@ -236,10 +249,9 @@ export class CachedRequest {
         mayCompress: own["content-encoding"] === undefined,
       };
     }
-    // A copy, since a thread takes the bytes that it is given.
-    const reply = await convertAnswer(this.call, origin.answer({ ...headers }, Buffer.from(body)));
+    const reply = await convertAnswer(this.call, origin.answer({ ...headers }, spare ?? Buffer.from(body)));
     if (reply.body instanceof Uint8Array && !origin.hidesFields)
-      store.keepRendition(key, { changes: changesBetween(headers, reply.headers), body: reply.body });
+      store.keepRendition(key, { id, changes: changesBetween(headers, reply.headers), body: reply.body });
     return reply;
   }
 

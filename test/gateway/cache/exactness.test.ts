@@ -2,6 +2,7 @@
 import { encode } from "@msgpack/msgpack";
 import fc from "fast-check";
 import { afterAll, beforeEach, describe, expect, test, vi } from "vitest";
+import { encodeEntry } from "../../../src/cache/entry.js";
 import { MemoryStore } from "../../../src/cache/memory-store.js";
 import {
   encodeMessage,
@@ -28,7 +29,7 @@ const ACCEPTS = [
 const CACHE = { cache: { ttlMs: 60_000 } };
 const writes = vi.spyOn(MemoryStore.prototype, "write");
 afterAll(() => writes.mockRestore());
-const stored = () => writes.mock.calls.map(([, , { entry }]) => entry.toString("latin1")).join();
+const stored = () => writes.mock.calls.map(([, , entry]) => encodeEntry(entry).toString("latin1")).join();
 beforeEach(() => void writes.mockClear());
 
 let count = 0;

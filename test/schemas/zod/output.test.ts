@@ -91,7 +91,7 @@ describe("applySchema", () => {
     [
       z.object({ a: z.string().trim(), b: z.int().default(1), c: z.coerce.number() }),
       '{"a":" x ","c":"2"}',
-      '{"a":"x","b":1,"c":2}',
+      '{"a":"x","c":2,"b":1}',
     ],
     [z.object({ id: z.number(), n: z.int64(), any: z.any() }), `{"id":${BIG},"n":"${BIG}","any":[${BIG}]}`],
     [z.int64().transform((id) => ({ next: id + 2n })), BIG, '{"next":9007199254740995}'],
