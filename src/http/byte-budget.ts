@@ -2,7 +2,7 @@
 import type { ServerResponse } from "node:http";
 import type { Config } from "../config/schema.js";
 import { PolywireError } from "../errors/index.js";
-import { onClosed } from "./reply-socket.js";
+import { isClosed, onClosed } from "./reply-socket.js";
 import { CLIENT_LEFT } from "./request-body.js";
 
 /** A request that holds no more than this is not counted, so it never waits. */
@@ -11,6 +11,11 @@ const DEFAULT_BYTES = 48 * 1024 * 1024;
 const WAIT_MS = 5000;
 /** Finished output is refused only once the budget is exceeded this many times over. */
 const OUTPUT_CEILING = 2;
+/** An address that holds no more than this share may go on past the limit, up to half as much again. */
+const LIGHT_SHARE = 1 / 4;
+const LIGHT_CEILING = 1.5;
+/** A paused connection still holds what it has read ahead, which is not counted. */
+const MOST_WAITING = 256;
 
 const NO_ROOM = new PolywireError(
   "overloaded",
@@ -24,25 +29,34 @@ const NO_ROOM = new PolywireError(
  */
 class ByteBudget {
   used = 0;
+  waiting = 0;
+  private readonly byAddress = new Map<string, number>();
   /** Oldest first. */
   readonly accounts = new Set<MemoryAccount>();
   overdrawn: MemoryAccount | undefined;
 
   constructor(readonly limit: number) {}
 
+  count(address: string, change: number): void {
+    this.used += change;
+    const held = (this.byAddress.get(address) ?? 0) + change;
+    if (held > 0) this.byAddress.set(address, held);
+    else this.byAddress.delete(address);
+  }
+
   admits(account: MemoryAccount): boolean {
-    if (this.used <= this.limit) return true;
+    const { used, limit } = this;
+    if (used <= limit) return true;
+    if (used <= LIGHT_CEILING * limit && (this.byAddress.get(account.address) ?? 0) <= LIGHT_SHARE * limit)
+      return true;
     this.overdrawn ??= account;
     return this.overdrawn === account;
   }
 
   wake(): void {
     if (this.used <= this.limit) this.overdrawn = undefined;
-    for (const account of this.accounts) {
-      if (!account.isWaiting) continue;
-      if (!this.admits(account)) return;
-      account.endWait();
-    }
+    if (this.waiting === 0) return;
+    for (const account of this.accounts) if (account.isWaiting && this.admits(account)) account.endWait();
   }
 }
 
@@ -66,6 +80,7 @@ export class MemoryAccount {
   constructor(
     private readonly config: Config,
     private readonly outgoing: ServerResponse,
+    readonly address: string,
   ) {}
 
   get isWaiting(): boolean {
@@ -77,7 +92,8 @@ export class MemoryAccount {
     this.hold(this.held + bytes);
     if (this.held <= FREE_BYTES) return undefined;
     if (this.isOver) return Promise.reject(CLIENT_LEFT);
-    return this.budget?.admits(this) ? undefined : this.wait();
+    const budget = this.budget as ByteBudget;
+    return budget.admits(this) ? undefined : this.wait(budget);
   }
 
   give(bytes: number): void {
@@ -86,10 +102,14 @@ export class MemoryAccount {
 
   /** Counts finished output in place of all that it was made from. Waiting would free nothing, so it never waits. */
   keepOnly(bytes: number): void {
-    const grows = bytes > this.held;
-    this.hold(bytes);
+    this.takeOutput(bytes - this.held);
+  }
+
+  /** Counts finished output beside what is held already. */
+  takeOutput(bytes: number): void {
+    this.hold(this.held + bytes);
     const { budget } = this;
-    if (!grows || !budget || this.counted === 0 || budget.admits(this)) return;
+    if (bytes <= 0 || !budget || this.counted === 0 || budget.admits(this)) return;
     if (budget.used <= OUTPUT_CEILING * budget.limit) return;
     this.hold(0);
     throw NO_ROOM;
@@ -102,7 +122,7 @@ export class MemoryAccount {
   }
 
   private get isOver(): boolean {
-    return this.outgoing.destroyed || this.outgoing.req.socket?.destroyed !== false;
+    return isClosed(this.outgoing);
   }
 
   private hold(bytes: number): void {
@@ -113,7 +133,7 @@ export class MemoryAccount {
     this.budget ??= this.open();
     const { budget } = this;
     this.counted = counted;
-    budget.used += change;
+    budget.count(this.address, change);
     if (counted > 0) budget.accounts.add(this);
     else {
       budget.accounts.delete(this);
@@ -128,10 +148,13 @@ export class MemoryAccount {
     return budgetOf(this.config);
   }
 
-  private wait(): Promise<void> {
+  private wait(budget: ByteBudget): Promise<void> {
+    if (!this.turn && budget.waiting >= MOST_WAITING) return Promise.reject(NO_ROOM);
     this.turn ??= new Promise((resolve, reject) => {
+      budget.waiting++;
       const timer = setTimeout(() => this.endWait(NO_ROOM), WAIT_MS).unref();
       this.settleTurn = (refusal) => {
+        budget.waiting--;
         clearTimeout(timer);
         if (refusal) reject(refusal);
         else resolve();

@@ -11,12 +11,14 @@ import { mergeDropped, type OnDropped } from "../schemas/dropped-fields.js";
 import { type RequestRecord, recordOf, SWITCHED_STATUS } from "../telemetry/record.js";
 import type { Threads } from "../threads/threads.js";
 import type { UploadSlot } from "../threads/upload-slot.js";
+import type { Sender } from "../util/fair-queue.js";
 import { MemoryAccount } from "./byte-budget.js";
 import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
 import { PROBLEM_TYPE, problemText, toRefusal } from "./problem.js";
 import { cut, drained, expectReader, onClosed } from "./reply-socket.js";
 import { addVary, chooseCoding } from "./representation.js";
 import { CLIENT_LEFT, detachBody, discardRest, hasChunks, readWholeBody } from "./request-body.js";
+import { senderOf } from "./sender.js";
 
 const EXPOSED = "access-control-expose-headers";
 
@@ -63,6 +65,7 @@ export class Exchange {
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   readonly config: Config;
+  readonly sender: Sender;
   readonly account: MemoryAccount;
   readonly record: RequestRecord;
   readonly target: Target;
@@ -86,7 +89,8 @@ export class Exchange {
     this.outgoing = reply.raw;
     this.record = recordOf(request.raw);
     this.target = splitTarget(request.url);
-    this.account = new MemoryAccount(this.config, this.outgoing);
+    this.sender = senderOf(request);
+    this.account = new MemoryAccount(this.config, this.outgoing, this.sender.address);
   }
 
   get threads(): Threads {
@@ -97,8 +101,7 @@ export class Exchange {
   get signal(): AbortSignal {
     if (this.closed) return this.closed;
     const controller = new AbortController();
-    if (this.outgoing.destroyed || this.incoming.socket.destroyed) controller.abort(CLIENT_LEFT);
-    else onClosed(this.outgoing, () => controller.abort(CLIENT_LEFT));
+    onClosed(this.outgoing, () => controller.abort(CLIENT_LEFT));
     this.closed = controller.signal;
     return this.closed;
   }

@@ -15,9 +15,12 @@ import { PolywireError } from "../errors/index.js";
 import { type RecordedRequest, recordOf } from "../telemetry/record.js";
 import type { RequestObserver } from "../telemetry/request-observer.js";
 import type { Threads } from "../threads/threads.js";
+import { turnFor } from "../util/loop-turns.js";
 import { createHttpServer } from "./create-server.js";
 import { Exchange, type Handler, type ListenerState } from "./exchange.js";
 import { Http2Connections } from "./http2/connections.js";
+import { Http2Response } from "./http2/messages.js";
+import { OpenRequests } from "./open-requests.js";
 import { answerClientError } from "./problem.js";
 
 /** Once draining starts, a connection has this long to send its first byte. */
@@ -25,6 +28,7 @@ const SILENCE_GRACE_MS = 1000;
 /** Past the deadline, streams have this long to tell their clients that they failed. */
 const FINAL_ERROR_MS = 250;
 const OTHER_PATHS = "/*";
+const PROBES = ["/healthz", "/readyz"];
 
 /** A client's own id is kept if it is safe to repeat in headers and logs. */
 function assignRequestId(incoming: IncomingMessage): string {
@@ -78,6 +82,7 @@ export class Listener implements ListenerState {
   refuseBadPath?: (error: unknown) => Handler;
   /** Answers a request that was shed or rate limited, for the same reason. It returns whether it has. */
   refuseEarly?: (exchange: Exchange, error: unknown) => boolean;
+  private readonly open: OpenRequests;
   private http2?: Http2Connections;
   private readonly draining = new Set<() => void>();
   private readonly sockets = new Set<Socket>();
@@ -94,12 +99,13 @@ export class Listener implements ListenerState {
     const { config } = located;
     this.config = config;
     this.address = config[key];
+    this.open = new OpenRequests(config.limits.openRequests);
     const fail = (error: unknown, request: FastifyRequest, reply: FastifyReply): void => {
       const exchange = new Exchange(request, reply, this);
       // A request that is refused before its handler runs is labelled with Fastify's route.
       const { url = OTHER_PATHS } = request.routeOptions;
       if (url !== OTHER_PATHS) exchange.record.route = url;
-      if (!this.refuseEarly?.(exchange, error)) exchange.fail(error);
+      this.refuse(exchange, error);
     };
     this.app = Fastify({
       serverFactory: (route) => {
@@ -222,7 +228,17 @@ export class Listener implements ListenerState {
 
   private run(handler: Handler, request: FastifyRequest, reply: FastifyReply): void {
     const exchange = new Exchange(request, reply, this);
+    const start = (): Promise<void> => handler(exchange);
     if (hasTwoHosts(request.raw)) exchange.fail(TWO_HOSTS);
-    else handler(exchange).catch((error: unknown) => exchange.fail(error));
+    else if (PROBES.includes(exchange.record.route) || this.open.admit(exchange))
+      (turnFor(exchange.sender)?.then(start) ?? start()).catch((error: unknown) => exchange.fail(error));
+    else {
+      this.refuse(exchange, this.open.refusal);
+      if (reply.raw instanceof Http2Response) reply.raw.stopRequest();
+    }
+  }
+
+  private refuse(exchange: Exchange, error: unknown): void {
+    if (!this.refuseEarly?.(exchange, error)) exchange.fail(error);
   }
 }

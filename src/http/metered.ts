@@ -1,9 +1,10 @@
 import type { Chunks } from "../bytes/chunks.js";
+import { turnFor } from "../util/loop-turns.js";
 import type { Exchange } from "./exchange.js";
 
 /** Counts the input that `convert` has read since it last wrote: a record, or a file being gathered. */
 export async function* metered(
-  { account, config }: Exchange,
+  { account, config, sender }: Exchange,
   input: Chunks,
   convert: (input: Chunks) => Chunks,
   weight = 1,
@@ -15,6 +16,7 @@ export async function* metered(
       const bytes = Math.min(chunk.length * weight, config.limits.bodyBytes * weight - unanswered);
       unanswered += bytes;
       await account.take(bytes);
+      await turnFor(sender);
       yield chunk;
     }
   }

@@ -50,14 +50,23 @@ export function sendEarlyHints(outgoing: ServerResponse, headers: IncomingHttpHe
   outgoing.socket?.write(`HTTP/1.1 103 Early Hints\r\n${lines.join("")}\r\n`, "latin1");
 }
 
-/** Calls back when the reply or its connection has ended. */
+export function isClosed(outgoing: ServerResponse): boolean {
+  return outgoing.destroyed || outgoing.req.socket?.destroyed !== false;
+}
+
+/** Calls back once, when the reply or its connection has ended. */
 export function onClosed(outgoing: ServerResponse, listener: () => void): void {
   const { socket } = outgoing.req;
   const close = (): void => {
+    outgoing.off("close", close);
     socket.off("close", close);
     listener();
   };
-  outgoing.once("close", close);
-  // A pipelined reply that is still waiting for the connection gets no event when the connection ends.
-  if (!outgoing.socket) socket.once("close", close);
+  if (isClosed(outgoing)) listener();
+  else if (outgoing.socket) outgoing.on("close", listener);
+  else {
+    // A pipelined reply that is still waiting for the connection gets no event when the connection ends.
+    outgoing.on("close", close);
+    socket.setMaxListeners(0).on("close", close);
+  }
 }

@@ -14,6 +14,7 @@ import { type SharedSchema, shareSchema } from "../threads/shared-schemas.js";
 import { VALUE_WEIGHT } from "../threads/stream-memory.js";
 import type { ThreadSchemas } from "../threads/thread-schemas.js";
 import { NeedsThread } from "../util/inline-work.js";
+import { turnFor } from "../util/loop-turns.js";
 import type { Eventually } from "../util/pausable.js";
 
 export interface ConversionJob {
@@ -66,6 +67,7 @@ export async function* streamInlineOrInThread<Head>(
   if (!isShort) return yield* threads.stream(job(), chunks, exchange, onHead);
   const { bodyChunks } = inMemory(await gather(chunks, threads.settings.inlineBytes));
   try {
+    await turnFor(exchange.sender);
     yield await gather(convert(bodyChunks()), MAX_OUTPUT_BYTES, "The output");
   } catch (error) {
     if (!(error instanceof NeedsThread)) throw error;
@@ -107,6 +109,7 @@ export class Converter {
     }
     const { threads } = exchange;
     return threads.inlineOr(
+      exchange.sender,
       () => countingDropped(() => convert(bytes, facts), exchange.onDropped),
       async (reason) => {
         const { charset, index, url } = facts;

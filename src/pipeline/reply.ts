@@ -26,6 +26,7 @@ import { addVary, markRewritten } from "../http/representation.js";
 import { SAFE_METHODS } from "../http/request-body.js";
 import { isSameBody } from "../threads/threads.js";
 import { asUpstreamError } from "../upstreams/failures.js";
+import { turnFor } from "../util/loop-turns.js";
 import type { Eventually } from "../util/pausable.js";
 import type { Answer, BodySource, Call, MessageStream, ReplyHead, ServiceReply } from "./call.js";
 import { converterOf } from "./conversions.js";
@@ -230,9 +231,17 @@ async function convertMessage(
 
 async function* convertMessages(call: Call, plan: BodyPlan, messages: Chunks): Chunks {
   const omits = omitsRecord(call.choice && plan.isRecord ? plan.transform?.omit : undefined);
+  const { account, sender } = call.exchange;
   let index = -1;
-  for await (const message of messages)
-    if (!omits(++index)) yield convertMessage(call, plan, message, plan.isRecord ? index : undefined);
+  for await (const message of messages) {
+    await turnFor(sender);
+    if (omits(++index)) continue;
+    const output = await convertMessage(call, plan, message, plan.isRecord ? index : undefined);
+    const { length } = output;
+    account.takeOutput(length);
+    yield output;
+    account.give(length);
+  }
 }
 
 /** In a format such as CSV, the messages are the rows of one table. */

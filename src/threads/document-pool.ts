@@ -19,6 +19,8 @@ import type { ThreadSettings } from "./settings.js";
 import { startPool } from "./start-pool.js";
 
 const MEMORY_CHECK_MS = 10;
+/** Work whose client has left gets this long to finish, since ending its thread would make the next job wait for a new one. */
+export const ABANDONED_MS = 2000;
 
 export function countLanes({ lanes }: Report): void {
   laneCounts.direct += lanes.direct;
@@ -46,12 +48,15 @@ export class DocumentPool {
     job: Job,
     body: Uint8Array,
     memoryBytes: number,
-    { signal, onDropped }: Client,
+    client: Client,
     place?: Release,
   ): Promise<Output<Head, Buffer> & { readonly isInput: boolean }> {
-    const release = place ?? (await this.queue.admit(memoryBytes, signal));
+    const { signal, onDropped } = client;
+    const cost = body.length || memoryBytes;
+    const release = place ?? (await this.queue.admit({ cost, memoryBytes }, client));
     const result = await this.runAdmitted(job, transferable(body), signal).finally(release);
     countLanes(result);
+    signal.throwIfAborted();
     if ("failure" in result) throw unpackError(result.failure);
     if (result.dropped) onDropped?.(result.dropped);
     return { head: result.head as Head, body: asBuffer(result.body), isInput: result.isInput };
@@ -74,7 +79,10 @@ export class DocumentPool {
     signal.throwIfAborted();
     if (this.isClosed) throw THREAD_STOPPED;
     const stop = new AbortController();
-    const leave = (): void => stop.abort(signal.reason);
+    let grace: NodeJS.Timeout | undefined;
+    const leave = (): void => {
+      grace = setTimeout(() => stop.abort(signal.reason), ABANDONED_MS);
+    };
     signal.addEventListener("abort", leave);
     const deadline = setTimeout(() => stop.abort(tookTooLong(timeoutMs)), timeoutMs);
     const watch = job.mayRunLong ? this.watchMemory(stop) : undefined;
@@ -92,6 +100,7 @@ export class DocumentPool {
       this.running.delete(stop);
       signal.removeEventListener("abort", leave);
       clearTimeout(deadline);
+      clearTimeout(grace);
       clearInterval(watch);
       close();
     }

@@ -7,6 +7,7 @@ import type { Input } from "../convert/streams.js";
 import { type ErrorCode, type ErrorFacts, PolywireError } from "../errors/index.js";
 import type { Format } from "../formats/table.js";
 import type { DroppedFields, OnDropped } from "../schemas/dropped-fields.js";
+import type { JobOwner } from "./queue.js";
 import type { UploadSlot } from "./upload-slot.js";
 
 /** `head` is plain data, such as a media type. */
@@ -40,9 +41,8 @@ export interface Job {
 }
 
 /** The request that a job belongs to. */
-export interface Client {
+export interface Client extends JobOwner {
   readonly upload?: UploadSlot;
-  readonly signal: AbortSignal;
   readonly onDropped?: OnDropped;
 }
 

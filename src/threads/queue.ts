@@ -1,3 +1,4 @@
+import { FairQueue, type Queued, type Sender } from "../util/fair-queue.js";
 import { THREADS_BUSY } from "./failures.js";
 
 interface QueueLimits {
@@ -11,11 +12,24 @@ interface QueueLimits {
 
 export type Release = () => void;
 
-/** Lets jobs start in their order of arrival. One that needs more than all the memory runs alone. */
+export interface JobOwner {
+  readonly sender: Sender;
+  readonly signal: AbortSignal;
+}
+
+export interface JobSize {
+  /** The size of its input, which stands for how long it will take. */
+  readonly cost: number;
+  readonly memoryBytes: number;
+}
+
+type Waiter = Queued & JobSize & { start(): void; giveUp(): void };
+
+/** Lets clients take turns to start a job. One that needs more than all the memory runs alone. */
 export class AdmissionQueue {
   running = 0;
   private usedBytes = 0;
-  private readonly waiters = new Set<{ readonly bytes: number; start(): void }>();
+  private readonly waiters = new FairQueue<Waiter>();
 
   constructor(private readonly limits: QueueLimits) {}
 
@@ -23,30 +37,30 @@ export class AdmissionQueue {
     return this.waiters.size;
   }
 
-  /** Resolves when the job may start. An aborted job leaves the queue. */
-  async admit(bytes: number, signal: AbortSignal): Promise<Release> {
+  /** Resolves when the job may start. An aborted job leaves the queue, and so does the heaviest user's once it is full. */
+  async admit(size: JobSize, { sender, signal }: JobOwner): Promise<Release> {
     signal.throwIfAborted();
-    if (this.waiting === 0 && this.hasRoomFor(bytes)) return this.take(bytes);
-    if (this.waiting >= this.limits.waiting) throw THREADS_BUSY;
     return new Promise((resolve, reject) => {
       const stopWaiting = (): void => {
-        this.waiters.delete(waiter);
         clearTimeout(timer);
         signal.removeEventListener("abort", giveUp);
       };
       const giveUp = (): void => {
         stopWaiting();
+        this.waiters.delete(waiter);
         reject(signal.reason ?? THREADS_BUSY);
         this.startWaiters();
       };
       const start = (): void => {
         stopWaiting();
-        resolve(this.take(bytes));
+        resolve(this.take(size.memoryBytes));
       };
-      const waiter = { bytes, start };
+      const waiter = { ...size, sender, start, giveUp };
       const timer = setTimeout(giveUp, this.limits.waitMs);
       signal.addEventListener("abort", giveUp);
       this.waiters.add(waiter);
+      this.startWaiters();
+      if (this.waiting > this.limits.waiting) this.waiters.heaviest().giveUp();
     });
   }
 
@@ -67,9 +81,6 @@ export class AdmissionQueue {
   }
 
   private startWaiters(): void {
-    for (const waiter of this.waiters) {
-      if (!this.hasRoomFor(waiter.bytes)) return;
-      waiter.start();
-    }
+    while (this.waiting > 0 && this.hasRoomFor(this.waiters.peek().memoryBytes)) this.waiters.shift().start();
   }
 }

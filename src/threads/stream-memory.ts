@@ -42,7 +42,11 @@ export class StreamMemory {
   async admit(): Promise<void> {
     await this.count(this.client.account, this.bytesToCount());
     if (Math.max(this.recordBytes, this.listBytes) <= LARGE_BYTES) this.leave();
-    else this.leaveQueue ??= await this.queue.admit(Number.POSITIVE_INFINITY, this.client.signal);
+    else
+      this.leaveQueue ??= await this.queue.admit(
+        { cost: this.bodyBytes, memoryBytes: Number.POSITIVE_INFINITY },
+        this.client,
+      );
   }
 
   /** An unfinished record is only bytes, so a slow sender of one does not keep its place. */

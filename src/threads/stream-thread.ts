@@ -2,7 +2,7 @@ import { MessageChannel } from "node:worker_threads";
 import type { Tinypool } from "tinypool";
 import type { State } from "../registry/state.js";
 import { once } from "../util/memoize.js";
-import { countLanes } from "./document-pool.js";
+import { ABANDONED_MS, countLanes } from "./document-pool.js";
 import { isOutOfMemory, THREAD_STOPPED, tookTooLong, tookTooMuchMemory } from "./failures.js";
 import type { Job, StreamEvent, StreamMessage } from "./protocol.js";
 import { openRegistryChannel } from "./remote-registry.js";
@@ -86,10 +86,11 @@ export class StreamThread {
       close: async () => {
         own.close();
         registry.close();
-        // Work that nobody waits for is cut short, unless that would fail other streams.
-        if (step && this.load === 1) await this.stop();
+        // Long work that nobody waits for is cut short, unless that would fail other streams.
+        const grace = step && setTimeout(() => this.load === 1 && this.stop(), ABANDONED_MS);
         fail(THREAD_STOPPED);
         await ended;
+        clearTimeout(grace);
       },
     };
   }

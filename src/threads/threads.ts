@@ -4,7 +4,9 @@ import type { Chunks } from "../bytes/chunks.js";
 import { LARGE_BYTES } from "../bytes/large-buffers.js";
 import { laneCounts } from "../convert/lanes/lane.js";
 import type { State } from "../registry/state.js";
+import type { Sender } from "../util/fair-queue.js";
 import { NeedsThread, withinSteps } from "../util/inline-work.js";
+import { inTurn } from "../util/loop-turns.js";
 import type { Eventually } from "../util/pausable.js";
 import { type Check, checkLater, postponingChecks } from "../util/time-limit.js";
 import { DocumentPool } from "./document-pool.js";
@@ -26,6 +28,8 @@ import { UploadSlot } from "./upload-slot.js";
 const MEMORY_PER_BYTE = { text: 80, native: 200 };
 /** Small jobs have this share of the memory, and threads of their own, so that they never wait for large ones. */
 const SMALL_SHARE = 1 / 4;
+/** The largest of them leaves room for a short one. */
+const SMALL_POOL_SHARE = SMALL_SHARE + 1 / 16;
 
 const givenBack = new WeakSet<Uint8Array>();
 
@@ -48,7 +52,7 @@ export class Threads {
     readonly settings: ThreadSettings,
     private readonly registry: State,
   ) {
-    this.small = new DocumentPool(settings, registry, settings.memoryBytes * SMALL_SHARE);
+    this.small = new DocumentPool(settings, registry, settings.memoryBytes * SMALL_POOL_SHARE);
     this.large = new DocumentPool(settings, registry, settings.memoryBytes);
   }
 
@@ -60,8 +64,9 @@ export class Threads {
   readonly inline = <Result>(run: () => Result): Result =>
     this.isOn ? withinSteps(this.settings.inlineBytes, run) : run();
 
-  /** The result of `run`, or of `otherwise` if `run` proves heavy. It may call `run` twice. */
+  /** The result of `run` in the sender's turn, or of `otherwise` if `run` proves heavy. It may call `run` twice. */
   inlineOr<Result>(
+    sender: Sender,
     run: () => Result,
     otherwise: (reason: NeedsThread) => Promise<Result>,
   ): Eventually<Result> {
@@ -69,21 +74,23 @@ export class Threads {
       if (error instanceof NeedsThread) return otherwise(error);
       throw error;
     };
-    const checks: Check[] = [];
-    try {
-      const result = postponingChecks(checks, () => this.inline(run));
-      if (checks.length === 0) return result;
-      laneCounts.direct--;
-      return checkLater(checks)
-        .then((passed) => {
-          if (!passed) return this.inline(run);
-          laneCounts.direct++;
-          return result;
-        })
-        .catch(toThread);
-    } catch (error) {
-      return toThread(error);
-    }
+    return inTurn(sender, () => {
+      const checks: Check[] = [];
+      try {
+        const result = postponingChecks(checks, () => this.inline(run));
+        if (checks.length === 0) return result;
+        laneCounts.direct--;
+        return checkLater(sender, checks)
+          .then((passed) => {
+            if (!passed) return inTurn(sender, () => this.inline(run));
+            laneCounts.direct++;
+            return result;
+          })
+          .catch(toThread);
+      } catch (error) {
+        return toThread(error);
+      }
+    });
   }
 
   /** `body` is handed to the thread, and is empty afterwards. */
@@ -117,7 +124,7 @@ export class Threads {
     const { inlineBytes, heapBytes } = this.settings;
     if (!this.isOn || length <= inlineBytes) return undefined;
     const needed = Math.min(heapBytes, length * MEMORY_PER_BYTE.native);
-    return new UploadSlot(client.account, this.large.queue, needed, client.signal);
+    return new UploadSlot(this.large.queue, { cost: length, memoryBytes: needed }, client);
   }
 
   /** The thread reads and writes only as the caller asks for output. `onHead` is called before the first. */

@@ -1,9 +1,9 @@
 import type { ByteMeter } from "../bytes/chunks.js";
-import type { AdmissionQueue, Release } from "./queue.js";
+import type { AdmissionQueue, JobOwner, JobSize, Release } from "./queue.js";
 
 const READ_AHEAD_BYTES = 1024 * 1024;
-/** A sender that needs longer loses its place, and its job queues again once the body is there. */
-const READ_WITHIN_MS = 500;
+/** A sender that is slower than this loses its place, and its job queues again once the body is there. */
+const PACE = { bytes: 256 * 1024, ms: 30 };
 
 /** With a longer queue, a body is read at once, so that the limit on buffered bytes refuses a flood sooner. */
 const MOST_WAITING = 8;
@@ -13,30 +13,31 @@ export class UploadSlot implements ByteMeter {
   private readBytes = 0;
   private admitted?: Promise<void>;
   private release?: Release;
+  private pace?: NodeJS.Timeout;
 
   constructor(
-    private readonly account: ByteMeter,
     private readonly queue: AdmissionQueue,
-    private readonly memoryBytes: number,
-    private readonly signal: AbortSignal,
+    private readonly size: JobSize,
+    private readonly client: JobOwner & { readonly account: ByteMeter },
   ) {}
 
   take(bytes: number): Promise<void> | undefined {
+    if ((this.readBytes % PACE.bytes) + bytes >= PACE.bytes) this.pace?.refresh();
     this.readBytes += bytes;
-    const counted = this.account.take(bytes);
+    const counted = this.client.account.take(bytes);
     // While it waits for buffer space, it gives up its place to the jobs that will free that space.
     if (counted) this.takePlace()?.();
     if (this.readBytes <= READ_AHEAD_BYTES || this.admitted) return counted;
     this.admitted = Promise.resolve(counted).then(async () => {
       if (this.queue.waiting >= MOST_WAITING) return;
-      this.release = await this.queue.admit(this.memoryBytes, this.signal);
-      setTimeout(() => this.takePlace()?.(), READ_WITHIN_MS).unref();
+      this.release = await this.queue.admit(this.size, this.client);
+      this.pace = setTimeout(() => this.takePlace()?.(), PACE.ms).unref();
     });
     return this.admitted;
   }
 
   give(bytes: number): void {
-    this.account.give(bytes);
+    this.client.account.give(bytes);
   }
 
   /** The place, if it is still held. Whoever takes it releases it. */

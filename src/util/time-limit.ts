@@ -1,11 +1,13 @@
 /** Stops a user's function or a backtracking pattern that runs too long on the event loop. */
 import { createContext, Script } from "node:vm";
+import { FairQueue, type Queued, type Sender } from "./fair-queue.js";
 import { giveUpInline, isInline, NeedsThread } from "./inline-work.js";
 import { once } from "./memoize.js";
 
 const LIMIT_MS = 50;
 /** Checks share one timer until it is this old. */
 const SHARED_MS = 10;
+const BATCH = 256;
 const TOO_SLOW = new NeedsThread(true);
 
 const sandbox = once(() => ({ script: new Script("run()"), context: createContext({ run: undefined }) }));
@@ -56,10 +58,17 @@ export function postponingChecks<Result>(checks: Check[], run: () => Result): Re
   }
 }
 
-const waiting: { checks: Check[]; resolve(passed: boolean): void; reject(error: Error): void }[] = [];
+interface Checks extends Queued {
+  readonly checks: Check[];
+  resolve(passed: boolean): void;
+  reject(error: Error): void;
+}
+
+const waiting = new FairQueue<Checks>();
 
 function checkWaiting(): void {
-  const batch = waiting.splice(0);
+  // The queue is read outside the timer, which could stop it halfway through a change.
+  const batch = Array.from({ length: Math.min(waiting.size, BATCH) }, () => waiting.shift());
   const verdicts: boolean[] = [];
   const until = performance.now() + SHARED_MS;
   const finished = finishesInTime(() => {
@@ -68,12 +77,14 @@ function checkWaiting(): void {
   });
   for (const verdict of verdicts) batch.shift()?.resolve(verdict);
   if (!finished) batch.shift()?.reject(TOO_SLOW);
-  if (waiting.push(...batch) > 0) setImmediate(checkWaiting);
+  for (const unchecked of batch) waiting.add(unchecked);
+  if (waiting.size > 0) setImmediate(checkWaiting);
 }
 
 /** Node starts a thread for each timer, which costs as much as a small request. So a turn's checks share one. */
-export function checkLater(checks: Check[]): Promise<boolean> {
+export function checkLater(sender: Sender, checks: Check[]): Promise<boolean> {
   return new Promise((resolve, reject) => {
-    if (waiting.push({ checks, resolve, reject }) === 1) setImmediate(checkWaiting);
+    waiting.add({ sender, cost: 1, checks, resolve, reject });
+    if (waiting.size === 1) setImmediate(checkWaiting);
   });
 }

@@ -6,6 +6,7 @@ import type { Snapshot } from "../../gateway/runtime/snapshot.js";
 import { type Languages, loadLanguages } from "../../schemas/table.js";
 import { type SharedSet, shareSet } from "../../threads/shared-schemas.js";
 import type { Threads } from "../../threads/threads.js";
+import { NO_SENDER } from "../../util/fair-queue.js";
 import { countSteps } from "../../util/inline-work.js";
 import { packageVersion } from "../../util/package-files.js";
 import { printDocument } from "./components.js";
@@ -55,13 +56,16 @@ async function describe(snapshot: Snapshot, threads: Threads, port?: number): Pr
   const config = { ...located.config, listen: { ...listen, port: port ?? listen.port } };
   const languages = await loadLanguages();
   return threads.inlineOr(
+    NO_SENDER,
     () => describeRoutes(snapshot, config, languages),
     async () => {
       const described = [...reflected].map(([name, set]) => [name, set && shareSet(set)] as const);
       const parameters: OpenApiParameters = { config, onDisk: shareSet(schemas), described };
       // Several requests may wait for it, so none of them can stop it.
       const job = { task: "openApi", parameters, memoryBytes: Number.POSITIVE_INFINITY } as const;
-      return (await threads.run(job, new AbortController())).body.toString();
+      return (
+        await threads.run(job, { sender: NO_SENDER, signal: new AbortController().signal })
+      ).body.toString();
     },
   );
 }

@@ -48,11 +48,13 @@ export async function schemaChecks(registry: RegistrySource, exchange: Exchange)
   return {
     identify: (submission) =>
       threads.inlineOr(
+        exchange.sender,
         () => checker.identify(submission),
         () => ask<Identified>(exchange, { task: "identify", parameters: submission }, submission),
       ),
     breaks: (...comparison) =>
       threads.inlineOr(
+        exchange.sender,
         () => checker.breaks(...comparison),
         async () => {
           const verdict = await ask<Verdict>(
@@ -86,6 +88,7 @@ export async function schemaText(stored: StoredVersion, { query, exchange }: Cal
   const format = (["serialized", "resolved"] as const).find((name) => name === query.get("format"));
   const parameters: Printing = { subject, version, format };
   return exchange.threads.inlineOr(
+    exchange.sender,
     () => print(stored, format, languages),
     () => ask<string>(exchange, { task: "schemaText", parameters }, stored),
   );

@@ -145,7 +145,7 @@ export class GrpcService implements Service {
     const metadata = plan.conventions.metadata(exchange);
     const { sent } = exchange.record;
     const content = sent ? copySent(sent, PROTOBUF_FORMAT.mediaTypes[0], given) : given;
-    const call = plan.client.call({ path, metadata, timeoutMs });
+    const call = plan.client.call({ path, metadata, timeoutMs, meter: exchange.account });
     this.current = call;
     if (!content || content instanceof Uint8Array) call.end(content);
     else void writeMessages(call, content);

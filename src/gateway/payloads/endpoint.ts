@@ -16,6 +16,7 @@ import type { BodyOperation, Job, Output } from "../../threads/protocol.js";
 import { shareSet } from "../../threads/shared-schemas.js";
 import type { Threads } from "../../threads/threads.js";
 import { NEEDS_THREAD, NeedsThread } from "../../util/inline-work.js";
+import { turnFor } from "../../util/loop-turns.js";
 import { getOrCreate } from "../../util/memoize.js";
 import { echoHandler } from "./echo.js";
 import { type OperationName, type PayloadHead, type PayloadJob, planPayload } from "./operations.js";
@@ -70,6 +71,7 @@ async function runWhole(
 ): Promise<Output<PayloadHead>> {
   if (from === FORM_FORMAT.name) requireForm(exchange.contentType, bytes, REQUEST_FORMATS);
   try {
+    await turnFor(exchange.sender);
     const { head, body } = await operation({
       ...inMemory(bytes),
       onWarning: (message) => exchange.warn(message),

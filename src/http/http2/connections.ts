@@ -2,6 +2,7 @@
 import type { IncomingHttpHeaders, ServerResponse } from "node:http";
 import type { Http2Server, ServerHttp2Session, ServerHttp2Stream } from "node:http2";
 import type { Socket } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Config, HTTP_METHODS } from "../../config/schema.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import { type RecordedRequest, RequestRecord } from "../../telemetry/record.js";
@@ -15,6 +16,8 @@ const RESETS_PER_SECOND = 500;
 const ENHANCE_YOUR_CALM = 11;
 /** After its last stream, a client has this long to close its end. */
 const CLOSING_MS = 1000;
+const QUIET_MS = 500;
+const PING_FRAME_BYTES = 17;
 /** Lets several uploads flow at once. Each stream's own window stays at 64 KiB, which bounds what waits unread. */
 const CONNECTION_WINDOW_BYTES = 1024 * 1024;
 
@@ -40,6 +43,8 @@ class Connection {
   private streams = 0;
   private resets = 0;
   private countedSince = 0;
+  private seenBytes = 0;
+  private probedBytes = 0;
   private isClosing = false;
   private readonly idle: NodeJS.Timeout;
 
@@ -52,7 +57,11 @@ class Connection {
       () => this.streams === 0 && this.close(),
       host.config.timeouts.keepAliveMs,
     ).unref();
-    socket.once("close", () => clearTimeout(this.idle));
+    const watch = setInterval(() => this.probeIfQuiet(), QUIET_MS).unref();
+    socket.once("close", () => {
+      clearTimeout(this.idle);
+      clearInterval(watch);
+    });
     session.once("connect", () => session.destroyed || session.setLocalWindowSize(CONNECTION_WINDOW_BYTES));
     session.once("close", () => this.destroySoon());
     session.on(
@@ -66,8 +75,37 @@ class Connection {
   close(): void {
     if (this.isClosing) return;
     this.isClosing = true;
-    this.session.close();
-    if (this.streams === 0) this.destroySoon();
+    const goAway = (): void => {
+      this.session.close();
+      if (this.streams === 0) this.destroySoon();
+    };
+    if (this.streams === 0) goAway();
+    else void this.probe().then(goAway);
+  }
+
+  /** Once each time that the client falls silent. */
+  private probeIfQuiet(): void {
+    const { bytesRead } = this.socket;
+    if (bytesRead === this.seenBytes && bytesRead !== this.probedBytes) {
+      this.probedBytes = bytesRead;
+      void this.probe();
+    }
+    this.seenBytes = bytesRead;
+  }
+
+  /** After a protocol error, Node stops reading and emits nothing. That shows only in a ping that is never sent. */
+  private async probe(): Promise<void> {
+    const { session, socket } = this;
+    const { bytesWritten } = socket;
+    const onAnswer = (): void => {
+      this.probedBytes += PING_FRAME_BYTES;
+    };
+    if (session.destroyed || session.closed || !session.ping(onAnswer)) return;
+    await nextTurn();
+    await nextTurn();
+    // A write that waits for a slow reader holds the ping back too. `socket.writableLength` does not count a session's.
+    const { _handle: handle } = socket as Socket & { _handle?: { writeQueueSize?: number } };
+    if (handle?.writeQueueSize === 0 && socket.bytesWritten === bytesWritten) socket.destroy();
   }
 
   private destroySoon(): void {

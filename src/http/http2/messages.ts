@@ -26,11 +26,12 @@ function asSocket(stream: ServerHttp2Stream, connection: Socket): Socket {
 export class Http2Request extends RecordedRequest {
   constructor(
     private readonly stream: ServerHttp2Stream,
-    connection: Socket,
+    /** The connection that the stream is on. */
+    readonly carrier: Socket,
     sent: IncomingHttpHeaders,
     rawHeaders: readonly string[],
   ) {
-    super(asSocket(stream, connection));
+    super(asSocket(stream, carrier));
     this.httpVersion = "2.0";
     this.httpVersionMajor = 2;
     this.httpVersionMinor = 0;
@@ -173,6 +174,11 @@ export class Http2Response extends EventEmitter {
   destroy(): void {
     this.isWhole = false;
     this.stream.destroy(new Error("The reply was cut short"));
+  }
+
+  /** Tells the client to send no more of a request whose reply has ended (RFC 9113, section 8.1). */
+  stopRequest(): void {
+    if (!this.req.complete) this.stream.close();
   }
 
   /** Resets the stream once what has been written is on its way. */

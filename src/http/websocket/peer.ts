@@ -2,6 +2,7 @@
 import type { Duplex } from "node:stream";
 import type { WebSocket } from "ws";
 import { messageOf, PolywireError, tooLarge } from "../../errors/index.js";
+import { turnFor } from "../../util/loop-turns.js";
 import type { Exchange } from "../exchange.js";
 
 export interface Frame {
@@ -87,6 +88,7 @@ export class Peer {
         const { kind, data } = frame;
         const bytes = kind === "ping" || kind === "pong" ? 0 : data.length;
         this.exchange.account.take(bytes)?.catch(() => {});
+        await turnFor(this.exchange.sender);
         yield frame;
         this.exchange.account.give(bytes);
       }

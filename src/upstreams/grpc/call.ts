@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { type ClientHttp2Stream, constants } from "node:http2";
+import type { ByteMeter } from "../../bytes/chunks.js";
 import { messageOf, PolywireError, quote } from "../../errors/index.js";
 import type { Balancer, Member } from "../balancer.js";
 import { invalidReply, timedOut, unreachable } from "../failures.js";
@@ -42,6 +43,7 @@ export class GrpcCall implements PendingCall {
   private ended = false;
   private streamed = false;
   private resent = false;
+  private awaitsRoom = false;
   /** Written before there was a stream. */
   private unsent: Buffer[] | undefined;
   /** Given to `end`, and kept until the reply begins in case it must be sent again. */
@@ -54,8 +56,9 @@ export class GrpcCall implements PendingCall {
     private readonly target: CallTarget,
     private readonly requestHeaders: OutgoingHttpHeaders,
     private readonly timeoutMs: number | undefined,
+    private readonly meter?: ByteMeter,
   ) {
-    this.reply = new Reply(target.name, target.maxMessageBytes, (error) => this.finish(error));
+    this.reply = new Reply(target.name, target.maxMessageBytes, (error) => this.finish(error), meter);
     if (timeoutMs === undefined) return;
     const delayMs = Math.min(timeoutMs, MAX_TIMER_MS);
     this.deadline = performance.now() + delayMs;
@@ -98,7 +101,7 @@ export class GrpcCall implements PendingCall {
   next(): Promise<Uint8Array | undefined> {
     this.start();
     const message = this.reply.read();
-    if (this.headers !== NOT_YET && !this.reply.backedUp) this.stream?.resume();
+    this.readOn();
     return message;
   }
 
@@ -203,13 +206,31 @@ export class GrpcCall implements PendingCall {
     this.reply.encoding = headers["grpc-encoding"];
     stream.on("data", (chunk: Buffer) => {
       this.connection?.keepalive.heard();
-      this.reply.push(chunk);
-      if (this.reply.backedUp && !this.finished) stream.pause();
+      this.receive(chunk);
+      if ((this.reply.backedUp || this.awaitsRoom) && !this.finished) stream.pause();
     });
     stream.on("trailers", (trailers) => this.onTrailers(stream, trailers));
     stream.on("end", () => {
       if (!stream.rstCode && !stream.destroyed) this.onTrailers(stream, NOT_YET);
     });
+  }
+
+  private receive(chunk: Buffer): void {
+    const room = this.finished ? undefined : this.meter?.take(chunk.length);
+    this.reply.push(chunk);
+    if (!room) return;
+    this.awaitsRoom = true;
+    room.then(
+      () => {
+        this.awaitsRoom = false;
+        this.readOn();
+      },
+      (error: unknown) => this.finish(error),
+    );
+  }
+
+  private readOn(): void {
+    if (this.headers !== NOT_YET && !this.reply.backedUp && !this.awaitsRoom) this.stream?.resume();
   }
 
   private onTrailers(stream: ClientHttp2Stream, trailers: IncomingHttpHeaders): void {
@@ -247,7 +268,7 @@ export class GrpcCall implements PendingCall {
   private takeBuffered(stream: ClientHttp2Stream): void {
     if (stream.readableLength === 0) return;
     stream.removeAllListeners("data");
-    for (let chunk = stream.read(); chunk !== null; chunk = stream.read()) this.reply.push(chunk);
+    for (let chunk = stream.read(); chunk !== null; chunk = stream.read()) this.receive(chunk);
   }
 
   private finish(error: unknown, closesByItself = false): void {

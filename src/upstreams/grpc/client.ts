@@ -1,5 +1,6 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import type { ConnectionOptions } from "node:tls";
+import type { ByteMeter } from "../../bytes/chunks.js";
 import { parseAddress } from "../address.js";
 import { Balancer } from "../balancer.js";
 import { clientClosed } from "../failures.js";
@@ -12,6 +13,8 @@ export interface GrpcRequest {
   /** Lower-case names. The values of `-bin` names are in base64. */
   readonly metadata: OutgoingHttpHeaders;
   readonly timeoutMs?: number;
+  /** Counts the reply as it arrives. A message stays counted until the next is asked for. */
+  readonly meter?: ByteMeter;
 }
 
 interface GrpcClientSettings {
@@ -35,7 +38,7 @@ export class GrpcClient {
     this.target = { name, balancer, maxMessageBytes, allowedMs: timeoutMs ?? 0 };
   }
 
-  call({ path, metadata, timeoutMs }: GrpcRequest): GrpcCall {
+  call({ path, metadata, timeoutMs, meter }: GrpcRequest): GrpcCall {
     // Spreading the metadata first would make V8 build new hidden classes on every call.
     const headers: OutgoingHttpHeaders = {
       ":method": "POST",
@@ -46,7 +49,7 @@ export class GrpcClient {
       te: "trailers",
     };
     for (const name in metadata) if (!Object.hasOwn(headers, name)) headers[name] = metadata[name];
-    return new GrpcCall(this.target, headers, timeoutMs);
+    return new GrpcCall(this.target, headers, timeoutMs, meter);
   }
 
   /** Calls that are still open fail. */

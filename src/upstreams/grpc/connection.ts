@@ -13,8 +13,13 @@ import { openSocket } from "../dial.js";
 import { Keepalive } from "./keepalive.js";
 
 const KEEP_ALIVE_MS = 30_000;
-/** The flow-control window, which is the most that a service can send ahead of a slow reader. */
-const STREAM_WINDOW_BYTES = 1 << 20;
+/**
+ * A stream's flow-control window is what a service can send ahead of a reader that has paused. A wide one is quicker,
+ * and is given while this process has few calls open.
+ */
+const WIDE_WINDOW = { bytes: 1 << 20, mostCalls: 48 };
+const NARROW_WINDOW_BYTES = 32 * 1024;
+let allCalls = 0;
 const CONNECTION_WINDOW_BYTES = 16 << 20;
 /** Node counts unsent requests against this, and resets healthy streams beyond it. Body limits bound memory. */
 const SESSION_MEMORY_MB = 65_536;
@@ -66,6 +71,7 @@ export class Connection {
   private readonly authority: string;
   private headerLimit = Number.POSITIVE_INFINITY;
   private calls = 0;
+  private isWide = true;
   private streamLimit = 0;
   private lastProcessedId = Number.POSITIVE_INFINITY;
   private error: Error | undefined;
@@ -81,7 +87,7 @@ export class Connection {
     this.session = connect(destination.origin, {
       createConnection: () => this.socket,
       maxSessionMemory: SESSION_MEMORY_MB,
-      settings: { enablePush: false, initialWindowSize: STREAM_WINDOW_BYTES },
+      settings: { enablePush: false, initialWindowSize: WIDE_WINDOW.bytes },
     });
     this.authority = authorityOf(destination);
     this.keepalive = new Keepalive({
@@ -147,9 +153,11 @@ export class Connection {
       const detail = `The headers come to ${size} bytes as gRPC metadata, and the service takes at most ${this.headerLimit}`;
       throw new PolywireError("headers_too_large", detail);
     }
+    this.fitWindow();
     const stream = this.session.request(headers);
     this.keepalive.callOpened();
     this.calls++;
+    allCalls++;
     if (long) this.longCalls++;
     if ((stream.id ?? 0) > LAST_STREAM_ID) setImmediate(() => this.session.close());
     return stream;
@@ -157,6 +165,7 @@ export class Connection {
 
   release(long: boolean): void {
     this.calls--;
+    allCalls--;
     if (long) this.longCalls--;
     this.events.changed();
   }
@@ -177,6 +186,16 @@ export class Connection {
     this.error ??= cause;
     this.session.destroy();
     this.socket.destroy();
+  }
+
+  private fitWindow(): void {
+    const { bytes, mostCalls } = WIDE_WINDOW;
+    const isWide = this.isWide
+      ? allCalls < mostCalls
+      : allCalls < mostCalls / 2 && !this.session.pendingSettingsAck;
+    if (isWide === this.isWide) return;
+    this.isWide = isWide;
+    this.session.settings({ initialWindowSize: isWide ? bytes : NARROW_WINDOW_BYTES });
   }
 
   private onSettings(streamLimit: number): void {

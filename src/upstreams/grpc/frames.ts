@@ -36,6 +36,8 @@ export function endWith(stream: Writable, message: Uint8Array | undefined): void
 
 /** Cuts a request or a reply into its frames. */
 export class FrameSplitter {
+  /** The size of all the frames that have been taken. */
+  takenBytes = 0;
   private frames: Buffer[] = [];
   private taken = 0;
   private partial: Buffer[] = [];
@@ -72,6 +74,7 @@ export class FrameSplitter {
 
   takeFrame(): { readonly isCompressed: boolean; readonly payload: Buffer } {
     const frame = this.frames[this.taken++];
+    this.takenBytes += frame.length;
     if (this.waiting === 0) this.discard();
     return { isCompressed: frame[0] === 1, payload: frame.subarray(PREFIX_BYTES) };
   }

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from "node:http";
+import type { ByteMeter } from "../../bytes/chunks.js";
 import { quote } from "../../errors/index.js";
 import { invalidReply } from "../failures.js";
 import { FrameReader } from "./frames.js";
@@ -16,6 +17,7 @@ export class Reply {
   over = false;
   encoding: unknown;
   private error: unknown;
+  private givenBytes = 0;
   private readonly frames: FrameReader;
   private readonly reads: Read[] = [];
 
@@ -23,6 +25,7 @@ export class Reply {
     private readonly upstream: string,
     maxMessageBytes: number,
     private readonly onFault: (error: unknown) => void,
+    private readonly meter?: ByteMeter,
   ) {
     this.frames = new FrameReader(upstream, maxMessageBytes);
   }
@@ -33,6 +36,8 @@ export class Reply {
   }
 
   read(): Promise<Uint8Array | undefined> {
+    this.meter?.give(this.frames.takenBytes - this.givenBytes);
+    this.givenBytes = this.frames.takenBytes;
     return new Promise((resolve, reject) => {
       this.reads.push({ resolve, reject });
       this.deliver();

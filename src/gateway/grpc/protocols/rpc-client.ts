@@ -64,8 +64,10 @@ export class RpcClient implements ClientProtocol {
       for await (const message of replay([], rest, first)) await framing.write(message);
       return framing.end(service.trailers() ?? {});
     }
+    const message = reply.body as Uint8Array;
+    this.exchange.account.keepOnly(message.length);
     this.start(reply.headers);
-    await framing.write(reply.body as Uint8Array);
+    await framing.write(message);
     return framing.end(reply.trailers ?? {});
   }
 
