@@ -10,7 +10,7 @@ const ISOLATED = [
 ];
 /** These keep every core busy, and have a command of their own. */
 const LOAD = [
-  "test/http/overload/{flood,bombs,budget}.test.ts",
+  "test/http/overload/{flood,bombs,budget,fairness}.test.ts",
   "test/threads/limits.test.ts",
   "test/loadtest/harness.test.ts",
 ];

@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { Worker } from "node:worker_threads";
+import { startEchoService } from "../gateways.js";
 import { startAsInImage } from "../heavy.js";
 import { freePorts, startServer } from "../processes.js";
 import { quantile } from "../quantile.js";
@@ -26,17 +27,18 @@ const PROTO = `syntax = "proto3"; package greedy; import "google/api/annotations
     rpc Small(Text) returns (stream Text) { option (google.api.http).post = "/small"; }
   }`;
 
-const configFor = (httpPort, grpcPort) => ({
+const configFor = (httpPort, grpcPort, echoPort) => ({
   schemas: ["greedy.proto"],
   convert: true,
   log: { access: false },
   upstreams: {
+    orders: { url: `http://127.0.0.1:${echoPort}`, format: "msgpack" },
     http: { url: `http://127.0.0.1:${httpPort}`, format: "msgpack" },
     files: { url: `http://127.0.0.1:${httpPort}`, format: "json" },
     grpc: { url: `grpc://127.0.0.1:${grpcPort}` },
   },
   routes: [
-    { path: "/orders", upstream: "http" },
+    { path: "/orders", upstream: "orders" },
     { path: "/socket", upstream: "http", websocket: "translate" },
     { path: "/download", upstream: "files" },
     { service: "greedy.Texts", upstream: "grpc", protocols: ["rest", "grpc"] },
@@ -50,7 +52,7 @@ async function measure(name, folder) {
     [process.execPath, here("service.js"), ...ports],
     ports[0],
   );
-  writeFileSync(join(folder, "polywire.json"), JSON.stringify(configFor(...ports)));
+  writeFileSync(join(folder, "polywire.json"), JSON.stringify(configFor(...ports, new URL(echo.url).port)));
   const { url, pid, stop } = await startAsInImage(["--config", join(folder, "polywire.json")]);
   const polite = new Worker(here("polite-client.js"), { workerData: { url } });
   await once(polite, "message");
@@ -75,6 +77,7 @@ async function measure(name, folder) {
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(LOADS);
 const unknown = names.find((name) => !Object.hasOwn(LOADS, name));
 if (unknown) throw new Error(`There is no load ${unknown}. Choose from ${Object.keys(LOADS).join(", ")}`);
+const echo = await startEchoService(0);
 const folder = mkdtempSync(join(tmpdir(), "polywire-greedy-"));
 writeFileSync(join(folder, "greedy.proto"), PROTO);
 console.log(

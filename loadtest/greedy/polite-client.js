@@ -6,7 +6,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parentPort, workerData } from "node:worker_threads";
 
 const { url } = workerData;
-const agent = new Agent({ keepAlive: true });
+const CONNECTIONS = 32;
+const agent = new Agent({ keepAlive: true, maxSockets: CONNECTIONS });
 const documentOf = (size) => readFileSync(new URL(`../documents/order-${size}.json`, import.meta.url));
 const KINDS = {
   small: { path: "/orders", body: documentOf("small"), everyMs: 10 },
@@ -33,6 +34,7 @@ async function send({ path, body }) {
 }
 
 for (let count = 0; count < 200; count++) await send(count % 20 ? KINDS.small : KINDS.medium);
+await Promise.all(Array.from({ length: CONNECTIONS }, () => send(KINDS.small)));
 parentPort.postMessage("ready");
 let isOver = false;
 parentPort.once("message", () => {

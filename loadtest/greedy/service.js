@@ -1,4 +1,4 @@
-// Echoes over HTTP and WebSocket, serves endless downloads, and answers gRPC with large messages.
+// Takes WebSocket messages, serves endless downloads, and answers gRPC with large messages.
 // Usage: node service.js HTTP_PORT GRPC_PORT
 import http from "node:http";
 import http2 from "node:http2";
@@ -37,8 +37,7 @@ grpc.listen(grpcPort, "127.0.0.1");
 
 const plain = http.createServer({ keepAliveTimeout: 600_000 }, (request, response) => {
   if (request.url === "/download") return repeat(response, LARGE.subarray(0, 65_536));
-  response.setHeader("content-type", request.headers["content-type"] ?? "text/plain");
-  request.pipe(response);
+  response.end();
 });
 new WebSocketServer({ server: plain }).on("connection", (socket) => socket.on("error", () => {}));
 plain.listen(httpPort, "127.0.0.1");

@@ -197,7 +197,7 @@ export const configSchema = z.strictObject({
       bodyBytes: integerSetting(1, 256 * 1024 * 1024).default(DEFAULT_LIMITS.bodyBytes),
       bufferedBytes: integerSetting(1, Number.MAX_SAFE_INTEGER).optional(),
       cacheBytes: integerSetting(1024, Number.MAX_SAFE_INTEGER).default(32 * 1024 * 1024),
-      openRequests: integerSetting(1, Number.MAX_SAFE_INTEGER).default(2048),
+      openRequests: integerSetting(1, Number.MAX_SAFE_INTEGER).default(1024),
       depth: integerSetting(1, MAX_DEPTH).default(DEFAULT_LIMITS.depth),
     })
     .prefault({}),

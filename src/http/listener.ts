@@ -119,6 +119,7 @@ export class Listener implements ListenerState {
           this.http2 = new Http2Connections({
             config,
             serve,
+            open: this.open,
             onRefused: (record) => observer.finish(record),
           });
         return createHttpServer(located, key, serve, this.http2);
@@ -230,7 +231,7 @@ export class Listener implements ListenerState {
     const exchange = new Exchange(request, reply, this);
     const start = (): Promise<void> => handler(exchange);
     if (hasTwoHosts(request.raw)) exchange.fail(TWO_HOSTS);
-    else if (PROBES.includes(exchange.record.route) || this.open.admit(exchange))
+    else if (PROBES.includes(exchange.record.route) || this.open.admit(exchange.sender, reply.raw))
       (turnFor(exchange.sender)?.then(start) ?? start()).catch((error: unknown) => exchange.fail(error));
     else {
       this.refuse(exchange, this.open.refusal);

@@ -1,5 +1,6 @@
+import type { ServerResponse } from "node:http";
 import { PolywireError } from "../errors/index.js";
-import type { Exchange } from "./exchange.js";
+import type { Sender } from "../util/fair-queue.js";
 import { onClosed } from "./reply-socket.js";
 
 /** One address leaves this share of the places to others, and a busy connection leaves twice as much. */
@@ -20,16 +21,15 @@ export class OpenRequests {
     this.refusal = new PolywireError("overloaded", detail, { headers: { "retry-after": "1" } });
   }
 
+  hasRoomOn(connection: object): boolean {
+    const isBusy = (this.byConnection.get(connection) ?? 0) >= BUSY_CONNECTION;
+    return this.total < this.limit - (isBusy ? 2 * this.reserved : 0);
+  }
+
   /** Gives the request a place until it ends, and returns whether there was one. */
-  admit({ sender, outgoing }: Exchange): boolean {
+  admit({ address, connection }: Sender, outgoing: ServerResponse): boolean {
     const { limit, reserved, byAddress, byConnection } = this;
-    const { address, connection } = sender;
-    const isBusy = (byConnection.get(connection) ?? 0) >= BUSY_CONNECTION;
-    if (
-      this.total >= limit - (isBusy ? 2 * reserved : 0) ||
-      (byAddress.get(address) ?? 0) >= limit - reserved
-    )
-      return false;
+    if (!this.hasRoomOn(connection) || (byAddress.get(address) ?? 0) >= limit - reserved) return false;
     const count = (change: number): void => {
       this.total += change;
       byConnection.set(connection, (byConnection.get(connection) ?? 0) + change);

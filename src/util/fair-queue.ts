@@ -36,8 +36,8 @@ function lowest<Each>(all: Iterable<Each>, scoreOf: (each: Each) => number): Eac
 }
 
 /**
- * Weighted fair queueing, between addresses and then between an address's connections. A newcomer starts level with
- * the one that was served last, so a cheap item passes a backlog, and a costly one is not passed for ever.
+ * Weighted fair queueing, between addresses and then between an address's connections. A newcomer starts at the
+ * `clock`, which is what each would have had by now with equal shares. So a cheap item passes a backlog, and a costly one is not passed for ever.
  */
 export class FairQueue<Item extends Queued> {
   size = 0;
@@ -71,10 +71,10 @@ export class FairQueue<Item extends Queued> {
   shift(): Item {
     const item = this.peek();
     const [address, connection] = this.sharesOf(item);
-    this.clock = address.served;
+    this.clock += item.cost / this.addresses.size;
+    address.clock += item.cost / address.connections.size;
     address.served += item.cost;
     connection.served += item.cost;
-    address.clock = connection.served;
     this.delete(item);
     return item;
   }

@@ -8,11 +8,13 @@ import { PolywireError, quote } from "../../errors/index.js";
 import { type RecordedRequest, RequestRecord } from "../../telemetry/record.js";
 import { once } from "../../util/memoize.js";
 import { maxHeaderSize } from "../../util/node-http.js";
+import type { OpenRequests } from "../open-requests.js";
 import { HEADERS_TOO_LARGE, PROBLEM_TYPE, refusalText } from "../problem.js";
 import { Http2Request, Http2Response } from "./messages.js";
 
 /** A connection is closed when more of its streams than this, or than twice `listen.maxStreams`, are reset in a second. */
 const RESETS_PER_SECOND = 500;
+const REFUSED_STREAM = 7;
 const ENHANCE_YOUR_CALM = 11;
 /** After its last stream, a client has this long to close its end. */
 const CLOSING_MS = 1000;
@@ -23,6 +25,7 @@ const CONNECTION_WINDOW_BYTES = 1024 * 1024;
 
 export interface Http2Host {
   readonly config: Config;
+  readonly open: OpenRequests;
   serve(incoming: RecordedRequest, outgoing: ServerResponse): void;
   /** Is given the record of a request that was refused before it was served. */
   onRefused(record: RequestRecord): void;
@@ -113,9 +116,18 @@ class Connection {
   }
 
   private onStream(stream: ServerHttp2Stream, headers: IncomingHttpHeaders, rawHeaders: string[]): void {
-    this.streams++;
     // A stream's faults are handled when it closes.
-    stream.on("error", () => {}).on("close", () => this.onStreamClosed(stream));
+    stream.on("error", () => {});
+    // One read can bring hundreds of streams, so those past the limit are refused in the cheapest way.
+    if (this.streams > 0 && !this.host.open.hasRoomOn(this.socket)) {
+      const record = new RequestRecord();
+      refusalText(this.host.open.refusal, record);
+      stream.close(REFUSED_STREAM);
+      this.host.onRefused(record);
+      return;
+    }
+    this.streams++;
+    stream.on("close", () => this.onStreamClosed(stream));
     if (stream.closed || stream.destroyed) return;
     const fault = faultOf(headers, rawHeaders);
     if (fault) {
@@ -144,6 +156,7 @@ class Connection {
 
 export class Http2Connections {
   private readonly connections = new Set<Connection>();
+  private accepted: Promise<unknown> = Promise.resolve();
 
   /** It never listens, and is only handed connections. Many gateways get none, so the module loads with the first. */
   private readonly server = once(
@@ -158,7 +171,13 @@ export class Http2Connections {
 
   constructor(private readonly host: Http2Host) {}
 
+  /** A connection's first read may bring all its streams at once, so one is taken on in each turn of the event loop. */
   accept(socket: Socket): void {
+    socket.on("error", () => {});
+    this.accepted = this.accepted.then(() => nextTurn()).then(() => socket.destroyed || this.start(socket));
+  }
+
+  private start(socket: Socket): void {
     // HTTP/2 has no use for a connection that the client has half closed.
     socket.allowHalfOpen = false;
     this.server()
