@@ -13,24 +13,24 @@ import { usageOf } from "./usage.js";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 
-export const HEAVY_TARGETS = { p99Ms: 100, peakMb: 512 };
+export const HEAVY_TARGETS = { p99Ms: 100, peakMb: Math.floor((450 * 2 ** 20) / 1e6) };
 const AT_ONCE = 4;
 /** Small requests are sent by the clock, so a stall counts once for each request that it delays. */
 const SMALL_EVERY_MS = 5;
 const SMALL = readFileSync(here("documents/order-small.json"));
 
-async function post(url, body, agent) {
-  const [reply] = await once(request(url, { method: "POST", agent }).end(body), "response");
+async function post(url, body, { agent, headers, status = 200 }) {
+  const [reply] = await once(request(url, { method: "POST", agent, headers }).end(body), "response");
   let text = "";
-  for await (const chunk of reply) if (reply.statusCode !== 200) text += chunk;
-  if (reply.statusCode !== 200) throw new Error(`${url} answered ${reply.statusCode}: ${text}`);
+  for await (const chunk of reply) if (reply.statusCode !== status) text += chunk;
+  if (reply.statusCode !== status) throw new Error(`${url} answered ${reply.statusCode}: ${text}`);
 }
 
 async function timeSmallRequests(url, during) {
   const agent = new Agent({ keepAlive: true, maxSockets: 64 });
   const timed = async () => {
     const start = performance.now();
-    await post(`${url}/convert?from=json&to=msgpack`, SMALL, agent);
+    await post(`${url}/convert?from=json&to=msgpack`, SMALL, { agent });
     return performance.now() - start;
   };
   const requests = [];
@@ -60,7 +60,8 @@ async function measure(name, uploads, node, folder) {
   const gateway = await startAsInImage(["--schemas", folder], node);
   try {
     const start = performance.now();
-    const sendAll = () => Promise.all(uploads.map(({ path, body }) => post(gateway.url + path, body)));
+    const sendAll = () =>
+      Promise.all(uploads.map(({ path, body, ...rest }) => post(gateway.url + path, body, rest)));
     const times = await timeSmallRequests(gateway.url, sendAll);
     return {
       name,
@@ -82,13 +83,14 @@ export async function measureHeavy(formats, node) {
     for (const [name, text] of Object.entries(HEAVY_SCHEMAS)) writeFileSync(join(folder, name), text);
     const uploads = [];
     const results = [];
-    for (const from of formats) {
-      console.error(`Measuring beside four heavy bodies: ${from}`);
-      const { make, to, schema } = HEAVY_BODIES[from];
+    for (const name of formats) {
+      console.error(`Measuring beside four heavy bodies: ${name}`);
+      const { make, from = name, to, schema, charset, status } = HEAVY_BODIES[name];
       const path = `/convert?from=${from}&to=${to}${schema ? `&schema=${schema}` : ""}`;
-      const upload = { path, body: await make(from, schema, [folder]) };
+      const headers = charset && { "content-type": `application/x-www-form-urlencoded; charset=${charset}` };
+      const upload = { path, headers, status, body: await make(from, { schema, schemas: [folder] }) };
       uploads.push(upload);
-      results.push(await measure(`${from} to ${to}`, Array(AT_ONCE).fill(upload), node, folder));
+      results.push(await measure(`${name} to ${to}`, Array(AT_ONCE).fill(upload), node, folder));
     }
     if (uploads.length >= AT_ONCE)
       results.push(

@@ -7,7 +7,7 @@ import { SIZES } from "./workloads.js";
 export const USAGE = `Usage: npm run loadtest -- [options]
 
   --only LIST        scenarios: grpc, relay, http, validated, rejected, msgpack, options (all seven), heavy, external
-  --formats LIST     for heavy: the formats of the heavy bodies (all)
+  --formats LIST     for heavy: the formats or names of the heavy bodies (all)
   --sizes LIST       documents: small, medium, large (all three; small for relay, medium for rejected)
   --runs N           most rounds, 1 to 200 (60)
   --seconds S        length of a run, 0.1 to 60 (0.25)

@@ -8,6 +8,8 @@ export class ByteSink {
   protected bytes = Buffer.allocUnsafe(1024);
   protected length = 0;
 
+  constructor(private readonly mostBytes = MAX_OUTPUT_BYTES) {}
+
   append(bytes: Uint8Array): void {
     this.reserve(bytes.length);
     this.bytes.set(bytes, this.length);
@@ -23,12 +25,12 @@ export class ByteSink {
   }
 
   private grow(needed: number): void {
-    if (needed > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The converted body");
-    const larger = Buffer.allocUnsafe(needed > LAST_COPY_BYTES ? MAX_OUTPUT_BYTES : needed * 2);
+    if (needed > this.mostBytes) throw tooLarge(this.mostBytes, "The converted body");
+    const larger = Buffer.allocUnsafe(needed > LAST_COPY_BYTES ? this.mostBytes : needed * 2);
     this.bytes.copy(larger, 0, 0, this.length);
     this.bytes = larger;
   }
 }
 
-/** The longest output that is written. Indentation can make JSON hundreds of times longer than its input. */
+/** The longest output that is held in memory, whatever the limit on a body is. */
 export const MAX_OUTPUT_BYTES = 256 * 1024 * 1024;

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { TextDecoder } from "node:util";
 import { malformedAtLine, PolywireError, quote } from "../errors/index.js";
+import { replaceEach } from "../util/long-text.js";
 import { asBuffer } from "./buffers.js";
 
 const REPLACEMENT = "\ufffd";
@@ -76,6 +77,9 @@ function encodingFromZeroBytes(bytes: Buffer, declared: string): string {
   return declared;
 }
 
+/** A form is decoded in many pieces, and a new decoder for each takes far more time and memory than its piece. */
+let latestDecoder: TextDecoder | undefined;
+
 /** Keeps a BOM in Unicode encodings, and throws `InvalidText`. */
 export function decodeAs(bytes: Buffer, encoding: string): string {
   if (encoding === "utf-8") {
@@ -85,9 +89,11 @@ export function decodeAs(bytes: Buffer, encoding: string): string {
   if (encoding.startsWith("utf-16")) return decodeUtf16(bytes, encoding);
   if (encoding.startsWith("utf-32")) return decodeUtf32(bytes, encoding);
   if (encoding === "windows-1252") {
-    return bytes
-      .toString("latin1")
-      .replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252[byte.charCodeAt(0) - 0x80]);
+    return replaceEach(
+      bytes.toString("latin1"),
+      /[\x80-\x9f]/g,
+      (byte) => WINDOWS_1252[byte.charCodeAt(0) - 0x80],
+    );
   }
   if (encoding === "us-ascii") {
     const text = bytes.toString("latin1");
@@ -96,8 +102,10 @@ export function decodeAs(bytes: Buffer, encoding: string): string {
     throw new InvalidText(text.slice(0, fault), encoding);
   }
   try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    if (latestDecoder?.encoding !== encoding) latestDecoder = new TextDecoder(encoding, { fatal: true });
+    return latestDecoder.decode(bytes);
   } catch {
+    latestDecoder = undefined;
     throw new InvalidText(new TextDecoder(encoding).decode(bytes).split(REPLACEMENT, 1)[0], encoding);
   }
 }

@@ -1,8 +1,8 @@
-import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
 import { ChunkList } from "../bytes/chunks.js";
 import { tooLarge } from "../errors/index.js";
 import type { PositionedValue } from "../formats/codec.js";
 import { formatNamed, isStream } from "../formats/table.js";
+import { maxOutputBytes } from "../value/limits.js";
 import type { Value } from "../value/value.js";
 import { bindingOf } from "./bound-schema.js";
 import { mayKeepBytes, planKeepingBytes } from "./keep-bytes.js";
@@ -71,10 +71,11 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
       return Buffer.concat(documents.flatMap((document) => [separator, writeDocument(document)]).slice(1));
     }
     const output = new ChunkList();
+    const mostBytes = maxOutputBytes(spec.limits);
     const writeRecord = withRecordIndex(({ value }: PositionedValue) => {
       const part = sink.write(run(value));
       // Every row of a table is as wide as its widest, so a small document can make a huge one.
-      if (output.size + part.length > MAX_OUTPUT_BYTES) throw tooLarge(MAX_OUTPUT_BYTES, "The output");
+      if (output.size + part.length > mostBytes) throw tooLarge(mostBytes, "The output");
       return part;
     });
     if (Array.isArray(only) && !isOneRecord(only, spec))

@@ -1,4 +1,5 @@
 /** Every code that a client can meet, with its HTTP status and title. */
+import { replaceEach } from "../util/long-text.js";
 export const ERROR_CATALOGUE = {
   malformed_body: { status: 400, title: "Malformed body" },
   bad_parameter: { status: 400, title: "Bad parameter" },
@@ -34,7 +35,9 @@ export type ErrorCode = keyof typeof ERROR_CATALOGUE;
 export type PathSegment = string | number;
 
 export function pointer(segments: readonly PathSegment[]): string {
-  return segments.map((key) => `/${String(key).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
+  return segments
+    .map((key) => `/${replaceEach(String(key), /[~/]/g, (found) => (found === "~" ? "~0" : "~1"))}`)
+    .join("");
 }
 
 /** The keys along a JSON Pointer. */

@@ -1,10 +1,11 @@
 import { asBuffer } from "../bytes/buffers.js";
 import { decodeUtf8 } from "../bytes/text.js";
 import { malformedAtOffset, type PolywireError, quote } from "../errors/index.js";
+import { admitKey } from "../value/crowding.js";
 import type { Limits } from "../value/limits.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import { describeValue, integer, type Value, type ValueMap } from "../value/value.js";
-import { Budget, checkRoomInMap } from "./budget.js";
+import { Budget } from "./budget.js";
 import { KeyIdentities, MapKeys } from "./key-identity.js";
 
 /** The count of a container that runs until `atBreak`. */
@@ -124,10 +125,10 @@ export abstract class BinaryReader {
     for (let size = 0; count === INDEFINITE ? !this.atBreak() : size < count; size++) {
       const start = this.offset;
       let key = this.value();
-      checkRoomInMap(size);
+      admitKey(map, key);
       this.budget.item();
-      if (typeof key === "object" || typeof key === "bigint") {
-        if (typeof key === "object" && key !== null) this.budget.count();
+      if (typeof key === "object" && key !== null) {
+        this.budget.count();
         this.identities ??= new KeyIdentities();
         keys ??= new MapKeys(this.identities);
         key = keys.canonical(key);

@@ -1,13 +1,6 @@
 import { IssueError, PolywireError } from "../errors/index.js";
 import { countSteps } from "../util/inline-work.js";
-import {
-  type Limits,
-  MAX_MAP_ENTRIES,
-  MAX_NUMBER_DIGITS,
-  maxContainers,
-  maxValues,
-  tooDeep,
-} from "../value/limits.js";
+import { type Limits, MAX_NUMBER_DIGITS, maxContainers, maxValues, tooDeep } from "../value/limits.js";
 
 /** What one document may still spend on depth and on values that are costly in memory. */
 export class Budget {
@@ -54,11 +47,6 @@ export class Budget {
       `The body holds more than ${limit} lists, maps, byte strings and tagged values`,
     );
   }
-}
-
-export function checkRoomInMap(size: number): void {
-  if (size < MAX_MAP_ENTRIES) return;
-  throw new PolywireError("body_too_large", `A map has more than ${MAX_MAP_ENTRIES} entries`);
 }
 
 export function tooManyDigits(): IssueError {

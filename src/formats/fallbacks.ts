@@ -1,4 +1,5 @@
 import { IssueError } from "../errors/index.js";
+import { admitKey } from "../value/crowding.js";
 import { atKey, prependKey } from "../value/paths.js";
 import { Tagged, type Value, type ValueMap } from "../value/value.js";
 import { KeyIdentities, MapKeys } from "./key-identity.js";
@@ -23,6 +24,7 @@ export function withFallbacks(root: Value, fallback: Fallback): Value {
     const keys = new MapKeys(identities);
     for (const [original, value] of map) {
       const key = keys.canonical(copy(original));
+      admitKey(result, key);
       if (result.has(key))
         throw prependKey(key, new IssueError("two keys collide once the lossy fallback is applied"));
       const member = atKey(key, () => copy(value));

@@ -1,6 +1,7 @@
 import { toBase64 } from "../bytes/buffers.js";
 import { PolywireError } from "../errors/index.js";
-import { MAX_BIGNUM_KEYS, MAX_KEY_PARTS } from "../value/limits.js";
+import { shortened } from "../value/equality.js";
+import { MAX_KEY_PARTS } from "../value/limits.js";
 import { Float, Tagged, Timestamp, type Value } from "../value/value.js";
 
 type Compound = Extract<Value, object>;
@@ -17,7 +18,7 @@ export class KeyIdentities {
   of(key: Compound): number {
     const known = this.byReference.get(key);
     if (known !== undefined) return known;
-    const content = this.content(key);
+    const content = shortened(this.content(key));
     const identity = this.byContent.get(content) ?? this.byContent.size;
     this.byContent.set(content, identity);
     if (key instanceof Map) this.byReference.set(key, identity);
@@ -45,17 +46,14 @@ export class KeyIdentities {
   }
 }
 
-/** The keys of one map. A Map alone would take equal objects for two keys, and is slow with many bignums. */
+/** The keys of one map. A Map alone would take equal objects for two keys. */
 export class MapKeys {
   private firsts: Map<number, Value> | undefined;
-  private bignums = 0;
 
   constructor(private readonly identities = new KeyIdentities()) {}
 
   /** The first key so far that equals `key`, so that a Map finds a duplicate of any type. */
   canonical(key: Value): Value {
-    if (typeof key === "bigint" && BigInt.asIntN(65, key) !== key && ++this.bignums > MAX_BIGNUM_KEYS)
-      throw new PolywireError("body_too_large", `A map has more than ${MAX_BIGNUM_KEYS} keys past 64 bits`);
     if (typeof key !== "object" || key === null) return key;
     this.firsts ??= new Map();
     const identity = this.identities.of(key);

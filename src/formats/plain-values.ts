@@ -1,5 +1,7 @@
 /** Between the value model and the plain JavaScript that handlers and zod work with. */
+
 import { IssueError } from "../errors/index.js";
+import { admitKey } from "../value/crowding.js";
 import { shortestFloat32 } from "../value/decimals.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../value/shape.js";
@@ -134,6 +136,7 @@ export function readPlain(
     for (const [name, member] of given instanceof Map ? given : Object.entries(given)) {
       if (member === undefined) continue;
       const key = read(name, depth + 1);
+      admitKey(map, key);
       if (map.has(key)) throw prependKey(key, new IssueError("two keys are the same integer"));
       map.set(key, child(key, member, depth));
     }

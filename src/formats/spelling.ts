@@ -2,8 +2,10 @@
  * How a format writes a value that it has no type for, and what `lossy` falls back to. These throw `IssueError`;
  * call them inside `withPaths`.
  */
+
 import { toBase64 } from "../bytes/buffers.js";
 import { IssueError, quote } from "../errors/index.js";
+import { admitKey } from "../value/crowding.js";
 import { fitsDouble } from "../value/decimals.js";
 import { prependKey } from "../value/paths.js";
 import { formatTimestamp } from "../value/timestamp.js";
@@ -81,6 +83,7 @@ export function withTextKeys(map: ValueMap, target: Target): Map<string, Value> 
   const spelt = new Map<string, Value>();
   for (const [key, value] of map) {
     const text = spellKey(key, target);
+    admitKey(spelt, text);
     if (spelt.has(text)) {
       throw prependKey(text, new IssueError(`two keys collide: both are ${quote(text)} in ${target.name}`));
     }
@@ -109,3 +112,6 @@ export function readFloat(literal: string): number | Float {
   if (saysMore(literal, value)) return new Float(value, literal);
   return Number.isInteger(value) ? new Float(value) : value;
 }
+
+/** The text as JSON has it between the quotes. */
+export const jsonEscaped = (text: string): string => JSON.stringify(text).slice(1, -1);

@@ -22,7 +22,11 @@ function spell(value: Value): string {
 
 /** The same text for values that JSON Schema calls equal: `1` and `1.0`, or maps in any order. */
 export function equalityKey(value: Value): string {
-  const text = spell(value);
+  return shortened(spell(value));
+}
+
+/** The text, or its digest if it is long. No text that is given may start with `#`. */
+export function shortened(text: string): string {
   return text.length > LONGEST_KEY ? `#${createHash("sha256").update(text).digest("base64")}` : text;
 }
 

@@ -1,4 +1,5 @@
 import { randomInt } from "node:crypto";
+import { LONGEST_HASHED_TEXT } from "../../value/crowding.js";
 import { MAX_MAP_ENTRIES } from "../../value/limits.js";
 import { fallBack } from "./lane.js";
 import { Scratch } from "./scratch.js";
@@ -50,6 +51,7 @@ export class KeySet {
   }
 
   add(map: number, bytes: Uint8Array, start: number, end: number): void {
+    if (end - start > LONGEST_HASHED_TEXT) fallBack();
     let hash = Math.imul(map ^ SEED, 0x9e3779b1);
     let check = Math.imul(map ^ CHECK_SEED, 0x85ebca6b);
     for (let at = start; at < end; at++) {

@@ -1,4 +1,5 @@
 import { countSteps } from "../../util/inline-work.js";
+import { maxOutputBytes } from "../../value/limits.js";
 
 /** Converts bytes to bytes. Undefined hands the body to the general path, the only author of refusals. */
 export type Lane = (bytes: Uint8Array) => Uint8Array | undefined;
@@ -14,14 +15,20 @@ export function fallBack(): never {
   throw FALL_BACK;
 }
 
+let room = maxOutputBytes({ bodyBytes: 0 });
+
+/** The most that one buffer may hold for this body. It is within the limit on output, so the general path decides what is too large. */
+export const laneRoom = (): number => room;
+
 /** Undefined when `run` falls back. `release` runs either way. */
-export function attempt<Argument, Result>(
-  run: (argument: Argument) => Result,
-  argument: Argument,
+export function attempt<Result>(
+  run: (bytes: Uint8Array) => Result,
+  bytes: Uint8Array,
   release?: () => void,
 ): Result | undefined {
+  room = maxOutputBytes({ bodyBytes: bytes.length });
   try {
-    return run(argument);
+    return run(bytes);
   } catch (error) {
     if (error === FALL_BACK) return undefined;
     throw error;

@@ -1,10 +1,7 @@
-import { MAX_OUTPUT_BYTES } from "../../bytes/byte-sink.js";
 import { borrowLargeBuffer, LARGE_BYTES, returnLargeBuffer } from "../../bytes/large-buffers.js";
-import { fallBack } from "./lane.js";
+import { fallBack, laneRoom } from "./lane.js";
 
 const FIRST_BYTES = 16 * 1024;
-/** Well short of the limit on output, so that the general path decides what is too large. */
-const MOST_BYTES = MAX_OUTPUT_BYTES / 2;
 /** Room past every reservation, so that loops can move four bytes at a time. */
 const SLACK = 16;
 /** Below this, a loop beats a call into the runtime. */
@@ -68,9 +65,9 @@ export class Scratch {
   }
 
   private grow(needed: number): void {
-    if (needed > MOST_BYTES) fallBack();
+    if (needed > laneRoom()) fallBack();
     const { bytes } = this;
-    const size = Math.max(needed + (needed >> 2), this.room * 2) + SLACK;
+    const size = Math.min(Math.max(needed + (needed >> 2), this.room * 2), laneRoom()) + SLACK;
     this.use(size > LARGE_BYTES ? borrowLargeBuffer(size) : Buffer.allocUnsafeSlow(size));
     bytes.copy(this.bytes, 0, 0, this.length);
   }

@@ -1,8 +1,10 @@
 /** What reading and writing by a layout share: unions, renamed keys, lists and limits. */
+
 import { IssueError, PolywireError } from "../../errors/index.js";
 import { Budget } from "../../formats/budget.js";
 import type { CodecContext } from "../../formats/codec.js";
 import { WorkLimit } from "../../schemas/work-limit.js";
+import { admitKey } from "../../value/crowding.js";
 import { isSameValue } from "../../value/equality.js";
 import { isNumeric } from "../../value/numbers.js";
 import { atKey, prependKey, withPaths } from "../../value/paths.js";
@@ -103,6 +105,7 @@ export abstract class LayoutWalker {
   }
 
   protected put(map: ValueMap, key: Value, sentKey: Value, value: Value): void {
+    admitKey(map, key);
     if (map.has(key)) throw prependKey(sentKey, keyCollision(key, this.renaming));
     map.set(key, value);
   }

@@ -88,7 +88,7 @@ export class ColumnReader {
       case "struct": {
         checkDistinct(field.children);
         const parts = field.children.map((child) => ({ name: child.name, read: this.column(child) }));
-        return (index) => recordOf(parts, ({ read }) => read(index));
+        return (index) => recordOf(parts, this.memoryLimit, ({ read }) => read(index));
       }
       case "union":
         return this.unions(field);

@@ -62,7 +62,7 @@ class Batches {
     const columns = [...parts.values()];
     yield* this.counter.batches(batch.length, (row) => {
       this.memoryLimit.startRow();
-      return recordOf(columns, ({ read }) => read(row));
+      return recordOf(columns, this.memoryLimit, ({ read }) => read(row));
     });
     memory.release();
   }

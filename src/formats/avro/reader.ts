@@ -1,10 +1,11 @@
 import { fromZigzag, readVarint } from "../../bytes/varint.js";
-import { IssueError, quote } from "../../errors/index.js";
+import { IssueError, quote, tooLarge } from "../../errors/index.js";
+import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
+import { maxOutputBytes } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { BinaryReader } from "../binary-reader.js";
-import { checkRoomInMap } from "../budget.js";
 import type { BranchNamer } from "./branch-namer.js";
 import type { AvroType, LeafType, RecordType } from "./types.js";
 
@@ -13,11 +14,12 @@ export class AvroReader extends BinaryReader {
   protected readonly format = "Avro";
   /** How many values were read, since some take no bytes. */
   valueCount = 0;
+  private nameCharacters = 0;
 
   constructor(
     private readonly root: AvroType,
     bytes: Uint8Array,
-    limits: Limits,
+    private readonly limits: Limits,
     private readonly namer?: BranchNamer,
     /** Chooses the 64-bit float that stands for a 32-bit one. */
     private readonly widen: (single: number) => number = Number,
@@ -86,7 +88,7 @@ export class AvroReader extends BinaryReader {
       case "fixed":
         return this.binary(type.size);
       case "enum":
-        return this.choice(type.symbols, "the enum has no symbol");
+        return this.named(this.choice(type.symbols, "the enum has no symbol"));
     }
   }
 
@@ -112,6 +114,14 @@ export class AvroReader extends BinaryReader {
     return options[Number(index)];
   }
 
+  /** A container brings its own schema, whose names can be long and take no bytes where they are used. */
+  private named(name: string): string {
+    const most = maxOutputBytes(this.limits);
+    this.nameCharacters += name.length;
+    if (this.nameCharacters > most) throw tooLarge(most, "The converted body");
+    return name;
+  }
+
   private member(key: Value, type: AvroType): Value {
     this.budget.item();
     try {
@@ -124,7 +134,7 @@ export class AvroReader extends BinaryReader {
   private record({ fields }: RecordType): ValueMap {
     this.budget.enter();
     const map: ValueMap = new Map();
-    for (const { name, type } of fields) map.set(name, this.member(name, type));
+    for (const { name, type } of fields) map.set(this.named(name), this.member(name, type));
     this.budget.leave();
     return map;
   }
@@ -155,7 +165,7 @@ export class AvroReader extends BinaryReader {
       const start = this.offset;
       const key = this.text(this.size());
       if (map.has(key)) throw this.malformed(start, `duplicate key ${quote(key)}`);
-      checkRoomInMap(map.size);
+      admitKey(map, key);
       map.set(key, this.member(key, type));
     });
     return map;

@@ -1,5 +1,6 @@
 import { addExtension, Encoder, Tag } from "cbor-x";
 import { ByteSink } from "../../bytes/byte-sink.js";
+import { admitKey } from "../../value/crowding.js";
 import { prependKey } from "../../value/paths.js";
 import { Float, integer, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { withoutTags } from "../fallbacks.js";
@@ -86,6 +87,7 @@ class ValuePreparer {
         const prepared = this.value(value);
         if (!copy && !(Object.is(preparedKey, key) && Object.is(prepared, value)))
           copy = firstEntries(map, index);
+        if (copy) admitKey(copy, preparedKey);
         copy?.set(preparedKey, prepared);
       } catch (error) {
         throw prependKey(key, error);

@@ -1,6 +1,7 @@
 /** Checks values against their columns. hyparquet-writer and flechette would wrap, round or drop what does not fit. */
 
 import { IssueError } from "../../errors/index.js";
+import { admitKey } from "../../value/crowding.js";
 import { shortestFloat32 } from "../../value/decimals.js";
 import { prependKey } from "../../value/paths.js";
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
@@ -101,8 +102,11 @@ function fitterOfKind(shape: Shape, target: MeteredTarget): (value: Value) => Ce
       return (value) => {
         if (!(value instanceof Map)) return undefined;
         const cells = new Map<Cell, Cell>();
-        for (const [key, item] of shape.key ? value : withTextKeys(value, target))
-          cells.set(fitUnder(key, fitKey, key), fitUnder(key, fit, item));
+        for (const [key, item] of shape.key ? value : withTextKeys(value, target)) {
+          const fitted = fitUnder(key, fitKey, key);
+          admitKey(cells, fitted);
+          cells.set(fitted, fitUnder(key, fit, item));
+        }
         return cells;
       };
     }

@@ -50,6 +50,12 @@ export class MemoryLimit {
     this.spend(VALUE_COST);
   }
 
+  /** A struct's names come from the file, and are repeated for each item of a list. */
+  spendOnName(name: string): void {
+    this.leftInRow -= name.length;
+    if (this.leftInRow < 0) throw tooLarge(this.limits.bodyBytes, "The record");
+  }
+
   spend(cost: number): void {
     this.leftInRow -= cost;
     this.leftInAll -= cost;

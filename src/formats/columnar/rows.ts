@@ -1,5 +1,7 @@
 /** What Parquet and Arrow input share once their columns can be read. */
+
 import { CorruptData, PolywireError, quote } from "../../errors/index.js";
+import { admitKey } from "../../value/crowding.js";
 import { prependKey } from "../../value/paths.js";
 import { fieldNamed, type RecordShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
@@ -7,6 +9,7 @@ import type { PositionedValue } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
 import { MapKeys } from "../key-identity.js";
 import { readingError } from "./errors.js";
+import type { MemoryLimit } from "./memory-limit.js";
 
 const ROWS_AT_ONCE = 1024;
 
@@ -47,10 +50,12 @@ export function selectColumns<Column extends Named>(
 
 export function recordOf<Part extends Named>(
   fields: readonly Part[],
+  memoryLimit: MemoryLimit,
   read: (field: Part) => Value,
 ): ValueMap {
   const record: ValueMap = new Map();
   for (const field of fields) {
+    memoryLimit.spendOnName(field.name);
     try {
       record.set(field.name, read(field));
     } catch (error) {
@@ -82,6 +87,7 @@ export function mapOf(entries: readonly Value[]): ValueMap {
     if (!(entry instanceof Map) || entry.size > 2)
       throw new CorruptData("a map entry is not a key and a value");
     const [key = null, value = null] = entry.values();
+    admitKey(map, key);
     if (map.has(keys.canonical(key))) throw prependKey(key, new CorruptData("a map has this key twice"));
     map.set(key, value);
   }

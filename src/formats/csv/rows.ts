@@ -1,4 +1,5 @@
 import { malformedAtLine, PolywireError } from "../../errors/index.js";
+import { replaceEach, TextBuilder } from "../../util/long-text.js";
 import type { Options } from "../options.js";
 import { type Line, recordTooLarge } from "./lines.js";
 
@@ -38,7 +39,7 @@ export function isProse(row: Row): boolean {
 export class RowParser {
   private row: Row | undefined;
   /** The text so far of a quoted cell that spans lines. */
-  private open: string | undefined;
+  private open: TextBuilder | undefined;
   private openedAt = { line: 0, column: 0 };
   private bytes = 0;
   /** How many cells each line of the row would have without quoting. */
@@ -60,7 +61,7 @@ export class RowParser {
     this.row ??= { cells: [], quoted: [], padded: [], line: line.number };
     const { row } = this;
     if (this.bytes > this.limit) throw recordTooLarge(this.limit, row.line);
-    if (this.open !== undefined) this.open += line.after;
+    this.open?.add(line.after);
     for (let at = 0; at <= line.text.length; at += this.delimiter.length) {
       at = this.readCell(checkWidth(row), line, at);
       if (this.open !== undefined) break;
@@ -97,9 +98,10 @@ export class RowParser {
     let close = text.indexOf('"', from);
     while (close >= 0 && text[close + 1] === '"') close = text.indexOf('"', close + 2);
     const inner = text.slice(from, close < 0 ? undefined : close);
-    const cell = (this.open ?? "") + (inner.includes('"') ? inner.split('""').join('"') : inner);
+    const piece = inner.includes('"') ? replaceEach(inner, /""/g, '"') : inner;
     if (close < 0) {
-      this.open = cell;
+      this.open ??= new TextBuilder();
+      this.open.add(piece);
       return text.length;
     }
     const end = this.skipPadding(text, close + 1);
@@ -114,6 +116,7 @@ export class RowParser {
         `text follows a closing quote; write a quote as ""${AS_TEXT}`,
       );
     }
+    const cell = (this.open?.finish() ?? "") + piece;
     this.open = undefined;
     row.quoted[row.cells.push(cell) - 1] = true;
     return end;

@@ -1,6 +1,7 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
 import { IssueError, type PathSegment, unrepresentable } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
+import { replaceEach } from "../../util/long-text.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import { describeValue, Float, Tagged, type Timestamp, type Value } from "../../value/value.js";
@@ -181,7 +182,7 @@ export class TableWriter implements RecordWriter {
       throw new IssueError("with quote=none, a cell cannot hold the delimiter or a line break");
     }
     return NEEDS_QUOTES.test(safe) || safe.includes(this.delimiter)
-      ? `"${safe.replaceAll('"', '""')}"`
+      ? `"${replaceEach(safe, /"/g, '""')}"`
       : safe;
   }
 }

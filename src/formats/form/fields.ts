@@ -1,10 +1,13 @@
 /** Arranges and types the entries of a form by the schema's shape. Without one, names and text stay as they are. */
+
 import { IssueError, PolywireError } from "../../errors/index.js";
+import { replaceEach } from "../../util/long-text.js";
+import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
-import { Budget, checkRoomInMap } from "../budget.js";
+import { Budget } from "../budget.js";
 import { JsonReader } from "../json/reader.js";
 import { typeText } from "../typed-text.js";
 import { type FormEntry, malformedForm } from "./entry.js";
@@ -52,7 +55,7 @@ export class FormFields {
     parent.children ??= new Map();
     const known = parent.children.get(step);
     if (known) return known;
-    checkRoomInMap(parent.children.size);
+    admitKey(parent.children, step);
     this.budget.count();
     const branch: Branch = { values: [] };
     parent.children.set(step, branch);
@@ -100,7 +103,7 @@ export class FormFields {
     const { kind } = shape;
     if (typeof sent !== "string" || kind === "text" || kind === "any") return sent;
     // Base64 has no spaces, so each was a plus sign that the sender did not escape.
-    if (kind === "bytes") return sent.replaceAll(" ", "+");
+    if (kind === "bytes") return replaceEach(sent, / /g, "+");
     if (sent === "") return undefined;
     // A checkbox with no value of its own sends "on".
     if (kind === "boolean" && sent === "on") return true;

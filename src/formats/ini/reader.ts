@@ -1,9 +1,11 @@
 /** INI as Python's configparser reads it, but with each key's case kept and with no interpolation or DEFAULT section. */
+
 import { malformedAtLine, type PolywireError, quote } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
+import { admitKey } from "../../value/crowding.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
-import { Budget, checkRoomInMap } from "../budget.js";
+import { Budget } from "../budget.js";
 import type { CodecContext } from "../codec.js";
 import { inferValue, typeText } from "../typed-text.js";
 
@@ -113,7 +115,7 @@ export class IniReader {
     const shape = shapeUnder(owner, name);
     const earlier = map.get(name);
     this.budget.item();
-    checkRoomInMap(map.size);
+    admitKey(map, name);
     if (shape.kind !== "list" && earlier !== undefined)
       throw this.malformed(`${quote(name)} is repeated, which needs a schema that makes it a list`, line);
     if (shape.kind !== "list") map.set(name, make(shape));

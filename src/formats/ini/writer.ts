@@ -1,6 +1,8 @@
 /** Writes only what the reader would give back. Throws `IssueError`. */
+
 import { TextSink } from "../../bytes/text-sink.js";
 import { IssueError } from "../../errors/index.js";
+import { maxOutputBytes } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import { describeValue, Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
@@ -11,23 +13,23 @@ import { LOOKS_LIKE_SETTING } from "./reader.js";
 
 /** Other readers take some of these for the end of a line. */
 const CONTROL = /(?![\t\n])[\p{Cc}\u2028\u2029]/u;
+const LATER_SETTING = new RegExp(`\\n(?:${LOOKS_LIKE_SETTING.source})`, "m");
 
 function refuse(what: string): never {
   throw new IssueError(`INI cannot hold ${what}`);
 }
 
-function spellText(text: string): string {
-  const [first, ...others] = text.split("\n");
+function checkText(text: string): string {
   if (CONTROL.test(text)) refuse("a control character");
   if (/^[^\S\n]|[^\S\n]$/m.test(text) || text.endsWith("\n"))
     refuse("white space at the start or the end of a line");
-  if (others.some((line) => /^[#;]/.test(line) || (first !== "" && LOOKS_LIKE_SETTING.test(line))))
+  if (/\n[#;]/.test(text) || (text[0] !== "\n" && LATER_SETTING.test(text)))
     refuse("a line within a value that looks like a comment or a setting");
-  return text.replace(/\n(?!\n)/g, "\n  ");
+  return text;
 }
 
 function spellScalar(value: Value): string {
-  if (typeof value === "string") return spellText(value);
+  if (typeof value === "string") return checkText(value);
   if (typeof value !== "object") return String(value);
   if (value === null) throw cannotHold("INI", "null", "nothing");
   if (value instanceof Tagged) throw foreignTag("INI", value);
@@ -38,10 +40,13 @@ function spellScalar(value: Value): string {
 const isSection = (value: Value): boolean =>
   value instanceof Map || (Array.isArray(value) && value[0] instanceof Map);
 
-export function writeIni(given: Value, { options: { lossy }, shape = ANY }: CodecContext): Uint8Array {
+export function writeIni(
+  given: Value,
+  { options: { lossy }, limits, shape = ANY }: CodecContext,
+): Uint8Array {
   const root = lossy ? withoutTags(given) : given;
   const target: Target = { name: "INI", lossy };
-  const sink = new TextSink();
+  const sink = new TextSink(maxOutputBytes(limits));
   let gap = "";
 
   /** A list is a repeated key or section, which only a schema can read back as one. */
@@ -69,7 +74,12 @@ export function writeIni(given: Value, { options: { lossy }, shape = ANY }: Code
     if (/^$|^[\s[#;]|[=:\n]|\s$/.test(name) || CONTROL.test(name))
       refuse("a key that is empty, starts with [, # or ;, holds = or :, or has white space around it");
     const text = spellScalar(value);
-    sink.write(`${name} =${text === "" || text[0] === "\n" ? "" : " "}${text}\n`);
+    sink.write(`${name} =${text === "" || text[0] === "\n" ? "" : " "}`);
+    for (let start = 0, end = 0; start <= text.length; start = end + 1) {
+      end = text.indexOf("\n", start);
+      if (end < 0) end = text.length;
+      sink.write(`${start > 0 && end > start ? "  " : ""}${text.slice(start, end)}\n`);
+    }
     gap = "\n";
   }
 

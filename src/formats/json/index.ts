@@ -16,8 +16,8 @@ export function stringifyJson(value: Value, context: CodecContext): string {
   return encode(value, context).toString("utf8");
 }
 
-function encode(value: Value, { options }: CodecContext): Buffer {
-  return withPaths(() => new JsonWriter(options).document(value));
+function encode(value: Value, context: CodecContext): Buffer {
+  return withPaths(() => new JsonWriter(context).document(value));
 }
 
 function parseTypedJson(text: string, limits: Limits): Value {

@@ -1,9 +1,10 @@
 import { malformedAtIndex } from "../../bytes/text.js";
 import { type PolywireError, quote } from "../../errors/index.js";
+import { admitKey } from "../../value/crowding.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
-import { Budget, checkRoomInMap, tooManyDigits } from "../budget.js";
+import { Budget, tooManyDigits } from "../budget.js";
 import { readFloat } from "../spelling.js";
 import { A_KEY, causeAt, describeCharacter, THE_END } from "./causes.js";
 import * as syntax from "./syntax.js";
@@ -110,7 +111,7 @@ export class JsonReader {
     const key = this.key();
     if (!this.take(COLON)) throw this.unexpected('":"');
     const { size } = map;
-    checkRoomInMap(size);
+    admitKey(map, key);
     this.budget.item();
     try {
       map.set(key, this.value());

@@ -1,6 +1,8 @@
 /** Typed JSON: what JSON has no type for is wrapped in an object with one key, such as `{"$bytes":"AP8Q"}`. */
+
 import { fromBase64, toBase64 } from "../../bytes/buffers.js";
 import { IssueError } from "../../errors/index.js";
+import { admitKey } from "../../value/crowding.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import {
@@ -160,6 +162,7 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
     for (const [index, pair] of pairs.entries()) {
       atKey(index, () => {
         const key = keys.canonical(readAt(0, pair[0]));
+        admitKey(map, key);
         if (map.has(key)) throw new IssueError("an earlier pair has the same key");
         map.set(key, readAt(1, pair[1]));
       });

@@ -1,8 +1,18 @@
 import { ByteSink } from "../../bytes/byte-sink.js";
+import { eachSlice } from "../../util/long-text.js";
+import { maxOutputBytes } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
-import type { Options } from "../options.js";
-import { formatAsText, formatFloat, formatNonFinite, type Target, untag, withTextKeys } from "../spelling.js";
+import type { CodecContext } from "../codec.js";
+import {
+  formatAsText,
+  formatFloat,
+  formatNonFinite,
+  jsonEscaped,
+  type Target,
+  untag,
+  withTextKeys,
+} from "../spelling.js";
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
@@ -14,8 +24,8 @@ export class JsonWriter extends ByteSink {
   private readonly target: Target;
   private readonly pretty: boolean;
 
-  constructor({ lossy, pretty }: Options, name = "JSON") {
-    super();
+  constructor({ options: { lossy, pretty }, limits }: CodecContext, name = "JSON") {
+    super(maxOutputBytes(limits));
     this.target = { name, lossy };
     this.pretty = pretty;
   }
@@ -84,9 +94,13 @@ export class JsonWriter extends ByteSink {
 
   private string(text: string): void {
     if (text.length <= LONG_TEXT && this.plainString(text)) return;
-    const quoted = JSON.stringify(text);
-    this.reserve(quoted.length <= 4096 ? quoted.length * 3 : Buffer.byteLength(quoted));
-    this.length += this.bytes.write(quoted, this.length);
+    this.byte(QUOTE);
+    eachSlice(text, (slice) => {
+      const escaped = jsonEscaped(slice);
+      this.reserve(escaped.length <= 4096 ? escaped.length * 3 : Buffer.byteLength(escaped));
+      this.length += this.bytes.write(escaped, this.length);
+    });
+    this.byte(QUOTE);
   }
 
   /** Writes text that is ASCII and needs no escapes; for any other, writes nothing and returns false. */

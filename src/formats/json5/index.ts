@@ -14,5 +14,5 @@ class Json5Writer extends JsonWriter {
 export const json5: Codec = {
   decode: (bytes, { charset, limits }) =>
     withPaths(() => new Json5Reader(decodeText(bytes, charset), limits).document()),
-  encode: (value, { options }) => withPaths(() => new Json5Writer(options, "JSON5").document(value)),
+  encode: (value, context) => withPaths(() => new Json5Writer(context, "JSON5").document(value)),
 };

@@ -1,8 +1,10 @@
 import { type PolywireError, quote } from "../../errors/index.js";
+import { replaceEach, TextBuilder } from "../../util/long-text.js";
+import { admitKey } from "../../value/crowding.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
-import { Budget, checkRoomInMap, tooManyDigits } from "../budget.js";
+import { Budget, tooManyDigits } from "../budget.js";
 import { describeCharacter } from "../json/causes.js";
 import { readFloat } from "../spelling.js";
 import { TextScanner } from "../text-scanner.js";
@@ -96,7 +98,7 @@ export class Json5Reader extends TextScanner {
     const key = first === '"' || first === "'" ? this.string(first) : this.name();
     if (map.has(key)) throw this.malformed(start, `duplicate key ${quote(key)}`);
     if (!this.take(":")) throw this.unexpected('":"');
-    checkRoomInMap(map.size);
+    admitKey(map, key);
     map.set(
       key,
       atKey(key, () => this.value()),
@@ -106,7 +108,7 @@ export class Json5Reader extends TextScanner {
   private name(): string {
     const start = this.at;
     while (this.match(NAME_RUN));
-    const name = this.text.slice(start, this.at).replace(/\\u[\da-fA-F]{4}/g, unescaped);
+    const name = replaceEach(this.text.slice(start, this.at), /\\u[\da-fA-F]{4}/g, unescaped);
     if (NAME_START.test(name) && !NOT_IN_NAME.test(name)) return name;
     this.at = start;
     throw this.unexpected("a key");
@@ -114,16 +116,15 @@ export class Json5Reader extends TextScanner {
 
   private string(mark: '"' | "'"): string {
     const start = this.at++;
-    const parts = [this.match(PLAIN_TEXT[mark])];
+    const parts = new TextBuilder();
+    parts.add(this.match(PLAIN_TEXT[mark]));
     while (this.text[this.at] === "\\") {
       const sequence = this.match(ESCAPE);
       if (!sequence) throw this.malformed(this.at, "invalid escape; a backslash itself is written \\\\");
-      parts.push(unescaped(sequence) + this.match(PLAIN_TEXT[mark]));
-      // Each part costs far more memory than its two characters.
-      if (parts.length > 1024) parts.push(parts.splice(1).join(""));
+      parts.add(unescaped(sequence) + this.match(PLAIN_TEXT[mark]));
     }
     if (this.text[this.at++] !== mark) throw this.malformed(start, "the string is not closed on its line");
-    const string = parts.join("");
+    const string = parts.finish();
     if (!string.isWellFormed()) throw this.malformed(start, "the string holds a lone surrogate");
     return string;
   }

@@ -24,7 +24,7 @@ export class Assembler {
     const parts = fields.map((field) => ({ name: field.name, ...this.field(field) }));
     return {
       chunks: parts.flatMap(({ chunks }) => chunks),
-      read: () => recordOf(parts, (part) => part.read()),
+      read: () => recordOf(parts, this.memoryLimit, (part) => part.read()),
     };
   }
 

@@ -7,5 +7,6 @@ import { PhpWriter } from "./writer.js";
 export const php: Codec = {
   decode: (bytes, { limits, shape }) =>
     withPaths(() => new PhpReader(asBuffer(bytes), limits).document(shape)),
-  encode: (value, { options }) => withPaths(() => new PhpWriter(options.lossy).document(value)),
+  encode: (value, { options, limits }) =>
+    withPaths(() => new PhpWriter(options.lossy, limits).document(value)),
 };

@@ -1,12 +1,14 @@
 /** What PHP's `serialize` writes. Nothing is ever instantiated: an object is its class's name on its properties. */
+
 import { decodeUtf8 } from "../../bytes/text.js";
 import { malformedAtOffset, type PolywireError, quote } from "../../errors/index.js";
+import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import { float, integer, Tagged, type Value, type ValueMap } from "../../value/value.js";
 import { AliasExpander } from "../aliases.js";
-import { Budget, checkRoomInMap } from "../budget.js";
+import { Budget } from "../budget.js";
 import { arrayKeyOf, fitsPhpInteger, isClassName } from "./keys.js";
 
 /** Old versions of PHP wrote every digit of a float. */
@@ -163,7 +165,7 @@ export class PhpReader {
 
   private enumCase(): Tagged {
     const text = this.string();
-    const [name, member = "", ...rest] = typeof text === "string" ? text.split(":") : [""];
+    const [name, member = "", ...rest] = typeof text === "string" ? text.split(":", 3) : [""];
     if (!isClassName(name) || !isClassName(member) || rest.length > 0)
       throw this.malformed('expected "Enum:Case"');
     this.budget.count();
@@ -187,9 +189,10 @@ export class PhpReader {
     this.budget.enter();
     for (let size = 0; size < count; size++) {
       this.budget.item();
-      checkRoomInMap(size);
       const key = this.key(isArray);
+      admitKey(map, key);
       const spelled = key instanceof Uint8Array ? Buffer.from(key).toString("latin1") : undefined;
+      if (spelled !== undefined) admitKey(byteKeys, spelled);
       if (spelled === undefined ? map.has(key) : byteKeys.has(spelled))
         throw this.malformed(`duplicate key ${quote(spelled ?? String(key))}`);
       if (spelled !== undefined) byteKeys.add(spelled);

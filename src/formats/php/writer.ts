@@ -1,5 +1,6 @@
 import { TextSink } from "../../bytes/text-sink.js";
 import { IssueError, quote } from "../../errors/index.js";
+import { type Limits, maxOutputBytes } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { asDouble, cannotHold, formatAsText, untag } from "../spelling.js";
@@ -19,8 +20,11 @@ const sized = (text: string): string => `${Buffer.byteLength(text)}:"${text}"`;
 
 /** Writes what PHP's `unserialize` reads. Throws `IssueError`. */
 export class PhpWriter extends TextSink {
-  constructor(private readonly lossy: boolean) {
-    super();
+  constructor(
+    private readonly lossy: boolean,
+    limits: Limits,
+  ) {
+    super(maxOutputBytes(limits));
   }
 
   document(value: Value): Buffer {

@@ -33,7 +33,7 @@ function indexLines(source: string): LineIndex {
     for (let index = 0; events[next].type !== EVENT.POP; index++) {
       const first = events[next];
       const isKey = type === EVENT.MAPPING && first.type === EVENT.SCALAR;
-      const member = [...path, isKey ? scalarText(text, first) : index];
+      const member = [...path, isKey ? scalarText(text, first, DEFAULT_LIMITS) : index];
       if (type === EVENT.MAPPING) walk(member);
       walk(member);
     }

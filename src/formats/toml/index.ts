@@ -6,5 +6,6 @@ import { TomlWriter } from "./writer.js";
 
 export const toml: Codec = {
   decode: (bytes, { charset, limits }) => new TomlReader(decodeText(bytes, charset), limits).document(),
-  encode: (value, { options }) => withPaths(() => new TomlWriter(options.lossy).document(value)),
+  encode: (value, { options, limits }) =>
+    withPaths(() => new TomlWriter(options.lossy, limits).document(value)),
 };

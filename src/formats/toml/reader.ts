@@ -5,9 +5,10 @@ import {
   quote,
   unrepresentable,
 } from "../../errors/index.js";
+import { admitKey } from "../../value/crowding.js";
 import { type Limits, tooDeep } from "../../value/limits.js";
 import type { Value, ValueMap } from "../../value/value.js";
-import { Budget, checkRoomInMap } from "../budget.js";
+import { Budget } from "../budget.js";
 import { BARE_VALUE, readBare } from "./scalars.js";
 import { TomlScanner } from "./scanner.js";
 
@@ -158,8 +159,8 @@ export class TomlReader extends TomlScanner {
   }
 
   private keyIn(parent: ValueMap): string {
-    checkRoomInMap(parent.size);
     const key = this.key();
+    admitKey(parent, key);
     this.descend(key);
     return key;
   }

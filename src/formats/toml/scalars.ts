@@ -1,4 +1,5 @@
 import { IssueError, quote } from "../../errors/index.js";
+import { replaceEach } from "../../util/long-text.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { integer, type Value } from "../../value/value.js";
@@ -26,7 +27,7 @@ const DATE_TIME =
 function readNumber(token: string): Value | undefined {
   const strayUnderscore = token.startsWith("0x") ? /[x_]_|_$/ : /(?<!\d)_|_(?!\d)|^0_/;
   if (strayUnderscore.test(token)) return undefined;
-  const text = token.replaceAll("_", "");
+  const text = replaceEach(token, /_/g, "");
   const isInteger = INTEGER.test(text);
   if (!isInteger && !FLOAT.test(text)) return undefined;
   if (text.replace(/[-+.]/g, "").length > MAX_NUMBER_DIGITS) throw tooManyDigits();

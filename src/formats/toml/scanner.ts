@@ -1,4 +1,5 @@
 import type { PolywireError } from "../../errors/index.js";
+import { TextBuilder } from "../../util/long-text.js";
 import { describeCharacter } from "../json/causes.js";
 import { TextScanner } from "../text-scanner.js";
 
@@ -11,8 +12,6 @@ const CODE_POINT = /x[\da-fA-F]{2}|u[\da-fA-F]{4}|U[\da-fA-F]{8}/y;
 const ESCAPES = new Map(
   Object.entries({ b: "\b", t: "\t", n: "\n", f: "\f", r: "\r", e: "\x1b", '"': '"', "\\": "\\" }),
 );
-/** Pieces of a string are joined this many at a time, since each costs far more than its characters. */
-const PIECES = 4096;
 
 /** The white space, keys and strings of TOML 1.1, which includes all of 1.0. */
 export class TomlScanner extends TextScanner {
@@ -57,21 +56,19 @@ export class TomlScanner extends TextScanner {
     const multiline = mayBeMultiline && this.take(triple);
     if (multiline) this.lineEnd();
     else this.at++;
-    let joined = "";
-    const pieces: string[] = [];
+    const pieces = new TextBuilder();
     for (;;) {
-      pieces.push(this.match(mark === '"' ? BASIC_RUN : LITERAL_RUN));
+      pieces.add(this.match(mark === '"' ? BASIC_RUN : LITERAL_RUN));
       if (this.take(multiline ? triple : mark)) break;
-      if (this.take(mark)) pieces.push(mark);
-      else if (this.take("\\")) pieces.push(this.escape(multiline));
-      else if (multiline && this.lineEnd()) pieces.push("\n");
+      if (this.take(mark)) pieces.add(mark);
+      else if (this.take("\\")) pieces.add(this.escape(multiline));
+      else if (multiline && this.lineEnd()) pieces.add("\n");
       else if (this.ended || this.lineEnd()) throw this.malformed(start, "the string is never closed");
       else throw this.malformed(this.at, `the control character ${this.found()} must be escaped`);
-      if (pieces.length >= PIECES) joined += pieces.splice(0).join("");
     }
     // Up to two quotes may stand just inside the closing three.
-    for (let extra = 0; multiline && extra < 2 && this.take(mark); extra++) pieces.push(mark);
-    return joined + pieces.join("");
+    for (let extra = 0; multiline && extra < 2 && this.take(mark); extra++) pieces.add(mark);
+    return pieces.finish();
   }
 
   protected unexpected(expected: string): PolywireError {

@@ -1,5 +1,6 @@
 import { TextSink } from "../../bytes/text-sink.js";
 import { IssueError } from "../../errors/index.js";
+import { type Limits, maxOutputBytes } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import {
   describeValue,
@@ -9,13 +10,22 @@ import {
   type Value,
   type ValueMap,
 } from "../../value/value.js";
-import { cannotHold, formatAsText, formatFloat, type Target, untag, withTextKeys } from "../spelling.js";
+import {
+  cannotHold,
+  formatAsText,
+  formatFloat,
+  jsonEscaped,
+  type Target,
+  untag,
+  withTextKeys,
+} from "../spelling.js";
 
 /** Each header repeats its parents' keys, so past this length tables are written inline. */
 const MAX_HEADER_LENGTH = 200;
 
-const basicString = (text: string): string => JSON.stringify(text).replaceAll("\x7f", "\\u007f");
-const keyText = (key: string): string => (/^[\w-]+$/.test(key) ? key : basicString(key));
+const BARE_KEY = /^[\w-]+$/;
+const escaped = (text: string): string => jsonEscaped(text).replaceAll("\x7f", "\\u007f");
+const keyText = (key: string): string => (BARE_KEY.test(key) ? key : `"${escaped(key)}"`);
 
 function isSection(value: Value): boolean {
   if (!Array.isArray(value)) return value instanceof Map;
@@ -29,11 +39,12 @@ function floatText(float: Float): string {
 
 /** Writes TOML 1.0, in the order of the keys. */
 export class TomlWriter {
-  private readonly out = new TextSink();
+  private readonly out: TextSink;
   private readonly target: Target;
   private started = false;
 
-  constructor(lossy: boolean) {
+  constructor(lossy: boolean, limits: Limits) {
+    this.out = new TextSink(maxOutputBytes(limits));
     this.target = { name: "TOML", lossy };
   }
 
@@ -60,10 +71,22 @@ export class TomlWriter {
   }
 
   private line(key: string, value: Value): void {
-    this.out.write(`${keyText(key)} = `);
+    this.assign(key);
     this.inline(value);
     this.out.write("\n");
     this.started = true;
+  }
+
+  private assign(key: string): void {
+    if (BARE_KEY.test(key)) this.out.write(key);
+    else this.string(key);
+    this.out.write(" = ");
+  }
+
+  private string(text: string): void {
+    this.out.write('"');
+    this.out.writeEscaped(text, escaped);
+    this.out.write('"');
   }
 
   private section(name: string, value: Value, header = `[${name}]`): void {
@@ -81,6 +104,7 @@ export class TomlWriter {
     const value = untag(given, this.target);
     if (Array.isArray(value)) this.list(value);
     else if (value instanceof Map) this.inlineTable(value);
+    else if (typeof value === "string") this.string(value);
     else this.out.write(this.scalar(value));
   }
 
@@ -96,14 +120,14 @@ export class TomlWriter {
   private inlineTable(table: ValueMap): void {
     const entries = this.entries(table);
     entries.forEach(([key, value], index) => {
-      this.out.write(`${index === 0 ? "{" : ","} ${keyText(key)} = `);
+      this.out.write(index === 0 ? "{ " : ", ");
+      this.assign(key);
       atKey(key, () => this.inline(value));
     });
     this.out.write(entries.length === 0 ? "{}" : " }");
   }
 
-  private scalar(value: Exclude<Value, Value[] | ValueMap | Tagged>): string {
-    if (typeof value === "string") return basicString(value);
+  private scalar(value: Exclude<Value, string | Value[] | ValueMap | Tagged>): string {
     if (value === null)
       throw new IssueError(
         "TOML cannot hold null; lossy=true leaves out a key that is null, but not a list item",

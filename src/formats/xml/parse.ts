@@ -1,8 +1,10 @@
 /** Bytes to a tree of elements. */
+
 import { SaxesParser, type SaxesTagPlain } from "saxes";
 import { asBuffer } from "../../bytes/buffers.js";
 import { decodeText, malformedAtIndex } from "../../bytes/text.js";
 import { malformedAtLine, PolywireError, quote } from "../../errors/index.js";
+import { flatten, replaceEach } from "../../util/long-text.js";
 import { type Limits, maxContainers, tooDeep } from "../../value/limits.js";
 import { findBareAmpersand } from "./ampersands.js";
 import type { Part } from "./mapping.js";
@@ -46,6 +48,9 @@ const MARK_VALUES = new Map([
 const DECLARED_ENCODING = /^<\?xml\s[^>]*?\bencoding\s*=\s*["']([\w.:-]+)["']/;
 const DECLARATION_BYTES = 1024;
 const MAX_SHARED_NAMES = 1024;
+/** The parser adds each entity and each line break to its text with `+=`, so that text is flattened this many times. */
+const STEPS = 32;
+const LEAST_STEP = 64 * 1024;
 /** Shared by the many elements that have no attributes and no marks. */
 const BARE: Pick<Element, "attributes" | "marks"> = { attributes: [], marks: {} };
 
@@ -76,10 +81,11 @@ class TreeBuilder {
     });
     // A DOCTYPE that only names a DTD says nothing that the value needs, and is never fetched.
     parser.on("doctype", (content) => {
-      if (content.replace(/"[^"]*"|'[^']*'/g, "").includes("["))
+      if (replaceEach(content, /"[^"]*"|'[^']*'/g, "").includes("["))
         this.fail("a DTD is not allowed inside the DOCTYPE; remove the part in brackets");
     });
-    parser.on("attribute", () => {
+    parser.on("attribute", ({ value }) => {
+      flatten(value);
       if (++this.attributesInTag > MAX_ATTRIBUTES)
         this.fail(`an element has more than ${MAX_ATTRIBUTES} attributes`);
       this.count();
@@ -89,9 +95,14 @@ class TreeBuilder {
       this.open.pop();
       this.namespaces.leave();
     });
-    parser.on("text", (piece) => this.addText(piece));
-    parser.on("cdata", (piece) => this.addText(piece));
-    parser.write(text).close();
+    parser.on("text", (piece) => this.addText(flatten(piece)));
+    parser.on("cdata", (piece) => this.addText(flatten(piece)));
+    const step = Math.max(LEAST_STEP, Math.ceil(text.length / STEPS));
+    for (let at = 0; at < text.length; at += step) {
+      parser.write(text.slice(at, at + step));
+      flatten((parser as unknown as { text: string }).text);
+    }
+    parser.close();
     return this.open[0].parts[0] as Element;
   }
 
@@ -116,8 +127,10 @@ class TreeBuilder {
     if (this.open.length === 1 || text === "") return;
     const { parts } = this.open[this.open.length - 1];
     const last = parts.at(-1);
-    if (typeof last === "string") parts[parts.length - 1] = last + text;
-    else this.add(text);
+    if (typeof last === "string") {
+      this.count();
+      parts[parts.length - 1] = last + text;
+    } else this.add(text);
   }
 
   private start({ name, attributes }: SaxesTagPlain): void {

@@ -1,5 +1,7 @@
 /** A tree of elements to a value. */
+
 import { IssueError, PolywireError, quote } from "../../errors/index.js";
+import { admitKey } from "../../value/crowding.js";
 import { atKey, prependKey } from "../../value/paths.js";
 import { ANY, type RecordShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
@@ -174,6 +176,7 @@ function groupsOf(element: Element, shape: Shape): Map<string, Element[]> {
   const groups = new Map<string, Element[]>();
   for (const child of childrenOf(element)) {
     const key = keyOf(child, shape);
+    admitKey(groups, key);
     const group = groups.get(key);
     if (group) group.push(child);
     else groups.set(key, [child]);

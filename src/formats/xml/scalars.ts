@@ -1,5 +1,7 @@
 /** Values that are written as text. */
+
 import { IssueError } from "../../errors/index.js";
+import { replaceEach } from "../../util/long-text.js";
 import type { Shape } from "../../value/shape.js";
 import { Float, Tagged, Timestamp, type Value } from "../../value/value.js";
 import { cannotHold, formatAsText, formatFloat } from "../spelling.js";
@@ -36,7 +38,7 @@ export function formatScalar(value: Scalar, lossy: boolean): string {
   const forbidden = forbiddenIn(value);
   if (forbidden === undefined) return value;
   if (!lossy) throw cannotHold("XML", forbidden, "U+FFFD");
-  return value.replace(FORBIDDEN, "\ufffd");
+  return replaceEach(value, FORBIDDEN, "\ufffd");
 }
 
 /** A parser turns a bare CR into LF. */
@@ -45,8 +47,8 @@ export function escapeText(text: string): string {
 }
 
 /** In an attribute, a parser turns bare tabs and line ends into spaces. */
-export function attribute(name: string, text: string): string {
-  return ` ${name}="${text.replace(/[&<"\t\n\r]/g, (character) => ESCAPES[character])}"`;
+export function escapeAttribute(text: string): string {
+  return text.replace(/[&<"\t\n\r]/g, (character) => ESCAPES[character]);
 }
 
 /** There is no fallback for a key, which could then collide with another. */

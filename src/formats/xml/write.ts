@@ -19,8 +19,8 @@ import {
   TEXT_KEY,
 } from "./mapping.js";
 import { isPlainName, localName, Namespaces, XSI } from "./names.js";
-import { Output } from "./output.js";
-import { attribute, checkKey, escapeText, formatScalar, isScalar, type Scalar, typeMark } from "./scalars.js";
+import { type Attributes, NO_ATTRIBUTES, Output } from "./output.js";
+import { checkKey, formatScalar, isScalar, type Scalar, typeMark } from "./scalars.js";
 
 type Members = Map<string, Value>;
 type ContentPart = Part<{ readonly key: string; readonly value: Value }>;
@@ -29,10 +29,10 @@ type ContentPart = Part<{ readonly key: string; readonly value: Value }>;
 interface Slot {
   readonly key: string;
   readonly parent: Shape;
-  readonly marks: string;
+  readonly mark?: "item" | "wrapper";
 }
 
-const ITEM: Slot = { key: "item", parent: ANY, marks: "" };
+const ITEM: Slot = { key: "item", parent: ANY };
 
 /** Undefined unless the value is a list of texts and of maps with one key, which reading would not merge. */
 function contentParts(value: Value): ContentPart[] | undefined {
@@ -53,13 +53,14 @@ function hasField(value: Value, shape: Shape): boolean {
 }
 
 export class XmlWriter {
-  private readonly output = new Output();
+  private readonly output: Output;
   private readonly namespaces = new Namespaces();
   private readonly target: Target;
   private keepsBlanks = false;
   private depth = 0;
 
   constructor(private readonly context: CodecContext) {
+    this.output = new Output(context.limits);
     this.target = { name: "XML", lossy: context.options.lossy };
   }
 
@@ -74,10 +75,10 @@ export class XmlWriter {
     const isNamed = shape !== undefined || options.root !== undefined;
     const [key, only = null] = !isNamed && value instanceof Map && value.size === 1 ? [...value][0] : [];
     if (typeof key === "string" && isPlainName(localName(key)) && !Array.isArray(only)) {
-      atKey(key, () => this.element({ key, parent: ANY, marks: "" }, only, ANY));
+      atKey(key, () => this.element({ key, parent: ANY }, only, ANY));
     } else {
-      const marks = this.output.mark("wrapper", isNamed ? undefined : "true");
-      this.element({ key: options.root ?? defaultRootName(shape), parent: ANY, marks }, value, shape ?? ANY);
+      const mark = isNamed ? undefined : "wrapper";
+      this.element({ key: options.root ?? defaultRootName(shape), parent: ANY, mark }, value, shape ?? ANY);
     }
     return this.output.finish();
   }
@@ -92,14 +93,17 @@ export class XmlWriter {
   }
 
   /** Writes the start tag but for its end, and returns the element's name. */
-  private start({ key, parent, marks }: Slot, attributes: string, type?: string): string {
+  private start({ key, parent, mark }: Slot, attributes: Attributes, type?: string): string {
     const { output } = this;
     const isName =
       isWritableName(key, this.namespaces) && !key.startsWith("xmlns:") && elementKey(key, parent) === key;
-    const keyMark = isName ? "" : output.mark("key", checkKey(key));
     const name = isName ? key : "entry";
     if (this.depth > 0) this.breakLine();
-    output.start(name, keyMark + marks + output.mark("type", type) + attributes);
+    output.start(name);
+    if (!isName) output.mark("key", checkKey(key));
+    if (mark) output.mark(mark, "true");
+    output.mark("type", type);
+    for (const [own, text] of attributes) output.attribute(own, text);
     return name;
   }
 
@@ -108,7 +112,10 @@ export class XmlWriter {
   }
 
   private endWithText(name: string, text: string): void {
-    this.output.add(text === "" ? "/>" : `>${escapeText(text)}</${name}>`);
+    this.output.add(text === "" ? "/>" : ">");
+    if (text === "") return;
+    this.output.text(text);
+    this.output.add(`</${name}>`);
   }
 
   private endWithChildren(name: string, count: number, write: () => void): void {
@@ -127,17 +134,22 @@ export class XmlWriter {
       const text = formatScalar(value, this.target.lossy);
       // A blank root could pass for an empty list.
       const isBlankRoot = this.depth === 0 && this.context.shape !== undefined && isBlank(text);
-      this.endWithText(this.start(slot, "", isBlankRoot ? "text" : this.markFor(value, shape)), text);
+      this.endWithText(
+        this.start(slot, NO_ATTRIBUTES, isBlankRoot ? "text" : this.markFor(value, shape)),
+        text,
+      );
     } else if (Array.isArray(value)) {
-      this.endWithChildren(this.start(slot, "", "list"), value.length, () => this.items(ITEM, value, shape));
+      this.endWithChildren(this.start(slot, NO_ATTRIBUTES, "list"), value.length, () =>
+        this.items(ITEM, value, shape),
+      );
     } else if (value instanceof Map) {
       this.namespaces.enter();
       this.map(slot, withTextKeys(value, this.target), shape);
       this.namespaces.leave();
     } else {
       // Declared here, the namespace does not become a key of the root.
-      const namespace = this.namespaces.uriOf("xsi:nil") === XSI ? "" : attribute("xmlns:xsi", XSI);
-      this.endWithText(this.start(slot, namespace + attribute("xsi:nil", "true")), "");
+      const namespace: Attributes = this.namespaces.uriOf("xsi:nil") === XSI ? [] : [["xmlns:xsi", XSI]];
+      this.endWithText(this.start(slot, [...namespace, ["xsi:nil", "true"]]), "");
     }
   }
 
@@ -150,23 +162,19 @@ export class XmlWriter {
     const value = untag(given, this.target);
     const shape = shapeUnder(parent, key);
     if (!Array.isArray(value) || value.length === 0) {
-      this.element({ key, parent, marks: "" }, value, shape);
+      this.element({ key, parent }, value, shape);
       return;
     }
     const isEvident =
       value.length > 1 || (shape.kind === "list" && (isScalar(value[0]) || hasField(value[0], shape.item)));
-    this.items(
-      { key, parent, marks: this.output.mark("item", isEvident ? undefined : "true") },
-      value,
-      shape,
-    );
+    this.items({ key, parent, mark: isEvident ? undefined : "item" }, value, shape);
   }
 
   private map(slot: Slot, map: Members, shape: Shape): void {
     const isPlain = (value: Scalar, own: Shape): boolean => this.markFor(value, own) === undefined;
     const picked = pickAttributes(map, shape, this.namespaces, isPlain);
-    let attributes = "";
-    for (const [key, value] of picked) attributes += attribute(key.slice(1), this.spell(key, value));
+    const attributes: [string, string][] = [];
+    for (const [key, value] of picked) attributes.push([key.slice(1), this.spell(key, value)]);
     const members = picked.size === 0 ? map : new Map([...map].filter(([key]) => !picked.has(key)));
     const outer = this.keepsBlanks;
     const inner = picked.has("@xml:space") ? picked.get("@xml:space") === "preserve" : outer;
@@ -205,7 +213,7 @@ export class XmlWriter {
 
   private content(parts: readonly ContentPart[]): void {
     for (const [index, part] of parts.entries()) {
-      if (typeof part === "string") this.output.add(escapeText(this.spell(index, part)));
+      if (typeof part === "string") this.output.text(this.spell(index, part));
       else
         atKey(index, () => atKey(part.key, () => this.element({ ...ITEM, key: part.key }, part.value, ANY)));
     }

@@ -2,6 +2,7 @@
  * People close a flow collection under its key, as in JSON, and most readers allow it. YAML 1.2 wants that line indented
  * further, so it is given the indentation before js-yaml sees it again.
  */
+import { TextBuilder } from "../../util/long-text.js";
 
 export interface Indented {
   readonly text: string;
@@ -9,20 +10,26 @@ export interface Indented {
   readonly changes: readonly { readonly start: number; readonly at: number }[];
 }
 
-/** Undefined where that would more than double the text. The lines that start at `except` are left alone. */
-export function indentClosingBrackets(original: string, except: ReadonlySet<number>): Indented | undefined {
+/** Undefined where that would more than double the text, or change over `most` lines. Those that start at `except` are left alone. */
+export function indentClosingBrackets(
+  original: string,
+  except: ReadonlySet<number>,
+  most: number,
+): Indented | undefined {
   const changes: { start: number; at: number }[] = [];
-  let [added, inner] = [0, 0];
-  const text = original.replace(
-    /^( *)(?:([\]}])|(?:- +)*(?=[^\s#]))/gm,
-    (lead, spaces: string, bracket, start) => {
-      if (!bracket) inner = lead.length;
-      if (!bracket || except.has(start) || added > original.length + 1024) return lead;
-      const padding = Math.max(1, inner + 1 - spaces.length);
-      added += padding;
-      changes.push({ start, at: start + added + spaces.length });
-      return " ".repeat(padding) + lead;
-    },
-  );
-  return added > original.length + 1024 ? undefined : { text, changes };
+  const text = new TextBuilder();
+  let [added, inner, copied] = [0, 0, 0];
+  for (const match of original.matchAll(/^( *)(?:([\]}])|(?:- +)*(?=[^\s#]))/gm)) {
+    const { 0: lead, 1: spaces, 2: bracket, index: start } = match;
+    if (!bracket) inner = lead.length;
+    if (!bracket || except.has(start)) continue;
+    const padding = Math.max(1, inner + 1 - spaces.length);
+    added += padding;
+    if (added > original.length + 1024 || changes.length === most) return undefined;
+    changes.push({ start, at: start + added + spaces.length });
+    text.add(original.slice(copied, start) + " ".repeat(padding));
+    copied = start;
+  }
+  text.add(original.slice(copied));
+  return { text: text.finish(), changes };
 }

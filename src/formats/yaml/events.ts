@@ -1,9 +1,11 @@
 /** The syntax of YAML, from js-yaml. What the nodes mean is decided by the reader. */
+
 import { createRequire } from "node:module";
 import type * as JsYaml from "js-yaml";
 import { malformedAtIndex, positionAt } from "../../bytes/text.js";
 import { messageOf, PolywireError } from "../../errors/index.js";
-import { type Limits, maxValues, tooDeep } from "../../value/limits.js";
+import { replaceEach } from "../../util/long-text.js";
+import { type Limits, maxContainers, maxValues, tooDeep } from "../../value/limits.js";
 import { UNFILLED_TEMPLATE } from "../json/causes.js";
 import { type Indented, indentClosingBrackets } from "./closing-brackets.js";
 
@@ -16,9 +18,11 @@ export const EVENT: typeof JsYaml.EVENT_ID = {
   POP: 6,
 };
 export const PLAIN: typeof JsYaml.SCALAR_STYLE.PLAIN = 1;
+const SINGLE_QUOTED: typeof JsYaml.SCALAR_STYLE.SINGLE_QUOTED = 2;
 const DOUBLE_QUOTED: typeof JsYaml.SCALAR_STYLE.DOUBLE_QUOTED = 3;
 
 const ESCAPE = /\\(?:\\|U(\w{8}))/g;
+const ESCAPES_BY_STYLE: Record<number, string> = { [SINGLE_QUOTED]: "|''", [DOUBLE_QUOTED]: "|\\\\[^]" };
 const MAX_REASON_LENGTH = 200;
 
 let loaded: typeof JsYaml | undefined;
@@ -86,18 +90,37 @@ function insideScalars({ changes }: Indented, events: readonly JsYaml.Event[]): 
 
 export function parseEvents(given: string, limits: Limits): Parsed {
   // Putting a comment or another file in front of a file leaves its byte-order mark at the start of a line.
-  const text = given.includes("\ufeff") ? given.replace(/(?<=^|[\r\n])\ufeff/g, "") : given;
+  const text = given.includes("\ufeff") ? replaceEach(given, /(?<=^|[\r\n])\ufeff/g, "") : given;
   try {
     return parseAsItIs(text, limits);
   } catch (error) {
-    const all = messageOf(error).includes("deficient indentation") && indentClosingBrackets(text, new Set());
+    const most = maxContainers(limits);
+    const all =
+      messageOf(error).includes("deficient indentation") && indentClosingBrackets(text, new Set(), most);
     if (!all || all.changes.length === 0) throw error;
     const inside = insideScalars(all, parseAsItIs(all.text, limits).events);
-    return parseAsItIs(indentClosingBrackets(text, inside)?.text ?? text, limits);
+    return parseAsItIs(indentClosingBrackets(text, inside, most)?.text ?? text, limits);
   }
 }
 
-export function scalarText(text: string, event: JsYaml.ScalarEvent): string {
+/** js-yaml adds each line and each escape to the text with `+=`, which costs far more memory than their characters. */
+function limitPieces(
+  text: string,
+  { valueStart, valueEnd, style }: JsYaml.ScalarEvent,
+  limits: Limits,
+): void {
+  const most = 2 * maxContainers(limits);
+  if (valueEnd - valueStart <= most) return;
+  const source = text.slice(valueStart, valueEnd);
+  const pattern = new RegExp(`\\r\\n?|\\n${ESCAPES_BY_STYLE[style] ?? ""}`, "g");
+  for (let pieces = 1; pattern.test(source); pieces++) {
+    if (pieces > most)
+      throw new PolywireError("body_too_large", `A YAML scalar holds more than ${most} lines and escapes`);
+  }
+}
+
+export function scalarText(text: string, event: JsYaml.ScalarEvent, limits: Limits): string {
+  if (!event.fast) limitPieces(text, event, limits);
   if (event.style === DOUBLE_QUOTED && !event.fast) {
     // js-yaml wraps such an escape around to some other character.
     for (const { 1: digits, index } of text.slice(event.valueStart, event.valueEnd).matchAll(ESCAPE)) {

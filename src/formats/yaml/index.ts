@@ -20,7 +20,7 @@ function readerFor(
 export const yaml: Codec = {
   decode: (bytes, context) => readerFor(bytes, context).only(),
   decodeEach: (bytes, context) => readerFor(bytes, context).each(),
-  encode: (value, { options }) =>
-    withPaths(() => new YamlWriter().document(options.lossy ? withoutTags(value, "yaml") : value)),
+  encode: (value, { options, limits }) =>
+    withPaths(() => new YamlWriter(limits).document(options.lossy ? withoutTags(value, "yaml") : value)),
   separator: Buffer.from("---\n"),
 };

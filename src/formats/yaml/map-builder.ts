@@ -1,5 +1,5 @@
+import { admitKey } from "../../value/crowding.js";
 import type { Value, ValueMap } from "../../value/value.js";
-import { checkRoomInMap } from "../budget.js";
 import { MapKeys } from "../key-identity.js";
 
 /** A map's own entries beat merged ones, wherever they stand; among merged ones the first wins. */
@@ -11,7 +11,7 @@ export class MapBuilder extends MapKeys {
   add(given: Value, value: Value): boolean {
     const key = this.canonical(given);
     if (this.map.has(key) && !this.merged?.delete(key)) return false;
-    checkRoomInMap(this.map.size);
+    admitKey(this.map, key);
     this.map.set(key, value);
     return true;
   }
@@ -21,7 +21,7 @@ export class MapBuilder extends MapKeys {
     for (const [given, value] of source) {
       const key = this.canonical(given);
       if (this.map.has(key)) continue;
-      checkRoomInMap(this.map.size);
+      admitKey(this.map, key);
       this.map.set(key, value);
       this.merged.add(key);
     }

@@ -1,6 +1,7 @@
 import type { AliasEvent, DocumentEvent, Event, MappingEvent, ScalarEvent, SequenceEvent } from "js-yaml";
 import { malformedAtIndex } from "../../bytes/text.js";
 import { IssueError, type PolywireError, quote } from "../../errors/index.js";
+import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
@@ -59,7 +60,7 @@ export class YamlReader {
 
   constructor(
     source: string,
-    limits: Limits,
+    private readonly limits: Limits,
     private readonly settings: YamlSettings,
   ) {
     const { text, events } = parseEvents(source, limits);
@@ -128,7 +129,9 @@ export class YamlReader {
     if (event.type === EVENT.ALIAS) return this.alias(event);
     if (event.anchorStart < 0) return this.content(event, shape);
     const anchor: { value?: Value } = {};
-    this.anchors.set(this.text.slice(event.anchorStart, event.anchorEnd), anchor);
+    const name = this.text.slice(event.anchorStart, event.anchorEnd);
+    admitKey(this.anchors, name);
+    this.anchors.set(name, anchor);
     anchor.value = this.content(event, shape);
     return anchor.value;
   }
@@ -180,7 +183,7 @@ export class YamlReader {
   }
 
   private scalar(event: ScalarEvent, type: string | undefined, shape: Shape): Value {
-    const text = scalarText(this.text, event);
+    const text = scalarText(this.text, event, this.limits);
     if (!text.isWellFormed()) throw this.malformed("the string holds a lone surrogate");
     if (type === undefined && event.style !== PLAIN) return text;
     if (type === undefined) return this.plain(text, shape);

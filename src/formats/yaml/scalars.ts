@@ -1,6 +1,8 @@
 /** What a scalar means: the core schema of YAML 1.2, with `!!binary` and `!!timestamp`. */
+
 import { fromBase64 } from "../../bytes/buffers.js";
 import { IssueError, quote } from "../../errors/index.js";
+import { replaceEach } from "../../util/long-text.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { integer, type Value } from "../../value/value.js";
@@ -64,7 +66,7 @@ export const SCALAR_TYPES = new Map<string, (text: string) => Value | undefined>
   ["bool", (text) => BOOLEANS.get(text)],
   ["int", readInteger],
   ["float", (text) => NON_FINITE.get(text) ?? readDecimal(text)],
-  ["binary", (text) => fromBase64(text.replace(/[ \t\r\n]+/g, ""))],
+  ["binary", (text) => fromBase64(replaceEach(text, /[ \t\r\n]+/g, ""))],
   ["timestamp", readTimestamp],
 ]);
 

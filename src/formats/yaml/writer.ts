@@ -1,9 +1,10 @@
 import { TextSink } from "../../bytes/text-sink.js";
+import { type Limits, maxOutputBytes } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { foreignTag, formatAsText, formatFloat } from "../spelling.js";
 import { portableFloat } from "./scalars.js";
-import { fitsBlock, inlineString } from "./strings.js";
+import { escaped, fitsBlock, fitsPlain } from "./strings.js";
 
 /** A key without `?` may have 1024 characters, which some readers count in bytes. */
 const MAX_IMPLICIT_KEY_BYTES = 1000;
@@ -19,7 +20,7 @@ function floatText(float: Float): string {
 
 /** Spells a scalar, or an empty list or map, on one line. */
 function inline(value: Value): string {
-  if (typeof value === "string") return inlineString(value);
+  if (typeof value === "string") return fitsPlain(value) ? value : `"${escaped(value)}"`;
   if (typeof value === "number" && !Number.isInteger(value)) return floatText(new Float(value));
   if (typeof value !== "object" || value === null) return String(value);
   if (value instanceof Float) return floatText(value);
@@ -31,7 +32,11 @@ function inline(value: Value): string {
 
 /** Block style. Each method starts where the line's indentation is already written, and ends its last line. */
 export class YamlWriter {
-  private readonly out = new TextSink();
+  private readonly out: TextSink;
+
+  constructor(limits: Limits) {
+    this.out = new TextSink(maxOutputBytes(limits));
+  }
 
   document(value: Value): Buffer {
     this.value(value, "");
@@ -45,7 +50,7 @@ export class YamlWriter {
       return;
     }
     if (!isBlock(value)) {
-      if (typeof value === "string" && indent !== "" && fitsBlock(value)) this.textBlock(value, indent);
+      if (typeof value === "string") this.text(value, indent);
       else this.out.write(`${inline(value)}\n`);
       return;
     }
@@ -65,7 +70,8 @@ export class YamlWriter {
   }
 
   private key(key: Value, item: Value, indent: string): void {
-    const text = isBlock(key) || key instanceof Tagged ? undefined : inline(key);
+    const isLong = typeof key === "string" && key.length > MAX_IMPLICIT_KEY_BYTES;
+    const text = isLong || isBlock(key) || key instanceof Tagged ? undefined : inline(key);
     if (text !== undefined && Buffer.byteLength(text) <= MAX_IMPLICIT_KEY_BYTES) {
       this.out.write(isBlock(item) ? `${text}:\n${indent}  ` : `${text}: `);
       return;
@@ -73,6 +79,16 @@ export class YamlWriter {
     this.out.write("? ");
     this.value(key, `${indent}  `);
     this.out.write(`${indent}: `);
+  }
+
+  private text(text: string, indent: string): void {
+    if (fitsPlain(text)) this.out.write(`${text}\n`);
+    else if (indent !== "" && fitsBlock(text)) this.textBlock(text, indent);
+    else {
+      this.out.write('"');
+      this.out.writeEscaped(text, escaped);
+      this.out.write('"\n');
+    }
   }
 
   private textBlock(text: string, indent: string): void {

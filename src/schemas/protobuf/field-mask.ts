@@ -2,6 +2,7 @@
  * A FieldMask as text. ProtoJSON changes the case of a whole path, which turns a map key into another one. So a path
  * is first resolved against the messages that the mask could be about, and only its field names are respelled.
  */
+import { PolywireError } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
 import { cached } from "../../util/memoize.js";
 import { type FieldTable, fieldTable } from "./fields.js";
@@ -14,6 +15,13 @@ export type MaskStep = ProtobufField | string;
 
 const WHOLE_MESSAGE = "*";
 const STEPS_PER_PATH = 4;
+/** Each path and each of its steps costs far more memory than its text. */
+export const LONGEST_MASK = 256 * 1024;
+
+function checkLength(length: number): void {
+  if (length > LONGEST_MASK)
+    throw new PolywireError("body_too_large", `A field mask has more than ${LONGEST_MASK} characters`);
+}
 
 const toSnake = (text: string): string => text.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 const toCamel = (text: string): string => text.replace(/_[a-z]/g, (pair) => pair[1].toUpperCase());
@@ -34,6 +42,7 @@ function split(text: string, separator: "." | ","): string[] {
 
 /** The steps of a path, or undefined unless the whole path leads somewhere in the type. */
 export function resolveMaskPath(top: MessageType, path: string): MaskStep[] | undefined {
+  checkLength(path.length);
   countSteps(STEPS_PER_PATH + path.length);
   const segments = split(path, ".");
   if (segments.includes("")) return undefined;
@@ -104,12 +113,14 @@ export function parseFieldMask(
   spelling?: "any spelling",
 ): string[] | undefined {
   if (text === "") return [];
+  checkLength(text.length);
   const paths = split(text, ",").map((path) => parsePath(path, mask, spelling !== undefined));
   return paths.every((path) => path !== undefined) ? paths : undefined;
 }
 
 /** The mask as text, or undefined when that would not be read back as the same paths. */
 export function formatFieldMask(paths: readonly string[], mask?: ProtobufField): string | undefined {
+  checkLength(paths.reduce((sum, path) => sum + path.length, 0));
   const nameOf = ({ name }: ProtobufField): string => (survivesCamelCase(name) ? toCamel(name) : name);
   const text = paths.map((path) => respellings(path, mask, nameOf)[0] ?? toCamel(path)).join(",");
   const back = parseFieldMask(text, mask);

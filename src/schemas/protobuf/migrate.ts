@@ -1,6 +1,8 @@
 /** Moves a message to another version of its type: fields pair up by number, and keep their values. */
+
 import { isUtf8 } from "node:buffer";
 import { asBuffer } from "../../bytes/buffers.js";
+import { admitKey } from "../../value/crowding.js";
 import { tooDeep } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
@@ -126,6 +128,7 @@ export class ProtobufMigration {
         this.element(fromKey, toKey, key),
         this.element(from, to, member),
       ]);
+      admitKey(migrated, newKey);
       if (newKey !== undefined && newMember !== undefined) migrated.set(newKey as MapKey, newMember);
     }
     return migrated;

@@ -1,4 +1,5 @@
 /** Checks a value against a Thrift type, and gives it in the one form that the writer takes and the reader gives. */
+
 import { fromBase64 } from "../../bytes/buffers.js";
 import {
   type Issue,
@@ -11,7 +12,9 @@ import {
 import { Budget } from "../../formats/budget.js";
 import { KeyIdentities } from "../../formats/key-identity.js";
 import { cached } from "../../util/memoize.js";
+import { admitKey } from "../../value/crowding.js";
 import { exactInteger, underflows } from "../../value/decimals.js";
+import { equalityKey } from "../../value/equality.js";
 import { describeValue, Float, float, integer, type Value, type ValueMap } from "../../value/value.js";
 import { fieldNames } from "../dropped-fields.js";
 import type { SchemaContext } from "../schema.js";
@@ -129,11 +132,11 @@ class Checker {
 
   /** Returns a function that says whether it has been given an equal value before. */
   private repeats(): (value: Value) => boolean {
-    const [plain, compound] = [new Set<Value>(), new Set<Value>()];
+    const seen = new Set<string | number>();
     return (value) => {
       if (value === null || this.issues.length > 0) return false;
-      const [seen, identity] =
-        typeof value === "object" ? [compound, this.identities.of(value)] : [plain, value];
+      // As text, numbers get a hash that a sender cannot foresee.
+      const identity = typeof value === "object" ? this.identities.of(value) : equalityKey(value);
       return seen.size === seen.add(identity).size;
     };
   }
@@ -165,7 +168,13 @@ class Checker {
           ])
         : this.at(key, () => [checkKey(key), this.check(type.value, value)]),
     );
-    return hasPairs(type) ? pairs : new Map(pairs);
+    if (hasPairs(type)) return pairs;
+    const map: ValueMap = new Map();
+    for (const [key, value] of pairs) {
+      admitKey(map, key);
+      map.set(key, value);
+    }
+    return map;
   }
 
   private struct({ name, byName, isUnion }: StructType, given: ValueMap): ValueMap {

@@ -42,9 +42,9 @@ export function versionCodec(
   asSchema: (zod: $ZodType) => Schema,
 ): VersionCodec {
   const { def } = codec._zod;
-  const rounded = new Set<bigint>();
+  const rounded = new Set<string>();
   const reading = (schema: $ZodType): $ZodType =>
-    adaptSchema(schema, { onRounded: (exact) => rounded.add(exact) });
+    adaptSchema(schema, { onRounded: (exact) => rounded.add(String(exact)) });
   // Each side is checked in a step of its own, so that it is known whose paths an issue has.
   const withoutSide = (side: "in" | "out"): $ZodType =>
     adaptSchema(util.clone(codec, util.mergeDefs(def, { [side]: z.any() })), { readsJson: false });

@@ -38,12 +38,13 @@ function findPath(value: Value, wanted: bigint): PathSegment[] | undefined {
 }
 
 /** The numbers of a body that JavaScript holds only roughly, by their nearest form. Null where two share one. */
-function roughNumbers(value: Value, found = new Map<number, Value>()): Map<number, Value> {
+function roughNumbers(value: Value, found = new Map<string, Value>()): Map<string, Value> {
   if (Array.isArray(value) || value instanceof Map)
     for (const member of value.values()) roughNumbers(member, found);
   const isRough = typeof value === "bigint" || (value instanceof Float && value.literal !== undefined);
   if (!isRough) return found;
-  const nearest = value instanceof Float ? value.value : Number(value);
+  // As text, a number gets a hash that a sender cannot foresee.
+  const nearest = String(value instanceof Float ? value.value : Number(value));
   return found.set(
     nearest,
     isDeepStrictEqual(found.get(nearest) ?? value, value) && found.get(nearest) !== null ? value : null,
@@ -58,7 +59,7 @@ function roughNumbers(value: Value, found = new Map<number, Value>()): Map<numbe
 export function valueOfOutput(
   plain: unknown,
   body: Value,
-  rounded: Set<bigint>,
+  rounded: Set<string>,
   { limits, keepsText }: SchemaContext,
   followsMoves = false,
 ): Value {
@@ -66,7 +67,8 @@ export function valueOfOutput(
   function moved(value: Value): Value {
     if (Array.isArray(value)) return value.map(moved);
     if (value instanceof Map) return new Map(Array.from(value, ([key, member]) => [key, moved(member)]));
-    const exact = rough?.get(value instanceof Float ? value.value : (value as number));
+    const number = value instanceof Float ? value.value : value;
+    const exact = typeof number === "number" ? rough?.get(String(number)) : undefined;
     if (exact !== null) return counted(exact ?? value);
     throw unrepresentable(
       [],
@@ -75,7 +77,7 @@ export function valueOfOutput(
   }
 
   function counted(leaf: Value): Value {
-    if (typeof leaf === "bigint") rounded.delete(leaf);
+    if (typeof leaf === "bigint") rounded.delete(String(leaf));
     return leaf;
   }
 
@@ -121,5 +123,5 @@ export function valueOfOutput(
   const [lost] = rounded;
   if (lost === undefined) return value;
   const cause = "z.number() rounds this integer, and the schema then moves or changes it; use z.bigint()";
-  throw unrepresentable(findPath(body, lost) ?? [], cause);
+  throw unrepresentable(findPath(body, BigInt(lost)) ?? [], cause);
 }

@@ -50,9 +50,11 @@ function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues
 /** A zod schema has a JSON Schema's members too, so that whatever describes one describes both. */
 export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema {
   const prepare = (adapted: $ZodType): $ZodType => (hasOurVersion(zod) ? compile(adapted) : adapted);
-  const rounded = new Set<bigint>();
+  const rounded = new Set<string>();
   const usual = once(() => prepare(adaptSchema(zod)));
-  const forBigInts = once(() => prepare(adaptSchema(zod, { onRounded: (exact) => rounded.add(exact) })));
+  const forBigInts = once(() =>
+    prepare(adaptSchema(zod, { onRounded: (exact) => rounded.add(String(exact)) })),
+  );
   const replacesObjects = once(() => mayReplaceObjects(zod));
   const isTimed = mayRunLong(zod);
   const inTime = <Result>(run: () => Result): Result => (isTimed ? withTimeLimit(run) : run());

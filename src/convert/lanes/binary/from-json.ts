@@ -209,7 +209,10 @@ export class FromJson {
   private key(transform: TransformNode): TransformNode | undefined {
     if (transform.hasIntegerKeys && !transform.struct) {
       if (transform.dependsOnKey) fallBack();
+      const { input } = this;
+      const start = input.at;
       this.quotedInteger(false);
+      this.nesting.integerKey(input.bytes, start, input.at);
     } else if (transform.dependsOnKey || transform.renames) {
       const { output } = this;
       const start = output.length;

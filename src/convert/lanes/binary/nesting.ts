@@ -1,5 +1,7 @@
 import { isWrapperName } from "../../../formats/json/typed.js";
+import { LONGEST_HASHED_TEXT } from "../../../value/crowding.js";
 import { maxContainers, maxValues } from "../../../value/limits.js";
+import { IntegerKeys } from "../integer-keys.js";
 import { KeySet } from "../key-set.js";
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
@@ -10,7 +12,7 @@ const SPAN_BYTES = 8;
 const DOLLAR = 0x24;
 const PROTO_KEY = Buffer.from("__proto__");
 
-/** Falls back where the general path refuses a body's shape: depth, number of containers and values, duplicate keys. */
+/** Falls back where the general path refuses a body's shape: depth, number of containers and values, duplicate and colliding keys. */
 export class Nesting {
   depth = 0;
   private mostDepth = 0;
@@ -25,6 +27,8 @@ export class Nesting {
   private readonly seenIn = new Int32Array(1 << SLOT_BITS);
   private map = 0;
   private readonly possibleDuplicates = new KeySet();
+  /** By depth, for the open maps that have such keys. */
+  private readonly integerKeys: (IntegerKeys | undefined)[] = [];
 
   /** A key's span has `keyOverhead` bytes besides its text, one of them in front: a short head, or quotes. */
   constructor(
@@ -60,6 +64,7 @@ export class Nesting {
 
   key(start: number, end: number): void {
     const { spans } = this;
+    if (end - start > LONGEST_HASHED_TEXT) fallBack();
     if (this.refusesProto && end - start === PROTO_KEY.length + this.keyOverhead) this.refuseProto(start + 1);
     if (this.refusesWrappers && this.keyBytes.bytes[start + 1] === DOLLAR) this.refuseWrapper(start, end);
     spans.reserve(SPAN_BYTES);
@@ -68,7 +73,17 @@ export class Nesting {
     spans.length += SPAN_BYTES;
   }
 
+  /** Call it, as well as `key`, for a key that is an integer on either side. */
+  integerKey(json: Buffer, start: number, end: number): void {
+    this.integerKeys[this.depth] ??= new IntegerKeys();
+    this.integerKeys[this.depth]?.add(json, start, end);
+  }
+
   leave(firstSpan: number, members: number): void {
+    if (this.depth < this.integerKeys.length) {
+      this.integerKeys[this.depth]?.close();
+      this.integerKeys.length = this.depth;
+    }
     this.valuesLeft -= members;
     if (this.valuesLeft < 0) fallBack();
     if (this.spans.length - firstSpan > SPAN_BYTES && this.mayRepeat(firstSpan))
@@ -85,6 +100,7 @@ export class Nesting {
   release(): void {
     this.possibleDuplicates.release();
     this.spans.release();
+    if (this.integerKeys.length > 0) this.integerKeys.length = 0;
   }
 
   private refuseProto(start: number): void {

@@ -250,8 +250,12 @@ export class ToJson {
   protected key(isTyped = false): void {
     const entry = this.head();
     if ((entry & 15) === TEXT) this.output.string(this.input, this.content(entry), this.at);
-    else if (isInteger(entry & 15) && (isTyped || this.untyped === "plain")) this.quotedInteger(entry);
-    else fallBack();
+    else if (isInteger(entry & 15) && (isTyped || this.untyped === "plain")) {
+      const { output } = this;
+      const start = output.length;
+      this.quotedInteger(entry);
+      this.nesting.integerKey(output.bytes, start, output.length);
+    } else fallBack();
   }
 
   /** Ends the key that has been written from `start`. */

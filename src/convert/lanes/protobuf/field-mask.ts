@@ -1,5 +1,5 @@
 /** FieldMask, between its text and its list of paths. It is short and rare, so it goes through strings. */
-import { formatFieldMask, parseFieldMask } from "../../../schemas/protobuf/field-mask.js";
+import { formatFieldMask, LONGEST_MASK, parseFieldMask } from "../../../schemas/protobuf/field-mask.js";
 import type { ProtobufField } from "../../../schemas/protobuf/model.js";
 import { fallBack } from "../lane.js";
 import { input, output, wire } from "./workspace.js";
@@ -13,6 +13,7 @@ const plain = (text: string | undefined): string =>
 export function readFieldMask(holder: ProtobufField | undefined): void {
   const start = wire.length;
   input.string(wire);
+  if (wire.length - start > LONGEST_MASK) fallBack();
   const paths =
     parseFieldMask(plain(wire.bytes.toString("latin1", start, wire.length)), holder) ?? fallBack();
   wire.length = start;
@@ -25,6 +26,7 @@ export function readFieldMask(holder: ProtobufField | undefined): void {
 }
 
 export function writeFieldMask(end: number, holder: ProtobufField | undefined): void {
+  if (end - wire.at > LONGEST_MASK) fallBack();
   const paths: string[] = [];
   while (wire.at < end) {
     const pathEnd = wire.tag() === PATH_TAG ? wire.end(end) : fallBack();

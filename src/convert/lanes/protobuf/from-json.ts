@@ -2,9 +2,11 @@
  * JSON in `input` to protobuf in `wire`. Each reader starts at its value, with white space skipped.
  * `depth` counts the containers around that value, and `base` is the first mark that is free.
  */
+
 import * as syntax from "../../../formats/json/syntax.js";
 import type { ProtobufField } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32 } from "../../../value/decimals.js";
+import { integerKeysFor } from "../integer-keys.js";
 import { fallBack } from "../lane.js";
 import { readFieldMask } from "./field-mask.js";
 import { Token } from "./names.js";
@@ -132,13 +134,16 @@ function readList(field: FieldPlan, depth: number, base: number): void {
 function readMap(field: FieldPlan, depth: number, base: number): void {
   const { keyType } = field;
   const map = keys.newMap();
+  const integers = integerKeysFor(keyType);
   for (let more = enter(OPEN_MAP, CLOSE_MAP, depth); more; more = hasMore(CLOSE_MAP)) {
     wire.writeVarint(field.tag);
     const start = wire.open();
     wire.byte(0x08 | field.keyWireType);
     if (input.bytes[input.at] !== QUOTE) fallBack();
     if (keyType === "bool") input.at++;
+    const keyStart = input.at;
     readScalar(keyType);
+    integers?.add(input.bytes, keyStart, input.at);
     if (keyType === "bool") input.takeByte(QUOTE);
     keys.add(map, wire.bytes, start + 1, wire.length);
     input.takeColon();
@@ -146,6 +151,7 @@ function readMap(field: FieldPlan, depth: number, base: number): void {
     readElement(field, depth + 1, base);
     wire.close(start);
   }
+  integers?.close();
 }
 
 function readElement(field: FieldPlan, depth: number, base: number): void {

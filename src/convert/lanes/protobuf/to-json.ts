@@ -6,6 +6,7 @@
 import { pointer } from "../../../errors/index.js";
 import * as syntax from "../../../formats/json/syntax.js";
 import { LENGTH } from "../../../schemas/protobuf/wire/scalars.js";
+import { integerKeysFor } from "../integer-keys.js";
 import { fallBack } from "../lane.js";
 import { writeFieldMask } from "./field-mask.js";
 import { findRun, sortFields } from "./order.js";
@@ -202,6 +203,7 @@ function writeMapKey({ keyType, keyWireType }: FieldPlan, end: number): void {
 
 function writeMap(field: FieldPlan, first: number, end: number, depth: number, base: number): void {
   const map = keys.newMap();
+  const integers = integerKeysFor(field.keyType);
   output.byte(OPEN_MAP);
   for (let tag = first; tag !== 0; tag = nextOf(field, end)) {
     const entryEnd = tag === field.tag ? wire.end(end) : fallBack();
@@ -209,6 +211,7 @@ function writeMap(field: FieldPlan, first: number, end: number, depth: number, b
     state.countValues(1);
     const keyStart = output.length;
     writeMapKey(field, entryEnd);
+    integers?.add(output.bytes, keyStart, output.length);
     keys.add(map, output.bytes, keyStart + 1, output.length - 1);
     output.byte(COLON);
     if (state.pretty) output.byte(SPACE);
@@ -217,6 +220,7 @@ function writeMap(field: FieldPlan, first: number, end: number, depth: number, b
     if (wire.at !== entryEnd) fallBack();
     output.byte(COMMA);
   }
+  integers?.close();
   close(CLOSE_MAP, depth);
 }
 

@@ -1,7 +1,9 @@
 /** A value, in ProtoJSON or with native types, to a message. */
+
 import * as z from "zod";
 import { quote } from "../../../errors/index.js";
 import { cached } from "../../../util/memoize.js";
+import { admitKey } from "../../../value/crowding.js";
 import { tooDeep } from "../../../value/limits.js";
 import { describeValue, type Value, type ValueMap } from "../../../value/value.js";
 import { fieldNames } from "../../dropped-fields.js";
@@ -137,6 +139,7 @@ export class ValueReader implements Reading {
         | MapKey
         | undefined;
       const element = this.element(field, member);
+      admitKey(map, key);
       if (key === undefined) lostKey = true;
       else if (map.has(key)) issues.add("this key is given twice, in two spellings");
       else if (element !== undefined) map.set(key, element);

@@ -1,6 +1,7 @@
 import protobuf from "protobufjs/minimal.js";
-import { Budget, checkRoomInMap } from "../../../formats/budget.js";
+import { Budget } from "../../../formats/budget.js";
 import type { CodecContext } from "../../../formats/codec.js";
+import { admitKey } from "../../../value/crowding.js";
 import { tooDeep } from "../../../value/limits.js";
 import { fieldPointer, NO_KNOWN_FIELD, noteDropped } from "../../dropped-fields.js";
 import type { SchemaContext } from "../../schema.js";
@@ -224,7 +225,7 @@ class Decoder {
     } else {
       message[field.slot] ??= new Map();
       const map = message[field.slot] as Map<MapKey, Element>;
-      checkRoomInMap(map.size);
+      admitKey(map, key);
       map.set(key, element);
     }
   }
