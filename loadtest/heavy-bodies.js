@@ -61,19 +61,19 @@ export const HEAVY_BODIES = {
   "protobuf-delimited": { make: written("json", inField), to: "cbor-seq", schema: "Load" },
   "avro-container": { make: written("ndjson", lines), to: "yaml" },
   arrow: { make: written("ndjson", lines), to: "yaml" },
-  thrift: { make: written("json", inField), to: "yaml", schema: "Batch" },
-  "thrift-compact": { make: written("json", inField), to: "yaml", schema: "Batch" },
+  thrift: { make: written("json", inField), to: "yaml", schema: "batch.Batch" },
+  "thrift-compact": { make: written("json", inField), to: "yaml", schema: "batch.Batch" },
   json5: { make: list, to: "yaml" },
   php: { make: written("json", () => join("[", filling('{"a":1},'), "1]")), to: "yaml" },
   ini: { make: () => join(numbered(MAPS, (name) => `[${name}]\na=1\nb=2\n`)), to: "yaml" },
-  form: { make: () => join(numbered(MAPS, (name) => `${name}=1&${name}=2&${name}=3&`)), to: "yaml" },
+  form: { make: () => join(numbered(MAPS, (name) => `${name}=1&`)), to: "yaml" },
   "empty-structs": {
     from: "thrift-compact",
     make: written("json", emptyStructs),
     to: "json",
-    schema: "Batch",
+    schema: "batch.Batch",
   },
-  "json-floats": { from: "json", make: () => join("[", filling('{"a":1.0,"b":2.0},'), "1]"), to: "cbor" },
+  "json-floats": { from: "json", make: () => join("[", filling('{"a":1.0,"b":2.0},'), '"€"]'), to: "xml" },
   "json-keys": {
     from: "json",
     make: () =>
@@ -92,5 +92,10 @@ export const HEAVY_BODIES = {
   "json-quotes": { from: "json", make: jsonText('\\"'), to: "csv" },
   "json5-escapes": { from: "json5", make: jsonText("\\n"), to: "json" },
   "xml-line-breaks": { from: "xml", make: inText("<a>€", "\r", "</a>"), to: "json" },
-  "yaml-lines": { from: "yaml", make: inText("a: [\n1\n]\n", "a\n", ""), to: "json", status: 400 },
+  "yaml-lines": {
+    from: "yaml",
+    make: () => join("a: [\n1\n]\n", filling("some text\n", VALUES)),
+    to: "json",
+    status: 400,
+  },
 };

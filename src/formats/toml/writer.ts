@@ -60,14 +60,15 @@ export class TomlWriter {
   /** A header ends its parent's plain keys, so only the tables after the last of those can have one. */
   private table(table: ValueMap, prefix: string): void {
     const entries = this.entries(table);
-    const lastPlain = entries.findLastIndex(
-      ([key, value]) => !isSection(value) || prefix.length + key.length > MAX_HEADER_LENGTH,
-    );
-    entries.forEach(([key, value], index) => {
+    let lastPlain: string | undefined;
+    for (const [key, value] of entries)
+      if (!isSection(value) || prefix.length + key.length > MAX_HEADER_LENGTH) lastPlain = key;
+    for (const [key, value] of entries) {
       atKey(key, () =>
-        index > lastPlain ? this.section(prefix + keyText(key), value) : this.line(key, value),
+        lastPlain === undefined ? this.section(prefix + keyText(key), value) : this.line(key, value),
       );
-    });
+      if (key === lastPlain) lastPlain = undefined;
+    }
   }
 
   private line(key: string, value: Value): void {
@@ -119,12 +120,14 @@ export class TomlWriter {
 
   private inlineTable(table: ValueMap): void {
     const entries = this.entries(table);
-    entries.forEach(([key, value], index) => {
-      this.out.write(index === 0 ? "{ " : ", ");
+    let lead = "{ ";
+    entries.forEach((value, key) => {
+      this.out.write(lead);
+      lead = ", ";
       this.assign(key);
       atKey(key, () => this.inline(value));
     });
-    this.out.write(entries.length === 0 ? "{}" : " }");
+    this.out.write(entries.size === 0 ? "{}" : " }");
   }
 
   private scalar(value: Exclude<Value, string | Value[] | ValueMap | Tagged>): string {
@@ -141,8 +144,11 @@ export class TomlWriter {
     throw cannotHold("TOML", "an integer outside the signed 64-bit range", "its digits as text");
   }
 
-  private entries(table: ValueMap): [string, Value][] {
-    const entries = [...withTextKeys(table, this.target)];
-    return this.target.lossy ? entries.filter(([, value]) => untag(value, this.target) !== null) : entries;
+  private entries(table: ValueMap): Map<string, Value> {
+    const entries = withTextKeys(table, this.target);
+    if (!this.target.lossy) return entries;
+    const kept = new Map<string, Value>();
+    for (const [key, value] of entries) if (untag(value, this.target) !== null) kept.set(key, value);
+    return kept;
   }
 }

@@ -88,7 +88,17 @@ function insideScalars({ changes }: Indented, events: readonly JsYaml.Event[]): 
   return inside;
 }
 
+function occursMoreThan(most: number, pattern: RegExp, text: string): boolean {
+  if (text.length <= most) return false;
+  let count = 0;
+  while (count <= most && pattern.test(text)) count++;
+  return count > most;
+}
+
 export function parseEvents(given: string, limits: Limits): Parsed {
+  // To report a fault, js-yaml lists where every line starts and ends. It ends one at a NUL too.
+  if (occursMoreThan(maxValues(limits), /\r\n?|[\n\0]/g, given))
+    throw new PolywireError("body_too_large", `The YAML has more than ${maxValues(limits)} lines`);
   // Putting a comment or another file in front of a file leaves its byte-order mark at the start of a line.
   const text = given.includes("\ufeff") ? replaceEach(given, /(?<=^|[\r\n])\ufeff/g, "") : given;
   try {
@@ -113,10 +123,8 @@ function limitPieces(
   if (valueEnd - valueStart <= most) return;
   const source = text.slice(valueStart, valueEnd);
   const pattern = new RegExp(`\\r\\n?|\\n${ESCAPES_BY_STYLE[style] ?? ""}`, "g");
-  for (let pieces = 1; pattern.test(source); pieces++) {
-    if (pieces > most)
-      throw new PolywireError("body_too_large", `A YAML scalar holds more than ${most} lines and escapes`);
-  }
+  if (occursMoreThan(most, pattern, source))
+    throw new PolywireError("body_too_large", `A YAML scalar holds more than ${most} lines and escapes`);
 }
 
 export function scalarText(text: string, event: JsYaml.ScalarEvent, limits: Limits): string {
