@@ -6,7 +6,7 @@ import { median } from "./quantile.js";
 export const GROWTH_TARGET = 20;
 
 /** The large order with its items repeated or cut, to just under `bytes`. */
-function orderOfSize(bytes) {
+export function orderOfSize(bytes) {
   const order = JSON.parse(readFileSync(new URL("documents/order-large.json", import.meta.url)));
   const items = [];
   let size = Buffer.byteLength(JSON.stringify({ ...order, items }));

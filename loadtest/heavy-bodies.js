@@ -28,6 +28,13 @@ const inText = (before, unit, after) => () => join(before, filling(unit, Infinit
 const jsonText = (unit) => inText('{"a":"€', unit, 'a"}');
 const numbered = (count, spell) =>
   Array.from({ length: count }, (_, index) => spell(index.toString(36))).join("");
+const floats = () => join("[", filling('{"a":1.0,"b":2.0},'), '"€"]');
+const manyKeys = () =>
+  join(
+    "{",
+    numbered(VALUES, (name) => `"${name}":1,`),
+    '"":1}',
+  );
 const emptyStructs = () => join('{"items":[', filling("{},", MAPS - 1), "{}]}");
 
 /** Writes the body with the library, where the format is not text. */
@@ -40,7 +47,7 @@ const written = (from, make) => (format, settings) => convert(make(), { ...setti
 export const HEAVY_BODIES = {
   protobuf: { make: written("json", inField), to: "yaml", schema: "Load" },
   yaml: {
-    make: () => filling(`- ${"k".repeat(15)}: ${"v".repeat(12)}\n`, Math.floor(VALUES / 6)),
+    make: () => filling(`- ${"k".repeat(24)}: ${"v".repeat(18)}\n`, Math.floor((2 * VALUES) / 9) - 8),
     to: "json",
   },
   ndjson: { make: lines, to: "yaml" },
@@ -50,7 +57,7 @@ export const HEAVY_BODIES = {
   cbor: { make: written("json", list), to: "xml" },
   toml: { make: () => filling("[[t]]\na=1\nb=2\n"), to: "json" },
   xml: {
-    make: () => join("<r>", filling("<a><b>some text of a cell</b></a>", MAPS / 2), "</r>"),
+    make: () => join("<r>", filling("<a><b>some longer text of a cell</b></a>", VALUES / 4), "</r>"),
     to: "json",
   },
   avro: { make: written("json", list), to: "yaml", schema: "pairs" },
@@ -73,17 +80,13 @@ export const HEAVY_BODIES = {
     to: "json",
     schema: "batch.Batch",
   },
-  "json-floats": { from: "json", make: () => join("[", filling('{"a":1.0,"b":2.0},'), '"€"]'), to: "xml" },
-  "json-keys": {
-    from: "json",
-    make: () =>
-      join(
-        "{",
-        numbered(VALUES, (name) => `"${name}":1,`),
-        '"":1}',
-      ),
-    to: "toml",
-  },
+  "json-floats": { from: "json", make: floats, to: "xml" },
+  "json-typed": { from: "json", make: floats, to: "json", query: "&typedJson=true" },
+  "json-lossy": { from: "json", make: floats, to: "yaml", query: "&lossy=true" },
+  "json-long-key": { from: "json", make: inText('{"€', "/", '":1e999}'), to: "yaml", status: 422 },
+  "json-columns": { from: "json", make: manyKeys, to: "parquet", status: 422 },
+  "json-keys": { from: "json", make: manyKeys, to: "toml" },
+  "json-pairs": { from: "json", make: manyKeys, to: "json", query: "&typedJson=true" },
   "form-spaces": { from: "form", make: inText("a=", "x+", ""), to: "json" },
   "form-shift-jis": { from: "form", make: inText("a=", "%82%a0x", ""), to: "json", charset: "shift_jis" },
   "json-ampersands": { from: "json", make: jsonText("&"), to: "xml", status: 413 },

@@ -85,8 +85,8 @@ export async function measureHeavy(formats, node) {
     const results = [];
     for (const name of formats) {
       console.error(`Measuring beside four heavy bodies: ${name}`);
-      const { make, from = name, to, schema, charset, status } = HEAVY_BODIES[name];
-      const path = `/convert?from=${from}&to=${to}${schema ? `&schema=${schema}` : ""}`;
+      const { make, from = name, to, schema, charset, query = "", status } = HEAVY_BODIES[name];
+      const path = `/convert?from=${from}&to=${to}${schema ? `&schema=${schema}` : ""}${query}`;
       const headers = charset && { "content-type": `application/x-www-form-urlencoded; charset=${charset}` };
       const upload = { path, headers, status, body: await make(from, { schema, schemas: [folder] }) };
       uploads.push(upload);

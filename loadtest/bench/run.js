@@ -5,6 +5,7 @@ import { parseArgs } from "node:util";
 import { growingOrders, growthHead, growthRow, measureGrowth } from "../growth.js";
 import { contenders, FORMATS } from "./contenders.js";
 import { ORDERS, payloads } from "./documents.js";
+import { GROWTH_CASES, growingSizes, measureCase } from "./growth-cases.js";
 import { measureLibrary } from "./library.js";
 import { METHOD, measure, microsPerCall } from "./measure.js";
 
@@ -100,6 +101,16 @@ console.log(`\nTen times the document, up to the body limit:\n${growthHead(order
 const scaling = [];
 for (const path of Object.keys(GROWTH_METHODS)) {
   for (const format of formats) scaling.push(await scale(format, path, orders));
+}
+
+if (!flags.format) {
+  const sizes = growingSizes();
+  console.log(`\nTen times the body, in other formats and for costly content:\n${growthHead(sizes)}`);
+  for (const [name, growth] of Object.entries(GROWTH_CASES)) {
+    const measured = await measureCase(growth, sizes);
+    console.log(growthRow(name, measured));
+    scaling.push({ format: name, path: "library", ...measured });
+  }
 }
 
 if (flags.json) {

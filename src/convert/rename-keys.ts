@@ -3,7 +3,7 @@ import { LRUCache } from "lru-cache";
 import { IssueError, quote } from "../errors/index.js";
 import { prependKey } from "../value/paths.js";
 import { fieldNamed, itemShape, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
-import { Tagged, type Value, type ValueMap } from "../value/value.js";
+import { Tagged, unlessSame, type Value, type ValueMap } from "../value/value.js";
 
 export const KEY_STYLES = ["camel", "snake", "kebab", "pascal"] as const;
 export type KeyStyle = (typeof KEY_STYLES)[number];
@@ -105,7 +105,7 @@ export function renameKeys(value: Value, shape: Shape, renaming: Renaming): Valu
       throw prependKey(key, error);
     }
   }
-  return isList ? items : renamed;
+  return isList ? items : unlessSame(renamed, value);
 }
 
 /** A copy of a shape with its fields renamed. Each remembers the name that the schema gave it. */

@@ -1,5 +1,3 @@
-/** Every code that a client can meet, with its HTTP status and title. */
-import { replaceEach } from "../util/long-text.js";
 export const ERROR_CATALOGUE = {
   malformed_body: { status: 400, title: "Malformed body" },
   bad_parameter: { status: 400, title: "Bad parameter" },
@@ -34,10 +32,17 @@ export type ErrorCode = keyof typeof ERROR_CATALOGUE;
 
 export type PathSegment = string | number;
 
+/** A refusal repeats a path several times, so a key that fills a body is cut. */
+const LONGEST_SEGMENT = 4096;
+
+function spellSegment(key: PathSegment): string {
+  const text = String(key);
+  const shown = text.length > LONGEST_SEGMENT ? `${text.slice(0, LONGEST_SEGMENT).toWellFormed()}…` : text;
+  return `/${shown.replaceAll("~", "~0").replaceAll("/", "~1")}`;
+}
+
 export function pointer(segments: readonly PathSegment[]): string {
-  return segments
-    .map((key) => `/${replaceEach(String(key), /[~/]/g, (found) => (found === "~" ? "~0" : "~1"))}`)
-    .join("");
+  return segments.map(spellSegment).join("");
 }
 
 /** The keys along a JSON Pointer. */

@@ -1,7 +1,7 @@
 import { IssueError } from "../errors/index.js";
 import { admitKey } from "../value/crowding.js";
 import { atKey, prependKey } from "../value/paths.js";
-import { Tagged, type Value, type ValueMap } from "../value/value.js";
+import { Tagged, unlessSame, type Value, type ValueMap } from "../value/value.js";
 import { KeyIdentities, MapKeys } from "./key-identity.js";
 
 /** Returns the stand-in for a value that the target lacks, and any other value as it is. */
@@ -30,7 +30,7 @@ export function withFallbacks(root: Value, fallback: Fallback): Value {
       const member = atKey(key, () => copy(value));
       result.set(key, member);
     }
-    return result;
+    return unlessSame(result, map);
   }
 
   return copy(root);

@@ -1,6 +1,8 @@
 /** Settles the types of formats that declare them before the first record: Avro containers, Parquet and Arrow. */
+
 import { NO_BYTES } from "../bytes/buffers.js";
 import { unrepresentable } from "../errors/index.js";
+import { admitKey } from "../value/crowding.js";
 import { ANY, type FieldShape, fieldNamed, type RecordShape, type Shape } from "../value/shape.js";
 import { describeValue, Float, Timestamp, type Value, type ValueMap } from "../value/value.js";
 import type { CodecContext, RecordWriter } from "./codec.js";
@@ -63,7 +65,11 @@ class ShapeInference {
     for (const map of maps) {
       for (const [key, value] of map) {
         if (typeof key !== "string") continue;
-        if (declared.rest && !columns.has(key)) columns.set(key, []);
+        // One too many is enough for the refusal below.
+        if (declared.rest && !columns.has(key) && columns.size <= MAX_FIELDS) {
+          admitKey(columns, key);
+          columns.set(key, []);
+        }
         columns.get(key)?.push(value);
       }
     }

@@ -80,3 +80,12 @@ export function countValues(value: Value): number {
     for (const member of value.values()) count += countValues(member);
   return count;
 }
+
+/** `original` where `copy` has the very same keys and members in the same order, so that a body is not held twice. */
+export function unlessSame(copy: ValueMap, original: ValueMap): ValueMap {
+  if (copy.size !== original.size) return copy;
+  const keys = original.keys();
+  for (const [key, member] of copy)
+    if (keys.next().value !== key || !Object.is(original.get(key), member)) return copy;
+  return original;
+}

@@ -276,14 +276,14 @@ test("Arrow rows come out before the stream has ended", async () => {
   expect((await streamRows("arrow", stalling()).next()).value).toEqual(record({ a: 1 }));
 });
 
-test("a map column has the usual limit on keys past 64 bits", async () => {
+test("a map column has the usual limit on keys that collide", async () => {
   const key = { kind: "logical", name: "decimal", precision: 38, scale: 0 };
   const shape = shapeOf({ map: { kind: "map", key, value: { kind: "boolean" } } });
   const rowWith = (length) =>
     record({ map: new Map(Array.from({ length }, (_, at) => [BigInt(at + 1) << 64n, true])) });
   for (const format of ["parquet", "arrow"]) {
     const read = async (row) => readRows(format, await writeRows(format, [row], { shape }));
-    expect(await read(rowWith(256))).toEqual([rowWith(256)]);
-    await expect(read(rowWith(257))).rejects.toMatchObject({ code: "body_too_large" });
+    expect(await read(rowWith(32))).toEqual([rowWith(32)]);
+    await expect(read(rowWith(33))).rejects.toMatchObject({ code: "body_too_large" });
   }
 });

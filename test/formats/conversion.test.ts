@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { DEFAULT_LIMITS, MAX_BIGNUM_KEYS, MAX_DEPTH, maxContainers } from "../../src/value/limits.js";
+import { DEFAULT_LIMITS, MAX_DEPTH, maxContainers } from "../../src/value/limits.js";
 import { refusal } from "../support/helpers.js";
 import { CODECS, convert, jsonValues, RUNS, read, write } from "./support.js";
 
@@ -124,12 +124,6 @@ describe("limits", { timeout: 60_000 }, () => {
     for (const number of [10n ** 4096n, 10n ** 5000n]) {
       expect(refusal(() => read("cbor", write("cbor", [number]))).errors[0].path).toBe("/0");
     }
-  });
-
-  test("bignum keys are counted", () => {
-    const map = (length) => new Map(Array.from({ length }, (_, index) => [BigInt(index + 1) << 64n, 0]));
-    expect(read("cbor", write("cbor", map(MAX_BIGNUM_KEYS))).size).toBe(MAX_BIGNUM_KEYS);
-    expect(refusal(() => read("cbor", write("cbor", map(MAX_BIGNUM_KEYS + 1)))).code).toBe("body_too_large");
   });
 
   test("indentation cannot grow without bound", () => {

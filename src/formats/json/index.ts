@@ -5,7 +5,7 @@ import { withPaths } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import type { Codec, CodecContext } from "../codec.js";
 import { JsonReader } from "./reader.js";
-import { fromTypedJson, toTypedJson, typedJsonDepth } from "./typed.js";
+import { fromTypedJson, needsPairs, typedJsonDepth, wrapOutermost } from "./typed.js";
 import { JsonWriter } from "./writer.js";
 
 export function parseJson(text: string, limits: Limits): Value {
@@ -18,6 +18,22 @@ export function stringifyJson(value: Value, context: CodecContext): string {
 
 function encode(value: Value, context: CodecContext): Buffer {
   return withPaths(() => new JsonWriter(context).document(value));
+}
+
+/** Wraps each value as it comes to it: a wrapper takes 200 bytes, and a body may need millions. */
+class TypedJsonWriter extends JsonWriter {
+  private readonly isRelaxed: boolean;
+
+  constructor(context: CodecContext) {
+    super(context);
+    this.isRelaxed = context.options.typedJson === "relaxed";
+  }
+
+  protected override value(value: Value, depth: number): void {
+    if (!(value instanceof Map)) super.value(wrapOutermost(value, this.isRelaxed), depth);
+    else if (needsPairs(value, this.isRelaxed)) this.listUnder("$map", value, depth);
+    else super.value(value, depth);
+  }
 }
 
 function parseTypedJson(text: string, limits: Limits): Value {
@@ -39,7 +55,7 @@ export const json: Codec = {
     return (options.typedJson && MAYBE_WRAPPED.test(text) ? parseTypedJson : parseJson)(text, limits);
   },
   encode(value, context) {
-    const { typedJson } = context.options;
-    return encode(typedJson ? toTypedJson(value, typedJson === "relaxed") : value, context);
+    if (!context.options.typedJson) return encode(value, context);
+    return withPaths(() => new TypedJsonWriter(context).document(value));
   },
 };

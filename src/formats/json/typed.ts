@@ -83,37 +83,45 @@ function spellTimestamp(time: Timestamp): string {
   return `${nanos < 0n ? "-" : ""}${size / NANOS_PER_SECOND}${formatNanos(Number(size % NANOS_PER_SECOND))}`;
 }
 
-/** Wraps a map whose values are wrapped already. With `isRelaxed`, keys that JavaScript reorders need no `$map`. */
+/** With `isRelaxed`, keys that JavaScript reorders need no `$map`. */
+export function needsPairs(map: ValueMap, isRelaxed: boolean): boolean {
+  return wrapperName(map) !== undefined || !(isRelaxed ? hasOnlyTextKeys(map) : fitsObject(map));
+}
+
+/** Wraps a map whose values are wrapped already. */
 export function toTypedMap(map: ValueMap, isRelaxed: boolean): Value {
-  if (wrapperName(map) === undefined && (isRelaxed ? hasOnlyTextKeys(map) : fitsObject(map))) return map;
+  if (!needsPairs(map, isRelaxed)) return map;
   return wrap(
     "$map",
     Array.from(map, ([key, member]) => [toTypedJson(key, isRelaxed), member]),
   );
 }
 
-/** With `isRelaxed`, a finite float stays a plain number. */
 export function toTypedJson(value: Value, isRelaxed: boolean): Value {
+  const outer = wrapOutermost(value, isRelaxed);
+  if (Array.isArray(outer)) return outer.map((item) => toTypedJson(item, isRelaxed));
+  if (!(outer instanceof Map)) return outer;
+  const map: ValueMap = new Map();
+  for (const [key, member] of outer) map.set(key, toTypedJson(member, isRelaxed));
+  return map;
+}
+
+/** The value in its wrapper, if it needs one. What it holds has yet to be wrapped. With `isRelaxed`, a finite float stays a plain number. */
+export function wrapOutermost(value: Value, isRelaxed: boolean): Value {
   if (typeof value === "number") return Number.isFinite(value) ? value : wrap("$float", String(value));
   if (typeof value === "bigint") return wrap("$int", String(value));
   if (typeof value !== "object" || value === null) return value;
-  if (Array.isArray(value)) return value.map((item) => toTypedJson(item, isRelaxed));
-  if (value instanceof Map) {
-    const members = Array.from(value, ([key, member]) => [key, toTypedJson(member, isRelaxed)] as const);
-    return toTypedMap(new Map(members), isRelaxed);
-  }
+  if (Array.isArray(value)) return value;
+  if (value instanceof Map) return needsPairs(value, isRelaxed) ? wrap("$map", [...value]) : value;
   if (value instanceof Float) {
-    if (!Number.isFinite(value.value)) return toTypedJson(value.value, isRelaxed);
+    if (!Number.isFinite(value.value)) return wrapOutermost(value.value, isRelaxed);
     return isRelaxed ? value : wrap("$float", formatFloat(value));
   }
   if (value instanceof Uint8Array) return wrap("$bytes", toBase64(value));
   if (value instanceof Timestamp) return wrap("$timestamp", spellTimestamp(value));
   if (value.origin === "cbor-simple") return wrap("$simple", value.tag);
   if (value.origin === "msgpack") return wrap("$ext", [value.tag, toBase64(value.value as Uint8Array)]);
-  return wrap("$tag", [
-    value.origin === "php" ? PHP_CLASS + value.tag : toTypedJson(value.tag, isRelaxed),
-    toTypedJson(value.value, isRelaxed),
-  ]);
+  return wrap("$tag", [value.origin === "php" ? PHP_CLASS + value.tag : value.tag, value.value]);
 }
 
 function readText(name: string, text: string): Value | undefined {
@@ -149,7 +157,7 @@ function suitsTag(tag: number | bigint, content: Value): boolean {
   );
 }
 
-/** Throws `IssueError`, with a path into the JSON as it was sent. */
+/** Changes `root` in place, to spare a copy. Throws `IssueError`, with a path into the JSON as it was sent. */
 export function fromTypedJson(root: Value, limits: Limits): Value {
   const budget = new Budget(limits);
   const identities = new KeyIdentities();
@@ -204,11 +212,15 @@ export function fromTypedJson(root: Value, limits: Limits): Value {
   }
 
   function read(value: Value): Value {
-    if (Array.isArray(value)) return budget.nested(() => value.map((item, index) => readAt(index, item)));
-    if (!(value instanceof Map)) return value;
-    const name = wrapperName(value);
-    if (name === undefined) {
-      return budget.nested(() => new Map(Array.from(value, ([key, member]) => [key, readAt(key, member)])));
+    if (!Array.isArray(value) && !(value instanceof Map)) return value;
+    const name = value instanceof Map ? wrapperName(value) : undefined;
+    if (Array.isArray(value) || name === undefined) {
+      budget.enter();
+      if (Array.isArray(value))
+        for (const [index, item] of value.entries()) value[index] = readAt(index, item);
+      else for (const [key, member] of value) value.set(key, readAt(key, member));
+      budget.leave();
+      return value;
     }
     return atKey(name, () => {
       const unwrapped = unwrap(name, value.get(name) as Value);

@@ -1,7 +1,7 @@
 import { ByteSink } from "../../bytes/byte-sink.js";
 import { eachSlice } from "../../util/long-text.js";
 import { maxOutputBytes } from "../../value/limits.js";
-import { prependKey } from "../../value/paths.js";
+import { atKey, prependKey } from "../../value/paths.js";
 import { Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
 import {
@@ -35,7 +35,7 @@ export class JsonWriter extends ByteSink {
     return this.finish();
   }
 
-  private value(value: Value, depth: number): void {
+  protected value(value: Value, depth: number): void {
     if (typeof value === "string") this.string(value);
     else if (typeof value === "number") this.number(value);
     else if (typeof value !== "object" || value === null) this.ascii(String(value));
@@ -56,14 +56,15 @@ export class JsonWriter extends ByteSink {
     else this.number(float.value);
   }
 
-  private list(list: Value[], depth: number): void {
+  private list(list: Iterable<Value>, depth: number): void {
     this.byte(0x5b);
     let index = 0;
     try {
-      for (; index < list.length; index++) {
+      for (const item of list) {
         if (index > 0) this.byte(COMMA);
         if (this.pretty) this.newLine(depth + 1);
-        this.value(list[index], depth + 1);
+        this.value(item, depth + 1);
+        index++;
       }
     } catch (error) {
       throw prependKey(index, error);
@@ -89,6 +90,17 @@ export class JsonWriter extends ByteSink {
       }
     }
     if (this.pretty && !first) this.newLine(depth);
+    this.byte(0x7d);
+  }
+
+  /** Writes `{name: [...items]}` without holding the items. */
+  protected listUnder(name: string, items: Iterable<Value>, depth: number): void {
+    this.byte(0x7b);
+    if (this.pretty) this.newLine(depth + 1);
+    this.string(name);
+    this.ascii(this.pretty ? ": " : ":");
+    atKey(name, () => this.list(items, depth + 1));
+    if (this.pretty) this.newLine(depth);
     this.byte(0x7d);
   }
 

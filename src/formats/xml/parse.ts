@@ -5,7 +5,7 @@ import { asBuffer } from "../../bytes/buffers.js";
 import { decodeText, malformedAtIndex } from "../../bytes/text.js";
 import { malformedAtLine, PolywireError, quote } from "../../errors/index.js";
 import { flatten, replaceEach } from "../../util/long-text.js";
-import { type Limits, maxContainers, tooDeep } from "../../value/limits.js";
+import { type Limits, maxValues, tooDeep } from "../../value/limits.js";
 import { findBareAmpersand } from "./ampersands.js";
 import type { Part } from "./mapping.js";
 import {
@@ -111,7 +111,7 @@ class TreeBuilder {
   }
 
   private count(): void {
-    const limit = maxContainers(this.limits);
+    const limit = Math.floor(maxValues(this.limits) / 2);
     if (++this.nodes <= limit) return;
     throw new PolywireError("body_too_large", `The body holds more than ${limit} elements and attributes`);
   }

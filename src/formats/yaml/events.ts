@@ -38,7 +38,7 @@ function library(): typeof JsYaml {
  * It compares with `maxDepth` once for each node that it tries, which is the one place to count them.
  */
 function countingDepthLimit(limits: Limits): number {
-  const most = Math.floor(maxValues(limits) / 2);
+  const most = Math.floor((2 * maxValues(limits)) / 3);
   let nodes = 0;
   const countNode = (): number => {
     // js-yaml's levels include scalars and trial keys. The reader applies the exact limit.

@@ -15,7 +15,15 @@ import { cached } from "../../util/memoize.js";
 import { admitKey } from "../../value/crowding.js";
 import { exactInteger, underflows } from "../../value/decimals.js";
 import { equalityKey } from "../../value/equality.js";
-import { describeValue, Float, float, integer, type Value, type ValueMap } from "../../value/value.js";
+import {
+  describeValue,
+  Float,
+  float,
+  integer,
+  unlessSame,
+  type Value,
+  type ValueMap,
+} from "../../value/value.js";
 import { fieldNames } from "../dropped-fields.js";
 import type { SchemaContext } from "../schema.js";
 import { BITS, type EnumType, hasPairs, type MapType, type StructType, type ThriftType } from "./model.js";
@@ -198,7 +206,7 @@ class Checker {
     // A service that is ahead of its schema may have set a field that was skipped.
     if (isUnion && (struct.size > 1 || (struct.size === 0 && validate)))
       this.fail(`the union ${name} takes exactly one field, and has ${struct.size}`);
-    return struct;
+    return unlessSame(struct, given);
   }
 }
 
