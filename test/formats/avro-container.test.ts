@@ -110,7 +110,7 @@ describe("reading", () => {
         record("R", { a: { type: "array", items: "null" } }),
         "null",
         2,
-        [128, 137, 122, 0, 128, 137, 122, 0],
+        [192, 132, 61, 0, 192, 132, 61, 0],
       ),
     ],
   ])("refuses with %s", async (message, bytes) => {

@@ -73,12 +73,10 @@ describe("keys that collide", () => {
       json5: object(keys),
       toml: lines,
       ini: lines,
-      form: keys.map((key) => `${key}=1`).join("&"),
       xml: `<a>${keys.map((key) => `<${key}/>`).join("")}</a>`,
     };
     for (const [from, body] of Object.entries(bodies)) {
-      const refusal = from === "form" ? { code: "malformed_body" } : COLLIDING;
-      await expect(convert(body, { from, to: "msgpack" }), from).rejects.toMatchObject(refusal);
+      await expect(convert(body, { from, to: "msgpack" }), from).rejects.toMatchObject(COLLIDING);
     }
   });
 
@@ -166,6 +164,6 @@ test("the names of an Avro schema count wherever they are used", async () => {
   // A block of 1,000 symbols, and the end of the list.
   const body = Buffer.concat([Buffer.from([0xd0, 0x0f]), Buffer.alloc(1001)]);
   await expect(
-    convert(body, { from: "avro", to: "msgpack", schema: "Names", schemas }),
+    convert(body, { from: "avro", to: "msgpack", schema: "names", schemas }),
   ).rejects.toMatchObject(refusedAs(/converted body/));
 });

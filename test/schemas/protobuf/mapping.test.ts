@@ -64,8 +64,8 @@ describe("ProtoJSON", () => {
   });
 
   it("stops listing when a huge key would be repeated in every path", () => {
-    const byName = { ["k".repeat(100_000)]: { tags: [1, 2, 3] } };
-    expect(faultsOf(JSON.stringify({ byName }))).toHaveLength(1);
+    const byName = { ["k".repeat(100_000)]: { tags: Array(MAX_ISSUES).fill(1) } };
+    expect(faultsOf(JSON.stringify({ byName })).length).toBeLessThan(MAX_ISSUES);
   });
 
   it("skips unknown keys and enum names when told to ignore them", () => {

@@ -80,9 +80,9 @@ describe("the wire", () => {
   it("shares empty messages, and limits the others and their defaults", { timeout: 30_000 }, () => {
     const { schema } = conversionsOf("Batch");
     const context = contextWith();
-    const batch = schema.wire.decode(Buffer.alloc(4_000_000, "0a00", "hex"), context);
+    const batch = schema.wire.decode(Buffer.alloc(3_000_000, "0a00", "hex"), context);
     const samples = schema.toValue(batch, context).get("samples");
-    expect([samples.length, new Set(samples).size]).toEqual([2_000_000, 1]);
+    expect([samples.length, new Set(samples).size]).toEqual([1_500_000, 1]);
     const withDefaults = contextWith({ emitDefaults: true });
     expect(refusal(() => schema.toValue(batch, withDefaults)).code).toBe("body_too_large");
     const crowded = Buffer.alloc(4 * (maxContainers(context.limits) + 1), "0a020801", "hex");
