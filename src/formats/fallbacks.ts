@@ -1,6 +1,7 @@
 import { IssueError } from "../errors/index.js";
+import { admitKey } from "../value/crowding.js";
 import { atKey, prependKey } from "../value/paths.js";
-import { Tagged, type Value, type ValueMap } from "../value/value.js";
+import { Tagged, unlessSame, type Value, type ValueMap } from "../value/value.js";
 import { KeyIdentities, MapKeys } from "./key-identity.js";
 
 /** Returns the stand-in for a value that the target lacks, and any other value as it is. */
@@ -23,12 +24,13 @@ export function withFallbacks(root: Value, fallback: Fallback): Value {
     const keys = new MapKeys(identities);
     for (const [original, value] of map) {
       const key = keys.canonical(copy(original));
+      admitKey(result, key);
       if (result.has(key))
         throw prependKey(key, new IssueError("two keys collide once the lossy fallback is applied"));
       const member = atKey(key, () => copy(value));
       result.set(key, member);
     }
-    return result;
+    return unlessSame(result, map);
   }
 
   return copy(root);

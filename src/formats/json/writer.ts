@@ -1,8 +1,18 @@
 import { ByteSink } from "../../bytes/byte-sink.js";
-import { prependKey } from "../../value/paths.js";
+import { eachSlice } from "../../util/long-text.js";
+import { maxOutputBytes } from "../../value/limits.js";
+import { atKey, prependKey } from "../../value/paths.js";
 import { Float, Tagged, type Value, type ValueMap } from "../../value/value.js";
-import type { Options } from "../options.js";
-import { formatAsText, formatFloat, formatNonFinite, type Target, untag, withTextKeys } from "../spelling.js";
+import type { CodecContext } from "../codec.js";
+import {
+  formatAsText,
+  formatFloat,
+  formatNonFinite,
+  jsonEscaped,
+  type Target,
+  untag,
+  withTextKeys,
+} from "../spelling.js";
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
@@ -14,8 +24,8 @@ export class JsonWriter extends ByteSink {
   private readonly target: Target;
   private readonly pretty: boolean;
 
-  constructor({ lossy, pretty }: Options, name = "JSON") {
-    super();
+  constructor({ options: { lossy, pretty }, limits }: CodecContext, name = "JSON") {
+    super(maxOutputBytes(limits));
     this.target = { name, lossy };
     this.pretty = pretty;
   }
@@ -25,7 +35,7 @@ export class JsonWriter extends ByteSink {
     return this.finish();
   }
 
-  private value(value: Value, depth: number): void {
+  protected value(value: Value, depth: number): void {
     if (typeof value === "string") this.string(value);
     else if (typeof value === "number") this.number(value);
     else if (typeof value !== "object" || value === null) this.ascii(String(value));
@@ -46,14 +56,15 @@ export class JsonWriter extends ByteSink {
     else this.number(float.value);
   }
 
-  private list(list: Value[], depth: number): void {
+  private list(list: Iterable<Value>, depth: number): void {
     this.byte(0x5b);
     let index = 0;
     try {
-      for (; index < list.length; index++) {
+      for (const item of list) {
         if (index > 0) this.byte(COMMA);
         if (this.pretty) this.newLine(depth + 1);
-        this.value(list[index], depth + 1);
+        this.value(item, depth + 1);
+        index++;
       }
     } catch (error) {
       throw prependKey(index, error);
@@ -82,11 +93,26 @@ export class JsonWriter extends ByteSink {
     this.byte(0x7d);
   }
 
+  /** Writes `{name: [...items]}` without holding the items. */
+  protected listUnder(name: string, items: Iterable<Value>, depth: number): void {
+    this.byte(0x7b);
+    if (this.pretty) this.newLine(depth + 1);
+    this.string(name);
+    this.ascii(this.pretty ? ": " : ":");
+    atKey(name, () => this.list(items, depth + 1));
+    if (this.pretty) this.newLine(depth);
+    this.byte(0x7d);
+  }
+
   private string(text: string): void {
     if (text.length <= LONG_TEXT && this.plainString(text)) return;
-    const quoted = JSON.stringify(text);
-    this.reserve(quoted.length <= 4096 ? quoted.length * 3 : Buffer.byteLength(quoted));
-    this.length += this.bytes.write(quoted, this.length);
+    this.byte(QUOTE);
+    eachSlice(text, (slice) => {
+      const escaped = jsonEscaped(slice);
+      this.reserve(escaped.length <= 4096 ? escaped.length * 3 : Buffer.byteLength(escaped));
+      this.length += this.bytes.write(escaped, this.length);
+    });
+    this.byte(QUOTE);
   }
 
   /** Writes text that is ASCII and needs no escapes; for any other, writes nothing and returns false. */
