@@ -1,11 +1,9 @@
-/** Runs a plan on a body: on the event loop where that is quick, and otherwise in a thread. */
-import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
 import { type Chunks, gather, peek } from "../bytes/chunks.js";
 import { type BodyFacts, bindingOf, type DocumentConversion } from "../convert/bound-schema.js";
 import { planConversion } from "../convert/plan.js";
 import { asVerbatim, type ConversionSettings, type ConversionSpec, isJson } from "../convert/settings.js";
 import { inMemory, planRecordStream, planStream, readsRecords } from "../convert/streams.js";
-import { type Format, formatNamed, isStream } from "../formats/table.js";
+import { type Format, formatNamed, isStream, schemaKindOf } from "../formats/table.js";
 import type { Exchange } from "../http/exchange.js";
 import { metered } from "../http/metered.js";
 import { countingDropped } from "../schemas/dropped-fields.js";
@@ -16,6 +14,7 @@ import type { ThreadSchemas } from "../threads/thread-schemas.js";
 import { NeedsThread } from "../util/inline-work.js";
 import { turnFor } from "../util/loop-turns.js";
 import type { Eventually } from "../util/pausable.js";
+import { maxOutputBytes } from "../value/limits.js";
 
 export interface ConversionJob {
   readonly plan: Omit<ConversionSettings, "schema">;
@@ -68,7 +67,7 @@ export async function* streamInlineOrInThread<Head>(
   const { bodyChunks } = inMemory(await gather(chunks, threads.settings.inlineBytes));
   try {
     await turnFor(exchange.sender);
-    yield await gather(convert(bodyChunks()), MAX_OUTPUT_BYTES, "The output");
+    yield await gather(convert(bodyChunks()), maxOutputBytes(exchange.config.limits), "The output");
   } catch (error) {
     if (!(error instanceof NeedsThread)) throw error;
     yield* threads.stream(job(), bodyChunks(), exchange, onHead);
@@ -78,6 +77,12 @@ export async function* streamInlineOrInThread<Head>(
 /** Whether even a short stream may be heavy. Steps are not counted across a stream, nor is its time limited. */
 export function mayBeHeavy({ from, schema }: ConversionSpec): boolean {
   return Boolean(from.isCompressed || schema?.mayRunLong);
+}
+
+/** In Avro and in compressed formats, a few bytes can stand for any number of values. */
+export function weightOf(from: Format): Pick<Job, "isJson" | "memoryBytes"> {
+  const isUnbounded = from.isCompressed || schemaKindOf(from) === "avro";
+  return isUnbounded ? { memoryBytes: Number.POSITIVE_INFINITY } : { isJson: isJson(from) };
 }
 
 /** One plan between two formats. Its code is loaded when it is first needed. */
@@ -156,7 +161,7 @@ export class Converter {
       to: to.name,
       ...input,
     };
-    return { task: "body", parameters, spelling: from.spelling, mayRunLong: schema?.mayRunLong };
+    return { task: "body", parameters, ...weightOf(from), mayRunLong: schema?.mayRunLong };
   }
 }
 

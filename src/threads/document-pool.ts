@@ -2,6 +2,7 @@ import { asBuffer } from "../bytes/buffers.js";
 import { laneCounts } from "../convert/lanes/lane.js";
 import type { State } from "../registry/state.js";
 import { once } from "../util/memoize.js";
+import { maxOutputBytes } from "../value/limits.js";
 import { isOutOfMemory, THREAD_STOPPED, tookTooLong, tookTooMuchMemory } from "./failures.js";
 import {
   type Client,
@@ -87,7 +88,13 @@ export class DocumentPool {
     const deadline = setTimeout(() => stop.abort(tookTooLong(timeoutMs)), timeoutMs);
     const watch = job.mayRunLong ? this.watchMemory(stop) : undefined;
     const { channel, close } = openRegistryChannel(this.registry);
-    const message: DocumentMessage = { task: job.task, parameters: job.parameters, registry: channel, body };
+    const message: DocumentMessage = {
+      task: job.task,
+      parameters: job.parameters,
+      registry: channel,
+      body,
+      mostOutputBytes: maxOutputBytes(this.settings.limits),
+    };
     this.running.add(stop);
     try {
       return await pool.run(message, {

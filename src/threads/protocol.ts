@@ -5,7 +5,6 @@ import { asBuffer } from "../bytes/buffers.js";
 import type { ByteMeter, Chunks } from "../bytes/chunks.js";
 import type { Input } from "../convert/streams.js";
 import { type ErrorCode, type ErrorFacts, PolywireError } from "../errors/index.js";
-import type { Format } from "../formats/table.js";
 import type { DroppedFields, OnDropped } from "../schemas/dropped-fields.js";
 import type { JobOwner } from "./queue.js";
 import type { UploadSlot } from "./upload-slot.js";
@@ -32,9 +31,9 @@ export type TaskName = "body" | "identify" | "breaks" | "schemaText" | "openApi"
 export interface Job {
   readonly task: TaskName;
   readonly parameters: unknown;
-  /** The spelling of the body's format, which tells how much memory the body may need once it is decoded. */
-  readonly spelling?: Format["spelling"];
-  /** The memory needed by a job that has no body. */
+  /** JSON needs less memory for each byte than other formats do. */
+  readonly isJson?: boolean;
+  /** The memory needed, where the size of the body does not tell. */
   readonly memoryBytes?: number;
   /** The job runs a user's code. */
   readonly mayRunLong?: boolean;
@@ -58,6 +57,7 @@ export interface JobMessage extends Job {
 
 export interface DocumentMessage extends JobMessage {
   readonly body: Uint8Array;
+  readonly mostOutputBytes: number;
 }
 
 export interface StreamMessage extends JobMessage {

@@ -24,8 +24,8 @@ import { StreamMemory } from "./stream-memory.js";
 import { StreamThread } from "./stream-thread.js";
 import { UploadSlot } from "./upload-slot.js";
 
-/** The most memory that a byte of a body can come to, as `[{},{}]` does in JSON and its like in MessagePack. */
-const MEMORY_PER_BYTE = { text: 80, native: 200 };
+/** The most memory that a byte of a body can come to, as `[{},{}]` does in JSON and its like in other formats. */
+const MEMORY_PER_BYTE = { json: 80, others: 250 };
 /** Small jobs have this share of the memory, and threads of their own, so that they never wait for large ones. */
 const SMALL_SHARE = 1 / 4;
 /** The largest of them leaves room for a short one. */
@@ -103,7 +103,7 @@ export class Threads {
     const { memoryBytes, heapBytes } = this.settings;
     const needed = Math.min(
       heapBytes,
-      job.memoryBytes ?? body.length * MEMORY_PER_BYTE[job.spelling ?? "native"],
+      job.memoryBytes ?? body.length * MEMORY_PER_BYTE[job.isJson ? "json" : "others"],
     );
     const isLarge = reason?.isSlow || needed > memoryBytes * SMALL_SHARE;
     this.jobCount++;
@@ -123,7 +123,7 @@ export class Threads {
   uploadSlot(client: StreamClient, length: number): UploadSlot | undefined {
     const { inlineBytes, heapBytes } = this.settings;
     if (!this.isOn || length <= inlineBytes) return undefined;
-    const needed = Math.min(heapBytes, length * MEMORY_PER_BYTE.native);
+    const needed = Math.min(heapBytes, length * MEMORY_PER_BYTE.others);
     return new UploadSlot(this.large.queue, { cost: length, memoryBytes: needed }, client);
   }
 

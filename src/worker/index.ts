@@ -3,7 +3,6 @@ import { on } from "node:events";
 import { getHeapStatistics } from "node:v8";
 import { Tinypool } from "tinypool";
 import { asBuffer } from "../bytes/buffers.js";
-import { MAX_OUTPUT_BYTES } from "../bytes/byte-sink.js";
 import { type Chunks, gather } from "../bytes/chunks.js";
 import { LARGE_BYTES } from "../bytes/large-buffers.js";
 import type { Config } from "../config/schema.js";
@@ -75,7 +74,7 @@ async function convertDocument(job: DocumentMessage): Promise<DocumentResult> {
   };
   try {
     const { head, body } = await runTask(job, { ...inMemory(input), onDropped });
-    const bytes = body instanceof Uint8Array ? body : await gather(body, MAX_OUTPUT_BYTES, "The output");
+    const bytes = body instanceof Uint8Array ? body : await gather(body, job.mostOutputBytes, "The output");
     // A codec's output is its caller's to keep, and a large one shares its memory with nothing that is still in use.
     const output = bytes.length > LARGE_BYTES ? bytes : transferable(bytes);
     return { head, body: output, isInput: bytes === input, dropped, ...report() };

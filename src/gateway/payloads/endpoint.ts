@@ -7,7 +7,7 @@ import { FORM_FORMAT, formatNamed, isStream, REQUEST_FORMATS } from "../../forma
 import { bufferStart } from "../../http/buffer-start.js";
 import type { Exchange, Handler } from "../../http/exchange.js";
 import { requireForm } from "../../http/negotiation.js";
-import { streamInlineOrInThread } from "../../pipeline/conversions.js";
+import { streamInlineOrInThread, weightOf } from "../../pipeline/conversions.js";
 import type { Catalog, Registered } from "../../registry/model.js";
 import type { RegistrySource } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
@@ -131,7 +131,7 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     const job = (): Job => ({
       task: "body",
       parameters: { name, request, sets: sets.map(shareSet) } satisfies PayloadJob,
-      spelling: from?.spelling,
+      ...(from && weightOf(from)),
       mayRunLong: migrate !== undefined || set?.get(subject ?? "")?.mayRunLong,
     });
     return {
