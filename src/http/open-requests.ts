@@ -3,7 +3,7 @@ import { PolywireError } from "../errors/index.js";
 import type { Sender } from "../util/fair-queue.js";
 import { onClosed } from "./reply-socket.js";
 
-/** One address leaves this share of the places to others, and a busy connection leaves twice as much. */
+/** One address leaves this share of the places to others, and a busy connection leaves four times as much. */
 const RESERVED_SHARE = 1 / 8;
 const BUSY_CONNECTION = 4;
 
@@ -23,7 +23,7 @@ export class OpenRequests {
 
   hasRoomOn(connection: object): boolean {
     const isBusy = (this.byConnection.get(connection) ?? 0) >= BUSY_CONNECTION;
-    return this.total < this.limit - (isBusy ? 2 * this.reserved : 0);
+    return this.total < this.limit - (isBusy ? 4 * this.reserved : 0);
   }
 
   /** Gives the request a place until it ends, and returns whether there was one. */

@@ -1,6 +1,8 @@
 /** What a worker thread runs. tinypool calls its exports by name. */
 import { on } from "node:events";
+import { constants, getPriority, setPriority } from "node:os";
 import { getHeapStatistics } from "node:v8";
+import { isMainThread } from "node:worker_threads";
 import { Tinypool } from "tinypool";
 import { asBuffer } from "../bytes/buffers.js";
 import { type Chunks, gather } from "../bytes/chunks.js";
@@ -26,6 +28,10 @@ import { type Task, ThreadSchemas } from "../threads/thread-schemas.js";
 
 // A schema's callback can start a promise that nothing waits for, which must not end the other jobs of this thread.
 process.on("unhandledRejection", () => {});
+
+// On a busy machine the event loop comes first. Only on Linux does a thread have a priority of its own.
+if (process.platform === "linux" && !isMainThread)
+  setPriority(Math.min(getPriority() + 5, constants.priority.PRIORITY_LOW));
 
 const GARBAGE_BYTES = 48 * 1024 * 1024;
 const QUIET_MS = 250;

@@ -2,7 +2,7 @@
 import type { IncomingHttpHeaders, ServerResponse } from "node:http";
 import type { Http2Server, ServerHttp2Session, ServerHttp2Stream } from "node:http2";
 import type { Socket } from "node:net";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { type Config, HTTP_METHODS } from "../../config/schema.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import { type RecordedRequest, RequestRecord } from "../../telemetry/record.js";
@@ -18,6 +18,7 @@ const REFUSED_STREAM = 7;
 const ENHANCE_YOUR_CALM = 11;
 /** After its last stream, a client has this long to close its end. */
 const CLOSING_MS = 1000;
+const [PAUSE_PER_STREAM_MS, SHORTEST_PAUSE_MS, LONGEST_PAUSE_MS] = [0.5, 16, 150];
 const QUIET_MS = 500;
 const PING_FRAME_BYTES = 17;
 /** Lets several uploads flow at once. Each stream's own window stays at 64 KiB, which bounds what waits unread. */
@@ -156,6 +157,7 @@ class Connection {
 
 export class Http2Connections {
   private readonly connections = new Set<Connection>();
+  private firstStreams = 0;
   private accepted: Promise<unknown> = Promise.resolve();
 
   /** It never listens, and is only handed connections. Many gateways get none, so the module loads with the first. */
@@ -171,10 +173,17 @@ export class Http2Connections {
 
   constructor(private readonly host: Http2Host) {}
 
-  /** A connection's first read may bring all its streams at once, so one is taken on in each turn of the event loop. */
+  /** A connection's first reads may bring all its streams at once, so they are taken on one by one, with pauses after such bursts. */
   accept(socket: Socket): void {
     socket.on("error", () => {});
-    this.accepted = this.accepted.then(() => nextTurn()).then(() => socket.destroyed || this.start(socket));
+    this.accepted = this.accepted.then(async () => {
+      await nextTurn();
+      await nextTurn();
+      const pauseMs = Math.min(this.firstStreams * PAUSE_PER_STREAM_MS, LONGEST_PAUSE_MS);
+      this.firstStreams = 0;
+      if (pauseMs > SHORTEST_PAUSE_MS) await sleep(pauseMs);
+      if (!socket.destroyed) this.start(socket);
+    });
   }
 
   private start(socket: Socket): void {
@@ -183,6 +192,9 @@ export class Http2Connections {
     this.server()
       .once("session", (session) => {
         const connection = new Connection(session, socket, this.host);
+        const count = (): number => this.firstStreams++;
+        session.on("stream", count);
+        setTimeout(() => session.off("stream", count), LONGEST_PAUSE_MS).unref();
         this.connections.add(connection);
         socket.once("close", () => this.connections.delete(connection));
       })

@@ -112,6 +112,8 @@ export class HttpCall implements Dispatcher.DispatchHandler {
     clearTimeout(this.deadline);
     this.limitPauses(Math.max(pauseMs, this.timeoutMs));
     const body = new Readable({
+      // Each download whose client has stopped reading holds this much, and one chunk more.
+      highWaterMark: 16 * 1024,
       read: () => this.resume(),
       destroy: (error, done) => {
         this.cancel(error ?? new Error("The reader left"));

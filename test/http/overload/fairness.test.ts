@@ -43,7 +43,7 @@ describe("limits.openRequests", () => {
       session.request({ ":path": PATH, ":method": "POST" }).on("error", () => {}),
     );
     const refused = () => streams.filter(({ rstCode }) => rstCode === constants.NGHTTP2_REFUSED_STREAM);
-    await eventually(() => expect(refused()).toHaveLength(8));
+    await eventually(() => expect(refused()).toHaveLength(12));
     expect((await postJson(gateway.url, PATH, "1")).status).toBe(200);
     expect((await once(streams[0].end("1"), "response"))[0][":status"]).toBe(200);
   });
