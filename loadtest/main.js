@@ -3,7 +3,6 @@ import { execFileSync } from "node:child_process";
 import { accessSync, constants, writeFileSync } from "node:fs";
 import os from "node:os";
 import { dirname } from "node:path";
-import { drawChart } from "./chart.js";
 import { startEchoService, startGateway } from "./gateways.js";
 import { formatHeavy, measureHeavy } from "./heavy.js";
 import { sendLoad } from "./load.js";
@@ -57,7 +56,7 @@ async function measureAll(cases, setup) {
 
 async function run(options) {
   // A mistyped folder should not come to light only after minutes of measuring.
-  for (const file of [options.json, options.chart]) if (file) accessSync(dirname(file), constants.W_OK);
+  if (options.json) accessSync(dirname(options.json), constants.W_OK);
   const cases = options.scenarios.flatMap((name) => {
     const scenario = SCENARIOS[name];
     return (options.sizes ?? scenario.defaultSizes ?? SIZES).map((size) => ({ ...scenario, name, size }));
@@ -83,7 +82,6 @@ async function run(options) {
   const results = { machine, method, measurements, comparisons, heavy };
   if (cases.length > 0) console.log(formatReport(results));
   if (options.json) writeFileSync(options.json, `${JSON.stringify(results, null, 2)}\n`);
-  if (options.chart) writeFileSync(options.chart, drawChart(measurements));
 }
 
 // Exiting, unlike dying of the signal, stops the servers that were started.

@@ -15,14 +15,13 @@ export const USAGE = `Usage: npm run loadtest -- [options]
   --connections N    open connections, 1 to 512 (32)
   --node PATH        the Node binary that runs the gateways (this one)
   --json FILE        write every figure, run by run
-  --chart FILE.svg   draw CPU per request
   --url URL --pid N  compare Polywire with a running gateway that serves loadtest/orders.proto on loopback
   --service-port N   the port of the gRPC echo service, for that gateway to call (any free port)
 
 The echo service also runs alone: node loadtest/echo-service.js PORT`;
 
 const HEAVY_FORMATS = Object.keys(HEAVY_BODIES);
-const TEXT_FLAGS = "only formats sizes runs seconds warmup connections node json chart url pid service-port";
+const TEXT_FLAGS = "only formats sizes runs seconds warmup connections node json url pid service-port";
 
 function loopbackOrigin(text) {
   const url = URL.canParse(text) ? new URL(text) : undefined;
@@ -76,7 +75,6 @@ export function parseOptions(args) {
     connections: whole("connections", 32, 1, 512),
     node: values.node ?? process.execPath,
     json: values.json,
-    chart: values.chart,
     external: hasUrl ? { url: loopbackOrigin(values.url), pid: whole("pid", 0, 1, 2 ** 31) } : undefined,
     servicePort: whole("service-port", 0, 0, 65535),
   };

@@ -44,12 +44,12 @@ test.runIf(HAS_PROC)(
   120_000,
 );
 
-test("runs the scenarios, and writes the table, the figures and the chart", async () => {
+test("runs the scenarios, and writes the table and the figures", async () => {
   const folder = mkdtempSync(join(tmpdir(), "loadtest-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  const [json, chart] = [join(folder, "out.json"), join(folder, "out.svg")];
+  const json = join(folder, "out.json");
   const only = "grpc,relay,http,validated,rejected,msgpack";
-  const { code, stdout, stderr } = await loadtest("--only", only, "--json", json, "--chart", chart);
+  const { code, stdout, stderr } = await loadtest("--only", only, "--json", json);
   expect(code, stderr).toBe(0);
   expect(stdout).toMatch(/gRPC service +\| plain-stack +\| small .* at least 1.7x \| +(met|missed)/);
   const { measurements, comparisons } = JSON.parse(readFileSync(json, "utf8"));
@@ -68,7 +68,6 @@ test("runs the scenarios, and writes the table, the figures and the chart", asyn
     "like-for-like",
   ]);
   expect(measurements.filter(({ peakMb }) => peakMb > 0)).toHaveLength(17);
-  expect(readFileSync(chart, "utf8").match(/<rect class="(subject|baseline)"/g)).toHaveLength(10);
 }, 120_000);
 
 test("fails on a gateway that starts to round an id once the warm-up is over", async () => {

@@ -8,7 +8,6 @@ import { PolywireError, quote } from "../../errors/index.js";
 import { type RecordedRequest, RequestRecord } from "../../telemetry/record.js";
 import { once } from "../../util/memoize.js";
 import { maxHeaderSize } from "../../util/node-http.js";
-import type { OpenRequests } from "../open-requests.js";
 import { HEADERS_TOO_LARGE, PROBLEM_TYPE, refusalText } from "../problem.js";
 import { Http2Request, Http2Response } from "./messages.js";
 
@@ -26,7 +25,7 @@ const CONNECTION_WINDOW_BYTES = 1024 * 1024;
 
 export interface Http2Host {
   readonly config: Config;
-  readonly open: OpenRequests;
+  readonly open: { hasRoomOn(connection: object): boolean };
   serve(incoming: RecordedRequest, outgoing: ServerResponse): void;
   /** Is given the record of a request that was refused before it was served. */
   onRefused(record: RequestRecord): void;
