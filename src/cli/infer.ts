@@ -1,13 +1,24 @@
 import { writeFile } from "node:fs/promises";
 import { gather } from "../bytes/chunks.js";
+import type { ConversionSpec } from "../convert/settings.js";
+import { planWhole } from "../convert/streams.js";
 import { planValueReader, type ValueReader } from "../convert/values.js";
 import { messageOf } from "../errors/index.js";
-import { isStream } from "../formats/table.js";
+import { documentFormat, isStream } from "../formats/table.js";
 import { printJsonSchema, printZod } from "../schemas/inference/print.js";
 import { inferType } from "../schemas/inference/samples.js";
 import type { Value } from "../value/value.js";
 import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
 import { writeStandardOutput } from "./output.js";
+
+/** MessagePack and CBOR keep their tags and the width of their floats, since a service needs them back. */
+async function planSampleReader(spec: ConversionSpec): Promise<ValueReader> {
+  const document = documentFormat(spec.from);
+  const codec = document.takesStructs ? await document.load?.() : undefined;
+  if (!codec) return planValueReader(spec.from, spec);
+  const toList = isStream(spec.from) ? await planWhole({ ...spec, to: document }) : undefined;
+  return async (bytes) => codec.decode(toList ? await toList(bytes) : bytes, { ...spec, keepsFloat32: true });
+}
 
 export async function inferSchema(
   files: readonly string[],
@@ -18,11 +29,7 @@ export async function inferSchema(
   let readsDates = true;
   for (const file of files.length > 0 ? files : [STANDARD_STREAM]) {
     const spec = await resolveFlags(file, flags);
-    const codec = spec.from.name === "msgpack" ? await spec.from.load?.() : undefined;
-    // Go refuses a double for a float32 field, so the width is part of the type.
-    const read: ValueReader = codec
-      ? (bytes) => codec.decode(bytes, { ...spec, keepsFloat32: true })
-      : await planValueReader(spec.from, spec);
+    const read = await planSampleReader(spec);
     try {
       const value = await read(await gather(openInput(file), spec.limits.bodyBytes), flags.charset);
       samples.push(isStream(spec.from) ? (value as Value[]) : [value]);

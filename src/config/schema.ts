@@ -45,6 +45,7 @@ const routeKeys = {
   pretty: booleanSetting.optional(),
   lossy: booleanSetting.optional(),
   nativeTypes: booleanSetting.optional(),
+  padStructs: booleanSetting.optional(),
   typedJson: z.union([booleanSetting, z.literal("relaxed")], "expected true, false or relaxed").optional(),
   applySchema: booleanSetting.optional(),
   infer: booleanSetting.optional(),

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 import { MAX_SOCKET_PATH_BYTES, parseAddress } from "../upstreams/address.js";
 import { booleanSetting, formatName, integerSetting, milliseconds, text } from "./primitives.js";
 
@@ -56,6 +57,9 @@ export const upstreamSchema = z
       .optional(),
     format: formatName.default("json"),
     nativeTypes: booleanSetting.optional(),
+    structs: optionsSchema.shape.structs.optional(),
+    padStructs: booleanSetting.optional(),
+    dialect: optionsSchema.shape.dialect,
     mediaType: z
       .string()
       .regex(/^[\w.+-]+\/[ -~]+$/, "expected a media type")
@@ -71,6 +75,14 @@ export const upstreamSchema = z
   .refine(({ url, urls }) => (url === undefined) !== (urls === undefined), {
     path: ["url"],
     error: "expected either url or urls",
+  })
+  .refine(({ format, dialect }) => !dialect || format.startsWith("msgpack"), {
+    path: ["dialect"],
+    error: "needs format: msgpack",
+  })
+  .refine(({ format, structs, padStructs }) => !(structs ?? padStructs) || /^(?:msgpack|cbor)/.test(format), {
+    path: ["format"],
+    error: "structs and padStructs need format: msgpack or cbor",
   })
   .refine((upstream) => !upstream.tls || urlsOf(upstream).every((url) => /^\w+s:/.test(url)), {
     path: ["tls"],
@@ -94,3 +106,13 @@ export const upstreamSchema = z
   );
 
 export type UpstreamConfig = z.output<typeof upstreamSchema>;
+
+/** The options of a route to this service that sets none of its own. */
+export function optionsOfUpstream({
+  nativeTypes,
+  structs = "map",
+  padStructs,
+  dialect,
+}: UpstreamConfig): Options {
+  return { ...DEFAULT_OPTIONS, nativeTypes, structs, padStructs, dialect };
+}

@@ -7,7 +7,7 @@ import type { Value } from "../value/value.js";
 import { bindingOf } from "./bound-schema.js";
 import { mayKeepBytes, planKeepingBytes } from "./keep-bytes.js";
 import { type Conversion, type Lane, withLane } from "./lanes/lane.js";
-import type { ConversionSpec, LaneSpec } from "./settings.js";
+import { atEnd, type ConversionSpec, type LaneSpec, writesRecords } from "./settings.js";
 import { planSink, withRecordIndex } from "./sink.js";
 import { createDecoder, planReader, planWriter } from "./stages.js";
 
@@ -37,12 +37,15 @@ export async function planLane(spec: LaneSpec): Promise<Lane | undefined> {
   const other = from.name === "json" ? to.name : from.name;
   if (other === "protobuf" && schema?.wire?.format === other && !transform && !spec.options.typedJson)
     return planProtobufLane(spec);
-  if (other !== "msgpack" && other !== "cbor") return undefined;
-  return (await import("./lanes/binary/index.js")).planBinaryLane(spec);
+  if ((other !== "msgpack" && other !== "cbor") || (to.name === "msgpack" && writesRecords(spec)))
+    return undefined;
+  const { planBinaryLane } = await import("./lanes/binary/index.js");
+  return planBinaryLane(atEnd(spec, from.name === "json" ? "write" : "read"));
 }
 
 /** Under `structs=array`, a list of records holds nothing but lists and maps. */
-function isOneRecord(list: readonly Value[], { from, schema, options }: ConversionSpec): boolean {
+function isOneRecord(list: readonly Value[], spec: ConversionSpec): boolean {
+  const { from, schema, options } = atEnd(spec, "read");
   if (!schema || !from.takesStructs || options.structs !== "array") return false;
   return !list.every((item) => Array.isArray(item) || item instanceof Map);
 }

@@ -1,4 +1,4 @@
-import type { Options } from "../formats/options.js";
+import type { Options, WireOptions } from "../formats/options.js";
 import { documentFormat, type Format, JSON_FORMAT, schemaKindOf } from "../formats/table.js";
 import type { Schema, SchemaContext } from "../schemas/schema.js";
 import type { Limits } from "../value/limits.js";
@@ -32,6 +32,10 @@ export interface ConversionSettings {
   readonly isReply?: boolean;
   /** A client can write this reply back, so a value whose type would change on the way is refused. */
   readonly isWrittenBack?: boolean;
+  /** A route names a PUT or a PATCH for this reply's path, so a CBOR tag that would not go back is refused too. */
+  readonly hasWriteRoute?: boolean;
+  /** These replace `options` on the client's side. */
+  readonly clientOptions?: WireOptions;
   /** The service speaks MessagePack or CBOR, so whether it holds formatted text as text cannot be guessed. */
   readonly hasBinaryService?: boolean;
   /** The body is JSON on both sides, so its schema checks it and respells nothing. */
@@ -56,6 +60,30 @@ export function canEncode(format: Format, schema: Schema | undefined): boolean {
   const needed = schemaKindOf(format);
   return needed === undefined || schema?.wire?.format === needed;
 }
+
+/** The settings for one end of a conversion. A client's end reads requests and writes replies. */
+export function atEnd<Given extends ConversionSettings>(settings: Given, direction: "read" | "write"): Given {
+  const { options, clientOptions, isReply = false } = settings;
+  const isClient = (direction === "write") === isReply;
+  return isClient && clientOptions ? { ...settings, options: { ...options, ...clientOptions } } : settings;
+}
+
+/** Whether the client and the service lay out the same format in different ways. */
+export function hasTwoLayouts(
+  { schema, options, clientOptions }: ConversionSettings,
+  format: Format,
+): boolean {
+  if (!clientOptions || !documentFormat(format).takesStructs) return false;
+  const { structs, padStructs, dialect } = clientOptions;
+  return (
+    dialect !== options.dialect ||
+    Boolean(schema && (structs !== options.structs || padStructs !== options.padStructs))
+  );
+}
+
+/** A msgpackr service that writes records reads a plain map as a `Map`, and only a record as an object. */
+export const writesRecords = ({ options, hasBinaryService, isReply }: ConversionSettings): boolean =>
+  options.dialect === "msgpackr" && hasBinaryService === true && !isReply;
 
 export const isJson = (format: Format): boolean => documentFormat(format) === JSON_FORMAT;
 

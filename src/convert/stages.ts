@@ -9,11 +9,13 @@ import type { Value } from "../value/value.js";
 import { checkedAsSent, typedAsSent } from "./as-sent.js";
 import { jsonLayoutFor, layoutFor } from "./layout/index.js";
 import { JsonSpeller } from "./layout/json-speller.js";
+import type { Layout } from "./layout/layout.js";
 import { LayoutReader } from "./layout/reader.js";
+import { findTagged, settleTags, withDialectAdvice } from "./layout/tags.js";
 import { LayoutWriter } from "./layout/writer.js";
 import { createOmission } from "./omit.js";
 import { type Renaming, renamedField, renamedShape, reversed } from "./rename-keys.js";
-import { type ConversionSettings, canEncode, contextFor, isJson } from "./settings.js";
+import { atEnd, type ConversionSettings, canEncode, contextFor, isJson, writesRecords } from "./settings.js";
 
 /** A reader yields the schema's own form of the body, or a plain value where there is no schema. */
 export type Reader = (bytes: Uint8Array, charset?: string) => unknown;
@@ -102,26 +104,40 @@ function planValidation(settings: ConversionSettings, context: SchemaContext): (
   };
 }
 
-export function createDecoder(from: Format, settings: ConversionSettings): Stage<Value, unknown> {
-  const { transform, options, isWrittenBack = false } = settings;
+export function createDecoder(from: Format, given: ConversionSettings): Stage<Value, unknown> {
+  const settings = atEnd(given, "read");
+  const { schema, transform, options, isWrittenBack = false, hasWriteRoute } = settings;
   const context = contextFor(from, settings);
   const shape = sentShapeFor(from, settings);
   // A wrapper must not carry bytes past a schema that has judged only their base64.
   const checksTypes = options.typedJson === "relaxed" && (isWrittenBack || isJson(from));
+  const checks = checksTypes ? (hasWriteRoute ? "tags" : "types") : undefined;
   const layout = isJson(from)
     ? jsonLayoutFor(settings, "read")
     : layoutFor(from, settings, "read", checksTypes ? "typed" : "converted");
   const renaming = transform?.renameBefore;
   const accept = withSentPaths(planValidation(settings, context), settings);
-  const prepare = (value: Value): Value =>
-    new LayoutReader(value, context, renaming, checksTypes).run(layout, shape);
+  const read = (value: Value, by: Layout | undefined): Value =>
+    by || renaming ? new LayoutReader(value, context, renaming, checks).run(by, shape) : value;
+
+  // Any place that has a type can take a tag, and few bodies have one.
+  const typedLayout = once(() => layoutFor(from, settings, "read", "typed"));
+  function runWithTags(value: Value): unknown {
+    try {
+      return accept(settleTags(read(value, typedLayout()), from, settings));
+    } catch (error) {
+      throw options.dialect ? error : withDialectAdvice(error, value);
+    }
+  }
   return {
-    context: { ...context, shape },
-    run: layout || renaming ? (value) => accept(prepare(value)) : accept,
+    context: { ...context, shape, keepsRawText: schema !== undefined },
+    run: (value) =>
+      from.takesStructs && findTagged(value) ? runWithTags(value) : accept(read(value, layout)),
   };
 }
 
-export function createEncoder(to: Format, settings: ConversionSettings): Stage<unknown, Value> {
+export function createEncoder(to: Format, given: ConversionSettings): Stage<unknown, Value> {
+  const settings = atEnd(given, "write");
   const { schema, transform, isRecord } = settings;
   const shape = shapeFor(to, settings, "write");
   const options = to.needsDefaults ? { ...settings.options, emitDefaults: true } : settings.options;
@@ -148,6 +164,7 @@ export function createEncoder(to: Format, settings: ConversionSettings): Stage<u
   return {
     context: {
       ...context,
+      writesRecords: writesRecords(settings),
       options: spellsJson ? { ...options, typedJson: false } : options,
       shape: keptShape && renaming ? renamedShape(keptShape, renaming) : keptShape,
     },

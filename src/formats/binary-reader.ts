@@ -87,10 +87,10 @@ export abstract class BinaryReader {
       : integer(this.view.getBigUint64(at));
   }
 
-  protected text(length: number, hint = ""): string {
+  protected text(length: number): string {
     const start = this.take(length);
     const text = decodeUtf8(this.bytes, start, this.offset);
-    if (text === undefined) throw this.malformed(start, `the text is not valid UTF-8${hint}`);
+    if (text === undefined) throw this.malformed(start, "the text is not valid UTF-8");
     return text;
   }
 
@@ -148,7 +148,7 @@ export abstract class BinaryReader {
     return malformedAtOffset(this.format, offset, cause);
   }
 
-  private duplicate(offset: number, key: Value): PolywireError {
+  protected duplicate(offset: number, key: Value): PolywireError {
     const name = typeof key === "string" ? quote(key) : `(${describeValue(key)})`;
     return this.malformed(offset, `duplicate key ${name}`);
   }

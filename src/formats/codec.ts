@@ -14,6 +14,10 @@ export interface CodecContext {
   readonly wantsRecords?: boolean;
   /** MessagePack's 32-bit floats are read as `Float32`, for a schema that is to declare them. */
   readonly keepsFloat32?: boolean;
+  /** A MessagePack str that is not UTF-8 is read as `RawText`, for a schema that may declare it as bytes. */
+  readonly keepsRawText?: boolean;
+  /** MessagePack's maps with text keys are written as msgpackr's records. */
+  readonly writesRecords?: boolean;
   /** Set only between two record codecs, and where no schema or route changes the records. */
   readonly source?: SourceTable;
   /** Called for each part of the input that was left out. The text is ASCII, and quotes nothing of the input. */

@@ -1,5 +1,7 @@
 import * as z from "zod";
 
+export const DIALECTS = ["msgpackr", "csharp", "ugorji"] as const;
+
 const flag = (help: string): z.ZodBoolean => z.boolean().describe(help);
 
 /** The one list behind the query parameters of /convert, the CLI's flags and a route's keys. */
@@ -21,6 +23,8 @@ export const optionsSchema = z.object({
     "write date-time, base64 and int64 text in the own types of MessagePack and CBOR",
   ).optional(),
   structs: z.enum(["map", "array", "numbered"]).describe("how MessagePack and CBOR hold a schema's records"),
+  padStructs: flag("write nil for the absent fields at the end of a struct's array").optional(),
+  dialect: z.enum(DIALECTS).describe("the library whose own forms of MessagePack are read").optional(),
   typedJson: z
     .literal([true, false, "relaxed"])
     .describe('write and read what JSON has no type for as {"$bytes":"AP8Q"} and the like'),
@@ -47,6 +51,9 @@ export const optionsSchema = z.object({
 });
 
 export type Options = Readonly<z.infer<typeof optionsSchema>>;
+
+/** How one party lays out its MessagePack or CBOR. An upstream may set these for its own side. */
+export type WireOptions = Pick<Options, "structs" | "padStructs" | "dialect">;
 
 /** Whether it is an option that takes true and false, so that naming it is enough to turn it on. */
 export function isSwitch(name: string): boolean {

@@ -3,7 +3,15 @@ import { type BodyFacts, bindingOf, type DocumentConversion } from "../convert/b
 import { planConversion } from "../convert/plan.js";
 import { asVerbatim, type ConversionSettings, type ConversionSpec, isJson } from "../convert/settings.js";
 import { inMemory, planRecordStream, planStream, readsRecords } from "../convert/streams.js";
-import { type Format, formatNamed, isStream, schemaKindOf } from "../formats/table.js";
+import type { Options } from "../formats/options.js";
+import {
+  documentFormat,
+  type Format,
+  formatNamed,
+  isStream,
+  MSGPACK_FORMAT,
+  schemaKindOf,
+} from "../formats/table.js";
 import type { Exchange } from "../http/exchange.js";
 import { metered } from "../http/metered.js";
 import { countingDropped } from "../schemas/dropped-fields.js";
@@ -80,8 +88,12 @@ export function mayBeHeavy({ from, schema }: ConversionSpec): boolean {
 }
 
 /** In Avro and in compressed formats, a few bytes can stand for any number of values. */
-export function weightOf(from: Format): Pick<Job, "isJson" | "memoryBytes"> {
-  const isUnbounded = from.isCompressed || schemaKindOf(from) === "avro";
+export function weightOf(
+  from: Format,
+  { dialect }: Pick<Options, "dialect"> = {},
+): Pick<Job, "isJson" | "memoryBytes"> {
+  const mayBeLz4 = dialect === "csharp" && documentFormat(from) === MSGPACK_FORMAT;
+  const isUnbounded = from.isCompressed || mayBeLz4 || schemaKindOf(from) === "avro";
   return isUnbounded ? { memoryBytes: Number.POSITIVE_INFINITY } : { isJson: isJson(from) };
 }
 
@@ -161,7 +173,7 @@ export class Converter {
       to: to.name,
       ...input,
     };
-    return { task: "body", parameters, ...weightOf(from), mayRunLong: schema?.mayRunLong };
+    return { task: "body", parameters, ...weightOf(from, plan.options), mayRunLong: schema?.mayRunLong };
   }
 }
 

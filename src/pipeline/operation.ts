@@ -4,7 +4,7 @@ import type { OutgoingHttpHeaders } from "node:http";
 import { isDeepStrictEqual } from "node:util";
 import type { PathRouteConfig } from "../config/schema.js";
 import { type ConversionSettings, canEncode, replyOptionsOf } from "../convert/settings.js";
-import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
+import { DEFAULT_OPTIONS, type Options, optionsSchema, type WireOptions } from "../formats/options.js";
 import { documentFormat, type Format, formatNamed, isWritable, schemaKindOf } from "../formats/table.js";
 import { Negotiator } from "../http/negotiation.js";
 import type { Schema } from "../schemas/schema.js";
@@ -34,7 +34,13 @@ export interface Version {
 export interface OperationParts
   extends Pick<
     ConversionSettings,
-    "limits" | "directLane" | "keepsBytes" | "hasBinaryService" | "emitNulls" | "isWrittenBack"
+    | "limits"
+    | "directLane"
+    | "keepsBytes"
+    | "hasBinaryService"
+    | "emitNulls"
+    | "isWrittenBack"
+    | "hasWriteRoute"
   > {
   readonly route: RouteSettings;
   readonly serviceFormat: Format;
@@ -95,13 +101,16 @@ function usableFormats(
   });
 }
 
-function commonSettings({
-  limits,
-  directLane,
-  keepsBytes,
-  hasBinaryService,
-}: OperationParts): Omit<ConversionSettings, "options" | "validate"> {
-  return { limits, directLane, keepsBytes, hasBinaryService };
+/** What a route sets applies to both sides, and what its upstream sets only to the service's. */
+function clientOptionsOf({ route, lender }: OperationParts): WireOptions {
+  const { structs = lender?.route.structs ?? "map", padStructs = lender?.route.padStructs, dialect } = route;
+  return { structs, padStructs, dialect };
+}
+
+function commonSettings(parts: OperationParts): Omit<ConversionSettings, "options" | "validate"> {
+  const { limits, directLane, keepsBytes, hasBinaryService } = parts;
+  const clientOptions = hasBinaryService ? clientOptionsOf(parts) : undefined;
+  return { limits, directLane, keepsBytes, hasBinaryService, clientOptions };
 }
 
 function planReply(
@@ -110,7 +119,7 @@ function planReply(
   schema: Schema | undefined,
   validate: boolean,
 ): BodyPlan {
-  const { route, emitNulls, isWrittenBack, isStream: isRecord } = parts;
+  const { route, emitNulls, isWrittenBack, hasWriteRoute, isStream: isRecord } = parts;
   const unindented = isRecord ? { ...given, pretty: false } : given;
   const options = replyOptionsOf(unindented, validate || schema?.migration !== undefined);
   return {
@@ -120,6 +129,7 @@ function planReply(
     validate,
     emitNulls,
     isWrittenBack,
+    hasWriteRoute,
     isRecord,
     isReply: true,
     transform: transformOf("upstream", route, schema, options),
@@ -137,6 +147,8 @@ export function planOperation(parts: OperationParts): Operation {
         ...given,
         nativeTypes: given.nativeTypes ?? lender.options.nativeTypes,
         structs: lender.options.structs,
+        padStructs: lender.options.padStructs,
+        dialect: given.dialect ?? lender.options.dialect,
       }
     : given;
   const options = optionsOfRoute(route, defaults);

@@ -26,6 +26,8 @@ const NEEDS: { readonly [Option in keyof Options]?: readonly [keyof Reach | "use
   pretty: ["writes", ["json", "json5", "xml"]],
   nativeTypes: ["uses", BINARY],
   structs: ["uses", BINARY],
+  padStructs: ["uses", BINARY],
+  dialect: ["uses", ["msgpack"]],
   typedJson: ["uses", ["json"]],
   infer: ["reads", [...TABLES, "ini"]],
   escapeFormulas: ["uses", TABLES],

@@ -5,7 +5,7 @@ import { type Chunks, replay } from "../bytes/chunks.js";
 import { mayKeepBytes } from "../convert/keep-bytes.js";
 import { usesLayout } from "../convert/layout/index.js";
 import { omitsRecord } from "../convert/omit.js";
-import { canEncode } from "../convert/settings.js";
+import { canEncode, hasTwoLayouts } from "../convert/settings.js";
 import { PolywireError } from "../errors/index.js";
 import { isUtf8, parseContentType, tableName, typeOfRewritten } from "../formats/media-type.js";
 import {
@@ -110,10 +110,11 @@ function targetOf(
 }
 
 /** Whether a reply is rewritten even for a client that wants the format that it is in. */
-function rewrites({ schema, transform, options, validate }: BodyPlan, format: Format): boolean {
+function rewrites(plan: BodyPlan, format: Format): boolean {
+  const { schema, transform, options, validate } = plan;
   const isRead =
     validate || schema?.wire || schema?.migration || (schema && isBinary(format) && usesLayout(options));
-  return Boolean(isRead) || transform !== undefined || options.pretty;
+  return Boolean(isRead) || transform !== undefined || options.pretty || hasTwoLayouts(plan, format);
 }
 
 /** The service already speaks the client's format, so its bytes go on as they are. */

@@ -23,7 +23,7 @@ export function isIntegerText(text: string): boolean {
   return text.length <= MAX_NUMBER_DIGITS && /^(?:0|-?[1-9]\d*)$/.test(text);
 }
 
-function parseDecimal(text: string): Decimal | undefined {
+export function parseDecimal(text: string): Decimal | undefined {
   const match = text.length <= MAX_NUMBER_DIGITS ? JSON_NUMBER.exec(text) : null;
   if (!match) return undefined;
   const [, whole, fraction = "", exponent = "0"] = match;

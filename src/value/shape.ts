@@ -97,7 +97,7 @@ export interface OpenShape {
   member?(key: string): Shape;
   item?(index: number): Shape;
   /** Only where an object is a record, and not a map whose keys are data. */
-  recordFields?(): readonly Omit<FieldShape, "shape" | "optional">[];
+  recordFields?(): readonly Omit<FieldShape, "shape">[];
 }
 
 export interface UnionBranch {
@@ -110,9 +110,18 @@ export interface UnionBranch {
 
 export type TextFormat = "bytes" | "timestamp" | "int64";
 
+/** What `x-native` may name, for a service that holds the value in a way that no JSON Schema keyword implies. */
+export const NATIVE_MARKS = ["uuid", "decimal", "byte-list", "uri", "set"] as const;
+export type NativeMark = (typeof NATIVE_MARKS)[number];
+
 /** What a schema for JSON values says of the types that JSON lacks. */
 export interface DeclaredTypes {
-  readonly isTyped: boolean;
+  /** As JSON Schema names them. Undefined where it names none. */
+  readonly types?: readonly string[];
+  /** It lists the values that it takes. */
+  readonly isLiteral: boolean;
+  /** Its `x-native`, unchecked, unless that names a `native` type. */
+  readonly mark?: Value;
   /** A type that has only one meaning, such as `z.date()`. */
   readonly native?: "bigint" | "timestamp" | "bytes";
   /** What the formats of its text name. A service may hold such a value as text or as that type. */

@@ -3,7 +3,7 @@ import { appendFileSync } from "node:fs";
 import { join } from "node:path";
 import protobuf from "protobufjs";
 import { laneCounts } from "../../dist/convert/lanes/lane.js";
-import { memoizeByFormats, planConversion } from "../../dist/convert/plan.js";
+import { planConversion } from "../../dist/convert/plan.js";
 import { planReader } from "../../dist/convert/stages.js";
 import { PolywireError } from "../../dist/errors/index.js";
 import { DEFAULT_OPTIONS } from "../../dist/formats/options.js";
@@ -34,7 +34,13 @@ function plansFor(type, unknownFields) {
       validate: true,
       directLane: lane === "on",
     };
-    plansByKey.set(key, { settings, conversion: memoizeByFormats(settings, planConversion) });
+    const planned = new Map();
+    const conversion = (from, to) => {
+      const pair = `${from.name} ${to.name}`;
+      if (!planned.has(pair)) planned.set(pair, planConversion({ ...settings, from, to }));
+      return planned.get(pair);
+    };
+    plansByKey.set(key, { settings, conversion });
   }
   return plansByKey.get(key);
 }

@@ -77,6 +77,11 @@ function watching(Reader: typeof MsgpackReader): WatchingReader {
       return super.text(length);
     }
 
+    protected override str(length: number): Value {
+      this.markContent();
+      return super.str(length);
+    }
+
     protected override binary(length: number): Buffer {
       this.markContent();
       return super.binary(length);

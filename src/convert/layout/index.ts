@@ -4,7 +4,7 @@ import type { Options } from "../../formats/options.js";
 import type { Format } from "../../formats/table.js";
 import type { Schema } from "../../schemas/schema.js";
 import type { ConversionSettings } from "../settings.js";
-import { findConflict, type Layout, type LayoutOptions, planLayout } from "./layout.js";
+import { ALL_TYPED, findConflict, type Layout, type LayoutOptions, planLayout } from "./layout.js";
 
 type Direction = "read" | "write";
 
@@ -30,17 +30,10 @@ export function layoutFor(
   if (!format.takesNativeTypes) return undefined;
   return layoutOf(settings, direction, {
     structs: format.takesStructs ? settings.options.structs : "map",
+    format: format.takesStructs ? (format.name as LayoutOptions["format"]) : undefined,
     places,
   });
 }
-
-/** Protobuf, Avro and Thrift give every value a type, and read JSON's spelling of it. */
-const ALL_TYPED: Layout = {
-  isTyped: true,
-  takesEither: true,
-  member: () => ALL_TYPED,
-  item: () => ALL_TYPED,
-};
 
 /** The layout of a JSON body: where relaxed typed JSON needs no wrapper, and where an integer is a bigint. */
 export function jsonLayoutFor(settings: ConversionSettings, direction: Direction): Layout | undefined {

@@ -1,6 +1,6 @@
 import { IssueError } from "../../errors/index.js";
-import type { CodecContext } from "../../formats/codec.js";
 import { toTypedJson, toTypedMap } from "../../formats/json/typed.js";
+import type { SchemaContext } from "../../schemas/schema.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { Renaming } from "../rename-keys.js";
@@ -25,7 +25,7 @@ export class JsonSpeller extends LayoutWriter {
 
   constructor(
     body: Value,
-    context: CodecContext,
+    context: SchemaContext,
     renaming: Renaming | undefined,
     /** Unless the body can be written back, any value that has a type in the schema is spelled as the schema says. */
     private readonly isWrittenBack: boolean,

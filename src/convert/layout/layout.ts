@@ -1,21 +1,24 @@
 /** What each place in a body is in MessagePack and CBOR: a schema's shape, with the options applied to it. */
-import { quote } from "../../errors/index.js";
 import type { Options } from "../../formats/options.js";
 import type { Schema } from "../../schemas/schema.js";
+import { once } from "../../util/memoize.js";
 import {
   ANY,
   type DeclaredTypes,
-  type FieldShape,
+  NATIVE_MARKS,
+  type NativeMark,
   type OpenShape,
   type Shape,
   type ShapeFocus,
   type TextFormat,
   type UnionBranch,
 } from "../../value/shape.js";
-import type { Value } from "../../value/value.js";
+import { isEnum, type Struct, structLayout } from "./structs.js";
 
 export interface LayoutOptions extends Options {
   readonly places?: ShapeFocus["places"];
+  /** Unset for JSON and for a program's values, to which the marks of `x-native` mean nothing. */
+  readonly format?: "msgpack" | "cbor";
   /** What formatted text, such as a `date-time`, is while `nativeTypes` is unset. By default it is text. */
   readonly whenUnset?: "conflict" | "either";
 }
@@ -29,6 +32,9 @@ export interface Layout extends Pick<OpenShape, "keys" | "hasKeyPatterns" | "tup
   readonly text?: TextFormat | "text";
   /** A `bigint` is an integer that JSON spells as text. */
   readonly number?: "integer" | "bigint" | "double" | "float";
+  readonly mark?: NativeMark;
+  /** The schema takes text here, and no number. */
+  readonly isText?: boolean;
   readonly hasIntegerKeys?: boolean;
   readonly hasTextKeys?: boolean;
   /** The schema names a type for the value. */
@@ -48,55 +54,6 @@ export interface Branch extends UnionBranch {
   layout(): Layout | undefined;
 }
 
-interface StructField {
-  readonly name: string;
-  /** Its index in an array, or its key in a numbered map. */
-  readonly position: number;
-  /** Whether nil in an array is null. Otherwise it means that the field is absent. */
-  readonly isNullable: boolean;
-}
-
-/** A record whose field names are not written. */
-export interface Struct {
-  readonly form: "array" | "numbered";
-  /** The number of items in the array form. */
-  readonly length: number;
-  readonly byName: ReadonlyMap<string, StructField>;
-  readonly byPosition: ReadonlyMap<Value, StructField>;
-}
-
-/** Every position before the last takes a byte in each record. */
-const LAST_ARRAY_POSITION = 4095;
-const LAST_NUMBER = 2 ** 31 - 1;
-
-function structLayout(
-  form: Struct["form"],
-  fields: readonly Omit<FieldShape, "shape" | "optional">[],
-): Layout {
-  const [least, most] = form === "array" ? [0, LAST_ARRAY_POSITION] : [-LAST_NUMBER, LAST_NUMBER];
-  const byName = new Map<string, StructField>();
-  const byPosition = new Map<Value, StructField>();
-  let length = 0;
-  for (const [order, { name, aliases = [], index, number, nullable, isNilAbsent }] of fields.entries()) {
-    const position = index ?? (form === "array" ? order : number);
-    if (position === undefined) return { conflict: `structs=numbered needs an x-index on ${quote(name)}` };
-    if (typeof position !== "number" || !Number.isInteger(position) || position < least || position > most) {
-      return { conflict: `the x-index of ${quote(name)} must be one whole number from ${least} to ${most}` };
-    }
-    const conflicting = byPosition.get(position);
-    if (conflicting) {
-      const names = `${quote(conflicting.name)} and ${quote(name)}`;
-      return { conflict: `${names} both have position ${position}; give each its own x-index` };
-    }
-    const field = { name, position, isNullable: nullable && !isNilAbsent };
-    byPosition.set(position, field);
-    for (const alias of aliases) if (!byName.has(alias)) byName.set(alias, field);
-    byName.set(name, field);
-    length = Math.max(length, position + 1);
-  }
-  return { struct: { form, length, byName, byPosition } };
-}
-
 const QUESTIONS = {
   bytes: ["base64 text", "bytes"],
   timestamp: ["date-time text", "a timestamp"],
@@ -112,12 +69,35 @@ function askNativeTypes(about: keyof typeof QUESTIONS): Layout {
   return { conflict };
 }
 
-function nativeLayout(
-  declared: DeclaredTypes,
-  { nativeTypes, whenUnset }: LayoutOptions,
-  readsFormats: boolean,
-): Layout {
-  const { isTyped, native, number, keyType } = declared;
+/** The types of JSON that each mark can stand on. */
+const MARKED_TYPES: Readonly<Record<NativeMark, readonly string[]>> = {
+  uuid: ["string"],
+  decimal: ["string", "number", "integer"],
+  "byte-list": ["string"],
+  uri: ["string"],
+  set: ["array"],
+};
+
+/** MessagePack has no type for a decimal, a URI or a set, so these stay as they are in it. */
+function markedLayout({ mark: given, types }: DeclaredTypes, { format }: LayoutOptions): Layout {
+  const mark = NATIVE_MARKS.find((name) => name === given);
+  if (!mark) return { conflict: `x-native must be false or one of ${NATIVE_MARKS.join(", ")}` };
+  if (types?.every((type) => type !== "null" && !MARKED_TYPES[mark].includes(type)))
+    return { conflict: `x-native: ${mark} needs the type ${MARKED_TYPES[mark].slice(0, 2).join(" or ")}` };
+  const applies = format === "cbor" || (format && (mark === "uuid" || mark === "byte-list"));
+  return {
+    isTyped: true,
+    mark: applies ? mark : undefined,
+    text: mark === "byte-list" ? "bytes" : undefined,
+  };
+}
+
+function nativeLayout(declared: DeclaredTypes, options: LayoutOptions, readsFormats: boolean): Layout {
+  const { nativeTypes, whenUnset } = options;
+  const { types, mark, native, number, keyType } = declared;
+  const isTyped = types !== undefined;
+  const isText = types?.includes("string") && !types.includes("integer");
+  if (mark) return { ...markedLayout(declared, options), isText };
   if (native) return native === "bigint" ? { isTyped, number: native } : { isTyped, text: native };
   const [text, rival] = readsFormats ? declared.formats : [];
   const hasDigitKeys = readsFormats && keyType === "digits";
@@ -127,10 +107,30 @@ function nativeLayout(
     return { conflict: `the schema makes this text both ${text} and ${rival}; set x-native to false` };
   const hasIntegerKeys = keyType === "integer" || hasDigitKeys;
   const hasTextKeys = keyType !== undefined && !hasIntegerKeys;
-  return { isTyped, text, number, hasIntegerKeys, hasTextKeys, takesEither: Boolean(question) };
+  return { isTyped, isText, text, number, hasIntegerKeys, hasTextKeys, takesEither: Boolean(question) };
 }
 
 const IN_JSON_FORM: Layout = { isTyped: true, text: "text", hasTextKeys: true };
+const BYTES: Layout = { isTyped: true, text: "bytes" };
+
+/** Protobuf, Avro and Thrift give every value a type, and read JSON's spelling of it. */
+export const ALL_TYPED: Layout = {
+  isTyped: true,
+  takesEither: true,
+  member: () => ALL_TYPED,
+  item: () => ALL_TYPED,
+};
+
+function hasBytes(root: Shape): boolean {
+  const shapes = new Set([root]);
+  for (const shape of shapes) {
+    if (shape.kind === "bytes") return true;
+    if (shape.kind === "list" || shape.kind === "map")
+      shapes.add(shape.kind === "list" ? shape.item : shape.value);
+    if (shape.kind === "record") for (const field of shape.fields) shapes.add(field.shape);
+  }
+  return false;
+}
 
 export function planLayout(
   schema: Schema,
@@ -139,21 +139,35 @@ export function planLayout(
 ): Layout | undefined {
   const { nativeTypes, whenUnset, places = "converted" } = options;
   const structs = options.structs === "map" ? undefined : options.structs;
-  // Protobuf, Avro and Thrift have native types of their own, so only `structs` counts for them.
-  if (schema.wire && !schema.migration && !structs) return undefined;
+  const isPadded = options.padStructs === true;
   const formattedText = nativeTypes ?? whenUnset !== undefined;
   const obstacles = structs !== undefined || (nativeTypes ?? whenUnset === "conflict");
 
-  function ofOpen(shape: OpenShape, isInJsonForm: boolean): Layout | undefined {
+  // Protobuf, Avro and Thrift have native types of their own. They need a layout only for structs, bytes and tags.
+  const isPlain = schema.wire && !schema.migration && !structs;
+  if (isPlain && (direction === "write" || !options.format)) return undefined;
+  const root = schema.shape?.(options, direction, { places, formattedText, structs, obstacles }) ?? ANY;
+  const readsBinary = direction === "read" && options.format !== undefined;
+  const readsBytes = readsBinary && hasBytes(root);
+  const leaf = readsBinary && places === "typed" && schema.wire && !schema.migration ? ALL_TYPED : undefined;
+
+  function ofOpen(shape: OpenShape, isInJsonForm: boolean, keepsKeys = false): Layout | undefined {
     const { obstacle, branches, declared, keys, hasKeyPatterns, tupleLength, member, item } = shape;
     if (obstacle && obstacles) return { conflict: obstacle };
     const inner = isInJsonForm ? inJsonForm : layoutOf;
-    if (branches)
-      return { branches: branches.map((each) => ({ ...each, layout: () => inner(each.shape()) })) };
+    if (branches) {
+      const asVariant = (each: Shape): Layout | undefined =>
+        each.kind === "any" ? ofOpen(each, isInJsonForm || each.keepsJsonForm === true, true) : undefined;
+      const build = structs && isEnum(branches) ? asVariant : inner;
+      return { branches: branches.map((each) => ({ ...each, layout: once(() => build(each.shape())) })) };
+    }
     return (
       member && {
         ...(isInJsonForm ? IN_JSON_FORM : declared && nativeLayout(declared, options, formattedText)),
-        ...(structs && shape.recordFields && structLayout(structs, shape.recordFields())),
+        ...(structs &&
+          !keepsKeys &&
+          shape.recordFields &&
+          structLayout(structs, shape.recordFields(), isPadded)),
         keys,
         hasKeyPatterns,
         tupleLength,
@@ -165,30 +179,36 @@ export function planLayout(
 
   function build(shape: Shape, isInJsonForm: boolean): Layout | undefined {
     if (shape.kind === "any") return ofOpen(shape, isInJsonForm || shape.keepsJsonForm === true);
-    if (!structs) return undefined;
+    if (shape.kind === "bytes" && readsBinary) return BYTES;
+    if (!structs && !readsBytes) return leaf;
     if (shape.kind === "list" || shape.kind === "map") {
       const element = layoutOf(shape.kind === "list" ? shape.item : shape.value);
-      return element && { [shape.kind === "list" ? "item" : "member"]: () => element };
+      return element && { ...leaf, [shape.kind === "list" ? "item" : "member"]: () => element };
     }
     // Keys that the record does not list, as in protobuf's `Any`, would have no position.
-    if (shape.kind !== "record" || shape.rest) return undefined;
+    if (shape.kind !== "record" || shape.rest) return leaf;
     const byKey = new Map(
       shape.fields.flatMap((field) =>
         [field.name, ...(field.aliases ?? [])].map((key) => [key, field.shape] as const),
       ),
     );
     const member = (key: string): Layout | undefined => layoutOf(byKey.get(key) ?? ANY);
-    return { ...structLayout(structs, shape.fields), keys: [...byKey.keys()], member };
+    return {
+      ...leaf,
+      ...(structs && structLayout(structs, shape.fields, isPadded)),
+      keys: [...byKey.keys()],
+      member,
+    };
   }
 
   const [layoutOf, inJsonForm] = [false, true].map((isInJsonForm) => {
     const known = new Map<Shape, Layout | undefined>();
     return (shape: Shape): Layout | undefined => {
-      if (shape === ANY) return undefined;
+      if (shape === ANY) return leaf;
       return known.get(shape) ?? known.set(shape, build(shape, isInJsonForm)).get(shape);
     };
   });
-  return layoutOf(schema.shape?.(options, direction, { places, formattedText, structs, obstacles }) ?? ANY);
+  return layoutOf(root);
 }
 
 const allows = ({ types }: Branch, type: JsonType): boolean => !types || types.includes(type);
@@ -197,15 +217,17 @@ export function branchesFor(branches: readonly Branch[], type: JsonType): Branch
   return branches.filter((branch) => allows(branch, type));
 }
 
-/** In MessagePack and CBOR, an integer may also stand for text, and an array for a record. */
+/** In MessagePack and CBOR, an integer may also stand for text, and an array for a record or for bytes. */
 export function branchesReadFrom(branches: readonly Branch[], type: JsonType): Branch[] {
-  return branches.filter((branch) => {
+  const found = branches.filter((branch) => {
     if (allows(branch, type)) return true;
     if (type === "integer" ? !allows(branch, "string") : type !== "array" || !allows(branch, "object"))
       return false;
     const { text, struct, branches: inner, conflict } = branch.layout() ?? {};
     return Boolean(inner ?? conflict) || (type === "integer" ? text === "int64" : struct?.form === "array");
   });
+  if (found.length > 0 || type !== "array") return found;
+  return branchesFor(branches, "string").filter((branch) => branch.layout()?.text === "bytes");
 }
 
 const MOST_LAYOUTS_SEARCHED = 2000;

@@ -1,11 +1,14 @@
 import { IssueError, pointer } from "../../errors/index.js";
+import { standardTagOf } from "../../formats/cbor/standard-tags.js";
+import { RawText } from "../../formats/msgpack/extensions.js";
 import { noteDropped } from "../../schemas/dropped-fields.js";
 import type { SchemaContext } from "../../schemas/schema.js";
 import { prependKey } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
-import type { Value, ValueMap } from "../../value/value.js";
+import { describeValue, Tagged, type Value, type ValueMap } from "../../value/value.js";
 import type { Renaming } from "../rename-keys.js";
-import { type Branch, branchesReadFrom, type Layout, type Struct } from "./layout.js";
+import { type Branch, branchesFor, branchesReadFrom, type Layout } from "./layout.js";
+import { isUndefined, readLooseBytes, readTag, TYPES_OF_TAGS } from "./marks.js";
 import {
   contradiction,
   DECLARE_TYPE,
@@ -15,6 +18,7 @@ import {
   refuseContradiction,
   textTypeOf,
 } from "./scalars.js";
+import type { Struct } from "./structs.js";
 import { jsonTypeOf, LayoutWalker } from "./walker.js";
 
 /** What MessagePack, CBOR or typed JSON holds, to the value that its schema describes. */
@@ -27,14 +31,31 @@ export class LayoutReader extends LayoutWalker {
     body: Value,
     protected override readonly context: SchemaContext,
     renaming: Renaming | undefined,
-    /** Refuses a value whose type is not the one that the layout would write. */
-    private readonly checksTypes: boolean,
+    /** Refuses a value whose type is not the one that the layout would write. With `tags`, a CBOR tag counts as a type. */
+    private readonly checks?: "types" | "tags",
   ) {
     super(body, context, renaming);
     this.isJson = context.spelling === "text";
   }
 
+  protected override readsTag(value: Tagged): boolean {
+    return !this.isJson && (value instanceof RawText || standardTagOf(value) !== undefined);
+  }
+
+  protected override walk(value: Value, layout: Layout | undefined, shape: Shape): Value {
+    return this.isAbsent(value, layout) ? null : super.walk(value, layout, shape);
+  }
+
+  /** CBOR's undefined is an absent field, or null in a list, wherever the schema has a type. */
+  private isAbsent(value: Value, layout: Layout | undefined): boolean {
+    return isUndefined(value) && !this.isJson && Boolean(layout?.isTyped || layout?.branches);
+  }
+
   protected candidates(value: Value, branches: readonly Branch[]): readonly Branch[] {
+    if (value instanceof Tagged) {
+      const types = TYPES_OF_TAGS[standardTagOf(value) ?? "uint8Array"];
+      return branches.filter((branch) => types.some((type) => branchesFor([branch], type).length > 0));
+    }
     const possible = branchesReadFrom(branches, jsonTypeOf(value));
     if (this.isJson && !Array.isArray(value) && !(value instanceof Map) && !textTypeOf(value)) return [];
     if (possible.length < 2 || !(value instanceof Map)) return possible;
@@ -46,12 +67,36 @@ export class LayoutReader extends LayoutWalker {
   protected outcomes(value: Value, branches: readonly Branch[], shape: Shape): (Value | IssueError)[] {
     const all = branches.map((branch) => this.attempt(value, branch, shape));
     const matching = all.filter((read, at) => !(read instanceof IssueError) && branches[at].accepts(read));
+    // A str is bytes only where it cannot be text.
+    if (typeof value === "string" && matching.includes(value))
+      return matching.filter((read) => typeof read === "string");
     if (matching.length > 0) return matching;
     // A body that is not validated may match none. It passes if the choice makes no difference.
     return all;
   }
 
   protected convert(value: Value, layout: Layout, shape: Shape): Value {
+    if (this.isJson) return this.untagged(value, layout, shape);
+    const { mark, isTyped } = layout;
+    const name = standardTagOf(value);
+    if (name && isTyped) {
+      const isLost = name !== mark && name !== "uint8Array" && name !== "map";
+      if (isLost && this.checks === "tags")
+        throw contradiction(describeValue(value), "otherwise", `Mark it with x-native: ${name}`);
+      const plain = readTag(value as Tagged, name, layout);
+      return name === "set" || name === "map" ? this.untagged(plain, layout, shape) : plain;
+    }
+    const loose = readLooseBytes(value, layout, this.context);
+    const isAsMarked = !mark || (mark === "uuid" ? loose : mark === "byte-list" && Array.isArray(value));
+    if (!isAsMarked && this.checks)
+      throw contradiction(describeValue(value), `x-native: ${mark}`, "Remove that mark");
+    if (loose !== undefined) return loose;
+    return value instanceof Tagged
+      ? super.walk(value, undefined, shape)
+      : this.untagged(value, layout, shape);
+  }
+
+  private untagged(value: Value, layout: Layout, shape: Shape): Value {
     const { struct } = layout;
     if (Array.isArray(value)) {
       return struct?.form === "array"
@@ -59,7 +104,7 @@ export class LayoutReader extends LayoutWalker {
         : this.inside("*", () => this.list(value, layout, shape));
     }
     if (value instanceof Map) return this.record(value, layout, struct, shape);
-    if (this.checksTypes) refuseContradiction(value, layout, this.isJson);
+    if (this.checks) refuseContradiction(value, layout, this.isJson);
     return this.isJson ? value : readScalar(value, layout);
   }
 
@@ -91,6 +136,11 @@ export class LayoutReader extends LayoutWalker {
   ): ValueMap {
     const record: ValueMap = new Map();
     const isArray = Array.isArray(entries);
+    if (isArray && struct && entries.length < struct.leastRead) {
+      const { name } = struct.byPosition.get(struct.leastRead - 1) ?? {};
+      const cause = `the array ends after ${entries.length} of ${struct.leastRead} items, before this required field`;
+      throw prependKey(name ?? "", new IssueError(cause));
+    }
     for (const [key, member] of entries.entries()) {
       const isPosition = isArray || (struct?.form === "numbered" && isInteger(key));
       const field = isPosition ? struct?.byPosition.get(key) : undefined;
@@ -106,11 +156,13 @@ export class LayoutReader extends LayoutWalker {
           new IssueError("the schema has no field at this position; unknownFields=ignore skips it"),
         );
       }
-      if (this.checksTypes && !field) this.checkKey(key, layout);
+      if (this.checks && !field) this.checkKey(key, layout);
       const name = field?.name ?? this.renamed(key, shape);
       const sent = field?.name ?? key;
+      const inner = layout.member?.(String(name));
+      if (this.isAbsent(member, inner)) continue;
       const read = this.inside(struct ? String(name) : "*", () =>
-        this.walkAt(sent, member, layout.member?.(String(name)), shapeUnder(shape, String(sent))),
+        this.walkAt(sent, member, inner, shapeUnder(shape, String(sent))),
       );
       this.put(record, name, sent, read);
     }

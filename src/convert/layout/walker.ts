@@ -61,7 +61,7 @@ export abstract class LayoutWalker {
   }
 
   protected walk(value: Value, layout: Layout | undefined, shape: Shape): Value {
-    if (!layout || value instanceof Tagged)
+    if (!layout || (value instanceof Tagged && !this.readsTag(value)))
       return this.renaming ? renameKeys(value, shape, this.renaming) : value;
     if (value === null) return value;
     if (layout.conflict) throw new IssueError(layout.conflict);
@@ -75,6 +75,11 @@ export abstract class LayoutWalker {
     if (!(outcome instanceof IssueError)) return outcome;
     // An IssueError collects its path as it is thrown, so each use needs a copy.
     throw new IssueError(outcome.message, [...outcome.path]);
+  }
+
+  /** Other tagged values pass as they are. */
+  protected readsTag(_value: Tagged): boolean {
+    return false;
   }
 
   protected attempt(value: Value, branch: Branch, shape: Shape): Value | IssueError {

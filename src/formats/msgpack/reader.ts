@@ -1,11 +1,16 @@
-import { isUtf8 } from "node:buffer";
+import { decodeUtf8 } from "../../bytes/text.js";
+import type { PolywireError } from "../../errors/index.js";
 import { Float32, float, integer, Tagged, type Value } from "../../value/value.js";
 import { BinaryReader } from "../binary-reader.js";
+import { dialectAdvice, EXTENSION, notUtf8, RawText } from "./extensions.js";
 import { TIMESTAMP_EXTENSION, unpackTimestamp } from "./timestamp.js";
 
 export class MsgpackReader extends BinaryReader {
   protected readonly format = "MessagePack";
   keepsFloat32 = false;
+  /** Before the format had a type for bytes, writers put them in a str. */
+  invalidText: "refused" | "raw" | "bytes" = "refused";
+  private advice: string | undefined;
 
   protected value(): Value {
     const head = this.uint8();
@@ -73,7 +78,18 @@ export class MsgpackReader extends BinaryReader {
   }
 
   protected str(length: number): Value {
-    return this.text(length, "; older writers put bytes in a str, and lossy=true reads it as bytes");
+    const start = this.take(length);
+    const text = decodeUtf8(this.bytes, start, this.offset);
+    if (text !== undefined) return text;
+    if (this.invalidText === "refused") throw notUtf8(start);
+    this.offset = start;
+    const bytes = this.binary(length);
+    return this.invalidText === "raw" ? new RawText(bytes, start) : bytes;
+  }
+
+  /** A record of msgpackr's puts all that follows it out of step. */
+  protected override malformed(offset: number, cause: string): PolywireError {
+    return super.malformed(offset, this.advice ? `${cause}; ${this.advice}` : cause);
   }
 
   /** Most types come in three consecutive widths: 8, 16 and 32 bits. */
@@ -85,18 +101,13 @@ export class MsgpackReader extends BinaryReader {
     const start = this.take(1);
     const type = this.view.getInt8(start);
     const data = this.binary(length);
-    if (type !== TIMESTAMP_EXTENSION) return new Tagged("msgpack", type, data);
+    if (type !== TIMESTAMP_EXTENSION) {
+      const tagged = new Tagged("msgpack", type, data);
+      if (type === EXTENSION.record) this.advice ??= dialectAdvice(tagged);
+      return tagged;
+    }
     const timestamp = unpackTimestamp(data);
     if (timestamp) return timestamp;
     throw this.malformed(start, "a timestamp has 4, 8 or 12 bytes, and at most 999999999 nanoseconds");
-  }
-}
-
-/** Before the format had a type for bytes, writers put them in a str. */
-export class LossyMsgpackReader extends MsgpackReader {
-  protected override str(length: number): Value {
-    return isUtf8(this.bytes.subarray(this.offset, this.offset + length))
-      ? this.text(length)
-      : this.binary(length);
   }
 }

@@ -2,7 +2,8 @@ import { Encoder } from "@msgpack/msgpack";
 import { prependKey } from "../../value/paths.js";
 import { Float, Float32, float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { withFallbacks } from "../fallbacks.js";
-import { asDouble, cannotHold, foreignTag } from "../spelling.js";
+import { asDouble, cannotHold, foreignTag, hasOnlyTextKeys } from "../spelling.js";
+import { EXTENSION, FIRST_RECORD_ID } from "./extensions.js";
 import { packTimestamp, TIMESTAMP_EXTENSION } from "./timestamp.js";
 
 /** The library's Encoder, with the methods that its type declarations keep private. */
@@ -13,6 +14,7 @@ interface OpenEncoder {
   encodeBigInt64(value: bigint): void;
   encodeBinary(bytes: Uint8Array): void;
   encodeExtension(extension: { type: number; data: Uint8Array }): void;
+  encodeNumber(value: number): void;
   writeU8(value: number): void;
   writeU16(value: number): void;
   writeU32(value: number): void;
@@ -24,6 +26,8 @@ const OpenEncoder = Encoder as unknown as new (options: { maxDepth: number }) =>
 const fits64Bits = (value: bigint): boolean => value >= -(2n ** 63n) && value < 2n ** 64n;
 
 class ValueEncoder extends OpenEncoder {
+  writesRecords = false;
+
   constructor() {
     // Readers have already bounded the depth.
     super({ maxDepth: Number.POSITIVE_INFINITY });
@@ -49,6 +53,12 @@ class ValueEncoder extends OpenEncoder {
     } else throw foreignTag("MessagePack", value);
   }
 
+  override encodeNumber(value: number): void {
+    // A small integer's own byte could be taken for a record's id.
+    if (this.writesRecords && value === FIRST_RECORD_ID) this.writeU8(0xcc);
+    super.encodeNumber(value);
+  }
+
   private list(list: Value[]): void {
     this.header(list.length, 0x90, 0xdc);
     let index = 0;
@@ -60,10 +70,14 @@ class ValueEncoder extends OpenEncoder {
   }
 
   private map(map: ValueMap): void {
-    this.header(map.size, 0x80, 0xde);
+    const isRecord = this.writesRecords && hasOnlyTextKeys(map);
+    if (isRecord) {
+      this.encodeExtension({ type: EXTENSION.record, data: Uint8Array.of(FIRST_RECORD_ID) });
+      this.list([...map.keys()]);
+    } else this.header(map.size, 0x80, 0xde);
     for (const [key, value] of map) {
       try {
-        this.doEncode(key, 0);
+        if (!isRecord) this.doEncode(key, 0);
         this.doEncode(value, 0);
       } catch (error) {
         throw prependKey(key, error);
@@ -93,9 +107,10 @@ function fallback(value: Value): Value {
 const KEPT_BYTES = 1024 * 1024;
 let idle: ValueEncoder | undefined;
 
-export function writeMsgpack(value: Value, lossy: boolean): Uint8Array {
+export function writeMsgpack(value: Value, lossy: boolean, writesRecords: boolean): Uint8Array {
   const encoder = idle ?? new ValueEncoder();
   idle = undefined;
+  encoder.writesRecords = writesRecords;
   const bytes = encoder.encode(lossy ? withFallbacks(value, fallback) : value);
   if (bytes.length <= KEPT_BYTES) idle = encoder;
   return bytes;

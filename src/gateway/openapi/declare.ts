@@ -1,5 +1,6 @@
 /** Makes a route of each operation in an OpenAPI document. */
 import type { OpenApiRouteConfig, PathRouteConfig } from "../../config/schema.js";
+import { optionsOfUpstream } from "../../config/upstream.js";
 import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
 import { messageOf, quote } from "../../errors/index.js";
 import { parseContentType } from "../../formats/media-type.js";
@@ -80,8 +81,7 @@ function contextOf(
 
 /** A layout can clash with a schema, which must show at the start. So where one is in doubt, they are compiled early. */
 function checkLayouts({ operation, routeConfig, config, serviceFormat, schemaOf }: OperationContext): void {
-  const { nativeTypes } = config.upstreams[routeConfig.upstream];
-  const options = optionsOfRoute(routeConfig, { ...DEFAULT_OPTIONS, nativeTypes });
+  const options = optionsOfRoute(routeConfig, optionsOfUpstream(config.upstreams[routeConfig.upstream]));
   const schemasOf = (bodies: readonly ApiBody[]): Schema[] =>
     bodies.flatMap(({ content }) => content.flatMap((entry) => schemaOf(entry) ?? []));
   const requests = [operation.body ?? []].flat();

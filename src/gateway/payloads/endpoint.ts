@@ -131,7 +131,7 @@ export function payloadEndpoints(loaded: readonly SchemaSet[], registry: Registr
     const job = (): Job => ({
       task: "body",
       parameters: { name, request, sets: sets.map(shareSet) } satisfies PayloadJob,
-      ...(from && weightOf(from)),
+      ...(from && weightOf(from, query.settings.options)),
       mayRunLong: migrate !== undefined || set?.get(subject ?? "")?.mayRunLong,
     });
     return {

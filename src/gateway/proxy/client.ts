@@ -1,7 +1,7 @@
 /** A REST client of an HTTP service. What the route neither checks nor translates goes on unread. */
 import { isPlainUtf8 } from "../../bytes/text.js";
 import type { PathRouteConfig } from "../../config/schema.js";
-import { canEncode } from "../../convert/settings.js";
+import { canEncode, hasTwoLayouts } from "../../convert/settings.js";
 import { PolywireError, tooLarge } from "../../errors/index.js";
 import { type Format, isStream, JSON_FORMAT } from "../../formats/table.js";
 import { refuseForgedRequest } from "../../http/cross-site.js";
@@ -83,7 +83,8 @@ export class ProxyClient extends RestClient {
     }
 
     if (from !== JSON_FORMAT) refuseForgedRequest(exchange);
-    if (from === serviceFormat && !schema && !plan.transform) return this.readUntouched(from, type.charset);
+    if (from === serviceFormat && !schema && !plan.transform && !hasTwoLayouts(plan, from))
+      return this.readUntouched(from, type.charset);
     if (converterOf(plan, from, serviceFormat).readsRecords)
       return needsBody || (await exchange.hasBody())
         ? { content: exchange.bodyChunks(), from, charset: type.charset }

@@ -1,6 +1,6 @@
 import type { PathRouteConfig } from "../../config/schema.js";
 import { DEFAULT_ROUTE_FORMATS } from "../../config/schema.js";
-import type { UpstreamConfig } from "../../config/upstream.js";
+import { optionsOfUpstream, type UpstreamConfig } from "../../config/upstream.js";
 import { checkSchemaOptions, layoutFor, refuseConflict } from "../../convert/layout/index.js";
 import { type ConversionSettings, canEncode } from "../../convert/settings.js";
 import { parseWeighted, splitList } from "../../formats/header-items.js";
@@ -84,9 +84,8 @@ export function planProxy(parts: ProxyParts, { config, client, schemas, table }:
         `the service speaks ${serviceFormat.name}, but ${schema.name} is of kind ${schema.kind}`,
       );
   const defaults = {
-    ...DEFAULT_OPTIONS,
+    ...optionsOfUpstream(upstream),
     typedJson: isBinary(serviceFormat) && "relaxed",
-    nativeTypes: upstream.nativeTypes,
   } as const;
   const operation = planOperation({
     ...parts,

@@ -1,7 +1,7 @@
 /** One call to an HTTP service. */
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
-import { canEncode } from "../../convert/settings.js";
+import { canEncode, hasTwoLayouts } from "../../convert/settings.js";
 import { type ContentType, parseContentType, typeOfRewritten } from "../../formats/media-type.js";
 import { schemaKindOf } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
@@ -118,7 +118,7 @@ export class HttpService implements Service {
   /** Whether the client gets the service's own bytes, in the format that it has chosen. */
   private keepsBytes({ choice, operation: { reply, serviceFormat } }: Call): boolean {
     const isChanged = this.destination.plan.changesFields || reply.options.pretty || reply.schema?.migration;
-    return !choice || (choice.format === serviceFormat && !isChanged);
+    return !choice || (choice.format === serviceFormat && !isChanged && !hasTwoLayouts(reply, serviceFormat));
   }
 
   private headersFor(call: Call, request: ServiceRequest | undefined): IncomingHttpHeaders {

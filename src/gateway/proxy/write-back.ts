@@ -11,7 +11,9 @@ const WRITES = ["PUT", "PATCH"];
 
 export const takesWrites = (method: string | undefined): boolean => WRITES.includes(method ?? "PUT");
 
-const forWritablePath = cached(({ parts }: Operation) => planOperation({ ...parts, isWrittenBack: true }));
+const [forWritablePath, forWriteRoute] = [false, true].map((hasWriteRoute) =>
+  cached(({ parts }: Operation) => planOperation({ ...parts, isWrittenBack: true, hasWriteRoute })),
+);
 const withTypesOf = cached(({ parts }: Operation) =>
   cached((lender: Operation) => planOperation({ ...parts, lender })),
 );
@@ -38,9 +40,9 @@ export function operationOnPath(
   }
   const isRead =
     (method === "GET" || method === "HEAD") && plan.response && isBinary(operation.serviceFormat);
-  return isRead && WRITES.some((write) => table.router.match(write, path))
-    ? forWritablePath(operation)
-    : operation;
+  const writes = isRead ? WRITES.flatMap((write) => table.router.match(write, path)?.target ?? []) : [];
+  if (writes.length === 0) return operation;
+  return (writes.some(({ pattern }) => pattern.method) ? forWriteRoute : forWritablePath)(operation);
 }
 
 /** Asks for `nativeTypes` at load, where a route's own pattern shows which GET will lend it types. */

@@ -2,10 +2,11 @@
 import { createHash } from "node:crypto";
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
+import { optionsOfUpstream } from "../../config/upstream.js";
 import { once } from "../../util/memoize.js";
 
 /** Raise it when the layout of an entry, or the meaning of its value, changes. */
-const ENTRY_FORMAT = 2;
+const ENTRY_FORMAT = 3;
 
 const hashOf = (content: string | Uint8Array): string =>
   createHash("sha256").update(content).digest("base64url");
@@ -29,7 +30,8 @@ export function routeFingerprint(
   config: Config,
   schemas: () => (string | Uint8Array)[],
 ): () => string {
-  const { url, urls, format, mediaType, preserveHost, nativeTypes } = config.upstreams[routeConfig.upstream];
+  const upstream = config.upstreams[routeConfig.upstream];
+  const { url, urls, format, mediaType, preserveHost } = upstream;
   const settings = [
     ENTRY_FORMAT,
     routeConfig,
@@ -38,7 +40,7 @@ export function routeFingerprint(
     format,
     mediaType,
     preserveHost,
-    nativeTypes,
+    optionsOfUpstream(upstream),
     config.validation,
     config.limits.depth,
   ];

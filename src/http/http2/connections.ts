@@ -25,7 +25,7 @@ const CONNECTION_WINDOW_BYTES = 1024 * 1024;
 
 export interface Http2Host {
   readonly config: Config;
-  readonly open: { hasRoomOn(connection: object): boolean };
+  readonly open: { readonly refusal: PolywireError; hasRoomOn(connection: object): boolean };
   serve(incoming: RecordedRequest, outgoing: ServerResponse): void;
   /** Is given the record of a request that was refused before it was served. */
   onRefused(record: RequestRecord): void;

@@ -81,7 +81,7 @@ async function read(
     );
     return reply;
   }
-  const { fingerprint, version, isWrittenBack } = operation.parts;
+  const { fingerprint, version, isWrittenBack, hasWriteRoute } = operation.parts;
   const { schema, transform } = operation.reply;
   const message = request?.content instanceof Uint8Array ? hash("sha256", request.content, "base64url") : "";
   const cached = new CachedRequest(call, store, {
@@ -89,7 +89,15 @@ async function read(
     answer: facts.answer,
     settings: operation.route.cache as CacheConfig,
     path: facts.paths[0],
-    scope: [fingerprint?.(), version?.name, isWrittenBack, isRest, facts.variant, message].join(" "),
+    scope: [
+      fingerprint?.(),
+      version?.name,
+      isWrittenBack,
+      hasWriteRoute,
+      isRest,
+      facts.variant,
+      message,
+    ].join(" "),
     mediaType: contentTypeOf(choice),
     hidesFields: Boolean(facts.hidesFields || transform?.omit || schema?.migration || schema?.hasTransform),
     ask: (validators) => service.call(call, request, validators) as Promise<Answer | Untranslated>,

@@ -1,5 +1,5 @@
-/** An Avro schema's records and the unions that lead to them. Its other types need no layout. */
-import { type AvroType, nameOf, type UnionType } from "../../formats/avro/types.js";
+/** An Avro schema's records and the unions that lead to them. Of its other types, only bytes need a layout. */
+import { type AvroType, nameOf, soleBranch, type UnionType } from "../../formats/avro/types.js";
 import { branchNamedBy, mayNeedName } from "../../formats/avro/unions.js";
 import { AvroWriter } from "../../formats/avro/writer.js";
 import { cached } from "../../util/memoize.js";
@@ -31,6 +31,8 @@ function branchesOf(union: UnionType): OpenShape["branches"] {
 const shapeAt = (type: AvroType | undefined): Shape => (type ? detailedShape(type) : ANY);
 
 export const detailedShape: (type: AvroType) => Shape = cached((type): Shape => {
+  const leaf = (type.kind === "union" && soleBranch(type)) || type;
+  if ((leaf.kind === "bytes" || leaf.kind === "fixed") && !leaf.logical) return { kind: "bytes" };
   if (type.kind === "union") return { kind: "any", branches: branchesOf(type) };
   if (type.kind === "array") return { kind: "list", item: detailedShape(type.member) };
   if (type.kind === "map") return { kind: "map", value: detailedShape(type.member) };
@@ -43,6 +45,7 @@ export const detailedShape: (type: AvroType) => Shape = cached((type): Shape => 
       type.fields.map((field) => ({
         ...field,
         index: field.source.get("x-index"),
+        optional: field.default !== undefined,
         nullable: accepts(field.type, null),
       })),
   };

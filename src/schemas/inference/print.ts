@@ -3,6 +3,8 @@ import type { InferredType, Scalar } from "./samples.js";
 
 const INTEGER_KEY = "^-?\\d+$";
 
+const marked = (mark: string): string => `.meta({ "x-native": "${mark}" })`;
+
 const SCALARS: Readonly<Record<Scalar, readonly [zod: string, jsonSchema: object]>> = {
   null: ["z.null()", { type: "null" }],
   boolean: ["z.boolean()", { type: "boolean" }],
@@ -14,6 +16,13 @@ const SCALARS: Readonly<Record<Scalar, readonly [zod: string, jsonSchema: object
   text: ["z.string()", { type: "string" }],
   bytes: ["z.base64()", { type: "string", contentEncoding: "base64" }],
   timestamp: ["z.iso.datetime({ offset: true })", { type: "string", format: "date-time" }],
+  uuid: [`z.guid()${marked("uuid")}`, { type: "string", format: "uuid", "x-native": "uuid" }],
+  decimal: [`z.number()${marked("decimal")}`, { type: "number", "x-native": "decimal" }],
+  uri: [`z.string()${marked("uri")}`, { type: "string", "x-native": "uri" }],
+  "byte-list": [
+    `z.base64()${marked("byte-list")}`,
+    { type: "string", contentEncoding: "base64", "x-native": "byte-list" },
+  ],
   any: ["z.unknown()", {}],
 };
 
@@ -36,7 +45,7 @@ function zodOf(type: InferredType, indent: string): string {
   if (type.length > 1) return `z.union([${type.map((one) => zodOf([one], indent)).join(", ")}])`;
   const [only = "any"] = type;
   if (typeof only === "string") return SCALARS[only === "null" ? "any" : only][0];
-  if ("items" in only) return `z.array(${zodOf(only.items, indent)})`;
+  if ("items" in only) return `z.array(${zodOf(only.items, indent)})${only.isSet ? marked("set") : ""}`;
   if ("values" in only)
     return `z.record(z.string()${only.hasIntegerKeys ? `.regex(/${INTEGER_KEY}/)` : ""}, ${zodOf(only.values, indent)})`;
   const lines = only.properties.map(
@@ -52,7 +61,8 @@ function jsonSchemaOf(type: InferredType): object {
   const [only = "any"] = type;
   // A field that was only ever null says nothing of what else it holds.
   if (typeof only === "string") return SCALARS[only === "null" ? "any" : only][1];
-  if ("items" in only) return { type: "array", items: jsonSchemaOf(only.items) };
+  if ("items" in only)
+    return { type: "array", items: jsonSchemaOf(only.items), "x-native": only.isSet ? "set" : undefined };
   if ("values" in only) {
     const propertyNames = only.hasIntegerKeys ? { pattern: INTEGER_KEY } : undefined;
     return { type: "object", propertyNames, additionalProperties: jsonSchemaOf(only.values) };

@@ -1,6 +1,7 @@
 /** What a set of sample values has in common. */
+import { standardTagOf, UUID_BYTES } from "../../formats/cbor/standard-tags.js";
 import { parseTimestamp } from "../../value/timestamp.js";
-import { Float, Float32, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { Float, Float32, type Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 
 export type Scalar =
   | "null"
@@ -13,6 +14,10 @@ export type Scalar =
   | "text"
   | "bytes"
   | "timestamp"
+  | "uuid"
+  | "decimal"
+  | "uri"
+  | "byte-list"
   | "any";
 
 export interface Property {
@@ -24,7 +29,7 @@ export interface Property {
 /** Each thing that a value may be. With none, nothing is known of it. */
 export type InferredType = readonly (
   | Scalar
-  | { readonly items: InferredType }
+  | { readonly items: InferredType; readonly isSet?: boolean }
   | { readonly properties: readonly Property[] }
   /** A map whose keys are data. */
   | { readonly values: InferredType; readonly hasIntegerKeys: boolean }
@@ -34,7 +39,23 @@ export type InferredType = readonly (
 const MOST_PROPERTIES = 200;
 const DATE_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/;
 
+/** Fewer small integers than this are too likely to be counts. */
+const FEWEST_LISTED_BYTES = 16;
+
+/** RFC 9562's version and variant, which few other 16 bytes have. */
+const looksLikeUuid = (bytes: Uint8Array): boolean =>
+  bytes.length === UUID_BYTES && bytes[6] >> 4 >= 1 && bytes[6] >> 4 <= 8 && bytes[8] >> 6 === 2;
+
+/** As Rust writes a `Vec<u8>`. Arbitrary bytes are both high and low, which counts and scores seldom are. */
+function looksLikeBytes(items: readonly Value[]): boolean {
+  const isByte = (item: Value): item is number => typeof item === "number" && (item & 0xff) === item;
+  return items.length >= FEWEST_LISTED_BYTES && items.every(isByte) && items.some((byte) => byte >= 128);
+}
+
 function scalarOf(value: Value, readsDates: boolean): Scalar {
+  const tag = standardTagOf(value);
+  if (tag === "uuid" || tag === "decimal" || tag === "uri") return tag;
+  if (tag === "uint8Array") return "bytes";
   if (value === null) return "null";
   if (typeof value === "boolean") return "boolean";
   if (typeof value === "bigint") return "bigint";
@@ -49,7 +70,7 @@ function scalarOf(value: Value, readsDates: boolean): Scalar {
       : value instanceof Float32
         ? "float32"
         : "float";
-  if (value instanceof Uint8Array) return "bytes";
+  if (value instanceof Uint8Array) return looksLikeUuid(value) ? "uuid" : "bytes";
   return value instanceof Timestamp ? "timestamp" : "any";
 }
 
@@ -57,8 +78,8 @@ function scalarOf(value: Value, readsDates: boolean): Scalar {
 function widen(found: ReadonlySet<Scalar>): Scalar[] {
   const among = (...group: Scalar[]): Scalar[] => group.filter((scalar) => found.has(scalar));
   const integers = among("bigint", "integer").slice(0, 1);
-  const numbers = [...integers, ...among("float", "float32").slice(0, 1)];
-  const texts = among("text", "bytes", "timestamp");
+  const numbers = [...integers, ...among("float", "float32").slice(0, 1), ...among("decimal")];
+  const texts = [...among("text", "timestamp", "uri"), ...among("bytes", "uuid").slice(0, 1)];
   return [
     ...(texts.length > 1 ? ["text" as const] : texts),
     ...(numbers.length > 1 ? ["number" as const] : numbers),
@@ -85,16 +106,23 @@ function inferMap(maps: readonly ValueMap[], readsDates: boolean): InferredType[
   };
 }
 
-/** `readsDates` takes text in RFC 3339 for a timestamp, as suits a format that has no other way to write one. */
-export function inferType(samples: readonly Value[], readsDates: boolean): InferredType {
+/** `readsDates` takes text in RFC 3339 for a timestamp, as suits a text format, which has no other way to write one. */
+export function inferType(given: readonly Value[], readsDates: boolean): InferredType {
+  const isContainer = (value: Value): value is Tagged => ["set", "map"].includes(standardTagOf(value) ?? "");
+  const samples = given.map((sample) => (isContainer(sample) ? sample.value : sample));
   const lists = samples.filter((sample) => Array.isArray(sample));
   const maps = samples.filter((sample) => sample instanceof Map);
   const others = samples.filter((sample) => !Array.isArray(sample) && !(sample instanceof Map));
   const scalars = new Set(others.map((sample) => scalarOf(sample, readsDates)));
   if (scalars.has("any")) return [];
+  const items = lists.flat();
+  const isSet = given.filter((sample) => standardTagOf(sample) === "set").length === lists.length;
+  const isBytes = !readsDates && !isSet && looksLikeBytes(items) && others.every((other) => other === null);
   return [
     ...(maps.length > 0 ? [inferMap(maps, readsDates)] : []),
-    ...(lists.length > 0 ? [{ items: inferType(lists.flat(), readsDates) }] : []),
+    ...(lists.length > 0
+      ? [isBytes ? ("byte-list" as const) : { items: inferType(items, readsDates), isSet }]
+      : []),
     ...widen(scalars),
   ];
 }

@@ -60,12 +60,21 @@ function isInFocus(schema: Keywords, { places, formattedText, structs, obstacles
   );
 }
 
+const NATIVE_TYPES = ["bigint", "timestamp", "bytes"] as const;
+const OWN_MARKS: readonly Value[] = [...NATIVE_TYPES, "integer", true];
+
 function declaredTypes(schemas: readonly Keywords[]): DeclaredTypes {
   const types = typesOf(schemas.map(({ place }) => place));
   const formats = new Set(schemas.flatMap((schema) => textTypeOf(schema) ?? []));
   return {
-    isTyped: types !== undefined,
-    native: (["bigint", "timestamp", "bytes"] as const).find((type) => isMarked(schemas, type)),
+    types,
+    isLiteral: schemas.some(
+      (schema) => schema.get("enum") !== undefined || schema.get("const") !== undefined,
+    ),
+    mark: schemas
+      .map((schema) => schema.get(NATIVE_KEYWORD))
+      .find((mark) => mark && !OWN_MARKS.includes(mark)),
+    native: NATIVE_TYPES.find((type) => isMarked(schemas, type)),
     formats: types?.includes("string") === false ? [] : [...formats],
     number: types?.includes("integer") && !types.includes("number") ? "integer" : floatTypeOf(schemas),
     keyType: keyTypeOf(schemas),
@@ -107,7 +116,8 @@ const shapeOf = cached((place: Applicable): Shape => {
   const recordFields: OpenShape["recordFields"] = () =>
     keys.map((name) => {
       const nodes = place.memberNodes(name);
-      return { name, index: indexOf(nodes), nullable: nodes.every((node) => accepts(node, null)) };
+      const optional = !schemas.some((schema) => [schema.get("required")].flat().includes(name));
+      return { name, index: indexOf(nodes), optional, nullable: nodes.every((node) => accepts(node, null)) };
     });
   return {
     ...shape,

@@ -61,6 +61,14 @@ export class BinaryOutput extends Scratch {
     this.narrow(this.format.list, widthOf(this.format.list, count), count);
   }
 
+  /** Replaces the head that lies from `head` to `start` with one for fewer items. */
+  shortenList(head: number, start: number, count: number): void {
+    const width = widthOf(this.format.list, count);
+    this.head(head, this.format.list, width, count);
+    this.bytes.copyWithin(head + 1 + width, start, this.length);
+    this.length -= start - (head + 1 + width);
+  }
+
   /** Gives a head to the text or the bytes that follow the one byte left at `start`. */
   closeString(start: number, heads: Heads): void {
     const size = this.length - start - 1;

@@ -1,5 +1,6 @@
 import * as syntax from "../../../formats/json/syntax.js";
 import { nearestFloat32, underflows } from "../../../value/decimals.js";
+import type { Struct } from "../../layout/structs.js";
 import { JsonInput } from "../json-input.js";
 import { fallBack } from "../lane.js";
 import { Scratch } from "../scratch.js";
@@ -114,7 +115,7 @@ export class FromJson {
     else if (code === OPEN_MAP || code === OPEN_LIST) {
       const transform = narrowed(given, code === OPEN_MAP ? "object" : "array");
       if (code === OPEN_LIST) this.list(transform);
-      else if (transform?.struct?.form === "array") this.array(transform, transform.struct.length);
+      else if (transform?.struct?.form === "array") this.array(transform, transform.struct);
       else if (transform) this.members(transform);
       else this.map();
     } else {
@@ -289,18 +290,20 @@ export class FromJson {
   }
 
   /** Fields are written as they come, with nil for those passed over, and sorted afterwards if one came late. */
-  private array(transform: TransformNode, length: number): void {
+  private array(transform: TransformNode, { length, leastWritten, nullables }: Struct): void {
     const { input, output, nesting, fields } = this;
     const mark = nesting.enter();
+    const head = output.length;
     output.listHead(length);
     const [start, first, slot] = [output.length, this.fieldsEnd, output.nextSlot];
-    let next = 0;
+    let [next, nullableCount] = [0, 0];
     let isSorted = true;
     input.at++;
     if (!input.take(CLOSE_MAP)) {
       do {
         const keyStart = output.length;
-        const { position, transform: inner } = this.lookUp(transform);
+        const { position, isNullable, transform: inner } = this.lookUp(transform);
+        if (isNullable) nullableCount++;
         output.length = keyStart;
         isSorted &&= position >= next;
         if (isSorted) output.nils(position - next);
@@ -315,9 +318,13 @@ export class FromJson {
         if (this.fieldsEnd - first > 3 * length) fallBack();
       } while (input.takeSeparator(CLOSE_MAP));
     }
-    output.nils(length - (isSorted ? next : this.sort(start, first)));
+    const filled = isSorted ? next : this.sort(start, first);
+    const count = Math.max(filled, leastWritten);
+    for (const { position } of nullables) if (position < count && --nullableCount < 0) fallBack();
+    output.nils(count - filled);
+    if (count < length) output.shortenList(head, start, count);
     this.fieldsEnd = first;
-    nesting.leave(mark, length);
+    nesting.leave(mark, count);
   }
 
   /** Writes the array's fields again from `start`, by position. Returns the position after the last. */

@@ -68,6 +68,7 @@ function planJob(
       skipsUnknown: options.unknownFields === "ignore" && !spec.isReply,
       isRelaxed: options.typedJson === "relaxed",
       hasSchema: schema !== undefined,
+      hasDialect: options.dialect !== undefined,
       quotesBigInts: options.int64 === "string",
       isCheck,
       forList: transforms.at(shape, layout, forList),

@@ -107,7 +107,7 @@ export class TransformNode {
     this.number = layout?.number;
     this.struct = layout?.struct;
     this.hasIntegerKeys = layout?.hasIntegerKeys === true;
-    this.isDecided = !layout?.branches && !layout?.conflict;
+    this.isDecided = !layout?.branches && !layout?.conflict && !layout?.mark;
     this.renames = hasStyle && shape.kind !== "map";
     this.dependsOnKey =
       Boolean(layout?.keys?.length || layout?.hasKeyPatterns || layout?.struct) ||
@@ -123,12 +123,16 @@ export class TransformNode {
     let { layout } = this;
     while (layout?.branches) {
       const { branches } = layout;
+      // The general path reads such a union back, to see that its branch can still be told.
+      if ((type === "object" || type === "array") && branchesReadFrom(branches, "array").length > 1)
+        fallBack();
       const left: Branch[] = this.all.settings.readsJson
         ? branchesFor(branches, type)
         : branchesReadFrom(branches, type);
       layout = left.length > 1 ? fallBack() : left[0]?.layout();
     }
-    const narrowed = layout?.conflict ? fallBack() : this.all.at(this.shape, layout, this.pointers);
+    const narrowed =
+      layout?.conflict || layout?.mark ? fallBack() : this.all.at(this.shape, layout, this.pointers);
     this.byType.set(type, narrowed);
     return narrowed;
   }
@@ -212,7 +216,11 @@ export class TransformNode {
     keys.append(output, start, output.length);
     member.end = keys.length;
     const struct = settings.readsJson ? this.struct : undefined;
-    if (struct) member.position = (struct.byName.get(name) ?? fallBack()).position;
+    if (struct) {
+      const field = struct.byName.get(name) ?? fallBack();
+      member.position = field.position;
+      member.isNullable = field.isNullable;
+    }
     const written = struct ? member.position : this.renamed(name, settings.after);
     if (written !== key) this.spell(member, written);
     if (settings.readsJson && name !== key) {
@@ -269,6 +277,7 @@ export interface ConversionRun {
   /** The JSON is relaxed typed JSON. */
   readonly isRelaxed: boolean;
   readonly hasSchema: boolean;
+  readonly hasDialect: boolean;
   readonly quotesBigInts: boolean;
   /** Fall back where the layout changes the type of a value. */
   readonly isCheck: boolean;

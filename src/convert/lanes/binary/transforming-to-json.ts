@@ -39,6 +39,7 @@ export class TransformingToJson extends ToJson {
       const transform = narrowed(given, kind === MAP ? "object" : "array");
       if (!transform) this.value();
       else if (kind === MAP) this.members(transform, this.size(this.head()));
+      else if (transform.text === "bytes") fallBack();
       else if (transform.struct?.form === "array") this.fields(transform, this.size(this.head()));
       else this.items(transform, this.size(this.head()));
     } else if (isInteger(kind)) this.typedInteger(given);
@@ -56,7 +57,10 @@ export class TransformingToJson extends ToJson {
       kind === TEXT
         ? declared === undefined || declared === "text"
         : declared === (kind === BYTES ? "bytes" : "timestamp");
-    if (declared && !isAsDeclared && (this.job.isRelaxed || this.job.isCheck)) fallBack();
+    // A MessagePack str may hold bytes, or in one dialect a time.
+    const mayBeLoose =
+      kind === TEXT && (declared === "bytes" || (declared === "timestamp" && this.job.hasDialect));
+    if (declared && !isAsDeclared && (this.job.isRelaxed || this.job.isCheck || mayBeLoose)) fallBack();
     if (kind !== TEXT && isAsDeclared) this.bytesOrTimestamp(this.head());
     else this.value();
   }
@@ -136,6 +140,7 @@ export class TransformingToJson extends ToJson {
         this.transformed(member.transform);
       }
     }
+    if (index < (transform.struct?.leastRead ?? 0)) fallBack();
     this.close(mark, index, written, CLOSE_MAP);
   }
 
