@@ -33,7 +33,7 @@ export async function sendSource(exchange: Exchange, { current, registry }: Runt
     const { type, text } = findVersion(registry.state, { subject, version });
     return exchange.sendJson(200, { name: subject, kind: languageOfType(type).kind, text });
   }
-  const schema = requireSchema(loaded, subject);
+  const schema = loaded.get(subject) ?? requireSchema(loaded, subject);
   const { name, kind, file } = schema;
   // A descriptor can give its file any name, so only what the config itself leads to is read.
   const isOnDisk = current.sources.schemas.get(name) === schema;

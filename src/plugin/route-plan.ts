@@ -16,7 +16,7 @@ import { type KeyGuards, toPlain } from "../formats/plain-values.js";
 import { type Format, formatNamed, isStream, JSON_FORMAT } from "../formats/table.js";
 import { type Operation, planOperation } from "../pipeline/operation.js";
 import { isEnforcedByDefault, type Schema } from "../schemas/schema.js";
-import { requireOwnSchema, type SchemaSet } from "../schemas/schema-set.js";
+import { requireMatchable, requireOwnSchema, type SchemaSet } from "../schemas/schema-set.js";
 import { isZod, type ZodSchema, zodSchema } from "../schemas/zod/schema.js";
 import { cached } from "../util/memoize.js";
 import type { Limits } from "../value/limits.js";
@@ -78,7 +78,7 @@ function schemaOf(
 ): Schema | undefined {
   if (given === undefined) return undefined;
   if (typeof given === "string") return requireOwnSchema(schemas, given, direction);
-  if (isZod(given)) return zodSchema(`the ${direction}'s schema`, "", given);
+  if (isZod(given)) return requireMatchable(zodSchema(`the ${direction}'s schema`, "", given));
   throw new Error(`the ${direction}'s schema is neither a name nor a zod 4 schema`);
 }
 

@@ -80,10 +80,19 @@ export function nearestSchema(schemas: SchemaSet, name: string): Schema | undefi
   return schemas.all.find((candidate) => `.${candidate.name.toLowerCase()}`.endsWith(ending));
 }
 
+/** It is refused when it is named and not when its file is read, since a module may export schemas for other uses. */
+export function requireMatchable(schema: Schema): Schema {
+  const cause = schema.whyUnmatchable?.();
+  if (cause) throw new PolywireError("bad_parameter", `No body can match ${schema.name}: ${cause}`);
+  return schema;
+}
+
 export function requireSchema(schemas: SchemaSet, name: string, direction?: Direction): Schema {
   const schema = schemas.get(name);
   if (schema)
-    return direction && schema.byDirection ? requireSchema(schemas, schema.byDirection[direction]) : schema;
+    return direction && schema.byDirection
+      ? requireSchema(schemas, schema.byDirection[direction])
+      : requireMatchable(schema);
   const near = nearestSchema(schemas, name);
   const hint = near ? `. Did you mean ${quote(near.name)}?` : "";
   throw new PolywireError("schema_not_found", `No schema is named ${quote(name)}${hint}`);

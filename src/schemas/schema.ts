@@ -71,6 +71,8 @@ export interface Schema<Datum = unknown> {
   parsedJsonCheck?(): ((parsed: unknown, values: number) => ParsedVerdict) | undefined;
   /** Only for zod: its author's own object, by which two schemas are known to be one. */
   readonly source?: object;
+  /** Only for zod: the place and the cause, if no body can match it. */
+  whyUnmatchable?(): string | undefined;
   /** It runs its author's functions, or a pattern that backtracks, so a short body may take any time to check. */
   readonly mayRunLong?: boolean;
   /** Only for zod: its author's functions may give a body another shape. */

@@ -1,12 +1,25 @@
-/** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, and either for a bigint. */
+/** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, a list for a Set, and so on. */
 import * as z from "zod";
-import { $ZodAsyncError, type $ZodCheck, type $ZodType, util, version } from "zod/v4/core";
+import { $ZodAsyncError, type $ZodCheck, type $ZodType, util } from "zod/v4/core";
 import { fromBase64 } from "../../bytes/buffers.js";
 import { toDate } from "../../formats/plain-values.js";
 import { isIntegerText, shortestFloat32 } from "../../value/decimals.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Timestamp } from "../../value/value.js";
-import { definitionOf, isForBytes, OTHER_VALUES, partsOf, SAME_VALUE, type ZodDefinition } from "./parts.js";
+import { checkRecordKeys, mapFromObject, type Preprocessor, setFromList } from "./collections.js";
+import { runIntersection } from "./intersection.js";
+import {
+  definitionOf,
+  hasOurVersion,
+  isForBytes,
+  keepsKeys,
+  OTHER_VALUES,
+  partsOf,
+  type Run,
+  SAME_VALUE,
+  schemasIn,
+  type ZodDefinition,
+} from "./parts.js";
 import { noJsonForm } from "./view.js";
 
 type Convert = (input: unknown) => unknown;
@@ -37,16 +50,28 @@ const asDate: Convert = (input) => {
 const withoutPrototype: Convert = (input) =>
   util.isPlainObject(input) ? Object.assign(Object.create(null), input) : input;
 
-/** Our compiler and our wrappers apply the rules of our version of zod, and another's may differ. */
-export const hasOurVersion = ({ _zod }: $ZodType): boolean =>
-  _zod.version.major === version.major && _zod.version.minor === version.minor;
-
-function preprocessed(convert: Convert, schema: $ZodType): $ZodType {
+function preprocessed(convert: Preprocessor, schema: $ZodType): $ZodType {
   if (hasOurVersion(schema)) return z.preprocess(convert, schema);
   // To the schemas around it, this is the schema itself, so its own zod decides such things as whether it is optional.
-  const run: typeof schema._zod.run = (payload, context) =>
-    schema._zod.run(Object.assign(payload, { value: convert(payload.value) }), context);
+  const run: Run = (payload, context) =>
+    schema._zod.run(Object.assign(payload, { value: convert(payload.value, payload) }), context);
   return Object.create(schema, { _zod: { value: Object.create(schema._zod, { run: { value: run } }) } });
+}
+
+/** zod's compiler goes by the definition, but leaves a schema that coerces to its own `run`. */
+function withRun(schema: $ZodType, run: Run): $ZodType {
+  const own = util.clone(schema, util.mergeDefs(definitionOf(schema), { coerce: true }));
+  own._zod.run = run;
+  return own;
+}
+
+/** The symbol that stands for a tag would pass for a symbol, and be coerced to text or to true. */
+function refusingTags(schema: $ZodType): $ZodType {
+  return withRun(schema, (payload, context) => {
+    if (!noJsonForm.has(payload.value as symbol)) return schema._zod.run(payload, context);
+    payload.issues.push({ code: "invalid_type", expected: definitionOf(schema).type, input: payload.value });
+    return payload;
+  });
 }
 
 type Callback = (...given: unknown[]) => unknown;
@@ -131,8 +156,35 @@ export function adaptSchema(
     return (input) => (def.values.includes(input as number) ? input : asBigInt(input));
   }
 
-  function convertsInput(schema: $ZodType): boolean {
-    return converterOf(schema) !== undefined || partsOf(schema, SAME_VALUE).some(convertsInput);
+  const hasSpelling = (schema: $ZodType): boolean =>
+    converterOf(schema) !== undefined || ["map", "set"].includes(definitionOf(schema).type);
+
+  function convertsInput(root: $ZodType): boolean {
+    const reached = new Set([root]);
+    for (const schema of reached) {
+      if (hasSpelling(schema)) return true;
+      for (const part of partsOf(schema, [...SAME_VALUE, "out"])) reached.add(part);
+    }
+    return false;
+  }
+
+  /** zod's own merge also takes quadratic time for objects with any keys, and refuses NaN. */
+  const needsOurMerge = (part: $ZodType): boolean =>
+    hasSpelling(part) || ["record", "any", "unknown"].includes(definitionOf(part).type);
+
+  /** Makes the copy of a schema take what a body has in place of its input. */
+  function reading(schema: $ZodType, copied: $ZodType, converts: boolean): $ZodType {
+    const def = definitionOf(copied);
+    if (def.type === "set" && converts) return setFromList(copied);
+    if (def.type === "map" && converts) return preprocessed(mapFromObject(def), copied);
+    if (def.type === "record" && !keepsKeys(partsOf(schema, ["keyType"])[0]))
+      return preprocessed(checkRecordKeys(def), copied);
+    if (def.type === "intersection" && schemasIn(schema).some(needsOurMerge))
+      return withRun(copied, runIntersection(copied));
+    if (def.type === "symbol" || ((def.type === "string" || def.type === "boolean") && def.coerce))
+      return refusingTags(copied);
+    const convert = inheritsField(definitionOf(schema)) ? withoutPrototype : converts && converterOf(schema);
+    return convert ? preprocessed(convert, copied) : copied;
   }
 
   /** Only the keys of the definition that change. */
@@ -143,9 +195,9 @@ export function adaptSchema(
     const changed: Record<string, unknown> = {};
     for (const key of [...SAME_VALUE, ...OTHER_VALUES]) {
       const parts = partsOf(schema, [key]);
-      // Keys are text, and only a preprocessor hands its output what may still be JSON's spelling.
+      // What a pipe hands on may still be JSON's spelling. After a preprocessor, it is a value of its own.
       const isPipedInto = key === "out" && def.type === "pipe" && definitionOf(def.in).type !== "transform";
-      const partConverts = SAME_VALUE.includes(key) ? converts : key !== "keyType" && !isPipedInto;
+      const partConverts = SAME_VALUE.includes(key) || isPipedInto ? converts : true;
       let adapted = parts.map((part) => adapt(part, partConverts));
       // A union first tries the value as it is, so that a big integer is never rounded if a branch can take it.
       if (key === "options") adapted = [...new Set([...parts.map((part) => adapt(part, false)), ...adapted])];
@@ -161,6 +213,8 @@ export function adaptSchema(
 
   function copy(schema: $ZodType, converts: boolean): $ZodType {
     const def = definitionOf(schema);
+    // A copy of `z.instanceof` would no longer say what it expected and what it got.
+    if (schema._zod.bag.Class && !def.checks?.length && !def.error) return schema;
     const callbacks = synchronousCallbacks(def);
     const changed: Record<string, unknown> = util.mergeDefs(adaptParts(schema, def, converts), callbacks);
     if (Object.keys(changed).length === 0) return schema;
@@ -191,10 +245,8 @@ export function adaptSchema(
       schema,
       z.lazy(() => adapted),
     );
-    const convert =
-      readsJson && inheritsField(definitionOf(schema)) ? withoutPrototype : converts && converterOf(schema);
     const copied = copy(schema, converts);
-    const adapted: $ZodType = convert ? preprocessed(convert, copied) : copied;
+    const adapted: $ZodType = readsJson ? reading(schema, copied, converts) : copied;
     known.set(schema, adapted);
     return adapted;
   }

@@ -1,7 +1,7 @@
 /** A `z.codec` between two versions of a schema, run on exact values in either direction. */
 import * as z from "zod";
 import { $ZodAsyncError, type $ZodCodec, type $ZodRawIssue, type $ZodType, util } from "zod/v4/core";
-import { MAX_ISSUES, messageOf, validationFailed } from "../../errors/index.js";
+import { MAX_ISSUES, messageOf, PolywireError, validationFailed } from "../../errors/index.js";
 import { once } from "../../util/memoize.js";
 import { withTimeLimit } from "../../util/time-limit.js";
 import type { Value } from "../../value/value.js";
@@ -68,6 +68,7 @@ export function versionCodec(
       try {
         result = runStep(step, value);
       } catch (error) {
+        if (error instanceof PolywireError) throw error;
         throw validationFailed(name, [
           { path: "", message: `the codec threw: ${messageOf(error).slice(0, 200)}` },
         ]);

@@ -1,9 +1,26 @@
 /** A zod schema as JSON Schema, which describes it and never validates for it. */
-import { type $ZodType, type JSONSchema, toJSONSchema } from "zod/v4/core";
+import * as z from "zod";
+import {
+  type $ZodPipeDef,
+  type $ZodRecordKey,
+  type $ZodType,
+  type JSONSchema,
+  JSONSchemaGenerator,
+} from "zod/v4/core";
 import { messageOf } from "../../errors/index.js";
 import { readDocument, type SchemaDocument } from "../../formats/source/document.js";
 import { NATIVE_KEYWORD } from "../json-schema/detailed-shape.js";
-import { definitionOf, isForBytes, partsOf, type ZodDefinition } from "./parts.js";
+import {
+  boundsOf,
+  definitionOf,
+  hasMapOrSet,
+  hasTransform,
+  isForBytes,
+  keepsKeys,
+  partsOf,
+  schemasIn,
+  type ZodDefinition,
+} from "./parts.js";
 
 type Described = JSONSchema.BaseSchema;
 type Amend = (schema: $ZodType, described: Described) => void;
@@ -11,6 +28,7 @@ type Amend = (schema: $ZodType, described: Described) => void;
 export type Side = "input" | "output";
 
 const DIGITS = "^-?\\d+$";
+const INTEGER_KEY = "^(?:0|-?[1-9]\\d*)$";
 
 /** The ways in which JSON carries a bigint. */
 const BIGINTS = {
@@ -23,17 +41,71 @@ export type BigIntSpelling = keyof typeof BIGINTS;
 
 const FLOAT_FORMATS: Readonly<Record<string, string>> = { float64: "double", float32: "float" };
 
+/** zod has no description of a map or a set, so each gets that of a record or a list. */
+function standInFor(schema: $ZodType, io: Side): { zod: $ZodType; keywords?: Described } | undefined {
+  const def = definitionOf(schema);
+  if (def.type === "pipe" && io === "input") return isOpenPipe(def) ? { zod: def.out } : undefined;
+  if (def.type !== "set" && def.type !== "map") return undefined;
+  const [least, most] = Object.values(boundsOf(schema)).map((size) =>
+    Number.isFinite(size) ? size : undefined,
+  );
+  if (def.type === "set")
+    return { zod: z.array(def.valueType), keywords: { uniqueItems: true, minItems: least, maxItems: most } };
+  const key = definitionOf(def.keyType).type === "boolean" ? z.enum(["true", "false"]) : def.keyType;
+  return {
+    zod: new z.ZodRecord({
+      type: "record",
+      keyType: key as $ZodRecordKey,
+      valueType: def.valueType,
+      partial: true,
+    }),
+    keywords: { minProperties: least, maxProperties: most },
+  };
+}
+
+/** A pipe whose first schema says nothing of its input, so that the second describes it. */
+function isOpenPipe(def: $ZodPipeDef): boolean {
+  return (
+    /^(?:any|unknown)$/.test(definitionOf(def.in).type) &&
+    !def.transform &&
+    definitionOf(def.out).type !== "transform"
+  );
+}
+
+function spellCollection(_: string, value: unknown): unknown {
+  if (typeof value === "bigint") return String(value);
+  return value instanceof Set ? [...value] : value instanceof Map ? Object.fromEntries(value) : value;
+}
+
 function describe(zod: $ZodType, io: Side, bigInts: BigIntSpelling, amend?: Amend): Described {
-  return toJSONSchema(zod, {
+  const generator = new JSONSchemaGenerator({
     io,
     unrepresentable: "any",
     override({ zodSchema, jsonSchema }) {
-      const { type } = zodSchema._zod.def;
-      if (type === "bigint") Object.assign(jsonSchema, BIGINTS[bigInts]);
-      if (type === "date") Object.assign(jsonSchema, { type: "string", format: "date-time" });
+      const def = definitionOf(zodSchema);
+      if (def.type === "bigint") Object.assign(jsonSchema, BIGINTS[bigInts]);
+      if (def.type === "date") Object.assign(jsonSchema, { type: "string", format: "date-time" });
+      if (def.type === "record" && definitionOf(def.keyType).type === "bigint")
+        jsonSchema.propertyNames = { type: "string", pattern: INTEGER_KEY };
+      if (jsonSchema.default !== undefined && hasMapOrSet(zodSchema)) {
+        const given = "defaultValue" in def ? def.defaultValue : jsonSchema.default;
+        jsonSchema.default = JSON.parse(JSON.stringify(given, spellCollection));
+      }
       amend?.(zodSchema, jsonSchema);
     },
   });
+  generator.process(zod);
+  // This also reaches the schemas that it adds.
+  for (const [schema, seen] of generator.seen) {
+    const standIn = standInFor(schema, io);
+    if (!standIn) continue;
+    generator.process(standIn.zod);
+    seen.ref = standIn.zod;
+    Object.assign(seen.schema, { ...standIn.keywords, ...seen.schema });
+    // zod finds a cycle by the way that it has come, which starts anew here.
+    if (schemasIn(standIn.zod).includes(schema)) seen.cycle ??= [];
+  }
+  return generator.emit(zod);
 }
 
 function asDocument(name: string, file: string, described: Described): SchemaDocument {
@@ -59,9 +131,10 @@ export function zodDocument(
 
 function isNumberKey(key: $ZodType): boolean {
   const { values } = key._zod;
-  if (values) return [...values].every(Number.isInteger);
+  if (values) return [...values].every((value) => Number.isInteger(value) || typeof value === "bigint");
   const { type } = definitionOf(key);
-  return type === "number" || (type === "union" && partsOf(key, ["options"]).every(isNumberKey));
+  const parts = partsOf(key, ["options", "innerType"]);
+  return type === "number" || type === "bigint" || (parts.length > 0 && parts.every(isNumberKey));
 }
 
 function ownTypeOf(schema: $ZodType, { type }: ZodDefinition): string | undefined {
@@ -96,10 +169,14 @@ export function nativeTypesDocument(
     if (def.type === "number" && "format" in def) described.format ??= FLOAT_FORMATS[String(def.format)];
     if (def.type === "record" && isNumberKey(def.keyType))
       described.allOf = [...(described.allOf ?? []), { propertyNames: { [NATIVE_KEYWORD]: "integer" } }];
-    if (def.type !== "pipe" || definitionOf(def.in).type === "transform") return;
+    // The keys of a map need not be text, and those that are not keep their types.
+    if (def.type === "map" && !isNumberKey(def.keyType) && !keepsKeys(def.keyType))
+      delete described.propertyNames;
+    if (def.type !== "pipe" || definitionOf(def.in).type === "transform" || isOpenPipe(def)) return;
     const endsInTransform = definitionOf(def.out).type === "transform";
     if (side === "input") {
-      const onlyChecks = !endsInTransform && !def.transform && definitionOf(def.in).type !== "pipe";
+      const onlyChecks =
+        !endsInTransform && !def.transform && (definitionOf(def.in).type !== "pipe" || !hasTransform(def.in));
       if (onlyChecks) described.allOf = [...(described.allOf ?? []), describePart(def.out)];
       return;
     }

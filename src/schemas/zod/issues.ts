@@ -1,14 +1,24 @@
 import { type $ZodErrorMap, type $ZodIssue, type $ZodRawIssue, config, util } from "zod/v4/core";
 import english from "zod/v4/locales/en.js";
 import { type Issue, MAX_ISSUES, type Path, type PathSegment, pointer } from "../../errors/index.js";
+import { noJsonForm } from "./view.js";
 
 type Branch = readonly $ZodIssue[];
+
+/** zod names an object after its class, in every language, and so gives the true name of what a symbol stands for. */
+function withNamedInput(issue: $ZodRawIssue): $ZodRawIssue {
+  if (typeof issue.input !== "symbol" || !noJsonForm.has(issue.input)) return issue;
+  return { ...issue, input: Object.create({ constructor: { name: issue.input.description } }) };
+}
 
 /** zod/mini sets no language, and would call every issue "Invalid input". */
 const localeError: $ZodErrorMap = (issue) => (config().localeError ?? english().localeError)(issue);
 
 /** It goes in a run's context, since zod words the issues of a union's branches as it goes. */
-export const errorMap: $ZodErrorMap = (issue) => config().customError?.(issue) ?? localeError(issue);
+export const errorMap: $ZodErrorMap = (given) => {
+  const issue = withNamedInput(given);
+  return config().customError?.(issue) ?? localeError(issue);
+};
 
 const isWrongType = ({ code, path }: $ZodIssue): boolean => code === "invalid_type" && path.length === 0;
 const isWrongLiteral = (issue: $ZodIssue): boolean =>
@@ -44,6 +54,10 @@ function flatten(issue: $ZodIssue, outer: Path): Issue[] {
       .slice(0, MAX_ISSUES + 1)
       .map((key) => ({ path: pointer([...path, key]), message: "unexpected property" }));
   }
+  if (issue.code === "invalid_element")
+    return issue.issues
+      .slice(0, MAX_ISSUES + 1)
+      .flatMap((inner) => flatten(inner, [...path, String(issue.key)]));
   const own = [{ path: pointer(path), message: issue.message }];
   const hasParts =
     issue.code === "invalid_key" || (issue.code === "invalid_union" && issue.errors.length > 0);

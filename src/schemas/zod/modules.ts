@@ -17,8 +17,11 @@ function isObject(candidate: unknown): candidate is Record<string, unknown> {
 function hasAsyncFunction(part: unknown, visited = new Set<unknown>()): boolean {
   if (!isObject(part) || visited.has(part)) return types.isAsyncFunction(part);
   visited.add(part);
-  const members = Object.values(isObject(part._zod) && isObject(part._zod.def) ? part._zod.def : part);
-  return members.some((member) => hasAsyncFunction(member, visited));
+  const members = isObject(part._zod) && isObject(part._zod.def) ? part._zod.def : part;
+  // Reading a default calls its function, whose rejection nothing would handle.
+  return Object.keys(members).some(
+    (key) => key !== "defaultValue" && hasAsyncFunction(members[key], visited),
+  );
 }
 
 async function exportsOf({ path, name }: SourceFile, disk: FileSnapshot): Promise<[string, unknown][]> {

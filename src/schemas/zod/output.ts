@@ -1,11 +1,12 @@
 /** zod's output as a value. Where zod has passed a part of the body on, that part keeps all that zod could not see. */
 import { isDeepStrictEqual } from "node:util";
 import { util } from "zod/v4/core";
-import { type PathSegment, unrepresentable } from "../../errors/index.js";
+import { IssueError, type PathSegment, unrepresentable } from "../../errors/index.js";
 import { readPlain } from "../../formats/plain-values.js";
+import { admitKey } from "../../value/crowding.js";
 import { shortestFloat32 } from "../../value/decimals.js";
-import { atKey, withPaths } from "../../value/paths.js";
-import { Float, integer, type Value, type ValueMap } from "../../value/value.js";
+import { atKey, prependKey, withPaths } from "../../value/paths.js";
+import { Float, integer, unlessSame, type Value, type ValueMap } from "../../value/value.js";
 import { leafAsJson } from "../json-spelling.js";
 import { spelledBy } from "../plain-output.js";
 import type { SchemaContext } from "../schema.js";
@@ -13,6 +14,21 @@ import { noJsonForm } from "./view.js";
 
 const isRecord = (output: unknown): output is Record<string, unknown> =>
   util.isPlainObject(output) && typeof output.toJSON !== "function";
+
+function withSetsAsLists(output: unknown, room: number): unknown {
+  if (typeof output !== "object" || output === null) return output;
+  if (room < 0) throw new IssueError("it is nested too many levels deep, or holds itself");
+  const inner = (member: unknown): unknown => withSetsAsLists(member, room - 1);
+  if (Array.isArray(output) || output instanceof Set) return Array.from(output, inner);
+  if (output instanceof Map) return new Map(Array.from(output, ([key, member]) => [key, inner(member)]));
+  if (!isRecord(output)) return output;
+  return Object.fromEntries(Object.entries(output).map(([key, member]) => [key, inner(member)]));
+}
+
+/** A part of zod's output, which lies `depth` levels deep, as a value. Throws `IssueError`. */
+export function readOutput(output: unknown, depth: number, depthLimit: number): Value {
+  return readPlain(withSetsAsLists(output, depthLimit - depth), depth, depthLimit, noJsonForm);
+}
 
 /** What the input says exactly, if the output is only JavaScript's nearest form of it. */
 function exactLeaf(output: Value, input: Value): Value {
@@ -107,14 +123,54 @@ export function valueOfOutput(
     return new Map([...sent.map((key): [Value, Value] => [key, null]), ...map]);
   }
 
+  function restoreKey(output: unknown, sent: Value | undefined, depth: number): Value {
+    const isSpelled = sent !== undefined && typeof output !== "object" && String(output) === String(sent);
+    // A fraction could not be read back as a key.
+    const staysText = typeof output === "string" || (typeof output === "number" && !Number.isInteger(output));
+    if (isSpelled && (staysText || keepsText)) return sent;
+    return restore(output, sent, depth);
+  }
+
+  /** A Map's members are matched by key, or by position where its schema has changed the keys. */
+  function restoreEntries(output: Map<unknown, unknown>, input: ValueMap, depth: number): Value {
+    const sentKeys = [...input.keys()];
+    const byName = new Map(sentKeys.map((key) => [String(leafAsJson(key)), key]));
+    const entries = [...output];
+    const named = entries.map(([key]) => (typeof key === "object" ? undefined : byName.get(String(key))));
+    const sources = named.includes(undefined) && output.size === input.size ? sentKeys : named;
+    const map: ValueMap = new Map();
+    for (const [index, [given, member]] of entries.entries()) {
+      if (member === undefined) continue;
+      const sent = sources[index];
+      const key = restoreKey(given, sent, depth);
+      admitKey(map, key);
+      if (map.has(key)) throw prependKey(key, new IssueError("two keys have become this one"));
+      map.set(
+        key,
+        atKey(key, () => restore(member, sent === undefined ? sent : input.get(sent), depth)),
+      );
+    }
+    return unlessSame(map, input);
+  }
+
   function restore(output: unknown, input: Value | undefined, depth: number): Value {
     if (output === input) return counted(input as Value);
     if (Array.isArray(input) && Array.isArray(output)) return restoreList(output, input, depth + 1);
+    if (Array.isArray(input) && output instanceof Set) {
+      // A Set turns -0 into 0.
+      const isZero = (sent: Value): sent is Float => sent instanceof Float && sent.value === 0;
+      const items = Array.from(output, (item, at) => {
+        const sent = input[at];
+        return item === 0 && isZero(sent) ? sent.value : item;
+      });
+      return restoreList(items, input, depth + 1);
+    }
+    if (input instanceof Map && output instanceof Map) return restoreEntries(output, input, depth + 1);
     if (input instanceof Map && isRecord(output)) return restoreMap(output, input, depth + 1);
     const spelled = spelledBy(input, output);
     if (spelled !== undefined)
       return keepsText === "all" || (keepsText && typeof output !== "bigint") ? (input as Value) : spelled;
-    const value = readPlain(output, depth, limits.depth, noJsonForm);
+    const value = readOutput(output, depth, limits.depth);
     const inPlace = input === undefined ? value : exactLeaf(value, input);
     return Object.is(inPlace, value) && !Object.is(value, input) ? moved(value) : counted(inPlace);
   }

@@ -1,8 +1,14 @@
 /** How one zod schema is made of others. */
-import { type $ZodType, type $ZodTypes, regexes } from "zod/v4/core";
+import { type $ZodType, type $ZodTypes, regexes, type util, version } from "zod/v4/core";
 import { backtracksLittle } from "../patterns/syntax.js";
 
 export type ZodDefinition = $ZodTypes["_zod"]["def"];
+
+export type Run = $ZodType["_zod"]["run"];
+
+/** Our compiler and our wrappers apply the rules of our version of zod, and another's may differ. */
+export const hasOurVersion = ({ _zod }: $ZodType): boolean =>
+  _zod.version.major === version.major && _zod.version.minor === version.minor;
 
 /** The keys of a definition whose schemas check the very value that it does. */
 export const SAME_VALUE = ["innerType", "options", "left", "right", "in"];
@@ -22,8 +28,8 @@ const MOST_SEARCHED = 10_000;
 
 const transforms = (def: ZodDefinition): boolean => "transform" in def && Boolean(def.transform);
 
-/** The definitions of a schema and of its parts, the outermost first. */
-function definitionsIn(root: $ZodType): ZodDefinition[] {
+/** A schema and its parts, the outermost first. */
+export function schemasIn(root: $ZodType): $ZodType[] {
   const reached = new Set([root]);
   for (const schema of reached) {
     if (reached.size > MOST_SEARCHED) break;
@@ -31,7 +37,26 @@ function definitionsIn(root: $ZodType): ZodDefinition[] {
     const fields = def.type === "object" ? Object.values(def.shape) : [];
     for (const part of [...fields, ...partsOf(schema, [...SAME_VALUE, ...OTHER_VALUES])]) reached.add(part);
   }
-  return [...reached].map(definitionOf);
+  return [...reached];
+}
+
+const definitionsIn = (root: $ZodType): ZodDefinition[] => schemasIn(root).map(definitionOf);
+
+export function hasMapOrSet(root: $ZodType): boolean {
+  return definitionsIn(root).some(({ type }) => type === "map" || type === "set");
+}
+
+/** What a schema's checks allow of a number, or of a length or a size. Whether a bound is itself allowed is left out. */
+export function boundsOf(schema: $ZodType): { least: number; most: number } {
+  let [least, most] = [-Infinity, Infinity];
+  for (const { _zod } of definitionOf(schema).checks ?? []) {
+    const { check, minimum, maximum, length, size, value } = _zod.def as typeof _zod.def &
+      Record<string, unknown>;
+    const bound = Number(minimum ?? maximum ?? length ?? size ?? value);
+    if (/^(?:min_|greater_than)|_equals$/.test(check)) least = Math.max(least, bound);
+    if (/^(?:max_|less_than)|_equals$/.test(check)) most = Math.min(most, bound);
+  }
+  return { least, most };
 }
 
 /** Whether a schema's output may have other types than its input, and its author's code may alter the input in place. */
@@ -64,8 +89,13 @@ export function mayRunLong(root: $ZodType): boolean {
 }
 
 /** A refined `z.instanceof` is a copy, and only the original remembers its class. */
-export function isForBytes({ _zod: { bag, parent } }: $ZodType): boolean {
-  return bag.Class === Uint8Array || bag.Class === Buffer || (parent !== undefined && isForBytes(parent));
+export function classOf({ _zod: { bag, parent } }: $ZodType): typeof util.Class | undefined {
+  return (bag.Class as typeof util.Class | undefined) ?? (parent && classOf(parent));
+}
+
+export function isForBytes(schema: $ZodType): boolean {
+  const wanted: unknown = classOf(schema);
+  return wanted === Uint8Array || wanted === Buffer;
 }
 
 const KEEPING_TYPES = new Set(
@@ -106,6 +136,15 @@ export function onlyChecks(root: $ZodType): boolean {
         !def.checks?.some((check) => mayChange(check._zod.def)),
     )
   );
+}
+
+/** Whether a record with this key schema writes each key as it was sent. */
+export function keepsKeys(keyType: $ZodType): boolean {
+  const { values } = keyType._zod;
+  const isText = values
+    ? [...values].every((value) => typeof value === "string")
+    : definitionOf(keyType).type === "string";
+  return isText && onlyChecks(keyType);
 }
 
 /** Whether a key can be missing from the output for another reason than that `z.object` has stripped it. */

@@ -1,6 +1,6 @@
 import { compile, validate } from "zod";
 import { $ZodAsyncError, type $ZodType } from "zod/v4/core";
-import { type Issue, MAX_ISSUES, messageOf, validationFailed } from "../../errors/index.js";
+import { type Issue, MAX_ISSUES, messageOf, PolywireError, validationFailed } from "../../errors/index.js";
 import { once } from "../../util/memoize.js";
 import { passesInTime, withTimeLimit } from "../../util/time-limit.js";
 import { withoutPaths } from "../../value/paths.js";
@@ -9,13 +9,21 @@ import type { UnknownKey } from "../dropped-fields.js";
 import type { JsonSchema } from "../json-schema/schema.js";
 import { isUnchanged } from "../plain-output.js";
 import type { ParsedVerdict, SchemaContext } from "../schema.js";
-import { adaptSchema, hasOurVersion } from "./adapt.js";
+import { adaptSchema } from "./adapt.js";
 import { isCodec, versionCodec } from "./codec.js";
 import { errorMap, issuesOf } from "./issues.js";
 import { valueOfOutput } from "./output.js";
-import { hasTransform, mayReplaceObjects, mayRunLong, onlyChecks } from "./parts.js";
+import {
+  hasMapOrSet,
+  hasOurVersion,
+  hasTransform,
+  mayReplaceObjects,
+  mayRunLong,
+  onlyChecks,
+} from "./parts.js";
 import { findStrippedKeys, strippedKeyIssues } from "./stripped-keys.js";
 import { type ZodTypes, zodTypes } from "./types.js";
+import { whyUnmatchable } from "./unmatchable.js";
 import { MAX_VALUES, type View, viewForZod } from "./view.js";
 
 /** In a body with more values than this, zod stops at the first one of the wrong type. */
@@ -39,6 +47,7 @@ function parse(zod: $ZodType, { plain, size }: View): { output?: unknown; issues
     if (result instanceof Promise) throw new $ZodAsyncError();
     return { output: result.value, issues: result.issues.slice(0, MAX_ISSUES + 1).flatMap(issuesOf) };
   } catch (error) {
+    if (error instanceof PolywireError) throw error;
     const message =
       error instanceof $ZodAsyncError
         ? "the schema has an asynchronous check, which cannot be run"
@@ -121,6 +130,7 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
     kind: "zod",
     file,
     source: zod,
+    whyUnmatchable: once(() => whyUnmatchable(zod)),
     codec: isCodec(zod)
       ? once(() => versionCodec(name, zod, (side) => zodSchema(name, file, side)))
       : undefined,
@@ -138,6 +148,9 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
     },
     toValue: (value) => value,
     // The lane finds dates and bytes by the layout, and cannot see a transform that changes its input in place.
-    parsedJsonCheck: once(() => (isDescribed() && !hasTransform(zod) ? planParsedCheck() : undefined)),
+    // Nor can it compare a Map or a Set with what was sent.
+    parsedJsonCheck: once(() =>
+      isDescribed() && !hasTransform(zod) && !hasMapOrSet(zod) ? planParsedCheck() : undefined,
+    ),
   };
 }

@@ -5,6 +5,7 @@ import { cached } from "../../util/memoize.js";
 import { valueAt } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 import { fieldNames, type UnknownKey } from "../dropped-fields.js";
+import { asJsonValue } from "../json-spelling.js";
 import { definitionOf, partsOf } from "./parts.js";
 import { viewForZod } from "./view.js";
 
@@ -42,7 +43,9 @@ function search(schema: $ZodType | null | undefined, value: unknown, path: Path)
   if (!schema || typeof value !== "object" || value === null) return [];
   const def = definitionOf(schema);
   const inMembers = (find: (key: string, member: unknown) => UnknownKey[]): UnknownKey[] =>
-    Object.entries(value).flatMap(([key, member]) => find(key, member));
+    (value instanceof Map ? [...value] : Object.entries(value)).flatMap(([key, member]) =>
+      find(String(key), member),
+    );
   const under = (schemaOf: (key: string) => $ZodType | null): UnknownKey[] =>
     inMembers((key, member) => search(schemaOf(key), member, [...path, key]));
   switch (def.type) {
@@ -57,6 +60,7 @@ function search(schema: $ZodType | null | undefined, value: unknown, path: Path)
     case "tuple":
       return under((index) => def.items[Number(index)] ?? def.rest);
     case "record":
+    case "map":
       return under(() => def.valueType);
     case "union":
       return search(branchOf(def.options, value, "discriminator" in def && def.discriminator), value, path);
@@ -75,7 +79,11 @@ function search(schema: $ZodType | null | undefined, value: unknown, path: Path)
 
 /** The schema must have accepted the body. A key that only a preprocessor has added is not the sender's. */
 export function findStrippedKeys(schema: $ZodType, body: Value): UnknownKey[] {
-  return search(schema, viewForZod(body).plain, []).filter(({ path }) => valueAt(body, path) !== undefined);
+  const found = search(schema, viewForZod(body).plain, []);
+  if (found.length === 0) return found;
+  // A path has every key as text.
+  const spelled = asJsonValue(body, []);
+  return found.filter(({ path }) => valueAt(spelled, path) !== undefined);
 }
 
 export function strippedKeyIssues(keys: readonly UnknownKey[]): Issue[] {

@@ -1,13 +1,30 @@
 /** A value as zod sees it: plain JavaScript, spelled as JSON would be, with a bigint for an integer past 2^53. */
 import { type Issue, MAX_ISSUES, type PathSegment, PolywireError, pointer } from "../../errors/index.js";
-import { describeValue, Float, type Value } from "../../value/value.js";
+import { describeValue, Float, type Value, type ValueMap } from "../../value/value.js";
 import { leafAsJson, withTextKeys } from "../json-spelling.js";
 
 /** zod keeps an issue for each failed check, so the number of values bounds its memory. */
 export const MAX_VALUES = 2_000_000;
 
+const NINE = 0x39;
+
 /** What JSON cannot spell must not pass for an object, so a symbol stands for it. */
 export const noJsonForm = new WeakMap<symbol, Value>();
+
+/** The members of each object that does not show their order or the types of their keys. */
+const sentMaps = new WeakMap<object, ValueMap>();
+
+/** An object's property names, each with the key that it spells, in the order of the body. */
+export function keysAsSent(object: object): [name: string, key: Value][] {
+  const sent = Array.from(sentMaps.get(object)?.keys() ?? [], (key): [string, Value] => [
+    String(leafAsJson(key)),
+    key,
+  ]);
+  const names = Object.keys(object);
+  // A preprocessor may have edited the object in place.
+  const isIntact = sent.length === names.length && sent.every(([name]) => Object.hasOwn(object, name));
+  return isIntact ? sent : names.map((name) => [name, name]);
+}
 
 export interface View {
   readonly plain: unknown;
@@ -50,11 +67,16 @@ export function viewForZod(root: Value): View {
     if (Array.isArray(value)) return value.map(viewMember);
     if (!(value instanceof Map)) return viewLeaf(value);
     const object: Record<string, unknown> = {};
-    for (const [key, member] of withTextKeys(value, path, issues)) {
+    const members = withTextKeys(value, path, issues);
+    let hidesKeys = members !== value;
+    for (const [key, member] of members) {
+      // JavaScript lists keys such as "1" first.
+      hidesKeys ||= key.charCodeAt(0) <= NINE;
       if (key !== "__proto__") object[key] = viewMember(member, key);
       else if (issues.length <= MAX_ISSUES)
         issues.push({ path: pointer([...path, key]), message: "zod cannot check a property with this name" });
     }
+    if (hidesKeys) sentMaps.set(object, value);
     return object;
   }
 

@@ -153,7 +153,7 @@ describe("applySchema", () => {
       `{"id":${BIG}}`,
       /\/id: z.number\(\) rounds/,
     ],
-    [z.object({ a: z.int().transform((n) => new Set([n])) }), '{"a":1}', /\/a: .*Set/],
+    [z.object({ a: z.int().transform((n) => new RegExp(`${n}`)) }), '{"a":1}', /\/a: .*RegExp/],
     [{ properties: { self: { $ref: "#", default: {} } } }, "{}", /levels deep/],
     [
       { items: { properties: { a: { default: "x".repeat(10_000) } } } },
