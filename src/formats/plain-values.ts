@@ -128,7 +128,8 @@ export function readPlain(
   function container(given: object, depth: number): Value {
     if (depth >= depthLimit)
       throw new IssueError(`it is nested more than ${depthLimit} levels deep, or holds itself`);
-    if (Array.isArray(given)) return Array.from(given, (item, index) => child(index, item, depth));
+    if (Array.isArray(given) || given instanceof Set)
+      return Array.from(given, (item, index) => child(index, item, depth));
     const kind = Object.prototype.toString.call(given).slice(8, -1);
     if (kind !== "Object" && !(given instanceof Map))
       throw new IssueError(`an object of kind ${kind} is not data`);

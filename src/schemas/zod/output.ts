@@ -15,19 +15,9 @@ import { noJsonForm } from "./view.js";
 const isRecord = (output: unknown): output is Record<string, unknown> =>
   util.isPlainObject(output) && typeof output.toJSON !== "function";
 
-function withSetsAsLists(output: unknown, room: number): unknown {
-  if (typeof output !== "object" || output === null) return output;
-  if (room < 0) throw new IssueError("it is nested too many levels deep, or holds itself");
-  const inner = (member: unknown): unknown => withSetsAsLists(member, room - 1);
-  if (Array.isArray(output) || output instanceof Set) return Array.from(output, inner);
-  if (output instanceof Map) return new Map(Array.from(output, ([key, member]) => [key, inner(member)]));
-  if (!isRecord(output)) return output;
-  return Object.fromEntries(Object.entries(output).map(([key, member]) => [key, inner(member)]));
-}
-
 /** A part of zod's output, which lies `depth` levels deep, as a value. Throws `IssueError`. */
 export function readOutput(output: unknown, depth: number, depthLimit: number): Value {
-  return readPlain(withSetsAsLists(output, depthLimit - depth), depth, depthLimit, noJsonForm);
+  return readPlain(output, depth, depthLimit, noJsonForm);
 }
 
 /** What the input says exactly, if the output is only JavaScript's nearest form of it. */
