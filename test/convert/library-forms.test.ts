@@ -254,17 +254,16 @@ test("a repeated record cannot expand past the body limit", async () => {
 test("what is written as arrays is read back as the same value, or refused, in the lane and outside it", async () => {
   const field = fc.oneof(fc.integer(), fc.constant(null));
   const bodies = fc.record({ a: field, b: fc.integer(), c: field }, { requiredKeys: [] });
-  const property = fc.asyncProperty(bodies, fc.boolean(), async (body, padStructs) => {
-    const settings = { schemas, schema: "Nullish", ...ARRAYS, padStructs };
-    const write = (directLane) =>
-      convert(JSON.stringify(body), { ...settings, to: "msgpack", directLane }).then(
-        toHex,
-        ({ status }) => status,
-      );
-    const written = await write(true);
-    expect(await write(false)).toBe(written);
-    if (written !== 422)
-      expect(await decode(fromHex(written), { ...settings, from: "msgpack" })).toEqual({ ...body });
+  const routeFor = (padStructs, lane) => route("", { ...ARRAYS, padStructs }, [{ request: "Nullish" }], lane);
+  const pairs = await Promise.all(
+    [false, true].map((pad) => Promise.all([routeFor(pad, true), routeFor(pad, false)])),
+  );
+  const property = fc.asyncProperty(bodies, fc.constantFrom(...pairs), async (body, [direct, general]) => {
+    const written = await direct.put(JSON.stringify(body));
+    expect(await general.put(JSON.stringify(body))).toBe(written);
+    if (written.startsWith("422 ")) return;
+    const settings = { schemas, schema: "Nullish", from: "msgpack", ...ARRAYS };
+    expect(await decode(fromHex(written), settings)).toEqual({ ...body });
   });
   await fc.assert(property, { seed: 33 });
 });

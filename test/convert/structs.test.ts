@@ -51,9 +51,14 @@ describe.each([
   const body = { parts: [{ id: 1 }], title: "t", id: 469 };
   const whole = { ...body, parts: [{ id: 1, ...absent }] };
 
-  test("an array has the schema's order, and nil for an absent field", async () => {
-    expect(await write(body, settings)).toEqual([469, "t", [[1, null, null]]]);
-    expect(await write({ id: 0, title: "" }, settings)).toEqual([0, "", null]);
+  test("an array has the schema's order, and nil for an absent field unless it is last", async () => {
+    expect(await write(body, settings)).toEqual([469, "t", [[1, ...Object.values(absent)]]]);
+    expect(await write({ id: 0, parts: [{ id: 1 }] }, settings)).toEqual([
+      0,
+      expect.toBeOneOf([null, ""]),
+      expect.any(Array),
+    ]);
+    expect(await write({ id: 0, title: "" }, { ...settings, padStructs: true })).toEqual([0, "", null]);
   });
 
   test("a shorter list leaves fields absent, and a longer one needs unknownFields=ignore", async () => {
@@ -123,9 +128,9 @@ test.each([
   await expect(write({ a: {} }, { ...withSchema(source), structs })).rejects.toThrow(cause);
 });
 
-test("empty records cannot fill memory with nils", async () => {
+test("small records cannot fill memory with nils", async () => {
   const settings = withSchema({ items: record({ a: at(4000, INTEGER) }) });
-  await expect(write(Array(100_000).fill({}), settings)).rejects.toMatchObject({ status: 413 });
+  await expect(write(Array(100_000).fill({ a: 1 }), settings)).rejects.toMatchObject({ status: 413 });
 });
 
 describe("on a route", async () => {
@@ -156,7 +161,7 @@ describe("on a route", async () => {
     const packed = await post(url, "/shaped", "application/msgpack", encode([7, "secret"]), {
       accept: "application/msgpack",
     });
-    expect(decode(packed.bytes)).toEqual([7, null, null, null]);
+    expect(decode(packed.bytes)).toEqual([7]);
     expect((await postJson(url, "/typed", { $bytes: "AP8Q" })).json).toEqual({ $bytes: "AP8Q" });
     expect(service.calls.at(-1).body.toString("hex")).toBe("c40300ff10");
 

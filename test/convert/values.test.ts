@@ -44,7 +44,7 @@ describe("encode and decode", () => {
   });
 
   test("refuse by path", async () => {
-    await expect(encode({ a: [new Set()] })).rejects.toMatchObject({ errors: [{ path: "/a/0" }] });
+    await expect(encode({ a: [new WeakMap()] })).rejects.toMatchObject({ errors: [{ path: "/a/0" }] });
     await expect(encode({ id: "x" }, { schemas, schema: "Ids" })).rejects.toMatchObject({
       errors: [{ path: "/id" }],
     });

@@ -109,7 +109,7 @@ it.each([
   ["csv", "```csv\na,b\n1,2\n```", /Markdown fence/],
   ["tsv", "a,b\n1,2", /no tabs.*csv/],
   ["csv", "PK\x03\x04\x14\0", /Excel workbook/],
-  ["msgpack", fromHex("a2 fffe"), /lossy=true reads it as bytes/],
+  ["msgpack", fromHex("a2 fffe"), /declare it as bytes in a schema, or set lossy=true/],
 ])("%s: the refusal of %j names its cause", async (from, input, cause) => {
   for (const to of ["json", "csv"])
     await expect(text(input, from, to, { lossy: to === "csv" && from !== "msgpack" })).rejects.toThrow(cause);
