@@ -1,6 +1,8 @@
 /** Services in other languages, from Debian's packages; docs/testing.md lists them. */
-import { execFileSync } from "node:child_process";
+import { execFile, execFileSync } from "node:child_process";
+import { cpSync } from "node:fs";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { folderWith } from "../support/helpers.js";
 import { ROOT, startProgram } from "../support/processes.js";
 
@@ -32,3 +34,24 @@ export function buildGo(file) {
 }
 
 export const startGo = (file) => urlOf(buildGo(file), []);
+
+export const startNode = (file) => urlOf(process.execPath, [join(SERVICES, file)]);
+
+export function startJava(file, jars) {
+  const classPath = jars.map((jar) => `/usr/share/java/${jar}.jar`).join(":");
+  return urlOf("/usr/bin/java", ["-XX:TieredStopAtLevel=1", "-cp", classPath, join(SERVICES, file)]);
+}
+
+/** Builds a copy of the crate offline, with Debian's compiler and Debian's crates. */
+export async function startRust(crate) {
+  const home = folderWith({
+    "config.toml": `
+      source.crates-io.replace-with = "debian"
+      source.debian.directory = "/usr/share/cargo/registry"`,
+  });
+  const cwd = join(home, crate);
+  cpSync(join(SERVICES, crate), cwd, { recursive: true });
+  const env = { PATH: "/usr/bin:/bin", CARGO_HOME: home };
+  await promisify(execFile)("/usr/bin/cargo", ["build", "--offline", "--quiet"], { cwd, env });
+  return urlOf(join(cwd, "target/debug", crate), []);
+}
