@@ -34,6 +34,7 @@ const folder = folderWith({
     export const Time = d(z.date());
     export const Anything = d(z.unknown());
     export const Uuid = d(mark(z.uuid(), "uuid").nullable());
+    export const UuidBytes = d(mark(z.uuid(), "uuid-bytes"));
     export const Decimal = d(mark(z.number(), "decimal"));
     export const DecimalText = d(mark(z.string(), "decimal"));
     export const ByteList = d(mark(z.base64(), "byte-list"));
@@ -93,6 +94,8 @@ describe.each([true, false])("with directLane %s", (lane) => {
     ["ByteList", CBOR, "a16164830018ff10", '{"d":"AP8Q"}'],
     ["Uuid", {}, `81a164c410${UUID_HEX}`, `{"d":"${UUID}"}`],
     ["Uuid", CBOR, `a16164d82550${UUID_HEX}`, `{"d":"${UUID}"}`],
+    ["UuidBytes", {}, `81a164c410${UUID_HEX}`, `{"d":"${UUID}"}`],
+    ["UuidBytes", CBOR, `a1616450${UUID_HEX}`, `{"d":"${UUID}"}`],
     ["Decimal", CBOR, "a16164c482211907cf", '{"d":19.99}'],
     ["Decimal", CBOR, "a16164c48221c24942ed123b0bd8203a14", '{"d":12345678901234567890.12}'],
     ["DecimalText", CBOR, "a16164c482211907c6", '{"d":"19.90"}'],
@@ -150,6 +153,9 @@ describe.each([true, false])("with directLane %s", (lane) => {
     ["Last", { dialect: "csharp" }, "c70a63d27fffffff4081a16101", /inflated body is larger than the limit/],
     ["Last", { dialect: "csharp" }, "c70a63d2000000054081a16101", /LZ4 data is corrupt/],
     ["Text", CBOR, `a16164d82550${UUID_HEX}`, /\/d: .*x-native: uuid/],
+    ["Uuid", CBOR, `a1616450${UUID_HEX}`, /\/d: .*Mark it with x-native: uuid-bytes/],
+    ["UuidBytes", CBOR, `a16164d82550${UUID_HEX}`, /\/d: .*Mark it with x-native: uuid,/],
+    ["Time", {}, "81a164a469bffce8", /\/d: .*dialect=ugorji/],
     ["Price", CBOR, "a16164c482211907cf", /\/d: .*x-native: decimal/],
     ["Uuid", {}, `81a164d924${toHex(Buffer.from(UUID))}`, /\/d: .*Remove that mark/],
   ])("%s with %j: the reply %s is refused", async (schema, upstream, hex, cause) => {

@@ -33,6 +33,8 @@ export interface Layout extends Pick<OpenShape, "keys" | "hasKeyPatterns" | "tup
   /** A `bigint` is an integer that JSON spells as text. */
   readonly number?: "integer" | "bigint" | "double" | "float";
   readonly mark?: NativeMark;
+  /** The mark is `uuid-bytes`: a UUID with no tag in CBOR, since some readers refuse one. */
+  readonly isUntagged?: boolean;
   /** The schema takes text here, and no number. */
   readonly isText?: boolean;
   readonly hasIntegerKeys?: boolean;
@@ -80,14 +82,16 @@ const MARKED_TYPES: Readonly<Record<NativeMark, readonly string[]>> = {
 
 /** MessagePack has no type for a decimal, a URI or a set, so these stay as they are in it. */
 function markedLayout({ mark: given, types }: DeclaredTypes, { format }: LayoutOptions): Layout {
-  const mark = NATIVE_MARKS.find((name) => name === given);
-  if (!mark) return { conflict: `x-native must be false or one of ${NATIVE_MARKS.join(", ")}` };
+  const isUntagged = given === "uuid-bytes";
+  const mark = isUntagged ? "uuid" : NATIVE_MARKS.find((name) => name === given);
+  if (!mark) return { conflict: `x-native must be false or one of ${NATIVE_MARKS.join(", ")}, uuid-bytes` };
   if (types?.every((type) => type !== "null" && !MARKED_TYPES[mark].includes(type)))
-    return { conflict: `x-native: ${mark} needs the type ${MARKED_TYPES[mark].slice(0, 2).join(" or ")}` };
+    return { conflict: `x-native: ${given} needs the type ${MARKED_TYPES[mark].slice(0, 2).join(" or ")}` };
   const applies = format === "cbor" || (format && (mark === "uuid" || mark === "byte-list"));
   return {
     isTyped: true,
     mark: applies ? mark : undefined,
+    isUntagged,
     text: mark === "byte-list" ? "bytes" : undefined,
   };
 }

@@ -53,6 +53,15 @@ export function readLooseBytes(
 ): Value | undefined {
   const { text, mark, takesEither } = layout;
   const isUgorjiTime = text === "timestamp" && options.dialect === "ugorji";
+  if (
+    text === "timestamp" &&
+    !isUgorjiTime &&
+    value instanceof RawText &&
+    unpackTimestamp(Buffer.from(value.value))
+  )
+    throw new IssueError(
+      "this str is not text; it is how ugorji's Go codec writes a time, which dialect=ugorji reads",
+    );
   if (text !== "bytes" && mark !== "uuid" && !isUgorjiTime) return undefined;
   if (Array.isArray(value)) return text === "bytes" && value.every(isByte) ? Buffer.from(value) : undefined;
   // Where the service may hold base64 as text, valid text is that.
@@ -69,7 +78,7 @@ function cannotMark(value: Value, type: string, mark: NativeMark): never {
 }
 
 /** A value of another type than the mark's, as in a union, stays as it is. */
-export function writeMarked(value: Value, mark: NativeMark, isCbor: boolean, budget: Budget): Value {
+export function writeMarked(value: Value, mark: NativeMark, tagsUuid: boolean, budget: Budget): Value {
   const tagged = (name: StandardTag, content: Value): Tagged =>
     new Tagged("cbor", STANDARD_TAGS[name], content);
   if (mark === "byte-list" && value instanceof Uint8Array) {
@@ -89,5 +98,5 @@ export function writeMarked(value: Value, mark: NativeMark, isCbor: boolean, bud
   if (typeof value !== "string") return value;
   if (mark !== "uuid") return mark === "uri" ? tagged(mark, value) : value;
   const bytes = parseUuid(value) ?? cannotMark(value, "a UUID", mark);
-  return isCbor ? tagged(mark, bytes) : bytes;
+  return tagsUuid ? tagged(mark, bytes) : bytes;
 }

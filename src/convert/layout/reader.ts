@@ -77,10 +77,10 @@ export class LayoutReader extends LayoutWalker {
 
   protected convert(value: Value, layout: Layout, shape: Shape): Value {
     if (this.isJson) return this.untagged(value, layout, shape);
-    const { mark, isTyped } = layout;
+    const { mark, isTyped, isUntagged } = layout;
     const name = standardTagOf(value);
     if (name && isTyped) {
-      const isLost = name !== mark && name !== "uint8Array" && name !== "map";
+      const isLost = (name !== mark || isUntagged) && name !== "uint8Array" && name !== "map";
       if (isLost && this.checks === "tags")
         throw contradiction(describeValue(value), "otherwise", `Mark it with x-native: ${name}`);
       const plain = readTag(value as Tagged, name, layout);
@@ -89,7 +89,13 @@ export class LayoutReader extends LayoutWalker {
     const loose = readLooseBytes(value, layout, this.context);
     const isAsMarked = !mark || (mark === "uuid" ? loose : mark === "byte-list" && Array.isArray(value));
     if (!isAsMarked && this.checks)
-      throw contradiction(describeValue(value), `x-native: ${mark}`, "Remove that mark");
+      throw contradiction(
+        describeValue(value),
+        `x-native: ${isUntagged ? "uuid-bytes" : mark}`,
+        "Remove that mark",
+      );
+    if (mark === "uuid" && !isUntagged && this.context.format === "cbor" && this.checks === "tags")
+      throw contradiction("a UUID with no tag", "x-native: uuid", "Mark it with x-native: uuid-bytes");
     if (loose !== undefined) return loose;
     return value instanceof Tagged
       ? super.walk(value, undefined, shape)

@@ -63,7 +63,8 @@ export class LayoutWriter extends LayoutWalker {
       const typed = Array.isArray(value)
         ? this.list(value, layout, shape)
         : typedScalar(value, layout, options.lossy);
-      return layout.mark ? writeMarked(typed, layout.mark, format === "cbor", this.budget) : typed;
+      const tagsUuid = format === "cbor" && !layout.isUntagged;
+      return layout.mark ? writeMarked(typed, layout.mark, tagsUuid, this.budget) : typed;
     }
     if (layout.struct) return this.struct(value, layout, layout.struct, shape);
     const map: ValueMap = new Map();
