@@ -6,7 +6,7 @@
  */
 import { readFileSync } from "node:fs";
 import { beforeEach, describe, expect, test } from "vitest";
-import { folderWith } from "../support/helpers.js";
+import { folderWith, toHex } from "../support/helpers.js";
 import { ROOT } from "../support/processes.js";
 import { startGateway } from "../support/servers.js";
 import { startGo, startJava, startNode, startPython, startRust } from "./programs.js";
@@ -23,7 +23,8 @@ const [rust, go, java, python, node] = await Promise.all([
 
 const [BYTES, DATE, TEXT] = ["z.instanceof(Uint8Array)", "z.date()", "z.string()"];
 const marked = (schema, mark) => `${schema}.meta({ "x-native": "${mark}" })`;
-const UUID_BYTES = marked("z.uuid()", "uuid");
+const UUID = marked("z.uuid()", "uuid");
+const UNTAGGED_UUID = marked("z.uuid()", "uuid-bytes");
 const DECIMAL = marked(TEXT, "decimal");
 const time = (fraction) => `2026-03-22T14:30:00.${fraction}Z`;
 const [ID, OTHER_ID] = ["123e4567-e89b-42d3-a456-426614174000", "00000000-0000-4000-8000-00000000007f"];
@@ -52,12 +53,12 @@ const RUST = {
   ],
   data: typed("data", marked(BYTES, "byte-list")),
   created: timeTo(123456789, "z.iso.datetime()"),
-  id: typed("id", UUID_BYTES),
+  id: typed("id", UUID),
 };
 const GO = {
   status: NUMBERED,
   created: timeTo(123456),
-  id: typed("id", UUID_BYTES),
+  id: typed("id", UUID),
   // shopspring's Decimal is a binary form of its own, here of 19.90 and of 19.91.
   price: [BYTES, "/////gIHxg==", "/////gIHxw=="],
 };
@@ -75,29 +76,43 @@ const LZ4 = { ...ARRAYS, dialect: "csharp" };
 /** The row of the manual's table, the service, its upstream's options, and the fields that differ from FIELDS. */
 const LIBRARIES = [
   ["Rust, rmp-serde", `${rust}/option`, { ...ARRAYS, padStructs: true, nativeTypes: false }, RUST],
-  ["Rust, rmp-serde, with a `#[serde(default)]` last field", `${rust}/default`, { ...ARRAYS, nativeTypes: false }, RUST],
+  [
+    "Rust, rmp-serde, with a `#[serde(default)]` last field",
+    `${rust}/default`,
+    { ...ARRAYS, nativeTypes: false },
+    RUST,
+  ],
   ["Go, vmihailenco", `${go}/vmihailenco`, MSGPACK, GO_MAPS],
-  ["Go, vmihailenco, with structs as arrays", `${go}/vmihailenco-arrays`, { ...ARRAYS, padStructs: true }, GO],
+  [
+    "Go, vmihailenco, with structs as arrays",
+    `${go}/vmihailenco-arrays`,
+    { ...ARRAYS, padStructs: true },
+    GO,
+  ],
   ["Go, ugorji's MessagePack", `${go}/ugorji`, { ...MSGPACK, dialect: "ugorji" }, GO_MAPS],
-  ["Go, ugorji's MessagePack, with `StructToArray`", `${go}/ugorji-arrays`, { ...ARRAYS, dialect: "ugorji" }, GO],
-  ["Go, ugorji's CBOR", `${go}/ugorji-cbor`, CBOR, GO_MAPS],
+  [
+    "Go, ugorji's MessagePack, with `StructToArray`",
+    `${go}/ugorji-arrays`,
+    { ...ARRAYS, dialect: "ugorji" },
+    GO,
+  ],
+  ["Go, ugorji's CBOR", `${go}/ugorji-cbor`, CBOR, { ...GO_MAPS, id: typed("id", UNTAGGED_UUID) }],
   [
     "Java, Jackson's CBOR",
     `${java}/jackson`,
     CBOR,
     {
       created: ["z.int()", 1774189800123, -1],
-      id: typed("id", UUID_BYTES),
-      price: typed("price", DECIMAL),
+      id: typed("id", UNTAGGED_UUID),
       note: NULLABLE_NOTE,
     },
   ],
-  ["Python, msgpack", `${python}/msgpack`, MSGPACK, { created: timeTo(123456789), id: typed("id", UUID_BYTES) }],
+  ["Python, msgpack", `${python}/msgpack`, MSGPACK, { created: timeTo(123456789), id: typed("id", UUID) }],
   [
     "Python, cbor2",
     `${python}/cbor2`,
     CBOR,
-    { created: timeTo(123456), id: typed("id", UUID_BYTES), price: typed("price", DECIMAL) },
+    { created: timeTo(123456), id: typed("id", UUID), price: typed("price", DECIMAL) },
   ],
   ["Node, msgpackr's `new Packr()`", `${node}/msgpackr`, { ...MSGPACK, dialect: "msgpackr" }, {}],
   ["Node, cbor-x", `${node}/cbor-x`, CBOR, {}],
@@ -107,7 +122,9 @@ const LIBRARIES = [
 ].map(([row, address, options, own]) => {
   const fields = Object.entries({ ...FIELDS, ...own });
   const shape = fields.map(([name, [schema]]) => `${name}: ${schema}`).join(", ");
-  const folder = folderWith({ "account.schema.mjs": `import * as z from "zod"; export default z.object({ ${shape} });` });
+  const folder = folderWith({
+    "account.schema.mjs": `import * as z from "zod"; export default z.object({ ${shape} });`,
+  });
   const { origin, pathname: path } = new URL(address);
   const first = Object.fromEntries(fields.map(([name, [, value]]) => [name, value]));
   return { row, address, origin, path, options, fields, folder, first };
@@ -129,10 +146,14 @@ async function clientOf({ origin, path, folder }, options, directLane = true) {
     return reply.ok ? reply.json() : `${reply.status} ${await reply.text()}`;
   };
   const headers = { "content-type": "application/json" };
-  return { get: () => call(), put: (account) => call({ method: "PUT", headers, body: JSON.stringify(account) }) };
+  return {
+    get: () => call(),
+    put: (account) => call({ method: "PUT", headers, body: JSON.stringify(account) }),
+  };
 }
 
-const bytesAt = async (address, method = "GET") => Buffer.from(await (await fetch(address, { method })).arrayBuffer());
+const bytesAt = async (address, method = "GET") =>
+  Buffer.from(await (await fetch(address, { method })).arrayBuffer());
 const MANUAL = readFileSync(`${ROOT}docs/reference/native-types.md`, "utf8").split("\n");
 
 describe.each(LIBRARIES)("$path", (library) => {
@@ -172,7 +193,9 @@ describe.each(LIBRARIES)("$path", (library) => {
     const [, , config, marks] = MANUAL.find((line) => line.startsWith(`| ${row} |`)).split("|");
     const quoted = (cell) => Array.from(cell.matchAll(/`(.*?)`/g), ([, text]) => text);
     expect(quoted(config)).toEqual(Object.entries(options).map((entry) => entry.join(": ")));
-    expect(quoted(marks)).toEqual(fields.flatMap(([, [schema]]) => /"x-native": "(.*?)"/.exec(schema)?.[1] ?? []));
+    expect(quoted(marks)).toEqual(
+      fields.flatMap(([, [schema]]) => /"x-native": "(.*?)"/.exec(schema)?.[1] ?? []),
+    );
   });
 });
 
@@ -196,6 +219,15 @@ test.each(LIBRARIES.filter(({ options }) => options.dialect))(
     expect(await (await clientOf(library, options)).get()).toMatch(new RegExp(`^502 .*dialect=${dialect}`));
   },
 );
+
+test("the bigfloat that Jackson 2.7 writes for 19.90 is refused, and not read as the 7960 that it means", async () => {
+  expect(toHex(await bytesAt(`${java}/price`))).toContain("c582021907c6");
+  const folder = folderWith({
+    "account.schema.json": '{"properties":{"price":{"type":"string","x-native":"decimal"}}}',
+  });
+  const { get } = await clientOf({ origin: java, path: "/price", folder }, CBOR);
+  expect(await get()).toMatch(/^502 .*\/price/);
+});
 
 test("the C# bodies have LZ4 matches, and one has three blocks", async () => {
   const [plain, block, blocks] = await Promise.all(

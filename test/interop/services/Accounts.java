@@ -1,3 +1,4 @@
+import com.fasterxml.jackson.annotation.JsonFormat;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import com.fasterxml.jackson.dataformat.cbor.CBORFactory;
 import com.sun.net.httpserver.HttpExchange;
@@ -8,6 +9,7 @@ import java.net.InetSocketAddress;
 import java.util.ArrayList;
 import java.util.Date;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.UUID;
 
@@ -15,8 +17,13 @@ import java.util.UUID;
 public class Accounts {
   public enum Status { Open, Frozen }
 
-  /** Jackson needs a further module for java.time, so the time is a Date. */
-  public record Account(String title, Status status, byte[] data, Date created, UUID id, BigDecimal price, String note) {}
+  /**
+   * Jackson needs a further module for java.time, so the time is a Date. The price is text because Debian's CBOR module, 2.7.8,
+   * writes a BigDecimal under tag 5, which means another number. /price shows that form.
+   */
+  public record Account(
+      String title, Status status, byte[] data, Date created, UUID id,
+      @JsonFormat(shape = JsonFormat.Shape.STRING) BigDecimal price, String note) {}
 
   static final ObjectMapper MAPPER = new ObjectMapper(new CBORFactory());
   static final Account FIRST = new Account(
@@ -57,6 +64,8 @@ public class Accounts {
     System.setProperty("sun.net.httpserver.nodelay", "true");
     var server = HttpServer.create(new InetSocketAddress("127.0.0.1", 0), 0);
     server.createContext("/", Accounts::handle);
+    byte[] price = MAPPER.writeValueAsBytes(Map.of("price", FIRST.price()));
+    server.createContext("/price", exchange -> send(exchange, 200, "application/cbor", price));
     server.start();
     System.out.println("listening on http://127.0.0.1:" + server.getAddress().getPort());
   }
