@@ -153,7 +153,6 @@ describe.each([true, false])("with directLane %s", (lane) => {
     ["Last", { dialect: "csharp" }, "c70a63d27fffffff4081a16101", /inflated body is larger than the limit/],
     ["Last", { dialect: "csharp" }, "c70a63d2000000054081a16101", /LZ4 data is corrupt/],
     ["Text", CBOR, `a16164d82550${UUID_HEX}`, /\/d: .*x-native: uuid/],
-    ["Uuid", CBOR, `a1616450${UUID_HEX}`, /\/d: .*Mark it with x-native: uuid-bytes/],
     ["UuidBytes", CBOR, `a16164d82550${UUID_HEX}`, /\/d: .*Mark it with x-native: uuid,/],
     ["Time", {}, "81a164a469bffce8", /\/d: .*dialect=ugorji/],
     ["Price", CBOR, "a16164c482211907cf", /\/d: .*x-native: decimal/],

@@ -94,8 +94,6 @@ export class LayoutReader extends LayoutWalker {
         `x-native: ${isUntagged ? "uuid-bytes" : mark}`,
         "Remove that mark",
       );
-    if (mark === "uuid" && !isUntagged && this.context.format === "cbor" && this.checks === "tags")
-      throw contradiction("a UUID with no tag", "x-native: uuid", "Mark it with x-native: uuid-bytes");
     if (loose !== undefined) return loose;
     return value instanceof Tagged
       ? super.walk(value, undefined, shape)

@@ -99,7 +99,7 @@ export function contradiction(found: string, declared: string, advice: string): 
 const NATIVE_NAMES = { bytes: "bytes", timestamp: "a timestamp", int64: "an integer" };
 export const KEEP_AS_TEXT = "Set nativeTypes: false, or x-native: false in the schema";
 export const DECLARE_TYPE =
-  "Declare its type in the schema, with nativeTypes: true if that is a format of text, or x-native: uuid-bytes for a UUID";
+  "Declare its type in the schema, with nativeTypes: true if that is a format of text, or x-native: uuid for a UUID";
 
 /** Refuses a value that the layout would write as another type. Text stands for its type only in JSON. */
 export function refuseContradiction(value: Value, layout: Layout, isJson: boolean): void {
