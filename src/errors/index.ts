@@ -20,6 +20,7 @@ export const ERROR_CATALOGUE = {
   rate_limited: { status: 429, title: "Too many requests" },
   headers_too_large: { status: 431, title: "Headers too large" },
   internal_error: { status: 500, title: "Internal error" },
+  not_implemented: { status: 501, title: "Not implemented" },
   upstream_error: { status: 502, title: "The service reported an error" },
   upstream_unreachable: { status: 502, title: "Service unreachable" },
   upstream_invalid_response: { status: 502, title: "Invalid reply from the service" },

@@ -105,6 +105,8 @@ test("a declared length holds nothing", async () => {
 test("requests that each hold part of a body take turns", async () => {
   const { url } = await startTight();
   const body = text(200_000);
+  // On a busy machine, a cold thread could take all the time that the others may wait.
+  await post(url, "/convert?to=ndjson", "application/x-ndjson", body);
   const replies = await Promise.all([
     ...["/convert", "/convert", "/proxied", "/proxied"].map((path) => postJson(url, path, body)),
     post(url, "/convert", "application/json", gzipSync(body), { "content-encoding": "gzip" }),
