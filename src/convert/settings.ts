@@ -1,3 +1,4 @@
+import type { FormSettings } from "../formats/form/entry.js";
 import type { Options, WireOptions } from "../formats/options.js";
 import { documentFormat, type Format, JSON_FORMAT, schemaKindOf } from "../formats/table.js";
 import type { Schema, SchemaContext } from "../schemas/schema.js";
@@ -42,6 +43,9 @@ export interface ConversionSettings {
   readonly isVerbatim?: boolean;
   /** The schema is another route's, and lends the body its types but none of its rules. */
   readonly hasBorrowedSchema?: boolean;
+  readonly form?: FormSettings;
+  /** The body's strings are a parameter's text, which gets its types as a form's does. */
+  readonly isUntyped?: boolean;
   /** The target, where it is known. */
   readonly to?: Format;
 }

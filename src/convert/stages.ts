@@ -1,17 +1,19 @@
 /** The two halves of the general path: bytes to the schema's own form of a body, and that form to bytes. */
 import { PolywireError } from "../errors/index.js";
-import { documentFormat, type Format } from "../formats/table.js";
+import { documentFormat, FORM_FORMAT, type Format } from "../formats/table.js";
 import { dropFromReply, type UnknownKey } from "../schemas/dropped-fields.js";
 import type { Schema, SchemaContext, WireCodec } from "../schemas/schema.js";
 import { once } from "../util/memoize.js";
+import { withTimeLimit } from "../util/time-limit.js";
 import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
 import { checkedAsSent, typedAsSent } from "./as-sent.js";
-import { jsonLayoutFor, layoutFor } from "./layout/index.js";
+import { jsonLayoutFor, layoutFor, textLayoutFor } from "./layout/index.js";
 import { JsonSpeller } from "./layout/json-speller.js";
 import type { Layout } from "./layout/layout.js";
 import { LayoutReader } from "./layout/reader.js";
 import { findTagged, settleTags, withDialectAdvice } from "./layout/tags.js";
+import { TextTyper } from "./layout/text-typer.js";
 import { LayoutWriter } from "./layout/writer.js";
 import { createOmission } from "./omit.js";
 import { type Renaming, renamedField, renamedShape, reversed } from "./rename-keys.js";
@@ -112,13 +114,22 @@ export function createDecoder(from: Format, given: ConversionSettings): Stage<Va
   // A wrapper must not carry bytes past a schema that has judged only their base64.
   const checksTypes = options.typedJson === "relaxed" && (isWrittenBack || isJson(from));
   const checks = checksTypes ? (hasWriteRoute ? "tags" : "types") : undefined;
+  const renaming = transform?.renameBefore;
+  const accept = withSentPaths(planValidation(settings, context), settings);
+  // Choosing a union's branch runs its patterns.
+  const inTime = (walk: () => Value): Value => (schema?.mayRunLong ? withTimeLimit(walk) : walk());
+  if (from === FORM_FORMAT || settings.isUntyped) {
+    const types = textLayoutFor(schema, options);
+    return {
+      context: { ...context, shape, form: settings.form },
+      run: (value) => accept(inTime(() => new TextTyper(value, context, renaming).run(types, shape))),
+    };
+  }
   const layout = isJson(from)
     ? jsonLayoutFor(settings, "read")
     : layoutFor(from, settings, "read", checksTypes ? "typed" : "converted");
-  const renaming = transform?.renameBefore;
-  const accept = withSentPaths(planValidation(settings, context), settings);
   const read = (value: Value, by: Layout | undefined): Value =>
-    by || renaming ? new LayoutReader(value, context, renaming, checks).run(by, shape) : value;
+    by || renaming ? inTime(() => new LayoutReader(value, context, renaming, checks).run(by, shape)) : value;
 
   // Any place that has a type can take a tag, and few bodies have one.
   const typedLayout = once(() => layoutFor(from, settings, "read", "typed"));

@@ -1,6 +1,7 @@
 import type { Limits } from "../value/limits.js";
 import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
+import type { FormSettings } from "./form/entry.js";
 import type { Options } from "./options.js";
 
 export interface CodecContext {
@@ -18,6 +19,7 @@ export interface CodecContext {
   readonly keepsRawText?: boolean;
   /** MessagePack's maps with text keys are written as msgpackr's records. */
   readonly writesRecords?: boolean;
+  readonly form?: FormSettings;
   /** Set only between two record codecs, and where no schema or route changes the records. */
   readonly source?: SourceTable;
   /** Called for each part of the input that was left out. The text is ASCII, and quotes nothing of the input. */

@@ -52,3 +52,13 @@ export function parseWeighted(header: string): WeightedItem[] {
     return [{ name, weight: Number(q), parameters: new Map([...parameters].filter(([key]) => key !== "q")) }];
   });
 }
+
+/** Whether a range such as `image/*`, or a plain type, takes the type with this name. */
+export function covers(range: string, name: string): boolean {
+  const parts = range.split("*");
+  return (
+    range === name ||
+    range === "*/*" ||
+    (parts.length === 2 && name.startsWith(parts[0]) && name.endsWith(parts[1]))
+  );
+}

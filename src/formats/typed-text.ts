@@ -56,6 +56,16 @@ export function typeText(text: string, shape: Shape): Value {
   return shape.kind === "text" || shape.kind === "any" ? text : (read(text.trim(), shape.kind) ?? text);
 }
 
+const typedAlready = new WeakSet<object>();
+
+/** Marks JSON that stood inside untyped text, so that its strings are not taken for more such text. */
+export function keptAsTyped(value: Value): Value {
+  if (Array.isArray(value) || value instanceof Map) typedAlready.add(value);
+  return value;
+}
+
+export const isTypedAlready = (value: Value): boolean => typedAlready.has(value as object);
+
 /** The `infer` option: text that is plainly a number or a boolean becomes one. */
 export function inferValue(text: string): Value {
   if (INFERRED_INTEGER.test(text)) return Number(text);

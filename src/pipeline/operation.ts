@@ -41,6 +41,7 @@ export interface OperationParts
     | "emitNulls"
     | "isWrittenBack"
     | "hasWriteRoute"
+    | "form"
   > {
   readonly route: RouteSettings;
   readonly serviceFormat: Format;
@@ -166,6 +167,7 @@ export function planOperation(parts: OperationParts): Operation {
       schema,
       options: lender ? { ...options, applySchema: false } : options,
       validate: !lender,
+      form: parts.form,
       hasBorrowedSchema: lender !== undefined,
       transform: transformOf("client", route, schema, options),
       formats: usableFormats(parts, request, parts.requestFormats),

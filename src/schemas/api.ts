@@ -1,4 +1,5 @@
 /** The operations of an HTTP API, as its OpenAPI document declares them. */
+import type { FieldEncoding } from "../formats/form/entry.js";
 import type { Node } from "./description.js";
 
 export interface Api {
@@ -39,8 +40,14 @@ export interface ApiSchema {
 export interface ApiContent {
   /** In lower case and without parameters. It may be a range, such as `image/*`. */
   readonly mediaType: string;
+  /** Those that tell one entry from another, such as `version`, in lower case. */
+  readonly parameters?: ReadonlyMap<string, string>;
+  /** For a form: the fields that have an `encoding`, or are files. */
+  readonly fields?: ReadonlyMap<string, FieldEncoding>;
+  /** A rule of its `encoding` that cannot be enforced. */
+  readonly unsupported?: string;
   readonly schema?: ApiSchema;
-  /** The schema of each item, where a reply is a list. */
+  /** The schema of each item, where it is a list. */
   readonly itemSchema?: ApiSchema;
   /** What the schema describes: a file's bytes, a string, or any other value. */
   readonly holds?: "bytes" | "text" | "value";

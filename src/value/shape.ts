@@ -118,6 +118,7 @@ export type NativeMark = (typeof NATIVE_MARKS)[number];
 export interface DeclaredTypes {
   /** As JSON Schema names them. Undefined where it names none. */
   readonly types?: readonly string[];
+  accepts(value: Value): boolean;
   /** It lists the values that it takes. */
   readonly isLiteral: boolean;
   /** Its `x-native`, unchecked, unless that names a `native` type. */

@@ -44,6 +44,13 @@ export function jsonLayoutFor(settings: ConversionSettings, direction: Direction
   return layoutOf(settings, direction, { structs: "map", places: "bigints", nativeTypes: false });
 }
 
+/** The layout of a form or a parameter, whose values all come as text. */
+export function textLayoutFor(schema: Schema | undefined, options: Options): Layout | undefined {
+  return (
+    schema && planLayout(schema, { ...options, structs: "map", places: "typed", nativeTypes: false }, "read")
+  );
+}
+
 export function usesLayout({ nativeTypes, structs }: Options): boolean {
   return nativeTypes || structs !== "map";
 }

@@ -27,7 +27,9 @@ export interface LayoutOptions extends Options {
 export type JsonType = "null" | "boolean" | "integer" | "number" | "string" | "array" | "object";
 
 /** Where a place has no layout, nothing in it changes. Layouts are built as they are reached, and may be cyclic. */
-export interface Layout extends Pick<OpenShape, "keys" | "hasKeyPatterns" | "tupleLength"> {
+export interface Layout
+  extends Pick<OpenShape, "keys" | "hasKeyPatterns" | "tupleLength">,
+    Partial<Pick<DeclaredTypes, "types" | "accepts">> {
   /** What text stands for. `text` also turns bytes and timestamps into it. */
   readonly text?: TextFormat | "text";
   /** A `bigint` is an integer that JSON spells as text. */
@@ -35,8 +37,6 @@ export interface Layout extends Pick<OpenShape, "keys" | "hasKeyPatterns" | "tup
   readonly mark?: NativeMark;
   /** The mark is `uuid-bytes`: a UUID with no tag in CBOR, since some readers refuse one. */
   readonly isUntagged?: boolean;
-  /** The schema takes text here, and no number. */
-  readonly isText?: boolean;
   readonly hasIntegerKeys?: boolean;
   readonly hasTextKeys?: boolean;
   /** The schema names a type for the value. */
@@ -100,8 +100,7 @@ function nativeLayout(declared: DeclaredTypes, options: LayoutOptions, readsForm
   const { nativeTypes, whenUnset } = options;
   const { types, mark, native, number, keyType } = declared;
   const isTyped = types !== undefined;
-  const isText = types?.includes("string") && !types.includes("integer");
-  if (mark) return { ...markedLayout(declared, options), isText };
+  if (mark) return markedLayout(declared, options);
   if (native) return native === "bigint" ? { isTyped, number: native } : { isTyped, text: native };
   const [text, rival] = readsFormats ? declared.formats : [];
   const hasDigitKeys = readsFormats && keyType === "digits";
@@ -111,7 +110,7 @@ function nativeLayout(declared: DeclaredTypes, options: LayoutOptions, readsForm
     return { conflict: `the schema makes this text both ${text} and ${rival}; set x-native to false` };
   const hasIntegerKeys = keyType === "integer" || hasDigitKeys;
   const hasTextKeys = keyType !== undefined && !hasIntegerKeys;
-  return { isTyped, isText, text, number, hasIntegerKeys, hasTextKeys, takesEither: Boolean(question) };
+  return { isTyped, text, number, hasIntegerKeys, hasTextKeys, takesEither: Boolean(question) };
 }
 
 const IN_JSON_FORM: Layout = { isTyped: true, text: "text", hasTextKeys: true };
@@ -172,6 +171,8 @@ export function planLayout(
           !keepsKeys &&
           shape.recordFields &&
           structLayout(structs, shape.recordFields(), isPadded)),
+        types: declared?.types,
+        accepts: declared?.accepts,
         keys,
         hasKeyPatterns,
         tupleLength,

@@ -34,7 +34,8 @@ export const TYPES_OF_TAGS: Readonly<Record<StandardTag, readonly JsonType[]>> =
 export const isUndefined = (value: Value): boolean =>
   value instanceof Tagged && value.origin === "cbor-simple" && value.tag === 23;
 
-export function readTag(tagged: Tagged, name: StandardTag, { text, isText }: Layout): Value {
+export function readTag(tagged: Tagged, name: StandardTag, { text, types }: Layout): Value {
+  const isText = types?.includes("string") && !types.includes("integer");
   const { value } = tagged;
   if (text === "bytes" && value instanceof Uint8Array) return value;
   if (text === "bytes") throw new IssueError(`expected bytes, found ${describeValue(tagged)}`);

@@ -3,7 +3,7 @@
 import { decodeAs, decodeText, encodingNamed } from "../../bytes/text.js";
 import { quote } from "../../errors/index.js";
 import { replaceEach } from "../../util/long-text.js";
-import { type FormEntry, malformedForm } from "./entry.js";
+import { type FormEntry, malformedForm, requireAsciiCharset } from "./entry.js";
 
 function decodePart(text: string, name: string, charset: string | undefined, encoding: string): string {
   const spaced = replaceEach(text, /\+/g, " ");
@@ -20,9 +20,17 @@ function decodePart(text: string, name: string, charset: string | undefined, enc
   }
 }
 
-export function* readUrlEncoded(bytes: Uint8Array, charset: string | undefined): Iterable<FormEntry> {
+export function* readUrlEncoded(
+  bytes: Uint8Array,
+  charset: string | undefined,
+  isForwarded = false,
+): Iterable<FormEntry> {
+  if (isForwarded) requireAsciiCharset(bytes, charset);
   // A form that was saved as a file ends in a line break, which a value would have escaped.
-  const text = decodeText(bytes, charset).replace(/\r?\n$/, "");
+  const whole = decodeText(bytes, charset);
+  const text = isForwarded ? whole : whole.replace(/\r?\n$/, "");
+  if (isForwarded && bytes[0] === 0xef && bytes[1] === 0xbb)
+    throw malformedForm("it starts with a byte order mark");
   const encoding = encodingNamed(charset);
   for (const [pair] of text.matchAll(/[^&]+/g)) {
     const equals = pair.includes("=") ? pair.indexOf("=") : pair.length;

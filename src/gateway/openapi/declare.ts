@@ -2,8 +2,7 @@
 import type { OpenApiRouteConfig, PathRouteConfig } from "../../config/schema.js";
 import { optionsOfUpstream } from "../../config/upstream.js";
 import { checkSchemaOptions, usesLayout } from "../../convert/layout/index.js";
-import { messageOf, quote } from "../../errors/index.js";
-import { parseContentType } from "../../formats/media-type.js";
+import { messageOf } from "../../errors/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import { isBinary, optionsOfRoute } from "../../pipeline/operation.js";
@@ -21,11 +20,10 @@ import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
 import { checkOmit } from "../routing/omit-check.js";
 import type { OperationContext } from "./context.js";
 import { describeOperation } from "./describe.js";
-import { isRange } from "./media.js";
+import { unenforcedRule } from "./forwarded.js";
 import { parseOperationPath } from "./path.js";
 import { operationPlans } from "./plan.js";
 import { replyRules, usualReply } from "./reply-rules.js";
-import { escapesSchema } from "./request-rules.js";
 
 /** An operation in the form of a hand-written route, which is what the guards compare. */
 function asPathRoute(
@@ -120,12 +118,9 @@ function routeOf(api: Api, context: OperationContext): PathRoute {
   });
 }
 
-function uncheckedTypes({ operations }: Api): string[] {
+function unenforcedRules({ operations }: Api): string[] {
   const content = operations.flatMap(({ body }) => body?.content ?? []);
-  const unchecked = content.filter(
-    (entry) => !isRange(entry) && escapesSchema(entry, parseContentType(entry.mediaType)),
-  );
-  return [...new Set(unchecked.map(({ mediaType }) => quote(mediaType)))];
+  return [...new Set(content.flatMap((entry) => unenforcedRule(entry) ?? []))];
 }
 
 /** A reply with no schema could hold anything. */
@@ -146,9 +141,8 @@ export function declare(given: OpenApiRouteConfig, context: HttpContext): PathRo
         `the service speaks ${format.name}, which needs schemas of its own, and OpenAPI has none`,
       );
   });
-  const unchecked = uncheckedTypes(api);
-  if (unchecked.length > 0)
-    warn(`${api.file}: request bodies in ${unchecked.join(", ")} cannot be validated, and go on unchecked`);
+  const outcome = context.config.validation.unsupportedRules === "skip" ? "goes on unchecked" : "gets 501";
+  for (const rule of unenforcedRules(api)) warn(`${api.file}: ${rule}, so such a request ${outcome}`);
   if (api.operations.length === 0) warn(`${api.file} has no operations, so it gives no routes`);
   refuseIdleKeys(given, context, reachOf(given, format, ["json-schema"]));
   const versions = versionsByOperation(given, context, api.operations, ({ notes, method, path }, name) =>

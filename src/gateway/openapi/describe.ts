@@ -15,7 +15,7 @@ import {
 } from "../describe/operation.js";
 import { describeBody } from "../proxy/describe.js";
 import type { OperationContext } from "./context.js";
-import { asRecords, isTranslated } from "./media.js";
+import { asRecords, fullType, isTranslated } from "./media.js";
 import { splitAtVariables } from "./path.js";
 import { mainReply } from "./reply-rules.js";
 import { mainRequest, offeredContent } from "./request-rules.js";
@@ -45,7 +45,7 @@ export function describeOperation(
       describeBody(schemaOf(entry), routeConfig, { isRequest, validate: true }, describer);
     const own = Object.fromEntries(
       listed.map((entry) => [
-        entry.mediaType,
+        fullType(entry),
         { schema: isTranslated(entry, formats) ? seen(entry) : asWritten(entry.schema, isRequest) },
       ]),
     );

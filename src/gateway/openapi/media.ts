@@ -1,4 +1,5 @@
 /** Finds which of an operation's media types a body has. */
+import { covers } from "../../formats/header-items.js";
 import { type ContentType, isVendorType, parseContentType } from "../../formats/media-type.js";
 import { FORM_FORMAT, type Format, isStream, JSON_FORMAT, schemaKindOf } from "../../formats/table.js";
 import type { ApiContent } from "../../schemas/api.js";
@@ -26,7 +27,7 @@ export function isTranslated(content: ApiContent, formats: readonly Format[]): b
   return formats.includes(format) && !isStream(format) && !schemaKindOf(format);
 }
 
-/** The entry for a format that the operation does not list. There is none where several vendors' types compete. */
+/** The entry for a format that the operation does not list. There is none where several vendors' types or versions compete. */
 export function mainContent(
   content: readonly ApiContent[],
   formats: readonly Format[],
@@ -37,12 +38,14 @@ export function mainContent(
   const plain = entries.filter((entry) => !isVendorType(typeOf(entry)));
   const inFormat = (format: Format): ApiContent | undefined =>
     plain.find((entry) => typeOf(entry).format === format);
-  const isOneSchema = entries.every(({ schema }) => schema?.key === entries[0].schema?.key);
-  return (
+  const first =
     inFormat(serviceFormat) ??
     inFormat(JSON_FORMAT) ??
-    plain.find((entry) => typeOf(entry).requestFormat !== FORM_FORMAT) ??
-    (isOneSchema ? entries[0] : undefined)
+    plain.find((entry) => typeOf(entry).requestFormat !== FORM_FORMAT);
+  if (!first) return haveOneSchema(entries) ? entries[0] : undefined;
+  return mostSpecific(
+    plain.filter(({ mediaType }) => mediaType === first.mediaType),
+    new Map(),
   );
 }
 
@@ -52,18 +55,49 @@ export function vendorTypeOf(content: ApiContent | undefined, serviceFormat: For
   return type && isVendorType(type) && serviceFormat === JSON_FORMAT ? type.name : undefined;
 }
 
-function covers(range: string, name: string): boolean {
-  const parts = range.split("*");
-  return range === "*/*" || (parts.length === 2 && name.startsWith(parts[0]) && name.endsWith(parts[1]));
+/** The type as the document lists it. */
+export const fullType = ({ mediaType, parameters = new Map() }: ApiContent): string =>
+  [
+    mediaType,
+    ...Array.from(
+      parameters,
+      ([key, value]) => `${key}=${/^[\w.+-]+$/.test(value) ? value : JSON.stringify(value)}`,
+    ),
+  ].join("; ");
+
+const haveOneSchema = (entries: readonly ApiContent[]): boolean =>
+  entries.every(({ schema }) => schema?.key === entries[0].schema?.key);
+
+/** Of the entries for one type, the one that names the most of these parameters. There is none where that is a guess. */
+function mostSpecific(
+  entries: readonly ApiContent[],
+  given: ReadonlyMap<string, string>,
+): ApiContent | undefined {
+  const having = (test: (sent: string | undefined, value: string) => boolean): ApiContent[] =>
+    entries.filter(({ parameters = [] }) =>
+      [...parameters].every(([key, value]) => test(given.get(key)?.toLowerCase(), value)),
+    );
+  const matching = having((sent, value) => sent === value);
+  const most = Math.max(...matching.map(({ parameters }) => parameters?.size ?? 0));
+  const best =
+    matching.length > 0
+      ? matching.filter(({ parameters }) => (parameters?.size ?? 0) === most)
+      : having((sent, value) => sent === undefined || sent === value);
+  // Entries that differ only in their charset are the same to us, and the first stands for them.
+  return haveOneSchema(best) || best.every((entry) => fullType(entry) === fullType(best[0]))
+    ? best[0]
+    : undefined;
 }
 
-/** The entry that names the type, or an alias of it. */
-export function listedContent(content: readonly ApiContent[], type: ContentType): ApiContent | undefined {
+/** The entries that name the type, or else an alias of it, with whatever parameters. */
+export function namingContent(content: readonly ApiContent[], type: ContentType): ApiContent[] {
   const aliases = type.format && !isVendorType(type) ? type.format.mediaTypes : [];
-  return (
-    content.find(({ mediaType }) => mediaType === type.name) ??
-    content.find(({ mediaType }) => aliases.includes(mediaType))
-  );
+  const exact = content.filter(({ mediaType }) => mediaType === type.name);
+  return exact.length > 0 ? exact : content.filter(({ mediaType }) => aliases.includes(mediaType));
+}
+
+export function listedContent(content: readonly ApiContent[], type: ContentType): ApiContent | undefined {
+  return mostSpecific(namingContent(content, type), type.parameters);
 }
 
 /** The narrowest range that covers the type. */

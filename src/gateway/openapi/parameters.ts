@@ -1,4 +1,5 @@
-/** Checks a request's path, query and headers against an operation's parameters. They go on as they were sent. */
+/** Checks a request's path, query, headers and cookies against an operation's parameters. They go on as they were sent. */
+import type { IncomingHttpHeaders } from "node:http";
 import { type Issue, IssueError, MAX_ISSUES, PolywireError, pointer, quote } from "../../errors/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import { endToEnd } from "../../http/forwarding.js";
@@ -11,7 +12,7 @@ import { decodeLeniently } from "../routing/interpretations.js";
 import { type OperationPath, valuesInPath } from "./path.js";
 import { type Pair, type Reading, readingsInQuery, readingsOfText } from "./readings.js";
 import { splitPair } from "./styles.js";
-import { planValueCheck, shapeOfText, type ValueCheck } from "./value-check.js";
+import { planTextCheck, shapeOfText, type ValueCheck } from "./value-check.js";
 
 interface PlannedParameter {
   readonly parameter: ApiParameter;
@@ -26,6 +27,23 @@ function parseQuery(search: string): Pair[] {
     .filter(Boolean)
     .map(splitPair)
     .map(([name, value]) => [decodeLeniently(name.replaceAll("+", " ")), value]);
+}
+
+/** In a query's spelling, so that they are read alike. In a cookie, a plus sign and a lone percent sign are themselves. */
+function parseCookies(header: string): Pair[] {
+  return header
+    .split(";")
+    .map(splitPair)
+    .map(
+      ([name, value]): Pair => [
+        decodeLeniently(name.trim()),
+        value
+          .trim()
+          .replace(/^"(.*)"$/, "$1")
+          .replace(/\+|%(?![\da-f]{2})/gi, encodeURIComponent),
+      ],
+    )
+    .filter(([name]) => name !== "");
 }
 
 /** Any other error, such as a full queue, is no fault of the parameter. */
@@ -61,21 +79,22 @@ export function planParameters(
   schemas: SchemaSet,
   limits: Limits,
 ): Contract["checkParameters"] {
-  const planned = parameters
-    .filter(({ in: location }) => location !== "cookie")
-    .map((parameter): PlannedParameter => {
-      const schema = parameter.schema && requireSchema(schemas, parameter.schema.key);
-      const shape = schema ? shapeOfText(schema, limits) : ANY;
-      return { parameter, shape, check: schema && planValueCheck(schema, limits) };
-    });
+  const planned = parameters.map((parameter): PlannedParameter => {
+    const schema = parameter.schema && requireSchema(schemas, parameter.schema.key);
+    const shape = schema ? shapeOfText(schema, limits) : ANY;
+    return { parameter, shape, check: schema && planTextCheck(schema, limits) };
+  });
   const declared = new Set(parameters.filter((each) => each.in === "query").map(({ name }) => name));
-  const hasHeaders = parameters.some((each) => each.in === "header");
+  const cookieNames = new Set(parameters.filter((each) => each.in === "cookie").map(({ name }) => name));
+  const hasHeaders = parameters.some((each) => each.in === "header" || each.in === "cookie");
   if (planned.length === 0) return undefined;
 
   return async (exchange, segments) => {
     const query = declared.size > 0 ? parseQuery(exchange.target.search) : [];
     // The service does not get a header that `Connection` lists.
-    const headers = hasHeaders ? endToEnd(exchange.incoming.headers) : {};
+    const { host } = exchange.incoming.headers;
+    const headers: IncomingHttpHeaders = hasHeaders ? { ...endToEnd(exchange.incoming.headers), host } : {};
+    const cookies = cookieNames.size > 0 ? parseCookies(headers.cookie ?? "") : [];
     const check = async ({ parameter, shape, check }: PlannedParameter): Promise<readonly Issue[]> => {
       const { name, in: location } = parameter;
       const judge = (readings: readonly Reading[]): Promise<readonly Issue[]> =>
@@ -84,10 +103,22 @@ export function planParameters(
         const texts = valuesInPath(path, segments, name);
         return (await Promise.all(texts.map((text) => judge(readingsOfText(parameter, shape, text))))).flat();
       }
+      const own =
+        location === "cookie" && shape.kind !== "list" ? cookies.filter(([key]) => key === name) : [];
+      // A browser sends a name once for each path that it was set on, and the service may take any of them.
+      if (own.length > 1)
+        return (
+          await Promise.all(own.map((pair) => judge(readingsInQuery(parameter, shape, [pair], cookieNames))))
+        ).flat();
       const header = Object.hasOwn(headers, name.toLowerCase()) ? headers[name.toLowerCase()] : undefined;
       const readings =
-        location === "query"
-          ? readingsInQuery(parameter, shape, query, declared)
+        location === "query" || location === "cookie"
+          ? readingsInQuery(
+              parameter,
+              shape,
+              location === "query" ? query : cookies,
+              location === "query" ? declared : cookieNames,
+            )
           : header === undefined
             ? []
             : readingsOfText(parameter, shape, String(header));

@@ -1,11 +1,13 @@
 import type { ContentType } from "../../formats/media-type.js";
 import { parseContentType } from "../../formats/media-type.js";
+import { MULTIPART } from "../../formats/table.js";
+import type { ApiContent } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
 import { once } from "../../util/memoize.js";
 import type { BodyRule } from "../proxy/contract.js";
 import { type ProxyPlan, planProxy } from "../proxy/plan.js";
 import type { OperationContext } from "./context.js";
-import { readableAs } from "./media.js";
+import { fullType, readableAs } from "./media.js";
 import { planParameters } from "./parameters.js";
 import { replyRules, usualReply } from "./reply-rules.js";
 import { bodyRule, requestContent, requestTypes } from "./request-rules.js";
@@ -20,11 +22,12 @@ export function operationPlans(context: OperationContext): (type?: ContentType) 
   const response = replies.hasOtherReplies ? undefined : schemaOf(usualReply(context));
   // Browsers cannot send a body with these methods, so the specification gives it no meaning.
   const needsBody = Boolean(operation.body?.isRequired) && !["GET", "HEAD"].includes(operation.method);
-  const planWith = (body: BodyRule, request?: Schema): ProxyPlan =>
+  const planWith = (body: BodyRule, request?: Schema, fields?: ApiContent["fields"]): ProxyPlan =>
     planProxy(
       {
         routeConfig,
         request,
+        form: fields && { fields },
         response,
         versions,
         fingerprint,
@@ -42,13 +45,14 @@ export function operationPlans(context: OperationContext): (type?: ContentType) 
     const content = requestContent(context, type);
     if (!content) return refusing();
     const key = [
-      content.mediaType,
+      fullType(content),
       type.requestFormat?.name,
       readableAs(type)?.name,
       type.name === "text/plain",
+      type.name === MULTIPART,
     ].join();
     const schema = schemaOf(content);
-    const plan = plans.get(key) ?? planWith(bodyRule(content, schema, type, context), schema);
+    const plan = plans.get(key) ?? planWith(bodyRule(content, schema, type, context), schema, content.fields);
     plans.set(key, plan);
     return plan;
   };

@@ -1,12 +1,12 @@
 /** Finds a parameter in a request, and lists the values that its text could stand for. */
 import { IssueError, quote } from "../../errors/index.js";
 import { parseJson } from "../../formats/json/index.js";
+import { keptAsTyped } from "../../formats/typed-text.js";
 import type { ApiParameter } from "../../schemas/api.js";
 import { DEFAULT_LIMITS } from "../../value/limits.js";
 import { fieldNamed, type Shape } from "../../value/shape.js";
 import type { Value } from "../../value/value.js";
 import { decodeIn, type Given, keysInBrackets, membersOf, type Structure, splitText } from "./styles.js";
-import { typed } from "./typing.js";
 
 /** A decoded name with its value, which is still encoded. */
 export type Pair = readonly [name: string, value: string];
@@ -19,26 +19,28 @@ function structuresOf({ kind }: Shape): Structure[] {
   return [kind === "list" ? "list" : kind === "record" || kind === "map" ? "object" : "scalar"];
 }
 
-const readingsOfGiven = (given: () => Given, shape: Shape, structure?: Structure): Reading[] =>
-  [false, true].map(
-    (guesses) => () =>
-      typed(
-        given(),
-        structure === "list" && shape.kind === "any" ? { kind: "list", item: shape } : shape,
-        guesses,
-      ),
-  );
+/** A name that was given once is one value, unless it is read as a list. */
+function valueOfGiven(given: Given, isList = false): Value {
+  if (Array.isArray(given)) return isList || given.length !== 1 ? given : given[0];
+  return new Map(Array.from(given, ([key, inner]) => [key, valueOfGiven(inner)]));
+}
+
+/** JSON has its own types, so its text must not be given others. */
+function jsonReading(text: string, { kind }: Shape): Value {
+  const value = parseJson(text, DEFAULT_LIMITS);
+  return typeof value === "string" && kind !== "text" && kind !== "any" ? text : keptAsTyped(value);
+}
 
 /** Many clients escape the commas between items too, so that is a further reading. */
 export function readingsOfText(parameter: ApiParameter, shape: Shape, text: string): Reading[] {
   if (parameter.mediaType !== undefined) {
     const decoded = (): string => decodeIn(parameter.in, text);
-    return [parameter.mediaType.includes("json") ? () => parseJson(decoded(), DEFAULT_LIMITS) : decoded];
+    return [parameter.mediaType.includes("json") ? () => jsonReading(decoded(), shape) : decoded];
   }
   const unescaped = parameter.in === "header" ? text : text.replace(/%(?:2c|3b|3d)/gi, decodeURIComponent);
   return structuresOf(shape).flatMap((structure) =>
-    [...new Set([text, unescaped])].flatMap((each) =>
-      readingsOfGiven(() => splitText(parameter, each, structure), shape, structure),
+    [...new Set([text, unescaped])].map(
+      (each) => () => valueOfGiven(splitText(parameter, each, structure), structure === "list"),
     ),
   );
 }
@@ -77,7 +79,7 @@ export function readingsInQuery(
       membersOf(
         pairs.map(([key, value]) => [[name, ...keysInBrackets(key.slice(name.length))], decode(value)]),
       );
-    return readingsOfGiven(() => (members() as Map<string, Given>).get(name) as Given, shape);
+    return [() => valueOfGiven((members() as Map<string, Given>).get(name) as Given)];
   }
   const [structure] = structuresOf(shape);
   if (explode && !isDeep && mediaType === undefined && structure === "object" && own.length === 0) {
@@ -91,12 +93,12 @@ export function readingsInQuery(
       ),
     );
     const members = (): Given => membersOf(pairs.map(([key, value]) => [[key], decode(value)]));
-    return pairs.length === 0 ? [] : readingsOfGiven(members, shape);
+    return pairs.length === 0 ? [] : [() => valueOfGiven(members())];
   }
   if (own.length === 0) return [];
   const isRepeatable = (explode || isDeep) && mediaType === undefined;
   if (own.length > 1 && !(isRepeatable && structuresOf(shape).includes("list")))
     throw new IssueError("given more than once");
   if (!isRepeatable) return readingsOfText(parameter, shape, own[0]);
-  return structuresOf(shape).flatMap((each) => readingsOfGiven(() => own.map(decode), shape, each));
+  return structuresOf(shape).map((each) => () => valueOfGiven(own.map(decode), each === "list"));
 }

@@ -12,6 +12,7 @@ import {
   isTranslated,
   listedContent,
   mainContent,
+  namingContent,
   vendorTypeOf,
 } from "./media.js";
 
@@ -53,9 +54,9 @@ export function replyRules(
     if (!body?.content.length || !type) return { isOpaque: !body?.content.length || status >= 300 };
     const isReadable = type.format !== undefined && replyFormats.includes(type.format);
     const content =
-      listedContent(body.content, type) ??
-      (isReadable ? mainReply(body, context) : undefined) ??
-      coveringContent(body.content, type);
+      namingContent(body.content, type).length > 0
+        ? listedContent(body.content, type)
+        : ((isReadable ? mainReply(body, context) : undefined) ?? coveringContent(body.content, type));
     if (!content && validateResponse) throw undeclared(`is ${quote(type.name)} with the status ${status}`);
     if (!content || !isReadable || content.holds === "bytes")
       return { isOpaque: true, isFile: content?.holds === "bytes" };

@@ -1,6 +1,9 @@
+import { textLayoutFor } from "../../convert/layout/index.js";
+import { TextTyper } from "../../convert/layout/text-typer.js";
 import { stringifyJson } from "../../formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { JSON_FORMAT } from "../../formats/table.js";
+import { isTypedAlready } from "../../formats/typed-text.js";
 import type { Exchange } from "../../http/exchange.js";
 import { converterOf } from "../../pipeline/conversions.js";
 import type { Schema } from "../../schemas/schema.js";
@@ -26,14 +29,20 @@ export function shapeOfText(schema: Schema, limits: Limits): Shape {
   return shape.kind === "any" && [true, null, []].every(accepts) ? { kind: "text" } : shape;
 }
 
-/** For a value that is no body. A check that may take long runs as a conversion, so that it can go to a thread. */
-export function planValueCheck(schema: Schema, limits: Limits): ValueCheck {
+/** For a value that is no body, and whose text has no types yet. A check that may take long can go to a thread. */
+export function planTextCheck(schema: Schema, limits: Limits): ValueCheck {
   const context = { options: DEFAULT_OPTIONS, limits, validate: true, spelling: "text" } as const;
-  if (!schema.mayRunLong) return (_, value) => schema.fromValue(value, context);
-  const converter = converterOf(
-    { schema, options: DEFAULT_OPTIONS, limits, validate: true },
-    JSON_FORMAT,
-    JSON_FORMAT,
+  if (!schema.mayRunLong) {
+    const layout = textLayoutFor(schema, DEFAULT_OPTIONS);
+    return (_, value) => schema.fromValue(new TextTyper(value, context, undefined).run(layout), context);
+  }
+  const [ofText, ofTyped] = [true, false].map((isUntyped) =>
+    converterOf(
+      { schema, options: DEFAULT_OPTIONS, limits, validate: true, isUntyped },
+      JSON_FORMAT,
+      JSON_FORMAT,
+    ),
   );
-  return (exchange, value) => converter.document(exchange, Buffer.from(stringifyJson(value, context)));
+  return (exchange, value) =>
+    (isTypedAlready(value) ? ofTyped : ofText).document(exchange, Buffer.from(stringifyJson(value, context)));
 }

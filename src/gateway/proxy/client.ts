@@ -51,12 +51,14 @@ export class ProxyClient extends RestClient {
       throw new PolywireError("malformed_body", "The body is empty, and this operation requires one");
     }
     if (rule.kind === "refused") throw unsupportedMediaType(exchange.contentType, rule.supported);
+    if (rule.kind === "unsupported")
+      throw new PolywireError(
+        "not_implemented",
+        `In this operation, ${rule.cause}. With validation.unsupportedRules: skip, it goes on unchecked`,
+      );
     if (rule.kind === "translated" || operation.request.schema?.migration)
       return this.readByFormat(operation);
-    if (!rule.check) return { content: exchange.detachedBody() };
-    const content = await exchange.readBody();
-    await rule.check(exchange, content);
-    return { content };
+    return { content: rule.read ? await rule.read(exchange) : exchange.detachedBody() };
   }
 
   private async readByFormat({

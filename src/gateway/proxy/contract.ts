@@ -1,4 +1,5 @@
 /** What an OpenAPI operation asks of a request and its reply, beyond the keys of a route. */
+import type { Chunks } from "../../bytes/chunks.js";
 import type { ContentType } from "../../formats/media-type.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { Schema } from "../../schemas/schema.js";
@@ -7,8 +8,9 @@ import type { Schema } from "../../schemas/schema.js";
 export type BodyRule =
   /** Like the body of any route: the plan's schema judges it, and the service gets it as `mediaType`. */
   | { readonly kind: "translated"; readonly mediaType?: string }
-  /** The service takes this very type, so the body goes on as it came. With no `check`, it is not even read. */
-  | { readonly kind: "unchanged"; readonly check?: (exchange: Exchange, body: Buffer) => Promise<unknown> }
+  /** The service takes this very type, so the body goes on as it came. `read` checks it on the way. */
+  | { readonly kind: "unchanged"; readonly read?: (exchange: Exchange) => Promise<Uint8Array | Chunks> }
+  | { readonly kind: "unsupported"; readonly cause: string }
   | { readonly kind: "refused"; readonly supported: readonly string[] };
 
 export interface ReplyRule {

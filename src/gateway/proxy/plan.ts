@@ -35,7 +35,7 @@ import type { Contract } from "./contract.js";
 export type HttpContext = RouteContext<HttpClient>;
 
 export interface ProxyParts
-  extends Pick<OperationParts, "request" | "response" | "versions" | "fingerprint"> {
+  extends Pick<OperationParts, "request" | "response" | "versions" | "fingerprint" | "form"> {
   readonly routeConfig: PathRouteConfig;
   readonly errorResponse?: Schema;
   readonly contract?: Contract;

@@ -68,6 +68,7 @@ function declaredTypes(schemas: readonly Keywords[]): DeclaredTypes {
   const formats = new Set(schemas.flatMap((schema) => textTypeOf(schema) ?? []));
   return {
     types,
+    accepts: (value) => schemas.every((schema) => accepts(schema.nodeAt(), value)),
     isLiteral: schemas.some(
       (schema) => schema.get("enum") !== undefined || schema.get("const") !== undefined,
     ),

@@ -1,5 +1,7 @@
 import { type Issue, MAX_ISSUES, type PathSegment, PolywireError, pointer } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
+import { FormFile } from "../../value/form-file.js";
+import { valueAt } from "../../value/paths.js";
 import { countValues, type Value } from "../../value/value.js";
 import { asJsonValue } from "../json-spelling.js";
 import type { KeywordReader } from "./keywords.js";
@@ -46,7 +48,15 @@ export class Validation {
   constructor(
     private readonly root: Value,
     private readonly issues: Issue[],
+    /** The body before its bytes were spelled in base64. */
+    private readonly sent: Value = root,
   ) {}
+
+  /** The size of the form's file that is being checked, if it is one. */
+  get fileSize(): number | undefined {
+    const sent = valueAt(this.sent, this.path);
+    return sent instanceof FormFile ? sent.size : undefined;
+  }
 
   /** Whether a further issue would not be reported, so that a check can stop at its first. */
   get shouldStop(): boolean {
@@ -136,7 +146,7 @@ export function findIssues(node: Node, value: Value): Issue[] {
   try {
     const spelled = asJsonValue(value, issues);
     if (issues.length > 0) return issues;
-    const validation = new Validation(spelled, issues);
+    const validation = new Validation(spelled, issues, value);
     if (!node.check(spelled, validation, undefined) && issues.length === 0)
       validation.fail("not allowed by the schema");
     return issues;

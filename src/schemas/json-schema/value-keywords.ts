@@ -120,14 +120,16 @@ function sizeChecks(keywords: Keywords): (Check | undefined)[] {
     const least = keywords.count(`min${suffix}`) ?? 0;
     const most = keywords.count(`max${suffix}`) ?? Infinity;
     if (least === 0 && most === Infinity) return undefined;
-    const tooFew = `must have at least ${least} ${least === 1 ? one : many}`;
-    const tooMany = `must have at most ${most} ${most === 1 ? one : many}`;
+    const isForFile =
+      keywords.get("format") === "binary" ||
+      (keywords.get("contentMediaType") !== undefined && !keywords.get("contentEncoding"));
     return (value, validation) => {
-      const size = sizeOf(value);
-      return (
-        size === undefined ||
-        (size < least ? validation.fail(tooFew) : size <= most || validation.fail(tooMany))
-      );
+      const fileSize = suffix === "Length" && (isForFile || value === "") ? validation.fileSize : undefined;
+      const size = fileSize ?? sizeOf(value);
+      if (size === undefined || (size >= least && size <= most)) return true;
+      const [words, bound] = size < least ? ["least", least] : ["most", most];
+      const unit = fileSize === undefined ? (bound === 1 ? one : many) : "bytes";
+      return validation.fail(`must have at ${words} ${bound} ${unit}`);
     };
   });
 }

@@ -9,6 +9,7 @@ import { requireOpenApi } from "../json-schema/openapi-document.js";
 import { type SchemaLocation, targetOf } from "../json-schema/schema-index.js";
 import type { LoadContext } from "../language.js";
 import type { LoadedSchemas } from "../schema-set.js";
+import { fileProperties } from "./encoding.js";
 import { type DeclareSchema, readOperations } from "./operations.js";
 import { Part } from "./part.js";
 
@@ -44,12 +45,14 @@ export function* loadApi(
       const name = target ? String(target.path.at(-1) ?? withoutEnding(target.document.file)) : label;
       return { key: lazy.declare(target ?? place, name, direction), name };
     };
-    const list =
-      direction === "reply"
-        ? withParts(written).find((each) => declaredKeywords(each).get("items") instanceof Map)
-        : undefined;
+    const list = withParts(written).find((each) => declaredKeywords(each).get("items") instanceof Map);
     const items = list && schemaIndex.at(list, ["items"]);
-    return { schema: schemaAt(written), itemSchema: items && schemaAt(items), holds: contentOf(written) };
+    return {
+      schema: schemaAt(written),
+      itemSchema: items && schemaAt(items),
+      holds: contentOf(written),
+      files: () => fileProperties(written),
+    };
   };
   const root = new Part(finder, document, [], document.root);
   const operations = yield* mapPausably(readOperations(root, declare), (operation) => operation);

@@ -1,8 +1,10 @@
 /** Reads the operations of an OpenAPI document. */
 import { quote } from "../../errors/index.js";
 import { parseItem } from "../../formats/header-items.js";
+import { FORM_FORMAT, MULTIPART } from "../../formats/table.js";
 import { type ApiBody, type ApiContent, type ApiOperation, type ApiParameter, STYLES } from "../api.js";
 import type { Direction } from "../schema.js";
+import { parametersOf, readEncoding } from "./encoding.js";
 import type { Part } from "./part.js";
 
 /** Makes a schema known, under `name` unless it is a reference to one that has its own. */
@@ -10,7 +12,7 @@ export type DeclareSchema = (
   schema: Part,
   name: string,
   direction: Direction,
-) => Omit<ApiContent, "mediaType">;
+) => Omit<ApiContent, "mediaType"> & { files?(): string[] };
 
 const METHODS = new Set(["get", "put", "post", "delete", "options", "head", "patch", "trace"]);
 /** The specification has a parameter with one of these names ignored. */
@@ -38,10 +40,13 @@ function readBody(body: Part, name: string, direction: Direction, declare: Decla
   const content = body.at("content").members();
   return {
     description: body.at("description").text(),
-    content: content.map(([type, media]) => ({
-      mediaType: parseItem(type).name,
-      ...declare(media.at("schema"), name, direction),
-    })),
+    content: content.map(([type, media]) => {
+      const mediaType = parseItem(type).name;
+      const { files, ...declared } = declare(media.at("schema"), name, direction);
+      const isForm = direction === "request" && FORM_FORMAT.mediaTypes.includes(mediaType);
+      const encoding = isForm ? readEncoding(media, (mediaType === MULTIPART && files?.()) || []) : undefined;
+      return { mediaType, parameters: parametersOf(type), ...declared, ...encoding };
+    }),
   };
 }
 

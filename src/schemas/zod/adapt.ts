@@ -7,6 +7,7 @@ import { isIntegerText, shortestFloat32 } from "../../value/decimals.js";
 import { parseTimestamp } from "../../value/timestamp.js";
 import { Timestamp } from "../../value/value.js";
 import { checkRecordKeys, mapFromObject, type Preprocessor, setFromList } from "./collections.js";
+import { asFile } from "./files.js";
 import { runIntersection } from "./intersection.js";
 import {
   definitionOf,
@@ -148,6 +149,7 @@ export function adaptSchema(
     const def = definitionOf(schema);
     if (def.type === "bigint") return asBigInt;
     if (def.type === "date") return asDate;
+    if (def.type === "file") return asFile;
     if (def.type === "number" && "format" in def && def.format === "float32")
       return (input) => asFloat32(onRounded ? asNumber(input) : input);
     if (def.type === "number") return onRounded && asNumber;

@@ -139,7 +139,11 @@ function isNumberKey(key: $ZodType): boolean {
 
 function ownTypeOf(schema: $ZodType, { type }: ZodDefinition): string | undefined {
   if (type === "bigint") return type;
-  return type === "date" ? "timestamp" : type === "custom" && isForBytes(schema) ? "bytes" : undefined;
+  return type === "date"
+    ? "timestamp"
+    : type === "file" || (type === "custom" && isForBytes(schema))
+      ? "bytes"
+      : undefined;
 }
 
 /**
@@ -164,6 +168,8 @@ export function nativeTypesDocument(
     const def = definitionOf(schema);
     const own = ownTypeOf(schema, def);
     if (own === "bytes") Object.assign(described, { type: "string", format: "byte" });
+    // These count a file's bytes, and would be read as counting its base64.
+    if (def.type === "file") for (const key of ["minLength", "maxLength", "anyOf"]) delete described[key];
     if (own && isConverted) delete described.format;
     else if (own) described[NATIVE_KEYWORD] ??= own;
     if (def.type === "number" && "format" in def) described.format ??= FLOAT_FORMATS[String(def.format)];

@@ -10,6 +10,7 @@ import { Float, integer, unlessSame, type Value, type ValueMap } from "../../val
 import { leafAsJson } from "../json-spelling.js";
 import { spelledBy } from "../plain-output.js";
 import type { SchemaContext } from "../schema.js";
+import { bytesOfFile } from "./files.js";
 import { noJsonForm } from "./view.js";
 
 const isRecord = (output: unknown): output is Record<string, unknown> =>
@@ -157,7 +158,7 @@ export function valueOfOutput(
     }
     if (input instanceof Map && output instanceof Map) return restoreEntries(output, input, depth + 1);
     if (input instanceof Map && isRecord(output)) return restoreMap(output, input, depth + 1);
-    const spelled = spelledBy(input, output);
+    const spelled = spelledBy(input, bytesOfFile(output) ?? output) ?? bytesOfFile(output);
     if (spelled !== undefined)
       return keepsText === "all" || (keepsText && typeof output !== "bigint") ? (input as Value) : spelled;
     const value = readOutput(output, depth, limits.depth);

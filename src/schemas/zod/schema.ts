@@ -11,6 +11,7 @@ import { isUnchanged } from "../plain-output.js";
 import type { ParsedVerdict, SchemaContext } from "../schema.js";
 import { adaptSchema } from "./adapt.js";
 import { isCodec, versionCodec } from "./codec.js";
+import { forgetUploads } from "./files.js";
 import { errorMap, issuesOf } from "./issues.js";
 import { valueOfOutput } from "./output.js";
 import {
@@ -70,12 +71,16 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
   const { isDescribed, ...types } = zodTypes(name, file, zod);
 
   function run(value: Value, mayRound: boolean): { output: unknown; compiled: $ZodType } {
-    const view = viewForZod(value);
-    if (view.issues.length > 0) throw validationFailed(name, view.issues);
-    const compiled = view.hasBigInt && mayRound ? forBigInts() : usual();
-    const { output, issues } = inTime(() => parse(compiled, view));
-    if (issues.length > 0) throw validationFailed(name, issues);
-    return { output, compiled };
+    try {
+      const view = viewForZod(value);
+      if (view.issues.length > 0) throw validationFailed(name, view.issues);
+      const compiled = view.hasBigInt && mayRound ? forBigInts() : usual();
+      const { output, issues } = inTime(() => parse(compiled, view));
+      if (issues.length > 0) throw validationFailed(name, issues);
+      return { output, compiled };
+    } finally {
+      forgetUploads();
+    }
   }
 
   /** The keys that zod strips. They are refused, unless `unknownFields` is `ignore`. */

@@ -60,7 +60,6 @@ function ownFault(schema: $ZodType): string | undefined {
     case "symbol":
     case "function":
     case "promise":
-    case "file":
       return `no body holds a ${def.type}`;
     case "undefined":
     case "void":

@@ -1,7 +1,9 @@
 /** A value as zod sees it: plain JavaScript, spelled as JSON would be, with a bigint for an integer past 2^53. */
 import { type Issue, MAX_ISSUES, type PathSegment, PolywireError, pointer } from "../../errors/index.js";
+import { FormFile } from "../../value/form-file.js";
 import { describeValue, Float, type Value, type ValueMap } from "../../value/value.js";
 import { leafAsJson, withTextKeys } from "../json-spelling.js";
+import { noteUpload } from "./files.js";
 
 /** zod keeps an issue for each failed check, so the number of values bounds its memory. */
 export const MAX_VALUES = 2_000_000;
@@ -49,6 +51,7 @@ export function viewForZod(root: Value): View {
   function viewLeaf(value: Value): unknown {
     if (value instanceof Float) return value.value;
     const spelled = leafAsJson(value);
+    if (value instanceof FormFile) noteUpload(spelled as string, value);
     if (typeof spelled === "string") return spelled;
     const symbol = Symbol(describeValue(value));
     noJsonForm.set(symbol, value);

@@ -136,11 +136,13 @@ describe("loading", () => {
   });
 
   test("what is not served or not checked gets a warning", async () => {
-    const upload = { post: { requestBody: { content: { "text/csv": { schema: { type: "array" } } } } } };
+    const upload = {
+      post: { requestBody: { content: { "application/pdf": { schema: { type: "array" } } } } },
+    };
     expect(
       await warningsOf(documentWith({ "/healthz": GET, "/a/{x}": GET, "/a/{y}": GET, "/b": upload })),
     ).toEqual([
-      expect.stringMatching(/"text\/csv" cannot be validated/),
+      expect.stringMatching(/"application\/pdf" cannot be checked/),
       expect.stringMatching(/GET \/healthz is not served/),
       expect.stringMatching(/GET \/a\/\{y\} is not served/),
     ]);

@@ -96,7 +96,7 @@ describe("a schema that no body can match", () => {
     [z.object({ a: z.object({ b: z.symbol() }) }), "at /a/b, no body holds a symbol"],
     [z.object({ a: z.function() }), "at /a, no body holds a function"],
     [z.tuple([z.int(), z.promise(z.int())]), "at /1, no body holds a promise"],
-    [z.array(z.file()).min(1), "at /0, no body holds a file"],
+    [z.array(z.symbol()).min(1), "at /0, no body holds a symbol"],
     [z.object({ a: z.instanceof(URL).refine(Boolean) }), "at /a, no body holds an instance of URL"],
     [z.unknown().pipe(z.instanceof(Date)), "use z.date()"],
     [z.union([z.symbol(), z.never()]), "symbol"],
