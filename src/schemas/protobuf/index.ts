@@ -25,7 +25,7 @@ export const protobuf: RegistryLanguage<ProtobufSchema, CompiledProto> = {
     const named = new Set(sources.flatMap(({ path, declared }) => (declared ? path : [])));
     const descriptorSets = paths.filter((path) => !/\.proto$/i.test(path));
     const tree = applyBufConfigs(found, roots, named, disk);
-    const loading = loadPool({ ...tree, descriptorSets }, options.onUnsupportedRule, disk);
+    const loading = loadPool({ ...tree, descriptorSets, named }, options.onUnsupportedRule, disk);
     return runWithPauses(schemasOfPool(await runWithPauses(loading), options));
   },
   describe: (schema, view) => describerFor(view).message(schema.type),

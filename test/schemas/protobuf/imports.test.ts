@@ -28,6 +28,7 @@ describe("bundled imports", () => {
       '(grpc.gateway.protoc_gen_openapiv2.options.openapiv2_field) = { example: "1", newer: { a: 1 } }',
     ],
     ["gnostic/openapi/v3/annotations.proto", '(gnostic.openapi.v3.property) = { example: { yaml: "1" } }'],
+    ["gnostic/openapiv3/annotations.proto", '(openapi.v3.property) = { example: { yaml: "1" } }'],
   ])("%s declares its options", async (name, option) => {
     expect(
       await namesIn(folderWith({ "a.proto": proto(`message M { int32 v = 1 [${option}]; }`, name) })),
@@ -118,5 +119,32 @@ describe("buf's files", () => {
       "buf.yaml": "version: v2\nmodules:\n  - path: api\n    excludes: old",
     });
     await expect(namesIn(folder)).rejects.toThrow("buf.yaml:4: excludes must be a list");
+  });
+});
+
+describe("a file with the ending of a descriptor set", () => {
+  const source = { "a.proto": proto("message M {}") };
+
+  test.each([
+    ["text.pb", 'name: "Ada"\nid: 7\n'],
+    ["comment.pb", "\n\n\n# proto-file: a.proto\nid: 7\n"],
+    ["notes.desc", "Größe"],
+    ["message.binpb", Buffer.from("08071203416461", "hex")],
+    ["name.pb", Buffer.from("0a034164611007", "hex")],
+  ])("%s is skipped in a folder, and refused by name", async (name, content) => {
+    const folder = folderWith({ ...source, [name]: content });
+    expect(await namesIn(folder)).toEqual(["M"]);
+    await expect(namesIn(folder, join(folder, name))).rejects.toThrow(
+      typeof content === "string" ? "The file is text" : name,
+    );
+  });
+
+  test("a set loads, and one that is cut short is a fault", async () => {
+    const set = Buffer.from("\n\x0e\n\x07b.proto\x22\x03\n\x01B", "latin1");
+    expect(await namesIn(folderWith({ ...source, "b.pb": set }))).toEqual(["B", "M"]);
+    for (const length of [0, set.length - 1])
+      await expect(namesIn(folderWith({ ...source, "b.pb": set.subarray(0, length) }))).rejects.toThrow(
+        "b.pb",
+      );
   });
 });

@@ -101,6 +101,18 @@ describe("large values", () => {
     },
   );
 
+  it.each([
+    ["hostname", ""],
+    ["address", ""],
+    ["host_and_port", ":80"],
+  ])("%s does not count a final dot among the 253 characters", (name, port) => {
+    const longest = `${"a.".repeat(126)}a`;
+    const counts = [longest, `${longest}.`, `${longest}a`, `${longest}a.`, `${longest}..`].map(
+      (host) => faultsOf(field("string", `string: {${name}: true}`), { f1: host + port }).length,
+    );
+    expect(counts).toEqual([0, 0, 1, 1, 1]);
+  });
+
   it("finds one duplicate in a long list", () => {
     const body = field("repeated int32", "repeated: {unique: true}");
     const items = Array.from({ length: 300_000 }, (_, index) => index);

@@ -29,8 +29,8 @@ const GNOSTIC_IN_BUF = new Map([
   ["gnostic/openapi/v3/annotations.proto", "openapiv3/annotations.proto"],
   ["gnostic/openapi/v3/openapiv3.proto", "openapiv3/OpenAPIv3.proto"],
 ]);
-/** Go projects often import a file by the path of its repository. */
-const REPOSITORY = /^github\.com\/[^/]+\/[^/]+\//;
+/** Go projects often import a file by the path of its repository, and gnostic's by the end of that path. */
+const REPOSITORY = /^github\.com\/[^/]+\/[^/]+\/|^(?:google\/)?gnostic\/(?=openapiv3\/)/;
 
 const ownFolder = (): string => fileURLToPath(packageFile("proto/"));
 const parsed = new Map<string, FileRecord>();

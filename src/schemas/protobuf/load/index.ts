@@ -4,8 +4,9 @@ import { FileSnapshot } from "../../../formats/source/file-snapshot.js";
 import { mapPausably, type Pausable, runThrough } from "../../../util/pausable.js";
 import type { Pool } from "../model.js";
 import { isLibrary } from "./bundled.js";
-import { readDescriptor, splitDescriptorSet } from "./descriptors.js";
-import { readSchemaFile, SourceTree } from "./disk.js";
+import { readDescriptorFile } from "./descriptor-files.js";
+import { readDescriptor } from "./descriptors.js";
+import { SourceTree } from "./disk.js";
 import { MissingImports } from "./imports.js";
 import type { OnUnknownRule } from "./options.js";
 import { parseProto } from "./parse.js";
@@ -18,6 +19,8 @@ export interface ProtoPaths {
   /** Import roots. The folder of a file that is in none of them is one too. */
   readonly roots: readonly string[];
   readonly descriptorSets: readonly string[];
+  /** The files that were not just found in a folder. By default that is all of them. */
+  readonly named?: ReadonlySet<string>;
 }
 
 const HOW_TO_GET_IMPORTS =
@@ -42,16 +45,16 @@ function poolOf(files: ReadonlyMap<string, FileRecord>): Pausable<Pool> {
 }
 
 export function* loadPool(
-  { files, roots, descriptorSets }: ProtoPaths,
+  { files, roots, descriptorSets, named }: ProtoPaths,
   onUnknownRule?: OnUnknownRule,
   disk = new FileSnapshot(),
 ): Pausable<Pool> {
   const tree = new SourceTree(files, roots, disk);
   yield* tree.readEntries();
-  const encoded = descriptorSets.flatMap((path) =>
-    readSchemaFile(path, disk, (bytes) => splitDescriptorSet(bytes, path)).map((file) => ({ file, path })),
-  );
-  const compiled = byName(yield* mapPausably(encoded, ({ file, path }) => readDescriptor(file, path)));
+  const sets: FileRecord[][] = [];
+  for (const path of descriptorSets)
+    sets.push(yield* readDescriptorFile(path, named?.has(path) ?? true, disk));
+  const compiled = byName(sets.flat());
   // Where a file is given both ways, its source is the one that loads.
   for (const [name, descriptor] of compiled) {
     const source = tree.endingIn(name).find((file) => file.package === descriptor.package);

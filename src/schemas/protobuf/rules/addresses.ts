@@ -22,8 +22,8 @@ function isDecimalUpTo(text: string, max: number): boolean {
 }
 
 export function isHostname(text: string): boolean {
-  if (text.length > MAX_HOSTNAME) return false;
   const name = text.endsWith(".") ? text.slice(0, -1) : text;
+  if (name.length > MAX_HOSTNAME) return false;
   return isDotted(name, LABEL) && /\D/.test(name.slice(name.lastIndexOf(".") + 1));
 }
 
