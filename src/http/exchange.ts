@@ -14,7 +14,7 @@ import type { UploadSlot } from "../threads/upload-slot.js";
 import type { Sender } from "../util/fair-queue.js";
 import { MemoryAccount } from "./byte-budget.js";
 import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
-import { PROBLEM_TYPE, problemText, toRefusal } from "./problem.js";
+import { type ErrorForm, PROBLEM_TYPE, problemText, templateForm, toRefusal } from "./problem.js";
 import { cut, drained, expectReader, onClosed } from "./reply-socket.js";
 import { addVary, chooseCoding } from "./representation.js";
 import { CLIENT_LEFT, detachBody, discardRest, hasChunks, readWholeBody } from "./request-body.js";
@@ -39,12 +39,6 @@ export interface Reply {
   /** Only after a whole body that is not compressed. */
   readonly trailers?: OutgoingHttpHeaders;
   readonly mayCompress?: boolean;
-}
-
-interface ErrorForm {
-  readonly status: number;
-  readonly mediaType: string;
-  readonly document: unknown;
 }
 
 /** The request target as sent, split at the question mark, which stays with the query. */
@@ -76,6 +70,8 @@ export class Exchange {
   addedHeaders?: OutgoingHttpHeaders;
   /** The reply's headers that a page must be able to read, beside those of `cors.exposeHeaders`. */
   exposedHeaders?: string;
+  /** The route's template for the gateway's own refusals. */
+  errorBody?: unknown;
   private isDiscarding = false;
   private closed?: AbortSignal;
 
@@ -241,15 +237,17 @@ export class Exchange {
     else if (status >= 500 && code !== "overloaded") log.warn({ requestId, code, status }, "request failed");
   }
 
-  /** Answers with a problem body, unless `form` gives another. A reply that has begun is cut off. */
-  fail(error: unknown, headers: OutgoingHttpHeaders = {}, form?: ErrorForm): void {
+  /** Answers with a problem body, unless `errorBody` or `usual` gives another. A reply that has begun is cut off. */
+  fail(error: unknown, headers: OutgoingHttpHeaders = {}, usual?: ErrorForm): void {
     const refusal = toRefusal(error);
     this.report(refusal);
     if (this.outgoing.headersSent) cut(this.outgoing, this.config.timeouts.sendMs);
     else {
+      const status = usual?.status ?? refusal.status;
+      const form = templateForm(this.errorBody, refusal, status, this.request.id) ?? usual;
       const text = form ? JSON.stringify(form.document) : problemText(refusal, this.request.id);
       const all = { ...headers, ...refusal.facts.headers, "content-type": form?.mediaType ?? PROBLEM_TYPE };
-      this.sendAsIs(form?.status ?? refusal.status, all, Buffer.from(text));
+      this.sendAsIs(status, all, Buffer.from(text));
     }
   }
 

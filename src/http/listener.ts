@@ -230,7 +230,7 @@ export class Listener implements ListenerState {
   private run(handler: Handler, request: FastifyRequest, reply: FastifyReply): void {
     const exchange = new Exchange(request, reply, this);
     const start = (): Promise<void> => handler(exchange);
-    if (hasTwoHosts(request.raw)) exchange.fail(TWO_HOSTS);
+    if (hasTwoHosts(request.raw)) this.refuse(exchange, TWO_HOSTS);
     else if (PROBES.includes(exchange.record.route) || this.open.admit(exchange.sender, reply.raw))
       (turnFor(exchange.sender)?.then(start) ?? start()).catch((error: unknown) => exchange.fail(error));
     else {

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
+import { fillErrorBody } from "../config/error-body.js";
 import { ERROR_CATALOGUE, PolywireError } from "../errors/index.js";
 import { CLIENT_LEFT_STATUS, RequestRecord, recordOf } from "../telemetry/record.js";
 import { STATUS_CODES } from "../util/node-http.js";
@@ -46,6 +47,32 @@ export function problemText(refusal: PolywireError, requestId: string): string {
   const { fields, ...problem } = problemBody(refusal, requestId);
   const text = JSON.stringify(problem);
   return fields === undefined ? text : `${text.slice(0, -1)},"fields":${fields}}`;
+}
+
+/** A body that takes the place of the problem body. */
+export interface ErrorForm {
+  readonly status: number;
+  readonly mediaType: string;
+  readonly document: unknown;
+}
+
+/** A refusal as a route's `errorBody` lays it out. Undefined for an error that the service reported. */
+export function templateForm(
+  template: unknown,
+  { code, message, errors }: PolywireError,
+  status: number,
+  requestId: string,
+): ErrorForm | undefined {
+  if (template === undefined || code === "upstream_error") return undefined;
+  const document = fillErrorBody(template, {
+    $title: ERROR_CATALOGUE[code].title,
+    $status: status,
+    $detail: message,
+    $code: code,
+    $requestId: requestId,
+    $errors: errors,
+  });
+  return { status, mediaType: "application/json", document };
 }
 
 export const HEADERS_TOO_LARGE = new PolywireError(

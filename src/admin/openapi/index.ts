@@ -1,6 +1,7 @@
 /** The OpenAPI 3.1 description of the public listener. */
 import { type Config, hasPublicConvert } from "../../config/schema.js";
 import { Describer } from "../../gateway/describe/describer.js";
+import { withRefusals } from "../../gateway/describe/refusals.js";
 import { ownPathsOf, type RouteTable } from "../../gateway/runtime/route-table.js";
 import type { Snapshot } from "../../gateway/runtime/snapshot.js";
 import { type Languages, loadLanguages } from "../../schemas/table.js";
@@ -33,7 +34,10 @@ export function describeRoutes(
   if (hasPublicConvert(config))
     paths.items.set("/convert", { post: { ...convertOperation(), security: sources.securityOf() } });
   countSteps(routes.length * STEPS_PER_ROUTE);
-  for (const route of routes) paths.add(route, route.describe(describer));
+  for (const route of routes) {
+    const operation = route.describe(describer);
+    paths.add(route, { ...operation, responses: withRefusals(operation.responses, route.errorBody) });
+  }
   return printDocument({
     openapi: "3.1.0",
     info: { title: "Polywire", version: packageVersion() },

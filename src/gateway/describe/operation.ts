@@ -27,6 +27,7 @@ export interface DescribedOperation {
   readonly source?: { readonly api: Api } & Pick<ApiOperation, "notes" | "security">;
   readonly parameters: readonly Node[];
   readonly requestBody?: Node;
+  /** The service's replies and errors. `withRefusals` adds the gateway's own. */
   readonly responses: Node;
 }
 
@@ -54,20 +55,25 @@ export const STATUS_DETAILS: Node = {
   items: { type: "object", properties: { "@type": TEXT }, additionalProperties: true },
 };
 
+/** The schema of each member that a route's `errorBody` can name. */
+export const PROBLEM_MEMBERS = {
+  title: TEXT,
+  status: INTEGER,
+  detail: TEXT,
+  code: { type: "string", enum: Object.keys(ERROR_CATALOGUE) },
+  requestId: TEXT,
+  errors: {
+    description: "Each fault in the body, by its JSON Pointer.",
+    type: "array",
+    items: { type: "object", properties: { path: TEXT, message: TEXT }, required: ["path", "message"] },
+  },
+};
+
 const PROBLEM = new NamedSchema("polywire.Problem", () => ({
   description: "A refusal by the gateway, or a gRPC service's error (RFC 9457).",
   type: "object",
   properties: {
-    title: TEXT,
-    status: INTEGER,
-    detail: TEXT,
-    code: { type: "string", enum: Object.keys(ERROR_CATALOGUE) },
-    requestId: TEXT,
-    errors: {
-      description: "Each fault in the body, by its JSON Pointer.",
-      type: "array",
-      items: { type: "object", properties: { path: TEXT, message: TEXT }, required: ["path", "message"] },
-    },
+    ...PROBLEM_MEMBERS,
     line: INTEGER,
     column: INTEGER,
     offset: INTEGER,
@@ -78,5 +84,6 @@ const PROBLEM = new NamedSchema("polywire.Problem", () => ({
   required: ["title", "status", "detail", "code", "requestId"],
 }));
 
-export const PROBLEM_CONTENT: Node = { [PROBLEM_TYPE]: { schema: { $ref: PROBLEM } } };
+export const PROBLEM_SCHEMA: Node = { $ref: PROBLEM };
+export const PROBLEM_CONTENT: Node = { [PROBLEM_TYPE]: { schema: PROBLEM_SCHEMA } };
 export const PROBLEM_RESPONSE: Node = { description: "A refusal.", content: PROBLEM_CONTENT };

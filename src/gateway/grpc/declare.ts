@@ -49,7 +49,7 @@ function* replyShapes(bindings: readonly Binding[], schemas: SchemaSet): Iterabl
 }
 
 function checkKeys(routeConfig: ServiceRouteConfig, context: RouteContext<GrpcClient>): void {
-  const { protocols, formats, keys, allowHttpCode, versions } = routeConfig;
+  const { protocols, formats, keys, allowHttpCode, versions, errorBody } = routeConfig;
   const noRest = !protocols.includes("rest") && "it is for REST clients, and protocols has no rest";
   const writes = [JSON_FORMAT, ...(noRest ? [] : formats.map(formatNamed))];
   // Tables are written here, and never read.
@@ -58,6 +58,7 @@ function checkKeys(routeConfig: ServiceRouteConfig, context: RouteContext<GrpcCl
     keys: keys && !protocols.includes("websocket") && noRest,
     allowHttpCode: allowHttpCode && noRest,
     versions: versions && noRest,
+    errorBody: errorBody && noRest,
   });
 }
 

@@ -6,13 +6,7 @@ import type { Api, ApiContent, ApiParameter, ApiSchema } from "../../schemas/api
 import type { Node } from "../../schemas/description.js";
 import { requireSchema } from "../../schemas/schema-set.js";
 import type { Describer } from "../describe/describer.js";
-import {
-  contentOf,
-  type DescribedOperation,
-  PROBLEM_CONTENT,
-  PROBLEM_RESPONSE,
-  TEXT,
-} from "../describe/operation.js";
+import { contentOf, type DescribedOperation, TEXT } from "../describe/operation.js";
 import { describeBody } from "../proxy/describe.js";
 import type { OperationContext } from "./context.js";
 import { asRecords, isTranslated } from "./media.js";
@@ -72,10 +66,7 @@ export function describeOperation(
     const listed = body.content.filter(
       (entry) => isTranslated(entry, formats) || !isTranslated(entry, replyFormats),
     );
-    const content = {
-      ...describeContent(listed, mainReply(body, context), formats, false),
-      ...(status === "default" ? PROBLEM_CONTENT : {}),
-    };
+    const content = describeContent(listed, mainReply(body, context), formats, false);
     return [
       status,
       { description: body.description ?? "", content: Object.keys(content).length > 0 ? content : undefined },
@@ -104,6 +95,6 @@ export function describeOperation(
       required: body.isRequired,
       content: describeContent(offeredContent(context), mainRequest(context), requestFormats, true),
     },
-    responses: { default: PROBLEM_RESPONSE, ...Object.fromEntries(responses) },
+    responses: Object.fromEntries(responses),
   };
 }

@@ -9,7 +9,6 @@ import {
   contentOf,
   type DescribedOperation,
   PROBLEM_CONTENT,
-  PROBLEM_RESPONSE,
   type Slot,
   TEXT,
 } from "../describe/operation.js";
@@ -72,7 +71,7 @@ export function proxyOperation(route: PathRoute, describer: Describer): Describe
   };
   if (summary.waiting) {
     const description = `This route waits for its schema, and answers 503. ${summary.waiting}`;
-    return { ...common, description, responses: { default: PROBLEM_RESPONSE } };
+    return { ...common, description, responses: {} };
   }
   const plan = route.plan();
   const { routeConfig } = plan;
@@ -100,7 +99,11 @@ export function proxyOperation(route: PathRoute, describer: Describer): Describe
       },
       default: {
         description: "A refusal by the gateway, or an error from the service.",
-        content: { ...PROBLEM_CONTENT, ...contentOf(errorFormats, body("errorResponse")) },
+        // A service that refuses a translated WebSocket is reported in a problem body.
+        content: {
+          ...(routeConfig.websocket && PROBLEM_CONTENT),
+          ...contentOf(errorFormats, body("errorResponse")),
+        },
       },
     },
   };

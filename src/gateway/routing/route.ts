@@ -36,6 +36,8 @@ export interface Route {
   readonly isCompat?: boolean;
   /** True for an OpenAPI operation, whose place a route that the config spells out may take. */
   readonly givesWay?: boolean;
+  /** The route's template for refusals. The table sets it, whatever the kind of route. */
+  errorBody?: unknown;
   handle(exchange: Exchange, segments: readonly string[]): Promise<void>;
   /** For the OpenAPI document. */
   describe(describer: Describer): DescribedOperation;

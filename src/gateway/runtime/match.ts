@@ -37,13 +37,34 @@ function matchPostedForm(router: Router<Route>, { target: { path }, incoming }: 
 export function matchRoute(
   { router, rpc, refuseAsCompat }: RouteTable,
   exchange: Exchange,
-): RouteMatch<Pick<Route, "summary" | "handle">> {
+): RouteMatch<Pick<Route, "summary" | "handle" | "errorBody">> {
   const call = rpc?.match(exchange);
   if (call) return { target: call, segments: [] };
   const { method } = exchange.request;
   return refuseAsCompat && method === "POST" && exchange.contentType?.name === URL_ENCODED
     ? matchPostedForm(router, exchange)
     : router.find(method, exchange.target.path);
+}
+
+function isDecodable(path: string): boolean {
+  try {
+    decodeURIComponent(path);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** For a request that is refused before it has a route: the template of the route that it was meant for. */
+export function errorBodyFor({ router, errorBodies }: RouteTable, { request, target }: Exchange): unknown {
+  // Where all routes agree, their clients expect it on a path that has no route too.
+  if (errorBodies.length < 2) return errorBodies[0];
+  // A bad escape is taken as plain text, since the router would refuse it.
+  const path = isDecodable(target.path) ? target.path : target.path.replaceAll("%", "%25");
+  const allowed = new Set<string>();
+  const match = router.match(request.method, path, allowed);
+  const [other] = allowed;
+  return (match ?? (other === undefined ? undefined : router.match(other, path)))?.target.errorBody;
 }
 
 /** Answers a request that reached no route, in the form that the clients of its path expect. */
@@ -57,6 +78,7 @@ export function refuseUnmatched(table: RouteTable, exchange: Exchange, error: un
     return Promise.reject(CONVERT_IS_OFF);
   const refused = rpc?.refuse(exchange, error);
   if (refused) return refused;
+  exchange.errorBody = errorBodyFor(table, exchange);
   const meant = (): Route | undefined =>
     tryFind(router, exchange.request.method, exchange.target.path.replaceAll("%", "%25"))?.target;
   return refuseAsCompat && (isAllCompat || meant()?.isCompat)

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { LocatedConfig } from "../../config/parse.js";
 import { type Config, hasPublicConvert, type RouteConfig } from "../../config/schema.js";
 import { kindOfUrl, urlsOf } from "../../config/upstream.js";
@@ -19,6 +20,8 @@ export interface RouteTable extends Readonly<TableParts> {
   readonly apis: readonly Api[];
   readonly warnings: readonly string[];
   readonly isAllCompat: boolean;
+  /** The different values of `errorBody`, with undefined for the routes that have none. */
+  readonly errorBodies: readonly unknown[];
 }
 
 export interface RouteSources {
@@ -121,6 +124,7 @@ export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet)
   const table: TableParts = { router: new Router<Route>() };
   const warnings: string[] = [];
   const warn = (message: string): void => void warnings.push(message);
+  const errorBodies: unknown[] = [];
   const lastSteps = new Set<(routes: readonly Route[]) => void>();
   const declared: { key: string; at: WithConfigKey; routes: Route[] }[] = [];
 
@@ -132,7 +136,7 @@ export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet)
         throw error instanceof SourceError ? error : errorAt(["routes", index, key], messageOf(error));
       }
     };
-    const { upstream } = routeConfig;
+    const { upstream, errorBody } = routeConfig;
     const { declare } = await loadKind(routeConfig, config, at);
     const routes = await declare(routeConfig as never, {
       ...{ config, files, onDisk, schemas, catalog, table, at, warn },
@@ -142,6 +146,8 @@ export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet)
         routeFingerprint(routeConfig, config, () => [schemaFiles?.() ?? "", ...(more?.() ?? [])]),
       afterAll: (step) => lastSteps.add(step),
     });
+    for (const route of routes) route.errorBody = errorBody;
+    if (!errorBodies.some((other) => isDeepStrictEqual(other, errorBody))) errorBodies.push(errorBody);
     declared.push({ key: keyOf(routeConfig), at, routes });
   }
 
@@ -159,6 +165,7 @@ export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet)
     summaries: [...routes.map(({ summary }) => summary), ...(table.rpc?.summaries ?? [])],
     apis: onDisk.apis ?? [],
     warnings,
+    errorBodies,
     isAllCompat: config.routes.every((route) => "compat" in route && route.compat !== undefined),
   };
 }

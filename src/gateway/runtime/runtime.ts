@@ -9,9 +9,9 @@ import type { OperationName } from "../payloads/operations.js";
 import type { Client } from "./clients.js";
 import { loadingWith } from "./compile-options.js";
 import { Discovery } from "./discovery.js";
-import { matchRoute, refuseUnmatched } from "./match.js";
+import { errorBodyFor, matchRoute, refuseUnmatched } from "./match.js";
 import { openRegistry } from "./open-registry.js";
-import type { RouteSources } from "./route-table.js";
+import { ownPathsOf, type RouteSources } from "./route-table.js";
 import { findBrokenRoute, loadSources, mergeReloaded, type Snapshot, takeSnapshot } from "./snapshot.js";
 import { watchSources } from "./watch.js";
 
@@ -70,6 +70,7 @@ export class Runtime {
       return refuseUnmatched(snapshot, exchange, this.notReadyError() ?? error);
     }
     exchange.record.routedTo(match.target.summary);
+    exchange.errorBody = match.target.errorBody;
     if (snapshot.hasCache) exchange.cache = this.cache;
     snapshot.inFlight++;
     try {
@@ -86,8 +87,13 @@ export class Runtime {
       refuseUnmatched(this.current, exchange, error);
 
   /** For a request that is shed or rate limited. Returns whether its client's protocol has a form for that. */
-  readonly refuseEarly = (exchange: Exchange, error: unknown): boolean =>
-    this.current.rpc?.refuse(exchange, error) !== undefined;
+  readonly refuseEarly = (exchange: Exchange, error: unknown): boolean => {
+    const snapshot = this.current;
+    if (snapshot.rpc?.refuse(exchange, error)) return true;
+    if (!ownPathsOf(snapshot.sources.located.config).includes(exchange.target.path))
+      exchange.errorBody = errorBodyFor(snapshot, exchange);
+    return false;
+  };
 
   payloadHandler(name: OperationName): Handler {
     return this.retryingAfterRefresh((exchange) => this.current.servePayload(name, exchange));
