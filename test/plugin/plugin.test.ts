@@ -189,7 +189,7 @@ const loop = [];
 loop.push(loop);
 test.each([
   [() => Promise.reject(new Error("boom")), {}, /^boom$/],
-  [async () => ({ a: new WeakSet([1]) }), {}, /\/a: .*Set/],
+  [async () => ({ a: new WeakSet() }), {}, /\/a: .*Set/],
   [async () => [undefined], {}, /\/0: .*undefined/],
   [async () => ["\ud800"], {}, /lone surrogate/],
   [async () => loop, {}, /holds itself/],
