@@ -32,6 +32,8 @@ export interface Addresses {
 export interface Gateway {
   readonly routes: readonly RouteSummary[];
   readonly schemaNames: readonly string[];
+  /** Those of the routes' OpenAPI documents, each with its file and line. */
+  readonly flaws: readonly string[];
   /** Asks each reflecting service once, and rejects if one fails. `listen` keeps asking by itself. */
   discover(): Promise<void>;
   /** Reads the config file and the schemas again. After a fault, which it logs, it resolves to false. */
@@ -134,6 +136,9 @@ export async function assembleGateway(
   return {
     get routes() {
       return runtime.current.summaries;
+    },
+    get flaws() {
+      return runtime.current.flaws ?? [];
     },
     get schemaNames() {
       return runtime.current.schemas.all.map((schema) => schema.name);

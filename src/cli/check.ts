@@ -5,7 +5,7 @@ import { type Flags, loadConfig } from "../config/load.js";
 import { DEFAULT_STORE } from "../config/schema.js";
 import { assembleGateway } from "../server.js";
 import { warnOfUnknownVariables } from "./environment.js";
-import { formatTable, routeTable } from "./table.js";
+import { formatTable, printable, routeTable } from "./table.js";
 
 /** A file gives a schema its own name, or that of an export or a component. */
 function mayDeclare(file: string, name: string): boolean {
@@ -43,5 +43,17 @@ export async function check(flags: Flags): Promise<void> {
   );
   if (wider.length > 0)
     process.stdout.write(`\n${formatTable([["WIDER ROUTE", "BESIDE GUARDED"], ...wider])}\n`);
+  const { flaws } = gateway;
+  const stopped = gateway.routes.flatMap(({ method, path, flaw }) =>
+    flaw ? [[`${method} ${path}`, flaw]] : [],
+  );
+  if (stopped.length > 0)
+    process.stdout.write(printable(`\n${formatTable([["ANSWERS 501", "CAUSE"], ...stopped])}`));
+  const isSkipped = located.config.validation.unsupportedRules === "skip";
+  for (const flaw of flaws) process.stderr.write(`${isSkipped ? "skipped" : "flaw"}: ${printable(flaw)}\n`);
+  if (flaws.length > 0 && !isSkipped)
+    throw new Error(
+      `Flaws: ${flaws.length}. Operations that answer 501: ${stopped.length}. Mend the document, or set validation.unsupportedRules to skip (--unsupported-rules skip) to leave those places unchecked`,
+    );
   process.stdout.write(`OK. Routes: ${gateway.routes.length}. Schemas: ${gateway.schemaNames.length}.\n`);
 }

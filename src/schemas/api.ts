@@ -7,14 +7,41 @@ export interface Api {
   /** The document's `info`, `tags` and the like, as they are written. */
   readonly notes: Node;
   readonly securitySchemes: ReadonlyMap<string, unknown>;
+  /** Those of its schemas, and those that belong to no operation. */
+  readonly flaws: readonly Flaw[];
 }
+
+/** A place in a document that cannot be read or enforced. What is read of the document lacks it. */
+export interface Flaw {
+  /** It starts with the file and the line. */
+  readonly message: string;
+  readonly mayHideWriteOnly: boolean;
+}
+
+/** What the key of an operation's path asks of a request, as `/search?kind=pet` does. */
+export interface ApiCondition {
+  readonly in: "query" | "header";
+  readonly name: string;
+  /** Undefined where any value will do. */
+  readonly value?: string;
+  /** It is no rule, and only tells this operation from others on its path. */
+  readonly isHint?: boolean;
+}
+
+/** The method of a path item that cannot be read. */
+export const ANY_METHOD = "*";
 
 export interface ApiOperation {
   readonly method: string;
   /** A template, such as `/files/{name}.json`. */
   readonly path: string;
-  /** The path of the first of `servers`. It is empty, or starts with a slash and ends with none. */
-  readonly basePath: string;
+  /** The paths of the first of `servers`, its default first. Each is empty, or starts with a slash and ends with none. */
+  readonly basePaths: readonly string[];
+  readonly conditions: readonly ApiCondition[];
+  /** By what they touch. `streams` are sound rules for a reply's records, which cannot be enforced. */
+  readonly flaws: Readonly<Record<"request" | "reply" | "streams" | "notes", readonly Flaw[]>>;
+  /** A flaw at the operation's line. */
+  flaw(reason: string): Flaw;
   readonly parameters: readonly ApiParameter[];
   readonly body?: ApiBody & { readonly isRequired: boolean };
   /** By status: `200`, `2XX` or `default`. */
@@ -50,7 +77,7 @@ export const STYLES = {
   path: ["simple", "label", "matrix"],
   query: ["form", "spaceDelimited", "pipeDelimited", "deepObject"],
   header: ["simple"],
-  cookie: ["form"],
+  cookie: ["form", "cookie"],
 } as const;
 
 export interface ApiParameter {

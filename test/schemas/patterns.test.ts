@@ -53,6 +53,28 @@ test.each(["^(?=a)", "(?<!b)a", "(a)\\1", "^a{1,2000}$"])("%s needs the native e
   expect(() => compileEcmaPattern(source, false)).toThrow(NeedsBacktracking);
 });
 
-test.each(["(", "[a", "(?i)a", "a\\Z", "a".repeat(9000)])("invalid pattern %# is refused", (source) => {
-  expect(() => compileEcmaPattern(source, true)).toThrow(SyntaxError);
+test.each(["(", "[a", "a(?i)b", "a\\h", "\\0101", "[a-z&&[^b]]", "a++", "a".repeat(9000)])(
+  "invalid pattern %# is refused",
+  (source) => {
+    expect(() => compileEcmaPattern(source, true)).toThrow(SyntaxError);
+  },
+);
+
+test.each([
+  [String.raw`^[^\000-\037]+$`, "a b0", "a\x1f"],
+  [String.raw`^[\w.@+-]+\z`, "a.b@c", "ab\n"],
+  [String.raw`\Aab\Z`, "ab", "Aab"],
+  [String.raw`^\101\012$`, "A\n", "101"],
+  [String.raw`^\x{1F600}\e$`, "😀\x1b", "x"],
+  [String.raw`^\Qa.*[\E+$`, "a.*[[", "abc["],
+  [String.raw`^[\p{Alnum}-_]+$`, "a-_1", "{"],
+  [String.raw`^\p{Print}\P{XDigit}$`, " g", " f"],
+  [String.raw`^\pL\p{IsGreek}\p{Han}$`, "aβ字", "ab字"],
+  ["^[[:alpha:][:punct:]]+$", "a]/~", "a1"],
+  ["^(?P<one>a|b)(?#again)(?P=one)$", "bb", "ab"],
+  ["(?i)^(ab|[c-d])+$", "aBC", "E"],
+  ["(?s)^a.[.]$", "a\n.", "a\n\n"],
+])("%s is read as its own dialect reads it", (source, matching, other) => {
+  const pattern = compileEcmaPattern(source, true);
+  expect([pattern.test(matching), pattern.test(other)]).toEqual([true, false]);
 });

@@ -7,9 +7,10 @@ import { parseContentType } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { formatNamed, isStream, schemaKindOf } from "../../formats/table.js";
 import { isBinary, optionsOfRoute } from "../../pipeline/operation.js";
-import type { Api, ApiBody, ApiOperation } from "../../schemas/api.js";
+import { ANY_METHOD, type Api, type ApiBody, type ApiOperation } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
 import { requireSchema } from "../../schemas/schema-set.js";
+import { summarizeSkipped } from "../../schemas/skipped-rules.js";
 import { once } from "../../util/memoize.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import { strippedSegments } from "../proxy/declare.js";
@@ -21,21 +22,37 @@ import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
 import { checkOmit } from "../routing/omit-check.js";
 import type { OperationContext } from "./context.js";
 import { describeOperation } from "./describe.js";
+import { flawsInUse, listFlaws, notImplemented } from "./flaws.js";
 import { isRange } from "./media.js";
-import { parseOperationPath } from "./path.js";
+import { type OperationPath, parseOperationPath } from "./path.js";
 import { operationPlans } from "./plan.js";
+import { readingsOfText } from "./readings.js";
 import { replyRules, usualReply } from "./reply-rules.js";
 import { escapesSchema } from "./request-rules.js";
+import { shapeOfText } from "./value-check.js";
+import { planChoice, variantsOf } from "./variants.js";
+
+/** Where the base path is taken off, the service could not tell one from another, so only one is served. */
+function basePathsOf(
+  { basePath, stripPrefix }: OpenApiRouteConfig,
+  { basePaths }: ApiOperation,
+  { client }: HttpContext,
+): readonly string[] {
+  if (basePath !== undefined) return [basePath.replace(/\/+$/, "")];
+  if (stripPrefix) return basePaths.slice(0, 1);
+  const inUrl = basePaths.find((each) => each !== "" && client.addresses[0].basePath.endsWith(each));
+  return inUrl === undefined ? basePaths : [inUrl];
+}
 
 /** An operation in the form of a hand-written route, which is what the guards compare. */
 function asPathRoute(
   given: OpenApiRouteConfig,
   api: Api,
   operation: ApiOperation,
+  basePath: string,
   { client }: HttpContext,
 ): PathRouteConfig {
-  const { openapi: _file, basePath: chosen, stripPrefix, ...settings } = given;
-  const basePath = chosen?.replace(/\/+$/, "") ?? operation.basePath;
+  const { openapi: _file, basePath: _chosen, stripPrefix, ...settings } = given;
   const { method, parameters, body } = operation;
   const path = basePath + operation.path;
   // An upstream's URL is often copied from `servers`, and the service is not to get that path twice.
@@ -43,7 +60,7 @@ function asPathRoute(
   const own = `${api.file} ${method} ${path}`;
   return {
     ...settings,
-    method,
+    method: method === ANY_METHOD ? undefined : method,
     path,
     stripPrefix: stripsBase === true ? basePath || false : stripsBase,
     request: body || parameters.length > 0 ? own : undefined,
@@ -51,15 +68,39 @@ function asPathRoute(
   };
 }
 
+/** A check that may take long is left for later, when it can go to a thread. */
+function planAllows(
+  { parameters }: ApiOperation,
+  { onDisk, config: { limits } }: HttpContext,
+): OperationPath["allows"] {
+  const checking = { options: DEFAULT_OPTIONS, limits, validate: true, spelling: "text" } as const;
+  return (name, value) => {
+    const parameter = parameters.find((each) => each.in === "path" && each.name === name);
+    const schema = parameter?.schema && requireSchema(onDisk, parameter.schema.key);
+    if (!parameter || !schema || schema.mayRunLong) return true;
+    return readingsOfText(parameter, shapeOfText(schema, limits), value.replaceAll("%", "%25")).some(
+      (read) => {
+        try {
+          schema.fromValue(read(), checking);
+          return true;
+        } catch {
+          return false;
+        }
+      },
+    );
+  };
+}
+
 function contextOf(
   given: OpenApiRouteConfig,
   api: Api,
   operation: ApiOperation,
+  basePath: string,
   context: HttpContext,
 ): OperationContext {
   const { at } = context;
-  const routeConfig = asPathRoute(given, api, operation, context);
-  const path = at("openapi", () => parseOperationPath(routeConfig.path));
+  const routeConfig = asPathRoute(given, api, operation, basePath, context);
+  const path = { ...parseOperationPath(routeConfig.path), allows: planAllows(operation, context) };
   const serviceFormat = formatNamed(context.config.upstreams[given.upstream].format);
   return {
     ...context,
@@ -96,12 +137,12 @@ function checkLayouts({ operation, routeConfig, config, serviceFormat, schemaOf 
   }
 }
 
-function routeOf(api: Api, context: OperationContext): PathRoute {
+function routeOf(api: Api, context: OperationContext, flaw: string | undefined): PathRoute {
   const { operation, routeConfig, client, stripped, serviceFormat } = context;
   const plans = once(() => operationPlans(context));
-  return pathRoute({
+  const route = pathRoute({
     givesWay: true,
-    pattern: { method: operation.method, segments: context.path.segments },
+    pattern: { method: routeConfig.method, segments: context.path.segments },
     summary: {
       method: operation.method,
       path: routeConfig.path,
@@ -109,6 +150,7 @@ function routeOf(api: Api, context: OperationContext): PathRoute {
       format: serviceFormat.name,
       request: operation.body?.content.find(({ schema }) => schema)?.schema?.name,
       response: usualReply(context)?.schema?.name,
+      flaw,
     },
     routeConfig,
     client,
@@ -118,6 +160,34 @@ function routeOf(api: Api, context: OperationContext): PathRoute {
     plan: (type) => plans()(type),
     describe: (describer) => describeOperation(api, context, describer),
   });
+  if (flaw !== undefined) route.handle = () => Promise.reject(notImplemented(flaw));
+  return route;
+}
+
+/** The router holds the first of these, which hands each request to the right one. */
+function routesOf(api: Api, variants: readonly OperationContext[]): PathRoute[] {
+  const routes = variants.map((own) => {
+    const flaw = own.config.validation.unsupportedRules === "skip" ? undefined : flawsInUse(own)[0];
+    if (!flaw) own.at("openapi", () => checkLayouts(own));
+    return routeOf(api, own, flaw?.message);
+  });
+  const [choose, handlers] = [planChoice(variants), routes.map(({ handle }) => handle)];
+  if (choose) routes[0].handle = async (exchange, segments) => handlers[choose(exchange)](exchange, segments);
+  return routes;
+}
+
+function warnOfFlaws(
+  { file }: Api,
+  flaws: readonly string[],
+  routes: readonly PathRoute[],
+  { warn, config }: HttpContext,
+): void {
+  const stopped = routes.filter(({ summary }) => summary.flaw).length;
+  if (flaws.length === 0) return;
+  if (config.validation.unsupportedRules === "skip") return warn(summarizeSkipped(flaws));
+  warn(
+    `${file} has ${flaws.length === 1 ? "a flaw" : `${flaws.length} flaws`}, and ${stopped} of its ${routes.length} operations answer 501. polywire check lists all. The first: ${flaws[0]}`,
+  );
 }
 
 function uncheckedTypes({ operations }: Api): string[] {
@@ -154,14 +224,18 @@ export function declare(given: OpenApiRouteConfig, context: HttpContext): PathRo
   const versions = versionsByOperation(given, context, api.operations, ({ notes, method, path }, name) =>
     [notes.operationId, `${method} ${path}`].includes(name),
   );
-  const operations = api.operations.map((operation) => ({
-    ...contextOf(given, api, operation, context),
-    versions: versions.get(operation),
-  }));
+  const operations = api.operations.flatMap((operation) =>
+    basePathsOf(given, operation, context).map((basePath) => ({
+      ...contextOf(given, api, operation, basePath, context),
+      versions: versions.get(operation),
+    })),
+  );
   context.afterAll(guardRoutes);
   at("omit", () => checkOmit(given.omit, () => replyShapes(operations)));
-  return operations.map((own) => {
-    at("openapi", () => checkLayouts(own));
-    return routeOf(api, own);
-  });
+  const variants = variantsOf(operations);
+  const routes = variants.flatMap((group) => routesOf(api, group));
+  const flaws = listFlaws(api, variants.flat().flatMap(flawsInUse));
+  context.table.flaws = [...(context.table.flaws ?? []), ...flaws];
+  warnOfFlaws(api, flaws, routes, context);
+  return routes;
 }

@@ -27,6 +27,18 @@ interface Endpoint {
   readonly folded: readonly Segment[];
 }
 
+const isStopped = ({ summary }: PathRoute): boolean => summary.flaw !== undefined;
+
+/** What is left of a segment such as `synonyms;antonyms` for a framework that drops its parameters. */
+function beforeSemicolon(segment: Segment): Segment {
+  if (typeof segment === "string") return segment;
+  if (isLiteral(segment)) return { literal: segment.literal.split(";")[0] };
+  const at = segment.template.findIndex((text) => text.includes(";"));
+  if (at < 0) return segment;
+  const last = segment.template[at].split(";")[0];
+  return at === 0 ? { literal: last } : { template: [...segment.template.slice(0, at), last] };
+}
+
 const basePathOf = ({ client }: PathRoute): string => client.addresses[0].basePath;
 const nameOf = ({ route: { summary } }: Endpoint): string => `${summary.method} ${summary.path}`;
 
@@ -49,7 +61,8 @@ function lacksRequestGuard(own: PathRouteConfig, other: PathRouteConfig): boolea
 
 function lacksReplyGuard({ routeConfig: own }: PathRoute, other: PathRoute): boolean {
   const { omit = [], validateResponse, response } = other.routeConfig;
-  if (other.hasWriteOnly?.() && !isDeepStrictEqual(own.response, response)) return true;
+  // An operation with a flaw may have guards of any kind.
+  if (isStopped(other) || (other.hasWriteOnly?.() && !isDeepStrictEqual(own.response, response))) return true;
   if (omit.some((pointer) => !own.omit?.includes(pointer))) return true;
   return validateResponse === true && !(own.validateResponse && isDeepStrictEqual(own.response, response));
 }
@@ -98,6 +111,7 @@ function isException(own: Endpoint, other: Endpoint): boolean {
 function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): NonNullable<PathRoute["guard"]> {
   const { route } = own;
   const mostSegments = 1 + Math.max(...[own, ...guarded].map(({ folded }) => folded.length));
+  const shortened = own.folded.map(beforeSemicolon);
   const exceptions = new Set(guarded.filter((other) => isException(own, other)));
 
   return (exchange, destination) => {
@@ -113,10 +127,12 @@ function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): NonNullable<
         exchange.mayHaveBody || isWebSocketHandshake(exchange.incoming) || expectsBody(routeConfig, method);
       if (!takes(other, method) || !(hasBody || lacksReplyGuard(route, other.route))) return false;
       const isExempt = exceptions.has(other) && takes(own, method);
+      // A service whose document has a semicolon in a path does not drop that one.
+      const spellings = shareDocument(route, other.route) ? [own.folded, shortened] : [own.folded];
       return interpretations.some(
         (interpretation) =>
           matchesInterpretation(other.folded, interpretation) &&
-          !(isExempt && matchesInterpretation(own.folded, interpretation)),
+          !(isExempt && spellings.some((spelling) => matchesInterpretation(spelling, interpretation))),
       );
     };
     const { method, headers } = exchange.request;

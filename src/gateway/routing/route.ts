@@ -23,6 +23,8 @@ export interface RouteSummary {
   readonly protocols?: readonly string[];
   /** Why it answers 503 for now: a subject that it names is not registered yet, or cannot be used. */
   readonly waiting?: string;
+  /** Why it answers 501: a flaw in its OpenAPI document. */
+  readonly flaw?: string;
   /** Only while it waits: the subjects that it names. */
   readonly subjects?: readonly string[];
   /** The guarded routes of the same service that some of its requests could be read as. */
@@ -54,6 +56,8 @@ export interface RpcRoutes {
 export interface TableParts {
   readonly router: Router<Route>;
   rpc?: RpcRoutes;
+  /** Those of the OpenAPI documents, each with its file and line. */
+  flaws?: readonly string[];
   /** Answers in grpc-gateway's form. Set if some route has `compat`. */
   refuseAsCompat?: (error: unknown) => Handler;
 }

@@ -75,8 +75,8 @@ function describe({ summary: { method, path, rpc } }: Route): string {
 }
 
 /**
- * Returns the route that is not served as a result, if there is one. Public gRPC APIs and OpenAPI documents put several
- * operations on one path, and their users cannot change that, so it is only a warning. Any other conflict is a fault.
+ * Returns the route that is not served as a result, if there is one. Public gRPC APIs put several
+ * methods on one path, and their users cannot change that, so it is only a warning. Any other conflict is a fault.
  */
 function addRoute(
   router: Router<Route>,
@@ -98,9 +98,9 @@ function addRoute(
     (route.givesWay && router.get(route.pattern)) || router.add(route.pattern, route, route.isCompat);
   if (!other) return undefined;
   if (route.givesWay) {
-    if (siblings.includes(other))
-      warn(`${describe(route)} is not served, because ${describe(other)} has the same path`);
-    else if (other.givesWay) throw new Error(`${describe(route)} is in another OpenAPI route too`);
+    // The first operation on a path hands requests on to the others.
+    if (siblings.includes(other)) return undefined;
+    if (other.givesWay) throw new Error(`${describe(route)} is in another OpenAPI route too`);
     return route;
   }
   const isSameMethod = rpc === other.summary.rpc;

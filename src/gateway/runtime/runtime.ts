@@ -216,7 +216,10 @@ export class Runtime {
     const isReload = sources.located !== this.current.sources.located;
     const broken = isReload ? findBrokenRoute(this.current.routes, routes) : undefined;
     if (isReload) this.postponed = broken && sources;
-    if (broken) throw new Error(`${broken.path} would answer 503: ${broken.waiting}`);
+    if (broken)
+      throw new Error(
+        `${broken.path} would answer ${broken.flaw ? 501 : 503}: ${broken.flaw ?? broken.waiting}`,
+      );
     if (isReload || this.current === snapshot) this.onLoaded?.(sources.located);
     const known = this.current === snapshot ? [] : this.current.routes.map(({ summary }) => summary.waiting);
     for (const { summary } of snapshot.routes) {

@@ -104,9 +104,11 @@ export function mergeReloaded(earlier: Config, fresh: Config): { config: Config;
   return { config, ignored: keys.filter((key) => !isDeepStrictEqual(config[key], fresh[key])) };
 }
 
-/** A route that works now and would wait for a schema afterwards, as it does when a name is mistyped. */
+/** A route that works now and would wait for a schema or have a flaw afterwards, as it does when a name is mistyped. */
 export function findBrokenRoute(before: readonly Route[], after: readonly Route[]): RouteSummary | undefined {
   const keyOf = ({ summary }: Route): string => `${summary.method} ${summary.path}`;
-  const working = new Set(before.filter(({ summary }) => !summary.waiting).map(keyOf));
-  return after.find((route) => route.summary.waiting && working.has(keyOf(route)))?.summary;
+  const isBroken = ({ summary }: Route): boolean => Boolean(summary.waiting ?? summary.flaw);
+  const [known, broken] = [before, before.filter(isBroken)].map((routes) => new Set(routes.map(keyOf)));
+  return after.find((route) => isBroken(route) && known.has(keyOf(route)) && !broken.has(keyOf(route)))
+    ?.summary;
 }

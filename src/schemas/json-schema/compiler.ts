@@ -1,4 +1,4 @@
-import { type PathSegment, quote } from "../../errors/index.js";
+import { type PathSegment, quote, type SourceError } from "../../errors/index.js";
 import type { Pausable } from "../../util/pausable.js";
 import { describeValue, type Value } from "../../value/value.js";
 import type { CompileOptions } from "../schema.js";
@@ -24,8 +24,18 @@ interface InPlaceReference {
   readonly to: Node;
 }
 
-/** Throws if some schema can reach itself without stepping into the value, which would never end. */
-function refuseLoops(inPlaceReferences: ReadonlyMap<Node, readonly InPlaceReference[]>): void {
+/** Lets a check go on after a fault. */
+export interface Inspector {
+  /** Takes away the keyword at fault, or else throws. */
+  onFault(error: unknown): void;
+  onUse(from: SchemaLocation, keyword: string, to: SchemaLocation): void;
+}
+
+/** Finds each schema that can reach itself without stepping into the value, which would never end. */
+function findLoops(
+  inPlaceReferences: ReadonlyMap<Node, readonly InPlaceReference[]>,
+  fail: (error: SourceError) => void,
+): void {
   const heights = new Map<Node, number>();
   const open = new Set<Node>();
 
@@ -35,11 +45,13 @@ function refuseLoops(inPlaceReferences: ReadonlyMap<Node, readonly InPlaceRefere
     let height = 0;
     open.add(node);
     for (const { from, keyword, to } of inPlaceReferences.get(node) ?? []) {
-      if (open.has(to))
-        throw errorIn(from, [keyword], `${keyword} leads back to itself without reading any input`);
-      height = Math.max(height, 1 + (open.size > MAX_CHAIN ? MAX_CHAIN : heightOf(to)));
-      if (height > MAX_CHAIN)
-        throw errorIn(from, [keyword], `${keyword} is in a chain of more than ${MAX_CHAIN} schemas`);
+      if (open.has(to)) {
+        fail(errorIn(from, [keyword], `${keyword} leads back to itself without reading any input`));
+        continue;
+      }
+      const below = open.size > MAX_CHAIN ? MAX_CHAIN : heightOf(to);
+      if (below < MAX_CHAIN) height = Math.max(height, 1 + below);
+      else fail(errorIn(from, [keyword], `${keyword} is in a chain of more than ${MAX_CHAIN} schemas`));
     }
     open.delete(node);
     heights.set(node, height);
@@ -61,6 +73,7 @@ export class Compiler {
   constructor(
     readonly schemaIndex: SchemaIndex,
     private readonly options: CompileOptions,
+    private readonly inspector?: Inspector,
   ) {
     this.ignored = new IgnoredKeywords(options);
   }
@@ -89,8 +102,15 @@ export class Compiler {
   private *drain(build: (place: SchemaLocation, node: Node) => void): Pausable<void> {
     if (this.queue.size === 0) return;
     for (const [node, place] of this.queue) {
-      build(place, node);
-      this.queue.delete(node);
+      try {
+        build(place, node);
+        this.queue.delete(node);
+      } catch (error) {
+        this.fail(error);
+        // It has another turn, without the keyword at fault.
+        this.queue.delete(node);
+        this.queue.set(node, place);
+      }
       yield;
     }
     for (const { node, from, anchor } of this.dynamicReferences) {
@@ -99,7 +119,7 @@ export class Compiler {
         if (to) this.inPlaceReferences.get(node)?.push({ from, keyword: "$dynamicRef", to });
       }
     }
-    refuseLoops(this.inPlaceReferences);
+    findLoops(this.inPlaceReferences, (error) => this.fail(error));
     this.inPlaceReferences.clear();
     this.ignored.report();
   }
@@ -115,12 +135,25 @@ export class Compiler {
     return false;
   }
 
+  private fail(error: unknown): void {
+    if (!this.inspector) throw error;
+    this.inspector.onFault(error);
+  }
+
+  private nodeUsedBy(from: SchemaLocation, keyword: string, place: SchemaLocation): Node {
+    this.inspector?.onUse(from, keyword, place);
+    return this.nodeFor(place);
+  }
+
   private nodeFor(place: SchemaLocation): Node {
     const { value } = place;
     if (typeof value === "boolean") return value ? ACCEPT : REJECT;
     if (!(value instanceof Map)) {
       const subject = place.path.length === 0 ? "a schema" : quote(place.path.slice(-2).join("/"));
-      throw errorIn(place, [], `${subject} must be an object, true or false; found ${describeValue(value)}`);
+      this.fail(
+        errorIn(place, [], `${subject} must be an object, true or false; found ${describeValue(value)}`),
+      );
+      return ACCEPT;
     }
     const known = this.nodes.get(value);
     if (known) return known;
@@ -136,7 +169,7 @@ export class Compiler {
     const children = new Set<Node>();
     const nodeAt = (...keys: PathSegment[]): Node => {
       const keyword = String(keys[0]);
-      const to = this.nodeFor(schemaBelow(place, ...keys) as SchemaLocation);
+      const to = this.nodeUsedBy(place, keyword, schemaBelow(place, ...keys) as SchemaLocation);
       if (node.keywords) return to;
       if (SAME_VALUE_KEYWORDS.test(keyword)) inPlaceReferences.push({ from: place, keyword, to });
       children.add(to);
@@ -156,6 +189,8 @@ export class Compiler {
       ...mapChecks(keywords),
       ...logicChecks(keywords),
     ]);
+    for (const anchored of this.inspector ? place.resource.dynamicAnchors.values() : [])
+      this.inspector?.onUse(place, "$dynamicAnchor", anchored);
     node.outline = outlineOf(keywords);
     node.check = this.inScopeOf(place.resource, withUnevaluated(keywords, check));
     node.children = node.target ? [...children, node.target] : [...children];
@@ -176,7 +211,7 @@ export class Compiler {
         `${subject} is not among the loaded schemas, and is never fetched; validation.resolve can map a URL to a folder`,
       );
     }
-    const to = this.nodeFor(place);
+    const to = this.nodeUsedBy(from, keyword, place);
     node.target = to;
     this.inPlaceReferences.get(node)?.push({ from, keyword, to });
     const anchor = reference.slice(reference.indexOf("#") + 1);

@@ -93,7 +93,7 @@ export function namesNoDraft(uri: string): boolean {
 }
 
 export function dialectNamed(uri: string): JsonSchemaDialect | undefined {
-  if (uri.startsWith("https://spec.openapis.org/oas/3.1/dialect/")) return OPENAPI_31;
+  if (/^https:\/\/spec\.openapis\.org\/oas\/3\.[12]\/dialect\//.test(uri)) return OPENAPI_31;
   const name = /^https?:\/\/json-schema\.org\/(?:draft\/)?(.*)\/schema#?$/.exec(uri)?.[1];
   // Draft-05 only reworded draft-04, and has no meta-schema of its own.
   return name === "draft-05" ? DRAFT_04 : DRAFTS.find((draft) => draft.name === name);
@@ -110,8 +110,16 @@ export function openApiVersion(root: Value): string | undefined {
 }
 
 export function dialectOfOpenApi(root: Value): JsonSchemaDialect | undefined {
-  const minor = /^3\.([01])(?:$|\.)/.exec(openApiVersion(root) ?? "")?.[1];
+  const minor = /^3\.([012])(?:$|\.)/.exec(openApiVersion(root) ?? "")?.[1];
   return minor === undefined ? undefined : minor === "0" ? OPENAPI_30 : OPENAPI_31;
+}
+
+/** The address that an OpenAPI document gives itself in `$self`, which its references are relative to. */
+export function ownAddress(root: Value, base: string): string | undefined {
+  const self = root instanceof Map && dialectOfOpenApi(root) ? root.get("$self") : undefined;
+  return typeof self === "string" && URL.canParse(self, base)
+    ? new URL(self, base).href.split("#")[0]
+    : undefined;
 }
 
 /** Calls `visit` for a schema and for each one inside it. */

@@ -1,5 +1,5 @@
 /** OpenAPI's `discriminator`, as a `oneOf` whose branches each require one value of the property. */
-import { pointer } from "../../errors/index.js";
+import { pointer, quote } from "../../errors/index.js";
 import { cached } from "../../util/memoize.js";
 import type { Value } from "../../value/value.js";
 import { declaredKeywords, listedUnder, saidOfProperty, withParts } from "./declared-keywords.js";
@@ -31,7 +31,11 @@ function branchAt(place: SchemaLocation, name?: string): Branch {
   return { name, place, schema: dereferenced(place) };
 }
 
-function readDiscriminator(place: SchemaLocation): { property: string; mapping: [string, string][] } {
+function readDiscriminator(place: SchemaLocation): {
+  property: string;
+  mapping: [string, string][];
+  fallback?: string;
+} {
   const given = declaredKeywords(place).get("discriminator");
   // Documents that were converted from Swagger may still have the bare name.
   const [property, mapping] =
@@ -40,6 +44,7 @@ function readDiscriminator(place: SchemaLocation): { property: string; mapping: 
     throw errorIn(place, ["discriminator"], "discriminator needs a propertyName");
   return {
     property,
+    fallback: given instanceof Map ? given.get("defaultMapping")?.toString() : undefined,
     mapping: mapping instanceof Map ? Array.from(mapping, ([tag, to]) => [String(tag), String(to)]) : [],
   };
 }
@@ -127,7 +132,7 @@ function referenceTo(from: SchemaLocation, { document, path }: SchemaLocation): 
  * `discriminator` becomes the property's name and then the tag of each branch.
  */
 export function withDiscriminator(place: SchemaLocation, members: Members): Members {
-  const { property } = readDiscriminator(place);
+  const { property, fallback } = readDiscriminator(place);
   const keyword = unionKeyword(place);
   const branches = branchesOf(place);
   const byTag = branchesByTag(place, branches);
@@ -154,5 +159,24 @@ export function withDiscriminator(place: SchemaLocation, members: Members): Memb
   const kept = [...members].filter(([key]) =>
     keyword ? key !== keyword : isInert(key) || key === "nullable",
   );
-  return new Map([...kept, ["oneOf", oneOf], ["discriminator", [property, ...byTag.keys()]]]);
+  const choice: [string, Value][] = [
+    ["oneOf", oneOf],
+    ["discriminator", [property, ...byTag.keys()]],
+  ];
+  if (fallback === undefined) return new Map([...kept, ...choice]);
+
+  // OpenAPI 3.2's `defaultMapping` judges a value whose tag is missing or unknown.
+  const target = mappedTo(place, fallback);
+  if (!target) throw errorIn(place, ["discriminator"], `defaultMapping ${quote(fallback)} points at nothing`);
+  const tagged = derive(place, [
+    ["properties", new Map([[property, derive(place, [["enum", [...byTag.keys()]]])]])],
+    ["required", [property]],
+  ]);
+  const usual = branches.find(({ schema }) => schema === dereferenced(target));
+  const untagged = derive(place, [
+    ["not", tagged],
+    ["allOf", [usual ? schemaOf(usual) : referenceTo(place, target)]],
+  ]);
+  const either = derive(place, [["anyOf", [derive(place, choice), untagged]]]);
+  return new Map([...kept, ["allOf", [...[new Map(kept).get("allOf") ?? []].flat(), either]]]);
 }

@@ -18,6 +18,8 @@ function attempt<Result>(decode: () => Result): Result | undefined {
 
 export class DocumentFinder {
   private readonly byUri = new Map<string, SchemaDocument>();
+  /** A file that could not be read counts too, so that mending it reloads. */
+  private readonly tried = new Set<string>();
   /** The longest prefix comes first. */
   private readonly folders: readonly [prefix: string, folder: string][];
 
@@ -29,12 +31,13 @@ export class DocumentFinder {
   }
 
   get files(): string[] {
-    return Array.from(this.byUri.values(), ({ file }) => file);
+    return [...this.tried];
   }
 
   read(file: string, name: string, uri = pathToFileURL(file).href): SchemaDocument {
     const known = this.byUri.get(uri);
     if (known) return known;
+    this.tried.add(file);
     const text = readSourceText(file, this.disk);
     const document = readDocument({ name, file, uri, text, syntax: /\.json$/i.test(file) ? "json" : "yaml" });
     this.byUri.set(uri, document);

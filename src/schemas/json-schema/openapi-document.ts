@@ -7,7 +7,7 @@ import type { Schema } from "../schema.js";
 import { dialectNamed, dialectOfOpenApi, openApiVersion } from "./dialects.js";
 import type { LazySchemas } from "./lazy-schemas.js";
 
-/** Throws for anything but OpenAPI 3.0 and 3.1. */
+/** Throws for anything but OpenAPI 3.0 to 3.2. */
 export function requireOpenApi(document: SchemaDocument): void {
   const { root, file } = document;
   const version = openApiVersion(root);
@@ -20,7 +20,7 @@ export function requireOpenApi(document: SchemaDocument): void {
   if (!dialectOfOpenApi(root)) {
     const reason = version.startsWith("2")
       ? `this is Swagger 2.0. Convert it to OpenAPI 3 first: npx swagger2openapi ${basename(file)} -o openapi.yaml`
-      : `OpenAPI ${quote(version)} is not supported: use 3.0 or 3.1`;
+      : `OpenAPI ${quote(version)} is not supported: use 3.0, 3.1 or 3.2`;
     throw new SourceError(file, undefined, reason);
   }
   const dialect = root instanceof Map ? root.get("jsonSchemaDialect") : undefined;

@@ -1,4 +1,4 @@
-import { type PathSegment, parsePointer, quote, type SourceError } from "../../errors/index.js";
+import { type PathSegment, parsePointer, quote, SourceError } from "../../errors/index.js";
 import { type SchemaDocument, sourceErrorAt } from "../../formats/source/document.js";
 import type { Value } from "../../value/value.js";
 import type { CompileOptions, Direction } from "../schema.js";
@@ -12,6 +12,7 @@ import {
   inferDialect,
   type JsonSchemaDialect,
   namesNoDraft,
+  ownAddress,
 } from "./dialects.js";
 import { metaSchemaAt } from "./meta-schemas.js";
 
@@ -37,8 +38,21 @@ export interface SchemaLocation {
   active?: Members;
 }
 
+/** Apart from the errors, so that a logger that prints one does not print its whole document. */
+const blamed = new WeakMap<Error, Blame>();
+
+/** The schema that is at fault, and its keyword unless it is no schema at all. */
+export interface Blame {
+  readonly place: SchemaLocation;
+  readonly keyword?: string;
+}
+
+export const blameOf = (error: unknown): Blame | undefined => blamed.get(error as Error);
+
 export function errorIn(place: SchemaLocation, keys: readonly PathSegment[], reason: string): SourceError {
-  return sourceErrorAt(place.document, [...place.path, ...keys], reason);
+  const error = sourceErrorAt(place.document, [...place.path, ...keys], reason);
+  blamed.set(error, { place, keyword: keys[0]?.toString() });
+  return error;
 }
 
 /** The schema that `$ref` points at, if there is one. */
@@ -110,10 +124,14 @@ export class SchemaIndex {
     const known = this.opened.get(document);
     if (known) return known;
     this.unopened.delete(document);
-    const resource = this.newResource(uriOf(document), this.dialectOfDocument(document));
+    const address = uriOf(document);
+    const resource = this.newResource(
+      ownAddress(document.root, address) ?? address,
+      this.dialectOfDocument(document),
+    );
     const place = this.enter({ document, path: [], value: document.root, resource });
     this.opened.set(document, place);
-    this.register(resource.uri, place);
+    for (const uri of [address, resource.uri]) this.register(uri, place);
     // An OpenAPI document may be very large, so its schemas are entered early only for the names that they declare.
     if (dialectOfOpenApi(document.root) && /\$(?:id|anchor|dynamicAnchor)\b/.test(document.text))
       this.components([place]);
@@ -157,12 +175,23 @@ export class SchemaIndex {
     // A file whose `$id` is a web address can still name its neighbours by their paths.
     const targets = [from.resource.uri, uriOf(from.document)].map((base) => splitUri(reference, base));
     for (const [uri, fragment] of targets.filter((target) => target !== undefined)) {
-      const root = this.find(uri);
+      const root = this.findFrom(uri, from);
       if (!root) continue;
       if (fragment !== "" && fragment[0] !== "/") return root.resource.anchors.get(fragment);
       return this.at(root, parsePointer(fragment));
     }
     return targets.some(Boolean) ? "elsewhere" : undefined;
+  }
+
+  /** A file that cannot be read is a fault of the reference that leads to it. */
+  private findFrom(uri: string, from: SchemaLocation): SchemaLocation | undefined {
+    try {
+      return this.find(uri);
+    } catch (error) {
+      if (error instanceof SourceError && !blamed.has(error))
+        blamed.set(error, { place: from, keyword: "$ref" });
+      throw error;
+    }
   }
 
   private find(uri: string): SchemaLocation | undefined {

@@ -1,16 +1,19 @@
 /** Loads the OpenAPI documents that routes name. Their schemas are checked now, and compiled at their first use. */
 import { basename } from "node:path";
+import { type SchemaDocument, sourceErrorAt } from "../../formats/source/document.js";
 import { mapPausably, type Pausable } from "../../util/pausable.js";
 import type { Api, ApiContent, ApiSchema } from "../api.js";
 import { declaredKeywords, withParts } from "../json-schema/declared-keywords.js";
 import { DocumentFinder } from "../json-schema/document-finder.js";
 import { LazySchemas } from "../json-schema/lazy-schemas.js";
 import { requireOpenApi } from "../json-schema/openapi-document.js";
-import { type SchemaLocation, targetOf } from "../json-schema/schema-index.js";
+import { type IndexSettings, type SchemaLocation, targetOf } from "../json-schema/schema-index.js";
 import type { LoadContext } from "../language.js";
 import type { LoadedSchemas } from "../schema-set.js";
+import { applyEdit } from "./edits.js";
 import { type DeclareSchema, readOperations } from "./operations.js";
-import { Part } from "./part.js";
+import { Part, type Reader } from "./part.js";
+import { addressOf, removeFlaws, type SchemaFlaws } from "./schema-flaws.js";
 
 const withoutEnding = (file: string): string => basename(file).replace(/\.(?:json|ya?ml)$/i, "");
 
@@ -23,6 +26,28 @@ function contentOf(place: SchemaLocation): ApiContent["holds"] {
   return isFile ? "bytes" : parts.some((part) => part.get("type") === "string") ? "text" : "value";
 }
 
+/** A thread that repeats the load makes the same changes, and spares itself the search. */
+function* removeSchemaFlaws(
+  root: Part,
+  finder: DocumentFinder,
+  { options, disk }: Pick<LoadContext, "options" | "disk">,
+  settings: IndexSettings,
+): Pausable<SchemaFlaws> {
+  const record = disk.remember<{ found?: SchemaFlaws }>("flaws", root.document.file, () => ({}));
+  if (record.found) {
+    for (const edit of record.found.edits) applyEdit(finder.mappedOrLocal(edit.uri) as SchemaDocument, edit);
+    return record.found;
+  }
+  const used: Part[] = [];
+  const collect: DeclareSchema = (part) => {
+    if (part.value !== undefined) used.push(part);
+    return {};
+  };
+  yield* mapPausably(readOperations(root, collect), () => undefined);
+  record.found = yield* removeFlaws(used, options, settings);
+  return record.found;
+}
+
 export function* loadApi(
   file: string,
   context: Pick<LoadContext, "options" | "disk">,
@@ -30,14 +55,20 @@ export function* loadApi(
   const finder = new DocumentFinder(context.disk, context.options);
   const document = finder.read(file, withoutEnding(file));
   requireOpenApi(document);
-  const lazy = new LazySchemas(context, { api: document, find: finder.mappedOrLocal });
+  const reader: Reader = { finder, flaws: [] };
+  const root = new Part(reader, document, [], document.root);
+  const paths = root.at("paths");
+  if (paths.value !== undefined && !(paths.value instanceof Map))
+    throw sourceErrorAt(document, paths.path, "paths must be an object");
+  const settings = { api: document, find: finder.mappedOrLocal };
+  const inSchemas = yield* removeSchemaFlaws(root, finder, context, settings);
+  const lazy = new LazySchemas(context, settings);
   const schemaIndex = lazy.newIndex();
   schemaIndex.open(document);
-  const used: SchemaLocation[] = [];
   const declare: DeclareSchema = (part, label, direction) => {
     if (part.value === undefined) return {};
     const written = schemaIndex.at(schemaIndex.open(part.document), part.path) as SchemaLocation;
-    used.push(written);
+    reader.flaws.push(...(inSchemas.byRoot.get(addressOf(part)) ?? []));
     const schemaAt = (place: SchemaLocation): ApiSchema => {
       // Operations that refer to one schema share its compiled form.
       const target = place.value instanceof Map && place.value.size === 1 ? targetOf(place) : undefined;
@@ -51,15 +82,18 @@ export function* loadApi(
     const items = list && schemaIndex.at(list, ["items"]);
     return { schema: schemaAt(written), itemSchema: items && schemaAt(items), holds: contentOf(written) };
   };
-  const root = new Part(finder, document, [], document.root);
   const operations = yield* mapPausably(readOperations(root, declare), (operation) => operation);
-  yield* lazy.check(`operations of ${file}`, used.splice(0));
-  const schemes = root.at("components").at("securitySchemes").members();
+  const schemes = root
+    .at("components")
+    .at("securitySchemes")
+    .members()
+    .map(([name, scheme]): [string, unknown] => [name, scheme.followed().value]);
   const api: Api = {
     file,
     operations,
     notes: root.pick("info", "tags", "security", "externalDocs"),
-    securitySchemes: new Map(schemes.map(([name, scheme]) => [name, scheme.followed().value])),
+    securitySchemes: new Map(schemes.filter(([, scheme]) => scheme)),
+    flaws: [...inSchemas.all, ...reader.flaws],
   };
   return servedBy(api, lazy, finder);
 }

@@ -1,9 +1,20 @@
 /** Reads the operations of an OpenAPI document. */
+import { METHODS as KNOWN_METHODS } from "node:http";
 import { quote } from "../../errors/index.js";
 import { parseItem } from "../../formats/header-items.js";
-import { type ApiBody, type ApiContent, type ApiOperation, type ApiParameter, STYLES } from "../api.js";
+import {
+  ANY_METHOD,
+  type ApiBody,
+  type ApiContent,
+  type ApiOperation,
+  type ApiParameter,
+  type Flaw,
+  STYLES,
+} from "../api.js";
 import type { Direction } from "../schema.js";
 import type { Part } from "./part.js";
+import { readPathKey } from "./path-key.js";
+import { basePathsOf } from "./servers.js";
 
 /** Makes a schema known, under `name` unless it is a reference to one that has its own. */
 export type DeclareSchema = (
@@ -12,7 +23,7 @@ export type DeclareSchema = (
   direction: Direction,
 ) => Omit<ApiContent, "mediaType">;
 
-const METHODS = new Set(["get", "put", "post", "delete", "options", "head", "patch", "trace"]);
+const METHODS = new Set(["get", "put", "post", "delete", "options", "head", "patch", "trace", "query"]);
 /** The specification has a parameter with one of these names ignored. */
 const RESERVED_HEADER = /^(?:accept|content-type|authorization)$/i;
 const STATUS = /^(?:[1-5](?:\d\d|XX)|default)$/i;
@@ -20,22 +31,11 @@ const STATUS = /^(?:[1-5](?:\d\d|XX)|default)$/i;
 const withoutExtensions = (part: Part): [string, Part][] =>
   part.members().filter(([key]) => !key.startsWith("x-"));
 
-/** The path of the first server in the first of these lists that has one. */
-function basePathOf(lists: readonly Part[]): string {
-  const server = lists.flatMap((list) => list.items())[0];
-  const url = (server?.at("url").text() ?? "").replace(/\{([^{}]*)\}/g, (written, name) =>
-    String(server.at("variables").at(name).at("default").value ?? written),
-  );
-  // What comes before the first slash is a host, even without a scheme, unless it is a plain word or a dot.
-  const path = url
-    .replace(/^(?:[^/]*\/\/[^/]*|[^/]*[.:{][^/]*|localhost\b)/, "")
-    .replace(/[?#].*/, "")
-    .replace(/\/+$/, "");
-  return path === "" || path.startsWith("/") ? path : `/${path}`;
-}
-
 function readBody(body: Part, name: string, direction: Direction, declare: DeclareSchema): ApiBody {
-  const content = body.at("content").members();
+  const content = body
+    .at("content")
+    .members()
+    .map(([type, media]): [string, Part] => [type, media.followed()]);
   return {
     description: body.at("description").text(),
     content: content.map(([type, media]) => ({
@@ -45,22 +45,27 @@ function readBody(body: Part, name: string, direction: Direction, declare: Decla
   };
 }
 
-function readParameter(parameter: Part, declare: DeclareSchema): ApiParameter {
+function readParameter(parameter: Part, declare: DeclareSchema): ApiParameter | undefined {
+  if (parameter.value === undefined) return undefined;
   const [name, location] = [parameter.at("name").text(), parameter.at("in").text() ?? ""];
-  if (name === undefined) throw parameter.error("a parameter needs a name");
+  if (name === undefined) return parameter.report("a parameter needs a name");
+  if (location === "querystring")
+    return parameter.report(
+      `the parameter ${quote(name)} is the whole query string, which cannot be checked`,
+    );
   if (!Object.hasOwn(STYLES, location))
-    throw parameter.error(`the parameter ${quote(name)} needs "in" to be path, query, header or cookie`);
+    return parameter.report(`the parameter ${quote(name)} needs "in" to be path, query, header or cookie`);
   const styles: readonly string[] = STYLES[location as ApiParameter["in"]];
   const style = parameter.at("style").text() ?? styles[0];
   if (!styles.includes(style))
-    throw parameter.at("style").error(`a ${location} parameter's style is one of ${styles.join(", ")}`);
+    return parameter.at("style").report(`a ${location} parameter's style is one of ${styles.join(", ")}`);
   const [content] = readBody(parameter, name, "request", declare).content;
   return {
     name,
     in: location as ApiParameter["in"],
     isRequired: parameter.at("required").flag() ?? false,
     style: style as ApiParameter["style"],
-    explode: parameter.at("explode").flag() ?? style === "form",
+    explode: parameter.at("explode").flag() ?? (style === "form" || style === "cookie"),
     allowEmptyValue: parameter.at("allowEmptyValue").flag() ?? false,
     mediaType: content?.mediaType,
     schema: (content ?? declare(parameter.at("schema"), name, "request")).schema,
@@ -80,6 +85,7 @@ function readParameters(lists: readonly Part[], declare: DeclareSchema): ApiPara
   const byName = new Map<string, ApiParameter>();
   for (const part of lists.flatMap((list) => list.items())) {
     const parameter = readParameter(part.followed(), declare);
+    if (!parameter) continue;
     const { name, in: location } = parameter;
     if (location !== "header") byName.set(`${location} ${name}`, parameter);
     else if (!RESERVED_HEADER.test(name)) byName.set(`header ${name.toLowerCase()}`, parameter);
@@ -88,47 +94,95 @@ function readParameters(lists: readonly Part[], declare: DeclareSchema): ApiPara
 }
 
 function readResponses(responses: Part, label: string, declare: DeclareSchema): Map<string, ApiBody> {
-  const bodies = withoutExtensions(responses).map(([status, response]): [string, ApiBody] => {
-    if (!STATUS.test(status))
-      throw response.error(`${quote(status)} is not a status such as 200, 4XX or default`);
-    return [
-      status.toLowerCase().replace("xx", "XX"),
-      readBody(response.followed(), `${label} ${status} reply`, "reply", declare),
-    ];
+  const bodies = new Map<string, ApiBody>();
+  for (const [status, response] of withoutExtensions(responses)) {
+    if (!STATUS.test(status)) response.report(`${quote(status)} is not a status such as 200, 4XX or default`);
+    else
+      bodies.set(
+        status.toLowerCase().replace("xx", "XX"),
+        readBody(response.followed(), `${label} ${status} reply`, "reply", declare),
+      );
+  }
+  return bodies;
+}
+
+function streamRulesOf(responses: Part): Flaw[] {
+  return withoutExtensions(responses)
+    .flatMap(([, response]) => response.followed().at("content").members())
+    .map(([, media]) => media.followed().at("itemSchema"))
+    .filter(({ value }) => value !== undefined)
+    .map((schema) => schema.flaw("itemSchema cannot be enforced on a reply"));
+}
+
+/** What an operation takes from the path item that holds it. */
+interface PathItem {
+  readonly key: string;
+  readonly given: Part;
+  readonly root: Part;
+  readonly notes: ApiOperation["notes"];
+  readonly flaws: readonly Flaw[];
+  shared(key: string): Part;
+}
+
+function readOperation(method: string, part: Part, item: PathItem, declare: DeclareSchema): ApiOperation {
+  const { key, given, root, shared } = item;
+  const [operation, unread] = root.withFlaws(() => part.followed());
+  const [{ label, ...notes }, inNotes] = root.withFlaws(() => ({
+    label: operation.at("operationId").text() ?? `${method} ${key.replace(/\{?[?#].*/s, "")}`,
+    security: [operation, root]
+      .map((owner) => owner.at("security"))
+      .find(({ value }) => value)
+      ?.items()
+      .map((each) => new Map(each.members().map(([name, scopes]) => [name, scopes.value ?? []]))),
+    notes: {
+      ...item.notes,
+      ...operation.pick("operationId", "summary", "description", "tags", "deprecated", "externalDocs"),
+    },
+  }));
+  const [rules, inRequest] = root.withFlaws(() => {
+    if (method !== ANY_METHOD && !KNOWN_METHODS.includes(method))
+      part.report(`the gateway cannot receive the method ${quote(method)}`);
+    const body = operation.at("requestBody").followed();
+    const request = readBody(body, `${label} request`, "request", declare);
+    return {
+      ...readPathKey(key, given, readParameters([shared("parameters"), operation.at("parameters")], declare)),
+      basePaths: basePathsOf([operation.at("servers"), shared("servers"), root.at("servers")]),
+      body: request.content[0] && { ...request, isRequired: body.at("required").flag() ?? false },
+    };
   });
-  return new Map(bodies);
+  const [responses, reply] = root.withFlaws(() => readResponses(operation.at("responses"), label, declare));
+  const [streams] = root.withFlaws(() => streamRulesOf(operation.at("responses")));
+  return {
+    method,
+    ...rules,
+    ...notes,
+    responses,
+    flaws: { request: [...item.flaws, ...unread, ...inRequest], reply, notes: inNotes, streams },
+    flaw: (reason) => (part.value === undefined ? given : part).flaw(reason),
+  };
 }
 
 export function* readOperations(root: Part, declare: DeclareSchema): Iterable<ApiOperation> {
-  for (const [written, given] of withoutExtensions(root.at("paths"))) {
-    if (!written.startsWith("/")) throw given.error(`the path ${quote(written)} must start with a slash`);
-    // Some generators add a query or a fragment, to list one path twice.
-    const path = written.replace(/[?#].*/s, "");
-    // A path item's own members count beside those that its `$ref` brings.
-    const members = new Map([...given.followed().members(), ...given.members()]);
-    const shared = (key: string): Part => members.get(key) ?? given.at(key);
-    for (const [key, part] of members) {
-      if (!METHODS.has(key)) continue;
-      const [method, operation] = [key.toUpperCase(), part.followed()];
-      const label = operation.at("operationId").text() ?? `${method} ${path}`;
-      const body = operation.at("requestBody").followed();
-      const request = readBody(body, `${label} request`, "request", declare);
-      const security = [operation, root].map((owner) => owner.at("security")).find(({ value }) => value);
-      yield {
-        method,
-        path,
-        basePath: basePathOf([operation.at("servers"), shared("servers"), root.at("servers")]),
-        parameters: readParameters([shared("parameters"), operation.at("parameters")], declare),
-        body: request.content[0] && { ...request, isRequired: body.at("required").flag() ?? false },
-        responses: readResponses(operation.at("responses"), label, declare),
-        security: security
-          ?.items()
-          .map((item) => new Map(item.members().map(([name, scopes]) => [name, scopes.value ?? []]))),
-        notes: {
-          ...given.followed().pick("summary", "description"),
-          ...operation.pick("operationId", "summary", "description", "tags", "deprecated", "externalDocs"),
-        },
-      };
-    }
+  for (const [key, given] of withoutExtensions(root.at("paths"))) {
+    const [{ members, notes, others }, flaws] = root.withFlaws(() => {
+      const target = given.followed();
+      // A path item's own members count beside those that its `$ref` brings.
+      const all = new Map([...target.members(), ...given.members()]);
+      const additional = all.get("additionalOperations")?.members() ?? [];
+      return { members: all, notes: target.pick("summary", "description"), others: additional };
+    });
+    const item = {
+      key,
+      given,
+      root,
+      notes,
+      flaws,
+      shared: (name: string) => members.get(name) ?? given.at(name),
+    };
+    for (const [name, part] of members)
+      if (METHODS.has(name)) yield readOperation(name.toUpperCase(), part, item, declare);
+    for (const [method, part] of others) yield readOperation(method, part, item, declare);
+    // What could not be read may have held any method.
+    if (flaws.length > 0) yield readOperation(ANY_METHOD, given.absent(), item, declare);
   }
 }

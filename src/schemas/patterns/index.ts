@@ -2,6 +2,7 @@ import { RE2JS } from "re2js";
 import { messageOf } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
 import type { PatternBudget } from "./budget.js";
+import { respellAsEcma } from "./dialects.js";
 import { backtracksLittle, readEcmaPattern, translateToRe2 } from "./syntax.js";
 
 /** Compiling a pattern takes more than linear time. */
@@ -50,7 +51,9 @@ export function compileEcmaPattern(
 ): Pattern {
   if (source.length > MAX_PATTERN_LENGTH) throw new SyntaxError(`more than ${MAX_PATTERN_LENGTH} characters`);
   budget?.spend(source);
-  const native = readEcmaPattern(source);
+  const respelled = respellAsEcma(source);
+  if (respelled.source !== source) budget?.spend(respelled.source);
+  const native = readEcmaPattern(respelled.source, respelled.ignoresCase);
   try {
     const linear = compileLinear(translateToRe2(native), budget !== undefined);
     if (!backtracksLittle(native)) return linear;

@@ -89,7 +89,7 @@ function translateToken(token: string): string {
 
 /** Throws for a feature that RE2 lacks. */
 export function translateToRe2(pattern: RegExp): string {
-  return pattern.source.replaceAll(TOKEN, translateToken);
+  return (pattern.ignoreCase ? "(?i)" : "") + pattern.source.replaceAll(TOKEN, translateToken);
 }
 
 function repairEscape(item: string): string {
@@ -108,8 +108,8 @@ function repairToken(token: string): string {
 }
 
 /** Reads in Unicode mode, but allows the common spellings that only that mode forbids: `\_`, `[\w-.]`, `{`. */
-export function readEcmaPattern(source: string): RegExp {
-  return new RegExp(source.replaceAll(TOKEN, repairToken), "u");
+export function readEcmaPattern(source: string, ignoresCase = false): RegExp {
+  return new RegExp(source.replaceAll(TOKEN, repairToken), ignoresCase ? "iu" : "u");
 }
 
 const QUANTIFIER = /^(?:[*+?]|\{\d+(?:,\d*)?\})$/;

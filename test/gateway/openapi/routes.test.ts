@@ -27,6 +27,10 @@ describe("the base path", () => {
     [{ url: "https://api.example.com" }, "/pets"],
     [{ url: "/" }, "/pets"],
     [{ url: "/api/v1" }, "/api/v1/pets"],
+    [{ url: "v1.0/api" }, "/v1.0/api/pets"],
+    [{ url: "./v1" }, "/v1/pets"],
+    [{ url: "api.example.com/v1" }, "/v1/pets"],
+    [{ url: "10.0.0.1/v1" }, "/v1/pets"],
     [{ url: "api.example.com:8080/v1" }, "/v1/pets"],
     [{ url: "{scheme}://{host}/{version}", variables: { version: { default: "v2" } } }, "/v2/pets"],
   ])("of %j gives %s", async (server, path) => {
@@ -114,19 +118,7 @@ describe("loading", () => {
   test.each([
     [{ swagger: "2.0", info: {}, paths: {} }, /Swagger 2\.0.*npx swagger2openapi/],
     [{ type: "object" }, /not an OpenAPI document/],
-    [
-      documentWith({ "/a": { post: { requestBody: asJson(ref("Gone")) } } }),
-      /api\.json:1: .*Gone.*points at nothing/,
-    ],
-    [documentWith({ "/a": { post: { requestBody: asJson({ requierd: [] }) } } }), /Did you mean "required"/],
-    [documentWith({ "/a": { $ref: "gone.yaml" } }), /does not exist/],
-    [documentWith({ "/a": { $ref: "#/paths/~1a" } }), /back to itself/],
-    [
-      documentWith({ "/a": { get: { parameters: [{ name: "a", in: "body" }] } } }),
-      /path, query, header or cookie/,
-    ],
-    [documentWith({ "/a": { get: { parameters: {} } } }), /parameters must be a list/],
-    [documentWith({ "/{a": GET }), /braces/],
+    [documentWith([]), /paths must be an object/],
   ])("%j is refused", (document, cause) => expect(serve(document, upstream)).rejects.toThrow(cause));
 
   test("a protobuf service is refused", async () => {
@@ -137,12 +129,9 @@ describe("loading", () => {
 
   test("what is not served or not checked gets a warning", async () => {
     const upload = { post: { requestBody: { content: { "text/csv": { schema: { type: "array" } } } } } };
-    expect(
-      await warningsOf(documentWith({ "/healthz": GET, "/a/{x}": GET, "/a/{y}": GET, "/b": upload })),
-    ).toEqual([
+    expect(await warningsOf(documentWith({ "/healthz": GET, "/b": upload }))).toEqual([
       expect.stringMatching(/"text\/csv" cannot be validated/),
       expect.stringMatching(/GET \/healthz is not served/),
-      expect.stringMatching(/GET \/a\/\{y\} is not served/),
     ]);
   });
 

@@ -1,0 +1,38 @@
+/** Decides which of a document's flaws stop an operation. */
+import { basename } from "node:path";
+import { optionsOfUpstream } from "../../config/upstream.js";
+import { usesLayout } from "../../convert/layout/index.js";
+import { PolywireError } from "../../errors/index.js";
+import { isBinary, optionsOfRoute } from "../../pipeline/operation.js";
+import type { Api, Flaw } from "../../schemas/api.js";
+import type { OperationContext } from "./context.js";
+
+function needsReplySchemas({ routeConfig, config, serviceFormat }: OperationContext): boolean {
+  const options = optionsOfRoute(routeConfig, optionsOfUpstream(config.upstreams[routeConfig.upstream]));
+  const takesTypes = usesLayout(options) || (isBinary(serviceFormat) && options.nativeTypes !== false);
+  return Boolean(routeConfig.validateResponse || options.applySchema || takesTypes);
+}
+
+/** The flaws in rules that this route would apply. */
+export function flawsInUse(context: OperationContext): Flaw[] {
+  const { request, reply, streams } = context.operation.flaws;
+  const isNeeded = (flaw: Flaw): boolean => flaw.mayHideWriteOnly || needsReplySchemas(context);
+  const isEnforced = (flaw: Flaw): boolean =>
+    flaw.mayHideWriteOnly || context.routeConfig.validateResponse === true;
+  return [...request, ...reply.filter(isNeeded), ...streams.filter(isEnforced)];
+}
+
+/** The message of every flaw, in the order of files and lines. */
+export function listFlaws(api: Api, inUse: readonly Flaw[]): string[] {
+  const own = api.operations.flatMap(({ flaws }) => [...flaws.request, ...flaws.reply, ...flaws.notes]);
+  const messages = new Set([...api.flaws, ...own, ...inUse].map(({ message }) => message));
+  return [...messages].sort(new Intl.Collator("en", { numeric: true }).compare);
+}
+
+/** Clients are not told the folders that the files are in. */
+export function notImplemented(cause: string): PolywireError {
+  const shown = cause.replace(/(?<=^|cannot be read: |by a schema in )(?:[A-Z]:)?[/\\][^:"]*/g, (file) =>
+    basename(file),
+  );
+  return new PolywireError("not_implemented", `This operation's OpenAPI document has a flaw. ${shown}`);
+}
