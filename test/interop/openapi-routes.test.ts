@@ -29,10 +29,12 @@ describe("@readme/oas-examples", () => {
     });
     const described = JSON.parse(await gateway.openApi());
     if (file.endsWith(".json")) {
-      for (const { method, path } of gateway.routes) {
+      for (const { method, path, flaw } of gateway.routes) {
+        // Some list one path many times, to show each style of parameter.
+        if (flaw) expect(flaw).toMatch(/cannot be told from/);
         const request = { method, headers: { "content-type": "application/json" }, body: "{}" };
         const { status } = await send(gateway.url, encodeURI(path.replace(/\{[^}]*\}/g, "1")), request);
-        expect([200, 400, 415, 422], `${method} ${path}`).toContain(status);
+        expect(flaw ? [501] : [200, 400, 415, 422], `${method} ${path}`).toContain(status);
       }
       expect(await new Validator().validate(described)).toEqual({ valid: true });
     }

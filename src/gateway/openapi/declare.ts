@@ -184,9 +184,10 @@ function warnOfFlaws(
 ): void {
   const stopped = routes.filter(({ summary }) => summary.flaw).length;
   if (flaws.length === 0) return;
-  if (config.validation.unsupportedRules === "skip") return warn(summarizeSkipped(flaws));
   warn(
-    `${file} has ${flaws.length === 1 ? "a flaw" : `${flaws.length} flaws`}, and ${stopped} of its ${routes.length} operations answer 501. polywire check lists all. The first: ${flaws[0]}`,
+    config.validation.unsupportedRules === "skip"
+      ? summarizeSkipped(flaws)
+      : `${file} has ${flaws.length === 1 ? "a flaw" : `${flaws.length} flaws`}, and ${stopped} of its ${routes.length} operations answer 501. polywire check lists all. The first: ${flaws[0]}`,
   );
 }
 

@@ -111,7 +111,8 @@ function isException(own: Endpoint, other: Endpoint): boolean {
 function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): NonNullable<PathRoute["guard"]> {
   const { route } = own;
   const mostSegments = 1 + Math.max(...[own, ...guarded].map(({ folded }) => folded.length));
-  const shortened = own.folded.map(beforeSemicolon);
+  // A service whose document has a semicolon in a path does not drop that one.
+  const shortened = { ...own, folded: own.folded.map(beforeSemicolon) };
   const exceptions = new Set(guarded.filter((other) => isException(own, other)));
 
   return (exchange, destination) => {
@@ -126,13 +127,14 @@ function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): NonNullable<
       const hasBody =
         exchange.mayHaveBody || isWebSocketHandshake(exchange.incoming) || expectsBody(routeConfig, method);
       if (!takes(other, method) || !(hasBody || lacksReplyGuard(route, other.route))) return false;
-      const isExempt = exceptions.has(other) && takes(own, method);
-      // A service whose document has a semicolon in a path does not drop that one.
-      const spellings = shareDocument(route, other.route) ? [own.folded, shortened] : [own.folded];
+      const exempt = [
+        exceptions.has(other) && own,
+        shareDocument(route, other.route) && isException(shortened, other) && shortened,
+      ].filter((each) => each !== false && takes(own, method)) as Endpoint[];
       return interpretations.some(
         (interpretation) =>
           matchesInterpretation(other.folded, interpretation) &&
-          !(isExempt && spellings.some((spelling) => matchesInterpretation(spelling, interpretation))),
+          !exempt.some(({ folded }) => matchesInterpretation(folded, interpretation)),
       );
     };
     const { method, headers } = exchange.request;

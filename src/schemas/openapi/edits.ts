@@ -23,13 +23,14 @@ export function valueAt(root: Value, path: readonly PathSegment[]): Value | unde
 
 export function applyEdit({ root }: SchemaDocument, { path, keyword, becomes }: Edit): void {
   const schema = valueAt(root, path);
-  if (schema instanceof Map) {
-    if (keyword === undefined) return schema.clear();
-    if (becomes && schema.has(keyword)) schema.set(becomes, schema.get(keyword) as Value);
-    return void schema.delete(keyword);
-  }
   const [parent, key] = [valueAt(root, path.slice(0, -1)), path[path.length - 1]];
   if (schema === undefined) return;
-  if (Array.isArray(parent)) parent[Number(key)] = new Map();
-  else if (parent instanceof Map) parent.set(key, new Map());
+  if (!(schema instanceof Map)) {
+    if (Array.isArray(parent)) parent[Number(key)] = new Map();
+    else if (parent instanceof Map) parent.set(key, new Map());
+  } else if (keyword === undefined) schema.clear();
+  else {
+    if (becomes && schema.has(keyword)) schema.set(becomes, schema.get(keyword) as Value);
+    schema.delete(keyword);
+  }
 }

@@ -24,8 +24,8 @@ export type DeclareSchema = (
 ) => Omit<ApiContent, "mediaType">;
 
 const METHODS = new Set(["get", "put", "post", "delete", "options", "head", "patch", "trace", "query"]);
-/** The specification has a parameter with one of these names ignored. */
-const RESERVED_HEADER = /^(?:accept|content-type|authorization)$/i;
+/** The specification has the first three ignored. The others speak of one connection, and never reach the service. */
+const RESERVED_HEADER = /^(?:accept|content-type|authorization|transfer-encoding|connection|keep-alive)$/i;
 const STATUS = /^(?:[1-5](?:\d\d|XX)|default)$/i;
 
 const withoutExtensions = (part: Part): [string, Part][] =>
