@@ -29,8 +29,8 @@ function parseQuery(search: string): Pair[] {
     .map(([name, value]) => [decodeLeniently(name.replaceAll("+", " ")), value]);
 }
 
-/** In a query's spelling, so that they are read alike. In a cookie, a plus sign and a lone percent sign are themselves. */
-function parseCookies(header: string): Pair[] {
+/** In a query's spelling, so that they are read alike. In a cookie, a plus sign and a lone percent sign are themselves, and under `style: cookie` nothing is escaped. */
+function parseCookies(header: string, { style }: ApiParameter): Pair[] {
   return header
     .split(";")
     .map(splitPair)
@@ -40,7 +40,7 @@ function parseCookies(header: string): Pair[] {
         value
           .trim()
           .replace(/^"(.*)"$/, "$1")
-          .replace(/\+|%(?![\da-f]{2})/gi, encodeURIComponent),
+          .replace(style === "cookie" ? /[+%]/g : /\+|%(?![\da-f]{2})/gi, encodeURIComponent),
       ],
     )
     .filter(([name]) => name !== "");
@@ -94,7 +94,6 @@ export function planParameters(
     // The service does not get a header that `Connection` lists.
     const { host } = exchange.incoming.headers;
     const headers: IncomingHttpHeaders = hasHeaders ? { ...endToEnd(exchange.incoming.headers), host } : {};
-    const cookies = cookieNames.size > 0 ? parseCookies(headers.cookie ?? "") : [];
     const check = async ({ parameter, shape, check }: PlannedParameter): Promise<readonly Issue[]> => {
       const { name, in: location } = parameter;
       const judge = (readings: readonly Reading[]): Promise<readonly Issue[]> =>
@@ -103,6 +102,7 @@ export function planParameters(
         const texts = valuesInPath(path, segments, name);
         return (await Promise.all(texts.map((text) => judge(readingsOfText(parameter, shape, text))))).flat();
       }
+      const cookies = location === "cookie" ? parseCookies(headers.cookie ?? "", parameter) : [];
       const own =
         location === "cookie" && shape.kind !== "list" ? cookies.filter(([key]) => key === name) : [];
       // A browser sends a name once for each path that it was set on, and the service may take any of them.

@@ -7,6 +7,7 @@ import { isTypedAlready } from "../../formats/typed-text.js";
 import type { Exchange } from "../../http/exchange.js";
 import { converterOf } from "../../pipeline/conversions.js";
 import type { Schema } from "../../schemas/schema.js";
+import { cached } from "../../util/memoize.js";
 import type { Eventually } from "../../util/pausable.js";
 import type { Limits } from "../../value/limits.js";
 import { ANY, type Shape } from "../../value/shape.js";
@@ -29,13 +30,22 @@ export function shapeOfText(schema: Schema, limits: Limits): Shape {
   return shape.kind === "any" && [true, null, []].every(accepts) ? { kind: "text" } : shape;
 }
 
+const layoutOf = cached((schema: Schema) => [textLayoutFor(schema, DEFAULT_OPTIONS)]);
+
+/** Gives text its types and validates it, for a schema that cannot run long. */
+export function checkInline(schema: Schema, limits: Limits): (value: Value) => unknown {
+  const context = { options: DEFAULT_OPTIONS, limits, validate: true, spelling: "text" } as const;
+  const [layout] = layoutOf(schema);
+  return (value) => schema.fromValue(new TextTyper(value, context, undefined).run(layout), context);
+}
+
 /** For a value that is no body, and whose text has no types yet. A check that may take long can go to a thread. */
 export function planTextCheck(schema: Schema, limits: Limits): ValueCheck {
-  const context = { options: DEFAULT_OPTIONS, limits, validate: true, spelling: "text" } as const;
   if (!schema.mayRunLong) {
-    const layout = textLayoutFor(schema, DEFAULT_OPTIONS);
-    return (_, value) => schema.fromValue(new TextTyper(value, context, undefined).run(layout), context);
+    const check = checkInline(schema, limits);
+    return (_, value) => check(value);
   }
+  const context = { options: DEFAULT_OPTIONS, limits };
   const [ofText, ofTyped] = [true, false].map((isUntyped) =>
     converterOf(
       { schema, options: DEFAULT_OPTIONS, limits, validate: true, isUntyped },
