@@ -1,4 +1,4 @@
-import type { FormSettings } from "../formats/form/entry.js";
+import type { FormSettings } from "../formats/form-settings.js";
 import type { Options, WireOptions } from "../formats/options.js";
 import { documentFormat, type Format, JSON_FORMAT, schemaKindOf } from "../formats/table.js";
 import type { Schema, SchemaContext } from "../schemas/schema.js";

@@ -1,7 +1,7 @@
 import type { Limits } from "../value/limits.js";
 import type { Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
-import type { FormSettings } from "./form/entry.js";
+import type { FormSettings } from "./form-settings.js";
 import type { Options } from "./options.js";
 
 export interface CodecContext {

@@ -1,5 +1,5 @@
 /** The operations of an HTTP API, as its OpenAPI document declares them. */
-import type { FieldEncoding } from "../formats/form/entry.js";
+import type { FieldEncoding } from "../formats/form-settings.js";
 import type { Node } from "./description.js";
 
 export interface Api {

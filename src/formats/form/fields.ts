@@ -10,10 +10,11 @@ import { atKey } from "../../value/paths.js";
 import { fieldNamed, itemShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
+import { encodingOf, type FieldEncoding, type FormSettings } from "../form-settings.js";
 import { covers } from "../header-items.js";
 import { JsonReader } from "../json/reader.js";
 import { keptAsTyped, typeText } from "../typed-text.js";
-import { encodingOf, type FieldEncoding, type FormEntry, type FormSettings, malformedForm } from "./entry.js";
+import { type FormEntry, malformedForm } from "./entry.js";
 import { refuseLookalike, stepsOf } from "./names.js";
 
 interface Sent {

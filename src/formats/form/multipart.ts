@@ -4,14 +4,9 @@ import { asBuffer, NO_BYTES } from "../../bytes/buffers.js";
 import { decodeText, decodeUtf8 } from "../../bytes/text.js";
 import { quote } from "../../errors/index.js";
 import { FormFile } from "../../value/form-file.js";
+import { encodingOf, type FormSettings } from "../form-settings.js";
 import { type HeaderItem, parseItem } from "../header-items.js";
-import {
-  encodingOf,
-  type FormEntry,
-  type FormSettings,
-  malformedForm,
-  requireAsciiCharset,
-} from "./entry.js";
+import { type FormEntry, malformedForm, requireAsciiCharset } from "./entry.js";
 
 const MAX_HEADER_BYTES = 16 * 1024;
 const UNENDING_HEADERS = `the headers of a part do not end within ${MAX_HEADER_BYTES} bytes`;

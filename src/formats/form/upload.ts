@@ -1,7 +1,8 @@
 /** Follows a multipart form as it arrives, so that its files need not be held while its fields are checked. */
 import { asBuffer, NO_BYTES } from "../../bytes/buffers.js";
 import { ChunkList } from "../../bytes/chunks.js";
-import { encodingOf, type FormSettings, malformedForm } from "./entry.js";
+import { encodingOf, type FormSettings } from "../form-settings.js";
+import { malformedForm } from "./entry.js";
 import { readPartHead } from "./multipart.js";
 
 const [CR, LF] = [0x0d, 0x0a];

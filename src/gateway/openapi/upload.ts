@@ -2,8 +2,9 @@
 import { ChunkList, type Chunks } from "../../bytes/chunks.js";
 import { textLayoutFor } from "../../convert/layout/index.js";
 import { PolywireError, pointer, tooLarge, validationFailed } from "../../errors/index.js";
-import { type FormSettings, malformedForm } from "../../formats/form/entry.js";
+import { malformedForm } from "../../formats/form/entry.js";
 import { Upload } from "../../formats/form/upload.js";
+import type { FormSettings } from "../../formats/form-settings.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { bufferStart } from "../../http/buffer-start.js";
 import type { Exchange } from "../../http/exchange.js";

@@ -1,6 +1,6 @@
 /** How the fields of a form are written: a media type's `encoding`, and which properties are files. */
 import { quote } from "../../errors/index.js";
-import type { FieldEncoding } from "../../formats/form/entry.js";
+import type { FieldEncoding } from "../../formats/form-settings.js";
 import { parseItem, splitList } from "../../formats/header-items.js";
 import type { ApiContent } from "../api.js";
 import { declaredKeywords, listedUnder, withParts } from "../json-schema/declared-keywords.js";
