@@ -1,13 +1,11 @@
 import { isUtf8 } from "node:buffer";
-import { TextDecoder } from "node:util";
+import { getBOMEncoding, normalizeEncoding, TextDecoder } from "@exodus/bytes/encoding.js";
 import { malformedAtLine, PolywireError, quote } from "../errors/index.js";
-import { replaceEach } from "../util/long-text.js";
 import { asBuffer } from "./buffers.js";
 
 const REPLACEMENT = "\ufffd";
-const ASCII_LABELS = new Set(["us-ascii", "ascii", "ansi_x3.4-1968"]);
-/** Bytes 0x80 to 0x9f. Some Node versions read windows-1252 as Latin-1, which loses these. */
-const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+export const CHARSET_ADVICE =
+  "save it as UTF-8, or name its encoding with charset; Excel in Western countries saves windows-1252";
 
 /** Line and column, both from 1. A line ends in LF, CRLF or CR; a column is a code point. */
 export function positionAt(text: string, index: number): { line: number; column: number } {
@@ -37,75 +35,28 @@ export function countCodePoints(text: string): number {
   return count;
 }
 
-/** Text without its BOM. A BOM outranks the declared charset, as it does in browsers. */
+/** Text without its BOM. */
 export function decodeText(bytes: Uint8Array, charset?: string): string {
-  const buffer = asBuffer(bytes);
-  const text = decodeAs(buffer, detectEncoding(buffer, encodingNamed(charset)));
+  const text = decodeAs(asBuffer(bytes), encodingOf(bytes, charset));
   return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
 }
 
-export function detectEncoding(bytes: Buffer, declared: string): string {
-  return encodingByBom(bytes) ?? encodingFromZeroBytes(bytes, declared);
+/** A BOM outranks the declared charset, as it does in browsers. */
+export function encodingOf(bytes: Uint8Array, charset = "utf-8"): string {
+  const declared = normalizeEncoding(charset);
+  if (declared && declared !== "replacement") return getBOMEncoding(bytes) ?? declared;
+  throw new PolywireError("unsupported_media_type", `Unknown charset ${quote(charset)}; send UTF-8`);
 }
 
-export function encodingNamed(charset: string | undefined): string {
-  if (charset === undefined) return "utf-8";
-  const label = charset.trim().toLowerCase();
-  if (/^utf-(8|16|32)$|^utf-(16|32)[lb]e$/.test(label)) return label;
-  if (ASCII_LABELS.has(label)) return "us-ascii";
-  try {
-    return new TextDecoder(label).encoding;
-  } catch {
-    throw new PolywireError("unsupported_media_type", `Unknown charset ${quote(charset)}; send UTF-8`);
-  }
-}
-
-function encodingByBom(bytes: Buffer): string | undefined {
-  const first = bytes[0];
-  if (first === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return "utf-8";
-  if (first === 0xff && bytes[1] === 0xfe) return bytes[2] === 0 && bytes[3] === 0 ? "utf-32le" : "utf-16le";
-  if (first === 0xfe && bytes[1] === 0xff) return "utf-16be";
-  return first === 0 && bytes[1] === 0 && bytes[2] === 0xfe && bytes[3] === 0xff ? "utf-32be" : undefined;
-}
-
-/** Documents start with an ASCII character, so the zero bytes around it show width and byte order. */
-function encodingFromZeroBytes(bytes: Buffer, declared: string): string {
-  if (declared === "utf-16" || declared === "utf-32") return declared + (bytes[0] === 0 ? "be" : "le");
-  if (declared !== "utf-8" || bytes.length % 2 !== 0) return declared;
-  if (bytes[0] === 0) return bytes[1] === 0 ? "utf-32be" : "utf-16be";
-  if (bytes[1] === 0) return bytes[2] === 0 && bytes[3] === 0 ? "utf-32le" : "utf-16le";
-  return declared;
-}
-
-/** A form is decoded in many pieces, and a new decoder for each takes far more time and memory than its piece. */
-let latestDecoder: TextDecoder | undefined;
-
-/** Keeps a BOM in Unicode encodings, and throws `InvalidText`. */
+/** Keeps a BOM, and throws `InvalidText`. Node 20's own decoder reads windows-1252 as Latin-1. */
 export function decodeAs(bytes: Buffer, encoding: string): string {
   if (encoding === "utf-8") {
     if (isUtf8(bytes)) return bytes.toString("utf8");
     throw new InvalidText(validUtf8Prefix(bytes), encoding);
   }
-  if (encoding.startsWith("utf-16")) return decodeUtf16(bytes, encoding);
-  if (encoding.startsWith("utf-32")) return decodeUtf32(bytes, encoding);
-  if (encoding === "windows-1252") {
-    return replaceEach(
-      bytes.toString("latin1"),
-      /[\x80-\x9f]/g,
-      (byte) => WINDOWS_1252[byte.charCodeAt(0) - 0x80],
-    );
-  }
-  if (encoding === "us-ascii") {
-    const text = bytes.toString("latin1");
-    const fault = text.search(/[\x80-\xff]/);
-    if (fault < 0) return text;
-    throw new InvalidText(text.slice(0, fault), encoding);
-  }
   try {
-    if (latestDecoder?.encoding !== encoding) latestDecoder = new TextDecoder(encoding, { fatal: true });
-    return latestDecoder.decode(bytes);
+    return new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(bytes);
   } catch {
-    latestDecoder = undefined;
     throw new InvalidText(new TextDecoder(encoding).decode(bytes).split(REPLACEMENT, 1)[0], encoding);
   }
 }
@@ -124,32 +75,9 @@ function validUtf8Prefix(bytes: Buffer): string {
   }
 }
 
-function decodeUtf16(bytes: Buffer, encoding: string): string {
-  const units = bytes.subarray(0, bytes.length - (bytes.length % 2));
-  const text = (encoding === "utf-16be" ? Buffer.from(units).swap16() : units).toString("utf16le");
-  if (!text.isWellFormed()) throw new InvalidText(text.slice(0, text.search(/\p{Surrogate}/u)), encoding);
-  if (units.length < bytes.length) throw new InvalidText(text, encoding);
-  return text;
-}
-
-function decodeUtf32(bytes: Buffer, encoding: string): string {
-  const units = Buffer.allocUnsafe(bytes.length);
-  let length = 0;
-  let at = 0;
-  for (; at + 4 <= bytes.length; at += 4) {
-    const point = encoding === "utf-32be" ? bytes.readUInt32BE(at) : bytes.readUInt32LE(at);
-    if (point > 0x10ffff || (point >= 0xd800 && point <= 0xdfff)) break;
-    if (point > 0xffff) length = units.writeUInt16LE(0xd7c0 + (point >> 10), length);
-    length = units.writeUInt16LE(point > 0xffff ? 0xdc00 + (point & 0x3ff) : point, length);
-  }
-  const text = units.toString("utf16le", 0, length);
-  if (at < bytes.length) throw new InvalidText(text, encoding);
-  return text;
-}
-
 export function notACharacter(encoding: string, line: number, column: number): PolywireError {
-  const hint = "save the text as UTF-8, or declare its charset, as in charset=windows-1252";
-  return malformedAtLine(encoding.toUpperCase(), line, column, `these bytes are not a character; ${hint}`);
+  const name = encoding.toUpperCase();
+  return malformedAtLine("text", line, column, `this is not ${name}; ${CHARSET_ADVICE}`);
 }
 
 /** Carries the text before the fault, which a stream still has to deliver. */
@@ -200,5 +128,5 @@ function shortAscii(bytes: Uint8Array, start: number, end: number): string | und
 /** Whether text that starts with an ASCII character is UTF-8 with no byte-order mark, as services expect it. */
 export function isPlainUtf8(bytes: Uint8Array, charset: string | undefined): boolean {
   if (charset !== undefined && !/^utf-?8$/i.test(charset)) return false;
-  return bytes[0] > 0 && bytes[0] < 0x80 && bytes[1] !== 0;
+  return bytes[0] < 0x80;
 }

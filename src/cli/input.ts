@@ -18,6 +18,10 @@ export interface ConversionFlags extends Omit<ConvertSettings, "schemas" | "limi
 
 export const STANDARD_STREAM = "-";
 
+/** Whoever names such a file expects that format, and not JSON. */
+const FOREIGN_ENDING =
+  /\.(?:xls[xmb]?|od[st]|numbers|docx?|rtf|pdf|html?|md|sql|sqlite3?|db|duckdb|dbf|orc|feather|bson|ion|plist|pickle|pkl|h5|hdf5|properties|env|hcl|edn|textproto|txtpb|zip|tar|t?gz|bz2|xz|zst|br|lz4|7z)$/i;
+
 export function openInput(file: string): Readable {
   if (file !== STANDARD_STREAM) return createReadStream(file);
   if (process.stdin.isTTY) throw new Error("Name a file, or pipe the input in");
@@ -45,6 +49,11 @@ export async function resolveFlags(file: string, flags: ConversionFlags): Promis
   const { assertFormats, fieldBehavior, resolve } = config?.validation ?? {};
   if (bodyBytes !== undefined && !/^\d+$/.test(bodyBytes)) {
     throw new PolywireError("bad_parameter", "--body-bytes takes a number of bytes");
+  }
+  const foreign = settings.to === undefined && FOREIGN_ENDING.exec(output)?.[0];
+  if (foreign) {
+    const advice = "use another ending, such as .csv or .json, or name the format with --to";
+    throw new PolywireError("bad_parameter", `Polywire does not write ${foreign} files; ${advice}`);
   }
   const skipped: string[] = [];
   const onSkippedRule = ({ message }: SourceError): void => void skipped.push(message);

@@ -6,6 +6,7 @@ import { maxOutputBytes } from "../value/limits.js";
 import type { Value } from "../value/value.js";
 import { bindingOf } from "./bound-schema.js";
 import { mayKeepBytes, planKeepingBytes } from "./keep-bytes.js";
+import { keepsSpelling, planKeepingSpelling } from "./keep-spelling.js";
 import { type Conversion, type Lane, withLane } from "./lanes/lane.js";
 import { atEnd, type ConversionSpec, type LaneSpec, writesRecords } from "./settings.js";
 import { planSink, withRecordIndex } from "./sink.js";
@@ -56,7 +57,9 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
   const codec = await from.load?.();
   const write = isStream(to) ? undefined : await planWriter(to, spec);
   const read = await planReader(from, spec);
-  if (write && !codec?.decodeEach) return (bytes, charset, index) => write(read(bytes, charset), index);
+  const rewrite = codec && keepsSpelling(spec) ? planKeepingSpelling(spec, codec) : undefined;
+  if (write && !rewrite && !codec?.decodeEach)
+    return (bytes, charset, index) => write(read(bytes, charset), index);
 
   const openSink = await planSink(to, spec);
   const { context, run } = createDecoder(from, spec);
@@ -64,13 +67,21 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
     const sink = openSink();
     if (!codec) return Buffer.concat([sink.write(read(bytes)), sink.end()]);
     const shape = context.shape && !write ? ({ kind: "list", item: context.shape } as const) : context.shape;
-    const reading = { ...context, charset, shape, wantsRecords: !write };
+    const reading = {
+      ...context,
+      charset,
+      shape,
+      wantsRecords: !write,
+      keepsSpelling: rewrite !== undefined,
+    };
     const documents = codec.decodeEach?.(bytes, reading) ?? [{ value: codec.decode(bytes, reading) }];
     const only = documents.length === 1 ? documents[0].value : undefined;
-    if (write && only !== undefined) return write(run(only), index);
+    if (write && only !== undefined) return rewrite?.(only, index) ?? write(run(only), index);
     if (write && to === from && codec.separator) {
       const { separator } = codec;
-      const writeDocument = withRecordIndex(({ value }: PositionedValue, index) => write(run(value), index));
+      const writeDocument = withRecordIndex(
+        ({ value }: PositionedValue, index) => rewrite?.(value, index) ?? write(run(value), index),
+      );
       return Buffer.concat(documents.flatMap((document) => [separator, writeDocument(document)]).slice(1));
     }
     const output = new ChunkList();

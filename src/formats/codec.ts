@@ -17,6 +17,8 @@ export interface CodecContext {
   readonly keepsFloat32?: boolean;
   /** A MessagePack str that is not UTF-8 is read as `RawText`, for a schema that may declare it as bytes. */
   readonly keepsRawText?: boolean;
+  /** A YAML or TOML scalar whose value does not say all that its readers see is tagged with its spelling. */
+  readonly keepsSpelling?: boolean;
   /** MessagePack's maps with text keys are written as msgpackr's records. */
   readonly writesRecords?: boolean;
   readonly form?: FormSettings;

@@ -45,6 +45,10 @@ export const optionsSchema = z.object({
     .preprocess((given) => (typeof given === "number" ? String(given) : given), z.enum(["1.1", "1.2"]))
     .describe("how YAML with no %YAML line is read: 1.1 or 1.2")
     .optional(),
+  iniDialect: z
+    .enum(["python", "php"])
+    .describe("whether quotes and ; in an INI value are data (python) or syntax (php)")
+    .optional(),
   columns: z.string().min(1).describe("the Parquet or Arrow columns to read, separated by commas").optional(),
   root: z.string().min(1).describe("the name of the XML root element").optional(),
   codec: z.enum(["null", "deflate", "snappy"]).describe("how the blocks of an Avro container are compressed"),

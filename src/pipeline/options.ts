@@ -36,6 +36,7 @@ const NEEDS: { readonly [Option in keyof Options]?: readonly [keyof Reach | "use
   nest: ["uses", TABLES],
   headerRow: ["reads", TABLES],
   yamlVersion: ["reads", ["yaml"]],
+  iniDialect: ["uses", ["ini"]],
   columns: ["reads", ["parquet", "arrow"]],
   root: ["uses", ["xml"]],
   codec: ["writes", ["avro-container"]],

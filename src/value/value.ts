@@ -39,12 +39,15 @@ export const LOCAL_YAML_TAG = /^![\w#;/?:@&=+$.~*'()%-]{1,200}$/;
 /** A value with a meaning that only its own format can carry. */
 export class Tagged {
   constructor(
-    /** A CBOR tag, a CBOR simple value (`value` is null), a MessagePack extension (bytes), a YAML tag such as `!Ref`, or a PHP object, whose tag is its class. */
-    readonly origin: "cbor" | "cbor-simple" | "msgpack" | "yaml" | "php",
+    /** A CBOR tag, a CBOR simple value (`value` is null), a MessagePack extension (bytes), a YAML tag such as `!Ref`, a PHP object, whose tag is its class, or a scalar on its way to its own format, whose tag is its spelling. */
+    readonly origin: "cbor" | "cbor-simple" | "msgpack" | "yaml" | "php" | "spelling",
     readonly tag: number | bigint | string,
     readonly value: Value,
   ) {}
 }
+
+export const isSpelled = (value: Value): value is Tagged & { origin: "spelling" } =>
+  value instanceof Tagged && value.origin === "spelling";
 
 const MAX_SAFE = BigInt(Number.MAX_SAFE_INTEGER);
 

@@ -82,3 +82,12 @@ test("compare lists each format's size and times, or why it cannot hold the payl
   expect(stdout).toMatch(/Not possible:\navro: /);
   expect((await runCli(["compare"], { input: "{]" })).code).toBe(1);
 });
+
+test("an ending that names a foreign format needs --to", async () => {
+  const cwd = folderWith({ "in.json": "[1]" });
+  const args = ["convert", "in.json", "-o", "t.xlsx"];
+  expect((await runCli(args, { cwd })).stderr).toMatch(/does not write \.xlsx.*--to/);
+  expect(readdirSync(cwd)).toEqual(["in.json"]);
+  await runCli([...args, "--to", "json"], { cwd });
+  expect(readFileSync(join(cwd, "t.xlsx"), "utf8")).toBe("[1]\n");
+});

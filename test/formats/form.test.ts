@@ -39,6 +39,7 @@ test.each([
   ["a BOM and a line end", Buffer.from("\ufeffzip=Zo%C3%AB\r\n"), undefined],
   ["UTF-16", Buffer.from("\ufeffzip=Zoë", "utf16le"), undefined],
   ["a declared charset", Buffer.from("zip=Zo%EB"), "iso-8859-1"],
+  ["a BOM against the charset", Buffer.from("\ufeffzip=Zo%C3%AB"), "iso-8859-1"],
 ])("it reads %s", async (_, body, charset) => expect(await read(body, { charset })).toEqual({ zip: "Zoë" }));
 
 const part = (headers, content) => `--B\r\n${headers}\r\n\r\n${content}\r\n`;
@@ -129,4 +130,9 @@ describe("over HTTP", async () => {
         (await post(url, path, `multipart/form-data${parameter}`, `${named("zip", "x")}--B--\r\n`)).status,
       ).toBe(status);
   });
+});
+
+test("a character may be escaped in part, and bytes that are not UTF-8 need a charset", async () => {
+  expect(await read(Buffer.from("zip=%83A"), { charset: "shift_jis" })).toEqual({ zip: "ア" });
+  await expect(read(Buffer.from("zip=Zo%EB"))).rejects.toThrow(/"zip" is not UTF-8.*charset/);
 });

@@ -21,7 +21,6 @@ const chunkSizes = fc.array(fc.integer({ min: 1, max: 40 }), { minLength: 1, max
 const values = fc.array(fc.jsonValue({ stringUnit: "binary", maxDepth: 4 }), { maxLength: 6 });
 const limited = (bodyBytes, depth = 100) => ({ limits: { bodyBytes, depth } });
 const utf16 = (text) => Buffer.from(text, "utf16le");
-const utf32 = (text) => Buffer.from(Uint32Array.from(text, (character) => character.codePointAt(0)).buffer);
 
 function feed(splitter, input, sizes) {
   const bytes = Buffer.from(input);
@@ -56,13 +55,14 @@ const join = (framing, records) =>
   Buffer.concat([...records.map((each, at) => framing.frame(each, at)), framing.close(records.length)]);
 
 describe("text framings", () => {
-  const savers = fc.constantFrom(Buffer.from, utf16, (text) => utf16(text).swap16(), utf32);
+  const savers = fc.constantFrom(Buffer.from, utf16, (text) => utf16(text).swap16());
 
   it("cut what JSON.stringify wrote, however it is saved and chunked", () => {
     const ends = fc.constantFrom("\n", "\r\n", "\r", "\n \t\n");
     check(values, chunkSizes, savers, fc.constantFrom("", "\ufeff"), ends, (list, sizes, save, bom, end) => {
       const texts = list.map((value) => JSON.stringify(value));
-      const cut = (framing, text) => split(framing, save(`${bom} ${text}`), {}, sizes);
+      const cut = (framing, text) =>
+        split(framing, save(`${save === Buffer.from ? bom : "\ufeff"} ${text}`), {}, sizes);
       expect(cut(jsonArray, `[${texts.join(`,${end}`)}]${end}`)).toMatchObject({ texts, fault: undefined });
       expect(cut(jsonArray, `{}${texts.join(end)}`).texts).toEqual(["{}", ...texts]);
       expect(cut(ndjson, end + texts.join(end))).toMatchObject({ texts, fault: undefined });
@@ -115,9 +115,9 @@ describe("TextStream", () => {
   it.each([
     ["windows-1252", "61 80 e9"],
     ["shift_jis", "61 93fa 967b"],
-    ["utf-16", "0061 d83d de00 feff"],
+    ["utf-16be", "0061 d83d de00 feff"],
     ["windows-1252", "efbbbf c3a9"],
-    [undefined, "0000feff 0001f600"],
+    [undefined, "feff d83d de00"],
     [undefined, "61"],
   ])("reads %s %s as decodeText does", (charset, hex) => {
     const { out } = feed(new TextStream(charset), fromHex(hex), [1]);
@@ -125,11 +125,9 @@ describe("TextStream", () => {
   });
 
   it.each([
-    ["us-ascii", "31 0a 32 e9"],
     ["shift_jis", "31 0a 32 93"],
     [undefined, "fffe 3100 0a00 3200 3dd8 3100"],
     [undefined, "fffe 3100 0a00 3200 31"],
-    [undefined, "00000031 0000000a 00000032 00110000"],
   ])("refuses %s %s as decodeText does, after the good text", (charset, hex) => {
     const { code, message } = refusal(() => decodeText(fromHex(hex), charset));
     expect(split(ndjson, fromHex(hex), { charset })).toMatchObject({

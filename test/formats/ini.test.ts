@@ -20,7 +20,7 @@ test.each([
   ["[mysqld]\nskip-networking\n[a.b]", { mysqld: { "skip-networking": null }, "a.b": {} }],
   ["[core]\n\tbare = false\n\tname = x", { core: { bare: "false", name: "x" } }],
 ])("%j", async (text, expected) => {
-  expect(JSON.parse(await read(text))).toEqual(expected);
+  expect(JSON.parse(await read(text, { iniDialect: "python" }))).toEqual(expected);
 });
 
 test("a file reads the same with a BOM, in UTF-16 and with CRLF", async () => {
@@ -71,4 +71,20 @@ test.each([
 
 test("keys with no section are written first", async () => {
   expect(await write('{"s":{"a":"x\\ny"},"b":1.0}')).toBe("b = 1.0\n\n[s]\na = x\n  y\n");
+});
+
+test.each([
+  ['"Ada" ; checked', "Ada"],
+  ["'Ada'", "Ada"],
+  ["x;y", "x"],
+  ['"a;\\"b\\" \\$c"', 'a;"b" $c'],
+  ['"C:\\dir\\"', "C:\\dir\\"],
+])("%s needs a dialect", async (python, php) => {
+  await expect(read(`a = ${python}`)).rejects.toThrow(/line 1.*iniDialect/);
+  await expect(write(JSON.stringify({ a: python }))).rejects.toThrow(/\/a.*iniDialect/);
+  for (const [iniDialect, a] of Object.entries({ python, php })) {
+    const json = JSON.stringify({ a });
+    expect(await read(`a = ${python}`, { iniDialect })).toBe(json);
+    expect(await read(await write(json, { iniDialect }), { iniDialect })).toBe(json);
+  }
 });

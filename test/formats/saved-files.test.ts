@@ -15,6 +15,7 @@ describe("YAML", () => {
 
   it.each([
     ["a: 0644", {}, /420 in YAML 1.1 and 644 in YAML 1.2.*yamlVersion/],
+    ["a: 007", {}, /"007" is 7, without its zeros.*yamlVersion/],
     ["a: 089", {}, /text in YAML 1.1 and 89/],
     ["a: !!int 0644", {}, /420/],
     ["a: 0644", typed("integer"), /420/],
@@ -33,7 +34,10 @@ describe("YAML", () => {
     ],
     ["a: 01234", typed("string"), '{"a":"01234"}'],
     ["a: 09", typed("integer"), '{"a":9}'],
-    ["[007, 0, 0.5, no]", {}, '[7,0,0.5,"no"]'],
+    ["[0, 0.5, no]", {}, '[0,0.5,"no"]'],
+    ["a: 007", typed("integer"), '{"a":7}'],
+    ["a: 007", typed("string"), '{"a":"007"}'],
+    ["a: Note:\u00a0b\u00a0c", {}, '{"a":"Note:\u00a0b\u00a0c"}'],
     ["ports: [\n  80,\n  443\n]", {}, '{"ports":[80,443]}'],
     [
       "a:\n  - b: [{\n      c: 1\n    }, {\n  }]\n  - |\n    [\n    ]\n",
@@ -106,6 +110,13 @@ it.each([
   ["xml", '<r a="?x=1&y=2">\n<b>;</b></r>', /line 1, column 11: a bare "&"/],
   ["xml", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', /DTD/],
   ["xml", '<!DOCTYPE a SYSTEM "a.dtd"><a>&b;</a>', /undefined entity/],
+  ["yaml", "Here it is\n```yaml\n- a\n```", /Markdown fence/],
+  ["yaml", "Here:\n\n```yaml\na: 1\n```", /Markdown fence/],
+  ["toml", "Here it is:\n```toml\na = 1\n```", /Markdown fence/],
+  ["toml", "a\u00a0= 1", /no-break space/],
+  ["yaml", "db:\n  port:\u00a05432", /line 2.*no-break space/],
+  ["yaml", "port\u00a0: 1", /no-break space/],
+  ["yaml", "db:\n\u00a0\u00a0port: 1", /no-break space/],
   ["csv", "```csv\na,b\n1,2\n```", /Markdown fence/],
   ["tsv", "a,b\n1,2", /no tabs.*csv/],
   ["csv", "PK\x03\x04\x14\0", /Excel workbook/],
@@ -113,4 +124,36 @@ it.each([
 ])("%s: the refusal of %j names its cause", async (from, input, cause) => {
   for (const to of ["json", "csv"])
     await expect(text(input, from, to, { lossy: to === "csv" && from !== "msgpack" })).rejects.toThrow(cause);
+});
+
+describe("a format to itself", () => {
+  const YAML =
+    'on:\n  debug: no\n  word: "no"\n  list:\n    - 0644\n    - 007\n    - 1e3\n    - 1:30\n    - 2020-01-01\n';
+  const TOML = 'd = 1979-05-27\ns = "1979-05-27"\nl = [07:32:00, 1979-05-27T00:32:00-07:00]\n';
+  const schema = {
+    schemas: [folderWith({ "it.schema.json": '{"type":"object","properties":{"d":{"type":"string"}}}' })],
+    schema: "it",
+  };
+
+  it.each([
+    ["yaml", YAML, {}],
+    ["yaml", YAML, { lossy: true }],
+    ["yaml", `${YAML}---\n${YAML}`, {}],
+    ["toml", TOML, {}],
+    ["toml", TOML, { lossy: true }],
+    ["toml", TOML, schema],
+  ])("keeps what readers see in %s %#", async (format, input, options) =>
+    expect(await text(input, format, format, options)).toBe(input),
+  );
+
+  it.each([
+    ["a: &x no\nb: *x", {}, "a: no\nb: no\n"],
+    ["d: no", schema, 'd: "no"\n'],
+    ["d: no", { yamlVersion: "1.1" }, "d: false\n"],
+  ])("writes %j %#", async (input, options, output) =>
+    expect(await text(input, "yaml", "yaml", options)).toBe(output),
+  );
+
+  it("refuses one key in two spellings", () =>
+    expect(text('on: 1\n"on": 2', "yaml", "yaml")).rejects.toThrow('duplicate key "on"'));
 });

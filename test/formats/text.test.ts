@@ -4,20 +4,17 @@ import { decodeText, decodeUtf8, positionAt } from "../../src/bytes/text.js";
 import { fromHex, refusal } from "../support/helpers.js";
 import { RUNS } from "./support.js";
 
-const utf32le = (text) => Buffer.from(Uint32Array.from([...text], (char) => char.codePointAt(0)).buffer);
 const ENCODERS = {
   "utf-8": (text) => Buffer.from(text),
   "utf-16le": (text) => Buffer.from(text, "utf16le"),
   "utf-16be": (text) => Buffer.from(text, "utf16le").swap16(),
-  "utf-32le": utf32le,
-  "utf-32be": (text) => utf32le(text).swap32(),
 };
 
 describe("decodeText", () => {
-  test.each(Object.keys(ENCODERS))("reads %s with or without a BOM or a declaration", (name) => {
+  test.each(Object.keys(ENCODERS))("reads %s by its BOM or its declaration", (name) => {
     for (const text of ['"一é😀\ufffd"', "1"]) {
       for (const charset of [undefined, "UTF-8", name, name.replace(/[lb]e$/, "")]) {
-        expect(decodeText(ENCODERS[name](text), charset)).toBe(text);
+        expect(decodeText(ENCODERS[name](text), name)).toBe(text);
         expect(decodeText(ENCODERS[name](`\ufeff${text}`), charset)).toBe(text);
       }
     }
@@ -27,6 +24,8 @@ describe("decodeText", () => {
     ["windows-1252", "80 93 e9 94 9f", "€“é”Ÿ"],
     ["ISO-8859-1", "e9 80", "é€"],
     ["iso-8859-15", "a4", "€"],
+    ["windows-1250", "4b6f7661e8", "Kovač"],
+    [undefined, "6100", "a\0"],
     ["shift_jis", "93fa 967b", "日本"],
     ["us-ascii", "41", "A"],
     ["windows-1252", "efbbbf c3a9", "é"],
@@ -34,8 +33,8 @@ describe("decodeText", () => {
     expect(decodeText(fromHex(hex), charset)).toBe(text);
   });
 
-  test("refuses an unknown charset", () => {
-    expect(refusal(() => decodeText(fromHex("41"), "klingon")).code).toBe("unsupported_media_type");
+  test.each(["klingon", "utf-32", "iso-2022-kr"])("refuses the charset %s", (charset) => {
+    expect(refusal(() => decodeText(fromHex("41"), charset)).code).toBe("unsupported_media_type");
   });
 
   test.each([
@@ -43,13 +42,11 @@ describe("decodeText", () => {
     [undefined, "eda080", 1, 1],
     [undefined, "fffe 6100 00d8 6100", 1, 2],
     [undefined, "fffe 6100 61", 1, 2],
-    [undefined, "00000061 00110000", 1, 2],
-    ["us-ascii", "61 e9", 1, 2],
     ["shift_jis", "61 93", 1, 2],
   ])("locates invalid %s %s", (charset, hex, line, column) => {
     const error = refusal(() => decodeText(fromHex(hex), charset));
     expect(error).toMatchObject({ code: "malformed_body", facts: { members: { line, column } } });
-    expect(error.message).toContain("charset");
+    expect(error.message).toMatch(/charset; Excel .* windows-1252/);
   });
 });
 

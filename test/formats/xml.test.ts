@@ -169,7 +169,6 @@ describe("input", () => {
   test.each([
     ["a declared code page", Buffer.from(declared("ISO-8859-15", "\xe9\xa4"), "latin1")],
     ["UTF-16", Buffer.from(`\ufeff${declared("UTF-16", "é€")}`, "utf16le")],
-    ["UTF-16 without a BOM", Buffer.from(declared("UTF-16", "é€"), "utf16le").swap16()],
     ["UTF-8 that claims to be UTF-16", Buffer.from(declared("utf-16", "é€"))],
     ["a BOM against the declaration", Buffer.from(`\ufeff${declared("ISO-8859-1", "é€")}`)],
     [

@@ -1,5 +1,4 @@
-import { isAscii, isUtf8 } from "node:buffer";
-import { isPlausibleWindows1252, likelyCharsets } from "../../bytes/legacy-text.js";
+import { isAscii } from "node:buffer";
 import { decodeAs, InvalidText, notACharacter } from "../../bytes/text.js";
 import { TextStream } from "../../bytes/text-stream.js";
 import { malformedAtLine, PolywireError, tooLarge } from "../../errors/index.js";
@@ -13,9 +12,6 @@ export interface Line {
   readonly after: string;
 }
 
-/** Read as Latin-1: bytes that Windows-1252 leaves undefined, and the commonest sequences of UTF-8. */
-const NOT_WINDOWS_1252 = /[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]/;
-const UTF8_BOM = "\xef\xbb\xbf";
 const SIGNATURE_BYTES = 4;
 const OTHER_FILES = [
   ["PK\x03\x04", "binary data: an Excel workbook (.xlsx), or another zip file. Export its sheet as CSV"],
@@ -24,28 +20,23 @@ const OTHER_FILES = [
   ["```", "inside a Markdown fence. Remove the ``` lines"],
   ["<?xm", "XML. Set the format to xml"],
 ];
-const GUESS_BYTES = 16 * 1024;
 
 export function recordTooLarge(limit: number, line: number): PolywireError {
   const { code, message } = tooLarge(limit, `The record at line ${line}`);
   return new PolywireError(code, message, { members: { line } });
 }
 
-/** Cuts bytes into lines of text. Where nothing names the charset, the first line past ASCII settles it. */
+/** Cuts bytes into lines of text. */
 export class LineReader {
   private readonly stream: TextStream;
-  private encoding: "utf-8" | "windows-1252" | undefined;
   private head = "";
   /** The start of the line, a character for each byte. */
   private held = "";
   private number = 1;
   private after = "";
-  /** The bytes around the line, for guessing their charset. */
-  private chunk: Buffer = Buffer.alloc(0);
 
   constructor(private readonly context: CodecContext) {
     this.stream = new TextStream(context.charset);
-    if (context.charset !== undefined) this.encoding = "utf-8";
   }
 
   *push(chunk: Uint8Array): Iterable<Line> {
@@ -53,7 +44,6 @@ export class LineReader {
       this.head += String.fromCharCode(...chunk.subarray(0, SIGNATURE_BYTES));
       const kind = OTHER_FILES.find(([signature]) => this.head.startsWith(signature))?.[1];
       if (kind) throw malformedAtLine("CSV", 1, 1, `this is ${kind}`);
-      if (this.head.startsWith(UTF8_BOM)) this.encoding = "utf-8";
     }
     for (const bytes of this.stream.push(chunk)) yield* this.cut(bytes);
   }
@@ -65,7 +55,6 @@ export class LineReader {
 
   private *cut(chunk: Buffer): Iterable<Line> {
     const ascii = isAscii(chunk);
-    this.chunk = chunk;
     // LF or CR is searched for again only once it is passed, so a chunk that lacks one is read once.
     let lf = -1;
     let cr = -1;
@@ -97,31 +86,12 @@ export class LineReader {
     return { text, number: this.number++, bytes: raw.length, after: this.after };
   }
 
-  private decodeLegacy(raw: string, bytes: Buffer): string {
-    const text = decodeAs(bytes, "windows-1252");
-    const isMixed = isUtf8(bytes) || NOT_WINDOWS_1252.test(raw);
-    if (!isMixed && isPlausibleWindows1252(text)) return text;
-    const start = this.chunk.indexOf(bytes);
-    const sample = (start < 0 ? bytes : this.chunk.subarray(Math.max(0, start - 256))).subarray(
-      0,
-      GUESS_BYTES,
-    );
-    const likely = [...likelyCharsets(sample), "windows-1252"].map((name) => `charset=${name}`).join(" or ");
-    const cause = isUtf8(bytes)
-      ? "the file is neither all UTF-8 nor all Windows-1252; save it in one encoding, or name that with charset="
-      : `this is not UTF-8, and does not look like Windows-1252; name its encoding, perhaps ${likely}`;
-    throw malformedAtLine("text", this.number, raw.search(/[\x80-\xff]/) + 1, cause);
-  }
-
   private decode(raw: string): string {
-    const bytes = Buffer.from(raw, "latin1");
-    this.encoding ??= isUtf8(bytes) ? "utf-8" : "windows-1252";
-    if (this.encoding === "windows-1252") return this.decodeLegacy(raw, bytes);
     try {
-      return decodeAs(bytes, this.encoding);
+      return decodeAs(Buffer.from(raw, "latin1"), "utf-8");
     } catch (error) {
       if (!(error instanceof InvalidText)) throw error;
-      throw notACharacter(this.encoding, this.number, error.valid.length + 1);
+      throw notACharacter("utf-8", this.number, error.valid.length + 1);
     }
   }
 }

@@ -114,7 +114,8 @@ function readPart(part: Buffer, form: FormSettings | undefined): FormEntry | und
   const value = /^utf-?8$/i.test(charset)
     ? decodeUtf8(content, 0, content.length)
     : decodeText(content, charset);
-  if (value === undefined) throw malformedForm(`${quote(name)} is not UTF-8; send bytes as a file`);
+  if (value === undefined)
+    throw malformedForm(`${quote(name)} is not UTF-8; send bytes as a file, or give the part a charset`);
   return { name, value, mediaType };
 }
 

@@ -1,22 +1,23 @@
 /** `application/x-www-form-urlencoded`. URLSearchParams would turn a bad escape or bad UTF-8 into other text. */
 
-import { decodeAs, decodeText, encodingNamed } from "../../bytes/text.js";
+import { asBuffer } from "../../bytes/buffers.js";
+import { CHARSET_ADVICE, decodeAs, decodeText, encodingOf } from "../../bytes/text.js";
 import { quote } from "../../errors/index.js";
 import { replaceEach } from "../../util/long-text.js";
 import { type FormEntry, malformedForm, requireAsciiCharset } from "./entry.js";
 
-function decodePart(text: string, name: string, charset: string | undefined, encoding: string): string {
+const toByte = (escaped: string): string => String.fromCharCode(Number.parseInt(escaped.slice(1), 16));
+
+/** Unless the encoding is UTF-8, `text` has a character for each byte, since a form may escape only part of a character. */
+function decodePart(text: string, name: string, encoding: string): string {
   const spaced = replaceEach(text, /\+/g, " ");
-  if (!text.includes("%")) return spaced;
+  if (/%(?![\da-f]{2})/i.test(text))
+    throw malformedForm(`${quote(name)} is not percent-encoded; a percent sign is written %25`);
   try {
-    if (encoding === "utf-8" || /%(?![\da-f]{2})/i.test(text)) return decodeURIComponent(spaced);
-    return replaceEach(spaced, /(?:%[\da-f]{2}){1,1024}/gi, (run) =>
-      decodeAs(Buffer.from(run.replaceAll("%", ""), "hex"), encoding),
-    );
+    if (encoding === "utf-8") return text.includes("%") ? decodeURIComponent(spaced) : spaced;
+    return decodeAs(Buffer.from(replaceEach(spaced, /%../g, toByte), "latin1"), encoding);
   } catch {
-    throw malformedForm(
-      `${quote(name)} is not percent-encoded ${charset?.toUpperCase() ?? "UTF-8"}; a percent sign is written %25`,
-    );
+    throw malformedForm(`${quote(name)} is not ${encoding.toUpperCase()}; ${CHARSET_ADVICE}`);
   }
 }
 
@@ -26,18 +27,19 @@ export function* readUrlEncoded(
   isForwarded = false,
 ): Iterable<FormEntry> {
   if (isForwarded) requireAsciiCharset(bytes, charset);
+  // As in browsers, the escapes in a UTF-16 form stand for UTF-8.
+  const encoding = encodingOf(bytes, charset).replace(/^utf-16.*/, "utf-8");
+  const whole = encoding === "utf-8" ? decodeText(bytes, charset) : asBuffer(bytes).toString("latin1");
   // A form that was saved as a file ends in a line break, which a value would have escaped.
-  const whole = decodeText(bytes, charset);
   const text = isForwarded ? whole : whole.replace(/\r?\n$/, "");
   if (isForwarded && bytes[0] === 0xef && bytes[1] === 0xbb)
     throw malformedForm("it starts with a byte order mark");
-  const encoding = encodingNamed(charset);
   for (const [pair] of text.matchAll(/[^&]+/g)) {
     const equals = pair.includes("=") ? pair.indexOf("=") : pair.length;
     const name = pair.slice(0, equals);
     yield {
-      name: decodePart(name, name, charset, encoding),
-      value: decodePart(pair.slice(equals + 1), name, charset, encoding),
+      name: decodePart(name, name, encoding),
+      value: decodePart(pair.slice(equals + 1), name, encoding),
     };
   }
 }

@@ -35,8 +35,8 @@ export abstract class JsonTextSplitter implements Splitter {
   protected finish(chunk: Uint8Array, start: number, end: number): FramedRecord {
     const record = this.record.finish(chunk, start, end);
     const { bytes, line = 1, column = 1 } = record;
-    // The codec detects encodings too, and would read a record that starts like this as UTF-16.
-    if (bytes[0] === 0 || bytes[0] >= 0xfe || bytes[1] === 0) {
+    // The codec would take this for a BOM, and read the record as UTF-16.
+    if (bytes[0] >= 0xfe) {
       throw malformedAtLine("JSON", line, column, "the record is not in the encoding of the stream");
     }
     return record;

@@ -8,6 +8,7 @@ import type { Value, ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
 import type { CodecContext } from "../codec.js";
 import { inferValue, typeText } from "../typed-text.js";
+import { DIALECT_ADVICE, hasTwoReadings, readPhpValue } from "./dialects.js";
 
 const SWITCHES = new Map(Object.entries({ yes: true, on: true, no: false, off: false }));
 /** A line such as MySQL's `skip-networking`. */
@@ -57,7 +58,7 @@ export class IniReader {
     const { key } = this;
     if (content === "" && key) key.blanks++;
     if (content === "" || content[0] === "#" || content[0] === ";") return;
-    if (key && indent > key.indent) {
+    if (key && indent > key.indent && this.context.options.iniDialect !== "php") {
       if (key.lines[0] !== "" && LOOKS_LIKE_SETTING.test(content))
         throw this.malformed(
           `this indented line could be a setting, or a part of the value of ${quote(key.name)}; indent both alike`,
@@ -76,11 +77,20 @@ export class IniReader {
         name,
         line: this.line,
         indent,
-        lines: [content.slice(separator + 1).trim()],
+        lines: [this.inDialect(content.slice(separator + 1).trim())],
         blanks: 0,
       };
     } else if (BARE_KEY.test(content)) this.add(this.section, this.shape, content, this.line, () => null);
     else throw this.malformed(`expected "key = value" or "[section]", found ${quote(content)}`);
+  }
+
+  private inDialect(text: string): string {
+    const { iniDialect } = this.context.options;
+    if (!iniDialect && hasTwoReadings(text))
+      throw this.malformed(`${quote(text)} has two readings; ${DIALECT_ADVICE}`);
+    const value = iniDialect === "php" ? readPhpValue(text) : text;
+    if (value === undefined) throw this.malformed(`quotes must enclose the whole value in ${quote(text)}`);
+    return value;
   }
 
   private openSection(content: string): void {

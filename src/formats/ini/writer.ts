@@ -9,6 +9,7 @@ import { describeValue, Float, Tagged, type Value, type ValueMap } from "../../v
 import type { CodecContext } from "../codec.js";
 import { withoutTags } from "../fallbacks.js";
 import { cannotHold, foreignTag, formatAsText, formatFloat, type Target, withTextKeys } from "../spelling.js";
+import { DIALECT_ADVICE, hasTwoReadings, quoteForPhp } from "./dialects.js";
 import { LOOKS_LIKE_SETTING } from "./reader.js";
 
 /** Other readers take some of these for the end of a line. */
@@ -19,8 +20,11 @@ function refuse(what: string): never {
   throw new IssueError(`INI cannot hold ${what}`);
 }
 
-function checkText(text: string): string {
+function spellText(text: string, dialect: string | undefined): string {
   if (CONTROL.test(text)) refuse("a control character");
+  if (dialect === "php") return text.includes("\n") ? refuse("a line break for PHP") : quoteForPhp(text);
+  if (!dialect && hasTwoReadings(text.split("\n", 1)[0]))
+    refuse(`text that has two readings; ${DIALECT_ADVICE}`);
   if (/^[^\S\n]|[^\S\n]$/m.test(text) || text.endsWith("\n"))
     refuse("white space at the start or the end of a line");
   if (/\n[#;]/.test(text) || (text[0] !== "\n" && LATER_SETTING.test(text)))
@@ -28,13 +32,13 @@ function checkText(text: string): string {
   return text;
 }
 
-function spellScalar(value: Value): string {
-  if (typeof value === "string") return checkText(value);
+function spellScalar(value: Value, dialect: string | undefined): string {
+  if (typeof value === "string") return spellText(value, dialect);
   if (typeof value !== "object") return String(value);
   if (value === null) throw cannotHold("INI", "null", "nothing");
   if (value instanceof Tagged) throw foreignTag("INI", value);
   if (value instanceof Map || Array.isArray(value)) return refuse(`${describeValue(value)} at this depth`);
-  return value instanceof Float ? formatFloat(value) : formatAsText(value);
+  return value instanceof Float ? formatFloat(value) : spellText(formatAsText(value), dialect);
 }
 
 const isSection = (value: Value): boolean =>
@@ -42,7 +46,7 @@ const isSection = (value: Value): boolean =>
 
 export function writeIni(
   given: Value,
-  { options: { lossy }, limits, shape = ANY }: CodecContext,
+  { options: { lossy, iniDialect }, limits, shape = ANY }: CodecContext,
 ): Uint8Array {
   const root = lossy ? withoutTags(given) : given;
   const target: Target = { name: "INI", lossy };
@@ -73,7 +77,7 @@ export function writeIni(
   function writeKey(name: string, value: Value): void {
     if (/^$|^[\s[#;]|[=:\n]|\s$/.test(name) || CONTROL.test(name))
       refuse("a key that is empty, starts with [, # or ;, holds = or :, or has white space around it");
-    const text = spellScalar(value);
+    const text = spellScalar(value, iniDialect);
     sink.write(`${name} =${text === "" || text[0] === "\n" ? "" : " "}`);
     for (let start = 0, end = 0; start <= text.length; start = end + 1) {
       end = text.indexOf("\n", start);

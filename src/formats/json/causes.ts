@@ -12,6 +12,10 @@ const COMMON_MISTAKES: readonly (readonly [RegExp, string])[] = [
   [/^[-+]?(NaN|Infinity)\b/, "NaN and Infinity are not JSON numbers"],
 ];
 
+export const FENCE = /^(?:```|~~~)/m;
+export const IN_A_FENCE =
+  "the text is inside a Markdown fence; remove the fence's lines and any text around them";
+
 export const JSON_LINES = "for one JSON value on each line (JSON Lines), set the format to ndjson";
 export const THE_END = "the end of the document";
 export const A_KEY = "a key in double quotes";
@@ -21,8 +25,7 @@ export function causeAt(text: string, index: number, expected: string): string {
   if (index >= text.length) {
     return text.trim() === "" ? "the body is empty" : `the text ends early; expected ${expected}`;
   }
-  if (/^```/m.test(text))
-    return "the JSON is inside a Markdown fence; remove the ``` lines and any text around them";
+  if (FENCE.test(text)) return IN_A_FENCE;
   if (expected === THE_END && /[[{]/.test(text[index])) return `data follows ${THE_END}; ${JSON_LINES}`;
   if (expected === A_KEY && /^\{[{%]/.test(text.slice(index - 1, index + 1))) return UNFILLED_TEMPLATE;
   const ahead = text.slice(index, index + 40);
@@ -39,5 +42,6 @@ export function causeAt(text: string, index: number, expected: string): string {
 export function describeCharacter(text: string): string {
   const point = text.codePointAt(0) ?? 0;
   if (point > 0x20 && point < 0x7f) return quote(text[0]);
+  if (point === 0xa0) return "a no-break space (U+00A0)";
   return `U+${point.toString(16).toUpperCase().padStart(4, "0")}`;
 }

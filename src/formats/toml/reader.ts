@@ -29,6 +29,7 @@ export class TomlReader extends TomlScanner {
     text: string,
     private readonly limits: Limits,
     private readonly onPlace?: PlaceListener,
+    private readonly keepsSpelling = false,
   ) {
     super(text);
     this.budget = new Budget(limits);
@@ -127,7 +128,7 @@ export class TomlReader extends TomlScanner {
     if (text !== undefined) return text;
     const token = this.match(BARE_VALUE);
     if (token === "") throw this.unexpected("a value");
-    const value = readBare(token);
+    const value = readBare(token, this.keepsSpelling);
     if (value !== undefined) return value;
     throw this.malformed(start, `${quote(token)} is not a valid boolean, number or date; text needs quotes`);
   }

@@ -2,7 +2,7 @@ import { IssueError, quote } from "../../errors/index.js";
 import { replaceEach } from "../../util/long-text.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { parseTimestamp } from "../../value/timestamp.js";
-import { integer, type Value } from "../../value/value.js";
+import { integer, Tagged, type Value } from "../../value/value.js";
 import { tooManyDigits } from "../budget.js";
 import { readFloat } from "../spelling.js";
 
@@ -35,7 +35,7 @@ function readNumber(token: string): Value | undefined {
 }
 
 /** A date-time with an offset is an instant. Any other becomes its RFC 3339 text. */
-function readDateTime(token: string): Value | undefined {
+function readDateTime(token: string, keepsSpelling: boolean): Value | undefined {
   const [matched, date, minutes, seconds = ":00", fraction = "", offset] = DATE_TIME.exec(token) ?? [];
   if (!matched || (offset && !date)) return undefined;
   const ordinarySeconds = seconds === ":60" ? ":59" : seconds;
@@ -44,13 +44,14 @@ function readDateTime(token: string): Value | undefined {
   }
   const local = [date, minutes && minutes + seconds + fraction].filter(Boolean).join("T");
   const value = offset ? parseTimestamp(local + offset) : local;
-  if (value !== undefined) return value;
+  if (value !== undefined)
+    return keepsSpelling ? new Tagged("spelling", local + (offset ?? ""), value) : value;
   throw new IssueError(
     `a timestamp cannot hold ${quote(token)}: it is a leap second, or finer than a nanosecond`,
   );
 }
 
 /** Undefined for a token that is no boolean, number, date or time. */
-export function readBare(token: string): Value | undefined {
-  return WORDS.get(token) ?? readNumber(token) ?? readDateTime(token);
+export function readBare(token: string, keepsSpelling: boolean): Value | undefined {
+  return WORDS.get(token) ?? readNumber(token) ?? readDateTime(token, keepsSpelling);
 }

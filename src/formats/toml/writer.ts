@@ -5,6 +5,7 @@ import { atKey } from "../../value/paths.js";
 import {
   describeValue,
   Float,
+  isSpelled,
   type Tagged,
   Timestamp,
   type Value,
@@ -102,8 +103,9 @@ export class TomlWriter {
   }
 
   private inline(given: Value): void {
-    const value = untag(given, this.target);
-    if (Array.isArray(value)) this.list(value);
+    const value = untag(isSpelled(given) ? given.value : given, this.target);
+    if (isSpelled(given)) this.out.write(String(given.tag));
+    else if (Array.isArray(value)) this.list(value);
     else if (value instanceof Map) this.inlineTable(value);
     else if (typeof value === "string") this.string(value);
     else this.out.write(this.scalar(value));

@@ -6,7 +6,7 @@ import { malformedAtIndex, positionAt } from "../../bytes/text.js";
 import { messageOf, PolywireError } from "../../errors/index.js";
 import { replaceEach } from "../../util/long-text.js";
 import { type Limits, maxContainers, maxValues, tooDeep } from "../../value/limits.js";
-import { UNFILLED_TEMPLATE } from "../json/causes.js";
+import { FENCE, IN_A_FENCE, UNFILLED_TEMPLATE } from "../json/causes.js";
 import { type Indented, indentClosingBrackets } from "./closing-brackets.js";
 
 export const EVENT: typeof JsYaml.EVENT_ID = {
@@ -50,7 +50,6 @@ function countingDepthLimit(limits: Limits): number {
 
 /** What copying from a web page or a chat leaves behind, which the parser notices only further on. */
 function hintFor(text: string, index: number): string {
-  if (text.startsWith("```")) return "; remove the Markdown fence";
   // The parser may notice a template's braces only on the next line.
   const start = text.lastIndexOf("\n", text.lastIndexOf("\n", index - 1) - 1) + 1;
   if (/(?<!\$)\{[{%]/.test(text.slice(start, index + 2))) return `; ${UNFILLED_TEMPLATE}`;
@@ -71,6 +70,7 @@ function parseAsItIs(text: string, limits: Limits): Parsed {
   } catch (error) {
     if (!(error instanceof library().YAMLException)) throw error;
     if (error.reason.startsWith("nesting exceeded")) throw tooDeep(limits);
+    if (FENCE.test(text)) throw malformedAtIndex("YAML", text, text.search(FENCE), IN_A_FENCE);
     const index = error.mark?.position ?? 0;
     const reason = error.reason.slice(0, MAX_REASON_LENGTH).toWellFormed();
     throw malformedAtIndex("YAML", text, index, reason + hintFor(text, index));
@@ -127,7 +127,20 @@ function limitPieces(
     throw new PolywireError("body_too_large", `A YAML scalar holds more than ${most} lines and escapes`);
 }
 
+/** A fence, or a key with a no-break space, can make the lines around it one valid piece of text. */
+function refusePasted(text: string, { valueStart, valueEnd }: JsYaml.ScalarEvent): void {
+  const source = text.slice(valueStart, valueEnd);
+  if (source.includes("\n") && FENCE.test(source))
+    throw malformedAtIndex("YAML", text, valueStart, IN_A_FENCE);
+  if (!source.includes("\u00a0")) return;
+  const mayBeKey = /(?:^|[\r\n{,])[ -]*$/.test(text.slice(Math.max(0, valueStart - 200), valueStart));
+  if (!(mayBeKey ? /^(?:-|[^\u00a0:]+:)?\u00a0|\u00a0$/ : /^\u00a0/).test(source)) return;
+  const cause = "YAML takes this no-break space for text; use a plain space, or put the text in quotes";
+  throw malformedAtIndex("YAML", text, valueStart + source.indexOf("\u00a0"), cause);
+}
+
 export function scalarText(text: string, event: JsYaml.ScalarEvent, limits: Limits): string {
+  if (event.style === PLAIN) refusePasted(text, event);
   if (!event.fast) limitPieces(text, event, limits);
   if (event.style === DOUBLE_QUOTED && !event.fast) {
     // js-yaml wraps such an escape around to some other character.

@@ -7,13 +7,14 @@ import { YamlWriter } from "./writer.js";
 
 function readerFor(
   bytes: Uint8Array,
-  { charset, limits, options, shape, wantsRecords }: CodecContext,
+  { charset, limits, options, shape, wantsRecords, keepsSpelling }: CodecContext,
 ): YamlReader {
   return new YamlReader(decodeText(bytes, charset), limits, {
     lossy: options.lossy,
     version: options.yamlVersion,
     shape,
     wantsRecords,
+    keepsSpelling,
   });
 }
 
@@ -21,6 +22,8 @@ export const yaml: Codec = {
   decode: (bytes, context) => readerFor(bytes, context).only(),
   decodeEach: (bytes, context) => readerFor(bytes, context).each(),
   encode: (value, { options, limits }) =>
-    withPaths(() => new YamlWriter(limits).document(options.lossy ? withoutTags(value, "yaml") : value)),
+    withPaths(() =>
+      new YamlWriter(limits).document(options.lossy ? withoutTags(value, "yaml", "spelling") : value),
+    ),
   separator: Buffer.from("---\n"),
 };

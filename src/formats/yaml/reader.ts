@@ -5,7 +5,14 @@ import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
-import { describeValue, LOCAL_YAML_TAG, Tagged, type Value, type ValueMap } from "../../value/value.js";
+import {
+  describeValue,
+  isSpelled,
+  LOCAL_YAML_TAG,
+  Tagged,
+  type Value,
+  type ValueMap,
+} from "../../value/value.js";
 import { AliasExpander } from "../aliases.js";
 import { Budget } from "../budget.js";
 import type { PositionedValue } from "../codec.js";
@@ -15,7 +22,7 @@ import { lineCounter } from "../line-index.js";
 import { EVENT, PLAIN, parseEvents, scalarText, startOf } from "./events.js";
 import { MapBuilder } from "./map-builder.js";
 import { readPlain, SCALAR_TYPES } from "./scalars.js";
-import { hasDoubtfulZero, readPlain11 } from "./version-1-1.js";
+import { hasDoubtfulZero, mayBeTyped, readPlain11 } from "./version-1-1.js";
 
 type NodeEvent = ScalarEvent | SequenceEvent | MappingEvent;
 
@@ -29,6 +36,7 @@ export interface YamlSettings {
   /** The shape of each document, or with `wantsRecords` of their list. */
   readonly shape?: Shape;
   readonly wantsRecords?: boolean;
+  readonly keepsSpelling?: boolean;
 }
 
 function isEmptyDocument([start, node]: readonly Event[]): boolean {
@@ -186,6 +194,12 @@ export class YamlReader {
     const text = scalarText(this.text, event, this.limits);
     if (!text.isWellFormed()) throw this.malformed("the string holds a lone surrogate");
     if (type === undefined && event.style !== PLAIN) return text;
+    if (type === undefined && this.settings.keepsSpelling && !this.version && mayBeTyped(text)) {
+      const value = this.plain(text, { kind: "text" });
+      return typeof value === "number" && String(value) === text
+        ? value
+        : new Tagged("spelling", text, value);
+    }
     if (type === undefined) return this.plain(text, shape);
     const isOld = type === "int" && (hasDoubtfulZero(text) || this.version === "1.1");
     const whole = isOld ? this.plain(text, { kind: "integer" }) : undefined;
@@ -207,9 +221,13 @@ export class YamlReader {
     const value = readPlain(text);
     if (!isDoubtful || this.version) return value;
     const old = readPlain11(text);
-    if (typeof old === "string" && ["integer", "number", "float"].includes(kind)) return value;
-    const readings = `${quote(text)} is ${typeof old === "string" ? "text" : old} in YAML 1.1 and ${value} in YAML 1.2`;
-    throw this.malformed(`${readings}; put it in quotes if it is text, or set yamlVersion`);
+    if ((typeof old === "string" || old === value) && ["integer", "number", "float"].includes(kind))
+      return value;
+    const readings =
+      old === value
+        ? `${value}, without its zeros`
+        : `${typeof old === "string" ? "text" : old} in YAML 1.1 and ${value} in YAML 1.2`;
+    throw this.malformed(`${quote(text)} is ${readings}; put it in quotes if it is text, or set yamlVersion`);
   }
 
   private list(item: Shape): Value[] {
@@ -223,7 +241,8 @@ export class YamlReader {
     let hasMerged = false;
     while (this.events[this.next].type !== EVENT.POP) {
       const event = this.events[this.next];
-      const key = this.node(ANY);
+      const written = this.node(ANY);
+      const key = isSpelled(written) ? written.value : written;
       const start = Math.max(startOf(event), 0) || this.at;
       const merges =
         key === "<<" && event.type === EVENT.SCALAR && event.style === PLAIN && event.tagStart < 0;
@@ -231,7 +250,7 @@ export class YamlReader {
         key,
         merges ? shape : typeof key === "object" ? ANY : shapeUnder(shape, String(key)),
       );
-      if (merges ? hasMerged : !builder.add(key, value)) {
+      if (merges ? hasMerged : !builder.add(written, value)) {
         const name = typeof key === "object" && key !== null ? `(${describeValue(key)})` : quote(String(key));
         throw this.malformed(`duplicate key ${name}`, start);
       }

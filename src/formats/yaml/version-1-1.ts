@@ -9,9 +9,14 @@ const NUMBER = /^([-+]?)(?=[\d.])([\dA-Fa-fx_:]*)(\.[\d_]*(?:[eE][-+]\d+)?)?$/;
 const WHOLE = /^(?:0b[01]+|0x[\da-fA-F]+|0[0-7]*|[1-9]\d*)$/;
 const BASE_60 = /^\d+(?::[0-5]?\d)+$/;
 
-/** `0644` is 420 in 1.1 and 644 in 1.2, and `089` is text in 1.1. `007` is 7 in both. */
+/** `0644` is 420 in 1.1 and 644 in 1.2, and `089` is text in 1.1. `007` is 7 in both, but seldom meant so. */
 export function hasDoubtfulZero(plain: string): boolean {
-  return /^[-+]?0\d+$/.test(plain) && !/^[-+]?0+[0-7]$/.test(plain);
+  return /^[-+]?0\d+$/.test(plain);
+}
+
+/** Whether some reader may take it for a boolean, a number or a date. */
+export function mayBeTyped(plain: string): boolean {
+  return BOOLEAN.test(plain) || /^[-+]?\.?\d[\w+.: -]*(?<!:)$/.test(plain);
 }
 
 export function readPlain11(text: string): Value {

@@ -1,7 +1,7 @@
 import { TextSink } from "../../bytes/text-sink.js";
 import { type Limits, maxOutputBytes } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
-import { Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import { Float, isSpelled, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { foreignTag, formatAsText, formatFloat } from "../spelling.js";
 import { portableFloat } from "./scalars.js";
 import { escaped, fitsBlock, fitsPlain } from "./strings.js";
@@ -26,6 +26,7 @@ function inline(value: Value): string {
   if (value instanceof Float) return floatText(value);
   if (value instanceof Timestamp) return `!!timestamp ${formatAsText(value)}`;
   if (value instanceof Uint8Array) return `!!binary "${formatAsText(value)}"`;
+  if (isSpelled(value)) return String(value.tag);
   if (value instanceof Tagged) throw foreignTag("YAML", value);
   return Array.isArray(value) ? "[]" : "{}";
 }
@@ -71,7 +72,8 @@ export class YamlWriter {
 
   private key(key: Value, item: Value, indent: string): void {
     const isLong = typeof key === "string" && key.length > MAX_IMPLICIT_KEY_BYTES;
-    const text = isLong || isBlock(key) || key instanceof Tagged ? undefined : inline(key);
+    const text =
+      isLong || isBlock(key) || (key instanceof Tagged && !isSpelled(key)) ? undefined : inline(key);
     if (text !== undefined && Buffer.byteLength(text) <= MAX_IMPLICIT_KEY_BYTES) {
       this.out.write(isBlock(item) ? `${text}:\n${indent}  ` : `${text}: `);
       return;

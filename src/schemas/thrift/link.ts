@@ -238,7 +238,9 @@ export class ThriftFile {
       return this.following(definition, name, () => file.constant(definition.value, type));
     const dot = text.lastIndexOf(".");
     const [owner, declared] = this.find(text.slice(0, Math.max(0, dot))) ?? [];
-    const enumeration = owner && declared?.keyword === "enum" ? owner.typeOf(declared, name) : type;
+    // Apache's compiler looks the name up in the enum that is wanted, whichever one stands before the dot.
+    const isNamed = type?.kind !== "enum" && owner && declared?.keyword === "enum";
+    const enumeration = isNamed ? owner.typeOf(declared, name) : type;
     const number = enumeration?.kind === "enum" ? enumeration.numbers.get(text.slice(dot + 1)) : undefined;
     return number ?? this.fail(name, `${quote(text)} is not a known constant`);
   }

@@ -103,7 +103,7 @@ describe("a planned conversion", () => {
     expect(servedBy(() => convert(body, "UTF-8"))).toEqual(["direct"]);
     expect(servedBy(() => convert(Buffer.from('\ufeff{"name":"é"}')))).toEqual(["direct"]);
     expect(servedBy(() => convert(body, "windows-1252"))).toEqual(["general"]);
-    expect(servedBy(() => convert(Buffer.from('{"name":"a"}', "utf16le")))).toEqual(["general"]);
+    expect(servedBy(() => convert(Buffer.from('\ufeff{"name":"a"}', "utf16le")))).toEqual(["general"]);
     expect(servedBy(() => forced(body))).toEqual(["general"]);
   });
 

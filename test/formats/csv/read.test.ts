@@ -27,8 +27,6 @@ describe("files as people save them", () => {
       tabs: CLEAN.replaceAll(",", "\t"),
       bom: `\ufeff${CLEAN}`,
       "UTF-16": Buffer.from(`\ufeff${CLEAN}`, "utf16le"),
-      "UTF-16BE without a BOM": Buffer.from(CLEAN, "utf16le").swap16(),
-      "Windows-1252": latin1(CLEAN.replace("€", "\x80")),
       "mixed line ends": "name,paid\rZoë,€5\r\nAl,007",
       "blank rows": "\n,\nname,paid\n\nZoë,€5\n , \nAl,007\n,\n\x1a",
       "a sep= line": `sep=:\n${CLEAN.replaceAll(",", ":")}`,
@@ -56,11 +54,9 @@ describe("files as people save them", () => {
     expect(await read(",a\nx,y\n\nz,w")).toHaveLength(2);
   });
 
-  it("finds Windows-1252 late in a stream, and refuses a mixture", async () => {
-    const records = await placed([latin1(`a\n${"x\n".repeat(5000)}`), latin1("caf\xe9\n")]);
-    expect(records.at(-1)).toEqual({ value: new Map([["a", "café"]]), line: 5002 });
+  it("refuses bytes that are not UTF-8, with their line", async () => {
     await expect(read(latin1("a\n\xc3\xa9\n\xe9\n"))).rejects.toThrow(/line 3.*charset/);
-    await expect(read(latin1("a\n\xe9\n\xc3\xa9\n"))).rejects.toThrow(/line 3.*charset/);
+    await expect(read(latin1("a\n\xe9\n\xc3\xa9\n"))).rejects.toThrow(/line 2.*charset/);
     await expect(read(latin1("a\n\xe9\n"), { charset: "utf-8" })).rejects.toThrow(/line 2/);
     await expect(read(latin1("\xef\xbb\xbfa\n\xe9\n"))).rejects.toThrow(/line 2/);
   });

@@ -8,7 +8,7 @@ import { CODECS, documentIn, jsonText } from "../documents.js";
 import { mutate } from "../mutate.js";
 import { attempt, CONTEXT, consult, type Target } from "../target.js";
 
-const CHARSETS = [undefined, "utf-8", "utf-16", "utf-16be", "utf-32", "ascii", "latin1", "shift_jis", "none"];
+const CHARSETS = [undefined, "utf-8", "utf-16", "utf-16be", "ascii", "latin1", "shift_jis", "none"];
 
 export const textTarget: Target = {
   name: "text",
@@ -22,7 +22,7 @@ export const textTarget: Target = {
     const charset = random.pick(CHARSETS);
     const { value } = attempt(() => decodeText(input, charset));
     assert.ok(value?.isWellFormed() ?? true, "the text holds a lone surrogate");
-    if (charset === "utf-8" && isUtf8(input) && !input.includes(0)) {
+    if (charset === "utf-8" && isUtf8(input)) {
       assert.equal(value, new TextDecoder().decode(input));
     }
     return value !== undefined;

@@ -87,3 +87,9 @@ test("the admin listener has a valid sample of a struct, and its source", async 
   );
   expect((await send(adminUrl, "/source?schema=shop.Item")).json.text).toContain("struct Item");
 });
+
+test("a constant named under another enum is looked up in the field's own", async () => {
+  const text = "enum A { X = 1, Y = 2 } enum B { X = 2 } struct S { 1: A a = B.X, 2: i32 n = B.X }";
+  const settings = { schemas: [folderWith({ "e.thrift": text })], schema: "e.S" };
+  expect(toText(await convert("{}", settings))).toBe('{"a":"X","n":2}');
+});
