@@ -1,5 +1,6 @@
 import { malformedAtIndex } from "../bytes/text.js";
 import type { PolywireError } from "../errors/index.js";
+import { FENCE, IN_A_FENCE } from "./json/causes.js";
 
 /** A position in a text, for readers that take their tokens by pattern. */
 export abstract class TextScanner {
@@ -23,6 +24,8 @@ export abstract class TextScanner {
   }
 
   protected malformed(index: number, cause: string): PolywireError {
-    return malformedAtIndex(this.format, this.text, index, cause);
+    // A string or a comment of several lines may hold a fence of its own.
+    const isFenced = FENCE.test(this.text.split(/"""|'''|\/\*/, 1)[0]);
+    return malformedAtIndex(this.format, this.text, index, isFenced ? IN_A_FENCE : cause);
   }
 }

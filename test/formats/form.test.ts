@@ -39,6 +39,7 @@ test.each([
   ["a BOM and a line end", Buffer.from("\ufeffzip=Zo%C3%AB\r\n"), undefined],
   ["UTF-16", Buffer.from("\ufeffzip=Zoë", "utf16le"), undefined],
   ["a declared charset", Buffer.from("zip=Zo%EB"), "iso-8859-1"],
+  ["blank lines at the end", Buffer.from("zip=Zoë\r\n \n\r"), undefined],
   ["a BOM against the charset", Buffer.from("\ufeffzip=Zo%C3%AB"), "iso-8859-1"],
 ])("it reads %s", async (_, body, charset) => expect(await read(body, { charset })).toEqual({ zip: "Zoë" }));
 
@@ -54,7 +55,8 @@ test("multipart may have a preamble, a charset and a file input left empty", asy
 
 test.each([
   ["zip=100%", "percent-encoded"],
-  ["zip=%FF", "percent-encoded UTF-8"],
+  ["zip=%FF", "is not UTF-8"],
+  ["z\0=\0", "NUL"],
   ["id=1&id=2", "/id"],
   ["items.1.n=1", "/items/0"],
   ["address=x", "/address: expected JSON"],

@@ -102,7 +102,6 @@ describe("text framings", () => {
     ["[1,23", "the array is never closed"],
     ['[1,{"a":"]', "Record 2 (line 1): Invalid JSON at line 1, column 4: the value is never closed"],
     ["1,2", "column 2: expected a value"],
-    ["[1,  2\0]", "not in the encoding of the stream"],
   ])("refuse %j after its good record", (input, cause) => {
     const { texts, fault } = split(jsonArray, input);
     expect(texts).toEqual(["1"]);

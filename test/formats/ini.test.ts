@@ -77,6 +77,7 @@ test.each([
   ['"Ada" ; checked', "Ada"],
   ["'Ada'", "Ada"],
   ["x;y", "x"],
+  ["x # y", "x # y"],
   ['"a;\\"b\\" \\$c"', 'a;"b" $c'],
   ['"C:\\dir\\"', "C:\\dir\\"],
 ])("%s needs a dialect", async (python, php) => {

@@ -117,6 +117,7 @@ it.each([
   ["yaml", "db:\n  port:\u00a05432", /line 2.*no-break space/],
   ["yaml", "port\u00a0: 1", /no-break space/],
   ["yaml", "db:\n\u00a0\u00a0port: 1", /no-break space/],
+  ["json5", "```json5\n{a:1}\n```", /Markdown fence/],
   ["csv", "```csv\na,b\n1,2\n```", /Markdown fence/],
   ["tsv", "a,b\n1,2", /no tabs.*csv/],
   ["csv", "PK\x03\x04\x14\0", /Excel workbook/],

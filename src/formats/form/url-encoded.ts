@@ -21,6 +21,12 @@ function decodePart(text: string, name: string, encoding: string): string {
   }
 }
 
+/** A form that was saved as a file ends in line breaks, which a value would have escaped. */
+function withoutLastLines(text: string): string {
+  const end = text.trimEnd().length;
+  return text.slice(0, end) + text.slice(end).split(/[\r\n]/, 1)[0];
+}
+
 export function* readUrlEncoded(
   bytes: Uint8Array,
   charset: string | undefined,
@@ -30,10 +36,10 @@ export function* readUrlEncoded(
   // As in browsers, the escapes in a UTF-16 form stand for UTF-8.
   const encoding = encodingOf(bytes, charset).replace(/^utf-16.*/, "utf-8");
   const whole = encoding === "utf-8" ? decodeText(bytes, charset) : asBuffer(bytes).toString("latin1");
-  // A form that was saved as a file ends in a line break, which a value would have escaped.
-  const text = isForwarded ? whole : whole.replace(/\r?\n$/, "");
+  const text = isForwarded ? whole : withoutLastLines(whole);
   if (isForwarded && bytes[0] === 0xef && bytes[1] === 0xbb)
     throw malformedForm("it starts with a byte order mark");
+  if (text.includes("\0")) throw malformedForm("it holds a NUL character, which is written %00");
   for (const [pair] of text.matchAll(/[^&]+/g)) {
     const equals = pair.includes("=") ? pair.indexOf("=") : pair.length;
     const name = pair.slice(0, equals);

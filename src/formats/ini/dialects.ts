@@ -1,9 +1,11 @@
 /** Python's configparser takes quotes and `;` in a value as data, where PHP's parse_ini_file takes them as syntax. */
 import { replaceEach } from "../../util/long-text.js";
 
-export const DIALECT_ADVICE = "set iniDialect to python (quotes and ; are data) or php (they are syntax)";
+export const DIALECT_ADVICE =
+  "set iniDialect to python (quotes, ; and # are data) or php (quotes and ; are syntax)";
 
-export const hasTwoReadings = (line: string): boolean => /^(["']).*\1$|;/.test(line);
+/** MySQL and Git end a value at a `#` too, although neither of our dialects does. */
+export const hasTwoReadings = (line: string): boolean => /^(["']).*\1$|;|\s#/.test(line);
 
 /** Undefined where quotes do not enclose the whole value. */
 export function readPhpValue(line: string): string | undefined {

@@ -42,6 +42,7 @@ export function causeAt(text: string, index: number, expected: string): string {
 export function describeCharacter(text: string): string {
   const point = text.codePointAt(0) ?? 0;
   if (point > 0x20 && point < 0x7f) return quote(text[0]);
+  if (point === 0) return "U+0000; UTF-16 needs a byte order mark or a charset";
   if (point === 0xa0) return "a no-break space (U+00A0)";
   return `U+${point.toString(16).toUpperCase().padStart(4, "0")}`;
 }

@@ -1,6 +1,6 @@
 import type { PolywireError } from "../../errors/index.js";
 import { TextBuilder } from "../../util/long-text.js";
-import { describeCharacter, FENCE, IN_A_FENCE } from "../json/causes.js";
+import { describeCharacter } from "../json/causes.js";
 import { TextScanner } from "../text-scanner.js";
 
 const BLANKS = /[ \t]*/y;
@@ -72,8 +72,6 @@ export class TomlScanner extends TextScanner {
   }
 
   protected unexpected(expected: string): PolywireError {
-    // A string of several lines may hold a fence of its own.
-    if (FENCE.test(this.text.split(/"""|'''/, 1)[0])) return this.malformed(this.at, IN_A_FENCE);
     const cause = this.ended
       ? `the text ends early; expected ${expected}`
       : `expected ${expected}, found ${this.found()}`;
