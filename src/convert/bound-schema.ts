@@ -1,4 +1,5 @@
 /** What the conversions know of a schema that is tied to a gRPC method. `convert/http-rule` makes such schemas. */
+import type { OnWarning } from "../formats/codec.js";
 import type { Assignment } from "../schemas/protobuf/assignments.js";
 import type { ProtobufField } from "../schemas/protobuf/model.js";
 import type { ProtobufSchema } from "../schemas/protobuf/schema.js";
@@ -36,7 +37,7 @@ export interface BodyFacts {
   readonly url?: RequestUrl;
 }
 
-export type DocumentConversion = (bytes: Uint8Array, facts: BodyFacts) => Uint8Array;
+export type DocumentConversion = (bytes: Uint8Array, facts: BodyFacts, onWarning?: OnWarning) => Uint8Array;
 
 export interface MessageBinding {
   readonly rule: MessageRule;

@@ -86,7 +86,7 @@ const converterFor = remembering((settings: ConvertSettings) =>
 
 const encoderFor = remembering(async (settings: EncodeSettings) => {
   const spec = await resolveSettings(settings);
-  const write = await planValueWriter(spec.to, spec);
+  const write = await planValueWriter(spec.to, spec, warnOnce);
   return (value: unknown) => write(fromPlain(value, spec.limits.depth));
 });
 
@@ -100,7 +100,10 @@ const decoderFor = remembering(({ bigint, ...settings }: DecodeSettings) =>
 
 /** Plans a conversion once, for any number of payloads. */
 export function createConverter(settings: ConvertSettings = {}): Promise<Converter> {
-  return prepare(settings, planSynchronous);
+  return prepare(settings, async (spec) => {
+    const run = await planSynchronous(spec);
+    return (bytes, charset) => run(bytes, charset, undefined, warnOnce);
+  });
 }
 
 /** Converts one payload, exactly as `POST /convert` does. It rejects with a `PolywireError`. */

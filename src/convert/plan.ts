@@ -60,9 +60,9 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
 
   const openSink = await planSink(to, spec);
   const { context, run } = createDecoder(from, spec);
-  return (bytes, charset, index) => {
+  return (bytes, charset, index, onWarning) => {
     const sink = openSink();
-    if (!codec) return Buffer.concat([sink.write(read(bytes)), sink.end()]);
+    if (!codec) return Buffer.concat([sink.write(read(bytes)), sink.end(onWarning)]);
     const shape = context.shape && !write ? ({ kind: "list", item: context.shape } as const) : context.shape;
     const reading = { ...context, charset, shape, wantsRecords: !write };
     const documents = codec.decodeEach?.(bytes, reading) ?? [{ value: codec.decode(bytes, reading) }];
@@ -84,7 +84,7 @@ async function planGeneralPath(spec: ConversionSpec): Promise<Conversion> {
     if (Array.isArray(only) && !isOneRecord(only, spec))
       for (const value of only) output.add(writeRecord({ value }));
     else for (const document of documents) output.add(writeRecord(document));
-    output.add(sink.end());
+    output.add(sink.end(onWarning));
     return output.join();
   };
 }

@@ -37,6 +37,10 @@ export interface ConversionSettings {
   readonly hasWriteRoute?: boolean;
   /** These replace `options` on the client's side. */
   readonly clientOptions?: WireOptions;
+  /** The end that is not the client's is a service, and no spreadsheet, so its CSV has no escapes. */
+  readonly hasService?: boolean;
+  /** The body is only checked, and the service reads the same bytes. */
+  readonly isForwarded?: boolean;
   /** The service speaks MessagePack or CBOR, so whether it holds formatted text as text cannot be guessed. */
   readonly hasBinaryService?: boolean;
   /** The body is JSON on both sides, so its schema checks it and respells nothing. */
@@ -67,8 +71,9 @@ export function canEncode(format: Format, schema: Schema | undefined): boolean {
 
 /** The settings for one end of a conversion. A client's end reads requests and writes replies. */
 export function atEnd<Given extends ConversionSettings>(settings: Given, direction: "read" | "write"): Given {
-  const { options, clientOptions, isReply = false } = settings;
+  const { options, clientOptions, hasService, isReply = false } = settings;
   const isClient = (direction === "write") === isReply;
+  if (!isClient && hasService) return { ...settings, options: { ...options, escapeFormulas: false } };
   return isClient && clientOptions ? { ...settings, options: { ...options, ...clientOptions } } : settings;
 }
 

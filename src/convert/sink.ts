@@ -2,7 +2,7 @@
 import { NO_BYTES } from "../bytes/buffers.js";
 import { PolywireError, tooLarge } from "../errors/index.js";
 import { Budget } from "../formats/budget.js";
-import type { RecordPosition, SourceTable } from "../formats/codec.js";
+import type { OnWarning, RecordPosition, SourceTable } from "../formats/codec.js";
 import { inRecord } from "../formats/framing/framing.js";
 import { type Format, JSON_ARRAY, JSON_FORMAT } from "../formats/table.js";
 import { Tagged, type Value } from "../value/value.js";
@@ -12,7 +12,7 @@ import { createEncoder, planWriter } from "./stages.js";
 
 export interface Sink {
   write(datum: unknown): Uint8Array;
-  end(): Uint8Array;
+  end(onWarning?: OnWarning): Uint8Array;
   /** For a sink that keeps every record until the end: about how many bytes they would take to encode. */
   heldBytes?(): number;
 }
@@ -121,7 +121,10 @@ async function planIndexedSink(
     const { context, run } = createEncoder(to, recordSettings(settings));
     return (source) => {
       const writer = codec.writer({ ...context, source });
-      return { write: (datum, index) => writer.write(run(datum, index)), end: () => writer.end() };
+      return {
+        write: (datum, index) => writer.write(run(datum, index)),
+        end: (onWarning) => writer.end(onWarning),
+      };
     };
   }
   return to.load ? planListSink(to, to.load, settings) : planSingleSink(to, settings);

@@ -8,7 +8,7 @@ import { ChunkList, type Chunks, gather } from "../bytes/chunks.js";
 import { PolywireError, tooLarge } from "../errors/index.js";
 import type { OnWarning, PositionedValue, RecordPosition } from "../formats/codec.js";
 import type { FramedRecord, Framing } from "../formats/framing/framing.js";
-import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
+import { type Format, isStream, isTextTable, JSON_FORMAT } from "../formats/table.js";
 import { countingDropped, type OnDropped } from "../schemas/dropped-fields.js";
 import { countSteps } from "../util/inline-work.js";
 import type { Eventually } from "../util/pausable.js";
@@ -62,7 +62,7 @@ interface RecordSink<Item, Output = Uint8Array> extends Omit<Sink, "write"> {
 export async function* pipeRecords<Item extends RecordPosition>(
   batches: AsyncIterable<Iterable<Item>>,
   { write, end, heldBytes }: RecordSink<Item, Uint8Array | Promise<Uint8Array>>,
-  { onProgress, onDropped }: Listeners = {},
+  { onProgress, onWarning, onDropped }: Listeners = {},
 ): Chunks {
   const next = withRecordIndex((item: Item) => countingDropped(() => write(item), onDropped));
   let chunkList = new ChunkList();
@@ -90,7 +90,7 @@ export async function* pipeRecords<Item extends RecordPosition>(
     if (chunkList.size > 0) yield flush();
     else if (records !== before) await onProgress?.(heldBytes?.() ?? 0);
   }
-  yield end();
+  yield end(onWarning);
 }
 
 /** JSON counts too: where the other side is a stream, its list is read element by element. */
@@ -185,12 +185,14 @@ async function planStreaming(spec: ConversionSpec, givenSink?: Sink): Promise<St
     const codec = await from.loadRecords();
     const { context, run } = createDecoder(from, recordSettings(spec));
     const carriesTypes = spec.to.loadRecords && !spec.schema && !spec.transform;
-    const isForSameFormat = from === spec.to || (from.spelling === "text" && spec.to.spelling === "text");
+    const areTables = isTextTable(from) && isTextTable(spec.to);
+    const isForSameFormat = Boolean(carriesTypes) && (from === spec.to || areTables);
+    const { isForwarded } = spec;
     return (chunks, charset, listeners) => {
-      const source = carriesTypes ? { isForSameFormat } : undefined;
+      const source = carriesTypes || areTables ? { isForSameFormat } : undefined;
       const sink = openSink(source);
       return pipeRecords<PositionedValue>(
-        codec.read(chunks, { ...context, charset, source, onWarning: listeners?.onWarning }),
+        codec.read(chunks, { ...context, charset, source, isForwarded, onWarning: listeners?.onWarning }),
         { ...sink, write: ({ value }) => sink.write(run(value)) },
         listeners,
       );
@@ -207,8 +209,8 @@ export async function planStream(spec: ConversionSpec): Promise<StreamConversion
   const streamed = isStreaming(spec) ? await planStreaming(spec) : undefined;
   if (streamed) return streamed;
   const convert = await planConversion(spec);
-  return async function* (chunks, charset) {
-    yield convert(await gather(chunks, spec.limits.bodyBytes), charset);
+  return async function* (chunks, charset, listeners) {
+    yield convert(await gather(chunks, spec.limits.bodyBytes), charset, undefined, listeners?.onWarning);
   };
 }
 
@@ -238,12 +240,12 @@ export async function planSynchronous(spec: ConversionSpec): Promise<Conversion>
   if (!source) {
     const convert = await planConversion(spec);
     const { bodyBytes } = spec.limits;
-    return (bytes, charset) => {
+    return (bytes, charset, index, onWarning) => {
       if (bytes.length > bodyBytes) throw tooLarge(bodyBytes);
-      return convert(bytes, charset);
+      return convert(bytes, charset, index, onWarning);
     };
   }
-  return (bytes, charset) => {
+  return (bytes, charset, _index, onWarning) => {
     const splitter = source.framing.split({ options: spec.options, limits: spec.limits, charset });
     const sink = source.open();
     const write = withRecordIndex(sink.write);
@@ -254,7 +256,7 @@ export async function planSynchronous(spec: ConversionSpec): Promise<Conversion>
     };
     for (const record of splitter.push(bytes)) add(write(record));
     for (const record of splitter.end()) add(write(record));
-    add(sink.end());
+    add(sink.end(onWarning));
     return output.join();
   };
 }

@@ -1,5 +1,5 @@
 /** Between bytes and values that a program uses, as the plugin, `encode`, `decode` and `polywire infer` need. */
-import type { PositionedValue } from "../formats/codec.js";
+import type { OnWarning, PositionedValue } from "../formats/codec.js";
 import { type Format, formatNamed, isStream } from "../formats/table.js";
 import { ANY, type Shape } from "../value/shape.js";
 import type { Value } from "../value/value.js";
@@ -29,7 +29,11 @@ export async function planValueReader(from: Format, settings: ConversionSettings
   return (bytes, charset) => run(read(bytes, charset));
 }
 
-export async function planValueWriter(to: Format, settings: ConversionSettings): Promise<ValueWriter> {
+export async function planValueWriter(
+  to: Format,
+  settings: ConversionSettings,
+  onWarning?: OnWarning,
+): Promise<ValueWriter> {
   const { run } = createDecoder(asValues(settings), { ...settings, to });
   if (!isStream(to)) {
     const write = await planWriter(to, settings);
@@ -40,7 +44,7 @@ export async function planValueWriter(to: Format, settings: ConversionSettings):
     const sink = openSink();
     const writeRecord = withRecordIndex(({ value }: PositionedValue) => sink.write(run(value)));
     const parts = (Array.isArray(whole) ? whole : [whole]).map((value) => writeRecord({ value }));
-    return Buffer.concat([...parts, sink.end()]);
+    return Buffer.concat([...parts, sink.end(onWarning)]);
   };
 }
 

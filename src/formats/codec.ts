@@ -20,9 +20,11 @@ export interface CodecContext {
   /** MessagePack's maps with text keys are written as msgpackr's records. */
   readonly writesRecords?: boolean;
   readonly form?: FormSettings;
-  /** Set only between two record codecs, and where no schema or route changes the records. */
+  /** The service reads these same bytes, so a CSV header must need no respelling. */
+  readonly isForwarded?: boolean;
+  /** Set between two CSV tables, and between any two record codecs where no schema or route changes the records. */
   readonly source?: SourceTable;
-  /** Called for each part of the input that was left out. The text is ASCII, and quotes nothing of the input. */
+  /** Called for each part of the input that was left out or changed. The text is ASCII, and quotes nothing of the input. */
   readonly onWarning?: OnWarning;
 }
 
@@ -30,12 +32,14 @@ export type OnWarning = (message: string) => void;
 
 /** What the reader of one body tells its writer, before the first record. */
 export interface SourceTable {
-  /** CSV and TSV count as one. */
+  /** The records are unchanged, too. CSV and TSV count as one. */
   readonly isForSameFormat: boolean;
   /** The types that the input declares. */
   shape?: Shape;
   /** For each key, its text in a CSV header. */
   titles?: ReadonlyMap<string, string>;
+  /** Whether this column of the latest CSV row held nothing, not even quotes. */
+  wasBlank?: (column: string) => boolean;
 }
 
 /** Where a record starts in its stream: a line in text, otherwise a byte offset if one means anything. */
@@ -63,7 +67,7 @@ export interface Codec {
 export interface RecordWriter {
   /** A refusal's path starts at this record; the caller adds which record it is. */
   write(value: Value): Uint8Array;
-  end(): Uint8Array;
+  end(onWarning?: OnWarning): Uint8Array;
 }
 
 /** A stream whose records are not documents in some other format. `limits.bodyBytes` bounds each record. */

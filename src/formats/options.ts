@@ -30,7 +30,9 @@ export const optionsSchema = z.object({
     .describe('write and read what JSON has no type for as {"$bytes":"AP8Q"} and the like'),
   applySchema: flag("pass on zod's output (true), or fill in a JSON Schema's defaults (false)").optional(),
   infer: flag("guess the types of CSV cells and INI values that no schema types"),
-  escapeFormulas: flag("keep a spreadsheet from running CSV text as a formula"),
+  escapeFormulas: flag(
+    "escape CSV text that a spreadsheet could run (unset), and undo that in reading (true)",
+  ).optional(),
   delimiter: z.string().min(1).describe("what separates CSV cells: one character, or tab").optional(),
   headerRow: z
     .preprocess(
@@ -39,7 +41,7 @@ export const optionsSchema = z.object({
     )
     .describe("the line of a CSV file that holds the header")
     .optional(),
-  nest: flag("read CSV columns such as address.city as nested values"),
+  nest: flag("read CSV columns such as address.city as nested values, with no schema"),
   quote: z.enum(["double", "none"]).describe("whether CSV and TSV cells may be in quotes").optional(),
   yamlVersion: z
     .preprocess((given) => (typeof given === "number" ? String(given) : given), z.enum(["1.1", "1.2"]))
@@ -73,7 +75,6 @@ export const DEFAULT_OPTIONS: Options = Object.freeze({
   structs: "map",
   typedJson: false,
   infer: false,
-  escapeFormulas: true,
-  nest: true,
+  nest: false,
   codec: "null",
 });

@@ -143,9 +143,12 @@ export class Exchange {
     return detachBody(this.incoming, idleMs).on("close", () => this.discardBody());
   }
 
-  /** Tells the client of something that a conversion has left out. It is too late once the reply has begun. */
+  /** Tells the client of something that a conversion has left out or changed. It is too late once the reply has begun. */
   warn(message: string): void {
-    if (!this.outgoing.headersSent) this.outgoing.setHeader("polywire-warning", message);
+    const { outgoing } = this;
+    // A conversion that moves to a thread starts again, and repeats itself.
+    const all = new Set([outgoing.getHeader("polywire-warning") ?? [], message].flat().map(String));
+    if (!outgoing.headersSent) outgoing.setHeader("polywire-warning", [...all]);
   }
 
   /** Counts the fields that the reply has lost to its schema. */

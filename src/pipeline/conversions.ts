@@ -39,7 +39,10 @@ type ChunksConversion = (exchange: Exchange, chunks: Chunks, charset?: string) =
 async function planDocument(spec: ConversionSpec): Promise<DocumentConversion> {
   const convert = await planConversion(spec);
   const binding = bindingOf(spec.schema) ?? bindingOf(spec.schema?.migration?.newest);
-  return binding?.extend(convert, spec) ?? ((bytes, { charset, index }) => convert(bytes, charset, index));
+  return (
+    binding?.extend(convert, spec) ??
+    ((bytes, { charset, index }, onWarning) => convert(bytes, charset, index, onWarning))
+  );
 }
 
 export async function planConversionJob(
@@ -56,7 +59,10 @@ export async function planConversionJob(
   const convert = await planDocument(spec);
   return async (input) => {
     const bytes = await input.readBody();
-    return { head: undefined, body: countingDropped(() => convert(bytes, facts), input.onDropped) };
+    return {
+      head: undefined,
+      body: countingDropped(() => convert(bytes, facts, input.onWarning), input.onDropped),
+    };
   };
 }
 
@@ -127,7 +133,8 @@ export class Converter {
     const { threads } = exchange;
     return threads.inlineOr(
       exchange.sender,
-      () => countingDropped(() => convert(bytes, facts), exchange.onDropped),
+      () =>
+        countingDropped(() => convert(bytes, facts, (message) => exchange.warn(message)), exchange.onDropped),
       async (reason) => {
         const { charset, index, url } = facts;
         const plain = { charset, index, url: url && { values: url.values, search: url.search } };

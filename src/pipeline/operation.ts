@@ -52,6 +52,8 @@ export interface OperationParts
   /** Where the kind of route cannot take or give all of the route's `formats`. */
   readonly requestFormats?: readonly Format[];
   readonly replyFormats?: readonly Format[];
+  /** What is written for the service comes straight back to the client. */
+  readonly isEcho?: boolean;
   /** The reply is a stream of messages. */
   readonly isStream?: boolean;
   /** For a write that has no schema: the read whose reply gives the body its types. */
@@ -111,7 +113,7 @@ function clientOptionsOf({ route, lender }: OperationParts): WireOptions {
 function commonSettings(parts: OperationParts): Omit<ConversionSettings, "options" | "validate"> {
   const { limits, directLane, keepsBytes, hasBinaryService } = parts;
   const clientOptions = hasBinaryService ? clientOptionsOf(parts) : undefined;
-  return { limits, directLane, keepsBytes, hasBinaryService, clientOptions };
+  return { limits, directLane, keepsBytes, hasBinaryService, clientOptions, hasService: !parts.isEcho };
 }
 
 function planReply(

@@ -60,6 +60,7 @@ export class DocumentPool {
     signal.throwIfAborted();
     if ("failure" in result) throw unpackError(result.failure);
     if (result.dropped) onDropped?.(result.dropped);
+    for (const message of result.warnings) client.warn?.(message);
     return { head: result.head as Head, body: asBuffer(result.body), isInput: result.isInput };
   }
 

@@ -43,11 +43,11 @@ export interface Job {
 export interface Client extends JobOwner {
   readonly upload?: UploadSlot;
   readonly onDropped?: OnDropped;
+  warn?(message: string): void;
 }
 
 export type StreamClient = Client & {
   readonly account: ByteMeter;
-  warn?(message: string): void;
   readonly incoming: Pick<IncomingMessage, "headers">;
 };
 
@@ -87,7 +87,10 @@ export interface Report {
 }
 
 export type DocumentResult = Report &
-  ((Output<unknown, Uint8Array> & { readonly isInput: boolean }) | { readonly failure: Failure });
+  (
+    | (Output<unknown, Uint8Array> & { readonly isInput: boolean; readonly warnings: readonly string[] })
+    | { readonly failure: Failure }
+  );
 
 /** A stream's thread sends one of these, and then waits for the answer: a chunk of input, or null. */
 export type StreamEvent = Report &

@@ -78,12 +78,17 @@ async function convertDocument(job: DocumentMessage): Promise<DocumentResult> {
   const onDropped: OnDropped = (more) => {
     dropped = mergeDropped(dropped, more);
   };
+  const warnings: string[] = [];
   try {
-    const { head, body } = await runTask(job, { ...inMemory(input), onDropped });
+    const { head, body } = await runTask(job, {
+      ...inMemory(input),
+      onDropped,
+      onWarning: (message) => warnings.push(message),
+    });
     const bytes = body instanceof Uint8Array ? body : await gather(body, job.mostOutputBytes, "The output");
     // A codec's output is its caller's to keep, and a large one shares its memory with nothing that is still in use.
     const output = bytes.length > LARGE_BYTES ? bytes : transferable(bytes);
-    return { head, body: output, isInput: bytes === input, dropped, ...report() };
+    return { head, body: output, isInput: bytes === input, dropped, warnings, ...report() };
   } catch (error) {
     return { failure: packError(error), ...report() };
   }

@@ -158,6 +158,14 @@ describe("looking at bytes", () => {
     await enter(page, { schema: "shop.v1.Invoice" });
     expect(JSON.parse(await textOf(page, "#result"))).toEqual(JSON.parse(INVOICE));
   });
+
+  test("CSV that is used as input is nested again", async () => {
+    const page = await openPlayground(shop);
+    await enter(page, { text: '[{"a":{"b":"x"}}]', schema: "", to: "csv" });
+    await press(page, "Use as input");
+    await settled(page);
+    expect(JSON.parse(await textOf(page, "#result"))).toEqual([{ a: { b: "x" } }]);
+  });
 });
 
 test("the copied curl command runs, for quoted text, binary input and a file", async () => {

@@ -120,7 +120,7 @@ describe("long text", () => {
     const record = { a: { b: `${'&😀"\n\\x'.repeat(20_000)}.` } };
     const json = JSON.stringify(format === "csv" ? [record] : record);
     const written = await convert(json, { to: format });
-    expect(JSON.stringify(JSON.parse(await text(written, { from: format }))) === json).toBe(true);
+    expect(JSON.stringify(JSON.parse(await text(written, { from: format, nest: true }))) === json).toBe(true);
   });
 
   test("a form's plus signs and escapes are read in its charset", async () => {

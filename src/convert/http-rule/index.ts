@@ -31,13 +31,13 @@ function boundReply(message: ProtobufSchema, rule: MessageRule): BoundSchema {
     if (field?.cardinality === "list" && isStream(spec.to) && !spec.schema?.migration) {
       const schema = fieldSchema(owner, { ...field, cardinality: "single" });
       const openSink = await planSink(spec.to, { ...spec, schema });
-      convert = withLane(undefined, (bytes) => {
+      convert = withLane(undefined, (bytes, _charset, _index, onWarning) => {
         const rows = (decode(bytes, contextFor(spec.from, spec)) ?? []) as unknown[];
         const sink = openSink();
-        return Buffer.concat([...rows.map((row) => sink.write(row)), sink.end()]);
+        return Buffer.concat([...rows.map((row) => sink.write(row)), sink.end(onWarning)]);
       });
     }
-    return (bytes, { index }) => convert(bytes, undefined, index);
+    return (bytes, { index }, onWarning) => convert(bytes, undefined, index, onWarning);
   };
   const { mayRunLong, respellsNames } = message;
   const wire = { ...(body.wire ?? message.wire), decode };

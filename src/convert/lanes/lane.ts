@@ -1,3 +1,4 @@
+import type { OnWarning } from "../../formats/codec.js";
 import { countSteps } from "../../util/inline-work.js";
 import { maxOutputBytes } from "../../value/limits.js";
 
@@ -43,13 +44,18 @@ export function suitsLane(charset: string | undefined): boolean {
 }
 
 /** `index` is the body's place in a stream, if it has one. */
-export type Conversion = (bytes: Uint8Array, charset?: string, index?: number) => Uint8Array;
+export type Conversion = (
+  bytes: Uint8Array,
+  charset?: string,
+  index?: number,
+  onWarning?: OnWarning,
+) => Uint8Array;
 
 export const LANE_BYTES_PER_STEP = 16;
 
 /** Tries the lane, if there is one, before the general path, and counts which of them served. */
 export function withLane(lane: Lane | undefined, general: Conversion): Conversion {
-  return (bytes, charset, index) => {
+  return (bytes, charset, index, onWarning) => {
     countSteps(Math.ceil(bytes.length / LANE_BYTES_PER_STEP));
     const direct = lane && suitsLane(charset) ? lane(bytes) : undefined;
     if (direct) {
@@ -58,6 +64,6 @@ export function withLane(lane: Lane | undefined, general: Conversion): Conversio
     }
     countSteps(bytes.length);
     laneCounts.general++;
-    return general(bytes, charset, index);
+    return general(bytes, charset, index, onWarning);
   };
 }

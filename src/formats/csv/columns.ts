@@ -2,8 +2,8 @@
 import { IssueError, type PathSegment, quote, unrepresentable } from "../../errors/index.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
-import { formatPlainPath, formatSegment, standsForItself } from "./column-names.js";
-import { isField, shapeAt } from "./header.js";
+import { formatSegment, parseColumnName } from "./column-names.js";
+import { shapeAt } from "./header.js";
 import { MAX_COLUMNS } from "./rows.js";
 
 /** A schema with more paths than this gets its columns from the records alone. */
@@ -61,17 +61,20 @@ export class Columns {
   fix(): string[] {
     this.isFixed = true;
     const listed: string[] = [];
-    const { children } = this.root;
-    const visit = (column: Column, path: readonly PathSegment[]): void => {
+    const visit = (column: Column, key?: string): void => {
       if (column.hasCells || column.children.size === 0)
-        column.index = listed.push(this.nameOf(column, path)) - 1;
-      for (const [segment, child] of column.children) visit(child, [...path, segment]);
+        column.index = listed.push(key === undefined ? column.name : this.nameOf(column, key)) - 1;
+      for (const child of column.children.values()) visit(child);
     };
-    for (const [segment, column] of children) visit(column, [segment]);
+    for (const [key, column] of this.root.children) visit(column, String(key));
     if (this.titles) return listed;
     const seen = new Set<string>();
     const twice = listed.find((name) => seen.size === seen.add(name).size);
-    if (twice !== undefined) throw unrepresentable([], `two fields share the column name ${quote(twice)}`);
+    if (twice !== undefined)
+      throw unrepresentable(
+        [],
+        `two fields share the column name ${quote(twice)}; nest=true tells them apart`,
+      );
     return listed;
   }
 
@@ -87,15 +90,11 @@ export class Columns {
       this.under(this.root, key);
   }
 
-  private nameOf(column: Column, path: readonly PathSegment[]): string {
-    const key = String(path[0]);
-    const title = this.titles?.get(key);
-    if (title !== undefined) return title;
-    if (!this.context.options.nest) return path.join(".");
-    const isDeclared = isField(this.root.shape, key);
-    const isAlone = path.length === 1 && column.children.size === 0 && key !== "" && key === key.trim();
-    if (isAlone && (isDeclared || standsForItself(key))) return key;
-    return isDeclared ? column.name : formatPlainPath(path);
+  /** A key at the top goes in brackets only for a reader that is to nest, or where it would pass for a `sep=` line. */
+  private nameOf(column: Column, key: string): string {
+    const isAlone = column.children.size === 0 && key !== "" && key === key.trim();
+    const isPlain = !this.context.options.nest || (isAlone && parseColumnName(key, 2)[0] === key);
+    return this.titles?.get(key) ?? (isPlain && !/^sep=|\0/i.test(key) ? key : column.name);
   }
 
   /** Adds the columns that a record's shape fixes, and says whether there can be no others. */

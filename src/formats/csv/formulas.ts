@@ -1,11 +1,13 @@
-/** Text that already has apostrophes before such a start gains one too, so that reading can take one off. */
 const FORMULA = /^'*(?:[\t\r]|\s*[=+\-@＝＋－＠])/;
 
-/** A spreadsheet runs nothing here, and an apostrophe would spoil a decimal for every other reader. */
 export const NUMBER = /^-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
+/** An amount or a telephone number. It can call nothing, and an apostrophe would spoil it for every other reader. */
+const SIGNED_DIGITS = /^ *[-+][\d \u00a0\u202f.,'’()%-]*$/;
 
-export function escapeFormula(text: string): string {
-  return FORMULA.test(text) && !NUMBER.test(text) ? `'${text}` : text;
+/** An apostrophe already makes text safe. It gains another only for a reader that is to take one off. */
+export function needsEscape(text: string, isReversible = false): boolean {
+  if (!FORMULA.test(text)) return false;
+  return text[0] === "'" ? isReversible : !SIGNED_DIGITS.test(text) && !NUMBER.test(text);
 }
 
 export function unescapeFormula(text: string): string {

@@ -1,9 +1,10 @@
 /** Turns a header into the tree that its dotted names describe. */
-import { malformedAtLine, type PathSegment, PolywireError } from "../../errors/index.js";
+import { malformedAtLine, type PathSegment, PolywireError, quote } from "../../errors/index.js";
+import { cached } from "../../util/memoize.js";
 import { tooDeep } from "../../value/limits.js";
-import { ANY, fieldNamed, type Shape, shapeUnder } from "../../value/shape.js";
+import { ANY, fieldNamed, type RecordShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
-import { parseColumnName, parsePlainPath } from "./column-names.js";
+import { parseColumnName } from "./column-names.js";
 import { unescapeFormula } from "./formulas.js";
 import { isFilled, MAX_COLUMNS, type Row } from "./rows.js";
 
@@ -54,23 +55,25 @@ export function titlesOf(row: Row, names: readonly string[], { options }: CodecC
   );
 }
 
-export const isField = (shape: Shape, name: string): boolean =>
+const isField = (shape: Shape, name: string): boolean =>
   shape.kind === "record" && fieldNamed(shape, name) !== undefined;
 
-/** Where the schema allows no other keys, `Price` can only mean its field `price`. */
-function keyIn(shape: Shape, segment: PathSegment): PathSegment {
-  if (shape.kind !== "record") return shape.kind === "map" ? String(segment) : segment;
-  const key = String(segment);
-  if (shape.rest || fieldNamed(shape, key)) return key;
-  const lower = key.toLowerCase();
-  const alike = shape.fields.filter(({ name, aliases = [] }) =>
-    [name, ...aliases].some((known) => known.toLowerCase() === lower),
-  );
-  return alike.length === 1 ? alike[0].name : key;
+/** A name that several fields share stands for none of them. */
+const fieldsInLowerCase = cached(({ fields }: RecordShape) => {
+  const index = new Map<string, string | undefined>();
+  for (const { name, aliases = [] } of fields)
+    for (const lower of new Set([name, ...aliases].map((known) => known.toLowerCase())))
+      index.set(lower, index.has(lower) ? undefined : name);
+  return index;
+});
+
+/** The schema's own spelling of a name, so that `Price` means its field `price`. */
+export function fieldLike(shape: Shape, name: string): string | undefined {
+  if (shape.kind !== "record") return undefined;
+  return isField(shape, name) ? name : fieldsInLowerCase(shape).get(name.toLowerCase());
 }
 
-function childOf({ shape, children }: Slot, segment: PathSegment): Slot {
-  const key = keyIn(shape, segment);
+function childOf({ shape, children }: Slot, key: PathSegment): Slot {
   let child = children.get(key);
   if (!child) {
     const field = shape.kind === "record" ? fieldNamed(shape, String(key)) : undefined;
@@ -114,17 +117,44 @@ function buildSlots(paths: readonly PathSegment[][], shape: Shape, row: Row): Sl
   return root;
 }
 
+/** A name is a path where the schema has something with parts there, and anywhere else only with `nest`. */
+function pathOf(name: string, { shape = ANY, limits, options, source }: CodecContext): PathSegment[] {
+  if (source?.isForSameFormat || fieldLike(shape, name) !== undefined) return [name];
+  const path = parseColumnName(name, limits.depth + 1);
+  const field = fieldLike(shape, String(path[0]));
+  const { kind } = shapeAt(shape, field ?? path[0]);
+  const isOnlyReading = field !== undefined && shape.kind === "record" && !shape.rest;
+  const hasParts = kind === "any" ? options.nest || isOnlyReading : ["list", "map", "record"].includes(kind);
+  if (!hasParts) return options.nest && path.length === 1 ? path : [name];
+  if (path.length > limits.depth) throw tooDeep(limits);
+  return path;
+}
+
+/** Beside a column `price`, another that is called `Price` is not that field. */
+function respell(path: readonly PathSegment[], root: Shape, taken: ReadonlySet<string>): PathSegment[] {
+  let shape = root;
+  return path.map((segment, at) => {
+    const field = fieldLike(shape, String(segment));
+    const isKeyed = shape.kind === "record" || shape.kind === "map";
+    const key =
+      field !== undefined && !(at === 0 && taken.has(field)) ? field : isKeyed ? String(segment) : segment;
+    shape = shapeAt(shape, key);
+    return key;
+  });
+}
+
 export function readHeader(row: Row, context: CodecContext): Header {
-  const { shape = ANY, limits, options, source } = context;
+  const { shape = ANY, isForwarded } = context;
   const names = columnNames(row, context);
-  const paths = names.map((name) => {
-    if (!options.nest || source?.isForSameFormat || isField(shape, name)) return [name];
-    const any = parseColumnName(name, limits.depth + 1);
-    const path = isField(shape, String(keyIn(shape, any[0]))) ? any : parsePlainPath(name, limits.depth + 1);
-    if (path.length > limits.depth) throw tooDeep(limits);
-    const inner = shapeAt(shape, path[0]).kind;
-    const canNest = inner === "any" || inner === "list" || inner === "map" || inner === "record";
-    return canNest || path.length === 1 ? path : [name];
+  const taken = new Set(names);
+  const paths = names.map((name, at) => {
+    const given = pathOf(name, context);
+    const path = respell(given, shape, taken);
+    if (isForwarded && isFilled(row, at) && (name !== row.cells[at] || path.join() !== given.join())) {
+      const cause = `the service may not read column ${at + 1}, ${quote(row.cells[at])}, as ${quote(path.join("."))}; name each column once, exactly as the schema does`;
+      throw malformedAtLine("CSV", row.line, 1, cause);
+    }
+    return path;
   });
   for (const slot of buildSlots(paths, shape, row).children.values()) {
     if (!isSound(slot)) for (const column of slot.columns) paths[column] = [names[column]];

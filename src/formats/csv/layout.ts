@@ -83,12 +83,12 @@ function tryDelimiter(
 }
 
 /** Between delimiters that fit equally, the first of these that tells them apart decides. */
-function evidenceFor({ delimiter, header, titleLine, agreement }: Trial, shape: Shape | undefined): number[] {
+function evidenceFor({ delimiter, header, agreement }: Trial, shape: Shape | undefined): number[] {
   if (!header) return [agreement];
   return [
     agreement,
     countFields(header, shape),
-    Number(!titleLine),
+    -header.line,
     Number(delimiter === "\t"),
     Number(!isProse(header)),
   ];

@@ -44,14 +44,12 @@ class TableReader {
     for (const line of lines) if (line.text !== END_OF_FILE_MARK) yield* this.push([line]);
     if (!this.table) yield* this.start();
     this.table?.parser.end();
+    if (this.builder) return;
     const { headerRow } = this.context.options;
-    if (headerRow && !this.builder)
-      throw malformedAtLine(
-        "CSV",
-        headerRow,
-        1,
-        "headerRow names this line, but the file has no header there",
-      );
+    const cause = headerRow
+      ? "headerRow names this line, but the file has no header there"
+      : "the file is empty, so it has no header";
+    throw malformedAtLine("CSV", headerRow ?? 1, 1, cause);
   }
 
   /** Says whether the sample is now full. */

@@ -4,6 +4,7 @@ import type { Shape } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
 import { inferValue, typeText } from "../typed-text.js";
+import { formatSegment } from "./column-names.js";
 import { unescapeFormula } from "./formulas.js";
 import { type Header, readHeader, type Slot, titlesOf } from "./header.js";
 import type { Layout } from "./layout.js";
@@ -13,6 +14,9 @@ import { extent, type Row } from "./rows.js";
 export const isNumeric = ({ kind }: Shape): boolean =>
   kind === "integer" || kind === "float" || kind === "number";
 
+/** A schema, or a route's `keys`, may respell a name on its way to the writer. */
+const inAnyStyle = (name: string): string => name.replace(/[-_]/g, "").toLowerCase();
+
 /** Makes a record of each row below one header. */
 export class RecordBuilder {
   private readonly header: Header;
@@ -20,6 +24,7 @@ export class RecordBuilder {
   private readonly namedWidth: number;
   /** The header has a space after each delimiter, so such a space is no part of a cell. */
   private readonly isSpaced: boolean;
+  private row: Row;
 
   constructor(
     private readonly headerRow: Row,
@@ -27,6 +32,7 @@ export class RecordBuilder {
     private readonly context: CodecContext,
   ) {
     this.header = readHeader(headerRow, context);
+    this.row = headerRow;
     this.namedWidth = extent(headerRow);
     const { cells, padded } = headerRow;
     this.isSpaced =
@@ -37,7 +43,15 @@ export class RecordBuilder {
     this.styles = cells.map((_, column) => new NumberStyle(numeric.has(column) ? file : { ...file }));
     for (const row of body)
       for (const [column, style] of this.styles.entries()) style.note(row.cells[column]?.trim() ?? "");
-    if (context.source) context.source.titles = titlesOf(headerRow, this.header.names, context);
+    if (!context.source) return;
+    const { names } = this.header;
+    const exact = new Map(names.map((name, at) => [formatSegment(name, true), at]));
+    const loose = new Map(names.map((name, at) => [inAnyStyle(name), at]));
+    context.source.titles = titlesOf(headerRow, names, context);
+    context.source.wasBlank = (name) => {
+      const at = exact.get(name) ?? loose.get(inAnyStyle(name));
+      return at !== undefined && isBlankCell(this.row, at);
+    };
   }
 
   get width(): number {
@@ -51,13 +65,14 @@ export class RecordBuilder {
     const fix = isShort
       ? "lossy=true reads the missing ones as empty"
       : "quote the cell that holds a delimiter";
-    throw malformedAtLine("CSV", row.line, 1, `${counts}; ${fix}, or set delimiter=`);
+    throw malformedAtLine("CSV", row.line, 1, `${counts}; ${fix}, or set delimiter= or headerRow=`);
   }
 
   build(row: Row): Value {
     for (let at = 1; this.isSpaced && at < row.cells.length; at++) {
       if (!row.quoted[at] && row.cells[at][0] === " ") row.cells[at] = row.cells[at].slice(1);
     }
+    this.row = row;
     return withPaths(() => this.map(this.header.root, row));
   }
 

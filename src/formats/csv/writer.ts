@@ -5,7 +5,7 @@ import { replaceEach } from "../../util/long-text.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import { describeValue, Float, Tagged, type Timestamp, type Value } from "../../value/value.js";
-import type { CodecContext, RecordWriter } from "../codec.js";
+import type { CodecContext, OnWarning, RecordWriter } from "../codec.js";
 import {
   cannotHold,
   formatAsText,
@@ -16,7 +16,7 @@ import {
   withTextKeys,
 } from "../spelling.js";
 import { type Column, Columns } from "./columns.js";
-import { escapeFormula, NUMBER } from "./formulas.js";
+import { NUMBER, needsEscape } from "./formulas.js";
 import { chosenDelimiter } from "./layout.js";
 import { AMBIGUOUS } from "./numbers.js";
 import { isNumeric } from "./records.js";
@@ -45,6 +45,7 @@ export class TableWriter implements RecordWriter {
   private readonly columns: Columns;
   private held: Cells[] = [];
   private heldCharacters = 0;
+  private escaped = 0;
   private width: number | undefined;
 
   constructor(
@@ -70,9 +71,14 @@ export class TableWriter implements RecordWriter {
     return isFull || this.columns.isClosed ? this.release() : NO_BYTES;
   }
 
-  end(): Uint8Array {
+  end(onWarning?: OnWarning): Uint8Array {
     this.columns.adoptTitles();
-    return this.width === undefined ? this.release() : NO_BYTES;
+    const rest = this.width === undefined ? this.release() : NO_BYTES;
+    if (this.escaped > 0)
+      onWarning?.(
+        `An apostrophe was put before ${this.escaped} ${this.escaped === 1 ? "cell" : "cells"} that a spreadsheet could run as a formula; escapeFormulas=false turns this off`,
+      );
+    return rest;
   }
 
   private release(): Uint8Array {
@@ -125,6 +131,7 @@ export class TableWriter implements RecordWriter {
     if (value === null) return;
     if (value instanceof Tagged) this.add(column, untag(value, this.target), cells);
     else if (Array.isArray(value)) this.addList(column, value, cells);
+    else if (value === "") this.put(column, this.emptyIn(column), cells);
     else if (!(value instanceof Map)) this.put(column, this.scalar(value, column.shape), cells);
     else if (value.size === 0) this.put(column, "{}", cells);
     else for (const [key, item] of withTextKeys(value, this.target)) this.addUnder(column, key, item, cells);
@@ -148,7 +155,12 @@ export class TableWriter implements RecordWriter {
       throw cannotHold(this.target.name, `${what} with nothing but null or unset text`, "empty text");
     }
     cells.columns.push(harmless ?? column);
-    cells.texts.push(this.empty);
+    cells.texts.push(column === this.columns.root ? this.emptyIn(harmless ?? column) : this.empty);
+  }
+
+  /** Databases read an empty cell as null and `""` as text, so between two tables each stays as it was. */
+  private emptyIn({ name }: Column): string {
+    return this.context.source?.wasBlank?.(name) ? "" : this.empty;
   }
 
   private put(column: Column, text: string, cells: Cells): void {
@@ -176,7 +188,10 @@ export class TableWriter implements RecordWriter {
   }
 
   private text(text: string): string {
-    const safe = this.context.options.escapeFormulas ? escapeFormula(text) : text;
+    const { escapeFormulas } = this.context.options;
+    const isEscaped = escapeFormulas !== false && needsEscape(text, escapeFormulas);
+    if (isEscaped) this.escaped++;
+    const safe = isEscaped ? `'${text}` : text;
     if (this.context.options.quote === "none") {
       if (!safe.includes(this.delimiter) && !/[\r\n]/.test(safe)) return safe;
       throw new IssueError("with quote=none, a cell cannot hold the delimiter or a line break");

@@ -28,8 +28,8 @@ const PLAIN_TEXT = "text/plain";
 
 /** Polywire can find a table's delimiter and skip its title, and the service may do neither. */
 const TABLES: Readonly<Record<string, Partial<Options>>> = {
-  csv: { delimiter: ",", headerRow: 1, escapeFormulas: false },
-  tsv: { delimiter: "tab", headerRow: 1, escapeFormulas: false },
+  csv: { delimiter: ",", headerRow: 1 },
+  tsv: { delimiter: "tab", headerRow: 1 },
 };
 
 function recordFormatOf({ format }: ContentType): Format | undefined {
@@ -84,7 +84,7 @@ export function forwardingRule(
   if (records) {
     const isList = schema?.shape?.(DEFAULT_OPTIONS).kind === "list";
     const ofRecord = isList && !content.itemSchema ? undefined : context.schemaOf(asRecords(content));
-    const checkEach = converting(records, { schema: ofRecord }, TABLES[records.name]);
+    const checkEach = converting(records, { schema: ofRecord, isForwarded: true }, TABLES[records.name]);
     if (!isList) return afterCheck(checkEach);
     const checkList = converting(MSGPACK_FORMAT, { schema });
     return afterCheck(async (exchange, body) => checkList(exchange, await checkEach(exchange, body)));

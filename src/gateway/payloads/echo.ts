@@ -56,6 +56,7 @@ export function echoHandler(query: PayloadQuery, from: Format, schema: Schema | 
     directLane,
     request: schema,
     serviceFormat: choice.format,
+    isEcho: true,
   });
   return (exchange) => serve(new ConvertClient(exchange, from, query.charset, choice), operation, ECHO);
 }

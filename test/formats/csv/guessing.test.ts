@@ -2,7 +2,7 @@ import { describe, expect, it } from "vitest";
 import { convert } from "../../../src/index.js";
 import { folderWith, toText } from "../../support/helpers.js";
 import { runCli } from "../../support/processes.js";
-import { post, startGateway, startService } from "../../support/servers.js";
+import { answerWith, post, send, startGateway, startService } from "../../support/servers.js";
 import { read } from "./support.js";
 
 const withSchema = (properties) => ({
@@ -11,22 +11,30 @@ const withSchema = (properties) => ({
 });
 
 describe("nesting", () => {
-  it.each(["USB 2.0", "PM2.5", "v1.0", "Price (excl.VAT)", "user.first name"])(
-    "%s is one key, both ways",
-    async (name) => {
-      expect(await read(`${name}\nx`)).toEqual([{ [name]: "x" }]);
-      expect(toText(await convert(JSON.stringify({ [name]: "x" }), { to: "csv" }))).toBe(`${name}\r\nx\r\n`);
-    },
-  );
+  it.each([
+    "Sepal.Length",
+    "example.com",
+    "t.0",
+    "USB 2.0",
+    "PM2.5",
+    "v1.0",
+    "Price (excl.VAT)",
+    "user.first name",
+  ])("%s is one key, both ways", async (name) => {
+    expect(await read(`${name}\nx`)).toEqual([{ [name]: "x" }]);
+    expect(toText(await convert(JSON.stringify({ [name]: "x" }), { to: "csv" }))).toBe(`${name}\r\nx\r\n`);
+  });
 
-  it("takes plain paths, and those that the schema names", async () => {
-    expect(await read("address.city,items.0.sku\na,b")).toEqual([
+  it("takes the paths that the schema names, and others only with nest", async () => {
+    expect(await read("address.city,items.0.sku\na,b", { nest: true })).toEqual([
       { address: { city: "a" }, items: [{ sku: "b" }] },
     ]);
     expect(await read("user.first name\nx", withSchema({ user: { type: "object" } }))).toEqual([
       { user: { "first name": "x" } },
     ]);
-    expect(await read("address.city\na", { nest: false })).toEqual([{ "address.city": "a" }]);
+    expect(await read("example.com,a.b\nx,y", withSchema({ example: {} }))).toEqual([
+      { "example.com": "x", "a.b": "y" },
+    ]);
   });
 
   it.each(["name,USB 2.0,USB 3.0", "a.x,b,a.y", "a,a,a_2", ",t.0,t.1", "p,p.unit,v.2"])(
@@ -45,6 +53,11 @@ describe("the header and the delimiter", () => {
     ["name,,\nann,oslo,admin\nbob,rome,user", /headerRow=1 or headerRow=2/],
     ["Population,,\ncountry,2020,2021\nNO,5,6", /headerRow=1 or headerRow=2/],
     ["name,,\n\nann,oslo,admin\n\nbob,rome,user", /headerRow=1 or headerRow=3/],
+    ["Name,Scores,,\nAda,absent,absent,absent\nBob,5,6,7", /headerRow=1 or headerRow=2/],
+    ["Home town\nParis,France\nOslo,Norway", /headerRow=1 or headerRow=2/],
+    ["Sales in May\nname,paid\na,1", /headerRow=1 or headerRow=2/],
+    ["Sales\nMay\nname;paid\na;1", /headerRow=1 or headerRow=3/],
+    ["Who,,What,\na,b,c,d\nw,x,y,1", /headerRow=1 or headerRow=2/],
     ["name\nann,oslo,admin\nbob,rome,user", /headerRow/],
     ["tags\na;b;c\nd;e;f", /headerRow.*delimiter=,/],
     ["id,tags;flags\n1,a;b", /delimiter=/],
@@ -59,6 +72,8 @@ describe("the header and the delimiter", () => {
       withSchema({ name: {} }),
       { name: "ann", column_2: "oslo", column_3: "admin" },
     ],
+    ["Paid,\nName,Paid\na,b", withSchema({ name: {}, paid: {} }), { name: "a", paid: "b" }],
+    ["Sales\n\nname;price\na;1,5\nb;2,5", {}, { name: "a", price: "1,5" }],
     ["name;price, EUR\na;1,5", {}, { name: "a", "price, EUR": "1,5" }],
     ["# made today\na,b\nx,y", {}, { a: "x", b: "y" }],
     ["tags\na;b\nc", {}, { tags: "a;b" }],
@@ -80,19 +95,102 @@ describe("the header and the delimiter", () => {
           url,
           path,
           "text/csv",
-          `Sales in May\nname,paid\n${"a,1\n".repeat(count)}`,
+          `Sales in May\n\nname,paid\n${"a,1\n".repeat(count)}`,
         );
-        expect([status, headers["polywire-warning"]]).toEqual([200, expect.stringContaining("line 2")]);
+        expect([status, headers["polywire-warning"]]).toEqual([200, expect.stringContaining("line 3")]);
       }
     }
     expect(
       (await post(url, "/convert?headerRow=2", "text/csv", "T\na,b\n1,2")).headers["polywire-warning"],
     ).toBeUndefined();
     const { stdout, stderr } = await runCli(["convert", "--from", "csv"], {
-      input: "Sales in May\na,b\nx,1",
+      input: "# Sales in May\na,b\nx,1",
     });
     expect([stdout, stderr]).toEqual(['[{"a":"x","b":"1"}]\n', expect.stringMatching(/^warning: .*title/)]);
   });
+});
+
+describe("a header in another letter case", () => {
+  const settings = withSchema({ amount: { type: "number" }, active: { type: "boolean" } });
+
+  it("is matched and checked, though the schema allows other keys", async () => {
+    expect(await read("Amount,ACTIVE,Other\n5,true,x", settings)).toEqual([
+      { amount: 5, active: true, Other: "x" },
+    ]);
+    await expect(read("Amount\nlots", settings)).rejects.toThrow(/\/amount/);
+  });
+
+  it("gives way to the exact name, and is refused if two could be meant", async () => {
+    expect(await read("Amount,amount\nx,5", settings)).toEqual([{ Amount: "x", amount: 5 }]);
+    await expect(read("Amount,AMOUNT\n4,5", settings)).rejects.toThrow(/name one value/);
+  });
+});
+
+describe("an empty cell, from one table to another", () => {
+  const MIXED = 'a,b,c\r\n1,,""\r\n2,"",\r\n';
+  const text = { type: "string" };
+
+  it.each([
+    [MIXED, {}],
+    [MIXED, { infer: true }],
+    [MIXED, withSchema({ a: text, b: text })],
+    ['a_b,ab,a.b\r\n,"",\r\n"",,""\r\n', {}],
+    ['a\r\n1\r\n\r\n""\r\n2\r\n', {}],
+    ["a\r\n1\r\n\r\n2\r\n", { infer: true }],
+  ])("stays as it was in %j", async (input, settings) =>
+    expect(toText(await convert(input, { from: "csv", to: "csv", ...settings }))).toBe(input),
+  );
+});
+
+it("a file with no header is refused, but a table or a stream with no records is not", async () => {
+  for (const from of ["csv", "tsv"])
+    for (const input of ["", "\ufeff", "\r\n \n"])
+      await expect(read(input, { from })).rejects.toThrow(/empty, so it has no header/);
+  expect(await read("a,b\n")).toEqual([]);
+  expect(await read("", { from: "ndjson" })).toEqual([]);
+});
+
+describe("a CSV service", () => {
+  async function start(answer, route = {}) {
+    const service = await startService(answer);
+    const routes = [{ path: "/rows", upstream: "a", formats: ["json", "yaml", "csv"], ...route }];
+    const { url } = await startGateway({ upstreams: { a: { url: service.url, format: "csv" } }, routes });
+    return { url, sent: () => String(service.calls.at(-1).body) };
+  }
+
+  it.each([{}, { escapeFormulas: true }])(
+    "gets no escapes and loses no apostrophes, with %j",
+    async (route) => {
+      const { url, sent } = await start(undefined, route);
+      const records = [{ "=a": "@b", c: "'-tis" }];
+      for (const type of ["application/json", "application/yaml"]) {
+        const { json } = await post(url, "/rows", type, JSON.stringify(records), {
+          accept: "application/json",
+        });
+        expect([sent(), json]).toEqual(["=a,c\r\n@b,'-tis\r\n", records]);
+      }
+    },
+  );
+
+  it("may answer with no body", async () => {
+    const { url } = await start(answerWith(200, { "content-type": "text/csv", "content-length": "0" }, ""));
+    expect(await send(url, "/rows", { headers: { accept: "application/json" } })).toMatchObject({
+      status: 200,
+      text: "",
+    });
+  });
+});
+
+it("escaped cells are counted in a warning, from a thread too", async () => {
+  const { url } = await startGateway({ convert: true });
+  for (const type of ["application/json", "application/yaml"])
+    for (const count of [2, 20_000]) {
+      const body = JSON.stringify(Array(count).fill({ a: "=1", b: "+47" }));
+      const { headers } = await post(url, "/convert?to=csv", type, body);
+      expect(headers["polywire-warning"]).toContain(`before ${count} cells`);
+    }
+  const { headers } = await post(url, "/convert?to=csv", "text/csv", "# title\na,b\n=1,x");
+  expect(headers["polywire-warning"]).toMatch(/title.*before 1 cell /);
 });
 
 it("quotes that span whole TSV records are refused, until quote says what they are", async () => {

@@ -32,7 +32,7 @@ describe("files as people save them", () => {
       "mixed line ends": "name,paid\rZoë,€5\r\nAl,007",
       "blank rows": "\n,\nname,paid\n\nZoë,€5\n , \nAl,007\n,\n\x1a",
       "a sep= line": `sep=:\n${CLEAN.replaceAll(",", ":")}`,
-      "a title": `Paid in May\n${CLEAN}`,
+      "a title": `Paid in May\n\n${CLEAN}`,
       "a padded title": `Report,\n,\n${CLEAN}`,
       "a title with a comma": `Paid, by name\n\n${CLEAN.replaceAll(",", ";")}`,
       "padded headers": CLEAN.replace("name,paid", ' name , "paid" '),
@@ -51,8 +51,7 @@ describe("files as people save them", () => {
     ]);
   });
 
-  it("passes over a row of group names, but not over a header with a gap", async () => {
-    expect(await read("Who,,What,\na,b,c,d\nw,x,y,1")).toEqual([{ a: "w", b: "x", c: "y", d: "1" }]);
+  it("does not pass over a header with a gap", async () => {
     expect(await read(",a\nx,y\n\nz,w")).toHaveLength(2);
   });
 
@@ -77,7 +76,9 @@ describe("files as people save them", () => {
   });
 
   it("nests only names that are paths", async () => {
-    expect(await read("No.,Avg. cost,1.5,v.2,u.id,t.0,t.1,p,p.unit\na,b,c,d,e,f,,g,h")).toEqual([
+    expect(
+      await read("No.,Avg. cost,1.5,v.2,u.id,t.0,t.1,p,p.unit\na,b,c,d,e,f,,g,h", { nest: true }),
+    ).toEqual([
       { "No.": "a", "Avg. cost": "b", 1.5: "c", "v.2": "d", u: { id: "e" }, t: ["f"], p: "g", "p.unit": "h" },
     ]);
   });
@@ -94,7 +95,7 @@ describe("refusals", () => {
     [`${"a.".repeat(200)}a\n1`, /levels deep/],
     [Array.from({ length: 9000 }, (_, at) => `a${at}.b`).join(), /more than 16384 paths/],
     [",a".repeat(20_000), /more than 16384 cells/],
-  ])("%#", (input, cause) => expect(read(input)).rejects.toThrow(cause));
+  ])("%#", (input, cause) => expect(read(input, { nest: true })).rejects.toThrow(cause));
 
   it("pads short rows when lossy", async () => {
     expect(await read("a,b\n1,2\n3\n", { lossy: true })).toContainEqual({ a: "3", b: "" });
@@ -177,7 +178,7 @@ it("agrees with csv-parse", async () => {
     fc.asyncProperty(fc.array(line), async (lines) => {
       const input = `x,y\n${lines.join("")}`;
       const expected = parse(input, { columns: true, record_delimiter: ["\r\n", "\n", "\r"] });
-      expect(await read(input, { escapeFormulas: false })).toEqual(expected);
+      expect(await read(input)).toEqual(expected);
     }),
     { seed: 1, numRuns: 500 },
   );

@@ -20,7 +20,13 @@ it("writes nested values as dotted columns, and reads them back", async () => {
   ];
   const text = await write(records);
   expect(text).toBe('user.id,"user.[""a.b""]",tags,tags.0,tags.1\r\n1,x,,p,q\r\n"",y,[],,\r\n');
-  expect(await read(text)).toEqual(records);
+  expect(await read(text, { nest: true })).toEqual(records);
+});
+
+it("refuses a dotted key beside the same path, unless nest tells them apart", async () => {
+  const records = [{ "a.b": "x", a: { b: "y" } }];
+  await expect(write(records)).rejects.toThrow(/share the column name "a.b"; nest=true/);
+  expect(await read(await write(records, { nest: true }), { nest: true })).toEqual(records);
 });
 
 it("keeps null apart from empty text, and a record of nulls from a blank row", async () => {
@@ -35,7 +41,7 @@ it.each([",", ";", "tab"])("round-trips protobuf records with delimiter %s", asy
   ];
   const text = await write(records, { ...typed, delimiter });
   expect(text).toContain("\n-9223372036854775808");
-  expect(await read(text, typed)).toEqual(records);
+  expect(await read(text, { ...typed, escapeFormulas: true })).toEqual(records);
 });
 
 it("matches a header to a closed schema in any letter case", async () => {
@@ -44,9 +50,11 @@ it("matches a header to a closed schema in any letter case", async () => {
 
 it("escapes formulas in cells and headers, and leaves numbers alone", async () => {
   const records = [{ "=a": "@b", c: "'+d", e: "'f", g: "-5+1", h: -5 }];
-  const text = await write(records);
+  expect(await write(records)).toBe("'=a,c,e,g,h\r\n'@b,'+d,'f,'-5+1,-5\r\n");
+  expect(await read("'=a\n'-tis")).toEqual([{ "'=a": "'-tis" }]);
+  const text = await write(records, { escapeFormulas: true });
   expect(text).toBe("'=a,c,e,g,h\r\n'@b,''+d,'f,'-5+1,-5\r\n");
-  expect(await read(text, { infer: true })).toEqual(records);
+  expect(await read(text, { infer: true, escapeFormulas: true })).toEqual(records);
   expect(await write(records, { escapeFormulas: false })).toBe("=a,c,e,g,h\r\n@b,'+d,'f,-5+1,-5\r\n");
 });
 
@@ -54,15 +62,16 @@ it.each([
   ["-12.50", "-12.50"],
   ["-5", "-5"],
   ["-1.5e-7", "-1.5e-7"],
-  ["'-12.50", "''-12.50"],
+  ["+47 (0) 123-45.6", "+47 (0) 123-45.6"],
   ["-12.50-A1", "'-12.50-A1"],
   ["-1\n=A1", `"'-1\n=A1"`],
-  ["+4930123", "'+4930123"],
-  ["-", "'-"],
+  ["+4930123", "+4930123"],
+  ["-", "-"],
+  ["+1+cmd|x", `"'+1+cmd|x"`],
 ])("writes the text %j as %j, and reads it back", async (a, cell) => {
   const text = await write([{ a }]);
   expect(text).toBe(`a\r\n${cell}\r\n`);
-  expect(await read(text)).toEqual([{ a }]);
+  expect(await read(text, { escapeFormulas: true })).toEqual([{ a }]);
 });
 
 it("takes late keys within the look-ahead, and refuses them by name after it", async () => {
@@ -93,13 +102,14 @@ it("refuses what a table cannot hold", async () => {
 
 it("reads back any tree of text, in a file that csv-parse accepts", async () => {
   const unit = fc.constantFrom(...`a01.,;|\t"'=-[]{}\\ \r\n\0\ufeffé#`, "sep=", '["', '"]', "[]");
+  const exact = { nest: true, escapeFormulas: true };
   const text = fc.string({ unit, maxLength: 4 });
   const map = (value) => fc.dictionary(text, value, { minKeys: 1, maxKeys: 3, noNullPrototype: true });
   const nest = (value) => fc.oneof(text, map(value), fc.array(value, { minLength: 1, maxLength: 3 }));
   await fc.assert(
     fc.asyncProperty(map(nest(nest(text))), fc.constantFrom(",", ";", "\t"), async (record, delimiter) => {
-      const written = await write([record, record], { delimiter });
-      expect(await read(written)).toEqual([record, record]);
+      const written = await write([record, record], { delimiter, ...exact });
+      expect(await read(written, exact)).toEqual([record, record]);
       if (!written.includes("\0")) expect(parse(written, { delimiter })).toHaveLength(3);
     }),
     { seed: 1, numRuns: 800 },

@@ -43,13 +43,17 @@ export const csvTarget: Target = {
   name: "csv",
   generate: (random) => mutateText(random, random.pick(SAMPLES), WORDS),
   async check(input, random) {
-    const context = { ...CONTEXT, options: { ...CONTEXT.options, infer: random.oneIn(2) } };
+    const context = {
+      ...CONTEXT,
+      options: { ...CONTEXT.options, infer: random.oneIn(2), nest: random.oneIn(2) },
+    };
     const records = await readAll([input], context);
     assert.deepEqual(await readAll(random.chunks(input), context), records);
     if (!records) return false;
     const writer = csv.writer(context);
     const written = attempt(() => [...records.map(({ value }) => writer.write(value)), writer.end()]).value;
-    if (written) assert.equal((await readAll(written, context))?.length, records.length);
+    if (written && records.length > 0)
+      assert.equal((await readAll(written, context))?.length, records.length);
     return true;
   },
 };

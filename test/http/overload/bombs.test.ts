@@ -106,7 +106,7 @@ describe.runIf(hasProc)("a gateway under a memory cap", { timeout: 120_000 }, ()
   });
 
   async function ask(from, body, { schema = SCHEMA_OF[from], to = "json", headers = {} } = {}) {
-    const path = `/convert?from=${from}&to=${to}${schema ? `&schema=${schema}` : ""}`;
+    const path = `/convert?from=${from}&to=${to}&nest=true${schema ? `&schema=${schema}` : ""}`;
     const reply = await send(gateway.url, path, { body, headers });
     expect(gateway.peakMb()).toBeLessThan(CONTAINER_MB);
     return reply;

@@ -67,6 +67,7 @@ function useResultAsInput() {
   setPayload(bytes, format.text);
   byId("to").value = byId("from").value;
   byId("from").value = format.name;
+  if (/^[ct]sv$/.test(format.name)) byId("options").querySelector("[name=nest]").checked = true;
   refresh();
 }
 

@@ -6,6 +6,7 @@ const SWITCHES = [
   { label: "Lossy", name: "lossy", value: "true", title: "Use fallbacks for values that the target lacks" },
   { label: "Defaults", name: "emitDefaults", value: "true", title: "Write protobuf fields that are unset" },
   { label: "Proto names", name: "protoNames", value: "true", title: "Write field names as declared" },
+  { label: "Nest", name: "nest", value: "true", title: "Read CSV columns such as a.b as nested values" },
   { label: "Ignore unknown", name: "unknownFields", value: "ignore", title: "Skip keys the schema lacks" },
 ];
 
