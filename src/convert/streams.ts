@@ -8,7 +8,7 @@ import { ChunkList, type Chunks, gather } from "../bytes/chunks.js";
 import { PolywireError, tooLarge } from "../errors/index.js";
 import type { OnWarning, PositionedValue, RecordPosition } from "../formats/codec.js";
 import type { FramedRecord, Framing } from "../formats/framing/framing.js";
-import { type Format, isStream, isTextTable, JSON_FORMAT } from "../formats/table.js";
+import { type Format, isStream, JSON_FORMAT } from "../formats/table.js";
 import { countingDropped, type OnDropped } from "../schemas/dropped-fields.js";
 import { countSteps } from "../util/inline-work.js";
 import type { Eventually } from "../util/pausable.js";
@@ -185,14 +185,21 @@ async function planStreaming(spec: ConversionSpec, givenSink?: Sink): Promise<St
     const codec = await from.loadRecords();
     const { context, run } = createDecoder(from, recordSettings(spec));
     const carriesTypes = spec.to.loadRecords && !spec.schema && !spec.transform;
-    const areTables = isTextTable(from) && isTextTable(spec.to);
-    const isForSameFormat = Boolean(carriesTypes) && (from === spec.to || areTables);
-    const { isForwarded } = spec;
+    const areTables = spec.to.loadRecords && from.spelling === "text" && spec.to.spelling === "text";
+    const isForSameFormat = Boolean(carriesTypes && (from === spec.to || areTables));
+    const { isForwarded, isReply } = spec;
     return (chunks, charset, listeners) => {
       const source = carriesTypes || areTables ? { isForSameFormat } : undefined;
       const sink = openSink(source);
       return pipeRecords<PositionedValue>(
-        codec.read(chunks, { ...context, charset, source, isForwarded, onWarning: listeners?.onWarning }),
+        codec.read(chunks, {
+          ...context,
+          charset,
+          source,
+          isForwarded,
+          isReply,
+          onWarning: listeners?.onWarning,
+        }),
         { ...sink, write: ({ value }) => sink.write(run(value)) },
         listeners,
       );

@@ -22,6 +22,8 @@ export interface CodecContext {
   readonly form?: FormSettings;
   /** The service reads these same bytes, so a CSV header must need no respelling. */
   readonly isForwarded?: boolean;
+  /** A service that has no records may send no CSV header. */
+  readonly isReply?: boolean;
   /** Set between two CSV tables, and between any two record codecs where no schema or route changes the records. */
   readonly source?: SourceTable;
   /** Called for each part of the input that was left out or changed. The text is ASCII, and quotes nothing of the input. */

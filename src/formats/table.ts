@@ -283,9 +283,6 @@ export function isStream(format: Format): boolean {
   return format.records !== undefined || format.loadRecords !== undefined;
 }
 
-export const isTextTable = ({ loadRecords, spelling }: Format): boolean =>
-  Boolean(loadRecords) && spelling === "text";
-
 /** The kind of schema without which this format means nothing, if there is one. */
 export function schemaKindOf(format: Format): string | undefined {
   if (format.records) return schemaKindOf(format.records.format);

@@ -14,7 +14,6 @@ import {
   FRAMED_FORMATS,
   type FramedFormat,
   isStream,
-  isTextTable,
   JSON_FORMAT,
 } from "../formats/table.js";
 import { bufferStart } from "../http/buffer-start.js";
@@ -145,7 +144,7 @@ export async function convertWhole(
   const limit = plan.limits.bodyBytes;
   const received = source instanceof Uint8Array ? source : await source.collect(limit, exchange.account);
   // An empty body is a valid message only in a schema's encoding, such as protobuf.
-  if (received.length === 0 && (from.load || isTextTable(from)) && !plan.validate) {
+  if (received.length === 0 && from.load && !plan.validate) {
     delete headers["content-type"];
     return { status, headers, body: received };
   }
@@ -207,7 +206,7 @@ function convertForRest(call: Call, answer: Answer): Eventually<Reply> {
     markUnchanged(call, headers, to, contentType);
     return keepBytes(call, answer);
   }
-  const isEmptyDocument = (from.load || isTextTable(from)) && headers["content-length"] === "0";
+  const isEmptyDocument = from.load && headers["content-length"] === "0";
   // An error is read whole, so that it can still go on as it is where it is not what its type says.
   return isArriving && status < 300 && !isEmptyDocument && converterOf(plan, from, to).readsRecords
     ? convertRecords(call, answer, body, from, to, contentType)

@@ -5,7 +5,6 @@ import { tooDeep } from "../../value/limits.js";
 import { ANY, fieldNamed, type RecordShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
 import { parseColumnName } from "./column-names.js";
-import { unescapeFormula } from "./formulas.js";
 import { isFilled, MAX_COLUMNS, type Row } from "./rows.js";
 
 export interface Slot {
@@ -30,12 +29,13 @@ export function shapeAt(shape: Shape, segment: PathSegment): Shape {
     : shapeUnder(shape, String(segment));
 }
 
+const badHeader = (row: Row, cause: string): Error => malformedAtLine("CSV", row.line, 1, cause);
+
 /** Repeats gain `_2`, `_3` and so on, passing over names that the file itself uses. */
-function columnNames(row: Row, { options }: CodecContext): string[] {
+function columnNames(row: Row): string[] {
   const given = row.cells.map((cell, at) => {
-    if (cell.includes("\0")) throw malformedAtLine("CSV", row.line, 1, "the header is binary data, not text");
-    if (!isFilled(row, at)) return `column_${at + 1}`;
-    return options.escapeFormulas ? unescapeFormula(cell.trim()) : cell.trim();
+    if (cell.includes("\0")) throw badHeader(row, "the header is binary data, not text");
+    return isFilled(row, at) ? cell.trim() : `column_${at + 1}`;
   });
   const taken = new Set(given);
   const counts = new Map<string, number>();
@@ -45,14 +45,6 @@ function columnNames(row: Row, { options }: CodecContext): string[] {
     counts.set(name, count);
     return count === 1 ? name : `${name}_${count}`;
   });
-}
-
-/** For each key, the header's own text, which a key that is repeated or empty does not have. */
-export function titlesOf(row: Row, names: readonly string[], { options }: CodecContext): Map<string, string> {
-  const titles = row.cells.map((cell, at) => (row.quoted[at] ? cell : cell.trim()));
-  return new Map(
-    names.map((name, at) => [name, options.escapeFormulas ? unescapeFormula(titles[at]) : titles[at]]),
-  );
 }
 
 const isField = (shape: Shape, name: string): boolean =>
@@ -104,14 +96,8 @@ function buildSlots(paths: readonly PathSegment[][], shape: Shape, row: Row): Sl
         throw new PolywireError("body_too_large", `The header describes more than ${MAX_COLUMNS} paths`);
       }
     }
-    if (slot.column !== undefined) {
-      throw malformedAtLine(
-        "CSV",
-        row.line,
-        1,
-        `columns ${slot.column + 1} and ${column + 1} name one value`,
-      );
-    }
+    if (slot.column !== undefined)
+      throw badHeader(row, `columns ${slot.column + 1} and ${column + 1} name one value`);
     slot.column = column;
   }
   return root;
@@ -145,22 +131,24 @@ function respell(path: readonly PathSegment[], root: Shape, taken: ReadonlySet<s
 
 export function readHeader(row: Row, context: CodecContext): Header {
   const { shape = ANY, isForwarded } = context;
-  const names = columnNames(row, context);
+  const names = columnNames(row);
   const taken = new Set(names);
   const paths = names.map((name, at) => {
     const given = pathOf(name, context);
     const path = respell(given, shape, taken);
     if (isForwarded && isFilled(row, at) && (name !== row.cells[at] || path.join() !== given.join())) {
       const cause = `the service may not read column ${at + 1}, ${quote(row.cells[at])}, as ${quote(path.join("."))}; name each column once, exactly as the schema does`;
-      throw malformedAtLine("CSV", row.line, 1, cause);
+      throw badHeader(row, cause);
     }
     return path;
   });
-  for (const slot of buildSlots(paths, shape, row).children.values()) {
-    if (!isSound(slot)) for (const column of slot.columns) paths[column] = [names[column]];
-  }
   const root = buildSlots(paths, shape, row);
   for (const [key, slot] of root.children) {
+    if (!isSound(slot))
+      throw badHeader(
+        row,
+        `the columns under ${quote(String(key))} must all be names, or all be indexes from 0`,
+      );
     const isUnnamed = slot.column !== undefined && !isFilled(row, slot.column);
     if (isUnnamed) root.children.set(key, { ...slot, whenEmpty: "unset" });
   }

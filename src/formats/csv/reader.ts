@@ -1,6 +1,7 @@
 import { malformedAtLine } from "../../errors/index.js";
 import type { CodecContext, PositionedValue } from "../codec.js";
 import { inRecord } from "../framing/framing.js";
+import { unescapeFormula } from "./formulas.js";
 import { chosenDelimiter, declaredDelimiter, findLayout, type Layout } from "./layout.js";
 import { type Line, LineReader } from "./lines.js";
 import { RecordBuilder } from "./records.js";
@@ -44,7 +45,7 @@ class TableReader {
     for (const line of lines) if (line.text !== END_OF_FILE_MARK) yield* this.push([line]);
     if (!this.table) yield* this.start();
     this.table?.parser.end();
-    if (this.builder) return;
+    if (this.builder || (this.context.isReply && !this.context.options.headerRow)) return;
     const { headerRow } = this.context.options;
     const cause = headerRow
       ? "headerRow names this line, but the file has no header there"
@@ -81,6 +82,7 @@ class TableReader {
   private read(line: Line, layout: Layout, parser: RowParser): Row | undefined {
     const row = parser.push(line);
     if (!row || row.line < layout.headerLine) return undefined;
+    if (this.context.options.escapeFormulas) row.cells = row.cells.map(unescapeFormula);
     // Many programs write tabs with no quoting at all, so there a quote may be text.
     if (row.linesLookLikeRows && layout.delimiter === "\t" && !this.context.options.quote) {
       const cause = `lines ${row.line} to ${line.number} could be one record with a quoted cell, or a record each; set quote=double or quote=none`;

@@ -5,8 +5,7 @@ import type { Value, ValueMap } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
 import { inferValue, typeText } from "../typed-text.js";
 import { formatSegment } from "./column-names.js";
-import { unescapeFormula } from "./formulas.js";
-import { type Header, readHeader, type Slot, titlesOf } from "./header.js";
+import { type Header, readHeader, type Slot } from "./header.js";
 import type { Layout } from "./layout.js";
 import { type FileStyle, NumberStyle } from "./numbers.js";
 import { extent, type Row } from "./rows.js";
@@ -34,7 +33,7 @@ export class RecordBuilder {
     this.header = readHeader(headerRow, context);
     this.row = headerRow;
     this.namedWidth = extent(headerRow);
-    const { cells, padded } = headerRow;
+    const { cells, quoted, padded } = headerRow;
     this.isSpaced =
       this.namedWidth > 1 &&
       cells.slice(1, this.namedWidth).every((cell, at) => padded?.[at + 1] ?? cell[0] === " ");
@@ -47,7 +46,9 @@ export class RecordBuilder {
     const { names } = this.header;
     const exact = new Map(names.map((name, at) => [formatSegment(name, true), at]));
     const loose = new Map(names.map((name, at) => [inAnyStyle(name), at]));
-    context.source.titles = titlesOf(headerRow, names, context);
+    context.source.titles = new Map(
+      names.map((name, at) => [name, quoted[at] ? cells[at] : cells[at].trim()]),
+    );
     context.source.wasBlank = (name) => {
       const at = exact.get(name) ?? loose.get(inAnyStyle(name));
       return at !== undefined && isBlankCell(this.row, at);
@@ -80,20 +81,13 @@ export class RecordBuilder {
     const map: ValueMap = new Map();
     for (const [key, slot] of children) {
       try {
-        if (slot.children.size > 0 && holdsBoth(slot, row)) this.spread(slot, row, map);
-        else if (slot.whenEmpty === undefined || !isEmpty(slot, row)) put(map, key, this.value(slot, row));
-        else if (slot.whenEmpty === "null") put(map, key, null);
+        if (slot.whenEmpty === undefined || !isEmpty(slot, row)) map.set(key, this.value(slot, row));
+        else if (slot.whenEmpty === "null") map.set(key, null);
       } catch (error) {
         throw prependKey(key, error);
       }
     }
     return map;
-  }
-
-  /** `price` beside `price.currency` cannot nest, so each keeps its column's name. */
-  private spread({ columns }: Slot, row: Row, map: ValueMap): void {
-    for (const column of columns)
-      put(map, this.header.names[column], this.cell(column, { kind: "any" }, row));
   }
 
   private list({ children }: Slot, row: Row): Value[] {
@@ -103,7 +97,6 @@ export class RecordBuilder {
       slots.pop();
     return slots.map((slot, index) => {
       try {
-        if (holdsBoth(slot, row)) throw new IssueError("the item has a cell of its own, and cells under it");
         return slot.whenEmpty !== undefined && isEmpty(slot, row) ? null : this.value(slot, row);
       } catch (error) {
         throw prependKey(index, error);
@@ -117,17 +110,17 @@ export class RecordBuilder {
     if (column === undefined || isBlankCell(row, column)) {
       return children.has(0) ? this.list(slot, row) : this.map(slot, row);
     }
+    if (slot.columns.some((other) => other !== column && !isBlankCell(row, other)))
+      throw new IssueError("the value has a cell of its own, and cells under it");
     return (
       (row.quoted[column] ? undefined : emptyContainer(row.cells[column])) ?? this.cell(column, shape, row)
     );
   }
 
   private cell(column: number, shape: Shape, row: Row): Value {
-    const { escapeFormulas, infer } = this.context.options;
-    const raw = row.cells[column] ?? "";
-    const text = escapeFormulas ? unescapeFormula(raw) : raw;
-    if (shape.kind === "text" || (shape.kind === "any" && !infer)) return text;
-    if (shape.kind === "any") return text === raw ? this.guess(text, column, row) : text;
+    const text = row.cells[column] ?? "";
+    if (shape.kind === "text") return text;
+    if (shape.kind === "any") return this.context.options.infer ? this.guess(text, column, row) : text;
     const trimmed = text.trim();
     if (shape.kind === "list") return trimmed === "" ? [] : (emptyContainer(trimmed) ?? text);
     if (shape.kind === "map" || shape.kind === "record") return emptyContainer(trimmed || "{}") ?? text;
@@ -162,22 +155,11 @@ function numericColumns({ shape, column, children }: Slot, infers: boolean): num
   return [...own, ...[...children.values()].flatMap((child) => numericColumns(child, infers))];
 }
 
-function put(map: ValueMap, key: string | number, value: Value): void {
-  const { size } = map;
-  if (map.set(key, value).size === size)
-    throw new IssueError(`two columns give the key ${quote(String(key))}`);
-}
-
 function emptyContainer(text: string): Value | undefined {
   return text === "[]" ? [] : text === "{}" ? new Map() : undefined;
 }
 
 const isBlankCell = (row: Row, column: number): boolean => !row.cells[column] && !row.quoted[column];
-
-function holdsBoth({ column, columns }: Slot, row: Row): boolean {
-  if (column === undefined || isBlankCell(row, column)) return false;
-  return columns.some((other) => other !== column && !isBlankCell(row, other));
-}
 
 /** `""` is a value only where text or bytes can stand. */
 function isEmpty({ shape: { kind }, column, columns, children }: Slot, row: Row): boolean {

@@ -8,7 +8,7 @@ export const MAX_COLUMNS = 16_384;
 const AS_TEXT = "; quote=none reads quotes as text";
 
 export interface Row {
-  readonly cells: string[];
+  cells: string[];
   /** True at the index of each cell that was in quotes. */
   readonly quoted: boolean[];
   /** At the index of each of those, whether a space came before the quote. */

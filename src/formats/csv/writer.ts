@@ -82,7 +82,8 @@ export class TableWriter implements RecordWriter {
   }
 
   private release(): Uint8Array {
-    const names = withPaths(() => this.columns.fix().map((name) => (name === "" ? name : this.text(name))));
+    const isCopy = this.context.source?.isForSameFormat;
+    const names = withPaths(() => this.columns.fix().map((name) => (name || !isCopy ? this.text(name) : "")));
     this.width = names.length;
     const rows = this.held.splice(0);
     if (names.length > 0) {

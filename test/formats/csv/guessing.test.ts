@@ -172,11 +172,11 @@ describe("a CSV service", () => {
     },
   );
 
-  it("may answer with no body", async () => {
+  it("may send no header when it has no records", async () => {
     const { url } = await start(answerWith(200, { "content-type": "text/csv", "content-length": "0" }, ""));
     expect(await send(url, "/rows", { headers: { accept: "application/json" } })).toMatchObject({
       status: 200,
-      text: "",
+      text: "[]",
     });
   });
 });

@@ -76,10 +76,8 @@ describe("files as people save them", () => {
   });
 
   it("nests only names that are paths", async () => {
-    expect(
-      await read("No.,Avg. cost,1.5,v.2,u.id,t.0,t.1,p,p.unit\na,b,c,d,e,f,,g,h", { nest: true }),
-    ).toEqual([
-      { "No.": "a", "Avg. cost": "b", 1.5: "c", "v.2": "d", u: { id: "e" }, t: ["f"], p: "g", "p.unit": "h" },
+    expect(await read("No.,Avg. cost,1.5,u.id,t.0,t.1\na,b,c,e,f,", { nest: true })).toEqual([
+      { "No.": "a", "Avg. cost": "b", 1.5: "c", u: { id: "e" }, t: ["f"] },
     ]);
   });
 });
@@ -91,6 +89,8 @@ describe("refusals", () => {
     ["a,b\n1,2,3\n4,5,6\n", /line 2.*3 cells/],
     ['a,b\n1,"2\n3,4\n', /line 2, column 3.*never closed/],
     ['a,b\n1,"2"x\n', /closing quote/],
+    ["v.2\n1", /columns under "v" must all be names, or all be indexes from 0/],
+    ["p,p.unit\n1,kg", /\/p: .*a cell of its own, and cells under it/],
     ["PK\x03\x04\0\0", /binary/],
     [`${"a.".repeat(200)}a\n1`, /levels deep/],
     [Array.from({ length: 9000 }, (_, at) => `a${at}.b`).join(), /more than 16384 paths/],

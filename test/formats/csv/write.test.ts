@@ -29,6 +29,10 @@ it("refuses a dotted key beside the same path, unless nest tells them apart", as
   expect(await read(await write(records, { nest: true }), { nest: true })).toEqual(records);
 });
 
+it("quotes an empty key, so that the header is no blank line", async () => {
+  expect(await read(await write([{ "": "x" }]))).toEqual([{ "": "x" }]);
+});
+
 it("keeps null apart from empty text, and a record of nulls from a blank row", async () => {
   expect(await write([{ a: null, b: "" }, { a: null }])).toBe('a,b\r\n,""\r\n"",\r\n');
 });
