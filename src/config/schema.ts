@@ -34,7 +34,12 @@ const cacheSchema = z.strictObject({
 const routeKeys = {
   upstream: text,
   timeoutMs: milliseconds(1).optional(),
-  validateResponse: booleanSetting.optional(),
+  validateRequest: z
+    .union([booleanSetting.pipe(z.literal(true)), z.literal("report")], "expected true or report")
+    .optional(),
+  validateResponse: z
+    .union([booleanSetting, z.literal("report")], "expected true, false or report")
+    .optional(),
   formats: routeFormats.default(DEFAULT_ROUTE_FORMATS),
   cache: cacheSchema.optional(),
   keys: z.strictObject({ client: z.enum(KEY_STYLES), upstream: z.enum(KEY_STYLES) }).optional(),
