@@ -17,10 +17,12 @@ const LEVELS: Readonly<Record<number, readonly [string, "gray" | "green" | "yell
 function readable(line: string): string {
   const { level, time, pid: _pid, hostname: _hostname, msg = "", err, ...rest } = JSON.parse(line);
   const [label, colour] = LEVELS[level] ?? ["ERROR", "red"];
-  const { method = "-", path = "-", status, durationMs, code, requestId } = rest;
+  const { method = "-", path = "-", status, durationMs, code, requestId, schema, paths = [], cause } = rest;
+  const faults = paths.map((each: { path: string; rule: string }) => `${each.path || "/"} (${each.rule})`);
+  const why = code ? [code, requestId, schema, ...faults, cause !== code && cause] : [];
   const parts =
     msg === "request"
-      ? [method, path, status, `${durationMs.toFixed(1)} ms`, code, code && requestId]
+      ? [method, path, status, `${durationMs.toFixed(1)} ms`, ...why]
       : [msg, ...Object.entries(rest).map(([key, value]) => `${key}=${JSON.stringify(value)}`), err?.stack];
   // A further line is indented, so that it cannot pass for an entry of its own.
   const text = printable(parts.filter(Boolean).join(" ")).replaceAll("\n", "\n    ");

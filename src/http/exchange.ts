@@ -8,6 +8,7 @@ import type { Config } from "../config/schema.js";
 import type { PolywireError } from "../errors/index.js";
 import { type ContentType, parseContentType } from "../formats/media-type.js";
 import { mergeDropped, type OnDropped } from "../schemas/dropped-fields.js";
+import { faultOf } from "../telemetry/faults.js";
 import { type RequestRecord, recordOf, SWITCHED_STATUS } from "../telemetry/record.js";
 import type { Threads } from "../threads/threads.js";
 import type { UploadSlot } from "../threads/upload-slot.js";
@@ -232,12 +233,20 @@ export class Exchange {
     this.record.status = SWITCHED_STATUS;
   }
 
-  /** A refusal's detail may quote the body, so only its code is logged. */
-  report({ code, status, cause }: PolywireError): void {
+  /** Records a fault that the route lets through. */
+  tolerate(direction: "request" | "response", refusal: PolywireError): void {
+    this.record.reported ??= {};
+    this.record.reported[direction] ??= faultOf(refusal);
+  }
+
+  report(refusal: PolywireError): void {
+    const { code, status, cause } = refusal;
+    this.record.fault ??= faultOf(refusal);
     const { log, id: requestId } = this.request;
     this.record.error ??= code;
     if (code === "internal_error") log.error({ requestId, err: cause }, "request failed");
-    else if (status >= 500 && code !== "overloaded") log.warn({ requestId, code, status }, "request failed");
+    else if (status >= 500 && code !== "overloaded")
+      log.warn({ requestId, code, status, ...this.record.fault }, "request failed");
   }
 
   /** Answers with a problem body, unless `errorBody` or `usual` gives another. A reply that has begun is cut off. */

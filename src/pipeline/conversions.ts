@@ -3,6 +3,7 @@ import { type BodyFacts, bindingOf, type DocumentConversion } from "../convert/b
 import { planConversion } from "../convert/plan.js";
 import { asVerbatim, type ConversionSettings, type ConversionSpec, isJson } from "../convert/settings.js";
 import { inMemory, planRecordStream, planStream, readsRecords } from "../convert/streams.js";
+import { PolywireError } from "../errors/index.js";
 import type { Options } from "../formats/options.js";
 import {
   documentFormat,
@@ -15,6 +16,7 @@ import {
 import type { Exchange } from "../http/exchange.js";
 import { metered } from "../http/metered.js";
 import { countingDropped } from "../schemas/dropped-fields.js";
+import { blame } from "../telemetry/faults.js";
 import type { BodyOperation, Job } from "../threads/protocol.js";
 import { type SharedSchema, shareSchema } from "../threads/shared-schemas.js";
 import { VALUE_WEIGHT } from "../threads/stream-memory.js";
@@ -23,6 +25,7 @@ import { NeedsThread } from "../util/inline-work.js";
 import { turnFor } from "../util/loop-turns.js";
 import type { Eventually } from "../util/pausable.js";
 import { maxOutputBytes } from "../value/limits.js";
+import { type Fallback, Reporter } from "./report.js";
 
 export interface ConversionJob {
   readonly plan: Omit<ConversionSettings, "schema">;
@@ -111,14 +114,47 @@ export class Converter {
   private convert?: DocumentConversion;
   private planned?: Promise<unknown>;
   private chunks?: Promise<ChunksConversion>;
+  private readonly report?: Reporter;
 
-  constructor(readonly spec: ConversionSpec & { readonly formats?: unknown }) {
+  constructor(
+    readonly spec: ConversionSpec & { readonly formats?: unknown; readonly fallbacks?: readonly Fallback[] },
+  ) {
     this.readsRecords = readsRecords(spec);
     this.takesStream = isStream(spec.from);
+    this.report = spec.fallbacks && new Reporter(spec, (each) => new Converter(each));
   }
 
   /** If it goes to a thread, `bytes` is empty afterwards. */
   document(exchange: Exchange, bytes: Uint8Array, facts: BodyFacts = {}): Eventually<Uint8Array> {
+    if (this.report) return this.report.document(exchange, bytes, facts);
+    const isEmpty = bytes.length === 0;
+    try {
+      const output = this.convertDocument(exchange, bytes, facts);
+      return output instanceof Promise
+        ? output.catch((error: unknown) => Promise.reject(this.refusal(error, isEmpty)))
+        : output;
+    } catch (error) {
+      throw this.refusal(error, isEmpty);
+    }
+  }
+
+  /** Whether a body that its schema refuses would go on as it is. */
+  get passesInvalid(): boolean {
+    return this.report?.passesInvalid ?? false;
+  }
+
+  /** A message may be made of nothing but the path and the query. */
+  private refusal(error: unknown, isEmpty: boolean): unknown {
+    const { schema, isReply } = this.spec;
+    if (!isEmpty || isReply || !(error instanceof PolywireError) || error.code !== "validation_failed")
+      return blame(error, schema);
+    return blame(
+      new PolywireError(error.code, error.message.replace(/^The body/, "The request"), error.facts),
+      schema,
+    );
+  }
+
+  private convertDocument(exchange: Exchange, bytes: Uint8Array, facts: BodyFacts): Eventually<Uint8Array> {
     const { convert, spec } = this;
     if (this.takesStream)
       return gather(
@@ -128,7 +164,7 @@ export class Converter {
       );
     if (!convert) {
       this.planned ??= planDocument(spec).then((planned) => Object.assign(this, { convert: planned }));
-      return this.planned.then(() => this.document(exchange, bytes, facts));
+      return this.planned.then(() => this.convertDocument(exchange, bytes, facts));
     }
     const { threads } = exchange;
     return threads.inlineOr(
@@ -145,7 +181,11 @@ export class Converter {
 
   async *stream(exchange: Exchange, chunks: Chunks, { charset }: BodyFacts = {}): Chunks {
     this.chunks ??= this.planChunks();
-    yield* (await this.chunks)(exchange, chunks, charset);
+    try {
+      yield* (await this.chunks)(exchange, chunks, charset);
+    } catch (error) {
+      throw blame(error, this.spec.schema);
+    }
   }
 
   private async planChunks(): Promise<ChunksConversion> {
@@ -159,6 +199,8 @@ export class Converter {
           records.run((bytes) => each.document(exchange, bytes), input, charset),
         );
     }
+    const { report } = this;
+    if (report) return (exchange, chunks, charset) => report.stream(exchange, chunks, { charset });
     const run = await planStream(spec);
     return (exchange, chunks, charset) => {
       const job = (): Job => this.job({ charset });
@@ -172,7 +214,7 @@ export class Converter {
   }
 
   private job(input: Pick<ConversionJob, "facts" | "charset">): Job {
-    const { schema, from, to, formats: _formats, ...plan } = this.spec;
+    const { schema, from, to, formats: _formats, fallbacks: _fallbacks, ...plan } = this.spec;
     const parameters: ConversionJob = {
       plan,
       schema: schema && shareSchema(schema),

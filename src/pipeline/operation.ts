@@ -9,17 +9,20 @@ import { documentFormat, type Format, formatNamed, isWritable, schemaKindOf } fr
 import { Negotiator } from "../http/negotiation.js";
 import type { Schema } from "../schemas/schema.js";
 import { cached } from "../util/memoize.js";
+import { type Fallback, fallbacksFor } from "./report.js";
 import { transformOf } from "./transform.js";
 
 /** How one body is read, checked and changed. It is plain data, so that it can go to a thread. */
 export interface BodyPlan extends ConversionSettings {
   /** What the client may send, or ask for. */
   readonly formats: readonly Format[];
+  /** Only under report-only validation. */
+  readonly fallbacks?: readonly Fallback[];
 }
 
 /** The keys that every kind of route has. */
 export type RouteSettings = Partial<Options> &
-  Pick<PathRouteConfig, "upstream" | "keys" | "omit" | "validateResponse" | "cache"> & {
+  Pick<PathRouteConfig, "upstream" | "keys" | "omit" | "validateRequest" | "validateResponse" | "cache"> & {
     readonly formats: readonly string[];
   };
 
@@ -54,6 +57,8 @@ export interface OperationParts
   readonly replyFormats?: readonly Format[];
   /** What is written for the service comes straight back to the client. */
   readonly isEcho?: boolean;
+  /** A reply that is let through under report-only validation keeps the types that its schema gives. */
+  readonly keepsReplyTypes?: boolean;
   /** The reply is a stream of messages. */
   readonly isStream?: boolean;
   /** For a write that has no schema: the read whose reply gives the body its types. */
@@ -125,7 +130,7 @@ function planReply(
   const { route, emitNulls, isWrittenBack, hasWriteRoute, isStream: isRecord } = parts;
   const unindented = isRecord ? { ...given, pretty: false } : given;
   const options = replyOptionsOf(unindented, validate || schema?.migration !== undefined);
-  return {
+  const plan = {
     ...commonSettings(parts),
     schema,
     options,
@@ -138,6 +143,16 @@ function planReply(
     transform: transformOf("upstream", route, schema, options),
     formats: usableFormats(parts, schema, parts.replyFormats).filter(isWritable),
   };
+  return validate && route.validateResponse === "report" ? reporting(plan, parts, "upstream") : plan;
+}
+
+function reporting(
+  plan: BodyPlan,
+  { route, keepsReplyTypes }: OperationParts,
+  sender: "client" | "upstream",
+): BodyPlan {
+  const bare = transformOf(sender, route, undefined, plan.options);
+  return { ...plan, fallbacks: fallbacksFor(plan, bare, sender === "upstream" && keepsReplyTypes === true) };
 }
 
 export function planOperation(parts: OperationParts): Operation {
@@ -156,24 +171,26 @@ export function planOperation(parts: OperationParts): Operation {
     : given;
   const options = optionsOfRoute(route, defaults);
   const schema = request ?? lender?.reply.schema;
-  const reply = planReply(parts, options, response, route.validateResponse === true);
+  const reply = planReply(parts, options, response, Boolean(route.validateResponse));
   const isPlain = !version && !hasTransform(route) && isDeepStrictEqual(options, defaults);
   const settings = JSON.stringify([route.keys, route.omit, options, ...(version ? [version.name] : [])]);
+  const requestPlan = {
+    ...commonSettings(parts),
+    schema,
+    options: lender ? { ...options, applySchema: false } : options,
+    validate: !lender,
+    form: parts.form,
+    hasBorrowedSchema: lender !== undefined,
+    transform: transformOf("client", route, schema, options),
+    formats: usableFormats(parts, request, parts.requestFormats),
+  };
   return {
     parts,
     route,
     serviceFormat,
     options,
-    request: {
-      ...commonSettings(parts),
-      schema,
-      options: lender ? { ...options, applySchema: false } : options,
-      validate: !lender,
-      form: parts.form,
-      hasBorrowedSchema: lender !== undefined,
-      transform: transformOf("client", route, schema, options),
-      formats: usableFormats(parts, request, parts.requestFormats),
-    },
+    request:
+      request && route.validateRequest === "report" ? reporting(requestPlan, parts, "client") : requestPlan,
     reply,
     negotiator: new Negotiator(reply.formats),
     etagVariant: isPlain ? "" : `.${createHash("sha256").update(settings).digest("hex").slice(0, 6)}`,

@@ -23,7 +23,7 @@ import type { Reply } from "../http/exchange.js";
 import { type Choice, contentTypeOf } from "../http/negotiation.js";
 import { PROBLEM_TYPE } from "../http/problem.js";
 import { addVary, markRewritten } from "../http/representation.js";
-import { SAFE_METHODS } from "../http/request-body.js";
+import { CLIENT_LEFT, SAFE_METHODS } from "../http/request-body.js";
 import { isSameBody } from "../threads/threads.js";
 import { asUpstreamError } from "../upstreams/failures.js";
 import { turnFor } from "../util/loop-turns.js";
@@ -144,14 +144,18 @@ export async function convertWhole(
   const limit = plan.limits.bodyBytes;
   const received = source instanceof Uint8Array ? source : await source.collect(limit, exchange.account);
   // An empty body is a valid message only in a schema's encoding, such as protobuf.
-  if (received.length === 0 && from.load && !plan.validate) {
+  if (received.length === 0 && from.load && (!plan.validate || plan.fallbacks)) {
     delete headers["content-type"];
     return { status, headers, body: received };
   }
   const coding = headers["content-encoding"];
   // If an HTTP error's body cannot be converted, the service's own bytes are more useful than our 502.
   const fallback =
-    status >= 300 && answer.type && !plan.transform?.omit && !plan.validate && Buffer.from(received);
+    status >= 300 &&
+    answer.type &&
+    !plan.transform?.omit &&
+    (!plan.validate || plan.fallbacks) &&
+    Buffer.from(received);
   let body: Uint8Array;
   try {
     const bytes =
@@ -184,6 +188,37 @@ async function convertRecords(
   return { status, headers, body: output, mayCompress: true };
 }
 
+/** Under report-only validation, a reply that needs no conversion is checked if it comes whole, and never fails. */
+async function checkInPassing(
+  call: Call,
+  answer: Answer,
+  body: BodySource,
+  format: Format,
+  contentType: string,
+): Promise<Reply> {
+  const { status, headers, plan, type } = answer;
+  const { exchange } = call;
+  const coding = headers["content-encoding"];
+  const held = await bufferStart(withServiceFaults(call, chunksOf(call, answer, body)), headers, exchange);
+  if (held instanceof Uint8Array && held.length > 0) {
+    try {
+      const codings = parseContentEncoding(coding?.toString());
+      const bytes = coding
+        ? await inflate(asBuffer(held), codings, plan.limits.bodyBytes, exchange.account)
+        : held;
+      const output = await converterOf(plan, format, format).document(exchange, bytes, type);
+      if (!isSameBody(output, bytes)) {
+        markTranslated(call, headers, format, contentType, output.length);
+        return { status, headers, body: output, mayCompress: true };
+      }
+    } catch (error) {
+      if (!(error instanceof PolywireError) || error === CLIENT_LEFT) throw error;
+    }
+  }
+  markUnchanged(call, headers, format, contentType);
+  return { status, headers, body: held, mayCompress: coding === undefined };
+}
+
 function convertForRest(call: Call, answer: Answer): Eventually<Reply> {
   const { status, headers, plan, type, body } = answer;
   const from = type?.format ?? call.operation.serviceFormat;
@@ -206,6 +241,14 @@ function convertForRest(call: Call, answer: Answer): Eventually<Reply> {
     markUnchanged(call, headers, to, contentType);
     return keepBytes(call, answer);
   }
+  if (
+    isArriving &&
+    from === to &&
+    from.load &&
+    (!type || isUtf8(type)) &&
+    converterOf(plan, from, to).passesInvalid
+  )
+    return checkInPassing(call, answer, body, from, contentType);
   const isEmptyDocument = from.load && headers["content-length"] === "0";
   // An error is read whole, so that it can still go on as it is where it is not what its type says.
   return isArriving && status < 300 && !isEmptyDocument && converterOf(plan, from, to).readsRecords

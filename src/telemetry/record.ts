@@ -2,6 +2,7 @@ import type * as http from "node:http";
 import type { ErrorCode } from "../errors/index.js";
 import type { DroppedFields } from "../schemas/dropped-fields.js";
 import { IncomingMessage } from "../util/node-http.js";
+import type { Fault } from "./faults.js";
 
 export const NONE = "none";
 export const OTHER = "other";
@@ -27,6 +28,9 @@ export class RequestRecord {
   upstream: string | undefined = undefined;
   status = 0;
   error: ErrorCode | "client_left" | undefined = undefined;
+  fault: Fault | undefined = undefined;
+  /** The first fault in each direction that report-only validation has let through. */
+  reported: Partial<Record<"request" | "response", Fault>> | undefined = undefined;
   /** Set beforehand only where something other than Content-Type names it. */
   requestFormat = NONE;
   replyFormat = NONE;

@@ -65,6 +65,9 @@ export class RequestMetrics {
   private readonly cacheResults = new LabelledCounter();
   private readonly versions = new LabelledCounter();
   private readonly dropped = new LabelledCounter();
+  /** By route, and by direction and path with a space between. */
+  private readonly reported = new LabelledCounter();
+  private readonly reportedPaths = new Set<string>();
   private readonly shed = { overloaded: 0, rate_limited: 0 };
 
   constructor(private readonly listener: string) {}
@@ -78,6 +81,7 @@ export class RequestMetrics {
     if (record.cache) this.cacheResults.add(counts.route, record.cache);
     if (record.version) this.versions.add(counts.route, record.version);
     if (record.dropped) this.dropped.add(counts.route, upstream ?? NONE, record.dropped.count);
+    if (record.reported) this.addReported(counts.route, record.reported);
     if (error) {
       this.errors.add(counts.route, error);
       if (error === "overloaded" || error === "rate_limited") this.shed[error]++;
@@ -139,11 +143,31 @@ export class RequestMetrics {
         this.dropped.samples((route, upstream) => ({ route, upstream })),
       ),
       counter(
+        "polywire_reported_faults_total",
+        "Faults that report-only validation let through.",
+        this.reported.samples((route, key) => ({
+          route,
+          direction: key.split(" ", 1)[0],
+          path: key.slice(key.indexOf(" ") + 1),
+        })),
+      ),
+      counter(
         "polywire_shed_total",
         "Requests turned away because of load or a rate limit.",
         Object.entries(this.shed).map(([reason, value]) => ({ labels: { reason }, value })),
       ),
     ];
+  }
+
+  private addReported(route: string, reported: NonNullable<RequestRecord["reported"]>): void {
+    const known = this.reportedPaths;
+    for (const [direction, { paths = [{ path: "" }] }] of Object.entries(reported)) {
+      for (const path of new Set(paths.map((each) => each.path))) {
+        // A recursive schema has any number of paths.
+        if (known.size < MAX_ROUTES) known.add(path);
+        this.reported.add(route, `${direction} ${known.has(path) ? path : OTHER}`);
+      }
+    }
   }
 
   private addRoute(pattern: string): RouteCounts {

@@ -75,9 +75,12 @@ export class RequestObserver {
   finish(record: RequestRecord, incoming?: RecordedRequest, span?: RequestSpan): void {
     this.metrics.add(record);
     for (const path of record.dropped?.paths ?? []) this.logDropped(record.route, path);
+    if (record.reported) this.logReported(record, incoming);
     const isRoutine = ROUTINE.has(record.route) && record.upstream === undefined;
     if (span && !isRoutine) span.end(record, pathOf(incoming?.url));
     if (!this.logsAccess) return;
+    const { schema, paths, cause } =
+      record.fault ?? record.reported?.request ?? record.reported?.response ?? {};
     const traceparent = incoming?.headers.traceparent;
     this.log[isRoutine ? "debug" : "info"](
       {
@@ -94,11 +97,29 @@ export class RequestObserver {
         cache: record.cache,
         version: record.version,
         code: record.error,
+        reported: record.reported && Object.keys(record.reported).join(),
+        schema,
+        paths,
+        cause,
         requestId: record.id,
         traceId: traceparent && TRACEPARENT.exec(String(traceparent))?.[1],
       },
       "request",
     );
+  }
+
+  /** It says who sent the request, since a client that is not refused will not come forward. */
+  private logReported(
+    { reported = {}, route, method, id: requestId }: RequestRecord,
+    incoming?: RecordedRequest,
+  ): void {
+    const userAgent = incoming?.headers["user-agent"]?.slice(0, MAX_PATH_CHARACTERS);
+    const client = incoming?.socket.remoteAddress;
+    for (const [direction, fault] of Object.entries(reported))
+      this.log.warn(
+        { method, route, direction, ...fault, client, userAgent, requestId },
+        `an invalid ${direction} was let through`,
+      );
   }
 
   private logDropped(route: string, path: string): void {

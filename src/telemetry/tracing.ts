@@ -92,6 +92,7 @@ function loggingFailures(exporter: SpanExporter, log: Logger): SpanExporter {
 /** By OpenTelemetry's conventions for HTTP servers, under which a client's fault is not the span's. */
 function describe(span: Span, record: RequestRecord, path: string, knownMethods: readonly string[]): void {
   const { method, status, error } = record;
+  const fault = record.fault ?? record.reported?.request ?? record.reported?.response;
   const isKnown = knownMethods.includes(method);
   const name = isKnown ? method : "HTTP";
   const route = record.route === NONE ? undefined : record.route;
@@ -106,6 +107,10 @@ function describe(span: Span, record: RequestRecord, path: string, knownMethods:
     "http.response.body.size": record.replyBytes,
     "error.type": hasFailed ? (error ?? String(status)) : undefined,
     "polywire.code": error,
+    "polywire.reported": record.reported && Object.keys(record.reported),
+    "polywire.schema": fault?.schema,
+    "polywire.paths": fault?.paths?.map(({ path, rule }) => `${path}: ${rule}`),
+    "polywire.cause": fault?.cause,
     "polywire.request_id": record.id,
     "polywire.upstream": record.upstream,
   });

@@ -52,7 +52,8 @@ export function asUpstreamError(
     return invalidReply(
       upstream,
       `was refused as ${error.code}. The cause is not shown, since it could quote an omitted field`,
+      error,
     );
   const detail = `The reply of the service ${upstream} was refused. ${error.message}`;
-  return new PolywireError("upstream_invalid_response", detail, { errors: error.errors });
+  return new PolywireError("upstream_invalid_response", detail, { errors: error.errors, cause: error });
 }

@@ -58,6 +58,7 @@ function asPathRoute(
   const own = `${api.file} ${method} ${path}`;
   return {
     ...settings,
+    validateResponse: settings.validateResponse ?? "report",
     method: method === ANY_METHOD ? undefined : method,
     path,
     stripPrefix: stripsBase === true ? basePath || false : stripsBase,

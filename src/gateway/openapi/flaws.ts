@@ -10,7 +10,7 @@ import type { OperationContext } from "./context.js";
 function needsReplySchemas({ routeConfig, config, serviceFormat }: OperationContext): boolean {
   const options = optionsOfRoute(routeConfig, optionsOfUpstream(config.upstreams[routeConfig.upstream]));
   const takesTypes = usesLayout(options) || (isBinary(serviceFormat) && options.nativeTypes !== false);
-  return Boolean(routeConfig.validateResponse || options.applySchema || takesTypes);
+  return Boolean(routeConfig.validateResponse === true || options.applySchema || takesTypes);
 }
 
 /** The flaws in rules that this route would apply. */

@@ -16,8 +16,10 @@ import {
 import type { Exchange } from "../../http/exchange.js";
 import { requireForm } from "../../http/negotiation.js";
 import { converterOf } from "../../pipeline/conversions.js";
+import { refuseOrReport } from "../../pipeline/report.js";
 import type { ApiContent } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
+import { blame } from "../../telemetry/faults.js";
 import type { BodyRule } from "../proxy/contract.js";
 import type { OperationContext } from "./context.js";
 import { asRecords, isRange, readableAs } from "./media.js";
@@ -50,15 +52,6 @@ export function unenforcedRule(content: ApiContent): string | undefined {
 
 type Check = (exchange: Exchange, body: Uint8Array) => unknown;
 
-const afterCheck = (check: Check): BodyRule => ({
-  kind: "unchanged",
-  async read(exchange) {
-    const body = await exchange.readBody();
-    await check(exchange, body);
-    return body;
-  },
-});
-
 export function forwardingRule(
   content: ApiContent,
   schema: Schema | undefined,
@@ -67,6 +60,23 @@ export function forwardingRule(
   supported: readonly string[],
 ): BodyRule {
   const { limits } = context.config;
+  const tolerant =
+    (check: Check): Check =>
+    async (exchange, body) => {
+      try {
+        await check(exchange, body);
+      } catch (error) {
+        refuseOrReport(exchange, context.routeConfig, blame(error, schema));
+      }
+    };
+  const afterCheck = (check: Check): BodyRule => ({
+    kind: "unchanged",
+    async read(exchange) {
+      const body = await exchange.readBody();
+      await tolerant(check)(exchange, body);
+      return body;
+    },
+  });
   /** The output is dropped or only checked again, so it is in a format that takes any value. */
   function converting(
     from: Format,
@@ -98,7 +108,14 @@ export function forwardingRule(
       return convert(exchange, body);
     };
     if (type.name !== MULTIPART) return afterCheck(check);
-    return { kind: "unchanged", read: (exchange) => forwardUpload(exchange, schema, form, check) };
+    return {
+      kind: "unchanged",
+      read: (exchange) =>
+        forwardUpload(exchange, schema, form, {
+          end: tolerant(check),
+          early: context.routeConfig.validateRequest === "report" ? undefined : check,
+        }),
+    };
   }
   if (schema && format) return afterCheck(converting(format, { schema }));
   if (!schema || type.name !== PLAIN_TEXT) return { kind: "unchanged" };

@@ -5,6 +5,7 @@ import type { Exchange } from "../../http/exchange.js";
 import { endToEnd } from "../../http/forwarding.js";
 import type { ApiParameter } from "../../schemas/api.js";
 import { requireSchema, type SchemaSet } from "../../schemas/schema-set.js";
+import { blameParameters } from "../../telemetry/faults.js";
 import type { Limits } from "../../value/limits.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import type { Contract } from "../proxy/contract.js";
@@ -141,6 +142,15 @@ export function planParameters(
     }
     if (errors.length === 0) return;
     const rest = errors.length > 1 ? ` (and ${errors.length - 1} more)` : "";
-    throw new PolywireError("bad_parameter", detail + rest, { errors: errors.slice(0, MAX_ISSUES) });
+    const refusal = new PolywireError("bad_parameter", detail + rest, {
+      errors: errors.slice(0, MAX_ISSUES),
+    });
+    const fields = planned.map(({ parameter: { name }, shape }) => ({
+      name,
+      shape,
+      optional: true,
+      nullable: false,
+    }));
+    throw blameParameters(refusal, { kind: "record", fields });
   };
 }

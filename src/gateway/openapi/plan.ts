@@ -30,6 +30,8 @@ export function operationPlans(context: OperationContext): (type?: ContentType) 
         form: fields && { fields },
         response,
         versions,
+        // A binary service's reply must look the same to a client, valid or not.
+        keepsReplyTypes: true,
         fingerprint,
         contract: { ...replies, checkParameters, needsBody, body },
       },

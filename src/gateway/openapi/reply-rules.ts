@@ -40,24 +40,27 @@ export function replyRules(
 ): Pick<Contract, "reply" | "replyMediaType" | "hasOtherReplies" | "hasWriteOnly"> {
   const { operation, replyFormats, serviceFormat, routeConfig, client, schemaOf } = context;
   const { responses } = operation;
-  const undeclared = (what: string): Error =>
-    invalidReply(client.name, `${what}, which the operation does not declare`);
+  const { validateResponse } = routeConfig;
+  function undeclared(what: string): ReplyRule {
+    const fault = invalidReply(client.name, `${what}, which the operation does not declare`);
+    if (validateResponse === true) throw fault;
+    return { isOpaque: true, fault };
+  }
   const hidesFields = ({ content }: ApiBody): boolean =>
     content.some((entry) => schemaOf(entry)?.withoutWriteOnly);
   const hiding = successesOf(context).find(hidesFields);
 
   function ruleOf(body: ApiBody | undefined, status: number, type: ContentType | undefined): ReplyRule {
-    const { validateResponse } = routeConfig;
     // Frameworks and proxies answer with errors that no document lists.
     if (!body && validateResponse && status < 300 && responses.size > 0)
-      throw undeclared(`has the status ${status}`);
+      return undeclared(`has the status ${status}`);
     if (!body?.content.length || !type) return { isOpaque: !body?.content.length || status >= 300 };
     const isReadable = type.format !== undefined && replyFormats.includes(type.format);
     const content =
       namingContent(body.content, type).length > 0
         ? listedContent(body.content, type)
         : ((isReadable ? mainReply(body, context) : undefined) ?? coveringContent(body.content, type));
-    if (!content && validateResponse) throw undeclared(`is ${quote(type.name)} with the status ${status}`);
+    if (!content && validateResponse) return undeclared(`is ${quote(type.name)} with the status ${status}`);
     if (!content || !isReadable || content.holds === "bytes")
       return { isOpaque: true, isFile: content?.holds === "bytes" };
     // A stream's schema may be that of a record or of the list, and the document does not say which.
@@ -76,7 +79,7 @@ export function replyRules(
       const listed =
         responses.get(String(status)) ?? responses.get(`${String(status)[0]}XX`) ?? responses.get("default");
       // A success that the document forgot, such as 201 beside 200, is likely to hold the same fields.
-      const body = listed ?? (status < 300 && !routeConfig.validateResponse ? hiding : undefined);
+      const body = listed ?? (status < 300 && validateResponse !== true ? hiding : undefined);
       const rule = ruleOf(body, status, type);
       if (
         type &&

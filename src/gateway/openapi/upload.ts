@@ -9,9 +9,10 @@ import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { bufferStart } from "../../http/buffer-start.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { Schema } from "../../schemas/schema.js";
+import { blame } from "../../telemetry/faults.js";
 import { turnFor } from "../../util/loop-turns.js";
 
-type Check = (exchange: Exchange, outline: Uint8Array) => Promise<unknown>;
+type Check = (exchange: Exchange, outline: Uint8Array) => unknown;
 
 /** Each takes memory, however small it is, and time on the event loop. */
 const MAX_PARTS = 10_000;
@@ -30,7 +31,7 @@ export async function forwardUpload(
   exchange: Exchange,
   schema: Schema,
   form: FormSettings,
-  check: Check,
+  { early, end }: { readonly early?: Check; readonly end: Check },
 ): Promise<Uint8Array | Chunks> {
   const { account, config, incoming, sender } = exchange;
   const { bodyBytes } = config.limits;
@@ -43,10 +44,12 @@ export async function forwardUpload(
 
   async function checkEarly(): Promise<void> {
     needsEarlyCheck = false;
-    await check(exchange, upload.readOutline()).catch((error: unknown) => {
+    try {
+      await early?.(exchange, upload.readOutline());
+    } catch (error) {
       const refusal = lastingFaults(error, schema, upload.names.slice(0, -1));
-      if (refusal) throw refusal;
-    });
+      if (refusal) throw blame(refusal, schema);
+    }
   }
 
   async function* forward(): Chunks {
@@ -70,7 +73,7 @@ export async function forwardUpload(
       }
     }
     held.add(upload.end().bytes);
-    await check(exchange, upload.readOutline());
+    await end(exchange, upload.readOutline());
     yield held.join();
   }
   return bufferStart(forward(), incoming.headers, exchange, inflated !== undefined);

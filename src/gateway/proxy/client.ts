@@ -10,8 +10,10 @@ import { type Choice, unsupportedMediaType } from "../../http/negotiation.js";
 import { METHODS_WITH_BODY, peekBody } from "../../http/request-body.js";
 import type { Call, RequestBody } from "../../pipeline/call.js";
 import { converterOf } from "../../pipeline/conversions.js";
-import type { Operation } from "../../pipeline/operation.js";
+import type { BodyPlan, Operation } from "../../pipeline/operation.js";
+import { refuseOrReport } from "../../pipeline/report.js";
 import { RestClient } from "../../pipeline/serve.js";
+import { blame } from "../../telemetry/faults.js";
 import type { Contract } from "./contract.js";
 import { isJsonLike } from "./json-streams.js";
 import type { ProxyPlan } from "./plan.js";
@@ -32,7 +34,10 @@ export class ProxyClient extends RestClient {
   /** Without a schema, an unknown Accept is no error: the service may well have that type, such as an image. */
   override negotiate({ negotiator, request, reply }: Operation): Choice | null {
     const { accept } = this.exchange.incoming.headers;
-    const isTyped = reply.schema || (request.validate && request.schema && !this.plan.contract);
+    const isEnforced = ({ schema, fallbacks }: BodyPlan): boolean => schema !== undefined && !fallbacks;
+    const isTyped = this.plan.contract
+      ? reply.schema
+      : isEnforced(reply) || (request.validate && isEnforced(request));
     return isTyped ? negotiator.require(accept) : negotiator.choose(accept);
   }
 
@@ -47,10 +52,18 @@ export class ProxyClient extends RestClient {
   ): Promise<RequestBody | undefined> {
     const { exchange } = this;
     if (!(await exchange.hasBody())) {
-      if (!needsBody) return undefined;
-      throw new PolywireError("malformed_body", "The body is empty, and this operation requires one");
+      if (needsBody)
+        this.refuse(
+          new PolywireError("malformed_body", "The body is empty, and this operation requires one"),
+        );
+      return undefined;
     }
-    if (rule.kind === "refused") throw unsupportedMediaType(exchange.contentType, rule.supported);
+    if (rule.kind === "refused") {
+      this.refuse(unsupportedMediaType(exchange.contentType, rule.supported));
+      return { content: exchange.detachedBody() };
+    }
+    if (rule.kind === "unsupported" && operation.route.validateRequest === "report")
+      return { content: exchange.detachedBody() };
     if (rule.kind === "unsupported")
       throw new PolywireError(
         "not_implemented",
@@ -78,10 +91,15 @@ export class ProxyClient extends RestClient {
     if (!type || !from || !plan.formats.includes(from) || !(from.load || canEncode(from, schema))) {
       if (!schema) return { content: exchange.detachedBody() };
       if ((!needsBody || !type) && !(await exchange.hasBody())) {
-        if (!needsBody) return undefined;
-        throw new PolywireError("malformed_body", `The body is empty, and this route expects ${schema.name}`);
+        if (needsBody)
+          this.refuse(
+            new PolywireError("malformed_body", `The body is empty, and this route expects ${schema.name}`),
+            plan,
+          );
+        return undefined;
       }
-      throw unsupportedMediaType(type, plan.formats);
+      this.refuse(unsupportedMediaType(type, plan.formats), plan);
+      return { content: exchange.detachedBody() };
     }
 
     if (from !== JSON_FORMAT) refuseForgedRequest(exchange);
@@ -92,7 +110,16 @@ export class ProxyClient extends RestClient {
         ? { content: exchange.bodyChunks(), from, charset: type.charset }
         : undefined;
     const content = await exchange.readForConversion();
-    return content.length > 0 || needsBody ? this.document(plan, content, from) : undefined;
+    if (content.length > 0 || (needsBody && !(plan.fallbacks && from.load)))
+      return this.document(plan, content, from);
+    if (needsBody) this.refuse(new PolywireError("malformed_body", "The body is empty"), plan);
+    return undefined;
+  }
+
+  /** It returns only under report-only validation. */
+  private refuse(error: PolywireError, plan?: BodyPlan): void {
+    if (plan && !plan.fallbacks) throw blame(error, plan.schema);
+    refuseOrReport(this.exchange, this.plan.routeConfig, blame(error, plan?.schema));
   }
 
   /** A body in the service's own format is converted only if its text is not plain UTF-8. */

@@ -1,5 +1,6 @@
 /** What an OpenAPI operation asks of a request and its reply, beyond the keys of a route. */
 import type { Chunks } from "../../bytes/chunks.js";
+import type { PolywireError } from "../../errors/index.js";
 import type { ContentType } from "../../formats/media-type.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { Schema } from "../../schemas/schema.js";
@@ -21,6 +22,8 @@ export interface ReplyRule {
   readonly isOpaque?: boolean;
   /** The reply's bytes are what the client wants, whatever their format. */
   readonly isFile?: boolean;
+  /** Under report-only validation: what the operation does not declare. */
+  readonly fault?: PolywireError;
 }
 
 export interface Contract {

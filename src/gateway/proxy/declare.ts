@@ -70,6 +70,9 @@ function checkKeys(routeConfig: PathRouteConfig, { config, at }: HttpContext): v
   at("validateResponse", () => {
     if (routeConfig.validateResponse && !response) throw new Error("needs a response schema");
   });
+  at("validateRequest", () => {
+    if (routeConfig.validateRequest && !request) throw new Error("needs a request schema");
+  });
   at("websocket", () => {
     const format = formatNamed(config.upstreams[routeConfig.upstream].format);
     if (!routeConfig.websocket) return;

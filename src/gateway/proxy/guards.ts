@@ -56,7 +56,9 @@ function shareService({ client: one }: PathRoute, { client: other }: PathRoute):
 }
 
 function lacksRequestGuard(own: PathRouteConfig, other: PathRouteConfig): boolean {
-  return other.request !== undefined && !isDeepStrictEqual(own.request, other.request);
+  const enforced = ({ request, validateRequest }: PathRouteConfig): unknown =>
+    validateRequest === "report" ? undefined : request;
+  return enforced(other) !== undefined && !isDeepStrictEqual(enforced(own), enforced(other));
 }
 
 function lacksReplyGuard({ routeConfig: own }: PathRoute, other: PathRoute): boolean {
@@ -64,12 +66,18 @@ function lacksReplyGuard({ routeConfig: own }: PathRoute, other: PathRoute): boo
   // An operation with a flaw may have guards of any kind.
   if (isStopped(other) || (other.hasWriteOnly?.() && !isDeepStrictEqual(own.response, response))) return true;
   if (omit.some((pointer) => !own.omit?.includes(pointer))) return true;
-  return validateResponse === true && !(own.validateResponse && isDeepStrictEqual(own.response, response));
+  return (
+    validateResponse === true && !(own.validateResponse === true && isDeepStrictEqual(own.response, response))
+  );
 }
 
 /** The names of the guards that a route has. */
-export function guardsOf({ request, omit, validateResponse }: PathRouteConfig): string[] {
-  const guards = { "a request schema": request !== undefined, omit: omit?.length, validateResponse };
+export function guardsOf({ request, omit, validateRequest, validateResponse }: PathRouteConfig): string[] {
+  const guards = {
+    "a request schema": request !== undefined && validateRequest !== "report",
+    omit: omit?.length,
+    validateResponse: validateResponse === true,
+  };
   return Object.entries(guards).flatMap(([name, isSet]) => (isSet ? name : []));
 }
 

@@ -35,7 +35,10 @@ import type { Contract } from "./contract.js";
 export type HttpContext = RouteContext<HttpClient>;
 
 export interface ProxyParts
-  extends Pick<OperationParts, "request" | "response" | "versions" | "fingerprint" | "form"> {
+  extends Pick<
+    OperationParts,
+    "request" | "response" | "versions" | "fingerprint" | "form" | "keepsReplyTypes"
+  > {
   readonly routeConfig: PathRouteConfig;
   readonly errorResponse?: Schema;
   readonly contract?: Contract;

@@ -2,6 +2,7 @@
 import { PolywireError } from "../../errors/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import { isWebSocketHandshake } from "../../http/upgrade.js";
+import { refuseOrReport } from "../../pipeline/report.js";
 import { serve } from "../../pipeline/serve.js";
 import { refuseDotSegments } from "../routing/router.js";
 import { ProxyClient } from "./client.js";
@@ -27,7 +28,10 @@ async function handle(route: PathRoute, exchange: Exchange, segments: readonly s
     plan: route.plan(exchange.contentType),
   };
   const { plan } = destination;
-  if (plan.contract?.checkParameters) await plan.contract.checkParameters(exchange, segments);
+  if (plan.contract?.checkParameters)
+    await plan.contract
+      .checkParameters(exchange, segments)
+      .catch((error: unknown) => refuseOrReport(exchange, plan.routeConfig, error));
   const { method } = exchange.request;
   if (method === "GET" && isWebSocketHandshake(exchange.incoming))
     return (await import("./websocket.js")).relayWebSocket(exchange, destination);

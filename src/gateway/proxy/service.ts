@@ -76,6 +76,7 @@ export class HttpService implements Service {
     const headers = clientHeaders(given, destination, sent.host);
     const type = WITHOUT_BODY.has(status) ? undefined : this.typeOf(call, status, headers);
     const rule = this.ruleOf(status, type);
+    if (rule.fault) exchange.tolerate("response", rule.fault);
     if (WITHOUT_BODY.has(status))
       return { status, headers, toReply: () => this.withoutContent(call, status, headers, current) };
     const bodyPlan = status === 206 ? undefined : this.planFor(call, status, type, rule);
@@ -203,7 +204,7 @@ export class HttpService implements Service {
     const isSuccess = status < 300;
     const wantsRecords = isSuccess && (choice?.format.records || choice?.format.loadRecords);
     const schema = (wantsRecords && rule.itemSchema?.()) || rule.schema;
-    const validate = validateResponse === true && (contract ? schema !== undefined : isSuccess);
+    const validate = Boolean(validateResponse) && (contract ? schema !== undefined : isSuccess);
     const { reply, parts } = operation;
     const isUsual = isSuccess && schema === parts.response && validate === reply.validate;
     const plan = isUsual ? reply : replyPlanFor(operation, schema, validate, isSuccess);

@@ -5,7 +5,7 @@
 import { NO_BYTES } from "../../bytes/buffers.js";
 import { gather, peek, replay } from "../../bytes/chunks.js";
 import { omitsRecord } from "../../convert/omit.js";
-import { quote } from "../../errors/index.js";
+import { type PolywireError, quote } from "../../errors/index.js";
 import { isUtf8 } from "../../formats/media-type.js";
 import { JSON_FORMAT } from "../../formats/table.js";
 import { bufferStart } from "../../http/buffer-start.js";
@@ -33,7 +33,7 @@ import type { ProxyPlan } from "./plan.js";
 /** An answer whose body is still arriving, and whose plan applies only `omit` and `keys`. */
 type Arriving = Answer & { readonly body: BodySource };
 
-function refusal({ operation }: Call, { type }: Answer, why: string): Error {
+function refusal({ operation }: Call, { type }: Answer, why: string): PolywireError {
   return invalidReply(
     operation.route.upstream,
     `${type ? `is ${quote(type.name)}` : "has no Content-Type"}${why}`,
@@ -132,8 +132,11 @@ export function untranslatedReply(
   // A write or an OPTIONS may rightly be answered with nothing.
   const isEmpty = headers["content-length"] === "0" && !isRead && !type && !contract;
   const isChecked =
-    ((route.validateResponse || reply.schema?.withoutWriteOnly) && !isEmpty) || reply.schema?.migration;
+    ((route.validateResponse === true || reply.schema?.withoutWriteOnly) && !isEmpty) ||
+    reply.schema?.migration;
   if (status < 300 && isChecked && !isOpaque) throw refusal(call, answer, ", so it cannot be validated");
+  if (status < 300 && route.validateResponse === "report" && !contract && !isEmpty)
+    call.exchange.tolerate("response", refusal(call, answer, ", so it cannot be validated"));
   if (type?.format) addVary(headers, "Accept");
   // The client's tag was not sent to the service, since it might have been for another format.
   if (status === 200 && isRead && listsTag(asked["if-none-match"], headers.etag)) {

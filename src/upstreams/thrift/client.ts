@@ -124,7 +124,7 @@ export class ThriftClient {
           else if (turn) socket.pause();
           turn?.then(() => socket.resume(), reject);
         } catch (error) {
-          reject(invalidReply(name, `cannot be read with ${expected}: ${messageOf(error)}`));
+          reject(invalidReply(name, `cannot be read with ${expected}: ${messageOf(error)}`, error));
         }
       };
       if (signal.aborted) return reject(signal.reason);
