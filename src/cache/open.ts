@@ -17,7 +17,8 @@ export async function openStores(
   log: Logger,
   workers?: EvictionChannel,
 ): Promise<Stores> {
-  if (!config.redis) return { cache: new MemoryStore(config.limits.cacheBytes, workers) };
+  // A mock must not change what real gateways share.
+  if (!config.redis || config.mock) return { cache: new MemoryStore(config.limits.cacheBytes, workers) };
   const [{ RedisConnection }, { RedisStore }] = await Promise.all([
     import("./redis.js"),
     import("./redis-store.js"),

@@ -4,6 +4,7 @@ import { type PathSegment, SourceError } from "../errors/index.js";
 import { type ConfigFile, type Environment, isSection, readConfigFile, type Section } from "./file.js";
 import { DEFAULT_UPSTREAM, OVERRIDES, type Override, variableOf } from "./overrides.js";
 import { type LocatedConfig, parseConfig } from "./parse.js";
+import { booleanSetting } from "./primitives.js";
 import { TLS_FILES } from "./tls.js";
 import { kindOfUrl } from "./upstream.js";
 
@@ -74,7 +75,11 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
     if (override !== document) assign(settings, override.path, override.value);
   const aboutUpstream = overrides.filter((override) => override.path[0] === "upstreams");
   const url = aboutUpstream.find((override) => override.path.at(-1) === "url")?.value;
-  if (aboutUpstream.length > 0 && url === undefined && !file) {
+  const hasDefault = isSection(settings.upstreams) && hasUrl(settings.upstreams[DEFAULT_UPSTREAM]);
+  // A mock calls no service, so a name that can never resolve will do.
+  if (document && !hasDefault && booleanSetting.safeParse(settings.mock).data)
+    assign(settings, ["upstreams", DEFAULT_UPSTREAM, "url"], "http://mock.invalid");
+  else if (aboutUpstream.length > 0 && url === undefined && !file) {
     throw new SourceError(aboutUpstream[0].origin, undefined, "needs --upstream, the service's URL");
   }
   if (url !== undefined) {
@@ -112,6 +117,8 @@ export function withReread(
     return loadConfig(flags, environment);
   };
 }
+
+const hasUrl = (upstream: unknown): boolean => isSection(upstream) && Boolean(upstream.url ?? upstream.urls);
 
 /** A route for every path would let through what the document does not list. */
 function isDocumentForDefault(route: unknown): boolean {

@@ -92,6 +92,13 @@ export const OVERRIDES: readonly Override[] = [
     path: ["convert"],
   },
   {
+    flag: "mock",
+    argument: "true|false",
+    isSwitch: true,
+    help: "answer from the schemas' examples and samples, and call no service",
+    path: ["mock"],
+  },
+  {
     flag: "unsupported-rules",
     argument: "refuse|skip",
     help: "what to do with a rule that cannot be enforced (refuse)",

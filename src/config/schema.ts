@@ -235,6 +235,7 @@ export const configSchema = z.strictObject({
   workers: integerSetting(1, 256).default(1),
   directLane: booleanSetting.default(true),
   convert: booleanSetting.optional(),
+  mock: booleanSetting.default(false),
   trustProxy: z
     .union([booleanSetting, z.array(z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]))])
     .default(false),

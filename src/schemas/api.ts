@@ -1,5 +1,6 @@
 /** The operations of an HTTP API, as its OpenAPI document declares them. */
 import type { FieldEncoding } from "../formats/form-settings.js";
+import type { Value } from "../value/value.js";
 import type { Node } from "./description.js";
 
 export interface Api {
@@ -76,6 +77,8 @@ export interface ApiContent {
   readonly schema?: ApiSchema;
   /** The schema of each item, where it is a list. */
   readonly itemSchema?: ApiSchema;
+  /** Its `example` and `examples`, which nothing has checked. */
+  examples?(): Value[];
   /** What the schema describes: a file's bytes, a string, or any other value. */
   readonly holds?: "bytes" | "text" | "value";
 }

@@ -38,6 +38,8 @@ export class RequestRecord {
   dropped: DroppedFields | undefined = undefined;
   requestBytes = 0;
   replyBytes = 0;
+  bytesToService = 0;
+  bytesFromService = 0;
   durationMs = 0;
   /** What went to the service. It is kept only for a call from the playground. */
   sent: SentToService | undefined = undefined;

@@ -1,5 +1,6 @@
 import { counter, gauge, histogram, type MetricFamily, type Sample } from "./families.js";
 import { NONE, OTHER, type RequestRecord } from "./record.js";
+import { RouteBytes } from "./route-bytes.js";
 
 const BUCKETS_MS = [0.5, 1, 2.5, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 30_000];
 const DURATION = "polywire_request_duration_seconds";
@@ -26,6 +27,7 @@ class LabelledCounter<Inner extends string | number = string> {
 
 class RouteCounts {
   readonly requests = new LabelledCounter<number>();
+  readonly bytes = new RouteBytes();
   private readonly buckets = new Float64Array(BUCKETS_MS.length + 1);
   private totalMs = 0;
 
@@ -73,6 +75,7 @@ export class RequestMetrics {
     const { error, upstream, requestBytes, replyBytes } = record;
     const counts = this.routes.get(record.route) ?? this.addRoute(record.route);
     counts.add(record);
+    counts.bytes.add(record);
     if (requestBytes > 0) this.bytes.add("in", record.requestFormat, requestBytes);
     if (replyBytes > 0) this.bytes.add("out", record.replyFormat, replyBytes);
     if (record.cache) this.cacheResults.add(counts.route, record.cache);
@@ -110,6 +113,7 @@ export class RequestMetrics {
         "Bytes of bodies from and to clients, as sent.",
         this.bytes.samples((direction, format) => ({ listener, direction, format })),
       ),
+      RouteBytes.family(routes),
       counter("polywire_errors_total", "Requests that failed, by error code.", errors),
       counter(
         "polywire_validation_failures_total",

@@ -26,9 +26,11 @@ function promtool(args, input = "") {
   return run.stdout;
 }
 
-/** The metrics of a gateway that has had a cached reply, a validation failure and a failing service. */
+/** The metrics of a gateway that has had a cached reply, a dropped field, a reported fault, a validation failure and a failing service. */
 async function metricsAfterTraffic(config = {}) {
-  const working = await startService(answerWith(200, { "content-type": "application/json" }, "{}"));
+  const working = await startService(
+    answerWith(200, { "content-type": "application/json" }, '{"id":"1","new":1}'),
+  );
   const failing = await startService(answerWith(500, {}, ""));
   const { url, adminUrl } = await startGateway({
     schemas: [shopSchemas()],
@@ -36,10 +38,14 @@ async function metricsAfterTraffic(config = {}) {
     routes: [
       { method: "GET", path: "/items", upstream: "working", cache: { ttlMs: 60_000 } },
       { method: "POST", path: "/items", upstream: "failing", request: "shop.Item" },
+      { path: "/new", upstream: "working", response: "shop.Item", validateResponse: true },
+      { path: "/users", upstream: "working", request: "user", validateRequest: "report" },
     ],
     ...config,
   });
   await send(url, "/items");
+  await send(url, "/new", { headers: { accept: "application/cbor" } });
+  await postJson(url, "/users", { age: -1 });
   await postJson(url, "/items", { count: "many" });
   await postJson(url, "/items", { count: 1 });
   return (await send(adminUrl, "/metrics")).text;

@@ -11,6 +11,7 @@ import { shareSet } from "../../threads/shared-schemas.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { once } from "../../util/memoize.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
+import { mockGrpcMethod } from "../mock/rpc.js";
 import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
 import { exposedMethods, isNamed } from "../routing/exposed.js";
 import { checkOmit } from "../routing/omit-check.js";
@@ -82,7 +83,11 @@ function restRoute(parts: MethodParts): Route {
     isCompat: routeConfig.compat !== undefined,
     handle(exchange, segments) {
       const rest = new GrpcRestClient(exchange, plan(), segments);
-      return serve(rest, plan().operation, rest.service);
+      return serve(
+        rest,
+        plan().operation,
+        exchange.config.mock ? mockGrpcMethod(plan(), rest.service) : rest.service,
+      );
     },
     describe: (describer) => grpcOperation(planMethod(parts), describer),
   };

@@ -14,6 +14,7 @@ import {
   type ServiceReply,
   type ServiceRequest,
 } from "../../pipeline/call.js";
+import type { RequestRecord } from "../../telemetry/record.js";
 import { invalidReply } from "../../upstreams/failures.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import { copySent } from "../sent-bodies.js";
@@ -28,10 +29,11 @@ const WITHOUT_BODY = [204, 205, 304];
 const LONGEST_DEADLINE_MS = 24 * 86_400_000;
 
 /** A fault in the input cancels the call, so that the service never takes a part for the whole. */
-async function writeMessages(call: GrpcCall, messages: Chunks): Promise<void> {
+async function writeMessages(call: GrpcCall, messages: Chunks, record: RequestRecord): Promise<void> {
   try {
     for await (const message of messages) {
       if (call.finished) return;
+      record.bytesToService += message.length;
       await call.write(message);
     }
     call.end();
@@ -64,6 +66,7 @@ export class GrpcService implements Service {
       return { messages: this.messages(call, first), plan: operation.reply };
     }
     const body = (await first.catch(this.refuse)) as Uint8Array;
+    this.exchange.record.bytesFromService += body.length;
     this.check?.(body);
     const { status, headers } = this.head();
     if (status !== 200 && WITHOUT_BODY.includes(status)) return finished({ status, headers });
@@ -103,6 +106,12 @@ export class GrpcService implements Service {
       hidesFields: responseBody !== undefined,
       answer: (headers, body) => ({ status: 200, headers, body, plan: operation.reply }),
     };
+  }
+
+  /** Refuses the headers that a call would refuse, and makes none. */
+  checkHeaders(): void {
+    this.askedMs(this.exchange.incoming.headers);
+    this.plan.conventions.metadata(this.exchange);
   }
 
   /** The metadata that has arrived so far. */
@@ -147,8 +156,9 @@ export class GrpcService implements Service {
     const content = sent ? copySent(sent, PROTOBUF_FORMAT.mediaTypes[0], given) : given;
     const call = plan.client.call({ path, metadata, timeoutMs, meter: exchange.account });
     this.current = call;
+    if (content instanceof Uint8Array) exchange.record.bytesToService += content.length;
     if (!content || content instanceof Uint8Array) call.end(content);
-    else void writeMessages(call, content);
+    else void writeMessages(call, content, exchange.record);
     exchange.onAbandoned(() => call.cancel(CLIENT_LEFT));
     return call;
   }
@@ -159,6 +169,7 @@ export class GrpcService implements Service {
       message;
       message = await call.next().catch(this.refuse)
     ) {
+      this.exchange.record.bytesFromService += message.length;
       this.check?.(message);
       yield message;
       if (!this.plan.binding.method.serverStreaming) return;

@@ -11,6 +11,7 @@ import { fullType, readableAs } from "./media.js";
 import { planParameters } from "./parameters.js";
 import { replyRules, usualReply } from "./reply-rules.js";
 import { bodyRule, requestContent, requestTypes } from "./request-rules.js";
+import { planSuccess } from "./success.js";
 
 const UNKNOWN_TYPE = parseContentType("application/octet-stream");
 
@@ -22,6 +23,7 @@ export function operationPlans(context: OperationContext): (type?: ContentType) 
   const response = replies.hasOtherReplies ? undefined : schemaOf(usualReply(context));
   // Browsers cannot send a body with these methods, so the specification gives it no meaning.
   const needsBody = Boolean(operation.body?.isRequired) && !["GET", "HEAD"].includes(operation.method);
+  const success = planSuccess(context);
   const planWith = (body: BodyRule, request?: Schema, fields?: ApiContent["fields"]): ProxyPlan =>
     planProxy(
       {
@@ -31,7 +33,7 @@ export function operationPlans(context: OperationContext): (type?: ContentType) 
         response,
         versions,
         fingerprint,
-        contract: { ...replies, checkParameters, needsBody, body },
+        contract: { ...replies, checkParameters, needsBody, body, success },
       },
       context,
     );

@@ -3,6 +3,7 @@ import type { Chunks } from "../../bytes/chunks.js";
 import type { ContentType } from "../../formats/media-type.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { Schema } from "../../schemas/schema.js";
+import type { Value } from "../../value/value.js";
 
 /** What becomes of a request's body, given its Content-Type. */
 export type BodyRule =
@@ -23,10 +24,25 @@ export interface ReplyRule {
   readonly isFile?: boolean;
 }
 
+/** A success that a mock can give. */
+export interface Success {
+  readonly status: number;
+  /** There is none where it has no body. With no `mediaType`, it has the service's usual one. */
+  readonly content?: {
+    readonly mediaType?: string;
+    readonly schema?: Schema;
+    readonly examples?: () => Value[];
+    /** The body is the characters of a string, whatever format its type may name. */
+    readonly isText?: boolean;
+  };
+}
+
 export interface Contract {
   /** Throws 400. */
   readonly checkParameters?: (exchange: Exchange, segments: readonly string[]) => Promise<void>;
   readonly needsBody: boolean;
+  /** Undefined where the document does not say what any success holds. */
+  success(accept: string): Success | undefined;
   readonly body: BodyRule;
   /** The service's type for a success, where the operation lists only a vendor's. */
   readonly replyMediaType?: string;

@@ -32,7 +32,8 @@ async function handle(route: PathRoute, exchange: Exchange, segments: readonly s
   if (method === "GET" && isWebSocketHandshake(exchange.incoming))
     return (await import("./websocket.js")).relayWebSocket(exchange, destination);
   const operation = method === "POST" ? plan.operation : operationOnPath(plan, exchange);
-  return serve(new ProxyClient(exchange, plan), operation, new HttpService(destination));
+  const Service = exchange.config.mock ? (await import("../mock/http.js")).MockHttpService : HttpService;
+  return serve(new ProxyClient(exchange, plan), operation, new Service(destination));
 }
 
 export function pathRoute(parts: Omit<PathRoute, "handle">): PathRoute {

@@ -23,7 +23,7 @@ import type {
 } from "../../pipeline/call.js";
 import { type BodyPlan, replyPlanFor } from "../../pipeline/operation.js";
 import { markTranslated } from "../../pipeline/reply.js";
-import type { HttpCall } from "../../upstreams/http/call.js";
+import type { HttpCall, HttpRequest } from "../../upstreams/http/call.js";
 import { copySent } from "../sent-bodies.js";
 import type { ReplyRule } from "./contract.js";
 import type { Destination } from "./destination.js";
@@ -33,13 +33,15 @@ import { untranslatedReply } from "./untranslated.js";
 
 const WITHOUT_BODY = new Set([204, 205, 304]);
 
+export type HttpReply = BodySource & Pick<HttpCall, "head">;
+
 export class HttpService implements Service {
-  private current?: HttpCall;
+  private current?: HttpReply;
   private sent?: IncomingHttpHeaders;
   /** The entity tags of the client's cached copies that a 304 may be about. */
   private copies: readonly string[] = [];
 
-  constructor(private readonly destination: Destination) {}
+  constructor(protected readonly destination: Destination) {}
 
   async call(
     call: Call,
@@ -61,12 +63,13 @@ export class HttpService implements Service {
     const body = (
       isReady ? content : Readable.from(content as AsyncIterable<Uint8Array>, { objectMode: false })
     ) as Uint8Array | Readable | undefined;
-    const current = plan.client.send({
+    const current = this.send(call, {
       method: exchange.request.method,
       target: destination.path + exchange.target.search,
       headers: sent,
       body: exchange.record.sent ? copySent(exchange.record.sent, sent["content-type"], body) : body,
       timeoutMs: plan.routeConfig.timeoutMs,
+      counts: exchange.record,
       onEarlyHints: (hints) =>
         sendEarlyHints(exchange.outgoing, clientHeaders(hints, destination, sent.host)),
     });
@@ -82,6 +85,10 @@ export class HttpService implements Service {
     if (bodyPlan) return { status, headers, type, plan: bodyPlan, body: current };
     const answer = { status, headers, type, plan: plan.transforming, body: current };
     return { status, headers, toReply: () => untranslatedReply(call, answer, plan, rule.isOpaque) };
+  }
+
+  protected send(_call: Call, request: HttpRequest): HttpReply {
+    return this.destination.plan.client.send(request);
   }
 
   cancel(reason: Error): void {

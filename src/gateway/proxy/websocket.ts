@@ -88,13 +88,15 @@ async function relay(
   from: Peer,
   to: Peer,
   translate: Translate,
-  count: (bytes: number) => void,
+  count: (read: number, written: number) => void,
 ): Promise<void> {
   for await (const frame of from.frames()) {
     const isMessage = frame.kind === "text" || frame.kind === "binary";
     const { length } = frame.data;
-    if (isMessage) count(length);
-    await to.send(isMessage ? await translate(frame) : frame);
+    if (isMessage) count(length, 0);
+    const output = isMessage ? await translate(frame) : frame;
+    if (isMessage) count(0, output.data.length);
+    await to.send(output);
   }
 }
 
@@ -118,11 +120,13 @@ async function relayBothWays(
   exchange.onDrain(() => {
     for (const peer of [client, service]) peer.close(CLOSE.goingAway, "The gateway is shutting down");
   });
-  const up = relay(client, service, translation.toService, (bytes) => {
-    record.requestBytes += bytes;
+  const up = relay(client, service, translation.toService, (read, written) => {
+    record.requestBytes += read;
+    record.bytesToService += written;
   }).then(() => service.close(client.closed?.code ?? CLOSE.broken, client.closed?.reason), fail);
-  const down = relay(service, client, translation.toClient, (bytes) => {
-    record.replyBytes += bytes;
+  const down = relay(service, client, translation.toClient, (read, written) => {
+    record.bytesFromService += read;
+    record.replyBytes += written;
   }).then(
     () => {
       const { code = CLOSE.broken, reason } = service.closed ?? {};
@@ -145,6 +149,8 @@ export async function relayWebSocket(exchange: Exchange, destination: Destinatio
   }
   const subprotocols = checkHandshake(exchange);
   const translation = routeConfig.websocket ? translationFor(exchange, plan.operation) : AS_IS;
+  if (exchange.config.mock)
+    return (await import("../mock/websocket.js")).mockWebSocket(exchange, plan, translation, subprotocols);
   const headers = withoutHandshake(forwardedHeaders(exchange));
   const { host } = exchange.incoming.headers;
   addVia(headers, "1.1");

@@ -55,10 +55,14 @@ export async function loadSources(
   for (const [name, upstream] of Object.entries(config.upstreams)) {
     if (kindOfUrl(urlsOf(upstream)[0]) !== "grpc") continue;
     const isExposed = config.routes.some((route) => "service" in route && route.upstream === name);
-    if (
-      upstream.reflection ??
-      (isExposed && schemas.services.every(({ kind, isBundled }) => isBundled || kind !== "protobuf"))
-    )
+    const lacksProtos =
+      isExposed && schemas.services.every(({ kind, isBundled }) => isBundled || kind !== "protobuf");
+    if (config.mock && lacksProtos)
+      throw located.errorAt(
+        ["upstreams", name],
+        "a mock does not ask the service for its schemas, so give its .proto files with --schemas",
+      );
+    if (!config.mock && (upstream.reflection ?? lacksProtos))
       reflected.set(name, earlier?.reflected.get(name));
   }
   return { located, schemaFiles: digestOfSchemaFiles(located), schemas, catalog, clients, reflected };
@@ -91,7 +95,7 @@ export async function takeSnapshot(sources: RouteSources, registry: RegistrySour
     loaded,
     servePayload: payloadEndpoints(loaded, registry),
     waitingFor: reflected.flatMap(([name, set]) => (set ? [] : name)),
-    hasCache: sources.located.config.routes.some((route) => route.cache),
+    hasCache: !sources.located.config.mock && sources.located.config.routes.some((route) => route.cache),
     inFlight: 0,
   };
 }

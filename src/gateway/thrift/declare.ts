@@ -12,6 +12,7 @@ import { once } from "../../util/memoize.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import type { Describer } from "../describe/describer.js";
 import { contentOf, type DescribedOperation, PROBLEM_RESPONSE } from "../describe/operation.js";
+import { mockThriftMethod } from "../mock/rpc.js";
 import { describeBody, versionParameter } from "../proxy/describe.js";
 import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
 import { exposedMethods, isNamed } from "../routing/exposed.js";
@@ -90,7 +91,9 @@ export function declare(routeConfig: ServiceRouteConfig, context: RouteContext<T
   return methods.map((method) => {
     const [service] = method.fullName.split(".").slice(-2);
     const returned = method.result.byId.get(0);
-    const transport = new ThriftMethod(client, method, routeConfig, schemas);
+    const transport = config.mock
+      ? mockThriftMethod(method.isOneway)
+      : new ThriftMethod(client, method, routeConfig, schemas);
     const operation = once(() =>
       planOperation({
         route: routeConfig,

@@ -67,6 +67,7 @@ export class ThriftMethod implements Service {
     const body = request.content as Uint8Array;
     if (record.sent) copySent(record.sent, operation.serviceFormat.mediaTypes[0], body);
     const { name, isOneway } = method;
+    record.bytesToService += body.length;
     const message = await client.call({
       method: name,
       isOneway,
@@ -76,6 +77,7 @@ export class ThriftMethod implements Service {
       signal,
     });
     if (!message) return finished({ status: 202, headers: {}, body: NO_BYTES });
+    record.bytesFromService += message.body.length;
     const id = this.readOutcome(message);
     if (id instanceof PolywireError) throw id;
     if (id === undefined && !method.result.byId.has(0)) return finished({ status: 204, headers: {} });

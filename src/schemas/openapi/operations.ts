@@ -14,6 +14,7 @@ import {
 } from "../api.js";
 import type { Direction } from "../schema.js";
 import { parametersOf, readEncoding } from "./encoding.js";
+import { examplesOf } from "./examples.js";
 import type { Part } from "./part.js";
 import { readPathKey } from "./path-key.js";
 import { basePathsOf } from "./servers.js";
@@ -45,7 +46,8 @@ function readBody(body: Part, name: string, direction: Direction, declare: Decla
       const { files, ...declared } = declare(media.at("schema"), name, direction);
       const isForm = direction === "request" && FORM_FORMAT.mediaTypes.includes(mediaType);
       const encoding = isForm ? readEncoding(media, (mediaType === MULTIPART && files?.()) || []) : undefined;
-      return { mediaType, parameters: parametersOf(type), ...declared, ...encoding };
+      const examples = () => examplesOf(media);
+      return { mediaType, parameters: parametersOf(type), examples, ...declared, ...encoding };
     }),
   };
 }

@@ -16,6 +16,8 @@ export interface HttpRequest {
   readonly body?: Uint8Array | Readable;
   /** Overrides the client's time limit. */
   readonly timeoutMs?: number;
+  /** Grows as the bytes of both bodies pass. */
+  readonly counts?: { bytesToService: number; bytesFromService: number };
   /** Called with the headers of each 103 Early Hints. */
   readonly onEarlyHints?: (headers: IncomingHttpHeaders) => void;
 }
@@ -141,6 +143,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
       return;
     }
     this.sent = true;
+    this.countBody();
     if (this.uploadDueAt === undefined) return;
     clearTimeout(this.deadline);
     this.leftMs = Math.max(1, this.uploadDueAt - performance.now());
@@ -162,6 +165,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
 
   onResponseData(_controller: unknown, chunk: Buffer): void {
     this.pauseTimer?.refresh();
+    if (this.request.counts) this.request.counts.bytesFromService += chunk.length;
     if (this.sink) this.sink.data(chunk);
     else this.early.push(chunk);
   }
@@ -183,6 +187,17 @@ export class HttpCall implements Dispatcher.DispatchHandler {
     }
     if (!(error instanceof PolywireError)) this.blameAddress();
     this.fail(this.explain(error));
+  }
+
+  private countBody(): void {
+    const { body, counts } = this.request;
+    if (!body || !counts) return;
+    if (body instanceof Uint8Array) counts.bytesToService += body.length;
+    // Unlike `on`, this does not start the flow before undici listens.
+    else
+      body.prependListener("data", (chunk: Uint8Array) => {
+        counts.bytesToService += chunk.length;
+      });
   }
 
   private attempt(): void {

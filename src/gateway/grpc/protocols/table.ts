@@ -6,6 +6,7 @@ import { toRefusal } from "../../../http/problem.js";
 import { serve } from "../../../pipeline/serve.js";
 import type { Method } from "../../../schemas/protobuf/model.js";
 import { once } from "../../../util/memoize.js";
+import { mockGrpcMethod } from "../../mock/rpc.js";
 import type { Route, RouteSummary, RpcRoutes } from "../../routing/route.js";
 import type { CallKind, ClientCall } from "./client-call.js";
 import { planRpc, type RpcParts, type RpcPlan } from "./plan.js";
@@ -47,7 +48,11 @@ function methodRoute(parts: RpcParts): RpcRoute {
       const plan = plans.get(key) ?? planRpc(parts, client.format, isLikeRest);
       plans.set(key, plan);
       const rpc = new RpcClient(exchange, plan, client);
-      return serve(rpc, plan.operation, rpc.service);
+      return serve(
+        rpc,
+        plan.operation,
+        exchange.config.mock ? mockGrpcMethod(plan, rpc.service) : rpc.service,
+      );
     },
   };
 }

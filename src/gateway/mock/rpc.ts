@@ -1,0 +1,46 @@
+/** Stand-ins for the methods of gRPC and Thrift services. */
+import { NO_BYTES } from "../../bytes/buffers.js";
+import type { Chunks } from "../../bytes/chunks.js";
+import type { BoundSchema } from "../../convert/bound-schema.js";
+import { finished, type Service } from "../../pipeline/call.js";
+import type { MethodPlan } from "../grpc/plan.js";
+import type { GrpcService } from "../grpc/service.js";
+import { cannotMock, mockBody, sourceOf } from "./bodies.js";
+
+/** How many messages a server stream has. */
+const STREAM_LENGTH = 3;
+
+export function mockGrpcMethod({ binding: { method }, isRawReply }: MethodPlan, real: GrpcService): Service {
+  return {
+    async call({ exchange, operation, isRest }, request) {
+      real.checkHeaders();
+      const { message } = (operation.parts.response as BoundSchema).binding;
+      const reply = (): Promise<Uint8Array> => mockBody(exchange, operation, sourceOf(message));
+      const content = request?.content;
+      const requests = content instanceof Uint8Array ? [content] : (content ?? []);
+      async function* replies(): Chunks {
+        if (method.clientStreaming) for await (const _ of requests) yield await reply();
+        else for (let count = 0; count < STREAM_LENGTH; count++) yield await reply();
+      }
+      if (isRest && isRawReply) throw cannotMock("This method returns an HttpBody, whose data has no schema");
+      if (method.serverStreaming) return { messages: replies(), plan: operation.reply };
+      // Each message is validated as it is read.
+      for await (const _ of requests);
+      return { status: 200, headers: {}, body: await reply(), plan: operation.reply };
+    },
+  };
+}
+
+export function mockThriftMethod(isOneway: boolean): Service {
+  return {
+    async call({ exchange, operation }) {
+      const { response } = operation.parts;
+      if (!response)
+        return finished(
+          isOneway ? { status: 202, headers: {}, body: NO_BYTES } : { status: 204, headers: {} },
+        );
+      const body = await mockBody(exchange, operation, sourceOf(response));
+      return { status: 200, headers: {}, body, plan: operation.reply };
+    },
+  };
+}
