@@ -2,8 +2,8 @@
 import type { Chunks } from "../../bytes/chunks.js";
 import type { ContentType } from "../../formats/media-type.js";
 import type { Exchange } from "../../http/exchange.js";
+import type { MockSource } from "../../pipeline/mock.js";
 import type { Schema } from "../../schemas/schema.js";
-import type { Value } from "../../value/value.js";
 
 /** What becomes of a request's body, given its Content-Type. */
 export type BodyRule =
@@ -28,13 +28,7 @@ export interface ReplyRule {
 export interface Success {
   readonly status: number;
   /** There is none where it has no body. With no `mediaType`, it has the service's usual one. */
-  readonly content?: {
-    readonly mediaType?: string;
-    readonly schema?: Schema;
-    readonly examples?: () => Value[];
-    /** The body is the characters of a string, whatever format its type may name. */
-    readonly isText?: boolean;
-  };
+  readonly content?: MockSource & { readonly mediaType?: string };
 }
 
 export interface Contract {

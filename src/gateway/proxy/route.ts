@@ -32,7 +32,7 @@ async function handle(route: PathRoute, exchange: Exchange, segments: readonly s
   if (method === "GET" && isWebSocketHandshake(exchange.incoming))
     return (await import("./websocket.js")).relayWebSocket(exchange, destination);
   const operation = method === "POST" ? plan.operation : operationOnPath(plan, exchange);
-  const Service = exchange.config.mock ? (await import("../mock/http.js")).MockHttpService : HttpService;
+  const Service = exchange.config.mock ? (await import("./mock-service.js")).MockHttpService : HttpService;
   return serve(new ProxyClient(exchange, plan), operation, new Service(destination));
 }
 

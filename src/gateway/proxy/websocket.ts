@@ -150,7 +150,7 @@ export async function relayWebSocket(exchange: Exchange, destination: Destinatio
   const subprotocols = checkHandshake(exchange);
   const translation = routeConfig.websocket ? translationFor(exchange, plan.operation) : AS_IS;
   if (exchange.config.mock)
-    return (await import("../mock/websocket.js")).mockWebSocket(exchange, plan, translation, subprotocols);
+    return (await import("./mock-websocket.js")).mockWebSocket(exchange, plan, translation, subprotocols);
   const headers = withoutHandshake(forwardedHeaders(exchange));
   const { host } = exchange.incoming.headers;
   addVia(headers, "1.1");

@@ -12,12 +12,12 @@ import { once } from "../../util/memoize.js";
 import { ANY, type Shape } from "../../value/shape.js";
 import type { Describer } from "../describe/describer.js";
 import { contentOf, type DescribedOperation, PROBLEM_RESPONSE } from "../describe/operation.js";
-import { mockThriftMethod } from "../mock/rpc.js";
 import { describeBody, versionParameter } from "../proxy/describe.js";
 import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
 import { exposedMethods, isNamed } from "../routing/exposed.js";
 import { checkOmit } from "../routing/omit-check.js";
 import type { Route, RouteContext } from "../routing/route.js";
+import { mockThriftMethod } from "./mock.js";
 import { ThriftMethod, ThriftRestClient } from "./service.js";
 
 function describe(

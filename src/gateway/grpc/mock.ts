@@ -1,11 +1,9 @@
-/** Stand-ins for the methods of gRPC and Thrift services. */
-import { NO_BYTES } from "../../bytes/buffers.js";
 import type { Chunks } from "../../bytes/chunks.js";
 import type { BoundSchema } from "../../convert/bound-schema.js";
-import { finished, type Service } from "../../pipeline/call.js";
-import type { MethodPlan } from "../grpc/plan.js";
-import type { GrpcService } from "../grpc/service.js";
-import { cannotMock, mockBody, sourceOf } from "./bodies.js";
+import type { Service } from "../../pipeline/call.js";
+import { cannotMock, mockBody, sourceOf } from "../../pipeline/mock.js";
+import type { MethodPlan } from "./plan.js";
+import type { GrpcService } from "./service.js";
 
 /** How many messages a server stream has. */
 const STREAM_LENGTH = 3;
@@ -27,20 +25,6 @@ export function mockGrpcMethod({ binding: { method }, isRawReply }: MethodPlan, 
       // Each message is validated as it is read.
       for await (const _ of requests);
       return { status: 200, headers: {}, body: await reply(), plan: operation.reply };
-    },
-  };
-}
-
-export function mockThriftMethod(isOneway: boolean): Service {
-  return {
-    async call({ exchange, operation }) {
-      const { response } = operation.parts;
-      if (!response)
-        return finished(
-          isOneway ? { status: 202, headers: {}, body: NO_BYTES } : { status: 204, headers: {} },
-        );
-      const body = await mockBody(exchange, operation, sourceOf(response));
-      return { status: 200, headers: {}, body, plan: operation.reply };
     },
   };
 }

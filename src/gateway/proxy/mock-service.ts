@@ -3,9 +3,10 @@ import { finished } from "node:stream/promises";
 import { NO_BYTES } from "../../bytes/buffers.js";
 import { parseContentType } from "../../formats/media-type.js";
 import type { Call } from "../../pipeline/call.js";
+import { mockBody, noSchema, sourceOf } from "../../pipeline/mock.js";
 import type { HttpRequest } from "../../upstreams/http/call.js";
-import { type HttpReply, HttpService } from "../proxy/service.js";
-import { mockBody, noSchema, sourceOf } from "./bodies.js";
+import type { Success } from "./contract.js";
+import { type HttpReply, HttpService } from "./service.js";
 
 /** Only the network is replaced, so a reply is planned as that of a real service is. */
 export class MockHttpService extends HttpService {
@@ -24,7 +25,7 @@ export class MockHttpService extends HttpService {
     const { contract, response, serviceMediaType } = this.destination.plan;
     // A stream is validated as it is read.
     if (body instanceof Readable) await finished(body.resume());
-    const success = contract
+    const success: Success | undefined = contract
       ? contract.success(exchange.incoming.headers.accept ?? "")
       : response && { status: 200, content: sourceOf(response) };
     if (!success) throw noSchema();

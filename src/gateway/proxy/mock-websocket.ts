@@ -2,9 +2,9 @@ import type { Exchange } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
 import { acceptWebSocket, closeWithProblem } from "../../http/websocket/accept.js";
 import { CLOSE, closeCodeOf, type Frame } from "../../http/websocket/peer.js";
+import { mockBody, noSchema, sourceOf } from "../../pipeline/mock.js";
 import type { Eventually } from "../../util/pausable.js";
-import type { ProxyPlan } from "../proxy/plan.js";
-import { mockBody, noSchema, sourceOf } from "./bodies.js";
+import type { ProxyPlan } from "./plan.js";
 
 /** Sends one message at the start, and one for each of the client's. */
 export async function mockWebSocket(

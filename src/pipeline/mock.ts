@@ -1,19 +1,24 @@
 /** The bodies that a mock gives, as the service would have written them. */
-import { contextFor } from "../../convert/settings.js";
-import { messageOf, PolywireError } from "../../errors/index.js";
-import { DEFAULT_OPTIONS } from "../../formats/options.js";
-import { type Format, JSON_FORMAT } from "../../formats/table.js";
-import type { Exchange } from "../../http/exchange.js";
-import { converterOf } from "../../pipeline/conversions.js";
-import type { Operation } from "../../pipeline/operation.js";
-import { transformOf } from "../../pipeline/transform.js";
-import type { Schema } from "../../schemas/schema.js";
-import { cached } from "../../util/memoize.js";
-import { DEFAULT_LIMITS } from "../../value/limits.js";
-import type { Value } from "../../value/value.js";
-import type { Success } from "../proxy/contract.js";
+import { contextFor } from "../convert/settings.js";
+import { messageOf, PolywireError } from "../errors/index.js";
+import { DEFAULT_OPTIONS } from "../formats/options.js";
+import { type Format, JSON_FORMAT } from "../formats/table.js";
+import type { Exchange } from "../http/exchange.js";
+import type { Schema } from "../schemas/schema.js";
+import { cached } from "../util/memoize.js";
+import { DEFAULT_LIMITS } from "../value/limits.js";
+import type { Value } from "../value/value.js";
+import { converterOf } from "./conversions.js";
+import type { Operation } from "./operation.js";
+import { transformOf } from "./transform.js";
 
-export type Source = NonNullable<Success["content"]>;
+/** What a body is made from. */
+export interface MockSource {
+  readonly schema?: Schema;
+  readonly examples?: () => Value[];
+  /** The body is the characters of a string, whatever format its type may name. */
+  readonly isText?: boolean;
+}
 
 /** A service sends a zod schema's input. Like any reply, an example may have fields that the schema lacks. */
 const AS_SENT = { applySchema: false, unknownFields: "ignore" } as const;
@@ -31,9 +36,9 @@ export const noSchema = (): PolywireError =>
   cannotMock("This route has no response schema or example to answer from");
 
 /** Stands for a schema that has no examples beside it, so that its sample is made once. */
-export const sourceOf = cached((schema: Schema): Source => ({ schema }));
+export const sourceOf = cached((schema: Schema): MockSource => ({ schema }));
 
-function isValid({ schema, isText }: Source, example: Value): boolean {
+function isValid({ schema, isText }: MockSource, example: Value): boolean {
   if (isText) return typeof example === "string";
   try {
     schema?.fromValue(example, CONTEXT);
@@ -45,11 +50,11 @@ function isValid({ schema, isText }: Source, example: Value): boolean {
 }
 
 /** The first valid example, or else a sample: as text, or in JSON. */
-const contentOf = cached(async (source: Source): Promise<Uint8Array> => {
+const contentOf = cached(async (source: MockSource): Promise<Uint8Array> => {
   const { schema, examples, isText } = source;
   const [{ sampleOf }, { json }] = await Promise.all([
-    import("../../schemas/sample.js"),
-    import("../../formats/json/index.js"),
+    import("../schemas/sample.js"),
+    import("../formats/json/index.js"),
   ]);
   const example = examples?.().find((each) => isValid(source, each));
   const value = example ?? (schema && (await sampleOf(schema, CONTEXT)));
@@ -59,7 +64,7 @@ const contentOf = cached(async (source: Source): Promise<Uint8Array> => {
 
 /** A body goes the way of a request, so it gets the service's key style, types and layout. */
 const writingOf = cached(({ options: given, route, request }: Operation) =>
-  cached(({ schema }: Source) => {
+  cached(({ schema }: MockSource) => {
     const options = { ...given, ...AS_SENT, nativeTypes: given.nativeTypes ?? false };
     const renameAfter = transformOf("client", route, schema, options)?.renameAfter;
     const { limits, hasBinaryService, hasService } = request;
@@ -80,7 +85,7 @@ const writingOf = cached(({ options: given, route, request }: Operation) =>
 export async function mockBody(
   exchange: Exchange,
   operation: Operation,
-  source: Source,
+  source: MockSource,
   format: Format = operation.serviceFormat,
 ): Promise<Buffer> {
   try {
