@@ -20,6 +20,7 @@ import { NATIVE } from "./conventions.js";
 import { grpcOperation } from "./describe.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
 import { HTTP_OPTION, readHttpRules, rulesOf } from "./http-rules.js";
+import { mockGrpcMethod } from "./mock.js";
 import { type MethodParts, planMethod } from "./plan.js";
 import type { RpcTable } from "./protocols/table.js";
 import { GrpcRestClient } from "./rest-client.js";
@@ -82,7 +83,11 @@ function restRoute(parts: MethodParts): Route {
     isCompat: routeConfig.compat !== undefined,
     handle(exchange, segments) {
       const rest = new GrpcRestClient(exchange, plan(), segments);
-      return serve(rest, plan().operation, rest.service);
+      return serve(
+        rest,
+        plan().operation,
+        exchange.config.mock ? mockGrpcMethod(plan(), rest.service) : rest.service,
+      );
     },
     describe: (describer) => grpcOperation(planMethod(parts), describer),
   };

@@ -3,6 +3,7 @@ import type { Chunks } from "../../bytes/chunks.js";
 import type { PolywireError } from "../../errors/index.js";
 import type { ContentType } from "../../formats/media-type.js";
 import type { Exchange } from "../../http/exchange.js";
+import type { MockSource } from "../../pipeline/mock.js";
 import type { Schema } from "../../schemas/schema.js";
 
 /** What becomes of a request's body, given its Content-Type. */
@@ -26,10 +27,19 @@ export interface ReplyRule {
   readonly fault?: PolywireError;
 }
 
+/** A success that a mock can give. */
+export interface Success {
+  readonly status: number;
+  /** There is none where it has no body. With no `mediaType`, it has the service's usual one. */
+  readonly content?: MockSource & { readonly mediaType?: string };
+}
+
 export interface Contract {
   /** Throws 400. */
   readonly checkParameters?: (exchange: Exchange, segments: readonly string[]) => Promise<void>;
   readonly needsBody: boolean;
+  /** Undefined where the document does not say what any success holds. */
+  success(accept: string): Success | undefined;
   readonly body: BodyRule;
   /** The service's type for a success, where the operation lists only a vendor's. */
   readonly replyMediaType?: string;

@@ -17,6 +17,7 @@ import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
 import { exposedMethods, isNamed } from "../routing/exposed.js";
 import { checkOmit } from "../routing/omit-check.js";
 import type { Route, RouteContext } from "../routing/route.js";
+import { mockThriftMethod } from "./mock.js";
 import { ThriftMethod, ThriftRestClient } from "./service.js";
 
 function describe(
@@ -90,7 +91,9 @@ export function declare(routeConfig: ServiceRouteConfig, context: RouteContext<T
   return methods.map((method) => {
     const [service] = method.fullName.split(".").slice(-2);
     const returned = method.result.byId.get(0);
-    const transport = new ThriftMethod(client, method, routeConfig, schemas);
+    const transport = config.mock
+      ? mockThriftMethod(method.isOneway)
+      : new ThriftMethod(client, method, routeConfig, schemas);
     const operation = once(() =>
       planOperation({
         route: routeConfig,
