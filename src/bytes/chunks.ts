@@ -68,10 +68,14 @@ export type Chunks = AsyncIterable<Uint8Array>;
 const WAIT_MS = 10;
 
 /** Says whether `source` ends at once and within `mostBytes`. `chunks` gives all of it, from its start. */
-export async function peek(source: Chunks, mostBytes: number): Promise<{ chunks: Chunks; isShort: boolean }> {
+export async function peek(
+  source: Chunks,
+  mostBytes: number,
+  waitMs = WAIT_MS,
+): Promise<{ chunks: Chunks; isShort: boolean }> {
   const rest = source[Symbol.asyncIterator]();
   const seen: Uint8Array[] = [];
-  const timeUp = sleep(WAIT_MS, undefined, { ref: false });
+  const timeUp = sleep(waitMs, undefined, { ref: false });
   let pending = rest.next();
   let next = await Promise.race([pending, timeUp]);
   for (let size = 0; next && !next.done; next = await Promise.race([pending, timeUp])) {

@@ -35,10 +35,16 @@ describe("a running command", async () => {
 
   test.each(FORMATS)("reads and writes $name as the library does", async (format) => {
     const schema = schemaOf(format);
-    const query = `/convert?schema=${schema}&int64=number`;
+    const query = `/convert?schema=${schema}&int64=number&escapeFormulas=true`;
     const written = await postJson(url, `${query}&to=${format.name}`, ROW);
     const read = await post(url, `${query}&to=json`, format.mediaTypes[0], written.bytes);
-    const expected = await convert(written.bytes, { from: format.name, schemas, schema, int64: "number" });
+    const expected = await convert(written.bytes, {
+      from: format.name,
+      schemas,
+      schema,
+      int64: "number",
+      escapeFormulas: true,
+    });
     expect(read.text).toBe(Buffer.from(expected).toString());
     expect(read.text).toContain(ROW);
   });

@@ -6,8 +6,9 @@ import { ROW, ROW_FILES, schemaOf } from "../support/row.js";
 
 const schemas = await openSchemas([folderWith(ROW_FILES)]);
 
+const SETTINGS = { schemas, int64: "number", escapeFormulas: true };
 const run = (input, from, to, schema) =>
-  convert(input, { from: from.name, to: to.name, schemas, schema, int64: "number" });
+  convert(input, { ...SETTINGS, from: from.name, to: to.name, schema });
 const [json] = FORMATS;
 
 describe.each(FORMATS)("from $name", (from) => {
@@ -23,7 +24,7 @@ describe.each(FORMATS)("from $name", (from) => {
       return expect(run(start, from, to, schema)).rejects.toMatchObject({ code: "unrepresentable" });
 
     const result = await run(start, from, to, schema);
-    const lines = await convert(result, { from: to.name, to: "ndjson", schemas, schema, int64: "number" });
+    const lines = await convert(result, { ...SETTINGS, from: to.name, to: "ndjson", schema });
     expect(toText(lines)).toBe(`${ROW}\n`);
   });
 });

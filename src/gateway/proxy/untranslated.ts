@@ -30,6 +30,9 @@ import type { Eventually } from "../../util/pausable.js";
 import { type Filter, isJsonLike, type StreamFilter, streamFilterFor } from "./json-streams.js";
 import type { ProxyPlan } from "./plan.js";
 
+/** Long enough to inflate a short reply on a busy machine. */
+const NOTICE_MS = 500;
+
 /** An answer whose body is still arriving, and whose plan applies only `omit` and `keys`. */
 type Arriving = Answer & { readonly body: BodySource };
 
@@ -51,6 +54,7 @@ async function withoutText(call: Call, answer: Arriving): Promise<Reply> {
   const { chunks: all, isShort } = await peek(
     withServiceFaults(call, inflatedChunks(call, answer, body)),
     NOTICE_BYTES,
+    NOTICE_MS,
   );
   const chunks = all[Symbol.asyncIterator]();
   const start: Uint8Array = isShort

@@ -77,7 +77,20 @@ function spellCollection(_: string, value: unknown): unknown {
   return value instanceof Set ? [...value] : value instanceof Map ? Object.fromEntries(value) : value;
 }
 
+/** zod calls the function behind a default to describe it, and would drop a promise, whose rejection ends the process. */
+function givesPromise(schema: $ZodType): boolean {
+  const def = definitionOf(schema);
+  try {
+    const value: unknown =
+      def.type === "catch" ? def.catchValue(undefined as never) : "defaultValue" in def && def.defaultValue;
+    return value instanceof Promise && Boolean(value.catch(() => {}));
+  } catch {
+    return false;
+  }
+}
+
 function describe(zod: $ZodType, io: Side, bigInts: BigIntSpelling, amend?: Amend): Described {
+  if (schemasIn(zod).some(givesPromise)) throw new Error("a default or a catch gives a promise");
   const generator = new JSONSchemaGenerator({
     io,
     unrepresentable: "any",
