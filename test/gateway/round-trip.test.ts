@@ -217,7 +217,7 @@ describe("with any schema or none, writing back what was read gives equal values
   // A float field makes a float of an integer, and a bytes field makes bytes of a str or a list, as its schema says.
   const isRetyped = (name, hex) =>
     (["float", "double"].includes(name) && !hex.startsWith("cb")) ||
-    (["bytes", "base64"].includes(name) && /^[9ab]/.test(hex));
+    (["bytes", "base64", "bytesOrDate", "either"].includes(name) && /^[9ab]/.test(hex));
 
   test.each([true, false])("under nativeTypes: %s", async (nativeTypes) => {
     const routes = names.flatMap((response, at) => [
