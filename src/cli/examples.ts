@@ -26,5 +26,6 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   register: ["register order.avsc --subject orders-value"],
   import: ["import http://127.0.0.1:8085"],
   compat: ["compat old/order.proto order.proto --level FULL"],
+  diff: ["diff old/polywire.yaml polywire.yaml"],
   completion: ["completion bash >> ~/.bashrc", "completion fish > ~/.config/fish/completions/polywire.fish"],
 };

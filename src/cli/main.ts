@@ -92,7 +92,7 @@ program
 program
   .command("compat")
   .description("list the changes between two schema files that the registry would refuse")
-  .argument("<old>", "a .proto, .avsc or JSON Schema file")
+  .argument("<old>", "a .proto, .avsc or JSON Schema file, or a zod module")
   .argument("<new>", "its next version")
   .option("--level <name>", "NONE, BACKWARD, FORWARD, FULL or a _TRANSITIVE form", "BACKWARD")
   .option("--protobuf-rules <name>", "json, wire if no client speaks JSON, or confluent", "json")
@@ -101,6 +101,14 @@ program
     root,
   ])
   .action(async (was, is, given) => (await import("./compat.js")).checkCompatibility(was, is, given));
+
+program
+  .command("diff")
+  .description("list the changes between two config files that would break a client")
+  .argument("<old>", "a config file")
+  .argument("<new>", "its next version")
+  .option("--json", "print the findings as JSON")
+  .action(async (was, is, given) => (await import("./diff.js")).diff(was, is, given));
 
 program
   .command("completion")

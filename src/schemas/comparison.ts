@@ -40,6 +40,14 @@ export interface Comparison {
   readonly budget: ComparisonBudget;
 }
 
+/** A change that a client would meet, at a JSON Pointer in which `*` is any item or key. */
+export interface Change {
+  readonly path: string;
+  readonly message: string;
+  /** False where it could not be judged. */
+  readonly isBreak: boolean;
+}
+
 /** Pairs of types to compare, each once. Iteration reaches those added meanwhile, so nothing recurses. */
 export class PairQueue<Type> {
   private readonly pairs: [Type, Type][] = [];

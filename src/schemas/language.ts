@@ -90,6 +90,8 @@ export interface RegistryLanguage<Own extends Schema = Schema, Version extends C
   findImportFile(name: string, search: ImportSearch): string | undefined;
   /** The changes that would break a reader. */
   compare(before: Version, after: Version, comparison: Comparison): Iterable<string>;
+  /** A text that differs where the services of two versions do. `compare` leaves those out. */
+  services?(version: Version): string;
   checkHistory?(latest: Version, candidate: Version, comparison: Comparison): HistoryCheck<Version>;
   /** A short text for `mayConcern`, which spares compiling every past version. */
   summarize?(version: Version): string;

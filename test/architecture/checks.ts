@@ -13,6 +13,7 @@ const LAYERS = [
     "pipeline",
     "gateway",
     "admin",
+    "diff",
     "plugin",
     "worker",
     "server.ts",
@@ -23,12 +24,12 @@ const LAYERS = [
 
 /** Besides its own folder and the table, what may import from each schema language, and why. */
 const LANGUAGE_USERS: Readonly<Record<string, RegExp>> = {
-  // gRPC, and the wire format's direct lane and listing.
-  protobuf: /^src\/(?:gateway\/grpc|upstreams\/grpc|threads|convert)\//,
+  // gRPC, and the wire format's direct lane, listing and comparison.
+  protobuf: /^src\/(?:gateway\/grpc|upstreams\/grpc|threads|convert|diff)\//,
   // Routes to Thrift services.
   thrift: /^src\/gateway\/thrift\//,
-  // A plugin route may be given a zod schema itself.
-  zod: /^src\/plugin\//,
+  // A plugin route may be given a zod schema itself, and `diff` looks for the code in one.
+  zod: /^src\/(?:plugin|diff)\//,
   // JSON Schema describes zod schemas, and is the language of OpenAPI.
   "json-schema": /^src\/(?:schemas\/(?:zod|openapi)|gateway\/describe)\//,
 };

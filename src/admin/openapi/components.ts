@@ -25,7 +25,7 @@ function toValue(part: unknown, nameOf: Naming): Value {
   );
 }
 
-function print(part: unknown, nameOf: Naming, pretty = false): string {
+export function print(part: unknown, nameOf: Naming, pretty = false): string {
   return stringifyJson(toValue(part, nameOf), {
     options: { ...DEFAULT_OPTIONS, pretty },
     limits: DEFAULT_LIMITS,

@@ -44,8 +44,16 @@ function mediaOf({ name, records, spelling }: Format, schema: Node): Node {
   return spelling === "text" ? { schema: TEXT } : BINARY;
 }
 
+/** OpenAPI calls a binary body a string, so `diff` finds its format and its value's schema here. It is not printed. */
+export const HELD = Symbol("held");
+
 export function contentOf(formats: readonly Format[], schema: Node): Node {
-  return Object.fromEntries(formats.map((format) => [format.mediaTypes[0], mediaOf(format, schema)]));
+  return Object.fromEntries(
+    formats.map((format) => [
+      format.mediaTypes[0],
+      { ...mediaOf(format, schema), [HELD]: { format, schema } },
+    ]),
+  );
 }
 
 const INTEGER = { type: "integer" };

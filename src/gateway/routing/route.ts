@@ -40,6 +40,8 @@ export interface Route {
   readonly givesWay?: boolean;
   /** The route's template for refusals. The table sets it, whatever the kind of route. */
   errorBody?: unknown;
+  /** The entry of the config that it comes from. The table sets this too. */
+  declaredBy?: Config["routes"][number];
   handle(exchange: Exchange, segments: readonly string[]): Promise<void>;
   /** For the OpenAPI document. */
   describe(describer: Describer): DescribedOperation;

@@ -146,7 +146,7 @@ export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet)
         routeFingerprint(routeConfig, config, () => [schemaFiles?.() ?? "", ...(more?.() ?? [])]),
       afterAll: (step) => lastSteps.add(step),
     });
-    for (const route of routes) route.errorBody = errorBody;
+    for (const route of routes) Object.assign(route, { errorBody, declaredBy: routeConfig });
     if (!errorBodies.some((other) => isDeepStrictEqual(other, errorBody))) errorBodies.push(errorBody);
     declared.push({ key: keyOf(routeConfig), at, routes });
   }

@@ -1,5 +1,6 @@
 import { toBase64 } from "../../bytes/buffers.js";
 import { runWithPauses } from "../../util/pausable.js";
+import { equalityKey } from "../../value/equality.js";
 import { readingProblems } from "../comparison.js";
 import type { RegistryLanguage } from "../language.js";
 import { confluentProblems } from "./compare/confluent.js";
@@ -40,6 +41,21 @@ export const protobuf: RegistryLanguage<ProtobufSchema, CompiledProto> = {
     comparison.rules === "confluent"
       ? readingProblems(before, after, comparison, confluentProblems)
       : protobufChanges(before, after, comparison),
+  services: ({ pool }) =>
+    pool.services
+      .flatMap(({ methods }) => methods)
+      .map(({ fullName, input, output, clientStreaming, serverStreaming, options }) =>
+        equalityKey([
+          fullName,
+          input.fullName,
+          output.fullName,
+          clientStreaming,
+          serverStreaming,
+          new Map(options),
+        ]),
+      )
+      .sort()
+      .join(),
   checkHistory: reuseFinder,
   summarize: numberingOf,
   print(text, compiled, format) {

@@ -77,7 +77,7 @@ function spellCollection(_: string, value: unknown): unknown {
   return value instanceof Set ? [...value] : value instanceof Map ? Object.fromEntries(value) : value;
 }
 
-function describe(zod: $ZodType, io: Side, bigInts: BigIntSpelling, amend?: Amend): Described {
+export function describe(zod: $ZodType, io: Side, bigInts: BigIntSpelling, amend?: Amend): Described {
   const generator = new JSONSchemaGenerator({
     io,
     unrepresentable: "any",
@@ -108,7 +108,7 @@ function describe(zod: $ZodType, io: Side, bigInts: BigIntSpelling, amend?: Amen
   return generator.emit(zod);
 }
 
-function asDocument(name: string, file: string, described: Described): SchemaDocument {
+export function asDocument(name: string, file: string, described: Described): SchemaDocument {
   const text = JSON.stringify(described, (_, value) => (typeof value === "bigint" ? Number(value) : value));
   return readDocument({ name, file, uri: "zod", text, syntax: "json" });
 }

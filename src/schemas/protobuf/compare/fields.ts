@@ -24,7 +24,7 @@ export function typeName(field: ProtobufField): string {
   return `${field.cardinality === "list" ? "repeated " : ""}${field.delimited ? "group " : ""}${element}`;
 }
 
-function keepsType(
+export function keepsType(
   before: ProtobufField,
   after: ProtobufField,
   { rules, backward, forward }: Comparison,
@@ -42,7 +42,7 @@ function keepsType(
 }
 
 /** What an unset field reads as, spelled alike for the types that can stand in for each other. */
-function defaultOf({ defaultValue, enumType, type }: ProtobufField): string {
+export function defaultOf({ defaultValue, enumType, type }: ProtobufField): string {
   const value =
     defaultValue ?? enumType?.values[0].number ?? (type === "string" || type === "bytes" ? "" : 0);
   if (typeof value === "string" || value instanceof Uint8Array) return Buffer.from(value).toString("hex");

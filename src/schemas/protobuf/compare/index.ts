@@ -10,7 +10,7 @@ import { fieldRuleChanges, messageRuleChanges, mustBeSet } from "./validation.js
 type Kept = readonly [before: ProtobufField, after: ProtobufField];
 
 /** Fields that exclude each other on one side and not on the other. A oneof's name is never sent. */
-function* oneofChanges(kept: readonly Kept[]): Iterable<string> {
+export function* oneofChanges(kept: readonly Kept[]): Iterable<string> {
   for (const [side, verb] of ["no longer shares", "now shares"].entries()) {
     const firsts = new Map<unknown, Kept>();
     for (const pair of kept.filter((one) => one[side].oneof)) {
