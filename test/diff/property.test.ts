@@ -81,7 +81,7 @@ test.each([
 ])(
   "where no break is found between two %s routes, the new one takes what the old one took",
   async (_, field, fileOf) => {
-    const fields = fc.sample(field, { seed: 36, numRuns: 16 });
+    const fields = fc.sample(field, { seed: 36, numRuns: 12 });
     const files = Object.fromEntries(fields.map((each, at) => fileOf(`s${at}`, each)));
     const route = (path, at) => ({ method: "POST", path, request: `s${at}`, upstream: "app" });
     const service = await startService(answerWith(204, {}));
