@@ -89,7 +89,7 @@ function givesPromise(schema: $ZodType): boolean {
   }
 }
 
-function describe(zod: $ZodType, io: Side, bigInts: BigIntSpelling, amend?: Amend): Described {
+export function describe(zod: $ZodType, io: Side, bigInts: BigIntSpelling, amend?: Amend): Described {
   if (schemasIn(zod).some(givesPromise)) throw new Error("a default or a catch gives a promise");
   const generator = new JSONSchemaGenerator({
     io,
@@ -121,7 +121,7 @@ function describe(zod: $ZodType, io: Side, bigInts: BigIntSpelling, amend?: Amen
   return generator.emit(zod);
 }
 
-function asDocument(name: string, file: string, described: Described): SchemaDocument {
+export function asDocument(name: string, file: string, described: Described): SchemaDocument {
   const text = JSON.stringify(described, (_, value) => (typeof value === "bigint" ? Number(value) : value));
   return readDocument({ name, file, uri: "zod", text, syntax: "json" });
 }
