@@ -1,4 +1,5 @@
 import type { Worker } from "node:cluster";
+import type { Endpoint } from "../learning/traffic.js";
 import type { MetricFamily } from "../telemetry/families.js";
 import type { Eventually } from "../util/pausable.js";
 
@@ -16,6 +17,7 @@ interface Calls {
   startReporting: [MetricFamily[], unknown];
   report: [undefined, MetricFamily[]];
   scrape: [undefined, text: string];
+  learn: [Endpoint, unknown];
 }
 
 type Handler<Name extends keyof Calls> = (argument: Calls[Name][0]) => Eventually<Calls[Name][1]>;

@@ -7,6 +7,7 @@ import { messageOf } from "../errors/index.js";
 import { documentFormat, isStream } from "../formats/table.js";
 import { printJsonSchema, printZod } from "../schemas/inference/print.js";
 import { inferType } from "../schemas/inference/samples.js";
+import { summarize } from "../schemas/inference/summary.js";
 import type { Value } from "../value/value.js";
 import { type ConversionFlags, openInput, resolveFlags, STANDARD_STREAM } from "./input.js";
 import { writeStandardOutput } from "./output.js";
@@ -40,7 +41,9 @@ export async function inferSchema(
   }
   if (samples.every(({ length }) => length === 0)) throw new Error("The input holds no records");
   const isZod = as ? as === "zod" : !/\.(?:json|ya?ml)$/i.test(output ?? "");
-  const text = (isZod ? printZod : printJsonSchema)(inferType(samples.flat(), readsDates));
+  const text = (isZod ? printZod : printJsonSchema)(
+    inferType(summarize(samples.flat(), { readsDates, guesses: true })),
+  );
   if (output === undefined) return writeStandardOutput([text]);
   // A draft is edited by hand, and that work must not be lost.
   await writeFile(output, text, { flag: "wx" }).catch((error: NodeJS.ErrnoException) => {

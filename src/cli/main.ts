@@ -32,9 +32,9 @@ program
   .option("--openapi <file>", "the service's OpenAPI document")
   .action(async (given) => (await import("./init/index.js")).init(given));
 
-addConfigFlags(program.command("serve").description("run the gateway")).action(async (given) =>
-  (await import("./serve.js")).serve(configFlagsOf(given)),
-);
+addConfigFlags(program.command("serve").description("run the gateway"))
+  .option("--learn <folder>", "draft schemas and a config there, from the traffic of routes that have none")
+  .action(async (given) => (await import("./serve.js")).serve(configFlagsOf(given)));
 
 addConversionFlags(program.command("convert").description("convert one payload"))
   .argument("[file]", "the input; standard input if absent or -")

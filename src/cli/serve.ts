@@ -11,7 +11,11 @@ import { limitHeapGrowth } from "./v8-settings.js";
 import { metricsThrough } from "./worker-metrics.js";
 import { SUPERVISED, superviseWorkers } from "./workers.js";
 
-async function run(located: LocatedConfig, primary?: Channel): Promise<Addresses> {
+async function run(
+  located: LocatedConfig,
+  primary?: Channel,
+  beforeExit?: () => Promise<void>,
+): Promise<Addresses> {
   limitHeapGrowth();
   const { assembleGateway } = await import("../server.js");
   const logger = commandLogger(located.config.log);
@@ -32,7 +36,12 @@ async function run(located: LocatedConfig, primary?: Channel): Promise<Addresses
   );
   // npm and shells pass on a signal that the process group has had already, so a second one means nothing.
   for (const signal of ["SIGTERM", "SIGINT"])
-    process.on(signal, () => gateway.close().then(() => process.exit(0)));
+    process.on(signal, () =>
+      gateway
+        .close()
+        .then(beforeExit)
+        .then(() => process.exit(0)),
+    );
   process.on("SIGHUP", () => gateway.reload());
   const addresses = await gateway.listen();
   const isQuiet = !["debug", "info"].includes(located.config.log.level);
@@ -49,7 +58,12 @@ export async function serve(flags: Flags): Promise<void> {
   // Under a process manager that has a cluster of its own, the primary is not ours to ask.
   const primary = process.env[SUPERVISED] && cluster.worker ? new Channel(cluster.worker) : undefined;
   const located = (primary && (await askForConfig(primary, flags))) ?? (await loadConfig(flags, process.env));
-  if (cluster.isPrimary && located.config.workers > 1) return superviseWorkers(located.config);
-  await run(located, primary);
+  const learning =
+    flags.learn === undefined
+      ? undefined
+      : await (await import("./learn.js")).startLearning(flags, located, primary);
+  if (cluster.isPrimary && located.config.workers > 1)
+    return superviseWorkers(located.config, learning?.learner);
+  await run(located, primary, learning?.finish);
   await primary?.ask("ready");
 }

@@ -1,6 +1,7 @@
 import cluster, { type Worker } from "node:cluster";
 import { once } from "node:events";
 import type { Config } from "../config/schema.js";
+import type { Learner } from "../learning/learner.js";
 import { Channel } from "./channel.js";
 import { relayEvictions } from "./evictions.js";
 import { closeOrphanedConnections } from "./handoffs.js";
@@ -31,7 +32,10 @@ function started(channel: Channel): Promise<boolean> {
 }
 
 /** Runs this command in several processes that share the ports, and replaces any that dies. */
-export async function superviseWorkers({ workers: count, log: settings }: Config): Promise<void> {
+export async function superviseWorkers(
+  { workers: count, log: settings }: Config,
+  learner?: Learner,
+): Promise<void> {
   const log = commandLogger(settings);
   const living = new Set<Worker>();
   let stopping = false;
@@ -45,6 +49,7 @@ export async function superviseWorkers({ workers: count, log: settings }: Config
     relayEvictions(channel);
     gatherMetrics(channel);
     keepLastGoodConfig(channel);
+    channel.answer("learn", (sample) => learner?.add(sample));
     return channel;
   }
 
@@ -66,6 +71,7 @@ export async function superviseWorkers({ workers: count, log: settings }: Config
     const exits = [...living].map((worker) => once(worker.process, "exit"));
     for (const worker of living) worker.process.kill("SIGTERM");
     await Promise.all(exits);
+    await learner?.save();
     process.exit(0);
   }
   for (const signal of ["SIGTERM", "SIGINT"]) process.on(signal, stop);

@@ -40,7 +40,8 @@ async function parseJsonOrYaml(file: string, text: string): Promise<ParsedFile> 
   return { root: document.root, lineOf: (path) => findLine(document, path) };
 }
 
-export async function readConfigFile(file: string, environment: Environment): Promise<ConfigFile> {
+/** With no environment, each `${NAME}` stays as it is written. */
+export async function readConfigFile(file: string, environment?: Environment): Promise<ConfigFile> {
   const text = readSourceText(file);
   if (text.split(/[\r\n]/).every((line) => /^\s*(?:#|$)/.test(line)))
     return { settings: {}, lineOf: () => undefined };
@@ -49,6 +50,7 @@ export async function readConfigFile(file: string, environment: Environment): Pr
   // Variables are filled in after parsing, so that their text can never add a key.
   const fillIn = (given: string, path: readonly PathSegment[]): string =>
     given.replace(VARIABLE, (integerSetting: string, escaped: string, name: string, fallback?: string) => {
+      if (!environment) return integerSetting;
       const value = escaped
         ? integerSetting.slice(1)
         : ((environment[name] || fallback) ?? environment[name]);

@@ -3,7 +3,7 @@ import { dirname, resolve } from "node:path";
 import { type PathSegment, SourceError } from "../errors/index.js";
 import { type ConfigFile, type Environment, isSection, readConfigFile, type Section } from "./file.js";
 import { DEFAULT_UPSTREAM, OVERRIDES, type Override, variableOf } from "./overrides.js";
-import { type LocatedConfig, parseConfig } from "./parse.js";
+import { type Locate, type LocatedConfig, parseConfig } from "./parse.js";
 import { TLS_FILES } from "./tls.js";
 import { kindOfUrl } from "./upstream.js";
 
@@ -37,7 +37,8 @@ function assign(section: Section, [key, ...rest]: readonly string[], value: unkn
 }
 
 function resolvePaths(settings: Section, folder: string): void {
-  const fromFolder = (path: unknown): unknown => (typeof path === "string" ? resolve(folder, path) : path);
+  const fromFolder = (path: unknown): unknown =>
+    typeof path === "string" && !path.startsWith("${") ? resolve(folder, path) : path;
   if (Array.isArray(settings.schemas)) settings.schemas = settings.schemas.map(fromFolder);
   for (const route of Array.isArray(settings.routes) ? settings.routes : [])
     for (const key of ["httpRules", "openapi"])
@@ -60,11 +61,15 @@ function resolvePaths(settings: Section, folder: string): void {
   }
 }
 
-/** Flags beat environment variables, which beat the file. */
-export async function loadConfig(flags: Flags, environment: Environment): Promise<LocatedConfig> {
+/** Flags beat environment variables, which beat the file. Nothing is checked yet. */
+export async function readSettings(
+  flags: Flags,
+  environment: Environment,
+  fillsIn = true,
+): Promise<{ settings: Section; locate: Locate; path?: string }> {
   const path = (flags.config as string | undefined) ?? (environment[variableOf("config")] || undefined);
   const file: ConfigFile | undefined =
-    path === undefined ? undefined : await readConfigFile(path, environment);
+    path === undefined ? undefined : await readConfigFile(path, fillsIn ? environment : undefined);
   const settings = file?.settings ?? {};
   if (path !== undefined) resolvePaths(settings, dirname(path));
 
@@ -88,14 +93,20 @@ export async function loadConfig(flags: Flags, environment: Environment): Promis
     throw new SourceError(document.origin, undefined, "needs --upstream, the service's URL");
   const added = document && addRoute(settings, ["openapi", resolve(String(document.value))]);
 
-  const located = parseConfig(settings, (at: readonly PathSegment[]) => {
+  const locate = (at: readonly PathSegment[]): ReturnType<Locate> => {
     const override = overrides.find(
       (candidate) =>
         candidate.path.every((key, index) => key === at[index]) &&
         (candidate !== document || at[1] === added),
     );
     return override ? { file: override.origin } : { file: path ?? "config", line: file?.lineOf(at) };
-  });
+  };
+  return { settings, locate, path };
+}
+
+export async function loadConfig(flags: Flags, environment: Environment): Promise<LocatedConfig> {
+  const { settings, locate, path } = await readSettings(flags, environment);
+  const located = parseConfig(settings, locate);
   return path === undefined
     ? located
     : { ...located, file: path, reread: withReread(path, flags, environment) };

@@ -12,6 +12,7 @@ const LAYERS = [
     "http",
     "pipeline",
     "gateway",
+    "learning",
     "admin",
     "plugin",
     "worker",

@@ -8,6 +8,7 @@ import * as z from "zod";
 import { convert } from "../../src/index.js";
 import { printJsonSchema, printZod } from "../../src/schemas/inference/print.js";
 import { inferType } from "../../src/schemas/inference/samples.js";
+import { summarize } from "../../src/schemas/inference/summary.js";
 import { zodSchema } from "../../src/schemas/zod/schema.js";
 import { binaryValues, jsonValues, RUNS, write } from "../formats/support.js";
 import { attempt } from "../fuzz/target.js";
@@ -60,7 +61,10 @@ test("a drafted zod module accepts its samples, whatever their keys hold", () =>
       .refusal;
   fc.assert(
     fc.property(fc.array(binaryValues, { minLength: 1, maxLength: 3 }), (samples) => {
-      const code = printZod(inferType(samples, true)).replace(/^.*\n\nexport default/, "return");
+      const code = printZod(inferType(summarize(samples, { readsDates: true, guesses: true }))).replace(
+        /^.*\n\nexport default/,
+        "return",
+      );
       const draft = new Function("z", code)(z);
       for (const sample of samples) expect(accepts(draft, sample), code).toBe(accepts(z.unknown(), sample));
     }),
@@ -72,7 +76,9 @@ test("Ajv accepts the samples of a drafted JSON Schema", () => {
   const ajv = new Ajv({ validateFormats: false, ownProperties: true });
   fc.assert(
     fc.property(fc.array(jsonValues, { minLength: 1, maxLength: 3 }), (samples) => {
-      const validate = ajv.compile(JSON.parse(printJsonSchema(inferType(samples, true))));
+      const validate = ajv.compile(
+        JSON.parse(printJsonSchema(inferType(summarize(samples, { readsDates: true, guesses: true })))),
+      );
       for (const sample of samples) expect(validate(JSON.parse(write("json", sample)))).toBe(true);
     }),
     { ...RUNS, numRuns: 100 },

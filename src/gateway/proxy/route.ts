@@ -7,6 +7,7 @@ import { refuseDotSegments } from "../routing/router.js";
 import { ProxyClient } from "./client.js";
 import type { PathRoute, ServicePath } from "./destination.js";
 import { HttpService } from "./service.js";
+import { tapped } from "./tap.js";
 import { operationOnPath } from "./write-back.js";
 
 function servicePath({ target }: Exchange, segments: readonly string[], stripped: number): ServicePath {
@@ -32,7 +33,8 @@ async function handle(route: PathRoute, exchange: Exchange, segments: readonly s
   if (method === "GET" && isWebSocketHandshake(exchange.incoming))
     return (await import("./websocket.js")).relayWebSocket(exchange, destination);
   const operation = method === "POST" ? plan.operation : operationOnPath(plan, exchange);
-  return serve(new ProxyClient(exchange, plan), operation, new HttpService(destination));
+  const service = tapped(new HttpService(destination), exchange, plan);
+  return serve(new ProxyClient(exchange, plan), operation, service);
 }
 
 export function pathRoute(parts: Omit<PathRoute, "handle">): PathRoute {

@@ -40,19 +40,22 @@ function printJson(value: unknown): string {
   );
 }
 
-function zodOf(type: InferredType, indent: string): string {
-  if (type.length > 1 && type.at(-1) === "null") return `${zodOf(type.slice(0, -1), indent)}.nullable()`;
-  if (type.length > 1) return `z.union([${type.map((one) => zodOf([one], indent)).join(", ")}])`;
+/** `object` is the function of zod that makes one. */
+export function zodOf(type: InferredType, object: "object" | "looseObject", indent = ""): string {
+  if (type.length > 1 && type.at(-1) === "null")
+    return `${zodOf(type.slice(0, -1), object, indent)}.nullable()`;
+  if (type.length > 1) return `z.union([${type.map((one) => zodOf([one], object, indent)).join(", ")}])`;
   const [only = "any"] = type;
   if (typeof only === "string") return SCALARS[only === "null" ? "any" : only][0];
-  if ("items" in only) return `z.array(${zodOf(only.items, indent)})${only.isSet ? marked("set") : ""}`;
+  if ("items" in only)
+    return `z.array(${zodOf(only.items, object, indent)})${only.isSet ? marked("set") : ""}`;
   if ("values" in only)
-    return `z.record(z.string()${only.hasIntegerKeys ? `.regex(/${INTEGER_KEY}/)` : ""}, ${zodOf(only.values, indent)})`;
+    return `z.record(z.string()${only.hasIntegerKeys ? `.regex(/${INTEGER_KEY}/)` : ""}, ${zodOf(only.values, object, indent)})`;
   const lines = only.properties.map(
     ({ name, type: inner, isOptional }) =>
-      `\n${indent}  ${zodKey(name)}: ${zodOf(inner, `${indent}  `)}${isOptional ? ".optional()" : ""},`,
+      `\n${indent}  ${zodKey(name)}: ${zodOf(inner, object, `${indent}  `)}${isOptional ? ".optional()" : ""},`,
   );
-  return `z.object({${lines.join("")}${lines.length > 0 ? `\n${indent}` : ""}})`;
+  return `z.${object}({${lines.join("")}${lines.length > 0 ? `\n${indent}` : ""}})`;
 }
 
 function jsonSchemaOf(type: InferredType): object {
@@ -77,7 +80,7 @@ function jsonSchemaOf(type: InferredType): object {
 }
 
 export const printZod = (type: InferredType): string =>
-  `import * as z from "zod";\n\nexport default ${zodOf(type, "")};\n`;
+  `import * as z from "zod";\n\nexport default ${zodOf(type, "object")};\n`;
 
 export const printJsonSchema = (type: InferredType): string =>
   `${printJson({ $schema: "https://json-schema.org/draft/2020-12/schema", ...jsonSchemaOf(type) })}\n`;

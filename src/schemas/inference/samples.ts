@@ -1,7 +1,5 @@
 /** What a set of sample values has in common. */
-import { standardTagOf, UUID_BYTES } from "../../formats/cbor/standard-tags.js";
-import { parseTimestamp } from "../../value/timestamp.js";
-import { Float, Float32, type Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import type { Kind, Lists, Maps, Summary } from "./summary.js";
 
 export type Scalar =
   | "null"
@@ -35,48 +33,22 @@ export type InferredType = readonly (
   | { readonly values: InferredType; readonly hasIntegerKeys: boolean }
 )[];
 
-/** More keys than this are taken for data. */
-const MOST_PROPERTIES = 200;
-const DATE_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/;
-
 /** Fewer small integers than this are too likely to be counts. */
 const FEWEST_LISTED_BYTES = 16;
 
-/** RFC 9562's version and variant, which few other 16 bytes have. */
-const looksLikeUuid = (bytes: Uint8Array): boolean =>
-  bytes.length === UUID_BYTES && bytes[6] >> 4 >= 1 && bytes[6] >> 4 <= 8 && bytes[8] >> 6 === 2;
-
 /** As Rust writes a `Vec<u8>`. Arbitrary bytes are both high and low, which counts and scores seldom are. */
-function looksLikeBytes(items: readonly Value[]): boolean {
-  const isByte = (item: Value): item is number => typeof item === "number" && (item & 0xff) === item;
-  return items.length >= FEWEST_LISTED_BYTES && items.every(isByte) && items.some((byte) => byte >= 128);
-}
+const looksLikeBytes = ({ bytes }: Lists): boolean =>
+  Boolean(bytes?.hasHigh && bytes.count >= FEWEST_LISTED_BYTES);
 
-function scalarOf(value: Value, readsDates: boolean): Scalar {
-  const tag = standardTagOf(value);
-  if (tag === "uuid" || tag === "decimal" || tag === "uri") return tag;
-  if (tag === "uint8Array") return "bytes";
-  if (value === null) return "null";
-  if (typeof value === "boolean") return "boolean";
-  if (typeof value === "bigint") return "bigint";
-  if (typeof value === "string")
-    return readsDates && DATE_TIME.test(value) && parseTimestamp(value) instanceof Timestamp
-      ? "timestamp"
-      : "text";
-  if (typeof value === "number" && Number.isInteger(value)) return "integer";
-  if (typeof value === "number" || value instanceof Float)
-    return !Number.isFinite(value instanceof Float ? value.value : value)
-      ? "any"
-      : value instanceof Float32
-        ? "float32"
-        : "float";
-  if (value instanceof Uint8Array) return looksLikeUuid(value) ? "uuid" : "bytes";
-  return value instanceof Timestamp ? "timestamp" : "any";
+/** A str that is not UTF-8 shows that the valid ones beside it are no text either. */
+function withoutRawText(kinds: readonly Kind[]): Scalar[] {
+  const raw = kinds.includes("raw-bytes") ? "bytes" : kinds.includes("raw-time") ? "timestamp" : "text";
+  return kinds.map((kind) => (kind === "text" || kind === "raw-bytes" || kind === "raw-time" ? raw : kind));
 }
 
 /** JSON spells each group alike, so a union within one could not be told apart. */
-function widen(found: ReadonlySet<Scalar>): Scalar[] {
-  const among = (...group: Scalar[]): Scalar[] => group.filter((scalar) => found.has(scalar));
+function widen(found: readonly Scalar[]): Scalar[] {
+  const among = (...group: Scalar[]): Scalar[] => group.filter((scalar) => found.includes(scalar));
   const integers = among("bigint", "integer").slice(0, 1);
   const numbers = [...integers, ...among("float", "float32").slice(0, 1), ...among("decimal")];
   const texts = [...among("text", "timestamp", "uri"), ...among("bytes", "uuid").slice(0, 1)];
@@ -87,42 +59,24 @@ function widen(found: ReadonlySet<Scalar>): Scalar[] {
   ];
 }
 
-function inferMap(maps: readonly ValueMap[], readsDates: boolean): InferredType[number] {
-  const byKey = new Map<Value, Value[]>();
-  for (const map of maps)
-    for (const [key, value] of map) if (!byKey.get(key)?.push(value)) byKey.set(key, [value]);
-  const keys = [...byKey.keys()];
-  if (keys.length <= MOST_PROPERTIES && keys.every((key) => typeof key === "string")) {
-    const properties = [...byKey].map(([name, values]) => ({
-      name: name as string,
-      type: inferType(values, readsDates),
-      isOptional: values.length < maps.length,
-    }));
-    return { properties };
-  }
+function typeOfMaps({ count, keys, fields, values }: Maps): InferredType[number] {
+  if (values) return { values: inferType(values), hasIntegerKeys: keys.every((key) => key === "integer") };
   return {
-    values: inferType([...byKey.values()].flat(), readsDates),
-    hasIntegerKeys: keys.every((key) => typeof key === "bigint" || Number.isInteger(key)),
+    properties: fields.map((field) => ({
+      name: field.name,
+      type: inferType(field.summary),
+      isOptional: field.count < count,
+    })),
   };
 }
 
-/** `readsDates` takes text in RFC 3339 for a timestamp, as suits a text format, which has no other way to write one. */
-export function inferType(given: readonly Value[], readsDates: boolean): InferredType {
-  const isContainer = (value: Value): value is Tagged => ["set", "map"].includes(standardTagOf(value) ?? "");
-  const samples = given.map((sample) => (isContainer(sample) ? sample.value : sample));
-  const lists = samples.filter((sample) => Array.isArray(sample));
-  const maps = samples.filter((sample) => sample instanceof Map);
-  const others = samples.filter((sample) => !Array.isArray(sample) && !(sample instanceof Map));
-  const scalars = new Set(others.map((sample) => scalarOf(sample, readsDates)));
-  if (scalars.has("any")) return [];
-  const items = lists.flat();
-  const isSet = given.filter((sample) => standardTagOf(sample) === "set").length === lists.length;
-  const isBytes = !readsDates && !isSet && looksLikeBytes(items) && others.every((other) => other === null);
+export function inferType({ kinds, lists, maps }: Summary): InferredType {
+  if (kinds.includes("any")) return [];
+  const isSet = !lists?.forms.includes("list");
+  const isBytes = lists && !isSet && looksLikeBytes(lists) && kinds.every((kind) => kind === "null");
   return [
-    ...(maps.length > 0 ? [inferMap(maps, readsDates)] : []),
-    ...(lists.length > 0
-      ? [isBytes ? ("byte-list" as const) : { items: inferType(items, readsDates), isSet }]
-      : []),
-    ...widen(scalars),
+    ...(maps ? [typeOfMaps(maps)] : []),
+    ...(lists ? [isBytes ? ("byte-list" as const) : { items: inferType(lists.items), isSet }] : []),
+    ...widen(withoutRawText(kinds)),
   ];
 }

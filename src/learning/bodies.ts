@@ -1,0 +1,41 @@
+/** Reads a copy of a body for its types alone. */
+import { findTagged } from "../convert/layout/tags.js";
+import { dialectAdvice } from "../formats/msgpack/extensions.js";
+import { DEFAULT_OPTIONS, type Options } from "../formats/options.js";
+import { type Format, MSGPACK_FORMAT } from "../formats/table.js";
+import { summarize } from "../schemas/inference/summary.js";
+import { DEFAULT_LIMITS } from "../value/limits.js";
+import { bounded } from "./fields.js";
+import type { Body, Endpoint } from "./traffic.js";
+
+/** A sample is read on the event loop, so it must be small. */
+export const MOST_SAMPLE_BYTES = 256 * 1024;
+
+const LIMITS = { ...DEFAULT_LIMITS, bodyBytes: MOST_SAMPLE_BYTES };
+/** The others are read in another way once they have a schema. */
+const LEARNED_FORMATS = ["json", "msgpack", "cbor"];
+
+/** Nothing is learned from a body that cannot be read. */
+export async function readBody(
+  bytes: Uint8Array,
+  format: Format,
+  readsDates: boolean,
+  given: Options["dialect"],
+): Promise<{ body?: Body; dialect?: Endpoint["dialect"] }> {
+  const codec = LEARNED_FORMATS.includes(format.name) && (await format.load?.());
+  if (!codec) return { body: "none" };
+  const dialects =
+    format === MSGPACK_FORMAT && !given ? ([undefined, "csharp", "msgpackr"] as const) : [undefined];
+  for (const dialect of dialects) {
+    try {
+      const options = { ...DEFAULT_OPTIONS, dialect: dialect ?? given };
+      const value = codec.decode(bytes, { options, limits: LIMITS, keepsFloat32: true, keepsRawText: true });
+      // A guess would change what a client must send.
+      if (!findTagged(value, dialectAdvice))
+        return { body: bounded(summarize([value], { readsDates, guesses: false })), dialect };
+    } catch {
+      // The next dialect may read it.
+    }
+  }
+  return {};
+}

@@ -1,0 +1,115 @@
+/** The zod modules and the config for what has been learned. */
+import { resolve } from "node:path";
+import { dump } from "js-yaml";
+import type { Section } from "../config/file.js";
+import type { Config, PathRouteConfig } from "../config/schema.js";
+import type { UpstreamConfig } from "../config/upstream.js";
+import { formatNamed } from "../formats/table.js";
+import { isBinary } from "../pipeline/operation.js";
+import { zodOf } from "../schemas/inference/print.js";
+import { inferType } from "../schemas/inference/samples.js";
+import type { Kind, Summary } from "../schemas/inference/summary.js";
+import { partsOf, withoutMixtures } from "./fields.js";
+import { templateOf } from "./paths.js";
+import { type Endpoint, keyOfRoute } from "./traffic.js";
+
+export const CONFIG_FILE = "polywire.yaml";
+export const MODULE_FOLDER = "schemas";
+
+/** The running config, both as it applies and as it is written, with each `${NAME}` in its place. */
+export interface Base {
+  readonly config: Config;
+  readonly written: Section;
+}
+
+const NATIVE_KINDS: readonly Kind[] = [
+  "bytes",
+  "timestamp",
+  "uuid",
+  "decimal",
+  "uri",
+  "raw-bytes",
+  "raw-time",
+];
+const LONGEST_NAME = 100;
+
+const isNative = ({ kinds, maps, lists }: Summary): boolean =>
+  kinds.some((kind) => NATIVE_KINDS.includes(kind)) ||
+  Boolean(maps?.keys.includes("integer") || lists?.forms.includes("set"));
+const isUgorjiTime = ({ kinds }: Summary): boolean =>
+  kinds.includes("raw-time") && !kinds.includes("raw-bytes");
+
+/** A request with a schema makes its route negotiate, which a reply such as an image would fail. */
+function bodiesOf({ request, response }: Endpoint, upstream: UpstreamConfig): [key: string, Summary][] {
+  return Object.entries(response === "none" ? {} : { request, response }).flatMap(([key, body]) =>
+    typeof body === "object" ? [[key, withoutMixtures(body, isBinary(formatNamed(upstream.format)))]] : [],
+  );
+}
+
+/** The settings of the route that the traffic came by, as far as they suit one method and path. */
+function narrowed(written: Section, route: PathRouteConfig, method: string, path: string): Section {
+  const { method: _method, path: wide, stripPrefix, cache, websocket, ...others } = written;
+  // `true` strips all before the first variable, which is now further on.
+  const prefix = route.stripPrefix === true ? String(wide).split(/\/[:*]/)[0] || undefined : stripPrefix;
+  return { method, path, ...others, stripPrefix: prefix, ...(method === "GET" && { cache, websocket }) };
+}
+
+function freeName(method: string, path: string, taken: Set<string>): string {
+  const words = `${method} ${path}`.toLowerCase().match(/[a-z\d]+/g) ?? [];
+  const stem = words.join("-").slice(0, LONGEST_NAME);
+  let name = stem;
+  for (let number = 2; taken.has(name); number++) name = `${stem}-${number}`;
+  taken.add(name);
+  return name;
+}
+
+/** Each file's text by its name in the folder. The config comes last, after all that it names. */
+export function draft(endpoints: readonly Endpoint[], { config, written }: Base): Map<string, string> {
+  const files = new Map<string, string>();
+  const names = new Set<string>();
+  const upstreams = structuredClone(written.upstreams ?? {}) as Record<string, Section>;
+
+  function routeFor(endpoint: Endpoint, route: PathRouteConfig, given: Section): Section {
+    const { method, tail } = endpoint;
+    const path = templateOf(String(given.path), tail);
+    const learned = narrowed(given, route, method, path);
+    const upstream = config.upstreams[route.upstream];
+    const name = freeName(method, path, names);
+    const bodies = bodiesOf(endpoint, upstream);
+    for (const [key, body] of bodies) {
+      const code = `import * as z from "zod";\n\nexport default ${zodOf(inferType(body), "looseObject")};\n`;
+      files.set(`${MODULE_FOLDER}/${name}-${key}.schema.ts`, code);
+      learned[key] = `${name}-${key}`;
+      learned[key === "request" ? "validateRequest" : "validateResponse"] = "report";
+    }
+    if (!isBinary(formatNamed(upstream.format))) return learned;
+    const parts = bodies.flatMap(([, body]) => partsOf(body));
+    const dialect = endpoint.dialect ?? (parts.some(isUgorjiTime) ? "ugorji" : undefined);
+    if (upstream.format === "msgpack") upstreams[route.upstream].dialect ??= dialect;
+    if (parts.some(isNative)) {
+      upstreams[route.upstream].nativeTypes ??= true;
+      if ((route.nativeTypes ?? upstream.nativeTypes) === false) learned.nativeTypes = true;
+    }
+    // Each object here was seen as a map.
+    if (bodies.length > 0 && (route.structs ?? upstream.structs ?? "map") !== "map") learned.structs = "map";
+    return learned;
+  }
+
+  const routes = config.routes.flatMap((route, at) => {
+    const given = (written.routes as Section[])[at];
+    if (!("path" in route) || route.request || route.response) return [given];
+    const key = keyOfRoute(route);
+    const learned = endpoints
+      .filter((each) => each.route === key)
+      .map((each) => routeFor(each, route, given));
+    const isReplaced = learned.some(({ method, path }) => method === route.method && path === given.path);
+    return isReplaced ? learned : [...learned, given];
+  });
+  const own = ((written.schemas ?? []) as string[]).map((path) =>
+    path.startsWith("${") ? path : resolve(path),
+  );
+  const schemas = files.size > 0 ? [...own, MODULE_FOLDER] : own;
+  const settings = { ...written, $schema: undefined, schemas, upstreams, routes };
+  // JSON leaves out what is undefined.
+  return files.set(CONFIG_FILE, dump(JSON.parse(JSON.stringify(settings))));
+}

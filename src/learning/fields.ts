@@ -1,0 +1,106 @@
+/** Decides what is kept of a body's summary. Each step only widens it, so it still accepts its samples. */
+import { asRecord, type Field, type Kind, type Maps, type Summary } from "../schemas/inference/summary.js";
+
+/** A word that has been seen less often than this may be data, and stays in memory. */
+export const FEWEST_SIGHTINGS = 3;
+
+const MOST_PARTS = 500;
+const MOST_DEPTH = 16;
+const LONGEST_NAME = 48;
+/** More fields than this, all of one type, are a table. */
+const MOST_ALIKE = 32;
+const NAME = /^[$_@]*\p{L}+(?:[_-]\p{L}+)*_*$/u;
+/** Such as `line2` or `sha256`. */
+const NUMBERED_NAME = /^[a-z_]+\d{1,3}(?:_?[a-z]+)?$/i;
+const ANYTHING: Summary = { kinds: ["any"] };
+
+/** Applies `change` to each part, from the outside in. */
+function reshape(given: Summary, change: (part: Summary, depth: number) => Summary, depth = 0): Summary {
+  const { kinds, lists, maps } = change(given, depth);
+  const inner = (part: Summary): Summary => reshape(part, change, depth + 1);
+  return {
+    kinds,
+    lists: lists && { ...lists, items: inner(lists.items) },
+    maps: maps && {
+      ...maps,
+      fields: maps.fields.map((field) => ({ ...field, summary: inner(field.summary) })),
+      values: maps.values && inner(maps.values),
+    },
+  };
+}
+
+export function partsOf(summary: Summary): Summary[] {
+  const { lists, maps } = summary;
+  const inner = [lists?.items, maps?.values, ...(maps?.fields ?? []).map((field) => field.summary)];
+  return [summary, ...inner.flatMap((part) => (part ? partsOf(part) : []))];
+}
+
+function outlineOf({ summary: { kinds, lists, maps } }: Field): string {
+  const types = kinds
+    .filter((kind) => kind !== "null")
+    .map((kind) => kind.replace(/float.*|bigint/, "integer"));
+  return JSON.stringify([[...new Set(types)].sort(), Boolean(lists), Boolean(maps)]);
+}
+
+function isKeyedByData({ count, fields }: Maps): boolean {
+  if (fields.length === 0) return false;
+  if (fields.filter(({ name }) => NAME.test(name)).length * 2 <= fields.length) return true;
+  if (fields.length < FEWEST_SIGHTINGS || new Set(fields.map(outlineOf)).size > 1) return false;
+  const namesIn = ({ summary }: Field): string =>
+    (summary.maps?.fields ?? [])
+      .map(({ name }) => name)
+      .sort()
+      .join();
+  const holdsOneKindOfObject = namesIn(fields[0]) !== "" && new Set(fields.map(namesIn)).size === 1;
+  const keysComeAndGo = fields.filter((field) => field.count * 2 > count).length * 3 <= fields.length;
+  return holdsOneKindOfObject || keysComeAndGo || fields.length > MOST_ALIKE;
+}
+
+function withRecord(part: Summary, isRecord: (maps: Maps) => boolean): Summary {
+  return part.maps && isRecord(part.maps) ? { ...part, maps: asRecord(part.maps) } : part;
+}
+
+const isGivenUp = ({ kinds, lists, maps }: Summary, isDeep: boolean): boolean =>
+  kinds.includes("any") || (isDeep && Boolean(lists ?? maps));
+
+/** Bounds the memory that a summary takes. Its deepest parts are given up first. */
+export function bounded(given: Summary): Summary {
+  const hasLongKey = ({ fields }: Maps): boolean => fields.some(({ name }) => name.length > LONGEST_NAME);
+  let summary = reshape(given, (part, depth) =>
+    isGivenUp(part, depth > MOST_DEPTH) ? ANYTHING : withRecord(part, hasLongKey),
+  );
+  for (let most = MOST_DEPTH + 1; partsOf(summary).length > MOST_PARTS; most--)
+    summary = reshape(summary, (part, depth) =>
+      isGivenUp(part, depth >= most) ? ANYTHING : withRecord(part, isKeyedByData),
+    );
+  return summary;
+}
+
+/** What may be written down: no key that could be data. */
+export function withoutData(summary: Summary): Summary {
+  const isField = ({ name, count }: Field): boolean =>
+    count >= FEWEST_SIGHTINGS && (NAME.test(name) || NUMBERED_NAME.test(name));
+  return reshape(summary, (given) => {
+    const part = withRecord(given, isKeyedByData);
+    return { ...part, maps: part.maps && { ...part.maps, fields: part.maps.fields.filter(isField) } };
+  });
+}
+
+/** JSON spells the kinds in each group alike. */
+const TEXTS: readonly Kind[] = ["text", "bytes", "timestamp", "uuid", "uri", "bigint"];
+const NUMBERS: readonly Kind[] = ["float", "float32", "bigint", "decimal"];
+
+/** Leaves untyped each place where one declared type would refuse or change some of the samples. */
+export function withoutMixtures(summary: Summary, isBinary: boolean): Summary {
+  return reshape(summary, (part) => {
+    const { kinds, lists, maps } = part;
+    const among = (group: readonly Kind[]): Kind[] => kinds.filter((kind) => group.includes(kind));
+    const isMixed =
+      ((isBinary || kinds.includes("bigint")) && among(TEXTS).length > 1) ||
+      (among(["bigint", "decimal"]).length > 0 && among(NUMBERS).length > 1) ||
+      among(["decimal", "integer"]).length > 1 ||
+      (lists && lists.forms.length > 1) ||
+      (maps && (maps.keys.length > 1 || maps.keys.includes("other")));
+    return isMixed ? ANYTHING : part;
+  });
+}

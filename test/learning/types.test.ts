@@ -1,0 +1,77 @@
+import { ExtData, encode } from "@msgpack/msgpack";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import * as z from "zod";
+import { JSON_FORMAT, MSGPACK_FORMAT } from "../../src/formats/table.js";
+import { readBody } from "../../src/learning/bodies.js";
+import { partsOf, withoutMixtures } from "../../src/learning/fields.js";
+import { tailOf } from "../../src/learning/paths.js";
+import { MOST_ENDPOINTS, Traffic } from "../../src/learning/traffic.js";
+import { zodOf } from "../../src/schemas/inference/print.js";
+import { inferType } from "../../src/schemas/inference/samples.js";
+import type { Summary } from "../../src/schemas/inference/summary.js";
+import { fromHex } from "../support/helpers.js";
+
+const sample = { route: "r", method: "GET", tail: [], count: 3 };
+const word = (number) => `k${String(number).replace(/\d/g, (digit) => "ghijklmnop"[digit])}`;
+
+async function learned(values): Promise<Summary> {
+  const traffic = new Traffic();
+  for (const value of values) {
+    const { body } = await readBody(Buffer.from(JSON.stringify(value)), JSON_FORMAT, true, undefined);
+    traffic.add({ ...sample, response: body });
+  }
+  return withoutMixtures(traffic.publish()[0].response as Summary, false);
+}
+const codeOf = (summary) => zodOf(inferType(summary), "looseObject");
+
+test("a learned schema accepts each of its samples, and strips nothing", async () => {
+  const { value } = fc.letrec((tie) => ({
+    value: fc.oneof(
+      { maxDepth: 3 },
+      fc.constantFrom(null, true, 1, 2.5, "a", "2026-03-22T14:30:00Z"),
+      fc.array(tie("value"), { maxLength: 4 }),
+      fc.dictionary(fc.constantFrom("a", "b", "c", "d", "7", "x y"), tie("value"), { noNullPrototype: true }),
+    ),
+  }));
+  const property = fc.asyncProperty(fc.array(value, { minLength: 1, maxLength: 12 }), async (values) => {
+    const schema = new Function("z", `return ${codeOf(await learned(values))}`)(z);
+    for (const each of values) expect(schema.parse(each)).toEqual(each);
+  });
+  await fc.assert(property, { seed: 1, numRuns: 150 });
+});
+
+test.each([
+  ["/users/alice/orders/7", "users/:id/orders/:id"],
+  ["/users/me", "users/me"],
+  ["/blob/deadbeefcafe", "blob/:id"],
+  ["/mail/a%40b.org/", "mail/:id/"],
+  ["/v2/blog/how-to-brew-tea", "v2/blog/:id"],
+])("%s is %s", (path, template) => expect(tailOf(path, "/*").join("/")).toBe(template));
+
+test("a table that never changes is still a record", async () => {
+  const table = { alice: { age: 1 }, bruno: { age: 2 }, chloe: { age: 3 } };
+  expect(codeOf(await learned([table, table, table]))).toBe(
+    "z.record(z.string(), z.looseObject({\n  age: z.int(),\n}))",
+  );
+});
+
+test("LZ4 is read with no dialect set", async () => {
+  const body = encode(new ExtData(99, fromHex("d2 00000004 40 81 a1 61 01")));
+  expect(await readBody(body, MSGPACK_FORMAT, false, undefined)).toMatchObject({
+    dialect: "csharp",
+    body: { maps: { fields: [{ name: "a" }] } },
+  });
+});
+
+test("routes and fields are bounded", async () => {
+  const traffic = new Traffic();
+  for (let number = 0; number < 300; number++) traffic.add({ ...sample, route: word(number) });
+  expect(traffic.publish()).toHaveLength(MOST_ENDPOINTS);
+  const wide = (inner) =>
+    Object.fromEntries(Array.from({ length: 40 }, (_, at) => [word(at), at % 2 ? inner : at]));
+  const body = wide(wide(wide("a")));
+  const summary = await learned([body, body, body]);
+  expect(summary.maps.fields).toHaveLength(40);
+  expect(partsOf(summary).length).toBeLessThanOrEqual(500);
+});
