@@ -9,7 +9,7 @@ import { isBinary } from "../pipeline/operation.js";
 import { zodOf } from "../schemas/inference/print.js";
 import { inferType } from "../schemas/inference/samples.js";
 import type { Kind, Summary } from "../schemas/inference/summary.js";
-import { partsOf, withoutMixtures } from "./fields.js";
+import { exactly, isTagged, partsOf } from "./fields.js";
 import { templateOf } from "./paths.js";
 import { type Endpoint, keyOfRoute } from "./traffic.js";
 
@@ -22,27 +22,24 @@ export interface Base {
   readonly written: Section;
 }
 
-const NATIVE_KINDS: readonly Kind[] = [
-  "bytes",
-  "timestamp",
-  "uuid",
-  "decimal",
-  "uri",
-  "raw-bytes",
-  "raw-time",
-];
+const NATIVE_KINDS: readonly Kind[] = ["bytes", "timestamp", "raw-bytes", "raw-time"];
 const LONGEST_NAME = 100;
 
-const isNative = ({ kinds, maps, lists }: Summary): boolean =>
-  kinds.some((kind) => NATIVE_KINDS.includes(kind)) ||
-  Boolean(maps?.keys.includes("integer") || lists?.forms.includes("set"));
+const isNative = (part: Summary): boolean =>
+  part.kinds.some((kind) => NATIVE_KINDS.includes(kind)) ||
+  isTagged(part) ||
+  Boolean(part.maps?.keys.includes("integer"));
 const isUgorjiTime = ({ kinds }: Summary): boolean =>
   kinds.includes("raw-time") && !kinds.includes("raw-bytes");
 
 /** A request with a schema makes its route negotiate, which a reply such as an image would fail. */
-function bodiesOf({ request, response }: Endpoint, upstream: UpstreamConfig): [key: string, Summary][] {
+function bodiesOf(
+  { request, response }: Endpoint,
+  upstream: UpstreamConfig,
+  marksTags: boolean,
+): [key: string, Summary][] {
   return Object.entries(response === "none" ? {} : { request, response }).flatMap(([key, body]) =>
-    typeof body === "object" ? [[key, withoutMixtures(body, isBinary(formatNamed(upstream.format)))]] : [],
+    typeof body === "object" ? [[key, exactly(body, isBinary(formatNamed(upstream.format)), marksTags)]] : [],
   );
 }
 
@@ -69,13 +66,18 @@ export function draft(endpoints: readonly Endpoint[], { config, written }: Base)
   const names = new Set<string>();
   const upstreams = structuredClone(written.upstreams ?? {}) as Record<string, Section>;
 
+  // A marked field refuses `{"$tag": …}`, so clients that send tags must go on reading and writing them.
+  const marksTags = !endpoints.some(
+    ({ request }) => typeof request === "object" && partsOf(request).some(isTagged),
+  );
+
   function routeFor(endpoint: Endpoint, route: PathRouteConfig, given: Section): Section {
     const { method, tail } = endpoint;
     const path = templateOf(String(given.path), tail);
     const learned = narrowed(given, route, method, path);
     const upstream = config.upstreams[route.upstream];
     const name = freeName(method, path, names);
-    const bodies = bodiesOf(endpoint, upstream);
+    const bodies = bodiesOf(endpoint, upstream, marksTags);
     for (const [key, body] of bodies) {
       const code = `import * as z from "zod";\n\nexport default ${zodOf(inferType(body), "looseObject")};\n`;
       files.set(`${MODULE_FOLDER}/${name}-${key}.schema.ts`, code);

@@ -9,7 +9,8 @@ const MOST_DEPTH = 16;
 const LONGEST_NAME = 48;
 /** More fields than this, all of one type, are a table. */
 const MOST_ALIKE = 32;
-const NAME = /^[$_@]*\p{L}+(?:[_-]\p{L}+)*_*$/u;
+/** zod cannot check a field that is named `__proto__`. */
+const NAME = /^(?!__proto__$)[$_@]*\p{L}+(?:[_-]\p{L}+)*_*$/u;
 /** Such as `line2` or `sha256`. */
 const NUMBERED_NAME = /^[a-z_]+\d{1,3}(?:_?[a-z]+)?$/i;
 const ANYTHING: Summary = { kinds: ["any"] };
@@ -86,21 +87,24 @@ export function withoutData(summary: Summary): Summary {
   });
 }
 
-/** JSON spells the kinds in each group alike. */
+/** JSON spells these alike. */
 const TEXTS: readonly Kind[] = ["text", "bytes", "timestamp", "uuid", "uri", "bigint"];
-const NUMBERS: readonly Kind[] = ["float", "float32", "bigint", "decimal"];
 
-/** Leaves untyped each place where one declared type would refuse or change some of the samples. */
-export function withoutMixtures(summary: Summary, isBinary: boolean): Summary {
+/** Whether this part's type has an `x-native` mark for a CBOR tag. */
+export const isTagged = ({ kinds, lists }: Summary): boolean =>
+  kinds.includes("uuid") || kinds.includes("uri") || Boolean(lists?.forms.includes("set"));
+
+/** Leaves untyped each place where a declared type would refuse or change some of the samples. */
+export function exactly(summary: Summary, isBinary: boolean, marksTags = true): Summary {
   return reshape(summary, (part) => {
     const { kinds, lists, maps } = part;
-    const among = (group: readonly Kind[]): Kind[] => kinds.filter((kind) => group.includes(kind));
+    const among = (...group: Kind[]): number => kinds.filter((kind) => group.includes(kind)).length;
     const isMixed =
-      ((isBinary || kinds.includes("bigint")) && among(TEXTS).length > 1) ||
-      (among(["bigint", "decimal"]).length > 0 && among(NUMBERS).length > 1) ||
-      among(["decimal", "integer"]).length > 1 ||
+      ((isBinary || among("bigint") > 0) && among(...TEXTS) > 1) ||
+      (among("bigint") > 0 && among("float", "float32") > 0) ||
       (lists && lists.forms.length > 1) ||
       (maps && (maps.keys.length > 1 || maps.keys.includes("other")));
-    return isMixed ? ANYTHING : part;
+    // As a number, a decimal would lose its last zeros.
+    return isMixed || among("decimal") > 0 || (!marksTags && isTagged(part)) ? ANYTHING : part;
   });
 }

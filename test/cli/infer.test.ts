@@ -55,16 +55,15 @@ export default z.object({
 `);
 });
 
+const draftOf = (samples) => inferType(summarize(samples, { readsDates: true, guesses: true }));
+
 test("a drafted zod module accepts its samples, whatever their keys hold", () => {
   const accepts = (zod, sample) =>
     !attempt(() => zodSchema("draft", "", zod).fromValue(sample, contextWith({}, { validate: true })))
       .refusal;
   fc.assert(
     fc.property(fc.array(binaryValues, { minLength: 1, maxLength: 3 }), (samples) => {
-      const code = printZod(inferType(summarize(samples, { readsDates: true, guesses: true }))).replace(
-        /^.*\n\nexport default/,
-        "return",
-      );
+      const code = printZod(draftOf(samples)).replace(/^.*\n\nexport default/, "return");
       const draft = new Function("z", code)(z);
       for (const sample of samples) expect(accepts(draft, sample), code).toBe(accepts(z.unknown(), sample));
     }),
@@ -76,9 +75,7 @@ test("Ajv accepts the samples of a drafted JSON Schema", () => {
   const ajv = new Ajv({ validateFormats: false, ownProperties: true });
   fc.assert(
     fc.property(fc.array(jsonValues, { minLength: 1, maxLength: 3 }), (samples) => {
-      const validate = ajv.compile(
-        JSON.parse(printJsonSchema(inferType(summarize(samples, { readsDates: true, guesses: true })))),
-      );
+      const validate = ajv.compile(JSON.parse(printJsonSchema(draftOf(samples))));
       for (const sample of samples) expect(validate(JSON.parse(write("json", sample)))).toBe(true);
     }),
     { ...RUNS, numRuns: 100 },

@@ -2,11 +2,13 @@ import { ExtData, encode } from "@msgpack/msgpack";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { JSON_FORMAT, MSGPACK_FORMAT } from "../../src/formats/table.js";
+import { parseConfig } from "../../src/config/parse.js";
+import { formatNamed, JSON_FORMAT, MSGPACK_FORMAT } from "../../src/formats/table.js";
 import { readBody } from "../../src/learning/bodies.js";
-import { partsOf, withoutMixtures } from "../../src/learning/fields.js";
+import { draft } from "../../src/learning/draft.js";
+import { exactly, partsOf } from "../../src/learning/fields.js";
 import { tailOf } from "../../src/learning/paths.js";
-import { MOST_ENDPOINTS, Traffic } from "../../src/learning/traffic.js";
+import { keyOfRoute, MOST_ENDPOINTS, Traffic } from "../../src/learning/traffic.js";
 import { zodOf } from "../../src/schemas/inference/print.js";
 import { inferType } from "../../src/schemas/inference/samples.js";
 import type { Summary } from "../../src/schemas/inference/summary.js";
@@ -21,7 +23,7 @@ async function learned(values): Promise<Summary> {
     const { body } = await readBody(Buffer.from(JSON.stringify(value)), JSON_FORMAT, true, undefined);
     traffic.add({ ...sample, response: body });
   }
-  return withoutMixtures(traffic.publish()[0].response as Summary, false);
+  return exactly(traffic.publish()[0].response as Summary, false);
 }
 const codeOf = (summary) => zodOf(inferType(summary), "looseObject");
 
@@ -56,6 +58,13 @@ test("a table that never changes is still a record", async () => {
   );
 });
 
+test("__proto__ is not declared", async () => {
+  const body = JSON.parse('{"a":1,"b":"x","__proto__":1}');
+  expect(codeOf(await learned([body, body, body]))).toBe(
+    "z.looseObject({\n  a: z.int(),\n  b: z.string(),\n})",
+  );
+});
+
 test("LZ4 is read with no dialect set", async () => {
   const body = encode(new ExtData(99, fromHex("d2 00000004 40 81 a1 61 01")));
   expect(await readBody(body, MSGPACK_FORMAT, false, undefined)).toMatchObject({
@@ -74,4 +83,17 @@ test("routes and fields are bounded", async () => {
   const summary = await learned([body, body, body]);
   expect(summary.maps.fields).toHaveLength(40);
   expect(partsOf(summary).length).toBeLessThanOrEqual(500);
+});
+
+test("a CBOR tag is marked, unless clients send tags", async () => {
+  const route = { path: "/*", upstream: "app" };
+  const written = { upstreams: { app: { url: "http://127.0.0.1:1", format: "cbor" } }, routes: [route] };
+  const { body } = await readBody(fromHex("d820 6161"), formatNamed("cbor"), false, undefined);
+  const replyWith = (request) =>
+    draft([{ ...sample, route: keyOfRoute(route as never), request, response: body }], {
+      ...parseConfig(written),
+      written,
+    }).get("schemas/get-response.schema.ts");
+  expect(replyWith(undefined)).toContain('z.string().meta({ "x-native": "uri" })');
+  expect(replyWith(body)).toContain("z.unknown()");
 });
