@@ -9,8 +9,7 @@ const MOST_DEPTH = 16;
 const LONGEST_NAME = 48;
 /** More fields than this, all of one type, are a table. */
 const MOST_ALIKE = 32;
-/** zod cannot check a field that is named `__proto__`. */
-const NAME = /^(?!__proto__$)[$_@]*\p{L}+(?:[_-]\p{L}+)*_*$/u;
+const NAME = /^[$_@]*\p{L}+(?:[_-]\p{L}+)*_*$/u;
 /** Such as `line2` or `sha256`. */
 const NUMBERED_NAME = /^[a-z_]+\d{1,3}(?:_?[a-z]+)?$/i;
 const ANYTHING: Summary = { kinds: ["any"] };
@@ -61,8 +60,11 @@ function withRecord(part: Summary, isRecord: (maps: Maps) => boolean): Summary {
   return part.maps && isRecord(part.maps) ? { ...part, maps: asRecord(part.maps) } : part;
 }
 
+/** zod refuses to check a map that has the key `__proto__`. */
 const isGivenUp = ({ kinds, lists, maps }: Summary, isDeep: boolean): boolean =>
-  kinds.includes("any") || (isDeep && Boolean(lists ?? maps));
+  kinds.includes("any") ||
+  maps?.fields.some(({ name }) => name === "__proto__") ||
+  (isDeep && Boolean(lists ?? maps));
 
 /** Bounds the memory that a summary takes. Its deepest parts are given up first. */
 export function bounded(given: Summary): Summary {

@@ -58,11 +58,9 @@ test("a table that never changes is still a record", async () => {
   );
 });
 
-test("__proto__ is not declared", async () => {
-  const body = JSON.parse('{"a":1,"b":"x","__proto__":1}');
-  expect(codeOf(await learned([body, body, body]))).toBe(
-    "z.looseObject({\n  a: z.int(),\n  b: z.string(),\n})",
-  );
+test("a map with the key __proto__ is left untyped", async () => {
+  const body = JSON.parse('{"a":{"__proto__":1}}');
+  expect(codeOf(await learned([body, body, body]))).toBe("z.looseObject({\n  a: z.unknown(),\n})");
 });
 
 test("LZ4 is read with no dialect set", async () => {
