@@ -3,9 +3,9 @@ import { findTagged } from "../convert/layout/tags.js";
 import { dialectAdvice } from "../formats/msgpack/extensions.js";
 import { DEFAULT_OPTIONS, type Options } from "../formats/options.js";
 import { type Format, MSGPACK_FORMAT } from "../formats/table.js";
-import { summarize } from "../schemas/inference/summary.js";
+import { type Summary, summarize } from "../schemas/inference/summary.js";
 import { DEFAULT_LIMITS } from "../value/limits.js";
-import { bounded } from "./fields.js";
+import { bounded, partsOf } from "./fields.js";
 import type { Body, Endpoint } from "./traffic.js";
 
 /** A sample is read on the event loop, so it must be small. */
@@ -15,7 +15,10 @@ const LIMITS = { ...DEFAULT_LIMITS, bodyBytes: MOST_SAMPLE_BYTES };
 /** The others are read in another way once they have a schema. */
 const LEARNED_FORMATS = ["json", "msgpack", "cbor"];
 
-/** Nothing is learned from a body that cannot be read. */
+const isBeyondZod = ({ maps }: Summary): boolean =>
+  Boolean(maps?.keys.includes("other") || maps?.fields.some(({ name }) => name === "__proto__"));
+
+/** Nothing is learned from a body that cannot be read, or that has a key which zod cannot check. */
 export async function readBody(
   bytes: Uint8Array,
   format: Format,
@@ -30,9 +33,10 @@ export async function readBody(
     try {
       const options = { ...DEFAULT_OPTIONS, dialect: dialect ?? given };
       const value = codec.decode(bytes, { options, limits: LIMITS, keepsFloat32: true, keepsRawText: true });
+      if (findTagged(value, dialectAdvice)) continue;
       // A guess would change what a client must send.
-      if (!findTagged(value, dialectAdvice))
-        return { body: bounded(summarize([value], { readsDates, guesses: false })), dialect };
+      const summary = summarize([value], { readsDates, guesses: false });
+      return partsOf(summary).some(isBeyondZod) ? {} : { body: bounded(summary), dialect };
     } catch {
       // The next dialect may read it.
     }

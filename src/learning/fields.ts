@@ -60,11 +60,8 @@ function withRecord(part: Summary, isRecord: (maps: Maps) => boolean): Summary {
   return part.maps && isRecord(part.maps) ? { ...part, maps: asRecord(part.maps) } : part;
 }
 
-/** zod refuses to check a map that has the key `__proto__`. */
 const isGivenUp = ({ kinds, lists, maps }: Summary, isDeep: boolean): boolean =>
-  kinds.includes("any") ||
-  maps?.fields.some(({ name }) => name === "__proto__") ||
-  (isDeep && Boolean(lists ?? maps));
+  kinds.includes("any") || (isDeep && Boolean(lists ?? maps));
 
 /** Bounds the memory that a summary takes. Its deepest parts are given up first. */
 export function bounded(given: Summary): Summary {
@@ -105,7 +102,7 @@ export function exactly(summary: Summary, isBinary: boolean, marksTags = true): 
       ((isBinary || among("bigint") > 0) && among(...TEXTS) > 1) ||
       (among("bigint") > 0 && among("float", "float32") > 0) ||
       (lists && lists.forms.length > 1) ||
-      (maps && (maps.keys.length > 1 || maps.keys.includes("other")));
+      (maps && maps.keys.length > 1);
     // As a number, a decimal would lose its last zeros.
     return isMixed || among("decimal") > 0 || (!marksTags && isTagged(part)) ? ANYTHING : part;
   });

@@ -58,9 +58,8 @@ test("a table that never changes is still a record", async () => {
   );
 });
 
-test("a map with the key __proto__ is left untyped", async () => {
-  const body = JSON.parse('{"a":{"__proto__":1}}');
-  expect(codeOf(await learned([body, body, body]))).toBe("z.looseObject({\n  a: z.unknown(),\n})");
+test("nothing is learned from a body that no zod schema accepts", async () => {
+  expect(await readBody(Buffer.from('{"a":{"__proto__":1}}'), JSON_FORMAT, true, undefined)).toEqual({});
 });
 
 test("LZ4 is read with no dialect set", async () => {
