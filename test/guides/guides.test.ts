@@ -69,6 +69,8 @@ function makeClone(ports) {
 function openShell(ports) {
   const bin = folderWith();
   symlinkSync(CLI, join(bin, "polywire"));
+  // Debian's own Python, since another on the PATH would not see python3-msgpack.
+  symlinkSync("/usr/bin/python3", join(bin, "python3"));
   const shell = spawn("bash", {
     cwd: folderWith(),
     stdio: ["pipe", "pipe", "ignore"],

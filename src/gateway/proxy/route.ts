@@ -8,6 +8,7 @@ import { refuseDotSegments } from "../routing/router.js";
 import { ProxyClient } from "./client.js";
 import type { PathRoute, ServicePath } from "./destination.js";
 import { HttpService } from "./service.js";
+import { tapped } from "./tap.js";
 import { operationOnPath } from "./write-back.js";
 
 function servicePath({ target }: Exchange, segments: readonly string[], stripped: number): ServicePath {
@@ -37,7 +38,8 @@ async function handle(route: PathRoute, exchange: Exchange, segments: readonly s
     return (await import("./websocket.js")).relayWebSocket(exchange, destination);
   const operation = method === "POST" ? plan.operation : operationOnPath(plan, exchange);
   const Service = exchange.config.mock ? (await import("./mock-service.js")).MockHttpService : HttpService;
-  return serve(new ProxyClient(exchange, plan), operation, new Service(destination));
+  const service = tapped(new Service(destination), exchange, plan);
+  return serve(new ProxyClient(exchange, plan), operation, service);
 }
 
 export function pathRoute(parts: Omit<PathRoute, "handle">): PathRoute {
