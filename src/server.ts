@@ -106,7 +106,11 @@ export async function assembleGateway(
       exchange.send(200, { "content-type": "application/json" }, Buffer.from(await openApi())),
   });
   const publicConvert = byMethod("/convert", {
-    POST: (exchange) => convert(exchange).catch(withoutSuggestion),
+    async POST(exchange) {
+      const refusal = runtime.admit && (await runtime.admit(exchange, {}));
+      if (refusal) throw refusal;
+      return convert(exchange).catch(withoutSuggestion);
+    },
   });
   // A reload that adds the first route takes the endpoint away.
   const isForConvert = ({ target }: Exchange): boolean =>

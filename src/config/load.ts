@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { type PathSegment, SourceError } from "../errors/index.js";
+import { isUrl } from "./auth.js";
 import { type ConfigFile, type Environment, isSection, readConfigFile, type Section } from "./file.js";
 import { DEFAULT_UPSTREAM, OVERRIDES, type Override, variableOf } from "./overrides.js";
 import { type Locate, type LocatedConfig, parseConfig } from "./parse.js";
@@ -49,6 +50,8 @@ function resolvePaths(settings: Section, folder: string): void {
   for (const prefix of Object.keys(folders)) folders[prefix] = fromFolder(folders[prefix]);
   if (isSection(registry) && "store" in registry && !/^\w+:\/\//.test(String(registry.store)))
     registry.store = fromFolder(registry.store);
+  const jwt = isSection(settings.auth) && settings.auth.jwt;
+  if (isSection(jwt) && "jwks" in jwt && !isUrl(String(jwt.jwks))) jwt.jwks = fromFolder(jwt.jwks);
   const upstreams = Object.values(isSection(settings.upstreams) ? settings.upstreams : {});
   for (const owner of [
     settings.listen,

@@ -4,6 +4,7 @@ import { optionsSchema } from "../formats/options.js";
 import { FORM_FORMAT, FORMAT_NAMES, type FormatName } from "../formats/table.js";
 import { METHODS } from "../util/node-http.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
+import { accessKeys, authSchema } from "./auth.js";
 import { errorBodySchema } from "./error-body.js";
 import { booleanSetting, integerSetting, milliseconds, text } from "./primitives.js";
 import { tlsSchema, upstreamSchema } from "./upstream.js";
@@ -45,6 +46,7 @@ const routeKeys = {
   keys: z.strictObject({ client: z.enum(KEY_STYLES), upstream: z.enum(KEY_STYLES) }).optional(),
   omit: z.array(z.string().startsWith("/", "expected a JSON Pointer, such as /items/*/cost")).optional(),
   errorBody: errorBodySchema.optional(),
+  ...accessKeys,
   ...optionsSchema.partial().shape,
   emitDefaults: booleanSetting.optional(),
   protoNames: booleanSetting.optional(),
@@ -263,6 +265,7 @@ export const configSchema = z.strictObject({
     })
     .optional(),
   cors: corsSchema.optional(),
+  auth: authSchema.optional(),
   timeouts: z
     .strictObject({
       headersMs: milliseconds(1).default(15_000),

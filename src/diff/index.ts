@@ -1,11 +1,13 @@
 /** Compares two config files as their clients would see them. */
+import { isDeepStrictEqual } from "node:util";
+import type { Access } from "../config/auth.js";
 import type { Environment } from "../config/file.js";
 import type { ServiceRouteConfig } from "../config/schema.js";
 import type { Route } from "../gateway/routing/route.js";
 import type { Change } from "../schemas/comparison.js";
 import { endpointChanges, type Part } from "./endpoint.js";
 import { type Fate, fatesOf, labelOf } from "./pairs.js";
-import { breaking, configChanges, doubtful, lostNames } from "./settings.js";
+import { accessChanges, breaking, configChanges, doubtful, lostNames, scopesNeeded } from "./settings.js";
 import { loadSurface, restEndpoint, rpcEndpoints, type Surface } from "./surface.js";
 import { settled } from "./values.js";
 
@@ -20,6 +22,9 @@ export interface Finding {
 type Compared = readonly [route: string, parts: Iterable<Part>];
 
 const about = (...changes: Change[]): Part[] => [["route", changes]];
+
+const aboutAccess = (before: Surface, after: Surface, was?: Access, is?: Access): Part[] =>
+  about(...accessChanges(scopesNeeded(before.config, was), scopesNeeded(after.config, is)));
 
 const servicesOf = ({ config }: Surface): ServiceRouteConfig[] =>
   config.routes.filter((route) => "service" in route);
@@ -55,6 +60,7 @@ function* restChanges(before: Surface, after: Surface, route: Route, fate: Fate)
     const { waiting, flaw, subjects, rpc, body } = successor.summary;
     const name = labelOf(successor) === label ? label : `${label} (now ${labelOf(successor)})`;
     const isTaken = rpc !== summary.rpc && fate.successors.size === 1 && moved();
+    yield [name, aboutAccess(before, after, route.declaredBy, successor.declaredBy)];
     if (flaw) yield [name, about(breaking(`now answers 501: ${flaw}`))];
     else if (isTaken) yield [name, about(isTaken)];
     else if (waiting ?? summary.waiting) {
@@ -80,6 +86,7 @@ function* rpcChanges(before: Surface, after: Surface): Iterable<Compared> {
       yield [label, about(lost(after, "is gone", was.method?.fullName))];
       continue;
     }
+    yield [label, aboutAccess(before, after, was.settings, is.settings)];
     const [old, current] = [was, is].map(({ settings }) => (settings as ServiceRouteConfig).protocols);
     yield [
       label,
@@ -112,6 +119,11 @@ function* allChanges(before: Surface, after: Surface): Iterable<Compared> {
     yield [label, about(doubtful(`its methods are known only by reflection from ${was.upstream}`))];
     if (servicesOf(after).length === 0) yield [label, about(breaking("is gone"))];
     if (successors.length === 0) continue;
+    // Where a service is split between routes, each is compared with the one that has its methods.
+    const twin = successors.find(({ methods, exclude }) =>
+      isDeepStrictEqual([methods, exclude], [was.methods, was.exclude]),
+    );
+    for (const is of twin ? [twin] : successors) yield [label, aboutAccess(before, after, was, is)];
     yield [
       label,
       about(

@@ -1,5 +1,6 @@
 /** Changes to a config's keys that no description of a route shows. */
 import { isDeepStrictEqual } from "node:util";
+import type { Access } from "../config/auth.js";
 import { type Config, hasPublicConvert, type RouteConfig } from "../config/schema.js";
 import type { Change } from "../schemas/comparison.js";
 
@@ -7,7 +8,7 @@ import type { Change } from "../schemas/comparison.js";
 const ACCOUNTED_FOR = new Set(
   `upstream timeoutMs cache path method stripPrefix request response errorResponse service methods exclude httpRules
   openapi basePath formats protocols validateRequest validateResponse versions omit pretty unknownFields emitDefaults
-  protoNames enumNumbers int64`.split(/\s+/),
+  protoNames enumNumbers int64 public scopes`.split(/\s+/),
 );
 
 export const breaking = (message: string, path = ""): Change => ({ path, message, isBreak: true });
@@ -45,7 +46,29 @@ export function* routeKeyChanges(
   yield* changedKeys(was, is);
 }
 
+/** What a route asks of a token, or undefined where it needs none. */
+export const scopesNeeded = ({ auth }: Config, access: Access = {}): readonly string[] | undefined =>
+  auth && !access.public ? (access.scopes ?? []) : undefined;
+
+export function* accessChanges(was?: readonly string[], is?: readonly string[]): Iterable<Change> {
+  if (is && !was) yield breaking("now needs a token");
+  for (const scope of is ?? []) if (!was?.includes(scope)) yield breaking(`now needs the scope ${scope}`);
+}
+
+function* authChanges(was: Config, is: Config): Iterable<Change> {
+  const [before, after] = [was.auth?.jwt, is.auth?.jwt];
+  if (!after) return;
+  if (!before) {
+    if (hasPublicConvert(was) && hasPublicConvert(is)) yield breaking("POST /convert now needs a token");
+    if (was.listen.reflection && is.listen.reflection) yield breaking("gRPC reflection now needs a token");
+    return;
+  }
+  yield* lostNames("token issuer", [before.issuer], [after.issuer]);
+  yield* lostNames("token audience", [before.audience].flat(), [after.audience].flat());
+}
+
 export function* configChanges(was: Config, is: Config): Iterable<Change> {
+  yield* authChanges(was, is);
   for (const key of ["bodyBytes", "depth"] as const)
     if (is.limits[key] < was.limits[key])
       yield breaking(`limits.${key} fell from ${was.limits[key]} to ${is.limits[key]}`);

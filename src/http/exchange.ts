@@ -73,6 +73,8 @@ export class Exchange {
   exposedHeaders?: string;
   /** The route's template for the gateway's own refusals. */
   errorBody?: unknown;
+  /** Once a token has been verified: its `authorization` header, and those that hold its claims. */
+  identity?: Readonly<Record<string, string>>;
   private isDiscarding = false;
   private closed?: AbortSignal;
 

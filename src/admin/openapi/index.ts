@@ -29,14 +29,18 @@ export function describeRoutes(
 ): string {
   const { listen, validation } = config;
   const describer = new Describer(languages, validation);
-  const sources = new Sources(apis);
+  const sources = new Sources(apis, config.auth !== undefined);
   const paths = new Paths(router, ownPathsOf(config), sources);
   if (hasPublicConvert(config))
     paths.items.set("/convert", { post: { ...convertOperation(), security: sources.securityOf() } });
   countSteps(routes.length * STEPS_PER_ROUTE);
   for (const route of routes) {
     const operation = route.describe(describer);
-    paths.add(route, { ...operation, responses: withRefusals(operation.responses, route.errorBody) });
+    const needsToken = config.auth !== undefined && !route.declaredBy?.public;
+    paths.add(route, {
+      ...operation,
+      responses: withRefusals(operation.responses, route.errorBody, needsToken),
+    });
   }
   return printDocument({
     openapi: "3.1.0",

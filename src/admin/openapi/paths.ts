@@ -67,11 +67,17 @@ export class Paths {
       if (this.ownPaths.includes(form)) continue;
       for (const method of only ? [only] : FOR_ANY_METHOD)
         if (operation.steps || this.router.find(method, form).target === route)
-          this.place(method, form, steps, operation);
+          this.place(route, method, form, steps, operation);
     }
   }
 
-  private place(method: string, form: string, steps: Steps, operation: DescribedOperation): void {
+  private place(
+    route: Route,
+    method: string,
+    form: string,
+    steps: Steps,
+    operation: DescribedOperation,
+  ): void {
     const slots = steps.filter((step) => typeof step !== "string");
     const taken = new Set<string>();
     const names =
@@ -92,7 +98,7 @@ export class Paths {
       tags: operation.tag && [operation.tag],
       description: operation.description,
       ...operation.source?.notes,
-      security: this.sources.securityOf(operation.source),
+      security: this.sources.securityOf(route.declaredBy, operation.source),
       parameters: [...inPath, ...operation.parameters],
       requestBody: method === "GET" || method === "HEAD" ? undefined : operation.requestBody,
       responses: operation.responses,

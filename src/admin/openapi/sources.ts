@@ -1,5 +1,6 @@
 /** What the gateway's document keeps of the OpenAPI documents that its routes come from. */
 import { isDeepStrictEqual } from "node:util";
+import type { Access } from "../../config/auth.js";
 import type { DescribedOperation } from "../../gateway/describe/operation.js";
 import type { Api } from "../../schemas/api.js";
 import type { Node } from "../../schemas/description.js";
@@ -10,7 +11,13 @@ export class Sources {
   /** For each document, the names that its security schemes have here. */
   private readonly schemeNames = new Map<Api, Map<string, string>>();
 
-  constructor(private readonly apis: readonly Api[]) {
+  /** The name of the scheme for `auth.jwt`. */
+  private readonly jwt?: string;
+
+  constructor(
+    private readonly apis: readonly Api[],
+    hasAuth: boolean,
+  ) {
     for (const api of apis) {
       const names = Array.from(api.securitySchemes, ([name, scheme]) => {
         const isShared = isDeepStrictEqual(this.securitySchemes.get(name), scheme);
@@ -20,6 +27,9 @@ export class Sources {
       });
       this.schemeNames.set(api, new Map(names));
     }
+    if (!hasAuth) return;
+    this.jwt = claim("jwt", new Set(this.securitySchemes.keys()));
+    this.securitySchemes.set(this.jwt, { type: "http", scheme: "bearer", bearerFormat: "JWT" });
   }
 
   /** The members for the top of the document. Of several documents, only the tags can be joined. */
@@ -30,12 +40,17 @@ export class Sources {
     return { tags: byName.size > 0 ? [...byName.values()] : undefined };
   }
 
-  /** A route that comes from no document is exempt from the security at the top. */
-  securityOf(source?: DescribedOperation["source"]): unknown {
-    if (!source) return this.notes.security && [];
-    const names = this.schemeNames.get(source.api);
-    return source.security?.map(
-      (schemes) => new Map(Array.from(schemes, ([name, scopes]) => [names?.get(name) ?? name, scopes])),
+  /** The gateway's token is needed beside whatever the service asks for. */
+  securityOf(access: Access = {}, source?: DescribedOperation["source"]): unknown {
+    const names = source && this.schemeNames.get(source.api);
+    const own = source?.security?.map((schemes) =>
+      Array.from(schemes, ([name, scopes]) => [names?.get(name) ?? name, scopes] as const),
     );
+    if (this.jwt && !access.public) {
+      const token = [this.jwt, access.scopes ?? []] as const;
+      return (own?.length ? own : [[]]).map((schemes) => new Map<string, unknown>([...schemes, token]));
+    }
+    // A route that comes from no document is exempt from the security at the top.
+    return source ? own?.map((schemes) => new Map(schemes)) : this.notes.security && [];
   }
 }

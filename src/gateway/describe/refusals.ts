@@ -5,7 +5,7 @@ import { PROBLEM_TYPE } from "../../http/problem.js";
 import { NamedSchema, type Node } from "../../schemas/description.js";
 import { PROBLEM_MEMBERS, PROBLEM_SCHEMA } from "./operation.js";
 
-/** A request that has found its operation never gets these. */
+/** A request that has found its operation never gets these, unless it needs a token. */
 const NEVER_ON_A_ROUTE = ["unauthorized", "route_not_found", "schema_not_found", "incompatible_schema"];
 
 /** A client reads only the closest response that is listed, so each that a refusal can fall under must describe it. */
@@ -36,7 +36,7 @@ function refusalBody(errorBody: unknown): [mediaType: string, schema: Node] {
   return ["application/json", { $ref: new NamedSchema("polywire.Refusal", build) }];
 }
 
-export function withRefusals(responses: Node, errorBody: unknown): Node {
+export function withRefusals(responses: Node, errorBody: unknown, needsToken: boolean): Node {
   const [mediaType, refusal] = refusalBody(errorBody);
   function widened(response: Node): Node {
     const content = (response.content ?? {}) as Record<string, Node | undefined>;
@@ -47,6 +47,9 @@ export function withRefusals(responses: Node, errorBody: unknown): Node {
   }
   const all = { ...responses, default: responses.default ?? { description: "A refusal." } };
   return Object.fromEntries(
-    Object.entries(all).map(([key, each]) => [key, REFUSAL_KEYS.has(key) ? widened(each as Node) : each]),
+    Object.entries(all).map(([key, each]) => [
+      key,
+      REFUSAL_KEYS.has(key) || (needsToken && key === "401") ? widened(each as Node) : each,
+    ]),
   );
 }

@@ -26,6 +26,7 @@ const UNAUTHENTICATED = 16;
 const GRPC_CODES: Partial<Record<ErrorCode, number>> = {
   upstream_timeout: 4,
   route_not_found: 5,
+  unauthorized: UNAUTHENTICATED,
   forbidden: 7,
   body_too_large: 8,
   method_not_allowed: 12,
@@ -67,7 +68,7 @@ export const GRPC_GATEWAY: Conventions = {
     }
     const forwarded = forwardedHeaders(exchange);
     for (const name of UNPREFIXED) addMetadata(metadata, name, forwarded[name]);
-    return metadata;
+    return Object.assign(metadata, exchange.identity);
   },
   replyHeaders: (call) => copyMetadata(call.headers, {}, METADATA_PREFIX),
   replyTrailers: ({ incoming }, call) =>

@@ -1,8 +1,10 @@
 /**
  * A route's request schema, `omit` and `validateResponse` are its guards. A request that matches one route, but that
- * the service could read as another that is guarded, gets that route's guards or is refused.
+ * the service could read as another that is guarded, gets that route's guards or is refused. One that it could read
+ * as a route that asks more of the token is always refused.
  */
 import { isDeepStrictEqual } from "node:util";
+import { admitsMore } from "../../config/auth.js";
 import { HTTP_METHODS, type PathRouteConfig } from "../../config/schema.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import { isWebSocketHandshake } from "../../http/upgrade.js";
@@ -71,6 +73,9 @@ function lacksReplyGuard({ routeConfig: own }: PathRoute, other: PathRoute): boo
   );
 }
 
+const lacksAccessGuard = (own: PathRoute, other: PathRoute): boolean =>
+  admitsMore(own.routeConfig, other.routeConfig);
+
 /** The names of the guards that a route has. */
 export function guardsOf({ request, omit, validateRequest, validateResponse }: PathRouteConfig): string[] {
   const guards = {
@@ -134,7 +139,9 @@ function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): NonNullable<
       const { routeConfig } = other.route;
       const hasBody =
         exchange.mayHaveBody || isWebSocketHandshake(exchange.incoming) || expectsBody(routeConfig, method);
-      if (!takes(other, method) || !(hasBody || lacksReplyGuard(route, other.route))) return false;
+      const matters = (): boolean =>
+        hasBody || lacksAccessGuard(route, other.route) || lacksReplyGuard(route, other.route);
+      if (!takes(other, method) || !matters()) return false;
       const exempt = [
         exceptions.has(other) && own,
         shareDocument(route, other.route) && isException(shortened, other) && shortened,
@@ -153,7 +160,10 @@ function guardAgainst(own: Endpoint, guarded: readonly Endpoint[]): NonNullable<
     if (rival) {
       // Guards cannot be added together, and a request can be checked only by a route that reads its body.
       const fits =
-        conflicts.length === 1 && rival.route.client === route.client && !isGuarded(route.routeConfig);
+        conflicts.length === 1 &&
+        rival.route.client === route.client &&
+        !isGuarded(route.routeConfig) &&
+        !lacksAccessGuard(route, rival.route);
       // An operation's parameters can be found only in a path that has its own spelling.
       if (!fits || route.source || rival.route.source || !(method === "POST" || takes(rival, method))) {
         const detail = `The service could read this request as ${quote(nameOf(rival))}, which is guarded. Use that route's own method and path`;
@@ -178,7 +188,11 @@ function isWider(own: Endpoint, other: Endpoint): boolean {
 /** Makes each route watch for the guarded ones beside it. A route with none beside it is left as it is. */
 export function guardRoutes(routes: readonly Route[]): void {
   const endpoints = routes.filter(isPathRoute).map(endpointOf);
-  const allGuarded = endpoints.filter(({ route }) => isGuarded(route.routeConfig) || route.hasWriteOnly);
+  const hasPublic = endpoints.some(({ route }) => route.routeConfig.public);
+  const allGuarded = endpoints.filter(
+    ({ route: { routeConfig, hasWriteOnly } }) =>
+      isGuarded(routeConfig) || hasWriteOnly || admitsMore({ public: hasPublic }, routeConfig),
+  );
   for (const own of endpoints) {
     const { route } = own;
     const findGuarded = (): Endpoint[] =>
@@ -188,7 +202,9 @@ export function guardRoutes(routes: readonly Route[]): void {
           // A service that takes parameters after a semicolon does not drop them.
           !(route.source?.hasMatrix && shareDocument(route, other)) &&
           shareService(route, other) &&
-          (lacksRequestGuard(route.routeConfig, other.routeConfig) || lacksReplyGuard(route, other)),
+          (lacksAccessGuard(route, other) ||
+            lacksRequestGuard(route.routeConfig, other.routeConfig) ||
+            lacksReplyGuard(route, other)),
       );
     if (route.source) {
       // A document may have a thousand operations, so each looks for its neighbours at its first request.

@@ -37,7 +37,7 @@ function matchPostedForm(router: Router<Route>, { target: { path }, incoming }: 
 export function matchRoute(
   { router, rpc, refuseAsCompat }: RouteTable,
   exchange: Exchange,
-): RouteMatch<Pick<Route, "summary" | "handle" | "errorBody">> {
+): RouteMatch<Pick<Route, "summary" | "handle" | "errorBody" | "isCompat">> {
   const call = rpc?.match(exchange);
   if (call) return { target: call, segments: [] };
   const { method } = exchange.request;
@@ -84,4 +84,19 @@ export function refuseUnmatched(table: RouteTable, exchange: Exchange, error: un
   return refuseAsCompat && (isAllCompat || meant()?.isCompat)
     ? refuseAsCompat(error)(exchange)
     : Promise.reject(error);
+}
+
+/** Answers a request that is not admitted, in the form of its route if it has one. */
+export function refuseEntry(
+  table: RouteTable,
+  exchange: Exchange,
+  refusal: PolywireError,
+  route?: Pick<Route, "summary" | "isCompat">,
+): Promise<void> {
+  // Connect's errors do not carry a refusal's headers by themselves.
+  exchange.addedHeaders = { ...refusal.facts.headers };
+  exchange.exposedHeaders = "www-authenticate";
+  if (!route) return refuseUnmatched(table, exchange, refusal);
+  if (route.isCompat && table.refuseAsCompat) return table.refuseAsCompat(refusal)(exchange);
+  return (route.summary.protocols && table.rpc?.refuse(exchange, refusal)) ?? Promise.reject(refusal);
 }

@@ -7,6 +7,7 @@ import { suggestion } from "../../errors/suggest.js";
 import type { Catalog } from "../../registry/model.js";
 import type { Api } from "../../schemas/api.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
+import { AccessTable } from "../auth/access.js";
 import { routeFingerprint } from "../routing/fingerprint.js";
 import type { Route, RouteContext, RouteSummary, TableParts, WithConfigKey } from "../routing/route.js";
 import { Router } from "../routing/router.js";
@@ -20,6 +21,7 @@ export interface RouteTable extends Readonly<TableParts> {
   readonly apis: readonly Api[];
   readonly warnings: readonly string[];
   readonly isAllCompat: boolean;
+  readonly access: AccessTable;
   /** The different values of `errorBody`, with undefined for the routes that have none. */
   readonly errorBodies: readonly unknown[];
 }
@@ -125,6 +127,7 @@ export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet)
   const warnings: string[] = [];
   const warn = (message: string): void => void warnings.push(message);
   const errorBodies: unknown[] = [];
+  const access = new AccessTable(config.auth);
   const lastSteps = new Set<(routes: readonly Route[]) => void>();
   const declared: { key: string; at: WithConfigKey; routes: Route[] }[] = [];
 
@@ -147,6 +150,7 @@ export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet)
       afterAll: (step) => lastSteps.add(step),
     });
     for (const route of routes) Object.assign(route, { errorBody, declaredBy: routeConfig });
+    access.add(routeConfig, [...routes.map(({ summary }) => summary), ...(table.rpc?.summaries ?? [])], at);
     if (!errorBodies.some((other) => isDeepStrictEqual(other, errorBody))) errorBodies.push(errorBody);
     declared.push({ key: keyOf(routeConfig), at, routes });
   }
@@ -166,6 +170,7 @@ export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet)
     apis: onDisk.apis ?? [],
     warnings,
     errorBodies,
+    access,
     isAllCompat: config.routes.every((route) => "compat" in route && route.compat !== undefined),
   };
 }

@@ -5,11 +5,12 @@ import { messageOf, PolywireError } from "../../errors/index.js";
 import type { Exchange, Handler } from "../../http/exchange.js";
 import type { RegistrySource } from "../../registry/registry.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import type { Admit } from "../auth/admit.js";
 import type { OperationName } from "../payloads/operations.js";
 import type { Client } from "./clients.js";
 import { loadingWith } from "./compile-options.js";
 import { Discovery } from "./discovery.js";
-import { errorBodyFor, matchRoute, refuseUnmatched } from "./match.js";
+import { errorBodyFor, matchRoute, refuseEntry, refuseUnmatched } from "./match.js";
 import { openRegistry } from "./open-registry.js";
 import { ownPathsOf, type RouteSources } from "./route-table.js";
 import { findBrokenRoute, loadSources, mergeReloaded, type Snapshot, takeSnapshot } from "./snapshot.js";
@@ -32,6 +33,7 @@ export class Runtime {
     private readonly log: Logger,
     readonly cache: CacheStore,
     private readonly onLoaded: ((located: LocatedConfig) => void) | undefined,
+    readonly admit: Admit | undefined,
     public current: Snapshot,
   ) {
     this.discovery = new Discovery((name) => this.reflect(name), log);
@@ -45,6 +47,8 @@ export class Runtime {
     cache: CacheStore,
     onLoaded?: Runtime["onLoaded"],
   ): Promise<Runtime> {
+    const { auth } = located.config;
+    const admit = auth && (await (await import("../auth/admit.js")).openAdmission(auth.jwt, located, log));
     const registry = await openRegistry(located, log);
     try {
       return new Runtime(
@@ -52,6 +56,7 @@ export class Runtime {
         log,
         cache,
         onLoaded,
+        admit,
         await takeSnapshot(await loadSources(located, registry, log), registry),
       );
     } catch (error) {
@@ -66,6 +71,9 @@ export class Runtime {
     try {
       match = matchRoute(snapshot, exchange);
     } catch (error) {
+      // Which paths exist is not told to a client with no token.
+      const refusal = this.admit && !this.notReadyError() && (await this.admit(exchange, {}));
+      if (refusal) return refuseEntry(snapshot, exchange, refusal);
       // The route may belong to a service whose reflection has not answered yet.
       return refuseUnmatched(snapshot, exchange, this.notReadyError() ?? error);
     }
@@ -74,7 +82,9 @@ export class Runtime {
     if (snapshot.hasCache) exchange.cache = this.cache;
     snapshot.inFlight++;
     try {
-      await match.target.handle(exchange, match.segments);
+      const refusal = this.admit && (await this.admit(exchange, snapshot.access.of(match.target)));
+      if (refusal) await refuseEntry(snapshot, exchange, refusal, match.target);
+      else await match.target.handle(exchange, match.segments);
     } finally {
       if (--snapshot.inFlight === 0 && snapshot !== this.current) this.releaseUnused();
     }

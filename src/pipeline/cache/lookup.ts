@@ -1,4 +1,5 @@
 /** Where one request's entry is kept, and whether what is there is meant for it. */
+import { hash } from "node:crypto";
 import { NO_BYTES } from "../../bytes/buffers.js";
 import type { Entry } from "../../cache/entry.js";
 import { ageOf } from "../../cache/policy.js";
@@ -24,7 +25,7 @@ export interface CacheKey extends Pick<CacheFacts, "sent"> {
 }
 
 export class Lookup {
-  /** The headers that could say who the client is. One that `varyBy` names is part of the key, and does not count. */
+  /** The headers that could say who the client is. One that `varyBy` names, or that comes from a verified token, is part of the key, and does not count. */
   readonly identifying: readonly string[];
   /** Undefined before `find`, and where the store could not be reached. */
   generation?: string;
@@ -33,20 +34,24 @@ export class Lookup {
   private readonly hasCertificate: boolean;
 
   constructor(
-    { incoming: { headers }, target, config }: Exchange,
+    { incoming: { headers }, target, config, identity }: Exchange,
     private readonly store: CacheStore,
     private readonly parts: CacheKey,
   ) {
     const { settings, sent, scope } = parts;
     const { varyBy, ignoreHeaders } = settings;
     this.hasCertificate = config.listen.tls?.clientCa !== undefined;
-    this.identifying = identifyingHeaders(headers, [...varyBy, ...ignoreHeaders]).filter(
-      (name) => name in sent,
-    );
+    this.identifying = identifyingHeaders(headers, [
+      ...varyBy,
+      ...ignoreHeaders,
+      ...Object.keys(identity ?? {}),
+    ]).filter((name) => name in sent);
     this.path = resourceOf(parts.path);
     // Replicas on several ports share entries. A reply that repeats the host is stored for its port alone.
     const host = String(sent["x-forwarded-host"]).toLowerCase().replace(/:\d+$/, "");
     const named = varyBy.map((name) => headers[name]);
+    // A service may go by any claim, so each token has entries of its own, even for a public reply.
+    if (identity) named.push(hash("sha256", JSON.stringify(identity), "base64url"));
     this.key = JSON.stringify([scope, sent["x-forwarded-proto"], host, target.path, target.search, named]);
   }
 

@@ -21,6 +21,7 @@ export const CODE_NAMES = (
 
 /** Any other refusal is `invalid_argument` if it is the client's fault, and `internal` if not. */
 const CODES_BY_REFUSAL: Partial<Record<ErrorCode, string>> = {
+  unauthorized: "unauthenticated",
   forbidden: "permission_denied",
   route_not_found: "unimplemented",
   method_not_allowed: "unimplemented",
