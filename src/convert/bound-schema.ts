@@ -10,6 +10,8 @@ import type { ConversionSpec } from "./settings.js";
 /** How an HTTP request or reply maps to a message, as google.api.http defines it. Fields are named by dotted paths. */
 export interface MessageRule {
   readonly isReply: boolean;
+  /** The service speaks HTTP by this rule, and the client has the whole message. */
+  readonly isReversed?: boolean;
   /** The field that the body stands for, or `*` for the whole message. A request may have no body. */
   readonly body?: string;
   readonly pathFields: readonly string[];

@@ -85,7 +85,7 @@ export function rpcEndpoints(surface: Surface): Map<string, Endpoint> {
     if (!("service" in settings) || settings.protocols.every((name) => name === "rest")) continue;
     if (
       reflected.has(settings.upstream) ||
-      kindOfUrl(urlsOf(config.upstreams[settings.upstream])[0]) !== "grpc"
+      kindOfUrl(urlsOf(config.upstreams[settings.upstream])[0]) === "thrift"
     )
       continue;
     const seen = { ...settings, keys: settings.protocols.includes("websocket") ? settings.keys : undefined };

@@ -27,6 +27,8 @@ export class RequestRecord {
   route = NONE;
   upstream: string | undefined = undefined;
   status = 0;
+  /** How a call in gRPC, gRPC-Web or Connect has ended. */
+  grpcCode: number | undefined = undefined;
   error: ErrorCode | "client_left" | undefined = undefined;
   fault: Fault | undefined = undefined;
   /** The first fault in each direction that report-only validation has let through. */

@@ -35,6 +35,10 @@ const FLUSH_MS = 2000;
 
 const KNOWN_METHODS = "CONNECT,DELETE,GET,HEAD,OPTIONS,PATCH,POST,PUT,TRACE";
 
+/** UNKNOWN, DEADLINE_EXCEEDED, UNIMPLEMENTED, INTERNAL, UNAVAILABLE and DATA_LOSS, as OpenTelemetry lists them. */
+const SERVER_FAULTS = [2, 4, 12, 13, 14, 15];
+const LAST_GRPC_CODE = 16;
+
 export interface RequestSpan {
   end(record: RequestRecord, path: string): void;
 }
@@ -89,20 +93,24 @@ function loggingFailures(exporter: SpanExporter, log: Logger): SpanExporter {
   };
 }
 
-/** By OpenTelemetry's conventions for HTTP servers, under which a client's fault is not the span's. */
+/** By OpenTelemetry's conventions for HTTP and gRPC servers, under which a client's fault is not the span's. */
 function describe(span: Span, record: RequestRecord, path: string, knownMethods: readonly string[]): void {
-  const { method, status, error } = record;
+  const { method, status, error, grpcCode } = record;
   const fault = record.fault ?? record.reported?.request ?? record.reported?.response;
   const isKnown = knownMethods.includes(method);
   const name = isKnown ? method : "HTTP";
   const route = record.route === NONE ? undefined : record.route;
-  const hasFailed = status >= 500 || (status < 400 && error !== undefined && error !== "client_left");
+  const hasFailed =
+    grpcCode === undefined
+      ? status >= 500 || (status < 400 && error !== undefined && error !== "client_left")
+      : SERVER_FAULTS.includes(grpcCode) || grpcCode > LAST_GRPC_CODE;
   span.updateName(route ? `${name} ${route}` : name).setAttributes({
     "http.request.method": isKnown ? method : "_OTHER",
     "http.request.method_original": isKnown ? undefined : method,
     "http.route": route,
     "url.path": path,
     "http.response.status_code": status,
+    "rpc.grpc.status_code": grpcCode,
     "http.request.body.size": record.requestBytes,
     "http.response.body.size": record.replyBytes,
     "error.type": hasFailed ? (error ?? String(status)) : undefined,

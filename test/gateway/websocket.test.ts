@@ -16,7 +16,10 @@ const peers = [];
 
 /** Echoes every message, and refuses a path that ends in `private`. */
 function echoing(server) {
-  const sockets = new WebSocketServer({ noServer: true, handleProtocols: (offered) => [...offered].at(-1) });
+  const sockets = new WebSocketServer({
+    noServer: true,
+    handleProtocols: (offered) => !offered.has("unwanted") && [...offered].at(-1),
+  });
   sockets.on("headers", (lines) => lines.push("set-cookie: a=1"));
   return server.on("upgrade", (request, socket, head) => {
     if (request.url.endsWith("private"))
@@ -98,6 +101,17 @@ describe("on a route with no guards", () => {
       expect(gateway.requests().at(-1)).toMatchObject({ status: 101, bytesIn: 900_004, bytesOut: 900_004 }),
     );
     expect(gateway.requests().at(-1).code).toBeUndefined();
+  });
+
+  test("the service may decline the offered subprotocol", async () => {
+    // As a header, since the client of ws insists on a subprotocol that it knows it has offered.
+    const { socket, headers } = await openSocket(url, "/", {
+      headers: { "sec-websocket-protocol": "unwanted" },
+    });
+    expect(peers[0].request.headers["sec-websocket-protocol"]).toBe("unwanted");
+    expect(headers["sec-websocket-protocol"]).toBeUndefined();
+    socket.send("a");
+    expect(String((await once(socket, "message"))[0])).toBe("a");
   });
 
   test("the service's last messages and its close code arrive, and a broken connection shows", async () => {

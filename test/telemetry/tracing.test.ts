@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { gatewayFor, startGrpc } from "../support/grpc.js";
-import { answerWith, postJson, send, startService } from "../support/servers.js";
+import { failWith, gatewayFor, startGrpc } from "../support/grpc.js";
+import { answerWith, post, postJson, send, startService } from "../support/servers.js";
 import { loggedGateway, PARENT_ID, proxyTo, TRACE_ID, traceparent } from "./support.js";
 
 afterEach(() => vi.unstubAllEnvs());
@@ -49,6 +49,24 @@ test("a server span joins the client's trace, parents the service's call, and is
     [expect.stringContaining(`00-${root.traceId}-${root.spanId}-`), undefined],
   ]);
   expect(gateway.requests().map(({ traceId }) => traceId)).toEqual([TRACE_ID, root.traceId]);
+});
+
+test("a span has the gRPC status, and only the server's faults mark it as an error", async () => {
+  const collector = await startCollector();
+  const grpc = await startGrpc();
+  const gateway = await gatewayFor(grpc, { route: { protocols: ["grpc-web"] } });
+  for (const code of [0, 5, 13]) {
+    grpc.handler = code === 0 ? undefined : failWith({ code });
+    await post(gateway.url, "/lab.v1.Plain/Echo", "application/grpc-web", Buffer.alloc(5));
+  }
+  await gateway.close();
+  expect(
+    collector.spans().map((span) => [attributesOf(span)["rpc.grpc.status_code"], span.status.code]),
+  ).toEqual([
+    [0, 0],
+    [5, 0],
+    [13, 2],
+  ]);
 });
 
 test("spans go as protobuf by default, to the traces endpoint, and parent gRPC calls", async () => {

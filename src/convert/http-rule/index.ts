@@ -11,6 +11,7 @@ import { contextFor } from "../settings.js";
 import { planSink } from "../sink.js";
 import { fieldsAlong } from "./fields.js";
 import { RequestBinding } from "./request.js";
+import { reversedSchema } from "./reverse.js";
 
 function boundReply(message: ProtobufSchema, rule: MessageRule): BoundSchema {
   const fields = fieldsAlong(message.type, rule.body);
@@ -57,5 +58,6 @@ function boundRequest(message: ProtobufSchema, rule: MessageRule): BoundSchema {
 }
 
 export function boundSchema(message: ProtobufSchema, rule: MessageRule): BoundSchema {
+  if (rule.isReversed) return reversedSchema(message, rule);
   return (rule.isReply ? boundReply : boundRequest)(message, rule);
 }

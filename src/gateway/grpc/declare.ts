@@ -8,7 +8,6 @@ import { protobufServices } from "../../schemas/protobuf/schema-set.js";
 import { messageShape } from "../../schemas/protobuf/shape.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import { shareSet } from "../../threads/shared-schemas.js";
-import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { once } from "../../util/memoize.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
 import { refuseIdleKeys, versionsByOperation } from "../routing/checks.js";
@@ -19,9 +18,10 @@ import { type Binding, bindingsOf } from "./binding.js";
 import { NATIVE } from "./conventions.js";
 import { grpcOperation } from "./describe.js";
 import { GRPC_GATEWAY } from "./grpc-gateway.js";
-import { HTTP_OPTION, readHttpRules, rulesOf } from "./http-rules.js";
+import { HTTP_OPTION, type HttpRule, readHttpRules, rulesOf } from "./http-rules.js";
 import { mockGrpcMethod } from "./mock.js";
 import { type MethodParts, planMethod } from "./plan.js";
+import type { RpcParts } from "./protocols/plan.js";
 import type { RpcTable } from "./protocols/table.js";
 import { GrpcRestClient } from "./rest-client.js";
 
@@ -49,7 +49,7 @@ function* replyShapes(bindings: readonly Binding[], schemas: SchemaSet): Iterabl
     yield shapeOf(type);
 }
 
-function checkKeys(routeConfig: ServiceRouteConfig, context: RouteContext<GrpcClient>): void {
+function checkKeys(routeConfig: ServiceRouteConfig, context: RouteContext<unknown>): void {
   const { protocols, formats, keys, allowHttpCode, versions, errorBody } = routeConfig;
   const noRest = !protocols.includes("rest") && "it is for REST clients, and protocols has no rest";
   const writes = [JSON_FORMAT, ...(noRest ? [] : formats.map(formatNamed))];
@@ -96,7 +96,9 @@ function restRoute(parts: MethodParts): Route {
 /** A route for each binding of each method that a `service` route of the config exposes. */
 export async function declare(
   routeConfig: ServiceRouteConfig,
-  context: RouteContext<GrpcClient>,
+  context: RouteContext<MethodParts["client"]>,
+  /** Says how a method is called, where the service does not speak gRPC. */
+  adapt = (parts: RpcParts, _fromFile: readonly HttpRule[]): RpcParts => parts,
 ): Promise<Route[]> {
   const { config, described: schemas, client, table, files, warn, at } = context;
   const { limits, directLane } = config;
@@ -148,7 +150,7 @@ export async function declare(
   at("omit", () => checkOmit(routeConfig.omit, () => replyShapes(byMethod.flat(), schemas)));
   const versions = versionsByOperation(routeConfig, context, methods, isNamed);
   for (const bindings of hasRpc ? byMethod : [])
-    at("protocols", () => (table.rpc as RpcTable).add({ ...parts, bindings }));
+    at("protocols", () => (table.rpc as RpcTable).add(adapt({ ...parts, bindings }, fromFile)));
   const bindings = protocols.includes("rest") ? byMethod.flat() : [];
   return bindings.map((binding) => restRoute({ ...parts, binding, versions: versions.get(binding.method) }));
 }

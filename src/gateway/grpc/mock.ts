@@ -2,13 +2,16 @@ import type { Chunks } from "../../bytes/chunks.js";
 import type { BoundSchema } from "../../convert/bound-schema.js";
 import type { Service } from "../../pipeline/call.js";
 import { cannotMock, mockBody, sourceOf } from "../../pipeline/mock.js";
+import type { MethodService } from "./method-service.js";
 import type { MethodPlan } from "./plan.js";
-import type { GrpcService } from "./service.js";
 
 /** How many messages a server stream has. */
 const STREAM_LENGTH = 3;
 
-export function mockGrpcMethod({ binding: { method }, isRawReply }: MethodPlan, real: GrpcService): Service {
+export function mockGrpcMethod(
+  { binding: { method }, isRawReply }: MethodPlan,
+  real: MethodService,
+): Service {
   return {
     async call({ exchange, operation, isRest }, request) {
       real.checkHeaders();

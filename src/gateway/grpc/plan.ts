@@ -18,6 +18,7 @@ import type { MessageType, ProtobufField } from "../../schemas/protobuf/model.js
 import { schemaOfType } from "../../schemas/protobuf/schema-set.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import type { HttpClient } from "../../upstreams/http/client.js";
 import type { Binding } from "./binding.js";
 import type { Conventions } from "./conventions.js";
 import { EVENT_STREAM } from "./stream-framing.js";
@@ -28,7 +29,7 @@ export interface MethodParts
   readonly routeConfig: ServiceRouteConfig;
   readonly conventions: Conventions;
   readonly schemas: SchemaSet;
-  readonly client: GrpcClient;
+  readonly client: GrpcClient | HttpClient;
   readonly timeoutMs: number;
   /** Whether the request is that of a PATCH, where its binding does not show it. */
   readonly isPatch?: boolean;
@@ -43,7 +44,7 @@ export interface MethodPlan extends MethodParts {
   readonly isRawReply: boolean;
 }
 
-const pathOf = (fields: readonly ProtobufField[] | "*" | undefined): string | undefined =>
+export const pathOf = (fields: readonly ProtobufField[] | "*" | undefined): string | undefined =>
   fields === "*" ? fields : fields?.map(({ name }) => name).join(".");
 
 const framingsOf = (formats: readonly Format[]): Format[] => [

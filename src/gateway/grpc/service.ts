@@ -1,26 +1,19 @@
 /** One call to a gRPC service. */
-import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
+import type { OutgoingHttpHeaders } from "node:http";
 import type { Chunks } from "../../bytes/chunks.js";
 import { quote } from "../../errors/index.js";
 import { PROTOBUF_FORMAT } from "../../formats/table.js";
-import type { Exchange } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
-import { CLIENT_LEFT, SAFE_METHODS } from "../../http/request-body.js";
-import {
-  type CacheFacts,
-  type Call,
-  finished,
-  type Service,
-  type ServiceReply,
-  type ServiceRequest,
-} from "../../pipeline/call.js";
+import { CLIENT_LEFT } from "../../http/request-body.js";
+import { type Call, finished, type ServiceReply, type ServiceRequest } from "../../pipeline/call.js";
 import type { RequestRecord } from "../../telemetry/record.js";
 import { invalidReply } from "../../upstreams/failures.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
+import type { GrpcClient } from "../../upstreams/grpc/client.js";
 import { copySent } from "../sent-bodies.js";
 import { readHttpBody } from "./http-body.js";
 import { allMetadata } from "./metadata.js";
-import type { MethodPlan } from "./plan.js";
+import { MethodService } from "./method-service.js";
 import { refusalOfStatus } from "./status-details.js";
 
 const HTTP_CODE = "x-http-code";
@@ -42,18 +35,9 @@ async function writeMessages(call: GrpcCall, messages: Chunks, record: RequestRe
   }
 }
 
-export class GrpcService implements Service {
+export class GrpcService extends MethodService {
   /** Undefined until the service has been called. */
   current?: GrpcCall;
-
-  constructor(
-    private readonly exchange: Exchange,
-    private readonly plan: MethodPlan,
-    /** The time that the client allows. It throws for a header that cannot be read. */
-    private readonly askedMs: (headers: IncomingHttpHeaders) => number | undefined,
-    /** Sees each message of the reply, and may refuse it. */
-    private readonly check?: (message: Uint8Array) => void,
-  ) {}
 
   async call({ operation, isRest }: Call, request: ServiceRequest | undefined): Promise<ServiceReply> {
     const { binding, routeConfig, isRawReply } = this.plan;
@@ -89,37 +73,15 @@ export class GrpcService implements Service {
     this.current?.cancel(reason);
   }
 
-  /** REST has paths for its resources. In the other protocols, a write evicts all that was read from its service. */
-  cacheFacts({ operation, isRest }: Call): CacheFacts {
-    const { exchange, plan } = this;
-    const { method, rpcPath, responseBody } = plan.binding;
-    const service = rpcPath.slice(0, rpcPath.lastIndexOf("/"));
-    const isRead = isRest ? SAFE_METHODS.has(exchange.request.method) : method.hasNoSideEffects;
-    // A stream, a file and trailers are not one value.
-    const wantsTrailers = plan.routeConfig.compat && exchange.incoming.headers.te !== undefined;
-    const isOneValue = !method.clientStreaming && !method.serverStreaming && !(isRest && wantsTrailers);
-    return {
-      kind: isRead ? "read" : "write",
-      paths: isRest ? [exchange.target.path, service] : [service],
-      sent: { ...exchange.incoming.headers, ...plan.conventions.metadata(exchange) },
-      variant: isOneValue ? "" : undefined,
-      hidesFields: responseBody !== undefined,
-      answer: (headers, body) => ({ status: 200, headers, body, plan: operation.reply }),
-    };
+  override headersArrived(): Promise<unknown> | undefined {
+    return this.current?.headersArrived();
   }
 
-  /** Refuses the headers that a call would refuse, and makes none. */
-  checkHeaders(): void {
-    this.askedMs(this.exchange.incoming.headers);
-    this.plan.conventions.metadata(this.exchange);
-  }
-
-  /** The metadata that has arrived so far. */
   headers(): OutgoingHttpHeaders {
     return this.current ? this.plan.conventions.replyHeaders(this.current) : {};
   }
 
-  trailers(): OutgoingHttpHeaders | undefined {
+  override trailers(): OutgoingHttpHeaders | undefined {
     return this.current && this.plan.conventions.replyTrailers?.(this.exchange, this.current);
   }
 
@@ -154,7 +116,7 @@ export class GrpcService implements Service {
     const metadata = plan.conventions.metadata(exchange);
     const { sent } = exchange.record;
     const content = sent ? copySent(sent, PROTOBUF_FORMAT.mediaTypes[0], given) : given;
-    const call = plan.client.call({ path, metadata, timeoutMs, meter: exchange.account });
+    const call = (plan.client as GrpcClient).call({ path, metadata, timeoutMs, meter: exchange.account });
     this.current = call;
     if (content instanceof Uint8Array) exchange.record.bytesToService += content.length;
     if (!content || content instanceof Uint8Array) call.end(content);

@@ -155,7 +155,7 @@ export async function relayWebSocket(exchange: Exchange, destination: Destinatio
   const { host } = exchange.incoming.headers;
   addVia(headers, "1.1");
   if (upstream.preserveHost && host) headers.host = host;
-  const { reply, webSocket } = await openWebSocket(plan.client, {
+  const { reply, webSocket, subprotocol } = await openWebSocket(plan.client, {
     target: destination.path + exchange.target.search,
     headers,
     subprotocols,
@@ -167,7 +167,7 @@ export async function relayWebSocket(exchange: Exchange, destination: Destinatio
   if (!webSocket) return passOnRefusal(exchange, plan, reply, replyHeaders);
   const service = new Peer(webSocket, reply.socket, exchange);
   try {
-    const acceptance = { subprotocol: webSocket.protocol, headers: replyHeaders, answersPings: false };
+    const acceptance = { subprotocol, headers: replyHeaders, answersPings: false };
     await relayBothWays(exchange, plan, acceptWebSocket(exchange, acceptance), service, translation);
   } finally {
     service.close(CLOSE.goingAway);

@@ -44,7 +44,11 @@ interface RouteKind {
 const ROUTE_KINDS: Record<string, Record<string, (() => Promise<RouteKind>) | undefined>> = {
   path: { http: () => import("../proxy/declare.js") },
   openapi: { http: () => import("../openapi/declare.js") },
-  service: { grpc: () => import("../grpc/declare.js"), thrift: () => import("../thrift/declare.js") },
+  service: {
+    http: () => import("../grpc/reverse/declare.js"),
+    grpc: () => import("../grpc/declare.js"),
+    thrift: () => import("../thrift/declare.js"),
+  },
 };
 
 const keyOf = (routeConfig: RouteConfig): string =>
@@ -57,11 +61,9 @@ function loadKind(routeConfig: RouteConfig, { upstreams }: Config, at: WithConfi
     throw new Error(`no upstream is named ${quote(name)}${suggestion(Object.keys(upstreams), name)}`);
   });
   const key = keyOf(routeConfig);
-  return at(scheme === "http" ? "upstream" : key, () => {
+  return at(key, () => {
     const load = ROUTE_KINDS[key][scheme];
     if (load) return load();
-    if (scheme === "http")
-      throw new Error(`${quote(name)} has no grpc:// or grpcs:// URL, nor a thrift:// one`);
     throw new Error(
       `a route to ${scheme === "grpc" ? "gRPC" : "Thrift"} has a service, not ${key === "path" ? "a path" : key}`,
     );

@@ -15,4 +15,4 @@ export const VALUE_SLOT = {
   list: "f6",
 } as const;
 export const HTTP_BODY_SLOT = { contentType: "f1", data: "f2" } as const;
-export const STATUS_SLOT = { details: "f3" } as const;
+export const STATUS_SLOT = { code: "f1", message: "f2", details: "f3" } as const;

@@ -23,6 +23,8 @@ export interface HandshakeReply {
   readonly reply: IncomingMessage;
   /** The socket starts paused, so that no message is missed. */
   readonly webSocket?: WebSocket;
+  /** Undefined where the service has chosen none. */
+  readonly subprotocol?: string;
 }
 
 function shakeHands(
@@ -41,12 +43,15 @@ function shakeHands(
   });
   const timer = setTimeout(() => socket.destroy(timedOut(name, timeoutMs)), timeoutMs);
   return new Promise<HandshakeReply>((resolve, reject) => {
-    webSocket.once("upgrade", (reply) =>
+    webSocket.once("upgrade", (reply) => {
+      const subprotocol = reply.headers["sec-websocket-protocol"];
+      // RFC 6455 lets a service decline them all, which ws would refuse. Whether to go on is for the client to say.
+      reply.headers["sec-websocket-protocol"] ??= subprotocols[0];
       webSocket.once("open", () => {
         webSocket.pause();
-        resolve({ reply, webSocket });
-      }),
-    );
+        resolve({ reply, webSocket, subprotocol });
+      });
+    });
     webSocket.once("unexpected-response", (_request, reply) => resolve({ reply }));
     webSocket.on("error", (error) => {
       if (error instanceof PolywireError) reject(error);

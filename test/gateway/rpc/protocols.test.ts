@@ -152,8 +152,8 @@ describe("gRPC on the wire", () => {
   );
 
   test.each([
-    ["no message", "", {}, 3, "has none"],
-    ["two messages", Buffer.concat([envelope(""), envelope("")]), {}, 3, "has several"],
+    ["no message", "", {}, 12, "has none"],
+    ["two messages", Buffer.concat([envelope(""), envelope("")]), {}, 12, "has several"],
     ["half a message", envelope("abc").subarray(0, 6), {}, 3, "middle of a message"],
     ["bytes that are not protobuf", envelope(fromHex("12 05 61")), {}, 3, "Invalid protobuf"],
     ["text that is not UTF-8", envelope(fromHex("12 01 ff")), {}, 3, "UTF-8"],
@@ -167,7 +167,7 @@ describe("gRPC on the wire", () => {
       8,
       "200000 bytes",
     ],
-    ["compression that is not named", envelope(gzipSync(""), 1), {}, 3, "names no compression"],
+    ["compression that is not named", envelope(gzipSync(""), 1), {}, 13, "names no compression"],
     ["an unknown compression", envelope("", 1), { "grpc-encoding": "snappy" }, 12, "snappy"],
     ["a bad timeout", envelope(""), { "grpc-timeout": "soon" }, 3, "Grpc-Timeout"],
   ])("%s is refused", async (_name, body, headers, code, message) => {
@@ -272,6 +272,21 @@ describe("Connect on the wire", () => {
     ]);
     expect((await postJson(url, "/lab.v1.Routes/Create", {})).status).toBe(404);
     expect((await postJson(url, "/lab.v1.Routes/Create", {}, CONNECT)).status).toBe(200);
+  });
+
+  test("an unknown service or method is 404, and a wrong HTTP method 405", async () => {
+    const replies = [
+      await postJson(url, "/lab.v1.Nothing/Echo", {}, CONNECT),
+      await post(url, "/lab.v1.Streams/Nothing", "application/connect+proto", envelope("")),
+      await send(url, "/lab.v1.Routes/Create", { method: "PUT", headers: CONNECT }),
+      await send(url, "/lab.v1.Streams/Watch?connect=v1&encoding=json&message=%7B%7D"),
+    ];
+    expect(replies.map(({ status, json, headers }) => [status, json.code, headers.allow])).toEqual([
+      [404, "unimplemented", undefined],
+      [404, "unimplemented", undefined],
+      [405, "method_not_allowed", "POST"],
+      [405, "method_not_allowed", "POST"],
+    ]);
   });
 
   test("a GET is for a method with no side effects", async () => {

@@ -7,6 +7,7 @@ import type { Exchange } from "../../../http/exchange.js";
 import { WireMessage } from "../../../schemas/protobuf/wire/raw-message.js";
 import { frameOf } from "../../../upstreams/grpc/frames.js";
 import { httpStatusOf } from "../../../upstreams/grpc/status.js";
+import type { Eventually } from "../../../util/pausable.js";
 import type { CallKind, ClientCall, OpenCall } from "./client-call.js";
 import { formatOfCodec } from "./codecs.js";
 import { ACCEPTED_CODINGS, envelopeOf, readCoding, readEnvelopes, requestChunks } from "./envelopes.js";
@@ -37,6 +38,10 @@ function detailsOf(encoded: Uint8Array = NO_BYTES): object[] {
     return [];
   }
 }
+
+/** Such a request has reached no method, so Connect answers it with HTTP's own 404 or 405. */
+const isUnrouted = ({ refusal: { code, cause } }: Failure): boolean =>
+  (code === "route_not_found" || code === "method_not_allowed") && cause === undefined;
 
 function errorOf({ code, message, details }: Failure): object {
   const listed = detailsOf(details);
@@ -70,15 +75,24 @@ async function messageInQuery(
   return coding ? inflate(Buffer.from(bytes), [coding], config.limits.bodyBytes, account) : bytes;
 }
 
-function openUnary(exchange: Exchange, kind: CallKind | undefined): ClientCall {
+function respondWithError(
+  exchange: Exchange,
+  failure: Failure,
+  headers: OutgoingHttpHeaders,
+): Eventually<void> {
+  const { refusal, code } = failure;
+  return exchange.respond({
+    status: isUnrouted(failure) ? refusal.status : httpStatusOf(code),
+    headers: { ...headers, "content-type": "application/json", ...refusal.facts.headers },
+    body: Buffer.from(JSON.stringify(errorOf(failure))),
+  });
+}
+
+function openUnary(exchange: Exchange): ClientCall {
   const { incoming, target, config } = exchange;
   const query = incoming.method === "GET" ? readQuery(target.search) : undefined;
   const type = query ? `application/${query.get("encoding") ?? ""}` : (exchange.contentType?.name ?? "");
   const format = formatOfCodec(type, "application/");
-  if (query && kind && !kind.hasNoSideEffects) {
-    const detail = "Only a method with idempotency_level = NO_SIDE_EFFECTS takes a GET";
-    throw new PolywireError("method_not_allowed", detail, { headers: { allow: "POST" } });
-  }
   const readable = config.cors?.exposeHeaders.map((name) => `trailer-${name}`) ?? [];
   exchange.exposedHeaders = ["content-encoding", ...readable].join(", ");
   const headers: OutgoingHttpHeaders = {};
@@ -95,15 +109,9 @@ function openUnary(exchange: Exchange, kind: CallKind | undefined): ClientCall {
     },
     end(trailers, failure) {
       for (const name in trailers) headers[`trailer-${name}`] = trailers[name];
-      headers["content-type"] = failure ? "application/json" : type;
-      if (!failure) return exchange.respond({ status: 200, headers, body, mayCompress: true });
-      const error = Buffer.from(JSON.stringify(errorOf(failure)));
-      const status = httpStatusOf(failure.code);
-      return exchange.respond({
-        status,
-        headers: { ...headers, ...failure.refusal.facts.headers },
-        body: error,
-      });
+      if (failure) return respondWithError(exchange, failure, headers);
+      headers["content-type"] = type;
+      return exchange.respond({ status: 200, headers, body, mayCompress: true });
     },
   };
 }
@@ -126,6 +134,7 @@ function openStream(exchange: Exchange, kind: CallKind | undefined): ClientCall 
     start: (metadata) => exchange.begin(200, { ...metadata, ...head }),
     write: async (message) => exchange.write(await envelopeOf(exchange, message, coding)),
     end(trailers, failure) {
+      if (failure && isUnrouted(failure)) return respondWithError(exchange, failure, {});
       if (!exchange.outgoing.headersSent) exchange.begin(200, head);
       const lists = Object.entries(trailers).map(([name, values]) => [
         name,
@@ -135,7 +144,7 @@ function openStream(exchange: Exchange, kind: CallKind | undefined): ClientCall 
         error: failure && errorOf(failure),
         metadata: lists.length > 0 ? Object.fromEntries(lists) : undefined,
       };
-      exchange.end(frameOf(Buffer.from(JSON.stringify(ending)), END_OF_STREAM_FLAG));
+      return exchange.end(frameOf(Buffer.from(JSON.stringify(ending)), END_OF_STREAM_FLAG));
     },
   };
 }
@@ -144,5 +153,9 @@ export const openConnectCall: OpenCall = (exchange, kind) => {
   const isStream = kind
     ? kind.clientStreaming || kind.serverStreaming
     : exchange.contentType?.name.startsWith(STREAM_TYPE);
-  return (isStream ? openStream : openUnary)(exchange, kind);
+  if (kind && exchange.incoming.method === "GET" && (isStream || !kind.hasNoSideEffects)) {
+    const detail = "Only a unary method with idempotency_level = NO_SIDE_EFFECTS takes a GET";
+    throw new PolywireError("method_not_allowed", detail, { headers: { allow: "POST" } });
+  }
+  return isStream ? openStream(exchange, kind) : openUnary(exchange);
 };

@@ -6,6 +6,7 @@ import type { Exchange } from "../../../http/exchange.js";
 import { metered } from "../../../http/metered.js";
 import { FrameSplitter, frameOf } from "../../../upstreams/grpc/frames.js";
 import type { Eventually } from "../../../util/pausable.js";
+import { malformedAs } from "./status.js";
 
 const COMPRESSED = 1;
 export const ACCEPTED_CODINGS = "identity,gzip,deflate,br";
@@ -36,7 +37,8 @@ export function readEnvelopes(exchange: Exchange, source: Chunks, coding: Coding
       while (splitter.waiting > 0) {
         const { isCompressed, payload } = splitter.takeFrame();
         if (!isCompressed) yield payload;
-        else if (!coding) throw malformed("has a compressed message, and names no compression");
+        else if (!coding)
+          throw malformedAs("internal", "The request has a compressed message, and names no compression");
         else {
           const message = await inflate(payload, [coding], bodyBytes, account);
           account.give(message.length);

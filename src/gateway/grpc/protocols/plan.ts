@@ -9,12 +9,19 @@ import { type Conventions, NATIVE } from "../conventions.js";
 import { readHttpBody } from "../http-body.js";
 import { defaultRule } from "../http-rules.js";
 import { copyMetadata, metadataOf } from "../metadata.js";
+import type { MethodService } from "../method-service.js";
 import { type MethodParts, type MethodPlan, planMethod } from "../plan.js";
 
-/** `bindings` are the method's REST bindings, of which there is at least one. */
-export type RpcParts = Omit<MethodParts, "binding"> & { readonly bindings: readonly Binding[] };
+export interface RpcParts extends Omit<MethodParts, "binding"> {
+  /** The method's REST bindings, of which there is at least one. */
+  readonly bindings: readonly Binding[];
+  /** Only for an HTTP service: its format and its way to make a call, or why the method cannot be called. */
+  readonly format?: string;
+  readonly serviceFor?: (...given: ConstructorParameters<typeof MethodService>) => MethodService;
+  readonly refusal?: string;
+}
 
-export interface RpcPlan extends MethodPlan {
+export interface RpcPlan extends MethodPlan, Pick<RpcParts, "serviceFor"> {
   /** Refuses an HttpBody whose data could hold what must be omitted. */
   check(message: Uint8Array): void;
 }
@@ -107,6 +114,7 @@ export function planRpc({ bindings, ...parts }: RpcParts, format: Format, isLike
   });
   return {
     ...plan,
+    serviceFor: parts.serviceFor,
     check(message) {
       for (const file of files) readHttpBody(file, message);
     },

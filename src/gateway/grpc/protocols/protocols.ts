@@ -2,18 +2,33 @@
 import type { ServiceRouteConfig } from "../../../config/schema.js";
 import type { Exchange } from "../../../http/exchange.js";
 import { isWebSocketHandshake } from "../../../http/upgrade.js";
-import type { OpenCall } from "./client-call.js";
+import type { CallKind, ClientCall, OpenCall } from "./client-call.js";
 import { openConnectCall } from "./connect.js";
 import { openGrpcCall } from "./grpc.js";
 
 export type RpcProtocol = Exclude<ServiceRouteConfig["protocols"][number], "rest">;
 
-export const ADAPTERS: Readonly<Record<RpcProtocol, OpenCall>> = {
+const ADAPTERS: Readonly<Record<RpcProtocol, OpenCall>> = {
   grpc: openGrpcCall,
   "grpc-web": openGrpcCall,
   connect: openConnectCall,
   websocket: async (exchange, kind) => (await import("./websocket.js")).openWebSocketCall(exchange, kind),
 };
+
+/** Opens a call whose status is recorded, since that of its HTTP reply may not show it. */
+export async function openCall(
+  protocol: RpcProtocol,
+  exchange: Exchange,
+  kind?: CallKind,
+): Promise<ClientCall> {
+  const call = await ADAPTERS[protocol](exchange, kind);
+  const { end } = call;
+  call.end = (trailers, failure) => {
+    exchange.record.grpcCode ??= failure?.code ?? 0;
+    return end(trailers, failure);
+  };
+  return call;
+}
 
 /** Undefined for a request that shows no sign of any, such as a plain POST of JSON. */
 export function protocolOf({ incoming, contentType, target }: Exchange): RpcProtocol | undefined {

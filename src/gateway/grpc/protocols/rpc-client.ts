@@ -6,20 +6,20 @@ import type { Choice } from "../../../http/negotiation.js";
 import { CLIENT_LEFT } from "../../../http/request-body.js";
 import type { ClientProtocol, MessageStream, RequestBody } from "../../../pipeline/call.js";
 import type { Eventually } from "../../../util/pausable.js";
+import type { MethodService } from "../method-service.js";
 import { GrpcService } from "../service.js";
 import type { ClientCall } from "./client-call.js";
 import type { RpcPlan } from "./plan.js";
-import { failureOf } from "./status.js";
+import { failureOf, malformedAs } from "./status.js";
 
 async function onlyMessage(messages: Chunks): Promise<Uint8Array> {
   let only: Uint8Array | undefined;
   for await (const message of messages) {
     if (only)
-      throw new PolywireError("malformed_body", "This method takes one message, and the request has several");
+      throw malformedAs("unimplemented", "This method takes one message, and the request has several");
     only = message;
   }
-  if (!only)
-    throw new PolywireError("malformed_body", "This method takes one message, and the request has none");
+  if (!only) throw malformedAs("unimplemented", "This method takes one message, and the request has none");
   return only;
 }
 
@@ -30,7 +30,7 @@ function inMessage(error: unknown, index: number): unknown {
 
 export class RpcClient implements ClientProtocol {
   readonly isRest = false;
-  readonly service: GrpcService;
+  readonly service: MethodService;
   private hasStarted = false;
 
   constructor(
@@ -38,7 +38,8 @@ export class RpcClient implements ClientProtocol {
     private readonly plan: RpcPlan,
     private readonly framing: ClientCall,
   ) {
-    this.service = new GrpcService(exchange, plan, framing.timeoutMs, plan.check);
+    const given = [exchange, plan, framing.timeoutMs, plan.check] as const;
+    this.service = plan.serviceFor?.(...given) ?? new GrpcService(...given);
   }
 
   negotiate(): Choice {
@@ -59,10 +60,10 @@ export class RpcClient implements ClientProtocol {
     if ("messages" in reply) {
       const rest = reply.messages[Symbol.asyncIterator]();
       const first = rest.next();
-      await Promise.race([service.current?.headersArrived(), first]);
+      await Promise.race([service.headersArrived?.(), first]);
       this.start();
       for await (const message of replay([], rest, first)) await framing.write(message);
-      return framing.end(service.trailers() ?? {});
+      return framing.end(service.trailers?.() ?? {});
     }
     const message = reply.body as Uint8Array;
     this.exchange.account.keepOnly(message.length);
@@ -76,7 +77,7 @@ export class RpcClient implements ClientProtocol {
     if (refusal !== CLIENT_LEFT) exchange.report(refusal);
     // The client gets the initial metadata even of a call that then fails.
     if (Object.keys(service.headers()).length > 0) this.start();
-    return framing.end(service.trailers() ?? {}, failureOf(refusal));
+    return framing.end(service.trailers?.() ?? {}, failureOf(refusal));
   }
 
   private start(metadata = this.service.headers()): void {

@@ -1,6 +1,7 @@
 /** A failed call as a gRPC status, which every protocol has its own way to send. */
-import { type ErrorCode, type Issue, type PolywireError, parsePointer } from "../../../errors/index.js";
+import { type ErrorCode, type Issue, PolywireError, parsePointer } from "../../../errors/index.js";
 import { toRefusal } from "../../../http/problem.js";
+import { CLIENT_LEFT } from "../../../http/request-body.js";
 import { encodeFields } from "../../../schemas/protobuf/wire/raw-message.js";
 import { GrpcStatusError } from "../../../upstreams/grpc/status.js";
 
@@ -58,11 +59,19 @@ function badRequest(issues: readonly Issue[]): Uint8Array {
   return encodeFields({ 1: "type.googleapis.com/google.rpc.BadRequest", 2: encodeFields({ 1: violations }) });
 }
 
+/** A fault in a request's framing for which gRPC prescribes another code than `invalid_argument`. */
+export function malformedAs(name: "unimplemented" | "internal", detail: string): PolywireError {
+  const cause = new GrpcStatusError(CODE_NAMES.indexOf(name), detail);
+  return new PolywireError("malformed_body", detail, { cause });
+}
+
 export function failureOf(error: unknown): Failure {
   const refusal = toRefusal(error);
   const { cause } = refusal;
   if (cause instanceof GrpcStatusError)
     return { code: cause.grpcCode, message: cause.message, details: cause.details, refusal };
+  if (refusal === CLIENT_LEFT)
+    return { code: CODE_NAMES.indexOf("canceled"), message: refusal.message, refusal };
   const name = CODES_BY_REFUSAL[refusal.code] ?? (refusal.status < 500 ? "invalid_argument" : "internal");
   const code = CODE_NAMES.indexOf(name);
   const message = refusal.message.slice(0, MOST_MESSAGE_CHARACTERS).toWellFormed();

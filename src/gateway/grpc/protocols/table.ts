@@ -5,12 +5,13 @@ import type { Exchange } from "../../../http/exchange.js";
 import { toRefusal } from "../../../http/problem.js";
 import { serve } from "../../../pipeline/serve.js";
 import type { Method } from "../../../schemas/protobuf/model.js";
+import { GRPC_UNIMPLEMENTED, GrpcStatusError } from "../../../upstreams/grpc/status.js";
 import { once } from "../../../util/memoize.js";
 import type { Route, RouteSummary, RpcRoutes } from "../../routing/route.js";
 import { mockGrpcMethod } from "../mock.js";
 import type { CallKind, ClientCall } from "./client-call.js";
 import { planRpc, type RpcParts, type RpcPlan } from "./plan.js";
-import { ADAPTERS, protocolOf, type RpcProtocol } from "./protocols.js";
+import { openCall, protocolOf, type RpcProtocol } from "./protocols.js";
 import { RpcClient } from "./rpc-client.js";
 import { failureOf } from "./status.js";
 
@@ -36,13 +37,19 @@ function methodRoute(parts: RpcParts): RpcRoute {
       method: "RPC",
       path: rpcPath,
       upstream: parts.client.name,
-      format: "grpc",
+      format: parts.format ?? "grpc",
       request: method.input.fullName,
       response: method.output.fullName,
       rpc: method.fullName,
       protocols: protocols.filter((protocol) => protocol !== "rest"),
     },
     async serve(exchange, client, protocol) {
+      if (parts.refusal) {
+        const cause = new GrpcStatusError(GRPC_UNIMPLEMENTED, parts.refusal);
+        const failure = failureOf(new PolywireError("route_not_found", parts.refusal, { cause }));
+        exchange.report(failure.refusal);
+        return client.end({}, failure);
+      }
       const isLikeRest = protocol === "websocket";
       const key = isLikeRest ? protocol : client.format.name;
       const plan = plans.get(key) ?? planRpc(parts, client.format, isLikeRest);
@@ -88,7 +95,7 @@ export class RpcTable implements RpcRoutes {
     if (this.routes.has(rpcPath))
       throw new Error(`${method.fullName} is served in these protocols by another route too`);
     this.routes.set(rpcPath, methodRoute(served));
-    this.methods.push(method);
+    if (!served.refusal) this.methods.push(method);
   }
 
   match(exchange: Exchange): Pick<Route, "summary" | "handle"> | undefined {
@@ -108,7 +115,7 @@ export class RpcTable implements RpcRoutes {
     return {
       summary,
       async handle() {
-        const client = await ADAPTERS[protocol](exchange, kind);
+        const client = await openCall(protocol, exchange, kind);
         exchange.record.requestFormat = exchange.record.replyFormat = client.format.name;
         await route.serve(exchange, client, protocol);
       },
@@ -117,12 +124,30 @@ export class RpcTable implements RpcRoutes {
 
   refuse(exchange: Exchange, error: unknown): Promise<void> | undefined {
     const protocol = protocolOf(exchange);
-    if (!protocol || protocol === "websocket") return undefined;
+    if (!protocol) return this.refuseHttpMethod(exchange, error);
+    if (protocol === "websocket") return undefined;
     const answer = async (): Promise<void> => {
-      const client = await ADAPTERS[protocol](exchange);
+      const client = await openCall(protocol, exchange);
       exchange.report(toRefusal(error));
       await client.end({}, failureOf(error));
     };
     return answer().catch(() => exchange.fail(error));
+  }
+
+  /** A method's path exists, even where no REST route has it. */
+  private refuseHttpMethod(exchange: Exchange, error: unknown): Promise<void> | undefined {
+    const { target, incoming } = exchange;
+    const route = this.routes.get(target.path);
+    if (!route || incoming.method === "POST" || toRefusal(error).code !== "route_not_found") return undefined;
+    const { hasNoSideEffects, clientStreaming, serverStreaming } = route.kind;
+    const takesGet =
+      route.protocols.includes("connect") && hasNoSideEffects && !clientStreaming && !serverStreaming;
+    const detail = `${quote(target.path)} takes a POST${takesGet ? ", or a GET with encoding and message in its query" : ""}`;
+    exchange.fail(
+      new PolywireError("method_not_allowed", detail, {
+        headers: { allow: takesGet ? "GET, POST" : "POST" },
+      }),
+    );
+    return Promise.resolve();
   }
 }
