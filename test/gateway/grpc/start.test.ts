@@ -111,7 +111,7 @@ describe("a service route", () => {
     expect((await postJson(url, "/grpc.health.v1.Health/Check", {})).status).toBe(200);
   });
 
-  test("that names no loaded service, or an HTTP upstream, stops start-up", async () => {
+  test("that names no loaded service, or offers REST of an HTTP upstream, stops start-up", async () => {
     await expect(gatewayFor(await startGrpc(), { route: { service: "lab.v1.Nobody" } })).rejects.toThrow(
       /lab\.v1\.Nobody/,
     );
