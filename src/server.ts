@@ -8,6 +8,7 @@ import type { LocatedConfig } from "./config/parse.js";
 import { hasPublicConvert } from "./config/schema.js";
 import { PolywireError } from "./errors/index.js";
 import { withoutSuggestion } from "./errors/suggest.js";
+import { isHealthCall } from "./gateway/health/match.js";
 import type { RouteSummary } from "./gateway/routing/route.js";
 import { Runtime } from "./gateway/runtime/runtime.js";
 import { applyEdgePolicies } from "./http/cors-and-rate-limit.js";
@@ -82,14 +83,21 @@ export async function assembleGateway(
   observer.include(() => [...threadFamilies(threads), ...reloadFamilies(runtime), ...storeFamilies(stores)]);
 
   let closing: Promise<void> | undefined;
-  await applyEdgePolicies(edge.app, config, stores.redis);
+  function notReadyError(): PolywireError | undefined {
+    if (closing) return new PolywireError("not_ready", "The gateway is shutting down");
+    const { failing } = runtime.health;
+    if (failing.size === 0) return runtime.notReadyError();
+    const detail = `No address of ${[...failing].join(", ")} passes its health check; the log has the cause`;
+    return new PolywireError("not_ready", detail, { headers: { "retry-after": "1" } });
+  }
+
+  await applyEdgePolicies(edge.app, config, stores.redis, ({ raw }) => isHealthCall(raw, runtime.current));
   await shedUnderPressure(edge.app, config);
   for (const listener of [edge, admin]) {
     listener.serve("/healthz", { GET: async (exchange) => exchange.sendJson(200, { status: "ok" }) });
     listener.serve("/readyz", {
       GET: async (exchange) => {
-        if (closing) throw new PolywireError("not_ready", "The gateway is shutting down");
-        const notReady = runtime.notReadyError();
+        const notReady = notReadyError();
         if (notReady) throw notReady;
         return exchange.sendJson(200, { status: "ready" });
       },
@@ -111,7 +119,16 @@ export async function assembleGateway(
   // A reload that adds the first route takes the endpoint away.
   const isForConvert = ({ target }: Exchange): boolean =>
     target.path === "/convert" && hasPublicConvert(runtime.current.sources.located.config);
-  edge.serveOtherPaths((exchange) => (isForConvert(exchange) ? publicConvert : runtime.dispatch)(exchange));
+  const answerHealth = async (exchange: Exchange): Promise<void> =>
+    (await import("./gateway/health/service.js")).serveHealth(
+      exchange,
+      runtime.current,
+      () => !notReadyError(),
+    );
+  edge.serveOtherPaths((exchange) => {
+    if (isHealthCall(exchange.incoming, runtime.current)) return answerHealth(exchange);
+    return (isForConvert(exchange) ? publicConvert : runtime.dispatch)(exchange);
+  });
   edge.refuseBadPath = runtime.refuseBadPath;
   edge.refuseEarly = (exchange, error) => {
     if (isForConvert(exchange)) exchange.record.route = "/convert";
@@ -147,7 +164,8 @@ export async function assembleGateway(
     reload: () => runtime.reload(),
     openApi,
     async listen() {
-      await Promise.race([runtime.follow(), sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
+      const started = Promise.all([runtime.follow(), runtime.health.start(runtime.current.sources)]);
+      await Promise.race([started, sleep(DISCOVERY_GRACE_MS, undefined, { ref: false })]);
       await stores.redis?.connect();
       observer.start();
       try {

@@ -8,11 +8,9 @@ data:
   polywire.yaml: |
     schemas: [./users.proto]
     upstreams:
-      users: { url: "${USERS_URL}", format: protobuf }
+      users: { url: "${USERS_URL}", format: protobuf, health: /health }
     routes:
       - { method: POST, path: /users, upstream: users, request: users.v1.User, response: users.v1.User }
-      # The service's own health check, at a path that is not the gateway's.
-      - { method: GET, path: /service/health, upstream: users, stripPrefix: /service }
     # A sidecar gets SIGTERM only once the service has exited, so the delay is the service's preStop.
     shutdown: { delayMs: 0, timeoutMs: 10000 }
   users.proto: |
@@ -52,7 +50,7 @@ spec:
             - { name: USERS_URL, value: "http://127.0.0.1:9000" }
           ports:
             - { name: http, containerPort: 8080 }
-          # Not /readyz: the service starts only after this passes, and gRPC reflection waits for the service.
+          # Not /readyz: the service starts only after this passes, and /readyz waits for the service.
           startupProbe:
             httpGet: { path: /healthz, port: http }
             periodSeconds: 1
@@ -80,11 +78,7 @@ spec:
         - name: users
           image: registry.example.com/users:1.0.0
           # The service must bind to loopback (127.0.0.1:9000). On 0.0.0.0, any pod can call it past the validation.
-          # The kubelet probes the pod's address and not loopback, so this goes through Polywire to GET /health.
-          readinessProbe:
-            httpGet: { path: /service/health, port: 8080 }
-            periodSeconds: 5
-            timeoutSeconds: 3
+          # It needs no probe of its own, because Polywire's /readyz follows its GET /health.
           lifecycle:
             # Both containers keep serving until the pod has left the Service.
             preStop:

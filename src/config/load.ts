@@ -44,14 +44,15 @@ function resolvePaths(settings: Section, folder: string): void {
   for (const route of Array.isArray(settings.routes) ? settings.routes : [])
     for (const key of ["httpRules", "openapi"])
       if (isSection(route) && key in route) route[key] = fromFolder(route[key]);
-  const { registry, validation } = settings;
+  const { listen, registry, validation } = settings;
+  if (isSection(listen) && listen.socket) listen.socket = fromFolder(listen.socket);
   const folders = isSection(validation) && isSection(validation.resolve) ? validation.resolve : {};
   for (const prefix of Object.keys(folders)) folders[prefix] = fromFolder(folders[prefix]);
   if (isSection(registry) && "store" in registry && !/^\w+:\/\//.test(String(registry.store)))
     registry.store = fromFolder(registry.store);
   const upstreams = Object.values(isSection(settings.upstreams) ? settings.upstreams : {});
   for (const owner of [
-    settings.listen,
+    listen,
     settings.admin,
     settings.redis,
     isSection(registry) && registry.remote,

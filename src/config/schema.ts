@@ -6,7 +6,7 @@ import { METHODS } from "../util/node-http.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
 import { errorBodySchema } from "./error-body.js";
 import { booleanSetting, integerSetting, milliseconds, text } from "./primitives.js";
-import { tlsSchema, upstreamSchema } from "./upstream.js";
+import { socketPath, tlsSchema, upstreamSchema } from "./upstream.js";
 
 const host = text.default("127.0.0.1");
 
@@ -98,6 +98,7 @@ const pathRouteSchema = z.strictObject({
   response: schemaReference.optional(),
   errorResponse: schemaReference.optional(),
   stripPrefix: z.union([booleanSetting, z.string().startsWith("/")]).default(false),
+  rewrite: z.string().startsWith("/").optional(),
   websocket: z.literal("translate").optional(),
   versions: z.record(versionName, versionSchema).optional(),
   ...routeKeys,
@@ -174,6 +175,7 @@ export const configSchema = z.strictObject({
     .strictObject({
       host,
       port: integerSetting(0, 65_535).default(8080),
+      socket: socketPath.optional(),
       tls,
       http2: booleanSetting.default(true),
       maxStreams: integerSetting(1, 65_535).default(256),

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { DEFAULT_OPTIONS, type Options, optionsSchema } from "../formats/options.js";
 import { MAX_SOCKET_PATH_BYTES, parseAddress } from "../upstreams/address.js";
+import { foldHeaderName } from "../upstreams/headers.js";
 import { booleanSetting, formatName, integerSetting, milliseconds, text } from "./primitives.js";
 
 export function kindOfUrl(url: string): "http" | "grpc" | "thrift" {
@@ -20,6 +21,10 @@ function isServiceUrl(given: string): boolean {
   }
 }
 
+const TOO_LONG = `a socket's path has at most ${MAX_SOCKET_PATH_BYTES} bytes`;
+
+export const socketPath = text.refine((path) => Buffer.byteLength(path) <= MAX_SOCKET_PATH_BYTES, TOO_LONG);
+
 const serviceUrl = z
   .string()
   .refine(isServiceUrl, {
@@ -27,10 +32,7 @@ const serviceUrl = z
       "expected an http://, https://, grpc://, grpcs://, thrift://, unix:/// or grpc+unix:/// URL with no query or credentials",
     abort: true,
   })
-  .refine(
-    (url) => Buffer.byteLength(parseAddress(url).socketPath ?? "") <= MAX_SOCKET_PATH_BYTES,
-    `a socket's path has at most ${MAX_SOCKET_PATH_BYTES} bytes`,
-  );
+  .refine((url) => Buffer.byteLength(parseAddress(url).socketPath ?? "") <= MAX_SOCKET_PATH_BYTES, TOO_LONG);
 
 export const tlsSchema = z
   .strictObject({
@@ -45,6 +47,38 @@ export const tlsSchema = z
 export function urlsOf({ url, urls = [] }: { url?: string; urls?: string[] }): string[] {
   return url === undefined ? urls : [url];
 }
+
+/** These describe the connection or the body of one call. */
+const SET_FOR_EACH_CALL =
+  /^(?:host|connection|keep-alive|proxy-connection|http2-settings|te|trailer|transfer-encoding|upgrade|expect|accept(?:-encoding)?|content-(?:type|length|encoding)|grpc-(?:timeout|(?:accept-)?encoding)|sec-websocket-.*)$/;
+
+const HEADER_VALUE = /^[!-~](?:[ -~]{0,8190}[!-~])?$/;
+
+/** No message may quote a value, or a bad name: in YAML, `{ key:secret }` is a name with no value. */
+const headersSchema = z.record(z.string(), z.string().nullable()).transform((headers, context) => {
+  const seen = new Set<string>();
+  for (const [name, value] of Object.entries(headers)) {
+    const folded = foldHeaderName(name);
+    if (!/^[\w.-]+$/.test(name))
+      context.addIssue("a header's name has only letters, digits, dots, dashes and underscores");
+    else if (SET_FOR_EACH_CALL.test(folded)) context.addIssue(`the gateway sets ${name} itself`);
+    else if (seen.has(folded)) context.addIssue(`${name} is given twice`);
+    else if (!HEADER_VALUE.test(value ?? ""))
+      context.addIssue(`${name} needs one line of 1 to 8192 ASCII characters, with no space at either end`);
+    seen.add(folded);
+  }
+  return headers as Record<string, string>;
+});
+
+const healthChecksSchema = z.strictObject({
+  intervalMs: milliseconds(10).default(2000),
+  timeoutMs: milliseconds(1).default(2000),
+  failures: integerSetting(1, 100).default(3),
+  passes: integerSetting(1, 100).default(2),
+});
+
+export type HealthChecksConfig = z.output<typeof healthChecksSchema>;
+export const DEFAULT_HEALTH_CHECKS: HealthChecksConfig = healthChecksSchema.parse({});
 
 export const upstreamSchema = z
   .strictObject({
@@ -71,6 +105,23 @@ export const upstreamSchema = z
     transport: z.enum(["framed", "buffered"]).optional(),
     reflection: booleanSetting.optional(),
     tls: tlsSchema.optional(),
+    headers: headersSchema.optional(),
+    health: z.string().optional(),
+    healthChecks: healthChecksSchema.optional(),
+  })
+  .superRefine((upstream, context) => {
+    const kind = kindOfUrl(urlsOf(upstream)[0] ?? "");
+    const refuse = (key: string, message: string): void =>
+      context.addIssue({ code: "custom", path: [key], message });
+    const { headers, health, healthChecks } = upstream;
+    if (headers && kind === "thrift") refuse("headers", "a Thrift call has no headers");
+    if (health === undefined) {
+      if (healthChecks) refuse("healthChecks", "needs health");
+    } else if (kind === "thrift") refuse("health", "is for HTTP and gRPC services");
+    else if (kind === "http" && !/^\/[!"$-~]*$/.test(health))
+      refuse("health", "expected a path, such as /health");
+    else if (kind === "grpc" && health.startsWith("/"))
+      refuse("health", 'expected the name of a gRPC service, or "" for the whole server');
   })
   .refine(({ url, urls }) => (url === undefined) !== (urls === undefined), {
     path: ["url"],

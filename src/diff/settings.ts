@@ -5,7 +5,7 @@ import type { Change } from "../schemas/comparison.js";
 
 /** Keys that are judged by their effect, or that clients do not see. A change to any other is listed. */
 const ACCOUNTED_FOR = new Set(
-  `upstream timeoutMs cache path method stripPrefix request response errorResponse service methods exclude httpRules
+  `upstream timeoutMs cache path method stripPrefix rewrite request response errorResponse service methods exclude httpRules
   openapi basePath formats protocols validateRequest validateResponse versions omit pretty unknownFields emitDefaults
   protoNames enumNumbers int64`.split(/\s+/),
 );

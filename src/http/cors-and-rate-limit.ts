@@ -4,6 +4,9 @@ import type { RedisConnection } from "../cache/redis.js";
 import type { Count } from "../cache/redis-counter.js";
 import { type Config, HTTP_METHODS } from "../config/schema.js";
 import { PolywireError } from "../errors/index.js";
+import { senderOf } from "./sender.js";
+
+type RequestTest = (request: FastifyRequest) => boolean;
 
 /** How many client addresses are counted at once; the least recent is forgotten. */
 const COUNTED_CLIENTS = 50_000;
@@ -28,6 +31,8 @@ async function limitRate(
   app: FastifyInstance,
   { max, windowMs }: NonNullable<Config["rateLimit"]>,
   redis: RedisConnection | undefined,
+  isHealthCall: RequestTest,
+  hasSocket: boolean,
 ): Promise<void> {
   const count = redis && (await import("../cache/redis-counter.js")).redisCounter(redis, COUNTED_CLIENTS);
   class SharedCounts {
@@ -45,7 +50,12 @@ async function limitRate(
     max,
     timeWindow: windowMs,
     cache: COUNTED_CLIENTS,
-    allowList: ({ routeOptions }) => routeOptions.url === "/healthz" || routeOptions.url === "/readyz",
+    // The clients of a Unix socket have no address, so they share one count unless a trusted proxy names them.
+    keyGenerator: hasSocket ? (request) => senderOf(request).address : undefined,
+    allowList: (request) => {
+      const { url } = request.routeOptions;
+      return url === "/healthz" || url === "/readyz" || isHealthCall(request);
+    },
     errorResponseBuilder: () =>
       new PolywireError("rate_limited", `The limit is ${max} requests in ${windowMs} ms`),
   });
@@ -55,9 +65,10 @@ async function limitRate(
 /** CORS comes first, so that a page can read a refusal too. Neither plugin is loaded unless it is configured. */
 export async function applyEdgePolicies(
   app: FastifyInstance,
-  { cors, rateLimit }: Config,
-  redis?: RedisConnection,
+  { cors, rateLimit, listen }: Config,
+  redis: RedisConnection | undefined,
+  isHealthCall: RequestTest,
 ): Promise<void> {
   if (cors) await allowOrigins(app, cors);
-  if (rateLimit) await limitRate(app, rateLimit, redis);
+  if (rateLimit) await limitRate(app, rateLimit, redis, isHealthCall, listen.socket !== undefined);
 }

@@ -22,6 +22,7 @@ import { Http2Connections } from "./http2/connections.js";
 import { Http2Response } from "./http2/messages.js";
 import { OpenRequests } from "./open-requests.js";
 import { answerClientError } from "./problem.js";
+import { listenOnSocket } from "./unix-socket.js";
 
 /** Once draining starts, a connection has this long to send its first byte. */
 const SILENCE_GRACE_MS = 1000;
@@ -181,6 +182,8 @@ export class Listener implements ListenerState {
 
   /** Resolves to the URL, with the port that was given out where 0 was asked for. */
   async listen(): Promise<string> {
+    const { socket } = this.config.listen;
+    if (this.key === "listen" && socket !== undefined) return listenOnSocket(this.app, socket);
     const { host, port, tls } = this.address;
     const urlOf = (): string => {
       const bound = this.app.server.address() as AddressInfo;

@@ -48,7 +48,21 @@ function narrowed(written: Section, route: PathRouteConfig, method: string, path
   const { method: _method, path: wide, stripPrefix, cache, websocket, ...others } = written;
   // `true` strips all before the first variable, which is now further on.
   const prefix = route.stripPrefix === true ? String(wide).split(/\/[:*]/)[0] || undefined : stripPrefix;
+  // The segments that take the place of `*` in the path do so in the rewrite too.
+  if (route.rewrite?.endsWith("/*")) {
+    const tail = path.split("/").slice(String(wide).split("/").length - 1);
+    others.rewrite = [route.rewrite.slice(0, -2), ...tail].join("/") || "/";
+  }
   return { method, path, ...others, stripPrefix: prefix, ...(method === "GET" && { cache, websocket }) };
+}
+
+/** A header's value may be a secret, so one that is written out, or is a variable's default, is left to a variable. */
+function hideHeaders(upstream: string, headers: Section): void {
+  for (const [name, value] of Object.entries(headers)) {
+    const bare = String(value).replace(/(\$\{\w+):-[^}]*/g, "$1");
+    const variable = `${upstream}_${name}`.toUpperCase().replace(/\W/g, "_");
+    headers[name] = /^(?:[A-Za-z]+ )?(?:\$\{\w+\}\W?)+$/.test(bare) ? bare : `\${${variable}}`;
+  }
 }
 
 function freeName(method: string, path: string, taken: Set<string>): string {
@@ -65,6 +79,8 @@ export function draft(endpoints: readonly Endpoint[], { config, written }: Base)
   const files = new Map<string, string>();
   const names = new Set<string>();
   const upstreams = structuredClone(written.upstreams ?? {}) as Record<string, Section>;
+  for (const [name, { headers }] of Object.entries(upstreams))
+    if (headers) hideHeaders(name, headers as Section);
 
   // A marked field refuses `{"$tag": …}`, so clients that send tags must go on reading and writing them.
   const marksTags = !endpoints.some(

@@ -14,7 +14,7 @@ import { RequestMetrics } from "./request-metrics.js";
 import type { RequestSpan, Tracing } from "./tracing.js";
 
 /** Probes and scrapes come every few seconds, so they are logged only at debug level. */
-const ROUTINE = new Set(["/healthz", "/readyz", "/metrics"]);
+const ROUTINE = new Set(["/healthz", "/readyz", "/grpc.health.v1.Health/Check", "/metrics"]);
 const MAX_PATH_CHARACTERS = 512;
 /** A service chooses the names of its fields, and could have any number of them. */
 const MAX_LOGGED_DROPS = 1000;

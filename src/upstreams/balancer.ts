@@ -13,13 +13,17 @@ const FAILURES_TO_EJECT = 3;
 
 /** One address of a service, and what recent calls say about it. */
 export class Member<Link> {
+  /** Whether it has failed its health checks. */
+  isDown = false;
   private failures = 0;
   private ejectionMs = 0;
   private ejectedUntil = 0;
 
   constructor(
     readonly link: Link,
-    private readonly onFailure: () => void,
+    readonly onFailure: () => void,
+    /** Its address, for the log. */
+    readonly label = "",
   ) {}
 
   answered(): void {
@@ -45,12 +49,25 @@ export class Member<Link> {
 
   /** Whether it takes the next call. When its ejection runs out, it gets one call as a trial. */
   takeTurn(): boolean {
+    if (this.isDown) return false;
     if (this.ejectionMs === 0) return true;
     if (performance.now() < this.ejectedUntil) return false;
     this.ejectionMs = Math.min(this.ejectionMs * 2, LONGEST_EJECTION_MS);
     this.sitOut();
     return true;
   }
+}
+
+/** Chooses the address for each attempt of a call. `unreached` are those that the call could not connect to. */
+export interface Picker<Link> {
+  pick(): Member<Link>;
+  pick(unreached: readonly Member<Link>[] | undefined): Member<Link> | undefined;
+}
+
+/** For a call that must go to this address, and whose outcome says nothing about other calls. */
+export function only<Link>(link: Link): Picker<Link> {
+  const member = new Member(link, () => {});
+  return { pick: (unreached?: unknown) => (unreached ? undefined : member) } as Picker<Link>;
 }
 
 /** The connections to one address. */
@@ -101,7 +118,12 @@ export class Balancer<Link extends Connections> {
     await Promise.all([...this.links].map((link) => link.close(reason)));
   }
 
-  /** `unreached` are those that this call could not connect to. */
+  /** Every address, for health checks. These keep a name's addresses fresh while there are no calls. */
+  list(): readonly Member<Link>[] {
+    if (this.hasNames) void this.resolveIfStale();
+    return this.members;
+  }
+
   pick(): Member<Link>;
   pick(unreached: readonly Member<Link>[] | undefined): Member<Link> | undefined;
   pick(unreached?: readonly Member<Link>[]): Member<Link> | undefined {
@@ -113,7 +135,7 @@ export class Balancer<Link extends Connections> {
       this.turn = (this.turn + 1) % members.length;
       if (unreached?.includes(member)) continue;
       if (member.takeTurn()) return member;
-      lastResort ??= member;
+      if (!lastResort || (lastResort.isDown && !member.isDown)) lastResort = member;
     }
     if (lastResort) this.turn = (members.indexOf(lastResort) + 1) % members.length;
     return lastResort;
@@ -169,7 +191,11 @@ export class Balancer<Link extends Connections> {
       const lookup = ip === "" ? undefined : lookupPinnedTo(ip);
       const link = this.connect({ ...address, lookup, connectTimeoutMs: timeoutMs });
       this.links.add(link);
-      return new Member(link, noteFailure);
+      return new Member(
+        link,
+        noteFailure,
+        address.socketPath ?? (ip ? `${address.origin} (${ip})` : address.origin),
+      );
     };
     for (const [at, host] of this.hosts.entries()) {
       const earlier = host.members;

@@ -104,6 +104,11 @@ describe.each(MANIFESTS)("%s", (name) => {
     const reply = await (name === "edge.yaml"
       ? send(url, "/users/7")
       : postJson(url, "/users", { name: "A" }));
-    expect([reply.status, service.calls.length]).toEqual([200, 1]);
+    const checks = service.calls.filter((call) => call.url === "/health").length;
+    expect([reply.status, service.calls.length - checks, checks > 0]).toEqual([
+      200,
+      1,
+      name === "sidecar.yaml",
+    ]);
   });
 });

@@ -15,9 +15,10 @@ import { checkOmit } from "../routing/omit-check.js";
 import type { RouteSummary } from "../routing/route.js";
 import type { Segment } from "../routing/router.js";
 import { proxyOperation } from "./describe.js";
-import type { PathRoute } from "./destination.js";
+import { type PathRoute, shareRewrites } from "./destination.js";
 import { guardRoutes } from "./guards.js";
 import { type HttpContext, type ProxyPlan, planProxy, reachOf, requireNativeTypes } from "./plan.js";
+import { parseRewrite } from "./rewrite.js";
 import { pathRoute } from "./route.js";
 import { resolveReference, subjectOf, subjectsOf } from "./route-schemas.js";
 import { checkBorrowedTypes, takesWrites } from "./write-back.js";
@@ -93,6 +94,10 @@ export async function declare(given: PathRouteConfig, context: HttpContext): Pro
   const serviceFormat = formatNamed(config.upstreams[given.upstream].format);
   const segments = at("path", () => parsePath(path));
   const stripped = at("stripPrefix", () => strippedSegments(given, segments));
+  const rewrite = at("rewrite", () => {
+    const parsed = parseRewrite(given);
+    return parsed && { ...parsed, segments: parsePath(given.rewrite as string) };
+  });
   const languages = earlier && (await loadLanguages());
   const resolve = (reference: SchemaReference, key: string): Schema =>
     resolveReference(reference, onDisk, schemas, catalog, key === "request" ? key : "reply");
@@ -134,6 +139,7 @@ export async function declare(given: PathRouteConfig, context: HttpContext): Pro
       routeConfig,
       client,
       stripped,
+      rewrite,
       plan,
       describe,
     });
@@ -202,5 +208,6 @@ export async function declare(given: PathRouteConfig, context: HttpContext): Pro
   }
   refuseIdleKeys(given, context, reach, { cache: given.cache && isWrite && `a ${method} is never cached` });
   context.afterAll(guardRoutes);
+  if (rewrite) context.afterAll(shareRewrites);
   return [route];
 }

@@ -4,7 +4,9 @@ import type { Exchange } from "../../http/exchange.js";
 import type { Api } from "../../schemas/api.js";
 import type { HttpClient } from "../../upstreams/http/client.js";
 import type { Route, RouteSummary } from "../routing/route.js";
+import type { Segment } from "../routing/router.js";
 import type { ProxyPlan } from "./plan.js";
+import type { Rewrite, Variables } from "./rewrite.js";
 
 export interface PathRoute extends Route {
   summary: RouteSummary;
@@ -12,6 +14,9 @@ export interface PathRoute extends Route {
   readonly client: HttpClient;
   /** How many segments come off the front of the path. */
   readonly stripped: number;
+  readonly rewrite?: Rewrite & { readonly segments: readonly Segment[] };
+  /** Those of all routes to its upstream, if there are any. */
+  rewrites?: readonly Rewrite[];
   /** Only for an operation of an OpenAPI document. */
   readonly source?: { readonly api: Api; readonly hasMatrix: boolean };
   /** Whether the schema of some reply marks a field `writeOnly`. Finding out compiles the schemas. */
@@ -27,6 +32,9 @@ export interface ServicePath {
   readonly path: string;
   /** The segments that came off the front. */
   readonly stripped: readonly string[];
+  /** Only where the path was rewritten. */
+  readonly rewritten?: { readonly by: Rewrite; readonly variables: Variables };
+  readonly rewrites?: readonly Rewrite[];
 }
 
 export interface Destination extends ServicePath {
@@ -37,3 +45,16 @@ export interface Destination extends ServicePath {
 }
 
 export const isPathRoute = (route: Route): route is PathRoute => "plan" in route;
+
+/** Tells each route of the rewrites to its upstream, since a reply may link to their paths, or make them stale. */
+export function shareRewrites(routes: readonly Route[]): void {
+  const byClient = new Map<PathRoute["client"], Rewrite[]>();
+  const pathRoutes = routes.filter(isPathRoute);
+  for (const { client, rewrite } of pathRoutes)
+    if (rewrite)
+      byClient
+        .set(client, byClient.get(client) ?? [])
+        .get(client)
+        ?.push(rewrite);
+  for (const route of pathRoutes) route.rewrites = byClient.get(route.client);
+}

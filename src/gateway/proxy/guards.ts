@@ -44,7 +44,7 @@ const nameOf = ({ route: { summary } }: Endpoint): string => `${summary.method} 
 
 function endpointOf(route: PathRoute): Endpoint {
   const base = basePathOf(route).split("/").slice(1);
-  const own = route.pattern.segments.slice(route.stripped);
+  const own = route.rewrite?.segments ?? route.pattern.segments.slice(route.stripped);
   const exact = [...base.map((text) => ({ literal: decodeLeniently(text) })), ...own];
   return { route, exact, folded: foldPattern(exact) };
 }

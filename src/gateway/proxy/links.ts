@@ -2,9 +2,10 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { addVia, endToEnd } from "../../http/forwarding.js";
 import type { Address } from "../../upstreams/address.js";
-import type { Destination } from "./destination.js";
+import type { Destination, ServicePath } from "./destination.js";
+import { gatewayPathsOf, widened } from "./rewrite.js";
 
-export interface Mount {
+export interface Mount extends Pick<ServicePath, "rewritten" | "rewrites"> {
   /** The one with the longest base path first. */
   readonly addresses: readonly Address[];
   /** The segments that the route takes off the front of the path, as the client sent them. */
@@ -13,13 +14,24 @@ export interface Mount {
   readonly host?: string;
 }
 
+/** These would end a cookie's path or a link. */
+const escaped = (segment: string): string => segment.replace(/[;,<>"\\]/g, encodeURIComponent);
+
+/** Goes by the route's own rewrite, then by its neighbours', and then by its prefix. */
+function beforeRewrite(reference: string, { rewritten, rewrites = [] }: Mount): string {
+  if (!rewritten) return reference;
+  const [path] = reference.split(/[?#]/, 1);
+  const known = new Map([...rewritten.variables].map(([name, segments]) => [name, segments.map(escaped)]));
+  const [found = path] = gatewayPathsOf(path, [rewritten.by, ...rewrites, widened(rewritten.by)], known);
+  return found + reference.slice(path.length);
+}
+
 /** Undefined for a path outside the service's base path, which the gateway does not serve. */
-function gatewayPath(path: string, basePath: string, { stripped }: Mount): string | undefined {
+function gatewayPath(path: string, basePath: string, mount: Mount): string | undefined {
   const rest = path.slice(basePath.length);
   if (!path.startsWith(basePath) || !/^(?:$|[/?#])/.test(rest)) return undefined;
-  // These would end a cookie's path or a link.
-  const prefix = stripped.map((segment) => `/${segment.replace(/[;,<>"\\]/g, encodeURIComponent)}`).join("");
-  const mapped = prefix + rest;
+  const prefix = mount.stripped.map((segment) => `/${escaped(segment)}`).join("");
+  const mapped = prefix + beforeRewrite(rest, mount);
   // Two slashes in front would name another host.
   if (/^\/[/\\]/.test(mapped)) return undefined;
   return mapped.startsWith("/") ? mapped : `/${mapped}`;
@@ -66,11 +78,11 @@ export function rewriteLinks(headers: IncomingHttpHeaders, mount: Mount): void {
 /** The service's headers as the client is to see them. `host` is the Host that the service was sent, if it was the client's. */
 export function clientHeaders(
   sent: IncomingHttpHeaders,
-  { plan, stripped }: Destination,
+  { plan, stripped, rewritten, rewrites }: Destination,
   host: string | undefined,
 ): IncomingHttpHeaders {
   const headers = endToEnd(sent);
-  rewriteLinks(headers, { addresses: plan.client.addresses, stripped, host });
+  rewriteLinks(headers, { addresses: plan.client.addresses, stripped, rewritten, rewrites, host });
   addVia(headers, "1.1");
   return headers;
 }

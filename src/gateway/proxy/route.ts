@@ -7,25 +7,42 @@ import { serve } from "../../pipeline/serve.js";
 import { refuseDotSegments } from "../routing/router.js";
 import { ProxyClient } from "./client.js";
 import type { PathRoute, ServicePath } from "./destination.js";
+import { overridesOf } from "./method-override.js";
+import { fillIn, variablesOf } from "./rewrite.js";
 import { HttpService } from "./service.js";
 import { tapped } from "./tap.js";
 import { operationOnPath } from "./write-back.js";
 
-function servicePath({ target }: Exchange, segments: readonly string[], stripped: number): ServicePath {
+function servicePath(
+  { target }: Exchange,
+  segments: readonly string[],
+  { stripped, rewrite, rewrites }: PathRoute,
+): ServicePath {
   refuseDotSegments(target.path);
-  const path = stripped === 0 ? target.path : `/${segments.slice(stripped).join("/")}`;
+  const rewritten = rewrite && { by: rewrite, variables: variablesOf(rewrite.from, segments) };
+  let path = stripped === 0 ? target.path : `/${segments.slice(stripped).join("/")}`;
+  if (rewritten) path = fillIn(rewritten.by.to, rewritten.variables);
   // A URL parser reads what follows as a host, and drops what follows a hash.
   if (/^\/[/\\]|#/.test(path)) {
     throw new PolywireError("bad_parameter", 'The path starts with two slashes, or holds a "#"');
   }
-  return { path, stripped: segments.slice(0, stripped) };
+  return { path, stripped: segments.slice(0, stripped), rewritten, rewrites };
+}
+
+/** A service answers TRACE with the request's headers, which would show a client the upstream's own. */
+function refuseTrace({ request: { method, headers }, target }: Exchange): void {
+  if (method === "TRACE" || overridesOf(headers, target.search).includes("TRACE"))
+    throw new PolywireError("forbidden", "TRACE is not passed to this service");
 }
 
 async function handle(route: PathRoute, exchange: Exchange, segments: readonly string[]): Promise<void> {
-  const own = servicePath(exchange, segments, route.stripped);
+  if (route.client.settings.headers) refuseTrace(exchange);
+  const own = servicePath(exchange, segments, route);
   const destination = route.guard?.(exchange, own) ?? {
     path: own.path,
     stripped: own.stripped,
+    rewritten: own.rewritten,
+    rewrites: own.rewrites,
     plan: route.plan(exchange.contentType),
   };
   const { plan } = destination;

@@ -29,6 +29,7 @@ import type { ReplyRule } from "./contract.js";
 import type { Destination } from "./destination.js";
 import { clientHeaders } from "./links.js";
 import { overridesOf, refusingOverride } from "./method-override.js";
+import { gatewayPathsOf } from "./rewrite.js";
 import { untranslatedReply } from "./untranslated.js";
 
 const WITHOUT_BODY = new Set([204, 205, 304]);
@@ -104,10 +105,16 @@ export class HttpService implements Service {
       mayHaveBody,
     } = call.exchange;
     const sent = this.headersFor(call, request);
+    const { path, rewritten, rewrites } = this.destination;
+    // A write makes the resource stale under each path that leads to it.
+    const aliases =
+      rewrites && !SAFE_METHODS.has(method)
+        ? [path, ...gatewayPathsOf(path, rewrites, rewritten?.variables)]
+        : [];
     const isPlain = !mayHaveBody && overridesOf(sent, target.search).length === 0;
     return {
       kind: method === "OPTIONS" ? "neither" : SAFE_METHODS.has(method) ? "read" : "write",
-      paths: [target.path],
+      paths: [target.path, ...aliases],
       sent,
       variant: isPlain ? this.destination.plan.ownRanges(incoming.headers.accept ?? "") : undefined,
       answer: (headers, body): Answer => {

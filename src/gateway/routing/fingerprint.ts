@@ -31,7 +31,7 @@ export function routeFingerprint(
   schemas: () => (string | Uint8Array)[],
 ): () => string {
   const upstream = config.upstreams[routeConfig.upstream];
-  const { url, urls, format, mediaType, preserveHost } = upstream;
+  const { url, urls, format, mediaType, preserveHost, headers } = upstream;
   const settings = [
     ENTRY_FORMAT,
     routeConfig,
@@ -40,6 +40,7 @@ export function routeFingerprint(
     format,
     mediaType,
     preserveHost,
+    headers,
     optionsOfUpstream(upstream),
     config.validation,
     config.limits.depth,

@@ -5,6 +5,7 @@ import { messageOf, PolywireError } from "../../errors/index.js";
 import type { Exchange, Handler } from "../../http/exchange.js";
 import type { RegistrySource } from "../../registry/registry.js";
 import type { GrpcClient } from "../../upstreams/grpc/client.js";
+import { HealthChecks } from "../health/checks.js";
 import type { OperationName } from "../payloads/operations.js";
 import type { Client } from "./clients.js";
 import { loadingWith } from "./compile-options.js";
@@ -18,6 +19,7 @@ import { watchSources } from "./watch.js";
 /** Holds the schemas and routes in force, and replaces them as files, services and the registry change. */
 export class Runtime {
   readonly reloads = { succeeded: 0, failed: 0 };
+  readonly health: HealthChecks;
   private changes: Promise<unknown> = Promise.resolve();
   /** Replaced, but still serving the requests that began with them. */
   private readonly retiring = new Set<Snapshot>();
@@ -35,6 +37,7 @@ export class Runtime {
     public current: Snapshot,
   ) {
     this.discovery = new Discovery((name) => this.reflect(name), log);
+    this.health = new HealthChecks(log);
     registry.onChange(() => this.followRegistry());
     this.install(current);
   }
@@ -152,6 +155,7 @@ export class Runtime {
   async close(): Promise<void> {
     this.stopWatching?.();
     this.discovery.stop();
+    this.health.stop();
     await Promise.all([this.registry.close(), this.closeClients()]);
   }
 
@@ -236,6 +240,7 @@ export class Runtime {
     for (const warning of new Set(snapshot.warnings)) if (!warned.has(warning)) this.log.warn(warning);
     this.retiring.add(this.current);
     this.current = snapshot;
+    void this.health.follow(sources);
     for (const client of snapshot.sources.clients.values()) this.clients.add(client);
     this.releaseUnused();
   }

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { type ClientHttp2Stream, constants } from "node:http2";
 import type { ByteMeter } from "../../bytes/chunks.js";
 import { messageOf, PolywireError, quote } from "../../errors/index.js";
-import type { Balancer, Member } from "../balancer.js";
+import type { Member, Picker } from "../balancer.js";
 import { invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Connection } from "./connection.js";
 import type { Endpoint, PendingCall } from "./endpoint.js";
@@ -18,7 +18,7 @@ const NOW = Promise.resolve();
 
 export interface CallTarget {
   readonly name: string;
-  readonly balancer: Balancer<Endpoint>;
+  readonly balancer: Picker<Endpoint>;
   /** A timeout shorter than this does not count against the address. */
   readonly allowedMs: number;
   readonly maxMessageBytes: number;

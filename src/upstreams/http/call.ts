@@ -4,7 +4,7 @@ import type { Dispatcher } from "undici";
 import type { ByteMeter } from "../../bytes/chunks.js";
 import { PolywireError } from "../../errors/index.js";
 import { maxHeaderSize } from "../../util/node-http.js";
-import type { Balancer, Member } from "../balancer.js";
+import type { Member, Picker } from "../balancer.js";
 import { clientClosed, hungUp, invalidReply, timedOut, unreachable } from "../failures.js";
 import type { ConnectionPool } from "./pool.js";
 
@@ -68,7 +68,7 @@ export class HttpCall implements Dispatcher.DispatchHandler {
   constructor(
     private readonly upstream: string,
     private readonly timeoutMs: number,
-    private readonly balancer: Balancer<ConnectionPool>,
+    private readonly balancer: Picker<ConnectionPool>,
     private readonly request: HttpRequest,
   ) {
     this.head = new Promise((resolve, reject) => {

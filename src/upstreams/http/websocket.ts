@@ -65,7 +65,10 @@ export async function openWebSocket(client: HttpClient, handshake: Handshake): P
   );
   const abort = (): void => void socket.destroy(signal.reason);
   signal.addEventListener("abort", abort);
-  const answer = shakeHands(name, member.link.address, socket, handshake);
+  const answer = shakeHands(name, member.link.address, socket, {
+    ...handshake,
+    headers: client.addHeaders(handshake.headers),
+  });
   if (signal.aborted) abort();
   const answered = await answer.finally(() => signal.removeEventListener("abort", abort));
   member.answered();
