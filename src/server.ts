@@ -8,8 +8,8 @@ import type { LocatedConfig } from "./config/parse.js";
 import { hasPublicConvert } from "./config/schema.js";
 import { PolywireError } from "./errors/index.js";
 import { withoutSuggestion } from "./errors/suggest.js";
-import { isHealthCall } from "./gateway/health/match.js";
 import type { RouteSummary } from "./gateway/routing/route.js";
+import { isHealthCall } from "./gateway/runtime/health-call.js";
 import { Runtime } from "./gateway/runtime/runtime.js";
 import { applyEdgePolicies } from "./http/cors-and-rate-limit.js";
 import type { Exchange } from "./http/exchange.js";
@@ -120,7 +120,7 @@ export async function assembleGateway(
   const isForConvert = ({ target }: Exchange): boolean =>
     target.path === "/convert" && hasPublicConvert(runtime.current.sources.located.config);
   const answerHealth = async (exchange: Exchange): Promise<void> =>
-    (await import("./gateway/health/service.js")).serveHealth(
+    (await import("./gateway/grpc/protocols/health.js")).serveHealth(
       exchange,
       runtime.current,
       () => !notReadyError(),

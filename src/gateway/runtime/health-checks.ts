@@ -4,7 +4,7 @@ import type { Logger } from "pino";
 import { DEFAULT_HEALTH_CHECKS, type HealthChecksConfig } from "../../config/upstream.js";
 import { messageOf } from "../../errors/index.js";
 import type { Member } from "../../upstreams/balancer.js";
-import type { RouteSources } from "../runtime/route-table.js";
+import type { RouteSources } from "./route-table.js";
 
 interface CheckedClient {
   readonly name: string;

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { HEALTH_SERVICE_PATH } from "../../upstreams/grpc/health.js";
-import type { Snapshot } from "../runtime/snapshot.js";
+import type { Snapshot } from "./snapshot.js";
 
 /** Whether this is a call to the gateway's own grpc.health.v1.Health, which gives way to a service's. */
 export function isHealthCall(

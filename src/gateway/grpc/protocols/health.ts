@@ -1,12 +1,12 @@
 /** The gateway's own grpc.health.v1.Health. It needs no token, so it holds no stream open. */
-import { PolywireError } from "../../errors/index.js";
-import type { Exchange } from "../../http/exchange.js";
-import { encodeFields, WireMessage } from "../../schemas/protobuf/wire/raw-message.js";
-import { HEALTH_CHECK_PATH, NOT_SERVING, SERVING } from "../../upstreams/grpc/health.js";
-import type { ClientCall } from "../grpc/protocols/client-call.js";
-import { openGrpcCall } from "../grpc/protocols/grpc.js";
-import { CODE_NAMES, failureOf } from "../grpc/protocols/status.js";
-import type { Snapshot } from "../runtime/snapshot.js";
+import { PolywireError } from "../../../errors/index.js";
+import type { Exchange } from "../../../http/exchange.js";
+import { encodeFields, WireMessage } from "../../../schemas/protobuf/wire/raw-message.js";
+import { HEALTH_CHECK_PATH, NOT_SERVING, SERVING } from "../../../upstreams/grpc/health.js";
+import type { RouteSummary } from "../../routing/route.js";
+import type { ClientCall } from "./client-call.js";
+import { openGrpcCall } from "./grpc.js";
+import { CODE_NAMES, failureOf } from "./status.js";
 
 const MAX_REQUEST_BYTES = 1024;
 const NOT_ONE_MESSAGE = new PolywireError("method_not_allowed", "Check takes exactly one message");
@@ -33,7 +33,10 @@ async function readServiceName(client: ClientCall): Promise<string> {
 
 export async function serveHealth(
   exchange: Exchange,
-  { summaries, waitingFor }: Snapshot,
+  {
+    summaries,
+    waitingFor,
+  }: { readonly summaries: readonly RouteSummary[]; readonly waitingFor: readonly string[] },
   isReady: () => boolean,
 ): Promise<void> {
   const client = await openGrpcCall(exchange);
