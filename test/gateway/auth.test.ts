@@ -330,3 +330,15 @@ test("diff calls a new token or scope a break, and the reverse none", async () =
   expect(await diff(token, scoped)).toEqual(["* /a route: now needs the scope x"]);
   expect(await diff(scoped, none)).toEqual([]);
 });
+
+test("a path route may not open the HTTP path of a gRPC method that needs more", async () => {
+  const proto = `syntax = "proto3"; import "google/api/annotations.proto"; message Id { string id = 1; }
+    service Users { rpc Delete(Id) returns (Id) { option (google.api.http).delete = "/v1/users/{id}"; } }`;
+  const config = { schemas: [folderWith({ "users.proto": proto })] };
+  const methods = { service: "Users", protocols: ["grpc"], scopes: ["admin"] };
+  await expect(gatewayWith([methods, { path: "/v1/*" }], config)).rejects.toThrow(
+    /\/v1\/\* could reach the path of Users.Delete/,
+  );
+  const { url } = await gatewayWith([methods, { path: "/docs/*", public: true }], config);
+  expect((await send(url, "/docs/a")).status).toBe(200);
+});

@@ -4,7 +4,7 @@
  * as a route that asks more of the token is always refused.
  */
 import { isDeepStrictEqual } from "node:util";
-import { admitsMore } from "../../config/auth.js";
+import { type Access, admitsMore } from "../../config/auth.js";
 import { HTTP_METHODS, type PathRouteConfig } from "../../config/schema.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import { isWebSocketHandshake } from "../../http/upgrade.js";
@@ -41,17 +41,17 @@ function beforeSemicolon(segment: Segment): Segment {
   return at === 0 ? { literal: last } : { template: [...segment.template.slice(0, at), last] };
 }
 
-const basePathOf = ({ client }: PathRoute): string => client.addresses[0].basePath;
+const basePathOf = ({ client }: Pick<PathRoute, "client">): string => client.addresses[0].basePath;
 const nameOf = ({ route: { summary } }: Endpoint): string => `${summary.method} ${summary.path}`;
 
 function endpointOf(route: PathRoute): Endpoint {
   const base = basePathOf(route).split("/").slice(1);
-  const own = route.pattern.segments.slice(route.stripped);
+  const own = route.rewrite?.segments ?? route.pattern.segments.slice(route.stripped);
   const exact = [...base.map((text) => ({ literal: decodeLeniently(text) })), ...own];
   return { route, exact, folded: foldPattern(exact) };
 }
 
-function shareService({ client: one }: PathRoute, { client: other }: PathRoute): boolean {
+function shareService({ client: one }: PathRoute, { client: other }: Pick<PathRoute, "client">): boolean {
   return one.addresses.some((a) =>
     other.addresses.some((b) => a.origin === b.origin && a.socketPath === b.socketPath),
   );
@@ -183,6 +183,25 @@ function isWider(own: Endpoint, other: Endpoint): boolean {
   if (method !== undefined && !takes(other, method)) return method === "POST";
   const example = own.folded.map((segment) => (isLiteral(segment) ? segment.literal : "*"));
   return !(isException(own, other) && matchesInterpretation(other.folded, example));
+}
+
+/** A path route that admits more than `access`, and some of whose requests the service could read as this path. */
+export function findWayAround(
+  routes: readonly Route[],
+  client: PathRoute["client"],
+  path: readonly Segment[],
+  access: Access,
+): Route | undefined {
+  const base = basePathOf({ client }).split("/").slice(1);
+  const folded = foldPattern([...base.map((text) => ({ literal: decodeLeniently(text) })), ...path]);
+  return routes
+    .filter(isPathRoute)
+    .find(
+      (route) =>
+        admitsMore(route.routeConfig, access) &&
+        shareService(route, { client }) &&
+        mayOverlap(endpointOf(route).folded, folded),
+    );
 }
 
 /** Makes each route watch for the guarded ones beside it. A route with none beside it is left as it is. */

@@ -6,6 +6,7 @@ import type { Method } from "../../../schemas/protobuf/model.js";
 import { protobufServices } from "../../../schemas/protobuf/schema-set.js";
 import type { HttpClient } from "../../../upstreams/http/client.js";
 import { once } from "../../../util/memoize.js";
+import { findWayAround } from "../../proxy/guards.js";
 import type { Route, RouteContext } from "../../routing/route.js";
 import { Router } from "../../routing/router.js";
 import { type Binding, bindingsOf } from "../binding.js";
@@ -63,6 +64,20 @@ export function declare(
     }
   }
 
+  function refuseWaysAround(routes: readonly Route[], bindings: readonly Binding[]): void {
+    for (const { template, method } of bindings) {
+      // A verb is a part of the last segment, which may then be anything.
+      const path = template.verb ? [...template.segments.slice(0, -1), "**" as const] : template.segments;
+      const other = findWayAround(routes, client, path, routeConfig);
+      context.at("service", () => {
+        if (!other) return;
+        throw new Error(
+          `the route ${other.summary.path} could reach the path of ${method.fullName} without its token or scopes. Narrow that route, or make the two agree`,
+        );
+      });
+    }
+  }
+
   return declareMethods(routeConfig, context, (parts, fromFile): RpcParts => {
     const [main] = parts.bindings;
     const { method } = main;
@@ -76,6 +91,7 @@ export function declare(
     if (!hasRule(method, fromFile)) return decline(`it has no ${HTTP_OPTION} rule`);
     const bindings = parts.bindings.filter((binding) => !obstacleTo(binding, format));
     if (bindings.length === 0) return decline(obstacleTo(main, format) as string);
+    if (config.auth) context.afterAll((routes) => refuseWaysAround(routes, bindings));
     const plan = once(() => planReverse({ ...parts, bindings }, { client, upstream, rules }));
     return { ...parts, format: format.name, serviceFor: (...given) => new HttpRuleService(plan(), ...given) };
   });
