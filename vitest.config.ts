@@ -17,13 +17,16 @@ const LOAD = [
 /** These would take `npm test` past five minutes on two cores, and have a command of their own. */
 const SLOW = [
   "test/threads/differential.test.ts",
-  "test/cli/{commands,files,init}.test.ts",
-  "test/convert/lanes/binary.test.ts",
+  "test/cli/{commands,diff,files,import,init,register}.test.ts",
+  "test/convert/lanes/{binary,binary-transforms,zod-output}.test.ts",
+  "test/{fuzz,learning}/*.test.ts",
   "test/http/listener.test.ts",
-  "test/gateway/reload.test.ts",
+  "test/http/overload/shedding.test.ts",
+  "test/gateway/{mock,reload,reload-faults,reply-fields}.test.ts",
+  "test/gateway/grpc/masks.test.ts",
   "test/gateway/cache/exactness.test.ts",
-  "test/registry/remote.test.ts",
-  "test/schemas/protobuf/rules-oracle.test.ts",
+  "test/registry/{remote,remote-contexts,store-gateways}.test.ts",
+  "test/schemas/protobuf/{cel,rules-oracle}.test.ts",
 ];
 /** These check the repository and its tools, not the product at run time. */
 const REPOSITORY = ["test/{architecture,deployment,docs,loadtest}/*.test.ts"];
