@@ -4,6 +4,7 @@ import type { Route } from "../../gateway/routing/route.js";
 import { isLiteral, type Router } from "../../gateway/routing/router.js";
 import type { Node } from "../../schemas/description.js";
 import { claim } from "./components.js";
+import { downgradeParameter } from "./downgrade.js";
 import type { Sources } from "./sources.js";
 
 /** A parameter cannot hold a slash, so a `**` is listed once for each of these counts of segments. */
@@ -99,7 +100,7 @@ export class Paths {
       description: operation.description,
       ...operation.source?.notes,
       security: this.sources.securityOf(route.declaredBy, operation.source),
-      parameters: [...inPath, ...operation.parameters],
+      parameters: [...inPath, ...operation.parameters].map(downgradeParameter),
       requestBody: method === "GET" || method === "HEAD" ? undefined : operation.requestBody,
       responses: operation.responses,
     };

@@ -5,6 +5,7 @@ import type { DescribedOperation } from "../../gateway/describe/operation.js";
 import type { Api } from "../../schemas/api.js";
 import type { Node } from "../../schemas/description.js";
 import { claim } from "./components.js";
+import { downgradeScheme, downgradeTag } from "./downgrade.js";
 
 export class Sources {
   readonly securitySchemes = new Map<string, unknown>();
@@ -19,7 +20,8 @@ export class Sources {
     hasAuth: boolean,
   ) {
     for (const api of apis) {
-      const names = Array.from(api.securitySchemes, ([name, scheme]) => {
+      const names = Array.from(api.securitySchemes, ([name, given]) => {
+        const scheme = downgradeScheme(given);
         const isShared = isDeepStrictEqual(this.securitySchemes.get(name), scheme);
         const free = isShared ? name : claim(name, new Set(this.securitySchemes.keys()));
         this.securitySchemes.set(free, scheme);
@@ -34,10 +36,12 @@ export class Sources {
 
   /** The members for the top of the document. Of several documents, only the tags can be joined. */
   get notes(): Node {
-    if (this.apis.length === 1) return this.apis[0].notes;
     const tags = this.apis.flatMap(({ notes }) => (Array.isArray(notes.tags) ? notes.tags : []));
     const byName = new Map(tags.map((tag) => [tag instanceof Map ? tag.get("name") : tag, tag]));
-    return { tags: byName.size > 0 ? [...byName.values()] : undefined };
+    return {
+      ...(this.apis.length === 1 && this.apis[0].notes),
+      tags: byName.size > 0 ? [...byName.values()].map(downgradeTag) : undefined,
+    };
   }
 
   /** The gateway's token is needed beside whatever the service asks for. */
@@ -50,7 +54,8 @@ export class Sources {
       const token = [this.jwt, access.scopes ?? []] as const;
       return (own?.length ? own : [[]]).map((schemes) => new Map<string, unknown>([...schemes, token]));
     }
+    if (source) return own?.map((schemes) => new Map(schemes));
     // A route that comes from no document is exempt from the security at the top.
-    return source ? own?.map((schemes) => new Map(schemes)) : this.notes.security && [];
+    return this.apis.length === 1 ? this.apis[0].notes.security && [] : undefined;
   }
 }

@@ -1,5 +1,5 @@
 import { ERROR_CATALOGUE } from "../../errors/index.js";
-import type { Format } from "../../formats/table.js";
+import { type Format, JSON_ARRAY } from "../../formats/table.js";
 import { PROBLEM_TYPE } from "../../http/problem.js";
 import type { Api, ApiOperation } from "../../schemas/api.js";
 import { NamedSchema, type Node } from "../../schemas/description.js";
@@ -31,27 +31,27 @@ export interface DescribedOperation {
   readonly responses: Node;
 }
 
-export const BINARY: Node = { schema: { type: "string", format: "binary" } };
 export const TEXT: Node = { type: "string" };
 
-/** These hold the same tree of plain values as JSON does. */
-const SPELLED_AS_JSON = ["json", "yaml", "toml", "form"];
-
-function mediaOf({ name, records, spelling }: Format, schema: Node): Node {
-  if (SPELLED_AS_JSON.includes(name)) return { schema };
-  if (name === "json-array") return { schema: { type: "array", items: schema } };
-  if (records?.format.name === "json") return { schema: TEXT, "x-oai-itemSchema": schema };
-  return spelling === "text" ? { schema: TEXT } : BINARY;
-}
-
-/** OpenAPI calls a binary body a string, so `diff` finds its format and its value's schema here. It is not printed. */
+/** An entry's format, and the schema of its value or of each record, for `diff`. It is not printed. */
 export const HELD = Symbol("held");
 
-export function contentOf(formats: readonly Format[], schema: Node): Node {
+export const listOf = (items: Node): Node => ({ type: "array", items });
+
+/**
+ * `schema` describes the value, or each record of a stream. Every format is listed with `whole`, the body as JSON has it,
+ * since a generated client's type for a body is the union of all its formats.
+ */
+export function contentOf(formats: readonly Format[], schema: Node, whole = schema): Node {
   return Object.fromEntries(
     formats.map((format) => [
       format.mediaTypes[0],
-      { ...mediaOf(format, schema), [HELD]: { format, schema } },
+      {
+        schema: format === JSON_ARRAY ? listOf(schema) : whole,
+        "x-oai-itemSchema":
+          format !== JSON_ARRAY && format.records?.format.name === "json" ? schema : undefined,
+        [HELD]: { format, schema },
+      },
     ]),
   );
 }

@@ -18,6 +18,24 @@ const REFUSAL_KEYS = new Set([
   "default",
 ]);
 
+/** It allows any value, as `{}` does. But `{}` would make a generated client's whole error `unknown`, refusals included. */
+const SERVICE_ERROR: Node = {
+  $ref: new NamedSchema("polywire.ServiceError", () => ({
+    description: "An error of the service's own, which may have any shape.",
+    properties: { code: {} },
+    additionalProperties: true,
+  })),
+};
+
+function withServiceErrors(response: Node): Node {
+  if (!response.content) return response;
+  const entries = Object.entries(response.content as Record<string, Node>).map(([type, entry]) => [
+    type,
+    Object.keys(entry.schema ?? {}).length > 0 ? entry : { ...entry, schema: SERVICE_ERROR },
+  ]);
+  return { ...response, content: Object.fromEntries(entries) };
+}
+
 function templateSchema(part: unknown): Node {
   if (isPlaceholder(part)) return PROBLEM_MEMBERS[part.slice(1) as keyof typeof PROBLEM_MEMBERS];
   if (part === null) return { type: "null" };
@@ -42,14 +60,14 @@ export function withRefusals(responses: Node, errorBody: unknown, needsToken: bo
     const content = (response.content ?? {}) as Record<string, Node | undefined>;
     // The new entry would hide a range that covers it.
     const own = content[mediaType] ?? content["application/*"] ?? content["*/*"];
-    const schema = !own || own.schema === refusal ? refusal : { anyOf: [own.schema ?? {}, refusal] };
+    const schema = !own || own.schema === refusal ? refusal : { anyOf: [own.schema, refusal] };
     return { ...response, content: { ...content, [mediaType]: { ...own, schema } } };
   }
   const all = { ...responses, default: responses.default ?? { description: "A refusal." } };
   return Object.fromEntries(
-    Object.entries(all).map(([key, each]) => [
-      key,
-      REFUSAL_KEYS.has(key) || (needsToken && key === "401") ? widened(each as Node) : each,
-    ]),
+    Object.entries<Node>(all).map(([key, given]) => {
+      const response = /^[123]/.test(key) ? given : withServiceErrors(given);
+      return [key, REFUSAL_KEYS.has(key) || (needsToken && key === "401") ? widened(response) : response];
+    }),
   );
 }

@@ -8,9 +8,9 @@ import type { MessageType, ProtobufField } from "../../schemas/protobuf/model.js
 import { requirementsOf, resourcesOf, updateMaskOf } from "../../schemas/protobuf/rules/field-behavior.js";
 import { type Describer, transformedReply, transformedRequest } from "../describe/describer.js";
 import {
-  BINARY,
   contentOf,
   type DescribedOperation,
+  listOf,
   PROBLEM_RESPONSE,
   STATUS_DETAILS,
   TEXT,
@@ -20,6 +20,8 @@ import { versionParameter } from "../proxy/describe.js";
 import type { Binding } from "./binding.js";
 import { queryParameters, slotsOf } from "./describe-parameters.js";
 import type { MethodPlan } from "./plan.js";
+
+const BINARY: Node = { schema: { type: "string", format: "binary" } };
 
 const STATUS: Node = {
   $ref: new NamedSchema("polywire.Status", () => ({
@@ -61,7 +63,9 @@ function requestBody(
   const documents = routeConfig.compat ? formats.filter(isWritable) : formats;
   return {
     required: true,
-    content: contentOf(binding.method.clientStreaming ? formats.filter(isStream) : documents, schema),
+    content: binding.method.clientStreaming
+      ? contentOf(formats.filter(isStream), schema, listOf(schema))
+      : contentOf(documents, schema),
   };
 }
 
@@ -76,7 +80,7 @@ function replyContent(plan: MethodPlan, schemas: ProtobufDescriber): Node {
     bodyOf(binding.method.output, binding.responseBody ?? [], schemas),
     reply.transform,
   );
-  const content = contentOf(reply.formats, schema);
+  const content = contentOf(reply.formats, schema, binding.method.serverStreaming ? listOf(schema) : schema);
   if (!routeConfig.compat || !reply.formats.includes(JSON_ARRAY)) return content;
   const line = { type: "object", properties: { result: schema, error: STATUS } };
   return { ...content, "application/json": { schema: { description: "One on each line.", ...line } } };

@@ -3,7 +3,7 @@ import { canEncode } from "../../convert/settings.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { type Format, formatNamed, isStream, isWritable } from "../../formats/table.js";
 import type { Api, ApiContent, ApiParameter, ApiSchema } from "../../schemas/api.js";
-import type { Node } from "../../schemas/description.js";
+import { NamedSchema, type Node } from "../../schemas/description.js";
 import { requireSchema } from "../../schemas/schema-set.js";
 import type { Describer } from "../describe/describer.js";
 import { contentOf, type DescribedOperation, TEXT } from "../describe/operation.js";
@@ -14,12 +14,23 @@ import { splitAtVariables } from "./path.js";
 import { mainReply } from "./reply-rules.js";
 import { mainRequest, offeredContent } from "./request-rules.js";
 
+/** A schema that is written inside an operation gets a name, or each format would repeat it. */
+function named(name: string, schema: Node): Node {
+  const isShort = !["properties", "allOf", "anyOf", "oneOf"].some(
+    (keyword) => keyword in schema || keyword in Object(schema.items),
+  );
+  return isShort ? schema : { $ref: new NamedSchema(name, () => schema) };
+}
+
 export function describeOperation(
   api: Api,
   context: OperationContext,
   describer: Describer,
 ): DescribedOperation {
   const { operation, routeConfig, onDisk, requestFormats, replyFormats, schemaOf } = context;
+  const { body, parameters, notes, security } = operation;
+  const { operationId, ...rest } = notes;
+  const id = typeof operationId === "string" ? operationId : undefined;
   const asWritten = (schema: ApiSchema | undefined, isRequest = true): Node | undefined =>
     schema &&
     describer.describe(requireSchema(onDisk, schema.key), {
@@ -33,8 +44,9 @@ export function describeOperation(
     listed: readonly ApiContent[],
     main: ApiContent | undefined,
     formats: readonly Format[],
-    isRequest: boolean,
+    status?: string,
   ): Node {
+    const isRequest = status === undefined;
     const seen = (entry: ApiContent): Node =>
       describeBody(schemaOf(entry), routeConfig, { isRequest, validate: true }, describer);
     const own = Object.fromEntries(
@@ -43,10 +55,11 @@ export function describeOperation(
         { schema: isTranslated(entry, formats) ? seen(entry) : asWritten(entry.schema, isRequest) },
       ]),
     );
+    if (!main) return own;
+    const [value, record] = [seen(main), seen(asRecords(main))];
+    const whole = named(`${id ?? routeConfig.path.slice(1)}.${status ?? "request"}`, value);
+    const added = formats.map((format) => contentOf([format], isStream(format) ? record : value, whole));
     // The source's types come first, and keep their schemas.
-    const added = formats.map(
-      (format) => main && contentOf([format], seen(isStream(format) ? asRecords(main) : main)),
-    );
     return Object.assign({ ...own }, ...added, own);
   }
 
@@ -66,16 +79,14 @@ export function describeOperation(
     const listed = body.content.filter(
       (entry) => isTranslated(entry, formats) || !isTranslated(entry, replyFormats),
     );
-    const content = describeContent(listed, mainReply(body, context), formats, false);
+    const content = describeContent(listed, mainReply(body, context), formats, status);
     return [
       status,
       { description: body.description ?? "", content: Object.keys(content).length > 0 ? content : undefined },
     ];
   });
-  const { body, parameters, notes, security } = operation;
-  const { operationId, ...rest } = notes;
   return {
-    id: typeof operationId === "string" ? operationId : undefined,
+    id,
     source: { api, notes: rest, security },
     steps: splitAtVariables(routeConfig.path).map((text, at) => {
       if (at % 2 === 0) return text;
@@ -93,7 +104,7 @@ export function describeOperation(
     requestBody: body && {
       description: body.description,
       required: body.isRequired,
-      content: describeContent(offeredContent(context), mainRequest(context), requestFormats, true),
+      content: describeContent(offeredContent(context), mainRequest(context), requestFormats),
     },
     responses: Object.fromEntries(responses),
   };

@@ -16,8 +16,18 @@ function holdsReference(value: Value): boolean {
   return value instanceof Map && (value.has("$ref") || [...value.values()].some(holdsReference));
 }
 
-function nameOf({ document, path }: SchemaLocation): string {
-  const steps = path.filter((step) => !HOLDS_NAMED_SCHEMAS.has(String(step)));
+/** zod numbers the recursive parts of a schema, so each is named after the place that first refers to it. */
+function readable(step: PathSegment, { path }: SchemaLocation): PathSegment {
+  if (!/^__schema\d+$/.test(String(step))) return step;
+  return (
+    path.findLast((_, at) => path[at - 1] === "properties") ?? (path.includes("items") ? "item" : "value")
+  );
+}
+
+function nameOf({ document, path }: SchemaLocation, referrer: SchemaLocation): string {
+  const steps = path
+    .filter((step) => !HOLDS_NAMED_SCHEMAS.has(String(step)))
+    .map((step) => readable(step, referrer));
   if (isComponent(path)) return [path[2], ...steps.slice(3)].join(".");
   return [document.name.replace(/(?:\.schema)?\.(?:json|ya?ml)$/, ""), ...steps].join(".");
 }
@@ -28,12 +38,13 @@ const isComponent = (path: readonly PathSegment[]): boolean =>
 /** The schemas of one index share their definitions. */
 const describerOf = cached((schemaIndex: SchemaIndex): ((root: SchemaLocation) => Node) => {
   const suffix = schemaIndex.settings.direction === "request" ? "Input" : "";
-  const definitionOf = cached(
-    (place: SchemaLocation) => new NamedSchema(nameOf(place), () => copy(place), suffix),
-  );
+  const definitions = new Map<SchemaLocation, NamedSchema>();
 
-  function refer(place: SchemaLocation): Node {
-    return place.value instanceof Map ? { $ref: definitionOf(place) } : copy(place);
+  function refer(place: SchemaLocation, referrer = place): Node {
+    if (!(place.value instanceof Map)) return copy(place);
+    if (!definitions.has(place))
+      definitions.set(place, new NamedSchema(nameOf(place, referrer), () => copy(place), suffix));
+    return { $ref: definitions.get(place) };
   }
 
   function inner(parent: SchemaLocation, ...keys: PathSegment[]): Node | boolean {
@@ -77,7 +88,7 @@ const describerOf = cached((schemaIndex: SchemaIndex): ((root: SchemaLocation) =
     return members
       .filter(([key]) => key === "$ref" || key === "$dynamicRef")
       .map(([, reference]) => schemaIndex.resolve(String(reference), place))
-      .map((target) => (typeof target === "object" ? refer(target) : {}))
+      .map((target) => (typeof target === "object" ? refer(target, place) : {}))
       .reduce(both, Object.fromEntries(own));
   }
 

@@ -1,0 +1,23 @@
+/** Leaves out what only OpenAPI 3.2 allows, from the parts that are copied out of a source document. */
+import type { Node } from "../../schemas/description.js";
+
+function without(part: unknown, ...keys: string[]): unknown {
+  return part instanceof Map ? new Map([...part].filter(([key]) => !keys.includes(key))) : part;
+}
+
+export const downgradeTag = (tag: unknown): unknown => without(tag, "summary", "parent", "kind");
+
+export function downgradeScheme(scheme: unknown): unknown {
+  const kept = without(scheme, "deprecated", "oauth2MetadataUrl");
+  if (kept instanceof Map && kept.has("flows"))
+    kept.set("flows", without(kept.get("flows"), "deviceAuthorization"));
+  return kept;
+}
+
+export function downgradeParameter(parameter: Node): Node {
+  return {
+    ...parameter,
+    style: parameter.style === "cookie" ? undefined : parameter.style,
+    allowReserved: parameter.in === "query" ? parameter.allowReserved : undefined,
+  };
+}
