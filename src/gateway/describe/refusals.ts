@@ -63,9 +63,9 @@ export function withRefusals(responses: Node, errorBody: unknown, needsToken: bo
     const schema = !own || own.schema === refusal ? refusal : { anyOf: [own.schema, refusal] };
     return { ...response, content: { ...content, [mediaType]: { ...own, schema } } };
   }
-  const all = { ...responses, default: responses.default ?? { description: "A refusal." } };
+  const all: Node = { ...responses, default: responses.default ?? { description: "A refusal." } };
   return Object.fromEntries(
-    Object.entries<Node>(all).map(([key, given]) => {
+    Object.entries(all as Record<string, Node>).map(([key, given]) => {
       const response = /^[123]/.test(key) ? given : withServiceErrors(given);
       return [key, REFUSAL_KEYS.has(key) || (needsToken && key === "401") ? widened(response) : response];
     }),
