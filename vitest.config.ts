@@ -17,7 +17,7 @@ const LOAD = [
 /** These would take `npm test` past five minutes on two cores, and have a command of their own. */
 const SLOW = [
   "test/threads/differential.test.ts",
-  "test/cli/{commands,diff,files,import,init,register}.test.ts",
+  "test/cli/{commands,diff,files,import,init,register,schemas-by-file}.test.ts",
   "test/convert/lanes/{binary,binary-transforms,zod-output}.test.ts",
   "test/{fuzz,learning}/*.test.ts",
   "test/http/listener.test.ts",

@@ -4,20 +4,19 @@ import { compileOptions } from "../convert/payload.js";
 import { SourceError } from "../errors/index.js";
 import { DEFAULT_OPTIONS } from "../formats/options.js";
 import { FileSnapshot } from "../formats/source/file-snapshot.js";
+import { digestOfSchemaFiles } from "../gateway/routing/fingerprint.js";
 import type { CompatibilityLevel } from "../registry/model.js";
 import type { Node } from "../schemas/description.js";
 import { loadSchemas } from "../schemas/load.js";
 import { loadLanguages } from "../schemas/table.js";
 import { describeForComparison } from "../schemas/zod/compared.js";
-import { digestOf } from "./digest.js";
 import { settled, valueChanges } from "./values.js";
 
 async function exportsOf(file: string): Promise<Map<string, Node>> {
   const files = new FileSnapshot();
-  const schemas = await loadSchemas([file], compileOptions({}), files);
-  const { all } = schemas;
+  const { all } = await loadSchemas([file], compileOptions({}), files);
   if (all.length === 0) throw new SourceError(file, undefined, "exports no zod schema");
-  const digest = digestOf({ ...parseConfig({}), files }, schemas);
+  const digest = digestOfSchemaFiles({ ...parseConfig({}), files })();
   const view = { isRequest: true, options: DEFAULT_OPTIONS, validate: true };
   return new Map(all.map((schema) => [schema.name, describeForComparison(schema, view, digest)]));
 }

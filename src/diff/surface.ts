@@ -9,6 +9,7 @@ import { PROTOBUF_FORMAT } from "../formats/table.js";
 import { contentOf, type DescribedOperation } from "../gateway/describe/operation.js";
 import { describeBody } from "../gateway/proxy/describe.js";
 import { exposedMethods } from "../gateway/routing/exposed.js";
+import { digestOfSchemaFiles } from "../gateway/routing/fingerprint.js";
 import type { Route, RouteContext } from "../gateway/routing/route.js";
 import { loadSources, type Snapshot, takeSnapshot } from "../gateway/runtime/snapshot.js";
 import type { RegistrySource } from "../registry/registry.js";
@@ -19,7 +20,6 @@ import { protobufServices, schemaOfType } from "../schemas/protobuf/schema-set.j
 import type { Schema } from "../schemas/schema.js";
 import { type Languages, loadLanguages } from "../schemas/table.js";
 import { ComparingDescriber } from "./describer.js";
-import { digestOf } from "./digest.js";
 
 export interface Surface {
   readonly config: Config;
@@ -56,7 +56,7 @@ export async function loadSurface(file: string, environment: Environment): Promi
   const describer = new ComparingDescriber(
     languages,
     config.validation,
-    digestOf(sources.located, sources.schemas),
+    digestOfSchemaFiles(sources.located)(),
   );
   return { config, snapshot, describer, languages };
 }

@@ -5,7 +5,9 @@ import type { Logger } from "pino";
 import * as z from "zod";
 import { type Flags, loadConfig, readSettings } from "../config/load.js";
 import { variableOf } from "../config/overrides.js";
+import { mapSchemaNames } from "../config/schema-names.js";
 import { messageOf, SourceError } from "../errors/index.js";
+import { fileReferences } from "../schemas/file-references.js";
 import { type Base, CONFIG_FILE, draft } from "./draft.js";
 import { textIfAny, writeDrafts, writeWhole } from "./folder.js";
 import { type Endpoint, endpointSchema, MOST_ENDPOINTS, Traffic } from "./traffic.js";
@@ -35,6 +37,13 @@ async function readBase(flags: Flags): Promise<Base & { readonly file?: string }
     Object.fromEntries(KEPT_FLAGS.map(variableOf).map((name) => [name, process.env[name]])),
     false,
   );
+  // The draft lies in another folder.
+  const absolute = (name: string): string => {
+    const [reference] = name.startsWith("${") ? [] : fileReferences([name], file);
+    return reference ? [reference.path, reference.member ?? []].flat().join("#") : name;
+  };
+  if (Array.isArray(settings.routes))
+    settings.routes = settings.routes.map((route) => mapSchemaNames(route, absolute));
   return { config, file, written: settings };
 }
 

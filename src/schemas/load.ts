@@ -1,5 +1,7 @@
 import { FileSnapshot } from "../formats/source/file-snapshot.js";
 import { runWithPauses } from "../util/pausable.js";
+import type { FileReference } from "./file-references.js";
+import { withReferences } from "./load-references.js";
 import type { CompileOptions } from "./schema.js";
 import { createSchemaSet, type LoadedSchemas, type SchemaSet } from "./schema-set.js";
 import { findSourceFiles } from "./source-files.js";
@@ -11,6 +13,7 @@ export async function loadSchemas(
   options: CompileOptions,
   disk = new FileSnapshot(),
   apis: readonly string[] = [],
+  references: readonly FileReference[] = [],
 ): Promise<SchemaSet> {
   const { files, roots } = disk.remember("sources", paths.join(), () => findSourceFiles(paths));
   const parts: LoadedSchemas[] = [];
@@ -23,5 +26,8 @@ export async function loadSchemas(
     const { loadApi } = await import("./openapi/load.js");
     parts.push(await runWithPauses(loadApi(file, { options, disk })));
   }
-  return createSchemaSet(...parts);
+  const listed = createSchemaSet(...parts);
+  return references.length === 0
+    ? listed
+    : withReferences(listed, references, { roots, options, disk, earlier: [] });
 }

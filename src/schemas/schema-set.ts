@@ -1,3 +1,4 @@
+import { sep } from "node:path";
 import { PolywireError, quote, SourceError } from "../errors/index.js";
 import { suggestion } from "../errors/suggest.js";
 import type { Api } from "./api.js";
@@ -31,27 +32,80 @@ function findIn(sets: readonly LoadedSchemas[], name: string): Schema | undefine
   return sets.reduce<Schema | undefined>((found, set) => found ?? set.get?.(name), undefined);
 }
 
+/** The kinds whose schemas take their names from files and exports, and refer to each other by neither name. */
+export const NAMED_BY_FILE: ReadonlySet<string> = new Set(["zod", "json-schema"]);
+
+export function withName(schema: Schema, name: string): Schema {
+  return schema.name === name ? schema : Object.create(schema, { name: { value: name } });
+}
+
+/** Its name behind more and more of its file's path: `orders.Id`, then `src.orders.Id`. */
+function longerNames({ name, file }: Schema): string[] {
+  const steps = file
+    .split(sep)
+    .map((step) => step.split(".")[0])
+    .filter(Boolean);
+  if (steps.at(-1) === name) steps.pop();
+  return steps.map((_, at) => [...steps.slice(-at - 1), name].join("."));
+}
+
+export function freeName(schema: Schema, isFree: (name: string) => boolean): string {
+  let free = longerNames(schema).find(isFree);
+  // Files that differ only in their endings.
+  for (let number = 1; free === undefined; number++) free = [`${schema.name}_${number}`].find(isFree);
+  return free;
+}
+
+/** Stands under a name that several schemas have, and refuses whoever uses it. */
+function ambiguous(name: string, schemas: readonly Schema[]): Schema {
+  const names = schemas.map((schema) => quote(schema.name)).join(", ");
+  const refuse = (): never => {
+    const advice = `Use one of ${names}, or in a route the file's path, as in ./file.ts#${name}`;
+    throw new PolywireError("bad_parameter", `Several files have a schema named ${quote(name)}. ${advice}`);
+  };
+  const [{ kind }] = schemas;
+  return { name, kind, file: "", whyUnmatchable: refuse, fromValue: refuse, toValue: refuse };
+}
+
 function withFreeNames(schemas: readonly Schema[]): Schema[] {
   const counts = new Map<string, number>();
   for (const { name } of schemas) counts.set(name, (counts.get(name) ?? 0) + 1);
   return schemas.map((schema) =>
-    schema.qualifiedName && counts.get(schema.name) !== 1
-      ? Object.create(schema, { name: { value: schema.qualifiedName } })
-      : schema,
+    schema.qualifiedName && counts.get(schema.name) !== 1 ? withName(schema, schema.qualifiedName) : schema,
   );
 }
 
-/** Throws when two schemas share a name. */
+/** Schemas that share a name get longer ones. Throws if one of them is not `NAMED_BY_FILE`. */
 export function createSchemaSet(...parts: readonly LoadedSchemas[]): SchemaSet {
-  const all = withFreeNames(parts.flatMap((part) => part.all));
-  const byName = new Map<string, Schema>();
-  for (const schema of all) {
-    const other = byName.get(schema.name);
-    if (other) {
+  const groups = new Map<string, Schema[]>();
+  for (const schema of withFreeNames(parts.flatMap((part) => part.all))) {
+    const group = groups.get(schema.name) ?? [];
+    const [other] = group;
+    if (other && !(NAMED_BY_FILE.has(other.kind) && NAMED_BY_FILE.has(schema.kind))) {
       throw new SourceError(schema.file, undefined, `the name "${schema.name}" is taken by ${other.file}`);
     }
-    byName.set(schema.name, schema);
+    group.push(schema);
+    groups.set(schema.name, group);
   }
+  const byName = new Map<string, Schema>();
+  const all = [...groups].flatMap(([name, group]) => {
+    if (group.length === 1) {
+      byName.set(name, group[0]);
+      return group;
+    }
+    // A longer name that two files could have goes to neither, so that a new file never changes what one means.
+    const wanted = new Map<string, number>();
+    for (const longer of group.flatMap(longerNames)) wanted.set(longer, (wanted.get(longer) ?? 0) + 1);
+    const isFree = (free: string): boolean =>
+      !groups.has(free) && !byName.has(free) && (wanted.get(free) ?? 0) < 2;
+    const renamed = group.map((schema) => {
+      const own = withName(schema, freeName(schema, isFree));
+      byName.set(own.name, own);
+      return own;
+    });
+    byName.set(name, ambiguous(name, renamed));
+    return renamed;
+  });
   for (const schema of all) {
     if (schema.qualifiedName && !byName.has(schema.qualifiedName)) byName.set(schema.qualifiedName, schema);
   }

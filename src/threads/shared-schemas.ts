@@ -4,6 +4,7 @@ import { serialize } from "node:v8";
 import type { Config } from "../config/schema.js";
 import { bindingOf, type MessageRule } from "../convert/bound-schema.js";
 import { originOf, type SubjectReference } from "../registry/resolve.js";
+import type { FileReference } from "../schemas/file-references.js";
 import type { Reflection } from "../schemas/protobuf/reflected.js";
 import type { Migration, Schema } from "../schemas/schema.js";
 import type { SchemaSet } from "../schemas/schema-set.js";
@@ -13,6 +14,7 @@ export type SetSource = { readonly validation: Config["validation"] } & (
   | {
       readonly paths: readonly string[];
       readonly apis?: readonly string[];
+      readonly references?: readonly FileReference[];
       readonly files: Map<string, unknown>;
     }
   | Reflection

@@ -33,7 +33,7 @@ function optionsOf(validation: Config["validation"], skipped: string[] = []): Co
 async function load(source: SetSource): Promise<SchemaSet> {
   const options = optionsOf(source.validation);
   if ("paths" in source)
-    return loadSchemas(source.paths, options, new FileSnapshot(source.files), source.apis);
+    return loadSchemas(source.paths, options, new FileSnapshot(source.files), source.apis, source.references);
   return (await import("../schemas/protobuf/reflected.js")).compileReflected(source, options);
 }
 

@@ -31,7 +31,8 @@ test("it finds protos, and runs none of the scripts beside them", async () => {
     "node_modules/other/broken.proto": "nonsense",
   });
   await runCli(["init"], { cwd });
-  expect((await runCli(["check"], { cwd })).stdout).toMatch(/\/shop.v1.Shop\/Get +service \(grpc\)/);
+  expect((await runCli(["check"], { cwd })).stdout).toMatch(/\/shop.v1.Shop\/Get +backend \(grpc\)/);
+  expect(existsSync(join(cwd, "schemas"))).toBe(false);
 });
 
 test("it finds an OpenAPI document, whatever its name and encoding", async () => {

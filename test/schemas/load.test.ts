@@ -2,6 +2,7 @@ import { symlinkSync } from "node:fs";
 import { basename, join } from "node:path";
 import { expect, test } from "vitest";
 import { loadSchemas } from "../../src/schemas/load.js";
+import { requireSchema } from "../../src/schemas/schema-set.js";
 import { folderWith } from "../support/helpers.js";
 import { json, pathsOf, STRICT } from "./support.js";
 
@@ -79,7 +80,11 @@ test.each([
 
 test("a name used twice, a missing path and an unknown ending are refused", async () => {
   const folder = folderWith({ "a/user.json": TEXT, "b/user.schema.yaml": TEXT, "notes.txt": "" });
-  await expect(namesIn(folder)).rejects.toThrow(/b.user\.schema\.yaml.*"user" is taken by .*a.user\.json/);
+  const schemas = await loadSchemas([folder], STRICT);
+  expect(schemas.all.map((schema) => schema.name)).toEqual(["a.user", "b.user"]);
+  expect(() => requireSchema(schemas, "user")).toThrow('Use one of "a.user", "b.user"');
+  const mixed = folderWith({ "a.proto": 'syntax = "proto3"; message user {}', "user.json": TEXT });
+  await expect(namesIn(mixed)).rejects.toThrow(/user\.json.*"user" is taken by .*a\.proto/);
   await expect(namesIn(join(folder, "gone"))).rejects.toThrow(/gone: no such file/);
   await expect(namesIn(join(folder, "notes.txt"))).rejects.toThrow(/ends in one of/);
 });

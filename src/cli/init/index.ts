@@ -42,13 +42,15 @@ export async function init(flags: InitFlags): Promise<void> {
   if (!isHttp && flags.openapi)
     throw new Error("--openapi is for an HTTP service, and --upstream is not one");
   const openapi = isHttp ? (flags.openapi ?? openApiFiles[0]) : undefined;
-  const schemas = ["schemas", ...protoPaths.filter((path) => path.split("/")[0] !== "schemas")];
+  const schemas = isHttp
+    ? ["schemas", ...protoPaths.filter((path) => path.split("/")[0] !== "schemas")]
+    : protoPaths;
 
   const notes = [
     ...protoPaths.map((path) => `Found protos in ${path}.`),
     ...(openapi ? [`The routes come from ${openapi}.`] : []),
   ];
-  if (!isTaken(EXAMPLE_FILE)) {
+  if (isHttp && !isTaken(EXAMPLE_FILE)) {
     if (!existsSync("schemas")) mkdirSync("schemas");
     writeFileSync(EXAMPLE_FILE, EXAMPLE_SCHEMA, { flag: "wx" });
     notes.push(`Wrote ${EXAMPLE_FILE}.`);

@@ -26,20 +26,20 @@ function routes({ isHttp, openapi }: Choices): string {
   if (!isHttp)
     return `  # Every method of every service. With no schema for them, a gRPC server is asked by reflection.
   - service: "*"
-    upstream: service`;
+    upstream: backend`;
   if (openapi)
     return `  # A validated route for each operation in the document.
   - openapi: ${text(openapi)}
-    upstream: service`;
+    upstream: backend`;
   return `  # A validated route. Change the path and the schema to your own, and add a "response" schema for replies.
   - method: POST
     path: /examples
-    upstream: service
+    upstream: backend
     request: example
 
   # Every other path goes to the service with no validation.
   - path: /*
-    upstream: service`;
+    upstream: backend`;
 }
 
 export function configText(choices: Choices): string {
@@ -59,11 +59,11 @@ listen: { port: 8080 }
 admin: { port: 8081 }
 
 # Files and folders of schemas: .proto, .thrift, .avsc, JSON Schema and zod modules.
-schemas:
-${schemas.map((path) => `  - ${text(`./${path}`)}`).join("\n")}
+# A route can also name a schema by its file, as in ./src/orders.ts#Order.
+schemas:${schemas.map((path) => `\n  - ${text(`./${path}`)}`).join("") || " []"}
 
 upstreams:
-  service:
+  backend:
     url: ${text(url)}${isHttp ? formatLines : ""}
 
 routes:

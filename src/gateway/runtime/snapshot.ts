@@ -2,10 +2,12 @@ import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import type { LocatedConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
+import { schemaNamesIn } from "../../config/schema-names.js";
 import { kindOfUrl, urlsOf } from "../../config/upstream.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import type { RegistrySource } from "../../registry/registry.js";
 import { subjectsAsSchemas } from "../../registry/resolve.js";
+import { fileReferences } from "../../schemas/file-references.js";
 import { loadSchemas } from "../../schemas/load.js";
 import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
 import { shareable } from "../../threads/shared-schemas.js";
@@ -45,9 +47,10 @@ export async function loadSources(
   stampAtLoad(located);
   const { schemas: paths, validation } = config;
   const apis = config.routes.flatMap((route) => ("openapi" in route ? route.openapi : []));
-  const source = { paths, apis, validation, files: files.entries };
+  const references = fileReferences(schemaNamesIn(config.routes), located.file);
+  const source = { paths, apis, references, validation, files: files.entries };
   const schemas = shareable(
-    await loadingWith(config, log, (options) => loadSchemas(paths, options, files, apis)),
+    await loadingWith(config, log, (options) => loadSchemas(paths, options, files, apis, references)),
     source,
   );
   const clients = await createClients(located, earlier?.clients);

@@ -1,5 +1,7 @@
+import { schemaNamesIn } from "../../config/schema-names.js";
 import { messageOf } from "../../errors/index.js";
 import { stampOf } from "../../formats/source/files.js";
+import { fileReferences } from "../../schemas/file-references.js";
 import { findSourceFiles } from "../../schemas/source-files.js";
 import type { RouteSources } from "./route-table.js";
 
@@ -15,6 +17,7 @@ export function stampAtLoad(located: RouteSources["located"]): string | undefine
 function stampListed({ config, file }: RouteSources["located"]): string {
   const own = [
     file,
+    ...fileReferences(schemaNamesIn(config.routes), file).map(({ path }) => path),
     ...config.routes.map((route) => ("service" in route ? route.httpRules : undefined)),
     ...config.routes.map((route) => ("openapi" in route ? route.openapi : undefined)),
     ...Object.values(config.upstreams).flatMap(({ tls }) => [tls?.ca, tls?.cert, tls?.key]),

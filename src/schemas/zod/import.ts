@@ -3,16 +3,18 @@ import { spawnSync } from "node:child_process";
 import { realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
-import { pathToFileURL } from "node:url";
-import type { Jiti, ModuleCache, TransformOptions, TransformResult } from "jiti";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import type { Jiti, JitiOptions, ModuleCache, TransformOptions, TransformResult } from "jiti";
 import { messageOf, SourceError } from "../../errors/index.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText, stampOf } from "../../formats/source/files.js";
+import { type OwnFile, ownFilesOf, type Resolver, textIfReadable } from "./own-imports.js";
 
 type Exports = Record<string, unknown>;
 
-/** Node's ways of saying that a file imports TypeScript, or a zod that is not installed beside it. */
-const NEEDS_JITI = /^ERR_(?:UNKNOWN_FILE_EXTENSION|MODULE_NOT_FOUND|UNSUPPORTED_TYPESCRIPT_SYNTAX)$/;
+/** Node's ways of saying that a file imports TypeScript, an alias, or a zod that is not installed beside it. */
+const NEEDS_JITI =
+  /^ERR_(?:UNKNOWN_FILE_EXTENSION|MODULE_NOT_FOUND|INVALID_MODULE_SPECIFIER|UNSUPPORTED_TYPESCRIPT_SYNTAX)$/;
 
 function lineAfter(place: string, trace: string): number | undefined {
   return Number.parseInt(trace.split(`${place}:`)[1], 10) || undefined;
@@ -48,38 +50,30 @@ function hasOwnZod(path: string): boolean {
   }
 }
 
-function textIfReadable(path: string, disk?: FileSnapshot): string | undefined {
-  try {
-    return readSourceText(path, disk);
-  } catch {
-    return undefined;
-  }
-}
-
 /** What jiti reads from: the files of the load that is under way. */
 let loading = new FileSnapshot();
-/** The text of each file that jiti has run. */
-const transformed = new Map<string, string>();
+/** The text of each file behind the modules that jiti has run. */
+const transformed = new Map<string, string | undefined>();
 let cache: ModuleCache = {};
-/** By whether their modules have a zod of their own. */
-const loaders = new Map<boolean, Jiti>();
+/** The text that each imported JavaScript file had at first, which is what Node keeps. */
+const firstTexts = new Map<string, string | undefined>();
 
 /** Any of jiti's modules may import an edited one, so all run again. */
 export function forgetEditedModules(disk: FileSnapshot): void {
-  if ([...transformed].every(([file, text]) => textIfReadable(file, disk) === text)) return;
+  // Files that only an earlier load used must not become part of this one.
+  const copy = new FileSnapshot(new Map(disk.entries));
+  if ([...transformed].every(([file, text]) => textIfReadable(file, copy) === text)) return;
   cache = {};
   transformed.clear();
 }
 
-async function loaderFor(hasZod: boolean): Promise<Jiti> {
-  const { createJiti } = await import("jiti");
-  const known = loaders.get(hasZod);
-  if (known) return known;
+function loaderFor(file: string): Jiti {
+  const { createJiti }: typeof import("jiti") = createRequire(import.meta.url)("jiti");
   const ownZod = dirname(createRequire(import.meta.url).resolve("zod/package.json"));
   const { transform } = createJiti(import.meta.url, { fsCache: false }).options;
-  const jiti = createJiti(import.meta.url, {
+  const settings: JitiOptions = {
     // A module with no zod beside it, as in a folder mounted into the container, gets ours.
-    alias: hasZod ? {} : { zod: ownZod },
+    alias: hasOwnZod(file) ? {} : { zod: ownZod },
     // Required from CommonJS, zod would otherwise be transpiled, which takes seconds.
     nativeModules: ["zod"],
     fsCache: false,
@@ -94,18 +88,37 @@ async function loaderFor(hasZod: boolean): Promise<Jiti> {
       transformed.set(file, source);
       return transform?.({ ...options, source }) as TransformResult;
     },
-  });
-  loaders.set(hasZod, jiti);
-  return jiti;
+  };
+  try {
+    return createJiti(file, { ...settings, tsconfigPaths: true });
+  } catch {
+    // A tsconfig may extend a package that is not installed here, and most modules need none of its paths.
+    return createJiti(file, settings);
+  }
 }
 
-async function throughJiti(real: string, disk: FileSnapshot): Promise<Exports> {
-  const jiti = await loaderFor(hasOwnZod(real));
+function resolverFor(file: string): Resolver {
+  const jiti = loaderFor(file);
+  return (name) => realpathSync(fileURLToPath(jiti.esmResolve(name)));
+}
+
+/** `first` are JavaScript files that jiti would leave to Node. */
+async function throughJiti(
+  real: string,
+  own: readonly OwnFile[],
+  first: readonly string[],
+  disk: FileSnapshot,
+): Promise<Exports> {
   loading = disk;
-  if (cache[real]?.loaded) return cache[real].exports;
-  const options = { filename: real, async: true, forceTranspile: true, cache };
+  for (const { path } of own) transformed.set(path, textIfReadable(path, disk));
+  const run = async (filename: string): Promise<unknown> => {
+    if (cache[filename]?.loaded) return cache[filename].exports;
+    const options = { filename, async: true, forceTranspile: true, cache };
+    return loaderFor(filename).evalModule(readSourceText(filename, disk), options);
+  };
   try {
-    return (await jiti.evalModule(readSourceText(real, disk), options)) as Exports;
+    for (const file of first) await run(file);
+    return (await run(real)) as Exports;
   } catch (error) {
     // jiti keeps a module that failed halfway, and would give it to the next importer.
     for (const [file, { loaded }] of Object.entries(cache)) if (!loaded) delete cache[file];
@@ -113,15 +126,24 @@ async function throughJiti(real: string, disk: FileSnapshot): Promise<Exports> {
   }
 }
 
-export async function importModule(path: string, disk: FileSnapshot): Promise<Exports> {
+/** Adds the files that the module depends on to `used`, even if it fails. */
+export async function importModule(path: string, disk: FileSnapshot, used: Set<string>): Promise<Exports> {
   const real = disk.remember("real", path, () => realpathSync(path));
   try {
-    // Node can only run what is on disk now.
+    const own = ownFilesOf(real, disk, resolverFor);
+    for (const file of own) used.add(file.path);
+    const imported = own.flatMap((file) => (file.isStatic && file.path !== real ? file.path : []));
+    for (const file of [real, ...imported])
+      if (!firstTexts.has(file)) firstTexts.set(file, textIfReadable(file));
+    // Node can only run what is on disk now, and runs an imported file only once.
     const hasChanged = textIfReadable(real, disk) !== textIfReadable(real);
-    if (isTypeScript(path) || !hasOwnZod(real) || hasChanged) return await throughJiti(real, disk);
+    const isStale = imported.some((file) => textIfReadable(file, disk) !== firstTexts.get(file));
+    const first = isStale ? imported.filter((file) => /\.[cm]?js$/i.test(file)) : [];
+    if (isTypeScript(path) || !hasOwnZod(real) || hasChanged || isStale)
+      return await throughJiti(real, own, first, disk);
     return await import(freshUrl(real)).catch((error: NodeJS.ErrnoException) => {
       if (!NEEDS_JITI.test(error.code ?? "")) throw error;
-      return throughJiti(real, disk);
+      return throughJiti(real, own, first, disk);
     });
   } catch (error) {
     throw new SourceError(path, lineOfFault(path, error), messageOf(error).split("\n")[0].trim());

@@ -5,8 +5,6 @@ import type { ZodSchema } from "./schema.js";
 
 /** A zod schema has a JSON Schema that describes it. It is code, so the registry never holds one. */
 export const zod: SchemaLanguage<ZodSchema> = {
-  load: async (files, { earlier, options, disk }) => ({
-    all: await loadZodModules(files, earlier, options, disk),
-  }),
+  load: (files, { earlier, options, disk }) => loadZodModules(files, earlier, options, disk),
   describe: (schema, view) => describeJsonSchema(view.isSample ? schema.root() : schema.rootFor(view)),
 };

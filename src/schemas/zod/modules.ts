@@ -1,14 +1,19 @@
+import { basename } from "node:path";
 import { types } from "node:util";
 import type { $ZodType } from "zod/v4/core";
-import { SourceError } from "../../errors/index.js";
+import { quote, SourceError } from "../../errors/index.js";
+import { suggestion } from "../../errors/suggest.js";
 import type { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import { readSourceText } from "../../formats/source/files.js";
+import { once } from "../../util/memoize.js";
 import type { SourceFile } from "../language.js";
 import type { CompileOptions, Schema } from "../schema.js";
+import type { LoadedSchemas } from "../schema-set.js";
 import { forgetEditedModules, importModule, isTypeScript } from "./import.js";
 import { isZod, zodSchema } from "./schema.js";
 
-const IMPORTS_ZOD = /(?:\bfrom|\bimport\s*\(|\brequire\s*\()\s*["']zod(?:\/[\w/-]+)?["']/;
+const IMPORTS_ZOD =
+  /(?:\bfrom|\bimport\s*\(|\brequire\s*\()\s*["'](?:zod|drizzle-zod|drizzle-orm\/zod)(?:\/[\w/-]+)?["']/;
 
 function isObject(candidate: unknown): candidate is Record<string, unknown> {
   return typeof candidate === "object" && candidate !== null;
@@ -24,8 +29,12 @@ function hasAsyncFunction(part: unknown, visited = new Set<unknown>()): boolean 
   );
 }
 
-async function exportsOf({ path, name }: SourceFile, disk: FileSnapshot): Promise<[string, unknown][]> {
-  const exported = await importModule(path, disk);
+async function exportsOf(
+  { path, name }: SourceFile,
+  disk: FileSnapshot,
+  used: Set<string>,
+): Promise<[string, unknown][]> {
+  const exported = await importModule(path, disk, used);
   if (isZod(exported)) return [[name, exported]];
   const { default: main, "module.exports": _, ...named } = { ...exported };
   // A CommonJS module's exports all arrive as its default.
@@ -35,21 +44,32 @@ async function exportsOf({ path, name }: SourceFile, disk: FileSnapshot): Promis
   return [[name, inner], ...others.sort(([one], [other]) => (one < other ? -1 : 1))];
 }
 
-async function zodExportsOf(file: SourceFile, disk: FileSnapshot): Promise<[string, $ZodType][]> {
+function refuseZod3(file: SourceFile, name: string, exported: unknown): void {
+  if (!isObject(exported) || !("_def" in exported && "safeParse" in exported)) return;
+  const advice = 'write import * as z from "zod/v4", which needs zod 3.25 or later, or install zod 4';
+  throw new SourceError(file.path, undefined, `${name} is a zod 3 schema; ${advice}`);
+}
+
+/** One with an async check is refused only where it is used. */
+function exportedSchema(name: string, file: string, zod: $ZodType): Schema {
+  const schema = zodSchema(name, file, zod);
+  const whyUnmatchable = once(() =>
+    hasAsyncFunction(zod)
+      ? "it has an async check, and validation is synchronous"
+      : schema.whyUnmatchable?.(),
+  );
+  return { ...schema, whyUnmatchable };
+}
+
+async function zodExportsOf(
+  file: SourceFile,
+  disk: FileSnapshot,
+  used: Set<string>,
+): Promise<[string, $ZodType][]> {
   const found: [string, $ZodType][] = [];
-  for (const [name, exported] of await exportsOf(file, disk)) {
-    if (isZod(exported)) {
-      if (hasAsyncFunction(exported)) {
-        throw new SourceError(
-          file.path,
-          undefined,
-          `${name} has an async check, and validation is synchronous`,
-        );
-      }
-      found.push([name, exported]);
-    } else if (isObject(exported) && "_def" in exported && "safeParse" in exported) {
-      throw new SourceError(file.path, undefined, `${name} is a zod 3 schema; use zod 4`);
-    }
+  for (const [name, exported] of await exportsOf(file, disk, used)) {
+    if (isZod(exported)) found.push([name, exported]);
+    else refuseZod3(file, name, exported);
   }
   return found;
 }
@@ -59,13 +79,14 @@ async function schemasIn(
   file: SourceFile,
   options: CompileOptions,
   disk: FileSnapshot,
+  used: Set<string>,
 ): Promise<[string, $ZodType][]> {
   let exported: [string, $ZodType][] = [];
   let fault: SourceError | undefined;
   try {
     // Importing runs the file, so a script that merely shares the folder is left alone.
     if (file.declared || IMPORTS_ZOD.test(readSourceText(file.path, disk)))
-      exported = await zodExportsOf(file, disk);
+      exported = await zodExportsOf(file, disk, used);
   } catch (error) {
     // A project's other TypeScript may use zod too, and need much that is not here.
     if (file.declared || !isTypeScript(file.path) || !(error instanceof SourceError)) throw error;
@@ -73,7 +94,9 @@ async function schemasIn(
   }
   if (exported.length > 0) return exported;
   if (file.declared) throw new SourceError(file.path, undefined, "it exports no zod schema");
-  const reason = fault?.reason ?? "it does not both import zod and export a schema";
+  const reason =
+    fault?.reason ??
+    `it does not both import zod and export a schema; a route can still name it, as in ./${basename(file.path)}#Name`;
   options.onSkippedFile?.(new SourceError(file.path, fault?.line, `skipped: ${reason}`), fault !== undefined);
   return [];
 }
@@ -84,14 +107,15 @@ export async function loadZodModules(
   others: readonly Schema[],
   options: CompileOptions,
   disk: FileSnapshot,
-): Promise<Schema[]> {
+): Promise<LoadedSchemas> {
+  const used = new Set<string>();
   const schemas: Schema[] = [];
-  const loaded = new Map<string, $ZodType>();
+  const loaded = new Map<string, Set<$ZodType>>();
   forgetEditedModules(disk);
   for (const file of files.toSorted((a, b) => Number(isTypeScript(a.path)) - Number(isTypeScript(b.path)))) {
-    for (const [name, zod] of await schemasIn(file, options, disk)) {
+    for (const [name, zod] of await schemasIn(file, options, disk, used)) {
       // An index file that exports a schema again does not make a second one.
-      if (loaded.get(name) === zod) continue;
+      if (loaded.get(name)?.has(zod)) continue;
       // What was built from TypeScript often lies beside it.
       const isBuilt = (schema: Schema): boolean => schema.name === name && !isTypeScript(schema.file);
       const built = isTypeScript(file.path) && (schemas.find(isBuilt) ?? others.find(isBuilt));
@@ -99,10 +123,31 @@ export async function loadZodModules(
         const reason = `the schema "${name}" is taken from ${built.file}, and not from this file`;
         options.onSkippedFile?.(new SourceError(file.path, undefined, reason));
       } else {
-        schemas.push(zodSchema(name, file.path, zod));
-        loaded.set(name, zod);
+        schemas.push(exportedSchema(name, file.path, zod));
+        loaded.set(name, (loaded.get(name) ?? new Set<$ZodType>()).add(zod));
       }
     }
   }
-  return schemas;
+  return { all: schemas, importedFiles: () => [...used] };
+}
+
+/** One export of a module, whatever else the module holds. With no `member`, it is the default export. */
+export async function loadZodExport(
+  file: SourceFile,
+  member: string | undefined,
+  disk: FileSnapshot,
+): Promise<LoadedSchemas> {
+  const used = new Set<string>();
+  forgetEditedModules(disk);
+  const [main, ...named] = await exportsOf(file, disk, used);
+  const isMain = member === undefined || member === "default";
+  const [name, exported] = (isMain ? main : named.find(([each]) => each === member)) ?? [member as string];
+  if (isZod(exported))
+    return { all: [exportedSchema(name, file.path, exported)], importedFiles: () => [...used] };
+  refuseZod3(file, name, exported);
+  const names = named.flatMap(([each, value]) => (isZod(value) ? each : []));
+  const reason = isMain
+    ? `its default export is not a zod schema; name an export, as in #${names[0] ?? "Name"}`
+    : `it exports no zod schema named ${quote(name)}${suggestion(names, name)}`;
+  throw new SourceError(file.path, undefined, reason);
 }

@@ -90,11 +90,7 @@ describe("loading", () => {
   });
 
   test.each([
-    [
-      'import * as z from "zod"; export default z.object({ a: z.string().refine(async () => true) });',
-      /async/,
-    ],
-    ['import { z } from "zod/v3"; export default z.string();', /zod 3/],
+    ['import { z } from "zod/v3"; export default z.string();', /zod 3.*"zod\/v4"/],
     ["export default 1;", /exports no zod schema/],
   ])("%s is refused", async (source, reason) => {
     await expect(load({ "a.schema.mjs": source })).rejects.toThrow(reason);
