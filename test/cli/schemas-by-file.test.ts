@@ -20,10 +20,7 @@ const PROJECT = {
   "note.json": '{"type":"string"}',
 };
 
-function project(
-  requests,
-  { url = "http://127.0.0.1:1", files = {}, ...settings } = {},
-) {
+function project(requests, { url = "http://127.0.0.1:1", files = {}, ...settings } = {}) {
   const routes = requests.map((request, at) => ({
     method: "POST",
     path: `/${at}`,

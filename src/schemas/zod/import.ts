@@ -102,7 +102,7 @@ function resolverFor(file: string): Resolver {
   return (name) => realpathSync(fileURLToPath(jiti.esmResolve(name)));
 }
 
-/** `first` are JavaScript files that jiti would leave to Node. */
+/** `first` are ES modules that jiti would leave to Node. */
 async function throughJiti(
   real: string,
   own: readonly OwnFile[],
@@ -126,6 +126,18 @@ async function throughJiti(
   }
 }
 
+function isEsModule(file: string, disk: FileSnapshot): boolean {
+  const syntax = /^[ \t]*(?:export[\s{*]|import(?:\s+[\w$]|\s*[{*"']))/m;
+  return /\.mjs$/i.test(file) || (/\.js$/i.test(file) && syntax.test(textIfReadable(file, disk) ?? ""));
+}
+
+/** Only Node gives CommonJS its default export, and it never runs such a file again for an `import`. */
+function forgetInNode(file: string, disk: FileSnapshot): void {
+  if (/\.c?js$/i.test(file) && !isEsModule(file, disk))
+    throw new Error(`it imports ${file}, which has changed; an imported CommonJS file needs a restart`);
+  delete createRequire(file).cache[file];
+}
+
 /** Adds the files that the module depends on to `used`, even if it fails. */
 export async function importModule(path: string, disk: FileSnapshot, used: Set<string>): Promise<Exports> {
   const real = disk.remember("real", path, () => realpathSync(path));
@@ -137,8 +149,10 @@ export async function importModule(path: string, disk: FileSnapshot, used: Set<s
       if (!firstTexts.has(file)) firstTexts.set(file, textIfReadable(file));
     // Node can only run what is on disk now, and runs an imported file only once.
     const hasChanged = textIfReadable(real, disk) !== textIfReadable(real);
-    const isStale = imported.some((file) => textIfReadable(file, disk) !== firstTexts.get(file));
-    const first = isStale ? imported.filter((file) => /\.[cm]?js$/i.test(file)) : [];
+    const edited = imported.filter((file) => textIfReadable(file, disk) !== firstTexts.get(file));
+    const isStale = edited.length > 0;
+    for (const file of edited) forgetInNode(file, disk);
+    const first = isStale ? imported.filter((file) => isEsModule(file, disk)) : [];
     if (isTypeScript(path) || !hasOwnZod(real) || hasChanged || isStale)
       return await throughJiti(real, own, first, disk);
     return await import(freshUrl(real)).catch((error: NodeJS.ErrnoException) => {
