@@ -29,6 +29,8 @@ export interface LoadContext {
 export interface SchemaLanguage<Own extends Schema = Schema> {
   /** Compiles files into schemas, each of which validates with `fromValue`. Throws a `SourceError`. */
   load(files: readonly SourceFile[], context: LoadContext): Promise<LoadedSchemas>;
+  /** For a language of modules: one export, or else the default one, whatever else the file holds. */
+  loadExport?(file: SourceFile, member: string | undefined, disk: FileSnapshot): Promise<LoadedSchemas>;
   /** The schema as JSON Schema 2020-12, for OpenAPI and for samples. */
   describe(schema: Own, view: View): Node;
   /** Encodes a datum of `source` as `target`. Throws an `IssueError` where a value would be lost. */

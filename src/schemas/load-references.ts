@@ -19,15 +19,15 @@ async function loadReference(
     const reason = 'only a zod module or a JSON Schema can be named by its path; list this under "schemas"';
     throw new SourceError(path, undefined, reason);
   }
-  if (file.kind === "zod")
-    return (await import("./zod/modules.js")).loadZodExport(file, member, context.disk);
+  const language = await languageOfKind(file.kind).load();
+  if (language.loadExport) return language.loadExport(file, member, context.disk);
   const wanted = member ?? file.name;
   const isWanted = (schema: Schema): boolean =>
     schema.file === path && (schema.name === wanted || schema.name.endsWith(`.${wanted}`));
   // Among the listed files, its `$ref`s find the others.
   const known = listed.all.filter(isWanted);
   if (known.length === 1) return { all: known };
-  const part = await (await languageOfKind(file.kind).load()).load([file], context);
+  const part = await language.load([file], context);
   const schema = part.all.find(({ name }) => name === wanted);
   if (schema) return { ...part, all: [schema] };
   const names = part.all.map(({ name }) => name);
