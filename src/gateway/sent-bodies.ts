@@ -1,6 +1,6 @@
 import { Readable } from "node:stream";
 import type { Chunks } from "../bytes/chunks.js";
-import type { SentToService } from "../telemetry/record.js";
+import type { RequestRecord, SentToService } from "../telemetry/record.js";
 
 type Body = Uint8Array | Chunks | undefined;
 
@@ -23,4 +23,16 @@ export function copySent<Given extends Body>(sent: SentToService, mediaType: unk
     }
   }
   return (isOneBody ? Readable.from(copying(body), { objectMode: false }) : copying(body)) as Given;
+}
+
+const NO_CONNECTION =
+  /^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|E(?:HOST|NET)UNREACH|ENOENT)$|CERT|SELF_SIGNED|^UNABLE_TO_/;
+
+/** A copy is made before there is a connection, so it counts only if the service was reached. */
+export function bodiesSent({ sent, refusal, bytesToService }: RequestRecord): Buffer[] {
+  const bodies = sent?.bodies.map((chunks) => Buffer.concat(chunks)) ?? [];
+  const cause =
+    refusal?.code === "upstream_unreachable" ? (refusal.cause as NodeJS.ErrnoException) : undefined;
+  const isUnsent = bytesToService === 0 && bodies.some((body) => body.length > 0);
+  return isUnsent || NO_CONNECTION.test(cause?.code ?? "") ? [] : bodies;
 }

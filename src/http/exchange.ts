@@ -244,6 +244,7 @@ export class Exchange {
   report(refusal: PolywireError): void {
     const { code, status, cause } = refusal;
     this.record.fault ??= faultOf(refusal);
+    if (this.record.sent) this.record.refusal ??= refusal;
     const { log, id: requestId } = this.request;
     this.record.error ??= code;
     if (code === "internal_error") log.error({ requestId, err: cause }, "request failed");

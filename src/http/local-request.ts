@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { type IncomingHttpHeaders, type IncomingMessage, request, type ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import { type Duplex, duplexPair } from "node:stream";
-import type { RecordedRequest, SentToService } from "../telemetry/record.js";
+import type { RecordedRequest } from "../telemetry/record.js";
 import { createServer } from "../util/node-http.js";
 import { UpgradableRequest } from "./upgrade.js";
 
@@ -24,7 +24,6 @@ export interface LocalReply {
   readonly headers: IncomingHttpHeaders;
   readonly body: Buffer;
   readonly isComplete: boolean;
-  readonly sent: SentToService;
 }
 
 /** Node's HTTP code takes any stream, and ours uses these parts of a socket too. */
@@ -39,13 +38,12 @@ export async function requestLocally(
   { method, path, headers, body, remoteAddress, mostReplyBytes, signal }: LocalRequest,
 ): Promise<LocalReply> {
   const [near, far] = duplexPair();
-  const sent: SentToService = { bodies: [] };
   const createConnection = (): Socket => asSocket(near, far);
   const outgoing = request({ method, path, headers, signal, createConnection }).on("error", () => {});
-  createServer({ IncomingMessage: UpgradableRequest }, (incoming, response) => {
-    incoming.record.sent = sent;
-    serve(incoming, response);
-  }).emit("connection", asSocket(far, near, remoteAddress));
+  createServer({ IncomingMessage: UpgradableRequest }, serve).emit(
+    "connection",
+    asSocket(far, near, remoteAddress),
+  );
   try {
     if (body.length > 0) outgoing.setHeader("content-length", body.length);
     const [incoming] = (await once(outgoing.end(body), "response")) as [IncomingMessage];
@@ -65,7 +63,6 @@ export async function requestLocally(
       headers: incoming.headers,
       body: Buffer.concat(chunks, Math.min(size, mostReplyBytes)),
       isComplete: incoming.complete && size <= mostReplyBytes,
-      sent,
     };
   } finally {
     near.destroy();

@@ -1,5 +1,5 @@
 import type * as http from "node:http";
-import type { ErrorCode } from "../errors/index.js";
+import type { ErrorCode, PolywireError } from "../errors/index.js";
 import type { DroppedFields } from "../schemas/dropped-fields.js";
 import { IncomingMessage } from "../util/node-http.js";
 import type { Fault } from "./faults.js";
@@ -17,6 +17,13 @@ export interface SentToService {
   mediaType?: string;
   /** The chunks of each body. Only a gRPC stream has more than one. */
   bodies: Buffer[][];
+}
+
+interface Routed {
+  readonly path: string;
+  readonly upstream: string;
+  readonly request?: string;
+  readonly response?: string;
 }
 
 /** What is known of one request. Those who serve it fill this in, and it is read when the reply has ended. */
@@ -49,10 +56,14 @@ export class RequestRecord {
   durationMs = 0;
   /** What went to the service. It is kept only for a call from the playground. */
   sent: SentToService | undefined = undefined;
+  /** These two are also kept only for the playground. */
+  routed: Routed | undefined = undefined;
+  refusal: PolywireError | undefined = undefined;
 
-  routedTo({ path, upstream }: { readonly path: string; readonly upstream: string }): void {
-    this.route = path;
-    this.upstream = upstream;
+  routedTo(route: Routed): void {
+    this.route = route.path;
+    this.upstream = route.upstream;
+    if (this.sent) this.routed = route;
   }
 }
 

@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { startGrpcService } from "../../examples/grpc-service.js";
 import { startService as startExample } from "../../examples/service.js";
@@ -6,6 +5,7 @@ import { loadConfig } from "../../src/config/load.js";
 import { folderWith } from "../support/helpers.js";
 import { answerWith, startGateway, startService } from "../support/servers.js";
 import { browser } from "./browser.js";
+import { idle, openCall, photograph, send } from "./call-view.js";
 import { enter, openPlayground, textOf } from "./playground.js";
 
 const MARKUP = "<img src=x onerror=alert(1)>";
@@ -13,28 +13,6 @@ const environment = { SERVICE_URL: await startExample(0), GRPC_SERVICE_URL: awai
 const { schemas, upstreams, routes } = (await loadConfig({ config: "examples/polywire.yaml" }, environment))
   .config;
 const example = await startGateway({ schemas, upstreams, routes });
-
-/** With SCREENSHOTS set to a folder, the views are saved there. The pictures in docs are call.png and convert.png. */
-const photograph = (page, name) =>
-  process.env.SCREENSHOTS &&
-  page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });
-
-const idle = (page) => page.locator('#call-view[aria-busy="false"]').waitFor();
-
-async function openCall(gateway, route, settings) {
-  const page = await openPlayground(gateway, settings);
-  await page.getByRole("link", { name: "Call" }).click();
-  await idle(page);
-  await page.selectOption("#call-route", route);
-  await idle(page);
-  return page;
-}
-
-async function send(page) {
-  await page.click("#call-send");
-  await idle(page);
-  return textOf(page, "#call-status");
-}
 
 describe("calling a route", () => {
   test.each(example.routes.map(({ method, path }) => `${method} ${path}`))(

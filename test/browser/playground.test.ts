@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { encode } from "@msgpack/msgpack";
@@ -55,6 +55,40 @@ describe("converting", () => {
     expect(await page.isDisabled("#download")).toBe(true);
     await press(page, "Use a sample");
     expect(await page.locator(".problem").count()).toBe(0);
+  });
+
+  test("a first paste drops the example's schema, and an edit of the example keeps it", async () => {
+    const page = await openPlayground(shop);
+    await page.press("#text", "Space");
+    expect(await page.inputValue("#schema")).toBe("shop.v1.Invoice");
+    await page.evaluate(() => navigator.clipboard.writeText('{"city":"Oslo"}'));
+    await page.press("#text", "ControlOrMeta+a");
+    await page.press("#text", "ControlOrMeta+v");
+    await expect.poll(() => shownHex(page)).toBe(Buffer.from(encode({ city: "Oslo" })).toString("hex"));
+  });
+
+  test("reads a file in the charset that is named, and typed text as it is", async () => {
+    const page = await openPlayground(bare);
+    const file = { name: "a.csv", mimeType: "text/csv", buffer: Buffer.from("city\nKöln\n", "latin1") };
+    await enter(page, { to: "json", file });
+    expect(await textOf(page, "#result")).toContain("charset");
+    await page.getByLabel("Charset").fill("windows-1252");
+    await settled(page);
+    expect(await textOf(page, "#result")).toContain("Köln");
+    await press(page, "Remove");
+    await enter(page, { text: "city\nMalmö\n" });
+    expect(await textOf(page, "#result")).toContain("Malmö");
+  });
+
+  test("opens its own avro download", async () => {
+    const city = { type: "record", name: "City", fields: [{ name: "name", type: "string" }] };
+    const schemas = [folderWith({ "city.avsc": JSON.stringify(city) })];
+    const page = await openPlayground(await startGateway({ schemas }));
+    await enter(page, { text: '{"name":"Oslo"}', schema: { index: 1 }, to: "avro" });
+    const [download] = await Promise.all([page.waitForEvent("download"), page.click("#download")]);
+    const buffer = readFileSync(await download.path());
+    await enter(page, { file: { name: download.suggestedFilename(), mimeType: "", buffer } });
+    expect(JSON.parse(await textOf(page, "#result"))).toEqual({ name: "Oslo" });
   });
 
   test("reads hex and base64, and says what is wrong with either", async () => {
@@ -126,7 +160,7 @@ describe("converting", () => {
 describe("looking at bytes", () => {
   test("pointing at a byte shows its field, type and value", async () => {
     const page = await openPlayground(shop);
-    await enter(page, { text: INVOICE });
+    await enter(page, { schema: "shop.v1.Invoice", text: INVOICE });
     expect(await shownHex(page)).toBe(INVOICE_HEX);
     for (const to of ["protobuf", "msgpack", "cbor"]) {
       await enter(page, { to });
@@ -140,6 +174,7 @@ describe("looking at bytes", () => {
     await enter(page, { from: "protobuf", text: INVOICE_HEX });
     const rows = await page.locator("#input-bytes .fields li").allTextContents();
     expect(rows).toEqual(["1varint150", "2varint1", "3len (message)7 bytes", "1len (string)tea", "2varint2"]);
+    expect(await textOf(page, "#status")).toBe("No schema");
   });
 
   test("marks the byte at which the input goes wrong", async () => {
@@ -150,7 +185,7 @@ describe("looking at bytes", () => {
 
   test("charts the sizes, and a bar chooses its format", async () => {
     const page = await openPlayground(shop);
-    await enter(page, { text: INVOICE, to: "json" });
+    await enter(page, { schema: "shop.v1.Invoice", text: INVOICE, to: "json" });
     await page.getByRole("button", { name: /^protobuf: 14 bytes, \d+ gzipped$/ }).click();
     await settled(page);
     expect(await shownHex(page)).toBe(INVOICE_HEX);
@@ -165,6 +200,9 @@ describe("looking at bytes", () => {
     await press(page, "Use as input");
     await settled(page);
     expect(JSON.parse(await textOf(page, "#result"))).toEqual([{ a: { b: "x" } }]);
+    expect(await page.inputValue("#text")).toBe("a.b\nx\n");
+    await enter(page, { text: "a.b\ny\n" });
+    expect(JSON.parse(await textOf(page, "#result"))).toEqual([{ a: { b: "y" } }]);
   });
 });
 
@@ -180,6 +218,10 @@ test("the copied curl command runs, for quoted text, binary input and a file", a
   await enter(page, { text: JSON.stringify(awkward, null, 1) });
   await runCopied();
   expect(readFileSync(join(cwd, "result.msgpack"))).toEqual(Buffer.from(encode(awkward)));
+
+  await enter(page, { text: "{oops" });
+  await expect(runCopied()).rejects.toMatchObject({ stderr: expect.stringContaining("malformed_body") });
+  expect(existsSync(join(cwd, "result.msgpack"))).toBe(false);
 
   await enter(page, { from: "msgpack", text: "c4 04 00 ff 0a 27" });
   expect(JSON.parse(await runCopied())).toBe("AP8KJw==");
@@ -210,7 +252,7 @@ describe("the page", () => {
   test("shows markup in a payload as text", async () => {
     const page = await openPlayground(shop);
     const text = JSON.stringify({ [MARKUP]: MARKUP });
-    for (const controls of [{ text }, { schema: "" }, { to: "json" }]) {
+    for (const controls of [{ schema: "shop.v1.Invoice", text }, { schema: "" }, { to: "json" }]) {
       await enter(page, controls);
       expect(await textOf(page, "#result")).toContain(MARKUP);
       expect(await page.locator("main img").count()).toBe(0);
@@ -241,16 +283,17 @@ describe("the page", () => {
     ["light", "rgb(244, 245, 248)"],
     ["dark", "rgb(14, 16, 22)"],
   ])("fits a phone, in %s", async (colorScheme, background) => {
-    const page = await openPlayground(shop, { colorScheme, width: 360 });
+    const page = await openPlayground(shop, { colorScheme, width: 320 });
     expect(await page.evaluate(() => getComputedStyle(document.body).backgroundColor)).toBe(background);
     for (const [name, content] of [
       ["Convert", ".dump"],
       ["Schemas", "#schema-source pre"],
       ["Routes", "table"],
+      ["Call", "#call-sent .empty"],
     ]) {
       await page.getByRole("link", { name }).click();
       await page.locator(content).waitFor();
-      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
     }
   });
 });

@@ -2,9 +2,13 @@
 import * as z from "zod";
 import { HTTP_METHODS } from "../../config/schema.js";
 import { messageOf, PolywireError } from "../../errors/index.js";
+import { bodiesSent } from "../../gateway/sent-bodies.js";
+import { inflate, parseContentEncoding } from "../../http/content-coding.js";
 import type { Exchange } from "../../http/exchange.js";
 import type { Listener } from "../../http/listener.js";
-import { requestLocally } from "../../http/local-request.js";
+import { type LocalReply, requestLocally } from "../../http/local-request.js";
+import { problemBody } from "../../http/problem.js";
+import { RequestRecord } from "../../telemetry/record.js";
 import { guardWrite } from "../registry/guard.js";
 
 const MOST_BYTES = 1024 * 1024;
@@ -53,6 +57,24 @@ async function readCall(exchange: Exchange): Promise<z.output<typeof callSchema>
   throw new PolywireError("bad_parameter", `${path.join(".") || "The call"}: ${message}`);
 }
 
+function describeSent(record: RequestRecord): Record<string, unknown> {
+  return {
+    mediaType: record.sent?.mediaType,
+    schema: record.routed?.request,
+    bodies: bodiesSent(record).map((body) => body.toString("base64")),
+  };
+}
+
+async function inflateReply({ headers, body }: LocalReply, { account }: Exchange): Promise<object> {
+  try {
+    const codings = parseContentEncoding(headers["content-encoding"]);
+    if (codings.length === 0 || body.length === 0) return {};
+    return { inflated: (await inflate(body, codings, MOST_BYTES, account)).toString("base64") };
+  } catch (error) {
+    return { notInflated: messageOf(error) };
+  }
+}
+
 export async function callRoute(exchange: Exchange, edge: Listener): Promise<void> {
   guardWrite(exchange, "call a service");
   const { admin, listen } = exchange.config;
@@ -66,7 +88,13 @@ export async function callRoute(exchange: Exchange, edge: Listener): Promise<voi
   const timer = setTimeout(() => controller.abort(), MOST_MS);
   exchange.onAbandoned(() => controller.abort());
   const start = performance.now();
-  const { sent, body, ...reply } = await requestLocally(edge.serveRequest, {
+  let record = new RequestRecord();
+  const serve: Parameters<typeof requestLocally>[0] = (incoming, outgoing) => {
+    record = incoming.record;
+    record.sent = { bodies: [] };
+    edge.serveRequest(incoming, outgoing);
+  };
+  const reply = await requestLocally(serve, {
     ...call,
     headers: { host: `localhost:${listen.port}`, ...call.headers },
     body: Buffer.from(call.body, "base64"),
@@ -75,18 +103,19 @@ export async function callRoute(exchange: Exchange, edge: Listener): Promise<voi
     signal: controller.signal,
   })
     .catch((error) => {
+      const facts = { members: { sent: describeSent(record) } };
       throw controller.signal.aborted
-        ? new PolywireError("upstream_timeout", `The route did not answer within ${MOST_MS} ms`)
-        : new PolywireError("upstream_unreachable", `The route gave no reply: ${messageOf(error)}`);
+        ? new PolywireError("upstream_timeout", `The route did not answer within ${MOST_MS} ms`, facts)
+        : new PolywireError("upstream_unreachable", `The route gave no reply: ${messageOf(error)}`, facts);
     })
     .finally(() => clearTimeout(timer));
   return exchange.sendJson(200, {
     ...reply,
     durationMs: performance.now() - start,
-    body: body.toString("base64"),
-    sent: {
-      mediaType: sent.mediaType,
-      bodies: sent.bodies.map((chunks) => Buffer.concat(chunks).toString("base64")),
-    },
+    body: reply.body.toString("base64"),
+    ...(await inflateReply(reply, exchange)),
+    schema: record.routed?.response,
+    refusal: record.refusal && problemBody(record.refusal, record.id),
+    sent: describeSent(record),
   });
 }

@@ -9,6 +9,8 @@ const RULES = /^(?:enum|const|default|pattern|multipleOf|(?:min|max|exclusive)[A
 /** Schemas that name one another could otherwise fill the page without end. */
 const SHOWN_FIELDS = 400;
 
+let shownText;
+
 /** A limit such as 2^63 - 1 keeps its digits, where the browser gives them. */
 const keepDigits = (_key, value, context) =>
   Number.isInteger(value) && !Number.isSafeInteger(value) && context ? context.source : value;
@@ -102,7 +104,11 @@ function operationRow(api, method, path, operation) {
 }
 
 export async function showApiDocs(_parameters, signal) {
-  const api = JSON.parse(toText(await fetchBytes("openapi.json", {}, { signal })), keepDigits);
+  const text = toText(await fetchBytes("openapi.json", {}, { signal }));
+  // Drawing it again would close the operations that are open.
+  if (text === shownText) return;
+  shownText = text;
+  const api = JSON.parse(text, keepDigits);
   const byTag = new Map();
   for (const [path, item] of Object.entries(api.paths ?? {}))
     for (const method of METHODS.filter((each) => item[each])) {

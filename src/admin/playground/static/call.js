@@ -1,164 +1,236 @@
-// The Call view: one request to a real route, its reply, and what the service was sent.
+// The Call view's form. The address names the route, and each route has a draft: its fields and its last outcome.
 import { failureView, fetchBytes, fetchJson, newestOnly, postJson } from "./api.js";
 import { READERS, toBase64, toText } from "./bytes.js";
-import { byId, byteCount, codeBlock, element, emptyState } from "./dom.js";
+import { outcomeOf, outcomeOfFailure } from "./call-reply.js";
+import { callCommand } from "./curl.js";
+import { byId, copyOnClick, download, element, emptyState } from "./dom.js";
 import { numberLines } from "./editor.js";
-import { hexView } from "./hex-view.js";
-import { jsonRanges } from "./locate.js";
-import { viewOf } from "./results.js";
+import { isBroad, labelOf, requestFrom, routeFor } from "./route-paths.js";
 import { formatOfType } from "./settings.js";
 
-const SHOWN_MESSAGES = 5;
-const PATH_VARIABLE = /\{([\w.-]+)(?:=([^}]*))?\}|(?<=\/):\w+|\*+/g;
+const FIELDS = ["method", "path", "headers", "body"];
+const USUAL_HEADERS = "Accept: application/json";
 
 const nextSignal = newestOnly();
 const drawBody = numberLines(byId("call-body"));
+const drafts = new Map();
 let routes = [];
+/** Undefined while the form is being filled in, so that nothing can be sent. */
+let draft;
+let lastLabel;
+let publicUrl;
 
-const labelOf = ({ method, path }) => `${method} ${path}`;
-const chosenRoute = () => routes.find((route) => labelOf(route) === byId("call-route").value);
+const addressOf = (label) => `#call?${new URLSearchParams({ route: label })}`;
 
-export const callLink = (label, ...children) =>
-  element("a", { href: `#call?${new URLSearchParams({ route: label })}` }, ...children);
+/** `label` is that of a route, or of an operation in the API docs. */
+export const callLink = (label, ...children) => element("a", { href: addressOf(label) }, ...children);
 
-function show(status, tone, reply, sent) {
+const notice = (text, status = "") => ({ status, reply: [emptyState(text)], sent: [] });
+
+function showOutcome(outcome, isBusy = false) {
+  const { status, tone = "", time = "", reply, sent, body, writeBack } = outcome;
   Object.assign(byId("call-status"), { textContent: status, className: `badge ${tone}` });
+  byId("call-time").textContent = time;
   byId("call-reply").replaceChildren(...reply);
   byId("call-sent").replaceChildren(...sent);
-  byId("call-view").ariaBusy = "false";
+  for (const id of ["call-copy", "call-download"]) byId(id).disabled = !body;
+  byId("call-write-back").hidden = !writeBack;
+  byId("call-curl").disabled = !draft;
+  // `disabled` would take the focus away.
+  byId("call-send").ariaDisabled = String(isBusy || !draft);
+  byId("call-view").ariaBusy = String(isBusy);
 }
 
-/** The parts are cut from the sample's text, since parsing it would round its numbers. */
-function requestFrom(route, sample) {
-  const ranges = jsonRanges(sample);
-  const part = (field) => {
-    const range = ranges.get(`/${field.replaceAll(".", "/")}`);
-    return range && sample.slice(...range);
+function showDraft() {
+  const { outcome, fields, isSending } = draft;
+  showOutcome(outcome, isSending);
+  drawBody(outcome.formatName, outcome.sentText === fields.body ? outcome.refusal : undefined);
+}
+
+function fillForm(fields) {
+  for (const name of FIELDS)
+    Object.assign(byId(`call-${name}`), { value: fields?.[name] ?? "", disabled: !fields });
+  drawBody();
+}
+
+function closeDraft() {
+  draft = undefined;
+  fillForm();
+  showOutcome(notice(""), true);
+  return nextSignal();
+}
+
+/** Only a route that serves several operations has a draft for each. */
+function placeOf(label) {
+  const named = routes.find((route) => labelOf(route) === label);
+  if (named) return { label, route: named };
+  const [method, path = ""] = label.split(" ");
+  const route = routeFor(routes, method, path.replace(/\{[^}]*\}/g, "%00"));
+  if (!route) return undefined;
+  if (!isBroad(route)) return { label: labelOf(route), route };
+  return { label, route, operation: { method, path: path.replace(/\{[^}]*\}/g, "1") } };
+}
+
+function newDraft(place, fields) {
+  const outcome = {
+    ...notice("Send calls the real service."),
+    sent: [emptyState("Nothing has been sent yet.")],
   };
-  const path = route.path.replace(PATH_VARIABLE, (_whole, field, pattern) => {
-    if (pattern && pattern !== "*") return pattern.replace(/\*+/g, "1");
-    return (route.rpc && field && /^"?([\w.-]+)"?$/.exec(part(field) ?? "")?.[1]) || "1";
-  });
-  const body = route.format !== "grpc" || route.body === "*" ? sample : route.body && part(route.body);
-  return { path, body: body ?? "" };
+  return { ...place, fields, outcome };
 }
 
-async function startFromSample(signal) {
-  const route = chosenRoute();
-  const method = route.method === "*" ? (route.request ? "POST" : "GET") : route.method;
-  byId("call-view").ariaBusy = "true";
+async function draftFromSample(place, earlier, signal) {
+  const { route, operation } = place;
+  const method = operation?.method ?? (route.method !== "*" ? route.method : route.request ? "POST" : "GET");
   const sample = route.request
     ? await fetchBytes("sample", { schema: route.request, pretty: true }, { signal }).then(toText, () => "{}")
     : "";
-  if (signal.aborted) return;
-  const { path, body } = requestFrom(route, sample);
-  byId("call-method").value = method;
-  byId("call-path").value = path;
-  byId("call-body").value = method === "GET" || method === "HEAD" ? "" : body;
-  byId("call-time").textContent = "";
-  drawBody();
-  show("", "", [emptyState("Send calls the real service.")], [emptyState("Nothing has been sent yet.")]);
-}
-
-function readHeaders(hasBody) {
-  const headers = new Map(hasBody ? [["content-type", "application/json"]] : []);
-  for (const line of byId("call-headers").value.split("\n")) {
-    if (line.trim() === "") continue;
-    const colon = line.indexOf(":");
-    if (colon < 1) throw new Error(`A header is written “Name: value”, not “${line}”.`);
-    headers.set(line.slice(0, colon).trim().toLowerCase(), line.slice(colon + 1).trim());
-  }
-  return Object.fromEntries(headers);
-}
-
-async function bodyView(base64, mediaType = "", schema, signal) {
-  const bytes = READERS.base64(base64);
-  const format = formatOfType(mediaType);
-  if (bytes.length === 0) return [emptyState("The body is empty.")];
-  if (format) return viewOf(bytes, format, { schema: format.needsSchema && schema }, signal);
-  return mediaType.startsWith("text/") ? codeBlock(toText(bytes)) : [hexView(bytes)];
-}
-
-async function sentView({ mediaType, bodies }, signal) {
-  if (bodies.length === 0) return [emptyState("No body went to the service.")];
-  const views = bodies.slice(0, SHOWN_MESSAGES).map(async (body, index) => {
-    const place = bodies.length > 1 && `message ${index + 1} of ${bodies.length}`;
-    const facts = [mediaType, byteCount(READERS.base64(body).length), place].filter(Boolean).join(" · ");
-    const view = await bodyView(body, mediaType, chosenRoute().request, signal);
-    return [element("p", { className: "note" }, facts), ...view];
+  const { path, body } = requestFrom(
+    route,
+    sample,
+    earlier && { route: earlier.route, path: earlier.fields.path },
+  );
+  return newDraft(place, {
+    method,
+    path: operation?.path ?? path,
+    headers: (earlier ?? drafts.get(lastLabel))?.fields.headers ?? USUAL_HEADERS,
+    body: method === "GET" || method === "HEAD" ? "" : body,
   });
-  return (await Promise.all(views)).flat();
 }
 
-async function replyView({ headers, body, isComplete }, signal) {
-  const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}`);
-  return [
-    element("details", { className: "note" }, element("summary", {}, "Headers"), codeBlock(lines.join("\n"))),
-    ...(await bodyView(body, headers["content-type"], chosenRoute().response, signal)),
-    isComplete
-      ? ""
-      : element(
-          "p",
-          { className: "note bad" },
-          "The reply broke off, or passed the limit on its size or time.",
-        ),
-  ];
+function openDraft(chosen) {
+  draft = chosen;
+  lastLabel = draft.label;
+  drafts.set(draft.label, draft);
+  byId("call-route").value = labelOf(draft.route);
+  fillForm(draft.fields);
+  showDraft();
 }
 
-/** Only the gateway's refusal of this request is about the text in the editor. */
-function markFaults({ status, headers, body, isComplete }, sentType) {
-  const isProblem =
-    status < 500 && isComplete && headers["content-type"]?.startsWith("application/problem+json");
-  try {
-    const problem = isProblem ? JSON.parse(toText(READERS.base64(body))) : undefined;
-    drawBody(formatOfType(sentType)?.name, problem);
-  } catch {
-    drawBody();
+/** A draft that the user has not edited takes over the path's variables from `earlier`. */
+async function openPlace(place, signal, earlier) {
+  const known = drafts.get(place.label);
+  const isKept = known && (known.isEdited || known.isSending || !earlier);
+  const chosen = isKept ? known : await draftFromSample(place, earlier, signal);
+  if (signal.aborted) return;
+  const isSame = known && FIELDS.every((name) => known.fields[name] === chosen.fields[name]);
+  openDraft(Object.assign(isSame ? known : chosen, place));
+}
+
+function readRequest({ method, path, headers: lines, body: text }) {
+  if (!/^[a-z-]+$/i.test(method)) throw new Error(`“${method}” is not a method.`);
+  if (!/^\/[!-~]*$/.test(path))
+    throw new Error("A path starts with /, and has spaces and the like percent-encoded.");
+  const headers = new Map(text === "" ? [] : [["content-type", "application/json"]]);
+  for (const line of lines.split("\n")) {
+    if (line.trim() === "") continue;
+    const [, name, value] =
+      /^([\w!#$%&'*+.^`|~-]+) *:([ -~]*)$/.exec(line.replaceAll("\t", " ").trim()) ?? [];
+    if (!name) throw new Error(`A header is written “Name: value” in ASCII, not “${line}”.`);
+    headers.set(name.toLowerCase(), value.trim());
   }
+  const payload = { text, bytes: READERS.text(text) };
+  return { method: method.toUpperCase(), path, headers: Object.fromEntries(headers), payload };
+}
+
+/** The request that would store `record`, which was read from `path`. */
+function writeBackOf(record, { path, headers }, schema) {
+  for (const method of ["PUT", "PATCH"]) {
+    const route = routeFor(routes, method, path);
+    // Such a method takes a message around the record.
+    if (
+      !route ||
+      (route.format === "grpc" && (!route.body || (route.body === "*" && route.request !== schema)))
+    )
+      continue;
+    const kept = headers.split("\n").filter((line) => !/^\s*(?:if-[\w-]+|content-type)\s*:/i.test(line));
+    return { route, fields: { method, path, headers: kept.join("\n"), body: record } };
+  }
+}
+
+async function perform(fields) {
+  const { payload, ...head } = readRequest(fields);
+  const result = await postJson("call", { ...head, body: toBase64(payload.bytes) }, byId("call-token").value);
+  const outcome = await outcomeOf(result);
+  return {
+    ...outcome,
+    writeBack: head.method === "GET" && outcome.record && writeBackOf(outcome.record, fields, result.schema),
+    refusal: result.status < 500 ? result.refusal : undefined,
+    formatName: formatOfType(head.headers["content-type"] ?? "")?.name,
+    sentText: payload.text,
+  };
 }
 
 async function send() {
-  const signal = nextSignal();
-  byId("call-view").ariaBusy = "true";
-  byId("call-time").textContent = "";
-  try {
-    const body = toBase64(READERS.text(byId("call-body").value));
-    const headers = readHeaders(body !== "");
-    const call = {
-      method: byId("call-method").value.toUpperCase(),
-      path: byId("call-path").value,
-      headers,
-      body,
-    };
-    const result = await postJson("call", call, byId("call-token").value, signal);
-    const views = await Promise.all([replyView(result, signal), sentView(result.sent, signal)]);
-    signal.throwIfAborted();
-    markFaults(result, headers["content-type"] ?? "");
-    byId("call-time").textContent = `${result.durationMs.toFixed(1)} ms`;
-    show(String(result.status), result.status < 400 ? "good" : "bad", ...views);
-  } catch (error) {
-    if (signal.aborted) return;
+  const own = draft;
+  if (!own || own.isSending) return;
+  Object.assign(own, { isSending: true, outcome: notice("Waiting for the reply.", "Sending") });
+  showDraft();
+  own.outcome = await perform({ ...own.fields }).catch((error) => {
     if (error.problem?.code === "unauthorized") byId("call-token-field").hidden = false;
-    show("Failed", "bad", [failureView(error)], []);
+    return outcomeOfFailure(error);
+  });
+  own.isSending = false;
+  if (own === draft) showDraft();
+}
+
+async function curlOfDraft() {
+  try {
+    const request = readRequest(draft.fields);
+    publicUrl ??= new URL((await fetchJson("openapi.json")).servers[0].url);
+    // This stands for a listener on every address, which the page's own host reaches too.
+    if (publicUrl.hostname === "localhost") publicUrl.hostname = location.hostname;
+    return callCommand(publicUrl.origin, request);
+  } catch (error) {
+    byId("page-failure").replaceChildren(failureView(error));
   }
 }
 
-byId("call-send").addEventListener("click", send);
-byId("call-route").addEventListener("input", () => startFromSample(nextSignal()));
+for (const name of FIELDS)
+  byId(`call-${name}`).addEventListener("input", ({ target }) => {
+    draft.fields[name] = target.value;
+    draft.isEdited = true;
+  });
+// A quick reply can come between the two clicks of a double click.
+byId("call-send").addEventListener("click", ({ detail }) => detail > 1 || send());
+byId("call-view").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter") return;
+  const isShortcut = event.ctrlKey || event.metaKey;
+  if (isShortcut || (event.repeat && event.target === byId("call-send"))) event.preventDefault();
+  if (isShortcut && !event.repeat) send();
+});
+byId("call-route").addEventListener("input", ({ target: { value } }) => {
+  const earlier = draft;
+  if (location.hash !== addressOf(value)) history.pushState(null, "", addressOf(value));
+  openPlace(placeOf(value), closeDraft(), earlier);
+});
+byId("call-write-back").addEventListener("click", () => {
+  const { route, fields } = draft.outcome.writeBack;
+  const label = route.method === "*" ? `${fields.method} ${fields.path.split("?")[0]}` : labelOf(route);
+  history.pushState(null, "", addressOf(label));
+  openDraft({ ...newDraft({ label, route }, { ...fields }), isEdited: true });
+  byId("call-body").focus();
+});
+byId("call-download").addEventListener("click", () => download(draft.outcome.body));
+copyOnClick(byId("call-copy"), () => draft.outcome.body.text());
+copyOnClick(byId("call-curl"), curlOfDraft);
 
 /** A link only fills in the form. Nothing is sent until the user presses Send. */
-export async function showCall(parameters, signal) {
-  const earlier = byId("call-route").value;
-  routes = (await fetchJson("routes", {}, { signal })).filter(({ method }) => method !== "RPC");
+export async function showCall(parameters, viewSignal) {
+  const signal = AbortSignal.any([closeDraft(), viewSignal]);
+  const all = await fetchJson("routes", {}, { signal }).catch((error) => {
+    if (!signal.aborted) throw error;
+  });
+  if (signal.aborted) return;
+  routes = all.filter(({ method }) => method !== "RPC");
   byId("call-form").hidden = routes.length === 0;
   byId("call-none").hidden = routes.length > 0;
-  if (routes.length === 0) return;
-  const labels = routes.map(labelOf);
-  // The API docs spell a path's variables in another way.
-  const outline = (label) => label.replace(PATH_VARIABLE, "*");
-  const asked = parameters.get("route") ?? earlier;
-  const label = labels.includes(asked) ? asked : labels.find((each) => outline(each) === outline(asked));
-  byId("call-route").replaceChildren(...labels.map((each) => new Option(each, each)));
-  byId("call-route").value = label ?? labels[0];
-  if (byId("call-route").value !== earlier) await startFromSample(nextSignal());
+  if (routes.length === 0) return showOutcome(notice(""));
+  byId("call-route").replaceChildren(...routes.map(labelOf).map((label) => new Option(label, label)));
+  const asked = parameters.get("route") ?? lastLabel ?? labelOf(routes[0]);
+  const place = placeOf(asked);
+  byId("call-route").value = place ? labelOf(place.route) : "";
+  if (!place) return showOutcome(notice(`No route serves ${asked}. Choose one from the list.`));
+  history.replaceState(null, "", addressOf(place.label));
+  await openPlace(place, signal);
 }

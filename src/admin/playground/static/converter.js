@@ -1,5 +1,6 @@
 // Ties the controls of the Convert view to its results.
 import { failureView, fetchBytes, newestOnly } from "./api.js";
+import { READERS, toText } from "./bytes.js";
 import { byId } from "./dom.js";
 import { holdsWork, setExample, setPayload, setSpelling, watchInput } from "./input.js";
 import { currentResult, enableExports, showResults } from "./results.js";
@@ -17,6 +18,8 @@ const EXAMPLE = `{
 }`;
 
 const nextSignal = newestOnly();
+/** Whether the page chose the schema, to go with its opening example. */
+let isSchemaAnExample = false;
 
 /** Marks the results as out of date until `work` ends. Newer work takes over, and the older is dropped. */
 async function replaceResults(work) {
@@ -56,18 +59,31 @@ function suitTarget() {
   else if (to.needsSchema) byId("to").value = "msgpack";
 }
 
+function dropExampleSchema() {
+  if (!isSchemaAnExample) return;
+  isSchemaAnExample = false;
+  chooseSchema("");
+  suitTarget();
+}
+
 export function trySchema(name, version) {
+  isSchemaAnExample = false;
   chooseSchema(name, version);
   suitTarget();
   return name === "" || holdsWork() ? refresh() : useSample();
 }
 
+/** The editor cannot hold CRLF. At the end of a row LF means the same, but inside quotes it does not. */
+const withPlainRowEnds = (bytes) =>
+  READERS.text(toText(bytes).replace(/"[^"]*"|\r\n/g, (part) => (part === "\r\n" ? "\n" : part)));
+
 function useResultAsInput() {
   const { bytes, format } = currentResult();
-  setPayload(bytes, format.text);
+  const isTable = /^[ct]sv$/.test(format.name);
+  setPayload(isTable ? withPlainRowEnds(bytes) : bytes, format.text);
   byId("to").value = byId("from").value;
   byId("from").value = format.name;
-  if (/^[ct]sv$/.test(format.name)) byId("options").querySelector("[name=nest]").checked = true;
+  if (isTable) byId("options").querySelector("[name=nest]").checked = true;
   refresh();
 }
 
@@ -87,12 +103,12 @@ export function startConverter(schemaName) {
     if (!format) return refresh(TYPING_PAUSE_MS);
     byId("from").value = format.name;
     followInputFormat();
-  });
+  }, dropExampleSchema);
   byId("from").addEventListener("input", followInputFormat);
   for (const id of ["to", "options"]) byId(id).addEventListener("input", () => refresh());
   byId("schema").addEventListener("input", ({ target }) => trySchema(target.value));
   byId("version").addEventListener("input", () => (holdsWork() ? refresh() : useSample()));
-  byId("message").addEventListener("input", () => refresh(TYPING_PAUSE_MS));
+  for (const id of ["message", "charset"]) byId(id).addEventListener("input", () => refresh(TYPING_PAUSE_MS));
   byId("sample").addEventListener("click", useSample);
   byId("swap").addEventListener("click", useResultAsInput);
 
@@ -101,6 +117,7 @@ export function startConverter(schemaName) {
   return replaceResults(async (signal) => {
     if (schemaName) {
       chooseSchema(schemaName);
+      isSchemaAnExample = true;
       await loadSample(signal).then(suitTarget, () => signal.aborted || chooseSchema(""));
     }
     if (!signal.aborted) await showResults(signal);

@@ -50,7 +50,8 @@ export function copyOnClick(control, getText) {
   const label = control.textContent;
   control.ariaLive = "polite";
   control.addEventListener("click", async () => {
-    const text = getText();
+    const text = await getText();
+    if (text === undefined) return;
     let isCopied = true;
     try {
       await navigator.clipboard.writeText(text);
@@ -61,4 +62,10 @@ export function copyOnClick(control, getText) {
     control.textContent = isCopied ? "Copied" : "Not copied";
     setTimeout(() => control.replaceChildren(label), CONFIRMATION_MS);
   });
+}
+
+export function download({ bytes, fileName }) {
+  const href = URL.createObjectURL(new Blob([bytes], { type: "application/octet-stream" }));
+  element("a", { href, download: fileName }).click();
+  setTimeout(() => URL.revokeObjectURL(href));
 }

@@ -28,11 +28,13 @@ function hold(payload) {
 }
 
 export function setPayload(bytes, isText) {
-  const text = bytes.length > EDITABLE_CHARACTERS / 3 ? undefined : (isText ? toText : toHex)(bytes);
+  const text =
+    bytes.length > EDITABLE_CHARACTERS / (isText ? 1 : 3) ? undefined : (isText ? toText : toHex)(bytes);
   // A textarea turns CRLF into LF.
   const isEditable = text !== undefined && !text.includes("\r");
   hold(isEditable ? undefined : { label: `A payload of ${byteCount(bytes.length)}`, bytes });
   editor.value = isEditable ? text : "";
+  byId("charset").value = "";
   drawEditor();
   setSpelling(isText ? "text" : "hex");
   isUsersOwn = true;
@@ -74,14 +76,22 @@ function acceptDrops(take) {
   });
 }
 
-/** Calls `onChange` after each edit, with the file's name if the payload is now a file. */
-export function watchInput(onChange) {
+/**
+ * Calls `onChange` after each edit, with the file's name if the payload is now a file. Before that, it calls
+ * `onReplace` if nothing of the earlier payload is left.
+ */
+export function watchInput(onChange, onReplace) {
   const changeTo = (payload) => {
+    if (payload) onReplace();
     hold(payload);
     isUsersOwn = true;
     onChange(payload?.file?.name);
   };
   const takeFile = (file) => changeTo({ label: file.name, file });
+  editor.addEventListener("beforeinput", () => {
+    const { value, selectionStart, selectionEnd } = editor;
+    if (`${value.slice(0, selectionStart)}${value.slice(selectionEnd)}`.trim() === "") onReplace();
+  });
   editor.addEventListener("input", () => changeTo(undefined));
   editor.addEventListener("paste", (event) => {
     const pasted = event.clipboardData.getData("text/plain");

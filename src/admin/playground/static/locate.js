@@ -1,6 +1,6 @@
 // Finds the place in a payload's text that a refusal is about. A range is [start, end].
 
-const JSON_TOKEN = /"(?:[^"\\]|\\.)*"|[{}[\]:,]|[^\s{}[\]:,"]+/g;
+export const JSON_TOKEN = /"(?:[^"\\]|\\.)*"|[{}[\]:,]|[^\s{}[\]:,"]+/g;
 
 /** The range of each value in valid JSON, by its JSON Pointer. */
 export function jsonRanges(text) {

@@ -16,20 +16,37 @@ const VIEWS = new Map([
 ]);
 
 const nextSignal = newestOnly();
+/** The scroll position and the focus with which each view was left. */
+const places = new Map();
+let shown;
 
 const showFailure = (error) => byId("page-failure").replaceChildren(failureView(error));
 
 async function showView() {
   const [asked, query] = location.hash.slice(1).split("?");
   const chosen = VIEWS.has(asked) ? asked : "convert";
+  const isNewView = shown !== undefined && shown !== chosen;
+  if (isNewView) places.set(shown, { top: scrollY, focused: document.activeElement });
+  shown = chosen;
   for (const name of VIEWS.keys()) {
     byId(`${name}-view`).hidden = name !== chosen;
     document.querySelector(`nav [href="#${name}"]`).ariaCurrent = name === chosen ? "page" : null;
   }
   byId("page-failure").replaceChildren();
+  const view = byId(`${chosen}-view`);
+  const takeFocus = (node) =>
+    Object.assign(node, node === view && { tabIndex: -1 }).focus({ preventScroll: true });
+  if (isNewView) {
+    // In these two, a link names what is shown, and that starts at the top.
+    const { top = 0, focused } = (chosen !== "call" && chosen !== "schemas" && places.get(chosen)) || {};
+    scrollTo(0, top);
+    takeFocus(view.contains(focused ?? null) ? focused : view);
+  }
   const signal = nextSignal();
   try {
     await VIEWS.get(chosen)(new URLSearchParams(query), signal);
+    // Drawing a view again may remove what had the focus.
+    if (isNewView && !signal.aborted && document.activeElement === document.body) takeFocus(view);
   } catch (error) {
     if (!signal.aborted) showFailure(error);
   }
@@ -47,6 +64,7 @@ async function start() {
   );
   offerFormats(formats);
   offerSchemas(schemas);
+  history.scrollRestoration = "manual";
   addEventListener("hashchange", showView);
   await Promise.all([showView(), startConverter(openingSchema(schemas, routes))]);
 }

@@ -2,23 +2,25 @@
 import { failureView, fetchBytes, fetchJson, urlOf } from "./api.js";
 import { toHex, toText } from "./bytes.js";
 import { curlCommand } from "./curl.js";
-import { button, byId, byteCount, codeBlock, copyOnClick, element, emptyState } from "./dom.js";
+import { button, byId, byteCount, codeBlock, copyOnClick, download, emptyState } from "./dom.js";
 import { hexView } from "./hex-view.js";
 import { drawEditor, readPayload } from "./input.js";
-import { readSettings } from "./settings.js";
+import { endingOf, readSettings } from "./settings.js";
 import { sizeChart } from "./sizes.js";
 import { JSON_TOKENS } from "./syntax.js";
 
 /** Above this, writing every format is too much work to ask for on each edit. */
 const COMPARED_BYTES = 256 * 1024;
 const ANNOTATED = /^(?:protobuf|msgpack|cbor)/;
+const WITHOUT_SCHEMA =
+  "The fields are shown by number under the input. Choose a schema to name and convert them.";
 
 let result;
 let command = "";
 
 export const currentResult = () => result;
 
-const fileNameOf = ({ name, fileEndings }) => `result${fileEndings[0] ?? `.${name}`}`;
+const fileNameOf = (format) => `result${endingOf(format)}`;
 
 function showResult(shown, status, tone, ...view) {
   result = shown;
@@ -95,7 +97,10 @@ async function convert(payload, settings, signal) {
     drawEditor();
   } catch (error) {
     signal.throwIfAborted();
-    showResult(undefined, error.problem ? "Refused" : "Failed", "bad", failureView(error));
+    const lacksSchema =
+      from.needsSchema === "protobuf" && !naming.schema && /schema/.test(error.problem?.detail);
+    if (lacksSchema) showResult(undefined, "No schema", "", emptyState(WITHOUT_SCHEMA));
+    else showResult(undefined, error.problem ? "Refused" : "Failed", "bad", failureView(error));
     drawEditor(from.name, payload.text === byId("text").value ? error.problem : undefined);
   }
   if (bytes.length > COMPARED_BYTES) offerSizes(bytes, settings, signal);
@@ -108,6 +113,10 @@ export async function showResults(signal) {
     const settings = readSettings();
     const payload = await readPayload();
     signal.throwIfAborted();
+    // Text from the editor is always sent in UTF-8.
+    const hasCharset = settings.from.text && payload.text === undefined;
+    byId("charset-field").hidden = !hasCharset;
+    if (hasCharset) settings.options.charset = byId("charset").value.trim();
     // No bytes are a valid message in protobuf, so only empty text counts as nothing.
     if (payload.text !== "") return await convert(payload, settings, signal);
     clearInputFacts();
@@ -122,9 +131,7 @@ export async function showResults(signal) {
 export function enableExports() {
   copyOnClick(byId("copy-curl"), () => command);
   copyOnClick(byId("copy"), () => (result.format.text ? toText : toHex)(result.bytes));
-  byId("download").addEventListener("click", () => {
-    const href = URL.createObjectURL(new Blob([result.bytes], { type: "application/octet-stream" }));
-    element("a", { href, download: fileNameOf(result.format) }).click();
-    setTimeout(() => URL.revokeObjectURL(href));
-  });
+  byId("download").addEventListener("click", () =>
+    download({ ...result, fileName: fileNameOf(result.format) }),
+  );
 }

@@ -24,8 +24,16 @@ export function formatOfType(contentType) {
     : formats.find(({ mediaTypes }) => mediaTypes.includes(type));
 }
 
+/** A format with no ending of its own goes by its name, unless that is another's ending, as `.avro` is. */
+export function endingOf({ name, fileEndings }) {
+  const isTaken = formats.some((other) => other.fileEndings.includes(`.${name}`));
+  return fileEndings[0] ?? (isTaken ? `.${name}-binary` : `.${name}`);
+}
+
 export const formatOfFile = (fileName) =>
-  formats.find(({ fileEndings }) => fileEndings.some((ending) => fileName.toLowerCase().endsWith(ending)));
+  formats.find((format) =>
+    [endingOf(format), ...format.fileEndings].some((ending) => fileName.toLowerCase().endsWith(ending)),
+  );
 
 export function offerFormats(all) {
   formats = all;
