@@ -6,7 +6,7 @@ import { gzipSync } from "node:zlib";
 import { beforeEach, expect, onTestFinished, test, vi } from "vitest";
 import { answerWith, listenOn, startGateway, startService } from "../support/servers.js";
 import { idle, openCall, photograph, send } from "./call-view.js";
-import { openPlayground, textOf } from "./playground.js";
+import { openPlayground, settled, textOf } from "./playground.js";
 
 const RECORD = '{"id":9007199254740993,"tags":[],"note":"<img src=x> {,}","at":[2.0]}';
 const INDENTED =
@@ -76,6 +76,7 @@ test("the address follows the route, and each route keeps its edits", async () =
   await expect.poll(() => page.inputValue("#call-body")).toBe("[1]");
   await choose(page, "GET /users/:id");
   await page.reload();
+  await settled(page);
   await expectForm(page, "GET /users/:id", "GET", "/users/1");
 });
 
@@ -89,6 +90,7 @@ test("an address that names no route sends nothing", async () => {
 
 test("Try it opens the operation of a route with no method, and Back returns to its place", async () => {
   const page = await openPlayground(gateway);
+  await page.setViewportSize({ width: 1280, height: 300 });
   await page.getByRole("link", { name: "API", exact: true }).click();
   await page.locator("#api-view summary", { hasText: /^DELETE\/\{\w+\}\/\{\w+\}$/ }).click();
   const link = page.getByRole("link", { name: "Try it" });
