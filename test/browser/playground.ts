@@ -1,7 +1,8 @@
 import { expect, onTestFinished } from "vitest";
 import { browser } from "./browser.js";
 
-export const settled = (page) => page.locator('#convert-view[aria-busy="false"]').waitFor();
+export const settled = (page) =>
+  page.locator('#convert-view[aria-busy="false"]').waitFor({ state: "attached" });
 
 // One tab serves every test, since starting a renderer takes longer than most of them.
 const tab = await browser.newPage({ permissions: ["clipboard-read", "clipboard-write"] });
