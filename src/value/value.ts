@@ -59,6 +59,13 @@ export function float(value: number): number | Float {
   return Number.isInteger(value) ? new Float(value) : value;
 }
 
+/** Unlike a schema's `integer`, this is false for a whole float such as `2.0`. */
+export const hasIntegerType = (value: Value): value is number | bigint =>
+  typeof value === "bigint" || Number.isInteger(value);
+
+export const isByte = (value: Value): value is number =>
+  typeof value === "number" && (value & 0xff) === value;
+
 /** What a value is, for messages such as "expected text, found a list". */
 export function describeValue(value: Value): string {
   if (value === null) return "null";

@@ -2,10 +2,10 @@ import { IssueError } from "../../errors/index.js";
 import { toTypedJson, toTypedMap } from "../../formats/json/typed.js";
 import type { SchemaContext } from "../../schemas/schema.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
-import type { Value, ValueMap } from "../../value/value.js";
+import { hasIntegerType, type Value, type ValueMap } from "../../value/value.js";
 import type { Renaming } from "../rename-keys.js";
 import { type Branch, branchesFor, type Layout } from "./layout.js";
-import { isInteger, textTypeOf } from "./scalars.js";
+import { textTypeOf } from "./scalars.js";
 import { jsonTypeOf } from "./walker.js";
 import { LayoutWriter } from "./writer.js";
 
@@ -36,7 +36,7 @@ export class JsonSpeller extends LayoutWriter {
 
   protected override walk(value: Value, layout: Layout | undefined, shape: Shape): Value {
     if (layout && (Array.isArray(value) || value instanceof Map)) return super.walk(value, layout, shape);
-    if (layout && isInteger(value)) return this.integer(value, layout);
+    if (layout && hasIntegerType(value)) return this.integer(value, layout);
     const type = textTypeOf(value);
     const isPlain = (each: Layout | undefined): boolean =>
       Boolean(each?.text === type || each?.takesEither || (each?.isTyped && !this.isWrittenBack));
@@ -48,7 +48,7 @@ export class JsonSpeller extends LayoutWriter {
     if (!(value instanceof Map)) return this.list(value as Value[], layout, shape);
     const map: ValueMap = new Map();
     const spellsAnyKey = layout.takesEither || (layout.hasTextKeys && !this.isWrittenBack);
-    const spellsKeys = spellsAnyKey || (layout.hasIntegerKeys && [...value.keys()].every(isInteger));
+    const spellsKeys = spellsAnyKey || (layout.hasIntegerKeys && [...value.keys()].every(hasIntegerType));
     for (const [key, member] of value) {
       const name = String(key);
       const spelled = this.walkAt(key, member, layout.member?.(name), shapeUnder(shape, name));

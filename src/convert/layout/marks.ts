@@ -18,7 +18,7 @@ import type { SchemaContext } from "../../schemas/schema.js";
 import { equalityKey } from "../../value/equality.js";
 import { formatNumber, isNumeric } from "../../value/numbers.js";
 import type { NativeMark } from "../../value/shape.js";
-import { describeValue, Tagged, type Value } from "../../value/value.js";
+import { describeValue, isByte, Tagged, type Value } from "../../value/value.js";
 import type { JsonType, Layout } from "./layout.js";
 
 /** The types that a schema may have for each tag. */
@@ -43,8 +43,6 @@ export function readTag(tagged: Tagged, name: StandardTag, { text, types }: Layo
     ? formatDecimal(value)
     : plainValueOf(tagged, name);
 }
-
-const isByte = (item: Value): item is number => typeof item === "number" && (item & 0xff) === item;
 
 /** Bytes as some writers hold them: in a MessagePack str, or as a list. Undefined for a value that the layout takes as it is. */
 export function readLooseBytes(

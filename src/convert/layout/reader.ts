@@ -5,14 +5,13 @@ import { noteDropped } from "../../schemas/dropped-fields.js";
 import type { SchemaContext } from "../../schemas/schema.js";
 import { prependKey } from "../../value/paths.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
-import { describeValue, Tagged, type Value, type ValueMap } from "../../value/value.js";
+import { describeValue, hasIntegerType, Tagged, type Value, type ValueMap } from "../../value/value.js";
 import type { Renaming } from "../rename-keys.js";
 import { type Branch, branchesFor, branchesReadFrom, type Layout } from "./layout.js";
 import { isUndefined, readLooseBytes, readTag, TYPES_OF_TAGS } from "./marks.js";
 import {
   contradiction,
   DECLARE_TYPE,
-  isInteger,
   KEEP_AS_TEXT,
   readScalar,
   refuseContradiction,
@@ -146,7 +145,7 @@ export class LayoutReader extends LayoutWalker {
       throw prependKey(name ?? "", new IssueError(cause));
     }
     for (const [key, member] of entries.entries()) {
-      const isPosition = isArray || (struct?.form === "numbered" && isInteger(key));
+      const isPosition = isArray || (struct?.form === "numbered" && hasIntegerType(key));
       const field = isPosition ? struct?.byPosition.get(key) : undefined;
       if (isArray && member === null && !field?.isNullable) continue;
       if (isPosition && !field) {

@@ -11,11 +11,17 @@ import {
 } from "../../value/decimals.js";
 import { isNumeric, type Numeric } from "../../value/numbers.js";
 import { parseTimestamp } from "../../value/timestamp.js";
-import { describeValue, Float, Float32, float, integer, Timestamp, type Value } from "../../value/value.js";
+import {
+  describeValue,
+  Float,
+  Float32,
+  float,
+  hasIntegerType,
+  integer,
+  Timestamp,
+  type Value,
+} from "../../value/value.js";
 import type { Layout } from "./layout.js";
-
-export const isInteger = (value: Value): value is number | bigint =>
-  typeof value === "bigint" || Number.isInteger(value);
 
 export const textTypeOf = (value: Value): Layout["text"] =>
   value instanceof Uint8Array ? "bytes" : value instanceof Timestamp ? "timestamp" : undefined;
@@ -82,7 +88,7 @@ export function typedScalar(value: Value, { text, number }: Layout, lossy: boole
 
 /** From what MessagePack or CBOR holds to the value that the schema is to check. */
 export function readScalar(value: Value, { text, number }: Layout): Value {
-  if (text === "int64" && isInteger(value)) return String(value);
+  if (text === "int64" && hasIntegerType(value)) return String(value);
   const double = value instanceof Float ? value.value : value;
   if (!number || typeof double !== "number") return value;
   if (number === "double") return float(double);

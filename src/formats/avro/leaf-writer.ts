@@ -2,7 +2,7 @@ import { fromBase64, toBase64 } from "../../bytes/buffers.js";
 import { quote } from "../../errors/index.js";
 import { fitsDouble, underflows } from "../../value/decimals.js";
 import { formatTimestamp } from "../../value/timestamp.js";
-import { describeValue, Float, Timestamp, type Value } from "../../value/value.js";
+import { describeValue, Float, hasIntegerType, Timestamp, type Value } from "../../value/value.js";
 import { ROUNDED_DECIMAL } from "../spelling.js";
 import { AvroOutput } from "./output.js";
 import { type AvroType, type LeafType, type LogicalType, nameOf } from "./types.js";
@@ -44,9 +44,6 @@ export function mismatch(type: AvroType, value: Value): string {
   return `expected ${expectation(type) || "no value at all"}, found ${found}`;
 }
 
-const isInteger = (value: Value): value is number | bigint =>
-  typeof value === "bigint" || Number.isInteger(value);
-
 function inText(value: Value): Value {
   if (value instanceof Uint8Array) return toBase64(value);
   return value instanceof Timestamp ? (formatTimestamp(value) ?? value) : value;
@@ -69,7 +66,7 @@ export class LeafWriter extends AvroOutput {
   }
 
   private underlying(type: LeafType, logical: LogicalType, value: Value): Value | undefined {
-    if ((type.kind === "int" || type.kind === "long") && isInteger(value)) {
+    if ((type.kind === "int" || type.kind === "long") && hasIntegerType(value)) {
       // The count of days or ticks itself: the last thing that a union should take an integer for.
       this.cost += LOST - 1;
       return this.rules.isInferred || logical.read(value) === undefined ? undefined : value;
@@ -116,7 +113,7 @@ export class LeafWriter extends AvroOutput {
       if (!Object.is(value.value, -0)) number = value.value;
       this.cost += RESPELLED;
     }
-    if (!isInteger(number)) return mismatch(type, value);
+    if (!hasIntegerType(number)) return mismatch(type, value);
     const bits = type.kind === "int" ? 32 : 64;
     if (number < -(2 ** (bits - 1)) || number >= 2 ** (bits - 1)) {
       return `the integer is outside the ${bits} bits of an Avro ${type.kind}`;
@@ -137,7 +134,7 @@ export class LeafWriter extends AvroOutput {
     }
     const exact = typeof given === "bigint" ? BigInt(number) === given : Object.is(number, Number(given));
     if (!exact) {
-      const rounds = lossy || spelling === "default" || (spelling === "text" && !isInteger(value));
+      const rounds = lossy || spelling === "default" || (spelling === "text" && !hasIntegerType(value));
       if (!rounds) return `an Avro ${type.kind} cannot hold this number; lossy=true writes the nearest one`;
     }
     if (!lossy && spelling !== "default") {
@@ -148,7 +145,7 @@ export class LeafWriter extends AvroOutput {
     // Digits past a double's are lost too, and a decimal branch would keep them.
     if (!exact) this.cost += 2 * LOST;
     else if (value instanceof Float && value.literal !== undefined) this.cost += LOST;
-    else if (isInteger(value)) this.cost += RESPELLED;
+    else if (hasIntegerType(value)) this.cost += RESPELLED;
     this.float(number, single);
     return undefined;
   }

@@ -2,7 +2,7 @@
 import { asBuffer } from "../../bytes/buffers.js";
 import { exactInteger, parseDecimal } from "../../value/decimals.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
-import { integer, Tagged, type Value } from "../../value/value.js";
+import { hasIntegerType, integer, Tagged, type Value } from "../../value/value.js";
 import { readFloat } from "../spelling.js";
 
 /** By the names that `x-native` has for them. The last two stand for nothing but their content. */
@@ -14,14 +14,11 @@ const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 /** A decimal with more zeros after its point is spelled with an exponent. */
 const MOST_LEADING_ZEROS = 32;
 
-const isWhole = (value: Value): value is number | bigint =>
-  typeof value === "bigint" || Number.isInteger(value);
-
 export function isDecimalFraction(content: Value): content is [exponent: number, digits: number | bigint] {
   return (
     Array.isArray(content) &&
     content.length === 2 &&
-    content.every(isWhole) &&
+    content.every(hasIntegerType) &&
     Math.abs(Number(content[0])) <= MAX_NUMBER_DIGITS
   );
 }

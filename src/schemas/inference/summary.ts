@@ -4,7 +4,15 @@ import { standardTagOf, UUID_BYTES } from "../../formats/cbor/standard-tags.js";
 import { RawText } from "../../formats/msgpack/extensions.js";
 import { unpackTimestamp } from "../../formats/msgpack/timestamp.js";
 import { formatTimestamp, parseTimestamp } from "../../value/timestamp.js";
-import { Float, Float32, type Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import {
+  Float,
+  Float32,
+  isByte,
+  type Tagged,
+  Timestamp,
+  type Value,
+  type ValueMap,
+} from "../../value/value.js";
 
 /** The last two are a MessagePack str that is not UTF-8. */
 const KINDS = [
@@ -135,7 +143,6 @@ function summarizeMaps(maps: readonly ValueMap[], reading: Reading): Maps {
 }
 
 function bytesAmong(items: readonly Value[]): Lists["bytes"] {
-  const isByte = (item: Value): item is number => typeof item === "number" && (item & 0xff) === item;
   return items.every(isByte)
     ? { count: items.length, hasHigh: items.some((byte) => byte >= 128) }
     : undefined;

@@ -59,32 +59,13 @@ function omittedFromMessage(omit: readonly string[], { responseBody = [], method
 
 /** Generated clients read and write ProtoJSON, so they get only the options that stay within it. */
 function forGeneratedClients(routeConfig: ServiceRouteConfig, format: Format): ServiceRouteConfig {
-  const {
-    service,
-    upstream,
-    protocols,
-    formats,
-    validateRequest,
-    validateResponse,
-    cache,
-    unknownFields,
-    unknownEnums,
-  } = routeConfig;
-  const { emitDefaults, enumNumbers } = routeConfig;
+  const { service, upstream, protocols, formats, cache, validateRequest, validateResponse } = routeConfig;
+  const { unknownFields, unknownEnums, emitDefaults, enumNumbers } = routeConfig;
   // For protobuf, this only spells the paths in a refusal.
   const protoNames = format === PROTOBUF_FORMAT || routeConfig.protoNames;
   const options = { unknownFields, unknownEnums, emitDefaults, enumNumbers, protoNames };
-  return {
-    service,
-    upstream,
-    protocols,
-    formats,
-    validateRequest,
-    validateResponse,
-    cache,
-    allowHttpCode: false,
-    ...options,
-  };
+  const checks = { validateRequest, validateResponse };
+  return { service, upstream, protocols, formats, cache, allowHttpCode: false, ...checks, ...options };
 }
 
 /** With `isLikeRest`, JSON is spelled as it is for the route's REST clients. */
