@@ -71,8 +71,9 @@ test("runs the scenarios, and writes the table and the figures", async () => {
 }, 120_000);
 
 test("fails on a gateway that starts to round an id once the warm-up is over", async () => {
+  // The warm-up is one request on each of the two connections. How many follow depends on the machine's speed.
   const { url } = await fakeGateway((response, body, count) =>
-    response.end(count > 5 ? body.replace("9007199254740993", "9007199254740992") : body),
+    response.end(count > 2 ? body.replace("9007199254740993", "9007199254740992") : body),
   );
   const { code, stdout, stderr } = await loadtest("--url", url, "--pid", `${process.pid}`);
   expect({ code, stdout }).toEqual({ code: 1, stdout: "" });
