@@ -5,6 +5,7 @@ import { fitsDouble } from "../../value/decimals.js";
 import { Float } from "../../value/value.js";
 import { fallBack } from "./lane.js";
 import { Scratch } from "./scratch.js";
+import type { Token } from "./token.js";
 
 const { BACKSLASH, COLON, COMMA, EXACT_DIGITS, MINUS, needsEscape, PLUS, POINT, POWERS_OF_TEN, QUOTE, ZERO } =
   syntax;
@@ -64,6 +65,13 @@ export class JsonInput extends Scratch {
   take(code: number): boolean {
     if (this.peek() !== code) return false;
     this.at++;
+    return true;
+  }
+
+  /** Takes the token if it comes next. */
+  takeToken(token: Token): boolean {
+    if (!token.isAt(this, this.at)) return false;
+    this.at += token.length;
     return true;
   }
 

@@ -28,6 +28,9 @@ function isOrdinary(value: unknown, depth = 0): boolean {
 /** Typed JSON gives some keys that start with a dollar a meaning. */
 const isOrdinaryKey = (key: string): boolean => key[0] !== "$" && key !== "__proto__" && key.isWellFormed();
 
+const isObject = (parsed: unknown): parsed is Record<string, unknown> =>
+  typeof parsed === "object" && parsed !== null && !Array.isArray(parsed);
+
 export class JsonPatcher {
   readonly output = new Scratch();
   private input!: Scratch;
@@ -88,7 +91,7 @@ export class JsonPatcher {
   private value(parsed: unknown, changed: unknown): void {
     if (parsed === changed) this.skip();
     else if (Array.isArray(parsed) && Array.isArray(changed)) this.list(parsed, changed);
-    else if (isPlainObject(parsed) && isPlainObject(changed)) this.object(parsed, changed);
+    else if (isObject(parsed) && isPlainObject(changed)) this.object(parsed, changed);
     else if (isSameLeaf(changed, parsed)) this.skip();
     else {
       this.peek();
@@ -116,12 +119,14 @@ export class JsonPatcher {
     const { path, output } = this;
     const last = path.length;
     this.take(OPEN_MAP);
-    let [read, kept] = [0, 0];
+    let read = 0;
+    let kept = 0;
     for (const key in parsed) {
       // JavaScript lists keys such as "1" first, so its order would not be the text's.
       if (read === 0 && key.charCodeAt(0) <= ZERO + 9 && /^\d+$/.test(key)) fallBack();
       const member = changed[key];
-      const isRemoved = member === undefined || !Object.hasOwn(changed, key);
+      const isRemoved =
+        member === undefined || (typeof member === "function" && !Object.hasOwn(changed, key));
       const start = this.at;
       if (read++ > 0) this.take(COMMA);
       if (isRemoved || (kept === 0 && read > 1)) {
@@ -137,13 +142,21 @@ export class JsonPatcher {
         this.done = this.at;
       } else {
         kept++;
-        this.value(parsed[key], member);
+        if (parsed[key] === member) this.skip();
+        else this.value(parsed[key], member);
       }
     }
     if (read > 0) path.pop();
     // A reply with none of its fields left is refused.
     if (read > 0 && kept === 0) fallBack();
+    const sent = Object.keys(parsed);
+    let next = 0;
     for (const key in changed) {
+      // Keys mostly keep their order, and comparing two is far quicker than looking one up.
+      if (next < sent.length && key === sent[next]) {
+        next++;
+        continue;
+      }
       if (changed[key] === undefined || Object.hasOwn(parsed, key)) continue;
       this.copyUpTo(this.at);
       if (kept++ > 0) output.byte(COMMA);

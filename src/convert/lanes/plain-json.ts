@@ -4,6 +4,7 @@
  */
 import * as syntax from "../../formats/json/syntax.js";
 import type { Scratch } from "./scratch.js";
+import { NO_TOKEN, Token } from "./token.js";
 
 const {
   BACKSLASH,
@@ -46,9 +47,8 @@ class KeyRun {
 
   constructor(
     readonly keys: readonly string[] = [],
-    /** The last key as it is written, in words of four bytes, with its quotes. */
-    readonly words = new Int32Array(0),
-    readonly length = 0,
+    /** The last key as it is written, with its quotes. */
+    readonly last = NO_TOKEN,
   ) {}
 }
 
@@ -76,7 +76,7 @@ export class PlainJson {
   private top = 0;
   private bytes!: Buffer;
   private view!: DataView;
-  private length = 0;
+  private json!: Scratch;
   /** A stretch of the input, which most strings are cut from. */
   private text = "";
   private textStart = 0;
@@ -84,12 +84,12 @@ export class PlainJson {
   private at = 0;
 
   parse(json: Scratch): unknown {
-    const { bytes, view, length } = json;
+    const { bytes, view } = json;
     if (this.runs >= MOST_RUNS && ++this.bodiesWhileFull > BODIES_BEFORE_FORGETTING)
       Object.assign(this, { root: new KeyRun(), runs: 0, bodiesWhileFull: 0 });
     this.bytes = bytes;
     this.view = view;
-    this.length = length;
+    this.json = json;
     this.textEnd = 0;
     this.at = startOfJson(json);
     this.top = 0;
@@ -138,7 +138,7 @@ export class PlainJson {
   private ascii(start: number, end: number): string {
     if (end > this.textEnd || start < this.textStart) {
       this.textStart = start;
-      this.textEnd = Math.max(end, Math.min(start + TEXT_BYTES, this.length));
+      this.textEnd = Math.max(end, Math.min(start + TEXT_BYTES, this.json.length));
       this.text = this.bytes.toString("latin1", start, this.textEnd);
     }
     return this.text.slice(start - this.textStart, end - this.textStart);
@@ -226,18 +226,11 @@ export class PlainJson {
   }
 
   private knownKey({ next }: KeyRun): KeyRun | undefined {
-    const { view, at } = this;
+    const { json, at } = this;
     for (let index = 0; index < next.length; index++) {
-      const { words, length } = next[index];
-      const whole = length >> 2;
-      let word = 0;
-      while (word < whole && view.getInt32(at + 4 * word, true) === words[word]) word++;
-      if (
-        word < whole ||
-        (view.getInt32(at + 4 * word, true) & ((1 << (8 * (length & 3))) - 1)) !== words[word]
-      )
-        continue;
-      this.at = at + length;
+      const { last } = next[index];
+      if (!last.isAt(json, at)) continue;
+      this.at = at + last.length;
       return next[index];
     }
     return undefined;
@@ -249,18 +242,12 @@ export class PlainJson {
     if (this.runs >= MOST_RUNS || run.next.length >= MOST_BRANCHES || run.keys.length >= MOST_KEYS)
       return undefined;
     this.string();
-    const length = this.at - start;
-    if (length > LONGEST_KEY) {
+    if (this.at - start > LONGEST_KEY) {
       this.at = start;
       return undefined;
     }
-    const words = new Int32Array((length >> 2) + 1);
-    this.bytes.copy(new Uint8Array(words.buffer), 0, start, this.at);
-    const next = new KeyRun(
-      [...run.keys, JSON.parse(this.bytes.toString("utf8", start, this.at))],
-      words,
-      length,
-    );
+    const written = this.bytes.subarray(start, this.at);
+    const next = new KeyRun([...run.keys, JSON.parse(written.toString())], new Token(written));
     this.runs++;
     run.next.push(next);
     return next;

@@ -192,15 +192,22 @@ export class FromJson {
     nesting.leave(mark, count);
   }
 
-  /** Reads a key to the end of the output, without a head. */
+  /** Reads a key, and writes nothing. */
   private lookUp(transform: TransformNode): Member {
     const { input, output, job, renamed } = this;
-    const [sentStart, start] = [input.at, output.length];
-    input.string(output);
-    const member = transform.member(output, start);
-    if (member.judgedEnd > 0 && job.needsExactParse) {
+    const sentStart = input.at;
+    let member = transform.expected(input, sentStart);
+    if (member) input.at += member.sent.length;
+    else {
+      const start = output.length;
+      input.string(output);
+      member = transform.member(input, sentStart, input.at, output, start);
+      transform.expect(member);
+      output.length = start;
+    }
+    if (member.judged && job.needsExactParse) {
       renamed.append(input, this.renamedUpTo, sentStart);
-      renamed.append(job.keys, member.judgedStart, member.judgedEnd);
+      member.judged.appendTo(renamed);
       this.renamedUpTo = input.at;
     }
     return member;
@@ -215,15 +222,8 @@ export class FromJson {
       this.quotedInteger(false);
       this.nesting.integerKey(input.bytes, start, input.at);
     } else if (transform.dependsOnKey || transform.renames) {
-      const { output } = this;
-      const start = output.length;
-      output.byte(0);
       const member = this.lookUp(transform);
-      if (member.writtenEnd === 0) output.closeString(start, this.format.text);
-      else {
-        output.length = start;
-        output.append(this.job.keys, member.writtenStart, member.writtenEnd);
-      }
+      member.written.appendTo(this.output);
       return member.transform;
     } else this.text();
     return transform.anyMember.transform;
@@ -280,8 +280,10 @@ export class FromJson {
         const start = output.length;
         const inner = this.key(transform);
         nesting.key(start, output.length);
-        input.expect(COLON);
-        this.transformed(inner);
+        const code = input.takeColon();
+        if (inner) this.transformed(inner);
+        else if (code === QUOTE) this.text();
+        else this.value(code);
         count++;
       } while (input.takeSeparator(CLOSE_MAP));
     }
@@ -301,10 +303,8 @@ export class FromJson {
     input.at++;
     if (!input.take(CLOSE_MAP)) {
       do {
-        const keyStart = output.length;
         const { position, isNullable, transform: inner } = this.lookUp(transform);
         if (isNullable) nullableCount++;
-        output.length = keyStart;
         isSorted &&= position >= next;
         if (isSorted) output.nils(position - next);
         next = position + 1;

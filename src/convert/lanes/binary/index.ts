@@ -23,7 +23,7 @@ type Converter = FromJson | TransformingToJson;
 const converters = new Map<string, Converter>();
 const keyOutputs = new Map<BinaryFormat, BinaryOutput>();
 
-function writeBinaryKey(format: BinaryFormat, key: string | number, to: Scratch): void {
+function spellBinaryKey(format: BinaryFormat, key: string | number): Uint8Array {
   const output = keyOutputs.get(format) ?? new BinaryOutput(format);
   keyOutputs.set(format, output);
   output.length = 0;
@@ -33,7 +33,7 @@ function writeBinaryKey(format: BinaryFormat, key: string | number, to: Scratch)
     output.appendText(key);
     output.closeString(0, format.text);
   }
-  to.append(output, 0, output.length);
+  return output.result();
 }
 
 /** The job is planned again once clients have filled it with keys, so that those which matter can get back in. */
@@ -58,8 +58,7 @@ function planJob(
       readsJson,
       before: transform.renameBefore,
       after: transform.renameAfter,
-      writeKey: (key, keys) =>
-        readsJson ? writeBinaryKey(format, key, keys) : keys.appendText(JSON.stringify(key)),
+      spell: (key) => (readsJson ? spellBinaryKey(format, key) : Buffer.from(JSON.stringify(key))),
     });
     job = {
       limits,
@@ -73,7 +72,6 @@ function planJob(
       isCheck,
       forList: transforms.at(shape, layout, forList),
       forOthers: transforms.at(shape, layout, given),
-      keys: transforms.keys,
     };
     return job;
   };

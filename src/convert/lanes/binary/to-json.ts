@@ -17,14 +17,14 @@ const { TEXT, UNSIGNED, MAP, LIST, FLOAT, NULL, FALSE, TRUE, NEGATIVE, BYTES, is
 
 /** MessagePack or CBOR bytes to JSON bytes. A key that is neither text nor an integer goes to the general path. */
 export class ToJson {
-  private readonly input = new Scratch();
+  protected readonly input = new Scratch();
   protected readonly output = new JsonOutput();
   /** Keys are compared as they are written, since `1` and `"1"` collide in JSON. */
   protected readonly nesting = new Nesting(this.output, 2);
   private readonly table: Int32Array;
   private readonly firstTextHead: number = 0;
   private readonly shortTextSizes: number = 0;
-  private at = 0;
+  protected at = 0;
   private pretty = false;
   private needsExactParse = false;
   /** What relaxed typed JSON does where the layout has no type. With a schema, only the general path can tell. */

@@ -13,7 +13,8 @@ import {
 import { below, endsHere, namesAny, type Pointer } from "../../omit.js";
 import { type Renaming, renamedKey } from "../../rename-keys.js";
 import { fallBack } from "../lane.js";
-import { Scratch } from "../scratch.js";
+import type { Scratch } from "../scratch.js";
+import { NO_TOKEN, Token } from "../token.js";
 
 /** Keys come from clients. Past this many, or this many bytes, a new one is worked out each time that it comes. */
 const MOST_KEYS = 4096;
@@ -26,25 +27,22 @@ export interface TransformSettings {
   /** How keys are renamed before the schema sees them, or after it has. At most one is set. */
   readonly before?: Renaming;
   readonly after?: Renaming;
-  /** Appends a key as the output spells it. */
-  writeKey(key: string | number, to: Scratch): void;
+  /** A key as the output spells it. */
+  spell(key: string | number): Uint8Array;
 }
 
-/** One key of a map, or one item of a list. Its spans are in `TransformContext.keys`. */
+/** One key of a map, or one item of a list. */
 export class Member {
-  /** The key as it is first written to the output, to know it by. */
-  start = 0;
-  end = 0;
-  /** The key that replaces it in the output; empty if none does. */
-  writtenStart = 0;
-  writtenEnd = 0;
-  /** The key as JSON for the schema; empty if it is as it was sent. */
-  judgedStart = 0;
-  judgedEnd = 0;
+  sent = NO_TOKEN;
+  /** The key as the output spells it. */
+  written = NO_TOKEN;
+  /** The key as JSON for the schema, unless that is as it was sent. */
+  judged: Token | undefined = undefined;
   position = NO_POSITION;
   isNullable = false;
-  /** The key that followed it last time, and most likely will again. */
+  /** The last two keys that followed it. One of them most likely will again. */
   next: Member | undefined = undefined;
+  otherNext: Member | undefined = undefined;
 
   constructor(
     /** The key as the schema knows it. */
@@ -56,14 +54,14 @@ export class Member {
 
 /** What all the places of one conversion share. */
 export class TransformContext {
-  readonly keys = new Scratch();
   keyCount = 0;
+  keyBytes = 0;
   private readonly known = new Map<Shape, Map<Layout | undefined, TransformNode>>();
 
   constructor(readonly settings: TransformSettings) {}
 
   get isFull(): boolean {
-    return this.keyCount >= MOST_KEYS || this.keys.length > MOST_KEY_BYTES;
+    return this.keyCount >= MOST_KEYS || this.keyBytes > MOST_KEY_BYTES;
   }
 
   /** Undefined where nothing changes. */
@@ -158,22 +156,26 @@ export class TransformNode {
     return item;
   }
 
-  /** The member for the key that ends `output`, from `start`: bare text from JSON, and a JSON string otherwise. */
-  member(output: Scratch, start: number): Member {
+  /** The member whose key begins at `at`, if it has followed the latest one before. Its key then need not be read. */
+  expected(input: Scratch, at: number): Member | undefined {
     const { latest } = this;
-    const expected = latest?.next;
-    if (expected && this.isKeyOf(expected, output, start)) {
-      this.latest = expected;
-      return expected;
-    }
-    const member = this.find(output, start);
-    this.latest = this.all.isFull ? undefined : member;
-    if (latest) latest.next = this.latest;
+    if (!latest) return undefined;
+    const { next, otherNext } = latest;
+    const member = next?.sent.isAt(input, at)
+      ? next
+      : otherNext?.sent.isAt(input, at)
+        ? otherNext
+        : undefined;
+    if (member) this.latest = member;
     return member;
   }
 
-  private find(output: Scratch, start: number): Member {
-    const { view, length: end } = output;
+  /**
+   * The member for the key that was sent from `start` to `end`. `output` ends with that key from `textStart`: as bare
+   * text from JSON, and as a JSON string otherwise.
+   */
+  member(input: Scratch, start: number, end: number, output: Scratch, textStart: number): Member {
+    const { view } = input;
     let hash = end - start;
     let at = start;
     for (; at + 4 <= end; at += 4)
@@ -181,7 +183,26 @@ export class TransformNode {
     const tail = view.getInt32(at, true) & ((1 << ((end - at) << 3)) - 1);
     hash = Math.imul(hash ^ (hash >>> 15) ^ tail, 0x297a2d39) >> 2;
     const known = this.byHash.get(hash);
-    return known && this.isKeyOf(known, output, start) ? known : this.learn(output, start, hash);
+    // A key's spelling shows where it ends, so it is never the start of another.
+    if (known?.sent.isAt(input, start)) return known;
+    if (end - start > LONGEST_KEY) fallBack();
+    const member = this.learn(output.bytes.toString("utf8", textStart, output.length));
+    member.sent = new Token(input.bytes.subarray(start, end));
+    if (!this.all.isFull) {
+      this.all.keyBytes += end - start;
+      this.all.keyCount++;
+      this.byHash.set(hash, member);
+    }
+    return member;
+  }
+
+  /** Makes `expected` know that this member has followed the latest one. */
+  expect(member: Member): void {
+    const { latest } = this;
+    this.latest = this.all.isFull ? undefined : member;
+    if (!latest) return;
+    latest.otherNext = latest.next;
+    latest.next = this.latest;
   }
 
   /** The field of a struct, if there is one at this position. */
@@ -191,49 +212,25 @@ export class TransformNode {
     if (!field) return known;
     const member = this.memberNamed(field.name, field.name);
     member.isNullable = field.isNullable;
-    this.spell(member, this.renamed(field.name, this.all.settings.after));
+    const { settings } = this.all;
+    member.written = new Token(settings.spell(this.renamed(field.name, settings.after)));
     this.byPosition.set(position, member);
     return member;
   }
 
-  private isKeyOf({ start, end }: Member, output: Scratch, from: number): boolean {
-    if (end - start !== output.length - from) return false;
-    const [known, given] = [this.all.keys.view, output.view];
-    let at = start;
-    for (; at + 4 <= end; at += 4) if (known.getInt32(at) !== given.getInt32(from + at - start)) return false;
-    const difference = known.getInt32(at, true) ^ given.getInt32(from + at - start, true);
-    return (difference & ((1 << ((end - at) << 3)) - 1)) === 0;
-  }
-
-  private learn(output: Scratch, start: number, hash: number): Member {
-    const { keys, settings, isFull } = this.all;
-    if (output.length - start > LONGEST_KEY) fallBack();
-    const text = output.bytes.toString("utf8", start, output.length);
+  private learn(text: string): Member {
+    const { settings } = this.all;
     const key: string = settings.readsJson ? text : JSON.parse(text);
     const name = this.renamed(key, settings.before);
     const member = this.memberNamed(key, name);
-    member.start = keys.length;
-    keys.append(output, start, output.length);
-    member.end = keys.length;
     const struct = settings.readsJson ? this.struct : undefined;
     if (struct) {
       const field = struct.byName.get(name) ?? fallBack();
       member.position = field.position;
       member.isNullable = field.isNullable;
     }
-    const written = struct ? member.position : this.renamed(name, settings.after);
-    if (written !== key) this.spell(member, written);
-    if (settings.readsJson && name !== key) {
-      member.judgedStart = keys.length;
-      keys.appendText(JSON.stringify(name));
-      member.judgedEnd = keys.length;
-    }
-    // Its spans last until the next key is learnt, and are used before that.
-    if (isFull) keys.length = member.start;
-    else {
-      this.all.keyCount++;
-      this.byHash.set(hash, member);
-    }
+    member.written = new Token(settings.spell(struct ? member.position : this.renamed(name, settings.after)));
+    if (settings.readsJson && name !== key) member.judged = Token.of(JSON.stringify(name));
     return member;
   }
 
@@ -244,13 +241,6 @@ export class TransformNode {
       if (error instanceof IssueError) fallBack();
       throw error;
     }
-  }
-
-  private spell(member: Member, key: string | number): void {
-    const { keys, settings } = this.all;
-    member.writtenStart = keys.length;
-    settings.writeKey(key, keys);
-    member.writtenEnd = keys.length;
   }
 
   private memberNamed(key: string, name: string): Member {
@@ -284,8 +274,6 @@ export interface ConversionRun {
   /** The transforms for a body that is a list, and for any other. `omit` applies to each record of a list too. */
   readonly forList: TransformNode | undefined;
   readonly forOthers: TransformNode | undefined;
-  /** Where the spans of members lie. */
-  readonly keys: Scratch;
 }
 
 export const narrowed = (transform: TransformNode, type: JsonType): TransformNode | undefined =>

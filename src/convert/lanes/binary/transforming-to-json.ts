@@ -135,7 +135,7 @@ export class TransformingToJson extends ToJson {
       else {
         this.separate(written++);
         const start = output.length;
-        output.append(this.job.keys, member.writtenStart, member.writtenEnd);
+        member.written.appendTo(output);
         this.closeKey(start);
         this.transformed(member.transform);
       }
@@ -146,24 +146,25 @@ export class TransformingToJson extends ToJson {
 
   /** Writes the key as it is to stay. Returns its number where the struct has no such field. */
   private readKey(transform: TransformNode): Member | number {
-    const { output } = this;
+    const { input, output, at } = this;
     const start = output.length;
-    let member: Member | undefined;
-    if (transform.struct?.form === "numbered" && isInteger(this.nextKind())) {
+    let member = transform.expected(input, at);
+    if (member) this.at += member.sent.length;
+    else if (transform.struct?.form === "numbered" && isInteger(this.nextKind())) {
       const position = this.safeInteger(this.head());
       member = transform.field(position);
       if (!member) return this.job.skipsUnknown ? position : fallBack();
     } else {
-      const { isRelaxed, isCheck } = this.job;
-      if (transform.hasIntegerKeys && (isRelaxed || isCheck) && this.nextKind() === TEXT) fallBack();
+      const isText = this.nextKind() === TEXT;
+      if (transform.hasIntegerKeys && isText && (this.job.isRelaxed || this.job.isCheck)) fallBack();
       this.key(transform.hasIntegerKeys);
-      member =
-        transform.dependsOnKey || transform.renames ? transform.member(output, start) : transform.anyMember;
-    }
-    if (member.writtenEnd > 0) {
+      if (!transform.dependsOnKey && !transform.renames) return transform.anyMember;
+      member = transform.member(input, at, this.at, output, start);
+      // An integer is read each time, since it is compared with the others of its map.
+      if (isText) transform.expect(member);
       output.length = start;
-      output.append(this.job.keys, member.writtenStart, member.writtenEnd);
     }
+    member.written.appendTo(output);
     return member;
   }
 
@@ -187,7 +188,7 @@ export class TransformingToJson extends ToJson {
       } else {
         written++;
         this.closeKey(start);
-        this.transformed(member.transform);
+        if (member.transform || !this.shortText()) this.transformed(member.transform);
       }
     }
     if (dropped.length > firstDropped) dropped.length = firstDropped;

@@ -8,8 +8,8 @@ import type { ProtobufField } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32 } from "../../../value/decimals.js";
 import { integerKeysFor } from "../integer-keys.js";
 import { fallBack } from "../lane.js";
+import { Token } from "../token.js";
 import { readFieldMask } from "./field-mask.js";
-import { Token } from "./names.js";
 import { sortFields } from "./order.js";
 import type { EnumPlan, FieldPlan, MessagePlan } from "./tables.js";
 import { readDuration, readTimestamp } from "./time.js";
@@ -193,7 +193,7 @@ export function readMessage(plan: MessagePlan, depth: number, base: number, hold
 
 const NOT_FINITE = [Number.NaN, Infinity, -Infinity].map((value) => ({
   value,
-  token: new Token(`"${value}"`),
+  token: Token.of(`"${value}"`),
 }));
 
 /** Takes an integer, bare or in quotes. */
@@ -227,7 +227,7 @@ function take64(isSigned: boolean): void {
 }
 
 function quotedDouble(): number {
-  for (const { token, value } of NOT_FINITE) if (token.take()) return value;
+  for (const { token, value } of NOT_FINITE) if (input.takeToken(token)) return value;
   input.at++;
   input.number();
   const value = input.double();

@@ -1,43 +1,8 @@
 import { decodeUtf8 } from "../../../bytes/text.js";
+import { Token } from "../token.js";
 import * as workspace from "./workspace.js";
 
-const { input, output, wire } = workspace;
-
-/** Fixed JSON text, held as 32-bit words to be compared and written four bytes at a time. */
-export class Token {
-  private readonly words: number[];
-  private readonly size: number;
-  /** Which bits of the last word count. */
-  private readonly mask: number;
-
-  constructor(text: string) {
-    this.size = Buffer.byteLength(text);
-    const padded = Buffer.from(`${text}\0\0\0`);
-    this.words = Array.from({ length: (this.size + 3) >> 2 }, (_, index) => padded.readInt32LE(index * 4));
-    this.mask = (-1 >>> (8 * (-this.size & 3))) | 0;
-  }
-
-  /** Takes the text if the input has it next. */
-  take(): boolean {
-    const { words } = this;
-    const { view, at } = input;
-    const last = words.length - 1;
-    for (let index = 0; index < last; index++) {
-      if (view.getInt32(at + index * 4, true) !== words[index]) return false;
-    }
-    if ((view.getInt32(at + last * 4, true) & this.mask) !== words[last]) return false;
-    input.at = at + this.size;
-    return true;
-  }
-
-  write(): void {
-    output.reserve(this.size);
-    const { words } = this;
-    const { view, length } = output;
-    for (let index = 0; index < words.length; index++) view.setInt32(length + index * 4, words[index], true);
-    output.length = length + this.size;
-  }
-}
+const { input, wire } = workspace;
 
 /** A field's or an enum value's name. It remembers the two names that last came after it. */
 export class Name<Meaning> {
@@ -49,7 +14,7 @@ export class Name<Meaning> {
     text: string,
     readonly meaning: Meaning,
   ) {
-    this.token = new Token(JSON.stringify(text));
+    this.token = Token.of(JSON.stringify(text));
   }
 }
 
@@ -68,8 +33,8 @@ export class Names<Meaning> {
   take(previous: Name<Meaning> | undefined): Name<Meaning> | undefined {
     if (previous === undefined) return this.lookUp();
     const { next, other } = previous;
-    if (next.token.take()) return next;
-    if (other.token.take()) return other;
+    if (input.takeToken(next.token)) return next;
+    if (input.takeToken(other.token)) return other;
     const name = this.lookUp();
     if (name) {
       previous.other = next;

@@ -5,7 +5,8 @@ import { isNullValue, spellingOf } from "../../../schemas/protobuf/spellings.js"
 import { LENGTH, wireTypeOf } from "../../../schemas/protobuf/wire/scalars.js";
 import { cached } from "../../../util/memoize.js";
 import { fallBack } from "../lane.js";
-import { Names, Token } from "./names.js";
+import { Token } from "../token.js";
+import { Names } from "./names.js";
 
 /** How a message is spelled. `foreign` ones are left to the general path. */
 type Form = "fields" | "inner" | "Timestamp" | "Duration" | "FieldMask" | "Value" | "foreign";
@@ -26,7 +27,7 @@ export class EnumPlan {
   constructor(type: EnumType) {
     const { numbers, names } = enumTable(type);
     this.names = new Names(numbers);
-    this.tokens = new Map([...names].map(([number, name]) => [number, new Token(JSON.stringify(name))]));
+    this.tokens = new Map([...names].map(([number, name]) => [number, Token.of(JSON.stringify(name))]));
     this.isClosed = type.closed;
   }
 }
@@ -83,8 +84,8 @@ export class FieldPlan {
       cardinality === "single" && (messageType ? spellingOf(messageType) === "Value" : this.isNullValue);
     this.defaultsToZero = field.defaultValue === undefined && (!enumType || zeroElement(field) === 0);
     this.whenUnset = whenUnset(field);
-    this.jsonKey = new Token(`${JSON.stringify(field.jsonName)}:`);
-    this.protoKey = new Token(`${JSON.stringify(field.name)}:`);
+    this.jsonKey = Token.of(`${JSON.stringify(field.jsonName)}:`);
+    this.protoKey = Token.of(`${JSON.stringify(field.name)}:`);
     this.enum = enumType && enumPlan(enumType);
   }
 

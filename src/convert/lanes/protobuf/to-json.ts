@@ -32,7 +32,7 @@ function close(bracket: number, depth: number): void {
 
 function writeKey(field: FieldPlan, depth: number): void {
   if (state.pretty) output.newLine(depth);
-  (state.protoNames ? field.protoKey : field.jsonKey).write();
+  (state.protoNames ? field.protoKey : field.jsonKey).appendTo(output);
   if (state.pretty) output.byte(SPACE);
 }
 
@@ -61,7 +61,7 @@ function writeDefaults({ fields }: MessagePlan, from: number, to: number, depth:
     if (!isNull && field.whenUnset !== "default") continue;
     state.countDefault();
     writeKey(field, depth);
-    if (isNull) NULL.write();
+    if (isNull) NULL.appendTo(output);
     else writeUnset(field, depth, 0);
     output.byte(COMMA);
   }

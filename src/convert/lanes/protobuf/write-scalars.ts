@@ -3,16 +3,16 @@ import * as syntax from "../../../formats/json/syntax.js";
 import type { ProtobufField } from "../../../schemas/protobuf/model.js";
 import { nearestFloat32, shortestFloat32 } from "../../../value/decimals.js";
 import { fallBack } from "../lane.js";
-import { Token } from "./names.js";
+import { Token } from "../token.js";
 import type { EnumPlan, FieldPlan } from "./tables.js";
 import * as workspace from "./workspace.js";
 
 const { POWERS_OF_TEN, QUOTE } = syntax;
 const { state, output, wire } = workspace;
 
-export const NULL = new Token("null");
-const TRUE = new Token("true");
-const FALSE = new Token("false");
+export const NULL = Token.of("null");
+const TRUE = Token.of("true");
+const FALSE = Token.of("false");
 
 /** A varint that is cut down to 32 bits could become a zero, which is not written. */
 function varint32(): number {
@@ -71,8 +71,8 @@ export function writeEnum(field: FieldPlan): void {
   const number = varint32();
   const token = tokens.get(number);
   if (isClosed && !token) fallBack();
-  if (number === 0 && field.isNullValue) NULL.write();
-  else if (token && !state.enumNumbers) token.write();
+  if (number === 0 && field.isNullValue) NULL.appendTo(output);
+  else if (token && !state.enumNumbers) token.appendTo(output);
   else output.integer(number);
 }
 
@@ -90,7 +90,7 @@ export function writeScalar(type: ProtobufField["type"], limit: number, quotesIn
       break;
     case "bool": {
       const byte = wire.bytes[wire.at++];
-      (byte === 1 ? TRUE : byte === 0 ? FALSE : fallBack()).write();
+      (byte === 1 ? TRUE : byte === 0 ? FALSE : fallBack()).appendTo(output);
       break;
     }
     case "float":
