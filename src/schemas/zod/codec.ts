@@ -4,6 +4,7 @@ import { $ZodAsyncError, type $ZodCodec, type $ZodRawIssue, type $ZodType, util 
 import { MAX_ISSUES, messageOf, PolywireError, validationFailed } from "../../errors/index.js";
 import { once } from "../../util/memoize.js";
 import { withTimeLimit } from "../../util/time-limit.js";
+import type { Shape } from "../../value/shape.js";
 import type { Value } from "../../value/value.js";
 import { LaterVersionError } from "../later-version.js";
 import type { Schema, SchemaContext, VersionCodec } from "../schema.js";
@@ -42,6 +43,7 @@ export function versionCodec(
   asSchema: (zod: $ZodType) => Schema,
 ): VersionCodec {
   const { def } = codec._zod;
+  const sides = { older: asSchema(def.in), newer: asSchema(def.out) };
   const rounded = new Set<string>();
   const reading = (schema: $ZodType): $ZodType =>
     adaptSchema(schema, { onRounded: (exact) => rounded.add(String(exact)) });
@@ -84,12 +86,12 @@ export function versionCodec(
       }
       ({ value } = result);
     }
-    return valueOfOutput(value, given, rounded, context, true);
+    const movedFrom = (): Shape | undefined => sides[steps[0].side].shape?.(context.options, "read");
+    return valueOfOutput(value, given, { rounded, movedFrom, ordersKeys: true }, context);
   }
 
   return {
-    older: asSchema(def.in),
-    newer: asSchema(def.out),
+    ...sides,
     decode: (value, context) =>
       withTimeLimit(() => {
         const output = run(up(), value, context);

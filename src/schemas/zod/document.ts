@@ -98,6 +98,8 @@ export function describe(zod: $ZodType, io: Side, bigInts: BigIntSpelling, amend
       const def = definitionOf(zodSchema);
       if (def.type === "bigint") Object.assign(jsonSchema, BIGINTS[bigInts]);
       if (def.type === "date") Object.assign(jsonSchema, { type: "string", format: "date-time" });
+      if (def.type === "custom" && isForBytes(zodSchema))
+        Object.assign(jsonSchema, { type: "string", format: "byte" });
       if (def.type === "record" && definitionOf(def.keyType).type === "bigint")
         jsonSchema.propertyNames = { type: "string", pattern: INTEGER_KEY };
       if (jsonSchema.default !== undefined && hasMapOrSet(zodSchema)) {

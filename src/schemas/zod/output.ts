@@ -1,17 +1,19 @@
 /** zod's output as a value. Where zod has passed a part of the body on, that part keeps all that zod could not see. */
-import { isDeepStrictEqual } from "node:util";
 import { util } from "zod/v4/core";
 import { IssueError, type PathSegment, unrepresentable } from "../../errors/index.js";
 import { readPlain } from "../../formats/plain-values.js";
+import { once } from "../../util/memoize.js";
 import { admitKey } from "../../value/crowding.js";
 import { shortestFloat32 } from "../../value/decimals.js";
 import { atKey, prependKey, withPaths } from "../../value/paths.js";
+import { ANY, type Shape } from "../../value/shape.js";
 import { Float, integer, unlessSame, type Value, type ValueMap } from "../../value/value.js";
 import { leafAsJson } from "../json-spelling.js";
 import { spelledBy } from "../plain-output.js";
 import type { SchemaContext } from "../schema.js";
 import { bytesOfFile } from "./files.js";
-import { noJsonForm } from "./view.js";
+import { MovedValues } from "./moved-values.js";
+import { noJsonForm, sentMaps } from "./view.js";
 
 const isRecord = (output: unknown): output is Record<string, unknown> =>
   util.isPlainObject(output) && typeof output.toJSON !== "function";
@@ -44,43 +46,27 @@ function findPath(value: Value, wanted: bigint): PathSegment[] | undefined {
   return undefined;
 }
 
-/** The numbers of a body that JavaScript holds only roughly, by their nearest form. Null where two share one. */
-function roughNumbers(value: Value, found = new Map<string, Value>()): Map<string, Value> {
-  if (Array.isArray(value) || value instanceof Map)
-    for (const member of value.values()) roughNumbers(member, found);
-  const isRough = typeof value === "bigint" || (value instanceof Float && value.literal !== undefined);
-  if (!isRough) return found;
-  // As text, a number gets a hash that a sender cannot foresee.
-  const nearest = String(value instanceof Float ? value.value : Number(value));
-  return found.set(
-    nearest,
-    isDeepStrictEqual(found.get(nearest) ?? value, value) && found.get(nearest) !== null ? value : null,
-  );
+/** `rounded` are the integers that `z.number()` got as their nearest numbers, and each must come back whole. */
+interface Run {
+  readonly rounded: Set<string>;
+  /** The shape of the body. It is given only where a transform or a codec may have put a value under another key. */
+  readonly movedFrom?: () => Shape | undefined;
+  /** Otherwise the keys that were sent keep their order, and new ones follow. */
+  readonly ordersKeys?: boolean;
 }
 
-/**
- * Each part that zod has left unchanged is the very part of `body`, and so is the whole. `rounded` are the integers that
- * `z.number()` got as their nearest numbers, and each must come back whole. With `followsMoves`, such a number is also
- * recognised under another key.
- */
+/** Each part that zod has left unchanged is the very part of `body`, and so is the whole. */
 export function valueOfOutput(
   plain: unknown,
   body: Value,
-  rounded: Set<string>,
+  { rounded, movedFrom, ordersKeys }: Run,
   { limits, keepsText }: SchemaContext,
-  followsMoves = false,
 ): Value {
-  const rough = followsMoves ? roughNumbers(body) : undefined;
+  const sources = movedFrom && once(() => new MovedValues(body, movedFrom() ?? ANY));
   function moved(value: Value): Value {
     if (Array.isArray(value)) return value.map(moved);
     if (value instanceof Map) return new Map(Array.from(value, ([key, member]) => [key, moved(member)]));
-    const number = value instanceof Float ? value.value : value;
-    const exact = typeof number === "number" ? rough?.get(String(number)) : undefined;
-    if (exact !== null) return counted(exact ?? value);
-    throw unrepresentable(
-      [],
-      "the codec has rounded a number, and two numbers of this body round to that one",
-    );
+    return counted(sources ? sources().exactly(value) : value);
   }
 
   function counted(leaf: Value): Value {
@@ -108,8 +94,7 @@ export function valueOfOutput(
       map.set(key, value);
     }
     if (isSame && map.size === input.size) return input;
-    if (followsMoves) return map;
-    // The keys that were sent keep their order, and new ones follow.
+    if (ordersKeys) return map;
     const sent = [...input.keys()].filter((key) => map.has(key));
     return new Map([...sent.map((key): [Value, Value] => [key, null]), ...map]);
   }
@@ -147,6 +132,12 @@ export function valueOfOutput(
   function restore(output: unknown, input: Value | undefined, depth: number): Value {
     if (output === input) return counted(input as Value);
     if (Array.isArray(input) && Array.isArray(output)) return restoreList(output, input, depth + 1);
+    if (sources && depth < limits.depth) {
+      // A map that was moved whole keeps the types of its keys.
+      const sent = isRecord(output) && (sentMaps.get(output) ?? (input instanceof Map ? input : new Map()));
+      if (sent) return restoreMap(output, sent, depth + 1);
+      if (Array.isArray(output)) return restoreList(output, [], depth + 1);
+    }
     if (Array.isArray(input) && output instanceof Set) {
       // A Set turns -0 into 0.
       const isZero = (sent: Value): sent is Float => sent instanceof Float && sent.value === 0;

@@ -66,6 +66,7 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
     prepare(adaptSchema(zod, { onRounded: (exact) => rounded.add(String(exact)) })),
   );
   const replacesObjects = once(() => mayReplaceObjects(zod));
+  const mayMove = hasTransform(zod);
   const isTimed = mayRunLong(zod);
   const inTime = <Result>(run: () => Result): Result => (isTimed ? withTimeLimit(run) : run());
   const { isDescribed, ...types } = zodTypes(name, file, zod);
@@ -95,7 +96,8 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
   function fromValue(value: Value, context: SchemaContext): Value {
     const { output, compiled } = run(value, true);
     const isApplied = context.options.applySchema !== false;
-    const applied = isApplied ? valueOfOutput(output, value, rounded, context) : undefined;
+    const movedFrom = mayMove ? () => types.shape(context.options, "read") : undefined;
+    const applied = isApplied ? valueOfOutput(output, value, { rounded, movedFrom }, context) : undefined;
     if (applied === value) return value;
     const paths = strippedKeys(compiled, value, context).map(({ path }) => path);
     return applied === undefined ? withoutPaths(value, paths) : applied;
@@ -131,7 +133,7 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
     ...types,
     name,
     mayRunLong: isTimed,
-    hasTransform: hasTransform(zod),
+    hasTransform: mayMove,
     kind: "zod",
     file,
     source: zod,
@@ -155,7 +157,7 @@ export function zodSchema(name: string, file: string, zod: $ZodType): ZodSchema 
     // The lane finds dates and bytes by the layout, and cannot see a transform that changes its input in place.
     // Nor can it compare a Map or a Set with what was sent.
     parsedJsonCheck: once(() =>
-      isDescribed() && !hasTransform(zod) && !hasMapOrSet(zod) ? planParsedCheck() : undefined,
+      isDescribed() && !mayMove && !hasMapOrSet(zod) ? planParsedCheck() : undefined,
     ),
   };
 }

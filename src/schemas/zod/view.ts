@@ -14,7 +14,7 @@ const NINE = 0x39;
 export const noJsonForm = new WeakMap<symbol, Value>();
 
 /** The members of each object that does not show their order or the types of their keys. */
-const sentMaps = new WeakMap<object, ValueMap>();
+export const sentMaps = new WeakMap<object, ValueMap>();
 
 /** An object's property names, each with the key that it spells, in the order of the body. */
 export function keysAsSent(object: object): [name: string, key: Value][] {

@@ -149,7 +149,7 @@ describe("applySchema", () => {
 
   test.each([
     [
-      z.object({ id: z.number() }).transform(({ id }) => ({ userId: id })),
+      z.object({ id: z.number() }).transform(({ id }) => ({ userId: id + 2 })),
       `{"id":${BIG}}`,
       /\/id: z.number\(\) rounds/,
     ],
@@ -206,5 +206,36 @@ describe("a module that changes its input", async () => {
       headers: { accept: "application/msgpack" },
     });
     expect(decode(reply.rawPayload)).toEqual(["admin"]);
+  });
+});
+
+describe("a value that a transform moves", () => {
+  const moving = (field, change = (a) => a) =>
+    z.looseObject({ a: field }).transform(({ a }) => ({ b: [change(a)] }));
+  const through = async (source, hex) =>
+    toHex(await apply(source, fromHex(hex), { from: "msgpack", to: "msgpack" }));
+
+  test.each([
+    ["bytes", "c403010203"],
+    ["a timestamp", "d6ff00000001"],
+    ["a map with integer keys and bytes", "8101c40107"],
+    ["a list of such maps", "91810102"],
+  ])("keeps its type where the schema names none: %s", async (_, hex) => {
+    expect(await through(moving(z.unknown()), `81a161${hex}`)).toBe(`81a16291${hex}`);
+  });
+
+  test.each(["0.12345678901234567890123", BIG])("keeps the digits of %s", async (digits) => {
+    expect(toText(await apply(moving(z.number()), `{"a":${digits}}`))).toBe(`{"b":[${digits}]}`);
+  });
+
+  test("is text where its function has spelled it", async () => {
+    const spelling = moving(z.instanceof(Uint8Array), (bytes) => Buffer.from(bytes).toString("base64"));
+    expect(decode(fromHex(await through(spelling, "81a161c403010203")))).toEqual({ b: ["AQID"] });
+  });
+
+  test("is refused where the body has the same spelling as bytes and as text", async () => {
+    await expect(through(moving(z.unknown()), "82a161c403010203a163a441514944")).rejects.toMatchObject({
+      errors: [{ path: "/b/0" }],
+    });
   });
 });
