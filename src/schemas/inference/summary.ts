@@ -1,13 +1,13 @@
 /** What values were seen to be, as plain data that can be merged and stored. It holds keys, but no values. */
 import * as z from "zod";
-import { standardTagOf, UUID_BYTES } from "../../formats/cbor/standard-tags.js";
+import { standardTagOf } from "../../formats/cbor/standard-tags.js";
 import { RawText } from "../../formats/msgpack/extensions.js";
 import { unpackTimestamp } from "../../formats/msgpack/timestamp.js";
 import { formatTimestamp, parseTimestamp } from "../../value/timestamp.js";
 import {
   Float,
   Float32,
-  isByte,
+  hasIntegerType,
   type Tagged,
   Timestamp,
   type Value,
@@ -39,8 +39,6 @@ export interface Maps {
 export interface Lists {
   readonly items: Summary;
   readonly forms: readonly ("list" | "set")[];
-  /** Only while every item could be a byte. */
-  readonly bytes?: { readonly count: number; readonly hasHigh: boolean };
 }
 
 export interface Summary {
@@ -67,17 +65,13 @@ export const summarySchema: z.ZodType<Summary> = z.lazy(() =>
 export interface Reading {
   /** Takes text in RFC 3339 for a timestamp, as suits a text format, which has no other way to write one. */
   readonly readsDates: boolean;
-  /** Takes bytes for a UUID, and small integers for bytes, where they look like it. */
-  readonly guesses: boolean;
+  /** It has no effect. */
+  readonly guesses?: boolean;
 }
 
 /** More keys than this are taken for data. */
 const MOST_FIELDS = 200;
 const DATE_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/;
-
-/** RFC 9562's version and variant, which few other 16 bytes have. */
-const looksLikeUuid = (bytes: Uint8Array): boolean =>
-  bytes.length === UUID_BYTES && bytes[6] >> 4 >= 1 && bytes[6] >> 4 <= 8 && bytes[8] >> 6 === 2;
 
 /** Few other bytes are a time in this century. */
 function looksLikeTime({ value }: RawText): boolean {
@@ -85,7 +79,7 @@ function looksLikeTime({ value }: RawText): boolean {
   return time instanceof Timestamp && /^20\d\d-/.test(formatTimestamp(time) ?? "");
 }
 
-function kindOf(value: Value, { readsDates, guesses }: Reading): Kind {
+function kindOf(value: Value, { readsDates }: Reading): Kind {
   const tag = standardTagOf(value);
   if (tag === "uuid" || tag === "decimal" || tag === "uri") return tag;
   if (tag === "uint8Array") return "bytes";
@@ -103,7 +97,7 @@ function kindOf(value: Value, { readsDates, guesses }: Reading): Kind {
       : value instanceof Float32
         ? "float32"
         : "float";
-  if (value instanceof Uint8Array) return guesses && looksLikeUuid(value) ? "uuid" : "bytes";
+  if (value instanceof Uint8Array) return "bytes";
   if (value instanceof RawText) return looksLikeTime(value) ? "raw-time" : "raw-bytes";
   return value instanceof Timestamp && DATE_TIME.test(formatTimestamp(value) ?? "") ? "timestamp" : "any";
 }
@@ -119,33 +113,31 @@ function grouped<Key, Item>(groups: Iterable<Iterable<readonly [Key, Item]>>): [
   return [...byKey];
 }
 
+function keyKind(key: Value): Maps["keys"][number] {
+  return typeof key === "string" ? "text" : hasIntegerType(key) ? "integer" : "other";
+}
+
+/** It stops early, since the keys of many maps together may collide in a hash table. */
+function haveFields(maps: readonly ValueMap[]): boolean {
+  const names = new Set<string>();
+  for (const map of maps)
+    for (const key of map.keys())
+      if (typeof key !== "string" || names.add(key).size > MOST_FIELDS) return false;
+  return true;
+}
+
 function summarizeMaps(maps: readonly ValueMap[], reading: Reading): Maps {
-  const byKey = grouped(maps);
-  const keys = distinct(
-    byKey.map(([key]) =>
-      typeof key === "string"
-        ? "text"
-        : typeof key === "bigint" || Number.isInteger(key)
-          ? "integer"
-          : "other",
-    ),
-  );
-  if (byKey.length > MOST_FIELDS || keys.some((key) => key !== "text")) {
-    const values = byKey.flatMap(([, each]) => each);
+  const keys = distinct(maps.flatMap((map) => distinct(Array.from(map.keys(), keyKind))));
+  if (!haveFields(maps)) {
+    const values = maps.flatMap((map) => [...map.values()]);
     return { count: maps.length, keys, fields: [], values: summarize(values, reading) };
   }
-  const fields = byKey.map(([name, values]) => ({
+  const fields = grouped(maps).map(([name, values]) => ({
     name: name as string,
     count: values.length,
     summary: summarize(values, reading),
   }));
   return { count: maps.length, keys, fields };
-}
-
-function bytesAmong(items: readonly Value[]): Lists["bytes"] {
-  return items.every(isByte)
-    ? { count: items.length, hasHigh: items.some((byte) => byte >= 128) }
-    : undefined;
 }
 
 export function summarize(given: readonly Value[], reading: Reading): Summary {
@@ -159,10 +151,9 @@ export function summarize(given: readonly Value[], reading: Reading): Summary {
       Array.isArray(sample) ? "list" : standardTagOf(sample) === "set" ? "set" : [],
     ),
   );
-  const bytes = reading.guesses && !reading.readsDates ? bytesAmong(items) : undefined;
   return {
     kinds: distinct(others.map((sample) => kindOf(sample, reading))),
-    lists: forms.length > 0 ? { items: summarize(items, reading), forms, bytes } : undefined,
+    lists: forms.length > 0 ? { items: summarize(items, reading), forms } : undefined,
     maps: maps.length > 0 ? summarizeMaps(maps, reading) : undefined,
   };
 }
@@ -185,15 +176,7 @@ function mergeMaps(all: readonly Maps[]): Maps {
 }
 
 function mergeLists(all: readonly Lists[]): Lists {
-  const bytes = all.flatMap((lists) => lists.bytes ?? []);
-  return {
-    items: merge(all.map(({ items }) => items)),
-    forms: distinct(all.flatMap(({ forms }) => forms)),
-    bytes:
-      bytes.length === all.length
-        ? { count: total(bytes), hasHigh: bytes.some(({ hasHigh }) => hasHigh) }
-        : undefined,
-  };
+  return { items: merge(all.map(({ items }) => items)), forms: distinct(all.flatMap(({ forms }) => forms)) };
 }
 
 /** The summary that all their samples would have had together. */
