@@ -1,5 +1,6 @@
 import { toBase64 } from "../bytes/buffers.js";
 import { type Issue, MAX_ISSUES, type PathSegment, pointer } from "../errors/index.js";
+import { admitKey } from "../value/crowding.js";
 import { formatTimestamp } from "../value/timestamp.js";
 import { describeValue, Timestamp, type Value, type ValueMap } from "../value/value.js";
 
@@ -35,6 +36,7 @@ function respellKeys(map: ValueMap, path: readonly PathSegment[], issues: Issue[
     } else if (respelled.has(text)) {
       issues.push({ path: pointer([...path, text]), message: "two keys have this spelling" });
     } else {
+      admitKey(respelled, text);
       respelled.set(text, member);
     }
   }

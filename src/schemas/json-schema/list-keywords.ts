@@ -1,5 +1,6 @@
 import { equalityKey } from "../../value/equality.js";
 import { belongsTo, DRAFT_2019 } from "./dialects.js";
+import { possibleRepeats } from "./repeats.js";
 import type { Check, Keywords } from "./validation.js";
 
 function itemsCheck(keywords: Keywords): Check | undefined {
@@ -51,7 +52,7 @@ function containsCheck(keywords: Keywords): Check | undefined {
 const uniqueCheck: Check = (value, validation) => {
   if (!Array.isArray(value)) return true;
   const firstAt = new Map<string, number>();
-  return validation.all(value.keys(), (index) => {
+  return validation.all(possibleRepeats(value), (index) => {
     const key = equalityKey(value[index]);
     const first = firstAt.get(key);
     if (first !== undefined) return validation.fail(`repeats item ${first}`, index);

@@ -2,14 +2,17 @@
  * A JSON Schema as zod types, for bodies that `JSON.parse` reads exactly. On those, each type gives the same verdict
  * as the exact checker, both ways, since `not` and `oneOf` turn a refusal into a pass.
  */
+
 import * as z from "zod";
 import { fromPlain } from "../../formats/plain-values.js";
+import { LONGEST_HASHED_TEXT } from "../../value/crowding.js";
 import { equalityKey } from "../../value/equality.js";
 import { MAX_DEPTH } from "../../value/limits.js";
 import { isMultiple, type Numeric } from "../../value/numbers.js";
 import { Float, type Value } from "../../value/value.js";
 import { itemKeywords } from "./dialects.js";
 import { FORMATS } from "./formats.js";
+import { possibleRepeats } from "./repeats.js";
 import { ACCEPT, type Keywords, type Node, REJECT } from "./validation.js";
 
 /** zod writes out a definition wherever it is used, so a few references can stand for a huge function. */
@@ -32,6 +35,8 @@ function asDouble(number: Numeric): number {
 function literals(choices: readonly Value[]): z.ZodType {
   const plain = choices.map((choice) => {
     if (choice instanceof Float || typeof choice === "bigint") return asDouble(choice);
+    // zod keeps its literals in a Set, where such texts would collide.
+    if (typeof choice === "string" && choice.length > LONGEST_HASHED_TEXT) noZodForm();
     return typeof choice === "object" && choice !== null ? noZodForm() : choice;
   });
   return plain.length === 0 ? z.never() : z.literal(plain);
@@ -74,7 +79,8 @@ function numberType(keywords: Keywords, base: z.ZodNumber): z.ZodType {
 }
 
 function areUnique(items: readonly unknown[]): boolean {
-  return new Set(items.map((item) => equalityKey(fromPlain(item, MAX_DEPTH)))).size === items.length;
+  const keys = Array.from(possibleRepeats(items), (index) => equalityKey(fromPlain(items[index], MAX_DEPTH)));
+  return new Set(keys).size === keys.length;
 }
 
 class Translator {

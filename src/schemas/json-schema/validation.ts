@@ -1,5 +1,6 @@
 import { type Issue, MAX_ISSUES, type PathSegment, PolywireError, pointer } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
+import { equalityKey } from "../../value/equality.js";
 import { FormFile } from "../../value/form-file.js";
 import { valueAt } from "../../value/paths.js";
 import { countValues, type Value } from "../../value/value.js";
@@ -33,6 +34,9 @@ const FREE_STEPS = 1_000_000;
 const STEPS_PER_VALUE = 1000;
 /** A result that took fewer steps is quicker to compute again than to cache. */
 const STEPS_WORTH_REMEMBERING = 64;
+
+/** A sender can choose numbers or long texts that collide in a Map. */
+const verdictKey = (value: Value): Value => (typeof value === "object" ? value : equalityKey(value));
 
 /** The state of one validation. */
 export class Validation {
@@ -104,13 +108,13 @@ export class Validation {
     countSteps(1);
     if (++this.steps > this.stepLimit) this.extendLimit();
     if (evaluated || this.scope.length > 0) return node.check(value, this, evaluated);
-    const known = this.verdicts?.get(node)?.get(value);
+    const known = this.verdicts?.get(node)?.get(verdictKey(value));
     if (known || (known === false && this.shouldStop)) return known;
     const before = this.steps;
     const valid = node.check(value, this, undefined);
     if (this.steps - before >= STEPS_WORTH_REMEMBERING) {
       this.verdicts ??= new Map();
-      this.verdicts.set(node, (this.verdicts.get(node) ?? new Map()).set(value, valid));
+      this.verdicts.set(node, (this.verdicts.get(node) ?? new Map()).set(verdictKey(value), valid));
     }
     return valid;
   }

@@ -1,5 +1,6 @@
 import { countCodePoints } from "../../bytes/text.js";
 import { quote } from "../../errors/index.js";
+import { LONGEST_HASHED_TEXT } from "../../value/crowding.js";
 import { equalityKey } from "../../value/equality.js";
 import {
   compare,
@@ -68,14 +69,17 @@ export function choiceMessage(choices: readonly Value[]): string {
   return choices.length === 1 ? `must be ${shown}` : `must be one of ${shown || "no values"}${rest}`;
 }
 
+const isHashedText = (value: Value): boolean =>
+  typeof value === "string" && value.length <= LONGEST_HASHED_TEXT;
+
 function choiceCheck(choices: readonly Value[] | undefined): Check | undefined {
   if (!choices) return undefined;
-  const texts = new Set<Value>(choices.filter((choice) => typeof choice === "string"));
+  const texts = new Set<Value>(choices.filter(isHashedText));
   const keys = new Set(choices.map(equalityKey));
   const hasContainer = choices.some((choice) => Array.isArray(choice) || choice instanceof Map);
   const message = choiceMessage(choices);
   return (value, validation) => {
-    if (typeof value === "string") return texts.has(value) || validation.fail(message);
+    if (isHashedText(value)) return texts.has(value) || validation.fail(message);
     const mayMatch = hasContainer || !(Array.isArray(value) || value instanceof Map);
     return (mayMatch && keys.has(equalityKey(value))) || validation.fail(message);
   };

@@ -5,7 +5,7 @@ import { readDocument } from "../../../src/formats/source/document.js";
 import { compileJsonSchemas } from "../../../src/schemas/json-schema/schema.js";
 import { Tagged, Timestamp } from "../../../src/value/value.js";
 import { contextWith, refusal } from "../../support/helpers.js";
-import { faultsOf, json, pathsOf, STRICT } from "../support.js";
+import { faultsOf, json, pathsOf, STRICT, zodVerdict } from "../support.js";
 
 function documentOf(source, uri = "test.json") {
   const text = typeof source === "string" ? source : JSON.stringify(source, null, 1);
@@ -125,6 +125,43 @@ describe("faults", () => {
   test("a repeat is found in a long list", () => {
     const list = Array.from({ length: 50_000 }, (_, index) => [index]);
     expect(pathsOf(compile("uniqueItems: true"), [...list, [7]])).toEqual(["/50000"]);
+  });
+
+  test.each([
+    ["0", "-0.0", true],
+    ["1e20", "100000000000000000000", true],
+    ["0.5", "0.50", true],
+    ['{"a":1,"b":[true,null]}', '{"b":[true,null],"a":1.0}', true],
+    ['"é"', '"\\u00e9"', true],
+    ["9007199254740992", "9007199254740993", false],
+    ["null", "false", false],
+    ["[1,2]", "[2,1]", false],
+  ])("among many items, whether %s and %s are the same: %s", (first, last, isSame) => {
+    const schema = compile("uniqueItems: true");
+    const list = json(`[${first},${Array.from({ length: 100 }, (_, index) => index + 1)},${last}]`);
+    expect(faultsOf(schema, list)).toEqual(isSame ? [{ path: "/101", message: "repeats item 0" }] : []);
+    expect(zodVerdict(schema, list) ?? !isSame).toBe(!isSame);
+  });
+
+  describe("texts that V8 hashes by their length", () => {
+    const texts = Array.from({ length: 40 }, (_, index) => "a".repeat(16_384) + (10 + index));
+
+    test("are told apart by enum, uniqueItems and remembered verdicts", () => {
+      const schema = compile({
+        uniqueItems: true,
+        items: { $ref: "#/$defs/costly" },
+        $defs: { costly: { allOf: Array(70).fill({ $ref: "#/$defs/last" }) }, last: { maxLength: 20_000 } },
+      });
+      expect(pathsOf(schema, [...texts, texts[3]])).toEqual(["/40"]);
+      const listed = compile({ items: { enum: texts.slice(1) } });
+      expect(pathsOf(listed, texts)).toEqual(["/0"]);
+      expect(listed.parsedJsonCheck()).toBeUndefined();
+    });
+
+    test("are refused as the base64 of many keys", () => {
+      const body = new Map(texts.map((text) => [Buffer.from(text), 1]));
+      expect(() => faultsOf(compile("type: object"), body)).toThrow("collide in a hash table");
+    });
   });
 
   test("recursive alternatives do not take exponential time", () => {
