@@ -6,8 +6,6 @@ import { BROKEN_ESCAPE, isBareIpv6, LABEL, MAX_HOSTNAME } from "../address-parts
 
 const LOCAL_PART = /^(?:[\w!#$%&'*+/=?^`{|}~-]+(?:\.[\w!#$%&'*+/=?^`{|}~-]+)*|"(?:[ !#-[\]-~]|\\[ -~])*")$/;
 const BEYOND_ASCII = /[\u0080-\uffff]/;
-const URI_PARTS = /^(?:([^:/?#]*):)?(?:\/\/([^/?#]*))?([^?#]*)(?:\?([^#]*))?(?:#(.*))?$/s;
-const AUTHORITY = /^(?:([^@]*)@)?(?:\[([^\]]*)\]|([^:@]*))(?::\d*)?$/;
 
 /** What RFC 5892 rules out and the URL parser lets through. */
 const BAD_IN_LABEL = [
@@ -68,21 +66,6 @@ export function isEmail(text: string): boolean {
   const [literal, isSix, address] = /^\[(IPv6:)?(.*)\]$/i.exec(domain) ?? [];
   if (literal === undefined) return isHostname(domain);
   return isSix ? isBareIpv6(address) : isIPv4(address);
-}
-
-/** RFC 3986, or RFC 3987 when `international`. */
-export function uriTest(kind: { absolute: boolean; international: boolean }): (text: string) => boolean {
-  const beyondAscii = kind.international ? String.raw`\u{a0}-\u{10fffd}` : "";
-  const forbidden = new RegExp(String.raw`[^\w.~!$&'()*+,;=%:@/?${beyondAscii}-]`, "u");
-  return (text) => {
-    const [, scheme, authority = "", path, query, fragment] = URI_PARTS.exec(text) ?? [];
-    if (scheme === undefined ? kind.absolute : !/^[a-z][a-z\d+.-]*$/i.test(scheme)) return false;
-    const [matched, user, literal, host] = AUTHORITY.exec(authority) ?? [];
-    if (matched === undefined || BROKEN_ESCAPE.test(text)) return false;
-    if (literal !== undefined && !isBareIpv6(literal) && !/^v[\da-f]+\.[\w.~!$&'()*+,;=:-]+$/i.test(literal))
-      return false;
-    return ![user, host, path, query, fragment].some((part = "") => forbidden.test(part));
-  };
 }
 
 function isTemplateVariable(text: string): boolean {

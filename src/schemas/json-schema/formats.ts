@@ -3,7 +3,7 @@ import { regexes } from "zod";
 import { fromBase64 } from "../../bytes/buffers.js";
 import { compare, isInteger, isNumeric } from "../../value/numbers.js";
 import type { Value } from "../../value/value.js";
-import { isBareIpv6 } from "../address-parts.js";
+import { isBareIpv6, uriTest } from "../address-parts.js";
 import { MAX_PATTERN_LENGTH } from "../patterns/index.js";
 import {
   isEmail,
@@ -11,7 +11,6 @@ import {
   isInternationalEmail,
   isInternationalHostname,
   isUriTemplate,
-  uriTest,
 } from "./address-formats.js";
 
 type Test = (value: Value) => boolean;

@@ -1,6 +1,7 @@
 /** Hosts, IP addresses and URIs as protovalidate defines them. Every test takes linear time. */
+
 import { isIPv4 } from "node:net";
-import { BROKEN_ESCAPE, isBareIpv6, LABEL, MAX_HOSTNAME } from "../../address-parts.js";
+import { FUTURE_IP, isBareIpv6, LABEL, MAX_HOSTNAME, uriTest } from "../../address-parts.js";
 
 /** Whether every part between dots matches. A repeated regex group would overflow on a long text. */
 export function isDotted(text: string, part: RegExp): boolean {
@@ -76,12 +77,6 @@ export function isHostAndPort(text: string): boolean {
     : isHostname(host) || isIPv4(host);
 }
 
-const SCHEME = /^[a-z][a-z\d+.-]*:/i;
-const PATH_OR_QUERY = /^[\w.~!$&'()*+,;=%:@/?-]*$/;
-const USER_INFO = /^[\w.~!$&'()*+,;=%:-]*$/;
-const REGISTERED_NAME = /^[\w.~!$&'()*+,;=%-]*$/;
-const FUTURE_IP = /^v[\da-fA-F]+\.[\w.~!$&'()*+,;=:-]+$/;
-
 function hasUtf8Escapes(host: string): boolean {
   try {
     decodeURIComponent(host);
@@ -91,38 +86,13 @@ function hasUtf8Escapes(host: string): boolean {
   }
 }
 
-function isUriHost(host: string): boolean {
-  if (host.includes("%") && !hasUtf8Escapes(host)) return false;
-  if (!host.startsWith("[") || !host.endsWith("]")) return REGISTERED_NAME.test(host);
-  const literal = host.slice(1, -1);
+/** It may have the zone of RFC 6874. */
+function isUriHost(literal: string | undefined, name: string): boolean {
+  if (literal === undefined) return !name.includes("%") || hasUtf8Escapes(name);
+  if (literal.startsWith("v")) return FUTURE_IP.test(literal);
   const [address, zone] = cut(literal, "%25");
-  return FUTURE_IP.test(literal) || (isBareIpv6(address) && (zone === undefined || /^[\w.~%-]+$/.test(zone)));
+  return isBareIpv6(address) && (zone === undefined || (/^[\w.~%-]+$/.test(zone) && hasUtf8Escapes(zone)));
 }
 
-function isAuthority(authority: string): boolean {
-  const at = authority.indexOf("@");
-  if (at >= 0 && !USER_INFO.test(authority.slice(0, at))) return false;
-  const server = authority.slice(at + 1);
-  const colon = server.indexOf(":", server.indexOf("]") + 1);
-  if (colon < 0) return isUriHost(server);
-  return isUriHost(server.slice(0, colon)) && !/\D/.test(server.slice(colon + 1));
-}
-
-/** RFC 3986, with the zones of RFC 6874. */
-export function isUriReference(text: string): boolean {
-  if (BROKEN_ESCAPE.test(text)) return false;
-  const scheme = SCHEME.exec(text)?.[0] ?? "";
-  // A colon in the first segment of a relative path would read as the end of a scheme.
-  if (scheme === "" && /^[^/?#:]*:/.test(text)) return false;
-  const [target, fragment = ""] = cut(text.slice(scheme.length), "#");
-  const authority = /^\/\/[^/?]*/.exec(target)?.[0] ?? "";
-  return (
-    isAuthority(authority.slice(2)) &&
-    PATH_OR_QUERY.test(target.slice(authority.length)) &&
-    PATH_OR_QUERY.test(fragment)
-  );
-}
-
-export function isUri(text: string): boolean {
-  return SCHEME.test(text) && isUriReference(text);
-}
+export const isUri = uriTest({ absolute: true, international: false }, isUriHost);
+export const isUriReference = uriTest({ absolute: false, international: false }, isUriHost);
