@@ -1,7 +1,9 @@
 /** A schema with its references and combinators multiplied out: a value meets one of the alternatives. */
+
 import { Float, type Value } from "../../value/value.js";
 import { activeKeywords, schemaBelow } from "./active-keywords.js";
-import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
+import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "./dialects.js";
+import type { SchemaLocation } from "./schema-index.js";
 
 /** Schemas whose own keywords all apply. With none, anything goes. */
 export type Alternative = readonly SchemaLocation[];
@@ -9,23 +11,9 @@ export type Alternative = readonly SchemaLocation[];
 export const ANYTHING: readonly Alternative[] = [[]];
 const MAX_ALTERNATIVES = 256;
 const MAX_NESTING = 200;
-/** The most schemas that the alternatives of one shape may list in all. */
-const MAX_WORK = 2_000_000;
 
-/** The work that building one shape may still take. Once it is spent, the remaining parts allow any value. */
-export class WorkBudget {
-  private left = MAX_WORK;
-
-  get isSpent(): boolean {
-    return this.left < 0;
-  }
-
-  /** False when too little work is left. */
-  spend(steps: number): boolean {
-    this.left -= steps;
-    return this.left >= 0;
-  }
-}
+/** Charges for listing this many schemas. False when too little work is left, and the rest then allows any value. */
+export type Spend = (steps: number) => boolean;
 
 export function sizeOf(alternatives: readonly Alternative[]): number {
   return alternatives.reduce((sum, places) => sum + places.length, alternatives.length);
@@ -41,48 +29,49 @@ export function namesIn(place: SchemaLocation, name: string): string[] {
   return value instanceof Map ? [...value.keys()].map(String) : Array.isArray(value) ? value.map(String) : [];
 }
 
+/** The schemas that a keyword holds or refers to. Named ones are in the order of their names. */
+export function schemasUnder(place: SchemaLocation, name: string): SchemaLocation[] {
+  const value = keyword(place, name);
+  if ((name === "$ref" || name === "$dynamicRef") && typeof value === "string") {
+    const target = place.resource.schemaIndex.resolve(value, place);
+    return typeof target === "object" ? [target] : [];
+  }
+  if (HOLDS_NAMED_SCHEMAS.has(name) && value instanceof Map) {
+    const keys = namesIn(place, name).filter((key) => !Array.isArray(value.get(key)));
+    return keys.sort().flatMap((key) => schemaBelow(place, name, key) ?? []);
+  }
+  if (!HOLDS_SCHEMAS.has(name)) return [];
+  const found = Array.isArray(value)
+    ? value.map((_, index) => schemaBelow(place, name, index))
+    : [schemaBelow(place, name)];
+  return found.filter((part) => part !== undefined);
+}
+
 /** Leaves out a factor that would make too many, which only loosens the result. */
-export function product(
-  factors: readonly (readonly Alternative[])[],
-  budget?: WorkBudget,
-): readonly Alternative[] {
+export function product(factors: readonly (readonly Alternative[])[], spend: Spend): readonly Alternative[] {
   return factors.reduce((left, right) => {
     if (left.length * right.length > MAX_ALTERNATIVES) return left;
-    if (budget && !budget.spend(sizeOf(left) * right.length + sizeOf(right) * left.length)) return ANYTHING;
+    if (!spend(sizeOf(left) * right.length + sizeOf(right) * left.length)) return ANYTHING;
     return left.flatMap((first) => right.map((second) => [...new Set([...first, ...second])]));
   }, ANYTHING);
 }
 
-export function expander(
-  schemaIndex: SchemaIndex,
-  budget: WorkBudget,
-): (place: SchemaLocation | undefined) => readonly Alternative[] {
+export function expander(spend: Spend): (place: SchemaLocation | undefined) => readonly Alternative[] {
   const known = new Map<SchemaLocation, readonly Alternative[]>();
 
   function expand(place: SchemaLocation | undefined, depth: number): readonly Alternative[] {
     if (place?.value === false) return [];
     if (!place || !(place.value instanceof Map) || depth > MAX_NESTING) return ANYTHING;
     const cached = known.get(place);
-    if (cached) return budget.spend(cached.length) ? cached : ANYTHING;
-    if (!budget.spend(1)) return ANYTHING;
-    const branches = (name: string): (readonly Alternative[])[] => {
-      const list = keyword(place, name);
-      if (!Array.isArray(list)) return [ANYTHING];
-      return list.map((_, index) => expand(schemaBelow(place, name, index), depth + 1));
-    };
-    const targets = ["$ref", "$dynamicRef"].map((name) => {
-      const reference = keyword(place, name);
-      const target = typeof reference === "string" ? schemaIndex.resolve(reference, place) : undefined;
-      return expand(target === "elsewhere" ? undefined : target, depth + 1);
-    });
-    known.set(
-      place,
-      product(
-        [[[place]], ...targets, ...branches("allOf"), branches("anyOf").flat(), branches("oneOf").flat()],
-        budget,
-      ),
-    );
-    return expand(place, depth);
+    if (cached) return spend(cached.length) ? cached : ANYTHING;
+    if (!spend(1)) return ANYTHING;
+    const each = (name: string): (readonly Alternative[])[] =>
+      schemasUnder(place, name).map((part) => expand(part, depth + 1));
+    const included = ["$ref", "$dynamicRef", "allOf"].flatMap(each);
+    const unions = [each("anyOf"), each("oneOf")].filter((branches) => branches.length > 0);
+    const found = product([[[place]], ...included, ...unions.map((branches) => branches.flat())], spend);
+    known.set(place, found);
+    return found;
   }
 
   return (place) => expand(place, 0);

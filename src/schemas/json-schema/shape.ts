@@ -7,17 +7,20 @@ import {
   keyword,
   namesIn,
   product,
+  type Spend,
+  schemasUnder,
   sizeOf,
   typesOf,
-  WorkBudget,
 } from "./alternatives.js";
 import { itemKeywords } from "./dialects.js";
-import type { SchemaIndex, SchemaLocation } from "./schema-index.js";
+import type { SchemaLocation } from "./schema-index.js";
 
 type Union = readonly Alternative[];
 
 /** Unions of unions can combine in more ways than are worth listing. Past this, a container is `any`. */
 const MAX_CONTAINERS = 20_000;
+/** The most schemas that the alternatives of one shape may list in all. */
+const MAX_WORK = 2_000_000;
 const SCALARS: Readonly<Record<string, Shape>> = {
   string: { kind: "text" },
   boolean: { kind: "boolean" },
@@ -30,15 +33,15 @@ const isInt64 = (places: Alternative): boolean =>
 
 /** Containers are filled in from a queue, so that cycles and long chains of references are safe. */
 class ShapeBuilder {
-  private readonly expand: (place: SchemaLocation | undefined) => Union;
-  private readonly budget = new WorkBudget();
+  private workLeft = MAX_WORK;
+  private readonly spend: Spend = (steps) => {
+    this.workLeft -= steps;
+    return this.workLeft >= 0;
+  };
+  private readonly expand = expander(this.spend);
   private readonly ids = new Map<SchemaLocation, number>();
   private readonly containers = new Map<string, Shape>();
   private readonly unfilled: (() => void)[] = [];
-
-  constructor(schemaIndex: SchemaIndex) {
-    this.expand = expander(schemaIndex, this.budget);
-  }
 
   build(root: SchemaLocation, name: string): Shape {
     const shape = this.shapeOf(this.expand(root), name);
@@ -47,7 +50,7 @@ class ShapeBuilder {
   }
 
   private hasBudgetFor(union: Union): boolean {
-    return !this.budget.isSpent && this.budget.spend(sizeOf(union));
+    return this.workLeft >= 0 && this.spend(sizeOf(union));
   }
 
   private shapeOf(union: Union, name?: string): Shape {
@@ -84,37 +87,30 @@ class ShapeBuilder {
   /** What the alternatives allow in one member, given what each of their schemas says of it. */
   private across(union: Union, say: (place: SchemaLocation) => Union): Union {
     if (!this.hasBudgetFor(union)) return ANYTHING;
-    const all = union.flatMap((places) => product(places.map(say), this.budget));
-    return product([[...new Map(all.map((places) => [this.keyOf([places]), places])).values()]]);
+    const all = union.flatMap((places) => product(places.map(say), this.spend));
+    return product([[...new Map(all.map((places) => [this.keyOf([places]), places])).values()]], () => true);
   }
 
-  private items(place: SchemaLocation): Union {
-    const [first, rest] = itemKeywords(keyword(place, "items"));
-    const prefix = keyword(place, first);
-    const leading = Array.isArray(prefix)
-      ? prefix.flatMap((_, index) => this.below(place, first, index))
-      : [];
-    return [...leading, ...this.below(place, rest)];
-  }
-
-  private rest(place: SchemaLocation): Union {
-    const matched = namesIn(place, "patternProperties").flatMap((pattern) =>
-      this.below(place, "patternProperties", pattern),
-    );
-    return [...matched, ...this.below(place, "additionalProperties")];
+  /** A member meets one of the schemas under `named`, or else the one under `others`. */
+  private oneUnder(place: SchemaLocation, named: string, others: string): Union {
+    return [...schemasUnder(place, named).flatMap(this.expand), ...this.below(place, others)];
   }
 
   private list(union: Union): Shape {
     const list = { kind: "list" as const, item: ANY };
     this.unfilled.push(() => {
-      list.item = this.shapeOf(this.across(union, (place) => this.items(place)));
+      list.item = this.shapeOf(
+        this.across(union, (place) => this.oneUnder(place, ...itemKeywords(keyword(place, "items")))),
+      );
     });
     return list;
   }
 
   private object(union: Union, name: string | undefined): Shape {
     const names = new Set(union.flat().flatMap((place) => namesIn(place, "properties")));
-    const rest = this.across(union, (place) => this.rest(place));
+    const rest = this.across(union, (place) =>
+      this.oneUnder(place, "patternProperties", "additionalProperties"),
+    );
     if (names.size === 0 && rest.length > 0) {
       const map = { kind: "map" as const, value: ANY };
       this.unfilled.push(() => {
@@ -160,5 +156,5 @@ class ShapeBuilder {
 
 /** The `format` of text is not read: a JSON Schema never alters a value, so a date stays text. */
 export function jsonSchemaShape(root: SchemaLocation, name: string): Shape {
-  return new ShapeBuilder(root.resource.schemaIndex).build(root, name);
+  return new ShapeBuilder().build(root, name);
 }

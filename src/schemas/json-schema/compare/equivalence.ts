@@ -1,7 +1,7 @@
 import { equalityKey } from "../../../value/equality.js";
 import type { Value } from "../../../value/value.js";
 import { PairQueue } from "../../comparison.js";
-import { keyword } from "../alternatives.js";
+import { keyword, schemasUnder } from "../alternatives.js";
 import { HOLDS_NAMED_SCHEMAS, HOLDS_SCHEMAS } from "../dialects.js";
 import type { SchemaLocation } from "../schema-index.js";
 import type { Proof } from "./proof.js";
@@ -31,7 +31,7 @@ function knownOutline(place: SchemaLocation, name: string): string {
 
 /** Whether two schemas have the same rules under `keywords`, wherever their references lead. */
 export function areEquivalent(
-  { writer, reader, budget }: Proof,
+  { budget }: Proof,
   written: SchemaLocation,
   target: SchemaLocation,
   keywords?: readonly string[],
@@ -43,7 +43,7 @@ export function areEquivalent(
     budget.spend(1 + names.length);
     return names.every((name) => {
       if (knownOutline(left, name) !== knownOutline(right, name)) return false;
-      const [lefts, rights] = [writer.parts(left, name), reader.parts(right, name)];
+      const [lefts, rights] = [schemasUnder(left, name), schemasUnder(right, name)];
       if (lefts.length !== rights.length) return false;
       budget.spend(lefts.length);
       for (const [index, part] of lefts.entries()) pairs.add(part, rights[index]);

@@ -1,6 +1,6 @@
 import { formatNumber } from "../../../value/numbers.js";
 import { schemaBelow } from "../active-keywords.js";
-import { keyword } from "../alternatives.js";
+import { keyword, schemasUnder } from "../alternatives.js";
 import { itemKeywords } from "../dialects.js";
 import type { SchemaLocation } from "../schema-index.js";
 import { boundProblems, numbersIn } from "./bounds.js";
@@ -9,18 +9,18 @@ import { ALWAYS_APPLIED, MAYBE_APPLIED } from "./objects.js";
 import type { Proof } from "./proof.js";
 import type { Side } from "./side.js";
 
-function itemsOf(side: Side, place: SchemaLocation): { prefix: SchemaLocation[]; rest?: SchemaLocation } {
+function itemsOf(place: SchemaLocation): { prefix: SchemaLocation[]; rest?: SchemaLocation } {
   const [leading, rest] = itemKeywords(keyword(place, "items"));
-  return { prefix: side.parts(place, leading), rest: schemaBelow(place, rest) };
+  return { prefix: schemasUnder(place, leading), rest: schemaBelow(place, rest) };
 }
 
-function longestPrefix(side: Side, places: readonly SchemaLocation[]): number {
-  return Math.max(...places.map((place) => side.parts(place, "prefixItems").length));
+function longestPrefix(places: readonly SchemaLocation[]): number {
+  return Math.max(...places.map((place) => schemasUnder(place, "prefixItems").length));
 }
 
 /** `unevaluatedItems` is sure to check what follows the prefix, unless something else may evaluate those items. */
 function writtenItems(side: Side, place: SchemaLocation): ReturnType<typeof itemsOf> {
-  const list = itemsOf(side, place);
+  const list = itemsOf(place);
   const rest = schemaBelow(place, "unevaluatedItems");
   if (list.rest || !rest) return list;
   const applied = side.closure(place, MAYBE_APPLIED);
@@ -29,7 +29,7 @@ function writtenItems(side: Side, place: SchemaLocation): ReturnType<typeof item
       (key) => keyword(one, key) !== undefined,
     );
   if (applied.some(mayEvaluate)) return list;
-  const evaluated = longestPrefix(side, applied);
+  const evaluated = longestPrefix(applied);
   // Items that only another schema describes are left to that one.
   const anything = { ...rest, value: true };
   return {
@@ -50,12 +50,10 @@ export function* listProblems(proof: Proof, written: Typed, target: SchemaLocati
   );
   yield* boundProblems(proof, written, target, most);
 
-  const { prefix, rest } = itemsOf(proof.reader, target);
+  const { prefix, rest } = itemsOf(target);
   // Taking every later item as unevaluated asks more than the reader does, never less.
   const unevaluated = schemaBelow(target, "unevaluatedItems");
-  const evaluated = unevaluated
-    ? longestPrefix(proof.reader, proof.reader.closure(target, ALWAYS_APPLIED))
-    : 0;
+  const evaluated = unevaluated ? longestPrefix(proof.reader.closure(target, ALWAYS_APPLIED)) : 0;
   const longest = Math.max(prefix.length, evaluated, ...lists.map((list) => list.prefix.length));
   for (let index = 0; index <= longest && index < most; index++) {
     const wanted = prefix[index] ?? rest ?? (index < evaluated ? undefined : unevaluated);

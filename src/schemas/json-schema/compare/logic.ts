@@ -1,7 +1,7 @@
 import { isNumeric } from "../../../value/numbers.js";
 import type { Value } from "../../../value/value.js";
 import { schemaBelow } from "../active-keywords.js";
-import { keyword, namesIn } from "../alternatives.js";
+import { keyword, namesIn, schemasUnder } from "../alternatives.js";
 import type { SchemaLocation } from "../schema-index.js";
 import { allowsType, type Case, casesOf, listedValues, requiredNames, type Typed } from "./cases.js";
 import { writtenAs } from "./objects.js";
@@ -52,7 +52,7 @@ function unionProblems(
   target: SchemaLocation,
   name: string,
 ): readonly string[] {
-  const branches = proof.reader.parts(target, name);
+  const branches = schemasUnder(target, name);
   if (branches.length === 0) return [];
   const possible = branches.filter((branch) => !excludes(proof, written, branch));
   if (possible.length === 1) return proof.caseProblems(written, possible[0]);
@@ -76,10 +76,10 @@ function conditionHolds(
 ): boolean {
   const meets = (place: SchemaLocation): boolean => proof.caseProblems(written, place).length === 0;
   const follows = (name: string): boolean =>
-    proof.reader.parts(target, name).every((wanted) => {
+    schemasUnder(target, name).every((wanted) => {
       if (meets(wanted)) return true;
       const equivalents = written.places.filter((place) => proof.agree(place, target, ["if"]));
-      const own = equivalents.flatMap((place) => proof.writer.parts(place, name));
+      const own = equivalents.flatMap((place) => schemasUnder(place, name));
       return own.length > 0 && proof.problems(own, wanted).length === 0;
     });
   return (follows("then") || excludes(proof, written, condition)) && (follows("else") || meets(condition));
@@ -90,17 +90,17 @@ export function* logicProblems(proof: Proof, written: Typed, target: SchemaLocat
   const isNew = (...keywords: string[]): boolean =>
     keyword(target, keywords[0]) !== undefined &&
     !written.places.some((place) => proof.agree(place, target, keywords));
-  for (const part of ["$ref", "allOf"].flatMap((name) => proof.reader.parts(target, name))) {
+  for (const part of ["$ref", "allOf"].flatMap((name) => schemasUnder(target, name))) {
     yield* proof.caseProblems(written, part);
   }
   for (const name of ["anyOf", "oneOf"]) {
     const problems = unionProblems(proof, written, target, name);
     if (problems.length > 0 && isNew(name)) yield* problems;
   }
-  for (const banned of proof.reader.parts(target, "not")) {
+  for (const banned of schemasUnder(target, "not")) {
     if (isNew("not") && !excludes(proof, written, banned)) yield proof.unproven(target, "not");
   }
-  for (const condition of proof.reader.parts(target, "if")) {
+  for (const condition of schemasUnder(target, "if")) {
     if (isNew("if", "then", "else") && !conditionHolds(proof, written, target, condition)) {
       yield proof.unproven(target, "if");
     }

@@ -1,6 +1,6 @@
 import { quote } from "../../../errors/index.js";
 import { schemaBelow } from "../active-keywords.js";
-import { keyword, namesIn } from "../alternatives.js";
+import { keyword, namesIn, schemasUnder } from "../alternatives.js";
 import type { SchemaLocation } from "../schema-index.js";
 import { boundProblems } from "./bounds.js";
 import { requiredNames, type Typed } from "./cases.js";
@@ -28,8 +28,8 @@ function declaredFor(proof: Proof, side: Side, place: SchemaLocation, name: stri
 /** What is sure to check a property that neither the writer's schema nor any that it applies declares. */
 function restOf(proof: Proof, place: SchemaLocation, name?: string): SchemaLocation[] {
   const { writer } = proof;
-  const additional = writer.parts(place, "additionalProperties");
-  const unevaluated = writer.parts(place, "unevaluatedProperties");
+  const additional = schemasUnder(place, "additionalProperties");
+  const unevaluated = schemasUnder(place, "unevaluatedProperties");
   if (additional.length > 0 || unevaluated.length === 0) return additional;
   const applied = writer.closure(place, MAYBE_APPLIED).slice(1);
   const mayEvaluate = (one: SchemaLocation): boolean =>
@@ -52,7 +52,7 @@ function declaredNames({ writer, budget }: Proof, { places }: Typed): Set<string
   // A case holds its own branch of a union already, but none of the schemas that depend on a condition.
   const further = places.flatMap((place) =>
     keyword(place, "unevaluatedProperties") === undefined
-      ? CONDITIONAL.flatMap((name) => writer.parts(place, name))
+      ? CONDITIONAL.flatMap((name) => schemasUnder(place, name))
       : [place],
   );
   const all = [...places, ...further.flatMap((place) => writer.closure(place, MAYBE_APPLIED))];
@@ -157,8 +157,8 @@ export function* objectProblems(proof: Proof, written: Typed, target: SchemaLoca
   }
   yield* namedProblems(proof, written, target);
   yield* unnamedProblems(proof, written, target);
-  for (const wanted of proof.reader.parts(target, "propertyNames")) {
-    const places = written.places.flatMap((place) => proof.writer.parts(place, "propertyNames"));
+  for (const wanted of schemasUnder(target, "propertyNames")) {
+    const places = written.places.flatMap((place) => schemasUnder(place, "propertyNames"));
     const holds =
       proof.problems(places, wanted).length === 0 ||
       proof.caseProblems({ type: "string", places }, wanted).length === 0;
