@@ -3,12 +3,12 @@ import type { Issue } from "../../../errors/index.js";
 import { cached } from "../../../util/memoize.js";
 import { type MaskStep, resolveMaskPath } from "../field-mask.js";
 import { isOmittedWhenZero, isSet, reaches, rulesUnder } from "../fields.js";
-import type { Element, FieldValue, MapKey, Message, MessageType, Oneof, ProtobufField } from "../model.js";
+import type { FieldValue, Message, MessageType, Oneof, ProtobufField } from "../model.js";
 import { FIELD_MASK_SLOT } from "../slots.js";
 import { spellingOf } from "../spellings.js";
 import { listed } from "./comparisons.js";
 import { hasRequiredBehavior, requiresValue } from "./presence.js";
-import { type FieldPath, isFull, prefixIssues } from "./rule.js";
+import { collectUnder, type FieldPath, isFull } from "./rule.js";
 import { fieldRulesOf, isRequiredOneof, PROTOVALIDATE } from "./sources.js";
 
 /** The paths that an update mask names, from one message down. Undefined is the whole message. */
@@ -139,31 +139,11 @@ export class RequiredCheck {
     for (const field of nested) {
       const value = message[field.slot];
       if (value === undefined || isFull(issues) || !selects(selection, field)) continue;
-      const start = issues.length;
-      this.checkField(field, value, selectionUnder(selection, field));
-      prefixIssues(issues, start, field);
-    }
-  }
-
-  private checkField(
-    { cardinality, messageType }: ProtobufField,
-    value: FieldValue,
-    selection: Selection,
-  ): void {
-    const { issues } = this;
-    const type = messageType as MessageType;
-    const checkOne = (message: Message): void =>
-      this.check(type, message, selection ?? selectionOfUpdate(type, message, false));
-    if (cardinality === "single") {
-      checkOne(value as Message);
-      return;
-    }
-    for (const [key, element] of (value as Element[] | Map<MapKey, Element>).entries()) {
-      if (isFull(issues)) return;
-      const start = issues.length;
-      checkOne(element as Message);
-      if (issues.length > start)
-        prefixIssues(issues, start, cardinality === "list" ? { index: Number(key) } : { key });
+      const inner = field.messageType as MessageType;
+      const below = selectionUnder(selection, field);
+      const collect = (each: Message): void =>
+        this.check(inner, each, below ?? selectionOfUpdate(inner, each, false));
+      collectUnder(field, value, { collect }, issues);
     }
   }
 }

@@ -1,5 +1,5 @@
 import { type Issue, MAX_ISSUES } from "../../../errors/index.js";
-import type { FieldValue, MapKey, ProtobufField } from "../model.js";
+import type { FieldValue, MapKey, Message, ProtobufField } from "../model.js";
 
 export type Step = ProtobufField | { readonly index: number } | { readonly key: MapKey };
 
@@ -44,7 +44,7 @@ export function unless<T>(isExempt: (value: T) => boolean, rules: readonly Rule<
 }
 
 /** Puts a step in front of the issues from `start` on. Paths grow outwards, so valid values build none. */
-export function prefixIssues(issues: Issue<FieldPath>[], start: number, step: Step): void {
+function prefixIssues(issues: Issue<FieldPath>[], start: number, step: Step): void {
   for (let at = start; at < issues.length; at++) {
     issues[at] = { path: [step, ...issues[at].path], message: issues[at].message };
   }
@@ -60,4 +60,29 @@ export function explainAt<T>(step: Step, condition: Rule<T>, value: T, issues: I
 /** One more than a refusal lists, so that it can tell that there were more. */
 export function isFull(issues: readonly Issue<FieldPath>[]): boolean {
   return issues.length > MAX_ISSUES;
+}
+
+/** Gathers the issues of the messages that a field holds, and puts the way to each in front of them. */
+export function collectUnder(
+  field: ProtobufField,
+  value: FieldValue,
+  check: { collect(message: Message, issues: Issue<FieldPath>[]): void },
+  issues: Issue<FieldPath>[],
+): void {
+  const first = issues.length;
+  if (Array.isArray(value)) {
+    for (let index = 0; index < value.length && !isFull(issues); index++) {
+      const start = issues.length;
+      check.collect(value[index] as Message, issues);
+      if (issues.length > start) prefixIssues(issues, start, { index });
+    }
+  } else if (field.cardinality === "map") {
+    for (const [key, member] of value as Map<MapKey, Message>) {
+      if (isFull(issues)) break;
+      const start = issues.length;
+      check.collect(member, issues);
+      if (issues.length > start) prefixIssues(issues, start, { key });
+    }
+  } else check.collect(value as Message, issues);
+  prefixIssues(issues, first, field);
 }

@@ -1,8 +1,8 @@
 import * as z from "zod";
 import type { Issue } from "../../../errors/index.js";
-import type { FieldValue, MapKey, Message, ProtobufField } from "../model.js";
+import type { FieldValue, Message, ProtobufField } from "../model.js";
 import type { OwnRules } from "./message.js";
-import { allOf, explainAt, type FieldPath, isFull, prefixIssues } from "./rule.js";
+import { allOf, collectUnder, explainAt, type FieldPath, isFull } from "./rule.js";
 
 /** Only slots, which we name, reach the generated code. Operands stay inside the predicates. */
 function toZod({ fields, whole }: OwnRules): z.ZodType {
@@ -38,30 +38,7 @@ export class Validator {
     }
     for (const { field, validator } of this.nested) {
       const value = message[field.slot];
-      if (value === undefined) continue;
-      const start = issues.length;
-      if (isFull(issues)) return;
-      if (field.cardinality === "single") validator.collect(value as Message, issues);
-      else if (field.cardinality === "list") validator.collectItems(value as Message[], issues);
-      else validator.collectEntries(value as Map<MapKey, Message>, issues);
-      prefixIssues(issues, start, field);
-    }
-  }
-
-  private collectItems(items: readonly Message[], issues: Issue<FieldPath>[]): void {
-    for (let index = 0; index < items.length && !isFull(issues); index++) {
-      const start = issues.length;
-      this.collect(items[index], issues);
-      if (issues.length > start) prefixIssues(issues, start, { index });
-    }
-  }
-
-  private collectEntries(entries: Map<MapKey, Message>, issues: Issue<FieldPath>[]): void {
-    for (const [key, value] of entries) {
-      if (isFull(issues)) return;
-      const start = issues.length;
-      this.collect(value, issues);
-      if (issues.length > start) prefixIssues(issues, start, { key });
+      if (value !== undefined && !isFull(issues)) collectUnder(field, value, validator, issues);
     }
   }
 
