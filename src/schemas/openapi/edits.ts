@@ -1,6 +1,8 @@
 /** Changes that take a flawed rule out of a document. They are plain data, so that a thread can repeat them. */
+
 import type { PathSegment } from "../../errors/index.js";
 import type { SchemaDocument } from "../../formats/source/document.js";
+import { valueAt } from "../../value/paths.js";
 import type { Value } from "../../value/value.js";
 
 export interface Edit {
@@ -11,14 +13,6 @@ export interface Edit {
   readonly keyword?: string;
   /** The keyword that takes over its value. */
   readonly becomes?: string;
-}
-
-export function valueAt(root: Value, path: readonly PathSegment[]): Value | undefined {
-  return path.reduce<Value | undefined>(
-    (value, key) =>
-      Array.isArray(value) ? value[Number(key)] : value instanceof Map ? value.get(key) : undefined,
-    root,
-  );
 }
 
 export function applyEdit({ root }: SchemaDocument, { path, keyword, becomes }: Edit): void {

@@ -1,6 +1,8 @@
 /** Finds every flaw in the schemas that operations use, and takes it out, so that the rest of them compile. */
+
 import { pointer, type SourceError } from "../../errors/index.js";
 import type { Pausable } from "../../util/pausable.js";
+import { valueAt } from "../../value/paths.js";
 import type { Flaw } from "../api.js";
 import { Compiler, type Inspector } from "../json-schema/compiler.js";
 import type { SchemaAddress } from "../json-schema/schema.js";
@@ -11,7 +13,7 @@ import {
   type SchemaLocation,
 } from "../json-schema/schema-index.js";
 import type { CompileOptions } from "../schema.js";
-import { applyEdit, type Edit, valueAt } from "./edits.js";
+import { applyEdit, type Edit } from "./edits.js";
 import { mayHideWriteOnly } from "./part.js";
 
 /** Plain data. */

@@ -1,10 +1,12 @@
 /** Reads `buf.yaml` and `buf.work.yaml`, which say where imports start and which files are not part of a module. */
+
 import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { PathSegment } from "../../../errors/index.js";
 import { readDocument, sourceErrorAt } from "../../../formats/source/document.js";
 import type { FileSnapshot } from "../../../formats/source/file-snapshot.js";
 import { foldersAbove, holds, isFile, readSourceText } from "../../../formats/source/files.js";
+import { valueAt } from "../../../value/paths.js";
 import type { Value } from "../../../value/value.js";
 
 interface Module {
@@ -24,19 +26,13 @@ function readConfig(file: string, disk: FileSnapshot): BufConfig {
   const text = readSourceText(file, disk);
   const document = readDocument({ name: file, file, uri: pathToFileURL(file).href, text, syntax: "yaml" });
   const folder = dirname(file);
-  const at = (...path: PathSegment[]): Value | undefined =>
-    path.reduce<Value | undefined>(
-      (value, key) =>
-        value instanceof Map ? value.get(key) : Array.isArray(value) ? value[Number(key)] : null,
-      document.root,
-    ) ?? undefined;
   const list = (...path: PathSegment[]): Value[] => {
-    const value = at(...path) ?? [];
+    const value = valueAt(document.root, path) ?? [];
     if (Array.isArray(value)) return value;
     throw sourceErrorAt(document, path, `${path.at(-1)} must be a list`);
   };
   const folderAt = (...path: PathSegment[]): string => {
-    const value = at(...path);
+    const value = valueAt(document.root, path);
     if (typeof value === "string") return resolve(folder, value);
     throw sourceErrorAt(document, path, `${path.join(".")} must be the path of a folder`);
   };
