@@ -1,4 +1,5 @@
 /** Places routes under the paths and methods that OpenAPI can name. */
+
 import { type DescribedOperation, type Slot, TEXT } from "../../gateway/describe/operation.js";
 import type { Route } from "../../gateway/routing/route.js";
 import { isLiteral, type Router } from "../../gateway/routing/router.js";
@@ -6,6 +7,7 @@ import type { Node } from "../../schemas/description.js";
 import { claim } from "./components.js";
 import { downgradeParameter } from "./downgrade.js";
 import type { Sources } from "./sources.js";
+import { joinVariants } from "./variants.js";
 
 /** A parameter cannot hold a slash, so a `**` is listed once for each of these counts of segments. */
 const WILDCARD_LENGTHS = [1, 2, 3, 4];
@@ -52,6 +54,8 @@ export class Paths {
   readonly items = new Map<string, Record<string, Node>>();
   /** Paths that differ only in their parameters' names are one path, so the first route names them. */
   private readonly namesByForm = new Map<string, string[]>();
+  /** The operations under each method and path. */
+  private readonly variants = new Map<string, Node[]>();
   private readonly ids = new Set<string>();
 
   /** No route is reached under one of `ownPaths`. */
@@ -104,9 +108,12 @@ export class Paths {
       requestBody: method === "GET" || method === "HEAD" ? undefined : operation.requestBody,
       responses: operation.responses,
     };
+    const variants = [...(this.variants.get(`${method} ${path}`) ?? []), described];
+    this.variants.set(`${method} ${path}`, variants);
+    const joined = joinVariants(variants);
     const item = this.items.get(path) ?? {};
     this.items.set(path, item);
-    if (OPENAPI_METHODS.includes(method)) item[method.toLowerCase()] = described;
-    else item[OTHER_METHODS] = { ...item[OTHER_METHODS], [method]: described };
+    if (OPENAPI_METHODS.includes(method)) item[method.toLowerCase()] = joined;
+    else item[OTHER_METHODS] = { ...item[OTHER_METHODS], [method]: joined };
   }
 }

@@ -63,8 +63,9 @@ export function describeOperation(
     return Object.assign({ ...own }, ...added, own);
   }
 
-  function describeParameter({ notes, mediaType, schema }: ApiParameter): Node {
-    const described = asWritten(schema) ?? TEXT;
+  function describeParameter({ name, in: place, notes, mediaType, schema }: ApiParameter): Node {
+    const fixed = operation.conditions.find((each) => each.in === place && each.name === name)?.value;
+    const described = fixed === undefined ? (asWritten(schema) ?? TEXT) : { ...TEXT, const: fixed };
     return {
       ...notes,
       ...(mediaType ? { content: { [mediaType]: { schema: described } } } : { schema: described }),

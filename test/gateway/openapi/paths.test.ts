@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { documentOf } from "../../admin/openapi/support.js";
 import { postJson, send, startService } from "../../support/servers.js";
 import { asJson, documentWith, ref, serve } from "./support.js";
 
@@ -84,6 +85,39 @@ test("a query in a path's key is enforced, and chooses the operation", async () 
     "/?Action=A": 400,
     "/?Action=A&a=1": 200,
   });
+});
+
+test("the gateway's document describes every operation of one method and path", async () => {
+  const posting = (operationId, type, ...parameters) => ({
+    post: {
+      operationId,
+      parameters: [parameter("header", "key", { type: "string" }), ...parameters],
+      requestBody: { required: true, ...asJson({ type }) },
+      responses: { 200: { description: operationId, ...asJson({ type }) } },
+    },
+  });
+  const document = documentWith({
+    "/find?kind=pet": posting("pets", "number", parameter("query", "age", NUMBER)),
+    "/find?kind=toy": posting("toys", "boolean"),
+    "/only?kind=pet": getting(),
+  });
+  const { paths, fits } = await documentOf(await serve(document, upstream));
+  const { parameters, requestBody, responses, "x-polywire-variants": variants } = paths["/find"].post;
+  const named = (list, name) => list.find((each) => each.name === name);
+  const kindOf = (operation) => named(operation.parameters, "kind").schema;
+  expect(Object.fromEntries(parameters.map(({ name, required }) => [name, required]))).toEqual({
+    key: true,
+    kind: true,
+    age: undefined,
+  });
+  expect(kindOf({ parameters })).toMatchObject({ anyOf: [{ const: "pet" }, { const: "toy" }] });
+  for (const body of [requestBody, responses[200]])
+    expect([1, true, "a"].map((value) => fits(body, value))).toEqual([true, true, false]);
+  expect(variants.map((each) => [each.operationId, kindOf(each).const])).toEqual([
+    ["pets", "pet"],
+    ["toys", "toy"],
+  ]);
+  expect(kindOf(paths["/only"].get).const).toBe("pet");
 });
 
 test("OpenAPI 3.2 is read", async () => {
