@@ -1,12 +1,17 @@
 import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders } from "node:http";
 import { fromBase64, toBase64 } from "../../bytes/buffers.js";
-import { PolywireError } from "../../errors/index.js";
+import { PolywireError, quote } from "../../errors/index.js";
 import { unmarkConditions } from "../../http/etags.js";
 import type { Exchange } from "../../http/exchange.js";
 import { addVia, forwardedHeaders, isHopByHop } from "../../http/forwarding.js";
 import { SENT_ONCE } from "../../http/http2/messages.js";
 import type { GrpcCall } from "../../upstreams/grpc/call.js";
 import { parseGrpcTimeout } from "../../upstreams/grpc/status.js";
+
+const METADATA_NAME = /^[\da-z_.-]+$/;
+const NOT_PRINTABLE = /[^ -~]/;
+/** Browsers and proxies add these by themselves, so a refusal would be one that the client cannot avoid. */
+const AMBIENT = new Set(["cookie", "origin", "referer", "user-agent", "via"]);
 
 /** Names that belong to gRPC or to one HTTP message, and are never metadata. */
 function isReserved(name: string): boolean {
@@ -36,16 +41,35 @@ export function readGrpcTimeout({ "grpc-timeout": header }: IncomingHttpHeaders)
   throw new PolywireError("bad_parameter", "Grpc-Timeout is up to 8 digits and one of H, M, S, m, u or n");
 }
 
-/** Leaves out a name or a value that gRPC cannot carry. */
+/** Refuses a name or a value that gRPC cannot carry. */
 export function addMetadata(
   metadata: OutgoingHttpHeaders,
   name: string,
   value: IncomingHttpHeaders[string],
 ): void {
-  if (value === undefined || isReserved(name) || !/^[\da-z_.-]+$/.test(name)) return;
+  if (value === undefined || isReserved(name)) return;
+  if (!METADATA_NAME.test(name)) {
+    const detail = `${quote(name)} cannot be gRPC metadata, whose names have only letters, digits, dots, dashes and underscores`;
+    throw new PolywireError("bad_parameter", detail);
+  }
   const text = String(value);
   if (name.endsWith("-bin")) metadata[name] = text.split(",").map((part) => binaryValue(name, part));
-  else if (!/[^ -~]/.test(text)) metadata[name] = value;
+  else if (!NOT_PRINTABLE.test(text)) metadata[name] = value;
+  else {
+    const detail = `The header for ${name} is not printable ASCII, as gRPC metadata must be. Percent-encode it, or send it in base64 as ${name}-bin`;
+    throw new PolywireError("bad_parameter", detail);
+  }
+}
+
+/** For a header that the client has not chosen to pass on. One that gRPC cannot carry is left out, with a warning. */
+export function offerMetadata(
+  exchange: Exchange,
+  metadata: OutgoingHttpHeaders,
+  name: string,
+  value: IncomingHttpHeaders[string],
+): void {
+  if (METADATA_NAME.test(name) && !NOT_PRINTABLE.test(String(value))) addMetadata(metadata, name, value);
+  else exchange.warn(`The header ${name} was left out, since gRPC metadata cannot hold it`);
 }
 
 export function copyMetadata(
@@ -62,15 +86,17 @@ export function copyMetadata(
   return to;
 }
 
-/** A request's headers as the metadata of its call. */
-export function metadataOf(exchange: Exchange): OutgoingHttpHeaders {
+/** A request's headers as the metadata of its call, but for those that match `ofProtocol`. */
+export function metadataOf(exchange: Exchange, ofProtocol?: RegExp): OutgoingHttpHeaders {
   const headers = forwardedHeaders(exchange);
   unmarkConditions(headers);
   addVia(headers, exchange.incoming.httpVersion);
   const metadata: OutgoingHttpHeaders = {};
   for (const name in headers) {
-    if (name === "accept" || name === "accept-encoding") continue;
-    addMetadata(metadata, name, separateValues(exchange.incoming, name, headers[name]));
+    if (name === "accept" || name === "accept-encoding" || ofProtocol?.test(name)) continue;
+    const value = separateValues(exchange.incoming, name, headers[name]);
+    if (AMBIENT.has(name) || !METADATA_NAME.test(name)) offerMetadata(exchange, metadata, name, value);
+    else addMetadata(metadata, name, value);
   }
   return metadata;
 }

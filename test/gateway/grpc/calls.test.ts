@@ -48,11 +48,30 @@ describe("metadata", () => {
     });
   });
 
-  test("headers that metadata cannot hold do not break the call", async () => {
+  test("headers that are never metadata do not break the call", async () => {
     const { status } = await send(url, "/find", {
-      headers: { "x-name": "é", "x!y": "1", "http2-settings": "AA", te: "gzip" },
+      headers: { "x!y": "é", "http2-settings": "AA", te: "gzip", connection: "x-hop", "x-hop": "é" },
     });
     expect(status).toBe(200);
+  });
+
+  test("a value that is not ASCII is refused, unless a browser adds it by itself", async () => {
+    const compat = await gatewayFor(service, { route: { compat: "grpc-gateway" } });
+    for (const [base, name] of [
+      [url, "x-name"],
+      [compat.url, "grpc-metadata-x-name"],
+    ]) {
+      const refused = await send(base, "/find", { headers: { [name]: "é" } });
+      expect([refused.status, service.calls]).toEqual([400, []]);
+      expect(refused.text).toMatch(/x-name.*ASCII.*-bin/);
+    }
+    for (const base of [url, compat.url]) {
+      const { status, headers } = await send(base, "/find", { headers: { cookie: "a=é" } });
+      expect([status, headers["polywire-warning"]]).toEqual([200, expect.stringContaining("cookie")]);
+    }
+    const statusWith = async (headers) => (await send(compat.url, "/find", { headers })).status;
+    expect(await statusWith({ "x-name": "é" })).toBe(200);
+    expect(await statusWith({ "grpc-metadata-x!y": "1" })).toBe(400);
   });
 
   test("the headers and trailers of a unary reply become headers", async () => {

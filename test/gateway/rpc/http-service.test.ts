@@ -9,7 +9,15 @@ import { beforeEach, expect, test } from "vitest";
 import { buildSources } from "../../support/buf.js";
 import { encodeMessage, hold, metadataOf } from "../../support/grpc.js";
 import { folderWith } from "../../support/helpers.js";
-import { afterFile, answerWith, echo, postJson, startGateway, startService } from "../../support/servers.js";
+import {
+  afterFile,
+  answerWith,
+  echo,
+  postJson,
+  send,
+  startGateway,
+  startService,
+} from "../../support/servers.js";
 import { TRANSPORTS } from "./clients.js";
 
 const files = {
@@ -135,7 +143,8 @@ test("a path value arrives as one segment, or is refused", async () => {
     service.calls.length = 0;
     const id = list.join("");
     const { code } = await call("Get", { id });
-    if (code) return void expect([code, service.calls, /^$|\./.test(id)]).toEqual([3, [], true]);
+    if (code) return void expect([code, service.calls, /^$|[./\\]/.test(id)]).toEqual([3, [], true]);
+    expect(last().url).not.toMatch(/%2F|%5C/i);
     const { pathname, search } = new URL(last().url, service.url);
     expect([pathname.split("/").map(decodeURIComponent), search]).toEqual([["", "books", id], ""]);
   });
@@ -146,6 +155,9 @@ test.each([
   ["Get", {}, 3, /"id".*empty/],
   ["Get", { id: ".." }, 3, /"id".*as a segment/],
   ["Get", { id: "a/../b" }, 3, /"id".*as a segment/],
+  ["Get", { id: "7/owner" }, 3, /"id".*slash/],
+  ["Get", { id: "7\\owner" }, 3, /"id".*backslash/],
+  ["Put", { book: { name: "drafts/1\\2" } }, 3, /"book.name".*backslash/],
   ["Get", { id: "export" }, 3, /"id".*another method/],
   ["Put", {}, 3, /"book.name".*empty/],
   ["Put", { book: { name: "users/1/books/2" } }, 3, /"book.name".*shelves\/\*\/books\/\*\*/],
@@ -160,6 +172,17 @@ test.each([
 ])("%s is refused (%#)", async (name, request, code, details) => {
   expect(await call(name, request)).toMatchObject({ code, details: expect.stringMatching(details) });
   expect(service.calls).toEqual([]);
+});
+
+test("a reply's header that metadata cannot hold is named in a warning", async () => {
+  answer(200, {}, { "x-name": "é" });
+  const { status, headers } = await send(gateway.url, "/p.S/Get", {
+    method: "POST",
+    headers: JSON_TYPE,
+    body: '{"id":"1"}',
+  });
+  expect([status, headers["x-name"]]).toEqual([200, undefined]);
+  expect(headers["polywire-warning"]).toContain("x-name");
 });
 
 test("metadata cannot override the rule's method", async () => {

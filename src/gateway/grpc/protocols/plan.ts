@@ -30,18 +30,15 @@ export interface RpcPlan extends MethodPlan, Pick<RpcParts, "serviceFor"> {
 const OF_THE_PROTOCOL = /^(?:connect-|sec-websocket-|x-grpc-web$)/;
 const RETRY_PUSHBACK = "grpc-retry-pushback-ms";
 
-function withoutProtocolHeaders(metadata: OutgoingHttpHeaders): OutgoingHttpHeaders {
+function replyMetadata(sent: IncomingHttpHeaders = {}): OutgoingHttpHeaders {
+  const pushback = sent[RETRY_PUSHBACK];
+  const metadata = copyMetadata(sent, pushback ? { [RETRY_PUSHBACK]: pushback } : {});
   for (const name in metadata) if (OF_THE_PROTOCOL.test(name)) delete metadata[name];
   return metadata;
 }
 
-function replyMetadata(sent: IncomingHttpHeaders = {}): OutgoingHttpHeaders {
-  const pushback = sent[RETRY_PUSHBACK];
-  return withoutProtocolHeaders(copyMetadata(sent, pushback ? { [RETRY_PUSHBACK]: pushback } : {}));
-}
-
 const METADATA: Partial<Conventions> = {
-  metadata: (exchange) => withoutProtocolHeaders(metadataOf(exchange)),
+  metadata: (exchange) => metadataOf(exchange, OF_THE_PROTOCOL),
   replyHeaders: (call) => replyMetadata(call.headers),
   replyTrailers: (_exchange, call) => replyMetadata(call.trailers),
 };

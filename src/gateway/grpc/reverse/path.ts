@@ -25,6 +25,9 @@ function piecesOf({ template }: Binding, variable: PathField, value: string, opt
   if (DOT_SEGMENT.test(value)) refuse("it is a part of the path, so it cannot have . or .. as a segment");
   const pattern = template.segments.slice(variable.start, variable.end);
   const pieces = isOneSegment(template, variable) ? [value] : value.split("/");
+  // Some servers decode `%2F` and `%5C` before they route, so no escape is safe.
+  if (pieces.some((piece) => /[/\\]/.test(piece)))
+    refuse("it is a part of the path, so it cannot have a slash or a backslash within a segment");
   if (!fits(pattern, pieces)) refuse(`it must have the form ${pattern.map(spell).join("/")}`);
   return pieces;
 }

@@ -1,4 +1,5 @@
 /** One call to an HTTP service, by a method's HTTP rule. */
+
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { NO_BYTES } from "../../../bytes/buffers.js";
 import { type RequestParts, readRequestParts } from "../../../convert/http-rule/reverse.js";
@@ -21,7 +22,7 @@ import { formatGrpcTimeout } from "../../../upstreams/grpc/status.js";
 import type { HttpCall } from "../../../upstreams/http/call.js";
 import { overridesOf } from "../../proxy/method-override.js";
 import { copySent } from "../../sent-bodies.js";
-import { addMetadata } from "../metadata.js";
+import { offerMetadata } from "../metadata.js";
 import { MethodService } from "../method-service.js";
 import { refusalOfStatus } from "../status-details.js";
 import { fillPath } from "./path.js";
@@ -63,7 +64,8 @@ export class HttpRuleService extends MethodService {
     try {
       const { status, headers } = await current.head;
       const given = endToEnd(headers);
-      for (const name in given) if (!NOT_METADATA.test(name)) addMetadata(this.metadata, name, given[name]);
+      for (const name in given)
+        if (!NOT_METADATA.test(name)) offerMetadata(exchange, this.metadata, name, given[name]);
       if (status >= 300) throw await this.refusal(current, status, headers);
       if (status === 206) throw invalidReply(reverse.client.name, "is only a part of a body");
       const received = await this.collect(current, headers, plan.limits.bodyBytes);
