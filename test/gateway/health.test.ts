@@ -15,6 +15,7 @@ import {
 import { folderWith } from "../support/helpers.js";
 import { afterFile, answerWith, send, startGateway, startService } from "../support/servers.js";
 
+const [SERVING, NOT_SERVING, SERVICE_UNKNOWN] = [1, 2, 3];
 const healthChecks = { intervalMs: 10 };
 const untilReadiness = (url, status) =>
   eventually(async () => expect((await send(url, "/readyz")).status).toBe(status));
@@ -98,9 +99,41 @@ test("the gRPC health service follows a gRPC service and the shutdown", async ()
   service.handler = replyWith({ status: 1 });
   await untilReadiness(url, 200);
   expect([await check(url), await check(url, "lab.v1.Plain")]).toEqual([1, 1]);
-  expect([await check(url, "other"), await check(url, "", "Watch")]).toEqual([{ code: 5 }, { code: 12 }]);
+  expect([await check(url, "other"), await check(url, "", "List")]).toEqual([{ code: 5 }, { code: 12 }]);
   void gateway.close();
   expect(await check(url)).toBe(2);
+});
+
+test("Watch sends each change of readiness, until the shutdown", async () => {
+  const service = await startService(answerWith(500, {}, ""));
+  const gateway = await gatewayFor(service, {
+    route: { protocols: ["grpc"] },
+    upstreams: {
+      lab: { url: (await startGrpc()).url },
+      app: { url: service.url, health: "/", healthChecks },
+    },
+  });
+  const client = new Client(new URL(gateway.url).host, credentials.createInsecure());
+  afterFile(() => client.close());
+  function watch(name) {
+    const seen = [];
+    client
+      .makeServerStreamRequest(
+        "/grpc.health.v1.Health/Watch",
+        (message) => encodeMessage("grpc.health.v1.HealthCheckRequest", message),
+        (bytes) => decodeMessage("grpc.health.v1.HealthCheckResponse", bytes),
+        { service: name },
+      )
+      .on("data", ({ status }) => seen.push(status))
+      .on("error", ({ code }) => seen.push({ code }));
+    return seen;
+  }
+  const [known, unknown] = [watch("lab.v1.Plain"), watch("other")];
+  await eventually(() => expect([known, unknown]).toEqual([[NOT_SERVING], [SERVICE_UNKNOWN, { code: 5 }]]));
+  service.answer = answerWith(200, {}, "");
+  await eventually(() => expect(known).toEqual([NOT_SERVING, SERVING]));
+  await gateway.close();
+  await eventually(() => expect(known).toEqual([NOT_SERVING, SERVING, NOT_SERVING, { code: 14 }]));
 });
 
 test("a service's own health service takes the gateway's place", async () => {

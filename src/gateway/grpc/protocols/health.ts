@@ -1,16 +1,30 @@
-/** The gateway's own grpc.health.v1.Health. It needs no token, so it holds no stream open. */
+/** The gateway's own grpc.health.v1.Health. It needs no token. */
+
+import { setTimeout as sleep } from "node:timers/promises";
 import { PolywireError } from "../../../errors/index.js";
 import type { Exchange } from "../../../http/exchange.js";
 import { encodeFields, WireMessage } from "../../../schemas/protobuf/wire/raw-message.js";
-import { HEALTH_CHECK_PATH, NOT_SERVING, SERVING } from "../../../upstreams/grpc/health.js";
+import {
+  HEALTH_CHECK_PATH,
+  HEALTH_WATCH_PATH,
+  NOT_SERVING,
+  SERVICE_UNKNOWN,
+  SERVING,
+} from "../../../upstreams/grpc/health.js";
 import type { RouteSummary } from "../../routing/route.js";
 import type { ClientCall } from "./client-call.js";
-import { openGrpcCall } from "./grpc.js";
+import { openCall } from "./protocols.js";
+import { onlyMessage } from "./rpc-client.js";
 import { CODE_NAMES, failureOf } from "./status.js";
 
 const MAX_REQUEST_BYTES = 1024;
-const NOT_ONE_MESSAGE = new PolywireError("method_not_allowed", "Check takes exactly one message");
-const ONLY_CHECK = new PolywireError("route_not_found", "The gateway's health service has only Check");
+/** Readiness has several causes and no event, so `Watch` looks this often. */
+const WATCH_MS = 200;
+const NO_SUCH_METHOD = new PolywireError(
+  "route_not_found",
+  "The gateway's health service has only Check and Watch",
+);
+const SHUTTING_DOWN = new PolywireError("not_ready", "The gateway is shutting down");
 const UNKNOWN_SERVICE = {
   ...failureOf(new PolywireError("route_not_found", "The gateway serves no gRPC service of that name")),
   code: CODE_NAMES.indexOf("not_found"),
@@ -20,15 +34,18 @@ function malformed(): never {
   throw new PolywireError("malformed_body", "The message is not a HealthCheckRequest");
 }
 
-async function readServiceName(client: ClientCall): Promise<string> {
-  let name: string | undefined;
-  for await (const message of client.messages()) {
-    if (name !== undefined) throw NOT_ONE_MESSAGE;
-    if (message.length > MAX_REQUEST_BYTES) malformed();
-    name = new WireMessage(message, malformed).text(1);
+/** Sends each change, until the client leaves or the listener closes. */
+async function watch(exchange: Exchange, client: ClientCall, statusNow: () => number): Promise<void> {
+  let isDraining = false;
+  exchange.onDrain(() => {
+    isDraining = true;
+  });
+  for (let sent: number | undefined; !exchange.signal.aborted; await sleep(WATCH_MS)) {
+    const status = statusNow();
+    if (status !== sent) await client.write(encodeFields({ 1: status }));
+    sent = status;
+    if (isDraining) return client.end({}, failureOf(SHUTTING_DOWN));
   }
-  if (name === undefined) throw NOT_ONE_MESSAGE;
-  return name;
 }
 
 export async function serveHealth(
@@ -39,22 +56,27 @@ export async function serveHealth(
   }: { readonly summaries: readonly RouteSummary[]; readonly waitingFor: readonly string[] },
   isReady: () => boolean,
 ): Promise<void> {
-  const client = await openGrpcCall(exchange);
+  const { path: method } = exchange.target;
+  const client = await openCall("grpc", exchange);
   try {
-    if (exchange.target.path !== HEALTH_CHECK_PATH) throw ONLY_CHECK;
-    exchange.record.route = HEALTH_CHECK_PATH;
-    const name = await readServiceName(client);
-    const isServed = summaries.some(
-      ({ path, protocols }) => protocols?.includes("grpc") && path.startsWith(`/${name}/`),
-    );
+    if (method !== HEALTH_CHECK_PATH && method !== HEALTH_WATCH_PATH) throw NO_SUCH_METHOD;
+    exchange.record.route = method;
+    const message = await onlyMessage(client.messages());
+    if (message.length > MAX_REQUEST_BYTES) malformed();
+    const name = new WireMessage(message, malformed).text(1);
+    const isServed =
+      name === "" ||
+      summaries.some(({ path, protocols }) => protocols?.includes("grpc") && path.startsWith(`/${name}/`));
     // Until reflection has answered, any name may turn out to be served.
-    if (name !== "" && !isServed && waitingFor.length === 0) return await client.end({}, UNKNOWN_SERVICE);
+    const isUnknown = !isServed && waitingFor.length === 0;
+    if (isUnknown && method === HEALTH_CHECK_PATH) return await client.end({}, UNKNOWN_SERVICE);
+    const statusNow = (): number => (isReady() ? SERVING : NOT_SERVING);
     client.start({});
-    await client.write(encodeFields({ 1: isReady() ? SERVING : NOT_SERVING }));
-    await client.end({});
+    if (isServed && method === HEALTH_WATCH_PATH) return await watch(exchange, client, statusNow);
+    await client.write(encodeFields({ 1: isUnknown ? SERVICE_UNKNOWN : statusNow() }));
+    // A client starts a watch again when it ends, and so learns of a name that is served later.
+    await client.end({}, isUnknown ? UNKNOWN_SERVICE : undefined);
   } catch (error) {
-    const failure = failureOf(error);
-    exchange.report(failure.refusal);
-    await client.end({}, failure);
+    await client.end({}, failureOf(error));
   }
 }

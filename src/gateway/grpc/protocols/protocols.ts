@@ -1,6 +1,8 @@
 /** Tells which protocol a request is in, and finds that protocol's adapter. */
+
 import type { ServiceRouteConfig } from "../../../config/schema.js";
 import type { Exchange } from "../../../http/exchange.js";
+import { CLIENT_LEFT } from "../../../http/request-body.js";
 import { isWebSocketHandshake } from "../../../http/upgrade.js";
 import type { CallKind, ClientCall, OpenCall } from "./client-call.js";
 import { openConnectCall } from "./connect.js";
@@ -15,7 +17,7 @@ const ADAPTERS: Readonly<Record<RpcProtocol, OpenCall>> = {
   websocket: async (exchange, kind) => (await import("./websocket.js")).openWebSocketCall(exchange, kind),
 };
 
-/** Opens a call whose status is recorded, since that of its HTTP reply may not show it. */
+/** Opens a call whose outcome is recorded, since the status of its HTTP reply may not show it. */
 export async function openCall(
   protocol: RpcProtocol,
   exchange: Exchange,
@@ -25,6 +27,7 @@ export async function openCall(
   const { end } = call;
   call.end = (trailers, failure) => {
     exchange.record.grpcCode ??= failure?.code ?? 0;
+    if (failure && failure.refusal !== CLIENT_LEFT) exchange.report(failure.refusal);
     return end(trailers, failure);
   };
   return call;

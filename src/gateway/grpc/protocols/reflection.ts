@@ -1,13 +1,11 @@
 /** The server reflection service. The numbers are the field numbers of reflection.proto, alike in both versions. */
 import { PolywireError } from "../../../errors/index.js";
 import { PROTOBUF_FORMAT } from "../../../formats/table.js";
-import type { Exchange } from "../../../http/exchange.js";
 import { parentScope } from "../../../schemas/protobuf/load/records.js";
 import type { Method } from "../../../schemas/protobuf/model.js";
 import { DescriptorCatalog } from "../../../schemas/protobuf/print/catalog.js";
 import { encodeFields, WireMessage } from "../../../schemas/protobuf/wire/raw-message.js";
 import type { ClientCall } from "./client-call.js";
-import { failureOf } from "./status.js";
 
 const ASK = { fileByName: 3, fileBySymbol: 4, fileByExtension: 5, extensionNumbers: 6, services: 7 };
 const ANSWER = { request: 2, files: 4, extensionNumbers: 5, services: 6, error: 7 };
@@ -20,9 +18,7 @@ function malformed(): never {
 }
 
 /** Describes these methods and no others. */
-export function reflectionOf(
-  methods: readonly Method[],
-): (exchange: Exchange, client: ClientCall) => Promise<void> {
+export function reflectionOf(methods: readonly Method[]): (client: ClientCall) => Promise<void> {
   const catalog = new DescriptorCatalog(methods);
   const services = [...new Set(methods.map(({ fullName }) => parentScope(fullName)))];
 
@@ -45,23 +41,17 @@ export function reflectionOf(
     return files.length > 0 ? { [ANSWER.files]: encodeFields({ 1: files }) } : NOT_FOUND;
   }
 
-  return async (exchange, client) => {
-    try {
-      if (client.format !== PROTOBUF_FORMAT)
-        throw new PolywireError("unsupported_media_type", "Reflection is served in protobuf only");
-      client.start({});
-      const sent = new Set<string>();
-      for await (const message of client.messages()) {
-        if (message.length > MAX_QUESTION_BYTES) malformed();
-        await client.write(
-          encodeFields({ [ANSWER.request]: message, ...answer(new WireMessage(message, malformed), sent) }),
-        );
-      }
-      await client.end({});
-    } catch (error) {
-      const failure = failureOf(error);
-      exchange.report(failure.refusal);
-      await client.end({}, failure);
+  return async (client) => {
+    if (client.format !== PROTOBUF_FORMAT)
+      throw new PolywireError("unsupported_media_type", "Reflection is served in protobuf only");
+    client.start({});
+    const sent = new Set<string>();
+    for await (const message of client.messages()) {
+      if (message.length > MAX_QUESTION_BYTES) malformed();
+      await client.write(
+        encodeFields({ [ANSWER.request]: message, ...answer(new WireMessage(message, malformed), sent) }),
+      );
     }
+    await client.end({});
   };
 }

@@ -12,7 +12,7 @@ import type { ClientCall } from "./client-call.js";
 import type { RpcPlan } from "./plan.js";
 import { failureOf, malformedAs } from "./status.js";
 
-async function onlyMessage(messages: Chunks): Promise<Uint8Array> {
+export async function onlyMessage(messages: Chunks): Promise<Uint8Array> {
   let only: Uint8Array | undefined;
   for await (const message of messages) {
     if (only)
@@ -73,8 +73,7 @@ export class RpcClient implements ClientProtocol {
   }
 
   fail(refusal: PolywireError): Eventually<void> {
-    const { exchange, framing, service } = this;
-    if (refusal !== CLIENT_LEFT) exchange.report(refusal);
+    const { framing, service } = this;
     // The client gets the initial metadata even of a call that then fails.
     if (Object.keys(service.headers()).length > 0) this.start();
     return framing.end(service.trailers?.() ?? {}, failureOf(refusal));

@@ -43,12 +43,10 @@ function methodRoute(parts: RpcParts): RpcRoute {
       rpc: method.fullName,
       protocols: protocols.filter((protocol) => protocol !== "rest"),
     },
-    async serve(exchange, client, protocol) {
+    serve(exchange, client, protocol) {
       if (parts.refusal) {
         const cause = new GrpcStatusError(GRPC_UNIMPLEMENTED, parts.refusal);
-        const failure = failureOf(new PolywireError("route_not_found", parts.refusal, { cause }));
-        exchange.report(failure.refusal);
-        return client.end({}, failure);
+        throw new PolywireError("route_not_found", parts.refusal, { cause });
       }
       const isLikeRest = protocol === "websocket";
       const key = isLikeRest ? protocol : client.format.name;
@@ -81,7 +79,7 @@ export class RpcTable implements RpcRoutes {
           format: "grpc",
           protocols: ["grpc", "grpc-web", "connect"],
         },
-        serve: async (exchange, client) => (await reflection())(exchange, client),
+        serve: async (_exchange, client) => (await reflection())(client),
       });
     }
   }
@@ -117,7 +115,11 @@ export class RpcTable implements RpcRoutes {
       async handle() {
         const client = await openCall(protocol, exchange, kind);
         exchange.record.requestFormat = exchange.record.replyFormat = client.format.name;
-        await route.serve(exchange, client, protocol);
+        try {
+          await route.serve(exchange, client, protocol);
+        } catch (error) {
+          await client.end({}, failureOf(error));
+        }
       },
     };
   }
@@ -126,12 +128,9 @@ export class RpcTable implements RpcRoutes {
     const protocol = protocolOf(exchange);
     if (!protocol) return this.refuseHttpMethod(exchange, error);
     if (protocol === "websocket") return undefined;
-    const answer = async (): Promise<void> => {
-      const client = await openCall(protocol, exchange);
-      exchange.report(toRefusal(error));
-      await client.end({}, failureOf(error));
-    };
-    return answer().catch(() => exchange.fail(error));
+    return openCall(protocol, exchange)
+      .then((client) => client.end({}, failureOf(error)))
+      .catch(() => exchange.fail(error));
   }
 
   /** A method's path exists, even where no REST route has it. */
