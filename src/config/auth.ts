@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { booleanSetting, text } from "./primitives.js";
+import { booleanSetting, isLoopback, text } from "./primitives.js";
 
 /** Headers that HTTP, gRPC or the gateway gives a meaning, so that a claim could not arrive in them as it is. */
 const RESERVED_HEADER =
@@ -17,10 +17,15 @@ export const authSchema = z.strictObject({
   jwt: z.strictObject({
     issuer: text,
     audience: z.union([text, z.array(text).min(1)]),
-    jwks: text.refine(
-      (place) => !isUrl(place) || (/^https?:\/\/[^@/]+(?:\/|$)/i.test(place) && URL.canParse(place)),
-      "expected a file, or an http:// or https:// URL with no credentials",
-    ),
+    jwks: text
+      .refine(
+        (place) => !isUrl(place) || (/^https?:\/\/[^@/]+(?:\/|$)/i.test(place) && URL.canParse(place)),
+        "expected a file, or an http:// or https:// URL with no credentials",
+      )
+      .refine((place) => {
+        const url = URL.parse(place);
+        return url?.protocol !== "http:" || isLoopback(url.hostname);
+      }, "anyone on the network could replace keys that come over http://, so use https://, a loopback host or a file"),
     headers: z
       .record(text, claimHeader)
       .refine(

@@ -15,3 +15,7 @@ export const milliseconds = (min: number): z.ZodType<number, number | string> =>
   integerSetting(min, 2 ** 31 - 1);
 export const text = z.string().min(1);
 export const formatName = z.enum(FORMAT_NAMES);
+
+export function isLoopback(host: string): boolean {
+  return /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
+}

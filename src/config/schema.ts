@@ -6,7 +6,7 @@ import { METHODS } from "../util/node-http.js";
 import { DEFAULT_LIMITS, MAX_DEPTH } from "../value/limits.js";
 import { accessKeys, authSchema } from "./auth.js";
 import { errorBodySchema } from "./error-body.js";
-import { booleanSetting, integerSetting, milliseconds, text } from "./primitives.js";
+import { booleanSetting, integerSetting, isLoopback, milliseconds, text } from "./primitives.js";
 import { socketPath, tlsSchema, upstreamSchema } from "./upstream.js";
 
 const host = text.default("127.0.0.1");
@@ -14,10 +14,6 @@ const host = text.default("127.0.0.1");
 export const HTTP_METHODS: readonly string[] = METHODS.filter((method) => method !== "CONNECT");
 
 export const DEFAULT_STORE = "./.polywire";
-
-export function isLoopback(host: string): boolean {
-  return /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
-}
 
 /** Without XML among them, a browser gets JSON. */
 export const DEFAULT_ROUTE_FORMATS: FormatName[] = ["json", "protobuf", "msgpack", "cbor"];

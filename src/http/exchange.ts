@@ -15,6 +15,7 @@ import type { UploadSlot } from "../threads/upload-slot.js";
 import type { Sender } from "../util/fair-queue.js";
 import { MemoryAccount } from "./byte-budget.js";
 import { compress, compressChunks, inflateChunks, parseContentEncoding } from "./content-coding.js";
+import { graceFor, onExpired } from "./expiry.js";
 import { type ErrorForm, PROBLEM_TYPE, problemText, templateForm, toRefusal } from "./problem.js";
 import { cut, drained, expectReader, onClosed } from "./reply-socket.js";
 import { addVary, chooseCoding } from "./representation.js";
@@ -75,6 +76,8 @@ export class Exchange {
   errorBody?: unknown;
   /** Once a token has been verified: its `authorization` header, and those that hold its claims. */
   identity?: Readonly<Record<string, string>>;
+  /** When that token stops being accepted, in milliseconds since 1970. */
+  expiresAt?: number;
   private isDiscarding = false;
   private closed?: AbortSignal;
 
@@ -136,14 +139,24 @@ export class Exchange {
   }
 
   /** The body as it arrives, inflated, with no limit on its size. */
-  bodyChunks(idleMs?: number): AsyncIterable<Buffer> {
+  bodyChunks(isMessages = false): AsyncIterable<Buffer> {
     const codings = parseContentEncoding(this.incoming.headers["content-encoding"]);
-    return inflateChunks(this.detachedBody(idleMs), codings, this.config.limits.bodyBytes, this.account);
+    return inflateChunks(this.detachedBody(isMessages), codings, this.config.limits.bodyBytes, this.account);
   }
 
-  /** The body as sent, in a stream that a reader can destroy without closing the client's connection. */
-  detachedBody(idleMs = this.config.timeouts.bodyMs): Readable {
-    return detachBody(this.incoming, idleMs).on("close", () => this.discardBody());
+  /**
+   * The body as sent, in a stream that a reader can destroy without closing the client's connection. A stream of messages
+   * may rightly be quiet for longer than one body may take.
+   */
+  detachedBody(isMessages = false): Readable {
+    const { incoming } = this;
+    const { streamIdleMs, bodyMs } = this.config.timeouts;
+    const body = detachBody(incoming, isMessages ? streamIdleMs : bodyMs);
+    if (this.expiresAt !== undefined) {
+      const graceMs = isMessages ? 0 : graceFor(incoming.headers, bodyMs);
+      onExpired(this, (refusal) => incoming.complete || body.destroy(refusal), graceMs);
+    }
+    return body.on("close", () => this.discardBody());
   }
 
   /** Tells the client of something that a conversion has left out or changed. It is too late once the reply has begun. */

@@ -41,13 +41,13 @@ export function invalidReply(upstream: string, problem: string, cause?: unknown)
   });
 }
 
-/** A fault in a reply's body is the service's, whatever it would be called in a request. 499 is a client that left. */
+/** A fault in a reply's body is the service's, whatever it would be called in a request. 499 is a client that left, and `unauthorized` one whose token has expired. */
 export function asUpstreamError(
   upstream: string,
   error: unknown,
   omit: readonly string[] | undefined,
 ): unknown {
-  if (!(error instanceof PolywireError) || error.status >= 499) return error;
+  if (!(error instanceof PolywireError) || error.status >= 499 || error.code === "unauthorized") return error;
   if (omit?.length)
     return invalidReply(
       upstream,

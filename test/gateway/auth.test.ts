@@ -1,16 +1,28 @@
 import { createHmac, generateKeyPairSync, sign } from "node:crypto";
+import { once } from "node:events";
 import { writeFileSync } from "node:fs";
+import type { ServerResponse } from "node:http";
 import { join } from "node:path";
 import { Code } from "@connectrpc/connect";
 import fc from "fast-check";
 import { pino } from "pino";
 import { afterEach, describe, expect, test, vi } from "vitest";
+import { WebSocketServer } from "ws";
 import { checkout, diff } from "../diff/support.js";
-import { gatewayFor, startGrpc } from "../support/grpc.js";
+import { gatewayFor, open, startGrpc } from "../support/grpc.js";
 import { folderWith } from "../support/helpers.js";
-import { answerWith, post, postJson, send, sendRaw, startGateway, startService } from "../support/servers.js";
+import {
+  afterFile,
+  answerWith,
+  post,
+  postJson,
+  send,
+  sendRaw,
+  startGateway,
+  startService,
+} from "../support/servers.js";
 import { openSocket } from "../support/websocket.js";
-import { ALL_PROTOCOLS, clientsFor, TRANSPORTS } from "./rpc/clients.js";
+import { ALL_PROTOCOLS, clientsFor, collect, failureOf, TRANSPORTS } from "./rpc/clients.js";
 
 const encode = (part) =>
   Buffer.from(typeof part === "string" ? part : JSON.stringify(part)).toString("base64url");
@@ -238,6 +250,12 @@ describe("keys", () => {
     expect([await status(bearer()), await status(second.bearer())]).toEqual([401, 200]);
   });
 
+  test("a redirect is not followed", async () => {
+    const keys = await startService(answerWith(302, { location: auth.jwt.jwks }, ""));
+    const own = await gatewayWith([{ path: "/*" }], { auth: authBy(keys.url) });
+    expect(await statusOf("/", bearer(), own.url)).toBe(503);
+  });
+
   test("a file can be replaced", async () => {
     const file = join(folderWith({ "keys.json": keySet(first) }), "keys.json");
     const own = await gatewayWith([{ path: "/*" }], { auth: authBy(file) });
@@ -305,11 +323,135 @@ describe("gRPC services", () => {
   });
 });
 
+const streams = await gatewayFor(lab, { auth, routes: labRoutes({ service: "*" }) });
+
+describe("when the token expires", () => {
+  const SKEW_MS = 5000;
+  afterEach(() => {
+    vi.useRealTimers();
+    lab.handler = undefined;
+  });
+
+  /** The clock stands just before the token's end, until `expire` moves it. */
+  function lastMoment() {
+    const endMs = CLAIMS.exp * 1000 + SKEW_MS;
+    vi.useFakeTimers({ toFake: ["Date"], now: endMs - 20 });
+    return { headers: bearer(), expire: () => vi.setSystemTime(endMs) };
+  }
+
+  /** Resolves once the service has the call. `vi.waitFor` would move the clock. */
+  const nextCall = () =>
+    new Promise((resolve) => {
+      lab.handler = (call, answer) => resolve({ answer, cancelled: once(call, "cancelled") });
+    });
+
+  test.each(TRANSPORTS)("a stream of $name ends, and its call is cancelled", async ({ make }) => {
+    const { headers, expire } = lastMoment();
+    const called = nextCall();
+    const outcome = failureOf(collect(clientsFor(make, streams.url).streams.watch({}, { headers })));
+    const { cancelled } = await called;
+    expire();
+    expect((await outcome).code).toBe(Code.Unauthenticated);
+    await cancelled;
+  });
+
+  test("so does a stream of a REST client, and one over a WebSocket", async () => {
+    const { headers, expire } = lastMoment();
+    let called = nextCall();
+    const rest = send(streams.url, "/watch", { headers });
+    const { cancelled } = await called;
+    called = nextCall();
+    const { socket, closed } = await openSocket(streams.url, "/lab.v1.Streams/Chat", { headers });
+    socket.send("{}");
+    const chat = await called;
+    expire();
+    expect([(await rest).status, (await closed).code]).toEqual([401, 4016]);
+    await Promise.all([cancelled, chat.cancelled]);
+  });
+
+  test("a WebSocket to an HTTP service closes on both sides", async () => {
+    const server = new WebSocketServer({ host: "127.0.0.1", port: 0 });
+    afterFile(() => server.close());
+    await once(server, "listening");
+    const upstreams = { app: { url: `http://127.0.0.1:${server.address().port}` } };
+    const own = await gatewayWith([{ path: "/*" }], { upstreams });
+    const { headers, expire } = lastMoment();
+    const connected = once(server, "connection");
+    const { closed } = await openSocket(own.url, "/", { headers });
+    const ended = once((await connected)[0], "close");
+    expire();
+    expect(await closed).toEqual({ code: 1008, reason: "The token has expired" });
+    await ended;
+  });
+
+  /** Starts a reply, and leaves it open. */
+  async function begun(headers, replyHeaders, route = {}) {
+    let outgoing: ServerResponse;
+    const { url: address } = await startService((_call, given) => {
+      outgoing = given.writeHead(200, replyHeaders);
+      outgoing.write("{}\n");
+    });
+    const own = await gatewayWith([{ path: "/*", ...route }], { upstreams: { app: { url: address } } });
+    const reply = open(own.url, "/", headers);
+    await reply.response;
+    return { reply, outgoing };
+  }
+
+  test.each(["text/event-stream", "application/x-ndjson"])("a reply in %s is cut off", async (type) => {
+    const { headers, expire } = lastMoment();
+    const { reply, outgoing } = await begun(headers, { "content-type": type }, { timeoutMs: 3_600_000 });
+    const ended = once(outgoing, "close");
+    expire();
+    expect(await reply.read()).toBe("cut");
+    await ended;
+  });
+
+  test("an endless reply of another type lasts only as long as an ordinary one may", async () => {
+    const { headers, expire } = lastMoment();
+    const { reply, outgoing } = await begun(headers, { "content-type": "text/plain" }, { timeoutMs: 2000 });
+    const timer = setInterval(() => outgoing.write("a"), 10);
+    expire();
+    vi.setSystemTime(Date.now() + 2000);
+    expect(await reply.read().finally(() => clearInterval(timer))).toBe("cut");
+  });
+
+  test("an upload of records is refused", async () => {
+    const { headers, expire } = lastMoment();
+    const upload = open(url, "/convert", { ...headers, "content-type": "application/x-ndjson" });
+    const reply = upload.read();
+    await begun(headers, {});
+    expire();
+    expect([await reply, (await upload.response).statusCode]).toEqual(["whole", 401]);
+  });
+
+  test("ordinary requests finish", async () => {
+    const { headers, expire } = lastMoment();
+    const called = nextCall();
+    const unary = clientsFor(TRANSPORTS[0].make, streams.url).plain.echo({}, { headers });
+    const { answer } = await called;
+    const downloads = [
+      await begun(headers, { "content-type": "text/plain" }),
+      await begun(headers, { "content-type": "text/plain", "content-length": 4 }),
+    ];
+    const witness = await begun(headers, { "content-type": "text/event-stream" });
+    expire();
+    expect(await witness.reply.read()).toBe("cut");
+    answer(null, { text: "late" });
+    expect((await unary).text).toBe("late");
+    for (const { reply, outgoing } of downloads) {
+      outgoing.end("a");
+      expect([await reply.read(), reply.text]).toEqual(["whole", "{}\na"]);
+    }
+  });
+});
+
 test.each([
   [{ public: true }, { auth: undefined }, "public: needs auth.jwt"],
   [{ scopes: ["a"] }, { auth: undefined }, "scopes: needs auth.jwt"],
   [{ public: true, scopes: ["a"] }, {}, "a public route checks no token"],
   [{}, { auth: authBy(join(folderWith({ k: "[]" }), "k")) }, "auth.jwt.jwks: expected a JSON Web Key Set"],
+  [{}, { auth: authBy("http://keys.invalid/jwks") }, "auth.jwt.jwks: anyone on the network"],
+  [{}, { auth: authBy("HTTP://127.0.0.1.invalid/") }, "auth.jwt.jwks: anyone on the network"],
   [{}, { auth: { jwt: { ...auth.jwt, headers: { sub: "Host" } } } }, "a meaning of its own"],
 ])("a config that cannot work is refused: %j, %#", async (route, config, message) => {
   await expect(gatewayWith([{ path: "/*", ...route }], config)).rejects.toThrow(message);

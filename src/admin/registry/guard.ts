@@ -1,7 +1,8 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
-import { type Config, isLoopback } from "../../config/schema.js";
+import { isLoopback } from "../../config/primitives.js";
+import type { Config } from "../../config/schema.js";
 import { PolywireError, quote } from "../../errors/index.js";
 import type { Exchange } from "../../http/exchange.js";
 import { refuse } from "../../registry/errors.js";

@@ -87,6 +87,7 @@ export async function openAdmission(jwt: JwtConfig, { errorAt }: LocatedConfig, 
     }
     replaceHeaders(incoming, [...names, "authorization"], headers);
     exchange.identity = headers;
+    exchange.expiresAt = ((claims.exp as number) + CLOCK_SKEW_SECONDS) * 1000;
     return undefined;
   };
 }

@@ -132,13 +132,9 @@ export class GrpcRestClient extends RestClient {
     return declared ?? streams.find(({ records }) => records.format === format && format !== PROTOBUF_FORMAT);
   }
 
-  private chunks(): Chunks {
-    return this.exchange.bodyChunks(this.exchange.config.timeouts.streamIdleMs);
-  }
-
   private async *rawMessages(url: RequestUrl, type: string | undefined): Chunks {
     let count = 0;
-    for await (const chunk of this.chunks())
+    for await (const chunk of this.exchange.bodyChunks(true))
       yield httpBodyRequest(this.plan, url, chunk, count++ === 0 ? type : undefined);
     if (count === 0) yield httpBodyRequest(this.plan, url, NO_BYTES, type);
   }
@@ -151,7 +147,7 @@ export class GrpcRestClient extends RestClient {
   ): Promise<RequestBody> {
     const splitter = (await records.load()).split({ ...body, charset: this.exchange.contentType?.charset });
     let current: FramedRecord;
-    const content = metered(this.exchange, this.chunks(), async function* (chunks) {
+    const content = metered(this.exchange, this.exchange.bodyChunks(true), async function* (chunks) {
       for await (const chunk of chunks) for (current of splitter.push(chunk)) yield current.bytes;
       for (current of splitter.end()) yield current.bytes;
     });

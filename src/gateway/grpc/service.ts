@@ -1,8 +1,10 @@
 /** One call to a gRPC service. */
+
 import type { OutgoingHttpHeaders } from "node:http";
 import type { Chunks } from "../../bytes/chunks.js";
 import { quote } from "../../errors/index.js";
 import { PROTOBUF_FORMAT } from "../../formats/table.js";
+import { onExpired } from "../../http/expiry.js";
 import { toRefusal } from "../../http/problem.js";
 import { CLIENT_LEFT } from "../../http/request-body.js";
 import { type Call, finished, type ServiceReply, type ServiceRequest } from "../../pipeline/call.js";
@@ -109,9 +111,9 @@ export class GrpcService extends MethodService {
     const { exchange, plan } = this;
     const { method, rpcPath: path } = plan.binding;
     const askedMs = this.askedMs(exchange.incoming.headers) ?? Number.POSITIVE_INFINITY;
+    const isStream = method.clientStreaming || method.serverStreaming;
     // A stream may rightly stay open for hours, so only its client can give it a deadline.
-    const allowedMs =
-      method.clientStreaming || method.serverStreaming ? askedMs : Math.min(askedMs, plan.timeoutMs);
+    const allowedMs = isStream ? askedMs : Math.min(askedMs, plan.timeoutMs);
     const timeoutMs = allowedMs > LONGEST_DEADLINE_MS ? undefined : allowedMs;
     const metadata = plan.conventions.metadata(exchange);
     const { sent } = exchange.record;
@@ -122,6 +124,7 @@ export class GrpcService extends MethodService {
     if (!content || content instanceof Uint8Array) call.end(content);
     else void writeMessages(call, content, exchange.record);
     exchange.onAbandoned(() => call.cancel(CLIENT_LEFT));
+    if (isStream) onExpired(exchange, (refusal) => call.cancel(refusal));
     return call;
   }
 

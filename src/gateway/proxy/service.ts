@@ -1,4 +1,5 @@
 /** One call to an HTTP service. */
+
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { Readable } from "node:stream";
 import { canEncode, hasTwoLayouts } from "../../convert/settings.js";
@@ -8,6 +9,7 @@ import { bufferStart } from "../../http/buffer-start.js";
 import { acceptedCodings } from "../../http/content-coding.js";
 import { isOfCompressed, restoreConditions, tagOfCopy } from "../../http/etags.js";
 import type { Reply } from "../../http/exchange.js";
+import { graceFor, onExpired } from "../../http/expiry.js";
 import { addVia, forwardedHeaders } from "../../http/forwarding.js";
 import { sendEarlyHints } from "../../http/reply-socket.js";
 import { addVary, markRewritten } from "../../http/representation.js";
@@ -77,6 +79,10 @@ export class HttpService implements Service {
     this.current = current;
     exchange.onAbandoned(() => current.cancel(CLIENT_LEFT));
     const { status, headers: given } = await current.head;
+    if (exchange.expiresAt !== undefined) {
+      const graceMs = graceFor(given, plan.routeConfig.timeoutMs ?? plan.upstream.timeoutMs);
+      onExpired(exchange, (refusal) => current.cancel(refusal), graceMs);
+    }
     const headers = clientHeaders(given, destination, sent.host);
     const type = WITHOUT_BODY.has(status) ? undefined : this.typeOf(call, status, headers);
     const rule = this.ruleOf(status, type);

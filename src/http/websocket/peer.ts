@@ -1,9 +1,11 @@
 /** One end of a WebSocket, read and written with back-pressure and within the gateway's limits. */
+
 import type { Duplex } from "node:stream";
 import type { WebSocket } from "ws";
 import { messageOf, PolywireError, tooLarge } from "../../errors/index.js";
 import { turnFor } from "../../util/loop-turns.js";
 import type { Exchange } from "../exchange.js";
+import { onExpired } from "../expiry.js";
 
 export interface Frame {
   readonly kind: "text" | "binary" | "ping" | "pong";
@@ -61,6 +63,7 @@ export class Peer {
     const { limits, timeouts } = exchange.config;
     const idle = (): void => this.timeOut(`Nothing was sent either way for ${timeouts.streamIdleMs} ms`);
     this.idleTimer = setTimeout(idle, timeouts.streamIdleMs).unref();
+    onExpired(exchange, (refusal) => this.fail(refusal));
     socket.prependListener("data", (chunk: Buffer) => this.count(chunk.length));
     webSocket
       .on("message", (data: Buffer, isBinary) => this.receive({ kind: isBinary ? "binary" : "text", data }))

@@ -10,7 +10,7 @@ import { httpStatusOf } from "../../../upstreams/grpc/status.js";
 import type { Eventually } from "../../../util/pausable.js";
 import type { CallKind, ClientCall, OpenCall } from "./client-call.js";
 import { formatOfCodec } from "./codecs.js";
-import { ACCEPTED_CODINGS, envelopeOf, readCoding, readEnvelopes, requestChunks } from "./envelopes.js";
+import { ACCEPTED_CODINGS, envelopeOf, readCoding, readEnvelopes } from "./envelopes.js";
 import { CODE_NAMES, type Failure } from "./status.js";
 
 const STREAM_TYPE = "application/connect+";
@@ -129,7 +129,7 @@ function openStream(exchange: Exchange, kind: CallKind | undefined): ClientCall 
     timeoutMs: () => readTimeout(headers),
     messages() {
       const sentCoding = readCoding(headers["connect-content-encoding"]);
-      return readEnvelopes(exchange, requestChunks(exchange, kind?.clientStreaming === true), sentCoding);
+      return readEnvelopes(exchange, exchange.bodyChunks(kind?.clientStreaming), sentCoding);
     },
     start: (metadata) => exchange.begin(200, { ...metadata, ...head }),
     write: async (message) => exchange.write(await envelopeOf(exchange, message, coding)),

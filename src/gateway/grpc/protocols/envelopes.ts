@@ -20,12 +20,6 @@ export function readCoding(name: unknown): Coding | undefined {
   throw new PolywireError("unsupported_media_type", detail);
 }
 
-/** A stream may rightly be quiet for longer than one message may take. */
-export function requestChunks(exchange: Exchange, isStream: boolean): AsyncIterable<Buffer> {
-  const { streamIdleMs, bodyMs } = exchange.config.timeouts;
-  return exchange.bodyChunks(isStream ? streamIdleMs : bodyMs);
-}
-
 export function readEnvelopes(exchange: Exchange, source: Chunks, coding: Coding | undefined): Chunks {
   const { account, config } = exchange;
   const { bodyBytes } = config.limits;

@@ -8,7 +8,7 @@ import { frameOf } from "../../../upstreams/grpc/frames.js";
 import { readGrpcTimeout } from "../metadata.js";
 import type { OpenCall } from "./client-call.js";
 import { formatOfCodec } from "./codecs.js";
-import { ACCEPTED_CODINGS, envelopeOf, readCoding, readEnvelopes, requestChunks } from "./envelopes.js";
+import { ACCEPTED_CODINGS, envelopeOf, readCoding, readEnvelopes } from "./envelopes.js";
 import type { Failure } from "./status.js";
 
 const TRAILERS_FLAG = 0x80;
@@ -73,7 +73,7 @@ export const openGrpcCall: OpenCall = (exchange, kind) => {
     timeoutMs: () => readGrpcTimeout(headers),
     messages() {
       const sentCoding = readCoding(headers["grpc-encoding"]);
-      const chunks = requestChunks(exchange, kind?.clientStreaming === true);
+      const chunks = exchange.bodyChunks(kind?.clientStreaming);
       return readEnvelopes(exchange, readsText ? fromBase64Chunks(chunks) : chunks, sentCoding);
     },
     start: (metadata) =>
