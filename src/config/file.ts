@@ -49,11 +49,9 @@ export async function readConfigFile(file: string, environment?: Environment): P
 
   // Variables are filled in after parsing, so that their text can never add a key.
   const fillIn = (given: string, path: readonly PathSegment[]): string =>
-    given.replace(VARIABLE, (integerSetting: string, escaped: string, name: string, fallback?: string) => {
-      if (!environment) return integerSetting;
-      const value = escaped
-        ? integerSetting.slice(1)
-        : ((environment[name] || fallback) ?? environment[name]);
+    given.replace(VARIABLE, (whole: string, escaped: string, name: string, fallback?: string) => {
+      if (!environment) return whole;
+      const value = escaped ? whole.slice(1) : ((environment[name] || fallback) ?? environment[name]);
       if (value !== undefined) return value;
       throw new SourceError(file, lineOf(path), `the environment variable ${name} is not set`);
     });

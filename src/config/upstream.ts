@@ -113,7 +113,7 @@ export const upstreamSchema = z
     const kind = kindOfUrl(urlsOf(upstream)[0] ?? "");
     const refuse = (key: string, message: string): void =>
       context.addIssue({ code: "custom", path: [key], message });
-    const { headers, health, healthChecks } = upstream;
+    const { url, urls, format, dialect, headers, health, healthChecks } = upstream;
     if (headers && kind === "thrift") refuse("headers", "a Thrift call has no headers");
     if (health === undefined) {
       if (healthChecks) refuse("healthChecks", "needs health");
@@ -122,39 +122,17 @@ export const upstreamSchema = z
       refuse("health", "expected a path, such as /health");
     else if (kind === "grpc" && health.startsWith("/"))
       refuse("health", 'expected the name of a gRPC service, or "" for the whole server');
-  })
-  .refine(({ url, urls }) => (url === undefined) !== (urls === undefined), {
-    path: ["url"],
-    error: "expected either url or urls",
-  })
-  .refine(({ format, dialect }) => !dialect || format.startsWith("msgpack"), {
-    path: ["dialect"],
-    error: "needs format: msgpack",
-  })
-  .refine(({ format, structs, padStructs }) => !(structs ?? padStructs) || /^(?:msgpack|cbor)/.test(format), {
-    path: ["format"],
-    error: "structs and padStructs need format: msgpack or cbor",
-  })
-  .refine((upstream) => !upstream.tls || urlsOf(upstream).every((url) => /^\w+s:/.test(url)), {
-    path: ["tls"],
-    error: "needs https:// or grpcs:// URLs",
-  })
-  .refine(
-    (upstream) => !upstream.preserveHost || urlsOf(upstream).every((url) => kindOfUrl(url) === "http"),
-    {
-      path: ["preserveHost"],
-      error: "is for HTTP services; a gRPC service finds the host in x-forwarded-host",
-    },
-  )
-  .refine(
-    (upstream) =>
-      !(upstream.protocol ?? upstream.transport) ||
-      urlsOf(upstream).every((url) => kindOfUrl(url) === "thrift"),
-    {
-      path: ["url"],
-      error: "protocol and transport are for a thrift:// URL",
-    },
-  );
+    if ((url === undefined) === (urls === undefined)) refuse("url", "expected either url or urls");
+    if (dialect && !format.startsWith("msgpack")) refuse("dialect", "needs format: msgpack");
+    if ((upstream.structs ?? upstream.padStructs) && !/^(?:msgpack|cbor)/.test(format))
+      refuse("format", "structs and padStructs need format: msgpack or cbor");
+    if (upstream.tls && !urlsOf(upstream).every((each) => /^\w+s:/.test(each)))
+      refuse("tls", "needs https:// or grpcs:// URLs");
+    if (upstream.preserveHost && kind !== "http")
+      refuse("preserveHost", "is for HTTP services; a gRPC service finds the host in x-forwarded-host");
+    if ((upstream.protocol ?? upstream.transport) && kind !== "thrift")
+      refuse("url", "protocol and transport are for a thrift:// URL");
+  });
 
 export type UpstreamConfig = z.output<typeof upstreamSchema>;
 

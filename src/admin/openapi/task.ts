@@ -2,8 +2,7 @@ import { parseConfig } from "../../config/parse.js";
 import type { Config } from "../../config/schema.js";
 import { createClients } from "../../gateway/runtime/clients.js";
 import { buildRouteTable } from "../../gateway/runtime/route-table.js";
-import { subjectsAsSchemas } from "../../registry/resolve.js";
-import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
+import type { SchemaSet } from "../../schemas/schema-set.js";
 import type { Task } from "../../threads/thread-schemas.js";
 import { describeRoutes, type OpenApiParameters } from "./index.js";
 
@@ -21,14 +20,8 @@ export const openApiTask: Task<OpenApiParameters> = async ({ config, onDisk, des
   const schemas = await thread.set(onDisk);
   const reflected = new Map<string, SchemaSet | undefined>();
   for (const [name, set] of described) reflected.set(name, set && (await thread.set(set)));
-  const catalog = thread.state;
-  const all = mergeSchemaSets([
-    schemas,
-    ...[...reflected.values()].flatMap((set) => set ?? []),
-    subjectsAsSchemas(catalog),
-  ]);
   const clients = await createClients(located);
-  const table = await buildRouteTable({ located, schemas, catalog, clients, reflected }, all);
+  const table = await buildRouteTable({ located, schemas, catalog: thread.state, clients, reflected });
   return async () => ({
     head: undefined,
     body: Buffer.from(describeRoutes(table, config, thread.checker.languages)),

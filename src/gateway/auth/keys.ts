@@ -1,7 +1,9 @@
 /** The issuer's public keys. jose's remote set has no limit on its size, and asks a failing server at every request. */
+
 import { readFile } from "node:fs/promises";
 import { createLocalJWKSet, errors, type JWTVerifyGetKey } from "jose";
 import type { Logger } from "pino";
+import { gather } from "../../bytes/chunks.js";
 import { isUrl } from "../../config/auth.js";
 import { messageOf, PolywireError } from "../../errors/index.js";
 
@@ -32,14 +34,7 @@ async function download(url: string): Promise<string> {
     await body?.cancel();
     throw new Error(`the key server answered ${status}`);
   }
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of body) {
-    size += chunk.length;
-    if (size > MAX_FETCHED_BYTES) throw new Error(`the key set is over ${MAX_FETCHED_BYTES} bytes`);
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks).toString();
+  return (await gather(body, MAX_FETCHED_BYTES, "the key set")).toString();
 }
 
 function parseKeys(text: string): JWTVerifyGetKey {

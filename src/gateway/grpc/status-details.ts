@@ -12,8 +12,10 @@ import { ANY_SLOT, STATUS_SLOT } from "../../schemas/protobuf/slots.js";
 import { decodeMessage } from "../../schemas/protobuf/wire/decode.js";
 import { encodeMessage } from "../../schemas/protobuf/wire/encode.js";
 import { encodeFields } from "../../schemas/protobuf/wire/raw-message.js";
+import type { SchemaContext } from "../../schemas/schema.js";
 import { GrpcStatusError, httpStatusOf } from "../../upstreams/grpc/status.js";
 import { ANY } from "../../value/shape.js";
+import type { Value } from "../../value/value.js";
 
 function attempt<Result>(action: () => Result): Result | undefined {
   try {
@@ -48,37 +50,36 @@ function decodeDetails(encoded: Uint8Array | undefined, pool: Pool, settings: Co
   );
 }
 
-/** The encoded details of a status, as they came unless the route has `omit`. */
-function omitFromDetails(
-  { details, grpcCode, message }: GrpcStatusError,
-  pool: Pool,
-  settings: ConversionSettings,
-): Uint8Array | undefined {
-  if (!details || !settings.transform?.omit) return details;
+/** A detail in ProtoJSON as an encoded google.protobuf.Any. Undefined where it fits no loaded type. */
+export function encodeDetail(detail: Value, pool: Pool, context: SchemaContext): Uint8Array | undefined {
   const any = pool.findMessage("google.protobuf.Any") as MessageType;
-  const context = contextFor(JSON_FORMAT, settings);
-  const encoded = decodeDetails(details, pool, settings).flatMap((detail) => {
-    const issues = new IssueList(any.fullName);
-    const read = (): Uint8Array => {
-      const kept = new ValueReader(context, issues).message(
-        any,
-        json.decode(Buffer.from(JSON.stringify(detail)), context),
-      );
-      issues.throwIfAny();
-      return encodeMessage(any, kept);
-    };
-    return [attempt(read) ?? encodeFields({ 1: String((detail as { "@type"?: string })["@type"] ?? "") })];
+  const issues = new IssueList(any.fullName);
+  return attempt(() => {
+    const read = new ValueReader(context, issues).message(any, detail);
+    issues.throwIfAny();
+    return encodeMessage(any, read);
   });
-  return encodeFields({ 1: grpcCode, 2: message, 3: encoded });
 }
 
 /** A service's status as a refusal. Its cause is that status as a gRPC client may get it. */
 export function refusalOfStatus(error: unknown, pool: Pool, settings: ConversionSettings): unknown {
   if (!(error instanceof GrpcStatusError)) return error;
   const { grpcCode, message } = error;
+  const details = decodeDetails(error.details, pool, settings);
+  const context = contextFor(JSON_FORMAT, settings);
+  function encodeKept(detail: unknown): Uint8Array {
+    const value = attempt(() => json.decode(Buffer.from(JSON.stringify(detail)), context));
+    const type = String((detail as { "@type"?: string })["@type"] ?? "");
+    return (value instanceof Map && encodeDetail(value, pool, context)) || encodeFields({ 1: type });
+  }
+  // The encoded details stay as they came, unless the route has `omit`.
+  const encoded =
+    error.details && settings.transform?.omit
+      ? encodeFields({ 1: grpcCode, 2: message, 3: details.map(encodeKept) })
+      : error.details;
   return new PolywireError("upstream_error", message, {
     status: httpStatusOf(grpcCode),
-    members: { grpcCode, details: decodeDetails(error.details, pool, settings) },
-    cause: new GrpcStatusError(grpcCode, message, omitFromDetails(error, pool, settings)),
+    members: { grpcCode, details },
+    cause: new GrpcStatusError(grpcCode, message, encoded),
   });
 }

@@ -1,7 +1,7 @@
 import type { Exchange } from "../../http/exchange.js";
 import { toRefusal } from "../../http/problem.js";
 import { acceptWebSocket, closeWithProblem } from "../../http/websocket/accept.js";
-import { CLOSE, closeCodeOf, type Frame } from "../../http/websocket/peer.js";
+import { closeCodeOf, type Frame } from "../../http/websocket/peer.js";
 import { mockBody, noSchema, sourceOf } from "../../pipeline/mock.js";
 import type { Eventually } from "../../util/pausable.js";
 import type { ProxyPlan } from "./plan.js";
@@ -16,7 +16,6 @@ export async function mockWebSocket(
   if (!response) throw noSchema();
   const data = await mockBody(exchange, operation, sourceOf(response));
   const client = acceptWebSocket(exchange, { subprotocol, headers: {}, answersPings: true });
-  exchange.onDrain(() => client.close(CLOSE.goingAway, "The gateway is shutting down"));
   const reply = async (): Promise<void> =>
     client.send(await translation.toClient({ kind: "text", data: Buffer.from(data) }));
   try {

@@ -117,9 +117,6 @@ async function relayBothWays(
     else client.close(closeCodeOf(refusal), refusal.message);
     service.close(CLOSE.goingAway);
   };
-  exchange.onDrain(() => {
-    for (const peer of [client, service]) peer.close(CLOSE.goingAway, "The gateway is shutting down");
-  });
   const up = relay(client, service, translation.toService, (read, written) => {
     record.requestBytes += read;
     record.bytesToService += written;

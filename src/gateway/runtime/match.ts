@@ -1,7 +1,9 @@
 /** Finds the route for a request, with the exceptions that grpc-gateway's clients rely on. */
+
 import { PolywireError, quote } from "../../errors/index.js";
 import { URL_ENCODED } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
+import { decodeLeniently } from "../routing/interpretations.js";
 import type { Route } from "../routing/route.js";
 import type { RouteMatch, Router } from "../routing/router.js";
 import type { RouteTable } from "./route-table.js";
@@ -46,21 +48,13 @@ export function matchRoute(
     : router.find(method, exchange.target.path);
 }
 
-function isDecodable(path: string): boolean {
-  try {
-    decodeURIComponent(path);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 /** For a request that is refused before it has a route: the template of the route that it was meant for. */
 export function errorBodyFor({ router, errorBodies }: RouteTable, { request, target }: Exchange): unknown {
   // Where all routes agree, their clients expect it on a path that has no route too.
   if (errorBodies.length < 2) return errorBodies[0];
   // A bad escape is taken as plain text, since the router would refuse it.
-  const path = isDecodable(target.path) ? target.path : target.path.replaceAll("%", "%25");
+  const path =
+    decodeLeniently(target.path) === target.path ? target.path.replaceAll("%", "%25") : target.path;
   const allowed = new Set<string>();
   const match = router.match(request.method, path, allowed);
   const [other] = allowed;

@@ -5,8 +5,10 @@ import { kindOfUrl, urlsOf } from "../../config/upstream.js";
 import { messageOf, quote, SourceError } from "../../errors/index.js";
 import { suggestion } from "../../errors/suggest.js";
 import type { Catalog } from "../../registry/model.js";
+import { subjectsAsSchemas } from "../../registry/resolve.js";
 import type { Api } from "../../schemas/api.js";
 import type { SchemaSet } from "../../schemas/schema-set.js";
+import { mergeSchemaSets } from "../../schemas/schema-set.js";
 import { AccessTable } from "../auth/access.js";
 import { routeFingerprint } from "../routing/fingerprint.js";
 import type { Route, RouteContext, RouteSummary, TableParts, WithConfigKey } from "../routing/route.js";
@@ -14,6 +16,10 @@ import { Router } from "../routing/router.js";
 import type { Client } from "./clients.js";
 
 export interface RouteTable extends Readonly<TableParts> {
+  /** From disk, then from reflection, then from the registry: the first with a name wins it. */
+  readonly schemas: SchemaSet;
+  /** The sets from disk and from reflection. */
+  readonly loaded: readonly SchemaSet[];
   readonly routes: readonly Route[];
   /** Of `routes`, and then of `rpc`. */
   readonly summaries: readonly RouteSummary[];
@@ -122,9 +128,11 @@ function addRoute(
 }
 
 /** Ties the config's routes to their schemas and upstreams. Any fault is a `SourceError`. */
-export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet): Promise<RouteTable> {
+export async function buildRouteTable(sources: RouteSources): Promise<RouteTable> {
   const { located, schemas: onDisk, schemaFiles, catalog, clients, reflected } = sources;
   const { config, files, errorAt } = located;
+  const loaded = [onDisk, ...[...reflected.values()].flatMap((set) => set ?? [])];
+  const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(catalog)]);
   const table: TableParts = { router: new Router<Route>() };
   const warnings: string[] = [];
   const warn = (message: string): void => void warnings.push(message);
@@ -167,6 +175,8 @@ export async function buildRouteTable(sources: RouteSources, schemas: SchemaSet)
   for (const step of lastSteps) step(routes);
   return {
     ...table,
+    schemas,
+    loaded,
     routes,
     summaries: [...routes.map(({ summary }) => summary), ...(table.rpc?.summaries ?? [])],
     apis: onDisk.apis ?? [],

@@ -6,10 +6,9 @@ import { schemaNamesIn } from "../../config/schema-names.js";
 import { kindOfUrl, urlsOf } from "../../config/upstream.js";
 import { FileSnapshot } from "../../formats/source/file-snapshot.js";
 import type { RegistrySource } from "../../registry/registry.js";
-import { subjectsAsSchemas } from "../../registry/resolve.js";
 import { fileReferences } from "../../schemas/file-references.js";
 import { loadSchemas } from "../../schemas/load.js";
-import { mergeSchemaSets, type SchemaSet } from "../../schemas/schema-set.js";
+import type { SchemaSet } from "../../schemas/schema-set.js";
 import { shareable } from "../../threads/shared-schemas.js";
 import { type PayloadEndpoints, payloadEndpoints } from "../payloads/endpoint.js";
 import { subjectsOf } from "../proxy/route-schemas.js";
@@ -23,10 +22,6 @@ import { stampAtLoad } from "./watch.js";
 /** All that a request needs. It is replaced whole, so a request never sees half a change. */
 export interface Snapshot extends RouteTable {
   readonly sources: RouteSources;
-  /** From disk, then from reflection, then from the registry: the first with a name wins it. */
-  readonly schemas: SchemaSet;
-  /** The sets from disk and from reflection. */
-  readonly loaded: readonly SchemaSet[];
   readonly servePayload: PayloadEndpoints;
   /** The upstreams that have yet to describe themselves. */
   readonly waitingFor: readonly string[];
@@ -88,16 +83,12 @@ async function prepareSubjects({ located, schemas }: RouteSources, registry: Reg
 
 export async function takeSnapshot(sources: RouteSources, registry: RegistrySource): Promise<Snapshot> {
   await prepareSubjects(sources, registry);
-  const reflected = [...sources.reflected];
-  const loaded = [sources.schemas, ...reflected.flatMap(([, set]) => set ?? [])];
-  const schemas = mergeSchemaSets([...loaded, subjectsAsSchemas(registry.state)]);
+  const table = await buildRouteTable(sources);
   return {
-    ...(await buildRouteTable(sources, schemas)),
+    ...table,
     sources,
-    schemas,
-    loaded,
-    servePayload: payloadEndpoints(loaded, registry),
-    waitingFor: reflected.flatMap(([name, set]) => (set ? [] : name)),
+    servePayload: payloadEndpoints(table.loaded, registry),
+    waitingFor: [...sources.reflected].flatMap(([name, set]) => (set ? [] : name)),
     hasCache: !sources.located.config.mock && sources.located.config.routes.some((route) => route.cache),
     inFlight: 0,
   };

@@ -63,6 +63,7 @@ export class Peer {
     const { limits, timeouts } = exchange.config;
     const idle = (): void => this.timeOut(`Nothing was sent either way for ${timeouts.streamIdleMs} ms`);
     this.idleTimer = setTimeout(idle, timeouts.streamIdleMs).unref();
+    exchange.onDrain(() => this.close(CLOSE.goingAway, "The gateway is shutting down"));
     onExpired(exchange, (refusal) => this.fail(refusal));
     socket.prependListener("data", (chunk: Buffer) => this.count(chunk.length));
     webSocket

@@ -1,7 +1,7 @@
 /** The server reflection client. The numbers are the field numbers of reflection.proto, alike in both versions. */
-import protobuf from "protobufjs/minimal.js";
+
 import { PolywireError, quote } from "../../errors/index.js";
-import { WireMessage } from "../../schemas/protobuf/wire/raw-message.js";
+import { encodeFields, WireMessage } from "../../schemas/protobuf/wire/raw-message.js";
 import { invalidReply } from "../failures.js";
 import type { GrpcCall } from "./call.js";
 import type { GrpcClient } from "./client.js";
@@ -51,12 +51,7 @@ class ReflectionSession {
   }
 
   private async ask(field: number, text: string): Promise<WireMessage> {
-    await this.call.write(
-      protobuf.Writer.create()
-        .uint32((field << 3) | 2)
-        .string(text)
-        .finish(),
-    );
+    await this.call.write(encodeFields({ [field]: text }));
     const answer = (await this.call.next()) ?? this.fail("it ended before the last answer");
     this.receivedBytes += answer.length;
     if (this.receivedBytes > MAX_TOTAL_BYTES) this.fail(`it is larger than ${MAX_TOTAL_BYTES} bytes`);

@@ -74,19 +74,17 @@ export function formatGrpcTimeout(ms: number): string {
   return ms <= 99_999_999 ? `${Math.max(1, Math.ceil(ms))}m` : `${Math.ceil(ms / 1000)}S`;
 }
 
-/** The protocol forbids dropping a message for a bad escape, so such an escape stays as it is. */
-function percentDecode(text: string): string {
-  const bytes = text.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
-    String.fromCharCode(Number.parseInt(hex, 16)),
-  );
-  return Buffer.from(bytes, "latin1").toString();
+/** A bad escape stays as it is, since the protocol forbids dropping a message for one. */
+export function percentDecode(text: string): Buffer {
+  const byteOf = (_escape: string, hex: string): string => String.fromCharCode(Number.parseInt(hex, 16));
+  return Buffer.from(text.replace(/%([\da-f]{2})/gi, byteOf), "latin1");
 }
 
 export function statusError(grpcCode: number, trailers: IncomingHttpHeaders): GrpcStatusError {
   const details = trailers["grpc-status-details-bin"];
   return new GrpcStatusError(
     grpcCode,
-    percentDecode(String(trailers["grpc-message"] ?? "")),
+    percentDecode(String(trailers["grpc-message"] ?? "")).toString(),
     typeof details === "string" ? Buffer.from(details, "base64") : undefined,
   );
 }

@@ -1,4 +1,5 @@
 /** The Connect protocol: a unary call is a plain request and reply, and a stream ends with a frame of JSON. */
+
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { fromBase64, NO_BYTES, toBase64 } from "../../../bytes/buffers.js";
 import { PolywireError } from "../../../errors/index.js";
@@ -6,7 +7,7 @@ import { acceptedCodings, inflate } from "../../../http/content-coding.js";
 import type { Exchange } from "../../../http/exchange.js";
 import { WireMessage } from "../../../schemas/protobuf/wire/raw-message.js";
 import { frameOf } from "../../../upstreams/grpc/frames.js";
-import { httpStatusOf } from "../../../upstreams/grpc/status.js";
+import { httpStatusOf, percentDecode } from "../../../upstreams/grpc/status.js";
 import type { Eventually } from "../../../util/pausable.js";
 import type { CallKind, ClientCall, OpenCall } from "./client-call.js";
 import { formatOfCodec } from "./codecs.js";
@@ -50,15 +51,11 @@ function errorOf({ code, message, details }: Failure): object {
 
 /** A query's values as bytes, since `URLSearchParams` would replace what is not UTF-8. */
 function readQuery(search: string): Map<string, Buffer> {
-  const decode = (text: string): string =>
-    text
-      .replaceAll("+", " ")
-      .replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
   const query = new Map<string, Buffer>();
   for (const [, name, value] of search.slice(1).matchAll(/([^&=]+)=?([^&]*)/g)) {
     if (name === "message" && query.has(name))
       throw new PolywireError("bad_parameter", "The query has more than one message");
-    query.set(name, Buffer.from(decode(value), "latin1"));
+    query.set(name, percentDecode(value.replaceAll("+", " ")));
   }
   return query;
 }

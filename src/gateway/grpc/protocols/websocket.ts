@@ -21,7 +21,6 @@ export const openWebSocketCall: OpenCall = (exchange, kind) => {
   const peer = acceptWebSocket(exchange, { answersPings: true });
   const frames = peer.frames()[Symbol.asyncIterator]();
   const { record } = exchange;
-  exchange.onDrain(() => peer.close(CLOSE.goingAway, "The gateway is shutting down"));
 
   /** Undefined for the empty frame. A connection that closes first has cancelled the call. */
   async function nextMessage(): Promise<Uint8Array | undefined> {

@@ -1,18 +1,17 @@
 /** An HTTP service's failure as a gRPC status. */
+
 import { contextFor } from "../../../convert/settings.js";
 import { PolywireError, quote } from "../../../errors/index.js";
 import type { Format } from "../../../formats/table.js";
-import { IssueList } from "../../../schemas/protobuf/issues.js";
-import { ValueReader } from "../../../schemas/protobuf/mapping/from-value.js";
 import type { MessageType, Pool } from "../../../schemas/protobuf/model.js";
 import { STATUS_SLOT } from "../../../schemas/protobuf/slots.js";
 import { decodeMessage } from "../../../schemas/protobuf/wire/decode.js";
-import { encodeMessage } from "../../../schemas/protobuf/wire/encode.js";
 import { encodeFields } from "../../../schemas/protobuf/wire/raw-message.js";
 import type { SchemaContext } from "../../../schemas/schema.js";
 import { GrpcStatusError } from "../../../upstreams/grpc/status.js";
 import type { Value } from "../../../value/value.js";
 import { CODE_NAMES } from "../protocols/status.js";
+import { encodeDetail } from "../status-details.js";
 import type { ReversePlan } from "./plan.js";
 
 export interface ErrorBody {
@@ -54,19 +53,6 @@ interface Said {
   readonly message?: string;
   /** An encoded google.rpc.Status. */
   readonly details?: Uint8Array;
-}
-
-function encodeDetail(detail: Value, pool: Pool, context: SchemaContext): Uint8Array | undefined {
-  const any = pool.findMessage("google.protobuf.Any") as MessageType;
-  const issues = new IssueList(any.fullName);
-  try {
-    const read = new ValueReader(context, issues).message(any, detail);
-    issues.throwIfAny();
-    return encodeMessage(any, read);
-  } catch (error) {
-    if (error instanceof PolywireError) return undefined;
-    throw error;
-  }
 }
 
 /** Google's own APIs wrap the status in `error`, with the code's name in `status`. */
