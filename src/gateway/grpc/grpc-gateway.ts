@@ -64,7 +64,7 @@ export const GRPC_GATEWAY: Conventions = {
       const value = separateValues(incoming, name, joined);
       const key = name.startsWith(METADATA_PREFIX) ? name.slice(METADATA_PREFIX.length) : undefined;
       // A proxy in front would not have removed a forwarding header under this prefix.
-      if (key !== undefined && !isForged(key, false)) addMetadata(metadata, key, value);
+      if (key && !isForged(key, false)) addMetadata(metadata, key, value);
       else if (PREFIXED.test(name)) offerMetadata(exchange, metadata, `grpcgateway-${name}`, value);
     }
     const forwarded = forwardedHeaders(exchange);

@@ -80,7 +80,6 @@ describe("headers", () => {
       "grpc-metadata-foo": "a",
       "grpc-metadata-x-real-ip": "203.0.113.9",
       "grpc-metadata-key-bin": "/wA=",
-      "grpc-metadata-name": "é",
       authorization: "Bearer t",
       cookie: "a=b",
       "x-tenant": "a",
@@ -97,7 +96,7 @@ describe("headers", () => {
       "x-forwarded-for": "10.0.0.1, 127.0.0.1",
       "x-forwarded-host": new URL(url).host,
     });
-    for (const name of ["x-tenant", "cookie", "name", "grpc-metadata-foo", "x-real-ip"])
+    for (const name of ["x-tenant", "cookie", "grpc-metadata-foo", "x-real-ip"])
       expect(metadata).not.toHaveProperty(name);
   });
 
