@@ -126,7 +126,7 @@ export async function assembleGateway(
   const answerHealth = async (exchange: Exchange): Promise<void> =>
     (await import("./gateway/grpc/protocols/health.js")).serveHealth(
       exchange,
-      runtime.current,
+      () => runtime.current,
       () => !notReadyError(),
     );
   edge.serveOtherPaths((exchange) => {

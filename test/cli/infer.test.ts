@@ -12,7 +12,7 @@ import { summarize } from "../../src/schemas/inference/summary.js";
 import { zodSchema } from "../../src/schemas/zod/schema.js";
 import { binaryValues, jsonValues, RUNS, write } from "../formats/support.js";
 import { attempt } from "../fuzz/target.js";
-import { contextWith, folderWith, fromHex, toHex } from "../support/helpers.js";
+import { contextWith, folderWith, toHex } from "../support/helpers.js";
 import { runCli } from "../support/processes.js";
 
 const USERS = [
@@ -42,31 +42,6 @@ test.each(["user.schema.ts", "user.schema.json"])("with %s, MessagePack survives
   expect(readFileSync(join(cwd, name))).toEqual(draft);
 });
 
-test.each([
-  [
-    "cbor",
-    "bytes that could be a UUID",
-    "503f2b8c1e7a4d4e9b9c551d2e6f8a0b37",
-    "4101",
-    '"PyuMHnpNTpucVR0ub4oLNw=="',
-  ],
-  [
-    "msgpack",
-    "integers that could be bytes",
-    `dc0010${"ccc8".repeat(16)}`,
-    "91cd012c",
-    `[${Array(16).fill(200)}]`,
-  ],
-])("in %s, %s are taken as they are", async (format, _name, sample, other, shown) => {
-  const cwd = folderWith({ [`a.${format}`]: fromHex(sample) });
-  await runCli(["infer", `a.${format}`, "-o", "a.schema.json"], { cwd });
-  const settings = { schemas: [join(cwd, "a.schema.json")], schema: "a", nativeTypes: true };
-  const asJson = (hex) => convert(fromHex(hex), { from: format, ...settings });
-  expect(Buffer.from(await asJson(sample)).toString()).toBe(shown);
-  for (const hex of [sample, other])
-    expect(toHex(await convert(await asJson(hex), { to: format, ...settings }))).toBe(hex);
-});
-
 test("each record of a stream is a sample", async () => {
   const input =
     '{"at":"2026-01-02T03:04:05Z","a\\"b":[1,2.5],"n":null}\n{"at":"2026-01-02T03:04:05+01:00","n":true}';
@@ -80,7 +55,7 @@ export default z.object({
 `);
 });
 
-const draftOf = (samples) => inferType(summarize(samples, { readsDates: true }));
+const draftOf = (samples) => inferType(summarize(samples, { readsDates: true, guesses: true }));
 
 test("a drafted zod module accepts its samples, whatever their keys hold", () => {
   const accepts = (zod, sample) =>

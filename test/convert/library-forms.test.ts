@@ -273,7 +273,7 @@ test("what is written as arrays is read back as the same value, or refused, in t
   await fc.assert(property, { seed: 33 });
 });
 
-test("infer marks the types that tags name, and no others", async () => {
+test("infer marks UUIDs, decimals, sets and lists of bytes", async () => {
   const bytes = Array.from({ length: 20 }, (_, at) => at * 13);
   const sample = {
     id: new Tag(fromHex(UUID_HEX), 37),
@@ -285,7 +285,7 @@ test("infer marks the types that tags name, and no others", async () => {
   const samples = folderWith({ "sample.cbor": encodeCbor(sample) });
   const { stdout } = await runCli(["infer", `${samples}/sample.cbor`, "--as", "json-schema"]);
   const marks = Object.values(JSON.parse(stdout).properties).map((schema) => schema["x-native"]);
-  expect(marks).toEqual(["uuid", "decimal", "set", undefined, undefined]);
+  expect(marks).toEqual(["uuid", "decimal", "set", "byte-list", undefined]);
   await runCli(["infer", `${samples}/sample.cbor`, "-o", `${samples}/draft.schema.mjs`]);
   const settings = { schemas: [samples], schema: "draft" };
   const json = await convert(encodeCbor(sample), { ...settings, from: "cbor" });

@@ -86,7 +86,10 @@ export function copyMetadata(
   return to;
 }
 
-/** A request's headers as the metadata of its call, but for those that match `ofProtocol`. */
+/**
+ * A request's headers as the metadata of its call. `ofProtocol` is given for an RPC client, whose other headers are its
+ * metadata. A REST client's may have been added on the way, as a CDN adds the name of a city.
+ */
 export function metadataOf(exchange: Exchange, ofProtocol?: RegExp): OutgoingHttpHeaders {
   const headers = forwardedHeaders(exchange);
   unmarkConditions(headers);
@@ -95,7 +98,8 @@ export function metadataOf(exchange: Exchange, ofProtocol?: RegExp): OutgoingHtt
   for (const name in headers) {
     if (name === "accept" || name === "accept-encoding" || ofProtocol?.test(name)) continue;
     const value = separateValues(exchange.incoming, name, headers[name]);
-    if (AMBIENT.has(name) || !METADATA_NAME.test(name)) offerMetadata(exchange, metadata, name, value);
+    if (!ofProtocol || AMBIENT.has(name) || !METADATA_NAME.test(name))
+      offerMetadata(exchange, metadata, name, value);
     else addMetadata(metadata, name, value);
   }
   return metadata;

@@ -19,6 +19,10 @@ const SCALARS: Readonly<Record<Scalar, readonly [zod: string, jsonSchema: object
   uuid: [`z.guid()${marked("uuid")}`, { type: "string", format: "uuid", "x-native": "uuid" }],
   decimal: [`z.number()${marked("decimal")}`, { type: "number", "x-native": "decimal" }],
   uri: [`z.string()${marked("uri")}`, { type: "string", "x-native": "uri" }],
+  "byte-list": [
+    `z.base64()${marked("byte-list")}`,
+    { type: "string", contentEncoding: "base64", "x-native": "byte-list" },
+  ],
   any: ["z.unknown()", {}],
 };
 

@@ -1,5 +1,5 @@
 /** What a set of sample values has in common. */
-import type { Kind, Maps, Summary } from "./summary.js";
+import type { Kind, Lists, Maps, Summary } from "./summary.js";
 
 export type Scalar =
   | "null"
@@ -15,6 +15,7 @@ export type Scalar =
   | "uuid"
   | "decimal"
   | "uri"
+  | "byte-list"
   | "any";
 
 export interface Property {
@@ -31,6 +32,13 @@ export type InferredType = readonly (
   /** A map whose keys are data. */
   | { readonly values: InferredType; readonly hasIntegerKeys: boolean }
 )[];
+
+/** Fewer small integers than this are too likely to be counts. */
+const FEWEST_LISTED_BYTES = 16;
+
+/** As Rust writes a `Vec<u8>`. Arbitrary bytes are both high and low, which counts and scores seldom are. */
+const looksLikeBytes = ({ bytes }: Lists): boolean =>
+  Boolean(bytes?.hasHigh && bytes.count >= FEWEST_LISTED_BYTES);
 
 /** A str that is not UTF-8 shows that the valid ones beside it are no text either. */
 function withoutRawText(kinds: readonly Kind[]): Scalar[] {
@@ -65,9 +73,10 @@ function typeOfMaps({ count, keys, fields, values }: Maps): InferredType[number]
 export function inferType({ kinds, lists, maps }: Summary): InferredType {
   if (kinds.includes("any")) return [];
   const isSet = !lists?.forms.includes("list");
+  const isBytes = lists && !isSet && looksLikeBytes(lists) && kinds.every((kind) => kind === "null");
   return [
     ...(maps ? [typeOfMaps(maps)] : []),
-    ...(lists ? [{ items: inferType(lists.items), isSet }] : []),
+    ...(lists ? [isBytes ? ("byte-list" as const) : { items: inferType(lists.items), isSet }] : []),
     ...widen(withoutRawText(kinds)),
   ];
 }

@@ -1,6 +1,6 @@
 /** What values were seen to be, as plain data that can be merged and stored. It holds keys, but no values. */
 import * as z from "zod";
-import { standardTagOf } from "../../formats/cbor/standard-tags.js";
+import { standardTagOf, UUID_BYTES } from "../../formats/cbor/standard-tags.js";
 import { RawText } from "../../formats/msgpack/extensions.js";
 import { unpackTimestamp } from "../../formats/msgpack/timestamp.js";
 import { formatTimestamp, parseTimestamp } from "../../value/timestamp.js";
@@ -8,6 +8,7 @@ import {
   Float,
   Float32,
   hasIntegerType,
+  isByte,
   type Tagged,
   Timestamp,
   type Value,
@@ -39,6 +40,8 @@ export interface Maps {
 export interface Lists {
   readonly items: Summary;
   readonly forms: readonly ("list" | "set")[];
+  /** Only while every item could be a byte. */
+  readonly bytes?: { readonly count: number; readonly hasHigh: boolean };
 }
 
 export interface Summary {
@@ -65,13 +68,17 @@ export const summarySchema: z.ZodType<Summary> = z.lazy(() =>
 export interface Reading {
   /** Takes text in RFC 3339 for a timestamp, as suits a text format, which has no other way to write one. */
   readonly readsDates: boolean;
-  /** It has no effect. */
-  readonly guesses?: boolean;
+  /** Takes bytes for a UUID, and small integers for bytes, where they look like it. */
+  readonly guesses: boolean;
 }
 
 /** More keys than this are taken for data. */
 const MOST_FIELDS = 200;
 const DATE_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/;
+
+/** RFC 9562's version and variant, which few other 16 bytes have. */
+const looksLikeUuid = (bytes: Uint8Array): boolean =>
+  bytes.length === UUID_BYTES && bytes[6] >> 4 >= 1 && bytes[6] >> 4 <= 8 && bytes[8] >> 6 === 2;
 
 /** Few other bytes are a time in this century. */
 function looksLikeTime({ value }: RawText): boolean {
@@ -79,7 +86,7 @@ function looksLikeTime({ value }: RawText): boolean {
   return time instanceof Timestamp && /^20\d\d-/.test(formatTimestamp(time) ?? "");
 }
 
-function kindOf(value: Value, { readsDates }: Reading): Kind {
+function kindOf(value: Value, { readsDates, guesses }: Reading): Kind {
   const tag = standardTagOf(value);
   if (tag === "uuid" || tag === "decimal" || tag === "uri") return tag;
   if (tag === "uint8Array") return "bytes";
@@ -97,7 +104,7 @@ function kindOf(value: Value, { readsDates }: Reading): Kind {
       : value instanceof Float32
         ? "float32"
         : "float";
-  if (value instanceof Uint8Array) return "bytes";
+  if (value instanceof Uint8Array) return guesses && looksLikeUuid(value) ? "uuid" : "bytes";
   if (value instanceof RawText) return looksLikeTime(value) ? "raw-time" : "raw-bytes";
   return value instanceof Timestamp && DATE_TIME.test(formatTimestamp(value) ?? "") ? "timestamp" : "any";
 }
@@ -140,6 +147,12 @@ function summarizeMaps(maps: readonly ValueMap[], reading: Reading): Maps {
   return { count: maps.length, keys, fields };
 }
 
+function bytesAmong(items: readonly Value[]): Lists["bytes"] {
+  return items.every(isByte)
+    ? { count: items.length, hasHigh: items.some((byte) => byte >= 128) }
+    : undefined;
+}
+
 export function summarize(given: readonly Value[], reading: Reading): Summary {
   const isContainer = (value: Value): value is Tagged => ["set", "map"].includes(standardTagOf(value) ?? "");
   const samples = given.map((sample) => (isContainer(sample) ? sample.value : sample));
@@ -151,9 +164,10 @@ export function summarize(given: readonly Value[], reading: Reading): Summary {
       Array.isArray(sample) ? "list" : standardTagOf(sample) === "set" ? "set" : [],
     ),
   );
+  const bytes = reading.guesses && !reading.readsDates ? bytesAmong(items) : undefined;
   return {
     kinds: distinct(others.map((sample) => kindOf(sample, reading))),
-    lists: forms.length > 0 ? { items: summarize(items, reading), forms } : undefined,
+    lists: forms.length > 0 ? { items: summarize(items, reading), forms, bytes } : undefined,
     maps: maps.length > 0 ? summarizeMaps(maps, reading) : undefined,
   };
 }
@@ -176,7 +190,15 @@ function mergeMaps(all: readonly Maps[]): Maps {
 }
 
 function mergeLists(all: readonly Lists[]): Lists {
-  return { items: merge(all.map(({ items }) => items)), forms: distinct(all.flatMap(({ forms }) => forms)) };
+  const bytes = all.flatMap((lists) => lists.bytes ?? []);
+  return {
+    items: merge(all.map(({ items }) => items)),
+    forms: distinct(all.flatMap(({ forms }) => forms)),
+    bytes:
+      bytes.length === all.length
+        ? { count: total(bytes), hasHigh: bytes.some(({ hasHigh }) => hasHigh) }
+        : undefined,
+  };
 }
 
 /** The summary that all their samples would have had together. */

@@ -55,19 +55,22 @@ describe("metadata", () => {
     expect(status).toBe(200);
   });
 
-  test("a value that is not ASCII is refused, unless a browser adds it by itself", async () => {
+  test("a value that is not ASCII is refused as metadata, and named where a CDN may have added it", async () => {
     const compat = await gatewayFor(service, { route: { compat: "grpc-gateway" } });
-    for (const [base, name] of [
-      [url, "x-name"],
-      [compat.url, "grpc-metadata-x-name"],
+    const connect = await gatewayFor(service, { route: { protocols: ["connect"] } });
+    for (const refused of [
+      await send(compat.url, "/find", { headers: { "grpc-metadata-x-name": "é" } }),
+      await postJson(connect.url, "/lab.v1.Routes/Find", "{}", { "x-name": "é" }),
     ]) {
-      const refused = await send(base, "/find", { headers: { [name]: "é" } });
       expect([refused.status, service.calls]).toEqual([400, []]);
       expect(refused.text).toMatch(/x-name.*ASCII.*-bin/);
     }
-    for (const base of [url, compat.url]) {
-      const { status, headers } = await send(base, "/find", { headers: { cookie: "a=é" } });
-      expect([status, headers["polywire-warning"]]).toEqual([200, expect.stringContaining("cookie")]);
+    for (const [base, name] of [
+      [url, "cf-ipcity"],
+      [compat.url, "cookie"],
+    ]) {
+      const { status, headers } = await send(base, "/find", { headers: { [name]: "é" } });
+      expect([status, headers["polywire-warning"]]).toEqual([200, expect.stringContaining(name)]);
     }
     const statusWith = async (headers) => (await send(compat.url, "/find", { headers })).status;
     expect(await statusWith({ "x-name": "é" })).toBe(200);

@@ -50,10 +50,7 @@ async function watch(exchange: Exchange, client: ClientCall, statusNow: () => nu
 
 export async function serveHealth(
   exchange: Exchange,
-  {
-    summaries,
-    waitingFor,
-  }: { readonly summaries: readonly RouteSummary[]; readonly waitingFor: readonly string[] },
+  routes: () => { readonly summaries: readonly RouteSummary[]; readonly waitingFor: readonly string[] },
   isReady: () => boolean,
 ): Promise<void> {
   const { path: method } = exchange.target;
@@ -64,15 +61,18 @@ export async function serveHealth(
     const message = await onlyMessage(client.messages());
     if (message.length > MAX_REQUEST_BYTES) malformed();
     const name = new WireMessage(message, malformed).text(1);
-    const isServed =
+    const isServed = (): boolean =>
       name === "" ||
-      summaries.some(({ path, protocols }) => protocols?.includes("grpc") && path.startsWith(`/${name}/`));
+      routes().summaries.some(
+        ({ path, protocols }) => protocols?.includes("grpc") && path.startsWith(`/${name}/`),
+      );
     // Until reflection has answered, any name may turn out to be served.
-    const isUnknown = !isServed && waitingFor.length === 0;
+    const isUnknown = !isServed() && routes().waitingFor.length === 0;
     if (isUnknown && method === HEALTH_CHECK_PATH) return await client.end({}, UNKNOWN_SERVICE);
-    const statusNow = (): number => (isReady() ? SERVING : NOT_SERVING);
+    // A reload may take the service away while it is watched.
+    const statusNow = (): number => (isReady() && isServed() ? SERVING : NOT_SERVING);
     client.start({});
-    if (isServed && method === HEALTH_WATCH_PATH) return await watch(exchange, client, statusNow);
+    if (isServed() && method === HEALTH_WATCH_PATH) return await watch(exchange, client, statusNow);
     await client.write(encodeFields({ 1: isUnknown ? SERVICE_UNKNOWN : statusNow() }));
     // A client starts a watch again when it ends, and so learns of a name that is served later.
     await client.end({}, isUnknown ? UNKNOWN_SERVICE : undefined);
