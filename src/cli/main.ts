@@ -29,6 +29,12 @@ program
   )
   .option("--upstream <url>", "the service's URL")
   .option("--upstream-format <name>", "the format that it speaks (json)")
+  .addOption(
+    new Option(
+      "--native-types <true|false>",
+      "whether it holds dates and bytes in its format's own types",
+    ).choices(["true", "false"]),
+  )
   .option("--openapi <file>", "the service's OpenAPI document")
   .action(async (given) => (await import("./init/index.js")).init(given));
 

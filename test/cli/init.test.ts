@@ -13,14 +13,39 @@ const SERVICE =
   'syntax = "proto3"; package shop.v1; import "shop/v1/item.proto";\nservice Shop { rpc Get(Item) returns (Item); }';
 const ITEM = 'syntax = "proto3"; package shop.v1; message Item { int64 id = 1; }';
 
-test("in an empty folder, it writes a gateway that serve finds, with native types", async () => {
+test("in an empty folder, it writes a gateway that serve finds", async () => {
   const [cwd, service] = [folderWith(), await startService()];
   await runCli(["init", "--upstream", service.url, "--upstream-format", "msgpack"], { cwd });
   expect(existsSync(fileURLToPath(parse(read(cwd, "polywire.yaml")).$schema))).toBe(true);
   const { url } = await serveCli([], { cwd });
   expect((await postJson(url, "/examples", { name: "" })).status).toBe(422);
-  await postJson(url, "/examples", { name: "a", photo: "AP8=" });
-  expect(decode(service.calls[0].body)).toEqual({ name: "a", photo: Buffer.of(0, 255) });
+  await postJson(url, "/examples", { name: "a" });
+  expect(decode(service.calls[0].body)).toEqual({ name: "a" });
+});
+
+describe("with a base64 field", () => {
+  const files = {
+    "schemas/example.schema.ts": 'import * as z from "zod"; export default z.object({ photo: z.base64() });',
+  };
+
+  test.each([
+    ["true", Buffer.of(0, 255)],
+    ["false", "AP8="],
+  ])("--native-types %s says what the service gets", async (choice, photo) => {
+    const [cwd, service] = [folderWith(files), await startService()];
+    const flags = ["--upstream", service.url, "--upstream-format", "msgpack", "--native-types", choice];
+    await runCli(["init", ...flags], { cwd });
+    await postJson((await serveCli([], { cwd })).url, "/examples", { photo: "AP8=" });
+    expect(decode(service.calls[0].body)).toEqual({ photo });
+  });
+
+  test("it does not guess, so the route does not load", async () => {
+    const cwd = folderWith(files);
+    await runCli(["init", "--upstream-format", "msgpack"], { cwd });
+    expect(read(cwd, "polywire.yaml")).toMatch(/# nativeTypes: true .*\n +# nativeTypes: false /);
+    const refusal = { code: 1, stderr: expect.stringMatching(/photo.*nativeTypes/s) };
+    expect(await runCli(["check"], { cwd })).toMatchObject(refusal);
+  });
 });
 
 test("it finds protos, and runs none of the scripts beside them", async () => {

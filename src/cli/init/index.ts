@@ -15,6 +15,7 @@ const EXAMPLE_FILE = "schemas/example.schema.ts";
 interface InitFlags {
   readonly upstream?: string;
   readonly upstreamFormat?: string;
+  readonly nativeTypes?: string;
   readonly openapi?: string;
 }
 
@@ -55,7 +56,8 @@ export async function init(flags: InitFlags): Promise<void> {
     writeFileSync(EXAMPLE_FILE, EXAMPLE_SCHEMA, { flag: "wx" });
     notes.push(`Wrote ${EXAMPLE_FILE}.`);
   }
-  const text = configText({ configSchema: configSchemaLocation(), schemas, url, isHttp, format, openapi });
+  const configSchema = configSchemaLocation();
+  const text = configText({ ...flags, configSchema, schemas, url, isHttp, format, openapi });
   writeFileSync(DEFAULT_CONFIG_FILE, text, { flag: "wx" });
   notes.push(
     `Wrote ${DEFAULT_CONFIG_FILE}, for the service at ${url}.`,

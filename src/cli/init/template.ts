@@ -4,9 +4,7 @@ export const EXAMPLE_SCHEMA = `import * as z from "zod";
 // \`polywire infer sample.json\` drafts one from your own payloads.
 export default z.object({
   name: z.string().min(1),
-  // With the upstream's nativeTypes, a MessagePack or CBOR service gets real bytes and a real timestamp.
-  photo: z.base64().optional(),
-  createdAt: z.iso.datetime().optional(),
+  email: z.email().optional(),
 });
 `;
 
@@ -16,6 +14,7 @@ export interface Choices {
   readonly url: string;
   readonly isHttp: boolean;
   readonly format: string;
+  readonly nativeTypes?: string;
   readonly openapi?: string;
 }
 
@@ -43,13 +42,17 @@ function routes({ isHttp, openapi }: Choices): string {
 }
 
 export function configText(choices: Choices): string {
-  const { configSchema, schemas, url, isHttp, format } = choices;
+  const { configSchema, schemas, url, isHttp, format, nativeTypes } = choices;
+  // Only the user knows which is right, and the wrong one would change values at the service.
+  const [asNative, asText] = ["true", "false"].map(
+    (value) => `${value === nativeTypes ? "" : "# "}nativeTypes: ${value}`,
+  );
   const formatLines = `
     # What the service speaks, such as json, msgpack, cbor or protobuf.
     format: ${format}
-    # In MessagePack and CBOR, it holds date-time, base64 and int64 fields as timestamps, bytes and integers.
-    # If it holds them as text, set this to false.
-    nativeTypes: true`;
+    # A MessagePack or CBOR service needs one of these lines once a schema has a date-time, base64 or int64 field.
+    ${asNative}  # It holds them as timestamps, bytes and integers.
+    ${asText}  # It holds them as text.`;
   return `# yaml-language-server: $schema=${configSchema}
 # "polywire check" lists the routes of this file, and "polywire serve" runs them.
 $schema: ${text(configSchema)}
