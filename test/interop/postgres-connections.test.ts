@@ -39,6 +39,14 @@ test.each([
   [false, "sslmode=verify-full", { PGSSLROOTCERT: "@stranger" }],
   [false, "sslmode=verify-full", {}],
   [false, "sslmode=verify_full", {}],
+  [false, "sslmode=", {}],
+  [false, "sslmode=prefer&sslmode=verify-full", {}],
+  [false, "sslmode=verify-ca&sslrootcert=@own&sslrootcert=@stranger", {}],
+  [true, "requiressl=1", {}],
+  [false, "requiressl=1", { PGSSLROOTCERT: "@stranger" }],
+  [false, "", { PGREQUIRESSL: "1", PGSSLROOTCERT: "@stranger" }],
+  [false, "sslmode=prefer&ssl=true", { PGSSLROOTCERT: "@stranger" }],
+  [true, "sslmode=require&ssl_min_protocol_version=TLSv1.3", {}],
   [false, "dbname=mutual&sslmode=require", {}],
   [true, "dbname=mutual", { PGSSLCERT: "@cert", PGSSLKEY: "@key" }],
 ])("connects (%s) with %j and %j, as psql does", async (connects, search, variables) => {
@@ -55,6 +63,17 @@ test.each([
 test("verify-ca with no authority says what is missing", () => {
   vi.stubEnv("HOME", folder);
   expect(() => new PostgresStore(`${url}?sslmode=verify-ca`)).toThrow(/sslrootcert or PGSSLROOTCERT/);
+});
+
+test.each([
+  ["PGSSLCRLDIR", folder, "?sslmode=verify-full", /sslcrldir is not supported/],
+  ["PGSSLCRL", join(folder, "absent"), "?sslmode=verify-full", /sslcrl cannot be read/],
+  ["PGGSSENCMODE", "require", "", /gssencmode=require is not supported/],
+  ["PGSERVICE", "main", "", /give sslmode in the URL/],
+])("%s is never passed over", (name, value, search, cause) => {
+  vi.stubEnv("HOME", folder);
+  vi.stubEnv(name, value);
+  expect(() => new PostgresStore(url + search)).toThrow(cause);
 });
 
 test.each([

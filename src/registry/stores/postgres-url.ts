@@ -14,7 +14,15 @@ const DEFAULT_FILES = {
   sslcert: "postgresql.crt",
   sslkey: "postgresql.key",
 };
-const OWN_PARAMETERS = ["ssl", "sslmode", "sslpassword", "search_path", ...Object.keys(DEFAULT_FILES)];
+const MODE_PARAMETERS = ["sslmode", "ssl", "requiressl"];
+const OWN_PARAMETERS = [
+  ...MODE_PARAMETERS,
+  ...Object.keys(DEFAULT_FILES),
+  "sslpassword",
+  "ssl_min_protocol_version",
+  "gssencmode",
+  "search_path",
+];
 
 export interface PostgresTarget {
   readonly url: string;
@@ -23,13 +31,25 @@ export interface PostgresTarget {
   readonly searchPath?: string;
 }
 
+/** As in libpq, the last parameter that names a mode counts, and the variables only if there is none. */
+function modeOf(query: URLSearchParams, env: NodeJS.ProcessEnv): string {
+  const [key, value] = [...query].findLast(([name]) => MODE_PARAMETERS.includes(name)) ?? [];
+  const byOldSwitch = (text = ""): string => (text.startsWith("1") ? "require" : "prefer");
+  if (key === "requiressl") return byOldSwitch(value);
+  if (!key && env.PGSERVICE)
+    throw new Error("the file for PGSERVICE is not read, so give sslmode in the URL");
+  const given = value ?? (env.PGSSLMODE || env.PGSSL || byOldSwitch(env.PGREQUIRESSL));
+  const mode = Object.hasOwn(ALIASES, given) ? ALIASES[given] : given;
+  if (!MODES.includes(mode)) throw new Error(`sslmode is one of ${MODES.join(", ")}, not ${quote(given)}`);
+  return mode;
+}
+
 function tlsOf(query: URLSearchParams, env: NodeJS.ProcessEnv): PostgresTarget["ssl"] {
   const named = (key: string): string | undefined =>
-    query.get(key) || env[`PG${key.toUpperCase()}`] || undefined;
+    query.getAll(key).at(-1) || env[`PG${key.toUpperCase().replaceAll("_", "")}`] || undefined;
+  if (named("gssencmode") === "require") throw new Error("gssencmode=require is not supported; use sslmode");
   const trustsNode = named("sslrootcert") === "system";
-  const given = query.get("sslmode") || query.get("ssl") || env.PGSSLMODE || env.PGSSL || "prefer";
-  const asked = Object.hasOwn(ALIASES, given) ? ALIASES[given] : given;
-  if (!MODES.includes(asked)) throw new Error(`sslmode is one of ${MODES.join(", ")}, not ${quote(given)}`);
+  const asked = modeOf(query, env);
   const mode = trustsNode ? "verify-full" : asked;
   if (mode === "disable") return false;
 
@@ -46,7 +66,18 @@ function tlsOf(query: URLSearchParams, env: NodeJS.ProcessEnv): PostgresTarget["
   if ((mode === "prefer" || mode === "allow") && !needsFiles) return "prefer";
   const ca = trustsNode ? undefined : read("sslrootcert");
   const passphrase = query.get("sslpassword") ?? undefined;
-  const files = { ca, crl: ca && read("sslcrl"), cert: read("sslcert"), key: read("sslkey"), passphrase };
+  const verifies = mode === "verify-full" || ca !== undefined;
+  if (verifies && named("sslcrldir")) throw new Error("sslcrldir is not supported; name one file in sslcrl");
+  const crl = verifies && (ca || named("sslcrl")) ? read("sslcrl") : undefined;
+  const minVersion = named("ssl_min_protocol_version")?.toLowerCase() === "tlsv1.3" ? "TLSv1.3" : undefined;
+  const files: ConnectionOptions = {
+    ca,
+    crl,
+    cert: read("sslcert"),
+    key: read("sslkey"),
+    passphrase,
+    minVersion,
+  };
   if (mode === "verify-full") return files;
   if (ca) return { ...files, checkServerIdentity: () => undefined };
   if (mode !== "verify-ca") return { ...files, rejectUnauthorized: false };
