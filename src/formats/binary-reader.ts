@@ -1,7 +1,6 @@
 import { asBuffer } from "../bytes/buffers.js";
 import { decodeUtf8 } from "../bytes/text.js";
 import { malformedAtOffset, type PolywireError, quote } from "../errors/index.js";
-import { admitKey } from "../value/crowding.js";
 import type { Limits } from "../value/limits.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import { describeValue, integer, type Value, type ValueMap } from "../value/value.js";
@@ -125,7 +124,7 @@ export abstract class BinaryReader {
     for (let size = 0; count === INDEFINITE ? !this.atBreak() : size < count; size++) {
       const start = this.offset;
       let key = this.value();
-      admitKey(map, key);
+      this.budget.key(map, key);
       this.budget.item();
       if (typeof key === "object" && key !== null) {
         this.budget.count();

@@ -1,12 +1,15 @@
 import { IssueError, PolywireError } from "../errors/index.js";
 import { countSteps } from "../util/inline-work.js";
+import { admitKey, LongKeys } from "../value/crowding.js";
 import { type Limits, MAX_NUMBER_DIGITS, maxContainers, maxValues, tooDeep } from "../value/limits.js";
+import type { Value } from "../value/value.js";
 
 /** What one document may still spend on depth and on values that are costly in memory. */
 export class Budget {
   private depth = 0;
   private containers: number;
   private values: number;
+  readonly longKeys = new LongKeys();
 
   constructor(private readonly limits: Limits) {
     this.containers = maxContainers(limits);
@@ -36,6 +39,12 @@ export class Budget {
     if (--this.values >= 0) return;
     const limit = maxValues(this.limits);
     throw new PolywireError("body_too_large", `The body holds more than ${limit} list items and map entries`);
+  }
+
+  /** Call it before a key is put in a map. */
+  key(map: ReadonlyMap<Value, unknown>, key: Value): void {
+    admitKey(map, key);
+    this.longKeys.admit(key);
   }
 
   /** Counts a value that costs as much as a container, but does not nest. */

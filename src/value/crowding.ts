@@ -85,6 +85,18 @@ export function admitKey<Key>(keys: ReadonlyMap<Key, unknown> | ReadonlySet<Key>
   const what = typeof key === "string" ? `are over ${LONGEST_HASHED_TEXT} characters long` : "are numbers";
   throw new PolywireError(
     "body_too_large",
-    `A map has more than ${MAX_COLLIDING_KEYS} keys that ${what} and collide in a hash table`,
+    `${typeof key === "string" ? "The body" : "A map"} has more than ${MAX_COLLIDING_KEYS} keys that ${what} and collide in a hash table`,
   );
+}
+
+/** The very long keys of one body. As the keys of objects they share V8's one table of names, whichever maps they are in. */
+export class LongKeys {
+  private seen?: Set<string>;
+
+  admit(key: unknown): void {
+    if (typeof key !== "string" || key.length <= LONGEST_HASHED_TEXT) return;
+    this.seen ??= new Set();
+    admitKey(this.seen, key);
+    this.seen.add(key);
+  }
 }

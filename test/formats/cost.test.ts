@@ -80,6 +80,34 @@ describe("keys that collide", () => {
     }
   });
 
+  test("are refused when very long text is spread over many maps, unless it is one key", async () => {
+    const spread = (keys) => `{${keys.map((key, at) => `"m${at}":{"${key}":"a"}`)}}`;
+    const keys = collidingTexts(40);
+    const sections = keys.map((key, at) => `[m${at}]\n${key} = 1\n`).join("");
+    const packed = (key) =>
+      Buffer.concat([
+        Buffer.of(0x81, 0xda, key.length >> 8, key.length & 255),
+        Buffer.from(key),
+        Buffer.of(1),
+      ]);
+    const bodies = [
+      ["json", spread(keys)],
+      ["json5", spread(keys)],
+      ["yaml", keys.map((key) => `- ? ${key}\n  : 1\n`).join("")],
+      ["toml", sections],
+      ["ini", sections],
+      ["xml", `<a>${keys.map((key) => `<b><${key}/></b>`).join("")}</a>`],
+      ["xml", `<a>${keys.map((key) => `<b ${key}="1"/>`).join("")}</a>`],
+      ["php", `a:40:{${keys.map((key, at) => `i:${at};a:1:{s:${key.length}:"${key}";N;}`).join("")}}`],
+      ["msgpack", Buffer.concat([Buffer.of(0xdc, 0, 40), ...keys.map(packed)])],
+      ["csv", `${keys}\n${keys.map(() => 1)}\n`],
+    ];
+    for (const [from, body] of bodies)
+      await expect(convert(body, { from, to: "cbor" }), from).rejects.toMatchObject(COLLIDING);
+    const repeated = spread(keys.map(() => keys[0]));
+    expect(await text(repeated, { from: "json5" })).toBe(repeated);
+  });
+
   test("are converted as the members of a set", async () => {
     const body = `{"ids":[${collidingInt32s(100)}]}`;
     const settings = { schema: "ids.Ids", schemas };

@@ -1,4 +1,5 @@
 import { IssueError, PolywireError } from "../../errors/index.js";
+import { LongKeys } from "../../value/crowding.js";
 import { type Limits, tooDeep } from "../../value/limits.js";
 import { MAX_COLUMNS } from "../columnar/rows.js";
 import type { Table } from "./flatbuffer.js";
@@ -30,6 +31,7 @@ export interface ArrowSchema {
 export function readSchema(schema: Table, limits: Limits): ArrowSchema {
   if (schema.integer(0, 2) !== 0) throw new IssueError("big-endian Arrow is not supported");
   const dictionaries = new Map<number, ArrowField>();
+  const longKeys = new LongKeys();
   let count = 0;
   let textBytes = 0;
 
@@ -65,6 +67,7 @@ export function readSchema(schema: Table, limits: Limits): ArrowSchema {
       children,
       isUuid: kind === "fixedBinary" && isUuid(table),
     };
+    longKeys.admit(values.name);
     if (!table.has(4)) return values;
     const encoding = table.table(4);
     const id = encoding.integer(0, 8);

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { pointer, quote } from "../../errors/index.js";
+import { LongKeys } from "../../value/crowding.js";
 import { describeValue, type Value, type ValueMap } from "../../value/value.js";
 import {
   at,
@@ -37,6 +38,7 @@ const primitiveNamed = (name: Value | undefined): (typeof PRIMITIVES)[number] | 
 export class SchemaParser {
   private readonly named = new Map<string, NamedType>();
   private readonly defaults: { field: AvroField; value: Value; site: Site }[] = [];
+  private readonly longKeys = new LongKeys();
   private depth = 0;
 
   constructor(
@@ -173,7 +175,9 @@ export class SchemaParser {
       fields: [],
       fieldsByKey: new Map(),
     });
-    const names = new Set(fields.map((node) => node instanceof Map && node.get("name")));
+    const given = fields.map((node) => node instanceof Map && node.get("name"));
+    for (const name of given) this.longKeys.admit(name);
+    const names = new Set(given);
     for (const [index, source] of fields.entries()) {
       const place = at(site, "fields", index);
       const name = source instanceof Map ? source.get("name") : undefined;
@@ -204,6 +208,7 @@ export class SchemaParser {
   }
 
   private checkName(name: string, site: Site): void {
+    this.longKeys.admit(name);
     if (this.lenient || isAvroName(name)) return;
     throw invalidAt(site, `${quote(name)} is not a name: use letters, _ and, after the first, digits`);
   }

@@ -1,6 +1,5 @@
 import { fromZigzag, readVarint } from "../../bytes/varint.js";
 import { IssueError, quote, tooLarge } from "../../errors/index.js";
-import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
 import { maxOutputBytes } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
@@ -165,7 +164,7 @@ export class AvroReader extends BinaryReader {
       const start = this.offset;
       const key = this.text(this.size());
       if (map.has(key)) throw this.malformed(start, `duplicate key ${quote(key)}`);
-      admitKey(map, key);
+      this.budget.key(map, key);
       map.set(key, this.member(key, type));
     });
     return map;

@@ -1,6 +1,8 @@
 /** Turns a header into the tree that its dotted names describe. */
+
 import { malformedAtLine, type PathSegment, PolywireError, quote } from "../../errors/index.js";
 import { cached } from "../../util/memoize.js";
+import { LongKeys } from "../../value/crowding.js";
 import { tooDeep } from "../../value/limits.js";
 import { ANY, fieldNamed, type RecordShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { CodecContext } from "../codec.js";
@@ -33,7 +35,9 @@ const badHeader = (row: Row, cause: string): Error => malformedAtLine("CSV", row
 
 /** Repeats gain `_2`, `_3` and so on, passing over names that the file itself uses. */
 function columnNames(row: Row): string[] {
+  const longKeys = new LongKeys();
   const given = row.cells.map((cell, at) => {
+    longKeys.admit(cell.trim());
     if (cell.includes("\0")) throw badHeader(row, "the header is binary data, not text");
     return isFilled(row, at) ? cell.trim() : `column_${at + 1}`;
   });

@@ -4,7 +4,6 @@ import { asBuffer } from "../../bytes/buffers.js";
 import { decodeUtf8 } from "../../bytes/text.js";
 import { IssueError, PolywireError, quote } from "../../errors/index.js";
 import { replaceEach } from "../../util/long-text.js";
-import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { fieldNamed, itemShape, type Shape, shapeUnder } from "../../value/shape.js";
@@ -135,7 +134,7 @@ export class FormFields {
     parent.children ??= new Map();
     const known = parent.children.get(step);
     if (known) return known;
-    admitKey(parent.children, step);
+    this.budget.key(parent.children, step);
     this.budget.count();
     const branch: Branch = { values: [] };
     parent.children.set(step, branch);

@@ -2,7 +2,6 @@
 
 import { malformedAtLine, type PolywireError, quote } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
-import { admitKey } from "../../value/crowding.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
@@ -125,7 +124,7 @@ export class IniReader {
     const shape = shapeUnder(owner, name);
     const earlier = map.get(name);
     this.budget.item();
-    admitKey(map, name);
+    this.budget.key(map, name);
     if (shape.kind !== "list" && earlier !== undefined)
       throw this.malformed(`${quote(name)} is repeated, which needs a schema that makes it a list`, line);
     if (shape.kind !== "list") map.set(name, make(shape));

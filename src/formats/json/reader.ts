@@ -1,6 +1,5 @@
 import { malformedAtIndex } from "../../bytes/text.js";
 import { type PolywireError, quote } from "../../errors/index.js";
-import { admitKey } from "../../value/crowding.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
@@ -111,7 +110,7 @@ export class JsonReader {
     const key = this.key();
     if (!this.take(COLON)) throw this.unexpected('":"');
     const { size } = map;
-    admitKey(map, key);
+    this.budget.key(map, key);
     this.budget.item();
     try {
       map.set(key, this.value());

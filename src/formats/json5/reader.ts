@@ -1,6 +1,5 @@
 import { type PolywireError, quote } from "../../errors/index.js";
 import { replaceEach, TextBuilder } from "../../util/long-text.js";
-import { admitKey } from "../../value/crowding.js";
 import { type Limits, MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { float, integer, type Value, type ValueMap } from "../../value/value.js";
@@ -98,7 +97,7 @@ export class Json5Reader extends TextScanner {
     const key = first === '"' || first === "'" ? this.string(first) : this.name();
     if (map.has(key)) throw this.malformed(start, `duplicate key ${quote(key)}`);
     if (!this.take(":")) throw this.unexpected('":"');
-    admitKey(map, key);
+    this.budget.key(map, key);
     map.set(
       key,
       atKey(key, () => this.value()),

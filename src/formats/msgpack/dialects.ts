@@ -2,7 +2,6 @@
 import { lz4Block } from "../../bytes/compression/lz4.js";
 import { CorruptData, malformedAtOffset, type PolywireError, tooLarge } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
-import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { Tagged, type Value, type ValueMap } from "../../value/value.js";
@@ -83,7 +82,7 @@ export class MsgpackrReader extends MsgpackReader {
       this.budget.item();
       // A long key takes one byte each time that it is repeated here, and its full length in the output.
       countSteps(key.length);
-      admitKey(map, key);
+      this.budget.key(map, key);
       if (map.has(key)) throw this.duplicate(start, key);
       map.set(
         key,

@@ -1,4 +1,5 @@
 import { CorruptData, PolywireError } from "../../errors/index.js";
+import { LongKeys } from "../../value/crowding.js";
 import { type Limits, tooDeep } from "../../value/limits.js";
 import { checkDistinct, MAX_COLUMNS } from "../columnar/rows.js";
 import { textOf } from "../columnar/scalars.js";
@@ -30,6 +31,7 @@ export function readFields(elements: readonly Struct[], limits: Limits): readonl
   if (elements.length > MAX_COLUMNS) {
     throw new PolywireError("body_too_large", `The Parquet schema has more than ${MAX_COLUMNS} fields`);
   }
+  const longKeys = new LongKeys();
   let next = 0;
   let columns = 0;
 
@@ -62,6 +64,7 @@ export function readFields(elements: readonly Struct[], limits: Limits): readonl
     const children = childrenOf(element, levels, wraps && !isRepeated ? depth : depth + 1);
     const column = children.length === 0 ? columns++ : -1;
     const name = textOf(element.bytes(4));
+    longKeys.admit(name);
     if (wraps === "list" && !isOwnItem(name, children[0])) children[0] = { ...children[0], wraps: "item" };
     return { name, element, isRequired, isRepeated, wraps, children, column, ...levels };
   }

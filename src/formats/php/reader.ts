@@ -190,7 +190,7 @@ export class PhpReader {
     for (let size = 0; size < count; size++) {
       this.budget.item();
       const key = this.key(isArray);
-      admitKey(map, key);
+      this.budget.key(map, key);
       const spelled = key instanceof Uint8Array ? Buffer.from(key).toString("latin1") : undefined;
       if (spelled !== undefined) admitKey(byteKeys, spelled);
       if (spelled === undefined ? map.has(key) : byteKeys.has(spelled))

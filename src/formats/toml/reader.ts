@@ -5,7 +5,6 @@ import {
   quote,
   unrepresentable,
 } from "../../errors/index.js";
-import { admitKey } from "../../value/crowding.js";
 import { type Limits, tooDeep } from "../../value/limits.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
@@ -161,7 +160,7 @@ export class TomlReader extends TomlScanner {
 
   private keyIn(parent: ValueMap): string {
     const key = this.key();
-    admitKey(parent, key);
+    this.budget.key(parent, key);
     this.descend(key);
     return key;
   }

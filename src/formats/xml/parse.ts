@@ -5,6 +5,7 @@ import { asBuffer } from "../../bytes/buffers.js";
 import { decodeText, malformedAtIndex } from "../../bytes/text.js";
 import { malformedAtLine, PolywireError, quote } from "../../errors/index.js";
 import { flatten, replaceEach } from "../../util/long-text.js";
+import { LongKeys } from "../../value/crowding.js";
 import { type Limits, maxValues, tooDeep } from "../../value/limits.js";
 import { findBareAmpersand } from "./ampersands.js";
 import type { Part } from "./mapping.js";
@@ -67,6 +68,7 @@ class TreeBuilder {
   private readonly open: Element[] = [{ name: "", ...BARE, parts: [] }];
   /** Each name once: a copy for every element would take a fifth of the tree's memory. */
   private readonly names = new Map<string, string>();
+  private readonly longKeys = new LongKeys();
   private nodes = 0;
   private attributesInTag = 0;
 
@@ -84,7 +86,8 @@ class TreeBuilder {
       if (replaceEach(content, /"[^"]*"|'[^']*'/g, "").includes("["))
         this.fail("a DTD is not allowed inside the DOCTYPE; remove the part in brackets");
     });
-    parser.on("attribute", ({ value }) => {
+    parser.on("attribute", ({ name, value }) => {
+      this.longKeys.admit(name);
       flatten(value);
       if (++this.attributesInTag > MAX_ATTRIBUTES)
         this.fail(`an element has more than ${MAX_ATTRIBUTES} attributes`);
@@ -143,6 +146,7 @@ class TreeBuilder {
     const sorted = entries.length === 0 ? BARE : this.sort(entries);
     if (name.startsWith("xmlns:")) this.fail("an element cannot have the prefix xmlns");
     this.uriOf(name);
+    this.longKeys.admit(name);
     if (this.names.size < MAX_SHARED_NAMES && !this.names.has(name)) this.names.set(name, name);
     const element: Element = {
       name: this.names.get(name) ?? name,
@@ -177,6 +181,7 @@ class TreeBuilder {
       }
       if (uri === MARKS) {
         if (!MARK_VALUES.get(local)?.test(text)) this.fail(`${quote(name)} cannot be ${quote(text)}`);
+        if (local === "key") this.longKeys.admit(text);
         marks[local as keyof Marks] = text;
       } else if (text !== MARKS || !declaredPrefix(name)) attributes.push({ name, uri, text });
     }

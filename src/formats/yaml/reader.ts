@@ -243,6 +243,7 @@ export class YamlReader {
       const event = this.events[this.next];
       const written = this.node(ANY);
       const key = isSpelled(written) ? written.value : written;
+      this.budget.longKeys.admit(key);
       const start = Math.max(startOf(event), 0) || this.at;
       const merges =
         key === "<<" && event.type === EVENT.SCALAR && event.style === PLAIN && event.tagStart < 0;
