@@ -1,7 +1,7 @@
 /** Between the value model and the plain JavaScript that handlers and zod work with. */
 
 import { IssueError } from "../errors/index.js";
-import { admitKey } from "../value/crowding.js";
+import { admitKey, LongKeys } from "../value/crowding.js";
 import { shortestFloat32 } from "../value/decimals.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../value/shape.js";
@@ -64,6 +64,9 @@ function isPrototypePoisoning(key: Value, member: Value, guards: KeyGuards): boo
 
 /** An integer to which `rootShape` gives 64 bits is a bigint even when it is small. */
 export function toPlain(root: Value, guards: KeyGuards, rootShape: Shape = ANY): unknown {
+  // A format that a schema encodes has not counted these.
+  const longKeys = new LongKeys();
+
   function container(value: Value[] | ValueMap, shape: Shape): unknown {
     const members = new Map<unknown, unknown>();
     const items: unknown[] = [];
@@ -77,6 +80,7 @@ export function toPlain(root: Value, guards: KeyGuards, rootShape: Shape = ANY):
         if (isPrototypePoisoning(key, member, guards))
           throw new IssueError("this key could change an object's prototype");
         const name = plain(key, ANY);
+        longKeys.admit(name);
         if (members.has(name) || Object.is(name, -0))
           throw new IssueError("a Map cannot tell this key from another number");
         hasTextKeys &&= typeof name === "string";

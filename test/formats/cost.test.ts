@@ -9,7 +9,7 @@ import {
   collidingInt64s,
   collidingTexts,
 } from "../../loadtest/colliding-keys.js";
-import { convert } from "../../src/index.js";
+import { convert, decode } from "../../src/index.js";
 import { replaceEach } from "../../src/util/long-text.js";
 import { areCrowded } from "../../src/value/crowding.js";
 
@@ -20,6 +20,10 @@ writeFileSync(
   'syntax = "proto3"; import "google/protobuf/field_mask.proto"; message Keys { map<int32, bool> small = 1; map<int64, bool> large = 2; google.protobuf.FieldMask mask = 3; }',
 );
 writeFileSync(join(folder, "ids.thrift"), "struct Ids { 1: map<i32, bool> small; 2: set<i32> ids }");
+writeFileSync(
+  join(folder, "maps.proto"),
+  'syntax = "proto3"; message Inner { map<string, bool> m = 1; } message Maps { repeated Inner all = 1; }',
+);
 const schemas = [folder];
 
 const text = async (...given) => Buffer.from(await convert(...given)).toString();
@@ -106,6 +110,20 @@ describe("keys that collide", () => {
       await expect(convert(body, { from, to: "cbor" }), from).rejects.toMatchObject(COLLIDING);
     const repeated = spread(keys.map(() => keys[0]));
     expect(await text(repeated, { from: "json5" })).toBe(repeated);
+  });
+
+  test("are refused when very long text is spread over the maps of protobuf or of a file's columns", async () => {
+    const settings = { schema: "Maps", schemas };
+    // Messages that follow each other are one message.
+    const parts = collidingTexts(40).map((key) =>
+      convert(`{"all":[{"m":{"${key}":true}}]}`, { ...settings, to: "protobuf" }),
+    );
+    const message = Buffer.concat(await Promise.all(parts));
+    await expect(decode(message, { ...settings, from: "protobuf" })).rejects.toMatchObject(COLLIDING);
+    for (const format of ["arrow", "parquet"]) {
+      const file = await convert(message, { ...settings, from: "protobuf", to: format });
+      await expect(convert(file, { from: format }), format).rejects.toMatchObject(COLLIDING);
+    }
   });
 
   test("are converted as the members of a set", async () => {

@@ -83,7 +83,7 @@ export class ColumnReader {
         return this.lists(field);
       case "map": {
         const entries = this.lists(field);
-        return (index) => mapOf(entries(index));
+        return (index) => mapOf(entries(index), this.memoryLimit);
       }
       case "struct": {
         checkDistinct(field.children);

@@ -1,4 +1,5 @@
 import { PolywireError, tooLarge } from "../../errors/index.js";
+import { LongKeys } from "../../value/crowding.js";
 import { DEFAULT_LIMITS, type Limits } from "../../value/limits.js";
 
 /** What a value counts for, besides the length of its text or bytes. */
@@ -11,6 +12,8 @@ const MAX_EXPANSION = 4096;
 export class MemoryLimit {
   /** The most that may be in memory at once: pages or a batch, with their dictionaries. */
   readonly heldLimit: number;
+  /** Those of the maps in the current row. */
+  longKeys = new LongKeys();
   private held = 0;
   private leftInAll: number;
   private leftInRow = 0;
@@ -46,6 +49,7 @@ export class MemoryLimit {
   }
 
   startRow(): void {
+    this.longKeys = new LongKeys();
     this.leftInRow = this.limits.bodyBytes;
     this.spend(VALUE_COST);
   }

@@ -80,7 +80,7 @@ export function recordShapeOf<Part extends Named & { readonly isRequired?: boole
 }
 
 /** Parquet and Arrow store a map as a list of records that hold a key and, usually, a value. */
-export function mapOf(entries: readonly Value[]): ValueMap {
+export function mapOf(entries: readonly Value[], { longKeys }: MemoryLimit): ValueMap {
   const map: ValueMap = new Map();
   const keys = new MapKeys();
   for (const entry of entries) {
@@ -88,6 +88,7 @@ export function mapOf(entries: readonly Value[]): ValueMap {
       throw new CorruptData("a map entry is not a key and a value");
     const [key = null, value = null] = entry.values();
     admitKey(map, key);
+    longKeys.admit(key);
     if (map.has(keys.canonical(key))) throw prependKey(key, new CorruptData("a map has this key twice"));
     map.set(key, value);
   }

@@ -54,7 +54,7 @@ export class Assembler {
     if (field.children.length === 0) return this.leaf(field);
     if (!field.wraps) return this.record(field.children);
     const { chunks, read } = this.field(field.children[0]);
-    return { chunks, read: field.wraps === "map" ? () => mapOf(read() as Value[]) : read };
+    return { chunks, read: field.wraps === "map" ? () => mapOf(read() as Value[], this.memoryLimit) : read };
   }
 
   private leaf(field: ParquetField): Assembly {
