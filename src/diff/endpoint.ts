@@ -158,17 +158,9 @@ function* replyParts(was: Endpoint, is: Endpoint): Iterable<Part> {
   for (const status of current.filter(isSuccess))
     if (!old.some((each) => overlap(status, each)))
       yield ["reply", [doubtful(`the status ${status} is new`)]];
-  if (isReplyEnforced(was) !== isReplyEnforced(is))
-    yield [
-      "reply",
-      [
-        doubtful(
-          isReplyEnforced(is)
-            ? "is now enforced, so the service must match the schema"
-            : "is no longer enforced",
-        ),
-      ],
-    ];
+  if (isReplyEnforced(was) && !isReplyEnforced(is)) yield ["reply", [doubtful("is no longer enforced")]];
+  if (!isReplyEnforced(was) && isReplyEnforced(is))
+    yield ["reply", [doubtful("is now enforced, so the service must match the schema")]];
   const omitted = is.settings.omit?.filter((path) => !was.settings.omit?.includes(path)) ?? [];
   // A schema shows which of them this reply has.
   if (!was.response || !is.response || "path" in is.settings)

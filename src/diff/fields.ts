@@ -1,8 +1,10 @@
 /** Walks two descriptions side by side, for what a proof that one includes the other does not show. */
+
 import { pointer, quote } from "../errors/index.js";
-import type { Change, ComparisonBudget } from "../schemas/comparison.js";
+import { type Change, ComparisonBudget } from "../schemas/comparison.js";
 import { NamedSchema, type Node } from "../schemas/description.js";
 import { OPAQUE, REFINEMENT } from "../schemas/zod/compared.js";
+import { breaking, doubtful } from "./settings.js";
 
 const isNode = (part: unknown): part is Node => typeof part === "object" && part !== null;
 const under = (nodes: readonly Node[], ...keywords: string[]): Node[] =>
@@ -52,18 +54,14 @@ function* textChanges(was: readonly Node[], is: readonly Node[], path: string): 
   if (typeof rule?.pattern !== "string" || was.some(({ pattern }) => pattern === rule.pattern)) return;
   const message = `must now match ${rule.format ? `the format ${rule.format}` : quote(rule.pattern)}`;
   if (!other && was.some(({ type }) => type === "string") && !has(was, "pattern", "format", "enum", "const"))
-    yield { path, message, isBreak: true };
+    yield breaking(message, path);
   // The proof skips a pattern that may backtrack when it tries the listed values.
   else if (has(was, "enum", "const") && /\(\?[=!<]|\\[1-9k]/.test(rule.pattern))
-    yield { path, message, isBreak: false };
+    yield doubtful(message, path);
 }
 
-export function* fieldChanges(
-  before: Node,
-  after: Node,
-  isRequest: boolean,
-  budget: ComparisonBudget,
-): Iterable<Change> {
+export function* fieldChanges(before: Node, after: Node, isRequest: boolean): Iterable<Change> {
+  const budget = new ComparisonBudget();
   const ids = new Map<Node, number>();
   const idOf = (node: Node): number => ids.get(node) ?? ids.set(node, ids.size).size - 1;
   const queue = new Map<string, [Node[], Node[], string]>();
@@ -75,7 +73,7 @@ export function* fieldChanges(
   for (const [left, right, path] of queue.values()) {
     const [was, is] = [applied(left), applied(right)];
     budget.spend(was.length + is.length);
-    for (const message of opaqueChanges(was, is, isRequest)) yield { path, message, isBreak: false };
+    for (const message of opaqueChanges(was, is, isRequest)) yield doubtful(message, path);
     if (isRequest) yield* textChanges(was, is, path);
     const [old, current] = [propertiesOf(was), propertiesOf(is)];
     const objects = was.filter(({ type, properties }) => properties ?? [type].flat().includes("object"));
@@ -86,14 +84,10 @@ export function* fieldChanges(
     for (const name of new Set([...old.keys(), ...current.keys()])) {
       const [from, to, at] = [old.get(name), current.get(name), path + pointer([name])];
       if (from && to) add(from, to, at);
-      else if (from && !isRequest) yield { path: at, message: "is gone", isBreak: true };
+      else if (from && !isRequest) yield breaking("is gone", at);
       else if (from) add(from, under(is, "additionalProperties"), at);
       else if (isRequest && isOpen)
-        yield {
-          path: at,
-          message: "is new, and a client could send any value under this name",
-          isBreak: false,
-        };
+        yield doubtful("is new, and a client could send any value under this name", at);
     }
     const [members, successors] = [membersOf(was), membersOf(is)];
     if (successors.length > 0 && (members.length > 0 || isRequest)) add(members, successors, `${path}/*`);

@@ -1,4 +1,5 @@
 /** Compares two config files as their clients would see them. */
+
 import { isDeepStrictEqual } from "node:util";
 import type { Access } from "../config/auth.js";
 import type { Environment } from "../config/file.js";
@@ -8,7 +9,7 @@ import type { Change } from "../schemas/comparison.js";
 import { endpointChanges, type Part } from "./endpoint.js";
 import { type Fate, fatesOf, labelOf } from "./pairs.js";
 import { accessChanges, breaking, configChanges, doubtful, lostNames, scopesNeeded } from "./settings.js";
-import { loadSurface, restEndpoint, rpcEndpoints, type Surface } from "./surface.js";
+import { type Endpoint, loadSurface, restEndpoint, rpcEndpoints, type Surface } from "./surface.js";
 import { settled } from "./values.js";
 
 export interface Finding {
@@ -19,12 +20,10 @@ export interface Finding {
   readonly message: string;
 }
 
-type Compared = readonly [route: string, parts: Iterable<Part>];
+type Compared = readonly [route: string, ...Part];
 
-const about = (...changes: Change[]): Part[] => [["route", changes]];
-
-const aboutAccess = (before: Surface, after: Surface, was?: Access, is?: Access): Part[] =>
-  about(...accessChanges(scopesNeeded(before.config, was), scopesNeeded(after.config, is)));
+const accessBetween = (before: Surface, after: Surface, was?: Access, is?: Access): Iterable<Change> =>
+  accessChanges(scopesNeeded(before.config, was), scopesNeeded(after.config, is));
 
 const servicesOf = ({ config }: Surface): ServiceRouteConfig[] =>
   config.routes.filter((route) => "service" in route);
@@ -54,97 +53,70 @@ function* restChanges(before: Surface, after: Surface, route: Route, fate: Fate)
       fate.successors.size === 0
         ? "is gone"
         : `some of its requests have no route: ${[...fate.lost].join(", ")}`;
-    yield [label, about(moved() ?? lost(after, message, summary.rpc))];
+    yield [label, "route", [moved() ?? lost(after, message, summary.rpc)]];
   }
   for (const [successor, methods] of fate.successors) {
     const { waiting, flaw, subjects, rpc, body } = successor.summary;
     const name = labelOf(successor) === label ? label : `${label} (now ${labelOf(successor)})`;
     const isTaken = rpc !== summary.rpc && fate.successors.size === 1 && moved();
-    yield [name, aboutAccess(before, after, route.declaredBy, successor.declaredBy)];
-    if (flaw) yield [name, about(breaking(`now answers 501: ${flaw}`))];
-    else if (isTaken) yield [name, about(isTaken)];
+    yield [name, "route", accessBetween(before, after, route.declaredBy, successor.declaredBy)];
+    if (flaw) yield [name, "route", [breaking(`now answers 501: ${flaw}`)]];
+    else if (isTaken) yield [name, "route", [isTaken]];
     else if (waiting ?? summary.waiting) {
-      const unknown = new Set([...(summary.subjects ?? []), ...(subjects ?? [])]);
-      yield [
-        name,
-        about(doubtful(`no schema file has ${[...unknown].join(", ")}, and the registry is not asked`)),
-      ];
+      const unknown = [...new Set([...(summary.subjects ?? []), ...(subjects ?? [])])].join(", ");
+      yield [name, "route", [doubtful(`no schema file has ${unknown}, and the registry is not asked`)]];
     } else {
       if (rpc === summary.rpc && body && summary.body && body !== summary.body)
-        yield [name, about(breaking(`the body of its HTTP rule changed from ${summary.body} to ${body}`))];
+        yield [
+          name,
+          "route",
+          [breaking(`the body of its HTTP rule changed from ${summary.body} to ${body}`)],
+        ];
       const hasBody = [...methods].some((method) => method !== "GET" && method !== "HEAD");
-      yield [name, endpointChanges(restEndpoint(before, route), restEndpoint(after, successor), hasBody)];
+      const [was, is] = [restEndpoint(before, route), restEndpoint(after, successor)];
+      for (const part of endpointChanges(was, is, hasBody)) yield [name, ...part];
     }
   }
 }
 
-function* rpcChanges(before: Surface, after: Surface): Iterable<Compared> {
-  const successors = rpcEndpoints(after);
-  for (const [path, was] of rpcEndpoints(before)) {
-    const [label, is] = [`RPC ${path}`, successors.get(path)];
-    if (!is) {
-      yield [label, about(lost(after, "is gone", was.method?.fullName))];
-      continue;
-    }
-    yield [label, aboutAccess(before, after, was.settings, is.settings)];
-    const [old, current] = [was, is].map(({ settings }) => (settings as ServiceRouteConfig).protocols);
-    yield [
-      label,
-      about(
-        ...lostNames(
-          "protocol",
-          old.filter((name) => name !== "rest"),
-          current,
-        ),
-      ),
-    ];
-    for (const [side, key] of [
-      ["request", "clientStreaming"],
-      ["reply", "serverStreaming"],
-    ] as const)
-      if (was.method?.[key] !== is.method?.[key])
-        yield [label, [[side, [breaking(`is ${is.method?.[key] ? "now" : "no longer"} a stream`)]]]];
-    yield [label, endpointChanges(was, is, true)];
-  }
+function* rpcChanges(was: Endpoint, after: Surface, is: Endpoint | undefined): Iterable<Part> {
+  if (!is) return yield ["route", [lost(after, "is gone", was.method?.fullName)]];
+  yield ["route", accessBetween(was.surface, after, was.settings, is.settings)];
+  const [old, current] = [was, is].map(({ settings }) => (settings as ServiceRouteConfig).protocols);
+  yield ["route", lostNames("protocol", old, [...current, "rest"])];
+  for (const [side, key] of [
+    ["request", "clientStreaming"],
+    ["reply", "serverStreaming"],
+  ] as const)
+    if (was.method?.[key] !== is.method?.[key])
+      yield [side, [breaking(`is ${is.method?.[key] ? "now" : "no longer"} a stream`)]];
+  yield* endpointChanges(was, is, true);
+}
+
+function* reflectedChanges(before: Surface, after: Surface, was: ServiceRouteConfig): Iterable<Change> {
+  const successors = servicesOf(after).filter(({ service }) => service === was.service);
+  yield doubtful(`its methods are known only by reflection from ${was.upstream}`);
+  if (servicesOf(after).length === 0) yield breaking("is gone");
+  if (successors.length === 0) return;
+  // Where a service is split between routes, each is compared with the one that has its methods.
+  const twin = successors.find(({ methods, exclude }) =>
+    isDeepStrictEqual([methods, exclude], [was.methods, was.exclude]),
+  );
+  for (const is of twin ? [twin] : successors) yield* accessBetween(before, after, was, is);
+  const offered = (key: "protocols" | "formats"): string[] => successors.flatMap<string>((is) => is[key]);
+  yield* lostNames("protocol", was.protocols, offered("protocols"));
+  yield* lostNames("format", was.formats, offered("formats"));
 }
 
 function* allChanges(before: Surface, after: Surface): Iterable<Compared> {
-  yield ["all routes", [["config", configChanges(before.config, after.config)]]];
+  yield ["all routes", "config", configChanges(before.config, after.config)];
   for (const [route, fate] of fatesOf(before.snapshot, after.snapshot))
     yield* restChanges(before, after, route, fate);
-  yield* rpcChanges(before, after);
-  for (const was of reflectedBy(before)) {
-    const label = `service ${was.service}`;
-    const successors = servicesOf(after).filter(({ service }) => service === was.service);
-    yield [label, about(doubtful(`its methods are known only by reflection from ${was.upstream}`))];
-    if (servicesOf(after).length === 0) yield [label, about(breaking("is gone"))];
-    if (successors.length === 0) continue;
-    // Where a service is split between routes, each is compared with the one that has its methods.
-    const twin = successors.find(({ methods, exclude }) =>
-      isDeepStrictEqual([methods, exclude], [was.methods, was.exclude]),
-    );
-    for (const is of twin ? [twin] : successors) yield [label, aboutAccess(before, after, was, is)];
-    yield [
-      label,
-      about(
-        ...lostNames(
-          "protocol",
-          was.protocols,
-          successors.flatMap(({ protocols }) => protocols),
-        ),
-      ),
-    ];
-    yield [
-      label,
-      about(
-        ...lostNames(
-          "format",
-          was.formats,
-          successors.flatMap(({ formats }) => formats),
-        ),
-      ),
-    ];
-  }
+  const successors = rpcEndpoints(after);
+  for (const [path, was] of rpcEndpoints(before))
+    for (const part of rpcChanges(was, after, successors.get(path))) yield [`RPC ${path}`, ...part];
+  for (const was of reflectedBy(before))
+    yield [`service ${was.service}`, "route", reflectedChanges(before, after, was)];
 }
 
 export async function diffConfigs(
@@ -154,12 +126,10 @@ export async function diffConfigs(
 ): Promise<Record<"breaks" | "unjudged", Finding[]>> {
   const [before, after] = [await loadSurface(oldFile, environment), await loadSurface(newFile, environment)];
   const groups = new Map<string, { route: string; part: string; changes: Change[] }>();
-  for (const [route, parts] of allChanges(before, after)) {
-    for (const [part, changes] of parts) {
-      const group = groups.get(`${route}\n${part}`) ?? { route, part, changes: [] };
-      groups.set(`${route}\n${part}`, group);
-      for (const change of changes) group.changes.push(change);
-    }
+  for (const [route, part, changes] of allChanges(before, after)) {
+    const group = groups.get(`${route}\n${part}`) ?? { route, part, changes: [] };
+    groups.set(`${route}\n${part}`, group);
+    for (const change of changes) group.changes.push(change);
   }
   const found: Record<"breaks" | "unjudged", Finding[]> = { breaks: [], unjudged: [] };
   for (const { route, part, changes } of groups.values())

@@ -2,7 +2,7 @@
 import { print } from "../admin/openapi/components.js";
 import { parsePointer, pointer } from "../errors/index.js";
 import { mapInner } from "../gateway/describe/transform.js";
-import type { Change, ComparisonBudget } from "../schemas/comparison.js";
+import { type Change, ComparisonBudget } from "../schemas/comparison.js";
 import { NamedSchema, type Node } from "../schemas/description.js";
 import type { CompiledText, RegistryLanguage } from "../schemas/language.js";
 import { runThrough } from "../util/pausable.js";
@@ -75,8 +75,8 @@ export function* provenChanges(
   after: Node,
   isRequest: boolean,
   language: RegistryLanguage,
-  budget: ComparisonBudget,
 ): Iterable<Change> {
+  const budget = new ComparisonBudget();
   const documents = [documentOf(before, !isRequest), documentOf(after, false)];
   const compile = ({ root }: Document): CompiledText =>
     runThrough(

@@ -86,11 +86,6 @@ export function* upstreamChanges(
   was: Config["upstreams"][string],
   is: Config["upstreams"][string],
 ): Iterable<Change> {
-  const [before, after] = [was, is].map(({ format, nativeTypes, structs, dialect }) => ({
-    format,
-    nativeTypes,
-    structs,
-    dialect,
-  }));
-  yield* changedKeys(before, after, "its upstream's ");
+  for (const key of ["format", "nativeTypes", "structs", "dialect"] as const)
+    if (was[key] !== is[key]) yield doubtful(`its upstream's ${key} changed`);
 }

@@ -1,10 +1,11 @@
 import { messageOf, SourceError } from "../errors/index.js";
-import { type Change, ComparisonBudget, TooComplex } from "../schemas/comparison.js";
+import { type Change, TooComplex } from "../schemas/comparison.js";
 import type { Node } from "../schemas/description.js";
 import type { Languages } from "../schemas/table.js";
 import { fieldChanges } from "./fields.js";
 import { provenChanges } from "./proof.js";
 import { areSame } from "./same.js";
+import { doubtful } from "./settings.js";
 
 /** What may go wrong for a client that sends, or reads, the values of the old description. */
 export function valueChanges(before: Node, after: Node, isRequest: boolean, languages: Languages): Change[] {
@@ -15,24 +16,15 @@ export function valueChanges(before: Node, after: Node, isRequest: boolean, lang
   }
   const changes: Change[] = [];
   try {
-    for (const change of fieldChanges(before, after, isRequest, new ComparisonBudget())) changes.push(change);
+    for (const change of fieldChanges(before, after, isRequest)) changes.push(change);
     const gone = new Set(changes.filter(({ isBreak }) => isBreak).map(({ path }) => path));
-    for (const change of provenChanges(
-      before,
-      after,
-      isRequest,
-      languages.ofType("JSON"),
-      new ComparisonBudget(),
-    ))
+    const language = languages.ofType("JSON");
+    for (const change of provenChanges(before, after, isRequest, language))
       if (isRequest || !gone.has(change.path)) changes.push(change);
   } catch (error) {
     if (!(error instanceof TooComplex || error instanceof RangeError || error instanceof SourceError))
       throw error;
-    changes.push({
-      path: "",
-      message: `the schemas cannot be compared: ${messageOf(error)}`,
-      isBreak: false,
-    });
+    changes.push(doubtful(`the schemas cannot be compared: ${messageOf(error)}`));
   }
   return changes;
 }
