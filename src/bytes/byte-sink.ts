@@ -1,4 +1,5 @@
 import { tooLarge } from "../errors/index.js";
+import { MAX_VARINT_BYTES, writeVarint } from "./varint.js";
 
 /** Past this, take all the room at once: pages cost nothing until they are written, and copies would add up. */
 const LAST_COPY_BYTES = 4 * 1024 * 1024;
@@ -14,6 +15,16 @@ export class ByteSink {
     this.reserve(bytes.length);
     this.bytes.set(bytes, this.length);
     this.length += bytes.length;
+  }
+
+  uint8(value: number): void {
+    this.reserve(1);
+    this.bytes[this.length++] = value;
+  }
+
+  varint(value: number | bigint): void {
+    this.reserve(MAX_VARINT_BYTES);
+    this.length = writeVarint(this.bytes, this.length, value);
   }
 
   finish(): Buffer {

@@ -1,5 +1,7 @@
 /** Values that several binary formats pack in the same way. */
 
+import { asBuffer } from "./buffers.js";
+
 /** IEEE 754 binary16. */
 export function halfFloat(bits: number): number {
   const exponent = (bits >> 10) & 0x1f;
@@ -21,6 +23,13 @@ export function decimalText(unscaled: bigint, scale: number): string {
   return `${unscaled < 0n ? "-" : ""}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
 }
 
-export function uuidText(bytes: Buffer): string {
-  return bytes.toString("hex").replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+export function uuidText(bytes: Uint8Array): string {
+  return asBuffer(bytes)
+    .toString("hex")
+    .replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
 }
+
+export const isUuid = (text: string): boolean => /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text);
+
+export const parseUuid = (text: string): Buffer | undefined =>
+  isUuid(text) ? Buffer.from(text.replaceAll("-", ""), "hex") : undefined;

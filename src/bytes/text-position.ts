@@ -1,4 +1,4 @@
-/** The line and column reached in UTF-8 that arrives in pieces, counted as `positionAt` counts them. */
+/** The line and column reached in UTF-8 that arrives in pieces, both from 1. A line ends in LF, CRLF or CR; a column is a code point. */
 export class TextPosition {
   line = 1;
   column = 1;

@@ -2,28 +2,22 @@ import { isUtf8 } from "node:buffer";
 import { getBOMEncoding, normalizeEncoding, TextDecoder } from "@exodus/bytes/encoding.js";
 import { malformedAtLine, PolywireError, quote } from "../errors/index.js";
 import { asBuffer } from "./buffers.js";
+import { TextPosition } from "./text-position.js";
 
 const REPLACEMENT = "\ufffd";
 export const CHARSET_ADVICE =
   "save it as UTF-8, or name its encoding with charset; Excel in Western countries saves windows-1252";
 
-/** Line and column, both from 1. A line ends in LF, CRLF or CR; a column is a code point. */
 export function positionAt(text: string, index: number): { line: number; column: number } {
-  let line = 1;
-  let column = 1;
-  for (let at = 0; at < index; at++) {
-    const code = text.charCodeAt(at);
-    if (code === 0x0a || (code === 0x0d && text.charCodeAt(at + 1) !== 0x0a)) {
-      line++;
-      column = 1;
-    } else if (code < 0xdc00 || code > 0xdfff) column++;
-  }
-  return { line, column };
+  const before = Buffer.from(text.slice(0, index));
+  const position = new TextPosition();
+  position.advance(before, 0, before.length);
+  return { line: position.line, column: position.column };
 }
 
 /** Refuses a text, and names the line and column of `index`. */
 export function malformedAtIndex(format: string, text: string, index: number, cause: string): PolywireError {
-  const { line, column } = positionAt(text, Math.min(index, text.length));
+  const { line, column } = positionAt(text, index);
   return malformedAtLine(format, line, column, cause);
 }
 
@@ -48,21 +42,21 @@ export function encodingOf(bytes: Uint8Array, charset = "utf-8"): string {
   throw new PolywireError("unsupported_media_type", `Unknown charset ${quote(charset)}; send UTF-8`);
 }
 
-/** Keeps a BOM, and throws `InvalidText`. Node 20's own decoder reads windows-1252 as Latin-1. */
+/** Keeps a BOM. Node 20's own decoder reads windows-1252 as Latin-1. */
 export function decodeAs(bytes: Buffer, encoding: string): string {
   if (encoding === "utf-8") {
     if (isUtf8(bytes)) return bytes.toString("utf8");
-    throw new InvalidText(validUtf8Prefix(bytes), encoding);
+    throw faultAfter(validUtf8Prefix(bytes), encoding);
   }
   try {
     return new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(bytes);
   } catch {
-    throw new InvalidText(new TextDecoder(encoding).decode(bytes).split(REPLACEMENT, 1)[0], encoding);
+    throw faultAfter(new TextDecoder(encoding).decode(bytes).split(REPLACEMENT, 1)[0], encoding);
   }
 }
 
 /** Passes over each U+FFFD that the input really holds, to the first that stands for a fault. */
-function validUtf8Prefix(bytes: Buffer): string {
+export function validUtf8Prefix(bytes: Buffer): string {
   const text = bytes.toString("utf8");
   let offset = 0;
   for (let from = 0; ; offset += 3) {
@@ -80,17 +74,10 @@ export function notACharacter(encoding: string, line: number, column: number): P
   return malformedAtLine("text", line, column, `this is not ${name}; ${CHARSET_ADVICE}`);
 }
 
-/** Carries the text before the fault, which a stream still has to deliver. */
-export class InvalidText extends PolywireError {
-  constructor(
-    readonly valid: string,
-    encoding: string,
-  ) {
-    const text = valid.replace(/^\ufeff/, "");
-    const { line, column } = positionAt(text, text.length);
-    const { code, message, facts } = notACharacter(encoding, line, column);
-    super(code, message, facts);
-  }
+function faultAfter(valid: string, encoding: string): PolywireError {
+  const text = valid.replace(/^\ufeff/, "");
+  const { line, column } = positionAt(text, text.length);
+  return notACharacter(encoding, line, column);
 }
 
 const SHORT_TEXT = 24;

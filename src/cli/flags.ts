@@ -5,7 +5,7 @@ import type { Flags } from "../config/load.js";
 import { DEFAULT_CONFIG_FILE, OVERRIDES, variableOf } from "../config/overrides.js";
 import { isSwitch, optionsSchema } from "../formats/options.js";
 
-const append = (item: string, earlier: readonly string[] = []): string[] => [...earlier, item];
+export const append = (item: string, earlier: readonly string[] = []): string[] => [...earlier, item];
 const kebab = (name: string): string => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
 
 const switchValues = (name: string): string[] => [

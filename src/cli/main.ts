@@ -3,7 +3,7 @@ import { Argument, Command, Option } from "commander";
 import { messageOf, PolywireError } from "../errors/index.js";
 import { packageVersion } from "../util/package-files.js";
 import { EXAMPLES } from "./examples.js";
-import { addConfigFlags, addConversionFlags, configFlagsOf, withSwitchValues } from "./flags.js";
+import { addConfigFlags, addConversionFlags, append, configFlagsOf, withSwitchValues } from "./flags.js";
 import { printable } from "./table.js";
 
 function report(error: unknown): string {
@@ -102,10 +102,7 @@ program
   .argument("<new>", "its next version")
   .option("--level <name>", "NONE, BACKWARD, FORWARD, FULL or a _TRANSITIVE form", "BACKWARD")
   .option("--protobuf-rules <name>", "json, wire if no client speaks JSON, or confluent", "json")
-  .option("--schemas <folder>", "another import root; repeatable", (root: string, roots: string[] = []) => [
-    ...roots,
-    root,
-  ])
+  .option("--schemas <folder>", "another import root; repeatable", append)
   .action(async (was, is, given) => (await import("./compat.js")).checkCompatibility(was, is, given));
 
 program

@@ -25,7 +25,11 @@ export abstract class BinaryReader {
   protected abstract readonly format: string;
   protected abstract value(): Value;
 
-  constructor(bytes: Uint8Array, limits: Limits, offset = 0) {
+  constructor(
+    bytes: Uint8Array,
+    protected readonly limits: Limits,
+    offset = 0,
+  ) {
     this.bytes = asBuffer(bytes);
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
     this.budget = new Budget(limits);

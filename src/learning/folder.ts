@@ -1,7 +1,9 @@
 /** Writes drafts. Each starts with a digest of the rest, which shows whether someone has edited it. */
+
 import { createHash } from "node:crypto";
-import { mkdir, open, readdir, readFile, rename, rm } from "node:fs/promises";
+import { mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { ignoreMissing } from "../registry/stores/durable-files.js";
 import { CONFIG_FILE, MODULE_FOLDER } from "./draft.js";
 
 function signed(name: string, text: string): string {
@@ -13,10 +15,7 @@ const isUnedited = (name: string, text: string): boolean =>
   text === signed(name, text.slice(text.indexOf("\n") + 1));
 
 export function textIfAny(path: string): Promise<string | undefined> {
-  return readFile(path, "utf8").catch((error: NodeJS.ErrnoException) => {
-    if (error.code === "ENOENT") return undefined;
-    throw error;
-  });
+  return readFile(path, "utf8").catch(ignoreMissing);
 }
 
 /** A reader sees the old file or the new one. `mayReplace` is asked at the last moment. */
@@ -29,11 +28,7 @@ export async function writeWhole(
   // The loader of schemas skips a name that starts with a dot.
   const temporary = join(dirname(path), `.${basename(path)}.${process.pid}.tmp`);
   try {
-    const file = await open(temporary, "w", mode);
-    await file
-      .writeFile(text)
-      .then(() => file.sync())
-      .finally(() => file.close());
+    await writeFile(temporary, text, { mode, flush: true });
     if (await mayReplace()) await rename(temporary, path);
   } finally {
     await rm(temporary, { force: true });

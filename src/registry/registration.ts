@@ -8,7 +8,7 @@ import { guidOf } from "./model.js";
 import { describeVersion, type State, sizeOf } from "./state.js";
 import type { SchemaChecks, Submission } from "./submission.js";
 
-type Registration = Pick<Entry & { op: "register" }, "subject" | "version" | "id">;
+export type Registration = Pick<Entry & { op: "register" }, "subject" | "version" | "id">;
 
 function checkRoomFor(state: State, { subject, version, id }: Registration, content: Content): void {
   const history = state.versions(subject, true);

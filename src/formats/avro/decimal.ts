@@ -1,15 +1,11 @@
 import { asBuffer } from "../../bytes/buffers.js";
 import { decimalText, signedInteger } from "../../bytes/packed.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
-import { Float, type Value } from "../../value/value.js";
+import { formatNumber, isNumeric } from "../../value/numbers.js";
+import type { Value } from "../../value/value.js";
 import type { LogicalType } from "./types.js";
 
 const DECIMAL = /^([+-]?)(\d+)(?:\.(\d+))?(?:[eE]([+-]?\d{1,9}))?$/;
-
-function textOf(value: Value): string {
-  if (value instanceof Float) return value.literal ?? String(value.value);
-  return typeof value === "object" ? "" : String(value);
-}
 
 /** The digits as an integer. Undefined where the type cannot hold the number. */
 export function unscale(text: string, precision: number, scale: number): bigint | undefined {
@@ -48,7 +44,8 @@ export function decimal(precision: number, scale: number, size: number | undefin
         : decimalText(number, scale);
     },
     write(value): Value | undefined {
-      const number = unscale(textOf(value), precision, scale);
+      const text = isNumeric(value) ? formatNumber(value) : value;
+      const number = typeof text === "string" ? unscale(text, precision, scale) : undefined;
       return number === undefined ? undefined : twosComplement(number, size);
     },
   };

@@ -84,7 +84,7 @@ export class LeafWriter extends AvroOutput {
         return value === null ? undefined : mismatch(type, value);
       case "boolean":
         if (typeof value !== "boolean") return mismatch(type, value);
-        this.boolean(value);
+        this.uint8(Number(value));
         return undefined;
       case "string":
         if (typeof value !== "string") return mismatch(type, value);

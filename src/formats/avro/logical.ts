@@ -1,5 +1,5 @@
 import { asBuffer } from "../../bytes/buffers.js";
-import { uuidText } from "../../bytes/packed.js";
+import { isUuid, parseUuid, uuidText } from "../../bytes/packed.js";
 import {
   formatTimestamp,
   fromEpochNanos,
@@ -17,7 +17,6 @@ const UNITS = [
   ["micros", 1_000n, "microsecond"],
   ["nanos", 1n, "nanosecond"],
 ] as const;
-const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const DURATION_PARTS = ["months", "days", "milliseconds"];
 
 function instantOf(count: Value, unit: bigint): Timestamp {
@@ -70,7 +69,7 @@ function clockTypes([suffix, unit, word]: (typeof UNITS)[number], index: number)
 const date = calendar("date", "a date such as 2024-05-01", DAY, "", "T00:00:00Z");
 
 const asUuid = (value: Value): string | undefined =>
-  typeof value === "string" && UUID.test(value) ? value : undefined;
+  typeof value === "string" && isUuid(value) ? value : undefined;
 
 const textUuid: LogicalType = {
   name: "uuid",
@@ -83,11 +82,8 @@ const textUuid: LogicalType = {
 
 const fixedUuid: LogicalType = {
   ...textUuid,
-  read: (bytes) => uuidText(asBuffer(bytes as Uint8Array)),
-  write(value): Value | undefined {
-    const text = asUuid(value);
-    return text && Buffer.from(text.replaceAll("-", ""), "hex");
-  },
+  read: (bytes) => uuidText(bytes as Uint8Array),
+  write: (value) => (typeof value === "string" ? parseUuid(value) : undefined),
 };
 
 const duration: LogicalType = {

@@ -1,5 +1,5 @@
 import { ByteSink } from "../../bytes/byte-sink.js";
-import { MAX_VARINT_BYTES, toZigzag, writeVarint } from "../../bytes/varint.js";
+import { toZigzag } from "../../bytes/varint.js";
 
 /** Avro's primitive encodings. */
 export class AvroOutput extends ByteSink {
@@ -8,8 +8,7 @@ export class AvroOutput extends ByteSink {
   }
 
   long(value: number | bigint): void {
-    this.reserve(MAX_VARINT_BYTES);
-    this.length = writeVarint(this.bytes, this.length, toZigzag(value));
+    this.varint(toZigzag(value));
   }
 
   sized(bytes: Uint8Array): void {
@@ -22,11 +21,6 @@ export class AvroOutput extends ByteSink {
     this.long(size);
     this.reserve(size);
     this.length += this.bytes.write(text, this.length);
-  }
-
-  protected boolean(value: boolean): void {
-    this.reserve(1);
-    this.bytes[this.length++] = Number(value);
   }
 
   protected float(value: number, single: boolean): void {

@@ -1,5 +1,5 @@
 import { fromZigzag, readVarint } from "../../bytes/varint.js";
-import { IssueError, quote, tooLarge } from "../../errors/index.js";
+import { IssueError, tooLarge } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { maxOutputBytes } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
@@ -18,7 +18,7 @@ export class AvroReader extends BinaryReader {
   constructor(
     private readonly root: AvroType,
     bytes: Uint8Array,
-    private readonly limits: Limits,
+    limits: Limits,
     private readonly namer?: BranchNamer,
     /** Chooses the 64-bit float that stands for a 32-bit one. */
     private readonly widen: (single: number) => number = Number,
@@ -163,7 +163,7 @@ export class AvroReader extends BinaryReader {
     this.eachMember(() => {
       const start = this.offset;
       const key = this.text(this.size());
-      if (map.has(key)) throw this.malformed(start, `duplicate key ${quote(key)}`);
+      if (map.has(key)) throw this.duplicate(start, key);
       this.budget.key(map, key);
       map.set(key, this.member(key, type));
     });

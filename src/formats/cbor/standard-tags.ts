@@ -1,5 +1,5 @@
 /** The registered CBOR tags whose values JSON can spell. */
-import { asBuffer } from "../../bytes/buffers.js";
+import { decimalText, uuidText } from "../../bytes/packed.js";
 import { exactInteger, parseDecimal } from "../../value/decimals.js";
 import { MAX_NUMBER_DIGITS } from "../../value/limits.js";
 import { hasIntegerType, integer, Tagged, type Value } from "../../value/value.js";
@@ -10,7 +10,6 @@ export const STANDARD_TAGS = { decimal: 4, uri: 32, uuid: 37, set: 258, uint8Arr
 export type StandardTag = keyof typeof STANDARD_TAGS;
 
 export const UUID_BYTES = 16;
-const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 /** A decimal with more zeros after its point is spelled with an exponent. */
 const MOST_LEADING_ZEROS = 32;
 
@@ -42,21 +41,13 @@ export function standardTagOf(value: Value): StandardTag | undefined {
   return name && FITS[name]((value as Tagged).value) ? name : undefined;
 }
 
-export const formatUuid = (bytes: Uint8Array): string =>
-  asBuffer(bytes)
-    .toString("hex")
-    .replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
-
-export const parseUuid = (text: string): Uint8Array | undefined =>
-  UUID.test(text) ? Buffer.from(text.replaceAll("-", ""), "hex") : undefined;
+export { parseUuid, uuidText as formatUuid } from "../../bytes/packed.js";
 
 /** It keeps the zeros at the end, which some languages count as part of the value. */
 export function formatDecimal([exponent, whole]: [number, number | bigint]): string {
   const digits = String(whole).replace("-", "");
-  if (exponent === 0) return String(whole);
   if (exponent > 0 || -exponent > digits.length + MOST_LEADING_ZEROS) return `${whole}e${exponent}`;
-  const padded = digits.padStart(1 - exponent, "0");
-  return `${whole < 0 ? "-" : ""}${padded.slice(0, exponent)}.${padded.slice(exponent)}`;
+  return decimalText(BigInt(whole), -exponent);
 }
 
 /** Undefined for text that is no JSON number, and for -0, whose sign the tag cannot hold. */
@@ -69,7 +60,7 @@ export function decimalFractionOf(text: string): Tagged | undefined {
 
 /** The plain value that a standard tag stands for. A list or a map may hold more tags. It throws `IssueError`. */
 export function plainValueOf({ value }: Tagged, name: StandardTag): Value {
-  if (name === "uuid") return formatUuid(value as Uint8Array);
+  if (name === "uuid") return uuidText(value as Uint8Array);
   if (name !== "decimal" || !isDecimalFraction(value)) return value;
   const text = formatDecimal(value);
   const whole = value[0] >= 0 ? exactInteger(text) : undefined;

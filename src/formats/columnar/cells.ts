@@ -3,10 +3,19 @@
 import { IssueError } from "../../errors/index.js";
 import { admitKey } from "../../value/crowding.js";
 import { shortestFloat32 } from "../../value/decimals.js";
+import { isNumeric } from "../../value/numbers.js";
 import { prependKey } from "../../value/paths.js";
 import type { FieldShape, RecordShape, Shape } from "../../value/shape.js";
 import { toEpochNanos } from "../../value/timestamp.js";
-import { describeValue, Float, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
+import {
+  describeValue,
+  Float,
+  hasIntegerType,
+  Tagged,
+  Timestamp,
+  type Value,
+  type ValueMap,
+} from "../../value/value.js";
 import { asDouble, foreignTag, type Target, withTextKeys } from "../spelling.js";
 import { logicalCell } from "./logical-cells.js";
 import { VALUE_COST } from "./memory-limit.js";
@@ -82,14 +91,9 @@ function fitterOfKind(shape: Shape, target: MeteredTarget): (value: Value) => Ce
       return (value) => (value instanceof Timestamp ? fitTimestamp(value) : undefined);
     case "integer":
       return (value) =>
-        typeof value === "bigint" || (typeof value === "number" && Number.isInteger(value))
-          ? fitInteger(value, shape.bits ?? 64, shape.unsigned ?? false)
-          : undefined;
+        hasIntegerType(value) ? fitInteger(value, shape.bits ?? 64, shape.unsigned ?? false) : undefined;
     case "float":
-      return (value) =>
-        typeof value === "number" || typeof value === "bigint" || value instanceof Float
-          ? fitFloat(value, shape.bits, target.lossy)
-          : undefined;
+      return (value) => (isNumeric(value) ? fitFloat(value, shape.bits, target.lossy) : undefined);
     case "logical":
       return (value) => logicalCell(shape, value);
     case "list": {

@@ -1,4 +1,5 @@
 /** Turns the value of a logical type back into the number or the bytes that a column stores. */
+import { parseUuid } from "../../bytes/packed.js";
 import { IssueError } from "../../errors/index.js";
 import type { LogicalShape } from "../../value/shape.js";
 import { NANOS_PER_SECOND, parseTimestamp, toEpochNanos } from "../../value/timestamp.js";
@@ -59,7 +60,7 @@ export function logicalCell(shape: LogicalShape, value: Value): number | bigint 
     case "interval":
       return intervalBytes(value, shape.bytes);
     case "uuid":
-      return typeof value === "string" ? Buffer.from(value.replaceAll("-", ""), "hex") : undefined;
+      return typeof value === "string" ? parseUuid(value) : undefined;
     default:
       return typeof value === "string" ? Buffer.from(value) : undefined;
   }

@@ -82,16 +82,15 @@ function tryDelimiter(
   return { delimiter, headerLine: header.line, titleLine, header, body, isDoubtful, agreement };
 }
 
-/** Between delimiters that fit equally, the first of these that tells them apart decides. */
-function evidenceFor({ delimiter, header, agreement }: Trial, shape: Shape | undefined): number[] {
-  if (!header) return [agreement];
-  return [
-    agreement,
-    countFields(header, shape),
-    -header.line,
-    Number(delimiter === "\t"),
-    Number(!isProse(header)),
-  ];
+/** Between delimiters that fit equally, the first sign that tells them apart decides. */
+function compareTrials(a: Trial, b: Trial, shape: Shape | undefined): number {
+  if (a.agreement !== b.agreement || !a.header || !b.header) return b.agreement - a.agreement;
+  return (
+    countFields(b.header, shape) - countFields(a.header, shape) ||
+    a.header.line - b.header.line ||
+    Number(b.delimiter === "\t") - Number(a.delimiter === "\t") ||
+    Number(isProse(a.header)) - Number(isProse(b.header))
+  );
 }
 
 /** A file that is called TSV and has no tabs is more often a misnamed one than one column. */
@@ -110,14 +109,7 @@ export function findLayout(
   candidates: readonly string[],
   context: CodecContext,
 ): Layout {
-  const byEvidence = (a: Trial, b: Trial): number => {
-    const theirs = evidenceFor(a, context.shape);
-    return (
-      evidenceFor(b, context.shape)
-        .map((each, at) => each - (theirs[at] ?? 0))
-        .find((lead) => lead !== 0) ?? 0
-    );
-  };
+  const byEvidence = (a: Trial, b: Trial): number => compareTrials(a, b, context.shape);
   const widthOf = ({ header }: Trial): number => header?.cells.length ?? 0;
   const trials = candidates.map((delimiter, at) => tryDelimiter(lines, delimiter, at === 0, context));
   const fitting = trials.filter(({ agreement }) => agreement > 0);

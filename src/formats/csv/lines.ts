@@ -1,5 +1,5 @@
-import { isAscii } from "node:buffer";
-import { decodeAs, InvalidText, notACharacter } from "../../bytes/text.js";
+import { isAscii, isUtf8 } from "node:buffer";
+import { notACharacter, validUtf8Prefix } from "../../bytes/text.js";
 import { TextStream } from "../../bytes/text-stream.js";
 import { malformedAtLine, PolywireError, tooLarge } from "../../errors/index.js";
 import type { CodecContext } from "../codec.js";
@@ -87,11 +87,8 @@ export class LineReader {
   }
 
   private decode(raw: string): string {
-    try {
-      return decodeAs(Buffer.from(raw, "latin1"), "utf-8");
-    } catch (error) {
-      if (!(error instanceof InvalidText)) throw error;
-      throw notACharacter("utf-8", this.number, error.valid.length + 1);
-    }
+    const bytes = Buffer.from(raw, "latin1");
+    if (isUtf8(bytes)) return bytes.toString();
+    throw notACharacter("utf-8", this.number, validUtf8Prefix(bytes).length + 1);
   }
 }

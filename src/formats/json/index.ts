@@ -13,11 +13,7 @@ export function parseJson(text: string, limits: Limits): Value {
 }
 
 export function stringifyJson(value: Value, context: CodecContext): string {
-  return encode(value, context).toString("utf8");
-}
-
-function encode(value: Value, context: CodecContext): Buffer {
-  return withPaths(() => new JsonWriter(context).document(value));
+  return withPaths(() => new JsonWriter(context).document(value)).toString("utf8");
 }
 
 /** Wraps each value as it comes to it: a wrapper takes 200 bytes, and a body may need millions. */
@@ -55,7 +51,7 @@ export const json: Codec = {
     return (options.typedJson && MAYBE_WRAPPED.test(text) ? parseTypedJson : parseJson)(text, limits);
   },
   encode(value, context) {
-    if (!context.options.typedJson) return encode(value, context);
-    return withPaths(() => new TypedJsonWriter(context).document(value));
+    const Writer = context.options.typedJson ? TypedJsonWriter : JsonWriter;
+    return withPaths(() => new Writer(context).document(value));
   },
 };

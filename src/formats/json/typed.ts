@@ -15,6 +15,7 @@ import {
 } from "../../value/timestamp.js";
 import {
   Float,
+  hasIntegerType,
   integer,
   LOCAL_YAML_TAG,
   Tagged,
@@ -140,9 +141,7 @@ function readText(name: string, text: string): Value | undefined {
 }
 
 const isIntegerIn = (value: Value, least: number, most: number | bigint): value is number | bigint =>
-  (typeof value === "bigint" || Number.isInteger(value)) &&
-  (value as number) >= least &&
-  (value as number) <= most;
+  hasIntegerType(value) && value >= least && value <= most;
 
 const isPair = (value: Value): value is [Value, Value] => Array.isArray(value) && value.length === 2;
 

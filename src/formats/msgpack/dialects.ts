@@ -16,12 +16,6 @@ const UNDEFINED = new Tagged("msgpack", EXTENSION.undefined, new Uint8Array(1));
 export class MsgpackrReader extends MsgpackReader {
   private readonly records = new Map<number, string[]>();
   private keyBytes = 0;
-  private readonly mostKeyBytes: number;
-
-  constructor(bytes: Uint8Array, limits: Limits) {
-    super(bytes, limits);
-    this.mostKeyBytes = limits.bodyBytes;
-  }
 
   override item(): Value {
     const value = super.item();
@@ -91,8 +85,8 @@ export class MsgpackrReader extends MsgpackReader {
       this.keyBytes += key.length;
     }
     this.budget.leave();
-    if (this.keyBytes > this.mostKeyBytes)
-      throw tooLarge(this.mostKeyBytes, "The body, with its records' keys written out,");
+    if (this.keyBytes > this.limits.bodyBytes)
+      throw tooLarge(this.limits.bodyBytes, "The body, with its records' keys written out,");
     return withoutUndefined(map);
   }
 }

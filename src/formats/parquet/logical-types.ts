@@ -7,7 +7,7 @@ import * as scalars from "../columnar/scalars.js";
 import { PHYSICAL, type Storage, type Stored } from "./encodings.js";
 import type { Struct } from "./thrift.js";
 
-export type Meaning = (stored: Stored) => Value;
+type Meaning = (stored: Stored) => Value;
 
 interface Annotation {
   readonly name?: string;

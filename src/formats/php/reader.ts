@@ -2,13 +2,13 @@
 
 import { decodeUtf8 } from "../../bytes/text.js";
 import { malformedAtOffset, type PolywireError, quote } from "../../errors/index.js";
-import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import { float, integer, Tagged, type Value, type ValueMap } from "../../value/value.js";
 import { AliasExpander } from "../aliases.js";
 import { Budget } from "../budget.js";
+import { KeyIdentities, MapKeys } from "../key-identity.js";
 import { arrayKeyOf, fitsPhpInteger, isClassName } from "./keys.js";
 
 /** Old versions of PHP wrote every digit of a float. */
@@ -20,6 +20,7 @@ const BOM = Buffer.from("\ufeff");
 export class PhpReader {
   private at = 0;
   private readonly budget: Budget;
+  private readonly identities = new KeyIdentities();
   private readonly expander: AliasExpander;
   /** Every value so far, as references count them. One that is still being read is undefined. */
   private readonly numbered: (Value | undefined)[] = [];
@@ -183,19 +184,18 @@ export class PhpReader {
 
   private entries(shape: Shape, isArray: boolean): ValueMap {
     const map: ValueMap = new Map();
-    const byteKeys = new Set<string>();
+    const keys = new MapKeys(this.identities);
     const count = this.length();
     this.expect("{");
     this.budget.enter();
     for (let size = 0; size < count; size++) {
       this.budget.item();
-      const key = this.key(isArray);
+      const key = keys.canonical(this.key(isArray));
       this.budget.key(map, key);
-      const spelled = key instanceof Uint8Array ? Buffer.from(key).toString("latin1") : undefined;
-      if (spelled !== undefined) admitKey(byteKeys, spelled);
-      if (spelled === undefined ? map.has(key) : byteKeys.has(spelled))
-        throw this.malformed(`duplicate key ${quote(spelled ?? String(key))}`);
-      if (spelled !== undefined) byteKeys.add(spelled);
+      if (map.has(key))
+        throw this.malformed(
+          `duplicate key ${quote(Buffer.isBuffer(key) ? key.toString("latin1") : String(key))}`,
+        );
       // Where records are wanted, the document may be a single one.
       const owner = shape.kind === "list" && typeof key === "string" ? shape.item : shape;
       const inner = owner.kind === "list" ? owner.item : shapeUnder(owner, String(key));

@@ -3,6 +3,7 @@ import { DEFAULT_LIMITS } from "../../value/limits.js";
 import { atKey, withPaths } from "../../value/paths.js";
 import { describeValue, Tagged, Timestamp, type Value } from "../../value/value.js";
 import { LineIndex } from "../line-index.js";
+import { DEFAULT_OPTIONS } from "../options.js";
 import { formatAsText, withTextKeys } from "../spelling.js";
 import { EVENT, parseEvents, scalarText, startOf } from "../yaml/events.js";
 import { YamlReader } from "../yaml/reader.js";
@@ -19,7 +20,8 @@ function asJson(value: Value): Value {
 
 /** Reads one document of YAML 1.2 as JSON would hold it. */
 export function parseYaml(text: string): Value {
-  return withPaths(() => asJson(new YamlReader(text, DEFAULT_LIMITS, { version: "1.2" }).only()));
+  const options = { ...DEFAULT_OPTIONS, yamlVersion: "1.2" } as const;
+  return withPaths(() => asJson(new YamlReader(text, { options, limits: DEFAULT_LIMITS }).only()));
 }
 
 function indexLines(source: string): LineIndex {

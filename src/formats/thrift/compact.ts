@@ -1,7 +1,7 @@
 /** Thrift's compact protocol: varints, and field ids as differences. Parquet's footers are in it too. */
 import { ByteSink } from "../../bytes/byte-sink.js";
 import type { ByteCursor } from "../../bytes/cursor.js";
-import { fromZigzag, MAX_VARINT_BYTES, toZigzag, writeVarint } from "../../bytes/varint.js";
+import { fromZigzag, toZigzag } from "../../bytes/varint.js";
 import { CorruptData } from "../../errors/index.js";
 import { integer } from "../../value/value.js";
 import {
@@ -98,8 +98,8 @@ export class CompactReader implements ProtocolReader {
 
 class CompactWriter extends ByteSink implements ProtocolWriter {
   message({ name, kind, sequence }: MessageHeader): void {
-    this.byte(PROTOCOL_ID);
-    this.byte((kind << 5) | VERSION);
+    this.uint8(PROTOCOL_ID);
+    this.uint8((kind << 5) | VERSION);
     this.varint(sequence >>> 0);
     this.binary(Buffer.from(name));
   }
@@ -107,27 +107,27 @@ class CompactWriter extends ByteSink implements ProtocolWriter {
   field({ id, type, bool }: FieldHeader, lastId: number): void {
     const number = bool === false ? FALSE : TYPES.indexOf(type);
     const isNear = id > lastId && id - lastId <= LARGEST_NIBBLE;
-    this.byte(isNear ? ((id - lastId) << 4) | number : number);
+    this.uint8(isNear ? ((id - lastId) << 4) | number : number);
     if (!isNear) this.integer("i16", id);
   }
 
   stop(): void {
-    this.byte(0);
+    this.uint8(0);
   }
 
   container({ size, types }: ContainerHeader): void {
     const [first, second] = types.map((type) => TYPES.indexOf(type));
-    if (second === undefined) this.byte((Math.min(size, LARGEST_NIBBLE) << 4) | first);
+    if (second === undefined) this.uint8((Math.min(size, LARGEST_NIBBLE) << 4) | first);
     if (second !== undefined || size >= LARGEST_NIBBLE) this.varint(size);
-    if (second !== undefined && size > 0) this.byte((first << 4) | second);
+    if (second !== undefined && size > 0) this.uint8((first << 4) | second);
   }
 
   bool(value: boolean): void {
-    this.byte(value ? TRUE : FALSE);
+    this.uint8(value ? TRUE : FALSE);
   }
 
   integer(type: IntegerType, value: number | bigint): void {
-    if (type === "i8") this.byte(Number(value));
+    if (type === "i8") this.uint8(Number(value));
     else this.varint(toZigzag(value));
   }
 
@@ -139,16 +139,6 @@ class CompactWriter extends ByteSink implements ProtocolWriter {
   binary(bytes: Uint8Array): void {
     this.varint(bytes.length);
     this.append(bytes);
-  }
-
-  private byte(value: number): void {
-    this.reserve(1);
-    this.bytes[this.length++] = value;
-  }
-
-  private varint(value: number | bigint): void {
-    this.reserve(MAX_VARINT_BYTES);
-    this.length = writeVarint(this.bytes, this.length, value);
   }
 }
 

@@ -39,13 +39,12 @@ function floatText(float: Float): string {
 }
 
 /** Writes TOML 1.0, in the order of the keys. */
-export class TomlWriter {
-  private readonly out: TextSink;
+export class TomlWriter extends TextSink {
   private readonly target: Target;
   private started = false;
 
   constructor(lossy: boolean, limits: Limits) {
-    this.out = new TextSink(maxOutputBytes(limits));
+    super(maxOutputBytes(limits));
     this.target = { name: "TOML", lossy };
   }
 
@@ -55,7 +54,7 @@ export class TomlWriter {
       throw new IssueError(`TOML cannot hold ${describeValue(root)} at the top; put it under a key`);
     }
     this.table(root, "");
-    return this.out.finish();
+    return this.finish();
   }
 
   /** A header ends its parent's plain keys, so only the tables after the last of those can have one. */
@@ -75,20 +74,20 @@ export class TomlWriter {
   private line(key: string, value: Value): void {
     this.assign(key);
     this.inline(value);
-    this.out.write("\n");
+    this.write("\n");
     this.started = true;
   }
 
   private assign(key: string): void {
-    if (BARE_KEY.test(key)) this.out.write(key);
+    if (BARE_KEY.test(key)) this.write(key);
     else this.string(key);
-    this.out.write(" = ");
+    this.write(" = ");
   }
 
   private string(text: string): void {
-    this.out.write('"');
-    this.out.writeEscaped(text, escaped);
-    this.out.write('"');
+    this.write('"');
+    this.writeEscaped(text, escaped);
+    this.write('"');
   }
 
   private section(name: string, value: Value, header = `[${name}]`): void {
@@ -97,39 +96,39 @@ export class TomlWriter {
         atKey(index, () => this.section(name, item, `[${header}]`));
       return;
     }
-    this.out.write(`${this.started ? "\n" : ""}${header}\n`);
+    this.write(`${this.started ? "\n" : ""}${header}\n`);
     this.started = true;
     this.table(value as ValueMap, `${name}.`);
   }
 
   private inline(given: Value): void {
     const value = untag(isSpelled(given) ? given.value : given, this.target);
-    if (isSpelled(given)) this.out.write(String(given.tag));
+    if (isSpelled(given)) this.write(String(given.tag));
     else if (Array.isArray(value)) this.list(value);
     else if (value instanceof Map) this.inlineTable(value);
     else if (typeof value === "string") this.string(value);
-    else this.out.write(this.scalar(value));
+    else this.write(this.scalar(value));
   }
 
   private list(list: Value[]): void {
-    this.out.write("[");
+    this.write("[");
     list.forEach((item, index) => {
-      if (index > 0) this.out.write(", ");
+      if (index > 0) this.write(", ");
       atKey(index, () => this.inline(item));
     });
-    this.out.write("]");
+    this.write("]");
   }
 
   private inlineTable(table: ValueMap): void {
     const entries = this.entries(table);
     let lead = "{ ";
     entries.forEach((value, key) => {
-      this.out.write(lead);
+      this.write(lead);
       lead = ", ";
       this.assign(key);
       atKey(key, () => this.inline(value));
     });
-    this.out.write(entries.size === 0 ? "{}" : " }");
+    this.write(entries.size === 0 ? "{}" : " }");
   }
 
   private scalar(value: Exclude<Value, string | Value[] | ValueMap | Tagged>): string {

@@ -1,5 +1,5 @@
 /** The rules that reader and writer share. The writer adds a mark wherever they alone would misread it. */
-import { ANY, fieldNamed, type Shape } from "../../value/shape.js";
+import { fieldNamed, type Shape } from "../../value/shape.js";
 import { declaredPrefix, isPlainName, localName, XSI } from "./names.js";
 
 export const TEXT_KEY = "#text";
@@ -14,10 +14,6 @@ export function isBlank(text: string): boolean {
 
 export function isKeyed(shape: Shape): boolean {
   return shape.kind === "record" || shape.kind === "map";
-}
-
-export function itemShape(shape: Shape): Shape {
-  return shape.kind === "list" ? shape.item : ANY;
 }
 
 export function declares(shape: Shape, key: string): boolean {

@@ -1,5 +1,4 @@
 import { TextSink } from "../../bytes/text-sink.js";
-import { type Limits, maxOutputBytes } from "../../value/limits.js";
 import { MARK_PREFIX, MARKS } from "./names.js";
 import { escapeAttribute, escapeText } from "./scalars.js";
 
@@ -9,32 +8,23 @@ export type Attributes = readonly (readonly [name: string, text: string])[];
 export const NO_ATTRIBUTES: Attributes = [];
 
 /** The document's text. The namespace of the marks is declared on the root, if one is used. */
-export class Output {
-  private readonly sink: TextSink;
+export class Output extends TextSink {
   private rootName: string | undefined;
   private hasMarks = false;
 
-  constructor(limits: Limits) {
-    this.sink = new TextSink(maxOutputBytes(limits));
-  }
-
   start(name: string): void {
     if (this.rootName === undefined) this.rootName = name;
-    else this.add(`<${name}`);
-  }
-
-  add(markup: string): void {
-    this.sink.write(markup);
+    else this.write(`<${name}`);
   }
 
   text(text: string): void {
-    this.sink.writeEscaped(text, escapeText);
+    this.writeEscaped(text, escapeText);
   }
 
   attribute(name: string, text: string): void {
-    this.add(` ${name}="`);
-    this.sink.writeEscaped(text, escapeAttribute);
-    this.add('"');
+    this.write(` ${name}="`);
+    this.writeEscaped(text, escapeAttribute);
+    this.write('"');
   }
 
   mark(name: "type" | "key" | "item" | "wrapper", text: string | undefined): void {
@@ -43,10 +33,10 @@ export class Output {
     this.attribute(`${MARK_PREFIX}:${name}`, text);
   }
 
-  finish(): Uint8Array {
+  override finish(): Buffer {
     const namespace = this.hasMarks ? ` xmlns:${MARK_PREFIX}="${MARKS}"` : "";
-    this.sink.prepend(`${DECLARATION}<${this.rootName}${namespace}`);
-    this.add("\n");
-    return this.sink.finish();
+    this.prepend(`${DECLARATION}<${this.rootName}${namespace}`);
+    this.write("\n");
+    return super.finish();
   }
 }

@@ -3,7 +3,7 @@
 import { IssueError, PolywireError, quote } from "../../errors/index.js";
 import { admitKey } from "../../value/crowding.js";
 import { atKey, prependKey } from "../../value/paths.js";
-import { ANY, type RecordShape, type Shape, shapeUnder } from "../../value/shape.js";
+import { ANY, itemShape, type RecordShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
 import { Budget } from "../budget.js";
 import type { CodecContext } from "../codec.js";
@@ -15,7 +15,6 @@ import {
   declares,
   isBlank,
   isKeyed,
-  itemShape,
   lostByGrouping,
   TEXT_KEY,
 } from "./mapping.js";
@@ -47,7 +46,7 @@ export class XmlReader {
     }
     const isValue = options.root !== undefined || root.marks.wrapper !== undefined;
     if (root.marks.type === "list" || isEnvelope(root, shape ?? ANY, true)) {
-      if (shape || isValue) return this.list(childrenOf(this.checked(root)), itemShape(shape ?? ANY));
+      if (shape || isValue) return this.envelope(root, shape ?? ANY);
     }
     if (!shape && this.context.wantsRecords && isTable(root)) return this.list(childrenOf(root), ANY);
     // On its way to a stream, a document that is not a list is one record.
@@ -56,8 +55,8 @@ export class XmlReader {
     return this.map({ name: "", attributes: [], marks: {}, parts: [root] }, own);
   }
 
-  private checked(list: Element): Element {
-    if (holdsOnlyElements(list, ANY_LIST)) return list;
+  private envelope(list: Element, shape: Shape): Value[] {
+    if (holdsOnlyElements(list, ANY_LIST)) return this.list(childrenOf(list), itemShape(shape));
     throw new IssueError("an element marked as a list has text or attributes");
   }
 
@@ -65,7 +64,7 @@ export class XmlReader {
     const { attributes, marks, parts } = element;
     if (isNil(element)) return null;
     if (marks.type === "list" || isEnvelope(element, shape, false)) {
-      return this.list(childrenOf(this.checked(element)), itemShape(shape));
+      return this.envelope(element, shape);
     }
     const marked = marks.type === undefined ? undefined : MARKED_SCALARS[marks.type];
     const [text = ""] = parts;

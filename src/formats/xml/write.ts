@@ -1,7 +1,9 @@
 /** A value to XML. */
+
 import { PolywireError, quote } from "../../errors/index.js";
+import { maxOutputBytes } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
-import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
+import { ANY, itemShape, type Shape, shapeUnder } from "../../value/shape.js";
 import type { Value } from "../../value/value.js";
 import type { CodecContext } from "../codec.js";
 import { type Target, untag, withTextKeys } from "../spelling.js";
@@ -13,7 +15,6 @@ import {
   elementKey,
   isBlank,
   isKeyed,
-  itemShape,
   lostByGrouping,
   type Part,
   TEXT_KEY,
@@ -60,7 +61,7 @@ export class XmlWriter {
   private depth = 0;
 
   constructor(private readonly context: CodecContext) {
-    this.output = new Output(context.limits);
+    this.output = new Output(maxOutputBytes(context.limits));
     this.target = { name: "XML", lossy: context.options.lossy };
   }
 
@@ -108,24 +109,24 @@ export class XmlWriter {
   }
 
   private breakLine(): void {
-    if (this.context.options.pretty && !this.keepsBlanks) this.output.add(`\n${"  ".repeat(this.depth)}`);
+    if (this.context.options.pretty && !this.keepsBlanks) this.output.write(`\n${"  ".repeat(this.depth)}`);
   }
 
   private endWithText(name: string, text: string): void {
-    this.output.add(text === "" ? "/>" : ">");
+    this.output.write(text === "" ? "/>" : ">");
     if (text === "") return;
     this.output.text(text);
-    this.output.add(`</${name}>`);
+    this.output.write(`</${name}>`);
   }
 
   private endWithChildren(name: string, count: number, write: () => void): void {
-    this.output.add(count === 0 ? "/>" : ">");
+    this.output.write(count === 0 ? "/>" : ">");
     if (count === 0) return;
     this.depth++;
     write();
     this.depth--;
     this.breakLine();
-    this.output.add(`</${name}>`);
+    this.output.write(`</${name}>`);
   }
 
   private element(slot: Slot, given: Value, shape: Shape): void {

@@ -1,21 +1,13 @@
 import { decodeText } from "../../bytes/text.js";
+import { maxOutputBytes } from "../../value/limits.js";
 import { withPaths } from "../../value/paths.js";
 import type { Codec, CodecContext } from "../codec.js";
 import { withoutTags } from "../fallbacks.js";
 import { YamlReader } from "./reader.js";
 import { YamlWriter } from "./writer.js";
 
-function readerFor(
-  bytes: Uint8Array,
-  { charset, limits, options, shape, wantsRecords, keepsSpelling }: CodecContext,
-): YamlReader {
-  return new YamlReader(decodeText(bytes, charset), limits, {
-    lossy: options.lossy,
-    version: options.yamlVersion,
-    shape,
-    wantsRecords,
-    keepsSpelling,
-  });
+function readerFor(bytes: Uint8Array, context: CodecContext): YamlReader {
+  return new YamlReader(decodeText(bytes, context.charset), context);
 }
 
 export const yaml: Codec = {
@@ -23,7 +15,9 @@ export const yaml: Codec = {
   decodeEach: (bytes, context) => readerFor(bytes, context).each(),
   encode: (value, { options, limits }) =>
     withPaths(() =>
-      new YamlWriter(limits).document(options.lossy ? withoutTags(value, "yaml", "spelling") : value),
+      new YamlWriter(maxOutputBytes(limits)).document(
+        options.lossy ? withoutTags(value, "yaml", "spelling") : value,
+      ),
     ),
   separator: Buffer.from("---\n"),
 };

@@ -2,7 +2,6 @@ import type { AliasEvent, DocumentEvent, Event, MappingEvent, ScalarEvent, Seque
 import { malformedAtIndex } from "../../bytes/text.js";
 import { IssueError, type PolywireError, quote } from "../../errors/index.js";
 import { admitKey } from "../../value/crowding.js";
-import type { Limits } from "../../value/limits.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import { ANY, type Shape, shapeUnder } from "../../value/shape.js";
 import {
@@ -15,7 +14,7 @@ import {
 } from "../../value/value.js";
 import { AliasExpander } from "../aliases.js";
 import { Budget } from "../budget.js";
-import type { PositionedValue } from "../codec.js";
+import type { CodecContext, PositionedValue } from "../codec.js";
 import { UNFILLED_TEMPLATE } from "../json/causes.js";
 import { KeyIdentities } from "../key-identity.js";
 import { lineCounter } from "../line-index.js";
@@ -28,16 +27,6 @@ type NodeEvent = ScalarEvent | SequenceEvent | MappingEvent;
 
 const READ: Event = { type: EVENT.POP };
 const STANDARD = "tag:yaml.org,2002:";
-
-export interface YamlSettings {
-  readonly lossy?: boolean;
-  /** The YAML version of a document with no `%YAML` line. */
-  readonly version?: string;
-  /** The shape of each document, or with `wantsRecords` of their list. */
-  readonly shape?: Shape;
-  readonly wantsRecords?: boolean;
-  readonly keepsSpelling?: boolean;
-}
 
 function isEmptyDocument([start, node]: readonly Event[]): boolean {
   return start?.type === EVENT.DOCUMENT && node.type === EVENT.SCALAR && startOf(node) < 0;
@@ -68,9 +57,9 @@ export class YamlReader {
 
   constructor(
     source: string,
-    private readonly limits: Limits,
-    private readonly settings: YamlSettings,
+    private readonly context: CodecContext,
   ) {
+    const { limits } = context;
     const { text, events } = parseEvents(source, limits);
     this.text = text;
     this.events = withoutEmptyEnds(events);
@@ -122,7 +111,7 @@ export class YamlReader {
       if (directive.kind === "tag") this.prefixes.set(directive.handle, directive.prefix);
       else this.declaredVersion = directive.version;
     }
-    const { shape = ANY, wantsRecords } = this.settings;
+    const { shape = ANY, wantsRecords } = this.context;
     const isRecord = wantsRecords && shape.kind === "list" && this.events[this.next].type !== EVENT.SEQUENCE;
     const value = this.node(isRecord ? shape.item : shape);
     this.next++;
@@ -160,9 +149,9 @@ export class YamlReader {
     const name = tag.startsWith("!<") ? tag.slice(2, -1) : prefix.slice(0, 100) + tag.slice(handle.length);
     const type = name.startsWith(STANDARD) ? name.slice(STANDARD.length) : "";
     if (SCALAR_TYPES.has(type) || type === "seq" || type === "map") return this.untagged(event, type, shape);
-    const { lossy } = this.settings;
+    const { lossy } = this.context.options;
     // No schema accepts a tagged value, so there `lossy` drops the tag at once.
-    const isKept = LOCAL_YAML_TAG.test(name) && !(lossy && this.settings.shape);
+    const isKept = LOCAL_YAML_TAG.test(name) && !(lossy && this.context.shape);
     if (!isKept && tag !== "!" && !lossy)
       throw new IssueError(`the YAML tag ${quote(tag)} is not supported; lossy=true reads its content`);
     const value = this.untagged(event, event.type === EVENT.SCALAR ? "str" : undefined, ANY);
@@ -191,10 +180,10 @@ export class YamlReader {
   }
 
   private scalar(event: ScalarEvent, type: string | undefined, shape: Shape): Value {
-    const text = scalarText(this.text, event, this.limits);
+    const text = scalarText(this.text, event, this.context.limits);
     if (!text.isWellFormed()) throw this.malformed("the string holds a lone surrogate");
     if (type === undefined && event.style !== PLAIN) return text;
-    if (type === undefined && this.settings.keepsSpelling && !this.version && mayBeTyped(text)) {
+    if (type === undefined && this.context.keepsSpelling && !this.version && mayBeTyped(text)) {
       const value = this.plain(text, { kind: "text" });
       return typeof value === "number" && String(value) === text
         ? value
@@ -211,7 +200,7 @@ export class YamlReader {
   }
 
   private get version(): string | undefined {
-    return this.declaredVersion ?? this.settings.version;
+    return this.declaredVersion ?? this.context.options.yamlVersion;
   }
 
   private plain(text: string, { kind }: Shape): Value {

@@ -1,5 +1,4 @@
 import { TextSink } from "../../bytes/text-sink.js";
-import { type Limits, maxOutputBytes } from "../../value/limits.js";
 import { prependKey } from "../../value/paths.js";
 import { Float, isSpelled, Tagged, Timestamp, type Value, type ValueMap } from "../../value/value.js";
 import { foreignTag, formatAsText, formatFloat } from "../spelling.js";
@@ -32,35 +31,29 @@ function inline(value: Value): string {
 }
 
 /** Block style. Each method starts where the line's indentation is already written, and ends its last line. */
-export class YamlWriter {
-  private readonly out: TextSink;
-
-  constructor(limits: Limits) {
-    this.out = new TextSink(maxOutputBytes(limits));
-  }
-
+export class YamlWriter extends TextSink {
   document(value: Value): Buffer {
     this.value(value, "");
-    return this.out.finish();
+    return this.finish();
   }
 
   private value(value: Value, indent: string): void {
     if (value instanceof Tagged && value.origin === "yaml") {
-      this.out.write(isBlock(value.value) ? `${value.tag}\n${indent}` : `${value.tag} `);
+      this.write(isBlock(value.value) ? `${value.tag}\n${indent}` : `${value.tag} `);
       this.value(value.value, indent);
       return;
     }
     if (!isBlock(value)) {
       if (typeof value === "string") this.text(value, indent);
-      else this.out.write(`${inline(value)}\n`);
+      else this.write(`${inline(value)}\n`);
       return;
     }
     let lead = "";
     const deeper = `${indent}  `;
     for (const [key, item] of value.entries()) {
       try {
-        this.out.write(lead);
-        if (Array.isArray(value)) this.out.write("- ");
+        this.write(lead);
+        if (Array.isArray(value)) this.write("- ");
         else this.key(key, item, indent);
         this.value(item, deeper);
       } catch (error) {
@@ -75,30 +68,30 @@ export class YamlWriter {
     const text =
       isLong || isBlock(key) || (key instanceof Tagged && !isSpelled(key)) ? undefined : inline(key);
     if (text !== undefined && Buffer.byteLength(text) <= MAX_IMPLICIT_KEY_BYTES) {
-      this.out.write(isBlock(item) ? `${text}:\n${indent}  ` : `${text}: `);
+      this.write(isBlock(item) ? `${text}:\n${indent}  ` : `${text}: `);
       return;
     }
-    this.out.write("? ");
+    this.write("? ");
     this.value(key, `${indent}  `);
-    this.out.write(`${indent}: `);
+    this.write(`${indent}: `);
   }
 
   private text(text: string, indent: string): void {
-    if (fitsPlain(text)) this.out.write(`${text}\n`);
+    if (fitsPlain(text)) this.write(`${text}\n`);
     else if (indent !== "" && fitsBlock(text)) this.textBlock(text, indent);
     else {
-      this.out.write('"');
-      this.out.writeEscaped(text, escaped);
-      this.out.write('"\n');
+      this.write('"');
+      this.writeEscaped(text, escaped);
+      this.write('"\n');
     }
   }
 
   private textBlock(text: string, indent: string): void {
-    this.out.write(text.endsWith("\n") ? "|\n" : "|-\n");
+    this.write(text.endsWith("\n") ? "|\n" : "|-\n");
     for (let start = 0; start < text.length; ) {
       const found = text.indexOf("\n", start);
       const end = found < 0 ? text.length : found;
-      this.out.write(end === start ? "\n" : `${indent}${text.slice(start, end)}\n`);
+      this.write(end === start ? "\n" : `${indent}${text.slice(start, end)}\n`);
       start = end + 1;
     }
   }

@@ -1,7 +1,9 @@
 /** Confluent's header: a magic byte, the schema's id or GUID, and where a schema has several messages, the indexes of one. */
+
 import { asBuffer } from "../../bytes/buffers.js";
+import { ByteSink } from "../../bytes/byte-sink.js";
 import { uuidText } from "../../bytes/packed.js";
-import { fromZigzag, readVarint, toZigzag, writeVarint } from "../../bytes/varint.js";
+import { fromZigzag, readVarint, toZigzag } from "../../bytes/varint.js";
 import { malformedAtOffset, PolywireError, quote } from "../../errors/index.js";
 import { type Catalog, guidOf, type Registered, rulesOf, type SubjectVersion } from "../model.js";
 
@@ -53,7 +55,7 @@ export const startsAsFrame = (bytes: Uint8Array): boolean => bytes[0] < IDENTIFI
 export function identifierOf(bytes: Uint8Array): number | string | undefined {
   const end = IDENTIFIER_ENDS[bytes[0]];
   if (!(bytes.length >= end)) return undefined;
-  return bytes[0] === 0 ? asBuffer(bytes).readUInt32BE(1) : uuidText(asBuffer(bytes).subarray(1, end));
+  return bytes[0] === 0 ? asBuffer(bytes).readUInt32BE(1) : uuidText(bytes.subarray(1, end));
 }
 
 export function readFrame(
@@ -101,11 +103,9 @@ function identifierBytes(registered: Registered, framing: FramingName): Buffer {
 
 function indexBytes(indexes: readonly number[]): Uint8Array {
   const numbers = indexes.join() === "0" ? [0] : [indexes.length, ...indexes];
-  const bytes = Buffer.alloc(numbers.length * MAX_INDEX_BYTES);
-  return bytes.subarray(
-    0,
-    numbers.reduce((at, number) => writeVarint(bytes, at, toZigzag(number)), 0),
-  );
+  const sink = new ByteSink();
+  for (const number of numbers) sink.varint(toZigzag(number));
+  return sink.finish();
 }
 
 /** Returns a function that frames an encoded value. `message` is the full name of one of the schema's own messages. */

@@ -55,13 +55,10 @@ function framedTarget(target: Version, to: Format, framing: FramingName = "confl
   return to.records ? { to: writingHeaders(to as FramedFormat, frame) } : { to, frame };
 }
 
-function migratedSource(
-  { source, target }: Versions,
-  from: Format,
-  settings: ConversionSettings,
-): PayloadSource {
-  if (source.schema === target.schema) return { from, settings: { ...settings, schema: target.schema } };
-  return { from, settings: { ...settings, schema: migrating({ source, target }) } };
+function migratedSource(versions: Versions, from: Format, settings: ConversionSettings): PayloadSource {
+  const { source, target } = versions;
+  const schema = source.schema === target.schema ? target.schema : migrating(versions);
+  return { from, settings: { ...settings, schema } };
 }
 
 function plainSource(versions: Versions, from: Format, { settings, framing }: PayloadRequest): PayloadSource {

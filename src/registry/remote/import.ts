@@ -1,6 +1,8 @@
 /** Copies one registry into another through their REST APIs. What is there already is left alone, so it can run again. */
+
 import * as z from "zod";
 import { messageOf, quote } from "../../errors/index.js";
+import type { Registration } from "../registration.js";
 import { describeVersion } from "../state.js";
 import { type RegistryClient, RegistryRefusal, subjectPath } from "./client.js";
 import { contextOf } from "./contexts.js";
@@ -46,7 +48,8 @@ const ownerOf = (subject?: string): string => (subject === undefined ? "the regi
 export class RegistryImport {
   copied = 0;
   present = 0;
-  private readonly attempts = new Map<string, boolean>();
+  /** Each version that has been tried, with its id if it is in the target. */
+  private readonly attempts = new Map<string, number | undefined>();
   /** The subjects that are in IMPORT mode for now, with the mode that each had. */
   private readonly opened = new Map<string, string | undefined>();
 
@@ -73,7 +76,7 @@ export class RegistryImport {
           `The context ${quote(context.slice(1, -1))} is not copied, since it has ids of its own`,
         );
     const subjects = all.filter((subject) => !contextOf(subject));
-    const deleted: { subject: string; version: number; id: number }[] = [];
+    const deleted: Registration[] = [];
     try {
       for (const [index, subject] of subjects.entries()) {
         const before = this.copied;
@@ -100,38 +103,31 @@ export class RegistryImport {
   }
 
   /** Resolves to the versions that are still to be soft-deleted. */
-  private async subject(subject: string): Promise<{ subject: string; version: number; id: number }[]> {
+  private async subject(subject: string): Promise<Registration[]> {
     const all = await this.versions(this.source, subject, true);
     const live = await this.versions(this.source, subject, false);
     for (const version of all) await this.version(subject, version);
-    const stale = [...(await this.versions(this.target, subject, false))].filter(
-      (version) => all.has(version) && !live.has(version) && this.attempts.get(`${version} ${subject}`),
-    );
-    return Promise.all(
-      stale.map(async (version) => ({
-        subject,
-        version,
-        id: (await this.target.version(subject, version, WITH_DELETED))?.id ?? 0,
-      })),
-    );
+    return [...(await this.versions(this.target, subject, false))].flatMap((version) => {
+      const id = this.attempts.get(`${version} ${subject}`);
+      return id && all.has(version) && !live.has(version) ? { subject, version, id } : [];
+    });
   }
 
-  /** Resolves to whether the version is now in the target. */
-  private async version(subject: string, version: number): Promise<boolean> {
+  /** Resolves to the version's id, if it is now in the target. */
+  private async version(subject: string, version: number): Promise<number | undefined> {
     const key = `${version} ${subject}`;
     if (!this.attempts.has(key)) {
-      this.attempts.set(key, false);
+      this.attempts.set(key, undefined);
       await this.attempt(`The ${describeVersion({ subject, version })}`, async () =>
         this.attempts.set(key, await this.copy(subject, version)),
       );
     }
-    return this.attempts.get(key) === true;
+    return this.attempts.get(key);
   }
 
-  private async copy(subject: string, version: number): Promise<boolean> {
-    const skip = (cause: string): false => {
+  private async copy(subject: string, version: number): Promise<number | undefined> {
+    const skip = (cause: string): undefined => {
       this.report.problem(`The ${describeVersion({ subject, version })} is not copied: ${cause}`);
-      return false;
     };
     const schema = await this.source.version(subject, version, WITH_DELETED);
     if (!schema) return skip("the other registry does not have it");
@@ -147,7 +143,7 @@ export class RegistryImport {
     }
     if (existing) this.present++;
     else this.copied++;
-    return true;
+    return schema.id;
   }
 
   /** Only the subjects that change are put in IMPORT mode, so that the others stay in use. */
