@@ -1,7 +1,6 @@
 import { asBuffer } from "../bytes/buffers.js";
 import { decodeUtf8 } from "../bytes/text.js";
 import { malformedAtOffset, type PolywireError, quote } from "../errors/index.js";
-import { admitKey } from "../value/crowding.js";
 import type { Limits } from "../value/limits.js";
 import { prependKey, withPaths } from "../value/paths.js";
 import { describeValue, integer, type Value, type ValueMap } from "../value/value.js";
@@ -26,7 +25,11 @@ export abstract class BinaryReader {
   protected abstract readonly format: string;
   protected abstract value(): Value;
 
-  constructor(bytes: Uint8Array, limits: Limits, offset = 0) {
+  constructor(
+    bytes: Uint8Array,
+    protected readonly limits: Limits,
+    offset = 0,
+  ) {
     this.bytes = asBuffer(bytes);
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
     this.budget = new Budget(limits);
@@ -125,7 +128,7 @@ export abstract class BinaryReader {
     for (let size = 0; count === INDEFINITE ? !this.atBreak() : size < count; size++) {
       const start = this.offset;
       let key = this.value();
-      admitKey(map, key);
+      this.budget.key(map, key);
       this.budget.item();
       if (typeof key === "object" && key !== null) {
         this.budget.count();

@@ -2,7 +2,6 @@
 import { lz4Block } from "../../bytes/compression/lz4.js";
 import { CorruptData, malformedAtOffset, type PolywireError, tooLarge } from "../../errors/index.js";
 import { countSteps } from "../../util/inline-work.js";
-import { admitKey } from "../../value/crowding.js";
 import type { Limits } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
 import { Tagged, type Value, type ValueMap } from "../../value/value.js";
@@ -17,12 +16,6 @@ const UNDEFINED = new Tagged("msgpack", EXTENSION.undefined, new Uint8Array(1));
 export class MsgpackrReader extends MsgpackReader {
   private readonly records = new Map<number, string[]>();
   private keyBytes = 0;
-  private readonly mostKeyBytes: number;
-
-  constructor(bytes: Uint8Array, limits: Limits) {
-    super(bytes, limits);
-    this.mostKeyBytes = limits.bodyBytes;
-  }
 
   override item(): Value {
     const value = super.item();
@@ -83,7 +76,7 @@ export class MsgpackrReader extends MsgpackReader {
       this.budget.item();
       // A long key takes one byte each time that it is repeated here, and its full length in the output.
       countSteps(key.length);
-      admitKey(map, key);
+      this.budget.key(map, key);
       if (map.has(key)) throw this.duplicate(start, key);
       map.set(
         key,
@@ -92,8 +85,8 @@ export class MsgpackrReader extends MsgpackReader {
       this.keyBytes += key.length;
     }
     this.budget.leave();
-    if (this.keyBytes > this.mostKeyBytes)
-      throw tooLarge(this.mostKeyBytes, "The body, with its records' keys written out,");
+    if (this.keyBytes > this.limits.bodyBytes)
+      throw tooLarge(this.limits.bodyBytes, "The body, with its records' keys written out,");
     return withoutUndefined(map);
   }
 }
