@@ -1,6 +1,7 @@
 /** YAML to YAML and TOML to TOML: a scalar that the conversion leaves alone is written as its readers saw it. */
 import { PolywireError, quote } from "../errors/index.js";
 import type { Codec } from "../formats/codec.js";
+import { inAnyStyle } from "../util/names.js";
 import { admitKey } from "../value/crowding.js";
 import { isSameValue } from "../value/equality.js";
 import { isSpelled, Tagged, type Value, type ValueMap } from "../value/value.js";
@@ -27,8 +28,7 @@ function withoutSpelling(value: Value): Value {
   return map;
 }
 
-/** What a key keeps when a route changes its style. */
-const stem = (key: Value): Value => (typeof key === "string" ? key.replace(/[-_]/g, "").toLowerCase() : key);
+const stem = (key: Value): Value => (typeof key === "string" ? inAnyStyle(key) : key);
 
 function withSpellingOf(sent: Value | undefined, value: Value): Value {
   if (sent === undefined) return value;

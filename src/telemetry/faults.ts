@@ -2,10 +2,12 @@
  * Why a request failed, in words that are safe to log. A refusal's message may quote the body, so nothing of it is copied:
  * a path keeps only the schema's own names, and a rule is one word from a fixed list.
  */
+
 import { type ErrorCode, PolywireError, parsePointer, pointer } from "../errors/index.js";
 import { DEFAULT_OPTIONS } from "../formats/options.js";
 import type { Schema } from "../schemas/schema.js";
 import { cached } from "../util/memoize.js";
+import { inAnyStyle } from "../util/names.js";
 import { ANY, type RecordShape, type Shape, shapeUnder } from "../value/shape.js";
 
 export interface Fault {
@@ -67,12 +69,11 @@ export function blameParameters(error: PolywireError, shape: Shape): PolywireErr
   return error;
 }
 
-/** A path is spelled as the sender spelled it, which may be another style than the schema's. */
-const fold = (name: string): string => name.replace(/[-_]/g, "").toLowerCase();
-
 const fieldsOf = cached(
   ({ fields }: RecordShape) =>
-    new Map(fields.flatMap((field) => [fold(field.name), field.name].map((name) => [name, field] as const))),
+    new Map(
+      fields.flatMap((field) => [inAnyStyle(field.name), field.name].map((name) => [name, field] as const)),
+    ),
 );
 
 function maskedPath(path: string, root: Shape): string {
@@ -81,7 +82,7 @@ function maskedPath(path: string, root: Shape): string {
     .slice(0, MOST_STEPS)
     .map((step, at) => {
       const fields = shape.kind === "record" ? fieldsOf(shape) : undefined;
-      const field = fields?.get(step) ?? fields?.get(fold(step));
+      const field = fields?.get(step) ?? fields?.get(inAnyStyle(step));
       // In a stream, a path starts with the number of its record.
       const isRecordNumber = at === 0 && fields && !field && /^\d+$/.test(step);
       if (!isRecordNumber)

@@ -19,8 +19,8 @@ test("in an empty folder, it writes a gateway that serve finds", async () => {
   expect(existsSync(fileURLToPath(parse(read(cwd, "polywire.yaml")).$schema))).toBe(true);
   const { url } = await serveCli([], { cwd });
   expect((await postJson(url, "/examples", { name: "" })).status).toBe(422);
-  await postJson(url, "/examples", { name: "a" });
-  expect(decode(service.calls[0].body)).toEqual({ name: "a" });
+  await postJson(url, "/examples", { name: "a", photo: "AP8=" });
+  expect(decode(service.calls[0].body)).toEqual({ name: "a", photo: Buffer.of(0, 255) });
 });
 
 describe("with a base64 field", () => {
@@ -39,12 +39,11 @@ describe("with a base64 field", () => {
     expect(decode(service.calls[0].body)).toEqual({ photo });
   });
 
-  test("it does not guess, so the route does not load", async () => {
+  test("without the flag, it says which line it has chosen, and shows the other", async () => {
     const cwd = folderWith(files);
-    await runCli(["init", "--upstream-format", "msgpack"], { cwd });
-    expect(read(cwd, "polywire.yaml")).toMatch(/# nativeTypes: true .*\n +# nativeTypes: false /);
-    const refusal = { code: 1, stderr: expect.stringMatching(/photo.*nativeTypes/s) };
-    expect(await runCli(["check"], { cwd })).toMatchObject(refusal);
+    const { stdout } = await runCli(["init", "--upstream-format", "msgpack"], { cwd });
+    expect(stdout).toContain("nativeTypes: true. Make that false if");
+    expect(read(cwd, "polywire.yaml")).toMatch(/\n +nativeTypes: true .*\n +# nativeTypes: false /);
   });
 });
 

@@ -59,9 +59,9 @@ export async function init(flags: InitFlags): Promise<void> {
   const configSchema = configSchemaLocation();
   const text = configText({ ...flags, configSchema, schemas, url, isHttp, format, openapi });
   writeFileSync(DEFAULT_CONFIG_FILE, text, { flag: "wx" });
-  notes.push(
-    `Wrote ${DEFAULT_CONFIG_FILE}, for the service at ${url}.`,
-    'Next, run "polywire check" and "polywire serve".',
-  );
+  notes.push(`Wrote ${DEFAULT_CONFIG_FILE}, for the service at ${url}.`);
+  if (isHttp && !flags.nativeTypes && /^(?:msgpack|cbor)$/.test(format))
+    notes.push("It has nativeTypes: true. Make that false if the service holds dates and bytes as text.");
+  notes.push('Next, run "polywire check" and "polywire serve".');
   process.stdout.write(`${printable(notes.join("\n"))}\n`);
 }

@@ -4,7 +4,9 @@ export const EXAMPLE_SCHEMA = `import * as z from "zod";
 // \`polywire infer sample.json\` drafts one from your own payloads.
 export default z.object({
   name: z.string().min(1),
-  email: z.email().optional(),
+  // With the upstream's nativeTypes, a MessagePack or CBOR service gets real bytes and a real timestamp.
+  photo: z.base64().optional(),
+  createdAt: z.iso.datetime().optional(),
 });
 `;
 
@@ -42,15 +44,14 @@ function routes({ isHttp, openapi }: Choices): string {
 }
 
 export function configText(choices: Choices): string {
-  const { configSchema, schemas, url, isHttp, format, nativeTypes } = choices;
-  // Only the user knows which is right, and the wrong one would change values at the service.
+  const { configSchema, schemas, url, isHttp, format, nativeTypes = "true" } = choices;
   const [asNative, asText] = ["true", "false"].map(
     (value) => `${value === nativeTypes ? "" : "# "}nativeTypes: ${value}`,
   );
   const formatLines = `
     # What the service speaks, such as json, msgpack, cbor or protobuf.
     format: ${format}
-    # A MessagePack or CBOR service needs one of these lines once a schema has a date-time, base64 or int64 field.
+    # Keep the line that says how a MessagePack or CBOR service holds date-time, base64 and int64 fields.
     ${asNative}  # It holds them as timestamps, bytes and integers.
     ${asText}  # It holds them as text.`;
   return `# yaml-language-server: $schema=${configSchema}

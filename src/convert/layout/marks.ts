@@ -1,12 +1,11 @@
 /** Values that a service holds under a CBOR tag, or in a way that `x-native` names. These throw `IssueError`. */
+import { parseUuid, uuidText } from "../../bytes/packed.js";
 import { IssueError, quote } from "../../errors/index.js";
 import type { Budget } from "../../formats/budget.js";
 import {
   decimalFractionOf,
   formatDecimal,
-  formatUuid,
   isDecimalFraction,
-  parseUuid,
   plainValueOf,
   STANDARD_TAGS,
   type StandardTag,
@@ -67,7 +66,7 @@ export function readLooseBytes(
   const isStr = typeof value === "string" && format === "msgpack" && !(takesEither && text === "bytes");
   const bytes = isStr ? Buffer.from(value) : value instanceof RawText ? value.value : value;
   if (!(bytes instanceof Uint8Array)) return undefined;
-  if (mark === "uuid") return bytes.length === UUID_BYTES ? formatUuid(bytes) : undefined;
+  if (mark === "uuid") return bytes.length === UUID_BYTES ? uuidText(bytes) : undefined;
   return isUgorjiTime ? unpackTimestamp(Buffer.from(bytes)) : bytes;
 }
 

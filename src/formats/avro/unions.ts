@@ -1,17 +1,16 @@
 /** What the branches of a union have in common, and how a value can name one. */
+
 import { cached } from "../../util/memoize.js";
+import { inAnyStyle } from "../../util/names.js";
 import type { Value } from "../../value/value.js";
 import { type AvroType, type NamedType, nameOf, shortNameOf, type UnionType } from "./types.js";
 
 export const isNamed = (type: AvroType): type is NamedType => "name" in type;
 
-/** A route's `keys` may have restyled the name. */
-const loosely = (name: string): string => name.replace(/[-_]/g, "").toLowerCase();
-
 const namesOf = cached(({ branches }: UnionType) => {
   const loose = new Map<string, number | undefined>();
   for (const [index, branch] of branches.entries()) {
-    const name = loosely(shortNameOf(nameOf(branch)));
+    const name = inAnyStyle(shortNameOf(nameOf(branch)));
     if (isNamed(branch)) loose.set(name, loose.has(name) ? undefined : index);
   }
   const exact = new Map(branches.map((branch, index) => [nameOf(branch), index]));
@@ -31,7 +30,7 @@ export function branchNamedBy(union: UnionType, value: Value): BranchName | unde
   const [key] = value instanceof Map && value.size === 1 ? value.keys() : [];
   if (typeof key !== "string") return undefined;
   const { exact, loose } = namesOf(union);
-  const index = exact.get(key) ?? loose.get(loosely(key));
+  const index = exact.get(key) ?? loose.get(inAnyStyle(key));
   return index === undefined ? undefined : { index, isExact: exact.has(key) };
 }
 

@@ -41,8 +41,6 @@ export function standardTagOf(value: Value): StandardTag | undefined {
   return name && FITS[name]((value as Tagged).value) ? name : undefined;
 }
 
-export { parseUuid, uuidText as formatUuid } from "../../bytes/packed.js";
-
 /** It keeps the zeros at the end, which some languages count as part of the value. */
 export function formatDecimal([exponent, whole]: [number, number | bigint]): string {
   const digits = String(whole).replace("-", "");

@@ -1,4 +1,5 @@
 import { IssueError, malformedAtLine, quote } from "../../errors/index.js";
+import { inAnyStyle } from "../../util/names.js";
 import { prependKey, withPaths } from "../../value/paths.js";
 import type { Shape } from "../../value/shape.js";
 import type { Value, ValueMap } from "../../value/value.js";
@@ -12,9 +13,6 @@ import { extent, type Row } from "./rows.js";
 
 export const isNumeric = ({ kind }: Shape): boolean =>
   kind === "integer" || kind === "float" || kind === "number";
-
-/** A schema, or a route's `keys`, may respell a name on its way to the writer. */
-const inAnyStyle = (name: string): string => name.replace(/[-_]/g, "").toLowerCase();
 
 /** Makes a record of each row below one header. */
 export class RecordBuilder {

@@ -1,6 +1,7 @@
 /** Checks a value against a Thrift type, and gives it in the one form that the writer takes and the reader gives. */
 
 import { fromBase64 } from "../../bytes/buffers.js";
+import { isUuid } from "../../bytes/packed.js";
 import {
   type Issue,
   MAX_ISSUES,
@@ -28,7 +29,6 @@ import { fieldNames } from "../dropped-fields.js";
 import type { SchemaContext } from "../schema.js";
 import { BITS, type EnumType, hasPairs, type MapType, type StructType, type ThriftType } from "./model.js";
 
-const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const DIGITS = /^-?\d{1,20}$/;
 
 function wholeNumber(value: Value, takesText: boolean): bigint | undefined {
@@ -67,7 +67,7 @@ class Checker {
           (typeof value === "string" && fromBase64(value)) || this.mismatch("bytes, or base64 text", value)
         );
       case "uuid":
-        return typeof value === "string" && UUID.test(value)
+        return typeof value === "string" && isUuid(value)
           ? value.toLowerCase()
           : this.mismatch("a UUID", value);
       case "enum":
