@@ -27,7 +27,7 @@ const TOOLS = [
   "typescript",
 ];
 
-/** docs/architecture.md says which parts, and which tests would notice a change in them. */
+/** CONTRIBUTING.md says which parts, and which tests would notice a change in them. */
 const PRIVATE_PARTS_USED = [
   "ajv",
   "ajv-draft-04",
