@@ -7,7 +7,7 @@ import { warnOfUnknownVariables } from "./environment.js";
 import { evictionsThrough } from "./evictions.js";
 import { askForConfig, saveConfig } from "./last-good-config.js";
 import { commandLogger, printOverview } from "./terminal.js";
-import { limitHeapGrowth } from "./v8-settings.js";
+import { keepTicksFast, limitHeapGrowth } from "./v8-settings.js";
 import { metricsThrough } from "./worker-metrics.js";
 import { SUPERVISED, superviseWorkers } from "./workers.js";
 
@@ -17,6 +17,7 @@ async function run(
   beforeExit?: () => Promise<void>,
 ): Promise<Addresses> {
   limitHeapGrowth();
+  keepTicksFast();
   const { assembleGateway } = await import("../server.js");
   const logger = commandLogger(located.config.log);
   const isFirst = (cluster.worker?.id ?? 1) === 1;

@@ -1,3 +1,4 @@
+import { executionAsyncResource } from "node:async_hooks";
 import { setFlagsFromString } from "node:v8";
 
 const CHECK_MS = 100;
@@ -20,4 +21,14 @@ export function limitHeapGrowth(): void {
     if (isTight !== wasTight) growBy(isTight ? 12 : 150);
     wasTight = isTight;
   }, CHECK_MS).unref();
+}
+
+const heldTicks: object[] = [];
+
+/**
+ * If a full collection finds no tick pending, as one at start-up does, V8 forgets the shape of Node's tick objects and
+ * builds every later one slowly. That costs a small gRPC call 5% of its CPU. Holding one tick keeps the shape.
+ */
+export function keepTicksFast(): void {
+  process.nextTick(() => heldTicks.push(executionAsyncResource()));
 }

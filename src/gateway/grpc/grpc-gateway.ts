@@ -6,7 +6,7 @@ import { DEFAULT_OPTIONS } from "../../formats/options.js";
 import { forwardedHeaders, isForged } from "../../http/forwarding.js";
 import { httpStatusOf } from "../../upstreams/grpc/status.js";
 import { type Conventions, DEFAULT_CHALLENGE } from "./conventions.js";
-import { addMetadata, copyMetadata, offerMetadata, separateValues } from "./metadata.js";
+import { addMetadata, copyMetadata, separateValues } from "./metadata.js";
 import { errorLine, streamFraming, wrapping } from "./stream-framing.js";
 
 const METADATA_PREFIX = "grpc-metadata-";
@@ -65,7 +65,7 @@ export const GRPC_GATEWAY: Conventions = {
       const key = name.startsWith(METADATA_PREFIX) ? name.slice(METADATA_PREFIX.length) : undefined;
       // A proxy in front would not have removed a forwarding header under this prefix.
       if (key && !isForged(key, false)) addMetadata(metadata, key, value);
-      else if (PREFIXED.test(name)) offerMetadata(exchange, metadata, `grpcgateway-${name}`, value);
+      else if (PREFIXED.test(name)) addMetadata(metadata, `grpcgateway-${name}`, value, exchange);
     }
     const forwarded = forwardedHeaders(exchange);
     for (const name of UNPREFIXED) addMetadata(metadata, name, forwarded[name]);

@@ -41,35 +41,26 @@ export function readGrpcTimeout({ "grpc-timeout": header }: IncomingHttpHeaders)
   throw new PolywireError("bad_parameter", "Grpc-Timeout is up to 8 digits and one of H, M, S, m, u or n");
 }
 
-/** Refuses a name or a value that gRPC cannot carry. */
+/**
+ * Refuses a name or a value that gRPC cannot carry. `toWarn` is given for a header that the client has not chosen to
+ * pass on, which is then left out.
+ */
 export function addMetadata(
   metadata: OutgoingHttpHeaders,
   name: string,
   value: IncomingHttpHeaders[string],
+  toWarn?: Exchange,
 ): void {
   if (value === undefined || isReserved(name)) return;
-  if (!METADATA_NAME.test(name)) {
-    const detail = `${quote(name)} cannot be gRPC metadata, whose names have only letters, digits, dots, dashes and underscores`;
-    throw new PolywireError("bad_parameter", detail);
-  }
   const text = String(value);
-  if (name.endsWith("-bin")) metadata[name] = text.split(",").map((part) => binaryValue(name, part));
-  else if (!NOT_PRINTABLE.test(text)) metadata[name] = value;
-  else {
-    const detail = `The header for ${name} is not printable ASCII, as gRPC metadata must be. Percent-encode it, or send it in base64 as ${name}-bin`;
-    throw new PolywireError("bad_parameter", detail);
-  }
-}
-
-/** For a header that the client has not chosen to pass on. One that gRPC cannot carry is left out, with a warning. */
-export function offerMetadata(
-  exchange: Exchange,
-  metadata: OutgoingHttpHeaders,
-  name: string,
-  value: IncomingHttpHeaders[string],
-): void {
-  if (METADATA_NAME.test(name) && !NOT_PRINTABLE.test(String(value))) addMetadata(metadata, name, value);
-  else exchange.warn(`The header ${name} was left out, since gRPC metadata cannot hold it`);
+  const problem = !METADATA_NAME.test(name)
+    ? `${quote(name)} cannot be gRPC metadata, whose names have only letters, digits, dots, dashes and underscores`
+    : NOT_PRINTABLE.test(text) &&
+      `The header for ${name} is not printable ASCII, as gRPC metadata must be. Percent-encode it, or send it in base64 as ${name}-bin`;
+  if (problem && !toWarn) throw new PolywireError("bad_parameter", problem);
+  if (problem) toWarn?.warn(`The header ${name} was left out, since gRPC metadata cannot hold it`);
+  else
+    metadata[name] = name.endsWith("-bin") ? text.split(",").map((part) => binaryValue(name, part)) : value;
 }
 
 export function copyMetadata(
@@ -98,9 +89,8 @@ export function metadataOf(exchange: Exchange, ofProtocol?: RegExp): OutgoingHtt
   for (const name in headers) {
     if (name === "accept" || name === "accept-encoding" || ofProtocol?.test(name)) continue;
     const value = separateValues(exchange.incoming, name, headers[name]);
-    if (!ofProtocol || AMBIENT.has(name) || !METADATA_NAME.test(name))
-      offerMetadata(exchange, metadata, name, value);
-    else addMetadata(metadata, name, value);
+    const isChosen = ofProtocol && !AMBIENT.has(name) && METADATA_NAME.test(name);
+    addMetadata(metadata, name, value, isChosen ? undefined : exchange);
   }
   return metadata;
 }

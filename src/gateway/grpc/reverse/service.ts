@@ -22,7 +22,7 @@ import { formatGrpcTimeout } from "../../../upstreams/grpc/status.js";
 import type { HttpCall } from "../../../upstreams/http/call.js";
 import { overridesOf } from "../../proxy/method-override.js";
 import { copySent } from "../../sent-bodies.js";
-import { offerMetadata } from "../metadata.js";
+import { addMetadata } from "../metadata.js";
 import { MethodService } from "../method-service.js";
 import { refusalOfStatus } from "../status-details.js";
 import { fillPath } from "./path.js";
@@ -65,7 +65,7 @@ export class HttpRuleService extends MethodService {
       const { status, headers } = await current.head;
       const given = endToEnd(headers);
       for (const name in given)
-        if (!NOT_METADATA.test(name)) offerMetadata(exchange, this.metadata, name, given[name]);
+        if (!NOT_METADATA.test(name)) addMetadata(this.metadata, name, given[name], exchange);
       if (status >= 300) throw await this.refusal(current, status, headers);
       if (status === 206) throw invalidReply(reverse.client.name, "is only a part of a body");
       const received = await this.collect(current, headers, plan.limits.bodyBytes);
