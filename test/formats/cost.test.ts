@@ -12,6 +12,8 @@ import {
 import { convert, decode } from "../../src/index.js";
 import { replaceEach } from "../../src/util/long-text.js";
 import { areCrowded } from "../../src/value/crowding.js";
+import { folderWith } from "../support/helpers.js";
+import { startGateway, startService } from "../support/servers.js";
 
 const folder = mkdtempSync(join(tmpdir(), "cost-"));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -124,6 +126,32 @@ describe("keys that collide", () => {
       const file = await convert(message, { ...settings, from: "protobuf", to: format });
       await expect(convert(file, { from: format }), format).rejects.toMatchObject(COLLIDING);
     }
+  });
+
+  test("are refused on the way from a protobuf service to a version's codec", async () => {
+    const parts = collidingTexts(40).map((key) =>
+      convert(`{"all":[{"m":{"${key}":true}}]}`, { schema: "Maps", schemas, to: "protobuf" }),
+    );
+    const message = Buffer.concat(await Promise.all(parts));
+    const service = await startService((_, response) =>
+      response.writeHead(200, { "content-type": "application/protobuf" }).end(message),
+    );
+    const codecs = folderWith({
+      "up.schema.mjs": `import * as z from "zod";
+        export default z.codec(z.any(), z.any(), { decode: (body) => body, encode: (body) => body });`,
+    });
+    const { url } = await startGateway({
+      schemas: [folder, codecs],
+      upstreams: { maps: { url: service.url, format: "protobuf" } },
+      routes: [
+        { path: "/x", upstream: "maps", response: "Maps", versions: { 1: { response: "up" }, 2: {} } },
+      ],
+    });
+    const reply = await fetch(`${url}/x`, { headers: { "api-version": "1" } });
+    expect([reply.status, await reply.text()]).toEqual([
+      502,
+      expect.stringMatching(/collide in a hash table/),
+    ]);
   });
 
   test("are converted as the members of a set", async () => {

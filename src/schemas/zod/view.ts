@@ -1,5 +1,6 @@
 /** A value as zod sees it: plain JavaScript, spelled as JSON would be, with a bigint for an integer past 2^53. */
 import { type Issue, MAX_ISSUES, type PathSegment, PolywireError, pointer } from "../../errors/index.js";
+import { LongKeys } from "../../value/crowding.js";
 import { FormFile } from "../../value/form-file.js";
 import { describeValue, Float, type Value, type ValueMap } from "../../value/value.js";
 import { leafAsJson, withTextKeys } from "../json-spelling.js";
@@ -38,6 +39,8 @@ export interface View {
 export function viewForZod(root: Value): View {
   const issues: Issue[] = [];
   const path: PathSegment[] = [];
+  // Protobuf and Thrift count such keys only within one map.
+  const longKeys = new LongKeys();
   let size = 0;
   let hasBigInt = false;
 
@@ -73,6 +76,7 @@ export function viewForZod(root: Value): View {
     const members = withTextKeys(value, path, issues);
     let hidesKeys = members !== value;
     for (const [key, member] of members) {
+      longKeys.admit(key);
       // JavaScript lists keys such as "1" first.
       hidesKeys ||= key.charCodeAt(0) <= NINE;
       if (key !== "__proto__") object[key] = viewMember(member, key);
