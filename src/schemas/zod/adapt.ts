@@ -1,6 +1,6 @@
 /** A copy of a user's schema that takes JSON's spellings: text for a Date or bytes, a list for a Set, and so on. */
 import * as z from "zod";
-import { $ZodAsyncError, type $ZodCheck, type $ZodType, util } from "zod/v4/core";
+import { $ZodAsyncError, type $ZodCheck, type $ZodCustom, type $ZodType, util } from "zod/v4/core";
 import { fromBase64 } from "../../bytes/buffers.js";
 import { toDate } from "../../formats/plain-values.js";
 import { isIntegerText, shortestFloat32 } from "../../value/decimals.js";
@@ -15,6 +15,7 @@ import {
   isForBytes,
   keepsKeys,
   OTHER_VALUES,
+  originalInstanceOf,
   partsOf,
   type Run,
   SAME_VALUE,
@@ -73,6 +74,12 @@ function refusingTags(schema: $ZodType): $ZodType {
     payload.issues.push({ code: "invalid_type", expected: definitionOf(schema).type, input: payload.value });
     return payload;
   });
+}
+
+/** A copy of `z.instanceof` would only say "Invalid input", and not what it expected and what it got. */
+function withCheckOf(original: $ZodType, copy: $ZodType): $ZodType {
+  (copy as $ZodCustom)._zod.check = (original as $ZodCustom)._zod.check;
+  return copy;
 }
 
 type Callback = (...given: unknown[]) => unknown;
@@ -215,13 +222,13 @@ export function adaptSchema(
 
   function copy(schema: $ZodType, converts: boolean): $ZodType {
     const def = definitionOf(schema);
-    // A copy of `z.instanceof` would no longer say what it expected and what it got.
-    if (schema._zod.bag.Class && !def.checks?.length && !def.error) return schema;
     const callbacks = synchronousCallbacks(def);
     const changed: Record<string, unknown> = util.mergeDefs(adaptParts(schema, def, converts), callbacks);
     if (Object.keys(changed).length === 0) return schema;
     const merged = util.mergeDefs(def, changed);
     const options = changed.options as $ZodType[] | undefined;
+    const original = def.error ? undefined : originalInstanceOf(schema);
+    if (original) return withCheckOf(original, util.clone(schema, merged));
     if (def.type !== "union" || !options || def.inclusive !== false) return util.clone(schema, merged);
     if (!("discriminator" in def)) {
       // Only one branch of `z.xor` may match, so it is tried with every branch as it is, and then converting.

@@ -24,9 +24,15 @@ const isWrongType = ({ code, path }: $ZodIssue): boolean => code === "invalid_ty
 const isWrongLiteral = (issue: $ZodIssue): boolean =>
   issue.code === "invalid_value" && issue.values.length === 1 && issue.path.length <= 1;
 
-/** The branch that fits the value's type and its literal fields, and then the one with the fewest issues. */
-function closest(branches: readonly Branch[]): Branch | undefined {
-  const distance = (issues: Branch): number => issues.length + 1e6 * issues.filter(isWrongLiteral).length;
+const inputAt = (input: unknown, { path }: $ZodIssue): unknown =>
+  path.reduce((outer, key) => (outer as Record<PropertyKey, unknown> | undefined)?.[key], input);
+
+/** The branch that fits the value's type and its literal fields, then its keys, and then the one with the fewest issues. */
+function closest(branches: readonly Branch[], input: unknown): Branch | undefined {
+  const isAbsentKey = (issue: $ZodIssue): boolean =>
+    issue.path.length === 1 && inputAt(input, issue) === undefined;
+  const distance = (issues: Branch): number =>
+    issues.length + 10 * issues.filter(isAbsentKey).length + 1e6 * issues.filter(isWrongLiteral).length;
   const fitting = branches.filter(
     (issues) =>
       !issues.some((issue) => isWrongType(issue) || (isWrongLiteral(issue) && issue.path.length === 0)),
@@ -45,10 +51,10 @@ function alternatives(branches: readonly Branch[]): string {
   return `expected ${[...new Set(expected)].slice(0, 20).join(" or ")}`;
 }
 
-function flatten(issue: $ZodIssue, outer: Path): Issue[] {
+function flatten(issue: $ZodIssue, outer: Path, input?: unknown): Issue[] {
   const path = [...outer, ...(issue.path as PathSegment[])];
   const inside = (issues: Branch): Issue[] =>
-    issues.slice(0, MAX_ISSUES + 1).flatMap((inner) => flatten(inner, path));
+    issues.slice(0, MAX_ISSUES + 1).flatMap((inner) => flatten(inner, path, inputAt(input, inner)));
   if (issue.code === "unrecognized_keys") {
     return issue.keys
       .slice(0, MAX_ISSUES + 1)
@@ -65,12 +71,12 @@ function flatten(issue: $ZodIssue, outer: Path): Issue[] {
   if (!hasParts || issue.message !== localeError(issue as $ZodRawIssue)) return own;
   if (issue.code === "invalid_key")
     return inside(issue.issues).map((inner) => ({ ...inner, message: `${issue.message}: ${inner.message}` }));
-  const branch = closest(issue.errors);
+  const branch = closest(issue.errors, input);
   return branch
     ? inside(branch)
     : [{ ...own[0], message: `${issue.message}: ${alternatives(issue.errors)}` }];
 }
 
 export function issuesOf(raw: $ZodRawIssue): Issue[] {
-  return flatten(util.finalizeIssue(raw, { error: errorMap }, config()), []);
+  return flatten(util.finalizeIssue(raw, { error: errorMap }, config()), [], raw.input);
 }

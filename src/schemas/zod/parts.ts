@@ -89,8 +89,13 @@ export function mayRunLong(root: $ZodType): boolean {
 }
 
 /** A refined `z.instanceof` is a copy, and only the original remembers its class. */
-export function classOf({ _zod: { bag, parent } }: $ZodType): typeof util.Class | undefined {
-  return (bag.Class as typeof util.Class | undefined) ?? (parent && classOf(parent));
+export function originalInstanceOf(schema: $ZodType): $ZodType | undefined {
+  const { bag, parent } = schema._zod;
+  return bag.Class ? schema : parent && originalInstanceOf(parent);
+}
+
+export function classOf(schema: $ZodType): typeof util.Class | undefined {
+  return originalInstanceOf(schema)?._zod.bag.Class as typeof util.Class | undefined;
 }
 
 export function isForBytes(schema: $ZodType): boolean {
