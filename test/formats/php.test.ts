@@ -22,6 +22,11 @@ test("a string that is not UTF-8 is bytes", async () => {
   expect(toHex(await convert(latin1, { from: "php", to: "msgpack" }))).toBe("c402e961");
 });
 
+test("a string follows the charset", async () => {
+  const body = Buffer.from('a:1:{s:1:"\xe8";s:5:"Kova\xe8";}', "latin1");
+  expect(await read(body, { charset: "windows-1250" })).toBe('{"č":"Kovač"}');
+});
+
 test("an object is a tagged value", async () => {
   await expect(read(USER)).rejects.toMatchObject({ code: "unrepresentable" });
   expect(await read(USER, { lossy: true })).toBe('{"id":7}');

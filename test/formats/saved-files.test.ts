@@ -148,6 +148,7 @@ describe("a format to itself", () => {
   );
 
   it.each([
+    ["%YAML 1.1\n---\na: no\nd: 2020-01-01", {}, "a: false\nd: 2020-01-01\n"],
     ["a: &x no\nb: *x", {}, "a: no\nb: no\n"],
     ["d: no", schema, 'd: "no"\n'],
     ["d: no", { yamlVersion: "1.1" }, "d: false\n"],

@@ -1,6 +1,6 @@
 /** What PHP's `serialize` writes. Nothing is ever instantiated: an object is its class's name on its properties. */
 
-import { decodeUtf8 } from "../../bytes/text.js";
+import { decodeAs, decodeUtf8 } from "../../bytes/text.js";
 import { malformedAtOffset, type PolywireError, quote } from "../../errors/index.js";
 import type { Limits } from "../../value/limits.js";
 import { atKey } from "../../value/paths.js";
@@ -30,6 +30,7 @@ export class PhpReader {
   constructor(
     private readonly bytes: Buffer,
     limits: Limits,
+    private readonly encoding: string,
   ) {
     this.budget = new Budget(limits);
     this.expander = new AliasExpander(limits, this.budget, "PHP references");
@@ -146,9 +147,19 @@ export class PhpReader {
 
   private string(isBytes = false): string | Uint8Array {
     const content = this.quoted('"', '";');
-    const text = isBytes ? undefined : decodeUtf8(content, 0, content.length);
+    const text = isBytes ? undefined : this.text(content);
     if (text === undefined) this.budget.count();
     return text ?? Buffer.from(content);
+  }
+
+  /** Undefined for bytes that are not text in the document's encoding. */
+  private text(content: Buffer): string | undefined {
+    if (this.encoding === "utf-8") return decodeUtf8(content, 0, content.length);
+    try {
+      return decodeAs(content, this.encoding);
+    } catch {
+      return undefined;
+    }
   }
 
   private className(): string {

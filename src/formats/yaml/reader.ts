@@ -21,7 +21,7 @@ import { lineCounter } from "../line-index.js";
 import { EVENT, PLAIN, parseEvents, scalarText, startOf } from "./events.js";
 import { MapBuilder } from "./map-builder.js";
 import { readPlain, SCALAR_TYPES } from "./scalars.js";
-import { hasDoubtfulZero, mayBeTyped, readPlain11 } from "./version-1-1.js";
+import { hasDoubtfulZero, isUndecided, readPlain11 } from "./version-1-1.js";
 
 type NodeEvent = ScalarEvent | SequenceEvent | MappingEvent;
 
@@ -183,7 +183,7 @@ export class YamlReader {
     const text = scalarText(this.text, event, this.context.limits);
     if (!text.isWellFormed()) throw this.malformed("the string holds a lone surrogate");
     if (type === undefined && event.style !== PLAIN) return text;
-    if (type === undefined && this.context.keepsSpelling && !this.version && mayBeTyped(text)) {
+    if (type === undefined && this.context.keepsSpelling && isUndecided(text, this.version)) {
       const value = this.plain(text, { kind: "text" });
       return typeof value === "number" && String(value) === text
         ? value

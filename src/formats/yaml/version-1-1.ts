@@ -14,8 +14,9 @@ export function hasDoubtfulZero(plain: string): boolean {
   return /^[-+]?0\d+$/.test(plain);
 }
 
-/** Whether some reader may take it for a boolean, a number or a date. */
-export function mayBeTyped(plain: string): boolean {
+/** Whether some reader may take it for a boolean, a number or a date. Under 1.1 that leaves dates, which we read as text. */
+export function isUndecided(plain: string, version: string | undefined): boolean {
+  if (version && !(version === "1.1" && /^\d{4}-\d/.test(plain))) return false;
   return BOOLEAN.test(plain) || /^[-+]?\.?\d[\w+.: -]*(?<!:)$/.test(plain);
 }
 
