@@ -128,7 +128,8 @@ export interface DeclaredTypes {
   /** What the formats of its text name. A service may hold such a value as text or as that type. */
   readonly formats: readonly TextFormat[];
   readonly number?: "integer" | "double" | "float";
-  readonly keyType?: "integer" | "digits" | "text";
+  /** `marked` keys have an `x-native` that only a value can take. */
+  readonly keyType?: "integer" | "digits" | "text" | "marked";
 }
 
 export const ANY: Shape = { kind: "any" };

@@ -40,6 +40,7 @@ const folder = folderWith({
     export const ByteList = d(mark(z.base64(), "byte-list"));
     export const Uri = d(mark(z.url(), "uri"));
     export const Tags = d(mark(z.array(z.int()), "set"));
+    export const MarkedKeys = d(z.record(mark(z.uuid(), "uuid"), z.int()));
     export const Misspelled = d(mark(z.string(), "guid"));`,
   "blob.proto": 'syntax = "proto3"; message Blob { bytes d = 1; string s = 2; }',
   "avro.avsc": '{"type":"record","name":"A","fields":[{"name":"d","type":["null","bytes"]}]}',
@@ -154,6 +155,8 @@ describe.each([true, false])("with directLane %s", (lane) => {
     ["Last", { dialect: "csharp" }, "c70a63d2000000054081a16101", /LZ4 data is corrupt/],
     ["Text", CBOR, `a16164d82550${UUID_HEX}`, /\/d: .*x-native: uuid/],
     ["UuidBytes", CBOR, `a16164d82550${UUID_HEX}`, /\/d: .*Mark it with x-native: uuid,/],
+    ["Uuid", CBOR, `a1616450${UUID_HEX}`, /\/d: .*Mark it with x-native: uuid-bytes,/],
+    ["Text", CBOR, "a16164d84043616263", /\/d: this is bytes/],
     ["Time", {}, "81a164a469bffce8", /\/d: .*dialect=ugorji/],
     ["Price", CBOR, "a16164c482211907cf", /\/d: .*x-native: decimal/],
     ["Uuid", {}, `81a164d924${toHex(Buffer.from(UUID))}`, /\/d: .*Remove that mark/],
@@ -163,6 +166,26 @@ describe.each([true, false])("with directLane %s", (lane) => {
     expect(refusal).toMatch(cause);
     expect(refusal).not.toMatch(/symbol/);
   });
+
+  test.each([
+    ["Uuid", CBOR, `a16164d82550${UUID_HEX}`],
+    ["Uuid", {}, `81a164c410${UUID_HEX}`],
+    ["UuidBytes", CBOR, `a1616450${UUID_HEX}`],
+    ["ByteList", {}, "81a1649300ccff10"],
+    ["Decimal", CBOR, "a16164c482211907cf"],
+    ["DecimalText", CBOR, "a16164c482211907c6"],
+    ["Uri", CBOR, "a16164d82063613a62"],
+    ["Tags", CBOR, "a16164d90102820102"],
+    ["Bytes", CBOR, "a16164d84043616263", "a1616443616263"],
+  ])(
+    "%s with %j takes %s as a route with no response gave it",
+    async (request, upstream, hex, back = hex) => {
+      for (const typedJson of [undefined, true]) {
+        const { get, put } = await route(hex, upstream, [{ request, typedJson }], lane);
+        expect(await put(await get())).toBe(back);
+      }
+    },
+  );
 
   test("a short array is refused even where replies are not validated", async () => {
     const { get } = await route("910a", ARRAYS, [{ response: "First", validateResponse: false }], lane);
@@ -175,6 +198,11 @@ describe.each([true, false])("with directLane %s", (lane) => {
     ["OrList", ARRAYS, "[1,2]", /could not be told from another branch/],
     ["Nullish", ARRAYS, '{"b":1}', /\/a: this field is absent.*read as null/],
     ["DecimalText", CBOR, '{"d":"cheap"}', /\/d: "cheap" is not a decimal/],
+    ["Text", CBOR, '{"d":{"$tag":[32,"a:b"]}}', /\/d: .*received CBOR tag 32/],
+    ["Text", CBOR, '{"d":{"$tag":[64,{"$bytes":"AQ=="}]}}', /\/d: this is bytes/],
+    ["Uri", CBOR, '{"d":{"$tag":[32,"no url"]}}', /\/d: Invalid URL/],
+    ["Uuid", {}, '{"d":{"$bytes":"AQ=="}}', /\/d: this is bytes/],
+    ["Bytes", {}, '{"d":[1]}', /\/d: .*received array/],
     ["Tags", CBOR, '{"d":[1,1]}', /\/d: .*repeated/],
   ])("%s with %j: %s is not written", async (request, upstream, json, cause) => {
     expect(await (await route("", upstream, [{ request }], lane)).put(json)).toMatch(cause);
@@ -215,6 +243,10 @@ test("a mistyped mark stops the route from loading", async () => {
   await expect(route("", {}, [{ request: "Misspelled" }])).rejects.toThrow(
     /at \/d, x-native must be false or one of uuid/,
   );
+});
+
+test("a mark on a map's keys stops the route from loading", async () => {
+  await expect(route("", {}, [{ request: "MarkedKeys" }])).rejects.toThrow(/at \/d, on a map's keys/);
 });
 
 test("with no schema, a standard tag is spelled out for a format that lacks it, and kept in CBOR", async () => {

@@ -38,8 +38,12 @@ export function layoutFor(
 /** The layout of a JSON body: where relaxed typed JSON needs no wrapper, and where an integer is a bigint. */
 export function jsonLayoutFor(settings: ConversionSettings, direction: Direction): Layout | undefined {
   const { options, schema, isVerbatim } = settings;
-  if (options.typedJson === "relaxed")
-    return schema?.wire ? ALL_TYPED : layoutOf(settings, direction, { structs: "map", places: "typed" });
+  // A client may have read a marked field in the service's own form, and CBOR has a form for every mark.
+  const format = direction === "read" ? "cbor" : undefined;
+  const typed = (): Layout | undefined =>
+    layoutOf(settings, direction, { structs: "map", places: "typed", format });
+  if (options.typedJson === "relaxed") return schema?.wire ? ALL_TYPED : typed();
+  if (options.typedJson && format && settings.hasBinaryService && !schema?.wire) return typed();
   if (options.typedJson || isVerbatim || direction === "read" || options.int64 === "number") return undefined;
   return layoutOf(settings, direction, { structs: "map", places: "bigints", nativeTypes: false });
 }

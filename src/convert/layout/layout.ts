@@ -17,7 +17,7 @@ import { isEnum, type Struct, structLayout } from "./structs.js";
 
 export interface LayoutOptions extends Options {
   readonly places?: ShapeFocus["places"];
-  /** Unset for JSON and for a program's values, to which the marks of `x-native` mean nothing. */
+  /** Unset for plain JSON and for a program's values, to which the marks of `x-native` mean nothing. */
   readonly format?: "msgpack" | "cbor";
   /** What formatted text, such as a `date-time`, is while `nativeTypes` is unset. By default it is text. */
   readonly whenUnset?: "conflict" | "either";
@@ -101,6 +101,7 @@ function nativeLayout(declared: DeclaredTypes, options: LayoutOptions, readsForm
   const { types, mark, native, number, keyType } = declared;
   const isTyped = types !== undefined;
   if (mark) return markedLayout(declared, options);
+  if (keyType === "marked") return { conflict: "on a map's keys, x-native can only be false" };
   if (native) return native === "bigint" ? { isTyped, number: native } : { isTyped, text: native };
   const [text, rival] = readsFormats ? declared.formats : [];
   const hasDigitKeys = readsFormats && keyType === "digits";

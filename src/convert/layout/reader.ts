@@ -38,7 +38,7 @@ export class LayoutReader extends LayoutWalker {
   }
 
   protected override readsTag(value: Tagged): boolean {
-    return !this.isJson && (value instanceof RawText || standardTagOf(value) !== undefined);
+    return value instanceof RawText || standardTagOf(value) !== undefined;
   }
 
   protected override walk(value: Value, layout: Layout | undefined, shape: Shape): Value {
@@ -75,28 +75,34 @@ export class LayoutReader extends LayoutWalker {
   }
 
   protected convert(value: Value, layout: Layout, shape: Shape): Value {
-    if (this.isJson) return this.untagged(value, layout, shape);
     const { mark, isTyped, isUntagged } = layout;
     const name = standardTagOf(value);
     if (name && isTyped) {
       const isLost = (name !== mark || isUntagged) && name !== "uint8Array" && name !== "map";
+      if (isLost && this.isJson) return super.walk(value, undefined, shape);
       if (isLost && this.checks === "tags")
         throw contradiction(describeValue(value), "otherwise", `Mark it with x-native: ${name}`);
       const plain = readTag(value as Tagged, name, layout);
-      return name === "set" || name === "map" ? this.untagged(plain, layout, shape) : plain;
+      const isWrapper = name === "set" || name === "map" || name === "uint8Array";
+      return isWrapper ? this.untagged(plain, layout, shape) : plain;
     }
-    const loose = readLooseBytes(value, layout, this.context);
-    const isAsMarked = !mark || (mark === "uuid" ? loose : mark === "byte-list" && Array.isArray(value));
-    if (!isAsMarked && this.checks)
-      throw contradiction(
-        describeValue(value),
-        `x-native: ${isUntagged ? "uuid-bytes" : mark}`,
-        "Remove that mark",
-      );
+    // JSON has its own spelling of bytes, so it takes another only as a mark names it.
+    const mayBeLoose = !this.isJson || (mark === "byte-list" ? Array.isArray(value) : mark === "uuid");
+    const loose = mayBeLoose ? readLooseBytes(value, layout, this.context) : undefined;
+    if (mark && this.checks && !this.isJson) this.checkMark(value, layout, loose !== undefined);
     if (loose !== undefined) return loose;
     return value instanceof Tagged
       ? super.walk(value, undefined, shape)
       : this.untagged(value, layout, shape);
+  }
+
+  /** Refuses a value with no tag that its mark would write in another form. */
+  private checkMark(value: Value, { mark, isUntagged }: Layout, isBytes: boolean): void {
+    const isAsMarked = mark === "uuid" ? isBytes : mark === "byte-list" && Array.isArray(value);
+    const gainsTag = mark === "uuid" && !isUntagged && this.context.format === "cbor";
+    if (isAsMarked && !gainsTag) return;
+    const advice = isAsMarked ? "Mark it with x-native: uuid-bytes" : "Remove that mark";
+    throw contradiction(describeValue(value), `x-native: ${isUntagged ? "uuid-bytes" : mark}`, advice);
   }
 
   private untagged(value: Value, layout: Layout, shape: Shape): Value {

@@ -35,11 +35,18 @@ const floatTypeOf = (schemas: readonly Keywords[]): DeclaredTypes["number"] =>
 const isMarked = (schemas: readonly Keywords[], mark: Value): boolean =>
   schemas.some((schema) => schema.get(NATIVE_KEYWORD) === mark);
 
+const NATIVE_TYPES = ["bigint", "timestamp", "bytes"] as const;
+const OWN_MARKS: readonly Value[] = [...NATIVE_TYPES, "integer", true];
+
+const markOf = (schemas: readonly Keywords[]): Value | undefined =>
+  schemas.map((schema) => schema.get(NATIVE_KEYWORD)).find((mark) => mark && !OWN_MARKS.includes(mark));
+
 function keyTypeOf(schemas: readonly Keywords[]): DeclaredTypes["keyType"] {
   const names = unconditional(schemas.flatMap((schema) => schema.schema("propertyNames") ?? []));
   if (names.length === 0) return undefined;
   if (isMarked(names, false)) return "text";
   if (isMarked(names, "integer")) return "integer";
+  if (markOf(names)) return "marked";
   return names.some((name) => allowsOnlyIntegers(name.text("pattern") ?? "")) ? "digits" : "text";
 }
 
@@ -55,13 +62,11 @@ function isInFocus(schema: Keywords, { places, formattedText, structs, obstacles
     (structs !== undefined && has("properties")) ||
     (places === "typed" && TYPE_KEYWORDS.some(has)) ||
     keys === "integer" ||
+    keys === "marked" ||
     [schema.get("type")].flat().includes("integer") ||
     Boolean(schema.get(NATIVE_KEYWORD) || floatTypeOf([schema]))
   );
 }
-
-const NATIVE_TYPES = ["bigint", "timestamp", "bytes"] as const;
-const OWN_MARKS: readonly Value[] = [...NATIVE_TYPES, "integer", true];
 
 function declaredTypes(schemas: readonly Keywords[]): DeclaredTypes {
   const types = typesOf(schemas.map(({ place }) => place));
@@ -72,9 +77,7 @@ function declaredTypes(schemas: readonly Keywords[]): DeclaredTypes {
     isLiteral: schemas.some(
       (schema) => schema.get("enum") !== undefined || schema.get("const") !== undefined,
     ),
-    mark: schemas
-      .map((schema) => schema.get(NATIVE_KEYWORD))
-      .find((mark) => mark && !OWN_MARKS.includes(mark)),
+    mark: markOf(schemas),
     native: NATIVE_TYPES.find((type) => isMarked(schemas, type)),
     formats: types?.includes("string") === false ? [] : [...formats],
     number: types?.includes("integer") && !types.includes("number") ? "integer" : floatTypeOf(schemas),
