@@ -3,17 +3,24 @@ import { callLink } from "./call.js";
 import { byId, element, emptyState, span } from "./dom.js";
 import { schemaLink } from "./schemas.js";
 
-const linkTo = (name) => name && schemaLink(name, name);
+let listed = new Set();
+
+/** The Schemas view lacks those of an OpenAPI route. It can show any protobuf message, listed or not. */
+function linkTo(name, { rpc, format }) {
+  const isKnown = name && (rpc || format === "protobuf" || listed.has(name.replace(/@\d+$/, "")));
+  return isKnown ? schemaLink(name, name) : name;
+}
 
 const COLUMNS = {
   Method: ({ method }) => span("badge", method ?? "any"),
-  Path: ({ method, path, waiting }) => [
+  Path: ({ method, path, waiting, flaw }) => [
     method === "RPC" ? element("code", {}, path) : callLink(`${method} ${path}`, element("code", {}, path)),
     waiting && span("badge bad", "waiting"),
+    flaw && Object.assign(span("badge bad", "501"), { title: flaw }),
   ],
   Upstream: ({ upstream, format }) => [upstream, span("note", format)],
-  Request: ({ request }) => linkTo(request),
-  Response: ({ response }) => linkTo(response),
+  Request: (route) => linkTo(route.request, route),
+  Response: (route) => linkTo(route.response, route),
   RPC: ({ rpc }) => rpc,
 };
 
@@ -27,7 +34,10 @@ function routeRow(route) {
 }
 
 export async function showRoutes(_parameters, signal) {
-  const routes = await fetchJson("routes", {}, { signal });
+  const [routes, schemas] = await Promise.all(
+    ["routes", "catalog"].map((path) => fetchJson(path, {}, { signal })),
+  );
+  listed = new Set(schemas.map(({ name }) => name));
   const titles = Object.keys(COLUMNS).map((title) => element("th", { scope: "col" }, title));
   const head = element("thead", {}, element("tr", {}, titles));
   byId("routes-view").replaceChildren(
