@@ -19,14 +19,20 @@ function isObject(candidate: unknown): candidate is Record<string, unknown> {
   return typeof candidate === "object" && candidate !== null;
 }
 
-function hasAsyncFunction(part: unknown, visited = new Set<unknown>()): boolean {
-  if (!isObject(part) || visited.has(part)) return types.isAsyncFunction(part);
+function isZod3(candidate: unknown): boolean {
+  return isObject(candidate) && !isZod(candidate) && "_def" in candidate && "safeParse" in candidate;
+}
+
+/** Whether the schema or anything inside it passes the test. */
+function holds(part: unknown, test: (part: unknown) => boolean, visited = new Set<unknown>()): boolean {
+  if (test(part)) return true;
+  if (!isObject(part) || visited.has(part)) return false;
   visited.add(part);
-  const members = isObject(part._zod) && isObject(part._zod.def) ? part._zod.def : part;
+  const inner = isObject(part._zod) ? part._zod : {};
+  const members = isObject(inner.def) ? inner.def : part;
   // Reading a default calls its function, whose rejection nothing would handle.
-  return Object.keys(members).some(
-    (key) => key !== "defaultValue" && hasAsyncFunction(members[key], visited),
-  );
+  const keys = Object.keys(members).filter((key) => key !== "defaultValue");
+  return test(inner.check) || keys.some((key) => holds(members[key], test, visited));
 }
 
 async function exportsOf(
@@ -45,16 +51,17 @@ async function exportsOf(
 }
 
 function refuseZod3(file: SourceFile, name: string, exported: unknown): void {
-  if (!isObject(exported) || !("_def" in exported && "safeParse" in exported)) return;
+  if (!(isZod(exported) ? holds(exported, isZod3) : isZod3(exported))) return;
   const advice = 'write import * as z from "zod/v4", which needs zod 3.25 or later, or install zod 4';
-  throw new SourceError(file.path, undefined, `${name} is a zod 3 schema; ${advice}`);
+  const verb = isZod(exported) ? "holds" : "is";
+  throw new SourceError(file.path, undefined, `${name} ${verb} a zod 3 schema; ${advice}`);
 }
 
 /** One with an async check is refused only where it is used. */
 function exportedSchema(name: string, file: string, zod: $ZodType): Schema {
   const schema = zodSchema(name, file, zod);
   const whyUnmatchable = once(() =>
-    hasAsyncFunction(zod)
+    holds(zod, types.isAsyncFunction)
       ? "it has an async check, and validation is synchronous"
       : schema.whyUnmatchable?.(),
   );
@@ -68,8 +75,8 @@ async function zodExportsOf(
 ): Promise<[string, $ZodType][]> {
   const found: [string, $ZodType][] = [];
   for (const [name, exported] of await exportsOf(file, disk, used)) {
+    refuseZod3(file, name, exported);
     if (isZod(exported)) found.push([name, exported]);
-    else refuseZod3(file, name, exported);
   }
   return found;
 }
@@ -142,9 +149,9 @@ export async function loadZodExport(
   const [main, ...named] = await exportsOf(file, disk, used);
   const isMain = member === undefined || member === "default";
   const [name, exported] = (isMain ? main : named.find(([each]) => each === member)) ?? [member as string];
+  refuseZod3(file, name, exported);
   if (isZod(exported))
     return { all: [exportedSchema(name, file.path, exported)], importedFiles: () => [...used] };
-  refuseZod3(file, name, exported);
   const names = named.flatMap(([each, value]) => (isZod(value) ? each : []));
   const reason = isMain
     ? `its default export is not a zod schema; name an export, as in #${names[0] ?? "Name"}`

@@ -91,9 +91,19 @@ describe("loading", () => {
 
   test.each([
     ['import { z } from "zod/v3"; export default z.string();', /zod 3.*"zod\/v4"/],
+    [
+      'import * as z from "zod"; import * as old from "zod/v3"; export default z.object({ a: old.string() });',
+      /holds a zod 3.*"zod\/v4"/,
+    ],
     ["export default 1;", /exports no zod schema/],
   ])("%s is refused", async (source, reason) => {
     await expect(load({ "a.schema.mjs": source })).rejects.toThrow(reason);
+  });
+
+  test("an async function in check() is found before any body arrives", async () => {
+    const source =
+      'import * as z from "zod"; export default z.object({ a: z.string().check(async () => {}) });';
+    expect((await load({ "a.schema.mjs": source })).get("a").whyUnmatchable()).toContain("async check");
   });
 
   test("a module with no zod beside it gets ours", { timeout: 30_000 }, () => {
