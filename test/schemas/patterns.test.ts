@@ -72,6 +72,7 @@ test.each([
   [String.raw`^\pL\p{IsGreek}\p{Han}$`, "aβ字", "ab字"],
   ["^[[:alpha:][:punct:]]+$", "a]/~", "a1"],
   ["^(?P<one>a|b)(?#again)(?P=one)$", "bb", "ab"],
+  ["^a{,2}[{,2}]$", "aa{", "aaa{"],
   ["(?i)^(ab|[c-d])+$", "aBC", "E"],
   ["(?s)^a.[.]$", "a\n.", "a\n\n"],
 ])("%s is read as its own dialect reads it", (source, matching, other) => {

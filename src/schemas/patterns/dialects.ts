@@ -3,7 +3,7 @@
 const ESCAPE = String.raw`\\(?:Q.*?(?:\\E|$)|[pPx]\{[^{}]*\}|[pP][A-Z]|0[0-7]{0,3}|[1-7][0-7]{0,2}|.)`;
 const NAMED_SET = String.raw`\[:[a-z]+:\]`;
 const CLASS = String.raw`\[(?:${NAMED_SET}|\\.|[^\]\\])*\]`;
-const TOKEN = new RegExp(String.raw`${ESCAPE}|${CLASS}|\(\?P<|\(\?P=\w+\)|\(\?#[^()]*\)|.`, "gsu");
+const TOKEN = new RegExp(String.raw`${ESCAPE}|${CLASS}|\(\?P<|\(\?P=\w+\)|\(\?#[^()]*\)|\{,\d+\}|.`, "gsu");
 const CLASS_ITEM = new RegExp(String.raw`${ESCAPE}|${NAMED_SET}|&&\[`, "gsu");
 const LEADING_FLAGS = /^(\^?)\(\?([is]{1,2})\)/;
 
@@ -86,6 +86,7 @@ export function respellAsEcma(source: string): { source: string; ignoresCase: bo
   const respelled = source.replace(LEADING_FLAGS, "$1").replaceAll(TOKEN, (token) => {
     if (token === "." && flags.includes("s")) return "[\\s\\S]";
     if (token.startsWith("(?#")) return "";
+    if (token.startsWith("{,")) return `{0${token.slice(1)}`;
     if (token.startsWith("(?P=")) return `\\k<${token.slice(4, -1)}>`;
     if (token[0] === "[") return `[${token.slice(1).replaceAll(CLASS_ITEM, respellClassItem)}`;
     return OUTSIDE_CLASSES.get(token) ?? respellEscape(token, false);
