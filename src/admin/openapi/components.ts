@@ -69,6 +69,24 @@ export function claim(name: string, taken: Set<string>): string {
   return free;
 }
 
+const SELF = { $ref: "#/components/schemas/" };
+/** What zod writes for `z.json()`. */
+const ANY_JSON = JSON.stringify({
+  anyOf: [
+    ...["string", "number", "boolean", "null"].map((type) => ({ type })),
+    { type: "array", items: SELF },
+    { type: "object", propertyNames: { type: "string" }, additionalProperties: SELF },
+  ],
+});
+
+/** TypeScript refuses the type that generators make of a union that holds itself, and this one allows any value. */
+function simplified(definition: NamedSchema): Node {
+  const { anyOf, ...rest } = definition.body;
+  if (!anyOf) return definition.body;
+  const text = print({ anyOf }, (target) => (target === definition ? "" : target.name));
+  return text === ANY_JSON ? rest : definition.body;
+}
+
 export function printDocument(document: Node): string {
   const outlines = new Map<NamedSchema, Outline>();
   const reached = new Set(outlineOf("", document).targets);
@@ -86,7 +104,7 @@ export function printDocument(document: Node): string {
     const plain = definition.name.replace(/[^\w.-]+/g, "_") || "_";
     const name = claim(taken.has(plain) ? plain + definition.suffix : plain, taken);
     names.set(groups.get(definition), name);
-    schemas.set(name, definition.body);
+    schemas.set(name, simplified(definition));
   }
   const components = {
     ...(document.components as Node),
