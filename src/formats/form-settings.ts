@@ -16,6 +16,8 @@ export interface FormSettings {
    * `isFile` field has been replaced by its size in digits.
    */
   readonly isForwarded?: boolean;
+  /** It is a URL's query, and so URL-encoded whatever it looks like. */
+  readonly isQuery?: boolean;
 }
 
 /** The encoding of a field, or of an item of it such as `files[]` or `files[0]`. */

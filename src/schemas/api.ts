@@ -40,8 +40,8 @@ export interface ApiOperation {
   /** The paths of the first of `servers`, its default first. Each is empty, or starts with a slash and ends with none. */
   readonly basePaths: readonly string[];
   readonly conditions: readonly ApiCondition[];
-  /** By what they touch. `streams` are sound rules for a reply's records, which cannot be enforced. */
-  readonly flaws: Readonly<Record<"request" | "reply" | "streams" | "notes", readonly Flaw[]>>;
+  /** By what they touch. */
+  readonly flaws: Readonly<Record<"request" | "reply" | "notes", readonly Flaw[]>>;
   /** A flaw at the operation's line. */
   flaw(reason: string): Flaw;
   readonly parameters: readonly ApiParameter[];
@@ -75,8 +75,10 @@ export interface ApiContent {
   /** A rule of its `encoding` that cannot be enforced. */
   readonly unsupported?: string;
   readonly schema?: ApiSchema;
-  /** The schema of each item, where it is a list. */
+  /** The schema of each item, where it is a list or a stream. */
   readonly itemSchema?: ApiSchema;
+  /** Set where the document has an `itemSchema`. It is a flaw only if the body is not read as records. */
+  readonly itemRule?: Flaw;
   /** Its `example` and `examples`, which nothing has checked. */
   examples?(): Value[];
   /** What the schema describes: a file's bytes, a string, or any other value. */
@@ -86,6 +88,7 @@ export interface ApiContent {
 export const STYLES = {
   path: ["simple", "label", "matrix"],
   query: ["form", "spaceDelimited", "pipeDelimited", "deepObject"],
+  querystring: ["form"],
   header: ["simple"],
   cookie: ["form", "cookie"],
 } as const;
@@ -99,6 +102,8 @@ export interface ApiParameter {
   readonly allowEmptyValue: boolean;
   /** The value's media type, where `content` takes the place of a style. */
   readonly mediaType?: string;
+  /** Where that is a form. */
+  readonly fields?: ApiContent["fields"];
   readonly schema?: ApiSchema;
   /** The parameter's `description` and the like, as they are written. */
   readonly notes: Node;

@@ -104,7 +104,7 @@ export class Paths {
       description: operation.description,
       ...operation.source?.notes,
       security: this.sources.securityOf(route.declaredBy, operation.source),
-      parameters: [...inPath, ...operation.parameters].map(downgradeParameter),
+      parameters: [...inPath, ...operation.parameters].flatMap(downgradeParameter),
       requestBody: method === "GET" || method === "HEAD" ? undefined : operation.requestBody,
       responses: operation.responses,
     };

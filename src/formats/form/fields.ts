@@ -105,7 +105,11 @@ export class FormFields {
     const encoding = encodingOf(this.settings, entry.name) ?? {};
     const { style = "", explode, contentTypes = [], isFile } = encoding;
     checkType(entry, typeof value === "string" ? { ...encoding, isFile: false } : encoding);
-    const items = isWhole && !explode && !isFile && DELIMITERS[style];
+    const delimited = !explode && !isFile && DELIMITERS[style];
+    // Some frameworks split the value of `ids[]` too, and others do not.
+    if (delimited && !isWhole && this.isForwarded)
+      throw new IssueError("expected all its items in one value, under its own name");
+    const items = isWhole && delimited;
     if (!items || !(isObject(shape) || shape.kind === "list" || shape.kind === "any")) {
       const isJson =
         isJsonType(mediaType) || (!style && contentTypes.length > 0 && contentTypes.every(isJsonType));

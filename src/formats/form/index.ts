@@ -24,6 +24,7 @@ export function readEntries(
   charset: string | undefined,
   settings?: FormSettings,
 ): Iterable<FormEntry> {
+  if (settings?.isQuery) return readUrlEncoded(bytes, charset, settings.isForwarded);
   const boundary = closingBoundary(bytes);
   if (boundary !== undefined) return readMultipart(bytes, boundary, settings);
   if (/^--.*\r?\ncontent-/i.test(asBuffer(bytes).toString("latin1", 0, 256)))

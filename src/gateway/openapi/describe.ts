@@ -52,7 +52,11 @@ export function describeOperation(
     const own = Object.fromEntries(
       listed.map((entry) => [
         fullType(entry),
-        { schema: isTranslated(entry, formats) ? seen(entry) : asWritten(entry.schema, isRequest) },
+        {
+          schema: isTranslated(entry, formats) ? seen(entry) : asWritten(entry.schema, isRequest),
+          "x-oai-itemSchema":
+            entry.itemRule && (isRequest ? asWritten(entry.itemSchema) : seen(asRecords(entry))),
+        },
       ]),
     );
     if (!main) return own;

@@ -3,9 +3,11 @@ import { basename } from "node:path";
 import { optionsOfUpstream } from "../../config/upstream.js";
 import { usesLayout } from "../../convert/layout/index.js";
 import { PolywireError } from "../../errors/index.js";
+import { parseContentType } from "../../formats/media-type.js";
 import { isBinary, optionsOfRoute } from "../../pipeline/operation.js";
 import type { Api, Flaw } from "../../schemas/api.js";
 import type { OperationContext } from "./context.js";
+import { recordFormatOf } from "./media.js";
 
 function needsReplySchemas({ routeConfig, config, serviceFormat }: OperationContext): boolean {
   const options = optionsOfRoute(routeConfig, optionsOfUpstream(config.upstreams[routeConfig.upstream]));
@@ -13,13 +15,23 @@ function needsReplySchemas({ routeConfig, config, serviceFormat }: OperationCont
   return Boolean(routeConfig.validateResponse === true || options.applySchema || takesTypes);
 }
 
+/** The `itemSchema` of each reply that is not read record by record. */
+function unreadItemRules({ operation, replyFormats }: OperationContext): Flaw[] {
+  return [...operation.responses.values()]
+    .flatMap(({ content }) => content)
+    .flatMap(({ itemRule, mediaType }) => {
+      const format = itemRule && recordFormatOf(parseContentType(mediaType));
+      return format && replyFormats.includes(format) ? [] : (itemRule ?? []);
+    });
+}
+
 /** The flaws in rules that this route would apply. */
 export function flawsInUse(context: OperationContext): Flaw[] {
-  const { request, reply, streams } = context.operation.flaws;
+  const { request, reply } = context.operation.flaws;
   const isNeeded = (flaw: Flaw): boolean => flaw.mayHideWriteOnly || needsReplySchemas(context);
   const isEnforced = (flaw: Flaw): boolean =>
     flaw.mayHideWriteOnly || context.routeConfig.validateResponse === true;
-  return [...request, ...reply.filter(isNeeded), ...streams.filter(isEnforced)];
+  return [...request, ...reply.filter(isNeeded), ...unreadItemRules(context).filter(isEnforced)];
 }
 
 /** The message of every flaw, in the order of files and lines. */

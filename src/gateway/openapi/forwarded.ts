@@ -4,15 +4,7 @@ import type { ConversionSettings } from "../../convert/settings.js";
 import { quote } from "../../errors/index.js";
 import { type ContentType, parseContentType } from "../../formats/media-type.js";
 import { DEFAULT_OPTIONS, type Options } from "../../formats/options.js";
-import {
-  FORM_FORMAT,
-  type Format,
-  isStream,
-  JSON_FORMAT,
-  MSGPACK_FORMAT,
-  MULTIPART,
-  schemaKindOf,
-} from "../../formats/table.js";
+import { FORM_FORMAT, type Format, JSON_FORMAT, MSGPACK_FORMAT, MULTIPART } from "../../formats/table.js";
 import type { Exchange } from "../../http/exchange.js";
 import { requireForm } from "../../http/negotiation.js";
 import { converterOf } from "../../pipeline/conversions.js";
@@ -22,7 +14,7 @@ import type { Schema } from "../../schemas/schema.js";
 import { blame } from "../../telemetry/faults.js";
 import type { BodyRule } from "../proxy/contract.js";
 import type { OperationContext } from "./context.js";
-import { asRecords, isRange, readableAs } from "./media.js";
+import { asRecords, isRange, readableAs, recordFormatOf } from "./media.js";
 import { forwardUpload } from "./upload.js";
 import { planTextCheck } from "./value-check.js";
 
@@ -34,12 +26,9 @@ const TABLES: Readonly<Record<string, Partial<Options>>> = {
   tsv: { delimiter: "tab", headerRow: 1 },
 };
 
-function recordFormatOf({ format }: ContentType): Format | undefined {
-  return format && isStream(format) && !schemaKindOf(format) ? format : undefined;
-}
-
 /** Whether a body of this type would go on without its entry's schema having judged it. */
-export function escapesSchema({ holds }: ApiContent, type: ContentType): boolean {
+export function escapesSchema({ holds, itemRule }: ApiContent, type: ContentType): boolean {
+  if (itemRule) return !recordFormatOf(type);
   return holds === "value" && !readableAs(type) && !recordFormatOf(type) && type.name !== PLAIN_TEXT;
 }
 
@@ -92,7 +81,7 @@ export function forwardingRule(
 
   const records = content.holds === "value" ? recordFormatOf(type) : undefined;
   if (records) {
-    const isList = schema?.shape?.(DEFAULT_OPTIONS).kind === "list";
+    const isList = schema && (content.itemRule || schema.shape?.(DEFAULT_OPTIONS).kind === "list");
     const ofRecord = isList && !content.itemSchema ? undefined : context.schemaOf(asRecords(content));
     const checkEach = converting(records, { schema: ofRecord, isForwarded: true }, TABLES[records.name]);
     if (!isList) return afterCheck(checkEach);

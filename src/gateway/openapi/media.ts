@@ -19,6 +19,10 @@ export function readableAs({ name, requestFormat: format }: ContentType): Format
   return name.endsWith("+xml") ? parseContentType("application/xml").format : undefined;
 }
 
+export function recordFormatOf({ format }: ContentType): Format | undefined {
+  return format && isStream(format) && !schemaKindOf(format) ? format : undefined;
+}
+
 /** Whether the entry is for a value in one of these formats, and so for the same value in any other. */
 export function isTranslated(content: ApiContent, formats: readonly Format[]): boolean {
   if (content.holds === "bytes") return false;

@@ -13,13 +13,19 @@ import { decodeLeniently } from "../routing/interpretations.js";
 import { type OperationPath, valuesInPath } from "./path.js";
 import { type Pair, type Reading, readingsInQuery, readingsOfText } from "./readings.js";
 import { splitPair } from "./styles.js";
-import { planTextCheck, shapeOfText, type ValueCheck } from "./value-check.js";
+import { planQueryCheck, planTextCheck, shapeOfText, type ValueCheck } from "./value-check.js";
 
 interface PlannedParameter {
   readonly parameter: ApiParameter;
   readonly shape: Shape;
   readonly check?: ValueCheck;
 }
+
+const REQUIRED: readonly Issue[] = [{ path: "", message: "required" }];
+
+/** The fields of a whole query string that is a form. */
+const formOf = ({ in: location, fields }: ApiParameter): ApiParameter["fields"] =>
+  location === "querystring" ? fields : undefined;
 
 function parseQuery(search: string): Pair[] {
   return search
@@ -83,7 +89,9 @@ export function planParameters(
   const planned = parameters.map((parameter): PlannedParameter => {
     const schema = parameter.schema && requireSchema(schemas, parameter.schema.key);
     const shape = schema ? shapeOfText(schema, limits) : ANY;
-    return { parameter, shape, check: schema && planTextCheck(schema, limits) };
+    const fields = formOf(parameter);
+    const check = schema && (fields ? planQueryCheck(schema, fields, limits) : planTextCheck(schema, limits));
+    return { parameter, shape, check };
   });
   const declared = new Set(parameters.filter((each) => each.in === "query").map(({ name }) => name));
   const cookieNames = new Set(parameters.filter((each) => each.in === "cookie").map(({ name }) => name));
@@ -102,6 +110,11 @@ export function planParameters(
       if (location === "path") {
         const texts = valuesInPath(path, segments, name);
         return (await Promise.all(texts.map((text) => judge(readingsOfText(parameter, shape, text))))).flat();
+      }
+      if (location === "querystring") {
+        const text = exchange.target.search.slice(1);
+        if (text === "") return parameter.isRequired ? REQUIRED : [];
+        return judge(formOf(parameter) ? [() => text] : readingsOfText(parameter, shape, text));
       }
       const cookies = location === "cookie" ? parseCookies(headers.cookie ?? "", parameter) : [];
       const own =
@@ -123,7 +136,7 @@ export function planParameters(
           : header === undefined
             ? []
             : readingsOfText(parameter, shape, String(header));
-      if (readings.length === 0) return parameter.isRequired ? [{ path: "", message: "required" }] : [];
+      if (readings.length === 0) return parameter.isRequired ? REQUIRED : [];
       const isBlank = ([key, value]: Pair): boolean =>
         key === name ? value === "" : !key.startsWith(`${name}[`);
       const isExempt =

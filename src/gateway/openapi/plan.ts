@@ -4,8 +4,9 @@ import { MULTIPART } from "../../formats/table.js";
 import type { ApiContent } from "../../schemas/api.js";
 import type { Schema } from "../../schemas/schema.js";
 import { once } from "../../util/memoize.js";
-import type { BodyRule } from "../proxy/contract.js";
+import type { BodyRule, Contract } from "../proxy/contract.js";
 import { type ProxyPlan, planProxy } from "../proxy/plan.js";
+import { requireOneReading } from "./content-type.js";
 import type { OperationContext } from "./context.js";
 import { fullType, readableAs } from "./media.js";
 import { planParameters } from "./parameters.js";
@@ -24,6 +25,13 @@ export function operationPlans(context: OperationContext): (type?: ContentType) 
   // Browsers cannot send a body with these methods, so the specification gives it no meaning.
   const needsBody = Boolean(operation.body?.isRequired) && !["GET", "HEAD"].includes(operation.method);
   const success = planSuccess(context);
+  const checkTypeToo: Contract["checkParameters"] = async (exchange, segments) => {
+    requireOneReading(exchange.incoming.headers["content-type"]);
+    await checkParameters?.(exchange, segments);
+  };
+  const hasVersions = operation.body?.content.some(({ parameters }) => parameters);
+  const checkFor = (body: BodyRule): Contract["checkParameters"] =>
+    hasVersions || (body.kind === "unchanged" && body.read) ? checkTypeToo : checkParameters;
   const planWith = (body: BodyRule, request?: Schema, fields?: ApiContent["fields"]): ProxyPlan =>
     planProxy(
       {
@@ -35,7 +43,7 @@ export function operationPlans(context: OperationContext): (type?: ContentType) 
         // A binary service's reply must look the same to a client, valid or not.
         keepsReplyTypes: true,
         fingerprint,
-        contract: { ...replies, checkParameters, needsBody, body, success },
+        contract: { ...replies, checkParameters: checkFor(body), needsBody, body, success },
       },
       context,
     );

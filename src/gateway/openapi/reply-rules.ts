@@ -3,6 +3,7 @@ import { quote } from "../../errors/index.js";
 import type { ContentType } from "../../formats/media-type.js";
 import { isStream } from "../../formats/table.js";
 import type { ApiBody, ApiContent } from "../../schemas/api.js";
+import type { Schema } from "../../schemas/schema.js";
 import { invalidReply } from "../../upstreams/failures.js";
 import type { Contract, ReplyRule } from "../proxy/contract.js";
 import type { OperationContext } from "./context.js";
@@ -47,7 +48,9 @@ export function replyRules(
     return { isOpaque: true, fault };
   }
   const hidesFields = ({ content }: ApiBody): boolean =>
-    content.some((entry) => schemaOf(entry)?.withoutWriteOnly);
+    content
+      .flatMap((entry) => (entry.itemRule ? [entry, asRecords(entry)] : entry))
+      .some((entry) => schemaOf(entry)?.withoutWriteOnly);
   const hiding = successesOf(context).find(hidesFields);
 
   function ruleOf(body: ApiBody | undefined, status: number, type: ContentType | undefined): ReplyRule {
@@ -63,10 +66,10 @@ export function replyRules(
     if (!content && validateResponse) return undeclared(`is ${quote(type.name)} with the status ${status}`);
     if (!content || !isReadable || content.holds === "bytes")
       return { isOpaque: true, isFile: content?.holds === "bytes" };
-    // A stream's schema may be that of a record or of the list, and the document does not say which.
-    return type.format && isStream(type.format)
-      ? { isOpaque: true }
-      : { schema: schemaOf(content), itemSchema: () => schemaOf(asRecords(content)) };
+    const itemSchema = (): Schema | undefined => schemaOf(asRecords(content));
+    if (!type.format || !isStream(type.format)) return { schema: schemaOf(content), itemSchema };
+    // A stream's `schema` may be that of a record or of the list, and the document does not say which.
+    return content.itemRule ? { schema: itemSchema() } : { isOpaque: true };
   }
 
   return {

@@ -1,8 +1,9 @@
 import { textLayoutFor } from "../../convert/layout/index.js";
 import { TextTyper } from "../../convert/layout/text-typer.js";
+import type { FormSettings } from "../../formats/form-settings.js";
 import { stringifyJson } from "../../formats/json/index.js";
 import { DEFAULT_OPTIONS } from "../../formats/options.js";
-import { JSON_FORMAT } from "../../formats/table.js";
+import { FORM_FORMAT, JSON_FORMAT, MSGPACK_FORMAT } from "../../formats/table.js";
 import { isTypedAlready } from "../../formats/typed-text.js";
 import type { Exchange } from "../../http/exchange.js";
 import { converterOf } from "../../pipeline/conversions.js";
@@ -37,6 +38,18 @@ export function checkInline(schema: Schema, limits: Limits): (value: Value) => u
   const context = { options: DEFAULT_OPTIONS, limits, validate: true, spelling: "text" } as const;
   const [layout] = layoutOf(schema);
   return (value) => schema.fromValue(new TextTyper(value, context, undefined).run(layout), context);
+}
+
+/** For a whole query string, as it was sent. The service reads it as it would read a forwarded form. */
+export function planQueryCheck(schema: Schema, fields: FormSettings["fields"], limits: Limits): ValueCheck {
+  const form = { fields, isForwarded: true, isQuery: true };
+  const options = { ...DEFAULT_OPTIONS, lossy: true };
+  const converter = converterOf(
+    { schema, options, limits, validate: true, form },
+    FORM_FORMAT,
+    MSGPACK_FORMAT,
+  );
+  return (exchange, text) => converter.document(exchange, Buffer.from(String(text), "latin1"));
 }
 
 /** For a value that is no body, and whose text has no types yet. A check that may take long can go to a thread. */

@@ -2,7 +2,7 @@
 import { quote } from "../../errors/index.js";
 import type { FieldEncoding } from "../../formats/form-settings.js";
 import { parseItem, splitList } from "../../formats/header-items.js";
-import type { ApiContent } from "../api.js";
+import { type ApiContent, STYLES } from "../api.js";
 import { declaredKeywords, listedUnder, withParts } from "../json-schema/declared-keywords.js";
 import type { SchemaLocation } from "../json-schema/schema-index.js";
 import type { Part } from "./part.js";
@@ -80,6 +80,8 @@ export function readEncoding(
   for (const [name, encoding] of media.at("encoding").members()) {
     const [given, explode] = [encoding.at("style").text(), encoding.at("explode").flag()];
     const style = given ?? (explode === undefined ? undefined : "form");
+    if (style !== undefined && !STYLES.query.some((known) => known === style))
+      encoding.at("style").report(`a form field's style is one of ${STYLES.query.join(", ")}`);
     const types = splitList(encoding.at("contentType").text() ?? "").map((type) => parseItem(type).name);
     const contentTypes = types.length > 0 ? types : undefined;
     fields.set(name, { ...fields.get(name), style, explode: explode ?? style === "form", contentTypes });

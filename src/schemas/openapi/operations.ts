@@ -34,6 +34,19 @@ const STATUS = /^(?:[1-5](?:\d\d|XX)|default)$/i;
 const withoutExtensions = (part: Part): [string, Part][] =>
   part.members().filter(([key]) => !key.startsWith("x-"));
 
+function readItemSchema(
+  part: Part,
+  name: string,
+  direction: Direction,
+  declare: DeclareSchema,
+): Pick<ApiContent, "itemSchema" | "itemRule" | "holds"> | undefined {
+  if (part.value === undefined) return undefined;
+  const itemRule = part.flaw(
+    "itemSchema can be enforced only on records, such as NDJSON, that are among the route's formats",
+  );
+  return { itemSchema: declare(part, name, direction).schema, itemRule, holds: "value" };
+}
+
 function readBody(body: Part, name: string, direction: Direction, declare: DeclareSchema): ApiBody {
   const content = body
     .at("content")
@@ -47,7 +60,8 @@ function readBody(body: Part, name: string, direction: Direction, declare: Decla
       const isForm = direction === "request" && FORM_FORMAT.mediaTypes.includes(mediaType);
       const encoding = isForm ? readEncoding(media, (mediaType === MULTIPART && files?.()) || []) : undefined;
       const examples = () => examplesOf(media);
-      return { mediaType, parameters: parametersOf(type), examples, ...declared, ...encoding };
+      const items = readItemSchema(media.at("itemSchema"), `${name} item`, direction, declare);
+      return { mediaType, parameters: parametersOf(type), examples, ...declared, ...items, ...encoding };
     }),
   };
 }
@@ -56,17 +70,17 @@ function readParameter(parameter: Part, declare: DeclareSchema): ApiParameter | 
   if (parameter.value === undefined) return undefined;
   const [name, location] = [parameter.at("name").text(), parameter.at("in").text() ?? ""];
   if (name === undefined) return parameter.report("a parameter needs a name");
-  if (location === "querystring")
-    return parameter.report(
-      `the parameter ${quote(name)} is the whole query string, which cannot be checked`,
-    );
   if (!Object.hasOwn(STYLES, location))
-    return parameter.report(`the parameter ${quote(name)} needs "in" to be path, query, header or cookie`);
+    return parameter.report(
+      `the parameter ${quote(name)} needs "in" to be one of ${Object.keys(STYLES).join(", ")}`,
+    );
   const styles: readonly string[] = STYLES[location as ApiParameter["in"]];
   const style = parameter.at("style").text() ?? styles[0];
   if (!styles.includes(style))
     return parameter.at("style").report(`a ${location} parameter's style is one of ${styles.join(", ")}`);
   const [content] = readBody(parameter, name, "request", declare).content;
+  if (location === "querystring" && !content)
+    return parameter.report(`the parameter ${quote(name)} is the whole query string, so it needs "content"`);
   return {
     name,
     in: location as ApiParameter["in"],
@@ -75,6 +89,7 @@ function readParameter(parameter: Part, declare: DeclareSchema): ApiParameter | 
     explode: parameter.at("explode").flag() ?? (style === "form" || style === "cookie"),
     allowEmptyValue: parameter.at("allowEmptyValue").flag() ?? false,
     mediaType: content?.mediaType,
+    fields: content?.fields,
     schema: (content ?? declare(parameter.at("schema"), name, "request")).schema,
     notes: parameter.pick(
       "description",
@@ -111,14 +126,6 @@ function readResponses(responses: Part, label: string, declare: DeclareSchema): 
       );
   }
   return bodies;
-}
-
-function streamRulesOf(responses: Part): Flaw[] {
-  return withoutExtensions(responses)
-    .flatMap(([, response]) => response.followed().at("content").members())
-    .map(([, media]) => media.followed().at("itemSchema"))
-    .filter(({ value }) => value !== undefined)
-    .map((schema) => schema.flaw("itemSchema cannot be enforced on a reply"));
 }
 
 /** What an operation takes from the path item that holds it. */
@@ -158,13 +165,12 @@ function readOperation(method: string, part: Part, item: PathItem, declare: Decl
     };
   });
   const [responses, reply] = root.withFlaws(() => readResponses(operation.at("responses"), label, declare));
-  const [streams] = root.withFlaws(() => streamRulesOf(operation.at("responses")));
   return {
     method,
     ...rules,
     ...notes,
     responses,
-    flaws: { request: [...item.flaws, ...unread, ...inRequest], reply, notes: inNotes, streams },
+    flaws: { request: [...item.flaws, ...unread, ...inRequest], reply, notes: inNotes },
     flaw: (reason) => (part.value === undefined ? given : part).flaw(reason),
   };
 }

@@ -8,6 +8,7 @@ import { asJson, documentWith, fileWith, OK, ref, serve } from "./support.js";
 
 const service = await startService();
 const upstream = { url: service.url };
+const FORM = "application/x-www-form-urlencoded";
 const SKIP = { validation: { unsupportedRules: "skip" } };
 const taking = (schema) => ({ post: { requestBody: asJson(schema), responses: OK } });
 const giving = (schema) => ({ post: { responses: { 200: asJson(schema) } } });
@@ -68,8 +69,21 @@ test.each([
   ["/{a", { post: {} }, /braces/],
   ["/a?at={x},{y}", { post: {} }, /cannot be checked/],
   ["/a", { post: { parameters: {} } }, /must be a list/],
-  ["/a", { post: { parameters: [{ name: "a", in: "body" }] } }, /path, query, header or cookie/],
+  [
+    "/a",
+    { post: { parameters: [{ name: "a", in: "body" }] } },
+    /one of path, query, querystring, header, cookie/,
+  ],
   ["/a", { post: { parameters: [{ name: "a", in: "querystring" }] } }, /whole query string/],
+  [
+    "/a",
+    {
+      post: {
+        requestBody: { content: { ...asJson({}).content, [FORM]: { encoding: { a: { style: "comma" } } } } },
+      },
+    },
+    /style is one of/,
+  ],
   ["/a", { parameters: [{ $ref: "#/gone" }], post: {} }, /points at nothing/],
   ["/a", { post: { requestBody: { $ref: "#/gone" } } }, /points at nothing/],
 ])("%s as %j answers 501, or goes unchecked", async (key, item, cause) => {

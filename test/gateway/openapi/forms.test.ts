@@ -121,6 +121,8 @@ describe("a URL-encoded form", () => {
     ["/open", 'address={"zip":"150"}', /\/address\/zip: expected integer/],
     ["/open", "ids=a,b,c,d", /\/ids: must have at most 2 items/],
     ["/open", "ids=a&ids=b", /\/ids: given more than once/],
+    ["/open", "ids[]=a,b,c", /\/ids: expected all its items in one value/],
+    ["/open", "ids[0]=a,b,c", /\/ids: expected all its items in one value/],
     ["/open", "pipes=1|x", /\/pipes\/1: expected integer/],
     ["/open", "point=x,y", /\/point\/x: expected integer/],
     ["/open", "width=wide", /\/size\/width: expected integer/],
@@ -135,6 +137,18 @@ describe("a URL-encoded form", () => {
     expect(refusal).toMatch(cause);
     expect(service.calls).toHaveLength(before);
   });
+});
+
+const ONE_PART = '--b\r\nContent-Disposition: form-data; name="n"\r\n\r\n1\r\n--b--\r\n';
+
+test.each([
+  ["/versions", "application/json; version=1; version=2", '{"n":"a"}'],
+  ["/open", `${URL_ENCODED}; charset=utf-16; Charset=utf-8`, "n=1"],
+  ["/upload", `${MULTIPART}; boundary=a; boundary=b`, ONE_PART],
+  ["/upload", `${MULTIPART}; boundary*=utf-8''a; boundary=b`, ONE_PART],
+  ["/upload", `${MULTIPART}; note="boundary=a"; boundary=b`, ONE_PART],
+])("%s refuses the type %s, which a service could read otherwise", async (path, type, body) => {
+  expect(await sendBody(path, type, body)).toMatch(/^400 .*more than one reading/);
 });
 
 const blob = (content, type) => new Blob([content], { type });
