@@ -7,7 +7,7 @@ import { parseContentType } from "../../formats/media-type.js";
 import { isBinary, optionsOfRoute } from "../../pipeline/operation.js";
 import type { Api, Flaw } from "../../schemas/api.js";
 import type { OperationContext } from "./context.js";
-import { recordFormatOf } from "./media.js";
+import { asRecords, recordFormatOf } from "./media.js";
 
 function needsReplySchemas({ routeConfig, config, serviceFormat }: OperationContext): boolean {
   const options = optionsOfRoute(routeConfig, optionsOfUpstream(config.upstreams[routeConfig.upstream]));
@@ -15,13 +15,16 @@ function needsReplySchemas({ routeConfig, config, serviceFormat }: OperationCont
   return Boolean(routeConfig.validateResponse === true || options.applySchema || takesTypes);
 }
 
-/** The `itemSchema` of each reply that is not read record by record. */
-function unreadItemRules({ operation, replyFormats }: OperationContext): Flaw[] {
+/** The `itemSchema` of each reply that is not read record by record, where the route would need it. */
+function unreadItemRules({ operation, replyFormats, routeConfig, schemaOf }: OperationContext): Flaw[] {
   return [...operation.responses.values()]
     .flatMap(({ content }) => content)
-    .flatMap(({ itemRule, mediaType }) => {
-      const format = itemRule && recordFormatOf(parseContentType(mediaType));
-      return format && replyFormats.includes(format) ? [] : (itemRule ?? []);
+    .flatMap((entry) => {
+      if (!entry.itemRule) return [];
+      const format = recordFormatOf(parseContentType(entry.mediaType));
+      if (format && replyFormats.includes(format)) return [];
+      const isNeeded = routeConfig.validateResponse === true || schemaOf(asRecords(entry))?.withoutWriteOnly;
+      return isNeeded ? entry.itemRule : [];
     });
 }
 
@@ -29,9 +32,7 @@ function unreadItemRules({ operation, replyFormats }: OperationContext): Flaw[] 
 export function flawsInUse(context: OperationContext): Flaw[] {
   const { request, reply } = context.operation.flaws;
   const isNeeded = (flaw: Flaw): boolean => flaw.mayHideWriteOnly || needsReplySchemas(context);
-  const isEnforced = (flaw: Flaw): boolean =>
-    flaw.mayHideWriteOnly || context.routeConfig.validateResponse === true;
-  return [...request, ...reply.filter(isNeeded), ...unreadItemRules(context).filter(isEnforced)];
+  return [...request, ...reply.filter(isNeeded), ...unreadItemRules(context)];
 }
 
 /** The message of every flaw, in the order of files and lines. */

@@ -92,9 +92,12 @@ describe("itemSchema", () => {
   });
 
   test("is a flaw on a reply that is not read as records", async () => {
+    const marked = { "/rows": giving({ "text/event-stream": { itemSchema } }) };
+    expect(await replyTo(await serveIn32(marked), "")).toMatch(/^501 .*itemSchema/);
     const events = { "/rows": giving({ "text/event-stream": { itemSchema: ROW } }) };
     expect(await replyTo(await serveIn32(events, { validateResponse: true }), "")).toMatch(
       /^501 .*itemSchema/,
     );
+    expect(await replyTo(await serveIn32({ ...events, "/other": marked["/rows"] }), "{}")).toBe("{}");
   });
 });
