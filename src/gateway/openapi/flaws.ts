@@ -22,7 +22,7 @@ function unreadItemRules({ operation, replyFormats, routeConfig, schemaOf }: Ope
     .flatMap((entry) => {
       if (!entry.itemRule) return [];
       const format = recordFormatOf(parseContentType(entry.mediaType));
-      if (format && replyFormats.includes(format)) return [];
+      if (format && (format.records || replyFormats.includes(format))) return [];
       const isNeeded = routeConfig.validateResponse === true || schemaOf(asRecords(entry))?.withoutWriteOnly;
       return isNeeded ? entry.itemRule : [];
     });

@@ -14,6 +14,7 @@ import {
   listedContent,
   mainContent,
   namingContent,
+  recordFormatOf,
   vendorTypeOf,
 } from "./media.js";
 
@@ -64,6 +65,8 @@ export function replyRules(
         ? listedContent(body.content, type)
         : ((isReadable ? mainReply(body, context) : undefined) ?? coveringContent(body.content, type));
     if (!content && validateResponse) return undeclared(`is ${quote(type.name)} with the status ${status}`);
+    if (content?.itemRule && !isReadable && recordFormatOf(type)?.records)
+      return { schema: schemaOf(asRecords(content)), keepsFormat: true };
     if (!content || !isReadable || content.holds === "bytes")
       return { isOpaque: true, isFile: content?.holds === "bytes" };
     const itemSchema = (): Schema | undefined => schemaOf(asRecords(content));

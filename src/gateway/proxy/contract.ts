@@ -19,6 +19,8 @@ export interface ReplyRule {
   readonly schema?: Schema;
   /** Where the reply is a list: the schema of each record, for a client that wants a stream. */
   itemSchema?(): Schema | undefined;
+  /** Its records are checked and stay in their own format, which the route does not offer. */
+  readonly keepsFormat?: boolean;
   /** The operation does not say what is in it, so it needs no validation. */
   readonly isOpaque?: boolean;
   /** The reply's bytes are what the client wants, whatever their format. */

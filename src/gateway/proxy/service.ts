@@ -24,7 +24,7 @@ import type {
   ServiceRequest,
 } from "../../pipeline/call.js";
 import { type BodyPlan, replyPlanFor } from "../../pipeline/operation.js";
-import { markTranslated } from "../../pipeline/reply.js";
+import { convertAnswer, markTranslated } from "../../pipeline/reply.js";
 import type { HttpCall, HttpRequest } from "../../upstreams/http/call.js";
 import { copySent } from "../sent-bodies.js";
 import type { ReplyRule } from "./contract.js";
@@ -90,7 +90,12 @@ export class HttpService implements Service {
     if (WITHOUT_BODY.has(status))
       return { status, headers, toReply: () => this.withoutContent(call, status, headers, current) };
     const bodyPlan = status === 206 ? undefined : this.planFor(call, status, type, rule);
-    if (bodyPlan) return { status, headers, type, plan: bodyPlan, body: current };
+    if (bodyPlan) {
+      const read = { status, headers, type, plan: bodyPlan, body: current };
+      if (!rule.keepsFormat || !type?.format) return read;
+      const choice = status < 300 ? { format: type.format, mediaType: type.name } : null;
+      return { status, headers, toReply: () => convertAnswer({ ...call, choice }, read) };
+    }
     const answer = { status, headers, type, plan: plan.transforming, body: current };
     return { status, headers, toReply: () => untranslatedReply(call, answer, plan, rule.isOpaque) };
   }
@@ -228,7 +233,7 @@ export class HttpService implements Service {
     const { reply, parts } = operation;
     const isUsual = isSuccess && schema === parts.response && validate === reply.validate;
     const plan = isUsual ? reply : replyPlanFor(operation, schema, validate, isSuccess);
-    const isReadable = replyFormats.includes(from) || reply.schema?.migration;
+    const isReadable = replyFormats.includes(from) || rule.keepsFormat || reply.schema?.migration;
     return isReadable && (from.load || canEncode(from, plan.schema)) ? plan : undefined;
   }
 

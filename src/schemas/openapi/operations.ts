@@ -42,7 +42,7 @@ function readItemSchema(
 ): Pick<ApiContent, "itemSchema" | "itemRule" | "holds"> | undefined {
   if (part.value === undefined) return undefined;
   const itemRule = part.flaw(
-    "itemSchema can be enforced only on records, such as NDJSON, that are among the route's formats",
+    "itemSchema can be enforced only on records such as NDJSON, or on a table among the route's formats",
   );
   return { itemSchema: declare(part, name, direction).schema, itemRule, holds: "value" };
 }

@@ -72,22 +72,22 @@ describe("itemSchema", () => {
 
   const itemSchema = { ...ROW, properties: { n: INTEGER, secret: { writeOnly: true } } };
   const streams = { "/rows": giving({ [NDJSON]: { itemSchema: ROW } }) };
-  const formats = ["json", "ndjson"];
+  const ROUTES = [{}, { formats: ["json", "ndjson"] }];
 
   async function replyTo({ url }, records) {
     service.answer = answerWith(200, { "content-type": NDJSON }, records);
     return outcome(await send(url, "/rows", { headers: { accept: NDJSON } }));
   }
 
-  test("judges each record of a reply", async () => {
-    const strict = await serveIn32(streams, { formats, validateResponse: true });
+  test.each(ROUTES)("judges each record of a reply under %j", async (route) => {
+    const strict = await serveIn32(streams, { ...route, validateResponse: true });
     expect(await replyTo(strict, '{"n":1}\n{"n":2}\n')).toBe('{"n":1}\n{"n":2}\n');
     expect(await replyTo(strict, '{"n":1}\n{}\n')).toMatch(/^502 .*Record 2.*\/n: required/);
-    expect(await replyTo(await serveIn32(streams, { formats }), "{}\noops\n")).toBe("{}\noops\n");
+    expect(await replyTo(await serveIn32(streams, route), "{}\noops\n")).toBe("{}\noops\n");
   });
 
-  test("takes writeOnly fields out of each record", async () => {
-    const hiding = await serveIn32({ "/rows": giving({ [NDJSON]: { itemSchema } }) }, { formats });
+  test.each(ROUTES)("takes writeOnly fields out of each record under %j", async (route) => {
+    const hiding = await serveIn32({ "/rows": giving({ [NDJSON]: { itemSchema } }) }, route);
     expect(await replyTo(hiding, '{"n":1,"secret":1}\n{"secret":2}\n')).toBe('{"n":1}\n{}\n');
   });
 

@@ -163,5 +163,5 @@ test("OpenAPI 3.2 is read", async () => {
     expect(statuses).toEqual([200, 422, 200, 200, 422]);
   }
   expect(gateway.flaws).toEqual([]);
-  await expectStatuses(await serve(document, upstream, { validateResponse: true }), { "/pets": 501 });
+  await expectStatuses(await serve(document, upstream, { validateResponse: true }), { "/pets": 502 });
 });
