@@ -158,6 +158,10 @@ function* replyParts(was: Endpoint, is: Endpoint): Iterable<Part> {
   for (const status of current.filter(isSuccess))
     if (!old.some((each) => overlap(status, each)))
       yield ["reply", [doubtful(`the status ${status} is new`)]];
+  const [[usual], offered] = [was.settings.formats, is.settings.formats];
+  // A client that sends no `Accept` gets the first.
+  if (!was.method && offered.indexOf(usual) > 0)
+    yield ["reply", [breaking(`the default format changed from ${usual} to ${offered[0]}`)]];
   if (isReplyEnforced(was) && !isReplyEnforced(is)) yield ["reply", [doubtful("is no longer enforced")]];
   if (!isReplyEnforced(was) && isReplyEnforced(is))
     yield ["reply", [doubtful("is now enforced, so the service must match the schema")]];

@@ -24,10 +24,13 @@ function applied(nodes: readonly Node[]): Node[] {
   return [...found];
 }
 
-function propertiesOf(nodes: readonly Node[]): Map<string, Node[]> {
+function propertiesOf(nodes: readonly Node[], isRequest: boolean): Map<string, Node[]> {
   const found = new Map<string, Node[]>();
   for (const [name, schema] of named(nodes, "properties"))
     found.set(name, [...(found.get(name) ?? []), isNode(schema) ? schema : {}]);
+  // The gateway removes these from a reply.
+  for (const [name, schemas] of found)
+    if (!isRequest && applied(schemas).some(({ writeOnly }) => writeOnly === true)) found.delete(name);
   return found;
 }
 
@@ -75,7 +78,7 @@ export function* fieldChanges(before: Node, after: Node, isRequest: boolean): It
     budget.spend(was.length + is.length);
     for (const message of opaqueChanges(was, is, isRequest)) yield doubtful(message, path);
     if (isRequest) yield* textChanges(was, is, path);
-    const [old, current] = [propertiesOf(was), propertiesOf(is)];
+    const [old, current] = [propertiesOf(was, isRequest), propertiesOf(is, isRequest)];
     const objects = was.filter(({ type, properties }) => properties ?? [type].flat().includes("object"));
     const isOpen =
       (objects.length > 0 || !has(was, "type", "enum", "const")) &&

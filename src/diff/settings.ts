@@ -77,6 +77,9 @@ export function* configChanges(was: Config, is: Config): Iterable<Change> {
   if (was.listen.http2 && !is.listen.http2) yield breaking("HTTP/2 is gone");
   if (!is.cors?.origins.includes("*"))
     yield* lostNames("CORS origin", was.cors?.origins ?? [], is.cors?.origins ?? []);
+  if (was.cors?.credentials && is.cors && !is.cors.credentials)
+    yield breaking("other sites' pages may no longer send credentials");
+  if (is.rateLimit && !isDeepStrictEqual(was.rateLimit, is.rateLimit)) yield doubtful("rateLimit changed");
   const checks = ({ validation }: Config): object => ({ ...validation, resolve: undefined });
   yield* changedKeys(checks(was), checks(is), "validation.");
 }

@@ -222,3 +222,43 @@ test("Thrift", async () => {
     ),
   );
 });
+
+test("a reply's field that becomes writeOnly is gone, and one that was is not missed", async () => {
+  const withReply = (properties) =>
+    checkout(
+      { path: "/a", response: "user" },
+      {
+        "user.schema.json": JSON.stringify({
+          type: "object",
+          properties,
+          $defs: { hidden: { writeOnly: true } },
+        }),
+      },
+    );
+  const shown = withReply({ pin: { type: "string" } });
+  for (const mark of [{ writeOnly: true }, { $ref: "#/$defs/hidden" }]) {
+    const hidden = withReply({ pin: { type: "string", ...mark } });
+    expect(await diff(shown, hidden)).toEqual(["* /a reply /pin: is gone"]);
+    expect(await diff(hidden, withReply({}))).toEqual([]);
+  }
+});
+
+test("another default format is a break", async () => {
+  const offering = (...formats) => checkout({ path: "/a", formats });
+  expect(await diff(offering("json", "cbor"), offering("cbor", "json"))).toEqual([
+    "* /a reply: the default format changed from json to cbor",
+  ]);
+  expect(await diff(offering("json", "cbor"), offering("json", "msgpack", "cbor"))).toEqual([]);
+});
+
+test("a new rate limit and the end of CORS credentials are listed", async () => {
+  const origins = ["https://app.example.com"];
+  const [before, after] = [
+    { cors: { origins, credentials: true } },
+    { cors: { origins }, rateLimit: { max: 5 } },
+  ];
+  expect(await diff(checkout({ path: "/a" }, {}, before), checkout({ path: "/a" }, {}, after))).toEqual([
+    "all routes config: other sites' pages may no longer send credentials",
+    "? all routes config: rateLimit changed",
+  ]);
+});
