@@ -210,6 +210,16 @@ it("samples a zod schema, refinements included", async () => {
   expect(sample.even % 2).toBe(0);
 });
 
+it.each([
+  "z.jwt()",
+  "z.emoji()",
+  'z.string().startsWith("ab").endsWith("yz")',
+  'z.string().endsWith("yz").startsWith("ab").min(12)',
+])("samples %s", async (type) => {
+  const source = `import * as z from "zod"; export default z.object({ a: ${type} });`;
+  expect(await sampleOfFile("a.zod.mjs", source)).toEqual({ a: expect.any(String) });
+});
+
 describe("Thrift", () => {
   const ofThrift = (text) => sampleOfFile("a.thrift", text, "a.A");
 

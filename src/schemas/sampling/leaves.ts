@@ -45,10 +45,15 @@ export function sampleText(draft: Draft, at: SamplePath, limits: TextLimits = {}
       .map((stretch) => textMatching(pattern, draft, stretch, variant))
       .filter((text) => text.length >= least && text.length <= most),
   );
+  // One pattern may ask for a start, and another for an end.
+  const pieces = limits.patterns && limits.patterns.length > 1 ? limits.patterns : [];
+  const joined = [pieces, pieces.toReversed()]
+    .map((order) => order.map((pattern) => textMatching(pattern, draft, least, variant)).join(""))
+    .filter(Boolean);
   const natural = formatted.length > 0 ? [inTurn(formatted), ...formatted] : [fitted(plain)];
   const others =
     matching.length > 0 ? matching : [fitted(plain.toLowerCase().replace(/\W/g, "")), fitted("A1")];
-  return draft.choose(at, [...new Set([...natural, ...others])]) as string;
+  return draft.choose(at, [...new Set([...natural, ...others, ...joined])]) as string;
 }
 
 function near(bound: Value): (number | bigint)[] {

@@ -23,6 +23,8 @@ const BY_FORMAT: Table<string> = [
   [/^[ug]uid$/, "3f2b8c1e-7a4d-4e9b-9c55-1d2e6f8a0b37", "9a6e0d42-51c3-4b7f-8e20-c4b1a7d3f965"],
   [/^tuuid$/, "3f2b8c1e7a4d4e9b9c551d2e6f8a0b37"],
   [/^ulid$/, "01JPA3Q8ZK4T7M2XW9RB5CDEFG"],
+  [/^jwt$/, "eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9.eyJzdWIiOiIxMDQyIn0.c2FtcGxl"],
+  [/^emoji$/, "🙂", "🎉"],
   [/^json-pointer$/, "/items/0"],
   [/^relative-json-pointer$/, "1/name"],
   [/^regex$/, "^[a-z]+$"],
