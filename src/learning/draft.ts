@@ -10,6 +10,7 @@ import { zodOf } from "../schemas/inference/print.js";
 import { inferType } from "../schemas/inference/samples.js";
 import type { Kind, Summary } from "../schemas/inference/summary.js";
 import { exactly, isTagged, partsOf } from "./fields.js";
+import { notesOn } from "./notes.js";
 import { templateOf } from "./paths.js";
 import { type Endpoint, keyOfRoute } from "./traffic.js";
 
@@ -29,8 +30,6 @@ const isNative = (part: Summary): boolean =>
   part.kinds.some((kind) => NATIVE_KINDS.includes(kind)) ||
   isTagged(part) ||
   Boolean(part.maps?.keys.includes("integer"));
-const isUgorjiTime = ({ kinds }: Summary): boolean =>
-  kinds.includes("raw-time") && !kinds.includes("raw-bytes");
 
 /** A request with a schema makes its route negotiate, which a reply such as an image would fail. */
 function bodiesOf(
@@ -92,24 +91,29 @@ export function draft(endpoints: readonly Endpoint[], { config, written }: Base)
     const path = templateOf(String(given.path), tail);
     const learned = narrowed(given, route, method, path);
     const upstream = config.upstreams[route.upstream];
+    const hasBinaryService = isBinary(formatNamed(upstream.format));
     const name = freeName(method, path, names);
     const bodies = bodiesOf(endpoint, upstream, marksTags);
     for (const [key, body] of bodies) {
-      const code = `import * as z from "zod";\n\nexport default ${zodOf(inferType(body), "looseObject")};\n`;
+      const notes = hasBinaryService ? notesOn(body) : "";
+      const code = `import * as z from "zod";\n\n${notes}export default ${zodOf(inferType(body), "looseObject")};\n`;
       files.set(`${MODULE_FOLDER}/${name}-${key}.schema.ts`, code);
       learned[key] = `${name}-${key}`;
       learned[key === "request" ? "validateRequest" : "validateResponse"] = "report";
     }
-    if (!isBinary(formatNamed(upstream.format))) return learned;
+    if (!hasBinaryService) return learned;
     const parts = bodies.flatMap(([, body]) => partsOf(body));
-    const dialect = endpoint.dialect ?? (parts.some(isUgorjiTime) ? "ugorji" : undefined);
-    if (upstream.format === "msgpack") upstreams[route.upstream].dialect ??= dialect;
+    if (upstream.format === "msgpack") upstreams[route.upstream].dialect ??= endpoint.dialect;
     if (parts.some(isNative)) {
       upstreams[route.upstream].nativeTypes ??= true;
       if ((route.nativeTypes ?? upstream.nativeTypes) === false) learned.nativeTypes = true;
     }
     // Each object here was seen as a map.
-    if (bodies.length > 0 && (route.structs ?? upstream.structs ?? "map") !== "map") learned.structs = "map";
+    if (
+      parts.some(({ maps }) => maps?.keys.includes("text")) &&
+      (route.structs ?? upstream.structs ?? "map") !== "map"
+    )
+      learned.structs = "map";
     return learned;
   }
 

@@ -8,7 +8,7 @@ export const ANY_WORD = ":any";
 const WORD = /^(?:[A-Za-z][a-z]*(?:[-_][a-z]+|[A-Z][a-z]{2,}){0,2}(?:\.json)?|v\d{1,2}|oauth2|)$/;
 const LONGEST_WORD = 32;
 const HEX = /^[a-f]{6,}$/i;
-const PLURAL = /[^isu]s$/;
+export const PLURAL = /[^isu]s$/;
 const PREFIX = /^(?:|api|rest|rpc|admin|internal|v\d+)$/i;
 /** What follows a collection's name is one of its members, unless it is one of these. */
 const NOT_A_MEMBER =
@@ -20,8 +20,15 @@ export function isWord(segment: string): boolean {
   return segment.length <= LONGEST_WORD && WORD.test(segment) && !HEX.test(segment);
 }
 
-/** The part of a path that its route's closing `*` stands for, with `ID` for each segment that looks like data. */
-export function tailOf(path: string, routePath: string): string[] {
+/** Whether this word could name one of several things of a kind. Those at the root name the kinds. */
+export const mayBeMember = (tail: readonly string[], at: number): boolean =>
+  !PREFIX.test(tail[at - 1] ?? "") && !NOT_A_MEMBER.test(tail[at]) && !isVariable(tail[at]);
+
+/**
+ * The part of a path that its route's closing `*` stands for, with `ID` for each segment that looks like data, or that is
+ * among `identifiers` in lower case.
+ */
+export function tailOf(path: string, routePath: string, identifiers?: ReadonlySet<string>): string[] {
   if (!routePath.endsWith("/*")) return [];
   const fixed = routePath.split("/").slice(0, -1);
   let before = fixed.at(-1) ?? "";
@@ -30,7 +37,7 @@ export function tailOf(path: string, routePath: string): string[] {
     .slice(fixed.length)
     .map((segment) => {
       const isMember = !isVariable(before) && PLURAL.test(before) && !NOT_A_MEMBER.test(segment);
-      before = isMember || !isWord(segment) ? ID : segment;
+      before = isMember || !isWord(segment) || identifiers?.has(segment.toLowerCase()) ? ID : segment;
       return before;
     });
 }

@@ -6,13 +6,16 @@ import { inflate, parseContentEncoding } from "../http/content-coding.js";
 import type { BodySource, Call, ServiceReply, ServiceRequest } from "../pipeline/call.js";
 import { isBinary } from "../pipeline/operation.js";
 import { MOST_SAMPLE_BYTES, readBody } from "./bodies.js";
-import { tailOf } from "./paths.js";
-import { type Endpoint, keyOfRoute } from "./traffic.js";
+import { withoutKeys } from "./fields.js";
+import { isVariable, tailOf, templateOf } from "./paths.js";
+import { type Body, type Endpoint, keyOfRoute } from "./traffic.js";
 
 /** What one process takes in a second. No path takes it all, so that a busy one does not hide the others. */
 const EACH_SECOND = { samples: 200, samplesOfPath: 50, bytes: 1024 * 1024 };
 const MOST_SEGMENTS = 16;
 const UNMETERED = { take: (): undefined => undefined, give(): void {} };
+
+type Take = (bodies: Partial<Endpoint>, identifiers: readonly string[]) => unknown;
 
 const hasSchema = ({ request, response, contract, versions }: ProxyPlan): boolean =>
   Boolean(request ?? response ?? contract ?? versions);
@@ -52,6 +55,22 @@ function copyOf({ exchange, operation }: Call, request?: ServiceRequest): Buffer
     : "none";
 }
 
+/** A word that a call holds as an identifier is data in its path, and in its bodies' keys. */
+function withoutIdentifiers(
+  sample: Endpoint,
+  path: string,
+  routePath: string,
+  identifiers: readonly string[],
+): Endpoint {
+  const words = new Set(identifiers);
+  const tail = tailOf(path, routePath, words);
+  const template = templateOf(routePath, tail).split("/");
+  for (const [at, segment] of path.toLowerCase().split("/").entries())
+    if (isVariable(template[at] ?? "")) words.add(segment);
+  const hidden = (body: Body): Body => (typeof body === "object" ? withoutKeys(body, words) : body);
+  return { ...sample, tail, request: hidden(sample.request), response: hidden(sample.response) };
+}
+
 export class Sampler {
   private second = { start: 0, samples: 0, bytes: 0, byPath: new Map<string, number>() };
   private queue: Promise<unknown> = Promise.resolve();
@@ -69,12 +88,16 @@ export class Sampler {
     if (tail.length > MOST_SEGMENTS || !this.admits(`${method} ${plan.routeConfig.path} ${tail}`))
       return service;
     const sample = { route: keyOfRoute(plan.routeConfig), method, tail, count: 1 };
+    const take: Take = (bodies, identifiers) =>
+      this.onSample(
+        withoutIdentifiers({ ...sample, ...bodies }, target.path, plan.routeConfig.path, identifiers),
+      );
     return {
       cancel: service.cancel?.bind(service),
       cacheFacts: service.cacheFacts?.bind(service),
       call: async (call, request, validators) => {
         const sent = copyOf(call, request);
-        return this.watch(sample, call, sent, await service.call(call, request, validators));
+        return this.watch(take, call, sent, await service.call(call, request, validators));
       },
     };
   };
@@ -93,7 +116,7 @@ export class Sampler {
   }
 
   private watch(
-    sample: Endpoint,
+    take: Take,
     { operation }: Call,
     sent: ReturnType<typeof copyOf>,
     reply: ServiceReply,
@@ -112,8 +135,8 @@ export class Sampler {
         const asked = sent instanceof Uint8Array ? await read(sent) : { body: sent };
         // The upstream's dialect would not apply to a client's body.
         const request = asked.dialect ? "none" : asked.body;
-        const { body: response, dialect } = await readReply();
-        return this.onSample({ ...sample, request, response, dialect });
+        const { body: response, dialect, identifiers = [] } = await readReply();
+        return take({ request, response, dialect }, identifiers.concat(asked.identifiers ?? []));
       };
       // A sample that cannot be inflated is lost, and nothing else is.
       this.queue = this.queue.then(step).catch(() => {});

@@ -3,8 +3,8 @@ import { createHash } from "node:crypto";
 import * as z from "zod";
 import { HTTP_METHODS, type PathRouteConfig } from "../config/schema.js";
 import { merge, summarySchema } from "../schemas/inference/summary.js";
-import { bounded, FEWEST_SIGHTINGS, withoutData } from "./fields.js";
-import { ANY_WORD, ID, isVariable, isWord, mostWordsAfter } from "./paths.js";
+import { bounded, FEWEST_SIGHTINGS, fieldNamesOf, withoutData } from "./fields.js";
+import { ANY_WORD, ID, isVariable, isWord, mayBeMember, mostWordsAfter } from "./paths.js";
 
 export const MOST_ENDPOINTS = 256;
 
@@ -33,6 +33,30 @@ export const keyOfRoute = ({ method, path }: PathRouteConfig): string =>
 function mergeBodies(one: Body, other: Body): Body {
   if (one === "none" || other === "none") return "none";
   return one && other ? bounded(merge([one, other])) : (one ?? other);
+}
+
+const placeOf = ({ route, tail }: Endpoint, at: number): string =>
+  `${route} ${tail.slice(0, at + 1).join("/")}`;
+
+function areAlike(one: ReadonlySet<string>, other: ReadonlySet<string>): boolean {
+  const shared = [...one].filter((name) => other.has(name)).length;
+  return shared > 0 && shared >= 0.75 * Math.max(one.size, other.size);
+}
+
+/** The places of words such as `ada`, where `/user/ada` and `/user/bob` give the same fields. Actions do too, so only reads count. */
+function membersAmong(endpoints: readonly Endpoint[]): Set<string> {
+  const reads = endpoints.flatMap(({ response, ...read }) =>
+    read.method === "GET" && typeof response === "object" ? { ...read, names: fieldNamesOf(response) } : [],
+  );
+  const members = new Set<string>();
+  for (const one of reads)
+    for (const { route, tail, names } of reads) {
+      if (route !== one.route || tail.length !== one.tail.length) continue;
+      const [at, ...more] = [...tail.keys()].filter((each) => tail[each] !== one.tail[each]);
+      if (at !== undefined && more.length === 0 && mayBeMember(one.tail, at) && areAlike(one.names, names))
+        members.add(placeOf(one, at));
+    }
+  return members;
 }
 
 export class Traffic {
@@ -76,11 +100,18 @@ export class Traffic {
     return rare !== undefined && this.endpoints.delete(rare);
   }
 
-  /** The only way out of memory, so that nothing which could be data is written down. */
+  /** The only way out of memory, so that nothing which looks like data is written down. */
   publish(): Endpoint[] {
     const published = (body: Body): Body => (typeof body === "object" ? withoutData(body) : body);
     const order = ({ route, tail, method }: Endpoint): string => `${route} ${tail.join("/")} ${method}`;
-    return [...this.endpoints]
+    // On a copy, since later replies may show that two paths differ after all.
+    const [members, merged] = [membersAmong([...this.endpoints]), new Traffic()];
+    for (const each of this.endpoints)
+      merged.add({
+        ...each,
+        tail: each.tail.map((word, at) => (members.has(placeOf(each, at)) ? ID : word)),
+      });
+    return [...merged.endpoints]
       .filter(({ count }) => count >= FEWEST_SIGHTINGS)
       .map((each) => ({ ...each, request: published(each.request), response: published(each.response) }))
       .sort((one, other) => (order(one) < order(other) ? -1 : 1));

@@ -18,6 +18,9 @@ const everything = (folder) =>
     .join("\n");
 const configIn = (folder) => load(read(folder, "polywire.yaml")) as { routes; upstreams };
 
+const learnFrom = (service, folder) =>
+  serveCli(["--upstream", service.url, "--upstream-format", "msgpack", "--learn", folder]);
+
 async function stop(gateway) {
   gateway.child.kill("SIGTERM");
   expect(await gateway.exited).toEqual([0, null]);
@@ -124,14 +127,7 @@ test("it finds a dialect, goes on after a restart, and leaves an edited file alo
   );
   const folder = folderWith();
   async function learn() {
-    const gateway = await serveCli([
-      "--upstream",
-      service.url,
-      "--upstream-format",
-      "msgpack",
-      "--learn",
-      folder,
-    ]);
+    const gateway = await learnFrom(service, folder);
     for (const id of [1, 2, 3]) {
       await send(gateway.url, `/users/${id}`);
       await send(gateway.url, `/orders/${id}`, { headers: { accept: "application/msgpack" } });
@@ -156,4 +152,37 @@ test("it finds a dialect, goes on after a restart, and leaves an edited file alo
   );
   const { code, stderr } = await runCli(["serve", "-c", join(folder, "polywire.yaml"), "--learn", folder]);
   expect([code, stderr]).toEqual([1, expect.stringContaining("name another folder")]);
+}, 30_000);
+
+test("names that recur in paths and keys are not written, and ordinary paths are", async () => {
+  const replies = {
+    "/user/alice": { age: 1, isAdmin: true },
+    "/user/bruno": { age: 2, isAdmin: false },
+    "/user/theme": { color: "red" },
+    "/profile/chloe": { login: "Chloe", age: 3 },
+    "/game": { owner: "dmitri", score: { dmitri: 1, elena: 2 } },
+    "/accounts/farid": { farid: 7 },
+    "/shop/order": { object: "order", total: 1 },
+    "/live": { status: "ok" },
+    "/ready": { status: "ok" },
+  };
+  const service = await startService(({ url }, outgoing) =>
+    outgoing.writeHead(200, MSGPACK).end(encode(replies[url])),
+  );
+  const folder = folderWith();
+  const gateway = await learnFrom(service, folder);
+  for (const path of Object.keys(replies)) for (const _ of [1, 2, 3]) await send(gateway.url, path);
+  await stop(gateway);
+  expect(everything(folder)).not.toMatch(new RegExp(NAMES.join("|"), "i"));
+  expect(configIn(folder).routes.map(({ path }) => path)).toEqual([
+    "/accounts/:id",
+    "/game",
+    "/live",
+    "/profile/:id",
+    "/ready",
+    "/shop/order",
+    "/user/:id",
+    "/user/theme",
+    "/*",
+  ]);
 }, 30_000);

@@ -94,3 +94,42 @@ test("a CBOR tag is marked, unless clients send tags", async () => {
   expect(replyWith(undefined)).toContain('z.string().meta({ "x-native": "uri" })');
   expect(replyWith(body)).toContain("z.unknown()");
 });
+
+test.each([
+  ["under a plural", [{ scores: { ada: 1, bob: 2 } }]],
+  ["under a plural, alone", [{ roles: { ada: ["x"] } }]],
+  ["under an index's name", [{ totalByUser: { ada: 1, bob: null } }]],
+  ["of two objects", [{ ada: { age: 1 }, bob: { age: 2 } }]],
+  ["that come and go", [{ score: { ada: 1, bob: 2 } }, { score: { ada: 1 } }, { score: { bob: 2 } }]],
+])("a few recurring keys %s are not written", async (_name, values) => {
+  expect(codeOf(await learned([...values, ...values, ...values]))).not.toMatch(/ada|bob/);
+});
+
+test.each([
+  [[{ size: { width: 1, height: 2 } }], "width: z.int(),"],
+  [[{ address: { city: "a", street: "b" } }, { address: { city: "a" } }], "street: z.string().optional(),"],
+  [[{ items: [{ sku: "a", title: "b" }] }], "sku: z.string(),"],
+  [[{ options: { dark: true, size: 1 } }], "dark: z.boolean(),"],
+  [[{ name: "a" }, { email: "b" }], "email: z.string().optional(),"],
+])("%j keeps its fields", async (values, line) => {
+  expect(codeOf(await learned([...values, ...values, ...values]))).toContain(line);
+});
+
+test.each([
+  // The str is a time in 2026 to ugorji, and as well a checksum.
+  ["81 a3 637263 a4 69bffbe8", /Check \/crc:.*dialect: ugorji.*crc: z\.base64\(\)/s],
+  ["92 07 a1 61", /Check \/:.*structs: array.*z\.array/s],
+  ["81 a2 6174 92 07 a1 61", /Check \/at:.*structs: array/s],
+  ["81 a2 6174 92 a1 61 c4 01 ff", /Check \/at:.*structs: array/s],
+  ["81 01 a1 61", /Check \/:.*structs: numbered/s],
+  ["81 a2 6174 92 07 08", /^import.*\n\nexport/],
+])("what MessagePack's %s leaves open is a comment, and no setting", async (hex, expected) => {
+  const route = { path: "/*", upstream: "app" };
+  const written = { upstreams: { app: { url: "http://127.0.0.1:1", format: "msgpack" } }, routes: [route] };
+  const { body } = await readBody(fromHex(hex), MSGPACK_FORMAT, false, undefined);
+  const traffic = new Traffic();
+  for (const _ of [1, 2, 3]) traffic.add({ ...sample, route: keyOfRoute(route as never), response: body });
+  const files = draft(traffic.publish(), { ...parseConfig(written), written });
+  expect(files.get("schemas/get-response.schema.ts")).toMatch(expected);
+  expect(files.get("polywire.yaml")).not.toMatch(/dialect|structs/);
+});

@@ -42,7 +42,7 @@ const looksLikeBytes = ({ bytes }: Lists): boolean =>
 
 /** A str that is not UTF-8 shows that the valid ones beside it are no text either. */
 function withoutRawText(kinds: readonly Kind[]): Scalar[] {
-  const raw = kinds.includes("raw-bytes") ? "bytes" : kinds.includes("raw-time") ? "timestamp" : "text";
+  const raw = kinds.includes("raw-bytes") || kinds.includes("raw-time") ? "bytes" : "text";
   return kinds.map((kind) => (kind === "text" || kind === "raw-bytes" || kind === "raw-time" ? raw : kind));
 }
 

@@ -80,7 +80,7 @@ const DATE_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$
 const looksLikeUuid = (bytes: Uint8Array): boolean =>
   bytes.length === UUID_BYTES && bytes[6] >> 4 >= 1 && bytes[6] >> 4 <= 8 && bytes[8] >> 6 === 2;
 
-/** Few other bytes are a time in this century. */
+/** Most values of 4 bytes do, so this is a hint and no type. */
 function looksLikeTime({ value }: RawText): boolean {
   const time = unpackTimestamp(Buffer.from(value));
   return time instanceof Timestamp && /^20\d\d-/.test(formatTimestamp(time) ?? "");
