@@ -17,7 +17,11 @@ export async function planKeepingBytes(spec: ConversionSpec, check: Lane | undef
     });
   }
   const codec = await from.load();
-  const [decoder, encoder] = [createDecoder(from, spec), createEncoder(from, spec)];
+  // Tags are put back here, so none is lost on the way back either.
+  const [decoder, encoder] = [
+    createDecoder(from, { ...spec, hasWriteRoute: false }),
+    createEncoder(from, spec),
+  ];
   const isPlain = (bytes: Uint8Array, charset?: string): boolean =>
     from.spelling === "native" || isPlainUtf8(bytes, charset);
   return withLane(check && ((bytes) => (isPlain(bytes) ? check(bytes) : undefined)), (bytes, charset) => {

@@ -33,7 +33,7 @@ export interface ConversionSettings {
   readonly isReply?: boolean;
   /** A client can write this reply back, so a value whose type would change on the way is refused. */
   readonly isWrittenBack?: boolean;
-  /** A route names a PUT or a PATCH for this reply's path, so a CBOR tag that would not go back is refused too. */
+  /** A route is meant for writes to this reply's path, so a CBOR tag that would not go back is refused too. */
   readonly hasWriteRoute?: boolean;
   /** These replace `options` on the client's side. */
   readonly clientOptions?: WireOptions;

@@ -56,6 +56,10 @@ export function createHttpServer(
   http2: Http2Connections | undefined,
 ): Server {
   const server = createHttp1Server(located, key, serve, http2 !== undefined);
+  server.on("checkContinue", (incoming: RecordedRequest, outgoing: ServerResponse) => {
+    incoming.askForBody = () => outgoing.headersSent || outgoing.writeContinue();
+    serve(incoming, outgoing);
+  });
   if (http2) divertHttp2(server, located.config[key].tls !== undefined, (socket) => http2.accept(socket));
   if (key === "listen") serveUpgrades(server, serve);
   return server;

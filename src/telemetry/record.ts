@@ -70,6 +70,18 @@ export class RequestRecord {
 /** Counts a body as the parser hands it over, whoever reads it and however it is framed. */
 export class RecordedRequest extends IncomingMessage {
   readonly record = new RequestRecord();
+  /** Sends `100 Continue`. It waits for the body's first reader, so that a client that is refused uploads nothing. */
+  askForBody: (() => void) | undefined = undefined;
+
+  override _read(size: number): void {
+    this.askForBody?.();
+    this.askForBody = undefined;
+    this.readMore(size);
+  }
+
+  protected readMore(size: number): void {
+    super._read(size);
+  }
 
   override push(chunk: Buffer | null, encoding?: BufferEncoding): boolean {
     if (chunk) this.record.requestBytes += chunk.length;

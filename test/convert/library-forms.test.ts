@@ -167,6 +167,12 @@ describe.each([true, false])("with directLane %s", (lane) => {
     expect(refusal).not.toMatch(/symbol/);
   });
 
+  test("a route for every method keeps a tag from being lost, once it has a request", async () => {
+    const read = async (keys) => (await route("a16164c482211907cf", CBOR, [keys], lane)).get();
+    expect(await read({ response: "Price" })).toBe('{"d":19.99}');
+    expect(await read({ request: "Price", response: "Price" })).toMatch(/^502.*x-native: decimal/);
+  });
+
   test.each([
     ["Uuid", CBOR, `a16164d82550${UUID_HEX}`],
     ["Uuid", {}, `81a164c410${UUID_HEX}`],

@@ -1,7 +1,7 @@
 import { createHmac, generateKeyPairSync, sign } from "node:crypto";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
-import type { ServerResponse } from "node:http";
+import { request, type ServerResponse } from "node:http";
 import { join } from "node:path";
 import { Code } from "@connectrpc/connect";
 import fc from "fast-check";
@@ -11,6 +11,7 @@ import { WebSocketServer } from "ws";
 import { checkout, diff } from "../diff/support.js";
 import { gatewayFor, open, startGrpc } from "../support/grpc.js";
 import { folderWith } from "../support/helpers.js";
+import { http2Session, send2 } from "../support/http2.js";
 import {
   afterFile,
   answerWith,
@@ -83,6 +84,23 @@ describe("admission", () => {
   test.each(["/api/a", "/nowhere", "/open/secret"])("%s needs a token", async (path) => {
     expect(await send(url, path)).toMatchObject({ status: 401, headers: { "www-authenticate": "Bearer" } });
     expect(await statusOf(path, bearer())).toBe(path === "/nowhere" ? 404 : 200);
+  });
+
+  test("a client that waits for 100 Continue is refused without it", async () => {
+    const head = "POST /api/a HTTP/1.1\r\nhost: a\r\nexpect: 100-continue\r\ncontent-length: 1\r\n\r\n";
+    expect(await sendRaw(url, head)).toMatch(/^HTTP\/1.1 401/);
+    const upload = request(`${url}/api/a`, {
+      method: "POST",
+      headers: { ...bearer(), expect: "100-continue" },
+    });
+    await once(upload, "continue");
+    expect((await once(upload.end("x"), "response"))[0].resume().statusCode).toBe(200);
+
+    const reply = await send2(http2Session(url), "/api/a", {
+      headers: { expect: "100-continue" },
+      body: "x",
+    });
+    expect([reply.status, reply.interim]).toEqual([401, []]);
   });
 
   test("health checks, public routes and preflights need none", async () => {

@@ -66,6 +66,12 @@ async function expectRoundTrip(gateway, hex, json) {
 }
 
 describe.each([true, false])("with no option, and directLane %s", (directLane) => {
+  test("a float that JavaScript prints as a large integer stays a float", async () => {
+    const gateway = await start("msgpack", {}, { directLane });
+    await expectRoundTrip(gateway, "cbc340000000000001", '{"$float":"-9007199254740994.0"}');
+    await expectRoundTrip(gateway, "cb444b1ae4d6e2ef50", "1e+21");
+  });
+
   test.each([
     ["date", TIME_HEX, `"${TIME}"`],
     ["bytes", "c40300ff10", '"AP8Q"'],
@@ -76,6 +82,8 @@ describe.each([true, false])("with no option, and directLane %s", (directLane) =
     ["intKeys", "8101a161", '{"1":"a"}'],
     ["enumKeys", "810203", '{"2":3}'],
     ["literalKeys", "810203", '{"2":3}'],
+    ["float", "cb43e0000000000000", "9223372036854776000.0"],
+    ["unknown", "cb43e0000000000000", '{"$float":"9223372036854776000.0"}'],
     ["unknown", "c40100", '{"$bytes":"AA=="}'],
     ["loose", `82a161${TIME_HEX}a162${TIME_HEX}`, `{"a":"${TIME}","b":{"$timestamp":"${TIME}"}}`],
   ])("the schema %s keeps %s, with or without a request schema", async (response, hex, json) => {

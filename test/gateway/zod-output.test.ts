@@ -158,3 +158,14 @@ test.each([
     errors: [{ path, message: expect.stringMatching(cause) }],
   });
 });
+
+test.each(["text/json", "application/x-amz-json-1.1", "application/problem+json"])(
+  "a successful reply in %s meets its response schema",
+  async (type) => {
+    const gateway = await start("json", { response: "named" });
+    const read = (body) => gateway.read(body, { "content-type": type });
+    const { json, headers } = await read('{"name":"a","passwordHash":"x"}');
+    expect([json, headers["content-type"]]).toEqual([{ name: "a", page: 1 }, type]);
+    expect((await read('{"name":7}')).status).toBe(502);
+  },
+);

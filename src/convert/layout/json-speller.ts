@@ -1,10 +1,10 @@
 import { IssueError } from "../../errors/index.js";
-import { toTypedJson, toTypedMap } from "../../formats/json/typed.js";
+import { printsAsLargeInteger, toTypedJson, toTypedMap } from "../../formats/json/typed.js";
 import type { SchemaContext } from "../../schemas/schema.js";
 import { type Shape, shapeUnder } from "../../value/shape.js";
-import { hasIntegerType, type Value, type ValueMap } from "../../value/value.js";
+import { Float, hasIntegerType, type Value, type ValueMap } from "../../value/value.js";
 import type { Renaming } from "../rename-keys.js";
-import { type Branch, branchesFor, type Layout } from "./layout.js";
+import { ALL_TYPED, type Branch, branchesFor, type Layout } from "./layout.js";
 import { textTypeOf } from "./scalars.js";
 import { jsonTypeOf } from "./walker.js";
 import { LayoutWriter } from "./writer.js";
@@ -18,6 +18,8 @@ function layoutsOf(value: Value, layout: Layout | undefined): (Layout | undefine
 }
 
 const isBigInt = (layout: Layout | undefined): boolean => layout?.number === "bigint";
+const isFloat = (layout: Layout | undefined): boolean =>
+  layout?.number === "double" || layout?.number === "float";
 
 /** Spells bigints as text and, in relaxed typed JSON, wraps each value whose type the schema would not bring back. */
 export class JsonSpeller extends LayoutWriter {
@@ -37,6 +39,7 @@ export class JsonSpeller extends LayoutWriter {
   protected override walk(value: Value, layout: Layout | undefined, shape: Shape): Value {
     if (layout && (Array.isArray(value) || value instanceof Map)) return super.walk(value, layout, shape);
     if (layout && hasIntegerType(value)) return this.integer(value, layout);
+    if (value instanceof Float && printsAsLargeInteger(value.value)) return this.largeFloat(value, layout);
     const type = textTypeOf(value);
     const isPlain = (each: Layout | undefined): boolean =>
       Boolean(each?.text === type || each?.takesEither || (each?.isTyped && !this.isWrittenBack));
@@ -79,6 +82,12 @@ export class JsonSpeller extends LayoutWriter {
     // JavaScript rounds a bare integer past 2^53, and would write it back so.
     const isPlain = layouts[0]?.isTyped && (isAskedFor || !this.isWrittenBack);
     return isPlain ? value : this.wrapped(value);
+  }
+
+  private largeFloat(value: Float, layout: Layout | undefined): Value {
+    const isPlain = (each: Layout | undefined): boolean =>
+      each === ALL_TYPED || isFloat(each) || Boolean(each?.isTyped && !this.isWrittenBack);
+    return layoutsOf(value, layout).every(isPlain) ? value : this.wrapped(value);
   }
 
   private wrapped(value: Value): Value {

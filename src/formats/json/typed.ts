@@ -107,7 +107,11 @@ export function toTypedJson(value: Value, isRelaxed: boolean): Value {
   return map;
 }
 
-/** The value in its wrapper, if it needs one. What it holds has yet to be wrapped. With `isRelaxed`, a finite float stays a plain number. */
+/** JavaScript would write such a float back as its shortest digits and zeros, which are another integer. */
+export const printsAsLargeInteger = (float: number): boolean =>
+  Math.abs(float) > Number.MAX_SAFE_INTEGER && Math.abs(float) < 1e21;
+
+/** The value in its wrapper, if it needs one. What it holds has yet to be wrapped. With `isRelaxed`, most floats stay plain numbers. */
 export function wrapOutermost(value: Value, isRelaxed: boolean): Value {
   if (typeof value === "number") return Number.isFinite(value) ? value : wrap("$float", String(value));
   if (typeof value === "bigint") return wrap("$int", String(value));
@@ -116,7 +120,8 @@ export function wrapOutermost(value: Value, isRelaxed: boolean): Value {
   if (value instanceof Map) return needsPairs(value, isRelaxed) ? wrap("$map", [...value]) : value;
   if (value instanceof Float) {
     if (!Number.isFinite(value.value)) return wrapOutermost(value.value, isRelaxed);
-    return isRelaxed ? value : wrap("$float", formatFloat(value));
+    const isPlain = isRelaxed && (value.literal !== undefined || !printsAsLargeInteger(value.value));
+    return isPlain ? value : wrap("$float", formatFloat(value));
   }
   if (value instanceof Uint8Array) return wrap("$bytes", toBase64(value));
   if (value instanceof Timestamp) return wrap("$timestamp", spellTimestamp(value));

@@ -138,6 +138,11 @@ export function untranslatedReply(
   const isChecked =
     ((route.validateResponse === true || reply.schema?.withoutWriteOnly) && !isEmpty) ||
     reply.schema?.migration;
+  const isJson = type && !type.format && isJsonLike(type.name) && isUtf8(type);
+  if (status < 300 && status !== 206 && isChecked && isJson && !contract && method !== "HEAD") {
+    const contentType = String(headers["content-type"]);
+    return convertWhole(call, { ...answer, plan: reply }, JSON_FORMAT, JSON_FORMAT, contentType);
+  }
   if (status < 300 && isChecked && !isOpaque) throw refusal(call, answer, ", so it cannot be validated");
   if (status < 300 && route.validateResponse === "report" && !contract && !isEmpty)
     call.exchange.tolerate("response", refusal(call, answer, ", so it cannot be validated"));

@@ -11,6 +11,9 @@ const WRITES = ["PUT", "PATCH"];
 
 export const takesWrites = (method: string | undefined): boolean => WRITES.includes(method ?? "PUT");
 
+/** A route with no method and no `request` may well be meant only for reads. */
+const isForWrites = ({ pattern, summary }: Route): boolean => Boolean(pattern.method ?? summary.request);
+
 const [forWritablePath, forWriteRoute] = [false, true].map((hasWriteRoute) =>
   cached(({ parts }: Operation) => planOperation({ ...parts, isWrittenBack: true, hasWriteRoute })),
 );
@@ -42,7 +45,7 @@ export function operationOnPath(
     (method === "GET" || method === "HEAD") && plan.response && isBinary(operation.serviceFormat);
   const writes = isRead ? WRITES.flatMap((write) => table.router.match(write, path)?.target ?? []) : [];
   if (writes.length === 0) return operation;
-  return (writes.some(({ pattern }) => pattern.method) ? forWriteRoute : forWritablePath)(operation);
+  return (writes.some(isForWrites) ? forWriteRoute : forWritablePath)(operation);
 }
 
 /** Asks for `nativeTypes` at load, where a route's own pattern shows which GET will lend it types. */

@@ -138,9 +138,12 @@ class Connection {
       this.host.onRefused(record);
       return;
     }
-    if (headers.expect === "100-continue") stream.additionalHeaders({ ":status": 100 });
     const incoming = new Http2Request(stream, this.socket, headers, rawHeaders);
-    this.host.serve(incoming, new Http2Response(incoming, stream) as unknown as ServerResponse);
+    const outgoing = new Http2Response(incoming, stream);
+    if (headers.expect === "100-continue")
+      incoming.askForBody = () =>
+        outgoing.headersSent || outgoing.destroyed || stream.additionalHeaders({ ":status": 100 });
+    this.host.serve(incoming, outgoing as unknown as ServerResponse);
   }
 
   private onStreamClosed({ aborted }: ServerHttp2Stream): void {

@@ -47,7 +47,7 @@ export class Http2Request extends RecordedRequest {
     this.readBody();
   }
 
-  override _read(): void {
+  protected override readMore(): void {
     this.stream.resume();
   }
 

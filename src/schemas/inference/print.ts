@@ -17,7 +17,8 @@ const SCALARS: Readonly<Record<Scalar, readonly [zod: string, jsonSchema: object
   bytes: ["z.base64()", { type: "string", contentEncoding: "base64" }],
   timestamp: ["z.iso.datetime({ offset: true })", { type: "string", format: "date-time" }],
   uuid: [`z.guid()${marked("uuid")}`, { type: "string", format: "uuid", "x-native": "uuid" }],
-  decimal: [`z.number()${marked("decimal")}`, { type: "number", "x-native": "decimal" }],
+  // A JavaScript client would round a number, and drop its last zeros.
+  decimal: [`z.string()${marked("decimal")}`, { type: "string", "x-native": "decimal" }],
   uri: [`z.string()${marked("uri")}`, { type: "string", "x-native": "uri" }],
   "byte-list": [
     `z.base64()${marked("byte-list")}`,

@@ -1,6 +1,6 @@
 /** Finds why no body can match a schema. Where that depends on its author's code, some body is taken to match. */
 import type { $ZodType } from "zod/v4/core";
-import { type Path, pointer } from "../../errors/index.js";
+import { type Path, pointer, quote } from "../../errors/index.js";
 import { boundsOf, classOf, definitionOf, hasOurVersion, onlyChecks, partsOf } from "./parts.js";
 
 interface Fault {
@@ -11,10 +11,12 @@ interface Fault {
 /** `z.lazy` may make new schemas without end. */
 const MOST_STEPS = 100_000;
 const MOST_DEPTH = 200;
+const MOST_SHARED_DEPTH = 3;
 
 const GIVEN_CLASSES: readonly unknown[] = [Object, Array, Uint8Array, Buffer];
 const OWN_SCHEMAS = new Map<unknown, string>([
   [Date, "z.date()"],
+  [File, "z.file()"],
   [Map, "z.map()"],
   [Set, "z.set()"],
 ]);
@@ -46,6 +48,18 @@ function kindOf(schema: $ZodType): string | undefined {
   return "coerce" in def && def.coerce ? undefined : KINDS[def.type];
 }
 
+function conflictOf(one: $ZodType, other: $ZodType, depth: number): string | undefined {
+  const [left, right] = [kindOf(one), kindOf(other)];
+  if (left && right && left !== right) return `no value is both ${left} and ${right}`;
+  const [first, second] = [definitionOf(one), definitionOf(other)];
+  if (first.type !== "object" || second.type !== "object" || depth > MOST_SHARED_DEPTH) return undefined;
+  for (const [name, field] of Object.entries(first.shape)) {
+    const conflict = Object.hasOwn(second.shape, name) && conflictOf(field, second.shape[name], depth + 1);
+    if (conflict) return `for ${quote(name)}, ${conflict}`;
+  }
+  return undefined;
+}
+
 const isData = (value: unknown): boolean => value !== undefined && typeof value !== "symbol";
 
 /** What is wrong with a schema itself, whatever its parts are. */
@@ -72,10 +86,8 @@ function ownFault(schema: $ZodType): string | undefined {
         : "it lists no value that a body can hold";
     case "custom":
       return classFault(schema);
-    case "intersection": {
-      const [left, right] = [kindOf(def.left), kindOf(def.right)];
-      return left && right && left !== right ? `no value is both ${left} and ${right}` : undefined;
-    }
+    case "intersection":
+      return conflictOf(def.left, def.right, 0);
     default:
       return undefined;
   }

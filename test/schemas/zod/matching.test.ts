@@ -94,6 +94,11 @@ describe("a schema that no body can match", () => {
   test.each([
     [z.never(), "s: z.never() takes no value"],
     [z.object({ a: z.object({ b: z.symbol() }) }), "at /a/b, no body holds a symbol"],
+    [
+      z.object({ a: z.string() }).and(z.object({ a: z.int() })),
+      'for "a", no value is both text and a number',
+    ],
+    [z.object({ a: z.instanceof(File) }), "use z.file()"],
     [z.object({ a: z.function() }), "at /a, no body holds a function"],
     [z.tuple([z.int(), z.promise(z.int())]), "at /1, no body holds a promise"],
     [z.array(z.symbol()).min(1), "at /0, no body holds a symbol"],

@@ -1,4 +1,5 @@
 import * as syntax from "../../../formats/json/syntax.js";
+import { printsAsLargeInteger } from "../../../formats/json/typed.js";
 import { formatFloat } from "../../../formats/spelling.js";
 import { Float } from "../../../value/value.js";
 import { JsonOutput } from "../json-output.js";
@@ -206,6 +207,7 @@ export class ToJson {
       this.output.integer(value);
       this.output.ascii(".0");
     } else if (this.needsExactParse && value !== 0) fallBack();
+    else if (this.untyped !== "plain" && printsAsLargeInteger(value)) fallBack();
     else this.output.ascii(formatFloat(new Float(value)));
   }
 
