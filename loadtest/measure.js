@@ -4,6 +4,7 @@ import { usageOf } from "./usage.js";
 
 const SETTLED_WITHIN = 0.1;
 const SETTLED_ROUNDS = 5;
+const REWARMING_ROUNDS = 6;
 const LEAST_ROUNDS = 8;
 /** Rounds go on until each ratio's interval reaches no further than this to either side. */
 const MARGIN = 0.05;
@@ -60,6 +61,9 @@ function summarize({ gateway, settled, runs }) {
 export async function measureInTurn(given, pairs, setup) {
   const entrants = [];
   for (const entrant of given) entrants.push(await warmUp(entrant, setup));
+  // Each has waited while the others warmed up, and V8 drops the optimized code of a process that waits long.
+  for (let round = 0; round < (setup.warmup > 0 ? REWARMING_ROUNDS : 0); round++)
+    for (const entrant of entrants) await entrant.send(entrant.requests);
   const cpuOf = (name) =>
     entrants.find(({ gateway }) => gateway.name === name).runs.map((run) => run.cpuMicros);
   const isPrecise = () => pairs.every((pair) => ratioOf(...pair.map(cpuOf)).margin <= MARGIN);
