@@ -1,6 +1,9 @@
 import { FairQueue, type Queued, type Sender } from "../util/fair-queue.js";
 import { THREADS_BUSY } from "./failures.js";
 
+/** A client that sends a refused body again at once would otherwise keep the event loop busy with reading it. */
+const REFUSAL_DELAY_MS = 250;
+
 interface QueueLimits {
   /** How many jobs run at once, and the memory that they may need together. */
   readonly running: number;
@@ -48,7 +51,8 @@ export class AdmissionQueue {
       const giveUp = (): void => {
         stopWaiting();
         this.waiters.delete(waiter);
-        reject(signal.reason ?? THREADS_BUSY);
+        if (signal.aborted) reject(signal.reason);
+        else setTimeout(() => reject(THREADS_BUSY), REFUSAL_DELAY_MS);
         this.startWaiters();
       };
       const start = (): void => {
