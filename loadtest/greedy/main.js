@@ -8,14 +8,14 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { Worker } from "node:worker_threads";
 import { startEchoService } from "../gateways.js";
-import { startAsInImage } from "../heavy.js";
+import { HEAVY_TARGETS, startAsInImage } from "../heavy.js";
 import { freePorts, startServer } from "../processes.js";
 import { quantile } from "../quantile.js";
 import { usageOf } from "../usage.js";
 import { LOADS } from "./loads.js";
 
 const SECONDS = 8;
-const TARGETS = { smallMs: 100, mediumMs: 500, peakMb: 450 };
+const TARGETS = { smallMs: 100, mediumMs: 500, peakMb: HEAVY_TARGETS.peakMb };
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 
 const PROTO = `syntax = "proto3"; package greedy; import "google/api/annotations.proto";
@@ -81,9 +81,9 @@ const echo = await startEchoService(0);
 const folder = mkdtempSync(join(tmpdir(), "polywire-greedy-"));
 writeFileSync(join(folder, "greedy.proto"), PROTO);
 console.log(
-  `Targets: ${TARGETS.smallMs} ms, ${TARGETS.mediumMs} ms, ${TARGETS.peakMb} MiB and no failure.\n`,
+  `Targets: ${TARGETS.smallMs} ms, ${TARGETS.mediumMs} ms, ${TARGETS.peakMb} MB and no failure.\n`,
 );
-console.log("| Load | Small requests, p99 (ms) | 60 KB bodies, p99 (ms) | Peak (MiB) | Failures | Targets |");
+console.log("| Load | Small requests, p99 (ms) | 60 KB bodies, p99 (ms) | Peak (MB) | Failures | Targets |");
 console.log("|---|---|---|---|---|---|");
 for (const name of names) await measure(name, folder);
 rmSync(folder, { recursive: true });

@@ -2,8 +2,8 @@ import { executionAsyncResource } from "node:async_hooks";
 import { setFlagsFromString } from "node:v8";
 
 const CHECK_MS = 100;
-/** Ordinary traffic stays below this, and a few heavy bodies are well above it. */
-const TIGHT_BYTES = 200 * 1024 * 1024;
+/** Ordinary traffic stays below this, even dozens of 250 KB bodies at once, and a few heavy bodies are well above it. */
+const TIGHT_BYTES = 240 * 1024 * 1024;
 
 const growBy = (percent: number): void => setFlagsFromString(`--heap-growing-percent=${percent}`);
 
