@@ -80,9 +80,7 @@ if (unknown) throw new Error(`There is no load ${unknown}. Choose from ${Object.
 const echo = await startEchoService(0);
 const folder = mkdtempSync(join(tmpdir(), "polywire-greedy-"));
 writeFileSync(join(folder, "greedy.proto"), PROTO);
-console.log(
-  `Targets: ${TARGETS.smallMs} ms, ${TARGETS.mediumMs} ms, ${TARGETS.peakMb} MB and no failure.\n`,
-);
+console.log(`Targets: ${TARGETS.smallMs} ms, ${TARGETS.mediumMs} ms, ${TARGETS.peakMb} MB and no failure.\n`);
 console.log("| Load | Small requests, p99 (ms) | 60 KB bodies, p99 (ms) | Peak (MB) | Failures | Targets |");
 console.log("|---|---|---|---|---|---|");
 for (const name of names) await measure(name, folder);
