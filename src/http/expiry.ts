@@ -2,10 +2,8 @@
 import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { PolywireError } from "../errors/index.js";
 import { parseContentType } from "../formats/media-type.js";
+import { MAX_TIMER_MS } from "../util/wait.js";
 import { onClosed } from "./reply-socket.js";
-
-/** A longer timer would fire at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export const TOKEN_EXPIRED = new PolywireError("unauthorized", "The token has expired", {
   headers: { "www-authenticate": 'Bearer error="invalid_token"' },

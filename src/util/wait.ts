@@ -5,3 +5,6 @@ export function waitAtMost(ms: number, work: Promise<unknown>): Promise<void> {
     void work.catch(() => {}).then(() => resolve(clearTimeout(timer)));
   });
 }
+
+/** A longer timer would fire at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;

@@ -1,9 +1,8 @@
 /** zod sees bytes and timestamps as text, and long numbers roughly. This finds them again where a function has moved them. */
 
-import { hash } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import { IssueError } from "../../errors/index.js";
-import { LONGEST_HASHED_TEXT } from "../../value/crowding.js";
+import { shortened } from "../../value/equality.js";
 import { ANY, itemShape, type Shape, shapeUnder } from "../../value/shape.js";
 import { Float, type Value } from "../../value/value.js";
 import { leafAsJson } from "../json-spelling.js";
@@ -14,7 +13,7 @@ function keyOf(leaf: Value): string | undefined {
   if (typeof seen === "number" || typeof seen === "bigint") return String(Number(seen));
   // Empty text is too common to be taken for empty bytes.
   if (typeof seen !== "string" || seen === "") return undefined;
-  return seen.length > LONGEST_HASHED_TEXT ? `#${hash("sha256", seen)}` : `"${seen}`;
+  return shortened(`"${seen}`);
 }
 
 /** Under `z.string()` or `z.date()`, the schema's author has said what the value is, and text is then meant as text. */

@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
 import { type ClientHttp2Stream, constants } from "node:http2";
 import type { ByteMeter } from "../../bytes/chunks.js";
 import { messageOf, PolywireError, quote } from "../../errors/index.js";
+import { MAX_TIMER_MS } from "../../util/wait.js";
 import type { Member, Picker } from "../balancer.js";
 import { invalidReply, timedOut, unreachable } from "../failures.js";
 import type { Connection } from "./connection.js";
@@ -12,8 +13,6 @@ import { formatGrpcTimeout, httpStatusError, resetError } from "./status.js";
 
 const NOT_YET: IncomingHttpHeaders = Object.freeze({});
 const GRPC_CONTENT_TYPE = /^application\/grpc(?:$|[+;])/i;
-/** A longer timer would fire at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const NOW = Promise.resolve();
 
 export interface CallTarget {
